@@ -1,0 +1,199 @@
+//! Results as plain data: values, tables, charts and profiles. Nothing here computes.
+
+mod chart;
+mod profiles;
+mod table;
+mod value;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub use chart::{Axis, Chart, Heat, Series, Style};
+pub use profiles::{Profiles, Snapshot, Tail};
+pub use table::Table;
+pub use value::{Value, number};
+
+/// Everything that one run of an experiment found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    pub(crate) title: String,
+    pub(crate) about: String,
+    pub(crate) params: Vec<(String, f64)>,
+    /// One per analysis, in the file's order.
+    pub(crate) sections: Vec<Arc<Section>>,
+    pub(crate) derived: Vec<(String, Value)>,
+    pub(crate) checks: Vec<Check>,
+    /// The file's `figures`, which join the charts of several analyses.
+    pub(crate) figures: Vec<Chart>,
+    /// Warnings about the file as a whole. Each section has its own.
+    pub(crate) file_warnings: Vec<String>,
+}
+
+/// What one analysis found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Section {
+    pub name: String,
+    /// The analysis as a file names it (`WaveSpeed`), without `With` or `Homogenized`.
+    pub kind: String,
+    pub status: Status,
+    /// Results by their short names: `analytic`, `at.R`.
+    pub values: Vec<(String, Value)>,
+    /// A sentence that explains the verdict, or nothing.
+    pub summary: String,
+    /// Jury or Routh–Hurwitz conditions. `table` holds them too.
+    pub conditions: Vec<Condition>,
+    /// The table that goes by the analysis's name.
+    pub table: Option<Arc<Table>>,
+    pub charts: Vec<Chart>,
+    /// Snapshots in space or in age. Analyses of one simulation may hold the same ones.
+    pub profiles: Option<Arc<Profiles>>,
+    pub warnings: Vec<String>,
+    /// What wavebench chose: grid, method, run length.
+    pub log: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Status {
+    /// Not started.
+    Waiting,
+    /// Under way; the section holds what is known so far. `total` is 0 if unknown.
+    Running { done: usize, total: usize },
+    #[default]
+    Done,
+    /// The computation failed. What it had found is kept.
+    Failed(String),
+    /// The file asks for something impossible, which showed only at run time.
+    Refused(String),
+}
+
+/// One Jury or Routh–Hurwitz condition.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Condition {
+    /// Such as `1 − T + D > 0`.
+    pub formula: String,
+    /// Positive where the condition holds.
+    pub margin: f64,
+    pub standing: Standing,
+    /// What its failure means: `fold`, `flip` or `oscillation`.
+    pub failure: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Standing {
+    Holds,
+    Marginal,
+    Fails,
+}
+
+/// The outcome of one entry of `checks`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    /// The expression as typed.
+    pub value: String,
+    pub got: Value,
+    /// `None` if the value only has to be true.
+    pub expect: Option<Value>,
+    pub within: f64,
+    pub passed: bool,
+}
+
+impl Section {
+    /// The result with this short name.
+    pub fn value(&self, name: &str) -> Option<&Value> {
+        self.values.iter().find(|(key, _)| key == name).map(|(_, value)| value)
+    }
+
+    pub fn set(&mut self, name: impl Into<String>, value: impl Into<Value>) {
+        let (name, value) = (name.into(), value.into());
+        match self.values.iter_mut().find(|(key, _)| *key == name) {
+            Some(entry) => entry.1 = value,
+            None => self.values.push((name, value)),
+        }
+    }
+
+    /// Adds a warning unless it is there already.
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// Why the analysis failed or was refused, if it did or was.
+    pub fn error(&self) -> Option<&str> {
+        match &self.status {
+            Status::Failed(why) | Status::Refused(why) => Some(why),
+            _ => None,
+        }
+    }
+}
+
+impl Report {
+    /// The experiment's title.
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// Every result and derived value under its full name, such as `speed.analytic`.
+    pub fn values(&self) -> impl Iterator<Item = (String, &Value)> {
+        let results = self.sections.iter().flat_map(|section| {
+            section.values.iter().map(|(name, value)| (format!("{}.{name}", section.name), value))
+        });
+        results.chain(self.derived.iter().map(|(name, value)| (name.clone(), value)))
+    }
+
+    /// The result or derived value with this full name.
+    pub fn value(&self, name: &str) -> Option<&Value> {
+        match name.split_once('.') {
+            Some((analysis, result)) => self.section(analysis)?.value(result),
+            None => self.derived.iter().find(|(key, _)| key == name).map(|(_, value)| value),
+        }
+    }
+
+    /// The result with this full name, if it exists and is a number.
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.value(name)?.as_number()
+    }
+
+    /// The table of the analysis with this name.
+    pub fn table(&self, analysis: &str) -> Option<&Table> {
+        self.section(analysis)?.table.as_deref()
+    }
+
+    /// All warnings. Those of an analysis start with its name.
+    pub fn warnings(&self) -> Vec<String> {
+        let own = self.sections.iter().flat_map(|section| {
+            section.warnings.iter().map(|warning| format!("{}: {warning}", section.name))
+        });
+        self.file_warnings.iter().cloned().chain(own).collect()
+    }
+
+    /// Why each failed analysis failed, each starting with its name.
+    pub fn errors(&self) -> Vec<String> {
+        let error =
+            |section: &Arc<Section>| Some(format!("{}: {}", section.name, section.error()?));
+        self.sections.iter().filter_map(error).collect()
+    }
+
+    /// Whether every analysis finished and every check passed.
+    pub fn passed(&self) -> bool {
+        self.exit_code() == 0
+    }
+
+    /// 2 if an analysis was refused, else 3 if one failed, else 1 if a check failed, else 0.
+    pub(crate) fn exit_code(&self) -> u8 {
+        let any = |test: fn(&Status) -> bool| self.sections.iter().any(|s| test(&s.status));
+        if any(|status| matches!(status, Status::Refused(_))) {
+            2
+        } else if any(|status| matches!(status, Status::Failed(_))) {
+            3
+        } else {
+            u8::from(self.checks.iter().any(|check| !check.passed))
+        }
+    }
+
+    pub(crate) fn section(&self, name: &str) -> Option<&Section> {
+        self.sections.iter().find(|section| section.name == name).map(Arc::as_ref)
+    }
+}

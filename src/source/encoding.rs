@@ -1,0 +1,89 @@
+//! Bytes as editors save them, to text and back.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::Error;
+
+/// The largest file that is read.
+pub const MAX_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Utf8 { mark: bool },
+    Utf16 { big_endian: bool, mark: bool },
+    Windows1252,
+}
+
+/// Reads at most one byte more than `decode` accepts, so a huge or endless file costs nothing.
+pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|cause| Error::unreadable(path, &cause))?;
+    Ok(bytes)
+}
+
+/// The text of the file called `name`. Line endings stay as they are.
+pub fn decode(name: &str, bytes: &[u8]) -> Result<(String, Encoding), Error> {
+    let refuse = |message: &str, help: &str| Error::plain(format!("{name}: {message}"), help);
+    if bytes.len() > MAX_BYTES {
+        return Err(refuse("the file is larger than the limit of 1 MiB", "is it the right file?"));
+    }
+    let (body, encoding) = match bytes {
+        [0xEF, 0xBB, 0xBF, body @ ..] => (body, Encoding::Utf8 { mark: true }),
+        [0xFF, 0xFE, body @ ..] => (body, Encoding::Utf16 { big_endian: false, mark: true }),
+        [0xFE, 0xFF, body @ ..] => (body, Encoding::Utf16 { big_endian: true, mark: true }),
+        [1..=0x7F, 0, ..] => (bytes, Encoding::Utf16 { big_endian: false, mark: false }),
+        [0, 1..=0x7F, ..] => (bytes, Encoding::Utf16 { big_endian: true, mark: false }),
+        _ if str::from_utf8(bytes).is_ok() => (bytes, Encoding::Utf8 { mark: false }),
+        _ => (bytes, Encoding::Windows1252),
+    };
+    let codec = match encoding {
+        Encoding::Utf8 { .. } => encoding_rs::UTF_8,
+        Encoding::Utf16 { big_endian: true, .. } => UTF_16BE,
+        Encoding::Utf16 { big_endian: false, .. } => UTF_16LE,
+        Encoding::Windows1252 => WINDOWS_1252,
+    };
+    match codec.decode_without_bom_handling_and_without_replacement(body) {
+        Some(text) if !text.contains('\0') => Ok((text.into_owned(), encoding)),
+        _ => {
+            Err(refuse("the file is not text in UTF-8, UTF-16 or Windows-1252", "save it as UTF-8"))
+        }
+    }
+}
+
+impl Encoding {
+    /// The inverse of `decode`.
+    pub fn encode(self, text: &str) -> Vec<u8> {
+        let marked = |mark: bool| format!("{}{text}", if mark { "\u{feff}" } else { "" });
+        match self {
+            Self::Utf8 { mark } => marked(mark).into_bytes(),
+            Self::Utf16 { big_endian, mark } => marked(mark)
+                .encode_utf16()
+                .flat_map(if big_endian { u16::to_be_bytes } else { u16::to_le_bytes })
+                .collect(),
+            Self::Windows1252 => WINDOWS_1252.encode(text).0.into_owned(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_is_recognised_and_written_back() {
+        let text = "(title: \"Zürich × ²\")\r\n";
+        let mut all = vec![Encoding::Windows1252];
+        for mark in [false, true] {
+            all.push(Encoding::Utf8 { mark });
+            all.extend([false, true].map(|big_endian| Encoding::Utf16 { big_endian, mark }));
+        }
+        for encoding in all {
+            assert_eq!(decode("f", &encoding.encode(text)).unwrap(), (text.to_owned(), encoding));
+        }
+    }
+}

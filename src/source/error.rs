@@ -1,0 +1,135 @@
+//! Errors that say where, what, and what to try.
+
+use std::fmt::{self, Write};
+use std::path::Path;
+
+use unicode_width::UnicodeWidthStr;
+
+use super::{Source, Span, printable};
+
+/// One fault at one place in a text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    pub span: Span,
+    pub message: String,
+    pub help: String,
+}
+
+impl Problem {
+    pub fn new(span: Span, message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { span, message: message.into(), help: help.into() }
+    }
+
+    /// "unknown `what` `name`", with the nearest of `known` or else a list of them.
+    pub fn unknown<S: AsRef<str>>(span: Span, what: &str, name: &str, known: &[S]) -> Self {
+        let help = match nearest(name, known) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None if known.is_empty() => format!("there is no {what} to choose from here"),
+            None => {
+                let names: Vec<_> = known.iter().take(16).map(AsRef::as_ref).collect();
+                let more = if known.len() > names.len() { ", …" } else { "" };
+                format!("known here: {}{more}", names.join(", "))
+            }
+        };
+        Self::new(span, format!("unknown {what} `{name}`"), help)
+    }
+
+    /// On one line: `file:line:column: message; help`.
+    pub fn brief(&self, source: &Source) -> String {
+        let (line, column) = source.position(self.span.start);
+        let joint = if self.help.is_empty() { "" } else { "; " };
+        printable(&format!("{}:{line}:{column}: {}{joint}{}", source.name, self.message, self.help))
+    }
+
+    fn render(&self, source: &Source, out: &mut String) -> fmt::Result {
+        const CONTEXT: usize = 60;
+        let (line, column) = source.position(self.span.start);
+        let whole = source.text.lines().nth(line - 1).unwrap_or("");
+        let skipped = (column - 1).saturating_sub(CONTEXT);
+        let piece = |from: usize, length: usize| -> String {
+            printable(&whole.chars().skip(from).take(length).collect::<String>())
+        };
+        let length = source.text.get(self.span.range()).map_or(1, |text| text.chars().count());
+        let indent = " ".repeat(piece(skipped, column - 1 - skipped).width());
+        let carets = "^".repeat(piece(column - 1, length.min(CONTEXT)).width().max(1));
+        let gutter = " ".repeat(line.to_string().len());
+        writeln!(out, "error: {}", printable(&self.message))?;
+        writeln!(out, "{gutter} ┌─ {}:{line}:{column}", printable(&source.name))?;
+        writeln!(out, "{line} │ {}", piece(skipped, 2 * CONTEXT).trim_end())?;
+        writeln!(out, "{gutter} │ {indent}{carets} {}", printable(&self.help))
+    }
+}
+
+/// The one of `known` that `name` is most likely a slip for.
+pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str> {
+    let typed: String = name.to_lowercase().chars().take(64).collect();
+    let distance = |other: &str| strsim::osa_distance(&typed, &other.to_lowercase());
+    let best = known.iter().map(AsRef::as_ref).min_by_key(|other| distance(other))?;
+    (distance(best) <= typed.chars().count().div_ceil(3).min(typed.len().max(1) - 1))
+        .then_some(best)
+}
+
+/// Why an experiment could not be read or changed. Its text is safe to print on a terminal.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error {
+    text: String,
+    position: Option<(usize, usize)>,
+}
+
+impl Error {
+    /// All of `problems`, in the order of the text.
+    pub(crate) fn located(source: &Source, mut problems: Vec<Problem>) -> Self {
+        const SHOWN: usize = 50;
+        problems.sort_by_key(|problem| problem.span.start);
+        problems.dedup();
+        let mut text = String::new();
+        for problem in problems.iter().take(SHOWN) {
+            // Writing to a string cannot fail.
+            let _ = problem.render(source, &mut text);
+        }
+        if problems.len() > SHOWN {
+            text += &format!("… and {} more", problems.len() - SHOWN);
+        }
+        let position = problems.first().map(|problem| source.position(problem.span.start));
+        Self { text: text.trim_end().to_owned(), position }
+    }
+
+    /// An error without a place in a file. `help` may be empty.
+    pub(crate) fn plain(message: impl AsRef<str>, help: &str) -> Self {
+        let mut text = format!("error: {}", printable(message.as_ref()));
+        if !help.is_empty() {
+            text += &format!("\n  {}", printable(help));
+        }
+        Self { text, position: None }
+    }
+
+    pub(crate) fn unreadable(path: &Path, cause: &std::io::Error) -> Self {
+        let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let beside: Vec<String> = std::fs::read_dir(folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .take(1000)
+            .map(|entry| entry.file_name().to_string_lossy().into_owned())
+            .collect();
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let help = match nearest(&name, &beside) {
+            Some(near) if near != name => format!("did you mean `{near}`?"),
+            _ => "check the path, or start a file with `wavebench new FILE`".to_owned(),
+        };
+        Self::plain(format!("cannot read {}: {cause}", path.display()), &help)
+    }
+
+    /// Line and column of the first fault, both from 1, if it has a place in the file.
+    pub fn position(&self) -> Option<(usize, usize)> {
+        self.position
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Error {}
