@@ -1,0 +1,90 @@
+//! The pointwise operations and what each computes.
+
+use crate::simd;
+
+/// Declares each operation once: its name and its formula in up to three operands.
+macro_rules! operations {
+    (|$a:ident, $b:ident, $c:ident| $($name:ident => $formula:expr,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Op {
+            $($name,)*
+        }
+
+        impl Op {
+            /// Applies the operation in each lane. Operands that it does not take are ignored.
+            #[inline(always)]
+            pub fn apply_lanes<const W: usize>(self, [a, b, c]: [&[f64; W]; 3], out: &mut [f64; W]) {
+                match self {
+                    $(Self::$name => for lane in 0..W {
+                        #[allow(unused_variables)]
+                        let ($a, $b, $c) = (a[lane], b[lane], c[lane]);
+                        out[lane] = $formula;
+                    },)*
+                }
+            }
+        }
+    };
+}
+
+#[inline(always)]
+fn truth(holds: bool) -> f64 {
+    if holds { 1.0 } else { 0.0 }
+}
+
+operations! { |a, b, c|
+    Add => a + b,
+    Sub => a - b,
+    Mul => a * b,
+    Div => a / b,
+    // The product of the chain rule, where 0·∞ is 0: N·N^0.5 has slope 0 at N = 0.
+    Chain => if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b },
+    Pow => if b == 2.0 { a * a } else { a.powf(b) },
+    Min => if (a < b) | a.is_nan() { a } else { b },
+    Max => if (a > b) | a.is_nan() { a } else { b },
+    Mod => a - b * (a / b).floor(),
+    Less => truth(a < b),
+    AtMost => truth(a <= b),
+    Equal => truth(a == b),
+    And => truth((a != 0.0) & (b != 0.0)),
+    Or => truth((a != 0.0) | (b != 0.0)),
+    If => if a != 0.0 { b } else { c },
+    Not => truth(a == 0.0),
+    Neg => -a,
+    Exp => simd::exp(a),
+    Expm1 => simd::expm1(a),
+    Ln => simd::ln(a),
+    Log1p => simd::log1p(a),
+    Log10 => a.log10(),
+    Sqrt => a.sqrt(),
+    Abs => a.abs(),
+    Sign => truth(a > 0.0) - truth(a < 0.0),
+    Sin => a.sin(),
+    Cos => a.cos(),
+    Tan => a.tan(),
+    Atan => a.atan(),
+    Sinh => a.sinh(),
+    Cosh => a.cosh(),
+    Tanh => a.tanh(),
+    Erf => libm::erf(a),
+    Floor => a.floor(),
+    Ceil => a.ceil(),
+    Step => truth(a >= 0.0),
+}
+
+impl Op {
+    pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
+        let mut out = [0.0];
+        self.apply_lanes([&[a], &[b], &[c]], &mut out);
+        out[0]
+    }
+
+    /// Whether the result is true or false.
+    pub fn is_logical(self) -> bool {
+        matches!(self, Self::Less | Self::AtMost | Self::Equal | Self::And | Self::Or | Self::Not)
+    }
+
+    /// Whether the result changes only by jumps.
+    pub fn is_stepwise(self) -> bool {
+        self.is_logical() || matches!(self, Self::Sign | Self::Floor | Self::Ceil | Self::Step)
+    }
+}

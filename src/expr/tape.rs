@@ -1,0 +1,224 @@
+//! A straight list of instructions, and a machine that runs it on several points at once.
+
+use std::sync::Arc;
+
+use super::{Graph, Id, Node, Op, Uses};
+use crate::simd::wide;
+
+/// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
+/// registers to stay in the first-level cache.
+pub const BLOCK: usize = 64;
+
+#[derive(Debug)]
+struct Instruction {
+    op: Op,
+    operands: [u32; 3],
+}
+
+/// Registers are laid out as leaves, then the results of `setup`, then those of `body`.
+#[derive(Debug, Default)]
+pub struct Tape {
+    constants: Vec<(usize, f64)>,
+    /// Register and parameter.
+    params: Vec<(usize, usize)>,
+    /// Register and input, for the inputs that are used.
+    inputs: Vec<(usize, usize)>,
+    leaves: usize,
+    /// What depends on parameters alone, and so runs once.
+    setup: Vec<Instruction>,
+    body: Vec<Instruction>,
+    outputs: Vec<usize>,
+}
+
+impl Tape {
+    /// Computes `outputs` from `inputs`, which may be inner nodes. A variable or an operation on
+    /// a field that is not among the inputs reads as NaN.
+    pub fn compile(graph: &Graph, inputs: &[Id], outputs: &[Id]) -> Arc<Self> {
+        let order = graph.reachable(outputs, inputs);
+        let phase = |id: Id| match graph.node(id) {
+            Node::Op(..) if !inputs.contains(&id) => 1 + usize::from(graph.uses(id) != Uses::NONE),
+            _ => 0,
+        };
+        let mut tape = Self::default();
+        let mut registers = vec![0; order.last().map_or(0, |last| last.index() + 1)];
+        let in_phases = (0..3).flat_map(|p| order.iter().filter(move |&&id| phase(id) == p));
+        for (register, &id) in in_phases.enumerate() {
+            registers[id.index()] = register;
+            match (inputs.iter().position(|&input| input == id), graph.node(id)) {
+                (Some(input), _) => tape.inputs.push((register, input)),
+                (_, Node::Op(op, operands)) => {
+                    let list = if phase(id) == 1 { &mut tape.setup } else { &mut tape.body };
+                    list.push(Instruction { op, operands: operands.map(|o| registers[o.index()] as u32) });
+                }
+                (_, Node::Param(param)) => tape.params.push((register, param)),
+                _ => tape.constants.push((register, graph.as_constant(id).unwrap_or(f64::NAN))),
+            }
+        }
+        tape.leaves = order.len() - tape.setup.len() - tape.body.len();
+        tape.outputs = outputs.iter().map(|id| registers[id.index()]).collect();
+        Arc::new(tape)
+    }
+
+    /// The parameters that it reads.
+    pub fn params(&self) -> impl Iterator<Item = usize> {
+        self.params.iter().map(|&(_, param)| param)
+    }
+
+    /// The numbers written in its expressions.
+    pub fn constants(&self) -> impl Iterator<Item = f64> {
+        self.constants.iter().map(|&(_, value)| value)
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.outputs.len()
+    }
+
+    fn registers(&self) -> usize {
+        self.leaves + self.setup.len() + self.body.len()
+    }
+
+    /// The first output, for a tape that runs once.
+    pub fn value(self: &Arc<Self>, params: &[f64], inputs: &[f64]) -> f64 {
+        let mut out = [0.0];
+        Machine::<1>::new(self, params).eval(inputs, &mut out);
+        out[0]
+    }
+}
+
+/// An input over a slice of points.
+#[derive(Clone, Copy)]
+pub enum Column<'a> {
+    Each(&'a [f64]),
+    Same(f64),
+}
+
+/// A tape with its parameters bound, and registers of `W` lanes.
+pub struct Machine<const W: usize> {
+    tape: Arc<Tape>,
+    memory: Vec<f64>,
+    /// Where in `memory` the first cache line starts.
+    start: usize,
+}
+
+#[inline(always)]
+fn execute<const W: usize>(code: &[Instruction], first: usize, registers: &mut [[f64; W]]) {
+    for (instruction, target) in code.iter().zip(first..) {
+        let (known, rest) = registers.split_at_mut(target);
+        let [a, b, c] = instruction.operands;
+        let operands = [&known[a as usize], &known[b as usize], &known[c as usize]];
+        instruction.op.apply_lanes(operands, &mut rest[0]);
+    }
+}
+
+#[inline(never)]
+fn dispatch<const W: usize>(code: &[Instruction], first: usize, registers: &mut [[f64; W]]) {
+    if W == 1 {
+        execute(code, first, registers);
+    } else {
+        wide(
+            #[inline(always)]
+            || execute(code, first, registers),
+        );
+    }
+}
+
+impl<const W: usize> Machine<W> {
+    pub fn new(tape: &Arc<Tape>, params: &[f64]) -> Self {
+        let memory = vec![0.0; tape.registers() * W + 8];
+        let start = memory.as_ptr().align_offset(64).min(8);
+        let mut machine = Self { tape: Arc::clone(tape), memory, start };
+        machine.bind(|param, _| params[param]);
+        machine
+    }
+
+    /// Takes each parameter's value in each lane from `value(parameter, lane)`.
+    pub fn bind(&mut self, value: impl Fn(usize, usize) -> f64) {
+        let registers = self.memory[self.start..].as_chunks_mut::<W>().0;
+        for &(register, constant) in &self.tape.constants {
+            registers[register] = [constant; W];
+        }
+        for &(register, param) in &self.tape.params {
+            registers[register] = std::array::from_fn(|lane| value(param, lane));
+        }
+        dispatch(&self.tape.setup, self.tape.leaves, registers);
+    }
+
+    /// One pass, with `load(input, register)` filling in each input that is used.
+    #[inline(always)]
+    pub fn run(&mut self, mut load: impl FnMut(usize, &mut [f64; W])) {
+        let registers = self.memory[self.start..].as_chunks_mut::<W>().0;
+        for &(register, input) in &self.tape.inputs {
+            load(input, &mut registers[register]);
+        }
+        dispatch(&self.tape.body, self.tape.leaves + self.tape.setup.len(), registers);
+    }
+
+    /// An output of the last pass.
+    #[inline(always)]
+    pub fn output(&self, index: usize) -> &[f64; W] {
+        &self.memory[self.start..].as_chunks::<W>().0[self.tape.outputs[index]]
+    }
+
+    /// Evaluates `len` points, handing each block's results to `store(output, first point, values)`.
+    #[inline(always)]
+    pub fn over<'a>(
+        &mut self,
+        len: usize,
+        column: impl Fn(usize) -> Column<'a>,
+        mut store: impl FnMut(usize, usize, &[f64]),
+    ) {
+        wide(
+            #[inline(always)]
+            || {
+                for from in (0..len).step_by(W) {
+                    let count = W.min(len - from);
+                    self.run(
+                        #[inline(always)]
+                        |input, register| match column(input) {
+                            Column::Same(value) => *register = [value; W],
+                            Column::Each(all) if count == W => register.copy_from_slice(&all[from..from + W]),
+                            Column::Each(all) => register[..count].copy_from_slice(&all[from..len]),
+                        },
+                    );
+                    for index in 0..self.tape.outputs.len() {
+                        // The first arm has a length that the compiler knows.
+                        match self.output(index) {
+                            whole if count == W => store(index, from, whole),
+                            part => store(index, from, &part[..count]),
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// `over`, into a vector for each output.
+    pub fn collect<'a>(&mut self, len: usize, column: impl Fn(usize) -> Column<'a>) -> Vec<Vec<f64>> {
+        let mut all: Vec<_> = (0..self.tape.outputs.len()).map(|_| Vec::with_capacity(len)).collect();
+        self.over(len, column, |output, _, values| all[output].extend_from_slice(values));
+        all
+    }
+}
+
+impl Machine<1> {
+    /// Evaluates one point, keeping as many outputs as `out` holds.
+    #[inline]
+    pub fn eval(&mut self, inputs: &[f64], out: &mut [f64]) {
+        self.run(|input, register| *register = [inputs[input]]);
+        self.read(0, out);
+    }
+
+    /// Evaluates one point whose inputs are `state` and then `time`.
+    #[inline]
+    pub fn run_at(&mut self, state: &[f64], time: f64) {
+        self.run(|input, register| *register = [state.get(input).copied().unwrap_or(time)]);
+    }
+
+    /// Copies the outputs from `first` on.
+    #[inline]
+    pub fn read(&self, first: usize, out: &mut [f64]) {
+        for (value, &register) in out.iter_mut().zip(&self.tape.outputs[first..]) {
+            *value = self.memory[self.start + register];
+        }
+    }
+}

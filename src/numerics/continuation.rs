@@ -1,0 +1,154 @@
+//! Pseudo-arclength continuation of the zeros of F(u, p), for a parameter p of order one.
+
+use super::newton::{Linearised, Newton};
+
+pub trait Family {
+    /// Evaluates F and, if asked, ∂F/∂u row after row. False if they do not exist there.
+    fn evaluate(&mut self, u: &[f64], p: f64, residual: &mut [f64], jacobian: Option<&mut [f64]>) -> bool;
+    /// The relative error of F.
+    fn noise(&self) -> f64;
+}
+
+/// A point on a branch. Vectors hold u and then p.
+#[derive(Clone, Debug)]
+pub struct Point {
+    pub at: Vec<f64>,
+    /// Of unit length, measured in `unit`.
+    tangent: Vec<f64>,
+    /// The change in each coordinate that counts as a distance of one.
+    unit: Vec<f64>,
+    /// The largest magnitude of each unknown along the way here.
+    largest: Vec<f64>,
+    /// ∂F/∂u.
+    pub jacobian: Vec<f64>,
+}
+
+/// F with one more equation, whose gradient is `normal`.
+fn bordered(family: &mut dyn Family, at: &[f64], normal: &[f64], residual: &mut [f64], matrix: &mut [f64]) -> bool {
+    let n = at.len() - 1;
+    let (mut inner, mut beside) = (vec![0.0; n * n], vec![0.0; n]);
+    // The difference is taken towards the middle, since the ends may be the limits of what is valid.
+    let dp = family.noise().sqrt().max(1e-7).copysign(0.5 - at[n]);
+    if !family.evaluate(&at[..n], at[n] + dp, &mut beside, None)
+        || !family.evaluate(&at[..n], at[n], &mut residual[..n], Some(&mut inner))
+    {
+        return false;
+    }
+    for (i, row) in matrix.chunks_exact_mut(n + 1).take(n).enumerate() {
+        row[..n].copy_from_slice(&inner[i * n..(i + 1) * n]);
+        row[n] = (beside[i] - residual[i]) / dp;
+    }
+    matrix[n * (n + 1)..].copy_from_slice(normal);
+    true
+}
+
+impl Point {
+    /// The start of a branch at a zero of F, heading towards greater p.
+    pub fn start(family: &mut dyn Family, u: &[f64], p: f64) -> Option<Self> {
+        let mut normal = vec![0.0; u.len()];
+        normal.push(1.0);
+        Self::new(family, [u, &[p]].concat(), &normal, &vec![0.0; u.len()])
+    }
+
+    fn new(family: &mut dyn Family, at: Vec<f64>, normal: &[f64], largest: &[f64]) -> Option<Self> {
+        let n = at.len() - 1;
+        let largest: Vec<f64> = largest.iter().zip(&at).map(|(most, u)| most.max(u.abs())).collect();
+        let overall = largest.iter().fold(0.0, |most: f64, v| most.max(*v));
+        let fallback = if overall > 0.0 { overall } else { 1.0 };
+        let weight = 3.0 * (n as f64).sqrt();
+        let mut unit: Vec<f64> = (0..n)
+            .map(|i| weight * if largest[i] > 1e-12 * overall { at[i].abs().max(0.3 * largest[i]) } else { fallback })
+            .collect();
+        unit.push(1.0);
+        let (mut residual, mut matrix) = (vec![0.0; n + 1], vec![0.0; (n + 1) * (n + 1)]);
+        bordered(family, &at, normal, &mut residual, &mut matrix).then_some(())?;
+        residual.fill(0.0);
+        residual[n] = -1.0;
+        let (mut tangent, _) = Linearised::new(&at, &residual, &matrix, unit.clone()).step(&residual);
+        let length = tangent.iter().zip(&unit).map(|(t, u)| (t / u).powi(2)).sum::<f64>().sqrt();
+        tangent.iter_mut().for_each(|t| *t /= length);
+        let jacobian = matrix.chunks_exact(n + 1).take(n).flat_map(|row| &row[..n]).copied().collect();
+        length.is_normal().then_some(Self { at, tangent, unit, largest, jacobian })
+    }
+
+    pub fn state(&self) -> &[f64] {
+        &self.at[..self.at.len() - 1]
+    }
+
+    pub fn p(&self) -> f64 {
+        self.at[self.at.len() - 1]
+    }
+
+    /// dp/ds, which changes sign where the branch turns back.
+    pub fn heading(&self) -> f64 {
+        self.tangent[self.at.len() - 1]
+    }
+
+    fn normal(&self) -> Vec<f64> {
+        self.tangent.iter().zip(&self.unit).map(|(t, u)| t / (u * u)).collect()
+    }
+
+    /// How far `other` lies ahead, along the tangent.
+    pub fn ahead(&self, other: &Self) -> f64 {
+        self.normal().iter().zip(other.at.iter().zip(&self.at)).map(|(n, (a, b))| n * (a - b)).sum()
+    }
+
+    pub fn distance(&self, other: &[f64]) -> f64 {
+        (0..other.len()).map(|i| ((other[i] - self.at[i]) / self.unit[i]).powi(2)).sum::<f64>().sqrt()
+    }
+
+    fn predict(&self, length: f64) -> Vec<f64> {
+        self.at.iter().zip(&self.tangent).map(|(a, t)| a + length * t).collect()
+    }
+
+    /// The zero of F on the plane through `guess` with this normal.
+    fn correct(&self, family: &mut dyn Family, guess: &[f64], normal: &[f64]) -> Option<Vec<f64>> {
+        let floor: Vec<f64> = self.unit.iter().map(|unit| 0.1 * unit).collect();
+        let newton = Newton { floor: &floor, tolerance: (30.0 * family.noise()).max(1e-11), iterations: 12 };
+        newton.solve(guess, |at, residual, matrix| {
+            residual[at.len() - 1] = (0..at.len()).map(|i| normal[i] * (at[i] - guess[i])).sum();
+            bordered(family, at, normal, residual, matrix)
+        })
+    }
+
+    /// The next point, `length` ahead but not beyond 0 ≤ p ≤ 1. `None` if the branch bends too
+    /// much over that length to be sure that it is the same branch.
+    pub fn step(&self, family: &mut dyn Family, length: f64) -> Option<Self> {
+        let n = self.at.len() - 1;
+        let end = if self.heading() > 0.0 { 1.0 } else { 0.0 };
+        let to_end = (end - self.p()) / self.heading();
+        let (mut guess, mut normal) = (self.predict(length.min(to_end)), self.normal());
+        let last = to_end <= length;
+        if last {
+            guess[n] = end;
+            normal.fill(0.0);
+            normal[n] = 1.0;
+        }
+        let mut at = self.correct(family, &guess, &normal)?;
+        if last {
+            at[n] = end;
+        }
+        let drift: Vec<f64> = (0..=n).map(|i| self.at[i] + at[i] - guess[i]).collect();
+        (self.distance(&drift) <= 0.15 * length.min(to_end) + 1e-7 && (0.0..=1.0).contains(&at[n])).then_some(())?;
+        let next = Self::new(family, at, &self.normal(), &self.largest)?;
+        let direction: Vec<f64> = (0..=n).map(|i| self.at[i] + next.tangent[i]).collect();
+        let cosine: f64 = self.normal().iter().zip(&next.tangent).map(|(n, t)| n * t).sum();
+        (cosine > 0.96 * self.distance(&direction)).then_some(next)
+    }
+
+    /// The point a `share` of the way to `next`, from a cubic through both.
+    pub fn towards(&self, family: &mut dyn Family, next: &Self, share: f64) -> Option<Self> {
+        let (length, normal, s) = (self.ahead(next), self.normal(), share);
+        let stretch: f64 = normal.iter().zip(&next.tangent).map(|(n, t)| n * t).sum();
+        let guess: Vec<f64> = (0..self.at.len())
+            .map(|i| {
+                let bend = (1.0 - s) * self.tangent[i] - s * next.tangent[i] / stretch;
+                self.at[i] + (next.at[i] - self.at[i]) * s * s * (3.0 - 2.0 * s) + length * s * (1.0 - s) * bend
+            })
+            .collect();
+        // Where two branches cross, the correction is singular and the cubic is the better answer.
+        let off = |at: &[f64]| self.distance(&(0..at.len()).map(|i| self.at[i] + at[i] - guess[i]).collect::<Vec<_>>());
+        let at = self.correct(family, &guess, &normal).filter(|at| off(at) < 0.1 * length).unwrap_or(guess);
+        Self::new(family, at, &normal, &self.largest)
+    }
+}

@@ -1,0 +1,54 @@
+//! Numerical methods. Nothing here knows of ecology or of expressions.
+
+pub mod arnoldi;
+pub mod chain;
+pub mod continuation;
+pub mod convolve;
+pub mod criteria;
+pub mod density;
+pub mod fit;
+pub mod linalg;
+pub mod newton;
+pub mod ode;
+pub mod quadrature;
+pub mod roots;
+
+/// Smaller magnitudes are set to zero: far below anything that moves a front, yet clear of the
+/// subnormal numbers, which are slow.
+pub const TINY: f64 = 1e-290;
+
+#[inline(always)]
+pub fn flush(value: f64) -> f64 {
+    if value.abs() < TINY { 0.0 } else { value }
+}
+
+/// The `index`th of `count` evenly spaced values, exact at both ends.
+pub fn between(from: f64, to: f64, index: usize, count: usize) -> f64 {
+    match index {
+        0 => from,
+        _ if index + 1 == count => to,
+        _ => from + (to - from) * index as f64 / (count - 1) as f64,
+    }
+}
+
+/// Linear interpolation among points in ascending order of their first coordinate; constant
+/// beyond the ends.
+pub fn interpolate(points: &[[f64; 2]], x: f64) -> f64 {
+    let after = points.partition_point(|point| point[0] < x);
+    match (after.checked_sub(1).map(|i| points[i]), points.get(after)) {
+        (Some([x0, y0]), Some([x1, y1])) => y0 + (y1 - y0) * (x - x0) / (x1 - x0),
+        (Some([_, y]), None) | (None, Some(&[_, y])) => y,
+        (None, None) => f64::NAN,
+    }
+}
+
+/// A number in [0, 1) that depends only on `keys` (the SplitMix64 mixer).
+pub fn scatter(keys: &[u64]) -> f64 {
+    let mixed = keys.iter().fold(0u64, |state, key| {
+        let z = (state ^ key).wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let z = (z ^ (z >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let z = (z ^ (z >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+        z ^ (z >> 31)
+    });
+    (mixed >> 11) as f64 / (1u64 << 53) as f64
+}

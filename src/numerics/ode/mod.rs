@@ -1,0 +1,219 @@
+//! Adaptive integration of ordinary differential equations, with purely relative error control so
+//! that a density of 1e-16 is as accurate as one of 1.
+//!
+//! Steps are explicit (Dormand–Prince 5(4)) or, where that pays, linearly implicit.
+
+mod lanes;
+mod stiff;
+
+pub use lanes::{LANES, Lanes, integrate_lanes};
+
+use super::{TINY, flush};
+
+pub trait Flow {
+    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]);
+    /// ∂rates/∂y row after row. An approximation costs steps, not accuracy.
+    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]);
+    /// Raises `floors` to the magnitudes below which each unknown needs no relative accuracy.
+    fn floors(&self, _y: &[f64], _floors: &mut [f64]) {}
+}
+
+const NODES: [f64; 7] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
+#[rustfmt::skip]
+const STAGES: [&[f64]; 6] = [
+    &[0.2],
+    &[3.0 / 40.0, 9.0 / 40.0],
+    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
+    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
+    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
+    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
+];
+#[rustfmt::skip]
+const ERROR: [f64; 7] =
+    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0];
+
+/// The solver could not go on, because of this unknown.
+#[derive(Clone, Copy, Debug)]
+pub struct Stall {
+    pub unknown: usize,
+    pub time: f64,
+    pub value: f64,
+}
+
+/// The caller owns the stepping loop.
+#[derive(Clone)]
+pub struct Solver {
+    pub t: f64,
+    pub y: Vec<f64>,
+    pub steps: usize,
+    tolerance: f64,
+    h: f64,
+    first_h: f64,
+    /// The stages; the first holds the rates at `y`.
+    k: [Vec<f64>; 7],
+    next: Vec<f64>,
+    error: Vec<f64>,
+    largest: Vec<f64>,
+    /// Whether each unknown has changed sign, and so is no density.
+    signed: Vec<bool>,
+    /// The round-off in each rate, which no step size can remove.
+    noise: Vec<f64>,
+    floors: Vec<f64>,
+    stiff: bool,
+    /// The step at which to try the other method, and the wait after that.
+    trial: (usize, usize),
+    implicit: stiff::Extrapolation,
+}
+
+impl Solver {
+    pub fn new(flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
+        let zeros = || vec![0.0; y.len()];
+        let mut k: [Vec<f64>; 7] = std::array::from_fn(|_| zeros());
+        flow.rates(t, y, &mut k[0]);
+        let pace = y.iter().zip(&k[0]).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
+        let h = 0.01 / pace.fold(0.0, f64::max);
+        Self {
+            t,
+            y: y.to_vec(),
+            steps: 0,
+            tolerance,
+            h,
+            first_h: 0.0,
+            k,
+            next: zeros(),
+            error: zeros(),
+            largest: y.iter().map(|v| v.abs()).collect(),
+            signed: vec![false; y.len()],
+            noise: zeros(),
+            floors: zeros(),
+            stiff: false,
+            trial: (60, 60),
+            implicit: stiff::Extrapolation::default(),
+        }
+    }
+
+    pub fn rates(&self) -> &[f64] {
+        &self.k[0]
+    }
+
+    /// Takes up a change that the caller made to `y`.
+    pub fn refresh(&mut self, flow: &mut (impl Flow + ?Sized)) {
+        flow.rates(self.t, &self.y, &mut self.k[0]);
+    }
+
+    fn explicit(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+        for (stage, weights) in STAGES.iter().enumerate() {
+            for i in 0..self.y.len() {
+                self.next[i] = self.y[i] + h * weights.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
+            }
+            flow.rates(self.t + h * NODES[stage + 1], &self.next, &mut self.k[stage + 1]);
+        }
+        for i in 0..self.y.len() {
+            self.error[i] = h * ERROR.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
+        }
+    }
+
+    /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
+    fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, stiff: bool) -> (f64, usize) {
+        if stiff {
+            self.implicit.step(flow, (self.t, h), (&self.y, &self.k[0]), &mut self.next, &mut self.error);
+            flow.rates(self.t + h, &self.next, &mut self.k[6]);
+        } else {
+            self.explicit(flow, h);
+        }
+        let mut worst = (0.0, 0);
+        for i in 0..self.y.len() {
+            let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
+            // From exactly zero no step is relatively accurate, so a very short one must do.
+            let short = if self.y[i] == 0.0 { 1e-9 * self.first_h.max(1e-3 * self.t.abs()) / h } else { 0.0 };
+            let error = self.error[i].abs() / (size * (self.tolerance + short) + h * self.noise[i] + TINY);
+            if !(error.is_finite() && self.next[i].is_finite() && self.k[6][i].is_finite()) {
+                return (f64::INFINITY, i);
+            } else if error > worst.0 {
+                worst = (error, i);
+            }
+        }
+        worst
+    }
+
+    /// Measures the round-off, and changes method if the other one would get further for its cost.
+    fn reconsider(&mut self, flow: &mut (impl Flow + ?Sized), room: f64) {
+        let n = self.y.len();
+        let jacobian = self.implicit.linearise(flow, self.t, &self.y);
+        for (noise, row) in self.noise.iter_mut().zip(jacobian.chunks_exact(n)) {
+            let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
+            *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
+        }
+        let cost = 6.0 + n as f64 / 4.0;
+        let h = if self.stiff { self.h / cost } else { 1.5 * cost * self.h };
+        let switch = h < room && self.attempt(flow, h, !self.stiff).0 < 0.5;
+        if switch {
+            (self.stiff, self.h) = (!self.stiff, h);
+        }
+        let wait = if switch { 40 } else { (2 * self.trial.1).min(400) };
+        self.trial = (self.steps + wait, wait);
+    }
+
+    /// One step, which ends at `limit` at the latest.
+    pub fn step(&mut self, flow: &mut (impl Flow + ?Sized), limit: f64) -> Result<(), Stall> {
+        let room = limit - self.t;
+        if self.steps == 0 {
+            self.h = self.h.min(0.01 * room).max(1e-14 * self.t.abs());
+            self.first_h = self.h;
+        }
+        for i in 0..self.y.len() {
+            self.floors[i] = if self.signed[i] { 1e-3 * self.largest[i] } else { 0.0 };
+        }
+        flow.floors(&self.y, &mut self.floors);
+        if self.steps >= self.trial.0 {
+            self.reconsider(flow, room);
+        }
+        if self.stiff {
+            self.implicit.linearise(flow, self.t, &self.y);
+        }
+        for _ in 0..400 {
+            let h = self.h.min(room);
+            let (error, unknown) = self.attempt(flow, h, self.stiff);
+            let factor = (0.9 * error.powf(if self.stiff { -1.0 / 6.0 } else { -0.2 })).clamp(0.1, 5.0);
+            if error <= 1.0 {
+                self.h = if h < self.h { self.h.max(h * factor) } else { h * factor };
+                self.accept(if h == room { limit } else { self.t + h });
+                return Ok(());
+            }
+            self.h = h * factor;
+            if self.h <= (4.0 * f64::EPSILON * self.t.abs()).max(1e-60 * self.first_h) {
+                return Err(Stall { unknown, time: self.t, value: self.y[unknown] });
+            }
+        }
+        Err(Stall { unknown: 0, time: self.t, value: self.y[0] })
+    }
+
+    fn accept(&mut self, t: f64) {
+        for i in 0..self.y.len() {
+            let value = flush(self.next[i]);
+            self.signed[i] |= value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
+            self.largest[i] = self.largest[i].max(value.abs());
+            self.y[i] = value;
+        }
+        self.k.swap(0, 6);
+        self.t = t;
+        self.steps += 1;
+    }
+
+    /// Steps to `to`, but gives up after `most` steps.
+    pub fn advance(&mut self, flow: &mut (impl Flow + ?Sized), to: f64, most: usize) -> Result<(), Stall> {
+        let last = self.steps + most;
+        while self.t < to {
+            self.step(flow, to)?;
+            if self.steps > last {
+                let pace = |i: usize| (self.k[0][i] / self.y[i]).abs();
+                let unknown = (0..self.y.len()).fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
+                return Err(Stall { unknown, time: self.t, value: self.y[unknown] });
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests;

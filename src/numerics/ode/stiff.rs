@@ -1,0 +1,59 @@
+//! A step for stiff systems: the linearly implicit Euler method, extrapolated to sixth order.
+
+use super::Flow;
+use crate::numerics::linalg::{Lu, Pivot};
+
+const ORDER: usize = 6;
+
+#[derive(Clone, Default)]
+pub struct Extrapolation {
+    jacobian: Vec<f64>,
+    lu: Lu,
+    /// The latest row of the Aitken–Neville table of changes in y, highest order first.
+    table: [Vec<f64>; ORDER],
+}
+
+impl Extrapolation {
+    pub fn linearise(&mut self, flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64]) -> &[f64] {
+        self.jacobian.resize(y.len() * y.len(), 0.0);
+        flow.jacobian(t, y, &mut self.jacobian);
+        self.jacobian.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
+        &self.jacobian
+    }
+
+    pub fn step(
+        &mut self,
+        flow: &mut (impl Flow + ?Sized),
+        (t, h): (f64, f64),
+        (y, rates): (&[f64], &[f64]),
+        next: &mut [f64],
+        error: &mut [f64],
+    ) {
+        let n = y.len();
+        for parts in 1..=ORDER {
+            let small = h / parts as f64;
+            self.lu.factor(n, Pivot::Diagonal, |i, j| f64::from(u8::from(i == j)) - small * self.jacobian[i * n + j]);
+            let change = &mut self.table[parts - 1];
+            change.clear();
+            change.resize(n, 0.0);
+            error.copy_from_slice(rates);
+            for part in 0..parts {
+                if part > 0 {
+                    (0..n).for_each(|i| next[i] = y[i] + change[i]);
+                    flow.rates(t + small * part as f64, next, error);
+                }
+                self.lu.solve(error);
+                (0..n).for_each(|i| change[i] += small * error[i]);
+            }
+            for column in (1..parts).rev() {
+                let weight = column as f64 / (parts - column) as f64;
+                let (older, newer) = self.table.split_at_mut(column);
+                older[column - 1].iter_mut().zip(&newer[0]).for_each(|(old, new)| *old = new + weight * (new - *old));
+            }
+        }
+        for i in 0..n {
+            next[i] = y[i] + self.table[0][i];
+            error[i] = self.table[0][i] - self.table[1][i];
+        }
+    }
+}

@@ -1,0 +1,80 @@
+use super::*;
+use crate::testing::assert_close;
+
+/// Rates from a closure, and their Jacobian by differences.
+struct Closure<F>(F);
+
+impl<F: Fn(f64, &[f64]) -> Vec<f64>> Flow for Closure<F> {
+    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&self.0(t, y));
+    }
+
+    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        for j in 0..y.len() {
+            let (mut moved, h) = (y.to_vec(), 1e-7 * y[j].abs() + 1e-30);
+            moved[j] += h;
+            let (after, before) = (self.0(t, &moved), self.0(t, y));
+            (0..y.len()).for_each(|i| out[i * y.len() + j] = (after[i] - before[i]) / h);
+        }
+    }
+}
+
+fn solve(f: impl Fn(f64, &[f64]) -> Vec<f64>, y: &[f64], to: f64) -> Result<Solver, Stall> {
+    let mut flow = Closure(f);
+    let mut solver = Solver::new(&mut flow, 0.0, y, 1e-10);
+    solver.advance(&mut flow, to, 100_000).map(|()| solver)
+}
+
+#[test]
+fn a_density_recovers_from_1e_minus_40() {
+    // ln y = t² − 20t, which dips to −100 and returns to 0.
+    let solver = solve(|t, y| vec![(2.0 * t - 20.0) * y[0]], &[1.0], 20.0).unwrap();
+    assert_close(solver.y[0], 1.0, 1e-7);
+    assert!(solver.steps < 6000, "{}", solver.steps);
+}
+
+#[test]
+fn robertsons_stiff_reaction_takes_few_steps() {
+    let reaction = |_, y: &[f64]| {
+        let (slow, fast) = (0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] * y[1]);
+        vec![-slow, slow - fast, fast]
+    };
+    let solver = solve(reaction, &[1.0, 0.0, 0.0], 40.0).unwrap();
+    // From SciPy's Radau at a relative tolerance of 1e-12.
+    assert_close(solver.y[0], 0.715_827_068_719, 1e-8);
+    assert_close(solver.y[1], 9.185_534_764_6e-6, 1e-8);
+    assert!(solver.steps < 1000, "{}", solver.steps);
+}
+
+#[test]
+fn a_chain_of_empty_stages_fills() {
+    let stages = |_, y: &[f64]| (0..9).map(|i| if i == 0 { -y[0] } else { y[i - 1] - y[i] }).collect();
+    let solver = solve(stages, &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], 2.0).unwrap();
+    assert_close(solver.y[8], 256.0 / 40320.0 * (-2f64).exp(), 1e-8);
+}
+
+#[test]
+fn round_off_in_a_vanishing_unknown_does_not_stall() {
+    let solver = solve(|_, y| vec![1.0 - y[0], 1.0 - y[0] - 2.0 * y[1]], &[0.5, 0.5], 200.0).unwrap();
+    assert!(solver.y[1].abs() < 1e-14 && solver.steps < 20_000, "{}", solver.steps);
+}
+
+#[test]
+fn a_blow_up_is_located() {
+    let stall = solve(|_, y| vec![-y[0], y[1] * y[1]], &[1.0, 0.5], 5.0).err().unwrap();
+    assert_eq!(stall.unknown, 1);
+    assert_close(stall.time, 2.0, 1e-6);
+}
+
+#[test]
+fn each_lane_follows_its_own_logistic_curve() {
+    let r: Lanes = std::array::from_fn(|l| 1.0 + l as f64);
+    let mut y = [[1e-6; LANES]];
+    let arrived = integrate_lanes(&mut y, &[1.0; LANES], &mut [0.1; LANES], 1e-10, |_, y, out| {
+        out[0] = std::array::from_fn(|l| r[l] * y[0][l] * (1.0 - y[0][l]));
+    });
+    for l in 0..LANES {
+        assert!(arrived[l]);
+        assert_close(y[0][l], 1.0 / (1.0 + (1e6 - 1.0) * (-r[l]).exp()), 1e-8);
+    }
+}
