@@ -1,8 +1,14 @@
 //! Results as plain data: values, tables, charts and profiles. Nothing here computes.
 
 mod chart;
+mod delimited;
+mod figure;
+mod json;
+mod profile_charts;
 mod profiles;
 mod table;
+mod text;
+mod ticks;
 mod value;
 
 use std::sync::Arc;
@@ -10,8 +16,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use chart::{Axis, Chart, Heat, Series, Style};
+pub use figure::Figure;
 pub use profiles::{Profiles, Snapshot, Tail};
 pub use table::Table;
+pub use text::Ink;
+pub use ticks::ticks;
 pub use value::{Value, number};
 
 /// Everything that one run of an experiment found.

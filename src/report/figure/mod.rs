@@ -1,0 +1,87 @@
+//! Charts as figures for a paper or a talk.
+//!
+//! A chart is laid out once, as a `Scene` of plain shapes, and plotters paints that scene as SVG
+//! and as PNG, so the two agree. Maps and dense clouds of points go into a raster beneath the
+//! shapes, which keeps an SVG small however many points it shows.
+
+mod colours;
+mod font;
+mod heat;
+mod layout;
+mod legend;
+mod png;
+mod scale;
+mod scene;
+mod series;
+mod svg;
+
+pub use scene::Scene as Figure;
+
+#[cfg(test)]
+mod tests {
+    use super::scene::{HEIGHT, Shape, WIDTH};
+    use super::*;
+    use crate::report::{Chart, Heat, Style};
+
+    fn line(points: &[[f64; 2]]) -> Chart {
+        let mut chart = Chart::new("c", "title", "x", "y");
+        chart.add("line", Style::Line, 0, points.iter().copied());
+        chart
+    }
+
+    #[test]
+    fn the_users_text_is_escaped_in_svg() {
+        let mut chart = line(&[[0.0, 0.0], [1.0, 1.0]]);
+        chart.title = "</text><script>&\u{1}\u{ffff}".into();
+        let svg = Figure::of(&chart).svg().unwrap();
+        assert!(svg.contains("&lt;/text&gt;&lt;script&gt;&amp;??"), "{svg}");
+    }
+
+    #[test]
+    fn a_million_points_make_a_small_svg_that_keeps_a_narrow_peak() {
+        let height = |i: u32| if i == 500_001 { 100.0 } else { f64::from(i % 7) };
+        let points: Vec<_> = (0..1_000_000).map(|i| [f64::from(i), height(i)]).collect();
+        let mut chart = line(&points);
+        let figure = Figure::of(&chart);
+        let top = figure.shapes.iter().filter_map(|shape| match shape {
+            Shape::Path { points, .. } if points.len() > 100 => points.iter().map(|p| p.1).min(),
+            _ => None,
+        });
+        assert!(top.min().unwrap() < HEIGHT / 4);
+        assert!(figure.svg().unwrap().len() < 200_000);
+        chart.series[0].style = Style::Cloud;
+        assert!(Figure::of(&chart).svg().unwrap().len() < 200_000);
+    }
+
+    #[test]
+    fn awkward_charts_stay_on_the_page() {
+        let mut crowded = line(&[[1.0, 1.0]]);
+        crowded.title = "long ".repeat(500);
+        for colour in 0..200 {
+            crowded.add(format!("run {colour}"), Style::Dashed, colour, [[0.0, 0.0], [1.0, 2.0]]);
+        }
+        let mut below_zero = line(&[[1.0, -1.0], [2.0, 0.0]]);
+        below_zero.y.log = true;
+        let cell = Heat { xs: vec![1.0], ys: vec![2.0], values: vec![None], ..Heat::default() };
+        for chart in [
+            crowded,
+            below_zero,
+            Chart { heat: Some(cell), ..line(&[]) },
+            line(&[]),
+            line(&[[f64::MIN, f64::MAX], [f64::MAX, f64::MIN]]),
+            line(&[[0.0, 1.0], [5e-324, 1.0 + f64::EPSILON]]),
+        ] {
+            let figure = Figure::of(&chart);
+            for shape in &figure.shapes {
+                let places = match shape {
+                    Shape::Path { points, .. } | Shape::Polygon { points, .. } => points.clone(),
+                    Shape::Disc { at, .. } => vec![*at],
+                    Shape::Text(label) => vec![label.at],
+                };
+                let on_page = |(x, y): &_| (0..=WIDTH).contains(x) && (0..=HEIGHT).contains(y);
+                assert!(places.iter().all(on_page), "{places:?}");
+            }
+            assert!(figure.png().unwrap().starts_with(b"\x89PNG"));
+        }
+    }
+}
