@@ -1,0 +1,103 @@
+//! `run`, whole or as one shard, and `merge`.
+
+use std::path::Path;
+
+use super::args::{Input, Run, Show};
+use super::{Outcome, console, progress};
+use crate::report::Report;
+use crate::runner::{Experiment, Options};
+use crate::source::Error;
+use crate::store::{self, Folder, Frozen, Rows, Shard};
+
+impl Input {
+    /// The experiment with its overrides, and the name under which it was read.
+    pub fn load(&self) -> Result<(Experiment, String), Error> {
+        let name = self.file.display().to_string();
+        let (mut experiment, source) = if !self.file.is_dir() {
+            (Experiment::load(&self.file)?, name)
+        } else if store::is_result_folder(&self.file) {
+            Frozen::thaw(&self.file)?
+        } else {
+            let help = format!("name a file in it, or run them all with `wavebench check {name}`");
+            return Err(Error::plain(format!("{name} is a folder"), &help));
+        };
+        if !self.set.is_empty() {
+            experiment.set_all(&self.set)?;
+        }
+        Ok((experiment, source))
+    }
+}
+
+pub fn run(args: &Run) -> Outcome {
+    let (experiment, source) = args.input.load()?;
+    let threads = args.threads.count();
+    let options = Options { only: args.only.clone(), threads, ..Options::default() };
+    let Some(dir) = &args.out else {
+        return conclude(&progress::run(&experiment, options)?, &args.show, Ok(None));
+    };
+    let frozen = Frozen::new(&experiment, &source);
+    if let Some(shard) = args.shard {
+        let folder = Folder::for_shards(dir, frozen, shard.of)?;
+        return run_shard(&experiment, folder.rows(shard)?, shard, args);
+    }
+    let mut folder = Folder::for_report(dir, frozen)?;
+    let rows = folder.rows(Shard::WHOLE)?;
+    let report =
+        progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;
+    let stored = rows.finish().and_then(|(computed, taken)| {
+        let written = publish(&mut folder, &report, dir, threads)?;
+        Ok(Some(if taken > 0 { format!("{written}; {}", tally(computed, taken)) } else { written }))
+    });
+    conclude(&report, &args.show, stored)
+}
+
+fn run_shard(experiment: &Experiment, rows: Rows, shard: Shard, args: &Run) -> Outcome {
+    let only: Vec<_> = experiment.sweeps().into_iter().map(|(name, _)| name).collect();
+    if only.is_empty() {
+        console::warn(
+            "the experiment has no sweep to split; `wavebench merge` will compute it all",
+        );
+        return Ok(0);
+    }
+    let options =
+        Options { only, threads: args.threads.count(), rows: Some(&rows), ..Options::default() };
+    let report = progress::run(experiment, options)?;
+    let stored =
+        rows.finish().map(|(computed, taken)| format!("shard {shard}: {}", tally(computed, taken)));
+    conclude(&report, &args.show, stored.map(Some))
+}
+
+pub fn merge(dir: &Path, show: &Show, threads: Option<usize>) -> Outcome {
+    let (mut folder, experiment) = Folder::reopen(dir)?;
+    let survey = folder.merged()?;
+    for version in &survey.other_versions {
+        console::warn(&format!("some rows were computed by wavebench {version}"));
+    }
+    let options =
+        Options { threads, pictures: true, rows: Some(&survey.rows), ..Options::default() };
+    let report = progress::run(&experiment, options)?;
+    drop(survey);
+    conclude(&report, show, publish(&mut folder, &report, dir, threads).map(Some))
+}
+
+fn publish(
+    folder: &mut Folder,
+    report: &Report,
+    dir: &Path,
+    threads: Option<usize>,
+) -> Result<String, Error> {
+    Ok(format!("wrote {} files to {}", folder.publish(report, threads)?, dir.display()))
+}
+
+fn tally(computed: usize, taken: usize) -> String {
+    format!("sweep rows: {computed} computed, {taken} stored earlier")
+}
+
+/// Prints the report even if it could not be stored, and then says how storing went.
+fn conclude(report: &Report, show: &Show, stored: Result<Option<String>, Error>) -> Outcome {
+    let printed = console::report(report, show);
+    if let Some(remark) = stored? {
+        console::note(&remark);
+    }
+    printed.map(|()| report.exit_code())
+}

@@ -1,0 +1,5 @@
+//! The `wavebench` program.
+
+fn main() -> std::process::ExitCode {
+    wavebench::cli::main()
+}

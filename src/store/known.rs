@@ -1,0 +1,104 @@
+//! The rows of one sweep that were computed earlier, packed so that a million of them take a
+//! fraction of the memory of the table that they will fill.
+
+use std::collections::HashMap;
+
+use super::cell::{Cell, Texts};
+use super::part::Remarks;
+use crate::report::Value;
+use crate::runner::Row;
+
+/// A number is kept as its bits. Numbers are finite, so the bits of a NaN are free to hold an
+/// index into the other values.
+const OTHER: u64 = 0x7FF8 << 48;
+
+#[derive(Default)]
+pub struct Known {
+    /// For each row of the sweep, 0 if it is unknown, else its place in `remarked` from 1.
+    places: Vec<u32>,
+    width: usize,
+    cells: Vec<u64>,
+    /// For each known row, an index into `remarks`.
+    remarked: Vec<u32>,
+    others: Vec<Value>,
+    remarks: Vec<Remarks>,
+    texts: Texts,
+    recent_remarks: HashMap<Remarks, u32>,
+}
+
+impl Known {
+    /// Keeps a row, unless it is known already or differs in width from the others.
+    pub fn insert(&mut self, row: usize, cells: Vec<Cell>, remarks: Remarks) {
+        if self.remarked.is_empty() {
+            self.width = cells.len();
+        }
+        if self.has(row) || cells.len() != self.width {
+            return;
+        }
+        for cell in cells {
+            let bits = match self.texts.share(cell) {
+                Value::Number(x) => x.to_bits(),
+                other => OTHER | self.index_of(other) as u64,
+            };
+            self.cells.push(bits);
+        }
+        if self.recent_remarks.len() >= 4096 {
+            self.recent_remarks.clear();
+        }
+        let index = self.recent_remarks.entry(remarks).or_insert_with_key(|remarks| {
+            self.remarks.push(remarks.clone());
+            self.remarks.len() as u32 - 1
+        });
+        self.remarked.push(*index);
+        if self.places.len() <= row {
+            self.places.resize(row + 1, 0);
+        }
+        self.places[row] = self.remarked.len() as u32;
+    }
+
+    fn index_of(&mut self, value: Value) -> usize {
+        let recent = self.others.len().saturating_sub(16)..self.others.len();
+        recent.rev().find(|index| self.others[*index] == value).unwrap_or_else(|| {
+            self.others.push(value);
+            self.others.len() - 1
+        })
+    }
+
+    pub fn has(&self, row: usize) -> bool {
+        self.places.get(row).is_some_and(|place| *place > 0)
+    }
+
+    pub fn get(&self, row: usize) -> Option<Row> {
+        let place = self.places.get(row)?.checked_sub(1)? as usize;
+        let unpack = |bits: &u64| match f64::from_bits(*bits) {
+            x if x.is_nan() => self.others[(bits ^ OTHER) as usize].clone(),
+            x => Value::Number(x),
+        };
+        let values = self.cells[place * self.width..][..self.width].iter().map(unpack).collect();
+        let (failure, warnings) = self.remarks[self.remarked[place] as usize].clone();
+        Some(Row { values, failure, warnings })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_come_back_as_they_went_in_and_repeats_are_kept_once() {
+        let row = |n: usize| Row {
+            values: vec![(n as f64 / -7.0).into(), (n % 4 == 1).into(), Value::missing("why")],
+            failure: (n == 5).then(|| "blew up".to_owned()),
+            warnings: vec!["coarse".to_owned()],
+        };
+        let mut known = Known::default();
+        for n in (1..1000).step_by(2).rev() {
+            let Row { values, failure, warnings } = row(n);
+            known.insert(n, values.into_iter().map(Cell).collect(), (failure, warnings));
+        }
+        for n in 0..1002 {
+            assert_eq!(known.get(n), (n % 2 == 1 && n < 1000).then(|| row(n)));
+        }
+        assert_eq!((known.others.len(), known.remarks.len()), (3, 2));
+    }
+}

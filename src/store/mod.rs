@@ -1,0 +1,86 @@
+//! Result folders: a frozen experiment, the sweep rows computed so far, and the report in all its
+//! forms. `docs/results.md` describes the layout.
+//!
+//! The manifest lists each file that wavebench wrote, with its digest. No other file is ever
+//! replaced or removed, and neither is one of these that has been changed since.
+
+mod atomic;
+mod cell;
+mod contents;
+mod folder;
+mod known;
+mod manifest;
+mod part;
+mod publish;
+mod rows;
+mod shard;
+mod stored;
+
+use std::io;
+use std::path::Path;
+
+pub use atomic::{create_file, replace_file};
+pub use folder::{Folder, Frozen};
+pub use rows::Rows;
+pub use shard::{Shard, ranges};
+
+use crate::report::Report;
+use crate::runner::Experiment;
+use crate::source::Error;
+use manifest::Manifest;
+
+/// The version of the manifest, the parts and the stored report. Every release reads all earlier
+/// ones: `tests/fixtures/` holds a folder of each.
+const FORMAT: u32 = 1;
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+pub const EXPERIMENT: &str = "experiment.ron";
+pub const JOB: &str = "job.sh";
+const MANIFEST: &str = "wavebench.json";
+const STORED: &str = "stored.jsonl";
+const PARTS: &str = "parts";
+
+pub fn is_result_folder(path: &Path) -> bool {
+    path.join(MANIFEST).is_file()
+}
+
+/// Writes `report`, with its tables and figures, and `experiment` to the folder `dir`.
+pub fn export(experiment: &Experiment, report: &Report, dir: &Path) -> Result<(), Error> {
+    // A file without a title is called by its stem, so this name brings the title back.
+    let frozen = Frozen::new(experiment, &format!("{}.ron", report.title()));
+    Folder::for_report(dir, frozen)?.publish(report, None).map(drop)
+}
+
+/// The report that a result folder holds.
+pub fn open(dir: &Path) -> Result<Report, Error> {
+    let manifest = Manifest::require(dir)?;
+    let path = dir.join(STORED);
+    if !manifest.lists(STORED) {
+        let help = "finish the run, or join its shards with `wavebench merge`";
+        return Err(Error::plain(format!("{} holds no report yet", dir.display()), help));
+    }
+    let digest = manifest::digest_of(&path).map_err(cannot("read", &path))?;
+    if !manifest.vouches_for(STORED, &digest) {
+        let help = "delete it, and `wavebench run DIR --out DIR` writes it again";
+        return Err(Error::plain(format!("{} is damaged", path.display()), help));
+    }
+    stored::read(&path).map_err(cannot("read", &path))
+}
+
+/// Turns the cause of a failure to `act` on `path` into a message.
+pub fn cannot<'a>(act: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Error + 'a {
+    move |cause| Error::plain(format!("cannot {act} {}: {cause}", path.display()), "")
+}
+
+fn too_new(path: &Path, format: u32) -> Error {
+    let path = path.display();
+    let message = format!("{path} has format {format}, and this wavebench reads up to {FORMAT}");
+    Error::plain(message, "install a newer wavebench")
+}
+
+fn foreign(path: &Path) -> Error {
+    let path = path.display();
+    let message =
+        format!("{path} is in the way: wavebench did not write it, or it has changed since");
+    Error::plain(message, "nothing was replaced; move it away, or choose another folder")
+}

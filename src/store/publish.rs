@@ -1,0 +1,124 @@
+//! Putting files into a result folder. All are written in full to a hidden folder first and then
+//! renamed into place, so a full disk or a file in the way leaves the earlier results as they were.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::contents::{self, Output};
+use super::folder::Folder;
+use super::manifest::{Manifest, Occupant, digest_of};
+use super::{EXPERIMENT, JOB, cannot, foreign, part};
+use crate::report::Report;
+use crate::source::Error;
+
+const STAGING: &str = ".wavebench-staging-";
+/// Each figure being painted takes some 30 MB.
+const MOST_THREADS: usize = 4;
+
+impl Folder {
+    /// Replaces the earlier results by `report`, and returns how many files that makes.
+    pub fn publish(&mut self, report: &Report, threads: Option<usize>) -> Result<usize, Error> {
+        self.lock()?;
+        let mut outputs = contents::of(report);
+        outputs.push(Output::bytes(EXPERIMENT, self.frozen.text.clone().into_bytes()));
+        let mut next = self.frozen.manifest(None);
+        if !self.holds_another() {
+            let files = self.manifest.files.get_key_value(JOB).into_iter();
+            let files = files.map(|(file, digests)| (file.clone(), digests.clone())).collect();
+            next = Manifest { files, shards: self.manifest.shards, ..next };
+            next.overrides.extend(self.manifest.overrides.clone());
+        }
+        self.install(&outputs, next, threads)?;
+        part::remove_others(&self.dir, &self.frozen.digest);
+        Ok(outputs.len())
+    }
+
+    /// Adds the script that runs `shards` shards as a job array.
+    pub fn publish_job(&mut self, script: Vec<u8>, shards: usize) -> Result<(), Error> {
+        self.lock()?;
+        let mut next = Manifest { shards: Some(shards), ..self.manifest.clone() };
+        next.files.remove(JOB);
+        self.install(&[Output::bytes(JOB, script)], next, Some(1))
+    }
+
+    /// Writes `outputs`, adds them to `next`, and removes our files that it does not list.
+    fn install(
+        &mut self,
+        outputs: &[Output],
+        mut next: Manifest,
+        threads: Option<usize>,
+    ) -> Result<(), Error> {
+        let dir = &self.dir;
+        self.clear_staging();
+        let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(dir);
+        let staging = staging.map_err(cannot("write to", dir))?;
+        let staged = |index: usize| staging.path().join(index.to_string());
+
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = threads.unwrap_or_else(cores).min(MOST_THREADS);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(io::Error::other).map_err(cannot("write to", dir))?;
+        let write = |(index, output): (usize, &Output)| {
+            stage(output, &staged(index)).map_err(cannot("write", &dir.join(&output.file)))
+        };
+        let digests: Result<Vec<String>, Error> =
+            pool.install(|| outputs.par_iter().with_max_len(1).enumerate().map(write).collect());
+
+        let mut moves = Vec::new();
+        let mut meanwhile = self.manifest.clone();
+        for (index, (output, digest)) in outputs.iter().zip(digests?).enumerate() {
+            let path = dir.join(&output.file);
+            match self.manifest.occupant(dir, &output.file)? {
+                Occupant::Nothing | Occupant::Ours => moves.push((staged(index), path)),
+                // It is right as it is, and it stays the user's.
+                Occupant::File(found) if found == digest => continue,
+                Occupant::File(_) => return Err(foreign(&path)),
+                Occupant::Other => {
+                    let parent =
+                        path.parent().filter(|p| p != dir && (p.is_symlink() || p.is_file()));
+                    return Err(foreign(parent.unwrap_or(&path)));
+                }
+            }
+            meanwhile.record(&output.file, &digest);
+            next.record(&output.file, &digest);
+        }
+
+        // With old and new digests both on record, a kill at any point leaves every file ours.
+        meanwhile.write(dir)?;
+        for (from, to) in moves {
+            let made = to.parent().map_or(Ok(()), fs::create_dir_all);
+            made.and_then(|()| fs::rename(from, &to)).map_err(cannot("write", &to))?;
+        }
+        for stale in self.manifest.files.keys().filter(|file| !next.lists(file)) {
+            if self.manifest.occupant(dir, stale)? == Occupant::Ours {
+                let path = dir.join(stale);
+                fs::remove_file(&path).map_err(cannot("remove", &path))?;
+            }
+        }
+        next.write(dir)?;
+        self.manifest = next;
+        Ok(())
+    }
+
+    /// Removes what a killed export left. Without the lock it could be a living one's.
+    fn clear_staging(&self) {
+        for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
+            if self.lock.is_some() && entry.file_name().to_string_lossy().starts_with(STAGING) {
+                let _ = fs::remove_dir_all(entry.path());
+            }
+        }
+    }
+}
+
+/// Writes `output` to `path`, and returns its digest.
+fn stage(output: &Output, path: &Path) -> io::Result<String> {
+    let mut file = BufWriter::with_capacity(1 << 16, File::create_new(path)?);
+    (output.write)(&mut file)?;
+    file.flush()?;
+    // A network file system may report a full disk only now.
+    file.get_ref().sync_all()?;
+    digest_of(path)
+}
