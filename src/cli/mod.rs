@@ -65,7 +65,5 @@ fn workbench(paths: Vec<PathBuf>, theme: Option<String>) -> Outcome {
             return Err(Error::plain(format!("`{word}` is neither a file nor a command"), &help));
         }
     }
-    // The workbench's arm: `crate::tui::open(paths, theme).map(|()| 0)`.
-    let _ = theme;
-    Err(Error::plain("this build has no workbench", "use `wavebench run FILE`"))
+    crate::tui::open(paths, theme).map(|()| 0)
 }

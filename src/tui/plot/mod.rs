@@ -1,0 +1,268 @@
+//! Draws any `Chart` in text: axes, curves, a map beneath them, a legend and a cursor.
+
+mod heat;
+mod legend;
+mod raster;
+mod scale;
+mod sparkline;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+
+use super::state::{Place, Seen, Stop};
+use super::text::{self, Line, phrase, plain, put, span, split_columns, split_rows};
+use super::theme::Theme;
+use crate::report::{Chart, Style, number};
+use heat::Map;
+use legend::Curve;
+use raster::Raster;
+pub use raster::braille_as_ascii;
+pub use scale::Scale;
+pub use sparkline::{legible_end, sparkline};
+
+pub struct Plot<'a> {
+    pub chart: &'a Chart,
+    /// Drawn faintly behind it.
+    pub pinned: Option<&'a Chart>,
+    pub place: &'a Place,
+    pub theme: &'a Theme,
+    /// Heights that the vertical axis must hold beside the chart's own.
+    pub heights: &'a [f64],
+    /// The least width for the vertical axis's labels, so that stacked charts line up.
+    pub gutter: usize,
+}
+
+impl<'a> Plot<'a> {
+    pub fn new(chart: &'a Chart, place: &'a Place, theme: &'a Theme) -> Self {
+        Self { chart, pinned: None, place, theme, heights: &[], gutter: 0 }
+    }
+
+    fn points(&self) -> impl Iterator<Item = [f64; 2]> {
+        let charts = [self.chart].into_iter().chain(self.pinned);
+        charts.flat_map(|chart| &chart.series).flat_map(|series| series.points.iter().copied())
+    }
+
+    fn scales(&self) -> [Scale; 2] {
+        let (x, y) = (&self.chart.x, &self.chart.y);
+        let across = match (self.place.window, &self.chart.heat) {
+            (Some(window), _) => Scale::around(window, x.log),
+            (None, Some(heat)) => Map::scale(&heat.xs, x.log),
+            (None, None) => Scale::around(self.points().map(|p| p[0]), x.log),
+        };
+        if let Some(heat) = &self.chart.heat {
+            return [across, Map::scale(&heat.ys, y.log)];
+        }
+        let [from, to] = across.range;
+        let heights = self.points().filter(|p| (from..=to).contains(&p[0])).map(|p| p[1]);
+        let heights = heights.chain(self.heights.iter().copied());
+        [across, Scale::around(heights, y.log != self.place.other_scale).widened().grounded()]
+    }
+
+    /// Fills in `seen.stops` and `seen.closer`.
+    pub fn draw(&self, area: Rect, buffer: &mut Buffer, seen: &mut Seen) {
+        let (scales, curves) = (self.scales(), legend::curves(self.chart));
+        let heat = self.chart.heat.as_ref();
+        let map = heat.map(|heat| Map::new(heat, self.place.other_scale, self.theme));
+
+        let rows = usize::from(area.height);
+        let heights = scales[1].ticks((rows / 4).clamp(2, 8));
+        let gutter = heights.iter().map(|(_, label)| label.len()).fold(self.gutter, usize::max) + 1;
+        let columns = usize::from(area.width).saturating_sub(gutter);
+        let xs = self.chart.series.iter().flat_map(|series| &series.points).map(|p| p[0]);
+        let xs = heat.map_or_else(|| xs.collect(), |heat| heat.xs.clone());
+        seen.stops[0] = stops(&xs, &scales[0], columns, |cell| area.x + (gutter + cell) as u16);
+        let x = snapped(&seen.stops[0], self.place.cursor[0]);
+
+        let entries = self.legend(&curves, map.as_ref(), x, &scales, columns);
+        let mut legend = text::flow(entries, area.width.into(), 3, 0);
+        legend.truncate((rows / 5).clamp(1, 4));
+        let (top, rest) = split_rows(area, legend.len().max(1));
+        let (rest, bottom) = split_rows(rest, usize::from(rest.height).saturating_sub(1));
+        let (left, field) = split_columns(rest, gutter);
+        let rows = usize::from(field.height);
+        let ys = heat.map_or(&[][..], |heat| &heat.ys);
+        seen.stops[1] = stops(ys, &scales[1], rows, |cell| field.bottom() - 1 - cell as u16);
+        let y = snapped(&seen.stops[1], self.place.cursor[1].or(x.map(|_| scales[1].value(0.5))));
+        let centre = x.and_then(|x| scales[0].fraction(x.value)).unwrap_or(0.5).clamp(0.25, 0.75);
+        seen.closer = Some([centre - 0.25, centre + 0.25].map(|end| scales[0].value(end)));
+
+        self.vertical_axis(&heights, &scales[1], left, buffer);
+        self.horizontal_axis(&scales[0], bottom, gutter, buffer);
+        if let Some(map) = &map {
+            map.draw(&scales, field, buffer);
+        }
+        if let Some(x) = x {
+            for row in 0..rows {
+                let on_it = y.is_some_and(|y| y.cell == field.y + row as u16);
+                let mark = if on_it {
+                    span("+", self.theme.selected)
+                } else {
+                    span("┊", self.theme.faint)
+                };
+                put(buffer, field, [usize::from(x.cell - field.x), row], mark);
+            }
+        }
+        self.curves(&curves, &scales, field, buffer);
+        if let (Some(map), Some(x), Some(y)) = (&map, x, y) {
+            let at = [(&self.chart.x, x), (&self.chart.y, y)]
+                .map(|(axis, at)| self.position(&axis.label, at));
+            legend = vec![text::joined(
+                at.into_iter().chain([map.reading([x.value, y.value])]),
+                &text::gap(3),
+            )];
+        }
+        text::fill(buffer, top, legend);
+    }
+
+    fn position(&self, label: &str, stop: Stop) -> Line {
+        span(format!("{label} = {}", number(stop.value, 6)), self.theme.accent).into()
+    }
+
+    /// With a cursor, it reads out the values there.
+    fn legend(
+        &self,
+        curves: &[Curve],
+        map: Option<&Map>,
+        x: Option<Stop>,
+        scales: &[Scale; 2],
+        columns: usize,
+    ) -> Vec<Line> {
+        let pinned = self.pinned.map(legend::curves).unwrap_or_default();
+        let Some(x) = x.filter(|_| map.is_none()) else {
+            let label = &self.chart.y.label;
+            let said = curves.iter().any(|curve| curve.label == label) || label.is_empty();
+            let axis = (!said).then(|| span(format!("↑ {label}"), self.theme.faint).into());
+            let own = curves.iter().filter(|curve| !curve.label.is_empty());
+            let faint = (!pinned.is_empty()).then(|| span("╌╌ pinned", self.theme.faint).into());
+            let entries = axis.into_iter().chain(map.into_iter().flat_map(Map::legend));
+            return entries.chain(own.map(|curve| curve.entry(self.theme))).chain(faint).collect();
+        };
+        let entry = |curve: &Curve| {
+            let reading = |curve: &Curve| curve.reading(x.value, scales, columns);
+            let then =
+                pinned.iter().find(|old| (old.label, old.style) == (curve.label, curve.style));
+            let then =
+                then.and_then(reading).map(|old| span(format!("(pinned {old})"), self.theme.faint));
+            Some(phrase([
+                curve.entry(self.theme),
+                plain(reading(curve)?).into(),
+                then.unwrap_or_default().into(),
+            ]))
+        };
+        [self.position(&self.chart.x.label, x)]
+            .into_iter()
+            .chain(curves.iter().filter_map(entry))
+            .collect()
+    }
+
+    fn vertical_axis(
+        &self,
+        ticks: &[(f64, String)],
+        scale: &Scale,
+        area: Rect,
+        buffer: &mut Buffer,
+    ) {
+        let (rows, width) = (usize::from(area.height), usize::from(area.width).saturating_sub(1));
+        for row in 0..rows {
+            let tick =
+                ticks.iter().find(|(value, _)| scale.cell(*value, rows) == Some(rows - 1 - row));
+            let (label, rule) = tick.map_or(("", "│"), |(_, label)| (label, "┤"));
+            let label = span(format!("{label:>width$}"), self.theme.faint);
+            put(buffer, area, [0, row], vec![label, span(rule, self.theme.border)]);
+        }
+    }
+
+    /// Each label follows its tick on the axis's own row.
+    fn horizontal_axis(&self, scale: &Scale, area: Rect, gutter: usize, buffer: &mut Buffer) {
+        let columns = usize::from(area.width).saturating_sub(gutter);
+        put(
+            buffer,
+            area,
+            [gutter - 1, 0],
+            span(format!("└{}", "─".repeat(columns)), self.theme.border),
+        );
+        let name = text::fit(plain(format!(" {}", self.chart.x.label)).into(), columns / 3);
+        let (mut free, end) = (0, columns - name.width());
+        for (value, label) in scale.ticks((columns / 12).max(2)) {
+            let fits = |cell: &usize| *cell >= free && cell + 1 + label.len() <= end;
+            if let Some(cell) = scale.cell(value, columns).filter(fits) {
+                free = cell + label.len() + 2;
+                let tick = vec![span("┴", self.theme.border), span(label, self.theme.faint)];
+                put(buffer, area, [gutter + cell, 0], tick);
+            }
+        }
+        put(buffer, area, [gutter + end, 0], name);
+    }
+
+    fn curves(
+        &self,
+        curves: &[Curve],
+        [across, up]: &[Scale; 2],
+        field: Rect,
+        buffer: &mut Buffer,
+    ) {
+        let (columns, rows) = (usize::from(field.width), usize::from(field.height));
+        let place = |p: &[f64; 2]| Some([across.fraction(p[0])?, up.fraction(p[1])?]);
+        let cell = |p: [f64; 2]| {
+            Some([across.cell(p[0], columns)?, up.cell(p[1], rows).map(|row| rows - 1 - row)?])
+        };
+        let mut raster = Raster::new(field);
+        let trace = |raster: &mut Raster, curve: &Curve, dashed: bool| match curve.is_line() {
+            true => curve
+                .pieces
+                .iter()
+                .for_each(|piece| raster.curve(piece.points.iter().map(place), dashed)),
+            false => curve.points().filter_map(|p| place(&p)).for_each(|p| raster.dot(p)),
+        };
+        for curve in self.pinned.map(legend::curves).unwrap_or_default() {
+            trace(&mut raster, &curve, true);
+        }
+        raster.flush(buffer, self.theme.faint, false);
+        // Shapes for very many dots would cover each other and the lines.
+        let is_shapes = |curve: &&Curve| {
+            !curve.is_line() && curve.sign.is_some() && curve.points().count() <= columns
+        };
+        for (n, curve) in curves.iter().filter(|curve| !is_shapes(curve)).enumerate() {
+            trace(&mut raster, curve, curve.style == Style::Dashed);
+            raster.flush(buffer, self.theme.series(curve.colour), n > 0);
+        }
+        for (n, curve) in curves.iter().enumerate() {
+            let Some(sign) = curve.sign else { continue };
+            let mut cells: Vec<_> = curve.points().filter_map(cell).collect();
+            if !is_shapes(&curve) {
+                // One letter to a line, and each line's at another place along it.
+                cells.dedup();
+                let at = cells.len() * (n + 1) / (curves.len() + 1);
+                cells = cells.get(at).into_iter().copied().collect();
+            }
+            for cell in cells {
+                put(buffer, field, cell, span(sign.to_string(), self.theme.series(curve.colour)));
+            }
+        }
+    }
+}
+
+/// For each of `count` cells that holds any of `values`, the one nearest to its middle.
+fn stops(
+    values: &[f64],
+    scale: &Scale,
+    count: usize,
+    on_screen: impl Fn(usize) -> u16,
+) -> Vec<Stop> {
+    let mut best: Vec<Option<f64>> = vec![None; count];
+    let middles: Vec<_> =
+        (0..count).map(|cell| scale.value((cell as f64 + 0.5) / count as f64)).collect();
+    for (value, cell) in
+        values.iter().filter_map(|value| Some((*value, scale.cell(*value, count)?)))
+    {
+        let off = |value: f64| (value - middles[cell]).abs();
+        best[cell] = best[cell].filter(|known| off(*known) <= off(value)).or(Some(value));
+    }
+    let stop =
+        |(cell, value): (usize, Option<f64>)| Some(Stop { cell: on_screen(cell), value: value? });
+    best.into_iter().enumerate().filter_map(stop).collect()
+}
+
+fn snapped(stops: &[Stop], cursor: Option<f64>) -> Option<Stop> {
+    Some(stops[Stop::nearest(stops, cursor?)?])
+}

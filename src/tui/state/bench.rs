@@ -1,0 +1,99 @@
+//! One open experiment: its text, the user's overrides, and its runs.
+
+use super::overrides::{self, Override};
+use super::{Origin, Runs};
+use crate::runner::{Experiment, Parameter};
+use crate::source::{self, Encoding, Error};
+
+#[derive(Default)]
+pub struct Bench {
+    pub origin: Option<Origin>,
+    /// As last read, whether or not it could be parsed.
+    pub bytes: Option<Vec<u8>>,
+    pub text: String,
+    encoding: Option<Encoding>,
+    /// From the last text that could be parsed, without overrides.
+    written: Option<Experiment>,
+    /// The same with them.
+    pub experiment: Option<Experiment>,
+    pub parameters: Vec<Parameter>,
+    overrides: Vec<Override>,
+    /// Why the file as it is now cannot be run.
+    pub error: Option<Error>,
+    pub runs: Runs,
+}
+
+impl Bench {
+    pub fn new(origin: Origin) -> Self {
+        Self { origin: Some(origin), ..Self::default() }
+    }
+
+    /// What is worth keeping while another experiment is open, if anything is.
+    pub fn parked(self) -> Option<Self> {
+        let Self { origin, overrides, runs, .. } = self;
+        let wanted = !overrides.is_empty() || runs.pinned.is_some();
+        wanted.then(|| Self { origin, overrides, runs: runs.only_pinned(), ..Self::default() })
+    }
+
+    /// Takes in the file's new contents. Returns why any override had to go.
+    pub fn read(&mut self, name: &str, bytes: Vec<u8>) -> Result<Vec<String>, Error> {
+        let (text, encoding) = source::decode(name, self.bytes.insert(bytes))?;
+        (self.text, self.encoding) = (text, Some(encoding));
+        let written = Experiment::parse(name, &self.text)?;
+        let (kept, mut dropped) = overrides::surviving(&self.overrides, &written.parameters());
+        self.written = Some(written);
+        if let Err(error) = self.apply(kept) {
+            dropped.push(format!("the overrides no longer fit: {}", super::log::gist(&error)));
+            self.apply(Vec::new())?;
+        }
+        Ok(dropped)
+    }
+
+    /// Overrides a parameter with a number or an expression. An error changes nothing.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<(), Error> {
+        let Some(mut trial) = self.experiment.clone() else { return Ok(()) };
+        trial.set_all(&[(name.into(), value.into())])?;
+        let mut wanted = self.overrides.clone();
+        wanted.retain(|kept| kept.name != name);
+        let differs = |p: &Parameter| p.name == name && (p.dependent || p.value != p.in_file);
+        wanted.extend(trial.parameters().into_iter().find(differs).map(Override::of));
+        self.apply(wanted)
+    }
+
+    /// Takes back one override, or all. Returns whether there was any to take back.
+    pub fn reset(&mut self, name: Option<&str>) -> Result<bool, Error> {
+        let mut wanted = self.overrides.clone();
+        wanted.retain(|kept| name.is_some_and(|name| kept.name != name));
+        let any = wanted.len() < self.overrides.len();
+        self.apply(wanted).map(|()| any)
+    }
+
+    fn apply(&mut self, wanted: Vec<Override>) -> Result<(), Error> {
+        let Some(mut experiment) = self.written.clone() else { return Ok(()) };
+        if !wanted.is_empty() {
+            experiment.set_all(&wanted.iter().map(Override::setting).collect::<Vec<_>>())?;
+        }
+        self.parameters = experiment.parameters();
+        (self.experiment, self.overrides) = (Some(experiment), wanted);
+        Ok(())
+    }
+
+    pub fn override_count(&self) -> usize {
+        self.overrides.len()
+    }
+
+    /// The file's bytes with the overrides written in, in the file's own encoding.
+    pub fn bytes_with_overrides(&self) -> Option<Vec<u8>> {
+        Some(self.encoding?.encode(&self.experiment.as_ref()?.text_with_overrides()))
+    }
+
+    /// The shell command that runs this file with its overrides, if it has any.
+    pub fn command(&self) -> Option<String> {
+        let Some(Origin::File(file)) = &self.origin else { return None };
+        let mut words = vec!["wavebench".into(), "run".into(), file.to_string_lossy().into_owned()];
+        words[2] = shlex::try_quote(&words[2]).ok()?.into_owned();
+        let settings = self.overrides.iter().map(Override::setting);
+        words.extend(settings.map(|(name, value)| format!("--set {name}={value}")));
+        (!self.overrides.is_empty()).then(|| words.join(" "))
+    }
+}

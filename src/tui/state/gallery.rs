@@ -1,0 +1,142 @@
+//! Sorts a report's sections, simulations, charts and tables into the panes that show them.
+
+use std::sync::Arc;
+
+use super::{Pane, State};
+use crate::report::{Chart, Profiles, Report, Section, Table};
+
+/// Something to look at, under a name that is the same from run to run.
+pub struct Exhibit<T> {
+    pub name: String,
+    pub item: T,
+}
+
+/// How a simulation went.
+#[derive(Clone, Copy)]
+pub enum Course<'a> {
+    Profiles(&'a Profiles),
+    /// Against time, where there is no space.
+    Series(&'a Chart),
+}
+
+/// The exhibit in view, and its counterparts in other runs.
+pub struct Chosen<T> {
+    pub name: String,
+    pub item: T,
+    pub place: usize,
+    pub count: usize,
+    pub previous: Option<T>,
+    pub pinned: Option<T>,
+}
+
+fn home(section: &Section) -> Pane {
+    match section.kind.as_str() {
+        "WaveSpeed" => Pane::Speeds,
+        "Equilibrium" | "Equilibria" => Pane::Stability,
+        _ => Pane::Results,
+    }
+}
+
+/// The sections whose values the overview shows in `pane`.
+pub fn sections(report: &Report, pane: Pane) -> impl Iterator<Item = &Section> {
+    report.sections.iter().map(Arc::as_ref).filter(move |section| home(section) == pane)
+}
+
+pub fn courses(report: &Report) -> Vec<Exhibit<Course<'_>>> {
+    let mut courses = Vec::new();
+    for section in &report.sections {
+        let mut add = |name, item| courses.push(Exhibit { name, item });
+        let profiles = section.profiles.as_deref().filter(|found| !found.snapshots.is_empty());
+        let series = section.charts.iter().find(|chart| chart.name == "series");
+        match (profiles, series.filter(|chart| !chart.series.is_empty())) {
+            (Some(profiles), _) => add(section.name.clone(), Course::Profiles(profiles)),
+            (None, Some(chart)) => add(section.name.clone(), Course::Series(chart)),
+            (None, None) => {}
+        }
+    }
+    courses
+}
+
+/// The file's figures come first, and last the charts that repeat what other panes show.
+pub fn charts(report: &Report) -> Vec<Exhibit<&Chart>> {
+    let figures = report.figures.iter().map(|chart| (0, chart.name.clone(), chart));
+    let own = report.sections.iter().flat_map(|section| {
+        section.charts.iter().map(|chart| {
+            let rank = match home(section) {
+                _ if chart.name == "series" && section.profiles.is_none() => 4,
+                Pane::Results => 1,
+                Pane::Speeds => 2,
+                _ => 3,
+            };
+            (rank, format!("{}.{}", section.name, chart.name), chart)
+        })
+    });
+    let mut ranked: Vec<_> = figures.chain(own).collect();
+    ranked.sort_by_key(|(rank, ..)| *rank);
+    ranked.into_iter().map(|(_, name, item)| Exhibit { name, item }).collect()
+}
+
+/// Those that the stability pane shows too come last.
+pub fn tables(report: &Report) -> Vec<Exhibit<&Table>> {
+    let homes = [Pane::Results, Pane::Speeds, Pane::Stability];
+    let in_order = homes.into_iter().flat_map(|pane| sections(report, pane));
+    in_order
+        .filter_map(|s| Some(Exhibit { name: s.name.clone(), item: s.table.as_deref()? }))
+        .collect()
+}
+
+impl State {
+    pub fn course(&self) -> Option<Chosen<Course<'_>>> {
+        self.chosen(Pane::Profiles, courses)
+    }
+
+    pub fn chart(&self) -> Option<Chosen<&Chart>> {
+        self.chosen(Pane::Charts, charts)
+    }
+
+    pub fn table(&self) -> Option<Chosen<&Table>> {
+        self.chosen(Pane::Tables, tables)
+    }
+
+    fn chosen<'a, T>(
+        &'a self,
+        pane: Pane,
+        list: fn(&'a Report) -> Vec<Exhibit<T>>,
+    ) -> Option<Chosen<T>> {
+        let runs = &self.bench.runs;
+        let all = list(runs.shown.as_deref()?);
+        let pick = self.places[pane].pick.as_ref();
+        let place = all.iter().position(|exhibit| Some(&exhibit.name) == pick).unwrap_or(0);
+        let count = all.len();
+        let Exhibit { name, item } = all.into_iter().nth(place)?;
+        let counterpart = |report: Option<&'a Report>| {
+            Some(list(report?).into_iter().find(|exhibit| exhibit.name == name)?.item)
+        };
+        let previous = counterpart(runs.previous.as_deref());
+        let pinned = counterpart(runs.pinned_report());
+        Some(Chosen { name, item, place, count, previous, pinned })
+    }
+
+    /// The name of the exhibit `by` places on from the one in view in `pane`, going round.
+    pub(super) fn neighbour(&self, pane: Pane, by: isize) -> Option<String> {
+        fn names<T>(exhibits: Vec<Exhibit<T>>) -> Vec<String> {
+            exhibits.into_iter().map(|exhibit| exhibit.name).collect()
+        }
+        let report = self.bench.runs.shown.as_deref()?;
+        let names = match pane {
+            Pane::Profiles => names(courses(report)),
+            Pane::Tables => names(tables(report)),
+            _ => names(charts(report)),
+        };
+        let pick = self.places[pane].pick.as_ref();
+        let place = names.iter().position(|name| Some(name) == pick).unwrap_or(0) as isize;
+        names.get((place + by).checked_rem_euclid(names.len() as isize)? as usize).cloned()
+    }
+
+    /// The profiles in view, and the place of the snapshot in view.
+    pub fn snapshot(&self) -> Option<(&Profiles, usize)> {
+        let Course::Profiles(profiles) = self.course()?.item else { return None };
+        let last = profiles.snapshots.len() - 1;
+        Some((profiles, self.moment.map_or(last, |moment| moment.min(last))))
+    }
+}

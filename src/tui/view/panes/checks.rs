@@ -1,0 +1,49 @@
+//! The file's checks, those that fail first.
+
+use super::Detail;
+use crate::report::{Check, Report, Value, number};
+use crate::tui::state::State;
+use crate::tui::text::{Line, gap, phrase, span, wrap};
+use crate::tui::view::change::written;
+use crate::tui::view::grid::grid;
+
+pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
+    let theme = &state.theme;
+    let tinted = |style| if state.bench.runs.is_unfinished() { theme.faint } else { style };
+    let mut checks: Vec<_> = report.checks.iter().collect();
+    checks.sort_by_key(|check| check.passed);
+    if detail == Detail::Brief {
+        checks.retain(|check| !check.passed);
+        if checks.is_empty() {
+            let text = format!("✓ {0} of {0} pass", report.checks.len());
+            return vec![span(text, tinted(theme.good)).into()];
+        }
+    }
+    let digits = if detail == Detail::Zoomed { 10 } else { 7 };
+    let row = |check: &&Check| {
+        let (mark, style) = if check.passed { ("✓", theme.good) } else { ("✗", theme.bad) };
+        let text = |text: String| span(text, tinted(Default::default()));
+        let expect = check.expect.as_ref().filter(|_| !check.passed || detail == Detail::Zoomed);
+        let relation = span(if check.passed { "≈" } else { "not" }, theme.faint);
+        let within =
+            expect.map(|_| span(format!("within {}", number(check.within, 3)), theme.faint));
+        vec![
+            phrase([span(mark, tinted(style)), text(check.value.clone())]),
+            text(written(&check.got, digits)).into(),
+            expect
+                .map(|value| phrase([relation, text(written(value, digits))]))
+                .unwrap_or_default(),
+            within.unwrap_or_default().into(),
+        ]
+    };
+    let rows = grid(checks.iter().map(row).collect(), &[3], width);
+    let with_reason = |(check, row): (&&Check, Line)| {
+        let reason =
+            [Some(&check.got), check.expect.as_ref()].into_iter().find_map(|value| match value {
+                Some(Value::Missing(why)) if detail > Detail::Brief => Some(&**why),
+                _ => None,
+            });
+        [row].into_iter().chain(wrap(gap(2), reason.unwrap_or(""), theme.faint, width))
+    };
+    checks.iter().zip(rows).flat_map(with_reason).collect()
+}

@@ -1,0 +1,117 @@
+//! Analytic against measured wave speeds.
+
+use super::{Detail, heading, results, status};
+use crate::report::{Report, Section, Value, number};
+use crate::tui::state::{Pane, State, gallery};
+use crate::tui::text::{Line, Span, gap, phrase, span, wrap};
+use crate::tui::view::change::{Compared, percent};
+use crate::tui::view::grid::grid;
+
+pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
+    let (theme, runs) = (&state.theme, &state.bench.runs);
+    let sections: Vec<_> = gallery::sections(report, Pane::Speeds).collect();
+    let difference = if width >= 64 { "difference" } else { "diff." };
+    let titles = ["", "analytic", "measured", difference, "verdict"];
+    let mut rows = vec![titles.map(|title| span(title, theme.faint).into()).to_vec()];
+    for section in &sections {
+        let [analytic, measured, difference, verdict] =
+            ["analytic", "measured", "difference", "verdict"]
+                .map(|name| Compared::of(state, &section.name, name));
+        let apart = difference.now.and_then(Value::as_number).map(percent);
+        let mut speed = vec![analytic.value(6)];
+        let mut estimate =
+            vec![measured.styled(
+                with_uncertainty(section).unwrap_or_else(|| measured.value(6).content.into()),
+            )];
+        if detail == Detail::Brief {
+            speed.push(analytic.arrow());
+            estimate.push(measured.arrow());
+        }
+        rows.push(vec![
+            heading(section).into(),
+            phrase(speed),
+            phrase(estimate),
+            difference.styled(apart.unwrap_or_default()).into(),
+            status(state, section).unwrap_or_else(|| verdict_word(state, &verdict)).into(),
+        ]);
+        if detail > Detail::Brief && runs.previous.is_some() {
+            let changes = [analytic.change(), measured.change(), gap(0), verdict.change()];
+            let same = changes.iter().all(|change| change.width() == 0)
+                && runs.is_fresh(&format!("{}.verdict", section.name));
+            let label = span(if same { " same" } else { " change" }, theme.faint);
+            rows.push([label].into_iter().chain(changes).map(Line::from).collect());
+        }
+        if runs.pinned_report().is_some_and(|pinned| pinned.section(&section.name).is_some()) {
+            let [speed, change] = analytic.pinned(6);
+            let speed = phrase([speed, if width >= 64 { change } else { gap(0) }]);
+            let [verdict, _] = verdict.pinned(6);
+            let label = span(" pinned", theme.faint).into();
+            rows.push(vec![
+                label,
+                speed,
+                phrase(measured.pinned(6)),
+                Line::default(),
+                verdict.into(),
+            ]);
+        }
+    }
+    let mut lines = grid(rows, &[3], width);
+    for section in sections {
+        let is_pulled = section.value("verdict") == Some(&"pulled".into());
+        if detail == Detail::Zoomed {
+            lines.push(Line::default());
+            lines.extend(results::in_full(state, section, width));
+        } else if detail == Detail::Full && !is_pulled && !section.summary.is_empty() {
+            lines.extend(wrap(
+                gap(0),
+                &format!("{}: {}", section.name, section.summary),
+                theme.faint,
+                width,
+            ));
+        }
+    }
+    lines
+}
+
+/// The measured speed, to the first digit of its uncertainty.
+fn with_uncertainty(section: &Section) -> Option<String> {
+    let result = |name| section.value(name)?.as_number();
+    let (speed, uncertainty) = (result("measured")?, result("uncertainty")?);
+    let uncertainty = number(uncertainty, 1);
+    let magnitude = |x: f64| x.abs().log10().floor();
+    let last_place = magnitude(uncertainty.parse().ok()?).max(magnitude(speed) - 5.0);
+    let speed = match (1e-4..1e7).contains(&speed.abs()) {
+        true => format!("{speed:.*}", -last_place.min(0.0) as usize),
+        false => number(speed, (magnitude(speed) - last_place + 1.0).clamp(1.0, 6.0) as usize),
+    };
+    Some(format!("{speed} ± {uncertainty}"))
+}
+
+fn verdict_word(state: &State, verdict: &Compared) -> Span {
+    let word = verdict.value(6);
+    match &*word.content {
+        _ if word.style != Default::default() => word,
+        "pulled" => word.style(state.theme.good),
+        "unsettled" => word.style(state.theme.warning),
+        _ => word.style(state.theme.accent),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_measured_speed_has_the_digits_that_its_uncertainty_allows() {
+        let written = |speed: f64, uncertainty: f64| {
+            let mut section = Section::default();
+            section.set("measured", speed);
+            section.set("uncertainty", uncertainty);
+            with_uncertainty(&section).unwrap()
+        };
+        assert_eq!(written(0.968_013, 0.000_31), "0.9680 ± 0.0003");
+        assert_eq!(written(34.58, 2.2), "35 ± 2");
+        assert_eq!(written(-1.234_56e-7, 9.6e-11), "-1.235e-7 ± 1e-10");
+        assert_eq!(written(2.0, 0.0), "2.00000 ± 0");
+    }
+}
