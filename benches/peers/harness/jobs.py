@@ -1,0 +1,105 @@
+"""The jobs, their tolerances and who competes in each."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import answers
+from answers import Answer, Judge, Report
+
+PAPER_GRID = 100_000 / 5500
+"""FINER for the 1e5 points of Dwyer & Morris (2006), given POINTS in distance_numba.py."""
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A script that follows python/protocol.py, and the factors to call it with."""
+
+    name: str
+    command: tuple[str, ...]
+    finer: float = 1
+    longer: float = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """`name` is that of wavebench's file in jobs/. `reference` gives the answer to match."""
+
+    name: str
+    title: str
+    judge: Judge
+    read: Callable[[Report], Answer]
+    peers: tuple[Peer, ...]
+    reference: Peer
+    grid_is_set: bool = False
+    length_is_set: bool = False
+
+
+def python(name: str, script: str, *arguments: str) -> Peer:
+    return Peer(name, (sys.executable, f"python/{script}.py", *arguments))
+
+
+def desolve(script: str) -> Peer:
+    return Peer("deSolve", ("Rscript", "--vanilla", f"r/{script}.R"))
+
+
+DIRECT_SUM = python("numba, direct sum", "distance_numba")
+ORBIT_SCIPY = python("SciPy", "orbit_scipy")
+PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
+
+DISTANCE = Job(
+    "distance",
+    "Distance model, 80 generations, to 0.3%",
+    answers.within(3e-3),
+    answers.value("speed.mean"),
+    (DIRECT_SUM,),
+    reference=replace(DIRECT_SUM, finer=10),
+    length_is_set=True,
+)
+
+JOBS = (
+    Job(
+        "intraguild",
+        "Speed of the intraguild predator, to 0.1%",
+        answers.within(1e-3),
+        answers.value("speed.measured"),
+        (
+            python("SciPy", "intraguild_scipy"),
+            python("py-pde", "intraguild_pde"),
+            desolve("intraguild"),
+        ),
+        reference=python("closed form", "linear_speeds", "intraguild"),
+    ),
+    Job(
+        "fraction",
+        "Speed of the fraction model, to 0.1%",
+        answers.within(1e-3),
+        answers.value("speed.measured"),
+        (python("NumPy and SciPy", "fraction_scipy"),),
+        reference=python("linear theory", "linear_speeds", "fraction"),
+    ),
+    DISTANCE,
+    replace(
+        DISTANCE,
+        name="distance-fine",
+        title="Distance model on 1e5 points, to 0.3%",
+        peers=(replace(DIRECT_SUM, finer=PAPER_GRID),),
+        grid_is_set=True,
+    ),
+    Job(
+        "orbit",
+        "Orbit diagram of the birth pulse, 200 periods",
+        answers.same_periods,
+        answers.periods,
+        (ORBIT_SCIPY, desolve("orbit"), Peer("XPPAUT", ("xppaut/orbit.sh",))),
+        reference=replace(ORBIT_SCIPY, finer=10, longer=10),
+    ),
+    Job(
+        "patch-age",
+        "Patch-age stability boundary, to 0.01%",
+        answers.within(1e-4),
+        answers.boundary,
+        (PATCH_AGE_SCIPY,),
+        reference=replace(PATCH_AGE_SCIPY, finer=4, longer=2),
+    ),
+)
