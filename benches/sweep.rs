@@ -79,7 +79,8 @@ fn compare(folder: &Path, name: &str, sides: [(Option<&str>, &str); 2]) -> Resul
             best.mebibytes = best.mebibytes.max(cost.mebibytes);
         }
     }
-    let [left, right] = best.map(|cost| format!("{:.3} s {:4.0} MiB", cost.seconds, cost.mebibytes));
+    let [left, right] =
+        best.map(|cost| format!("{:.3} s {:4.0} MiB", cost.seconds, cost.mebibytes));
     println!("{name:32}{left:>22}{right:>22}{:8.2}", best[1].seconds / best[0].seconds);
     Ok(())
 }

@@ -58,8 +58,10 @@ pub fn ln(x: f64) -> f64 {
     let f = f64::from_bits((bits & ((1 << 52) - 1)) + ROOT_HALF) - 1.0;
     let s = f / (2.0 + f);
     let (z, z2) = (s * s, (s * s) * (s * s));
-    let odd = 2.0 / 3.0 + z2 * (2.0 / 7.0 + z2 * (2.0 / 11.0 + z2 * (2.0 / 15.0 + z2 * (2.0 / 19.0))));
-    let even = 2.0 / 5.0 + z2 * (2.0 / 9.0 + z2 * (2.0 / 13.0 + z2 * (2.0 / 17.0 + z2 * (2.0 / 21.0))));
+    let odd =
+        2.0 / 3.0 + z2 * (2.0 / 7.0 + z2 * (2.0 / 11.0 + z2 * (2.0 / 15.0 + z2 * (2.0 / 19.0))));
+    let even =
+        2.0 / 5.0 + z2 * (2.0 / 9.0 + z2 * (2.0 / 13.0 + z2 * (2.0 / 17.0 + z2 * (2.0 / 21.0))));
     let value = k * LN2_HIGH + (f - (s * (f - (z * odd + z2 * even)) - k * LN2_LOW));
     let value = if x == f64::INFINITY { x } else { value };
     let otherwise = if x == 0.0 { f64::NEG_INFINITY } else { f64::NAN };

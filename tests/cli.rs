@@ -23,7 +23,10 @@ fn the_json_report_has_the_documented_fields() {
     assert_eq!(report["params"], json!({"r": 1.0, "D": 0.5}));
     let values = &report["values"];
     assert!((values["speed.analytic"].as_f64().unwrap() - 2f64.sqrt()).abs() < 1e-8);
-    assert_eq!((&values["speed.verdict"], &values["rest.stable"]), (&json!("pulled"), &json!(true)));
+    assert_eq!(
+        (&values["speed.verdict"], &values["rest.stable"]),
+        (&json!("pulled"), &json!(true))
+    );
     assert!(report["summaries"]["speed"].is_string());
     assert_eq!(report["checks"][0]["value"], "speed.analytic");
     assert_eq!(report["checks"][0]["got"], values["speed.analytic"]);
@@ -135,9 +138,13 @@ fn help_completions_and_the_man_page_know_the_options() {
 #[test]
 fn a_closed_pipe_is_quiet_and_keeps_the_status() {
     let sandbox = Sandbox::with(FISHER);
-    for (line, status) in
-        [("run wave.ron --set r=2", 1), ("check .", 0), ("man", 0), ("completions bash", 0), ("-h", 0)]
-    {
+    for (line, status) in [
+        ("run wave.ron --set r=2", 1),
+        ("check .", 0),
+        ("man", 0),
+        ("completions bash", 0),
+        ("-h", 0),
+    ] {
         let (_, writer) = std::io::pipe().unwrap();
         let ran = Ran::from(sandbox.command(line).stdout(writer).output().unwrap());
         assert_eq!(ran.exits(status).err, "", "{line}");

@@ -120,7 +120,8 @@ fn nothing_outside_the_folder_is_written_or_removed() {
 #[test]
 fn the_users_text_stays_text() {
     let title = r#"title: "=cmd|<script>&../../x \u{1b}[2J", params"#;
-    let text = SWEEPS.replacen("params", title, 1).replace("\"speed.decay\"", "\"-r < D && D > 0\"");
+    let text =
+        SWEEPS.replacen("params", title, 1).replace("\"speed.decay\"", "\"-r < D && D > 0\"");
     let sandbox = Sandbox::with(&text);
     let ran = sandbox.run("run wave.ron --out o").exits(0).prints("<script>&../../x ?[2J");
     assert!(!ran.out.contains('\u{1b}'));

@@ -53,7 +53,10 @@ fn the_merge_takes_its_rows_from_the_parts() {
     let part = sandbox.read("o/parts/2-of-2.jsonl");
     let row = part.lines().find(|line| line.starts_with("[0,5,")).unwrap();
     sandbox.write("o/parts/2-of-2.jsonl", &part.replace(row, "[0,5,[0.125],null]"));
-    assert_eq!(sandbox.run("merge o --json").exits(0).json()["tables"]["by_r"]["rows"][5][1], 0.125);
+    assert_eq!(
+        sandbox.run("merge o --json").exits(0).json()["tables"]["by_r"]["rows"][5][1],
+        0.125
+    );
 }
 
 #[test]
@@ -159,7 +162,14 @@ fn submit(sandbox: &Sandbox, out: &str, more: &str) -> Ran {
     fs::create_dir_all(sandbox.path("bin")).unwrap();
     // Copied by another process: a file that a thread here has open for writing cannot be run.
     let mut install = std::process::Command::new("install");
-    assert!(install.arg(sandbox.path("script")).arg(sandbox.path("bin/sbatch")).status().unwrap().success());
+    assert!(
+        install
+            .arg(sandbox.path("script"))
+            .arg(sandbox.path("bin/sbatch"))
+            .status()
+            .unwrap()
+            .success()
+    );
     let mut command = sandbox.command("submit wave.ron --shards 3 --out");
     let path = format!("{}:/usr/bin:/bin", sandbox.path("bin").display());
     command.arg(out).args(more.split_whitespace()).env("PATH", path).output().unwrap().into()

@@ -21,7 +21,8 @@ impl Graph {
                 }
             }
             for (row, output) in outputs.iter().enumerate() {
-                entries[row * inputs.len() + column] = slopes.get(output).copied().unwrap_or(Id::ZERO);
+                entries[row * inputs.len() + column] =
+                    slopes.get(output).copied().unwrap_or(Id::ZERO);
             }
         }
         entries

@@ -74,7 +74,11 @@ fn token(rest: &str, first: char) -> Result<(Token, usize), (usize, String, &'st
     }
     let number = |text: &str, length: usize| match text.parse::<f64>() {
         Ok(value) if value.is_finite() => Ok(value),
-        _ => Err((length, format!("`{}` is not a finite number", &rest[..length]), "write it like 0.5 or 1e-3")),
+        _ => Err((
+            length,
+            format!("`{}` is not a finite number", &rest[..length]),
+            "write it like 0.5 or 1e-3",
+        )),
     };
     if superscript(first).is_some() {
         let length = length_while(rest, |c| superscript(c).is_some());
@@ -86,10 +90,15 @@ fn token(rest: &str, first: char) -> Result<(Token, usize), (usize, String, &'st
     } else if first.is_alphabetic() || first == '_' {
         let length = length_while(rest, |c| in_name(c) || c == '.');
         Ok((Token::Name(rest[..length].to_owned()), length))
-    } else if let Some((word, _)) = rest.strip_prefix('\'').and_then(|after| after.split_once('\'')) {
+    } else if let Some((word, _)) = rest.strip_prefix('\'').and_then(|after| after.split_once('\''))
+    {
         Ok((Token::Text(word.to_owned()), word.len() + 2))
     } else {
-        Err((first.len_utf8(), format!("unexpected `{}` in an expression", first.escape_debug()), advice(first)))
+        Err((
+            first.len_utf8(),
+            format!("unexpected `{}` in an expression", first.escape_debug()),
+            advice(first),
+        ))
     }
 }
 

@@ -46,7 +46,12 @@ pub fn text_code(word: &str) -> f64 {
 
 impl Syntax {
     /// Adds the expression to `graph`. Every fault goes to `problems`, with 1 standing in for it.
-    pub fn lower(&self, graph: &mut Graph, scope: &mut dyn Scope, problems: &mut Vec<Problem>) -> Id {
+    pub fn lower(
+        &self,
+        graph: &mut Graph,
+        scope: &mut dyn Scope,
+        problems: &mut Vec<Problem>,
+    ) -> Id {
         let mut stack: Vec<Id> = Vec::new();
         for (item, span) in &self.0 {
             let taken = match item {
@@ -58,7 +63,9 @@ impl Syntax {
             let args = stack.split_off(stack.len() - taken);
             let id = match item {
                 Item::Number(value) => Ok(graph.constant(*value)),
-                Item::Text(word) => scope.text(word, *span).map(|()| graph.constant(text_code(word))),
+                Item::Text(word) => {
+                    scope.text(word, *span).map(|()| graph.constant(text_code(word)))
+                }
                 Item::Name(name) if name == "pi" => Ok(graph.constant(std::f64::consts::PI)),
                 Item::Name(name) => scope.name(graph, name, *span),
                 Item::Call(name, _) => call(graph, scope, name, &args, *span),
@@ -75,7 +82,13 @@ impl Syntax {
     }
 }
 
-fn call(graph: &mut Graph, scope: &mut dyn Scope, name: &str, args: &[Id], span: Span) -> Result<Id, Problem> {
+fn call(
+    graph: &mut Graph,
+    scope: &mut dyn Scope,
+    name: &str,
+    args: &[Id],
+    span: Span,
+) -> Result<Id, Problem> {
     let operands = std::array::from_fn(|i| args.get(i).copied().unwrap_or(Id::ZERO));
     let kernel = scope.kernels().iter().position(|kernel| kernel == name);
     let unary = UNARY.iter().find(|(known, _)| *known == name);
@@ -107,7 +120,11 @@ fn call(graph: &mut Graph, scope: &mut dyn Scope, name: &str, args: &[Id], span:
                 None => return Err(unknown_function(graph, scope, name, span)),
             };
             let message = format!("`{name}` cannot take {} argument(s)", args.len());
-            return Err(Problem::new(span, message, format!("write {usage}, and decimals with a point")));
+            return Err(Problem::new(
+                span,
+                message,
+                format!("write {usage}, and decimals with a point"),
+            ));
         }
     };
     Ok(graph.insert(Node::Field(field, operands)))
@@ -115,7 +132,11 @@ fn call(graph: &mut Graph, scope: &mut dyn Scope, name: &str, args: &[Id], span:
 
 fn unknown_function(graph: &mut Graph, scope: &mut dyn Scope, name: &str, span: Span) -> Problem {
     if scope.name(graph, name, span).is_ok() {
-        return Problem::new(span, format!("`{name}` is not a function"), format!("did you mean `{name}*(…)`?"));
+        return Problem::new(
+            span,
+            format!("`{name}` is not a function"),
+            format!("did you mean `{name}*(…)`?"),
+        );
     }
     let built_in = UNARY.iter().map(|entry| entry.0).chain(OTHERS.iter().map(|entry| entry.0));
     let known: Vec<&str> = scope.kernels().iter().map(String::as_str).chain(built_in).collect();

@@ -37,7 +37,8 @@ pub struct Syntax(pub(super) Vec<(Item, Span)>);
 impl Syntax {
     /// Parses `text`, which starts at byte `offset` of its file.
     pub fn parse(text: &str, offset: usize) -> Result<Self, Problem> {
-        let mut parser = Parser { tokens: lex::tokens(text, offset)?, at: 0, depth: 0, out: Vec::new() };
+        let mut parser =
+            Parser { tokens: lex::tokens(text, offset)?, at: 0, depth: 0, out: Vec::new() };
         parser.chain(1)?;
         match parser.peek() {
             Token::End => Ok(Self(parser.out)),
@@ -111,7 +112,11 @@ impl Parser {
         {
             let span = self.span();
             if strength == COMPARISON && std::mem::replace(&mut compared, true) {
-                return Err(Problem::new(span, "comparisons cannot be chained", "write `a < b && b < c`"));
+                return Err(Problem::new(
+                    span,
+                    "comparisons cannot be chained",
+                    "write `a < b && b < c`",
+                ));
             }
             self.at += 1;
             self.chain(strength + 1)?;
@@ -132,7 +137,9 @@ impl Parser {
         }
         if self.accept("+") {
             self.unary()?;
-        } else if let Some((_, op)) = [("-", Op::Neg), ("!", Op::Not)].iter().find(|(sign, _)| self.accept(sign)) {
+        } else if let Some((_, op)) =
+            [("-", Op::Neg), ("!", Op::Not)].iter().find(|(sign, _)| self.accept(sign))
+        {
             self.unary()?;
             self.out.push((Item::Unary(*op), span));
         } else {
@@ -158,7 +165,9 @@ impl Parser {
             Token::Text(word) => Item::Text(word),
             Token::Name(name) if self.accept("(") => {
                 let mut count = 0;
-                while (count == 0 && *self.peek() != Token::Sign(")")) || (count > 0 && self.accept(",")) {
+                while (count == 0 && *self.peek() != Token::Sign(")"))
+                    || (count > 0 && self.accept(","))
+                {
                     self.chain(1)?;
                     count += 1;
                 }
@@ -168,9 +177,19 @@ impl Parser {
             Token::Name(name) => Item::Name(name),
             Token::Sign("(") => return self.chain(1).and_then(|()| self.close(span)),
             Token::End => {
-                return Err(Problem::new(span, "the expression ends too soon", "a number or a name should follow"));
+                return Err(Problem::new(
+                    span,
+                    "the expression ends too soon",
+                    "a number or a name should follow",
+                ));
             }
-            _ => return Err(Problem::new(span, "expected a number, a name or `(`", "is an operand missing here?")),
+            _ => {
+                return Err(Problem::new(
+                    span,
+                    "expected a number, a name or `(`",
+                    "is an operand missing here?",
+                ));
+            }
         };
         self.out.push((item, span));
         Ok(())
@@ -199,12 +218,19 @@ impl Parser {
             (Token::Number(_), Token::Sign(","), Some(Token::Number(_))) => {
                 ("a decimal comma is not understood", "write a point, as in 0.5".to_owned())
             }
-            (_, Token::Sign(","), _) => ("unexpected comma", "commas only separate a function's arguments".to_owned()),
-            (_, Token::Sign(")"), _) => ("this bracket was never opened", "remove it, or add a `(`".to_owned()),
+            (_, Token::Sign(","), _) => {
+                ("unexpected comma", "commas only separate a function's arguments".to_owned())
+            }
+            (_, Token::Sign(")"), _) => {
+                ("this bracket was never opened", "remove it, or add a `(`".to_owned())
+            }
             (_, Token::Name(word), _) if word == "and" || word == "or" => {
                 ("an operator is missing", "write `&&` for and, `||` for or".to_owned())
             }
-            (_, next, _) => ("an operator is missing", format!("did you mean `{}*{}`?", text(before), text(next))),
+            (_, next, _) => (
+                "an operator is missing",
+                format!("did you mean `{}*{}`?", text(before), text(next)),
+            ),
         };
         Problem::new(self.span(), message, help)
     }

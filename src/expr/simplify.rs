@@ -58,7 +58,8 @@ impl Graph {
             }
             n => {
                 let half = (n / 2.0).floor();
-                let (left, right) = (self.small_power(base, half)?, self.small_power(base, n - half)?);
+                let (left, right) =
+                    (self.small_power(base, half)?, self.small_power(base, n - half)?);
                 self.binary(Op::Mul, left, right)
             }
         })
@@ -131,7 +132,8 @@ impl Graph {
     fn rational_excess(&mut self, id: Id, depth: usize) -> Option<Id> {
         match self.node(id) {
             Node::Op(op @ (Op::Mul | Op::Div), [a, b, _]) if depth > 0 => {
-                let of_a = if a == Id::ONE { Id::ZERO } else { self.rational_excess(a, depth - 1)? };
+                let of_a =
+                    if a == Id::ONE { Id::ZERO } else { self.rational_excess(a, depth - 1)? };
                 let of_b = self.rational_excess(b, depth - 1)?;
                 Some(if op == Op::Mul {
                     let scaled = self.binary(op, of_a, b);

@@ -48,7 +48,10 @@ impl Tape {
                 (Some(input), _) => tape.inputs.push((register, input)),
                 (_, Node::Op(op, operands)) => {
                     let list = if phase(id) == 1 { &mut tape.setup } else { &mut tape.body };
-                    list.push(Instruction { op, operands: operands.map(|o| registers[o.index()] as u32) });
+                    list.push(Instruction {
+                        op,
+                        operands: operands.map(|o| registers[o.index()] as u32),
+                    });
                 }
                 (_, Node::Param(param)) => tape.params.push((register, param)),
                 _ => tape.constants.push((register, graph.as_constant(id).unwrap_or(f64::NAN))),
@@ -176,7 +179,9 @@ impl<const W: usize> Machine<W> {
                         #[inline(always)]
                         |input, register| match column(input) {
                             Column::Same(value) => *register = [value; W],
-                            Column::Each(all) if count == W => register.copy_from_slice(&all[from..from + W]),
+                            Column::Each(all) if count == W => {
+                                register.copy_from_slice(&all[from..from + W])
+                            }
                             Column::Each(all) => register[..count].copy_from_slice(&all[from..len]),
                         },
                     );
@@ -193,8 +198,13 @@ impl<const W: usize> Machine<W> {
     }
 
     /// `over`, into a vector for each output.
-    pub fn collect<'a>(&mut self, len: usize, column: impl Fn(usize) -> Column<'a>) -> Vec<Vec<f64>> {
-        let mut all: Vec<_> = (0..self.tape.outputs.len()).map(|_| Vec::with_capacity(len)).collect();
+    pub fn collect<'a>(
+        &mut self,
+        len: usize,
+        column: impl Fn(usize) -> Column<'a>,
+    ) -> Vec<Vec<f64>> {
+        let mut all: Vec<_> =
+            (0..self.tape.outputs.len()).map(|_| Vec::with_capacity(len)).collect();
         self.over(len, column, |output, _, values| all[output].extend_from_slice(values));
         all
     }

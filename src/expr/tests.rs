@@ -31,7 +31,9 @@ fn compile(text: &str) -> Result<std::sync::Arc<Tape>, Problem> {
     let value = Syntax::parse(text, 0)?.lower(&mut graph, &mut Letters, &mut problems);
     let inputs = graph.states(2);
     let slopes = graph.jacobian(&[value], &inputs);
-    problems.pop().map_or_else(|| Ok(Tape::compile(&graph, &inputs, &[value, slopes[0], slopes[1]])), Err)
+    problems
+        .pop()
+        .map_or_else(|| Ok(Tape::compile(&graph, &inputs, &[value, slopes[0], slopes[1]])), Err)
 }
 
 fn eval(text: &str, a: f64, b: f64) -> [f64; 3] {

@@ -12,7 +12,10 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Arnoldi's method, restarted from `vector`, which ends as the eigenvector. The error is the
 /// residual's norm. `None` if `apply` fails.
-pub fn principal(vector: &mut [f64], mut apply: impl FnMut(&[f64]) -> Option<Vec<f64>>) -> Option<Estimate> {
+pub fn principal(
+    vector: &mut [f64],
+    mut apply: impl FnMut(&[f64]) -> Option<Vec<f64>>,
+) -> Option<Estimate> {
     let mut found = None;
     for _ in 0..RESTARTS {
         let mut h = Matrix::zeros((BASIS + 1, BASIS));
@@ -36,7 +39,8 @@ pub fn principal(vector: &mut [f64], mut apply: impl FnMut(&[f64]) -> Option<Vec
         }
         let small = Matrix::from_shape_fn((size, size), |at| h[at]);
         let value = eigenvalues(&small)?.iter().map(|z| z.re).fold(f64::NEG_INFINITY, f64::max);
-        let mut lu = Lu::new(size, Pivot::Largest, |i, j| h[[i, j]] - if i == j { value } else { 0.0 });
+        let mut lu =
+            Lu::new(size, Pivot::Largest, |i, j| h[[i, j]] - if i == j { value } else { 0.0 });
         lu.regularise(1e-15 * value.abs() + 1e-100);
         let mut ritz = vec![1.0; size];
         for _ in 0..2 {

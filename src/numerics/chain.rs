@@ -76,8 +76,10 @@ impl Chain {
             }
             for s in 0..n {
                 let alone = f64::from(u8::from(s == column));
-                let (before, after) = if last > 0 { (x[s * last + last - 1], x[s * last]) } else { (alone, alone) };
-                self.blocks[(last * n + s) * n + column] -= self.below[last * n + s] * before + self.above[last * n + s] * after;
+                let (before, after) =
+                    if last > 0 { (x[s * last + last - 1], x[s * last]) } else { (alone, alone) };
+                self.blocks[(last * n + s) * n + column] -=
+                    self.below[last * n + s] * before + self.above[last * n + s] * after;
             }
         }
         self.response = response;
@@ -93,7 +95,8 @@ impl Chain {
                 let before = &done[(i - 1) * n * n..][..n * n];
                 for s in 0..n {
                     for r in 0..n {
-                        block[s * n + r] -= self.below[i * n + s] * before[s * n + r] * self.above[(i - 1) * n + r];
+                        block[s * n + r] -=
+                            self.below[i * n + s] * before[s * n + r] * self.above[(i - 1) * n + r];
                     }
                 }
             }
@@ -105,8 +108,11 @@ impl Chain {
     fn solve_open(&mut self, n: usize, x: &mut [f64], stride: usize) {
         let open = self.open();
         let (mut small, mut other) = ([0.0; 3], [0.0; 3]);
-        let (carried, input) = if n <= 3 { (&mut small[..n], &mut other[..n]) } else { self.work.split_at_mut(n) };
-        let row = |block: &[f64], s: usize, v: &[f64]| (1..n).fold(block[s * n] * v[0], |sum, r| sum + block[s * n + r] * v[r]);
+        let (carried, input) =
+            if n <= 3 { (&mut small[..n], &mut other[..n]) } else { self.work.split_at_mut(n) };
+        let row = |block: &[f64], s: usize, v: &[f64]| {
+            (1..n).fold(block[s * n] * v[0], |sum, r| sum + block[s * n + r] * v[r])
+        };
         carried.fill(0.0);
         for i in 0..open {
             let (block, below) = (&self.blocks[i * n * n..][..n * n], &self.below[i * n..][..n]);
@@ -142,11 +148,14 @@ impl Chain {
         let (n, last) = (self.n, self.open());
         for s in 0..n {
             let own = &x[s * stride..];
-            let links = |before: usize| self.below[last * n + s] * own[before] + self.above[last * n + s] * own[0];
+            let links = |before: usize| {
+                self.below[last * n + s] * own[before] + self.above[last * n + s] * own[0]
+            };
             self.work[s] = own[last] + last.checked_sub(1).map_or(0.0, links);
         }
         for column in 0..n {
-            let value: f64 = (0..n).map(|r| self.blocks[(last * n + column) * n + r] * self.work[r]).sum();
+            let value: f64 =
+                (0..n).map(|r| self.blocks[(last * n + column) * n + r] * self.work[r]).sum();
             x[column * stride + last] = value;
             for s in 0..n {
                 let response = &self.response[(column * n + s) * last..][..last];

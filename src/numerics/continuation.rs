@@ -4,7 +4,13 @@ use super::newton::{Linearised, Newton};
 
 pub trait Family {
     /// Evaluates F and, if asked, ∂F/∂u row after row. False if they do not exist there.
-    fn evaluate(&mut self, u: &[f64], p: f64, residual: &mut [f64], jacobian: Option<&mut [f64]>) -> bool;
+    fn evaluate(
+        &mut self,
+        u: &[f64],
+        p: f64,
+        residual: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> bool;
     /// The relative error of F.
     fn noise(&self) -> f64;
 }
@@ -24,7 +30,13 @@ pub struct Point {
 }
 
 /// F with one more equation, whose gradient is `normal`.
-fn bordered(family: &mut dyn Family, at: &[f64], normal: &[f64], residual: &mut [f64], matrix: &mut [f64]) -> bool {
+fn bordered(
+    family: &mut dyn Family,
+    at: &[f64],
+    normal: &[f64],
+    residual: &mut [f64],
+    matrix: &mut [f64],
+) -> bool {
     let n = at.len() - 1;
     let (mut inner, mut beside) = (vec![0.0; n * n], vec![0.0; n]);
     // The difference is taken towards the middle, since the ends may be the limits of what is valid.
@@ -52,22 +64,32 @@ impl Point {
 
     fn new(family: &mut dyn Family, at: Vec<f64>, normal: &[f64], largest: &[f64]) -> Option<Self> {
         let n = at.len() - 1;
-        let largest: Vec<f64> = largest.iter().zip(&at).map(|(most, u)| most.max(u.abs())).collect();
+        let largest: Vec<f64> =
+            largest.iter().zip(&at).map(|(most, u)| most.max(u.abs())).collect();
         let overall = largest.iter().fold(0.0, |most: f64, v| most.max(*v));
         let fallback = if overall > 0.0 { overall } else { 1.0 };
         let weight = 3.0 * (n as f64).sqrt();
         let mut unit: Vec<f64> = (0..n)
-            .map(|i| weight * if largest[i] > 1e-12 * overall { at[i].abs().max(0.3 * largest[i]) } else { fallback })
+            .map(|i| {
+                weight
+                    * if largest[i] > 1e-12 * overall {
+                        at[i].abs().max(0.3 * largest[i])
+                    } else {
+                        fallback
+                    }
+            })
             .collect();
         unit.push(1.0);
         let (mut residual, mut matrix) = (vec![0.0; n + 1], vec![0.0; (n + 1) * (n + 1)]);
         bordered(family, &at, normal, &mut residual, &mut matrix).then_some(())?;
         residual.fill(0.0);
         residual[n] = -1.0;
-        let (mut tangent, _) = Linearised::new(&at, &residual, &matrix, unit.clone()).step(&residual);
+        let (mut tangent, _) =
+            Linearised::new(&at, &residual, &matrix, unit.clone()).step(&residual);
         let length = tangent.iter().zip(&unit).map(|(t, u)| (t / u).powi(2)).sum::<f64>().sqrt();
         tangent.iter_mut().for_each(|t| *t /= length);
-        let jacobian = matrix.chunks_exact(n + 1).take(n).flat_map(|row| &row[..n]).copied().collect();
+        let jacobian =
+            matrix.chunks_exact(n + 1).take(n).flat_map(|row| &row[..n]).copied().collect();
         length.is_normal().then_some(Self { at, tangent, unit, largest, jacobian })
     }
 
@@ -94,7 +116,10 @@ impl Point {
     }
 
     pub fn distance(&self, other: &[f64]) -> f64 {
-        (0..other.len()).map(|i| ((other[i] - self.at[i]) / self.unit[i]).powi(2)).sum::<f64>().sqrt()
+        (0..other.len())
+            .map(|i| ((other[i] - self.at[i]) / self.unit[i]).powi(2))
+            .sum::<f64>()
+            .sqrt()
     }
 
     fn predict(&self, length: f64) -> Vec<f64> {
@@ -104,7 +129,8 @@ impl Point {
     /// The zero of F on the plane through `guess` with this normal.
     fn correct(&self, family: &mut dyn Family, guess: &[f64], normal: &[f64]) -> Option<Vec<f64>> {
         let floor: Vec<f64> = self.unit.iter().map(|unit| 0.1 * unit).collect();
-        let newton = Newton { floor: &floor, tolerance: (30.0 * family.noise()).max(1e-11), iterations: 12 };
+        let newton =
+            Newton { floor: &floor, tolerance: (30.0 * family.noise()).max(1e-11), iterations: 12 };
         newton.solve(guess, |at, residual, matrix| {
             residual[at.len() - 1] = (0..at.len()).map(|i| normal[i] * (at[i] - guess[i])).sum();
             bordered(family, at, normal, residual, matrix)
@@ -129,7 +155,8 @@ impl Point {
             at[n] = end;
         }
         let drift: Vec<f64> = (0..=n).map(|i| self.at[i] + at[i] - guess[i]).collect();
-        (self.distance(&drift) <= 0.15 * length.min(to_end) + 1e-7 && (0.0..=1.0).contains(&at[n])).then_some(())?;
+        (self.distance(&drift) <= 0.15 * length.min(to_end) + 1e-7 && (0.0..=1.0).contains(&at[n]))
+            .then_some(())?;
         let next = Self::new(family, at, &self.normal(), &self.largest)?;
         let direction: Vec<f64> = (0..=n).map(|i| self.at[i] + next.tangent[i]).collect();
         let cosine: f64 = self.normal().iter().zip(&next.tangent).map(|(n, t)| n * t).sum();
@@ -143,12 +170,19 @@ impl Point {
         let guess: Vec<f64> = (0..self.at.len())
             .map(|i| {
                 let bend = (1.0 - s) * self.tangent[i] - s * next.tangent[i] / stretch;
-                self.at[i] + (next.at[i] - self.at[i]) * s * s * (3.0 - 2.0 * s) + length * s * (1.0 - s) * bend
+                self.at[i]
+                    + (next.at[i] - self.at[i]) * s * s * (3.0 - 2.0 * s)
+                    + length * s * (1.0 - s) * bend
             })
             .collect();
         // Where two branches cross, the correction is singular and the cubic is the better answer.
-        let off = |at: &[f64]| self.distance(&(0..at.len()).map(|i| self.at[i] + at[i] - guess[i]).collect::<Vec<_>>());
-        let at = self.correct(family, &guess, &normal).filter(|at| off(at) < 0.1 * length).unwrap_or(guess);
+        let off = |at: &[f64]| {
+            self.distance(&(0..at.len()).map(|i| self.at[i] + at[i] - guess[i]).collect::<Vec<_>>())
+        };
+        let at = self
+            .correct(family, &guess, &normal)
+            .filter(|at| off(at) < 0.1 * length)
+            .unwrap_or(guess);
         Self::new(family, at, &normal, &self.largest)
     }
 }

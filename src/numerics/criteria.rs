@@ -65,7 +65,12 @@ pub fn jury(a: &Matrix) -> Vec<Criterion> {
         let k = p[degree] / p[0];
         let formula = if degree == n { "|D| < 1".to_owned() } else { format!("|k{degree}| < 1") };
         // After a coefficient of exactly ±1 the table ends, on the boundary.
-        all.push(criterion(formula, if k.is_finite() { 1.0 - k.abs() } else { 0.0 }, 1.0, Loss::Oscillation));
+        all.push(criterion(
+            formula,
+            if k.is_finite() { 1.0 - k.abs() } else { 0.0 },
+            1.0,
+            Loss::Oscillation,
+        ));
         p = (0..degree).map(|i| p[i] - k * p[degree - i]).collect();
     }
     all
@@ -76,7 +81,8 @@ pub fn jury(a: &Matrix) -> Vec<Criterion> {
 pub fn routh_hurwitz(a: &Matrix) -> Vec<Criterion> {
     let a = balanced(a);
     let (n, p) = (a.nrows(), characteristic(&a));
-    let product_of_rows = |m: &Matrix| m.rows().into_iter().map(|row| row.dot(&row).sqrt()).product();
+    let product_of_rows =
+        |m: &Matrix| m.rows().into_iter().map(|row| row.dot(&row).sqrt()).product();
     let last = match n {
         1 => "λ < 0".to_owned(),
         2 => "D > 0".to_owned(),
@@ -84,7 +90,9 @@ pub fn routh_hurwitz(a: &Matrix) -> Vec<Criterion> {
     };
     let mut all = vec![criterion(last, p[n], product_of_rows(&a), Loss::Fold)];
     for k in 1..n {
-        let entry = |(i, j): (usize, usize)| (2 * j + 1).checked_sub(i).and_then(|at| p.get(at)).map_or(0.0, |c| *c);
+        let entry = |(i, j): (usize, usize)| {
+            (2 * j + 1).checked_sub(i).and_then(|at| p.get(at)).map_or(0.0, |c| *c)
+        };
         let minor = Matrix::from_shape_fn((k, k), entry);
         let (formula, size) = match k {
             1 => ("T < 0".to_owned(), a.iter().map(|v| v.abs()).sum()),

@@ -49,7 +49,12 @@ pub struct Density {
 
 impl Density {
     pub fn new(mut f: impl FnMut(f64) -> f64) -> Result<Self, Fault> {
-        let mut density = Self { rule: Gauss::new(ORDER), panels: Vec::new(), tails: [Tail::Bounded; 2], mass: 0.0 };
+        let mut density = Self {
+            rule: Gauss::new(ORDER),
+            panels: Vec::new(),
+            tails: [Tail::Bounded; 2],
+            mass: 0.0,
+        };
         let mut edges = vec![1e-18];
         while let Some(&last) = edges.last().filter(|&&last| last < FARTHEST) {
             edges.push(last * if (1e-4..1e6).contains(&last) { 1.25 } else { 2.0 });
@@ -66,10 +71,13 @@ impl Density {
                 }
             }
             let total: f64 = panels.iter().map(Panel::mass).sum();
-            if [panels.first().filter(|p| p.from < 2e-18), panels.last().filter(|p| p.to >= FARTHEST)]
-                .iter()
-                .flatten()
-                .any(|end| end.mass() > 1e-5 * total)
+            if [
+                panels.first().filter(|p| p.from < 2e-18),
+                panels.last().filter(|p| p.to >= FARTHEST),
+            ]
+            .iter()
+            .flatten()
+            .any(|end| end.mass() > 1e-5 * total)
             {
                 return Err(Fault::InfiniteMass);
             }
@@ -87,12 +95,22 @@ impl Density {
         if !density.mass.is_normal() {
             return Err(if density.mass.is_finite() { Fault::NoMass } else { Fault::InfiniteMass });
         }
-        density.panels.iter_mut().flat_map(|panel| &mut panel.masses).for_each(|m| *m /= density.mass);
+        density
+            .panels
+            .iter_mut()
+            .flat_map(|panel| &mut panel.masses)
+            .for_each(|m| *m /= density.mass);
         Ok(density)
     }
 
     /// Adds panels from `from` to `to`, halving each until the function is smooth and even on it.
-    fn cover(&self, f: &mut dyn FnMut(f64) -> f64, from: f64, to: f64, panels: &mut Vec<Panel>) -> Result<(), Fault> {
+    fn cover(
+        &self,
+        f: &mut dyn FnMut(f64) -> f64,
+        from: f64,
+        to: f64,
+        panels: &mut Vec<Panel>,
+    ) -> Result<(), Fault> {
         let mut value = |at: f64| match f(at) {
             v if !v.is_finite() => Err(Fault::NotFinite { at }),
             v if v < 0.0 => Err(Fault::Negative { at }),
@@ -108,7 +126,9 @@ impl Density {
             let ends = [value(from)?, value(to)?];
             let high = values.iter().chain(&ends).fold(0.0, |a: f64, b| a.max(*b));
             let misfit = |end: usize| {
-                (ends[end] - (0..ORDER).map(|j| values[j] * self.rule.basis(j, end as f64)).sum::<f64>()).abs()
+                (ends[end]
+                    - (0..ORDER).map(|j| values[j] * self.rule.basis(j, end as f64)).sum::<f64>())
+                .abs()
             };
             let rough = high > 0.0 && misfit(0).max(misfit(1)) > 1e-6 * high;
             if rough && to - from > 1e-11 * to && panels.len() < MOST_PANELS {
@@ -149,14 +169,16 @@ impl Density {
 
     /// ln ∫ k(z)·e^(sz) dz; infinite where the integral diverges.
     pub fn log_moment(&self, s: f64) -> f64 {
-        let (tail, end) = (self.tails[usize::from(s > 0.0)], self.quantile(f64::MIN_POSITIVE, s > 0.0));
+        let (tail, end) =
+            (self.tails[usize::from(s > 0.0)], self.quantile(f64::MIN_POSITIVE, s > 0.0));
         match tail {
             _ if s == 0.0 => return 0.0,
             Tail::Fat => return f64::INFINITY,
             Tail::Thin(rate) if s.abs() >= rate => return f64::INFINITY,
             _ => {}
         }
-        let top = |panel: &Panel| panel.mass().ln() + s * if s > 0.0 { panel.to } else { panel.from };
+        let top =
+            |panel: &Panel| panel.mass().ln() + s * if s > 0.0 { panel.to } else { panel.from };
         let tops: Vec<f64> = self.panels.iter().map(top).collect();
         let shift = tops.iter().fold(f64::NEG_INFINITY, |a, b| a.max(*b));
         let mut sum = 0.0;
@@ -165,9 +187,15 @@ impl Density {
             let (pieces, mass) = ((s.abs() * width / 3.0).ceil().clamp(1.0, 1000.0), panel.mass());
             let exponent = |x: f64| top - shift + s * width * if s > 0.0 { x - 1.0 } else { x };
             for piece in 0..pieces as usize {
-                for (j, (x, weight)) in self.rule.on(piece as f64 / pieces, (piece + 1) as f64 / pieces).enumerate() {
+                for (j, (x, weight)) in
+                    self.rule.on(piece as f64 / pieces, (piece + 1) as f64 / pieces).enumerate()
+                {
                     let height = |k: usize| panel.masses[k] / self.rule.weights[k];
-                    let value = if pieces == 1.0 { height(j) } else { (0..ORDER).map(|k| height(k) * self.rule.basis(k, x)).sum() };
+                    let value = if pieces == 1.0 {
+                        height(j)
+                    } else {
+                        (0..ORDER).map(|k| height(k) * self.rule.basis(k, x)).sum()
+                    };
                     sum += weight * value / mass * exp(exponent(x));
                 }
             }
@@ -186,13 +214,30 @@ impl Density {
             let half = 0.5 * omega * (panel.to - panel.from);
             let mut inner = Complex::ZERO;
             // ∫Pₙ(x)·e^(iax) dx = 2·iⁿ·jₙ(a), exact however fast the wave oscillates.
-            let mut bessel = [half.sin() / half, (half.sin() / half - half.cos()) / half, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
-            (2..ORDER).for_each(|n| bessel[n] = (2 * n - 1) as f64 / half * bessel[n - 1] - bessel[n - 2]);
+            let mut bessel = [
+                half.sin() / half,
+                (half.sin() / half - half.cos()) / half,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+            ];
+            (2..ORDER).for_each(|n| {
+                bessel[n] = (2 * n - 1) as f64 / half * bessel[n - 1] - bessel[n - 2]
+            });
             for (node, mass) in self.rule.nodes.iter().zip(panel.masses) {
                 let (x, mut p) = (2.0 * node - 1.0, [0.0; ORDER]);
                 legendre(x, &mut p);
-                let term = |n: usize| Complex::I.powu(n as u32) * ((2 * n + 1) as f64 * p[n] * bessel[n]);
-                inner += mass * if half.abs() < 2.5 { Complex::cis(half * x) } else { (0..ORDER).map(term).sum() };
+                let term =
+                    |n: usize| Complex::I.powu(n as u32) * ((2 * n + 1) as f64 * p[n] * bessel[n]);
+                inner += mass
+                    * if half.abs() < 2.5 {
+                        Complex::cis(half * x)
+                    } else {
+                        (0..ORDER).map(term).sum()
+                    };
             }
             sum += inner * Complex::cis(0.5 * omega * (panel.from + panel.to));
         }
@@ -211,7 +256,9 @@ impl Panel {
 }
 
 fn faded(panels: &[Panel]) -> bool {
-    panels.last().is_some_and(|last| last.mass() < 1e-30 * panels.iter().map(Panel::mass).sum::<f64>())
+    panels
+        .last()
+        .is_some_and(|last| last.mass() < 1e-30 * panels.iter().map(Panel::mass).sum::<f64>())
 }
 
 /// Tells a tail's kind from its rate of fall at the end and halfway down, on a logarithmic scale.
@@ -224,7 +271,8 @@ fn classify(panels: &[Panel]) -> Tail {
     }
     let depth = last.height().ln();
     let at = |share: f64| {
-        let panel = panels.iter().rfind(|panel| panel.height().ln() > share * depth).unwrap_or(last);
+        let panel =
+            panels.iter().rfind(|panel| panel.height().ln() > share * depth).unwrap_or(last);
         (0.5 * (panel.from + panel.to), panel.height().ln())
     };
     let rate = |a: (f64, f64), b: (f64, f64)| (a.1 - b.1) / (b.0 - a.0);
@@ -244,10 +292,16 @@ mod tests {
         assert_close(laplace.log_moment(1.5), -(1.0f64 - 0.5625).ln(), 1e-9);
         assert_eq!(laplace.log_moment(-2.1), f64::INFINITY);
         let tent = Density::new(|z| (1.0 - (z - 3.0).abs()).max(0.0)).unwrap();
-        assert_close(tent.log_moment(40.0), 120.0 + (2.0 * (40f64.cosh() - 1.0) / 1600.0).ln(), 1e-9);
+        assert_close(
+            tent.log_moment(40.0),
+            120.0 + (2.0 * (40f64.cosh() - 1.0) / 1600.0).ln(),
+            1e-9,
+        );
         let cauchy = Density::new(|z| 1.0 / (1.0 + z * z)).unwrap();
         assert_close(cauchy.fourier(3.0).re, (-3f64).exp(), 1e-6);
-        assert!(cauchy.is_fat(true) && Density::new(|z| (-z.abs().sqrt()).exp()).unwrap().is_fat(false));
+        assert!(
+            cauchy.is_fat(true) && Density::new(|z| (-z.abs().sqrt()).exp()).unwrap().is_fat(false)
+        );
         assert!(!Density::new(|z| z.exp() / (1.0 + z.exp()).powi(2)).unwrap().is_fat(true));
     }
 

@@ -37,7 +37,9 @@ pub fn slope(points: &[[f64; 2]], terms: usize) -> Option<Estimate> {
 /// With two pairs the bound is what second order would leave in the finer, so it holds even if
 /// a kink spoils a higher order. With three it is the disagreement of two extrapolations.
 pub fn extrapolate(results: &[[f64; 2]], order: i32) -> Estimate {
-    let pair = |[h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: i32| v1 + (v1 - v0) / ((h0 / h1).powi(order) - 1.0);
+    let pair = |[h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: i32| {
+        v1 + (v1 - v0) / ((h0 / h1).powi(order) - 1.0)
+    };
     match *results {
         [] => Estimate { value: f64::NAN, error: f64::INFINITY },
         [[_, value]] => Estimate { value, error: f64::INFINITY },

@@ -42,7 +42,11 @@ impl Lu {
         let a = &mut self.entries;
         for k in 0..n {
             let rows = if pivot == Pivot::Largest { k..n } else { k..k + 1 };
-            let best = rows.fold(k, |best, i| if a[i * n + k].abs() > a[best * n + k].abs() { i } else { best });
+            let best =
+                rows.fold(
+                    k,
+                    |best, i| if a[i * n + k].abs() > a[best * n + k].abs() { i } else { best },
+                );
             self.swaps.push(best);
             if best != k {
                 (0..n).for_each(|j| a.swap(k * n + j, best * n + j));
@@ -104,7 +108,9 @@ pub fn balanced(a: &Matrix) -> Matrix {
                 others().for_each(|j| (a[[i, j]], a[[j, i]]) = (0.0, 0.0));
             } else if !(0.125..8.0).contains(&(row / column)) {
                 let factor = (0.5 * (row.log2() - column.log2())).round().exp2();
-                others().for_each(|j| (a[[i, j]], a[[j, i]]) = (a[[i, j]] / factor, a[[j, i]] * factor));
+                others().for_each(|j| {
+                    (a[[i, j]], a[[j, i]]) = (a[[i, j]] / factor, a[[j, i]] * factor)
+                });
                 changed = true;
             }
         }

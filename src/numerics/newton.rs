@@ -15,12 +15,15 @@ impl Linearised {
     pub fn new(u: &[f64], residual: &[f64], jacobian: &[f64], scale: Vec<f64>) -> Self {
         let n = u.len();
         let mut fixed: Vec<bool> = (0..n).map(|i| u[i] == 0.0 && residual[i] == 0.0).collect();
-        while let Some(i) = (0..n).find(|&i| fixed[i] && (0..n).any(|j| !fixed[j] && jacobian[i * n + j] != 0.0)) {
+        while let Some(i) =
+            (0..n).find(|&i| fixed[i] && (0..n).any(|j| !fixed[j] && jacobian[i * n + j] != 0.0))
+        {
             fixed[i] = false;
         }
         let free: Vec<usize> = (0..n).filter(|&i| !fixed[i]).collect();
         let entry = |i: usize, j: usize| jacobian[free[i] * n + free[j]] * scale[free[j]];
-        let size = |i| (0..free.len()).fold(super::TINY, |most: f64, j| most.max(entry(i, j).abs()));
+        let size =
+            |i| (0..free.len()).fold(super::TINY, |most: f64, j| most.max(entry(i, j).abs()));
         let row_size: Vec<f64> = (0..free.len()).map(size).collect();
         let mut lu = Lu::new(free.len(), Pivot::Largest, |i, j| entry(i, j) / row_size[i]);
         lu.regularise(1e-14);
@@ -29,11 +32,18 @@ impl Linearised {
 
     /// The step that cancels `residual`, and its largest entry relative to the scale.
     pub fn step(&self, residual: &[f64]) -> (Vec<f64>, f64) {
-        let mut x: Vec<f64> = self.free.iter().zip(&self.row_size).map(|(&i, size)| -residual[i] / size).collect();
+        let mut x: Vec<f64> =
+            self.free.iter().zip(&self.row_size).map(|(&i, size)| -residual[i] / size).collect();
         self.lu.solve(&mut x);
         let mut step = vec![0.0; residual.len()];
         self.free.iter().zip(&x).for_each(|(&i, x)| step[i] = x * self.scale[i]);
-        (step, x.iter().fold(0.0, |most: f64, x| if x.is_nan() { f64::INFINITY } else { most.max(x.abs()) }))
+        (
+            step,
+            x.iter().fold(
+                0.0,
+                |most: f64, x| if x.is_nan() { f64::INFINITY } else { most.max(x.abs()) },
+            ),
+        )
     }
 }
 
@@ -47,7 +57,11 @@ pub struct Newton<'a> {
 
 impl Newton<'_> {
     /// A zero of the system that `f(u, residual, jacobian)` evaluates, returning whether it could.
-    pub fn solve(&self, start: &[f64], mut f: impl FnMut(&[f64], &mut [f64], &mut [f64]) -> bool) -> Option<Vec<f64>> {
+    pub fn solve(
+        &self,
+        start: &[f64],
+        mut f: impl FnMut(&[f64], &mut [f64], &mut [f64]) -> bool,
+    ) -> Option<Vec<f64>> {
         let n = start.len();
         let (mut u, mut residual, mut jacobian) = (start.to_vec(), vec![0.0; n], vec![0.0; n * n]);
         let mut evaluate = |u: &[f64], residual: &mut [f64], jacobian: &mut [f64]| {
@@ -61,7 +75,8 @@ impl Newton<'_> {
             let scale = u.iter().zip(self.floor).map(|(u, floor)| u.abs().max(*floor)).collect();
             let linear = Linearised::new(&u, &residual, &jacobian, scale);
             let (step, size) = linear.step(&residual);
-            let moved = |share: f64| u.iter().zip(&step).map(|(u, s)| u + share * s).collect::<Vec<_>>();
+            let moved =
+                |share: f64| u.iter().zip(&step).map(|(u, s)| u + share * s).collect::<Vec<_>>();
             if size <= self.tolerance {
                 return Some(moved(1.0));
             } else if !size.is_finite() {

@@ -36,7 +36,10 @@ impl Gauss {
 
     /// Nodes and weights on [from, to].
     pub fn on(&self, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
-        self.nodes.iter().zip(&self.weights).map(move |(x, w)| (from + (to - from) * x, (to - from) * w))
+        self.nodes
+            .iter()
+            .zip(&self.weights)
+            .map(move |(x, w)| (from + (to - from) * x, (to - from) * w))
     }
 
     /// The polynomial that is 1 at node `j` and 0 at the others.
@@ -47,7 +50,11 @@ impl Gauss {
 
     /// The slope of `basis(j, ·)` at node `i`.
     pub fn slope(&self, j: usize, i: usize) -> f64 {
-        let gaps = |a: usize| (0..self.nodes.len()).filter(move |&k| k != a).map(move |k| self.nodes[a] - self.nodes[k]);
+        let gaps = |a: usize| {
+            (0..self.nodes.len())
+                .filter(move |&k| k != a)
+                .map(move |k| self.nodes[a] - self.nodes[k])
+        };
         if i == j {
             gaps(i).map(f64::recip).sum()
         } else {

@@ -49,17 +49,27 @@ impl Padding {
     /// For sources that first move by a whole number of cells, `shift`.
     pub fn new(len: usize, edges: [Edge; 2], reach: Reach, shift: f64) -> Self {
         let (n, closed) = (len as f64, !edges.contains(&Edge::Absorbing));
-        let shift = if closed { shift % (2.0 * n) } else { shift.clamp(-n - reach.full.min(n), n + reach.full.min(n)) };
+        let shift = if closed {
+            shift % (2.0 * n)
+        } else {
+            shift.clamp(-n - reach.full.min(n), n + reach.full.min(n))
+        };
         let most = (2.0 * n).max((32.0 * n).min(65536.0)).max(4096.0);
         let needed = |edge: Edge| match edge {
             Edge::Absorbing => 0.0,
-            // An image is always further away than its source, so only its core matters.
-            Edge::Reflecting => reach.core,
-            Edge::Periodic => reach.full.min(n + reach.core),
+            Edge::Reflecting | Edge::Periodic => reach.full.min(n + reach.core),
         };
-        let [before, after] = edges.map(|edge| (needed(edge).min(most) + shift.abs()) as usize + 24);
+        let [before, after] =
+            edges.map(|edge| (needed(edge).min(most) + shift.abs()) as usize + 24);
         let total = (before + len + after).next_multiple_of(8);
-        Self { len, edges, before, total, shift: shift as isize, overflows: closed && reach.core > most }
+        Self {
+            len,
+            edges,
+            before,
+            total,
+            shift: shift as isize,
+            overflows: closed && reach.core > most,
+        }
     }
 
     /// Copies the sources into `padded`, with `fill` around them.

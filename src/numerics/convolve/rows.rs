@@ -24,7 +24,10 @@ pub fn spread_rows<E: Send, R: FnMut(usize, &mut Vec<f64>) -> Result<isize, E>>(
                 let first = from as isize + row(from, &mut weights)?;
                 let target = first.clamp(0, len as isize) as usize;
                 let landing = weights.get((-first).max(0) as usize..).unwrap_or(&[]);
-                total[target..].iter_mut().zip(landing).for_each(|(sum, w)| *sum += source[from] * w);
+                total[target..]
+                    .iter_mut()
+                    .zip(landing)
+                    .for_each(|(sum, w)| *sum += source[from] * w);
                 (low, high) = (low.min(target), high.max(len.min(target + landing.len())));
             }
             Ok((low, total[low..high.max(low)].to_vec()))

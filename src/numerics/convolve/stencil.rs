@@ -19,7 +19,12 @@ impl Stencil {
     pub fn new(first: isize, weights: Vec<f64>) -> Self {
         let skipped = weights.iter().take_while(|&&w| w == 0.0).count();
         let end = weights.iter().rposition(|&w| w != 0.0).map_or(skipped, |last| last + 1);
-        Self { first: first + skipped as isize, weights: weights[skipped..end].to_vec(), tiles: None, work: Vec::new() }
+        Self {
+            first: first + skipped as isize,
+            weights: weights[skipped..end].to_vec(),
+            tiles: None,
+            work: Vec::new(),
+        }
     }
 
     pub fn uses_fft(&self) -> bool {

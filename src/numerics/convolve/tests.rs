@@ -21,9 +21,16 @@ fn data(kind: u8, len: usize, seed: u64) -> Vec<f64> {
 }
 
 /// Sends each source to each place that it reaches, folding the places into the line.
-fn direct(source: &[f64], edge: Edge, reach: isize, weight: impl Fn(usize, isize) -> f64) -> Vec<f64> {
+fn direct(
+    source: &[f64],
+    edge: Edge,
+    reach: isize,
+    weight: impl Fn(usize, isize) -> f64,
+) -> Vec<f64> {
     let (mut out, n) = (vec![0.0; source.len()], source.len() as isize);
-    for (from, offset) in (0..source.len()).flat_map(|from| (-reach..=reach).map(move |offset| (from, offset))) {
+    for (from, offset) in
+        (0..source.len()).flat_map(|from| (-reach..=reach).map(move |offset| (from, offset)))
+    {
         let to = from as isize + offset;
         let to = match edge {
             Edge::Absorbing if !(0..n).contains(&to) => continue,
@@ -36,7 +43,8 @@ fn direct(source: &[f64], edge: Edge, reach: isize, weight: impl Fn(usize, isize
 }
 
 fn fast(padding: Padding, source: &[f64], spread: impl FnOnce(&[f64], &mut [f64])) -> Vec<f64> {
-    let (mut padded, mut landed, mut out) = (Vec::new(), vec![0.0; padding.total], vec![0.0; source.len()]);
+    let (mut padded, mut landed, mut out) =
+        (Vec::new(), vec![0.0; padding.total], vec![0.0; source.len()]);
     padding.place(source, 0.0, &mut padded);
     spread(&padded, &mut landed);
     padding.fold(source, &landed, &mut out);
@@ -58,7 +66,9 @@ fn reach_of(rate: f64) -> Reach {
 
 #[test]
 fn exponential_weights_keep_mass_and_mean_at_any_width() {
-    for (gamma, rate, fraction) in [(false, 0.1, 0.0), (true, 0.3, 0.4), (false, 30.0, 0.1), (true, 900.0, 0.7)] {
+    for (gamma, rate, fraction) in
+        [(false, 0.1, 0.0), (true, 0.3, 0.4), (false, 30.0, 0.1), (true, 900.0, 0.7)]
+    {
         let weight = |offset: isize| Exponential { gamma, fraction }.weight(rate, offset);
         assert_close((-900..900).map(weight).sum(), 1.0, 1e-13);
         assert_close((-900..900).map(|j| j as f64 * weight(j)).sum(), fraction, 1e-11);

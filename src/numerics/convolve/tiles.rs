@@ -39,10 +39,15 @@ fn block(values: &[f64], index: usize, width: usize) -> &[f64] {
 impl Tiles {
     pub fn new(first: isize, given: &[f64], len: usize) -> Self {
         let size = len.next_power_of_two().max(SMALLEST);
-        let at = |index: usize| given.get((index as isize - size as isize - first) as usize).copied().unwrap_or(0.0);
+        let at = |index: usize| {
+            given.get((index as isize - size as isize - first) as usize).copied().unwrap_or(0.0)
+        };
         let weights: Vec<f64> = (0..2 * size).map(at).collect();
-        let widths = std::iter::successors(Some(SMALLEST), |width| Some(2 * width).filter(|&w| w <= size));
-        let ranges = widths.map(|width| weights.chunks(width).map(|part| [least(part), peak(part)]).collect()).collect();
+        let widths =
+            std::iter::successors(Some(SMALLEST), |width| Some(2 * width).filter(|&w| w <= size));
+        let ranges = widths
+            .map(|width| weights.chunks(width).map(|part| [least(part), peak(part)]).collect())
+            .collect();
         Self { size, weights, ranges, spectra: HashMap::new(), planner: RealFftPlanner::new() }
     }
 
@@ -67,7 +72,8 @@ impl Tiles {
                 let bounds = |from: usize| {
                     let first = self.first_block(width, target as isize - from as isize);
                     let (a, b) = (self.ranges[level][first], self.ranges[level][first + 1]);
-                    [a[0].min(b[0]), a[1].max(b[1])].map(|weight| weight * masses.get(from).unwrap_or(&0.0))
+                    [a[0].min(b[0]), a[1].max(b[1])]
+                        .map(|weight| weight * masses.get(from).unwrap_or(&0.0))
                 };
                 let floor = sources.iter().map(|&from| bounds(from)[0]).sum::<f64>() + least(out);
                 let (mut safe, mut split) = (Vec::new(), Vec::new());
@@ -76,7 +82,11 @@ impl Tiles {
                     if most < (SKIPPED * floor).max(TINY) {
                         continue;
                     } else if level == 0 {
-                        self.directly(target as isize - from as isize, block(source, from, width), out);
+                        self.directly(
+                            target as isize - from as isize,
+                            block(source, from, width),
+                            out,
+                        );
                     } else if 8.0 * f64::EPSILON * most <= ROUND_OFF * floor {
                         safe.push(from);
                     } else {
@@ -93,10 +103,15 @@ impl Tiles {
     }
 
     fn directly(&self, apart: isize, source: &[f64], out: &mut [f64]) {
-        let weights = &self.weights[(self.first_block(SMALLEST, apart) + 1) * SMALLEST + 1 - source.len()..];
+        let weights =
+            &self.weights[(self.first_block(SMALLEST, apart) + 1) * SMALLEST + 1 - source.len()..];
         wide(
             #[inline(always)]
-            || out.iter_mut().zip(correlate::<SMALLEST>(source, weights)).for_each(|(out, more)| *out += more),
+            || {
+                out.iter_mut()
+                    .zip(correlate::<SMALLEST>(source, weights))
+                    .for_each(|(out, more)| *out += more)
+            },
         );
     }
 
@@ -108,7 +123,8 @@ impl Tiles {
         transformed: &mut HashMap<usize, Vec<Complex>>,
         out: &mut [f64],
     ) {
-        let (forward, inverse) = (self.planner.plan_fft_forward(2 * width), self.planner.plan_fft_inverse(2 * width));
+        let (forward, inverse) =
+            (self.planner.plan_fft_forward(2 * width), self.planner.plan_fft_inverse(2 * width));
         // The buffers come from the plans, so their lengths are right and neither transform can fail.
         let transform = |values: &[f64]| {
             let (mut input, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
@@ -121,11 +137,17 @@ impl Tiles {
             let apart = target as isize - from as isize;
             let weights = &self.weights[self.first_block(width, apart) * width..][..2 * width];
             let kernel = self.spectra.entry((width, apart)).or_insert_with(|| transform(weights));
-            let data = transformed.entry(from).or_insert_with(|| transform(block(source, from, width)));
-            total.iter_mut().zip(kernel.iter().zip(&*data)).for_each(|(total, (k, d))| *total += k * d);
+            let data =
+                transformed.entry(from).or_insert_with(|| transform(block(source, from, width)));
+            total
+                .iter_mut()
+                .zip(kernel.iter().zip(&*data))
+                .for_each(|(total, (k, d))| *total += k * d);
         }
         let mut result = inverse.make_output_vec();
         let _ = inverse.process(&mut total, &mut result);
-        out.iter_mut().zip(&result[width..]).for_each(|(out, more)| *out += more / (2 * width) as f64);
+        out.iter_mut()
+            .zip(&result[width..])
+            .for_each(|(out, more)| *out += more / (2 * width) as f64);
     }
 }

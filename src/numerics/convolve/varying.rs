@@ -42,9 +42,10 @@ impl Varying {
     pub fn spread(&mut self, form: Exponential, rates: &[f64], source: &[f64], out: &mut [f64]) {
         self.prepare(form, rates, source, out);
         let occupied = rates.chunks(BLOCK).zip(&self.blocks).filter(|(_, block)| block[0] > 0.0);
-        let (low, high) = occupied.fold((f64::INFINITY, 0.0), |(low, high): (f64, f64), (rates, block)| {
-            (low.min(block[1]), high.max(peak(rates).min(750.0)))
-        });
+        let (low, high) =
+            occupied.fold((f64::INFINITY, 0.0), |(low, high): (f64, f64), (rates, block)| {
+                (low.min(block[1]), high.max(peak(rates).min(750.0)))
+            });
         if low > high {
             return;
         }
@@ -58,7 +59,8 @@ impl Varying {
             let last = ln((high - low + offset) / offset) / spacing;
             if last > MOST_RATES {
                 self.rates_used = 0;
-                self.far = (0..out.len()).map(|target| self.exact(form, rates, target, 0.0)[0]).collect();
+                self.far =
+                    (0..out.len()).map(|target| self.exact(form, rates, target, 0.0)[0]).collect();
                 break;
             }
             self.rates_used = last as usize + NODES;
@@ -75,7 +77,10 @@ impl Varying {
     /// Fills in `sent` and `blocks`, and starts `out` with what stays in the two nearest cells.
     fn prepare(&mut self, form: Exponential, rates: &[f64], source: &[f64], out: &mut [f64]) {
         let len = source.len();
-        self.sent.iter_mut().chain([&mut self.places, &mut self.far]).for_each(|buffer| buffer.resize(len, 0.0));
+        self.sent
+            .iter_mut()
+            .chain([&mut self.places, &mut self.far])
+            .for_each(|buffer| buffer.resize(len, 0.0));
         let [left, right] = &mut self.sent;
         let (left, right, next) = (&mut left[..len], &mut right[..len], &mut self.far[..len]);
         let (rates, out) = (&rates[..len], &mut out[..len]);
@@ -90,14 +95,23 @@ impl Varying {
                 out[1..].iter_mut().zip(&*next).for_each(|(out, moved)| *out += moved);
             },
         );
-        let summary = |((left, right), rates)| [BLOCK as f64 * peak(left).max(peak(right)), least(rates)];
+        let summary =
+            |((left, right), rates)| [BLOCK as f64 * peak(left).max(peak(right)), least(rates)];
         self.blocks.clear();
-        self.blocks.extend(left.chunks(BLOCK).zip(right.chunks(BLOCK)).zip(rates.chunks(BLOCK)).map(summary));
+        self.blocks.extend(
+            left.chunks(BLOCK).zip(right.chunks(BLOCK)).zip(rates.chunks(BLOCK)).map(summary),
+        );
     }
 
-    fn interpolate(&mut self, form: Exponential, rates: &[f64], [low, high, offset, spacing]: [f64; 4]) {
+    fn interpolate(
+        &mut self,
+        form: Exponential,
+        rates: &[f64],
+        [low, high, offset, spacing]: [f64; 4],
+    ) {
         let node = |k: usize| low + offset * (exp((k as f64 - 4.0) * spacing) - 1.0);
-        let decays: Vec<f64> = (0..self.rates_used.next_multiple_of(GROUP)).map(|k| exp(-node(k))).collect();
+        let decays: Vec<f64> =
+            (0..self.rates_used.next_multiple_of(GROUP)).map(|k| exp(-node(k))).collect();
         let (top, scale) = ((self.rates_used - NODES + 1) as f64 - 1e-9, spacing.recip());
         let (places, far, [left, right]) = (&mut self.places, &mut self.far, &self.sent);
         far.fill(0.0);
@@ -148,17 +162,25 @@ impl Varying {
                 for (block, &[most, slowest]) in self.blocks.iter().enumerate() {
                     let (from, to) = (block * BLOCK, rates.len().min((block + 1) * BLOCK));
                     let gap = from.saturating_sub(target + 1).max(target.saturating_sub(to + 1));
-                    let log_most = ((most.to_bits() >> 52) as f64 - 1022.0) * std::f64::consts::LN_2;
+                    let log_most =
+                        ((most.to_bits() >> 52) as f64 - 1022.0) * std::f64::consts::LN_2;
                     if slowest * gap as f64 > bound + log_most + longest {
                         continue;
                     }
                     for at in (from..to).step_by(8) {
-                        let (rates, left, right) = (&rates[at..at + 8], &self.sent[0][at..at + 8], &self.sent[1][at..at + 8]);
+                        let (rates, left, right) = (
+                            &rates[at..at + 8],
+                            &self.sent[0][at..at + 8],
+                            &self.sent[1][at..at + 8],
+                        );
                         for l in 0..8 {
                             let ahead = (target as f64 - at as f64) - LANE[l];
                             let steps = larger(ahead - 2.0, -1.0 - ahead);
-                            let (sent, gap) = if ahead > 0.0 { (right[l], to_right) } else { (left[l], to_left) };
-                            let term = sent * exp(-rates[l] * steps) * if form.gamma { gap + steps } else { 1.0 };
+                            let (sent, gap) =
+                                if ahead > 0.0 { (right[l], to_right) } else { (left[l], to_left) };
+                            let term = sent
+                                * exp(-rates[l] * steps)
+                                * if form.gamma { gap + steps } else { 1.0 };
                             let term = if steps < 0.0 { 0.0 } else { term };
                             sum[l] += term;
                             magnitude[l] += term.abs();
@@ -195,7 +217,13 @@ fn lagrange(places: &[f64; CHUNK], sent: &[f64; CHUNK]) -> [[f64; CHUNK]; NODES]
 
 /// Runs every fixed rate's recursion along the line, adding their sum to `out`.
 #[inline(always)]
-fn sweep<const RIGHTWARD: bool, const GAMMA: bool>(decays: &[f64], gap: f64, places: &[f64], sent: &[f64], out: &mut [f64]) {
+fn sweep<const RIGHTWARD: bool, const GAMMA: bool>(
+    decays: &[f64],
+    gap: f64,
+    places: &[f64],
+    sent: &[f64],
+    out: &mut [f64],
+) {
     let (rates, len) = (decays.len(), sent.len().min(out.len()));
     let mut table = vec![0.0; CHUNK * rates];
     let mut states = vec![[[0.0; GROUP]; 2]; rates / GROUP];
@@ -216,7 +244,9 @@ fn sweep<const RIGHTWARD: bool, const GAMMA: bool>(decays: &[f64], gap: f64, pla
         }
         let mut sums = [[0.0; 8]; CHUNK];
         idle = true;
-        for (group, (state, decay)) in states.iter_mut().zip(decays.as_chunks::<GROUP>().0).enumerate() {
+        for (group, (state, decay)) in
+            states.iter_mut().zip(decays.as_chunks::<GROUP>().0).enumerate()
+        {
             let [mut once, mut twice] = *state;
             for step in 0..CHUNK {
                 let i = if RIGHTWARD { step } else { CHUNK - 1 - step };
@@ -229,7 +259,9 @@ fn sweep<const RIGHTWARD: bool, const GAMMA: bool>(decays: &[f64], gap: f64, pla
                     once[k] = decay[k] * once[k] + std::mem::take(&mut added[k]);
                     value[k] = if GAMMA { gap * once[k] + twice[k] } else { once[k] };
                 }
-                (0..8).for_each(|l| sums[i][l] += (value[l] + value[l + 8]) + (value[l + 16] + value[l + 24]));
+                (0..8).for_each(|l| {
+                    sums[i][l] += (value[l] + value[l + 8]) + (value[l + 16] + value[l + 24])
+                });
             }
             for k in 0..GROUP {
                 (state[0][k], state[1][k]) = (flush(once[k]), flush(twice[k]));

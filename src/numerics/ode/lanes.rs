@@ -56,7 +56,8 @@ pub fn integrate_lanes(
                 for i in 0..n {
                     let slope = combine(&ERROR, &k, i, n);
                     for l in 0..LANES {
-                        let own = (h[l] * slope[l]).abs() / (tolerance * larger(y[i][l].abs(), next[i][l].abs()) + TINY);
+                        let own = (h[l] * slope[l]).abs()
+                            / (tolerance * larger(y[i][l].abs(), next[i][l].abs()) + TINY);
                         error[l] = larger(smaller(own, 1e10), error[l]);
                     }
                 }

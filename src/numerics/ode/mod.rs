@@ -70,7 +70,8 @@ impl Solver {
         let zeros = || vec![0.0; y.len()];
         let mut k: [Vec<f64>; 7] = std::array::from_fn(|_| zeros());
         flow.rates(t, y, &mut k[0]);
-        let pace = y.iter().zip(&k[0]).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
+        let pace =
+            y.iter().zip(&k[0]).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
         let h = 0.01 / pace.fold(0.0, f64::max);
         Self {
             t,
@@ -104,7 +105,8 @@ impl Solver {
     fn explicit(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
         for (stage, weights) in STAGES.iter().enumerate() {
             for i in 0..self.y.len() {
-                self.next[i] = self.y[i] + h * weights.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
+                self.next[i] =
+                    self.y[i] + h * weights.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
             }
             flow.rates(self.t + h * NODES[stage + 1], &self.next, &mut self.k[stage + 1]);
         }
@@ -116,7 +118,13 @@ impl Solver {
     /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
     fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, stiff: bool) -> (f64, usize) {
         if stiff {
-            self.implicit.step(flow, (self.t, h), (&self.y, &self.k[0]), &mut self.next, &mut self.error);
+            self.implicit.step(
+                flow,
+                (self.t, h),
+                (&self.y, &self.k[0]),
+                &mut self.next,
+                &mut self.error,
+            );
             flow.rates(self.t + h, &self.next, &mut self.k[6]);
         } else {
             self.explicit(flow, h);
@@ -125,8 +133,13 @@ impl Solver {
         for i in 0..self.y.len() {
             let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
             // From exactly zero no step is relatively accurate, so a very short one must do.
-            let short = if self.y[i] == 0.0 { 1e-9 * self.first_h.max(1e-3 * self.t.abs()) / h } else { 0.0 };
-            let error = self.error[i].abs() / (size * (self.tolerance + short) + h * self.noise[i] + TINY);
+            let short = if self.y[i] == 0.0 {
+                1e-9 * self.first_h.max(1e-3 * self.t.abs()) / h
+            } else {
+                0.0
+            };
+            let error =
+                self.error[i].abs() / (size * (self.tolerance + short) + h * self.noise[i] + TINY);
             if !(error.is_finite() && self.next[i].is_finite() && self.k[6][i].is_finite()) {
                 return (f64::INFINITY, i);
             } else if error > worst.0 {
@@ -174,7 +187,8 @@ impl Solver {
         for _ in 0..400 {
             let h = self.h.min(room);
             let (error, unknown) = self.attempt(flow, h, self.stiff);
-            let factor = (0.9 * error.powf(if self.stiff { -1.0 / 6.0 } else { -0.2 })).clamp(0.1, 5.0);
+            let factor =
+                (0.9 * error.powf(if self.stiff { -1.0 / 6.0 } else { -0.2 })).clamp(0.1, 5.0);
             if error <= 1.0 {
                 self.h = if h < self.h { self.h.max(h * factor) } else { h * factor };
                 self.accept(if h == room { limit } else { self.t + h });
@@ -191,7 +205,8 @@ impl Solver {
     fn accept(&mut self, t: f64) {
         for i in 0..self.y.len() {
             let value = flush(self.next[i]);
-            self.signed[i] |= value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
+            self.signed[i] |=
+                value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
             self.largest[i] = self.largest[i].max(value.abs());
             self.y[i] = value;
         }
@@ -201,13 +216,19 @@ impl Solver {
     }
 
     /// Steps to `to`, but gives up after `most` steps.
-    pub fn advance(&mut self, flow: &mut (impl Flow + ?Sized), to: f64, most: usize) -> Result<(), Stall> {
+    pub fn advance(
+        &mut self,
+        flow: &mut (impl Flow + ?Sized),
+        to: f64,
+        most: usize,
+    ) -> Result<(), Stall> {
         let last = self.steps + most;
         while self.t < to {
             self.step(flow, to)?;
             if self.steps > last {
                 let pace = |i: usize| (self.k[0][i] / self.y[i]).abs();
-                let unknown = (0..self.y.len()).fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
+                let unknown = (0..self.y.len())
+                    .fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
                 return Err(Stall { unknown, time: self.t, value: self.y[unknown] });
             }
         }

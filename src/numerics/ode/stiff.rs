@@ -32,7 +32,9 @@ impl Extrapolation {
         let n = y.len();
         for parts in 1..=ORDER {
             let small = h / parts as f64;
-            self.lu.factor(n, Pivot::Diagonal, |i, j| f64::from(u8::from(i == j)) - small * self.jacobian[i * n + j]);
+            self.lu.factor(n, Pivot::Diagonal, |i, j| {
+                f64::from(u8::from(i == j)) - small * self.jacobian[i * n + j]
+            });
             let change = &mut self.table[parts - 1];
             change.clear();
             change.resize(n, 0.0);
@@ -48,7 +50,10 @@ impl Extrapolation {
             for column in (1..parts).rev() {
                 let weight = column as f64 / (parts - column) as f64;
                 let (older, newer) = self.table.split_at_mut(column);
-                older[column - 1].iter_mut().zip(&newer[0]).for_each(|(old, new)| *old = new + weight * (new - *old));
+                older[column - 1]
+                    .iter_mut()
+                    .zip(&newer[0])
+                    .for_each(|(old, new)| *old = new + weight * (new - *old));
             }
         }
         for i in 0..n {

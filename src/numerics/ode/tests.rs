@@ -48,14 +48,16 @@ fn robertsons_stiff_reaction_takes_few_steps() {
 
 #[test]
 fn a_chain_of_empty_stages_fills() {
-    let stages = |_, y: &[f64]| (0..9).map(|i| if i == 0 { -y[0] } else { y[i - 1] - y[i] }).collect();
+    let stages =
+        |_, y: &[f64]| (0..9).map(|i| if i == 0 { -y[0] } else { y[i - 1] - y[i] }).collect();
     let solver = solve(stages, &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], 2.0).unwrap();
     assert_close(solver.y[8], 256.0 / 40320.0 * (-2f64).exp(), 1e-8);
 }
 
 #[test]
 fn round_off_in_a_vanishing_unknown_does_not_stall() {
-    let solver = solve(|_, y| vec![1.0 - y[0], 1.0 - y[0] - 2.0 * y[1]], &[0.5, 0.5], 200.0).unwrap();
+    let solver =
+        solve(|_, y| vec![1.0 - y[0], 1.0 - y[0] - 2.0 * y[1]], &[0.5, 0.5], 200.0).unwrap();
     assert!(solver.y[1].abs() < 1e-14 && solver.steps < 20_000, "{}", solver.steps);
 }
 

@@ -1,0 +1,96 @@
+//! Fields that several analyses have: a guess at a state, some species, a range of a parameter.
+
+use crate::experiment::{Fields, Formula, Item, Reader, Setting};
+use crate::model::Case;
+use crate::numerics::between;
+use crate::source::Problem;
+
+/// `near` or `into`. A species that it leaves out is absent.
+pub struct Guess(Vec<(usize, Formula)>);
+
+impl Guess {
+    pub fn read(reader: &mut Reader, fields: Fields, name: &str) -> Result<Option<Self>, Problem> {
+        let Some(item) = fields.get(name) else { return Ok(None) };
+        Ok(Some(Self(reader.indexed(item.entries()?, Setting::Number, Reader::species))))
+    }
+
+    pub fn names(&self, species: usize) -> bool {
+        self.0.iter().any(|entry| entry.0 == species)
+    }
+
+    /// A value for each species.
+    pub fn values(&self, case: &Case) -> Result<Vec<f64>, Problem> {
+        let mut all = vec![0.0; case.model.species().len()];
+        for (species, formula) in &self.0 {
+            all[*species] = formula.finite(&case.values, &case.model.species()[*species])?;
+        }
+        Ok(all)
+    }
+}
+
+/// `of`: one species or a list of them.
+pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Problem> {
+    let mut all = Vec::new();
+    for item in item.one_or_more() {
+        let found = reader.species(item.text()?, item.span);
+        let species = reader.attempt(found).unwrap_or(0);
+        if !all.contains(&species) {
+            all.push(species);
+        }
+    }
+    if all.is_empty() {
+        Err(item.expected("at least one species", "such as `of: \"N\"`"))
+    } else {
+        Ok(all)
+    }
+}
+
+/// `prefix.NAME` for each species.
+pub fn per_species<'a>(
+    prefix: &'a str,
+    species: &'a [String],
+) -> impl Iterator<Item = String> + 'a {
+    species.iter().map(move |name| format!("{prefix}.{name}"))
+}
+
+pub fn names(list: &[&str]) -> Vec<String> {
+    list.iter().map(|name| (*name).to_owned()).collect()
+}
+
+/// `param`, `from` and `to`.
+pub struct Range {
+    pub param: usize,
+    pub name: String,
+    ends: [Formula; 2],
+}
+
+impl Range {
+    pub fn read(reader: &mut Reader, fields: Fields) -> Result<Self, Problem> {
+        let item = fields.need("param")?;
+        let ends = [reader.number(fields.need("from")?), reader.number(fields.need("to")?)];
+        Ok(Self {
+            param: reader.param(item.text()?, item.span)?,
+            name: item.text()?.to_owned(),
+            ends,
+        })
+    }
+
+    pub fn ends(&self, case: &Case) -> Result<[f64; 2], Problem> {
+        let from = self.ends[0].finite(&case.values, "from")?;
+        Ok([
+            from,
+            self.ends[1].checked(&case.values, "to", "different from `from`", |to| {
+                (to - from).is_normal()
+            })?,
+        ])
+    }
+}
+
+/// The `index`th of `count` values that are evenly spaced on a logarithmic scale, exact at the ends.
+pub fn between_logarithmic(from: f64, to: f64, index: usize, count: usize) -> f64 {
+    match index {
+        0 => from,
+        _ if index + 1 == count => to,
+        _ => 10f64.powf(between(from.log10(), to.log10(), index, count)),
+    }
+}

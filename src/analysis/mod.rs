@@ -1,0 +1,102 @@
+//! The analyses: a model in, a section of the report out. Each reads its own fields.
+
+mod entry;
+mod equilibrium;
+mod expression;
+mod fields;
+mod homogenization;
+mod stability;
+mod sweep;
+mod threshold;
+
+pub use entry::Entry;
+pub use expression::Expression;
+pub use sweep::{Row, RowStore};
+
+use crate::cancel::Cancel;
+use crate::experiment::{Item, Reader, Settings};
+use crate::model::{Case, Halt, Model};
+use crate::report::Section;
+use crate::source::Problem;
+
+pub trait Analysis: Send + Sync {
+    /// The names of its results. `#` stands for any number from 1.
+    fn results(&self) -> Vec<String>;
+
+    /// Fills in `section`. What it holds at a `Halt` is kept, and the other results are missing.
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt>;
+
+    /// Whether a result comes from following the model through time, and so is slow.
+    fn simulated(&self, _result: &str) -> bool {
+        false
+    }
+
+    /// Refuses values that are wrong on their face, before anything runs.
+    fn check(&self, _case: &Case) -> Result<(), Problem> {
+        Ok(())
+    }
+
+    /// The expressions over results that it evaluates through `Context::probe`.
+    fn expressions(&self) -> &[Expression] {
+        &[]
+    }
+
+    /// The parameters whose values in the file do not matter to it, since it sets them itself.
+    fn replaces(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// How many rows it has to share among shards.
+    fn rows(&self, _case: &Case) -> Option<usize> {
+        None
+    }
+}
+
+/// How much of an analysis's output anyone will look at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Keep {
+    Values,
+    Tables,
+    /// Also charts and profiles.
+    Pictures,
+}
+
+/// Is offered a way to build the section so far, and takes it up now and then.
+pub type Progress<'a> = &'a (dyn Fn(&dyn Fn() -> Section) + Sync);
+
+pub struct Context<'a> {
+    pub cancel: &'a Cancel,
+    pub keep: Keep,
+    pub progress: Progress<'a>,
+    /// Evaluates the analysis's `expressions` under other settings.
+    pub probe: &'a (dyn Fn(Settings) -> Result<Row, Halt> + Sync),
+    /// For each of its `expressions`, whether it needs a simulation.
+    pub simulated: &'a [bool],
+    pub rows: Option<&'a dyn RowStore>,
+}
+
+/// When an analysis runs, so that quick answers never wait for slow ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Turn {
+    First,
+    Later,
+    Last,
+}
+
+pub struct Kind {
+    pub name: &'static str,
+    read: fn(&mut Reader, &Model, &Item) -> Result<Box<dyn Analysis>, Problem>,
+    pub turn: Turn,
+    /// Whether it concerns the well-mixed model, which a landscape of patches lacks.
+    well_mixed: bool,
+    /// The names of the charts that `figures` can show.
+    pub charts: &'static [&'static str],
+}
+
+#[rustfmt::skip]
+const KINDS: &[Kind] = &[
+    Kind { name: "Equilibrium", read: equilibrium::read, turn: Turn::First, well_mixed: true, charts: &[] },
+    Kind { name: "Homogenization", read: homogenization::read, turn: Turn::First, well_mixed: false, charts: &[] },
+    Kind { name: "Sweep", read: sweep::read, turn: Turn::Last, well_mixed: false, charts: &["sweep", "curves"] },
+    Kind { name: "Threshold", read: threshold::read, turn: Turn::Later, well_mixed: false, charts: &[] },
+];

@@ -1,0 +1,114 @@
+//! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
+
+use crate::model::mixed::Mixed;
+use crate::model::{Clock, Halt};
+use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
+use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
+use crate::numerics::scatter;
+use crate::report::{Condition, Standing};
+
+pub struct Stability {
+    pub jacobian: Matrix,
+    /// The least stable first.
+    pub eigenvalues: Vec<Complex>,
+    /// The first eigenvalue's modulus for steps, and its real part for flows.
+    pub leading: f64,
+    /// `Marginal` if the equilibrium's own error could turn the verdict.
+    pub standing: Standing,
+    clock: Clock,
+}
+
+/// How far an eigenvalue lies beyond the boundary of stability.
+pub fn excess(clock: Clock, eigenvalue: Complex) -> f64 {
+    if clock == Clock::Steps { eigenvalue.norm() - 1.0 } else { eigenvalue.re }
+}
+
+/// The eigenvalues of a Jacobian, the least stable first.
+pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
+    let none = || Halt::Missing("the equations have no finite derivative at this state".into());
+    let mut all = eigenvalues(jacobian).ok_or_else(none)?;
+    all.sort_by(|a, b| excess(clock, *b).total_cmp(&excess(clock, *a)).then(b.im.total_cmp(&a.im)));
+    Ok(all)
+}
+
+pub fn jacobian_at(system: &mut dyn Mixed, u: &[f64]) -> Result<Matrix, Halt> {
+    let (n, mut entries) = (u.len(), vec![0.0; u.len() * u.len()]);
+    system.evaluate(0.0, u, &mut vec![0.0; n], Some(&mut entries))?;
+    Ok(square(n, &entries))
+}
+
+impl Stability {
+    pub fn at(system: &mut dyn Mixed, u: &[f64]) -> Result<Self, Halt> {
+        let (clock, jacobian) = (system.clock(), jacobian_at(system, u)?);
+        let eigenvalues = spectrum(clock, &jacobian)?;
+        let beyond = excess(clock, eigenvalues[0]);
+        let size = balanced(&jacobian)
+            .iter()
+            .fold(f64::from(u8::from(clock == Clock::Steps)), |most, v| most.max(v.abs()));
+        let mut doubt = 100.0 * system.noise() * size;
+        // At a fold, the equilibrium is known only to the square root of the noise.
+        for trial in (0..3).take_while(|_| beyond.abs() < 1e-5 * size.max(1.0)) {
+            let nudge = |(i, u): (usize, &f64)| {
+                u * (1.0 + 4e-8 * (scatter(&[trial, i as u64]) - 0.5).signum())
+            };
+            let nearby = jacobian_at(system, &u.iter().enumerate().map(nudge).collect::<Vec<_>>())?;
+            doubt = doubt.max(
+                spectrum(clock, &nearby).map_or(0.0, |all| (excess(clock, all[0]) - beyond).abs()),
+            );
+        }
+        let standing = match beyond {
+            _ if beyond.abs() <= doubt => Standing::Marginal,
+            ..0.0 => Standing::Holds,
+            _ => Standing::Fails,
+        };
+        let leading = if clock == Clock::Steps { eigenvalues[0].norm() } else { beyond };
+        Ok(Self { jacobian, eigenvalues, leading, standing, clock })
+    }
+
+    pub fn is_stable(&self) -> bool {
+        self.standing == Standing::Holds
+    }
+
+    pub fn verdict(&self) -> &'static str {
+        match self.standing {
+            Standing::Holds => "stable",
+            Standing::Marginal => "marginal",
+            Standing::Fails => "unstable",
+        }
+    }
+
+    /// The Jury or Routh–Hurwitz conditions.
+    pub fn conditions(&self) -> Vec<Condition> {
+        let criteria = if self.clock == Clock::Steps {
+            jury(&self.jacobian)
+        } else {
+            routh_hurwitz(&self.jacobian)
+        };
+        let closeness = |margin: f64, size: f64| margin.abs() / size.max(f64::MIN_POSITIVE);
+        let closest =
+            criteria.iter().map(|c| closeness(c.margin, c.size)).fold(f64::INFINITY, f64::min);
+        let doubt = match self.standing {
+            Standing::Marginal => closest.max(1e-9),
+            Standing::Fails => 1e-14,
+            Standing::Holds => 0.0,
+        };
+        let describe = |c: crate::numerics::criteria::Criterion| Condition {
+            standing: match c.margin {
+                _ if closeness(c.margin, c.size) <= doubt || !c.margin.is_finite() => {
+                    Standing::Marginal
+                }
+                ..0.0 => Standing::Fails,
+                _ => Standing::Holds,
+            },
+            margin: if c.margin.is_finite() { c.margin } else { 0.0 },
+            formula: c.formula,
+            failure: match c.loss {
+                Loss::Fold => "fold",
+                Loss::Flip => "flip",
+                Loss::Oscillation => "oscillation",
+            }
+            .into(),
+        };
+        criteria.into_iter().map(describe).collect()
+    }
+}

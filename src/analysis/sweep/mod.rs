@@ -1,0 +1,306 @@
+//! `Sweep`: expressions over a grid of parameter values, on all cores.
+
+mod axis;
+mod chart;
+
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use self::axis::Axis;
+use super::{Analysis, Context, Expression, Keep};
+use crate::experiment::{Item, Reader, limits};
+use crate::model::{Case, Halt, Model};
+use crate::report::{Section, Status, Table, Value, number};
+use crate::source::Problem;
+
+/// Rows that are computed together, and so held twice in memory.
+const BATCH: usize = 4096;
+/// Failures and warnings that are spelled out.
+const SPELLED_OUT: usize = 5;
+
+/// The expressions at one point.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Row {
+    pub values: Vec<Value>,
+    pub failure: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+/// Where the rows of a sweep are kept between runs, and which of them this run is to compute.
+pub trait RowStore: Sync {
+    fn owns(&self, sweep: &str, row: usize) -> bool;
+    fn take(&self, sweep: &str, row: usize) -> Option<Row>;
+    fn store(&self, sweep: &str, row: usize, result: &Row) -> Result<(), String>;
+}
+
+impl Row {
+    /// The row of `width` expressions with these parameter values. Only cancelling stops it.
+    pub(super) fn at(
+        case: &Case,
+        context: &Context,
+        values: &[(usize, f64)],
+        width: usize,
+    ) -> Result<Self, Halt> {
+        match case.settings.with_values(values).map_err(Halt::from).and_then(context.probe) {
+            Err(Halt::Cancelled) => Err(Halt::Cancelled),
+            Err(halt) => {
+                Ok(Self { failure: Some(halt.reason()), ..Self::missing(&halt.reason(), width) })
+            }
+            row => row,
+        }
+    }
+
+    fn missing(why: &str, width: usize) -> Self {
+        Self { values: vec![Value::missing(why); width], ..Self::default() }
+    }
+}
+
+struct Sweep {
+    axes: Vec<Axis>,
+    show: Vec<Expression>,
+}
+
+pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["over", "show"])?;
+    let (over, show) = (fields.need("over")?, fields.need("show")?);
+    let sweep = Sweep {
+        show: show.one_or_more().iter().map(|item| Expression::read(reader, item)).collect(),
+        axes: over
+            .entries()?
+            .iter()
+            .map(|entry| Axis::read(reader, entry))
+            .collect::<Result<_, _>>()?,
+    };
+    if sweep.axes.is_empty() {
+        return Err(over.expected(
+            "at least one parameter",
+            "such as `(r: Linear(from: 1, to: 2, points: 11))`",
+        ));
+    } else if sweep.show.is_empty() {
+        return Err(show.expected("at least one expression", "such as `[\"speed.analytic\"]`"));
+    }
+    Ok(Box::new(sweep))
+}
+
+/// The rows so far, and what went wrong in them.
+#[derive(Clone)]
+struct Tally {
+    table: Table,
+    failed: usize,
+    warned: usize,
+    remarks: Vec<String>,
+    previous: Vec<Value>,
+}
+
+impl Sweep {
+    fn columns(&self) -> impl Iterator<Item = &String> {
+        self.axes.iter().map(|axis| &axis.name).chain(self.show.iter().map(|shown| &shown.text))
+    }
+
+    fn count(&self, case: &Case) -> Result<usize, Problem> {
+        self.axes.iter().try_fold(1, |rows: usize, axis| {
+            match rows.saturating_mul(axis.count(&case.values)?) {
+                rows if rows <= limits::SWEEP_ROWS
+                    && rows * self.columns().count() <= 10 * limits::SWEEP_ROWS =>
+                {
+                    Ok(rows)
+                }
+                _ => Err(Problem::new(
+                    axis.span,
+                    format!(
+                        "the sweep exceeds the limit of {} rows of 10 columns",
+                        limits::SWEEP_ROWS
+                    ),
+                    "use fewer points",
+                )),
+            }
+        })
+    }
+
+    /// The parameter values of a row. The last axis changes fastest.
+    fn point(&self, grid: &[Vec<f64>], mut row: usize) -> Vec<(usize, f64)> {
+        let mut point = vec![(0, 0.0); grid.len()];
+        for (k, values) in grid.iter().enumerate().rev() {
+            point[k] = (self.axes[k].param, values[row % values.len()]);
+            row /= values.len();
+        }
+        point
+    }
+
+    fn row(
+        &self,
+        case: &Case,
+        context: &Context,
+        name: &str,
+        grid: &[Vec<f64>],
+        index: usize,
+    ) -> Result<Row, Halt> {
+        let compute = || Row::at(case, context, &self.point(grid, index), self.show.len());
+        let Some(store) = context.rows else { return compute() };
+        if !store.owns(name, index) {
+            return Ok(Row::missing("in another shard", self.show.len()));
+        } else if let Some(row) =
+            store.take(name, index).filter(|row| row.values.len() == self.show.len())
+        {
+            return Ok(row);
+        }
+        let row = compute()?;
+        store.store(name, index, &row).map_err(Halt::Failed)?;
+        Ok(row)
+    }
+
+    fn add(&self, tally: &mut Tally, point: &[(usize, f64)], row: &Row) {
+        tally.failed += usize::from(row.failure.is_some());
+        tally.warned += usize::from(row.failure.is_none() && !row.warnings.is_empty());
+        let remark = match &row.failure {
+            Some(why) => (tally.failed <= SPELLED_OUT).then_some(("failed at", why)),
+            None => row
+                .warnings
+                .first()
+                .filter(|_| tally.warned <= SPELLED_OUT)
+                .map(|warning| ("at", warning)),
+        };
+        if let Some((opening, text)) = remark {
+            let place: Vec<_> = self
+                .axes
+                .iter()
+                .zip(point)
+                .map(|(axis, p)| format!("{} = {}", axis.name, number(p.1, 7)))
+                .collect();
+            tally.remarks.push(format!("{opening} {}: {text}", place.join(", ")));
+        }
+        // Equal texts in neighbouring rows share their memory.
+        tally.previous.resize(row.values.len(), Value::Bool(false));
+        tally
+            .previous
+            .iter_mut()
+            .zip(&row.values)
+            .filter(|(old, new)| old != new)
+            .for_each(|(old, new)| *old = new.clone());
+        tally.table.push(point.iter().map(|p| p.1.into()).chain(tally.previous.iter().cloned()));
+    }
+
+    fn conclude(&self, tally: Tally, grid: &[Vec<f64>], context: &Context, section: &mut Section) {
+        section.set("rows", tally.table.rows().len());
+        section.set("failed", tally.failed);
+        section.warnings = tally.remarks;
+        for (count, what) in [(tally.failed, "failed"), (tally.warned, "have warnings")] {
+            if count > SPELLED_OUT {
+                section.warn(format!("{} more rows {what}", count - SPELLED_OUT));
+            }
+        }
+        for (column, name) in self.columns().enumerate() {
+            let cells = || tally.table.rows().map(|row| &row[column]);
+            let numbers = || cells().filter_map(chart::height);
+            let skipped = cells().filter(|cell| matches!(cell, Value::Missing(_))).count();
+            let none = || Value::missing("the column holds no number");
+            section.set(
+                format!("min.{name}"),
+                numbers().reduce(f64::min).map_or_else(none, Value::from),
+            );
+            section.set(
+                format!("max.{name}"),
+                numbers().reduce(f64::max).map_or_else(none, Value::from),
+            );
+            let elsewhere = context.rows.is_some_and(|store| {
+                (0..tally.table.rows().len()).any(|row| !store.owns(&section.name, row))
+            });
+            if skipped > 0 && numbers().next().is_some() && !elsewhere {
+                section.warn(format!(
+                    "min and max of `{name}` skip {skipped} missing of {} entries",
+                    cells().len()
+                ));
+            }
+        }
+        self.show_table(tally.table, grid, context, section);
+    }
+
+    fn show_table(
+        &self,
+        table: Table,
+        grid: &[Vec<f64>],
+        context: &Context,
+        section: &mut Section,
+    ) {
+        if context.keep == Keep::Pictures {
+            section.charts = chart::charts(&table, &self.axes, grid, context.simulated);
+        }
+        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
+    }
+}
+
+impl Analysis for Sweep {
+    fn results(&self) -> Vec<String> {
+        let extremes =
+            self.columns().flat_map(|name| [format!("min.{name}"), format!("max.{name}")]);
+        ["rows".into(), "failed".into()].into_iter().chain(extremes).collect()
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.count(case).map(drop)
+    }
+
+    fn expressions(&self) -> &[Expression] {
+        &self.show
+    }
+
+    fn replaces(&self) -> Vec<usize> {
+        self.axes.iter().map(|axis| axis.param).collect()
+    }
+
+    fn rows(&self, case: &Case) -> Option<usize> {
+        self.count(case).ok()
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        let total = self.count(case)?;
+        let grid: Vec<Vec<f64>> =
+            self.axes.iter().map(|axis| axis.values(&case.values)).collect::<Result<_, _>>()?;
+        let mut tally = Tally {
+            table: Table::new(self.columns()),
+            failed: 0,
+            warned: 0,
+            remarks: Vec::new(),
+            previous: Vec::new(),
+        };
+        tally.table.reserve(total);
+        let waiting = Row::missing("not yet computed", self.show.len());
+        for first in (0..total).step_by(BATCH) {
+            let rows: Vec<OnceLock<Row>> =
+                (first..total.min(first + BATCH)).map(|_| OnceLock::new()).collect();
+            let so_far = || {
+                let done = first + rows.iter().filter(|row| row.get().is_some()).count();
+                let mut partial =
+                    Section { status: Status::Running { done, total }, ..section.clone() };
+                if total <= BATCH {
+                    let mut tally = tally.clone();
+                    rows.iter().enumerate().for_each(|(i, row)| {
+                        self.add(&mut tally, &self.point(&grid, i), row.get().unwrap_or(&waiting))
+                    });
+                    self.show_table(tally.table, &grid, context, &mut partial);
+                }
+                partial
+            };
+            rows.par_iter().enumerate().with_max_len(1 + total / BATCH * 4).try_for_each(
+                |(offset, slot)| {
+                    Halt::unless_running(context.cancel)?;
+                    let _ =
+                        slot.set(self.row(case, context, &section.name, &grid, first + offset)?);
+                    (context.progress)(&so_far);
+                    Ok::<(), Halt>(())
+                },
+            )?;
+            for (offset, row) in rows.iter().enumerate() {
+                self.add(
+                    &mut tally,
+                    &self.point(&grid, first + offset),
+                    row.get().unwrap_or(&waiting),
+                );
+            }
+        }
+        self.conclude(tally, &grid, context, section);
+        Ok(())
+    }
+}

@@ -1,0 +1,317 @@
+//! Reads `model`: first the names that it declares, then its equations.
+
+use super::{Fields, Formula, Item, KernelSpec, Reader, Setting, limits};
+use crate::expr::{Id, Node, Uses, Var};
+use crate::source::Problem;
+
+#[derive(Clone, Debug)]
+pub struct Patch {
+    pub length: Formula,
+    pub params: Vec<(usize, Formula)>,
+}
+
+/// The equations. Lists follow the order of the state variables.
+#[derive(Clone, Debug)]
+pub enum Family {
+    Map {
+        next: Vec<Id>,
+    },
+    Ode {
+        rates: Vec<Id>,
+    },
+    /// The states are the species and then the totals.
+    SemiDiscrete {
+        rates: Vec<Id>,
+        pulse: Vec<Id>,
+        season: Formula,
+    },
+    Integrodifference {
+        kernels: Vec<KernelSpec>,
+        next: Vec<Id>,
+    },
+    ReactionDiffusion {
+        rates: Vec<Id>,
+        diffusion: Vec<Formula>,
+        drift: Vec<Formula>,
+        /// None, or two.
+        patches: Vec<Patch>,
+        preference: Vec<Formula>,
+    },
+    /// The states are the means, the well-mixed species and then the local variables.
+    PatchAge {
+        disturbance: Formula,
+        local: Vec<Id>,
+        reset: Vec<Id>,
+        means: Vec<Id>,
+        rates: Vec<Id>,
+    },
+}
+
+/// Each family's name, its fields, and those among them that declare state variables.
+const FAMILIES: [(&str, &[&str], &[&str]); 6] = [
+    ("Map", &["next"], &["next"]),
+    ("Ode", &["rates"], &["rates"]),
+    ("SemiDiscrete", &["rates", "totals", "pulse", "season"], &["rates", "totals"]),
+    ("Integrodifference", &["kernels", "next"], &["next"]),
+    ("ReactionDiffusion", &["rates", "diffusion", "drift", "patches", "preference"], &["rates"]),
+    (
+        "PatchAge",
+        &["disturbance", "local", "reset", "means", "rates"],
+        &["means", "rates", "local"],
+    ),
+];
+
+/// A model whose names are declared and whose equations are not yet read.
+pub(super) struct Declared<'a> {
+    name: &'static str,
+    fields: Fields<'a>,
+    patches: Vec<Fields<'a>>,
+}
+
+impl<'a> Declared<'a> {
+    pub fn read(reader: &mut Reader, item: &'a Item) -> Result<Self, Problem> {
+        let (index, inner) = item.tagged("model family", &FAMILIES.map(|family| family.0))?;
+        let (name, known, declaring) = FAMILIES[index];
+        let fields = inner.fields(known)?;
+        reader.names.spatial = matches!(name, "Integrodifference" | "ReactionDiffusion");
+        reader.names.aged = name == "PatchAge";
+        for required in if reader.names.aged { &["local", "means"] } else { &declaring[..1] } {
+            if fields.need(required)?.entries()?.is_empty() {
+                return Err(fields
+                    .need(required)?
+                    .expected("at least one equation", "such as `(N: \"r*N\")`"));
+            }
+        }
+        let mut hidden = 0;
+        for &field in declaring {
+            for entry in fields.entries(field)? {
+                if reader.names.states.len() == limits::SPECIES {
+                    return Err(Problem::new(
+                        entry.span,
+                        format!("more species than the limit of {}", limits::SPECIES),
+                        "use fewer",
+                    ));
+                }
+                reader.declare(entry, "species");
+                reader.names.states.push(entry.name.clone());
+                hidden += usize::from(field == "totals" || field == "local");
+            }
+        }
+        reader.names.observed = reader.names.states.len() - hidden;
+        reader.names.kernels =
+            fields.entries("kernels")?.iter().map(|entry| entry.name.clone()).collect();
+        let patches =
+            match fields.get("patches").map(|item| Ok((item, item.list()?))).transpose()? {
+                None | Some((_, [])) => Vec::new(),
+                Some((_, [first, second])) => vec![
+                    first.fields(&["length", "params"])?,
+                    second.fields(&["length", "params"])?,
+                ],
+                Some((item, _)) => {
+                    return Err(item.expected(
+                        "two patch types",
+                        "write `[(length: …), (length: …, params: (…))]`",
+                    ));
+                }
+            };
+        Ok(Self { name, fields, patches })
+    }
+
+    /// Declares the parameters that exist only inside patches, after the file's own.
+    pub fn declare_patch_params(&self, reader: &mut Reader) -> Result<(), Problem> {
+        for (index, patch) in self.patches.iter().enumerate() {
+            for entry in patch.entries("params")? {
+                if reader.names.params.contains(&entry.name) {
+                    continue;
+                } else if !self.patches[1 - index]
+                    .entries("params")?
+                    .iter()
+                    .any(|other| other.name == entry.name)
+                {
+                    let mut problem = Problem::unknown(
+                        entry.span,
+                        "parameter",
+                        &entry.name,
+                        &reader.names.params,
+                    );
+                    problem.help = format!(
+                        "set it in both patches or in the file's `params`; {}",
+                        problem.help
+                    );
+                    reader.problems.push(problem);
+                }
+                reader.declare(entry, "parameter");
+                reader.names.params.push(entry.name.clone());
+            }
+        }
+        Ok(())
+    }
+
+    fn equations(&self, reader: &mut Reader, field: &str) -> Result<Vec<Id>, Problem> {
+        Ok(self
+            .fields
+            .entries(field)?
+            .iter()
+            .map(|entry| reader.expression(&entry.item, Setting::Equation))
+            .collect())
+    }
+
+    /// A formula for each species, `default` where the field leaves it out.
+    fn per_species(
+        &self,
+        reader: &mut Reader,
+        field: &str,
+        setting: Setting,
+        default: f64,
+    ) -> Result<Vec<Formula>, Problem> {
+        let mut all = vec![reader.constant(default, self.fields.span); reader.names.observed];
+        for (index, formula) in
+            reader.indexed(self.fields.entries(field)?, setting, Reader::species)
+        {
+            all[index] = formula;
+        }
+        Ok(all)
+    }
+
+    pub fn finish(&self, reader: &mut Reader) -> Result<Family, Problem> {
+        Ok(match self.name {
+            "Map" => Family::Map { next: self.equations(reader, "next")? },
+            "Ode" => Family::Ode { rates: self.equations(reader, "rates")? },
+            "SemiDiscrete" => self.semi_discrete(reader)?,
+            "Integrodifference" => {
+                let next = self.equations(reader, "next")?;
+                let kernels = self
+                    .fields
+                    .need("kernels")?
+                    .entries()?
+                    .iter()
+                    .map(|entry| KernelSpec::read(reader, entry));
+                Family::Integrodifference { kernels: kernels.collect::<Result<_, _>>()?, next }
+            }
+            "ReactionDiffusion" => self.reaction_diffusion(reader)?,
+            _ => self.patch_age(reader)?,
+        })
+    }
+
+    fn semi_discrete(&self, reader: &mut Reader) -> Result<Family, Problem> {
+        let mut rates = self.equations(reader, "rates")?;
+        rates.extend(self.equations(reader, "totals")?);
+        let mut pulse = reader.graph.states(reader.names.observed);
+        let find = |reader: &Reader, name: &str, span| {
+            let help = |problem: Problem| {
+                format!("{} (one that only the pulse changes needs a rate of 0)", problem.help)
+            };
+            reader
+                .species(name, span)
+                .map_err(|problem| Problem::new(span, problem.message.clone(), help(problem)))
+        };
+        for (index, formula) in
+            reader.indexed(self.fields.entries("pulse")?, Setting::Equation, find)
+        {
+            pulse[index] = formula.id;
+        }
+        let season = match self.fields.get("season") {
+            Some(item) => reader.number(item),
+            None => reader.constant(1.0, self.fields.span),
+        };
+        Ok(Family::SemiDiscrete { rates, pulse, season })
+    }
+
+    fn reaction_diffusion(&self, reader: &mut Reader) -> Result<Family, Problem> {
+        let mut patches = Vec::new();
+        for patch in &self.patches {
+            let any_param = |reader: &Reader, name: &str, _| {
+                Ok(reader.names.params.iter().position(|p| p == name).unwrap_or(0))
+            };
+            let params = reader.indexed(patch.entries("params")?, Setting::Number, any_param);
+            patches.push(Patch { length: reader.number(patch.need("length")?), params });
+        }
+        if let Some(item) = self.fields.get("preference").filter(|_| patches.is_empty()) {
+            return Err(Problem::new(
+                item.span,
+                "`preference` needs `patches`",
+                "add the two patch types, or remove it",
+            ));
+        }
+        Ok(Family::ReactionDiffusion {
+            rates: self.equations(reader, "rates")?,
+            diffusion: self.per_species(reader, "diffusion", Setting::Coefficient, 0.0)?,
+            drift: self.per_species(reader, "drift", Setting::Coefficient, 0.0)?,
+            preference: self.per_species(reader, "preference", Setting::Number, 0.5)?,
+            patches,
+        })
+    }
+
+    fn patch_age(&self, reader: &mut Reader) -> Result<Family, Problem> {
+        let (local, means, rates) = (
+            self.equations(reader, "local")?,
+            self.equations(reader, "means")?,
+            self.equations(reader, "rates")?,
+        );
+        let observed = reader.names.observed;
+        let uses_state = |reader: &Reader, id: Id, among: std::ops::Range<usize>| {
+            let is_among = |id: &Id| matches!(reader.graph.node(*id), Node::Var(Var::State(i)) if among.contains(&i));
+            reader.graph.reachable(&[id], &[]).iter().any(is_among)
+        };
+        let find_local = |reader: &Reader, name: &str, span| {
+            let known = &reader.names.states[observed..];
+            known
+                .iter()
+                .position(|k| k == name)
+                .ok_or_else(|| Problem::unknown(span, "local variable", name, known))
+        };
+        let mut reset = vec![Id::ZERO; local.len()];
+        let mut global: Vec<_> = rates
+            .iter()
+            .copied()
+            .zip(self.fields.entries("rates")?.iter().map(|entry| entry.item.span))
+            .collect();
+        for (index, formula) in
+            reader.indexed(self.fields.entries("reset")?, Setting::Equation, find_local)
+        {
+            reset[index] = formula.id;
+            global.push((formula.id, formula.span));
+        }
+        for (id, span) in global {
+            if uses_state(reader, id, observed..usize::MAX) || reader.graph.uses(id).any(Uses::AGE)
+            {
+                return Err(Problem::new(
+                    span,
+                    "a local variable or `age` has no one value here",
+                    "name its average under `means`, and use that",
+                ));
+            }
+        }
+        for (index, entry) in self.fields.entries("means")?.iter().enumerate() {
+            if uses_state(reader, means[index], index..means.len()) {
+                return Err(Problem::new(
+                    entry.item.span,
+                    "a mean can use only the means before it",
+                    "reorder `means`",
+                ));
+            }
+        }
+        let disturbance = reader.formula(self.fields.need("disturbance")?, Setting::Equation);
+        Ok(Family::PatchAge { disturbance, local, reset, means, rates })
+    }
+}
+
+impl Family {
+    /// Every expression that decides how the state changes.
+    pub fn equations(&self) -> Vec<Id> {
+        match self {
+            Self::Map { next: all }
+            | Self::Ode { rates: all }
+            | Self::ReactionDiffusion { rates: all, .. } => all.clone(),
+            Self::SemiDiscrete { rates, pulse, .. } => [&rates[..], pulse].concat(),
+            Self::Integrodifference { kernels, next } => next
+                .iter()
+                .copied()
+                .chain(kernels.iter().flat_map(|kernel| &kernel.fields).map(|field| field.1.id))
+                .collect(),
+            Self::PatchAge { disturbance, local, reset, means, rates } => {
+                [&[disturbance.id], &local[..], reset, means, rates].concat()
+            }
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! Text → a checked description of a model: each name resolved, each error with its place.
+//!
+//! Each analysis reads its own fields, through `Reader`, so that it lives in one file.
+
+mod family;
+mod habits;
+mod kernel;
+mod params;
+mod reader;
+mod setup;
+mod tree;
+
+pub use family::{Family, Patch};
+pub use kernel::{KernelSpec, Shape};
+pub use params::{Params, in_order};
+pub use reader::{Formula, Reader, Setting, VERDICTS};
+pub use setup::{Boundary, Initial, Settings, Setup, Space};
+pub use tree::{Entry, Fields, Item};
+
+/// Limits well above real use. Past them a file is refused before anything is allocated.
+pub mod limits {
+    pub const NESTING: usize = 32;
+    pub const SPECIES: usize = 256;
+    /// Parameters, definitions, analyses or any other list of named entries.
+    pub const ENTRIES: usize = 2000;
+    /// Grid points times species.
+    pub const CELLS: usize = 20_000_000;
+    pub const STEPS: usize = 1_000_000_000;
+    pub const SWEEP_ROWS: usize = 10_000_000;
+    /// Operations in the equations times species, which bounds the size of the Jacobian.
+    pub const OPERATIONS: usize = 5_000_000;
+}

@@ -1,0 +1,167 @@
+//! Reads everything that says what is simulated: parameters, model, space and start.
+
+use std::sync::Arc;
+
+use super::family::Declared;
+use super::{Entry, Family, Fields, Formula, Item, Params, Reader, Setting, limits};
+use crate::source::{Problem, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Boundary {
+    Reflecting,
+    Absorbing,
+    Periodic,
+}
+
+#[derive(Clone, Debug)]
+pub struct Space {
+    pub from: Formula,
+    pub to: Formula,
+    pub points: Option<Formula>,
+    pub edges: Boundary,
+}
+
+#[derive(Clone, Debug)]
+pub enum Initial {
+    Default,
+    Given(Formula),
+    /// The same everywhere, as an analysis chose it.
+    Uniform(f64),
+}
+
+/// What `--set`, `With`, `Homogenized` and sweeps can change.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub params: Params,
+    /// For each state variable.
+    pub initial: Arc<[Initial]>,
+    pub until: Option<Formula>,
+    pub homogenized: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Setup {
+    /// The state variables. Analyses can name the first `observed`.
+    pub states: Vec<String>,
+    pub observed: usize,
+    pub family: Family,
+    pub space: Option<Space>,
+    pub seed: Formula,
+    /// As the file has them.
+    pub settings: Settings,
+    /// Where the name and the value of each of the file's parameters stand.
+    pub param_spans: Vec<[Span; 2]>,
+}
+
+impl Setup {
+    pub fn read(reader: &mut Reader, file: Fields) -> Result<Self, Problem> {
+        let model = Declared::read(reader, file.need("model")?)?;
+        let params = file.entries("params")?;
+        for entry in params {
+            reader.declare(entry, "parameter");
+            reader.names.params.push(entry.name.clone());
+        }
+        reader.names.file_params = params.len();
+        model.declare_patch_params(reader)?;
+        reader.names.used_params = vec![false; reader.names.params.len()];
+        reader.ordered(params)?;
+        let formulas: Vec<_> =
+            params.iter().map(|entry| reader.number(&entry.item)).enumerate().collect();
+        let blank = Params::blank(&reader.names.params);
+        let values = if reader.problems.is_empty() {
+            reader.attempt(blank.with_formulas(&formulas))
+        } else {
+            None
+        };
+        reader.define(file.entries("define")?)?;
+        let family = model.finish(reader)?;
+        if reader.graph.reachable(&family.equations(), &[]).len() * reader.names.states.len()
+            > limits::OPERATIONS
+        {
+            let message = format!(
+                "the equations' operations times their species exceed the limit of {}",
+                limits::OPERATIONS
+            );
+            return Err(Problem::new(file.need("model")?.span, message, "use a smaller model"));
+        }
+        let mut setup = Self {
+            states: reader.names.states.clone(),
+            observed: reader.names.observed,
+            space: file.get("space").map(|item| Space::read(reader, item, &family)).transpose()?,
+            family,
+            seed: file
+                .get("seed")
+                .map(|item| reader.number(item))
+                .unwrap_or_else(|| reader.constant(1.0, file.span)),
+            settings: Settings {
+                params: values.unwrap_or(blank),
+                initial: vec![Initial::Default; reader.names.states.len()].into(),
+                until: file.get("until").map(|item| reader.number(item)),
+                homogenized: false,
+            },
+            param_spans: params.iter().map(|entry| [entry.span, entry.item.span]).collect(),
+        };
+        let initial = setup.read_initial(reader, file.entries("initial")?);
+        setup.settings.start_from(
+            initial.into_iter().map(|(index, formula)| (index, Initial::Given(formula))),
+        );
+        Ok(setup)
+    }
+
+    pub fn read_initial(&self, reader: &mut Reader, entries: &[Entry]) -> Vec<(usize, Formula)> {
+        // Totals start at 0, and means follow from the local variables.
+        let range = match &self.family {
+            Family::PatchAge { means, .. } => means.len()..self.states.len(),
+            _ => 0..self.observed,
+        };
+        let known = &self.states[range.clone()];
+        reader.indexed(entries, Setting::Initial, |_, name, span| {
+            match known.iter().position(|k| k == name) {
+                Some(index) => Ok(range.start + index),
+                None => Err(Problem::unknown(span, "species", name, known)),
+            }
+        })
+    }
+
+    pub fn has_patches(&self) -> bool {
+        matches!(&self.family, Family::ReactionDiffusion { patches, .. } if !patches.is_empty())
+    }
+}
+
+impl Settings {
+    /// With these parameters fixed at these values. Their dependents follow.
+    pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
+        let Self { params, initial, until, homogenized } = self;
+        Ok(Self {
+            params: params.with_values(values)?,
+            initial: initial.clone(),
+            until: until.clone(),
+            homogenized: *homogenized,
+        })
+    }
+
+    /// Replaces the start of the species given, and keeps the rest.
+    pub fn start_from(&mut self, given: impl Iterator<Item = (usize, Initial)>) {
+        let mut all = self.initial.to_vec();
+        given.for_each(|(index, initial)| all[index] = initial);
+        self.initial = all.into();
+    }
+}
+
+impl Space {
+    fn read(reader: &mut Reader, item: &Item, family: &Family) -> Result<Self, Problem> {
+        if !reader.names.spatial {
+            let help = "remove it, or use `Integrodifference` or `ReactionDiffusion`";
+            return Err(Problem::new(item.span, "this model family has no space", help));
+        }
+        let fields = item.fields(&["from", "to", "points", "edges"])?;
+        let edges = match fields.get("edges") {
+            Some(item) => [Boundary::Reflecting, Boundary::Absorbing, Boundary::Periodic]
+                [item.choice("kind of edge", &["Reflecting", "Absorbing", "Periodic"])?],
+            None if matches!(family, Family::Integrodifference { .. }) => Boundary::Absorbing,
+            None => Boundary::Reflecting,
+        };
+        let (from, to) = (reader.number(fields.need("from")?), reader.number(fields.need("to")?));
+        Ok(Self { from, to, points: fields.get("points").map(|item| reader.number(item)), edges })
+    }
+}

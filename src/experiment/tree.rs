@@ -1,0 +1,307 @@
+//! A RON file as a tree in which every item knows its place.
+
+use std::fmt;
+
+use ron::value::RawValue;
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::{habits, limits};
+use crate::source::{Problem, Span};
+
+#[derive(Clone, Debug)]
+pub struct Item {
+    pub span: Span,
+    pub(super) kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Kind {
+    Number(f64),
+    /// With the offset of its first character in the file.
+    Text(String, usize),
+    /// A bare identifier.
+    Word(String),
+    List(Vec<Item>),
+    Record(Vec<Entry>),
+    Tuple(Vec<Item>),
+    /// `Name(…)`.
+    Tagged(String, Box<Item>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub name: String,
+    /// Of the name.
+    pub span: Span,
+    pub item: Item,
+}
+
+/// What stands between a pair of brackets, one level deep.
+enum Children<'a> {
+    Named(Vec<(String, &'a RawValue)>),
+    Plain(Vec<&'a RawValue>),
+}
+
+struct Key(String);
+struct KeyVisitor;
+struct ChildrenVisitor;
+
+impl Visitor<'_> for KeyVisitor {
+    type Value = Key;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a name")
+    }
+
+    fn visit_str<E>(self, name: &str) -> Result<Key, E> {
+        Ok(Key(name.to_owned()))
+    }
+}
+
+impl<'de> Deserialize<'de> for Key {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(KeyVisitor)
+    }
+}
+
+impl<'de> Visitor<'de> for ChildrenVisitor {
+    type Value = Children<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a number, text in quotes, or entries in brackets")
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(Children::Named(Vec::new()))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let mut entries = Vec::new();
+        while let Some((Key(name), value)) = map.next_entry()? {
+            entries.push((name, value));
+        }
+        Ok(Children::Named(entries))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Self::Value, A::Error> {
+        std::iter::from_fn(|| seq.next_element().transpose())
+            .collect::<Result<_, _>>()
+            .map(Children::Plain)
+    }
+}
+
+impl<'de> Deserialize<'de> for Children<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(ChildrenVisitor)
+    }
+}
+
+/// The item that `piece`, a slice of `file`, spells.
+fn build(file: &str, piece: &str) -> Result<Item, Problem> {
+    let piece = habits::trimmed(piece);
+    let start = (piece.as_ptr() as usize).saturating_sub(file.as_ptr() as usize);
+    let span = Span::new(start, start + piece.len());
+    let fault = |error: ron::error::SpannedError| {
+        Problem::new(
+            span,
+            error.code.to_string(),
+            "write entries as `(name: value)` or `{\"name\": value}`",
+        )
+    };
+    let word = piece.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(piece.len());
+    let kind = match piece.chars().next().unwrap_or(' ') {
+        '"' | 'r' if piece.ends_with(['"', '#']) => Kind::Text(
+            ron::from_str(piece).map_err(fault)?,
+            start + piece.find('"').unwrap_or(0) + 1,
+        ),
+        '(' | '[' | '{' => match ron::from_str(piece).map_err(fault)? {
+            Children::Named(entries) => Kind::Record(record(file, entries)?),
+            Children::Plain(items) => {
+                let items =
+                    items.iter().map(|raw| build(file, raw.get_ron())).collect::<Result<_, _>>()?;
+                if piece.starts_with('[') { Kind::List(items) } else { Kind::Tuple(items) }
+            }
+        },
+        first if first.is_alphabetic() || first == '_' => match &piece[..word] {
+            "NaN" | "inf" => Kind::Number(f64::NAN),
+            name if word == piece.len() => Kind::Word(name.to_owned()),
+            name => match (name, build(file, &piece[word..])?) {
+                ("Some", Item { kind: Kind::Tuple(mut inner), .. }) if inner.len() == 1 => {
+                    return Ok(inner.remove(0));
+                }
+                (_, inner) => Kind::Tagged(name.to_owned(), Box::new(inner)),
+            },
+        },
+        '\'' => return Err(Problem::new(span, "text needs double quotes", "write \" for '")),
+        _ => Kind::Number(
+            ron::from_str(piece)
+                .or_else(|_| ron::from_str::<i64>(piece).map(|n| n as f64))
+                .map_err(fault)?,
+        ),
+    };
+    Ok(Item { span, kind })
+}
+
+fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Problem> {
+    let mut entries: Vec<Entry> = Vec::new();
+    for (name, value) in raw {
+        let item = build(file, value.get_ron())?;
+        let after = entries.last().map_or(0, |last| last.item.span.end);
+        let found = file.get(after..item.span.start).and_then(|before| before.rfind(&name));
+        let span = found.map_or(item.span, |at| Span::new(after + at, after + at + name.len()));
+        if entries.len() == limits::ENTRIES {
+            return Err(Problem::new(
+                span,
+                format!("more entries than the limit of {}", limits::ENTRIES),
+                "split the file",
+            ));
+        } else if entries.iter().any(|entry| entry.name == name) {
+            return Err(Problem::new(
+                span,
+                format!("duplicate entry `{name}`"),
+                "remove or rename one of the two",
+            ));
+        }
+        entries.push(Entry { name, span, item });
+    }
+    Ok(entries)
+}
+
+impl Item {
+    pub fn parse(file: &str) -> Result<Self, Problem> {
+        habits::check_nesting(file)?;
+        let raw: &RawValue = ron::from_str(file).map_err(|error| habits::explain(file, &error))?;
+        let item = build(file, raw.get_ron())?;
+        // RON lets a record carry its type's name.
+        Ok(match item.kind {
+            Kind::Tagged(name, inner) if name == "Experiment" => *inner,
+            _ => item,
+        })
+    }
+
+    pub fn expected(&self, what: &str, help: impl Into<String>) -> Problem {
+        Problem::new(self.span, format!("expected {what}"), help)
+    }
+
+    pub fn text(&self) -> Result<&str, Problem> {
+        match &self.kind {
+            Kind::Text(text, _) => Ok(text),
+            Kind::Word(word) => Err(self.expected("text in quotes", format!("write \"{word}\""))),
+            _ => Err(self.expected("text in quotes", "such as \"name\"")),
+        }
+    }
+
+    pub fn truth(&self) -> Result<bool, Problem> {
+        Ok(self.choice("value", &["false", "true"])? == 1)
+    }
+
+    /// The items of a list, or of a tuple.
+    pub fn list(&self) -> Result<&[Self], Problem> {
+        match &self.kind {
+            Kind::List(items) | Kind::Tuple(items) => Ok(items),
+            _ => Err(self.expected("a list", "write it in square brackets: [a, b]")),
+        }
+    }
+
+    /// The items of a list, or else this item alone.
+    pub fn one_or_more(&self) -> &[Self] {
+        self.list().unwrap_or(std::slice::from_ref(self))
+    }
+
+    pub fn entries(&self) -> Result<&[Entry], Problem> {
+        match &self.kind {
+            Kind::Record(entries) => Ok(entries),
+            Kind::List(items) | Kind::Tuple(items) if items.is_empty() => Ok(&[]),
+            _ => Err(self.expected("named entries", "write them as `(name: value, other: value)`")),
+        }
+    }
+
+    /// Entries whose names must be among `known`.
+    pub fn fields(&self, known: &[&str]) -> Result<Fields<'_>, Problem> {
+        let help = || format!("write `({}: …)`", known.join(": …, "));
+        let entries = self.entries().map_err(|problem| Problem { help: help(), ..problem })?;
+        match entries.iter().find(|entry| !known.contains(&entry.name.as_str())) {
+            Some(entry) => Err(Problem::unknown(entry.span, "field", &entry.name, known)),
+            None => Ok(Fields { entries, span: self.span }),
+        }
+    }
+
+    /// Which of the bare words `known` this is.
+    pub fn choice(&self, what: &str, known: &[&str]) -> Result<usize, Problem> {
+        match &self.kind {
+            Kind::Word(word) => known
+                .iter()
+                .position(|k| k == word)
+                .ok_or_else(|| Problem::unknown(self.span, what, word, known)),
+            _ => Err(self.expected(
+                &format!("one of {}", known.join(", ")),
+                "write it without quotes or brackets",
+            )),
+        }
+    }
+
+    /// Which of `known` tags this, as in `Laplace(rate: 1)`, and what is in its brackets.
+    pub fn tagged(&self, what: &str, known: &[&str]) -> Result<(usize, &Self), Problem> {
+        let (Kind::Tagged(name, _) | Kind::Word(name)) = &self.kind else {
+            return Err(self.expected(
+                &format!("the name of the {what} and its fields"),
+                format!("one of {}", known.join("(…), ") + "(…)"),
+            ));
+        };
+        let span = Span::new(self.span.start, self.span.start + name.len());
+        let index = known
+            .iter()
+            .position(|k| k == name)
+            .ok_or_else(|| Problem::unknown(span, what, name, known))?;
+        match &self.kind {
+            Kind::Tagged(_, inner) => Ok((index, inner)),
+            _ => Err(Problem::new(
+                span,
+                format!("`{name}` needs brackets"),
+                format!("write `{name}()`"),
+            )),
+        }
+    }
+
+    /// The one unnamed item in a pair of brackets, as in `Values([1, 2])`.
+    pub fn only(&self, example: &str) -> Result<&Self, Problem> {
+        match &self.kind {
+            Kind::Tuple(items) if items.len() == 1 => Ok(&items[0]),
+            _ => Err(self.expected("one item in these brackets", format!("as in `{example}`"))),
+        }
+    }
+}
+
+/// The entries of a record whose names have been checked.
+#[derive(Clone, Copy)]
+pub struct Fields<'a> {
+    entries: &'a [Entry],
+    pub span: Span,
+}
+
+impl<'a> Fields<'a> {
+    pub fn get(&self, name: &str) -> Option<&'a Item> {
+        let item = &self.entries.iter().find(|entry| entry.name == name)?.item;
+        (!matches!(&item.kind, Kind::Word(word) if word == "None")).then_some(item)
+    }
+
+    pub fn need(&self, name: &str) -> Result<&'a Item, Problem> {
+        let opening = Span::new(self.span.start, self.span.start + 1);
+        self.get(name).ok_or_else(|| {
+            Problem::new(
+                opening,
+                format!("missing field `{name}`"),
+                format!("add `{name}: …` in these brackets"),
+            )
+        })
+    }
+
+    /// The entries of a field, or none if it is left out.
+    pub fn entries(&self, name: &str) -> Result<&'a [Entry], Problem> {
+        self.get(name).map_or(Ok(&[]), Item::entries)
+    }
+
+    pub fn text(&self, name: &str) -> Result<Option<String>, Problem> {
+        self.get(name).map(|item| item.text().map(str::to_owned)).transpose()
+    }
+}

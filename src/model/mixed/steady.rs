@@ -1,0 +1,174 @@
+//! Equilibria from guesses.
+
+use super::{Mixed, Trajectory};
+use crate::cancel::Cancel;
+use crate::model::{Clock, Halt};
+use crate::numerics::newton::Newton;
+use crate::report::number;
+use crate::simd::peak;
+
+/// Steps for which the residents are left to settle.
+const SETTLING: usize = 600;
+
+pub struct Steady {
+    /// The unknowns.
+    pub state: Vec<f64>,
+    /// How it departs from what the guess asked for.
+    pub warning: Option<String>,
+}
+
+/// The change per step or unit of time, which is zero at an equilibrium.
+pub fn imbalance(
+    system: &mut dyn Mixed,
+    u: &[f64],
+    out: &mut [f64],
+    mut jacobian: Option<&mut [f64]>,
+) -> bool {
+    if system.evaluate(0.0, u, out, jacobian.as_deref_mut()).is_err() {
+        return false;
+    }
+    if system.clock() == Clock::Steps {
+        out.iter_mut().zip(u).for_each(|(out, u)| *out -= u);
+        jacobian
+            .into_iter()
+            .flat_map(|j| j.iter_mut().step_by(u.len() + 1))
+            .for_each(|entry| *entry -= 1.0);
+    }
+    true
+}
+
+/// Newton's method. What converges to zero ends as exactly zero.
+pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+    let overall = if peak(guess) > 0.0 { peak(guess) } else { 1.0 };
+    let floor: Vec<f64> =
+        guess.iter().map(|&g| 1e-3 * if g == 0.0 { overall } else { g.abs() }).collect();
+    let newton =
+        Newton { floor: &floor, tolerance: (30.0 * system.noise()).max(1e-12), iterations: 80 };
+    let mut solve = |start: &[f64]| {
+        newton.solve(start, |u, residual, jacobian| imbalance(system, u, residual, Some(jacobian)))
+    };
+    let found = solve(guess)?;
+    let snapped: Vec<f64> = found
+        .iter()
+        .zip(&floor)
+        .map(|(&u, floor)| if u.abs() < 1e-6 * floor { 0.0 } else { u })
+        .collect();
+    if snapped == found {
+        return Some(found);
+    }
+    let near = |other: &Vec<f64>| {
+        (0..found.len()).all(|i| (other[i] - found[i]).abs() <= 1e-5 * found[i].abs().max(floor[i]))
+    };
+    Some(solve(&snapped).filter(near).unwrap_or(found))
+}
+
+/// Newton's method on the growth per head and the logarithms of the positive unknowns, which
+/// therefore cannot slide to zero.
+pub fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+    let n = guess.len();
+    let densities = |v: &[f64]| {
+        (0..n)
+            .map(|i| if guess[i] > 0.0 { guess[i] * v[i].exp() } else { v[i] })
+            .collect::<Vec<_>>()
+    };
+    let start: Vec<f64> = guess.iter().map(|g| g.min(0.0)).collect();
+    let floor: Vec<f64> = guess.iter().map(|&g| if g > 0.0 { 1.0 } else { peak(guess) }).collect();
+    let found = Newton { floor: &floor, tolerance: 1e-6, iterations: 40 }.solve(
+        &start,
+        |v, residual, jacobian| {
+            let u = densities(v);
+            if (0..n).any(|i| guess[i] > 0.0 && v[i].abs() > 40.0)
+                || !imbalance(system, &u, residual, Some(jacobian))
+            {
+                return false;
+            }
+            for j in (0..n).filter(|&j| guess[j] > 0.0) {
+                (0..n).for_each(|i| jacobian[i * n + j] *= u[j]);
+            }
+            for i in (0..n).filter(|&i| guess[i] > 0.0) {
+                jacobian[i * n + i] -= residual[i];
+                jacobian[i * n..][..n]
+                    .iter_mut()
+                    .chain([&mut residual[i]])
+                    .for_each(|entry| *entry /= u[i]);
+            }
+            true
+        },
+    )?;
+    refine(system, &densities(&found))
+}
+
+/// Where the system goes from `guess`: its last state, and its mean over the later steps.
+fn settle(system: &mut dyn Mixed, guess: &[f64], cancel: &Cancel) -> Result<[Vec<f64>; 2], Halt> {
+    let mut path = Trajectory::new(system, guess, 1e-4);
+    let (mut mean, mut weight) = (vec![0.0; guess.len()], 0.0);
+    for step in 0..SETTLING {
+        Halt::unless_running(cancel)?;
+        let before = path.time();
+        if before > 1e60 || path.step(system, 1e100).is_err() {
+            break;
+        } else if step >= SETTLING / 2 {
+            weight += path.time() - before;
+            let share = (path.time() - before) / weight;
+            mean.iter_mut().zip(path.state()).for_each(|(mean, u)| *mean += share * (u - *mean));
+        }
+    }
+    let last = path.state().to_vec();
+    Ok([if weight > 0.0 { mean } else { last.clone() }, last])
+}
+
+/// The equilibrium meant by a guess at the species, called `names`. If Newton's method loses a
+/// species that the guess has, this tries harder, and then warns.
+pub fn find_steady(
+    system: &mut dyn Mixed,
+    names: &[String],
+    species: &[f64],
+    cancel: &Cancel,
+) -> Result<Steady, Halt> {
+    let guess = system.unknowns(species);
+    let (mut settled, mut fallback): (Option<[Vec<f64>; 2]>, Option<(usize, Steady)>) =
+        (None, None);
+    for attempt in 0..5 {
+        if attempt == 2 {
+            settled = Some(settle(system, &guess, cancel)?);
+        }
+        let found = match (attempt, &settled) {
+            (2, Some([mean, _])) => refine(system, mean),
+            (3, Some([mean, _])) => refine_positive(system, mean),
+            (_, Some([_, last])) => refine(system, last),
+            (0, _) => refine(system, &guess),
+            _ => refine_positive(system, &guess),
+        };
+        let Some(state) = found else { continue };
+        let values = system.species(&state);
+        let among = |test: &dyn Fn(usize) -> bool| {
+            (0..names.len())
+                .filter(|&i| test(i))
+                .map(|i| format!("`{}`", names[i]))
+                .collect::<Vec<_>>()
+        };
+        let (lost, negative) = (
+            among(&|i| species[i] > 0.0 && values[i] == 0.0),
+            among(&|i| species[i] >= 0.0 && values[i] < 0.0),
+        );
+        // Where the residents settle says more than where Newton's method happens to land.
+        let (badness, warning) = match (lost.len(), negative.len()) {
+            (0, 0) => return Ok(Steady { state, warning: None }),
+            (_, 0) => (
+                usize::from(attempt < 2),
+                format!("the guess led to an equilibrium without {}", lost.join(", ")),
+            ),
+            _ => (
+                2,
+                format!("the guess led to an equilibrium with a negative {}", negative.join(", ")),
+            ),
+        };
+        if fallback.as_ref().is_none_or(|(least, _)| badness < *least) {
+            fallback = Some((badness, Steady { state, warning: Some(warning) }));
+        }
+    }
+    fallback.map(|(_, steady)| steady).ok_or_else(|| {
+        let at: Vec<String> = names.iter().zip(species).map(|(name, value)| format!("{name} = {}", number(*value, 4))).collect();
+        Halt::Failed(format!("no equilibrium was found from the guess {}: Newton's method did not converge, before or after letting it settle", at.join(", ")))
+    })
+}

@@ -1,0 +1,138 @@
+//! Which analyses some expressions need, and whether they need their simulations.
+
+use super::plan::{Plan, Target};
+use crate::analysis::Expression;
+use crate::report::Value;
+use crate::source::{Error, Problem, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    Nothing,
+    /// Only the results that need no simulation.
+    Quick,
+    Full,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Demand {
+    /// The entries to run, in the order of the file.
+    pub entries: Vec<(usize, Need)>,
+    /// The derived values to compute, each after those that it reads.
+    pub derived: Vec<usize>,
+    pub checks: bool,
+}
+
+impl Demand {
+    pub fn everything(plan: &Plan) -> Self {
+        Self { checks: true, ..Self::closed(plan, vec![Need::Full; plan.order.len()]) }
+    }
+
+    pub fn named(plan: &Plan, names: &[String]) -> Result<Self, Error> {
+        let known: Vec<&String> = plan
+            .entries
+            .iter()
+            .map(|entry| &entry.name)
+            .chain(plan.derived.iter().map(|d| &d.0))
+            .collect();
+        let mut needs = vec![Need::Nothing; known.len()];
+        for name in names {
+            if !known.contains(&name) {
+                let problem =
+                    Problem::unknown(Span::default(), "analysis or derived value", name, &known);
+                return Err(Error::plain(format!("--only: {}", problem.message), &problem.help));
+            }
+            known
+                .iter()
+                .zip(&mut needs)
+                .filter(|(known, _)| **known == name)
+                .for_each(|(_, need)| *need = Need::Full);
+        }
+        Ok(Self::closed(plan, needs))
+    }
+
+    pub fn of(plan: &Plan, expressions: &[Expression]) -> Self {
+        let mut needs = vec![Need::Nothing; plan.order.len()];
+        add(plan, expressions, &mut needs);
+        Self::closed(plan, needs)
+    }
+
+    /// With all that the derived values read. What a sweep reads, it computes for itself.
+    fn closed(plan: &Plan, mut needs: Vec<Need>) -> Self {
+        let count = plan.entries.len();
+        for &node in plan.order.iter().rev().filter(|&&node| node >= count) {
+            if needs[node] != Need::Nothing {
+                add(plan, plan.expressions(node), &mut needs);
+            }
+        }
+        Self {
+            entries: needs[..count]
+                .iter()
+                .copied()
+                .enumerate()
+                .filter(|(_, need)| *need != Need::Nothing)
+                .collect(),
+            derived: plan
+                .order
+                .iter()
+                .filter(|&&node| needs[node] != Need::Nothing)
+                .filter_map(|node| node.checked_sub(count))
+                .collect(),
+            checks: false,
+        }
+    }
+
+    pub fn simulates(&self, plan: &Plan) -> bool {
+        self.entries
+            .iter()
+            .any(|&(entry, need)| need == Need::Full || plan.inner[entry].1.contains(&true))
+    }
+
+    /// Evaluates the derived values, given `result(entry, name)`. One that reads a result which is
+    /// not yet known is itself unknown.
+    pub fn results<'a, R: Fn(usize, &str) -> Option<Value>>(
+        &self,
+        plan: &'a Plan,
+        params: &'a [f64],
+        result: R,
+    ) -> Results<'a, R> {
+        let mut results = Results { plan, params, result, derived: vec![None; plan.derived.len()] };
+        for &index in &self.derived {
+            results.derived[index] = results.value(&plan.derived[index].1);
+        }
+        results
+    }
+}
+
+fn add(plan: &Plan, expressions: &[Expression], needs: &mut [Need]) {
+    for result in expressions.iter().flat_map(|expression| expression.formula.results()) {
+        let (node, need) = match &plan.targets[result].1 {
+            Target::Derived(index) => (plan.entries.len() + index, Need::Full),
+            Target::Result(entry, name) if plan.entries[*entry].analysis.simulated(name) => {
+                (*entry, Need::Full)
+            }
+            Target::Result(entry, _) => (*entry, Need::Quick),
+        };
+        needs[node] = needs[node].max(need);
+    }
+}
+
+/// All that an expression can read.
+pub struct Results<'a, R> {
+    plan: &'a Plan,
+    pub params: &'a [f64],
+    result: R,
+    pub derived: Vec<Option<Value>>,
+}
+
+impl<R: Fn(usize, &str) -> Option<Value>> Results<'_, R> {
+    pub fn value(&self, expression: &Expression) -> Option<Value> {
+        expression.value(self.params, |index| {
+            let (name, target) = &self.plan.targets[index];
+            let value = match target {
+                Target::Result(entry, short) => (self.result)(*entry, short),
+                Target::Derived(index) => self.derived[*index].clone(),
+            };
+            Some((name, value?))
+        })
+    }
+}

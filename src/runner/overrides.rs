@@ -1,0 +1,117 @@
+//! Parameters set from outside the file.
+
+use super::Experiment;
+use crate::expr::{Graph, Id, Scope, Syntax};
+use crate::source::{Error, Problem, Span};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameter {
+    pub name: String,
+    pub value: f64,
+    /// Its value without any override.
+    pub in_file: f64,
+    pub overridden: bool,
+    /// Whether the file defines it in terms of others.
+    pub dependent: bool,
+}
+
+/// Reads each parameter as its present value.
+struct Present<'a>(&'a Experiment);
+
+impl Scope for Present<'_> {
+    fn name(&mut self, graph: &mut Graph, name: &str, _: Span) -> Result<Id, Problem> {
+        Ok(graph.constant(self.0.settings.params.values()[self.0.param(name)?]))
+    }
+
+    fn kernels(&self) -> &[String] {
+        &[]
+    }
+
+    fn text(&self, _: &str, span: Span) -> Result<(), Problem> {
+        Err(Problem::new(span, "a parameter is a number", "leave out the quotes"))
+    }
+}
+
+impl Experiment {
+    /// Replaces a parameter of the file. Those that depend on it follow. After an error, the
+    /// experiment is as it was.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        self.set_all(&[(name.into(), format!("{value:?}"))])
+    }
+
+    /// Each value is an expression, which may use the parameters as they were before.
+    pub(crate) fn set_all(&mut self, pairs: &[(String, String)]) -> Result<(), Error> {
+        let mut overrides = self.overrides.clone();
+        for (name, text) in pairs {
+            let refuse = |problem: Problem| {
+                Error::plain(
+                    format!("cannot set {name} to {text}: {}", problem.message),
+                    &problem.help,
+                )
+            };
+            let (index, value) =
+                (self.param(name).map_err(refuse)?, self.constant(text).map_err(refuse)?);
+            overrides.retain(|(other, _)| *other != index);
+            overrides.push((index, value));
+        }
+        overrides.sort_by_key(|(index, _)| *index);
+        let settings = self.plan.model.setup.settings.with_values(&overrides);
+        let settings =
+            settings.map_err(|problem| Error::located(&self.plan.source, vec![problem]))?;
+        self.plan.validate(&settings)?;
+        (self.overrides, self.settings) = (overrides, settings);
+        Ok(())
+    }
+
+    fn param(&self, name: &str) -> Result<usize, Problem> {
+        let known = &self.settings.params.names()[..self.plan.model.setup.param_spans.len()];
+        known
+            .iter()
+            .position(|k| k == name)
+            .ok_or_else(|| Problem::unknown(Span::default(), "parameter", name, known))
+    }
+
+    fn constant(&self, text: &str) -> Result<f64, Problem> {
+        let not_finite = || {
+            Problem::new(
+                Span::default(),
+                "that is not a finite number",
+                "give one such as 0.5 or 1/3",
+            )
+        };
+        if let Ok(value) = text.trim().parse::<f64>() {
+            return Some(value).filter(|value| value.is_finite()).ok_or_else(not_finite);
+        }
+        let (mut graph, mut problems) = (Graph::default(), Vec::new());
+        let id = Syntax::parse(text, 0)?.lower(&mut graph, &mut Present(self), &mut problems);
+        match problems.into_iter().next() {
+            Some(problem) => Err(problem),
+            None => graph.as_constant(id).filter(|value| value.is_finite()).ok_or_else(not_finite),
+        }
+    }
+
+    pub(crate) fn parameters(&self) -> Vec<Parameter> {
+        let (setup, now) = (&self.plan.model.setup, &self.settings.params);
+        let describe = |index: usize| Parameter {
+            name: now.names()[index].clone(),
+            value: now.values()[index],
+            in_file: setup.settings.params.values()[index],
+            overridden: self.overrides.iter().any(|(other, _)| *other == index),
+            dependent: setup.settings.params.dependent().iter().any(|(other, _)| *other == index),
+        };
+        (0..setup.param_spans.len()).map(describe).collect()
+    }
+
+    /// The file's text with only the overridden numbers changed.
+    pub(crate) fn text_with_overrides(&self) -> String {
+        let mut text = self.plan.source.text.clone();
+        for &(index, value) in self.overrides.iter().rev() {
+            let exact = format!("{value:?}");
+            text.replace_range(
+                self.plan.model.setup.param_spans[index][1].range(),
+                exact.strip_suffix(".0").unwrap_or(&exact),
+            );
+        }
+        text
+    }
+}

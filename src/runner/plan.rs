@@ -1,0 +1,285 @@
+//! Reads a whole file into what is to be computed, and what each part needs of the others.
+
+use std::path::Path;
+
+use super::checks::CheckSpec;
+use super::demand::Demand;
+use super::figures::Figure;
+use crate::analysis::{Entry, Expression};
+use crate::experiment::{Entry as Named, Fields, Item, Reader, Settings, Setup, in_order};
+use crate::expr::Syntax;
+use crate::model::{Case, Model};
+use crate::source::{Error, Problem, Source, Span};
+
+const FIELDS: [&str; 13] = [
+    "title", "about", "params", "define", "model", "space", "initial", "until", "seed", "analyses",
+    "derive", "checks", "figures",
+];
+/// The fields that, with the parameters, decide what is simulated.
+const SCENARIO: [&str; 6] = ["define", "model", "space", "initial", "until", "seed"];
+/// Sweeps and thresholds within each other. Each level multiplies the work.
+const DEEPEST: usize = 8;
+
+/// What a name in an expression over results stands for.
+#[derive(Clone, Debug)]
+pub enum Target {
+    /// An entry, and the result's short name.
+    Result(usize, String),
+    Derived(usize),
+}
+
+/// What an entry of `analyses` or `derive` says, which tells whether an edit touched it.
+pub struct Wording {
+    pub text: String,
+    /// The parameters that its own numbers read.
+    pub params: Vec<usize>,
+}
+
+pub struct Plan {
+    pub source: Source,
+    pub title: String,
+    pub about: String,
+    pub model: Model,
+    pub entries: Vec<Entry>,
+    pub derived: Vec<(String, Expression)>,
+    pub checks: Vec<CheckSpec>,
+    pub figures: Vec<Figure>,
+    pub warnings: Vec<String>,
+    /// For each result that an expression reads, its name and what that stands for.
+    pub targets: Vec<(String, Target)>,
+    /// The entries and then the derived values are the nodes. Each follows those that it needs.
+    pub order: Vec<usize>,
+    /// For each entry, what its expressions need, and which of them need a simulation.
+    pub inner: Vec<(Demand, Vec<bool>)>,
+    /// For each node.
+    pub wordings: Vec<Wording>,
+    pub scenario: String,
+}
+
+impl Plan {
+    pub fn read(source: Source) -> Result<Self, Error> {
+        let mut reader = Reader::default();
+        let read = Item::parse(&source.text)
+            .and_then(|file| Self::from_fields(&mut reader, &source, file.fields(&FIELDS)?));
+        match reader.attempt(read) {
+            Some(plan) if reader.problems.is_empty() => Ok(plan),
+            _ => Err(Error::located(&source, reader.problems)),
+        }
+    }
+
+    fn from_fields(reader: &mut Reader, source: &Source, file: Fields) -> Result<Self, Problem> {
+        let setup = Setup::read(reader, file)?;
+        let stem = || {
+            Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned()
+        };
+        let text_of =
+            |name: &&str| file.get(name).map_or("", |item| &source.text[item.span.range()]);
+        let mut plan = Self {
+            source: source.clone(),
+            title: file.text("title")?.unwrap_or_else(stem),
+            about: file.text("about")?.unwrap_or_default(),
+            model: Model::new(setup, &mut reader.graph),
+            entries: Vec::new(),
+            derived: Vec::new(),
+            checks: Vec::new(),
+            figures: Vec::new(),
+            warnings: Vec::new(),
+            targets: Vec::new(),
+            order: Vec::new(),
+            inner: Vec::new(),
+            wordings: Vec::new(),
+            scenario: SCENARIO.iter().map(text_of).collect::<Vec<_>>().join("\0"),
+        };
+        let derive = file.entries("derive")?;
+        derive.iter().for_each(|entry| reader.declare(entry, "derived value"));
+        reader.names.derived = derive.iter().map(|entry| entry.name.clone()).collect();
+        let unread = match file.get("analyses") {
+            Some(item) => plan.read_entries(reader, item.entries()?, &source.text),
+            None => plan.default_entries(reader, file.need("model")?.span)?,
+        };
+        for entry in derive {
+            let expression = Expression::read(reader, &entry.item);
+            plan.wordings.push(Wording {
+                text: format!("{}:{}", entry.name, expression.text),
+                params: Vec::new(),
+            });
+            plan.derived.push((entry.name.clone(), expression));
+        }
+        for item in file.get("checks").map_or(Ok(&[][..]), Item::list)? {
+            let check = CheckSpec::read(reader, item);
+            plan.checks.extend(reader.attempt(check));
+        }
+        plan.resolve(reader, &unread);
+        if reader.problems.is_empty() {
+            plan.figures = file
+                .entries("figures")?
+                .iter()
+                .map(|entry| Figure::read(entry, &plan.entries))
+                .collect::<Result<_, _>>()?;
+            plan.arrange()?;
+            plan.warn_of_unused(reader);
+        }
+        Ok(plan)
+    }
+
+    /// Returns the names of those that could not be read.
+    fn read_entries(&mut self, reader: &mut Reader, all: &[Named], text: &str) -> Vec<String> {
+        let mut unread = Vec::new();
+        for Named { name, span, item } in all {
+            if !Syntax::is_name(name) {
+                let help = "use letters, digits and `_`, starting with a letter";
+                reader.problems.push(Problem::new(
+                    *span,
+                    format!("`{name}` cannot name an analysis"),
+                    help,
+                ));
+            }
+            reader.number_params.clear();
+            let entry = Entry::read(reader, &self.model, name, item);
+            match reader.attempt(entry) {
+                Some(entry) => self.entries.push(entry),
+                None => unread.push(name.clone()),
+            }
+            self.wordings.push(Wording {
+                text: format!("{name}:{}", &text[item.span.range()]),
+                params: reader.number_params.clone(),
+            });
+        }
+        unread
+    }
+
+    fn default_entries(
+        &mut self,
+        reader: &mut Reader,
+        model: Span,
+    ) -> Result<Vec<String>, Problem> {
+        let text = match (self.model.is_spatial(), self.model.setup.has_patches()) {
+            (true, true) => "(speed: WaveSpeed(), equilibria: Homogenized(Equilibria()))",
+            (true, false) => "(speed: WaveSpeed(), equilibria: Equilibria())",
+            _ => "(attractor: Attractor(), equilibria: Equilibria())",
+        };
+        let unread = self.read_entries(reader, Item::parse(text)?.entries()?, text);
+        self.entries.iter_mut().for_each(|entry| entry.span = model);
+        Ok(unread)
+    }
+
+    /// Finds what each name in the expressions stands for.
+    fn resolve(&mut self, reader: &mut Reader, unread: &[String]) {
+        for (name, spans) in std::mem::take(&mut reader.names.results) {
+            let Some((analysis, result)) = name.split_once('.') else {
+                let index = self.derived.iter().position(|(known, _)| *known == name).unwrap_or(0);
+                self.targets.push((name, Target::Derived(index)));
+                continue;
+            };
+            let found = self.entries.iter().position(|entry| entry.name == analysis);
+            let (what, typed, known): (_, _, Vec<String>) = match found
+                .map(|index| (index, &self.entries[index]))
+            {
+                Some((index, entry)) if entry.yields(result) => {
+                    self.targets.push((name.clone(), Target::Result(index, result.into())));
+                    continue;
+                }
+                None if unread.iter().any(|other| other == analysis) => continue,
+                None => (
+                    "analysis",
+                    analysis,
+                    self.entries.iter().map(|entry| entry.name.clone()).collect(),
+                ),
+                Some((_, entry)) => (
+                    "result",
+                    result,
+                    entry.analysis.results().iter().map(|known| known.replace('#', "1")).collect(),
+                ),
+            };
+            reader
+                .problems
+                .extend(spans.iter().map(|span| Problem::unknown(*span, what, typed, &known)));
+        }
+    }
+
+    /// The expressions of a node.
+    pub fn expressions(&self, node: usize) -> &[Expression] {
+        match self.entries.get(node) {
+            Some(entry) => entry.analysis.expressions(),
+            None => std::slice::from_ref(&self.derived[node - self.entries.len()].1),
+        }
+    }
+
+    /// The nodes that a node's expressions read.
+    pub fn needs(&self, node: usize) -> Vec<usize> {
+        let read =
+            self.expressions(node).iter().flat_map(|expression| expression.formula.results());
+        let node_of = |result: usize| match self.targets[result].1 {
+            Target::Result(entry, _) => entry,
+            Target::Derived(index) => self.entries.len() + index,
+        };
+        read.map(node_of).collect()
+    }
+
+    fn arrange(&mut self) -> Result<(), Problem> {
+        let named = |&node: &usize| match self.entries.get(node) {
+            Some(entry) => (entry.name.as_str(), entry.span),
+            None => (
+                self.derived[node - self.entries.len()].0.as_str(),
+                self.expressions(node)[0].formula.span,
+            ),
+        };
+        let order = in_order(self.wordings.len(), |node| self.needs(node));
+        self.order = order.map_err(|cycle| Reader::cycle(cycle.iter().map(named)))?;
+        self.inner = vec![Default::default(); self.entries.len()];
+        let mut depths = vec![0; self.order.len()];
+        for node in self.order.clone() {
+            depths[node] =
+                self.needs(node).into_iter().map(|other| depths[other]).max().unwrap_or(0);
+            let Some(entry) = self.entries.get(node).filter(|_| !self.expressions(node).is_empty())
+            else {
+                continue;
+            };
+            depths[node] += 1;
+            if depths[node] > DEEPEST {
+                let message =
+                    format!("sweeps and thresholds are nested deeper than the limit of {DEEPEST}");
+                return Err(Problem::new(
+                    entry.span,
+                    message,
+                    "each level multiplies the work; use fewer",
+                ));
+            }
+            let simulated =
+                |expression| Demand::of(self, std::slice::from_ref(expression)).simulates(self);
+            self.inner[node] = (
+                Demand::of(self, self.expressions(node)),
+                self.expressions(node).iter().map(simulated).collect(),
+            );
+        }
+        Ok(())
+    }
+
+    fn warn_of_unused(&mut self, reader: &Reader) {
+        for (index, [name, _]) in self
+            .model
+            .setup
+            .param_spans
+            .iter()
+            .enumerate()
+            .filter(|(i, _)| !reader.names.used_params[*i])
+        {
+            let line = self.source.position(name.start).0;
+            self.warnings.push(format!(
+                "the parameter `{}` on line {line} is never used",
+                reader.names.params[index]
+            ));
+        }
+    }
+
+    /// Refuses settings under which the model or an analysis is wrong on its face.
+    pub fn validate(&self, settings: &Settings) -> Result<(), Error> {
+        let base = Case::new(&self.model, settings.clone()).map(drop);
+        let own = self.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
+        let checks =
+            self.checks.iter().map(|check| check.within(settings.params.values()).map(drop));
+        let problems: Vec<Problem> =
+            std::iter::once(base).chain(own).chain(checks).filter_map(Result::err).collect();
+        if problems.is_empty() { Ok(()) } else { Err(Error::located(&self.source, problems)) }
+    }
+}
