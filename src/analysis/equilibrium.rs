@@ -3,48 +3,141 @@
 use std::sync::Arc;
 
 use super::fields::{Guess, names, per_species};
+use super::resolution::{Resolved, disagreement, resolve};
 use super::stability::Stability;
 use super::{Analysis, Context, Keep};
-use crate::experiment::{Item, Reader};
-use crate::model::mixed::find_steady;
+use crate::cancel::Cancel;
+use crate::experiment::{Family, Item, Reader};
+use crate::model::mixed::{Mixed, Steady, find_steady, refine};
 use crate::model::{Case, Clock, Halt, Model};
-use crate::numerics::linalg::determinant;
-use crate::report::{Section, Standing, Table, number};
+use crate::numerics::linalg::{Complex, determinant};
+use crate::report::{Section, Standing, Table, Value, number};
 use crate::source::Problem;
+
+/// The most eigenvalues that the table of a patch-age model lists.
+const LISTED: usize = 8;
 
 struct Equilibrium {
     near: Option<Guess>,
     species: Vec<String>,
+    seasonal: bool,
 }
 
 pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let near = Guess::read(reader, item.fields(&["near"])?, "near")?;
-    Ok(Box::new(Equilibrium { near, species: model.species().to_vec() }))
+    Ok(Box::new(Equilibrium {
+        near: Guess::read(reader, item.fields(&["near"])?, "near")?,
+        species: model.species().to_vec(),
+        seasonal: matches!(model.setup.family, Family::SemiDiscrete { .. }),
+    }))
+}
+
+/// The equilibrium that `near` means, or that the start does without it.
+pub fn steady_near(
+    near: Option<&Guess>,
+    case: &Case,
+    system: &mut dyn Mixed,
+    cancel: &Cancel,
+) -> Result<Steady, Halt> {
+    let guess = match near {
+        Some(near) => near.values(case)?,
+        None => system.start().map(|start| system.species(&start))?,
+    };
+    find_steady(system, case.model.species(), &guess, cancel)
+}
+
+pub struct Rest {
+    pub steady: Steady,
+    pub species: Vec<f64>,
+    pub stability: Stability,
+}
+
+/// The equilibrium that `find` gives, on a mesh that is fine enough for it and its stability.
+pub fn resolved_rest(
+    case: &Case,
+    cancel: &Cancel,
+    mut find: impl FnMut(&mut dyn Mixed) -> Result<Steady, Halt>,
+) -> Result<Resolved<Rest>, Halt> {
+    let compute = |detail, coarser: Option<(&Rest, usize)>| {
+        Halt::unless_running(cancel)?;
+        let system = &mut *case.mixed(detail)?;
+        let carried =
+            coarser.filter(|c| c.0.steady.warning.is_none()).and_then(|(rest, detail)| {
+                let guess = system.resampled(&rest.steady.state, detail);
+                let state = refine(system, &guess)?;
+                (disagreement(&rest.species, &system.species(&state)) < 0.3).then_some(state)
+            });
+        let steady =
+            carried.map_or_else(|| find(system), |state| Ok(Steady { state, warning: None }))?;
+        let stability = Stability::at(system, &steady.state)?;
+        Ok(Rest { species: system.species(&steady.state), steady, stability })
+    };
+    resolve(case, 1e-6, compute, |a, b| {
+        let [first, second] = [a, b].map(|rest| rest.stability.eigenvalues[0]);
+        let both_marginal = [a, b].iter().all(|rest| rest.stability.standing == Standing::Marginal);
+        let moved = if both_marginal { 0.0 } else { (first - second).norm() / second.norm() };
+        disagreement(&a.species, &b.species).max(0.01 * moved)
+    })
+}
+
+/// The leading eigenvalues that a coarser mesh also has. The others belong to the mesh.
+fn confirmed(found: &Resolved<Rest>) -> Table {
+    let coarser = found.coarser.iter().flat_map(|rest| &rest.stability.eigenvalues);
+    let shared = |z: &&Complex| coarser.clone().any(|other| (*z - other).norm() <= 1e-3 * z.norm());
+    let all = &found.finest.stability.eigenvalues;
+    let mut table = Table::new(["real", "imaginary"]);
+    for z in all[..1].iter().chain(all[1..].iter().filter(shared)).take(LISTED) {
+        table.push([z.re.into(), z.im.into()]);
+    }
+    table
 }
 
 impl Analysis for Equilibrium {
     fn results(&self) -> Vec<String> {
         per_species("at", &self.species)
+            .chain(per_species("mean", &self.species).filter(|_| self.seasonal))
             .chain(names(&["stable", "verdict", "leading", "trace", "det", "margin_#"]))
             .collect()
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let system = &mut *case.mixed(0)?;
-        let guess = match &self.near {
-            Some(near) => near.values(case)?,
-            None => system.start().map(|start| system.species(&start))?,
+        let find = |system: &mut dyn Mixed| {
+            let steady = steady_near(self.near.as_ref(), case, system, context.cancel)?;
+            // Kept even if the equations have no derivative there.
+            for (name, value) in per_species("at", &self.species).zip(system.species(&steady.state))
+            {
+                section.set(name, value);
+            }
+            Ok(steady)
         };
-        let steady = find_steady(system, &self.species, &guess, context.cancel)?;
-        section.warnings.extend(steady.warning);
-        per_species("at", &self.species)
-            .zip(system.species(&steady.state))
-            .for_each(|(name, value)| section.set(name, value));
-        let stability = Stability::at(system, &steady.state)?;
+        let found = resolved_rest(case, context.cancel, find)?;
+        found.report(case, section);
+        let Rest { steady, species, stability } = &found.finest;
+        let system = &mut *case.mixed(found.detail)?;
+        section.warnings.extend(steady.warning.clone());
+        section.warnings.extend(system.flaw(0.0, &steady.state).map(|flaw| flaw + " there"));
+        per_species("at", &self.species).zip(species).for_each(|(name, at)| section.set(name, *at));
+        let means = system.course(0.0, &steady.state)?.map_or(Vec::new(), |course| course.means);
+        per_species("mean", &self.species)
+            .zip(means)
+            .for_each(|(name, mean)| section.set(name, mean));
         section.set("stable", stability.is_stable());
         section.set("verdict", stability.verdict());
         section.set("leading", stability.leading);
+        if context.keep >= Keep::Tables {
+            section.summary = summary(stability, case.model.clock());
+        }
+        if context.keep == Keep::Pictures {
+            section.profiles = system.profile(0.0, &steady.state).map(Arc::new);
+        }
+        if case.details() > 1 {
+            for name in ["trace", "det"] {
+                section
+                    .set(name, Value::missing("a patch-age model has infinitely many dimensions"));
+            }
+            section.table = (context.keep >= Keep::Tables).then(|| Arc::new(confirmed(&found)));
+            return Ok(());
+        }
         section.set("trace", stability.jacobian.diag().sum());
         section.set("det", determinant(&stability.jacobian));
         let conditions = stability.conditions();
@@ -67,7 +160,6 @@ impl Analysis for Equilibrium {
                 ]);
             }
             (section.table, section.conditions) = (Some(Arc::new(table)), conditions);
-            section.summary = summary(&stability, case.model.clock());
         }
         Ok(())
     }

@@ -1,10 +1,15 @@
 //! The analyses: a model in, a section of the report out. Each reads its own fields.
 
+mod attractor;
 mod entry;
+mod equilibria;
 mod equilibrium;
 mod expression;
 mod fields;
 mod homogenization;
+mod orbit;
+mod resolution;
+mod settle;
 mod stability;
 mod sweep;
 mod threshold;
@@ -96,6 +101,9 @@ pub struct Kind {
 #[rustfmt::skip]
 const KINDS: &[Kind] = &[
     Kind { name: "Equilibrium", read: equilibrium::read, turn: Turn::First, well_mixed: true, charts: &[] },
+    Kind { name: "Equilibria", read: equilibria::read, turn: Turn::Later, well_mixed: true, charts: &[] },
+    Kind { name: "Attractor", read: attractor::read, turn: Turn::Later, well_mixed: true, charts: &["series", "phase", "seasons"] },
+    Kind { name: "Orbit", read: orbit::read, turn: Turn::Last, well_mixed: true, charts: &["orbit"] },
     Kind { name: "Homogenization", read: homogenization::read, turn: Turn::First, well_mixed: false, charts: &[] },
     Kind { name: "Sweep", read: sweep::read, turn: Turn::Last, well_mixed: false, charts: &["sweep", "curves"] },
     Kind { name: "Threshold", read: threshold::read, turn: Turn::Later, well_mixed: false, charts: &[] },

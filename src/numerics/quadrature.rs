@@ -1,4 +1,6 @@
-//! Gauss–Legendre rules, and polynomials through their nodes.
+//! Gauss rules, and polynomials through their nodes.
+
+use super::linalg::{Matrix, eigenvalues};
 
 /// P₀(x), P₁(x), … into `out`.
 pub fn legendre(x: f64, out: &mut [f64]) {
@@ -10,7 +12,7 @@ pub fn legendre(x: f64, out: &mut [f64]) {
     }
 }
 
-/// A rule on [0, 1], its nodes ascending.
+/// A rule, its nodes ascending.
 #[derive(Clone, Debug)]
 pub struct Gauss {
     pub nodes: Vec<f64>,
@@ -18,6 +20,7 @@ pub struct Gauss {
 }
 
 impl Gauss {
+    /// The Gauss–Legendre rule on [0, 1].
     pub fn new(n: usize) -> Self {
         let (mut rule, mut p) = (Self { nodes: Vec::new(), weights: Vec::new() }, vec![0.0; n + 1]);
         for i in 0..n {
@@ -32,6 +35,38 @@ impl Gauss {
             rule.weights.push(1.0 / ((1.0 - x * x) * slope * slope));
         }
         rule
+    }
+
+    /// The rule with `n` nodes for the measure that this finer rule stands for. Its orthonormal
+    /// polynomials obey b₊·p₊ = (x − a)·p − b·p₋, and the nodes are the eigenvalues of that
+    /// recurrence (Golub and Welsch).
+    pub fn reduced(&self, n: usize) -> Self {
+        let (count, mass) = (self.nodes.len(), self.weights.iter().sum::<f64>());
+        let (mut a, mut b) = (Vec::new(), vec![0.0]);
+        let (mut before, mut p) = (vec![0.0; count], vec![mass.sqrt().recip(); count]);
+        for k in 0..n {
+            a.push((0..count).map(|i| self.weights[i] * self.nodes[i] * p[i] * p[i]).sum::<f64>());
+            (0..count).for_each(|i| before[i] = (self.nodes[i] - a[k]) * p[i] - b[k] * before[i]);
+            b.push((0..count).map(|i| self.weights[i] * before[i].powi(2)).sum::<f64>().sqrt());
+            before.iter_mut().for_each(|next| *next /= b[k + 1]);
+            std::mem::swap(&mut before, &mut p);
+        }
+        let recurrence = Matrix::from_shape_fn((n, n), |(i, j)| match i.abs_diff(j) {
+            0 => a[i],
+            1 => b[i.max(j)],
+            _ => 0.0,
+        });
+        let mut nodes: Vec<f64> = eigenvalues(&recurrence).iter().flatten().map(|z| z.re).collect();
+        nodes.sort_by(f64::total_cmp);
+        let weight = |x: &f64| {
+            let (mut before, mut p, mut squares) = (0.0, 1.0, 0.0);
+            for k in 0..n {
+                squares += p * p;
+                (before, p) = (p, ((x - a[k]) * p - b[k] * before) / b[k + 1]);
+            }
+            mass / squares
+        };
+        Self { weights: nodes.iter().map(weight).collect(), nodes }
     }
 
     /// Nodes and weights on [from, to].

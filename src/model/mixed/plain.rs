@@ -34,7 +34,7 @@ impl Tapes {
         Self {
             values: Tape::compile(graph, &inputs, &equations),
             slopes: Tape::compile(graph, &inputs, &[&equations[..], &jacobian].concat()),
-            uses_time: graph.uses_of(&equations).any(Uses::TIME),
+            uses_time: graph.uses_of(&all).any(Uses::TIME),
         }
     }
 }
@@ -76,6 +76,12 @@ impl Mixed for Plain<'_> {
             machine.read(u.len(), jacobian);
         }
         Ok(())
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.case.values.copy_from_slice(values);
+        self.values.bind(|param, _| values[param]);
+        self.slopes.bind(|param, _| values[param]);
     }
 
     fn name(&self, unknown: usize) -> &str {

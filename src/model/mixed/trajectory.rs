@@ -10,9 +10,14 @@ use crate::report::number;
 /// The caller owns the system and the stepping loop.
 pub struct Trajectory {
     t: f64,
+    steps: usize,
     u: Vec<f64>,
     next: Vec<f64>,
     solver: Option<Solver>,
+    /// Each species that has not been negative yet: its unknown, and its largest value.
+    densities: Vec<(usize, f64)>,
+    /// The first of them to turn negative, and when it did.
+    negative: Option<(usize, f64)>,
 }
 
 struct AsFlow<'a>(&'a mut dyn Mixed);
@@ -29,14 +34,36 @@ impl Flow for AsFlow<'_> {
             out.fill(0.0);
         }
     }
+
+    fn floors(&self, y: &[f64], floors: &mut [f64]) {
+        self.0.floors(y, floors);
+    }
+}
+
+pub fn turned_negative(name: &str, time: f64) -> String {
+    format!("the equations make `{name}` negative by t = {}", number(time, 6))
 }
 
 impl Trajectory {
     /// `tolerance` is the relative error allowed in one step of a flow.
     pub fn new(system: &mut dyn Mixed, start: &[f64], tolerance: f64) -> Self {
+        Self::from_time(system, 0.0, start, tolerance)
+    }
+
+    pub fn from_time(system: &mut dyn Mixed, t: f64, start: &[f64], tolerance: f64) -> Self {
         let solver = (system.clock() == Clock::Flow)
-            .then(|| Solver::new(&mut AsFlow(system), 0.0, start, tolerance));
-        Self { t: 0.0, u: start.to_vec(), next: start.to_vec(), solver }
+            .then(|| Solver::new(&mut AsFlow(system), t, start, tolerance));
+        let unknowns = (0..system.species_at(t, start).len()).filter_map(|i| system.unknown_of(i));
+        let densities = unknowns.map(|i| (i, start[i])).filter(|(_, u)| *u >= 0.0).collect();
+        Self {
+            t,
+            steps: 0,
+            u: start.to_vec(),
+            next: start.to_vec(),
+            solver,
+            densities,
+            negative: None,
+        }
     }
 
     pub fn time(&self) -> f64 {
@@ -48,11 +75,51 @@ impl Trajectory {
     }
 
     pub fn steps(&self) -> usize {
-        self.solver.as_ref().map_or(self.t as usize, |solver| solver.steps)
+        self.steps
+    }
+
+    /// The rates of the unknowns of a flow.
+    pub fn rates(&self) -> &[f64] {
+        self.solver.as_ref().map_or(&[], Solver::rates)
+    }
+
+    /// The unknowns of a flow and their rates, at a time within the last step.
+    pub fn within(&mut self, system: &mut dyn Mixed, t: f64) -> (&[f64], &[f64]) {
+        match &mut self.solver {
+            Some(solver) => solver.within(&mut AsFlow(system), t),
+            None => (&self.u, &[]),
+        }
+    }
+
+    /// A warning, if the equations have made a species negative.
+    pub fn negative(&self, system: &dyn Mixed) -> Option<String> {
+        self.negative.map(|(unknown, time)| turned_negative(system.name(unknown), time))
+    }
+
+    /// A failure, with the negative density that came before it and is its likely cause.
+    pub fn explain(&self, system: &dyn Mixed, halt: Halt) -> Halt {
+        match (halt, self.negative(system)) {
+            (Halt::Failed(why), Some(cause)) => Halt::Failed(format!("{why}; {cause}")),
+            (halt, _) => halt,
+        }
     }
 
     /// One step of a map, or one of the solver that ends at `limit` at the latest.
     pub fn step(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+        self.move_on(system, limit)?;
+        self.steps += 1;
+        let (time, u) = self.solver.as_ref().map_or((self.t, &self.u), |s| (s.t, &s.y));
+        for (unknown, largest) in &mut self.densities {
+            *largest = largest.max(u[*unknown]);
+            // Anything closer to zero may be round-off.
+            if u[*unknown] < -1e-9 * *largest {
+                self.negative.get_or_insert((*unknown, time));
+            }
+        }
+        Ok(())
+    }
+
+    fn move_on(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
         if let Some(solver) = &mut self.solver {
             return solver.step(&mut AsFlow(system), limit).map_err(|Stall { unknown, time, value }| {
                 let (name, time, value) = (system.name(unknown), number(time, 6), number(value, 3));
@@ -82,15 +149,22 @@ impl Trajectory {
         most: usize,
         cancel: &Cancel,
     ) -> Result<(), Halt> {
-        for _ in 0..most {
-            if self.time() >= to {
-                return Ok(());
-            }
-            Halt::unless_running(cancel)?;
-            self.step(system, to)?;
+        let most = self.steps().saturating_add(most);
+        while self.time() < to {
+            self.check(most, cancel)?;
+            self.step(system, to).map_err(|halt| self.explain(system, halt))?;
         }
-        let stuck =
-            || format!("the solver gave up at t = {}, after {most} steps", number(self.time(), 6));
-        if self.time() >= to { Ok(()) } else { Err(Halt::Failed(stuck())) }
+        Ok(())
+    }
+
+    /// Fails once it has taken `most` steps, or is cancelled.
+    pub fn check(&self, most: usize, cancel: &Cancel) -> Result<(), Halt> {
+        if self.steps() >= most {
+            let time = number(self.time(), 6);
+            return Err(Halt::Failed(format!(
+                "the solver gave up at t = {time}, after {most} steps"
+            )));
+        }
+        Halt::unless_running(cancel)
     }
 }

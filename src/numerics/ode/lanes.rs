@@ -20,11 +20,13 @@ fn combine(weights: &[f64], k: &[Lanes], unknown: usize, n: usize) -> Lanes {
     sum
 }
 
-/// Integrates `y` from time 0 to `end`, and returns which lanes got there. `h` holds the first
+/// Integrates `y` from time 0 to `end`, and returns which lanes got there. `first` holds the first
 /// step, and ends as a good first step for a like problem. No lane's result depends on another's.
+/// The error is relative, except in the unknowns marked `absolute`.
 #[inline(always)]
 pub fn integrate_lanes(
     y: &mut [Lanes],
+    absolute: &[bool],
     end: &Lanes,
     first: &mut Lanes,
     tolerance: f64,
@@ -56,8 +58,9 @@ pub fn integrate_lanes(
                 for i in 0..n {
                     let slope = combine(&ERROR, &k, i, n);
                     for l in 0..LANES {
-                        let own = (h[l] * slope[l]).abs()
-                            / (tolerance * larger(y[i][l].abs(), next[i][l].abs()) + TINY);
+                        let size = larger(y[i][l].abs(), next[i][l].abs());
+                        let size = if absolute[i] { 1.0 } else { size };
+                        let own = (h[l] * slope[l]).abs() / (tolerance * size + TINY);
                         error[l] = larger(smaller(own, 1e10), error[l]);
                     }
                 }

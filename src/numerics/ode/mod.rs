@@ -51,6 +51,9 @@ pub struct Solver {
     first_h: f64,
     /// The stages; the first holds the rates at `y`.
     k: [Vec<f64>; 7],
+    /// The time and the state at the start of the last step.
+    before: (f64, Vec<f64>),
+    rates_before: Vec<f64>,
     next: Vec<f64>,
     error: Vec<f64>,
     largest: Vec<f64>,
@@ -81,6 +84,8 @@ impl Solver {
             h,
             first_h: 0.0,
             k,
+            before: (t, y.to_vec()),
+            rates_before: zeros(),
             next: zeros(),
             error: zeros(),
             largest: y.iter().map(|v| v.abs()).collect(),
@@ -97,34 +102,50 @@ impl Solver {
         &self.k[0]
     }
 
-    /// Takes up a change that the caller made to `y`.
-    pub fn refresh(&mut self, flow: &mut (impl Flow + ?Sized)) {
-        flow.rates(self.t, &self.y, &mut self.k[0]);
+    /// The state and its rates at a time within the last step, as accurate as that step.
+    pub fn within(&mut self, flow: &mut (impl Flow + ?Sized), t: f64) -> (&[f64], &[f64]) {
+        let turn = |solver: &mut Self| {
+            std::mem::swap(&mut solver.t, &mut solver.before.0);
+            std::mem::swap(&mut solver.y, &mut solver.before.1);
+            std::mem::swap(&mut solver.k[0], &mut solver.rates_before);
+        };
+        turn(self);
+        self.attempt(flow, t - self.t, self.stiff);
+        turn(self);
+        (&self.next, &self.k[6])
+    }
+
+    /// `h` times the weighted sum of the first `S` stages.
+    #[inline(always)]
+    fn blend<const S: usize>(k: &[Vec<f64>; 7], weights: &[f64], h: f64, out: &mut [f64]) {
+        let stages: [&[f64]; S] = std::array::from_fn(|stage| &k[stage][..out.len()]);
+        for i in 0..out.len() {
+            out[i] = h
+                * (1..S).fold(weights[0] * stages[0][i], |sum, s| sum + weights[s] * stages[s][i]);
+        }
+    }
+
+    #[inline(always)]
+    fn stage<const S: usize>(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+        Self::blend::<S>(&self.k, STAGES[S - 1], h, &mut self.next);
+        self.next.iter_mut().zip(&self.y).for_each(|(next, y)| *next += y);
+        flow.rates(self.t + h * NODES[S], &self.next, &mut self.k[S]);
     }
 
     fn explicit(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
-        for (stage, weights) in STAGES.iter().enumerate() {
-            for i in 0..self.y.len() {
-                self.next[i] =
-                    self.y[i] + h * weights.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
-            }
-            flow.rates(self.t + h * NODES[stage + 1], &self.next, &mut self.k[stage + 1]);
-        }
-        for i in 0..self.y.len() {
-            self.error[i] = h * ERROR.iter().zip(&self.k).map(|(w, k)| w * k[i]).sum::<f64>();
-        }
+        self.stage::<1>(flow, h);
+        self.stage::<2>(flow, h);
+        self.stage::<3>(flow, h);
+        self.stage::<4>(flow, h);
+        self.stage::<5>(flow, h);
+        self.stage::<6>(flow, h);
+        Self::blend::<7>(&self.k, &ERROR, h, &mut self.error);
     }
 
     /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
     fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, stiff: bool) -> (f64, usize) {
         if stiff {
-            self.implicit.step(
-                flow,
-                (self.t, h),
-                (&self.y, &self.k[0]),
-                &mut self.next,
-                &mut self.error,
-            );
+            self.implicit.step(flow, (self.t, h), &self.y, &mut self.next, &mut self.error);
             flow.rates(self.t + h, &self.next, &mut self.k[6]);
         } else {
             self.explicit(flow, h);
@@ -133,7 +154,7 @@ impl Solver {
         for i in 0..self.y.len() {
             let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
             // From exactly zero no step is relatively accurate, so a very short one must do.
-            let short = if self.y[i] == 0.0 {
+            let short = if self.y[i] == 0.0 && self.floors[i] == 0.0 {
                 1e-9 * self.first_h.max(1e-3 * self.t.abs()) / h
             } else {
                 0.0
@@ -208,10 +229,11 @@ impl Solver {
             self.signed[i] |=
                 value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
             self.largest[i] = self.largest[i].max(value.abs());
-            self.y[i] = value;
+            self.before.1[i] = std::mem::replace(&mut self.y[i], value);
         }
+        std::mem::swap(&mut self.k[0], &mut self.rates_before);
         self.k.swap(0, 6);
-        self.t = t;
+        self.before.0 = std::mem::replace(&mut self.t, t);
         self.steps += 1;
     }
 

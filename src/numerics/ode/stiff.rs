@@ -25,7 +25,7 @@ impl Extrapolation {
         &mut self,
         flow: &mut (impl Flow + ?Sized),
         (t, h): (f64, f64),
-        (y, rates): (&[f64], &[f64]),
+        y: &[f64],
         next: &mut [f64],
         error: &mut [f64],
     ) {
@@ -38,12 +38,10 @@ impl Extrapolation {
             let change = &mut self.table[parts - 1];
             change.clear();
             change.resize(n, 0.0);
-            error.copy_from_slice(rates);
-            for part in 0..parts {
-                if part > 0 {
-                    (0..n).for_each(|i| next[i] = y[i] + change[i]);
-                    flow.rates(t + small * part as f64, next, error);
-                }
+            for part in 1..=parts {
+                // Rates at the end of each part, so that a fast unknown keeps up with a forcing.
+                (0..n).for_each(|i| next[i] = y[i] + change[i]);
+                flow.rates(t + small * part as f64, next, error);
                 self.lu.solve(error);
                 (0..n).for_each(|i| change[i] += small * error[i]);
             }

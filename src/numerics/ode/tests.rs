@@ -72,9 +72,10 @@ fn a_blow_up_is_located() {
 fn each_lane_follows_its_own_logistic_curve() {
     let r: Lanes = std::array::from_fn(|l| 1.0 + l as f64);
     let mut y = [[1e-6; LANES]];
-    let arrived = integrate_lanes(&mut y, &[1.0; LANES], &mut [0.1; LANES], 1e-10, |_, y, out| {
-        out[0] = std::array::from_fn(|l| r[l] * y[0][l] * (1.0 - y[0][l]));
-    });
+    let arrived =
+        integrate_lanes(&mut y, &[false], &[1.0; LANES], &mut [0.1; LANES], 1e-10, |_, y, out| {
+            out[0] = std::array::from_fn(|l| r[l] * y[0][l] * (1.0 - y[0][l]));
+        });
     for l in 0..LANES {
         assert!(arrived[l]);
         assert_close(y[0][l], 1.0 / (1.0 + (1e6 - 1.0) * (-r[l]).exp()), 1e-8);

@@ -1,0 +1,121 @@
+//! The largest Lyapunov exponent, from the growth of a small disturbance along a path.
+
+use super::window::Window;
+use crate::cancel::Cancel;
+use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::{Clock, Halt};
+use crate::numerics::scatter;
+
+/// The parts of a window whose scatter gives the error.
+const PARTS: usize = 16;
+
+/// A system with a disturbance of unit length beside it, and last the logarithm of its growth.
+struct Disturbed<'a> {
+    system: &'a mut dyn Mixed,
+    /// The units in which each unknown's disturbance is measured.
+    scales: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl Mixed for Disturbed<'_> {
+    fn clock(&self) -> Clock {
+        self.system.clock()
+    }
+
+    fn size(&self) -> usize {
+        2 * self.scales.len() + 1
+    }
+
+    /// The Jacobian has only the blocks that make a flow stiff.
+    fn evaluate(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        let (n, scales) = (self.scales.len(), &self.scales);
+        let (v, (own, rest)) = (&u[n..2 * n], out.split_at_mut(n));
+        self.system.evaluate(t, &u[..n], own, Some(&mut self.slopes))?;
+        for (i, row) in self.slopes.chunks_exact(n).enumerate() {
+            rest[i] = (0..n).map(|j| row[j] * scales[j] * v[j]).sum::<f64>() / scales[i];
+        }
+        let dot = |a: &[f64], b: &[f64]| (0..n).map(|i| a[i] * b[i]).sum::<f64>();
+        if self.system.clock() == Clock::Steps {
+            // A disturbance can vanish outright; it then starts again.
+            let length = dot(rest, rest).sqrt();
+            (0..n).for_each(|i| rest[i] = if length > 0.0 { rest[i] / length } else { v[i] });
+            rest[n] = u[2 * n] + length.max(f64::MIN_POSITIVE).ln();
+        } else {
+            rest[n] = dot(v, rest) / dot(v, v);
+            (0..n).for_each(|i| rest[i] -= rest[n] * v[i]);
+        }
+        if let Some(jacobian) = jacobian {
+            jacobian.fill(0.0);
+            for (at, slope) in self.slopes.iter().enumerate() {
+                let (i, j) = (at / n, at % n);
+                jacobian[i * u.len() + j] = *slope;
+                jacobian[(n + i) * u.len() + n + j] = slope * scales[j] / scales[i];
+            }
+        }
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> &str {
+        self.system.name(unknown % self.scales.len())
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, Halt> {
+        self.system.start()
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.system.set_params(values);
+    }
+
+    fn floors(&self, u: &[f64], floors: &mut [f64]) {
+        let (own, rest) = floors.split_at_mut(self.scales.len());
+        self.system.floors(&u[..own.len()], own);
+        rest.fill(100.0);
+    }
+
+    fn unknown_of(&self, _: usize) -> Option<usize> {
+        None
+    }
+}
+
+/// The exponent over a window, and its standard error. With `tapered` the middle of the window
+/// counts most, so that how the disturbance happens to point at the ends does not matter.
+pub fn exponent(
+    system: &mut dyn Mixed,
+    window: &Window,
+    largest: &[f64],
+    tapered: bool,
+    cancel: &Cancel,
+) -> Result<[f64; 2], Halt> {
+    let n = largest.len();
+    let direction: Vec<f64> = (0..n).map(|i| 0.5 + scatter(&[i as u64])).collect();
+    let length = direction.iter().map(|v| v * v).sum::<f64>().sqrt();
+    let start: Vec<f64> = (window.state.iter().copied())
+        .chain(direction.iter().map(|v| v / length))
+        .chain([0.0])
+        .collect();
+    let scales = largest.iter().map(|&size| if size > 1e-100 { size } else { 1.0 }).collect();
+    let system = &mut Disturbed { system, scales, slopes: vec![0.0; n * n] };
+    let mut path = Trajectory::from_time(system, window.from, &start, window.tolerance);
+    let (mut whole, mut parts) = ([0.0; 2], [[0.0; 2]; PARTS]);
+    while path.time() < window.to() {
+        path.check(window.most_steps, cancel)?;
+        let (time, grown) = (path.time(), path.state()[2 * n]);
+        path.step(system, window.to().min(time + window.span / PARTS as f64))?;
+        let gain = [path.state()[2 * n] - grown, path.time() - time];
+        let share = (time + 0.5 * gain[1] - window.from) / window.span;
+        let weight = if tapered { (std::f64::consts::PI * share).sin().powi(2) } else { 1.0 };
+        let part = &mut parts[((share * PARTS as f64) as usize).min(PARTS - 1)];
+        (0..2).for_each(|k| (whole[k], part[k]) = (whole[k] + weight * gain[k], part[k] + gain[k]));
+    }
+    let mean = whole[0] / whole[1];
+    let rates = parts.iter().filter(|part| part[1] > 0.0).map(|part| part[0] / part[1]);
+    let count = rates.clone().count() as f64;
+    Ok([mean, rates.map(|rate| (rate - mean).powi(2)).sum::<f64>().sqrt() / count])
+}

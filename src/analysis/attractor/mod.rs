@@ -1,0 +1,261 @@
+//! `Attractor`: where the well-mixed model ends up, from the file's start.
+
+mod lyapunov;
+mod pictures;
+mod window;
+
+use self::window::{Ranges, Window};
+use super::fields::{names, per_species};
+use super::resolution::resolve;
+use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
+use super::stability::{excess, spectrum};
+use super::{Analysis, Context, Keep};
+use crate::cancel::Cancel;
+use crate::experiment::{Item, Reader, limits};
+use crate::model::mixed::Mixed;
+use crate::model::{Case, Clock, Halt, Model};
+use crate::numerics::linalg::square;
+use crate::report::{Section, Value, number};
+use crate::source::Problem;
+
+/// Steps in which to find a period, if an evaluation has an effort of 1.
+const PATIENCE: usize = 1 << 17;
+/// The solver's tolerance where only averages over a long path matter.
+const ROUGH: f64 = 1e-7;
+
+struct Attractor {
+    lengths: Lengths,
+    species: Vec<String>,
+}
+
+pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let lengths = Lengths::read(reader, item.fields(&["discard", "keep"])?);
+    Ok(Box::new(Attractor { lengths, species: model.species().to_vec() }))
+}
+
+struct Found {
+    ending: Ending,
+    window: Window,
+    ranges: Ranges,
+    /// The exponent and its standard error, or why there is none.
+    lyapunov: Result<[f64; 2], String>,
+    warnings: Vec<String>,
+}
+
+impl Found {
+    fn is_chaotic(&self) -> bool {
+        let clear =
+            |[value, error]: [f64; 2]| value > 4.0 * error && value * self.window.span > 10.0;
+        self.ending.period.is_none() && self.lyapunov.clone().is_ok_and(clear)
+    }
+
+    /// How far the results on two meshes differ. Averages without a period are rough on any.
+    fn difference(&self, other: &Self) -> f64 {
+        let (a, b) = (&self.ranges, &other.ranges);
+        let floor = 1e-7 * crate::simd::peak(&b.max);
+        let gap = |i: usize| {
+            let gaps = [a.min[i] - b.min[i], a.max[i] - b.max[i], a.mean[i] - b.mean[i]];
+            crate::simd::peak(&gaps) / b.max[i].abs().max(b.min[i].abs()).max(floor).max(1e-300)
+        };
+        let ranges = (0..a.min.len()).map(gap).fold(0.0, f64::max);
+        match (self.ending.period, other.ending.period) {
+            (Some(p), Some(q)) => ranges.max((p - q).abs() / p.max(q).max(1e-300)),
+            (None, None) => 2e-3 * ranges,
+            _ => f64::INFINITY,
+        }
+    }
+}
+
+/// The exponent at rest, or of a map's cycle, from the eigenvalues.
+fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Halt> {
+    let (n, clock, times) = (system.size(), system.clock(), ending.visits.len().max(1));
+    let mut slopes = vec![0.0; n * n];
+    let mut map = Iterated { map: system, times };
+    map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
+    let first = spectrum(clock, &square(n, &slopes))?[0];
+    Ok(if clock == Clock::Steps { first.norm().ln() / times as f64 } else { excess(clock, first) })
+}
+
+fn find(
+    case: &Case,
+    system: &mut dyn Mixed,
+    start: &[f64],
+    [discard, keep]: [Option<f64>; 2],
+    cancel: &Cancel,
+) -> Result<Found, Halt> {
+    let (steps, forced) = (system.clock() == Clock::Steps, case.need_constant_in_time("").is_err());
+    let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
+    let plan = Plan {
+        patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 16_000 }),
+        until: given
+            .map(|(discard, keep)| discard + keep)
+            .or(case.until.filter(|until| *until > from)),
+        in_full: given.is_some(),
+        forced,
+        tolerance: if case.details() > 1 { 1e-8 } else { 1e-10 },
+        accuracy: 0.0,
+    };
+    let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
+    let ending = settle(system, (from, &first), &plan, cancel)?;
+    let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
+    let mut window = Window {
+        from: ending.time,
+        state: ending.state.clone(),
+        span: keep.or(ending.period).unwrap_or(3.0 * (ending.time - from)),
+        tolerance: plan.tolerance,
+        most_steps: if steps { limits::STEPS } else { MOST_STEPS },
+    };
+    match (given, plan.until.filter(|_| ending.period.is_none())) {
+        (Some(_), _) => (window.from, window.state) = (from, first),
+        (None, Some(until)) => {
+            let half = if steps { (0.5 * until).floor() } else { 0.5 * until };
+            window.from = discard.or(keep.map(|keep| (until - keep).max(0.0))).unwrap_or(half);
+            window.state = skip(system, start, window.from, plan.tolerance, cancel)?.0;
+            window.span = until - window.from;
+            warnings.push(format!(
+                "no period shows by `until`, so the results are those from t = {} to {}",
+                number(window.from, 6),
+                number(until, 6),
+            ));
+        }
+        (None, None) if ending.period.is_none() => window.tolerance = ROUGH,
+        (None, None) => {}
+    }
+    system.allow_error(window.tolerance);
+    let exact = keep.is_none() && ending.period.is_some_and(|period| steps || period == 0.0);
+    let ranges = match &ending.visits[..] {
+        _ if !exact => window.ranges(system, cancel)?,
+        [] => Ranges::of(system, ending.time, std::slice::from_ref(&ending.state)),
+        visits => Ranges::of(system, ending.time, visits),
+    };
+    let mut along = |window: &Window, tapered: bool| {
+        lyapunov::exponent(system, window, &ranges.largest, tapered, cancel)
+    };
+    let laps = |period: f64| Window {
+        from: ending.time,
+        state: ending.state.clone(),
+        span: period * if steps { (plan.patience as f64 / 8.0 / period).ceil() } else { 64.0 },
+        tolerance: ROUGH,
+        ..window
+    };
+    let lyapunov = match ending.period {
+        None => along(&window, window.tolerance == ROUGH),
+        Some(period) if forced && period > 0.0 => along(&laps(period), true),
+        Some(period) if steps || period == 0.0 => {
+            exponent_of_cycle(system, &ending).map(|value| [value, 0.0])
+        }
+        // A disturbance along a cycle neither grows nor fades. An absent species may grow.
+        Some(period) if ranges.largest.contains(&0.0) => along(&laps(period), true)
+            .map(|[value, _]| [if value * period > 1e-3 { value } else { 0.0 }, 0.0]),
+        Some(_) => Ok([0.0, 0.0]),
+    };
+    let lyapunov = match lyapunov {
+        Ok([value, _]) if steps && value < -300.0 => {
+            Err("disturbances vanish at once, so it is −∞".into())
+        }
+        Ok(found) => Ok(found),
+        Err(Halt::Missing(why) | Halt::Failed(why)) => {
+            Err(format!("a disturbance cannot be followed: {why}"))
+        }
+        Err(halt) => return Err(halt),
+    };
+    Ok(Found { ending, window, ranges, lyapunov, warnings })
+}
+
+/// The period or why there is none, and a sentence on the attractor.
+fn conclude(found: &Found, clock: Clock, section: &mut Section) -> (Value, String) {
+    let [lyapunov, error] = found.lyapunov.clone().unwrap_or([0.0; 2]);
+    let Some(period) = found.ending.period else {
+        let by = number(found.ending.time, 4);
+        let fading = lyapunov < -4.0 * error && lyapunov * found.window.span < -0.1;
+        return if found.is_chaotic() {
+            let exponent = format!("{} ± {}", number(lyapunov, 3), number(error, 1));
+            let sentence = format!(
+                "It never repeats, and nearby paths part at the rate {exponent}, as in chaos."
+            );
+            (Value::missing("the path is aperiodic"), sentence)
+        } else if fading {
+            section.warn(format!(
+                "disturbances fade but no period shows by t = {by}, so it may not have settled"
+            ));
+            (
+                Value::missing(format!("none shows by t = {by}")),
+                "It has not been seen to repeat.".into(),
+            )
+        } else {
+            let sentence = "It does not repeat, and nearby paths neither part nor meet: it is quasi-periodic, or still drifts.";
+            (Value::missing(format!("none shows by t = {by}")), sentence.into())
+        };
+    };
+    if lyapunov > (4.0 * error).max(1e-6 / found.ending.time) {
+        section.warn("this end is unstable: it lacks a species that could invade, or the path lies exactly on it");
+    }
+    let sentence = match clock {
+        Clock::Steps if period > 1.0 => format!("It settles on a cycle of {period} steps."),
+        Clock::Flow if period > 0.0 => {
+            format!("It settles on a cycle of period {}.", number(period, 6))
+        }
+        _ => "It comes to rest.".into(),
+    };
+    (period.into(), sentence)
+}
+
+impl Analysis for Attractor {
+    fn results(&self) -> Vec<String> {
+        let ranges =
+            ["min", "max", "mean"].into_iter().flat_map(|kind| per_species(kind, &self.species));
+        names(&["period", "lyapunov"]).into_iter().chain(ranges).collect()
+    }
+
+    fn simulated(&self, _: &str) -> bool {
+        true
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.lengths.values(case).map(drop)
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        let lengths = self.lengths.values(case)?;
+        let timeless =
+            lengths == [None; 2] && case.until.is_none() && case.need_constant_in_time("").is_ok();
+        let compute = |detail, coarser: Option<(&Found, usize)>| {
+            let system = &mut *case.mixed(detail)?;
+            // Once two meshes have led from the start, a finer one need only correct the end.
+            let start = match coarser.filter(|_| timeless && detail > 1) {
+                Some((found, detail)) => system.resampled(&found.ending.state, detail),
+                None => system.start()?,
+            };
+            find(case, system, &start, lengths, context.cancel)
+        };
+        let resolved = resolve(case, 1e-4, compute, Found::difference).inspect_err(|halt| {
+            if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
+                section.charts.extend(pictures::until_failure(case, context.cancel));
+            }
+        })?;
+        resolved.report(case, section);
+        let found = &resolved.finest;
+        found.warnings.iter().for_each(|warning| section.warn(warning));
+        let (period, summary) = conclude(found, case.model.clock(), section);
+        section.set("period", period);
+        section
+            .set("lyapunov", found.lyapunov.as_ref().map_or_else(Value::missing, |l| l[0].into()));
+        let Ranges { min, max, mean, .. } = &found.ranges;
+        for (kind, values) in [("min", min), ("max", max), ("mean", mean)] {
+            per_species(kind, &self.species)
+                .zip(values)
+                .for_each(|(name, value)| section.set(name, *value));
+        }
+        if context.keep >= Keep::Tables {
+            section.summary = summary;
+            section.log.push(format!(
+                "followed to t = {}",
+                number(found.window.to().max(found.ending.time), 4)
+            ));
+        }
+        if context.keep == Keep::Pictures {
+            pictures::draw(case, resolved.detail, found, context.cancel, section)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! `Equilibria`: all the non-negative equilibria that a search finds, with their stability.
+
+mod search;
+
+use std::sync::Arc;
+
+use self::search::Search;
+use super::equilibrium::{Rest, resolved_rest};
+use super::fields::names;
+use super::resolution::{disagreement, unresolved};
+use super::{Analysis, Context, Keep};
+use crate::experiment::{Item, Reader};
+use crate::model::mixed::{Mixed, Steady, refine};
+use crate::model::{Case, Halt, Model};
+use crate::report::{Section, Table, Value, number};
+use crate::source::Problem;
+
+struct Equilibria;
+
+pub fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    item.fields(&[])?;
+    Ok(Box::new(Equilibria))
+}
+
+/// Such as `R = 1, C = 0`.
+pub fn place(case: &Case, species: &[f64]) -> String {
+    let named = case.model.species().iter().zip(species);
+    named
+        .map(|(name, value)| format!("{name} = {}", number(*value, 4)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// The species of an equilibrium, and its stability or why that is unknown.
+type Listed = (Vec<f64>, Result<Rest, String>);
+
+fn table(case: &Case, all: &[Listed]) -> Table {
+    let species = case.model.species().iter().map(String::as_str);
+    let mut table = Table::new(species.chain(["verdict", "leading"]));
+    for (species, rest) in all {
+        let stability = match rest {
+            Ok(rest) => [rest.stability.verdict().into(), rest.stability.leading.into()],
+            Err(why) => [Value::missing(why), Value::missing(why)],
+        };
+        table.push(species.iter().map(|&value| value.into()).chain(stability));
+    }
+    table
+}
+
+impl Analysis for Equilibria {
+    fn results(&self) -> Vec<String> {
+        names(&["count", "stable_count"])
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        case.need_constant_in_time("equilibrium")?;
+        let (discretised, mut all) = (case.details() > 1, Vec::<Listed>::new());
+        let detail = usize::from(discretised);
+        let search = Search::run(case, detail, context.cancel)?;
+        section.warnings.extend(search.warning);
+        for (species, state) in search.found {
+            let find = |system: &mut dyn Mixed| {
+                let guess = system.resampled(&state, detail);
+                let state = if discretised { refine(system, &guess) } else { Some(guess) };
+                let state =
+                    state.filter(|state| disagreement(&species, &system.species(state)) < 0.3);
+                let state = state.ok_or_else(|| Halt::Failed("it belongs to one mesh".into()))?;
+                Ok(Steady { state, warning: None })
+            };
+            match resolved_rest(case, context.cancel, find) {
+                // What no other mesh in age has is no equilibrium of the model.
+                Ok(found) if discretised && found.coarser.is_none() => {}
+                Err(Halt::Failed(_)) if discretised => {}
+                Ok(found) => {
+                    let own = found.finest.species.clone();
+                    if !discretised || all.iter().all(|other| disagreement(&other.0, &own) > 1e-4) {
+                        found.doubt.into_iter().for_each(|doubt| section.warn(unresolved(doubt)));
+                        all.push((own, Ok(found.finest)));
+                    }
+                }
+                Err(Halt::Missing(why) | Halt::Failed(why)) => {
+                    section.warn(format!(
+                        "the stability at {} is unknown: {why}",
+                        place(case, &species)
+                    ));
+                    all.push((species, Err(why)));
+                }
+                Err(halt) => return Err(halt),
+            }
+        }
+        let present = |species: &[f64]| species.iter().filter(|value| **value != 0.0).count();
+        all.sort_by(|(a, _), (b, _)| {
+            let by_values =
+                a.iter().zip(b).map(|(a, b)| a.total_cmp(b)).find(|order| order.is_ne());
+            present(a).cmp(&present(b)).then(by_values.unwrap_or(std::cmp::Ordering::Equal))
+        });
+        let stable =
+            all.iter().flat_map(|listed| &listed.1).filter(|rest| rest.stability.is_stable());
+        section.set("count", all.len());
+        section.set("stable_count", stable.count());
+        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table(case, &all)));
+        Ok(())
+    }
+}

@@ -1,0 +1,365 @@
+//! `Orbit`: the attractor at each value of a parameter, always from the file's start.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+
+use super::fields::{Range, names, read_species};
+use super::resolution::{disagreement, resolve, unresolved};
+use super::settle::{Ending, Lengths, MOST_STEPS, Passage, Plan, Watch, settle, skip};
+use super::{Analysis, Context, Keep};
+use crate::experiment::{Formula, Item, Reader, limits};
+use crate::model::mixed::{Mixed, Seasons, turned_negative};
+use crate::model::{Case, Clock, Halt, Model};
+use crate::numerics::between;
+use crate::report::{Chart, Section, Status, Style, Table, Value, number};
+use crate::source::Problem;
+
+const POINTS: usize = 200;
+/// The states or maxima kept where there is no period.
+const KEPT: usize = 100;
+
+struct Orbit {
+    range: Range,
+    points: Option<Formula>,
+    of: Vec<usize>,
+    lengths: Lengths,
+}
+
+pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["param", "from", "to", "points", "of", "discard", "keep"])?;
+    let all = || Ok((0..model.species().len()).collect());
+    Ok(Box::new(Orbit {
+        range: Range::read(reader, fields)?,
+        points: fields.get("points").map(|item| reader.number(item)),
+        of: fields.get("of").map_or_else(all, |item| read_species(reader, item))?,
+        lengths: Lengths::read(reader, fields),
+    }))
+}
+
+/// The attractor at one value of the parameter.
+struct Slice {
+    period: Option<f64>,
+    /// The species of `of`, point after point.
+    points: Vec<f64>,
+    warning: Option<String>,
+}
+
+/// One value's share of the work, while it has a lane.
+struct Occupant<'a> {
+    index: usize,
+    case: Case<'a>,
+    system: Box<dyn Mixed + 'a>,
+    watch: Watch,
+    seasons: f64,
+    start: Vec<f64>,
+    warning: Option<String>,
+}
+
+struct Diagram<'a> {
+    orbit: &'a Orbit,
+    case: &'a Case<'a>,
+    context: &'a Context<'a>,
+    blank: Section,
+    ends: [f64; 2],
+    lengths: [Option<f64>; 2],
+    slices: Vec<OnceLock<Result<Slice, Halt>>>,
+    /// The first value that no thread has taken yet.
+    next: AtomicUsize,
+}
+
+impl<'a> Diagram<'a> {
+    fn value(&self, index: usize) -> f64 {
+        between(self.ends[0], self.ends[1], index, self.slices.len())
+    }
+
+    fn take(&self) -> Option<(usize, Result<Case<'a>, Halt>)> {
+        let index = self.next.fetch_add(1, Ordering::Relaxed);
+        (index < self.slices.len() && !self.context.cancel.is_cancelled()).then(|| {
+            (
+                index,
+                self.case.with(&[(self.orbit.range.param, self.value(index))]).map_err(Halt::from),
+            )
+        })
+    }
+
+    fn post(&self, index: usize, slice: Result<Slice, Halt>) {
+        self.slices[index].get_or_init(|| slice);
+        (self.context.progress)(&|| {
+            let done = self.slices.iter().filter(|slice| slice.get().is_some()).count();
+            let status = Status::Running { done, total: self.slices.len() };
+            Section { status, charts: vec![self.chart()], ..self.blank.clone() }
+        });
+    }
+
+    fn plan(&self, system: &dyn Mixed) -> Plan {
+        let (steps, [discard, keep]) = (system.clock() == Clock::Steps, self.lengths);
+        let given = discard
+            .zip(keep.or(steps.then_some(KEPT as f64)))
+            .map(|(discard, keep)| discard + keep);
+        let patience = if steps {
+            (4096 / system.effort()).max(400)
+        } else {
+            (32_000 / system.effort()).max(6000)
+        };
+        Plan {
+            patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
+            until: given,
+            in_full: given.is_some(),
+            forced: self.case.need_constant_in_time("").is_err(),
+            tolerance: if steps { 1e-6 } else { 1e-8 },
+            accuracy: 1e-5,
+        }
+    }
+
+    fn of_map(&self, ending: Ending) -> Slice {
+        let keep = self.lengths[1].map_or(KEPT, |keep| keep as usize);
+        let dropped =
+            if ending.period.is_some() { 0 } else { ending.visits.len().saturating_sub(keep) };
+        let points =
+            ending.visits[dropped..].iter().flat_map(|u| self.orbit.of.iter().map(|&i| u[i]));
+        Slice { period: ending.period, points: points.collect(), warning: ending.warning }
+    }
+
+    /// The species wherever the first of `of` has a maximum; or at the end, if it has none.
+    fn of_flow(&self, system: &mut dyn Mixed, ending: Ending, plan: &Plan) -> Result<Slice, Halt> {
+        let (of, mut points) = (&self.orbit.of, Vec::new());
+        let mut passage = Passage::new(system, ending.time, &ending.state, plan.tolerance);
+        // A cycle starts at a maximum, which must not fall on the edge of the window.
+        let from = ending.time + 0.382 * ending.period.unwrap_or(0.0);
+        let span = ending.period.or(self.lengths[1]);
+        let (to, most) = span.map_or((2.0 * ending.time, KEPT), |span| (from + span, usize::MAX));
+        while passage.path.time() < to && points.len() / of.len() < most {
+            passage.path.check(MOST_STEPS, self.context.cancel)?;
+            passage.step(system, if passage.path.time() < from { from } else { to })?;
+            if passage.before >= from && passage.peaked(of[0]) {
+                let (time, u) = passage.turn(system, of[0]);
+                let species = system.species_at(time, &u);
+                points.extend(of.iter().map(|&i| species[i]));
+            }
+        }
+        if points.is_empty() || ending.period.is_some() && is_flat(&points, of.len()) {
+            points = of.iter().map(|&i| passage.species[i]).collect();
+        }
+        Ok(Slice { period: ending.period, points, warning: ending.warning })
+    }
+
+    fn alone(&self, case: &Case) -> Result<Slice, Halt> {
+        let (cancel, from) = (self.context.cancel, self.lengths[0].unwrap_or(0.0));
+        let compute = |detail, _: Option<(&Slice, usize)>| {
+            let system = &mut *case.mixed(detail)?;
+            let (plan, start) = (self.plan(system), system.start()?);
+            let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
+            let ending = settle(system, (from, &first), &plan, cancel)?;
+            let ending = Ending { warning: negative.or(ending.warning), ..ending };
+            match system.clock() {
+                Clock::Steps => Ok(self.of_map(ending)),
+                Clock::Flow => self.of_flow(system, ending, &plan),
+            }
+        };
+        let resolved = resolve(case, 2e-3, compute, |a, b| {
+            let highest = |slice: &Slice| crate::simd::peak(&slice.points);
+            match (a.period, b.period) {
+                (Some(p), Some(q)) => {
+                    disagreement(&[p], &[q]).max(disagreement(&[highest(a)], &[highest(b)]))
+                }
+                (None, None) => 0.03 * disagreement(&[highest(a)], &[highest(b)]),
+                _ => f64::INFINITY,
+            }
+        })?;
+        let warning = resolved.doubt.map(unresolved).or(resolved.finest.warning);
+        Ok(Slice { warning, ..resolved.finest })
+    }
+
+    fn one_by_one(&self) {
+        while let Some((index, case)) = self.take() {
+            self.post(index, case.and_then(|case| self.alone(&case)));
+        }
+    }
+
+    /// Gives a lane to the next value that can start.
+    fn occupy(&self, seasons: &mut Seasons, lane: usize) -> Option<Occupant<'a>> {
+        seasons.idle(lane);
+        loop {
+            let (index, case) = self.take()?;
+            let occupant = case.and_then(|case| {
+                let mut system = case.mixed(0)?;
+                let (plan, start) = (self.plan(&*system), system.start()?);
+                system.allow_error(plan.tolerance);
+                seasons.load(lane, &case.values, &start);
+                let watch = Watch::new(&plan, 0.0, &start);
+                Ok(Occupant { index, case, system, watch, seasons: 0.0, start, warning: None })
+            });
+            match occupant {
+                Ok(occupant) => return Some(occupant),
+                Err(halt) => self.post(index, Err(halt)),
+            }
+        }
+    }
+
+    /// Many values at once. One whose seasons are too stiff for that is done alone.
+    fn in_lanes(&self, mut seasons: Seasons) {
+        let mut lanes: Vec<_> =
+            (0..Seasons::LANES).map(|lane| self.occupy(&mut seasons, lane)).collect();
+        let Some(first) = lanes.iter().flatten().next() else { return };
+        let (tolerance, mut census) = (self.plan(&*first.system).tolerance, first.start.clone());
+        while lanes.iter().any(Option::is_some) && !self.context.cancel.is_cancelled() {
+            let sound = seasons.step(tolerance);
+            for (lane, place) in lanes.iter_mut().enumerate() {
+                let Some(own) = place else { continue };
+                seasons.read(lane, &mut census);
+                own.seasons += 1.0;
+                if let Some(i) = (0..census.len()).find(|&i| census[i] < 0.0 && own.start[i] >= 0.0)
+                {
+                    own.warning
+                        .get_or_insert_with(|| turned_negative(own.system.name(i), own.seasons));
+                }
+                let slice = if sound[lane] {
+                    let Some(ending) = own.watch.see(&census, &mut *own.system) else { continue };
+                    Ok(self.of_map(Ending { warning: own.warning.take(), ..ending }))
+                } else {
+                    self.alone(&own.case)
+                };
+                self.post(own.index, slice);
+                *place = self.occupy(&mut seasons, lane);
+            }
+        }
+    }
+
+    fn found(&self) -> impl Iterator<Item = (f64, &Result<Slice, Halt>)> {
+        self.slices
+            .iter()
+            .enumerate()
+            .filter_map(|(index, slice)| Some((self.value(index), slice.get()?)))
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.orbit.of.iter().map(|&species| self.case.model.species()[species].as_str())
+    }
+
+    fn chart(&self) -> Chart {
+        let label = self.names().collect::<Vec<_>>().join(", ");
+        let title = if self.case.model.clock() == Clock::Steps {
+            "Orbit diagram"
+        } else {
+            "Orbit diagram of maxima"
+        };
+        let mut chart = Chart::new("orbit", title, &self.orbit.range.name, &label);
+        for (column, name) in self.names().enumerate() {
+            let points = self.found().flat_map(|(value, slice)| {
+                let points =
+                    slice.iter().flat_map(|slice| slice.points.chunks(self.orbit.of.len()));
+                points.map(move |point| [value, point[column]])
+            });
+            chart.add(name, Style::Cloud, column, points);
+        }
+        chart
+    }
+
+    fn table(&self, rows: usize) -> Table {
+        let (width, aperiodic) = (self.orbit.of.len(), Value::missing("no period shows"));
+        let mut table =
+            Table::new([self.orbit.range.name.as_str(), "period"].into_iter().chain(self.names()));
+        table.reserve(rows);
+        for (value, slice) in self.found() {
+            match slice {
+                Ok(slice) => slice.points.chunks(width).for_each(|point| {
+                    let period = slice.period.map_or_else(|| aperiodic.clone(), Value::from);
+                    table.push(
+                        [value.into(), period].into_iter().chain(point.iter().map(|&u| u.into())),
+                    );
+                }),
+                Err(halt) => {
+                    table.push(
+                        [value.into()]
+                            .into_iter()
+                            .chain(vec![Value::missing(halt.reason()); width + 1]),
+                    );
+                }
+            }
+        }
+        table
+    }
+
+    /// One warning for all the values that have one: the first, and how many more there are.
+    fn warn(&self, section: &mut Section, text: impl Fn(&Result<Slice, Halt>) -> Option<String>) {
+        let mut all = self.found().filter_map(|(value, slice)| Some((value, text(slice)?)));
+        let Some((value, first)) = all.next() else { return };
+        let more = match all.count() {
+            0 => String::new(),
+            count => format!(" (likewise at {count} more)"),
+        };
+        section.warn(format!("at {} = {}{more}, {first}", self.orbit.range.name, number(value, 6)));
+    }
+}
+
+/// Whether several maxima differ only by the solver's error, as those of a species at rest do.
+fn is_flat(points: &[f64], width: usize) -> bool {
+    points.len() > width
+        && points.iter().step_by(width).all(|u| (u - points[0]).abs() <= 1e-7 * u.abs())
+}
+
+impl Orbit {
+    fn points(&self, case: &Case) -> Result<usize, Problem> {
+        let kept = self.lengths.values(case)?[1].filter(|_| case.model.clock() == Clock::Steps);
+        let most = limits::SWEEP_ROWS / kept.map_or(KEPT, |kept| kept as usize).min(2048);
+        self.points
+            .as_ref()
+            .map_or(Ok(POINTS), |points| points.count(&case.values, "points", 2, most))
+    }
+}
+
+impl Analysis for Orbit {
+    fn results(&self) -> Vec<String> {
+        names(&["rows", "failed"])
+    }
+
+    fn simulated(&self, _: &str) -> bool {
+        true
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.range.ends(case)?;
+        self.points(case).map(drop)
+    }
+
+    fn replaces(&self) -> Vec<usize> {
+        vec![self.range.param]
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        case.need_uniform_ground("well-mixed model")?;
+        let diagram = Diagram {
+            orbit: self,
+            case,
+            context,
+            blank: section.clone(),
+            ends: self.range.ends(case)?,
+            lengths: self.lengths.values(case)?,
+            slices: (0..self.points(case)?).map(|_| OnceLock::new()).collect(),
+            next: AtomicUsize::new(0),
+        };
+        (0..rayon::current_num_threads()).into_par_iter().for_each(|_| match case.seasons() {
+            Some(seasons) => diagram.in_lanes(seasons),
+            None => diagram.one_by_one(),
+        });
+        Halt::unless_running(context.cancel)?;
+        let failure = |slice: &Result<Slice, Halt>| slice.as_ref().err().map(Halt::reason);
+        let failed = diagram.found().filter(|(_, slice)| slice.is_err()).count();
+        let rows = |slice: &Result<Slice, Halt>| {
+            slice.as_ref().map_or(1, |s| s.points.len() / self.of.len())
+        };
+        let rows = diagram.found().map(|(_, slice)| rows(slice)).sum();
+        section.set("rows", rows);
+        section.set("failed", failed);
+        diagram.warn(section, |slice| slice.as_ref().ok()?.warning.clone());
+        diagram.warn(section, failure);
+        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(diagram.table(rows)));
+        section.charts.extend((context.keep == Keep::Pictures).then(|| diagram.chart()));
+        match section.warnings.last().filter(|_| failed == diagram.slices.len()) {
+            Some(why) => Err(Halt::Failed(why.clone())),
+            None => Ok(()),
+        }
+    }
+}

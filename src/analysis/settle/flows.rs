@@ -1,0 +1,208 @@
+//! Where a flow ends.
+
+use super::history::{History, distance};
+use super::passage::{Passage, Returns};
+use super::polish::attracting;
+use super::{Ending, MOST_STEPS, NEAR, Plan, moment};
+use crate::cancel::Cancel;
+use crate::model::Halt;
+use crate::model::mixed::Mixed;
+
+/// Steps and maxima remembered. A quarter of the maxima is the most that one period can have.
+const STEPS: usize = 1024;
+const PEAKS: usize = 512;
+/// The run ends at this multiple of its first moment, however few steps that takes.
+const LONGEST: f64 = 1e30;
+
+/// What a species has done since the last look.
+#[derive(Clone, Copy)]
+struct Swing {
+    low: f64,
+    high: f64,
+    peaks: usize,
+    /// Its largest magnitude since the start.
+    largest: f64,
+}
+
+impl Swing {
+    /// How well its maxima would mark the laps of a cycle.
+    fn clarity(&self) -> f64 {
+        if self.peaks > 0 {
+            (self.high - self.low) / self.largest.max(f64::MIN_POSITIVE)
+        } else {
+            0.0
+        }
+    }
+}
+
+struct Follower<'a> {
+    system: &'a mut dyn Mixed,
+    plan: &'a Plan,
+    cancel: &'a Cancel,
+    steps: History,
+    /// The states at the maxima of the species `marker`.
+    peaks: History,
+    marker: usize,
+    swings: Vec<Swing>,
+    /// The number of maxima before which Newton's method is not worth its cost.
+    next_polish: usize,
+}
+
+impl Follower<'_> {
+    fn record(&mut self, passage: &mut Passage) {
+        self.steps.push(passage.path.time(), passage.path.state());
+        for (species, (swing, &value)) in self.swings.iter_mut().zip(&passage.species).enumerate() {
+            (swing.low, swing.high) = (swing.low.min(value), swing.high.max(value));
+            swing.largest = swing.largest.max(value.abs());
+            swing.peaks += usize::from(passage.peaked(species));
+        }
+        if passage.peaked(self.marker) {
+            let (time, state) = passage.turn(self.system, self.marker);
+            self.peaks.push(time, &state);
+        }
+    }
+
+    /// Turns to another species if that one swings far more clearly.
+    fn choose_marker(&mut self) {
+        let clarity = |species: usize| self.swings[species].clarity();
+        let best = (0..self.swings.len())
+            .fold(0, |best, i| if clarity(i) > clarity(best) { i } else { best });
+        if self.swings[best].peaks < 2 {
+            // It has yet to make a whole swing.
+            return;
+        } else if clarity(self.marker) < 0.01 * clarity(best) {
+            (self.marker, self.peaks) = (best, History::new(self.system.size(), PEAKS));
+        }
+        for swing in &mut self.swings {
+            *swing = Swing { low: f64::INFINITY, high: f64::NEG_INFINITY, peaks: 0, ..*swing };
+        }
+    }
+
+    /// An unknown that changes sign is measured against its swing, not its value at a maximum.
+    fn set_floors(&mut self) {
+        let mut floors = vec![0.0; self.system.size()];
+        self.system.floors(self.steps.state(0), &mut floors);
+        self.steps.floors.clone_from(&floors);
+        for (i, floor) in floors.iter_mut().enumerate() {
+            let values = (0..self.steps.len() / 2).map(|k| self.steps.state(k)[i]);
+            let (low, high) = values.fold((0.0, 0.0), |(low, high), u| (u.min(low), u.max(high)));
+            if low < 0.0 && high > 0.0 {
+                *floor = floor.max(high - low);
+            }
+        }
+        self.peaks.floors = floors;
+    }
+
+    fn rest(&mut self, near: f64) -> Option<Vec<f64>> {
+        let (steps, half) = (&self.steps, self.steps.len() / 2);
+        let moved = |scales: &[f64], back: usize| {
+            (1..=back).map(|k| distance(steps.state(0), steps.state(k), scales)).fold(0.0, f64::max)
+        };
+        if !self.plan.forced
+            && moved(&steps.scales(near), half / 2) < 2.0 * near
+            && let Some(mut cycle) = attracting(self.system, steps, 1, near)
+        {
+            return cycle.pop();
+        }
+        // It has not moved for the second half of the run, or for as long as is remembered.
+        let since = (0..steps.len()).find(|&k| steps.time(k) < 0.5 * steps.time(0));
+        let back = since.unwrap_or(steps.len() - 1).max(half / 2);
+        let still = if self.plan.forced { 100.0 * self.plan.tolerance } else { 1e-13 };
+        (moved(&steps.scales(1e-9), back) <= still).then(|| steps.state(0).to_vec())
+    }
+
+    /// The time and the state of a maximum on the cycle, and the period.
+    fn cycle(&mut self, near: f64, over: bool) -> Option<(f64, Vec<f64>, f64)> {
+        let Self { plan, peaks, steps, .. } = self;
+        (peaks.len() >= 4 && self.swings[self.marker].peaks > 0).then_some(())?;
+        let Swing { low, high, .. } = self.swings[self.marker];
+        // An oscillation is steady only if its changes are small beside its own amplitude.
+        let amplitude = ((high - low) / high.abs().max(low.abs())).min(1.0);
+        let accuracy = plan.accuracy.max(100.0 * plan.tolerance);
+        if amplitude < 1e3 * plan.tolerance {
+            return None;
+        } else if let Some(lag) =
+            peaks.repeat(amplitude * accuracy, amplitude * 30.0 * plan.tolerance)
+        {
+            return Some((peaks.time(0), peaks.state(0).to_vec(), peaks.time(0) - peaks.time(lag)));
+        }
+        let lag = peaks.candidates(near * amplitude).last().filter(|_| !plan.forced)?;
+        let cost = 6 * lag * (self.system.size() + 1);
+        (over || peaks.count >= self.next_polish + cost).then_some(())?;
+        self.next_polish = peaks.count;
+        let longest =
+            (1..peaks.len()).map(|k| peaks.time(k - 1) - peaks.time(k)).fold(0.0, f64::max);
+        let mut returns = Returns {
+            flow: self.system,
+            marker: self.marker,
+            tolerance: plan.tolerance,
+            floors: &peaks.floors,
+            most: (4.0 * longest, 500 + 20 * steps.count / peaks.count),
+            cancel: self.cancel,
+        };
+        let mut lags = peaks.candidates(near * amplitude).take(3);
+        let cycle = lags.find_map(|lag| attracting(&mut returns, peaks, lag, near * amplitude))?;
+        let period =
+            cycle.iter().map(|state| Some(returns.lap(state).ok()?.0)).sum::<Option<f64>>()?;
+        Some((peaks.time(0), cycle.into_iter().next()?, period))
+    }
+}
+
+pub fn settle(
+    system: &mut dyn Mixed,
+    from: f64,
+    start: &[f64],
+    plan: &Plan,
+    cancel: &Cancel,
+) -> Result<Ending, Halt> {
+    let mut passage = Passage::new(system, from, start, plan.tolerance);
+    let (first, size) = (moment(system, from, start)?.max(1e-9 * from), start.len());
+    let swing = |&value: &f64| Swing { low: value, high: value, peaks: 0, largest: value.abs() };
+    let mut follower = Follower {
+        system,
+        plan,
+        cancel,
+        steps: History::new(size, STEPS),
+        peaks: History::new(size, PEAKS),
+        marker: 0,
+        swings: passage.species.iter().map(swing).collect(),
+        next_polish: 0,
+    };
+    follower.steps.push(from, start);
+    let mut next_look = 32;
+    loop {
+        passage.path.check(MOST_STEPS, cancel)?;
+        // Steps grow no faster than the time, so that a run from rest meets what `t` brings.
+        let now = passage.path.time();
+        let limit = (now + first + 0.25 * (now - from)).min(plan.until.unwrap_or(f64::INFINITY));
+        passage
+            .step(follower.system, limit)
+            .map_err(|halt| passage.path.explain(follower.system, halt))?;
+        follower.record(&mut passage);
+        let (time, steps) = (passage.path.time(), passage.path.steps());
+        let over =
+            plan.is_over(time, steps) || (plan.until.is_none() && time - from > LONGEST * first);
+        if steps < next_look && !over {
+            continue;
+        }
+        next_look = steps + (steps / 4).max(32);
+        follower.set_floors();
+        let near = NEAR[usize::from(over)];
+        let found = (over || plan.is_ripe(steps)).then(|| {
+            follower
+                .rest(near)
+                .map(|state| (time, state, 0.0))
+                .or_else(|| follower.cycle(near, over))
+        });
+        let (time, state, period) = match found.flatten() {
+            Some((time, state, period)) => (time, state, Some(period)),
+            None if over => (time, passage.path.state().to_vec(), None),
+            None => {
+                follower.choose_marker();
+                continue;
+            }
+        };
+        let warning = passage.path.negative(follower.system);
+        return Ok(Ending { time, state, period, visits: Vec::new(), warning });
+    }
+}

@@ -1,0 +1,129 @@
+//! Follows a well-mixed system until it is known to end at rest or on a cycle.
+//!
+//! Two things can show that: the states repeat so closely that little change is left (`history`),
+//! or Newton's method finds a cycle on which they are closing in (`polish`). The second cuts a slow
+//! transient short. A flow is judged by its states at the maxima of one species.
+
+mod flows;
+mod history;
+mod passage;
+mod polish;
+mod steps;
+
+pub use passage::Passage;
+pub use polish::Iterated;
+pub use steps::Watch;
+
+use crate::cancel::Cancel;
+use crate::experiment::{Fields, Formula, Reader, limits};
+use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::{Case, Clock, Halt};
+use crate::source::Problem;
+
+/// How near a cycle the states must be for it to be taken as their end; and how near will do when
+/// no time is left.
+const NEAR: [f64; 2] = [0.02, 0.1];
+
+/// The steps after which a solver gives up on reaching a time that the file asks for.
+pub const MOST_STEPS: usize = 20_000_000;
+
+#[derive(Clone, Copy)]
+pub struct Plan {
+    /// The steps after which the search for a period ends.
+    pub patience: usize,
+    /// The time at which it ends, whatever the steps.
+    pub until: Option<f64>,
+    /// Whether it goes on to `until` even if a period shows sooner.
+    pub in_full: bool,
+    /// Whether the equations depend on `t`, so that a calm spell proves nothing.
+    pub forced: bool,
+    /// The relative error allowed in one step of a solver.
+    pub tolerance: f64,
+    /// The relative error allowed in the states of a cycle; 0 for as little as can be.
+    pub accuracy: f64,
+}
+
+impl Plan {
+    fn is_over(&self, time: f64, steps: usize) -> bool {
+        self.until.map_or(steps >= self.patience, |until| time >= until)
+    }
+
+    /// Whether a period may be accepted yet.
+    fn is_ripe(&self, steps: usize) -> bool {
+        !self.in_full && (!self.forced || (self.until.is_none() && steps >= self.patience / 8))
+    }
+}
+
+pub struct Ending {
+    /// Where the run stopped, or the point of the cycle that it was then near.
+    pub time: f64,
+    pub state: Vec<f64>,
+    /// In steps; for a flow a time, which is 0 at rest.
+    pub period: Option<f64>,
+    /// For steps, the states of the cycle in order, or else the latest states.
+    pub visits: Vec<Vec<f64>>,
+    pub warning: Option<String>,
+}
+
+pub fn settle(
+    system: &mut dyn Mixed,
+    (time, start): (f64, &[f64]),
+    plan: &Plan,
+    cancel: &Cancel,
+) -> Result<Ending, Halt> {
+    match system.clock() {
+        Clock::Steps => steps::settle(system, time, start, plan, cancel),
+        Clock::Flow => flows::settle(system, time, start, plan, cancel),
+    }
+}
+
+/// A time in which a flow changes by little. It stands in for the user's unit of time.
+pub fn moment(system: &mut dyn Mixed, time: f64, u: &[f64]) -> Result<f64, Halt> {
+    let n = u.len();
+    let (mut rates, mut jacobian) = (vec![0.0; n], vec![0.0; n * n]);
+    system.evaluate(time, u, &mut rates, Some(&mut jacobian))?;
+    let paces = (0..n).flat_map(|i| [rates[i] / u[i], jacobian[i * n + i]]);
+    let fastest =
+        paces.filter(|pace| pace.is_finite()).fold(0.0, |most: f64, pace| most.max(pace.abs()));
+    Ok(if fastest > 0.0 { fastest.recip() } else { 1.0 })
+}
+
+/// The fields `discard` and `keep`: steps, or times for a flow.
+pub struct Lengths([Option<Formula>; 2]);
+
+impl Lengths {
+    pub fn read(reader: &mut Reader, fields: Fields) -> Self {
+        Self(["discard", "keep"].map(|name| fields.get(name).map(|item| reader.number(item))))
+    }
+
+    pub fn values(&self, case: &Case) -> Result<[Option<f64>; 2], Problem> {
+        let value = |index: usize, name: &str| {
+            let value = self.0[index].as_ref().map(|formula| match case.model.clock() {
+                Clock::Steps => {
+                    formula.count(&case.values, name, index, limits::STEPS).map(|n| n as f64)
+                }
+                Clock::Flow if index == 0 => {
+                    formula.checked(&case.values, name, "at least 0", |t| t >= 0.0)
+                }
+                Clock::Flow => formula.positive(&case.values, name),
+            });
+            value.transpose()
+        };
+        Ok([value(0, "discard")?, value(1, "keep")?])
+    }
+}
+
+/// The unknowns at time `to`, and a warning if a species has turned negative by then.
+pub fn skip(
+    system: &mut dyn Mixed,
+    start: &[f64],
+    to: f64,
+    tolerance: f64,
+    cancel: &Cancel,
+) -> Result<(Vec<f64>, Option<String>), Halt> {
+    system.allow_error(tolerance);
+    let mut path = Trajectory::new(system, start, tolerance);
+    let most = if system.clock() == Clock::Steps { limits::STEPS } else { MOST_STEPS };
+    path.advance(system, to, most, cancel)?;
+    Ok((path.state().to_vec(), path.negative(system)))
+}

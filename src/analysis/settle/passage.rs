@@ -1,0 +1,139 @@
+//! A flow followed through the turning points of its species, and the map from peak to peak.
+
+use crate::cancel::Cancel;
+use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::{Clock, Halt};
+use crate::numerics::roots;
+
+pub struct Passage {
+    pub path: Trajectory,
+    pub species: Vec<f64>,
+    /// The rates of the species now, and at the start of the last step.
+    rates: [Vec<f64>; 2],
+    pub before: f64,
+}
+
+impl Passage {
+    pub fn new(system: &mut dyn Mixed, t: f64, start: &[f64], tolerance: f64) -> Self {
+        let path = Trajectory::from_time(system, t, start, tolerance);
+        let rates = system.species_rates(t, start, path.rates());
+        Self {
+            path,
+            species: system.species_at(t, start),
+            rates: [rates.clone(), rates],
+            before: t,
+        }
+    }
+
+    pub fn step(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+        self.before = self.path.time();
+        self.path.step(system, limit)?;
+        let (t, u) = (self.path.time(), self.path.state());
+        self.species = system.species_at(t, u);
+        self.rates.swap(0, 1);
+        self.rates[0] = system.species_rates(t, u, self.path.rates());
+        Ok(())
+    }
+
+    /// Whether the species passed a maximum in the last step.
+    pub fn peaked(&self, species: usize) -> bool {
+        self.rates[1][species] > 0.0 && self.rates[0][species] <= 0.0
+    }
+
+    pub fn dipped(&self, species: usize) -> bool {
+        self.rates[1][species] < 0.0 && self.rates[0][species] >= 0.0
+    }
+
+    /// The time and the unknowns at which the species peaked or dipped in the last step.
+    pub fn turn(&mut self, system: &mut dyn Mixed, species: usize) -> (f64, Vec<f64>) {
+        let (from, to) =
+            ([self.before, self.rates[1][species]], [self.path.time(), self.rates[0][species]]);
+        let rate = |t: f64| {
+            let (u, rates) = self.path.within(system, t);
+            let rate = system.species_rates(t, u, rates)[species];
+            if rate.is_finite() { Ok(rate) } else { Err(()) }
+        };
+        match roots::zero(from, to, 1e-9 * (to[0] - from[0]), rate) {
+            Ok(t) => (t, self.path.within(system, t).0.to_vec()),
+            Err(()) => (to[0], self.path.state().to_vec()),
+        }
+    }
+}
+
+/// The map from one maximum of a species to the next.
+pub struct Returns<'a> {
+    pub flow: &'a mut dyn Mixed,
+    pub marker: usize,
+    pub tolerance: f64,
+    /// The magnitudes below which an unknown counts as small.
+    pub floors: &'a [f64],
+    /// The time and the steps after which no return is expected.
+    pub most: (f64, usize),
+    pub cancel: &'a Cancel,
+}
+
+impl Returns<'_> {
+    /// The time that it takes to come back, and the unknowns then.
+    pub fn lap(&mut self, u: &[f64]) -> Result<(f64, Vec<f64>), Halt> {
+        let (mut passage, mut dipped) = (Passage::new(self.flow, 0.0, u, self.tolerance), false);
+        Halt::unless_running(self.cancel)?;
+        while passage.path.time() < self.most.0 && passage.path.steps() < self.most.1 {
+            passage.step(self.flow, self.most.0)?;
+            dipped |= passage.dipped(self.marker);
+            if dipped && passage.peaked(self.marker) {
+                return Ok(passage.turn(self.flow, self.marker));
+            }
+        }
+        Err(Halt::Missing("it does not come back".into()))
+    }
+}
+
+impl Mixed for Returns<'_> {
+    fn clock(&self) -> Clock {
+        Clock::Steps
+    }
+
+    fn size(&self) -> usize {
+        self.flow.size()
+    }
+
+    /// The Jacobian is by differences. It only steers Newton's method and gives a rate of decay.
+    fn evaluate(
+        &mut self,
+        _: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        out.copy_from_slice(&self.lap(u)?.1);
+        let Some(jacobian) = jacobian else { return Ok(()) };
+        for j in 0..u.len() {
+            let mut moved = u.to_vec();
+            let step = self.tolerance.sqrt() * u[j].abs().max(self.floors[j]).max(1e-100);
+            moved[j] += step;
+            let after = self.lap(&moved)?.1;
+            for i in 0..u.len() {
+                // Beside the other species' error, the effect of a very rare one does not show.
+                let hidden = i != j && (after[i] - out[i]).abs() < self.tolerance * out[i].abs();
+                jacobian[i * u.len() + j] = if hidden { 0.0 } else { (after[i] - out[i]) / step };
+            }
+        }
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> &str {
+        self.flow.name(unknown)
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, Halt> {
+        self.flow.start()
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.flow.set_params(values);
+    }
+
+    fn noise(&self) -> f64 {
+        10.0 * self.tolerance
+    }
+}

@@ -1,0 +1,146 @@
+//! Finds the cycle that a sequence is near, and decides whether the sequence is bound for it.
+
+use super::history::{History, distance};
+use crate::analysis::stability::{excess, spectrum};
+use crate::model::mixed::{Mixed, imbalance, refine};
+use crate::model::{Clock, Halt};
+use crate::numerics::linalg::{Matrix, square};
+
+/// A map applied `times` times.
+pub struct Iterated<'a> {
+    pub map: &'a mut dyn Mixed,
+    pub times: usize,
+}
+
+impl Mixed for Iterated<'_> {
+    fn clock(&self) -> Clock {
+        self.map.clock()
+    }
+
+    fn size(&self) -> usize {
+        self.map.size()
+    }
+
+    fn evaluate(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        mut jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        let n = u.len();
+        self.map.evaluate(t, u, out, jacobian.as_deref_mut())?;
+        let (mut state, mut step, mut column) = (u.to_vec(), vec![0.0; n * n], vec![0.0; n]);
+        for _ in 1..self.times {
+            state.copy_from_slice(out);
+            self.map.evaluate(t, &state, out, jacobian.is_some().then_some(&mut step[..]))?;
+            let Some(product) = jacobian.as_deref_mut() else { continue };
+            for j in 0..n {
+                (0..n).for_each(|k| column[k] = product[k * n + j]);
+                (0..n).for_each(|i| {
+                    product[i * n + j] = (0..n).map(|k| step[i * n + k] * column[k]).sum()
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> &str {
+        self.map.name(unknown)
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, Halt> {
+        self.map.start()
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.map.set_params(values);
+    }
+
+    fn noise(&self) -> f64 {
+        self.map.noise()
+    }
+}
+
+/// The states of a cycle from `first` on, as far as its true period, which divides `lag`.
+fn orbit(
+    map: &mut dyn Mixed,
+    first: Vec<f64>,
+    lag: usize,
+    scales: &[f64],
+) -> Option<Vec<Vec<f64>>> {
+    let (mut states, same) = (vec![first], (1e3 * map.noise()).max(2e-5));
+    while states.len() < lag {
+        let mut next = vec![0.0; map.size()];
+        map.evaluate(0.0, states.last()?, &mut next, None).ok()?;
+        if lag.is_multiple_of(states.len()) && distance(&next, &states[0], scales) < same {
+            break;
+        }
+        states.push(next);
+    }
+    Some(states)
+}
+
+/// The cycle of `system` near the latest state, with a period that divides `lag`, if the history
+/// shows that it attracts: the states are within `near` of it, and close in as its eigenvalues
+/// say. For a flow, `lag` is 1 and the cycle is an equilibrium.
+pub fn attracting(
+    system: &mut dyn Mixed,
+    history: &History,
+    lag: usize,
+    near: f64,
+) -> Option<Vec<Vec<f64>>> {
+    let (latest, n, clock) = (history.state(0), system.size(), system.clock());
+    let first = refine(&mut Iterated { map: system, times: lag }, latest)?;
+    let cycle = orbit(system, first, lag, &history.scales(near))?;
+    if cycle.len() < lag {
+        return attracting(system, history, cycle.len(), near);
+    }
+    let size =
+        |i: usize| cycle.iter().fold(history.floors[i], |most, state| most.max(state[i].abs()));
+    let lost = |i: usize| cycle.iter().all(|state| state[i] == 0.0);
+    let scales: Vec<f64> =
+        (0..n).map(|i| if lost(i) { history.largest[i].max(1e-300) } else { size(i) }).collect();
+    let (half, quarter) = (history.len() / 2, history.len() / 4);
+    let away = |from: usize| {
+        let off = |k: usize| distance(history.state(k), &cycle[(lag - k % lag) % lag], &scales);
+        (from..from + quarter).map(off).fold(0.0, f64::max)
+    };
+    let now = away(0);
+    (now < near).then_some(())?;
+
+    let map = &mut Iterated { map: system, times: lag };
+    let (mut change, mut slopes) = (vec![0.0; n], vec![0.0; n * n]);
+    map.evaluate(0.0, &cycle[0], &mut change, Some(&mut slopes)).ok()?;
+    // A species that is absent cannot upset the others, however well it would do.
+    let present: Vec<usize> =
+        (0..n).filter(|&i| (0..quarter).any(|k| history.state(k)[i] != 0.0)).collect();
+    let all = square(n, &slopes);
+    let own = Matrix::from_shape_fn((present.len(), present.len()), |(i, j)| {
+        all[[present[i], present[j]]]
+    });
+    let beyond = spectrum(clock, &own).ok()?.first().map_or(-1.0, |first| excess(clock, *first));
+    let expected = match clock {
+        Clock::Steps => beyond.ln_1p() * (half / lag) as f64,
+        Clock::Flow => beyond * (history.time(0) - history.time(half)),
+    };
+    let shrinks = |to: f64| now <= to * away(half) || now < (1e3 * map.noise()).max(1e-7);
+    if expected.abs() < 1e-3 {
+        // The linear terms do not decide, and a neutral orbit's distance wavers.
+        return (expected < 1e-6 && history.len() >= 64 && shrinks(0.85)).then_some(cycle);
+    }
+    (expected < 0.0 && shrinks((0.5 * expected).exp().clamp(0.5, 0.995))).then_some(())?;
+
+    // A species is dying out only once it declines as it would when rare.
+    if !present.iter().any(|&i| lost(i)) {
+        return Some(cycle);
+    }
+    imbalance(map, &cycle[0], &mut change, Some(&mut slopes)).then_some(())?;
+    imbalance(map, latest, &mut change, None).then_some(())?;
+    let declines = |i: usize| {
+        let terms = || (0..n).map(|j| slopes[i * n + j] * (latest[j] - cycle[0][j]));
+        (change[i] - terms().sum::<f64>()).abs() <= 0.3 * terms().map(f64::abs).sum::<f64>()
+    };
+    let gone = |i: usize| latest[i].abs() < 1e-30 * history.largest[i];
+    present.iter().all(|&i| !lost(i) || gone(i) || declines(i)).then_some(cycle)
+}

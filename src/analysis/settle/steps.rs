@@ -1,0 +1,95 @@
+//! Where a map ends.
+
+use super::history::History;
+use super::polish::attracting;
+use super::{Ending, NEAR, Plan};
+use crate::cancel::Cancel;
+use crate::model::Halt;
+use crate::model::mixed::{Mixed, Trajectory};
+
+/// States remembered. A quarter of this is the longest period that can be found.
+const MEMORY: usize = 4096;
+const FIRST_LOOK: usize = 16;
+
+/// Is shown each state of a map in turn, and says when the end is known.
+pub struct Watch {
+    plan: Plan,
+    history: History,
+    /// The number of states at which it next looks for a period.
+    next_look: usize,
+}
+
+impl Watch {
+    pub fn new(plan: &Plan, time: f64, start: &[f64]) -> Self {
+        let mut history = History::new(start.len(), MEMORY.min(plan.patience));
+        history.push(time, start);
+        Self { plan: *plan, history, next_look: FIRST_LOOK }
+    }
+
+    /// Takes the next state. `system` has the same equations, for Newton's method.
+    pub fn see(&mut self, state: &[f64], system: &mut dyn Mixed) -> Option<Ending> {
+        let (time, steps) = (self.history.time(0) + 1.0, self.history.count);
+        self.history.push(time, state);
+        let over = self.plan.is_over(time, steps);
+        if steps < self.next_look && !over {
+            return None;
+        }
+        self.next_look = steps + (steps / 4).max(8);
+        let cycle = (over || self.plan.is_ripe(steps)).then(|| self.cycle(system, over)).flatten();
+        let period = cycle.as_ref().map(|cycle| cycle.len() as f64);
+        let latest = || {
+            (0..self.history.len().div_ceil(2))
+                .rev()
+                .map(|k| self.history.state(k).to_vec())
+                .collect()
+        };
+        let state = cycle.as_ref().map_or(state, |cycle| &cycle[0]).to_vec();
+        let visits = cycle.or_else(|| over.then(latest))?;
+        Some(Ending { time, state, period, visits, warning: None })
+    }
+
+    /// Its states, from the one that the latest state stands for.
+    fn cycle(&self, system: &mut dyn Mixed, over: bool) -> Option<Vec<Vec<f64>>> {
+        let Self { plan, history, .. } = self;
+        let noise = system.noise().max(1e-13);
+        let repeated = || {
+            let lag =
+                history.repeat(plan.accuracy.max(if plan.forced { 1e-7 } else { 0.0 }), noise)?;
+            Some((0..lag).map(|k| history.state((lag - k) % lag).to_vec()).collect())
+        };
+        // Newton's method costs many steps, which a rough answer may not need.
+        let worthwhile = plan.accuracy == 0.0 || history.count >= 64 || over;
+        let near = NEAR[usize::from(over)];
+        let mut polished = || {
+            (worthwhile && !plan.forced).then_some(())?;
+            history
+                .candidates(2.0 * near)
+                .take(4)
+                .find_map(|lag| attracting(system, history, lag, near))
+        };
+        if plan.accuracy == 0.0 {
+            polished().or_else(repeated)
+        } else {
+            repeated().or_else(polished)
+        }
+    }
+}
+
+pub fn settle(
+    system: &mut dyn Mixed,
+    time: f64,
+    start: &[f64],
+    plan: &Plan,
+    cancel: &Cancel,
+) -> Result<Ending, Halt> {
+    system.allow_error(plan.tolerance);
+    let (mut watch, mut path) =
+        (Watch::new(plan, time, start), Trajectory::from_time(system, time, start, 0.0));
+    loop {
+        Halt::unless_running(cancel)?;
+        path.step(system, f64::INFINITY).map_err(|halt| path.explain(system, halt))?;
+        if let Some(ending) = watch.see(path.state(), system) {
+            return Ok(Ending { warning: path.negative(system), ..ending });
+        }
+    }
+}

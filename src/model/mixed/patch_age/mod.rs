@@ -1,0 +1,308 @@
+//! `PatchAge` as a flow. Its unknowns are the well-mixed species, then each local variable at
+//! every node of the mesh, and last the ages, if they are carried.
+
+mod mesh;
+mod states;
+mod tapes;
+
+pub use tapes::Tapes;
+
+use self::mesh::Mesh;
+use self::tapes::{Patches, Sampler};
+use super::Mixed;
+use crate::model::{Case, Clock, Halt};
+use crate::report::Profiles;
+
+pub struct PatchAge<'a> {
+    tapes: &'a Tapes,
+    case: Case<'a>,
+    mesh: &'static Mesh,
+    /// The number of well-mixed species.
+    mobile: usize,
+    /// The number of local variables, with the age if it is carried.
+    variables: usize,
+    /// Whether the equations keep all local variables from turning negative. A polynomial can
+    /// still dip below 0 beside a sharp front, and nonlinear rates must not feed on that error.
+    densities: bool,
+    means: Vec<Sampler<'a>>,
+    on_patch: Sampler<'a>,
+    shared: Sampler<'a>,
+    species: Vec<f64>,
+    clipped: Vec<f64>,
+    blocks: Vec<f64>,
+    /// For each species, its slopes in the unknowns and then in `t`.
+    gradients: Vec<f64>,
+    /// For each species, the slopes of the rates in it.
+    responses: Vec<f64>,
+}
+
+fn add_scaled(sum: &mut [f64], factor: f64, terms: &[f64]) {
+    if factor != 0.0 {
+        sum.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+    }
+}
+
+impl<'a> PatchAge<'a> {
+    pub fn new(tapes: &'a Tapes, case: &Case<'a>, detail: usize, with_ages: bool) -> Self {
+        let mesh = Mesh::get(detail);
+        let sampler = |group| Sampler::new(tapes, group, &case.values, mesh.len());
+        let mobile = tapes.observed - tapes.means.len();
+        let variables = tapes.locals + usize::from(with_ages || tapes.uses_age);
+        let size = mobile + variables * mesh.len();
+        Self {
+            tapes,
+            case: case.clone(),
+            mesh,
+            mobile,
+            variables,
+            densities: states::stays_positive(tapes, case),
+            means: tapes.means.iter().map(sampler).collect(),
+            on_patch: sampler(&tapes.on_patch),
+            shared: Sampler::new(tapes, &tapes.shared, &case.values, 1),
+            species: vec![0.0; tapes.observed],
+            clipped: Vec::new(),
+            blocks: Vec::new(),
+            gradients: vec![0.0; tapes.observed * (size + 1)],
+            responses: vec![0.0; tapes.observed * size],
+        }
+    }
+
+    /// Fills in `species`, and if asked `gradients`. With `rates`, it also runs the other groups.
+    fn observe(&mut self, t: f64, u: &[f64], with_slopes: bool, rates: bool) {
+        let (count, observed, width) = (self.means.len(), self.tapes.observed, u.len() + 1);
+        let local = &u[self.mobile..];
+        let clipped = if self.densities && local.iter().any(|&x| x < 0.0) {
+            self.clipped.clear();
+            self.clipped.extend(local.iter().map(|&x| if x < 0.0 { 0.0 } else { x }));
+            &self.clipped
+        } else {
+            local
+        };
+        self.species[count..].copy_from_slice(&u[..self.mobile]);
+        if with_slopes {
+            self.gradients.fill(0.0);
+            (0..self.mobile).for_each(|i| self.gradients[(count + i) * width + i] = 1.0);
+        }
+        for (index, mean) in self.means.iter_mut().enumerate() {
+            mean.run(Patches { t, species: &self.species, local, clipped }, with_slopes);
+            self.species[index] = self.mesh.mean(mean.value(0));
+            for (_, input, slopes) in mean.slopes().filter(|_| with_slopes) {
+                let (earlier, own) = self.gradients.split_at_mut(index * width);
+                match input {
+                    None => own[width - 1] += self.mesh.mean(slopes),
+                    Some(i) if i < count => {
+                        add_scaled(own, self.mesh.mean(slopes), &earlier[i * width..][..width]);
+                    }
+                    Some(i) if i < observed => own[i - count] += self.mesh.mean(slopes),
+                    Some(i) => {
+                        let own = &mut own[self.mobile + (i - observed) * slopes.len()..];
+                        (0..slopes.len()).for_each(|k| own[k] += self.mesh.weights[k] * slopes[k]);
+                    }
+                }
+            }
+        }
+        if rates {
+            let patches = Patches { t, species: &self.species, local, clipped };
+            self.on_patch.run(patches, with_slopes);
+            self.shared.run(patches, with_slopes);
+        }
+    }
+
+    /// The disturbance rate at each node.
+    fn disturbance(&mut self, t: f64, u: &[f64]) -> &[f64] {
+        self.observe(t, u, false, true);
+        self.on_patch.value(self.tapes.locals)
+    }
+
+    fn reset(&self, variable: usize) -> f64 {
+        if variable < self.tapes.locals {
+            self.shared.value(self.mobile + variable)[0]
+        } else {
+            0.0
+        }
+    }
+
+    /// Adds what ageing and disturbance do to every local variable.
+    fn transport(&self, blocks: &[f64], u: &[f64], out: &mut [f64]) {
+        let nodes = self.mesh.len();
+        let pairs = u[self.mobile..].chunks(nodes).zip(out[self.mobile..].chunks_mut(nodes));
+        for (variable, (x, out)) in pairs.enumerate() {
+            self.mesh.transport(blocks, x, self.reset(variable), out);
+        }
+    }
+
+    /// The Jacobian, once `observe` and `blocks` are up to date. The rates depend on the unknowns
+    /// directly, and through the species.
+    fn linearise(&mut self, u: &[f64], jacobian: &mut [f64]) {
+        let (n, nodes, mobile, observed) =
+            (u.len(), self.mesh.len(), self.mobile, self.tapes.observed);
+        let first = |variable: usize| mobile + variable * nodes;
+        let (mut responses, mut blocks) = (std::mem::take(&mut self.responses), Vec::new());
+        responses.fill(0.0);
+        jacobian.fill(0.0);
+        for (of, by, slopes) in self.on_patch.slopes() {
+            match (by, of < self.tapes.locals) {
+                (None, _) => {}
+                (Some(by), true) if by < observed => {
+                    add_scaled(&mut responses[by * n + first(of)..], 1.0, slopes);
+                }
+                (Some(by), true) => (0..nodes).for_each(|k| {
+                    jacobian[(first(of) + k) * n + first(by - observed) + k] += slopes[k];
+                }),
+                (Some(by), false) if by < observed => {
+                    self.mesh.blocks(slopes, &mut blocks);
+                    self.transport(&blocks, u, &mut responses[by * n..][..n]);
+                }
+                (Some(by), false) => {
+                    for k in (0..nodes).filter(|&k| slopes[k] != 0.0) {
+                        let (mut change, mut column) = (vec![0.0; nodes], vec![0.0; n]);
+                        change[k] = slopes[k];
+                        self.mesh.blocks(&change, &mut blocks);
+                        self.transport(&blocks, u, &mut column);
+                        (0..n)
+                            .for_each(|i| jacobian[i * n + first(by - observed) + k] += column[i]);
+                    }
+                }
+            }
+        }
+        let shared =
+            || self.shared.slopes().filter_map(|(of, by, slope)| Some((of, by?, slope[0])));
+        shared()
+            .filter(|s| s.0 < mobile)
+            .for_each(|(of, by, slope)| responses[by * n + of] += slope);
+        for variable in 0..self.variables {
+            let first = first(variable);
+            self.mesh.slopes(&self.blocks, |node, other, entry| match other {
+                Some(other) => jacobian[(first + node) * n + first + other] += entry,
+                None => (shared().filter(|s| s.0 == mobile + variable))
+                    .for_each(|(_, by, slope)| responses[by * n + first + node] += entry * slope),
+            });
+        }
+        for (species, response) in responses.chunks_exact(n).enumerate() {
+            let gradient = &self.gradients[species * (n + 1)..][..n];
+            let rows = jacobian.chunks_exact_mut(n).zip(response);
+            match self.unknown_of(species) {
+                Some(own) => rows.for_each(|(row, slope)| row[own] += slope),
+                None => rows.for_each(|(row, slope)| add_scaled(row, *slope, gradient)),
+            }
+        }
+        self.responses = responses;
+    }
+}
+
+impl Mixed for PatchAge<'_> {
+    fn clock(&self) -> Clock {
+        Clock::Flow
+    }
+
+    fn size(&self) -> usize {
+        self.mobile + self.variables * self.mesh.len()
+    }
+
+    fn evaluate(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        let locals = self.tapes.locals;
+        self.observe(t, u, jacobian.is_some(), true);
+        (0..self.mobile).for_each(|i| out[i] = self.shared.value(i)[0]);
+        for (variable, out) in out[self.mobile..].chunks_mut(self.mesh.len()).enumerate() {
+            if variable < locals {
+                out.copy_from_slice(self.on_patch.value(variable));
+            } else {
+                out.fill(1.0);
+            }
+        }
+        self.mesh.blocks(self.on_patch.value(locals), &mut self.blocks);
+        self.transport(&self.blocks, u, out);
+        if let Some(jacobian) = jacobian {
+            self.linearise(u, jacobian);
+        }
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> &str {
+        let state = match unknown.checked_sub(self.mobile) {
+            None => self.means.len() + unknown,
+            Some(local) => self.tapes.observed + local / self.mesh.len(),
+        };
+        self.case.model.setup.states.get(state).map_or("age", String::as_str)
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, Halt> {
+        self.initial()
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.case.values.copy_from_slice(values);
+        for sampler in self.means.iter_mut().chain([&mut self.on_patch, &mut self.shared]) {
+            sampler.set_params(values);
+        }
+    }
+
+    fn noise(&self) -> f64 {
+        1e-14
+    }
+
+    fn effort(&self) -> usize {
+        self.size()
+    }
+
+    /// A node matters only through the averages.
+    fn floors(&self, u: &[f64], floors: &mut [f64]) {
+        let (nodes, weights) = (self.mesh.len(), &self.mesh.weights);
+        let pairs = u[self.mobile..].chunks(nodes).zip(floors[self.mobile..].chunks_mut(nodes));
+        for (x, floors) in pairs {
+            let typical: f64 = x.iter().zip(weights).map(|(x, w)| x.abs() * w).sum();
+            for (floor, weight) in floors.iter_mut().zip(weights) {
+                *floor = typical * (0.1 / weight).clamp(1.0, 100.0);
+            }
+        }
+    }
+
+    fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
+        self.settled(species)
+    }
+
+    fn unknown_of(&self, species: usize) -> Option<usize> {
+        species.checked_sub(self.means.len())
+    }
+
+    fn resampled(&mut self, u: &[f64], detail: usize) -> Vec<f64> {
+        let (other, mut own) = (Mesh::get(detail), u[..self.mobile].to_vec());
+        for x in u[self.mobile..].chunks(other.len()) {
+            own.extend(self.mesh.ranks.iter().map(|&rank| other.at(x, rank)));
+        }
+        if own.len() < self.size() {
+            let mesh = self.mesh;
+            own.extend(&mesh.ranks);
+            let ages = mesh.steady_ages(self.disturbance(0.0, &own));
+            own.splice(self.size() - mesh.len().., ages.unwrap_or_else(|| mesh.ranks.clone()));
+        }
+        own
+    }
+
+    fn species_at(&mut self, t: f64, u: &[f64]) -> Vec<f64> {
+        self.observe(t, u, false, false);
+        self.species.clone()
+    }
+
+    fn species_rates(&mut self, t: f64, u: &[f64], rates: &[f64]) -> Vec<f64> {
+        self.observe(t, u, true, false);
+        let along =
+            |row: &[f64]| row.iter().zip(rates.iter().chain(&[1.0])).map(|(a, b)| a * b).sum();
+        self.gradients.chunks_exact(u.len() + 1).map(along).collect()
+    }
+
+    fn flaw(&mut self, t: f64, u: &[f64]) -> Option<String> {
+        let mesh = self.mesh;
+        (mesh.mean(self.disturbance(t, u)) < 0.0).then(|| "the disturbance rate is negative".into())
+    }
+
+    fn profile(&mut self, t: f64, u: &[f64]) -> Option<Profiles> {
+        self.against_age(t, u)
+    }
+}
