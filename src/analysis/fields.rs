@@ -1,7 +1,7 @@
 //! Fields that several analyses have: a guess at a state, some species, a range of a parameter.
 
 use crate::experiment::{Fields, Formula, Item, Reader, Setting};
-use crate::model::Case;
+use crate::model::{Case, Model};
 use crate::numerics::between;
 use crate::source::Problem;
 
@@ -43,6 +43,47 @@ pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Prob
     } else {
         Ok(all)
     }
+}
+
+/// Refuses an analysis of space on a family that has none.
+pub fn need_space(
+    model: &Model,
+    item: &Item,
+    analysis: &str,
+    instead: &str,
+) -> Result<(), Problem> {
+    let help = format!("it applies to `Integrodifference` and `ReactionDiffusion`; {instead}");
+    if model.is_spatial() {
+        Ok(())
+    } else {
+        Err(Problem::new(
+            item.span,
+            format!("`{analysis}` needs space, and this model family has none"),
+            help,
+        ))
+    }
+}
+
+/// No more points than a chart can show, keeping the last, and the highs and lows of each stretch.
+pub fn thinned(points: &[[f64; 2]]) -> impl Iterator<Item = [f64; 2]> {
+    let extremes = |stretch: &[[f64; 2]]| {
+        let by_height = |a: &&[f64; 2], b: &&[f64; 2]| a[1].total_cmp(&b[1]);
+        let mut both: Vec<[f64; 2]> = stretch
+            .iter()
+            .min_by(by_height)
+            .into_iter()
+            .chain(stretch.iter().max_by(by_height))
+            .copied()
+            .collect();
+        both.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        both.dedup();
+        both
+    };
+    let (earlier, last) = points.split_at(points.len().saturating_sub(1));
+    earlier
+        .chunks(points.len().div_ceil(1000).max(1))
+        .flat_map(extremes)
+        .chain(last.iter().copied())
 }
 
 /// `prefix.NAME` for each species.

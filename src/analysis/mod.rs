@@ -1,18 +1,25 @@
 //! The analyses: a model in, a section of the report out. Each reads its own fields.
 
+mod arrival;
 mod attractor;
+mod dispersion;
 mod entry;
 mod equilibria;
 mod equilibrium;
 mod expression;
 mod fields;
 mod homogenization;
+mod invader;
+mod invasion;
+pub mod observe;
 mod orbit;
 mod resolution;
 mod settle;
 mod stability;
 mod sweep;
 mod threshold;
+mod track;
+mod wave_speed;
 
 pub use entry::Entry;
 pub use expression::Expression;
@@ -39,6 +46,16 @@ pub trait Analysis: Send + Sync {
     /// Refuses values that are wrong on their face, before anything runs.
     fn check(&self, _case: &Case) -> Result<(), Problem> {
         Ok(())
+    }
+
+    /// After `run`, what it wants of a simulation, if anything.
+    fn observe<'a>(
+        &'a self,
+        _case: Case<'a>,
+        _context: &Context,
+        _section: &Section,
+    ) -> Result<Option<observe::Request<'a>>, Halt> {
+        Ok(None)
     }
 
     /// The expressions over results that it evaluates through `Context::probe`.
@@ -100,6 +117,11 @@ pub struct Kind {
 
 #[rustfmt::skip]
 const KINDS: &[Kind] = &[
+    Kind { name: "WaveSpeed", read: wave_speed::read, turn: Turn::First, well_mixed: false, charts: &["speed", "position"] },
+    Kind { name: "Invasion", read: invasion::read, turn: Turn::First, well_mixed: false, charts: &[] },
+    Kind { name: "Dispersion", read: dispersion::read, turn: Turn::First, well_mixed: true, charts: &["dispersion"] },
+    Kind { name: "Arrival", read: arrival::read, turn: Turn::First, well_mixed: false, charts: &["series"] },
+    Kind { name: "Track", read: track::read, turn: Turn::First, well_mixed: false, charts: &["series"] },
     Kind { name: "Equilibrium", read: equilibrium::read, turn: Turn::First, well_mixed: true, charts: &[] },
     Kind { name: "Equilibria", read: equilibria::read, turn: Turn::Later, well_mixed: true, charts: &[] },
     Kind { name: "Attractor", read: attractor::read, turn: Turn::Later, well_mixed: true, charts: &["series", "phase", "seasons"] },

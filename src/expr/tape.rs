@@ -95,6 +95,16 @@ pub enum Column<'a> {
     Same(f64),
 }
 
+impl Column<'_> {
+    #[inline(always)]
+    pub fn at(&self, point: usize) -> f64 {
+        match self {
+            Self::Each(all) => all[point],
+            Self::Same(value) => *value,
+        }
+    }
+}
+
 /// A tape with its parameters bound, and registers of `W` lanes.
 pub struct Machine<const W: usize> {
     tape: Arc<Tape>,

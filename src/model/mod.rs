@@ -3,8 +3,17 @@
 //! A `Model` is compiled once. A `Case` is a model with values for its parameters.
 
 mod case;
+mod diffusion;
+pub mod grid;
+mod kernel;
 pub mod mixed;
 mod patches;
+pub mod pipeline;
+pub mod rare;
+pub mod simulation;
+mod spatial;
+pub mod start;
+pub mod symbol;
 
 pub use case::{Case, Domain};
 pub use patches::Landscape;
@@ -57,6 +66,7 @@ pub struct Model {
     /// What the equations depend on.
     pub uses: Uses,
     mixed: mixed::Compiled,
+    spatial: spatial::Compiled,
     /// The parameters whose values differ between the patch types.
     in_patches: Vec<usize>,
     homogenized: Option<Box<Self>>,
@@ -73,6 +83,7 @@ impl Model {
         Self {
             uses: graph.uses_of(&setup.family.equations()),
             mixed: mixed::Compiled::new(&setup, graph),
+            spatial: spatial::Compiled::new(&setup, graph),
             homogenized: homogenized.map(|setup| Box::new(Self::new(setup, graph))),
             in_patches,
             setup,

@@ -58,6 +58,19 @@ impl Chain {
         self.len - usize::from(self.ring)
     }
 
+    /// The product with `x`, before `factor`. Unknown `s` of cell `i` is `x[s * len + i]`.
+    pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
+        let (n, len) = (self.n, self.len);
+        for (i, s) in (0..len).flat_map(|i| (0..n).map(move |s| (i, s))) {
+            let link = |weights: &[f64], exists: bool, cell: usize| {
+                if exists || self.ring { weights[i * n + s] * x[s * len + cell % len] } else { 0.0 }
+            };
+            let own: f64 = (0..n).map(|r| self.blocks[(i * n + s) * n + r] * x[r * len + i]).sum();
+            out[s * len + i] =
+                own - link(&self.below, i > 0, i + len - 1) - link(&self.above, i + 1 < len, i + 1);
+        }
+    }
+
     pub fn factor(&mut self) {
         sized!(self.n, |n| self.factor_open(n));
         if !self.ring {

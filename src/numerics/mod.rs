@@ -10,6 +10,7 @@ pub mod fit;
 pub mod linalg;
 pub mod newton;
 pub mod ode;
+pub mod perron;
 pub mod quadrature;
 pub mod roots;
 
@@ -40,6 +41,16 @@ pub fn interpolate(points: &[[f64; 2]], x: f64) -> f64 {
         (Some([_, y]), None) | (None, Some(&[_, y])) => y,
         (None, None) => f64::NAN,
     }
+}
+
+/// The polynomial through a few points, at `x`.
+pub fn through(points: &[[f64; 2]], x: f64) -> f64 {
+    let basis = |j: usize| {
+        let others = points.iter().enumerate().filter(|(k, _)| *k != j);
+        others.map(|(_, other)| (x - other[0]) / (points[j][0] - other[0])).product::<f64>()
+    };
+    let first = points.first().map_or(f64::NAN, |point| point[1]);
+    first + (1..points.len()).map(|j| (points[j][1] - first) * basis(j)).sum::<f64>()
 }
 
 /// A number in [0, 1) that depends only on `keys` (the SplitMix64 mixer).

@@ -68,7 +68,7 @@ impl<'a> Board<'a> {
     }
 
     /// Builds and announces the sections so far, if an update is due.
-    pub fn offer(&self, build: &dyn Fn() -> Vec<(usize, Section)>) {
+    pub fn offer(&self, build: &mut dyn FnMut() -> Vec<(usize, Section)>) {
         if self.options.progress.is_none() {
             return;
         }

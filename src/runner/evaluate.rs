@@ -10,9 +10,11 @@ use super::board::Board;
 use super::cache::Key;
 use super::demand::{Demand, Need};
 use super::plan::Plan;
+use crate::analysis::observe::{Request, Stage, Watcher};
 use crate::analysis::{Context, Keep, Row, Turn};
 use crate::experiment::Settings;
 use crate::model::Halt;
+use crate::model::simulation::Layout;
 use crate::report::{Section, Status, Value};
 
 #[derive(Clone, Copy)]
@@ -27,6 +29,21 @@ struct Outcome {
     entry: usize,
     section: Section,
     ended: Result<(), Halt>,
+}
+
+/// A simulation, and the analyses that watch it.
+type Group<'a> = (Layout<'a>, Vec<Watcher<'a>>);
+
+fn join<'a>(
+    groups: &mut Vec<Group<'a>>,
+    outcome: Outcome,
+    Request { layout, observer }: Request<'a>,
+) {
+    let watcher = Watcher { entry: outcome.entry, observer, section: outcome.section };
+    match groups.iter_mut().find(|group| group.0.is_like(&layout)) {
+        Some(group) => group.1.push(watcher),
+        None => groups.push((layout, vec![watcher])),
+    }
 }
 
 /// A result of a section; `None` if it may yet come.
@@ -47,7 +64,7 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, Halt>) -> Result<T, Halt> {
     })
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     /// Fills in the board: quick answers first and sweeps last.
     pub fn fill(&self, settings: &Settings, demand: &Demand, board: &Board) {
         let key = |entry: usize, need: Need| Key::new(self.plan, settings, entry, need, self.keep);
@@ -77,36 +94,98 @@ impl Run<'_> {
                 .filter(|(entry, _)| self.plan.entries[*entry].kind.turn == turn)
                 .collect::<Vec<_>>()
         };
-        let alone = |&(entry, _): &(usize, Need)| {
-            post(self.compute(settings, entry, Some(board)));
+        let finish = |outcome: Outcome| {
+            post(outcome);
             board.announce();
         };
-        in_turn(Turn::First)
-            .par_iter()
-            .for_each(|&(entry, _)| post(self.compute(settings, entry, Some(board))));
+        let begin =
+            |&(entry, need): &(usize, Need)| self.compute(settings, entry, need, Some(board));
+        let mut groups = Vec::new();
+        for (outcome, request) in in_turn(Turn::First).par_iter().map(begin).collect::<Vec<_>>() {
+            let Some(request) = request else {
+                post(outcome);
+                continue;
+            };
+            board.pin(
+                outcome.entry,
+                Arc::new(Section {
+                    status: Status::Running { done: 0, total: 0 },
+                    ..outcome.section.clone()
+                }),
+            );
+            join(&mut groups, outcome, request);
+        }
         board.announce();
-        in_turn(Turn::Later).par_iter().with_max_len(1).for_each(alone);
-        in_turn(Turn::Last).iter().for_each(alone);
+        rayon::join(
+            || {
+                groups.into_par_iter().with_max_len(1).for_each(|group| {
+                    self.simulate(group, Some(board), &mut |outcome| finish(outcome))
+                })
+            },
+            || {
+                in_turn(Turn::Later)
+                    .par_iter()
+                    .with_max_len(1)
+                    .for_each(|open| finish(begin(open).0))
+            },
+        );
+        in_turn(Turn::Last).iter().for_each(|open| finish(begin(open).0));
     }
 
-    fn compute(&self, settings: &Settings, index: usize, board: Option<&Board>) -> Outcome {
+    /// All of an entry but its simulation, and what it wants of that.
+    fn compute(
+        &self,
+        settings: &Settings,
+        index: usize,
+        need: Need,
+        board: Option<&Board>,
+    ) -> (Outcome, Option<Request<'a>>) {
         let entry = &self.plan.entries[index];
         let context = Context {
             cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| {
-                board.into_iter().for_each(|board| board.offer(&|| vec![(index, build())]))
+                board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
             },
             probe: &|settings| Self { keep: Keep::Values, ..*self }.probe(&settings, index),
             simulated: &self.plan.inner[index].1,
             rows: self.options.rows.filter(|_| board.is_some()),
         };
-        let mut section = entry.blank();
+        let (mut section, mut request) = (entry.blank(), None);
         let ended = guarded(|| {
             Halt::unless_running(context.cancel)?;
-            entry.analysis.run(&entry.case(&self.plan.model, settings)?, &context, &mut section)
+            let case = entry.case(&self.plan.model, settings)?;
+            entry.analysis.run(&case, &context, &mut section)?;
+            if need == Need::Full {
+                request = entry.analysis.observe(case, &context, &section)?;
+            }
+            Ok(())
         });
-        Outcome { entry: index, section, ended }
+        (Outcome { entry: index, section, ended }, request)
+    }
+
+    fn simulate(
+        &self,
+        (layout, watchers): Group,
+        board: Option<&Board>,
+        done: &mut dyn FnMut(Outcome),
+    ) {
+        let mut open: Vec<usize> = watchers.iter().map(|watcher| watcher.entry).collect();
+        let stage = Stage {
+            cancel: &self.options.cancel,
+            keep: self.keep,
+            progress: &|build| board.into_iter().for_each(|board| board.offer(build)),
+        };
+        let ended = guarded(|| {
+            stage.follow(&layout, watchers, &mut |Watcher { entry, section, .. }, ended| {
+                open.retain(|other| *other != entry);
+                done(Outcome { entry, section, ended });
+            });
+            Ok(())
+        });
+        open.into_iter().for_each(|entry| {
+            done(Outcome { entry, section: self.plan.entries[entry].blank(), ended: ended.clone() })
+        });
     }
 
     /// Gives the section its status, and the reason for each result that it lacks.
@@ -131,9 +210,15 @@ impl Run<'_> {
     /// The expressions of the entry `owner`, under other settings.
     fn probe(&self, settings: &Settings, owner: usize) -> Result<Row, Halt> {
         let demand = &self.plan.inner[owner].0;
-        let outcomes = demand.entries.iter().map(|&(entry, _)| self.compute(settings, entry, None));
-        let sections: Vec<(usize, Section)> =
-            outcomes.map(|outcome| (outcome.entry, self.conclude(outcome))).collect();
+        let (mut sections, mut groups) = (Vec::new(), Vec::new());
+        let mut post = |outcome: Outcome| sections.push((outcome.entry, self.conclude(outcome)));
+        for &(entry, need) in &demand.entries {
+            match self.compute(settings, entry, need, None) {
+                (outcome, Some(request)) => join(&mut groups, outcome, request),
+                (outcome, None) => post(outcome),
+            }
+        }
+        groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
         Halt::unless_running(&self.options.cancel)?;
         let find = |entry: usize, name: &str| {
             result(&sections.iter().find(|found| found.0 == entry)?.1, name)

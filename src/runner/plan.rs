@@ -274,7 +274,7 @@ impl Plan {
 
     /// Refuses settings under which the model or an analysis is wrong on its face.
     pub fn validate(&self, settings: &Settings) -> Result<(), Error> {
-        let base = Case::new(&self.model, settings.clone()).map(drop);
+        let base = Case::new(&self.model, settings.clone()).and_then(|case| case.check_kernels());
         let own = self.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
         let checks =
             self.checks.iter().map(|check| check.within(settings.params.values()).map(drop));

@@ -1,0 +1,52 @@
+//! `Invasion`: whether a rare invader grows in a resident community.
+
+use super::fields::{names, per_species};
+use super::invader::{Invader, report_growth};
+use super::{Analysis, Context, Keep};
+use crate::experiment::{Item, Reader};
+use crate::model::{Case, Halt, Model};
+use crate::report::Section;
+use crate::source::Problem;
+
+struct Invasion {
+    invader: Invader,
+    species: Vec<String>,
+}
+
+pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    Ok(Box::new(Invasion {
+        invader: Invader::read(reader, item.fields(&["of", "into"])?)?,
+        species: model.species().to_vec(),
+    }))
+}
+
+impl Analysis for Invasion {
+    fn results(&self) -> Vec<String> {
+        names(&["growth", "invades"])
+            .into_iter()
+            .chain(per_species("resident", &self.species))
+            .collect()
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        let mut rare = self.invader.parties(case, true)?.rare(case, false, context.cancel)?;
+        let growth =
+            report_growth(&mut rare, section)?.into_iter().fold(f64::NEG_INFINITY, f64::max);
+        let margin = 1e-13 * rare.rate;
+        section.set("invades", growth > margin);
+        per_species("resident", &self.species)
+            .zip(&rare.resident)
+            .for_each(|(name, density)| section.set(name, *density));
+        if context.keep > Keep::Values {
+            section.summary = match growth {
+                _ if growth > margin => "A rare invader grows.",
+                _ if growth < -margin => "A rare invader declines.",
+                _ => {
+                    "A rare invader neither grows nor declines, so the linear terms do not decide."
+                }
+            }
+            .into();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,176 @@
+//! Runs one simulation for all the analyses that watch it, on finer grids until each is content.
+//!
+//! No observer influences the steps, so each sees the same run with or without the others.
+
+use std::sync::Arc;
+
+use super::Keep;
+use crate::cancel::Cancel;
+use crate::model::simulation::{Layout, Recorder, Simulation};
+use crate::model::{Clock, Halt};
+use crate::report::{Section, Status};
+
+/// No finer rung is started that is expected to take more work than this.
+const MOST_WORK: f64 = 6e8;
+
+pub trait Observer: Send {
+    /// Whether it wants a coarser grid for comparison even where the file chooses the grid.
+    fn compares(&self) -> bool {
+        false
+    }
+
+    /// Forgets the run so far, since another begins.
+    fn begin(&mut self);
+
+    /// Sees the start and each step, and answers whether it wants another.
+    fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt>;
+
+    /// Takes its results from the run, and answers whether they need no finer grid. If this is the
+    /// `last` rung, it warns of what has not settled.
+    fn finish(
+        &mut self,
+        simulation: &Simulation,
+        last: bool,
+        section: &mut Section,
+    ) -> Result<bool, Halt>;
+
+    /// Adds its table and charts, from what it has seen so far.
+    fn show(&self, _simulation: &Simulation, _keep: Keep, _section: &mut Section) {}
+}
+
+pub struct Request<'a> {
+    pub layout: Layout<'a>,
+    pub observer: Box<dyn Observer + 'a>,
+}
+
+pub struct Watcher<'a> {
+    /// The caller's number for it.
+    pub entry: usize,
+    pub observer: Box<dyn Observer + 'a>,
+    pub section: Section,
+}
+
+pub struct Stage<'a> {
+    pub cancel: &'a Cancel,
+    pub keep: Keep,
+    /// Is offered a way to build the sections so far.
+    pub progress: &'a dyn Fn(&mut dyn FnMut() -> Vec<(usize, Section)>),
+}
+
+impl Stage<'_> {
+    /// Hands each watcher to `done` as soon as it has finished.
+    pub fn follow<'w>(
+        &self,
+        layout: &Layout,
+        mut open: Vec<Watcher<'w>>,
+        done: &mut dyn FnMut(Watcher<'w>, Result<(), Halt>),
+    ) {
+        for rung in 0..layout.rungs() {
+            let takes_part = |watcher: &Watcher| {
+                watcher.observer.compares() || layout.only_rung().is_none_or(|only| only == rung)
+            };
+            let mut watching;
+            (watching, open) = open.into_iter().partition(takes_part);
+            let mut widening = 1.0;
+            while !watching.is_empty() {
+                match Simulation::new(layout, rung, widening, self.cancel) {
+                    Ok(mut simulation) => self.run(&mut simulation, &mut watching, &mut open, done),
+                    Err(halt) => {
+                        watching.drain(..).for_each(|watcher| done(watcher, Err(halt.clone())))
+                    }
+                }
+                widening *= 3.0;
+            }
+        }
+    }
+
+    /// Leaves watchers in `watching` only if the run outgrew its grid.
+    fn run<'w>(
+        &self,
+        simulation: &mut Simulation,
+        watching: &mut Vec<Watcher<'w>>,
+        open: &mut Vec<Watcher<'w>>,
+        done: &mut dyn FnMut(Watcher<'w>, Result<(), Halt>),
+    ) {
+        let (mut recorder, mut stepped) = (Recorder::default(), Ok(()));
+        watching.iter_mut().for_each(|watcher| watcher.observer.begin());
+        while !simulation.outgrown {
+            if self.keep == Keep::Pictures && stepped.is_ok() {
+                recorder.look(simulation);
+            }
+            let mut index = 0;
+            while let Some(watcher) = watching.get_mut(index) {
+                let looked = stepped.clone().and_then(|()| watcher.observer.look(simulation));
+                if matches!(looked, Ok(true)) && !simulation.has_ended() {
+                    index += 1;
+                    continue;
+                }
+                let (mut watcher, last) = (watching.remove(index), is_last(simulation));
+                let last = last
+                    || (simulation.layout.only_rung().is_some() && !watcher.observer.compares());
+                let mut section = watcher.section.clone();
+                match looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section)) {
+                    Ok(false) if !last => open.push(watcher),
+                    ended => {
+                        simulation.warnings().into_iter().for_each(|warning| section.warn(warning));
+                        section.log.splice(0..0, simulation.describe());
+                        watcher.section =
+                            self.illustrated(section, &watcher, simulation, &recorder);
+                        done(watcher, ended.map(drop));
+                    }
+                }
+            }
+            if watching.is_empty() {
+                return;
+            }
+            (self.progress)(&mut || {
+                let total = simulation.layout.case.until.map_or(0, |_| 1000);
+                let status = Status::Running {
+                    done: simulation
+                        .layout
+                        .case
+                        .until
+                        .map_or(simulation.t, |until| 1000.0 * simulation.t / until)
+                        as usize,
+                    total,
+                };
+                let mut so_far = |watcher: &Watcher| {
+                    self.illustrated(
+                        Section { status: status.clone(), ..watcher.section.clone() },
+                        watcher,
+                        simulation,
+                        &recorder,
+                    )
+                };
+                watching.iter().map(|watcher| (watcher.entry, so_far(watcher))).collect()
+            });
+            stepped = Halt::unless_running(self.cancel).and_then(|()| simulation.step());
+        }
+    }
+
+    fn illustrated(
+        &self,
+        mut section: Section,
+        watcher: &Watcher,
+        simulation: &mut Simulation,
+        recorder: &Recorder,
+    ) -> Section {
+        if self.keep == Keep::Pictures {
+            section.profiles = recorder.profiles(simulation).map(Arc::new);
+        }
+        if self.keep > Keep::Values {
+            watcher.observer.show(simulation, self.keep, &mut section);
+        }
+        section
+    }
+}
+
+fn is_last(simulation: &Simulation) -> bool {
+    let (layout, rung) = (simulation.layout, simulation.rung);
+    let growth =
+        layout.refinement(rung).powf(if simulation.clock() == Clock::Flow { 2.5 } else { 1.2 });
+    rung + 1 == layout.rungs()
+        || (rung > 0
+            && layout.only_rung().is_none_or(|only| rung >= only)
+            && simulation.work * growth > MOST_WORK)
+}

@@ -1,0 +1,259 @@
+//! Dispersal kernels: their widths and transforms, and their action on a grid.
+
+mod profile;
+mod spreader;
+
+use std::sync::Arc;
+
+pub use spreader::Spreader;
+
+use self::profile::Profile;
+use crate::experiment::{KernelSpec, Shape};
+use crate::expr::{Graph, Id, Machine, Tape, Var};
+use crate::numerics::convolve::Reach;
+use crate::numerics::density::{Density, Fault};
+use crate::numerics::linalg::Complex;
+use crate::numerics::quadrature::Gauss;
+use crate::report::number;
+use crate::source::Problem;
+
+/// A kernel of the file, compiled.
+pub struct Dispersal {
+    pub spec: KernelSpec,
+    /// Its fields, from the species, `x` and `t`.
+    fields: Arc<Tape>,
+    /// A custom density, from `z` and the fields.
+    density: Arc<Tape>,
+}
+
+impl Dispersal {
+    pub fn new(spec: &KernelSpec, species: usize, graph: &mut Graph) -> Self {
+        let fields: Vec<Id> = spec.fields.iter().map(|field| field.1.id).collect();
+        let local =
+            [graph.states(species), vec![graph.var(Var::Place), graph.var(Var::Time)]].concat();
+        let density = if let Shape::Custom(density) = spec.shape { density } else { Id::ZERO };
+        // The shift is left out, since it may be a constant that the density also uses.
+        let inputs = [&[graph.var(Var::Offset)], &fields[..fields.len() - 1]].concat();
+        Self {
+            spec: spec.clone(),
+            fields: Tape::compile(graph, &local, &fields),
+            density: Tape::compile(graph, &inputs, &[density]),
+        }
+    }
+
+    /// Whether it is the same for every source and at all times.
+    pub fn is_constant(&self) -> bool {
+        self.spec.fields.iter().all(|field| field.1.inputs.is_empty())
+    }
+
+    /// Whether it is an even function whatever the parameters are.
+    pub fn is_plainly_even(&self) -> bool {
+        !matches!(self.spec.shape, Shape::Custom(_))
+            && self.spec.fields.last().is_some_and(|shift| shift.1.id == Id::ZERO)
+    }
+
+    pub fn fields_at(&self, params: &[f64], state: &[f64], x: f64, t: f64) -> Vec<f64> {
+        let mut fields = vec![0.0; self.spec.fields.len()];
+        Machine::<1>::new(&self.fields, params).eval(&[state, &[x, t]].concat(), &mut fields);
+        fields
+    }
+
+    /// Whether field number `index` can have this value.
+    fn allows(&self, index: usize, value: f64) -> bool {
+        value.is_finite()
+            && (value > 0.0 || matches!(self.spec.fields[index].0, "shift" | "density"))
+    }
+
+    fn refuse(&self, index: usize, value: f64) -> Problem {
+        let (name, formula) = &self.spec.fields[index];
+        let help = if value.is_finite() {
+            "it must stay positive"
+        } else {
+            "it must stay a finite number"
+        };
+        Problem::new(
+            formula.span,
+            format!("the {name} of the kernel `{}` is {}", self.spec.name, number(value, 4)),
+            help,
+        )
+    }
+
+    fn explain(&self, fault: Fault) -> Problem {
+        let (what, help) = match fault {
+            Fault::Negative { at } => {
+                (format!("is negative at z = {}", number(at, 4)), "write `max(0, …)` to cut it off")
+            }
+            Fault::NotFinite { at } => (
+                format!("is not a finite number at z = {}", number(at, 4)),
+                "z is negative too; is an `abs` missing?",
+            ),
+            Fault::NoMass => (
+                "cannot be normalised: it is zero everywhere".into(),
+                "it needs a positive integral over z",
+            ),
+            Fault::InfiniteMass => (
+                "cannot be normalised: its integral is infinite".into(),
+                "it must fall faster than 1/|z| on both sides",
+            ),
+        };
+        Problem::new(
+            self.spec.span,
+            format!("the density of the kernel `{}` {what}", self.spec.name),
+            help,
+        )
+    }
+
+    /// The kernel whose fields have these values.
+    pub fn with(&self, params: &[f64], fields: &[f64]) -> Result<Kernel, Problem> {
+        if let Some(index) = (0..fields.len()).find(|&index| !self.allows(index, fields[index])) {
+            return Err(self.refuse(index, fields[index]));
+        }
+        let (profile, shift) = (Profile::new(self.spec.shape, fields), fields[fields.len() - 1]);
+        let curve = Curve {
+            profile,
+            tape: Arc::clone(&self.density),
+            params: params.into(),
+            fields: fields.into(),
+        };
+        let numeric = matches!(profile, Profile::Power { .. } | Profile::Custom)
+            .then(|| Density::new(curve.function()));
+        Ok(Kernel {
+            shift,
+            density: numeric.transpose().map_err(|fault| self.explain(fault))?,
+            curve,
+        })
+    }
+}
+
+/// A density before it is normalised and shifted.
+struct Curve {
+    profile: Profile,
+    tape: Arc<Tape>,
+    params: Vec<f64>,
+    fields: Vec<f64>,
+}
+
+impl Curve {
+    fn function(&self) -> impl FnMut(f64) -> f64 {
+        let mut machine = Machine::<1>::new(&self.tape, &self.params);
+        move |z| match self.profile {
+            Profile::Custom => {
+                machine.run(|input, register| {
+                    *register = [if input == 0 { z } else { self.fields[input - 1] }]
+                });
+                machine.output(0)[0]
+            }
+            profile => profile.height(z),
+        }
+    }
+}
+
+pub struct Kernel {
+    pub shift: f64,
+    curve: Curve,
+    /// For the shapes whose transforms have no closed form.
+    density: Option<Density>,
+}
+
+impl Kernel {
+    /// About its standard deviation, and finite also where that is not.
+    pub fn width(&self) -> f64 {
+        match &self.density {
+            Some(density) => 0.5 * (density.quantile(0.16, true) - density.quantile(0.16, false)),
+            None => self.curve.profile.width(),
+        }
+    }
+
+    /// Whether it has no moment generating function in that direction.
+    pub fn is_fat(&self, right: bool) -> bool {
+        match self.curve.profile {
+            Profile::Cauchy(_) => true,
+            Profile::Power { shape, .. } => shape < 1.0,
+            _ => self.density.as_ref().is_some_and(|density| density.is_fat(right)),
+        }
+    }
+
+    /// Whether it is known to be an even function.
+    pub fn is_even(&self) -> bool {
+        let mut f = self.curve.function();
+        let mut mirrored =
+            |density: &Density| density.breaks().all(|z| f(1.01 * z) == f(-1.01 * z));
+        self.shift == 0.0
+            && (self.curve.profile != Profile::Custom
+                || self.density.as_ref().is_some_and(&mut mirrored))
+    }
+
+    /// The order in the spacing of its error on a grid.
+    pub fn order(&self) -> i32 {
+        if self.density.is_some() || matches!(self.curve.profile, Profile::Uniform(_)) {
+            2
+        } else {
+            4
+        }
+    }
+
+    /// ln ∫ k(z)·e^(sz) dz; infinite where the integral diverges.
+    pub fn log_moment(&self, s: f64) -> f64 {
+        s * self.shift
+            + match &self.density {
+                _ if s == 0.0 => 0.0,
+                _ if self.is_fat(s > 0.0) => f64::INFINITY,
+                Some(density) => density.log_moment(s),
+                None => self.curve.profile.log_moment(s),
+            }
+    }
+
+    /// ∫ k(z)·e^(iωz) dz.
+    pub fn fourier(&self, omega: f64) -> Complex {
+        let centred = match &self.density {
+            _ if omega.is_infinite() => return Complex::ZERO,
+            _ if omega == 0.0 => return Complex::ONE,
+            Some(density) => density.fourier(omega),
+            None => self.curve.profile.fourier(omega).into(),
+        };
+        let centred = if centred.im.abs() < 1e-13 { centred.re.into() } else { centred };
+        centred * Complex::cis(omega * self.shift)
+    }
+
+    /// In cells of width `h`, without the shift.
+    fn reach(&self, h: f64) -> Reach {
+        match &self.density {
+            Some(density) => Reach {
+                core: density.reach(1e-17) / h + 2.0,
+                full: density.reach(1e-290) / h + 2.0,
+            },
+            None => self.curve.profile.reach(h),
+        }
+    }
+
+    /// Its weights up to `most` cells away, and the offset of the first. It is shifted by only
+    /// the `fraction` of a cell.
+    fn weights(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
+        let mut weights = Vec::new();
+        let Some(density) = &self.density else {
+            return (self.curve.profile.row(h, fraction, most, &mut weights), weights);
+        };
+        // Each bit of mass is shared between its two nearest cells, which keeps mass and mean.
+        let half = self.reach(h).full.min(most as f64).ceil();
+        weights.resize(2 * half as usize + 2, 0.0);
+        let (rule, mut f) = (Gauss::new(6), self.curve.function());
+        let breaks: Vec<f64> =
+            density.breaks().map(|z| (z / h + fraction).clamp(-half, half)).collect();
+        for &[mut from, end] in breaks.as_chunks::<2>().0 {
+            while from < end {
+                let (cell, to) = (from.floor(), end.min(from.floor() + 1.0));
+                for (place, weight) in rule.on(from, to) {
+                    let mass = weight * h * f((place - fraction) * h).max(0.0) / density.mass;
+                    weights[(cell + half) as usize] += mass * (cell + 1.0 - place);
+                    weights[(cell + half) as usize + 1] += mass * (place - cell);
+                }
+                from = to;
+            }
+        }
+        let total: f64 = weights.iter().sum();
+        if self.reach(h).core <= half && total > 0.0 {
+            weights.iter_mut().for_each(|weight| *weight /= total);
+        }
+        (-half as isize, weights)
+    }
+}

@@ -1,0 +1,186 @@
+//! The closed forms of the built-in kernels, centred on 0.
+
+use std::f64::consts::{FRAC_1_PI, SQRT_2, TAU};
+
+use crate::experiment::Shape;
+use crate::numerics::convolve::{Exponential, Reach};
+use crate::simd::{exp, ln, sum, wide};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Profile {
+    Exponential {
+        gamma: bool,
+        rate: f64,
+    },
+    Gaussian(f64),
+    Uniform(f64),
+    Cauchy(f64),
+    Power {
+        scale: f64,
+        shape: f64,
+    },
+    /// Has no closed forms.
+    Custom,
+}
+
+/// A rate per cell within the range where the recursions' weights stay finite.
+pub fn tame(rate: f64) -> f64 {
+    rate.clamp(1e-12, 750.0)
+}
+
+impl Profile {
+    pub fn new(shape: Shape, fields: &[f64]) -> Self {
+        match (shape, fields[0]) {
+            (Shape::Laplace, rate) => Self::Exponential { gamma: false, rate },
+            (Shape::DoubleGamma, rate) => Self::Exponential { gamma: true, rate },
+            (Shape::Gaussian, sd) => Self::Gaussian(sd),
+            (Shape::Uniform, radius) => Self::Uniform(radius),
+            (Shape::Cauchy, scale) => Self::Cauchy(scale),
+            (Shape::ExponentialPower, scale) => match fields[1] {
+                1.0 => Self::Exponential { gamma: false, rate: scale.recip() },
+                2.0 => Self::Gaussian(scale / SQRT_2),
+                shape => Self::Power { scale, shape },
+            },
+            (Shape::Custom(_), _) => Self::Custom,
+        }
+    }
+
+    /// The density of a shape that is laid on the grid by samples, up to `peak`.
+    #[inline(always)]
+    pub fn height(self, z: f64) -> f64 {
+        match self {
+            Self::Gaussian(sd) => exp(-0.5 * (z / sd) * (z / sd)),
+            Self::Cauchy(scale) => 1.0 / (1.0 + (z / scale) * (z / scale)),
+            Self::Power { scale, shape } => exp(-exp(shape * ln((z / scale).abs()))),
+            _ => f64::NAN,
+        }
+    }
+
+    fn peak(self) -> f64 {
+        match self {
+            Self::Gaussian(sd) => 1.0 / (TAU.sqrt() * sd),
+            Self::Cauchy(scale) => FRAC_1_PI / scale,
+            Self::Power { scale, shape } => 0.5 / (scale * libm::tgamma(1.0 + shape.recip())),
+            _ => f64::NAN,
+        }
+    }
+
+    pub fn width(self) -> f64 {
+        match self {
+            Self::Exponential { gamma, rate } => (if gamma { 6f64 } else { 2.0 }).sqrt() / rate,
+            Self::Uniform(radius) => radius / 3f64.sqrt(),
+            Self::Gaussian(scale) | Self::Cauchy(scale) | Self::Power { scale, .. } => scale,
+            Self::Custom => f64::NAN,
+        }
+    }
+
+    pub fn log_moment(self, s: f64) -> f64 {
+        match self {
+            Self::Exponential { gamma, rate } if s.abs() < rate => {
+                let square = (s / rate).powi(2);
+                if gamma { square.ln_1p() - 2.0 * (-square).ln_1p() } else { -(-square).ln_1p() }
+            }
+            Self::Gaussian(sd) => 0.5 * (s * sd).powi(2),
+            Self::Uniform(radius) => match (s * radius).abs() {
+                a if a < 1e-2 => a * a / 6.0 - a.powi(4) / 180.0,
+                a => a + (-(-2.0 * a).exp_m1() / (2.0 * a)).ln(),
+            },
+            _ => f64::INFINITY,
+        }
+    }
+
+    pub fn fourier(self, omega: f64) -> f64 {
+        match self {
+            Self::Exponential { gamma, rate } => {
+                let square = (omega / rate).powi(2);
+                if gamma { (1.0 - square) / (1.0 + square).powi(2) } else { 1.0 / (1.0 + square) }
+            }
+            Self::Gaussian(sd) => (-0.5 * (omega * sd).powi(2)).exp(),
+            Self::Uniform(radius) => (omega * radius).sin() / (omega * radius),
+            Self::Cauchy(scale) => (-(omega * scale).abs()).exp(),
+            _ => f64::NAN,
+        }
+    }
+
+    /// In cells of width `h`.
+    pub fn reach(self, h: f64) -> Reach {
+        let at = |depth: f64| {
+            let distance = match self {
+                Self::Exponential { rate, .. } => depth / rate,
+                Self::Gaussian(sd) => sd * (2.0 * depth).sqrt(),
+                Self::Uniform(radius) => radius,
+                Self::Power { scale, shape } => scale * (depth + 4.0 / shape).powf(shape.recip()),
+                Self::Cauchy(_) | Self::Custom => f64::INFINITY,
+            };
+            (distance / h + 2.0).min(1e15)
+        };
+        Reach { core: at(42.0), full: at(670.0) }
+    }
+
+    /// Fills in the weights up to `most` cells away, for a shift by `fraction` of a cell, and
+    /// returns the offset of the first.
+    pub fn row(self, h: f64, fraction: f64, most: usize, weights: &mut Vec<f64>) -> isize {
+        let half = self.reach(h).full.min(most as f64) as usize;
+        let distance = |index: usize| index as f64 - half as f64 - fraction;
+        weights.resize(2 * half + 2, 0.0);
+        match self {
+            Self::Exponential { gamma, rate } => {
+                let weight = |index: usize| {
+                    Exponential { gamma, fraction }
+                        .weight(tame(rate * h), index as isize - half as isize)
+                };
+                weights.iter_mut().enumerate().for_each(|(index, w)| *w = weight(index));
+            }
+            Self::Uniform(radius) => {
+                // The area under a unit tent up to `x`.
+                let area = |x: f64| {
+                    0.5 * (1.0 + x.clamp(-1.0, 0.0)).powi(2) + 0.5
+                        - 0.5 * (1.0 - x.clamp(0.0, 1.0)).powi(2)
+                };
+                let radius = (radius / h).max(1e-4);
+                let weight =
+                    |z: f64| (area(radius - z.abs()) - area(-radius - z.abs())) / (2.0 * radius);
+                weights.iter_mut().enumerate().for_each(|(index, w)| *w = weight(distance(index)));
+            }
+            _ => {
+                let peak = h * self.peak();
+                wide(
+                    #[inline(always)]
+                    || {
+                        weights
+                            .iter_mut()
+                            .enumerate()
+                            .for_each(|(index, w)| *w = peak * self.height(h * distance(index)))
+                    },
+                );
+                // The two nearest cells take what makes the mass 1, however narrow the kernel is.
+                let near =
+                    [std::mem::take(&mut weights[half]), std::mem::take(&mut weights[half + 1])];
+                let beyond = self.beyond(h * (half as f64 + 0.5 + fraction))
+                    + self.beyond(h * (half as f64 + 1.5 - fraction));
+                let rest = (1.0 - sum(weights) - beyond).max(0.0);
+                weights[half + 1] =
+                    (near[1] + fraction * (rest - near[0] - near[1])).clamp(0.0, rest);
+                weights[half] = rest - weights[half + 1];
+            }
+        }
+        -(half as isize)
+    }
+
+    /// The mass on one side beyond `z`.
+    fn beyond(self, z: f64) -> f64 {
+        match self {
+            Self::Gaussian(sd) => 0.5 * libm::erfc(z / sd / SQRT_2),
+            Self::Cauchy(scale) => FRAC_1_PI * (scale / z).atan(),
+            _ if self.height(z) < 1e-30 => 0.0,
+            // The midpoint rule in ln z.
+            _ => {
+                (0..600)
+                    .map(|k| z * exp(0.05 * (f64::from(k) + 0.5)))
+                    .map(|z| 0.05 * z * self.height(z))
+                    .sum::<f64>()
+                    * self.peak()
+            }
+        }
+    }
+}

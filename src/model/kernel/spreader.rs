@@ -1,0 +1,334 @@
+//! One kernel call on a grid: picks the method, and gives the line its ends.
+
+use super::profile::{Profile, tame};
+use super::{Dispersal, Kernel};
+use crate::cancel::Cancel;
+use crate::experiment::{Boundary, Shape};
+use crate::expr::{BLOCK, Column, Machine};
+use crate::model::Halt;
+use crate::model::grid::{End, Grid};
+use crate::numerics::convolve::{Edge, Exponential, Padding, Reach, Stencil, Varying, spread_rows};
+use crate::numerics::density::Fault;
+use crate::report::number;
+use crate::simd::{least, peak, sum};
+
+pub struct Spreader<'a> {
+    dispersal: &'a Dispersal,
+    params: Vec<f64>,
+    cancel: Cancel,
+    /// The kernel that all sources last shared, and its fields.
+    shared: Option<(Vec<f64>, Kernel)>,
+    /// Its weights, and how far they go.
+    stencil: Option<(usize, Stencil)>,
+    varying: Varying,
+    /// Whether a mirrored line needs the images of all its sources, and not only the near ones.
+    all_images: bool,
+    buffers: [Vec<f64>; 4],
+    padded_fields: Vec<Vec<f64>>,
+    pub method: &'static str,
+    cost: f64,
+    /// The least width that it has had, in cells.
+    pub narrowest: f64,
+}
+
+/// A line with the ghosts that stand for what lies beyond its ends, within its padding.
+struct Frame {
+    ghosts: [usize; 2],
+    mirrored: bool,
+    padding: Padding,
+}
+
+impl Frame {
+    fn new(grid: &Grid, source: &[f64], reach: Reach, shift: f64, all_images: bool) -> Self {
+        let len = source.len() as f64;
+        let ghosts = [0, 1].map(|side| match grid.ends[side] {
+            End::Mirror => len.min(if all_images { reach.full } else { reach.core }) as usize,
+            End::Far if source[side * (source.len() - 1)] != 0.0 => {
+                (reach.core + shift.abs()).min((2.0 * len).max(65536.0)) as usize + 1
+            }
+            _ => 0,
+        });
+        let edges = grid.ends.map(|end| match end {
+            End::Edge(Boundary::Reflecting) => Edge::Reflecting,
+            End::Edge(Boundary::Periodic) => Edge::Periodic,
+            _ => Edge::Absorbing,
+        });
+        let padding = Padding::new(source.len() + ghosts[0] + ghosts[1], edges, reach, shift);
+        Self { ghosts, mirrored: grid.ends[0] == End::Mirror, padding }
+    }
+
+    fn extended<'v>(&self, values: &'v [f64], buffer: &'v mut Vec<f64>) -> &'v [f64] {
+        if self.ghosts == [0; 2] {
+            return values;
+        }
+        buffer.clear();
+        match self.mirrored {
+            true => buffer.extend(values[..self.ghosts[0]].iter().rev()),
+            false => buffer.resize(self.ghosts[0], values[0]),
+        }
+        buffer.extend_from_slice(values);
+        buffer.resize(buffer.len() + self.ghosts[1], values[values.len() - 1]);
+        buffer
+    }
+}
+
+impl<'a> Spreader<'a> {
+    pub fn new(dispersal: &'a Dispersal, params: &[f64], cancel: &Cancel) -> Self {
+        Self {
+            dispersal,
+            params: params.to_vec(),
+            cancel: cancel.clone(),
+            shared: None,
+            stencil: None,
+            varying: Varying::default(),
+            all_images: false,
+            buffers: Default::default(),
+            padded_fields: Vec::new(),
+            method: "",
+            cost: 1.0,
+            narrowest: f64::INFINITY,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.dispersal.spec.name
+    }
+
+    /// About how many times the cheapest method its last call cost.
+    pub fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    pub fn spread(
+        &mut self,
+        grid: &Grid,
+        t: f64,
+        source: &[f64],
+        fields: &[Column],
+        out: &mut [f64],
+    ) -> Result<(), Halt> {
+        let Some(occupied) = source.iter().position(|&v| v != 0.0) else {
+            out.fill(0.0);
+            return Ok(());
+        };
+        let reach = self.prepare(grid, t, source, fields, occupied)?;
+        self.convolve(grid, source, fields, (reach, occupied), out)?;
+        if grid.ends[0] == End::Mirror && !self.all_images && out[0].abs() < 1e-9 * peak(source) {
+            self.all_images = true;
+            self.convolve(grid, source, fields, (reach, occupied), out)?;
+        }
+        for (end, cell) in grid.ends.into_iter().zip([0, out.len() - 1]) {
+            if end == End::Far {
+                out[cell] = source[cell];
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks the fields wherever someone leaves, and finds how far the widest kernel carries.
+    fn prepare(
+        &mut self,
+        grid: &Grid,
+        t: f64,
+        source: &[f64],
+        fields: &[Column],
+        occupied: usize,
+    ) -> Result<Reach, Halt> {
+        let (dispersal, h) = (self.dispersal, grid.spacing);
+        let at = |cell: usize| fields.iter().map(|field| field.at(cell)).collect::<Vec<_>>();
+        let kernel = |cell: usize| {
+            dispersal.with(&self.params, &at(cell)).map_err(|problem| {
+                let when = format!("t = {}, x = {}", number(t, 6), number(grid.at[cell], 6));
+                Halt::Failed(format!("at {when}, {}; {}", problem.message, problem.help))
+            })
+        };
+        let mut extremes = Vec::new();
+        for (index, field) in fields.iter().enumerate() {
+            let Column::Each(values) = field else { continue };
+            let (mut low, mut high) = (occupied, occupied);
+            for cell in (occupied..source.len()).filter(|&cell| source[cell] != 0.0) {
+                if !dispersal.allows(index, values[cell]) {
+                    kernel(cell)?;
+                }
+                low = if values[cell] < values[low] { cell } else { low };
+                high = if values[cell] > values[high] { cell } else { high };
+            }
+            if values[low] != values[high] {
+                extremes.extend([low, high]);
+            }
+        }
+        if extremes.is_empty() {
+            if self.shared.as_ref().is_none_or(|(known, _)| *known != at(occupied)) {
+                (self.shared, self.stencil) = (Some((at(occupied), kernel(occupied)?)), None);
+            }
+        } else {
+            self.shared = None;
+        }
+        let own: Vec<Kernel> = extremes.into_iter().map(kernel).collect::<Result<_, _>>()?;
+        let mut reach = Reach { core: 0.0, full: 0.0 };
+        for kernel in own.iter().chain(self.shared.as_ref().map(|shared| &shared.1)) {
+            let (its, moved) = (
+                kernel.reach(h),
+                if self.shift_varies(fields) { (kernel.shift / h).abs() } else { 0.0 },
+            );
+            reach = Reach {
+                core: reach.core.max(its.core + moved),
+                full: reach.full.max(its.full + moved),
+            };
+            self.narrowest = self.narrowest.min(kernel.width() / h);
+        }
+        Ok(reach)
+    }
+
+    fn shift_varies(&self, fields: &[Column]) -> bool {
+        self.shared.is_none() && matches!(fields[fields.len() - 1], Column::Each(_))
+    }
+
+    fn convolve(
+        &mut self,
+        grid: &Grid,
+        source: &[f64],
+        fields: &[Column],
+        (reach, occupied): (Reach, usize),
+        out: &mut [f64],
+    ) -> Result<(), Halt> {
+        let (h, shift_varies) = (grid.spacing, self.shift_varies(fields));
+        let shift = if shift_varies { 0.0 } else { fields[fields.len() - 1].at(occupied) / h };
+        let (frame, fraction) = (
+            Frame::new(grid, source, reach, shift.floor(), self.all_images),
+            shift - shift.floor(),
+        );
+        let total = frame.padding.total;
+        let [extended, padded, landed, work] = &mut self.buffers;
+        let line = frame.extended(source, extended);
+        frame.padding.place(line, 0.0, padded);
+        landed.resize(total, 0.0);
+        if let Some((_, kernel)) = &self.shared {
+            if let Profile::Exponential { gamma, rate } = kernel.curve.profile {
+                self.method = "exact recursions";
+                Exponential { gamma, fraction }.spread(tame(rate * h), padded, landed, work);
+            } else {
+                if self
+                    .stencil
+                    .as_ref()
+                    .is_none_or(|(most, _)| (*most as f64) < reach.full.min(total as f64))
+                {
+                    let (first, weights) = kernel.weights(h, fraction, total.next_power_of_two());
+                    self.stencil = Some((total.next_power_of_two(), Stencil::new(first, weights)));
+                }
+                if let Some((_, stencil)) = &mut self.stencil {
+                    self.method = if stencil.uses_fft() {
+                        "FFTs in tiles of like magnitude"
+                    } else {
+                        "a direct sum"
+                    };
+                    self.cost = 1.0 + (reach.full / 40.0).min(40.0);
+                    stencil.spread(padded, landed);
+                }
+            }
+        } else {
+            self.padded_fields.resize(fields.len(), Vec::new());
+            for (field, padded_field) in fields.iter().zip(&mut self.padded_fields) {
+                let Column::Each(values) = field else { continue };
+                frame.padding.place(frame.extended(values, work), 0.0, padded_field);
+            }
+            if let (Shape::Laplace | Shape::DoubleGamma, false) =
+                (self.dispersal.spec.shape, shift_varies)
+            {
+                self.method = "recursions interpolated across rates";
+                // Where nobody leaves, the rate is idle; the last one that counts takes its place.
+                let mut last = tame(fields[0].at(occupied) * h);
+                for (rate, source) in self.padded_fields[0].iter_mut().zip(&*padded) {
+                    last = if *source == 0.0 { last } else { tame(*rate * h) };
+                    *rate = last;
+                }
+                let form = Exponential {
+                    gamma: self.dispersal.spec.shape == Shape::DoubleGamma,
+                    fraction,
+                };
+                self.varying.spread(form, &self.padded_fields[0], padded, landed);
+                self.cost = 10.0;
+            } else {
+                (self.method, self.cost) =
+                    ("a direct sum on all cores", 5.0 + reach.full.min(total as f64) / 2.0);
+                let columns = fields.iter().zip(&self.padded_fields);
+                let columns: Vec<Column> =
+                    columns
+                        .map(|(field, padded)| {
+                            if let Column::Each(_) = field { Column::Each(padded) } else { *field }
+                        })
+                        .collect();
+                let rows = Rows {
+                    dispersal: self.dispersal,
+                    params: &self.params,
+                    fields: &columns,
+                    h,
+                    total,
+                    reach,
+                    fraction: (!shift_varies).then_some(fraction),
+                };
+                spread_rows(padded, landed, || rows.maker(&self.cancel))?;
+            }
+        }
+        if frame.ghosts == [0; 2] {
+            frame.padding.fold(line, landed, out);
+        } else {
+            work.resize(line.len(), 0.0);
+            frame.padding.fold(line, landed, work);
+            out.copy_from_slice(&work[frame.ghosts[0]..][..out.len()]);
+        }
+        Ok(())
+    }
+}
+
+/// Each source's own weights.
+struct Rows<'a> {
+    dispersal: &'a Dispersal,
+    params: &'a [f64],
+    fields: &'a [Column<'a>],
+    h: f64,
+    total: usize,
+    reach: Reach,
+    /// What the padding leaves of a shift that all sources share.
+    fraction: Option<f64>,
+}
+
+impl Rows<'_> {
+    fn maker(&self, cancel: &Cancel) -> impl FnMut(usize, &mut Vec<f64>) -> Result<isize, Halt> {
+        let (mut machine, mut fields, mut offsets) =
+            (Machine::<BLOCK>::new(&self.dispersal.density, self.params), Vec::new(), Vec::new());
+        move |from, weights| {
+            Halt::unless_running(cancel)?;
+            fields.clear();
+            fields.extend(self.fields.iter().map(|field| field.at(from)));
+            let shift =
+                self.fraction.unwrap_or((fields[fields.len() - 1] / self.h).clamp(-1e15, 1e15));
+            let (whole, fraction) = (shift.floor() as isize, shift - shift.floor());
+            let profile = Profile::new(self.dispersal.spec.shape, &fields);
+            if profile != Profile::Custom {
+                return Ok(whole + profile.row(self.h, fraction, self.total, weights));
+            }
+            let half = self.reach.full.min(4.0 * self.total as f64) as usize;
+            offsets.clear();
+            offsets.extend(
+                (0..2 * half + 2).map(|index| (index as f64 - half as f64 - fraction) * self.h),
+            );
+            weights.clear();
+            let column = |input: usize| {
+                if input == 0 { Column::Each(&offsets) } else { Column::Same(fields[input - 1]) }
+            };
+            machine.over(offsets.len(), column, |_, _, values| {
+                weights.extend(values.iter().map(|&v| if v.is_finite() { v } else { 0.0 }))
+            });
+            if least(weights) < 0.0 {
+                let at = weights.iter().position(|&w| w < 0.0).map_or(0.0, |index| offsets[index]);
+                return Err(Halt::Failed(self.dispersal.explain(Fault::Negative { at }).message));
+            }
+            match sum(weights) {
+                0.0 => (weights[half], weights[half + 1]) = (1.0 - fraction, fraction),
+                mass => weights.iter_mut().for_each(|weight| *weight /= mass),
+            }
+            Ok(whole - half as isize)
+        }
+    }
+}

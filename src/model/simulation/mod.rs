@@ -1,0 +1,380 @@
+//! A state that the caller steps, for any family. It never reads the linear theory.
+
+mod frontier;
+mod layout;
+mod recorder;
+mod scales;
+
+pub use layout::{Layout, Room};
+pub use recorder::Recorder;
+pub use scales::Scales;
+
+use self::frontier::{Frontier, widened};
+use super::diffusion::Stepper;
+use super::grid::Grid;
+use super::mixed::{Mixed, Trajectory};
+use super::pipeline::{Evaluator, Moment};
+use super::spatial::Compiled;
+use super::start::Start;
+use super::{Clock, Halt};
+use crate::cancel::Cancel;
+use crate::expr::{Column, Uses};
+use crate::numerics::flush;
+use crate::report::{Profiles, number};
+use crate::simd::{least, peak, sum, wide};
+
+/// Time steps of a flow after which it counts as stuck.
+const MOST_STEPS: usize = 20_000_000;
+/// The most points of a fixed grid on the whole line.
+const WIDEST: usize = 1 << 20;
+
+enum Engine<'a> {
+    Mixed(Box<dyn Mixed + 'a>, Box<Trajectory>),
+    Kernels(Evaluator<'a>),
+    Diffusion(Box<Stepper<'a>>),
+}
+
+pub struct Simulation<'a> {
+    pub layout: &'a Layout<'a>,
+    pub rung: usize,
+    pub grid: Grid,
+    pub t: f64,
+    u: Vec<f64>,
+    next: Vec<f64>,
+    engine: Engine<'a>,
+    frontier: Frontier,
+    pub steps: usize,
+    /// Points times species times steps, weighted by the cost of the method.
+    pub work: f64,
+    /// Whether the population has reached the end of a fixed grid that a wider one could replace.
+    pub outgrown: bool,
+    negative: Vec<bool>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(
+        layout: &'a Layout<'a>,
+        rung: usize,
+        widening: f64,
+        cancel: &Cancel,
+    ) -> Result<Self, Halt> {
+        let (case, n) = (&layout.case, layout.case.model.species().len());
+        let grid =
+            if layout.room == Room::Point { Grid::point() } else { layout.grid(rung, widening)? };
+        let mut u = Vec::new();
+        for species in (0..n).filter(|_| layout.room != Room::Point) {
+            let mut values = Start::new(case, species, layout.squeeze).on(&grid)?;
+            for (side, cell) in [(0, 0), (1, grid.len() - 1)]
+                .into_iter()
+                .filter(|(side, _)| grid.ends[*side] == super::grid::End::Far)
+            {
+                values[cell] = layout.outlines[species].far[side].unwrap_or(values[cell]);
+            }
+            u.append(&mut values);
+        }
+        let engine = match &case.model.spatial {
+            Compiled::Kernels { step, .. } => Engine::Kernels(case.evaluator(step, cancel)),
+            Compiled::Diffusion(tapes) => {
+                let scales = [layout.scales.lengths[0], layout.scales.time];
+                Engine::Diffusion(Box::new(Stepper::new(
+                    case,
+                    tapes,
+                    &grid,
+                    scales,
+                    layout.tolerance(rung),
+                    cancel,
+                )))
+            }
+            Compiled::None => {
+                let mut system = case.mixed(rung)?;
+                let start = system.start()?;
+                u = system.species(&start);
+                let path = Trajectory::new(
+                    &mut *system,
+                    &start,
+                    if case.details() > 1 { 1e-8 } else { 1e-10 },
+                );
+                Engine::Mixed(system, Box::new(path))
+            }
+        };
+        // Interpolation across rates leaves ripples even on uniform ground.
+        let ripple = if case.model.kernels().iter().all(|kernel| kernel.is_constant()) {
+            1e-8
+        } else {
+            1e-4
+        };
+        let (frontier, next) = (Frontier::new(n, ripple), u.clone());
+        let mut simulation = Self {
+            layout,
+            rung,
+            grid,
+            t: 0.0,
+            u,
+            next,
+            engine,
+            frontier,
+            steps: 0,
+            work: 0.0,
+            outgrown: false,
+            negative: vec![false; n],
+            warnings: Vec::new(),
+        };
+        simulation.note_negatives();
+        Ok(simulation)
+    }
+
+    pub fn now(&self) -> Moment<'_> {
+        Moment { grid: &self.grid, t: self.t, u: &self.u }
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.layout.case.until.is_some_and(|until| self.t >= until)
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.layout.case.model.clock()
+    }
+
+    /// The sum of these species in each cell.
+    pub fn total_of(&self, species: &[usize]) -> std::borrow::Cow<'_, [f64]> {
+        let mut total = std::borrow::Cow::Borrowed(self.now().species(species[0]));
+        for &other in &species[1..] {
+            total
+                .to_mut()
+                .iter_mut()
+                .zip(self.now().species(other))
+                .for_each(|(total, more)| *total += more);
+        }
+        total
+    }
+
+    pub fn step(&mut self) -> Result<(), Halt> {
+        loop {
+            let t = self.attempt()?;
+            let quiet = match self.layout.room {
+                Room::Growing => {
+                    let negligible = self.negligible();
+                    self.frontier.quiet(&self.grid, &mut self.next, negligible)
+                }
+                _ => [usize::MAX; 2],
+            };
+            if quiet.iter().any(|&cells| cells < 2) {
+                self.grow(quiet.map(|cells| if cells < 2 { 64 + self.grid.len() / 2 } else { 0 }))?;
+                continue;
+            }
+            std::mem::swap(&mut self.u, &mut self.next);
+            (self.t, self.steps) = (t, self.steps + 1);
+            self.note_negatives();
+            if self.layout.room == Room::Fixed {
+                self.note_crowding();
+            } else if self.clock() == Clock::Flow && self.steps > MOST_STEPS {
+                return Err(Halt::Failed(format!(
+                    "the solver gave up at t = {}, after {MOST_STEPS} steps",
+                    number(t, 6)
+                )));
+            }
+            let more = self.frontier.room_needed(&self.grid, quiet);
+            return if more == [0; 2] { Ok(()) } else { self.grow(more) };
+        }
+    }
+
+    /// The share of a peak at which a tail is cut. A cut at e^(−L) reaches the front after a time
+    /// of about L², so it deepens as the run goes on. Where a tail may land on better ground, or
+    /// sets the speed itself, it is kept down to underflow.
+    fn negligible(&self) -> f64 {
+        let model = self.layout.case.model;
+        let plain = !model.uses.any(Uses::PLACE.and(Uses::TIME))
+            && model.kernels().iter().all(|kernel| kernel.is_constant());
+        let growth =
+            self.t / self.layout.scales.time * if self.clock() == Clock::Steps { 4.0 } else { 1.0 };
+        if plain && self.layout.slow_tails() == [None; 2] {
+            (-(45.0 + 5.0 * growth.sqrt()).min(620.0)).exp()
+        } else {
+            1e-270
+        }
+    }
+
+    /// Computes the next state and returns its time, without taking the step.
+    fn attempt(&mut self) -> Result<f64, Halt> {
+        let (now, case) = (Moment { grid: &self.grid, t: self.t, u: &self.u }, &self.layout.case);
+        let limit = case.until.unwrap_or((2.0 * self.t).max(self.layout.scales.time));
+        match &mut self.engine {
+            Engine::Mixed(system, path) => {
+                path.step(&mut **system, limit)?;
+                self.next = system.species_at(path.time(), path.state());
+                self.work += 300.0 * path.state().len() as f64;
+                Ok(path.time())
+            }
+            Engine::Diffusion(stepper) => {
+                let before = stepper.steps;
+                let t = stepper.step(now, limit, &mut self.next)?;
+                let cost = (stepper.steps[0] - before[0]) as f64
+                    + (stepper.steps[1] - before[1]) as f64 * stepper.implicit_cost();
+                self.work += cost * (self.u.len() + 100) as f64;
+                Ok(t)
+            }
+            Engine::Kernels(evaluator) => {
+                evaluator.run(now)?;
+                self.work += (self.u.len() + 100) as f64
+                    * evaluator
+                        .spreaders
+                        .iter()
+                        .map(|spreader| spreader.cost())
+                        .fold(1.0, f64::max);
+                for (species, next) in self.next.chunks_exact_mut(now.grid.len()).enumerate() {
+                    match evaluator.output(species, now) {
+                        Column::Same(value) => next.fill(flush(value)),
+                        Column::Each(values) => wide(
+                            #[inline(always)]
+                            || {
+                                next.iter_mut()
+                                    .zip(values)
+                                    .for_each(|(next, value)| *next = flush(*value))
+                            },
+                        ),
+                    }
+                    if !sum(next).is_finite() {
+                        return Err(blow_up(&case.model.species()[species], now, species, next));
+                    }
+                }
+                Ok(self.t + 1.0)
+            }
+        }
+    }
+
+    fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
+        let grid = self.layout.window(
+            self.rung,
+            self.grid.first - more[0] as i64,
+            self.grid.len() + more[0] + more[1],
+        )?;
+        self.u = widened(&self.u, self.grid.len(), more);
+        self.next.resize(self.u.len(), 0.0);
+        self.grid = grid;
+        if let Engine::Diffusion(stepper) = &mut self.engine {
+            stepper.regrid(&self.grid);
+        }
+        Ok(())
+    }
+
+    fn note_negatives(&mut self) {
+        if least(&self.u) >= 0.0 {
+            return;
+        }
+        for (species, u) in self.u.chunks_exact(self.grid.len()).enumerate() {
+            let lowest = least(u);
+            if lowest < -1e-9 * peak(u) && !std::mem::replace(&mut self.negative[species], true) {
+                let place =
+                    u.iter().position(|&v| v == lowest).filter(|_| self.layout.room != Room::Point);
+                let place = place.map_or(String::new(), |cell| {
+                    format!(", x = {}", number(self.grid.at[cell], 5))
+                });
+                let name = &self.layout.case.model.species()[species];
+                self.warnings.push(format!(
+                    "`{name}` is negative at t = {}{place}, where it is {}",
+                    number(self.t, 5),
+                    number(lowest, 3)
+                ));
+                if let Engine::Diffusion(stepper) = &mut self.engine {
+                    stepper.allow_negative(species);
+                }
+            }
+        }
+    }
+
+    fn note_crowding(&mut self) {
+        let (len, layout) = (self.grid.len(), self.layout);
+        let share = if layout.scales.fat != [false; 2] || layout.slow_tails().contains(&Some(0.0)) {
+            1e-3
+        } else {
+            1e-12
+        };
+        let crowds = |(species, u): (usize, &[f64])| {
+            let near_end = |side: usize| {
+                let open = self.grid.ends[side] == super::grid::End::Far
+                    && layout.outlines[species].far[side].is_none_or(|far| far == 0.0);
+                open && u[if side == 0 { 4 } else { len - 5 }].abs() > share * peak(u)
+            };
+            layout.fades[species] && (near_end(0) || near_end(1))
+        };
+        if self.u.chunks_exact(len).enumerate().any(crowds) {
+            self.outgrown = 3 * self.u.len() <= WIDEST;
+            if !self.warnings.iter().any(|warning| warning.starts_with("the population")) {
+                let end = number(self.grid.span()[1], 4);
+                self.warnings.push(format!(
+                    "the population nears the end of the widest grid, x = {end}, at t = {}",
+                    number(self.t, 5)
+                ));
+            }
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let mut all = self.warnings.clone();
+        if let Engine::Kernels(evaluator) = &self.engine {
+            for spreader in evaluator.spreaders.iter().filter(|spreader| spreader.narrowest < 0.7) {
+                all.push(format!("the kernel `{}` is narrower than the grid's spacing; it keeps its mass, but not its shape", spreader.name()));
+            }
+        }
+        all
+    }
+
+    /// The grid and the methods that were chosen.
+    pub fn describe(&self) -> Vec<String> {
+        let (points, end) =
+            (self.grid.len() * (1 + usize::from(self.grid.mirror().is_some())), number(self.t, 5));
+        let [from, to] = self.grid.span().map(|x| number(x, 4));
+        let mut lines = vec![match self.layout.room {
+            Room::Point => format!("{} steps to t = {end}", self.steps),
+            _ => format!(
+                "{points} points {} apart from {from} to {to}; {} steps to t = {end}",
+                number(self.grid.spacing, 3),
+                self.steps
+            ),
+        }];
+        match &self.engine {
+            Engine::Kernels(evaluator) => {
+                let used =
+                    evaluator.spreaders.iter().filter(|spreader| !spreader.method.is_empty());
+                lines.extend(used.map(|spreader| {
+                    format!("kernel `{}` by {}", spreader.name(), spreader.method)
+                }));
+                lines.dedup();
+            }
+            Engine::Diffusion(stepper) => {
+                lines[0] += &format!(
+                    " ({} explicit and {} implicit tried)",
+                    stepper.steps[0], stepper.steps[1]
+                )
+            }
+            Engine::Mixed(..) => {}
+        }
+        if self.layout.squeeze > 1.0 {
+            lines.push(format!("the start is far wider than the front, so it was narrowed {}-fold; give `until` to keep it", number(self.layout.squeeze, 3)));
+        }
+        lines
+    }
+
+    /// The state's profile in age, if it has one.
+    fn age_profile(&mut self) -> Option<Profiles> {
+        if let Engine::Mixed(system, path) = &mut self.engine {
+            system.profile(self.t, path.state())
+        } else {
+            None
+        }
+    }
+}
+
+fn blow_up(name: &str, before: Moment, species: usize, next: &[f64]) -> Halt {
+    let bad = |cell: &usize| !(next[*cell].abs() < 1e300);
+    let size = |cell: &usize| before.species(species)[*cell].abs();
+    let cell = (0..next.len()).filter(bad).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);
+    let what = if next[cell].is_nan() && size(&cell) < 1e100 {
+        "stops being a number"
+    } else {
+        "blows up"
+    };
+    let (x, after) = (number(before.grid.at[cell], 6), number(before.species(species)[cell], 3));
+    Halt::Failed(format!("`{name}` {what} at t = {}, x = {x}, after {after}", before.t + 1.0))
+}

@@ -1,0 +1,159 @@
+//! Leading eigenvalues of matrices that say who begets whom.
+
+use std::ops::{Add, Mul};
+
+use super::chain::Chain;
+use super::linalg::{Matrix, eigenvalues};
+
+/// `factor`·e^`power`, which holds magnitudes far beyond those of `f64`.
+#[derive(Clone, Copy, Debug)]
+pub struct Vast {
+    factor: f64,
+    power: f64,
+}
+
+impl Vast {
+    pub fn exp(power: f64) -> Self {
+        Self { factor: 1.0, power }
+    }
+
+    fn log(self) -> f64 {
+        if self.factor == 0.0 { f64::NEG_INFINITY } else { self.factor.abs().ln() + self.power }
+    }
+}
+
+impl From<f64> for Vast {
+    fn from(factor: f64) -> Self {
+        Self { factor, power: 0.0 }
+    }
+}
+
+impl Add for Vast {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let (high, low) = if self.factor == 0.0 || (other.factor != 0.0 && other.power > self.power)
+        {
+            (other, self)
+        } else {
+            (self, other)
+        };
+        let idle = low.factor == 0.0 || high.power.is_infinite();
+        Self {
+            factor: high.factor
+                + if idle { 0.0 } else { low.factor * (low.power - high.power).exp() },
+            ..high
+        }
+    }
+}
+
+impl Mul for Vast {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        Self { factor: self.factor * other.factor, power: self.power + other.power }
+    }
+}
+
+/// The logarithm of the spectral radius of an irreducible matrix, given row after row.
+pub fn log_radius(n: usize, entries: &[Vast]) -> f64 {
+    let mut logs: Vec<f64> = entries.iter().map(|entry| entry.log()).collect();
+    let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::NEG_INFINITY, f64::max);
+    if n == 1 || largest(&mut logs.iter().copied()).is_infinite() {
+        return largest(&mut logs.iter().copied());
+    }
+    // Rescaling the variables evens out rows and columns, and keeps the eigenvalues.
+    for i in (0..8 * n).map(|turn| turn % n) {
+        let others = || (0..n).filter(move |&j| j != i);
+        let gap = 0.5
+            * (largest(&mut others().map(|j| logs[i * n + j]))
+                - largest(&mut others().map(|j| logs[j * n + i])));
+        for j in others().filter(|_| gap.is_finite() && gap.abs() > 20.0) {
+            logs[i * n + j] -= gap;
+            logs[j * n + i] += gap;
+        }
+    }
+    let top = largest(&mut logs.iter().copied());
+    let scaled = Matrix::from_shape_fn((n, n), |(i, j)| {
+        (logs[i * n + j] - top).exp().copysign(entries[i * n + j].factor)
+    });
+    eigenvalues(&scaled)
+        .map_or(f64::NAN, |all| top + largest(&mut all.iter().map(|z| z.norm())).ln())
+}
+
+/// `reached[i][j]`: whether a chain of `feeds(from, to)` leads from j to i. Each reaches itself.
+pub fn reached(n: usize, feeds: impl Fn(usize, usize) -> bool) -> Vec<Vec<bool>> {
+    let mut reached: Vec<Vec<bool>> =
+        (0..n).map(|to| (0..n).map(|from| from == to || feeds(from, to)).collect()).collect();
+    for (via, to) in (0..n).flat_map(|via| (0..n).map(move |to| (via, to))) {
+        if reached[to][via] {
+            (0..n).for_each(|from| reached[to][from] |= reached[via][from]);
+        }
+    }
+    reached
+}
+
+/// The principal eigenvalue of an operator A on a chain, with no negative entry off its diagonal,
+/// by Noda's inverse iteration. `fill(σ, chain)` sets the chain to σ − A, and `vector` is a positive
+/// guess at the eigenvector, one unknown after another. `scale` is a typical rate.
+pub fn principal_of_chain(
+    vector: &mut [f64],
+    len: usize,
+    scale: f64,
+    mut fill: impl FnMut(f64, &mut Chain),
+) -> f64 {
+    let (mut chain, mut next) = (Chain::default(), vector.to_vec());
+    fill(0.0, &mut chain);
+    chain.multiply(vector, &mut next);
+    let mut bound =
+        next.iter().zip(&*vector).fold(f64::NEG_INFINITY, |most, (minus, v)| most.max(-minus / v));
+    for _ in 0..500 {
+        // A little above the bound, so that the matrix is never singular.
+        let shift = bound + 1e-7 * scale.max(bound.abs());
+        fill(shift, &mut chain);
+        chain.factor();
+        next.copy_from_slice(vector);
+        chain.solve(&mut next, len);
+        let height = crate::simd::peak(&next);
+        let least = next
+            .iter()
+            .zip(&*vector)
+            .filter(|(next, _)| **next > 1e-200 * height)
+            .fold(f64::INFINITY, |least, (next, v)| least.min(v / next));
+        if !height.is_normal() || !least.is_finite() || crate::simd::least(&next) < -1e-9 * height {
+            break;
+        }
+        vector.iter_mut().zip(&next).for_each(|(v, next)| *v = (next / height).max(1e-250));
+        let gain = bound - (shift - least);
+        bound = shift - least;
+        if gain.abs() <= 1e-13 * scale.max(bound.abs()) || gain < 0.0 {
+            break;
+        }
+    }
+    bound
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn a_radius_beyond_the_range_of_floats_keeps_its_logarithm() {
+        // Two stages in turn: the radius is the geometric mean of the two entries.
+        let entries = [0.0.into(), Vast::exp(3000.0) * 4.0.into(), 0.25.into(), 0.0.into()];
+        assert_close(log_radius(2, &entries), 1500.0, 1e-14);
+    }
+
+    #[test]
+    fn the_second_difference_has_its_known_principal_eigenvalue() {
+        let fill = |shift: f64, chain: &mut Chain| {
+            chain.resize(1, 50, false);
+            chain.blocks.fill(shift + 2.0);
+            chain.below.fill(1.0);
+            chain.above.fill(1.0);
+        };
+        let expected = 2.0 * (std::f64::consts::PI / 51.0).cos() - 2.0;
+        assert_close(principal_of_chain(&mut [1.0; 50], 50, 1.0, fill), expected, 1e-11);
+    }
+}
