@@ -8,7 +8,7 @@ use super::stability::Stability;
 use super::{Analysis, Context, Keep};
 use crate::cancel::Cancel;
 use crate::experiment::{Family, Item, Reader};
-use crate::model::mixed::{Mixed, Steady, find_steady, refine};
+use crate::model::mixed::{Mixed, Steady, find_steady, is_on_a_continuum, refine};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Complex, determinant};
 use crate::report::{Section, Standing, Table, Value, number};
@@ -43,6 +43,26 @@ pub fn steady_near(
         None => system.start().map(|start| system.species(&start))?,
     };
     find_steady(system, case.model.species(), &guess, cancel)
+}
+
+/// Such as `R = 1, C = 0`.
+pub fn place(case: &Case, species: &[f64]) -> String {
+    let named = case.model.species().iter().zip(species);
+    named
+        .map(|(name, value)| format!("{name} = {}", number(*value, 4)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// `Missing` if the equilibrium `u` is one of a continuum, as where a total is conserved.
+pub fn need_isolated(case: &Case, system: &mut dyn Mixed, u: &[f64]) -> Result<(), Halt> {
+    if is_on_a_continuum(system, u) {
+        let at = place(case, &system.species(u));
+        let why =
+            format!("the equilibria are not isolated: a continuum of them passes through {at}");
+        return Err(Halt::Missing(why));
+    }
+    Ok(())
 }
 
 pub struct Rest {

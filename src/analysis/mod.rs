@@ -2,6 +2,9 @@
 
 mod arrival;
 mod attractor;
+mod boundary;
+mod branch;
+mod continuation;
 mod dispersion;
 mod entry;
 mod equilibria;
@@ -124,6 +127,8 @@ const KINDS: &[Kind] = &[
     Kind { name: "Track", read: track::read, turn: Turn::First, well_mixed: false, charts: &["series"] },
     Kind { name: "Equilibrium", read: equilibrium::read, turn: Turn::First, well_mixed: true, charts: &[] },
     Kind { name: "Equilibria", read: equilibria::read, turn: Turn::Later, well_mixed: true, charts: &[] },
+    Kind { name: "Continue", read: continuation::read, turn: Turn::Later, well_mixed: true, charts: &["branch"] },
+    Kind { name: "Boundary", read: boundary::read, turn: Turn::Later, well_mixed: true, charts: &["boundary"] },
     Kind { name: "Attractor", read: attractor::read, turn: Turn::Later, well_mixed: true, charts: &["series", "phase", "seasons"] },
     Kind { name: "Orbit", read: orbit::read, turn: Turn::Last, well_mixed: true, charts: &["orbit"] },
     Kind { name: "Homogenization", read: homogenization::read, turn: Turn::First, well_mixed: false, charts: &[] },

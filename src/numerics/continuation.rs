@@ -13,6 +13,8 @@ pub trait Family {
     ) -> bool;
     /// The relative error of F.
     fn noise(&self) -> f64;
+    /// The relative error allowed in a zero.
+    fn tolerance(&self) -> f64;
 }
 
 /// A point on a branch. Vectors hold u and then p.
@@ -115,7 +117,12 @@ impl Point {
         self.normal().iter().zip(other.at.iter().zip(&self.at)).map(|(n, (a, b))| n * (a - b)).sum()
     }
 
-    pub fn distance(&self, other: &[f64]) -> f64 {
+    /// How far a unit step along the tangent of `other` goes along this one.
+    fn stretch(&self, other: &Self) -> f64 {
+        self.normal().iter().zip(&other.tangent).map(|(n, t)| n * t).sum()
+    }
+
+    fn distance(&self, other: &[f64]) -> f64 {
         (0..other.len())
             .map(|i| ((other[i] - self.at[i]) / self.unit[i]).powi(2))
             .sum::<f64>()
@@ -129,8 +136,7 @@ impl Point {
     /// The zero of F on the plane through `guess` with this normal.
     fn correct(&self, family: &mut dyn Family, guess: &[f64], normal: &[f64]) -> Option<Vec<f64>> {
         let floor: Vec<f64> = self.unit.iter().map(|unit| 0.1 * unit).collect();
-        let newton =
-            Newton { floor: &floor, tolerance: (30.0 * family.noise()).max(1e-11), iterations: 12 };
+        let newton = Newton { floor: &floor, tolerance: family.tolerance(), iterations: 12 };
         newton.solve(guess, |at, residual, matrix| {
             residual[at.len() - 1] = (0..at.len()).map(|i| normal[i] * (at[i] - guess[i])).sum();
             bordered(family, at, normal, residual, matrix)
@@ -158,15 +164,23 @@ impl Point {
         (self.distance(&drift) <= 0.15 * length.min(to_end) + 1e-7 && (0.0..=1.0).contains(&at[n]))
             .then_some(())?;
         let next = Self::new(family, at, &self.normal(), &self.largest)?;
+        // On one smooth branch, each coordinate changes by about the mean of its two slopes. That
+        // fails after a jump to another, which the turn of the tangent as a whole may not show.
+        let (ahead, stretch) = (self.ahead(&next), self.stretch(&next));
+        let is_smooth = |i: usize| {
+            let [first, second] = [self.tangent[i], next.tangent[i] / stretch].map(|t| t * ahead);
+            let surprise = next.at[i] - self.at[i] - 0.5 * (first + second);
+            surprise.abs()
+                <= 0.1 * first.abs().max(second.abs()) + (3e-3 * ahead + 1e-7) * self.unit[i]
+        };
         let direction: Vec<f64> = (0..=n).map(|i| self.at[i] + next.tangent[i]).collect();
-        let cosine: f64 = self.normal().iter().zip(&next.tangent).map(|(n, t)| n * t).sum();
-        (cosine > 0.96 * self.distance(&direction)).then_some(next)
+        (stretch > 0.96 * self.distance(&direction) && (0..=n).all(is_smooth)).then_some(next)
     }
 
     /// The point a `share` of the way to `next`, from a cubic through both.
     pub fn towards(&self, family: &mut dyn Family, next: &Self, share: f64) -> Option<Self> {
         let (length, normal, s) = (self.ahead(next), self.normal(), share);
-        let stretch: f64 = normal.iter().zip(&next.tangent).map(|(n, t)| n * t).sum();
+        let stretch = self.stretch(next);
         let guess: Vec<f64> = (0..self.at.len())
             .map(|i| {
                 let bend = (1.0 - s) * self.tangent[i] - s * next.tangent[i] / stretch;

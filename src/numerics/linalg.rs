@@ -16,6 +16,8 @@ pub struct Lu {
     n: usize,
     entries: Vec<f64>,
     swaps: Vec<usize>,
+    /// What `regularise` raised the pivots to.
+    least: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,7 +35,7 @@ impl Lu {
     }
 
     pub fn factor(&mut self, n: usize, pivot: Pivot, entry: impl Fn(usize, usize) -> f64) {
-        self.n = n;
+        (self.n, self.least) = (n, 0.0);
         self.swaps.clear();
         self.entries.clear();
         for i in 0..n {
@@ -62,7 +64,9 @@ impl Lu {
     }
 
     /// Raises pivots below `least`, so that a singular but consistent system still has an answer.
+    /// That answer does not move along a direction which only round-off would decide.
     pub fn regularise(&mut self, least: f64) {
+        self.least = least;
         for pivot in self.entries.iter_mut().step_by(self.n + 1).filter(|p| p.abs() < least) {
             *pivot = least.copysign(*pivot);
         }
@@ -79,7 +83,9 @@ impl Lu {
         }
         for i in (0..n).rev() {
             let row = &self.entries[i * n + i..(i + 1) * n];
-            x[i] = (x[i] - dot(&row[1..], &x[i + 1..])) / row[0];
+            let rest = x[i] - dot(&row[1..], &x[i + 1..]);
+            let idle = row[0].abs() <= self.least && rest.abs() < self.least;
+            x[i] = if idle { 0.0 } else { rest / row[0] };
         }
     }
 

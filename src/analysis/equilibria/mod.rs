@@ -5,14 +5,14 @@ mod search;
 use std::sync::Arc;
 
 use self::search::Search;
-use super::equilibrium::{Rest, resolved_rest};
+use super::equilibrium::{Rest, place, resolved_rest};
 use super::fields::names;
 use super::resolution::{disagreement, unresolved};
 use super::{Analysis, Context, Keep};
 use crate::experiment::{Item, Reader};
 use crate::model::mixed::{Mixed, Steady, refine};
 use crate::model::{Case, Halt, Model};
-use crate::report::{Section, Table, Value, number};
+use crate::report::{Section, Table, Value};
 use crate::source::Problem;
 
 struct Equilibria;
@@ -20,15 +20,6 @@ struct Equilibria;
 pub fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     item.fields(&[])?;
     Ok(Box::new(Equilibria))
-}
-
-/// Such as `R = 1, C = 0`.
-pub fn place(case: &Case, species: &[f64]) -> String {
-    let named = case.model.species().iter().zip(species);
-    named
-        .map(|(name, value)| format!("{name} = {}", number(*value, 4)))
-        .collect::<Vec<_>>()
-        .join(", ")
 }
 
 /// The species of an equilibrium, and its stability or why that is unknown.

@@ -6,11 +6,11 @@
 
 use std::collections::HashSet;
 
-use super::place;
+use crate::analysis::equilibrium::need_isolated;
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Trajectory, imbalance, refine};
 use crate::model::{Case, Clock, Halt};
-use crate::numerics::linalg::{Lu, Pivot, balanced, eigenvalues, square};
+use crate::numerics::linalg::{Lu, Pivot};
 use crate::numerics::scatter;
 use crate::simd::peak;
 
@@ -199,27 +199,6 @@ impl Seeker<'_> {
         })
     }
 
-    /// Whether other equilibria lie as close to `u` as one likes.
-    fn is_on_a_continuum(&mut self, u: &[f64]) -> bool {
-        let (n, system) = (u.len(), &mut *self.system);
-        let mut jacobian = vec![0.0; n * n];
-        imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
-        let matrix = balanced(&square(n, &jacobian));
-        let least = f64::from(u8::from(system.clock() == Clock::Steps));
-        let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
-        if !eigenvalues(&matrix).is_some_and(|all| all.iter().any(|z| z.norm() <= 1e-8 * size)) {
-            return false;
-        }
-        let moves = |system: &mut dyn Mixed, i: usize, share: f64| {
-            let mut guess = u.to_vec();
-            let step = share * if u[i] == 0.0 { peak(u).max(1e-3) } else { u[i] };
-            guess[i] += step;
-            refine(system, &guess)
-                .is_some_and(|near| (0.05..3.0).contains(&((near[i] - u[i]) / step)))
-        };
-        (0..n).any(|i| moves(system, i, 0.1) && moves(system, i, 0.004))
-    }
-
     /// Polishes a rough equilibrium and keeps it. Returns whether it is new.
     fn admit(&mut self, rough: Option<Vec<f64>>) -> Result<bool, Halt> {
         let Some(rough) = rough.filter(|u| !self.is_known(u, 1e-5)) else { return Ok(false) };
@@ -230,12 +209,7 @@ impl Seeker<'_> {
         let new = polished.is_some();
         if let Some(u) = polished {
             let species = self.system.species(&u);
-            if self.is_on_a_continuum(&u) {
-                let at = place(self.case, &species);
-                return Err(Halt::Missing(format!(
-                    "the equilibria are not isolated: a continuum of them passes through {at}"
-                )));
-            }
+            need_isolated(self.case, &mut *self.system, &u)?;
             self.remember(&species);
             self.found.push((species, u));
         }

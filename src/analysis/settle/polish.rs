@@ -2,7 +2,7 @@
 
 use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
-use crate::model::mixed::{Mixed, imbalance, refine};
+use crate::model::mixed::{Mixed, imbalance, is_on_a_continuum, refine};
 use crate::model::{Clock, Halt};
 use crate::numerics::linalg::{Matrix, square};
 
@@ -126,8 +126,10 @@ pub fn attracting(
     };
     let shrinks = |to: f64| now <= to * away(half) || now < (1e3 * map.noise()).max(1e-7);
     if expected.abs() < 1e-3 {
-        // The linear terms do not decide, and a neutral orbit's distance wavers.
-        return (expected < 1e-6 && history.len() >= 64 && shrinks(0.85)).then_some(cycle);
+        // The linear terms do not decide, and a neutral orbit's distance wavers. Among a continuum
+        // of equilibria, Newton's method need not have found the one that the path leads to.
+        let closing = expected < 1e-6 && history.len() >= 64 && shrinks(0.85);
+        return (closing && (now < 1e-9 || !is_on_a_continuum(map, &cycle[0]))).then_some(cycle);
     }
     (expected < 0.0 && shrinks((0.5 * expected).exp().clamp(0.5, 0.995))).then_some(())?;
 

@@ -7,7 +7,7 @@ mod steady;
 mod trajectory;
 
 pub use season::{Course, Seasons};
-pub use steady::{Steady, find_steady, imbalance, refine};
+pub use steady::{Steady, find_steady, imbalance, is_on_a_continuum, refine};
 pub use trajectory::{Trajectory, turned_negative};
 
 use super::{Case, Clock, Halt};

@@ -3,6 +3,7 @@
 use super::{Mixed, Trajectory};
 use crate::cancel::Cancel;
 use crate::model::{Clock, Halt};
+use crate::numerics::linalg::{balanced, eigenvalues, square};
 use crate::numerics::newton::Newton;
 use crate::report::number;
 use crate::simd::peak;
@@ -62,9 +63,26 @@ pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
     Some(solve(&snapped).filter(near).unwrap_or(found))
 }
 
+/// Whether other equilibria lie as close to the equilibrium `u` as one likes.
+pub fn is_on_a_continuum(system: &mut dyn Mixed, u: &[f64]) -> bool {
+    let (n, mut jacobian) = (u.len(), vec![0.0; u.len() * u.len()]);
+    imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
+    let matrix = balanced(&square(n, &jacobian));
+    let least = f64::from(u8::from(system.clock() == Clock::Steps));
+    let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
+    let mut moves = |i: usize, share: f64| {
+        let mut guess = u.to_vec();
+        let step = share * if u[i] == 0.0 { peak(u).max(1e-3) } else { u[i] };
+        guess[i] += step;
+        refine(system, &guess).is_some_and(|near| (0.05..3.0).contains(&((near[i] - u[i]) / step)))
+    };
+    eigenvalues(&matrix).is_some_and(|all| all.iter().any(|z| z.norm() <= 1e-8 * size))
+        && (0..n).any(|i| moves(i, 0.1) && moves(i, 0.004))
+}
+
 /// Newton's method on the growth per head and the logarithms of the positive unknowns, which
 /// therefore cannot slide to zero.
-pub fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
     let n = guess.len();
     let densities = |v: &[f64]| {
         (0..n)

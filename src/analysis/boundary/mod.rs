@@ -1,0 +1,284 @@
+//! `Boundary`: the curves in two parameters on which an equilibrium changes stability.
+
+mod plane;
+mod sharpen;
+mod trace;
+
+use std::sync::Arc;
+
+use self::plane::{Crossing, Grid, Node, Plane};
+use self::sharpen::{TOLERANCE, sharpened};
+use self::trace::Tracer;
+use super::branch::{Kind, Leg};
+use super::equilibrium::{need_isolated, steady_near};
+use super::fields::{Guess, Range, names};
+use super::resolution::unresolved;
+use super::{Analysis, Context, Keep};
+use crate::experiment::{Formula, Item, Reader};
+use crate::model::{Case, Clock, Halt, Model};
+use crate::numerics::between;
+use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
+use crate::numerics::linalg::Matrix;
+use crate::report::{Chart, Section, Status, Style, Table, number};
+use crate::source::Problem;
+
+const MOST_LINES: usize = 10_000;
+
+struct Boundary {
+    /// Each with its number of grid lines, if the file gives one.
+    axes: [(Range, Option<Formula>); 2],
+    near: Option<Guess>,
+}
+
+pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["x", "y", "near"])?;
+    let mut axis = |name: &str| {
+        let fields = fields.need(name)?.fields(&["param", "from", "to", "points"])?;
+        Ok((Range::read(reader, fields)?, fields.get("points").map(|item| reader.number(item))))
+    };
+    let axes = [axis("x")?, axis("y")?];
+    if axes[0].0.param == axes[1].0.param {
+        let message = format!("both axes have the parameter `{}`", axes[0].0.name);
+        return Err(Problem::new(
+            fields.need("y")?.span,
+            message,
+            "choose two, or use `Continue` for one",
+        ));
+    }
+    Ok(Box::new(Boundary { axes, near: Guess::read(reader, fields, "near")? }))
+}
+
+#[derive(Default)]
+struct Survey {
+    curves: Vec<Vec<Crossing>>,
+    /// Whether the equilibrium is stable at the file's parameters.
+    stable: bool,
+    warnings: Vec<String>,
+}
+
+/// The kind, with the condition that fails there.
+fn label(case: &Case, kind: Kind) -> String {
+    let size = case.model.species().len();
+    if case.details() > 1 || size > 12 {
+        return kind.name().into();
+    }
+    let all = if case.model.clock() == Clock::Steps { jury } else { routh_hurwitz }(
+        &Matrix::zeros((size, size)),
+    );
+    let loss = match kind {
+        Kind::Fold | Kind::Branch => Loss::Fold,
+        Kind::Flip => Loss::Flip,
+        Kind::Hopf | Kind::NeimarkSacker => Loss::Oscillation,
+    };
+    let failing = all.iter().rfind(|criterion| criterion.loss == loss);
+    failing.map_or(kind.name().into(), |criterion| {
+        format!("{} ({} fails)", kind.name(), criterion.formula)
+    })
+}
+
+impl Boundary {
+    fn leg(&self, case: &Case, axis: usize) -> Result<Leg, Problem> {
+        Ok(Leg { param: self.axes[axis].0.param, ends: self.axes[axis].0.ends(case)? })
+    }
+
+    fn grid(&self, case: &Case) -> Result<Grid, Problem> {
+        let lines = |axis: usize| -> Result<Vec<f64>, Problem> {
+            let leg = self.leg(case, axis)?;
+            let Some(points) = &self.axes[axis].1 else {
+                let cells = if case.details() > 1 { 15 } else { 40 };
+                return Ok((0..=cells).map(|i| leg.at(f64::from(i) / f64::from(cells))).collect());
+            };
+            let count = points.count(&case.values, "points", 2, MOST_LINES)?;
+            Ok((0..count).map(|i| between(leg.ends[0], leg.ends[1], i, count)).collect())
+        };
+        Ok(Grid {
+            params: [0, 1].map(|axis| self.axes[axis].0.param),
+            lines: [lines(0)?, lines(1)?],
+        })
+    }
+
+    fn place(&self, at: [f64; 2]) -> String {
+        [0, 1]
+            .map(|axis| format!("{} = {}", self.axes[axis].0.name, number(at[axis], 6)))
+            .join(", ")
+    }
+
+    /// The nearest node to which the equilibrium can be carried, its state there, and whether it is
+    /// stable at the file's parameters.
+    fn enter(&self, plane: &mut Plane, state: &[f64]) -> Result<(Node, Vec<f64>, bool), Halt> {
+        let grid = plane.grid;
+        let own = grid.params.map(|param| plane.case.values[param]);
+        let nearest = [0, 1].map(|axis| {
+            let (lines, away) = (&grid.lines[axis], |line: f64| (line - own[axis]).abs());
+            (0..lines.len())
+                .fold(0, |best, i| if away(lines[i]) < away(lines[best]) { i } else { best })
+        });
+        let around = [0, 1, 2, 4, 8, 16, 32].into_iter().flat_map(|reach: isize| {
+            let shifts = (0..9).map(move |k| [k / 3 - 1, k % 3 - 1].map(|sign| sign * reach));
+            shifts.take(if reach == 0 { 1 } else { 9 })
+        });
+        for shift in around {
+            let node = [0, 1].map(|axis| {
+                nearest[axis].saturating_add_signed(shift[axis]).min(grid.lines[axis].len() - 1)
+            });
+            let trip = plane.travel(own, state, grid.at(node))?;
+            if let Some((true, there)) = trip.end {
+                plane.stop = None;
+                return Ok((node, there, trip.stable[0]));
+            }
+        }
+        Err(Halt::Failed(format!(
+            "the equilibrium at {} cannot be followed into these ranges",
+            self.place(own)
+        )))
+    }
+
+    fn survey(
+        &self,
+        plane: &mut Plane,
+        context: &Context,
+        blank: &Section,
+    ) -> Result<Survey, Halt> {
+        let (case, grid) = (plane.case, plane.grid);
+        let steady = steady_near(self.near.as_ref(), case, &mut *plane.system, context.cancel)?;
+        need_isolated(case, &mut *plane.system, &steady.state)?;
+        let (origin, state, stable) = self.enter(plane, &steady.state)?;
+        let (cells, tolerance) = match plane.system.effort() {
+            _ if case.details() > 1 => (4, 1e-5),
+            ..10 => (20, 1e-10),
+            _ => (8, 1e-8),
+        };
+        let strides = [0, 1].map(|axis| (grid.lines[axis].len() - 1).div_ceil(cells));
+        let mut tracer = Tracer::new(plane, tolerance);
+        tracer.flood((origin, state), strides, |curves| {
+            (context.progress)(&|| Section {
+                status: Status::Running { done: curves.len(), total: 0 },
+                charts: vec![self.chart(case, curves)],
+                ..blank.clone()
+            });
+        })?;
+        let curves = tracer.curves;
+        let stop = plane
+            .stop
+            .take()
+            .map(|(at, why)| format!("the stable equilibrium stops at {}: {why}", self.place(at)));
+        Ok(Survey { curves, stable, warnings: steady.warning.into_iter().chain(stop).collect() })
+    }
+
+    /// The survey on the coarsest mesh in age whose curves finer ones confirm.
+    fn resolved(
+        &self,
+        case: &Case,
+        grid: &Grid,
+        context: &Context,
+        blank: &Section,
+    ) -> Result<Survey, Halt> {
+        let (last, mut detail) = (case.details().saturating_sub(2).min(3), 0);
+        loop {
+            let mut planes = vec![Plane {
+                case,
+                grid,
+                system: case.mixed(detail)?,
+                cancel: context.cancel,
+                stop: None,
+            }];
+            let mut survey = match self.survey(&mut planes[0], context, blank) {
+                Err(Halt::Failed(_)) if detail < last => Survey::default(),
+                survey if case.details() == 1 => return survey,
+                survey => survey?,
+            };
+            let (mut count, mut lost, mut doubt) = (0, 0, 0f64);
+            for curve in &mut survey.curves {
+                count += curve.len();
+                for crossing in std::mem::take(curve) {
+                    match sharpened(&mut planes, &crossing, detail)? {
+                        Some((crossing, gap)) => {
+                            doubt = doubt.max(gap);
+                            curve.push(crossing);
+                        }
+                        None => lost += 1,
+                    }
+                }
+            }
+            survey.curves.retain(|curve| !curve.is_empty());
+            // A grid line that only grazes a curve may miss it on another mesh.
+            let confirmed = 20 * lost <= count && (count > 0 || detail > 0);
+            if confirmed || detail == last {
+                let doubt = if confirmed || count == 0 { doubt } else { f64::INFINITY };
+                survey.warnings.extend((doubt > TOLERANCE).then(|| unresolved(doubt)));
+                return Ok(survey);
+            }
+            detail += 1;
+        }
+    }
+
+    fn chart(&self, case: &Case, curves: &[Vec<Crossing>]) -> Chart {
+        let mut chart = Chart::new(
+            "boundary",
+            "Where stability changes",
+            &self.axes[0].0.name,
+            &self.axes[1].0.name,
+        );
+        [chart.x.log, chart.y.log] = [0, 1].map(|axis| {
+            self.leg(case, axis).is_ok_and(|leg| leg.is_logarithmic() && leg.ends[0] > 0.0)
+        });
+        for curve in curves {
+            let (kind, style) =
+                (curve[0].kind, if curve.len() > 1 { Style::Line } else { Style::Marks });
+            chart.add(
+                label(case, kind),
+                style,
+                kind as usize,
+                curve.iter().map(|crossing| crossing.at),
+            );
+        }
+        chart
+    }
+
+    fn table(&self, curves: &[Vec<Crossing>]) -> Table {
+        let mut table = Table::new(["kind", "curve", &self.axes[0].0.name, &self.axes[1].0.name]);
+        for (curve, number) in curves.iter().zip(1usize..) {
+            for Crossing { kind, at, .. } in curve {
+                table.push([kind.name().into(), number.into(), at[0].into(), at[1].into()]);
+            }
+        }
+        table
+    }
+}
+
+impl Analysis for Boundary {
+    fn results(&self) -> Vec<String> {
+        names(&["curves", "rows"])
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.grid(case).map(drop)
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        case.need_constant_in_time("equilibrium")?;
+        let grid = self.grid(case)?;
+        let Survey { curves, stable, warnings } = self.resolved(case, &grid, context, section)?;
+        section.warnings.extend(warnings);
+        section.set("curves", curves.len());
+        section.set("rows", curves.iter().map(Vec::len).sum::<usize>());
+        if context.keep >= Keep::Tables {
+            let met = Kind::ALL
+                .into_iter()
+                .filter(|kind| curves.iter().any(|curve| curve[0].kind == *kind));
+            let met: Vec<String> = met.map(|kind| label(case, kind)).collect();
+            section.summary = format!(
+                "The equilibrium is {} at {}. {}.",
+                if stable { "stable" } else { "not stable" },
+                self.place(grid.params.map(|param| case.values[param])),
+                match &met[..] {
+                    [] => "That does not change in these ranges".into(),
+                    _ => format!("That changes by {}", met.join(", ")),
+                }
+            );
+            section.table = Some(Arc::new(self.table(&curves)));
+        }
+        section.charts.extend((context.keep == Keep::Pictures).then(|| self.chart(case, &curves)));
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! A grid over two parameters, and an equilibrium carried along its edges.
+
+use crate::analysis::branch::{Kind, Leg, Line, Stride, Walker};
+use crate::cancel::Cancel;
+use crate::model::mixed::Mixed;
+use crate::model::{Case, Halt};
+
+pub type Node = [usize; 2];
+
+/// Along the first axis, the second, and back along each: a quarter turn apart.
+pub type Direction = usize;
+
+pub struct Grid {
+    pub params: [usize; 2],
+    pub lines: [Vec<f64>; 2],
+}
+
+impl Grid {
+    pub fn at(&self, node: Node) -> [f64; 2] {
+        [0, 1].map(|axis| self.lines[axis][node[axis]])
+    }
+
+    pub fn beside(&self, mut node: Node, direction: Direction) -> Option<Node> {
+        let axis = direction % 2;
+        node[axis] = node[axis].checked_add_signed(if direction < 2 { 1 } else { -1 })?;
+        (node[axis] < self.lines[axis].len()).then_some(node)
+    }
+}
+
+/// Where a stable equilibrium stops being so.
+#[derive(Clone)]
+pub struct Crossing {
+    pub kind: Kind,
+    pub at: [f64; 2],
+    pub state: Vec<f64>,
+    /// The edge that it lies on, from its stable end.
+    pub edge: (Node, Direction),
+    /// The state at that end.
+    pub stable: Vec<f64>,
+}
+
+/// How a stable equilibrium fares along an edge.
+pub enum Outcome {
+    Stays(Vec<f64>),
+    Loses(Kind, [f64; 2], Vec<f64>),
+    /// It ends while it is stable.
+    Ends,
+}
+
+/// An equilibrium carried to either end of an edge, around any folds.
+pub struct Trip {
+    /// Whether it came to the far end, and its state there; nothing if it ended on the way.
+    pub end: Option<(bool, Vec<f64>)>,
+    /// Whether it was stable at the first and at the last.
+    pub stable: [bool; 2],
+    /// How often that changed.
+    pub changes: usize,
+}
+
+pub struct Plane<'a> {
+    pub case: &'a Case<'a>,
+    pub grid: &'a Grid,
+    pub system: Box<dyn Mixed + 'a>,
+    pub cancel: &'a Cancel,
+    /// Where and why a stable equilibrium first could not be followed.
+    pub stop: Option<([f64; 2], String)>,
+}
+
+impl Plane<'_> {
+    fn legs(&self, from: [f64; 2], to: [f64; 2]) -> [Leg; 2] {
+        [0, 1].map(|axis| Leg { param: self.grid.params[axis], ends: [from[axis], to[axis]] })
+    }
+
+    pub fn travel(&mut self, from: [f64; 2], state: &[f64], to: [f64; 2]) -> Result<Trip, Halt> {
+        let legs = self.legs(from, to);
+        self.system.allow_error(1e-7);
+        let line = &mut Line::new(self.case, &mut *self.system, &legs, 1e-5);
+        let mut trip = Trip { end: None, stable: [false; 2], changes: 0 };
+        let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
+        trip.stable = [walker.here.is_stable(); 2];
+        loop {
+            match walker.step(line, self.cancel)? {
+                Stride::From(_) => {
+                    let stable = walker.here.is_stable();
+                    trip.changes +=
+                        usize::from(std::mem::replace(&mut trip.stable[1], stable) != stable);
+                    if line.system.flaw(0.0, walker.here.point.state()).is_some() {
+                        return Ok(trip);
+                    }
+                }
+                Stride::Arrived => {
+                    let point = &walker.here.point;
+                    return Ok(Trip {
+                        end: Some((point.p() > 0.5, point.state().to_vec())),
+                        ..trip
+                    });
+                }
+                Stride::Stuck(why) => {
+                    if trip.stable[1] {
+                        self.stop
+                            .get_or_insert((legs.map(|leg| leg.at(walker.here.point.p())), why));
+                    }
+                    return Ok(trip);
+                }
+            }
+        }
+    }
+
+    /// Follows a stable equilibrium as far as its first change, which it places to `tolerance`.
+    pub fn probe(
+        &mut self,
+        from: [f64; 2],
+        state: &[f64],
+        to: [f64; 2],
+        tolerance: f64,
+    ) -> Result<Outcome, Halt> {
+        let legs = self.legs(from, to);
+        self.system.allow_error(0.01 * tolerance);
+        let line = &mut Line::new(self.case, &mut *self.system, &legs, tolerance);
+        let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
+        loop {
+            let change = match walker.step(line, self.cancel)? {
+                Stride::From(before) if walker.here.is_stable() => line.tip(&before, &walker.here),
+                Stride::From(before) => Some(line.crossing(&before, &walker.here, 0)),
+                Stride::Arrived if walker.here.point.p() > 0.5 => {
+                    return Ok(Outcome::Stays(walker.here.point.state().to_vec()));
+                }
+                Stride::Arrived => return Ok(Outcome::Ends),
+                Stride::Stuck(why) => {
+                    self.stop.get_or_insert((legs.map(|leg| leg.at(walker.here.point.p())), why));
+                    return Ok(Outcome::Ends);
+                }
+            };
+            if let Some(change) = change {
+                let point = &change.spot.point;
+                return Ok(Outcome::Loses(
+                    change.kind,
+                    legs.map(|leg| leg.at(point.p())),
+                    point.state().to_vec(),
+                ));
+            }
+        }
+    }
+}

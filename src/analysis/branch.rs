@@ -1,0 +1,316 @@
+//! An equilibrium followed while parameters move along a line, and where its eigenvalues cross.
+//!
+//! A bifurcation is a change in the number of unstable eigenvalues, so a neutral saddle is none.
+//! With the eigenvalues in order of instability, the one that crosses is continuous and has a root.
+
+use super::stability::{excess, spectrum};
+use crate::cancel::Cancel;
+use crate::model::mixed::{Mixed, imbalance};
+use crate::model::{Case, Clock, Halt};
+use crate::numerics::continuation::{Family, Point};
+use crate::numerics::linalg::{Complex, square};
+use crate::numerics::roots;
+use crate::simd::peak;
+
+const MOST_STEPS: usize = 5000;
+/// A branch has run off to infinity once it is this many times its first size.
+const FAR: f64 = 1e12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Fold,
+    Branch,
+    Hopf,
+    Flip,
+    NeimarkSacker,
+}
+
+impl Kind {
+    pub const ALL: [Self; 5] =
+        [Self::Fold, Self::Branch, Self::Hopf, Self::Flip, Self::NeimarkSacker];
+
+    pub fn name(self) -> &'static str {
+        ["fold", "branch", "hopf", "flip", "neimark_sacker"][self as usize]
+    }
+
+    pub fn oscillates(self) -> bool {
+        matches!(self, Self::Hopf | Self::NeimarkSacker)
+    }
+}
+
+/// A parameter's way from one value to another, as p goes from 0 to 1.
+#[derive(Clone, Copy)]
+pub struct Leg {
+    pub param: usize,
+    pub ends: [f64; 2],
+}
+
+impl Leg {
+    /// Whether it spans so many factors of ten that it goes by equal ratios.
+    pub fn is_logarithmic(&self) -> bool {
+        let ratio = self.ends[1] / self.ends[0];
+        ratio.is_normal() && ratio > 0.0 && ratio.ln().abs() > 3.9
+    }
+
+    pub fn at(&self, p: f64) -> f64 {
+        let [from, to] = self.ends;
+        match p {
+            1.0 => to,
+            _ if self.is_logarithmic() => from * (to / from).powf(p),
+            _ => from + (to - from) * p,
+        }
+    }
+}
+
+/// A system whose parameters follow `legs`.
+pub struct Line<'a> {
+    case: &'a Case<'a>,
+    pub system: &'a mut dyn Mixed,
+    legs: &'a [Leg],
+    /// The relative error allowed in a state, and in a place along a step.
+    tolerance: f64,
+    /// Why the equations last could not be evaluated.
+    trouble: Option<Halt>,
+}
+
+impl Family for Line<'_> {
+    fn evaluate(
+        &mut self,
+        u: &[f64],
+        p: f64,
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> bool {
+        let known = self.move_to(p).map_err(|halt| self.trouble = Some(halt)).is_ok();
+        known && imbalance(self.system, u, out, jacobian)
+    }
+
+    fn noise(&self) -> f64 {
+        self.system.noise()
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.tolerance.max(30.0 * self.system.noise())
+    }
+}
+
+/// A point of a branch with its eigenvalues, the least stable first.
+#[derive(Clone)]
+pub struct Spot {
+    pub point: Point,
+    pub eigenvalues: Vec<Complex>,
+    clock: Clock,
+    /// How near the boundary of stability an eigenvalue cannot be told from it.
+    doubt: f64,
+}
+
+impl Spot {
+    pub fn excess(&self, rank: usize) -> f64 {
+        excess(self.clock, self.eigenvalues[rank])
+    }
+
+    pub fn unstable(&self) -> usize {
+        self.eigenvalues.partition_point(|z| excess(self.clock, *z) > self.doubt)
+    }
+
+    pub fn is_stable(&self) -> bool {
+        self.excess(0) < -self.doubt
+    }
+}
+
+pub struct Change {
+    pub kind: Kind,
+    pub spot: Spot,
+    /// In radians per step or unit of time.
+    pub frequency: f64,
+    /// The share of its step at which it lies.
+    share: f64,
+}
+
+impl<'a> Line<'a> {
+    pub fn new(
+        case: &'a Case<'a>,
+        system: &'a mut dyn Mixed,
+        legs: &'a [Leg],
+        tolerance: f64,
+    ) -> Self {
+        Self { case, system, legs, tolerance, trouble: None }
+    }
+
+    pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
+        let values: Vec<_> = self.legs.iter().map(|leg| (leg.param, leg.at(p))).collect();
+        self.system.set_params(&self.case.with(&values)?.values);
+        Ok(())
+    }
+
+    fn spot(&self, point: Point) -> Option<Spot> {
+        let (n, clock) = (point.state().len(), self.system.clock());
+        let mut jacobian = square(n, &point.jacobian);
+        if clock == Clock::Steps {
+            jacobian.diag_mut().mapv_inplace(|entry| entry + 1.0);
+        }
+        let eigenvalues = spectrum(clock, &jacobian).ok()?;
+        let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
+        let doubt = 100.0 * self.system.noise() * if clock == Clock::Steps { 1.0 } else { size };
+        Some(Spot { point, eigenvalues, clock, doubt })
+    }
+
+    /// Where `measure` changes sign in the step from `a` to `b`; at an end, if it is 0 there.
+    fn locate(&mut self, a: &Spot, b: &Spot, measure: impl Fn(&Spot) -> f64) -> (f64, Spot) {
+        let (mut best, ends) = ((0.0, a.clone()), [measure(a), measure(b)]);
+        if ends[1].abs() < ends[0].abs() {
+            best = (1.0, b.clone());
+        }
+        if (ends[0] > 0.0) != (ends[1] > 0.0) {
+            let enough = 10.0
+                * self.tolerance()
+                * (ends[0] - ends[1]).abs().min(1e3 * measure(&best.1).abs());
+            // An error ends the search early, which leaves the best so far.
+            let _ = roots::zero([0.0, ends[0]], [1.0, ends[1]], 0.1 * self.tolerance(), |share| {
+                let point = a.point.towards(self, &b.point, share).ok_or(())?;
+                let spot = self.spot(point).ok_or(())?;
+                let value = measure(&spot);
+                if value.abs() <= measure(&best.1).abs() {
+                    best = (share, spot);
+                }
+                if value.abs() <= enough { Err(()) } else { Ok(value) }
+            });
+        }
+        best
+    }
+
+    /// Where the eigenvalue of this rank crosses the boundary between `a` and `b`.
+    pub fn crossing(&mut self, a: &Spot, b: &Spot, rank: usize) -> Change {
+        let (share, spot) = self.locate(a, b, |spot| spot.excess(rank));
+        let z = spot.eigenvalues[rank];
+        let turns = z.im.abs() > 1e3 * spot.doubt.max(1e-9 * z.norm());
+        let kind = match spot.clock {
+            Clock::Flow if turns => Kind::Hopf,
+            Clock::Steps if turns => Kind::NeimarkSacker,
+            Clock::Steps if z.re < 0.0 => Kind::Flip,
+            _ if a.point.heading() * b.point.heading() < 0.0 => Kind::Fold,
+            _ => Kind::Branch,
+        };
+        let frequency = if spot.clock == Clock::Steps { z.arg().abs() } else { z.im.abs() };
+        Change { kind, spot, frequency, share }
+    }
+
+    /// Where the branch turns back with no eigenvalue crossing: the tip of a pitchfork's prongs.
+    pub fn tip(&mut self, a: &Spot, b: &Spot) -> Option<Change> {
+        (a.point.heading() * b.point.heading() < 0.0).then(|| {
+            let (share, spot) = self.locate(a, b, |spot| spot.point.heading());
+            Change { kind: Kind::Branch, spot, frequency: 0.0, share }
+        })
+    }
+
+    /// The bifurcations in the step from `a` to `b`, in order.
+    pub fn changes(&mut self, a: &Spot, b: &Spot) -> Vec<Change> {
+        let (mut all, mut rank) = (Vec::<Change>::new(), a.unstable().min(b.unstable()));
+        while rank < a.unstable().max(b.unstable()) {
+            let change = self.crossing(a, b, rank);
+            rank += 1 + usize::from(change.kind.oscillates());
+            // Symmetry can make several eigenvalues cross as one.
+            if !all
+                .iter()
+                .any(|other| other.kind == change.kind && (other.share - change.share).abs() < 1e-7)
+            {
+                all.push(change);
+            }
+        }
+        if all.iter().all(|change| change.kind != Kind::Fold) {
+            all.extend(self.tip(a, b));
+        }
+        all.sort_by(|a, b| a.share.total_cmp(&b.share));
+        all
+    }
+}
+
+pub enum Stride {
+    /// It moved on from this spot.
+    From(Spot),
+    /// It is at either end of the line.
+    Arrived,
+    /// It cannot go on, for this reason.
+    Stuck(String),
+}
+
+/// The caller owns the stepping loop.
+pub struct Walker {
+    pub here: Spot,
+    length: f64,
+    longest: f64,
+    steps: usize,
+    first_size: f64,
+}
+
+impl Walker {
+    /// From the equilibrium `u` at p = 0, in steps no longer than `longest`.
+    pub fn new(line: &mut Line, u: &[f64], longest: f64) -> Option<Self> {
+        let here = Point::start(line, u, 0.0).and_then(|point| line.spot(point))?;
+        Some(Self { here, length: longest, longest, steps: 0, first_size: peak(u) })
+    }
+
+    pub fn step(&mut self, line: &mut Line, cancel: &Cancel) -> Result<Stride, Halt> {
+        let point = &self.here.point;
+        let left = if point.heading() > 0.0 { 1.0 - point.p() } else { point.p() };
+        if left == 0.0 {
+            return Ok(Stride::Arrived);
+        } else if self.steps == MOST_STEPS {
+            return Ok(Stride::Stuck(format!(
+                "it has not left the range after {MOST_STEPS} steps"
+            )));
+        } else if peak(point.state()) > FAR * self.first_size && point.heading().abs() < 0.1 {
+            return Ok(Stride::Stuck("it runs off to infinity".into()));
+        }
+        line.trouble = None;
+        while self.length > 1e-8 {
+            Halt::unless_running(cancel)?;
+            if let Some(next) = point.step(line, self.length).and_then(|point| line.spot(point)) {
+                let before = std::mem::replace(&mut self.here, next);
+                self.steps += 1;
+                if self.first_size == 0.0 {
+                    self.first_size = peak(self.here.point.state());
+                }
+                self.length = self.next_length(&before);
+                return Ok(Stride::From(before));
+            }
+            self.length *= 0.4;
+        }
+        let grown = peak(point.state()) > 1e4 * self.first_size && point.heading().abs() < 0.1;
+        Ok(match line.trouble.take() {
+            _ if grown => Stride::Stuck("it runs off to infinity".into()),
+            _ if left < 1e-6 => Stride::Arrived,
+            Some(halt) => Stride::Stuck(halt.reason()),
+            None => Stride::Stuck(ending(line, point)),
+        })
+    }
+
+    /// Longer than the last, but not so long that an eigenvalue could cross and come back unseen.
+    fn next_length(&self, before: &Spot) -> f64 {
+        let (here, count) = (&self.here, self.here.unstable());
+        // Where the parameter hardly moves, as on the way to infinity, steps may be longer.
+        let longest = (self.longest / here.point.heading().abs()).min(self.longest.max(0.1));
+        let mut length = (1.8 * self.length).min(longest);
+        for rank in count.saturating_sub(1)..(count + 1).min(here.eigenvalues.len()) {
+            let (now, then) = (here.excess(rank).abs(), before.excess(rank).abs());
+            if count == before.unstable() && here.doubt < now && now < then {
+                let reach = before.point.ahead(&here.point) * now / (then - now);
+                length = length.min((1.5 * reach).max(0.02 * self.longest));
+            }
+        }
+        length
+    }
+}
+
+/// Why no equilibrium is found just beyond `point`.
+fn ending(line: &mut Line, point: &Point) -> String {
+    let (u, mut out) = (point.state(), point.state().to_vec());
+    let beyond = (point.p() + 1e-6f64.copysign(point.heading())).clamp(0.0, 1.0);
+    match line.move_to(beyond).and_then(|()| line.system.evaluate(0.0, u, &mut out, None)) {
+        Err(halt) => halt.reason(),
+        Ok(()) if out.iter().all(|value| value.is_finite()) => {
+            "it ends, or has a corner: Newton's method finds nothing just beyond".into()
+        }
+        Ok(()) => "the equations stop being numbers just beyond".into(),
+    }
+}

@@ -1,0 +1,234 @@
+//! `Continue`: an equilibrium followed through a range of a parameter, and its bifurcations.
+
+use std::sync::Arc;
+
+use super::branch::{Kind, Leg, Line, Spot, Stride, Walker};
+use super::equilibrium::{need_isolated, place, steady_near};
+use super::fields::{Guess, Range};
+use super::resolution::{disagreement, resolve};
+use super::{Analysis, Context, Keep};
+use crate::experiment::{Item, Reader};
+use crate::model::{Case, Clock, Halt, Model};
+use crate::report::{Chart, Section, Status, Style, Table, number};
+use crate::source::Problem;
+
+struct Continue {
+    range: Range,
+    near: Option<Guess>,
+}
+
+pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["param", "from", "to", "near"])?;
+    let near = Guess::read(reader, fields, "near")?;
+    Ok(Box::new(Continue { range: Range::read(reader, fields)?, near }))
+}
+
+struct Row {
+    value: f64,
+    species: Vec<f64>,
+    leading: f64,
+    stable: bool,
+    /// The bifurcation here, and its frequency.
+    change: Option<(Kind, f64)>,
+}
+
+#[derive(Default)]
+struct Branch {
+    rows: Vec<Row>,
+    warnings: Vec<String>,
+}
+
+impl Branch {
+    fn add(
+        &mut self,
+        line: &mut Line,
+        leg: &Leg,
+        spot: &Spot,
+        change: Option<(Kind, f64)>,
+    ) -> Result<(), Halt> {
+        line.move_to(spot.point.p())?;
+        let steps = line.system.clock() == Clock::Steps;
+        self.rows.push(Row {
+            value: leg.at(spot.point.p()),
+            species: line.system.species(spot.point.state()),
+            leading: spot.excess(0) + f64::from(u8::from(steps)),
+            stable: spot.is_stable(),
+            change,
+        });
+        Ok(())
+    }
+
+    fn changes(&self) -> impl Iterator<Item = (Kind, f64, &Row)> {
+        self.rows
+            .iter()
+            .filter_map(|row| row.change.map(|(kind, frequency)| (kind, frequency, row)))
+    }
+
+    /// How far the results on two meshes differ. The states matter less than the bifurcations.
+    fn difference(&self, other: &Self) -> f64 {
+        if !self.changes().map(|c| c.0).eq(other.changes().map(|c| c.0)) {
+            return f64::INFINITY;
+        }
+        let gap = |(a, b): ((Kind, f64, &Row), (Kind, f64, &Row))| {
+            disagreement(&[a.2.value], &[b.2.value]).max(0.1 * disagreement(&[a.1], &[b.1]))
+        };
+        let start = 0.01 * disagreement(&self.rows[0].species, &other.rows[0].species);
+        self.changes().zip(other.changes()).map(gap).fold(start, f64::max)
+    }
+
+    fn chart(&self, case: &Case, name: &str, leg: &Leg) -> Chart {
+        let mut chart =
+            Chart::new("branch", "The equilibrium, dashed where unstable", name, "density");
+        chart.x.log = leg.is_logarithmic() && leg.ends[0] > 0.0;
+        let steps: Vec<&[Row]> = self.rows.windows(2).collect();
+        let is_stable = |step: &[Row]| step.iter().any(|row| row.stable && row.change.is_none());
+        let species = case.model.species();
+        for (i, name) in species.iter().enumerate() {
+            for stretch in steps.chunk_by(|a, b| is_stable(a) == is_stable(b)) {
+                let rows = [&stretch[0][0]].into_iter().chain(stretch.iter().map(|step| &step[1]));
+                let style = if is_stable(stretch[0]) { Style::Line } else { Style::Dashed };
+                chart.add(name, style, i, rows.map(|row| [row.value, row.species[i]]));
+            }
+        }
+        for kind in Kind::ALL {
+            let rows = self.changes().filter(|change| change.0 == kind).map(|change| change.2);
+            let points = rows.flat_map(|row| row.species.iter().map(|&u| [row.value, u]));
+            chart.add(kind.name(), Style::Marks, species.len() + kind as usize, points);
+        }
+        chart
+    }
+
+    fn table(&self, case: &Case, name: &str) -> Table {
+        let species = case.model.species().iter().map(String::as_str);
+        let mut table =
+            Table::new([name].into_iter().chain(species).chain(["leading", "stable", "kind"]));
+        for row in &self.rows {
+            let numbers = [&row.value].into_iter().chain(&row.species).chain([&row.leading]);
+            let kind = row.change.map_or("", |change| change.0.name());
+            let stable = row.stable && row.change.is_none();
+            table.push(numbers.map(|&number| number.into()).chain([stable.into(), kind.into()]));
+        }
+        table
+    }
+
+    fn summary(&self, name: &str) -> String {
+        let at = |row: &Row| format!("{name} = {}", number(row.value, 7));
+        let first = if self.rows[0].stable { "Stable" } else { "Not stable" };
+        let met: Vec<String> = self
+            .changes()
+            .map(|(kind, _, row)| format!("{} at {}", kind.name(), at(row)))
+            .collect();
+        let met = if met.is_empty() { "no bifurcation".into() } else { met.join(", ") };
+        format!(
+            "{first} at {}, then {met}; followed to {}.",
+            at(&self.rows[0]),
+            at(&self.rows[self.rows.len() - 1])
+        )
+    }
+}
+
+impl Continue {
+    fn follow(
+        &self,
+        case: &Case,
+        detail: usize,
+        leg: Leg,
+        context: &Context,
+        blank: &Section,
+    ) -> Result<Branch, Halt> {
+        let (first, name) = (case.with(&[(leg.param, leg.ends[0])])?, &self.range.name);
+        let at = |value: f64| format!("{name} = {}", number(value, 7));
+        let system = &mut *first.mixed(detail)?;
+        let steady =
+            steady_near(self.near.as_ref(), &first, system, context.cancel).map_err(|halt| {
+                match halt {
+                    Halt::Failed(why) => Halt::Failed(format!("at {}, {why}", at(leg.ends[0]))),
+                    other => other,
+                }
+            })?;
+        need_isolated(case, system, &steady.state)?;
+        let (legs, longest) = ([leg], if case.details() > 1 { 0.05 } else { 0.02 });
+        let line = &mut Line::new(case, system, &legs, 1e-11);
+        let mut walker = Walker::new(line, &steady.state, longest).ok_or_else(|| {
+            Halt::Failed(format!("the equations have no finite derivative at {}", at(leg.ends[0])))
+        })?;
+        let mut branch =
+            Branch { rows: Vec::new(), warnings: steady.warning.into_iter().collect() };
+        branch.add(line, &leg, &walker.here, None)?;
+        let why = loop {
+            let before = match walker.step(line, context.cancel)? {
+                Stride::From(before) => before,
+                Stride::Arrived => return Ok(branch),
+                Stride::Stuck(why) => break why,
+            };
+            let flaw = line.system.flaw(0.0, walker.here.point.state());
+            // Past the change that leads to a flaw, the eigenvalues mean nothing.
+            let changes = line.changes(&before, &walker.here);
+            for change in changes.iter().take(if flaw.is_some() { 1 } else { usize::MAX }) {
+                branch.add(line, &leg, &change.spot, Some((change.kind, change.frequency)))?;
+            }
+            if let Some(flaw) = flaw {
+                break format!("beyond it, {flaw}");
+            }
+            branch.add(line, &leg, &walker.here, None)?;
+            (context.progress)(&|| Section {
+                status: Status::Running { done: branch.rows.len(), total: 0 },
+                charts: vec![branch.chart(case, name, &leg)],
+                ..blank.clone()
+            });
+        };
+        let last = &branch.rows[branch.rows.len() - 1];
+        let (value, state) = (at(last.value), place(case, &last.species));
+        branch.warnings.push(format!("the branch stops at {value}, where {state}: {why}"));
+        Ok(branch)
+    }
+}
+
+impl Analysis for Continue {
+    fn results(&self) -> Vec<String> {
+        let of_kind = |kind: Kind| {
+            let endings =
+                ["count", "#", "#_frequency"].into_iter().take(2 + usize::from(kind.oscillates()));
+            endings.map(move |ending| format!("{}_{ending}", kind.name()))
+        };
+        Kind::ALL.into_iter().flat_map(of_kind).collect()
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.range.ends(case).map(drop)
+    }
+
+    fn replaces(&self) -> Vec<usize> {
+        vec![self.range.param]
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        case.need_constant_in_time("equilibrium")?;
+        let (leg, name) =
+            (Leg { param: self.range.param, ends: self.range.ends(case)? }, &self.range.name);
+        let follow =
+            |detail, _: Option<(&Branch, usize)>| self.follow(case, detail, leg, context, section);
+        let resolved = resolve(case, 2e-6, follow, Branch::difference)?;
+        resolved.report(case, section);
+        let branch = resolved.finest;
+        for kind in Kind::ALL {
+            let own = || branch.changes().filter(move |change| change.0 == kind);
+            section.set(format!("{}_count", kind.name()), own().count());
+            for ((_, frequency, row), index) in own().zip(1..) {
+                section.set(format!("{}_{index}", kind.name()), row.value);
+                if kind.oscillates() {
+                    section.set(format!("{}_{index}_frequency", kind.name()), frequency);
+                }
+            }
+        }
+        if context.keep >= Keep::Tables {
+            (section.summary, section.table) =
+                (branch.summary(name), Some(Arc::new(branch.table(case, name))));
+        }
+        section
+            .charts
+            .extend((context.keep == Keep::Pictures).then(|| branch.chart(case, name, &leg)));
+        section.warnings.extend(branch.warnings);
+        Ok(())
+    }
+}
