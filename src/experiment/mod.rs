@@ -10,11 +10,11 @@ mod reader;
 mod setup;
 mod tree;
 
-pub use family::{Family, Patch};
+pub use family::Family;
 pub use kernel::{KernelSpec, Shape};
 pub use params::{Params, in_order};
-pub use reader::{Formula, Reader, Setting, VERDICTS};
-pub use setup::{Boundary, Initial, Settings, Setup, Space};
+pub use reader::{Formula, Reader, Setting};
+pub use setup::{Boundary, Initial, Settings, Setup};
 pub use tree::{Entry, Fields, Item};
 
 /// Limits well above real use. Past them a file is refused before anything is allocated.

@@ -265,7 +265,7 @@ impl<'a> Stepper<'a> {
         if (self.steps[0] + self.steps[1]) % 16 == 0 {
             self.stiffness = self.reaction.stiffness(now);
         }
-        let stable = 2.3 / (self.transport.stiffness + self.stiffness);
+        let stable = 2.0 / (self.transport.stiffness + self.stiffness);
         let break_even = self.implicit_cost() * stable.min(self.explicit_dt);
         self.wait = self.wait.saturating_sub(1);
         let mut trial = !self.implicit && self.wait == 0 && break_even <= self.longest;

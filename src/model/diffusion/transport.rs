@@ -11,6 +11,9 @@ use crate::numerics::chain::Chain;
 use crate::simd::{larger, smaller, wide};
 
 const GHOSTS: usize = 3;
+/// The share of the plain flux that the correction may reach. With more, the steep far tail breaks
+/// into steps, which run ahead of the front and in time speed it up.
+const CORRECTION: f64 = 0.08;
 
 pub struct Transport {
     movements: Vec<Movement>,
@@ -215,7 +218,7 @@ fn diffuse(padded: &[f64], conductance: f64, fluxes: &mut [f64]) {
     for i in 0..fluxes.len() {
         let fall = b[i] - c[i];
         fluxes[i] = conductance
-            * (fall + limit(0.25 * fall - (a[i] - d[i]) * (1.0 / 12.0), 0.5 * fall.abs()));
+            * (fall + limit(0.25 * fall - (a[i] - d[i]) * (1.0 / 12.0), CORRECTION * fall.abs()));
     }
 }
 
@@ -228,7 +231,16 @@ fn carry(padded: &[f64], drift: f64, fluxes: &mut [f64]) {
         let correction = (2.0 * (a[i] - c[i]) - 13.0 * (b[i] - c[i]) + 27.0 * (d[i] - c[i])
             - 3.0 * (e[i] - c[i]))
             * (1.0 / 60.0);
-        let steepest = larger((b[i] - c[i]).abs(), 0.5 * (a[i] - c[i]).abs());
-        fluxes[i] += drift * (c[i] + limit(correction, smaller(c[i].abs(), 4.0 * steepest)));
+        // The face lies between its two cells, but for a little room at a smooth summit.
+        let (ahead, behind) = (d[i] - c[i], 2.0 * (c[i] - b[i]));
+        let most = if (ahead > 0.0) == (behind > 0.0) { limit(ahead, behind.abs()) } else { 0.0 };
+        let bend = smaller(
+            (ahead - c[i] + b[i]).abs(),
+            smaller((a[i] - 2.0 * b[i] + c[i]).abs(), (c[i] - 2.0 * d[i] + e[i]).abs()),
+        );
+        let room = smaller(bend, CORRECTION * c[i].abs());
+        let bounded =
+            smaller(larger(correction, smaller(most, 0.0) - room), larger(most, 0.0) + room);
+        fluxes[i] += drift * (c[i] + limit(bounded, c[i].abs()));
     }
 }
