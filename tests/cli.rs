@@ -66,6 +66,16 @@ fn only_computes_what_is_named_and_no_checks() {
 }
 
 #[test]
+fn the_time_is_told_only_on_request() {
+    let sandbox = Sandbox::with(FISHER);
+    let mut command = sandbox.command("run wave.ron --only rest");
+    assert_eq!(Ran::from(command.env("WAVEBENCH_TIMING", "").output().unwrap()).err, "");
+    let told = Ran::from(command.env("WAVEBENCH_TIMING", "1").output().unwrap()).exits(0).err;
+    let seconds = told.strip_prefix("computed in ").and_then(|rest| rest.strip_suffix(" s\n"));
+    assert!(seconds.is_some_and(|seconds| seconds.parse::<f64>().is_ok()), "{told}");
+}
+
+#[test]
 fn bad_usage_is_status_2_and_names_the_cause() {
     let sandbox = Sandbox::with(FISHER);
     sandbox.write("typo.ron", &FISHER.replace("(u: \"D\")", "(u: \"d\")"));
@@ -75,7 +85,7 @@ fn bad_usage_is_status_2_and_names_the_cause() {
         ("run .", "is a folder"),
         ("run wave.ron --set r", "NAME=VALUE"),
         ("run wave.ron --set q=1", "`q`"),
-        ("run wave.ron --set r=1/0", "`r`"),
+        ("run wave.ron --set r=1/0", "cannot set r to 1/0"),
         ("run wave.ron --only sped", "`speed`"),
         ("run wave.ron --threads 0", "--threads"),
         ("run wave.ron --shard 1/2", "--out"),

@@ -1,6 +1,7 @@
 //! `run`, whole or as one shard, and `merge`.
 
 use std::path::Path;
+use std::time::Instant;
 
 use super::args::{Input, Run, Show};
 use super::{Outcome, console, progress};
@@ -29,29 +30,42 @@ impl Input {
 }
 
 pub fn run(args: &Run) -> Outcome {
+    let start = Instant::now();
     let (experiment, source) = args.input.load()?;
-    let threads = args.threads.count();
-    let options = Options { only: args.only.clone(), threads, ..Options::default() };
+    let compute = |options: Options| {
+        let report =
+            progress::run(&experiment, Options { threads: args.threads.count(), ..options })?;
+        if std::env::var_os("WAVEBENCH_TIMING").is_some_and(|value| !value.is_empty()) {
+            console::say(format!("computed in {:.6} s", start.elapsed().as_secs_f64()));
+        }
+        Ok(report)
+    };
+    let options = Options { only: args.only.clone(), ..Options::default() };
     let Some(dir) = &args.out else {
-        return conclude(&progress::run(&experiment, options)?, &args.show, Ok(None));
+        return conclude(&compute(options)?, &args.show, Ok(None));
     };
     let frozen = Frozen::new(&experiment, &source);
     if let Some(shard) = args.shard {
         let folder = Folder::for_shards(dir, frozen, shard.of)?;
-        return run_shard(&experiment, folder.rows(shard)?, shard, args);
+        return run_shard(&experiment, folder.rows(shard)?, shard, &args.show, compute);
     }
     let mut folder = Folder::for_report(dir, frozen)?;
     let rows = folder.rows(Shard::WHOLE)?;
-    let report =
-        progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;
+    let report = compute(Options { pictures: true, rows: Some(&rows), ..options })?;
     let stored = rows.finish().and_then(|(computed, taken)| {
-        let written = publish(&mut folder, &report, dir, threads)?;
+        let written = publish(&mut folder, &report, dir, args.threads.count())?;
         Ok(Some(if taken > 0 { format!("{written}; {}", tally(computed, taken)) } else { written }))
     });
     conclude(&report, &args.show, stored)
 }
 
-fn run_shard(experiment: &Experiment, rows: Rows, shard: Shard, args: &Run) -> Outcome {
+fn run_shard(
+    experiment: &Experiment,
+    rows: Rows,
+    shard: Shard,
+    show: &Show,
+    compute: impl Fn(Options) -> Result<Report, Error>,
+) -> Outcome {
     let only: Vec<_> = experiment.sweeps().into_iter().map(|(name, _)| name).collect();
     if only.is_empty() {
         console::warn(
@@ -59,12 +73,10 @@ fn run_shard(experiment: &Experiment, rows: Rows, shard: Shard, args: &Run) -> O
         );
         return Ok(0);
     }
-    let options =
-        Options { only, threads: args.threads.count(), rows: Some(&rows), ..Options::default() };
-    let report = progress::run(experiment, options)?;
+    let report = compute(Options { only, rows: Some(&rows), ..Options::default() })?;
     let stored =
         rows.finish().map(|(computed, taken)| format!("shard {shard}: {}", tally(computed, taken)));
-    conclude(&report, &args.show, stored.map(Some))
+    conclude(&report, show, stored.map(Some))
 }
 
 pub fn merge(dir: &Path, show: &Show, threads: Option<usize>) -> Outcome {
