@@ -4,7 +4,7 @@ use super::fields::{names, read_species};
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep};
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::simulation::{Layout, Room, Simulation};
+use crate::model::simulation::{Freedom, Layout, Room, Simulation};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::fit::extrapolate;
 use crate::numerics::{roots, through};
@@ -87,7 +87,7 @@ impl Analysis for Arrival {
             passes: Vec::new(),
             margins: None,
         });
-        Ok(Some(Request { layout: Layout::new(case, None, false)?, observer }))
+        Ok(Some(Request { layout: Layout::new(case, None, Freedom::None)?, observer }))
     }
 }
 

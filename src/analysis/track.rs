@@ -8,7 +8,7 @@ use super::{Analysis, Context, Keep};
 use crate::experiment::{Item, Reader, Setting};
 use crate::expr::{Node, Syntax, Var};
 use crate::model::pipeline::{Evaluator, Pipeline};
-use crate::model::simulation::{Layout, Room, Simulation};
+use crate::model::simulation::{Freedom, Layout, Room, Simulation};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::report::{Chart, Section, Style, Table, Value, number};
 use crate::source::Problem;
@@ -86,7 +86,10 @@ impl Analysis for Track {
             checkpoints: Vec::new(),
             coarser: None,
         };
-        Ok(Some(Request { layout: Layout::new(case, None, false)?, observer: Box::new(observer) }))
+        Ok(Some(Request {
+            layout: Layout::new(case, None, Freedom::None)?,
+            observer: Box::new(observer),
+        }))
     }
 }
 

@@ -20,7 +20,7 @@ pub use patches::Landscape;
 
 use crate::cancel::Cancel;
 use crate::experiment::{Family, Setup};
-use crate::expr::{Graph, Id, Uses};
+use crate::expr::{Graph, Id, Node, Uses};
 use crate::source::Problem;
 
 /// Why a computation stopped early.
@@ -65,6 +65,8 @@ pub struct Model {
     pub setup: Setup,
     /// What the equations depend on.
     pub uses: Uses,
+    /// Whether they jump at some density.
+    pub jumps: bool,
     mixed: mixed::Compiled,
     spatial: spatial::Compiled,
     /// The parameters whose values differ between the patch types.
@@ -82,6 +84,10 @@ impl Model {
         }
         Self {
             uses: graph.uses_of(&setup.family.equations()),
+            jumps: graph.reachable(&setup.family.equations(), &[]).into_iter().any(|id| {
+                matches!(graph.node(id), Node::Op(op, _) if op.is_stepwise())
+                    && graph.uses(id).any(Uses::STATE)
+            }),
             mixed: mixed::Compiled::new(&setup, graph),
             spatial: spatial::Compiled::new(&setup, graph),
             homogenized: homogenized.map(|setup| Box::new(Self::new(setup, graph))),

@@ -197,7 +197,7 @@ impl<'a> Start<'a> {
                 && (deeper - foot).abs() > 1e-3 * deeper.abs();
             outline.slow_tail[side] = (is_slow || (ahead[side] == 0.0 && deeper.is_infinite()))
                 .then(|| (55.26 / (deeper - deep).abs()).max(0.0));
-            extent[side] = if is_slow { fall(1e-280) } else { deeper };
+            extent[side] = fall(1e-280);
             if extent[side].is_infinite() {
                 (outline.far[side], extent[side]) =
                     (None, if shoulder.abs() < 1e-3 * FARTHEST { shoulder } else { 0.0 });

@@ -7,35 +7,54 @@ pub struct Estimate {
     pub error: f64,
 }
 
-/// The coefficient c of a least-squares fit of c·t + a + b·ln t + d/√t, cut to its first `terms`
-/// terms, with the error that the scatter about the fit leaves in it.
-pub fn slope(points: &[[f64; 2]], terms: usize) -> Option<Estimate> {
-    let end = points.last().filter(|_| points.len() >= terms + 2 && points[0][0] > 0.0)?[0];
-    let column = |f: &dyn Fn(f64) -> f64| points.iter().map(|p| f(p[0] / end)).collect::<Vec<_>>();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let others: [&dyn Fn(f64) -> f64; 3] = [&|_| 1.0, &f64::ln, &|t| t.sqrt().recip()];
-    // Gram–Schmidt with t last, so that its coefficient is a plain projection.
-    let mut columns: Vec<Vec<f64>> = others[..terms - 1].iter().map(|f| column(f)).collect();
-    columns.push(column(&|t| t));
-    columns.push(points.iter().map(|p| p[1]).collect());
-    let (mut value, mut norm) = (0.0, 0.0);
-    for k in 0..terms {
-        let (done, rest) = columns.split_at_mut(k + 1);
-        norm = dot(&done[k], &done[k]);
-        for other in rest {
-            value = dot(&done[k], other) / norm;
-            other.iter_mut().zip(&done[k]).for_each(|(v, basis)| *v -= value * basis);
-        }
+/// Overlapping means with smooth weights, which all but remove a short cycle.
+fn smoothed(values: &[f64]) -> Vec<f64> {
+    let half = values.len() / 14;
+    if half < 3 {
+        return values.to_vec();
     }
-    let scatter = dot(&columns[terms], &columns[terms]) / (points.len() - terms) as f64;
-    let estimate = Estimate { value: value / end, error: 3.0 * (scatter / norm).sqrt() / end };
-    estimate.value.is_finite().then_some(estimate)
+    let weight = |k: usize| ((k + 1) as f64 * (2 * half - 1 - k) as f64).powi(4);
+    let total: f64 = (0..2 * half - 1).map(weight).sum();
+    let mean = |part: &[f64]| {
+        part.iter().enumerate().map(|(k, value)| weight(k) * value).sum::<f64>() / total
+    };
+    values.windows(2 * half - 1).rev().step_by(half).map(mean).collect()
+}
+
+/// The coefficient c in least-squares fits of c·t + a + b·ln t + d/√t + e/t, cut to 2, 3, 4 and 5
+/// terms or as many as the points allow, each with the error that the scatter leaves in it.
+pub fn slopes(points: &[[f64; 2]]) -> Vec<Estimate> {
+    let Some(&[end, _]) = points.last().filter(|_| points[0][0] > 0.0) else { return Vec::new() };
+    let column = |f: &dyn Fn(&[f64; 2]) -> f64| smoothed(&points.iter().map(f).collect::<Vec<_>>());
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let terms: [fn(f64) -> f64; 4] = [|_| 1.0, f64::ln, |t| t.sqrt().recip(), f64::recip];
+    // Gram–Schmidt takes each term out of t and of the data, whose rests then give the slope.
+    let mut columns: Vec<Vec<f64>> =
+        terms.iter().map(|term| column(&|p| term(p[0] / end))).collect();
+    columns.extend([column(&|p| p[0] / end), column(&|p| p[1])]);
+    let (count, mut found) = (columns[0].len(), Vec::new());
+    for k in (0..terms.len()).take_while(|k| count >= k + 4) {
+        let (done, rest) = columns.split_at_mut(k + 1);
+        for other in rest {
+            let share = dot(&done[k], other) / dot(&done[k], &done[k]);
+            other.iter_mut().zip(&done[k]).for_each(|(v, basis)| *v -= share * basis);
+        }
+        let (time, data) = (&columns[4], &columns[5]);
+        let value = dot(time, data) / dot(time, time);
+        let scatter = time.iter().zip(data).map(|(t, x)| (x - value * t).powi(2)).sum::<f64>()
+            / (count - k - 2) as f64;
+        found.push(Estimate {
+            value: value / end,
+            error: 2.0 * (scatter / dot(time, time)).sqrt() / end,
+        });
+    }
+    found.into_iter().take_while(|estimate| estimate.value.is_finite()).collect()
 }
 
 /// The limit as h → 0 of `[h, result]` pairs, finest last, whose error goes as h^`order`.
 ///
-/// With two pairs the bound is what second order would leave in the finer, so it holds even if
-/// a kink spoils a higher order. With three it is the disagreement of two extrapolations.
+/// With two pairs the bound is the correction itself, or what a kink that spoils a higher order
+/// would leave. With three it is the disagreement of two extrapolations.
 pub fn extrapolate(results: &[[f64; 2]], order: i32) -> Estimate {
     let pair = |[h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: i32| {
         v1 + (v1 - v0) / ((h0 / h1).powi(order) - 1.0)
@@ -43,7 +62,10 @@ pub fn extrapolate(results: &[[f64; 2]], order: i32) -> Estimate {
     match *results {
         [] => Estimate { value: f64::NAN, error: f64::INFINITY },
         [[_, value]] => Estimate { value, error: f64::INFINITY },
-        [a, b] => Estimate { value: pair(a, b, order), error: (pair(a, b, 2) - b[1]).abs() },
+        [a, b] => {
+            let value = pair(a, b, order);
+            Estimate { value, error: (value - b[1]).abs().max((value - pair(a, b, 2)).abs()) }
+        }
         [.., a, b, c] => {
             let (earlier, later) = (pair(a, b, order), pair(b, c, order));
             Estimate { value: later, error: 1.5 * (later - earlier).abs() }
@@ -71,8 +93,8 @@ mod tests {
     fn the_fit_removes_a_logarithmic_lag() {
         let lagging = |t: f64| [t, 2.0 * t - 1.5 * t.ln() + 7.0 - 5.3 / t.sqrt()];
         let points: Vec<_> = (20..=60).map(|t| lagging(f64::from(t))).collect();
-        assert_close(slope(&points, 4).unwrap().value, 2.0, 1e-10);
-        assert!(slope(&points, 2).unwrap().value < 1.98);
+        assert_close(slopes(&points)[2].value, 2.0, 1e-10);
+        assert!(slopes(&points)[0].value < 1.98);
     }
 
     #[test]

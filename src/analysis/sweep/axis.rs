@@ -3,6 +3,7 @@
 use crate::analysis::fields::between_logarithmic;
 use crate::experiment::{Entry, Formula, Reader, limits};
 use crate::numerics::between;
+use crate::simd::{least, peak};
 use crate::source::{Problem, Span};
 
 enum Spacing {
@@ -44,8 +45,12 @@ impl Axis {
         })
     }
 
-    pub fn is_logarithmic(&self) -> bool {
-        matches!(self.spacing, Spacing::Even { log: true, .. })
+    /// Whether its `values` are best drawn on a logarithmic scale.
+    pub fn is_logarithmic(&self, values: &[f64]) -> bool {
+        match self.spacing {
+            Spacing::Even { log, .. } => log,
+            Spacing::Listed(_) => least(values) > 0.0 && peak(values) >= 1e3 * least(values),
+        }
     }
 
     /// How many values it has, having checked all that they depend on.

@@ -89,16 +89,16 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
     let point = |x: f64, row: usize, column: usize| {
         [x, cell(row, column).and_then(height).unwrap_or(f64::NAN)]
     };
-    let against = |name: &str, axis: &Axis| {
-        let label = common_label(shown);
+    let against = |name: &str, along: usize| {
+        let (label, axis) = (common_label(shown), &axes[along]);
         let mut chart =
             Chart::new(name, format!("{label} against {}", axis.name), &axis.name, &label);
-        chart.x.log = axis.is_logarithmic();
+        chart.x.log = axis.is_logarithmic(&grid[along]);
         chart
     };
     let mut all = Vec::new();
     if let [xs] = grid {
-        let (mut chart, rows) = (against("sweep", &axes[0]), thinned(xs, CURVE_POINTS));
+        let (mut chart, rows) = (against("sweep", 0), thinned(xs, CURVE_POINTS));
         for (column, colour) in colours(shown, simulated).into_iter().enumerate() {
             add_curve(
                 &mut chart,
@@ -113,13 +113,13 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
         for (column, label) in shown.iter().enumerate() {
             let name = if column == 0 { "sweep".into() } else { format!("sweep_{}", column + 1) };
             let mut chart = Chart::new(&name, label, &axes[0].name, &axes[1].name);
-            (chart.x.log, chart.y.log) = (axes[0].is_logarithmic(), axes[1].is_logarithmic());
+            (chart.x.log, chart.y.log) = (axes[0].is_logarithmic(xs), axes[1].is_logarithmic(ys));
             chart.heat = Some(heat(label, [xs, ys], |row| cell(row, column)));
             all.push(chart);
         }
         let (along, across) = if xs.len() < ys.len() { (1, 0) } else { (0, 1) };
         if grid[across].len() <= FAMILY {
-            let (mut chart, strides) = (against("curves", &axes[along]), [ys.len(), 1]);
+            let (mut chart, strides) = (against("curves", along), [ys.len(), 1]);
             for (member, value) in grid[across].iter().enumerate() {
                 for (column, name) in shown.iter().enumerate() {
                     let own = format!("{} = {}", axes[across].name, number(*value, 4));

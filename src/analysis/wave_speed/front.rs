@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::history::{Pace, Point, asymptotic, resampled, speeds, strobed};
+use super::history::{Pace, Point, asymptotic, resampled, speeds};
+use super::strobe::Strobe;
 use super::verdict::{Seen, Theory, judge};
 use crate::analysis::Keep;
 use crate::analysis::fields::thinned;
@@ -16,7 +17,7 @@ use crate::simd::peak;
 /// The default level, as a share of the invader's peak.
 const SHARE: f64 = 0.05;
 /// The relative errors from the finite run and from the grid that are good enough.
-const RUN_ERROR: f64 = 3e-4;
+const RUN_ERROR: f64 = 6e-4;
 const GRID_ERROR: f64 = 4e-4;
 
 pub struct Front {
@@ -36,6 +37,7 @@ pub struct Front {
 #[derive(Default)]
 struct Run {
     points: Vec<Point>,
+    strobe: Strobe,
     /// The peak that the default level follows, and whether it has had to come down.
     reference: f64,
     has_fallen: bool,
@@ -84,14 +86,18 @@ impl Front {
         let run = &mut self.run;
         let first = if run.peaks[0] == 0.0 { height } else { run.peaks[0] };
         run.peaks = [first, run.peaks[1].max(height), height];
-        let (rose, fell) =
-            (height > 3.0 * run.reference && height < 1e24 * first, height < 0.2 * run.reference);
+        let (rose, fell) = (height > 3.0 * run.reference, height < 0.2 * run.reference);
         if self.level.is_none()
             && (fell || (rose && (!run.has_fallen || height > 1e3 * run.reference)))
         {
             run.has_fallen = fell && run.reference > first;
-            (run.reference, run.points) = (height, Vec::new());
+            (run.reference, run.points, run.strobe) = (height, Vec::new(), Strobe::default());
         }
+    }
+
+    /// Whether the invader grows without bound, so that no level can follow its peak.
+    fn is_unchecked(&self) -> bool {
+        self.level.is_none() && self.run.peaks[2] > 1e24 * self.run.peaks[0]
     }
 
     fn is_extinct(&self, simulation: &Simulation) -> bool {
@@ -105,11 +111,6 @@ impl Front {
         let scales = &simulation.layout.scales;
         0.03 * scales.lengths[0]
             / if simulation.clock() == Clock::Steps { scales.time.sqrt() } else { scales.time }
-    }
-
-    /// The record without the pulse from patch to patch.
-    fn smooth(&self, simulation: &Simulation) -> Option<Vec<Point>> {
-        strobed(&self.run.points, simulation.layout.case.patches()?.period())
     }
 
     /// The positions in a window, a step or a time scale apart.
@@ -142,8 +143,10 @@ impl Front {
 
     fn fluctuates(&self, simulation: &Simulation) -> bool {
         let half = self.second_half();
-        let points = match self.smooth(simulation) {
-            Some(strobes) => strobes.into_iter().filter(|point| point[0] >= half[0]).collect(),
+        let points = match self.run.strobe.passages() {
+            Some(passages) => {
+                passages.iter().copied().filter(|point| point[0] >= half[0]).collect()
+            }
             None if simulation.layout.case.patches().is_some() => return false,
             None => self.stepwise(simulation, half),
         };
@@ -175,8 +178,11 @@ impl Front {
             && self.theory.speed.is_none_or(|speed| late > 1.5 * speed)
     }
 
-    fn estimate(&self, simulation: &Simulation) -> Option<Estimate> {
-        asymptotic(self.smooth(simulation).as_ref().unwrap_or(&self.run.points))
+    fn estimate(&self) -> Option<Estimate> {
+        // A front that has come to a halt makes no more passages.
+        let is_current =
+            |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.run.looked;
+        asymptotic(self.run.strobe.passages().filter(is_current).unwrap_or(&self.run.points))
     }
 
     /// Whether the tail ahead of the front has reached the end of a grid that cannot grow.
@@ -219,14 +225,19 @@ impl Front {
             return false;
         }
         // The longer it takes, the less is asked.
-        let wanted = RUN_ERROR * (simulation.work / 4e7).max(1.0).powi(2);
+        let wanted = RUN_ERROR
+            * (simulation.work / 1e8).max(1.0).powi(3)
+            * if self.coarser.is_some() { 1.25 } else { 1.0 };
         let is_close = |speed: Estimate| {
             speed.error <= wanted * speed.value.abs().max(Self::small(simulation))
         };
         let has_moved = lengths > 8.0
-            && (simulation.layout.case.patches().is_none() || self.smooth(simulation).is_some());
-        ((has_moved || age > 300.0) && self.estimate(simulation).is_some_and(is_close))
-            || (age > 300.0 && (self.fluctuates(simulation) || self.accelerates(simulation)))
+            && (simulation.layout.case.patches().is_none() || self.run.strobe.passages().is_some());
+        ((has_moved || age > 300.0) && self.estimate().is_some_and(is_close))
+            || (age > 300.0 && self.accelerates(simulation))
+            || (age > 300.0
+                && (simulation.work > 2e7 || self.coarser.is_some())
+                && self.fluctuates(simulation))
     }
 
     /// Whether neighbouring cells of a diffusing invader differ so much that the grid holds it back.
@@ -361,21 +372,35 @@ impl Observer for Front {
             }
             self.run.near_edge = self.nears_edge(simulation, &total, position);
             self.run.points.push([t, position]);
+            if let Some(period) = layout.case.patches().map(|landscape| landscape.period()) {
+                let block = period
+                    * (2.0 * layout.scales.lengths[0].max(layout.scales.lengths[1]) / period)
+                        .ceil();
+                self.run.strobe.look(
+                    &simulation.grid,
+                    &total,
+                    [t, position],
+                    level,
+                    block,
+                    self.sign(),
+                );
+            }
         } else if self.run.fills_the_end && self.run.has_front {
             self.run.near_edge = true;
         } else {
             self.run.has_front = false;
         }
-        if self.run.near_edge || self.is_extinct(simulation) {
+        if self.run.near_edge || self.is_extinct(simulation) || self.is_unchecked() {
             return Ok(false);
         } else if t < self.run.checkpoint {
             return Ok(true);
         }
-        self.run.checkpoint = 1.1 * t;
+        // The same times on every rung, so that their fits differ by the grid alone.
+        self.run.checkpoint = layout.scales.time
+            * 1.1f64.powf((t / layout.scales.time).max(1.0).log(1.1).floor() + 1.0);
         if let [first, .., last] = self.run.points[..]
             && last[1] < first[1] - 3.0 * layout.scales.lengths[0]
-            && let Some(speed) =
-                self.estimate(simulation).filter(|speed| speed.error < -0.05 * speed.value)
+            && let Some(speed) = self.estimate().filter(|speed| speed.error < -0.05 * speed.value)
             && self.run.retreat.as_ref().is_none_or(|(best, _)| speed.error < best.error)
         {
             self.run.retreat = Some((speed, self.run.points.clone()));
@@ -392,8 +417,12 @@ impl Observer for Front {
         section: &mut Section,
     ) -> Result<bool, Halt> {
         let (layout, small) = (simulation.layout, Self::small(simulation));
+        if self.is_unchecked() && !last {
+            self.level = Some(SHARE * self.run.peaks[0]);
+            return Ok(false);
+        }
         let gone = self.is_extinct(simulation) || self.declines();
-        let mut found = self.estimate(simulation).filter(|_| self.run.has_front && !gone);
+        let mut found = self.estimate().filter(|_| self.run.has_front && !gone);
         if let Some((speed, points)) = self.run.retreat.clone().filter(|(best, _)| {
             found.is_none_or(|found| found.value < 0.0 && best.error < 0.3 * found.error)
         }) {
@@ -421,8 +450,17 @@ impl Observer for Front {
             None => self.nothing(simulation),
             Some(speed) => {
                 let scale = speed.value.abs().max(small);
+                // Behind a jump in the equations a front moves by whole cells, and grids agree by chance.
+                let is_pulled = self
+                    .theory
+                    .speed
+                    .is_some_and(|linear| (limit.value - linear).abs() < 3.0 * speed.error);
+                let locked =
+                    simulation.clock() == Clock::Steps && layout.case.model.jumps && !is_pulled;
                 let coarse = if limit.error.is_finite() { limit.error } else { 0.1 * scale };
-                settled = limit.error <= (GRID_ERROR * scale).max(0.5 * speed.error);
+                let coarse = coarse.max(if locked { 0.7 * simulation.grid.spacing } else { 0.0 });
+                settled =
+                    coarse <= (GRID_ERROR * scale).max(0.5 * speed.error) || (locked && fluctuates);
                 let value = if fluctuates || limit.error > 0.05 * scale {
                     speed.value
                 } else {

@@ -1,79 +1,66 @@
 //! Speeds read from a front's positions in time.
 
-use crate::numerics::fit::{Estimate, slope};
+use crate::numerics::fit::{Estimate, slopes};
 use crate::numerics::{between, interpolate};
 
 /// The time and the position, measured in the direction of travel.
 pub type Point = [f64; 2];
 
+/// The relative error that a slow change in a front's lag can hide from the fits.
+const HIDDEN: f64 = 5.9e-4;
+
 /// The points from `from` to `to`, no more than a few hundred of them.
 fn window(points: &[Point], from: f64, to: f64) -> Vec<Point> {
     let inside =
         &points[points.partition_point(|p| p[0] < from)..points.partition_point(|p| p[0] <= to)];
-    inside.iter().copied().step_by((inside.len() / 120) | 1).collect()
+    inside.iter().copied().step_by((inside.len() / 500) | 1).collect()
 }
 
 /// The speed in the long run, and a bound on the error that the finite run leaves.
 ///
-/// A pulled front lags by a logarithm and a pushed one does not, so three models are fitted to the
-/// last two thirds of the run. Each is judged by how its answer moves when the run is cut short.
+/// A pushed front soon moves along a line. A pulled one lags by a logarithm and by further terms
+/// that fade slowly. Both are fitted to the last two thirds of the run, and each is judged by how
+/// its answer moves with the number of terms and when the run is cut short.
 pub fn asymptotic(points: &[Point]) -> Option<Estimate> {
     let (start, end) = (points.first()?[0], points.last()?[0]);
     let [whole, most, half] =
-        [1.0, 0.7, 0.5].map(|share| window(points, share * end / 3.0, share * end));
-    let fit = |(terms, by_half, by_most): (usize, f64, f64)| {
-        let (whole, most, half) =
-            (slope(&whole, terms)?, slope(&most, terms)?, slope(&half, terms)?);
-        let drift = (by_half * (whole.value - half.value).abs())
-            .max(by_most * (whole.value - most.value).abs());
-        Some(Estimate { value: whole.value, error: drift + whole.error })
+        [1.0, 0.7, 0.5].map(|share| slopes(&window(points, share * end / 3.0, share * end)));
+    let apart = |a: Estimate, b: Estimate| (a.value - b.value).abs();
+    let ([line, log, ..], [shorter, ..], [shortest, ..], true) =
+        (&whole[..], &most[..], &half[..], start <= 0.25 * end)
+    else {
+        return young(points);
     };
-    let fits: Vec<Estimate> = [(2, 1.3, 3.0), (3, 0.9, 2.2), (4, 0.8, 1.8)]
-        .into_iter()
-        .filter(|_| start <= 0.25 * end)
-        .filter_map(fit)
-        .collect();
-    let Some(best) = fits.iter().min_by(|a, b| a.error.total_cmp(&b.error)) else {
-        // The front is young: all that can be said is how much its speed still changes.
-        let (early, late) = points[points.len() / 3..].split_at(points.len() / 3);
-        let speed = |part: &[Point]| {
-            Some((part.last()?[1] - part.first()?[1]) / (part.last()?[0] - part.first()?[0]))
-                .filter(|_| part.len() > 1)
-        };
-        return Some(Estimate {
-            value: speed(late)?,
-            error: 4.0 * (speed(late)? - speed(early)?).abs() + 0.02 * speed(late)?.abs(),
+    let drift = (3.0 * apart(*line, *shorter)).max(1.3 * apart(*line, *shortest));
+    let steady = Estimate { value: line.value, error: drift.max(apart(*line, *log)) + line.error };
+    let (&[_, _, four, five], &[_, _, four_before, five_before]) = (&whole[..], &most[..]) else {
+        let error = 1.5 * apart(*line, *log) + drift + log.error;
+        return Some(if steady.error < 0.01 * line.value.abs() {
+            steady
+        } else {
+            Estimate { value: log.value, error }
         });
     };
-    let conflict =
-        fits.iter().map(|other| (other.value - best.value).abs() - other.error).fold(0.0, f64::max);
-    Some(Estimate { value: best.value, error: best.error.max(conflict) })
+    let (value, before) =
+        (0.5 * (four.value + five.value), 0.5 * (four_before.value + five_before.value));
+    let spread = 0.25 * ((log.value - value).abs() + apart(four, five))
+        + 0.7 * (value - before).abs()
+        + 0.5 * (four.error + five.error);
+    // Near the change from pulled to pushed the lag changes its form too slowly for any fit to show.
+    let lagging = Estimate {
+        value,
+        error: spread.max((0.1 * (line.value - value).abs()).min(HIDDEN * value.abs())),
+    };
+    let (best, other) =
+        if steady.error < lagging.error { (steady, lagging) } else { (lagging, steady) };
+    Some(Estimate { error: best.error.max(apart(best, other) - other.error), ..best })
 }
 
-/// One point for each whole number of periods that the front has crossed, at the mean time of the
-/// crossing. That removes the pulse from patch to patch. `None` if it has crossed too few.
-pub fn strobed(points: &[Point], period: f64) -> Option<Vec<Point>> {
-    let (first, last) = (points.first()?[1], points.last()?[1]);
-    let (sign, periods) = ((last - first).signum(), (last - first).abs() / period);
-    let step = period * (periods / 300.0).ceil();
-    (periods >= 12.0).then_some(())?;
-    let (mut strobes, mut area) = (Vec::new(), 0.0);
-    let (mut reached, mut since) = (0.0, points[0][0]);
-    for &[t, x] in &points[1..] {
-        let (from, to, before) = (reached, sign * (x - first), std::mem::replace(&mut since, t));
-        let time_at = |place: f64| before + (t - before) * (place - from) / (to - from);
-        while reached < to {
-            let mark = (strobes.len() + 1) as f64 * step;
-            let next = to.min(mark);
-            area += (next - reached) * time_at(0.5 * (reached + next));
-            if next == mark {
-                strobes
-                    .push([std::mem::take(&mut area) / step, first + sign * (mark - 0.5 * step)]);
-            }
-            reached = next;
-        }
-    }
-    Some(strobes)
+/// Of a young front, all that can be said is how much its speed still changes.
+fn young(points: &[Point]) -> Option<Estimate> {
+    let (early, late) = points[points.len() / 3..].split_at(points.len() / 3);
+    let (early, late) = (Pace::of(early)?.mean, Pace::of(late)?.mean);
+    Some(Estimate { value: late, error: 4.0 * (late - early).abs() + 0.1 * late.abs() })
 }
 
 /// The speed between neighbouring points, at the later one's time.
@@ -139,13 +126,10 @@ mod tests {
     }
 
     #[test]
-    fn strobing_removes_a_pulse() {
-        let points: Vec<Point> = (0..4000)
-            .map(|k| 0.01 * f64::from(k))
-            .map(|t| [t, 3.0 * t + 0.4 * (std::f64::consts::PI * 1.5 * t).sin()])
-            .collect();
-        let pace = Pace::of(&strobed(&points, 4.0).unwrap()).unwrap();
-        assert_close(pace.slowest, 3.0, 1e-4);
-        assert_close(pace.fastest, 3.0, 1e-4);
+    fn a_short_cycle_does_not_hide_the_speed() {
+        let position = |t: f64| 3.0 * t - 1.5 * t.ln() + 0.4 * (2.0 * t).sin();
+        let points: Vec<Point> =
+            (1..4000).map(|k| 0.1 * f64::from(k)).map(|t| [t, position(t)]).collect();
+        assert_close(asymptotic(&points).unwrap().value, 3.0, 2e-4);
     }
 }

@@ -3,6 +3,7 @@
 mod analytic;
 mod front;
 mod history;
+mod strobe;
 mod verdict;
 
 use self::front::Front;
@@ -12,7 +13,7 @@ use super::invader::Invader;
 use super::observe::Request;
 use super::{Analysis, Context};
 use crate::experiment::{Formula, Initial, Item, Reader};
-use crate::model::simulation::Layout;
+use crate::model::simulation::{Freedom, Layout};
 use crate::model::{Case, Halt, Model};
 use crate::report::{Section, Value};
 use crate::source::Problem;
@@ -126,13 +127,19 @@ impl Analysis for WaveSpeed {
                 left.into_iter().map(|species| (species, Initial::Uniform(resident[species]))),
             );
         }
-        let layout = Layout::new(
-            case.with_settings(settings)?,
-            Some(&parties.of),
-            case.until.is_none() && window.is_none(),
-        )?;
-        let observer =
-            Box::new(Front::new(parties.of, self.right, level, window, Theory::from(section)));
+        let theory = Theory::from(section);
+        let freedom = match theory.grows {
+            _ if case.until.is_some()
+                || window.is_some()
+                || level.is_some_and(|level| level < 1e-9) =>
+            {
+                Freedom::None
+            }
+            Some(true) => Freedom::Fit,
+            _ => Freedom::Narrow,
+        };
+        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), freedom)?;
+        let observer = Box::new(Front::new(parties.of, self.right, level, window, theory));
         Ok(Some(Request { layout, observer }))
     }
 }

@@ -43,7 +43,10 @@ pub struct Stepper<'a> {
     transport: Transport,
     chain: Chain,
     tolerance: f64,
+    /// The longest step, and the model's time scale. A step is also never longer than that and a
+    /// share of the time so far, so that observers see a quiet run often enough.
     longest: f64,
+    time: f64,
     /// For each species, the cells in a neighbourhood.
     neighbourhoods: Vec<usize>,
     /// For each species, whether the equations have made it negative.
@@ -117,6 +120,7 @@ impl<'a> Stepper<'a> {
             } else {
                 f64::INFINITY
             },
+            time,
             stages: Default::default(),
             input: Vec::new(),
             error: Vec::new(),
@@ -282,7 +286,8 @@ impl<'a> Stepper<'a> {
             } else {
                 self.dt.min(stable)
             }
-            .min(self.longest);
+            .min(self.longest)
+            .min(self.time + now.t / 40.0);
             let last = now.t + 1.05 * wanted >= limit;
             let dt = if last { limit - now.t } else { wanted };
             self.steps[usize::from(implicit)] += 1;

@@ -142,6 +142,13 @@ impl Grid {
         let bend = |at: isize| near(at - 1) - 2.0 * near(at) + near(at + 1);
         let smooth = [-1, 1].iter().all(|&at| (0.5..1.5).contains(&(bend(at) / bend(0))));
         let top = values[cell] - (near(1) - near(-1)).powi(2) / (8.0 * bend(0));
-        if smooth && top * values[cell] > 0.0 { top } else { values[cell] }
+        // At a border it lies on the face, which the three cells before it point to.
+        let inward = if near(1).is_nan() { -1 } else { 1 };
+        let [a, b, c] = [0, inward, 2 * inward].map(near);
+        let on_face = near(-inward).is_nan()
+            && (0.5..2.0).contains(&((a - b) / (b - c)))
+            && self.patch.iter().any(|&patch| patch > 0.0);
+        let top = if on_face { (15.0 * a - 10.0 * b + 3.0 * c) / 8.0 } else { top };
+        if (smooth || on_face) && top * values[cell] > 0.0 { top } else { values[cell] }
     }
 }

@@ -85,15 +85,13 @@ fn at_detail<'a>(
             "the invader's growth per head has no finite limit as it becomes rare".into(),
         ));
     }
-    let pace = jacobian
-        .diag()
-        .iter()
-        .filter(|v| v.is_finite())
-        .fold(1e-8, |most: f64, v| most.max(v.abs()));
+    let slopes = near.mixed(&everyone);
+    let pace =
+        slopes.diag().iter().filter(|v| v.is_finite()).fold(1e-8, |most: f64, v| most.max(v.abs()));
     let expected =
-        |row: usize| rare.iter().map(|&column| jacobian[[row, column]] * RARE).sum::<f64>();
+        |row: usize| rare.iter().map(|&column| slopes[[row, column]] * RARE).sum::<f64>();
     let size =
-        |row: usize| rare.iter().map(|&column| jacobian[[row, column]].abs() * RARE).sum::<f64>();
+        |row: usize| rare.iter().map(|&column| slopes[[row, column]].abs() * RARE).sum::<f64>();
     let cancels = |&species: &usize| {
         (near.values[species] - expected(species)).abs()
             > 1e-4 * size(species) + 1e-12 * pace * RARE

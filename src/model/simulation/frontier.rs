@@ -8,13 +8,15 @@ pub struct Frontier {
     first_peaks: Vec<f64>,
     /// The relative difference from a far value that counts as a disturbance.
     ripple: f64,
+    /// See `Layout::repeat`.
+    repeat: Option<[usize; 2]>,
     /// The number in the lattice of the outermost disturbed cell on each side, a step ago.
     reached: [Option<i64>; 2],
 }
 
 impl Frontier {
-    pub fn new(species: usize, ripple: f64) -> Self {
-        Self { first_peaks: vec![0.0; species], ripple, reached: [None; 2] }
+    pub fn new(species: usize, ripple: f64, repeat: Option<[usize; 2]>) -> Self {
+        Self { first_peaks: vec![0.0; species], ripple, repeat, reached: [None; 2] }
     }
 
     /// On each side, how many cells hold nothing but the far state, down to `negligible` times
@@ -24,10 +26,11 @@ impl Frontier {
         let mut quiet = grid.ends.map(|end| if end == End::Far { len } else { usize::MAX });
         let cell = |side: usize, inward: usize| if side == 0 { inward } else { len - 1 - inward };
         let sides = || (0..2).filter(|&side| grid.ends[side] == End::Far);
+        let is_flat = |u: &[f64], side: usize| self.repeat.is_none() || u[cell(side, 0)] == 0.0;
         for (u, first_peak) in u.chunks_exact(len).zip(&mut self.first_peaks) {
             let height = peak(u);
             *first_peak = if *first_peak == 0.0 { height } else { *first_peak };
-            for side in sides() {
+            for side in sides().filter(|&side| is_flat(u, side)) {
                 let far = u[cell(side, 0)];
                 let allowed = self.ripple * far.abs() + negligible * height.min(*first_peak);
                 quiet[side] = (0..quiet[side])
@@ -37,6 +40,9 @@ impl Frontier {
         }
         for u in u.chunks_exact_mut(len) {
             for side in sides() {
+                if !is_flat(u, side) {
+                    continue;
+                }
                 let far = u[cell(side, 0)];
                 u[if side == 0 { 0 } else { len - quiet[1] }..][..quiet[side]].fill(far);
             }
@@ -58,19 +64,36 @@ impl Frontier {
             let advance = self.reached[side]
                 .replace(outermost)
                 .map_or(0, |before| (outermost - before).max(0) as usize);
-            let wanted = advance + advance / 2 + 6;
-            if quiet[side] < wanted { (wanted + grid.len() / 16).next_multiple_of(32) } else { 0 }
+            let wanted = advance
+                + advance / 2
+                + 6
+                + self.repeat.map_or(0, |[period, guard]| period + 2 * guard);
+            if quiet[side] < wanted {
+                (wanted - quiet[side] + advance + grid.len() / 16).next_multiple_of(32)
+            } else {
+                0
+            }
         })
     }
-}
 
-/// `u` with more cells on each side, which hold the far state.
-pub fn widened(u: &[f64], len: usize, [left, right]: [usize; 2]) -> Vec<f64> {
-    let mut wider = Vec::with_capacity(u.len() / len * (len + left + right));
-    for u in u.chunks_exact(len) {
-        wider.resize(wider.len() + left, u[0]);
-        wider.extend_from_slice(u);
-        wider.resize(wider.len() + right, u[len - 1]);
+    /// `u` with at least `more` cells on each side, and how many those are. They hold the far state.
+    pub fn widened(&self, u: &[f64], len: usize, more: [usize; 2]) -> (Vec<f64>, [usize; 2]) {
+        let [period, guard] = self.repeat.unwrap_or([1, 0]);
+        let more = more.map(|cells| cells.next_multiple_of(period));
+        let mut wider = Vec::with_capacity(u.len() / len * (len + more[0] + more[1]));
+        for u in u.chunks_exact(len) {
+            let inner = &u[guard..len - guard];
+            wider.extend(u[..guard].iter().chain(inner[..period].iter().cycle().take(more[0])));
+            wider.extend_from_slice(inner);
+            wider.extend(
+                inner[inner.len() - period..].iter().cycle().take(more[1]).chain(&u[len - guard..]),
+            );
+        }
+        (wider, more)
     }
-    wider
+
+    /// The fewest quiet cells with which a step can stand.
+    pub fn least_quiet(&self) -> usize {
+        self.repeat.map_or(2, |[period, guard]| period + guard)
+    }
 }

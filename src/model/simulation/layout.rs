@@ -9,7 +9,7 @@ use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::{eigenvalues, square};
 
 /// Cells per length scale on each rung, nearly.
-const RUNGS: [usize; 9] = [2, 3, 5, 8, 13, 21, 34, 55, 89];
+const RUNGS: [usize; 14] = [2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987];
 const SLACK: f64 = 1.05;
 /// The most length scales that a start may cover before the cells widen.
 const WIDEST_START: f64 = 50_000.0;
@@ -26,6 +26,17 @@ pub enum Room {
     Fixed,
 }
 
+/// How far the start may be fitted to the model's length scale. A start in other units takes long
+/// to forget, and the speed in the long run does not depend on it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Freedom {
+    None,
+    /// A very wide start may be narrowed, but stays wide enough to overcome an Allee effect.
+    Narrow,
+    /// Any start takes hold, so it may be given the width of a front.
+    Fit,
+}
+
 #[derive(Clone)]
 pub struct Layout<'a> {
     pub case: Case<'a>,
@@ -37,13 +48,14 @@ pub struct Layout<'a> {
     /// The start is read at this multiple of `x`.
     pub squeeze: f64,
     mirrored: bool,
-    pub noisy: bool,
+    noisy: bool,
+    /// Whether someone may read the far tails, so that they are kept down to underflow.
+    pub(super) deep: bool,
 }
 
 impl<'a> Layout<'a> {
-    /// `focus` lists the invaders, if known. If only the speed in the long run matters, a start far
-    /// wider than the model's length scale may be squeezed.
-    pub fn new(case: Case<'a>, focus: Option<&[usize]>, may_squeeze: bool) -> Result<Self, Halt> {
+    /// `focus` lists the invaders, if known.
+    pub fn new(case: Case<'a>, focus: Option<&[usize]>, freedom: Freedom) -> Result<Self, Halt> {
         let scales =
             Scales { lengths: [1.0; 2], time: 1.0, order: 4, fat: [false; 2], even: false };
         let mut layout = Self {
@@ -55,6 +67,7 @@ impl<'a> Layout<'a> {
             squeeze: 1.0,
             mirrored: false,
             noisy: false,
+            deep: freedom == Freedom::None,
         };
         if !layout.case.model.is_spatial() {
             layout.scales.time = layout.mixed_time()?;
@@ -63,12 +76,27 @@ impl<'a> Layout<'a> {
         layout.survey(focus);
         let (length, span) = (layout.scales.lengths[0], layout.extent());
         let taper = layout.outlines.iter().map(|outline| outline.taper).fold(0.0, f64::max);
-        let needed = (taper / (20.0 * length)).max((span[1] - span[0]) / (2000.0 * length));
-        if may_squeeze
-            && needed > 1.5
+        let extent = (span[1] - span[0]) / (2000.0 * length);
+        let (needed, usual) = match freedom {
+            Freedom::Fit
+                if layout
+                    .outlines
+                    .iter()
+                    .all(|outline| outline.taper == taper || outline.extent.is_none())
+                    && taper > 0.05 * (span[1] - span[0]) =>
+            {
+                (taper / (4.0 * length), 0.3..2.0)
+            }
+            Freedom::Fit => ((taper / (4.0 * length)).max(extent), 0.0..2.0),
+            _ => ((taper / (20.0 * length)).max(extent), 0.0..1.5),
+        };
+        let is_free = freedom != Freedom::None
             && layout.case.domain.is_none()
-            && !layout.case.model.uses.any(Uses::PLACE)
+            && !layout.case.model.uses.any(Uses::PLACE);
+        if is_free
+            && !usual.contains(&needed)
             && layout.slow_tails() == [None; 2]
+            && layout.scales.fat == [false; 2]
         {
             layout.squeeze = needed;
             layout.survey(focus);
@@ -155,7 +183,8 @@ impl<'a> Layout<'a> {
             Some(_) => Room::Bounded,
             None if settles
                 && self.scales.fat == [false; 2]
-                && (empty_beyond || (!varies && case.patches().is_none())) =>
+                && (empty_beyond
+                    || (!varies && (case.patches().is_none() || self.fades.contains(&true)))) =>
             {
                 Room::Growing
             }
@@ -203,7 +232,8 @@ impl<'a> Layout<'a> {
         std::ptr::eq(a.model, b.model)
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
-            && (a.until, &self.scales, self.squeeze) == (b.until, &other.scales, other.squeeze)
+            && (a.until, &self.scales, self.squeeze, self.deep)
+                == (b.until, &other.scales, other.squeeze, other.deep)
     }
 
     fn points(&self) -> Option<usize> {
@@ -236,12 +266,32 @@ impl<'a> Layout<'a> {
                 cells: [1, 0],
             };
         };
+        // One cell serves a patch that is far shorter than any length of the model.
+        let tiny = (0..2).all(|patch| landscape.lengths[patch] < 0.2 * self.scales.lengths[patch]);
+        let per_length =
+            if tiny { rung.checked_sub(1).map_or(1, |rung| RUNGS[rung]) } else { RUNGS[rung] };
         let cells = [0, 1].map(|patch| {
             (landscape.lengths[patch] / (SLACK * self.scales.lengths[patch])).ceil().min(1e12)
                 as usize
-                * RUNGS[rung]
+                * per_length
         });
         Lattice { lengths: landscape.lengths, cells }
+    }
+
+    /// Among patches a resident repeats itself, except near the ends of the grid. This gives the
+    /// cells of a period, and those between an end and ground that can be copied to widen the grid.
+    pub(super) fn repeat(&self, rung: usize) -> Option<[usize; 2]> {
+        let has_residents = self.outlines.iter().any(|outline| outline.far != [Some(0.0); 2]);
+        let (lattice, _) = (self.lattice(rung), self.case.patches().filter(|_| has_residents)?);
+        let spread = self
+            .case
+            .movements()
+            .iter()
+            .flat_map(|movement| movement.diffusion)
+            .fold(0.0, f64::max);
+        let guard = 12.0 * (spread * self.scales.time).sqrt() / lattice.spacing();
+        let period = lattice.cells[0] + lattice.cells[1];
+        Some([period, (guard.min(1e9) as usize + 1).next_multiple_of(period)])
     }
 
     /// The cells from `first` on of the whole line.
@@ -278,7 +328,8 @@ impl<'a> Layout<'a> {
                 _ => 200.0 * widening,
             };
             let margin = lengths * self.scales.lengths[0].max(self.scales.lengths[1])
-                + self.case.patches().map_or(0.0, |landscape| landscape.period());
+                + self.case.patches().map_or(0.0, |landscape| landscape.period())
+                + self.repeat(rung).map_or(0.0, |[period, guard]| (period + 2 * guard) as f64 * h);
             let (first, last) = (
                 if self.mirrored { 0.0 } else { ((from - margin) / h).floor() },
                 ((to.max(if self.mirrored { -from } else { to }) + margin) / h).ceil(),

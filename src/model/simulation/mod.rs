@@ -5,11 +5,11 @@ mod layout;
 mod recorder;
 mod scales;
 
-pub use layout::{Layout, Room};
+pub use layout::{Freedom, Layout, Room};
 pub use recorder::Recorder;
 pub use scales::Scales;
 
-use self::frontier::{Frontier, widened};
+use self::frontier::Frontier;
 use super::diffusion::Stepper;
 use super::grid::Grid;
 use super::mixed::{Mixed, Trajectory};
@@ -104,7 +104,7 @@ impl<'a> Simulation<'a> {
         } else {
             1e-4
         };
-        let (frontier, next) = (Frontier::new(n, ripple), u.clone());
+        let (frontier, next) = (Frontier::new(n, ripple, layout.repeat(rung)), u.clone());
         let mut simulation = Self {
             layout,
             rung,
@@ -159,8 +159,11 @@ impl<'a> Simulation<'a> {
                 }
                 _ => [usize::MAX; 2],
             };
-            if quiet.iter().any(|&cells| cells < 2) {
-                self.grow(quiet.map(|cells| if cells < 2 { 64 + self.grid.len() / 2 } else { 0 }))?;
+            let least = self.frontier.least_quiet();
+            if quiet.iter().any(|&cells| cells < least) {
+                self.grow(
+                    quiet.map(|cells| if cells < least { 64 + self.grid.len() / 2 } else { 0 }),
+                )?;
                 continue;
             }
             std::mem::swap(&mut self.u, &mut self.next);
@@ -184,7 +187,8 @@ impl<'a> Simulation<'a> {
     /// sets the speed itself, it is kept down to underflow.
     fn negligible(&self) -> f64 {
         let model = self.layout.case.model;
-        let plain = !model.uses.any(Uses::PLACE.and(Uses::TIME))
+        let plain = !self.layout.deep
+            && !model.uses.any(Uses::PLACE)
             && model.kernels().iter().all(|kernel| kernel.is_constant());
         let growth =
             self.t / self.layout.scales.time * if self.clock() == Clock::Steps { 4.0 } else { 1.0 };
@@ -244,12 +248,13 @@ impl<'a> Simulation<'a> {
     }
 
     fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
+        let (u, more) = self.frontier.widened(&self.u, self.grid.len(), more);
         let grid = self.layout.window(
             self.rung,
             self.grid.first - more[0] as i64,
             self.grid.len() + more[0] + more[1],
         )?;
-        self.u = widened(&self.u, self.grid.len(), more);
+        self.u = u;
         self.next.resize(self.u.len(), 0.0);
         self.grid = grid;
         if let Engine::Diffusion(stepper) = &mut self.engine {
@@ -350,8 +355,9 @@ impl<'a> Simulation<'a> {
             }
             Engine::Mixed(..) => {}
         }
-        if self.layout.squeeze > 1.0 {
-            lines.push(format!("the start is far wider than the front, so it was narrowed {}-fold; give `until` to keep it", number(self.layout.squeeze, 3)));
+        if self.layout.squeeze != 1.0 {
+            let factor = number(self.layout.squeeze.recip(), 3);
+            lines.push(format!("to suit the front, the start's width was multiplied by {factor}; give `until` to keep it"));
         }
         lines
     }

@@ -1,6 +1,7 @@
 //! Snapshots of a run, in a bounded amount of memory.
 
 use super::{Room, Simulation};
+use crate::model::Clock;
 use crate::report::{Profiles, Snapshot};
 
 const SNAPSHOTS: usize = 64;
@@ -63,21 +64,21 @@ impl Recorder {
     pub fn look(&mut self, simulation: &mut Simulation) {
         let shots = &self.profiles.snapshots;
         if shots.is_empty() {
-            let (case, time) = (&simulation.layout.case, simulation.layout.scales.time);
-            self.interval = case.until.map_or(0.25 * time, |until| until / (SNAPSHOTS - 2) as f64);
-        } else if simulation.t
-            < shots.len() as f64
-                * self
-                    .interval
-                    .max(f64::from(u8::from(simulation.clock() == crate::model::Clock::Steps)))
-        {
+            let (until, time) = (simulation.layout.case.until, simulation.layout.scales.time);
+            let steps = simulation.clock() == Clock::Steps;
+            self.interval = if steps {
+                1.0
+            } else {
+                (0.25 * time).min(until.map_or(time, |until| until / (SNAPSHOTS - 2) as f64))
+            };
+        } else if simulation.t < shots.len() as f64 * self.interval {
             return;
         }
         self.add(simulation);
         if self.profiles.snapshots.len() >= SNAPSHOTS {
             self.profiles.snapshots =
                 std::mem::take(&mut self.profiles.snapshots).into_iter().step_by(2).collect();
-            self.interval = simulation.t / (self.profiles.snapshots.len() as f64 - 0.5);
+            self.interval *= 2.0;
         }
     }
 
