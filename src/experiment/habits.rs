@@ -3,6 +3,7 @@
 use ron::error::SpannedError;
 
 use super::limits;
+use crate::expr::Syntax;
 use crate::source::{Problem, Span};
 
 /// The pieces of `text` with their offsets: each string and each other character, without
@@ -150,40 +151,154 @@ fn follows_colon(all: &[(usize, &str)], index: usize) -> bool {
     all[..index].iter().rfind(|entry| !in_number(entry.1)).is_some_and(|entry| entry.1 == ":")
 }
 
-/// The bracket that is never closed, or is closed by the wrong kind.
-fn unbalanced(all: &[(usize, &str)]) -> Option<Problem> {
-    let mut open = Vec::new();
-    let here = |at: usize| Span::new(at, at + 1);
-    for &(at, piece) in all {
+/// A name with something in it that a name cannot hold, as in `r.max: 1`, ending before `index`.
+fn bad_name(all: &[(usize, &str)], index: usize) -> Option<Problem> {
+    let first = all[..index].iter().rposition(|entry| matches!(entry.1, "(" | "," | "{"))? + 1;
+    let name = &all[first..index];
+    let adjacent = name.windows(2).all(|pair| pair[0].0 + pair[0].1.len() == pair[1].0);
+    let text: String = name.iter().map(|entry| entry.1).collect();
+    let is_word = text.starts_with(char::is_alphanumeric) && !text.contains(['"', ')', ']', ':']);
+    (all[index].1 == ":" && adjacent && is_word && !Syntax::is_name(&text)).then(|| {
+        Problem::new(
+            Span::new(name[0].0, name[0].0 + text.len()),
+            format!("`{text}` cannot be a name"),
+            "use letters, digits and `_`, starting with a letter",
+        )
+    })
+}
+
+/// The first LaTeX command in a string that RON would take for an escape, or refuse as one.
+pub fn latex(piece: &str, start: usize) -> Option<Problem> {
+    const LIKE_ESCAPES: [&str; 7] = ["nu", "rho", "right", "tau", "theta", "times", "xi"];
+    let mut rest = piece.strip_prefix('"')?;
+    while let Some((_, after)) = rest.split_once('\\') {
+        let word = after.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or("");
+        if LIKE_ESCAPES.contains(&word) || word.starts_with(|c| !"nrtux".contains(c)) {
+            let at = start + piece.len() - after.len() - 1;
+            return Some(Problem::new(
+                Span::new(at, at + 1 + word.len()),
+                "LaTeX is not understood",
+                "write a letter's name without `\\`, a fraction as (a)/(b), a backslash as `\\\\`",
+            ));
+        }
+        rest = after.strip_prefix('\\').unwrap_or(after);
+    }
+    None
+}
+
+/// The bracket that is never closed, or closes too much. Indentation tells which one is meant.
+fn unbalanced(text: &str, all: &[(usize, &str)]) -> Option<Problem> {
+    let before = |at: usize| text[..at].rsplit('\n').next().unwrap_or("");
+    let indent = |at: usize| before(at).len() - before(at).trim_start().len();
+    let here = |at: usize, message: &str, help: &str| {
+        Some(Problem::new(Span::new(at, at + 1), message, help))
+    };
+    let unclosed = |(index, closer): (usize, &str)| {
+        here(all[index].0, "this bracket is never closed", &format!("a `{closer}` is missing"))
+    };
+    let breaks_after = |index: usize| {
+        all.get(index + 1).is_some_and(|next| text[all[index].0..next.0].contains('\n'))
+    };
+    let (mut open, mut closed_late, mut closed_early) = (Vec::new(), None, None);
+    for (index, &(at, piece)) in all.iter().enumerate() {
         if let Some(kind) = "([{".find(piece) {
-            open.push((at, &")]}"[kind..=kind]));
+            open.push((index, &")]}"[kind..=kind]));
         } else if matches!(piece, ")" | "]" | "}") {
-            match open.pop() {
-                None => {
-                    return Some(Problem::new(
-                        here(at),
-                        "this bracket was never opened",
-                        "remove it, or one before it",
-                    ));
+            let Some((opener, closer)) = open.pop() else {
+                return here(closed_early.unwrap_or(at), "one bracket too many", "remove it");
+            };
+            match breaks_after(index - 1) {
+                true if indent(at) < indent(all[opener].0) => {
+                    closed_late.get_or_insert((opener, closer));
                 }
-                Some((_, closer)) if closer != piece => {
-                    return Some(Problem::new(
-                        here(at),
-                        format!("expected `{closer}` before this `{piece}`"),
-                        "match the brackets",
-                    ));
-                }
+                false if breaks_after(opener) => _ = closed_early.get_or_insert(at),
                 _ => {}
+            }
+            if closer != piece {
+                let message = format!("expected `{closer}` before this `{piece}`");
+                return closed_late.and_then(unclosed).or(here(at, &message, "match the brackets"));
             }
         }
     }
-    open.pop().map(|(at, closer)| {
-        Problem::new(
-            here(at),
-            "this bracket is never closed",
-            format!("a `{closer}` is missing, here or further in"),
-        )
+    open.pop().and_then(|last| unclosed(closed_late.unwrap_or(last)))
+}
+
+/// The innermost bracket that is open at the piece at `index`.
+fn opener(all: &[(usize, &str)], index: usize) -> Option<usize> {
+    let mut depth = 0;
+    all[..index].iter().rposition(|entry| {
+        depth += i32::from(matches!(entry.1, ")" | "]" | "}"));
+        depth -= i32::from(matches!(entry.1, "(" | "[" | "{"));
+        depth < 0
     })
+}
+
+/// A fault of the file as a whole.
+fn unreadable(text: &str, all: &[(usize, &str)]) -> Option<Problem> {
+    let unseen = |piece: &str| {
+        piece.starts_with(|c: char| {
+            c.is_control() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}')
+        })
+    };
+    let (at, message, help) = if text.contains('\r') && !text.contains('\n') {
+        (0, "the lines end in a carriage return alone", "save the file with LF or CRLF endings")
+    } else if all.is_empty() {
+        (0, "the file is empty", "the least it needs is `(model: Map(next: (N: \"2*N\")))`")
+    } else if text[all[0].0..].starts_with("```") {
+        (all[0].0, "a Markdown fence is not understood", "remove the lines with ```")
+    } else {
+        let (at, _) = all.iter().find(|entry| unseen(entry.1))?;
+        (*at, "an invisible or control character is not understood", "delete it")
+    };
+    Some(Problem::new(Span::new(at, at), message, help))
+}
+
+/// What is wrong where RON stopped, at the piece at `index`, if the brackets match.
+fn misplaced(
+    all: &[(usize, &str)],
+    index: usize,
+    code: &ron::Error,
+) -> (usize, &'static str, &'static str) {
+    const ENTRIES: &str = "entries are written `name: value`, with commas between them";
+    let before = index.saturating_sub(1);
+    let bracket = opener(all, index);
+    // RON takes brackets whose first entry has no name for a tuple, and stops at the next colon.
+    let first_name_end = bracket.filter(|&bracket| all[bracket].1 == "(").and_then(|bracket| {
+        let in_name = |entry: &&(usize, &str)| Syntax::is_name(&format!("_{}", entry.1));
+        let run = all[bracket + 1..].iter().take_while(in_name);
+        let length = run.scan(all.get(bracket + 1)?.0, |next, entry| {
+            (std::mem::replace(next, entry.0 + entry.1.len()) == entry.0).then_some(())
+        });
+        let end = bracket + length.count();
+        let is_named = all[bracket + 1].1.starts_with(char::is_alphabetic);
+        (is_named && all.get(end + 1)?.1 != ":").then_some(end)
+    });
+    match (all[before].1, all[index].1, bracket.map(|bracket| (bracket, all[bracket].1))) {
+        (_, _, None) if *code == ron::Error::TrailingCharacters => {
+            (index, "this comes after the file's last bracket", "remove it, or move it inside")
+        }
+        (":", "," | ")" | "]" | "}", _) => (before, "a value is missing after this", ENTRIES),
+        ("," | "(" | "[", ",", _) => (index, "one comma too many", "remove it"),
+        (_, ":", Some((bracket, "["))) | (_, "{", Some((bracket, _))) => {
+            let at = if all[index].1 == "{" { index } else { bracket };
+            (at, "named entries go in round brackets", "write `(name: value)`")
+        }
+        _ if let Some(end) = first_name_end.filter(|end| all[index].1 == ":" || *end == before) => {
+            (end, "a `:` is missing after this name", ENTRIES)
+        }
+        _ if *code == ron::Error::ExpectedComma => (
+            before,
+            "a comma is missing after this",
+            "separate entries with commas, and put expressions in quotes",
+        ),
+        _ if matches!(code, ron::Error::ExpectedMapColon) => {
+            (before, "a `:` is missing after this name", ENTRIES)
+        }
+        _ if matches!(code, ron::Error::ExpectedFloat | ron::Error::ExpectedInteger) => {
+            (index, "this is not a number", "write it like 0.5 or 1e-3")
+        }
+        _ => (index, "this is not expected here", ENTRIES),
+    }
 }
 
 pub fn explain(text: &str, error: &SpannedError) -> Problem {
@@ -197,22 +312,19 @@ pub fn explain(text: &str, error: &SpannedError) -> Problem {
     };
     let (start, end) = (offset(error.span.start), offset(error.span.end));
     let all: Vec<(usize, &str)> = pieces(text).collect();
-    if all.is_empty() {
-        return Problem::new(
-            Span::default(),
-            "the file is empty",
-            "the least it needs is `(model: Map(next: (N: \"2*N\")))`",
-        );
+    if let Some(problem) = unreadable(text, &all) {
+        return problem;
     }
     let span = |index: usize| Span::new(all[index].0, all[index].0 + all[index].1.len());
     let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
     let line_end = text[end..].find('\n').map_or(text.len(), |at| end + at);
-    let mut nearby =
+    let nearby =
         (0..all.len()).filter(|&index| (line_start..=line_end).contains(&all[index].0)).take(2000);
-    if let Some((index, (message, help))) =
-        nearby.find_map(|index| Some((index, habit(&all, index)?)))
-    {
-        return Problem::new(span(index), message, help);
+    let of_habit =
+        |index| habit(&all, index).map(|(message, help)| Problem::new(span(index), message, help));
+    let spelling = |index: usize| bad_name(&all, index).or(latex(all[index].1, all[index].0));
+    if let Some(problem) = nearby.clone().find_map(spelling).or(nearby.clone().find_map(of_habit)) {
+        return problem;
     }
     let runs_on = |piece: &str| {
         piece.starts_with('"')
@@ -226,26 +338,20 @@ pub fn explain(text: &str, error: &SpannedError) -> Problem {
             "this text has no closing quote on its line",
             "add a straight double quote: \"",
         );
-    }
-    let index = all.iter().position(|&(at, piece)| at + piece.len() > end).unwrap_or(all.len() - 1);
-    let missing_comma =
-        matches!(error.code, ron::Error::ExpectedComma) && !matches!(all[index].1, ")" | "]" | "}");
-    match unbalanced(&all) {
-        Some(problem) if !missing_comma || end >= text.trim_end().len() => problem,
-        _ if missing_comma && index > 0 => Problem::new(
-            span(index - 1),
-            "a comma is missing after this",
-            "separate entries with commas, and put expressions in quotes",
-        ),
-        _ if text[end..].starts_with('\u{a0}') => Problem::new(
+    } else if error.code == ron::Error::UnclosedBlockComment {
+        let last = span(all.len() - 1).end;
+        let at = last + text[last..].find("/*").unwrap_or(0);
+        return Problem::new(Span::new(at, at), "this comment is never closed", "end it with `*/`");
+    } else if text[end..].starts_with(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        return Problem::new(
             Span::new(end, end),
             "a non-breaking space is not understood outside quotes",
             "type an ordinary space",
-        ),
-        _ => Problem::new(
-            span(index),
-            error.code.to_string().to_lowercase(),
-            "entries are written `name: value`, with commas between them",
-        ),
+        );
     }
+    let index = all.iter().position(|&(at, piece)| at + piece.len() > end).unwrap_or(all.len() - 1);
+    unbalanced(text, &all).unwrap_or_else(|| {
+        let (index, message, help) = misplaced(&all, index, &error.code);
+        Problem::new(span(index), message, help)
+    })
 }

@@ -101,20 +101,23 @@ fn build(file: &str, piece: &str) -> Result<Item, Problem> {
     let piece = habits::trimmed(piece);
     let start = (piece.as_ptr() as usize).saturating_sub(file.as_ptr() as usize);
     let span = Span::new(start, start + piece.len());
-    let fault = |error: ron::error::SpannedError| {
-        Problem::new(
-            span,
-            error.code.to_string(),
-            "write entries as `(name: value)` or `{\"name\": value}`",
-        )
+    let fault = |message: &str, help: &str| Problem::new(span, message, help);
+    let bad_text = |_| fault("this is not plain text", "write it between double quotes");
+    let bad_number = |_| fault("this is not a number", "write it like 0.5 or 1e-3");
+    let bad_entries = |_| {
+        let help = "write entries as `(name: value)` or `{\"name\": value}`";
+        fault("a name in curly brackets needs quotes", help)
     };
+    if let Some(problem) = habits::latex(piece, start) {
+        return Err(problem);
+    }
     let word = piece.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(piece.len());
     let kind = match piece.chars().next().unwrap_or(' ') {
         '"' | 'r' if piece.ends_with(['"', '#']) => Kind::Text(
-            ron::from_str(piece).map_err(fault)?,
+            ron::from_str(piece).map_err(bad_text)?,
             start + piece.find('"').unwrap_or(0) + 1,
         ),
-        '(' | '[' | '{' => match ron::from_str(piece).map_err(fault)? {
+        '(' | '[' | '{' => match ron::from_str(piece).map_err(bad_entries)? {
             Children::Named(entries) => Kind::Record(record(file, entries)?),
             Children::Plain(items) => {
                 let items =
@@ -132,11 +135,11 @@ fn build(file: &str, piece: &str) -> Result<Item, Problem> {
                 (_, inner) => Kind::Tagged(name.to_owned(), Box::new(inner)),
             },
         },
-        '\'' => return Err(Problem::new(span, "text needs double quotes", "write \" for '")),
+        '\'' => return Err(fault("text needs double quotes", "write \" for '")),
         _ => Kind::Number(
             ron::from_str(piece)
                 .or_else(|_| ron::from_str::<i64>(piece).map(|n| n as f64))
-                .map_err(fault)?,
+                .map_err(bad_number)?,
         ),
     };
     Ok(Item { span, kind })
@@ -170,8 +173,10 @@ fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Probl
 impl Item {
     pub fn parse(file: &str) -> Result<Self, Problem> {
         habits::check_nesting(file)?;
-        let raw: &RawValue = ron::from_str(file).map_err(|error| habits::explain(file, &error))?;
-        let item = build(file, raw.get_ron())?;
+        // A raw value cannot end in a comment that has no line break.
+        let text = format!("{file}\n");
+        let raw: &RawValue = ron::from_str(&text).map_err(|error| habits::explain(file, &error))?;
+        let item = build(&text, raw.get_ron())?;
         // RON lets a record carry its type's name.
         Ok(match item.kind {
             Kind::Tagged(name, inner) if name == "Experiment" => *inner,

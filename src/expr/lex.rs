@@ -62,7 +62,11 @@ fn advice(c: char) -> &'static str {
         '√' => "write `sqrt(a)`",
         '?' | ':' => "write `if(condition, a, b)`",
         '#' => "comments start with `//`, outside the quotes",
-        '‘' | '’' | '\'' => "a verdict goes between two straight quotes, as in 'pulled'",
+        '.' => "operators take no dot: write `*`, `/` or `^`",
+        '\\' => "LaTeX is not understood: write a letter's name without `\\`",
+        '‘' | '’' | '\'' => {
+            "an equation is only its right-hand side, and a verdict is written 'pulled'"
+        }
         _ => "the operators are + - * / ^ < <= > >= == != && || !",
     }
 }
@@ -84,21 +88,19 @@ fn token(rest: &str, first: char) -> Result<(Token, usize), (usize, String, &'st
         let length = length_while(rest, |c| superscript(c).is_some());
         let digits: String = rest[..length].chars().filter_map(superscript).collect();
         Ok((Token::Superscript(number(&digits, length)?), length))
-    } else if first.is_ascii_digit() || first == '.' {
+    } else if rest.strip_prefix('.').unwrap_or(rest).starts_with(|c: char| c.is_ascii_digit()) {
         let length = number_length(rest);
         Ok((Token::Number(number(&rest[..length].replace('−', "-"), length)?), length))
     } else if first.is_alphabetic() || first == '_' {
-        let length = length_while(rest, |c| in_name(c) || c == '.');
-        Ok((Token::Name(rest[..length].to_owned()), length))
+        let name = rest[..length_while(rest, |c| in_name(c) || c == '.')].trim_end_matches('.');
+        Ok((Token::Name(name.to_owned()), name.len()))
     } else if let Some((word, _)) = rest.strip_prefix('\'').and_then(|after| after.split_once('\''))
     {
         Ok((Token::Text(word.to_owned()), word.len() + 2))
     } else {
-        Err((
-            first.len_utf8(),
-            format!("unexpected `{}` in an expression", first.escape_debug()),
-            advice(first),
-        ))
+        let shown =
+            if first.is_ascii_graphic() { first.into() } else { first.escape_debug().to_string() };
+        Err((first.len_utf8(), format!("unexpected `{shown}` in an expression"), advice(first)))
     }
 }
 

@@ -39,6 +39,10 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<(String, Encoding), Error> {
         [1..=0x7F, 0, ..] => (bytes, Encoding::Utf16 { big_endian: false, mark: false }),
         [0, 1..=0x7F, ..] => (bytes, Encoding::Utf16 { big_endian: true, mark: false }),
         _ if str::from_utf8(bytes).is_ok() => (bytes, Encoding::Utf8 { mark: false }),
+        _ if let Some(line) = stray_byte(bytes) => {
+            let message = format!("line {line} has a byte that is not UTF-8, unlike the rest");
+            return Err(refuse(&message, "type the odd character there again"));
+        }
         _ => (bytes, Encoding::Windows1252),
     };
     let codec = match encoding {
@@ -53,6 +57,16 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<(String, Encoding), Error> {
             Err(refuse("the file is not text in UTF-8, UTF-16 or Windows-1252", "save it as UTF-8"))
         }
     }
+}
+
+/// The line of the first bad byte in what is mostly UTF-8. Read as Windows-1252, the rest of such
+/// a file would be garbled.
+fn stray_byte(bytes: &[u8]) -> Option<usize> {
+    let wide =
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    let bad = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
+    let line = bytes.utf8_chunks().next()?.valid().matches('\n').count() + 1;
+    (wide.count() >= bad.count()).then_some(line)
 }
 
 impl Encoding {

@@ -23,6 +23,11 @@ impl Problem {
     /// "unknown `what` `name`", with the nearest of `known` or else a list of them.
     pub fn unknown<S: AsRef<str>>(span: Span, what: &str, name: &str, known: &[S]) -> Self {
         let help = match nearest(name, known) {
+            Some(near)
+                if folded(near) == folded(name) && near.to_lowercase() != name.to_lowercase() =>
+            {
+                format!("did you mean `{near}`? It looks alike, but is another character")
+            }
             Some(near) => format!("did you mean `{near}`?"),
             None if known.is_empty() => format!("there is no {what} to choose from here"),
             None => {
@@ -60,13 +65,18 @@ impl Problem {
     }
 }
 
+/// Without case, and with one form of each Greek letter: the micro sign is a mu.
+fn folded(name: &str) -> String {
+    name.to_uppercase().to_lowercase()
+}
+
 /// The one of `known` that `name` is most likely a slip for.
 pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str> {
-    let typed: String = name.to_lowercase().chars().take(64).collect();
-    let distance = |other: &str| strsim::osa_distance(&typed, &other.to_lowercase());
+    let typed: String = folded(name).chars().take(64).collect();
+    let length = typed.chars().count();
+    let distance = |other: &str| strsim::osa_distance(&typed, &folded(other));
     let best = known.iter().map(AsRef::as_ref).min_by_key(|other| distance(other))?;
-    (distance(best) <= typed.chars().count().div_ceil(3).min(typed.len().max(1) - 1))
-        .then_some(best)
+    (distance(best) <= length.div_ceil(3).min(length.max(1) - 1)).then_some(best)
 }
 
 /// Why an experiment could not be read or changed. Its text is safe to print on a terminal.
