@@ -94,3 +94,79 @@ fn numbers(section: &Section) -> usize {
         .chain(snapshots.map(|shot| shot.at.len() * (1 + shot.densities.len())))
         .sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Report;
+    use crate::runner::{Experiment, Options};
+
+    const TEXT: &str = r#"(
+        params: (r: 0.8, K: 100, sd: 2, top: "2*r"),
+        define: (offspring: "N*exp(r*(1 - N/K))"),
+        model: Integrodifference(kernels: (k: Gaussian(sd: "sd")), next: (N: "k(offspring)")),
+        initial: (N: "10*exp(-x^2)"),
+        until: 30,
+        analyses: (
+            speed: WaveSpeed(),
+            total: Track(values: (all: "space_total(N)")),
+            rest: Equilibrium(near: (N: "K")),
+            fixed: With(params: (r: 1.5), run: WaveSpeed(level: 1)),
+            scaled: With(params: (r: "r/2"), run: Invasion()),
+            by_r: Sweep(over: (r: Linear(from: 0.5, to: 1, points: 3)), show: ["excess"]),
+            upto: Sweep(over: (r: Values([0.1, "top"])), show: ["scaled.growth"]),
+            flip: Threshold(param: "r", from: 1.2, to: 3, zero: "rest.leading - 1"),
+        ),
+        derive: (excess: "speed.analytic - sd"),
+        checks: [(value: "rest.at.N", expect: "K")],
+    )"#;
+
+    fn run(experiment: &Experiment, cache: Option<&Cache>) -> Report {
+        experiment.run_with(&Options { pictures: true, cache, ..Options::default() }).unwrap()
+    }
+
+    #[test]
+    fn a_rerun_equals_a_fresh_run_and_reuses_what_the_edit_left_alone() {
+        let all = "speed total rest fixed scaled by_r upto flip";
+        let edits = [
+            ("(\n", "// A comment.\n(\n", all),
+            ("expect: \"K\"", "expect: 3", all),
+            ("r: 0.8", "r: 0.9", "by_r flip"),
+            ("K: 100", "K: 50", ""),
+            ("\"2*r\"", "\"3*r\"", ""),
+            ("N*exp(r", "N*exp(1.01*r", ""),
+            ("until: 30", "until: 32", ""),
+            ("10*exp", "20*exp", ""),
+            ("analytic - sd", "analytic + sd", "speed total rest fixed scaled upto flip"),
+            ("\"r/2\"", "\"r/3\"", "speed total rest fixed by_r flip"),
+            ("space_total", "space_max", "speed rest fixed scaled by_r upto flip"),
+            ("WaveSpeed()", "WaveSpeed(level: 2)", "total rest fixed scaled upto flip"),
+        ];
+        let (cache, mut text) = (Cache::default(), TEXT.to_owned());
+        let mut before = run(&Experiment::parse("a.ron", &text).unwrap(), Some(&cache));
+        for (old, new, kept) in edits {
+            text = text.replacen(old, new, 1);
+            let experiment = Experiment::parse("a.ron", &text).unwrap();
+            let after = run(&experiment, Some(&cache));
+            assert!(after.errors().is_empty() && after == run(&experiment, None), "{new}");
+            for name in kept.split_whitespace() {
+                let reused =
+                    std::ptr::eq(before.section(name).unwrap(), after.section(name).unwrap());
+                assert!(reused, "{name} after {new}");
+            }
+            before = after;
+        }
+    }
+
+    #[test]
+    fn an_override_is_not_answered_from_the_run_without_it() {
+        let cache = Cache::default();
+        let mut experiment = Experiment::parse("a.ron", TEXT).unwrap();
+        let first = run(&experiment, Some(&cache));
+        for name in ["top", "r", "sd"] {
+            experiment.set(name, 1.1).unwrap();
+            let after = run(&experiment, Some(&cache));
+            assert!(after != first && after == run(&experiment, None), "{name}");
+        }
+    }
+}
