@@ -51,7 +51,7 @@ fn a_user_saves_breaks_and_mends_a_file_and_gets_the_terminal_back() {
     session.save("experiments/wave.ron", &fisher(3.0));
     session.see(&speed(3.0)).see("▲ 73%").see("r 1 → 3");
 
-    session.save("experiments/wave.ron", &fisher(5.0).replace("r*u*", "rr*u*"));
+    session.save("experiments/wave.ron", &fisher(5.0).replace("r*u*", "R*u*"));
     session.see("wave.ron:4:").see("did you mean `r`?").see("stale").see(&speed(3.0));
     session.save("experiments/wave.ron", &fisher(5.0));
     session.see(&speed(5.0)).miss("stale");

@@ -89,6 +89,23 @@ pub fn flow(items: Vec<Line>, width: usize, between: usize, indent: usize) -> Ve
     lines
 }
 
+/// The first `rows` of a `flow`, ending in an ellipsis if items are left out and there is room.
+pub fn flow_within(
+    items: Vec<Line>,
+    width: usize,
+    between: usize,
+    rows: usize,
+    style: Style,
+) -> Vec<Line> {
+    let mut lines = flow(items, width, between, 0);
+    let is_cut = lines.len() > rows;
+    lines.truncate(rows);
+    if let Some(last) = lines.last_mut().filter(|last| is_cut && last.width() + 2 <= width) {
+        last.push_span(span(" …", style));
+    }
+    lines
+}
+
 /// `text` broken between words, after `lead` and then indented to match it.
 pub fn wrap(lead: Span, text: &str, style: Style, width: usize) -> Vec<Line> {
     let room = width.saturating_sub(lead.width()).max(2);

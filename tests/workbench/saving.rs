@@ -34,7 +34,7 @@ fn a_link_is_followed_to_its_target_and_to_a_new_one() {
     fs::remove_file(session.path("a/link.ron")).unwrap();
     std::os::unix::fs::symlink("../b/other.ron", session.path("a/link.ron")).unwrap();
     session.see(&speed(5.0)).press("+w").see("wrote the overrides");
-    assert_eq!(fs::read_to_string(session.path("b/other.ron")).unwrap(), fisher(5.1));
+    assert_eq!(fs::read_to_string(session.path("b/other.ron")).unwrap(), fisher(5.5));
 }
 
 #[test]

@@ -66,7 +66,7 @@ impl Curve<'_> {
 
     /// A sample of the curve, and its label.
     pub fn entry(&self, theme: &Theme) -> Line {
-        let sample = match (self.style, self.sign) {
+        let sample = match (self.style, self.sign.filter(|sign| sign.to_string() != self.label)) {
             (Style::Line, sign) => format!("─{}", sign.unwrap_or('─')),
             (Style::Dashed, sign) => format!("╌{}", sign.unwrap_or('╌')),
             (_, sign) => sign.unwrap_or('⠪').to_string(),
@@ -84,9 +84,9 @@ impl Curve<'_> {
             heights.extend(crossing.filter_map(|s| {
                 let [from, here, to] = [s[0][0], x, s[1][0]].map(|x| across.fraction(x));
                 let along = (here? - from?) / (to? - from?);
-                Some(
-                    up.value(up.fraction(s[0][1])? * (1.0 - along) + up.fraction(s[1][1])? * along),
-                )
+                let between = up.fraction(s[0][1])? * (1.0 - along) + up.fraction(s[1][1])? * along;
+                // The way through the scale must not turn a level line at 0 into 1e-15.
+                Some(up.value(between).clamp(s[0][1].min(s[1][1]), s[0][1].max(s[1][1])))
             }));
         } else if heights.is_empty() {
             let column = across.cell(x, columns);

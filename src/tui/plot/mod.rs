@@ -74,8 +74,8 @@ impl<'a> Plot<'a> {
         let x = snapped(&seen.stops[0], self.place.cursor[0]);
 
         let entries = self.legend(&curves, map.as_ref(), x, &scales, columns);
-        let mut legend = text::flow(entries, area.width.into(), 3, 0);
-        legend.truncate((rows / 5).clamp(1, 4));
+        let most = (rows / 5).clamp(1, 4);
+        let mut legend = text::flow_within(entries, area.width.into(), 3, most, self.theme.faint);
         let (top, rest) = split_rows(area, legend.len().max(1));
         let (rest, bottom) = split_rows(rest, usize::from(rest.height).saturating_sub(1));
         let (left, field) = split_columns(rest, gutter);
@@ -132,9 +132,18 @@ impl<'a> Plot<'a> {
             let label = &self.chart.y.label;
             let said = curves.iter().any(|curve| curve.label == label) || label.is_empty();
             let axis = (!said).then(|| span(format!("↑ {label}"), self.theme.faint).into());
-            let own = curves.iter().filter(|curve| !curve.label.is_empty());
+            let across = self
+                .has_long_name(columns)
+                .then(|| span(format!("→ {}", self.chart.x.label), self.theme.faint).into());
+            // The dashed stretch of a line needs no entry of its own.
+            let is_stretch = |curve: &Curve| {
+                let mut lines = curves.iter().filter(|other| other.style == Style::Line);
+                curve.style == Style::Dashed && lines.any(|line| line.label == curve.label)
+            };
+            let own = curves.iter().filter(|curve| !curve.label.is_empty() && !is_stretch(curve));
             let faint = (!pinned.is_empty()).then(|| span("╌╌ pinned", self.theme.faint).into());
-            let entries = axis.into_iter().chain(map.into_iter().flat_map(Map::legend));
+            let entries =
+                axis.into_iter().chain(across).chain(map.into_iter().flat_map(Map::legend));
             return entries.chain(own.map(|curve| curve.entry(self.theme))).chain(faint).collect();
         };
         let entry = |curve: &Curve| {
@@ -172,6 +181,11 @@ impl<'a> Plot<'a> {
         }
     }
 
+    /// Whether the horizontal axis's name would cover its ticks, and so goes in the legend.
+    fn has_long_name(&self, columns: usize) -> bool {
+        plain(&self.chart.x.label).width() > (columns / 5).max(6)
+    }
+
     /// Each label follows its tick on the axis's own row.
     fn horizontal_axis(&self, scale: &Scale, area: Rect, gutter: usize, buffer: &mut Buffer) {
         let columns = usize::from(area.width).saturating_sub(gutter);
@@ -181,7 +195,12 @@ impl<'a> Plot<'a> {
             [gutter - 1, 0],
             span(format!("└{}", "─".repeat(columns)), self.theme.border),
         );
-        let name = text::fit(plain(format!(" {}", self.chart.x.label)).into(), columns / 3);
+        let name = if self.has_long_name(columns) {
+            String::new()
+        } else {
+            format!(" {}", self.chart.x.label)
+        };
+        let name = text::fit(plain(name).into(), columns);
         let (mut free, end) = (0, columns - name.width());
         for (value, label) in scale.ticks((columns / 12).max(2)) {
             let fits = |cell: &usize| *cell >= free && cell + 1 + label.len() <= end;

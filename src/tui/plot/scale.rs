@@ -86,6 +86,8 @@ mod tests {
     use super::*;
 
     proptest::proptest! {
+        #![proptest_config(crate::testing::seeded(256))]
+
         #[test]
         fn the_largest_value_has_a_cell_on_any_scale(a: f64, b: f64, log: bool) {
             let scale = Scale::around([a, b, f64::NAN, f64::INFINITY], log);

@@ -78,12 +78,12 @@ impl State {
                 let picture = self.show_picture();
                 self.places[picture].other_scale ^= true;
             }
-            Action::Map if self.snapshot().is_some() => {
+            Action::Map if self.has_moments() => {
                 self.mapped ^= true;
                 self.focus_on(Pane::Profiles);
                 self.show_picture();
             }
-            Action::Map => self.hint("there are no profiles to map"),
+            Action::Map => self.hint("there are no profiles in time to map"),
             Action::Magnify(closer) if pane.is_picture() => {
                 self.places[pane].window = self.seen[pane].closer.filter(|_| closer);
             }
@@ -166,8 +166,8 @@ impl State {
     }
 
     fn play(&mut self) {
-        if self.snapshot().is_none() {
-            self.hint("there are no profiles to play");
+        if !self.has_moments() {
+            self.hint("there are no profiles in time to play");
         } else if self.next_beat.take().is_none() {
             self.moment.get_or_insert(0);
             self.next_beat = Some(Instant::now() + BEAT);

@@ -133,6 +133,11 @@ impl State {
         names.get((place + by).checked_rem_euclid(names.len() as isize)? as usize).cloned()
     }
 
+    /// Whether the profiles in view change in time, as those of an equilibrium do not.
+    pub fn has_moments(&self) -> bool {
+        self.snapshot().is_some_and(|(profiles, _)| profiles.snapshots.len() > 1)
+    }
+
     /// The profiles in view, and the place of the snapshot in view.
     pub fn snapshot(&self) -> Option<(&Profiles, usize)> {
         let Course::Profiles(profiles) = self.course()?.item else { return None };

@@ -82,7 +82,7 @@ fn every_view_fills_every_small_size_without_a_panic() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 100, failure_persistence: None, ..Default::default() })]
+    #![proptest_config(crate::testing::seeded(100))]
 
     #[test]
     fn no_keys_at_no_size_let_a_control_character_through(

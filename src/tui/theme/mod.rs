@@ -96,7 +96,13 @@ impl Theme {
             .from_str(text)
             .map_err(|fault| {
                 let at = fault.span.start;
-                Error::plain(format!("{name}:{}:{}: {}", at.line, at.col, fault.code), "")
+                let help = match fault.code {
+                    ron::Error::Message(_) | ron::Error::NoSuchStructField { .. } => "",
+                    _ => {
+                        r#"a theme is written like (accent: "yellow bold", series: ["75", "215"])"#
+                    }
+                };
+                Error::plain(format!("{name}:{}:{}: {}", at.line, at.col, fault.code), help)
             })?;
         let one = |words: Option<Words>, old| words.map_or(old, |words| words.0);
         let many = |list: Option<Vec<Words>>, old| {

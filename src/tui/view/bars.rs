@@ -81,7 +81,7 @@ fn progress(report: &Report) -> String {
 
 fn duration(took: Duration) -> String {
     match took.as_secs() {
-        0 => format!("{} ms", took.as_millis()),
+        0 => format!("{} ms", took.as_millis().max(1)),
         1..100 => format!("{} s", number(took.as_secs_f64(), 2)),
         seconds => format!("{} min {} s", seconds / 60, seconds % 60),
     }
@@ -147,7 +147,7 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     let mut hints = Vec::new();
     let mut offer = |wanted: bool, key, meaning| hints.extend(wanted.then_some((key, meaning)));
     let (pane, zoomed) = (state.active(), state.zoomed);
-    let in_time = pane == Pane::Profiles && state.snapshot().is_some();
+    let in_time = pane == Pane::Profiles && state.has_moments();
     let several = match pane {
         Pane::Profiles => state.course().map(|chosen| chosen.count + usize::from(state.mapped)),
         Pane::Charts => state.chart().map(|chosen| chosen.count),
@@ -183,6 +183,6 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(state.bench.error.is_none(), "e", "edit");
     offer(list && !zoomed, "z", "read");
     offer(!list && !matches!(pane, Pane::Log | Pane::Problems), "y", "copy");
-    offer(true, "x", "export");
+    offer(matches!(state.bench.runs.phase, Phase::Done(_)), "x", "export");
     hints
 }

@@ -66,6 +66,8 @@ const FROM_THE_TOP: [Pane; 11] = {
 #[derive(Clone, Copy, Default)]
 pub struct Want {
     pub need: usize,
+    /// Up to here every further row is of use. Beyond it, only all that it wishes for are.
+    pub useful: usize,
     pub wish: usize,
 }
 
@@ -149,13 +151,13 @@ fn stack(state: &State, members: &[Pane], column: Rect) -> Vec<(Pane, u16)> {
     }
     for i in BY_WISH.into_iter().filter_map(place).filter(|i| wants[*i].wish > 0) {
         let more = (wants[i].wish + 1).saturating_sub(heights[i]);
-        // A list is of use at any length, but half of a table or chart is not.
-        let is_list =
-            matches!(members[i], Pane::Experiments | Pane::Parameters) || members[i] == active;
-        let more = if is_list && heights[i] > 0 { more.min(spare) } else { more };
-        if more <= spare {
-            (heights[i], spare) = (heights[i] + more, spare - more);
-        }
+        let useful = if members[i] == active { wants[i].wish } else { wants[i].useful };
+        let more = match heights[i] {
+            _ if more <= spare => more,
+            0 => 0,
+            height => (useful + 1).saturating_sub(height).min(spare),
+        };
+        (heights[i], spare) = (heights[i] + more, spare - more);
     }
     let open = |pane: &Pane| place(*pane).filter(|i| heights[*i] > 0);
     let mut growing: Vec<_> = [Pane::Profiles, Pane::Charts].iter().filter_map(open).collect();

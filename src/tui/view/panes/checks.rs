@@ -7,16 +7,25 @@ use crate::tui::text::{Line, gap, phrase, span, wrap};
 use crate::tui::view::change::written;
 use crate::tui::view::grid::grid;
 
+pub fn failures(state: &State) -> impl Iterator<Item = &Check> {
+    state.bench.runs.shown.iter().flat_map(|report| &report.checks).filter(|check| !check.passed)
+}
+
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let theme = &state.theme;
     let tinted = |style| if state.bench.runs.is_unfinished() { theme.faint } else { style };
     let mut checks: Vec<_> = report.checks.iter().collect();
     checks.sort_by_key(|check| check.passed);
     if detail == Detail::Brief {
-        checks.retain(|check| !check.passed);
-        if checks.is_empty() {
-            let text = format!("✓ {0} of {0} pass", report.checks.len());
-            return vec![span(text, tinted(theme.good)).into()];
+        let failed: Vec<_> = failures(state).map(|check| check.value.as_str()).collect();
+        let all = checks.len();
+        match failed.len() {
+            0 => return vec![span(format!("✓ {all} of {all} pass"), tinted(theme.good)).into()],
+            1 => checks.truncate(1),
+            count => {
+                let tally = span(format!("✗ {count} of {all} fail:"), tinted(theme.bad));
+                return vec![phrase([tally, span(failed.join(", "), tinted(Default::default()))])];
+            }
         }
     }
     let digits = if detail == Detail::Zoomed { 10 } else { 7 };

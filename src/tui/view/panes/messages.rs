@@ -7,7 +7,7 @@ use super::Detail;
 use crate::source::Error;
 use crate::tui::state::keys::HELP;
 use crate::tui::state::{Pane, State, Tone};
-use crate::tui::text::{Line, gap, plain, span, wrap};
+use crate::tui::text::{Line, gap, joined, plain, span, wrap};
 use crate::tui::theme::Theme;
 use crate::tui::view::grid::grid;
 
@@ -71,12 +71,10 @@ fn file_error(theme: &Theme, error: &Error, width: usize) -> Vec<Line> {
                 let beside = under.width() + 1 + advice.width() <= width;
                 under.extend(beside.then(|| span(format!(" {advice}"), theme.warning)));
                 lines.push(under);
-                lines.extend(wrap(
-                    gutter(blank),
-                    if beside { "" } else { advice },
-                    theme.warning,
-                    width,
-                ));
+                let below = wrap(gap(0), if beside { "" } else { advice }, theme.warning, room);
+                lines.extend(
+                    below.into_iter().map(|row| joined([gutter(blank).into(), row], &gap(0))),
+                );
             }
             _ => match (line.strip_prefix("error: "), line.split_once("┌─ ")) {
                 (Some(message), _) => lines.extend(wrap(

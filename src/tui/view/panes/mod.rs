@@ -96,16 +96,21 @@ fn lines(state: &State, pane: Pane, width: usize, detail: Detail) -> Vec<Line> {
 
 pub fn want(state: &State, pane: Pane, width: usize) -> Want {
     let want = match pane {
-        Pane::Experiments => Want { need: 1, wish: state.catalogue.rows().len().max(1) },
+        Pane::Experiments => {
+            let rows = state.catalogue.rows().len().max(1);
+            Want { need: 1, useful: rows, wish: rows }
+        }
         Pane::Parameters => parameters::want(state),
         Pane::Profiles => profiles::want(state),
-        Pane::Charts => Want { need: 0, wish: 7 },
+        Pane::Charts => Want { wish: 7, ..Want::default() },
         Pane::Tables => tables::want(state),
-        Pane::Log => Want { need: 1, wish: 3 },
+        Pane::Log => Want { need: 1, useful: 1, wish: 1 },
         _ => {
             let [brief, full] =
                 [Detail::Brief, Detail::Full].map(|d| lines(state, pane, width, d).len());
-            Want { need: brief.min(if pane == Pane::Speeds { 9 } else { 5 }), wish: full }
+            let need = brief.min(if pane == Pane::Speeds { 9 } else { 5 });
+            let useful = if pane == Pane::Checks { checks::failures(state).count() } else { brief };
+            Want { need, useful, wish: full }
         }
     };
     let in_focus = match pane {
@@ -145,6 +150,7 @@ fn text(state: &State, pane: Pane, buffer: &mut Buffer, seen: &mut Seen) -> Stri
         && !active
         && state.places[pane].row == 0
         && (pane != Pane::Log || height < 3)
+        && (pane != Pane::Checks || height < 2)
     {
         shown = lines(state, pane, width, Detail::Brief);
     }

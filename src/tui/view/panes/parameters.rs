@@ -13,7 +13,7 @@ use crate::tui::view::layout::Want;
 
 pub fn want(state: &State) -> Want {
     let count = state.bench.parameters.len();
-    Want { need: count.min(2), wish: count.min(12) }
+    Want { need: count.min(2), useful: count.min(12), wish: count.min(12) }
 }
 
 pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {

@@ -25,11 +25,11 @@ pub fn want(state: &State) -> Want {
         Some(Course::Series(chart)) => chart.series.len(),
         None => 0,
     };
-    Want { need: curves.min(4) + 1, wish: (2 * curves).min(12) + 1 }
+    Want { need: curves.min(4) + 1, useful: curves.min(12) + 1, wish: (2 * curves).min(12) + 1 }
 }
 
 pub fn note(state: &State) -> Line {
-    let time = state.snapshot().map(|(profiles, moment)| {
+    let time = state.snapshot().filter(|_| state.has_moments()).map(|(profiles, moment)| {
         let style = if state.moment.is_some() { state.theme.changed } else { Default::default() };
         span(format!("t = {}", number(profiles.snapshots[moment].time, 4)), style).into()
     });
@@ -42,7 +42,7 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
     let (place, mut area) = (&state.places[Pane::Profiles], seen.body);
     let (has_axes, snapshot) = (usize::from(area.height) > CHART_ROWS, state.snapshot());
     let time = snapshot.map_or(0.0, |(profiles, moment)| profiles.snapshots[moment].time);
-    if let Some((profiles, moment)) = snapshot.filter(|(p, _)| has_axes && p.snapshots.len() > 1) {
+    if let Some((profiles, moment)) = snapshot.filter(|_| has_axes && state.has_moments()) {
         let last_row;
         (area, last_row) = split_rows(area, usize::from(area.height) - 1);
         seen.timeline = timeline(state, profiles, moment, last_row, buffer);

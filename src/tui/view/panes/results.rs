@@ -5,7 +5,7 @@ use ratatui::style::Style;
 use super::{Detail, heading, status};
 use crate::report::{Report, Section, Value};
 use crate::tui::state::{Pane, State, gallery};
-use crate::tui::text::{Line, flow, gap, joined, phrase, plain, span, wrap};
+use crate::tui::text::{Line, flow, flow_within, gap, joined, phrase, plain, span, wrap};
 use crate::tui::view::change::Compared;
 use crate::tui::view::grid::grid;
 
@@ -30,7 +30,7 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
         phrase([span(name, state.theme.faint)].into_iter().chain(result.brief(6)))
     };
     let mut add = |items: Vec<Line>| match detail {
-        Detail::Brief => lines.extend(flow(items, width, 2, 2).into_iter().take(1)),
+        Detail::Brief => lines.extend(flow_within(items, width, 2, 1, state.theme.faint)),
         _ => lines.extend(flow(items, width, 2, 2)),
     };
     for section in gallery::sections(report, Pane::Results) {
@@ -48,9 +48,15 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             [] => section.summary.as_str(),
             _ => "",
         };
-        items.extend(
-            telling.iter().map(|(name, _)| item((name, Compared::of(state, &section.name, name)))),
-        );
+        let result = |name: &str| Compared::of(state, &section.name, name);
+        items.extend(telling.iter().filter_map(|(name, _)| match name.split_once('.') {
+            Some(("min", of)) => {
+                let most = phrase(result(&format!("max.{of}")).brief(6));
+                Some(phrase([item((of, result(name))), span("…", state.theme.faint).into(), most]))
+            }
+            Some(("max", _)) => None,
+            _ => Some(item((name, result(name)))),
+        }));
         items.push(span(reason, state.theme.faint).into());
         add(items);
     }

@@ -34,14 +34,19 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             difference.styled(apart.unwrap_or_default()).into(),
             status(state, section).unwrap_or_else(|| verdict_word(state, &verdict)).into(),
         ]);
-        if detail > Detail::Brief && runs.previous.is_some() {
-            let changes = [analytic.change(), measured.change(), gap(0), verdict.change()];
+        let is_in =
+            |report: Option<&Report>| report.is_some_and(|r| r.section(&section.name).is_some());
+        if detail > Detail::Brief && is_in(runs.previous.as_deref()) {
+            let mut changes = [analytic.change(), measured.change(), gap(0), verdict.change()];
             let same = changes.iter().all(|change| change.width() == 0)
                 && runs.is_fresh(&format!("{}.verdict", section.name));
-            let label = span(if same { " same" } else { " change" }, theme.faint);
+            if same {
+                changes[0] = span("none", theme.faint);
+            }
+            let label = span(" change", theme.faint);
             rows.push([label].into_iter().chain(changes).map(Line::from).collect());
         }
-        if runs.pinned_report().is_some_and(|pinned| pinned.section(&section.name).is_some()) {
+        if is_in(runs.pinned_report()) {
             let [speed, change] = analytic.pinned(6);
             let speed = phrase([speed, if width >= 64 { change } else { gap(0) }]);
             let [verdict, _] = verdict.pinned(6);

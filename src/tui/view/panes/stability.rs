@@ -61,6 +61,10 @@ fn summary(state: &State, section: &Section, width: usize, detail: Detail) -> Ve
             ));
         }
     }
+    if section.conditions.is_empty() && section.value("leading").is_some() {
+        let label = span("leading", state.theme.faint);
+        items.push(phrase([label].into_iter().chain(result("leading").brief(4))));
+    }
     let mut lines = flow(items, width, 2, 2);
     if let (Some(Value::Missing(why)), Detail::Full) = (verdict.now, detail) {
         lines.extend(wrap(gap(2), why, state.theme.faint, width));

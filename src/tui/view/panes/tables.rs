@@ -21,7 +21,7 @@ pub fn want(state: &State) -> Want {
     let is_new =
         report.is_some_and(|r| gallery::sections(r, Pane::Results).any(|s| s.table.is_some()));
     let rows = state.table().filter(|_| is_new).map(|chosen| chosen.item.rows().len().min(8) + 1);
-    Want { need: 0, wish: rows.unwrap_or(0) }
+    Want { wish: rows.unwrap_or(0), ..Want::default() }
 }
 
 fn cell(state: &State, value: &Value, digits: usize) -> Line {
