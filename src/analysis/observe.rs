@@ -19,6 +19,11 @@ pub trait Observer: Send {
         false
     }
 
+    /// Whether it stopped looking because the grid ended.
+    fn is_cramped(&self) -> bool {
+        false
+    }
+
     /// Forgets the run so far, since another begins.
     fn begin(&mut self);
 
@@ -92,7 +97,7 @@ impl Stage<'_> {
         open: &mut Vec<Watcher<'w>>,
         done: &mut dyn FnMut(Watcher<'w>, Result<(), Halt>),
     ) {
-        let (mut recorder, mut stepped) = (Recorder::default(), Ok(()));
+        let (mut recorder, mut stepped, mut cramped) = (Recorder::default(), Ok(()), Vec::new());
         watching.iter_mut().for_each(|watcher| watcher.observer.begin());
         while !simulation.outgrown {
             if self.keep == Keep::Pictures && stepped.is_ok() {
@@ -106,6 +111,10 @@ impl Stage<'_> {
                     continue;
                 }
                 let (mut watcher, last) = (watching.remove(index), is_last(simulation));
+                if watcher.observer.is_cramped() && simulation.can_widen() {
+                    cramped.push(watcher);
+                    continue;
+                }
                 let last = last
                     || (simulation.layout.only_rung().is_some() && !watcher.observer.compares());
                 let mut section = watcher.section.clone();
@@ -121,7 +130,7 @@ impl Stage<'_> {
                 }
             }
             if watching.is_empty() {
-                return;
+                break;
             }
             (self.progress)(&mut || {
                 let total = simulation.layout.case.until.map_or(0, |_| 1000);
@@ -146,6 +155,7 @@ impl Stage<'_> {
             });
             stepped = Halt::unless_running(self.cancel).and_then(|()| simulation.step());
         }
+        watching.append(&mut cramped);
     }
 
     fn illustrated(

@@ -128,7 +128,7 @@ impl Tracker<'_> {
             self.checkpoints.iter().fold(0.0, |most: f64, row| most.max(row[column].abs()))
         };
         let apart = |column: usize| match (a[column] - b[column]).abs()
-            / (a[column].abs() + 1e-6 * size(column))
+            / (a[column].abs() + 1e-4 * size(column))
         {
             apart if apart.is_nan() => {
                 f64::from(u8::from(a[column].is_finite() != b[column].is_finite()))
@@ -228,10 +228,12 @@ impl Observer for Tracker<'_> {
         let wanted = match simulation.layout.room {
             _ if still_changing => 1e-2,
             Room::Point => 1e-5,
-            _ => (1e-4 * simulation.work / 5e6).clamp(1e-4, 3e-3),
+            _ => (1e-4 * simulation.work / 1e6).clamp(1e-4, 3e-3),
         };
         // A chaotic or very sensitive value comes no closer on finer grids.
-        let hopeless = simulation.rung >= 3 && change > 0.8 * before;
+        let hopeless = simulation.rung >= 3
+            && (simulation.rung >= 7 || simulation.work > 2e7)
+            && change > 0.8 * before;
         if (last || hopeless) && change > 1e-2 {
             section.warn(format!("a last value changes by {}% between the two finest grids, so it is sensitive to the grid or chaotic", number(100.0 * change, 2)));
         }

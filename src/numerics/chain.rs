@@ -1,7 +1,7 @@
 //! Linear systems on a chain or ring of cells, each with a dense block and diagonal links to its
 //! two neighbours. No rows are exchanged, so tails keep their relative accuracy.
 
-use super::flush;
+use super::{TINY, flush};
 
 /// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`.
 #[derive(Default)]
@@ -18,14 +18,15 @@ pub struct Chain {
     work: Vec<f64>,
 }
 
-/// Calls `$body` with a size that the compiler knows, where it is small.
+/// Calls a method with the size of the blocks where that is small, and else with 0.
 macro_rules! sized {
-    ($size:expr, |$n:ident| $body:expr) => {
-        match $size {
-            1 => (|$n: usize| $body)(1),
-            2 => (|$n: usize| $body)(2),
-            3 => (|$n: usize| $body)(3),
-            other => (|$n: usize| $body)(other),
+    ($chain:ident.$method:ident($($argument:expr),*)) => {
+        match $chain.n {
+            1 => $chain.$method::<1>($($argument),*),
+            2 => $chain.$method::<2>($($argument),*),
+            3 => $chain.$method::<3>($($argument),*),
+            4 => $chain.$method::<4>($($argument),*),
+            _ => $chain.$method::<0>($($argument),*),
         }
     };
 }
@@ -35,10 +36,14 @@ fn invert(n: usize, a: &mut [f64]) {
     for k in 0..n {
         let pivot = a[k * n + k].recip();
         a[k * n + k] = 1.0;
-        (0..n).for_each(|j| a[k * n + j] *= pivot);
+        for j in 0..n {
+            a[k * n + j] *= pivot;
+        }
         for i in (0..n).filter(|&i| i != k) {
             let factor = std::mem::take(&mut a[i * n + k]);
-            (0..n).for_each(|j| a[i * n + j] -= factor * a[k * n + j]);
+            for j in 0..n {
+                a[i * n + j] -= factor * a[k * n + j];
+            }
         }
     }
 }
@@ -72,7 +77,7 @@ impl Chain {
     }
 
     pub fn factor(&mut self) {
-        sized!(self.n, |n| self.factor_open(n));
+        sized!(self.factor_open());
         if !self.ring {
             return;
         }
@@ -85,7 +90,7 @@ impl Chain {
             if last > 0 {
                 x[column * last] += self.below[column];
                 x[column * last + last - 1] += self.above[(last - 1) * n + column];
-                self.solve_open(n, x, last);
+                sized!(self.solve_open(x, last));
             }
             for s in 0..n {
                 let alone = f64::from(u8::from(s == column));
@@ -99,62 +104,74 @@ impl Chain {
         invert(n, &mut self.blocks[last * n * n..]);
     }
 
-    #[inline(always)]
-    fn factor_open(&mut self, n: usize) {
-        for i in 0..self.open() {
+    fn factor_open<const N: usize>(&mut self) {
+        let (n, open) = (if N == 0 { self.n } else { N }, self.open());
+        let mut small = [0.0; 16];
+        for i in 0..open {
             let (done, rest) = self.blocks.split_at_mut(i * n * n);
-            let block = &mut rest[..n * n];
+            let (stored, below) = (&mut rest[..n * n], &self.below[i * n..][..n]);
+            // A copy of a small block stays in registers.
+            if N > 0 {
+                small[..n * n].copy_from_slice(stored);
+            }
+            let block = if N == 0 { stored } else { &mut small[..n * n] };
             if i > 0 {
-                let before = &done[(i - 1) * n * n..][..n * n];
+                let (before, above) =
+                    (&done[(i - 1) * n * n..][..n * n], &self.above[(i - 1) * n..][..n]);
                 for s in 0..n {
                     for r in 0..n {
-                        block[s * n + r] -=
-                            self.below[i * n + s] * before[s * n + r] * self.above[(i - 1) * n + r];
+                        block[s * n + r] -= below[s] * above[r] * before[s * n + r];
                     }
                 }
             }
             invert(n, block);
+            if N > 0 {
+                rest[..n * n].copy_from_slice(&small[..n * n]);
+            }
         }
     }
 
-    #[inline(always)]
-    fn solve_open(&mut self, n: usize, x: &mut [f64], stride: usize) {
-        let open = self.open();
-        let (mut small, mut other) = ([0.0; 3], [0.0; 3]);
-        let (carried, input) =
-            if n <= 3 { (&mut small[..n], &mut other[..n]) } else { self.work.split_at_mut(n) };
-        let row = |block: &[f64], s: usize, v: &[f64]| {
-            (1..n).fold(block[s * n] * v[0], |sum, r| sum + block[s * n + r] * v[r])
-        };
-        carried.fill(0.0);
-        for i in 0..open {
-            let (block, below) = (&self.blocks[i * n * n..][..n * n], &self.below[i * n..][..n]);
-            (0..n).for_each(|s| input[s] = x[s * stride + i] + below[s] * carried[s]);
-            for s in 0..n {
-                carried[s] = row(block, s, input);
-                x[s * stride + i] = carried[s];
-            }
-            if i % 16 == 0 {
-                carried.iter_mut().for_each(|v| *v = flush(*v));
-            }
-        }
-        carried.fill(0.0);
-        for i in (0..open).rev() {
-            let (block, above) = (&self.blocks[i * n * n..][..n * n], &self.above[i * n..][..n]);
-            (0..n).for_each(|s| input[s] = above[s] * carried[s]);
-            for s in 0..n {
-                carried[s] = x[s * stride + i] + row(block, s, input);
-                x[s * stride + i] = flush(carried[s]);
-            }
-            if i % 16 == 0 {
-                carried.iter_mut().for_each(|v| *v = flush(*v));
+    fn solve_open<const N: usize>(&mut self, x: &mut [f64], stride: usize) {
+        let (n, open) = (if N == 0 { self.n } else { N }, self.open());
+        let (mut small, mut other) = ([0.0; N], [0.0; N]);
+        let (carried, result) =
+            if N > 0 { (&mut small[..], &mut other[..]) } else { self.work.split_at_mut(n) };
+        for forward in [true, false] {
+            carried.fill(0.0);
+            for step in 0..open {
+                let i = if forward { step } else { open - 1 - step };
+                let (block, links) = (
+                    &self.blocks[i * n * n..][..n * n],
+                    &if forward { &self.below } else { &self.above }[i * n..][..n],
+                );
+                // Grouped so that only one product and the sums wait for the cell before.
+                for s in 0..n {
+                    let mut sum = if forward {
+                        (1..n).fold(block[s * n] * x[i], |sum, r| {
+                            sum + block[s * n + r] * x[r * stride + i]
+                        })
+                    } else {
+                        x[s * stride + i]
+                    };
+                    for r in 0..n {
+                        sum += block[s * n + r] * links[r] * carried[r];
+                    }
+                    result[s] = sum;
+                }
+                for s in 0..n {
+                    carried[s] = result[s];
+                    x[s * stride + i] = flush(result[s]);
+                }
+                if step % 16 == 0 && carried.iter().any(|v| v.abs() < TINY) {
+                    carried.iter_mut().for_each(|v| *v = flush(*v));
+                }
             }
         }
     }
 
     /// Solves in place; unknown `s` of cell `i` is `x[s * stride + i]`.
     pub fn solve(&mut self, x: &mut [f64], stride: usize) {
-        sized!(self.n, |n| self.solve_open(n, x, stride));
+        sized!(self.solve_open(x, stride));
         if !self.ring {
             return;
         }

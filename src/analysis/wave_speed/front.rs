@@ -224,9 +224,11 @@ impl Front {
         {
             return false;
         }
-        // The longer it takes, the less is asked.
+        // The longer it takes, the less is asked. The finer grids of a flow will take far longer.
+        let work = simulation.work
+            * if simulation.clock() == Clock::Flow && self.coarser.is_none() { 4.0 } else { 1.0 };
         let wanted = RUN_ERROR
-            * (simulation.work / 1e8).max(1.0).powi(3)
+            * (work / 1.5e8).max(1.0).powi(3)
             * if self.coarser.is_some() { 1.25 } else { 1.0 };
         let is_close = |speed: Estimate| {
             speed.error <= wanted * speed.value.abs().max(Self::small(simulation))
@@ -236,7 +238,7 @@ impl Front {
         ((has_moved || age > 300.0) && self.estimate().is_some_and(is_close))
             || (age > 300.0 && self.accelerates(simulation))
             || (age > 300.0
-                && (simulation.work > 2e7 || self.coarser.is_some())
+                && (work > 2e7 || self.coarser.is_some())
                 && self.fluctuates(simulation))
     }
 
@@ -340,6 +342,10 @@ impl Front {
 impl Observer for Front {
     fn compares(&self) -> bool {
         true
+    }
+
+    fn is_cramped(&self) -> bool {
+        self.run.near_edge
     }
 
     fn begin(&mut self) {
@@ -459,8 +465,9 @@ impl Observer for Front {
                     simulation.clock() == Clock::Steps && layout.case.model.jumps && !is_pulled;
                 let coarse = if limit.error.is_finite() { limit.error } else { 0.1 * scale };
                 let coarse = coarse.max(if locked { 0.7 * simulation.grid.spacing } else { 0.0 });
+                let wanted = GRID_ERROR * (simulation.work / 3e7).clamp(1.0, 4.0);
                 settled =
-                    coarse <= (GRID_ERROR * scale).max(0.5 * speed.error) || (locked && fluctuates);
+                    coarse <= (wanted * scale).max(0.5 * speed.error) || (locked && fluctuates);
                 let value = if fluctuates || limit.error > 0.05 * scale {
                     speed.value
                 } else {

@@ -51,6 +51,8 @@ pub struct Stepper<'a> {
     neighbourhoods: Vec<usize>,
     /// For each species, whether the equations have made it negative.
     signed: Vec<bool>,
+    /// Each species's highest peak so far.
+    highest: Vec<f64>,
     stages: [Vec<f64>; 4],
     input: Vec<f64>,
     error: Vec<f64>,
@@ -75,12 +77,13 @@ fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, 
     wide(
         #[inline(always)]
         || {
-            let sum = |i: usize| {
-                (1..N).fold(terms[0].0 * terms[0].1[i], |sum, k| sum + terms[k].0 * terms[k].1[i])
-            };
-            match base.map(|base| &base[..len]) {
-                Some(base) => (0..len).for_each(|i| out[i] = base[i] + sum(i)),
-                None => (0..len).for_each(|i| out[i] = sum(i)),
+            let base = base.map(|base| &base[..len]);
+            for i in 0..len {
+                let mut sum = terms[0].0 * terms[0].1[i];
+                for k in 1..N {
+                    sum += terms[k].0 * terms[k].1[i];
+                }
+                out[i] = if let Some(base) = base { base[i] + sum } else { sum };
             }
         },
     );
@@ -111,6 +114,7 @@ impl<'a> Stepper<'a> {
                 .map(|movement| cells(movement.diffusion).next_multiple_of(16))
                 .collect(),
             signed: vec![false; movements.len()],
+            highest: vec![0.0; movements.len()],
             transport: Transport::new(movements, case.patches().is_none(), grid),
             chain: Chain::default(),
             tolerance,
@@ -190,26 +194,34 @@ impl<'a> Stepper<'a> {
             blocks[cell * n * n + entry] -= if slope.is_finite() { slope } else { 0.0 }
         });
         self.chain.factor();
-        self.stages.iter_mut().for_each(|stage| stage.fill(0.0));
-        for stage in 0..4 {
-            let earlier = |weights: [f64; 3]| [0, 1, 2].map(|j| (weights[j], &self.stages[j][..]));
-            combine(&mut self.input, Some(u), earlier(ALPHA[stage]));
-            combine(&mut self.error, None, earlier(GAMMAS[stage].map(|gamma| gamma / GAMMA)));
-            self.evaluate(grid, t + dt * ALPHA[stage].iter().sum::<f64>(), None, stage);
-            combine(
-                &mut self.input,
-                None,
-                [(1.0 / GAMMA, &self.stages[stage]), (1.0 / (GAMMA * dt), &self.error)],
-            );
-            self.chain.solve(&mut self.input, grid.len());
-            combine(&mut self.stages[stage], Some(&self.input), [(-1.0, &self.error)]);
-        }
+        self.evaluate(grid, t, Some(u), 0);
+        self.stages[0].iter_mut().for_each(|rate| *rate *= 1.0 / GAMMA);
+        self.chain.solve(&mut self.stages[0], grid.len());
+        self.implicit_stage::<1>(now, dt);
+        self.implicit_stage::<2>(now, dt);
+        self.implicit_stage::<3>(now, dt);
         combine(next, Some(u), [0, 1, 2, 3].map(|j| (WEIGHTS[j], &self.stages[j][..])));
         combine(
             &mut self.error,
             None,
             [0, 1, 2, 3].map(|j| (WEIGHTS[j] - EMBEDDED[j], &self.stages[j][..])),
         );
+    }
+
+    fn implicit_stage<const I: usize>(&mut self, Moment { grid, t, u }: Moment, dt: f64) {
+        let earlier = |weights: [f64; 3]| {
+            std::array::from_fn::<_, I, _>(|j| (weights[j], &self.stages[j][..]))
+        };
+        combine(&mut self.input, Some(u), earlier(ALPHA[I]));
+        combine(&mut self.error, None, earlier(GAMMAS[I].map(|gamma| gamma / GAMMA)));
+        self.evaluate(grid, t + dt * ALPHA[I].iter().sum::<f64>(), None, I);
+        combine(
+            &mut self.input,
+            None,
+            [(1.0 / GAMMA, &self.stages[I]), (1.0 / (GAMMA * dt), &self.error)],
+        );
+        self.chain.solve(&mut self.input, grid.len());
+        combine(&mut self.stages[I], Some(&self.input), [(-1.0, &self.error)]);
     }
 
     /// The largest error against what is allowed, and the first index of its neighbourhood. Also
@@ -219,9 +231,13 @@ impl<'a> Stepper<'a> {
         for (species, (next, error)) in
             next.chunks_exact_mut(len).zip(self.error.chunks_exact_mut(len)).enumerate()
         {
-            let (before, size, tolerance) =
-                (now.species(species), self.neighbourhoods[species], self.tolerance);
+            let (before, size) = (now.species(species), self.neighbourhoods[species]);
             let peaks: Vec<f64> = before.chunks(size).map(peak).collect();
+            // Of a species that is dying out everywhere, what matters more and more is the logarithm.
+            self.highest[species] = self.highest[species].max(peak(&peaks));
+            let depth = ((self.highest[species] / peak(&peaks)).ln() / 10.0 - 2.0).max(0.0);
+            let tolerance =
+                self.tolerance * (1.0 + depth.powi(3)).min(300.0).min(3e-3 / self.tolerance);
             let (slack, overall) =
                 (if self.signed[species] { 0.0 } else { 3.0 * tolerance }, FLOOR * peak(&peaks));
             for (block, ((next, error), before)) in next

@@ -146,11 +146,11 @@ impl Transport {
                             (fluxes[0], fluxes[len]) = (plain(0), plain(len));
                         }
                     }
-                    let (entering, leaving) = (&fluxes[..len], &fluxes[1..=len]);
-                    out.iter_mut()
-                        .zip(gains)
-                        .zip(entering.iter().zip(leaving))
-                        .for_each(|((out, gain), (a, b))| *out += gain * (a - b));
+                    let (entering, leaving, out) =
+                        (&fluxes[..len], &fluxes[1..][..len], &mut out[..len]);
+                    for i in 0..len {
+                        out[i] += gains[i] * (entering[i] - leaving[i]);
+                    }
                 },
             );
         }
@@ -186,23 +186,18 @@ impl Transport {
         let (n, len) = (species.len(), grid.len());
         chain.resize(n, len, grid.is_ring());
         chain.blocks.fill(0.0);
-        let step = |a: usize, b: usize| {
-            if tilt == 0.0 {
-                1.0
-            } else {
-                (0.5 * tilt * (grid.widths[a % len] + grid.widths[b % len])).exp()
-            }
-        };
-        for (cell, gain) in self.gains.iter().enumerate() {
-            let (from_before, from_after) =
-                (gain * step(cell + len - 1, cell), gain / step(cell, cell + 1));
-            for (row, &s) in species.iter().enumerate() {
-                let [forward, backward] = &self.faces[s];
+        for (row, [forward, backward]) in species.iter().map(|&s| &self.faces[s]).enumerate() {
+            for (cell, gain) in self.gains.iter().enumerate() {
                 chain.blocks[(cell * n + row) * n + row] =
                     shift + gain * (backward[cell] + forward[cell + 1]);
-                chain.below[cell * n + row] = from_before * forward[cell];
-                chain.above[cell * n + row] = from_after * backward[cell + 1];
+                (chain.below[cell * n + row], chain.above[cell * n + row]) =
+                    (gain * forward[cell], gain * backward[cell + 1]);
             }
+        }
+        for (cell, next) in (0..len).filter(|_| tilt != 0.0).map(|cell| (cell, (cell + 1) % len)) {
+            let step = (0.5 * tilt * (grid.widths[cell] + grid.widths[next])).exp();
+            chain.above[cell * n..][..n].iter_mut().for_each(|link| *link /= step);
+            chain.below[next * n..][..n].iter_mut().for_each(|link| *link *= step);
         }
     }
 }

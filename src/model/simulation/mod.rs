@@ -132,6 +132,10 @@ impl<'a> Simulation<'a> {
         self.layout.case.until.is_some_and(|until| self.t >= until)
     }
 
+    pub fn can_widen(&self) -> bool {
+        self.layout.room == Room::Fixed && 3 * self.u.len() <= WIDEST
+    }
+
     pub fn clock(&self) -> Clock {
         self.layout.case.model.clock()
     }
@@ -304,7 +308,7 @@ impl<'a> Simulation<'a> {
             layout.fades[species] && (near_end(0) || near_end(1))
         };
         if self.u.chunks_exact(len).enumerate().any(crowds) {
-            self.outgrown = 3 * self.u.len() <= WIDEST;
+            self.outgrown = self.can_widen();
             if !self.warnings.iter().any(|warning| warning.starts_with("the population")) {
                 let end = number(self.grid.span()[1], 4);
                 self.warnings.push(format!(

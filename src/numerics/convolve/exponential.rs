@@ -105,7 +105,9 @@ fn sweep<const RIGHTWARD: bool>(powers: &[f64; 9], source: &[f64], factor: f64, 
         let mut sum = [0.0; 8];
         for n in 0..8 {
             let part = &window[if RIGHTWARD { 8 - n } else { n }..][..8];
-            (0..8).for_each(|l| sum[l] += powers[n] * part[l]);
+            for l in 0..8 {
+                sum[l] += powers[n] * part[l];
+            }
         }
         let target = &mut out[from + if RIGHTWARD { 8 } else { 0 }..][..8];
         for l in 0..8 {

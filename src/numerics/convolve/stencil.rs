@@ -74,7 +74,9 @@ impl Stencil {
 pub(super) fn correlate<const W: usize>(weights: &[f64], values: &[f64]) -> [f64; W] {
     let mut sum = [0.0; W];
     for (weight, window) in weights.iter().rev().zip(values.windows(W)) {
-        (0..W).for_each(|l| sum[l] += weight * window[l]);
+        for l in 0..W {
+            sum[l] += weight * window[l];
+        }
     }
     sum
 }

@@ -6,6 +6,8 @@
 //! result is checked against exact sums at points all the way down its tails, and the nodes are
 //! drawn closer until it passes.
 
+use pulp::{Arch, Simd, WithSimd};
+
 use super::Exponential;
 use crate::numerics::{TINY, flush};
 use crate::simd::{exp, larger, least, ln, peak, smaller, wide};
@@ -122,16 +124,11 @@ impl Varying {
                     let above = smaller(larger(*rate, low), high) - low;
                     *place = smaller(ln(above / offset + 1.0) * scale, top);
                 }
-                let [to_left, to_right] = form.gaps();
-                if form.gamma {
-                    sweep::<true, true>(&decays, to_right, places, right, &mut far[2..]);
-                    sweep::<false, true>(&decays, to_left, &places[1..], &left[1..], far);
-                } else {
-                    sweep::<true, false>(&decays, to_right, places, right, &mut far[2..]);
-                    sweep::<false, false>(&decays, to_left, &places[1..], &left[1..], far);
-                }
             },
         );
+        let [to_left, to_right] = form.gaps();
+        sweep::<true>(form.gamma, &decays, to_right, places, right, &mut far[2..]);
+        sweep::<false>(form.gamma, &decays, to_left, &places[1..], &left[1..], far);
     }
 
     /// Checks `far` wherever the result has changed 16-fold, and at 32 even steps besides.
@@ -200,10 +197,14 @@ fn lagrange(places: &[f64; CHUNK], sent: &[f64; CHUNK]) -> [[f64; CHUNK]; NODES]
     const DIVISORS: [f64; NODES] =
         [-362_880.0, 40320.0, -10080.0, 4320.0, -2880.0, 2880.0, -4320.0, 10080.0, -40320.0, 362_880.0];
     let (mut weights, mut x, mut product) = ([[0.0; CHUNK]; NODES], [0.0; CHUNK], *sent);
-    (0..CHUNK).for_each(|i| x[i] = places[i] - places[i].floor() + 4.0);
+    for i in 0..CHUNK {
+        x[i] = places[i] - places[i].floor() + 4.0;
+    }
     for k in 0..NODES {
         weights[k] = product;
-        (0..CHUNK).for_each(|i| product[i] *= x[i] - k as f64);
+        for i in 0..CHUNK {
+            product[i] *= x[i] - k as f64;
+        }
     }
     product = [1.0; CHUNK];
     for k in (0..NODES).rev() {
@@ -216,60 +217,114 @@ fn lagrange(places: &[f64; CHUNK], sent: &[f64; CHUNK]) -> [[f64; CHUNK]; NODES]
 }
 
 /// Runs every fixed rate's recursion along the line, adding their sum to `out`.
+struct Sweep<'a, const RIGHTWARD: bool, const GAMMA: bool> {
+    decays: &'a [f64],
+    gap: f64,
+    places: &'a [f64],
+    sent: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl<const RIGHTWARD: bool, const GAMMA: bool> WithSimd for Sweep<'_, RIGHTWARD, GAMMA> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (rates, len) = (self.decays.len(), self.sent.len().min(self.out.len()));
+        let mut table = vec![0.0; CHUNK * rates];
+        let mut states = vec![[[0.0; GROUP]; 2]; rates / GROUP];
+        let (chunks, mut idle) = (len.div_ceil(CHUNK), true);
+        for chunk in 0..chunks {
+            let from = CHUNK * if RIGHTWARD { chunk } else { chunks - 1 - chunk };
+            let count = CHUNK.min(len - from);
+            let (mut here, mut amounts) = ([0.0; CHUNK], [0.0; CHUNK]);
+            amounts[..count].copy_from_slice(&self.sent[from..from + count]);
+            if idle && amounts == [0.0; CHUNK] {
+                continue;
+            }
+            here[..count].copy_from_slice(&self.places[from..from + count]);
+            let weights = lagrange(&here, &amounts);
+            for (i, row) in table.chunks_exact_mut(rates).enumerate() {
+                let slot = &mut row[here[i] as i32 as usize..][..NODES];
+                for k in 0..NODES {
+                    slot[k] = weights[k][i];
+                }
+            }
+            let mut sums = [[0.0; 8]; CHUNK];
+            idle = true;
+            for (group, (state, decay)) in
+                states.iter_mut().zip(self.decays.as_chunks::<GROUP>().0).enumerate()
+            {
+                let [mut once, mut twice] = *state;
+                for step in 0..CHUNK {
+                    let i = if RIGHTWARD { step } else { CHUNK - 1 - step };
+                    let added = &mut table[i * rates + group * GROUP..][..GROUP];
+                    advance::<S, GAMMA>(
+                        simd,
+                        decay,
+                        self.gap,
+                        added,
+                        [&mut once, &mut twice],
+                        &mut sums[i],
+                    );
+                }
+                for k in 0..GROUP {
+                    (state[0][k], state[1][k]) = (flush(once[k]), flush(twice[k]));
+                    idle &= (state[0][k] == 0.0) & (state[1][k] == 0.0);
+                }
+            }
+            for (out, s) in self.out[from..from + count].iter_mut().zip(&sums) {
+                *out += ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+            }
+        }
+    }
+}
+
+/// Moves a group of recursions on by a cell, and empties `added`. The sums are kept in eight
+/// strands whatever the width of the vectors, so every processor gives the same bits.
 #[inline(always)]
-fn sweep<const RIGHTWARD: bool, const GAMMA: bool>(
+fn advance<S: Simd, const GAMMA: bool>(
+    simd: S,
+    decay: &[f64; GROUP],
+    gap: f64,
+    added: &mut [f64],
+    [once, twice]: [&mut [f64; GROUP]; 2],
+    sums: &mut [f64; 8],
+) {
+    let (decay, added, sums) =
+        (S::as_simd_f64s(decay).0, S::as_mut_simd_f64s(added).0, S::as_mut_simd_f64s(sums).0);
+    let (once, twice) = (S::as_mut_simd_f64s(once).0, S::as_mut_simd_f64s(twice).0);
+    for strand in 0..sums.len() {
+        let mut values = [simd.splat_f64s(0.0); GROUP / 8];
+        for part in 0..GROUP / 8 {
+            let k = part * sums.len() + strand;
+            if GAMMA {
+                twice[k] = simd.mul_f64s(decay[k], simd.add_f64s(twice[k], once[k]));
+            }
+            once[k] = simd.add_f64s(simd.mul_f64s(decay[k], once[k]), added[k]);
+            added[k] = simd.splat_f64s(0.0);
+            values[part] = if GAMMA {
+                simd.add_f64s(simd.mul_f64s(simd.splat_f64s(gap), once[k]), twice[k])
+            } else {
+                once[k]
+            };
+        }
+        let [a, b, c, d] = values;
+        sums[strand] =
+            simd.add_f64s(sums[strand], simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d)));
+    }
+}
+
+fn sweep<const RIGHTWARD: bool>(
+    gamma: bool,
     decays: &[f64],
     gap: f64,
     places: &[f64],
     sent: &[f64],
     out: &mut [f64],
 ) {
-    let (rates, len) = (decays.len(), sent.len().min(out.len()));
-    let mut table = vec![0.0; CHUNK * rates];
-    let mut states = vec![[[0.0; GROUP]; 2]; rates / GROUP];
-    let (chunks, mut idle) = (len.div_ceil(CHUNK), true);
-    for chunk in 0..chunks {
-        let from = CHUNK * if RIGHTWARD { chunk } else { chunks - 1 - chunk };
-        let count = CHUNK.min(len - from);
-        let (mut here, mut amounts) = ([0.0; CHUNK], [0.0; CHUNK]);
-        amounts[..count].copy_from_slice(&sent[from..from + count]);
-        if idle && amounts == [0.0; CHUNK] {
-            continue;
-        }
-        here[..count].copy_from_slice(&places[from..from + count]);
-        let weights = lagrange(&here, &amounts);
-        for (i, row) in table.chunks_exact_mut(rates).enumerate() {
-            let slot = &mut row[here[i] as usize..][..NODES];
-            (0..NODES).for_each(|k| slot[k] = weights[k][i]);
-        }
-        let mut sums = [[0.0; 8]; CHUNK];
-        idle = true;
-        for (group, (state, decay)) in
-            states.iter_mut().zip(decays.as_chunks::<GROUP>().0).enumerate()
-        {
-            let [mut once, mut twice] = *state;
-            for step in 0..CHUNK {
-                let i = if RIGHTWARD { step } else { CHUNK - 1 - step };
-                let added = &mut table[i * rates + group * GROUP..][..GROUP];
-                let mut value = [0.0; GROUP];
-                for k in 0..GROUP {
-                    if GAMMA {
-                        twice[k] = decay[k] * (twice[k] + once[k]);
-                    }
-                    once[k] = decay[k] * once[k] + std::mem::take(&mut added[k]);
-                    value[k] = if GAMMA { gap * once[k] + twice[k] } else { once[k] };
-                }
-                (0..8).for_each(|l| {
-                    sums[i][l] += (value[l] + value[l + 8]) + (value[l + 16] + value[l + 24])
-                });
-            }
-            for k in 0..GROUP {
-                (state[0][k], state[1][k]) = (flush(once[k]), flush(twice[k]));
-                idle &= (state[0][k] == 0.0) & (state[1][k] == 0.0);
-            }
-        }
-        for (out, s) in out[from..from + count].iter_mut().zip(&sums) {
-            *out += ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
-        }
+    match gamma {
+        true => Arch::new().dispatch(Sweep::<RIGHTWARD, true> { decays, gap, places, sent, out }),
+        false => Arch::new().dispatch(Sweep::<RIGHTWARD, false> { decays, gap, places, sent, out }),
     }
 }
