@@ -465,7 +465,8 @@ impl Observer for Front {
                     simulation.clock() == Clock::Steps && layout.case.model.jumps && !is_pulled;
                 let coarse = if limit.error.is_finite() { limit.error } else { 0.1 * scale };
                 let coarse = coarse.max(if locked { 0.7 * simulation.grid.spacing } else { 0.0 });
-                let wanted = GRID_ERROR * (simulation.work / 3e7).clamp(1.0, 4.0);
+                let wanted = GRID_ERROR
+                    * if fluctuates { 5.0 } else { (simulation.work / 3e7).clamp(1.0, 4.0) };
                 settled =
                     coarse <= (wanted * scale).max(0.5 * speed.error) || (locked && fluctuates);
                 let value = if fluctuates || limit.error > 0.05 * scale {

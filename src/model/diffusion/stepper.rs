@@ -3,7 +3,8 @@
 //! approximate Jacobian).
 //!
 //! Errors are relative, down to a small share of the largest density in the neighbourhood. That
-//! holds every front's leading edge and every distant colony, but not the steep far tail.
+//! holds every front's leading edge and every distant colony, but not the steep far tail. Where
+//! that tail may be read, its own growth limits an implicit step.
 
 use super::{Reaction, Tapes, Transport};
 use crate::cancel::Cancel;
@@ -35,6 +36,9 @@ const EMBEDDED: [f64; 4] =
 
 /// The share of the neighbourhood's peak below which errors are absolute.
 const FLOOR: f64 = 1e-3;
+/// The share of a peak down to which a tail is followed, and its growth in an implicit step.
+const TAIL: f64 = 1e-50;
+const TAIL_GROWTH: f64 = 0.35;
 
 pub struct Stepper<'a> {
     names: &'a [String],
@@ -66,6 +70,8 @@ pub struct Stepper<'a> {
     patience: usize,
     /// The explicit step that the error control last allowed.
     explicit_dt: f64,
+    /// The longest implicit step that the tails allow, if they are followed.
+    tail_dt: Option<f64>,
     /// Explicit and implicit steps, failed ones too.
     pub steps: [usize; 2],
 }
@@ -87,6 +93,22 @@ fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, 
             }
         },
     );
+}
+
+/// The largest logarithmic growth from `before` to `after` in the far tails.
+fn tail_growth(before: Moment, after: &[f64]) -> f64 {
+    let mut most = 1.0f64;
+    for (before, after) in
+        before.u.chunks_exact(before.grid.len()).zip(after.chunks_exact(before.grid.len()))
+    {
+        let tail = TAIL * peak(before)..1e-6 * peak(before);
+        for (before, after) in before.iter().zip(after) {
+            if *after > most * before && tail.contains(before) {
+                most = after / before;
+            }
+        }
+    }
+    most.ln()
 }
 
 impl<'a> Stepper<'a> {
@@ -135,8 +157,13 @@ impl<'a> Stepper<'a> {
             wait: 8,
             patience: 8,
             explicit_dt: f64::INFINITY,
+            tail_dt: None,
             steps: [0; 2],
         }
+    }
+
+    pub fn follow_tails(&mut self) {
+        self.tail_dt = Some(f64::INFINITY);
     }
 
     pub fn regrid(&mut self, grid: &Grid) {
@@ -288,7 +315,11 @@ impl<'a> Stepper<'a> {
         let stable = 2.0 / (self.transport.stiffness + self.stiffness);
         let break_even = self.implicit_cost() * stable.min(self.explicit_dt);
         self.wait = self.wait.saturating_sub(1);
-        let mut trial = !self.implicit && self.wait == 0 && break_even <= self.longest;
+        let tail_dt = self.tail_dt.unwrap_or(f64::INFINITY);
+        let mut trial = !self.implicit && self.wait == 0 && break_even <= self.longest.min(tail_dt);
+        if self.implicit {
+            self.dt = self.dt.min(tail_dt.max(0.5 * self.dt));
+        }
         if self.implicit && self.wait == 0 && self.dt < 0.7 * self.implicit_cost() * stable {
             self.change(false);
         }
@@ -325,6 +356,11 @@ impl<'a> Stepper<'a> {
                 if !implicit {
                     self.stages.swap(0, 3);
                     (self.known_at, self.explicit_dt) = (Some(t), self.dt);
+                }
+                if self.tail_dt.is_some()
+                    && (implicit || (self.wait <= 1 && self.steps[0] % 8 == 0))
+                {
+                    self.tail_dt = Some(dt * TAIL_GROWTH / tail_growth(now, next));
                 }
                 return Ok(t);
             } else if self.dt < 1e-13 * now.t || self.dt < 1e-200 {

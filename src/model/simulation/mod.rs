@@ -77,14 +77,12 @@ impl<'a> Simulation<'a> {
             Compiled::Kernels { step, .. } => Engine::Kernels(case.evaluator(step, cancel)),
             Compiled::Diffusion(tapes) => {
                 let scales = [layout.scales.lengths[0], layout.scales.time];
-                Engine::Diffusion(Box::new(Stepper::new(
-                    case,
-                    tapes,
-                    &grid,
-                    scales,
-                    layout.tolerance(rung),
-                    cancel,
-                )))
+                let mut stepper =
+                    Stepper::new(case, tapes, &grid, scales, layout.tolerance(rung), cancel);
+                if layout.deep {
+                    stepper.follow_tails();
+                }
+                Engine::Diffusion(Box::new(stepper))
             }
             Compiled::None => {
                 let mut system = case.mixed(rung)?;

@@ -1,0 +1,140 @@
+//! Generations of the dispersal-fraction model: typed in, and written by hand in Rust.
+//!
+//! `cargo bench --bench step`. The vectorised one borrows the program's `exp` and its recursions,
+//! so that the difference is what typing the equations costs.
+
+#[allow(dead_code, unused_imports)]
+#[path = "../src/numerics/convolve/exponential.rs"]
+mod exponential;
+#[allow(dead_code, unused_imports)]
+#[path = "../src/simd.rs"]
+mod simd;
+mod numerics {
+    #[inline(always)]
+    pub fn flush(value: f64) -> f64 {
+        if value.abs() < 1e-290 { 0.0 } else { value }
+    }
+}
+
+use criterion::{
+    BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
+};
+use wavebench::Experiment;
+
+use self::exponential::Exponential;
+use self::numerics::flush;
+
+const GENERATIONS: usize = 200;
+const SPACING: f64 = 0.1;
+const ETA: f64 = 1.7;
+const LAMBDA: f64 = 2.0;
+const MU: f64 = 4.0;
+const LEAVING: f64 = 0.5;
+
+fn typed(points: usize) -> Result<Experiment, wavebench::Error> {
+    let text = format!(
+        r#"(
+            params: (eta: {ETA}, lambda: {LAMBDA}, mu: {MU}, gamma_hat: {LEAVING}),
+            define: (attack: "C/(1 + mu*C)", births: "lambda*R*(1 - exp(-attack))", leaving: "min(1, gamma_hat*exp(eta - 1 - R))"),
+            model: Integrodifference(
+                kernels: (k: Laplace(rate: 1)),
+                next: (R: "eta*R/(1 + R)*exp(-attack)", C: "k(leaving*births) + (1 - leaving)*births"),
+            ),
+            space: (from: 0, to: {}, points: {points}),
+            initial: (R: "eta - 1", C: "if(x < 100, 0.05, 0.01)"),
+            until: {GENERATIONS},
+            analyses: (end: Track(values: (middle: "value_at(C, 50.05)"))),
+        )"#,
+        points as f64 * SPACING
+    );
+    Experiment::parse("step.ron", &text)
+}
+
+/// The consumer at x = 50.05 after all generations. `spread` convolves a line with 16 zeros at each end.
+#[inline(always)]
+fn by_hand(
+    points: usize,
+    exp: impl Fn(f64) -> f64,
+    expm1: impl Fn(f64) -> f64,
+    mut spread: impl FnMut(&[f64], &mut [f64]),
+) -> f64 {
+    let mut resource = vec![ETA - 1.0; points];
+    let mut consumer: Vec<f64> =
+        (0..points).map(|cell| if cell < 1000 { 0.05 } else { 0.01 }).collect();
+    let (mut movers, mut landed) = (vec![0.0; points + 32], vec![0.0; points + 32]);
+    for _ in 0..GENERATIONS {
+        for ((r, c), moving) in resource.iter_mut().zip(&mut consumer).zip(&mut movers[16..]) {
+            let attack = *c / (1.0 + MU * *c);
+            let births = -LAMBDA * *r * expm1(-attack);
+            let leaving = simd::smaller(LEAVING * exp(ETA - 1.0 - *r), 1.0);
+            (*r, *c, *moving) =
+                (ETA * *r / (1.0 + *r) * exp(-attack), (1.0 - leaving) * births, leaving * births);
+        }
+        spread(&movers, &mut landed);
+        for (c, landed) in consumer.iter_mut().zip(&landed[16..]) {
+            *c = flush(*c + landed);
+        }
+    }
+    consumer[500]
+}
+
+const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
+
+fn vectorised(points: usize) -> f64 {
+    let spread =
+        |source: &[f64], out: &mut [f64]| LAPLACE.spread(SPACING, source, out, &mut Vec::new());
+    simd::wide(
+        #[inline(always)]
+        || {
+            by_hand(
+                points,
+                #[inline(always)]
+                |x| simd::exp(x),
+                #[inline(always)]
+                |x| simd::expm1(x),
+                spread,
+            )
+        },
+    )
+}
+
+fn plain(points: usize) -> f64 {
+    let (centre, first, decay) =
+        (LAPLACE.weight(SPACING, 0), LAPLACE.weight(SPACING, -1), (-SPACING).exp());
+    by_hand(points, f64::exp, f64::exp_m1, |source, out| {
+        let (mut left, mut right) = (0.0, 0.0);
+        for (out, source) in out.iter_mut().zip(source) {
+            (*out, left) = (centre * source + left, decay * left + first * source);
+        }
+        for (out, source) in out.iter_mut().zip(source).rev() {
+            (*out, right) = (*out + right, decay * right + first * source);
+        }
+    })
+}
+
+fn generations(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("fraction");
+    group.sample_size(10).sampling_mode(SamplingMode::Flat);
+    for points in [10_000, 100_000, 1_000_000] {
+        let experiment = typed(points).unwrap_or_else(|error| panic!("{error}"));
+        let found = experiment.run().number("end.middle").unwrap_or(f64::NAN);
+        assert!(
+            [vectorised(points), plain(points)].iter().all(|own| (own / found - 1.0).abs() < 1e-9),
+            "the three differ"
+        );
+        group.throughput(Throughput::Elements((points * GENERATIONS) as u64));
+        group.bench_function(BenchmarkId::new("typed in", points), |bencher| {
+            bencher.iter(|| experiment.run())
+        });
+        group.bench_function(BenchmarkId::new("by hand, vectorised", points), |bencher| {
+            bencher.iter(|| vectorised(points))
+        });
+        group.bench_function(BenchmarkId::new("by hand, plain", points), |bencher| {
+            bencher.iter(|| plain(points))
+        });
+    }
+    group.finish();
+}
+
+criterion_group!(benches, generations);
+criterion_main!(benches);
