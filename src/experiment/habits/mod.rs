@@ -1,93 +1,16 @@
 //! Explains a file that is not RON, by the habit from another language that most likely made it so.
 
+mod brackets;
+mod pieces;
+
 use ron::error::SpannedError;
 
-use super::limits;
+pub use self::brackets::check_nesting;
+use self::brackets::{opener, unbalanced};
+use self::pieces::pieces;
+pub use self::pieces::trimmed;
 use crate::expr::Syntax;
 use crate::source::{Problem, Span};
-
-/// The pieces of `text` with their offsets: each string and each other character, without
-/// comments and white space.
-fn pieces(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let mut at = 0;
-    std::iter::from_fn(move || {
-        loop {
-            let rest = &text[at..];
-            let first = rest.chars().next()?;
-            let (length, kept) = if rest.starts_with("//") {
-                (rest.find('\n').unwrap_or(rest.len()), false)
-            } else if rest.starts_with("/*") {
-                (comment_length(rest.as_bytes()), false)
-            } else if let Some(length) = string_length(rest) {
-                (length, true)
-            } else {
-                (first.len_utf8(), !first.is_whitespace())
-            };
-            at += length;
-            if kept {
-                return Some((at - length, &rest[..length]));
-            }
-        }
-    })
-}
-
-/// Block comments nest.
-fn comment_length(rest: &[u8]) -> usize {
-    let (mut depth, mut at) = (1, 2);
-    while depth > 0 && at < rest.len() {
-        (depth, at) = match &rest[at..] {
-            [b'/', b'*', ..] => (depth + 1, at + 2),
-            [b'*', b'/', ..] => (depth - 1, at + 2),
-            _ => (depth, at + 1),
-        };
-    }
-    at
-}
-
-fn string_length(rest: &str) -> Option<usize> {
-    if let Some(raw) = rest.strip_prefix('r') {
-        let hashes = raw.bytes().take(8).take_while(|&byte| byte == b'#').count();
-        let body = raw[hashes..].strip_prefix('"')?;
-        let end = body.find(&format!("\"{}", &raw[..hashes]));
-        return Some(end.map_or(rest.len(), |end| end + 2 * hashes + 3));
-    }
-    let mut escaped = false;
-    let end = rest.strip_prefix('"')?.find(|c| {
-        let closes = c == '"' && !escaped;
-        escaped = c == '\\' && !escaped;
-        closes
-    });
-    Some(end.map_or(rest.len(), |end| end + 2))
-}
-
-/// `text` without the comments and white space around it.
-pub fn trimmed(text: &str) -> &str {
-    let mut all = pieces(text);
-    let Some(first) = all.next() else { return &text[..0] };
-    let (at, last) = all.last().unwrap_or(first);
-    &text[first.0..at + last.len()]
-}
-
-pub fn check_nesting(text: &str) -> Result<(), Problem> {
-    let mut depth = 0usize;
-    for (at, piece) in pieces(text) {
-        match piece {
-            "(" | "[" | "{" => depth += 1,
-            ")" | "]" | "}" => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        if depth > limits::NESTING {
-            let message =
-                format!("brackets are nested deeper than the limit of {}", limits::NESTING);
-            return Err(Problem::new(
-                Span::new(at, at + 1),
-                message,
-                "are some closing brackets missing?",
-            ));
-        }
-    }
-    Ok(())
-}
 
 const OUTER: &str = "wrap the whole file in `(` and `)`";
 const QUOTE: &str = "put the whole expression in double quotes, as in \"r*u*(1 - u)\"";
@@ -184,53 +107,6 @@ pub fn latex(piece: &str, start: usize) -> Option<Problem> {
         rest = after.strip_prefix('\\').unwrap_or(after);
     }
     None
-}
-
-/// The bracket that is never closed, or closes too much. Indentation tells which one is meant.
-fn unbalanced(text: &str, all: &[(usize, &str)]) -> Option<Problem> {
-    let before = |at: usize| text[..at].rsplit('\n').next().unwrap_or("");
-    let indent = |at: usize| before(at).len() - before(at).trim_start().len();
-    let here = |at: usize, message: &str, help: &str| {
-        Some(Problem::new(Span::new(at, at + 1), message, help))
-    };
-    let unclosed = |(index, closer): (usize, &str)| {
-        here(all[index].0, "this bracket is never closed", &format!("a `{closer}` is missing"))
-    };
-    let breaks_after = |index: usize| {
-        all.get(index + 1).is_some_and(|next| text[all[index].0..next.0].contains('\n'))
-    };
-    let (mut open, mut closed_late, mut closed_early) = (Vec::new(), None, None);
-    for (index, &(at, piece)) in all.iter().enumerate() {
-        if let Some(kind) = "([{".find(piece) {
-            open.push((index, &")]}"[kind..=kind]));
-        } else if matches!(piece, ")" | "]" | "}") {
-            let Some((opener, closer)) = open.pop() else {
-                return here(closed_early.unwrap_or(at), "one bracket too many", "remove it");
-            };
-            match breaks_after(index - 1) {
-                true if indent(at) < indent(all[opener].0) => {
-                    closed_late.get_or_insert((opener, closer));
-                }
-                false if breaks_after(opener) => _ = closed_early.get_or_insert(at),
-                _ => {}
-            }
-            if closer != piece {
-                let message = format!("expected `{closer}` before this `{piece}`");
-                return closed_late.and_then(unclosed).or(here(at, &message, "match the brackets"));
-            }
-        }
-    }
-    open.pop().and_then(|last| unclosed(closed_late.unwrap_or(last)))
-}
-
-/// The innermost bracket that is open at the piece at `index`.
-fn opener(all: &[(usize, &str)], index: usize) -> Option<usize> {
-    let mut depth = 0;
-    all[..index].iter().rposition(|entry| {
-        depth += i32::from(matches!(entry.1, ")" | "]" | "}"));
-        depth -= i32::from(matches!(entry.1, "(" | "[" | "{"));
-        depth < 0
-    })
 }
 
 /// A fault of the file as a whole.
