@@ -99,7 +99,7 @@ fn an_export_opens_again_with_its_overrides() {
     let mut session = opened_by("$W wave.ron && rm wave.ron && exec $W results/wave");
     session.press("=3\r").see("r 1 → 3").press("x").see("results/wave");
     session.press("\r").see("exported to results/wave").press("q");
-    session.see("stored").see(&speed(3.0)).press("+").see("read-only");
+    session.see("stored").see(&speed(3.0)).miss("nudge").press("+").see("read-only");
 }
 
 #[test]

@@ -245,7 +245,10 @@ impl<'a> Plot<'a> {
             trace(&mut raster, curve, curve.style == Style::Dashed);
             raster.flush(buffer, self.theme.series(curve.colour), n > 0);
         }
-        for (n, curve) in curves.iter().enumerate() {
+        // Shapes come last, so that no line's letter hides a measurement.
+        let (shapes, lines): (Vec<_>, Vec<_>) =
+            curves.iter().enumerate().partition(|(_, curve)| is_shapes(curve));
+        for (n, curve) in lines.into_iter().chain(shapes) {
             let Some(sign) = curve.sign else { continue };
             let mut cells: Vec<_> = curve.points().filter_map(cell).collect();
             if !is_shapes(&curve) {

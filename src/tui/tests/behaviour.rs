@@ -54,6 +54,17 @@ fn a_typed_value_may_be_an_expression_and_a_wrong_one_changes_nothing() {
 }
 
 #[test]
+fn failing_checks_leave_the_jury_conditions_in_view() {
+    let failing = |lambda| {
+        let mut report = spreading(lambda);
+        report.checks = vec![report.checks[0].clone(); 9];
+        report
+    };
+    let screen = Rig::new(failing, (80, 24)).press("J+").screen();
+    assert!(screen.contains("✓ D < 1") && screen.contains("✗ 0/9 checks"), "{screen}");
+}
+
+#[test]
 fn a_cancelled_run_cannot_report_late() {
     let mut rig = rig();
     let cancelled = job(rig.press_only("J+"));

@@ -89,7 +89,15 @@ fn sweep(speed: f64) -> Section {
     let mut chart = Chart::new("sweep", "Speed against eta", "eta", "speed");
     chart.add("speed.analytic", Style::Line, 0, points());
     chart.add("speed.measured", Style::Dots, 0, points());
-    let sweep = section("by_eta", "Sweep", &[("rows", 8.0.into()), ("failed", 0.0.into())]);
+    let values = [
+        ("rows", 8.0),
+        ("failed", 0.0),
+        ("min.eta", 1.0),
+        ("max.eta", 8.0),
+        ("min.speed.analytic", speed * 2f64.sqrt()),
+        ("max.speed.analytic", speed * 8f64.sqrt()),
+    ];
+    let sweep = section("by_eta", "Sweep", &values.map(|(name, value)| (name, value.into())));
     Section { table: Some(Arc::new(table)), charts: vec![chart], ..sweep }
 }
 

@@ -156,6 +156,7 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     };
     let (list, parameters) = (pane == Pane::Experiments, pane == Pane::Parameters);
     let overridden = state.bench.override_count() > 0;
+    let stored = matches!(state.bench.origin, Some(Origin::Results(_)));
     offer(state.bench.error.is_some(), "e", "edit there");
     offer(state.bench.runs.is_slow(), "c", "cancel");
     offer(
@@ -166,8 +167,8 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(zoomed, "Esc", "back");
     offer(list, "↑↓", "choose");
     offer(list, "/", "filter");
-    offer(parameters, "←→", "nudge");
-    offer(parameters, "=", "type");
+    offer(parameters && !stored, "←→", "nudge");
+    offer(parameters && !stored, "=", "type");
     offer(parameters && overridden, "r", "reset");
     offer(parameters && overridden, "w", "write");
     offer(parameters, "p", if state.bench.runs.pinned.is_some() { "unpin" } else { "pin" });
@@ -180,9 +181,9 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(in_time, ",.", "time");
     offer(pane.is_picture() && zoomed, "i o", "magnify");
     offer(true, "Tab", "pane");
-    offer(state.bench.error.is_none(), "e", "edit");
+    offer(state.bench.error.is_none() && !stored, "e", "edit");
     offer(list && !zoomed, "z", "read");
     offer(!list && !matches!(pane, Pane::Log | Pane::Problems), "y", "copy");
-    offer(matches!(state.bench.runs.phase, Phase::Done(_)), "x", "export");
+    offer(matches!(state.bench.runs.phase, Phase::Done(_)) && !stored, "x", "export");
     hints
 }

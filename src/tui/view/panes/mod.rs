@@ -108,8 +108,12 @@ pub fn want(state: &State, pane: Pane, width: usize) -> Want {
         _ => {
             let [brief, full] =
                 [Detail::Brief, Detail::Full].map(|d| lines(state, pane, width, d).len());
-            let need = brief.min(if pane == Pane::Speeds { 9 } else { 5 });
-            let useful = if pane == Pane::Checks { checks::failures(state).count() } else { brief };
+            let (need, useful) = match pane {
+                Pane::Speeds => (brief.min(9), brief),
+                Pane::Checks => (brief, checks::failures(state).count()),
+                Pane::Problems => (brief.min(3), 0),
+                _ => (brief.min(5), brief),
+            };
             Want { need, useful, wish: full }
         }
     };

@@ -178,7 +178,10 @@ fn range(points: &[[f64; 2]], apart: bool) -> Vec<String> {
     let Some((lo, hi)) = heights().reduce(f64::min).zip(heights().reduce(f64::max)) else {
         return Vec::new();
     };
-    let [lo, hi] = [if lo.abs() < 1e-4 * hi { 0.0 } else { lo }, hi].map(|end| number(end, 3));
+    let ends =
+        |digits| [if lo.abs() < 1e-4 * hi { 0.0 } else { lo }, hi].map(|end| number(end, digits));
+    // Bars that differ must not seem to span nothing.
+    let [lo, hi] = (3..10).map(ends).find(|[lo, hi]| lo != hi).unwrap_or_else(|| ends(3));
     match apart {
         _ if lo == hi => vec![hi],
         true => vec![lo, hi],

@@ -50,9 +50,10 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
         };
         let result = |name: &str| Compared::of(state, &section.name, name);
         items.extend(telling.iter().filter_map(|(name, _)| match name.split_once('.') {
+            // The user has typed a sweep's axes.
+            Some(("min", of)) if report.params.iter().any(|(param, _)| param == of) => None,
             Some(("min", of)) => {
-                let most = phrase(result(&format!("max.{of}")).brief(6));
-                Some(phrase([item((of, result(name))), span("…", state.theme.faint).into(), most]))
+                Some(range(state, of, [name, &format!("max.{of}")].map(|end| result(end))))
             }
             Some(("max", _)) => None,
             _ => Some(item((name, result(name)))),
@@ -62,6 +63,17 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     }
     add(derived().map(item).collect());
     lines
+}
+
+/// The least and the greatest of something, as one value if they read the same.
+fn range(state: &State, of: &str, ends: [Compared; 2]) -> Line {
+    let [least, most] = ends.map(|end| phrase(end.brief(6)));
+    let word = |text| Line::from(span(text, state.theme.faint));
+    if least == most {
+        phrase([word(of), least])
+    } else {
+        phrase([word(of), least, word("to"), most])
+    }
 }
 
 /// A count says nothing that the bifurcations listed beside it do not.

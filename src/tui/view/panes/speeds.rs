@@ -19,10 +19,11 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
                 .map(|name| Compared::of(state, &section.name, name));
         let apart = difference.now.and_then(Value::as_number).map(percent);
         let mut speed = vec![analytic.value(6)];
-        let mut estimate =
-            vec![measured.styled(
-                with_uncertainty(section).unwrap_or_else(|| measured.value(6).content.into()),
-            )];
+        let mut text =
+            with_uncertainty(section).unwrap_or_else(|| measured.value(6).content.into());
+        // The number of digits still tells the uncertainty where there is no room to write it.
+        text.truncate(text.find(" ±").filter(|_| width < 43).unwrap_or(text.len()));
+        let mut estimate = vec![measured.styled(text)];
         if detail == Detail::Brief {
             speed.push(analytic.arrow());
             estimate.push(measured.arrow());

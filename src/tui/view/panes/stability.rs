@@ -61,7 +61,7 @@ fn summary(state: &State, section: &Section, width: usize, detail: Detail) -> Ve
             ));
         }
     }
-    if section.conditions.is_empty() && section.value("leading").is_some() {
+    if detail == Detail::Brief && section.conditions.is_empty() && result("leading").now.is_some() {
         let label = span("leading", state.theme.faint);
         items.push(phrase([label].into_iter().chain(result("leading").brief(4))));
     }
