@@ -2,6 +2,7 @@
 
 mod chart;
 mod delimited;
+mod digest;
 mod figure;
 mod json;
 mod profile_charts;

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
+use super::digest::digest;
 use super::json::reason;
 use super::{Check, Report, Section, Standing, Table, Value, number};
 use crate::source::printable;
@@ -13,6 +14,7 @@ const WIDTH: usize = 96;
 /// A table with more rows shows only its first and last `ENDS`.
 const WHOLE: usize = 60;
 const ENDS: usize = 10;
+const ALL_ROWS: &str = "--json and --out give them all";
 
 /// Emphasis, for a terminal that takes it.
 #[derive(Clone, Copy)]
@@ -47,7 +49,7 @@ impl Report {
         }
         if !self.derived.is_empty() {
             page.heading("Derived", "")?;
-            page.values(&self.derived)?;
+            page.values(self.derived.iter())?;
         }
         if !self.checks.is_empty() {
             let passed = self.checks.iter().filter(|check| check.passed).count();
@@ -89,6 +91,14 @@ impl Check {
 
 fn explained(value: &Value) -> String {
     reason(value).map_or_else(|| value.to_string(), |reason| format!("missing ({reason})"))
+}
+
+/// Whether the section's conditions or its table, printed in full, already tell this result.
+fn is_shown_below(section: &Section, name: &str) -> bool {
+    let is_whole = section.table.as_ref().is_some_and(|table| table.rows().len() <= WHOLE);
+    let is_extreme = name.starts_with("min.") || name.starts_with("max.");
+    (!section.conditions.is_empty() && name.starts_with("margin_"))
+        || (section.kind == "Sweep" && is_whole && is_extreme)
 }
 
 fn padding(text: &str, width: usize) -> String {
@@ -134,7 +144,7 @@ impl Page<'_> {
         if section.error().is_some() {
             writeln!(self.out, "  {}", Ink::Red.paint("✗ did not finish", self.colour))?;
         }
-        self.values(&section.values)?;
+        self.values(section.values.iter().filter(|(name, _)| !is_shown_below(section, name)))?;
         self.wrapped("  ", " ", section.summary.split_whitespace())?;
         let width = section.conditions.iter().map(|c| c.formula.width()).max().unwrap_or(0);
         for condition in &section.conditions {
@@ -149,14 +159,28 @@ impl Page<'_> {
             let line = format!("{formula}{}  margin {margin}{remark}", padding(formula, width));
             writeln!(self.out, "  {} {}", ink.paint(mark, self.colour), printable(&line))?;
         }
-        match &section.table {
-            Some(table) if section.conditions.is_empty() => self.table(table),
-            _ => Ok(()),
+        let Some(table) = section.table.as_ref().filter(|_| section.conditions.is_empty()) else {
+            return Ok(());
+        };
+        let count = table.rows().len();
+        match digest(&section.kind, table).filter(|digest| digest.rows().len() < count) {
+            Some(digest) => {
+                self.table(&digest)?;
+                self.aside(&format!("from {count} rows; {ALL_ROWS}"))
+            }
+            None => self.table(table),
         }
     }
 
-    fn values(&mut self, values: &[(String, Value)]) -> io::Result<()> {
-        let width = values.iter().map(|(name, _)| name.width()).max().unwrap_or(0).min(48);
+    fn aside(&mut self, remark: &str) -> io::Result<()> {
+        writeln!(self.out, "  {}", Ink::Faint.paint(remark, self.colour))
+    }
+
+    fn values<'v>(
+        &mut self,
+        values: impl Iterator<Item = &'v (String, Value)> + Clone,
+    ) -> io::Result<()> {
+        let width = values.clone().map(|(name, _)| name.width()).max().unwrap_or(0).min(48);
         for (name, value) in values {
             let shown = match value {
                 Value::Missing(_) => Ink::Faint.paint(&explained(value), self.colour),
@@ -197,13 +221,11 @@ impl Page<'_> {
             let emphasised = self.colour && index == 0;
             writeln!(self.out, "{}", Ink::Bold.paint(line.trim_end(), emphasised))?;
             if hidden > 0 && index == ENDS {
-                let gap = format!("… {hidden} more rows; --json and --out give them all");
-                writeln!(self.out, "  {}", Ink::Faint.paint(&gap, self.colour))?;
+                self.aside(&format!("… {hidden} more rows; {ALL_ROWS}"))?;
             }
         }
         for (index, reason) in reasons.iter().enumerate() {
-            let note = format!("[{}] {reason}", index + 1);
-            writeln!(self.out, "  {}", Ink::Faint.paint(&note, self.colour))?;
+            self.aside(&format!("[{}] {reason}", index + 1))?;
         }
         Ok(())
     }
