@@ -41,6 +41,24 @@ fn a_table_in_csv_equals_the_one_in_json_to_the_last_bit() {
 }
 
 #[test]
+fn a_figure_joins_and_relabels_the_charts_of_several_analyses() {
+    let figures = r#"figures: (
+        both: (show: (A: "speed.speed", B: "speed.profiles"), legend: {"analytic": ""}, y: "mine"),
+        one: (show: (A: "speed.speed"), legend: {"analytic": "theory"}),
+    ), checks"#;
+    let sandbox = Sandbox::with(&FISHER.replace("checks", figures));
+    sandbox.run("run wave.ron --out o").exits(0);
+    let labels = |name: &str| {
+        let text = sandbox.read(&format!("o/series/{name}.csv"));
+        let mut labels: Vec<_> = text.lines().filter_map(|line| line.split(',').next()).collect();
+        labels.dedup();
+        labels.join(" ")
+    };
+    assert_eq!([labels("both"), labels("one")], ["series A B", "series theory measured"]);
+    assert!(sandbox.read("o/series/both.csv").starts_with("series,piece,t,mine\n"));
+}
+
+#[test]
 fn a_new_run_replaces_only_what_wavebench_wrote() {
     let sandbox = Sandbox::with(SWEEPS);
     sandbox.write("o/tables/mine.csv", "mine");

@@ -10,19 +10,26 @@ const COLUMNS: usize = 640;
 
 impl Profiles {
     pub(crate) fn figures(&self) -> Vec<Chart> {
-        let Some(last) = self.snapshots.last() else { return Vec::new() };
-        let title = format!("Densities at t = {}", number(last.time, 4));
-        let mut all = Chart::new("profiles", title, &self.axis, "density");
-        for (species, name) in self.species.iter().enumerate() {
-            all.add(name, Style::Line, species, self.in_view(last, species));
-        }
-        let mut charts = vec![all];
+        let mut charts = Vec::from_iter(self.last_state());
         if self.snapshots.len() > 1 {
             let each = 0..self.species.len();
             charts.extend(each.flat_map(|species| [self.overlaid(species), self.map(species)]));
         }
-        charts.extend(self.front_tail(last));
+        charts.extend(self.front_tail());
         charts
+    }
+
+    pub(crate) fn last_state(&self) -> Option<Chart> {
+        let last = self.snapshots.last()?;
+        let title = match last.time {
+            0.0 => format!("Densities against {}", self.axis),
+            time => format!("Densities at t = {}", number(time, 4)),
+        };
+        let mut chart = Chart::new("profiles", title, &self.axis, "density");
+        for (species, name) in self.species.iter().enumerate() {
+            chart.add(name, Style::Line, species, self.in_view(last, species));
+        }
+        Some(chart)
     }
 
     /// The snapshot's points within the view, and its values at the view's two ends.
@@ -39,7 +46,9 @@ impl Profiles {
         let title = format!("{name} at successive times");
         let mut chart = Chart::new(&format!("{name}-times"), title, &self.axis, name);
         let last = self.snapshots.len() - 1;
-        let mut chosen: Vec<usize> = (0..TIMES).map(|k| (k * last).div_ceil(TIMES - 1)).collect();
+        let times =
+            if has_many_peaks(&self.snapshots[last].densities[species]) { 2 } else { TIMES };
+        let mut chosen: Vec<usize> = (0..times).map(|k| (k * last).div_ceil(times - 1)).collect();
         chosen.dedup();
         for (order, index) in chosen.iter().enumerate() {
             let snapshot = &self.snapshots[*index];
@@ -69,10 +78,10 @@ impl Profiles {
         Chart { heat, ..Chart::new(&format!("{name}-map"), title, &self.axis, "t") }
     }
 
-    fn front_tail(&self, last: &Snapshot) -> Option<Chart> {
+    pub(crate) fn front_tail(&self) -> Option<Chart> {
         /// How far below the front's level the tail is followed, in powers of ten.
         const DECADES: f64 = 20.0;
-        let tail = self.tail.as_ref()?;
+        let (tail, last) = (self.tail.as_ref()?, self.snapshots.last()?);
         let total = |at: usize| tail.species.iter().map(|s| last.densities[*s][at]).sum::<f64>();
         let mut points: Vec<_> = last.at.iter().enumerate().map(|(i, x)| [*x, total(i)]).collect();
         if tail.decay < 0.0 {
@@ -95,6 +104,12 @@ impl Profiles {
         chart.add(label, Style::Dashed, 1, theory);
         Some(chart)
     }
+}
+
+/// Whether the curve climbs its own height more than six times. Several such make a tangle.
+fn has_many_peaks(density: &[f64]) -> bool {
+    let climbed: f64 = density.windows(2).map(|pair| (pair[1] - pair[0]).max(0.0)).sum();
+    climbed > 6.0 * density.iter().fold(0.0, |highest, u| u.abs().max(highest))
 }
 
 /// Linear between the snapshot's points, and level beyond its ends.

@@ -1,4 +1,4 @@
-//! The entries of `figures`, which join the charts of several analyses in one.
+//! The entries of `figures`, which join the charts of several analyses in one and relabel them.
 
 use std::sync::Arc;
 
@@ -8,6 +8,9 @@ use crate::expr::Syntax;
 use crate::report::{Chart, Section, Series};
 use crate::source::Problem;
 
+/// The analyses that simulate, whose last state a figure can show as `NAME.profiles`.
+const SIMULATIONS: [&str; 3] = ["WaveSpeed", "Arrival", "Track"];
+
 pub struct Figure {
     name: String,
     title: Option<String>,
@@ -15,6 +18,8 @@ pub struct Figure {
     parts: Vec<(String, usize, String)>,
     labels: [Option<String>; 2],
     logs: [Option<bool>; 2],
+    /// Labels in the parts' legends, each with the one to put in its place.
+    legend: Vec<(String, String)>,
 }
 
 impl Figure {
@@ -27,10 +32,12 @@ impl Figure {
                 help,
             ));
         }
-        let fields = named.item.fields(&["title", "show", "x", "y", "log_x", "log_y"])?;
+        let fields = named.item.fields(&["title", "show", "x", "y", "log_x", "log_y", "legend"])?;
         let charts = || {
             entries.iter().enumerate().flat_map(|(index, entry)| {
-                entry.kind.charts.iter().map(move |chart| (index, entry, *chart))
+                let profiles = SIMULATIONS.contains(&entry.kind.name).then_some("profiles");
+                let names = entry.kind.charts.iter().copied().chain(profiles);
+                names.map(move |chart| (index, entry, chart))
             })
         };
         let mut parts = Vec::new();
@@ -50,30 +57,27 @@ impl Figure {
         let log = |name| fields.get(name).map(|item| item.truth()).transpose();
         let (labels, logs) =
             ([fields.text("x")?, fields.text("y")?], [log("log_x")?, log("log_y")?]);
-        Ok(Self { name: named.name.clone(), title: fields.text("title")?, parts, labels, logs })
+        let pair = |entry: &Named| Ok((entry.name.clone(), entry.item.text()?.to_owned()));
+        let legend = fields.entries("legend")?.iter().map(pair).collect::<Result<_, Problem>>()?;
+        let (name, title) = (named.name.clone(), fields.text("title")?);
+        Ok(Self { name, title, parts, labels, logs, legend })
     }
 
     /// `None` until one of its parts exists.
     pub fn chart(&self, sections: &[Option<Arc<Section>>]) -> Option<Chart> {
-        let find = |(label, entry, name): &'_ (String, usize, String)| {
-            Some((
-                label.clone(),
-                sections[*entry].as_ref()?.charts.iter().find(|chart| chart.name == *name)?,
-            ))
-        };
-        let parts: Vec<(String, &Chart)> = self.parts.iter().filter_map(find).collect();
+        let mut parts = Vec::new();
+        for (label, entry, name) in &self.parts {
+            let chart = sections[*entry].as_ref().and_then(|section| match name.as_str() {
+                "profiles" => section.profiles.as_ref()?.last_state(),
+                _ => section.charts.iter().find(|chart| chart.name == *name).cloned(),
+            });
+            parts.extend(chart.map(|chart| (label.as_str(), self.relabelled(chart))));
+        }
         let mut whole = Chart { name: self.name.clone(), ..parts.first()?.1.clone() };
         if self.parts.len() > 1 {
-            (whole.series, whole.heat) = (Vec::new(), None);
-            for (label, chart) in &parts {
-                let offset = whole.series.iter().map(|series| series.colour + 1).max().unwrap_or(0);
-                let alone = chart.series.iter().all(|series| series.label == chart.series[0].label);
-                whole.series.extend(chart.series.iter().map(|series| Series {
-                    label: if alone { label.clone() } else { format!("{label}: {}", series.label) },
-                    colour: offset + series.colour,
-                    ..series.clone()
-                }));
-            }
+            (whole.series, whole.heat) = (joined(parts), None);
+        } else if has_one_label(&whole) {
+            whole.series.iter_mut().for_each(|series| series.label = parts[0].0.into());
         }
         whole.title = self.title.clone().unwrap_or(whole.title);
         for (axis, (label, log)) in
@@ -84,4 +88,45 @@ impl Figure {
         }
         Some(whole)
     }
+
+    /// A series whose new label is empty is left out.
+    fn relabelled(&self, mut chart: Chart) -> Chart {
+        let relabel = |label: &mut String| {
+            let new = self.legend.iter().find(|(old, _)| old == label).map(|(_, new)| new);
+            new.is_none_or(|new| {
+                label.clone_from(new);
+                !new.is_empty()
+            })
+        };
+        chart.series.retain_mut(|series| relabel(&mut series.label));
+        if let Some(heat) = &mut chart.heat {
+            for label in heat.classes.iter_mut().chain([&mut heat.label]) {
+                relabel(label);
+            }
+        }
+        chart
+    }
+}
+
+/// Such a chart's series take the label of the part in place of their own.
+fn has_one_label(chart: &Chart) -> bool {
+    chart.series.iter().all(|series| series.label == chart.series[0].label)
+}
+
+/// The series of all parts. Those of one part that shared a colour still do, and no others.
+fn joined(parts: Vec<(&str, Chart)>) -> Vec<Series> {
+    let (mut all, mut colours) = (Vec::new(), Vec::new());
+    for (part, (label, chart)) in parts.into_iter().enumerate() {
+        let alone = has_one_label(&chart);
+        for series in chart.series {
+            let known = colours.iter().position(|known| *known == (part, series.colour));
+            let colour = known.unwrap_or_else(|| {
+                colours.push((part, series.colour));
+                colours.len() - 1
+            });
+            let label = if alone { label.into() } else { format!("{label}: {}", series.label) };
+            all.push(Series { label, colour, ..series });
+        }
+    }
+    all
 }

@@ -40,7 +40,7 @@ pub fn of(report: &Report) -> Vec<Output<'_>> {
     for figure in &report.figures {
         list.chart(&figure.name, figure);
     }
-    let mut written: Vec<&Arc<Profiles>> = Vec::new();
+    let mut written: Vec<&Profiles> = Vec::new();
     for section in &report.sections {
         let name = &section.name;
         if let Some(table) = &section.table {
@@ -50,15 +50,17 @@ pub fn of(report: &Report) -> Vec<Output<'_>> {
         for chart in &section.charts {
             list.chart(&format!("{name}-{}", chart.name), chart);
         }
-        if let Some(profiles) = &section.profiles
-            && !written.iter().any(|other| Arc::ptr_eq(other, profiles))
-        {
+        let Some(profiles) = &section.profiles else { continue };
+        let charts = if written.iter().any(|other| other.snapshots == profiles.snapshots) {
+            Vec::from_iter(profiles.front_tail())
+        } else {
             written.push(profiles);
             let stem = list.stem("profiles", name);
             list.add(format!("{stem}.csv"), |out| profiles.write_csv(out));
-            for chart in profiles.figures() {
-                list.figure(&format!("{name}-{}", chart.name), Cow::Owned(chart));
-            }
+            profiles.figures()
+        };
+        for chart in charts {
+            list.figure(&format!("{name}-{}", chart.name), Cow::Owned(chart));
         }
     }
     list.outputs

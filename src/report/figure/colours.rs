@@ -35,8 +35,8 @@ pub fn series(index: usize) -> RGBColor {
     rgb(SERIES[index % SERIES.len()])
 }
 
-/// A tint for an area, on which lines still stand out.
-pub fn class(index: usize) -> RGBColor {
+/// A tint for an area or a guide, beside which lines and dots still stand out.
+pub fn tint(index: usize) -> RGBColor {
     mix(series(index), RGBColor(255, 255, 255), 0.4)
 }
 

@@ -82,7 +82,7 @@ impl Shading {
     fn colour(&self, value: Option<f64>) -> RGBColor {
         match (self, value) {
             (_, None) => MISSING,
-            (Self::Classes, Some(class)) => colours::class(class as usize),
+            (Self::Classes, Some(class)) => colours::tint(class as usize),
             (Self::Ramp { scale, zero }, Some(value)) => {
                 let at = scale.fraction(value).unwrap_or(0.0);
                 match *zero {

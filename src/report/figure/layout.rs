@@ -5,7 +5,7 @@ use super::heat::{self, Shading};
 use super::scale::Scale;
 use super::scene::{Anchor, Frame, HEIGHT, PIXEL, Point, Scene, WIDTH};
 use super::{font, legend, series};
-use crate::report::{Chart, Style};
+use crate::report::Chart;
 
 pub const MARGIN: i32 = 50;
 pub const TITLE_SIZE: i32 = 84;
@@ -40,7 +40,7 @@ impl Frame {
 
 impl Scene {
     pub fn of(chart: &Chart) -> Self {
-        let mut scene = Self::default();
+        let (mut scene, chart) = (Self::default(), &*series::uncovered(chart));
         let (x, y) = scales(chart);
         let shading = chart.heat.as_ref().map(Shading::of);
         let y_labels = y.labels(6);
@@ -141,6 +141,6 @@ fn scales(chart: &Chart) -> (Scale, Scale) {
         }
         return (x.padded(0.0), y.padded(0.0));
     }
-    let lines_only = chart.series.iter().all(|s| matches!(s.style, Style::Line | Style::Dashed));
-    (x.padded(if lines_only { 0.0 } else { 0.02 }), y.padded(0.04))
+    let lines_only = chart.series.iter().all(series::is_line);
+    (x.padded(if lines_only { 0.0 } else { 0.02 }), y.grounded().padded(0.04))
 }

@@ -40,7 +40,7 @@ fn entries(chart: &Chart) -> Vec<Entry<'_>> {
         let area = |label, colour| Entry { label, samples: vec![Sample::Area(colour)] };
         for (index, class) in heat.classes.iter().enumerate() {
             if heat.values.contains(&Some(index as f64)) {
-                entries.push(area(class, colours::class(index)));
+                entries.push(area(class, colours::tint(index)));
             }
         }
         if heat.values.contains(&None) {

@@ -54,6 +54,15 @@ mod tests {
     }
 
     #[test]
+    fn a_line_that_would_hide_another_is_dashed() {
+        let mut chart = line(&[[0.0, 1.0], [1.0, 2.0]]);
+        chart.add("closed form", Style::Line, 1, [[0.0, 1.0], [1.0, 2.000_001]]);
+        chart.add("other", Style::Line, 2, [[0.0, 1.0], [1.0, 2.1]]);
+        let styles: Vec<_> = series::uncovered(&chart).series.iter().map(|s| s.style).collect();
+        assert_eq!(styles, [Style::Line, Style::Dashed, Style::Line]);
+    }
+
+    #[test]
     fn awkward_charts_stay_on_the_page() {
         let mut crowded = line(&[[1.0, 1.0]]);
         crowded.title = "long ".repeat(500);

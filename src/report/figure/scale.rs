@@ -29,6 +29,12 @@ impl Scale {
         (self.lo, self.hi) = (self.lo.min(warped), self.hi.max(warped));
     }
 
+    /// Down to zero, if that adds at most a third to a linear axis.
+    pub fn grounded(self) -> Self {
+        let is_near = !self.log && self.lo > 0.0 && 4.0 * self.lo <= self.hi;
+        if is_near { Self { lo: 0.0, ..self } } else { self }
+    }
+
     /// With `margin`, a fraction of the range, added at both ends. Data that are constant but for
     /// round-off get a range about them, in which they look constant.
     pub fn padded(self, margin: f64) -> Self {

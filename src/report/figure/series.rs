@@ -1,5 +1,7 @@
 //! Series as lines, dashes, dots and marks, thinned to what the page can show.
 
+use std::borrow::Cow;
+
 use plotters::style::{RGBColor, WHITE};
 
 use super::colours::{self, INK};
@@ -8,6 +10,7 @@ use super::scene::{PIXEL, Point, Raster, Scene, Shape};
 use crate::report::{Chart, Series, Style};
 
 const LINE: u32 = 10;
+const THIN: u32 = 6;
 const DOT: u32 = 19;
 const DASH: f64 = 44.0;
 const SPACE: f64 = 32.0;
@@ -21,6 +24,38 @@ pub fn is_cloud(series: &Series) -> bool {
     }
 }
 
+/// The chart with dashes for each line that would hide an earlier one, as a closed form does the
+/// value derived beside it.
+pub fn uncovered(chart: &Chart) -> Cow<'_, Chart> {
+    let mut shown = Cow::Borrowed(chart);
+    let is_close =
+        |([x, y], [a, b]): (&[f64; 2], &[f64; 2])| x == a && (y - b).abs() <= 1e-4 * y.abs();
+    for (index, series) in chart.series.iter().enumerate() {
+        let hides = |earlier: &Series| {
+            earlier.style == Style::Line
+                && earlier.points.len() == series.points.len()
+                && earlier.points.iter().zip(&series.points).all(is_close)
+        };
+        if series.style == Style::Line && chart.series[..index].iter().any(hides) {
+            shown.to_mut().series[index].style = Style::Dashed;
+        }
+    }
+    shown
+}
+
+/// Whether these are dots along the x axis with no line of their colour for the eye to follow.
+fn needs_guide(series: &Series, chart: &Chart) -> bool {
+    let is_its_line = |other: &Series| other.colour == series.colour && is_line(other);
+    series.style == Style::Dots
+        && series.points.len() > 2
+        && series.points.is_sorted_by(|a, b| a[0] < b[0])
+        && !chart.series.iter().any(is_its_line)
+}
+
+pub fn is_line(series: &Series) -> bool {
+    matches!(series.style, Style::Line | Style::Dashed)
+}
+
 pub fn draw(scene: &mut Scene, plot: &Plot, chart: &Chart) {
     let mut ordered: Vec<&Series> = chart.series.iter().collect();
     ordered.sort_by_key(|series| series.style as u8);
@@ -30,7 +65,7 @@ pub fn draw(scene: &mut Scene, plot: &Plot, chart: &Chart) {
         if is_cloud(series) {
             let raster = scene.raster.get_or_insert_with(|| Raster::blank(plot.frame));
             places.flatten().for_each(|at| speck(raster, at, colour));
-        } else if matches!(series.style, Style::Line | Style::Dashed) {
+        } else if is_line(series) {
             for piece in pieces(places) {
                 if chart.heat.is_some() {
                     scene.path(piece.clone(), LINE + 10, WHITE);
@@ -38,6 +73,11 @@ pub fn draw(scene: &mut Scene, plot: &Plot, chart: &Chart) {
                 line(scene, piece, series.style, colour);
             }
         } else {
+            if needs_guide(series, chart) {
+                for piece in pieces(places.clone()) {
+                    scene.path(piece, THIN, colours::tint(series.colour));
+                }
+            }
             let radius = match series.points.len() {
                 ..=60 => DOT,
                 61..=250 => 12,
@@ -84,7 +124,7 @@ fn line(scene: &mut Scene, points: Vec<Point>, style: Style, colour: RGBColor) {
         scene.shapes.push(Shape::Disc { at, radius: LINE, colour });
     } else if length > 30_000.0 {
         // A line that crosses the page many times is legible only when thin and unbroken.
-        scene.path(points, LINE / 2, colour);
+        scene.path(points, THIN, colour);
     } else if style == Style::Dashed {
         dashes(&points).into_iter().for_each(|dash| scene.path(dash, LINE - 1, colour));
     } else {
