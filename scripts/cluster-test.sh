@@ -7,13 +7,8 @@
 # Usage: scripts/cluster-test.sh [WAVEBENCH]   (default: build this checkout)
 set -euo pipefail
 
-if [[ $# -gt 0 ]]; then
-    wavebench=$(realpath "$1")
-else
-    cd "$(dirname "$0")/.."
-    cargo build --locked --quiet
-    wavebench=$(realpath "${CARGO_TARGET_DIR:-target}/debug/wavebench")
-fi
+# shellcheck source=scripts/program.sh
+source "$(dirname "$0")/program.sh"
 PATH=$PATH:/usr/sbin
 fail() {
     echo "cluster-test: $*" >&2
