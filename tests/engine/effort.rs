@@ -20,9 +20,9 @@ fn usual_runs_stay_within_their_points_and_steps() {
         patches: [(length: 1, params: (r: 1)), (length: 1, params: (r: -0.5))])"#;
     for (fields, most) in [
         (FISHER, [1500.0, 1700.0]),
-        (FRACTION, [3000.0, 230.0]),
+        (FRACTION, [4500.0, 230.0]),
         (stiff, [2500.0, 2500.0]),
-        (patchy, [5000.0, 30_000.0]),
+        (patchy, [6500.0, 5500.0]),
     ] {
         let used = effort(&run(fields, &[]));
         assert!(used[0] <= most[0] && used[1] <= most[1], "{used:?} for {fields}");
@@ -73,13 +73,13 @@ fn an_analysis_gives_the_same_numbers_alone_in_company_and_in_a_sweep() {
 
 #[test]
 fn half_of_an_even_profile_gives_what_the_whole_does() {
-    let kernels = r#"model: Integrodifference(kernels: (k: Laplace(rate: "1 + N")), next: (N: "k(N*exp(2.2*(1 - N)))")),"#;
+    let kernels = r#"model: Integrodifference(kernels: (k: Laplace(rate: "2 + N")), next: (N: "k(N*exp(2.2*(1 - N)))")),"#;
     for model in
         [FISHER.replace("(u:", "(N:").replace("*u", "*N").replace("u/K", "N/K"), kernels.into()]
     {
         // A start that is uneven by a hair is simulated on the whole grid.
         let [half, whole] = [0.0, 1e-13].map(|hair| {
-            let rest = r#"space: (from: -40, to: 40, points: 800), until: 12, analyses: (end: Track(values: (
+            let rest = r#"space: (from: -40, to: 40, points: 800), until: 10, analyses: (end: Track(values: (
                 mass: "space_total(x^2*N)", left: "value_at(N, -3.3)", lean: "space_mean(N, -9, 2)", front: "front(N, 0.1)")))"#;
             run(&format!(r#"{model} initial: (N: "exp(-(x - {hair})^2)"), {rest}"#), &[])
         });

@@ -253,7 +253,9 @@ impl Front {
                     now.grid.patch[i] == now.grid.patch[i - 1] && (u[i] - u[i - 1]).abs() > limit
                 })
         };
+        let lengths = simulation.layout.scales.lengths;
         self.of.iter().any(steep)
+            || (!movements.is_empty() && now.grid.spacing > 2.0 * lengths[0].max(lengths[1]))
     }
 
     /// Why there is no speed to measure.
@@ -440,8 +442,8 @@ impl Observer for Front {
         } else if !gone && self.run.reference > 0.0 {
             self.level = Some(self.present_level());
         }
-        let (steep, fluctuates) =
-            (found.is_some() && self.is_too_steep(simulation), self.fluctuates(simulation));
+        let steep = found.is_some() && self.is_too_steep(simulation);
+        let fluctuates = !steep && self.fluctuates(simulation);
         if steep && !last {
             self.rungs.clear();
             return Ok(false);

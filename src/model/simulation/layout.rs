@@ -51,6 +51,8 @@ pub struct Layout<'a> {
     noisy: bool,
     /// Whether someone may read the far tails, so that they are kept down to underflow.
     pub(super) deep: bool,
+    /// Whether the far tails cannot matter, and so may be cut.
+    pub(super) shallow: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -68,6 +70,7 @@ impl<'a> Layout<'a> {
             mirrored: false,
             noisy: false,
             deep: freedom == Freedom::None,
+            shallow: false,
         };
         if !layout.case.model.is_spatial() {
             layout.scales.time = layout.mixed_time()?;
@@ -104,6 +107,7 @@ impl<'a> Layout<'a> {
         let span = layout.extent();
         layout.scales.lengths =
             layout.scales.lengths.map(|length| length.max((span[1] - span[0]) / WIDEST_START));
+        layout.shallow = layout.diffuses_plainly();
         Ok(layout)
     }
 
@@ -218,6 +222,27 @@ impl<'a> Layout<'a> {
         [0, 1].map(|side| {
             self.outlines.iter().filter_map(|outline| outline.slow_tail[side]).reduce(f64::min)
         })
+    }
+
+    /// Whether the far tail cannot matter. It can if it is read, if it may land on better ground, or
+    /// if a few who go far set the speed: by a kernel, as a faster stage, or across long patches.
+    fn diffuses_plainly(&self) -> bool {
+        let (case, movements) = (&self.case, self.case.movements());
+        let fading = movements
+            .iter()
+            .zip(&self.fades)
+            .filter(|pair| *pair.1)
+            .map(|(movement, _)| (movement.diffusion, movement.drift));
+        let fading: Vec<_> = fading.collect();
+        let short_patches = case.patches().is_none_or(|landscape| {
+            landscape.period() < 4.0 * self.scales.lengths[0].min(self.scales.lengths[1])
+        });
+        case.model.clock() == Clock::Flow
+            && !self.deep
+            && !case.model.uses.any(Uses::PLACE)
+            && self.slow_tails() == [None; 2]
+            && short_patches
+            && fading.windows(2).all(|pair| pair[0] == pair[1])
     }
 
     /// Whether the two give the same simulation.

@@ -18,7 +18,7 @@ use super::spatial::Compiled;
 use super::start::Start;
 use super::{Clock, Halt};
 use crate::cancel::Cancel;
-use crate::expr::{Column, Uses};
+use crate::expr::Column;
 use crate::numerics::flush;
 use crate::report::{Profiles, number};
 use crate::simd::{least, peak, sum, wide};
@@ -184,21 +184,11 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// The share of a peak at which a tail is cut. A cut at e^(−L) reaches the front after a time
-    /// of about L², so it deepens as the run goes on. Where a tail may land on better ground, or
-    /// sets the speed itself, it is kept down to underflow.
+    /// The share of a peak at which a tail is cut. Under plain diffusion a cut at e^(−L) reaches the
+    /// front after a time of about L², so it deepens as the run goes on.
     fn negligible(&self) -> f64 {
-        let model = self.layout.case.model;
-        let plain = !self.layout.deep
-            && !model.uses.any(Uses::PLACE)
-            && model.kernels().iter().all(|kernel| kernel.is_constant());
-        let growth =
-            self.t / self.layout.scales.time * if self.clock() == Clock::Steps { 4.0 } else { 1.0 };
-        if plain && self.layout.slow_tails() == [None; 2] {
-            (-(45.0 + 5.0 * growth.sqrt()).min(620.0)).exp()
-        } else {
-            1e-270
-        }
+        let depth = 45.0 + 5.0 * (self.t / self.layout.scales.time).sqrt();
+        if self.layout.shallow { (-depth.min(620.0)).exp() } else { 1e-270 }
     }
 
     /// Computes the next state and returns its time, without taking the step.
