@@ -31,7 +31,7 @@ fn main() -> Result<ExitCode, Failure> {
     let folder = folder.path();
     fs::write(folder.join("1e5.ron"), experiment(100, 1000, "analytic"))?;
     fs::write(folder.join("1e6.ron"), experiment(1000, 1000, "analytic"))?;
-    fs::write(folder.join("simulated.ron"), experiment(8, 8, "measured"))?;
+    fs::write(folder.join("simulated.ron"), experiment(16, 16, "measured"))?;
 
     println!("{:32}{:>22}{:>22}{:>8}", "analytic sweep", "1e5 rows", "1e6 rows", "ratio");
     for options in ["--json", "--out out"] {
@@ -43,7 +43,7 @@ fn main() -> Result<ExitCode, Failure> {
 
     println!("\n{:32}{:>22}{:>22}{:>8}", "simulated sweep", "2 threads", "1 thread", "ratio");
     let lines = [2, 1].map(|threads| format!("run simulated.ron --only grid --threads {threads}"));
-    compare(folder, "64 rows", lines.each_ref().map(|line| (None, line.as_str())))?;
+    compare(folder, "256 rows", lines.each_ref().map(|line| (None, line.as_str())))?;
     Ok(ExitCode::SUCCESS)
 }
 
