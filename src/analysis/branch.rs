@@ -5,7 +5,7 @@
 
 use super::stability::{excess, spectrum};
 use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, imbalance};
+use crate::model::mixed::{Mixed, imbalance, refine};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
@@ -123,6 +123,8 @@ pub struct Change {
     pub spot: Spot,
     /// In radians per step or unit of time.
     pub frequency: f64,
+    /// The slope in p of how far its eigenvalue lies beyond the boundary.
+    pub slope: f64,
     /// The share of its step at which it lies.
     share: f64,
 }
@@ -155,33 +157,42 @@ impl<'a> Line<'a> {
         Some(Spot { point, eigenvalues, clock, doubt })
     }
 
-    /// Where `measure` changes sign in the step from `a` to `b`; at an end, if it is 0 there.
-    fn locate(&mut self, a: &Spot, b: &Spot, measure: impl Fn(&Spot) -> f64) -> (f64, Spot) {
-        let (mut best, ends) = ((0.0, a.clone()), [measure(a), measure(b)]);
-        if ends[1].abs() < ends[0].abs() {
-            best = (1.0, b.clone());
-        }
+    /// Where `measure` changes sign in the step from `a` to `b`, or the end at which it is 0: the
+    /// share of the step, the spot, and the slope of `measure` in p.
+    fn locate(&mut self, a: &Spot, b: &Spot, measure: impl Fn(&Spot) -> f64) -> (f64, Spot, f64) {
+        let ends = [measure(a), measure(b)];
+        let (mut best, other) = if ends[1].abs() < ends[0].abs() {
+            ((1.0, b.clone()), a)
+        } else {
+            ((0.0, a.clone()), b)
+        };
+        let slope_between =
+            |a: &Spot, b: &Spot| (measure(a) - measure(b)) / (a.point.p() - b.point.p());
+        let mut slope = slope_between(&best.1, other);
         if (ends[0] > 0.0) != (ends[1] > 0.0) {
-            let enough = 10.0
-                * self.tolerance()
-                * (ends[0] - ends[1]).abs().min(1e3 * measure(&best.1).abs());
-            // An error ends the search early, which leaves the best so far.
-            let _ = roots::zero([0.0, ends[0]], [1.0, ends[1]], 0.1 * self.tolerance(), |share| {
+            let tolerance = self.tolerance();
+            // An error ends the search, which leaves the best so far.
+            let _ = roots::zero([0.0, ends[0]], [1.0, ends[1]], tolerance, |share| {
                 let point = a.point.towards(self, &b.point, share).ok_or(())?;
                 let spot = self.spot(point).ok_or(())?;
-                let value = measure(&spot);
-                if value.abs() <= measure(&best.1).abs() {
-                    best = (share, spot);
+                let (value, before) = (measure(&spot), measure(&best.1));
+                let left = (share - best.0) * value / (value - before);
+                if value.abs() <= before.abs() {
+                    (slope, best) = (slope_between(&spot, &best.1), (share, spot));
                 }
-                if value.abs() <= enough { Err(()) } else { Ok(value) }
+                if value.abs() <= before.abs() && left.abs() <= tolerance {
+                    Err(())
+                } else {
+                    Ok(value)
+                }
             });
         }
-        best
+        (best.0, best.1, slope)
     }
 
     /// Where the eigenvalue of this rank crosses the boundary between `a` and `b`.
     pub fn crossing(&mut self, a: &Spot, b: &Spot, rank: usize) -> Change {
-        let (share, spot) = self.locate(a, b, |spot| spot.excess(rank));
+        let (share, spot, slope) = self.locate(a, b, |spot| spot.excess(rank));
         let z = spot.eigenvalues[rank];
         let turns = z.im.abs() > 1e3 * spot.doubt.max(1e-9 * z.norm());
         let kind = match spot.clock {
@@ -192,15 +203,50 @@ impl<'a> Line<'a> {
             _ => Kind::Branch,
         };
         let frequency = if spot.clock == Clock::Steps { z.arg().abs() } else { z.im.abs() };
-        Change { kind, spot, frequency, share }
+        Change { kind, spot, frequency, slope, share }
     }
 
     /// Where the branch turns back with no eigenvalue crossing: the tip of a pitchfork's prongs.
     pub fn tip(&mut self, a: &Spot, b: &Spot) -> Option<Change> {
         (a.point.heading() * b.point.heading() < 0.0).then(|| {
-            let (share, spot) = self.locate(a, b, |spot| spot.point.heading());
-            Change { kind: Kind::Branch, spot, frequency: 0.0, share }
+            let (share, spot, _) = self.locate(a, b, |spot| spot.point.heading());
+            Change { kind: Kind::Branch, spot, frequency: 0.0, slope: 0.0, share }
         })
+    }
+
+    /// Where a species that disturbs the patches dies out, if that is within `reach` ahead. No mesh
+    /// resolves the last few disturbances, so this finds where it can just invade without them.
+    fn extinction(&mut self, spot: &Spot, reach: f64) -> Option<Change> {
+        let (point, n) = (&spot.point, spot.point.state().len());
+        let (species, own) = (0..self.case.model.species().len()).find_map(|species| {
+            let own = self
+                .system
+                .unknown_of(species)
+                .filter(|&own| point.vanishes_within(own, 2.0 * reach))?;
+            let mut beyond = point.state().to_vec();
+            beyond[own] *= -1e-6;
+            self.system.flaw(0.0, &beyond).map(|_| (species, own))
+        })?;
+        let mut guess = self.system.species(point.state());
+        guess[species] = 0.0;
+        let (mut state, mut slopes) = (self.system.unknowns(&guess), vec![0.0; n * n]);
+        let ends = [point.p(), (point.p() + reach.copysign(point.heading())).clamp(0.0, 1.0)];
+        let mut growth = |p: f64| {
+            self.move_to(p).map_err(drop)?;
+            state = refine(self.system, &state).ok_or(())?;
+            imbalance(self.system, &state, &mut vec![0.0; n], Some(&mut slopes));
+            Ok::<_, ()>(slopes[own * n + own])
+        };
+        let (here, there) = (growth(ends[0]).ok()?, growth(ends[1]).ok()?);
+        (here > 0.0 && there <= 1e-9 * here).then_some(())?;
+        let p = if there > 0.0 {
+            ends[1]
+        } else {
+            roots::zero([ends[0], here], [ends[1], there], 1e-12, &mut growth).ok()?
+        };
+        growth(p).ok()?;
+        let spot = Point::start(self, &state, p).and_then(|point| self.spot(point))?;
+        Some(Change { kind: Kind::Branch, spot, frequency: 0.0, slope: 0.0, share: 1.0 })
     }
 
     /// The bifurcations in the step from `a` to `b`, in order.
@@ -230,6 +276,8 @@ pub enum Stride {
     From(Spot),
     /// It is at either end of the line.
     Arrived,
+    /// The disturbance of patches dies out just ahead, and with it the branch.
+    Extinct(Change),
     /// It cannot go on, for this reason.
     Stuck(String),
 }
@@ -261,6 +309,12 @@ impl Walker {
             )));
         } else if peak(point.state()) > FAR * self.first_size && point.heading().abs() < 0.1 {
             return Ok(Stride::Stuck("it runs off to infinity".into()));
+        }
+        let is_stable = line.case.details() > 1 && self.here.is_stable();
+        if let Some(change) =
+            is_stable.then(|| line.extinction(&self.here, self.longest.min(1.0))).flatten()
+        {
+            return Ok(Stride::Extinct(change));
         }
         line.trouble = None;
         while self.length > 1e-8 {

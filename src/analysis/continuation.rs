@@ -159,6 +159,10 @@ impl Continue {
             let before = match walker.step(line, context.cancel)? {
                 Stride::From(before) => before,
                 Stride::Arrived => return Ok(branch),
+                Stride::Extinct(change) => {
+                    branch.add(line, &leg, &change.spot, Some((change.kind, 0.0)))?;
+                    break "beyond it, the disturbance rate is negative".into();
+                }
                 Stride::Stuck(why) => break why,
             };
             let flaw = line.system.flaw(0.0, walker.here.point.state());

@@ -136,6 +136,9 @@ impl Analysis for Equilibrium {
         let system = &mut *case.mixed(found.detail)?;
         section.warnings.extend(steady.warning.clone());
         section.warnings.extend(system.flaw(0.0, &steady.state).map(|flaw| flaw + " there"));
+        if stability.standing == Standing::Marginal && is_on_a_continuum(system, &steady.state) {
+            section.warn("this is one of a continuum of equilibria, and need not share a total with the guess");
+        }
         per_species("at", &self.species).zip(species).for_each(|(name, at)| section.set(name, *at));
         let means = system.course(0.0, &steady.state)?.map_or(Vec::new(), |course| course.means);
         per_species("mean", &self.species)

@@ -99,16 +99,20 @@ impl<'a> Diagram<'a> {
             .zip(keep.or(steps.then_some(KEPT as f64)))
             .map(|(discard, keep)| discard + keep);
         let patience = if steps {
-            (4096 / system.effort()).max(400)
+            (4096 / system.effort()).max(256)
         } else {
-            (32_000 / system.effort()).max(6000)
+            (32_000 / system.effort()).max(20_000)
         };
         Plan {
             patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
             until: given,
             in_full: given.is_some(),
             forced: self.case.need_constant_in_time("").is_err(),
-            tolerance: if steps { 1e-6 } else { 1e-8 },
+            tolerance: match self.case.details() {
+                _ if steps => 1e-5,
+                1 => 1e-8,
+                _ => 1e-6,
+            },
             accuracy: 1e-5,
         }
     }

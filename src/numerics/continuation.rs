@@ -31,29 +31,42 @@ pub struct Point {
     pub jacobian: Vec<f64>,
 }
 
-/// F with one more equation, whose gradient is `normal`.
-fn bordered(
-    family: &mut dyn Family,
-    at: &[f64],
-    normal: &[f64],
-    residual: &mut [f64],
-    matrix: &mut [f64],
-) -> bool {
-    let n = at.len() - 1;
-    let (mut inner, mut beside) = (vec![0.0; n * n], vec![0.0; n]);
-    // The difference is taken towards the middle, since the ends may be the limits of what is valid.
-    let dp = family.noise().sqrt().max(1e-7).copysign(0.5 - at[n]);
-    if !family.evaluate(&at[..n], at[n] + dp, &mut beside, None)
-        || !family.evaluate(&at[..n], at[n], &mut residual[..n], Some(&mut inner))
-    {
-        return false;
+/// F with one more equation, and its Jacobian in u and p.
+struct Bordered {
+    matrix: Vec<f64>,
+    /// ∂F/∂u.
+    jacobian: Vec<f64>,
+}
+
+impl Bordered {
+    fn new(n: usize) -> Self {
+        Self { matrix: vec![0.0; (n + 1) * (n + 1)], jacobian: vec![0.0; n * n] }
     }
-    for (i, row) in matrix.chunks_exact_mut(n + 1).take(n).enumerate() {
-        row[..n].copy_from_slice(&inner[i * n..(i + 1) * n]);
-        row[n] = (beside[i] - residual[i]) / dp;
+
+    /// Evaluates F. The further equation has the gradient `normal`.
+    fn evaluate(
+        &mut self,
+        family: &mut dyn Family,
+        at: &[f64],
+        normal: &[f64],
+        residual: &mut [f64],
+    ) -> bool {
+        let n = at.len() - 1;
+        let (rows, last) = self.matrix.split_at_mut(n * (n + 1));
+        // The difference is taken inwards, since the ends may be the limits of what is valid.
+        let dp = family.noise().sqrt().max(1e-7).copysign(0.5 - at[n]);
+        if !family.evaluate(&at[..n], at[n] + dp, &mut last[..n], None)
+            || !family.evaluate(&at[..n], at[n], &mut residual[..n], Some(&mut self.jacobian))
+        {
+            return false;
+        }
+        for (i, row) in rows.chunks_exact_mut(n + 1).enumerate() {
+            row[..n].copy_from_slice(&self.jacobian[i * n..(i + 1) * n]);
+            row[n] = (last[i] - residual[i]) / dp;
+        }
+        last.copy_from_slice(normal);
+        true
     }
-    matrix[n * (n + 1)..].copy_from_slice(normal);
-    true
 }
 
 impl Point {
@@ -61,10 +74,22 @@ impl Point {
     pub fn start(family: &mut dyn Family, u: &[f64], p: f64) -> Option<Self> {
         let mut normal = vec![0.0; u.len()];
         normal.push(1.0);
-        Self::new(family, [u, &[p]].concat(), &normal, &vec![0.0; u.len()])
+        Self::evaluated(family, [u, &[p]].concat(), &normal, &vec![0.0; u.len()])
     }
 
-    fn new(family: &mut dyn Family, at: Vec<f64>, normal: &[f64], largest: &[f64]) -> Option<Self> {
+    fn evaluated(
+        family: &mut dyn Family,
+        at: Vec<f64>,
+        normal: &[f64],
+        largest: &[f64],
+    ) -> Option<Self> {
+        let mut slopes = Bordered::new(at.len() - 1);
+        slopes.evaluate(family, &at, normal, &mut at.clone()).then_some(())?;
+        Self::new(at, slopes, largest)
+    }
+
+    /// Its tangent points along the last row of `slopes`.
+    fn new(at: Vec<f64>, slopes: Bordered, largest: &[f64]) -> Option<Self> {
         let n = at.len() - 1;
         let largest: Vec<f64> =
             largest.iter().zip(&at).map(|(most, u)| most.max(u.abs())).collect();
@@ -82,16 +107,12 @@ impl Point {
             })
             .collect();
         unit.push(1.0);
-        let (mut residual, mut matrix) = (vec![0.0; n + 1], vec![0.0; (n + 1) * (n + 1)]);
-        bordered(family, &at, normal, &mut residual, &mut matrix).then_some(())?;
-        residual.fill(0.0);
+        let (mut residual, Bordered { matrix, jacobian }) = (vec![0.0; n + 1], slopes);
         residual[n] = -1.0;
         let (mut tangent, _) =
             Linearised::new(&at, &residual, &matrix, unit.clone()).step(&residual);
         let length = tangent.iter().zip(&unit).map(|(t, u)| (t / u).powi(2)).sum::<f64>().sqrt();
         tangent.iter_mut().for_each(|t| *t /= length);
-        let jacobian =
-            matrix.chunks_exact(n + 1).take(n).flat_map(|row| &row[..n]).copied().collect();
         length.is_normal().then_some(Self { at, tangent, unit, largest, jacobian })
     }
 
@@ -106,6 +127,12 @@ impl Point {
     /// dp/ds, which changes sign where the branch turns back.
     pub fn heading(&self) -> f64 {
         self.tangent[self.at.len() - 1]
+    }
+
+    /// Whether the tangent takes a positive unknown to 0 before p has changed by `reach`.
+    pub fn vanishes_within(&self, unknown: usize, reach: f64) -> bool {
+        self.at[unknown] > 0.0
+            && self.at[unknown] * self.heading().abs() < -self.tangent[unknown] * reach
     }
 
     fn normal(&self) -> Vec<f64> {
@@ -133,14 +160,24 @@ impl Point {
         self.at.iter().zip(&self.tangent).map(|(a, t)| a + length * t).collect()
     }
 
-    /// The zero of F on the plane through `guess` with this normal.
-    fn correct(&self, family: &mut dyn Family, guess: &[f64], normal: &[f64]) -> Option<Vec<f64>> {
+    /// The zero of F on the plane through `guess` with this normal, and the slopes of the last
+    /// iteration, which lies within the tolerance of it.
+    fn correct(
+        &self,
+        family: &mut dyn Family,
+        guess: &[f64],
+        normal: &[f64],
+    ) -> Option<(Vec<f64>, Bordered)> {
         let floor: Vec<f64> = self.unit.iter().map(|unit| 0.1 * unit).collect();
         let newton = Newton { floor: &floor, tolerance: family.tolerance(), iterations: 12 };
-        newton.solve(guess, |at, residual, matrix| {
+        let mut slopes = Bordered::new(guess.len() - 1);
+        let at = newton.solve(guess, |at, residual, matrix| {
             residual[at.len() - 1] = (0..at.len()).map(|i| normal[i] * (at[i] - guess[i])).sum();
-            bordered(family, at, normal, residual, matrix)
-        })
+            let known = slopes.evaluate(family, at, normal, residual);
+            matrix.copy_from_slice(&slopes.matrix);
+            known
+        })?;
+        Some((at, slopes))
     }
 
     /// The next point, `length` ahead but not beyond 0 ≤ p ≤ 1. `None` if the branch bends too
@@ -156,14 +193,15 @@ impl Point {
             normal.fill(0.0);
             normal[n] = 1.0;
         }
-        let mut at = self.correct(family, &guess, &normal)?;
+        let (mut at, mut slopes) = self.correct(family, &guess, &normal)?;
         if last {
             at[n] = end;
         }
         let drift: Vec<f64> = (0..=n).map(|i| self.at[i] + at[i] - guess[i]).collect();
         (self.distance(&drift) <= 0.15 * length.min(to_end) + 1e-7 && (0.0..=1.0).contains(&at[n]))
             .then_some(())?;
-        let next = Self::new(family, at, &self.normal(), &self.largest)?;
+        slopes.matrix[n * (n + 1)..].copy_from_slice(&self.normal());
+        let next = Self::new(at, slopes, &self.largest)?;
         // On one smooth branch, each coordinate changes by about the mean of its two slopes. That
         // fails after a jump to another, which the turn of the tangent as a whole may not show.
         let (ahead, stretch) = (self.ahead(&next), self.stretch(&next));
@@ -193,10 +231,9 @@ impl Point {
         let off = |at: &[f64]| {
             self.distance(&(0..at.len()).map(|i| self.at[i] + at[i] - guess[i]).collect::<Vec<_>>())
         };
-        let at = self
-            .correct(family, &guess, &normal)
-            .filter(|at| off(at) < 0.1 * length)
-            .unwrap_or(guess);
-        Self::new(family, at, &normal, &self.largest)
+        match self.correct(family, &guess, &normal).filter(|(at, _)| off(at) < 0.1 * length) {
+            Some((at, slopes)) => Self::new(at, slopes, &self.largest),
+            None => Self::evaluated(family, guess, &normal, &self.largest),
+        }
     }
 }

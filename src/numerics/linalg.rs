@@ -3,11 +3,31 @@
 use ndarray::Array2;
 pub use rustfft::num_complex::Complex64 as Complex;
 
+use super::hessenberg;
+use crate::simd::wide;
+
+/// The most rows for which the plain QR iteration is the faster.
+const SMALL: usize = 100;
+
 pub type Matrix = Array2<f64>;
 
 /// The square matrix with these entries, row after row.
 pub fn square(n: usize, entries: &[f64]) -> Matrix {
-    Matrix::from_shape_fn((n, n), |(i, j)| entries[i * n + j])
+    Matrix::from_shape_vec((n, n), entries[..n * n].to_vec()).unwrap_or_default()
+}
+
+/// Sums in four strands, which do not wait for each other.
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
 /// An LU factorisation that reuses its memory, for the many tiny systems inside time steps.
@@ -16,7 +36,7 @@ pub struct Lu {
     n: usize,
     entries: Vec<f64>,
     swaps: Vec<usize>,
-    /// What `regularise` raised the pivots to.
+    /// What `regularise` raised any pivots to.
     least: f64,
 }
 
@@ -34,31 +54,58 @@ impl Lu {
         lu
     }
 
+    /// Of the matrix with these entries, row after row.
+    pub fn of_rows(n: usize, pivot: Pivot, entries: Vec<f64>) -> Self {
+        let mut lu = Self { n, entries, swaps: Vec::with_capacity(n), least: 0.0 };
+        lu.decompose(pivot);
+        lu
+    }
+
     pub fn factor(&mut self, n: usize, pivot: Pivot, entry: impl Fn(usize, usize) -> f64) {
         (self.n, self.least) = (n, 0.0);
-        self.swaps.clear();
-        self.entries.clear();
-        for i in 0..n {
-            self.entries.extend((0..n).map(|j| entry(i, j)));
+        self.entries.resize(n * n, 0.0);
+        for (i, row) in self.entries.chunks_exact_mut(n.max(1)).enumerate() {
+            row.iter_mut().enumerate().for_each(|(j, value)| *value = entry(i, j));
         }
-        let a = &mut self.entries;
+        self.decompose(pivot);
+    }
+
+    fn decompose(&mut self, pivot: Pivot) {
+        self.swaps.clear();
+        if self.n < 16 {
+            self.eliminate(pivot);
+        } else {
+            wide(
+                #[inline(always)]
+                || self.eliminate(pivot),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn eliminate(&mut self, pivot: Pivot) {
+        let (n, a) = (self.n, &mut self.entries[..]);
         for k in 0..n {
-            let rows = if pivot == Pivot::Largest { k..n } else { k..k + 1 };
-            let best =
-                rows.fold(
-                    k,
-                    |best, i| if a[i * n + k].abs() > a[best * n + k].abs() { i } else { best },
-                );
-            self.swaps.push(best);
-            if best != k {
-                (0..n).for_each(|j| a.swap(k * n + j, best * n + j));
+            let mut best = (k, a[k * n + k].abs());
+            for i in k + 1..if pivot == Pivot::Largest { n } else { 0 } {
+                if a[i * n + k].abs() > best.1 {
+                    best = (i, a[i * n + k].abs());
+                }
             }
+            self.swaps.push(best.0);
             let (above, below) = a.split_at_mut((k + 1) * n);
+            if best.0 != k {
+                above[k * n..].swap_with_slice(&mut below[(best.0 - k - 1) * n..][..n]);
+            }
             let top = &above[k * n + k..];
-            for row in below.chunks_exact_mut(n).filter(|row| row[k] != 0.0) {
-                let factor = row[k] / top[0];
-                row[k] = factor;
-                row[k + 1..].iter_mut().zip(&top[1..]).for_each(|(v, t)| *v -= factor * t);
+            for row in below.chunks_exact_mut(n) {
+                if row[k] != 0.0 {
+                    let factor = row[k] / top[0];
+                    row[k] = factor;
+                    for (value, top) in row[k + 1..].iter_mut().zip(&top[1..]) {
+                        *value -= factor * top;
+                    }
+                }
             }
         }
     }
@@ -66,15 +113,18 @@ impl Lu {
     /// Raises pivots below `least`, so that a singular but consistent system still has an answer.
     /// That answer does not move along a direction which only round-off would decide.
     pub fn regularise(&mut self, least: f64) {
-        self.least = least;
         for pivot in self.entries.iter_mut().step_by(self.n + 1).filter(|p| p.abs() < least) {
-            *pivot = least.copysign(*pivot);
+            (*pivot, self.least) = (least.copysign(*pivot), least);
         }
+    }
+
+    /// Whether `regularise` had to raise a pivot.
+    pub fn is_singular(&self) -> bool {
+        self.least > 0.0
     }
 
     pub fn solve(&self, x: &mut [f64]) {
         let n = self.n;
-        let dot = |row: &[f64], x: &[f64]| row.iter().zip(x).map(|(a, b)| a * b).sum::<f64>();
         for (k, &other) in self.swaps.iter().enumerate() {
             x.swap(k, other);
         }
@@ -102,29 +152,30 @@ pub fn determinant(a: &Matrix) -> f64 {
 /// Rescales the variables by powers of two until rows and columns have like norms. Eigenvalues
 /// stay the same, and no longer lose digits to the units of the variables.
 pub fn balanced(a: &Matrix) -> Matrix {
-    let (mut a, n) = (a.clone(), a.nrows());
+    let (n, mut a) = (a.nrows(), a.iter().copied().collect::<Vec<f64>>());
     for _ in 0..20 {
         let mut changed = false;
         for i in 0..n {
-            let others = || (0..n).filter(move |&j| j != i);
-            let row: f64 = others().map(|j| a[[i, j]].abs()).sum();
-            let column: f64 = others().map(|j| a[[j, i]].abs()).sum();
+            let own = std::mem::take(&mut a[i * n + i]);
+            let row: f64 = a[i * n..][..n].iter().map(|v| v.abs()).sum();
+            let column: f64 = a[i..].iter().step_by(n).map(|v| v.abs()).sum();
             if row == 0.0 || column == 0.0 {
                 // The diagonal entry is an eigenvalue, and the rest of its row and column is idle.
-                others().for_each(|j| (a[[i, j]], a[[j, i]]) = (0.0, 0.0));
+                (0..n).for_each(|j| (a[i * n + j], a[j * n + i]) = (0.0, 0.0));
+                changed |= row != column;
             } else if !(0.125..8.0).contains(&(row / column)) {
                 let factor = (0.5 * (row.log2() - column.log2())).round().exp2();
-                others().for_each(|j| {
-                    (a[[i, j]], a[[j, i]]) = (a[[i, j]] / factor, a[[j, i]] * factor)
-                });
+                a[i * n..][..n].iter_mut().for_each(|v| *v /= factor);
+                a[i..].iter_mut().step_by(n).for_each(|v| *v *= factor);
                 changed = true;
             }
+            a[i * n + i] = own;
         }
         if !changed {
             break;
         }
     }
-    a
+    square(n, &a)
 }
 
 /// All eigenvalues, or `None` if an entry is not finite or the iteration fails.
@@ -135,32 +186,100 @@ pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex>> {
     match a.nrows() {
         0 => Some(Vec::new()),
         1 => Some(vec![a[[0, 0]].into()]),
-        2 => Some(of_two(a[[0, 0]], a[[0, 1]], a[[1, 0]], a[[1, 1]]).to_vec()),
+        2 => Some(hessenberg::of_two(a[[0, 0]], a[[0, 1]], a[[1, 0]], a[[1, 1]]).to_vec()),
         n => {
             let a = balanced(a);
             let size = a.iter().fold(f64::MIN_POSITIVE, |most, v| most.max(v.abs()));
+            if n <= SMALL {
+                let mut entries: Vec<f64> = a.iter().map(|v| v / size).collect();
+                if let Some(found) = hessenberg::eigenvalues(n, &mut entries) {
+                    return Some(found.into_iter().map(|z| z * size).collect());
+                }
+            }
             let found = faer::Mat::from_fn(n, n, |i, j| a[[i, j]] / size).eigenvalues().ok()?;
             Some(found.into_iter().map(|z| Complex::new(z.re, z.im) * size).collect())
         }
     }
 }
 
-fn of_two(a: f64, b: f64, c: f64, d: f64) -> [Complex; 2] {
-    if b == 0.0 || c == 0.0 {
-        return [a.into(), d.into()];
+/// The eigenvalue of `a`, given row after row, that is much nearer to `guess` than any other, by
+/// inverse iteration. `None` if there is no such one.
+pub fn eigenvalue_near(n: usize, a: &[f64], guess: Complex) -> Option<Complex> {
+    // Each row of a − guess·I holds its real parts and then its imaginary parts.
+    let (mut rows, mut order) = (vec![0.0; 2 * n * n], (0..n).collect::<Vec<_>>());
+    for (i, row) in rows.chunks_exact_mut(2 * n).enumerate() {
+        row[..n].copy_from_slice(&a[i * n..][..n]);
+        (row[i], row[n + i]) = (row[i] - guess.re, -guess.im);
     }
-    let (mean, discriminant) = (0.5 * (a + d), 0.25 * (a - d) * (a - d) + b * c);
-    if discriminant < 0.0 {
-        return [1.0, -1.0].map(|sign| Complex::new(mean, sign * (-discriminant).sqrt()));
+    let entry = |row: &[f64], j: usize| Complex::new(row[j], row[n + j]);
+    let mut pivots = Vec::with_capacity(n);
+    wide(
+        #[inline(always)]
+        || {
+            for k in 0..n {
+                let size = |i: usize| entry(&rows[2 * n * i..], k).l1_norm();
+                let best = (k..n).fold(k, |best, i| if size(i) > size(best) { i } else { best });
+                if best != k {
+                    let (above, below) = rows.split_at_mut(2 * n * best);
+                    above[2 * n * k..][..2 * n].swap_with_slice(&mut below[..2 * n]);
+                    order.swap(k, best);
+                }
+                let (above, below) = rows.split_at_mut(2 * n * (k + 1));
+                let top = &above[2 * n * k..];
+                pivots.push((entry(top, k) + 1e-100).inv());
+                let (top_re, top_im) = (&top[k + 1..n], &top[n + k + 1..2 * n]);
+                for row in below.chunks_exact_mut(2 * n) {
+                    let factor = entry(row, k) * pivots[k];
+                    let (re, im) = row.split_at_mut(n);
+                    (re[k], im[k]) = (factor.re, factor.im);
+                    let (re, im) =
+                        (&mut re[k + 1..][..top_re.len()], &mut im[k + 1..][..top_re.len()]);
+                    for j in 0..top_re.len() {
+                        re[j] -= factor.re * top_re[j] - factor.im * top_im[j];
+                        im[j] -= factor.re * top_im[j] + factor.im * top_re[j];
+                    }
+                }
+            }
+        },
+    );
+    let (mut x, mut last) = (vec![Complex::ONE; n], Complex::from(f64::INFINITY));
+    for _ in 0..10 {
+        let mut y: Vec<Complex> = order.iter().map(|&i| x[i]).collect();
+        let sum = |row: &[f64], y: &[Complex], from: usize| -> Complex {
+            y.iter()
+                .zip(&row[from..n])
+                .zip(&row[n + from..])
+                .map(|((y, re), im)| y * Complex::new(*re, *im))
+                .sum()
+        };
+        for (i, row) in rows.chunks_exact(2 * n).enumerate() {
+            y[i] = y[i] - sum(row, &y[..i], 0);
+        }
+        for (i, row) in rows.chunks_exact(2 * n).enumerate().rev() {
+            y[i] = (y[i] - sum(row, &y[i + 1..], i + 1)) * pivots[i];
+        }
+        let overlap: Complex = y.iter().zip(&x).map(|(y, x)| y.conj() * x).sum();
+        let shift = overlap / y.iter().map(Complex::norm_sqr).sum::<f64>();
+        if (shift - last).norm_sqr() < 1e-6 * shift.norm_sqr() {
+            return Some(guess + shift);
+        }
+        (x, last) = (y.iter().map(|y| y * shift).collect(), shift);
     }
-    let large = mean + discriminant.sqrt().copysign(mean);
-    [large.into(), if large == 0.0 { 0.0 } else { (a * d - b * c) / large }.into()]
+    None
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::assert_close;
+
+    #[test]
+    fn inverse_iteration_finds_the_eigenvalue_beside_its_guess() {
+        // The companion matrix of (λ² + 4)(λ + 1).
+        let a = [-1.0, -4.0, -4.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0];
+        let found = eigenvalue_near(3, &a, Complex::new(0.001, 2.002)).unwrap();
+        assert!((found - Complex::new(0.0, 2.0)).norm() < 1e-8, "{found}");
+    }
 
     #[test]
     fn eigenvalues_do_not_depend_on_the_units_of_the_variables() {

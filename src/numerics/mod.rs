@@ -7,6 +7,7 @@ pub mod convolve;
 pub mod criteria;
 pub mod density;
 pub mod fit;
+mod hessenberg;
 pub mod linalg;
 pub mod newton;
 pub mod ode;

@@ -1,6 +1,7 @@
 //! Newton's method for systems, damped and independent of the units of the unknowns.
 
 use super::linalg::{Lu, Pivot};
+use crate::simd::larger;
 
 /// The linear model of a system about a point. Unknowns that are exactly zero, and that nothing
 /// else can move, are left out, so an absent species stays exactly absent.
@@ -9,6 +10,8 @@ pub struct Linearised {
     scale: Vec<f64>,
     row_size: Vec<f64>,
     lu: Lu,
+    /// The unknowns and the Jacobian, if that is singular and so a step may not be a solution.
+    singular: Option<[Vec<f64>; 2]>,
 }
 
 impl Linearised {
@@ -21,13 +24,19 @@ impl Linearised {
             fixed[i] = false;
         }
         let free: Vec<usize> = (0..n).filter(|&i| !fixed[i]).collect();
-        let entry = |i: usize, j: usize| jacobian[free[i] * n + free[j]] * scale[free[j]];
-        let size =
-            |i| (0..free.len()).fold(super::TINY, |most: f64, j| most.max(entry(i, j).abs()));
-        let row_size: Vec<f64> = (0..free.len()).map(size).collect();
-        let mut lu = Lu::new(free.len(), Pivot::Largest, |i, j| entry(i, j) / row_size[i]);
+        let (mut entries, mut row_size) = (Vec::with_capacity(free.len().pow(2)), Vec::new());
+        for &i in &free {
+            let (row, first) = (&jacobian[i * n..][..n], entries.len());
+            entries.extend(free.iter().map(|&j| row[j] * scale[j]));
+            let size = entries[first..].iter().fold(super::TINY, |most, v| larger(v.abs(), most));
+            let factor = size.recip();
+            entries[first..].iter_mut().for_each(|entry| *entry *= factor);
+            row_size.push(size);
+        }
+        let mut lu = Lu::of_rows(free.len(), Pivot::Largest, entries);
         lu.regularise(1e-14);
-        Self { free, scale, row_size, lu }
+        let singular = lu.is_singular().then(|| [u.to_vec(), jacobian.to_vec()]);
+        Self { free, scale, row_size, lu, singular }
     }
 
     /// The step that cancels `residual`, and its largest entry relative to the scale.
@@ -37,13 +46,21 @@ impl Linearised {
         self.lu.solve(&mut x);
         let mut step = vec![0.0; residual.len()];
         self.free.iter().zip(&x).for_each(|(&i, x)| step[i] = x * self.scale[i]);
-        (
-            step,
-            x.iter().fold(
-                0.0,
-                |most: f64, x| if x.is_nan() { f64::INFINITY } else { most.max(x.abs()) },
-            ),
-        )
+        let is_cancelled = |&i: &usize| {
+            self.singular.iter().all(|[u, jacobian]| {
+                let row = &jacobian[i * u.len()..];
+                let left = self.free.iter().fold(residual[i], |sum, &j| sum + row[j] * step[j]);
+                let terms = self.free.iter().map(|&j| row[j].abs() * (u[j].abs() + step[j].abs()));
+                left.abs() <= 1e-9 * terms.sum::<f64>()
+            })
+        };
+        let sound = x.iter().all(|x| !x.is_nan()) && self.free.iter().all(is_cancelled);
+        let size = if sound {
+            x.iter().fold(0.0, |most: f64, x| most.max(x.abs()))
+        } else {
+            f64::INFINITY
+        };
+        (step, size)
     }
 }
 
@@ -88,7 +105,7 @@ impl Newton<'_> {
                 let trial = moved(share);
                 if evaluate(&trial, &mut residual, &mut jacobian) {
                     let (rest, remaining) = linear.step(&residual);
-                    if share == 1.0 && remaining <= self.tolerance && size < 1e-4 {
+                    if share == 1.0 && remaining <= self.tolerance && remaining < 0.05 * size {
                         return Some(trial.iter().zip(rest).map(|(u, s)| u + s).collect());
                     } else if remaining < size {
                         break trial;

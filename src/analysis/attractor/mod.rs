@@ -8,11 +8,11 @@ use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
 use super::resolution::resolve;
 use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
-use super::stability::{excess, spectrum};
+use super::stability::{Stability, excess, spectrum};
 use super::{Analysis, Context, Keep};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, limits};
-use crate::model::mixed::Mixed;
+use crate::model::mixed::{Mixed, refine};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::square;
 use crate::report::{Section, Value, number};
@@ -60,7 +60,7 @@ impl Found {
         let ranges = (0..a.min.len()).map(gap).fold(0.0, f64::max);
         match (self.ending.period, other.ending.period) {
             (Some(p), Some(q)) => ranges.max((p - q).abs() / p.max(q).max(1e-300)),
-            (None, None) => 2e-3 * ranges,
+            (None, None) => 4e-3 * ranges,
             _ => f64::INFINITY,
         }
     }
@@ -72,8 +72,13 @@ fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Hal
     let mut slopes = vec![0.0; n * n];
     let mut map = Iterated { map: system, times };
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
-    let first = spectrum(clock, &square(n, &slopes))?[0];
-    Ok(if clock == Clock::Steps { first.norm().ln() / times as f64 } else { excess(clock, first) })
+    let all = spectrum(clock, &square(n, &slopes))?;
+    let size = all.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
+    Ok(match excess(clock, all[0]) {
+        beyond if beyond.abs() < 1e-14 * size => 0.0,
+        _ if clock == Clock::Steps => all[0].norm().ln() / times as f64,
+        beyond => beyond,
+    })
 }
 
 fn find(
@@ -86,13 +91,18 @@ fn find(
     let (steps, forced) = (system.clock() == Clock::Steps, case.need_constant_in_time("").is_err());
     let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
     let plan = Plan {
-        patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 16_000 }),
+        patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 60_000 }),
         until: given
             .map(|(discard, keep)| discard + keep)
             .or(case.until.filter(|until| *until > from)),
         in_full: given.is_some(),
         forced,
-        tolerance: if case.details() > 1 { 1e-8 } else { 1e-10 },
+        // Without Newton's method, a forced flow needs many laps more than it needs digits.
+        tolerance: match case.details() {
+            1 if steps || !forced => 1e-10,
+            1 => 1e-8,
+            _ => ROUGH,
+        },
         accuracy: 0.0,
     };
     let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
@@ -139,7 +149,7 @@ fn find(
         ..window
     };
     let lyapunov = match ending.period {
-        None => along(&window, window.tolerance == ROUGH),
+        None => along(&window, plan.until.is_none()),
         Some(period) if forced && period > 0.0 => along(&laps(period), true),
         Some(period) if steps || period == 0.0 => {
             exponent_of_cycle(system, &ending).map(|value| [value, 0.0])
@@ -163,7 +173,8 @@ fn find(
 }
 
 /// The period or why there is none, and a sentence on the attractor.
-fn conclude(found: &Found, clock: Clock, section: &mut Section) -> (Value, String) {
+fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String) {
+    let forced = case.need_constant_in_time("").is_err();
     let [lyapunov, error] = found.lyapunov.clone().unwrap_or([0.0; 2]);
     let Some(period) = found.ending.period else {
         let by = number(found.ending.time, 4);
@@ -174,7 +185,7 @@ fn conclude(found: &Found, clock: Clock, section: &mut Section) -> (Value, Strin
                 "It never repeats, and nearby paths part at the rate {exponent}, as in chaos."
             );
             (Value::missing("the path is aperiodic"), sentence)
-        } else if fading {
+        } else if fading && (!forced || found.ranges.drifts()) {
             section.warn(format!(
                 "disturbances fade but no period shows by t = {by}, so it may not have settled"
             ));
@@ -183,14 +194,23 @@ fn conclude(found: &Found, clock: Clock, section: &mut Section) -> (Value, Strin
                 "It has not been seen to repeat.".into(),
             )
         } else {
-            let sentence = "It does not repeat, and nearby paths neither part nor meet: it is quasi-periodic, or still drifts.";
+            if found.ranges.drifts() {
+                section.warn(format!(
+                    "the species still drift at t = {by}, so these are not final values"
+                ));
+            }
+            let sentence = "It does not repeat, and nearby paths do not part: it is quasi-periodic, or still drifts.";
             (Value::missing(format!("none shows by t = {by}")), sentence.into())
         };
     };
     if lyapunov > (4.0 * error).max(1e-6 / found.ending.time) {
-        section.warn("this end is unstable: it lacks a species that could invade, or the path lies exactly on it");
+        let cause = "it lacks a species that could invade, or the path lies exactly on it";
+        section.warn(format!(
+            "this end is unstable: {}",
+            found.ending.vanished.as_deref().unwrap_or(cause)
+        ));
     }
-    let sentence = match clock {
+    let sentence = match case.model.clock() {
         Clock::Steps if period > 1.0 => format!("It settles on a cycle of {period} steps."),
         Clock::Flow if period > 0.0 => {
             format!("It settles on a cycle of period {}.", number(period, 6))
@@ -223,12 +243,18 @@ impl Analysis for Attractor {
             let system = &mut *case.mixed(detail)?;
             // Once two meshes have led from the start, a finer one need only correct the end.
             let start = match coarser.filter(|_| timeless && detail > 1) {
-                Some((found, detail)) => system.resampled(&found.ending.state, detail),
+                Some((found, detail)) => {
+                    let near = system.resampled(&found.ending.state, detail);
+                    let rest =
+                        (found.ending.period == Some(0.0)).then(|| refine(system, &near)).flatten();
+                    rest.filter(|u| Stability::at(system, u).is_ok_and(|at| at.is_stable()))
+                        .unwrap_or(near)
+                }
                 None => system.start()?,
             };
             find(case, system, &start, lengths, context.cancel)
         };
-        let resolved = resolve(case, 1e-4, compute, Found::difference).inspect_err(|halt| {
+        let resolved = resolve(case, 2e-4, compute, Found::difference).inspect_err(|halt| {
             if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
                 section.charts.extend(pictures::until_failure(case, context.cancel));
             }
@@ -236,7 +262,7 @@ impl Analysis for Attractor {
         resolved.report(case, section);
         let found = &resolved.finest;
         found.warnings.iter().for_each(|warning| section.warn(warning));
-        let (period, summary) = conclude(found, case.model.clock(), section);
+        let (period, summary) = conclude(found, case, section);
         section.set("period", period);
         section
             .set("lyapunov", found.lyapunov.as_ref().map_or_else(Value::missing, |l| l[0].into()));

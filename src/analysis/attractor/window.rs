@@ -30,10 +30,13 @@ pub struct Ranges {
     pub points: Vec<Vec<f64>>,
     /// The time that has been covered.
     span: f64,
+    /// Each species' range before and after `halfway`.
+    halves: [Vec<[f64; 2]>; 2],
+    halfway: f64,
 }
 
 impl Ranges {
-    fn new(species: usize, size: usize) -> Self {
+    fn new(species: usize, size: usize, span: f64) -> Self {
         Self {
             min: vec![f64::INFINITY; species],
             max: vec![f64::NEG_INFINITY; species],
@@ -41,12 +44,24 @@ impl Ranges {
             largest: vec![0.0; size],
             points: Vec::new(),
             span: 0.0,
+            halves: [0; 2].map(|_| vec![[f64::INFINITY, f64::NEG_INFINITY]; species]),
+            halfway: 0.5 * span,
         }
     }
 
     fn widen(&mut self, species: usize, value: f64) {
         self.min[species] = self.min[species].min(value);
         self.max[species] = self.max[species].max(value);
+        let [low, high] = &mut self.halves[usize::from(self.span > self.halfway)][species];
+        (*low, *high) = (low.min(value), high.max(value));
+    }
+
+    /// Whether some species has other ranges in the two halves of the time.
+    pub fn drifts(&self) -> bool {
+        self.halves[0].iter().zip(&self.halves[1]).enumerate().any(|(i, (first, second))| {
+            let shift = (first[0] - second[0]).abs().max((first[1] - second[1]).abs());
+            shift > 0.03 * (self.max[i] - self.min[i]) + 1e-6 * self.max[i].abs()
+        })
     }
 
     /// Counts these values for so long.
@@ -70,7 +85,11 @@ impl Ranges {
 
     /// Of states that each last one step.
     pub fn of(system: &mut dyn Mixed, time: f64, states: &[Vec<f64>]) -> Self {
-        let mut ranges = Self::new(system.species_at(time, &states[0]).len(), system.size());
+        let mut ranges = Self::new(
+            system.species_at(time, &states[0]).len(),
+            system.size(),
+            states.len() as f64,
+        );
         states.iter().for_each(|u| ranges.visit(u, &system.species_at(time, u), 1.0));
         ranges
     }
@@ -85,7 +104,7 @@ impl Window {
     /// solver's steps, and its means come from Simpson's rule.
     pub fn ranges(&self, system: &mut dyn Mixed, cancel: &Cancel) -> Result<Ranges, Halt> {
         let count = system.species_at(self.from, &self.state).len();
-        let mut ranges = Ranges::new(count, self.state.len());
+        let mut ranges = Ranges::new(count, self.state.len(), self.span);
         if system.clock() == Clock::Steps {
             let mut path = Trajectory::from_time(system, self.from, &self.state, 0.0);
             while path.time() < self.to() {

@@ -7,7 +7,7 @@ mod trace;
 use std::sync::Arc;
 
 use self::plane::{Crossing, Grid, Node, Plane};
-use self::sharpen::{TOLERANCE, sharpened};
+use self::sharpen::{TOLERANCE, sharpen};
 use self::trace::Tracer;
 use super::branch::{Kind, Leg};
 use super::equilibrium::{need_isolated, steady_near};
@@ -53,6 +53,8 @@ struct Survey {
     curves: Vec<Vec<Crossing>>,
     /// Whether the equilibrium is stable at the file's parameters.
     stable: bool,
+    /// Whether it could not be followed somewhere.
+    stopped: bool,
     warnings: Vec<String>,
 }
 
@@ -85,7 +87,12 @@ impl Boundary {
         let lines = |axis: usize| -> Result<Vec<f64>, Problem> {
             let leg = self.leg(case, axis)?;
             let Some(points) = &self.axes[axis].1 else {
-                let cells = if case.details() > 1 { 15 } else { 40 };
+                let cells = match (case.details(), &self.axes[1 - axis].1) {
+                    (1, _) => 40,
+                    (_, None) => 16,
+                    // The lines that the file asks for already give the curves their points.
+                    _ => 8,
+                };
                 return Ok((0..=cells).map(|i| leg.at(f64::from(i) / f64::from(cells))).collect());
             };
             let count = points.count(&case.values, "points", 2, MOST_LINES)?;
@@ -123,7 +130,6 @@ impl Boundary {
             });
             let trip = plane.travel(own, state, grid.at(node))?;
             if let Some((true, there)) = trip.end {
-                plane.stop = None;
                 return Ok((node, there, trip.stable[0]));
             }
         }
@@ -144,9 +150,9 @@ impl Boundary {
         need_isolated(case, &mut *plane.system, &steady.state)?;
         let (origin, state, stable) = self.enter(plane, &steady.state)?;
         let (cells, tolerance) = match plane.system.effort() {
-            _ if case.details() > 1 => (4, 1e-5),
+            _ if case.details() > 1 => (4, 1e-4),
             ..10 => (20, 1e-10),
-            _ => (8, 1e-8),
+            _ => (8, 1e-7),
         };
         let strides = [0, 1].map(|axis| (grid.lines[axis].len() - 1).div_ceil(cells));
         let mut tracer = Tracer::new(plane, tolerance);
@@ -162,7 +168,12 @@ impl Boundary {
             .stop
             .take()
             .map(|(at, why)| format!("the stable equilibrium stops at {}: {why}", self.place(at)));
-        Ok(Survey { curves, stable, warnings: steady.warning.into_iter().chain(stop).collect() })
+        Ok(Survey {
+            curves,
+            stable,
+            stopped: stop.is_some(),
+            warnings: steady.warning.into_iter().chain(stop).collect(),
+        })
     }
 
     /// The survey on the coarsest mesh in age whose curves finer ones confirm.
@@ -189,21 +200,15 @@ impl Boundary {
             };
             let (mut count, mut lost, mut doubt) = (0, 0, 0f64);
             for curve in &mut survey.curves {
-                count += curve.len();
-                for crossing in std::mem::take(curve) {
-                    match sharpened(&mut planes, &crossing, detail)? {
-                        Some((crossing, gap)) => {
-                            doubt = doubt.max(gap);
-                            curve.push(crossing);
-                        }
-                        None => lost += 1,
-                    }
-                }
+                let (sharp, gap) = sharpen(&mut planes, curve, detail)?;
+                (count, lost) = (count + curve.len(), lost + curve.len() - sharp.len());
+                doubt = doubt.max(gap);
+                *curve = sharp.into_iter().filter(|crossing| grid.holds(crossing.at)).collect();
             }
             survey.curves.retain(|curve| !curve.is_empty());
             // A grid line that only grazes a curve may miss it on another mesh.
-            let confirmed = 20 * lost <= count && (count > 0 || detail > 0);
-            if confirmed || detail == last {
+            let confirmed = 6 * lost <= count && (count > 0 || detail > 0);
+            if (confirmed && !survey.stopped) || detail == last {
                 let doubt = if confirmed || count == 0 { doubt } else { f64::INFINITY };
                 survey.warnings.extend((doubt > TOLERANCE).then(|| unresolved(doubt)));
                 return Ok(survey);
@@ -258,7 +263,8 @@ impl Analysis for Boundary {
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
         let grid = self.grid(case)?;
-        let Survey { curves, stable, warnings } = self.resolved(case, &grid, context, section)?;
+        let Survey { curves, stable, warnings, .. } =
+            self.resolved(case, &grid, context, section)?;
         section.warnings.extend(warnings);
         section.set("curves", curves.len());
         section.set("rows", curves.iter().map(Vec::len).sum::<usize>());

@@ -4,6 +4,7 @@ use crate::analysis::branch::{Kind, Leg, Line, Stride, Walker};
 use crate::cancel::Cancel;
 use crate::model::mixed::Mixed;
 use crate::model::{Case, Halt};
+use crate::numerics::linalg::Complex;
 
 pub type Node = [usize; 2];
 
@@ -20,6 +21,12 @@ impl Grid {
         [0, 1].map(|axis| self.lines[axis][node[axis]])
     }
 
+    pub fn holds(&self, at: [f64; 2]) -> bool {
+        let within =
+            |(lines, at): (&Vec<f64>, f64)| (at - lines[0]) * (at - lines[lines.len() - 1]) <= 0.0;
+        self.lines.iter().zip(at).all(within)
+    }
+
     pub fn beside(&self, mut node: Node, direction: Direction) -> Option<Node> {
         let axis = direction % 2;
         node[axis] = node[axis].checked_add_signed(if direction < 2 { 1 } else { -1 })?;
@@ -33,16 +40,18 @@ pub struct Crossing {
     pub kind: Kind,
     pub at: [f64; 2],
     pub state: Vec<f64>,
-    /// The edge that it lies on, from its stable end.
+    /// The edge that it lies on, from its stable end, and the state at that end.
     pub edge: (Node, Direction),
-    /// The state at that end.
     pub stable: Vec<f64>,
+    /// The eigenvalue that crosses, and the slope of its excess in the parameter along the edge.
+    pub eigenvalue: Complex,
+    pub slope: f64,
 }
 
 /// How a stable equilibrium fares along an edge.
 pub enum Outcome {
     Stays(Vec<f64>),
-    Loses(Kind, [f64; 2], Vec<f64>),
+    Loses(Crossing),
     /// It ends while it is stable.
     Ends,
 }
@@ -53,7 +62,7 @@ pub struct Trip {
     pub end: Option<(bool, Vec<f64>)>,
     /// Whether it was stable at the first and at the last.
     pub stable: [bool; 2],
-    /// How often that changed.
+    /// How often that changed, which includes ending while stable.
     pub changes: usize,
 }
 
@@ -74,7 +83,7 @@ impl Plane<'_> {
     pub fn travel(&mut self, from: [f64; 2], state: &[f64], to: [f64; 2]) -> Result<Trip, Halt> {
         let legs = self.legs(from, to);
         self.system.allow_error(1e-7);
-        let line = &mut Line::new(self.case, &mut *self.system, &legs, 1e-5);
+        let line = &mut Line::new(self.case, &mut *self.system, &legs, 1e-4);
         let mut trip = Trip { end: None, stable: [false; 2], changes: 0 };
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
         trip.stable = [walker.here.is_stable(); 2];
@@ -85,7 +94,7 @@ impl Plane<'_> {
                     trip.changes +=
                         usize::from(std::mem::replace(&mut trip.stable[1], stable) != stable);
                     if line.system.flaw(0.0, walker.here.point.state()).is_some() {
-                        return Ok(trip);
+                        break;
                     }
                 }
                 Stride::Arrived => {
@@ -95,31 +104,28 @@ impl Plane<'_> {
                         ..trip
                     });
                 }
-                Stride::Stuck(why) => {
-                    if trip.stable[1] {
-                        self.stop
-                            .get_or_insert((legs.map(|leg| leg.at(walker.here.point.p())), why));
-                    }
-                    return Ok(trip);
-                }
+                Stride::Extinct(_) | Stride::Stuck(_) => break,
             }
         }
+        Ok(Trip { changes: trip.changes + usize::from(trip.stable[1]), ..trip })
     }
 
-    /// Follows a stable equilibrium as far as its first change, which it places to `tolerance`.
+    /// Follows a stable equilibrium from a node to another in this direction, as far as its first
+    /// change. It places that to `tolerance` of the way.
     pub fn probe(
         &mut self,
-        from: [f64; 2],
+        (node, direction): (Node, Direction),
         state: &[f64],
-        to: [f64; 2],
+        next: Node,
         tolerance: f64,
     ) -> Result<Outcome, Halt> {
-        let legs = self.legs(from, to);
+        let legs = self.legs(self.grid.at(node), self.grid.at(next));
         self.system.allow_error(0.01 * tolerance);
         let line = &mut Line::new(self.case, &mut *self.system, &legs, tolerance);
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
         loop {
             let change = match walker.step(line, self.cancel)? {
+                Stride::Extinct(change) => Some(change),
                 Stride::From(before) if walker.here.is_stable() => line.tip(&before, &walker.here),
                 Stride::From(before) => Some(line.crossing(&before, &walker.here, 0)),
                 Stride::Arrived if walker.here.point.p() > 0.5 => {
@@ -132,12 +138,16 @@ impl Plane<'_> {
                 }
             };
             if let Some(change) = change {
-                let point = &change.spot.point;
-                return Ok(Outcome::Loses(
-                    change.kind,
-                    legs.map(|leg| leg.at(point.p())),
-                    point.state().to_vec(),
-                ));
+                let (point, [from, to]) = (&change.spot.point, legs[direction % 2].ends);
+                return Ok(Outcome::Loses(Crossing {
+                    kind: change.kind,
+                    at: legs.map(|leg| leg.at(point.p())),
+                    state: point.state().to_vec(),
+                    edge: (node, direction),
+                    stable: state.to_vec(),
+                    eigenvalue: change.spot.eigenvalues[0],
+                    slope: change.slope / (to - from),
+                }));
             }
         }
     }

@@ -3,50 +3,145 @@
 use super::plane::{Crossing, Outcome, Plane};
 use crate::analysis::resolution::disagreement;
 use crate::model::Halt;
-use crate::model::mixed::refine;
+use crate::model::mixed::{imbalance, refine};
+use crate::numerics::linalg::eigenvalue_near;
+use crate::numerics::newton::Newton;
+use crate::simd::peak;
 
-/// How closely two meshes must agree on a crossing. The finer is then much better than that.
+/// How closely two meshes must agree on a crossing.
 pub const TOLERANCE: f64 = 1e-4;
+/// At least one in so many crossings is confirmed on two meshes.
+const STRETCH: usize = 5;
 
-/// The crossing on the mesh of `plane`, if that has one of its kind within a cell of its edge.
-fn moved(plane: &mut Plane, crossing: &Crossing, detail: usize) -> Result<Option<Crossing>, Halt> {
-    let (grid, (node, direction)) = (plane.grid, crossing.edge);
-    let farther = |node, direction| grid.beside(node, direction).unwrap_or(node);
-    let [from, to] =
-        [farther(node, (direction + 2) % 4), farther(farther(node, direction), direction)]
-            .map(|node| grid.at(node));
-    let values = [0, 1].map(|axis| (grid.params[axis], from[axis]));
-    plane.system.set_params(&plane.case.with(&values)?.values);
-    let guess = plane.system.resampled(&crossing.stable, detail);
-    let Some(state) = refine(&mut *plane.system, &guess) else { return Ok(None) };
-    Ok(match plane.probe(from, &state, to, 1e-7)? {
-        Outcome::Loses(kind, at, state) if kind == crossing.kind && at != from => {
-            Some(Crossing { at, state, stable: guess, ..*crossing })
-        }
-        _ => None,
-    })
+fn move_to(plane: &mut Plane, at: [f64; 2]) -> Option<()> {
+    let values = [0, 1].map(|axis| (plane.grid.params[axis], at[axis]));
+    plane.system.set_params(&plane.case.with(&values).ok()?.values);
+    Some(())
 }
 
-/// The crossing once two meshes agree on it, or on the finest with how far the last two differ.
-/// `planes` has the meshes after `detail`, as far as they have been needed.
-pub fn sharpened<'a>(
-    planes: &mut Vec<Plane<'a>>,
+/// The crossing on the mesh of `plane`, by the secant method on its own eigenvalue alone.
+fn nudged(plane: &mut Plane, crossing: &Crossing, detail: usize) -> Option<Crossing> {
+    let (axis, mut found) = (crossing.edge.1 % 2, crossing.clone());
+    found.state = plane.system.resampled(&crossing.state, detail);
+    let (n, lines) = (found.state.len(), &plane.grid.lines[axis]);
+    let reach = 0.2 * (lines[lines.len() - 1] - lines[0]).abs();
+    let (mut rates, mut jacobian, mut last) = (vec![0.0; n], vec![0.0; n * n], None);
+    for _ in 0..8 {
+        move_to(plane, found.at)?;
+        let floor = vec![1e-3 * peak(&found.state); n];
+        found.state = Newton { floor: &floor, tolerance: 1e-5, iterations: 6 }
+            .solve(&found.state, |u, out, slopes| {
+                imbalance(&mut *plane.system, u, out, Some(slopes))
+            })?;
+        imbalance(&mut *plane.system, &found.state, &mut rates, Some(&mut jacobian))
+            .then_some(())?;
+        found.eigenvalue = eigenvalue_near(n, &jacobian, found.eigenvalue)?;
+        if let Some([at, excess]) = last.replace([found.at[axis], found.eigenvalue.re]) {
+            found.slope = (found.eigenvalue.re - excess) / (found.at[axis] - at);
+        }
+        let shift = -found.eigenvalue.re / found.slope;
+        (found.at[axis], found.eigenvalue.re) = (found.at[axis] + shift, 0.0);
+        ((found.at[axis] - crossing.at[axis]).abs() < reach && found.slope / crossing.slope > 0.0)
+            .then_some(())?;
+        // The slope is good to a few percent, and the next mesh corrects what that leaves.
+        if shift.abs() < 20.0 * TOLERANCE * found.at[axis].abs() {
+            return Some(found);
+        }
+    }
+    None
+}
+
+/// The crossing on the mesh of `plane`, if that has one of its kind within a cell of its edge.
+/// Its stable state is on the mesh `detail`.
+fn retraced(
+    plane: &mut Plane,
     crossing: &Crossing,
     detail: usize,
-) -> Result<Option<(Crossing, f64)>, Halt> {
-    let (mut best, mut gap) = (crossing.clone(), f64::INFINITY);
-    for finer in detail + 1..planes[0].case.details() {
+) -> Result<Option<Crossing>, Halt> {
+    let (grid, (node, direction)) = (plane.grid, crossing.edge);
+    let farther = |node, direction| grid.beside(node, direction).unwrap_or(node);
+    let to = farther(farther(node, direction), direction);
+    for from in [node, farther(node, (direction + 2) % 4)] {
+        let guess = plane.system.resampled(&crossing.stable, detail);
+        let state = move_to(plane, grid.at(from)).and_then(|()| refine(&mut *plane.system, &guess));
+        if let Some(state) = state
+            && let Outcome::Loses(found) = plane.probe((from, direction), &state, to, 1e-6)?
+            && found.kind == crossing.kind
+            && found.at != grid.at(from)
+        {
+            return Ok(Some(Crossing {
+                edge: crossing.edge,
+                stable: crossing.stable.clone(),
+                ..found
+            }));
+        }
+    }
+    Ok(None)
+}
+
+/// A crossing on the finest mesh that it needed, and how far it lies from the one before.
+struct Sharpened {
+    crossing: Crossing,
+    detail: usize,
+    gap: f64,
+}
+
+/// Goes to finer meshes until two agree, or as far as `last`. `planes` has the meshes from
+/// `detail` on, as far as they have been needed.
+fn sharpened(
+    planes: &mut Vec<Plane>,
+    crossing: &Crossing,
+    [detail, last]: [usize; 2],
+) -> Result<Option<Sharpened>, Halt> {
+    let mut best = Sharpened { crossing: crossing.clone(), detail, gap: f64::INFINITY };
+    while best.detail < last && best.gap > TOLERANCE {
+        let finer = best.detail + 1;
         if planes.len() <= finer - detail {
             planes.push(Plane { system: planes[0].case.mixed(finer)?, stop: None, ..planes[0] });
         }
-        let Some(next) = moved(&mut planes[finer - detail], &best, finer - 1)? else {
-            return Ok(None);
-        };
-        let axis = crossing.edge.1 % 2;
-        (gap, best) = (disagreement(&[best.at[axis]], &[next.at[axis]]), next);
-        if gap <= TOLERANCE {
-            break;
-        }
+        let (plane, axis) = (&mut planes[finer - detail], crossing.edge.1 % 2);
+        Halt::unless_running(plane.cancel)?;
+        // At the other kinds, Newton's method is singular.
+        let quick = crossing
+            .kind
+            .oscillates()
+            .then(|| nudged(plane, &best.crossing, best.detail))
+            .flatten();
+        let next = if quick.is_some() { quick } else { retraced(plane, &best.crossing, detail)? };
+        let Some(next) = next else { return Ok(None) };
+        let gap = disagreement(&[best.crossing.at[axis]], &[next.at[axis]]);
+        best = Sharpened { crossing: next, detail: finer, gap };
     }
-    Ok(Some((best, gap)))
+    Ok(Some(best))
+}
+
+/// The crossings of a curve that finer meshes have too, and the most that the last two meshes
+/// differ by. A mesh's error changes slowly along a curve, so where one is confirmed by a wide
+/// margin at two nearby crossings, it also serves for those between them.
+pub fn sharpen(
+    planes: &mut Vec<Plane>,
+    curve: &[Crossing],
+    detail: usize,
+) -> Result<(Vec<Crossing>, f64), Halt> {
+    let finest = planes[0].case.details() - 1;
+    let (mut all, mut doubt) = (Vec::new(), 0f64);
+    let mut first = sharpened(planes, &curve[0], [detail, finest])?;
+    all.extend(first.iter().map(|found| found.crossing.clone()));
+    for stretch in curve[1..].chunks(STRETCH) {
+        let (between, end) = stretch.split_at(stretch.len() - 1);
+        let last = sharpened(planes, &end[0], [detail, finest])?;
+        let enough = |found: &Option<Sharpened>| {
+            Some(found.as_ref().filter(|f| f.gap < 0.3 * TOLERANCE)?.detail - 1)
+        };
+        let enough = enough(&first).zip(enough(&last)).map(|(a, b)| a.max(b).max(detail + 1));
+        for crossing in between {
+            if let Some(found) = sharpened(planes, crossing, [detail, enough.unwrap_or(finest)])? {
+                doubt = doubt.max(if enough.is_some() { 0.0 } else { found.gap });
+                all.push(found.crossing);
+            }
+        }
+        all.extend(last.iter().map(|found| found.crossing.clone()));
+        doubt = std::mem::replace(&mut first, last).map_or(doubt, |found| doubt.max(found.gap));
+    }
+    Ok((all, first.map_or(doubt, |found| doubt.max(found.gap))))
 }

@@ -2,7 +2,7 @@
 //! stability. From each, a tracer walks the region's rim from node to node, with one hand on the
 //! wall. Both carry the equilibrium with them, so they keep to it where several coexist.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::plane::{Crossing, Direction, Node, Outcome, Plane};
 use crate::model::Halt;
@@ -35,13 +35,21 @@ pub struct Tracer<'a, 'p> {
     tolerance: f64,
     /// The stable states from which an edge is known to be blocked.
     walls: Sheets<(Node, Direction)>,
+    /// The nodes that a curve passes through. They must look blocked from every side.
+    grazed: HashSet<Node>,
     /// Each curve has one kind.
     pub curves: Vec<Vec<Crossing>>,
 }
 
 impl<'a, 'p> Tracer<'a, 'p> {
     pub fn new(plane: &'p mut Plane<'a>, tolerance: f64) -> Self {
-        Self { plane, tolerance, walls: Sheets(HashMap::new()), curves: Vec::new() }
+        Self {
+            plane,
+            tolerance,
+            walls: Sheets(HashMap::new()),
+            grazed: HashSet::new(),
+            curves: Vec::new(),
+        }
     }
 
     /// Tries `direction`, turns by `hand` where it is blocked, and turns back after each move. It
@@ -54,21 +62,25 @@ impl<'a, 'p> Tracer<'a, 'p> {
     ) -> Result<Vec<Option<Crossing>>, Halt> {
         let (grid, mut state) = (self.plane.grid, state.to_vec());
         let (mut rim, mut free) = (Vec::new(), 0);
-        while let Some(next) = grid.beside(node, direction).filter(|_| free < 8) {
+        while let Some(next) = grid.beside(node, direction).filter(|_| free < 12) {
             let crossing =
-                match self.plane.probe(grid.at(node), &state, grid.at(next), self.tolerance)? {
+                match self.plane.probe((node, direction), &state, next, self.tolerance)? {
+                    Outcome::Stays(_) if self.grazed.contains(&next) => {
+                        (direction, free) = ((direction + hand) % 4, free + 1);
+                        continue;
+                    }
                     Outcome::Stays(there) => {
                         (node, state, direction, free) =
                             (next, there, (direction + 4 - hand) % 4, free + 1);
                         continue;
                     }
-                    Outcome::Loses(kind, at, there) => Some(Crossing {
-                        kind,
-                        at,
-                        state: there,
-                        edge: (node, direction),
-                        stable: state.clone(),
-                    }),
+                    Outcome::Loses(crossing) => {
+                        let (axis, [from, to]) =
+                            (direction % 2, [node, next].map(|node| grid.at(node)));
+                        let left = (to[axis] - crossing.at[axis]) / (to[axis] - from[axis]);
+                        self.grazed.extend((left < 100.0 * self.tolerance).then_some(next));
+                        Some(crossing)
+                    }
                     Outcome::Ends => None,
                 };
             if !self.walls.insert((node, direction), &state) {

@@ -106,9 +106,16 @@ impl Follower<'_> {
         }
         // It has not moved for the second half of the run, or for as long as is remembered.
         let since = (0..steps.len()).find(|&k| steps.time(k) < 0.5 * steps.time(0));
-        let back = since.unwrap_or(steps.len() - 1).max(half / 2);
-        let still = if self.plan.forced { 100.0 * self.plan.tolerance } else { 1e-13 };
-        (moved(&steps.scales(1e-9), back) <= still).then(|| steps.state(0).to_vec())
+        let back = since.unwrap_or(steps.len() - 1).max(16.min(half));
+        let still = match steps.count {
+            _ if self.plan.forced => 100.0 * self.plan.tolerance,
+            ..128 => 1e-13,
+            _ => 1e-10,
+        };
+        let scales = steps.scales(1e-9);
+        let last = |(u, scale): (&f64, &f64)| if u.abs() < 1e-9 * scale { 0.0 } else { *u };
+        (moved(&scales, back) <= still)
+            .then(|| steps.state(0).iter().zip(&scales).map(last).collect())
     }
 
     /// The time and the state of a maximum on the cycle, and the period.
@@ -128,7 +135,7 @@ impl Follower<'_> {
         }
         let lag = peaks.candidates(near * amplitude).last().filter(|_| !plan.forced)?;
         let cost = 6 * lag * (self.system.size() + 1);
-        (over || peaks.count >= self.next_polish + cost).then_some(())?;
+        (peaks.count >= self.next_polish + if over { cost / 10 } else { cost }).then_some(())?;
         self.next_polish = peaks.count;
         let longest =
             (1..peaks.len()).map(|k| peaks.time(k - 1) - peaks.time(k)).fold(0.0, f64::max);
@@ -169,7 +176,7 @@ pub fn settle(
         next_polish: 0,
     };
     follower.steps.push(from, start);
-    let mut next_look = 32;
+    let mut next_look = (32, f64::INFINITY);
     loop {
         passage.path.check(MOST_STEPS, cancel)?;
         // Steps grow no faster than the time, so that a run from rest meets what `t` brings.
@@ -182,10 +189,10 @@ pub fn settle(
         let (time, steps) = (passage.path.time(), passage.path.steps());
         let over =
             plan.is_over(time, steps) || (plan.until.is_none() && time - from > LONGEST * first);
-        if steps < next_look && !over {
+        if steps < next_look.0 && time < next_look.1 && !over {
             continue;
         }
-        next_look = steps + (steps / 4).max(32);
+        next_look = (steps + (steps / 4).max(32), from + 8.0 * (time - from));
         follower.set_floors();
         let near = NEAR[usize::from(over)];
         let found = (over || plan.is_ripe(steps)).then(|| {
@@ -203,6 +210,13 @@ pub fn settle(
             }
         };
         let warning = passage.path.negative(follower.system);
-        return Ok(Ending { time, state, period, visits: Vec::new(), warning });
+        return Ok(Ending {
+            time,
+            state,
+            period,
+            visits: Vec::new(),
+            warning,
+            vanished: passage.path.vanished(follower.system),
+        });
     }
 }

@@ -107,9 +107,16 @@ impl History {
         records
     }
 
-    /// Lags at which the sequence nearly repeats.
+    /// Lags at which the sequence nearly repeats, and ever more nearly.
     pub fn candidates(&self, near: f64) -> impl Iterator<Item = usize> {
-        self.records(&self.scales(near), near).into_iter().map(|record| record.0)
+        let (scales, quarter) = (self.scales(near), self.len() / 4);
+        self.records(&scales, near).into_iter().map(|record| record.0).filter(move |&lag| {
+            let mismatch = |k: usize| distance(self.state(k), self.state(k + lag), &scales);
+            let [last, before, first] = [0, 1, 2].map(|part| {
+                (part * quarter..(part + 1) * quarter).map(mismatch).fold(0.0, f64::max)
+            });
+            last < 1e-7 || (last < near && last < before && before < first)
+        })
     }
 
     /// The lag at which the sequence has settled, if all the change still to come is within

@@ -63,6 +63,8 @@ pub struct Ending {
     /// For steps, the states of the cycle in order, or else the latest states.
     pub visits: Vec<Vec<f64>>,
     pub warning: Option<String>,
+    /// Which species was lost on the way, and when.
+    pub vanished: Option<String>,
 }
 
 pub fn settle(

@@ -69,7 +69,7 @@ fn orbit(
     lag: usize,
     scales: &[f64],
 ) -> Option<Vec<Vec<f64>>> {
-    let (mut states, same) = (vec![first], (1e3 * map.noise()).max(2e-5));
+    let (mut states, same) = (vec![first], (30.0 * map.noise()).max(2e-5));
     while states.len() < lag {
         let mut next = vec![0.0; map.size()];
         map.evaluate(0.0, states.last()?, &mut next, None).ok()?;
@@ -124,7 +124,7 @@ pub fn attracting(
         Clock::Steps => beyond.ln_1p() * (half / lag) as f64,
         Clock::Flow => beyond * (history.time(0) - history.time(half)),
     };
-    let shrinks = |to: f64| now <= to * away(half) || now < (1e3 * map.noise()).max(1e-7);
+    let shrinks = |to: f64| now <= to * away(half) || now < (10.0 * map.noise()).max(1e-7);
     if expected.abs() < 1e-3 {
         // The linear terms do not decide, and a neutral orbit's distance wavers. Among a continuum
         // of equilibria, Newton's method need not have found the one that the path leads to.

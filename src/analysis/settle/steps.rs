@@ -45,27 +45,29 @@ impl Watch {
         };
         let state = cycle.as_ref().map_or(state, |cycle| &cycle[0]).to_vec();
         let visits = cycle.or_else(|| over.then(latest))?;
-        Some(Ending { time, state, period, visits, warning: None })
+        Some(Ending { time, state, period, visits, warning: None, vanished: None })
     }
 
     /// Its states, from the one that the latest state stands for.
     fn cycle(&self, system: &mut dyn Mixed, over: bool) -> Option<Vec<Vec<f64>>> {
         let Self { plan, history, .. } = self;
-        let noise = system.noise().max(1e-13);
+        let noise = system.noise().clamp(1e-13, 1e-8);
         let repeated = || {
             let lag =
                 history.repeat(plan.accuracy.max(if plan.forced { 1e-7 } else { 0.0 }), noise)?;
             Some((0..lag).map(|k| history.state((lag - k) % lag).to_vec()).collect())
         };
-        // Newton's method costs many steps, which a rough answer may not need.
-        let worthwhile = plan.accuracy == 0.0 || history.count >= 64 || over;
+        // Newton's method costs many steps for each of its lag, which a rough answer may not need.
+        let longest = match plan.accuracy {
+            0.0 => MEMORY,
+            _ if over => (MEMORY / system.effort()).max(64) / 4,
+            _ => history.count / 40,
+        };
         let near = NEAR[usize::from(over)];
         let mut polished = || {
-            (worthwhile && !plan.forced).then_some(())?;
-            history
-                .candidates(2.0 * near)
-                .take(4)
-                .find_map(|lag| attracting(system, history, lag, near))
+            (longest > 0 && !plan.forced).then_some(())?;
+            let lags = history.candidates(2.0 * near).filter(|&lag| lag <= longest);
+            lags.take(4).find_map(|lag| attracting(system, history, lag, near))
         };
         if plan.accuracy == 0.0 {
             polished().or_else(repeated)
@@ -89,7 +91,11 @@ pub fn settle(
         Halt::unless_running(cancel)?;
         path.step(system, f64::INFINITY).map_err(|halt| path.explain(system, halt))?;
         if let Some(ending) = watch.see(path.state(), system) {
-            return Ok(Ending { warning: path.negative(system), ..ending });
+            return Ok(Ending {
+                warning: path.negative(system),
+                vanished: path.vanished(system),
+                ..ending
+            });
         }
     }
 }

@@ -38,29 +38,32 @@ pub fn imbalance(
     true
 }
 
+/// The sizes below which each unknown counts as small, near `u`.
+fn floors(u: &[f64], otherwise: f64) -> Vec<f64> {
+    let overall = if peak(u) > 0.0 { peak(u) } else { otherwise };
+    u.iter().map(|&u| 1e-3 * if u == 0.0 { overall } else { u.abs() }).collect()
+}
+
 /// Newton's method. What converges to zero ends as exactly zero.
 pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
-    let overall = if peak(guess) > 0.0 { peak(guess) } else { 1.0 };
-    let floor: Vec<f64> =
-        guess.iter().map(|&g| 1e-3 * if g == 0.0 { overall } else { g.abs() }).collect();
-    let newton =
-        Newton { floor: &floor, tolerance: (30.0 * system.noise()).max(1e-12), iterations: 80 };
-    let mut solve = |start: &[f64]| {
-        newton.solve(start, |u, residual, jacobian| imbalance(system, u, residual, Some(jacobian)))
+    let tolerance = (30.0 * system.noise()).max(1e-12);
+    let mut solve = |start: &[f64], floor: &[f64]| {
+        Newton { floor, tolerance, iterations: 80 }
+            .solve(start, |u, residual, jacobian| imbalance(system, u, residual, Some(jacobian)))
     };
-    let found = solve(guess)?;
-    let snapped: Vec<f64> = found
-        .iter()
-        .zip(&floor)
-        .map(|(&u, floor)| if u.abs() < 1e-6 * floor { 0.0 } else { u })
-        .collect();
-    if snapped == found {
+    let floor = floors(guess, 1.0);
+    let found = solve(guess, &floor)?;
+    if found.iter().zip(&floor).all(|(u, floor)| *u == 0.0 || u.abs() >= 1e-3 * floor) {
         return Some(found);
     }
+    // What ends far below its guess has converged only on the scale of the guess.
+    let snap = |(&u, floor): (&f64, &f64)| if u.abs() < 1e-6 * floor { 0.0 } else { u };
+    let snapped: Vec<f64> = found.iter().zip(&floor).map(snap).collect();
     let near = |other: &Vec<f64>| {
         (0..found.len()).all(|i| (other[i] - found[i]).abs() <= 1e-5 * found[i].abs().max(floor[i]))
     };
-    Some(solve(&snapped).filter(near).unwrap_or(found))
+    let own = floors(&snapped, peak(&found));
+    solve(&snapped, &own).filter(near).or_else(|| solve(&found, &floors(&found, 1.0)))
 }
 
 /// Whether other equilibria lie as close to the equilibrium `u` as one likes.

@@ -18,6 +18,8 @@ pub struct Trajectory {
     densities: Vec<(usize, f64)>,
     /// The first of them to turn negative, and when it did.
     negative: Option<(usize, f64)>,
+    /// The first of them to reach exactly 0, and when it did.
+    vanished: Option<(usize, f64)>,
 }
 
 struct AsFlow<'a>(&'a mut dyn Mixed);
@@ -63,6 +65,7 @@ impl Trajectory {
             solver,
             densities,
             negative: None,
+            vanished: None,
         }
     }
 
@@ -96,6 +99,16 @@ impl Trajectory {
         self.negative.map(|(unknown, time)| turned_negative(system.name(unknown), time))
     }
 
+    /// Which species first fell to exactly 0, as one below about 1e-290 does, and when.
+    pub fn vanished(&self, system: &dyn Mixed) -> Option<String> {
+        let (unknown, time) = self.vanished?;
+        Some(format!(
+            "`{}` reached 0 or underflowed at t = {}",
+            system.name(unknown),
+            number(time, 6)
+        ))
+    }
+
     /// A failure, with the negative density that came before it and is its likely cause.
     pub fn explain(&self, system: &dyn Mixed, halt: Halt) -> Halt {
         match (halt, self.negative(system)) {
@@ -114,6 +127,8 @@ impl Trajectory {
             // Anything closer to zero may be round-off.
             if u[*unknown] < -1e-9 * *largest {
                 self.negative.get_or_insert((*unknown, time));
+            } else if u[*unknown] == 0.0 && *largest > 0.0 {
+                self.vanished.get_or_insert((*unknown, time));
             }
         }
         Ok(())

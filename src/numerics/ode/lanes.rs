@@ -2,22 +2,53 @@
 
 use super::{ERROR, NODES, STAGES};
 use crate::numerics::TINY;
-use crate::simd::{exp, larger, ln, smaller, wide};
+use crate::simd::{larger, smaller, wide};
 
-pub const LANES: usize = 32;
+pub const LANES: usize = 16;
 pub type Lanes = [f64; LANES];
 
 /// Explicit steps beyond which a lane is given up, as stiff or singular.
 const MOST_STEPS: usize = 3000;
 
+/// `base` plus `h` times the weighted sum of the first `S` stages.
 #[inline(always)]
-fn combine(weights: &[f64], k: &[Lanes], unknown: usize, n: usize) -> Lanes {
-    let mut sum = [0.0; LANES];
-    for (stage, weight) in weights.iter().enumerate() {
-        let rates = &k[stage * n + unknown];
-        (0..LANES).for_each(|l| sum[l] += weight * rates[l]);
+fn combine<const S: usize>(weights: &[f64], base: &[f64], h: &[f64], k: &[f64], out: &mut [f64]) {
+    let len = out.len();
+    let stages: [&[f64]; S] = std::array::from_fn(|stage| &k[stage * len..][..len]);
+    let (weights, base, h): ([f64; S], _, _) =
+        (std::array::from_fn(|s| weights[s]), &base[..len], &h[..len]);
+    for i in 0..len {
+        let mut sum = weights[0] * stages[0][i];
+        for stage in 1..S {
+            sum += weights[stage] * stages[stage][i];
+        }
+        out[i] = base[i] + h[i] * sum;
     }
-    sum
+}
+
+/// Raises each lane's `worst` to its `error`, relative to the two states if those are given.
+#[inline(always)]
+fn judge(error: &[f64], states: Option<[&[f64]; 2]>, worst: &mut [f64]) {
+    let pairs = worst.iter_mut().zip(error);
+    match states {
+        None => {
+            pairs.for_each(|(worst, error)| *worst = larger(smaller(error.abs(), 1e10), *worst))
+        }
+        Some([from, to]) => {
+            pairs.zip(from.iter().zip(to)).for_each(|((worst, error), (from, to))| {
+                let size = larger(from.abs(), to.abs()) + TINY;
+                *worst = larger(smaller(error.abs() / size, 1e10), *worst);
+            })
+        }
+    }
+}
+
+/// Takes the new values in the lanes whose error is within the tolerance.
+#[inline(always)]
+fn accept(old: &mut [f64], new: &[f64], worst: &[f64], tolerance: f64) {
+    for ((old, &new), &worst) in old.iter_mut().zip(new).zip(worst) {
+        *old = if worst <= tolerance { new } else { *old };
+    }
 }
 
 /// Integrates `y` from time 0 to `end`, and returns which lanes got there. `first` holds the first
@@ -33,51 +64,67 @@ pub fn integrate_lanes(
     mut rates: impl FnMut(&Lanes, &[Lanes], &mut [Lanes]),
 ) -> [bool; LANES] {
     let n = y.len();
-    let (mut k, mut next) = (vec![[0.0; LANES]; 7 * n], vec![[0.0; LANES]; n]);
+    let (mut k, [mut next, mut h, mut error, zero]) =
+        (vec![[0.0; LANES]; 7 * n], [0; 4].map(|_| vec![[0.0; LANES]; n]));
+    // A loop of known length is unrolled before it can be vectorised, and often stays scalar.
+    let lanes = std::hint::black_box(LANES).min(LANES);
     let (mut t, mut wanted) = ([0.0; LANES], *first);
     wide(
         #[inline(always)]
         || {
             rates(&t, y, &mut k[..n]);
-            for _ in 0..MOST_STEPS {
-                let mut h = [0.0; LANES];
-                (0..LANES).for_each(|l| h[l] = smaller(wanted[l], end[l] - t[l]));
-                if h.iter().all(|&h| h <= 0.0) {
+            for step in 0..MOST_STEPS {
+                let (mut own, mut time, mut worst) = (t, t, [1e-10 * tolerance; LANES]);
+                (0..lanes).for_each(|l| own[l] = smaller(wanted[l], end[l] - t[l]));
+                if own.iter().all(|&h| h <= 0.0) {
                     break;
                 }
-                for (stage, weights) in STAGES.iter().enumerate() {
-                    for i in 0..n {
-                        let slope = combine(weights, &k, i, n);
-                        (0..LANES).for_each(|l| next[i][l] = y[i][l] + h[l] * slope[l]);
+                h.fill(own);
+                let h = h.as_flattened();
+                for (stage, weights) in (1..).zip(STAGES) {
+                    let (base, known, out) =
+                        (y.as_flattened(), k.as_flattened(), next.as_flattened_mut());
+                    match stage {
+                        1 => combine::<1>(weights, base, h, known, out),
+                        2 => combine::<2>(weights, base, h, known, out),
+                        3 => combine::<3>(weights, base, h, known, out),
+                        4 => combine::<4>(weights, base, h, known, out),
+                        5 => combine::<5>(weights, base, h, known, out),
+                        _ => combine::<6>(weights, base, h, known, out),
                     }
-                    let mut time = t;
-                    (0..LANES).for_each(|l| time[l] += h[l] * NODES[stage + 1]);
-                    rates(&time, &next, &mut k[(stage + 1) * n..][..n]);
+                    combine::<1>(&NODES[stage..], &t, &[1.0; LANES], &own, &mut time);
+                    rates(&time, &next, &mut k[stage * n..][..n]);
                 }
-                let mut error = [1e-10; LANES];
+                combine::<7>(
+                    &ERROR,
+                    zero.as_flattened(),
+                    h,
+                    k.as_flattened(),
+                    error.as_flattened_mut(),
+                );
                 for i in 0..n {
-                    let slope = combine(&ERROR, &k, i, n);
-                    for l in 0..LANES {
-                        let size = larger(y[i][l].abs(), next[i][l].abs());
-                        let size = if absolute[i] { 1.0 } else { size };
-                        let own = (h[l] * slope[l]).abs() / (tolerance * size + TINY);
-                        error[l] = larger(smaller(own, 1e10), error[l]);
-                    }
+                    judge(
+                        &error[i],
+                        (!absolute[i]).then_some([&y[i], &next[i]]),
+                        &mut worst[..lanes],
+                    );
                 }
+                let (earliest, latest) = k.split_at_mut(6 * n);
                 for i in 0..n {
-                    let (moved, last) = (next[i], k[6 * n + i]);
-                    for l in 0..LANES {
-                        let good = (error[l] <= 1.0) & (h[l] > 0.0);
-                        y[i][l] = if good { moved[l] } else { y[i][l] };
-                        k[i][l] = if good { last[l] } else { k[i][l] };
-                    }
+                    accept(&mut y[i], &next[i], &worst[..lanes], tolerance);
+                    accept(&mut earliest[i], &latest[i], &worst[..lanes], tolerance);
                 }
-                for l in 0..LANES {
-                    let proposed = h[l] * smaller(larger(0.9 * exp(-0.2 * ln(error[l])), 0.1), 5.0);
-                    let reached = if h[l] == end[l] - t[l] { end[l] } else { t[l] + h[l] };
-                    first[l] = if (t[l] == 0.0) & (h[l] > 0.0) { 0.7 * proposed } else { first[l] };
-                    t[l] = if error[l] <= 1.0 { reached } else { t[l] };
-                    wanted[l] = proposed;
+                let (end, tolerance) = (*end, tolerance);
+                for l in 0..lanes {
+                    // The power 3/16 is near enough to 1/5, and takes only square roots.
+                    let fourth = (tolerance / worst[l]).sqrt().sqrt();
+                    let taken = if worst[l] <= tolerance { own[l] } else { 0.0 };
+                    own[l] *= smaller(larger(0.9 * fourth / fourth.sqrt().sqrt(), 0.1), 5.0);
+                    time[l] = if taken == end[l] - t[l] { end[l] } else { t[l] + taken };
+                }
+                (t, wanted) = (time, own);
+                if step == 0 {
+                    *first = wanted.map(|h| 0.8 * h);
                 }
             }
         },

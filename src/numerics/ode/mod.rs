@@ -180,7 +180,7 @@ impl Solver {
         }
         let cost = 6.0 + n as f64 / 4.0;
         let h = if self.stiff { self.h / cost } else { 1.5 * cost * self.h };
-        let switch = h < room && self.attempt(flow, h, !self.stiff).0 < 0.5;
+        let switch = h < room && self.attempt(flow, h, !self.stiff).0 < 2.0;
         if switch {
             (self.stiff, self.h) = (!self.stiff, h);
         }

@@ -4,6 +4,8 @@ use super::Flow;
 use crate::numerics::linalg::{Lu, Pivot};
 
 const ORDER: usize = 6;
+/// The parts of the coarsest step. A single one follows a fast unknown too poorly to extrapolate.
+const FEWEST: usize = 2;
 
 #[derive(Clone, Default)]
 pub struct Extrapolation {
@@ -30,12 +32,13 @@ impl Extrapolation {
         error: &mut [f64],
     ) {
         let n = y.len();
-        for parts in 1..=ORDER {
+        for row in 0..ORDER {
+            let parts = FEWEST + row;
             let small = h / parts as f64;
             self.lu.factor(n, Pivot::Diagonal, |i, j| {
                 f64::from(u8::from(i == j)) - small * self.jacobian[i * n + j]
             });
-            let change = &mut self.table[parts - 1];
+            let change = &mut self.table[row];
             change.clear();
             change.resize(n, 0.0);
             for part in 1..=parts {
@@ -45,8 +48,8 @@ impl Extrapolation {
                 self.lu.solve(error);
                 (0..n).for_each(|i| change[i] += small * error[i]);
             }
-            for column in (1..parts).rev() {
-                let weight = column as f64 / (parts - column) as f64;
+            for column in (1..=row).rev() {
+                let weight = (FEWEST + column - 1) as f64 / (row + 1 - column) as f64;
                 let (older, newer) = self.table.split_at_mut(column);
                 older[column - 1]
                     .iter_mut()

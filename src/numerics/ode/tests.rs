@@ -47,6 +47,24 @@ fn robertsons_stiff_reaction_takes_few_steps() {
 }
 
 #[test]
+fn a_fast_unknown_follows_its_forcing_in_few_steps() {
+    let solver = solve(|t, y| vec![1e7 * (2.0 + t.sin() - y[0]) + t.cos()], &[2.0], 10.0).unwrap();
+    assert_close(solver.y[0], 2.0 + 10f64.sin(), 1e-9);
+    assert!(solver.steps < 500, "{}", solver.steps);
+}
+
+#[test]
+fn a_state_within_a_step_is_as_accurate_as_its_end() {
+    let mut flow = Closure(|_, y: &[f64]| vec![-y[0]]);
+    let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-10);
+    (0..20).for_each(|_| solver.step(&mut flow, 9.0).unwrap());
+    let t = 0.5 * (solver.before.0 + solver.t);
+    assert_close(solver.within(&mut flow, t).0[0], (-t).exp(), 1e-9);
+    solver.advance(&mut flow, 9.0, 300).unwrap();
+    assert_close(solver.y[0], (-9f64).exp(), 1e-9);
+}
+
+#[test]
 fn a_chain_of_empty_stages_fills() {
     let stages =
         |_, y: &[f64]| (0..9).map(|i| if i == 0 { -y[0] } else { y[i - 1] - y[i] }).collect();
@@ -71,11 +89,13 @@ fn a_blow_up_is_located() {
 #[test]
 fn each_lane_follows_its_own_logistic_curve() {
     let r: Lanes = std::array::from_fn(|l| 1.0 + l as f64);
-    let mut y = [[1e-6; LANES]];
+    let (mut y, mut calls) = ([[1e-6; LANES]], 0);
     let arrived =
         integrate_lanes(&mut y, &[false], &[1.0; LANES], &mut [0.1; LANES], 1e-10, |_, y, out| {
+            calls += 1;
             out[0] = std::array::from_fn(|l| r[l] * y[0][l] * (1.0 - y[0][l]));
         });
+    assert!(calls < 4000, "{calls}");
     for l in 0..LANES {
         assert!(arrived[l]);
         assert_close(y[0][l], 1.0 / (1.0 + (1e6 - 1.0) * (-r[l]).exp()), 1e-8);
