@@ -147,8 +147,8 @@ pub fn find_steady(
     cancel: &Cancel,
 ) -> Result<Steady, Halt> {
     let guess = system.unknowns(species);
-    let (mut settled, mut fallback): (Option<[Vec<f64>; 2]>, Option<(usize, Steady)>) =
-        (None, None);
+    let mut settled: Option<[Vec<f64>; 2]> = None;
+    let mut fallback: Option<(usize, Steady)> = None;
     for attempt in 0..5 {
         if attempt == 2 {
             settled = Some(settle(system, &guess, cancel)?);
