@@ -124,7 +124,9 @@ pub fn attracting(
         Clock::Steps => beyond.ln_1p() * (half / lag) as f64,
         Clock::Flow => beyond * (history.time(0) - history.time(half)),
     };
-    let shrinks = |to: f64| now <= to * away(half) || now < (10.0 * map.noise()).max(1e-7);
+    // This close to a stable cycle, what is left may be the solver's own jitter.
+    let arrived = (10.0 * map.noise()).max(if expected < 0.0 { 1e-3 * near } else { 1e-7 });
+    let shrinks = |to: f64| now <= to * away(half) || now < arrived;
     if expected.abs() < 1e-3 {
         // The linear terms do not decide, and a neutral orbit's distance wavers. Among a continuum
         // of equilibria, Newton's method need not have found the one that the path leads to.
