@@ -6,6 +6,7 @@ mod case;
 mod diffusion;
 pub mod grid;
 mod kernel;
+mod limit;
 pub mod mixed;
 mod patches;
 pub mod pipeline;

@@ -64,7 +64,7 @@ impl Density {
             for pair in edges.windows(2) {
                 match density.cover(&mut |z| f(sign * z), pair[0], pair[1], &mut panels) {
                     // Far out, z^n·exp(−z) or exp(z)/(1 + exp(z))² overflows on its way to nothing.
-                    Err(Fault::NotFinite { .. }) if faded(&panels) => break,
+                    Err(Fault::NotFinite { .. }) if faded(&panels, pair[0]) => break,
                     Err(Fault::Negative { at }) => return Err(Fault::Negative { at: sign * at }),
                     Err(Fault::NotFinite { at }) => return Err(Fault::NotFinite { at: sign * at }),
                     other => other?,
@@ -255,10 +255,10 @@ impl Panel {
     }
 }
 
-fn faded(panels: &[Panel]) -> bool {
-    panels
-        .last()
-        .is_some_and(|last| last.mass() < 1e-30 * panels.iter().map(Panel::mass).sum::<f64>())
+/// Whether the function has all but vanished by `z`, or has been zero for a good while.
+fn faded(panels: &[Panel], z: f64) -> bool {
+    let total = panels.iter().map(Panel::mass).sum::<f64>();
+    panels.last().map_or(z > 1e-12, |last| last.mass() < 1e-30 * total || last.to < 0.5 * z)
 }
 
 /// Tells a tail's kind from its rate of fall at the end and halfway down, on a logarithmic scale.

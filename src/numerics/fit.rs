@@ -68,7 +68,11 @@ pub fn extrapolate(results: &[[f64; 2]], order: i32) -> Estimate {
         }
         [.., a, b, c] => {
             let (earlier, later) = (pair(a, b, order), pair(b, c, order));
-            Estimate { value: later, error: 1.5 * (later - earlier).abs() }
+            // What is left if the changes go on shrinking only as fast as they have.
+            let (change, shrinking) =
+                (c[1] - b[1], ((c[1] - b[1]) / (b[1] - a[1])).clamp(0.0, 0.8));
+            let left = (change * shrinking / (1.0 - shrinking)).abs() - (later - c[1]).abs();
+            Estimate { value: later, error: (1.5 * (later - earlier).abs()).max(left) }
         }
     }
 }

@@ -45,6 +45,8 @@ struct Run {
     peaks: [f64; 3],
     looked: f64,
     checkpoint: f64,
+    /// Its peak at each checkpoint.
+    heights: Vec<f64>,
     /// The clearest retreat so far, which outlives the population.
     retreat: Option<(Estimate, Vec<Point>)>,
     has_front: bool,
@@ -152,7 +154,7 @@ impl Front {
         };
         let Some(Pace { mean, slowest, fastest, swing }) = Pace::of(&points) else { return false };
         // A steep front also jerks from cell to cell.
-        let jerk = if simulation.clock() == Clock::Steps { 0.5 } else { 0.05 }
+        let jerk = if simulation.clock() == Clock::Steps { 1.2 } else { 0.05 }
             * simulation.grid.spacing
             / (points[1][0] - points[0][0]);
         fastest - slowest > (0.05 * mean.abs()).max(jerk) && swing > 0.4 * (fastest - slowest)
@@ -212,7 +214,10 @@ impl Front {
                 .map_or(0.0, |(last, first)| (last[1] - first[1]).abs()),
         );
         let lengths = travelled / scales.lengths[0];
-        if simulation.work > 4e8 || age > 2e4 || (!self.run.has_front && age > 400.0) {
+        if simulation.work > 4e8
+            || age > 2e4
+            || (age > 400.0 && (!self.run.has_front || self.declines()))
+        {
             return true;
         } else if self.theory.unbounded
             || (self.has_fat_tail(simulation) && self.accelerates(simulation))
@@ -294,9 +299,14 @@ impl Front {
     /// Whether the invader is on its way out, and not a wave of constant height.
     fn declines(&self) -> bool {
         let [_, highest, latest] = self.run.peaks;
-        let young = self.run.points.first().is_none_or(|first| first[0] > 0.5 * self.run.looked);
+        let recent = &self.run.heights[self.run.heights.len().saturating_sub(8)..];
+        let falls = recent.is_sorted_by(|a, b| a > b)
+            && recent.first().is_some_and(|first| *first > 1.3 * latest);
         latest < 0.2 * highest
-            && (young || !self.run.has_front)
+            && (falls
+                || (!self.run.has_front
+                    && self.theory.grows == Some(false)
+                    && latest < 1e-3 * highest))
             && (self.theory.grows != Some(true) || latest < 1e-6 * highest)
     }
 
@@ -375,7 +385,9 @@ impl Observer for Front {
             .crossing(|cell| total[cell], level, self.right)
             .filter(|_| level > 0.0 && !self.run.fills_the_end);
         if let Some(position) = crossing.map(|x| self.sign() * x) {
-            if !std::mem::replace(&mut self.run.has_front, true) {
+            // A short dip below the level is a gap in the record, and a long one a new beginning.
+            let is_new = matches!(self.run.points[..], [first, .., last] | [first @ last] if t - last[0] > last[0] - first[0]);
+            if !std::mem::replace(&mut self.run.has_front, true) && is_new {
                 self.run.points.clear();
             }
             self.run.near_edge = self.nears_edge(simulation, &total, position);
@@ -403,6 +415,7 @@ impl Observer for Front {
         } else if t < self.run.checkpoint {
             return Ok(true);
         }
+        self.run.heights.push(self.run.peaks[2]);
         // The same times on every rung, so that their fits differ by the grid alone.
         self.run.checkpoint = layout.scales.time
             * 1.1f64.powf((t / layout.scales.time).max(1.0).log(1.1).floor() + 1.0);
@@ -430,7 +443,15 @@ impl Observer for Front {
             return Ok(false);
         }
         let gone = self.is_extinct(simulation) || self.declines();
-        let mut found = self.estimate().filter(|_| self.run.has_front && !gone);
+        // A front a few generations old has not yet begun to lag in the way that the fits assume.
+        let age = simulation.t / layout.scales.time;
+        let doubted = |speed: Estimate| Estimate {
+            error: speed.error.max(if age < 12.0 { 0.2 * speed.value.abs() / age } else { 0.0 }),
+            ..speed
+        };
+        let mut found = self.estimate().filter(|_| self.run.has_front && !gone).map(doubted);
+        // The default level sinks with a dying population, and marks no front.
+        self.run.has_front &= !gone || self.level.is_some();
         if let Some((speed, points)) = self.run.retreat.clone().filter(|(best, _)| {
             found.is_none_or(|found| found.value < 0.0 && best.error < 0.3 * found.error)
         }) {

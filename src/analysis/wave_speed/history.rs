@@ -32,7 +32,10 @@ pub fn asymptotic(points: &[Point]) -> Option<Estimate> {
         return young(points);
     };
     let drift = (3.0 * apart(*line, *shorter)).max(1.3 * apart(*line, *shortest));
-    let steady = Estimate { value: line.value, error: drift.max(apart(*line, *log)) + line.error };
+    let steady = Estimate {
+        value: line.value,
+        error: drift.max(apart(*line, *log) - log.error) + line.error,
+    };
     let (&[_, _, four, five], &[_, _, four_before, five_before]) = (&whole[..], &most[..]) else {
         let error = 1.5 * apart(*line, *log) + drift + log.error;
         return Some(if steady.error < 0.01 * line.value.abs() {

@@ -1,6 +1,7 @@
 //! Compares what a front did with what linear theory says of it.
 
 use super::analytic::NO_FINITE_SPEED;
+use crate::model::rare::SOARS;
 use crate::numerics::fit::Estimate;
 use crate::report::{Section, Value, number};
 
@@ -17,7 +18,9 @@ pub struct Theory {
 impl From<&Section> for Theory {
     fn from(section: &Section) -> Self {
         let number = |name: &str| section.value(name).and_then(Value::as_number);
-        let unbounded = section.value("analytic") == Some(&Value::missing(NO_FINITE_SPEED));
+        let unbounded = [NO_FINITE_SPEED, SOARS]
+            .iter()
+            .any(|why| section.value("analytic") == Some(&Value::missing(why)));
         let barren =
             section.value("growth") != section.value("analytic") && number("analytic").is_none();
         let grows = if unbounded || number("analytic").is_some() {
@@ -46,10 +49,22 @@ pub enum Seen {
 /// The verdict and a sentence that explains it.
 pub fn judge(theory: Theory, seen: &Seen) -> (&'static str, String) {
     let (Estimate { value, error }, fluctuates, small) = match seen {
-        Seen::Nothing(verdict, why) if !theory.unbounded || *verdict == "no invasion" => return (verdict, format!("{}{}.", why[..1].to_uppercase(), &why[1..])),
-        _ if theory.unbounded => return ("accelerating", "The kernel's tail is fatter than any exponential, so the front speeds up without limit.".into()),
+        Seen::Nothing(verdict, why) if !theory.unbounded || *verdict == "no invasion" => {
+            return (verdict, format!("{}{}.", why[..1].to_uppercase(), &why[1..]));
+        }
+        _ if theory.unbounded => {
+            return (
+                "accelerating",
+                "Linear theory has no finite speed, so the front speeds up without limit.".into(),
+            );
+        }
         Seen::Front { speed, fluctuates, small } => (*speed, *fluctuates, *small),
-        _ => return ("accelerating", "The front keeps speeding up, so it has no speed in the long run.".into()),
+        _ => {
+            return (
+                "accelerating",
+                "The front keeps speeding up, so it has no speed in the long run.".into(),
+            );
+        }
     };
     let scale = value.abs().max(small);
     let slack = (1.5 * error).max(1e-3 * scale);
@@ -57,6 +72,9 @@ pub fn judge(theory: Theory, seen: &Seen) -> (&'static str, String) {
     let (verdict, sentence) = match theory.speed {
         _ if value < -slack && (agrees || !fluctuates) => {
             ("retreating", "The front moves backwards: the invader loses ground.")
+        }
+        None | Some(0.0) if value.abs() <= slack && error <= 0.02 * scale => {
+            ("no invasion", "The front stands still.")
         }
         _ if agrees && error <= 0.02 * scale => (
             "pulled",
@@ -74,9 +92,7 @@ pub fn judge(theory: Theory, seen: &Seen) -> (&'static str, String) {
             "pushed",
             "A rare invader does not grow, yet the population behind the front drives it on.",
         ),
-        None if value.abs() <= slack && error <= 0.02 * scale => {
-            ("no invasion", "The front stands still.")
-        }
+
         _ if error > 0.02 * scale => (
             "unsettled",
             "The run is too short or too coarse to tell; give it more `until`, `space` or `points`.",

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::expr::{BLOCK, Column, Graph, Id, Machine, Node, Tape, Uses, Var};
 use crate::model::grid::Grid;
+use crate::model::limit::Limits;
 use crate::model::pipeline::Moment;
 
 /// The tapes read the species, `x`, the patch type and `t`, and then the parts that depend on the
@@ -74,6 +75,7 @@ pub struct Reaction {
     ground: Machine<BLOCK>,
     timed: Machine<1>,
     grounds: Vec<Vec<f64>>,
+    pub limits: Limits,
 }
 
 impl Reaction {
@@ -82,8 +84,14 @@ impl Reaction {
             [&tapes.rates, &tapes.slopes, &tapes.diagonal].map(|tape| Machine::new(tape, params));
         let (ground, timed) =
             (Machine::new(&tapes.ground, params), Machine::new(&tapes.timed, params));
-        let mut reaction =
-            Self { species: tapes.species, machines, ground, timed, grounds: Vec::new() };
+        let mut reaction = Self {
+            species: tapes.species,
+            machines,
+            ground,
+            timed,
+            grounds: Vec::new(),
+            limits: Limits::default(),
+        };
         reaction.regrid(grid);
         reaction
     }
@@ -96,6 +104,8 @@ impl Reaction {
 
     #[inline(always)]
     fn run(&mut self, which: usize, now: Moment, store: impl FnMut(usize, usize, &[f64])) {
+        let lifted = self.limits.lift(now.u);
+        let now = lifted.as_ref().map_or(now, |u| Moment { u, ..now });
         self.timed.run(|_, register| *register = [now.t]);
         let (n, grounds, timed) = (self.species, &self.grounds, &self.timed);
         self.machines[which].over(
@@ -123,6 +133,7 @@ impl Reaction {
                 out[species * len + from..][..values.len()].copy_from_slice(values)
             },
         );
+        self.limits.lower(out);
     }
 
     /// Hands `store` each cell, each entry of the Jacobian (row after row) and its value.

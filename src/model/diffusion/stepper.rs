@@ -9,6 +9,7 @@
 use super::{Reaction, Tapes, Transport};
 use crate::cancel::Cancel;
 use crate::model::grid::Grid;
+use crate::model::limit::DROPPED;
 use crate::model::pipeline::Moment;
 use crate::model::{Case, Halt};
 use crate::numerics::TINY;
@@ -43,7 +44,7 @@ const TAIL_GROWTH: f64 = 0.35;
 pub struct Stepper<'a> {
     names: &'a [String],
     cancel: Cancel,
-    reaction: Reaction,
+    pub reaction: Reaction,
     transport: Transport,
     chain: Chain,
     tolerance: f64,
@@ -255,6 +256,7 @@ impl<'a> Stepper<'a> {
     /// sets to zero the negative values that lie within the error.
     fn judge(&mut self, now: Moment, next: &mut [f64]) -> (f64, usize) {
         let (len, mut worst) = (now.grid.len(), (0.0, 0));
+        let least = if self.reaction.limits.at_zero { 1e20 * DROPPED } else { 0.0 };
         for (species, (next, error)) in
             next.chunks_exact_mut(len).zip(self.error.chunks_exact_mut(len)).enumerate()
         {
@@ -275,7 +277,7 @@ impl<'a> Stepper<'a> {
             {
                 let around = peak(&peaks[block.saturating_sub(1)..peaks.len().min(block + 2)]);
                 // Where there was nothing, whatever arrives has no size to be measured against.
-                let floor = if around < 1e-250 { 1e250 } else { FLOOR * around };
+                let floor = if around < 1e-250 { 1e250 } else { FLOOR * around + least };
                 let most = wide(
                     #[inline(always)]
                     || {

@@ -29,6 +29,8 @@ pub struct Spreader<'a> {
     cost: f64,
     /// The least width that it has had, in cells.
     pub narrowest: f64,
+    /// The cells that its last call could carry someone across without anyone landing between.
+    pub leap: f64,
 }
 
 /// A line with the ghosts that stand for what lies beyond its ends, within its padding.
@@ -87,6 +89,7 @@ impl<'a> Spreader<'a> {
             method: "",
             cost: 1.0,
             narrowest: f64::INFINITY,
+            leap: 0.0,
         }
     }
 
@@ -166,6 +169,7 @@ impl<'a> Spreader<'a> {
         }
         let own: Vec<Kernel> = extremes.into_iter().map(kernel).collect::<Result<_, _>>()?;
         let mut reach = Reach { core: 0.0, full: 0.0 };
+        self.leap = 0.0;
         for kernel in own.iter().chain(self.shared.as_ref().map(|shared| &shared.1)) {
             let (its, moved) = (
                 kernel.reach(h),
@@ -175,6 +179,10 @@ impl<'a> Spreader<'a> {
                 core: reach.core.max(its.core + moved),
                 full: reach.full.max(its.full + moved),
             };
+            self.leap = self.leap.max(
+                (kernel.shift / h).abs()
+                    + if kernel.curve.profile == Profile::Custom { its.core } else { 0.0 },
+            );
             self.narrowest = self.narrowest.min(kernel.width() / h);
         }
         Ok(reach)

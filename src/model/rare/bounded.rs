@@ -2,7 +2,7 @@
 //!
 //! The step itself, applied to a very rare invader, is the linear operator.
 
-use super::{Question, RARE, Rare, UNSTABLE, arrives_anyway, groups, lost};
+use super::{NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, groups, lost};
 use crate::cancel::Cancel;
 use crate::model::grid::{End, Grid, Segment};
 use crate::model::pipeline::{Evaluator, Moment};
@@ -98,11 +98,7 @@ impl Step<'_> {
         let found = principal(vector, |shape| {
             self.offspring(group, shape).map_err(|why| halt = Some(why)).ok()
         });
-        found.ok_or_else(|| {
-            halt.unwrap_or(Halt::Missing(
-                "the invader's growth per head has no finite limit as it becomes rare".into(),
-            ))
-        })
+        found.ok_or_else(|| halt.unwrap_or(Halt::Missing(NO_LIMIT.into())))
     }
 }
 

@@ -97,6 +97,9 @@ fn quoted(names: &[String], species: impl IntoIterator<Item = usize>) -> String 
         .join(", ")
 }
 
+const NO_LIMIT: &str = "the invader's growth per head has no finite limit as it becomes rare";
+pub const SOARS: &str =
+    "the invader's growth per head has no finite limit, and rises for ever as it becomes rare";
 const UNSTABLE: &str = "the resident community is itself unstable, so the invader meets it only for a while and linear theory may not hold";
 
 /// A warning if the resident lacks a species that its guess has.

@@ -1,6 +1,6 @@
 //! An invader on uniform ground, or without space.
 
-use super::{Question, RARE, Rare, UNSTABLE, arrives_anyway, groups, quoted};
+use super::{NO_LIMIT, Question, RARE, Rare, SOARS, UNSTABLE, arrives_anyway, groups, quoted};
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, find_steady};
 use crate::model::symbol::{Local, Symbol};
@@ -70,7 +70,7 @@ fn at_detail<'a>(
     // A slope that shrinks with the density tends to zero, and one that grows has no limit.
     limit.slopes.zip_mut_with(&near.slopes, |limit, near| match (*limit / near).abs() {
         ..0.5 => *limit = 0.0,
-        1.000_001.. => *limit = f64::INFINITY,
+        1.000_001.. => *limit *= f64::INFINITY,
         _ => {}
     });
     let everyone: Vec<usize> = (0..state.len()).collect();
@@ -81,9 +81,8 @@ fn at_detail<'a>(
         jacobian[[to, from]] != 0.0
     });
     if groups.iter().any(|group| limit.mixed(group).iter().any(|slope| !slope.is_finite())) {
-        return Err(Halt::Missing(
-            "the invader's growth per head has no finite limit as it becomes rare".into(),
-        ));
+        let soars = groups.iter().flatten().any(|&s| jacobian[[s, s]] == f64::INFINITY);
+        return Err(Halt::Missing(if soars { SOARS } else { NO_LIMIT }.into()));
     }
     let slopes = near.mixed(&everyone);
     let pace =

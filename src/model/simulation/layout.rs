@@ -4,6 +4,7 @@ use super::Scales;
 use crate::experiment::{Boundary, Initial, limits};
 use crate::expr::Uses;
 use crate::model::grid::{End, Grid, Lattice, Segment};
+use crate::model::limit::Limits;
 use crate::model::start::{Outline, Start};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::{eigenvalues, square};
@@ -53,6 +54,7 @@ pub struct Layout<'a> {
     pub(super) deep: bool,
     /// Whether the far tails cannot matter, and so may be cut.
     pub(super) shallow: bool,
+    pub(super) limits: Limits,
 }
 
 impl<'a> Layout<'a> {
@@ -71,6 +73,7 @@ impl<'a> Layout<'a> {
             noisy: false,
             deep: freedom == Freedom::None,
             shallow: false,
+            limits: Limits::default(),
         };
         if !layout.case.model.is_spatial() {
             layout.scales.time = layout.mixed_time()?;
@@ -181,6 +184,7 @@ impl<'a> Layout<'a> {
                 })
         };
         self.fades = (0..n).map(|s| stays_zero(s, &ahead) || stays_zero(s, &behind)).collect();
+        self.limits = Limits::of(case, &summits, places[0]);
         let empty_beyond = (0..n).all(|s| stays_zero(s, &ahead) && stays_zero(s, &behind));
         let settles = self.outlines.iter().all(|outline| outline.far.iter().all(Option::is_some));
         self.room = match case.domain {

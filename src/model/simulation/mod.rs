@@ -11,7 +11,8 @@ pub use scales::Scales;
 
 use self::frontier::Frontier;
 use super::diffusion::Stepper;
-use super::grid::Grid;
+use super::grid::{End, Grid};
+
 use super::mixed::{Mixed, Trajectory};
 use super::pipeline::{Evaluator, Moment};
 use super::spatial::Compiled;
@@ -43,6 +44,8 @@ pub struct Simulation<'a> {
     next: Vec<f64>,
     engine: Engine<'a>,
     frontier: Frontier,
+    /// The quiet cells at each end.
+    margin: [usize; 2],
     pub steps: usize,
     /// Points times species times steps, weighted by the cost of the method.
     pub work: f64,
@@ -67,7 +70,7 @@ impl<'a> Simulation<'a> {
             let mut values = Start::new(case, species, layout.squeeze).on(&grid)?;
             for (side, cell) in [(0, 0), (1, grid.len() - 1)]
                 .into_iter()
-                .filter(|(side, _)| grid.ends[*side] == super::grid::End::Far)
+                .filter(|(side, _)| grid.ends[*side] == End::Far)
             {
                 values[cell] = layout.outlines[species].far[side].unwrap_or(values[cell]);
             }
@@ -79,6 +82,7 @@ impl<'a> Simulation<'a> {
                 let scales = [layout.scales.lengths[0], layout.scales.time];
                 let mut stepper =
                     Stepper::new(case, tapes, &grid, scales, layout.tolerance(rung), cancel);
+                stepper.reaction.limits = layout.limits.clone();
                 if layout.deep {
                     stepper.follow_tails();
                 }
@@ -102,6 +106,7 @@ impl<'a> Simulation<'a> {
         } else {
             1e-4
         };
+        let margin = grid.ends.map(|end| if end == End::Far { 0 } else { usize::MAX });
         let (frontier, next) = (Frontier::new(n, ripple, layout.repeat(rung)), u.clone());
         let mut simulation = Self {
             layout,
@@ -112,6 +117,7 @@ impl<'a> Simulation<'a> {
             next,
             engine,
             frontier,
+            margin,
             steps: 0,
             work: 0.0,
             outgrown: false,
@@ -154,6 +160,16 @@ impl<'a> Simulation<'a> {
     pub fn step(&mut self) -> Result<(), Halt> {
         loop {
             let t = self.attempt()?;
+            if let (Room::Growing, Engine::Kernels(evaluator)) = (self.layout.room, &self.engine) {
+                // A population that leaps clean over the end of the grid leaves no trace there.
+                let leap =
+                    evaluator.spreaders.iter().map(|spreader| spreader.leap).sum::<f64>().min(1e12)
+                        as usize;
+                if self.margin.iter().any(|&cells| cells < leap) {
+                    self.grow(self.margin.map(|cells| if cells < leap { 2 * leap } else { 0 }))?;
+                    continue;
+                }
+            }
             let quiet = match self.layout.room {
                 Room::Growing => {
                     let negligible = self.negligible();
@@ -169,7 +185,7 @@ impl<'a> Simulation<'a> {
                 continue;
             }
             std::mem::swap(&mut self.u, &mut self.next);
-            (self.t, self.steps) = (t, self.steps + 1);
+            (self.t, self.steps, self.margin) = (t, self.steps + 1, quiet);
             self.note_negatives();
             if self.layout.room == Room::Fixed {
                 self.note_crowding();
@@ -211,6 +227,8 @@ impl<'a> Simulation<'a> {
                 Ok(t)
             }
             Engine::Kernels(evaluator) => {
+                let lifted = self.layout.limits.lift(now.u);
+                let now = lifted.as_ref().map_or(now, |u| Moment { u, ..now });
                 evaluator.run(now)?;
                 self.work += (self.u.len() + 100) as f64
                     * evaluator
@@ -230,6 +248,7 @@ impl<'a> Simulation<'a> {
                             },
                         ),
                     }
+                    self.layout.limits.lower(next);
                     if !sum(next).is_finite() {
                         return Err(blow_up(&case.model.species()[species], now, species, next));
                     }
@@ -247,6 +266,7 @@ impl<'a> Simulation<'a> {
             self.grid.len() + more[0] + more[1],
         )?;
         self.u = u;
+        self.margin = [0, 1].map(|side| self.margin[side].saturating_add(more[side]));
         self.next.resize(self.u.len(), 0.0);
         self.grid = grid;
         if let Engine::Diffusion(stepper) = &mut self.engine {
@@ -289,7 +309,7 @@ impl<'a> Simulation<'a> {
         };
         let crowds = |(species, u): (usize, &[f64])| {
             let near_end = |side: usize| {
-                let open = self.grid.ends[side] == super::grid::End::Far
+                let open = self.grid.ends[side] == End::Far
                     && layout.outlines[species].far[side].is_none_or(|far| far == 0.0);
                 open && u[if side == 0 { 4 } else { len - 5 }].abs() > share * peak(u)
             };
