@@ -80,6 +80,8 @@ fn by_hand(
 
 const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
 
+// The closures are what gets inlined into the vector code.
+#[allow(clippy::redundant_closure)]
 fn vectorised(points: usize) -> f64 {
     let spread =
         |source: &[f64], out: &mut [f64]| LAPLACE.spread(SPACING, source, out, &mut Vec::new());

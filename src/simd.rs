@@ -76,6 +76,15 @@ pub fn log1p(x: f64) -> f64 {
     ln(sum) + if lost.is_finite() { lost } else { 0.0 }
 }
 
+/// a^b, with a relative error of about |b·ln a| units in the last place.
+#[inline(always)]
+pub fn pow(a: f64, b: f64) -> f64 {
+    let size = if b == 0.0 { 1.0 } else { exp(b * ln(a.abs())) };
+    let odd = b - 2.0 * (0.5 * b).floor();
+    let sign = if odd == 1.0 { -1.0 } else { f64::NAN };
+    if (a < 0.0) & (odd != 0.0) { sign * size } else { size }
+}
+
 /// The larger of two numbers in one instruction; `b` if either is NaN.
 #[inline(always)]
 pub fn larger(a: f64, b: f64) -> f64 {
@@ -136,6 +145,16 @@ mod tests {
 
     fn agree(got: f64, expect: f64) -> bool {
         got == expect || (got.is_nan() && expect.is_nan()) || (got / expect - 1.0).abs() < 7e-16
+    }
+
+    #[test]
+    fn powers_match_the_standard_library() {
+        for a in [0.0, 1e-90, 0.3, 1.0, 7.0, -0.3, -7.0, f64::NAN] {
+            for b in [0.0, 0.7, 1.0, 2.0, 3.0, -1.0, -2.5] {
+                let (got, expect) = (pow(a, b), a.powf(b));
+                assert!(agree(got, expect) || (got / expect - 1.0).abs() < 2e-13, "{a}^{b}");
+            }
+        }
     }
 
     #[test]

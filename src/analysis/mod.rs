@@ -108,9 +108,11 @@ pub enum Turn {
     Last,
 }
 
+type Read = fn(&mut Reader, &Model, &Item) -> Result<Box<dyn Analysis>, Problem>;
+
 pub struct Kind {
     pub name: &'static str,
-    read: fn(&mut Reader, &Model, &Item) -> Result<Box<dyn Analysis>, Problem>,
+    read: Read,
     pub turn: Turn,
     /// Whether it concerns the well-mixed model, which a landscape of patches lacks.
     well_mixed: bool,

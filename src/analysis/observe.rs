@@ -55,11 +55,14 @@ pub struct Watcher<'a> {
     pub section: Section,
 }
 
+/// Builds each watcher's section so far.
+pub type Sections<'a> = &'a mut dyn FnMut() -> Vec<(usize, Section)>;
+
 pub struct Stage<'a> {
     pub cancel: &'a Cancel,
     pub keep: Keep,
     /// Is offered a way to build the sections so far.
-    pub progress: &'a dyn Fn(&mut dyn FnMut() -> Vec<(usize, Section)>),
+    pub progress: &'a dyn Fn(Sections),
 }
 
 impl Stage<'_> {

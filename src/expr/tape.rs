@@ -47,6 +47,11 @@ impl Tape {
             match (inputs.iter().position(|&input| input == id), graph.node(id)) {
                 (Some(input), _) => tape.inputs.push((register, input)),
                 (_, Node::Op(op, operands)) => {
+                    let op = if op == Op::Pow && graph.uses(operands[0]).any(Uses::STATE) {
+                        Op::Raise
+                    } else {
+                        op
+                    };
                     let list = if phase(id) == 1 { &mut tape.setup } else { &mut tape.body };
                     list.push(Instruction {
                         op,

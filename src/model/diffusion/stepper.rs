@@ -311,7 +311,7 @@ impl<'a> Stepper<'a> {
             .iter_mut()
             .chain([&mut self.input, &mut self.error])
             .for_each(|buffer| buffer.resize(next.len(), 0.0));
-        if (self.steps[0] + self.steps[1]) % 16 == 0 {
+        if (self.steps[0] + self.steps[1]).is_multiple_of(16) {
             self.stiffness = self.reaction.stiffness(now);
         }
         let stable = 2.0 / (self.transport.stiffness + self.stiffness);
@@ -360,9 +360,11 @@ impl<'a> Stepper<'a> {
                     (self.known_at, self.explicit_dt) = (Some(t), self.dt);
                 }
                 if self.tail_dt.is_some()
-                    && (implicit || (self.wait <= 1 && self.steps[0] % 8 == 0))
+                    && (implicit || (self.wait <= 1 && self.steps[0].is_multiple_of(8)))
                 {
-                    self.tail_dt = Some(dt * TAIL_GROWTH / tail_growth(now, next));
+                    // A very large grid can afford fewer steps.
+                    let allowed = TAIL_GROWTH * (now.grid.len() as f64 / 1e4).clamp(1.0, 4.0);
+                    self.tail_dt = Some(dt * allowed / tail_growth(now, next));
                 }
                 return Ok(t);
             } else if self.dt < 1e-13 * now.t || self.dt < 1e-200 {

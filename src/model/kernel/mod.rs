@@ -1,6 +1,7 @@
 //! Dispersal kernels: their widths and transforms, and their action on a grid.
 
 mod profile;
+mod rows;
 mod spreader;
 
 use std::sync::Arc;

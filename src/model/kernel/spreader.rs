@@ -1,16 +1,16 @@
 //! One kernel call on a grid: picks the method, and gives the line its ends.
 
 use super::profile::{Profile, tame};
+use super::rows::Rows;
 use super::{Dispersal, Kernel};
 use crate::cancel::Cancel;
 use crate::experiment::{Boundary, Shape};
-use crate::expr::{BLOCK, Column, Machine};
+use crate::expr::Column;
 use crate::model::Halt;
 use crate::model::grid::{End, Grid};
 use crate::numerics::convolve::{Edge, Exponential, Padding, Reach, Stencil, Varying, spread_rows};
-use crate::numerics::density::Fault;
 use crate::report::number;
-use crate::simd::{least, peak, sum};
+use crate::simd::peak;
 
 pub struct Spreader<'a> {
     dispersal: &'a Dispersal,
@@ -286,57 +286,5 @@ impl<'a> Spreader<'a> {
             out.copy_from_slice(&work[frame.ghosts[0]..][..out.len()]);
         }
         Ok(())
-    }
-}
-
-/// Each source's own weights.
-struct Rows<'a> {
-    dispersal: &'a Dispersal,
-    params: &'a [f64],
-    fields: &'a [Column<'a>],
-    h: f64,
-    total: usize,
-    reach: Reach,
-    /// What the padding leaves of a shift that all sources share.
-    fraction: Option<f64>,
-}
-
-impl Rows<'_> {
-    fn maker(&self, cancel: &Cancel) -> impl FnMut(usize, &mut Vec<f64>) -> Result<isize, Halt> {
-        let (mut machine, mut fields, mut offsets) =
-            (Machine::<BLOCK>::new(&self.dispersal.density, self.params), Vec::new(), Vec::new());
-        move |from, weights| {
-            Halt::unless_running(cancel)?;
-            fields.clear();
-            fields.extend(self.fields.iter().map(|field| field.at(from)));
-            let shift =
-                self.fraction.unwrap_or((fields[fields.len() - 1] / self.h).clamp(-1e15, 1e15));
-            let (whole, fraction) = (shift.floor() as isize, shift - shift.floor());
-            let profile = Profile::new(self.dispersal.spec.shape, &fields);
-            if profile != Profile::Custom {
-                return Ok(whole + profile.row(self.h, fraction, self.total, weights));
-            }
-            let half = self.reach.full.min(4.0 * self.total as f64) as usize;
-            offsets.clear();
-            offsets.extend(
-                (0..2 * half + 2).map(|index| (index as f64 - half as f64 - fraction) * self.h),
-            );
-            weights.clear();
-            let column = |input: usize| {
-                if input == 0 { Column::Each(&offsets) } else { Column::Same(fields[input - 1]) }
-            };
-            machine.over(offsets.len(), column, |_, _, values| {
-                weights.extend(values.iter().map(|&v| if v.is_finite() { v } else { 0.0 }))
-            });
-            if least(weights) < 0.0 {
-                let at = weights.iter().position(|&w| w < 0.0).map_or(0.0, |index| offsets[index]);
-                return Err(Halt::Failed(self.dispersal.explain(Fault::Negative { at }).message));
-            }
-            match sum(weights) {
-                0.0 => (weights[half], weights[half + 1]) = (1.0 - fraction, fraction),
-                mass => weights.iter_mut().for_each(|weight| *weight /= mass),
-            }
-            Ok(whole - half as isize)
-        }
     }
 }

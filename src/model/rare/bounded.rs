@@ -113,8 +113,9 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Resu
     let length = Scales::of(case, &[question.guess.to_vec()], &places, &[]).lengths[0];
     let coarsest =
         ((domain.to - domain.from) / (0.4 * length)).clamp(16.0, MOST_CELLS as f64 / 2.0) as usize;
-    let (mut means, mut found, mut vectors): (Vec<Vec<f64>>, Vec<Vec<Estimate>>, Vec<Vec<f64>>) =
-        (vec![Vec::new(); n], Vec::new(), Vec::new());
+    // On each grid so far: each species's mean, and each group's eigenvalue.
+    let (mut means, mut found) = (vec![Vec::<f64>::new(); n], Vec::<Vec<Estimate>>::new());
+    let mut vectors: Vec<Vec<f64>> = Vec::new();
     let (mut all_groups, mut u): (Vec<Vec<usize>>, Vec<f64>) =
         (Vec::new(), question.guess.iter().flat_map(|&guess| vec![guess; coarsest]).collect());
     let mut unstable = false;

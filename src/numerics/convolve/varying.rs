@@ -52,7 +52,7 @@ impl Varying {
             return;
         }
         self.calls += 1;
-        if self.calls % 8 == 0 {
+        if self.calls.is_multiple_of(8) {
             self.closer = (self.closer - 1).max(0);
         }
         let offset = (2.0 / source.len() as f64).max(low / 350.0);

@@ -1,0 +1,130 @@
+//! How simulations scale: time and peak memory at ten times the grid, the run and the species.
+//!
+//! `cargo bench --bench scaling`. Also times the distance model's direct sum.
+
+mod child;
+#[allow(dead_code, unused_imports)]
+#[path = "../src/simd.rs"]
+mod simd;
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use child::{Cost, Failure};
+
+const GENERATIONS: usize = 10;
+const DISTANCE_SPACING: f64 = 0.08;
+
+/// The consumer is everywhere, down to 1e-100, and its rate varies twentyfold.
+fn distance(points: usize) -> String {
+    let length = points as f64 * DISTANCE_SPACING;
+    format!(
+        r#"(define: (attack: "C/(1 + 0.2*C)"),
+        model: Integrodifference(kernels: (k: Laplace(rate: "R")),
+            next: (R: "3*R/(1 + R)*exp(-attack)", C: "k(4*R*(1 - exp(-attack)))")),
+        space: (from: 0, to: {length}, points: {points}), until: {GENERATIONS},
+        initial: (R: "1.05 + 0.95*cos(x/7)", C: "1/(1 + exp(460*(x/{length} - 0.5)))"),
+        analyses: (end: Track(values: (most: "space_max(C)"))))"#
+    )
+}
+
+/// Competitors in a ring, each of which meets the next.
+fn community(kernels: bool, species: usize, points: usize, until: usize) -> String {
+    let each = |entry: &dyn Fn(usize, usize) -> String| {
+        (0..species)
+            .map(|i| format!("u{i}: \"{}\"", entry(i, (i + 1) % species)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let model = match kernels {
+        true => format!(
+            "Integrodifference(kernels: (k: Laplace(rate: 1)), next: ({}))",
+            each(&|i, j| format!("k(2*u{i}/(1 + u{i} + 0.5*u{j}))"))
+        ),
+        false => format!(
+            "ReactionDiffusion(rates: ({}), diffusion: ({}))",
+            each(&|i, j| format!("u{i}*(1 - u{i} - 0.5*u{j})")),
+            each(&|_, _| "1".into())
+        ),
+    };
+    let initial = each(&|i, _| format!("0.1 + 0.05*sin(x + {i})"));
+    format!(
+        r#"(model: {model}, space: (from: 0, to: 300, points: {points}), until: {until}, initial: ({initial}),
+        analyses: (end: Track(values: (most: "space_max(u0)"))))"#
+    )
+}
+
+/// Seconds for one generation's sum over all pairs, in vector code, from a fiftieth of the sources.
+fn direct_sum(points: usize) -> f64 {
+    let places: Vec<f64> = (0..points).map(|cell| cell as f64 * DISTANCE_SPACING).collect();
+    let (mut landed, start) = (vec![0.0; points], Instant::now());
+    simd::wide(
+        #[inline(always)]
+        || {
+            for from in places.iter().step_by(50) {
+                let rate = 1.05 + 0.95 * (from / 7.0).cos();
+                for (landed, to) in landed.iter_mut().zip(&places) {
+                    *landed += 0.5 * rate * simd::exp(-rate * (to - from).abs());
+                }
+            }
+        },
+    );
+    black_box(landed);
+    50.0 * start.elapsed().as_secs_f64()
+}
+
+/// `added` is how many more points times species the second side has.
+fn compare(name: &str, sides: [String; 2], added: usize) -> Result<[Cost; 2], Failure> {
+    let [small, large] = child::compare(&sides)?;
+    let [left, right] = [small, large].map(|cost| {
+        format!("{:7.3} s {:5} steps {:4.0} MiB", cost.seconds, cost.steps, cost.mebibytes)
+    });
+    let per_step = (large.seconds / large.steps) / (small.seconds / small.steps);
+    let bytes = (added > 0).then(|| {
+        format!("{:7.0}", (large.mebibytes - small.mebibytes) * 1_048_576.0 / added as f64)
+    });
+    println!(
+        "{name:34}{left}  {right}{:7.1}{per_step:9.1}{}",
+        large.seconds / small.seconds,
+        bytes.unwrap_or_default()
+    );
+    Ok([small, large])
+}
+
+fn main() -> Result<(), Failure> {
+    if child::serve()? {
+        return Ok(());
+    }
+    println!("{:34}{:>30}{:>32}{:>7}{:>9}{:>7}", "", "1×", "10×", "time", "per step", "bytes");
+    for (kernels, family, until) in [(true, "kernels", 100), (false, "diffusion", 2)] {
+        let model = |species: usize, points: usize, until: usize| {
+            community(kernels, species, points, until)
+        };
+        compare(
+            &format!("{family}, 1e5 → 1e6 points"),
+            [model(3, 100_000, until), model(3, 1_000_000, until)],
+            2_700_000,
+        )?;
+        compare(
+            &format!("{family}, 3 → 30 species"),
+            [model(3, 20_000, until), model(30, 20_000, until)],
+            540_000,
+        )?;
+        compare(
+            &format!("{family}, until 1e3 → 1e4"),
+            [model(3, 20_000, 1000), model(3, 20_000, 10_000)],
+            0,
+        )?;
+    }
+    let [cost, _] = compare(
+        "distance model, 1e5 → 1e6 points",
+        [distance(100_000), distance(1_000_000)],
+        1_800_000,
+    )?;
+    let (fast, direct) = (cost.seconds / GENERATIONS as f64, direct_sum(100_000));
+    println!(
+        "\nA generation of the distance model at 1e5 points: {fast:.4} s, or {direct:.1} s by the direct sum: {:.0}×",
+        direct / fast
+    );
+    Ok(())
+}
