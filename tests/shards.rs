@@ -148,6 +148,7 @@ fn two_processes_never_write_one_part_or_one_report() {
 /// Runs `submit` with a stand-in for sbatch, which edits the experiment, runs all tasks at once
 /// from another folder, and keeps its arguments. `scripts/cluster-test.sh` uses the real one.
 #[cfg(unix)]
+#[allow(clippy::unwrap_used)]
 fn submit(sandbox: &Sandbox, out: &str, more: &str) -> Ran {
     let sbatch = r#"
         printf '%s\n' "$@" > arguments
