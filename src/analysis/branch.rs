@@ -192,7 +192,7 @@ impl<'a> Line<'a> {
 
     /// Where the eigenvalue of this rank crosses the boundary between `a` and `b`.
     pub fn crossing(&mut self, a: &Spot, b: &Spot, rank: usize) -> Change {
-        let (share, spot, slope) = self.locate(a, b, |spot| spot.excess(rank));
+        let (share, mut spot, slope) = self.locate(a, b, |spot| spot.excess(rank));
         let z = spot.eigenvalues[rank];
         let turns = z.im.abs() > 1e3 * spot.doubt.max(1e-9 * z.norm());
         let kind = match spot.clock {
@@ -202,6 +202,18 @@ impl<'a> Line<'a> {
             _ if a.point.heading() * b.point.heading() < 0.0 => Kind::Fold,
             _ => Kind::Branch,
         };
+        if kind == Kind::Branch {
+            // Where two branches cross, the point is interpolated, which a short step does better.
+            let [before, after] = [share - 0.02, share + 0.02].map(|share| {
+                let point = a.point.towards(self, &b.point, share.clamp(0.0, 1.0))?;
+                self.spot(point)
+            });
+            if let (Some(a), Some(b)) = (before, after)
+                && a.excess(rank) * b.excess(rank) < 0.0
+            {
+                spot = self.locate(&a, &b, |spot| spot.excess(rank)).1;
+            }
+        }
         let frequency = if spot.clock == Clock::Steps { z.arg().abs() } else { z.im.abs() };
         Change { kind, spot, frequency, slope, share }
     }
