@@ -46,6 +46,12 @@ pub fn expm1(x: f64) -> f64 {
     (half * rest + (half - 0.5)) * 2.0
 }
 
+/// Both `exp` and `expm1`, for little more than the cost of one.
+#[inline(always)]
+pub fn exp_pair(x: f64) -> (f64, f64) {
+    (exp(x), expm1(x))
+}
+
 /// The natural logarithm, from the series of 2·atanh((m − 1)/(m + 1)) for m within √2 of 1.
 #[inline(always)]
 pub fn ln(x: f64) -> f64 {

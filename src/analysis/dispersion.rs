@@ -99,7 +99,7 @@ impl Relation {
         let depth = columns
             .iter()
             .filter_map(|column| column.1.first())
-            .fold(0.0, |most: f64, top| most.max(top.0.abs()));
+            .fold(0.0, |most: f64, top| most.max(top.0));
         let depth = 3.0
             * depth.max(columns[0].1.iter().fold(0.0, |most: f64, mode| most.max(mode.0.abs())));
         for rank in 0..self.everyone.len().min(6) {
@@ -119,7 +119,10 @@ impl Relation {
                     label,
                     Style::Line,
                     colour,
-                    piece.iter().map(|point| point.0).filter(|point| steps || point[1] >= -depth),
+                    piece
+                        .iter()
+                        .map(|point| point.0)
+                        .filter(|point| steps || depth == 0.0 || point[1] >= -depth),
                 );
             }
         }

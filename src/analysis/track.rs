@@ -111,12 +111,8 @@ struct Tracker<'a> {
 impl Tracker<'_> {
     fn row(&mut self, simulation: &Simulation) -> Result<Vec<f64>, Halt> {
         let value = |evaluator: &mut Evaluator| {
-            evaluator.run(simulation.now())?;
-            Ok(if evaluator.absent.is_some() {
-                f64::NAN
-            } else {
-                evaluator.output(0, simulation.now()).at(0)
-            })
+            let value = evaluator.value(simulation.now())?;
+            Ok(if evaluator.absent.is_some() { f64::NAN } else { value })
         };
         std::iter::once(Ok(simulation.t)).chain(self.evaluators.iter_mut().map(value)).collect()
     }

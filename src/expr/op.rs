@@ -40,7 +40,7 @@ operations! { |a, b, c|
     Chain => if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b },
     Pow => if b == 2.0 { a * a } else { a.powf(b) },
     // `Pow` of a density, where speed counts for more than the last few bits.
-    Raise => if W < 32 { a.powf(b) } else { simd::pow(a, b) },
+    Raise => simd::pow(a, b),
     Min => if (a < b) | a.is_nan() { a } else { b },
     Max => if (a > b) | a.is_nan() { a } else { b },
     Mod => a - b * (a / b).floor(),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Graph, Id, Node, Op, Uses};
-use crate::simd::wide;
+use crate::simd::{exp_pair, wide};
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.
@@ -12,6 +12,8 @@ pub const BLOCK: usize = 64;
 #[derive(Debug)]
 struct Instruction {
     op: Op,
+    /// For an `Exp`, whether the next register is the `Expm1` of the same operand, which it fills too.
+    paired: bool,
     operands: [u32; 3],
 }
 
@@ -34,7 +36,21 @@ impl Tape {
     /// Computes `outputs` from `inputs`, which may be inner nodes. A variable or an operation on
     /// a field that is not among the inputs reads as NaN.
     pub fn compile(graph: &Graph, inputs: &[Id], outputs: &[Id]) -> Arc<Self> {
-        let order = graph.reachable(outputs, inputs);
+        let mut order = graph.reachable(outputs, inputs);
+        let mut pairs = Vec::new();
+        for id in order.clone().into_iter().filter(|id| !inputs.contains(id)) {
+            let Node::Op(Op::Exp, operands) = graph.node(id) else { continue };
+            let is_twin = |other: &Id| {
+                graph.node(*other) == Node::Op(Op::Expm1, operands) && !inputs.contains(other)
+            };
+            if let Some(twin) = order.iter().copied().find(is_twin) {
+                let first =
+                    order.iter().position(|&other| other == id || other == twin).unwrap_or(0);
+                order.retain(|&other| other != id && other != twin);
+                order.splice(first..first, [id, twin]);
+                pairs.push(id);
+            }
+        }
         let phase = |id: Id| match graph.node(id) {
             Node::Op(..) if !inputs.contains(&id) => 1 + usize::from(graph.uses(id) != Uses::NONE),
             _ => 0,
@@ -55,6 +71,7 @@ impl Tape {
                     let list = if phase(id) == 1 { &mut tape.setup } else { &mut tape.body };
                     list.push(Instruction {
                         op,
+                        paired: pairs.contains(&id),
                         operands: operands.map(|o| registers[o.index()] as u32),
                     });
                 }
@@ -120,11 +137,20 @@ pub struct Machine<const W: usize> {
 
 #[inline(always)]
 fn execute<const W: usize>(code: &[Instruction], first: usize, registers: &mut [[f64; W]]) {
-    for (instruction, target) in code.iter().zip(first..) {
-        let (known, rest) = registers.split_at_mut(target);
+    let mut index = 0;
+    while let Some(instruction) = code.get(index) {
+        let (known, rest) = registers.split_at_mut(first + index);
         let [a, b, c] = instruction.operands;
         let operands = [&known[a as usize], &known[b as usize], &known[c as usize]];
-        instruction.op.apply_lanes(operands, &mut rest[0]);
+        match rest {
+            [exp, expm1, ..] if instruction.paired => {
+                for lane in 0..W {
+                    (exp[lane], expm1[lane]) = exp_pair(operands[0][lane]);
+                }
+            }
+            _ => instruction.op.apply_lanes(operands, &mut rest[0]),
+        }
+        index += 1 + usize::from(instruction.paired);
     }
 }
 

@@ -9,6 +9,8 @@ use super::grid::Grid;
 use super::kernel::{Dispersal, Spreader};
 use crate::cancel::Cancel;
 use crate::expr::{BLOCK, Column, Field, Graph, Id, Machine, Node, Tape, Uses, Var};
+use crate::numerics::flush;
+use crate::simd::wide;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Source {
@@ -44,6 +46,8 @@ struct Stage {
 pub struct Pipeline {
     stages: Vec<Stage>,
     outputs: Vec<Source>,
+    /// For each line, the output that it is, if nothing else reads it.
+    direct: Vec<Option<usize>>,
     lines: usize,
     numbers: usize,
 }
@@ -85,7 +89,13 @@ impl Pipeline {
         }
         roots.sort_unstable();
         roots.dedup();
-        let mut pipeline = Self { stages: Vec::new(), outputs: Vec::new(), lines: 0, numbers: 0 };
+        let mut pipeline = Self {
+            stages: Vec::new(),
+            outputs: Vec::new(),
+            direct: Vec::new(),
+            lines: 0,
+            numbers: 0,
+        };
         let sources: HashMap<Id, Source> =
             roots.iter().map(|&id| (id, pipeline.place(graph.node(id), traits[&id].1))).collect();
         let slot = |id: &Id| {
@@ -124,6 +134,24 @@ impl Pipeline {
             });
         }
         pipeline.outputs = outputs.iter().map(|id| sources[id]).collect();
+        let only_output = |(&id, source): (&Id, &Source)| {
+            let is_read = order.iter().any(|&other| {
+                graph.node(other).operands().contains(&id)
+                    || arguments(graph.node(other)).contains(&id)
+            });
+            let alone = !given(id)
+                && outputs.iter().filter(|&&output| output == id).count() == 1
+                && !is_read;
+            if let (Source::Line(slot), true) = (source, alone) {
+                outputs.iter().position(|&output| output == id).map(|output| (*slot, output))
+            } else {
+                None
+            }
+        };
+        pipeline.direct = vec![None; pipeline.lines];
+        for (slot, output) in outputs.iter().filter_map(|id| only_output((id, &sources[id]))) {
+            pipeline.direct[slot] = Some(output);
+        }
         pipeline
     }
 
@@ -244,7 +272,34 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn run(&mut self, now: Moment) -> Result<(), Halt> {
+    /// Writes each output's line into `next`, one after another, without what would underflow.
+    pub fn run_into(&mut self, now: Moment, next: &mut [f64]) -> Result<(), Halt> {
+        self.run_stages(now, next)?;
+        let lines = next.chunks_exact_mut(now.grid.len()).zip(&self.pipeline.outputs).enumerate();
+        for (_, (line, &source)) in
+            lines.filter(|(output, _)| !self.pipeline.direct.contains(&Some(*output)))
+        {
+            match self.kept.column(source, now) {
+                Column::Same(value) => line.fill(flush(value)),
+                Column::Each(values) => wide(
+                    #[inline(always)]
+                    || copy_flushed(values, line),
+                ),
+            }
+        }
+        Ok(())
+    }
+
+    /// The value of a pipeline with one output, which is a number or lies on a grid of one cell.
+    pub fn value(&mut self, now: Moment) -> Result<f64, Halt> {
+        let mut value = [0.0];
+        self.run_stages(now, &mut value)?;
+        let is_direct = self.pipeline.direct.contains(&Some(0));
+        Ok(if is_direct { value[0] } else { self.kept.column(self.pipeline.outputs[0], now).at(0) })
+    }
+
+    fn run_stages(&mut self, now: Moment, next: &mut [f64]) -> Result<(), Halt> {
+        let direct = &self.pipeline.direct;
         let (kept, len, mut spreaders) =
             (&mut self.kept, now.grid.len(), self.spreaders.iter_mut());
         self.absent = None;
@@ -258,16 +313,21 @@ impl<'a> Evaluator<'a> {
                 .iter()
                 .enumerate()
                 .for_each(|(output, &slot)| kept.numbers[slot] = numbers.output(output)[0]);
-            let mut made: Vec<Vec<f64>> =
-                stage.lines.outputs.iter().map(|&slot| kept.take_line(slot, len)).collect();
+            let mut made: Vec<Vec<f64>> = stage
+                .lines
+                .outputs
+                .iter()
+                .map(|&slot| kept.take_line(slot, if direct[slot].is_some() { 0 } else { len }))
+                .collect();
             if !made.is_empty() {
                 lines.over(
                     len,
                     #[inline(always)]
                     |input| kept.column(stage.lines.inputs[input], now),
                     #[inline(always)]
-                    |output, from, values| {
-                        made[output][from..from + values.len()].copy_from_slice(values)
+                    |output, from, values| match direct[stage.lines.outputs[output]] {
+                        Some(line) => copy_flushed(values, &mut next[line * len + from..]),
+                        None => made[output][from..from + values.len()].copy_from_slice(values),
                     },
                 );
             }
@@ -298,10 +358,12 @@ impl<'a> Evaluator<'a> {
         }
         Ok(())
     }
+}
 
-    /// An output of the last run, which was at `now`.
-    pub fn output<'s>(&'s self, output: usize, now: Moment<'s>) -> Column<'s> {
-        self.kept.column(self.pipeline.outputs[output], now)
+#[inline(always)]
+fn copy_flushed(values: &[f64], out: &mut [f64]) {
+    for (out, value) in out[..values.len()].iter_mut().zip(values) {
+        *out = flush(*value);
     }
 }
 

@@ -136,9 +136,15 @@ impl Reaction {
         self.limits.lower(out);
     }
 
-    /// Hands `store` each cell, each entry of the Jacobian (row after row) and its value.
-    pub fn slopes(&mut self, now: Moment, mut store: impl FnMut(usize, usize, f64)) {
-        self.run(1, now, |entry, from, values| {
+    /// Hands `store` each cell, each entry of the Jacobian (row after row) or of its diagonal, and
+    /// its value.
+    pub fn slopes(
+        &mut self,
+        now: Moment,
+        diagonal: bool,
+        mut store: impl FnMut(usize, usize, f64),
+    ) {
+        self.run(1 + usize::from(diagonal), now, |entry, from, values| {
             values.iter().enumerate().for_each(|(cell, &value)| store(from + cell, entry, value))
         });
     }

@@ -46,7 +46,8 @@ pub struct Stepper<'a> {
     cancel: Cancel,
     pub reaction: Reaction,
     transport: Transport,
-    chain: Chain,
+    /// One for all species together, or one for each.
+    chains: Vec<Chain>,
     tolerance: f64,
     /// The longest step, and the model's time scale. A step is also never longer than that and a
     /// share of the time so far, so that observers see a quiet run often enough.
@@ -139,7 +140,7 @@ impl<'a> Stepper<'a> {
             signed: vec![false; movements.len()],
             highest: vec![0.0; movements.len()],
             transport: Transport::new(movements, case.patches().is_none(), grid),
-            chain: Chain::default(),
+            chains: Vec::new(),
             tolerance,
             // So that no step leaps over a short season.
             longest: if forced {
@@ -173,10 +174,52 @@ impl<'a> Stepper<'a> {
         self.known_at = None;
     }
 
-    /// How many explicit steps an implicit one costs.
+    /// How many explicit steps an implicit one costs, with the species together or apart.
+    fn cost(&self, together: bool) -> f64 {
+        let n = if together { self.names.len() as f64 } else { 1.0 };
+        10.0 + 0.5 * n + 0.1 * n * n
+    }
+
+    /// That of the last implicit step.
     pub fn implicit_cost(&self) -> f64 {
-        let n = self.names.len() as f64;
-        12.0 + 0.5 * n + 0.05 * n * n
+        self.cost(self.chains.len() == 1)
+    }
+
+    /// Solving for all species together costs the cube of their number. With many, each is solved
+    /// for alone, in steps short enough for the reactions, unless that takes longer. Returns the
+    /// step, and whether they go together.
+    fn implicit_plan(&self, dt: f64) -> (f64, bool) {
+        let short = dt.min(0.7 / self.stiffness);
+        if self.names.len() <= 4 || dt / self.cost(true) > short / self.cost(false) {
+            (dt, true)
+        } else {
+            (short, false)
+        }
+    }
+
+    fn factor(&mut self, now: Moment, shift: f64, together: bool) {
+        let (n, all): (usize, Vec<usize>) = (self.names.len(), (0..self.names.len()).collect());
+        self.chains.resize_with(if together { 1 } else { n }, Chain::default);
+        for (species, chain) in all.chunks(if together { n } else { 1 }).zip(&mut self.chains) {
+            self.transport.start_chain(now.grid, species, shift, 0.0, chain);
+        }
+        let (chains, finite) =
+            (&mut self.chains, |slope: f64| if slope.is_finite() { slope } else { 0.0 });
+        match together {
+            true => self.reaction.slopes(now, false, |cell, entry, slope| {
+                chains[0].blocks[cell * n * n + entry] -= finite(slope)
+            }),
+            false => self.reaction.slopes(now, true, |cell, species, slope| {
+                chains[species].blocks[cell] -= finite(slope)
+            }),
+        }
+        chains.iter_mut().for_each(Chain::factor);
+    }
+
+    fn solve(chains: &mut [Chain], x: &mut [f64], len: usize) {
+        x.chunks_exact_mut(x.len() / chains.len())
+            .zip(chains)
+            .for_each(|(x, chain)| chain.solve(x, len));
     }
 
     /// The rates at `now`, or at `self.input` if `u` is `None`, into a stage.
@@ -207,24 +250,18 @@ impl<'a> Stepper<'a> {
     }
 
     /// With g = Σ γᵢⱼ·kⱼ/γ, each stage solves (1/(γ·dt) − W)·(k + g) = (f + g/dt)/γ.
-    fn implicit(&mut self, now @ Moment { grid, t, u }: Moment, dt: f64, next: &mut [f64]) {
-        let n = self.names.len();
+    fn implicit(
+        &mut self,
+        now @ Moment { grid, t, u }: Moment,
+        dt: f64,
+        together: bool,
+        next: &mut [f64],
+    ) {
         self.known_at = None;
-        self.transport.start_chain(
-            grid,
-            &(0..n).collect::<Vec<_>>(),
-            1.0 / (GAMMA * dt),
-            0.0,
-            &mut self.chain,
-        );
-        let blocks = &mut self.chain.blocks;
-        self.reaction.slopes(now, |cell, entry, slope| {
-            blocks[cell * n * n + entry] -= if slope.is_finite() { slope } else { 0.0 }
-        });
-        self.chain.factor();
+        self.factor(now, 1.0 / (GAMMA * dt), together);
         self.evaluate(grid, t, Some(u), 0);
         self.stages[0].iter_mut().for_each(|rate| *rate *= 1.0 / GAMMA);
-        self.chain.solve(&mut self.stages[0], grid.len());
+        Self::solve(&mut self.chains, &mut self.stages[0], grid.len());
         self.implicit_stage::<1>(now, dt);
         self.implicit_stage::<2>(now, dt);
         self.implicit_stage::<3>(now, dt);
@@ -248,7 +285,7 @@ impl<'a> Stepper<'a> {
             None,
             [(1.0 / GAMMA, &self.stages[I]), (1.0 / (GAMMA * dt), &self.error)],
         );
-        self.chain.solve(&mut self.input, grid.len());
+        Self::solve(&mut self.chains, &mut self.input, grid.len());
         combine(&mut self.stages[I], Some(&self.input), [(-1.0, &self.error)]);
     }
 
@@ -315,7 +352,13 @@ impl<'a> Stepper<'a> {
             self.stiffness = self.reaction.stiffness(now);
         }
         let stable = 2.0 / (self.transport.stiffness + self.stiffness);
-        let break_even = self.implicit_cost() * stable.min(self.explicit_dt);
+        let explicit_dt = stable.min(self.explicit_dt);
+        let apart = self.cost(false) * explicit_dt;
+        let break_even = if self.implicit_plan(apart) == (apart, false) {
+            apart
+        } else {
+            self.cost(true) * explicit_dt
+        };
         self.wait = self.wait.saturating_sub(1);
         let tail_dt = self.tail_dt.unwrap_or(f64::INFINITY);
         let mut trial = !self.implicit && self.wait == 0 && break_even <= self.longest.min(tail_dt);
@@ -337,11 +380,13 @@ impl<'a> Stepper<'a> {
             }
             .min(self.longest)
             .min(self.time + now.t / 40.0);
+            let (wanted, together) =
+                if implicit { self.implicit_plan(wanted) } else { (wanted, false) };
             let last = now.t + 1.05 * wanted >= limit;
             let dt = if last { limit - now.t } else { wanted };
             self.steps[usize::from(implicit)] += 1;
             if implicit {
-                self.implicit(now, dt, next)
+                self.implicit(now, dt, together, next)
             } else {
                 self.explicit(now, dt, next)
             }
@@ -352,7 +397,9 @@ impl<'a> Stepper<'a> {
                     continue;
                 }
             }
-            self.dt = dt * (0.9 / error.cbrt()).clamp(0.1, 4.0);
+            // A step that was held back for the reactions may still grow until solving together pays.
+            let held = implicit && !together && error < 0.1 && dt < self.dt;
+            self.dt = if held { 1.5 * self.dt } else { dt * (0.9 / error.cbrt()).clamp(0.1, 4.0) };
             if error <= 1.0 {
                 let t = if last { limit } else { now.t + dt };
                 if !implicit {

@@ -21,8 +21,8 @@ pub struct Spreader<'a> {
     /// Its weights, and how far they go.
     stencil: Option<(usize, Stencil)>,
     varying: Varying,
-    /// Whether a mirrored line needs the images of all its sources, and not only the near ones.
-    all_images: bool,
+    /// How many times the kernel's core a mirrored line needs images of its sources for.
+    images: f64,
     buffers: [Vec<f64>; 4],
     padded_fields: Vec<Vec<f64>>,
     pub method: &'static str,
@@ -41,10 +41,10 @@ struct Frame {
 }
 
 impl Frame {
-    fn new(grid: &Grid, source: &[f64], reach: Reach, shift: f64, all_images: bool) -> Self {
+    fn new(grid: &Grid, source: &[f64], reach: Reach, shift: f64, images: f64) -> Self {
         let len = source.len() as f64;
         let ghosts = [0, 1].map(|side| match grid.ends[side] {
-            End::Mirror => len.min(if all_images { reach.full } else { reach.core }) as usize,
+            End::Mirror => len.min(reach.full.min(images * reach.core)) as usize,
             End::Far if source[side * (source.len() - 1)] != 0.0 => {
                 (reach.core + shift.abs()).min((2.0 * len).max(65536.0)) as usize + 1
             }
@@ -83,7 +83,7 @@ impl<'a> Spreader<'a> {
             shared: None,
             stencil: None,
             varying: Varying::default(),
-            all_images: false,
+            images: 1.0,
             buffers: Default::default(),
             padded_fields: Vec::new(),
             method: "",
@@ -116,8 +116,12 @@ impl<'a> Spreader<'a> {
         };
         let reach = self.prepare(grid, t, source, fields, occupied)?;
         self.convolve(grid, source, fields, (reach, occupied), out)?;
-        if grid.ends[0] == End::Mirror && !self.all_images && out[0].abs() < 1e-9 * peak(source) {
-            self.all_images = true;
+        // The images left out send less than 1e-18 of the peak for each core's length.
+        while grid.ends[0] == End::Mirror
+            && self.images < 16.0
+            && out[0].abs() < 1e7 * 1e-18f64.powf(self.images) * peak(source)
+        {
+            self.images *= 2.0;
             self.convolve(grid, source, fields, (reach, occupied), out)?;
         }
         for (end, cell) in grid.ends.into_iter().zip([0, out.len() - 1]) {
@@ -202,10 +206,8 @@ impl<'a> Spreader<'a> {
     ) -> Result<(), Halt> {
         let (h, shift_varies) = (grid.spacing, self.shift_varies(fields));
         let shift = if shift_varies { 0.0 } else { fields[fields.len() - 1].at(occupied) / h };
-        let (frame, fraction) = (
-            Frame::new(grid, source, reach, shift.floor(), self.all_images),
-            shift - shift.floor(),
-        );
+        let (frame, fraction) =
+            (Frame::new(grid, source, reach, shift.floor(), self.images), shift - shift.floor());
         let total = frame.padding.total;
         let [extended, padded, landed, work] = &mut self.buffers;
         let line = frame.extended(source, extended);

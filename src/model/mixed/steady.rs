@@ -63,7 +63,10 @@ pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
         (0..found.len()).all(|i| (other[i] - found[i]).abs() <= 1e-5 * found[i].abs().max(floor[i]))
     };
     let own = floors(&snapped, peak(&found));
-    solve(&snapped, &own).filter(near).or_else(|| solve(&found, &floors(&found, 1.0)))
+    let stays = |other: &Vec<f64>| {
+        other.iter().zip(&found).all(|(other, u)| *other == 0.0 || other.abs() >= 1e-6 * u.abs())
+    };
+    solve(&snapped, &own).filter(near).or_else(|| solve(&found, &floors(&found, 1.0)).filter(stays))
 }
 
 /// Whether other equilibria lie as close to the equilibrium `u` as one likes.

@@ -26,12 +26,9 @@ struct Step<'a> {
 impl Step<'_> {
     fn apply(&mut self, u: &[f64]) -> Result<Vec<f64>, Halt> {
         Halt::unless_running(self.cancel)?;
-        let (now, len) = (Moment { grid: &self.grid, t: 0.0, u }, self.grid.len());
-        self.evaluator.run(now)?;
-        Ok((0..u.len() / len)
-            .map(|species| self.evaluator.output(species, now))
-            .flat_map(|column| (0..len).map(move |cell| column.at(cell)))
-            .collect())
+        let mut next = vec![0.0; u.len()];
+        self.evaluator.run_into(Moment { grid: &self.grid, t: 0.0, u }, &mut next)?;
+        Ok(next)
     }
 
     /// Iterates the resident. If it overshoots without settling, each step goes only part of the

@@ -22,10 +22,9 @@ use super::spatial::Compiled;
 use super::start::Start;
 use super::{Clock, Halt};
 use crate::cancel::Cancel;
-use crate::expr::Column;
-use crate::numerics::flush;
+
 use crate::report::{Profiles, number};
-use crate::simd::{sum, wide};
+use crate::simd::sum;
 
 /// Time steps of a flow after which it counts as stuck.
 const MOST_STEPS: usize = 20_000_000;
@@ -92,7 +91,7 @@ impl<'a> Simulation<'a> {
                 Engine::Diffusion(Box::new(stepper))
             }
             Compiled::None => {
-                let mut system = case.mixed(rung)?;
+                let mut system = case.mixed_with_ages(rung)?;
                 let start = system.start()?;
                 u = system.species(&start);
                 let path = Trajectory::new(
@@ -206,7 +205,7 @@ impl<'a> Simulation<'a> {
     /// The share of a peak at which a tail is cut. Under plain diffusion a cut at e^(−L) reaches the
     /// front after a time of about L², so it deepens as the run goes on.
     fn negligible(&self) -> f64 {
-        let depth = 45.0 + 5.0 * (self.t / self.layout.scales.time).sqrt();
+        let depth = 32.0 + 5.0 * (self.t / self.layout.scales.time).sqrt();
         if self.layout.shallow { (-depth.min(620.0)).exp() } else { 1e-270 }
     }
 
@@ -232,7 +231,7 @@ impl<'a> Simulation<'a> {
             Engine::Kernels(evaluator) => {
                 let lifted = self.layout.limits.lift(now.u);
                 let now = lifted.as_ref().map_or(now, |u| Moment { u, ..now });
-                evaluator.run(now)?;
+                evaluator.run_into(now, &mut self.next)?;
                 self.work += (self.u.len() + 100) as f64
                     * evaluator
                         .spreaders
@@ -240,17 +239,6 @@ impl<'a> Simulation<'a> {
                         .map(|spreader| spreader.cost())
                         .fold(1.0, f64::max);
                 for (species, next) in self.next.chunks_exact_mut(now.grid.len()).enumerate() {
-                    match evaluator.output(species, now) {
-                        Column::Same(value) => next.fill(flush(value)),
-                        Column::Each(values) => wide(
-                            #[inline(always)]
-                            || {
-                                next.iter_mut()
-                                    .zip(values)
-                                    .for_each(|(next, value)| *next = flush(*value))
-                            },
-                        ),
-                    }
                     self.layout.limits.lower(next);
                     if !sum(next).is_finite() {
                         return Err(blow_up(&case.model.species()[species], now, species, next));

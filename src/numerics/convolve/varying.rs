@@ -89,10 +89,25 @@ impl Varying {
         wide(
             #[inline(always)]
             || {
-                for i in 0..len {
-                    let weights = form.weights(rates[i]);
-                    (left[i], right[i]) = (weights.left * source[i], weights.right * source[i]);
-                    (out[i], next[i]) = (weights.near[0] * source[i], weights.near[1] * source[i]);
+                for from in (0..len).step_by(BLOCK) {
+                    let cells = from..len.min(from + BLOCK);
+                    let (source, rates) = (&source[cells.clone()], &rates[cells.clone()]);
+                    let [left, right, out, next] = [
+                        &mut left[cells.clone()],
+                        &mut right[cells.clone()],
+                        &mut out[cells.clone()],
+                        &mut next[cells],
+                    ];
+                    if source.iter().all(|&value| value == 0.0) {
+                        [left, right, out, next].into_iter().for_each(|line| line.fill(0.0));
+                        continue;
+                    }
+                    for i in 0..source.len() {
+                        let weights = form.weights(rates[i]);
+                        (left[i], right[i]) = (weights.left * source[i], weights.right * source[i]);
+                        (out[i], next[i]) =
+                            (weights.near[0] * source[i], weights.near[1] * source[i]);
+                    }
                 }
                 out[1..].iter_mut().zip(&*next).for_each(|(out, moved)| *out += moved);
             },
