@@ -137,6 +137,14 @@ pub fn sum(values: &[f64]) -> f64 {
     )
 }
 
+/// Whether every value is finite and none is negative, in one pass.
+pub fn all_sound(values: &[f64]) -> bool {
+    0.0 == wide(
+        #[inline(always)]
+        || reduce(values, 0.0, |v| v.abs() - v, |a, b| a + b),
+    )
+}
+
 /// The smallest value, ignoring NaN.
 pub fn least(values: &[f64]) -> f64 {
     wide(

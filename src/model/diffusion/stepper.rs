@@ -80,19 +80,41 @@ pub struct Stepper<'a> {
 
 /// `out` = `base` + Σ weight·stage.
 fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, &[f64]); N]) {
-    let len = out.len();
-    let terms = terms.map(|(weight, stage)| (weight, &stage[..len]));
+    // As arguments, the slices are known not to overlap, which lets the loop vectorise.
+    #[inline(always)]
+    fn add<const N: usize>(
+        out: &mut [f64],
+        weights: [f64; N],
+        stages: [&[f64]; N],
+        base: impl Fn(usize, f64) -> f64,
+    ) {
+        let stages: [&[f64]; N] = std::array::from_fn(|k| &stages[k][..out.len()]);
+        for i in 0..out.len() {
+            let mut sum = weights[0] * stages[0][i];
+            for k in 1..N {
+                sum += weights[k] * stages[k][i];
+            }
+            out[i] = base(i, sum);
+        }
+    }
+    let (weights, stages) = (terms.map(|term| term.0), terms.map(|term| term.1));
     wide(
         #[inline(always)]
-        || {
-            let base = base.map(|base| &base[..len]);
-            for i in 0..len {
-                let mut sum = terms[0].0 * terms[0].1[i];
-                for k in 1..N {
-                    sum += terms[k].0 * terms[k].1[i];
-                }
-                out[i] = if let Some(base) = base { base[i] + sum } else { sum };
-            }
+        move || match base.map(|base| &base[..out.len()]) {
+            Some(base) => add(
+                out,
+                weights,
+                stages,
+                #[inline(always)]
+                |i, sum| base[i] + sum,
+            ),
+            None => add(
+                out,
+                weights,
+                stages,
+                #[inline(always)]
+                |_, sum| sum,
+            ),
         },
     );
 }

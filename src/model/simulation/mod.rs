@@ -12,7 +12,7 @@ pub use recorder::Recorder;
 pub use scales::Scales;
 
 use self::frontier::Frontier;
-use self::remarks::blow_up;
+
 use super::diffusion::Stepper;
 use super::grid::{End, Grid};
 
@@ -24,7 +24,7 @@ use super::{Clock, Halt};
 use crate::cancel::Cancel;
 
 use crate::report::{Profiles, number};
-use crate::simd::sum;
+use crate::simd::all_sound;
 
 /// Time steps of a flow after which it counts as stuck.
 const MOST_STEPS: usize = 20_000_000;
@@ -162,6 +162,10 @@ impl<'a> Simulation<'a> {
     pub fn step(&mut self) -> Result<(), Halt> {
         loop {
             let t = self.attempt()?;
+            let sound = all_sound(&self.next);
+            if !sound {
+                self.refuse_blow_up()?;
+            }
             if let (Room::Growing, Engine::Kernels(evaluator)) = (self.layout.room, &self.engine) {
                 // A population that leaps clean over the end of the grid leaves no trace there.
                 let leap =
@@ -188,7 +192,9 @@ impl<'a> Simulation<'a> {
             }
             std::mem::swap(&mut self.u, &mut self.next);
             (self.t, self.steps, self.margin) = (t, self.steps + 1, quiet);
-            self.note_negatives();
+            if !sound {
+                self.note_negatives();
+            }
             if self.layout.room == Room::Fixed {
                 self.note_crowding();
             } else if self.clock() == Clock::Flow && self.steps > MOST_STEPS {
@@ -238,12 +244,7 @@ impl<'a> Simulation<'a> {
                         .iter()
                         .map(|spreader| spreader.cost())
                         .fold(1.0, f64::max);
-                for (species, next) in self.next.chunks_exact_mut(now.grid.len()).enumerate() {
-                    self.layout.limits.lower(next);
-                    if !sum(next).is_finite() {
-                        return Err(blow_up(&case.model.species()[species], now, species, next));
-                    }
-                }
+                self.layout.limits.lower(&mut self.next);
                 Ok(self.t + 1.0)
             }
         }

@@ -8,10 +8,15 @@ use crate::report::number;
 use crate::simd::{least, peak};
 
 impl Simulation<'_> {
+    pub(super) fn refuse_blow_up(&self) -> Result<(), Halt> {
+        let mut lines = self.next.chunks_exact(self.grid.len()).enumerate();
+        let broken = lines.find(|(_, next)| next.iter().any(|value| !value.is_finite()));
+        broken.map_or(Ok(()), |(species, next)| {
+            Err(blow_up(&self.layout.case.model.species()[species], self.now(), species, next))
+        })
+    }
+
     pub(super) fn note_negatives(&mut self) {
-        if least(&self.u) >= 0.0 {
-            return;
-        }
         for (species, u) in self.u.chunks_exact(self.grid.len()).enumerate() {
             let lowest = least(u);
             if lowest < -1e-9 * peak(u) && !std::mem::replace(&mut self.negative[species], true) {
@@ -108,7 +113,7 @@ impl Simulation<'_> {
     }
 }
 
-pub(super) fn blow_up(name: &str, before: Moment, species: usize, next: &[f64]) -> Halt {
+fn blow_up(name: &str, before: Moment, species: usize, next: &[f64]) -> Halt {
     let bad = |cell: &usize| !(next[*cell].abs() < 1e300);
     let size = |cell: &usize| before.species(species)[*cell].abs();
     let cell = (0..next.len()).filter(bad).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);

@@ -4,7 +4,7 @@ use super::{ERROR, NODES, STAGES};
 use crate::numerics::TINY;
 use crate::simd::{larger, smaller, wide};
 
-pub const LANES: usize = 32;
+pub const LANES: usize = 16;
 pub type Lanes = [f64; LANES];
 
 /// Explicit steps beyond which a lane is given up, as stiff or singular.
