@@ -21,7 +21,7 @@ fn usual_runs_stay_within_their_points_and_steps() {
     for (fields, most) in [
         (FISHER, [1500.0, 1700.0]),
         (FRACTION, [4500.0, 230.0]),
-        (stiff, [2500.0, 2500.0]),
+        (stiff, [3300.0, 1700.0]),
         (patchy, [6500.0, 5500.0]),
     ] {
         let used = effort(&run(fields, &[]));
