@@ -26,6 +26,9 @@ def race(job: Job, binary: Path) -> bool:
     runs = {"wavebench": ours} | {peer.name: fastest(partial(run_peer, peer)) for peer in job.peers}
     passed = True
     for name, run in runs.items():
+        if any(peer.name == name and peer.extrapolated for peer in job.peers):
+            print(table.row("", name, "", *table.times(run, ours)))
+            continue
         verdict = job.judge(run.answer, reference(job.reference))
         title, baseline = (job.title, None) if run is ours else ("", ours)
         print(table.row(title, name, table.error(verdict), *table.times(run, baseline)))
@@ -61,7 +64,7 @@ def main() -> int:
     if options.verify:
         scales = [f"{finer}× finer, {longer}× longer" for finer, longer in REFINEMENTS]
         print(table.header(["Job", "Peer", *scales]))
-        passed = [verify(job, peer) for job in jobs for peer in job.peers]
+        passed = [verify(job, peer) for job in jobs for peer in job.peers if not peer.extrapolated]
     else:
         print(table.header(table.COLUMNS))
         passed = [race(job, options.wavebench) for job in jobs]

@@ -19,6 +19,8 @@ class Peer:
     command: tuple[str, ...]
     finer: float = 1
     longer: float = 1
+    extrapolated: bool = False
+    """Whether it times only a part of the job, and so gives no answer."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ def desolve(script: str) -> Peer:
     return Peer("deSolve", ("Rscript", "--vanilla", f"r/{script}.R"))
 
 
-DIRECT_SUM = python("numba, direct sum", "distance_numba")
+DIRECT_SUM = python("numba, tuned direct sum", "distance_numba")
+ALL_PAIRS = python("numba, all pairs (extrapolated)", "distance_pairs_numba")
 ORBIT_SCIPY = python("SciPy", "orbit_scipy")
 PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
 
@@ -83,7 +86,10 @@ JOBS = (
         DISTANCE,
         name="distance-fine",
         title="Distance model on 1e5 points, to 0.3%",
-        peers=(replace(DIRECT_SUM, finer=PAPER_GRID),),
+        peers=(
+            replace(DIRECT_SUM, finer=PAPER_GRID),
+            replace(ALL_PAIRS, finer=PAPER_GRID, extrapolated=True),
+        ),
         grid_is_set=True,
     ),
     Job(

@@ -46,7 +46,8 @@ def launch(command: list[str], parse: Callable[[str], Answer]) -> Run:
 
 def run_peer(peer: Peer) -> Run:
     command = [*peer.command, str(peer.finer), str(peer.longer)]
-    return launch(command, lambda output: [float(word) for word in output.split()])
+    run = launch(command, lambda output: [float(word) for word in output.split()])
+    return Run(run.answer, run.computation, run.computation) if peer.extrapolated else run
 
 
 def run_wavebench(binary: Path, job: Job) -> Run:
