@@ -29,7 +29,7 @@ fn distance(points: usize) -> String {
 }
 
 /// Competitors in a ring, each of which meets the next.
-fn community(kernels: bool, species: usize, points: usize, until: usize) -> String {
+fn community(kernels: bool, species: usize, points: usize, until: f64) -> String {
     let each = |entry: &dyn Fn(usize, usize) -> String| {
         (0..species)
             .map(|i| format!("u{i}: \"{}\"", entry(i, (i + 1) % species)))
@@ -54,21 +54,25 @@ fn community(kernels: bool, species: usize, points: usize, until: usize) -> Stri
     )
 }
 
+#[inline(always)]
+fn add_source(from: f64, rate: f64, places: &[f64], landed: &mut [f64]) {
+    for (landed, to) in landed.iter_mut().zip(places) {
+        // Short of underflow, which is slow.
+        *landed += 0.5 * rate * simd::exp(simd::larger(-rate * (to - from).abs(), -600.0));
+    }
+}
+
 /// Seconds for one generation's sum over all pairs, in vector code, from a fiftieth of the sources.
 fn direct_sum(points: usize) -> f64 {
     let places: Vec<f64> = (0..points).map(|cell| cell as f64 * DISTANCE_SPACING).collect();
     let (mut landed, start) = (vec![0.0; points], Instant::now());
-    simd::wide(
-        #[inline(always)]
-        || {
-            for from in places.iter().step_by(50) {
-                let rate = 1.05 + 0.95 * (from / 7.0).cos();
-                for (landed, to) in landed.iter_mut().zip(&places) {
-                    *landed += 0.5 * rate * simd::exp(-rate * (to - from).abs());
-                }
-            }
-        },
-    );
+    for from in places.iter().step_by(50) {
+        let rate = 1.05 + 0.95 * (from / 7.0).cos();
+        simd::wide(
+            #[inline(always)]
+            || add_source(*from, rate, &places, &mut landed),
+        );
+    }
     black_box(landed);
     50.0 * start.elapsed().as_secs_f64()
 }
@@ -96,10 +100,9 @@ fn main() -> Result<(), Failure> {
         return Ok(());
     }
     println!("{:34}{:>30}{:>32}{:>7}{:>9}{:>7}", "", "1×", "10×", "time", "per step", "bytes");
-    for (kernels, family, until) in [(true, "kernels", 100), (false, "diffusion", 2)] {
-        let model = |species: usize, points: usize, until: usize| {
-            community(kernels, species, points, until)
-        };
+    for (kernels, family, until) in [(true, "kernels", 100.0), (false, "diffusion", 0.2)] {
+        let model =
+            |species: usize, points: usize, until: f64| community(kernels, species, points, until);
         compare(
             &format!("{family}, 1e5 → 1e6 points"),
             [model(3, 100_000, until), model(3, 1_000_000, until)],
@@ -112,7 +115,7 @@ fn main() -> Result<(), Failure> {
         )?;
         compare(
             &format!("{family}, until 1e3 → 1e4"),
-            [model(3, 20_000, 1000), model(3, 20_000, 10_000)],
+            [model(3, 20_000, 1e3), model(3, 20_000, 1e4)],
             0,
         )?;
     }

@@ -209,7 +209,7 @@ impl<'a> Start<'a> {
 
     /// Its values at the centres, or its means over the cells if it has features finer than those.
     pub fn on(&mut self, grid: &Grid) -> Result<Vec<f64>, Halt> {
-        let mut values: Vec<f64> = grid
+        let values: Vec<f64> = grid
             .at
             .iter()
             .zip(grid.first..)
@@ -232,17 +232,22 @@ impl<'a> Start<'a> {
         } else if self.is_uniform() || self.is_noisy() {
             return Ok(values);
         }
+        let (means, misfit) = self.means(grid, &values, 1e-3);
+        Ok(if misfit > 0.02 * peak(&means) { self.means(grid, &values, 1e-9).0 } else { values })
+    }
+
+    /// The means over the cells, and how far they are from what the `values` at the centres imply.
+    /// Cells where those bend by less than the share `flat` of their height keep their values.
+    fn means(&mut self, grid: &Grid, values: &[f64], flat: f64) -> (Vec<f64>, f64) {
         let marks: Vec<[f64; 2]> = self
             .landmarks()
             .into_iter()
             .map(|x| [x, self.at(x)])
             .filter(|mark| mark[1].is_finite())
             .collect();
-        let (height, last) = (
-            marks.iter().fold(peak(&values), |most, mark| most.max(mark[1].abs())),
-            grid.len() - 1,
-        );
-        let (mut means, mut misfit) = (values.clone(), 0.0f64);
+        let (height, last) =
+            (marks.iter().fold(peak(values), |most, mark| most.max(mark[1].abs())), grid.len() - 1);
+        let (mut means, mut misfit) = (values.to_vec(), 0.0f64);
         let mut next = marks.partition_point(|mark| mark[0] < grid.at[0] - 0.5 * grid.widths[0]);
         for cell in 0..=last {
             let (from, to) =
@@ -252,7 +257,7 @@ impl<'a> Start<'a> {
             next += inside.len();
             let [before, after] = [values[cell.saturating_sub(1)], values[last.min(cell + 1)]];
             let bend = before - 2.0 * values[cell] + after;
-            if bend.abs() < 1e-9 * height
+            if bend.abs() < flat * height
                 && inside
                     .iter()
                     .all(|mark| (mark[1] - values[cell]).abs() <= (after - before).abs())
@@ -275,10 +280,7 @@ impl<'a> Start<'a> {
                 misfit = misfit.max((mean - expected).abs());
             }
         }
-        if misfit > 0.02 * peak(&means) {
-            values = means;
-        }
-        Ok(values)
+        (means, misfit)
     }
 }
 

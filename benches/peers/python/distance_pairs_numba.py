@@ -1,6 +1,6 @@
 """The time of the dispersal-distance model as the formula has it: an exponential for each pair.
 
-A whole run would take about an hour, so a share of the sources is timed in a few generations, and
+A whole run would take hours, so a share of the sources is timed in a few generations, and
 the time is extrapolated. It gives no answer.
 """
 

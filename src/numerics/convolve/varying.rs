@@ -36,6 +36,8 @@ pub struct Varying {
     places: Vec<f64>,
     /// Per block, a bound on what it sends and its least rate.
     blocks: Vec<[f64; 2]>,
+    /// The same for the whole line.
+    overall: [f64; 2],
     far: Vec<f64>,
 }
 
@@ -51,6 +53,7 @@ impl Varying {
         if low > high {
             return;
         }
+        self.overall = [self.blocks.iter().fold(0.0, |most, block| block[0].max(most)), low];
         self.calls += 1;
         if self.calls.is_multiple_of(8) {
             self.closer = (self.closer - 1).max(0);
@@ -171,7 +174,17 @@ impl Varying {
             || {
                 let (mut sum, mut magnitude) = ([0.0; 8], [0.0; 8]);
                 let longest = if form.gamma { ln(rates.len() as f64) } else { 0.0 };
-                for (block, &[most, slowest]) in self.blocks.iter().enumerate() {
+                let reach = ((bound + ln(2.0 * self.overall[0]) + longest) / self.overall[1])
+                    .min(rates.len() as f64) as usize
+                    / BLOCK
+                    + 2;
+                let near = self
+                    .blocks
+                    .iter()
+                    .enumerate()
+                    .take(target / BLOCK + reach)
+                    .skip((target / BLOCK).saturating_sub(reach));
+                for (block, &[most, slowest]) in near {
                     let (from, to) = (block * BLOCK, rates.len().min((block + 1) * BLOCK));
                     let gap = from.saturating_sub(target + 1).max(target.saturating_sub(to + 1));
                     let log_most =
