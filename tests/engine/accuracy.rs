@@ -131,7 +131,7 @@ proptest! {
     }
 
     #[test]
-    fn a_short_or_coarse_runs_speed_lies_within_its_uncertainty(until in 12.0..90.0f64, points in 500..1500usize, a in 0.0..6.0f64) {
+    fn a_short_or_coarse_runs_speed_lies_within_its_uncertainty(until in 1.0..90.0f64, points in 500..1500usize, a in 0.0..6.0f64) {
         let fields = format!(r#"model: ReactionDiffusion(rates: (u: "u*(1 - u)*(1 + {a}*u)"), diffusion: (u: 1)),
             space: (from: -50, to: 250, points: {points}), until: {until}"#);
         let (report, exact) = (run(&fields, &[]), if a < 2.0 { 2.0 } else { (2.0 + a) / (2.0 * a).sqrt() });

@@ -143,5 +143,29 @@ pub fn sharpen(
         all.extend(last.iter().map(|found| found.crossing.clone()));
         doubt = std::mem::replace(&mut first, last).map_or(doubt, |found| doubt.max(found.gap));
     }
+    untangle(
+        &mut all,
+        planes[0].grid.lines.each_ref().map(|lines| lines[lines.len() - 1] - lines[0]),
+    );
     Ok((all, first.map_or(doubt, |found| doubt.max(found.gap))))
+}
+
+/// Crossings move along different grid lines, and so can overtake each other. This turns round any
+/// short run of them that makes the curve longer, measured against the `sizes` of the ranges.
+fn untangle(curve: &mut [Crossing], sizes: [f64; 2]) {
+    let apart = |a: &Crossing, b: &Crossing| {
+        ((a.at[0] - b.at[0]) / sizes[0]).hypot((a.at[1] - b.at[1]) / sizes[1])
+    };
+    for _ in 0..4 {
+        for first in 1..curve.len() {
+            for last in first + 1..(first + 5).min(curve.len() - 1) {
+                let joins = |a: usize, b: usize| {
+                    apart(&curve[first - 1], &curve[a]) + apart(&curve[b], &curve[last + 1])
+                };
+                if joins(last, first) < joins(first, last) {
+                    curve[first..=last].reverse();
+                }
+            }
+        }
+    }
 }

@@ -90,10 +90,31 @@ impl Step<'_> {
         Ok(total)
     }
 
-    fn radius(&mut self, group: &[usize], vector: &mut [f64]) -> Result<Estimate, Halt> {
+    /// The shape that many generations give. Drift makes it span more digits than Arnoldi's
+    /// method can see, so the eigenvector is sought as a multiple of it.
+    fn outline(&mut self, group: &[usize], mut shape: Vec<f64>) -> Result<Vec<f64>, Halt> {
+        for _ in 0..(4 * self.grid.len()).min(3000) {
+            let next = self.offspring(group, &shape)?;
+            let (old, new) = (peak(&shape), peak(&next).max(f64::MIN_POSITIVE));
+            shape
+                .iter_mut()
+                .zip(next)
+                .for_each(|(v, next)| *v = (0.1 * *v / old + next / new).max(1e-200));
+        }
+        Ok(shape)
+    }
+
+    fn radius(
+        &mut self,
+        group: &[usize],
+        outline: &[f64],
+        vector: &mut [f64],
+    ) -> Result<Estimate, Halt> {
         let mut halt = None;
-        let found = principal(vector, |shape| {
-            self.offspring(group, shape).map_err(|why| halt = Some(why)).ok()
+        let found = principal(vector, |multiples| {
+            let shape: Vec<f64> = multiples.iter().zip(outline).map(|(a, b)| a * b).collect();
+            let next = self.offspring(group, &shape).map_err(|why| halt = Some(why)).ok()?;
+            Some(next.iter().zip(outline).map(|(next, unit)| next / unit).collect())
         });
         found.ok_or_else(|| halt.unwrap_or(Halt::Missing(NO_LIMIT.into())))
     }
@@ -112,7 +133,9 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Resu
         ((domain.to - domain.from) / (0.4 * length)).clamp(16.0, MOST_CELLS as f64 / 2.0) as usize;
     // On each grid so far: each species's mean, and each group's eigenvalue.
     let (mut means, mut found) = (vec![Vec::<f64>::new(); n], Vec::<Vec<Estimate>>::new());
-    let mut vectors: Vec<Vec<f64>> = Vec::new();
+    // For each group, its outline and its eigenvector.
+    let mut vectors: Vec<[Vec<f64>; 2]> = Vec::new();
+    let drifts = case.model.kernels().iter().any(|kernel| !kernel.is_plainly_even());
     let (mut all_groups, mut u): (Vec<Vec<usize>>, Vec<f64>) =
         (Vec::new(), question.guess.iter().flat_map(|&guess| vec![guess; coarsest]).collect());
     let mut unstable = false;
@@ -153,15 +176,24 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Resu
             let arch = |i: usize| {
                 0.05 + (std::f64::consts::PI * ((i % cells) as f64 + 0.5) / cells as f64).sin()
             };
-            vectors = all_groups
-                .iter()
-                .map(|group| (0..group.len() * cells).map(arch).collect())
-                .collect();
+            for group in &all_groups {
+                let (arch, flat) =
+                    ((0..group.len() * cells).map(arch).collect(), vec![1.0; group.len() * cells]);
+                vectors.push(if drifts {
+                    [step.outline(group, arch)?, flat]
+                } else {
+                    [flat, arch]
+                });
+            }
             found = vec![Vec::new(); all_groups.len()];
         }
-        for ((group, vector), results) in all_groups.iter().zip(&mut vectors).zip(&mut found) {
-            results.push(step.radius(group, vector)?);
-            *vector = vector.iter().flat_map(|&v| [v, v]).collect();
+        for ((group, [outline, vector]), results) in
+            all_groups.iter().zip(&mut vectors).zip(&mut found)
+        {
+            results.push(step.radius(group, outline, vector)?);
+            for line in [outline, vector] {
+                *line = line.iter().flat_map(|&v| [v, v]).collect();
+            }
         }
         u = step.u.iter().flat_map(|&u| [u, u]).collect();
         if found.iter().all(|results| {

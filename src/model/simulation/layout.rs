@@ -56,8 +56,14 @@ pub struct Layout<'a> {
 impl<'a> Layout<'a> {
     /// `focus` lists the invaders, if known.
     pub fn new(case: Case<'a>, focus: Option<&[usize]>, freedom: Freedom) -> Result<Self, Halt> {
-        let scales =
-            Scales { lengths: [1.0; 2], time: 1.0, order: 4, fat: [false; 2], even: false };
+        let scales = Scales {
+            lengths: [1.0; 2],
+            time: 1.0,
+            own_time: 1.0,
+            order: 4,
+            fat: [false; 2],
+            even: false,
+        };
         let mut layout = Self {
             case,
             scales,

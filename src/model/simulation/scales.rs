@@ -10,6 +10,8 @@ pub struct Scales {
     pub lengths: [f64; 2],
     /// The time in which the fastest-growing population grows e-fold; at least one step.
     pub time: f64,
+    /// The same, but not shortened to suit a short `until`.
+    pub own_time: f64,
     /// The order in the spacing of the error.
     pub order: i32,
     /// Whether a kernel has no moment generating function, to the left and to the right.
@@ -67,10 +69,12 @@ impl Scales {
         let mut scales = Self {
             lengths: [1.0; 2],
             time: if rate > 0.0 { rate.recip().clamp(1.0, 1e4) } else { 1.0 },
+            own_time: 1.0,
             order: 4,
             fat: [false; 2],
             even: true,
         };
+        scales.own_time = scales.time;
         let mut widths = Vec::new();
         for dispersal in case.model.kernels() {
             let samples = states.iter().flat_map(|state| {
@@ -118,8 +122,8 @@ impl Scales {
             .filter(|rates| rates[0] > rates[1])
             .map(|rates| rates[0])
             .chain([rates[0][0].min(rates[1][0])]);
-        let slowest =
-            growing.fold(0.01 * rate, f64::max).max(case.until.map_or(0.0, |until| 16.0 / until));
+        let own_rate = growing.fold(0.01 * rate, f64::max);
+        let slowest = own_rate.max(case.until.map_or(0.0, |until| 16.0 / until));
         let lengths = [0, 1].map(|patch| {
             let rate = rates[patch][0].max(slowest);
             let own = |species: usize| match (
@@ -152,6 +156,7 @@ impl Scales {
         Self {
             lengths,
             time: slowest.recip(),
+            own_time: own_rate.recip(),
             order,
             fat: [false; 2],
             even: !drifts && case.patches().is_none(),

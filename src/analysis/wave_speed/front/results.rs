@@ -27,7 +27,7 @@ impl Front {
         }
         let gone = self.is_extinct(simulation) || self.declines();
         // A front a few generations old has not yet begun to lag in the way that the fits assume.
-        let age = simulation.t / layout.scales.time;
+        let age = simulation.t / layout.scales.own_time;
         let doubted = |speed: Estimate| Estimate {
             error: speed.error.max(if age < 12.0 { 0.2 * speed.value.abs() / age } else { 0.0 }),
             ..speed
