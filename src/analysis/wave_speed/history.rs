@@ -21,7 +21,8 @@ fn window(points: &[Point], from: f64, to: f64) -> Vec<Point> {
 /// A pushed front soon moves along a line. A pulled one lags by a logarithm and by further terms
 /// that fade slowly. Both are fitted to the last two thirds of the run, and each is judged by how
 /// its answer moves with the number of terms and when the run is cut short.
-pub fn asymptotic(points: &[Point]) -> Option<Estimate> {
+/// `length` is the model's length scale, of which a pulled front lags by about two.
+pub fn asymptotic(points: &[Point], length: f64) -> Option<Estimate> {
     let (start, end) = (points.first()?[0], points.last()?[0]);
     let [whole, most, half] =
         [1.0, 0.7, 0.5].map(|share| slopes(&window(points, share * end / 3.0, share * end)));
@@ -50,10 +51,10 @@ pub fn asymptotic(points: &[Point]) -> Option<Estimate> {
         + 0.7 * (value - before).abs()
         + 0.5 * (four.error + five.error);
     // Near the change from pulled to pushed the lag changes its form too slowly for any fit to show.
-    let lagging = Estimate {
-        value,
-        error: spread.max((0.1 * (line.value - value).abs()).min(HIDDEN * value.abs())),
-    };
+    let lag = (line.value - value).abs();
+    let hidden =
+        if lag * end < 0.8 * length { 0.45 * lag } else { (0.1 * lag).min(HIDDEN * value.abs()) };
+    let lagging = Estimate { value, error: spread.max(hidden) };
     let (best, other) =
         if steady.error < lagging.error { (steady, lagging) } else { (lagging, steady) };
     Some(Estimate { error: best.error.max(apart(best, other) - other.error), ..best })
@@ -122,6 +123,7 @@ mod tests {
         for end in [15, 40, 100, 1000] {
             let found = asymptotic(
                 &(1..=end).map(|t| [f64::from(t), position(f64::from(t))]).collect::<Vec<_>>(),
+                1.0,
             )
             .unwrap();
             assert!((found.value - 2.0).abs() <= found.error, "{end}: {found:?}");
@@ -133,6 +135,6 @@ mod tests {
         let position = |t: f64| 3.0 * t - 1.5 * t.ln() + 0.4 * (2.0 * t).sin();
         let points: Vec<Point> =
             (1..4000).map(|k| 0.1 * f64::from(k)).map(|t| [t, position(t)]).collect();
-        assert_close(asymptotic(&points).unwrap().value, 3.0, 2e-4);
+        assert_close(asymptotic(&points, 1.0).unwrap().value, 3.0, 2e-4);
     }
 }

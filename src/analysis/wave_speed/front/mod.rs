@@ -155,7 +155,7 @@ impl Front {
         };
         let has_moved = lengths > 8.0
             && (simulation.layout.case.patches().is_none() || self.run.strobe.passages().is_some());
-        ((has_moved || age > 300.0) && self.estimate().is_some_and(is_close))
+        ((has_moved || age > 300.0) && self.estimate(simulation).is_some_and(is_close))
             || (age > 300.0 && self.accelerates(simulation))
             || (age > 300.0
                 && (work > 2e7 || self.coarser.is_some())
@@ -233,7 +233,8 @@ impl Observer for Front {
             * 1.1f64.powf((t / layout.scales.time).max(1.0).log(1.1).floor() + 1.0);
         if let [first, .., last] = self.run.points[..]
             && last[1] < first[1] - 3.0 * layout.scales.lengths[0]
-            && let Some(speed) = self.estimate().filter(|speed| speed.error < -0.05 * speed.value)
+            && let Some(speed) =
+                self.estimate(simulation).filter(|speed| speed.error < -0.05 * speed.value)
             && self.run.retreat.as_ref().is_none_or(|(best, _)| speed.error < best.error)
         {
             self.run.retreat = Some((speed, self.run.points.clone()));

@@ -102,11 +102,14 @@ impl Front {
             && self.theory.speed.is_none_or(|speed| late > 1.5 * speed)
     }
 
-    pub(super) fn estimate(&self) -> Option<Estimate> {
+    pub(super) fn estimate(&self, simulation: &Simulation) -> Option<Estimate> {
         // A front that has come to a halt makes no more passages.
         let is_current =
             |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.run.looked;
-        asymptotic(self.run.strobe.passages().filter(is_current).unwrap_or(&self.run.points))
+        asymptotic(
+            self.run.strobe.passages().filter(is_current).unwrap_or(&self.run.points),
+            simulation.layout.scales.lengths[0],
+        )
     }
 
     /// Whether neighbouring cells of a diffusing invader differ so much that the grid holds it back.

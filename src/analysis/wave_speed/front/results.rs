@@ -28,11 +28,13 @@ impl Front {
         let gone = self.is_extinct(simulation) || self.declines();
         // A front a few generations old has not yet begun to lag in the way that the fits assume.
         let age = simulation.t / layout.scales.own_time;
+        let young = if simulation.clock() == Clock::Flow { 16.0 / age } else { 0.2 };
         let doubted = |speed: Estimate| Estimate {
-            error: speed.error.max(if age < 12.0 { 0.2 * speed.value.abs() / age } else { 0.0 }),
+            error: speed.error.max(if age < 12.0 { young * speed.value.abs() / age } else { 0.0 }),
             ..speed
         };
-        let mut found = self.estimate().filter(|_| self.run.has_front && !gone).map(doubted);
+        let mut found =
+            self.estimate(simulation).filter(|_| self.run.has_front && !gone).map(doubted);
         // The default level sinks with a dying population, and marks no front.
         self.run.has_front &= !gone || self.level.is_some();
         if let Some((speed, points)) = self.run.retreat.clone().filter(|(best, _)| {
@@ -81,7 +83,7 @@ impl Front {
                     limit.value
                 };
                 Seen::Front {
-                    speed: Estimate { value, error: speed.error + coarse + 1e-6 * scale },
+                    speed: Estimate { value, error: speed.error + coarse + 1e-5 * scale },
                     fluctuates,
                     small,
                 }
