@@ -67,10 +67,6 @@ impl Analysis for Arrival {
         self.place(case).and(self.reaches.positive(&case.values, "reaches")).map(drop)
     }
 
-    fn run(&self, _: &Case, _: &Context, _: &mut Section) -> Result<(), Halt> {
-        Ok(())
-    }
-
     fn observe<'a>(
         &'a self,
         case: Case<'a>,

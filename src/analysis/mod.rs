@@ -39,7 +39,10 @@ pub trait Analysis: Send + Sync {
     fn results(&self) -> Vec<String>;
 
     /// Fills in `section`. What it holds at a `Halt` is kept, and the other results are missing.
-    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt>;
+    /// One that only observes a simulation has nothing to do here.
+    fn run(&self, _case: &Case, _context: &Context, _section: &mut Section) -> Result<(), Halt> {
+        Ok(())
+    }
 
     /// Whether a result comes from following the model through time, and so is slow.
     fn simulated(&self, _result: &str) -> bool {

@@ -65,10 +65,6 @@ impl Analysis for Track {
         true
     }
 
-    fn run(&self, _: &Case, _: &Context, _: &mut Section) -> Result<(), Halt> {
-        Ok(())
-    }
-
     fn observe<'a>(
         &'a self,
         case: Case<'a>,
