@@ -2,14 +2,16 @@
 
 use super::fields::{names, read_species};
 use super::observe::{Observer, Request};
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::simulation::{Freedom, Layout, Room, Simulation};
+use crate::model::simulation::{Coverage, Layout, Rescaling, Simulation};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::fit::extrapolate;
 use crate::numerics::{roots, through};
 use crate::report::{Chart, Section, Style, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind { charts: &["series", "profiles"], ..Kind::new("Arrival", read) };
 
 struct Arrival {
     of: Vec<usize>,
@@ -17,7 +19,7 @@ struct Arrival {
     reaches: Formula,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "at", "reaches"])?;
     let at = match fields.get("at") {
         Some(item) if !model.is_spatial() => {
@@ -71,10 +73,10 @@ impl Analysis for Arrival {
         &'a self,
         case: Case<'a>,
         _: &Context,
-        _: &Section,
+        _: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let (at, level) = (self.place(&case)?, self.reaches.positive(&case.values, "reaches")?);
-        let observer = Box::new(Lookout {
+        let observer = Box::new(Gauge {
             of: &self.of,
             at,
             level,
@@ -83,11 +85,11 @@ impl Analysis for Arrival {
             passes: Vec::new(),
             margins: None,
         });
-        Ok(Some(Request { layout: Layout::new(case, None, Freedom::None)?, observer }))
+        Ok(Some(Request { layout: Layout::new(case, None, Rescaling::None)?, observer }))
     }
 }
 
-struct Lookout<'a> {
+struct Gauge<'a> {
     of: &'a [usize],
     at: f64,
     level: f64,
@@ -95,13 +97,13 @@ struct Lookout<'a> {
     series: Vec<[f64; 2]>,
     /// At the last checkpoint: its time, the highest density so far, and the whole population.
     earlier: Option<[f64; 3]>,
-    /// For each rung, its spacing and the time found, which is NaN if there was none.
+    /// For each level, its spacing and the time found, which is NaN if there was none.
     passes: Vec<[f64; 2]>,
-    /// On the last rung, the highest density before the arrival and that at it.
+    /// On the last level, the highest density before the arrival and that at it.
     margins: Option<[f64; 2]>,
 }
 
-impl Lookout<'_> {
+impl Gauge<'_> {
     fn highest(series: &[[f64; 2]]) -> f64 {
         series.iter().fold(0.0, |most, point| point[1].max(most))
     }
@@ -133,7 +135,7 @@ impl Lookout<'_> {
     }
 }
 
-impl Observer for Lookout<'_> {
+impl Observer for Gauge<'_> {
     fn begin(&mut self) {
         (self.series, self.earlier) = (Vec::new(), None);
     }
@@ -153,13 +155,13 @@ impl Observer for Lookout<'_> {
                 state[1] > 1.0001 * earlier[1]
                     || (state[2] > 1.01 * earlier[2]
                         && state[1] < 1e-3 * self.level
-                        && layout.room != Room::Point)
+                        && layout.coverage != Coverage::WellMixed)
             };
             if !self.earlier.replace(state).is_none_or(rises) {
                 return Ok(false);
             }
         }
-        Ok(density < self.level && (layout.case.until.is_some() || simulation.work < 5e8))
+        Ok(density < self.level && (layout.case.until.is_some() || simulation.work() < 5e8))
     }
 
     fn finish(
@@ -184,7 +186,7 @@ impl Observer for Lookout<'_> {
         };
         let (mut value, mut doubt) = (time, None);
         let settled = match (time, before) {
-            (_, None) => simulation.layout.only_rung().is_some(),
+            (_, None) => simulation.layout.only_level().is_some(),
             (None, Some(before)) => before.is_nan() && clears(0),
             (Some(time), Some(before)) if simulation.clock() == Clock::Steps || time == 0.0 => {
                 time == before && clears(0) && clears(1)
@@ -192,14 +194,14 @@ impl Observer for Lookout<'_> {
             (Some(time), Some(before)) => {
                 let known = self.passes.rsplit(|pass| pass[1].is_nan()).next().unwrap_or_default();
                 let limit = extrapolate(known, simulation.layout.scales.order);
-                let error = if simulation.layout.room == Room::Point {
+                let error = if simulation.layout.coverage == Coverage::WellMixed {
                     (time - before).abs()
                 } else {
                     limit.error
                 };
                 value = Some(if limit.error < 1e-2 * time { limit.value } else { time });
                 doubt = Some(error / time);
-                error <= if simulation.work < 2e7 { 1e-4 } else { 1e-3 } * time
+                error <= if simulation.work() < 2e7 { 1e-4 } else { 1e-3 } * time
             }
         };
         if last && !settled && before.is_some() && doubt.is_none_or(|doubt| !(doubt <= 3e-3)) {
@@ -223,7 +225,7 @@ impl Observer for Lookout<'_> {
             .iter()
             .map(|&species| simulation.layout.case.model.species()[species].as_str())
             .collect();
-        let place = if simulation.layout.room == Room::Point {
+        let place = if simulation.layout.coverage == Coverage::WellMixed {
             String::new()
         } else {
             format!(" at x = {}", number(self.at, 5))

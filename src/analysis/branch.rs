@@ -17,7 +17,7 @@ const MOST_STEPS: usize = 5000;
 const FAR: f64 = 1e12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum Bifurcation {
     Fold,
     Branch,
     Hopf,
@@ -25,7 +25,7 @@ pub enum Kind {
     NeimarkSacker,
 }
 
-impl Kind {
+impl Bifurcation {
     pub const ALL: [Self; 5] =
         [Self::Fold, Self::Branch, Self::Hopf, Self::Flip, Self::NeimarkSacker];
 
@@ -40,12 +40,12 @@ impl Kind {
 
 /// A parameter's way from one value to another, as p goes from 0 to 1.
 #[derive(Clone, Copy)]
-pub struct Leg {
+pub struct ParameterPath {
     pub param: usize,
     pub ends: [f64; 2],
 }
 
-impl Leg {
+impl ParameterPath {
     /// Whether it spans so many factors of ten that it goes by equal ratios.
     pub fn is_logarithmic(&self) -> bool {
         let ratio = self.ends[1] / self.ends[0];
@@ -62,11 +62,11 @@ impl Leg {
     }
 }
 
-/// A system whose parameters follow `legs`.
+/// A system whose parameters follow `paths`.
 pub struct Line<'a> {
     case: &'a Case<'a>,
     pub system: &'a mut dyn Mixed,
-    legs: &'a [Leg],
+    paths: &'a [ParameterPath],
     /// The relative error allowed in a state, and in a place along a step.
     tolerance: f64,
     /// Why the equations last could not be evaluated.
@@ -96,7 +96,7 @@ impl Family for Line<'_> {
 
 /// A point of a branch with its eigenvalues, the least stable first.
 #[derive(Clone)]
-pub struct Spot {
+pub struct BranchPoint {
     pub point: Point,
     pub eigenvalues: Vec<Complex>,
     clock: Clock,
@@ -104,7 +104,7 @@ pub struct Spot {
     doubt: f64,
 }
 
-impl Spot {
+impl BranchPoint {
     pub fn excess(&self, rank: usize) -> f64 {
         excess(self.clock, self.eigenvalues[rank])
     }
@@ -119,8 +119,8 @@ impl Spot {
 }
 
 pub struct Change {
-    pub kind: Kind,
-    pub spot: Spot,
+    pub kind: Bifurcation,
+    pub solution: BranchPoint,
     /// In radians per step or unit of time.
     pub frequency: f64,
     /// The slope in p of how far its eigenvalue lies beyond the boundary.
@@ -133,19 +133,19 @@ impl<'a> Line<'a> {
     pub fn new(
         case: &'a Case<'a>,
         system: &'a mut dyn Mixed,
-        legs: &'a [Leg],
+        paths: &'a [ParameterPath],
         tolerance: f64,
     ) -> Self {
-        Self { case, system, legs, tolerance, trouble: None }
+        Self { case, system, paths, tolerance, trouble: None }
     }
 
     pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
-        let values: Vec<_> = self.legs.iter().map(|leg| (leg.param, leg.at(p))).collect();
+        let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
         self.system.set_params(&self.case.with(&values)?.values);
         Ok(())
     }
 
-    fn spot(&self, point: Point) -> Option<Spot> {
+    fn branch_point(&self, point: Point) -> Option<BranchPoint> {
         let (n, clock) = (point.state().len(), self.system.clock());
         let mut jacobian = square(n, &point.jacobian);
         if clock == Clock::Steps {
@@ -154,31 +154,37 @@ impl<'a> Line<'a> {
         let eigenvalues = spectrum(clock, &jacobian).ok()?;
         let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
         let doubt = 100.0 * self.system.noise() * if clock == Clock::Steps { 1.0 } else { size };
-        Some(Spot { point, eigenvalues, clock, doubt })
+        Some(BranchPoint { point, eigenvalues, clock, doubt })
     }
 
     /// Where `measure` changes sign in the step from `a` to `b`, or the end at which it is 0: the
-    /// share of the step, the spot, and the slope of `measure` in p.
-    fn locate(&mut self, a: &Spot, b: &Spot, measure: impl Fn(&Spot) -> f64) -> (f64, Spot, f64) {
+    /// share of the step, the solution, and the slope of `measure` in p.
+    fn locate(
+        &mut self,
+        a: &BranchPoint,
+        b: &BranchPoint,
+        measure: impl Fn(&BranchPoint) -> f64,
+    ) -> (f64, BranchPoint, f64) {
         let ends = [measure(a), measure(b)];
         let (mut best, other) = if ends[1].abs() < ends[0].abs() {
             ((1.0, b.clone()), a)
         } else {
             ((0.0, a.clone()), b)
         };
-        let slope_between =
-            |a: &Spot, b: &Spot| (measure(a) - measure(b)) / (a.point.p() - b.point.p());
+        let slope_between = |a: &BranchPoint, b: &BranchPoint| {
+            (measure(a) - measure(b)) / (a.point.p() - b.point.p())
+        };
         let mut slope = slope_between(&best.1, other);
         if (ends[0] > 0.0) != (ends[1] > 0.0) {
             let tolerance = self.tolerance();
             // An error ends the search, which leaves the best so far.
             let _ = roots::zero([0.0, ends[0]], [1.0, ends[1]], tolerance, |share| {
                 let point = a.point.towards(self, &b.point, share).ok_or(())?;
-                let spot = self.spot(point).ok_or(())?;
-                let (value, before) = (measure(&spot), measure(&best.1));
+                let solution = self.branch_point(point).ok_or(())?;
+                let (value, before) = (measure(&solution), measure(&best.1));
                 let left = (share - best.0) * value / (value - before);
                 if value.abs() <= before.abs() {
-                    (slope, best) = (slope_between(&spot, &best.1), (share, spot));
+                    (slope, best) = (slope_between(&solution, &best.1), (share, solution));
                 }
                 if value.abs() <= before.abs() && left.abs() <= tolerance {
                     Err(())
@@ -191,45 +197,45 @@ impl<'a> Line<'a> {
     }
 
     /// Where the eigenvalue of this rank crosses the boundary between `a` and `b`.
-    pub fn crossing(&mut self, a: &Spot, b: &Spot, rank: usize) -> Change {
-        let (share, mut spot, slope) = self.locate(a, b, |spot| spot.excess(rank));
-        let z = spot.eigenvalues[rank];
-        let turns = z.im.abs() > 1e3 * spot.doubt.max(1e-9 * z.norm());
-        let kind = match spot.clock {
-            Clock::Flow if turns => Kind::Hopf,
-            Clock::Steps if turns => Kind::NeimarkSacker,
-            Clock::Steps if z.re < 0.0 => Kind::Flip,
-            _ if a.point.heading() * b.point.heading() < 0.0 => Kind::Fold,
-            _ => Kind::Branch,
+    pub fn crossing(&mut self, a: &BranchPoint, b: &BranchPoint, rank: usize) -> Change {
+        let (share, mut solution, slope) = self.locate(a, b, |solution| solution.excess(rank));
+        let z = solution.eigenvalues[rank];
+        let turns = z.im.abs() > 1e3 * solution.doubt.max(1e-9 * z.norm());
+        let kind = match solution.clock {
+            Clock::Flow if turns => Bifurcation::Hopf,
+            Clock::Steps if turns => Bifurcation::NeimarkSacker,
+            Clock::Steps if z.re < 0.0 => Bifurcation::Flip,
+            _ if a.point.heading() * b.point.heading() < 0.0 => Bifurcation::Fold,
+            _ => Bifurcation::Branch,
         };
-        if kind == Kind::Branch {
+        if kind == Bifurcation::Branch {
             // Where two branches cross, the point is interpolated, which a short step does better.
             let [before, after] = [share - 0.02, share + 0.02].map(|share| {
                 let point = a.point.towards(self, &b.point, share.clamp(0.0, 1.0))?;
-                self.spot(point)
+                self.branch_point(point)
             });
             if let (Some(a), Some(b)) = (before, after)
                 && a.excess(rank) * b.excess(rank) < 0.0
             {
-                spot = self.locate(&a, &b, |spot| spot.excess(rank)).1;
+                solution = self.locate(&a, &b, |solution| solution.excess(rank)).1;
             }
         }
-        let frequency = if spot.clock == Clock::Steps { z.arg().abs() } else { z.im.abs() };
-        Change { kind, spot, frequency, slope, share }
+        let frequency = if solution.clock == Clock::Steps { z.arg().abs() } else { z.im.abs() };
+        Change { kind, solution, frequency, slope, share }
     }
 
     /// Where the branch turns back with no eigenvalue crossing: the tip of a pitchfork's prongs.
-    pub fn tip(&mut self, a: &Spot, b: &Spot) -> Option<Change> {
+    pub fn tip(&mut self, a: &BranchPoint, b: &BranchPoint) -> Option<Change> {
         (a.point.heading() * b.point.heading() < 0.0).then(|| {
-            let (share, spot, _) = self.locate(a, b, |spot| spot.point.heading());
-            Change { kind: Kind::Branch, spot, frequency: 0.0, slope: 0.0, share }
+            let (share, solution, _) = self.locate(a, b, |solution| solution.point.heading());
+            Change { kind: Bifurcation::Branch, solution, frequency: 0.0, slope: 0.0, share }
         })
     }
 
     /// Where a species that disturbs the patches dies out, if that is within `reach` ahead. No mesh
     /// resolves the last few disturbances, so this finds where it can just invade without them.
-    fn extinction(&mut self, spot: &Spot, reach: f64) -> Option<Change> {
-        let (point, n) = (&spot.point, spot.point.state().len());
+    fn extinction(&mut self, solution: &BranchPoint, reach: f64) -> Option<Change> {
+        let (point, n) = (&solution.point, solution.point.state().len());
         let (species, own) = (0..self.case.model.species().len()).find_map(|species| {
             let own = self
                 .system
@@ -257,12 +263,12 @@ impl<'a> Line<'a> {
             roots::zero([ends[0], here], [ends[1], there], 1e-12, &mut growth).ok()?
         };
         growth(p).ok()?;
-        let spot = Point::start(self, &state, p).and_then(|point| self.spot(point))?;
-        Some(Change { kind: Kind::Branch, spot, frequency: 0.0, slope: 0.0, share: 1.0 })
+        let solution = Point::start(self, &state, p).and_then(|point| self.branch_point(point))?;
+        Some(Change { kind: Bifurcation::Branch, solution, frequency: 0.0, slope: 0.0, share: 1.0 })
     }
 
     /// The bifurcations in the step from `a` to `b`, in order.
-    pub fn changes(&mut self, a: &Spot, b: &Spot) -> Vec<Change> {
+    pub fn changes(&mut self, a: &BranchPoint, b: &BranchPoint) -> Vec<Change> {
         let (mut all, mut rank) = (Vec::<Change>::new(), a.unstable().min(b.unstable()));
         while rank < a.unstable().max(b.unstable()) {
             let change = self.crossing(a, b, rank);
@@ -275,7 +281,7 @@ impl<'a> Line<'a> {
                 all.push(change);
             }
         }
-        if all.iter().all(|change| change.kind != Kind::Fold) {
+        if all.iter().all(|change| change.kind != Bifurcation::Fold) {
             all.extend(self.tip(a, b));
         }
         all.sort_by(|a, b| a.share.total_cmp(&b.share));
@@ -284,8 +290,8 @@ impl<'a> Line<'a> {
 }
 
 pub enum Stride {
-    /// It moved on from this spot.
-    From(Spot),
+    /// It moved on from this solution.
+    From(BranchPoint),
     /// It is at either end of the line.
     Arrived,
     /// The disturbance of patches dies out just ahead, and with it the branch.
@@ -296,7 +302,7 @@ pub enum Stride {
 
 /// The caller owns the stepping loop.
 pub struct Walker {
-    pub here: Spot,
+    pub here: BranchPoint,
     length: f64,
     longest: f64,
     steps: usize,
@@ -306,7 +312,7 @@ pub struct Walker {
 impl Walker {
     /// From the equilibrium `u` at p = 0, in steps no longer than `longest`.
     pub fn new(line: &mut Line, u: &[f64], longest: f64) -> Option<Self> {
-        let here = Point::start(line, u, 0.0).and_then(|point| line.spot(point))?;
+        let here = Point::start(line, u, 0.0).and_then(|point| line.branch_point(point))?;
         Some(Self { here, length: longest, longest, steps: 0, first_size: peak(u) })
     }
 
@@ -322,7 +328,7 @@ impl Walker {
         } else if peak(point.state()) > FAR * self.first_size && point.heading().abs() < 0.1 {
             return Ok(Stride::Stuck("it runs off to infinity".into()));
         }
-        let is_stable = line.case.details() > 1 && self.here.is_stable();
+        let is_stable = line.system.may_be_flawed() && self.here.is_stable();
         if let Some(change) =
             is_stable.then(|| line.extinction(&self.here, self.longest.min(1.0))).flatten()
         {
@@ -331,7 +337,9 @@ impl Walker {
         line.trouble = None;
         while self.length > 1e-8 {
             Halt::unless_running(cancel)?;
-            if let Some(next) = point.step(line, self.length).and_then(|point| line.spot(point)) {
+            if let Some(next) =
+                point.step(line, self.length).and_then(|point| line.branch_point(point))
+            {
                 let before = std::mem::replace(&mut self.here, next);
                 self.steps += 1;
                 if self.first_size == 0.0 {
@@ -352,7 +360,7 @@ impl Walker {
     }
 
     /// Longer than the last, but not so long that an eigenvalue could cross and come back unseen.
-    fn next_length(&self, before: &Spot) -> f64 {
+    fn next_length(&self, before: &BranchPoint) -> f64 {
         let (here, count) = (&self.here, self.here.unstable());
         // Where the parameter hardly moves, as on the way to infinity, steps may be longer.
         let longest = (self.longest / here.point.heading().abs()).min(self.longest.max(0.1));

@@ -2,22 +2,33 @@
 
 use std::sync::Arc;
 
-use super::branch::{Kind, Leg, Line, Spot, Stride, Walker};
+use super::branch::{Bifurcation, BranchPoint, Line, ParameterPath, Stride, Walker};
 use super::equilibrium::{need_isolated, place, steady_near};
 use super::fields::{Guess, Range};
-use super::resolution::{disagreement, resolve};
-use super::{Analysis, Context, Keep};
+use super::resolution::{disagreement, report_mesh};
+use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Clock, Halt, Model};
-use crate::report::{Chart, Section, Status, Style, Table, number};
+use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Later,
+    well_mixed: true,
+    charts: &["branch"],
+    shown: Presentation { omits_missing: true, ..Presentation::of_rows(Rows::Branch) },
+    ..Kind::new("Continue", read)
+};
+
+/// The longest step along a branch, and the same where each solves for a whole mesh.
+const STEP: [f64; 2] = [0.02, 0.05];
 
 struct Continue {
     range: Range,
     near: Option<Guess>,
 }
 
-pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "near"])?;
     let near = Guess::read(reader, fields, "near")?;
     Ok(Box::new(Continue { range: Range::read(reader, fields)?, near }))
@@ -29,7 +40,7 @@ struct Row {
     leading: f64,
     stable: bool,
     /// The bifurcation here, and its frequency.
-    change: Option<(Kind, f64)>,
+    change: Option<(Bifurcation, f64)>,
 }
 
 #[derive(Default)]
@@ -42,23 +53,23 @@ impl Branch {
     fn add(
         &mut self,
         line: &mut Line,
-        leg: &Leg,
-        spot: &Spot,
-        change: Option<(Kind, f64)>,
+        path: &ParameterPath,
+        solution: &BranchPoint,
+        change: Option<(Bifurcation, f64)>,
     ) -> Result<(), Halt> {
-        line.move_to(spot.point.p())?;
+        line.move_to(solution.point.p())?;
         let steps = line.system.clock() == Clock::Steps;
         self.rows.push(Row {
-            value: leg.at(spot.point.p()),
-            species: line.system.species(spot.point.state()),
-            leading: spot.excess(0) + f64::from(u8::from(steps)),
-            stable: spot.is_stable(),
+            value: path.at(solution.point.p()),
+            species: line.system.species(solution.point.state()),
+            leading: solution.excess(0) + f64::from(u8::from(steps)),
+            stable: solution.is_stable(),
             change,
         });
         Ok(())
     }
 
-    fn changes(&self) -> impl Iterator<Item = (Kind, f64, &Row)> {
+    fn changes(&self) -> impl Iterator<Item = (Bifurcation, f64, &Row)> {
         self.rows
             .iter()
             .filter_map(|row| row.change.map(|(kind, frequency)| (kind, frequency, row)))
@@ -69,17 +80,17 @@ impl Branch {
         if !self.changes().map(|c| c.0).eq(other.changes().map(|c| c.0)) {
             return f64::INFINITY;
         }
-        let gap = |(a, b): ((Kind, f64, &Row), (Kind, f64, &Row))| {
+        let gap = |(a, b): ((Bifurcation, f64, &Row), (Bifurcation, f64, &Row))| {
             disagreement(&[a.2.value], &[b.2.value]).max(0.1 * disagreement(&[a.1], &[b.1]))
         };
         let start = 0.01 * disagreement(&self.rows[0].species, &other.rows[0].species);
         self.changes().zip(other.changes()).map(gap).fold(start, f64::max)
     }
 
-    fn chart(&self, case: &Case, name: &str, leg: &Leg) -> Chart {
+    fn chart(&self, case: &Case, name: &str, path: &ParameterPath) -> Chart {
         let mut chart =
             Chart::new("branch", "The equilibrium, dashed where unstable", name, "density");
-        chart.x.log = leg.is_logarithmic() && leg.ends[0] > 0.0;
+        chart.x.log = path.is_logarithmic() && path.ends[0] > 0.0;
         let steps: Vec<&[Row]> = self.rows.windows(2).collect();
         let is_stable = |step: &[Row]| step.iter().any(|row| row.stable && row.change.is_none());
         let species = case.model.species();
@@ -90,7 +101,7 @@ impl Branch {
                 chart.add(name, style, i, rows.map(|row| [row.value, row.species[i]]));
             }
         }
-        for kind in Kind::ALL {
+        for kind in Bifurcation::ALL {
             let rows = self.changes().filter(|change| change.0 == kind).map(|change| change.2);
             let points = rows.flat_map(|row| row.species.iter().map(|&u| [row.value, u]));
             chart.add(kind.name(), Style::Marks, species.len() + kind as usize, points);
@@ -131,36 +142,36 @@ impl Continue {
     fn follow(
         &self,
         case: &Case,
-        detail: usize,
-        leg: Leg,
+        mesh: usize,
+        path: ParameterPath,
         context: &Context,
         blank: &Section,
     ) -> Result<Branch, Halt> {
-        let (first, name) = (case.with(&[(leg.param, leg.ends[0])])?, &self.range.name);
+        let (first, name) = (case.with(&[(path.param, path.ends[0])])?, &self.range.name);
         let at = |value: f64| format!("{name} = {}", number(value, 7));
-        let system = &mut *first.mixed(detail)?;
+        let system = &mut *first.mixed(mesh)?;
         let steady =
             steady_near(self.near.as_ref(), &first, system, context.cancel).map_err(|halt| {
                 match halt {
-                    Halt::Failed(why) => Halt::Failed(format!("at {}, {why}", at(leg.ends[0]))),
+                    Halt::Failed(why) => Halt::Failed(format!("at {}, {why}", at(path.ends[0]))),
                     other => other,
                 }
             })?;
         need_isolated(case, system, &steady.state)?;
-        let (legs, longest) = ([leg], if case.details() > 1 { 0.05 } else { 0.02 });
-        let line = &mut Line::new(case, system, &legs, 1e-11);
+        let (paths, longest) = ([path], STEP[usize::from(system.mesh_error() > 0.0)]);
+        let line = &mut Line::new(case, system, &paths, 1e-11);
         let mut walker = Walker::new(line, &steady.state, longest).ok_or_else(|| {
-            Halt::Failed(format!("the equations have no finite derivative at {}", at(leg.ends[0])))
+            Halt::Failed(format!("the equations have no finite derivative at {}", at(path.ends[0])))
         })?;
         let mut branch =
             Branch { rows: Vec::new(), warnings: steady.warning.into_iter().collect() };
-        branch.add(line, &leg, &walker.here, None)?;
+        branch.add(line, &path, &walker.here, None)?;
         let why = loop {
             let before = match walker.step(line, context.cancel)? {
                 Stride::From(before) => before,
                 Stride::Arrived => return Ok(branch),
                 Stride::Extinct(change) => {
-                    branch.add(line, &leg, &change.spot, Some((change.kind, 0.0)))?;
+                    branch.add(line, &path, &change.solution, Some((change.kind, 0.0)))?;
                     break "beyond it, the disturbance rate is negative".into();
                 }
                 Stride::Stuck(why) => break why,
@@ -169,15 +180,15 @@ impl Continue {
             // Past the change that leads to a flaw, the eigenvalues mean nothing.
             let changes = line.changes(&before, &walker.here);
             for change in changes.iter().take(if flaw.is_some() { 1 } else { usize::MAX }) {
-                branch.add(line, &leg, &change.spot, Some((change.kind, change.frequency)))?;
+                branch.add(line, &path, &change.solution, Some((change.kind, change.frequency)))?;
             }
             if let Some(flaw) = flaw {
                 break format!("beyond it, {flaw}");
             }
-            branch.add(line, &leg, &walker.here, None)?;
+            branch.add(line, &path, &walker.here, None)?;
             (context.progress)(&|| Section {
                 status: Status::Running { done: branch.rows.len(), total: 0 },
-                charts: vec![branch.chart(case, name, &leg)],
+                charts: vec![branch.chart(case, name, &path)],
                 ..blank.clone()
             });
         };
@@ -190,12 +201,12 @@ impl Continue {
 
 impl Analysis for Continue {
     fn results(&self) -> Vec<String> {
-        let of_kind = |kind: Kind| {
+        let of_kind = |kind: Bifurcation| {
             let endings =
                 ["count", "#", "#_frequency"].into_iter().take(2 + usize::from(kind.oscillates()));
             endings.map(move |ending| format!("{}_{ending}", kind.name()))
         };
-        Kind::ALL.into_iter().flat_map(of_kind).collect()
+        Bifurcation::ALL.into_iter().flat_map(of_kind).collect()
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
@@ -208,14 +219,16 @@ impl Analysis for Continue {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let (leg, name) =
-            (Leg { param: self.range.param, ends: self.range.ends(case)? }, &self.range.name);
+        let (path, name) = (
+            ParameterPath { param: self.range.param, ends: self.range.ends(case)? },
+            &self.range.name,
+        );
         let follow =
-            |detail, _: Option<(&Branch, usize)>| self.follow(case, detail, leg, context, section);
-        let resolved = resolve(case, 2e-6, follow, Branch::difference)?;
-        resolved.report(case, section);
+            |mesh, _: Option<(&Branch, usize)>| self.follow(case, mesh, path, context, section);
+        let resolved = case.on_meshes(2e-6, follow, Branch::difference)?;
+        report_mesh(&resolved, case, section);
         let branch = resolved.finest;
-        for kind in Kind::ALL {
+        for kind in Bifurcation::ALL {
             let own = || branch.changes().filter(move |change| change.0 == kind);
             section.set(format!("{}_count", kind.name()), own().count());
             for ((_, frequency, row), index) in own().zip(1..) {
@@ -231,7 +244,7 @@ impl Analysis for Continue {
         }
         section
             .charts
-            .extend((context.keep == Keep::Pictures).then(|| branch.chart(case, name, &leg)));
+            .extend((context.keep == Keep::Pictures).then(|| branch.chart(case, name, &path)));
         section.warnings.extend(branch.warnings);
         Ok(())
     }

@@ -2,20 +2,23 @@
 
 use super::fields::{Guess, names};
 use super::stability::excess;
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
+use crate::model::linear::{Slopes, Symbol};
 use crate::model::mixed::find_steady;
 use crate::model::start::Start;
-use crate::model::symbol::Symbol;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::Complex;
 use crate::numerics::{between, roots};
 use crate::report::{Chart, Section, Style, Value, number};
 use crate::source::Problem;
 
+pub const KIND: Kind =
+    Kind { well_mixed: true, charts: &["dispersion"], ..Kind::new("Dispersion", read) };
+
 struct Dispersion(Option<Guess>);
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let near = Guess::read(reader, item.fields(&["near"])?, "near")?;
     super::fields::need_space(model, item, "Dispersion", "use `Equilibrium`")?;
     Ok(Box::new(Dispersion(near)))
@@ -48,7 +51,7 @@ impl Relation {
             (0..count).map(|index| between(first.ln(), last.ln(), index, count).exp()).collect();
         // The transforms of kernels with an edge or a shift oscillate.
         wavenumbers.extend(
-            (0..if self.symbol.clock == Clock::Steps { 160 } else { 1 })
+            (0..if self.symbol.has_kernels() { 160 } else { 1 })
                 .map(|k| 0.125 * f64::from(k) / high),
         );
         wavenumbers.sort_by(f64::total_cmp);
@@ -153,7 +156,7 @@ impl Analysis for Dispersion {
         let steady = find_steady(system, species, &guess, context.cancel)?;
         section.warnings.extend(steady.warning);
         let relation = Relation {
-            symbol: Symbol::new(case, &steady.state, case.local(&steady.state, [0.0; 3]))?,
+            symbol: Symbol::new(case, &steady.state, Slopes::of(case, &steady.state))?,
             everyone: (0..species.len()).collect(),
         };
         let lengths = relation.symbol.lengths().unwrap_or([1.0; 2]);
@@ -180,7 +183,7 @@ impl Analysis for Dispersion {
         let is_limit = top > 0 && most - at_last <= noise;
         if is_limit {
             // Under diffusion the limit is approached as 1/k².
-            most = if steps {
+            most = if case.diffusion() == 0.0 && !case.drifts() {
                 relation.excess(f64::INFINITY)
             } else {
                 at_last + (relation.excess(2.0 * last) - at_last) * 4.0 / 3.0
@@ -247,8 +250,11 @@ impl Analysis for Dispersion {
             section.summary = format!("The uniform state {} {fate}.", state.join(", "));
         }
         if context.keep == Keep::Pictures {
-            let usual =
-                if steps { 8.0 / lengths[0] } else { 2.0 / (lengths[0] * lengths[1]).sqrt() };
+            let usual = if relation.symbol.has_kernels() {
+                8.0 / lengths[0]
+            } else {
+                2.0 / (lengths[0] * lengths[1]).sqrt()
+            };
             section.charts.push(relation.chart(if most > noise && band[1] > 0.0 {
                 2.0 * band[1]
             } else {

@@ -77,7 +77,12 @@ impl Entry {
 
     /// Its section before anything is known.
     pub fn blank(&self) -> Section {
-        Section { name: self.name.clone(), kind: self.kind.name.into(), ..Section::default() }
+        Section {
+            name: self.name.clone(),
+            kind: self.kind.name.into(),
+            shown: self.kind.shown,
+            ..Section::default()
+        }
     }
 
     /// The case that the analysis sees, given the settings outside it.

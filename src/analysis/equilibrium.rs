@@ -3,16 +3,23 @@
 use std::sync::Arc;
 
 use super::fields::{Guess, names, per_species};
-use super::resolution::{Resolved, disagreement, resolve};
+use super::resolution::{disagreement, report_mesh};
 use super::stability::Stability;
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind};
 use crate::cancel::Cancel;
-use crate::experiment::{Family, Item, Reader};
+use crate::experiment::{Item, Reader};
 use crate::model::mixed::{Mixed, Steady, find_steady, is_on_a_continuum, refine};
+use crate::model::refinement::Converged;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Complex, determinant};
-use crate::report::{Section, Standing, Table, Value, number};
+use crate::report::{Presentation, Section, Standing, Table, Topic, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    well_mixed: true,
+    shown: Presentation { topic: Topic::Stability, ..Presentation::PLAIN },
+    ..Kind::new("Equilibrium", read)
+};
 
 /// The most eigenvalues that the table of a patch-age model lists.
 const LISTED: usize = 8;
@@ -23,11 +30,11 @@ struct Equilibrium {
     seasonal: bool,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     Ok(Box::new(Equilibrium {
         near: Guess::read(reader, item.fields(&["near"])?, "near")?,
         species: model.species().to_vec(),
-        seasonal: matches!(model.setup.family, Family::SemiDiscrete { .. }),
+        seasonal: model.has_season(),
     }))
 }
 
@@ -76,22 +83,21 @@ pub fn resolved_rest(
     case: &Case,
     cancel: &Cancel,
     mut find: impl FnMut(&mut dyn Mixed) -> Result<Steady, Halt>,
-) -> Result<Resolved<Rest>, Halt> {
-    let compute = |detail, coarser: Option<(&Rest, usize)>| {
+) -> Result<Converged<Rest>, Halt> {
+    let compute = |mesh, coarser: Option<(&Rest, usize)>| {
         Halt::unless_running(cancel)?;
-        let system = &mut *case.mixed(detail)?;
-        let carried =
-            coarser.filter(|c| c.0.steady.warning.is_none()).and_then(|(rest, detail)| {
-                let guess = system.resampled(&rest.steady.state, detail);
-                let state = refine(system, &guess)?;
-                (disagreement(&rest.species, &system.species(&state)) < 0.3).then_some(state)
-            });
+        let system = &mut *case.mixed(mesh)?;
+        let carried = coarser.filter(|c| c.0.steady.warning.is_none()).and_then(|(rest, mesh)| {
+            let guess = system.resampled(&rest.steady.state, mesh);
+            let state = refine(system, &guess)?;
+            (disagreement(&rest.species, &system.species(&state)) < 0.3).then_some(state)
+        });
         let steady =
             carried.map_or_else(|| find(system), |state| Ok(Steady { state, warning: None }))?;
         let stability = Stability::at(system, &steady.state)?;
         Ok(Rest { species: system.species(&steady.state), steady, stability })
     };
-    resolve(case, 1e-6, compute, |a, b| {
+    case.on_meshes(1e-6, compute, |a, b| {
         let [first, second] = [a, b].map(|rest| rest.stability.eigenvalues[0]);
         let both_marginal = [a, b].iter().all(|rest| rest.stability.standing == Standing::Marginal);
         let moved = if both_marginal { 0.0 } else { (first - second).norm() / second.norm() };
@@ -100,7 +106,7 @@ pub fn resolved_rest(
 }
 
 /// The leading eigenvalues that a coarser mesh also has. The others belong to the mesh.
-fn confirmed(found: &Resolved<Rest>) -> Table {
+fn confirmed(found: &Converged<Rest>) -> Table {
     let coarser = found.coarser.iter().flat_map(|rest| &rest.stability.eigenvalues);
     let shared = |z: &&Complex| coarser.clone().any(|other| (*z - other).norm() <= 1e-3 * z.norm());
     let all = &found.finest.stability.eigenvalues;
@@ -131,9 +137,9 @@ impl Analysis for Equilibrium {
             Ok(steady)
         };
         let found = resolved_rest(case, context.cancel, find)?;
-        found.report(case, section);
+        report_mesh(&found, case, section);
         let Rest { steady, species, stability } = &found.finest;
-        let system = &mut *case.mixed(found.detail)?;
+        let system = &mut *case.mixed(found.level)?;
         section.warnings.extend(steady.warning.clone());
         section.warnings.extend(system.flaw(0.0, &steady.state).map(|flaw| flaw + " there"));
         if stability.standing == Standing::Marginal && is_on_a_continuum(system, &steady.state) {
@@ -153,7 +159,7 @@ impl Analysis for Equilibrium {
         if context.keep == Keep::Pictures {
             section.profiles = system.profile(0.0, &steady.state).map(Arc::new);
         }
-        if case.details() > 1 {
+        if case.model.dimension().is_none() {
             for name in ["trace", "det"] {
                 section
                     .set(name, Value::missing("a patch-age model has infinitely many dimensions"));

@@ -1,11 +1,13 @@
 //! `Homogenization`: how each species moves on a scale much larger than the patches.
 
 use super::fields::per_species;
-use super::{Analysis, Context};
+use super::{Analysis, Context, Kind};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Halt, Model};
 use crate::report::Section;
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind::new("Homogenization", read);
 
 struct Homogenization(Vec<String>);
 
@@ -18,7 +20,7 @@ pub fn need_patches(model: &Model, item: &Item) -> Result<(), Problem> {
     }
 }
 
-pub fn read(_: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(_: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     item.fields(&[])?;
     need_patches(model, item)?;
     Ok(Box::new(Homogenization(model.species().to_vec())))

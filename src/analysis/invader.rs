@@ -2,7 +2,7 @@
 
 use super::fields::{Guess, read_species};
 use crate::experiment::{Fields, Initial, Reader};
-use crate::model::rare::{Question, Rare};
+use crate::model::rare::{Question, Rare, rare};
 use crate::model::start::Start;
 use crate::model::{Case, Halt};
 use crate::numerics::fit::Estimate;
@@ -86,7 +86,7 @@ impl Parties {
     ) -> Result<Rare<'a>, Halt> {
         let seeded: Vec<bool> = self.seeded.iter().map(|&seeded| seeded && spreading).collect();
         let of = if spreading { &self.active } else { &self.of };
-        Rare::new(
+        rare(
             case,
             &Question { of, seeded: &seeded, guess: &self.guess, within_space: !spreading },
             cancel,
@@ -94,12 +94,16 @@ impl Parties {
     }
 }
 
+/// Growth within this share of a typical rate is round-off.
+pub const NEUTRAL: f64 = 1e-13;
+pub const SOARS: &str =
+    "the invader's growth per head has no finite limit, and rises for ever as it becomes rare";
+
 /// Sets `growth`, and returns each group's.
 pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>, Halt> {
     std::mem::take(&mut rare.warnings).into_iter().for_each(|warning| section.warn(warning));
-    let all: Vec<Estimate> = (0..rare.groups.len())
-        .map(|group| (rare.exponent)(group, 0.0))
-        .collect::<Result<_, _>>()?;
+    let all: Vec<Estimate> =
+        (0..rare.groups).map(|group| (rare.exponent)(group, 0.0)).collect::<Result<_, _>>()?;
     let Some(best) = all
         .iter()
         .max_by(|a, b| a.value.total_cmp(&b.value))
@@ -115,10 +119,12 @@ pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>,
     }
     section.set(
         "growth",
-        if best.value.is_finite() {
-            best.value.into()
-        } else {
-            Value::missing("a rare invader leaves no offspring, so its logarithmic growth is −∞")
+        match best.value {
+            f64::INFINITY => Value::missing(SOARS),
+            f64::NEG_INFINITY => Value::missing(
+                "a rare invader leaves no offspring, so its logarithmic growth is −∞",
+            ),
+            value => value.into(),
         },
     );
     Ok(all.iter().map(|growth| growth.value).collect())

@@ -1,19 +1,21 @@
 //! `Invasion`: whether a rare invader grows in a resident community.
 
 use super::fields::{names, per_species};
-use super::invader::{Invader, report_growth};
-use super::{Analysis, Context, Keep};
+use super::invader::{Invader, NEUTRAL, report_growth};
+use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Halt, Model};
 use crate::report::Section;
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind::new("Invasion", read);
 
 struct Invasion {
     invader: Invader,
     species: Vec<String>,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     Ok(Box::new(Invasion {
         invader: Invader::read(reader, item.fields(&["of", "into"])?)?,
         species: model.species().to_vec(),
@@ -32,7 +34,7 @@ impl Analysis for Invasion {
         let mut rare = self.invader.parties(case, true)?.rare(case, false, context.cancel)?;
         let growth =
             report_growth(&mut rare, section)?.into_iter().fold(f64::NEG_INFINITY, f64::max);
-        let margin = 1e-13 * rare.rate;
+        let margin = NEUTRAL * rare.rate;
         section.set("invades", growth > margin);
         per_species("resident", &self.species)
             .zip(&rare.resident)

@@ -31,7 +31,7 @@ pub use sweep::{Row, RowStore};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, Settings};
 use crate::model::{Case, Halt, Model};
-use crate::report::Section;
+use crate::report::{Presentation, Section};
 use crate::source::Problem;
 
 pub trait Analysis: Send + Sync {
@@ -54,14 +54,15 @@ pub trait Analysis: Send + Sync {
         Ok(())
     }
 
-    /// After `run`, what it wants of a simulation, if anything.
+    /// In place of `run` where simulated results are wanted: does what `run` does, and says what it
+    /// wants of a simulation, if anything.
     fn observe<'a>(
         &'a self,
-        _case: Case<'a>,
-        _context: &Context,
-        _section: &Section,
+        case: Case<'a>,
+        context: &Context,
+        section: &mut Section,
     ) -> Result<Option<observe::Request<'a>>, Halt> {
-        Ok(None)
+        self.run(&case, context, section).map(|()| None)
     }
 
     /// The expressions over results that it evaluates through `Context::probe`.
@@ -119,24 +120,36 @@ pub struct Kind {
     pub turn: Turn,
     /// Whether it concerns the well-mixed model, which a landscape of patches lacks.
     well_mixed: bool,
-    /// The names of the charts that `figures` can show.
+    /// The names of the charts that `figures` can show. `profiles` is a simulation's last state.
     pub charts: &'static [&'static str],
+    shown: Presentation,
 }
 
-#[rustfmt::skip]
+impl Kind {
+    const fn new(name: &'static str, read: Read) -> Self {
+        let shown = Presentation::PLAIN;
+        Self { name, read, turn: Turn::First, well_mixed: false, charts: &[], shown }
+    }
+}
+
 const KINDS: &[Kind] = &[
-    Kind { name: "WaveSpeed", read: wave_speed::read, turn: Turn::First, well_mixed: false, charts: &["speed", "position"] },
-    Kind { name: "Invasion", read: invasion::read, turn: Turn::First, well_mixed: false, charts: &[] },
-    Kind { name: "Dispersion", read: dispersion::read, turn: Turn::First, well_mixed: true, charts: &["dispersion"] },
-    Kind { name: "Arrival", read: arrival::read, turn: Turn::First, well_mixed: false, charts: &["series"] },
-    Kind { name: "Track", read: track::read, turn: Turn::First, well_mixed: false, charts: &["series"] },
-    Kind { name: "Equilibrium", read: equilibrium::read, turn: Turn::First, well_mixed: true, charts: &[] },
-    Kind { name: "Equilibria", read: equilibria::read, turn: Turn::Later, well_mixed: true, charts: &[] },
-    Kind { name: "Continue", read: continuation::read, turn: Turn::Later, well_mixed: true, charts: &["branch"] },
-    Kind { name: "Boundary", read: boundary::read, turn: Turn::Later, well_mixed: true, charts: &["boundary"] },
-    Kind { name: "Attractor", read: attractor::read, turn: Turn::Later, well_mixed: true, charts: &["series", "phase", "seasons"] },
-    Kind { name: "Orbit", read: orbit::read, turn: Turn::Last, well_mixed: true, charts: &["orbit"] },
-    Kind { name: "Homogenization", read: homogenization::read, turn: Turn::First, well_mixed: false, charts: &[] },
-    Kind { name: "Sweep", read: sweep::read, turn: Turn::Last, well_mixed: false, charts: &["sweep", "curves"] },
-    Kind { name: "Threshold", read: threshold::read, turn: Turn::Later, well_mixed: false, charts: &[] },
+    wave_speed::KIND,
+    invasion::KIND,
+    dispersion::KIND,
+    arrival::KIND,
+    track::KIND,
+    equilibrium::KIND,
+    equilibria::KIND,
+    continuation::KIND,
+    boundary::KIND,
+    attractor::KIND,
+    orbit::KIND,
+    homogenization::KIND,
+    sweep::KIND,
+    threshold::KIND,
 ];
+
+/// How the analysis that a file calls `name` is shown.
+pub fn presentation(name: &str) -> Presentation {
+    KINDS.iter().find(|kind| kind.name == name).map_or(Presentation::PLAIN, |kind| kind.shown)
+}

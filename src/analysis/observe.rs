@@ -6,12 +6,15 @@ use std::sync::Arc;
 
 use super::Keep;
 use crate::cancel::Cancel;
-use crate::model::simulation::{Layout, Recorder, Simulation};
-use crate::model::{Clock, Halt};
+use crate::model::Halt;
+use crate::model::refinement::converge;
+use crate::model::simulation::{Layout, Recorder, Simulation, WIDENING};
 use crate::report::{Section, Status};
 
-/// No finer rung is started that is expected to take more work than this.
+/// No finer level is started that is expected to take more work than this.
 const MOST_WORK: f64 = 6e8;
+/// The power of the cells with which work grows, without and with time steps that shrink too.
+const WORK_POWER: [f64; 2] = [1.2, 2.5];
 
 pub trait Observer: Send {
     /// Whether it wants a coarser grid for comparison even where the file chooses the grid.
@@ -31,7 +34,7 @@ pub trait Observer: Send {
     fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt>;
 
     /// Takes its results from the run, and answers whether they need no finer grid. If this is the
-    /// `last` rung, it warns of what has not settled.
+    /// `last` level, it warns of what has not settled.
     fn finish(
         &mut self,
         simulation: &Simulation,
@@ -58,14 +61,14 @@ pub struct Watcher<'a> {
 /// Builds each watcher's section so far.
 pub type Sections<'a> = &'a mut dyn FnMut() -> Vec<(usize, Section)>;
 
-pub struct Stage<'a> {
+pub struct Observation<'a> {
     pub cancel: &'a Cancel,
     pub keep: Keep,
     /// Is offered a way to build the sections so far.
     pub progress: &'a dyn Fn(Sections),
 }
 
-impl Stage<'_> {
+impl Observation<'_> {
     /// Hands each watcher to `done` as soon as it has finished.
     pub fn follow<'w>(
         &self,
@@ -73,23 +76,25 @@ impl Stage<'_> {
         mut open: Vec<Watcher<'w>>,
         done: &mut dyn FnMut(Watcher<'w>, Result<(), Halt>),
     ) {
-        for rung in 0..layout.rungs() {
+        let compute = |level: usize, _: Option<(&usize, usize)>| {
             let takes_part = |watcher: &Watcher| {
-                watcher.observer.compares() || layout.only_rung().is_none_or(|only| only == rung)
+                watcher.observer.compares() || layout.only_level().is_none_or(|only| only == level)
             };
-            let mut watching;
-            (watching, open) = open.into_iter().partition(takes_part);
-            let mut widening = 1.0;
+            let (mut watching, mut widening) =
+                (open.extract_if(.., |own| takes_part(own)).collect::<Vec<_>>(), 1.0);
             while !watching.is_empty() {
-                match Simulation::new(layout, rung, widening, self.cancel) {
+                match Simulation::new(layout, level, widening, self.cancel) {
                     Ok(mut simulation) => self.run(&mut simulation, &mut watching, &mut open, done),
                     Err(halt) => {
                         watching.drain(..).for_each(|watcher| done(watcher, Err(halt.clone())))
                     }
                 }
-                widening *= 3.0;
+                widening *= WIDENING as f64;
             }
-        }
+            Ok(Some(open.len()))
+        };
+        // Each watcher has been told of its own failure.
+        converge(0..layout.levels(), 0.0, compute, |_, &waiting| waiting as f64).ok();
     }
 
     /// Leaves watchers in `watching` only if the run outgrew its grid.
@@ -102,7 +107,7 @@ impl Stage<'_> {
     ) {
         let (mut recorder, mut stepped, mut cramped) = (Recorder::default(), Ok(()), Vec::new());
         watching.iter_mut().for_each(|watcher| watcher.observer.begin());
-        while !simulation.outgrown {
+        while !simulation.is_outgrown() {
             if self.keep == Keep::Pictures && stepped.is_ok() {
                 recorder.look(simulation);
             }
@@ -119,7 +124,7 @@ impl Stage<'_> {
                     continue;
                 }
                 let last = last
-                    || (simulation.layout.only_rung().is_some() && !watcher.observer.compares());
+                    || (simulation.layout.only_level().is_some() && !watcher.observer.compares());
                 let mut section = watcher.section.clone();
                 match looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section)) {
                     Ok(false) if !last => open.push(watcher),
@@ -179,11 +184,11 @@ impl Stage<'_> {
 }
 
 fn is_last(simulation: &Simulation) -> bool {
-    let (layout, rung) = (simulation.layout, simulation.rung);
+    let (layout, level) = (simulation.layout, simulation.level);
     let growth =
-        layout.refinement(rung).powf(if simulation.clock() == Clock::Flow { 2.5 } else { 1.2 });
-    rung + 1 == layout.rungs()
-        || (rung > 0
-            && layout.only_rung().is_none_or(|only| rung >= only)
-            && simulation.work * growth > MOST_WORK)
+        layout.refinement(level).powf(WORK_POWER[usize::from(layout.case.model.has_flow())]);
+    level + 1 == layout.levels()
+        || (level > 0
+            && layout.only_level().is_none_or(|only| level >= only)
+            && simulation.work() * growth > MOST_WORK)
 }

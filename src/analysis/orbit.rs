@@ -6,15 +6,23 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 
 use super::fields::{Range, names, read_species};
-use super::resolution::{disagreement, resolve, unresolved};
+use super::resolution::{disagreement, unresolved};
 use super::settle::{Ending, Lengths, MOST_STEPS, Passage, Plan, Watch, settle, skip};
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Formula, Item, Reader, limits};
 use crate::model::mixed::{Mixed, Seasons, turned_negative};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::between;
-use crate::report::{Chart, Section, Status, Style, Table, Value, number};
+use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Last,
+    well_mixed: true,
+    charts: &["orbit"],
+    shown: Presentation::of_rows(Rows::Periods),
+    ..Kind::new("Orbit", read)
+};
 
 const POINTS: usize = 200;
 /// The states or maxima kept where there is no period.
@@ -27,7 +35,7 @@ struct Orbit {
     lengths: Lengths,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "points", "of", "discard", "keep"])?;
     let all = || Ok((0..model.species().len()).collect());
     Ok(Box::new(Orbit {
@@ -107,12 +115,8 @@ impl<'a> Diagram<'a> {
             patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
             until: given,
             in_full: given.is_some(),
-            forced: self.case.need_constant_in_time("").is_err(),
-            tolerance: match self.case.details() {
-                _ if steps => 1e-5,
-                1 => 1e-8,
-                _ => 1e-6,
-            },
+            forced: self.case.model.is_forced(),
+            tolerance: if steps { 1e-5 } else { (0.01 * system.mesh_error()).max(1e-8) },
             accuracy: 1e-5,
         }
     }
@@ -151,8 +155,8 @@ impl<'a> Diagram<'a> {
 
     fn alone(&self, case: &Case) -> Result<Slice, Halt> {
         let (cancel, from) = (self.context.cancel, self.lengths[0].unwrap_or(0.0));
-        let compute = |detail, _: Option<(&Slice, usize)>| {
-            let system = &mut *case.mixed(detail)?;
+        let compute = |mesh, _: Option<(&Slice, usize)>| {
+            let system = &mut *case.mixed(mesh)?;
             let (plan, start) = (self.plan(system), system.start()?);
             let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
             let ending = settle(system, (from, &first), &plan, cancel)?;
@@ -162,7 +166,7 @@ impl<'a> Diagram<'a> {
                 Clock::Flow => self.of_flow(system, ending, &plan),
             }
         };
-        let resolved = resolve(case, 2e-3, compute, |a, b| {
+        let resolved = case.on_meshes(2e-3, compute, |a, b| {
             let highest = |slice: &Slice| crate::simd::peak(&slice.points);
             match (a.period, b.period) {
                 (Some(p), Some(q)) => {
@@ -344,7 +348,7 @@ impl Analysis for Orbit {
             slices: (0..self.points(case)?).map(|_| OnceLock::new()).collect(),
             next: AtomicUsize::new(0),
         };
-        (0..rayon::current_num_threads()).into_par_iter().for_each(|_| match case.seasons() {
+        (0..rayon::current_num_threads()).into_par_iter().for_each(|_| match Seasons::new(case) {
             Some(seasons) => diagram.in_lanes(seasons),
             None => diagram.one_by_one(),
         });

@@ -3,19 +3,21 @@
 use rayon::prelude::*;
 
 use super::fields::{Range, between_logarithmic, names};
-use super::{Analysis, Context, Expression, Row};
+use super::{Analysis, Context, Expression, Kind, Row, Turn};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Halt, Model};
 use crate::numerics::{between, roots};
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
 
+pub const KIND: Kind = Kind { turn: Turn::Later, ..Kind::new("Threshold", read) };
+
 struct Threshold {
     range: Range,
     zero: [Expression; 1],
 }
 
-pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "zero"])?;
     let zero = [Expression::read(reader, fields.need("zero")?)];
     Ok(Box::new(Threshold { range: Range::read(reader, fields)?, zero }))

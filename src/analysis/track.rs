@@ -4,21 +4,27 @@ use std::sync::Arc;
 
 use super::fields::thinned;
 use super::observe::{Observer, Request};
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader, Setting};
 use crate::expr::{Node, Syntax, Var};
 use crate::model::pipeline::{Evaluator, Pipeline};
-use crate::model::simulation::{Freedom, Layout, Room, Simulation};
+use crate::model::simulation::{Coverage, Layout, Rescaling, Simulation};
 use crate::model::{Case, Clock, Halt, Model};
-use crate::report::{Chart, Section, Style, Table, Value, number};
+use crate::report::{Chart, Presentation, Rows, Section, Style, Table, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    charts: &["series", "profiles"],
+    shown: Presentation::of_rows(Rows::Course),
+    ..Kind::new("Track", read)
+};
 
 /// Beyond this many rows, every other one is dropped.
 const MOST_ROWS: usize = 200_000;
 
 struct Track(Vec<(String, Pipeline)>);
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let values = item.fields(&["values"])?.need("values")?;
     let mut all = Vec::new();
     for entry in values.entries()? {
@@ -37,7 +43,7 @@ pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn A
                 "a total or a local variable cannot be tracked",
                 "track a species or a mean, which can be made from it",
             ))
-        } else if model.is_spatial() && (!pipeline.is_number() || pipeline.has_varying_bounds()) {
+        } else if model.is_spatial() && !pipeline.is_number() {
             Some(Problem::new(
                 span,
                 "this differs from place to place",
@@ -69,7 +75,7 @@ impl Analysis for Track {
         &'a self,
         case: Case<'a>,
         context: &Context,
-        _: &Section,
+        _: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let observer = Tracker {
             track: self,
@@ -83,7 +89,7 @@ impl Analysis for Track {
             coarser: None,
         };
         Ok(Some(Request {
-            layout: Layout::new(case, None, Freedom::None)?,
+            layout: Layout::new(case, None, Rescaling::None)?,
             observer: Box::new(observer),
         }))
     }
@@ -100,7 +106,7 @@ struct Tracker<'a> {
     interval: f64,
     /// Such rows at times that grow by a quarter, which tell whether the values have settled.
     checkpoints: Vec<Vec<f64>>,
-    /// The last row on the coarser rung, and its largest relative change from the rung before.
+    /// The last row on the coarser level, and its largest relative change from the level before.
     coarser: Option<(Vec<f64>, f64)>,
 }
 
@@ -153,7 +159,7 @@ impl Observer for Tracker<'_> {
         let scale = self.case.until.map_or(layout.scales.time, |until| until / 100.0);
         let is_checkpoint =
             self.checkpoints.last().is_none_or(|last| t >= (1.25 * last[0]).max(scale));
-        let least = if simulation.clock() == Clock::Flow && layout.room != Room::Point {
+        let least = if simulation.clock() == Clock::Flow && layout.coverage != Coverage::WellMixed {
             scale / 20.0
         } else {
             0.0
@@ -173,13 +179,14 @@ impl Observer for Tracker<'_> {
             self.rows = self.rows.chunks(width).step_by(2).flatten().copied().collect();
             self.interval = (2.0 * t / MOST_ROWS as f64).max(2.0 * self.interval);
         }
-        let longest = if layout.room == Room::Point { 1000.0 } else { 200.0 } * layout.scales.time;
+        let longest = if layout.coverage == Coverage::WellMixed { 1000.0 } else { 200.0 }
+            * layout.scales.time;
         Ok(match (&self.coarser, self.case.until) {
             (_, Some(_)) => true,
             (Some((coarser, _)), None) => t < coarser[0],
             (None, None) => {
                 t < longest
-                    && simulation.work < 1e8
+                    && simulation.work() < 1e8
                     && !(is_checkpoint && t >= 30.0 * scale && self.has_settled())
             }
         })
@@ -215,16 +222,16 @@ impl Observer for Tracker<'_> {
             self.coarser.as_ref().map(|(coarser, before)| (self.distance(&row, coarser), *before));
         self.coarser = Some((row, change.map_or(f64::INFINITY, |change| change.0)));
         let Some((change, before)) = change else {
-            return Ok(simulation.layout.only_rung().is_some());
+            return Ok(simulation.layout.only_level().is_some());
         };
-        let wanted = match simulation.layout.room {
+        let wanted = match simulation.layout.coverage {
             _ if still_changing => 1e-2,
-            Room::Point => 1e-5,
-            _ => (1e-4 * simulation.work / 1e6).clamp(1e-4, 3e-3),
+            Coverage::WellMixed => 1e-5,
+            _ => (1e-4 * simulation.work() / 1e6).clamp(1e-4, 3e-3),
         };
         // A chaotic or very sensitive value comes no closer on finer grids.
-        let hopeless = simulation.rung >= 3
-            && (simulation.rung >= 7 || simulation.work > 2e7)
+        let hopeless = simulation.level >= 3
+            && (simulation.level >= 7 || simulation.work() > 2e7)
             && change > 0.8 * before;
         if (last || hopeless) && change > 1e-2 {
             section.warn(format!("a last value changes by {}% between the two finest grids, so it is sensitive to the grid or chaotic", number(100.0 * change, 2)));

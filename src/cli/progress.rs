@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::report::{Report, Status};
+use crate::report::{Report, Rows, Status};
 use crate::runner::{Experiment, Options};
 use crate::source::{Error, printable};
 
@@ -37,7 +37,8 @@ fn show(bar: &ProgressBar, report: &Report) {
         Status::Running { done, total } => Some((section, done, total)),
         _ => None,
     });
-    let sweep = running.clone().find(|(section, _, total)| section.kind == "Sweep" && *total > 0);
+    let sweep =
+        running.clone().find(|(section, _, total)| section.shown.rows == Rows::Runs && *total > 0);
     let names: Vec<_> = match sweep {
         Some((section, ..)) => vec![section.name.as_str()],
         None => running.map(|(section, ..)| section.name.as_str()).collect(),

@@ -1,51 +1,10 @@
-//! Reads `model`: first the names that it declares, then its equations.
+//! Reads `model`: first the names that it declares, then its equations, which it lowers to stages.
+//! No other module knows the families.
 
+use super::dynamics::{Ages, Dynamics, Flux, Patch, Patches, Stage, Structure};
 use super::{Fields, Formula, Item, KernelSpec, Reader, Setting, limits};
 use crate::expr::{Id, Node, Uses, Var};
 use crate::source::Problem;
-
-#[derive(Clone, Debug)]
-pub struct Patch {
-    pub length: Formula,
-    pub params: Vec<(usize, Formula)>,
-}
-
-/// The equations. Lists follow the order of the state variables.
-#[derive(Clone, Debug)]
-pub enum Family {
-    Map {
-        next: Vec<Id>,
-    },
-    Ode {
-        rates: Vec<Id>,
-    },
-    /// The states are the species and then the totals.
-    SemiDiscrete {
-        rates: Vec<Id>,
-        pulse: Vec<Id>,
-        season: Formula,
-    },
-    Integrodifference {
-        kernels: Vec<KernelSpec>,
-        next: Vec<Id>,
-    },
-    ReactionDiffusion {
-        rates: Vec<Id>,
-        diffusion: Vec<Formula>,
-        drift: Vec<Formula>,
-        /// None, or two.
-        patches: Vec<Patch>,
-        preference: Vec<Formula>,
-    },
-    /// The states are the means, the well-mixed species and then the local variables.
-    PatchAge {
-        disturbance: Formula,
-        local: Vec<Id>,
-        reset: Vec<Id>,
-        means: Vec<Id>,
-        rates: Vec<Id>,
-    },
-}
 
 /// Each family's name, its fields, and those among them that declare state variables.
 const FAMILIES: [(&str, &[&str], &[&str]); 6] = [
@@ -173,27 +132,43 @@ impl<'a> Declared<'a> {
         Ok(all)
     }
 
-    pub fn finish(&self, reader: &mut Reader) -> Result<Family, Problem> {
-        Ok(match self.name {
-            "Map" => Family::Map { next: self.equations(reader, "next")? },
-            "Ode" => Family::Ode { rates: self.equations(reader, "rates")? },
-            "SemiDiscrete" => self.semi_discrete(reader)?,
-            "Integrodifference" => {
-                let next = self.equations(reader, "next")?;
-                let kernels = self
-                    .fields
-                    .need("kernels")?
-                    .entries()?
-                    .iter()
-                    .map(|entry| KernelSpec::read(reader, entry));
-                Family::Integrodifference { kernels: kernels.collect::<Result<_, _>>()?, next }
-            }
-            "ReactionDiffusion" => self.reaction_diffusion(reader)?,
-            _ => self.patch_age(reader)?,
-        })
+    /// Whether those who pass an edge are lost, unless the file says otherwise.
+    pub fn absorbs(&self) -> bool {
+        self.name == "Integrodifference"
     }
 
-    fn semi_discrete(&self, reader: &mut Reader) -> Result<Family, Problem> {
+    pub fn lower(&self, reader: &mut Reader) -> Result<Dynamics, Problem> {
+        let (stages, structure) = match self.name {
+            "Map" | "Integrodifference" => {
+                let next = self.equations(reader, "next")?;
+                (vec![Stage::Map { next }], self.ground(reader)?)
+            }
+            "Ode" | "ReactionDiffusion" => {
+                let (rates, fluxes) = (self.equations(reader, "rates")?, self.fluxes(reader)?);
+                (vec![Stage::Flow { rates, fluxes, lasts: None }], self.ground(reader)?)
+            }
+            "SemiDiscrete" => (self.season_and_pulse(reader)?, self.ground(reader)?),
+            _ => self.patch_age(reader)?,
+        };
+        if self.name == "Integrodifference" {
+            self.fields.need("kernels")?;
+        }
+        let kernels = self.fields.entries("kernels")?.iter();
+        let kernels = kernels.map(|entry| KernelSpec::read(reader, entry));
+        Ok(Dynamics { kernels: kernels.collect::<Result<_, _>>()?, stages, structure })
+    }
+
+    /// Totals stay where they accrue.
+    fn fluxes(&self, reader: &mut Reader) -> Result<Vec<Flux>, Problem> {
+        let diffusion = self.per_species(reader, "diffusion", Setting::Coefficient, 0.0)?;
+        let drift = self.per_species(reader, "drift", Setting::Coefficient, 0.0)?;
+        let none = reader.constant(0.0, self.fields.span);
+        let own = diffusion.into_iter().zip(drift).chain(std::iter::repeat((none.clone(), none)));
+        let count = if reader.names.spatial { reader.names.states.len() } else { 0 };
+        Ok(own.take(count).map(|(diffusion, drift)| Flux { diffusion, drift }).collect())
+    }
+
+    fn season_and_pulse(&self, reader: &mut Reader) -> Result<Vec<Stage>, Problem> {
         let mut rates = self.equations(reader, "rates")?;
         rates.extend(self.equations(reader, "totals")?);
         let mut pulse = reader.graph.states(reader.names.observed);
@@ -214,10 +189,11 @@ impl<'a> Declared<'a> {
             Some(item) => reader.number(item),
             None => reader.constant(1.0, self.fields.span),
         };
-        Ok(Family::SemiDiscrete { rates, pulse, season })
+        let season = Stage::Flow { rates, fluxes: self.fluxes(reader)?, lasts: Some(season) };
+        Ok(vec![season, Stage::Map { next: pulse }])
     }
 
-    fn reaction_diffusion(&self, reader: &mut Reader) -> Result<Family, Problem> {
+    fn ground(&self, reader: &mut Reader) -> Result<Structure, Problem> {
         let mut patches = Vec::new();
         for patch in &self.patches {
             let any_param = |reader: &Reader, name: &str, _| {
@@ -233,16 +209,12 @@ impl<'a> Declared<'a> {
                 "add the two patch types, or remove it",
             ));
         }
-        Ok(Family::ReactionDiffusion {
-            rates: self.equations(reader, "rates")?,
-            diffusion: self.per_species(reader, "diffusion", Setting::Coefficient, 0.0)?,
-            drift: self.per_species(reader, "drift", Setting::Coefficient, 0.0)?,
-            preference: self.per_species(reader, "preference", Setting::Number, 0.5)?,
-            patches,
-        })
+        let preference = self.per_species(reader, "preference", Setting::Number, 0.5)?;
+        let patches = patches.try_into().ok().map(|types| Patches { types, preference });
+        Ok(if reader.names.spatial { Structure::Line(patches) } else { Structure::WellMixed })
     }
 
-    fn patch_age(&self, reader: &mut Reader) -> Result<Family, Problem> {
+    fn patch_age(&self, reader: &mut Reader) -> Result<(Vec<Stage>, Structure), Problem> {
         let (local, means, rates) = (
             self.equations(reader, "local")?,
             self.equations(reader, "means")?,
@@ -291,27 +263,8 @@ impl<'a> Declared<'a> {
                 ));
             }
         }
-        let disturbance = reader.formula(self.fields.need("disturbance")?, Setting::Equation);
-        Ok(Family::PatchAge { disturbance, local, reset, means, rates })
-    }
-}
-
-impl Family {
-    /// Every expression that decides how the state changes.
-    pub fn equations(&self) -> Vec<Id> {
-        match self {
-            Self::Map { next: all }
-            | Self::Ode { rates: all }
-            | Self::ReactionDiffusion { rates: all, .. } => all.clone(),
-            Self::SemiDiscrete { rates, pulse, .. } => [&rates[..], pulse].concat(),
-            Self::Integrodifference { kernels, next } => next
-                .iter()
-                .copied()
-                .chain(kernels.iter().flat_map(|kernel| &kernel.fields).map(|field| field.1.id))
-                .collect(),
-            Self::PatchAge { disturbance, local, reset, means, rates } => {
-                [&[disturbance.id], &local[..], reset, means, rates].concat()
-            }
-        }
+        let disturbance = reader.expression(self.fields.need("disturbance")?, Setting::Equation);
+        let flow = Stage::Flow { rates: [rates, local].concat(), fluxes: Vec::new(), lasts: None };
+        Ok((vec![flow], Structure::Ages(Ages { disturbance, reset, means })))
     }
 }

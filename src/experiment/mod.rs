@@ -2,17 +2,20 @@
 //!
 //! Each analysis reads its own fields, through `Reader`, so that it lives in one file.
 
+mod dynamics;
 mod family;
 mod habits;
 mod kernel;
+mod order;
 mod params;
 mod reader;
 mod setup;
 mod tree;
 
-pub use family::Family;
+pub use dynamics::{Ages, Dynamics, Flux, Stage, Structure};
 pub use kernel::{KernelSpec, Shape};
-pub use params::{Params, in_order};
+pub use order::in_order;
+pub use params::Params;
 pub use reader::{Formula, Reader, Setting};
 pub use setup::{Boundary, Initial, Settings, Setup};
 pub use tree::{Entry, Fields, Item};

@@ -1,6 +1,7 @@
 //! Turns items into expressions, resolving each name according to where the expression stands.
 
 use std::collections::HashMap;
+use std::fmt::Arguments;
 use std::sync::Arc;
 
 use super::tree::Kind;
@@ -62,18 +63,29 @@ impl Formula {
         must: &str,
         test: impl Fn(f64) -> bool,
     ) -> Result<f64, Problem> {
+        self.described(params, format_args!("`{what}`"), must, test)
+    }
+
+    /// Like `checked`, for an expression that has a description in place of a name.
+    pub fn described(
+        &self,
+        params: &[f64],
+        what: Arguments,
+        must: &str,
+        test: impl Fn(f64) -> bool,
+    ) -> Result<f64, Problem> {
         let value = self.tape.value(params, &[]);
         if !value.is_finite() {
             let help = "look for a division by zero, or a root or logarithm of a negative number";
             return Err(Problem::new(
                 self.span,
-                format!("`{what}` is {value}, not a finite number"),
+                format!("{what} is {value}, not a finite number"),
                 help,
             ));
         } else if !test(value) {
             return Err(Problem::new(
                 self.span,
-                format!("`{what}` is {}", number(value, 7)),
+                format!("{what} is {}", number(value, 7)),
                 format!("it must be {must}"),
             ));
         }

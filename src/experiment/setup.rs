@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::family::Declared;
-use super::{Entry, Family, Fields, Formula, Item, Params, Reader, Setting, limits};
+use super::{Dynamics, Entry, Fields, Formula, Item, Params, Reader, Setting, Structure, limits};
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +44,7 @@ pub struct Setup {
     /// The state variables. Analyses can name the first `observed`.
     pub states: Vec<String>,
     pub observed: usize,
-    pub family: Family,
+    pub dynamics: Dynamics,
     pub space: Option<Space>,
     pub seed: Formula,
     /// As the file has them.
@@ -74,8 +74,9 @@ impl Setup {
             None
         };
         reader.define(file.entries("define")?)?;
-        let family = model.finish(reader)?;
-        if reader.graph.reachable(&family.equations(), &[]).len() * reader.names.states.len()
+        let dynamics = model.lower(reader)?;
+        if reader.graph.reachable(&dynamics.equations(&reader.graph), &[]).len()
+            * reader.names.states.len()
             > limits::OPERATIONS
         {
             let message = format!(
@@ -87,8 +88,8 @@ impl Setup {
         let mut setup = Self {
             states: reader.names.states.clone(),
             observed: reader.names.observed,
-            space: file.get("space").map(|item| Space::read(reader, item, &family)).transpose()?,
-            family,
+            space: file.get("space").map(|item| Space::read(reader, item, &model)).transpose()?,
+            dynamics,
             seed: file
                 .get("seed")
                 .map(|item| reader.number(item))
@@ -110,9 +111,9 @@ impl Setup {
 
     pub fn read_initial(&self, reader: &mut Reader, entries: &[Entry]) -> Vec<(usize, Formula)> {
         // Totals start at 0, and means follow from the local variables.
-        let range = match &self.family {
-            Family::PatchAge { means, .. } => means.len()..self.states.len(),
-            _ => 0..self.observed,
+        let range = match &self.dynamics.structure {
+            Structure::Ages(ages) => ages.means.len()..self.states.len(),
+            Structure::WellMixed | Structure::Line(_) => 0..self.observed,
         };
         let known = &self.states[range.clone()];
         reader.indexed(entries, Setting::Initial, |_, name, span| {
@@ -124,7 +125,7 @@ impl Setup {
     }
 
     pub fn has_patches(&self) -> bool {
-        matches!(&self.family, Family::ReactionDiffusion { patches, .. } if !patches.is_empty())
+        self.dynamics.patches().is_some()
     }
 }
 
@@ -149,7 +150,7 @@ impl Settings {
 }
 
 impl Space {
-    fn read(reader: &mut Reader, item: &Item, family: &Family) -> Result<Self, Problem> {
+    fn read(reader: &mut Reader, item: &Item, model: &Declared) -> Result<Self, Problem> {
         if !reader.names.spatial {
             let help = "remove it, or use `Integrodifference` or `ReactionDiffusion`";
             return Err(Problem::new(item.span, "this model family has no space", help));
@@ -158,7 +159,7 @@ impl Space {
         let edges = match fields.get("edges") {
             Some(item) => [Boundary::Reflecting, Boundary::Absorbing, Boundary::Periodic]
                 [item.choice("kind of edge", &["Reflecting", "Absorbing", "Periodic"])?],
-            None if matches!(family, Family::Integrodifference { .. }) => Boundary::Absorbing,
+            None if model.absorbs() => Boundary::Absorbing,
             None => Boundary::Reflecting,
         };
         let (from, to) = (reader.number(fields.need("from")?), reader.number(fields.need("to")?));

@@ -237,18 +237,6 @@ impl<const W: usize> Machine<W> {
             },
         );
     }
-
-    /// `over`, into a vector for each output.
-    pub fn collect<'a>(
-        &mut self,
-        len: usize,
-        column: impl Fn(usize) -> Column<'a>,
-    ) -> Vec<Vec<f64>> {
-        let mut all: Vec<_> =
-            (0..self.tape.outputs.len()).map(|_| Vec::with_capacity(len)).collect();
-        self.over(len, column, |output, _, values| all[output].extend_from_slice(values));
-        all
-    }
 }
 
 impl Machine<1> {
@@ -259,10 +247,11 @@ impl Machine<1> {
         self.read(0, out);
     }
 
-    /// Evaluates one point whose inputs are `state` and then `time`.
+    /// Evaluates one point whose inputs are `state` and then `rest`.
     #[inline]
-    pub fn run_at(&mut self, state: &[f64], time: f64) {
-        self.run(|input, register| *register = [state.get(input).copied().unwrap_or(time)]);
+    pub fn run_at(&mut self, state: &[f64], rest: &[f64]) {
+        let value = |input: usize| *state.get(input).unwrap_or_else(|| &rest[input - state.len()]);
+        self.run(|input, register| *register = [value(input)]);
     }
 
     /// Copies the outputs from `first` on.

@@ -133,7 +133,9 @@ proptest! {
     fn blocks_give_the_bits_of_single_points(text in smooth_expression(), len in 1..200usize) {
         let a: Vec<f64> = (0..len).map(|i| (i as f64).sin()).collect();
         let mut machine = Machine::<BLOCK>::new(&compile(&text).unwrap(), &[0.7]);
-        let all = machine.collect(len, |input| if input == 0 { Column::Each(&a) } else { Column::Same(0.3) });
+        let mut all = vec![Vec::new(); 3];
+        let column = |input| if input == 0 { Column::Each(&a) } else { Column::Same(0.3) };
+        machine.over(len, column, |output, _, values| all[output].extend_from_slice(values));
         for i in [0, len / 2, len - 1] {
             prop_assert_eq!([all[0][i], all[1][i], all[2][i]], eval(&text, a[i], 0.3));
         }

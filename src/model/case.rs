@@ -1,19 +1,14 @@
 //! A model with values for its parameters, all of them checked.
 
-use super::{Clock, Halt, Landscape, Model};
-use crate::experiment::{Boundary, Family, Formula, Initial, Settings, limits};
+use super::grid::Domain;
+use super::patches::{Landscape, Movement};
+use super::pipeline::{Evaluator, Pipeline};
+use super::{Clock, Halt, Model};
+use crate::cancel::Cancel;
+use crate::experiment::{Formula, Initial, Settings, limits};
 use crate::expr::{Uses, Var};
 use crate::numerics::scatter;
 use crate::source::Problem;
-
-/// The file's `space`.
-#[derive(Clone, Copy, Debug)]
-pub struct Domain {
-    pub from: f64,
-    pub to: f64,
-    pub points: Option<usize>,
-    pub edges: Boundary,
-}
 
 #[derive(Clone)]
 pub struct Case<'a> {
@@ -27,6 +22,8 @@ pub struct Case<'a> {
     pub until: Option<f64>,
     /// The file's patches, also when the model is homogenized.
     pub landscape: Option<Landscape>,
+    /// Of each state variable while the flow lasts; empty without a flow in space.
+    pub movements: Vec<Movement>,
     seed: u64,
 }
 
@@ -45,6 +42,12 @@ impl<'a> Case<'a> {
         let seed = model.setup.seed.finite(&values, "seed")?.to_bits();
         let domain = domain(model, &values)?;
         check_coefficients(model, &values)?;
+        let movements = match landscape.as_ref().filter(|_| model.setup.has_patches()) {
+            Some(landscape) => landscape.species.clone(),
+            None => (model.setup.dynamics.fluxes().iter().zip(&model.setup.states))
+                .map(|(flux, name)| Movement::uniform(flux, name, &values))
+                .collect::<Result<_, _>>()?,
+        };
         Ok(Self {
             model,
             written,
@@ -53,6 +56,7 @@ impl<'a> Case<'a> {
             values,
             domain,
             landscape,
+            movements,
             seed,
         })
     }
@@ -71,9 +75,39 @@ impl<'a> Case<'a> {
         self.landscape.as_ref().filter(|_| self.model.setup.has_patches())
     }
 
+    /// How long the flow lasts for each unit of the clock.
+    pub fn season(&self) -> f64 {
+        let season = self.model.stages.iter().find_map(|stage| stage.season());
+        season.map_or(1.0, |season| season.length.tape.value(&self.values, &[]))
+    }
+
+    pub fn drifts(&self) -> bool {
+        self.movements.iter().any(|movement| movement.drift != [0.0; 2])
+    }
+
+    /// Whether movement is plainly the same in both directions.
+    pub fn moves_evenly(&self) -> bool {
+        !self.drifts() && self.model.called().all(|kernel| kernel.is_plainly_even())
+    }
+
+    /// The largest diffusion coefficient.
+    pub fn diffusion(&self) -> f64 {
+        self.movements.iter().flat_map(|movement| movement.diffusion).fold(0.0, f64::max)
+    }
+
+    pub fn evaluator(&self, pipeline: &'a Pipeline, cancel: &Cancel) -> Evaluator<'a> {
+        Evaluator::new(pipeline, &self.model.kernels, &self.values, cancel)
+    }
+
+    /// Refuses a fixed kernel whose density is negative or cannot be normalised.
+    pub fn check_kernels(&self) -> Result<(), Problem> {
+        let mut fixed = self.model.kernels.iter().filter(|kernel| kernel.is_constant());
+        fixed.try_for_each(|kernel| kernel.at(&self.values, &[], [0.0; 2]).map(drop))
+    }
+
     /// `Missing` if the equations depend on `t`, so that `what` does not exist.
     pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
-        match self.model.mixed.depends_on_time() {
+        match self.model.is_forced() {
             true => Err(Halt::Missing(format!("the equations depend on t, so there is no {what}"))),
             false => Ok(()),
         }
@@ -143,27 +177,12 @@ fn domain(model: &Model, values: &[f64]) -> Result<Option<Domain>, Problem> {
 }
 
 fn check_coefficients(model: &Model, values: &[f64]) -> Result<(), Problem> {
-    match &model.setup.family {
-        Family::SemiDiscrete { season, .. } => drop(season.positive(values, "season")?),
-        Family::Integrodifference { kernels, .. } => {
-            for (name, field) in kernels
-                .iter()
-                .flat_map(|kernel| &kernel.fields)
-                .filter(|(_, field)| field.inputs.is_empty())
-            {
-                if *name == "shift" {
-                    field.finite(values, name)?
-                } else {
-                    field.positive(values, name)?
-                };
-            }
-        }
-        Family::ReactionDiffusion { diffusion, drift, patches, .. } if patches.is_empty() => {
-            for (species, name) in model.species().iter().enumerate() {
-                super::patches::movement(&diffusion[species], &drift[species], name, values)?;
-            }
-        }
-        _ => {}
+    for season in model.stages.iter().filter_map(|stage| stage.season()) {
+        season.length.positive(values, "season")?;
+    }
+    let fields = model.kernels.iter().flat_map(|kernel| &kernel.spec.fields);
+    for (name, field) in fields.filter(|(_, field)| field.inputs.is_empty()) {
+        field.checked(values, name, "positive", |value| value > 0.0 || *name == "shift")?;
     }
     Ok(())
 }

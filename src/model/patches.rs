@@ -4,7 +4,7 @@
 //! With P parameters, tapes read a list of the file's P values, the first patch's P, the second's
 //! P, and then `EXTRAS` numbers for each species of the homogenized model.
 
-use crate::experiment::{Family, Formula, Params, Setup};
+use crate::experiment::{Flux, Formula, Params, Setup, Stage, Structure};
 use crate::expr::{Graph, Id, Node, Op, Var};
 use crate::source::Problem;
 
@@ -26,24 +26,27 @@ pub struct Movement {
     pub jump: f64,
 }
 
-/// A species's diffusion and drift.
-pub(super) fn movement(
-    diffusion: &Formula,
-    drift: &Formula,
-    name: &str,
-    values: &[f64],
-) -> Result<[f64; 2], Problem> {
-    let diffusion = diffusion.checked(values, "", "zero or positive", |value| value >= 0.0);
-    let named = |what: &'static str| {
-        move |problem: Problem| Problem {
-            message: problem.message.replacen("``", &format!("the {what} of `{name}`"), 1),
-            ..problem
+impl Movement {
+    /// The length over which it spreads a population that changes at `rate`. Against an edge or a
+    /// border, drift piles the population up in a layer that may be thinner.
+    pub fn length(&self, patch: usize, rate: f64, is_bounded: bool) -> f64 {
+        match (self.diffusion[patch], self.drift[patch].abs()) {
+            (0.0, drift) => drift / rate,
+            (diffusion, drift) if is_bounded => {
+                (diffusion / rate).sqrt().min(2.0 * diffusion / drift)
+            }
+            (diffusion, _) => (diffusion / rate).sqrt(),
         }
-    };
-    Ok([
-        diffusion.map_err(named("diffusion coefficient"))?,
-        drift.finite(values, "").map_err(named("drift"))?,
-    ])
+    }
+
+    /// On ground that is the same everywhere.
+    pub(super) fn uniform(flux: &Flux, name: &str, values: &[f64]) -> Result<Self, Problem> {
+        let what = format_args!("the diffusion coefficient of `{name}`");
+        let diffusion = flux.diffusion.described(values, what, "zero or positive", |d| d >= 0.0)?;
+        let drift =
+            flux.drift.described(values, format_args!("the drift of `{name}`"), "", |_| true)?;
+        Ok(Self { diffusion: [diffusion; 2], drift: [drift; 2], jump: 1.0 })
+    }
 }
 
 impl Landscape {
@@ -53,13 +56,9 @@ impl Landscape {
         params: &Params,
         values: &mut Vec<f64>,
     ) -> Result<Option<Self>, Problem> {
-        let Family::ReactionDiffusion { diffusion, drift, patches, preference, .. } = &setup.family
-        else {
-            return Ok(None);
-        };
-        let [first, second] = &patches[..] else { return Ok(None) };
+        let Some(patches) = setup.dynamics.patches() else { return Ok(None) };
         let (file, mut lengths) = (params.values(), [0.0; 2]);
-        for (patch, length) in [first, second].into_iter().zip(&mut lengths) {
+        for (patch, length) in patches.types.iter().zip(&mut lengths) {
             *length = patch.length.positive(file, "length")?;
             let own = patch.params.iter().map(|(index, formula)| {
                 Ok((*index, formula.finite(file, &params.names()[*index])?))
@@ -67,12 +66,13 @@ impl Landscape {
             values.extend(params.with_values(&own.collect::<Result<Vec<_>, Problem>>()?)?.values());
         }
         let mut landscape = Self { lengths, species: Vec::new() };
-        for (s, name) in setup.states.iter().enumerate() {
+        for (s, (name, flux)) in setup.states.iter().zip(setup.dynamics.fluxes()).enumerate() {
             let inside = |patch: usize| {
-                movement(&diffusion[s], &drift[s], name, &values[(1 + patch) * file.len()..])
+                Movement::uniform(flux, name, &values[(1 + patch) * file.len()..])
+                    .map(|own| [own.diffusion[0], own.drift[0]])
             };
             let ([d1, v1], [d2, v2]) = (inside(0)?, inside(1)?);
-            let alpha = preference[s].checked(
+            let alpha = patches.preference[s].checked(
                 file,
                 "preference",
                 "between 0 and 1, and equal to neither",
@@ -82,7 +82,7 @@ impl Landscape {
                 let help =
                     "a border then has no finite jump in density; use a small positive coefficient";
                 return Err(Problem::new(
-                    diffusion[s].span,
+                    flux.diffusion.span,
                     format!("`{name}` diffuses in only one of the patch types"),
                     help,
                 ));
@@ -126,11 +126,8 @@ impl Landscape {
 
 /// The parameters that a patch sets, and those that follow from them.
 pub(super) fn varying(setup: &Setup) -> Vec<usize> {
-    let Family::ReactionDiffusion { patches, .. } = &setup.family else { return Vec::new() };
-    setup
-        .settings
-        .params
-        .affected_by(patches.iter().flat_map(|patch| &patch.params).map(|param| param.0))
+    let types = setup.dynamics.patches().into_iter().flat_map(|patches| &patches.types);
+    setup.settings.params.affected_by(types.flat_map(|patch| &patch.params).map(|param| param.0))
 }
 
 pub(super) fn by_patch(graph: &mut Graph, ids: &[Id], varying: &[usize], count: usize) -> Vec<Id> {
@@ -149,10 +146,8 @@ pub(super) fn by_patch(graph: &mut Graph, ids: &[Id], varying: &[usize], count: 
 
 /// The model without patches whose reactions are (l₁·F₁(U) + l₂·F₂(U/k))/ℓ.
 pub(super) fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -> Option<Setup> {
-    let Family::ReactionDiffusion { rates, diffusion, preference, .. } = &setup.family else {
-        return None;
-    };
-    setup.has_patches().then_some(())?;
+    let mut setup = setup.dynamics.patches().map(|_| setup.clone())?;
+    let [Stage::Flow { rates, fluxes, .. }] = &mut setup.dynamics.stages[..] else { return None };
     let count = setup.settings.params.names().len();
     let extra = |graph: &mut Graph, species: usize, which: usize| {
         graph.param(3 * count + EXTRAS * species + which)
@@ -169,25 +164,15 @@ pub(super) fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -
             _ => None,
         })
     });
-    let (mut rates, mut moves) = (Vec::new(), [Vec::new(), Vec::new()]);
-    for species in 0..setup.states.len() {
+    for (species, (rate, flux)) in rates.iter_mut().zip(fluxes).enumerate() {
         let [first, second] = [0, 1].map(|patch| {
             let weight = extra(graph, species, 1 + patch);
             graph.binary(Op::Mul, weight, inside[patch][species])
         });
-        rates.push(graph.binary(Op::Add, first, second));
-        for (which, list) in moves.iter_mut().enumerate() {
-            let id = extra(graph, species, 3 + which);
-            list.push(Formula::new(graph, id, diffusion[species].span));
-        }
+        *rate = graph.binary(Op::Add, first, second);
+        let ids = [3, 4].map(|which| extra(graph, species, which));
+        [flux.diffusion, flux.drift] = ids.map(|id| Formula::new(graph, id, flux.diffusion.span));
     }
-    let [diffusion, drift] = moves;
-    let family = Family::ReactionDiffusion {
-        rates,
-        diffusion,
-        drift,
-        patches: Vec::new(),
-        preference: preference.clone(),
-    };
-    Some(Setup { family, ..setup.clone() })
+    setup.dynamics.structure = Structure::Line(None);
+    Some(setup)
 }

@@ -4,6 +4,7 @@ use super::grid::Grid;
 use super::{Case, Halt};
 use crate::experiment::Initial;
 use crate::expr::{Machine, Var};
+use crate::numerics::quadrature::simpson;
 use crate::numerics::{between, flush};
 use crate::simd::{exp, peak};
 
@@ -16,7 +17,7 @@ pub struct Start<'a> {
     species: usize,
     machine: Option<Machine<1>>,
     /// The start is read at this multiple of `x`.
-    squeeze: f64,
+    compression: f64,
 }
 
 /// What a start looks like on the whole line, to the left and to the right.
@@ -35,17 +36,17 @@ pub struct Outline {
 }
 
 impl<'a> Start<'a> {
-    pub fn new(case: &'a Case, species: usize, squeeze: f64) -> Self {
+    pub fn new(case: &'a Case, species: usize, compression: f64) -> Self {
         let machine = if let Initial::Given(formula) = &case.settings.initial[species] {
             Some(Machine::new(&formula.tape, &case.values))
         } else {
             None
         };
-        Self { case, species, machine, squeeze }
+        Self { case, species, machine, compression }
     }
 
     fn in_cell(&mut self, x: f64, cell: u64) -> f64 {
-        let x = x * self.squeeze;
+        let x = x * self.compression;
         match (&self.case.settings.initial[self.species], &mut self.machine) {
             (Initial::Given(formula), Some(machine)) => {
                 machine.run(|input, register| {
@@ -124,7 +125,7 @@ impl<'a> Start<'a> {
         }
         places = places
             .into_iter()
-            .flat_map(|x| [x / self.squeeze, -x / self.squeeze])
+            .flat_map(|x| [x / self.compression, -x / self.compression])
             .filter(|x| x.abs() <= FARTHEST)
             .collect();
         if let Some(domain) = self.case.domain {
@@ -220,7 +221,7 @@ impl<'a> Start<'a> {
                 .case
                 .initial_at(
                     self.species,
-                    grid.at[cell] * self.squeeze,
+                    grid.at[cell] * self.compression,
                     (grid.first + cell as i64) as u64,
                 )
                 .err();
@@ -270,7 +271,7 @@ impl<'a> Start<'a> {
                 .collect();
             let mean = cuts
                 .windows(2)
-                .map(|piece| integrate(&mut |x| self.at(x), piece[0], piece[1], 1e-7 * height))
+                .map(|piece| simpson(&mut |x| self.at(x), piece[0], piece[1], 1e-7 * height))
                 .sum::<f64>()
                 / (to - from);
             if mean.is_finite() {
@@ -282,27 +283,4 @@ impl<'a> Start<'a> {
         }
         (means, misfit)
     }
-}
-
-/// Adaptive Simpson's rule, which closes in on jumps. `tolerance` is for the mean of `f`.
-pub fn integrate(f: &mut dyn FnMut(f64) -> f64, from: f64, to: f64, tolerance: f64) -> f64 {
-    let (mut total, mut budget) = (0.0, 400);
-    let mut pending = vec![(from, to, [f(from), f(0.5 * (from + to)), f(to)])];
-    while let Some((a, b, [left, middle, right])) = pending.pop() {
-        let (first, third) = (f(0.75 * a + 0.25 * b), f(0.25 * a + 0.75 * b));
-        let (coarse, fine) = (
-            (left + 4.0 * middle + right) / 6.0,
-            (left + 4.0 * (first + third) + 2.0 * middle + right) / 12.0,
-        );
-        budget -= 1;
-        if (fine - coarse).abs() * (b - a) > tolerance * (to - from) && budget > 0 {
-            pending.extend([
-                (a, 0.5 * (a + b), [left, first, middle]),
-                (0.5 * (a + b), b, [middle, third, right]),
-            ]);
-        } else {
-            total += fine * (b - a);
-        }
-    }
-    total
 }

@@ -1,5 +1,7 @@
 //! The limiting slope of a curve, and the limit of a result as the grid is refined.
 
+use super::linalg::dot;
+
 /// A number and a bound on its error.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -26,7 +28,6 @@ fn smoothed(values: &[f64]) -> Vec<f64> {
 pub fn slopes(points: &[[f64; 2]]) -> Vec<Estimate> {
     let Some(&[end, _]) = points.last().filter(|_| points[0][0] > 0.0) else { return Vec::new() };
     let column = |f: &dyn Fn(&[f64; 2]) -> f64| smoothed(&points.iter().map(f).collect::<Vec<_>>());
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let terms: [fn(f64) -> f64; 4] = [|_| 1.0, f64::ln, |t| t.sqrt().recip(), f64::recip];
     // Gram–Schmidt takes each term out of t and of the data, whose rests then give the slope.
     let mut columns: Vec<Vec<f64>> =
@@ -77,13 +78,15 @@ pub fn extrapolate(results: &[[f64; 2]], order: i32) -> Estimate {
     }
 }
 
-/// Romberg's limit of results on grids halved each time, whose error is a series in h².
-pub fn romberg(results: &[f64]) -> Estimate {
-    let (mut row, mut error, mut factor) = (results.to_vec(), f64::INFINITY, 4.0);
-    while let [.., before, last] = row[..] {
+/// The limit of results on grids halved each time, whose error is a series in these powers of h
+/// (Richardson 1911). The last results count, one more than there are powers.
+pub fn richardson(results: &[f64], powers: &[i32]) -> Estimate {
+    let mut row = results[results.len().saturating_sub(powers.len() + 1)..].to_vec();
+    let mut error = f64::INFINITY;
+    for factor in powers.iter().map(|&power| 2f64.powi(power)) {
+        let [.., before, last] = row[..] else { break };
         error = ((last - before) / (factor - 1.0)).abs();
         row = row.windows(2).map(|w| w[1] + (w[1] - w[0]) / (factor - 1.0)).collect();
-        factor *= 4.0;
     }
     Estimate { value: row.first().copied().unwrap_or(f64::NAN), error }
 }
@@ -102,8 +105,8 @@ mod tests {
     }
 
     #[test]
-    fn romberg_removes_each_even_power() {
+    fn richardson_removes_each_power() {
         let results = [1.0, 0.5, 0.25].map(|h: f64| 3.0 + h * h - 2.0 * h.powi(4));
-        assert_close(romberg(&results).value, 3.0, 1e-15);
+        assert_close(richardson(&results, &[2, 4]).value, 3.0, 1e-15);
     }
 }

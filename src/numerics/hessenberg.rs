@@ -1,7 +1,7 @@
 //! Eigenvalues of a small matrix by Francis's double-shift QR iteration. Up to a few dozen rows,
 //! a blocked library routine spends most of its time on setting up.
 
-use super::linalg::Complex;
+use rustfft::num_complex::Complex64 as Complex;
 
 /// Sweeps allowed for each eigenvalue.
 const SWEEPS: usize = 60;

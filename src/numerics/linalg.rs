@@ -18,7 +18,7 @@ pub fn square(n: usize, entries: &[f64]) -> Matrix {
 
 /// Sums in four strands, which do not wait for each other.
 #[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in a.iter().zip(b) {
@@ -200,6 +200,16 @@ pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex>> {
             Some(found.into_iter().map(|z| Complex::new(z.re, z.im) * size).collect())
         }
     }
+}
+
+/// Those of a real matrix; of any other, its own and their conjugates.
+pub fn complex_eigenvalues(a: &Array2<Complex>) -> Option<Vec<Complex>> {
+    let n = a.nrows();
+    let size = if a.iter().all(|z| z.im == 0.0) { n } else { 2 * n };
+    eigenvalues(&Matrix::from_shape_fn((size, size), |(i, j)| {
+        let z = a[[i % n, j % n]];
+        [[z.re, -z.im], [z.im, z.re]][i / n][j / n]
+    }))
 }
 
 /// The eigenvalue of `a`, given row after row, that is much nearer to `guess` than any other, by

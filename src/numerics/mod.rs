@@ -1,19 +1,19 @@
 //! Numerical methods. Nothing here knows of ecology or of expressions.
 
-pub mod arnoldi;
-pub mod chain;
 pub mod continuation;
 pub mod convolve;
 pub mod criteria;
 pub mod density;
 pub mod fit;
 mod hessenberg;
+pub mod krylov;
 pub mod linalg;
 pub mod newton;
 pub mod ode;
 pub mod perron;
 pub mod quadrature;
 pub mod roots;
+pub mod tridiagonal;
 
 /// Smaller magnitudes are set to zero: far below anything that moves a front, yet clear of the
 /// subnormal numbers, which are slow.

@@ -2,19 +2,30 @@
 
 use std::ops::{Add, Mul};
 
-use super::chain::Chain;
+use ndarray::Array2;
+
 use super::linalg::{Matrix, eigenvalues};
+use super::tridiagonal::BlockTridiagonal;
 
 /// `factor`·e^`power`, which holds magnitudes far beyond those of `f64`.
 #[derive(Clone, Copy, Debug)]
-pub struct Vast {
+pub struct LogScaled {
     factor: f64,
     power: f64,
 }
 
-impl Vast {
+impl LogScaled {
     pub fn exp(power: f64) -> Self {
         Self { factor: 1.0, power }
+    }
+
+    /// As near as an `f64` comes.
+    pub fn value(self) -> f64 {
+        if self.factor == 0.0 || self.power == 0.0 {
+            self.factor
+        } else {
+            self.factor * self.power.exp()
+        }
     }
 
     fn log(self) -> f64 {
@@ -22,13 +33,13 @@ impl Vast {
     }
 }
 
-impl From<f64> for Vast {
+impl From<f64> for LogScaled {
     fn from(factor: f64) -> Self {
         Self { factor, power: 0.0 }
     }
 }
 
-impl Add for Vast {
+impl Add for LogScaled {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -47,7 +58,7 @@ impl Add for Vast {
     }
 }
 
-impl Mul for Vast {
+impl Mul for LogScaled {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -55,8 +66,9 @@ impl Mul for Vast {
     }
 }
 
-/// The logarithm of the spectral radius of an irreducible matrix, given row after row.
-pub fn log_radius(n: usize, entries: &[Vast]) -> f64 {
+/// The logarithm of the spectral radius of an irreducible matrix.
+pub fn log_radius(entries: &Array2<LogScaled>) -> f64 {
+    let n = entries.nrows();
     let mut logs: Vec<f64> = entries.iter().map(|entry| entry.log()).collect();
     let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::NEG_INFINITY, f64::max);
     if n == 1 || largest(&mut logs.iter().copied()).is_infinite() {
@@ -75,7 +87,7 @@ pub fn log_radius(n: usize, entries: &[Vast]) -> f64 {
     }
     let top = largest(&mut logs.iter().copied());
     let scaled = Matrix::from_shape_fn((n, n), |(i, j)| {
-        (logs[i * n + j] - top).exp().copysign(entries[i * n + j].factor)
+        (logs[i * n + j] - top).exp().copysign(entries[[i, j]].factor)
     });
     eigenvalues(&scaled)
         .map_or(f64::NAN, |all| top + largest(&mut all.iter().map(|z| z.norm())).ln())
@@ -93,27 +105,27 @@ pub fn reached(n: usize, feeds: impl Fn(usize, usize) -> bool) -> Vec<Vec<bool>>
     reached
 }
 
-/// The principal eigenvalue of an operator A on a chain, with no negative entry off its diagonal,
-/// by Noda's inverse iteration. `fill(σ, chain)` sets the chain to σ − A, and `vector` is a positive
+/// The principal eigenvalue of a block tridiagonal A, with no negative entry off its diagonal,
+/// by the inverse iteration of Noda (1971). `fill(σ, matrix)` sets the matrix to σ − A, and `vector` is a positive
 /// guess at the eigenvector, one unknown after another. `scale` is a typical rate.
-pub fn principal_of_chain(
+pub fn principal_of_tridiagonal(
     vector: &mut [f64],
     len: usize,
     scale: f64,
-    mut fill: impl FnMut(f64, &mut Chain),
+    mut fill: impl FnMut(f64, &mut BlockTridiagonal),
 ) -> f64 {
-    let (mut chain, mut next) = (Chain::default(), vector.to_vec());
-    fill(0.0, &mut chain);
-    chain.multiply(vector, &mut next);
+    let (mut matrix, mut next) = (BlockTridiagonal::default(), vector.to_vec());
+    fill(0.0, &mut matrix);
+    matrix.multiply(vector, &mut next);
     let mut bound =
         next.iter().zip(&*vector).fold(f64::NEG_INFINITY, |most, (minus, v)| most.max(-minus / v));
     for _ in 0..500 {
         // A little above the bound, so that the matrix is never singular.
         let shift = bound + 1e-7 * scale.max(bound.abs());
-        fill(shift, &mut chain);
-        chain.factor();
+        fill(shift, &mut matrix);
+        matrix.factor();
         next.copy_from_slice(vector);
-        chain.solve(&mut next, len);
+        matrix.solve(&mut next, len);
         let height = crate::simd::peak(&next);
         let least = next
             .iter()
@@ -141,19 +153,23 @@ mod tests {
     #[test]
     fn a_radius_beyond_the_range_of_floats_keeps_its_logarithm() {
         // Two stages in turn: the radius is the geometric mean of the two entries.
-        let entries = [0.0.into(), Vast::exp(3000.0) * 4.0.into(), 0.25.into(), 0.0.into()];
-        assert_close(log_radius(2, &entries), 1500.0, 1e-14);
+        let entries = [0.0.into(), LogScaled::exp(3000.0) * 4.0.into(), 0.25.into(), 0.0.into()];
+        assert_close(
+            log_radius(&Array2::from_shape_vec((2, 2), entries.to_vec()).unwrap()),
+            1500.0,
+            1e-14,
+        );
     }
 
     #[test]
     fn the_second_difference_has_its_known_principal_eigenvalue() {
-        let fill = |shift: f64, chain: &mut Chain| {
-            chain.resize(1, 50, false);
-            chain.blocks.fill(shift + 2.0);
-            chain.below.fill(1.0);
-            chain.above.fill(1.0);
+        let fill = |shift: f64, matrix: &mut BlockTridiagonal| {
+            matrix.resize(1, 50, false);
+            matrix.blocks.fill(shift + 2.0);
+            matrix.below.fill(1.0);
+            matrix.above.fill(1.0);
         };
         let expected = 2.0 * (std::f64::consts::PI / 51.0).cos() - 2.0;
-        assert_close(principal_of_chain(&mut [1.0; 50], 50, 1.0, fill), expected, 1e-11);
+        assert_close(principal_of_tridiagonal(&mut [1.0; 50], 50, 1.0, fill), expected, 1e-11);
     }
 }

@@ -97,3 +97,25 @@ impl Gauss {
         }
     }
 }
+/// Adaptive Simpson's rule, which closes in on jumps. `tolerance` is for the mean of `f`.
+pub fn simpson(f: &mut dyn FnMut(f64) -> f64, from: f64, to: f64, tolerance: f64) -> f64 {
+    let (mut total, mut budget) = (0.0, 400);
+    let mut pending = vec![(from, to, [f(from), f(0.5 * (from + to)), f(to)])];
+    while let Some((a, b, [left, middle, right])) = pending.pop() {
+        let (first, third) = (f(0.75 * a + 0.25 * b), f(0.25 * a + 0.75 * b));
+        let (coarse, fine) = (
+            (left + 4.0 * middle + right) / 6.0,
+            (left + 4.0 * (first + third) + 2.0 * middle + right) / 12.0,
+        );
+        budget -= 1;
+        if (fine - coarse).abs() * (b - a) > tolerance * (to - from) && budget > 0 {
+            pending.extend([
+                (a, 0.5 * (a + b), [left, first, middle]),
+                (0.5 * (a + b), b, [middle, third, right]),
+            ]);
+        } else {
+            total += fine * (b - a);
+        }
+    }
+    total
+}

@@ -1,15 +1,15 @@
 //! What the text report shows of a table that is made for drawing and not for reading.
 
-use super::{Table, Value};
+use super::{Rows, Table, Value};
 
-/// The gist of the table of an analysis of this `kind`, or `None` if its rows are the result.
-pub fn digest(kind: &str, table: &Table) -> Option<Table> {
-    match kind {
-        "WaveSpeed" | "Track" => Some(ranges(table)),
-        "Orbit" => Some(periods(table)),
-        "Continue" => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
-        "Boundary" => Some(ends_of_stretches(table, 0)),
-        _ => None,
+/// The gist of a table with such `rows`, or `None` if those are the result.
+pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
+    match rows {
+        Rows::Course => Some(ranges(table)),
+        Rows::Periods => Some(periods(table)),
+        Rows::Branch => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
+        Rows::Curves => Some(ends_of_stretches(table, 0)),
+        Rows::Plain | Rows::Runs => None,
     }
 }
 
@@ -69,7 +69,7 @@ fn stretches(table: &Table, key: impl Fn(&[Value]) -> &[Value]) -> Vec<[&[Value]
 mod tests {
     use super::*;
 
-    fn lines(kind: &str, columns: &[&str], rows: &[&[Value]]) -> Vec<String> {
+    fn lines(kind: Rows, columns: &[&str], rows: &[&[Value]]) -> Vec<String> {
         let mut table = Table::new(columns.iter().copied());
         rows.iter().for_each(|row| table.push(row.to_vec()));
         let line = |row: &[Value]| row.iter().map(Value::to_string).collect::<Vec<_>>().join(" ");
@@ -80,7 +80,7 @@ mod tests {
     fn a_course_is_summed_up_by_the_numbers_that_exist() {
         let rows = [f64::NAN, 2.0, 5.0, 1.0, 3.0].map(|u| [u, f64::NAN].map(Value::from));
         let rows = rows.each_ref().map(|row| &row[..]);
-        assert_eq!(lines("Track", &["u", "never"], &rows), ["u 2 1 5 3"]);
+        assert_eq!(lines(Rows::Course, &["u", "never"], &rows), ["u 2 1 5 3"]);
     }
 
     #[test]
@@ -88,7 +88,10 @@ mod tests {
         let rows = [[1.0, 1.0], [2.0, 1.0], [3.0, 2.0], [3.0, 2.0], [4.0, f64::NAN]];
         let rows = rows.map(|row| row.map(Value::from));
         let rows = rows.each_ref().map(|row| &row[..]);
-        assert_eq!(lines("Orbit", &["r", "period"], &rows), ["1 2 1", "3 3 2", "4 4 missing"]);
+        assert_eq!(
+            lines(Rows::Periods, &["r", "period"], &rows),
+            ["1 2 1", "3 3 2", "4 4 missing"]
+        );
     }
 
     #[test]
@@ -97,6 +100,6 @@ mod tests {
         let rows: [[Value; 3]; 7] = std::array::from_fn(row);
         let rows = rows.each_ref().map(|row| &row[..]);
         let expected = ["0 true ", "2 true ", "3 false flip", "4 false ", "6 false "];
-        assert_eq!(lines("Continue", &["r", "stable", "kind"], &rows), expected);
+        assert_eq!(lines(Rows::Branch, &["r", "stable", "kind"], &rows), expected);
     }
 }

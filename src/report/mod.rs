@@ -5,6 +5,7 @@ mod delimited;
 mod digest;
 mod figure;
 mod json;
+mod presentation;
 mod profile_charts;
 mod profiles;
 mod table;
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub use chart::{Axis, Chart, Heat, Series, Style};
 pub use figure::Figure;
+pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
 pub use table::Table;
 pub use text::Ink;
@@ -46,6 +48,8 @@ pub struct Section {
     pub name: String,
     /// The analysis as a file names it (`WaveSpeed`), without `With` or `Homogenized`.
     pub kind: String,
+    #[serde(default)]
+    pub shown: Presentation,
     pub status: Status,
     /// Results by their short names: `analytic`, `at.R`.
     pub values: Vec<(String, Value)>,
@@ -112,6 +116,17 @@ impl Section {
     /// The result with this short name.
     pub fn value(&self, name: &str) -> Option<&Value> {
         self.values.iter().find(|(key, _)| key == name).map(|(_, value)| value)
+    }
+
+    /// The same, or why the analysis has none; `None` if it may yet come.
+    pub fn result(&self, name: &str) -> Option<Value> {
+        match (self.value(name), &self.status) {
+            (_, Status::Waiting) | (None, Status::Running { .. }) => None,
+            (Some(value), _) => Some(value.clone()),
+            (None, _) => {
+                Some(Value::missing(self.error().unwrap_or("the analysis found no such thing")))
+            }
+        }
     }
 
     pub fn set(&mut self, name: impl Into<String>, value: impl Into<Value>) {

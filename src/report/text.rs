@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::digest::digest;
 use super::json::reason;
-use super::{Check, Report, Section, Standing, Table, Value, number};
+use super::{Check, Report, Rows, Section, Standing, Table, Value, number};
 use crate::source::printable;
 
 /// Prose is wrapped to this many columns.
@@ -98,7 +98,7 @@ fn is_shown_below(section: &Section, name: &str) -> bool {
     let is_whole = section.table.as_ref().is_some_and(|table| table.rows().len() <= WHOLE);
     let is_extreme = name.starts_with("min.") || name.starts_with("max.");
     (!section.conditions.is_empty() && name.starts_with("margin_"))
-        || (section.kind == "Sweep" && is_whole && is_extreme)
+        || (section.shown.rows == Rows::Runs && is_whole && is_extreme)
 }
 
 fn padding(text: &str, width: usize) -> String {
@@ -163,7 +163,7 @@ impl Page<'_> {
             return Ok(());
         };
         let count = table.rows().len();
-        match digest(&section.kind, table).filter(|digest| digest.rows().len() < count) {
+        match digest(section.shown.rows, table).filter(|digest| digest.rows().len() < count) {
             Some(digest) => {
                 self.table(&digest)?;
                 self.aside(&format!("from {count} rows; {ALL_ROWS}"))

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use super::Options;
 use super::demand::Demand;
-use super::evaluate::result;
 use super::plan::Plan;
 use crate::experiment::Settings;
 use crate::report::{Report, Section, Status};
@@ -33,10 +32,12 @@ impl<'a> Board<'a> {
         demand: &'a Demand,
         options: &'a Options,
     ) -> Self {
-        let mut sections = vec![None; plan.entries.len()];
+        let mut sections = vec![None; plan.nodes.entries.len()];
         for &(index, _) in &demand.entries {
-            sections[index] =
-                Some(Arc::new(Section { status: Status::Waiting, ..plan.entries[index].blank() }));
+            sections[index] = Some(Arc::new(Section {
+                status: Status::Waiting,
+                ..plan.nodes.entries[index].blank()
+            }));
         }
         Self {
             plan,
@@ -87,11 +88,12 @@ impl<'a> Board<'a> {
 
     fn report_of(&self, sections: &[Option<Arc<Section>>]) -> Report {
         let (plan, params) = (self.plan, &self.settings.params);
-        let results = self
-            .demand
-            .results(plan, params.values(), |entry, name| result(sections[entry].as_ref()?, name));
+        let results = self.demand.results(&plan.nodes, params.values(), |entry, name| {
+            sections[entry].as_ref()?.result(name)
+        });
         let named = params.names().iter().cloned().zip(params.values().iter().copied());
         let derived = plan
+            .nodes
             .derived
             .iter()
             .zip(&results.derived)
@@ -106,7 +108,7 @@ impl<'a> Board<'a> {
                 .checks
                 .iter()
                 .filter(|_| self.demand.checks)
-                .filter_map(|check| check.outcome(&results))
+                .filter_map(|check| check.outcome(params.values(), |own| results.value(own)))
                 .collect(),
             figures: plan.figures.iter().filter_map(|figure| figure.chart(sections)).collect(),
             file_warnings: plan.warnings.clone(),

@@ -31,13 +31,13 @@ impl Key {
         for at in 0.. {
             let Some(&node) = nodes.get(at) else { break };
             add(plan.wordings[node].text.as_bytes());
-            for other in plan.needs(node) {
+            for other in plan.nodes.needs(node) {
                 if !nodes.contains(&other) {
                     nodes.push(other);
                 }
             }
         }
-        let (params, replaced) = (&settings.params, plan.entries[entry].replaces());
+        let (params, replaced) = (&settings.params, plan.nodes.entries[entry].replaces());
         for (index, name) in params.names().iter().enumerate() {
             add(name.as_bytes());
             let definition = params.dependent().iter().find(|(other, _)| *other == index);

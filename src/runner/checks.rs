@@ -1,6 +1,5 @@
 //! The entries of `checks`.
 
-use super::demand::Results;
 use crate::analysis::Expression;
 use crate::experiment::{Formula, Item, Reader};
 use crate::report::{Check, Value};
@@ -41,11 +40,12 @@ impl CheckSpec {
     /// `None` until all that it reads is known.
     pub fn outcome(
         &self,
-        results: &Results<impl Fn(usize, &str) -> Option<Value>>,
+        params: &[f64],
+        value: impl Fn(&Expression) -> Option<Value>,
     ) -> Option<Check> {
-        let (got, within) = (results.value(&self.value)?, self.within(results.params).ok()?);
+        let (got, within) = (value(&self.value)?, self.within(params).ok()?);
         let expect = match &self.expect {
-            Some(expect) => Some(results.value(expect)?),
+            Some(expect) => Some(value(expect)?),
             None => None,
         };
         let passed = match (Expression::number(&got), expect.as_ref().map(Expression::number)) {

@@ -1,6 +1,6 @@
 //! Which analyses some expressions need, and whether they need their simulations.
 
-use super::plan::{Plan, Target};
+use super::nodes::{Nodes, Target};
 use crate::analysis::Expression;
 use crate::report::Value;
 use crate::source::{Error, Problem, Span};
@@ -23,16 +23,16 @@ pub struct Demand {
 }
 
 impl Demand {
-    pub fn everything(plan: &Plan) -> Self {
-        Self { checks: true, ..Self::closed(plan, vec![Need::Full; plan.order.len()]) }
+    pub fn everything(nodes: &Nodes) -> Self {
+        Self { checks: true, ..Self::closed(nodes, vec![Need::Full; nodes.order.len()]) }
     }
 
-    pub fn named(plan: &Plan, names: &[String]) -> Result<Self, Error> {
-        let known: Vec<&String> = plan
+    pub fn named(nodes: &Nodes, names: &[String]) -> Result<Self, Error> {
+        let known: Vec<&String> = nodes
             .entries
             .iter()
             .map(|entry| &entry.name)
-            .chain(plan.derived.iter().map(|d| &d.0))
+            .chain(nodes.derived.iter().map(|d| &d.0))
             .collect();
         let mut needs = vec![Need::Nothing; known.len()];
         for name in names {
@@ -47,21 +47,21 @@ impl Demand {
                 .filter(|(known, _)| **known == name)
                 .for_each(|(_, need)| *need = Need::Full);
         }
-        Ok(Self::closed(plan, needs))
+        Ok(Self::closed(nodes, needs))
     }
 
-    pub fn of(plan: &Plan, expressions: &[Expression]) -> Self {
-        let mut needs = vec![Need::Nothing; plan.order.len()];
-        add(plan, expressions, &mut needs);
-        Self::closed(plan, needs)
+    pub fn of(nodes: &Nodes, expressions: &[Expression]) -> Self {
+        let mut needs = vec![Need::Nothing; nodes.order.len()];
+        add(nodes, expressions, &mut needs);
+        Self::closed(nodes, needs)
     }
 
     /// With all that the derived values read. What a sweep reads, it computes for itself.
-    fn closed(plan: &Plan, mut needs: Vec<Need>) -> Self {
-        let count = plan.entries.len();
-        for &node in plan.order.iter().rev().filter(|&&node| node >= count) {
+    fn closed(nodes: &Nodes, mut needs: Vec<Need>) -> Self {
+        let count = nodes.entries.len();
+        for &node in nodes.order.iter().rev().filter(|&&node| node >= count) {
             if needs[node] != Need::Nothing {
-                add(plan, plan.expressions(node), &mut needs);
+                add(nodes, nodes.expressions(node), &mut needs);
             }
         }
         Self {
@@ -71,7 +71,7 @@ impl Demand {
                 .enumerate()
                 .filter(|(_, need)| *need != Need::Nothing)
                 .collect(),
-            derived: plan
+            derived: nodes
                 .order
                 .iter()
                 .filter(|&&node| needs[node] != Need::Nothing)
@@ -81,33 +81,35 @@ impl Demand {
         }
     }
 
-    pub fn simulates(&self, plan: &Plan) -> bool {
+    /// `inner` has, for each entry, which of its own expressions need a simulation.
+    pub fn simulates(&self, inner: &[(Self, Vec<bool>)]) -> bool {
         self.entries
             .iter()
-            .any(|&(entry, need)| need == Need::Full || plan.inner[entry].1.contains(&true))
+            .any(|&(entry, need)| need == Need::Full || inner[entry].1.contains(&true))
     }
 
     /// Evaluates the derived values, given `result(entry, name)`. One that reads a result which is
     /// not yet known is itself unknown.
     pub fn results<'a, R: Fn(usize, &str) -> Option<Value>>(
         &self,
-        plan: &'a Plan,
+        nodes: &'a Nodes,
         params: &'a [f64],
         result: R,
     ) -> Results<'a, R> {
-        let mut results = Results { plan, params, result, derived: vec![None; plan.derived.len()] };
+        let mut results =
+            Results { nodes, params, result, derived: vec![None; nodes.derived.len()] };
         for &index in &self.derived {
-            results.derived[index] = results.value(&plan.derived[index].1);
+            results.derived[index] = results.value(&nodes.derived[index].1);
         }
         results
     }
 }
 
-fn add(plan: &Plan, expressions: &[Expression], needs: &mut [Need]) {
+fn add(nodes: &Nodes, expressions: &[Expression], needs: &mut [Need]) {
     for result in expressions.iter().flat_map(|expression| expression.formula.results()) {
-        let (node, need) = match &plan.targets[result].1 {
-            Target::Derived(index) => (plan.entries.len() + index, Need::Full),
-            Target::Result(entry, name) if plan.entries[*entry].analysis.simulated(name) => {
+        let (node, need) = match &nodes.targets[result].1 {
+            Target::Derived(index) => (nodes.entries.len() + index, Need::Full),
+            Target::Result(entry, name) if nodes.entries[*entry].analysis.simulated(name) => {
                 (*entry, Need::Full)
             }
             Target::Result(entry, _) => (*entry, Need::Quick),
@@ -118,8 +120,8 @@ fn add(plan: &Plan, expressions: &[Expression], needs: &mut [Need]) {
 
 /// All that an expression can read.
 pub struct Results<'a, R> {
-    plan: &'a Plan,
-    pub params: &'a [f64],
+    nodes: &'a Nodes,
+    params: &'a [f64],
     result: R,
     pub derived: Vec<Option<Value>>,
 }
@@ -127,7 +129,7 @@ pub struct Results<'a, R> {
 impl<R: Fn(usize, &str) -> Option<Value>> Results<'_, R> {
     pub fn value(&self, expression: &Expression) -> Option<Value> {
         expression.value(self.params, |index| {
-            let (name, target) = &self.plan.targets[index];
+            let (name, target) = &self.nodes.targets[index];
             let value = match target {
                 Target::Result(entry, short) => (self.result)(*entry, short),
                 Target::Derived(index) => self.derived[*index].clone(),

@@ -10,7 +10,7 @@ use super::board::Board;
 use super::cache::Key;
 use super::demand::{Demand, Need};
 use super::plan::Plan;
-use crate::analysis::observe::{Request, Stage, Watcher};
+use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::{Context, Keep, Row, Turn};
 use crate::experiment::Settings;
 use crate::model::Halt;
@@ -43,17 +43,6 @@ fn join<'a>(
     match groups.iter_mut().find(|group| group.0.is_like(&layout)) {
         Some(group) => group.1.push(watcher),
         None => groups.push((layout, vec![watcher])),
-    }
-}
-
-/// A result of a section; `None` if it may yet come.
-pub fn result(section: &Section, name: &str) -> Option<Value> {
-    match (section.value(name), &section.status) {
-        (_, Status::Waiting) | (None, Status::Running { .. }) => None,
-        (Some(value), _) => Some(value.clone()),
-        (None, _) => {
-            Some(Value::missing(section.error().unwrap_or("the analysis found no such thing")))
-        }
     }
 }
 
@@ -91,7 +80,7 @@ impl<'a> Run<'a> {
         let in_turn = |turn: Turn| {
             open.iter()
                 .copied()
-                .filter(|(entry, _)| self.plan.entries[*entry].kind.turn == turn)
+                .filter(|(entry, _)| self.plan.nodes.entries[*entry].kind.turn == turn)
                 .collect::<Vec<_>>()
         };
         let finish = |outcome: Outcome| {
@@ -140,7 +129,7 @@ impl<'a> Run<'a> {
         need: Need,
         board: Option<&Board>,
     ) -> (Outcome, Option<Request<'a>>) {
-        let entry = &self.plan.entries[index];
+        let entry = &self.plan.nodes.entries[index];
         let context = Context {
             cancel: &self.options.cancel,
             keep: self.keep,
@@ -155,10 +144,10 @@ impl<'a> Run<'a> {
         let ended = guarded(|| {
             Halt::unless_running(context.cancel)?;
             let case = entry.case(&self.plan.model, settings)?;
-            entry.analysis.run(&case, &context, &mut section)?;
-            if need == Need::Full {
-                request = entry.analysis.observe(case, &context, &section)?;
+            if need < Need::Full {
+                return entry.analysis.run(&case, &context, &mut section);
             }
+            request = entry.analysis.observe(case, &context, &mut section)?;
             Ok(())
         });
         (Outcome { entry: index, section, ended }, request)
@@ -171,20 +160,24 @@ impl<'a> Run<'a> {
         done: &mut dyn FnMut(Outcome),
     ) {
         let mut open: Vec<usize> = watchers.iter().map(|watcher| watcher.entry).collect();
-        let stage = Stage {
+        let observation = Observation {
             cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| board.into_iter().for_each(|board| board.offer(build)),
         };
         let ended = guarded(|| {
-            stage.follow(&layout, watchers, &mut |Watcher { entry, section, .. }, ended| {
+            observation.follow(&layout, watchers, &mut |Watcher { entry, section, .. }, ended| {
                 open.retain(|other| *other != entry);
                 done(Outcome { entry, section, ended });
             });
             Ok(())
         });
         open.into_iter().for_each(|entry| {
-            done(Outcome { entry, section: self.plan.entries[entry].blank(), ended: ended.clone() })
+            done(Outcome {
+                entry,
+                section: self.plan.nodes.entries[entry].blank(),
+                ended: ended.clone(),
+            })
         });
     }
 
@@ -192,7 +185,7 @@ impl<'a> Run<'a> {
     fn conclude(&self, Outcome { entry, mut section, ended }: Outcome) -> Section {
         let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
         let missing = Value::missing(halt.reason());
-        for name in self.plan.entries[entry].analysis.results() {
+        for name in self.plan.nodes.entries[entry].analysis.results() {
             if !name.contains('#') && section.value(&name).is_none() {
                 section.set(name, missing.clone());
             }
@@ -221,15 +214,15 @@ impl<'a> Run<'a> {
         groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
         Halt::unless_running(&self.options.cancel)?;
         let find = |entry: usize, name: &str| {
-            result(&sections.iter().find(|found| found.0 == entry)?.1, name)
+            sections.iter().find(|found| found.0 == entry)?.1.result(name)
         };
-        let results = demand.results(self.plan, settings.params.values(), find);
+        let results = demand.results(&self.plan.nodes, settings.params.values(), find);
         let value = |expression| {
             results.value(expression).unwrap_or_else(|| Value::missing("not computed"))
         };
         let named = |section: &Section, text: &str| format!("{}: {text}", section.name);
         Ok(Row {
-            values: self.plan.expressions(owner).iter().map(value).collect(),
+            values: self.plan.nodes.expressions(owner).iter().map(value).collect(),
             failure: sections
                 .iter()
                 .find_map(|(_, section)| Some(named(section, section.error()?))),

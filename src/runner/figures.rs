@@ -8,9 +8,6 @@ use crate::expr::Syntax;
 use crate::report::{Chart, Section, Series};
 use crate::source::Problem;
 
-/// The analyses that simulate, whose last state a figure can show as `NAME.profiles`.
-const SIMULATIONS: [&str; 3] = ["WaveSpeed", "Arrival", "Track"];
-
 pub struct Figure {
     name: String,
     title: Option<String>,
@@ -35,9 +32,7 @@ impl Figure {
         let fields = named.item.fields(&["title", "show", "x", "y", "log_x", "log_y", "legend"])?;
         let charts = || {
             entries.iter().enumerate().flat_map(|(index, entry)| {
-                let profiles = SIMULATIONS.contains(&entry.kind.name).then_some("profiles");
-                let names = entry.kind.charts.iter().copied().chain(profiles);
-                names.map(move |chart| (index, entry, chart))
+                entry.kind.charts.iter().map(move |&chart| (index, entry, chart))
             })
         };
         let mut parts = Vec::new();

@@ -6,6 +6,7 @@ mod checks;
 mod demand;
 mod evaluate;
 mod figures;
+mod nodes;
 mod overrides;
 mod plan;
 
@@ -69,13 +70,13 @@ impl Experiment {
 
     /// Runs every analysis and check, on all cores.
     pub fn run(&self) -> Report {
-        self.run_demand(&Demand::everything(&self.plan), &Options::default())
+        self.run_demand(&Demand::everything(&self.plan.nodes), &Options::default())
     }
 
     pub(crate) fn run_with(&self, options: &Options) -> Result<Report, Error> {
         let demand = match &options.only[..] {
-            [] => Demand::everything(&self.plan),
-            names => Demand::named(&self.plan, names)?,
+            [] => Demand::everything(&self.plan.nodes),
+            names => Demand::named(&self.plan.nodes, names)?,
         };
         let Some(threads) = options.threads else { return Ok(self.run_demand(&demand, options)) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
@@ -98,7 +99,7 @@ impl Experiment {
             let case = entry.case(&self.plan.model, &self.settings).ok()?;
             Some((entry.name.clone(), entry.analysis.rows(&case)?))
         };
-        self.plan.entries.iter().filter_map(rows).collect()
+        self.plan.nodes.entries.iter().filter_map(rows).collect()
     }
 }
 

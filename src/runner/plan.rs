@@ -5,6 +5,7 @@ use std::path::Path;
 use super::checks::CheckSpec;
 use super::demand::Demand;
 use super::figures::Figure;
+use super::nodes::{Nodes, Target};
 use crate::analysis::{Entry, Expression};
 use crate::experiment::{Entry as Named, Fields, Item, Reader, Settings, Setup, in_order};
 use crate::expr::Syntax;
@@ -20,14 +21,6 @@ const SCENARIO: [&str; 6] = ["define", "model", "space", "initial", "until", "se
 /// Sweeps and thresholds within each other. Each level multiplies the work.
 const DEEPEST: usize = 8;
 
-/// What a name in an expression over results stands for.
-#[derive(Clone, Debug)]
-pub enum Target {
-    /// An entry, and the result's short name.
-    Result(usize, String),
-    Derived(usize),
-}
-
 /// What an entry of `analyses` or `derive` says, which tells whether an edit touched it.
 pub struct Wording {
     pub text: String,
@@ -40,15 +33,10 @@ pub struct Plan {
     pub title: String,
     pub about: String,
     pub model: Model,
-    pub entries: Vec<Entry>,
-    pub derived: Vec<(String, Expression)>,
+    pub nodes: Nodes,
     pub checks: Vec<CheckSpec>,
     pub figures: Vec<Figure>,
     pub warnings: Vec<String>,
-    /// For each result that an expression reads, its name and what that stands for.
-    pub targets: Vec<(String, Target)>,
-    /// The entries and then the derived values are the nodes. Each follows those that it needs.
-    pub order: Vec<usize>,
     /// For each entry, what its expressions need, and which of them need a simulation.
     pub inner: Vec<(Demand, Vec<bool>)>,
     /// For each node.
@@ -79,13 +67,10 @@ impl Plan {
             title: file.text("title")?.unwrap_or_else(stem),
             about: file.text("about")?.unwrap_or_default(),
             model: Model::new(setup, &mut reader.graph),
-            entries: Vec::new(),
-            derived: Vec::new(),
+            nodes: Nodes::default(),
             checks: Vec::new(),
             figures: Vec::new(),
             warnings: Vec::new(),
-            targets: Vec::new(),
-            order: Vec::new(),
             inner: Vec::new(),
             wordings: Vec::new(),
             scenario: SCENARIO.iter().map(text_of).collect::<Vec<_>>().join("\0"),
@@ -103,7 +88,7 @@ impl Plan {
                 text: format!("{}:{}", entry.name, expression.text),
                 params: Vec::new(),
             });
-            plan.derived.push((entry.name.clone(), expression));
+            plan.nodes.derived.push((entry.name.clone(), expression));
         }
         for item in file.get("checks").map_or(Ok(&[][..]), Item::list)? {
             let check = CheckSpec::read(reader, item);
@@ -114,7 +99,7 @@ impl Plan {
             plan.figures = file
                 .entries("figures")?
                 .iter()
-                .map(|entry| Figure::read(entry, &plan.entries))
+                .map(|entry| Figure::read(entry, &plan.nodes.entries))
                 .collect::<Result<_, _>>()?;
             plan.arrange()?;
             plan.warn_of_unused(reader);
@@ -137,7 +122,7 @@ impl Plan {
             reader.number_params.clear();
             let entry = Entry::read(reader, &self.model, name, item);
             match reader.attempt(entry) {
-                Some(entry) => self.entries.push(entry),
+                Some(entry) => self.nodes.entries.push(entry),
                 None => unread.push(name.clone()),
             }
             self.wordings.push(Wording {
@@ -159,7 +144,7 @@ impl Plan {
             _ => "(attractor: Attractor(), equilibria: Equilibria())",
         };
         let unread = self.read_entries(reader, Item::parse(text)?.entries()?, text);
-        self.entries.iter_mut().for_each(|entry| entry.span = model);
+        self.nodes.entries.iter_mut().for_each(|entry| entry.span = model);
         Ok(unread)
     }
 
@@ -167,23 +152,24 @@ impl Plan {
     fn resolve(&mut self, reader: &mut Reader, unread: &[String]) {
         for (name, spans) in std::mem::take(&mut reader.names.results) {
             let Some((analysis, result)) = name.split_once('.') else {
-                let index = self.derived.iter().position(|(known, _)| *known == name).unwrap_or(0);
-                self.targets.push((name, Target::Derived(index)));
+                let index =
+                    self.nodes.derived.iter().position(|(known, _)| *known == name).unwrap_or(0);
+                self.nodes.targets.push((name, Target::Derived(index)));
                 continue;
             };
-            let found = self.entries.iter().position(|entry| entry.name == analysis);
+            let found = self.nodes.entries.iter().position(|entry| entry.name == analysis);
             let (what, typed, known): (_, _, Vec<String>) = match found
-                .map(|index| (index, &self.entries[index]))
+                .map(|index| (index, &self.nodes.entries[index]))
             {
                 Some((index, entry)) if entry.yields(result) => {
-                    self.targets.push((name.clone(), Target::Result(index, result.into())));
+                    self.nodes.targets.push((name.clone(), Target::Result(index, result.into())));
                     continue;
                 }
                 None if unread.iter().any(|other| other == analysis) => continue,
                 None => (
                     "analysis",
                     analysis,
-                    self.entries.iter().map(|entry| entry.name.clone()).collect(),
+                    self.nodes.entries.iter().map(|entry| entry.name.clone()).collect(),
                 ),
                 Some((_, entry)) => (
                     "result",
@@ -197,41 +183,23 @@ impl Plan {
         }
     }
 
-    /// The expressions of a node.
-    pub fn expressions(&self, node: usize) -> &[Expression] {
-        match self.entries.get(node) {
-            Some(entry) => entry.analysis.expressions(),
-            None => std::slice::from_ref(&self.derived[node - self.entries.len()].1),
-        }
-    }
-
-    /// The nodes that a node's expressions read.
-    pub fn needs(&self, node: usize) -> Vec<usize> {
-        let read =
-            self.expressions(node).iter().flat_map(|expression| expression.formula.results());
-        let node_of = |result: usize| match self.targets[result].1 {
-            Target::Result(entry, _) => entry,
-            Target::Derived(index) => self.entries.len() + index,
-        };
-        read.map(node_of).collect()
-    }
-
     fn arrange(&mut self) -> Result<(), Problem> {
-        let named = |&node: &usize| match self.entries.get(node) {
+        let named = |&node: &usize| match self.nodes.entries.get(node) {
             Some(entry) => (entry.name.as_str(), entry.span),
             None => (
-                self.derived[node - self.entries.len()].0.as_str(),
-                self.expressions(node)[0].formula.span,
+                self.nodes.derived[node - self.nodes.entries.len()].0.as_str(),
+                self.nodes.expressions(node)[0].formula.span,
             ),
         };
-        let order = in_order(self.wordings.len(), |node| self.needs(node));
-        self.order = order.map_err(|cycle| Reader::cycle(cycle.iter().map(named)))?;
-        self.inner = vec![Default::default(); self.entries.len()];
-        let mut depths = vec![0; self.order.len()];
-        for node in self.order.clone() {
+        let order = in_order(self.wordings.len(), |node| self.nodes.needs(node));
+        self.nodes.order = order.map_err(|cycle| Reader::cycle(cycle.iter().map(named)))?;
+        self.inner = vec![Default::default(); self.nodes.entries.len()];
+        let mut depths = vec![0; self.nodes.order.len()];
+        for node in self.nodes.order.clone() {
             depths[node] =
-                self.needs(node).into_iter().map(|other| depths[other]).max().unwrap_or(0);
-            let Some(entry) = self.entries.get(node).filter(|_| !self.expressions(node).is_empty())
+                self.nodes.needs(node).into_iter().map(|other| depths[other]).max().unwrap_or(0);
+            let Some(entry) =
+                self.nodes.entries.get(node).filter(|_| !self.nodes.expressions(node).is_empty())
             else {
                 continue;
             };
@@ -245,11 +213,12 @@ impl Plan {
                     "each level multiplies the work; use fewer",
                 ));
             }
-            let simulated =
-                |expression| Demand::of(self, std::slice::from_ref(expression)).simulates(self);
+            let simulated = |expression| {
+                Demand::of(&self.nodes, std::slice::from_ref(expression)).simulates(&self.inner)
+            };
             self.inner[node] = (
-                Demand::of(self, self.expressions(node)),
-                self.expressions(node).iter().map(simulated).collect(),
+                Demand::of(&self.nodes, self.nodes.expressions(node)),
+                self.nodes.expressions(node).iter().map(simulated).collect(),
             );
         }
         Ok(())
@@ -275,7 +244,8 @@ impl Plan {
     /// Refuses settings under which the model or an analysis is wrong on its face.
     pub fn validate(&self, settings: &Settings) -> Result<(), Error> {
         let base = Case::new(&self.model, settings.clone()).and_then(|case| case.check_kernels());
-        let own = self.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
+        let own =
+            self.nodes.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
         let checks =
             self.checks.iter().map(|check| check.within(settings.params.values()).map(drop));
         let problems: Vec<Problem> =

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FORMAT;
 use super::cell::{Cell, Cells, Texts};
+use crate::analysis::presentation;
 use crate::report::{Profiles, Report, Table};
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +60,8 @@ pub fn read(path: &Path) -> io::Result<Report> {
     let Head { mut report, profiles, sections, .. } = serde_json::from_str(&next()?)?;
     let mut texts = Texts::default();
     for (section, taken) in report.sections.iter_mut().map(Arc::make_mut).zip(sections) {
+        // The file may be older than what the analysis now declares.
+        section.shown = presentation(&section.kind);
         section.profiles = taken.profiles.and_then(|index| profiles.get(index).cloned());
         if let Some((columns, rows)) = taken.table {
             let mut table = Table::new(columns);

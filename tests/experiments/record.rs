@@ -27,10 +27,16 @@ fn allowance(kind: &str, result: &str, value: f64, recorded: impl Fn(&str) -> Op
         ("WaveSpeed", "difference") => {
             return recorded("uncertainty").unwrap() / recorded("analytic").unwrap().abs();
         }
+        // A sweep's extremes of it, which is small beside its own error.
+        ("Sweep", _) if result.ends_with(".difference") => return 4e-4,
         // These follow the length of the run, which wavebench may choose.
         ("WaveSpeed", "uncertainty") => 1.0,
         ("WaveSpeed", "position") => 0.25,
-        ("WaveSpeed", "mean" | "slowest" | "fastest") => 2e-2,
+        ("WaveSpeed", "mean") => 2e-2,
+        // Each comes from one interval, and among patches a front leaps within those.
+        ("WaveSpeed", "slowest" | "fastest") => {
+            return 0.05 * recorded("mean").unwrap().abs() + 2e-2 * value.abs();
+        }
         ("WaveSpeed", "decay") => 1e-4,
         ("WaveSpeed" | "Invasion" | "Dispersion" | "Homogenization", _) => 1e-6,
         ("Equilibrium" | "Equilibria" | "Continue", _) => 2e-6,

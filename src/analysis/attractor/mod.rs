@@ -6,10 +6,10 @@ mod window;
 
 use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
-use super::resolution::resolve;
+use super::resolution::report_mesh;
 use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use super::stability::{Stability, excess, spectrum};
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, limits};
 use crate::model::mixed::{Mixed, refine};
@@ -17,6 +17,13 @@ use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::square;
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Later,
+    well_mixed: true,
+    charts: &["series", "phase", "seasons"],
+    ..Kind::new("Attractor", read)
+};
 
 /// Steps in which to find a period, if an evaluation has an effort of 1.
 const PATIENCE: usize = 1 << 17;
@@ -28,7 +35,7 @@ struct Attractor {
     species: Vec<String>,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let lengths = Lengths::read(reader, item.fields(&["discard", "keep"])?);
     Ok(Box::new(Attractor { lengths, species: model.species().to_vec() }))
 }
@@ -88,7 +95,7 @@ fn find(
     [discard, keep]: [Option<f64>; 2],
     cancel: &Cancel,
 ) -> Result<Found, Halt> {
-    let (steps, forced) = (system.clock() == Clock::Steps, case.need_constant_in_time("").is_err());
+    let (steps, forced) = (system.clock() == Clock::Steps, case.model.is_forced());
     let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
     let plan = Plan {
         patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 60_000 }),
@@ -98,11 +105,7 @@ fn find(
         in_full: given.is_some(),
         forced,
         // Without Newton's method, a forced flow needs many laps more than it needs digits.
-        tolerance: match case.details() {
-            1 if steps || !forced => 1e-10,
-            1 => 1e-8,
-            _ => ROUGH,
-        },
+        tolerance: (1e-3 * system.mesh_error()).max(if steps || !forced { 1e-10 } else { 1e-8 }),
         accuracy: 0.0,
     };
     let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
@@ -174,7 +177,7 @@ fn find(
 
 /// The period or why there is none, and a sentence on the attractor.
 fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String) {
-    let forced = case.need_constant_in_time("").is_err();
+    let forced = case.model.is_forced();
     let [lyapunov, error] = found.lyapunov.clone().unwrap_or([0.0; 2]);
     let Some(period) = found.ending.period else {
         let by = number(found.ending.time, 4);
@@ -237,14 +240,13 @@ impl Analysis for Attractor {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let lengths = self.lengths.values(case)?;
-        let timeless =
-            lengths == [None; 2] && case.until.is_none() && case.need_constant_in_time("").is_ok();
-        let compute = |detail, coarser: Option<(&Found, usize)>| {
-            let system = &mut *case.mixed(detail)?;
+        let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced();
+        let compute = |mesh, coarser: Option<(&Found, usize)>| {
+            let system = &mut *case.mixed(mesh)?;
             // Once two meshes have led from the start, a finer one need only correct the end.
-            let start = match coarser.filter(|_| timeless && detail > 1) {
-                Some((found, detail)) => {
-                    let near = system.resampled(&found.ending.state, detail);
+            let start = match coarser.filter(|_| timeless && mesh > 1) {
+                Some((found, mesh)) => {
+                    let near = system.resampled(&found.ending.state, mesh);
                     let rest =
                         (found.ending.period == Some(0.0)).then(|| refine(system, &near)).flatten();
                     rest.filter(|u| Stability::at(system, u).is_ok_and(|at| at.is_stable()))
@@ -254,12 +256,12 @@ impl Analysis for Attractor {
             };
             find(case, system, &start, lengths, context.cancel)
         };
-        let resolved = resolve(case, 2e-4, compute, Found::difference).inspect_err(|halt| {
+        let resolved = case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
             if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
                 section.charts.extend(pictures::until_failure(case, context.cancel));
             }
         })?;
-        resolved.report(case, section);
+        report_mesh(&resolved, case, section);
         let found = &resolved.finest;
         found.warnings.iter().for_each(|warning| section.warn(warning));
         let (period, summary) = conclude(found, case, section);
@@ -280,7 +282,7 @@ impl Analysis for Attractor {
             ));
         }
         if context.keep == Keep::Pictures {
-            pictures::draw(case, resolved.detail, found, context.cancel, section)?;
+            pictures::draw(case, resolved.level, found, context.cancel, section)?;
         }
         Ok(())
     }

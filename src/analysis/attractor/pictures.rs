@@ -45,11 +45,11 @@ impl Record {
 /// The path from the start, for as long as it says something new, or until it fails.
 fn approach(
     case: &Case,
-    detail: usize,
+    mesh: usize,
     found: Option<&Found>,
     cancel: &Cancel,
 ) -> Result<Record, Halt> {
-    let system = &mut *case.mixed(detail.min(2))?;
+    let system = &mut *case.mixed(mesh.min(2))?;
     let (start, mut record) = (system.start()?, Record::default());
     record.add(0, 0.0, &system.species(&start));
     system.allow_error(1e-8);
@@ -101,10 +101,10 @@ pub fn until_failure(case: &Case, cancel: &Cancel) -> Option<Chart> {
 }
 
 /// Two species against each other, or a lone one against its next value or its rate.
-fn phase(case: &Case, found: &Found, approach: &Record) -> Chart {
+fn phase(case: &Case, system: &dyn Mixed, found: &Found, approach: &Record) -> Chart {
     let (names, steps) = (case.model.species(), case.model.clock() == Clock::Steps);
-    // The means of a patch-age model tend to move together, so its last species says more.
-    let second = if case.details() > 1 { names.len() - 1 } else { 1 };
+    // Means over patches tend to move together, so beside one the last species says more.
+    let second = if system.unknown_of(0).is_none() { names.len() - 1 } else { 1 };
     let lone = if steps { format!("next {}", names[0]) } else { format!("rate of {}", names[0]) };
     let mut chart = Chart::new(
         "phase",
@@ -169,19 +169,19 @@ fn seasons(case: &Case, system: &mut dyn Mixed, found: &Found) -> Result<Option<
 /// The profile at rest, or through one period.
 fn profiles(
     case: &Case,
-    detail: usize,
+    mesh: usize,
     found: &Found,
     cancel: &Cancel,
 ) -> Result<Option<Profiles>, Halt> {
     let Found { ending, window, .. } = found;
-    let Some(steady) = case.mixed(detail)?.profile(ending.time, &ending.state) else {
+    let Some(steady) = case.mixed(mesh)?.profile(ending.time, &ending.state) else {
         return Ok(None);
     };
     if ending.period == Some(0.0) {
         return Ok(Some(steady));
     }
-    let system = &mut *case.mixed_with_ages(detail.min(2))?;
-    let start = system.resampled(&ending.state, detail);
+    let system = &mut *case.mixed_with_ages(mesh.min(2))?;
+    let start = system.resampled(&ending.state, mesh);
     let mut path = Trajectory::from_time(system, ending.time, &start, 1e-5);
     // The ages start as a guess, which is gone once the oldest patches have been reset.
     let span = ending.period.unwrap_or(steady.view[1].min(window.span));
@@ -200,15 +200,15 @@ fn profiles(
 /// A picture that cannot be drawn is left out; the results stand without it.
 pub fn draw(
     case: &Case,
-    detail: usize,
+    mesh: usize,
     found: &Found,
     cancel: &Cancel,
     section: &mut Section,
 ) -> Result<(), Halt> {
-    let approach = approach(case, detail, Some(found), cancel)?;
+    let approach = approach(case, mesh, Some(found), cancel)?;
     section.charts.push(approach.chart(case, "series", "From the start"));
-    section.charts.extend(seasons(case, &mut *case.mixed(detail)?, found).ok().flatten());
-    section.charts.push(phase(case, found, &approach));
-    section.profiles = profiles(case, detail, found, cancel).ok().flatten().map(Arc::new);
+    section.charts.extend(seasons(case, &mut *case.mixed(mesh)?, found).ok().flatten());
+    section.charts.push(phase(case, &*case.mixed(mesh)?, found, &approach));
+    section.profiles = profiles(case, mesh, found, cancel).ok().flatten().map(Arc::new);
     Halt::unless_running(cancel)
 }

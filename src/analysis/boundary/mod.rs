@@ -9,19 +9,30 @@ use std::sync::Arc;
 use self::plane::{Crossing, Grid, Node, Plane};
 use self::sharpen::{TOLERANCE, sharpen};
 use self::trace::Tracer;
-use super::branch::{Kind, Leg};
+use super::branch::{Bifurcation, ParameterPath};
 use super::equilibrium::{need_isolated, steady_near};
 use super::fields::{Guess, Range, names};
 use super::resolution::unresolved;
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Formula, Item, Reader};
+use crate::model::refinement::converge;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::between;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::Matrix;
-use crate::report::{Chart, Section, Status, Style, Table, number};
+use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
 use crate::source::Problem;
 
+pub const KIND: Kind = Kind {
+    turn: Turn::Later,
+    well_mixed: true,
+    charts: &["boundary"],
+    shown: Presentation::of_rows(Rows::Curves),
+    ..Kind::new("Boundary", read)
+};
+
+/// The finest mesh in age on which the whole plane is surveyed.
+const FINEST_SURVEY: usize = 3;
 const MOST_LINES: usize = 10_000;
 
 struct Boundary {
@@ -30,7 +41,7 @@ struct Boundary {
     near: Option<Guess>,
 }
 
-pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["x", "y", "near"])?;
     let mut axis = |name: &str| {
         let fields = fields.need(name)?.fields(&["param", "from", "to", "points"])?;
@@ -59,18 +70,18 @@ struct Survey {
 }
 
 /// The kind, with the condition that fails there.
-fn label(case: &Case, kind: Kind) -> String {
-    let size = case.model.species().len();
-    if case.details() > 1 || size > 12 {
+fn label(case: &Case, kind: Bifurcation) -> String {
+    // The conditions of larger systems are too long to name a curve.
+    let Some(size) = case.model.dimension().filter(|&size| size <= 12) else {
         return kind.name().into();
-    }
+    };
     let all = if case.model.clock() == Clock::Steps { jury } else { routh_hurwitz }(
         &Matrix::zeros((size, size)),
     );
     let loss = match kind {
-        Kind::Fold | Kind::Branch => Loss::Fold,
-        Kind::Flip => Loss::Flip,
-        Kind::Hopf | Kind::NeimarkSacker => Loss::Oscillation,
+        Bifurcation::Fold | Bifurcation::Branch => Loss::Fold,
+        Bifurcation::Flip => Loss::Flip,
+        Bifurcation::Hopf | Bifurcation::NeimarkSacker => Loss::Oscillation,
     };
     let failing = all.iter().rfind(|criterion| criterion.loss == loss);
     failing.map_or(kind.name().into(), |criterion| {
@@ -79,24 +90,24 @@ fn label(case: &Case, kind: Kind) -> String {
 }
 
 impl Boundary {
-    fn leg(&self, case: &Case, axis: usize) -> Result<Leg, Problem> {
-        Ok(Leg { param: self.axes[axis].0.param, ends: self.axes[axis].0.ends(case)? })
+    fn path(&self, case: &Case, axis: usize) -> Result<ParameterPath, Problem> {
+        Ok(ParameterPath { param: self.axes[axis].0.param, ends: self.axes[axis].0.ends(case)? })
     }
 
     fn grid(&self, case: &Case) -> Result<Grid, Problem> {
         let lines = |axis: usize| -> Result<Vec<f64>, Problem> {
-            let leg = self.leg(case, axis)?;
+            let path = self.path(case, axis)?;
             let Some(points) = &self.axes[axis].1 else {
-                let cells = match (case.details(), &self.axes[1 - axis].1) {
-                    (1, _) => 40,
+                let cells = match (case.model.dimension(), &self.axes[1 - axis].1) {
+                    (Some(_), _) => 40,
                     (_, None) => 16,
                     // The lines that the file asks for already give the curves their points.
                     _ => 8,
                 };
-                return Ok((0..=cells).map(|i| leg.at(f64::from(i) / f64::from(cells))).collect());
+                return Ok((0..=cells).map(|i| path.at(f64::from(i) / f64::from(cells))).collect());
             };
             let count = points.count(&case.values, "points", 2, MOST_LINES)?;
-            Ok((0..count).map(|i| between(leg.ends[0], leg.ends[1], i, count)).collect())
+            Ok((0..count).map(|i| between(path.ends[0], path.ends[1], i, count)).collect())
         };
         Ok(Grid {
             params: [0, 1].map(|axis| self.axes[axis].0.param),
@@ -150,7 +161,7 @@ impl Boundary {
         need_isolated(case, &mut *plane.system, &steady.state)?;
         let (origin, state, stable) = self.enter(plane, &steady.state)?;
         let (cells, tolerance) = match plane.system.effort() {
-            _ if case.details() > 1 => (4, 1e-4),
+            _ if plane.system.mesh_error() > 0.0 => (4, plane.system.mesh_error()),
             ..10 => (20, 1e-10),
             _ => (8, 1e-7),
         };
@@ -184,37 +195,31 @@ impl Boundary {
         context: &Context,
         blank: &Section,
     ) -> Result<Survey, Halt> {
-        let (last, mut detail) = (case.details().saturating_sub(2).min(3), 0);
-        loop {
-            let mut planes = vec![Plane {
-                case,
-                grid,
-                system: case.mixed(detail)?,
-                cancel: context.cancel,
-                stop: None,
-            }];
+        // Each survey needs two finer meshes to confirm it, unless there are none.
+        let last = case.meshes().saturating_sub(2).min(FINEST_SURVEY);
+        let compute = |mesh: usize, _: Option<(&_, usize)>| {
+            let (system, cancel) = (case.mixed(mesh)?, context.cancel);
+            let mut planes = vec![Plane { case, grid, system, cancel, stop: None }];
             let mut survey = match self.survey(&mut planes[0], context, blank) {
-                Err(Halt::Failed(_)) if detail < last => Survey::default(),
-                survey if case.details() == 1 => return survey,
+                Err(Halt::Failed(_)) if mesh < last => Survey::default(),
                 survey => survey?,
             };
             let (mut count, mut lost, mut doubt) = (0, 0, 0f64);
-            for curve in &mut survey.curves {
-                let (sharp, gap) = sharpen(&mut planes, curve, detail)?;
+            for curve in survey.curves.iter_mut().filter(|_| mesh + 1 < case.meshes()) {
+                let (sharp, gap) = sharpen(&mut planes, curve, mesh)?;
                 (count, lost) = (count + curve.len(), lost + curve.len() - sharp.len());
                 doubt = doubt.max(gap);
                 *curve = sharp.into_iter().filter(|crossing| grid.holds(crossing.at)).collect();
             }
             survey.curves.retain(|curve| !curve.is_empty());
             // A grid line that only grazes a curve may miss it on another mesh.
-            let confirmed = 6 * lost <= count && (count > 0 || detail > 0);
-            if (confirmed && !survey.stopped) || detail == last {
-                let doubt = if confirmed || count == 0 { doubt } else { f64::INFINITY };
-                survey.warnings.extend((doubt > TOLERANCE).then(|| unresolved(doubt)));
-                return Ok(survey);
-            }
-            detail += 1;
-        }
+            let confirmed = 6 * lost <= count && (count > 0 || mesh > 0);
+            let doubt = if confirmed || count == 0 { doubt } else { f64::INFINITY };
+            survey.warnings.extend((doubt > TOLERANCE).then(|| unresolved(doubt)));
+            Ok(Some((confirmed && !survey.stopped, survey)))
+        };
+        let found = converge(0..last + 1, 0.0, compute, |_, (is_sound, _)| f64::from(!is_sound))?;
+        Ok(found.finest.1)
     }
 
     fn chart(&self, case: &Case, curves: &[Vec<Crossing>]) -> Chart {
@@ -225,7 +230,7 @@ impl Boundary {
             &self.axes[1].0.name,
         );
         [chart.x.log, chart.y.log] = [0, 1].map(|axis| {
-            self.leg(case, axis).is_ok_and(|leg| leg.is_logarithmic() && leg.ends[0] > 0.0)
+            self.path(case, axis).is_ok_and(|path| path.is_logarithmic() && path.ends[0] > 0.0)
         });
         for curve in curves {
             let (kind, style) =
@@ -269,7 +274,7 @@ impl Analysis for Boundary {
         section.set("curves", curves.len());
         section.set("rows", curves.iter().map(Vec::len).sum::<usize>());
         if context.keep >= Keep::Tables {
-            let met = Kind::ALL
+            let met = Bifurcation::ALL
                 .into_iter()
                 .filter(|kind| curves.iter().any(|curve| curve[0].kind == *kind));
             let met: Vec<String> = met.map(|kind| label(case, kind)).collect();

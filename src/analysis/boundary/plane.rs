@@ -1,6 +1,6 @@
 //! A grid over two parameters, and an equilibrium carried along its edges.
 
-use crate::analysis::branch::{Kind, Leg, Line, Stride, Walker};
+use crate::analysis::branch::{Bifurcation, Line, ParameterPath, Stride, Walker};
 use crate::cancel::Cancel;
 use crate::model::mixed::Mixed;
 use crate::model::{Case, Halt};
@@ -37,7 +37,7 @@ impl Grid {
 /// Where a stable equilibrium stops being so.
 #[derive(Clone)]
 pub struct Crossing {
-    pub kind: Kind,
+    pub kind: Bifurcation,
     pub at: [f64; 2],
     pub state: Vec<f64>,
     /// The edge that it lies on, from its stable end, and the state at that end.
@@ -76,14 +76,17 @@ pub struct Plane<'a> {
 }
 
 impl Plane<'_> {
-    fn legs(&self, from: [f64; 2], to: [f64; 2]) -> [Leg; 2] {
-        [0, 1].map(|axis| Leg { param: self.grid.params[axis], ends: [from[axis], to[axis]] })
+    fn paths(&self, from: [f64; 2], to: [f64; 2]) -> [ParameterPath; 2] {
+        [0, 1].map(|axis| ParameterPath {
+            param: self.grid.params[axis],
+            ends: [from[axis], to[axis]],
+        })
     }
 
     pub fn travel(&mut self, from: [f64; 2], state: &[f64], to: [f64; 2]) -> Result<Trip, Halt> {
-        let legs = self.legs(from, to);
+        let paths = self.paths(from, to);
         self.system.allow_error(1e-7);
-        let line = &mut Line::new(self.case, &mut *self.system, &legs, 1e-4);
+        let line = &mut Line::new(self.case, &mut *self.system, &paths, 1e-4);
         let mut trip = Trip { end: None, stable: [false; 2], changes: 0 };
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
         trip.stable = [walker.here.is_stable(); 2];
@@ -119,9 +122,9 @@ impl Plane<'_> {
         next: Node,
         tolerance: f64,
     ) -> Result<Outcome, Halt> {
-        let legs = self.legs(self.grid.at(node), self.grid.at(next));
+        let paths = self.paths(self.grid.at(node), self.grid.at(next));
         self.system.allow_error(0.01 * tolerance);
-        let line = &mut Line::new(self.case, &mut *self.system, &legs, tolerance);
+        let line = &mut Line::new(self.case, &mut *self.system, &paths, tolerance);
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
         loop {
             let change = match walker.step(line, self.cancel)? {
@@ -133,19 +136,20 @@ impl Plane<'_> {
                 }
                 Stride::Arrived => return Ok(Outcome::Ends),
                 Stride::Stuck(why) => {
-                    self.stop.get_or_insert((legs.map(|leg| leg.at(walker.here.point.p())), why));
+                    self.stop
+                        .get_or_insert((paths.map(|path| path.at(walker.here.point.p())), why));
                     return Ok(Outcome::Ends);
                 }
             };
             if let Some(change) = change {
-                let (point, [from, to]) = (&change.spot.point, legs[direction % 2].ends);
+                let (point, [from, to]) = (&change.solution.point, paths[direction % 2].ends);
                 return Ok(Outcome::Loses(Crossing {
                     kind: change.kind,
-                    at: legs.map(|leg| leg.at(point.p())),
+                    at: paths.map(|path| path.at(point.p())),
                     state: point.state().to_vec(),
                     edge: (node, direction),
                     stable: state.to_vec(),
-                    eigenvalue: change.spot.eigenvalues[0],
+                    eigenvalue: change.solution.eigenvalues[0],
                     slope: change.slope / (to - from),
                 }));
             }

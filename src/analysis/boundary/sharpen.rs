@@ -4,6 +4,7 @@ use super::plane::{Crossing, Outcome, Plane};
 use crate::analysis::resolution::disagreement;
 use crate::model::Halt;
 use crate::model::mixed::{imbalance, refine};
+use crate::model::refinement::converge;
 use crate::numerics::linalg::eigenvalue_near;
 use crate::numerics::newton::Newton;
 use crate::simd::peak;
@@ -20,9 +21,9 @@ fn move_to(plane: &mut Plane, at: [f64; 2]) -> Option<()> {
 }
 
 /// The crossing on the mesh of `plane`, by the secant method on its own eigenvalue alone.
-fn nudged(plane: &mut Plane, crossing: &Crossing, detail: usize) -> Option<Crossing> {
+fn nudged(plane: &mut Plane, crossing: &Crossing, mesh: usize) -> Option<Crossing> {
     let (axis, mut found) = (crossing.edge.1 % 2, crossing.clone());
-    found.state = plane.system.resampled(&crossing.state, detail);
+    found.state = plane.system.resampled(&crossing.state, mesh);
     let (n, lines) = (found.state.len(), &plane.grid.lines[axis]);
     let reach = 0.2 * (lines[lines.len() - 1] - lines[0]).abs();
     let (mut rates, mut jacobian, mut last) = (vec![0.0; n], vec![0.0; n * n], None);
@@ -52,17 +53,13 @@ fn nudged(plane: &mut Plane, crossing: &Crossing, detail: usize) -> Option<Cross
 }
 
 /// The crossing on the mesh of `plane`, if that has one of its kind within a cell of its edge.
-/// Its stable state is on the mesh `detail`.
-fn retraced(
-    plane: &mut Plane,
-    crossing: &Crossing,
-    detail: usize,
-) -> Result<Option<Crossing>, Halt> {
+/// Its stable state is on the mesh `mesh`.
+fn retraced(plane: &mut Plane, crossing: &Crossing, mesh: usize) -> Result<Option<Crossing>, Halt> {
     let (grid, (node, direction)) = (plane.grid, crossing.edge);
     let farther = |node, direction| grid.beside(node, direction).unwrap_or(node);
     let to = farther(farther(node, direction), direction);
     for from in [node, farther(node, (direction + 2) % 4)] {
-        let guess = plane.system.resampled(&crossing.stable, detail);
+        let guess = plane.system.resampled(&crossing.stable, mesh);
         let state = move_to(plane, grid.at(from)).and_then(|()| refine(&mut *plane.system, &guess));
         if let Some(state) = state
             && let Outcome::Loses(found) = plane.probe((from, direction), &state, to, 1e-6)?
@@ -82,37 +79,39 @@ fn retraced(
 /// A crossing on the finest mesh that it needed, and how far it lies from the one before.
 struct Sharpened {
     crossing: Crossing,
-    detail: usize,
+    mesh: usize,
     gap: f64,
 }
 
 /// Goes to finer meshes until two agree, or as far as `last`. `planes` has the meshes from
-/// `detail` on, as far as they have been needed.
+/// `mesh` on, as far as they have been needed.
 fn sharpened(
     planes: &mut Vec<Plane>,
     crossing: &Crossing,
-    [detail, last]: [usize; 2],
+    [mesh, last]: [usize; 2],
 ) -> Result<Option<Sharpened>, Halt> {
-    let mut best = Sharpened { crossing: crossing.clone(), detail, gap: f64::INFINITY };
-    while best.detail < last && best.gap > TOLERANCE {
-        let finer = best.detail + 1;
-        if planes.len() <= finer - detail {
+    let mut is_lost = false;
+    let compute = |finer: usize, coarser: Option<(&Crossing, usize)>| {
+        let Some((coarser, its_mesh)) = coarser else { return Ok(Some(crossing.clone())) };
+        if planes.len() <= finer - mesh {
             planes.push(Plane { system: planes[0].case.mixed(finer)?, stop: None, ..planes[0] });
         }
-        let (plane, axis) = (&mut planes[finer - detail], crossing.edge.1 % 2);
+        let plane = &mut planes[finer - mesh];
         Halt::unless_running(plane.cancel)?;
         // At the other kinds, Newton's method is singular.
-        let quick = crossing
-            .kind
-            .oscillates()
-            .then(|| nudged(plane, &best.crossing, best.detail))
-            .flatten();
-        let next = if quick.is_some() { quick } else { retraced(plane, &best.crossing, detail)? };
-        let Some(next) = next else { return Ok(None) };
-        let gap = disagreement(&[best.crossing.at[axis]], &[next.at[axis]]);
-        best = Sharpened { crossing: next, detail: finer, gap };
-    }
-    Ok(Some(best))
+        let quick = crossing.kind.oscillates().then(|| nudged(plane, coarser, its_mesh)).flatten();
+        let next = if quick.is_some() { quick } else { retraced(plane, coarser, mesh)? };
+        is_lost = next.is_none();
+        Ok(next)
+    };
+    let axis = crossing.edge.1 % 2;
+    let gap = |coarser: Option<&Crossing>, finer: &Crossing| {
+        coarser
+            .map_or(f64::INFINITY, |coarser| disagreement(&[coarser.at[axis]], &[finer.at[axis]]))
+    };
+    let found = converge(mesh..last + 1, TOLERANCE, compute, gap)?;
+    let gap = gap(found.coarser.as_ref(), &found.finest);
+    Ok((!is_lost).then_some(Sharpened { crossing: found.finest, mesh: found.level, gap }))
 }
 
 /// The crossings of a curve that finer meshes have too, and the most that the last two meshes
@@ -121,21 +120,21 @@ fn sharpened(
 pub fn sharpen(
     planes: &mut Vec<Plane>,
     curve: &[Crossing],
-    detail: usize,
+    mesh: usize,
 ) -> Result<(Vec<Crossing>, f64), Halt> {
-    let finest = planes[0].case.details() - 1;
+    let finest = planes[0].case.meshes() - 1;
     let (mut all, mut doubt) = (Vec::new(), 0f64);
-    let mut first = sharpened(planes, &curve[0], [detail, finest])?;
+    let mut first = sharpened(planes, &curve[0], [mesh, finest])?;
     all.extend(first.iter().map(|found| found.crossing.clone()));
     for stretch in curve[1..].chunks(STRETCH) {
         let (between, end) = stretch.split_at(stretch.len() - 1);
-        let last = sharpened(planes, &end[0], [detail, finest])?;
+        let last = sharpened(planes, &end[0], [mesh, finest])?;
         let enough = |found: &Option<Sharpened>| {
-            Some(found.as_ref().filter(|f| f.gap < 0.3 * TOLERANCE)?.detail - 1)
+            Some(found.as_ref().filter(|f| f.gap < 0.3 * TOLERANCE)?.mesh - 1)
         };
-        let enough = enough(&first).zip(enough(&last)).map(|(a, b)| a.max(b).max(detail + 1));
+        let enough = enough(&first).zip(enough(&last)).map(|(a, b)| a.max(b).max(mesh + 1));
         for crossing in between {
-            if let Some(found) = sharpened(planes, crossing, [detail, enough.unwrap_or(finest)])? {
+            if let Some(found) = sharpened(planes, crossing, [mesh, enough.unwrap_or(finest)])? {
                 doubt = doubt.max(if enough.is_some() { 0.0 } else { found.gap });
                 all.push(found.crossing);
             }

@@ -8,16 +8,23 @@ use self::search::Search;
 use super::equilibrium::{Rest, place, resolved_rest};
 use super::fields::names;
 use super::resolution::{disagreement, unresolved};
-use super::{Analysis, Context, Keep};
+use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader};
 use crate::model::mixed::{Mixed, Steady, refine};
 use crate::model::{Case, Halt, Model};
-use crate::report::{Section, Table, Value};
+use crate::report::{Presentation, Section, Table, Topic, Value};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Later,
+    well_mixed: true,
+    shown: Presentation { topic: Topic::Stability, ..Presentation::PLAIN },
+    ..Kind::new("Equilibria", read)
+};
 
 struct Equilibria;
 
-pub fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     item.fields(&[])?;
     Ok(Box::new(Equilibria))
 }
@@ -45,13 +52,13 @@ impl Analysis for Equilibria {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let (discretised, mut all) = (case.details() > 1, Vec::<Listed>::new());
-        let detail = usize::from(discretised);
-        let search = Search::run(case, detail, context.cancel)?;
+        let (discretised, mut all) = (case.model.dimension().is_none(), Vec::<Listed>::new());
+        let mesh = usize::from(discretised);
+        let search = Search::run(case, mesh, context.cancel)?;
         section.warnings.extend(search.warning);
         for (species, state) in search.found {
             let find = |system: &mut dyn Mixed| {
-                let guess = system.resampled(&state, detail);
+                let guess = system.resampled(&state, mesh);
                 let state = if discretised { refine(system, &guess) } else { Some(guess) };
                 let state =
                     state.filter(|state| disagreement(&species, &system.species(state)) < 0.3);

@@ -129,7 +129,7 @@ impl Seeker<'_> {
     /// `present`, and whichever species those give rise to.
     fn closed(&mut self, mut present: Vec<bool>) -> Vec<bool> {
         let mut change = vec![0.0; present.len()];
-        while self.case.details() == 1 {
+        while self.case.model.dimension() == Some(present.len()) {
             let value =
                 |i: usize| if present[i] { 0.7 * self.seen[i].last().unwrap_or(&1.0) } else { 0.0 };
             let u: Vec<f64> = (0..present.len()).map(value).collect();
@@ -191,7 +191,7 @@ impl Seeker<'_> {
 
     fn is_known(&mut self, u: &[f64], within: f64) -> bool {
         let species = self.system.species(u);
-        let within = if self.case.details() > 1 { 1e-4 } else { within };
+        let within = within.max(self.system.mesh_error());
         self.found.iter().rev().any(|(other, _)| {
             // Most differ plainly, in a species that one of them lacks.
             let lacks = |(a, b): (&f64, &f64)| *a == 0.0 && *b > 1e-3;
@@ -229,11 +229,11 @@ impl Seeker<'_> {
 }
 
 impl Search {
-    pub fn run(case: &Case, detail: usize, cancel: &Cancel) -> Result<Self, Halt> {
+    pub fn run(case: &Case, mesh: usize, cancel: &Cancel) -> Result<Self, Halt> {
         let sizes = case.values.iter().filter(|value| value.is_normal()).map(|value| value.abs());
         let mut seeker = Seeker {
             case,
-            system: case.mixed(detail)?,
+            system: case.mixed(mesh)?,
             seen: vec![Vec::new(); case.model.species().len()],
             magnitudes: sizes.flat_map(|size| [size, size.recip()]).chain([1.0]).collect(),
             found: Vec::new(),

@@ -9,11 +9,18 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use self::axis::Axis;
-use super::{Analysis, Context, Expression, Keep};
+use super::{Analysis, Context, Expression, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Halt, Model};
-use crate::report::{Section, Status, Table, Value, number};
+use crate::report::{Presentation, Rows, Section, Status, Table, Value, number};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Last,
+    charts: &["sweep", "curves"],
+    shown: Presentation::of_rows(Rows::Runs),
+    ..Kind::new("Sweep", read)
+};
 
 /// Rows that are computed together, and so held twice in memory.
 const BATCH: usize = 4096;
@@ -62,7 +69,7 @@ struct Sweep {
     show: Vec<Expression>,
 }
 
-pub fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["over", "show"])?;
     let (over, show) = (fields.need("over")?, fields.need("show")?);
     let sweep = Sweep {

@@ -1,19 +1,30 @@
-//! The linear spreading speed: the least, over the rates s, of the speed of the shape e^(−sx).
+//! The linear spreading speed: the least, over the rates s, of the speed of the shape e^(−sx)
+//! (Weinberger 1982).
 
-use crate::analysis::invader::report_growth;
-use crate::model::Halt;
+use super::record::Prospect;
+use crate::analysis::invader::{NEUTRAL, Parties, SOARS, report_growth};
+use crate::cancel::Cancel;
 use crate::model::rare::Rare;
+use crate::model::{Case, Halt};
 use crate::numerics::roots;
 use crate::report::{Section, Value};
 
-pub const NO_FINITE_SPEED: &str =
-    "the kernel has no moment generating function, so no finite speed exists";
+/// Rates are searched between these multiples of the first guess. Beyond the first, no moment
+/// generating function exists; beyond the second, the speed only tends to a limit.
+const RATES: [f64; 2] = [1e-14, 1e9];
+
+pub struct Theory {
+    pub prospect: Prospect,
+    /// The speed and the rate at which the tail falls, or why there is no front.
+    pub front: Result<[f64; 2], String>,
+    pub resident: Option<Vec<f64>>,
+}
 
 /// The speed and the rate at which it is reached. That is infinite if only a limit exists.
 fn least_speed(mut speed: impl FnMut(f64) -> f64, first: f64) -> Option<[f64; 2]> {
     let mut best = [first, speed(first)];
     while !best[1].is_finite() {
-        best = Some(0.5 * best[0]).filter(|&s| s > 1e-14 * first).map(|s| [s, speed(s)])?;
+        best = Some(0.5 * best[0]).filter(|&s| s > RATES[0] * first).map(|s| [s, speed(s)])?;
     }
     // The growth rate is convex in s, so the speed has one minimum.
     let above = [2.0 * best[0], speed(2.0 * best[0])];
@@ -22,7 +33,7 @@ fn least_speed(mut speed: impl FnMut(f64) -> f64, first: f64) -> Option<[f64; 2]
         let next = [factor * best[0], speed(factor * best[0])];
         if !(next[1] < best[1]) {
             break;
-        } else if next[0] > 1e9 * first {
+        } else if next[0] > RATES[1] * first {
             let limit = 2.0 * next[1] - best[1];
             return Some([
                 if limit.abs() < 1e-3 * next[1].abs() { 0.0 } else { limit },
@@ -35,11 +46,19 @@ fn least_speed(mut speed: impl FnMut(f64) -> f64, first: f64) -> Option<[f64; 2]
     Some([least, rate])
 }
 
-pub fn report(rare: &mut Rare, right: bool, section: &mut Section) -> Result<(), Halt> {
-    let (growths, mut fastest) = (report_growth(rare, section)?, None);
-    for group in (0..growths.len()).filter(|&group| growths[group] > 1e-13 * rare.rate) {
+/// That of the fastest group.
+fn front(
+    rare: &mut Rare,
+    sign: f64,
+    growths: &[f64],
+) -> Result<(Prospect, Result<[f64; 2], &'static str>), Halt> {
+    let mut fastest = None;
+    for group in (0..growths.len()).filter(|&group| growths[group] > NEUTRAL * rare.rate) {
+        if growths[group].is_infinite() {
+            return Ok((Prospect::Unbounded, Err(SOARS)));
+        }
         let (mut halt, first) = (None, (growths[group] / rare.rate).sqrt().min(1.0) / rare.length);
-        let speed = |s: f64| match (rare.exponent)(group, if right { s } else { -s }) {
+        let speed = |s: f64| match (rare.exponent)(group, sign * s) {
             Ok(growth) if !growth.value.is_nan() => growth.value / s,
             other => {
                 halt = halt.take().or(other.err());
@@ -48,22 +67,63 @@ pub fn report(rare: &mut Rare, right: bool, section: &mut Section) -> Result<(),
         };
         let found = least_speed(speed, first);
         halt.map_or(Ok(()), Err)?;
-        let found = found.ok_or_else(|| Halt::Missing(NO_FINITE_SPEED.into()))?;
+        let Some(found) = found else {
+            let why = "the kernel has no moment generating function, so no finite speed exists";
+            return Ok((Prospect::Unbounded, Err(why)));
+        };
         fastest = fastest.filter(|other: &[f64; 2]| other[0] > found[0]).or(Some(found));
     }
-    let [speed, decay] = fastest.ok_or_else(|| {
-        Halt::Missing("a rare invader does not grow, so linear theory gives no front".into())
-    })?;
-    section.set("analytic", speed);
-    section.set(
-        "decay",
-        if decay.is_finite() {
-            decay.into()
-        } else {
-            Value::missing(
-                "nothing spreads the invader that way, so its tail has no rate of its own",
-            )
-        },
-    );
-    Ok(())
+    let none =
+        (Prospect::Declines, Err("a rare invader does not grow, so linear theory gives no front"));
+    Ok(fastest.map_or(none, |found| (Prospect::Grows, Ok(found))))
+}
+
+impl Theory {
+    /// Also sets `analytic`, `decay` and `growth`. `sign` is 1 for a front that faces right.
+    pub fn of(
+        case: &Case,
+        parties: &Parties,
+        sign: f64,
+        cancel: &Cancel,
+        section: &mut Section,
+    ) -> Result<Self, Halt> {
+        let (mut resident, mut linear) = (None, Section::default());
+        let found = parties.rare(case, true, cancel).and_then(|mut rare| {
+            resident = Some(rare.resident.clone());
+            let growths = report_growth(&mut rare, &mut linear)?;
+            front(&mut rare, sign, &growths)
+        });
+        section.warnings.append(&mut linear.warnings);
+        let (prospect, front) = match found {
+            Ok((prospect, front)) => (prospect, front.map_err(String::from)),
+            Err(Halt::Missing(why)) => (Prospect::Unknown, Err(why)),
+            // The simulation needs no resident equilibrium, and so goes ahead.
+            Err(Halt::Failed(why)) => {
+                section.warn(&why);
+                (Prospect::Unknown, Err(why))
+            }
+            Err(other) => return Err(other),
+        };
+        let no_tail = "nothing spreads the invader that way, so its tail has no rate of its own";
+        let [speed, decay] = match &front {
+            Ok([speed, f64::INFINITY]) => [(*speed).into(), Value::missing(no_tail)],
+            Ok(both) => both.map(Value::from),
+            Err(why) => [Value::missing(why), Value::missing(why)],
+        };
+        let growth = linear.value("growth").unwrap_or(&speed).clone();
+        section.values.extend([
+            ("analytic".into(), speed),
+            ("decay".into(), decay),
+            ("growth".into(), growth),
+        ]);
+        Ok(Self { prospect, front, resident })
+    }
+
+    pub fn speed(&self) -> Option<f64> {
+        self.front.as_ref().ok().map(|front| front[0])
+    }
+
+    pub fn decay(&self) -> Option<f64> {
+        self.front.as_ref().ok().map(|front| front[1]).filter(|decay| decay.is_finite())
+    }
 }

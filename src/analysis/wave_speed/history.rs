@@ -6,6 +6,11 @@ use crate::numerics::{between, interpolate};
 /// The time and the position, measured in the direction of travel.
 pub type Point = [f64; 2];
 
+/// The shares of the run on which the fits are repeated. Each takes the last two thirds of its own.
+const CUTS: [f64; 3] = [1.0, 0.7, 0.5];
+/// A pulled front lags by about two length scales. One that lags by less than this many is pushed,
+/// or near the change between the two.
+const PULLED_LAG: f64 = 0.8;
 /// The relative error that a slow change in a front's lag can hide from the fits.
 const HIDDEN: f64 = 5.9e-4;
 
@@ -16,21 +21,28 @@ fn window(points: &[Point], from: f64, to: f64) -> Vec<Point> {
     inside.iter().copied().step_by((inside.len() / 500) | 1).collect()
 }
 
-/// The speed in the long run, and a bound on the error that the finite run leaves.
-///
+#[derive(Clone, Copy, Debug)]
+pub struct Fit {
+    /// The speed in the long run, and a bound on the error that the finite run leaves.
+    pub speed: Estimate,
+    /// Whether the front lags as only one that its leading edge pulls does.
+    pub lags: bool,
+}
+
 /// A pushed front soon moves along a line. A pulled one lags by a logarithm and by further terms
-/// that fade slowly. Both are fitted to the last two thirds of the run, and each is judged by how
+/// that fade slowly (Bramson 1983; Ebert & van Saarloos 2000). Both are fitted to the last two thirds of the run, and each is judged by how
 /// its answer moves with the number of terms and when the run is cut short.
-/// `length` is the model's length scale, of which a pulled front lags by about two.
-pub fn asymptotic(points: &[Point], length: f64) -> Option<Estimate> {
+/// The weights on those moves are empirical, and the tests hold the bound to known speeds.
+/// `length` is the model's length scale.
+pub fn asymptotic(points: &[Point], length: f64) -> Option<Fit> {
     let (start, end) = (points.first()?[0], points.last()?[0]);
     let [whole, most, half] =
-        [1.0, 0.7, 0.5].map(|share| slopes(&window(points, share * end / 3.0, share * end)));
+        CUTS.map(|share| slopes(&window(points, share * end / 3.0, share * end)));
     let apart = |a: Estimate, b: Estimate| (a.value - b.value).abs();
     let ([line, log, ..], [shorter, ..], [shortest, ..], true) =
         (&whole[..], &most[..], &half[..], start <= 0.25 * end)
     else {
-        return young(points);
+        return young(points).map(|speed| Fit { speed, lags: false });
     };
     let drift = (3.0 * apart(*line, *shorter)).max(1.3 * apart(*line, *shortest));
     let steady = Estimate {
@@ -39,11 +51,9 @@ pub fn asymptotic(points: &[Point], length: f64) -> Option<Estimate> {
     };
     let (&[_, _, four, five], &[_, _, four_before, five_before]) = (&whole[..], &most[..]) else {
         let error = 1.5 * apart(*line, *log) + drift + log.error;
-        return Some(if steady.error < 0.01 * line.value.abs() {
-            steady
-        } else {
-            Estimate { value: log.value, error }
-        });
+        let is_steady = steady.error < 0.01 * line.value.abs();
+        let speed = if is_steady { steady } else { Estimate { value: log.value, error } };
+        return Some(Fit { speed, lags: false });
     };
     let (value, before) =
         (0.5 * (four.value + five.value), 0.5 * (four_before.value + five_before.value));
@@ -52,12 +62,16 @@ pub fn asymptotic(points: &[Point], length: f64) -> Option<Estimate> {
         + 0.5 * (four.error + five.error);
     // Near the change from pulled to pushed the lag changes its form too slowly for any fit to show.
     let lag = (line.value - value).abs();
-    let hidden =
-        if lag * end < 0.8 * length { 0.45 * lag } else { (0.1 * lag).min(HIDDEN * value.abs()) };
+    let hidden = if lag * end < PULLED_LAG * length {
+        0.45 * lag
+    } else {
+        (0.1 * lag).min(HIDDEN * value.abs())
+    };
     let lagging = Estimate { value, error: spread.max(hidden) };
     let (best, other) =
         if steady.error < lagging.error { (steady, lagging) } else { (lagging, steady) };
-    Some(Estimate { error: best.error.max(apart(best, other) - other.error), ..best })
+    let speed = Estimate { error: best.error.max(apart(best, other) - other.error), ..best };
+    Some(Fit { speed, lags: best == lagging && (value - line.value) * end >= PULLED_LAG * length })
 }
 
 /// Of a young front, all that can be said is how much its speed still changes.
@@ -125,7 +139,8 @@ mod tests {
                 &(1..=end).map(|t| [f64::from(t), position(f64::from(t))]).collect::<Vec<_>>(),
                 1.0,
             )
-            .unwrap();
+            .unwrap()
+            .speed;
             assert!((found.value - 2.0).abs() <= found.error, "{end}: {found:?}");
         }
     }
@@ -135,6 +150,6 @@ mod tests {
         let position = |t: f64| 3.0 * t - 1.5 * t.ln() + 0.4 * (2.0 * t).sin();
         let points: Vec<Point> =
             (1..4000).map(|k| 0.1 * f64::from(k)).map(|t| [t, position(t)]).collect();
-        assert_close(asymptotic(&points, 1.0).unwrap().value, 3.0, 2e-4);
+        assert_close(asymptotic(&points, 1.0).unwrap().speed.value, 3.0, 2e-4);
     }
 }

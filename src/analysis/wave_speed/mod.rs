@@ -1,26 +1,41 @@
 //! `WaveSpeed`: the speed of a front from linear theory, and beside it from simulation.
 
 mod analytic;
+mod estimate;
 mod front;
 mod history;
-mod strobe;
+mod passages;
+mod record;
+mod refinement;
+mod tracker;
 mod verdict;
+mod wording;
 
+use self::analytic::Theory;
 use self::front::Front;
-use self::verdict::Theory;
+use self::record::{Prospect, Setting};
 use super::fields::{names, need_space};
 use super::invader::Invader;
 use super::observe::Request;
-use super::{Analysis, Context};
+use super::{Analysis, Context, Kind};
 use crate::experiment::{Formula, Initial, Item, Reader};
-use crate::model::simulation::{Freedom, Layout};
+use crate::model::simulation::{Layout, Rescaling};
 use crate::model::{Case, Halt, Model};
-use crate::report::{Section, Value};
+use crate::report::{Presentation, Rows, Section, Topic};
 use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    charts: &["speed", "position", "profiles"],
+    shown: Presentation { topic: Topic::Speed, ..Presentation::of_rows(Rows::Course) },
+    ..Kind::new("WaveSpeed", read)
+};
 
 const ANALYTIC: [&str; 3] = ["analytic", "decay", "growth"];
 const MEASURED: [&str; 8] =
     ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
+
+/// A level below this lies in the far tail, which remembers the start.
+const FAR_TAIL: f64 = 1e-9;
 
 struct WaveSpeed {
     invader: Invader,
@@ -29,7 +44,7 @@ struct WaveSpeed {
     right: bool,
 }
 
-pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "into", "level", "over", "direction"])?;
     need_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
     let over = match fields.get("over").map(|item| (item, item.list())) {
@@ -51,6 +66,10 @@ pub fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn A
 }
 
 impl WaveSpeed {
+    fn sign(&self) -> f64 {
+        if self.right { 1.0 } else { -1.0 }
+    }
+
     fn level(&self, case: &Case) -> Result<Option<f64>, Problem> {
         self.level.as_ref().map(|level| level.positive(&case.values, "level")).transpose()
     }
@@ -87,59 +106,47 @@ impl Analysis for WaveSpeed {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let parties = self.invader.parties(case, self.right)?;
-        ANALYTIC.into_iter().for_each(|name| section.set(name, Value::missing("")));
-        let why = match parties
-            .rare(case, true, context.cancel)
-            .and_then(|mut rare| analytic::report(&mut rare, self.right, section))
-        {
-            Ok(()) => return Ok(()),
-            Err(Halt::Missing(why)) => why,
-            // The simulation needs no resident equilibrium, and so goes ahead.
-            Err(Halt::Failed(why)) => {
-                section.warn(&why);
-                why
-            }
-            Err(other) => return Err(other),
-        };
-        section
-            .values
-            .iter_mut()
-            .filter(|(_, value)| *value == Value::missing(""))
-            .for_each(|(_, value)| *value = Value::missing(&why));
-        Ok(())
+        Theory::of(case, &parties, self.sign(), context.cancel, section).map(drop)
     }
 
     fn observe<'a>(
         &'a self,
         case: Case<'a>,
         context: &Context,
-        section: &Section,
+        section: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let (parties, level, window) =
             (self.invader.parties(&case, self.right)?, self.level(&case)?, self.window(&case)?);
-        let (left, mut settings) =
-            (self.invader.left_to_start(&case, &parties), case.settings.clone());
-        if !left.is_empty() {
-            let resident = parties
-                .rare(&case, true, context.cancel)
-                .map_or_else(|_| parties.guess.clone(), |rare| rare.resident);
-            settings.start_from(
-                left.into_iter().map(|species| (species, Initial::Uniform(resident[species]))),
-            );
-        }
-        let theory = Theory::from(section);
-        let freedom = match theory.grows {
+        let theory = Theory::of(&case, &parties, self.sign(), context.cancel, section)?;
+        let (resident, mut settings) =
+            (theory.resident.as_ref().unwrap_or(&parties.guess), case.settings.clone());
+        let left = self.invader.left_to_start(&case, &parties).into_iter();
+        settings.start_from(left.map(|species| (species, Initial::Uniform(resident[species]))));
+        let rescaling = match theory.prospect {
             _ if case.until.is_some()
                 || window.is_some()
-                || level.is_some_and(|level| level < 1e-9) =>
+                || level.is_some_and(|level| level < FAR_TAIL) =>
             {
-                Freedom::None
+                Rescaling::None
             }
-            Some(true) => Freedom::Fit,
-            _ => Freedom::Narrow,
+            Prospect::Grows | Prospect::Unbounded => Rescaling::Fit,
+            Prospect::Declines | Prospect::Unknown => Rescaling::Narrow,
         };
-        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), freedom)?;
-        let observer = Box::new(Front::new(parties.of, self.right, level, window, theory));
+        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?;
+        let setting = Setting {
+            prospect: theory.prospect,
+            clock: case.model.clock(),
+            scales: layout.scales,
+            has_flow: case.model.has_flow(),
+            has_patches: case.patches().is_some(),
+            has_fat_tail: layout.has_fat_tail(usize::from(self.right)),
+            has_jumping_map: case.model.has_jumping_map(),
+            has_dispersing_map: case.model.has_dispersing_map(),
+            window,
+            has_end: case.until.is_some(),
+            level,
+        };
+        let observer = Box::new(Front::new(parties.of, self.sign(), setting, theory));
         Ok(Some(Request { layout, observer }))
     }
 }

@@ -1,115 +1,88 @@
-//! Compares what a front did with what linear theory says of it.
+//! The third step: compares what a front did with what linear theory says of it.
 
-use super::analytic::NO_FINITE_SPEED;
-use crate::model::rare::SOARS;
+use super::estimate::{Absence, Motion};
+use super::record::Prospect;
 use crate::numerics::fit::Estimate;
-use crate::report::{Section, Value, number};
 
-#[derive(Clone, Copy, Debug)]
-pub struct Theory {
-    pub speed: Option<f64>,
-    pub decay: Option<f64>,
-    /// Whether a rare invader grows, if theory can tell.
-    pub grows: Option<bool>,
-    /// Whether it grows and has no finite speed.
-    pub unbounded: bool,
+/// Two speeds agree within this multiple of the error, or this share of their size.
+const AGREEMENT: [f64; 2] = [1.5, 1e-3];
+/// A speed with a larger relative error than this decides nothing.
+const DECISIVE: f64 = 0.02;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Absent(Absence),
+    /// Theory has no finite speed.
+    Unbounded,
+    Accelerating,
+    Retreating,
+    Standing,
+    Pulled,
+    Fluctuating,
+    Pushed,
+    /// Although a rare invader declines.
+    PushedUphill,
+    Imprecise,
+    SlowerThanTheory,
+    WithoutTheory,
 }
 
-impl From<&Section> for Theory {
-    fn from(section: &Section) -> Self {
-        let number = |name: &str| section.value(name).and_then(Value::as_number);
-        let unbounded = [NO_FINITE_SPEED, SOARS]
-            .iter()
-            .any(|why| section.value("analytic") == Some(&Value::missing(why)));
-        let barren =
-            section.value("growth") != section.value("analytic") && number("analytic").is_none();
-        let grows = if unbounded || number("analytic").is_some() {
-            Some(true)
-        } else {
-            barren.then_some(false)
-        };
-        Self { speed: number("analytic"), decay: number("decay"), grows, unbounded }
+/// `measured` is the speed with the scale of its errors, if the motion has one.
+pub fn verdict(
+    prospect: Prospect,
+    analytic: Option<f64>,
+    motion: Motion,
+    measured: Option<(Estimate, f64)>,
+) -> Verdict {
+    let (Estimate { value, error }, scale) = match (motion, measured) {
+        (Motion::Absent(why @ (Absence::Nowhere | Absence::DiesAway)), _) => {
+            return Verdict::Absent(why);
+        }
+        _ if prospect == Prospect::Unbounded => return Verdict::Unbounded,
+        (Motion::Absent(why), _) => return Verdict::Absent(why),
+        (_, None) => return Verdict::Accelerating,
+        (_, Some(measured)) => measured,
+    };
+    let (slack, fluctuates) = (
+        (AGREEMENT[0] * error).max(AGREEMENT[1] * scale),
+        matches!(motion, Motion::Fluctuating(_)),
+    );
+    let agrees = analytic.is_some_and(|speed| (value - speed).abs() <= slack);
+    let decides = error <= DECISIVE * scale;
+    match analytic {
+        _ if value < -slack && (agrees || !fluctuates) => Verdict::Retreating,
+        None | Some(0.0) if value.abs() <= slack && decides => Verdict::Standing,
+        _ if agrees && decides => Verdict::Pulled,
+        _ if fluctuates => Verdict::Fluctuating,
+        Some(speed) if value - slack > speed => Verdict::Pushed,
+        None if prospect == Prospect::Declines && value > slack => Verdict::PushedUphill,
+        _ if !decides => Verdict::Imprecise,
+        Some(_) => Verdict::SlowerThanTheory,
+        None => Verdict::WithoutTheory,
     }
 }
 
-/// What the simulation showed.
-#[derive(Clone, Debug)]
-pub enum Seen {
-    /// There was no front to follow, or too short a one: a verdict, and why.
-    Nothing(&'static str, String),
-    Accelerating,
-    Front {
-        speed: Estimate,
-        fluctuates: bool,
-        /// A speed that counts as small for this model.
-        small: f64,
-    },
-}
+#[cfg(test)]
+mod tests {
+    use super::super::history::Fit;
+    use super::*;
 
-/// The verdict and a sentence that explains it.
-pub fn judge(theory: Theory, seen: &Seen) -> (&'static str, String) {
-    let (Estimate { value, error }, fluctuates, small) = match seen {
-        Seen::Nothing(verdict, why) if !theory.unbounded || *verdict == "no invasion" => {
-            return (verdict, format!("{}{}.", why[..1].to_uppercase(), &why[1..]));
+    #[test]
+    fn the_verdict_follows_from_the_two_speeds_and_the_error() {
+        for (prospect, analytic, value, error, expected) in [
+            (Prospect::Grows, Some(2.0), 2.001, 0.001, Verdict::Pulled),
+            (Prospect::Grows, Some(2.0), 2.1, 0.001, Verdict::Pushed),
+            (Prospect::Grows, Some(2.0), 1.9, 0.001, Verdict::SlowerThanTheory),
+            (Prospect::Grows, Some(2.0), 2.1, 0.2, Verdict::Imprecise),
+            (Prospect::Declines, None, 0.5, 0.001, Verdict::PushedUphill),
+            (Prospect::Declines, None, -0.5, 0.001, Verdict::Retreating),
+            (Prospect::Declines, None, 0.0, 0.001, Verdict::Standing),
+            (Prospect::Unknown, None, 0.5, 0.001, Verdict::WithoutTheory),
+            (Prospect::Unbounded, None, 0.5, 0.001, Verdict::Unbounded),
+        ] {
+            let speed = Estimate { value, error };
+            let motion = Motion::Steady(Fit { speed, lags: false });
+            assert_eq!(verdict(prospect, analytic, motion, Some((speed, 2.0))), expected);
         }
-        _ if theory.unbounded => {
-            return (
-                "accelerating",
-                "Linear theory has no finite speed, so the front speeds up without limit.".into(),
-            );
-        }
-        Seen::Front { speed, fluctuates, small } => (*speed, *fluctuates, *small),
-        _ => {
-            return (
-                "accelerating",
-                "The front keeps speeding up, so it has no speed in the long run.".into(),
-            );
-        }
-    };
-    let scale = value.abs().max(small);
-    let slack = (1.5 * error).max(1e-3 * scale);
-    let agrees = theory.speed.is_some_and(|speed| (value - speed).abs() <= slack);
-    let (verdict, sentence) = match theory.speed {
-        _ if value < -slack && (agrees || !fluctuates) => {
-            ("retreating", "The front moves backwards: the invader loses ground.")
-        }
-        None | Some(0.0) if value.abs() <= slack && error <= 0.02 * scale => {
-            ("no invasion", "The front stands still.")
-        }
-        _ if agrees && error <= 0.02 * scale => (
-            "pulled",
-            "The rare individuals at the leading edge set the speed, as linear theory predicts.",
-        ),
-        _ if fluctuates => (
-            "fluctuating",
-            "The front's speed keeps rising and falling; see `mean`, `slowest` and `fastest`.",
-        ),
-        Some(speed) if value - slack > speed => (
-            "pushed",
-            "The front is faster than linear theory predicts: the population behind it drives it on.",
-        ),
-        None if theory.grows == Some(false) && value > slack => (
-            "pushed",
-            "A rare invader does not grow, yet the population behind the front drives it on.",
-        ),
-
-        _ if error > 0.02 * scale => (
-            "unsettled",
-            "The run is too short or too coarse to tell; give it more `until`, `space` or `points`.",
-        ),
-        Some(speed) => {
-            return (
-                "unsettled",
-                format!(
-                    "The front is slower than the {} of linear theory: it may still be gathering speed, or meet another resident than theory assumes.",
-                    number(speed, 5)
-                ),
-            );
-        }
-        None => (
-            "unsettled",
-            "The front advances steadily, but without linear theory nothing tells whether it is pulled or pushed.",
-        ),
-    };
-    (verdict, sentence.into())
+    }
 }

@@ -1,9 +1,33 @@
 //! Cells along a line. Borders between patches lie on their faces.
 
+mod densities;
 mod measure;
 
-use super::{Domain, Halt, Landscape};
+pub use densities::{Densities, Moment};
+
+use super::Halt;
+use super::patches::Landscape;
 use crate::experiment::{Boundary, limits};
+
+/// The file's `space`.
+#[derive(Clone, Copy, Debug)]
+pub struct Domain {
+    pub from: f64,
+    pub to: f64,
+    pub points: Option<usize>,
+    pub edges: Boundary,
+}
+
+impl Domain {
+    pub fn extent(&self) -> f64 {
+        self.to - self.from
+    }
+
+    /// A few places all over it, at which to try the equations.
+    pub fn samples(self) -> impl Iterator<Item = f64> {
+        (0..9).map(move |k| self.from + self.extent() * (f64::from(k) + 0.5) / 9.0)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {

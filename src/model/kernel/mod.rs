@@ -21,7 +21,7 @@ use crate::source::Problem;
 /// A kernel of the file, compiled.
 pub struct Dispersal {
     pub spec: KernelSpec,
-    /// Its fields, from the species, `x` and `t`.
+    /// Its fields, from `t`, `x` and the state variables.
     fields: Arc<Tape>,
     /// A custom density, from `z` and the fields.
     density: Arc<Tape>,
@@ -31,7 +31,7 @@ impl Dispersal {
     pub fn new(spec: &KernelSpec, species: usize, graph: &mut Graph) -> Self {
         let fields: Vec<Id> = spec.fields.iter().map(|field| field.1.id).collect();
         let local =
-            [graph.states(species), vec![graph.var(Var::Place), graph.var(Var::Time)]].concat();
+            [vec![graph.var(Var::Time), graph.var(Var::Place)], graph.states(species)].concat();
         let density = if let Shape::Custom(density) = spec.shape { density } else { Id::ZERO };
         // The shift is left out, since it may be a constant that the density also uses.
         let inputs = [&[graph.var(Var::Offset)], &fields[..fields.len() - 1]].concat();
@@ -53,10 +53,15 @@ impl Dispersal {
             && self.spec.fields.last().is_some_and(|shift| shift.1.id == Id::ZERO)
     }
 
-    pub fn fields_at(&self, params: &[f64], state: &[f64], x: f64, t: f64) -> Vec<f64> {
+    /// Where the state variables have these values, at `[t, x]`.
+    pub fn fields_at(&self, params: &[f64], state: &[f64], point: [f64; 2]) -> Vec<f64> {
         let mut fields = vec![0.0; self.spec.fields.len()];
-        Machine::<1>::new(&self.fields, params).eval(&[state, &[x, t]].concat(), &mut fields);
+        Machine::<1>::new(&self.fields, params).eval(&[&point, state].concat(), &mut fields);
         fields
+    }
+
+    pub fn at(&self, params: &[f64], state: &[f64], point: [f64; 2]) -> Result<Kernel, Problem> {
+        self.with(params, &self.fields_at(params, state, point))
     }
 
     /// Whether field number `index` can have this value.

@@ -1,21 +1,33 @@
 //! The well-mixed view: a map or a flow with its exact Jacobian.
 
+mod cycle;
+mod lanes;
 mod patch_age;
-mod plain;
 mod season;
 mod steady;
 mod trajectory;
 
-pub use season::{Course, Seasons};
+pub use cycle::Cycle;
+pub use lanes::Seasons;
+pub use season::Course;
 pub use steady::{Steady, find_steady, imbalance, is_on_a_continuum, refine};
 pub use trajectory::{Trajectory, turned_negative};
 
+use self::patch_age::PatchAge;
+use super::refinement::{Converged, converge};
 use super::{Case, Clock, Halt};
-use crate::experiment::{Family, Setup};
-use crate::expr::Graph;
 use crate::report::Profiles;
 
-/// A system of unknowns. For most families these are the species themselves.
+/// The relative error of plain equations.
+const ROUND_OFF: f64 = 1e-15;
+
+/// A row of slopes times a column of them, where 0·∞ is 0.
+#[inline]
+fn chained(row: &[f64], column: &[f64]) -> f64 {
+    row.iter().zip(column).map(|(a, b)| if *a == 0.0 || *b == 0.0 { 0.0 } else { a * b }).sum()
+}
+
+/// A system of unknowns: the species themselves, or the values on a mesh that stand for them.
 pub trait Mixed: Send {
     fn clock(&self) -> Clock;
     fn size(&self) -> usize;
@@ -36,7 +48,12 @@ pub trait Mixed: Send {
 
     /// The relative error of `evaluate`.
     fn noise(&self) -> f64 {
-        1e-15
+        ROUND_OFF
+    }
+
+    /// The relative error that a mesh may leave in any result, so that solvers need aim no higher.
+    fn mesh_error(&self) -> f64 {
+        0.0
     }
 
     /// Allows `evaluate` this relative error, if that makes it cheaper. 0 asks for its best.
@@ -61,8 +78,8 @@ pub trait Mixed: Send {
         Some(species)
     }
 
-    /// The unknowns that stand for `u`, a state of the system with another `detail`.
-    fn resampled(&mut self, u: &[f64], _detail: usize) -> Vec<f64> {
+    /// The unknowns that stand for `u`, a state of the system on another mesh.
+    fn resampled(&mut self, u: &[f64], _mesh: usize) -> Vec<f64> {
         u.to_vec()
     }
 
@@ -78,6 +95,11 @@ pub trait Mixed: Send {
     /// The rates of the species, given those of the unknowns.
     fn species_rates(&mut self, _t: f64, _u: &[f64], rates: &[f64]) -> Vec<f64> {
         rates.to_vec()
+    }
+
+    /// Whether `flaw` can give a reason.
+    fn may_be_flawed(&self) -> bool {
+        false
     }
 
     /// Why the state has no meaning, although the equations can be evaluated there.
@@ -97,75 +119,41 @@ pub trait Mixed: Send {
     }
 }
 
-pub(super) enum Compiled {
-    Plain(plain::Tapes),
-    Season(season::Tapes),
-    PatchAge(patch_age::Tapes),
-}
-
-impl Compiled {
-    pub fn new(setup: &Setup, graph: &mut Graph) -> Self {
-        let observed = setup.observed;
-        match &setup.family {
-            Family::SemiDiscrete { rates, pulse, season } => {
-                Self::Season(season::Tapes::new(graph, rates, pulse, season))
-            }
-            Family::PatchAge { disturbance, local, reset, means, rates } => {
-                let (on_patch, shared) =
-                    ([&local[..], &[disturbance.id]].concat(), [&rates[..], reset].concat());
-                Self::PatchAge(patch_age::Tapes::new(graph, observed, means, &on_patch, &shared))
-            }
-            _ => Self::Plain(plain::Tapes::new(setup, graph)),
-        }
-    }
-
-    /// Whether the map or flow itself depends on `t`.
-    pub fn depends_on_time(&self) -> bool {
-        match self {
-            Self::Plain(tapes) => tapes.uses_time,
-            Self::Season(tapes) => tapes.uses_time,
-            Self::PatchAge(tapes) => tapes.uses_time,
-        }
-    }
-}
-
 impl<'a> Case<'a> {
-    /// How many values `detail` can take. Only a family that discretises has more than one.
-    pub fn details(&self) -> usize {
-        match &self.model.mixed {
-            Compiled::PatchAge(tapes) => tapes.details(),
-            _ => 1,
-        }
+    /// How many meshes the well-mixed system can be laid on; 1 if it needs none.
+    pub fn meshes(&self) -> usize {
+        self.model.ages.as_ref().map_or(1, patch_age::meshes)
     }
 
-    /// The well-mixed system, the finer the greater `detail` is. With patches, it is that of the
-    /// first type.
-    pub fn mixed(&self, detail: usize) -> Result<Box<dyn Mixed + 'a>, Halt> {
-        self.need_uniform_ground("well-mixed model")?;
-        Ok(match &self.model.mixed {
-            Compiled::Plain(tapes) => Box::new(plain::Plain::new(tapes, self)),
-            Compiled::Season(tapes) => Box::new(season::SemiDiscrete::new(tapes, self)),
-            Compiled::PatchAge(tapes) => {
-                Box::new(patch_age::PatchAge::new(tapes, self, detail, false))
-            }
-        })
+    /// The well-mixed system on one of its meshes. With patches, it is that of the first type.
+    pub fn mixed(&self, mesh: usize) -> Result<Box<dyn Mixed + 'a>, Halt> {
+        self.mixed_carrying(mesh, false)
     }
 
     /// Like `mixed`, but patches carry their ages even if no equation reads them.
-    pub fn mixed_with_ages(&self, detail: usize) -> Result<Box<dyn Mixed + 'a>, Halt> {
-        match &self.model.mixed {
-            Compiled::PatchAge(tapes) => {
-                Ok(Box::new(patch_age::PatchAge::new(tapes, self, detail, true)))
-            }
-            _ => self.mixed(detail),
-        }
+    pub fn mixed_with_ages(&self, mesh: usize) -> Result<Box<dyn Mixed + 'a>, Halt> {
+        self.mixed_carrying(mesh, true)
     }
 
-    /// Many cases side by side, if the model has seasons.
-    pub fn seasons(&self) -> Option<Seasons<'a>> {
-        match &self.model.mixed {
-            Compiled::Season(tapes) => Some(Seasons::new(tapes, &self.values)),
-            _ => None,
-        }
+    fn mixed_carrying(&self, mesh: usize, ages: bool) -> Result<Box<dyn Mixed + 'a>, Halt> {
+        self.need_uniform_ground("well-mixed model")?;
+        Ok(match &self.model.ages {
+            Some(tapes) => Box::new(PatchAge::new(tapes, self, mesh, ages)),
+            None => Box::new(Cycle::at(self, 0.0, 0)),
+        })
+    }
+
+    /// Repeats `compute` on finer meshes, until the `difference` of two results is within
+    /// `tolerance`. It is given the mesh, and the last result with its mesh.
+    pub fn on_meshes<T>(
+        &self,
+        tolerance: f64,
+        mut compute: impl FnMut(usize, Option<(&T, usize)>) -> Result<T, Halt>,
+        difference: impl Fn(&T, &T) -> f64,
+    ) -> Result<Converged<T>, Halt> {
+        let alone = if self.meshes() == 1 { 0.0 } else { f64::INFINITY };
+        let error =
+            |coarser: Option<&T>, finest: &T| coarser.map_or(alone, |c| difference(c, finest));
+        converge(0..self.meshes(), tolerance, |mesh, last| compute(mesh, last).map(Some), error)
     }
 }

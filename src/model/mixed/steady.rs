@@ -1,15 +1,14 @@
 //! Equilibria from guesses.
 
-use super::{Mixed, Trajectory};
+use super::Mixed;
 use crate::cancel::Cancel;
+use crate::model::grid::Densities;
+use crate::model::relaxation::{CAUTIOUS, Size, relax};
 use crate::model::{Clock, Halt};
 use crate::numerics::linalg::{balanced, eigenvalues, square};
-use crate::numerics::newton::Newton;
+use crate::numerics::newton::{Linearised, Newton};
 use crate::report::number;
 use crate::simd::peak;
-
-/// Steps for which the residents are left to settle.
-const SETTLING: usize = 600;
 
 pub struct Steady {
     /// The unknowns.
@@ -122,23 +121,29 @@ fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
     refine(system, &densities(&found))
 }
 
-/// Where the system goes from `guess`: its last state, and its mean over the later steps.
-fn settle(system: &mut dyn Mixed, guess: &[f64], cancel: &Cancel) -> Result<[Vec<f64>; 2], Halt> {
-    let mut path = Trajectory::new(system, guess, 1e-4);
-    let (mut mean, mut weight) = (vec![0.0; guess.len()], 0.0);
-    for step in 0..SETTLING {
-        Halt::unless_running(cancel)?;
-        let before = path.time();
-        if before > 1e60 || path.step(system, 1e100).is_err() {
-            break;
-        } else if step >= SETTLING / 2 {
-            weight += path.time() - before;
-            let share = (path.time() - before) / weight;
-            mean.iter_mut().zip(path.state()).for_each(|(mean, u)| *mean += share * (u - *mean));
+/// Where the system's own dynamics lead from `guess`.
+fn relaxed(system: &mut dyn Mixed, guess: &[f64], cancel: &Cancel) -> Result<Vec<f64>, Halt> {
+    let (n, mut u) = (guess.len(), Densities::from_fn(guess.len(), 1, |i, _| guess[i]));
+    let (mut rates, mut jacobian, mut pace) = (vec![0.0; n], vec![0.0; n * n], None);
+    // The values on a mesh matter only through their means, and may dip below zero.
+    system.floors(guess, &mut rates);
+    let size = |(&u, &floor): (&f64, &f64)| {
+        if floor > 0.0 { Size { floor, is_positive: false } } else { Size::of_guess(u) }
+    };
+    let sizes: Vec<Size> = guess.iter().zip(&rates).map(size).collect();
+    relax(&mut u, &sizes, CAUTIOUS, cancel, |u, dt| {
+        if !imbalance(system, u.flat(), &mut rates, Some(&mut jacobian)) {
+            rates.fill(f64::NAN);
         }
-    }
-    let last = path.state().to_vec();
-    Ok([if weight > 0.0 { mean } else { last.clone() }, last])
+        jacobian.iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+        let own = jacobian.iter().step_by(n + 1).map(|slope| slope.abs());
+        let shift = *pace.get_or_insert(own.fold(1e-30, f64::max)) / dt;
+        jacobian.iter_mut().step_by(n + 1).for_each(|slope| *slope -= shift);
+        let step =
+            Linearised::new(u.flat(), &rates, &jacobian, floors(u.flat(), 1.0)).step(&rates).0;
+        Ok(Densities::from_fn(n, 1, |i, _| step[i]))
+    })?;
+    Ok(u.flat().to_vec())
 }
 
 /// The equilibrium meant by a guess at the species, called `names`. If Newton's method loses a
@@ -149,20 +154,22 @@ pub fn find_steady(
     species: &[f64],
     cancel: &Cancel,
 ) -> Result<Steady, Halt> {
-    let guess = system.unknowns(species);
-    let mut settled: Option<[Vec<f64>; 2]> = None;
+    let mut guess = system.unknowns(species);
     let mut fallback: Option<(usize, Steady)> = None;
-    for attempt in 0..5 {
+    for attempt in 0..4 {
         if attempt == 2 {
-            settled = Some(settle(system, &guess, cancel)?);
+            guess = relaxed(system, &guess, cancel)?;
+        } else if attempt == 3 {
+            // A species that cannot invade the others at rest may still coexist with them.
+            let first = system.unknowns(species);
+            guess
+                .iter_mut()
+                .zip(first)
+                .filter(|(u, _)| **u == 0.0)
+                .for_each(|(u, first)| *u = first);
         }
-        let found = match (attempt, &settled) {
-            (2, Some([mean, _])) => refine(system, mean),
-            (3, Some([mean, _])) => refine_positive(system, mean),
-            (_, Some([_, last])) => refine(system, last),
-            (0, _) => refine(system, &guess),
-            _ => refine_positive(system, &guess),
-        };
+        let found =
+            if attempt % 2 == 0 { refine(system, &guess) } else { refine_positive(system, &guess) };
         let Some(state) = found else { continue };
         let values = system.species(&state);
         let among = |test: &dyn Fn(usize) -> bool| {

@@ -1,350 +1,182 @@
-//! A diffusing invader on ground that varies: patches, rates that depend on `x`, or edges.
+//! An invader on ground that varies: among patches, with rates that depend on `x`, or within edges.
 //!
 //! The resident and the principal eigenvalue are found on grids halved in turn, and extrapolated.
 
-use super::{Question, RARE, Rare, UNSTABLE, arrives_anyway, groups, lost};
+use std::sync::Arc;
+
+use super::banded::{self, Banded};
+use super::cycled::{self, Cycled};
+use super::operator::{Mode, Operator, Setting};
+use super::question::{Question, Rare, UNSTABLE, quoted};
 use crate::cancel::Cancel;
 use crate::experiment::Boundary;
-use crate::expr::Uses;
-use crate::model::diffusion::{Tapes, Transport};
-use crate::model::grid::{End, Grid, Segment};
-use crate::model::spatial::Compiled;
-use crate::model::start::integrate;
-use crate::model::{Case, Domain, Halt};
-use crate::numerics::chain::Chain;
-use crate::numerics::fit::{Estimate, romberg};
-use crate::numerics::linalg::{Matrix, eigenvalues};
-use crate::numerics::perron::principal_of_chain;
-use crate::simd::peak;
+use crate::model::grid::{Densities, Domain, End, Grid, Segment};
+use crate::model::refinement::converge;
+use crate::model::relaxation::{CAUTIOUS, NEWTON, relax};
+use crate::model::{Case, Halt};
+use crate::numerics::fit::{Estimate, richardson};
 
-/// Cells times species, beyond which no finer grid is tried.
+/// Cells times species, times time steps if there are any, beyond which no finer grid is tried.
 const MOST_UNKNOWNS: usize = 40_000;
+const MOST_WORK: usize = 500_000;
+/// Grids that are used whatever their size: two for an extrapolation, and one to check it.
+const FEWEST_LEVELS: usize = 3;
+const MOST_LEVELS: usize = 14;
+/// The stability of the resident is judged on the second grid if that has no more unknowns.
+const SMALL_GRID: usize = 48;
 
-/// One grid, with the resident on it.
-struct Level {
-    grid: Grid,
-    transport: Transport,
-    u: Vec<f64>,
-    /// For each cell, the Jacobian with the invader rare.
-    slopes: Vec<f64>,
+struct Level<'a> {
+    grid: Arc<Grid>,
+    resident: Densities,
+    operator: Box<dyn Operator + 'a>,
 }
 
 struct Ground<'a> {
     case: &'a Case<'a>,
-    tapes: &'a Tapes,
     cancel: &'a Cancel,
+    setting: Setting,
+    is_banded: bool,
     segments: Vec<Segment>,
     edges: Boundary,
-    /// The width of the coarsest cells in each patch type.
-    widths: [f64; 2],
-    /// A typical rate of the reactions.
-    rate: f64,
-    of: Vec<usize>,
-    guess: Vec<f64>,
-    levels: Vec<Level>,
+    levels: Vec<Level<'a>>,
 }
 
+/// Without a `domain`, the ground is one period of the patches.
 pub fn rare<'a>(
     case: &'a Case,
     question: &Question,
     domain: Option<Domain>,
+    is_banded: bool,
     cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
-    let Compiled::Diffusion(tapes) = &case.model.spatial else {
-        return Err(Halt::Missing("the model has no space".into()));
-    };
-    let period = case.patches().map_or(1.0, |landscape| landscape.period());
+    let to = case.patches().map_or(1.0, |landscape| landscape.period());
     let domain =
-        domain.unwrap_or(Domain { from: 0.0, to: period, points: None, edges: Boundary::Periodic });
-    let (segments, n) = (Segment::all(domain, case.patches())?, question.guess.len());
-    let (mut local, mut rates) = (tapes.pointwise(&case.values), [0.0f64; 2]);
-    let state: Vec<f64> =
-        question.guess.iter().map(|&guess| if guess == 0.0 { RARE } else { guess }).collect();
-    for (patch, k) in (0..2).flat_map(|patch| (0..9).map(move |k| (patch, f64::from(k) + 0.5))) {
-        let all =
-            local(&state, [domain.from + (domain.to - domain.from) * k / 9.0, patch as f64, 0.0]);
-        rates[patch] = all[n..]
-            .iter()
-            .step_by(n + 1)
-            .filter(|v| v.is_finite())
-            .fold(rates[patch], |most, v| most.max(v.abs()));
-    }
-    let (movements, extent) = (case.movements(), domain.to - domain.from);
-    let widths = [0, 1].map(|patch| {
-        let reach = movements.iter().filter(|m| m.diffusion[patch] > 0.0).map(|m| {
-            (m.diffusion[patch] / rates[patch])
-                .sqrt()
-                .min(2.0 * m.diffusion[patch] / m.drift[patch].abs())
-        });
-        let least = if case.model.uses.any(Uses::PLACE) { 64.0 } else { 4.0 };
-        (0.5 * reach.fold(f64::INFINITY, f64::min)).min(extent / least).max(extent / 1000.0)
-    });
-    let spread = movements.iter().flat_map(|m| m.diffusion).fold(0.0, f64::max);
-    let rate = Some(peak(&rates))
-        .filter(|rate| *rate > 1e-30 * spread / (extent * extent))
-        .unwrap_or((spread / (extent * extent)).max(1e-100));
-    let (of, guess) = (question.of.to_vec(), question.guess.to_vec());
-    let mut ground = Ground {
-        case,
-        tapes,
-        cancel,
-        segments,
-        edges: domain.edges,
-        widths,
-        rate,
-        of,
-        guess,
-        levels: Vec::new(),
-    };
-    (0..4).try_for_each(|level| ground.reach(level).map(drop))?;
+        domain.unwrap_or(Domain { from: 0.0, to, points: None, edges: Boundary::Periodic });
+    let setting = if is_banded { banded::setting } else { cycled::setting }(case, question, domain);
+    let (segments, everyone) = (Segment::all(domain, case.patches())?, 0..question.guess.len());
+    let (&Setting { length, rate, powers, .. }, edges) = (&setting, domain.edges);
+    let mut ground =
+        Ground { case, cancel, setting, is_banded, segments, edges, levels: Vec::new() };
+    (0..=powers.len()).try_for_each(|level| ground.reach(level).map(drop))?;
     let mean = |species: usize| {
-        romberg(
-            &ground
-                .levels
-                .iter()
-                .map(|level| level.grid.mean(&level.u[species * level.grid.len()..]))
-                .collect::<Vec<_>>(),
-        )
-        .value
+        let means = ground.levels.iter().map(|level| level.grid.mean(level.resident.of(species)));
+        richardson(&means.collect::<Vec<_>>(), powers).value
     };
-    let (resident, finest): (Vec<f64>, _) =
-        ((0..n).map(mean).collect(), &ground.levels[ground.levels.len() - 1]);
-    let entries = |from: usize, to: usize| finest.slopes[to * n + from..].iter().step_by(n * n);
-    let groups = groups(question, &resident, |from, to| {
-        entries(from, to).any(|slope| slope.abs() > 1e-30 * rate)
-    });
-    for (&from, &to) in groups
-        .iter()
-        .flat_map(|group| group.iter().flat_map(move |a| group.iter().map(move |b| (a, b))))
-    {
-        if entries(from, to)
-            .any(|&slope| !slope.is_finite() || (from != to && slope < -1e-30 * rate))
-        {
-            return Err(Halt::Missing("the rare invader's stages hinder each other or have no finite rates, so it has no principal eigenvalue".into()));
-        }
-    }
-    let warnings = lost(case, question.guess, &resident)
-        .into_iter()
-        .chain(ground.is_unstable(&resident).then(|| UNSTABLE.into()))
-        .collect();
-    let (length, own_groups) =
-        (if spread > 0.0 { (spread / rate).sqrt() } else { extent }, groups.clone());
+    let resident: Vec<f64> = everyone.clone().map(mean).collect();
+    let operator = &mut ground.levels[1].operator;
+    let of_absent =
+        |s: usize| if resident[s] == 0.0 { operator.offspring(s) } else { Ok(Vec::new()) };
+    let offspring: Vec<Vec<bool>> = everyone.clone().map(of_absent).collect::<Result<_, _>>()?;
+    let groups = question.groups(&resident, |from, to| offspring[from][to]);
+    let modes = groups.iter().map(|group| ground.levels[0].operator.mode(group));
+    let modes: Vec<Mode> = modes.collect::<Result<_, _>>()?;
+
+    let present: Vec<usize> = everyone.clone().filter(|&s| resident[s] != 0.0).collect();
+    let level = usize::from(present.len() * ground.levels[1].grid.len() <= SMALL_GRID);
+    let is_unstable = !present.is_empty() && ground.levels[level].operator.is_unstable(&present)?;
+    let lost = quoted(case, everyone.filter(|&s| question.guess[s] > 0.0 && resident[s] == 0.0));
+    let lost = (!lost.is_empty()).then(|| format!("the resident community settles without {lost}"));
     Ok(Rare {
         resident,
-        groups,
-        exponent: Box::new(move |group, s| ground.exponent(&own_groups[group], s)),
+        groups: groups.len(),
+        exponent: Box::new(move |group, s| ground.exponent(&groups[group], &modes[group], s)),
         length,
         rate,
-        warnings,
+        warnings: lost.into_iter().chain(is_unstable.then(|| UNSTABLE.into())).collect(),
     })
 }
 
-impl Ground<'_> {
-    /// Makes sure that a level exists, unless it would be too large.
+impl<'a> Ground<'a> {
+    /// Makes sure that a level exists with its resident, unless it would be too large.
     fn reach(&mut self, level: usize) -> Result<bool, Halt> {
-        let (n, coarser) = (self.guess.len(), self.levels.last());
-        if level < self.levels.len()
-            || coarser.is_some_and(|coarser| level > 2 && 2 * coarser.u.len() > MOST_UNKNOWNS)
-        {
+        let (case, setting, coarser) = (self.case, &self.setting, self.levels.last());
+        let is_large = |coarser: &Level| {
+            let (unknowns, steps) =
+                (2 * coarser.resident.flat().len(), 2 * coarser.operator.time_steps().len());
+            unknowns > MOST_UNKNOWNS || unknowns * steps > MOST_WORK
+        };
+        if level != self.levels.len() || (level >= FEWEST_LEVELS && coarser.is_some_and(is_large)) {
             return Ok(level < self.levels.len());
         }
-        let cells = |segment: &Segment| {
-            ((segment.length / self.widths[segment.patch]).ceil() as usize).max(2) << level
+        let cells = |own: &Segment| {
+            ((own.length / setting.widths[own.patch]).ceil() as usize).max(2) << level
         };
-        let (grid, movements) = (
-            Grid::of_segments(&self.segments, cells, [End::Edge(self.edges); 2]),
-            self.case.movements(),
-        );
-        let u = match coarser {
-            Some(coarser) => coarser.u.iter().flat_map(|&u| [u, u]).collect(),
-            None => (0..n)
-                .flat_map(|s| {
-                    grid.patch
-                        .iter()
-                        .map(|patch| self.guess[s] / movements[s].jump.powf(*patch))
-                        .collect::<Vec<_>>()
-                })
-                .collect(),
+        let grid = Arc::new(Grid::of_segments(&self.segments, cells, [End::Edge(self.edges); 2]));
+        let mut operator: Box<dyn Operator + 'a> = match self.is_banded {
+            true => Box::new(Banded::new(case, setting, &grid)),
+            false => {
+                let ends = coarser.map(|coarser| coarser.operator.time_steps());
+                Box::new(Cycled::new(case, setting, &grid, ends, self.cancel))
+            }
         };
-        let mut new = Level {
-            transport: Transport::new(movements, false, &grid),
-            grid,
-            u,
-            slopes: Vec::new(),
+        let guess = |s: usize, cell: usize| {
+            setting.guess[s]
+                / case.movements.get(s).map_or(1.0, |own| own.jump.powf(grid.patch[cell]))
         };
-        self.settle(&mut new, if level == 0 { 0.1 } else { 1e3 })?;
-        let mut local = self.cell_means();
-        new.slopes =
-            (0..new.grid.len()).flat_map(|cell| local(&new, cell, RARE).split_off(n)).collect();
-        drop(local);
-        self.levels.push(new);
+        let (mut resident, first) = match coarser {
+            Some(coarser) => (coarser.resident.halved(), NEWTON),
+            None => (Densities::from_fn(setting.guess.len(), grid.len(), guess), CAUTIOUS),
+        };
+        if !relax(&mut resident, &setting.sizes(), first, self.cancel, |u, dt| {
+            operator.step(u, dt)
+        })? {
+            let why = "the resident community did not settle to a steady state from its guess";
+            return Err(Halt::Failed(why.into()));
+        }
+        operator.linearise(&mut resident)?;
+        self.levels.push(Level { grid, resident, operator });
         Ok(true)
     }
 
-    /// The rates and Jacobian of a cell, with the invader at this density. They are averaged over
-    /// the cell, so that a jump in `x` counts where it lies.
-    fn cell_means(&self) -> impl FnMut(&Level, usize, f64) -> Vec<f64> {
-        let (mut local, varies) =
-            (self.tapes.pointwise(&self.case.values), self.case.model.uses.any(Uses::PLACE));
-        move |level, cell, invader| {
-            let Level { grid, u, .. } = level;
-            let state: Vec<f64> = (0..self.guess.len())
-                .map(|s| if self.of.contains(&s) { invader } else { u[s * grid.len() + cell] })
-                .collect();
-            let (x, half) = (grid.at[cell], 0.5 * grid.widths[cell]);
-            let mut at = |x: f64| local(&state, [x, grid.patch[cell], 0.0]);
-            let mut all = at(x);
-            if varies {
-                let (left, right) = (at(x - half), at(x + half));
-                for entry in (0..all.len()).filter(|&entry| left[entry] != right[entry]) {
-                    let tolerance = 1e-9 * (left[entry].abs() + right[entry].abs());
-                    all[entry] = integrate(&mut |x| at(x)[entry], x - half, x + half, tolerance)
-                        / (2.0 * half);
-                }
+    fn exponent(&mut self, group: &[usize], first: &Mode, s: f64) -> Result<Estimate, Halt> {
+        let Setting { rate, powers, tolerance, .. } = self.setting;
+        let (mut mode, mut results) = (first.clone(), Vec::new());
+        // The limit so far, and the error that no finer grid would remove.
+        let compute = |level: usize, _: Option<(&_, usize)>| {
+            if level > results.len() || !self.reach(level)? {
+                return Ok(None);
+            } else if level > 0 {
+                mode = Mode { outline: mode.outline.halved(), multiples: mode.multiples.halved() };
             }
-            all
-        }
+            let found = self.levels[level].operator.growth(group, s, &mut mode)?;
+            results.push(found.value);
+            let limit = if found.value.is_finite() { richardson(&results, powers) } else { found };
+            Ok(Some((limit, found.error, results.len())))
+        };
+        let excess = |_: Option<&_>, &(limit, attainable, levels): &(Estimate, f64, usize)| {
+            let allowed = f64::max(attainable, tolerance * rate.max(limit.value.abs()));
+            if levels < FEWEST_LEVELS { f64::INFINITY } else { limit.error / allowed }
+        };
+        let (limit, attainable, _) = converge(0..MOST_LEVELS, 1.0, compute, excess)?.finest;
+        Ok(Estimate { error: limit.error + attainable, ..limit })
     }
+}
 
-    /// Implicit steps that grow until they are Newton's method, from `first` times the time scale.
-    fn settle(&self, level: &mut Level, first: f64) -> Result<(), Halt> {
-        let (n, len, mut local) = (self.guess.len(), level.grid.len(), self.cell_means());
-        let (residents, mut chain): (Vec<usize>, _) =
-            ((0..n).filter(|s| !self.of.contains(s)).collect(), Chain::default());
-        let (m, mut dt, mut last_change) = (residents.len(), first, f64::INFINITY);
-        for _ in 0..600 {
-            Halt::unless_running(self.cancel)?;
-            let (mut rates, mut step) = (vec![0.0; n * len], vec![0.0; m * len]);
-            level.transport.add(&level.grid, &level.u, &mut rates);
-            level.transport.start_chain(&level.grid, &residents, self.rate / dt, 0.0, &mut chain);
-            for cell in 0..len {
-                let all = local(level, cell, 0.0);
-                if let Some(&species) = self.of.iter().find(|&&species| all[species].abs() > 0.0) {
-                    return Err(arrives_anyway(self.case, species));
-                }
-                for (row, &s) in residents.iter().enumerate() {
-                    step[row * len + cell] = rates[s * len + cell] + all[s];
-                    let slopes = residents
-                        .iter()
-                        .map(|&r| all[n + s * n + r])
-                        .map(|slope| if slope.is_finite() { slope } else { 0.0 });
-                    chain.blocks[(cell * m + row) * m..]
-                        .iter_mut()
-                        .zip(slopes)
-                        .for_each(|(entry, slope)| *entry -= slope);
-                }
-            }
-            if step.iter().all(|&rate| rate == 0.0) {
-                return Ok(());
-            }
-            chain.factor();
-            chain.solve(&mut step, len);
-            let relative = |row: usize| {
-                let (u, step) =
-                    (&level.u[residents[row] * len..][..len], &step[row * len..][..len]);
-                let size = peak(u).max(1e-7 * self.guess[residents[row]].abs());
-                if step.iter().any(|v| !v.is_finite()) {
-                    f64::INFINITY
-                } else if size == 0.0 {
-                    peak(step).min(0.1)
-                } else {
-                    peak(step) / size
-                }
-            };
-            let change = (0..m).map(relative).fold(0.0, f64::max);
-            if change > 0.5 {
-                dt *= 0.25;
-                continue;
-            }
-            for (row, &s) in residents.iter().enumerate() {
-                let u = &mut level.u[s * len..][..len];
-                u.iter_mut().zip(&step[row * len..]).for_each(|(u, step)| {
-                    *u = if self.guess[s] > 0.0 { (*u + step).max(0.1 * *u) } else { *u + step }
-                });
-                if peak(u) < 1e-9 * self.guess[s] {
-                    u.fill(0.0);
-                }
-            }
-            if dt >= 1e3 && (change < 1e-10 || (change < 1e-6 && change > 0.9 * last_change)) {
-                return Ok(());
-            }
-            (dt, last_change) = ((dt * if change < 0.1 { 5.0 } else { 1.5 }).min(1e6), change);
-        }
-        Err(Halt::Failed(
-            "the resident community did not settle to a steady state from its guess".into(),
-        ))
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::testing::with_case;
+    use crate::testing::assert_close;
 
-    fn fill(&self, level: &Level, species: &[usize], shift: f64, tilt: f64, chain: &mut Chain) {
-        let (n, m) = (self.guess.len(), species.len());
-        level.transport.start_chain(&level.grid, species, shift, tilt, chain);
-        for (block, slopes) in
-            chain.blocks.chunks_exact_mut(m * m).zip(level.slopes.chunks_exact(n * n))
-        {
-            block.iter_mut().enumerate().for_each(|(entry, value)| {
-                *value -= slopes[species[entry / m] * n + species[entry % m]]
-            });
-        }
-    }
-
-    /// From all eigenvalues on a coarse grid. One species alone settles only where it is stable.
-    fn is_unstable(&self, resident: &[f64]) -> bool {
-        let present: Vec<usize> = (0..resident.len()).filter(|&s| resident[s] != 0.0).collect();
-        let size = |level: &Level| present.len() * level.grid.len();
-        let coarse =
-            self.levels[..2].iter().rfind(|level| size(level) <= 48).unwrap_or(&self.levels[0]);
-        if present.len() < 2 || size(coarse) > 300 {
-            return false;
-        }
-        let (mut chain, size) = (Chain::default(), size(coarse));
-        self.fill(coarse, &present, 0.0, 0.0, &mut chain);
-        let (mut minus, mut column) = (Matrix::zeros((size, size)), vec![0.0; size]);
-        for j in 0..size {
-            chain.multiply(
-                &(0..size).map(|i| f64::from(u8::from(i == j))).collect::<Vec<_>>(),
-                &mut column,
-            );
-            minus.column_mut(j).iter_mut().zip(&column).for_each(|(entry, value)| *entry = *value);
-        }
-        eigenvalues(&minus).is_some_and(|all| all.iter().any(|z| z.re < -1e-6 * self.rate))
-    }
-
-    fn exponent(&mut self, group: &[usize], s: f64) -> Result<Estimate, Halt> {
-        let (mut results, mut vector, movements) = (Vec::new(), Vec::new(), self.case.movements());
-        for index in 0.. {
-            if !self.reach(index)? {
-                break;
-            }
-            let level = &self.levels[index];
-            vector = match index {
-                0 => group
-                    .iter()
-                    .flat_map(|&s| {
-                        level
-                            .grid
-                            .patch
-                            .iter()
-                            .map(|patch| movements[s].jump.powf(-patch))
-                            .collect::<Vec<_>>()
-                    })
-                    .collect(),
-                _ => vector.iter().flat_map(|&v| [v, v]).collect(),
-            };
-            results.push(principal_of_chain(
-                &mut vector,
-                level.grid.len(),
-                self.rate,
-                |shift, chain| self.fill(level, group, shift, s, chain),
-            ));
-            let found = romberg(&results[results.len().saturating_sub(4)..]);
-            // Beyond this, round-off in the differences outweighs what a finer grid gains.
-            let attainable = 1e-15 * level.transport.stiffness;
-            if index >= 2
-                && !(found.error > attainable.max(1e-9 * self.rate.max(found.value.abs())))
-            {
-                break;
-            }
-        }
-        Ok(romberg(&results[results.len().saturating_sub(4)..]))
+    #[test]
+    fn the_banded_path_agrees_with_applying_the_cycle() {
+        let text = r#"(
+            model: ReactionDiffusion(
+                rates: (R: "R*(2 + x/6 - R - A)", J: "R*A - 1.5*J", A: "J - 0.4*A"),
+                diffusion: (R: 0.5, J: 1, A: 0.1), drift: (J: 0.4),
+            ),
+            space: (from: 0, to: 6, edges: Absorbing),
+        )"#;
+        let [fast, general] = [true, false].map(|is_banded| {
+            with_case(text, |case| {
+                let (guess, cancel) = (&[2.0, 0.0, 0.0], Cancel::default());
+                let question = Question { of: &[1, 2], seeded: &[], guess, within_space: true };
+                let mut found = rare(case, &question, case.domain, is_banded, &cancel).unwrap();
+                assert!(found.warnings.is_empty() && found.groups == 1);
+                [found.resident[0], (found.exponent)(0, 0.0).unwrap().value]
+            })
+        });
+        assert_close(general[0], fast[0], 1e-6);
+        assert_close(general[1], fast[1], 1e-6);
     }
 }

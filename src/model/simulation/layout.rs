@@ -3,18 +3,26 @@
 use super::Scales;
 use crate::experiment::{Boundary, Initial};
 use crate::expr::Uses;
-use crate::model::limit::Limits;
+use crate::model::mixed::{Cycle, Mixed};
 use crate::model::start::{Outline, Start};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::{eigenvalues, square};
 
 /// The most length scales that a start may cover before the cells widen.
 const WIDEST_START: f64 = 50_000.0;
+/// The length scales that a rescaled start may cover, that its tails take if it is fitted, and that
+/// they may take if it is only narrowed.
+const RESCALED_EXTENT: f64 = 2000.0;
+const FITTED_TAPER: f64 = 4.0;
+const NARROWED_TAPER: f64 = 20.0;
+/// The states at which the scales are read, in shares of the way from far ahead to the summit.
+const STATES: [f64; 4] = [0.0, 0.25, 0.5, 1.0];
+/// A period of the patches up to this many length scales is crossed by plain diffusion.
+const SHORT_PERIOD: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Room {
-    /// No space.
-    Point,
+pub enum Coverage {
+    WellMixed,
     Bounded,
     /// The whole line, on a grid that grows with the population.
     Growing,
@@ -26,7 +34,7 @@ pub enum Room {
 /// How far the start may be fitted to the model's length scale. A start in other units takes long
 /// to forget, and the speed in the long run does not depend on it.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Freedom {
+pub enum Rescaling {
     None,
     /// A very wide start may be narrowed, but stays wide enough to overcome an Allee effect.
     Narrow,
@@ -38,44 +46,38 @@ pub enum Freedom {
 pub struct Layout<'a> {
     pub case: Case<'a>,
     pub scales: Scales,
-    pub room: Room,
+    pub coverage: Coverage,
     pub(super) outlines: Vec<Outline>,
     /// For each species, whether it starts at zero far away and stays so.
     pub(super) fades: Vec<bool>,
     /// The start is read at this multiple of `x`.
-    pub squeeze: f64,
+    pub compression: f64,
     pub(super) mirrored: bool,
     pub(super) noisy: bool,
     /// Whether someone may read the far tails, so that they are kept down to underflow.
-    pub(super) deep: bool,
-    /// Whether the far tails cannot matter, and so may be cut.
-    pub(super) shallow: bool,
-    pub(super) limits: Limits,
+    pub(super) keeps_tails: bool,
+    /// Usual values of the species, and a usual place.
+    pub(super) typical: (Vec<f64>, f64),
 }
 
 impl<'a> Layout<'a> {
     /// `focus` lists the invaders, if known.
-    pub fn new(case: Case<'a>, focus: Option<&[usize]>, freedom: Freedom) -> Result<Self, Halt> {
-        let scales = Scales {
-            lengths: [1.0; 2],
-            time: 1.0,
-            own_time: 1.0,
-            order: 4,
-            fat: [false; 2],
-            even: false,
-        };
+    pub fn new(
+        case: Case<'a>,
+        focus: Option<&[usize]>,
+        rescaling: Rescaling,
+    ) -> Result<Self, Halt> {
         let mut layout = Self {
             case,
-            scales,
-            room: Room::Point,
+            scales: Scales::default(),
+            coverage: Coverage::WellMixed,
             outlines: Vec::new(),
             fades: Vec::new(),
-            squeeze: 1.0,
+            compression: 1.0,
             mirrored: false,
             noisy: false,
-            deep: freedom == Freedom::None,
-            shallow: false,
-            limits: Limits::default(),
+            keeps_tails: rescaling == Rescaling::None,
+            typical: Default::default(),
         };
         if !layout.case.model.is_spatial() {
             layout.scales.time = layout.mixed_time()?;
@@ -84,21 +86,22 @@ impl<'a> Layout<'a> {
         layout.survey(focus);
         let (length, span) = (layout.scales.lengths[0], layout.extent());
         let taper = layout.outlines.iter().map(|outline| outline.taper).fold(0.0, f64::max);
-        let extent = (span[1] - span[0]) / (2000.0 * length);
-        let (needed, usual) = match freedom {
-            Freedom::Fit
+        let extent = (span[1] - span[0]) / (RESCALED_EXTENT * length);
+        // The compression that the start needs, and those at which it is near enough as it is.
+        let (needed, usual) = match rescaling {
+            Rescaling::Fit
                 if layout
                     .outlines
                     .iter()
                     .all(|outline| outline.taper == taper || outline.extent.is_none())
                     && taper > 0.05 * (span[1] - span[0]) =>
             {
-                (taper / (4.0 * length), 0.3..2.0)
+                (taper / (FITTED_TAPER * length), 0.3..2.0)
             }
-            Freedom::Fit => ((taper / (4.0 * length)).max(extent), 0.0..2.0),
-            _ => ((taper / (20.0 * length)).max(extent), 0.0..1.5),
+            Rescaling::Fit => ((taper / (FITTED_TAPER * length)).max(extent), 0.0..2.0),
+            _ => ((taper / (NARROWED_TAPER * length)).max(extent), 0.0..1.5),
         };
-        let is_free = freedom != Freedom::None
+        let is_free = rescaling != Rescaling::None
             && layout.case.domain.is_none()
             && !layout.case.model.uses.any(Uses::PLACE);
         if is_free
@@ -106,13 +109,12 @@ impl<'a> Layout<'a> {
             && layout.slow_tails() == [None; 2]
             && layout.scales.fat == [false; 2]
         {
-            layout.squeeze = needed;
+            layout.compression = needed;
             layout.survey(focus);
         }
         let span = layout.extent();
         layout.scales.lengths =
             layout.scales.lengths.map(|length| length.max((span[1] - span[0]) / WIDEST_START));
-        layout.shallow = layout.diffuses_plainly();
         Ok(layout)
     }
 
@@ -142,7 +144,7 @@ impl<'a> Layout<'a> {
     fn survey(&mut self, focus: Option<&[usize]>) {
         let (case, n) = (&self.case, self.case.model.species().len());
         let mut starts: Vec<Start> =
-            (0..n).map(|species| Start::new(case, species, self.squeeze)).collect();
+            (0..n).map(|species| Start::new(case, species, self.compression)).collect();
         self.outlines = starts.iter_mut().map(Start::outline).collect();
         self.noisy = starts.iter().any(Start::is_noisy);
         let [behind, ahead] = [false, true]
@@ -160,7 +162,7 @@ impl<'a> Layout<'a> {
                 .collect()
         };
         let states: Vec<Vec<f64>> =
-            [0.0, 0.25, 0.5, 1.0].into_iter().map(on_the_way).chain([behind.clone()]).collect();
+            STATES.into_iter().map(on_the_way).chain([behind.clone()]).collect();
         let (varies, [from, to]) = (
             case.model.uses.any(Uses::PLACE),
             case.domain.map_or(self.extent(), |domain| [domain.from, domain.to]),
@@ -177,32 +179,39 @@ impl<'a> Layout<'a> {
             .filter(|&s| (ahead[s] == 0.0 || behind[s] == 0.0) && !starts[s].is_uniform())
             .collect();
         self.scales = Scales::of(case, &states, &places, focus.unwrap_or(&invaders));
-        let stays_zero = |s: usize, state: &[f64]| {
-            state[s] == 0.0
-                && places.iter().all(|&x| {
-                    [0.0, 1.0]
-                        .iter()
-                        .all(|&patch| !(case.local(state, [x, patch, 0.0]).values[s].abs() > 0.0))
-                })
-        };
-        self.fades = (0..n).map(|s| stays_zero(s, &ahead) || stays_zero(s, &behind)).collect();
-        self.limits = Limits::of(case, &summits, places[0]);
-        let empty_beyond = (0..n).all(|s| stays_zero(s, &ahead) && stays_zero(s, &behind));
+        let mut mixed = Cycle::at(case, 0.0, 0);
+        let [stays_behind, stays_ahead] = [&behind, &ahead].map(|state| {
+            let (mut stays, mut next) =
+                (state.iter().map(|&u| u == 0.0).collect::<Vec<_>>(), vec![0.0; n]);
+            for (&x, patch) in places.iter().flat_map(|x| [(x, 0), (x, 1)]) {
+                mixed.move_to(x, patch);
+                if mixed.evaluate(0.0, state, &mut next, None).is_ok() {
+                    stays
+                        .iter_mut()
+                        .zip(&next)
+                        .for_each(|(stays, next)| *stays &= !(next.abs() > 0.0));
+                }
+            }
+            stays
+        });
+        self.fades = (0..n).map(|s| stays_ahead[s] || stays_behind[s]).collect();
+        self.typical = (summits, places[0]);
+        let empty_beyond = (0..n).all(|s| stays_ahead[s] && stays_behind[s]);
         let settles = self.outlines.iter().all(|outline| outline.far.iter().all(Option::is_some));
-        self.room = match case.domain {
-            Some(_) => Room::Bounded,
+        self.coverage = match case.domain {
+            Some(_) => Coverage::Bounded,
             None if settles
                 && self.scales.fat == [false; 2]
                 && (empty_beyond
                     || (!varies && (case.patches().is_none() || self.fades.contains(&true)))) =>
             {
-                Room::Growing
+                Coverage::Growing
             }
-            None => Room::Fixed,
+            None => Coverage::Fixed,
         };
         let halves = case.domain.is_none_or(|domain| {
             let edges_suit = domain.edges == Boundary::Absorbing
-                || (domain.edges == Boundary::Reflecting && case.model.clock() == Clock::Flow);
+                || (domain.edges == Boundary::Reflecting && !case.model.has_kernels());
             edges_suit && domain.points.is_none_or(|points| points % 4 == 0 && points >= 16)
         });
         let middle = if case.domain.is_some() { 0.5 * (from + to) } else { 0.0 };
@@ -230,10 +239,15 @@ impl<'a> Layout<'a> {
         })
     }
 
+    /// Whether a kernel or the start has a tail fatter than any exponential on that side.
+    pub fn has_fat_tail(&self, side: usize) -> bool {
+        self.scales.fat[side] || self.slow_tails()[side] == Some(0.0)
+    }
+
     /// Whether the far tail cannot matter. It can if it is read, if it may land on better ground, or
-    /// if a few who go far set the speed: by a kernel, as a faster stage, or across long patches.
-    fn diffuses_plainly(&self) -> bool {
-        let (case, movements) = (&self.case, self.case.movements());
+    /// if a few who go far set the speed: by a kernel, as a faster stage or its totals, or across long patches.
+    pub(super) fn diffuses_plainly(&self) -> bool {
+        let (case, movements) = (&self.case, &self.case.movements);
         let fading = movements
             .iter()
             .zip(&self.fades)
@@ -241,10 +255,11 @@ impl<'a> Layout<'a> {
             .map(|(movement, _)| (movement.diffusion, movement.drift));
         let fading: Vec<_> = fading.collect();
         let short_patches = case.patches().is_none_or(|landscape| {
-            landscape.period() < 4.0 * self.scales.lengths[0].min(self.scales.lengths[1])
+            landscape.period() < SHORT_PERIOD * self.scales.lengths[0].min(self.scales.lengths[1])
         });
-        case.model.clock() == Clock::Flow
-            && !self.deep
+        !case.model.has_kernels()
+            && movements.len() == self.fades.len()
+            && !self.keeps_tails
             && !case.model.uses.any(Uses::PLACE)
             && self.slow_tails() == [None; 2]
             && short_patches
@@ -263,7 +278,7 @@ impl<'a> Layout<'a> {
         std::ptr::eq(a.model, b.model)
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
-            && (a.until, &self.scales, self.squeeze, self.deep)
-                == (b.until, &other.scales, other.squeeze, other.deep)
+            && (a.until, &self.scales, self.compression, self.keeps_tails)
+                == (b.until, &other.scales, other.compression, other.keeps_tails)
     }
 }

@@ -1,58 +1,67 @@
-//! A state that the caller steps, for any family. It never reads the linear theory.
+//! A state that the caller steps. It never reads the linear theory.
 
-mod frontier;
-mod ladder;
 mod layout;
+mod levels;
+mod margins;
 mod recorder;
 mod remarks;
 mod scales;
 
-pub use layout::{Freedom, Layout, Room};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+pub use layout::{Coverage, Layout, Rescaling};
 pub use recorder::Recorder;
 pub use scales::Scales;
 
-use self::frontier::Frontier;
-
-use super::diffusion::Stepper;
-use super::grid::{End, Grid};
-
+use self::margins::Margins;
+use super::grid::{Densities, End, Grid, Moment};
 use super::mixed::{Mixed, Trajectory};
-use super::pipeline::{Evaluator, Moment};
-use super::spatial::Compiled;
+use super::spatial::{Accuracy, Cycle, Steps};
 use super::start::Start;
 use super::{Clock, Halt};
 use crate::cancel::Cancel;
-
 use crate::report::{Profiles, number};
 use crate::simd::all_sound;
 
 /// Time steps of a flow after which it counts as stuck.
 const MOST_STEPS: usize = 20_000_000;
-/// The most points of a fixed grid on the whole line.
+/// The most points of a fixed grid on the whole line, and how much wider each is than the last.
 const WIDEST: usize = 1 << 20;
+pub const WIDENING: usize = 3;
+/// The relative error of a well-mixed step, and its share of a mesh's error if that is more.
+const MIXED_ERROR: [f64; 2] = [1e-10, 1e-4];
+/// A well-mixed step costs this many cells for each unknown.
+const MIXED_WORK: f64 = 300.0;
+/// The relative difference from the far state that is a disturbance, and the same where
+/// interpolation across a kernel's rates leaves ripples even on uniform ground.
+const RIPPLE: [f64; 2] = [1e-8, 1e-4];
+/// Tails are cut at e^(−L) of the peak, with L at most just short of underflow. Under plain
+/// diffusion a cut reaches the front after about L² time scales, so L may start at the first number
+/// and grow as the second times the root of the time.
+const DEEPEST_CUT: f64 = 621.7;
+const CUT: [f64; 2] = [32.0, 5.0];
 
 enum Engine<'a> {
-    Mixed(Box<dyn Mixed + 'a>, Box<Trajectory>),
-    Kernels(Evaluator<'a>),
-    Diffusion(Box<Stepper<'a>>),
+    WellMixed(Box<dyn Mixed + 'a>, Box<Trajectory>),
+    Spatial(Cycle<'a>),
 }
 
 pub struct Simulation<'a> {
     pub layout: &'a Layout<'a>,
-    pub rung: usize,
-    pub grid: Grid,
+    pub level: usize,
+    pub grid: Arc<Grid>,
     pub t: f64,
-    u: Vec<f64>,
-    next: Vec<f64>,
+    u: Densities,
+    next: Densities,
     engine: Engine<'a>,
-    frontier: Frontier,
+    margins: Margins,
     /// The quiet cells at each end.
-    margin: [usize; 2],
+    quiet: [usize; 2],
+    may_cut_tails: bool,
     pub steps: usize,
-    /// Points times species times steps, weighted by the cost of the method.
-    pub work: f64,
-    /// Whether the population has reached the end of a fixed grid that a wider one could replace.
-    pub outgrown: bool,
+    /// When and where the population first neared the end of a fixed grid.
+    crowded: Option<[f64; 2]>,
     negative: Vec<bool>,
     warnings: Vec<String>,
 }
@@ -60,69 +69,57 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     pub fn new(
         layout: &'a Layout<'a>,
-        rung: usize,
+        level: usize,
         widening: f64,
         cancel: &Cancel,
     ) -> Result<Self, Halt> {
         let (case, n) = (&layout.case, layout.case.model.species().len());
-        let grid =
-            if layout.room == Room::Point { Grid::point() } else { layout.grid(rung, widening)? };
-        let mut u = Vec::new();
-        for species in (0..n).filter(|_| layout.room != Room::Point) {
-            let mut values = Start::new(case, species, layout.squeeze).on(&grid)?;
-            for (side, cell) in [(0, 0), (1, grid.len() - 1)]
-                .into_iter()
-                .filter(|(side, _)| grid.ends[*side] == End::Far)
-            {
-                values[cell] = layout.outlines[species].far[side].unwrap_or(values[cell]);
-            }
-            u.append(&mut values);
-        }
-        let engine = match &case.model.spatial {
-            Compiled::Kernels { step, .. } => Engine::Kernels(case.evaluator(step, cancel)),
-            Compiled::Diffusion(tapes) => {
-                let scales = [layout.scales.lengths[0], layout.scales.time];
-                let mut stepper =
-                    Stepper::new(case, tapes, &grid, scales, layout.tolerance(rung), cancel);
-                stepper.reaction.limits = layout.limits.clone();
-                if layout.deep {
-                    stepper.follow_tails();
-                }
-                Engine::Diffusion(Box::new(stepper))
-            }
-            Compiled::None => {
-                let mut system = case.mixed_with_ages(rung)?;
-                let start = system.start()?;
-                u = system.species(&start);
-                let path = Trajectory::new(
-                    &mut *system,
-                    &start,
-                    if case.details() > 1 { 1e-8 } else { 1e-10 },
-                );
-                Engine::Mixed(system, Box::new(path))
-            }
-        };
-        // Interpolation across rates leaves ripples even on uniform ground.
-        let ripple = if case.model.kernels().iter().all(|kernel| kernel.is_constant()) {
-            1e-8
+        let grid = Arc::new(if case.model.is_spatial() {
+            layout.grid(level, widening)?
         } else {
-            1e-4
+            Grid::point()
+        });
+        let mut u = Densities::zeros(n, grid.len());
+        let engine = if case.model.is_spatial() {
+            for (species, values) in u.each_mut().enumerate() {
+                values.copy_from_slice(&Start::new(case, species, layout.compression).on(&grid)?);
+                for (side, cell) in [(0, 0), (1, grid.len() - 1)] {
+                    let far =
+                        layout.outlines[species].far[side].filter(|_| grid.ends[side] == End::Far);
+                    values[cell] = far.unwrap_or(values[cell]);
+                }
+            }
+            let accuracy = Accuracy {
+                length: layout.scales.lengths[0],
+                time: layout.scales.flow_time,
+                tolerance: layout.tolerance(level),
+                follows_tails: layout.keeps_tails,
+                is_fourth_order: case.patches().is_none(),
+                typical: (&layout.typical.0, layout.typical.1),
+            };
+            Engine::Spatial(Cycle::new(case, &grid, &accuracy, None, cancel))
+        } else {
+            let mut system = case.mixed_with_ages(level)?;
+            let (start, tolerance) =
+                (system.start()?, MIXED_ERROR[0].max(MIXED_ERROR[1] * system.mesh_error()));
+            u.flat_mut().copy_from_slice(&system.species(&start));
+            let path = Box::new(Trajectory::new(&mut *system, &start, tolerance));
+            Engine::WellMixed(system, path)
         };
-        let margin = grid.ends.map(|end| if end == End::Far { 0 } else { usize::MAX });
-        let (frontier, next) = (Frontier::new(n, ripple, layout.repeat(rung)), u.clone());
+        let ripple = RIPPLE[usize::from(case.model.called().any(|kernel| !kernel.is_constant()))];
         let mut simulation = Self {
             layout,
-            rung,
+            level,
+            quiet: grid.ends.map(|end| if end == End::Far { 0 } else { usize::MAX }),
             grid,
             t: 0.0,
+            next: u.clone(),
             u,
-            next,
             engine,
-            frontier,
-            margin,
+            margins: Margins::new(n, ripple, layout.repeat(level)),
+            may_cut_tails: layout.diffuses_plainly(),
             steps: 0,
-            work: 0.0,
-            outgrown: false,
+            crowded: None,
             negative: vec![false; n],
             warnings: Vec::new(),
         };
@@ -131,7 +128,15 @@ impl<'a> Simulation<'a> {
     }
 
     pub fn now(&self) -> Moment<'_> {
-        Moment { grid: &self.grid, t: self.t, u: &self.u }
+        Moment { grid: &self.grid, t: self.t, u: self.u.flat() }
+    }
+
+    /// Points times species times steps, weighted by the cost of the method.
+    pub fn work(&self) -> f64 {
+        match &self.engine {
+            Engine::WellMixed(_, path) => MIXED_WORK * (path.steps() * path.state().len()) as f64,
+            Engine::Spatial(cycle) => cycle.work,
+        }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -139,7 +144,12 @@ impl<'a> Simulation<'a> {
     }
 
     pub fn can_widen(&self) -> bool {
-        self.layout.room == Room::Fixed && 3 * self.u.len() <= WIDEST
+        self.layout.coverage == Coverage::Fixed && WIDENING * self.u.flat().len() <= WIDEST
+    }
+
+    /// Whether the population has reached the end of a fixed grid that a wider one could replace.
+    pub fn is_outgrown(&self) -> bool {
+        self.crowded.is_some() && self.can_widen()
     }
 
     pub fn clock(&self) -> Clock {
@@ -147,13 +157,13 @@ impl<'a> Simulation<'a> {
     }
 
     /// The sum of these species in each cell.
-    pub fn total_of(&self, species: &[usize]) -> std::borrow::Cow<'_, [f64]> {
-        let mut total = std::borrow::Cow::Borrowed(self.now().species(species[0]));
+    pub fn total_of(&self, species: &[usize]) -> Cow<'_, [f64]> {
+        let mut total = Cow::Borrowed(self.u.of(species[0]));
         for &other in &species[1..] {
             total
                 .to_mut()
                 .iter_mut()
-                .zip(self.now().species(other))
+                .zip(self.u.of(other))
                 .for_each(|(total, more)| *total += more);
         }
         total
@@ -162,117 +172,93 @@ impl<'a> Simulation<'a> {
     pub fn step(&mut self) -> Result<(), Halt> {
         loop {
             let t = self.attempt()?;
-            let sound = all_sound(&self.next);
+            let sound = all_sound(self.next.flat());
             if !sound {
                 self.refuse_blow_up()?;
             }
-            if let (Room::Growing, Engine::Kernels(evaluator)) = (self.layout.room, &self.engine) {
-                // A population that leaps clean over the end of the grid leaves no trace there.
-                let leap =
-                    evaluator.spreaders.iter().map(|spreader| spreader.leap).sum::<f64>().min(1e12)
-                        as usize;
-                if self.margin.iter().any(|&cells| cells < leap) {
-                    self.grow(self.margin.map(|cells| if cells < leap { 2 * leap } else { 0 }))?;
+            let quiet = match self.quiet_at(t) {
+                Ok(quiet) => quiet,
+                Err(more) => {
+                    self.grow(more)?;
                     continue;
                 }
-            }
-            let quiet = match self.layout.room {
-                Room::Growing => {
-                    let negligible = self.negligible();
-                    self.frontier.quiet(&self.grid, &mut self.next, negligible)
-                }
-                _ => [usize::MAX; 2],
             };
-            let least = self.frontier.least_quiet();
-            if quiet.iter().any(|&cells| cells < least) {
-                self.grow(
-                    quiet.map(|cells| if cells < least { 64 + self.grid.len() / 2 } else { 0 }),
-                )?;
-                continue;
-            }
             std::mem::swap(&mut self.u, &mut self.next);
-            (self.t, self.steps, self.margin) = (t, self.steps + 1, quiet);
+            (self.t, self.steps, self.quiet) = (t, self.steps + 1, quiet);
             if !sound {
                 self.note_negatives();
             }
-            if self.layout.room == Room::Fixed {
-                self.note_crowding();
-            } else if self.clock() == Clock::Flow && self.steps > MOST_STEPS {
+            if self.layout.coverage == Coverage::Fixed
+                && self.crowded.is_none()
+                && self.is_crowded()
+            {
+                self.crowded = Some([t, self.grid.span()[1]]);
+            }
+            if self.clock() == Clock::Flow && self.steps > MOST_STEPS {
+                let t = number(t, 6);
                 return Err(Halt::Failed(format!(
-                    "the solver gave up at t = {}, after {MOST_STEPS} steps",
-                    number(t, 6)
+                    "the solver gave up at t = {t}, after {MOST_STEPS} steps"
                 )));
             }
-            let more = self.frontier.room_needed(&self.grid, quiet);
+            let more = self.margins.cells_needed(&self.grid, quiet);
             return if more == [0; 2] { Ok(()) } else { self.grow(more) };
         }
     }
 
-    /// The share of a peak at which a tail is cut. Under plain diffusion a cut at e^(−L) reaches the
-    /// front after a time of about L², so it deepens as the run goes on.
-    fn negligible(&self) -> f64 {
-        let depth = 32.0 + 5.0 * (self.t / self.layout.scales.time).sqrt();
-        if self.layout.shallow { (-depth.min(620.0)).exp() } else { 1e-270 }
+    /// The quiet cells at each end of the next state. If it has reached an end, so that the step
+    /// must be taken again, the error has the cells to add.
+    fn quiet_at(&mut self, t: f64) -> Result<[usize; 2], [usize; 2]> {
+        let (Coverage::Growing, Engine::Spatial(cycle)) = (self.layout.coverage, &self.engine)
+        else {
+            return Ok([usize::MAX; 2]);
+        };
+        // A population that leaps clean over the end of the grid leaves no trace there.
+        let leap = cycle.spreaders().map(|spreader| spreader.leap).sum::<f64>().min(1e12) as usize;
+        if self.quiet.iter().any(|&cells| cells < leap) {
+            return Err(self.quiet.map(|cells| if cells < leap { 2 * leap } else { 0 }));
+        }
+        let age = t * self.layout.case.season() / self.layout.scales.flow_time;
+        let depth = if self.may_cut_tails { CUT[0] + CUT[1] * age.sqrt() } else { f64::INFINITY };
+        let quiet = self.margins.quiet(&self.grid, &mut self.next, (-depth.min(DEEPEST_CUT)).exp());
+        let least = self.margins.least_quiet();
+        match quiet.map(|cells| if cells < least { 64 + self.grid.len() / 2 } else { 0 }) {
+            [0, 0] => Ok(quiet),
+            more => Err(more),
+        }
     }
 
     /// Computes the next state and returns its time, without taking the step.
     fn attempt(&mut self) -> Result<f64, Halt> {
-        let (now, case) = (Moment { grid: &self.grid, t: self.t, u: &self.u }, &self.layout.case);
-        let limit = case.until.unwrap_or((2.0 * self.t).max(self.layout.scales.time));
+        let limit = self.layout.case.until.unwrap_or((2.0 * self.t).max(self.layout.scales.time));
+        let next = self.next.flat_mut();
         match &mut self.engine {
-            Engine::Mixed(system, path) => {
+            Engine::WellMixed(system, path) => {
                 path.step(&mut **system, limit)?;
-                self.next = system.species_at(path.time(), path.state());
-                self.work += 300.0 * path.state().len() as f64;
+                next.copy_from_slice(&system.species_at(path.time(), path.state()));
                 Ok(path.time())
             }
-            Engine::Diffusion(stepper) => {
-                let before = stepper.steps;
-                let t = stepper.step(now, limit, &mut self.next)?;
-                let cost = (stepper.steps[0] - before[0]) as f64
-                    + (stepper.steps[1] - before[1]) as f64 * stepper.implicit_cost();
-                self.work += cost * (self.u.len() + 100) as f64;
-                Ok(t)
-            }
-            Engine::Kernels(evaluator) => {
-                let lifted = self.layout.limits.lift(now.u);
-                let now = lifted.as_ref().map_or(now, |u| Moment { u, ..now });
-                evaluator.run_into(now, &mut self.next)?;
-                self.work += (self.u.len() + 100) as f64
-                    * evaluator
-                        .spreaders
-                        .iter()
-                        .map(|spreader| spreader.cost())
-                        .fold(1.0, f64::max);
-                self.layout.limits.lower(&mut self.next);
-                Ok(self.t + 1.0)
+            Engine::Spatial(cycle) => {
+                cycle.advance((self.t, limit), self.u.flat(), Steps::Chosen(&mut Vec::new()), next)
             }
         }
     }
 
     fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
-        let (u, more) = self.frontier.widened(&self.u, self.grid.len(), more);
-        let grid = self.layout.window(
-            self.rung,
-            self.grid.first - more[0] as i64,
-            self.grid.len() + more[0] + more[1],
-        )?;
-        self.u = u;
-        self.margin = [0, 1].map(|side| self.margin[side].saturating_add(more[side]));
-        self.next.resize(self.u.len(), 0.0);
-        self.grid = grid;
-        if let Engine::Diffusion(stepper) = &mut self.engine {
-            stepper.regrid(&self.grid);
+        let more = self.margins.rounded(more);
+        let (first, len) = (self.grid.first - more[0] as i64, self.grid.len() + more[0] + more[1]);
+        self.grid = Arc::new(self.layout.window(self.level, first, len)?);
+        self.u = self.margins.widened(&self.u, more);
+        self.next = Densities::zeros(self.negative.len(), len);
+        self.quiet = [0, 1].map(|side| self.quiet[side].saturating_add(more[side]));
+        if let Engine::Spatial(cycle) = &mut self.engine {
+            cycle.regrid(&self.grid);
         }
         Ok(())
     }
 
     /// The state's profile in age, if it has one.
     fn age_profile(&mut self) -> Option<Profiles> {
-        if let Engine::Mixed(system, path) = &mut self.engine {
-            system.profile(self.t, path.state())
-        } else {
-            None
-        }
+        let Engine::WellMixed(system, path) = &mut self.engine else { return None };
+        system.profile(self.t, path.state())
     }
 }

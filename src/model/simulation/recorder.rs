@@ -1,6 +1,6 @@
 //! Snapshots of a run, in a bounded amount of memory.
 
-use super::{Room, Simulation};
+use super::{Coverage, Simulation};
 use crate::model::Clock;
 use crate::report::{Profiles, Snapshot};
 
@@ -18,7 +18,7 @@ fn snapshot(simulation: &Simulation) -> Snapshot {
     let middle = grid.mirror();
     let stride = grid.len().div_ceil(if middle.is_some() { POINTS / 2 } else { POINTS });
     let mut cells: Vec<usize> = (0..grid.len()).step_by(stride).collect();
-    if simulation.layout.room == Room::Fixed {
+    if simulation.layout.coverage == Coverage::Fixed {
         // The population may fill only a small part of a wide grid.
         let [from, to] =
             lively(grid.len(), simulation.layout.case.model.species().len(), |species| {
@@ -84,8 +84,8 @@ impl Recorder {
 
     fn add(&mut self, simulation: &mut Simulation) {
         let shots = std::mem::take(&mut self.profiles.snapshots);
-        let latest = match simulation.layout.room {
-            Room::Point => simulation.age_profile(),
+        let latest = match simulation.layout.coverage {
+            Coverage::WellMixed => simulation.age_profile(),
             _ => Some(Profiles {
                 axis: "x".into(),
                 species: simulation.layout.case.model.species().to_vec(),
@@ -110,9 +110,9 @@ impl Recorder {
             lively(shot.at.len(), shot.densities.len(), |species| &shot.densities[species])
                 .map(|point| shot.at[point])
         };
-        profiles.view = match simulation.layout.room {
-            Room::Point => profiles.view,
-            Room::Bounded => simulation.grid.span(),
+        profiles.view = match simulation.layout.coverage {
+            Coverage::WellMixed => profiles.view,
+            Coverage::Bounded => simulation.grid.span(),
             _ => {
                 let [from, to] = profiles
                     .snapshots

@@ -1,15 +1,22 @@
 //! What a simulation has to say of itself: its log, its warnings and its failures.
 
-use super::{Engine, Room, Simulation};
+use super::{Coverage, Engine, Simulation};
 use crate::model::Halt;
-use crate::model::grid::End;
-use crate::model::pipeline::Moment;
+use crate::model::grid::{End, Moment};
 use crate::report::number;
 use crate::simd::{least, peak};
 
+/// A negative density within this share of the peak may be round-off.
+const ROUND_OFF: f64 = 1e-9;
+/// The share of its peak that a population may have near the end of a fixed grid, and the same
+/// under a fat tail, which reaches every end at once.
+const CROWDED: [f64; 2] = [1e-12, 1e-3];
+/// In cells, the width below which a kernel loses its shape.
+const NARROW: f64 = 0.7;
+
 impl Simulation<'_> {
     pub(super) fn refuse_blow_up(&self) -> Result<(), Halt> {
-        let mut lines = self.next.chunks_exact(self.grid.len()).enumerate();
+        let mut lines = self.next.each().enumerate();
         let broken = lines.find(|(_, next)| next.iter().any(|value| !value.is_finite()));
         broken.map_or(Ok(()), |(species, next)| {
             Err(blow_up(&self.layout.case.model.species()[species], self.now(), species, next))
@@ -17,11 +24,15 @@ impl Simulation<'_> {
     }
 
     pub(super) fn note_negatives(&mut self) {
-        for (species, u) in self.u.chunks_exact(self.grid.len()).enumerate() {
+        for (species, u) in self.u.each().enumerate() {
             let lowest = least(u);
-            if lowest < -1e-9 * peak(u) && !std::mem::replace(&mut self.negative[species], true) {
-                let place =
-                    u.iter().position(|&v| v == lowest).filter(|_| self.layout.room != Room::Point);
+            if lowest < -ROUND_OFF * peak(u)
+                && !std::mem::replace(&mut self.negative[species], true)
+            {
+                let place = u
+                    .iter()
+                    .position(|&v| v == lowest)
+                    .filter(|_| self.layout.coverage != Coverage::WellMixed);
                 let place = place.map_or(String::new(), |cell| {
                     format!(", x = {}", number(self.grid.at[cell], 5))
                 });
@@ -31,20 +42,18 @@ impl Simulation<'_> {
                     number(self.t, 5),
                     number(lowest, 3)
                 ));
-                if let Engine::Diffusion(stepper) = &mut self.engine {
-                    stepper.allow_negative(species);
+                if let Engine::Spatial(cycle) = &mut self.engine {
+                    cycle
+                        .steppers()
+                        .for_each(|stepper| stepper.norm.species[species].signed = true);
                 }
             }
         }
     }
 
-    pub(super) fn note_crowding(&mut self) {
+    pub(super) fn is_crowded(&self) -> bool {
         let (len, layout) = (self.grid.len(), self.layout);
-        let share = if layout.scales.fat != [false; 2] || layout.slow_tails().contains(&Some(0.0)) {
-            1e-3
-        } else {
-            1e-12
-        };
+        let share = CROWDED[usize::from(layout.has_fat_tail(0) || layout.has_fat_tail(1))];
         let crowds = |(species, u): (usize, &[f64])| {
             let near_end = |side: usize| {
                 let open = self.grid.ends[side] == End::Far
@@ -53,22 +62,19 @@ impl Simulation<'_> {
             };
             layout.fades[species] && (near_end(0) || near_end(1))
         };
-        if self.u.chunks_exact(len).enumerate().any(crowds) {
-            self.outgrown = self.can_widen();
-            if !self.warnings.iter().any(|warning| warning.starts_with("the population")) {
-                let end = number(self.grid.span()[1], 4);
-                self.warnings.push(format!(
-                    "the population nears the end of the widest grid, x = {end}, at t = {}",
-                    number(self.t, 5)
-                ));
-            }
-        }
+        self.u.each().enumerate().any(crowds)
     }
 
     pub fn warnings(&self) -> Vec<String> {
         let mut all = self.warnings.clone();
-        if let Engine::Kernels(evaluator) = &self.engine {
-            for spreader in evaluator.spreaders.iter().filter(|spreader| spreader.narrowest < 0.7) {
+        if let Some([t, end]) = self.crowded {
+            let (t, end) = (number(t, 5), number(end, 4));
+            all.push(format!(
+                "the population nears the end of the widest grid, x = {end}, at t = {t}"
+            ));
+        }
+        if let Engine::Spatial(cycle) = &self.engine {
+            for spreader in cycle.spreaders().filter(|spreader| spreader.narrowest < NARROW) {
                 all.push(format!("the kernel `{}` is narrower than the grid's spacing; it keeps its mass, but not its shape", spreader.name()));
             }
         }
@@ -76,37 +82,28 @@ impl Simulation<'_> {
     }
 
     /// The grid and the methods that were chosen.
-    pub fn describe(&self) -> Vec<String> {
+    pub fn describe(&mut self) -> Vec<String> {
         let (points, end) =
             (self.grid.len() * (1 + usize::from(self.grid.mirror().is_some())), number(self.t, 5));
         let [from, to] = self.grid.span().map(|x| number(x, 4));
-        let mut lines = vec![match self.layout.room {
-            Room::Point => format!("{} steps to t = {end}", self.steps),
+        let mut lines = vec![match self.layout.coverage {
+            Coverage::WellMixed => format!("{} steps to t = {end}", self.steps),
             _ => format!(
                 "{points} points {} apart from {from} to {to}; {} steps to t = {end}",
                 number(self.grid.spacing, 3),
                 self.steps
             ),
         }];
-        match &self.engine {
-            Engine::Kernels(evaluator) => {
-                let used =
-                    evaluator.spreaders.iter().filter(|spreader| !spreader.method.is_empty());
-                lines.extend(used.map(|spreader| {
-                    format!("kernel `{}` by {}", spreader.name(), spreader.method)
-                }));
-                lines.dedup();
+        if let Engine::Spatial(cycle) = &mut self.engine {
+            for [explicit, implicit] in cycle.steppers().map(|stepper| stepper.control.attempts) {
+                lines[0] += &format!(" ({explicit} explicit and {implicit} implicit tried)");
             }
-            Engine::Diffusion(stepper) => {
-                lines[0] += &format!(
-                    " ({} explicit and {} implicit tried)",
-                    stepper.steps[0], stepper.steps[1]
-                )
-            }
-            Engine::Mixed(..) => {}
+            let used = cycle.spreaders().filter(|spreader| !spreader.method.is_empty());
+            lines.extend(used.map(|own| format!("kernel `{}` by {}", own.name(), own.method)));
+            lines.dedup();
         }
-        if self.layout.squeeze != 1.0 {
-            let factor = number(self.layout.squeeze.recip(), 3);
+        if self.layout.compression != 1.0 {
+            let factor = number(self.layout.compression.recip(), 3);
             lines.push(format!("to suit the front, the start's width was multiplied by {factor}; give `until` to keep it"));
         }
         lines

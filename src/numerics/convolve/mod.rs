@@ -3,6 +3,7 @@
 //! Each method maps a line to a line of the same length and drops what leaves it. `Padding` gives
 //! that line its edges. All lengths and rates here are in cells.
 
+mod correlate;
 mod exponential;
 mod rows;
 mod stencil;

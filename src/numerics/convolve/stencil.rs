@@ -1,5 +1,6 @@
 //! Convolution with a fixed list of weights: directly if it is short, else by tiles of FFTs.
 
+use super::correlate::correlate;
 use super::tiles::Tiles;
 use crate::simd::{least, wide};
 
@@ -67,16 +68,4 @@ impl Stencil {
             },
         );
     }
-}
-
-/// Σⱼ weights[last − j]·values[j + l], for each lane l.
-#[inline(always)]
-pub(super) fn correlate<const W: usize>(weights: &[f64], values: &[f64]) -> [f64; W] {
-    let mut sum = [0.0; W];
-    for (weight, window) in weights.iter().rev().zip(values.windows(W)) {
-        for l in 0..W {
-            sum[l] += weight * window[l];
-        }
-    }
-    sum
 }

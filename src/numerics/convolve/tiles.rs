@@ -10,7 +10,7 @@ use std::collections::HashMap;
 
 use realfft::RealFftPlanner;
 
-use super::stencil::correlate;
+use super::correlate::correlate;
 use crate::numerics::TINY;
 use crate::numerics::linalg::Complex;
 use crate::simd::{least, peak, sum, wide};

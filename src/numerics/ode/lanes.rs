@@ -1,5 +1,6 @@
 //! Many small systems at once, one in each vector lane, each with its own step size.
 
+use super::control::step_factor;
 use super::{ERROR, NODES, STAGES};
 use crate::numerics::TINY;
 use crate::simd::{larger, smaller, wide};
@@ -28,7 +29,7 @@ fn combine<const S: usize>(weights: &[f64], base: &[f64], h: &[f64], k: &[f64], 
 
 /// Raises each lane's `worst` to its `error`, relative to the two states if those are given.
 #[inline(always)]
-fn judge(error: &[f64], states: Option<[&[f64]; 2]>, worst: &mut [f64]) {
+fn error_norm(error: &[f64], states: Option<[&[f64]; 2]>, worst: &mut [f64]) {
     let pairs = worst.iter_mut().zip(error);
     match states {
         None => {
@@ -103,7 +104,7 @@ pub fn integrate_lanes(
                     error.as_flattened_mut(),
                 );
                 for i in 0..n {
-                    judge(
+                    error_norm(
                         &error[i],
                         (!absolute[i]).then_some([&y[i], &next[i]]),
                         &mut worst[..lanes],
@@ -119,7 +120,7 @@ pub fn integrate_lanes(
                     // The power 3/16 is near enough to 1/5, and takes only square roots.
                     let fourth = (tolerance / worst[l]).sqrt().sqrt();
                     let taken = if worst[l] <= tolerance { own[l] } else { 0.0 };
-                    own[l] *= smaller(larger(0.9 * fourth / fourth.sqrt().sqrt(), 0.1), 5.0);
+                    own[l] *= step_factor(fourth / fourth.sqrt().sqrt());
                     time[l] = if taken == end[l] - t[l] { end[l] } else { t[l] + taken };
                 }
                 (t, wanted) = (time, own);

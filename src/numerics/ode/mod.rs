@@ -1,13 +1,18 @@
 //! Adaptive integration of ordinary differential equations, with purely relative error control so
 //! that a density of 1e-16 is as accurate as one of 1.
 //!
-//! Steps are explicit (Dormand–Prince 5(4)) or, where that pays, linearly implicit.
+//! Steps are explicit (Dormand & Prince 1980) or, where that pays, linearly implicit.
 
+pub mod control;
 mod lanes;
 mod stiff;
+pub mod third_order;
 
 pub use lanes::{LANES, Lanes, integrate_lanes};
 
+use std::convert::Infallible;
+
+use self::control::{Controller, Method, Scheme};
 use super::{TINY, flush};
 
 pub trait Flow {
@@ -32,6 +37,13 @@ const STAGES: [&[f64]; 6] = [
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0];
 
+/// The first step, as a share of the fastest unknown's e-folding time and of the time to cover.
+const FIRST_STEP: f64 = 0.01;
+/// Steps before stiffness is first looked for, which a short smooth run never pays for.
+const FIRST_TRIAL: usize = 60;
+/// An unknown that changes sign needs no relative accuracy below this share of its largest size.
+const SIGNED_FLOOR: f64 = 1e-3;
+
 /// The solver could not go on, because of this unknown.
 #[derive(Clone, Copy, Debug)]
 pub struct Stall {
@@ -47,8 +59,8 @@ pub struct Solver {
     pub y: Vec<f64>,
     pub steps: usize,
     tolerance: f64,
-    h: f64,
-    first_h: f64,
+    control: Controller,
+    first_step: f64,
     /// The stages; the first holds the rates at `y`.
     k: [Vec<f64>; 7],
     /// The time and the state at the start of the last step.
@@ -62,9 +74,8 @@ pub struct Solver {
     /// The round-off in each rate, which no step size can remove.
     noise: Vec<f64>,
     floors: Vec<f64>,
-    stiff: bool,
-    /// The step at which to try the other method, and the wait after that.
-    trial: (usize, usize),
+    /// The unknown with the largest error in the last attempt.
+    worst: usize,
     implicit: stiff::Extrapolation,
 }
 
@@ -75,14 +86,13 @@ impl Solver {
         flow.rates(t, y, &mut k[0]);
         let pace =
             y.iter().zip(&k[0]).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
-        let h = 0.01 / pace.fold(0.0, f64::max);
+        let h = FIRST_STEP / pace.fold(0.0, f64::max);
         Self {
             t,
             y: y.to_vec(),
             steps: 0,
             tolerance,
-            h,
-            first_h: 0.0,
+            control: Controller::new(h, FIRST_TRIAL),
             k,
             before: (t, y.to_vec()),
             rates_before: zeros(),
@@ -92,8 +102,8 @@ impl Solver {
             signed: vec![false; y.len()],
             noise: zeros(),
             floors: zeros(),
-            stiff: false,
-            trial: (60, 60),
+            first_step: 0.0,
+            worst: 0,
             implicit: stiff::Extrapolation::default(),
         }
     }
@@ -110,7 +120,7 @@ impl Solver {
             std::mem::swap(&mut solver.k[0], &mut solver.rates_before);
         };
         turn(self);
-        self.attempt(flow, t - self.t, self.stiff);
+        self.attempt(flow, t - self.t, self.control.scheme);
         turn(self);
         (&self.next, &self.k[6])
     }
@@ -143,8 +153,8 @@ impl Solver {
     }
 
     /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
-    fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, stiff: bool) -> (f64, usize) {
-        if stiff {
+    fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, scheme: Scheme) -> (f64, usize) {
+        if scheme == Scheme::Implicit {
             self.implicit.step(flow, (self.t, h), &self.y, &mut self.next, &mut self.error);
             flow.rates(self.t + h, &self.next, &mut self.k[6]);
         } else {
@@ -155,7 +165,7 @@ impl Solver {
             let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
             // From exactly zero no step is relatively accurate, so a very short one must do.
             let short = if self.y[i] == 0.0 && self.floors[i] == 0.0 {
-                1e-9 * self.first_h.max(1e-3 * self.t.abs()) / h
+                1e-9 * self.first_step.max(1e-3 * self.t.abs()) / h
             } else {
                 0.0
             };
@@ -170,57 +180,30 @@ impl Solver {
         worst
     }
 
-    /// Measures the round-off, and changes method if the other one would get further for its cost.
-    fn reconsider(&mut self, flow: &mut (impl Flow + ?Sized), room: f64) {
-        let n = self.y.len();
-        let jacobian = self.implicit.linearise(flow, self.t, &self.y);
-        for (noise, row) in self.noise.iter_mut().zip(jacobian.chunks_exact(n)) {
-            let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
-            *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
-        }
-        let cost = 6.0 + n as f64 / 4.0;
-        let h = if self.stiff { self.h / cost } else { 1.5 * cost * self.h };
-        let switch = h < room && self.attempt(flow, h, !self.stiff).0 < 2.0;
-        if switch {
-            (self.stiff, self.h) = (!self.stiff, h);
-        }
-        let wait = if switch { 40 } else { (2 * self.trial.1).min(400) };
-        self.trial = (self.steps + wait, wait);
-    }
-
     /// One step, which ends at `limit` at the latest.
     pub fn step(&mut self, flow: &mut (impl Flow + ?Sized), limit: f64) -> Result<(), Stall> {
-        let room = limit - self.t;
+        let (t, mut control) = (self.t, self.control.clone());
         if self.steps == 0 {
-            self.h = self.h.min(0.01 * room).max(1e-14 * self.t.abs());
-            self.first_h = self.h;
+            control.h = control.h.min(FIRST_STEP * (limit - t)).max(1e-14 * t.abs());
+            self.first_step = control.h;
         }
         for i in 0..self.y.len() {
-            self.floors[i] = if self.signed[i] { 1e-3 * self.largest[i] } else { 0.0 };
+            self.floors[i] = if self.signed[i] { SIGNED_FLOOR * self.largest[i] } else { 0.0 };
         }
         flow.floors(&self.y, &mut self.floors);
-        if self.steps >= self.trial.0 {
-            self.reconsider(flow, room);
-        }
-        if self.stiff {
-            self.implicit.linearise(flow, self.t, &self.y);
-        }
-        for _ in 0..400 {
-            let h = self.h.min(room);
-            let (error, unknown) = self.attempt(flow, h, self.stiff);
-            let factor =
-                (0.9 * error.powf(if self.stiff { -1.0 / 6.0 } else { -0.2 })).clamp(0.1, 5.0);
-            if error <= 1.0 {
-                self.h = if h < self.h { self.h.max(h * factor) } else { h * factor };
-                self.accept(if h == room { limit } else { self.t + h });
-                return Ok(());
-            }
-            self.h = h * factor;
-            if self.h <= (4.0 * f64::EPSILON * self.t.abs()).max(1e-60 * self.first_h) {
-                return Err(Stall { unknown, time: self.t, value: self.y[unknown] });
+        if control.scheme == Scheme::Implicit || control.is_trial_due() {
+            let jacobian = self.implicit.linearise(flow, t, &self.y);
+            let rows = jacobian.chunks_exact(self.y.len()).filter(|_| control.is_trial_due());
+            for (noise, row) in self.noise.iter_mut().zip(rows) {
+                let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
+                *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
             }
         }
-        Err(Stall { unknown: 0, time: self.t, value: self.y[0] })
+        let Ok(end) = control.step(&mut (&mut *self, flow), t, limit);
+        self.control = control;
+        let end = end.ok_or(Stall { unknown: self.worst, time: t, value: self.y[self.worst] })?;
+        self.accept(end);
+        Ok(())
     }
 
     fn accept(&mut self, t: f64) {
@@ -255,6 +238,27 @@ impl Solver {
             }
         }
         Ok(())
+    }
+}
+
+impl<F: Flow + ?Sized> Method for (&mut Solver, &mut F) {
+    type Error = Infallible;
+
+    fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Infallible> {
+        let error;
+        (error, self.0.worst) = self.0.attempt(self.1, h, scheme);
+        Ok(error)
+    }
+
+    fn order(&self, scheme: Scheme) -> f64 {
+        if scheme == Scheme::Explicit { 5.0 } else { 6.0 }
+    }
+
+    fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
+        // An implicit step in explicit ones: 27 evaluations against 6, and six factorisations.
+        let cost = 6.0 + self.0.y.len() as f64 / 4.0;
+        // The gain has to be clear, or the schemes would alternate.
+        Some(if scheme == Scheme::Explicit { 1.3 * cost * h } else { h / cost })
     }
 }
 

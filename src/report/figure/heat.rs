@@ -2,8 +2,8 @@
 
 use plotters::style::RGBColor;
 
+use super::axes::{LABEL_SIZE, Plot, widest};
 use super::colours::{self, DIVERGING, MISSING, SEQUENTIAL};
-use super::layout::{LABEL_SIZE, Plot, widest};
 use super::scale::Scale;
 use super::scene::{Frame, Raster, Scene};
 use crate::report::Heat;

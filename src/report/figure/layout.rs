@@ -1,42 +1,12 @@
 //! Where the parts of a figure go: the title, the legend beneath it, the plot and its axes.
 
+use super::axes::{LABEL_SIZE, MARGIN, Plot, RULE, TICK_LENGTH, TICK_SIZE, TITLE_SIZE, widest};
 use super::colours::{GRID, INK};
 use super::heat::{self, Shading};
 use super::scale::Scale;
-use super::scene::{Anchor, Frame, HEIGHT, PIXEL, Point, Scene, WIDTH};
+use super::scene::{Anchor, Frame, HEIGHT, PIXEL, Scene, WIDTH};
 use super::{font, legend, series};
 use crate::report::Chart;
-
-pub const MARGIN: i32 = 50;
-pub const TITLE_SIZE: i32 = 84;
-pub const LABEL_SIZE: i32 = 76;
-pub const TICK_SIZE: i32 = 64;
-const TICK_LENGTH: i32 = 20;
-const RULE: u32 = 4;
-
-/// The frame in which the data lie, and its scales.
-pub struct Plot {
-    pub frame: Frame,
-    pub x: Scale,
-    pub y: Scale,
-}
-
-impl Plot {
-    /// Where a point goes on the page, unless a logarithmic axis has no place for it.
-    pub fn place(&self, [x, y]: [f64; 2]) -> Option<Point> {
-        Some((self.frame.across(self.x.fraction(x)?), self.frame.up(self.y.fraction(y)?)))
-    }
-}
-
-impl Frame {
-    pub fn across(&self, fraction: f64) -> i32 {
-        self.left + (fraction * f64::from(self.right - self.left)).round() as i32
-    }
-
-    pub fn up(&self, fraction: f64) -> i32 {
-        self.bottom - (fraction * f64::from(self.bottom - self.top)).round() as i32
-    }
-}
 
 impl Scene {
     pub fn of(chart: &Chart) -> Self {
@@ -76,45 +46,6 @@ impl Scene {
         series::draw(&mut scene, &plot, chart);
         scene
     }
-
-    fn bottom_axis(&mut self, frame: Frame, labels: Vec<(f64, String)>, name: &str) {
-        let below = frame.bottom + TICK_LENGTH;
-        for (at, label) in labels {
-            let x = frame.across(at);
-            self.path([(x, frame.bottom), (x, below)], RULE, INK);
-            let x = x.min(WIDTH - 10 - font::width(&label, TICK_SIZE) / 2);
-            self.text(label, (x, below + TICK_SIZE * 9 / 10), TICK_SIZE, Anchor::Middle);
-        }
-        let (name, size) = font::shrink(name, LABEL_SIZE, frame.right - frame.left);
-        let at = (frame.across(0.5), HEIGHT - MARGIN - LABEL_SIZE / 2);
-        self.text(name, at, size, Anchor::Middle);
-    }
-
-    /// Ticks, labels and a name to the left of the frame if `side` is −1, to the right if 1.
-    pub(super) fn side_axis(
-        &mut self,
-        frame: Frame,
-        side: i32,
-        labels: Vec<(f64, String)>,
-        name: &str,
-    ) {
-        let (edge, anchor) =
-            if side < 0 { (frame.left, Anchor::End) } else { (frame.right, Anchor::Start) };
-        let beyond = TICK_LENGTH + 16 + widest(&labels) + 44 + LABEL_SIZE / 2;
-        for (at, label) in labels {
-            let y = frame.up(at);
-            self.path([(edge, y), (edge + side * TICK_LENGTH, y)], RULE, INK);
-            // Digits are taller than the lower-case letters by which a label is placed.
-            let at = (edge + side * (TICK_LENGTH + 16), y + TICK_SIZE / 11);
-            self.text(label, at, TICK_SIZE, anchor);
-        }
-        let (name, size) = font::shrink(name, LABEL_SIZE, frame.bottom - frame.top + 200);
-        self.text(name, (edge + side * beyond, frame.up(0.5)), size, Anchor::Upwards);
-    }
-}
-
-pub fn widest(labels: &[(f64, String)]) -> i32 {
-    labels.iter().map(|(_, label)| font::width(label, TICK_SIZE)).max().unwrap_or(0)
 }
 
 /// As many labels along a horizontal axis as leave gaps between them.

@@ -2,7 +2,7 @@
 
 use plotters::style::RGBColor;
 
-use super::layout::TICK_SIZE;
+use super::axes::TICK_SIZE;
 use super::scene::{Anchor, Frame, Point, Scene};
 use super::{colours, font, series};
 use crate::report::{Chart, Style};

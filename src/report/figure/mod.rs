@@ -4,6 +4,7 @@
 //! and as PNG, so the two agree. Maps and dense clouds of points go into a raster beneath the
 //! shapes, which keeps an SVG small however many points it shows.
 
+mod axes;
 mod colours;
 mod font;
 mod heat;

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use plotters::style::{RGBColor, WHITE};
 
+use super::axes::Plot;
 use super::colours::{self, INK};
-use super::layout::Plot;
 use super::scene::{PIXEL, Point, Raster, Scene, Shape};
 use crate::report::{Chart, Series, Style};
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Pane, State};
-use crate::report::{Chart, Profiles, Report, Section, Table};
+use crate::report::{Chart, Profiles, Report, Section, Table, Topic};
 
 /// Something to look at, under a name that is the same from run to run.
 pub struct Exhibit<T> {
@@ -30,10 +30,10 @@ pub struct Chosen<T> {
 }
 
 fn home(section: &Section) -> Pane {
-    match section.kind.as_str() {
-        "WaveSpeed" => Pane::Speeds,
-        "Equilibrium" | "Equilibria" => Pane::Stability,
-        _ => Pane::Results,
+    match section.shown.topic {
+        Topic::Speed => Pane::Speeds,
+        Topic::Stability => Pane::Stability,
+        Topic::Other => Pane::Results,
     }
 }
 

@@ -80,7 +80,14 @@ fn a_rerun_shows_new_numbers_at_once_and_keeps_the_rest_until_it_has_them() {
     let (name, kind) = ("speed".into(), "WaveSpeed".into());
     let values = vec![("analytic".into(), 1.25.into())];
     let status = Status::Running { done: 2, total: 5 };
-    partial.sections[0] = Arc::new(Section { name, kind, values, status, ..Section::default() });
+    partial.sections[0] = Arc::new(Section {
+        name,
+        kind,
+        shown: partial.sections[0].shown,
+        values,
+        status,
+        ..Section::default()
+    });
     rig.state.progressed(job, partial);
     let screen = rig.screen();
     assert!(

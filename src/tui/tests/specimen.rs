@@ -7,7 +7,8 @@ use crate::report::*;
 
 fn section(name: &str, kind: &str, values: &[(&str, Value)]) -> Section {
     let values = values.iter().map(|(name, value)| (name.to_string(), value.clone())).collect();
-    Section { name: name.into(), kind: kind.into(), values, ..Section::default() }
+    let shown = crate::analysis::presentation(kind);
+    Section { name: name.into(), kind: kind.into(), shown, values, ..Section::default() }
 }
 
 fn grid(from: f64, to: f64, points: u32) -> impl Iterator<Item = f64> + Clone {

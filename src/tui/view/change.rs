@@ -36,16 +36,18 @@ pub fn arrow(now: &Value, before: &Value) -> &'static str {
     }
 }
 
-/// As a percentage where that means something, else as the old value.
+/// The change as a percentage, where that means something.
+fn percentage(now: &Value, before: &Value) -> Option<String> {
+    let (a, b, arrow) = (now.as_number()?, before.as_number()?, arrow(now, before));
+    (!arrow.is_empty() && (0.1..10.0).contains(&(a / b)) && (a.fract() != 0.0 || b.fract() != 0.0))
+        .then(|| format!("{arrow} {}%", number(100.0 * (a / b - 1.0).abs(), 2)))
+}
+
+/// As a percentage, or else as the old value.
 pub fn difference(now: &Value, before: &Value) -> String {
-    match (arrow(now, before), now, before) {
-        ("", ..) => String::new(),
-        (arrow, Value::Number(a), Value::Number(b))
-            if (0.1..10.0).contains(&(a / b)) && (a.fract() != 0.0 || b.fract() != 0.0) =>
-        {
-            format!("{arrow} {}%", number(100.0 * (a / b - 1.0).abs(), 2))
-        }
-        _ => format!("was {}", written(before, 4)),
+    match arrow(now, before) {
+        "" => String::new(),
+        _ => percentage(now, before).unwrap_or_else(|| format!("was {}", written(before, 4))),
     }
 }
 
@@ -103,8 +105,7 @@ impl<'a> Compared<'a> {
     pub fn pinned(&self, digits: usize) -> [Span; 2] {
         let pinned = self.state.bench.runs.pinned_report();
         let value = pinned.and_then(|report| report.value(&self.name));
-        let change = self.against(pinned).map(|(now, then)| difference(now, then));
-        let change = change.filter(|text| !text.starts_with("was"));
+        let change = self.against(pinned).and_then(|(now, then)| percentage(now, then));
         [value.map(|value| written(value, digits)), change]
             .map(|text| span(text.unwrap_or_default(), self.state.theme.faint))
     }

@@ -14,13 +14,6 @@ use crate::tui::theme::Theme;
 const JOINTS: [char; 16] =
     [' ', '│', '│', '│', '─', '╯', '╮', '┤', '─', '╰', '╭', '├', '─', '┴', '┬', '┼'];
 
-/// The room for a pane's content.
-pub fn inside(area: Rect) -> Rect {
-    let (_, below_title) = split_rows(area, 1);
-    let (_, right_of_border) = split_columns(below_title, 2);
-    Rect { width: right_of_border.width.saturating_sub(2), ..right_of_border }
-}
-
 pub fn borders(plan: &Plan, theme: &Theme, buffer: &mut Buffer) {
     let mut join = |x: u16, y: u16, arms: usize| {
         if let Some(cell) = buffer.cell_mut((x, y)) {

@@ -9,6 +9,7 @@ use ratatui::layout::Rect;
 
 use super::panes;
 use crate::tui::state::{Pane, State};
+use crate::tui::text::{split_columns, split_rows};
 
 const TWO_COLUMNS: u16 = 76;
 const THREE_COLUMNS: u16 = 140;
@@ -62,13 +63,11 @@ const FROM_THE_TOP: [Pane; 11] = {
     ]
 };
 
-/// Rows of content, without the title.
-#[derive(Clone, Copy, Default)]
-pub struct Want {
-    pub need: usize,
-    /// Up to here every further row is of use. Beyond it, only all that it wishes for are.
-    pub useful: usize,
-    pub wish: usize,
+/// The room for a pane's content.
+pub fn inside(area: Rect) -> Rect {
+    let (_, below_title) = split_rows(area, 1);
+    let (_, right_of_border) = split_columns(below_title, 2);
+    Rect { width: right_of_border.width.saturating_sub(2), ..right_of_border }
 }
 
 pub struct Plan {
@@ -108,7 +107,7 @@ pub fn plan(state: &State, area: Rect) -> Plan {
 }
 
 fn inner_width(area: Rect) -> usize {
-    super::frame::inside(area).width.into()
+    inside(area).width.into()
 }
 
 fn columns(state: &State, area: Rect, panes: Vec<Pane>) -> Vec<(Rect, Vec<Pane>)> {

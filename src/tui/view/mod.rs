@@ -7,6 +7,7 @@ mod frame;
 mod grid;
 mod layout;
 mod panes;
+mod want;
 
 use ratatui::buffer::Buffer;
 use ratatui::style::Color;
@@ -21,13 +22,13 @@ pub fn draw(state: &State, buffer: &mut Buffer) -> PerPane<Seen> {
     let plan = layout::plan(state, middle);
     frame::borders(&plan, &state.theme, buffer);
     for &(pane, area) in &plan.panes {
-        seen[pane] = Seen { area, body: frame::inside(area), ..Seen::default() };
+        seen[pane] = Seen { area, body: layout::inside(area), ..Seen::default() };
         let position = panes::draw(state, pane, buffer, &mut seen[pane]);
         frame::title(state, pane, area, position, buffer);
         if state.bench.error.is_some()
             && !matches!(pane, Pane::Problems | Pane::Experiments | Pane::Log | Pane::Help)
         {
-            for position in frame::inside(area).positions() {
+            for position in layout::inside(area).positions() {
                 buffer[position].set_fg(Color::Reset).set_style(state.theme.faint);
             }
         }

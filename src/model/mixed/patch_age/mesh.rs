@@ -9,13 +9,13 @@
 
 use std::sync::OnceLock;
 
-use crate::numerics::linalg::{Lu, Pivot};
+use crate::numerics::linalg::{Lu, Pivot, dot};
 use crate::numerics::quadrature::Gauss;
 
-/// For each detail, the nodes of an element and the ranks at which elements meet. Young patches
+/// For each level, the nodes of an element and the ranks at which elements meet. Young patches
 /// change fastest, and the last element, with two nodes, reaches to infinity.
 #[rustfmt::skip]
-const LADDER: [(usize, &[f64]); 6] = [
+const SHAPES: [(usize, &[f64]); 6] = [
     (3, &[0.8, 3.0, 7.0]),
     (4, &[0.5, 2.0, 5.0, 10.0]),
     (5, &[0.2, 1.0, 2.7, 5.5, 9.5, 15.0]),
@@ -87,10 +87,6 @@ impl Element {
     }
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 pub struct Mesh {
     elements: Vec<Element>,
     pub ranks: Vec<f64>,
@@ -101,15 +97,15 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    pub const DETAILS: usize = LADDER.len();
+    pub const LEVELS: usize = SHAPES.len();
 
-    pub fn nodes(detail: usize) -> usize {
-        LADDER[detail].0 * LADDER[detail].1.len() + LAST_NODES
+    pub fn nodes(level: usize) -> usize {
+        SHAPES[level].0 * SHAPES[level].1.len() + LAST_NODES
     }
 
-    pub fn get(detail: usize) -> &'static Self {
-        static MESHES: [OnceLock<Mesh>; Mesh::DETAILS] = [const { OnceLock::new() }; Mesh::DETAILS];
-        MESHES[detail].get_or_init(|| Self::new(LADDER[detail].0, LADDER[detail].1))
+    pub fn get(level: usize) -> &'static Self {
+        static MESHES: [OnceLock<Mesh>; Mesh::LEVELS] = [const { OnceLock::new() }; Mesh::LEVELS];
+        MESHES[level].get_or_init(|| Self::new(SHAPES[level].0, SHAPES[level].1))
     }
 
     fn new(nodes: usize, edges: &[f64]) -> Self {
@@ -227,7 +223,7 @@ mod tests {
 
     #[test]
     fn every_mesh_has_the_moments_of_the_exponential_distribution() {
-        for mesh in (0..Mesh::DETAILS).map(Mesh::get) {
+        for mesh in (0..Mesh::LEVELS).map(Mesh::get) {
             for (power, factorial) in [1.0, 1.0, 2.0, 6.0].into_iter().enumerate() {
                 let values: Vec<f64> = mesh.ranks.iter().map(|z| z.powi(power as i32)).collect();
                 assert_close(mesh.mean(&values), factorial, 1e-12);

@@ -1,17 +1,27 @@
-//! `PatchAge` as a flow. Its unknowns are the well-mixed species, then each local variable at
+//! Patches that age, as a flow. Its unknowns are the well-mixed species, then each local variable at
 //! every node of the mesh, and last the ages, if they are carried.
 
 mod mesh;
+mod sampler;
 mod states;
-mod tapes;
-
-pub use tapes::Tapes;
 
 use self::mesh::Mesh;
-use self::tapes::{Patches, Sampler};
+use self::sampler::{Patches, Sampler};
 use super::Mixed;
+use crate::model::compiled::ages::Tapes;
 use crate::model::{Case, Clock, Halt};
 use crate::report::Profiles;
+
+/// Past this many unknowns, dense eigenvalues are too slow for a finer mesh to be of use.
+const MOST_UNKNOWNS: usize = 500;
+
+pub fn meshes(tapes: &Tapes) -> usize {
+    let variables = tapes.locals + usize::from(tapes.uses_age);
+    (0..Mesh::LEVELS)
+        .filter(|&level| Mesh::nodes(level) * variables <= MOST_UNKNOWNS)
+        .count()
+        .max(2)
+}
 
 pub struct PatchAge<'a> {
     tapes: &'a Tapes,
@@ -43,8 +53,8 @@ fn add_scaled(sum: &mut [f64], factor: f64, terms: &[f64]) {
 }
 
 impl<'a> PatchAge<'a> {
-    pub fn new(tapes: &'a Tapes, case: &Case<'a>, detail: usize, with_ages: bool) -> Self {
-        let mesh = Mesh::get(detail);
+    pub fn new(tapes: &'a Tapes, case: &Case<'a>, level: usize, with_ages: bool) -> Self {
+        let mesh = Mesh::get(level);
         let sampler = |group| Sampler::new(tapes, group, &case.values, mesh.len());
         let mobile = tapes.observed - tapes.means.len();
         let variables = tapes.locals + usize::from(with_ages || tapes.uses_age);
@@ -247,6 +257,10 @@ impl Mixed for PatchAge<'_> {
         1e-14
     }
 
+    fn mesh_error(&self) -> f64 {
+        1e-4
+    }
+
     fn effort(&self) -> usize {
         self.size()
     }
@@ -271,8 +285,8 @@ impl Mixed for PatchAge<'_> {
         species.checked_sub(self.means.len())
     }
 
-    fn resampled(&mut self, u: &[f64], detail: usize) -> Vec<f64> {
-        let (other, mut own) = (Mesh::get(detail), u[..self.mobile].to_vec());
+    fn resampled(&mut self, u: &[f64], level: usize) -> Vec<f64> {
+        let (other, mut own) = (Mesh::get(level), u[..self.mobile].to_vec());
         for x in u[self.mobile..].chunks(other.len()) {
             own.extend(self.mesh.ranks.iter().map(|&rank| other.at(x, rank)));
         }
@@ -295,6 +309,10 @@ impl Mixed for PatchAge<'_> {
         let along =
             |row: &[f64]| row.iter().zip(rates.iter().chain(&[1.0])).map(|(a, b)| a * b).sum();
         self.gradients.chunks_exact(u.len() + 1).map(along).collect()
+    }
+
+    fn may_be_flawed(&self) -> bool {
+        true
     }
 
     fn flaw(&mut self, t: f64, u: &[f64]) -> Option<String> {

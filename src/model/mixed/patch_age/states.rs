@@ -1,7 +1,8 @@
 //! From what users write and read, which is in terms of age, to values by rank and back.
 
-use super::{PatchAge, Tapes};
+use super::PatchAge;
 use crate::expr::Machine;
+use crate::model::compiled::ages::Tapes;
 use crate::model::mixed::Mixed;
 use crate::model::{Case, Halt};
 use crate::numerics::ode::{Flow, Solver};

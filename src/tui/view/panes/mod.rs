@@ -14,7 +14,7 @@ mod tables;
 use ratatui::buffer::Buffer;
 use ratatui::style::Style;
 
-use super::layout::Want;
+use super::want::Want;
 use crate::report::{Section, Status};
 use crate::tui::state::gallery::Chosen;
 use crate::tui::state::{Pane, Seen, State};

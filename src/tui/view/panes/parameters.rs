@@ -9,7 +9,7 @@ use crate::runner::Parameter;
 use crate::tui::state::{Pane, Seen, State};
 use crate::tui::text::{Line, fill, phrase, plain, span};
 use crate::tui::view::grid::grid;
-use crate::tui::view::layout::Want;
+use crate::tui::view::want::Want;
 
 pub fn want(state: &State) -> Want {
     let count = state.bench.parameters.len();

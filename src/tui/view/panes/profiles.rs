@@ -14,7 +14,7 @@ use crate::tui::state::{Pane, Place, Seen, State};
 use crate::tui::text::{
     self, Line, fill, gap, joined, plain, put, span, split_columns, split_rows,
 };
-use crate::tui::view::layout::Want;
+use crate::tui::view::want::Want;
 
 /// The fewest rows in which a chart with axes is of use.
 const CHART_ROWS: usize = 6;

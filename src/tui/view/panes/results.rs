@@ -39,7 +39,7 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
         let mut telling: Vec<_> =
             section.values.iter().filter(|(name, value)| is_telling(name, value)).collect();
         if telling.iter().any(|(_, value)| !matches!(value, Value::Missing(_)))
-            && section.kind == "Continue"
+            && section.shown.omits_missing
         {
             telling.retain(|(_, value)| !matches!(value, Value::Missing(_)));
         }

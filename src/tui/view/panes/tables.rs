@@ -9,7 +9,7 @@ use crate::tui::state::{Pane, Seen, State, gallery};
 use crate::tui::text::{Line, fill, fit, gap, phrase, plain, put, span, split_rows};
 use crate::tui::view::change::{arrow, written};
 use crate::tui::view::grid::grid;
-use crate::tui::view::layout::Want;
+use crate::tui::view::want::Want;
 
 /// A wider cell is cut.
 const WIDEST: usize = 48;

@@ -1,0 +1,100 @@
+//! Watches a front on one grid after another, and takes each record through the four steps to its
+//! results: estimate, refinement, verdict and wording. Only the last two see the analytic speed.
+
+use std::sync::Arc;
+
+use super::analytic::Theory;
+use super::estimate::estimate;
+use super::record::Setting;
+use super::refinement::Grids;
+use super::tracker::{LEVEL, Tracker};
+use super::verdict::verdict;
+use super::wording::{Findings, illustrate};
+use crate::analysis::Keep;
+use crate::analysis::observe::Observer;
+use crate::model::Halt;
+use crate::model::simulation::Simulation;
+use crate::report::{Section, Tail};
+
+pub struct Front {
+    of: Vec<usize>,
+    sign: f64,
+    setting: Setting,
+    theory: Theory,
+    tracker: Tracker,
+    grids: Grids,
+}
+
+impl Front {
+    pub fn new(of: Vec<usize>, sign: f64, setting: Setting, theory: Theory) -> Self {
+        let tracker = Tracker::new(setting, &of, sign, None);
+        Self { of, sign, setting, theory, tracker, grids: Grids::default() }
+    }
+}
+
+impl Observer for Front {
+    fn compares(&self) -> bool {
+        true
+    }
+
+    fn is_cramped(&self) -> bool {
+        self.tracker.record.near_edge
+    }
+
+    fn begin(&mut self) {
+        self.tracker =
+            Tracker::new(self.setting, &self.of, self.sign, self.grids.last.map(|last| last.0));
+    }
+
+    fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt> {
+        Ok(self.tracker.look(simulation))
+    }
+
+    fn finish(
+        &mut self,
+        simulation: &Simulation,
+        last: bool,
+        section: &mut Section,
+    ) -> Result<bool, Halt> {
+        if self.tracker.is_unchecked() && !last {
+            self.setting.level = Some(LEVEL * self.tracker.record.peaks.first);
+            return Ok(false);
+        }
+        self.tracker.record.is_too_steep = self.tracker.is_too_steep(simulation);
+        let (record, theory) = (&mut self.tracker.record, &self.theory);
+        let reading = estimate(record);
+        if !reading.is_gone && !reading.has_retreated && record.level > 0.0 {
+            self.setting.level = Some(record.level);
+        }
+        if record.is_too_steep && !last {
+            self.grids.discard();
+            return Ok(false);
+        }
+        let measurement = self.grids.add(record, &reading);
+        let (speed, is_too_coarse) =
+            (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
+        let measured = speed.map(|speed| (speed, record.scale_of(speed.value)));
+        let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured);
+        Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
+            .report(section);
+        let tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
+        if tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay) {
+            section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");
+        }
+        Ok(measurement.is_settled)
+    }
+
+    fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {
+        let record = &self.tracker.record;
+        illustrate(record, &self.theory, self.sign, keep, section);
+        if let (Some(profiles), Some(decay)) =
+            (section.profiles.as_mut().and_then(Arc::get_mut), self.theory.decay())
+        {
+            profiles.tail = Some(Tail {
+                species: self.of.clone(),
+                level: record.level,
+                decay: self.sign * decay,
+            });
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! What one run showed of a front, as plain data, and what can be read from that.
+//!
+//! It holds no number from linear theory, so no measurement can depend on one.
+
+use super::history::{Fit, Pace, Point, asymptotic, resampled};
+use super::passages::Passages;
+use crate::model::Clock;
+use crate::model::simulation::Scales;
+
+/// Shares of its highest peak at which the invader is extinct; is gone whatever theory says; is
+/// gone if it has no front and cannot grow when rare; and may be on its way out.
+const EXTINCT: f64 = 1e-40;
+const GONE: [f64; 2] = [1e-6, 1e-3];
+const DIMINISHED: f64 = 0.2;
+/// A decline is a fall at each of so many checkpoints, by this factor in all.
+const DECLINE: (usize, f64) = (8, 1.3);
+/// Time scales after which an invader that has not appeared never will.
+const ABSENT_FOR: f64 = 30.0;
+/// A speed below this share of the model's own counts as small.
+const SMALL_SPEED: f64 = 0.03;
+/// Speeds fluctuate if they span this share of their mean, and go back over this share of that span.
+const FLUCTUATION: [f64; 2] = [0.05, 0.4];
+/// The cells by which a steady front may jerk in one interval, and the same if kernels move it in
+/// steps.
+const JERK: [f64; 2] = [0.05, 1.2];
+/// A front accelerates if it gains this factor in each of the last two quarters of the run.
+const ACCELERATION: f64 = 1.15;
+
+/// Whether a rare invader grows, as far as theory can tell.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Prospect {
+    #[default]
+    Unknown,
+    Declines,
+    Grows,
+    /// It grows, and has no finite speed.
+    Unbounded,
+}
+
+/// What is known of a run before it starts.
+#[derive(Clone, Copy, Default)]
+pub struct Setting {
+    pub prospect: Prospect,
+    pub clock: Clock,
+    pub scales: Scales,
+    pub has_flow: bool,
+    pub has_patches: bool,
+    pub has_fat_tail: bool,
+    pub has_jumping_map: bool,
+    pub has_dispersing_map: bool,
+    /// The file's `over`, and whether it gives `until`.
+    pub window: Option<[f64; 2]>,
+    pub has_end: bool,
+    /// The file's level, or the default once a first run has found it.
+    pub level: Option<f64>,
+}
+
+/// Of the invader.
+#[derive(Clone, Copy, Default)]
+pub struct Peaks {
+    pub first: f64,
+    pub highest: f64,
+    pub latest: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Record {
+    pub setting: Setting,
+    /// At the last look: the time, the level, and the simulation's spacing and work.
+    pub t: f64,
+    pub level: f64,
+    pub spacing: f64,
+    pub work: f64,
+    pub points: Vec<Point>,
+    pub passages: Passages,
+    pub peaks: Peaks,
+    /// The peak at each checkpoint.
+    pub heights: Vec<f64>,
+    /// The clearest retreat so far, which outlives the population.
+    pub retreat: Option<(Fit, Vec<Point>)>,
+    pub has_front: bool,
+    pub fills_the_end: bool,
+    pub near_edge: bool,
+    /// Whether neighbouring cells differ so much that the grid holds the front back.
+    pub is_too_steep: bool,
+}
+
+impl Record {
+    pub fn is_extinct(&self) -> bool {
+        let Peaks { highest, latest, .. } = self.peaks;
+        latest <= EXTINCT * highest
+            && (highest > 0.0 || self.t > ABSENT_FOR * self.setting.scales.time)
+    }
+
+    /// Whether the invader is on its way out, and not a wave of constant height.
+    pub fn declines(&self) -> bool {
+        let (Peaks { highest, latest, .. }, prospect) = (self.peaks, self.setting.prospect);
+        let recent = &self.heights[self.heights.len().saturating_sub(DECLINE.0)..];
+        let falls = recent.is_sorted_by(|a, b| a > b)
+            && recent.first().is_some_and(|first| *first > DECLINE.1 * latest);
+        let fades = !self.has_front && prospect == Prospect::Declines && latest < GONE[1] * highest;
+        let may_recover = matches!(prospect, Prospect::Grows | Prospect::Unbounded)
+            && latest >= GONE[0] * highest;
+        latest < DIMINISHED * highest && (falls || fades) && !may_recover
+    }
+
+    /// What errors in this speed are measured against: itself, unless it is small.
+    pub fn scale_of(&self, speed: f64) -> f64 {
+        let Setting { scales, has_dispersing_map, .. } = self.setting;
+        // Steps of a fixed length add up as in diffusion, while a diffusion length has the rate in it.
+        let time = if has_dispersing_map { scales.time.sqrt() } else { scales.time };
+        speed.abs().max(SMALL_SPEED * scales.lengths[0] / time)
+    }
+
+    /// The positions in a window, a step or half a time scale apart.
+    pub fn stepwise(&self, [from, to]: [f64; 2]) -> Vec<Point> {
+        let (Some(first), Some(last)) = (self.points.first(), self.points.last()) else {
+            return Vec::new();
+        };
+        let (from, to) = (from.max(first[0]), to.min(last[0]));
+        let interval = (0.5 * self.setting.scales.time).min((to - from) / 8.0);
+        match self.setting.clock {
+            Clock::Steps => self
+                .points
+                .iter()
+                .copied()
+                .filter(|point| (from..=to).contains(&point[0]))
+                .collect(),
+            Clock::Flow if from < to => resampled(&self.points, [from, to], interval),
+            Clock::Flow => Vec::new(),
+        }
+    }
+
+    pub fn second_half(&self) -> [f64; 2] {
+        let end = self.points.last().map_or(0.0, |last| last[0]);
+        [0.5 * end, end]
+    }
+
+    pub fn fluctuates(&self) -> bool {
+        let half = self.second_half();
+        let points = match self.passages.points() {
+            Some(passages) => {
+                passages.iter().copied().filter(|point| point[0] >= half[0]).collect()
+            }
+            None if self.setting.has_patches => return false,
+            None => self.stepwise(half),
+        };
+        let Some(Pace { mean, slowest, fastest, swing }) = Pace::of(&points) else { return false };
+        let jerk = JERK[usize::from(self.setting.has_dispersing_map)] * self.spacing
+            / (points[1][0] - points[0][0]);
+        fastest - slowest > (FLUCTUATION[0] * mean.abs()).max(jerk)
+            && swing > FLUCTUATION[1] * (fastest - slowest)
+    }
+
+    pub fn accelerates(&self) -> bool {
+        let end = self.second_half()[1];
+        let mean = |from: f64| {
+            Pace::of(&self.stepwise([from * end, (from + 0.25) * end]))
+                .map_or(f64::NAN, |pace| pace.mean)
+        };
+        let [early, middle, late] = [0.25, 0.5, 0.75].map(mean);
+        let possible = self.setting.has_fat_tail || self.setting.prospect == Prospect::Unknown;
+        possible && early > 0.0 && middle > ACCELERATION * early && late > ACCELERATION * middle
+    }
+
+    pub fn fit(&self) -> Option<Fit> {
+        // A front that has come to a halt makes no more passages.
+        let is_current = |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.t;
+        let points = self.passages.points().filter(is_current).unwrap_or(&self.points);
+        asymptotic(points, self.setting.scales.lengths[0])
+    }
+
+    /// A front at `position(t)` for the steps up to `end`, on cells of this width.
+    #[cfg(test)]
+    pub fn made_up(end: u32, spacing: f64, position: impl Fn(f64) -> f64) -> Self {
+        Self {
+            setting: Setting { clock: Clock::Steps, ..Setting::default() },
+            t: f64::from(end),
+            spacing,
+            points: (1..=end).map(f64::from).map(|t| [t, position(t)]).collect(),
+            peaks: Peaks { first: 1.0, highest: 1.0, latest: 1.0 },
+            has_front: true,
+            ..Self::default()
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The last step: a front's results, warnings and charts, for people.
+
+use std::sync::Arc;
+
+use super::analytic::Theory;
+use super::estimate::{Absence, Motion, Reading};
+use super::history::speeds;
+use super::record::Record;
+use super::verdict::Verdict;
+use crate::analysis::Keep;
+use crate::analysis::fields::thinned;
+use crate::numerics::fit::Estimate;
+use crate::report::{Chart, Section, Style, Table, Value, number};
+
+/// More speeds than this are drawn as a line.
+const MOST_DOTS: usize = 150;
+
+fn why_absent(absence: Absence, record: &Record) -> String {
+    let t = number(record.t, 4);
+    let [first, latest, level] =
+        [record.peaks.first, record.peaks.latest, record.level].map(|u| number(u, 3));
+    match absence {
+        Absence::Nowhere => "the invader is nowhere in `initial`".into(),
+        Absence::DiesAway => format!(
+            "the invader dies away: by t = {t} its peak has fallen from {first} to {latest}"
+        ),
+        Absence::FillsTheEnd => {
+            "the invader is above the level at the far end too, so it has no front".into()
+        }
+        Absence::BelowTheLevel => format!(
+            "by t = {t} the invader is below the level {level} everywhere: its peak is {latest}"
+        ),
+        Absence::TooBrief => {
+            "the front was seen for too few steps; give it more `until` or `space`".into()
+        }
+    }
+}
+
+/// The result `verdict`, and a sentence that explains it.
+fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static str, String) {
+    let (word, sentence) = match verdict {
+        Verdict::Absent(absence) => {
+            let (why, is_gone) = (
+                why_absent(absence, record),
+                matches!(absence, Absence::Nowhere | Absence::DiesAway),
+            );
+            return (
+                if is_gone { "no invasion" } else { "unsettled" },
+                format!("{}{}.", why[..1].to_uppercase(), &why[1..]),
+            );
+        }
+        Verdict::SlowerThanTheory => {
+            let speed = number(theory.speed().unwrap_or(f64::NAN), 5);
+            return (
+                "unsettled",
+                format!(
+                    "The front is slower than the {speed} of linear theory: it may still be gathering speed, or meet another resident than theory assumes."
+                ),
+            );
+        }
+        Verdict::Unbounded => (
+            "accelerating",
+            "Linear theory has no finite speed, so the front speeds up without limit.",
+        ),
+        Verdict::Accelerating => {
+            ("accelerating", "The front keeps speeding up, so it has no speed in the long run.")
+        }
+        Verdict::Retreating => {
+            ("retreating", "The front moves backwards: the invader loses ground.")
+        }
+        Verdict::Standing => ("no invasion", "The front stands still."),
+        Verdict::Pulled => (
+            "pulled",
+            "The rare individuals at the leading edge set the speed, as linear theory predicts.",
+        ),
+        Verdict::Fluctuating => (
+            "fluctuating",
+            "The front's speed keeps rising and falling; see `mean`, `slowest` and `fastest`.",
+        ),
+        Verdict::Pushed => (
+            "pushed",
+            "The front is faster than linear theory predicts: the population behind it drives it on.",
+        ),
+        Verdict::PushedUphill => (
+            "pushed",
+            "A rare invader does not grow, yet the population behind the front drives it on.",
+        ),
+        Verdict::Imprecise => (
+            "unsettled",
+            "The run is too short or too coarse to tell; give it more `until`, `space` or `points`.",
+        ),
+        Verdict::WithoutTheory => (
+            "unsettled",
+            "The front advances steadily, but without linear theory nothing tells whether it is pulled or pushed.",
+        ),
+    };
+    (word, sentence.into())
+}
+
+pub struct Findings<'a> {
+    pub theory: &'a Theory,
+    pub record: &'a Record,
+    pub reading: Reading,
+    pub speed: Option<Estimate>,
+    pub verdict: Verdict,
+    pub is_too_coarse: bool,
+    /// 1 for a front that faces right, and −1 for one that faces left.
+    pub sign: f64,
+}
+
+impl Findings<'_> {
+    pub fn report(&self, section: &mut Section) {
+        let Self { theory, record, reading, speed, .. } = *self;
+        let why = match reading.motion {
+            Motion::Absent(absence) => why_absent(absence, record),
+            Motion::Accelerating => {
+                "the front accelerates, so it has no speed in the long run".into()
+            }
+            Motion::Steady(_) | Motion::Fluctuating(_) => {
+                "the front is gone by the end of the run".into()
+            }
+        };
+        let or_why = |value: Option<f64>| value.map_or_else(|| Value::missing(&why), Value::from);
+        section.set("measured", or_why(speed.map(|speed| speed.value)));
+        section.set("uncertainty", or_why(speed.map(|speed| speed.error)));
+        let difference = match (speed, &theory.front) {
+            (None, _) => or_why(None),
+            (_, Ok([0.0, _])) => Value::missing("the analytic speed is 0"),
+            (Some(measured), Ok([analytic, _])) => (measured.value / analytic - 1.0).into(),
+            (_, Err(why)) => Value::missing(why),
+        };
+        section.set("difference", difference);
+        let paces = reading.pace.map(|pace| [pace.mean, pace.slowest, pace.fastest]);
+        for (index, name) in ["mean", "slowest", "fastest"].into_iter().enumerate() {
+            match paces.is_none() && record.points.len() > 2 && record.setting.window.is_some() {
+                true => {
+                    section.set(name, Value::missing("the front was not seen in the window `over`"))
+                }
+                false => section.set(name, or_why(paces.map(|all| all[index]))),
+            }
+        }
+        let last = record.points.last().filter(|_| record.has_front);
+        section.set("position", or_why(last.map(|last| self.sign * last[1])));
+        let word;
+        (word, section.summary) = explained(self.verdict, record, theory);
+        section.set("verdict", word);
+        self.warn(section);
+        section
+            .log
+            .push(format!("the front is where the invader crosses {}", number(record.level, 4)));
+    }
+
+    fn warn(&self, section: &mut Section) {
+        let (record, t) = (self.record, number(self.record.t, 4));
+        if let Some(last) = record.points.last().filter(|_| self.reading.has_retreated) {
+            section.warn(format!("the invader has retreated to nothing by t = {t}; its speed is measured up to t = {}", number(last[0], 4)));
+        }
+        if let Some([from, to]) = record.setting.window
+            && let [first, .., last] = record.stepwise([from, to])[..]
+            && (first[0] - from).max(to - last[0]) >= (to - from).min(1.0)
+        {
+            let [first, last] = [first, last].map(|point| number(point[0], 4));
+            section.warn(format!(
+                "the front was seen only from t = {first} to {last} of the window `over`"
+            ));
+        }
+        if record.near_edge {
+            section
+                .warn(format!("the front nears the edge at t = {t}, which ends the measurement"));
+        }
+        if self.is_too_coarse {
+            section.warn("the grid is too coarse for this front; give more `points`");
+        } else if self.verdict == Verdict::Imprecise {
+            section.warn("the measured speed has not settled");
+        }
+    }
+}
+
+/// The table of positions, and its charts.
+pub fn illustrate(record: &Record, theory: &Theory, sign: f64, keep: Keep, section: &mut Section) {
+    let points = record.stepwise([0.0, f64::INFINITY]);
+    let (speeds, mut table) = (speeds(&points), Table::new(["t", "position", "speed"]));
+    for (point, speed) in points.iter().skip(1).zip(&speeds) {
+        table.push([point[0], sign * point[1], speed[1]].map(Value::from));
+    }
+    section.table = Some(Arc::new(table));
+    if keep < Keep::Pictures {
+        return;
+    }
+    let mut speed = Chart::new("speed", "Speed of the front", "t", "speed");
+    if let (Some(analytic), [first, .., last]) = (theory.speed(), &speeds[..]) {
+        speed.add("analytic", Style::Dashed, 0, [[first[0], analytic], [last[0], analytic]]);
+    }
+    let style =
+        if speeds.len() <= MOST_DOTS && !record.fluctuates() { Style::Dots } else { Style::Line };
+    speed.add("measured", style, 0, thinned(&speeds));
+    let mut position = Chart::new("position", "Position of the front", "t", "x");
+    position.add("front", Style::Line, 0, thinned(&points).map(|[t, x]| [t, sign * x]));
+    section.charts.extend([speed, position].into_iter().filter(|chart| !chart.series.is_empty()));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::estimate::estimate;
+    use super::super::record::Prospect;
+    use super::*;
+
+    #[test]
+    fn a_front_that_faces_left_and_nears_the_edge_is_reported_so() {
+        let mut record = Record { near_edge: true, ..Record::made_up(50, 0.1, |t| 3.0 * t) };
+        let (reading, speed) = (estimate(&mut record), Some(Estimate { value: 3.0, error: 0.001 }));
+        let theory = &Theory { prospect: Prospect::Grows, front: Ok([2.0, 1.0]), resident: None };
+        let (verdict, mut section) = (Verdict::Pushed, Section::default());
+        Findings {
+            theory,
+            record: &record,
+            reading,
+            speed,
+            verdict,
+            is_too_coarse: false,
+            sign: -1.0,
+        }
+        .report(&mut section);
+        let values = ["difference", "mean", "position", "verdict"]
+            .map(|name| section.value(name).unwrap().to_string());
+        assert_eq!(values, ["0.5", "3", "-150", "pushed"]);
+        assert_eq!(
+            section.warnings,
+            ["the front nears the edge at t = 50, which ends the measurement"]
+        );
+    }
+}

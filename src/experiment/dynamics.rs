@@ -1,0 +1,114 @@
+//! What every family is lowered to: a cycle of stages, on a population of some structure.
+
+use super::{Formula, KernelSpec};
+use crate::expr::{Field, Graph, Id, Node};
+
+#[derive(Clone, Debug)]
+pub struct Dynamics {
+    /// Those that the equations may call.
+    pub kernels: Vec<KernelSpec>,
+    /// One pass through them is a step, unless the only stage is a flow without end.
+    pub stages: Vec<Stage>,
+    pub structure: Structure,
+}
+
+/// Lists follow the order of the state variables. A stage reads those that the one before it gives,
+/// and the last one gives the species.
+#[derive(Clone, Debug)]
+pub enum Stage {
+    Map {
+        next: Vec<Id>,
+    },
+    /// The variables that it is not given start at 0. `t` is the time since it began.
+    Flow {
+        rates: Vec<Id>,
+        /// Empty without space.
+        fluxes: Vec<Flux>,
+        lasts: Option<Formula>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Flux {
+    pub diffusion: Formula,
+    pub drift: Formula,
+}
+
+#[derive(Clone, Debug)]
+pub enum Structure {
+    WellMixed,
+    Line(Option<Patches>),
+    /// The states are the means, the well-mixed species and then the local variables. The flow has
+    /// the rates of the last two kinds.
+    Ages(Ages),
+}
+
+/// Two types that alternate along the line.
+#[derive(Clone, Debug)]
+pub struct Patches {
+    pub types: [Patch; 2],
+    pub preference: Vec<Formula>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Patch {
+    pub length: Formula,
+    pub params: Vec<(usize, Formula)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Ages {
+    pub disturbance: Id,
+    pub reset: Vec<Id>,
+    pub means: Vec<Id>,
+}
+
+impl Stage {
+    pub fn equations(&self) -> &[Id] {
+        match self {
+            Self::Map { next: all } | Self::Flow { rates: all, .. } => all,
+        }
+    }
+
+    pub fn equations_mut(&mut self) -> &mut Vec<Id> {
+        match self {
+            Self::Map { next: all } | Self::Flow { rates: all, .. } => all,
+        }
+    }
+}
+
+impl Dynamics {
+    /// `equations`, and the fields of the kernels that they call.
+    pub fn with_fields(&self, graph: &Graph, equations: &[Id]) -> Vec<Id> {
+        let called = graph.reachable(equations, &[]).into_iter().filter_map(|id| {
+            let Node::Field(Field::Kernel(kernel), _) = graph.node(id) else { return None };
+            Some(self.kernels[kernel].fields.iter().map(|field| field.1.id))
+        });
+        equations.iter().copied().chain(called.flatten()).collect()
+    }
+
+    /// Every expression that decides how the state changes.
+    pub fn equations(&self, graph: &Graph) -> Vec<Id> {
+        let mut all: Vec<Id> = self.stages.iter().flat_map(Stage::equations).copied().collect();
+        if let Structure::Ages(Ages { disturbance, reset, means }) = &self.structure {
+            all.extend([&[*disturbance], &reset[..], means].concat());
+        }
+        self.with_fields(graph, &all)
+    }
+
+    /// How each state variable moves while the flow lasts; empty without a flow in space.
+    pub fn fluxes(&self) -> &[Flux] {
+        let own = self.stages.iter().find_map(|stage| match stage {
+            Stage::Flow { fluxes, .. } => Some(&fluxes[..]),
+            Stage::Map { .. } => None,
+        });
+        own.unwrap_or_default()
+    }
+
+    pub fn patches(&self) -> Option<&Patches> {
+        match &self.structure {
+            Structure::Line(patches) => patches.as_ref(),
+            Structure::WellMixed | Structure::Ages(_) => None,
+        }
+    }
+}

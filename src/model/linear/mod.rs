@@ -1,0 +1,7 @@
+//! The cycle linearised about a uniform state.
+
+mod slopes;
+mod symbol;
+
+pub use slopes::Slopes;
+pub use symbol::Symbol;

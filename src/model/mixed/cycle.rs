@@ -1,0 +1,157 @@
+//! The stages one after another, with the Jacobian by the chain rule.
+
+use super::season::{Course, Season};
+use super::{Mixed, chained};
+use crate::expr::Machine;
+use crate::model::compiled::Stage;
+use crate::model::{Case, Clock, Halt};
+
+enum Bound<'a> {
+    /// The values of a map or the rates of a flow, without and with their Jacobian.
+    Equations([Machine<1>; 2]),
+    Season(Box<Season<'a>>),
+}
+
+pub struct Cycle<'a> {
+    case: Case<'a>,
+    stages: Vec<Bound<'a>>,
+    /// `x` and the patch type.
+    place: [f64; 2],
+}
+
+impl<'a> Cycle<'a> {
+    /// The model as it would be if all ground were like that at `x`, in this patch type.
+    pub fn at(case: &Case<'a>, x: f64, patch: usize) -> Self {
+        let (place, names) = ([x, patch as f64], &case.model.setup.states);
+        let bind = |stage: &'a Stage| match stage.season() {
+            Some(tapes) => Bound::Season(Box::new(Season::new(tapes, names, &case.values, place))),
+            None => Bound::Equations(
+                [&stage.values, &stage.slopes].map(|tape| Machine::new(tape, &case.values)),
+            ),
+        };
+        Self { case: case.clone(), stages: case.model.stages.iter().map(bind).collect(), place }
+    }
+
+    pub fn move_to(&mut self, x: f64, patch: usize) {
+        self.place = [x, patch as f64];
+        let place = self.place;
+        self.seasons().for_each(|season| season.place = place);
+    }
+
+    fn seasons(&mut self) -> impl Iterator<Item = &mut Season<'a>> {
+        self.stages.iter_mut().filter_map(|stage| match stage {
+            Bound::Season(season) => Some(&mut **season),
+            Bound::Equations(_) => None,
+        })
+    }
+
+    #[inline]
+    fn apply(
+        &mut self,
+        stage: usize,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        let machine = match &mut self.stages[stage] {
+            Bound::Season(season) => return season.apply(t, u, out, jacobian),
+            Bound::Equations(machines) => &mut machines[usize::from(jacobian.is_some())],
+        };
+        machine.run_at(u, &[t, self.place[0], self.place[1]]);
+        machine.read(0, out);
+        jacobian.into_iter().for_each(|jacobian| machine.read(out.len(), jacobian));
+        Ok(())
+    }
+
+    /// The state variables that a stage reads in cycle `t` from the census `u`; for a season, at
+    /// its end.
+    pub fn inputs(&mut self, stage: usize, t: f64, u: &[f64]) -> Result<Vec<f64>, Halt> {
+        let (mut state, stages) = (u.to_vec(), &self.case.model.stages);
+        for index in 0..stage + usize::from(stages[stage].season().is_some()) {
+            let mut next = vec![0.0; stages[index].outputs];
+            self.apply(index, t, &state, &mut next, None)?;
+            state = next;
+        }
+        Ok(state)
+    }
+}
+
+impl Mixed for Cycle<'_> {
+    fn clock(&self) -> Clock {
+        self.case.model.clock()
+    }
+
+    fn size(&self) -> usize {
+        self.case.model.species().len()
+    }
+
+    fn evaluate(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        if self.stages.len() == 1 {
+            return self.apply(0, t, u, out, jacobian);
+        }
+        let (mut state, n) = (u.to_vec(), if jacobian.is_some() { u.len() } else { 0 });
+        // For each species, the slopes of the state in it.
+        let unit = |j: usize| (0..n).map(|i| f64::from(u8::from(i == j))).collect();
+        let mut columns: Vec<Vec<f64>> = (0..n).map(unit).collect();
+        for (index, stage) in self.case.model.stages.iter().enumerate() {
+            let (mut next, mut slopes) =
+                (vec![0.0; stage.outputs], vec![0.0; stage.outputs * state.len()]);
+            self.apply(index, t, &state, &mut next, (n > 0).then_some(&mut slopes))?;
+            for column in &mut columns {
+                *column =
+                    slopes.chunks_exact(state.len()).map(|row| chained(row, column)).collect();
+            }
+            state = next;
+        }
+        out.copy_from_slice(&state);
+        let entries = jacobian.into_iter().flatten().enumerate();
+        entries.for_each(|(at, entry)| *entry = columns[at % n][at / n]);
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> &str {
+        &self.case.model.species()[unknown]
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, Halt> {
+        let middle = self.case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to));
+        (0..self.size()).map(|species| Ok(self.case.initial_at(species, middle, 0)?)).collect()
+    }
+
+    fn set_params(&mut self, values: &[f64]) {
+        self.case.values.copy_from_slice(values);
+        for stage in &mut self.stages {
+            match stage {
+                Bound::Equations(all) => {
+                    all.iter_mut().for_each(|m| m.bind(|param, _| values[param]))
+                }
+                Bound::Season(season) => season.set_params(values),
+            }
+        }
+    }
+
+    fn noise(&self) -> f64 {
+        let of =
+            |stage: &Bound| if let Bound::Season(season) = stage { season.tolerance } else { 0.0 };
+        self.stages.iter().map(of).fold(super::ROUND_OFF, f64::max)
+    }
+
+    fn allow_error(&mut self, error: f64) {
+        self.seasons().for_each(|season| season.allow_error(error));
+    }
+
+    fn effort(&self) -> usize {
+        self.size().div_ceil(4) * if self.case.model.has_season() { Season::EFFORT } else { 1 }
+    }
+
+    fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<Course>, Halt> {
+        self.seasons().next().map(|season| season.course(t, u)).transpose()
+    }
+}

@@ -1,0 +1,235 @@
+//! A flow of fixed length, as a map from the census to the state at its end.
+//!
+//! Its Jacobian comes from the variational equations: S = ∂y/∂u₀ obeys S′ = (∂r/∂y)·S + ∂r/∂u₀,
+//! where y are the variables of its tapes, r their rates and u₀ the census.
+
+use super::chained;
+use crate::expr::Machine;
+use crate::model::Halt;
+use crate::model::compiled::season::Tapes;
+use crate::numerics::ode::{Flow, Solver, Stall};
+use crate::report::number;
+
+/// The solver's tolerance unless a caller allows more.
+const BEST: f64 = 1e-11;
+const MOST_STEPS: usize = 200_000;
+/// The parts into which a `Course` is cut.
+const POINTS: usize = 60;
+
+/// One season, from the census to just before the pulse.
+pub struct Course {
+    /// Each species' average over time.
+    pub means: Vec<f64>,
+    /// The share of the season that has passed, and the species then.
+    pub points: Vec<(f64, Vec<f64>)>,
+}
+
+/// What is integrated after the variables.
+#[derive(Clone, Copy, PartialEq)]
+enum Extra {
+    Nothing,
+    /// S, column after column.
+    Slopes,
+    /// Each species.
+    Integrals,
+}
+
+pub struct Season<'a> {
+    tapes: &'a Tapes,
+    names: &'a [String],
+    /// `x` and the patch type.
+    pub place: [f64; 2],
+    length: f64,
+    pub tolerance: f64,
+    census: Vec<f64>,
+    extra: Extra,
+    /// Indexed by `Output`.
+    machines: [Machine<1>; 4],
+    /// The slopes that a machine last gave.
+    slopes: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+enum Output {
+    Rates,
+    RateSlopes,
+    Densities,
+    DensitySlopes,
+}
+
+impl<'a> Season<'a> {
+    /// About how many times it evaluates its equations.
+    pub const EFFORT: usize = 100;
+
+    pub fn new(tapes: &'a Tapes, names: &'a [String], values: &[f64], place: [f64; 2]) -> Self {
+        let count = tapes.logarithmic.len();
+        Self {
+            tapes,
+            names,
+            place,
+            length: tapes.length.tape.value(values, &[]),
+            tolerance: BEST,
+            census: vec![0.0; tapes.species],
+            extra: Extra::Nothing,
+            machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
+                .map(|tape| Machine::new(tape, values)),
+            slopes: vec![0.0; count * (count + tapes.species)],
+        }
+    }
+
+    pub fn set_params(&mut self, values: &[f64]) {
+        self.length = self.tapes.length.tape.value(values, &[]);
+        self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
+    }
+
+    pub fn allow_error(&mut self, error: f64) {
+        self.tolerance = error.max(BEST);
+    }
+
+    /// Fills in `out`, and `slopes` if the output has them.
+    #[inline]
+    fn run(&mut self, output: Output, t: f64, y: &[f64], out: &mut [f64]) {
+        let (machine, census) = (&mut self.machines[output as usize], &self.census);
+        let (y, point) = (&y[..self.tapes.logarithmic.len()], [t, self.place[0], self.place[1]]);
+        machine.run(|input, register| {
+            let own = y.get(input).or_else(|| census.get(input - y.len()));
+            *register = [*own.unwrap_or_else(|| &point[input - y.len() - census.len()])];
+        });
+        machine.read(0, out);
+        machine.read(y.len(), &mut self.slopes);
+    }
+
+    /// The slope of output `i` of the last run in the census of species `j`, given S.
+    #[inline]
+    fn total_slope(&self, i: usize, j: usize, y: &[f64]) -> f64 {
+        let (count, species) = (self.count(), self.census.len());
+        let row = &self.slopes[i * (count + species)..];
+        row[count + j] + chained(row, &y[count * (j + 1)..][..count])
+    }
+
+    fn count(&self) -> usize {
+        self.tapes.logarithmic.len()
+    }
+
+    fn begin(&mut self, u: &[f64], extra: Extra) -> Solver {
+        let (count, species) = (self.count(), u.len());
+        self.census.copy_from_slice(u);
+        self.extra = extra;
+        let more = match extra {
+            Extra::Nothing => 0,
+            Extra::Slopes => count * species,
+            Extra::Integrals => species,
+        };
+        let mut y = vec![0.0; count + more];
+        for i in (0..species).filter(|&i| self.tapes.is_census(i)) {
+            y[i] = u[i];
+            if extra == Extra::Slopes {
+                y[count * (i + 1) + i] = 1.0;
+            }
+        }
+        Solver::new(self, 0.0, &y, self.tolerance)
+    }
+
+    fn densities(&mut self, y: &[f64], count: usize) -> Vec<f64> {
+        let mut all = vec![0.0; count];
+        self.run(Output::Densities, 0.0, y, &mut all);
+        all
+    }
+
+    fn advance(&mut self, solver: &mut Solver, season: f64, to: f64) -> Result<(), Halt> {
+        // A rough answer is not worth a long wait.
+        let most = if self.tolerance > 1e-5 { MOST_STEPS / 100 } else { MOST_STEPS };
+        solver.advance(self, to, most).map_err(|Stall { unknown, time, .. }| {
+            let variable = unknown % self.count();
+            let what = if solver.steps > most {
+                "changes too fast to follow"
+            } else {
+                "blows up or stops being a number"
+            };
+            Halt::Failed(format!(
+                "`{}` {what} at t = {} within season {season}, where it is {}",
+                self.names[variable],
+                number(time, 6),
+                number(self.densities(&solver.y, self.count())[variable], 3),
+            ))
+        })
+    }
+
+    /// The species and totals at the end of season number `t`, and their slopes in the census `u`.
+    pub fn apply(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Halt> {
+        let mut solver =
+            self.begin(u, if jacobian.is_some() { Extra::Slopes } else { Extra::Nothing });
+        self.advance(&mut solver, t, self.length)?;
+        let output = if jacobian.is_some() { Output::DensitySlopes } else { Output::Densities };
+        self.run(output, 0.0, &solver.y, out);
+        for (at, entry) in jacobian.into_iter().flatten().enumerate() {
+            *entry = self.total_slope(at / u.len(), at % u.len(), &solver.y);
+        }
+        Ok(())
+    }
+
+    pub fn course(&mut self, t: f64, u: &[f64]) -> Result<Course, Halt> {
+        let mut solver = self.begin(u, Extra::Integrals);
+        let mut points = vec![(0.0, u.to_vec())];
+        for point in 1..=POINTS {
+            let share = point as f64 / POINTS as f64;
+            self.advance(&mut solver, t, share * self.length)?;
+            points.push((share, self.densities(&solver.y, u.len())));
+        }
+        let means = solver.y[self.count()..].iter().map(|total| total / self.length).collect();
+        Ok(Course { means, points })
+    }
+}
+
+impl Flow for Season<'_> {
+    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        let (out, more) = out.split_at_mut(self.count());
+        if self.extra == Extra::Slopes {
+            self.run(Output::RateSlopes, t, y, out);
+            for (j, column) in more.chunks_exact_mut(out.len()).enumerate() {
+                column
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(i, rate)| *rate = self.total_slope(i, j, y));
+            }
+        } else {
+            self.run(Output::Rates, t, y, out);
+            if self.extra == Extra::Integrals {
+                self.run(Output::Densities, t, y, more);
+            }
+        }
+    }
+
+    /// Leaves out how the variables drive what follows them.
+    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        let (count, width) = (self.count(), self.count() + self.census.len());
+        self.run(Output::RateSlopes, t, y, &mut []);
+        out.fill(0.0);
+        for row in 0..if self.extra == Extra::Slopes { y.len() } else { count } {
+            let i = row % count;
+            out[row * y.len() + row - i..][..count]
+                .copy_from_slice(&self.slopes[i * width..][..count]);
+        }
+    }
+
+    fn floors(&self, y: &[f64], floors: &mut [f64]) {
+        let count = self.count();
+        for i in 0..count {
+            let size = if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
+            floors[i] = floors[i].max(size);
+            if self.extra == Extra::Slopes {
+                // A slope matters in proportion to its elasticity.
+                for (j, census) in self.census.iter().enumerate().filter(|(_, u)| **u != 0.0) {
+                    let floor = &mut floors[count * (j + 1) + i];
+                    *floor = floor.max(0.1 * size / census.abs());
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Equations such as `N*P/(N + P)` or `u*ln(u)` have a limit but no value at a density of zero.
+//! They are read just above it instead, and what that yields is dropped again. Others, such as
+//! `u^0.7`, have none for the slightly negative densities inside a time step.
+
+/// Where they are read: its square is still a number.
+const NEAR_ZERO: f64 = 1e-140;
+/// Results below this are dropped, which leaves room for any rate per head.
+const DROPPED: f64 = 1e-120;
+
+#[derive(Clone, Default)]
+pub struct Limits {
+    at_zero: bool,
+    /// For each species.
+    below_zero: Vec<bool>,
+}
+
+impl Limits {
+    /// Tries the equations at `typical` with each species, and all of them, taken away. `dips` is
+    /// whether the method that reads them can pass below zero.
+    pub fn probe(typical: &[f64], dips: bool, mut undefined: impl FnMut(&[f64]) -> bool) -> Self {
+        let (n, empty) = (typical.len(), undefined(&vec![0.0; typical.len()]));
+        let mut with = |species: usize, density: f64| {
+            let mut state = typical.to_vec();
+            state[species] = density;
+            undefined(&state)
+        };
+        Self {
+            at_zero: empty || (0..n).any(|species| with(species, 0.0)),
+            below_zero: (0..n).map(|species| dips && with(species, -1e-30)).collect(),
+        }
+    }
+
+    /// The density below which dropping disturbs the results.
+    pub fn floor(&self) -> f64 {
+        if self.at_zero { 1e20 * DROPPED } else { 0.0 }
+    }
+
+    /// The state at which to read the equations, if that is not `u` itself.
+    pub(super) fn lift(&self, u: &[f64]) -> Option<Vec<f64>> {
+        (self.at_zero || self.below_zero.contains(&true)).then_some(())?;
+        let (mut lifted, least) = (u.to_vec(), if self.at_zero { NEAR_ZERO } else { 0.0 });
+        let rows = lifted.chunks_exact_mut(u.len() / self.below_zero.len());
+        for (u, &below_zero) in rows.zip(&self.below_zero) {
+            let lifts = |u: f64| u < least && (below_zero || u > -least);
+            u.iter_mut().for_each(|u| *u = if lifts(*u) { least } else { *u });
+        }
+        Some(lifted)
+    }
+
+    /// Results below this are set to zero.
+    pub(super) fn dropped(&self) -> f64 {
+        if self.at_zero { DROPPED } else { crate::numerics::TINY }
+    }
+}

@@ -1,0 +1,216 @@
+//! The fast path for a flow that moves by diffusion and drift alone: its linearisation on a grid is
+//! a block tridiagonal matrix.
+
+use std::sync::Arc;
+
+use ndarray::{Array3, s};
+
+use super::operator::{Mode, Operator, Setting};
+use super::question::{Question, RARE, SECOND_ORDER, arrives_anyway};
+use crate::expr::Uses;
+use crate::model::grid::{Densities, Domain, Grid};
+use crate::model::mixed::{Cycle, Mixed};
+use crate::model::spatial::Transport;
+use crate::model::{Case, Clock, Halt};
+use crate::numerics::fit::Estimate;
+use crate::numerics::linalg::{Matrix, eigenvalues};
+use crate::numerics::perron::principal_of_tridiagonal;
+use crate::numerics::quadrature::simpson;
+use crate::numerics::tridiagonal::BlockTridiagonal;
+use crate::simd::peak;
+
+/// The coarsest grid has two cells per length, and between these many in all. It needs more if the
+/// equations depend on `x`.
+const COARSEST: [f64; 2] = [4.0, 1000.0];
+const COARSEST_IN_X: f64 = 64.0;
+/// The most unknowns for which all the resident's eigenvalues are found.
+const DENSE: usize = 300;
+
+pub fn suits(case: &Case) -> bool {
+    case.model.clock() == Clock::Flow && !case.model.has_kernels()
+}
+
+/// The rates and then their Jacobian.
+fn evaluate(mixed: &mut Cycle, x: f64, patch: usize, state: &[f64]) -> Vec<f64> {
+    let mut all = vec![0.0; state.len() * (state.len() + 1)];
+    let (rates, jacobian) = all.split_at_mut(state.len());
+    mixed.move_to(x, patch);
+    mixed.evaluate(0.0, state, rates, Some(jacobian)).map_or(Vec::new(), |()| all)
+}
+
+pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
+    let (n, mixed, extent) = (question.guess.len(), &mut Cycle::at(case, 0.0, 0), domain.extent());
+    let state: Vec<f64> = question.guess.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
+    let rates = [0, 1].map(|patch| {
+        let own = |x| evaluate(mixed, x, patch, &state).into_iter().skip(n).step_by(n + 1);
+        domain
+            .samples()
+            .flat_map(own)
+            .filter(|v| v.is_finite())
+            .fold(0.0, |most: f64, v| most.max(v.abs()))
+    });
+    let widths = [0, 1].map(|patch| {
+        let lengths =
+            case.movements.iter().map(|movement| movement.length(patch, rates[patch], true));
+        let least = lengths.zip(&case.movements).filter(|(_, own)| own.diffusion[patch] > 0.0);
+        let cells = if case.model.uses.any(Uses::PLACE) { COARSEST_IN_X } else { COARSEST[0] };
+        least.fold(extent / cells, |least, own| least.min(0.5 * own.0)).max(extent / COARSEST[1])
+    });
+    let crossing = case.diffusion() / (extent * extent);
+    let rate =
+        if peak(&rates) > SECOND_ORDER * crossing { peak(&rates) } else { crossing.max(1e-100) };
+    Setting {
+        of: question.of.to_vec(),
+        guess: question.guess.to_vec(),
+        rate,
+        length: if crossing > 0.0 { (case.diffusion() / rate).sqrt() } else { extent },
+        widths,
+        powers: &[2, 4, 6],
+        tolerance: 1e-9,
+    }
+}
+
+pub struct Banded<'a> {
+    case: &'a Case<'a>,
+    setting: Setting,
+    grid: Arc<Grid>,
+    transport: Transport,
+    mixed: Cycle<'a>,
+    /// For each cell, the Jacobian.
+    slopes: Array3<f64>,
+}
+
+impl<'a> Banded<'a> {
+    pub fn new(case: &'a Case, setting: &Setting, grid: &Arc<Grid>) -> Self {
+        Self {
+            case,
+            setting: setting.clone(),
+            grid: Arc::clone(grid),
+            transport: Transport::new(case.movements.clone(), false, grid),
+            mixed: Cycle::at(case, 0.0, 0),
+            slopes: Array3::zeros((grid.len(), setting.guess.len(), setting.guess.len())),
+        }
+    }
+
+    /// Sets `slopes` and returns the rates, with the invader at this density. Both are averaged over
+    /// each cell, so that a jump in `x` counts where it lies.
+    fn react(&mut self, u: &Densities, invader: f64) -> Densities {
+        let (grid, n) = (&*self.grid, self.setting.guess.len());
+        let mut rates = Densities::zeros(n, grid.len());
+        for (cell, mut slopes) in self.slopes.outer_iter_mut().enumerate() {
+            let (mut state, x, half) = (u.in_cell(cell), grid.at[cell], 0.5 * grid.widths[cell]);
+            self.setting.of.iter().for_each(|&species| state[species] = invader);
+            let mut at = |x: f64| evaluate(&mut self.mixed, x, grid.patch[cell] as usize, &state);
+            let mut all = at(x);
+            if self.case.model.uses.any(Uses::PLACE) {
+                let (left, right) = (at(x - half), at(x + half));
+                for entry in (0..all.len()).filter(|&entry| left[entry] != right[entry]) {
+                    let tolerance =
+                        self.setting.tolerance * (left[entry].abs() + right[entry].abs());
+                    all[entry] = simpson(&mut |x| at(x)[entry], x - half, x + half, tolerance)
+                        / (2.0 * half);
+                }
+            }
+            rates.each_mut().zip(&all).for_each(|(rates, rate)| rates[cell] = *rate);
+            slopes.iter_mut().zip(&all[n..]).for_each(|(entry, slope)| *entry = *slope);
+        }
+        rates
+    }
+
+    /// `shift` minus the linearisation among these species, on profiles times e^(−`tilt`·x).
+    fn fill(&self, species: &[usize], shift: f64, tilt: f64, matrix: &mut BlockTridiagonal) {
+        self.transport.start_matrix(&self.grid, species, shift, tilt, matrix);
+        let pairs =
+            species.iter().flat_map(|&row| species.iter().map(move |&column| (row, column)));
+        for (entry, (row, column)) in pairs.enumerate() {
+            let own = matrix.blocks[entry..].iter_mut().step_by(species.len().pow(2));
+            for (value, &slope) in own.zip(self.slopes.slice(s![.., row, column])) {
+                *value -= if slope.is_finite() { slope } else { 0.0 };
+            }
+        }
+    }
+}
+
+impl Operator for Banded<'_> {
+    fn step(&mut self, u: &Densities, dt: f64) -> Result<Densities, Halt> {
+        let (mut rates, mut matrix, of) =
+            (self.react(u, 0.0), BlockTridiagonal::default(), &self.setting.of);
+        if let Some(&species) = of.iter().find(|&&species| peak(rates.of(species)) > 0.0) {
+            return Err(arrives_anyway(self.case, species));
+        }
+        of.iter().for_each(|&species| rates.of_mut(species).fill(0.0));
+        self.transport.add(&self.grid, u.flat(), rates.flat_mut());
+        if rates.flat().iter().any(|&rate| rate != 0.0) {
+            let residents: Vec<usize> =
+                (0..self.setting.guess.len()).filter(|s| !of.contains(s)).collect();
+            let mut step = rates.only(&residents);
+            self.fill(&residents, self.setting.rate / dt, 0.0, &mut matrix);
+            matrix.factor();
+            matrix.solve(step.flat_mut(), self.grid.len());
+            rates.replace(&residents, step.flat());
+        }
+        Ok(rates)
+    }
+
+    fn linearise(&mut self, resident: &mut Densities) -> Result<(), Halt> {
+        self.react(resident, RARE);
+        Ok(())
+    }
+
+    fn offspring(&mut self, of: usize) -> Result<Vec<bool>, Halt> {
+        let counts = |slope: &f64| slope.abs() > SECOND_ORDER * self.setting.rate;
+        Ok(self
+            .slopes
+            .slice(s![.., .., of])
+            .columns()
+            .into_iter()
+            .map(|own| own.iter().any(counts))
+            .collect())
+    }
+
+    /// From all its eigenvalues. One species alone settles only where it is stable.
+    fn is_unstable(&mut self, present: &[usize]) -> Result<bool, Halt> {
+        let (size, mut matrix) = (present.len() * self.grid.len(), BlockTridiagonal::default());
+        if present.len() < 2 || size > DENSE {
+            return Ok(false);
+        }
+        self.fill(present, 0.0, 0.0, &mut matrix);
+        let mut minus = Matrix::eye(size);
+        for row in minus.as_slice_mut().into_iter().flat_map(|all| all.chunks_exact_mut(size)) {
+            let unit = row.to_vec();
+            matrix.multiply(&unit, row);
+        }
+        Ok(eigenvalues(&minus)
+            .is_some_and(|all| all.iter().any(|z| z.re < -1e-6 * self.setting.rate)))
+    }
+
+    fn mode(&mut self, group: &[usize]) -> Result<Mode, Halt> {
+        for (&to, &from) in group.iter().flat_map(|a| group.iter().map(move |b| (a, b))) {
+            let hinders = |slope: f64| from != to && slope < -SECOND_ORDER * self.setting.rate;
+            if self
+                .slopes
+                .slice(s![.., to, from])
+                .iter()
+                .any(|&slope| !slope.is_finite() || hinders(slope))
+            {
+                return Err(Halt::Missing("the rare invader's stages hinder each other or have no finite rates, so it has no principal eigenvalue".into()));
+            }
+        }
+        let level = |row: usize, cell: usize| {
+            self.case.movements[group[row]].jump.powf(-self.grid.patch[cell])
+        };
+        let multiples = Densities::from_fn(group.len(), self.grid.len(), level);
+        Ok(Mode { outline: Densities::default(), multiples })
+    }
+
+    fn growth(&mut self, group: &[usize], s: f64, mode: &mut Mode) -> Result<Estimate, Halt> {
+        let fill = |shift, matrix: &mut BlockTridiagonal| self.fill(group, shift, s, matrix);
+        let value = principal_of_tridiagonal(
+            mode.multiples.flat_mut(),
+            self.grid.len(),
+            self.setting.rate,
+            fill,
+        );
+        Ok(Estimate { value, error: 1e-15 * self.transport.stiffness })
+    }
+}

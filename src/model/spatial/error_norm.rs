@@ -1,0 +1,79 @@
+//! How large a time step's error is on a grid.
+//!
+//! Errors are relative, down to a small share of the largest density in the neighbourhood. That
+//! holds every front's leading edge and every distant colony, but not the steep far tail.
+
+use crate::model::grid::Moment;
+use crate::numerics::TINY;
+use crate::simd::{larger, peak, reduce, wide};
+
+/// The share of the neighbourhood's peak below which errors are absolute.
+const FLOOR: f64 = 1e-3;
+/// A neighbourhood below this is empty, so whatever arrives has no size to be measured against.
+const EMPTY: f64 = 1e-250;
+/// Negative values within this many tolerances of zero are the method's, and are set to zero.
+const UNDERSHOOT: f64 = 3.0;
+/// Of a species that is dying out everywhere, what matters is more and more the logarithm. After
+/// the first of these numbers of e-foldings its tolerance widens, on the scale of the second, but
+/// by no more than a factor and to no more than a bound.
+const DYING: [f64; 2] = [20.0, 10.0];
+const LOOSEST: [f64; 2] = [300.0, 3e-3];
+
+pub struct ErrorNorm {
+    pub tolerance: f64,
+    /// The density below which errors are always absolute.
+    pub floor: f64,
+    pub species: Vec<Scale>,
+}
+
+pub struct Scale {
+    /// In cells.
+    pub neighbourhood: usize,
+    /// Whether the equations have made it negative.
+    pub signed: bool,
+    /// Its highest peak so far.
+    pub highest: f64,
+}
+
+impl ErrorNorm {
+    /// The largest error as a multiple of what is allowed, with its species and the first cell of
+    /// its neighbourhood. Leaves each relative error in `error`, and clears undershoots in `next`.
+    pub fn of(&mut self, now: Moment, next: &mut [f64], error: &mut [f64]) -> (f64, [usize; 2]) {
+        let (len, mut worst) = (now.grid.len(), (0.0, [0; 2]));
+        let rows = next.chunks_exact_mut(len).zip(error.chunks_exact_mut(len));
+        for (species, ((next, error), scale)) in rows.zip(&mut self.species).enumerate() {
+            let (before, size) = (now.species(species), scale.neighbourhood);
+            let peaks: Vec<f64> = before.chunks(size).map(peak).collect();
+            scale.highest = scale.highest.max(peak(&peaks));
+            let depth = (((scale.highest / peak(&peaks)).ln() - DYING[0]) / DYING[1]).max(0.0);
+            let tolerance =
+                (self.tolerance * (1.0 + depth.powi(3)).min(LOOSEST[0])).min(LOOSEST[1]);
+            let slack = if scale.signed { 0.0 } else { UNDERSHOOT * tolerance };
+            let overall = FLOOR * peak(&peaks);
+            let blocks = next.chunks_mut(size).zip(error.chunks_mut(size)).zip(before.chunks(size));
+            for (block, ((next, error), before)) in blocks.enumerate() {
+                let around = peak(&peaks[block.saturating_sub(1)..peaks.len().min(block + 2)]);
+                let floor =
+                    if around < EMPTY { EMPTY.recip() } else { FLOOR * around + self.floor };
+                let most = wide(
+                    #[inline(always)]
+                    || {
+                        for ((next, error), before) in
+                            next.iter_mut().zip(error.iter_mut()).zip(before)
+                        {
+                            let share = error.abs() / (before.abs() + floor) + 0.0 * *next;
+                            *error = if share.is_nan() { f64::INFINITY } else { share };
+                            let least = -TINY - slack * (before.abs() + overall);
+                            *next = if (*next < TINY) & (*next > least) { 0.0 } else { *next };
+                        }
+                        reduce(error, 0.0, |v| v, larger)
+                    },
+                );
+                if most / tolerance > worst.0 {
+                    worst = (most / tolerance, [species, block * size]);
+                }
+            }
+        }
+        worst
+    }
+}

@@ -1,0 +1,25 @@
+//! The cycle on a grid: a map is one evaluation, and a flow is a time stepper.
+
+mod cycle;
+mod error_norm;
+mod stepper;
+mod terms;
+mod transport;
+
+pub use cycle::{Cycle, Steps};
+pub use transport::Transport;
+
+/// What the caller knows and wants of the time steps.
+pub struct Accuracy<'a> {
+    /// The model's scales. The time is that of the flow, also within a season.
+    pub length: f64,
+    pub time: f64,
+    /// The relative error allowed in a step.
+    pub tolerance: f64,
+    /// Whether someone may read the far tails.
+    pub follows_tails: bool,
+    /// If not, fluxes are of second order and linear in the densities.
+    pub is_fourth_order: bool,
+    /// Usual values of the species, and a usual `x`, at which to try the equations.
+    pub typical: (&'a [f64], f64),
+}

@@ -1,0 +1,13 @@
+//! The inner loop of a direct convolution.
+
+/// Σⱼ weights[last − j]·values[j + l], for each lane l.
+#[inline(always)]
+pub fn correlate<const W: usize>(weights: &[f64], values: &[f64]) -> [f64; W] {
+    let mut sum = [0.0; W];
+    for (weight, window) in weights.iter().rev().zip(values.windows(W)) {
+        for l in 0..W {
+            sum[l] += weight * window[l];
+        }
+    }
+    sum
+}
