@@ -23,11 +23,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     let fields = item.fields(&["of", "at", "reaches"])?;
     let at = match fields.get("at") {
         Some(item) if !model.is_spatial() => {
-            return Err(Problem::new(
-                item.span,
-                "this model family has no space",
-                "leave out `at`",
-            ));
+            return Err(Problem::new(item.span, "this model has no space", "leave out `at`"));
         }
         None if !model.is_spatial() => None,
         _ => Some(reader.number(fields.need("at")?)),

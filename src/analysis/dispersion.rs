@@ -4,7 +4,7 @@ use super::fields::{Guess, names};
 use super::stability::excess;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
-use crate::model::linear::{Slopes, Symbol};
+use crate::model::linear::{Symbol, Symbols};
 use crate::model::mixed::find_steady;
 use crate::model::start::Start;
 use crate::model::{Case, Clock, Halt, Model};
@@ -24,14 +24,16 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     Ok(Box::new(Dispersion(near)))
 }
 
-struct Relation {
-    symbol: Symbol,
-    everyone: Vec<usize>,
+struct Relation<'a> {
+    symbol: &'a Symbol,
+    /// The state variables, and how many of them are species.
+    everyone: &'a [usize],
+    species: usize,
 }
 
-impl Relation {
+impl Relation<'_> {
     fn modes(&self, wavenumber: f64) -> Vec<Complex> {
-        self.symbol.modes(&self.everyone, wavenumber).unwrap_or_default()
+        self.symbol.modes(self.everyone, wavenumber).unwrap_or_default()
     }
 
     /// How far the least stable mode lies beyond the threshold.
@@ -90,13 +92,7 @@ impl Relation {
                     .map(|z| (if is_complex(z) { z.norm() } else { z.re }, is_complex(z))),
             );
             all.sort_by(|a, b| b.0.total_cmp(&a.0));
-            (
-                k,
-                all.iter()
-                    .copied()
-                    .step_by((all.len() / self.everyone.len()).max(1))
-                    .collect::<Vec<_>>(),
-            )
+            (k, all.iter().copied().step_by((all.len() / self.species).max(1)).collect::<Vec<_>>())
         };
         let columns: Vec<(f64, Vec<(f64, bool)>)> = (0..241).map(column).collect();
         let depth = columns
@@ -105,7 +101,7 @@ impl Relation {
             .fold(0.0, |most: f64, top| most.max(top.0));
         let depth = 3.0
             * depth.max(columns[0].1.iter().fold(0.0, |most: f64, mode| most.max(mode.0.abs())));
-        for rank in 0..self.everyone.len().min(6) {
+        for rank in 0..self.species.min(6) {
             let points: Vec<([f64; 2], bool)> = columns
                 .iter()
                 .filter_map(|(k, all)| {
@@ -114,7 +110,7 @@ impl Relation {
                 .collect();
             for piece in points.chunk_by(|a, b| a.1 == b.1) {
                 let (label, colour) = if piece[0].1 {
-                    ("modulus of a complex pair".into(), self.everyone.len().min(6))
+                    ("modulus of a complex pair".into(), self.species.min(6))
                 } else {
                     (format!("eigenvalue {}", rank + 1), rank)
                 };
@@ -155,11 +151,17 @@ impl Analysis for Dispersion {
         )?;
         let steady = find_steady(system, species, &guess, context.cancel)?;
         section.warnings.extend(steady.warning);
-        let relation = Relation {
-            symbol: Symbol::new(case, &steady.state, Slopes::of(case, &steady.state))?,
-            everyone: (0..species.len()).collect(),
-        };
-        let lengths = relation.symbol.lengths().unwrap_or([1.0; 2]);
+        let (mut symbols, species_count) = (Symbols::about(case, &steady.state)?, species.len());
+        let everyone: Vec<usize> = (0..case.model.setup.states.len()).collect();
+        let lengths = symbols.finest().lengths().unwrap_or([1.0; 2]);
+        // A season is cut finely enough for the waves at which movement matters.
+        for wavenumber in [0.0, lengths[1].recip(), lengths[0].recip()] {
+            symbols.limit(|symbol| {
+                Relation { symbol, everyone: &everyone, species: species_count }.excess(wavenumber)
+            })?;
+        }
+        let relation =
+            Relation { symbol: symbols.finest(), everyone: &everyone, species: species_count };
         let samples = relation.scan(lengths);
         if samples.iter().any(|sample| sample[1].is_nan()) {
             return Err(Halt::Missing(

@@ -45,20 +45,22 @@ pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Prob
     }
 }
 
-/// Refuses an analysis of space on a family that has none.
+/// Refuses an analysis of space on a model that has none.
 pub fn need_space(
     model: &Model,
     item: &Item,
     analysis: &str,
     instead: &str,
 ) -> Result<(), Problem> {
-    let help = format!("it applies to `Integrodifference` and `ReactionDiffusion`; {instead}");
+    let help = format!(
+        "it applies to `Integrodifference`, `ReactionDiffusion`, and `SemiDiscrete` with `diffusion`, `drift` or `kernels`; {instead}"
+    );
     if model.is_spatial() {
         Ok(())
     } else {
         Err(Problem::new(
             item.span,
-            format!("`{analysis}` needs space, and this model family has none"),
+            format!("`{analysis}` needs space, and this model has none"),
             help,
         ))
     }

@@ -30,6 +30,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     for entry in values.entries()? {
         let (id, span) = (reader.expression(&entry.item, Setting::Track), entry.item.span);
         let pipeline = model.pipeline(&mut reader.graph, id);
+        let read = model.setup.dynamics.with_fields(&reader.graph, &[id]);
         let is_hidden = |&node: &_| matches!(reader.graph.node(node), Node::Var(Var::State(state)) if state >= model.species().len());
         let problem = if !Syntax::is_name(&entry.name) || entry.name == "t" {
             Some(Problem::new(
@@ -37,7 +38,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
                 format!("`{}` cannot name a tracked value", entry.name),
                 "use letters, digits and `_`, and not `t` alone",
             ))
-        } else if reader.graph.reachable(&[id], &[]).iter().any(is_hidden) {
+        } else if reader.graph.reachable(&read, &[]).iter().any(is_hidden) {
             Some(Problem::new(
                 span,
                 "a total or a local variable cannot be tracked",

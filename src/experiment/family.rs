@@ -10,15 +10,59 @@ use crate::source::Problem;
 const FAMILIES: [(&str, &[&str], &[&str]); 6] = [
     ("Map", &["next"], &["next"]),
     ("Ode", &["rates"], &["rates"]),
-    ("SemiDiscrete", &["rates", "totals", "pulse", "season"], &["rates", "totals"]),
+    (
+        "SemiDiscrete",
+        &["rates", "totals", "pulse", "season", "diffusion", "drift", "kernels"],
+        &["rates", "totals"],
+    ),
     ("Integrodifference", &["kernels", "next"], &["next"]),
-    ("ReactionDiffusion", &["rates", "diffusion", "drift", "patches", "preference"], &["rates"]),
+    (
+        "ReactionDiffusion",
+        &["rates", "diffusion", "drift", "kernels", "patches", "preference"],
+        &["rates"],
+    ),
     (
         "PatchAge",
         &["disturbance", "local", "reset", "means", "rates"],
         &["means", "rates", "local"],
     ),
 ];
+
+/// Refuses, with the reason, what other families have and this one cannot.
+fn refuse_unsupported(family: &str, model: &Item) -> Result<(), Problem> {
+    let entries = model.entries().unwrap_or_default();
+    let has =
+        |field: &str| entries.iter().any(|entry| entry.name == field && !entry.item.is_empty());
+    for entry in entries.iter().filter(|entry| has(&entry.name)) {
+        let (message, help) = match (family, entry.name.as_str()) {
+            ("ReactionDiffusion", "kernels") if has("patches") => (
+                "kernels cannot be combined with `patches`: a kernel needs equal cells, and has no rule for crossing a border",
+                "let the rates depend on `x` instead, as in `if(mod(x, 3) < 1, r1, r2)`",
+            ),
+            ("SemiDiscrete" | "Integrodifference", "patches" | "preference") => (
+                "patches are only for diffusion without a break, in `ReactionDiffusion`",
+                "let the equations depend on `x` instead, as in `if(mod(x, 3) < 1, r1, r2)`",
+            ),
+            ("PatchAge", "diffusion" | "drift" | "kernels") => (
+                "the patches of `PatchAge` have ages but no places, so nothing can move between them in space",
+                "remove it",
+            ),
+            ("Ode", "diffusion" | "drift" | "kernels") => {
+                ("an `Ode` has no space", "write `ReactionDiffusion` in its place")
+            }
+            ("Map", "kernels") => {
+                ("a `Map` has no space", "write `Integrodifference` in its place")
+            }
+            ("Map" | "Integrodifference", "diffusion" | "drift") => (
+                "a map takes no time in which to diffuse or drift",
+                "use `SemiDiscrete`, with the map as its `pulse`",
+            ),
+            _ => continue,
+        };
+        return Err(Problem::new(entry.span, message, help));
+    }
+    Ok(())
+}
 
 /// A model whose names are declared and whose equations are not yet read.
 pub(super) struct Declared<'a> {
@@ -31,8 +75,11 @@ impl<'a> Declared<'a> {
     pub fn read(reader: &mut Reader, item: &'a Item) -> Result<Self, Problem> {
         let (index, inner) = item.tagged("model family", &FAMILIES.map(|family| family.0))?;
         let (name, known, declaring) = FAMILIES[index];
+        refuse_unsupported(name, inner)?;
         let fields = inner.fields(known)?;
-        reader.names.spatial = matches!(name, "Integrodifference" | "ReactionDiffusion");
+        let moves =
+            ["diffusion", "drift", "kernels"].iter().any(|field| fields.get(field).is_some());
+        reader.names.spatial = moves || matches!(name, "Integrodifference" | "ReactionDiffusion");
         reader.names.aged = name == "PatchAge";
         for required in if reader.names.aged { &["local", "means"] } else { &declaring[..1] } {
             if fields.need(required)?.entries()?.is_empty() {

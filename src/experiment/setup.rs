@@ -152,8 +152,8 @@ impl Settings {
 impl Space {
     fn read(reader: &mut Reader, item: &Item, model: &Declared) -> Result<Self, Problem> {
         if !reader.names.spatial {
-            let help = "remove it, or use `Integrodifference` or `ReactionDiffusion`";
-            return Err(Problem::new(item.span, "this model family has no space", help));
+            let help = "remove it, or use `Integrodifference`, `ReactionDiffusion`, or `SemiDiscrete` with `diffusion`, `drift` or `kernels`";
+            return Err(Problem::new(item.span, "this model has no space", help));
         }
         let fields = item.fields(&["from", "to", "points", "edges"])?;
         let edges = match fields.get("edges") {

@@ -221,6 +221,12 @@ impl Item {
         }
     }
 
+    /// Whether it is `None`, or brackets with nothing in them.
+    pub fn is_empty(&self) -> bool {
+        matches!(&self.kind, Kind::Word(word) if word == "None")
+            || self.entries().is_ok_and(<[_]>::is_empty)
+    }
+
     /// Entries whose names must be among `known`.
     pub fn fields(&self, known: &[&str]) -> Result<Fields<'_>, Problem> {
         let help = || format!("write `({}: …)`", known.join(": …, "));

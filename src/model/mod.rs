@@ -19,6 +19,8 @@ mod spatial;
 pub mod start;
 #[cfg(test)]
 mod testing;
+#[cfg(test)]
+mod tests;
 
 pub use case::Case;
 pub use compiled::{Clock, Model};

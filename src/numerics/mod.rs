@@ -8,6 +8,7 @@ pub mod fit;
 mod hessenberg;
 pub mod krylov;
 pub mod linalg;
+pub mod magnus;
 pub mod newton;
 pub mod ode;
 pub mod perron;
@@ -31,6 +32,12 @@ pub fn between(from: f64, to: f64, index: usize, count: usize) -> f64 {
         _ if index + 1 == count => to,
         _ => from + (to - from) * index as f64 / (count - 1) as f64,
     }
+}
+
+/// The ends of steps half as long as those that start at 0 and have these `ends`.
+pub fn halved(ends: &[f64]) -> Vec<f64> {
+    let starts = [0.0].iter().chain(ends);
+    starts.zip(ends).flat_map(|(start, &end)| [0.5 * (start + end), end]).collect()
 }
 
 /// Linear interpolation among points in ascending order of their first coordinate; constant

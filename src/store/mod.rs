@@ -30,7 +30,7 @@ use crate::source::Error;
 use manifest::Manifest;
 
 /// The version of the manifest, the parts and the stored report. Every release reads all earlier
-/// ones: `tests/fixtures/` holds a folder of each.
+/// ones: `tests/fixtures/` holds what is read of a folder of each.
 const FORMAT: u32 = 1;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -83,4 +83,20 @@ fn foreign(path: &Path) -> Error {
     let message =
         format!("{path} is in the way: wavebench did not write it, or it has changed since");
     Error::plain(message, "nothing was replaced; move it away, or choose another folder")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_of_format_1_opens_and_reads_as_it_did() {
+        let dir = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
+        let mut text = Vec::new();
+        open(&dir).unwrap().write_text(&mut text, false).unwrap();
+        let stored = std::fs::read_to_string(dir.join("report.txt")).unwrap();
+        let (results, _methods) = stored.split_once("\nMethods\n").unwrap();
+        assert_eq!(String::from_utf8(text).unwrap(), results);
+        assert!(Experiment::load(dir.join(EXPERIMENT)).unwrap().run().passed());
+    }
 }

@@ -28,32 +28,34 @@ fn every_analysis_works_on_every_family_or_says_why_not() {
         r#"Integrodifference(kernels: (k: Laplace(rate: 1)), next: (N: "k(r*N/(1 + N))"))"#,
         r#"ReactionDiffusion(rates: (N: "N*(r - 1 - N)"), diffusion: (N: 1))"#,
         r#"ReactionDiffusion(rates: (N: "N*(r - 1 - N)"), diffusion: (N: "d"), patches: [(length: 1), (length: 1, params: (d: 2))])"#,
+        r#"SemiDiscrete(rates: (N: "-N^2"), diffusion: (N: 1), pulse: (N: "r*N"))"#,
+        r#"ReactionDiffusion(kernels: (k: Laplace(rate: 1)), rates: (N: "k(N) - N + N*(r - 1 - N)"))"#,
     ];
     // For each family: + gives a number, s needs space, p needs patches, h points to Homogenized.
     let analyses = [
-        ("WaveSpeed()", "measured", "ssss+++"),
-        (r#"Invasion(of: "N")"#, "growth", "+++++++"),
-        ("Equilibrium(near: NEAR)", "leading", "++++++h"),
-        ("Equilibria()", "count", "++++++h"),
-        ("Dispersion(near: NEAR)", "leading", "ssss++h"),
-        (r#"Arrival(of: "N", AT reaches: 0.5)"#, "time", "+++++++"),
-        (r#"With(until: 5, run: Track(values: (n: "VALUE")))"#, "n", "+++++++"),
-        ("Attractor()", "max.N", "++++++h"),
-        (r#"Orbit(param: "r", from: 2, to: 3, points: 3, of: "N")"#, "", "++++++h"),
-        (r#"Continue(param: "r", from: 2, to: 3, near: NEAR)"#, "fold_count", "++++++h"),
+        ("WaveSpeed()", "measured", "ssss+++++"),
+        (r#"Invasion(of: "N")"#, "growth", "+++++++++"),
+        ("Equilibrium(near: NEAR)", "leading", "++++++h++"),
+        ("Equilibria()", "count", "++++++h++"),
+        ("Dispersion(near: NEAR)", "leading", "ssss++h++"),
+        (r#"Arrival(of: "N", AT reaches: 0.5)"#, "time", "+++++++++"),
+        (r#"With(until: 5, run: Track(values: (n: "VALUE")))"#, "n", "+++++++++"),
+        ("Attractor()", "max.N", "++++++h++"),
+        (r#"Orbit(param: "r", from: 2, to: 3, points: 3, of: "N")"#, "", "++++++h++"),
+        (r#"Continue(param: "r", from: 2, to: 3, near: NEAR)"#, "fold_count", "++++++h++"),
         (
             r#"Boundary(x: (param: "r", from: 1.5, to: 3), y: (param: "d", from: 1, to: 2), near: NEAR)"#,
             "",
-            "++++++h",
+            "++++++h++",
         ),
-        ("Homogenization()", "diffusion.N", "pppppp+"),
-        ("Homogenized(Equilibria())", "count", "pppppp+"),
+        ("Homogenization()", "diffusion.N", "pppppp+pp"),
+        ("Homogenized(Equilibria())", "count", "pppppp+pp"),
         (
             r#"Sweep(over: (r: Values([2, 3])), show: ["rare.growth"])"#,
             "max.rare.growth",
-            "+++++++",
+            "+++++++++",
         ),
-        (r#"Threshold(param: "r", from: 0.5, to: 3, zero: "rare.growth")"#, "at", "+++++++"),
+        (r#"Threshold(param: "r", from: 0.5, to: 3, zero: "rare.growth")"#, "at", "+++++++++"),
     ];
     for (analysis, result, row) in analyses {
         for (index, (family, expected)) in families.iter().zip(row.chars()).enumerate() {
@@ -200,6 +202,34 @@ fn an_impossible_kernel_or_place_is_named() {
         errors[0].contains("the rate of the kernel `k` is -") && errors[0].contains("x = "),
         "{errors:?}"
     );
+}
+
+#[test]
+fn a_combination_that_is_not_supported_is_refused_with_the_reason() {
+    let (kernels, patches) =
+        ("kernels: (k: Laplace(rate: 1))", "patches: [(length: 1), (length: 2)]");
+    for (model, reason) in [
+        (
+            format!(r#"ReactionDiffusion(rates: (N: "k(N)"), {kernels}, {patches})"#),
+            "needs equal cells",
+        ),
+        (
+            format!("SemiDiscrete(rates: (N: 0), diffusion: (N: 1), {patches})"),
+            "diffusion without a break",
+        ),
+        (
+            format!(r#"Integrodifference(next: (N: "k(N)"), {kernels}, drift: (N: 1))"#),
+            "takes no time",
+        ),
+        ("Ode(rates: (N: 0), diffusion: (N: 1))".into(), "write `ReactionDiffusion`"),
+        (
+            "SemiDiscrete(rates: (N: 0), totals: (E: 1), diffusion: (E: 1))".into(),
+            "unknown species `E`",
+        ),
+    ] {
+        let said = refusal(&format!("model: {model}"));
+        assert!(said.contains(reason), "{said}");
+    }
 }
 
 #[test]

@@ -1,7 +1,11 @@
 //! The cycle linearised about a uniform state.
 
+mod path;
 mod slopes;
 mod symbol;
+mod symbols;
 
+pub use path::Path;
 pub use slopes::Slopes;
 pub use symbol::Symbol;
+pub use symbols::Symbols;

@@ -1,19 +1,15 @@
 //! One stage's equations and their slopes at a uniform state, with the kernel calls kept apart.
 
-use std::ops::{Add, Mul};
-
 use ndarray::Array2;
 
 use crate::expr::Machine;
 use crate::model::compiled::Stage;
 use crate::numerics::linalg::Matrix;
-
-/// What the matrices of linear theory can hold.
-pub trait Entry: Copy + From<f64> + Add<Output = Self> + Mul<Output = Self> {}
-impl<T: Copy + From<f64> + Add<Output = T> + Mul<Output = T>> Entry for T {}
+use crate::numerics::magnus::Entry;
 
 #[derive(Clone)]
 pub struct Slopes {
+    pub t: f64,
     pub state: Vec<f64>,
     /// The next state or the rates, then the kernel calls' arguments.
     pub values: Vec<f64>,
@@ -28,7 +24,7 @@ impl Slopes {
         machine.run_at(state, &[t, 0.0, 0.0]);
         let output = |index: usize| machine.output(index)[0];
         let matrix = Matrix::from_shape_fn(shape, |(i, j)| output(shape.0 + i * shape.1 + j));
-        Self { state: state.to_vec(), values: (0..shape.0).map(output).collect(), matrix }
+        Self { t, state: state.to_vec(), values: (0..shape.0).map(output).collect(), matrix }
     }
 
     /// The number of its equations.

@@ -1,16 +1,16 @@
-//! The symbol: how the linearisation about a uniform state acts on e^(−sx).
+//! The symbol: how the linearisation about a uniform state acts on e^(−sx). It is the product of
+//! the stages' matrices along the state's path, or an endless flow's matrix of rates.
 //!
 //! Real s gives spreading speeds, and imaginary s the dispersion relation.
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
-use super::Slopes;
-use super::slopes::Entry;
-use crate::expr::Machine;
-use crate::model::kernel::Kernel;
+use super::{Path, Slopes};
+use crate::model::kernel::{Dispersal, Kernel};
 use crate::model::patches::Movement;
 use crate::model::{Case, Clock, Halt};
-use crate::numerics::linalg::{Complex, Matrix, complex_eigenvalues, eigenvalues};
+use crate::numerics::linalg::{Complex, complex_eigenvalues, eigenvalues};
+use crate::numerics::magnus::{Entry, product, propagator};
 use crate::numerics::perron::{LogScaled, log_radius};
 use crate::simd::peak;
 
@@ -19,121 +19,185 @@ const DIFFERENCE: f64 = 1e-5;
 /// An argument below this is that of a rare invader, so a change in its kernel moves nobody.
 const NOBODY: f64 = 1e-50;
 
-/// A species, the kernel a little to either side of the state in it, and the distance between those.
-type Sensitivity = (usize, [Kernel; 2], f64);
+/// A kernel at some state.
+struct Call {
+    kernel: Kernel,
+    /// A state variable, the kernel a little to either side in it, and the distance between those.
+    sensitivities: Vec<(usize, [Kernel; 2], f64)>,
+}
+
+/// Slopes, and for each of their calls its place among the symbol's.
+type Node = (Slopes, Vec<usize>);
 
 pub struct Symbol {
     pub clock: Clock,
-    pub slopes: Slopes,
+    stages: Vec<Vec<Node>>,
+    widths: Vec<f64>,
+    calls: Vec<Call>,
     movements: Vec<Movement>,
-    /// For each call.
-    kernels: Vec<(Kernel, Vec<Sensitivity>)>,
 }
 
-impl Slopes {
-    /// Those of a model with space.
-    pub fn of(case: &Case, state: &[f64]) -> Self {
-        let stage = &case.model.stages[0];
-        Self::at(stage, &mut Machine::new(&stage.through_calls, &case.values), 0.0, state)
+impl Call {
+    fn new(
+        case: &Case,
+        dispersal: &Dispersal,
+        slopes: &Slopes,
+        argument: f64,
+    ) -> Result<Self, Halt> {
+        let (state, at) =
+            (&slopes.state, |state: &[f64]| dispersal.at(&case.values, state, [slopes.t, 0.0]));
+        let kernel = at(state).map_err(|problem| match dispersal.is_constant() {
+            true => Halt::Refused(problem),
+            false => Halt::Missing(format!("at the uniform state, {}", problem.message)),
+        })?;
+        let sensitivity = |species: usize| {
+            let own = state[species].abs();
+            let steps = if own < NOBODY { [0.0, peak(state)] } else { [-own, own] };
+            let [low, high] = steps.map(|step| {
+                let mut moved = state.to_vec();
+                moved[species] += DIFFERENCE * step;
+                at(&moved).ok()
+            });
+            Some((species, [low?, high?], DIFFERENCE * (steps[1] - steps[0])))
+        };
+        let matters = !dispersal.is_constant() && argument.abs() > NOBODY;
+        let sensitivities = (0..state.len()).filter(|_| matters).filter_map(sensitivity).collect();
+        Ok(Self { kernel, sensitivities })
     }
 }
 
 impl Symbol {
-    pub fn new(case: &Case, state: &[f64], slopes: Slopes) -> Result<Self, Halt> {
-        let mut kernels = Vec::new();
-        for (dispersal, argument) in case.model.called().zip(&slopes.values[slopes.outputs()..]) {
-            let at = |state: &[f64]| dispersal.at(&case.values, state, [0.0; 2]);
-            let kernel = at(state).map_err(|problem| match dispersal.is_constant() {
-                true => Halt::Refused(problem),
-                false => Halt::Missing(format!("at the uniform state, {}", problem.message)),
-            })?;
-            let sensitivity = |species: usize| {
-                let own = state[species].abs();
-                let steps = if own == 0.0 { [0.0, peak(state)] } else { [-own, own] };
-                let [low, high] = steps.map(|step| {
-                    let mut moved = state.to_vec();
-                    moved[species] += DIFFERENCE * step;
-                    at(&moved).ok()
-                });
-                Some((species, [low?, high?], DIFFERENCE * (steps[1] - steps[0])))
-            };
-            let matters = !dispersal.is_constant() && argument.abs() > NOBODY;
-            kernels.push((
-                kernel,
-                (0..state.len()).filter(|_| matters).filter_map(sensitivity).collect(),
-            ));
+    pub fn new(case: &Case, path: Path) -> Result<Self, Halt> {
+        let (mut stages, mut calls) = (Vec::new(), Vec::new());
+        for (stage, all) in case.model.stages.iter().zip(path.stages) {
+            let mut nodes: Vec<Node> = Vec::new();
+            for slopes in all {
+                let mut own = Vec::new();
+                for (call, dispersal) in
+                    stage.calls.iter().map(|&k| &case.model.kernels[k]).enumerate()
+                {
+                    let known = nodes.first().filter(|_| dispersal.is_constant());
+                    own.push(known.map_or(calls.len(), |first| first.1[call]));
+                    if known.is_none() {
+                        calls.push(Call::new(
+                            case,
+                            dispersal,
+                            &slopes,
+                            slopes.values[stage.outputs + call],
+                        )?);
+                    }
+                }
+                nodes.push((slopes, own));
+            }
+            stages.push(nodes);
         }
-        Ok(Self { clock: case.model.clock(), slopes, movements: case.movements.clone(), kernels })
+        let (clock, movements) = (case.model.clock(), case.movements.clone());
+        Ok(Self { clock, stages, widths: path.widths, calls, movements })
     }
 
     pub fn has_kernels(&self) -> bool {
-        !self.kernels.is_empty()
+        !self.calls.is_empty()
     }
 
     /// The least and the greatest length at which movement matters; `None` if nothing moves.
     pub fn lengths(&self) -> Option<[f64; 2]> {
-        let jacobian = self.slopes.mixed(&(0..self.movements.len()).collect::<Vec<_>>());
+        let jacobian = self.stages[0][0].0.mixed(&(0..self.movements.len()).collect::<Vec<_>>());
         let moduli = eigenvalues(&jacobian).unwrap_or_default().into_iter().map(Complex::norm);
-        let mut rates: Vec<f64> = moduli
-            .chain(jacobian.diag().iter().map(|v| v.abs()))
-            .filter(|r| r.is_normal())
-            .collect();
+        let own = jacobian.diag().into_iter().map(|v| v.abs());
+        let per_season = self.widths.iter().sum::<f64>().recip();
+        // In a season, nothing slower than the season itself shows.
+        let counts =
+            |rate: &f64| rate.is_normal() && (self.widths.is_empty() || *rate >= per_season);
+        let mut rates: Vec<f64> = moduli.chain(own).chain([per_season]).filter(counts).collect();
         rates.extend(rates.is_empty().then_some(1.0));
-        let moved = self.movements.iter().flat_map(
-            |&Movement { diffusion: [d, _], drift: [v, _], .. }| {
-                rates
-                    .iter()
-                    .map(move |rate| if d > 0.0 { (d / rate).sqrt() } else { v.abs() / rate })
-            },
-        );
+        let moved = self
+            .movements
+            .iter()
+            .flat_map(|own| rates.iter().map(|&rate| own.length(0, rate, false)));
         let spread =
-            self.kernels.iter().flat_map(|(kernel, _)| [kernel.width(), kernel.shift.abs()]);
+            self.calls.iter().flat_map(|call| [call.kernel.width(), call.kernel.shift.abs()]);
         let all = moved.chain(spread).filter(|length| length.is_normal());
         all.map(|length| [length; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
     }
 
-    /// Adds D·s² + v·s to the diagonal.
-    fn moving<T: Entry>(&self, among: &[usize], s: T, mut matrix: Array2<T>) -> Array2<T> {
-        for (entry, own) in
-            matrix.diag_mut().iter_mut().zip(among.iter().filter_map(|&i| self.movements.get(i)))
-        {
+    /// Adds D·s² + v·s to the diagonal of a flow's rates.
+    fn moving<T: Entry>(&self, among: &[usize], s: T, mut rates: Array2<T>) -> Array2<T> {
+        let movements = among.iter().filter_map(|&state| self.movements.get(state));
+        for (rate, own) in rates.diag_mut().iter_mut().zip(movements) {
             if own.diffusion[0] > 0.0 || own.drift[0] != 0.0 {
-                *entry = *entry + (T::from(own.diffusion[0]) * s + T::from(own.drift[0])) * s;
+                *rate = *rate + (T::from(own.diffusion[0]) * s + T::from(own.drift[0])) * s;
             }
         }
-        matrix
+        rates
     }
 
-    /// The logarithmic growth rate of these species in the shape e^(−sx). It is infinite where a
-    /// kernel has no moment generating function, and NaN if the eigenvalues cannot be found.
+    /// The product of each stage's `matrix`, among those of `among` that outlast a cycle.
+    fn cycle<T: Entry>(&self, among: &[usize], matrix: impl Fn(&[Node]) -> Array2<T>) -> Array2<T> {
+        let later = self.stages[1..].iter().map(|nodes| matrix(nodes));
+        let whole = later.fold(matrix(&self.stages[0]), |so_far, next| product(&next, &so_far));
+        let species = self.stages[self.stages.len() - 1][0].0.outputs();
+        let kept: Vec<usize> = (0..among.len()).filter(|&index| among[index] < species).collect();
+        if kept.len() == among.len() {
+            whole
+        } else {
+            whole.select(Axis(0), &kept).select(Axis(1), &kept)
+        }
+    }
+
+    /// The logarithmic growth rate of these state variables in the shape e^(−sx). It is infinite
+    /// where a kernel has no moment generating function, and NaN if it cannot be found.
     pub fn exponent(&self, among: &[usize], s: f64) -> f64 {
         let moments: Vec<_> =
-            self.kernels.iter().map(|own| LogScaled::exp(own.0.log_moment(s))).collect();
-        let matrix = self.slopes.through(among, |call, _, sum: LogScaled| sum * moments[call]);
-        if self.clock == Clock::Steps {
-            return log_radius(&matrix);
+            self.calls.iter().map(|call| LogScaled::exp(call.kernel.log_moment(s))).collect();
+        let through = |(slopes, calls): &Node| {
+            slopes.through(among, |call, _, sum: LogScaled| sum * moments[calls[call]])
+        };
+        let rates = |node: &Node| self.moving(among, s, through(node).mapv(LogScaled::value));
+        if self.clock == Clock::Flow {
+            let rates = rates(&self.stages[0][0]);
+            return match eigenvalues(&rates) {
+                Some(all) => all.iter().fold(f64::NEG_INFINITY, |most, z| most.max(z.re)),
+                None if rates.iter().any(|rate| *rate == f64::INFINITY) => f64::INFINITY,
+                None => f64::NAN,
+            };
         }
-        let rates: Matrix = self.moving(among, s, matrix.mapv(LogScaled::value));
-        match eigenvalues(&rates) {
-            Some(all) => all.iter().fold(f64::NEG_INFINITY, |most, z| most.max(z.re)),
-            None if rates.iter().any(|rate| *rate == f64::INFINITY) => f64::INFINITY,
-            None => f64::NAN,
-        }
+        log_radius(&self.cycle(among, |nodes| match nodes {
+            [map] => through(map),
+            season => {
+                let (matrix, log) =
+                    propagator(&self.widths, &season.iter().map(rates).collect::<Vec<_>>());
+                // Finite slopes give what is not a number only by overflow.
+                matrix.mapv(|v| match (v + log).is_finite() {
+                    true => LogScaled::from(v) * LogScaled::exp(log),
+                    false => LogScaled::exp(f64::INFINITY),
+                })
+            }
+        }))
     }
 
-    /// The eigenvalues for a wave of this wavenumber among these species. With drift or a shift,
-    /// their conjugates come too.
+    /// The eigenvalues for a wave of this wavenumber among these state variables. With drift or a
+    /// shift, their conjugates come too.
     pub fn modes(&self, among: &[usize], wavenumber: f64) -> Option<Vec<Complex>> {
         let transforms: Vec<Complex> =
-            self.kernels.iter().map(|own| own.0.fourier(wavenumber)).collect();
-        let arguments = &self.slopes.values[self.slopes.outputs()..];
-        let matrix = self.slopes.through(among, |call, species, sum: Complex| {
-            let own = self.kernels[call].1.iter().find(|own| own.0 == species);
-            let slope = own.map_or(Complex::ZERO, |(_, [low, high], gap)| {
-                (high.fourier(wavenumber) - low.fourier(wavenumber)) / gap
-            });
-            sum * transforms[call] + slope * arguments[call]
-        });
-        complex_eigenvalues(&self.moving(among, Complex::new(0.0, wavenumber), matrix))
+            self.calls.iter().map(|call| call.kernel.fourier(wavenumber)).collect();
+        let through = |(slopes, calls): &Node| {
+            slopes.through(among, |call, state, sum: Complex| {
+                let own = self.calls[calls[call]].sensitivities.iter().find(|own| own.0 == state);
+                let slope = own.map_or(Complex::ZERO, |(_, [low, high], gap)| {
+                    (high.fourier(wavenumber) - low.fourier(wavenumber)) / gap
+                });
+                sum * transforms[calls[call]] + slope * slopes.values[slopes.outputs() + call]
+            })
+        };
+        let rates = |node: &Node| self.moving(among, Complex::new(0.0, wavenumber), through(node));
+        complex_eigenvalues(&self.cycle(among, |nodes| match nodes {
+            [flow] if self.clock == Clock::Flow => rates(flow),
+            [map] => through(map),
+            season => {
+                let (matrix, log) =
+                    propagator(&self.widths, &season.iter().map(rates).collect::<Vec<_>>());
+                matrix * log.exp()
+            }
+        }))
     }
 }

@@ -64,16 +64,30 @@ impl<'a> Cycle<'a> {
         Ok(())
     }
 
-    /// The state variables that a stage reads in cycle `t` from the census `u`; for a season, at
-    /// its end.
-    pub fn inputs(&mut self, stage: usize, t: f64, u: &[f64]) -> Result<Vec<f64>, Halt> {
-        let (mut state, stages) = (u.to_vec(), &self.case.model.stages);
-        for index in 0..stage + usize::from(stages[stage].season().is_some()) {
-            let mut next = vec![0.0; stages[index].outputs];
+    /// What a stage reads in cycle `t` from the census `u`: its `t` and its state variables. For a
+    /// season, that is at each of `times`.
+    pub fn inputs(
+        &mut self,
+        stage: usize,
+        t: f64,
+        u: &[f64],
+        times: &[f64],
+    ) -> Result<Vec<(f64, Vec<f64>)>, Halt> {
+        let mut state = u.to_vec();
+        for (index, earlier) in self.case.model.stages[..stage].iter().enumerate() {
+            let mut next = vec![0.0; earlier.outputs];
             self.apply(index, t, &state, &mut next, None)?;
             state = next;
         }
-        Ok(state)
+        match &mut self.stages[stage] {
+            Bound::Season(season) => season.trace(t, &state, times),
+            Bound::Equations(_) => Ok(vec![(t, state)]),
+        }
+    }
+
+    /// The ends of steps that resolve the season from the census `u`; none without a season.
+    pub fn season_steps(&mut self, u: &[f64]) -> Result<Vec<f64>, Halt> {
+        self.seasons().next().map_or(Ok(Vec::new()), |season| season.steps(u))
     }
 }
 

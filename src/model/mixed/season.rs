@@ -12,6 +12,8 @@ use crate::report::number;
 
 /// The solver's tolerance unless a caller allows more.
 const BEST: f64 = 1e-11;
+/// That for steps which others will halve as they need.
+const ROUGH: f64 = 1e-6;
 const MOST_STEPS: usize = 200_000;
 /// The parts into which a `Course` is cut.
 const POINTS: usize = 60;
@@ -172,6 +174,38 @@ impl<'a> Season<'a> {
             *entry = self.total_slope(at / u.len(), at % u.len(), &solver.y);
         }
         Ok(())
+    }
+
+    /// The species and totals at each of `times`, which ascend.
+    pub fn trace(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        times: &[f64],
+    ) -> Result<Vec<(f64, Vec<f64>)>, Halt> {
+        let mut solver = self.begin(u, Extra::Nothing);
+        let at = |&time: &f64| {
+            self.advance(&mut solver, t, time)?;
+            Ok((time, self.densities(&solver.y, self.count())))
+        };
+        times.iter().map(at).collect()
+    }
+
+    /// The ends of the steps in which a rough solver crosses it.
+    pub fn steps(&mut self, u: &[f64]) -> Result<Vec<f64>, Halt> {
+        let (tolerance, length) = (std::mem::replace(&mut self.tolerance, ROUGH), self.length);
+        let (mut solver, mut ends) = (self.begin(u, Extra::Nothing), Vec::new());
+        self.tolerance = tolerance;
+        while solver.t < length
+            && ends.len() < MOST_STEPS / 100
+            && solver.step(self, length).is_ok()
+        {
+            ends.push(solver.t);
+        }
+        // This says why, if the solver stopped short.
+        self.advance(&mut solver, 0.0, length)?;
+        ends.extend((ends.last() != Some(&length)).then_some(length));
+        Ok(ends)
     }
 
     pub fn course(&mut self, t: f64, u: &[f64]) -> Result<Course, Halt> {

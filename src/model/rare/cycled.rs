@@ -16,7 +16,7 @@ use crate::model::simulation::Scales;
 use crate::model::spatial::{Accuracy, Cycle, Steps};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::Estimate;
-use crate::numerics::{krylov, scatter};
+use crate::numerics::{halved, krylov, scatter};
 use crate::simd::{least, peak};
 
 /// The coarsest grid has this many cells per length scale, and between these many in all.
@@ -84,18 +84,13 @@ impl<'a> Cycled<'a> {
             is_fourth_order: false,
             typical: (&typical, grid.at[grid.len() / 2]),
         };
-        let mut ends: Vec<f64> = Vec::new();
-        for &end in coarser.unwrap_or_default() {
-            let start = ends.last().copied().filter(|&before| before < end).unwrap_or(0.0);
-            ends.extend([0.5 * (start + end), end]);
-        }
         Self {
             case,
             setting: setting.clone(),
             cycle: Cycle::new(case, grid, &accuracy, Some(setting.rate.recip()), cancel),
             cancel,
             resident: Densities::default(),
-            ends,
+            ends: halved(coarser.unwrap_or_default()),
             chooses: coarser.is_none() && case.model.has_flow(),
         }
     }

@@ -2,10 +2,9 @@
 
 use super::question::{NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, quoted};
 use crate::cancel::Cancel;
-use crate::model::linear::{Slopes, Symbol};
-use crate::model::mixed::{Mixed, find_steady};
+use crate::model::linear::{Path, Slopes, Symbols};
+use crate::model::mixed::{Cycle, Mixed, find_steady};
 use crate::model::{Case, Clock, Halt};
-use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Complex, square};
 use crate::simd::peak;
 
@@ -16,9 +15,9 @@ const MESH_ERROR: [f64; 2] = [1e-8, 1e-4];
 /// digits.
 const CANCELLED: f64 = 1e-4;
 /// The share by which an eigenvalue must pass the boundary for the resident to count as unstable.
-const UNSTABLE_BY: f64 = 1e-8;
+const UNSTABLE_BY: f64 = 1e-7;
 
-pub fn rare<'a>(case: &Case, question: &Question, cancel: &Cancel) -> Result<Rare<'a>, Halt> {
+pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &Cancel) -> Result<Rare<'a>, Halt> {
     let compute = |mesh, _: Option<(&_, usize)>| {
         let mut rare = on_mesh(case, question, mesh, cancel)?;
         let growth = if case.meshes() > 1 { (rare.exponent)(0, 0.0)?.value } else { 0.0 };
@@ -35,7 +34,7 @@ pub fn rare<'a>(case: &Case, question: &Question, cancel: &Cancel) -> Result<Rar
 }
 
 fn on_mesh<'a>(
-    case: &Case,
+    case: &'a Case,
     question: &Question,
     mesh: usize,
     cancel: &Cancel,
@@ -60,59 +59,84 @@ fn on_mesh<'a>(
     if let Some(index) = of.iter().position(|&unknown| state[unknown] != 0.0) {
         return Err(arrives_anyway(case, question.of[index]));
     }
-    let (resident, everyone) = (system.species(&state), (0..state.len()).collect::<Vec<_>>());
-    let (present, absent): (Vec<usize>, Vec<usize>) =
-        everyone.iter().partition(|&&s| state[s] != 0.0);
-    let mut with = |rare: &[usize], density: f64| {
-        let value = |&s: &usize| if rare.contains(&s) { density } else { state[s] };
-        slopes(case, system, everyone.iter().map(value).collect())
-    };
-    let (mut rare, mut near) = (&of, with(&of, RARE)?);
-    if !near.matrix.iter().all(|slope| slope.is_finite()) {
-        (rare, near) = (&absent, with(&absent, RARE)?);
+    let (resident, is_spatial) = (system.species(&state), case.model.is_spatial());
+    let absent: Vec<usize> = (0..state.len()).filter(|&s| state[s] == 0.0).collect();
+    let mut seasons = Cycle::at(case, 0.0, 0);
+    let mut ends =
+        if is_spatial { seasons.season_steps(&with(&state, &of, RARE))? } else { Vec::new() };
+    let (mut rare, mut near) = (of.clone(), path(case, system, with(&state, &of, RARE), &ends)?);
+    if !near.slopes().all(|own| own.matrix.iter().all(|slope| slope.is_finite())) {
+        ends = if is_spatial { seasons.season_steps(&with(&state, &absent, RARE))? } else { ends };
+        (near, rare) = (path(case, system, with(&state, &absent, RARE), &ends)?, absent);
     }
-    let mut limit = with(rare, RARE * RARE)?;
-    // A slope that shrinks with the density tends to zero, and one that grows has no limit.
-    limit.matrix.zip_mut_with(&near.matrix, |limit, near| match (*limit / near).abs() {
-        ..0.5 => *limit = 0.0,
-        1.000_001.. => *limit *= f64::INFINITY,
-        _ => {}
-    });
-    let jacobian = limit.mixed(&everyone);
+    let first = limit(&near, path(case, system, with(&state, &rare, RARE * RARE), &ends)?);
+    let (slopes, sizes) = (first.strongest(), first.sizes());
+    let sizes: Vec<f64> =
+        sizes.into_iter().map(|size| if size < RARE { 0.0 } else { size }).collect();
+    // What the invader holds at no census, such as a total, is part of its groups too.
+    let at_census: Vec<f64> = state.iter().chain(&sizes[state.len()..]).copied().collect();
     let groups =
-        Question { of: &of, ..*question }.groups(&state, |from, to| jacobian[[to, from]] != 0.0);
-    let soars = groups.iter().flatten().any(|&s| jacobian[[s, s]] == f64::INFINITY);
-    if !soars
-        && groups.iter().any(|group| limit.mixed(group).iter().any(|slope| !slope.is_finite()))
-    {
+        Question { of: &of, ..*question }.groups(&at_census, |from, to| slopes[[to, from]] != 0.0);
+    let soars = groups.iter().flatten().any(|&s| slopes[[s, s]] == f64::INFINITY);
+    let is_finite = |group: &Vec<usize>| {
+        group.iter().all(|&a| group.iter().all(|&b| slopes[[a, b]].is_finite()))
+    };
+    if !soars && !groups.iter().all(is_finite) {
         return Err(Halt::Missing(NO_LIMIT.into()));
     }
-    let spoiled =
-        quoted(case, of.iter().copied().filter(|&s| case.model.is_spatial() && cancels(&near, s)));
-    if !soars && !spoiled.is_empty() {
+    let is_spoiled = |&s: &usize| {
+        is_spatial && !soars && near.slopes().any(|own| s < own.outputs() && cancels(own, s))
+    };
+    let spoiled = quoted(case, groups.iter().flatten().copied().filter(is_spoiled));
+    if !spoiled.is_empty() {
         warnings.push(format!("at very low density the equation of {spoiled} loses its small terms to round-off, which slows a simulated front; look for a difference of nearly equal numbers"));
     }
-    let symbol = Symbol::new(case, &state, limit)?;
-    warnings.extend(instability(&symbol, &present));
-    let length = symbol.lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
-    let own = groups.iter().flatten().chain(&present).map(|&s| jacobian[[s, s]].abs());
+    let linearise = move |ends: &[f64]| {
+        let [near, nearer] =
+            [RARE, RARE * RARE].map(|density| Path::new(case, &with(&state, &rare, density), ends));
+        Ok(limit(&near?, nearer?))
+    };
+    let mut symbols = Symbols::new(case, first, ends, Box::new(linearise))?;
+    let present: Vec<usize> = (0..sizes.len()).filter(|&s| sizes[s] != 0.0).collect();
+    warnings.extend(instability(&mut symbols, &present)?);
+    let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
+    let own = groups.iter().flatten().chain(&present).map(|&s| slopes[[s, s]].abs());
     let fastest = own.filter(|rate| rate.is_finite()).fold(1e-300, f64::max);
-    let (rate, count) = (if symbol.clock == Clock::Steps { 1.0 } else { fastest }, groups.len());
+    let (rate, count) =
+        (if case.model.clock() == Clock::Steps { 1.0 } else { fastest }, groups.len());
     let exponent = move |group: usize, s: f64| {
-        let value = if soars { f64::INFINITY } else { symbol.exponent(&groups[group], s) };
-        Ok(Estimate { value, error: 0.0 })
+        symbols
+            .limit(|symbol| if soars { f64::INFINITY } else { symbol.exponent(&groups[group], s) })
     };
     Ok(Rare { resident, groups: count, exponent: Box::new(exponent), length, rate, warnings })
 }
 
+/// `state` with the `rare` unknowns at this density.
+fn with(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
+    (0..state.len()).map(|s| if rare.contains(&s) { density } else { state[s] }).collect()
+}
+
 /// Without space, the well-mixed Jacobian is the whole linearisation.
-fn slopes(case: &Case, system: &mut dyn Mixed, state: Vec<f64>) -> Result<Slopes, Halt> {
+fn path(case: &Case, system: &mut dyn Mixed, state: Vec<f64>, ends: &[f64]) -> Result<Path, Halt> {
     if case.model.is_spatial() {
-        return Ok(Slopes::of(case, &state));
+        return Path::new(case, &state, ends);
     }
     let (mut values, mut slopes) = (vec![0.0; state.len()], vec![0.0; state.len().pow(2)]);
     system.evaluate(0.0, &state, &mut values, Some(&mut slopes))?;
-    Ok(Slopes { matrix: square(state.len(), &slopes), state, values })
+    let whole = Slopes { t: 0.0, matrix: square(state.len(), &slopes), state, values };
+    Ok(Path { stages: vec![vec![whole]], widths: Vec::new() })
+}
+
+/// A slope that shrinks with the density tends to zero, and one that grows has no limit.
+fn limit(near: &Path, mut nearer: Path) -> Path {
+    for (own, near) in nearer.stages.iter_mut().flatten().zip(near.slopes()) {
+        own.matrix.zip_mut_with(&near.matrix, |limit, near| match (*limit / near).abs() {
+            ..0.5 => *limit = 0.0,
+            1.000_001.. => *limit *= f64::INFINITY,
+            _ => {}
+        });
+    }
+    nearer
 }
 
 /// Whether a rare variable's equation differs from its linear terms.
@@ -128,22 +152,29 @@ fn cancels(near: &Slopes, row: usize) -> bool {
 }
 
 /// A warning if the resident is unstable, as a whole or to a pattern.
-fn instability(symbol: &Symbol, present: &[usize]) -> Option<String> {
-    let mixed = symbol.modes(present, 0.0).filter(|all| !all.is_empty())?;
-    let size = mixed.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
+fn instability(symbols: &mut Symbols, present: &[usize]) -> Result<Option<String>, Halt> {
+    let modulus = |all: Option<Vec<Complex>>| {
+        all.iter().flatten().fold(0.0, |most: f64, z| most.max(z.norm()))
+    };
+    if present.is_empty() {
+        return Ok(None);
+    }
+    let size = symbols.limit(|symbol| modulus(symbol.modes(present, 0.0)))?.value;
+    let symbol = symbols.finest();
     let grows = |z: &Complex| match symbol.clock {
         Clock::Steps => z.norm() > 1.0 + UNSTABLE_BY,
         Clock::Flow => z.re > UNSTABLE_BY * size,
     };
-    if mixed.iter().any(grows) {
-        return Some(UNSTABLE.into());
+    let grows_at = |wavenumber: f64| symbol.modes(present, wavenumber).iter().flatten().any(grows);
+    if grows_at(0.0) {
+        return Ok(Some(UNSTABLE.into()));
     }
     // Diffusion alone only damps one species.
-    let [low, high] = symbol.lengths().filter(|_| present.len() > 1 || symbol.has_kernels())?;
+    let lengths = symbol.lengths().filter(|_| present.len() > 1 || symbol.has_kernels());
     // Ten times beyond the lengths on either side.
-    let mut wavenumbers =
-        (0..=32).map(|k| 0.1 / high * (100.0 * high / low).powf(f64::from(k) / 32.0));
-    let patterned =
-        wavenumbers.any(|k| symbol.modes(present, k).is_some_and(|all| all.iter().any(grows)));
-    patterned.then(|| "the resident community is itself unstable to patterns in space, so linear theory may not hold".into())
+    let scan = |[low, high]: [f64; 2]| {
+        (0..=32).map(move |k| 0.1 / high * (100.0 * high / low).powf(f64::from(k) / 32.0))
+    };
+    let why = "the resident community is itself unstable to patterns in space, so linear theory may not hold";
+    Ok(lengths.into_iter().flat_map(scan).any(grows_at).then(|| why.into()))
 }

@@ -119,7 +119,8 @@ impl Scales {
                 states.iter().flat_map(|u| points.iter().map(move |point| (u, point)))
             {
                 mixed.move_to(x, 0);
-                inputs.extend(mixed.inputs(index, t, state).ok().map(|state| (state, [t, x])));
+                let own = mixed.inputs(index, t, state, &[0.5 * case.season(), case.season()]);
+                inputs.extend(own.into_iter().flatten().map(|(t, state)| (state, [t, x])));
             }
             for dispersal in stage.calls.iter().map(|&kernel| &case.model.kernels[kernel]) {
                 let fields = inputs

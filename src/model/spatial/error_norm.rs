@@ -11,6 +11,9 @@ use crate::simd::{larger, peak, reduce, wide};
 const FLOOR: f64 = 1e-3;
 /// A neighbourhood below this is empty, so whatever arrives has no size to be measured against.
 const EMPTY: f64 = 1e-250;
+/// Below this share of the overall floor, so is one where a step brings more than there was. A
+/// kernel fills the far tail at once, and no step is short enough to follow that.
+const FAR_TAIL: f64 = 1e-27;
 /// Negative values within this many tolerances of zero are the method's, and are set to zero.
 const UNDERSHOOT: f64 = 3.0;
 /// Of a species that is dying out everywhere, what matters is more and more the logarithm. After
@@ -69,7 +72,8 @@ impl ErrorNorm {
                         reduce(error, 0.0, |v| v, larger)
                     },
                 );
-                if most / tolerance > worst.0 {
+                let arrives = most > 1.0 && most * (around + floor) < FAR_TAIL * overall;
+                if most / tolerance > worst.0 && !arrives {
                     worst = (most / tolerance, [species, block * size]);
                 }
             }

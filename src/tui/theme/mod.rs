@@ -230,6 +230,12 @@ mod tests {
     }
 
     #[test]
+    fn a_theme_of_format_1_loads() {
+        let theme = Theme::parse("t", include_bytes!("../../../tests/fixtures/format-1/theme.ron"));
+        assert_ne!(theme.unwrap(), Theme::parse("t", b"()").unwrap());
+    }
+
+    #[test]
     fn a_wrong_colour_is_named_with_its_line() {
         let error = Theme::parse("t.ron", b"(\n  good: \"gren\",\n)").unwrap_err().to_string();
         assert!(error.contains("t.ron:2:") && error.contains("`gren` is not a colour"), "{error}");
