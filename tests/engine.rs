@@ -7,6 +7,8 @@ mod accuracy;
 mod answers;
 #[path = "engine/effort.rs"]
 mod effort;
+#[path = "engine/invariance.rs"]
+mod invariance;
 
 use wavebench::{Experiment, Report, Value};
 

@@ -4,7 +4,7 @@ use super::fields::{Guess, names};
 use super::stability::excess;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
-use crate::model::linear::{Symbol, Symbols};
+use crate::model::linear::{Symbol, Symbols, jump_left_out};
 use crate::model::mixed::find_steady;
 use crate::model::start::Start;
 use crate::model::{Case, Clock, Halt, Model};
@@ -150,7 +150,9 @@ impl Analysis for Dispersion {
             |near| near.values(case),
         )?;
         let steady = find_steady(system, species, &guess, context.cancel)?;
-        section.warnings.extend(steady.warning);
+        section
+            .warnings
+            .extend(steady.warning.into_iter().chain(jump_left_out(case, &steady.state)));
         let (mut symbols, species_count) = (Symbols::about(case, &steady.state)?, species.len());
         let everyone: Vec<usize> = (0..case.model.setup.states.len()).collect();
         let lengths = symbols.finest().lengths().unwrap_or([1.0; 2]);

@@ -109,6 +109,17 @@ impl Entry {
         Ok(case)
     }
 
+    /// The formulas of the starts that it sets.
+    pub fn starts(&self) -> impl Iterator<Item = &Formula> {
+        self.wrappers
+            .iter()
+            .flat_map(|wrapper| match wrapper {
+                Wrapper::With { initial, .. } => &initial[..],
+                Wrapper::Homogenized => &[],
+            })
+            .map(|(_, formula)| formula)
+    }
+
     /// The parameters whose values outside it do not reach the model.
     pub fn replaces(&self) -> Vec<usize> {
         let mut all = self.analysis.replaces();

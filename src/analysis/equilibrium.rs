@@ -152,19 +152,21 @@ impl Analysis for Equilibrium {
             .for_each(|(name, mean)| section.set(name, mean));
         section.set("stable", stability.is_stable());
         section.set("verdict", stability.verdict());
-        section.set("leading", stability.leading);
+        section.set("leading", stability.leading.clone());
         if context.keep >= Keep::Tables {
             section.summary = summary(stability, case.model.clock());
         }
         if context.keep == Keep::Pictures {
             section.profiles = system.profile(0.0, &steady.state).map(Arc::new);
         }
-        if case.model.dimension().is_none() {
-            for name in ["trace", "det"] {
-                section
-                    .set(name, Value::missing("a patch-age model has infinitely many dimensions"));
-            }
-            section.table = (context.keep >= Keep::Tables).then(|| Arc::new(confirmed(&found)));
+        if case.model.dimension().is_none() || stability.slides {
+            let why = match stability.slides {
+                true => "the rates jump at this state, so it has no Jacobian",
+                false => "a patch-age model has infinitely many dimensions",
+            };
+            ["trace", "det"].into_iter().for_each(|name| section.set(name, Value::missing(why)));
+            let is_listed = context.keep >= Keep::Tables && !stability.slides;
+            section.table = is_listed.then(|| Arc::new(confirmed(&found)));
             return Ok(());
         }
         section.set("trace", stability.jacobian.diag().sum());
@@ -205,6 +207,11 @@ fn summary(stability: &Stability, clock: Clock) -> String {
         _ => String::new(),
     };
     match stability.standing {
+        Standing::Holds if stability.slides => {
+            format!(
+                "It lies on a threshold, to which the rates on both sides lead. Small disturbances die away{manner}."
+            )
+        }
         Standing::Holds => format!("Small disturbances die away{manner}."),
         Standing::Fails => format!("Small disturbances grow{manner}."),
         Standing::Marginal => {

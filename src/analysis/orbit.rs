@@ -101,7 +101,7 @@ impl<'a> Diagram<'a> {
         });
     }
 
-    fn plan(&self, system: &dyn Mixed) -> Plan {
+    fn plan(&self, case: &Case, system: &dyn Mixed) -> Plan {
         let (steps, [discard, keep]) = (system.clock() == Clock::Steps, self.lengths);
         let given = discard
             .zip(keep.or(steps.then_some(KEPT as f64)))
@@ -115,7 +115,7 @@ impl<'a> Diagram<'a> {
             patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
             until: given,
             in_full: given.is_some(),
-            forced: self.case.model.is_forced(),
+            forced: case.model.is_forced.then(|| case.timing()),
             tolerance: if steps { 1e-5 } else { (0.01 * system.mesh_error()).max(1e-8) },
             accuracy: 1e-5,
         }
@@ -157,7 +157,7 @@ impl<'a> Diagram<'a> {
         let (cancel, from) = (self.context.cancel, self.lengths[0].unwrap_or(0.0));
         let compute = |mesh, _: Option<(&Slice, usize)>| {
             let system = &mut *case.mixed(mesh)?;
-            let (plan, start) = (self.plan(system), system.start()?);
+            let (plan, start) = (self.plan(case, system), system.start()?);
             let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
             let ending = settle(system, (from, &first), &plan, cancel)?;
             let ending = Ending { warning: negative.or(ending.warning), ..ending };
@@ -186,21 +186,24 @@ impl<'a> Diagram<'a> {
         }
     }
 
-    /// Gives a lane to the next value that can start.
+    /// Gives a lane to the next value that can start, and does alone those that suit no lane.
     fn occupy(&self, seasons: &mut Seasons, lane: usize) -> Option<Occupant<'a>> {
-        seasons.idle(lane);
         loop {
+            seasons.idle(lane);
             let (index, case) = self.take()?;
             let occupant = case.and_then(|case| {
                 let mut system = case.mixed(0)?;
-                let (plan, start) = (self.plan(&*system), system.start()?);
+                let (plan, start) = (self.plan(&case, &*system), system.start()?);
                 system.allow_error(plan.tolerance);
-                seasons.load(lane, &case.values, &start);
+                if !seasons.load(lane, &case.values, &start) {
+                    return self.alone(&case).map(Err);
+                }
                 let watch = Watch::new(&plan, 0.0, &start);
-                Ok(Occupant { index, case, system, watch, seasons: 0.0, start, warning: None })
+                Ok(Ok(Occupant { index, case, system, watch, seasons: 0.0, start, warning: None }))
             });
             match occupant {
-                Ok(occupant) => return Some(occupant),
+                Ok(Ok(occupant)) => return Some(occupant),
+                Ok(Err(slice)) => self.post(index, Ok(slice)),
                 Err(halt) => self.post(index, Err(halt)),
             }
         }
@@ -211,7 +214,8 @@ impl<'a> Diagram<'a> {
         let mut lanes: Vec<_> =
             (0..Seasons::LANES).map(|lane| self.occupy(&mut seasons, lane)).collect();
         let Some(first) = lanes.iter().flatten().next() else { return };
-        let (tolerance, mut census) = (self.plan(&*first.system).tolerance, first.start.clone());
+        let (tolerance, mut census) =
+            (self.plan(&first.case, &*first.system).tolerance, first.start.clone());
         while lanes.iter().any(Option::is_some) && !self.context.cancel.is_cancelled() {
             let sound = seasons.step(tolerance);
             for (lane, place) in lanes.iter_mut().enumerate() {

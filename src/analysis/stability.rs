@@ -5,14 +5,19 @@ use crate::model::{Clock, Halt};
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
 use crate::numerics::scatter;
-use crate::report::{Condition, Standing};
+use crate::report::{Condition, Standing, Value};
+
+pub const VANISHES: &str = "disturbances vanish outright, so it is −∞";
 
 pub struct Stability {
     pub jacobian: Matrix,
     /// The least stable first.
     pub eigenvalues: Vec<Complex>,
     /// The first eigenvalue's modulus for steps, and its real part for flows.
-    pub leading: f64,
+    pub leading: Value,
+    /// Whether it lies on a threshold. The Jacobian then has an eigenvalue of its own making, far
+    /// below the others, in place of the −∞ with which states reach that.
+    pub slides: bool,
     /// `Marginal` if the equilibrium's own error could turn the verdict.
     pub standing: Standing,
     clock: Clock,
@@ -61,8 +66,13 @@ impl Stability {
             ..0.0 => Standing::Holds,
             _ => Standing::Fails,
         };
-        let leading = if clock == Clock::Steps { eigenvalues[0].norm() } else { beyond };
-        Ok(Self { jacobian, eigenvalues, leading, standing, clock })
+        let sliding = system.sliding(u);
+        let leading = match clock {
+            Clock::Steps => eigenvalues[0].norm().into(),
+            Clock::Flow if sliding >= u.len() => Value::missing(VANISHES),
+            Clock::Flow => beyond.into(),
+        };
+        Ok(Self { jacobian, eigenvalues, leading, slides: sliding > 0, standing, clock })
     }
 
     pub fn is_stable(&self) -> bool {

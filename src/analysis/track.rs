@@ -9,7 +9,7 @@ use crate::experiment::{Item, Reader, Setting};
 use crate::expr::{Node, Syntax, Var};
 use crate::model::pipeline::{Evaluator, Pipeline};
 use crate::model::simulation::{Coverage, Layout, Rescaling, Simulation};
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Axis, Case, Clock, Halt, Model};
 use crate::report::{Chart, Presentation, Rows, Section, Style, Table, Value, number};
 use crate::source::Problem;
 
@@ -21,12 +21,18 @@ pub const KIND: Kind = Kind {
 
 /// Beyond this many rows, every other one is dropped.
 const MOST_ROWS: usize = 200_000;
+/// The relative change in a value that has settled.
+const SETTLED: f64 = 1e-6;
 
-struct Track(Vec<(String, Pipeline)>);
+struct Track {
+    values: Vec<(String, Pipeline)>,
+    /// What those do along `x`.
+    axes: Vec<Axis>,
+}
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let values = item.fields(&["values"])?.need("values")?;
-    let mut all = Vec::new();
+    let (mut all, mut axes) = (Vec::new(), Vec::new());
     for entry in values.entries()? {
         let (id, span) = (reader.expression(&entry.item, Setting::Track), entry.item.span);
         let pipeline = model.pipeline(&mut reader.graph, id);
@@ -54,18 +60,19 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
             None
         };
         reader.problems.extend(problem);
+        axes.extend(model.survey(&mut reader.graph, id));
         all.push((entry.name.clone(), pipeline));
     }
     if all.is_empty() {
         Err(values.expected("at least one expression", "such as `(total: \"space_total(N)\")`"))
     } else {
-        Ok(Box::new(Track(all)))
+        Ok(Box::new(Track { values: all, axes }))
     }
 }
 
 impl Analysis for Track {
     fn results(&self) -> Vec<String> {
-        self.0.iter().map(|(name, _)| name.clone()).collect()
+        self.values.iter().map(|(name, _)| name.clone()).collect()
     }
 
     fn simulated(&self, _: &str) -> bool {
@@ -87,6 +94,7 @@ impl Analysis for Track {
             rows: Vec::new(),
             interval: 0.0,
             checkpoints: Vec::new(),
+            last_change: 0.0,
             coarser: None,
         };
         Ok(Some(Request {
@@ -107,6 +115,8 @@ struct Tracker<'a> {
     interval: f64,
     /// Such rows at times that grow by a quarter, which tell whether the values have settled.
     checkpoints: Vec<Vec<f64>>,
+    /// Under periodic forcing, when the values last differed from those of a checkpoint.
+    last_change: f64,
     /// The last row on the coarser level, and its largest relative change from the level before.
     coarser: Option<(Vec<f64>, f64)>,
 }
@@ -140,7 +150,7 @@ impl Tracker<'_> {
     fn has_settled(&self) -> bool {
         let [.., last] = &self.checkpoints[..] else { return false };
         self.checkpoints.len() > 4
-            && self.checkpoints.iter().rev().take(4).all(|row| self.distance(last, row) < 1e-6)
+            && self.checkpoints.iter().rev().take(4).all(|row| self.distance(last, row) < SETTLED)
     }
 }
 
@@ -148,7 +158,7 @@ impl Observer for Tracker<'_> {
     fn begin(&mut self) {
         self.evaluators = self
             .track
-            .0
+            .values
             .iter()
             .map(|(_, pipeline)| self.case.evaluator(pipeline, &self.cancel))
             .collect();
@@ -171,8 +181,15 @@ impl Observer for Tracker<'_> {
                 .len()
                 .checked_sub(width)
                 .is_none_or(|last| t >= self.rows[last] + self.interval.max(least));
-        if is_checkpoint || is_due {
+        // Checkpoints could all miss a brief season.
+        let is_seasonal = self.case.until.is_none() && layout.scales.timing.period.is_some();
+        if is_checkpoint || is_due || is_seasonal {
             let row = self.row(simulation)?;
+            if is_seasonal
+                && self.checkpoints.last().is_none_or(|last| self.distance(last, &row) >= SETTLED)
+            {
+                self.last_change = t;
+            }
             self.rows.extend(row.iter().filter(|_| is_due));
             self.checkpoints.extend(is_checkpoint.then_some(row));
         }
@@ -182,13 +199,14 @@ impl Observer for Tracker<'_> {
         }
         let longest = if layout.coverage == Coverage::WellMixed { 1000.0 } else { 200.0 }
             * layout.scales.time;
+        let awaited = layout.scales.timing.awaited();
         Ok(match (&self.coarser, self.case.until) {
             (_, Some(_)) => true,
             (Some((coarser, _)), None) => t < coarser[0],
             (None, None) => {
-                t < longest
+                t < longest + 40.0 * awaited
                     && simulation.work() < 1e8
-                    && !(is_checkpoint && t >= 30.0 * scale && self.has_settled())
+                    && !(is_checkpoint && t >= 30.0 * scale + 2.0 * awaited && self.has_settled())
             }
         })
     }
@@ -206,7 +224,7 @@ impl Observer for Tracker<'_> {
             self.rows.extend(&row);
         }
         for (((name, _), evaluator), value) in
-            self.track.0.iter().zip(&self.evaluators).zip(&row[1..])
+            self.track.values.iter().zip(&self.evaluators).zip(&row[1..])
         {
             section.set(
                 name,
@@ -215,9 +233,22 @@ impl Observer for Tracker<'_> {
                 }),
             );
         }
-        let still_changing = self.case.until.is_none() && !self.has_settled();
+        let is_steady = simulation
+            .layout
+            .scales
+            .timing
+            .period
+            .is_none_or(|period| self.last_change < row[0] - period);
+        let unseen =
+            simulation.layout.scales.timing.unseen(row[0]).filter(|_| self.case.until.is_none());
+        section.warnings.extend(unseen);
+        let still_changing = self.case.until.is_none() && !(self.has_settled() && is_steady);
         if still_changing {
             section.warn(format!("the values are still changing at t = {}, where the run was ended; give `until` to choose the time", number(row[0], 5)));
+        }
+        let is_seen = self.track.axes.iter().all(|axis| self.case.resolves(axis, simulation.now()));
+        if !is_seen && last {
+            section.warn("a tracked expression has a feature in `x` that is narrower than the finest cells, and may be missed; use `space_mean(e, from, to)` or `value_at`");
         }
         let change =
             self.coarser.as_ref().map(|(coarser, before)| (self.distance(&row, coarser), *before));
@@ -241,7 +272,7 @@ impl Observer for Tracker<'_> {
             "the last values changed by a share of at most {} from the coarser grid",
             number(change, 2)
         ));
-        Ok(change <= wanted || hopeless)
+        Ok(is_seen && (change <= wanted || hopeless))
     }
 
     fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {

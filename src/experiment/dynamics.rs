@@ -89,7 +89,17 @@ impl Dynamics {
 
     /// Every expression that decides how the state changes.
     pub fn equations(&self, graph: &Graph) -> Vec<Id> {
-        let mut all: Vec<Id> = self.stages.iter().flat_map(Stage::equations).copied().collect();
+        self.of_stages(graph, |_| true)
+    }
+
+    /// Those in which `t` goes on from one cycle to the next.
+    pub fn forced(&self, graph: &Graph) -> Vec<Id> {
+        self.of_stages(graph, |stage| !matches!(stage, Stage::Flow { lasts: Some(_), .. }))
+    }
+
+    fn of_stages(&self, graph: &Graph, counts: impl Fn(&&Stage) -> bool) -> Vec<Id> {
+        let stages = self.stages.iter().filter(counts);
+        let mut all: Vec<Id> = stages.flat_map(Stage::equations).copied().collect();
         if let Structure::Ages(Ages { disturbance, reset, means }) = &self.structure {
             all.extend([&[*disturbance], &reset[..], means].concat());
         }

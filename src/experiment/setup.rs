@@ -129,6 +129,12 @@ impl Setup {
     }
 }
 
+impl Initial {
+    pub fn formula(&self) -> Option<&Formula> {
+        if let Self::Given(formula) = self { Some(formula) } else { None }
+    }
+}
+
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {

@@ -30,6 +30,8 @@ pub enum Var {
     Offset,
     /// 0 in the first patch type and 1 in the second.
     Patch,
+    /// The sign of the gap to a threshold in density.
+    Side(usize),
     /// Each `noise()` is numbered by its place in the text.
     Noise(usize),
     Result(usize),
@@ -39,6 +41,8 @@ pub enum Var {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     Kernel(usize),
+    /// By how much a profile changes across each cell.
+    Across,
     Mean,
     MeanBetween,
     Total,
@@ -131,7 +135,7 @@ impl Graph {
             Node::Var(Var::Place) => Uses::PLACE,
             Node::Var(Var::Time) => Uses::TIME,
             Node::Var(Var::Age | Var::Offset) => Uses::AGE,
-            Node::Var(Var::Patch) => Uses::PATCH,
+            Node::Var(Var::Patch | Var::Side(_)) => Uses::PATCH,
             Node::Var(Var::Noise(_)) => Uses::NOISE,
             Node::Var(Var::Result(_)) => Uses::RESULT,
             Node::Field(..) => Uses::FIELD,

@@ -2,6 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::source::{Problem, Span};
+use crate::testing::assert_close;
 
 /// `a` and `b` are variables and `p` is a parameter.
 struct Letters;
@@ -147,4 +148,43 @@ proptest! {
             prop_assert!(text.get(problem.span.range()).is_some());
         }
     }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(2000))]
+
+    #[test]
+    fn bounds_hold_every_value_within_them(
+        text in prop::sample::select(vec![
+            "a*a - b", "a/b", "a^3/(1 + b^2)", "abs(a)^b", "a^-9", "mod(a, b)", "min(a, b)*max(a, 1)",
+            "sin(a)*cos(b)", "tan(a)", "cosh(a) - sinh(b)", "sqrt(a) + ln(b)", "erf(a) + atan(b)",
+            "if(a < b && !(b >= 2), a, floor(b))", "(floor(a) == 1 || b > 1) + sign(a)*step(b)",
+        ]),
+        lows in [-6.0..6.0f64, -6.0..6.0], widths in [0.0..3.0f64, 0.0..3.0], shares in [0.0..1.0f64, 0.0..1.0],
+    ) {
+        let mut bounds = Interpreter::<Interval>::new(&compile(text).unwrap(), &[]);
+        bounds.run(|input, _| Interval { low: lows[input], high: lows[input] + widths[input] });
+        let [a, b] = [0, 1].map(|input| lows[input] + shares[input] * widths[input]);
+        let (value, Interval { low, high }) = (eval(text, a, b)[0], bounds.output(0));
+        let slack = 1e-12 * value.abs();
+        prop_assert!(value.is_nan() || (low - slack..=high + slack).contains(&value), "{low} {value} {high}");
+    }
+}
+
+#[test]
+fn a_ratio_keeps_its_value_as_both_densities_underflow() {
+    assert_close(eval("a*b/(a + b)", 1e-200, 3e-200)[0], 0.75e-200, 1e-14);
+    assert_close(eval("a^2*b/(a^2 + b^2)", 1e-250, 2e-250)[0], 0.4e-250, 1e-14);
+    assert_close(eval("a*b/(a + b)", 1e-200, 3e-200)[1], 9.0 / 16.0, 1e-14);
+}
+
+#[test]
+fn zero_over_zero_takes_its_limit_only_if_it_has_one() {
+    let [value, by_a, by_b] = eval("a*b/(a + b)", 0.0, 0.0);
+    assert!(value == 0.0 && by_a.is_nan() && by_b.is_nan());
+    assert!(eval("a/(a + b)", 0.0, 0.0)[0].is_nan());
+    assert_eq!(eval("a*ln(a)", 0.0, 0.0)[0], 0.0);
+    let [value, slope, _] = eval("(1 - exp(-2*a))/a", 0.0, 0.0);
+    assert_close(value, 2.0, 1e-14);
+    assert!(slope.is_nan(), "{slope}");
 }

@@ -1,5 +1,6 @@
 //! A model with values for its parameters, all of them checked.
 
+use super::features::{Schedule, Timing};
 use super::grid::Domain;
 use super::patches::{Landscape, Movement};
 use super::pipeline::{Evaluator, Pipeline};
@@ -81,6 +82,16 @@ impl<'a> Case<'a> {
         season.map_or(1.0, |season| season.length.tape.value(&self.values, &[]))
     }
 
+    /// The stops in time of a flow without end.
+    pub fn schedule(&self) -> Option<Schedule> {
+        let axis = self.model.forcing.as_ref().filter(|_| self.model.clock() == Clock::Flow)?;
+        Some(Schedule::new(axis, &self.values))
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.model.forcing.as_ref().map_or(Timing::default(), |axis| axis.timing(&self.values))
+    }
+
     pub fn drifts(&self) -> bool {
         self.movements.iter().any(|movement| movement.drift != [0.0; 2])
     }
@@ -107,7 +118,7 @@ impl<'a> Case<'a> {
 
     /// `Missing` if the equations depend on `t`, so that `what` does not exist.
     pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
-        match self.model.is_forced() {
+        match self.model.is_forced {
             true => Err(Halt::Missing(format!("the equations depend on t, so there is no {what}"))),
             false => Ok(()),
         }

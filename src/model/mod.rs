@@ -4,7 +4,9 @@
 
 mod case;
 mod compiled;
+mod features;
 pub mod grid;
+mod ground;
 mod halt;
 mod kernel;
 pub mod linear;
@@ -21,7 +23,9 @@ pub mod start;
 mod testing;
 #[cfg(test)]
 mod tests;
+mod unlocated;
 
 pub use case::Case;
 pub use compiled::{Clock, Model};
+pub use features::{Axis, Timing};
 pub use halt::Halt;

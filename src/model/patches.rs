@@ -176,3 +176,8 @@ pub(super) fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -
     setup.dynamics.structure = Structure::Line(None);
     Some(setup)
 }
+
+/// The most values that the tapes of a model can read.
+pub(super) fn values_read(setup: &Setup) -> usize {
+    3 * setup.settings.params.names().len() + EXTRAS * setup.states.len()
+}

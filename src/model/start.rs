@@ -1,5 +1,8 @@
 //! The file's `initial` in space: what it is far away, how far it extends, and its values on a grid.
 
+use std::cell::OnceCell;
+
+use super::features::{Probe, Scanner};
 use super::grid::Grid;
 use super::{Case, Halt};
 use crate::experiment::Initial;
@@ -10,6 +13,8 @@ use crate::simd::{exp, peak};
 
 /// As far out as a start is ever read.
 const FARTHEST: f64 = 1e15;
+/// A start with more stops than this has no lone features.
+const MOST_STOPS: usize = 5000;
 
 /// One species's start as a function of place.
 pub struct Start<'a> {
@@ -18,6 +23,7 @@ pub struct Start<'a> {
     machine: Option<Machine<1>>,
     /// The start is read at this multiple of `x`.
     compression: f64,
+    landmarks: OnceCell<Vec<f64>>,
 }
 
 /// What a start looks like on the whole line, to the left and to the right.
@@ -42,7 +48,7 @@ impl<'a> Start<'a> {
         } else {
             None
         };
-        Self { case, species, machine, compression }
+        Self { case, species, machine, compression, landmarks: OnceCell::new() }
     }
 
     fn in_cell(&mut self, x: f64, cell: u64) -> f64 {
@@ -102,8 +108,23 @@ impl<'a> Start<'a> {
         if fades { 0.0 } else { edge }
     }
 
-    /// Ascending places that crowd around 0 and each number in the formula, where features lie.
+    /// A place between each two stops of its formula.
+    fn features(&self) -> Option<Vec<f64>> {
+        let (case, formula) = (self.case, self.case.settings.initial[self.species].formula()?);
+        let (_, axis) = case.model.starts.iter().find(|(id, _)| *id == formula.id)?;
+        let stops = match case.domain {
+            Some(own) => Scanner::new(axis, &case.values).stops(own.from, own.to, MOST_STOPS)?,
+            None => axis.landmarks(&case.values, f64::NEG_INFINITY),
+        };
+        Some(stops.array_windows().map(|&pair| Probe::between(pair).at).collect())
+    }
+
     fn landmarks(&self) -> Vec<f64> {
+        self.landmarks.get_or_init(|| self.find_landmarks()).clone()
+    }
+
+    /// Ascending places: in its features, and crowded around 0 and each number in the formula.
+    fn find_landmarks(&self) -> Vec<f64> {
         let mut numbers = vec![0.0];
         if let Initial::Given(formula) = &self.case.settings.initial[self.species] {
             numbers.extend(
@@ -115,7 +136,7 @@ impl<'a> Start<'a> {
                     .take(12),
             );
         }
-        let mut places: Vec<f64> = Vec::new();
+        let mut places = self.features().unwrap_or_default();
         for &a in &numbers {
             let offsets = (if a == 0.0 { -45..=45 } else { -15..=-1 })
                 .map(|k| 10f64.powf(f64::from(k) / 3.0) * if a == 0.0 { 1.0 } else { a });

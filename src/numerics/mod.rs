@@ -25,6 +25,18 @@ pub fn flush(value: f64) -> f64 {
     if value.abs() < TINY { 0.0 } else { value }
 }
 
+/// Flushes a state that follows `before`. If one unknown underflows, those that fall with it and
+/// are nearly as small go too: left alone, a prey would recover from a predator that took it along.
+#[inline]
+pub fn flush_together(before: &[f64], next: &mut [f64]) -> bool {
+    const NEARLY: f64 = 1e60 * TINY;
+    let underflows = next.iter().any(|&value| value != 0.0 && value.abs() < TINY);
+    for (next, before) in next.iter_mut().zip(before).filter(|_| underflows) {
+        *next = if next.abs() < NEARLY.min(before.abs()) { 0.0 } else { flush(*next) };
+    }
+    underflows
+}
+
 /// The `index`th of `count` evenly spaced values, exact at both ends.
 pub fn between(from: f64, to: f64, index: usize, count: usize) -> f64 {
     match index {

@@ -144,6 +144,9 @@ impl<'a> Run<'a> {
         let ended = guarded(|| {
             Halt::unless_running(context.cancel)?;
             let case = entry.case(&self.plan.model, settings)?;
+            if entry.analysis.expressions().is_empty() {
+                section.warnings.extend(case.unlocated());
+            }
             if need < Need::Full {
                 return entry.analysis.run(&case, &context, &mut section);
             }

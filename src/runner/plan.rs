@@ -82,6 +82,9 @@ impl Plan {
             Some(item) => plan.read_entries(reader, item.entries()?, &source.text),
             None => plan.default_entries(reader, file.need("model")?.span)?,
         };
+        for start in plan.nodes.entries.iter().flat_map(Entry::starts) {
+            plan.model.survey_start(&mut reader.graph, start.id);
+        }
         for entry in derive {
             let expression = Expression::read(reader, &entry.item);
             plan.wordings.push(Wording {

@@ -249,3 +249,71 @@ fn a_point_that_fails_is_a_missing_row_and_the_rest_go_on() {
             && number(&report, "all.failed") == 1.0
     );
 }
+
+#[test]
+fn a_feature_that_cannot_be_located_gets_a_warning() {
+    let track = r#"until: 5, analyses: (end: Track(values: (N: "N")))"#;
+    let ode = |rate: &str| format!(r#"model: Ode(rates: (N: "{rate}")), {track}"#);
+    assert_warns(&ode("-N*if(sin(t)^2 + cos(t)^2 > 1, 1, 1.0001)"), "cannot be located");
+    assert_warns(&ode("1 - N + 0.001*floor(N)"), "`floor`");
+    assert_warns(
+        &format!(
+            r#"model: PatchAge(
+                disturbance: "0.1 + N", local: (y: "step(age - 2) - y"), means: (Y: "y"), rates: (N: "Y - N"),
+            ), {track}"#
+        ),
+        "no mesh can stay",
+    );
+    assert_warns(
+        r#"model: ReactionDiffusion(rates: (u: "-u"), diffusion: (u: 1)), space: (from: 0, to: 9, points: 90),
+        until: 1, analyses: (end: Track(values: (part: "space_total(u*(abs(x - 3) < 0.001))")))"#,
+        "narrower than the finest cells",
+    );
+    assert_warns(
+        r#"model: SemiDiscrete(rates: (N: "-if(N > 1, 2, 1)*N"), diffusion: (N: 1), pulse: (N: "4*N")),
+        analyses: (waves: Dispersion(near: (N: 2)))"#,
+        "leaves that jump out",
+    );
+}
+
+#[test]
+fn a_species_lost_to_underflow_that_would_recover_gets_a_warning() {
+    assert_warns(
+        r#"model: Ode(rates: (N: "if(t < 800, -1, 1)*N")), until: 1600, analyses: (end: Track(values: (N: "N")))"#,
+        "any remnant would grow again",
+    );
+}
+
+#[test]
+fn an_arrival_says_which_way_it_looks() {
+    let decay = |fields: &str| {
+        format!(
+            r#"model: Ode(rates: (N: "-N")), initial: (N: 5), analyses: (a: Arrival({fields}))"#
+        )
+    };
+    assert_warns(&decay("reaches: 1"), "`falls_to`");
+    assert_warns(&decay("falls_to: 9"), "`reaches`");
+    assert!(refusal(&decay("reaches: 1, falls_to: 1")).contains("not both"));
+    assert!(
+        why_missing(&run(&format!("until: 900, {}", decay("falls_to: 0")), &[]), "a.time")
+            .contains("tends to 0")
+    );
+}
+
+#[test]
+fn a_stall_names_its_true_cause() {
+    let failure = |model: &str, until: &str| {
+        let fields = format!(
+            r#"model: {model}, until: {until}, analyses: (a: Arrival(of: "A", AT reaches: 1e200))"#
+        );
+        let place = if model.starts_with("Ode") { "" } else { "at: 0," };
+        why_missing(&run(&fields.replace("AT", place), &[]), "a.time")
+    };
+    assert!(failure(r#"Ode(rates: (A: "-A*B", B: "B^2"))"#, "20").contains("`B` blows up"));
+    assert!(
+        failure(r#"Ode(rates: (A: "-sqrt(3 - t)*A"))"#, "20").contains("`A` stops being a number")
+    );
+    let fisher =
+        r#"ReactionDiffusion(rates: (A: "A*(1 - A)"), diffusion: (A: 1)), space: (from: 0, to: 5)"#;
+    assert!(failure(fisher, "1e-308").contains("too short to advance `t`"));
+}

@@ -2,12 +2,18 @@
 
 use super::window::Window;
 use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::mixed::{Mixed, Saltation, Side, Switching, Trajectory};
 use crate::model::{Clock, Halt};
+use crate::numerics::linalg::dot;
+use crate::numerics::ode::{Margin, Stop};
 use crate::numerics::scatter;
 
 /// The parts of a window whose scatter gives the error.
 const PARTS: usize = 16;
+/// A jump that leaves less than this share of a disturbance has wiped it out, which counts as so
+/// many e-foldings.
+const WIPED_OUT: f64 = 1e-9;
+const ENDLESS_LOSS: f64 = -1e6;
 
 /// A system with a disturbance of unit length beside it, and last the logarithm of its growth.
 struct Disturbed<'a> {
@@ -38,9 +44,10 @@ impl Mixed for Disturbed<'_> {
         let (v, (own, rest)) = (&u[n..2 * n], out.split_at_mut(n));
         self.system.evaluate(t, &u[..n], own, Some(&mut self.slopes))?;
         for (i, row) in self.slopes.chunks_exact(n).enumerate() {
-            rest[i] = (0..n).map(|j| row[j] * scales[j] * v[j]).sum::<f64>() / scales[i];
+            let terms = (0..n).filter(|&j| v[j] != 0.0).map(|j| row[j] * scales[j] * v[j]);
+            rest[i] = terms.sum::<f64>() / scales[i];
         }
-        let dot = |a: &[f64], b: &[f64]| (0..n).map(|i| a[i] * b[i]).sum::<f64>();
+        let dot = |a: &[f64], b: &[f64]| dot(&a[..n], &b[..n]);
         if self.system.clock() == Clock::Steps {
             // A disturbance can vanish outright; it then starts again.
             let length = dot(rest, rest).sqrt();
@@ -79,7 +86,53 @@ impl Mixed for Disturbed<'_> {
         rest.fill(100.0);
     }
 
+    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+        self.system.stop(t, limit)
+    }
+
+    fn thresholds(&mut self) -> Option<&mut dyn Switching> {
+        if self.system.thresholds().is_some() { Some(self) } else { None }
+    }
+
+    fn vanish(&self, u: &mut [f64], unknown: usize) {
+        let n = self.scales.len();
+        u[unknown] = 0.0;
+        self.disturb(u, (0..n).map(|i| if i == unknown { -u[n + i] } else { 0.0 }).collect());
+    }
+
     fn unknown_of(&self, _: usize) -> Option<usize> {
+        None
+    }
+}
+
+impl Disturbed<'_> {
+    /// Adds `change` to the disturbance in `u`. If that leaves nothing of it, it starts again.
+    fn disturb(&self, u: &mut [f64], mut change: Vec<f64>) {
+        let (v, grown) = u[change.len()..].split_at_mut(change.len());
+        change.iter_mut().zip(&*v).for_each(|(change, v)| *change += v);
+        let length = dot(&change, &change).sqrt();
+        if length > WIPED_OUT {
+            v.iter_mut().zip(change).for_each(|(v, new)| *v = new / length);
+        }
+        grown[0] += if length > WIPED_OUT { length.ln() } else { ENDLESS_LOSS };
+    }
+}
+
+impl Switching for Disturbed<'_> {
+    fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side> {
+        self.system.thresholds().map_or(Vec::new(), |own| own.hold(sides))
+    }
+
+    fn margins(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+        self.system.thresholds().map_or(Vec::new(), |own| own.margins(t, &u[..self.scales.len()]))
+    }
+
+    fn switch(&mut self, t: f64, u: &mut [f64], reached: Option<usize>) -> Option<Saltation> {
+        let (n, scales) = (self.scales.len(), &self.scales);
+        let Saltation { change, delay } =
+            self.system.thresholds()?.switch(t, &mut u[..n], reached)?;
+        let delay: f64 = (0..n).map(|j| delay[j] * scales[j] * u[n + j]).sum();
+        self.disturb(u, (0..n).map(|i| change[i] * delay / scales[i]).collect());
         None
     }
 }
@@ -113,6 +166,9 @@ pub fn exponent(
         let weight = if tapered { (std::f64::consts::PI * share).sin().powi(2) } else { 1.0 };
         let part = &mut parts[((share * PARTS as f64) as usize).min(PARTS - 1)];
         (0..2).for_each(|k| (whole[k], part[k]) = (whole[k] + weight * gain[k], part[k] + gain[k]));
+    }
+    if parts.iter().any(|part| part[0] <= 0.5 * ENDLESS_LOSS) && system.thresholds().is_some() {
+        return Ok([f64::NEG_INFINITY, 0.0]);
     }
     let mean = whole[0] / whole[1];
     let rates = parts.iter().filter(|part| part[1] > 0.0).map(|part| part[0] / part[1]);

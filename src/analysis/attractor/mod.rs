@@ -8,7 +8,7 @@ use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
 use super::resolution::report_mesh;
 use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
-use super::stability::{Stability, excess, spectrum};
+use super::stability::{Stability, VANISHES, excess, spectrum};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, limits};
@@ -76,6 +76,9 @@ impl Found {
 /// The exponent at rest, or of a map's cycle, from the eigenvalues.
 fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Halt> {
     let (n, clock, times) = (system.size(), system.clock(), ending.visits.len().max(1));
+    if system.sliding(&ending.state) >= n {
+        return Ok(f64::NEG_INFINITY);
+    }
     let mut slopes = vec![0.0; n * n];
     let mut map = Iterated { map: system, times };
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
@@ -95,7 +98,7 @@ fn find(
     [discard, keep]: [Option<f64>; 2],
     cancel: &Cancel,
 ) -> Result<Found, Halt> {
-    let (steps, forced) = (system.clock() == Clock::Steps, case.model.is_forced());
+    let (steps, forced) = (system.clock() == Clock::Steps, case.model.is_forced);
     let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
     let plan = Plan {
         patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 60_000 }),
@@ -103,7 +106,7 @@ fn find(
             .map(|(discard, keep)| discard + keep)
             .or(case.until.filter(|until| *until > from)),
         in_full: given.is_some(),
-        forced,
+        forced: forced.then(|| case.timing()),
         // Without Newton's method, a forced flow needs many laps more than it needs digits.
         tolerance: (1e-3 * system.mesh_error()).max(if steps || !forced { 1e-10 } else { 1e-8 }),
         accuracy: 0.0,
@@ -111,6 +114,9 @@ fn find(
     let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
     let ending = settle(system, (from, &first), &plan, cancel)?;
     let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
+    warnings.extend(
+        plan.forced.filter(|_| plan.until.is_none()).and_then(|own| own.unseen(ending.time)),
+    );
     let mut window = Window {
         from: ending.time,
         state: ending.state.clone(),
@@ -154,6 +160,11 @@ fn find(
     let lyapunov = match ending.period {
         None => along(&window, plan.until.is_none()),
         Some(period) if forced && period > 0.0 => along(&laps(period), true),
+        // At rest, the forcing may still change how fast a disturbance fades.
+        Some(_) if forced => {
+            let period = plan.forced.and_then(|timing| timing.period);
+            along(&laps(period.unwrap_or(ending.time / 64.0)), true)
+        }
         Some(period) if steps || period == 0.0 => {
             exponent_of_cycle(system, &ending).map(|value| [value, 0.0])
         }
@@ -163,9 +174,7 @@ fn find(
         Some(_) => Ok([0.0, 0.0]),
     };
     let lyapunov = match lyapunov {
-        Ok([value, _]) if steps && value < -300.0 => {
-            Err("disturbances vanish at once, so it is −∞".into())
-        }
+        Ok([value, _]) if value < if steps { -300.0 } else { f64::MIN } => Err(VANISHES.into()),
         Ok(found) => Ok(found),
         Err(Halt::Missing(why) | Halt::Failed(why)) => {
             Err(format!("a disturbance cannot be followed: {why}"))
@@ -177,7 +186,7 @@ fn find(
 
 /// The period or why there is none, and a sentence on the attractor.
 fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String) {
-    let forced = case.model.is_forced();
+    let forced = case.model.is_forced;
     let [lyapunov, error] = found.lyapunov.clone().unwrap_or([0.0; 2]);
     let Some(period) = found.ending.period else {
         let by = number(found.ending.time, 4);
@@ -240,7 +249,7 @@ impl Analysis for Attractor {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let lengths = self.lengths.values(case)?;
-        let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced();
+        let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced;
         let compute = |mesh, coarser: Option<(&Found, usize)>| {
             let system = &mut *case.mixed(mesh)?;
             // Once two meshes have led from the start, a finer one need only correct the end.

@@ -37,7 +37,7 @@ fn table(case: &Case, all: &[Listed]) -> Table {
     let mut table = Table::new(species.chain(["verdict", "leading"]));
     for (species, rest) in all {
         let stability = match rest {
-            Ok(rest) => [rest.stability.verdict().into(), rest.stability.leading.into()],
+            Ok(rest) => [rest.stability.verdict().into(), rest.stability.leading.clone()],
             Err(why) => [Value::missing(why), Value::missing(why)],
         };
         table.push(species.iter().map(|&value| value.into()).chain(stability));

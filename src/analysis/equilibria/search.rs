@@ -257,6 +257,10 @@ impl Search {
             while attempt < end {
                 Halt::unless_running(cancel)?;
                 let start = seeker.start(present, attempt);
+                for sliding in seeker.system.nearest_sliding(&start) {
+                    let rough = refine(&mut *seeker.system, &sliding);
+                    seeker.admit(rough)?;
+                }
                 let rough = match attempt % 3 {
                     _ if !present.contains(&true) => Some(start),
                     2 => refine(&mut *seeker.system, &start),

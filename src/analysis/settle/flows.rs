@@ -98,7 +98,7 @@ impl Follower<'_> {
         let moved = |scales: &[f64], back: usize| {
             (1..=back).map(|k| distance(steps.state(0), steps.state(k), scales)).fold(0.0, f64::max)
         };
-        if !self.plan.forced
+        if self.plan.forced.is_none()
             && moved(&steps.scales(near), half / 2) < 2.0 * near
             && let Some(mut cycle) = attracting(self.system, steps, 1, near)
         {
@@ -107,8 +107,10 @@ impl Follower<'_> {
         // It has not moved for the second half of the run, or for as long as is remembered.
         let since = (0..steps.len()).find(|&k| steps.time(k) < 0.5 * steps.time(0));
         let back = since.unwrap_or(steps.len() - 1).max(16.min(half));
+        let period = self.plan.forced.and_then(|timing| timing.period).unwrap_or(0.0);
+        (steps.time(0) - steps.time(back) >= period).then_some(())?;
         let still = match steps.count {
-            _ if self.plan.forced => 100.0 * self.plan.tolerance,
+            _ if self.plan.forced.is_some() => 100.0 * self.plan.tolerance,
             ..128 => 1e-13,
             _ => 1e-10,
         };
@@ -131,9 +133,15 @@ impl Follower<'_> {
         } else if let Some(lag) =
             peaks.repeat(amplitude * accuracy, amplitude * 30.0 * plan.tolerance)
         {
-            return Some((peaks.time(0), peaks.state(0).to_vec(), peaks.time(0) - peaks.time(lag)));
+            let period = peaks.time(0) - peaks.time(lag);
+            let laps = plan
+                .forced
+                .and_then(|timing| timing.period)
+                .map(|own| (period / own).round() * own);
+            let exact = laps.filter(|laps| (laps - period).abs() < 1e-4 * period);
+            return Some((peaks.time(0), peaks.state(0).to_vec(), exact.unwrap_or(period)));
         }
-        let lag = peaks.candidates(near * amplitude).last().filter(|_| !plan.forced)?;
+        let lag = peaks.candidates(near * amplitude).last().filter(|_| plan.forced.is_none())?;
         let cost = 6 * lag * (self.system.size() + 1);
         (peaks.count >= self.next_polish + if over { cost / 10 } else { cost }).then_some(())?;
         self.next_polish = peaks.count;
@@ -195,7 +203,7 @@ pub fn settle(
         next_look = (steps + (steps / 4).max(32), from + 8.0 * (time - from));
         follower.set_floors();
         let near = NEAR[usize::from(over)];
-        let found = (over || plan.is_ripe(steps)).then(|| {
+        let found = (over || plan.is_ripe(time, steps)).then(|| {
             follower
                 .rest(near)
                 .map(|state| (time, state, 0.0))

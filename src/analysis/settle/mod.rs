@@ -17,12 +17,15 @@ pub use steps::Watch;
 use crate::cancel::Cancel;
 use crate::experiment::{Fields, Formula, Reader, limits};
 use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Case, Clock, Halt};
+use crate::model::{Case, Clock, Halt, Timing};
 use crate::source::Problem;
 
 /// How near a cycle the states must be for it to be taken as their end; and how near will do when
 /// no time is left.
 const NEAR: [f64; 2] = [0.02, 0.1];
+
+/// The periods of a forcing that have to pass before an end is accepted.
+const LAPS: f64 = 16.0;
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
 pub const MOST_STEPS: usize = 20_000_000;
@@ -35,8 +38,8 @@ pub struct Plan {
     pub until: Option<f64>,
     /// Whether it goes on to `until` even if a period shows sooner.
     pub in_full: bool,
-    /// Whether the equations depend on `t`, so that a calm spell proves nothing.
-    pub forced: bool,
+    /// If the equations depend on `t`, so that a calm spell proves nothing.
+    pub forced: Option<Timing>,
     /// The relative error allowed in one step of a solver.
     pub tolerance: f64,
     /// The relative error allowed in the states of a cycle; 0 for as little as can be.
@@ -45,12 +48,19 @@ pub struct Plan {
 
 impl Plan {
     fn is_over(&self, time: f64, steps: usize) -> bool {
-        self.until.map_or(steps >= self.patience, |until| time >= until)
+        let awaits = self.forced.is_some_and(|timing| time < 2.0 * timing.onset);
+        let patience = if awaits { MOST_STEPS / 4 } else { self.patience };
+        self.until.map_or(steps >= patience, |until| time >= until)
     }
 
     /// Whether a period may be accepted yet.
-    fn is_ripe(&self, steps: usize) -> bool {
-        !self.in_full && (!self.forced || (self.until.is_none() && steps >= self.patience / 8))
+    fn is_ripe(&self, time: f64, steps: usize) -> bool {
+        let has_seen_all = |Timing { onset, period }| {
+            let repeats =
+                period.map_or(steps >= self.patience / 8, |own| time >= onset + LAPS * own);
+            self.until.is_none() && time >= 2.0 * onset && repeats
+        };
+        !self.in_full && self.forced.is_none_or(has_seen_all)
     }
 }
 

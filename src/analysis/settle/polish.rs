@@ -60,6 +60,10 @@ impl Mixed for Iterated<'_> {
     fn noise(&self) -> f64 {
         self.map.noise()
     }
+
+    fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
+        self.map.nearest_sliding(u)
+    }
 }
 
 /// The states of a cycle from `first` on, as far as its true period, which divides `lag`.

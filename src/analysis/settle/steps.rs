@@ -35,7 +35,8 @@ impl Watch {
             return None;
         }
         self.next_look = steps + (steps / 4).max(8);
-        let cycle = (over || self.plan.is_ripe(steps)).then(|| self.cycle(system, over)).flatten();
+        let cycle =
+            (over || self.plan.is_ripe(time, steps)).then(|| self.cycle(system, over)).flatten();
         let period = cycle.as_ref().map(|cycle| cycle.len() as f64);
         let latest = || {
             (0..self.history.len().div_ceil(2))
@@ -53,8 +54,8 @@ impl Watch {
         let Self { plan, history, .. } = self;
         let noise = system.noise().clamp(1e-13, 1e-8);
         let repeated = || {
-            let lag =
-                history.repeat(plan.accuracy.max(if plan.forced { 1e-7 } else { 0.0 }), noise)?;
+            let lag = history
+                .repeat(plan.accuracy.max(if plan.forced.is_some() { 1e-7 } else { 0.0 }), noise)?;
             Some((0..lag).map(|k| history.state((lag - k) % lag).to_vec()).collect())
         };
         // Newton's method costs many steps for each of its lag, which a rough answer may not need.
@@ -65,7 +66,7 @@ impl Watch {
         };
         let near = NEAR[usize::from(over)];
         let mut polished = || {
-            (longest > 0 && !plan.forced).then_some(())?;
+            (longest > 0 && plan.forced.is_none()).then_some(())?;
             let lags = history.candidates(2.0 * near).filter(|&lag| lag <= longest);
             lags.take(4).find_map(|lag| attracting(system, history, lag, near))
         };

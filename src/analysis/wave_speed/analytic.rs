@@ -56,6 +56,8 @@ fn front(
     for group in (0..growths.len()).filter(|&group| growths[group] > NEUTRAL * rare.rate) {
         if growths[group].is_infinite() {
             return Ok((Prospect::Unbounded, Err(SOARS)));
+        } else if growths[group] > 1e300 {
+            return Err(Halt::Failed("the growth rate is too large to compute with".into()));
         }
         let (mut halt, first) = (None, (growths[group] / rare.rate).sqrt().min(1.0) / rare.length);
         let speed = |s: f64| match (rare.exponent)(group, sign * s) {

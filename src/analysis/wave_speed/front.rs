@@ -77,6 +77,11 @@ impl Observer for Front {
         let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured);
         Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
             .report(section);
+        // The fits take the last two thirds of the run.
+        let timing = simulation.layout.scales.timing;
+        if speed.is_some() && !self.setting.has_end && timing.unseen(record.t / 3.0).is_some() {
+            section.warn("the run is too short beside the changes that `t` brings, so the speed may not be that of the long run");
+        }
         let tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
         if tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay) {
             section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");

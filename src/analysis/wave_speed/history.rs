@@ -98,6 +98,23 @@ pub fn resampled(points: &[Point], [from, to]: [f64; 2], interval: f64) -> Vec<P
         .collect()
 }
 
+/// The mean position over one `period` about each time, which leaves nothing of that rhythm.
+pub fn averaged(points: &[Point], period: f64) -> Vec<Point> {
+    let mut areas = vec![0.0];
+    for [first, last] in points.array_windows() {
+        areas.push(areas[areas.len() - 1] + 0.5 * (first[1] + last[1]) * (last[0] - first[0]));
+    }
+    let area_to = |t: f64| {
+        let index = points.partition_point(|point| point[0] <= t).checked_sub(1)?;
+        let ([from, position], _) = (points[index], points.last().filter(|last| t <= last[0])?);
+        Some(areas[index] + 0.5 * (position + interpolate(points, t)) * (t - from))
+    };
+    let mean = |&[t, _]: &Point| {
+        Some([t, (area_to(t + 0.5 * period)? - area_to(t - 0.5 * period)?) / period])
+    };
+    points.iter().filter_map(mean).collect()
+}
+
 /// The plain speeds over a stretch of time.
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {

@@ -2,7 +2,7 @@
 //!
 //! It holds no number from linear theory, so no measurement can depend on one.
 
-use super::history::{Fit, Pace, Point, asymptotic, resampled};
+use super::history::{Fit, Pace, Point, asymptotic, averaged, resampled};
 use super::passages::Passages;
 use crate::model::Clock;
 use crate::model::simulation::Scales;
@@ -90,6 +90,7 @@ impl Record {
         let Peaks { highest, latest, .. } = self.peaks;
         latest <= EXTINCT * highest
             && (highest > 0.0 || self.t > ABSENT_FOR * self.setting.scales.time)
+            && self.t >= self.setting.scales.timing.awaited()
     }
 
     /// Whether the invader is on its way out, and not a wave of constant height.
@@ -167,7 +168,10 @@ impl Record {
         // A front that has come to a halt makes no more passages.
         let is_current = |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.t;
         let points = self.passages.points().filter(is_current).unwrap_or(&self.points);
-        asymptotic(points, self.setting.scales.lengths[0])
+        let Scales { timing, lengths, .. } = self.setting.scales;
+        let averaged =
+            timing.period.map(|period| averaged(points, period)).filter(|all| all.len() > 2);
+        asymptotic(averaged.as_deref().unwrap_or(points), lengths[0])
     }
 
     /// A front at `position(t)` for the steps up to `end`, on cells of this width.

@@ -28,6 +28,8 @@ const PATIENT: f64 = 1.5e8;
 const AGE: [f64; 2] = [16.0, 2e4];
 const FEWEST_STEPS: usize = 24;
 const SHORTEST_WAY: f64 = 8.0;
+/// It also lasts this many times as long as the equations take to show all that they do.
+const FORCINGS: f64 = 6.0;
 /// The work after which a run ends if its front fluctuates, and after which any does.
 const MOST_WORK: [f64; 2] = [2e7, 4e8];
 /// Time scales after which a front that stands, fluctuates or accelerates is taken to go on so, and
@@ -143,8 +145,10 @@ impl Tracker {
     /// Sees the start and each step, and answers whether it wants another.
     pub fn look(&mut self, simulation: &Simulation) -> bool {
         let (t, setting @ Setting { scales, .. }) = (simulation.t, self.record.setting);
-        let is_due =
-            setting.clock == Clock::Steps || setting.has_patches || setting.window.is_some();
+        let is_due = setting.clock == Clock::Steps
+            || setting.has_patches
+            || setting.window.is_some()
+            || scales.timing.period.is_some();
         if !is_due && t < self.record.t + LOOK_EVERY * scales.time && !simulation.has_ended() {
             return true;
         }
@@ -188,7 +192,11 @@ impl Tracker {
             age > SETTLED_AGE[0],
             age > SETTLED_AGE[1] && (!record.has_front || record.declines()),
         );
-        if record.work > MOST_WORK[1] || age > AGE[1] || is_absent {
+        if record.work > MOST_WORK[1] {
+            return true;
+        } else if record.t < FORCINGS * setting.scales.timing.awaited() {
+            return false;
+        } else if age > AGE[1] || is_absent {
             return true;
         } else if setting.prospect == Prospect::Unbounded
             || (setting.has_fat_tail && record.accelerates())

@@ -4,6 +4,10 @@ use std::sync::Arc;
 
 use crate::experiment::Ages;
 use crate::expr::{Graph, Id, Tape, Uses, Var};
+use crate::model::features::Softness;
+
+/// The width of the ramp beside a threshold, as a share of that: a tenth of a mesh's own error.
+const RAMP: f64 = 5e-6;
 
 /// Expressions whose inputs are the species, the local variables, `age` and `t`.
 pub struct Group {
@@ -44,6 +48,8 @@ pub struct Tapes {
     pub observed: usize,
     pub locals: usize,
     pub uses_age: bool,
+    /// Whether the disturbance depends on age alone, so that each age keeps its rank.
+    pub is_stationary: bool,
 }
 
 impl Tapes {
@@ -57,13 +63,19 @@ impl Tapes {
         let mut inputs = graph.states(observed + locals);
         inputs.extend([graph.var(Var::Age), graph.var(Var::Time)]);
         let uses = graph.uses_of(&[means, on_patch, shared].concat());
-        let mut group = |outputs: &[Id]| Group::new(graph, &inputs, observed, outputs);
+        let is_stationary = !graph.uses(ages.disturbance).any(Uses::STATE.and(Uses::TIME));
+        let softness = Softness { in_space: false, ramp: graph.constant(RAMP), floors: Vec::new() };
+        let mut group = |outputs: &[Id]| {
+            let softened = softness.apply(graph, outputs);
+            Group::new(graph, &inputs, observed, &softened)
+        };
         Self {
             means: means.chunks(1).map(&mut group).collect(),
             on_patch: group(on_patch),
             shared: group(shared),
             observed,
             locals,
+            is_stationary,
             uses_age: uses.any(Uses::AGE),
         }
     }

@@ -4,13 +4,16 @@ pub mod ages;
 pub mod season;
 mod stage;
 
-pub use stage::{Kind, Stage};
+pub use stage::{Kind, OnGrid, Stage};
 
+use std::sync::Arc;
+
+use super::features::Axis;
 use super::kernel::Dispersal;
 use super::patches;
 use super::pipeline::Pipeline;
-use crate::experiment::{Setup, Structure};
-use crate::expr::{Graph, Id, Uses};
+use crate::experiment::{Initial, Setup, Structure};
+use crate::expr::{Graph, Id, Uses, Var};
 
 /// Whether time passes in whole cycles or without a break.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,10 +27,21 @@ pub struct Model {
     pub setup: Setup,
     /// What the equations depend on.
     pub uses: Uses,
+    /// Whether one cycle, or the endless flow, differs from the next. Time within a season does not
+    /// count.
+    pub is_forced: bool,
     pub(super) kernels: Vec<Dispersal>,
     pub(super) stages: Vec<Stage>,
     /// What makes a flow of the one stage, if patches age.
     pub(super) ages: Option<ages::Tapes>,
+    /// What the equations do from one cycle to the next, along `x` and `age`, and along `x` and `t`
+    /// where they depend on both at once.
+    pub(super) forcing: Option<Axis>,
+    pub(super) ground: Option<Axis>,
+    pub(super) ageing: Option<Axis>,
+    pub(super) moving: Option<[Axis; 2]>,
+    /// What each formula of a start does along `x`.
+    pub(super) starts: Vec<(Id, Arc<Axis>)>,
     /// The parameters whose values differ between the patch types.
     in_patches: Vec<usize>,
     pub(super) homogenized: Option<Box<Self>>,
@@ -41,7 +55,7 @@ impl Model {
         for equations in setup.dynamics.stages.iter_mut().map(|stage| stage.equations_mut()) {
             *equations = patches::by_patch(graph, equations, &in_patches, count);
         }
-        let dynamics = &setup.dynamics;
+        let (dynamics, spare) = (&setup.dynamics, patches::values_read(&setup));
         let kernels: Vec<Dispersal> = dynamics
             .kernels
             .iter()
@@ -50,7 +64,7 @@ impl Model {
         let mut stages: Vec<Stage> = Vec::new();
         for stage in &dynamics.stages {
             let given = stages.last().map_or(setup.observed, |before| before.outputs);
-            stages.push(Stage::new(graph, dynamics, &kernels, stage, given));
+            stages.push(Stage::new(graph, dynamics, &kernels, stage, given, spare));
         }
         let ages = match &dynamics.structure {
             Structure::Ages(ages) => {
@@ -58,15 +72,35 @@ impl Model {
             }
             Structure::WellMixed | Structure::Line(_) => None,
         };
-        Self {
-            uses: graph.uses_of(&dynamics.equations(graph)),
+        let (all, between_seasons) = (dynamics.equations(graph), dynamics.forced(graph));
+        let [in_space, in_time] = [[Var::Place, Var::Time], [Var::Time, Var::Place]]
+            .map(|[along, held]| Axis::new(graph, &all, along, Some(held)));
+        let own = setup.settings.initial.iter().filter_map(Initial::formula);
+        let starts: Vec<Id> = own.map(|formula| formula.id).collect();
+        let mut model = Self {
+            starts: Vec::new(),
+            uses: graph.uses_of(&all),
+            is_forced: graph.uses_of(&between_seasons).any(Uses::TIME),
+            forcing: Axis::new(graph, &between_seasons, Var::Time, None),
+            ground: Axis::new(graph, &all, Var::Place, None),
+            ageing: Axis::new(graph, &all, Var::Age, None),
+            moving: in_space.zip(in_time).map(Into::into),
             kernels,
             stages,
             ages,
             homogenized: homogenized.map(|setup| Box::new(Self::new(setup, graph))),
             in_patches,
             setup,
-        }
+        };
+        starts.into_iter().for_each(|start| model.survey_start(graph, start));
+        model
+    }
+
+    /// Has to be shown each formula that a case may start from.
+    pub fn survey_start(&mut self, graph: &mut Graph, start: Id) {
+        let axis = Axis::new(graph, &[start], Var::Place, None).map(|axis| (start, Arc::new(axis)));
+        self.homogenized.iter_mut().for_each(|model| model.starts.extend(axis.clone()));
+        self.starts.extend(axis);
     }
 
     /// The names by which analyses know the state.
@@ -88,13 +122,6 @@ impl Model {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
     }
 
-    /// Whether one cycle, or the endless flow, differs from the next. Time within a season does not
-    /// count.
-    pub fn is_forced(&self) -> bool {
-        let is_forced = |stage: &Stage| stage.season().is_none() && stage.uses.any(Uses::TIME);
-        self.stages.iter().any(is_forced) || (self.ages.is_some() && self.uses.any(Uses::TIME))
-    }
-
     pub fn has_season(&self) -> bool {
         self.stages.iter().any(|stage| stage.season().is_some())
     }
@@ -104,9 +131,9 @@ impl Model {
         self.stages.iter().any(|stage| !stage.is_map())
     }
 
-    /// Whether a map jumps at some density, so that a front moves by whole cells.
+    /// Whether a map has stairs in density, which are not softened, so that a front moves by whole cells.
     pub fn has_jumping_map(&self) -> bool {
-        self.stages.iter().any(|stage| stage.is_map() && stage.jumps)
+        self.stages.iter().any(|stage| stage.is_map() && stage.has_stairs)
     }
 
     /// Whether a map calls a kernel, so that nothing smooths a front from step to step.
@@ -121,6 +148,12 @@ impl Model {
 
     pub fn has_kernels(&self) -> bool {
         self.called().next().is_some()
+    }
+
+    /// What an expression of `Track` does along `x`.
+    pub fn survey(&self, graph: &mut Graph, id: Id) -> Option<Axis> {
+        Axis::new(graph, &[id], Var::Place, Some(Var::Time))
+            .or_else(|| Axis::new(graph, &[id], Var::Place, None))
     }
 
     /// Compiles an expression of `Track`, in which each parameter has the value of its patch.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::experiment::Formula;
 use crate::expr::{Graph, Id, Node, Op, Tape, Var};
+use crate::model::features::Thresholds;
 
 /// Every tape reads the variables, then the census, then `t`, `x` and the patch type.
 pub struct Tapes {
@@ -20,6 +21,7 @@ pub struct Tapes {
     /// The species and the totals themselves, and the same laid out like `rate_slopes`.
     pub densities: Arc<Tape>,
     pub density_slopes: Arc<Tape>,
+    pub thresholds: Option<Thresholds>,
     pub length: Formula,
 }
 
@@ -59,6 +61,7 @@ impl Tapes {
             Node::Var(Var::State(i)) => Some(densities[i]),
             _ => None,
         });
+        let thresholds = Thresholds::new(graph, &rates, &unknowns);
         let [[rates, rate_slopes], [densities, density_slopes]] =
             [rates, densities].map(|values| {
                 let all = [&values[..], &graph.jacobian(&values, &unknowns)].concat();
@@ -66,7 +69,16 @@ impl Tapes {
                     .map(|all| Tape::compile(graph, &[&unknowns[..], &point].concat(), &all))
             });
         let length = length.clone();
-        Self { logarithmic, species, rates, rate_slopes, densities, density_slopes, length }
+        Self {
+            logarithmic,
+            species,
+            rates,
+            rate_slopes,
+            densities,
+            density_slopes,
+            thresholds,
+            length,
+        }
     }
 
     /// Whether a variable starts the season at the census. Totals and logarithms start at 0.

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::season;
 use crate::experiment::{self, Dynamics, Structure};
-use crate::expr::{Field, Graph, Id, Node, Tape, Uses, Var};
+use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
+use crate::model::features::{Axis, Softness, Thresholds};
 use crate::model::kernel::Dispersal;
 use crate::model::pipeline::Pipeline;
 
@@ -22,9 +23,15 @@ pub struct Stage {
     /// The state variables that its equations read, and the equations.
     pub inputs: usize,
     pub outputs: usize,
-    pub uses: Uses,
     /// Whether the equations jump at some density.
     pub jumps: bool,
+    /// Whether they do at endlessly many.
+    pub has_stairs: bool,
+    /// Where they do, if it is a flow without end.
+    pub thresholds: Option<Thresholds>,
+    pub uses_time: bool,
+    /// What they do in time, if it is a flow.
+    pub in_time: Option<Axis>,
     /// The kernel of each call. A call comes after those inside it.
     pub calls: Vec<usize>,
     pub values: Arc<Tape>,
@@ -32,11 +39,31 @@ pub struct Stage {
     pub slopes: Arc<Tape>,
     /// Like `slopes`, with each call's argument as a further value and its result as a further input.
     pub through_calls: Arc<Tape>,
-    /// Without space, these have no outputs.
-    pub on_grid: Pipeline,
+    /// Without space, this has no outputs.
+    pub on_grid: OnGrid,
+    /// The same for simulations, if softening changes it.
+    pub softened: Option<OnGrid>,
+}
+
+pub struct OnGrid {
+    pub values: Pipeline,
     /// For a flow, the Jacobian's entries that are not 0 by their form, and those on its diagonal.
     /// They leave out how a cell acts through a kernel.
     pub jacobians: [(Pipeline, Vec<[usize; 2]>); 2],
+}
+
+impl OnGrid {
+    /// `states` is empty for a map.
+    fn new(graph: &mut Graph, kernels: &[Dispersal], equations: &[Id], states: &[Id]) -> Self {
+        let (local, n) = (graph.jacobian(equations, states), states.len());
+        let jacobians = [false, true].map(|diagonal| {
+            let entries = local.iter().enumerate().map(|(at, &id)| (id, [at / n, at % n]));
+            let (ids, entries): (Vec<Id>, _) =
+                entries.filter(|(id, [i, j])| *id != Id::ZERO && (i == j || !diagonal)).unzip();
+            (Pipeline::new(graph, kernels, &ids), entries)
+        });
+        Self { values: Pipeline::new(graph, kernels, equations), jacobians }
+    }
 }
 
 /// A kernel has mass 1, so it leaves a uniform field as it is.
@@ -48,13 +75,14 @@ fn well_mixed(graph: &mut Graph, ids: &[Id]) -> Vec<Id> {
 }
 
 impl Stage {
-    /// It is `given` this many state variables.
+    /// It is `given` this many state variables. Its softness is in the parameters from `spare` on.
     pub fn new(
         graph: &mut Graph,
         dynamics: &Dynamics,
         kernels: &[Dispersal],
         stage: &experiment::Stage,
         given: usize,
+        spare: usize,
     ) -> Self {
         let (equations, mixed) = (stage.equations(), well_mixed(graph, stage.equations()));
         let (kind, inputs) = match stage {
@@ -82,25 +110,27 @@ impl Stage {
         let slopes = tape(graph, &mixed, &states);
         let on_grid =
             if matches!(dynamics.structure, Structure::Line(_)) { equations } else { &[] };
-        let local = graph.jacobian(if matches!(kind, Kind::Map) { &[] } else { on_grid }, &states);
-        let jacobians = [false, true].map(|diagonal| {
-            let entries =
-                local.iter().enumerate().map(|(at, &id)| (id, [at / inputs, at % inputs]));
-            let (ids, entries): (Vec<Id>, _) =
-                entries.filter(|(id, [i, j])| *id != Id::ZERO && (i == j || !diagonal)).unzip();
-            (Pipeline::new(graph, kernels, &ids), entries)
-        });
-        let is_jump = |&id: &Id| {
-            matches!(graph.node(id), Node::Op(op, _) if op.is_stepwise())
-                && graph.uses(id).any(Uses::STATE)
-        };
+        let moving = if matches!(kind, Kind::Map) { &[] } else { &states[..] };
+        let floors = (0..moving.len()).map(|state| graph.param(spare + 1 + state)).collect();
+        let ramp = if moving.is_empty() { Id::ZERO } else { graph.param(spare) };
+        let soft = Softness { in_space: true, ramp, floors }.apply(graph, on_grid);
         let all = dynamics.with_fields(graph, equations);
+        let ops: Vec<Op> = (graph.reachable(&all, &[]).into_iter())
+            .filter(|&id| graph.uses(id).any(Uses::STATE))
+            .filter_map(|id| if let Node::Op(op, _) = graph.node(id) { Some(op) } else { None })
+            .collect();
+        let of_density = |test: fn(Op) -> bool| ops.iter().copied().any(test);
+        let is_plain_flow =
+            matches!(kind, Kind::Flow) && !matches!(dynamics.structure, Structure::Ages(_));
         Self {
+            thresholds: is_plain_flow.then(|| Thresholds::new(graph, &mixed, &states)).flatten(),
+            uses_time: graph.uses_of(&all).any(Uses::TIME),
+            in_time: Axis::new(graph, &all, Var::Time, None).filter(|_| !matches!(kind, Kind::Map)),
             kind,
             inputs,
             outputs: equations.len(),
-            uses: graph.uses_of(&all),
-            jumps: graph.reachable(&all, &[]).iter().any(is_jump),
+            jumps: of_density(Op::is_stepwise),
+            has_stairs: of_density(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
             values: tape(graph, &mixed, &[]),
             through_calls: if calls.is_empty() {
                 slopes.clone()
@@ -109,8 +139,8 @@ impl Stage {
             },
             slopes,
             calls,
-            on_grid: Pipeline::new(graph, kernels, on_grid),
-            jacobians,
+            on_grid: OnGrid::new(graph, kernels, on_grid, moving),
+            softened: (soft != on_grid).then(|| OnGrid::new(graph, kernels, &soft, moving)),
         }
     }
 

@@ -37,7 +37,7 @@ impl Grid {
     }
 
     /// The cell that holds `x`, or the nearest.
-    fn cell_of(&self, x: f64) -> usize {
+    pub fn cell_of(&self, x: f64) -> usize {
         let after = self.at.partition_point(|&centre| centre < x).min(self.len() - 1);
         if after > 0 && x < self.at[after] - 0.5 * self.widths[after] { after - 1 } else { after }
     }
@@ -90,6 +90,19 @@ impl Grid {
             true => through(&points.map(|[v, x]| [(v / level).ln(), x]), 0.0),
             false => through(&points[1..3], level),
         })
+    }
+
+    /// By how much a line through each cell's value changes across it, if that line stays between
+    /// the values of its neighbours (van Leer 1977).
+    pub fn across(&self, values: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        for cell in 1..self.len() - 1 {
+            let (left, right) = (values[cell] - values[cell - 1], values[cell + 1] - values[cell]);
+            let own = (left + right) * self.widths[cell] / (self.at[cell + 1] - self.at[cell - 1]);
+            if (left > 0.0) == (right > 0.0) && own.is_finite() {
+                out[cell] = own.abs().min(2.0 * left.abs().min(right.abs()));
+            }
+        }
     }
 
     /// The integral over the ground that the grid covers.

@@ -1,5 +1,6 @@
 //! Cells along a line. Borders between patches lie on their faces.
 
+mod cuts;
 mod densities;
 mod measure;
 
@@ -46,10 +47,12 @@ pub struct Grid {
     /// 0 in the first patch type and 1 in the second.
     pub patch: Vec<f64>,
     pub ends: [End; 2],
-    /// The mean width. Without patches all cells have it.
+    /// The mean width. Without patches or cuts all cells have it.
     pub spacing: f64,
     /// The number of the first cell in its lattice.
     pub first: i64,
+    /// If it was cut.
+    pub origin: Option<Box<cuts::Origin>>,
 }
 
 /// A stretch of one patch type.
@@ -112,6 +115,7 @@ impl Lattice {
             ends,
             spacing: self.spacing(),
             first,
+            origin: None,
         };
         for index in first..first + len as i64 {
             let within = index.rem_euclid(per_period) as usize;
@@ -143,6 +147,7 @@ impl Grid {
             ends,
             spacing: 0.0,
             first: 0,
+            origin: None,
         };
         for segment in segments {
             let (count, width) = (cells(segment), segment.length / cells(segment) as f64);

@@ -110,6 +110,21 @@ impl<'a> Spreader<'a> {
         fields: &[Column],
         out: &mut [f64],
     ) -> Result<(), Halt> {
+        if let Some(origin) = &grid.origin {
+            let (gathered, sources) = origin.gather(grid, source);
+            let own = |field: &Column| sources.iter().map(|&source| field.at(source)).collect();
+            let lines: Vec<Vec<f64>> = fields.iter().map(own).collect();
+            let even = |(field, line): (&Column<'_>, _)| match *field {
+                Column::Each(_) => Column::Each(line),
+                Column::Same(value) => Column::Same(value),
+            };
+            let fields: Vec<Column> =
+                fields.iter().zip(lines.iter().map(Vec::as_slice)).map(even).collect();
+            let mut landed = vec![0.0; gathered.len()];
+            self.spread(&origin.even, t, &gathered, &fields, &mut landed)?;
+            origin.scatter(grid, &landed, out);
+            return Ok(());
+        }
         let Some(occupied) = source.iter().position(|&v| v != 0.0) else {
             out.fill(0.0);
             return Ok(());

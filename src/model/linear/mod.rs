@@ -5,7 +5,7 @@ mod slopes;
 mod symbol;
 mod symbols;
 
-pub use path::Path;
+pub use path::{Path, jump_left_out};
 pub use slopes::Slopes;
 pub use symbol::Symbol;
 pub use symbols::Symbols;

@@ -15,6 +15,12 @@ pub struct Path {
     pub widths: Vec<f64>,
 }
 
+/// A warning, if the path from this `census` meets a threshold in density.
+pub fn jump_left_out(case: &Case, census: &[f64]) -> Option<String> {
+    let why = "this state meets a threshold at which the rates jump, and the linear theory in space leaves that jump out";
+    Cycle::at(case, 0.0, 0).meets_threshold(census).then(|| why.into())
+}
+
 impl Path {
     /// From this `census`, with steps that have these `ends` in a season.
     pub fn new(case: &Case, census: &[f64], ends: &[f64]) -> Result<Self, Halt> {

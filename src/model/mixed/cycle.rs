@@ -1,10 +1,13 @@
 //! The stages one after another, with the Jacobian by the chain rule.
 
+use super::pieces::{Pieces, Saltation, Side};
 use super::season::{Course, Season};
-use super::{Mixed, chained};
+use super::{Mixed, Switching, chained};
 use crate::expr::Machine;
 use crate::model::compiled::Stage;
+use crate::model::features::Schedule;
 use crate::model::{Case, Clock, Halt};
+use crate::numerics::ode::{Margin, Stop};
 
 enum Bound<'a> {
     /// The values of a map or the rates of a flow, without and with their Jacobian.
@@ -17,6 +20,9 @@ pub struct Cycle<'a> {
     stages: Vec<Bound<'a>>,
     /// `x` and the patch type.
     place: [f64; 2],
+    /// Of a flow without end.
+    schedule: Option<Schedule>,
+    pieces: Option<Box<Pieces<'a>>>,
 }
 
 impl<'a> Cycle<'a> {
@@ -24,12 +30,36 @@ impl<'a> Cycle<'a> {
     pub fn at(case: &Case<'a>, x: f64, patch: usize) -> Self {
         let (place, names) = ([x, patch as f64], &case.model.setup.states);
         let bind = |stage: &'a Stage| match stage.season() {
-            Some(tapes) => Bound::Season(Box::new(Season::new(tapes, names, &case.values, place))),
+            Some(tapes) => {
+                Bound::Season(Box::new(Season::new(stage, tapes, names, &case.values, place)))
+            }
             None => Bound::Equations(
                 [&stage.values, &stage.slopes].map(|tape| Machine::new(tape, &case.values)),
             ),
         };
-        Self { case: case.clone(), stages: case.model.stages.iter().map(bind).collect(), place }
+        let thresholds = case.model.stages[0].thresholds.as_ref();
+        Self {
+            case: case.clone(),
+            stages: case.model.stages.iter().map(bind).collect(),
+            place,
+            schedule: case.schedule(),
+            pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
+        }
+    }
+
+    /// Whether `u` slides along a threshold, or the season from that census meets one.
+    pub fn meets_threshold(&mut self, u: &[f64]) -> bool {
+        self.sliding(u) > 0 || self.seasons().any(|season| season.meets_threshold(u))
+    }
+
+    fn with_pieces<T: Default>(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        work: impl FnOnce(&mut Pieces, &[f64]) -> T,
+    ) -> T {
+        let Some(pieces) = &mut self.pieces else { return T::default() };
+        work(pieces, &[u, &[t], &self.place].concat())
     }
 
     pub fn move_to(&mut self, x: f64, patch: usize) {
@@ -105,9 +135,14 @@ impl Mixed for Cycle<'_> {
         t: f64,
         u: &[f64],
         out: &mut [f64],
-        jacobian: Option<&mut [f64]>,
+        mut jacobian: Option<&mut [f64]>,
     ) -> Result<(), Halt> {
-        if self.stages.len() == 1 {
+        if self.pieces.as_ref().is_some_and(|pieces| pieces.has_jumps())
+            && self
+                .with_pieces(t, u, |own, point| own.evaluate(point, out, jacobian.as_deref_mut()))
+        {
+            return Ok(());
+        } else if self.stages.len() == 1 {
             return self.apply(0, t, u, out, jacobian);
         }
         let (mut state, n) = (u.to_vec(), if jacobian.is_some() { u.len() } else { 0 });
@@ -141,6 +176,8 @@ impl Mixed for Cycle<'_> {
 
     fn set_params(&mut self, values: &[f64]) {
         self.case.values.copy_from_slice(values);
+        self.schedule = self.case.schedule();
+        self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
         for stage in &mut self.stages {
             match stage {
                 Bound::Equations(all) => {
@@ -165,7 +202,37 @@ impl Mixed for Cycle<'_> {
         self.size().div_ceil(4) * if self.case.model.has_season() { Season::EFFORT } else { 1 }
     }
 
+    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(t, limit))
+    }
+
+    fn thresholds(&mut self) -> Option<&mut dyn Switching> {
+        if self.pieces.is_some() { Some(self) } else { None }
+    }
+
+    fn sliding(&mut self, u: &[f64]) -> usize {
+        self.with_pieces(0.0, u, |pieces, point| pieces.sliding(point))
+    }
+
+    fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
+        self.with_pieces(0.0, u, |pieces, point| pieces.nearest(point))
+    }
+
     fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<Course>, Halt> {
         self.seasons().next().map(|season| season.course(t, u)).transpose()
+    }
+}
+
+impl Switching for Cycle<'_> {
+    fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side> {
+        self.pieces.as_mut().map_or(Vec::new(), |pieces| pieces.hold(sides))
+    }
+
+    fn margins(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+        self.with_pieces(t, u, |pieces, point| pieces.margins(point))
+    }
+
+    fn switch(&mut self, t: f64, u: &mut [f64], reached: Option<usize>) -> Option<Saltation> {
+        self.with_pieces(t, u, |pieces, point| pieces.switch(point, reached))
     }
 }

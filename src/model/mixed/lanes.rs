@@ -3,11 +3,16 @@
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::Stage;
+use crate::model::features::{Scanner, narrowest};
 use crate::numerics::flush;
 use crate::numerics::ode::{LANES, Lanes, integrate_lanes};
 
 /// The first step, as a share of the season. Later seasons start from what the last one found.
 const FIRST_STEP: f64 = 0.02;
+/// A season needs no stops if it has no more stretches than this, and no feature narrower than this
+/// share of it.
+const MOST_STRETCHES: usize = 16;
+const BROAD: f64 = 0.4;
 
 struct Bound<'a> {
     stage: &'a Stage,
@@ -41,15 +46,20 @@ fn run(machine: &mut Machine<LANES>, y: &[Lanes], census: &[Lanes], t: &Lanes) {
 impl<'a> Seasons<'a> {
     pub const LANES: usize = LANES;
 
-    /// For a model with a season, on uniform ground. All lanes start idle.
+    /// For a model with a season that needs no events, on uniform ground. All lanes start idle.
     pub fn new(case: &Case<'a>) -> Option<Self> {
+        let is_smooth = |stage: &Stage| {
+            stage
+                .season()
+                .is_some_and(|own| own.thresholds.as_ref().is_none_or(|all| !all.may_hide))
+        };
         let bind = |stage: &'a Stage| {
             let tapes =
                 stage.season().map_or([&stage.values; 2], |own| [&own.densities, &own.rates]);
             let [results, rates] = tapes.map(|tape| Machine::new(tape, &case.values));
             Bound { stage, results, rates, length: [0.0; LANES], first_step: [0.0; LANES] }
         };
-        case.model.has_season().then(|| Self {
+        case.model.stages.iter().any(is_smooth).then(|| Self {
             stages: case.model.stages.iter().map(bind).collect(),
             params: case.values.iter().map(|&value| [value; LANES]).collect(),
             stale: false,
@@ -58,8 +68,9 @@ impl<'a> Seasons<'a> {
         })
     }
 
-    /// Starts a lane afresh, with a case's `values` and its first census.
-    pub fn load(&mut self, lane: usize, values: &[f64], census: &[f64]) {
+    /// Starts a lane afresh, with a case's `values` and its first census. Answers whether its season
+    /// can do without stops, as it must.
+    pub fn load(&mut self, lane: usize, values: &[f64], census: &[f64]) -> bool {
         self.params.iter_mut().zip(values).for_each(|(lanes, value)| lanes[lane] = *value);
         self.census.iter_mut().zip(census).for_each(|(lanes, value)| lanes[lane] = *value);
         for own in &mut self.stages {
@@ -67,6 +78,16 @@ impl<'a> Seasons<'a> {
             own.first_step[lane] = FIRST_STEP * own.length[lane];
         }
         (self.number[lane], self.stale) = (0.0, true);
+        self.stages.iter().all(|own| {
+            let mut scanner = own.stage.in_time.as_ref().map(|axis| Scanner::new(axis, values));
+            let stops = scanner.as_mut().map(|it| it.stops(0.0, own.length[lane], MOST_STRETCHES));
+            stops.is_none_or(|stops| {
+                stops.is_some_and(|all| {
+                    !all.iter().any(|stop| stop.is_switch())
+                        && narrowest(&all) > BROAD * own.length[lane]
+                })
+            })
+        })
     }
 
     pub fn idle(&mut self, lane: usize) {

@@ -3,12 +3,14 @@
 mod cycle;
 mod lanes;
 mod patch_age;
+mod pieces;
 mod season;
 mod steady;
 mod trajectory;
 
 pub use cycle::Cycle;
 pub use lanes::Seasons;
+pub use pieces::{Saltation, Side};
 pub use season::Course;
 pub use steady::{Steady, find_steady, imbalance, is_on_a_continuum, refine};
 pub use trajectory::{Trajectory, turned_negative};
@@ -16,6 +18,7 @@ pub use trajectory::{Trajectory, turned_negative};
 use self::patch_age::PatchAge;
 use super::refinement::{Converged, converge};
 use super::{Case, Clock, Halt};
+use crate::numerics::ode::{Margin, Stop};
 use crate::report::Profiles;
 
 /// The relative error of plain equations.
@@ -68,6 +71,31 @@ pub trait Mixed: Send {
     /// Raises `floors` to the magnitudes below which each unknown needs no relative accuracy.
     fn floors(&self, _u: &[f64], _floors: &mut [f64]) {}
 
+    /// Where a step of a flow from `t` has to end, if that is before `limit`.
+    fn stop(&mut self, _t: f64, limit: f64) -> Stop {
+        Stop::at(limit)
+    }
+
+    /// The flow's thresholds in density, if it has any.
+    fn thresholds(&mut self) -> Option<&mut dyn Switching> {
+        None
+    }
+
+    /// The number of thresholds along which the state `u` slides.
+    fn sliding(&mut self, _u: &[f64]) -> usize {
+        0
+    }
+
+    /// States near `u` that slide.
+    fn nearest_sliding(&mut self, _u: &[f64]) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// Sets an unknown to 0, with any disturbance of it.
+    fn vanish(&self, u: &mut [f64], unknown: usize) {
+        u[unknown] = 0.0;
+    }
+
     /// Unknowns that suit these values of the species.
     fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
         species.to_vec()
@@ -117,6 +145,16 @@ pub trait Mixed: Send {
     fn profile(&mut self, _t: f64, _u: &[f64]) -> Option<Profiles> {
         None
     }
+}
+
+/// A flow whose rates jump at thresholds.
+pub trait Switching {
+    /// Evaluates on these sides from now on, or with `None` on those of each state. Returns the
+    /// sides so far.
+    fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side>;
+    fn margins(&mut self, t: f64, u: &[f64]) -> Vec<Margin>;
+    /// See `Flow::switch`. Returns what that does to a disturbance which `u` does not carry.
+    fn switch(&mut self, t: f64, u: &mut [f64], reached: Option<usize>) -> Option<Saltation>;
 }
 
 impl<'a> Case<'a> {

@@ -4,10 +4,13 @@
 //! where y are the variables of its tapes, r their rates and u₀ the census.
 
 use super::chained;
+use super::pieces::{Pieces, Saltation};
 use crate::expr::Machine;
 use crate::model::Halt;
+use crate::model::compiled::Stage;
 use crate::model::compiled::season::Tapes;
-use crate::numerics::ode::{Flow, Solver, Stall};
+use crate::model::features::{Axis, Schedule};
+use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
 use crate::report::number;
 
 /// The solver's tolerance unless a caller allows more.
@@ -49,6 +52,10 @@ pub struct Season<'a> {
     machines: [Machine<1>; 4],
     /// The slopes that a machine last gave.
     slopes: Vec<f64>,
+    schedule: Option<(&'a Axis, Schedule)>,
+    pieces: Option<Pieces<'a>>,
+    /// In the last season.
+    has_met_threshold: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +70,13 @@ impl<'a> Season<'a> {
     /// About how many times it evaluates its equations.
     pub const EFFORT: usize = 100;
 
-    pub fn new(tapes: &'a Tapes, names: &'a [String], values: &[f64], place: [f64; 2]) -> Self {
+    pub fn new(
+        stage: &'a Stage,
+        tapes: &'a Tapes,
+        names: &'a [String],
+        values: &[f64],
+        place: [f64; 2],
+    ) -> Self {
         let count = tapes.logarithmic.len();
         Self {
             tapes,
@@ -76,12 +89,17 @@ impl<'a> Season<'a> {
             machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
                 .map(|tape| Machine::new(tape, values)),
             slopes: vec![0.0; count * (count + tapes.species)],
+            schedule: stage.in_time.as_ref().map(|axis| (axis, Schedule::new(axis, values))),
+            pieces: tapes.thresholds.as_ref().map(|tapes| Pieces::new(tapes, values)),
+            has_met_threshold: false,
         }
     }
 
     pub fn set_params(&mut self, values: &[f64]) {
         self.length = self.tapes.length.tape.value(values, &[]);
         self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
+        self.schedule.iter_mut().for_each(|(axis, own)| *own = Schedule::new(axis, values));
+        self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
     }
 
     pub fn allow_error(&mut self, error: f64) {
@@ -91,6 +109,10 @@ impl<'a> Season<'a> {
     /// Fills in `out`, and `slopes` if the output has them.
     #[inline]
     fn run(&mut self, output: Output, t: f64, y: &[f64], out: &mut [f64]) {
+        if self.pieces.as_ref().is_some_and(Pieces::has_jumps) && self.run_piece(output, t, y, out)
+        {
+            return;
+        }
         let (machine, census) = (&mut self.machines[output as usize], &self.census);
         let (y, point) = (&y[..self.tapes.logarithmic.len()], [t, self.place[0], self.place[1]]);
         machine.run(|input, register| {
@@ -99,6 +121,20 @@ impl<'a> Season<'a> {
         });
         machine.read(0, out);
         machine.read(y.len(), &mut self.slopes);
+    }
+
+    fn point(&self, t: f64, y: &[f64]) -> Vec<f64> {
+        [&y[..self.count()], &self.census, &[t], &self.place].concat()
+    }
+
+    /// Like `run`, on the present sides of the thresholds. Answers whether that gave the output.
+    fn run_piece(&mut self, output: Output, t: f64, y: &[f64], out: &mut [f64]) -> bool {
+        let point = self.point(t, y);
+        self.pieces.as_mut().is_some_and(|pieces| match output {
+            Output::Rates => pieces.evaluate(&point, out, None),
+            Output::RateSlopes => pieces.evaluate(&point, out, Some(&mut self.slopes)),
+            Output::Densities | Output::DensitySlopes => false,
+        })
     }
 
     /// The slope of output `i` of the last run in the census of species `j`, given S.
@@ -116,7 +152,8 @@ impl<'a> Season<'a> {
     fn begin(&mut self, u: &[f64], extra: Extra) -> Solver {
         let (count, species) = (self.count(), u.len());
         self.census.copy_from_slice(u);
-        self.extra = extra;
+        (self.extra, self.has_met_threshold) = (extra, false);
+        self.pieces.iter_mut().for_each(|pieces| drop(pieces.hold(Some(Vec::new()))));
         let more = match extra {
             Extra::Nothing => 0,
             Extra::Slopes => count * species,
@@ -141,13 +178,8 @@ impl<'a> Season<'a> {
     fn advance(&mut self, solver: &mut Solver, season: f64, to: f64) -> Result<(), Halt> {
         // A rough answer is not worth a long wait.
         let most = if self.tolerance > 1e-5 { MOST_STEPS / 100 } else { MOST_STEPS };
-        solver.advance(self, to, most).map_err(|Stall { unknown, time, .. }| {
-            let variable = unknown % self.count();
-            let what = if solver.steps > most {
-                "changes too fast to follow"
-            } else {
-                "blows up or stops being a number"
-            };
+        solver.advance(self, to, most).map_err(|Stall { cause, unknown, time, .. }| {
+            let (variable, what) = (unknown % self.count(), cause.words());
             Halt::Failed(format!(
                 "`{}` {what} at t = {} within season {season}, where it is {}",
                 self.names[variable],
@@ -208,6 +240,10 @@ impl<'a> Season<'a> {
         Ok(ends)
     }
 
+    pub fn meets_threshold(&mut self, u: &[f64]) -> bool {
+        self.pieces.is_some() && self.steps(u).is_ok() && self.has_met_threshold
+    }
+
     pub fn course(&mut self, t: f64, u: &[f64]) -> Result<Course, Halt> {
         let mut solver = self.begin(u, Extra::Integrals);
         let mut points = vec![(0.0, u.to_vec())];
@@ -250,6 +286,32 @@ impl Flow for Season<'_> {
             out[row * y.len() + row - i..][..count]
                 .copy_from_slice(&self.slopes[i * width..][..count]);
         }
+    }
+
+    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+        self.schedule.as_mut().map_or(Stop::at(limit), |(_, own)| own.next(t, self.length))
+    }
+
+    fn margins(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
+        let point = self.pieces.as_ref().map(|_| self.point(t, y));
+        self.pieces.as_mut().zip(point).map_or(Vec::new(), |(pieces, point)| pieces.margins(&point))
+    }
+
+    fn switch(&mut self, t: f64, y: &mut [f64], reached: Option<usize>) {
+        let (count, point) = (self.count(), self.pieces.as_ref().map(|_| self.point(t, y)));
+        let jump = self.pieces.as_mut().zip(point).and_then(|(own, at)| own.switch(&at, reached));
+        let Some(Saltation { change, delay }) = jump else { return };
+        self.has_met_threshold |= change.iter().any(|&change| change != 0.0);
+        let columns = y[count..].chunks_exact_mut(count).filter(|_| self.extra == Extra::Slopes);
+        for (j, column) in columns.enumerate() {
+            let delay = chained(&delay, column) + delay[count + j];
+            column.iter_mut().zip(&change).for_each(|(slope, change)| *slope += change * delay);
+        }
+    }
+
+    fn vanish(&self, y: &mut [f64], unknown: usize) {
+        let stride = if self.extra == Extra::Slopes { self.count() } else { y.len() };
+        y[unknown..].iter_mut().step_by(stride).for_each(|value| *value = 0.0);
     }
 
     fn floors(&self, y: &[f64], floors: &mut [f64]) {

@@ -43,8 +43,17 @@ fn floors(u: &[f64], otherwise: f64) -> Vec<f64> {
     u.iter().map(|&u| 1e-3 * if u == 0.0 { overall } else { u.abs() }).collect()
 }
 
-/// Newton's method. What converges to zero ends as exactly zero.
+/// Newton's method, and if that fails, the same along each threshold on which a state can slide.
 pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+    newton(system, guess).or_else(|| refine_sliding(system, guess))
+}
+
+fn refine_sliding(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+    system.nearest_sliding(guess).iter().find_map(|near| newton(system, near))
+}
+
+/// What converges to zero ends as exactly zero.
+fn newton(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
     let tolerance = (30.0 * system.noise()).max(1e-12);
     let mut solve = |start: &[f64], floor: &[f64]| {
         Newton { floor, tolerance, iterations: 80 }
@@ -168,8 +177,11 @@ pub fn find_steady(
                 .filter(|(u, _)| **u == 0.0)
                 .for_each(|(u, first)| *u = first);
         }
-        let found =
-            if attempt % 2 == 0 { refine(system, &guess) } else { refine_positive(system, &guess) };
+        let found = if attempt % 2 == 0 {
+            refine(system, &guess)
+        } else {
+            refine_positive(system, &guess).or_else(|| refine_sliding(system, &guess))
+        };
         let Some(state) = found else { continue };
         let values = system.species(&state);
         let among = |test: &dyn Fn(usize) -> bool| {

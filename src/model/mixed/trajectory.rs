@@ -1,10 +1,10 @@
 //! A well-mixed system followed through time.
 
-use super::Mixed;
+use super::{Mixed, Side};
 use crate::cancel::Cancel;
 use crate::model::{Clock, Halt};
-use crate::numerics::flush;
-use crate::numerics::ode::{Flow, Solver, Stall};
+use crate::numerics::flush_together;
+use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
 use crate::report::number;
 
 /// The caller owns the system and the stepping loop.
@@ -14,12 +14,16 @@ pub struct Trajectory {
     u: Vec<f64>,
     next: Vec<f64>,
     solver: Option<Solver>,
-    /// Each species that has not been negative yet: its unknown, and its largest value.
-    densities: Vec<(usize, f64)>,
+    /// Its side of each threshold.
+    sides: Vec<Side>,
+    /// Each species that did not start negative: its unknown, its largest value and its last.
+    densities: Vec<(usize, f64, f64)>,
     /// The first of them to turn negative, and when it did.
     negative: Option<(usize, f64)>,
     /// The first of them to reach exactly 0, and when it did.
     vanished: Option<(usize, f64)>,
+    /// The first that may have done so by underflow: from next to nothing, or in a step of a map.
+    underflow: Option<(usize, f64)>,
 }
 
 struct AsFlow<'a>(&'a mut dyn Mixed);
@@ -40,6 +44,37 @@ impl Flow for AsFlow<'_> {
     fn floors(&self, y: &[f64], floors: &mut [f64]) {
         self.0.floors(y, floors);
     }
+
+    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+        self.0.stop(t, limit)
+    }
+
+    fn margins(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
+        self.0.thresholds().map_or(Vec::new(), |own| own.margins(t, y))
+    }
+
+    fn switch(&mut self, t: f64, y: &mut [f64], reached: Option<usize>) {
+        self.0.thresholds().and_then(|own| own.switch(t, y, reached));
+    }
+
+    fn vanish(&self, y: &mut [f64], unknown: usize) {
+        self.0.vanish(y, unknown);
+    }
+}
+
+/// Does `work` with the system on a path's `sides`.
+#[inline]
+fn on_sides<T>(
+    system: &mut dyn Mixed,
+    sides: &mut Vec<Side>,
+    work: impl FnOnce(&mut AsFlow) -> T,
+) -> T {
+    let is_held = system.thresholds().map(|own| own.hold(Some(std::mem::take(sides)))).is_some();
+    let result = work(&mut AsFlow(system));
+    if is_held && let Some(own) = system.thresholds() {
+        *sides = own.hold(None);
+    }
+    result
 }
 
 pub fn turned_negative(name: &str, time: f64) -> String {
@@ -53,19 +88,23 @@ impl Trajectory {
     }
 
     pub fn from_time(system: &mut dyn Mixed, t: f64, start: &[f64], tolerance: f64) -> Self {
+        let mut sides = Vec::new();
         let solver = (system.clock() == Clock::Flow)
-            .then(|| Solver::new(&mut AsFlow(system), t, start, tolerance));
+            .then(|| on_sides(system, &mut sides, |flow| Solver::new(flow, t, start, tolerance)));
         let unknowns = (0..system.species_at(t, start).len()).filter_map(|i| system.unknown_of(i));
-        let densities = unknowns.map(|i| (i, start[i])).filter(|(_, u)| *u >= 0.0).collect();
+        let densities =
+            unknowns.map(|i| (i, start[i], start[i])).filter(|own| own.1 >= 0.0).collect();
         Self {
             t,
             steps: 0,
             u: start.to_vec(),
             next: start.to_vec(),
             solver,
+            sides,
             densities,
             negative: None,
             vanished: None,
+            underflow: None,
         }
     }
 
@@ -89,7 +128,7 @@ impl Trajectory {
     /// The unknowns of a flow and their rates, at a time within the last step.
     pub fn within(&mut self, system: &mut dyn Mixed, t: f64) -> (&[f64], &[f64]) {
         match &mut self.solver {
-            Some(solver) => solver.within(&mut AsFlow(system), t),
+            Some(solver) => on_sides(system, &mut self.sides, |flow| solver.within(flow, t)),
             None => (&self.u, &[]),
         }
     }
@@ -109,6 +148,20 @@ impl Trajectory {
         ))
     }
 
+    /// A warning, if a species is 0 now through underflow, and would grow again from however little.
+    pub fn underflowed(&self, system: &mut dyn Mixed) -> Option<String> {
+        let (u, n) = (self.state(), self.u.len());
+        let is_lost = |&(unknown, _): &(usize, f64)| u[unknown] == 0.0;
+        let (unknown, time) = self.underflow.filter(is_lost)?;
+        let mut slopes = vec![0.0; n * n];
+        system.evaluate(self.time(), u, &mut vec![0.0; n], Some(&mut slopes)).ok()?;
+        let neutral = f64::from(u8::from(system.clock() == Clock::Steps));
+        (slopes[unknown * (n + 1)] > neutral).then(|| {
+            let (name, time) = (system.name(unknown), number(time, 6));
+            format!("`{name}` fell below 1e-290 at t = {time} and has been 0 since, but any remnant would grow again")
+        })
+    }
+
     /// A failure, with the negative density that came before it and is its likely cause.
     pub fn explain(&self, system: &dyn Mixed, halt: Halt) -> Halt {
         match (halt, self.negative(system)) {
@@ -122,13 +175,17 @@ impl Trajectory {
         self.move_on(system, limit)?;
         self.steps += 1;
         let (time, u) = self.solver.as_ref().map_or((self.t, &self.u), |s| (s.t, &s.y));
-        for (unknown, largest) in &mut self.densities {
+        for (unknown, largest, last) in &mut self.densities {
+            let before = std::mem::replace(last, u[*unknown]);
             *largest = largest.max(u[*unknown]);
             // Anything closer to zero may be round-off.
             if u[*unknown] < -1e-9 * *largest {
                 self.negative.get_or_insert((*unknown, time));
-            } else if u[*unknown] == 0.0 && *largest > 0.0 {
+            } else if u[*unknown] == 0.0 && before > 0.0 {
                 self.vanished.get_or_insert((*unknown, time));
+                if before < 1e-200 || self.solver.is_none() {
+                    self.underflow.get_or_insert((*unknown, time));
+                }
             }
         }
         Ok(())
@@ -136,9 +193,13 @@ impl Trajectory {
 
     fn move_on(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
         if let Some(solver) = &mut self.solver {
-            return solver.step(&mut AsFlow(system), limit).map_err(|Stall { unknown, time, value }| {
+            let stepped = on_sides(system, &mut self.sides, |flow| solver.step(flow, limit));
+            return stepped.map_err(|Stall { cause, unknown, time, value }| {
                 let (name, time, value) = (system.name(unknown), number(time, 6), number(value, 3));
-                Halt::Failed(format!("`{name}` blows up or stops being a number at t = {time}, where it is {value}"))
+                Halt::Failed(format!(
+                    "`{name}` {} at t = {time}, where it is {value}",
+                    cause.words()
+                ))
             });
         }
         system.evaluate(self.t, &self.u, &mut self.next, None)?;
@@ -151,7 +212,8 @@ impl Trajectory {
                 self.t + 1.0
             )));
         }
-        self.u.iter_mut().zip(&self.next).for_each(|(u, next)| *u = flush(*next));
+        flush_together(&self.u, &mut self.next);
+        std::mem::swap(&mut self.u, &mut self.next);
         self.t += 1.0;
         Ok(())
     }

@@ -18,6 +18,7 @@ enum Bound<'a> {
 
 enum Callee<'a> {
     Kernel(Box<Spreader<'a>>),
+    Across,
     Reduction(Field),
 }
 
@@ -71,6 +72,9 @@ impl<'a> Evaluator<'a> {
             Step::Call { field: Field::Kernel(k), arguments, slot } => {
                 let spreader = Spreader::new(&kernels[*k], params, cancel);
                 Bound::Call(Callee::Kernel(Box::new(spreader)), arguments, *slot)
+            }
+            Step::Call { field: Field::Across, arguments, slot } => {
+                Bound::Call(Callee::Across, arguments, *slot)
             }
             Step::Call { field, arguments, slot } => {
                 Bound::Call(Callee::Reduction(*field), arguments, *slot)
@@ -177,6 +181,12 @@ fn call(
         Callee::Kernel(spreader) => {
             out.resize(values.len(), 0.0);
             spreader.spread(now.grid, now.t, values, &arguments[1..], &mut out)?;
+            slots.lines[slot] = out;
+            Ok(None)
+        }
+        Callee::Across => {
+            out.resize(values.len(), 0.0);
+            now.grid.across(values, &mut out);
             slots.lines[slot] = out;
             Ok(None)
         }

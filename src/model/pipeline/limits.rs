@@ -12,21 +12,30 @@ pub struct Limits {
     at_zero: bool,
     /// For each species.
     below_zero: Vec<bool>,
+    /// Whether it can reach 0 in finite time and then stays there, so that its last traces do not matter.
+    pub dies_out: Vec<bool>,
 }
 
 impl Limits {
     /// Tries the equations at `typical` with each species, and all of them, taken away. `dips` is
     /// whether the method that reads them can pass below zero.
-    pub fn probe(typical: &[f64], dips: bool, mut undefined: impl FnMut(&[f64]) -> bool) -> Self {
-        let (n, empty) = (typical.len(), undefined(&vec![0.0; typical.len()]));
+    pub fn probe(typical: &[f64], dips: bool, mut values: impl FnMut(&[f64]) -> Vec<f64>) -> Self {
+        let is_undefined = |values: Vec<f64>| values.iter().any(|value| value.is_nan());
+        let (n, empty) = (typical.len(), is_undefined(values(&vec![0.0; typical.len()])));
         let mut with = |species: usize, density: f64| {
             let mut state = typical.to_vec();
             state[species] = density;
-            undefined(&state)
+            values(&state)
+        };
+        let dies_out = |species: usize| {
+            let mut per_head = |u: f64| with(species, u).get(species).map_or(0.0, |rate| rate / u);
+            let [rare, rarer] = [1e-30, 1e-60].map(&mut per_head);
+            dips && rare < 0.0 && rarer < 2.0 * rare && !(per_head(0.0) < 0.0)
         };
         Self {
-            at_zero: empty || (0..n).any(|species| with(species, 0.0)),
-            below_zero: (0..n).map(|species| dips && with(species, -1e-30)).collect(),
+            dies_out: (0..n).map(dies_out).collect(),
+            at_zero: empty || (0..n).any(|species| is_undefined(with(species, 0.0))),
+            below_zero: (0..n).map(|species| dips && is_undefined(with(species, -1e-30))).collect(),
         }
     }
 

@@ -60,7 +60,7 @@ fn rank(graph: &Graph, id: Id, ranks: &HashMap<Id, Rank>) -> Rank {
     let depth = operands().iter().map(|rank| rank.0).max().unwrap_or(0);
     let beyond_ground = graph.uses(id).without(Uses::PLACE.and(Uses::PATCH));
     match graph.node(id) {
-        Node::Field(Field::Kernel(_), _) => (depth + 1, Variation::Varying),
+        Node::Field(Field::Kernel(_) | Field::Across, _) => (depth + 1, Variation::Varying),
         Node::Field(..) => (depth + 1, Variation::Uniform),
         Node::Var(Var::State(_)) => (0, Variation::Varying),
         _ if graph.uses(id) != beyond_ground && beyond_ground == Uses::NONE => {

@@ -44,7 +44,7 @@ pub fn reduce(
         Field::Max => Ok(grid.extreme(values, 1.0)),
         Field::ValueAt if inside(a) => Ok(grid.value_at(values, a)),
         Field::ValueAt => Err("the position lies outside `space`"),
-        Field::Front | Field::Kernel(_) => {
+        Field::Front | Field::Kernel(_) | Field::Across => {
             grid.crossing(|cell| values[cell], a, true).ok_or("nowhere does it cross that level")
         }
     }

@@ -15,9 +15,8 @@ use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Matrix, eigenvalues};
 use crate::numerics::perron::principal_of_tridiagonal;
-use crate::numerics::quadrature::simpson;
 use crate::numerics::tridiagonal::BlockTridiagonal;
-use crate::simd::peak;
+use crate::simd::{least, peak};
 
 /// The coarsest grid has two cells per length, and between these many in all. It needs more if the
 /// equations depend on `x`.
@@ -41,13 +40,15 @@ fn evaluate(mixed: &mut Cycle, x: f64, patch: usize, state: &[f64]) -> Vec<f64> 
 pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
     let (n, mixed, extent) = (question.guess.len(), &mut Cycle::at(case, 0.0, 0), domain.extent());
     let state: Vec<f64> = question.guess.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
+    let places = case.places([domain.from, domain.to], domain.samples());
     let rates = [0, 1].map(|patch| {
-        let own = |x| evaluate(mixed, x, patch, &state).into_iter().skip(n).step_by(n + 1);
-        domain
-            .samples()
-            .flat_map(own)
-            .filter(|v| v.is_finite())
-            .fold(0.0, |most: f64, v| most.max(v.abs()))
+        let mut fastest = 0.0f64;
+        for place in &places {
+            let own = evaluate(mixed, place.at, patch, &state).into_iter().skip(n).step_by(n + 1);
+            let felt = own.filter(|v| v.is_finite()).map(|v| place.felt(v.abs(), case.diffusion()));
+            fastest = felt.fold(fastest, f64::max);
+        }
+        fastest
     });
     let widths = [0, 1].map(|patch| {
         let lengths =
@@ -92,25 +93,14 @@ impl<'a> Banded<'a> {
         }
     }
 
-    /// Sets `slopes` and returns the rates, with the invader at this density. Both are averaged over
-    /// each cell, so that a jump in `x` counts where it lies.
+    /// Sets `slopes` and returns the rates, with the invader at this density.
     fn react(&mut self, u: &Densities, invader: f64) -> Densities {
         let (grid, n) = (&*self.grid, self.setting.guess.len());
         let mut rates = Densities::zeros(n, grid.len());
         for (cell, mut slopes) in self.slopes.outer_iter_mut().enumerate() {
-            let (mut state, x, half) = (u.in_cell(cell), grid.at[cell], 0.5 * grid.widths[cell]);
+            let mut state = u.in_cell(cell);
             self.setting.of.iter().for_each(|&species| state[species] = invader);
-            let mut at = |x: f64| evaluate(&mut self.mixed, x, grid.patch[cell] as usize, &state);
-            let mut all = at(x);
-            if self.case.model.uses.any(Uses::PLACE) {
-                let (left, right) = (at(x - half), at(x + half));
-                for entry in (0..all.len()).filter(|&entry| left[entry] != right[entry]) {
-                    let tolerance =
-                        self.setting.tolerance * (left[entry].abs() + right[entry].abs());
-                    all[entry] = simpson(&mut |x| at(x)[entry], x - half, x + half, tolerance)
-                        / (2.0 * half);
-                }
-            }
+            let all = evaluate(&mut self.mixed, grid.at[cell], grid.patch[cell] as usize, &state);
             rates.each_mut().zip(&all).for_each(|(rates, rate)| rates[cell] = *rate);
             slopes.iter_mut().zip(&all[n..]).for_each(|(entry, slope)| *entry = *slope);
         }
@@ -211,6 +201,8 @@ impl Operator for Banded<'_> {
             self.setting.rate,
             fill,
         );
-        Ok(Estimate { value, error: 1e-15 * self.transport.stiffness })
+        // The round-off in a narrow cell counts for as little as the cell does.
+        let share = least(&self.grid.widths) / self.grid.spacing;
+        Ok(Estimate { value, error: 1e-15 * self.transport.stiffness * share.min(1.0) })
     }
 }

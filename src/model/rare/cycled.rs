@@ -32,7 +32,7 @@ const OUTLINING: usize = 3000;
 const FAINTEST: f64 = 1e-200;
 
 pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
-    let places: Vec<f64> = domain.samples().collect();
+    let places = case.places([domain.from, domain.to], domain.samples());
     let (scales, extent) =
         (Scales::of(case, &[question.guess.to_vec()], &places, &[]), domain.extent());
     let cells = (PER_LENGTH * extent / scales.lengths[0]).clamp(COARSEST[0], COARSEST[1]);
@@ -79,8 +79,10 @@ impl<'a> Cycled<'a> {
         let accuracy = Accuracy {
             length: setting.length,
             time: case.season() / setting.rate,
+            longest_step: f64::INFINITY,
             tolerance: STEP_ERROR,
             follows_tails: false,
+            softens: false,
             is_fourth_order: false,
             typical: (&typical, grid.at[grid.len() / 2]),
         };

@@ -37,6 +37,7 @@ struct Ground<'a> {
     setting: Setting,
     is_banded: bool,
     segments: Vec<Segment>,
+    cuts: Vec<f64>,
     edges: Boundary,
     levels: Vec<Level<'a>>,
 }
@@ -55,8 +56,9 @@ pub fn rare<'a>(
     let setting = if is_banded { banded::setting } else { cycled::setting }(case, question, domain);
     let (segments, everyone) = (Segment::all(domain, case.patches())?, 0..question.guess.len());
     let (&Setting { length, rate, powers, .. }, edges) = (&setting, domain.edges);
+    let cuts = case.cuts([domain.from, domain.to], setting.widths[0].max(setting.widths[1]));
     let mut ground =
-        Ground { case, cancel, setting, is_banded, segments, edges, levels: Vec::new() };
+        Ground { case, cancel, setting, is_banded, segments, cuts, edges, levels: Vec::new() };
     (0..=powers.len()).try_for_each(|level| ground.reach(level).map(drop))?;
     let mean = |species: usize| {
         let means = ground.levels.iter().map(|level| level.grid.mean(level.resident.of(species)));
@@ -101,7 +103,8 @@ impl<'a> Ground<'a> {
         let cells = |own: &Segment| {
             ((own.length / setting.widths[own.patch]).ceil() as usize).max(2) << level
         };
-        let grid = Arc::new(Grid::of_segments(&self.segments, cells, [End::Edge(self.edges); 2]));
+        let even = Grid::of_segments(&self.segments, cells, [End::Edge(self.edges); 2]);
+        let grid = Arc::new(even.cut(&self.cuts, 1 << level));
         let mut operator: Box<dyn Operator + 'a> = match self.is_banded {
             true => Box::new(Banded::new(case, setting, &grid)),
             false => {

@@ -2,7 +2,7 @@
 
 use super::question::{NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, quoted};
 use crate::cancel::Cancel;
-use crate::model::linear::{Path, Slopes, Symbols};
+use crate::model::linear::{Path, Slopes, Symbols, jump_left_out};
 use crate::model::mixed::{Cycle, Mixed, find_steady};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::{Complex, square};
@@ -60,6 +60,7 @@ fn on_mesh<'a>(
         return Err(arrives_anyway(case, question.of[index]));
     }
     let (resident, is_spatial) = (system.species(&state), case.model.is_spatial());
+    warnings.extend(is_spatial.then(|| jump_left_out(case, &state)).flatten());
     let absent: Vec<usize> = (0..state.len()).filter(|&s| state[s] == 0.0).collect();
     let mut seasons = Cycle::at(case, 0.0, 0);
     let mut ends =

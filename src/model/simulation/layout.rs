@@ -6,6 +6,7 @@ use crate::expr::Uses;
 use crate::model::mixed::{Cycle, Mixed};
 use crate::model::start::{Outline, Start};
 use crate::model::{Case, Clock, Halt};
+use crate::numerics::between;
 use crate::numerics::linalg::{eigenvalues, square};
 
 /// The most length scales that a start may cover before the cells widen.
@@ -50,6 +51,8 @@ pub struct Layout<'a> {
     pub(super) outlines: Vec<Outline>,
     /// For each species, whether it starts at zero far away and stays so.
     pub(super) fades: Vec<bool>,
+    /// The stretch that holds the lone features of the ground, unless that is empty and stays so.
+    sources: Option<[f64; 2]>,
     /// The start is read at this multiple of `x`.
     pub compression: f64,
     pub(super) mirrored: bool,
@@ -73,6 +76,7 @@ impl<'a> Layout<'a> {
             coverage: Coverage::WellMixed,
             outlines: Vec::new(),
             fades: Vec::new(),
+            sources: None,
             compression: 1.0,
             mirrored: false,
             noisy: false,
@@ -80,7 +84,8 @@ impl<'a> Layout<'a> {
             typical: Default::default(),
         };
         if !layout.case.model.is_spatial() {
-            layout.scales.time = layout.mixed_time()?;
+            (layout.scales.time, layout.scales.timing) =
+                (layout.mixed_time()?, layout.case.timing());
             return Ok(layout);
         }
         layout.survey(focus);
@@ -120,7 +125,7 @@ impl<'a> Layout<'a> {
 
     /// The slowest time scale at the start of a model without space.
     fn mixed_time(&self) -> Result<f64, Halt> {
-        let system = &mut *self.case.mixed(0)?;
+        let (system, timing) = (&mut *self.case.mixed(0)?, self.case.timing());
         let start = system.start()?;
         let (n, mut jacobian) = (start.len(), vec![0.0; start.len().pow(2)]);
         if self.case.model.clock() == Clock::Steps
@@ -134,11 +139,10 @@ impl<'a> Layout<'a> {
             .map(|z| z.norm())
             .collect();
         let fastest = crate::simd::peak(&rates);
-        Ok(rates
-            .into_iter()
-            .filter(|&rate| rate > 1e-10 * fastest)
-            .reduce(f64::min)
-            .map_or(1.0, f64::recip))
+        Ok(rates.into_iter().filter(|&rate| rate > 1e-10 * fastest).reduce(f64::min).map_or(
+            timing.period.or((timing.onset > 0.0).then_some(timing.onset)).unwrap_or(1.0),
+            f64::recip,
+        ))
     }
 
     fn survey(&mut self, focus: Option<&[usize]>) {
@@ -167,25 +171,26 @@ impl<'a> Layout<'a> {
             case.model.uses.any(Uses::PLACE),
             case.domain.map_or(self.extent(), |domain| [domain.from, domain.to]),
         );
-        let mut places = vec![0.5 * (from + to)];
-        if varies {
-            places.extend(
-                (0..9)
-                    .map(|k| from + (to - from) * f64::from(k) / 8.0)
-                    .chain(self.outlines.iter().map(|outline| outline.summit).take(4)),
-            );
-        }
+        let landmarks = case.landmarks().filter(|_| case.domain.is_none());
+        let span = landmarks.map_or([from, to], |[first, last]| {
+            let (from, to) = (from.min(first), to.max(last));
+            [2.0 * from - to, 2.0 * to - from]
+        });
+        let summits_at = self.outlines.iter().map(|outline| outline.summit).take(4);
+        let usual = (0..9).map(|k| between(from, to, k, 9)).chain(summits_at).filter(|_| varies);
+        let places = case.places(span, [0.5 * (from + to)].into_iter().chain(usual));
         let invaders: Vec<usize> = (0..n)
             .filter(|&s| (ahead[s] == 0.0 || behind[s] == 0.0) && !starts[s].is_uniform())
             .collect();
         self.scales = Scales::of(case, &states, &places, focus.unwrap_or(&invaders));
-        let mut mixed = Cycle::at(case, 0.0, 0);
+        let (mut mixed, times) = (Cycle::at(case, 0.0, 0), self.scales.times(case));
         let [stays_behind, stays_ahead] = [&behind, &ahead].map(|state| {
             let (mut stays, mut next) =
                 (state.iter().map(|&u| u == 0.0).collect::<Vec<_>>(), vec![0.0; n]);
-            for (&x, patch) in places.iter().flat_map(|x| [(x, 0), (x, 1)]) {
+            let points = places.iter().flat_map(|x| times.iter().map(move |t| [t.at, x.at]));
+            for ([t, x], patch) in points.flat_map(|point| [(point, 0), (point, 1)]) {
                 mixed.move_to(x, patch);
-                if mixed.evaluate(0.0, state, &mut next, None).is_ok() {
+                if mixed.evaluate(t, state, &mut next, None).is_ok() {
                     stays
                         .iter_mut()
                         .zip(&next)
@@ -195,8 +200,9 @@ impl<'a> Layout<'a> {
             stays
         });
         self.fades = (0..n).map(|s| stays_ahead[s] || stays_behind[s]).collect();
-        self.typical = (summits, places[0]);
+        self.typical = (summits, places[0].at);
         let empty_beyond = (0..n).all(|s| stays_ahead[s] && stays_behind[s]);
+        self.sources = landmarks.filter(|_| !empty_beyond);
         let settles = self.outlines.iter().all(|outline| outline.far.iter().all(Option::is_some));
         self.coverage = match case.domain {
             Some(_) => Coverage::Bounded,
@@ -222,11 +228,12 @@ impl<'a> Layout<'a> {
             && starts.iter_mut().all(|start| start.is_even_about(middle));
     }
 
-    /// The ground that the start covers on the whole line.
+    /// The ground on the whole line that the start covers, and where something may happen without it.
     pub(super) fn extent(&self) -> [f64; 2] {
         self.outlines
             .iter()
             .filter_map(|outline| outline.extent)
+            .chain(self.sources)
             .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
             .unwrap_or([0.0; 2])
     }

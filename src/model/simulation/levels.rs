@@ -27,6 +27,13 @@ const STEP_ERROR: [f64; 2] = [1e-4, 1e-8];
 /// Its most on the file's own `points`.
 const OWN_STEP_ERROR: f64 = 3e-5;
 
+/// The places at which one run's grid is cut.
+#[derive(Default)]
+pub(super) struct Cuts {
+    known: Option<[f64; 2]>,
+    at: Vec<f64>,
+}
+
 impl Layout<'_> {
     fn points(&self) -> Option<usize> {
         self.case.domain?.points
@@ -86,14 +93,34 @@ impl Layout<'_> {
         Some([period, (guard.min(1e9) as usize + 1).next_multiple_of(period)])
     }
 
-    /// The cells from `first` on of the whole line.
+    /// The cells from `first` on of the whole line; in whole blocks, if the ground has features.
     pub(super) fn window(&self, level: usize, first: i64, len: usize) -> Result<Grid, Halt> {
         self.afford(len as f64)?;
-        Ok(self.lattice(level).window(
-            first,
-            len,
-            [if self.mirrored { End::Mirror } else { End::Far }, End::Far],
-        ))
+        let block = if self.case.model.ground.is_some() { PER_LENGTH[level] } else { 1 };
+        let more = first.rem_euclid(block as i64);
+        let ends = [if self.mirrored { End::Mirror } else { End::Far }, End::Far];
+        let len = (len + more as usize).next_multiple_of(block);
+        Ok(self.lattice(level).window(first - more, len, ends))
+    }
+
+    /// Cuts an `even` grid at the features of the ground. `cuts` are those in the span that is
+    /// `known`, and both grow to cover it.
+    pub(super) fn cut(
+        &self,
+        even: Grid,
+        level: usize,
+        Cuts { known, at }: &mut Cuts,
+    ) -> Result<Grid, Halt> {
+        let per_block = if self.points().is_some() { level + 1 } else { PER_LENGTH[level] };
+        let ([from, to], block) = (even.span(), even.spacing * per_block as f64);
+        let [first, last] = known.unwrap_or([from; 2]);
+        let [left, right] = [[from, first], [last, to]]
+            .map(|span| if span[0] < span[1] { self.case.cuts(span, block) } else { Vec::new() });
+        (*known, *at) = (Some([from, to]), [left, std::mem::take(at), right].concat());
+        if !at.is_empty() {
+            self.afford((even.len() + at.len() * per_block) as f64)?;
+        }
+        Ok(even.cut(at, per_block))
     }
 
     fn afford(&self, cells: f64) -> Result<(), Halt> {

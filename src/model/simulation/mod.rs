@@ -8,12 +8,14 @@ mod remarks;
 mod scales;
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::sync::Arc;
 
 pub use layout::{Coverage, Layout, Rescaling};
 pub use recorder::Recorder;
 pub use scales::Scales;
 
+use self::levels::Cuts;
 use self::margins::Margins;
 use super::grid::{Densities, End, Grid, Moment};
 use super::mixed::{Mixed, Trajectory};
@@ -43,7 +45,7 @@ const DEEPEST_CUT: f64 = 621.7;
 const CUT: [f64; 2] = [32.0, 5.0];
 
 enum Engine<'a> {
-    WellMixed(Box<dyn Mixed + 'a>, Box<Trajectory>),
+    WellMixed(RefCell<(Box<dyn Mixed + 'a>, Box<Trajectory>)>),
     Spatial(Cycle<'a>),
 }
 
@@ -56,6 +58,7 @@ pub struct Simulation<'a> {
     next: Densities,
     engine: Engine<'a>,
     margins: Margins,
+    cuts: Cuts,
     /// The quiet cells at each end.
     quiet: [usize; 2],
     may_cut_tails: bool,
@@ -74,8 +77,9 @@ impl<'a> Simulation<'a> {
         cancel: &Cancel,
     ) -> Result<Self, Halt> {
         let (case, n) = (&layout.case, layout.case.model.species().len());
+        let mut cuts = Cuts::default();
         let grid = Arc::new(if case.model.is_spatial() {
-            layout.grid(level, widening)?
+            layout.cut(layout.grid(level, widening)?, level, &mut cuts)?
         } else {
             Grid::point()
         });
@@ -92,8 +96,10 @@ impl<'a> Simulation<'a> {
             let accuracy = Accuracy {
                 length: layout.scales.lengths[0],
                 time: layout.scales.flow_time,
+                longest_step: layout.scales.longest_step,
                 tolerance: layout.tolerance(level),
                 follows_tails: layout.keeps_tails,
+                softens: true,
                 is_fourth_order: case.patches().is_none(),
                 typical: (&layout.typical.0, layout.typical.1),
             };
@@ -104,7 +110,7 @@ impl<'a> Simulation<'a> {
                 (system.start()?, MIXED_ERROR[0].max(MIXED_ERROR[1] * system.mesh_error()));
             u.flat_mut().copy_from_slice(&system.species(&start));
             let path = Box::new(Trajectory::new(&mut *system, &start, tolerance));
-            Engine::WellMixed(system, path)
+            Engine::WellMixed(RefCell::new((system, path)))
         };
         let ripple = RIPPLE[usize::from(case.model.called().any(|kernel| !kernel.is_constant()))];
         let mut simulation = Self {
@@ -117,6 +123,7 @@ impl<'a> Simulation<'a> {
             u,
             engine,
             margins: Margins::new(n, ripple, layout.repeat(level)),
+            cuts,
             may_cut_tails: layout.diffuses_plainly(),
             steps: 0,
             crowded: None,
@@ -131,10 +138,20 @@ impl<'a> Simulation<'a> {
         Moment { grid: &self.grid, t: self.t, u: self.u.flat() }
     }
 
+    /// The species of a well-mixed flow at a time within the last step.
+    pub fn within(&self, t: f64) -> Option<Vec<f64>> {
+        let Engine::WellMixed(own) = &self.engine else { return None };
+        let (system, path) = &mut *own.borrow_mut();
+        let u = path.within(&mut **system, t).0;
+        Some(system.species_at(t, u))
+    }
+
     /// Points times species times steps, weighted by the cost of the method.
     pub fn work(&self) -> f64 {
         match &self.engine {
-            Engine::WellMixed(_, path) => MIXED_WORK * (path.steps() * path.state().len()) as f64,
+            Engine::WellMixed(own) => {
+                MIXED_WORK * (self.steps * own.borrow().1.state().len()) as f64
+            }
             Engine::Spatial(cycle) => cycle.work,
         }
     }
@@ -232,7 +249,8 @@ impl<'a> Simulation<'a> {
         let limit = self.layout.case.until.unwrap_or((2.0 * self.t).max(self.layout.scales.time));
         let next = self.next.flat_mut();
         match &mut self.engine {
-            Engine::WellMixed(system, path) => {
+            Engine::WellMixed(own) => {
+                let (system, path) = own.get_mut();
                 path.step(&mut **system, limit)?;
                 next.copy_from_slice(&system.species_at(path.time(), path.state()));
                 Ok(path.time())
@@ -245,10 +263,15 @@ impl<'a> Simulation<'a> {
 
     fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
         let more = self.margins.rounded(more);
-        let (first, len) = (self.grid.first - more[0] as i64, self.grid.len() + more[0] + more[1]);
-        self.grid = Arc::new(self.layout.window(self.level, first, len)?);
-        self.u = self.margins.widened(&self.u, more);
-        self.next = Densities::zeros(self.negative.len(), len);
+        let (first, len) = (self.grid.first - more[0] as i64, self.grid.even().len());
+        let even = self.layout.window(self.level, first, len + more[0] + more[1])?;
+        let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
+        self.u = match self.layout.case.model.ground {
+            Some(_) => self.u.regridded(grid.len(), |cell| self.grid.cell_of(grid.at[cell])),
+            None => self.margins.widened(&self.u, more),
+        };
+        self.next = Densities::zeros(self.negative.len(), grid.len());
+        self.grid = Arc::new(grid);
         self.quiet = [0, 1].map(|side| self.quiet[side].saturating_add(more[side]));
         if let Engine::Spatial(cycle) = &mut self.engine {
             cycle.regrid(&self.grid);
@@ -258,7 +281,8 @@ impl<'a> Simulation<'a> {
 
     /// The state's profile in age, if it has one.
     fn age_profile(&mut self) -> Option<Profiles> {
-        let Engine::WellMixed(system, path) = &mut self.engine else { return None };
+        let Engine::WellMixed(own) = &mut self.engine else { return None };
+        let (system, path) = own.get_mut();
         system.profile(self.t, path.state())
     }
 }

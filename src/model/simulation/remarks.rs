@@ -65,8 +65,15 @@ impl Simulation<'_> {
         self.u.each().enumerate().any(crowds)
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn warnings(&mut self) -> Vec<String> {
         let mut all = self.warnings.clone();
+        if let Engine::WellMixed(own) = &mut self.engine {
+            let (system, path) = own.get_mut();
+            all.extend(path.underflowed(&mut **system));
+        }
+        if self.layout.scales.is_blurred {
+            all.push("the ground has a moving feature too narrow for the grid to follow".into());
+        }
         if let Some([t, end]) = self.crowded {
             let (t, end) = (number(t, 5), number(end, 4));
             all.push(format!(

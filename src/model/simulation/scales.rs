@@ -1,16 +1,27 @@
 //! A model's own length and time, from its equations at some typical states. They size the grid
 //! and the run, so that neither depends on the user's units.
 
+use crate::model::features::{Axis, Probe, Scanner, narrowest, probes};
 use crate::model::mixed::{Cycle, Mixed};
-use crate::model::{Case, Clock};
+use crate::model::{Case, Clock, Timing};
+use crate::numerics::between;
 use crate::numerics::linalg::{eigenvalues, square};
+use crate::numerics::ode::Stop;
 
 /// Absent species are given this density, so that the equations have a slope.
 const RARE: f64 = 1e-60;
-/// Where the equations depend on `t`, they are tried at these shares of `until`, or of `SPAN`.
-/// The shares are irregular, so that they do not all meet one phase of a period.
-const TIMES: [f64; 6] = [0.0, 0.011, 0.037, 0.13, 0.41, 0.87];
+/// Equations that depend on `t` are tried at so many times before they repeat, and so many in a
+/// period. If they show no span of their own, that is this many time scales.
+const TIMES: usize = 12;
 const SPAN: f64 = 30.0;
+/// Where `x` and `t` meet in a switch or a brief feature, the longest step as a share of the time
+/// scale, of `until`, and of the time that such a feature takes to pass.
+const MOVING_STEP: [f64; 3] = [0.1, 0.005, 0.25];
+/// The most by which such a feature shortens the length scale.
+const NARROWEST_MOVING: f64 = 200.0;
+/// On the whole line it is looked for within this many length scales, and among so many stops.
+const MOVING_REACH: f64 = 2000.0;
+const MOVING_STOPS: usize = 5000;
 /// A decline ahead of the front sets the pace up to this multiple of the growth behind it.
 const FASTEST_DECLINE: f64 = 10.0;
 /// A run lasts at least this many time scales, and a time scale at most this many steps.
@@ -36,6 +47,13 @@ pub struct Scales {
     pub own_time: f64,
     /// The same within a flow, however short.
     pub flow_time: f64,
+    /// The longest time step in which ground that moves hides nothing.
+    pub longest_step: f64,
+    /// Whether it has a feature that the cells cannot follow.
+    pub is_blurred: bool,
+    pub timing: Timing,
+    /// How long after the onset equations without a period are tried.
+    pub span: f64,
     /// The order in the spacing of the error.
     pub order: i32,
     /// Whether a kernel has no moment generating function, to the left and to the right.
@@ -47,21 +65,59 @@ pub struct Scales {
 impl Default for Scales {
     fn default() -> Self {
         let (lengths, fat) = ([1.0; 2], [false; 2]);
-        Self { lengths, time: 1.0, own_time: 1.0, flow_time: 1.0, order: 4, fat, even: true }
+        Self {
+            lengths,
+            time: 1.0,
+            own_time: 1.0,
+            flow_time: 1.0,
+            longest_step: f64::INFINITY,
+            is_blurred: false,
+            timing: Timing::default(),
+            span: SPAN,
+            order: 4,
+            fat,
+            even: true,
+        }
     }
 }
 
 impl Scales {
+    /// The times at which to try the equations.
+    pub fn times(&self, case: &Case) -> Vec<Probe> {
+        if !case.model.is_forced {
+            return vec![Probe::plain(0.0)];
+        }
+        let (Timing { onset, period }, end) = (self.timing, case.until.unwrap_or(f64::INFINITY));
+        let spans = [[0.0, onset.min(end)], [onset, end.min(onset + period.unwrap_or(self.span))]];
+        let within = |[from, to]: [f64; 2]| {
+            let scanner = case.model.forcing.as_ref().map(|axis| Scanner::new(axis, &case.values));
+            let stops = scanner.and_then(|mut own| own.stops(from, to, 100 * TIMES));
+            let even =
+                || (1..TIMES / 2).map(|k| Stop::at(between(from, to, k, TIMES / 2 + 1))).collect();
+            probes(&stops.filter(|stops| !stops.is_empty()).unwrap_or_else(even), [from, to], TIMES)
+        };
+        let later = spans.into_iter().filter(|[from, to]| from < to).flat_map(within);
+        [Probe { at: 0.0, width: 0.0, weight: 0.0 }].into_iter().chain(later).collect()
+    }
+
     /// The first of `states` is that ahead of the front, and `focus` lists the invaders.
-    pub fn of(case: &Case, states: &[Vec<f64>], places: &[f64], focus: &[usize]) -> Self {
-        let times = TIMES[..if case.model.is_forced() { TIMES.len() } else { 1 }].iter();
-        let times = times.map(|share| share * case.until.unwrap_or(SPAN));
+    pub fn of(case: &Case, states: &[Vec<f64>], places: &[Probe], focus: &[usize]) -> Self {
+        let timing = case.timing();
+        let span = match case.until {
+            None if timing.onset > 0.0 => timing.onset,
+            None if case.model.is_forced && timing.period.is_none() => {
+                own_span(case, states, places)
+            }
+            until => until.unwrap_or(SPAN),
+        };
+        let mut scales = Self { timing, span, ..Self::default() };
+        let times = scales.times(case);
         let points: Vec<[f64; 2]> =
-            places.iter().flat_map(|&x| times.clone().map(move |t| [t, x])).collect();
-        let first = paces(case, states, &points, 0);
-        let paces = [first, case.patches().map_or(first, |_| paces(case, states, &points, 1))];
-        let (mut scales, is_bounded) =
-            (Self::default(), case.domain.is_some() || case.patches().is_some());
+            places.iter().flat_map(|x| times.iter().map(move |t| [t.at, x.at])).collect();
+        let in_patch = |patch: usize| paces(case, states, [&times, places], patch);
+        let first = in_patch(0);
+        let paces = [first, case.patches().map_or(first, |_| in_patch(1))];
+        let is_bounded = case.domain.is_some() || case.patches().is_some();
         let rates = scales.set_times(case, paces);
         let kernel = scales.survey_kernels(case, states, &points);
         scales.lengths =
@@ -73,10 +129,41 @@ impl Scales {
                 }
             });
         scales.even &= !case.drifts() && case.patches().is_none();
-        if case.patches().is_some() || (case.drifts() && is_bounded) {
+        let is_cut = case.model.ground.as_ref().is_some_and(Axis::has_switches);
+        let is_soft = case.model.stages.iter().any(|stage| stage.softened.is_some() && stage.jumps);
+        if case.patches().is_some() || (case.drifts() && is_bounded) || is_cut || is_soft {
             scales.order = 2;
         }
+        scales.follow_moving_ground(case, &times, places);
         scales
+    }
+
+    /// Makes cells and steps short enough for the features in which `x` and `t` meet.
+    fn follow_moving_ground(&mut self, case: &Case, times: &[Probe], places: &[Probe]) {
+        let Some([in_space, in_time]) = &case.model.moving else { return };
+        let (end, season) = (case.until.unwrap_or(self.span), case.season());
+        let reach = MOVING_REACH * self.lengths[0];
+        let span = case.domain.map_or([-reach, reach], |domain| [domain.from, domain.to]);
+        let widths = |axis: &Axis, [from, to]: [f64; 2], held: &mut dyn Iterator<Item = f64>| {
+            let mut scanner = Scanner::new(axis, &case.values);
+            let width = |held: f64| {
+                scanner.held = held;
+                scanner.stops(from, to, MOVING_STOPS).map_or(f64::INFINITY, |all| narrowest(&all))
+            };
+            let mut all: Vec<f64> = held.map(width).filter(|width| width.is_finite()).collect();
+            all.sort_by(f64::total_cmp);
+            all.get(all.len() / 2).copied().unwrap_or(f64::INFINITY)
+        };
+        let mut times = times.iter().map(|time| time.at).chain([0.5 * season]);
+        let width = widths(in_space, span, &mut times);
+        self.is_blurred = NARROWEST_MOVING * width < self.lengths[0];
+        self.lengths = self.lengths.map(|own| width.clamp(own / NARROWEST_MOVING, own));
+        let end = if case.model.has_season() { season } else { end };
+        let passage = widths(in_time, [0.0, end], &mut places.iter().map(|place| place.at));
+        let limits = [self.flow_time, case.until.unwrap_or(f64::INFINITY) * season, passage];
+        self.longest_step =
+            (0..3).map(|k| MOVING_STEP[k] * limits[k]).fold(f64::INFINITY, f64::min);
+        self.order = if in_space.has_switches() { 2 } else { self.order };
     }
 
     /// Returns the rate, per unit of the flow's time, that shapes profiles in each patch type.
@@ -148,12 +235,36 @@ impl Scales {
     }
 }
 
+/// The time that holds `SPAN` time scales, for equations that change without a period or an end.
+fn own_span(case: &Case, states: &[Vec<f64>], places: &[Probe]) -> f64 {
+    let pace = |t: f64| paces(case, states, [&[Probe::plain(t)], places], 0)[0];
+    if case.model.clock() == Clock::Steps {
+        return SPAN;
+    }
+    let first = Some(1.0 / pace(0.0)).filter(|time| time.is_finite()).unwrap_or(1e-12);
+    let spans = std::iter::successors(Some(first), |span| Some(2.0 * span));
+    spans.take(100).find(|&span| span * pace(span) >= SPAN).unwrap_or(SPAN * first)
+}
+
+/// The pace that `rates` at these `probes` set: their mean, or the most that one is `felt` alone.
+fn pace(rates: &[f64], probes: &[Probe], felt: impl Fn(f64, Probe) -> f64) -> f64 {
+    let pairs = || rates.iter().zip(probes);
+    let total: f64 = probes.iter().map(|probe| probe.weight).sum();
+    let mean = pairs().map(|(rate, probe)| rate * probe.weight).sum::<f64>() / total;
+    pairs().fold(mean, |most, (&rate, &probe)| most.max(felt(rate, probe)))
+}
+
 /// The pace of growth, and the pace of growth or decline ahead of the front, per unit of the clock.
-fn paces(case: &Case, states: &[Vec<f64>], points: &[[f64; 2]], patch: usize) -> [f64; 2] {
+fn paces(
+    case: &Case,
+    states: &[Vec<f64>],
+    [times, places]: [&[Probe]; 2],
+    patch: usize,
+) -> [f64; 2] {
     let (mut mixed, n) = (Cycle::at(case, 0.0, patch), case.model.species().len());
     mixed.allow_error(1e-6);
-    let mut leading = |state: &[f64], [t, x]: [f64; 2]| {
-        let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
+    let mut with_rare = |state: &[f64], rare: f64, [t, x]: [f64; 2]| {
+        let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { rare } else { u }).collect();
         let mut jacobian = vec![0.0; n * n];
         mixed.move_to(x, patch);
         mixed.evaluate(t, &state, &mut vec![0.0; n], Some(&mut jacobian)).ok()?;
@@ -162,14 +273,38 @@ fn paces(case: &Case, states: &[Vec<f64>], points: &[[f64; 2]], patch: usize) ->
             all.iter().map(|z| if mixed.clock() == Clock::Steps { z.norm().ln() } else { z.re });
         exponents.reduce(f64::max).filter(|rate| rate.is_finite() && rate.abs() > RARE.sqrt())
     };
-    let (mut growth, mut ahead) = (0.0f64, 0.0f64);
-    for (index, &point) in
-        (0..states.len()).flat_map(|index| points.iter().map(move |point| (index, point)))
-    {
-        let rate = leading(&states[index], point).unwrap_or(0.0);
-        (growth, ahead) =
-            (growth.max(rate), if index == 0 { ahead.max(rate.abs()) } else { ahead });
-    }
+    // The slope of a root at next to no density is no pace of the model's.
+    let may_have_root = case.model.stages.iter().any(|stage| stage.softened.is_some());
+    let mut leading = |state: &[f64], point: [f64; 2]| {
+        let rate = with_rare(state, RARE, point)?;
+        let commoner = may_have_root.then(|| with_rare(state, RARE.sqrt(), point)).flatten();
+        commoner.is_none_or(|other| rate.abs() < 2.0 * other.abs()).then_some(rate)
+    };
+    let mut in_state = |state: &[f64]| {
+        let mut at = |place: &Probe| {
+            let rates = times.iter().map(|time| leading(state, [time.at, place.at]).unwrap_or(0.0));
+            let both: (Vec<f64>, Vec<f64>) = rates.map(|rate| (rate.max(0.0), rate.abs())).unzip();
+            [both.0, both.1].map(|rates| {
+                pace(&rates, times, |rate, time| if rate * time.width < 1.0 { 0.0 } else { rate })
+            })
+        };
+        let all: Vec<[f64; 2]> = places.iter().map(&mut at).collect();
+        let diffusion = case.diffusion() * case.season();
+        let (rising, changing): (Vec<f64>, Vec<f64>) =
+            all.into_iter().map(<(f64, f64)>::from).unzip();
+        // A narrow strip of decline has cells of its own, and shapes nothing beyond it.
+        let ground: f64 = places.iter().map(|place| place.weight).sum();
+        let is_broad = |own: &(&f64, &Probe)| own.1.width >= ground / places.len().max(20) as f64;
+        let broad = changing.iter().zip(places).filter(is_broad);
+        [
+            pace(&rising, places, |rate, place| place.felt(rate, diffusion)),
+            broad.fold(0.0, |most: f64, (rate, _)| most.max(*rate)),
+        ]
+    };
+    let all: Vec<[f64; 2]> = states.iter().map(|state| in_state(state)).collect();
+    let growth = all.iter().fold(0.0, |most: f64, own| most.max(own[0]));
+    let ahead =
+        all.iter().map(|own| own[1]).find(|&pace| pace > 0.0 || !may_have_root).unwrap_or(0.0);
     [if growth > 0.0 { growth.max(ahead.min(FASTEST_DECLINE * growth)) } else { ahead }, ahead]
 }
 

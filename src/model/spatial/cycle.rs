@@ -10,13 +10,18 @@ use crate::model::compiled;
 use crate::model::grid::{Grid, Moment};
 use crate::model::kernel::Spreader;
 use crate::model::pipeline::{Evaluator, Limits};
-use crate::model::{Case, Halt};
+use crate::model::{Case, Halt, patches};
 use crate::report::number;
+use crate::simd::peak;
 
 /// Time steps within one season after which it counts as stuck.
 const MOST_STEPS: usize = 1_000_000;
 /// What a pass over a grid costs before its first cell, in cells.
 const OVERHEAD: f64 = 100.0;
+
+/// In tolerances: the ramp beside a threshold, and the share of its usual size at which a species
+/// counts as next to none.
+const SOFTNESS: [f64; 2] = [2.0, 1e-3];
 
 enum Stage<'a> {
     Map(Evaluator<'a>),
@@ -61,25 +66,35 @@ impl<'a> Cycle<'a> {
         cancel: &Cancel,
     ) -> Self {
         let bind = |stage: &'a compiled::Stage| {
-            let (mut machine, mut out) =
-                (Machine::new(&stage.values, &case.values), vec![0.0; stage.outputs]);
+            // Like those on the grid, a machine with several lanes does not mend underflow.
+            let mut machine = Machine::<2>::new(&stage.values, &case.values);
             let mut typical = accuracy.typical.0.to_vec();
             typical.resize(stage.inputs, 1.0);
             let limits = Limits::probe(&typical, case.model.has_flow(), |state| {
-                machine.run_at(state, &[0.0, accuracy.typical.1, 0.0]);
-                machine.read(0, &mut out);
-                out.iter().any(|value| value.is_nan())
+                let inputs = [state, &[0.0, accuracy.typical.1, 0.0]].concat();
+                machine.run(|input, register| register.fill(inputs[input]));
+                (0..stage.outputs).map(|output| machine.output(output)[0]).collect()
             });
+            let softened = stage.softened.as_ref().filter(|_| accuracy.softens);
+            let (equations, values) =
+                (softened.unwrap_or(&stage.on_grid), softness(case, accuracy));
             let evaluator = |pipeline| {
-                let mut evaluator = case.evaluator(pipeline, cancel);
+                let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &values, cancel);
                 evaluator.limits = limits.clone();
                 evaluator
             };
             if stage.is_map() {
-                return (Stage::Map(evaluator(&stage.on_grid)), stage.outputs);
+                return (Stage::Map(evaluator(&equations.values)), stage.outputs);
             }
             let mut stepper =
-                Box::new(Stepper::new(case, stage, grid, accuracy, evaluator, cancel));
+                Box::new(Stepper::new(case, stage, equations, grid, accuracy, evaluator, cancel));
+            let least = values[values.len() - case.model.setup.states.len()..].iter();
+            for ((scale, least), dies_out) in
+                stepper.norm.species.iter_mut().zip(least).zip(&limits.dies_out)
+            {
+                scale.dies_out = *dies_out && accuracy.softens;
+                scale.floor = if scale.dies_out { *least } else { limits.floor() };
+            }
             stepper.restart(grid);
             (Stage::Flow(stepper, stage.season().map(|_| case.season()).or(span)), stage.outputs)
         };
@@ -144,6 +159,22 @@ impl<'a> Cycle<'a> {
         }
         Ok(end)
     }
+}
+
+/// The parameters, and after them those that softened equations read.
+fn softness(
+    case: &Case,
+    &Accuracy { tolerance, typical: (typical, _), .. }: &Accuracy,
+) -> Vec<f64> {
+    let (setup, mut values) = (&case.model.setup, case.values.clone());
+    values.resize(patches::values_read(setup), 0.0);
+    values.push(SOFTNESS[0] * tolerance);
+    let usual = |state: usize| {
+        let sizes = [typical.get(state).map_or(0.0, |own| own.abs()), peak(typical)];
+        sizes.into_iter().find(|&size| size > 0.0).unwrap_or(1.0)
+    };
+    values.extend((0..setup.states.len()).map(|state| SOFTNESS[1] * tolerance * usual(state)));
+    values
 }
 
 /// A flow from its start, at which the variables that are not `given` are 0, to its end.

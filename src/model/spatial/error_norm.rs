@@ -16,6 +16,8 @@ const EMPTY: f64 = 1e-250;
 const FAR_TAIL: f64 = 1e-27;
 /// Negative values within this many tolerances of zero are the method's, and are set to zero.
 const UNDERSHOOT: f64 = 3.0;
+/// So are those within this share of the peak, when a species first appears.
+const FIRST_UNDERSHOOT: f64 = 0.01;
 /// Of a species that is dying out everywhere, what matters is more and more the logarithm. After
 /// the first of these numbers of e-foldings its tolerance widens, on the scale of the second, but
 /// by no more than a factor and to no more than a bound.
@@ -24,17 +26,20 @@ const LOOSEST: [f64; 2] = [300.0, 3e-3];
 
 pub struct ErrorNorm {
     pub tolerance: f64,
-    /// The density below which errors are always absolute.
-    pub floor: f64,
     pub species: Vec<Scale>,
 }
 
 pub struct Scale {
     /// In cells.
     pub neighbourhood: usize,
+    /// The density below which errors are always absolute.
+    pub floor: f64,
+    /// Whether the equations stop it at 0, however fast it gets there.
+    pub dies_out: bool,
     /// Whether the equations have made it negative.
     pub signed: bool,
-    /// Its highest peak so far.
+    /// Its first peak that was not 0, and its highest so far.
+    pub first: f64,
     pub highest: f64,
 }
 
@@ -48,16 +53,23 @@ impl ErrorNorm {
             let (before, size) = (now.species(species), scale.neighbourhood);
             let peaks: Vec<f64> = before.chunks(size).map(peak).collect();
             scale.highest = scale.highest.max(peak(&peaks));
+            scale.first = if scale.first == 0.0 { scale.highest } else { scale.first };
             let depth = (((scale.highest / peak(&peaks)).ln() - DYING[0]) / DYING[1]).max(0.0);
             let tolerance =
                 (self.tolerance * (1.0 + depth.powi(3)).min(LOOSEST[0])).min(LOOSEST[1]);
             let slack = if scale.signed { 0.0 } else { UNDERSHOOT * tolerance };
             let overall = FLOOR * peak(&peaks);
+            let lowest = match overall {
+                _ if scale.dies_out => f64::NEG_INFINITY,
+                // The step in which it first appears has no size to be judged by.
+                0.0 => -TINY - FIRST_UNDERSHOOT * peak(next),
+                _ => -TINY,
+            };
             let blocks = next.chunks_mut(size).zip(error.chunks_mut(size)).zip(before.chunks(size));
             for (block, ((next, error), before)) in blocks.enumerate() {
                 let around = peak(&peaks[block.saturating_sub(1)..peaks.len().min(block + 2)]);
                 let floor =
-                    if around < EMPTY { EMPTY.recip() } else { FLOOR * around + self.floor };
+                    if around < EMPTY { EMPTY.recip() } else { FLOOR * around + scale.floor };
                 let most = wide(
                     #[inline(always)]
                     || {
@@ -66,7 +78,7 @@ impl ErrorNorm {
                         {
                             let share = error.abs() / (before.abs() + floor) + 0.0 * *next;
                             *error = if share.is_nan() { f64::INFINITY } else { share };
-                            let least = -TINY - slack * (before.abs() + overall);
+                            let least = lowest - slack * (before.abs() + overall + scale.floor);
                             *next = if (*next < TINY) & (*next > least) { 0.0 } else { *next };
                         }
                         reduce(error, 0.0, |v| v, larger)

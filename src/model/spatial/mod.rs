@@ -14,10 +14,13 @@ pub struct Accuracy<'a> {
     /// The model's scales. The time is that of the flow, also within a season.
     pub length: f64,
     pub time: f64,
+    pub longest_step: f64,
     /// The relative error allowed in a step.
     pub tolerance: f64,
     /// Whether someone may read the far tails.
     pub follows_tails: bool,
+    /// Whether to use the softened equations.
+    pub softens: bool,
     /// If not, fluxes are of second order and linear in the densities.
     pub is_fourth_order: bool,
     /// Usual values of the species, and a usual `x`, at which to try the equations.

@@ -6,13 +6,14 @@ use super::error_norm::{ErrorNorm, Scale};
 use super::terms::Terms;
 use super::{Accuracy, Transport};
 use crate::cancel::Cancel;
-use crate::expr::Uses;
-use crate::model::compiled::Stage;
+use crate::model::compiled::{OnGrid, Stage};
+use crate::model::features::Schedule;
 use crate::model::grid::{Grid, Moment};
 use crate::model::pipeline::{Evaluator, Pipeline};
 use crate::model::{Case, Halt};
 use crate::numerics::ode::control::{Controller, Method, Scheme};
 use crate::numerics::ode::third_order::{STABILITY, ThirdOrder};
+use crate::numerics::ode::{Cause, Stop};
 use crate::report::number;
 use crate::simd::peak;
 
@@ -21,8 +22,8 @@ const NEIGHBOURHOOD: f64 = 20.0;
 /// The first step in time scales, and the steps before the implicit scheme is first tried.
 const FIRST_STEP: f64 = 1e-3;
 const FIRST_TRIAL: usize = 8;
-/// Where the equations depend on `t`, the longest step as a share of the time scale and of `until`.
-const FORCED_STEP: [f64; 2] = [0.1, 0.005];
+/// The longest first step after a switch, in time scales.
+const AFTER_SWITCH: f64 = 0.02;
 /// No step is longer than the time scale and this share of the time so far, so that observers see
 /// a quiet run often enough.
 const QUIET_STEP: f64 = 0.025;
@@ -38,6 +39,8 @@ const DECOUPLED_STEP: f64 = 0.7;
 const TAIL: [f64; 2] = [1e-50, 1e-6];
 const TAIL_GROWTH: f64 = 0.35;
 const LARGE_GRID: f64 = 1e4;
+/// A species that stalls the solver at its highest, after it has grown by this factor, blows up.
+const SOARED: f64 = 1e3;
 /// The stiffness changes slowly, so it is measured once in so many steps.
 const STIFFNESS_EVERY: usize = 16;
 
@@ -49,6 +52,7 @@ pub struct Stepper<'a> {
     scheme: ThirdOrder,
     cancel: Cancel,
     time: f64,
+    schedule: Option<Schedule>,
     longest: f64,
     /// The fastest reaction.
     stiffness: f64,
@@ -79,6 +83,7 @@ impl<'a> Stepper<'a> {
     pub fn new(
         case: &Case<'a>,
         stage: &'a Stage,
+        equations: &'a OnGrid,
         grid: &Arc<Grid>,
         accuracy: &Accuracy,
         evaluator: impl Fn(&'a Pipeline) -> Evaluator<'a>,
@@ -88,31 +93,38 @@ impl<'a> Stepper<'a> {
         let scale = |diffusion: [f64; 2]| {
             let cells = NEIGHBOURHOOD * length.max((peak(&diffusion) * time).sqrt()) / grid.spacing;
             let neighbourhood = (cells.clamp(32.0, 1e9) as usize).next_multiple_of(16);
-            Scale { neighbourhood, signed: false, highest: 0.0 }
+            Scale {
+                neighbourhood,
+                floor: 0.0,
+                dies_out: false,
+                signed: false,
+                first: 0.0,
+                highest: 0.0,
+            }
         };
         let terms = Terms {
             grid: Arc::clone(grid),
-            rates: evaluator(&stage.on_grid),
-            jacobians: stage
+            rates: evaluator(&equations.values),
+            jacobians: equations
                 .jacobians
                 .each_ref()
                 .map(|(own, entries)| (evaluator(own), &entries[..])),
             transport: Transport::new(case.movements.clone(), accuracy.is_fourth_order, grid),
+            is_forced: stage.uses_time,
             together: true,
             matrices: Vec::new(),
         };
         let species = case.movements.iter().map(|movement| scale(movement.diffusion)).collect();
-        let until = case.until.filter(|_| stage.season().is_none()).unwrap_or(f64::INFINITY);
-        let forced = (FORCED_STEP[0] * time).min(FORCED_STEP[1] * until);
         Self {
-            norm: ErrorNorm { tolerance, floor: terms.rates.limits.floor(), species },
+            norm: ErrorNorm { tolerance, species },
             terms,
             control: Controller::new(FIRST_STEP * time, FIRST_TRIAL),
             names: &case.model.setup.states,
             scheme: ThirdOrder::default(),
             cancel: cancel.clone(),
             time,
-            longest: if stage.uses.any(Uses::TIME) { forced } else { f64::INFINITY },
+            schedule: stage.in_time.as_ref().map(|axis| Schedule::new(axis, &case.values)),
+            longest: accuracy.longest_step,
             stiffness: 0.0,
             tail_step: accuracy.follows_tails.then_some(f64::INFINITY),
             steps: 0,
@@ -151,18 +163,33 @@ impl<'a> Stepper<'a> {
         u: &[f64],
         next: &mut [f64],
     ) -> Result<(), Halt> {
+        if step.1 == 0.0 {
+            next.copy_from_slice(u);
+            return Ok(());
+        }
         self.terms.together = true;
         self.scheme.implicit(&mut self.terms, step, u, next)
     }
 
     /// One step from `t`, ending at `limit` at the latest. Returns the new time.
     pub fn step(&mut self, t: f64, limit: f64, u: &[f64], next: &mut [f64]) -> Result<f64, Halt> {
-        if self.steps.is_multiple_of(STIFFNESS_EVERY) {
+        let stop = self.schedule.as_mut().map_or(Stop::at(limit), |own| own.next(t, limit));
+        if t >= stop.before {
+            next.copy_from_slice(u);
+            self.scheme.restart(u.len());
+            self.stiffness = self.terms.stiffness(stop.after, u)?;
+            self.control.h = self.control.h.min(AFTER_SWITCH * self.time);
+            return Ok(stop.after.min(limit));
+        } else if self.steps.is_multiple_of(STIFFNESS_EVERY) {
             self.stiffness = self.terms.stiffness(t, u)?;
         }
+        let limit = stop.before.min(limit);
         let mut control = self.control.clone();
         let end = control.step(&mut Attempt { stepper: self, t, u, next }, t, limit)?;
-        let end = end.ok_or_else(|| self.stalled(t, u))?;
+        let end = end.ok_or_else(|| match control.attempts == self.control.attempts && self.steps == 0 {
+            true => Halt::Failed("a time step is too short to advance `t`, since a rate is too large or `until` too small; change the units".into()),
+            false => self.stalled(t, u),
+        })?;
         let (implicit, (h, error, _)) = (control.scheme == Scheme::Implicit, self.last);
         // A step that was held back for the reactions may still grow until solving together pays.
         if implicit && !self.terms.together && error < 0.1 && h < self.control.h {
@@ -181,17 +208,37 @@ impl<'a> Stepper<'a> {
 
     fn stalled(&self, t: f64, u: &[f64]) -> Halt {
         let (grid, [species, from]) = (&*self.terms.grid, self.last.2);
+        let gain = |&own: &usize| {
+            let height = peak(Moment { grid, t, u }.species(own));
+            if height >= self.norm.species[own].highest {
+                height / self.norm.species[own].first
+            } else {
+                0.0
+            }
+        };
+        let soaring =
+            (0..self.norm.species.len()).filter(|own| gain(own) > SOARED && gain(own).is_finite());
+        let (cause, species, cells) = match soaring.max_by(|a, b| gain(a).total_cmp(&gain(b))) {
+            Some(own) => (Cause::BlowUp, own, 0..grid.len()),
+            None => (
+                if self.last.1.is_infinite() { Cause::NotANumber } else { Cause::TooFast },
+                species,
+                from..grid.len().min(from + self.norm.species[species].neighbourhood),
+            ),
+        };
         let [u, error] = [u, &self.scheme.error].map(|u| Moment { grid, t, u }.species(species));
-        let cells = from..grid.len().min(from + self.norm.species[species].neighbourhood);
         let worse = |&a: &usize, &b: &usize| {
-            error[a].total_cmp(&error[b]).then(u[a].abs().total_cmp(&u[b].abs()))
+            let by_size = u[a].abs().total_cmp(&u[b].abs());
+            if cause == Cause::BlowUp {
+                by_size
+            } else {
+                error[a].total_cmp(&error[b]).then(by_size)
+            }
         };
         let cell = cells.max_by(worse).unwrap_or(from);
         let (t, x, value) = (number(t, 6), number(grid.at[cell], 6), number(u[cell], 3));
-        Halt::Failed(format!(
-            "`{}` blows up or stops being a number at t = {t}, x = {x}, where it is {value}",
-            self.names[species]
-        ))
+        let (name, what) = (&self.names[species], cause.words());
+        Halt::Failed(format!("`{name}` {what} at t = {t}, x = {x}, where it is {value}"))
     }
 }
 

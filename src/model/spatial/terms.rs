@@ -19,6 +19,7 @@ pub struct Terms<'a> {
     /// The Jacobian within a cell, and its diagonal, each with the places of its entries.
     pub jacobians: [(Evaluator<'a>, &'a [[usize; 2]]); 2],
     pub transport: Transport,
+    pub is_forced: bool,
     /// Whether implicit steps solve for all species together, or for each alone.
     pub together: bool,
     pub matrices: Vec<BlockTridiagonal>,
@@ -42,6 +43,10 @@ impl LargeFlow for Terms<'_> {
         self.rates.fill(Moment { grid: &self.grid, t, u }, out)?;
         self.transport.add(&self.grid, u, out);
         Ok(())
+    }
+
+    fn is_forced(&self) -> bool {
+        self.is_forced
     }
 
     fn factor(&mut self, t: f64, u: &[f64], shift: f64) -> Result<(), Halt> {

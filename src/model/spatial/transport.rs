@@ -146,6 +146,14 @@ impl Transport {
                             (fluxes[0], fluxes[len]) = (plain(0), plain(len));
                         }
                     }
+                    // The wide stencil needs equal cells.
+                    for [cells, _] in grid.origin.iter().flat_map(|origin| &origin.runs) {
+                        let faces =
+                            cells.start.saturating_sub(GHOSTS)..=len.min(cells.end + GHOSTS);
+                        let round =
+                            (0..GHOSTS).flat_map(|i| [i, len - i]).filter(|_| grid.is_ring());
+                        faces.chain(round).for_each(|face| fluxes[face] = plain(face));
+                    }
                     let (entering, leaving, out) =
                         (&fluxes[..len], &fluxes[1..][..len], &mut out[..len]);
                     for i in 0..len {

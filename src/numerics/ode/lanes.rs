@@ -1,7 +1,7 @@
 //! Many small systems at once, one in each vector lane, each with its own step size.
 
 use super::control::step_factor;
-use super::{ERROR, NODES, STAGES};
+use super::tableau::{ERROR, NODES, STAGES};
 use crate::numerics::TINY;
 use crate::simd::{larger, smaller, wide};
 

@@ -1,6 +1,6 @@
 //! A step for stiff systems: the linearly implicit Euler method, extrapolated to sixth order.
 
-use super::Flow;
+use super::flow::Flow;
 use crate::numerics::linalg::{Lu, Pivot};
 
 const ORDER: usize = 6;

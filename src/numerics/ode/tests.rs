@@ -57,8 +57,10 @@ fn a_fast_unknown_follows_its_forcing_in_few_steps() {
 fn a_state_within_a_step_is_as_accurate_as_its_end() {
     let mut flow = Closure(|_, y: &[f64]| vec![-y[0]]);
     let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-10);
-    (0..20).for_each(|_| solver.step(&mut flow, 9.0).unwrap());
-    let t = 0.5 * (solver.before.0 + solver.t);
+    (0..19).for_each(|_| solver.step(&mut flow, 9.0).unwrap());
+    let before = solver.t;
+    solver.step(&mut flow, 9.0).unwrap();
+    let t = 0.5 * (before + solver.t);
     assert_close(solver.within(&mut flow, t).0[0], (-t).exp(), 1e-9);
     solver.advance(&mut flow, 9.0, 300).unwrap();
     assert_close(solver.y[0], (-9f64).exp(), 1e-9);

@@ -22,6 +22,9 @@ const WEIGHTS: [f64; 4] =
 const EMBEDDED: [f64; 4] =
     [0.378_109_031_453_693_7, -0.096_042_292_212_423_18, 0.5, 0.217_933_260_754_229_5];
 
+/// The share of a step over which ∂rates/∂t is taken. Without it a fast unknown lags behind its forcing.
+const AHEAD: f64 = 0.01;
+
 /// The explicit scheme is stable for real eigenvalues down to −2.51/h; this leaves a margin.
 pub const STABILITY: f64 = 2.0;
 
@@ -29,6 +32,8 @@ pub trait LargeFlow {
     type Error;
 
     fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Self::Error>;
+    /// Whether the rates depend on `t`.
+    fn is_forced(&self) -> bool;
     /// Prepares to solve with `shift` − W, where W is about the Jacobian at this state.
     fn factor(&mut self, t: f64, y: &[f64], shift: f64) -> Result<(), Self::Error>;
     fn solve(&mut self, x: &mut [f64]);
@@ -38,6 +43,8 @@ pub trait LargeFlow {
 pub struct ThirdOrder {
     stages: [Vec<f64>; 4],
     input: Vec<f64>,
+    /// The step times ∂rates/∂t; empty if that is 0.
+    forcing: Vec<f64>,
     /// The estimate of the last step's error.
     pub error: Vec<f64>,
     /// Whether the first stage holds the rates at the start of the next step.
@@ -124,7 +131,7 @@ impl ThirdOrder {
         Ok(())
     }
 
-    /// With g = Σ γᵢⱼ·kⱼ/γ, each stage solves (1/(γ·h) − W)·(k + g) = (f + g/h)/γ.
+    /// With g = Σ γᵢⱼ·kⱼ/γ, each stage solves (1/(γ·h) − W)·(k + g) = (f + g/h + γᵢ·h·∂f/∂t)/γ.
     pub fn implicit<F: LargeFlow>(
         &mut self,
         flow: &mut F,
@@ -135,7 +142,14 @@ impl ThirdOrder {
         (self.has_rates, self.ends_with_rates) = (false, false);
         flow.factor(t, y, 1.0 / (GAMMA * h))?;
         flow.rates(t, y, &mut self.stages[0])?;
+        self.forcing.resize(if flow.is_forced() { y.len() } else { 0 }, 0.0);
+        if flow.is_forced() {
+            flow.rates(t + AHEAD * h, y, &mut self.forcing)?;
+            let pairs = self.forcing.iter_mut().zip(&self.stages[0]);
+            pairs.for_each(|(later, now)| *later = (*later - now) / AHEAD);
+        }
         self.stages[0].iter_mut().for_each(|rate| *rate *= 1.0 / GAMMA);
+        self.stages[0].iter_mut().zip(&self.forcing).for_each(|(rate, gain)| *rate += gain);
         flow.solve(&mut self.stages[0]);
         self.implicit_stage::<1, F>(flow, (t, h), y)?;
         self.implicit_stage::<2, F>(flow, (t, h), y)?;
@@ -160,6 +174,8 @@ impl ThirdOrder {
         flow.rates(t + h * ALPHA[I].iter().sum::<f64>(), &self.input, &mut self.stages[I])?;
         let terms = [(1.0 / GAMMA, &self.stages[I][..]), (1.0 / (GAMMA * h), &self.error)];
         combine(&mut self.input, None, terms);
+        let weight = 1.0 + GAMMAS[I].iter().sum::<f64>() / GAMMA;
+        self.input.iter_mut().zip(&self.forcing).for_each(|(rate, gain)| *rate += weight * gain);
         flow.solve(&mut self.input);
         combine(&mut self.stages[I], Some(&self.input), [(-1.0, &self.error)]);
         Ok(())

@@ -7,7 +7,7 @@
 //! On each element x is a polynomial, held at the Gauss nodes for the weight e^(−z), and takes its
 //! inflow from the younger side (discontinuous Galerkin). The scheme conserves averages exactly.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use crate::numerics::linalg::{Lu, Pivot, dot};
 use crate::numerics::quadrature::Gauss;
@@ -27,6 +27,8 @@ const SHAPES: [(usize, &[f64]); 6] = [
     ]),
 ];
 const LAST_NODES: usize = 2;
+/// The share of its rank by which one of those ranks gives way to a break beside it.
+const CLEARANCE: f64 = 0.03;
 
 /// Matrices are row after row. lᵢ is the polynomial of node i, and wᵢ its weight.
 struct Element {
@@ -103,9 +105,21 @@ impl Mesh {
         SHAPES[level].0 * SHAPES[level].1.len() + LAST_NODES
     }
 
-    pub fn get(level: usize) -> &'static Self {
-        static MESHES: [OnceLock<Mesh>; Mesh::LEVELS] = [const { OnceLock::new() }; Mesh::LEVELS];
-        MESHES[level].get_or_init(|| Self::new(SHAPES[level].0, SHAPES[level].1))
+    /// Elements also meet at each of the ranks in `breaks`.
+    pub fn get(level: usize, breaks: &[f64]) -> Arc<Self> {
+        static MESHES: [OnceLock<Arc<Mesh>>; Mesh::LEVELS] =
+            [const { OnceLock::new() }; Mesh::LEVELS];
+        let (nodes, usual) = SHAPES[level];
+        if breaks.is_empty() {
+            return Arc::clone(MESHES[level].get_or_init(|| Arc::new(Self::new(nodes, usual))));
+        }
+        let clear = |&edge: &f64| {
+            let mut tries = (0..).map(|k| edge * (1.0 + CLEARANCE * f64::from(k)));
+            tries.find(|edge| breaks.iter().all(|own| (own - edge).abs() > 0.5 * CLEARANCE * edge))
+        };
+        let mut edges: Vec<f64> = usual.iter().filter_map(clear).chain(breaks.to_vec()).collect();
+        edges.sort_by(f64::total_cmp);
+        Arc::new(Self::new(nodes, &edges))
     }
 
     fn new(nodes: usize, edges: &[f64]) -> Self {
@@ -223,7 +237,7 @@ mod tests {
 
     #[test]
     fn every_mesh_has_the_moments_of_the_exponential_distribution() {
-        for mesh in (0..Mesh::LEVELS).map(Mesh::get) {
+        for mesh in (0..Mesh::LEVELS).map(|level| Mesh::get(level, &[0.8, 1.3])) {
             for (power, factorial) in [1.0, 1.0, 2.0, 6.0].into_iter().enumerate() {
                 let values: Vec<f64> = mesh.ranks.iter().map(|z| z.powi(power as i32)).collect();
                 assert_close(mesh.mean(&values), factorial, 1e-12);
@@ -233,7 +247,7 @@ mod tests {
 
     #[test]
     fn transport_changes_an_average_only_through_resets() {
-        let mesh = Mesh::get(1);
+        let mesh = Mesh::get(1, &[]);
         let x: Vec<f64> = mesh.ranks.iter().map(|z| z.sin()).collect();
         let rates: Vec<f64> = mesh.ranks.iter().map(|z| 1.0 + z.sqrt()).collect();
         let (mut blocks, mut moved) = (Vec::new(), vec![0.0; mesh.len()]);

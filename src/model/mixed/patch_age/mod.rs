@@ -1,15 +1,20 @@
 //! Patches that age, as a flow. Its unknowns are the well-mixed species, then each local variable at
 //! every node of the mesh, and last the ages, if they are carried.
 
+mod life;
 mod mesh;
 mod sampler;
 mod states;
+
+use std::sync::Arc;
 
 use self::mesh::Mesh;
 use self::sampler::{Patches, Sampler};
 use super::Mixed;
 use crate::model::compiled::ages::Tapes;
+use crate::model::features::Schedule;
 use crate::model::{Case, Clock, Halt};
+use crate::numerics::ode::Stop;
 use crate::report::Profiles;
 
 /// Past this many unknowns, dense eigenvalues are too slow for a finer mesh to be of use.
@@ -26,7 +31,11 @@ pub fn meshes(tapes: &Tapes) -> usize {
 pub struct PatchAge<'a> {
     tapes: &'a Tapes,
     case: Case<'a>,
-    mesh: &'static Mesh,
+    level: usize,
+    /// See `life::breaks`.
+    breaks: Vec<f64>,
+    mesh: Arc<Mesh>,
+    schedule: Option<Schedule>,
     /// The number of well-mixed species.
     mobile: usize,
     /// The number of local variables, with the age if it is carried.
@@ -54,7 +63,8 @@ fn add_scaled(sum: &mut [f64], factor: f64, terms: &[f64]) {
 
 impl<'a> PatchAge<'a> {
     pub fn new(tapes: &'a Tapes, case: &Case<'a>, level: usize, with_ages: bool) -> Self {
-        let mesh = Mesh::get(level);
+        let breaks = life::breaks(tapes, case);
+        let mesh = Mesh::get(level, &breaks);
         let sampler = |group| Sampler::new(tapes, group, &case.values, mesh.len());
         let mobile = tapes.observed - tapes.means.len();
         let variables = tapes.locals + usize::from(with_ages || tapes.uses_age);
@@ -62,7 +72,9 @@ impl<'a> PatchAge<'a> {
         Self {
             tapes,
             case: case.clone(),
-            mesh,
+            level,
+            breaks,
+            schedule: case.schedule(),
             mobile,
             variables,
             densities: states::stays_positive(tapes, case),
@@ -74,6 +86,7 @@ impl<'a> PatchAge<'a> {
             blocks: Vec::new(),
             gradients: vec![0.0; tapes.observed * (size + 1)],
             responses: vec![0.0; tapes.observed * size],
+            mesh,
         }
     }
 
@@ -248,6 +261,14 @@ impl Mixed for PatchAge<'_> {
 
     fn set_params(&mut self, values: &[f64]) {
         self.case.values.copy_from_slice(values);
+        self.schedule = self.case.schedule();
+        if !self.breaks.is_empty() {
+            // The unknowns have to stay as many as they were.
+            let moved = life::breaks(self.tapes, &self.case).into_iter();
+            let spare = (1..).map(|k| life::OLDEST + f64::from(k));
+            self.breaks = moved.chain(spare).take(self.breaks.len()).collect();
+            self.mesh = Mesh::get(self.level, &self.breaks);
+        }
         for sampler in self.means.iter_mut().chain([&mut self.on_patch, &mut self.shared]) {
             sampler.set_params(values);
         }
@@ -277,6 +298,10 @@ impl Mixed for PatchAge<'_> {
         }
     }
 
+    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(t, limit))
+    }
+
     fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
         self.settled(species)
     }
@@ -286,13 +311,13 @@ impl Mixed for PatchAge<'_> {
     }
 
     fn resampled(&mut self, u: &[f64], level: usize) -> Vec<f64> {
-        let (other, mut own) = (Mesh::get(level), u[..self.mobile].to_vec());
+        let (other, mut own) = (Mesh::get(level, &self.breaks), u[..self.mobile].to_vec());
         for x in u[self.mobile..].chunks(other.len()) {
             own.extend(self.mesh.ranks.iter().map(|&rank| other.at(x, rank)));
         }
         if own.len() < self.size() {
-            let mesh = self.mesh;
-            own.extend(&mesh.ranks);
+            let mesh = self.mesh.clone();
+            own.extend(self.first_ages());
             let ages = mesh.steady_ages(self.disturbance(0.0, &own));
             own.splice(self.size() - mesh.len().., ages.unwrap_or_else(|| mesh.ranks.clone()));
         }
@@ -316,7 +341,7 @@ impl Mixed for PatchAge<'_> {
     }
 
     fn flaw(&mut self, t: f64, u: &[f64]) -> Option<String> {
-        let mesh = self.mesh;
+        let mesh = self.mesh.clone();
         (mesh.mean(self.disturbance(t, u)) < 0.0).then(|| "the disturbance rate is negative".into())
     }
 

@@ -1,17 +1,19 @@
 //! From what users write and read, which is in terms of age, to values by rank and back.
 
 use super::PatchAge;
+use super::life::{Aged, life};
 use crate::expr::Machine;
 use crate::model::compiled::ages::Tapes;
 use crate::model::mixed::Mixed;
 use crate::model::{Case, Halt};
-use crate::numerics::ode::{Flow, Solver};
 use crate::numerics::{interpolate, scatter};
 use crate::report::{Profiles, Snapshot};
 
 /// Profiles leave out the oldest patches, a share e^(−OLDEST) of all.
 const OLDEST: f64 = 6.9;
 const PROFILE_POINTS: usize = 200;
+/// The relative error of a guess at the patches.
+const ROUGH: f64 = 1e-5;
 
 /// Whether no variable starts negative, and none that is 0 was seen to fall, in a sample of states.
 pub fn stays_positive(tapes: &Tapes, case: &Case) -> bool {
@@ -39,40 +41,21 @@ pub fn stays_positive(tapes: &Tapes, case: &Case) -> bool {
     })
 }
 
-/// One patch as it ages among constant species: its local variables, and the integral of its
-/// disturbance rate.
-struct Ageing {
-    on_patch: Machine<1>,
-    inputs: Vec<f64>,
-    observed: usize,
-}
-
-impl Flow for Ageing {
-    fn rates(&mut self, age: f64, y: &[f64], out: &mut [f64]) {
-        self.inputs[self.observed..][..y.len()].copy_from_slice(y);
-        self.inputs[self.observed + y.len() - 1] = age;
-        self.on_patch.eval(&self.inputs, out);
-    }
-
-    fn jacobian(&mut self, age: f64, y: &[f64], out: &mut [f64]) {
-        let n = y.len();
-        let (mut moved, mut before, mut after) = (y.to_vec(), vec![0.0; n], vec![0.0; n]);
-        self.rates(age, y, &mut before);
-        for j in 0..n {
-            moved[j] *= 1.0 + 1e-7;
-            self.rates(age, &moved, &mut after);
-            (0..n).for_each(|i| out[i * n + j] = (after[i] - before[i]) / (moved[j] - y[j]));
-            moved[j] = y[j];
-        }
-    }
-}
-
 impl PatchAge<'_> {
+    /// A guess at the age of each node, which is on the right side of each break.
+    pub(super) fn first_ages(&self) -> Vec<f64> {
+        if self.breaks.is_empty() {
+            return self.mesh.ranks.clone();
+        }
+        let u = self.settled(&vec![0.0; self.tapes.observed]);
+        u[u.len() - self.mesh.len()..].to_vec()
+    }
+
     /// The unknowns of `initial`, with ages in the steady distribution for the first disturbance
     /// rate. That rate may itself depend on the ages, so the two are iterated.
     pub(super) fn initial(&mut self) -> Result<Vec<f64>, Halt> {
-        let (mesh, means, observed) = (self.mesh, self.means.len(), self.tapes.observed);
-        let (mut ages, mut u) = (mesh.ranks.clone(), Vec::new());
+        let (mesh, means, observed) = (self.mesh.clone(), self.means.len(), self.tapes.observed);
+        let (mut ages, mut u) = (self.first_ages(), Vec::new());
         for _ in 0..300 {
             let before = std::mem::take(&mut u);
             for state in means..observed {
@@ -108,36 +91,12 @@ impl PatchAge<'_> {
 
     /// Roughly the unknowns that these species would lead to, were they held constant.
     pub(super) fn settled(&self, species: &[f64]) -> Vec<f64> {
-        let (tapes, locals) = (self.tapes, self.tapes.locals);
-        let machine = |tape| Machine::<1>::new(tape, &self.case.values);
-        let inputs = [species, &vec![0.0; locals + 2]].concat();
-        let mut reset = vec![0.0; self.mobile + locals + 1];
-        machine(&tapes.shared.values).eval(&inputs, &mut reset);
-        let mut patch =
-            Ageing { on_patch: machine(&tapes.on_patch.values), inputs, observed: tapes.observed };
-        let mut solver = Solver::new(&mut patch, 0.0, &reset[self.mobile..], 1e-5);
-        let mut path = vec![(0.0, solver.y.clone())];
-        let last = self.mesh.ranks[self.mesh.len() - 1] + 5.0;
-        while path.len() < 2000 && solver.y[locals] < last && solver.t < 1e30 {
-            // Short enough to interpolate in.
-            let room = 0.2 * (1.0 + solver.y[locals]).sqrt() / solver.rates()[locals].max(0.0);
-            if solver.step(&mut patch, solver.t + room.min(1.0 + 10.0 * solver.t)).is_err() {
-                break;
-            }
-            path.push((solver.t, solver.y.clone()));
-        }
-        // The share of patches above an age is in proportion to the integral of survival beyond it.
-        let mut older = vec![f64::MIN_POSITIVE; path.len()];
-        for (k, pair) in path.windows(2).enumerate().rev() {
-            let survival = (-0.5 * (pair[0].1[locals] + pair[1].1[locals]).max(0.0)).exp();
-            older[k] = older[k + 1] + survival * (pair[1].0 - pair[0].0);
-        }
+        let path = life(self.tapes, &self.case, species, ROUGH);
         let mut u = species[self.means.len()..].to_vec();
         for variable in 0..self.variables {
-            let point = |((age, y), share): (&(f64, Vec<f64>), &f64)| {
-                [older[0].ln() - share.ln(), if variable < locals { y[variable] } else { *age }]
-            };
-            let points: Vec<[f64; 2]> = path.iter().zip(&older).map(point).collect();
+            let point =
+                |own: &Aged| [own.rank, own.local.get(variable).copied().unwrap_or(own.age)];
+            let points: Vec<[f64; 2]> = path.iter().map(point).collect();
             u.extend(self.mesh.ranks.iter().map(|&rank| interpolate(&points, rank)));
         }
         u
@@ -145,7 +104,7 @@ impl PatchAge<'_> {
 
     /// The density of patches and each local variable, against age.
     pub(super) fn against_age(&mut self, t: f64, u: &[f64]) -> Option<Profiles> {
-        let (mesh, locals) = (self.mesh, self.tapes.locals);
+        let (mesh, locals) = (self.mesh.clone(), self.tapes.locals);
         let steady = mesh.steady_ages(self.disturbance(t, u));
         let mut columns = u[self.mobile..].chunks(mesh.len());
         let values: Vec<&[f64]> = columns.by_ref().take(locals).collect();

@@ -1,0 +1,270 @@
+//! The solver's steps: how one is attempted, judged and taken.
+
+mod events;
+
+use std::convert::Infallible;
+
+use self::events::Watch;
+use super::control::{Controller, Method, Scheme};
+use super::flow::{Cause, Flow, Stall};
+use super::stiff;
+use super::tableau::{ERROR, NODES, STAGES};
+use crate::numerics::{TINY, flush_together};
+
+/// The first step, as a share of the fastest unknown's e-folding time and of the time to cover.
+const FIRST_STEP: f64 = 0.01;
+/// Steps before stiffness is first looked for, which a short smooth run never pays for.
+const FIRST_TRIAL: usize = 60;
+/// An unknown that changes sign needs no relative accuracy below this share of its largest size.
+const SIGNED_FLOOR: f64 = 1e-3;
+/// The absolute error that is always allowed. A density keeps its digits until it is flushed.
+const LEAST_ERROR: f64 = 1e-12 * TINY;
+/// An unknown blows up if it grows e-fold within this share of the time so far.
+const SUDDEN: f64 = 1e-6;
+
+/// The caller owns the stepping loop.
+#[derive(Clone)]
+pub struct Solver {
+    pub t: f64,
+    pub y: Vec<f64>,
+    pub steps: usize,
+    tolerance: f64,
+    control: Controller,
+    first_step: f64,
+    /// The stages; the first holds the rates at `y`.
+    k: [Vec<f64>; 7],
+    /// The time and the state at the start of the last step.
+    before: (f64, Vec<f64>),
+    rates_before: Vec<f64>,
+    next: Vec<f64>,
+    error: Vec<f64>,
+    largest: Vec<f64>,
+    /// Whether each unknown has changed sign, and so is no density.
+    signed: Vec<bool>,
+    /// The round-off in each rate, which no step size can remove.
+    noise: Vec<f64>,
+    floors: Vec<f64>,
+    /// The largest error in the last attempt, and the unknown that had it.
+    worst: (f64, usize),
+    watch: Watch,
+    implicit: stiff::Extrapolation,
+}
+
+fn cautious_step(y: &[f64], rates: &[f64]) -> f64 {
+    let paces = y.iter().zip(rates).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
+    FIRST_STEP / paces.fold(0.0, f64::max)
+}
+
+impl Solver {
+    pub fn new(flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
+        let zeros = || vec![0.0; y.len()];
+        let mut k: [Vec<f64>; 7] = std::array::from_fn(|_| zeros());
+        let mut start = y.to_vec();
+        flow.switch(t, &mut start, None);
+        flow.rates(t, y, &mut k[0]);
+        let h = cautious_step(y, &k[0]);
+        Self {
+            t,
+            watch: Watch::new(flow.margins(t, y)),
+            y: start,
+            steps: 0,
+            tolerance,
+            control: Controller::new(h, FIRST_TRIAL),
+            k,
+            before: (t, y.to_vec()),
+            rates_before: zeros(),
+            next: zeros(),
+            error: zeros(),
+            largest: y.iter().map(|v| v.abs()).collect(),
+            signed: vec![false; y.len()],
+            noise: zeros(),
+            floors: zeros(),
+            first_step: 0.0,
+            worst: (0.0, 0),
+            implicit: stiff::Extrapolation::default(),
+        }
+    }
+
+    pub fn rates(&self) -> &[f64] {
+        &self.k[0]
+    }
+
+    /// The state and its rates at a time within the last step, as accurate as that step.
+    pub fn within(&mut self, flow: &mut (impl Flow + ?Sized), t: f64) -> (&[f64], &[f64]) {
+        let turn = |solver: &mut Self| {
+            std::mem::swap(&mut solver.t, &mut solver.before.0);
+            std::mem::swap(&mut solver.y, &mut solver.before.1);
+            std::mem::swap(&mut solver.k[0], &mut solver.rates_before);
+        };
+        turn(self);
+        self.attempt(flow, t - self.t, self.control.scheme);
+        turn(self);
+        (&self.next, &self.k[6])
+    }
+
+    /// `h` times the weighted sum of the first `S` stages.
+    #[inline(always)]
+    fn blend<const S: usize>(k: &[Vec<f64>; 7], weights: &[f64], h: f64, out: &mut [f64]) {
+        let stages: [&[f64]; S] = std::array::from_fn(|stage| &k[stage][..out.len()]);
+        for i in 0..out.len() {
+            out[i] = h
+                * (1..S).fold(weights[0] * stages[0][i], |sum, s| sum + weights[s] * stages[s][i]);
+        }
+    }
+
+    #[inline(always)]
+    fn stage<const S: usize>(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+        Self::blend::<S>(&self.k, STAGES[S - 1], h, &mut self.next);
+        self.next.iter_mut().zip(&self.y).for_each(|(next, y)| *next += y);
+        flow.rates(self.t + h * NODES[S], &self.next, &mut self.k[S]);
+    }
+
+    fn explicit(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+        self.stage::<1>(flow, h);
+        self.stage::<2>(flow, h);
+        self.stage::<3>(flow, h);
+        self.stage::<4>(flow, h);
+        self.stage::<5>(flow, h);
+        self.stage::<6>(flow, h);
+        Self::blend::<7>(&self.k, &ERROR, h, &mut self.error);
+    }
+
+    /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
+    fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, scheme: Scheme) -> (f64, usize) {
+        if scheme == Scheme::Implicit {
+            self.implicit.step(flow, (self.t, h), &self.y, &mut self.next, &mut self.error);
+            flow.rates(self.t + h, &self.next, &mut self.k[6]);
+        } else {
+            self.explicit(flow, h);
+        }
+        let mut worst = (0.0, 0);
+        for i in 0..self.y.len() {
+            let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
+            // From exactly zero no step is relatively accurate, so a very short one must do.
+            let least = if self.y[i] == 0.0 && self.floors[i] == 0.0 {
+                size * 1e-9 * self.first_step.max(1e-3 * self.t.abs()) / h + TINY
+            } else {
+                LEAST_ERROR
+            };
+            let error = self.error[i].abs() / (size * self.tolerance + h * self.noise[i] + least);
+            if !(error.is_finite() && self.next[i].is_finite() && self.k[6][i].is_finite()) {
+                return (f64::INFINITY, i);
+            } else if error > worst.0 {
+                worst = (error, i);
+            }
+        }
+        worst
+    }
+
+    /// One step, which ends at `limit` at the latest. A jump in the rates is a step of its own, in
+    /// which next to no time passes.
+    pub fn step(&mut self, flow: &mut (impl Flow + ?Sized), limit: f64) -> Result<(), Stall> {
+        let (t, mut control) = (self.t, self.control.clone());
+        let stop = flow.stop(t, limit);
+        if self.jump(flow, (t >= stop.before).then(|| stop.after.min(limit)))? {
+            return Ok(());
+        } else if self.first_step == 0.0 {
+            control.h = control.h.min(FIRST_STEP * (limit - t)).max(1e-14 * t.abs());
+            self.first_step = control.h;
+        }
+        for i in 0..self.y.len() {
+            self.floors[i] = if self.signed[i] { SIGNED_FLOOR * self.largest[i] } else { 0.0 };
+        }
+        flow.floors(&self.y, &mut self.floors);
+        if control.scheme == Scheme::Implicit || control.is_trial_due() {
+            let jacobian = self.implicit.linearise(flow, t, &self.y);
+            let rows = jacobian.chunks_exact(self.y.len()).filter(|_| control.is_trial_due());
+            for (noise, row) in self.noise.iter_mut().zip(rows) {
+                let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
+                *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
+            }
+        }
+        let end = loop {
+            let Ok(end) = control.step(&mut (&mut *self, &mut *flow), t, stop.before.min(limit));
+            self.control.clone_from(&control);
+            match self.cut_at_threshold(flow, end.ok_or_else(|| self.stall())?) {
+                Ok(end) => break end,
+                Err(shorter) => control.h = shorter,
+            }
+        };
+        if flush_together(&self.y, &mut self.next) {
+            flow.rates(end, &self.next, &mut self.k[6]);
+        }
+        self.accept(end);
+        Ok(())
+    }
+
+    fn stall(&self) -> Stall {
+        let pace = |i: &usize| self.k[0][*i] / self.y[*i];
+        let is_soaring = |i: &usize| {
+            let is_sudden = pace(i) * SUDDEN * self.t > 1.0 || self.y[*i].abs() > 1e100;
+            self.y[*i] != 0.0 && self.y[*i].abs() >= self.largest[*i] && is_sudden && pace(i) > 0.0
+        };
+        let soaring = (0..self.y.len()).filter(is_soaring);
+        let (cause, unknown) = match soaring.max_by(|a, b| pace(a).total_cmp(&pace(b))) {
+            Some(unknown) => (Cause::BlowUp, unknown),
+            None if self.worst.0.is_infinite() => (Cause::NotANumber, self.worst.1),
+            None => (Cause::TooFast, self.worst.1),
+        };
+        Stall { cause, unknown, time: self.t, value: self.y[unknown] }
+    }
+
+    fn accept(&mut self, t: f64) {
+        for i in 0..self.y.len() {
+            let value = self.next[i];
+            self.signed[i] |=
+                value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
+            self.largest[i] = self.largest[i].max(value.abs());
+            self.before.1[i] = std::mem::replace(&mut self.y[i], value);
+        }
+        std::mem::swap(&mut self.k[0], &mut self.rates_before);
+        self.k.swap(0, 6);
+        self.before.0 = std::mem::replace(&mut self.t, t);
+        self.steps += 1;
+    }
+
+    /// Steps to `to`, but gives up after `most` steps.
+    pub fn advance(
+        &mut self,
+        flow: &mut (impl Flow + ?Sized),
+        to: f64,
+        most: usize,
+    ) -> Result<(), Stall> {
+        let last = self.steps + most;
+        while self.t < to {
+            self.step(flow, to)?;
+            if self.steps > last {
+                let pace = |i: usize| (self.k[0][i] / self.y[i]).abs();
+                let unknown = (0..self.y.len())
+                    .fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
+                return Err(Stall {
+                    cause: Cause::TooFast,
+                    unknown,
+                    time: self.t,
+                    value: self.y[unknown],
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<F: Flow + ?Sized> Method for (&mut Solver, &mut F) {
+    type Error = Infallible;
+
+    fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Infallible> {
+        self.0.worst = self.0.attempt(self.1, h, scheme);
+        Ok(self.0.worst.0)
+    }
+
+    fn order(&self, scheme: Scheme) -> f64 {
+        if scheme == Scheme::Explicit { 5.0 } else { 6.0 }
+    }
+
+    fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
+        // An implicit step in explicit ones: 27 evaluations against 6, and six factorisations.
+        let cost = 6.0 + self.0.y.len() as f64 / 4.0;
+        // The gain has to be clear, or the schemes would alternate.
+        Some(if scheme == Scheme::Explicit { 1.3 * cost * h } else { h / cost })
+    }
+}
