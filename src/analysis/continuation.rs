@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::branch::{Bifurcation, BranchPoint, Line, ParameterPath, Stride, Walker};
+use super::branch::{Bifurcation, BranchPoint, Line, ParameterPath, Stride, Walker, changes};
 use super::equilibrium::{need_isolated, place, steady_near};
 use super::fields::{Guess, Range};
 use super::resolution::{disagreement, report_mesh};
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Clock, Halt, Model};
@@ -22,6 +23,8 @@ pub const KIND: Kind = Kind {
 
 /// The longest step along a branch, and the same where each solves for a whole mesh.
 const STEP: [f64; 2] = [0.02, 0.05];
+/// A species is negative below this share of its largest magnitude so far.
+const NEGATIVE: f64 = -1e-6;
 
 struct Continue {
     range: Range,
@@ -41,12 +44,20 @@ struct Row {
     stable: bool,
     /// The bifurcation here, and its frequency.
     change: Option<(Bifurcation, f64)>,
+    /// Whether a stretch that no population can reach lies between it and the row before.
+    is_after_gap: bool,
 }
 
 #[derive(Default)]
 struct Branch {
     rows: Vec<Row>,
+    held: Held,
     warnings: Vec<String>,
+    largest: Vec<f64>,
+    /// The species that has turned negative through a branch point, and has stayed so. The equations
+    /// never take it there, so those states are left out.
+    gone: Option<usize>,
+    has_negatives: bool,
 }
 
 impl Branch {
@@ -58,13 +69,39 @@ impl Branch {
         change: Option<(Bifurcation, f64)>,
     ) -> Result<(), Halt> {
         line.move_to(solution.point.p())?;
-        let steps = line.system.clock() == Clock::Steps;
+        let names = line.case.model.species();
+        let (system, value) = (&mut *line.system, path.at(solution.point.p()));
+        let species = system.species(solution.point.state());
+        self.largest.resize(species.len(), 0.0);
+        let is_negative =
+            |&i: &usize| species[i] < NEGATIVE * self.largest[i] && !system.is_signed(i);
+        let (negative, is_after_gap) = ((0..species.len()).find(is_negative), self.gone.is_some());
+        let last = self.rows.last().and_then(|row| row.change);
+        let is_through_branch = last.is_some_and(|(kind, _)| kind == Bifurcation::Branch);
+        self.gone = negative.filter(|_| !self.has_negatives && (is_after_gap || is_through_branch));
+        if self.gone.is_some() {
+            return Ok(());
+        } else if let Some(own) =
+            negative.filter(|_| !std::mem::replace(&mut self.has_negatives, true))
+            && !self.rows.is_empty()
+        {
+            self.warnings.push(format!(
+                "the equilibrium has a negative `{}` from about {} on; if that may be, list it in `signed`",
+                names[own],
+                number(value, 4)
+            ));
+        }
+        self.largest.iter_mut().zip(&species).for_each(|(most, u)| *most = most.max(u.abs()));
+        let neutral = f64::from(u8::from(system.clock() == Clock::Steps));
+        let is_marginal =
+            solution.is_marginal(0) || (change.is_some() && solution.excess(0).abs() < 1e-9);
         self.rows.push(Row {
-            value: path.at(solution.point.p()),
-            species: line.system.species(solution.point.state()),
-            leading: solution.excess(0) + f64::from(u8::from(steps)),
+            value,
+            species,
+            leading: neutral + if is_marginal { 0.0 } else { solution.excess(0) },
             stable: solution.is_stable(),
             change,
+            is_after_gap,
         });
         Ok(())
     }
@@ -95,7 +132,10 @@ impl Branch {
         let is_stable = |step: &[Row]| step.iter().any(|row| row.stable && row.change.is_none());
         let species = case.model.species();
         for (i, name) in species.iter().enumerate() {
-            for stretch in steps.chunk_by(|a, b| is_stable(a) == is_stable(b)) {
+            for stretch in steps
+                .split(|step| step[1].is_after_gap)
+                .flat_map(|all| all.chunk_by(|a, b| is_stable(a) == is_stable(b)))
+            {
                 let rows = [&stretch[0][0]].into_iter().chain(stretch.iter().map(|step| &step[1]));
                 let style = if is_stable(stretch[0]) { Style::Line } else { Style::Dashed };
                 chart.add(name, style, i, rows.map(|row| [row.value, row.species[i]]));
@@ -122,7 +162,7 @@ impl Branch {
         table
     }
 
-    fn summary(&self, name: &str) -> String {
+    fn summary(&self, case: &Case, name: &str) -> String {
         let at = |row: &Row| format!("{name} = {}", number(row.value, 7));
         let first = if self.rows[0].stable { "Stable" } else { "Not stable" };
         let met: Vec<String> = self
@@ -130,11 +170,13 @@ impl Branch {
             .map(|(kind, _, row)| format!("{} at {}", kind.name(), at(row)))
             .collect();
         let met = if met.is_empty() { "no bifurcation".into() } else { met.join(", ") };
-        format!(
-            "{first} at {}, then {met}; followed to {}.",
-            at(&self.rows[0]),
-            at(&self.rows[self.rows.len() - 1])
-        )
+        let end = match self.gone {
+            Some(species) => {
+                format!("beyond that, `{}` would be negative", case.model.species()[species])
+            }
+            None => format!("followed to {}", at(&self.rows[self.rows.len() - 1])),
+        };
+        format!("{first} at {}, then {met}; {end}.", at(&self.rows[0]))
     }
 }
 
@@ -150,6 +192,7 @@ impl Continue {
         let (first, name) = (case.with(&[(path.param, path.ends[0])])?, &self.range.name);
         let at = |value: f64| format!("{name} = {}", number(value, 7));
         let system = &mut *first.mixed(mesh)?;
+        let held = Held::new(&first, system, self.near.as_ref())?;
         let steady =
             steady_near(self.near.as_ref(), &first, system, context.cancel).map_err(|halt| {
                 match halt {
@@ -164,12 +207,25 @@ impl Continue {
             Halt::Failed(format!("the equations have no finite derivative at {}", at(path.ends[0])))
         })?;
         let mut branch =
-            Branch { rows: Vec::new(), warnings: steady.warning.into_iter().collect() };
+            Branch { held, warnings: steady.warning.into_iter().collect(), ..Branch::default() };
         branch.add(line, &path, &walker.here, None)?;
         let why = loop {
             let before = match walker.step(line, context.cancel)? {
                 Stride::From(before) => before,
+                Stride::Corner(before) => {
+                    let turns = before.point.heading() * walker.here.point.heading() < 0.0;
+                    branch.add(line, &path, &before, turns.then_some((Bifurcation::Fold, 0.0)))?;
+                    if !turns
+                        && before.unstable() != walker.here.unstable()
+                        && branch.gone.is_none()
+                    {
+                        let at = at(path.at(before.point.p()));
+                        branch.warnings.push(format!("at {at} eigenvalues jump across the boundary at a kink in the equations, which counts as no bifurcation"));
+                    }
+                    continue;
+                }
                 Stride::Arrived => return Ok(branch),
+                Stride::Stuck(_) if branch.gone.is_some() => return Ok(branch),
                 Stride::Extinct(change) => {
                     branch.add(line, &path, &change.solution, Some((change.kind, 0.0)))?;
                     break "beyond it, the disturbance rate is negative".into();
@@ -178,7 +234,7 @@ impl Continue {
             };
             let flaw = line.system.flaw(0.0, walker.here.point.state());
             // Past the change that leads to a flaw, the eigenvalues mean nothing.
-            let changes = line.changes(&before, &walker.here);
+            let changes = changes(line, &before, &walker.here);
             for change in changes.iter().take(if flaw.is_some() { 1 } else { usize::MAX }) {
                 branch.add(line, &path, &change.solution, Some((change.kind, change.frequency)))?;
             }
@@ -240,11 +296,12 @@ impl Analysis for Continue {
         }
         if context.keep >= Keep::Tables {
             (section.summary, section.table) =
-                (branch.summary(name), Some(Arc::new(branch.table(case, name))));
+                (branch.summary(case, name), Some(Arc::new(branch.table(case, name))));
         }
         section
             .charts
             .extend((context.keep == Keep::Pictures).then(|| branch.chart(case, name, &path)));
+        branch.held.report(section);
         section.warnings.extend(branch.warnings);
         Ok(())
     }

@@ -1,7 +1,9 @@
 //! `Dispersion`: the stability of a uniform state to waves of every length.
 
 use super::fields::{Guess, names};
+use super::stability::Stability;
 use super::stability::excess;
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
 use crate::model::linear::{Symbol, Symbols, jump_left_out};
@@ -149,6 +151,7 @@ impl Analysis for Dispersion {
             || Ok((0..species.len()).map(ahead).collect()),
             |near| near.values(case),
         )?;
+        let held = Held::new(case, system, self.0.as_ref())?;
         let steady = find_steady(system, species, &guess, context.cancel)?;
         section
             .warnings
@@ -193,6 +196,13 @@ impl Analysis for Dispersion {
                 at_last + (relation.excess(2.0 * last) - at_last) * 4.0 / 3.0
             };
         }
+        most = if most.abs() <= noise { 0.0 } else { most };
+        // A conserved total makes endlessly long waves neutral, and that direction does not count.
+        let is_stable = most < -noise
+            || (most == 0.0
+                && system.totals().is_some()
+                && relation.excess(lengths[1].recip()) < -noise
+                && Stability::at(system, &steady.state)?.is_stable());
         section.set("leading", most + f64::from(u8::from(steps)));
         section.set(
             "wavenumber",
@@ -202,19 +212,19 @@ impl Analysis for Dispersion {
                 at.into()
             },
         );
-        section.set("stable", most < -noise);
+        section.set("stable", is_stable);
         let edge = |pair: &[[f64; 2]]| {
             roots::zero(pair[0], pair[1], 1e-12 * pair[1][0], |k| Ok::<_, Halt>(relation.excess(k)))
         };
-        let (mut band, is_stable) = ([0.0, at], |sample: &[f64; 2]| sample[1] <= 0.0);
+        let (mut band, is_damped) = ([0.0, at], |sample: &[f64; 2]| sample[1] <= 0.0);
         if most > noise {
             band[0] = samples[..top]
                 .iter()
-                .rposition(is_stable)
+                .rposition(is_damped)
                 .map_or(Ok(0.0), |index| edge(&samples[index..]))?;
             let end = samples[top..]
                 .iter()
-                .position(is_stable)
+                .position(is_damped)
                 .filter(|&offset| offset > 0)
                 .map(|offset| edge(&samples[top + offset - 1..]))
                 .transpose()?;
@@ -242,7 +252,7 @@ impl Analysis for Dispersion {
                 .map(|(name, value)| format!("{name} = {}", number(*value, 5)))
                 .collect();
             let fate = match most {
-                _ if most < -noise => "damps waves of every length".into(),
+                _ if is_stable => "damps waves of every length".into(),
                 _ if most <= noise => "has a wave on the boundary of stability".into(),
                 _ if samples[0][1] > noise => "is unstable even when well mixed".into(),
                 _ if is_limit => "is unstable, most of all to the shortest waves".into(),
@@ -253,6 +263,7 @@ impl Analysis for Dispersion {
             };
             section.summary = format!("The uniform state {} {fate}.", state.join(", "));
         }
+        held.report(section);
         if context.keep == Keep::Pictures {
             let usual = if relation.symbol.has_kernels() {
                 8.0 / lengths[0]

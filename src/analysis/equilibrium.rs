@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::fields::{Guess, names, per_species};
 use super::resolution::{disagreement, report_mesh};
 use super::stability::Stability;
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader};
@@ -61,7 +62,7 @@ pub fn place(case: &Case, species: &[f64]) -> String {
         .join(", ")
 }
 
-/// `Missing` if the equilibrium `u` is one of a continuum, as where a total is conserved.
+/// `Missing` if the equilibrium `u` is one of a continuum.
 pub fn need_isolated(case: &Case, system: &mut dyn Mixed, u: &[f64]) -> Result<(), Halt> {
     if is_on_a_continuum(system, u) {
         let at = place(case, &system.species(u));
@@ -127,7 +128,9 @@ impl Analysis for Equilibrium {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
+        let mut held = Held::default();
         let find = |system: &mut dyn Mixed| {
+            held = Held::new(case, system, self.near.as_ref())?;
             let steady = steady_near(self.near.as_ref(), case, system, context.cancel)?;
             // Kept even if the equations have no derivative there.
             for (name, value) in per_species("at", &self.species).zip(system.species(&steady.state))
@@ -142,8 +145,11 @@ impl Analysis for Equilibrium {
         let system = &mut *case.mixed(found.level)?;
         section.warnings.extend(steady.warning.clone());
         section.warnings.extend(system.flaw(0.0, &steady.state).map(|flaw| flaw + " there"));
-        if stability.standing == Standing::Marginal && is_on_a_continuum(system, &steady.state) {
-            section.warn("this is one of a continuum of equilibria, and need not share a total with the guess");
+        if stability.standing == Standing::Marginal {
+            Held::new(case, system, self.near.as_ref())?;
+            if is_on_a_continuum(system, &steady.state) {
+                section.warn("this is one of a continuum of equilibria; `Attractor` finds the one that the start leads to");
+            }
         }
         per_species("at", &self.species).zip(species).for_each(|(name, at)| section.set(name, *at));
         let means = system.course(0.0, &steady.state)?.map_or(Vec::new(), |course| course.means);
@@ -156,6 +162,7 @@ impl Analysis for Equilibrium {
         if context.keep >= Keep::Tables {
             section.summary = summary(stability, case.model.clock());
         }
+        held.report(section);
         if context.keep == Keep::Pictures {
             section.profiles = system.profile(0.0, &steady.state).map(Arc::new);
         }
@@ -169,7 +176,10 @@ impl Analysis for Equilibrium {
             section.table = is_listed.then(|| Arc::new(confirmed(&found)));
             return Ok(());
         }
-        section.set("trace", stability.jacobian.diag().sum());
+        let (trace, terms) =
+            (stability.jacobian.diag().sum(), stability.jacobian.diag().abs().sum());
+        section
+            .set("trace", if trace.abs() <= 100.0 * system.noise() * terms { 0.0 } else { trace });
         section.set("det", determinant(&stability.jacobian));
         let conditions = stability.conditions();
         for (index, condition) in conditions.iter().enumerate() {

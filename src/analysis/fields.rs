@@ -14,10 +14,6 @@ impl Guess {
         Ok(Some(Self(reader.indexed(item.entries()?, Setting::Number, Reader::species))))
     }
 
-    pub fn names(&self, species: usize) -> bool {
-        self.0.iter().any(|entry| entry.0 == species)
-    }
-
     /// A value for each species.
     pub fn values(&self, case: &Case) -> Result<Vec<f64>, Problem> {
         let mut all = vec![0.0; case.model.species().len()];

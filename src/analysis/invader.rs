@@ -1,7 +1,9 @@
 //! `of` and `into`: who invades, and a guess at the resident community.
 
-use super::fields::{Guess, read_species};
+use super::fields::{Guess, per_species, read_species};
+use crate::cancel::Cancel;
 use crate::experiment::{Fields, Initial, Reader};
+use crate::model::mixed::refine;
 use crate::model::rare::{Question, Rare, rare};
 use crate::model::start::Start;
 use crate::model::{Case, Halt};
@@ -9,17 +11,46 @@ use crate::numerics::fit::Estimate;
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
 
+/// The start far ahead stands for an equilibrium if it is within this share of the front's height of it.
+const NEAR_REST: f64 = 0.2;
+
 pub struct Invader {
     of: Option<Vec<usize>>,
     into: Option<Guess>,
 }
 
+#[derive(Clone)]
 pub struct Parties {
     pub of: Vec<usize>,
-    /// Those of `of` that the start holds somewhere, or all of them if the file names them.
-    active: Vec<usize>,
-    seeded: Vec<bool>,
     pub guess: Vec<f64>,
+    /// Of a front between two states of the same species: the sum of `of` far ahead in the start,
+    /// and 1 if it is higher behind the front or −1 if lower.
+    pub displacement: Option<[f64; 2]>,
+    /// Whether the file names `of`, and whether it gives the guess.
+    is_named: bool,
+    is_told: bool,
+    /// For each species, whether the start holds it anywhere, or differs anywhere from what it displaces.
+    seeded: Vec<bool>,
+    /// See `Question::totals`.
+    totals: Option<Vec<f64>>,
+}
+
+/// Of species that are present far ahead, at an equilibrium, and in another state behind.
+fn displacement(
+    case: &Case,
+    starts: &mut [Start],
+    of: &[usize],
+    ahead: &[f64],
+) -> Option<[f64; 2]> {
+    let is_there = of.iter().any(|&s| ahead[s] != 0.0 && !starts[s].is_uniform());
+    (is_there && case.patches().is_none()).then_some(())?;
+    let system = &mut *case.mixed(0).ok()?;
+    system.hold_totals(Some(ahead));
+    let rest = refine(system, ahead)?;
+    let sum = |state: &[f64]| of.iter().map(|&s| state[s]).sum::<f64>();
+    let rise: f64 = of.iter().map(|&s| starts[s].furthest_from(ahead[s]) - ahead[s]).sum();
+    let is_near = (sum(&rest) - sum(ahead)).abs() < NEAR_REST * rise.abs();
+    (is_near && of.iter().any(|&s| rest[s] != 0.0)).then_some([sum(ahead), rise.signum()])
 }
 
 impl Invader {
@@ -28,43 +59,67 @@ impl Invader {
         Ok(Self { of, into: Guess::read(reader, fields, "into")? })
     }
 
-    /// `right` is the direction in which the resident lies.
-    pub fn parties(&self, case: &Case, right: bool) -> Result<Parties, Halt> {
+    /// `front` is true for one that faces right, and `None` if the invader is spread evenly.
+    pub fn parties(&self, case: &Case, front: Option<bool>) -> Result<Parties, Halt> {
         let n = case.model.species().len();
         let mut starts: Vec<Start> = (0..n).map(|species| Start::new(case, species, 1.0)).collect();
-        let mut ahead = || match case.model.is_spatial() {
-            true => {
-                Ok::<Vec<f64>, Halt>(starts.iter_mut().map(|start| start.ahead(right)).collect())
+        let into = self.into.as_ref().map(|into| into.values(case)).transpose()?;
+        let ahead: Vec<f64> = match &into {
+            _ if case.model.is_spatial() => {
+                let own = |s: usize| match (&into, &case.settings.initial[s]) {
+                    (Some(into), Initial::Default) => into[s],
+                    _ => starts[s].ahead(front.unwrap_or(true)),
+                };
+                (0..n).map(own).collect()
             }
-            false => case
-                .mixed(0)
-                .and_then(|mut system| system.start().map(|start| system.species(&start))),
+            Some(into) => into.clone(),
+            None => {
+                case.mixed(0).and_then(|mut own| own.start().map(|start| own.species(&start)))?
+            }
         };
-        let mut guess = match &self.into {
-            Some(into) => into.values(case)?,
-            None => ahead()?,
+        let mut guess = into.unwrap_or_else(|| ahead.clone());
+        let absent: Vec<usize> = (0..n).filter(|&s| guess[s] == 0.0).collect();
+        let varying = (0..n).find(|&s| !starts[s].is_uniform() && front.is_some());
+        let is_plain = |of: &[usize], starts: &[Start]| {
+            of.iter().any(|&s| !starts[s].is_uniform()) || varying.is_none_or(|s| guess[s] == 0.0)
         };
-        let of = match (&self.of, &self.into) {
-            (Some(of), _) => of.clone(),
-            (None, Some(into)) => (0..n).filter(|&s| !into.names(s) || guess[s] == 0.0).collect(),
-            (None, None) if n == 1 => vec![0],
-            (None, None) => (0..n).filter(|&s| guess[s] == 0.0).collect(),
+        let (of, is_sure) = match (&self.of, varying) {
+            (Some(of), _) => (of.clone(), true),
+            _ if n == 1 => (vec![0], true),
+            _ if !absent.is_empty() && is_plain(&absent, &starts) => (absent.clone(), true),
+            (None, varying) => (varying.into_iter().collect(), false),
         };
+        let is_present = of.iter().any(|&s| guess[s] != 0.0) && front.is_some();
+        let displacement =
+            is_present.then(|| displacement(case, &mut starts, &of, &ahead)).flatten();
+        let of = if is_sure || displacement.is_some() { of } else { absent };
         if of.is_empty() {
-            return Err(Halt::Missing(
-                "no species starts at zero far ahead, so none is the invader; name one with `of`"
-                    .into(),
-            ));
+            let why =
+                "no species starts at zero far ahead, so none is the invader; name one with `of`";
+            return Err(Halt::Missing(why.into()));
+        } else if displacement.is_none() {
+            of.iter().for_each(|&species| guess[species] = 0.0);
         }
-        of.iter().for_each(|&species| guess[species] = 0.0);
-        let seeded: Vec<bool> =
-            starts.iter_mut().map(|start| !start.is_uniform() || start.at(0.0) != 0.0).collect();
-        let active: Vec<usize> = of
-            .iter()
-            .copied()
-            .filter(|&s| self.of.is_some() || seeded[s] || !of.iter().any(|&other| seeded[other]))
-            .collect();
-        Ok(Parties { of, active, seeded, guess })
+        let is_seeded = |start: &mut Start| {
+            !start.is_uniform() || (displacement.is_none() && start.at(0.0) != 0.0)
+        };
+        let totals = match case.model.is_spatial() {
+            true => Some(
+                (0..n)
+                    .map(|s| if displacement.is_none() && of.contains(&s) { 0.0 } else { ahead[s] })
+                    .collect(),
+            ),
+            false => Some(guess.clone()).filter(|_| !case.settings.has_start()),
+        };
+        Ok(Parties {
+            seeded: starts.iter_mut().map(is_seeded).collect(),
+            is_named: self.of.is_some(),
+            is_told: self.into.is_some(),
+            of,
+            guess,
+            displacement,
+            totals,
+        })
     }
 
     /// The species that `into` settles and `initial` leaves out, which then start as residents.
@@ -82,28 +137,54 @@ impl Parties {
         &self,
         case: &'a Case,
         spreading: bool,
-        cancel: &'a crate::cancel::Cancel,
+        cancel: &'a Cancel,
     ) -> Result<Rare<'a>, Halt> {
-        let seeded: Vec<bool> = self.seeded.iter().map(|&seeded| seeded && spreading).collect();
-        let of = if spreading { &self.active } else { &self.of };
-        rare(
-            case,
-            &Question { of, seeded: &seeded, guess: &self.guess, within_space: !spreading },
-            cancel,
-        )
+        let are_all = !spreading || self.is_named || !self.of.iter().any(|&s| self.seeded[s]);
+        let is_seeded =
+            |s: usize| (self.seeded[s] && spreading) || (are_all && self.of.contains(&s));
+        let question = Question {
+            of: &self.of,
+            seeded: &(0..self.seeded.len()).map(is_seeded).collect::<Vec<_>>(),
+            guess: &self.guess,
+            is_told: self.is_told,
+            totals: self.totals.as_deref(),
+            displaces: self.displacement.is_some(),
+            within_space: !spreading,
+        };
+        rare(case, &question, cancel)
+    }
+
+    /// Sets `invader` and `resident.NAME`, from theory if there is any.
+    pub fn report(&self, case: &Case, rare: Option<&Rare>, section: &mut Section) {
+        let names = case.model.species();
+        let counts = |s: &&usize| {
+            rare.filter(|_| case.model.dimension().is_some())
+                .is_none_or(|rare| rare.groups.members.iter().any(|group| group.contains(s)))
+        };
+        let own: Vec<&str> = self.of.iter().filter(counts).map(|&s| names[s].as_str()).collect();
+        section.set("invader", own.join(", ").as_str());
+        let density = |species: usize| match rare {
+            Some(rare) => rare.resident[species].into(),
+            None if self.guess[species] == 0.0 => 0.0.into(),
+            None => Value::missing("linear theory has found no resident"),
+        };
+        per_species("resident", names).zip(0..).for_each(|(name, s)| section.set(name, density(s)));
     }
 }
 
 /// Growth within this share of a typical rate is round-off.
-pub const NEUTRAL: f64 = 1e-13;
+const NEUTRAL: f64 = 1e-13;
 pub const SOARS: &str =
     "the invader's growth per head has no finite limit, and rises for ever as it becomes rare";
 
 /// Sets `growth`, and returns each group's.
 pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>, Halt> {
     std::mem::take(&mut rare.warnings).into_iter().for_each(|warning| section.warn(warning));
-    let all: Vec<Estimate> =
-        (0..rare.groups).map(|group| (rare.exponent)(group, 0.0)).collect::<Result<_, _>>()?;
+    let all = (0..rare.groups.members.len()).map(|group| (rare.exponent)(group, 0.0));
+    let mut all: Vec<Estimate> = all.collect::<Result<_, _>>()?;
+    all.iter_mut()
+        .filter(|own| own.value.abs() <= NEUTRAL * rare.rate)
+        .for_each(|own| own.value = 0.0);
     let Some(best) = all
         .iter()
         .max_by(|a, b| a.value.total_cmp(&b.value))
@@ -112,10 +193,7 @@ pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>,
         return Err(Halt::Failed("the eigenvalues of the rare invader could not be found".into()));
     };
     if best.value.is_finite() && best.error > (1e-3 * best.value.abs()).max(1e-5 * rare.rate) {
-        section.warn(format!(
-            "the growth rate is known only to about ±{}, even on the finest grid",
-            number(best.error, 2)
-        ));
+        section.warn(format!("the growth rate is known only to about ±{}", number(best.error, 2)));
     }
     section.set(
         "growth",

@@ -1,7 +1,7 @@
 //! `Invasion`: whether a rare invader grows in a resident community.
 
 use super::fields::{names, per_species};
-use super::invader::{Invader, NEUTRAL, report_growth};
+use super::invader::{Invader, report_growth};
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Halt, Model};
@@ -24,25 +24,23 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 
 impl Analysis for Invasion {
     fn results(&self) -> Vec<String> {
-        names(&["growth", "invades"])
+        names(&["growth", "invades", "invader"])
             .into_iter()
             .chain(per_species("resident", &self.species))
             .collect()
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let mut rare = self.invader.parties(case, true)?.rare(case, false, context.cancel)?;
+        let parties = self.invader.parties(case, None)?;
+        let mut rare = parties.rare(case, false, context.cancel)?;
         let growth =
             report_growth(&mut rare, section)?.into_iter().fold(f64::NEG_INFINITY, f64::max);
-        let margin = NEUTRAL * rare.rate;
-        section.set("invades", growth > margin);
-        per_species("resident", &self.species)
-            .zip(&rare.resident)
-            .for_each(|(name, density)| section.set(name, *density));
+        section.set("invades", growth > 0.0);
+        parties.report(case, Some(&rare), section);
         if context.keep > Keep::Values {
             section.summary = match growth {
-                _ if growth > margin => "A rare invader grows.",
-                _ if growth < -margin => "A rare invader declines.",
+                _ if growth > 0.0 => "A rare invader grows.",
+                _ if growth < 0.0 => "A rare invader declines.",
                 _ => {
                     "A rare invader neither grows nor declines, so the linear terms do not decide."
                 }

@@ -21,6 +21,7 @@ mod settle;
 mod stability;
 mod sweep;
 mod threshold;
+mod totals;
 mod track;
 mod wave_speed;
 
@@ -119,7 +120,7 @@ pub struct Kind {
     read: Read,
     pub turn: Turn,
     /// Whether it concerns the well-mixed model, which a landscape of patches lacks.
-    well_mixed: bool,
+    pub well_mixed: bool,
     /// The names of the charts that `figures` can show. `profiles` is a simulation's last state.
     pub charts: &'static [&'static str],
     shown: Presentation,

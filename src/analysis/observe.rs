@@ -94,7 +94,8 @@ impl Observation<'_> {
             Ok(Some(open.len()))
         };
         // Each watcher has been told of its own failure.
-        converge(0..layout.levels(), 0.0, compute, |_, &waiting| waiting as f64).ok();
+        converge(layout.first_level()..layout.levels(), 0.0, compute, |_, &waiting| waiting as f64)
+            .ok();
     }
 
     /// Leaves watchers in `watching` only if the run outgrew its grid.
@@ -188,7 +189,7 @@ fn is_last(simulation: &Simulation) -> bool {
     let growth =
         layout.refinement(level).powf(WORK_POWER[usize::from(layout.case.model.has_flow())]);
     level + 1 == layout.levels()
-        || (level > 0
+        || (level > layout.first_level()
             && layout.only_level().is_none_or(|only| level >= only)
             && simulation.work() * growth > MOST_WORK)
 }

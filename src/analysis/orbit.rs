@@ -159,6 +159,7 @@ impl<'a> Diagram<'a> {
             let system = &mut *case.mixed(mesh)?;
             let (plan, start) = (self.plan(case, system), system.start()?);
             let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
+            system.hold_totals(Some(&first));
             let ending = settle(system, (from, &first), &plan, cancel)?;
             let ending = Ending { warning: negative.or(ending.warning), ..ending };
             match system.clock() {
@@ -222,8 +223,8 @@ impl<'a> Diagram<'a> {
                 let Some(own) = place else { continue };
                 seasons.read(lane, &mut census);
                 own.seasons += 1.0;
-                if let Some(i) = (0..census.len()).find(|&i| census[i] < 0.0 && own.start[i] >= 0.0)
-                {
+                let is_density = |i: usize| own.start[i] >= 0.0 && !own.system.is_signed(i);
+                if let Some(i) = (0..census.len()).find(|&i| census[i] < 0.0 && is_density(i)) {
                     own.warning
                         .get_or_insert_with(|| turned_negative(own.system.name(i), own.seasons));
                 }

@@ -10,6 +10,7 @@ use crate::report::{Condition, Standing, Value};
 pub const VANISHES: &str = "disturbances vanish outright, so it is −∞";
 
 pub struct Stability {
+    /// Within the totals that are held.
     pub jacobian: Matrix,
     /// The least stable first.
     pub eigenvalues: Vec<Complex>,
@@ -39,7 +40,7 @@ pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
 pub fn jacobian_at(system: &mut dyn Mixed, u: &[f64]) -> Result<Matrix, Halt> {
     let (n, mut entries) = (u.len(), vec![0.0; u.len() * u.len()]);
     system.evaluate(0.0, u, &mut vec![0.0; n], Some(&mut entries))?;
-    Ok(square(n, &entries))
+    Ok(system.reduced(square(n, &entries)))
 }
 
 impl Stability {
@@ -67,10 +68,12 @@ impl Stability {
             _ => Standing::Fails,
         };
         let sliding = system.sliding(u);
-        let leading = match clock {
-            Clock::Steps => eigenvalues[0].norm().into(),
-            Clock::Flow if sliding >= u.len() => Value::missing(VANISHES),
-            Clock::Flow => beyond.into(),
+        let leading = match (clock, standing) {
+            (Clock::Steps, Standing::Marginal) => 1.0.into(),
+            (Clock::Steps, _) => eigenvalues[0].norm().into(),
+            (Clock::Flow, _) if sliding >= eigenvalues.len() => Value::missing(VANISHES),
+            (Clock::Flow, Standing::Marginal) => 0.0.into(),
+            (Clock::Flow, _) => beyond.into(),
         };
         Ok(Self { jacobian, eigenvalues, leading, slides: sliding > 0, standing, clock })
     }

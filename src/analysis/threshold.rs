@@ -4,13 +4,24 @@ use rayon::prelude::*;
 
 use super::fields::{Range, between_logarithmic, names};
 use super::{Analysis, Context, Expression, Kind, Row, Turn};
-use crate::experiment::{Item, Reader};
+use crate::experiment::{Item, Reader, Settings};
+use crate::model::refinement::converge;
 use crate::model::{Case, Halt, Model};
 use crate::numerics::{between, roots};
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind { turn: Turn::Later, ..Kind::new("Threshold", read) };
+
+/// The relative error of a threshold from theory, and of one from simulations.
+const TOLERANCE: [f64; 2] = [1e-12, 1e-6];
+/// One from simulations in space is found again without so many of the coarsest grids, until it moves
+/// by less than the first share. The second gets a warning.
+const FINER: [usize; 4] = [0, 2, 4, 6];
+const GRID_ERROR: [f64; 2] = [1e-3, 3e-3];
+/// It is placed to this share on each grid, and sought on the next within this share and ever more.
+const ON_GRID: f64 = 2e-5;
+const FIRST_REACH: f64 = 2e-3;
 
 struct Threshold {
     range: Range,
@@ -79,6 +90,72 @@ impl Threshold {
             samples.sort_by(|a, b| (a.at - from).abs().total_cmp(&(b.at - from).abs()));
         }
         Ok(samples)
+    }
+
+    /// The zero between two samples, and the last sample on the way to it.
+    fn between(
+        &self,
+        case: &Case,
+        context: &Context,
+        [a, b]: [&Sample; 2],
+        share: f64,
+    ) -> Result<(f64, Option<Sample>), Halt> {
+        let (tolerance, mut last) = (a.at.abs().max(b.at.abs()) * share, None);
+        let at = roots::zero([a.at, a.value], [b.at, b.value], tolerance, |at| {
+            let sample = last.insert(self.sample(case, context, at)?);
+            if sample.value.is_nan() { Err(self.missing(sample)) } else { Ok(sample.value) }
+        })?;
+        Ok((at, last))
+    }
+
+    /// The same on ever finer grids. Simulations that agree on the outcome to either side of a
+    /// threshold may all be too coarse to place it.
+    fn on_finer_grids(
+        &self,
+        case: &Case,
+        context: &Context,
+        [a, b]: [&Sample; 2],
+        section: &mut Section,
+    ) -> Result<(f64, Option<Sample>), Halt> {
+        let has_points = case.domain.is_some_and(|domain| domain.points.is_some());
+        let size = |at: f64| at.abs().max(0.01 * (b.at - a.at).abs());
+        let compute = |level: usize, coarser: Option<(&(f64, Option<Sample>), usize)>| {
+            let Some((&(near, _), _)) = coarser else {
+                return self.between(case, context, [a, b], ON_GRID).map(Some);
+            };
+            let case =
+                &case.with_settings(Settings { finer: FINER[level], ..case.settings.clone() })?;
+            let here = self.sample(case, context, near)?;
+            let end = if (here.value > 0.0) == (a.value > 0.0) { b.at } else { a.at };
+            let reaches =
+                std::iter::successors(Some(FIRST_REACH * size(near)), |own| Some(4.0 * own));
+            for reach in reaches.take_while(|reach| *reach < 4.0 * (b.at - a.at).abs()) {
+                let [from, to] = self.range.ends(case)?;
+                let at = (near + reach.copysign(end - near)).clamp(from.min(to), from.max(to));
+                let there = self.sample(case, context, at)?;
+                if here.value * there.value <= 0.0 {
+                    return self.between(case, context, [&here, &there], ON_GRID).map(Some);
+                }
+            }
+            Ok(None)
+        };
+        let moved = |coarser: Option<&(f64, _)>, finer: &(f64, _)| {
+            coarser.map_or(f64::INFINITY, |own| (own.0 - finer.0).abs() / size(finer.0))
+        };
+        let found =
+            converge(0..if has_points { 2 } else { FINER.len() }, GRID_ERROR[0], compute, moved)?;
+        match found.doubt.filter(|doubt| *doubt > GRID_ERROR[1]) {
+            Some(f64::INFINITY) => {
+                section.warn("on a finer grid the threshold is not found again; give more `points`")
+            }
+            Some(doubt) => section.warn(format!(
+                "the threshold still moves by {}% on a finer grid; give more `points`",
+                number(100.0 * doubt, 2)
+            )),
+            None => {}
+        }
+        // The file's own `points` stand.
+        Ok(found.coarser.filter(|_| has_points).unwrap_or(found.finest))
     }
 
     fn missing(&self, sample: &Sample) -> Halt {
@@ -152,17 +229,22 @@ impl Analysis for Threshold {
             let [c, d] = [c, d].map(|s| number(s.at, 4));
             section.warn(format!("`{text}` changes sign more than once; this is the first, and the next lies between {name} = {c} and {d}"));
         }
-        let tolerance =
-            a.at.abs().max(b.at.abs()) * if context.simulated[0] { 1e-6 } else { 1e-12 };
-        let mut last = None;
-        let at = roots::zero([a.at, a.value], [b.at, b.value], tolerance, |at| {
-            let sample = last.insert(self.sample(case, context, at)?);
-            if sample.value.is_nan() { Err(self.missing(sample)) } else { Ok(sample.value) }
-        })?;
+        let (at, last) = match context.simulated[0] {
+            true if case.model.is_spatial() && case.settings.finer == 0 => {
+                self.on_finer_grids(case, context, [a, b], section)?
+            }
+            is_simulated => {
+                self.between(case, context, [a, b], TOLERANCE[usize::from(is_simulated)])?
+            }
+        };
         section.set("at", at);
         if let Some(last) = last {
             let is_truth = matches!(last.row.values[0], Value::Bool(_));
-            if !is_truth && last.value.abs() > 0.01 * a.value.abs().max(b.value.abs()) {
+            // The outcome of a long simulation leaps at a threshold, as it should.
+            if !is_truth
+                && !context.simulated[0]
+                && last.value.abs() > 0.01 * a.value.abs().max(b.value.abs())
+            {
                 section.warn(format!("`{text}` jumps there, and does not pass through zero"));
             }
             last.row

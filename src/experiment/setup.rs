@@ -37,6 +37,8 @@ pub struct Settings {
     pub initial: Arc<[Initial]>,
     pub until: Option<Formula>,
     pub homogenized: bool,
+    /// The coarsest grids that simulations leave out, for a second look at a result.
+    pub finer: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -44,6 +46,8 @@ pub struct Setup {
     /// The state variables. Analyses can name the first `observed`.
     pub states: Vec<String>,
     pub observed: usize,
+    /// For each, whether it may be negative.
+    pub signed: Vec<bool>,
     pub dynamics: Dynamics,
     pub space: Option<Space>,
     pub seed: Formula,
@@ -88,6 +92,7 @@ impl Setup {
         let mut setup = Self {
             states: reader.names.states.clone(),
             observed: reader.names.observed,
+            signed: read_signed(reader, file)?,
             space: file.get("space").map(|item| Space::read(reader, item, &model)).transpose()?,
             dynamics,
             seed: file
@@ -99,6 +104,7 @@ impl Setup {
                 initial: vec![Initial::Default; reader.names.states.len()].into(),
                 until: file.get("until").map(|item| reader.number(item)),
                 homogenized: false,
+                finer: 0,
             },
             param_spans: params.iter().map(|entry| [entry.span, entry.item.span]).collect(),
         };
@@ -129,6 +135,16 @@ impl Setup {
     }
 }
 
+fn read_signed(reader: &Reader, file: Fields) -> Result<Vec<bool>, Problem> {
+    let (known, mut signed) = (&reader.names.states, vec![false; reader.names.states.len()]);
+    for item in file.get("signed").map_or(&[][..], Item::one_or_more) {
+        let name = item.text()?;
+        let index = known.iter().position(|known| known == name);
+        signed[index.ok_or_else(|| Problem::unknown(item.span, "species", name, known))?] = true;
+    }
+    Ok(signed)
+}
+
 impl Initial {
     pub fn formula(&self) -> Option<&Formula> {
         if let Self::Given(formula) = self { Some(formula) } else { None }
@@ -138,13 +154,19 @@ impl Initial {
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
-        let Self { params, initial, until, homogenized } = self;
+        let Self { params, initial, until, homogenized, finer } = self;
         Ok(Self {
             params: params.with_values(values)?,
             initial: initial.clone(),
             until: until.clone(),
             homogenized: *homogenized,
+            finer: *finer,
         })
+    }
+
+    /// Whether the start of any species is given.
+    pub fn has_start(&self) -> bool {
+        self.initial.iter().any(|initial| !matches!(initial, Initial::Default))
     }
 
     /// Replaces the start of the species given, and keeps the rest.

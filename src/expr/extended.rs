@@ -17,12 +17,15 @@ const APPROACHES: [[f64; 2]; 2] = [[-4e4, 0.37], [-9e6, -0.0031]];
 struct Extended {
     fraction: f64,
     power: f64,
+    /// Whether it comes from an input that approaches 0, and so may have lost terms to round-off.
+    approaches: bool,
 }
 
 impl Extended {
     fn new(value: f64, power: f64) -> Self {
         let (fraction, more) = libm::frexp(value);
-        Self { fraction, power: if fraction.is_normal() { power + f64::from(more) } else { 0.0 } }
+        let power = if fraction.is_normal() { power + f64::from(more) } else { 0.0 };
+        Self { fraction, power, approaches: false }
     }
 
     /// Its value over 2^`power`.
@@ -56,9 +59,10 @@ impl Number for Extended {
         let common = nonzero.map(|own| own.power).reduce(f64::max).unwrap_or(0.0);
         let aligned = || op.apply([a.over(common), b.over(common), 0.0]);
         let (is_small, plain) = (a.power < LINEAR, [a, b, c].map(|own| own.over(0.0)));
-        match op {
+        let approaches = a.approaches || b.approaches || c.approaches;
+        let result = match op {
             // What cancels leaves its round-off, so that it cannot pass for a limit.
-            Op::Add | Op::Sub if aligned() == 0.0 && common < 10.0 * LINEAR => {
+            Op::Add | Op::Sub if aligned() == 0.0 && (approaches || common < 10.0 * LINEAR) => {
                 Self::new(f64::EPSILON * a.fraction, common)
             }
             Op::Add | Op::Sub => Self::new(aligned(), common),
@@ -81,7 +85,8 @@ impl Number for Extended {
                 a
             }
             _ => op.apply(plain).into(),
-        }
+        };
+        Self { approaches, ..result }
     }
 }
 
@@ -92,7 +97,10 @@ pub(super) fn recompute(tape: &Arc<Tape>, registers: &mut [f64]) {
         let mut interpreter = Interpreter::<Extended>::resumed(tape, registers);
         interpreter.run(|input, value| match approach {
             Some([power, change]) if value.fraction == 0.0 && tape.states.contains(&input) => {
-                Extended::exp2(power * (1.0 + change * input as f64))
+                Extended {
+                    approaches: true,
+                    ..Extended::exp2(power * (1.0 + change * input as f64))
+                }
             }
             _ => value,
         });

@@ -41,7 +41,7 @@ impl<'a> Case<'a> {
             Clock::Flow => until.positive(&values, "until"),
         });
         let seed = model.setup.seed.finite(&values, "seed")?.to_bits();
-        let domain = domain(model, &values)?;
+        let domain = domain(model, &values, settings.finer)?;
         check_coefficients(model, &values)?;
         let movements = match landscape.as_ref().filter(|_| model.setup.has_patches()) {
             Some(landscape) => landscape.species.clone(),
@@ -69,6 +69,14 @@ impl<'a> Case<'a> {
     /// The same case with these parameters fixed at these values. Their dependents follow.
     pub fn with(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
         self.with_settings(self.settings.with_values(values)?)
+    }
+
+    /// On the shape e^(−sx), with these further values. See `Model::tilted`.
+    pub(super) fn tilted(&self, more: impl Iterator<Item = f64>) -> Self {
+        let ((model, first), mut values) = (self.model.tilted(), self.values.clone());
+        values.resize(first, 0.0);
+        values.extend(more);
+        Self { model, values, domain: None, movements: Vec::new(), ..self.clone() }
     }
 
     /// The patches that the equations see.
@@ -99,6 +107,13 @@ impl<'a> Case<'a> {
     /// Whether movement is plainly the same in both directions.
     pub fn moves_evenly(&self) -> bool {
         !self.drifts() && self.model.called().all(|kernel| kernel.is_plainly_even())
+    }
+
+    /// A warning, if the model has space and nothing moves in it.
+    pub fn immobility(&self) -> Option<String> {
+        let moves = self.model.has_kernels() || self.drifts() || self.diffusion() > 0.0;
+        let why = "nothing moves, so each place is on its own; give a species `diffusion` or `drift`, or call a kernel";
+        (self.model.is_spatial() && !moves).then(|| why.into())
     }
 
     /// The largest diffusion coefficient.
@@ -176,7 +191,8 @@ impl<'a> Case<'a> {
     }
 }
 
-fn domain(model: &Model, values: &[f64]) -> Result<Option<Domain>, Problem> {
+/// A second look on `finer` grids doubles the file's `points`.
+fn domain(model: &Model, values: &[f64], finer: usize) -> Result<Option<Domain>, Problem> {
     let Some(space) = &model.setup.space else { return Ok(None) };
     let from = space.from.finite(values, "from")?;
     let wide_enough = |to: f64| (to - from).is_normal() && to - from > 1e-9 * from.abs();
@@ -184,6 +200,7 @@ fn domain(model: &Model, values: &[f64]) -> Result<Option<Domain>, Problem> {
     let most = limits::CELLS / model.species().len();
     let points =
         space.points.as_ref().map(|points| points.count(values, "points", 4, most)).transpose()?;
+    let points = points.map(|points| (points << finer.min(1)).min(most));
     Ok(Some(Domain { from, to, points, edges: space.edges }))
 }
 

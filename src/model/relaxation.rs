@@ -31,8 +31,9 @@ pub struct Size {
 }
 
 impl Size {
-    pub fn of_guess(guess: f64) -> Self {
-        Self { floor: NEGLIGIBLE * guess.abs(), is_positive: guess > 0.0 }
+    pub fn of_guess(guess: f64, is_signed: bool) -> Self {
+        let floor = if is_signed { 1.0 } else { NEGLIGIBLE } * guess.abs();
+        Self { floor, is_positive: guess > 0.0 && !is_signed }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use super::features::{Probe, Scanner};
-use super::grid::Grid;
+use super::grid::{End, Grid, Segment};
 use super::{Case, Halt};
 use crate::experiment::Initial;
 use crate::expr::{Machine, Var};
@@ -15,6 +15,8 @@ use crate::simd::{exp, peak};
 const FARTHEST: f64 = 1e15;
 /// A start with more stops than this has no lone features.
 const MOST_STOPS: usize = 5000;
+/// The cells over which its mean is taken.
+const LEVEL_CELLS: usize = 256;
 
 /// One species's start as a function of place.
 pub struct Start<'a> {
@@ -106,6 +108,29 @@ impl<'a> Start<'a> {
         let fades = edge == 0.0
             || self.landmarks().into_iter().any(|x| edge.abs() <= 1e-3 * self.at(x).abs());
         if fades { 0.0 } else { edge }
+    }
+
+    /// Its value where that is furthest from `density`.
+    pub fn furthest_from(&mut self, density: f64) -> f64 {
+        let values =
+            self.landmarks().into_iter().map(|x| self.at(x)).filter(|value| value.is_finite());
+        values.fold(
+            density,
+            |far, own| if (own - density).abs() > (far - density).abs() { own } else { far },
+        )
+    }
+
+    /// The uniform density that stands for it: its mean within `space`, or else that far ahead.
+    pub fn level(&mut self) -> f64 {
+        match self.case.domain.filter(|_| !self.is_uniform()) {
+            Some(domain) => {
+                let whole = Segment::all(domain, None).unwrap_or_default();
+                let grid = Grid::of_segments(&whole, |_| LEVEL_CELLS, [End::Edge(domain.edges); 2]);
+                let values: Vec<f64> = grid.at.iter().map(|&x| self.at(x)).collect();
+                grid.mean(&if self.is_noisy() { values } else { self.means(&grid, &values, 0.0).0 })
+            }
+            None => self.ahead(true),
+        }
     }
 
     /// A place between each two stops of its formula.

@@ -1,6 +1,13 @@
 //! Pseudo-arclength continuation of the zeros of F(u, p), for a parameter p of order one.
 
-use super::newton::{Linearised, Newton};
+use super::newton::{Linearised, Newton, influence};
+
+/// An unknown below this share of what any equation would feel has no scale of its own yet.
+const ROUND_OFF: f64 = 1e-12;
+/// The least cosine of the turn that the tangent may take in one step.
+const STRAIGHT: f64 = 0.96;
+/// Beyond a corner, the branch is sought this far ahead, and may be found this much further.
+const CORNER: [f64; 2] = [1e-6, 1e3];
 
 pub trait Family {
     /// Evaluates F and, if asked, ∂F/∂u row after row. False if they do not exist there.
@@ -93,19 +100,14 @@ impl Point {
         let n = at.len() - 1;
         let largest: Vec<f64> =
             largest.iter().zip(&at).map(|(most, u)| most.max(u.abs())).collect();
-        let overall = largest.iter().fold(0.0, |most: f64, v| most.max(*v));
-        let fallback = if overall > 0.0 { overall } else { 1.0 };
-        let weight = 3.0 * (n as f64).sqrt();
-        let mut unit: Vec<f64> = (0..n)
-            .map(|i| {
-                weight
-                    * if largest[i] > 1e-12 * overall {
-                        at[i].abs().max(0.3 * largest[i])
-                    } else {
-                        fallback
-                    }
-            })
-            .collect();
+        let felt = influence(&at[..n], &slopes.jacobian, |i| slopes.matrix[i * (n + 1) + n]);
+        let size = |i: usize| match felt[i] {
+            felt if largest[i] > ROUND_OFF * felt.unwrap_or(0.0) => {
+                at[i].abs().max(0.3 * largest[i])
+            }
+            felt => felt.unwrap_or(1.0),
+        };
+        let mut unit: Vec<f64> = (0..n).map(|i| 3.0 * (n as f64).sqrt() * size(i)).collect();
         unit.push(1.0);
         let (mut residual, Bordered { matrix, jacobian }) = (vec![0.0; n + 1], slopes);
         residual[n] = -1.0;
@@ -211,8 +213,28 @@ impl Point {
             surprise.abs()
                 <= 0.1 * first.abs().max(second.abs()) + (3e-3 * ahead + 1e-7) * self.unit[i]
         };
-        let direction: Vec<f64> = (0..=n).map(|i| self.at[i] + next.tangent[i]).collect();
-        (stretch > 0.96 * self.distance(&direction) && (0..=n).all(is_smooth)).then_some(next)
+        (self.is_along(&next) && (0..=n).all(is_smooth)).then_some(next)
+    }
+
+    /// Whether the two tangents point much the same way.
+    pub fn is_along(&self, other: &Self) -> bool {
+        let direction: Vec<f64> = self.at.iter().zip(&other.tangent).map(|(a, t)| a + t).collect();
+        self.stretch(other) > STRAIGHT * self.distance(&direction)
+    }
+
+    /// A point just past a corner at which F has a kink, whether the branch goes on or turns back.
+    pub fn round_corner(&self, family: &mut dyn Family) -> Option<Self> {
+        let n = self.at.len() - 1;
+        [1.0, -1.0].into_iter().find_map(|way: f64| {
+            let (mut guess, mut normal) = (self.predict(10.0 * CORNER[0]), vec![0.0; n + 1]);
+            guess[n] = self.p() + way * CORNER[0] * self.heading();
+            normal[n] = way * self.heading().signum();
+            (0.0..=1.0).contains(&guess[n]).then_some(())?;
+            let (at, slopes) = self.correct(family, &guess, &normal)?;
+            let next = Self::new(at, slopes, &self.largest)?;
+            let is_old = next.distance(&self.predict(way * CORNER[0])) < 1e-3 * CORNER[0];
+            (self.distance(&next.at) < CORNER[0] * CORNER[1] && !is_old).then_some(next)
+        })
     }
 
     /// The point a `share` of the way to `next`, from a cubic through both.

@@ -3,6 +3,21 @@
 use super::linalg::{Lu, Pivot};
 use crate::simd::larger;
 
+/// For each unknown, the least change in it that would alter some equation by as much as that
+/// equation's terms: a scale in its own units, even where it is 0. `more` is a further term of each.
+pub fn influence(u: &[f64], jacobian: &[f64], more: impl Fn(usize) -> f64) -> Vec<Option<f64>> {
+    let mut least = vec![f64::INFINITY; u.len()];
+    for (equation, row) in jacobian.chunks_exact(u.len()).enumerate() {
+        let terms =
+            row.iter().zip(u).filter(|(_, u)| **u != 0.0).map(|(slope, u)| (slope * u).abs());
+        let size = terms.sum::<f64>() + more(equation).abs();
+        for (least, slope) in least.iter_mut().zip(row).filter(|_| size > 0.0) {
+            *least = least.min(size / slope.abs());
+        }
+    }
+    least.into_iter().map(|least| least.is_normal().then_some(least)).collect()
+}
+
 /// The linear model of a system about a point. Unknowns that are exactly zero, and that nothing
 /// else can move, are left out, so an absent species stays exactly absent.
 pub struct Linearised {

@@ -137,6 +137,27 @@ impl Section {
         }
     }
 
+    /// Such as `F, C into R = 1`, if the section concerns an invader.
+    pub fn who_invades(&self) -> Option<String> {
+        let Value::Text(invader) = self.value("invader")? else { return None };
+        let densities = self
+            .values
+            .iter()
+            .filter_map(|(name, value)| Some((name.strip_prefix("resident.")?, value.as_number())));
+        let (present, absent): (Vec<_>, Vec<_>) = densities.partition(|own| own.1 != Some(0.0));
+        let present: Vec<String> = present
+            .iter()
+            .map(|(name, density)| {
+                density.map_or(name.to_string(), |own| format!("{name} = {}", number(own, 4)))
+            })
+            .collect();
+        let is_other = |name: &&str| invader.split(", ").all(|own| own != *name);
+        let absent: Vec<&str> = absent.iter().map(|own| own.0).filter(is_other).collect();
+        let resident = if present.is_empty() { "empty ground".into() } else { present.join(", ") };
+        let without = if absent.is_empty() { "" } else { ", without " };
+        Some(format!("{invader} into {resident}{without}{}", absent.join(", ")))
+    }
+
     /// Adds a warning unless it is there already.
     pub fn warn(&mut self, warning: impl Into<String>) {
         let warning = warning.into();

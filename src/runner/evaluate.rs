@@ -146,6 +146,7 @@ impl<'a> Run<'a> {
             let case = entry.case(&self.plan.model, settings)?;
             if entry.analysis.expressions().is_empty() {
                 section.warnings.extend(case.unlocated());
+                section.warnings.extend(case.immobility().filter(|_| !entry.kind.well_mixed));
             }
             if need < Need::Full {
                 return entry.analysis.run(&case, &context, &mut section);

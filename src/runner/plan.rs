@@ -12,12 +12,12 @@ use crate::expr::Syntax;
 use crate::model::{Case, Model};
 use crate::source::{Error, Problem, Source, Span};
 
-const FIELDS: [&str; 13] = [
-    "title", "about", "params", "define", "model", "space", "initial", "until", "seed", "analyses",
-    "derive", "checks", "figures",
+const FIELDS: [&str; 14] = [
+    "title", "about", "params", "define", "model", "signed", "space", "initial", "until", "seed",
+    "analyses", "derive", "checks", "figures",
 ];
 /// The fields that, with the parameters, decide what is simulated.
-const SCENARIO: [&str; 6] = ["define", "model", "space", "initial", "until", "seed"];
+const SCENARIO: [&str; 7] = ["define", "model", "signed", "space", "initial", "until", "seed"];
 /// Sweeps and thresholds within each other. Each level multiplies the work.
 const DEEPEST: usize = 8;
 
@@ -106,6 +106,7 @@ impl Plan {
                 .collect::<Result<_, _>>()?;
             plan.arrange()?;
             plan.warn_of_unused(reader);
+            plan.warnings.extend(plan.model.idle_kernels());
         }
         Ok(plan)
     }

@@ -177,7 +177,7 @@ def m03_short_fishing_season() -> None:
 
 
 def m04_birth_pulse() -> None:
-    """SIR with a periodic Gaussian birth rate, in S, ln I and N, with steps shorter than the pulse."""
+    """SIR with a periodic Gaussian birth rate, in S, ln I and N, in steps within the pulse."""
     m, gamma, s = 0.5, 12.0, 130.0
     beta, k = 4 * (gamma + m), m / i0e(s / 2)
 
@@ -371,7 +371,7 @@ def m08_quota_cranes() -> None:
 
 
 def m09_square_root_herd() -> None:
-    """Square-root response, which is smooth in u = sqrt(prey). Prey stay extinct once u reaches 0."""
+    """Square-root response, which is smooth in u = sqrt(prey). Prey stay extinct from u = 0."""
 
     def rates(s: float) -> Rates:
         return lambda t, y: ((y[0] * (1 - y[0] ** 2) - y[1]) / 2, (y[0] - s) * y[1])
@@ -511,7 +511,7 @@ def crossings(
 
 
 def m13_budworm_strip() -> None:
-    """A forest strip between hostile belts: matched cosines and exponentials, and one simulation."""
+    """A forest strip between hostile belts: matched cosines and exponentials; one simulation."""
     r, m, d, width, belt = 1.5, 6.0, 0.5, 2.3, 1.4
 
     def mismatch(growth: float) -> float:

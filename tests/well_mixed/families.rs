@@ -126,8 +126,11 @@ fn the_patch_age_branch_ends_where_the_consumer_dies_out() {
     assert_mentions(&report.warnings(), &["the branch stops", "disturbance"]);
 }
 
+/// Ages are even up to 2 and exponential beyond, and x = 1 − e^(−age).
 #[test]
-fn a_hazard_that_jumps_with_age_gets_a_warning() {
+fn a_hazard_that_jumps_with_age_gives_its_closed_form() {
     let model = r#"PatchAge(disturbance: "step(age - 2)", local: (x: "1 - x"), means: (X: "x"))"#;
-    assert_mentions(&run("", model, "", "Equilibrium()").warnings(), &["has not converged"]);
+    let report = run("", model, "", "Equilibrium()");
+    assert_results(&report, &[("at.X", 1.0 - (1.0 - 0.5 * (-2f64).exp()) / 3.0)], 1e-6);
+    assert_eq!(report.warnings(), [""; 0]);
 }

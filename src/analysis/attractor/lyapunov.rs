@@ -14,6 +14,8 @@ const PARTS: usize = 16;
 /// many e-foldings.
 const WIPED_OUT: f64 = 1e-9;
 const ENDLESS_LOSS: f64 = -1e6;
+/// So few e-foldings over a whole window are round-off.
+const ROUND_OFF: f64 = 1e-9;
 
 /// A system with a disturbance of unit length beside it, and last the logarithm of its growth.
 struct Disturbed<'a> {
@@ -43,6 +45,12 @@ impl Mixed for Disturbed<'_> {
         let (n, scales) = (self.scales.len(), &self.scales);
         let (v, (own, rest)) = (&u[n..2 * n], out.split_at_mut(n));
         self.system.evaluate(t, &u[..n], own, Some(&mut self.slopes))?;
+        if let Some(totals) = self.system.totals() {
+            // A disturbance of a total has to fade faster than any other.
+            let own = self.slopes.iter().step_by(n + 1).map(|slope| slope.abs());
+            let rate = if self.system.clock() == Clock::Steps { 1.0 } else { own.sum() };
+            totals.pull(&u[..n], rate, &mut [], Some(&mut self.slopes));
+        }
         for (i, row) in self.slopes.chunks_exact(n).enumerate() {
             let terms = (0..n).filter(|&j| v[j] != 0.0).map(|j| row[j] * scales[j] * v[j]);
             rest[i] = terms.sum::<f64>() / scales[i];
@@ -170,7 +178,7 @@ pub fn exponent(
     if parts.iter().any(|part| part[0] <= 0.5 * ENDLESS_LOSS) && system.thresholds().is_some() {
         return Ok([f64::NEG_INFINITY, 0.0]);
     }
-    let mean = whole[0] / whole[1];
+    let mean = if whole[0].abs() < ROUND_OFF { 0.0 } else { whole[0] / whole[1] };
     let rates = parts.iter().filter(|part| part[1] > 0.0).map(|part| part[0] / part[1]);
     let count = rates.clone().count() as f64;
     Ok([mean, rates.map(|rate| (rate - mean).powi(2)).sum::<f64>().sqrt() / count])

@@ -9,12 +9,13 @@ use super::fields::{names, per_species};
 use super::resolution::report_mesh;
 use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use super::stability::{Stability, VANISHES, excess, spectrum};
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, limits};
 use crate::model::mixed::{Mixed, refine};
 use crate::model::{Case, Clock, Halt, Model};
-use crate::numerics::linalg::square;
+use crate::numerics::linalg::{Matrix, square};
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
 
@@ -29,6 +30,8 @@ pub const KIND: Kind = Kind {
 const PATIENCE: usize = 1 << 17;
 /// The solver's tolerance where only averages over a long path matter.
 const ROUGH: f64 = 1e-7;
+/// A path that an underflow has stranded is judged from this share of the time of that on.
+const BEFORE_UNDERFLOW: f64 = 0.02;
 
 struct Attractor {
     lengths: Lengths,
@@ -46,6 +49,9 @@ struct Found {
     ranges: Ranges,
     /// The exponent and its standard error, or why there is none.
     lyapunov: Result<[f64; 2], String>,
+    /// Why its end is none, if it stays there only because a species has underflowed.
+    stranded: Option<String>,
+    held: Held,
     warnings: Vec<String>,
 }
 
@@ -76,16 +82,16 @@ impl Found {
 /// The exponent at rest, or of a map's cycle, from the eigenvalues.
 fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Halt> {
     let (n, clock, times) = (system.size(), system.clock(), ending.visits.len().max(1));
-    if system.sliding(&ending.state) >= n {
+    if system.sliding(&ending.state) >= system.reduced(Matrix::zeros((n, n))).nrows() {
         return Ok(f64::NEG_INFINITY);
     }
     let mut slopes = vec![0.0; n * n];
     let mut map = Iterated { map: system, times };
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
-    let all = spectrum(clock, &square(n, &slopes))?;
+    let all = spectrum(clock, &system.reduced(square(n, &slopes)))?;
     let size = all.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
     Ok(match excess(clock, all[0]) {
-        beyond if beyond.abs() < 1e-14 * size => 0.0,
+        beyond if beyond.abs() < 100.0 * system.noise() * size => 0.0,
         _ if clock == Clock::Steps => all[0].norm().ln() / times as f64,
         beyond => beyond,
     })
@@ -112,7 +118,9 @@ fn find(
         accuracy: 0.0,
     };
     let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
-    let ending = settle(system, (from, &first), &plan, cancel)?;
+    system.hold_totals(Some(start));
+    let mut ending = settle(system, (from, &first), &plan, cancel)?;
+    let held = Held::along(case, system, &ending.state);
     let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
     warnings.extend(
         plan.forced.filter(|_| plan.until.is_none()).and_then(|own| own.unseen(ending.time)),
@@ -142,7 +150,7 @@ fn find(
     }
     system.allow_error(window.tolerance);
     let exact = keep.is_none() && ending.period.is_some_and(|period| steps || period == 0.0);
-    let ranges = match &ending.visits[..] {
+    let mut ranges = match &ending.visits[..] {
         _ if !exact => window.ranges(system, cancel)?,
         [] => Ranges::of(system, ending.time, std::slice::from_ref(&ending.state)),
         visits => Ranges::of(system, ending.time, visits),
@@ -173,7 +181,7 @@ fn find(
             .map(|[value, _]| [if value * period > 1e-3 { value } else { 0.0 }, 0.0]),
         Some(_) => Ok([0.0, 0.0]),
     };
-    let lyapunov = match lyapunov {
+    let mut lyapunov = match lyapunov {
         Ok([value, _]) if value < if steps { -300.0 } else { f64::MIN } => Err(VANISHES.into()),
         Ok(found) => Ok(found),
         Err(Halt::Missing(why) | Halt::Failed(why)) => {
@@ -181,13 +189,36 @@ fn find(
         }
         Err(halt) => return Err(halt),
     };
-    Ok(Found { ending, window, ranges, lyapunov, warnings })
+    let is_left = ending.period.is_some() && given.is_none() && is_unstable(&lyapunov, &ending);
+    let faded = ending.faded.filter(|&(unknown, _)| is_left && ending.state[unknown] == 0.0);
+    let stranded = faded.map(|(unknown, time)| {
+        let (name, time) = (system.name(unknown), number(time, 4));
+        format!("`{name}` falls below 1e-290 at t = {time}, near a state that the path would leave again")
+    });
+    if let (Some((_, time)), Some(why)) = (faded, &stranded) {
+        window.from = from.max((BEFORE_UNDERFLOW * time).floor());
+        window.state = skip(system, start, window.from, plan.tolerance, cancel)?.0;
+        window.span = time - window.from;
+        ranges = window.ranges(system, cancel)?;
+        (ending.period, lyapunov) = (None, Err(why.clone()));
+    }
+    Ok(Found { ending, window, ranges, lyapunov, stranded, held, warnings })
+}
+
+fn is_unstable(lyapunov: &Result<[f64; 2], String>, ending: &Ending) -> bool {
+    lyapunov.as_ref().is_ok_and(|[value, error]| *value > (4.0 * error).max(1e-6 / ending.time))
 }
 
 /// The period or why there is none, and a sentence on the attractor.
 fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String) {
     let forced = case.model.is_forced;
     let [lyapunov, error] = found.lyapunov.clone().unwrap_or([0.0; 2]);
+    if let Some(why) = &found.stranded {
+        section.warn(format!("{why}; the ranges and means are those until then"));
+        let sentence =
+            "It comes ever closer to extinctions without settling, as on a heteroclinic cycle.";
+        return (Value::missing(why), sentence.into());
+    }
     let Some(period) = found.ending.period else {
         let by = number(found.ending.time, 4);
         let fading = lyapunov < -4.0 * error && lyapunov * found.window.span < -0.1;
@@ -206,7 +237,10 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
                 "It has not been seen to repeat.".into(),
             )
         } else {
-            if found.ranges.drifts() {
+            if let Some(species) = found.ranges.sinking().filter(|_| !found.ranges.drifts()) {
+                let name = &case.model.species()[species];
+                section.warn(format!("the troughs of `{name}` still deepen at t = {by}, as on the way to a heteroclinic cycle"));
+            } else if found.ranges.drifts() {
                 section.warn(format!(
                     "the species still drift at t = {by}, so these are not final values"
                 ));
@@ -215,7 +249,7 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
             (Value::missing(format!("none shows by t = {by}")), sentence.into())
         };
     };
-    if lyapunov > (4.0 * error).max(1e-6 / found.ending.time) {
+    if is_unstable(&found.lyapunov, &found.ending) {
         let cause = "it lacks a species that could invade, or the path lies exactly on it";
         section.warn(format!(
             "this end is unstable: {}",
@@ -290,6 +324,7 @@ impl Analysis for Attractor {
                 number(found.window.to().max(found.ending.time), 4)
             ));
         }
+        found.held.report(section);
         if context.keep == Keep::Pictures {
             pictures::draw(case, resolved.level, found, context.cancel, section)?;
         }

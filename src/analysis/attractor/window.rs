@@ -7,6 +7,8 @@ use crate::model::{Clock, Halt};
 
 /// The most points that are kept for drawing.
 pub const DRAWN: usize = 4000;
+/// Troughs sink if the deepest of the second half of the time is below this share of that of the first.
+const SINKS: f64 = 1e-3;
 
 /// A stretch of time and the unknowns at its start.
 #[derive(Clone)]
@@ -62,6 +64,13 @@ impl Ranges {
             let shift = (first[0] - second[0]).abs().max((first[1] - second[1]).abs());
             shift > 0.03 * (self.max[i] - self.min[i]) + 1e-6 * self.max[i].abs()
         })
+    }
+
+    /// A species whose troughs sink towards 0.
+    pub fn sinking(&self) -> Option<usize> {
+        let lows =
+            self.halves[0].iter().zip(&self.halves[1]).map(|(first, second)| [first[0], second[0]]);
+        lows.into_iter().position(|[first, second]| second >= 0.0 && second < SINKS * first)
     }
 
     /// Counts these values for so long.
@@ -134,7 +143,10 @@ impl Window {
                     || (passage.dipped(species) && low <= ranges.min[species] + margin)
                 {
                     let (time, u) = passage.turn(system, species);
-                    ranges.widen(species, system.species_at(time, &u)[species]);
+                    // An extreme that is negative between two positive states is the solver's.
+                    let extreme = system.species_at(time, &u)[species];
+                    let is_density = low >= 0.0 && !system.is_signed(species);
+                    ranges.widen(species, if is_density && extreme < 0.0 { low } else { extreme });
                 }
             }
         }

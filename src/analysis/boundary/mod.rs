@@ -13,6 +13,7 @@ use super::branch::{Bifurcation, ParameterPath};
 use super::equilibrium::{need_isolated, steady_near};
 use super::fields::{Guess, Range, names};
 use super::resolution::unresolved;
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::refinement::converge;
@@ -61,6 +62,7 @@ fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>
 
 #[derive(Default)]
 struct Survey {
+    held: Held,
     curves: Vec<Vec<Crossing>>,
     /// Whether the equilibrium is stable at the file's parameters.
     stable: bool,
@@ -157,6 +159,7 @@ impl Boundary {
         blank: &Section,
     ) -> Result<Survey, Halt> {
         let (case, grid) = (plane.case, plane.grid);
+        let held = Held::new(case, &mut *plane.system, self.near.as_ref())?;
         let steady = steady_near(self.near.as_ref(), case, &mut *plane.system, context.cancel)?;
         need_isolated(case, &mut *plane.system, &steady.state)?;
         let (origin, state, stable) = self.enter(plane, &steady.state)?;
@@ -181,6 +184,7 @@ impl Boundary {
             .map(|(at, why)| format!("the stable equilibrium stops at {}: {why}", self.place(at)));
         Ok(Survey {
             curves,
+            held,
             stable,
             stopped: stop.is_some(),
             warnings: steady.warning.into_iter().chain(stop).collect(),
@@ -268,7 +272,7 @@ impl Analysis for Boundary {
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
         let grid = self.grid(case)?;
-        let Survey { curves, stable, warnings, .. } =
+        let Survey { curves, held, stable, warnings, .. } =
             self.resolved(case, &grid, context, section)?;
         section.warnings.extend(warnings);
         section.set("curves", curves.len());
@@ -289,6 +293,7 @@ impl Analysis for Boundary {
             );
             section.table = Some(Arc::new(self.table(&curves)));
         }
+        held.report(section);
         section.charts.extend((context.keep == Keep::Pictures).then(|| self.chart(case, &curves)));
         Ok(())
     }

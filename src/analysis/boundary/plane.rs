@@ -92,7 +92,7 @@ impl Plane<'_> {
         trip.stable = [walker.here.is_stable(); 2];
         loop {
             match walker.step(line, self.cancel)? {
-                Stride::From(_) => {
+                Stride::From(_) | Stride::Corner(_) => {
                     let stable = walker.here.is_stable();
                     trip.changes +=
                         usize::from(std::mem::replace(&mut trip.stable[1], stable) != stable);
@@ -131,6 +131,12 @@ impl Plane<'_> {
                 Stride::Extinct(change) => Some(change),
                 Stride::From(before) if walker.here.is_stable() => line.tip(&before, &walker.here),
                 Stride::From(before) => Some(line.crossing(&before, &walker.here, 0)),
+                Stride::Corner(_) if walker.here.is_stable() => None,
+                Stride::Corner(before) => {
+                    let why = "its stability changes abruptly, at a kink in the equations".into();
+                    self.stop.get_or_insert((paths.map(|path| path.at(before.point.p())), why));
+                    return Ok(Outcome::Ends);
+                }
                 Stride::Arrived if walker.here.point.p() > 0.5 => {
                     return Ok(Outcome::Stays(walker.here.point.state().to_vec()));
                 }

@@ -1,6 +1,10 @@
-//! `Equilibria`: all the non-negative equilibria that a search finds, with their stability.
+//! `Equilibria`: all the equilibria that a search finds, with their stability. Only a signed species
+//! may be negative.
 
+mod index;
+mod per_head;
 mod search;
+mod starts;
 
 use std::sync::Arc;
 
@@ -8,6 +12,7 @@ use self::search::Search;
 use super::equilibrium::{Rest, place, resolved_rest};
 use super::fields::names;
 use super::resolution::{disagreement, unresolved};
+use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader};
 use crate::model::mixed::{Mixed, Steady, refine};
@@ -54,10 +59,16 @@ impl Analysis for Equilibria {
         case.need_constant_in_time("equilibrium")?;
         let (discretised, mut all) = (case.model.dimension().is_none(), Vec::<Listed>::new());
         let mesh = usize::from(discretised);
-        let search = Search::run(case, mesh, context.cancel)?;
+        let mut system = case.mixed(mesh)?;
+        Held::new(case, &mut *system, None)?.report(section);
+        let is_held = system.totals().is_some();
+        let search = Search::run(case, system, context.cancel)?;
         section.warnings.extend(search.warning);
         for (species, state) in search.found {
             let find = |system: &mut dyn Mixed| {
+                if is_held {
+                    system.hold_totals(None);
+                }
                 let guess = system.resampled(&state, mesh);
                 let state = if discretised { refine(system, &guess) } else { Some(guess) };
                 let state =

@@ -1,120 +1,75 @@
 //! Newton's method from many starts, for each community: a set of species that can be present
 //! while all others stay absent.
-//!
-//! It works on growth per head, which has no root at extinction and is often nearly linear, so
-//! that a start may be wrong by many orders of magnitude.
 
 use std::collections::HashSet;
 
+use super::index;
+use super::per_head::per_head;
+use super::starts::{Found, Starts};
 use crate::analysis::equilibrium::need_isolated;
 use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory, imbalance, refine};
-use crate::model::{Case, Clock, Halt};
-use crate::numerics::linalg::{Lu, Pivot};
-use crate::numerics::scatter;
+use crate::model::mixed::{Mixed, SmoothPiece, Trajectory, find_steady, held, imbalance, refine};
+use crate::model::{Case, Halt};
+use crate::numerics::newton::influence;
 use crate::simd::peak;
 
 const MOST_COMMUNITIES: usize = 4096;
 /// Starts for all communities together, if an evaluation has an effort of 1.
 const STARTS: usize = 12_000;
+/// A search that keeps finding equilibria ends after this many times its patience. One that has
+/// missed some goes on for as long.
+const PERSISTENCE: usize = 8;
+/// Smooth pieces for all communities together.
+const MOST_PIECES: usize = 16_000;
+/// The most communities whose indices are added up.
+const MOST_SUMS: usize = 256;
+/// A species below this share of what any equation would feel is round-off.
+const ROUND_OFF: f64 = 1e-13;
+/// What still changes at this share of the pace at the start is no equilibrium. Newton's method can
+/// take it for one where huge terms leave the Jacobian singular.
+const STILL: f64 = 1e-4;
 
 pub struct Search {
-    /// The species and the unknowns of each equilibrium.
-    pub found: Vec<(Vec<f64>, Vec<f64>)>,
+    pub found: Vec<Found>,
     pub warning: Option<String>,
 }
 
 struct Seeker<'a> {
     case: &'a Case<'a>,
+    cancel: &'a Cancel,
     system: Box<dyn Mixed + 'a>,
-    /// For each species, magnitudes that it is known to take.
-    seen: Vec<Vec<f64>>,
-    /// The parameters and their reciprocals, among which a model's scales often are.
-    magnitudes: Vec<f64>,
-    found: Vec<(Vec<f64>, Vec<f64>)>,
-    draws: u64,
+    starts: Starts,
+    found: Vec<Found>,
+    /// The fastest change per head at the start.
+    pace: f64,
+    warning: Option<String>,
 }
 
-/// The largest relative difference, apart from round-off.
+/// The largest relative difference.
 fn distance(a: &[f64], b: &[f64]) -> f64 {
-    let floor = 1e-14 * a.iter().fold(f64::MIN_POSITIVE, |most, a| most.max(a.abs()));
-    let gap =
-        |(a, b): (&f64, &f64)| ((a - b).abs() - floor).max(0.0) / a.abs().max(b.abs()).max(floor);
-    a.iter().zip(b).map(gap).fold(0.0, f64::max)
-}
-
-/// Newton's method on the growth per head of the positive unknowns. With `logarithmic`, its steps
-/// are taken in their logarithms.
-fn per_head(system: &mut dyn Mixed, mut u: Vec<f64>, logarithmic: bool) -> Option<Vec<f64>> {
-    let (n, steps) = (u.len(), system.clock() == Clock::Steps);
-    let present: Vec<usize> = (0..n).filter(|&i| u[i] > 0.0).collect();
-    let (mut out, mut jacobian, mut lu) = (vec![0.0; n], vec![0.0; n * n], Lu::default());
-    let (mut rows, mut change) = (Vec::new(), Vec::new());
-    let mut overshoots = 0;
-    for _ in 0..40 {
-        system.evaluate(0.0, &u, &mut out, Some(&mut jacobian)).ok()?;
-        rows.clear();
-        change.clear();
-        for &i in &present {
-            let (base, growth, own) = match out[i] / u[i] {
-                ratio if steps && ratio > 0.0 => (out[i], ratio.ln(), 1.0),
-                ratio => (u[i], ratio - f64::from(u8::from(steps)), ratio),
-            };
-            let slope =
-                |&j: &usize| jacobian[i * n + j] * u[j] / base - if i == j { own } else { 0.0 };
-            let first = rows.len();
-            rows.extend(present.iter().map(slope));
-            let size = rows[first..].iter().fold(1e-200, |most: f64, slope| most.max(slope.abs()));
-            rows[first..].iter_mut().for_each(|slope| *slope /= size);
-            change.push(-growth / size);
-        }
-        lu.factor(present.len(), Pivot::Largest, |i, j| rows[i * present.len() + j]);
-        lu.regularise(1e-14);
-        lu.solve(&mut change);
-        change.iter().all(|share| !share.is_nan()).then_some(())?;
-        for (&i, &share) in present.iter().zip(&change) {
-            u[i] *= match share {
-                _ if logarithmic => share.clamp(-2.5, 2.5).exp(),
-                ..=-0.999_999_999 => 0.03,
-                _ => 1.0 + share.min(1e4),
-            };
-        }
-        overshoots += usize::from(change.iter().any(|&share| share <= -0.999));
-        if change.iter().all(|share| share.abs() < 1e-3) {
-            return Some(u);
-        }
-        (overshoots < 12).then_some(())?;
-    }
-    None
+    a.iter().zip(b).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs() / a.abs().max(b.abs())))
 }
 
 impl Seeker<'_> {
-    fn draw(&mut self) -> f64 {
-        self.draws += 1;
-        scatter(&[self.draws])
-    }
-
-    fn pick(&mut self, count: usize) -> usize {
-        (self.draw() * count as f64) as usize
-    }
-
-    fn remember(&mut self, species: &[f64]) {
-        for (seen, &value) in self.seen.iter_mut().zip(species) {
-            if value.is_normal()
-                && value > 0.0
-                && seen.iter().all(|old| (value / old).ln().abs() > 0.1)
-            {
-                seen.push(value);
-            }
-        }
+    /// The fastest change per head.
+    fn pace_at(&mut self, u: &[f64]) -> f64 {
+        let mut change = vec![0.0; u.len()];
+        imbalance(&mut *self.system, u, &mut change, None);
+        let paces = change.iter().zip(u).map(|(change, u)| (change / u).abs());
+        paces.filter(|pace| pace.is_finite()).fold(0.0, f64::max)
     }
 
     /// Learns the scales of the species from where the start leads. Returns where that is.
     fn scout(&mut self) -> Option<Vec<f64>> {
         let start = self.system.start().ok()?;
-        let mut path = Trajectory::new(&mut *self.system, &start, 1e-3);
         let mut largest = self.system.species(&start);
-        self.remember(&largest);
+        let start =
+            if self.system.totals().is_some() { self.system.unknowns(&start) } else { start };
+        let mut path = Trajectory::new(&mut *self.system, &start, 1e-3);
+        self.starts.remember(&largest);
+        let usual = self.starts.scaled(&vec![true; largest.len()], 1.0);
+        let usual = self.system.unknowns(&usual);
+        self.pace = self.pace_at(&usual);
         for _ in 0..(300 / self.system.effort()).max(30) {
             if path.time() > 1e60 || path.step(&mut *self.system, 1e100).is_err() {
                 break;
@@ -122,7 +77,7 @@ impl Seeker<'_> {
             let species = self.system.species(path.state());
             largest.iter_mut().zip(species).for_each(|(most, value)| *most = most.max(value));
         }
-        self.remember(&largest);
+        self.starts.remember(&largest);
         Some(path.state().to_vec())
     }
 
@@ -130,9 +85,7 @@ impl Seeker<'_> {
     fn closed(&mut self, mut present: Vec<bool>) -> Vec<bool> {
         let mut change = vec![0.0; present.len()];
         while self.case.model.dimension() == Some(present.len()) {
-            let value =
-                |i: usize| if present[i] { 0.7 * self.seen[i].last().unwrap_or(&1.0) } else { 0.0 };
-            let u: Vec<f64> = (0..present.len()).map(value).collect();
+            let u = self.starts.scaled(&present, 1.0);
             let known = imbalance(&mut *self.system, &u, &mut change, None);
             match (0..u.len()).find(|&i| known && !present[i] && change[i].abs() > 0.0) {
                 Some(arrives) => present[arrives] = true,
@@ -142,14 +95,14 @@ impl Seeker<'_> {
         present
     }
 
-    /// The communities, the smallest first, and whether those are all.
-    fn communities(&mut self, cancel: &Cancel) -> Result<(Vec<Vec<bool>>, bool), Halt> {
-        let count = self.seen.len();
+    /// The communities, the smallest first.
+    fn communities(&mut self) -> Result<Vec<Vec<bool>>, Halt> {
+        let count = self.case.model.species().len();
         let most = (MOST_COMMUNITIES / self.system.effort().div_ceil(3)).max(64);
         let mut all = vec![self.closed(vec![false; count])];
         let (mut known, mut next): (HashSet<Vec<bool>>, _) = (all.iter().cloned().collect(), 0);
         while next < all.len() && all.len() <= most {
-            Halt::unless_running(cancel)?;
+            Halt::unless_running(self.cancel)?;
             for species in 0..count {
                 let mut larger = all[next].clone();
                 larger[species] = true;
@@ -160,33 +113,18 @@ impl Seeker<'_> {
             }
             next += 1;
         }
-        let complete = next == all.len();
+        let is_complete = next == all.len();
         all.extend(known.insert(vec![true; count]).then(|| vec![true; count]));
-        Ok((all, complete))
+        all.sort_by_key(|present| present.iter().filter(|is_present| **is_present).count());
+        let count = all.len();
+        self.warning = (!is_complete).then(|| {
+            format!("only {count} sets of species were searched, so there may be more equilibria")
+        });
+        Ok(all)
     }
 
-    /// A start: near known magnitudes, near an equilibrium, between two, or anywhere at all.
     fn start(&mut self, present: &[bool], attempt: usize) -> Vec<f64> {
-        let (common, others) = (self.draw(), [0; 2].map(|_| self.pick(self.found.len().min(24))));
-        let mut value = |i: usize| {
-            let (spread, known) = (2.0 * self.draw() - 1.0, self.pick(self.seen[i].len()));
-            let scale = self.pick(self.magnitudes.len());
-            let seen = self.seen[i].get(known).copied().unwrap_or(1.0);
-            let [a, b] =
-                others.map(|k| self.found.iter().rev().nth(k).map_or(0.0, |found| found.0[i]));
-            match attempt % 7 {
-                0 | 3 => seen * 3f64.powf(spread),
-                1 if a > 0.0 => a * 1.5f64.powf(spread),
-                4 if a + b > 0.0 => a + (b - a) * (0.01 + 0.98 * common),
-                1 | 4 => seen * 100f64.powf(spread),
-                2 => self.magnitudes[scale] * 5f64.powf(spread),
-                5 => seen * 10f64.powf(8.0 * common - 4.0 + 0.5 * spread),
-                _ => 10f64.powf(28.0 * common - 13.0 + 2.0 * spread),
-            }
-        };
-        let species: Vec<f64> =
-            (0..present.len()).map(|i| if present[i] { value(i) } else { 0.0 }).collect();
-        self.system.unknowns(&species)
+        self.system.unknowns(&self.starts.next(present, attempt, &self.found))
     }
 
     fn is_known(&mut self, u: &[f64], within: f64) -> bool {
@@ -194,9 +132,21 @@ impl Seeker<'_> {
         let within = within.max(self.system.mesh_error());
         self.found.iter().rev().any(|(other, _)| {
             // Most differ plainly, in a species that one of them lacks.
-            let lacks = |(a, b): (&f64, &f64)| *a == 0.0 && *b > 1e-3;
+            let lacks = |(a, b): (&f64, &f64)| (*a == 0.0) != (*b == 0.0);
             !other.iter().zip(&species).any(lacks) && distance(other, &species) <= within
         })
+    }
+
+    /// `u` with 0 for the species that only round-off keeps from it.
+    fn cleaned(&mut self, mut u: Vec<f64>) -> Vec<f64> {
+        let mut slopes = vec![0.0; u.len().pow(2)];
+        if imbalance(&mut *self.system, &u, &mut u.clone(), Some(&mut slopes)) {
+            let felt = influence(&u, &slopes, |_| 0.0);
+            for (u, felt) in u.iter_mut().zip(felt) {
+                *u = if felt.is_some_and(|felt| u.abs() < ROUND_OFF * felt) { 0.0 } else { *u };
+            }
+        }
+        u
     }
 
     /// Polishes a rough equilibrium and keeps it. Returns whether it is new.
@@ -205,78 +155,156 @@ impl Seeker<'_> {
         self.system.allow_error(0.0);
         let polished = refine(&mut *self.system, &rough);
         let polished = polished.map(|u| refine(&mut *self.system, &u).unwrap_or(u));
-        let polished = polished.filter(|u| self.is_feasible(u) && !self.is_known(u, 2e-5));
-        let new = polished.is_some();
-        if let Some(u) = polished {
-            let species = self.system.species(&u);
-            need_isolated(self.case, &mut *self.system, &u)?;
-            self.remember(&species);
-            self.found.push((species, u));
+        let polished = polished.map(|u| self.cleaned(u));
+        let mut polished = polished.filter(|u| self.is_feasible(u) && !self.is_known(u, 2e-5));
+        if let Some(u) = &polished
+            && let Err(halt) = need_isolated(self.case, &mut *self.system, u)
+        {
+            if self.pace_at(u) <= STILL * self.pace {
+                return Err(halt);
+            }
+            polished = None;
         }
         self.system.allow_error(1e-4);
-        Ok(new)
+        let Some(u) = polished else { return Ok(false) };
+        let species = self.system.species(&u);
+        self.starts.remember(&species);
+        self.found.push((species, u));
+        Ok(true)
     }
 
     fn is_feasible(&mut self, u: &[f64]) -> bool {
-        let own =
-            (0..self.seen.len()).filter_map(|species| self.system.unknown_of(species)).count();
+        let (system, signed) = (&*self.system, &self.case.model.setup.signed);
+        let own: Vec<(usize, usize)> = (0..self.case.model.species().len())
+            .filter_map(|species| Some((species, system.unknown_of(species)?)))
+            .collect();
         // The values at the nodes of a mesh may dip a little.
-        let (species, nodes) = u.split_at(own);
-        species.iter().all(|value| *value >= -1e-14 * peak(u))
-            && nodes.iter().all(|value| *value >= -0.1 * peak(nodes))
+        let (nodes, is_local_signed) =
+            (&u[own.len()..], signed[self.case.model.species().len()..].contains(&true));
+        own.iter().all(|&(species, unknown)| signed[species] || u[unknown] >= 0.0)
+            && (is_local_signed || nodes.iter().all(|value| *value >= -0.1 * peak(nodes)))
             && self.system.flaw(0.0, u).is_none()
+    }
+
+    /// Goes on until `patience` starts in a row have found nothing new.
+    fn scatter(&mut self, present: &[bool], patience: usize) -> Result<(), Halt> {
+        let (mut attempt, mut end) = (0, if present.contains(&true) { patience } else { 1 });
+        let is_signed = (0..present.len()).any(|i| present[i] && self.system.is_signed(i));
+        while attempt < end {
+            Halt::unless_running(self.cancel)?;
+            let start = self.start(present, attempt);
+            for sliding in self.system.nearest_sliding(&start) {
+                let rough = refine(&mut *self.system, &sliding);
+                self.admit(rough)?;
+            }
+            let rough = match attempt % 3 {
+                _ if !present.contains(&true) => Some(start),
+                method @ (0 | 1) if method == 1 || !is_signed => {
+                    per_head(&mut *self.system, start, method == 1)
+                }
+                _ => refine(&mut *self.system, &start),
+            };
+            attempt += 1;
+            if self.admit(rough)? && end > 1 {
+                end = attempt + patience;
+            }
+            if attempt == PERSISTENCE * patience {
+                self.warning =
+                    Some("the search kept finding equilibria, so there may be more".into());
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Newton's method on each smooth piece of the equations. A start on another piece may never
+    /// come to it: two species that one resource limits have no equilibrium together.
+    fn by_pieces(&mut self, communities: &[Vec<bool>]) -> Result<(), Halt> {
+        let Some(mut piece) = SmoothPiece::new(self.case, self.system.totals().cloned()) else {
+            return Ok(());
+        };
+        let mut left = MOST_PIECES;
+        for present in communities.iter().filter(|present| present.contains(&true)) {
+            let all = piece.all(&self.starts.scaled(present, 1.0), left);
+            let Some(rest) = left.checked_sub(all.len()) else {
+                let why = "the equations have more smooth pieces than can be searched, so there may be more equilibria";
+                self.warning = Some(why.into());
+                break;
+            };
+            left = rest;
+            for (sides, attempt) in all.iter().flat_map(|sides| [0, 1, 3].map(|own| (sides, own))) {
+                Halt::unless_running(self.cancel)?;
+                piece.choose(sides);
+                let start = self.start(present, attempt);
+                let rough = per_head(&mut piece, start, attempt == 1).filter(|u| {
+                    let [mut own, mut whole] = [u.clone(), u.clone()];
+                    held(&mut piece, u, &mut own, None).is_ok()
+                        && held(&mut *self.system, u, &mut whole, None).is_ok()
+                        && own == whole
+                });
+                self.admit(rough)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches harder in a bounded community whose indices do not add up, and then warns.
+    fn count_indices(&mut self, communities: &[Vec<bool>], patience: usize) -> Result<(), Halt> {
+        let model = self.case.model;
+        let applies =
+            model.dimension().is_some() && !model.jumps() && !model.setup.signed.contains(&true);
+        let mut unsound: Vec<&Vec<bool>> = Vec::new();
+        for present in communities.iter().take(if applies { MOST_SUMS } else { 0 }) {
+            let is_part = |part: &&Vec<bool>| part.iter().zip(present).all(|(own, all)| own <= all);
+            let sum = |own: &mut Self| index::sum(&mut *own.system, present, &own.found);
+            let first = if unsound.iter().any(is_part) { None } else { sum(self) };
+            let is_short = first.is_some_and(|sum| sum != 1)
+                && present.contains(&true)
+                && index::is_bounded(&mut *self.system, present, &self.starts);
+            if is_short {
+                for attempt in 0..patience {
+                    let guess = self.starts.next(present, attempt, &self.found);
+                    let steady =
+                        find_steady(&mut *self.system, model.species(), &guess, self.cancel);
+                    self.admit(steady.ok().map(|steady| steady.state))?;
+                }
+                self.scatter(present, PERSISTENCE * patience)?;
+            }
+            match if is_short { sum(self) } else { first } {
+                Some(1) => continue,
+                Some(sum) if is_short => {
+                    let own = model.species().iter().zip(present).filter(|own| *own.1);
+                    let names: Vec<String> = own.map(|(name, _)| format!("`{name}`")).collect();
+                    self.warning = Some(format!(
+                        "an equilibrium of {} seems to be missing, since the indices of those found add up to {sum} and not 1; try `Equilibrium` with a guess",
+                        names.join(", ")
+                    ));
+                }
+                _ => {}
+            }
+            unsound.push(present);
+        }
+        Ok(())
     }
 }
 
 impl Search {
-    pub fn run(case: &Case, mesh: usize, cancel: &Cancel) -> Result<Self, Halt> {
-        let sizes = case.values.iter().filter(|value| value.is_normal()).map(|value| value.abs());
-        let mut seeker = Seeker {
-            case,
-            system: case.mixed(mesh)?,
-            seen: vec![Vec::new(); case.model.species().len()],
-            magnitudes: sizes.flat_map(|size| [size, size.recip()]).chain([1.0]).collect(),
-            found: Vec::new(),
-            draws: 0,
-        };
+    pub fn run<'a>(
+        case: &'a Case,
+        system: Box<dyn Mixed + 'a>,
+        cancel: &'a Cancel,
+    ) -> Result<Self, Halt> {
+        let (starts, found) = (Starts::new(case), Vec::new());
+        let mut seeker = Seeker { case, cancel, system, starts, found, pace: 0.0, warning: None };
         seeker.system.allow_error(1e-4);
         let destination = seeker.scout();
         seeker.admit(destination)?;
-        let (communities, complete) = seeker.communities(cancel)?;
-        let effort = seeker.system.effort();
+        let (communities, effort) = (seeker.communities()?, seeker.system.effort());
         let patience =
             (STARTS / effort / communities.len()).clamp(4, if effort > 10 { 21 } else { 84 });
-        let mut warning = (!complete).then(|| {
-            format!(
-                "only {} sets of species were searched, so there may be more equilibria",
-                communities.len()
-            )
-        });
-        for present in &communities {
-            let (mut attempt, mut end) = (0, if present.contains(&true) { patience } else { 1 });
-            while attempt < end {
-                Halt::unless_running(cancel)?;
-                let start = seeker.start(present, attempt);
-                for sliding in seeker.system.nearest_sliding(&start) {
-                    let rough = refine(&mut *seeker.system, &sliding);
-                    seeker.admit(rough)?;
-                }
-                let rough = match attempt % 3 {
-                    _ if !present.contains(&true) => Some(start),
-                    2 => refine(&mut *seeker.system, &start),
-                    method => per_head(&mut *seeker.system, start, method == 1),
-                };
-                attempt += 1;
-                if seeker.admit(rough)? && end > 1 {
-                    end = attempt + patience;
-                }
-                if attempt == 8 * patience {
-                    warning =
-                        Some("the search kept finding equilibria, so there may be more".into());
-                    break;
-                }
-            }
-        }
-        Ok(Self { found: seeker.found, warning })
+        communities.iter().try_for_each(|present| seeker.scatter(present, patience))?;
+        seeker.by_pieces(&communities)?;
+        seeker.count_indices(&communities, patience)?;
+        Ok(Self { found: seeker.found, warning: seeker.warning })
     }
 }

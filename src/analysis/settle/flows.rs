@@ -1,6 +1,6 @@
 //! Where a flow ends.
 
-use super::history::{History, distance};
+use super::history::{GONE, History, distance};
 use super::passage::{Passage, Returns};
 use super::polish::attracting;
 use super::{Ending, MOST_STEPS, NEAR, Plan, moment};
@@ -11,8 +11,12 @@ use crate::model::mixed::Mixed;
 /// Steps and maxima remembered. A quarter of the maxima is the most that one period can have.
 const STEPS: usize = 1024;
 const PEAKS: usize = 512;
+/// A species with one maximum is no longer waited for once another has had this many.
+const MANY_PEAKS: usize = 64;
 /// The run ends at this multiple of its first moment, however few steps that takes.
 const LONGEST: f64 = 1e30;
+/// The share by which two laps of a cycle may differ in length.
+const SAME_PERIOD: f64 = 1e-3;
 
 /// What a species has done since the last look.
 #[derive(Clone, Copy)]
@@ -65,8 +69,11 @@ impl Follower<'_> {
     /// Turns to another species if that one swings far more clearly.
     fn choose_marker(&mut self) {
         let clarity = |species: usize| self.swings[species].clarity();
+        let most = self.swings.iter().map(|swing| swing.peaks).max().unwrap_or(0);
         let best = (0..self.swings.len())
-            .fold(0, |best, i| if clarity(i) > clarity(best) { i } else { best });
+            .filter(|&i| most < MANY_PEAKS || self.swings[i].peaks > 1)
+            .fold(None, |best, i| best.filter(|&best| clarity(best) >= clarity(i)).or(Some(i)))
+            .unwrap_or(0);
         if self.swings[best].peaks < 2 {
             // It has yet to make a whole swing.
             return;
@@ -114,8 +121,8 @@ impl Follower<'_> {
             ..128 => 1e-13,
             _ => 1e-10,
         };
-        let scales = steps.scales(1e-9);
-        let last = |(u, scale): (&f64, &f64)| if u.abs() < 1e-9 * scale { 0.0 } else { *u };
+        let scales = steps.scales(GONE);
+        let last = |(u, scale): (&f64, &f64)| if u.abs() < GONE * scale { 0.0 } else { *u };
         (moved(&scales, back) <= still)
             .then(|| steps.state(0).iter().zip(&scales).map(last).collect())
     }
@@ -128,18 +135,21 @@ impl Follower<'_> {
         // An oscillation is steady only if its changes are small beside its own amplitude.
         let amplitude = ((high - low) / high.abs().max(low.abs())).min(1.0);
         let accuracy = plan.accuracy.max(100.0 * plan.tolerance);
-        if amplitude < 1e3 * plan.tolerance {
+        let is_dying = self.system.unknown_of(self.marker).is_some_and(|own| peaks.is_dying(own));
+        if amplitude < 1e3 * plan.tolerance || is_dying {
             return None;
         } else if let Some(lag) =
             peaks.repeat(amplitude * accuracy, amplitude * 30.0 * plan.tolerance)
         {
-            let period = peaks.time(0) - peaks.time(lag);
+            let [period, before] = [0, lag].map(|back| peaks.time(back) - peaks.time(back + lag));
+            // On the way to a heteroclinic cycle the maxima repeat, but ever more slowly.
+            ((period - before).abs() < SAME_PERIOD * period).then_some(())?;
             let laps = plan
                 .forced
                 .and_then(|timing| timing.period)
                 .map(|own| (period / own).round() * own);
             let exact = laps.filter(|laps| (laps - period).abs() < 1e-4 * period);
-            return Some((peaks.time(0), peaks.state(0).to_vec(), exact.unwrap_or(period)));
+            return Some((peaks.time(0), peaks.survivors(0), exact.unwrap_or(period)));
         }
         let lag = peaks.candidates(near * amplitude).last().filter(|_| plan.forced.is_none())?;
         let cost = 6 * lag * (self.system.size() + 1);
@@ -225,6 +235,7 @@ pub fn settle(
             visits: Vec::new(),
             warning,
             vanished: passage.path.vanished(follower.system),
+            faded: passage.path.faded(),
         });
     }
 }

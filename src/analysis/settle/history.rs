@@ -15,6 +15,8 @@ pub struct History {
 
 /// The fewest pairs of states that a lag is judged on, where there are that many.
 const PAIRS: usize = 4;
+/// What still falls below this share of what it has been is dying out.
+pub const GONE: f64 = 1e-9;
 
 impl History {
     pub fn new(size: usize, capacity: usize) -> Self {
@@ -61,22 +63,35 @@ impl History {
         &self.entry(back)[1..]
     }
 
-    /// What each unknown's differences are measured against: its recent magnitude, unless it is
-    /// falling and below this share of what it has been, and so on its way out.
-    pub fn scales(&self, negligible: f64) -> Vec<f64> {
+    /// An unknown's largest magnitude in the latest quarter of the entries, or in an earlier one.
+    fn most(&self, unknown: usize, earlier: usize) -> f64 {
         let quarter = self.len().div_ceil(4);
-        let most = |i: usize, from: usize| {
-            (from..(from + quarter).min(self.len()))
-                .fold(0.0, |most: f64, k| most.max(self.state(k)[i].abs()))
-        };
-        let scale = |i: usize| {
-            let recent = most(i, 0);
-            let leaving = recent < negligible * self.largest[i] && recent < 0.99 * most(i, quarter);
-            if leaving {
-                self.largest[i]
-            } else {
-                recent.max(self.floors[i]).max(f64::MIN_POSITIVE)
-            }
+        (earlier * quarter..((earlier + 1) * quarter).min(self.len()))
+            .fold(0.0, |most: f64, k| most.max(self.state(k)[unknown].abs()))
+    }
+
+    /// Whether it is falling and below this share of what it has been, and so on its way out.
+    fn is_leaving(&self, unknown: usize, recent: f64, negligible: f64) -> bool {
+        recent < negligible * self.largest[unknown] && recent < 0.99 * self.most(unknown, 1)
+    }
+
+    pub fn is_dying(&self, unknown: usize) -> bool {
+        self.state(0)[unknown].abs() < GONE * self.largest[unknown]
+            && self.is_leaving(unknown, self.most(unknown, 0), GONE)
+    }
+
+    /// A state with 0 for what is dying out.
+    pub fn survivors(&self, back: usize) -> Vec<f64> {
+        let all = self.state(back).iter().enumerate();
+        all.map(|(unknown, &u)| if self.is_dying(unknown) { 0.0 } else { u }).collect()
+    }
+
+    /// What each unknown's differences are measured against: its recent magnitude, unless it is on
+    /// its way out.
+    pub fn scales(&self, negligible: f64) -> Vec<f64> {
+        let scale = |i: usize| match self.most(i, 0) {
+            recent if self.is_leaving(i, recent, negligible) => self.largest[i],
+            recent => recent.max(self.floors[i]).max(f64::MIN_POSITIVE),
         };
         (0..self.width - 1).map(scale).collect()
     }
@@ -123,7 +138,7 @@ impl History {
     /// `tolerance`, or the mismatch is mere `noise`. A decaying alternation matches well at twice
     /// its lag, but what it has yet to lose is then as large as the mismatch at the shorter one.
     pub fn repeat(&self, tolerance: f64, noise: f64) -> Option<usize> {
-        let (scales, half) = (self.scales(1e-9), self.len() / 2);
+        let (scales, half) = (self.scales(GONE), self.len() / 2);
         let settled = |&(lag, now, shorter): &(usize, f64, f64)| {
             let then = self.mismatch(&scales, lag, half, f64::INFINITY);
             let laps = (half / lag) as f64;

@@ -75,6 +75,8 @@ pub struct Ending {
     pub warning: Option<String>,
     /// Which species was lost on the way, and when.
     pub vanished: Option<String>,
+    /// The first unknown that dwindled until it underflowed, and when it did.
+    pub faded: Option<(usize, f64)>,
 }
 
 pub fn settle(

@@ -1,7 +1,7 @@
 //! A flow followed through the turning points of its species, and the map from peak to peak.
 
 use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::mixed::{Mixed, Totals, Trajectory};
 use crate::model::{Clock, Halt};
 use crate::numerics::roots;
 
@@ -131,6 +131,10 @@ impl Mixed for Returns<'_> {
 
     fn set_params(&mut self, values: &[f64]) {
         self.flow.set_params(values);
+    }
+
+    fn totals(&self) -> Option<&Totals> {
+        self.flow.totals()
     }
 
     fn noise(&self) -> f64 {

@@ -2,7 +2,7 @@
 
 use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
-use crate::model::mixed::{Mixed, imbalance, is_on_a_continuum, refine};
+use crate::model::mixed::{Mixed, Totals, held, imbalance, is_on_a_continuum, refine};
 use crate::model::{Clock, Halt};
 use crate::numerics::linalg::{Matrix, square};
 
@@ -61,6 +61,10 @@ impl Mixed for Iterated<'_> {
         self.map.noise()
     }
 
+    fn totals(&self) -> Option<&Totals> {
+        self.map.totals()
+    }
+
     fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
         self.map.nearest_sliding(u)
     }
@@ -115,7 +119,7 @@ pub fn attracting(
 
     let map = &mut Iterated { map: system, times: lag };
     let (mut change, mut slopes) = (vec![0.0; n], vec![0.0; n * n]);
-    map.evaluate(0.0, &cycle[0], &mut change, Some(&mut slopes)).ok()?;
+    held(map, &cycle[0], &mut change, Some(&mut slopes)).ok()?;
     // A species that is absent cannot upset the others, however well it would do.
     let present: Vec<usize> =
         (0..n).filter(|&i| (0..quarter).any(|k| history.state(k)[i] != 0.0)).collect();

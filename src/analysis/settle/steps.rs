@@ -46,7 +46,7 @@ impl Watch {
         };
         let state = cycle.as_ref().map_or(state, |cycle| &cycle[0]).to_vec();
         let visits = cycle.or_else(|| over.then(latest))?;
-        Some(Ending { time, state, period, visits, warning: None, vanished: None })
+        Some(Ending { time, state, period, visits, warning: None, vanished: None, faded: None })
     }
 
     /// Its states, from the one that the latest state stands for.
@@ -56,7 +56,7 @@ impl Watch {
         let repeated = || {
             let lag = history
                 .repeat(plan.accuracy.max(if plan.forced.is_some() { 1e-7 } else { 0.0 }), noise)?;
-            Some((0..lag).map(|k| history.state((lag - k) % lag).to_vec()).collect())
+            Some((0..lag).map(|k| history.survivors((lag - k) % lag)).collect())
         };
         // Newton's method costs many steps for each of its lag, which a rough answer may not need.
         let longest = match plan.accuracy {
@@ -95,6 +95,7 @@ pub fn settle(
             return Ok(Ending {
                 warning: path.negative(system),
                 vanished: path.vanished(system),
+                faded: path.faded(),
                 ..ending
             });
         }

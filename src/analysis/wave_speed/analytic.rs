@@ -2,7 +2,7 @@
 //! (Weinberger 1982).
 
 use super::record::Prospect;
-use crate::analysis::invader::{NEUTRAL, Parties, SOARS, report_growth};
+use crate::analysis::invader::{Parties, SOARS, report_growth};
 use crate::cancel::Cancel;
 use crate::model::rare::Rare;
 use crate::model::{Case, Halt};
@@ -46,42 +46,87 @@ fn least_speed(mut speed: impl FnMut(f64) -> f64, first: f64) -> Option<[f64; 2]
     Some([least, rate])
 }
 
-/// That of the fastest group.
+/// The speeds of the groups' shapes. It keeps the first failure, for the end.
+struct Shapes<'r, 'a> {
+    rare: &'r mut Rare<'a>,
+    sign: f64,
+    halt: Option<Halt>,
+}
+
+impl Shapes<'_, '_> {
+    fn speed(&mut self, group: usize, s: f64) -> f64 {
+        match (self.rare.exponent)(group, self.sign * s) {
+            Ok(growth) if !growth.value.is_nan() => growth.value / s,
+            other => {
+                self.halt = self.halt.take().or(other.err());
+                f64::INFINITY
+            }
+        }
+    }
+}
+
+/// That of the fastest group, alone or fed by another. A feeder with a flatter tail lends that to the
+/// group, which then spreads where their two curves cross (Weinberger, Lewis & Li 2007). Pairs
+/// suffice for longer chains (Biggins 2012).
 fn front(
     rare: &mut Rare,
     sign: f64,
     growths: &[f64],
 ) -> Result<(Prospect, Result<[f64; 2], &'static str>), Halt> {
-    let mut fastest = None;
-    for group in (0..growths.len()).filter(|&group| growths[group] > NEUTRAL * rare.rate) {
-        if growths[group].is_infinite() {
-            return Ok((Prospect::Unbounded, Err(SOARS)));
-        } else if growths[group] > 1e300 {
-            return Err(Halt::Failed("the growth rate is too large to compute with".into()));
-        }
-        let (mut halt, first) = (None, (growths[group] / rare.rate).sqrt().min(1.0) / rare.length);
-        let speed = |s: f64| match (rare.exponent)(group, sign * s) {
-            Ok(growth) if !growth.value.is_nan() => growth.value / s,
-            other => {
-                halt = halt.take().or(other.err());
-                f64::INFINITY
-            }
-        };
-        let found = least_speed(speed, first);
-        halt.map_or(Ok(()), Err)?;
-        let Some(found) = found else {
-            let why = "the kernel has no moment generating function, so no finite speed exists";
-            return Ok((Prospect::Unbounded, Err(why)));
-        };
-        fastest = fastest.filter(|other: &[f64; 2]| other[0] > found[0]).or(Some(found));
+    if growths.contains(&f64::INFINITY) {
+        return Ok((Prospect::Unbounded, Err(SOARS)));
+    } else if growths.iter().any(|growth| *growth > 1e300) {
+        return Err(Halt::Failed("the growth rate is too large to compute with".into()));
     }
+    let (links, rate, length) = (rare.groups.links.clone(), rare.rate, rare.length);
+    let mut shapes = Shapes { rare, sign, halt: None };
+    // For each group that grows; `None` within if it has no finite speed.
+    let mut alone = |(group, &growth): (usize, &f64)| {
+        let first = (growth / rate).sqrt().min(1.0) / length;
+        (growth > 0.0).then(|| least_speed(|s| shapes.speed(group, s), first))
+    };
+    let alone: Vec<_> = growths.iter().enumerate().map(&mut alone).collect();
+    let mut all: Vec<Option<[f64; 2]>> = alone.iter().copied().flatten().collect();
+    for [feeder, fed] in links {
+        let own = alone[feeder].flatten().map_or(0.0, |front| front[1]);
+        let Some([speed, decay]) = alone[fed].flatten().filter(|front| own < front[1]) else {
+            continue;
+        };
+        let first = if decay.is_finite() { decay } else { own.max(length.recip()) };
+        if decay.is_infinite() || shapes.speed(feeder, decay) > speed {
+            all.push(least_speed(
+                |s| shapes.speed(fed, s).max(shapes.speed(feeder, s.max(own))),
+                first,
+            ));
+        }
+    }
+    shapes.halt.map_or(Ok(()), Err)?;
+    let Some(all) = all.into_iter().collect::<Option<Vec<_>>>() else {
+        let why = "the kernel has no moment generating function, so no finite speed exists";
+        return Ok((Prospect::Unbounded, Err(why)));
+    };
+    let fastest = all.into_iter().reduce(|best, own| if own[0] > best[0] { own } else { best });
     let none =
         (Prospect::Declines, Err("a rare invader does not grow, so linear theory gives no front"));
     Ok(fastest.map_or(none, |found| (Prospect::Grows, Ok(found))))
 }
 
+/// The speeds at which linear theory lets tails of these `rates` travel.
+pub fn speeds_of_tails(
+    case: &Case,
+    parties: &Parties,
+    sign: f64,
+    rates: [f64; 2],
+    cancel: &Cancel,
+) -> Option<[f64; 2]> {
+    let rare = &mut parties.rare(case, true, cancel).ok()?;
+    let (groups, mut shapes) = (0..rare.groups.members.len(), Shapes { rare, sign, halt: None });
+    let fastest = |s: f64| groups.clone().map(|own| shapes.speed(own, s)).fold(f64::MIN, f64::max);
+    Some(rates.map(fastest)).filter(|_| shapes.halt.is_none())
+}
+
 impl Theory {
-    /// Also sets `analytic`, `decay` and `growth`. `sign` is 1 for a front that faces right.
+    /// Also sets `analytic`, `decay`, `growth`, and who invades whom. `sign` is 1 for a front that faces right.
     pub fn of(
         case: &Case,
         parties: &Parties,
@@ -89,9 +134,10 @@ impl Theory {
         cancel: &Cancel,
         section: &mut Section,
     ) -> Result<Self, Halt> {
-        let (mut resident, mut linear) = (None, Section::default());
+        let (mut resident, mut linear, mut who) = (None, Section::default(), Section::default());
         let found = parties.rare(case, true, cancel).and_then(|mut rare| {
             resident = Some(rare.resident.clone());
+            parties.report(case, Some(&rare), &mut who);
             let growths = report_growth(&mut rare, &mut linear)?;
             front(&mut rare, sign, &growths)
         });
@@ -118,6 +164,10 @@ impl Theory {
             ("decay".into(), decay),
             ("growth".into(), growth),
         ]);
+        if resident.is_none() {
+            parties.report(case, None, &mut who);
+        }
+        section.values.append(&mut who.values);
         Ok(Self { prospect, front, resident })
     }
 

@@ -3,21 +3,25 @@
 
 use std::sync::Arc;
 
-use super::analytic::Theory;
+use super::analytic::{Theory, speeds_of_tails};
 use super::estimate::estimate;
 use super::record::Setting;
 use super::refinement::Grids;
+use super::tail::{self, Tail};
 use super::tracker::{LEVEL, Tracker};
-use super::verdict::verdict;
+use super::verdict::{Verdict, verdict};
 use super::wording::{Findings, illustrate};
 use crate::analysis::Keep;
+use crate::analysis::invader::Parties;
 use crate::analysis::observe::Observer;
+use crate::cancel::Cancel;
 use crate::model::Halt;
 use crate::model::simulation::Simulation;
-use crate::report::{Section, Tail};
+use crate::report::{self, Section};
 
 pub struct Front {
-    of: Vec<usize>,
+    parties: Parties,
+    cancel: Cancel,
     sign: f64,
     setting: Setting,
     theory: Theory,
@@ -26,9 +30,23 @@ pub struct Front {
 }
 
 impl Front {
-    pub fn new(of: Vec<usize>, sign: f64, setting: Setting, theory: Theory) -> Self {
-        let tracker = Tracker::new(setting, &of, sign, None);
-        Self { of, sign, setting, theory, tracker, grids: Grids::default() }
+    pub fn new(
+        parties: Parties,
+        sign: f64,
+        setting: Setting,
+        theory: Theory,
+        cancel: &Cancel,
+    ) -> Self {
+        let tracker = Tracker::new(setting, &parties.of, sign, None);
+        Self {
+            parties,
+            cancel: cancel.clone(),
+            sign,
+            setting,
+            theory,
+            tracker,
+            grids: Grids::default(),
+        }
     }
 }
 
@@ -42,8 +60,12 @@ impl Observer for Front {
     }
 
     fn begin(&mut self) {
-        self.tracker =
-            Tracker::new(self.setting, &self.of, self.sign, self.grids.last.map(|last| last.0));
+        self.tracker = Tracker::new(
+            self.setting,
+            &self.parties.of,
+            self.sign,
+            self.grids.last.map(|last| last.0),
+        );
     }
 
     fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt> {
@@ -61,6 +83,7 @@ impl Observer for Front {
             return Ok(false);
         }
         self.tracker.record.is_too_steep = self.tracker.is_too_steep(simulation);
+        let profile = self.tracker.profile(simulation);
         let (record, theory) = (&mut self.tracker.record, &self.theory);
         let reading = estimate(record);
         if !reading.is_gone && !reading.has_retreated && record.level > 0.0 {
@@ -74,7 +97,17 @@ impl Observer for Front {
         let (speed, is_too_coarse) =
             (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
         let measured = speed.map(|speed| (speed, record.scale_of(speed.value)));
-        let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured);
+        let tail = |measured| {
+            let (case, grid) = (&simulation.layout.case, &simulation.grid);
+            let rate = tail::rate(grid, &profile, record.level, self.sign > 0.0);
+            let speeds =
+                |rates| speeds_of_tails(case, &self.parties, self.sign, rates, &self.cancel);
+            let known = rate
+                .zip(theory.decay())
+                .filter(|_| !record.setting.has_patches && !record.near_edge);
+            known.map_or(Tail::Steep, |(rate, decay)| tail::judge(rate, decay, measured, speeds))
+        };
+        let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured, tail);
         Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
             .report(section);
         // The fits take the last two thirds of the run.
@@ -83,7 +116,8 @@ impl Observer for Front {
             section.warn("the run is too short beside the changes that `t` brings, so the speed may not be that of the long run");
         }
         let tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
-        if tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay) {
+        let is_explained = matches!(verdict, Verdict::PulledByStart(_) | Verdict::Pulled);
+        if tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay && !is_explained) {
             section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");
         }
         Ok(measurement.is_settled)
@@ -92,11 +126,12 @@ impl Observer for Front {
     fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {
         let record = &self.tracker.record;
         illustrate(record, &self.theory, self.sign, keep, section);
-        if let (Some(profiles), Some(decay)) =
-            (section.profiles.as_mut().and_then(Arc::get_mut), self.theory.decay())
-        {
-            profiles.tail = Some(Tail {
-                species: self.of.clone(),
+        if let (Some(profiles), Some(decay)) = (
+            section.profiles.as_mut().and_then(Arc::get_mut),
+            self.theory.decay().filter(|_| self.parties.displacement.is_none()),
+        ) {
+            profiles.tail = Some(report::Tail {
+                species: self.parties.of.clone(),
                 level: record.level,
                 decay: self.sign * decay,
             });

@@ -7,6 +7,7 @@ mod history;
 mod passages;
 mod record;
 mod refinement;
+mod tail;
 mod tracker;
 mod verdict;
 mod wording;
@@ -14,7 +15,7 @@ mod wording;
 use self::analytic::Theory;
 use self::front::Front;
 use self::record::{Prospect, Setting};
-use super::fields::{names, need_space};
+use super::fields::{names, need_space, per_species};
 use super::invader::Invader;
 use super::observe::Request;
 use super::{Analysis, Context, Kind};
@@ -30,7 +31,7 @@ pub const KIND: Kind = Kind {
     ..Kind::new("WaveSpeed", read)
 };
 
-const ANALYTIC: [&str; 3] = ["analytic", "decay", "growth"];
+const ANALYTIC: [&str; 4] = ["analytic", "decay", "growth", "invader"];
 const MEASURED: [&str; 8] =
     ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
 
@@ -42,6 +43,7 @@ struct WaveSpeed {
     level: Option<Formula>,
     over: Option<[Formula; 2]>,
     right: bool,
+    species: Vec<String>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
@@ -62,6 +64,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
         level: fields.get("level").map(|item| reader.number(item)),
         over,
         right,
+        species: model.species().to_vec(),
     }))
 }
 
@@ -71,7 +74,11 @@ impl WaveSpeed {
     }
 
     fn level(&self, case: &Case) -> Result<Option<f64>, Problem> {
-        self.level.as_ref().map(|level| level.positive(&case.values, "level")).transpose()
+        let value = |level: &Formula| match case.model.setup.signed.contains(&true) {
+            true => level.finite(&case.values, "level"),
+            false => level.positive(&case.values, "level"),
+        };
+        self.level.as_ref().map(value).transpose()
     }
 
     fn window(&self, case: &Case) -> Result<Option<[f64; 2]>, Problem> {
@@ -93,7 +100,8 @@ impl WaveSpeed {
 
 impl Analysis for WaveSpeed {
     fn results(&self) -> Vec<String> {
-        [names(&ANALYTIC), names(&MEASURED)].concat()
+        [names(&ANALYTIC), per_species("resident", &self.species).collect(), names(&MEASURED)]
+            .concat()
     }
 
     fn simulated(&self, result: &str) -> bool {
@@ -105,7 +113,7 @@ impl Analysis for WaveSpeed {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let parties = self.invader.parties(case, self.right)?;
+        let parties = self.invader.parties(case, Some(self.right))?;
         Theory::of(case, &parties, self.sign(), context.cancel, section).map(drop)
     }
 
@@ -115,8 +123,19 @@ impl Analysis for WaveSpeed {
         context: &Context,
         section: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
-        let (parties, level, window) =
-            (self.invader.parties(&case, self.right)?, self.level(&case)?, self.window(&case)?);
+        let (parties, level, window) = (
+            self.invader.parties(&case, Some(self.right))?,
+            self.level(&case)?,
+            self.window(&case)?,
+        );
+        // Between two states, it is measured from the one ahead.
+        let level = level
+            .map(|level| parties.displacement.map_or(level, |[ahead, way]| way * (level - ahead)));
+        if level.is_some_and(|level| level <= 0.0) {
+            return Err(Halt::Missing(
+                "`level` does not lie between the states ahead of the front and behind it".into(),
+            ));
+        }
         let theory = Theory::of(&case, &parties, self.sign(), context.cancel, section)?;
         let (resident, mut settings) =
             (theory.resident.as_ref().unwrap_or(&parties.guess), case.settings.clone());
@@ -142,11 +161,12 @@ impl Analysis for WaveSpeed {
             has_fat_tail: layout.has_fat_tail(usize::from(self.right)),
             has_jumping_map: case.model.has_jumping_map(),
             has_dispersing_map: case.model.has_dispersing_map(),
+            displacement: parties.displacement,
             window,
             has_end: case.until.is_some(),
             level,
         };
-        let observer = Box::new(Front::new(parties.of, self.sign(), setting, theory));
+        let observer = Box::new(Front::new(parties, self.sign(), setting, theory, context.cancel));
         Ok(Some(Request { layout, observer }))
     }
 }

@@ -48,6 +48,8 @@ pub struct Setting {
     pub has_fat_tail: bool,
     pub has_jumping_map: bool,
     pub has_dispersing_map: bool,
+    /// See `Parties::displacement`. The invader is then the difference from the state ahead.
+    pub displacement: Option<[f64; 2]>,
     /// The file's `over`, and whether it gives `until`.
     pub window: Option<[f64; 2]>,
     pub has_end: bool,

@@ -1,6 +1,9 @@
 //! Keeps the record of a front through one run, and says when that has gone on for long enough.
 
+use std::borrow::Cow;
+
 use super::record::{Peaks, Prospect, Record, Setting};
+use crate::experiment::Boundary;
 use crate::model::Clock;
 use crate::model::simulation::{Coverage, Simulation};
 use crate::simd::peak;
@@ -116,9 +119,20 @@ impl Tracker {
             || (flows && now.grid.spacing > 2.0 * self.record.setting.scales.longest())
     }
 
+    /// The invader in each cell.
+    pub fn profile<'s>(&self, simulation: &'s Simulation) -> Cow<'s, [f64]> {
+        let total = simulation.total_of(&self.of);
+        let Some([first, way]) = self.record.setting.displacement else { return total };
+        let is_drained =
+            simulation.layout.case.domain.is_some_and(|own| own.edges == Boundary::Absorbing);
+        let is_last = self.sign > 0.0 || simulation.grid.mirror().is_some();
+        let ahead =
+            if is_drained { first } else { total[if is_last { total.len() - 1 } else { 0 }] };
+        total.iter().map(|density| (way * (density - ahead)).max(0.0)).collect()
+    }
+
     fn locate(&mut self, simulation: &Simulation) {
-        let (total, grid, right) =
-            (simulation.total_of(&self.of), &*simulation.grid, self.sign > 0.0);
+        let (total, grid, right) = (self.profile(simulation), &*simulation.grid, self.sign > 0.0);
         self.follow_peak(peak(&total));
         let (t, level) = (simulation.t, self.record.level);
         let end = if right || grid.mirror().is_some() { total.len() - 1 } else { 0 };

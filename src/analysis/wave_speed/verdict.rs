@@ -2,6 +2,7 @@
 
 use super::estimate::{Absence, Motion};
 use super::record::Prospect;
+use super::tail::Tail;
 use crate::numerics::fit::Estimate;
 
 /// Two speeds agree within this multiple of the error, or this share of their size.
@@ -18,21 +19,26 @@ pub enum Verdict {
     Retreating,
     Standing,
     Pulled,
+    /// Faster than theory, by a flat tail with this rate.
+    PulledByStart(f64),
     Fluctuating,
     Pushed,
     /// Although a rare invader declines.
     PushedUphill,
     Imprecise,
+    FasterThanTheory,
     SlowerThanTheory,
     WithoutTheory,
 }
 
-/// `measured` is the speed with the scale of its errors, if the motion has one.
+/// `measured` is the speed with the scale of its errors, if the motion has one. `tail` takes the
+/// second look at a front that is faster than theory.
 pub fn verdict(
     prospect: Prospect,
     analytic: Option<f64>,
     motion: Motion,
     measured: Option<(Estimate, f64)>,
+    tail: impl FnOnce(Estimate) -> Tail,
 ) -> Verdict {
     let (Estimate { value, error }, scale) = match (motion, measured) {
         (Motion::Absent(why @ (Absence::Nowhere | Absence::DiesAway)), _) => {
@@ -43,10 +49,7 @@ pub fn verdict(
         (_, None) => return Verdict::Accelerating,
         (_, Some(measured)) => measured,
     };
-    let (slack, fluctuates) = (
-        (AGREEMENT[0] * error).max(AGREEMENT[1] * scale),
-        matches!(motion, Motion::Fluctuating(_)),
-    );
+    let (slack, fluctuates) = (slack(error, scale), matches!(motion, Motion::Fluctuating(_)));
     let agrees = analytic.is_some_and(|speed| (value - speed).abs() <= slack);
     let decides = error <= DECISIVE * scale;
     match analytic {
@@ -54,12 +57,25 @@ pub fn verdict(
         None | Some(0.0) if value.abs() <= slack && decides => Verdict::Standing,
         _ if agrees && decides => Verdict::Pulled,
         _ if fluctuates => Verdict::Fluctuating,
-        Some(speed) if value - slack > speed => Verdict::Pushed,
+        Some(speed) if value - slack > speed => match tail(Estimate { value, error: slack }) {
+            Tail::Steep => Verdict::Pushed,
+            Tail::Flat(rate) => Verdict::PulledByStart(rate),
+            Tail::Unexplained => Verdict::FasterThanTheory,
+        },
         None if prospect == Prospect::Declines && value > slack => Verdict::PushedUphill,
         _ if !decides => Verdict::Imprecise,
         Some(_) => Verdict::SlowerThanTheory,
         None => Verdict::WithoutTheory,
     }
+}
+
+/// Whether a front falls short of the speed that theory promises it, whatever else it does.
+pub fn falls_short(analytic: Option<f64>, (speed, scale): (Estimate, f64)) -> bool {
+    analytic.is_some_and(|own| speed.value + slack(speed.error, scale) < own)
+}
+
+fn slack(error: f64, scale: f64) -> f64 {
+    (AGREEMENT[0] * error).max(AGREEMENT[1] * scale)
 }
 
 #[cfg(test)]
@@ -82,7 +98,10 @@ mod tests {
         ] {
             let speed = Estimate { value, error };
             let motion = Motion::Steady(Fit { speed, lags: false });
-            assert_eq!(verdict(prospect, analytic, motion, Some((speed, 2.0))), expected);
+            assert_eq!(
+                verdict(prospect, analytic, motion, Some((speed, 2.0)), |_| Tail::Steep),
+                expected
+            );
         }
     }
 }

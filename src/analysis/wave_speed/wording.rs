@@ -6,7 +6,7 @@ use super::analytic::Theory;
 use super::estimate::{Absence, Motion, Reading};
 use super::history::speeds;
 use super::record::Record;
-use super::verdict::Verdict;
+use super::verdict::{Verdict, falls_short};
 use crate::analysis::Keep;
 use crate::analysis::fields::thinned;
 use crate::numerics::fit::Estimate;
@@ -14,6 +14,8 @@ use crate::report::{Chart, Section, Style, Table, Value, number};
 
 /// More speeds than this are drawn as a line.
 const MOST_DOTS: usize = 150;
+/// The relative uncertainty that gets a warning.
+const UNCERTAIN: f64 = 0.01;
 
 fn why_absent(absence: Absence, record: &Record) -> String {
     let t = number(record.t, 4);
@@ -53,11 +55,22 @@ fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static st
             let speed = number(theory.speed().unwrap_or(f64::NAN), 5);
             return (
                 "unsettled",
+                format!("The front is slower than the {speed} of linear theory."),
+            );
+        }
+        Verdict::PulledByStart(rate) => {
+            let rate = number(rate, 2);
+            return (
+                "pulled",
                 format!(
-                    "The front is slower than the {speed} of linear theory: it may still be gathering speed, or meet another resident than theory assumes."
+                    "The start's flat tail, of rate about {rate}, pulls the front along. `analytic` is the speed from a steeper start."
                 ),
             );
         }
+        Verdict::FasterThanTheory => (
+            "unsettled",
+            "The front is faster than linear theory predicts, but its tail is not that of a pushed front.",
+        ),
         Verdict::Unbounded => (
             "accelerating",
             "Linear theory has no finite speed, so the front speeds up without limit.",
@@ -85,10 +98,7 @@ fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static st
             "pushed",
             "A rare invader does not grow, yet the population behind the front drives it on.",
         ),
-        Verdict::Imprecise => (
-            "unsettled",
-            "The run is too short or too coarse to tell; give it more `until`, `space` or `points`.",
-        ),
+        Verdict::Imprecise => ("unsettled", "The run is too short or too coarse to tell."),
         Verdict::WithoutTheory => (
             "unsettled",
             "The front advances steadily, but without linear theory nothing tells whether it is pulled or pushed.",
@@ -145,16 +155,59 @@ impl Findings<'_> {
         (word, section.summary) = explained(self.verdict, record, theory);
         section.set("verdict", word);
         self.warn(section);
-        section
-            .log
-            .push(format!("the front is where the invader crosses {}", number(record.level, 4)));
+        let level = record
+            .setting
+            .displacement
+            .map_or(record.level, |[ahead, way]| ahead + way * record.level);
+        section.log.push(format!("the front is where the invader crosses {}", number(level, 4)));
+    }
+
+    /// What is in doubt about the verdict, and what to try.
+    fn doubt(&self) -> Option<String> {
+        let measured = self.speed.map(|speed| (speed, self.record.scale_of(speed.value)));
+        let more = "give it more `until`, `space` or `points`";
+        let grows = self.theory.speed().is_some_and(|speed| speed > 0.0);
+        Some(match (self.verdict, measured) {
+            _ if self.is_too_coarse => "the grid is too coarse for this front; give more `points`".into(),
+            (Verdict::Absent(Absence::FillsTheEnd), _) => {
+                "the invader has no front; start it in one place only, or give a `level` between the two states".into()
+            }
+            (Verdict::Absent(Absence::BelowTheLevel), _) => {
+                "the invader stays below the level, so no speed is measured; give a lower `level`, or more `until`".into()
+            }
+            (Verdict::Absent(Absence::TooBrief), _) => format!("the front was seen too briefly; {more}"),
+            (Verdict::Absent(Absence::DiesAway), _) if grows => {
+                "the invader dies away although theory lets it spread; see whether `initial` has the resident that theory assumes, or whether the edges drain it".into()
+            }
+            (Verdict::Imprecise, _) => format!("the measured speed has not settled; {more}"),
+            (Verdict::FasterThanTheory, _) => {
+                "the front is faster than `analytic`, and not pushed; see whether it meets the resident that theory assumes, and name that in `into`".into()
+            }
+            (_, Some(measured)) if falls_short(self.theory.speed(), measured) => {
+                "the front is slower than `analytic`; give it more `until`, or see whether it meets another resident than theory assumes, and name that in `into`".into()
+            }
+            (Verdict::WithoutTheory, _) => {
+                "there is no linear theory to check the speed against; see whether it stays the same with a longer `until`".into()
+            }
+            (_, Some((speed, scale))) if speed.error > UNCERTAIN * scale => {
+                format!("the measured speed is known only to ±{}%; {more}", number(100.0 * speed.error / scale, 2))
+            }
+            _ => return None,
+        })
     }
 
     fn warn(&self, section: &mut Section) {
-        let (record, t) = (self.record, number(self.record.t, 4));
+        let (record, t, doubt) = (self.record, number(self.record.t, 4), self.doubt());
+        let mut ends = Vec::new();
         if let Some(last) = record.points.last().filter(|_| self.reading.has_retreated) {
-            section.warn(format!("the invader has retreated to nothing by t = {t}; its speed is measured up to t = {}", number(last[0], 4)));
+            ends.push(format!("the invader has retreated to nothing by t = {t}; its speed is measured up to t = {}", number(last[0], 4)));
         }
+        if record.near_edge {
+            ends.push(format!("the front nears the edge at t = {t}, which ends the measurement"));
+        }
+        // An early end matters if it spoils the speed, or if the file asks for a later time.
+        let matters = doubt.is_some() || self.speed.is_none() || record.setting.has_end;
+        if matters { &mut section.warnings } else { &mut section.log }.append(&mut ends);
         if let Some([from, to]) = record.setting.window
             && let [first, .., last] = record.stepwise([from, to])[..]
             && (first[0] - from).max(to - last[0]) >= (to - from).min(1.0)
@@ -164,15 +217,7 @@ impl Findings<'_> {
                 "the front was seen only from t = {first} to {last} of the window `over`"
             ));
         }
-        if record.near_edge {
-            section
-                .warn(format!("the front nears the edge at t = {t}, which ends the measurement"));
-        }
-        if self.is_too_coarse {
-            section.warn("the grid is too coarse for this front; give more `points`");
-        } else if self.verdict == Verdict::Imprecise {
-            section.warn("the measured speed has not settled");
-        }
+        section.warnings.extend(doubt);
     }
 }
 
@@ -208,6 +253,7 @@ mod tests {
     #[test]
     fn a_front_that_faces_left_and_nears_the_edge_is_reported_so() {
         let mut record = Record { near_edge: true, ..Record::made_up(50, 0.1, |t| 3.0 * t) };
+        record.setting.has_end = true;
         let (reading, speed) = (estimate(&mut record), Some(Estimate { value: 3.0, error: 0.001 }));
         let theory = &Theory { prospect: Prospect::Grows, front: Ok([2.0, 1.0]), resident: None };
         let (verdict, mut section) = (Verdict::Pushed, Section::default());

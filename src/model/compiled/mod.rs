@@ -3,10 +3,11 @@
 pub mod ages;
 pub mod season;
 mod stage;
+mod tilted;
 
 pub use stage::{Kind, OnGrid, Stage};
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::features::Axis;
 use super::kernel::Dispersal;
@@ -45,6 +46,8 @@ pub struct Model {
     /// The parameters whose values differ between the patch types.
     in_patches: Vec<usize>,
     pub(super) homogenized: Option<Box<Self>>,
+    /// The graph, and the model on the shape e^(−sx), which is compiled from it if it is ever needed.
+    tilted: (Option<Graph>, OnceLock<Box<Self>>),
 }
 
 impl Model {
@@ -77,7 +80,9 @@ impl Model {
             .map(|[along, held]| Axis::new(graph, &all, along, Some(held)));
         let own = setup.settings.initial.iter().filter_map(Initial::formula);
         let starts: Vec<Id> = own.map(|formula| formula.id).collect();
+        let may_tilt = setup.observed > 1 && matches!(dynamics.structure, Structure::Line(None));
         let mut model = Self {
+            tilted: (may_tilt.then(|| graph.clone()), OnceLock::new()),
             starts: Vec::new(),
             uses: graph.uses_of(&all),
             is_forced: graph.uses_of(&between_seasons).any(Uses::TIME),
@@ -101,6 +106,18 @@ impl Model {
         let axis = Axis::new(graph, &[start], Var::Place, None).map(|axis| (start, Arc::new(axis)));
         self.homogenized.iter_mut().for_each(|model| model.starts.extend(axis.clone()));
         self.starts.extend(axis);
+    }
+
+    /// See `tilted::tilted`. Also returns the number of the first parameter that it adds.
+    pub(super) fn tilted(&self) -> (&Self, usize) {
+        let first = patches::values_read(&self.setup);
+        let compile = |graph: &Graph| {
+            let graph = &mut graph.clone();
+            Box::new(Self::new(tilted::tilted(&self.setup, graph, first), graph))
+        };
+        let own =
+            self.tilted.0.as_ref().map(|graph| &**self.tilted.1.get_or_init(|| compile(graph)));
+        (own.unwrap_or(self), first)
     }
 
     /// The names by which analyses know the state.
@@ -144,6 +161,27 @@ impl Model {
     /// The kernel of each call in the equations.
     pub(super) fn called(&self) -> impl Iterator<Item = &Dispersal> {
         self.stages.iter().flat_map(|stage| &stage.calls).map(|&kernel| &self.kernels[kernel])
+    }
+
+    /// A warning for each kernel that no equation calls.
+    pub fn idle_kernels(&self) -> impl Iterator<Item = String> {
+        let is_idle = |&(kernel, _): &(usize, &Dispersal)| {
+            self.stages.iter().all(|stage| !stage.calls.contains(&kernel))
+        };
+        self.kernels.iter().enumerate().filter(is_idle).map(|(_, kernel)| {
+            let name = &kernel.spec.name;
+            format!("the equations never call the kernel `{name}`; write `{name}(…)` around what disperses")
+        })
+    }
+
+    /// Whether the equations bend or jump at some density.
+    pub fn has_kinks(&self) -> bool {
+        self.stages.iter().any(|stage| stage.by_sides.is_some())
+    }
+
+    /// Whether the equations jump at some density.
+    pub fn jumps(&self) -> bool {
+        self.stages.iter().any(|stage| stage.jumps || stage.has_stairs)
     }
 
     pub fn has_kernels(&self) -> bool {

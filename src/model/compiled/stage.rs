@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::season;
 use crate::experiment::{self, Dynamics, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
-use crate::model::features::{Axis, Softness, Thresholds};
+use crate::model::features::{Axis, Softness, Thresholds, by_sides};
 use crate::model::kernel::Dispersal;
 use crate::model::pipeline::Pipeline;
 
@@ -29,6 +29,9 @@ pub struct Stage {
     pub has_stairs: bool,
     /// Where they do, if it is a flow without end.
     pub thresholds: Option<Thresholds>,
+    /// Like `values` and `slopes`, with the side of each kink and jump as a further input, and the
+    /// number of those.
+    pub by_sides: Option<([Arc<Tape>; 2], usize)>,
     pub uses_time: bool,
     /// What they do in time, if it is a flow.
     pub in_time: Option<Axis>,
@@ -122,7 +125,16 @@ impl Stage {
         let of_density = |test: fn(Op) -> bool| ops.iter().copied().any(test);
         let is_plain_flow =
             matches!(kind, Kind::Flow) && !matches!(dynamics.structure, Structure::Ages(_));
+        let (pieces, switches) = by_sides(graph, &mixed);
+        let by_sides =
+            (switches > 0 && !matches!(dynamics.structure, Structure::Ages(_))).then(|| {
+                let sides = (0..switches).map(|k| graph.var(Var::Side(k)));
+                let inputs: Vec<Id> = states.iter().copied().chain(point).chain(sides).collect();
+                let slopes = [&pieces[..], &graph.jacobian(&pieces, &states)].concat();
+                ([&pieces, &slopes].map(|all| Tape::compile(graph, &inputs, all)), switches)
+            });
         Self {
+            by_sides,
             thresholds: is_plain_flow.then(|| Thresholds::new(graph, &mixed, &states)).flatten(),
             uses_time: graph.uses_of(&all).any(Uses::TIME),
             in_time: Axis::new(graph, &all, Var::Time, None).filter(|_| !matches!(kind, Kind::Map)),

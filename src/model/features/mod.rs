@@ -15,4 +15,4 @@ pub use probes::{Probe, localised, narrowest, probes};
 pub use scan::Scanner;
 pub use schedule::Schedule;
 pub use softening::Softness;
-pub use thresholds::Thresholds;
+pub use thresholds::{Thresholds, by_sides};

@@ -48,6 +48,26 @@ fn kinks(graph: &Graph, roots: &[Id]) -> Vec<[Id; 2]> {
     graph.reachable(roots, &[]).into_iter().filter_map(kink).collect()
 }
 
+/// `equations` in which an input of 0 or 1 decides each kink and jump, and the number of those.
+pub fn by_sides(graph: &mut Graph, equations: &[Id]) -> (Vec<Id>, usize) {
+    let mut count = 0;
+    let all = graph.rewrite(equations, |graph, node| {
+        let Node::Op(op, [a, b, _]) = node else { return None };
+        graph.uses_of(&[a, b]).any(Uses::STATE).then_some(())?;
+        let [yes, no] = match op {
+            Op::Min | Op::Max => [a, b],
+            Op::Abs => [graph.unary(Op::Neg, a), a],
+            Op::Less | Op::AtMost | Op::Step => [Id::ONE, Id::ZERO],
+            Op::Sign => [graph.constant(-1.0), Id::ONE],
+            _ => return None,
+        };
+        let side = graph.var(Var::Side(count));
+        count += 1;
+        Some(graph.op(Op::If, [side, yes, no]))
+    });
+    (all, count)
+}
+
 impl Thresholds {
     /// The first of the `unknowns` have these `rates`. `None` if those have no threshold.
     pub fn new(graph: &mut Graph, rates: &[Id], unknowns: &[Id]) -> Option<Self> {

@@ -99,6 +99,15 @@ impl Symbol {
         !self.calls.is_empty()
     }
 
+    /// For each call of each stage, the logarithm of its moment generating function. `None` if one
+    /// changes within its stage.
+    pub fn log_moments(&self, s: f64) -> Option<Vec<f64>> {
+        let is_fixed = |nodes: &Vec<Node>| nodes.iter().all(|node| node.1 == nodes[0].1);
+        let calls = self.stages.iter().flat_map(|nodes| &nodes[0].1);
+        let all = calls.map(|&call| self.calls[call].kernel.log_moment(s));
+        self.stages.iter().all(is_fixed).then(|| all.collect())
+    }
+
     /// The least and the greatest length at which movement matters; `None` if nothing moves.
     pub fn lengths(&self) -> Option<[f64; 2]> {
         let jacobian = self.stages[0][0].0.mixed(&(0..self.movements.len()).collect::<Vec<_>>());

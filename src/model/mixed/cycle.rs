@@ -2,10 +2,11 @@
 
 use super::pieces::{Pieces, Saltation, Side};
 use super::season::{Course, Season};
-use super::{Mixed, Switching, chained};
+use super::{Mixed, Switching, Totals, chained};
 use crate::expr::Machine;
 use crate::model::compiled::Stage;
 use crate::model::features::Schedule;
+use crate::model::start::Start;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::ode::{Margin, Stop};
 
@@ -23,6 +24,8 @@ pub struct Cycle<'a> {
     /// Of a flow without end.
     schedule: Option<Schedule>,
     pieces: Option<Box<Pieces<'a>>>,
+    /// The totals that are held, and the species that give them their values unless `initial` does.
+    held: Option<(Totals, Option<Vec<f64>>)>,
 }
 
 impl<'a> Cycle<'a> {
@@ -43,6 +46,7 @@ impl<'a> Cycle<'a> {
             stages: case.model.stages.iter().map(bind).collect(),
             place,
             schedule: case.schedule(),
+            held: None,
             pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
         }
     }
@@ -186,6 +190,40 @@ impl Mixed for Cycle<'_> {
                 Bound::Season(season) => season.set_params(values),
             }
         }
+        if let Some((_, species)) = self.held.clone() {
+            let last = self.held.take();
+            self.hold_totals(species.as_deref());
+            self.held = self.held.take().or(last);
+        }
+    }
+
+    fn is_signed(&self, species: usize) -> bool {
+        self.case.model.setup.signed[species]
+    }
+
+    fn hold_totals(&mut self, species: Option<&[f64]>) {
+        let level = |own: usize| Start::new(&self.case, own, 1.0).level();
+        let reference = match species {
+            Some(given) => Some(given.to_vec()),
+            None if self.case.model.is_spatial() => Some((0..self.size()).map(level).collect()),
+            None => self.start().ok(),
+        };
+        let totals = reference.and_then(|reference| Totals::find(self, &reference));
+        self.held = totals.map(|totals| (totals, species.map(<[f64]>::to_vec)));
+    }
+
+    fn release_totals(&mut self) {
+        self.held = None;
+    }
+
+    fn totals(&self) -> Option<&Totals> {
+        self.held.as_ref().map(|held| &held.0)
+    }
+
+    fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
+        let mut u = species.to_vec();
+        self.totals().into_iter().for_each(|totals| totals.impose(&mut u));
+        u
     }
 
     fn noise(&self) -> f64 {

@@ -5,19 +5,24 @@ mod lanes;
 mod patch_age;
 mod pieces;
 mod season;
+mod smooth;
 mod steady;
+mod totals;
 mod trajectory;
 
 pub use cycle::Cycle;
 pub use lanes::Seasons;
 pub use pieces::{Saltation, Side};
 pub use season::Course;
-pub use steady::{Steady, find_steady, imbalance, is_on_a_continuum, refine};
+pub use smooth::SmoothPiece;
+pub use steady::{Steady, find_steady, held, imbalance, is_on_a_continuum, refine};
+pub use totals::Totals;
 pub use trajectory::{Trajectory, turned_negative};
 
 use self::patch_age::PatchAge;
 use super::refinement::{Converged, converge};
 use super::{Case, Clock, Halt};
+use crate::numerics::linalg::Matrix;
 use crate::numerics::ode::{Margin, Stop};
 use crate::report::Profiles;
 
@@ -94,6 +99,26 @@ pub trait Mixed: Send {
     /// Sets an unknown to 0, with any disturbance of it.
     fn vanish(&self, u: &mut [f64], unknown: usize) {
         u[unknown] = 0.0;
+    }
+
+    /// Whether a species may be negative.
+    fn is_signed(&self, _species: usize) -> bool {
+        false
+    }
+
+    /// Has searches keep any conserved totals as these species have them, or else as `initial` does.
+    fn hold_totals(&mut self, _species: Option<&[f64]>) {}
+
+    fn release_totals(&mut self) {}
+
+    /// The totals that are held.
+    fn totals(&self) -> Option<&Totals> {
+        None
+    }
+
+    /// A Jacobian, without the neutral directions of those.
+    fn reduced(&self, jacobian: Matrix) -> Matrix {
+        self.totals().map(|totals| totals.reduced(&jacobian)).unwrap_or(jacobian)
     }
 
     /// Unknowns that suit these values of the species.

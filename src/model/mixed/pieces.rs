@@ -140,16 +140,17 @@ impl<'a> Pieces<'a> {
         let lu = Lu::new(sliding.len(), Pivot::Largest, |j, k| gains[k][places[j][1]]);
         let own =
             (0..self.tapes.moving).filter_map(|i| results.get(self.row(i).start + i).copied());
+        let gentle: f64 = own.clone().filter(|pace| pace.is_finite()).map(f64::abs).sum();
         let nearing = (0..places.len()).map(|j| gains[j][places[j][1]] / results[places[j][2]]);
         let paces = own.chain(nearing).filter(|pace| pace.is_normal()).map(f64::abs);
         let pull = if self.is_held { 0.0 } else { PULL * paces.reduce(f64::max).unwrap_or(1.0) };
-        let shares = |results: &[f64], at: &dyn Fn(usize) -> usize| {
+        let shares = |results: &[f64], pull: f64, at: &dyn Fn(usize) -> usize| {
             let drift = |&[gap, rate, _]: &[usize; 3]| -results[at(rate)] - pull * results[at(gap)];
             let mut shares: Vec<f64> = places.iter().map(drift).collect();
             lu.solve(&mut shares);
             shares
         };
-        for (j, share) in shares(results, &|result| result).into_iter().enumerate() {
+        for (j, share) in shares(results, pull, &|result| result).into_iter().enumerate() {
             let is_finite = |(_, gain): &(&mut f64, &f64)| gain.is_finite();
             let pairs = results.iter_mut().zip(&gains[j]).filter(is_finite);
             // Round-off in a rate that cancels would pass for maxima and minima.
@@ -161,7 +162,9 @@ impl<'a> Pieces<'a> {
                 .fold(f64::INFINITY, f64::min);
         }
         for j in (0..self.tapes.unknowns).filter(|_| with_slopes) {
-            let changes = shares(results, &|result| self.row(result).start + j);
+            // On a path too, round-off that takes a disturbance off the threshold has to fade.
+            let changes =
+                shares(results, pull.max(2.0 * gentle), &|result| self.row(result).start + j);
             for (i, (change, gain)) in (0..self.tapes.moving)
                 .flat_map(|i| changes.iter().zip(&gains).map(move |pair| (i, pair)))
             {

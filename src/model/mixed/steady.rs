@@ -6,7 +6,7 @@ use crate::model::grid::Densities;
 use crate::model::relaxation::{CAUTIOUS, Size, relax};
 use crate::model::{Clock, Halt};
 use crate::numerics::linalg::{balanced, eigenvalues, square};
-use crate::numerics::newton::{Linearised, Newton};
+use crate::numerics::newton::{Linearised, Newton, influence};
 use crate::report::number;
 use crate::simd::peak;
 
@@ -17,6 +17,20 @@ pub struct Steady {
     pub warning: Option<String>,
 }
 
+/// The equations, with a pull towards the totals that are held.
+pub fn held(
+    system: &mut dyn Mixed,
+    u: &[f64],
+    out: &mut [f64],
+    mut jacobian: Option<&mut [f64]>,
+) -> Result<(), Halt> {
+    system.evaluate(0.0, u, out, jacobian.as_deref_mut())?;
+    if let Some(totals) = system.totals() {
+        totals.pull(u, totals.pace(system.clock()), out, jacobian);
+    }
+    Ok(())
+}
+
 /// The change per step or unit of time, which is zero at an equilibrium.
 pub fn imbalance(
     system: &mut dyn Mixed,
@@ -24,7 +38,7 @@ pub fn imbalance(
     out: &mut [f64],
     mut jacobian: Option<&mut [f64]>,
 ) -> bool {
-    if system.evaluate(0.0, u, out, jacobian.as_deref_mut()).is_err() {
+    if held(system, u, out, jacobian.as_deref_mut()).is_err() {
         return false;
     }
     if system.clock() == Clock::Steps {
@@ -45,7 +59,8 @@ fn floors(u: &[f64], otherwise: f64) -> Vec<f64> {
 
 /// Newton's method, and if that fails, the same along each threshold on which a state can slide.
 pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
-    newton(system, guess).or_else(|| refine_sliding(system, guess))
+    let found = newton(system, guess).or_else(|| refine_sliding(system, guess));
+    found.filter(|u| system.totals().is_none_or(|totals| totals.are_kept_at(u)))
 }
 
 fn refine_sliding(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
@@ -74,19 +89,25 @@ fn newton(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
     let stays = |other: &Vec<f64>| {
         other.iter().zip(&found).all(|(other, u)| *other == 0.0 || other.abs() >= 1e-6 * u.abs())
     };
-    solve(&snapped, &own).filter(near).or_else(|| solve(&found, &floors(&found, 1.0)).filter(stays))
+    match solve(&snapped, &own).filter(near) {
+        // What arises again has a scale of its own, however small.
+        Some(other) if other.iter().zip(&snapped).any(|(new, old)| *old == 0.0 && *new != 0.0) => {
+            solve(&other, &floors(&other, 1.0)).filter(near).or(Some(other))
+        }
+        other => other.or_else(|| solve(&found, &floors(&found, 1.0)).filter(stays)),
+    }
 }
 
 /// Whether other equilibria lie as close to the equilibrium `u` as one likes.
 pub fn is_on_a_continuum(system: &mut dyn Mixed, u: &[f64]) -> bool {
     let (n, mut jacobian) = (u.len(), vec![0.0; u.len() * u.len()]);
     imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
-    let matrix = balanced(&square(n, &jacobian));
+    let (matrix, felt) = (balanced(&square(n, &jacobian)), influence(u, &jacobian, |_| 0.0));
     let least = f64::from(u8::from(system.clock() == Clock::Steps));
     let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
     let mut moves = |i: usize, share: f64| {
         let mut guess = u.to_vec();
-        let step = share * if u[i] == 0.0 { peak(u).max(1e-3) } else { u[i] };
+        let step = share * if u[i] == 0.0 { felt[i].unwrap_or(peak(u).max(1e-3)) } else { u[i] };
         guess[i] += step;
         refine(system, &guess).is_some_and(|near| (0.05..3.0).contains(&((near[i] - u[i]) / step)))
     };
@@ -136,10 +157,16 @@ fn relaxed(system: &mut dyn Mixed, guess: &[f64], cancel: &Cancel) -> Result<Vec
     let (mut rates, mut jacobian, mut pace) = (vec![0.0; n], vec![0.0; n * n], None);
     // The values on a mesh matter only through their means, and may dip below zero.
     system.floors(guess, &mut rates);
-    let size = |(&u, &floor): (&f64, &f64)| {
-        if floor > 0.0 { Size { floor, is_positive: false } } else { Size::of_guess(u) }
+    let species = system.species(guess).len();
+    let signed: Vec<usize> = (0..species)
+        .filter(|&s| system.is_signed(s))
+        .filter_map(|s| system.unknown_of(s))
+        .collect();
+    let size = |i: usize| match rates[i] {
+        0.0 => Size::of_guess(guess[i], signed.contains(&i)),
+        floor => Size { floor, is_positive: false },
     };
-    let sizes: Vec<Size> = guess.iter().zip(&rates).map(size).collect();
+    let sizes: Vec<Size> = (0..n).map(size).collect();
     relax(&mut u, &sizes, CAUTIOUS, cancel, |u, dt| {
         if !imbalance(system, u.flat(), &mut rates, Some(&mut jacobian)) {
             rates.fill(f64::NAN);
@@ -186,7 +213,7 @@ pub fn find_steady(
         let values = system.species(&state);
         let among = |test: &dyn Fn(usize) -> bool| {
             (0..names.len())
-                .filter(|&i| test(i))
+                .filter(|&i| test(i) && !system.is_signed(i))
                 .map(|i| format!("`{}`", names[i]))
                 .collect::<Vec<_>>()
         };
@@ -203,7 +230,10 @@ pub fn find_steady(
             ),
             _ => (
                 2,
-                format!("the guess led to an equilibrium with a negative {}", negative.join(", ")),
+                format!(
+                    "the guess led to an equilibrium with a negative {}; if that may be, list it in `signed`",
+                    negative.join(", ")
+                ),
             ),
         };
         if fallback.as_ref().is_none_or(|(least, _)| badness < *least) {

@@ -7,6 +7,9 @@ use crate::numerics::flush_together;
 use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
 use crate::report::number;
 
+/// A density that reaches 0 from below this has underflowed.
+const NEXT_TO_NOTHING: f64 = 1e-200;
+
 /// The caller owns the system and the stepping loop.
 pub struct Trajectory {
     t: f64,
@@ -16,7 +19,7 @@ pub struct Trajectory {
     solver: Option<Solver>,
     /// Its side of each threshold.
     sides: Vec<Side>,
-    /// Each species that did not start negative: its unknown, its largest value and its last.
+    /// Each species that is not signed and did not start negative: its unknown, its largest value and its last.
     densities: Vec<(usize, f64, f64)>,
     /// The first of them to turn negative, and when it did.
     negative: Option<(usize, f64)>,
@@ -24,6 +27,8 @@ pub struct Trajectory {
     vanished: Option<(usize, f64)>,
     /// The first that may have done so by underflow: from next to nothing, or in a step of a map.
     underflow: Option<(usize, f64)>,
+    /// The first that surely did.
+    faded: Option<(usize, f64)>,
 }
 
 struct AsFlow<'a>(&'a mut dyn Mixed);
@@ -91,7 +96,9 @@ impl Trajectory {
         let mut sides = Vec::new();
         let solver = (system.clock() == Clock::Flow)
             .then(|| on_sides(system, &mut sides, |flow| Solver::new(flow, t, start, tolerance)));
-        let unknowns = (0..system.species_at(t, start).len()).filter_map(|i| system.unknown_of(i));
+        let unknowns = (0..system.species_at(t, start).len())
+            .filter(|&i| !system.is_signed(i))
+            .filter_map(|i| system.unknown_of(i));
         let densities =
             unknowns.map(|i| (i, start[i], start[i])).filter(|own| own.1 >= 0.0).collect();
         Self {
@@ -105,6 +112,7 @@ impl Trajectory {
             negative: None,
             vanished: None,
             underflow: None,
+            faded: None,
         }
     }
 
@@ -148,6 +156,11 @@ impl Trajectory {
         ))
     }
 
+    /// The first unknown that dwindled until it underflowed, and when it did.
+    pub fn faded(&self) -> Option<(usize, f64)> {
+        self.faded
+    }
+
     /// A warning, if a species is 0 now through underflow, and would grow again from however little.
     pub fn underflowed(&self, system: &mut dyn Mixed) -> Option<String> {
         let (u, n) = (self.state(), self.u.len());
@@ -183,7 +196,10 @@ impl Trajectory {
                 self.negative.get_or_insert((*unknown, time));
             } else if u[*unknown] == 0.0 && before > 0.0 {
                 self.vanished.get_or_insert((*unknown, time));
-                if before < 1e-200 || self.solver.is_none() {
+                if before < NEXT_TO_NOTHING {
+                    self.faded.get_or_insert((*unknown, time));
+                }
+                if before < NEXT_TO_NOTHING || self.solver.is_none() {
                     self.underflow.get_or_insert((*unknown, time));
                 }
             }

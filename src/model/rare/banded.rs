@@ -61,7 +61,7 @@ pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
     let rate =
         if peak(&rates) > SECOND_ORDER * crossing { peak(&rates) } else { crossing.max(1e-100) };
     Setting {
-        of: question.of.to_vec(),
+        of: question.founders(),
         guess: question.guess.to_vec(),
         rate,
         length: if crossing > 0.0 { (case.diffusion() / rate).sqrt() } else { extent },

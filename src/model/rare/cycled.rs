@@ -39,7 +39,7 @@ pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
     // On a short domain the edges drain the population faster than any reaction.
     let loss = PI * PI * case.diffusion() / (extent * extent);
     Setting {
-        of: question.of.to_vec(),
+        of: question.founders(),
         guess: question.guess.to_vec(),
         rate: if case.model.clock() == Clock::Steps { 1.0 } else { scales.own_time.recip() + loss },
         length: scales.lengths[0],
@@ -199,7 +199,9 @@ impl Operator for Cycled<'_> {
         if self.chooses {
             // The steps so far suit the guess. New ones move the resident a little.
             self.choose_steps(resident)?;
-            relax(resident, &self.setting.sizes(), NEWTON, self.cancel, |u, dt| self.step(u, dt))?;
+            relax(resident, &self.setting.sizes(self.case), NEWTON, self.cancel, |u, dt| {
+                self.step(u, dt)
+            })?;
         }
         self.resident = resident.clone();
         Ok(())

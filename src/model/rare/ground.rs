@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use super::banded::{self, Banded};
 use super::cycled::{self, Cycled};
+use super::homogeneous::is_additive;
 use super::operator::{Mode, Operator, Setting};
 use super::question::{Question, Rare, UNSTABLE, quoted};
 use crate::cancel::Cancel;
 use crate::experiment::Boundary;
 use crate::model::grid::{Densities, Domain, End, Grid, Segment};
+use crate::model::mixed::Cycle;
 use crate::model::refinement::converge;
 use crate::model::relaxation::{CAUTIOUS, NEWTON, relax};
 use crate::model::{Case, Halt};
@@ -24,6 +26,8 @@ const FEWEST_LEVELS: usize = 3;
 const MOST_LEVELS: usize = 14;
 /// The stability of the resident is judged on the second grid if that has no more unknowns.
 const SMALL_GRID: usize = 48;
+/// The cells in which the invader's responses are tried for adding up.
+const TRIED_CELLS: usize = 16;
 
 struct Level<'a> {
     grid: Arc<Grid>,
@@ -70,18 +74,31 @@ pub fn rare<'a>(
         |s: usize| if resident[s] == 0.0 { operator.offspring(s) } else { Ok(Vec::new()) };
     let offspring: Vec<Vec<bool>> = everyone.clone().map(of_absent).collect::<Result<_, _>>()?;
     let groups = question.groups(&resident, |from, to| offspring[from][to]);
-    let modes = groups.iter().map(|group| ground.levels[0].operator.mode(group));
+    let (stages, coarsest) = (groups.members.concat(), &ground.levels[0]);
+    let is_linear = |cell: usize| {
+        let mut mixed = Cycle::at(case, coarsest.grid.at[cell], coarsest.grid.patch[cell] as usize);
+        is_additive(&mut mixed, &coarsest.resident.in_cell(cell), &stages)
+    };
+    let mut tried = (0..coarsest.grid.len()).step_by(coarsest.grid.len().div_ceil(TRIED_CELLS));
+    if stages.len() > 1 && !tried.all(is_linear) {
+        let why = "the invader's growth depends on the mix of its stages however rare it is, as with two sexes, and that is solved only on uniform ground without edges; `Track` shows its fate";
+        return Err(Halt::Missing(why.into()));
+    }
+    let modes = groups.members.iter().map(|group| ground.levels[0].operator.mode(group));
     let modes: Vec<Mode> = modes.collect::<Result<_, _>>()?;
 
     let present: Vec<usize> = everyone.clone().filter(|&s| resident[s] != 0.0).collect();
     let level = usize::from(present.len() * ground.levels[1].grid.len() <= SMALL_GRID);
     let is_unstable = !present.is_empty() && ground.levels[level].operator.is_unstable(&present)?;
     let lost = quoted(case, everyone.filter(|&s| question.guess[s] > 0.0 && resident[s] == 0.0));
-    let lost = (!lost.is_empty()).then(|| format!("the resident community settles without {lost}"));
+    let lost = (!lost.is_empty() && question.is_told)
+        .then(|| format!("the resident community settles without {lost}"));
     Ok(Rare {
         resident,
-        groups: groups.len(),
-        exponent: Box::new(move |group, s| ground.exponent(&groups[group], &modes[group], s)),
+        groups: groups.clone(),
+        exponent: Box::new(move |group, s| {
+            ground.exponent(&groups.members[group], &modes[group], s)
+        }),
         length,
         rate,
         warnings: lost.into_iter().chain(is_unstable.then(|| UNSTABLE.into())).collect(),
@@ -120,7 +137,7 @@ impl<'a> Ground<'a> {
             Some(coarser) => (coarser.resident.halved(), NEWTON),
             None => (Densities::from_fn(setting.guess.len(), grid.len(), guess), CAUTIOUS),
         };
-        if !relax(&mut resident, &setting.sizes(), first, self.cancel, |u, dt| {
+        if !relax(&mut resident, &setting.sizes(case), first, self.cancel, |u, dt| {
             operator.step(u, dt)
         })? {
             let why = "the resident community did not settle to a steady state from its guess";
@@ -173,9 +190,17 @@ mod tests {
         let [fast, general] = [true, false].map(|is_banded| {
             with_case(text, |case| {
                 let (guess, cancel) = (&[2.0, 0.0, 0.0], Cancel::default());
-                let question = Question { of: &[1, 2], seeded: &[], guess, within_space: true };
+                let question = Question {
+                    of: &[1, 2],
+                    seeded: &[false, true, true],
+                    guess,
+                    is_told: true,
+                    totals: None,
+                    displaces: false,
+                    within_space: true,
+                };
                 let mut found = rare(case, &question, case.domain, is_banded, &cancel).unwrap();
-                assert!(found.warnings.is_empty() && found.groups == 1);
+                assert!(found.warnings.is_empty() && found.groups.members.len() == 1);
                 [found.resident[0], (found.exponent)(0, 0.0).unwrap().value]
             })
         });

@@ -3,6 +3,7 @@
 mod banded;
 mod cycled;
 mod ground;
+mod homogeneous;
 mod operator;
 mod question;
 mod uniform;

@@ -1,8 +1,8 @@
 //! The model on one grid, as the linear theory of varying ground needs it.
 
-use crate::model::Halt;
 use crate::model::grid::Densities;
 use crate::model::relaxation::Size;
+use crate::model::{Case, Halt};
 use crate::numerics::fit::Estimate;
 
 /// What every grid's operator is given.
@@ -23,8 +23,9 @@ pub struct Setting {
 }
 
 impl Setting {
-    pub fn sizes(&self) -> Vec<Size> {
-        self.guess.iter().copied().map(Size::of_guess).collect()
+    pub fn sizes(&self, case: &Case) -> Vec<Size> {
+        let all = self.guess.iter().zip(&case.model.setup.signed);
+        all.map(|(&guess, &is_signed)| Size::of_guess(guess, is_signed)).collect()
     }
 }
 

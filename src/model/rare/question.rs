@@ -15,18 +15,32 @@ pub const UNSTABLE: &str = "the resident community is itself unstable, so the in
 pub struct Question<'a> {
     pub of: &'a [usize],
     /// For each species, whether it is there to feed the invader if it is absent from the resident.
+    /// What none of these begets does not count.
     pub seeded: &'a [bool],
-    /// A guess at the resident, in which the invader is 0.
+    /// A guess at the resident, in which the invader is 0 unless it `displaces`.
     pub guess: &'a [f64],
+    /// Whether the file gives that guess, so that it is to be told of a species that is lost.
+    pub is_told: bool,
+    /// The species whose conserved totals the resident has, unless the guess is an equilibrium as it is.
+    pub totals: Option<&'a [f64]>,
+    /// Whether the invader is another state of species that the resident has too.
+    pub displaces: bool,
     /// Whether `space` and its edges count. If not, the ground is the whole line.
     pub within_space: bool,
+}
+
+/// The invader's stages, in groups within which each begets each.
+#[derive(Clone, Default)]
+pub struct Groups {
+    pub members: Vec<Vec<usize>>,
+    /// The pairs of groups of which the first begets the second, directly or not.
+    pub links: Vec<[usize; 2]>,
 }
 
 pub struct Rare<'a> {
     /// Each species's density, or its mean if that varies in space.
     pub resident: Vec<f64>,
-    /// The number of the invader's groups of stages that beget each other.
-    pub groups: usize,
+    pub groups: Groups,
     /// The logarithmic growth rate of a group in the shape e^(−sx). It is +∞ if growth per head
     /// rises without bound as the group becomes rare.
     pub exponent: Box<dyn FnMut(usize, f64) -> Result<Estimate, Halt> + 'a>,
@@ -38,25 +52,30 @@ pub struct Rare<'a> {
 }
 
 impl Question<'_> {
-    /// The groups of absent variables that hold one of the invader's, or are seeded and feed one.
-    pub fn groups(
-        &self,
-        resident: &[f64],
-        feeds: impl Fn(usize, usize) -> bool,
-    ) -> Vec<Vec<usize>> {
-        let n = resident.len();
-        let reached =
-            reached(n, |from, to| resident[from] == 0.0 && resident[to] == 0.0 && feeds(from, to));
-        let is_seeded = |s: usize| self.seeded.get(s) == Some(&true);
-        let counts =
-            |s: usize| self.of.iter().any(|&own| own == s || (is_seeded(s) && reached[own][s]));
-        let mut all: Vec<Vec<usize>> = Vec::new();
-        for s in (0..n).filter(|&s| counts(s)) {
-            if !all.iter().any(|group| group.contains(&s)) {
-                all.push((0..n).filter(|&other| reached[s][other] && reached[other][s]).collect());
+    /// Those of the invader that are there from the start.
+    pub fn founders(&self) -> Vec<usize> {
+        self.of.iter().copied().filter(|&species| self.seeded[species]).collect()
+    }
+
+    /// The groups that stem from what is seeded, and that hold or feed one of the invader's.
+    pub fn groups(&self, resident: &[f64], feeds: impl Fn(usize, usize) -> bool) -> Groups {
+        let (n, is_open) = (resident.len(), |s: usize| self.displaces || resident[s] == 0.0);
+        let reached = reached(n, |from, to| is_open(from) && is_open(to) && feeds(from, to));
+        let counts = |&s: &usize| {
+            self.of.iter().any(|&own| reached[own][s])
+                && self.seeded.iter().zip(&reached[s]).any(|(&seeded, &begets)| seeded && begets)
+        };
+        let mut members: Vec<Vec<usize>> = Vec::new();
+        for s in (0..n).filter(counts) {
+            if !members.iter().any(|group| group.contains(&s)) {
+                members
+                    .push((0..n).filter(|&other| reached[s][other] && reached[other][s]).collect());
             }
         }
-        all
+        let pairs = (0..members.len()).flat_map(|a| (0..members.len()).map(move |b| [a, b]));
+        let links =
+            pairs.filter(|&[a, b]| a != b && reached[members[b][0]][members[a][0]]).collect();
+        Groups { members, links }
     }
 }
 

@@ -1,9 +1,10 @@
 //! An invader on uniform ground, or without space.
 
-use super::question::{NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, quoted};
+use super::homogeneous::{self, is_additive};
+use super::question::{Groups, NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, quoted};
 use crate::cancel::Cancel;
-use crate::model::linear::{Path, Slopes, Symbols, jump_left_out};
-use crate::model::mixed::{Cycle, Mixed, find_steady};
+use crate::model::linear::{Path, Slopes, Symbols, jump_left_out, tilted};
+use crate::model::mixed::{Cycle, Mixed, find_steady, imbalance};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::{Complex, square};
 use crate::simd::peak;
@@ -17,7 +18,7 @@ const CANCELLED: f64 = 1e-4;
 /// The share by which an eigenvalue must pass the boundary for the resident to count as unstable.
 const UNSTABLE_BY: f64 = 1e-7;
 
-pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &Cancel) -> Result<Rare<'a>, Halt> {
+pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Result<Rare<'a>, Halt> {
     let compute = |mesh, _: Option<(&_, usize)>| {
         let mut rare = on_mesh(case, question, mesh, cancel)?;
         let growth = if case.meshes() > 1 { (rare.exponent)(0, 0.0)?.value } else { 0.0 };
@@ -33,11 +34,43 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &Cancel) -> Result<
     Ok(rare)
 }
 
+/// The resident's unknowns.
+fn resident(
+    case: &Case,
+    system: &mut dyn Mixed,
+    question: &Question,
+    warnings: &mut Vec<String>,
+    cancel: &Cancel,
+) -> Result<Vec<f64>, Halt> {
+    let (names, state) = (case.model.species(), system.unknowns(question.guess));
+    let mut change = vec![0.0; state.len()];
+    let is_known = imbalance(system, &state, &mut change, None);
+    if peak(&state) == 0.0 && (!is_known || peak(&change) == 0.0) {
+        return Ok(state);
+    }
+    system.hold_totals(question.totals);
+    if let Some(totals) = system.totals().filter(|totals| !totals.are_kept_at(&state))
+        && question.is_told
+        && is_known
+        && peak(&change) == 0.0
+    {
+        let totals = totals.written(names);
+        warnings.push(format!(
+            "`into` is an equilibrium as it is, but `initial` has {totals}, which it does not"
+        ));
+        return Ok(state);
+    }
+    let steady = find_steady(system, names, question.guess, cancel)?;
+    let is_negative = system.species(&steady.state).iter().any(|density| *density < 0.0);
+    warnings.extend(steady.warning.filter(|_| question.is_told || is_negative));
+    Ok(steady.state)
+}
+
 fn on_mesh<'a>(
     case: &'a Case,
     question: &Question,
     mesh: usize,
-    cancel: &Cancel,
+    cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
     let (names, system, mut warnings) = (case.model.species(), &mut *case.mixed(mesh)?, Vec::new());
     let unknown = |&species: &usize| {
@@ -47,25 +80,25 @@ fn on_mesh<'a>(
         system.unknown_of(species).ok_or_else(|| Halt::Missing(why()))
     };
     let of: Vec<usize> = question.of.iter().map(unknown).collect::<Result<_, _>>()?;
-    let mut state = system.unknowns(question.guess);
-    let mut next = vec![0.0; state.len()];
-    if peak(&state) > 0.0
-        || (system.evaluate(0.0, &state, &mut next, None).is_ok() && peak(&next) > 0.0)
-    {
-        let steady = find_steady(system, names, question.guess, cancel)?;
-        warnings.extend(steady.warning);
-        state = steady.state;
+    let founders: Vec<usize> = question.founders().iter().map(unknown).collect::<Result<_, _>>()?;
+    let state = resident(case, system, question, &mut warnings, cancel)?;
+    if let Some(index) = founders.iter().position(|&own| state[own] != 0.0 && !question.displaces) {
+        return Err(arrives_anyway(case, question.founders()[index]));
     }
-    if let Some(index) = of.iter().position(|&unknown| state[unknown] != 0.0) {
-        return Err(arrives_anyway(case, question.of[index]));
-    }
+    let seeded: Vec<bool> = (0..state.len())
+        .map(|own| {
+            (0..names.len()).any(|s| question.seeded[s] && system.unknown_of(s) == Some(own))
+        })
+        .collect();
+    let founders: Vec<usize> = founders.into_iter().filter(|&own| state[own] == 0.0).collect();
     let (resident, is_spatial) = (system.species(&state), case.model.is_spatial());
     warnings.extend(is_spatial.then(|| jump_left_out(case, &state)).flatten());
     let absent: Vec<usize> = (0..state.len()).filter(|&s| state[s] == 0.0).collect();
     let mut seasons = Cycle::at(case, 0.0, 0);
     let mut ends =
-        if is_spatial { seasons.season_steps(&with(&state, &of, RARE))? } else { Vec::new() };
-    let (mut rare, mut near) = (of.clone(), path(case, system, with(&state, &of, RARE), &ends)?);
+        if is_spatial { seasons.season_steps(&with(&state, &founders, RARE))? } else { Vec::new() };
+    let (mut rare, mut near) =
+        (founders.clone(), path(case, system, with(&state, &founders, RARE), &ends)?);
     if !near.slopes().all(|own| own.matrix.iter().all(|slope| slope.is_finite())) {
         ends = if is_spatial { seasons.season_steps(&with(&state, &absent, RARE))? } else { ends };
         (near, rare) = (path(case, system, with(&state, &absent, RARE), &ends)?, absent);
@@ -76,22 +109,30 @@ fn on_mesh<'a>(
         sizes.into_iter().map(|size| if size < RARE { 0.0 } else { size }).collect();
     // What the invader holds at no census, such as a total, is part of its groups too.
     let at_census: Vec<f64> = state.iter().chain(&sizes[state.len()..]).copied().collect();
-    let groups =
-        Question { of: &of, ..*question }.groups(&at_census, |from, to| slopes[[to, from]] != 0.0);
+    let Groups { members: groups, links } = Question { of: &of, seeded: &seeded, ..*question }
+        .groups(&at_census, |from, to| slopes[[to, from]] != 0.0);
+    let is_absent = |s: &usize| state.get(*s) == Some(&0.0);
+    let stages: Vec<usize> = groups.iter().flatten().copied().filter(is_absent).collect();
+    let is_linear = question.displaces || is_additive(system, &state, &stages);
     let soars = groups.iter().flatten().any(|&s| slopes[[s, s]] == f64::INFINITY);
     let is_finite = |group: &Vec<usize>| {
         group.iter().all(|&a| group.iter().all(|&b| slopes[[a, b]].is_finite()))
     };
-    if !soars && !groups.iter().all(is_finite) {
+    if !soars && (!groups.iter().all(is_finite) || jumps(&near, &stages)) {
         return Err(Halt::Missing(NO_LIMIT.into()));
     }
     let is_spoiled = |&s: &usize| {
-        is_spatial && !soars && near.slopes().any(|own| s < own.outputs() && cancels(own, s))
+        is_spatial
+            && !soars
+            && is_linear
+            && !question.displaces
+            && near.slopes().any(|own| s < own.outputs() && cancels(own, s))
     };
     let spoiled = quoted(case, groups.iter().flatten().copied().filter(is_spoiled));
     if !spoiled.is_empty() {
         warnings.push(format!("at very low density the equation of {spoiled} loses its small terms to round-off, which slows a simulated front; look for a difference of nearly equal numbers"));
     }
+    let census = state.clone();
     let linearise = move |ends: &[f64]| {
         let [near, nearer] =
             [RARE, RARE * RARE].map(|density| Path::new(case, &with(&state, &rare, density), ends));
@@ -99,17 +140,39 @@ fn on_mesh<'a>(
     };
     let mut symbols = Symbols::new(case, first, ends, Box::new(linearise))?;
     let present: Vec<usize> = (0..sizes.len()).filter(|&s| sizes[s] != 0.0).collect();
-    warnings.extend(instability(&mut symbols, &present)?);
+    if !question.displaces {
+        warnings.extend(instability(&mut symbols, &present)?);
+    }
     let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
     let own = groups.iter().flatten().chain(&present).map(|&s| slopes[[s, s]].abs());
     let fastest = own.filter(|rate| rate.is_finite()).fold(1e-300, f64::max);
-    let (rate, count) =
-        (if case.model.clock() == Clock::Steps { 1.0 } else { fastest }, groups.len());
+    let rate = if case.model.clock() == Clock::Steps { 1.0 } else { fastest };
+    if !is_linear && !soars {
+        // Who begets whom depends on the mix, so the stages are taken as one group.
+        let groups = Groups { members: vec![stages.clone()], links: Vec::new() };
+        let exponent = move |_, s: f64| {
+            let mut system: Box<dyn Mixed> = match is_spatial {
+                true => Box::new(tilted(case, symbols.finest(), &stages, s)?),
+                false => case.mixed(mesh)?,
+            };
+            homogeneous::growth(&mut *system, &census, &stages, rate, cancel)
+        };
+        return Ok(Rare { resident, groups, exponent: Box::new(exponent), length, rate, warnings });
+    }
+    let members = groups.clone();
     let exponent = move |group: usize, s: f64| {
         symbols
             .limit(|symbol| if soars { f64::INFINITY } else { symbol.exponent(&groups[group], s) })
     };
-    Ok(Rare { resident, groups: count, exponent: Box::new(exponent), length, rate, warnings })
+    let groups = Groups { members, links };
+    Ok(Rare { resident, groups, exponent: Box::new(exponent), length, rate, warnings })
+}
+
+/// Whether the equation of one of these rare variables does not shrink with them, as under a fixed quota.
+fn jumps(near: &Path, rare: &[usize]) -> bool {
+    let is_large =
+        |own: &Slopes, s: usize| s < own.outputs() && own.values[s].abs() > RARE.powf(0.25);
+    near.slopes().any(|own| rare.iter().any(|&s| is_large(own, s)))
 }
 
 /// `state` with the `rare` unknowns at this density.

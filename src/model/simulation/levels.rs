@@ -48,6 +48,11 @@ impl Layout<'_> {
         }
     }
 
+    pub fn first_level(&self) -> usize {
+        let is_free = self.coverage != Coverage::WellMixed && self.only_level().is_none();
+        if is_free { self.case.settings.finer.min(self.levels() - 2) } else { 0 }
+    }
+
     /// The one level to use, if the file chooses the grid or noise makes grids incomparable.
     pub fn only_level(&self) -> Option<usize> {
         self.points()

@@ -27,6 +27,7 @@ impl Simulation<'_> {
         for (species, u) in self.u.each().enumerate() {
             let lowest = least(u);
             if lowest < -ROUND_OFF * peak(u)
+                && !self.layout.case.model.setup.signed[species]
                 && !std::mem::replace(&mut self.negative[species], true)
             {
                 let place = u

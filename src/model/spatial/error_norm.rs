@@ -36,7 +36,7 @@ pub struct Scale {
     pub floor: f64,
     /// Whether the equations stop it at 0, however fast it gets there.
     pub dies_out: bool,
-    /// Whether the equations have made it negative.
+    /// Whether it may be negative, or the equations have made it so.
     pub signed: bool,
     /// Its first peak that was not 0, and its highest so far.
     pub first: f64,

@@ -9,6 +9,7 @@ use crate::cancel::Cancel;
 use crate::model::compiled::{OnGrid, Stage};
 use crate::model::features::Schedule;
 use crate::model::grid::{Grid, Moment};
+use crate::model::patches::Movement;
 use crate::model::pipeline::{Evaluator, Pipeline};
 use crate::model::{Case, Halt};
 use crate::numerics::ode::control::{Controller, Method, Scheme};
@@ -90,17 +91,11 @@ impl<'a> Stepper<'a> {
         cancel: &Cancel,
     ) -> Self {
         let Accuracy { length, time, tolerance, .. } = *accuracy;
-        let scale = |diffusion: [f64; 2]| {
+        let scale = |(movement, &signed): (&Movement, &bool)| {
+            let diffusion = movement.diffusion;
             let cells = NEIGHBOURHOOD * length.max((peak(&diffusion) * time).sqrt()) / grid.spacing;
             let neighbourhood = (cells.clamp(32.0, 1e9) as usize).next_multiple_of(16);
-            Scale {
-                neighbourhood,
-                floor: 0.0,
-                dies_out: false,
-                signed: false,
-                first: 0.0,
-                highest: 0.0,
-            }
+            Scale { neighbourhood, floor: 0.0, dies_out: false, signed, first: 0.0, highest: 0.0 }
         };
         let terms = Terms {
             grid: Arc::clone(grid),
@@ -114,7 +109,7 @@ impl<'a> Stepper<'a> {
             together: true,
             matrices: Vec::new(),
         };
-        let species = case.movements.iter().map(|movement| scale(movement.diffusion)).collect();
+        let species = case.movements.iter().zip(&case.model.setup.signed).map(scale).collect();
         Self {
             norm: ErrorNorm { tolerance, species },
             terms,

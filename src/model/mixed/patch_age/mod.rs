@@ -259,6 +259,10 @@ impl Mixed for PatchAge<'_> {
         self.initial()
     }
 
+    fn is_signed(&self, species: usize) -> bool {
+        self.case.model.setup.signed[species]
+    }
+
     fn set_params(&mut self, values: &[f64]) {
         self.case.values.copy_from_slice(values);
         self.schedule = self.case.schedule();

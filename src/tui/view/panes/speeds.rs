@@ -7,6 +7,9 @@ use crate::tui::text::{Line, Span, gap, phrase, span, wrap};
 use crate::tui::view::change::{Compared, percent};
 use crate::tui::view::grid::grid;
 
+/// A relative difference from theory that needs its explanation, even in a pulled front.
+const NOTABLE: f64 = 0.005;
+
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let (theme, runs) = (&state.theme, &state.bench.runs);
     let sections: Vec<_> = gallery::sections(report, Pane::Speeds).collect();
@@ -62,8 +65,15 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
         }
     }
     let mut lines = grid(rows, &[3], width);
+    for section in &sections {
+        let who = section.who_invades().filter(|_| detail != Detail::Zoomed);
+        let line = who.map(|who| format!("{}: {who}", section.name));
+        lines.extend(line.iter().flat_map(|line| wrap(gap(0), line, theme.faint, width)));
+    }
     for section in sections {
-        let is_pulled = section.value("verdict") == Some(&"pulled".into());
+        let gap_to_theory = section.value("difference").and_then(Value::as_number);
+        let is_pulled = section.value("verdict") == Some(&"pulled".into())
+            && gap_to_theory.is_none_or(|own| own.abs() < NOTABLE);
         if detail == Detail::Zoomed {
             lines.push(Line::default());
             lines.extend(results::in_full(state, section, width));

@@ -1,20 +1,17 @@
-//! An equilibrium followed while parameters move along a line, and where its eigenvalues cross.
+//! Equilibria while parameters move along a line, and the bifurcations between two of them.
 //!
 //! A bifurcation is a change in the number of unstable eigenvalues, so a neutral saddle is none.
 //! With the eigenvalues in order of instability, the one that crosses is continuous and has a root.
 
-use super::stability::{excess, spectrum};
-use crate::cancel::Cancel;
+use crate::analysis::stability::{excess, spectrum};
 use crate::model::mixed::{Mixed, imbalance, refine};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
 use crate::numerics::roots;
-use crate::simd::peak;
 
-const MOST_STEPS: usize = 5000;
-/// A branch has run off to infinity once it is this many times its first size.
-const FAR: f64 = 1e12;
+/// Where p changes by less than this along a unit step, round-off decides which way it goes.
+pub const STANDSTILL: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bifurcation {
@@ -64,13 +61,13 @@ impl ParameterPath {
 
 /// A system whose parameters follow `paths`.
 pub struct Line<'a> {
-    case: &'a Case<'a>,
+    pub case: &'a Case<'a>,
     pub system: &'a mut dyn Mixed,
     paths: &'a [ParameterPath],
     /// The relative error allowed in a state, and in a place along a step.
     tolerance: f64,
     /// Why the equations last could not be evaluated.
-    trouble: Option<Halt>,
+    pub(super) trouble: Option<Halt>,
 }
 
 impl Family for Line<'_> {
@@ -113,6 +110,10 @@ impl BranchPoint {
         self.eigenvalues.partition_point(|z| excess(self.clock, *z) > self.doubt)
     }
 
+    pub fn is_marginal(&self, rank: usize) -> bool {
+        self.excess(rank).abs() <= self.doubt
+    }
+
     pub fn is_stable(&self) -> bool {
         self.excess(0) < -self.doubt
     }
@@ -145,16 +146,26 @@ impl<'a> Line<'a> {
         Ok(())
     }
 
-    fn branch_point(&self, point: Point) -> Option<BranchPoint> {
+    pub(super) fn branch_point(&self, point: Point) -> Option<BranchPoint> {
         let (n, clock) = (point.state().len(), self.system.clock());
         let mut jacobian = square(n, &point.jacobian);
         if clock == Clock::Steps {
             jacobian.diag_mut().mapv_inplace(|entry| entry + 1.0);
         }
-        let eigenvalues = spectrum(clock, &jacobian).ok()?;
+        let eigenvalues = spectrum(clock, &self.system.reduced(jacobian)).ok()?;
         let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
         let doubt = 100.0 * self.system.noise() * if clock == Clock::Steps { 1.0 } else { size };
         Some(BranchPoint { point, eigenvalues, clock, doubt })
+    }
+
+    /// The solution a `share` of the way from `a` to `b`.
+    pub(super) fn between(
+        &mut self,
+        a: &BranchPoint,
+        b: &BranchPoint,
+        share: f64,
+    ) -> Option<BranchPoint> {
+        a.point.towards(self, &b.point, share).and_then(|point| self.branch_point(point))
     }
 
     /// Where `measure` changes sign in the step from `a` to `b`, or the end at which it is 0: the
@@ -179,8 +190,7 @@ impl<'a> Line<'a> {
             let tolerance = self.tolerance();
             // An error ends the search, which leaves the best so far.
             let _ = roots::zero([0.0, ends[0]], [1.0, ends[1]], tolerance, |share| {
-                let point = a.point.towards(self, &b.point, share).ok_or(())?;
-                let solution = self.branch_point(point).ok_or(())?;
+                let solution = self.between(a, b, share).ok_or(())?;
                 let (value, before) = (measure(&solution), measure(&best.1));
                 let left = (share - best.0) * value / (value - before);
                 if value.abs() <= before.abs() {
@@ -210,10 +220,8 @@ impl<'a> Line<'a> {
         };
         if kind == Bifurcation::Branch {
             // Where two branches cross, the point is interpolated, which a short step does better.
-            let [before, after] = [share - 0.02, share + 0.02].map(|share| {
-                let point = a.point.towards(self, &b.point, share.clamp(0.0, 1.0))?;
-                self.branch_point(point)
-            });
+            let [before, after] =
+                [share - 0.02, share + 0.02].map(|share| self.between(a, b, share.clamp(0.0, 1.0)));
             if let (Some(a), Some(b)) = (before, after)
                 && a.excess(rank) * b.excess(rank) < 0.0
             {
@@ -226,7 +234,8 @@ impl<'a> Line<'a> {
 
     /// Where the branch turns back with no eigenvalue crossing: the tip of a pitchfork's prongs.
     pub fn tip(&mut self, a: &BranchPoint, b: &BranchPoint) -> Option<Change> {
-        (a.point.heading() * b.point.heading() < 0.0).then(|| {
+        let [first, second] = [a, b].map(|own| own.point.heading());
+        (first * second < 0.0 && (first - second).abs() > STANDSTILL).then(|| {
             let (share, solution, _) = self.locate(a, b, |solution| solution.point.heading());
             Change { kind: Bifurcation::Branch, solution, frequency: 0.0, slope: 0.0, share }
         })
@@ -234,7 +243,7 @@ impl<'a> Line<'a> {
 
     /// Where a species that disturbs the patches dies out, if that is within `reach` ahead. No mesh
     /// resolves the last few disturbances, so this finds where it can just invade without them.
-    fn extinction(&mut self, solution: &BranchPoint, reach: f64) -> Option<Change> {
+    pub(super) fn extinction(&mut self, solution: &BranchPoint, reach: f64) -> Option<Change> {
         let (point, n) = (&solution.point, solution.point.state().len());
         let (species, own) = (0..self.case.model.species().len()).find_map(|species| {
             let own = self
@@ -267,10 +276,17 @@ impl<'a> Line<'a> {
         Some(Change { kind: Bifurcation::Branch, solution, frequency: 0.0, slope: 0.0, share: 1.0 })
     }
 
-    /// The bifurcations in the step from `a` to `b`, in order.
-    pub fn changes(&mut self, a: &BranchPoint, b: &BranchPoint) -> Vec<Change> {
+    /// The bifurcations that the difference between `a` and `b` shows, in order.
+    pub(super) fn changes(&mut self, a: &BranchPoint, b: &BranchPoint) -> Vec<Change> {
         let (mut all, mut rank) = (Vec::<Change>::new(), a.unstable().min(b.unstable()));
         while rank < a.unstable().max(b.unstable()) {
+            // One that only fades into the round-off of the others has not crossed.
+            if a.excess(rank).min(b.excess(rank)) > 0.01 * a.doubt.min(b.doubt)
+                && (a.excess(rank) - b.excess(rank)).abs() < 100.0 * a.doubt.max(b.doubt)
+            {
+                rank += 1;
+                continue;
+            }
             let change = self.crossing(a, b, rank);
             rank += 1 + usize::from(change.kind.oscillates());
             // Symmetry can make several eigenvalues cross as one.
@@ -286,105 +302,5 @@ impl<'a> Line<'a> {
         }
         all.sort_by(|a, b| a.share.total_cmp(&b.share));
         all
-    }
-}
-
-pub enum Stride {
-    /// It moved on from this solution.
-    From(BranchPoint),
-    /// It is at either end of the line.
-    Arrived,
-    /// The disturbance of patches dies out just ahead, and with it the branch.
-    Extinct(Change),
-    /// It cannot go on, for this reason.
-    Stuck(String),
-}
-
-/// The caller owns the stepping loop.
-pub struct Walker {
-    pub here: BranchPoint,
-    length: f64,
-    longest: f64,
-    steps: usize,
-    first_size: f64,
-}
-
-impl Walker {
-    /// From the equilibrium `u` at p = 0, in steps no longer than `longest`.
-    pub fn new(line: &mut Line, u: &[f64], longest: f64) -> Option<Self> {
-        let here = Point::start(line, u, 0.0).and_then(|point| line.branch_point(point))?;
-        Some(Self { here, length: longest, longest, steps: 0, first_size: peak(u) })
-    }
-
-    pub fn step(&mut self, line: &mut Line, cancel: &Cancel) -> Result<Stride, Halt> {
-        let point = &self.here.point;
-        let left = if point.heading() > 0.0 { 1.0 - point.p() } else { point.p() };
-        if left == 0.0 {
-            return Ok(Stride::Arrived);
-        } else if self.steps == MOST_STEPS {
-            return Ok(Stride::Stuck(format!(
-                "it has not left the range after {MOST_STEPS} steps"
-            )));
-        } else if peak(point.state()) > FAR * self.first_size && point.heading().abs() < 0.1 {
-            return Ok(Stride::Stuck("it runs off to infinity".into()));
-        }
-        let is_stable = line.system.may_be_flawed() && self.here.is_stable();
-        if let Some(change) =
-            is_stable.then(|| line.extinction(&self.here, self.longest.min(1.0))).flatten()
-        {
-            return Ok(Stride::Extinct(change));
-        }
-        line.trouble = None;
-        while self.length > 1e-8 {
-            Halt::unless_running(cancel)?;
-            if let Some(next) =
-                point.step(line, self.length).and_then(|point| line.branch_point(point))
-            {
-                let before = std::mem::replace(&mut self.here, next);
-                self.steps += 1;
-                if self.first_size == 0.0 {
-                    self.first_size = peak(self.here.point.state());
-                }
-                self.length = self.next_length(&before);
-                return Ok(Stride::From(before));
-            }
-            self.length *= 0.4;
-        }
-        let grown = peak(point.state()) > 1e4 * self.first_size && point.heading().abs() < 0.1;
-        Ok(match line.trouble.take() {
-            _ if grown => Stride::Stuck("it runs off to infinity".into()),
-            _ if left < 1e-6 => Stride::Arrived,
-            Some(halt) => Stride::Stuck(halt.reason()),
-            None => Stride::Stuck(ending(line, point)),
-        })
-    }
-
-    /// Longer than the last, but not so long that an eigenvalue could cross and come back unseen.
-    fn next_length(&self, before: &BranchPoint) -> f64 {
-        let (here, count) = (&self.here, self.here.unstable());
-        // Where the parameter hardly moves, as on the way to infinity, steps may be longer.
-        let longest = (self.longest / here.point.heading().abs()).min(self.longest.max(0.1));
-        let mut length = (1.8 * self.length).min(longest);
-        for rank in count.saturating_sub(1)..(count + 1).min(here.eigenvalues.len()) {
-            let (now, then) = (here.excess(rank).abs(), before.excess(rank).abs());
-            if count == before.unstable() && here.doubt < now && now < then {
-                let reach = before.point.ahead(&here.point) * now / (then - now);
-                length = length.min((1.5 * reach).max(0.02 * self.longest));
-            }
-        }
-        length
-    }
-}
-
-/// Why no equilibrium is found just beyond `point`.
-fn ending(line: &mut Line, point: &Point) -> String {
-    let (u, mut out) = (point.state(), point.state().to_vec());
-    let beyond = (point.p() + 1e-6f64.copysign(point.heading())).clamp(0.0, 1.0);
-    match line.move_to(beyond).and_then(|()| line.system.evaluate(0.0, u, &mut out, None)) {
-        Err(halt) => halt.reason(),
-        Ok(()) if out.iter().all(|value| value.is_finite()) => {
-            "it ends, or has a corner: Newton's method finds nothing just beyond".into()
-        }
-        Ok(()) => "the equations stop being numbers just beyond".into(),
     }
 }

@@ -1,0 +1,54 @@
+//! A second look at a list of equilibria. In a bounded community, the indices of those that none of
+//! its species can invade add up to 1 (Hofbauer 1990). Any other sum shows that one is missing.
+
+use super::starts::{Found, Starts};
+use crate::model::mixed::{Mixed, Trajectory, imbalance};
+use crate::numerics::linalg::{Matrix, eigenvalues};
+
+/// An eigenvalue below this share of the largest has no sure sign.
+const SINGULAR: f64 = 1e-9;
+/// The multiples of its usual size from which a community is followed, and for how many steps.
+const PROBES: [f64; 2] = [1e-4, 1e3];
+const STEPS: usize = 400;
+
+/// The sum over the equilibria that lack all other species. `None` if one has no index.
+pub fn sum(system: &mut dyn Mixed, community: &[bool], found: &[Found]) -> Option<i32> {
+    let (n, mut sum) = (community.len(), 0);
+    let (mut change, mut slopes) = (vec![0.0; n], vec![0.0; n * n]);
+    for (_, u) in found.iter().filter(|(_, u)| (0..n).all(|i| community[i] || u[i] == 0.0)) {
+        imbalance(system, u, &mut change, Some(&mut slopes)).then_some(())?;
+        let [absent, present] = [true, false].map(|is_absent| {
+            let own: Vec<usize> =
+                (0..n).filter(|&i| community[i] && (u[i] == 0.0) == is_absent).collect();
+            let shape = (own.len(), own.len());
+            eigenvalues(&Matrix::from_shape_fn(shape, |(i, j)| slopes[own[i] * n + own[j]]))
+        });
+        let (absent, present) = (absent?, present?);
+        let least =
+            SINGULAR * absent.iter().chain(&present).fold(0.0, |most, z| z.norm().max(most));
+        if absent.iter().any(|z| z.re > least) {
+            continue;
+        }
+        absent.iter().chain(&present).all(|z| z.norm() > least).then_some(())?;
+        // The sign of det(−J). Complex eigenvalues come in pairs.
+        sum += if present.iter().filter(|z| z.re > 0.0).count() % 2 == 0 { 1 } else { -1 };
+    }
+    Some(sum)
+}
+
+/// Whether the community stays positive when small, and comes down when large.
+pub fn is_bounded(system: &mut dyn Mixed, community: &[bool], starts: &Starts) -> bool {
+    let ceiling = starts.scaled(community, PROBES[1]);
+    PROBES.into_iter().all(|factor| {
+        let start = system.unknowns(&starts.scaled(community, factor));
+        let mut path = Trajectory::new(system, &start, 1e-3);
+        let ended = (0..STEPS).try_for_each(|_| match path.time() {
+            1e60.. => Ok(()),
+            _ => path.step(system, 1e100),
+        });
+        ended.is_ok()
+            && path.negative(system).is_none()
+            && system.totals().is_none_or(|totals| totals.are_kept_at(&start))
+            && path.state().iter().zip(&ceiling).all(|(end, most)| *end <= 0.1 * most)
+    })
+}
