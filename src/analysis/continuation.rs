@@ -25,6 +25,8 @@ pub const KIND: Kind = Kind {
 const STEP: [f64; 2] = [0.02, 0.05];
 /// A species is negative below this share of its largest magnitude so far.
 const NEGATIVE: f64 = -1e-6;
+/// At a bifurcation, that share of a species, or that excess of an eigenvalue, is 0.
+const ROUND_OFF: f64 = 1e-9;
 
 struct Continue {
     range: Range,
@@ -71,8 +73,11 @@ impl Branch {
         line.move_to(solution.point.p())?;
         let names = line.case.model.species();
         let (system, value) = (&mut *line.system, path.at(solution.point.p()));
-        let species = system.species(solution.point.state());
+        let mut species = system.species(solution.point.state());
         self.largest.resize(species.len(), 0.0);
+        for (u, largest) in species.iter_mut().zip(&self.largest).filter(|_| change.is_some()) {
+            *u = if u.abs() < ROUND_OFF * largest { 0.0 } else { *u };
+        }
         let is_negative =
             |&i: &usize| species[i] < NEGATIVE * self.largest[i] && !system.is_signed(i);
         let (negative, is_after_gap) = ((0..species.len()).find(is_negative), self.gone.is_some());
@@ -94,7 +99,7 @@ impl Branch {
         self.largest.iter_mut().zip(&species).for_each(|(most, u)| *most = most.max(u.abs()));
         let neutral = f64::from(u8::from(system.clock() == Clock::Steps));
         let is_marginal =
-            solution.is_marginal(0) || (change.is_some() && solution.excess(0).abs() < 1e-9);
+            solution.is_marginal(0) || (change.is_some() && solution.excess(0).abs() < ROUND_OFF);
         self.rows.push(Row {
             value,
             species,

@@ -201,7 +201,7 @@ impl Analysis for Dispersion {
         let is_stable = most < -noise
             || (most == 0.0
                 && system.totals().is_some()
-                && relation.excess(lengths[1].recip()) < -noise
+                && relation.excess(lengths[0].recip()) < -noise
                 && Stability::at(system, &steady.state)?.is_stable());
         section.set("leading", most + f64::from(u8::from(steps)));
         section.set(

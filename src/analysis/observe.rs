@@ -11,8 +11,9 @@ use crate::model::refinement::converge;
 use crate::model::simulation::{Layout, Recorder, Simulation, WIDENING};
 use crate::report::{Section, Status};
 
-/// No finer level is started that is expected to take more work than this.
-const MOST_WORK: f64 = 6e8;
+/// No finer level is started that is expected to take more work than the first of these, or than the
+/// second for a result that would otherwise be in doubt.
+const MOST_WORK: [f64; 2] = [6e8, 3e9];
 /// The power of the cells with which work grows, without and with time steps that shrink too.
 const WORK_POWER: [f64; 2] = [1.2, 2.5];
 
@@ -24,6 +25,11 @@ pub trait Observer: Send {
 
     /// Whether it stopped looking because the grid ended.
     fn is_cramped(&self) -> bool {
+        false
+    }
+
+    /// Whether the grid has left its last results in doubt.
+    fn is_too_coarse(&self) -> bool {
         false
     }
 
@@ -119,7 +125,8 @@ impl Observation<'_> {
                     index += 1;
                     continue;
                 }
-                let (mut watcher, last) = (watching.remove(index), is_last(simulation));
+                let (mut watcher, last) =
+                    (watching.remove(index), is_last(simulation, MOST_WORK[0]));
                 if watcher.observer.is_cramped() && simulation.can_widen() {
                     cramped.push(watcher);
                     continue;
@@ -129,6 +136,12 @@ impl Observation<'_> {
                 let mut section = watcher.section.clone();
                 match looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section)) {
                     Ok(false) if !last => open.push(watcher),
+                    Ok(false)
+                        if watcher.observer.is_too_coarse()
+                            && !is_last(simulation, MOST_WORK[1]) =>
+                    {
+                        open.push(watcher)
+                    }
                     ended => {
                         simulation.warnings().into_iter().for_each(|warning| section.warn(warning));
                         section.log.splice(0..0, simulation.describe());
@@ -184,12 +197,12 @@ impl Observation<'_> {
     }
 }
 
-fn is_last(simulation: &Simulation) -> bool {
+fn is_last(simulation: &Simulation, most_work: f64) -> bool {
     let (layout, level) = (simulation.layout, simulation.level);
     let growth =
         layout.refinement(level).powf(WORK_POWER[usize::from(layout.case.model.has_flow())]);
     level + 1 == layout.levels()
         || (level > layout.first_level()
             && layout.only_level().is_none_or(|only| level >= only)
-            && simulation.work() * growth > MOST_WORK)
+            && simulation.work() * growth > most_work)
 }

@@ -161,7 +161,11 @@ impl<'a> Diagram<'a> {
             let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
             system.hold_totals(Some(&first));
             let ending = settle(system, (from, &first), &plan, cancel)?;
-            let ending = Ending { warning: negative.or(ending.warning), ..ending };
+            let rests = ending.period == Some(f64::from(u8::from(system.clock() == Clock::Steps)));
+            let stranded = ending.underflowed.clone().filter(|_| rests && !case.model.is_forced);
+            let period = ending.period.filter(|_| stranded.is_none());
+            let ending =
+                Ending { period, warning: negative.or(ending.warning).or(stranded), ..ending };
             match system.clock() {
                 Clock::Steps => Ok(self.of_map(ending)),
                 Clock::Flow => self.of_flow(system, ending, &plan),

@@ -16,11 +16,11 @@ pub const KIND: Kind = Kind { turn: Turn::Later, ..Kind::new("Threshold", read) 
 /// The relative error of a threshold from theory, and of one from simulations.
 const TOLERANCE: [f64; 2] = [1e-12, 1e-6];
 /// One from simulations in space is found again without so many of the coarsest grids, until it moves
-/// by less than the first share. The second gets a warning.
+/// by less than the first share, which leaves about a fifth of that. The second gets a warning.
 const FINER: [usize; 4] = [0, 2, 4, 6];
-const GRID_ERROR: [f64; 2] = [1e-3, 3e-3];
+const GRID_ERROR: [f64; 2] = [4e-3, 1e-2];
 /// It is placed to this share on each grid, and sought on the next within this share and ever more.
-const ON_GRID: f64 = 2e-5;
+const ON_GRID: f64 = 5e-5;
 const FIRST_REACH: f64 = 2e-3;
 
 struct Threshold {

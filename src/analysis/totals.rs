@@ -8,6 +8,7 @@ use crate::report::Section;
 
 #[derive(Clone, Default)]
 pub struct Held {
+    pub count: usize,
     /// Such as `S + I = 1`.
     equations: Option<String>,
     warning: Option<String>,
@@ -42,7 +43,7 @@ impl Held {
             let name = &names[species];
             format!("the conserved total {equations} counts the default start of `{name}`; give that in `initial`")
         });
-        Self { equations: Some(equations), warning }
+        Self { count: totals.count(), equations: Some(equations), warning }
     }
 
     /// Comes after the section's own summary.

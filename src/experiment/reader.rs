@@ -243,7 +243,9 @@ impl Scope for Lookup<'_> {
     }
 
     fn text(&self, word: &str, span: Span) -> Result<(), Problem> {
-        if VERDICTS.contains(&word) {
+        // An invader is a list of species.
+        let is_species = |name: &str| self.0.states.iter().any(|known| known == name);
+        if VERDICTS.contains(&word) || word.split(", ").all(is_species) {
             Ok(())
         } else {
             Err(Problem::unknown(span, "verdict", word, &VERDICTS))

@@ -20,7 +20,7 @@ pub mod simulation;
 mod spatial;
 pub mod start;
 #[cfg(test)]
-mod testing;
+pub mod testing;
 #[cfg(test)]
 mod tests;
 mod unlocated;

@@ -317,3 +317,41 @@ fn a_stall_names_its_true_cause() {
         r#"ReactionDiffusion(rates: (A: "A*(1 - A)"), diffusion: (A: 1)), space: (from: 0, to: 5)"#;
     assert!(failure(fisher, "1e-308").contains("too short to advance `t`"));
 }
+
+#[test]
+fn a_kernel_that_is_never_called_and_a_model_in_which_nothing_moves_get_warnings() {
+    let model =
+        r#"model: Integrodifference(kernels: (k: Laplace(rate: 1)), next: (N: "3*N/(1 + N)"))"#;
+    let warnings = run(model, &[]).warnings().join("\n");
+    assert!(warnings.contains("never call the kernel `k`") && warnings.contains("nothing moves"));
+    assert!(run(FISHER, &[("D", 0.0)]).warnings()[0].contains("nothing moves"));
+}
+
+#[test]
+fn a_speed_says_who_invades_whom() {
+    let report = run(FRACTION, &[]);
+    assert_eq!(report.value("speed.invader"), Some(&"C".into()));
+    assert!((number(&report, "speed.resident.R") - 0.7).abs() < 1e-12);
+}
+
+/// v rests at 0, 1 or 2, and `into` names another of those than the start has.
+#[test]
+fn a_gap_between_theory_and_simulation_gets_a_warning() {
+    for (start, words) in [(0.0, "faster than `analytic`"), (2.0, "slower than `analytic`")] {
+        let fields = format!(
+            r#"model: ReactionDiffusion(rates: (u: "u*(3 - v - u)", v: "v*(1 - v)*(2 - v)*(v - 0.5)*(1.5 - v)"), diffusion: (u: 1)),
+            initial: (v: {start:?}), analyses: (speed: WaveSpeed(into: (v: 1)))"#
+        );
+        let report = run(&fields, &[]);
+        assert_eq!(verdict(&report), "unsettled");
+        assert!(report.warnings().iter().any(|own| own.contains(words)), "{:?}", report.warnings());
+    }
+}
+
+#[test]
+fn two_sexes_within_edges_are_refused_with_the_reason() {
+    let fields = r#"model: ReactionDiffusion(
+        rates: (f: "f*m/(f + m) - 0.1*f", m: "3*f*m/(f + m) - 0.1*m"), diffusion: (f: 1, m: 1),
+    ), space: (from: 0, to: 10, edges: Absorbing), analyses: (rare: Invasion())"#;
+    assert!(why_missing(&run(fields, &[]), "rare.growth").contains("mix of its stages"));
+}

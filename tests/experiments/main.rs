@@ -47,6 +47,12 @@ fn the_shipped_experiments_pass_and_keep_their_recorded_results() {
 
 #[test]
 fn the_cases_with_closed_forms_pass() {
-    let failures: Vec<String> = reports("tests/cases").iter().filter_map(failed_checks).collect();
+    let reports = reports("tests/cases");
+    let mut failures: Vec<String> = reports.iter().filter_map(failed_checks).collect();
+    // A right answer to an ordinary model carries no warning.
+    let ordinary = |name: &str| ["structure", "published"].iter().any(|own| name.starts_with(own));
+    for (name, report) in reports.iter().filter(|(name, _)| ordinary(name)) {
+        failures.extend(report.warnings().iter().map(|warning| format!("{name}: {warning}")));
+    }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

@@ -1,6 +1,6 @@
 """Reference values for twenty published models with switches.
 
-Each function is named after a file in tests/cases/published, and prints what its checks expect.
+Each function prints what the checks expect in its file in tests/cases/switches/published.
 Flows are integrated piece by piece between switches, which are known times or located events.
 Every value is printed at two resolutions, with their relative difference.
 

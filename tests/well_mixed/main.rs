@@ -4,6 +4,7 @@ mod attractors;
 mod bifurcations;
 mod equilibria;
 mod families;
+mod structure;
 
 use wavebench::{Experiment, Report, Value};
 

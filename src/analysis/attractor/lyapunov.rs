@@ -1,5 +1,7 @@
 //! The largest Lyapunov exponent, from the growth of a small disturbance along a path.
 
+use std::f64::consts::PI;
+
 use super::window::Window;
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Saltation, Side, Switching, Trajectory};
@@ -10,6 +12,8 @@ use crate::numerics::scatter;
 
 /// The parts of a window whose scatter gives the error.
 const PARTS: usize = 16;
+/// A path at rest would otherwise take steps in which the forcing is lost.
+const FEWEST_STEPS: f64 = 1024.0;
 /// A jump that leaves less than this share of a disturbance has wiped it out, which counts as so
 /// many e-foldings.
 const WIPED_OUT: f64 = 1e-9;
@@ -145,13 +149,14 @@ impl Switching for Disturbed<'_> {
     }
 }
 
-/// The exponent over a window, and its standard error. With `tapered` the middle of the window
-/// counts most, so that how the disturbance happens to point at the ends does not matter.
+/// The exponent over a window, and its standard error. With a `taper`, that share of the window is left
+/// for the disturbance to find its direction, and the middle of the rest counts most, so that how it
+/// happens to point at the ends does not matter.
 pub fn exponent(
     system: &mut dyn Mixed,
     window: &Window,
     largest: &[f64],
-    tapered: bool,
+    taper: Option<f64>,
     cancel: &Cancel,
 ) -> Result<[f64; 2], Halt> {
     let n = largest.len();
@@ -168,10 +173,10 @@ pub fn exponent(
     while path.time() < window.to() {
         path.check(window.most_steps, cancel)?;
         let (time, grown) = (path.time(), path.state()[2 * n]);
-        path.step(system, window.to().min(time + window.span / PARTS as f64))?;
+        path.step(system, window.to().min(time + window.span / FEWEST_STEPS))?;
         let gain = [path.state()[2 * n] - grown, path.time() - time];
         let share = (time + 0.5 * gain[1] - window.from) / window.span;
-        let weight = if tapered { (std::f64::consts::PI * share).sin().powi(2) } else { 1.0 };
+        let weight = taper.map_or(1.0, |left| (PI * (share - left).max(0.0) / (1.0 - left)).sin().powi(2));
         let part = &mut parts[((share * PARTS as f64) as usize).min(PARTS - 1)];
         (0..2).for_each(|k| (whole[k], part[k]) = (whole[k] + weight * gain[k], part[k] + gain[k]));
     }

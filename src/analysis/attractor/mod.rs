@@ -30,6 +30,8 @@ pub const KIND: Kind = Kind {
 const PATIENCE: usize = 1 << 17;
 /// The solver's tolerance where only averages over a long path matter.
 const ROUGH: f64 = 1e-7;
+/// The share of the laps of a cycle in which a disturbance finds its direction.
+const WARM_UP: f64 = 0.25;
 /// A path that an underflow has stranded is judged from this share of the time of that on.
 const BEFORE_UNDERFLOW: f64 = 0.02;
 
@@ -155,8 +157,8 @@ fn find(
         [] => Ranges::of(system, ending.time, std::slice::from_ref(&ending.state)),
         visits => Ranges::of(system, ending.time, visits),
     };
-    let mut along = |window: &Window, tapered: bool| {
-        lyapunov::exponent(system, window, &ranges.largest, tapered, cancel)
+    let mut along = |window: &Window, taper: Option<f64>| {
+        lyapunov::exponent(system, window, &ranges.largest, taper, cancel)
     };
     let laps = |period: f64| Window {
         from: ending.time,
@@ -166,18 +168,18 @@ fn find(
         ..window
     };
     let lyapunov = match ending.period {
-        None => along(&window, plan.until.is_none()),
-        Some(period) if forced && period > 0.0 => along(&laps(period), true),
+        None => along(&window, plan.until.is_none().then_some(0.0)),
+        Some(period) if forced && period > 0.0 => along(&laps(period), Some(WARM_UP)),
         // At rest, the forcing may still change how fast a disturbance fades.
         Some(_) if forced => {
             let period = plan.forced.and_then(|timing| timing.period);
-            along(&laps(period.unwrap_or(ending.time / 64.0)), true)
+            along(&laps(period.unwrap_or(ending.time / 64.0)), Some(WARM_UP))
         }
         Some(period) if steps || period == 0.0 => {
             exponent_of_cycle(system, &ending).map(|value| [value, 0.0])
         }
         // A disturbance along a cycle neither grows nor fades. An absent species may grow.
-        Some(period) if ranges.largest.contains(&0.0) => along(&laps(period), true)
+        Some(period) if ranges.largest.contains(&0.0) => along(&laps(period), Some(WARM_UP))
             .map(|[value, _]| [if value * period > 1e-3 { value } else { 0.0 }, 0.0]),
         Some(_) => Ok([0.0, 0.0]),
     };

@@ -72,9 +72,11 @@ struct Survey {
 }
 
 /// The kind, with the condition that fails there.
-fn label(case: &Case, kind: Bifurcation) -> String {
+fn label(case: &Case, held: &Held, kind: Bifurcation) -> String {
     // The conditions of larger systems are too long to name a curve.
-    let Some(size) = case.model.dimension().filter(|&size| size <= 12) else {
+    let Some(size) =
+        case.model.dimension().map(|size| size - held.count).filter(|&size| size <= 12)
+    else {
         return kind.name().into();
     };
     let all = if case.model.clock() == Clock::Steps { jury } else { routh_hurwitz }(
@@ -173,7 +175,7 @@ impl Boundary {
         tracer.flood((origin, state), strides, |curves| {
             (context.progress)(&|| Section {
                 status: Status::Running { done: curves.len(), total: 0 },
-                charts: vec![self.chart(case, curves)],
+                charts: vec![self.chart(case, &held, curves)],
                 ..blank.clone()
             });
         })?;
@@ -226,7 +228,7 @@ impl Boundary {
         Ok(found.finest.1)
     }
 
-    fn chart(&self, case: &Case, curves: &[Vec<Crossing>]) -> Chart {
+    fn chart(&self, case: &Case, held: &Held, curves: &[Vec<Crossing>]) -> Chart {
         let mut chart = Chart::new(
             "boundary",
             "Where stability changes",
@@ -240,7 +242,7 @@ impl Boundary {
             let (kind, style) =
                 (curve[0].kind, if curve.len() > 1 { Style::Line } else { Style::Marks });
             chart.add(
-                label(case, kind),
+                label(case, held, kind),
                 style,
                 kind as usize,
                 curve.iter().map(|crossing| crossing.at),
@@ -281,7 +283,7 @@ impl Analysis for Boundary {
             let met = Bifurcation::ALL
                 .into_iter()
                 .filter(|kind| curves.iter().any(|curve| curve[0].kind == *kind));
-            let met: Vec<String> = met.map(|kind| label(case, kind)).collect();
+            let met: Vec<String> = met.map(|kind| label(case, &held, kind)).collect();
             section.summary = format!(
                 "The equilibrium is {} at {}. {}.",
                 if stable { "stable" } else { "not stable" },
@@ -294,7 +296,9 @@ impl Analysis for Boundary {
             section.table = Some(Arc::new(self.table(&curves)));
         }
         held.report(section);
-        section.charts.extend((context.keep == Keep::Pictures).then(|| self.chart(case, &curves)));
+        section
+            .charts
+            .extend((context.keep == Keep::Pictures).then(|| self.chart(case, &held, &curves)));
         Ok(())
     }
 }

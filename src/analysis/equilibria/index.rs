@@ -52,3 +52,29 @@ pub fn is_bounded(system: &mut dyn Mixed, community: &[bool], starts: &Starts) -
             && path.state().iter().zip(&ceiling).all(|(end, most)| *end <= 0.1 * most)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::testing::with_case;
+
+    #[test]
+    fn the_sum_shows_that_a_saddle_is_missing() {
+        let text = r#"(model: Ode(rates: (a: "a*(1 - a - 2*b)", b: "b*(1 - b - 2*a)")))"#;
+        with_case(text, |case| {
+            let states = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0 / 3.0; 2]];
+            let (found, system) =
+                (states.map(|u| (u.to_vec(), u.to_vec())), &mut *case.mixed(0).unwrap());
+            assert_eq!(sum(system, &[true; 2], &found), Some(1));
+            assert_eq!(sum(system, &[true; 2], &found[..3]), Some(2));
+            assert!(is_bounded(system, &[true; 2], &Starts::new(case)));
+        });
+    }
+
+    #[test]
+    fn prey_without_a_limit_are_not_bounded() {
+        with_case(r#"(model: Ode(rates: (a: "a*(1 - b)", b: "b*(a - 1)")))"#, |case| {
+            assert!(!is_bounded(&mut *case.mixed(0).unwrap(), &[true, false], &Starts::new(case)));
+        });
+    }
+}

@@ -9,13 +9,15 @@ mod starts;
 use std::sync::Arc;
 
 use self::search::Search;
-use super::equilibrium::{Rest, place, resolved_rest};
+use super::equilibrium::{place, resolved_rest};
 use super::fields::names;
 use super::resolution::{disagreement, unresolved};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader};
 use crate::model::mixed::{Mixed, Steady, refine};
+use crate::model::rare::{Question, rare};
 use crate::model::{Case, Halt, Model};
 use crate::report::{Presentation, Section, Table, Topic, Value};
 use crate::source::Problem;
@@ -34,20 +36,40 @@ fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Pro
     Ok(Box::new(Equilibria))
 }
 
-/// The species of an equilibrium, and its stability or why that is unknown.
-type Listed = (Vec<f64>, Result<Rest, String>);
+/// The species of an equilibrium, and its `verdict` and `leading`.
+type Listed = (Vec<f64>, [Value; 2]);
 
 fn table(case: &Case, all: &[Listed]) -> Table {
     let species = case.model.species().iter().map(String::as_str);
     let mut table = Table::new(species.chain(["verdict", "leading"]));
-    for (species, rest) in all {
-        let stability = match rest {
-            Ok(rest) => [rest.stability.verdict().into(), rest.stability.leading.clone()],
-            Err(why) => [Value::missing(why), Value::missing(why)],
-        };
-        table.push(species.iter().map(|&value| value.into()).chain(stability));
+    for (species, stability) in all {
+        table.push(species.iter().map(|&value| value.into()).chain(stability.clone()));
     }
     table
+}
+
+/// Whether the absent species, all together or one alone, can invade a state that has no Jacobian.
+fn is_invaded(case: &Case, guess: &[f64], cancel: &Cancel) -> bool {
+    let absent: Vec<usize> = (0..guess.len()).filter(|&s| guess[s] == 0.0).collect();
+    let grows = |of: &[usize]| {
+        let seeded: Vec<bool> = (0..guess.len()).map(|s| of.contains(&s)).collect();
+        let question = Question {
+            of,
+            seeded: &seeded,
+            guess,
+            is_told: false,
+            totals: Some(guess),
+            displaces: false,
+            within_space: false,
+        };
+        rare(case, &question, cancel).is_ok_and(|mut rare| {
+            (0..rare.groups.members.len()).any(|group| {
+                (rare.exponent)(group, 0.0)
+                    .is_ok_and(|own| own.value > 10.0 * own.error + 1e-9 * rare.rate)
+            })
+        })
+    };
+    !absent.is_empty() && (grows(&absent) || absent.chunks(1).any(grows))
 }
 
 impl Analysis for Equilibria {
@@ -64,6 +86,7 @@ impl Analysis for Equilibria {
         let is_held = system.totals().is_some();
         let search = Search::run(case, system, context.cancel)?;
         section.warnings.extend(search.warning);
+        let mut stable = 0usize;
         for (species, state) in search.found {
             let find = |system: &mut dyn Mixed| {
                 if is_held {
@@ -84,15 +107,20 @@ impl Analysis for Equilibria {
                     let own = found.finest.species.clone();
                     if !discretised || all.iter().all(|other| disagreement(&other.0, &own) > 1e-4) {
                         found.doubt.into_iter().for_each(|doubt| section.warn(unresolved(doubt)));
-                        all.push((own, Ok(found.finest)));
+                        let stability = found.finest.stability;
+                        stable += usize::from(stability.is_stable());
+                        all.push((own, [stability.verdict().into(), stability.leading]));
                     }
+                }
+                Err(Halt::Missing(why)) if is_invaded(case, &species, context.cancel) => {
+                    all.push((species, ["unstable".into(), Value::missing(why)]));
                 }
                 Err(Halt::Missing(why) | Halt::Failed(why)) => {
                     section.warn(format!(
                         "the stability at {} is unknown: {why}",
                         place(case, &species)
                     ));
-                    all.push((species, Err(why)));
+                    all.push((species, [Value::missing(&why), Value::missing(why)]));
                 }
                 Err(halt) => return Err(halt),
             }
@@ -103,10 +131,8 @@ impl Analysis for Equilibria {
                 a.iter().zip(b).map(|(a, b)| a.total_cmp(b)).find(|order| order.is_ne());
             present(a).cmp(&present(b)).then(by_values.unwrap_or(std::cmp::Ordering::Equal))
         });
-        let stable =
-            all.iter().flat_map(|listed| &listed.1).filter(|rest| rest.stability.is_stable());
         section.set("count", all.len());
-        section.set("stable_count", stable.count());
+        section.set("stable_count", stable);
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table(case, &all)));
         Ok(())
     }

@@ -236,6 +236,7 @@ pub fn settle(
             warning,
             vanished: passage.path.vanished(follower.system),
             faded: passage.path.faded(),
+            underflowed: passage.path.underflowed(follower.system),
         });
     }
 }

@@ -77,6 +77,8 @@ pub struct Ending {
     pub vanished: Option<String>,
     /// The first unknown that dwindled until it underflowed, and when it did.
     pub faded: Option<(usize, f64)>,
+    /// See `Trajectory::underflowed`.
+    pub underflowed: Option<String>,
 }
 
 pub fn settle(

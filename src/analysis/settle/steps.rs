@@ -46,7 +46,16 @@ impl Watch {
         };
         let state = cycle.as_ref().map_or(state, |cycle| &cycle[0]).to_vec();
         let visits = cycle.or_else(|| over.then(latest))?;
-        Some(Ending { time, state, period, visits, warning: None, vanished: None, faded: None })
+        Some(Ending {
+            time,
+            state,
+            period,
+            visits,
+            warning: None,
+            vanished: None,
+            faded: None,
+            underflowed: None,
+        })
     }
 
     /// Its states, from the one that the latest state stands for.
@@ -96,6 +105,7 @@ pub fn settle(
                 warning: path.negative(system),
                 vanished: path.vanished(system),
                 faded: path.faded(),
+                underflowed: path.underflowed(system),
                 ..ending
             });
         }

@@ -143,6 +143,10 @@ impl Theory {
         });
         section.warnings.append(&mut linear.warnings);
         let (prospect, front) = match found {
+            Ok((Prospect::Declines, _)) if parties.displacement.is_some() => (
+                Prospect::Declines,
+                Err("the state ahead is stable, so linear theory gives no front".into()),
+            ),
             Ok((prospect, front)) => (prospect, front.map_err(String::from)),
             Err(Halt::Missing(why)) => (Prospect::Unknown, Err(why)),
             // The simulation needs no resident equilibrium, and so goes ahead.

@@ -27,6 +27,7 @@ pub struct Front {
     theory: Theory,
     tracker: Tracker,
     grids: Grids,
+    is_too_coarse: bool,
 }
 
 impl Front {
@@ -46,6 +47,7 @@ impl Front {
             theory,
             tracker,
             grids: Grids::default(),
+            is_too_coarse: false,
         }
     }
 }
@@ -57,6 +59,10 @@ impl Observer for Front {
 
     fn is_cramped(&self) -> bool {
         self.tracker.record.near_edge
+    }
+
+    fn is_too_coarse(&self) -> bool {
+        self.is_too_coarse
     }
 
     fn begin(&mut self) {
@@ -96,6 +102,7 @@ impl Observer for Front {
         let measurement = self.grids.add(record, &reading);
         let (speed, is_too_coarse) =
             (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
+        self.is_too_coarse = is_too_coarse;
         let measured = speed.map(|speed| (speed, record.scale_of(speed.value)));
         let tail = |measured| {
             let (case, grid) = (&simulation.layout.case, &simulation.grid);

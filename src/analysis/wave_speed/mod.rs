@@ -151,7 +151,8 @@ impl Analysis for WaveSpeed {
             Prospect::Grows | Prospect::Unbounded => Rescaling::Fit,
             Prospect::Declines | Prospect::Unknown => Rescaling::Narrow,
         };
-        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?;
+        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?
+            .facing(self.right);
         let setting = Setting {
             prospect: theory.prospect,
             clock: case.model.clock(),

@@ -26,6 +26,8 @@ const CHECKPOINTS: f64 = 1.1;
 /// is asked.
 const RUN_ERROR: f64 = 6e-4;
 const PATIENT: f64 = 1.5e8;
+/// Below this work, a finer grid is sure to be affordable.
+const HASTY: f64 = 1e7;
 /// Without `until`, the least and the most that a run has of time scales, and the least of steps
 /// and of length scales travelled.
 const AGE: [f64; 2] = [16.0, 2e4];
@@ -177,6 +179,12 @@ impl Tracker {
         // The same times on every grid, so that their fits differ by the grid alone.
         self.checkpoint = scales.time
             * CHECKPOINTS.powf((t / scales.time).max(1.0).log(CHECKPOINTS).floor() + 1.0);
+        // A grid that holds the front back is not worth a long run, if a finer one can follow.
+        let may_refine = simulation.layout.only_level().is_none() && self.record.work < HASTY;
+        let is_old = t > AGE[0] * scales.time && !setting.has_end && setting.window.is_none();
+        if may_refine && is_old && self.record.has_front && self.is_too_steep(simulation) {
+            return false;
+        }
         let record = &mut self.record;
         record.heights.push(record.peaks.latest);
         // A retreat counts once it has covered a front's width, and its speed is known to 5%.

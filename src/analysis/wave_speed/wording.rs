@@ -94,6 +94,9 @@ fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static st
             "pushed",
             "The front is faster than linear theory predicts: the population behind it drives it on.",
         ),
+        Verdict::PushedUphill if record.setting.displacement.is_some() => {
+            ("pushed", "The state ahead is stable, yet the one behind the front displaces it.")
+        }
         Verdict::PushedUphill => (
             "pushed",
             "A rare invader does not grow, yet the population behind the front drives it on.",
@@ -182,6 +185,9 @@ impl Findings<'_> {
             (Verdict::Imprecise, _) => format!("the measured speed has not settled; {more}"),
             (Verdict::FasterThanTheory, _) => {
                 "the front is faster than `analytic`, and not pushed; see whether it meets the resident that theory assumes, and name that in `into`".into()
+            }
+            (Verdict::SlowerThanTheory, _) if self.record.setting.displacement.is_some() => {
+                "the front is slower than `analytic`, since round-off cuts off its tail at a state other than 0; write the equations for the difference from that state".into()
             }
             (_, Some(measured)) if falls_short(self.theory.speed(), measured) => {
                 "the front is slower than `analytic`; give it more `until`, or see whether it meets another resident than theory assumes, and name that in `into`".into()

@@ -196,6 +196,10 @@ impl Totals {
         })
     }
 
+    pub fn count(&self) -> usize {
+        self.all.len()
+    }
+
     pub fn include(&self, species: usize) -> bool {
         self.all.iter().any(|total| total.weights[species] != 0.0)
     }

@@ -69,8 +69,10 @@ pub fn growth(
 ) -> Result<Estimate, Halt> {
     let (is_flow, mut mix) = (system.clock() == Clock::Flow, vec![1.0; stages.len()]);
     let mut span = if is_flow { 0.1 / rate } else { 1.0 };
-    let (mut found, settled) =
-        (Estimate { value: f64::NAN, error: f64::INFINITY }, SETTLED.max(10.0 * system.noise()));
+    let (mut found, settled) = (
+        Estimate { value: f64::INFINITY, error: f64::INFINITY },
+        SETTLED.max(10.0 * system.noise()),
+    );
     for _ in 0..GENERATIONS / if is_flow { 100 } else { system.effort() } {
         let start = beside(resident, stages, |index| HELD_AT * mix[index]);
         let mut path = Trajectory::new(system, &start, STEP_ERROR);

@@ -59,6 +59,8 @@ pub struct Layout<'a> {
     pub(super) noisy: bool,
     /// Whether someone may read the far tails, so that they are kept down to underflow.
     pub(super) keeps_tails: bool,
+    /// The side on which nobody reads them, if that is only one and it makes a difference.
+    pub(super) behind: Option<usize>,
     /// Usual values of the species, and a usual place.
     pub(super) typical: (Vec<f64>, f64),
 }
@@ -81,6 +83,7 @@ impl<'a> Layout<'a> {
             mirrored: false,
             noisy: false,
             keeps_tails: rescaling == Rescaling::None,
+            behind: None,
             typical: Default::default(),
         };
         if !layout.case.model.is_spatial() {
@@ -121,6 +124,14 @@ impl<'a> Layout<'a> {
         layout.scales.lengths =
             layout.scales.lengths.map(|length| length.max((span[1] - span[0]) / WIDEST_START));
         Ok(layout)
+    }
+
+    /// For a run in which only the front on the right, or else that on the left, is followed.
+    pub fn facing(mut self, right: bool) -> Self {
+        let is_idle = self.mirrored || self.keeps_tails || self.diffuses_plainly();
+        self.behind =
+            (!is_idle && !self.case.model.uses.any(Uses::PLACE)).then_some(usize::from(!right));
+        self
     }
 
     /// The slowest time scale at the start of a model without space.
@@ -285,7 +296,7 @@ impl<'a> Layout<'a> {
         std::ptr::eq(a.model, b.model)
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
-            && (a.until, &self.scales, self.compression, self.keeps_tails)
-                == (b.until, &other.scales, other.compression, other.keeps_tails)
+            && (a.until, &self.scales, self.compression, self.keeps_tails, self.behind)
+                == (b.until, &other.scales, other.compression, other.keeps_tails, other.behind)
     }
 }

@@ -4,6 +4,7 @@ use super::{Coverage, Layout};
 use crate::experiment::limits;
 use crate::model::Halt;
 use crate::model::grid::{Domain, End, Grid, Lattice, Segment};
+use crate::simd::peak;
 
 /// Cells per length scale on each level. Ratios near 1.6 show the error without doubling the work.
 const PER_LENGTH: [usize; 14] = [2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987];
@@ -24,6 +25,10 @@ const SCALES_IN_SPACE: [f64; 2] = [24.0, 1e5];
 const OWN_SHARE: usize = 4;
 /// The relative error of a time step at three cells per length scale, and its least.
 const STEP_ERROR: [f64; 2] = [1e-4, 1e-8];
+/// Drift across more length scales than this in a time scale forces many short steps, whose errors add
+/// up. Each is then allowed less in proportion, down to the second share.
+const SWIFT: f64 = 20.0;
+const SWIFTEST: f64 = 0.1;
 /// Its most on the file's own `points`.
 const OWN_STEP_ERROR: f64 = 3e-5;
 
@@ -202,7 +207,12 @@ impl Layout<'_> {
     /// of two levels shows the errors of both.
     pub(super) fn tolerance(&self, level: usize) -> f64 {
         let Some((domain, points)) = self.case.domain.zip(self.points()) else {
-            return (STEP_ERROR[0] * (3.0 / PER_LENGTH[level] as f64).powi(3)).max(STEP_ERROR[1]);
+            let drift =
+                self.case.movements.iter().fold(0.0, |most, own| peak(&own.drift).max(most));
+            let crossings = drift * self.scales.flow_time / self.scales.longest();
+            let share = (SWIFT / crossings).clamp(SWIFTEST, 1.0);
+            return (share * STEP_ERROR[0] * (3.0 / PER_LENGTH[level] as f64).powi(3))
+                .max(STEP_ERROR[1]);
         };
         let coarseness = 3.0 * domain.extent() / points as f64 / self.coarse_width(0);
         // Very many points were hardly asked for to see the error of the time steps.

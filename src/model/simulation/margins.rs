@@ -27,7 +27,7 @@ impl Margins {
 
     /// On each side, how many cells hold nothing but the far state, down to `negligible` times
     /// each species's peak. These are then set to exactly that state, so that round-off cannot grow.
-    pub fn quiet(&mut self, grid: &Grid, u: &mut Densities, negligible: f64) -> [usize; 2] {
+    pub fn quiet(&mut self, grid: &Grid, u: &mut Densities, negligible: [f64; 2]) -> [usize; 2] {
         let len = grid.len();
         let mut quiet = grid.ends.map(|end| if end == End::Far { len } else { usize::MAX });
         let cell = |side: usize, inward: usize| if side == 0 { inward } else { len - 1 - inward };
@@ -38,7 +38,7 @@ impl Margins {
             *first_peak = if *first_peak == 0.0 { height } else { *first_peak };
             for side in sides().filter(|&side| is_flat(u, side)) {
                 let far = u[cell(side, 0)];
-                let allowed = self.ripple * far.abs() + negligible * height.min(*first_peak);
+                let allowed = self.ripple * far.abs() + negligible[side] * height.min(*first_peak);
                 quiet[side] = (0..quiet[side])
                     .take_while(|&inward| (u[cell(side, inward)] - far).abs() <= allowed)
                     .count();

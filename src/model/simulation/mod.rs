@@ -236,7 +236,10 @@ impl<'a> Simulation<'a> {
         }
         let age = t * self.layout.case.season() / self.layout.scales.flow_time;
         let depth = if self.may_cut_tails { CUT[0] + CUT[1] * age.sqrt() } else { f64::INFINITY };
-        let quiet = self.margins.quiet(&self.grid, &mut self.next, (-depth.min(DEEPEST_CUT)).exp());
+        let depths =
+            [0, 1].map(|side| if self.layout.behind == Some(side) { CUT[0] } else { depth });
+        let shares = depths.map(|depth| (-depth.min(DEEPEST_CUT)).exp());
+        let quiet = self.margins.quiet(&self.grid, &mut self.next, shares);
         let least = self.margins.least_quiet();
         match quiet.map(|cells| if cells < least { 64 + self.grid.len() / 2 } else { 0 }) {
             [0, 0] => Ok(quiet),

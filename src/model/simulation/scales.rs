@@ -263,15 +263,22 @@ fn paces(
 ) -> [f64; 2] {
     let (mut mixed, n) = (Cycle::at(case, 0.0, patch), case.model.species().len());
     mixed.allow_error(1e-6);
+    let jumps = case.model.jumps() && case.model.clock() == Clock::Flow;
     let mut with_rare = |state: &[f64], rare: f64, [t, x]: [f64; 2]| {
-        let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { rare } else { u }).collect();
-        let mut jacobian = vec![0.0; n * n];
+        let u: Vec<f64> = state.iter().map(|&u| if u == 0.0 { rare } else { u }).collect();
+        let (mut rates, mut jacobian) = (vec![0.0; n], vec![0.0; n * n]);
         mixed.move_to(x, patch);
-        mixed.evaluate(t, &state, &mut vec![0.0; n], Some(&mut jacobian)).ok()?;
+        mixed.evaluate(t, &u, &mut rates, Some(&mut jacobian)).ok()?;
+        // Growth that sets in at a threshold does not show in any slope.
+        let per_head =
+            rates.iter().zip(state).filter(|own| jumps && *own.1 > 0.0).map(|(rate, u)| rate / u);
         let all = eigenvalues(&square(n, &jacobian))?;
         let exponents =
             all.iter().map(|z| if mixed.clock() == Clock::Steps { z.norm().ln() } else { z.re });
-        exponents.reduce(f64::max).filter(|rate| rate.is_finite() && rate.abs() > RARE.sqrt())
+        exponents
+            .chain(per_head.filter(|rate| *rate > 0.0))
+            .reduce(f64::max)
+            .filter(|rate| rate.is_finite() && rate.abs() > RARE.sqrt())
     };
     // The slope of a root at next to no density is no pace of the model's.
     let may_have_root = case.model.stages.iter().any(|stage| stage.softened.is_some());
