@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Splits a sweep with GNU parallel and with a real one-node Slurm, and compares each merged report
-# with that of an unsplit run. Slurm listens on loopback only and keeps its state in a temporary
+# with that of an unsplit run. It also holds `submit` and `status` to what Slurm does with their
+# jobs. Slurm has its default limits, listens on loopback only, and keeps its state in a temporary
 # folder.
 #
 # Needs root, and Debian's parallel, slurmctld, slurmd, slurm-client and munge.
@@ -106,20 +107,83 @@ node_is_idle() { [[ $(sinfo --noheader --format=%t 2>/dev/null) == idle ]]; }
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 await node_is_idle
 
-# The jobs are held until the file has been spoilt, so they can only work from the frozen copy.
+# Succeeds if the output of a command, with its errors, has these words.
+says() {
+    local words=$1 output
+    shift
+    output=$("$@" 2>&1) || true
+    [[ $output == *"$words"* ]]
+}
+expect() { says "$@" || fail "no '$1' from: ${*:2}"$'\n'"$("${@:2}" 2>&1)"; }
+# Succeeds if the shards of a folder are these: done, queued, missing.
+stands() {
+    local folder=$1 now
+    shift
+    now=$("$wavebench" status "$folder" --json 2>/dev/null | perl -MJSON::PP -0ne \
+        '$all = decode_json $_; print join "|", map "@{$all->{$_}{shards}}", qw(done queued missing)')
+    [[ $now == "$1|$2|$3" ]]
+}
+
 # The folder's name would break a script or a log pattern that did not quote it.
 out="by slurm's \$HOME 100%j"
-job=$("$wavebench" submit wave.ron --shards 4 --out "$out" -- --hold)
-echo spoilt >wave.ron
-scancel "${job}_3"
-scontrol release "${job}_[1-2,4]"
-await queue_is_empty
-if "$wavebench" merge "$out" 2>refusal; then
-    fail "the merge did not miss the cancelled shard"
-fi
-grep -F 'shard 3/4 is missing' refusal
 
-timeout 300 "$wavebench" submit "$out" --shards 4 --out "$out" --wait --json | cmp - unsplit.json
+# A job that is refused or only tested leaves no trace, and the folder takes an edited file.
+sed 's/D: 0.5/D: 2/' wave.ron >draft.ron
+expect 'did not accept' "$wavebench" submit draft.ron --shards 4 --out "$out" -- --partition=none
+expect 'named no job' "$wavebench" submit draft.ron --shards 4 --out "$out" --wait -- --test-only
+stands "$out" '' '' '1 2 3 4' || fail "a job that was only tested counts as queued"
+
+# The jobs are held until the file has been spoilt, so they can only work from the frozen copy.
+job=$("$wavebench" submit wave.ron --shards 4 --out "$out" -- --hold)
+cp wave.ron kept.ron
+echo spoilt >wave.ron
+stands "$out" '' '1 2 3 4' '' || fail "the held shards do not count as queued"
+[[ -z $("$wavebench" submit "$out" --shards 4 --out "$out") ]] || fail "queued shards were sent again"
+expect "scancel $job" "$wavebench" run draft.ron --out "$out"
+scancel "${job}_3"
+scontrol release "${job}_[1-2]"
+await stands "$out" '1 2' '4' '3'
+expect 'shard 3/4 is missing, and shard 4/4 is queued' "$wavebench" merge "$out"
+
+# While this one waits, its job is held, and so its number must have come at once.
+timeout 300 "$wavebench" submit "$out" --shards 4 --out "$out" --wait --json -- --hold >waited.json 2>waiting &
+waiter=$!
+await grep -q 'submitted shard 3 of 4 as job' waiting
+second=$(sed -n 's/.* as job \([0-9]*\).*/\1/p' waiting)
+expect "job $second is in" "$wavebench" status "$out"
+scontrol release "$second"
+await stands "$out" '1 2 3' '4' ''
+scontrol release "${job}_4"
+wait "$waiter"
+cmp waited.json unsplit.json
 logs=("$out"/logs/*.log)
 [[ ${#logs[@]} -eq 4 ]] || fail "4 tasks should have run, but there are ${#logs[@]} logs"
 echo "Slurm: the merged report equals the unsplit one"
+
+# More shards than an array may have. Two tasks run there, and the rest of the rows here.
+sed 's/points: 11/points: 2500/; s/, "speed.measured"//; s/max.speed.measured/max.speed.analytic/' kept.ron >many.ron
+job=$("$wavebench" submit many.ron --shards 1000000 --out many -- --hold)
+stands many '' "$(seq -s ' ' 1000)" '' || fail "the rows are not in 1000 queued shards"
+scontrol release "${job}_[1,1000]"
+await stands many '1 1000' "$(seq -s ' ' 2 999)" ''
+scancel "$job"
+await queue_is_empty
+"$wavebench" run many --out many --json 2>resumed | cmp - <("$wavebench" run many.ron --json)
+grep -F '5 stored earlier' resumed
+echo "Slurm: a million shards fit into one array"
+
+# The first row would take hours.
+cat >slow.ron <<'RON'
+(
+    params: (T: 1),
+    model: ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1)),
+    until: "T",
+    analyses: (
+        end: Track(values: (top: "space_max(u)")),
+        by_T: Sweep(over: (T: Values([1e6, 1, 2])), show: ["end.top"]),
+    ),
+)
+RON
+timeout 300 "$wavebench" submit slow.ron --shards 2 --out slow --time-limit 3 --wait >/dev/null
+expect '1 of the done rows failed, 1 at the time limit' "$wavebench" status slow
+echo "Slurm: a row that is too slow holds up no other"

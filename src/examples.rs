@@ -82,12 +82,11 @@ impl Search {
         if !self.is_new(folder) {
             return Ok(());
         }
-        let hides_copy = !asked_for && store::is_result_folder(folder);
         let mut entries: Vec<_> = fs::read_dir(folder)?.flatten().map(|e| e.path()).collect();
         entries.sort_by_cached_key(|path| (path.is_dir(), path.with_extension("")));
         for path in entries {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            if name.starts_with(['.', '#', '~']) || (hides_copy && name == store::EXPERIMENT) {
+            if name.starts_with(['.', '#', '~']) || (!asked_for && store::is_frozen_copy(&path)) {
                 continue;
             }
             if path.is_dir() {

@@ -25,11 +25,14 @@ mod experiment;
 mod expr;
 mod model;
 mod numerics;
+mod periodic;
 mod report;
 mod runner;
 mod simd;
+mod slurm;
 mod source;
 mod store;
+mod task;
 #[cfg(test)]
 mod testing;
 mod tui;

@@ -122,6 +122,30 @@ fn all_unknown_names_are_reported_at_once() {
 }
 
 #[test]
+fn all_unknown_fields_are_reported_at_once() {
+    let text = with("params:", "titel: \"a\", colour: 1, parms:")
+        .replace("kernels", "kernals")
+        .replace("rate: 2", "rat: 2, skew: 1")
+        .replace("(near:", "(nearr:")
+        .replace("// Where it settles.", "checks: [(value: \"r\", expected: 1.5)],");
+    let ran = Sandbox::with(&text).run("run wave.ron").exits(2);
+    let errors: Vec<_> = ran.err.lines().filter_map(|line| line.strip_prefix("error: ")).collect();
+    let fields = ["titel", "colour", "parms", "kernals", "rat", "skew", "expected", "nearr"];
+    assert_eq!(errors, fields.map(|name| format!("unknown field `{name}`")));
+}
+
+#[test]
+fn an_escape_is_no_latex_where_it_makes_sense_as_an_escape() {
+    let text = r#"(about: "One.\nu is\tau \u{3bb}", params: (r: 2), model: Map(next: (u: "r*\nu*(1 - u)")))"#;
+    let report = report_of(text.as_bytes());
+    assert_eq!(report["about"], "One.\nu is\tau λ");
+    assert_eq!(report["values"]["attractor.mean.u"], 0.5);
+    Sandbox::with(&text.replace("r: 2", "r: 2, nu: 1")).run("run wave.ron").exits(2).says("LaTeX");
+    let slip = Sandbox::with(&text.replace("r: 2", "r = 2")).run("run wave.ron");
+    slip.exits(2).says("`=` does not separate");
+}
+
+#[test]
 fn an_unused_parameter_is_a_warning() {
     let ran = Sandbox::with(&with("K: 10", "K: 10, spare: 1")).run("run wave.ron");
     ran.exits(0).says("`spare` on line 2 is never used");
@@ -168,6 +192,31 @@ fn every_way_of_saving_gives_the_same_report() {
 }
 
 #[test]
+fn a_file_in_another_code_page_is_told_so() {
+    let sandbox = Sandbox::with("");
+    let run = |encoding: &'static encoding_rs::Encoding, text: &str| {
+        std::fs::write(sandbox.path("wave.ron"), encoding.encode(text).0).unwrap();
+        sandbox.run("run wave.ron")
+    };
+    let titled = |title: &str| with("params", &format!("title: \"{title}\", params"));
+    for (encoding, title) in [
+        (encoding_rs::WINDOWS_1251, "Скорость волны"),
+        (encoding_rs::WINDOWS_1253, "Ταχύτητα κύματος"),
+        (encoding_rs::WINDOWS_1250, "Prędkość fali wędrującej"),
+        (encoding_rs::SHIFT_JIS, "侵入の速度について"),
+        (encoding_rs::GBK, "种群扩散的速度"),
+    ] {
+        run(encoding, &titled(title)).says("another code page");
+    }
+    let named = with("K: 10", "K: 10, численность: 2");
+    run(encoding_rs::WINDOWS_1251, &named).exits(2).says("probably in another code page");
+    for title in ["Zürich", "Vitesse d'une espèce", "Año, 5 µm, 20 °C, ±1", "Größe – r×N²"]
+    {
+        assert_eq!(run(encoding_rs::WINDOWS_1252, &titled(title)).exits(0).err, "", "{title}");
+    }
+}
+
+#[test]
 fn a_stray_byte_in_utf_8_is_refused_and_does_not_garble_the_rest() {
     let sandbox = Sandbox::with("");
     std::fs::write(sandbox.path("wave.ron"), ["// λ\n//".as_bytes(), b"\xe9\n()"].concat())
@@ -208,6 +257,42 @@ fn each_limit_is_refused_by_name() {
         (with("Equilibrium(near: (N: 2))", &sweep), "limit of 10000000 rows"),
     ] {
         Sandbox::with(&text).run("run wave.ron").exits(2).says(limit);
+    }
+}
+
+#[test]
+fn each_limit_itself_is_allowed_and_one_more_is_not() {
+    let named = |count: usize| (1..count).map(|n| format!("a{n}: 1, ")).collect::<String>();
+    let nested =
+        |open: &str, inner: &str, depth: usize| open.repeat(depth) + inner + &")".repeat(depth);
+    let map = |next: &str| format!(r#"(model: Map(next: (u: "{next}")))"#);
+    let flow = r#"model: Ode(rates: (u: "-u"))"#;
+    let sweep =
+        |rows| format!(r#"Sweep(over: (r: Linear(from: 1, to: 2, points: {rows})), show: ["r"])"#);
+    type Text<'a> = &'a dyn Fn(usize) -> String;
+    let cases: [(usize, Text, bool); 10] = [
+        (200, &|n| map(&nested("(", "u", n)), false),
+        (200, &|n| map(&nested("abs(", "u", n)), false),
+        (200, &|n| map(&("-".repeat(n) + "u")), false),
+        (32, &|n| with("1.5", &nested("Some(", "1.5", n - 2)), false),
+        (2000, &|n| with("K: 10", &format!("K: 10, {}", named(n - 1))), false),
+        (256, &|n| with("next: (", &format!("next: ({}", named(n))), false),
+        (
+            20_000_000,
+            &|n| with("params", &format!("space: (from: 0, to: 1, points: {n}), params")),
+            true,
+        ),
+        (1_000_000_000, &|n| with("params", &format!("until: {n}, params")), true),
+        (1_000_000_000, &|n| format!("({flow}, until: {n})"), true),
+        (10_000_000, &|n| with("Equilibrium(near: (N: 2))", &sweep(n)), true),
+    ];
+    for (limit, text, is_quoted) in cases {
+        Experiment::parse("wave.ron", &text(limit)).unwrap();
+        let error = Experiment::parse("wave.ron", &text(limit + 1)).unwrap_err().to_string();
+        assert!(error.contains(&format!("limit of {limit}")), "{error}");
+        let first = error.lines().next().unwrap();
+        let shown = first.rsplit(' ').next().unwrap().parse::<f64>().ok();
+        assert_eq!(shown.filter(|_| is_quoted), is_quoted.then_some(limit as f64 + 1.0), "{error}");
     }
 }
 

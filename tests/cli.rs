@@ -88,6 +88,10 @@ fn bad_usage_is_status_2_and_names_the_cause() {
         ("run wave.ron --set r=1/0", "cannot set r to 1/0"),
         ("run wave.ron --only sped", "`speed`"),
         ("run wave.ron --threads 0", "--threads"),
+        ("run wave.ron --time-limit 0", "positive number of seconds"),
+        ("run wave.ron --time-limit -1", "positive number of seconds"),
+        ("run wave.ron --time-limit 1h", "positive number of seconds"),
+        ("status .", "not a result folder"),
         ("run wave.ron --shard 1/2", "--out"),
         ("run wave.ron --shard 0/2 --out o", "from 1"),
         ("run wave.ron --shard 3/2 --out o", "from 1"),
@@ -169,27 +173,4 @@ fn a_full_disk_under_either_stream_is_an_error_and_no_panic() {
     let ran = Ran::from(sandbox.command("run wave.ron").stdout(full()).output().unwrap());
     ran.exits(2).says("cannot write to standard output");
     Ran::from(sandbox.command("run absent.ron").stderr(full()).output().unwrap()).exits(2);
-}
-
-#[cfg(unix)]
-#[test]
-fn a_long_sweep_shows_a_progress_bar_on_a_terminal() {
-    use portable_pty::{CommandBuilder, PtySize, native_pty_system};
-
-    let sandbox = Sandbox::with(&sandbox::slow_sweep(2000));
-    let terminal = native_pty_system().openpty(PtySize::default()).unwrap();
-    let mut command = CommandBuilder::new(sandbox::PROGRAM);
-    command.args(["run", "wave.ron", "--threads", "1"]);
-    command.cwd(sandbox.path(""));
-    command.env("TERM", "xterm");
-    let mut child = terminal.slave.spawn_command(command).unwrap();
-    drop(terminal.slave);
-
-    let mut reader = terminal.master.try_clone_reader().unwrap();
-    let (mut seen, mut chunk) = (String::new(), [0; 4096]);
-    while let (false, Ok(count @ 1..)) = (seen.contains("/2,000 rows"), reader.read(&mut chunk)) {
-        seen += &String::from_utf8_lossy(&chunk[..count]);
-    }
-    child.kill().unwrap();
-    assert!(seen.contains("/2,000 rows"), "{seen}");
 }

@@ -1,6 +1,19 @@
 //! Sweeps that are split, killed, resumed, submitted and merged.
 
+#![allow(clippy::unwrap_used)]
+
+#[cfg(unix)]
+#[path = "shards/cluster.rs"]
+mod cluster;
+#[path = "shards/hosts.rs"]
+mod hosts;
 mod sandbox;
+#[cfg(unix)]
+#[path = "shards/sequences.rs"]
+mod sequences;
+#[cfg(unix)]
+#[path = "shards/submitting.rs"]
+mod submitting;
 
 use std::fs;
 use std::process::Stdio;
@@ -18,6 +31,17 @@ fn assert_merge_equals_unsplit(sandbox: &Sandbox) {
     assert_eq!(sandbox.run("merge o --json").exits(0).out, unsplit.out);
 }
 
+fn run_together(sandbox: &Sandbox, shards: usize) {
+    let start = |number| {
+        let mut command =
+            sandbox.command(&format!("run wave.ron --shard {number}/{shards} --out o"));
+        command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
+    };
+    for child in (1..=shards).map(start).collect::<Vec<_>>() {
+        Ran::from(child.wait_with_output().unwrap()).exits(0);
+    }
+}
+
 /// The finished rows in a part.
 fn rows_in(sandbox: &Sandbox, part: &str) -> usize {
     let text = fs::read_to_string(sandbox.path(part)).unwrap_or_default();
@@ -28,13 +52,7 @@ fn rows_in(sandbox: &Sandbox, part: &str) -> usize {
 fn shards_started_together_merge_into_the_files_of_an_unsplit_run() {
     let sandbox = Sandbox::with(SWEEPS);
     // More shards than `grid` has rows.
-    let start = |number| {
-        let mut command = sandbox.command(&format!("run wave.ron --shard {number}/12 --out o"));
-        command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
-    };
-    for child in (1..=12).map(start).collect::<Vec<_>>() {
-        Ran::from(child.wait_with_output().unwrap()).exits(0);
-    }
+    run_together(&sandbox, 12);
     assert_merge_equals_unsplit(&sandbox);
     sandbox.run("run wave.ron --out whole").exits(0);
     let results = |folder| {
@@ -145,67 +163,69 @@ fn two_processes_never_write_one_part_or_one_report() {
     }
 }
 
-/// Runs `submit` with a stand-in for sbatch, which edits the experiment, runs all tasks at once
-/// from another folder, and keeps its arguments. `scripts/cluster-test.sh` uses the real one.
-#[cfg(unix)]
-#[allow(clippy::unwrap_used)]
-fn submit(sandbox: &Sandbox, out: &str, more: &str) -> Ran {
-    let sbatch = r#"
-        printf '%s\n' "$@" > arguments
-        echo edited > wave.ron
-        for word; do case $word in --array=*) array=${word#*=};; --bad) exit 1;; esac; done
-        cd bin
-        for task in $(seq "${array%-*}" "${array#*-}"); do
-            SLURM_ARRAY_TASK_ID=$task sh "$word" > /dev/null || exit 1
-        done
-        echo '77;cluster'"#;
-    sandbox.write("script", &format!("#!/bin/sh{sbatch}"));
-    fs::create_dir_all(sandbox.path("bin")).unwrap();
-    // Copied by another process: a file that a thread here has open for writing cannot be run.
-    let mut install = std::process::Command::new("install");
-    assert!(
-        install
-            .arg(sandbox.path("script"))
-            .arg(sandbox.path("bin/sbatch"))
-            .status()
-            .unwrap()
-            .success()
-    );
-    let mut command = sandbox.command("submit wave.ron --shards 3 --out");
-    let path = format!("{}:/usr/bin:/bin", sandbox.path("bin").display());
-    command.arg(out).args(more.split_whitespace()).env("PATH", path).output().unwrap().into()
+#[test]
+fn an_earlier_report_does_not_pass_for_the_merge_of_a_later_shard() {
+    let sandbox = Sandbox::with(SWEEPS);
+    sandbox.run("run wave.ron --only speed --out o").exits(0);
+    shard(&sandbox, "1/2").exits(0);
+    let (before, other) = (sandbox.files("o"), "run wave.ron --only speed --set D=1 --out o");
+    sandbox.run(other).exits(2).says("unmerged shards").says("`wavebench run o --out o`");
+    assert!(sandbox.files("o") == before);
+    sandbox.run("run o --out o").exits(0).says("16 computed, 17 stored");
+    sandbox.run(other).exits(0);
+    assert!(!sandbox.path("o/parts/1-of-2.jsonl").exists());
 }
 
-#[cfg(unix)]
 #[test]
-fn submit_runs_a_frozen_copy_and_no_name_becomes_shell_code() {
-    let sandbox = Sandbox::with(SWEEPS);
-    let unsplit = sandbox.run("run wave.ron --json").exits(0);
-    let out = "a b'$(touch hit)`touch hit`\"%j\ntouch hit";
-    let ran = submit(&sandbox, out, "--wait --json -- --time=5").exits(0);
-    assert_eq!(ran.out, unsplit.out);
-    let arguments = sandbox.read("arguments");
-    assert!(["--array=1-3\n", "--wait\n--time=5\n", "%%j"].iter().all(|a| arguments.contains(a)));
-    assert!(!sandbox.path("bin/hit").exists());
+fn a_row_that_the_report_lacks_counts_as_unmerged() {
+    let sandbox = Sandbox::with(sandbox::ONE_SLOW_ROW);
+    sandbox.run("run wave.ron --shard 1/1 --out o --time-limit 1").exits(0);
+    sandbox.run("merge o").exits(0);
+    // As a shard with more time would add it.
+    let part = "o/parts/1-of-1.jsonl";
+    sandbox.write(part, &(sandbox.read(part) + "[0,0,[1e9],null]\n"));
+    sandbox.run("run wave.ron --set T=2 --only a --out o").exits(2).says("unmerged shards");
+    assert_eq!(sandbox.run("merge o --json").exits(0).json()["values"]["s.max.a.end"], 1e9);
 }
 
-#[cfg(unix)]
 #[test]
-fn submit_sends_only_the_shards_that_lack_rows() {
-    let sandbox = Sandbox::with(SWEEPS);
-    shard(&sandbox, "1/3").exits(0);
-    submit(&sandbox, "o", "-- --bad").exits(2).says("sbatch did not accept the job");
+fn the_rows_of_an_interrupted_run_outlast_another_experiment() {
+    let sandbox = Sandbox::with(sandbox::ONE_SLOW_ROW);
+    let mut child = sandbox.command("run wave.ron --out o --threads 3").spawn().unwrap();
+    let stored = || {
+        let parts = fs::read_dir(sandbox.path("o/parts")).into_iter().flatten().flatten();
+        parts.map(|part| rows_in(&sandbox, part.path().to_str().unwrap())).sum::<usize>()
+    };
+    while stored() < 2 && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    sandbox
+        .run("run wave.ron --set T=2 --only a --out o")
+        .exits(0)
+        .says("rows of another experiment");
+    sandbox.run("run wave.ron --out o --time-limit 1").exits(0).says("1 computed, 2 stored");
+}
+
+#[test]
+fn shards_started_together_take_over_a_folder_that_has_no_row() {
+    let sandbox = Sandbox::with(&SWEEPS.replace("0.5", "2"));
+    shard(&sandbox, "99/99").exits(0);
     sandbox.write("wave.ron", SWEEPS);
-    assert_eq!(submit(&sandbox, "o", "").exits(0).out, "77\n");
-    assert!(sandbox.read("arguments").contains("--array=2-3\n"));
-    sandbox.write("wave.ron", SWEEPS);
+    run_together(&sandbox, 6);
     assert_merge_equals_unsplit(&sandbox);
 }
 
 #[test]
-fn submit_without_slurm_points_to_shards() {
+fn a_suggested_command_can_be_pasted() {
     let sandbox = Sandbox::with(SWEEPS);
-    let mut command = sandbox.command("submit wave.ron --shards 2 --out o");
-    let ran = Ran::from(command.env("PATH", sandbox.path("")).output().unwrap());
-    ran.exits(2).says("cannot run sbatch").says("--shard I/N");
+    let run = |line: &str| Ran::from(sandbox.command(line).arg("-it's here").output().unwrap());
+    let mut first = sandbox.command("run wave.ron --shard 1/2");
+    Ran::from(first.arg("--out=-it's here").output().unwrap()).exits(0);
+    for refusal in [run("merge --").exits(2), run("status --").exits(0)] {
+        let words = shlex::split(refusal.err.split('`').nth(1).unwrap()).unwrap();
+        Ran::from(sandbox.command("").args(&words[1..]).output().unwrap()).exits(0);
+    }
+    run("merge --").exits(0);
 }

@@ -3,7 +3,7 @@
 use super::{Analysis, KINDS, Kind};
 use crate::experiment::{Formula, Initial, Item, Reader, Setting, Settings};
 use crate::model::{Case, Model};
-use crate::report::Section;
+use crate::report::{Rows, Section};
 use crate::source::{Problem, Span};
 
 enum Wrapper {
@@ -83,6 +83,11 @@ impl Entry {
             shown: self.kind.shown,
             ..Section::default()
         }
+    }
+
+    /// Whether it is made of runs of their own, each of which has the time limit to itself.
+    pub fn has_rows(&self) -> bool {
+        self.kind.shown.rows == Rows::Runs
     }
 
     /// The case that the analysis sees, given the settings outside it.

@@ -2,9 +2,11 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueHint, value_parser};
 
+use crate::runner::Options;
 use crate::store::Shard;
 
 const EXAMPLES: &str = "\
@@ -22,12 +24,13 @@ const RUN_EXAMPLES: &str = "\
 Examples:
   wavebench run wave.ron --set r=2 --set D=1/3
   wavebench run wave.ron --only speed --json
-  wavebench run wave.ron --out results
+  wavebench run wave.ron --out results --time-limit 600
   wavebench run wave.ron --shard 3/8 --out results";
 
 const SUBMIT_EXAMPLES: &str = "\
 Examples:
   wavebench submit wave.ron --shards 50 --out results -- --time=2:00:00 --cpus-per-task=4
+  wavebench status results
   wavebench merge results";
 
 /// A terminal workbench for models of how populations spread and cycle
@@ -62,7 +65,7 @@ pub enum Command {
         #[arg(value_name = "PATH", required = true)]
         paths: Vec<PathBuf>,
         #[command(flatten)]
-        threads: Threads,
+        effort: Effort,
     },
     /// Join the shards in a folder into the report of an unsplit run
     #[command(after_help = "Example:\n  wavebench merge results --json")]
@@ -73,11 +76,21 @@ pub enum Command {
         #[command(flatten)]
         show: Show,
         #[command(flatten)]
-        threads: Threads,
+        effort: Effort,
     },
     /// Run an experiment's sweeps as a Slurm job array
     #[command(after_help = SUBMIT_EXAMPLES)]
     Submit(Submit),
+    /// Say which shards and rows of a result folder are done, queued and missing
+    #[command(after_help = "Example:\n  wavebench status results")]
+    Status {
+        /// The folder that was given as --out
+        #[arg(value_hint = ValueHint::DirPath)]
+        dir: PathBuf,
+        /// Print it as JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// List the built-in examples
     Examples,
     /// Start an experiment file from an example
@@ -113,22 +126,27 @@ pub struct Run {
     /// Compute only part I (from 1) of N of each sweep, for `wavebench merge` to join
     #[arg(long, value_name = "I/N", requires = "out", conflicts_with = "only")]
     pub shard: Option<Shard>,
+    /// For job scripts: refuse an experiment that has another digest
+    #[arg(long, hide = true, requires = "shard")]
+    pub digest: Option<String>,
     #[command(flatten)]
     pub show: Show,
     #[command(flatten)]
-    pub threads: Threads,
+    pub effort: Effort,
 }
 
 #[derive(clap::Args)]
 pub struct Submit {
     #[command(flatten)]
     pub input: Input,
-    /// Into how many jobs to split the sweeps
+    /// Into how many jobs to split the sweeps, at most as many as a job array may have
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=Shard::MOST as i64))]
     pub shards: u32,
-    /// A folder that all nodes can reach. Shards that are finished there are not submitted again
+    /// A folder that all nodes can reach. Shards that are finished or queued are not submitted again
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: PathBuf,
+    #[command(flatten)]
+    pub limit: Limit,
     /// Wait for the jobs, merge their results and print the report
     #[arg(long)]
     pub wait: bool,
@@ -160,16 +178,31 @@ pub struct Show {
 }
 
 #[derive(clap::Args)]
-pub struct Threads {
+pub struct Limit {
+    /// Stop each analysis, and each row of a sweep, after this long. It then counts as failed
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    pub time_limit: Option<Duration>,
+}
+
+#[derive(clap::Args)]
+pub struct Effort {
     /// How many threads compute [default: one per core]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    #[command(flatten)]
+    limit: Limit,
 }
 
-impl Threads {
-    pub fn count(&self) -> Option<usize> {
-        self.threads.map(usize::from)
+impl Effort {
+    pub fn options<'a>(&self) -> Options<'a> {
+        let (threads, time_limit) = (self.threads.map(usize::from), self.limit.time_limit);
+        Options { threads, time_limit, ..Options::default() }
     }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero()).ok_or("expected a positive number of seconds, such as 600")
 }
 
 fn setting(text: &str) -> Result<(String, String), &'static str> {

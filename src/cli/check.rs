@@ -6,13 +6,14 @@ use std::time::Instant;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::args::Effort;
 use super::{Outcome, console, progress};
 use crate::examples::experiment_files;
 use crate::report::{Ink, Report};
-use crate::runner::{Experiment, Options};
+use crate::runner::Experiment;
 use crate::source::{Error, printable};
 
-pub fn check(paths: &[PathBuf], threads: Option<usize>) -> Outcome {
+pub fn check(paths: &[PathBuf], effort: &Effort) -> Outcome {
     let files = experiment_files(paths)?;
     if files.is_empty() {
         let places: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
@@ -24,9 +25,8 @@ pub fn check(paths: &[PathBuf], threads: Option<usize>) -> Outcome {
     let mut codes = Vec::new();
     for (file, name) in files.iter().zip(&names) {
         let start = Instant::now();
-        let options = Options { threads, ..Options::default() };
-        let result =
-            Experiment::load(file).and_then(|experiment| progress::run(&experiment, options));
+        let result = Experiment::load(file)
+            .and_then(|experiment| progress::run(&experiment, effort.options()));
         let code = result.as_ref().map_or(2, Report::exit_code);
         let (ink, mark) = if code == 0 { (Ink::Green, "✓") } else { (Ink::Red, "✗") };
         let mark = ink.paint(mark, console::in_colour(&io::stdout()));

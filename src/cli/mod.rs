@@ -10,6 +10,7 @@ mod manual;
 mod new;
 mod progress;
 mod run;
+mod status;
 mod submit;
 
 use std::path::PathBuf;
@@ -46,8 +47,9 @@ fn dispatch(args: Args) -> Outcome {
     match args.command {
         None => workbench(args.paths, args.theme),
         Some(Command::Run(args)) => run::run(&args),
-        Some(Command::Check { paths, threads }) => check::check(&paths, threads.count()),
-        Some(Command::Merge { dir, show, threads }) => run::merge(&dir, &show, threads.count()),
+        Some(Command::Check { paths, effort }) => check::check(&paths, &effort),
+        Some(Command::Merge { dir, show, effort }) => run::merge(&dir, &show, effort.options()),
+        Some(Command::Status { dir, json }) => status::status(&dir, json),
         Some(Command::Submit(args)) => submit::submit(&args),
         Some(Command::Examples) => new::list(),
         Some(Command::New { file, from }) => new::create(&file, &from),

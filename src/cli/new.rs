@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Outcome, console};
-use crate::source::Error;
+use crate::source::{Error, quoted};
 use crate::{examples, store};
 
 pub fn list() -> Outcome {
@@ -38,6 +38,9 @@ pub fn create(file: &Path, from: &str) -> Outcome {
         }
         other => other.map_err(store::cannot("write", file)),
     }?;
-    console::note(&format!("wrote {name}; `wavebench {name}` reruns it whenever you save"));
+    console::note(&format!(
+        "wrote {name}; `wavebench {}` reruns it whenever you save",
+        quoted(file)
+    ));
     Ok(0)
 }

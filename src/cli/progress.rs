@@ -1,61 +1,58 @@
-//! Runs an experiment, with a progress bar if standard error is a terminal and the run is long.
+//! A line on standard error that says what a long command is doing, if that is a terminal.
 
 use std::io::{self, IsTerminal};
-use std::sync::OnceLock;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::report::{Report, Rows, Status};
-use crate::runner::{Experiment, Options};
+use crate::periodic::Periodic;
+use crate::report::Report;
+use crate::runner::{Activity, Experiment, Options};
 use crate::source::{Error, printable};
 
-/// A run that is over sooner shows no bar.
-const PATIENCE: Duration = Duration::from_millis(250);
-const SWEEPING: &str = "{msg} {wide_bar} {human_pos}/{human_len} rows, {eta} left";
-const OTHERWISE: &str = "{spinner} {wide_msg} {elapsed}";
+pub const READING: &str = "reading the stored rows";
 
-pub fn run(experiment: &Experiment, options: Options) -> Result<Report, Error> {
-    if !io::stderr().is_terminal() {
-        return experiment.run_with(&options);
+/// Work that is over sooner shows no line. It is also the time between two turns of the spinner.
+const PATIENCE: Duration = Duration::from_millis(400);
+const MEASURED: &str = "{spinner} {elapsed} {bar:8} {wide_msg}";
+const UNMEASURED: &str = "{spinner} {elapsed} {wide_msg}";
+/// The steps of the bar.
+const LENGTH: u64 = 1000;
+
+/// Is drawn from the first `show` until it is dropped.
+struct Line(ProgressBar);
+
+impl Line {
+    fn new() -> Option<Self> {
+        io::stderr().is_terminal().then(|| Self(ProgressBar::new(LENGTH)))
     }
-    let (start, bar) = (Instant::now(), OnceLock::new());
-    let update = |report: &Report| {
-        if start.elapsed() > PATIENCE {
-            show(bar.get_or_init(|| ProgressBar::no_length().with_elapsed(PATIENCE)), report);
+
+    fn show(&self, message: &str, share: Option<f64>) {
+        if let Ok(style) = ProgressStyle::with_template(share.map_or(UNMEASURED, |_| MEASURED)) {
+            self.0.set_style(style);
         }
-    };
-    let report = experiment.run_with(&Options { progress: Some(&update), ..options });
-    if let Some(bar) = bar.get() {
-        bar.finish_and_clear();
+        self.0.set_message(printable(message));
+        self.0.update(|state| state.set_pos((share.unwrap_or(0.0) * LENGTH as f64) as u64));
     }
-    report
 }
 
-fn show(bar: &ProgressBar, report: &Report) {
-    let running = report.sections.iter().filter_map(|section| match section.status {
-        Status::Running { done, total } => Some((section, done, total)),
-        _ => None,
-    });
-    let sweep =
-        running.clone().find(|(section, _, total)| section.shown.rows == Rows::Runs && *total > 0);
-    let names: Vec<_> = match sweep {
-        Some((section, ..)) => vec![section.name.as_str()],
-        None => running.map(|(section, ..)| section.name.as_str()).collect(),
-    };
-    let message = printable(&names.join(", "));
-    if let Ok(style) = ProgressStyle::with_template(sweep.map_or(OTHERWISE, |_| SWEEPING)) {
-        bar.set_style(style);
+impl Drop for Line {
+    fn drop(&mut self) {
+        if !self.0.message().is_empty() {
+            self.0.finish_and_clear();
+        }
     }
-    if let Some((_, done, total)) = sweep {
-        bar.update(|state| {
-            state.set_len(total as u64);
-            state.set_pos(done as u64);
-        });
-    }
-    if message != bar.message() {
-        bar.reset_eta();
-        bar.set_message(message);
-    }
-    bar.tick();
+}
+
+pub fn run(experiment: &Experiment, options: Options) -> Result<Report, Error> {
+    let Some(line) = Line::new() else { return experiment.run_with(&options) };
+    let show = |activity: Activity| line.show(&activity.line(), activity.share);
+    experiment.run_with(&Options { activity: Some(&show), ..options })
+}
+
+/// Does `work`, which prints nothing and cannot say how far it is, under this name.
+pub fn during<T>(name: &'static str, work: impl FnOnce() -> T) -> T {
+    let ticking = |line: Line| Periodic::start(PATIENCE, move || line.show(name, None)).ok();
+    let _shown = Line::new().and_then(ticking);
+    work()
 }

@@ -4,10 +4,10 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::args::{Input, Run, Show};
-use super::{Outcome, console, progress};
+use super::{Outcome, console, progress, status};
 use crate::report::Report;
 use crate::runner::{Experiment, Options};
-use crate::source::Error;
+use crate::source::{Error, quoted};
 use crate::store::{self, Folder, Frozen, Rows, Shard};
 
 impl Input {
@@ -19,7 +19,9 @@ impl Input {
         } else if store::is_result_folder(&self.file) {
             Frozen::thaw(&self.file)?
         } else {
-            let help = format!("name a file in it, or run them all with `wavebench check {name}`");
+            let folder = quoted(&self.file);
+            let help =
+                format!("name a file in it, or run them all with `wavebench check {folder}`");
             return Err(Error::plain(format!("{name} is a folder"), &help));
         };
         if !self.set.is_empty() {
@@ -32,9 +34,9 @@ impl Input {
 pub fn run(args: &Run) -> Outcome {
     let start = Instant::now();
     let (experiment, source) = args.input.load()?;
+    let Options { threads, time_limit, .. } = args.effort.options();
     let compute = |options: Options| {
-        let report =
-            progress::run(&experiment, Options { threads: args.threads.count(), ..options })?;
+        let report = progress::run(&experiment, Options { threads, time_limit, ..options })?;
         if std::env::var_os("WAVEBENCH_TIMING").is_some_and(|value| !value.is_empty()) {
             console::say(format!("computed in {:.6} s", start.elapsed().as_secs_f64()));
         }
@@ -45,15 +47,24 @@ pub fn run(args: &Run) -> Outcome {
         return conclude(&compute(options)?, &args.show, Ok(None));
     };
     let frozen = Frozen::new(&experiment, &source);
-    if let Some(shard) = args.shard {
-        let folder = Folder::for_shards(dir, frozen, shard.of)?;
-        return run_shard(&experiment, folder.rows(shard)?, shard, &args.show, compute);
+    if args.digest.as_ref().is_some_and(|digest| *digest != frozen.digest) {
+        let message =
+            format!("{} no longer holds the experiment that was submitted", dir.display());
+        return Err(Error::plain(message, "submit it again, into a folder of its own"));
     }
-    let mut folder = Folder::for_report(dir, frozen)?;
-    let rows = folder.rows(Shard::WHOLE)?;
+    let (mut folder, rows) = progress::during(progress::READING, || {
+        let folder = match args.shard {
+            Some(shard) => Folder::for_shards(dir, frozen, shard.of),
+            None => Folder::for_report(dir, frozen),
+        }?;
+        folder.rows(args.shard, time_limit).map(|rows| (folder, rows))
+    })?;
+    if let Some(shard) = args.shard {
+        return run_shard(&experiment, rows, shard, &args.show, compute);
+    }
     let report = compute(Options { pictures: true, rows: Some(&rows), ..options })?;
     let stored = rows.finish().and_then(|(computed, taken)| {
-        let written = publish(&mut folder, &report, dir, args.threads.count())?;
+        let written = publish(&mut folder, &report, dir, threads)?;
         Ok(Some(if taken > 0 { format!("{written}; {}", tally(computed, taken)) } else { written }))
     });
     conclude(&report, &args.show, stored)
@@ -79,16 +90,17 @@ fn run_shard(
     conclude(&report, show, stored.map(Some))
 }
 
-pub fn merge(dir: &Path, show: &Show, threads: Option<usize>) -> Outcome {
+pub fn merge(dir: &Path, show: &Show, options: Options) -> Outcome {
     let (mut folder, experiment) = Folder::reopen(dir)?;
-    let survey = folder.merged()?;
-    for version in &survey.other_versions {
+    let rows = progress::during(progress::READING, || folder.merged())?;
+    for version in &rows.other_versions {
         console::warn(&format!("some rows were computed by wavebench {version}"));
     }
-    let options =
-        Options { threads, pictures: true, rows: Some(&survey.rows), ..Options::default() };
-    let report = progress::run(&experiment, options)?;
-    drop(survey);
+    folder.lock()?;
+    let threads = options.threads;
+    let report =
+        progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;
+    drop(rows);
     conclude(&report, show, publish(&mut folder, &report, dir, threads).map(Some))
 }
 
@@ -98,7 +110,9 @@ fn publish(
     dir: &Path,
     threads: Option<usize>,
 ) -> Result<String, Error> {
-    Ok(format!("wrote {} files to {}", folder.publish(report, threads)?, dir.display()))
+    let count = progress::during("writing the results", || folder.publish(report, threads))?;
+    status::note_strays(folder);
+    Ok(format!("wrote {count} files to {}", dir.display()))
 }
 
 fn tally(computed: usize, taken: usize) -> String {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Arguments;
 use std::sync::Arc;
 
+use super::habits::Command;
 use super::tree::Kind;
 use super::{Entry, Item, in_order};
 use crate::expr::{Field, Graph, Id, Node, Scope, Syntax, Tape, Uses, Var};
@@ -83,9 +84,12 @@ impl Formula {
                 help,
             ));
         } else if !test(value) {
+            // With the digits that it takes to show the fault.
+            let shows_it = |text: &String| text.parse().is_ok_and(|rounded| !test(rounded));
+            let shown = (7..17).map(|digits| number(value, digits)).find(shows_it);
             return Err(Problem::new(
                 self.span,
-                format!("{what} is {}", number(value, 7)),
+                format!("{what} is {}", shown.unwrap_or_else(|| number(value, 17))),
                 format!("it must be {must}"),
             ));
         }
@@ -254,6 +258,11 @@ impl Scope for Lookup<'_> {
 }
 
 impl Names {
+    fn knows(&self, name: &str) -> bool {
+        let mut listed = self.params.iter().chain(&self.states).chain(&self.derived);
+        self.defined.contains_key(name) || listed.any(|known| known == name)
+    }
+
     fn unknown(&self, name: &str, span: Span, setting: Setting) -> Problem {
         let mut known: Vec<&str> = self.params.iter().map(String::as_str).collect();
         match setting {
@@ -329,7 +338,13 @@ impl Reader {
                 "NaN and infinity are not allowed",
                 "give a finite number",
             )),
-            Kind::Text(text, offset) => Syntax::parse(text, *offset),
+            Kind::Text { text, offset, commands } => {
+                let parsed = Syntax::parse(text, *offset);
+                let is_meant = |command: &&Command| {
+                    parsed.is_err() || command.is_meant(|name| self.names.knows(name))
+                };
+                commands.iter().find(is_meant).map_or(parsed.clone(), |latex| Err(latex.problem()))
+            }
             Kind::Word(word) if word == "true" || word == "false" => {
                 Ok(Syntax::number(f64::from(u8::from(word == "true")), item.span))
             }

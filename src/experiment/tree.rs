@@ -1,12 +1,13 @@
 //! A RON file as a tree in which every item knows its place.
 
 use std::fmt;
+use std::sync::OnceLock;
 
 use ron::value::RawValue;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::{habits, limits};
-use crate::source::{Problem, Span};
+use crate::source::{Problem, Span, nearest};
 
 #[derive(Clone, Debug)]
 pub struct Item {
@@ -17,8 +18,13 @@ pub struct Item {
 #[derive(Clone, Debug)]
 pub(super) enum Kind {
     Number(f64),
-    /// With the offset of its first character in the file.
-    Text(String, usize),
+    Text {
+        text: String,
+        /// Of its first character in the file.
+        offset: usize,
+        /// Escapes that may have been meant as LaTeX.
+        commands: Vec<habits::Command>,
+    },
     /// A bare identifier.
     Word(String),
     List(Vec<Item>),
@@ -34,6 +40,15 @@ pub struct Entry {
     /// Of the name.
     pub span: Span,
     pub item: Item,
+    /// Set when the entry is found to be no known field.
+    unknown: OnceLock<Unknown>,
+}
+
+#[derive(Clone, Debug)]
+struct Unknown {
+    problem: Problem,
+    /// The field that it is taken for, so that the rest of the file can still be checked.
+    meant: Option<String>,
 }
 
 /// What stands between a pair of brackets, one level deep.
@@ -108,15 +123,13 @@ fn build(file: &str, piece: &str) -> Result<Item, Problem> {
         let help = "write entries as `(name: value)` or `{\"name\": value}`";
         fault("a name in curly brackets needs quotes", help)
     };
-    if let Some(problem) = habits::latex(piece, start) {
-        return Err(problem);
-    }
     let word = piece.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(piece.len());
     let kind = match piece.chars().next().unwrap_or(' ') {
-        '"' | 'r' if piece.ends_with(['"', '#']) => Kind::Text(
-            ron::from_str(piece).map_err(bad_text)?,
-            start + piece.find('"').unwrap_or(0) + 1,
-        ),
+        '"' | 'r' if piece.ends_with(['"', '#']) => Kind::Text {
+            text: ron::from_str(piece).map_err(bad_text)?,
+            offset: start + piece.find('"').unwrap_or(0) + 1,
+            commands: habits::commands(piece, start),
+        },
         '(' | '[' | '{' => match ron::from_str(piece).map_err(bad_entries)? {
             Children::Named(entries) => Kind::Record(record(file, entries)?),
             Children::Plain(items) => {
@@ -165,7 +178,7 @@ fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Probl
                 "remove or rename one of the two",
             ));
         }
-        entries.push(Entry { name, span, item });
+        entries.push(Entry { name, span, item, unknown: OnceLock::new() });
     }
     Ok(entries)
 }
@@ -190,7 +203,7 @@ impl Item {
 
     pub fn text(&self) -> Result<&str, Problem> {
         match &self.kind {
-            Kind::Text(text, _) => Ok(text),
+            Kind::Text { text, .. } => Ok(text),
             Kind::Word(word) => Err(self.expected("text in quotes", format!("write \"{word}\""))),
             _ => Err(self.expected("text in quotes", "such as \"name\"")),
         }
@@ -227,13 +240,34 @@ impl Item {
             || self.entries().is_ok_and(<[_]>::is_empty)
     }
 
-    /// Entries whose names must be among `known`.
+    /// Entries whose names must be among `known`. Any other is noted for `unknown_fields`.
     pub fn fields(&self, known: &[&str]) -> Result<Fields<'_>, Problem> {
         let help = || format!("write `({}: …)`", known.join(": …, "));
         let entries = self.entries().map_err(|problem| Problem { help: help(), ..problem })?;
-        match entries.iter().find(|entry| !known.contains(&entry.name.as_str())) {
-            Some(entry) => Err(Problem::unknown(entry.span, "field", &entry.name, known)),
-            None => Ok(Fields { entries, span: self.span }),
+        let is_absent = |field: &&str| entries.iter().all(|entry| entry.name != *field);
+        for Entry { name, span, unknown, .. } in entries {
+            if !known.contains(&name.as_str()) {
+                let meant = nearest(name, known).filter(is_absent).map(str::to_owned);
+                let problem = Problem::unknown(*span, "field", name, known);
+                let _ = unknown.set(Unknown { problem, meant });
+            }
+        }
+        Ok(Fields { entries, span: self.span })
+    }
+
+    /// All that `fields` has met within this item.
+    pub fn unknown_fields(&self) -> Vec<Problem> {
+        let of_entry = |entry: &Entry| {
+            let own = entry.unknown.get().map(|unknown| unknown.problem.clone());
+            own.into_iter().chain(entry.item.unknown_fields())
+        };
+        match &self.kind {
+            Kind::Number(_) | Kind::Text { .. } | Kind::Word(_) => Vec::new(),
+            Kind::List(items) | Kind::Tuple(items) => {
+                items.iter().flat_map(Self::unknown_fields).collect()
+            }
+            Kind::Record(entries) => entries.iter().flat_map(of_entry).collect(),
+            Kind::Tagged(_, inner) => inner.unknown_fields(),
         }
     }
 
@@ -292,7 +326,11 @@ pub struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     pub fn get(&self, name: &str) -> Option<&'a Item> {
-        let item = &self.entries.iter().find(|entry| entry.name == name)?.item;
+        let stands_for = |entry: &&Entry| match entry.unknown.get() {
+            Some(unknown) => unknown.meant.as_deref() == Some(name),
+            None => entry.name == name,
+        };
+        let item = &self.entries.iter().find(stands_for)?.item;
         (!matches!(&item.kind, Kind::Word(word) if word == "None")).then_some(item)
     }
 

@@ -67,6 +67,7 @@ impl Syntax {
 struct Parser {
     tokens: Vec<(Token, Span)>,
     at: usize,
+    /// The brackets, calls, signs and powers around the present place.
     depth: usize,
     out: Vec<(Item, Span)>,
 }
@@ -130,11 +131,11 @@ impl Parser {
 
     fn unary(&mut self) -> Result<(), Problem> {
         let span = self.span();
-        self.depth += 1;
         if self.depth > MAX_DEPTH {
             let message = format!("the expression is nested deeper than the limit of {MAX_DEPTH}");
             return Err(Problem::new(span, message, "name its parts under `define`"));
         }
+        self.depth += 1;
         if self.accept("+") {
             self.unary()?;
         } else if let Some((_, op)) =

@@ -57,6 +57,10 @@ impl<'a> Board<'a> {
         self.lock().sections[entry] = Some(section);
     }
 
+    pub fn status(&self, entry: usize) -> Option<Status> {
+        self.lock().sections[entry].as_ref().map(|section| section.status.clone())
+    }
+
     pub fn announce(&self) {
         if let Some(progress) =
             self.options.progress.filter(|_| !self.options.cancel.is_cancelled())
@@ -70,7 +74,7 @@ impl<'a> Board<'a> {
 
     /// Builds and announces the sections so far, if an update is due.
     pub fn offer(&self, build: &mut dyn FnMut() -> Vec<(usize, Section)>) {
-        if self.options.progress.is_none() {
+        if self.options.progress.is_none() && self.options.activity.is_none() {
             return;
         }
         let Ok(mut state) = self.state.try_lock() else { return };

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -10,17 +11,20 @@ use super::board::Board;
 use super::cache::Key;
 use super::demand::{Demand, Need};
 use super::plan::Plan;
+use super::supervisor::{Subject, Supervisor};
 use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::{Context, Keep, Row, Turn};
 use crate::experiment::Settings;
 use crate::model::Halt;
 use crate::model::simulation::Layout;
 use crate::report::{Section, Status, Value};
+use crate::task::{self, Interruption, Task};
 
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
     pub plan: &'a Plan,
     pub options: &'a Options<'a>,
+    pub supervisor: &'a Supervisor<'a>,
     pub keep: Keep,
 }
 
@@ -46,14 +50,48 @@ fn join<'a>(
     }
 }
 
-/// Turns a panic into a failure of one analysis.
-fn guarded<T>(work: impl FnOnce() -> Result<T, Halt>) -> Result<T, Halt> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
-        Err(Halt::Failed("an internal error; please report it with this file".into()))
-    })
+/// Gives the section its status, and the reason for each result that it lacks.
+fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outcome) -> Section {
+    let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
+    let missing = Value::missing(halt.reason());
+    for name in plan.nodes.entries[entry].analysis.results() {
+        if !name.contains('#') && section.value(&name).is_none() {
+            section.set(name, missing.clone());
+        }
+    }
+    section.status = match halt {
+        Halt::Missing(_) => Status::Done,
+        Halt::Refused(problem) if keep > Keep::Values => {
+            Status::Refused(problem.brief(&plan.source))
+        }
+        other => Status::Failed(other.reason()),
+    };
+    section
+}
+
+/// Fills in the board for a run that cannot begin.
+pub fn abandon(plan: &Plan, demand: &Demand, halt: &Halt, board: &Board) {
+    for &(entry, _) in &demand.entries {
+        let (section, ended) = (plan.nodes.entries[entry].blank(), Err(halt.clone()));
+        board.pin(entry, Arc::new(conclude(plan, Keep::Tables, Outcome { entry, section, ended })));
+    }
 }
 
 impl<'a> Run<'a> {
+    /// Turns an interruption or a panic into the end of one analysis.
+    fn guarded(&self, work: impl FnOnce() -> Result<(), Halt>) -> Result<(), Halt> {
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
+            Err(match cause.downcast_ref() {
+                Some(Interruption::Cancelled) => Halt::Cancelled,
+                Some(Interruption::OutOfTime) => {
+                    let limit = self.options.time_limit.unwrap_or_default().as_secs_f64();
+                    Halt::Failed(format!("stopped at the time limit of {limit} s"))
+                }
+                None => Halt::Failed("an internal error; please report it with this file".into()),
+            })
+        })
+    }
+
     /// Fills in the board: quick answers first and sweeps last.
     pub fn fill(&self, settings: &Settings, demand: &Demand, board: &Board) {
         let key = |entry: usize, need: Need| Key::new(self.plan, settings, entry, need, self.keep);
@@ -67,7 +105,7 @@ impl<'a> Run<'a> {
         });
         let post = |outcome: Outcome| {
             let (entry, cancelled) = (outcome.entry, self.options.cancel.is_cancelled());
-            let section = Arc::new(self.conclude(outcome));
+            let section = Arc::new(conclude(self.plan, self.keep, outcome));
             if let (Some(cache), Some(&(_, need))) =
                 (cache, open.iter().find(|open| open.0 == entry))
                 && section.status == Status::Done
@@ -87,10 +125,30 @@ impl<'a> Run<'a> {
             post(outcome);
             board.announce();
         };
-        let begin =
-            |&(entry, need): &(usize, Need)| self.compute(settings, entry, need, Some(board));
-        let mut groups = Vec::new();
-        for (outcome, request) in in_turn(Turn::First).par_iter().map(begin).collect::<Vec<_>>() {
+        let supervisor = self.supervisor;
+        let begin = |&(entry, need): &(usize, Need)| {
+            let task = match self.plan.nodes.entries[entry].has_rows() {
+                true => supervisor.unlimited(),
+                false => supervisor.limited(Duration::ZERO),
+            };
+            let compute = || self.compute(settings, entry, need, Some(board));
+            supervisor.run(&task, || Subject::Entries(vec![entry]), compute)
+        };
+        let run_alone = |open: &(usize, Need)| {
+            let (status, entry) = (Status::Running { done: 0, total: 0 }, open.0);
+            board
+                .pin(entry, Arc::new(Section { status, ..self.plan.nodes.entries[entry].blank() }));
+            board.announce();
+            finish(begin(open).0);
+        };
+        let timed = |open: &(usize, Need)| {
+            let started = Instant::now();
+            (begin(open), started.elapsed())
+        };
+        let (first, mut groups) = (in_turn(Turn::First), Vec::new());
+        let mut spent = vec![Duration::ZERO; self.plan.nodes.entries.len()];
+        for ((outcome, request), took) in first.par_iter().map(timed).collect::<Vec<_>>() {
+            spent[outcome.entry] = took;
             let Some(request) = request else {
                 post(outcome);
                 continue;
@@ -105,20 +163,18 @@ impl<'a> Run<'a> {
             join(&mut groups, outcome, request);
         }
         board.announce();
+        // A simulation goes on for as long as any that watches it has time.
+        let simulate = |group: Group| {
+            let entries: Vec<usize> = group.1.iter().map(|watcher| watcher.entry).collect();
+            let least = entries.iter().map(|&entry| spent[entry]).min().unwrap_or_default();
+            let follow = || self.simulate(group, Some(board), &mut |outcome| finish(outcome));
+            supervisor.run(&supervisor.limited(least), || Subject::Entries(entries), follow);
+        };
         rayon::join(
-            || {
-                groups.into_par_iter().with_max_len(1).for_each(|group| {
-                    self.simulate(group, Some(board), &mut |outcome| finish(outcome))
-                })
-            },
-            || {
-                in_turn(Turn::Later)
-                    .par_iter()
-                    .with_max_len(1)
-                    .for_each(|open| finish(begin(open).0))
-            },
+            || groups.into_par_iter().with_max_len(1).for_each(simulate),
+            || in_turn(Turn::Later).par_iter().with_max_len(1).for_each(run_alone),
         );
-        in_turn(Turn::Last).iter().for_each(|open| finish(begin(open).0));
+        in_turn(Turn::Last).iter().for_each(run_alone);
     }
 
     /// All of an entry but its simulation, and what it wants of that.
@@ -129,20 +185,21 @@ impl<'a> Run<'a> {
         need: Need,
         board: Option<&Board>,
     ) -> (Outcome, Option<Request<'a>>) {
-        let entry = &self.plan.nodes.entries[index];
+        let (entry, task) = (&self.plan.nodes.entries[index], Task::current());
+        let inner = Self { keep: Keep::Values, ..*self };
         let context = Context {
             cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| {
                 board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
             },
-            probe: &|settings| Self { keep: Keep::Values, ..*self }.probe(&settings, index),
+            probe: &|settings| Ok(inner.probe(&settings, index, &task, board.is_some())),
             simulated: &self.plan.inner[index].1,
             rows: self.options.rows.filter(|_| board.is_some()),
         };
         let (mut section, mut request) = (entry.blank(), None);
-        let ended = guarded(|| {
-            Halt::unless_running(context.cancel)?;
+        let ended = self.guarded(|| {
+            task::checkpoint();
             let case = entry.case(&self.plan.model, settings)?;
             if entry.analysis.expressions().is_empty() {
                 section.warnings.extend(case.unlocated());
@@ -163,52 +220,54 @@ impl<'a> Run<'a> {
         board: Option<&Board>,
         done: &mut dyn FnMut(Outcome),
     ) {
-        let mut open: Vec<usize> = watchers.iter().map(|watcher| watcher.entry).collect();
+        // What each knew before the simulation, which is all that an interruption leaves of it.
+        let mut open: Vec<(usize, Section)> =
+            watchers.iter().map(|watcher| (watcher.entry, watcher.section.clone())).collect();
         let observation = Observation {
             cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| board.into_iter().for_each(|board| board.offer(build)),
         };
-        let ended = guarded(|| {
+        let ended = self.guarded(|| {
             observation.follow(&layout, watchers, &mut |Watcher { entry, section, .. }, ended| {
-                open.retain(|other| *other != entry);
+                open.retain(|other| other.0 != entry);
                 done(Outcome { entry, section, ended });
             });
             Ok(())
         });
-        open.into_iter().for_each(|entry| {
-            done(Outcome {
-                entry,
-                section: self.plan.nodes.entries[entry].blank(),
-                ended: ended.clone(),
-            })
-        });
-    }
-
-    /// Gives the section its status, and the reason for each result that it lacks.
-    fn conclude(&self, Outcome { entry, mut section, ended }: Outcome) -> Section {
-        let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
-        let missing = Value::missing(halt.reason());
-        for name in self.plan.nodes.entries[entry].analysis.results() {
-            if !name.contains('#') && section.value(&name).is_none() {
-                section.set(name, missing.clone());
-            }
+        for (entry, section) in open {
+            done(Outcome { entry, section, ended: ended.clone() });
         }
-        section.status = match halt {
-            Halt::Missing(_) => Status::Done,
-            Halt::Refused(problem) if self.keep > Keep::Values => {
-                Status::Refused(problem.brief(&self.plan.source))
-            }
-            other => Status::Failed(other.reason()),
-        };
-        section
     }
 
-    /// The expressions of the entry `owner`, under other settings.
-    fn probe(&self, settings: &Settings, owner: usize) -> Result<Row, Halt> {
+    /// The expressions of the entry `owner` under other settings, on whichever thread. `task` is
+    /// the owner's, and `is_outermost` unless it runs within another's expressions.
+    fn probe(&self, settings: &Settings, owner: usize, task: &Task, is_outermost: bool) -> Row {
+        let entry = &self.plan.nodes.entries[owner];
+        let own = match is_outermost && entry.has_rows() {
+            true => self.supervisor.limited(Duration::ZERO),
+            false => task.part(),
+        };
+        let subject = || {
+            let value = |param: usize| (param, settings.params.values()[param]);
+            Subject::Point(owner, entry.analysis.replaces().into_iter().map(value).collect())
+        };
+        let row = match is_outermost {
+            true => self.supervisor.run(&own, subject, || self.row(settings, owner)),
+            false => own.enter(|| self.row(settings, owner)),
+        };
+        // What interrupts the owner too makes no row.
+        task.checkpoint();
+        let limit = self.options.time_limit.filter(|_| own.ran_out_of_time());
+        Row { stopped_after: limit.map(|limit| limit.as_secs_f64()), ..row }
+    }
+
+    fn row(&self, settings: &Settings, owner: usize) -> Row {
         let demand = &self.plan.inner[owner].0;
         let (mut sections, mut groups) = (Vec::new(), Vec::new());
-        let mut post = |outcome: Outcome| sections.push((outcome.entry, self.conclude(outcome)));
+        let mut post = |outcome: Outcome| {
+            sections.push((outcome.entry, conclude(self.plan, self.keep, outcome)));
+        };
         for &(entry, need) in &demand.entries {
             match self.compute(settings, entry, need, None) {
                 (outcome, Some(request)) => join(&mut groups, outcome, request),
@@ -216,7 +275,6 @@ impl<'a> Run<'a> {
             }
         }
         groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
-        Halt::unless_running(&self.options.cancel)?;
         let find = |entry: usize, name: &str| {
             sections.iter().find(|found| found.0 == entry)?.1.result(name)
         };
@@ -225,7 +283,7 @@ impl<'a> Run<'a> {
             results.value(expression).unwrap_or_else(|| Value::missing("not computed"))
         };
         let named = |section: &Section, text: &str| format!("{}: {text}", section.name);
-        Ok(Row {
+        Row {
             values: self.plan.nodes.expressions(owner).iter().map(value).collect(),
             failure: sections
                 .iter()
@@ -234,6 +292,7 @@ impl<'a> Run<'a> {
                 .iter()
                 .flat_map(|(_, section)| section.warnings.iter().map(|text| named(section, text)))
                 .collect(),
-        })
+            stopped_after: None,
+        }
     }
 }

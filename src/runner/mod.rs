@@ -1,5 +1,6 @@
 //! Runs an experiment: order, threads, cancellation, progress and reuse.
 
+mod activity;
 mod board;
 mod cache;
 mod checks;
@@ -9,23 +10,30 @@ mod figures;
 mod nodes;
 mod overrides;
 mod plan;
+mod supervisor;
+mod threads;
 
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
+pub use activity::Activity;
 pub use cache::Cache;
 pub use overrides::Parameter;
+pub use threads::Threads;
 
 use self::board::Board;
 use self::demand::Demand;
 use self::plan::Plan;
+use self::supervisor::Supervisor;
 use crate::analysis::Keep;
 pub use crate::analysis::{Row, RowStore};
 use crate::cancel::Cancel;
 use crate::experiment::Settings;
+use crate::model::Halt;
 use crate::report::Report;
-use crate::source::{self, Error, Source};
+use crate::source::{self, Encoding, Error, Source};
 
 /// An experiment file, read and checked, with any parameters that have been set since.
 #[derive(Clone)]
@@ -42,10 +50,14 @@ pub struct Options<'a> {
     pub only: Vec<String>,
     pub threads: Option<usize>,
     pub cancel: Cancel,
+    /// For each analysis, and each row of a sweep.
+    pub time_limit: Option<Duration>,
     /// Whether to keep charts and profiles.
     pub pictures: bool,
     /// Is given the report so far when an analysis ends, and between those ten times a second.
     pub progress: Option<&'a (dyn Fn(&Report) + Sync)>,
+    /// Is told several times a second what a long run is doing, even if nothing has changed.
+    pub activity: Option<&'a (dyn Fn(Activity) + Sync)>,
     pub cache: Option<&'a Cache>,
     /// Keeps the rows of the file's own sweeps, not of those inside others.
     pub rows: Option<&'a dyn RowStore>,
@@ -56,21 +68,37 @@ impl Experiment {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let name = path.display().to_string();
-        let (text, _) = source::decode(&name, &source::read(path)?)?;
-        Self::parse(&name, &text)
+        let (text, encoding) = source::decode(&name, &source::read(path)?)?;
+        Self::decoded(&name, &text, encoding)
     }
 
     /// Checks `text`. Messages call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        let plan = Plan::read(Source { name: name.into(), text: text.into() })?;
+        Self::decoded(name, text, Encoding::Utf8 { mark: false })
+    }
+
+    /// Like `parse`, for a text that was read in this encoding.
+    pub(crate) fn decoded(name: &str, text: &str, encoding: Encoding) -> Result<Self, Error> {
+        let doubt = encoding.doubt(text);
+        let explained = |error: Error| doubt.iter().fold(error, |error, doubt| error.noting(doubt));
+        let source = Source { name: name.into(), text: text.into() };
+        let mut plan = Plan::read(source).map_err(explained)?;
         let settings = plan.model.setup.settings.clone();
-        plan.validate(&settings)?;
+        plan.validate(&settings).map_err(explained)?;
+        plan.warnings.extend(doubt);
         Ok(Self { plan: Arc::new(plan), overrides: Vec::new(), settings })
     }
 
-    /// Runs every analysis and check, on all cores.
+    /// Runs every analysis and check, on all cores. If no thread can be started, each analysis
+    /// fails for that reason.
     pub fn run(&self) -> Report {
-        self.run_demand(&Demand::everything(&self.plan.nodes), &Options::default())
+        let (demand, options) = (Demand::everything(&self.plan.nodes), Options::default());
+        let board = Board::new(&self.plan, &self.settings, &demand, &options);
+        match Threads::start(None) {
+            Ok(threads) => self.fill(&board, &demand, &options, &threads),
+            Err(why) => evaluate::abandon(&self.plan, &demand, &Halt::Failed(why), &board),
+        }
+        board.report()
     }
 
     pub(crate) fn run_with(&self, options: &Options) -> Result<Report, Error> {
@@ -78,19 +106,24 @@ impl Experiment {
             [] => Demand::everything(&self.plan.nodes),
             names => Demand::named(&self.plan.nodes, names)?,
         };
-        let Some(threads) = options.threads else { return Ok(self.run_demand(&demand, options)) };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        let pool = pool.map_err(|cause| {
-            Error::plain(format!("cannot start {threads} threads: {cause}"), "ask for fewer")
-        })?;
-        Ok(pool.install(|| self.run_demand(&demand, options)))
+        let board = Board::new(&self.plan, &self.settings, &demand, options);
+        self.fill(&board, &demand, options, &Threads::start_or_advise(options.threads)?);
+        Ok(board.report())
     }
 
-    fn run_demand(&self, demand: &Demand, options: &Options) -> Report {
+    fn fill(&self, board: &Board, demand: &Demand, options: &Options, threads: &Threads) {
         let keep = if options.pictures { Keep::Pictures } else { Keep::Tables };
-        let board = Board::new(&self.plan, &self.settings, demand, options);
-        evaluate::Run { plan: &self.plan, options, keep }.fill(&self.settings, demand, &board);
-        board.report()
+        let (plan, supervisor) = (&*self.plan, &Supervisor::new(options, threads));
+        let run = evaluate::Run { plan, options, supervisor, keep };
+        supervisor.oversee(
+            || run.fill(&self.settings, demand, board),
+            |running, elapsed| {
+                let now = Activity::of(running, plan, options.time_limit, |own| board.status(own));
+                if let Some((tell, now)) = options.activity.zip(now) {
+                    tell(Activity { elapsed, ..now });
+                }
+            },
+        );
     }
 
     /// Each sweep's name and number of rows.

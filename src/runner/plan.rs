@@ -47,8 +47,12 @@ pub struct Plan {
 impl Plan {
     pub fn read(source: Source) -> Result<Self, Error> {
         let mut reader = Reader::default();
-        let read = Item::parse(&source.text)
-            .and_then(|file| Self::from_fields(&mut reader, &source, file.fields(&FIELDS)?));
+        let read = Item::parse(&source.text).and_then(|file| {
+            let fields = file.fields(&FIELDS);
+            let plan = fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
+            reader.problems.extend(file.unknown_fields());
+            plan
+        });
         match reader.attempt(read) {
             Some(plan) if reader.problems.is_empty() => Ok(plan),
             _ => Err(Error::located(&source, reader.problems)),
@@ -114,7 +118,7 @@ impl Plan {
     /// Returns the names of those that could not be read.
     fn read_entries(&mut self, reader: &mut Reader, all: &[Named], text: &str) -> Vec<String> {
         let mut unread = Vec::new();
-        for Named { name, span, item } in all {
+        for Named { name, span, item, .. } in all {
             if !Syntax::is_name(name) {
                 let help = "use letters, digits and `_`, starting with a letter";
                 reader.problems.push(Problem::new(

@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Error;
@@ -41,7 +42,8 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<(String, Encoding), Error> {
         _ if str::from_utf8(bytes).is_ok() => (bytes, Encoding::Utf8 { mark: false }),
         _ if let Some(line) = stray_byte(bytes) => {
             let message = format!("line {line} has a byte that is not UTF-8, unlike the rest");
-            return Err(refuse(&message, "type the odd character there again"));
+            let help = "type the odd character there again; or if the file is in another code page, save it as UTF-8";
+            return Err(refuse(&message, help));
         }
         _ => (bytes, Encoding::Windows1252),
     };
@@ -70,6 +72,21 @@ fn stray_byte(bytes: &[u8]) -> Option<usize> {
 }
 
 impl Encoding {
+    /// A remark, if `text` was probably not meant to be read in this encoding. Any bytes can be
+    /// read as Windows-1252, and only the letters that they make can tell against it.
+    pub fn doubt(self, text: &str) -> Option<String> {
+        let bytes = (self == Self::Windows1252).then(|| self.encode(text))?;
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&bytes, true);
+        let guess = detector.guess(None, Utf8Detection::Deny);
+        (guess.decode_without_bom_handling(&bytes).0 != text).then(|| {
+            format!(
+                "the file was read as Windows-1252, but is probably in another code page, such as {}; save it as UTF-8",
+                guess.name()
+            )
+        })
+    }
+
     /// The inverse of `decode`.
     pub fn encode(self, text: &str) -> Vec<u8> {
         let marked = |mark: bool| format!("{}{text}", if mark { "\u{feff}" } else { "" });

@@ -113,6 +113,11 @@ impl Error {
         Self { text, position: None }
     }
 
+    /// With a last line on what may lie behind it.
+    pub(crate) fn noting(self, note: &str) -> Self {
+        Self { text: format!("{}\nnote: {}", self.text, printable(note)), ..self }
+    }
+
     pub(crate) fn unreadable(path: &Path, cause: &std::io::Error) -> Self {
         let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let beside: Vec<String> = std::fs::read_dir(folder)

@@ -4,6 +4,7 @@ mod encoding;
 mod error;
 
 use std::ops::Range;
+use std::path::Path;
 
 pub use encoding::{Encoding, decode, read};
 pub use error::{Error, Problem, nearest};
@@ -53,4 +54,12 @@ pub fn printable(text: &str) -> String {
         c => c,
     };
     text.chars().map(mend).collect()
+}
+
+/// `path` as one word of a command that the user can paste into a shell.
+pub fn quoted(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    // It must not pass for an option.
+    let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
+    shlex::try_quote(&text).map_or_else(|_| text.clone(), String::from)
 }

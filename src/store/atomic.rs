@@ -8,7 +8,16 @@ use tempfile::NamedTempFile;
 
 /// Writes a new file. Fails with `AlreadyExists` if anything has its name.
 pub fn create_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    draft(path, bytes)?.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
+    draft(path, bytes)?.persist_noclobber(path).map_err(|failure| failure.error)?;
+    sync_folder(folder_of(path))
+}
+
+/// The same, where another process may have been quicker.
+pub fn create_unless_there(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    match create_file(path, bytes) {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(()),
+        other => other,
+    }
 }
 
 /// Replaces the file at `path`, or the one that it links to, and keeps its permissions.
@@ -35,16 +44,31 @@ pub fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
             .or_else(|_| fchown(&new, None, Some(old.gid())));
     }
     new.as_file().set_permissions(old.permissions())?;
-    new.persist(&path).map(drop).map_err(|failure| failure.error)
+    new.persist(&path).map_err(|failure| failure.error)?;
+    sync_folder(folder_of(&path))
+}
+
+/// Makes the names in `folder` outlast a crash, where the system can.
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
+    let Ok(handle) = fs::File::open(folder) else { return Ok(()) };
+    match handle.sync_all() {
+        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+            Ok(())
+        }
+        other => other,
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// A hidden file beside `path` that holds `bytes` safely on the disk.
 fn draft(path: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
-    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Opened here, it gets the usual permissions, and errors do not name the hidden file.
     let mut draft = tempfile::Builder::new()
         .prefix(".wavebench-")
-        .make_in(folder, |path| fs::File::create_new(path))?;
+        .make_in(folder_of(path), |path| fs::File::create_new(path))?;
     draft.as_file_mut().write_all(bytes)?;
     draft.as_file().sync_all()?;
     Ok(draft)

@@ -15,6 +15,12 @@ pub struct Cells<'a>(pub &'a [Value]);
 /// One value as read.
 pub struct Cell(pub Value);
 
+/// How many of `cells` have no value.
+pub fn missing(cells: &[Cell]) -> u16 {
+    let count = cells.iter().filter(|cell| matches!(cell.0, Value::Missing(_))).count();
+    count.try_into().unwrap_or(u16::MAX)
+}
+
 impl Serialize for Cells<'_> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         #[derive(Serialize)]

@@ -1,14 +1,13 @@
-//! Taking a folder into use for an experiment, whole or shard by shard.
+//! A result folder, and the experiment for which it is used.
 
-use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
+use std::collections::{BTreeMap, HashMap};
+use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::atomic::create_unless_there;
+use super::lock::{Lock, busy};
 use super::manifest::{Manifest, Occupant, digest};
-use super::{
-    EXPERIMENT, FORMAT, MANIFEST, STORED, VERSION, cannot, contents, create_file, foreign,
-};
+use super::{EXPERIMENT, FORMAT, JOB, MANIFEST, VERSION, cannot, contents, foreign};
 use crate::runner::Experiment;
 use crate::source::Error;
 
@@ -16,7 +15,7 @@ use crate::source::Error;
 pub struct Frozen {
     pub(super) source: String,
     pub(super) text: String,
-    pub(super) digest: String,
+    pub digest: String,
     pub(super) overrides: BTreeMap<String, f64>,
     /// The name and the number of rows of each.
     pub(super) sweeps: Vec<(String, usize)>,
@@ -41,7 +40,9 @@ impl Frozen {
         let manifest = Manifest::require(dir)?;
         let path = dir.join(EXPERIMENT);
         let text = fs::read_to_string(&path).map_err(cannot("read", &path))?;
-        if digest(text.as_bytes()) != manifest.experiment {
+        let found = digest(text.as_bytes());
+        // A kill between two experiments may leave the second one's text.
+        if found != manifest.experiment && !manifest.vouches_for(EXPERIMENT, &found) {
             let message = format!("{} has changed since it was frozen", path.display());
             return Err(Error::plain(
                 message,
@@ -59,6 +60,7 @@ impl Frozen {
             experiment: self.digest.clone(),
             overrides: self.overrides.clone(),
             shards,
+            jobs: Vec::new(),
             files: BTreeMap::new(),
         }
     }
@@ -69,42 +71,26 @@ pub struct Folder {
     pub(super) frozen: Frozen,
     /// As it is on the disk. Until a report is published it may be that of another experiment.
     pub(super) manifest: Manifest,
-    /// Held by whoever will publish, where the file system can lock a folder.
-    pub(super) lock: Option<File>,
+    /// Held by whoever will change the manifest.
+    pub(super) lock: Option<Lock>,
+    /// The parts of that other experiment which may go with it, and their lengths.
+    pub(super) spent: HashMap<PathBuf, u64>,
 }
 
 impl Folder {
-    /// For a run that ends in a report. Earlier results stay until that replaces them.
-    pub fn for_report(dir: &Path, frozen: Frozen) -> Result<Self, Error> {
-        let mut folder = Self::claim(dir, frozen, None)?;
-        folder.lock()?;
-        let unmerged = folder.manifest.shards.is_some() && !folder.manifest.lists(STORED);
-        if folder.holds_another() && unmerged {
-            return Err(
-                folder.taken("unmerged shards", "merge them first, or choose another folder")
-            );
-        }
-        Ok(folder)
-    }
-
-    /// For one of `count` shards. Any number of processes may do this at once.
-    pub fn for_shards(dir: &Path, frozen: Frozen, count: usize) -> Result<Self, Error> {
-        let folder = Self::claim(dir, frozen, Some(count))?;
-        if folder.holds_another() {
-            let help = "all shards need the same file and the same --set; choose another folder";
-            return Err(folder.taken("results", help));
-        }
-        Ok(folder)
+    fn new(dir: &Path, frozen: Frozen, manifest: Manifest) -> Self {
+        Self { dir: dir.to_owned(), frozen, manifest, lock: None, spent: HashMap::new() }
     }
 
     /// An existing result folder and its experiment. Nothing is written.
     pub fn reopen(dir: &Path) -> Result<(Self, Experiment), Error> {
         let (experiment, source) = Frozen::thaw(dir)?;
         let (frozen, manifest) = (Frozen::new(&experiment, &source), Manifest::require(dir)?);
-        Ok((Self { dir: dir.to_owned(), frozen, manifest, lock: None }, experiment))
+        Ok((Self::new(dir, frozen, manifest), experiment))
     }
 
-    fn claim(dir: &Path, frozen: Frozen, shards: Option<usize>) -> Result<Self, Error> {
+    /// Makes `dir` a result folder for `frozen`, unless it is one already for any experiment.
+    pub(super) fn claim(dir: &Path, frozen: Frozen, shards: Option<usize>) -> Result<Self, Error> {
         fs::create_dir_all(dir).map_err(cannot("make the folder", dir))?;
         let existing = Manifest::read(dir)?;
         let is_new = existing.is_none();
@@ -124,55 +110,62 @@ impl Folder {
             }
         }
 
+        let create = |file: &str, bytes: &[u8]| {
+            create_unless_there(&dir.join(file), bytes).map_err(cannot("write", &dir.join(file)))
+        };
         if is_new {
             if copy == Occupant::Nothing {
                 manifest.record(EXPERIMENT, &frozen.digest);
             }
             // Of several shards that start together, the first decides whose folder it is.
-            create_unless_there(&dir.join(MANIFEST), &manifest.to_bytes())?;
+            create(MANIFEST, &manifest.to_bytes())?;
             manifest = Manifest::require(dir)?;
         }
         if copy == Occupant::Nothing && manifest.experiment == frozen.digest {
-            create_unless_there(&dir.join(EXPERIMENT), frozen.text.as_bytes())?;
+            create(EXPERIMENT, frozen.text.as_bytes())?;
         }
-        Ok(Self { dir: dir.to_owned(), frozen, manifest, lock: None })
+        Ok(Self::new(dir, frozen, manifest))
     }
 
-    /// Keeps other writers of reports out until `self` is dropped.
+    /// Keeps all but shards out until `self` is dropped.
     pub fn lock(&mut self) -> Result<(), Error> {
-        if self.lock.is_none()
-            && let Ok(handle) = File::open(&self.dir)
-        {
-            self.lock = try_lock(&handle, &self.dir)?.then_some(handle);
+        if self.try_lock()? { Ok(()) } else { Err(busy(&self.dir)) }
+    }
+
+    /// False if another process has the lock. Either way the manifest is then as on the disk.
+    pub(super) fn try_lock(&mut self) -> Result<bool, Error> {
+        if self.lock.is_none() {
+            self.lock = Lock::take(&self.dir)?;
             self.manifest = Manifest::require(&self.dir)?;
         }
-        Ok(())
+        Ok(self.lock.is_some())
+    }
+
+    pub fn unlock(&mut self) {
+        self.lock = None;
+    }
+
+    /// The file from which the experiment was read.
+    pub fn source(&self) -> &str {
+        &self.frozen.source
+    }
+
+    pub fn was_submitted(&self) -> bool {
+        self.manifest.lists(JOB)
     }
 
     pub(super) fn holds_another(&self) -> bool {
         self.manifest.experiment != self.frozen.digest
     }
 
-    fn taken(&self, what: &str, help: &str) -> Error {
+    /// Refuses if the folder has passed to another experiment since it was opened.
+    pub(super) fn require_own(&self) -> Result<(), Error> {
+        let is_own = Manifest::require(&self.dir)?.experiment == self.frozen.digest;
+        if is_own { Ok(()) } else { Err(busy(&self.dir)) }
+    }
+
+    pub(super) fn taken(&self, what: &str, help: &str) -> Error {
         let (dir, source) = (self.dir.display(), &self.manifest.source);
         Error::plain(format!("{dir} holds {what} of a different experiment, from {source}"), help)
-    }
-}
-
-fn create_unless_there(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    match create_file(path, bytes) {
-        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(()),
-        other => other.map_err(cannot("write", path)),
-    }
-}
-
-/// Locks `file`, which is at `path`. False if the file system has no locks, as some on clusters.
-pub(super) fn try_lock(file: &File, path: &Path) -> Result<bool, Error> {
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => {
-            let message = format!("another wavebench is writing to {}", path.display());
-            Err(Error::plain(message, "wait for it, or choose another folder"))
-        }
-        other => Ok(other.is_ok()),
     }
 }

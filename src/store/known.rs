@@ -20,6 +20,8 @@ pub struct Known {
     cells: Vec<u64>,
     /// For each known row, an index into `remarks`.
     remarked: Vec<u32>,
+    /// The time limit of each row that was stopped at one.
+    stopped: HashMap<usize, f64>,
     others: Vec<Value>,
     remarks: Vec<Remarks>,
     texts: Texts,
@@ -27,14 +29,27 @@ pub struct Known {
 }
 
 impl Known {
-    /// Keeps a row, unless it is known already or differs in width from the others.
-    pub fn insert(&mut self, row: usize, cells: Vec<Cell>, remarks: Remarks) {
+    /// Keeps a row, unless it differs in width from the others, or is known from a run that had as
+    /// long for it. Returns whether it did.
+    pub fn insert(
+        &mut self,
+        row: usize,
+        cells: Vec<Cell>,
+        remarks: Remarks,
+        stopped_after: Option<f64>,
+    ) -> bool {
         if self.remarked.is_empty() {
             self.width = cells.len();
         }
-        if self.has(row) || cells.len() != self.width {
-            return;
+        let had_longer = |before: &f64| stopped_after.is_none_or(|now| now > *before);
+        let is_news = !self.has(row) || self.stopped.get(&row).is_some_and(had_longer);
+        if !is_news || cells.len() != self.width {
+            return false;
         }
+        match stopped_after {
+            Some(limit) => self.stopped.insert(row, limit),
+            None => self.stopped.remove(&row),
+        };
         for cell in cells {
             let bits = match self.texts.share(cell) {
                 Value::Number(x) => x.to_bits(),
@@ -54,6 +69,15 @@ impl Known {
             self.places.resize(row + 1, 0);
         }
         self.places[row] = self.remarked.len() as u32;
+        true
+    }
+
+    /// How many rows failed, and how many of those at a time limit.
+    pub fn failures(&self) -> (usize, usize) {
+        let places = self.places.iter().filter_map(|place| place.checked_sub(1));
+        let has_failed =
+            |&place: &u32| self.remarks[self.remarked[place as usize] as usize].0.is_some();
+        (places.filter(has_failed).count(), self.stopped.len())
     }
 
     fn index_of(&mut self, value: Value) -> usize {
@@ -76,7 +100,7 @@ impl Known {
         };
         let values = self.cells[place * self.width..][..self.width].iter().map(unpack).collect();
         let (failure, warnings) = self.remarks[self.remarked[place] as usize].clone();
-        Some(Row { values, failure, warnings })
+        Some(Row { values, failure, warnings, stopped_after: self.stopped.get(&row).copied() })
     }
 }
 
@@ -90,11 +114,17 @@ mod tests {
             values: vec![(n as f64 / -7.0).into(), (n % 4 == 1).into(), Value::missing("why")],
             failure: (n == 5).then(|| "blew up".to_owned()),
             warnings: vec!["coarse".to_owned()],
+            stopped_after: (n == 5).then_some(2.0),
         };
         let mut known = Known::default();
         for n in (1..1000).step_by(2).rev() {
-            let Row { values, failure, warnings } = row(n);
-            known.insert(n, values.into_iter().map(Cell).collect(), (failure, warnings));
+            let Row { values, failure, warnings, stopped_after } = row(n);
+            known.insert(
+                n,
+                values.into_iter().map(Cell).collect(),
+                (failure, warnings),
+                stopped_after,
+            );
         }
         for n in 0..1002 {
             assert_eq!(known.get(n), (n % 2 == 1 && n < 1000).then(|| row(n)));

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::{FORMAT, MANIFEST, cannot, foreign, replace_file, too_new};
+use crate::slurm::Job;
 use crate::source::Error;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -24,6 +25,9 @@ pub struct Manifest {
     pub overrides: BTreeMap<String, f64>,
     /// Into how many parts the sweeps are split, if they are.
     pub shards: Option<usize>,
+    /// Those that `submit` has sent for this experiment.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub jobs: Vec<Job>,
     /// The digest of each file written. While a file is being replaced it has two.
     pub files: BTreeMap<String, BTreeSet<String>>,
 }

@@ -2,19 +2,25 @@
 //! forms. `docs/results.md` describes the layout.
 //!
 //! The manifest lists each file that wavebench wrote, with its digest. No other file is ever
-//! replaced or removed, and neither is one of these that has been changed since.
+//! replaced or removed, and neither is one of these that has been changed since. No row is removed
+//! before a report holds it.
 
+mod appender;
 mod atomic;
 mod cell;
 mod contents;
 mod folder;
 mod known;
+mod lock;
 mod manifest;
+mod opening;
 mod part;
 mod publish;
 mod rows;
 mod shard;
 mod stored;
+mod succession;
+mod survey;
 
 use std::io;
 use std::path::Path;
@@ -23,10 +29,11 @@ pub use atomic::{create_file, replace_file};
 pub use folder::{Folder, Frozen};
 pub use rows::Rows;
 pub use shard::{Shard, ranges};
+pub use survey::{Census, State, Survey};
 
 use crate::report::Report;
 use crate::runner::Experiment;
-use crate::source::Error;
+use crate::source::{Error, quoted};
 use manifest::Manifest;
 
 /// The version of the manifest, the parts and the stored report. Every release reads all earlier
@@ -34,7 +41,7 @@ use manifest::Manifest;
 const FORMAT: u32 = 1;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-pub const EXPERIMENT: &str = "experiment.ron";
+const EXPERIMENT: &str = "experiment.ron";
 pub const JOB: &str = "job.sh";
 const MANIFEST: &str = "wavebench.json";
 const STORED: &str = "stored.jsonl";
@@ -42,6 +49,13 @@ const PARTS: &str = "parts";
 
 pub fn is_result_folder(path: &Path) -> bool {
     path.join(MANIFEST).is_file()
+}
+
+/// Whether `file` is the copy of an experiment that wavebench keeps in a result folder.
+pub fn is_frozen_copy(file: &Path) -> bool {
+    let manifest = |dir| Manifest::read(dir).ok().flatten();
+    file.ends_with(EXPERIMENT)
+        && file.parent().and_then(manifest).is_some_and(|manifest| manifest.lists(EXPERIMENT))
 }
 
 /// Writes `report`, with its tables and figures, and `experiment` to the folder `dir`.
@@ -54,14 +68,14 @@ pub fn export(experiment: &Experiment, report: &Report, dir: &Path) -> Result<()
 /// The report that a result folder holds.
 pub fn open(dir: &Path) -> Result<Report, Error> {
     let manifest = Manifest::require(dir)?;
-    let path = dir.join(STORED);
+    let (path, name) = (dir.join(STORED), quoted(dir));
     if !manifest.lists(STORED) {
-        let help = "finish the run, or join its shards with `wavebench merge`";
+        let help = &format!("`wavebench status {name}` says what it lacks");
         return Err(Error::plain(format!("{} holds no report yet", dir.display()), help));
     }
     let digest = manifest::digest_of(&path).map_err(cannot("read", &path))?;
     if !manifest.vouches_for(STORED, &digest) {
-        let help = "delete it, and `wavebench run DIR --out DIR` writes it again";
+        let help = &format!("delete it, and `wavebench run {name} --out {name}` writes it again");
         return Err(Error::plain(format!("{} is damaged", path.display()), help));
     }
     stored::read(&path).map_err(cannot("read", &path))

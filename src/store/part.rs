@@ -1,26 +1,21 @@
 //! The file to which a shard, or a whole run, appends its sweep rows.
 //!
-//! Its first line says whose rows they are. Each further line is `[sweep, row, cells, remarks]`.
-//! A line that a kill cut short has no line break, and does not count.
+//! Its first line says whose rows they are. Each further line is `[sweep, row, cells, remarks]`,
+//! followed by the time limit if that stopped the row. A line that a kill cut short has no line
+//! break, and does not count.
 
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::{Cell, Cells};
-use super::folder::{Frozen, try_lock};
-use super::{FORMAT, PARTS, Shard, VERSION, cannot, foreign, too_new};
-use crate::runner::Row;
+use super::cell::Cell;
+use super::{FORMAT, PARTS, Shard, cannot, too_new};
 use crate::source::Error;
 
-/// The longest that a finished row waits in memory. Rows may come a million a second, which is too
-/// fast to write them singly.
-const FLUSH_EVERY: Duration = Duration::from_millis(20);
+/// How the name of a whole run's part begins.
+pub const WHOLE_RUN: &str = "all-";
 const MAGIC: &[u8] = b"{\"wavebench\":";
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -33,11 +28,23 @@ pub struct Header {
     pub shard: Shard,
     /// Their names and numbers of rows. A line gives its sweep as an index into these.
     pub sweeps: Vec<(String, usize)>,
+    /// The only one that appends to it.
+    #[serde(default)]
+    pub host: String,
 }
 
 /// A row's failure and its warnings.
 pub type Remarks = (Option<String>, Vec<String>);
-pub type Line = (usize, usize, Vec<Cell>, Option<Remarks>);
+
+#[derive(Deserialize)]
+pub struct Line {
+    pub sweep: usize,
+    pub row: usize,
+    pub cells: Vec<Cell>,
+    pub remarks: Option<Remarks>,
+    #[serde(default)]
+    pub stopped_after: Option<f64>,
+}
 
 pub struct Part {
     pub path: PathBuf,
@@ -47,44 +54,89 @@ pub struct Part {
 impl Part {
     /// The parts in the result folder `dir`, in the order of their names.
     pub fn all(dir: &Path) -> Result<Vec<Self>, Error> {
+        Self::overlapping(dir, Shard::WHOLE)
+    }
+
+    /// The same, without opening those whose names show that they have no row of `shard`.
+    pub fn overlapping(dir: &Path, shard: Shard) -> Result<Vec<Self>, Error> {
         let folder = dir.join(PARTS);
         let entries = match fs::read_dir(&folder) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
             other => other.map_err(cannot("read", &folder))?,
         };
+        let named = |path: &Path| {
+            path.file_name()?.to_str()?.split('.').next()?.replace("-of-", "/").parse().ok()
+        };
         let mut paths: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
-        paths.retain(|path| path.extension().is_some_and(|e| e == "jsonl") && path.is_file());
+        paths.retain(|path| {
+            path.extension().is_some_and(|e| e == "jsonl")
+                && named(path).is_none_or(|other| shard.overlaps(other))
+                && path.is_file()
+        });
         paths.sort();
         let mut parts = Vec::new();
         for path in paths {
-            let line = File::open(&path).and_then(first_line).map_err(cannot("read", &path))?;
+            let line = match File::open(&path).and_then(first_line) {
+                Err(cause) if cause.kind() == ErrorKind::NotFound => continue,
+                other => other.map_err(cannot("read", &path))?,
+            };
             parts.extend(parse_header(&line, &path)?.map(|header| Self { path, header }));
         }
         Ok(parts)
     }
 
+    /// Whether it is that of a shard, and not of a run that ends in a report.
+    pub fn is_shard(&self) -> bool {
+        !self.path.file_name().unwrap_or_default().to_string_lossy().starts_with(WHOLE_RUN)
+    }
+
+    /// Whether a process is appending to it.
+    pub fn is_in_use(&self) -> bool {
+        File::open(&self.path).is_ok_and(|file| is_locked(&file))
+    }
+
     /// Hands over each line that is whole and sound. The rows of others are computed again.
     pub fn read(&self, mut take: impl FnMut(Line)) -> Result<(), Error> {
-        let mut read = || -> io::Result<()> {
+        self.any(|line| {
+            take(line);
+            false
+        })
+        .map(drop)
+    }
+
+    /// Whether any such line passes `test`.
+    pub fn any(&self, mut test: impl FnMut(Line) -> bool) -> Result<bool, Error> {
+        let mut read = || -> io::Result<bool> {
             let (mut file, mut line) = (BufReader::new(File::open(&self.path)?), Vec::new());
             file.skip_until(b'\n')?;
             while file.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-                serde_json::from_slice(&line).into_iter().for_each(&mut take);
+                if serde_json::from_slice(&line).is_ok_and(&mut test) {
+                    return Ok(true);
+                }
                 line.clear();
             }
-            Ok(())
+            Ok(false)
         };
         read().map_err(cannot("read", &self.path))
     }
 }
 
-fn first_line(file: impl Read) -> io::Result<Vec<u8>> {
+pub fn is_locked(file: &File) -> bool {
+    matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
+}
+
+pub fn first_line(file: impl Read) -> io::Result<Vec<u8>> {
     let mut line = Vec::new();
     BufReader::new(file.take(1 << 22)).read_until(b'\n', &mut line)?;
     Ok(line)
 }
 
-fn parse_header(line: &[u8], path: &Path) -> Result<Option<Header>, Error> {
+/// Whether `line` is a header, or the start of one that was cut short.
+pub fn starts_like_a_header(line: &[u8]) -> bool {
+    line.iter().zip(MAGIC).all(|(a, b)| a == b)
+}
+
+pub fn parse_header(line: &[u8], path: &Path) -> Result<Option<Header>, Error> {
     #[derive(Deserialize)]
     struct Stamp {
         format: u32,
@@ -98,110 +150,4 @@ fn parse_header(line: &[u8], path: &Path) -> Result<Option<Header>, Error> {
             Ok(serde_json::from_slice(line).ok().filter(|header: &Header| header.shard.is_valid()))
         }
     }
-}
-
-/// Removes the parts of experiments other than this one. What cannot be removed is harmless.
-pub fn remove_others(dir: &Path, experiment: &str) {
-    for part in Part::all(dir).unwrap_or_default() {
-        if part.header.experiment != experiment && !dir.join(PARTS).is_symlink() {
-            let _ = fs::remove_file(part.path);
-        }
-    }
-}
-
-/// Appends to one part, which it keeps locked.
-pub struct Appender {
-    pub path: PathBuf,
-    file: Arc<Mutex<BufWriter<File>>>,
-    /// Dropping this ends the thread that flushes.
-    _alive: Sender<()>,
-}
-
-impl Appender {
-    pub fn open(dir: &Path, frozen: &Frozen, shard: Shard) -> Result<Self, Error> {
-        let folder = dir.join(PARTS);
-        // A whole run is named after its experiment, so that starting a different one by mistake
-        // costs none of its rows.
-        let path = folder.join(match shard {
-            Shard::WHOLE => format!("all-{}.jsonl", &frozen.digest[..12]),
-            Shard { number, of } => format!("{number}-of-{of}.jsonl"),
-        });
-        if folder.is_symlink() {
-            return Err(foreign(&folder));
-        }
-        if fs::symlink_metadata(&path).is_ok_and(|found| !found.is_file()) {
-            return Err(foreign(&path));
-        }
-        fs::create_dir_all(&folder).map_err(cannot("make the folder", &folder))?;
-        let file = File::options().read(true).append(true).create(true).open(&path);
-        let file = file.map_err(cannot("write", &path))?;
-        try_lock(&file, &path)?;
-
-        let header = Header {
-            wavebench: VERSION.to_owned(),
-            format: FORMAT,
-            experiment: frozen.digest.clone(),
-            shard,
-            sweeps: frozen.sweeps.clone(),
-        };
-        let line = first_line(&file).map_err(cannot("read", &path))?;
-        let torn = !line.ends_with(b"\n") && line.iter().zip(MAGIC).all(|(a, b)| a == b);
-        match parse_header(&line, &path)? {
-            Some(found) if found == header => end_torn_line(&file),
-            // Another release may compute other numbers, so its rows are not mixed with these.
-            Some(found) if found.experiment == header.experiment => start(&file, &header),
-            None if torn => start(&file, &header),
-            Some(_) => return Err(of_another_experiment(&path)),
-            None => return Err(foreign(&path)),
-        }
-        .map_err(cannot("write", &path))?;
-
-        let file = Arc::new(Mutex::new(BufWriter::with_capacity(1 << 16, file)));
-        let (alive, ended) = mpsc::channel();
-        let shared = Arc::downgrade(&file);
-        let flush = move || {
-            while ended.recv_timeout(FLUSH_EVERY) == Err(RecvTimeoutError::Timeout) {
-                // What fails stays in the buffer, and the next row reports it.
-                let _ = shared.upgrade().map(|file| lock(&file).flush());
-            }
-        };
-        std::thread::Builder::new().spawn(flush).map_err(cannot("write", &path))?;
-        Ok(Self { path, file, _alive: alive })
-    }
-
-    pub fn append(&self, sweep: usize, index: usize, row: &Row) -> io::Result<()> {
-        let plain = row.failure.is_none() && row.warnings.is_empty();
-        let remarks = (!plain).then_some((&row.failure, &row.warnings));
-        let mut line = serde_json::to_vec(&(sweep, index, Cells(&row.values), remarks))?;
-        line.push(b'\n');
-        lock(&self.file).write_all(&line)
-    }
-
-    pub fn finish(&self) -> io::Result<()> {
-        let mut file = lock(&self.file);
-        file.flush()?;
-        file.get_ref().sync_all()
-    }
-}
-
-pub fn of_another_experiment(path: &Path) -> Error {
-    let message = format!("{} is a part of a different experiment", path.display());
-    Error::plain(message, "all shards need the same file and the same --set; move that part away")
-}
-
-fn lock(file: &Mutex<BufWriter<File>>) -> MutexGuard<'_, BufWriter<File>> {
-    file.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn start(mut file: &File, header: &Header) -> io::Result<()> {
-    file.set_len(0)?;
-    file.write_all(&[serde_json::to_vec(header)?, b"\n".to_vec()].concat())
-}
-
-/// Keeps the next row from running on from a line that was cut short.
-fn end_torn_line(mut file: &File) -> io::Result<()> {
-    let mut last = [0];
-    io::Seek::seek(&mut file, io::SeekFrom::End(-1))?;
-    file.read_exact(&mut last)?;
-    if last == *b"\n" { Ok(()) } else { file.write_all(b"\n") }
 }

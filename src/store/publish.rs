@@ -1,19 +1,25 @@
 //! Putting files into a result folder. All are written in full to a hidden folder first and then
 //! renamed into place, so a full disk or a file in the way leaves the earlier results as they were.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::atomic::sync_folder;
 use super::contents::{self, Output};
 use super::folder::Folder;
+use super::lock::{HOST, Lock, busy};
 use super::manifest::{Manifest, Occupant, digest_of};
-use super::{EXPERIMENT, JOB, cannot, foreign, part};
+use super::{EXPERIMENT, JOB, cannot, foreign};
 use crate::report::Report;
+use crate::runner::Threads;
+use crate::slurm::Job;
 use crate::source::Error;
 
+/// How the name of that folder begins. The host follows.
 const STAGING: &str = ".wavebench-staging-";
 /// Each figure being painted takes some 30 MB.
 const MOST_THREADS: usize = 4;
@@ -28,44 +34,53 @@ impl Folder {
         if !self.holds_another() {
             let files = self.manifest.files.get_key_value(JOB).into_iter();
             let files = files.map(|(file, digests)| (file.clone(), digests.clone())).collect();
-            next = Manifest { files, shards: self.manifest.shards, ..next };
+            next = Manifest {
+                files,
+                shards: self.manifest.shards,
+                jobs: self.manifest.jobs.clone(),
+                ..next
+            };
             next.overrides.extend(self.manifest.overrides.clone());
         }
-        self.install(&outputs, next, threads)?;
-        part::remove_others(&self.dir, &self.frozen.digest);
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.install(&outputs, next, threads.unwrap_or_else(cores).min(MOST_THREADS))?;
         Ok(outputs.len())
     }
 
     /// Adds the script that runs `shards` shards as a job array.
     pub fn publish_job(&mut self, script: Vec<u8>, shards: usize) -> Result<(), Error> {
         self.lock()?;
+        self.require_own()?;
         let mut next = Manifest { shards: Some(shards), ..self.manifest.clone() };
         next.files.remove(JOB);
-        self.install(&[Output::bytes(JOB, script)], next, Some(1))
+        self.install(&[Output::bytes(JOB, script)], next, 1)
+    }
+
+    /// Notes that Slurm has taken that script.
+    pub fn record_job(&mut self, job: Job) -> Result<(), Error> {
+        self.manifest.jobs.push(job);
+        self.manifest.write(&self.dir)
     }
 
     /// Writes `outputs`, adds them to `next`, and removes our files that it does not list.
-    fn install(
+    pub(super) fn install(
         &mut self,
         outputs: &[Output],
         mut next: Manifest,
-        threads: Option<usize>,
+        threads: usize,
     ) -> Result<(), Error> {
-        let dir = &self.dir;
-        self.clear_staging();
-        let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(dir);
+        let (dir, prefix) = (&self.dir.clone(), format!("{STAGING}{}-", *HOST));
+        self.clear_staging(&prefix);
+        let staging = tempfile::Builder::new().prefix(&prefix).tempdir_in(dir);
         let staging = staging.map_err(cannot("write to", dir))?;
         let staged = |index: usize| staging.path().join(index.to_string());
 
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = threads.unwrap_or_else(cores).min(MOST_THREADS);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        let pool = pool.map_err(io::Error::other).map_err(cannot("write to", dir))?;
+        let pool = Threads::start_or_advise(Some(threads))?;
         let write = |(index, output): (usize, &Output)| {
             stage(output, &staged(index)).map_err(cannot("write", &dir.join(&output.file)))
         };
         let digests: Result<Vec<String>, Error> =
-            pool.install(|| outputs.par_iter().with_max_len(1).enumerate().map(write).collect());
+            pool.run(|| outputs.par_iter().with_max_len(1).enumerate().map(write).collect());
 
         let mut moves = Vec::new();
         let mut meanwhile = self.manifest.clone();
@@ -86,27 +101,44 @@ impl Folder {
             next.record(&output.file, &digest);
         }
 
+        // Shards may have come since the folder was opened.
+        self.check_succession()?;
+        if !self.lock.as_ref().is_some_and(Lock::is_held) {
+            return Err(busy(dir));
+        }
+        // Now, while the report that holds their rows can still vouch for them.
+        self.remove_spent_parts();
+
         // With old and new digests both on record, a kill at any point leaves every file ours.
         meanwhile.write(dir)?;
-        for (from, to) in moves {
+        let mut folders = BTreeSet::new();
+        for (from, to) in &moves {
             let made = to.parent().map_or(Ok(()), fs::create_dir_all);
-            made.and_then(|()| fs::rename(from, &to)).map_err(cannot("write", &to))?;
+            made.and_then(|()| fs::rename(from, to)).map_err(cannot("write", to))?;
+            folders.extend(to.parent().map(Path::to_owned));
         }
         for stale in self.manifest.files.keys().filter(|file| !next.lists(file)) {
             if self.manifest.occupant(dir, stale)? == Occupant::Ours {
                 let path = dir.join(stale);
                 fs::remove_file(&path).map_err(cannot("remove", &path))?;
+                folders.extend(path.parent().map(Path::to_owned));
             }
+        }
+        // The manifest must not reach the disk before the files that it lists.
+        for folder in folders.iter().chain([dir]) {
+            sync_folder(folder).map_err(cannot("write to", folder))?;
         }
         next.write(dir)?;
         self.manifest = next;
         Ok(())
     }
 
-    /// Removes what a killed export left. Without the lock it could be a living one's.
-    fn clear_staging(&self) {
+    /// Removes what a killed export left. Only on this host, and only under a lock that the system
+    /// enforces, is it sure not to be a living one's.
+    fn clear_staging(&self, prefix: &str) {
+        let is_alone = self.lock.as_ref().is_some_and(|lock| lock.is_enforced);
         for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
-            if self.lock.is_some() && entry.file_name().to_string_lossy().starts_with(STAGING) {
+            if is_alone && entry.file_name().to_string_lossy().starts_with(prefix) {
                 let _ = fs::remove_dir_all(entry.path());
             }
         }

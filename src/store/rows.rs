@@ -3,131 +3,104 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
+use super::appender::Appender;
 use super::folder::Folder;
 use super::known::Known;
-use super::part::{Appender, Part, of_another_experiment};
-use super::{Shard, VERSION, cannot, ranges};
+use super::part::Part;
+use super::{Shard, VERSION, cannot};
 use crate::runner::{Row, RowStore};
 use crate::source::Error;
 
 pub struct Rows {
     shard: Shard,
     /// The name and the number of rows of each.
-    sweeps: Vec<(String, usize)>,
-    known: Vec<Known>,
+    pub(super) sweeps: Vec<(String, usize)>,
+    /// For each sweep, the rows of the shard by their places in it.
+    pub(super) known: Vec<Known>,
+    /// The releases of wavebench, other than this one, that computed some of them.
+    pub other_versions: BTreeSet<String>,
     appender: Option<Appender>,
     taken: AtomicUsize,
     computed: AtomicUsize,
 }
 
-/// What the parts in a folder add up to.
-pub struct Survey {
-    pub rows: Rows,
-    /// The releases of wavebench, other than this one, that computed some of them.
-    pub other_versions: BTreeSet<String>,
-    /// The shards that have a part, finished or not.
-    started: Vec<Shard>,
+/// What is read of the parts.
+#[derive(Clone, Copy)]
+pub(super) struct Selection {
+    /// A row that was stopped in fewer seconds than this is left out, to be tried again.
+    pub patience: f64,
+    pub with_cells: bool,
+}
+
+impl Selection {
+    /// Every row, however it ended.
+    pub const ALL: Self = Self { patience: 0.0, with_cells: true };
+
+    /// The rows that a run under this time limit need not compute.
+    pub fn under(limit: Option<Duration>) -> Self {
+        Self { patience: limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()), ..Self::ALL }
+    }
 }
 
 impl Folder {
-    /// The rows of `shard` that are stored already, and the place for those to come.
-    pub fn rows(&self, shard: Shard) -> Result<Rows, Error> {
-        let mut rows = Rows::empty(self, shard);
+    /// The rows of `shard`, or of a whole run, that are stored already, and the place for those to
+    /// come.
+    pub fn rows(&self, shard: Option<Shard>, limit: Option<Duration>) -> Result<Rows, Error> {
+        let mut rows = Rows::empty(self, shard.unwrap_or(Shard::WHOLE));
         if rows.sweeps.is_empty() {
             return Ok(rows);
         }
         rows.appender = Some(Appender::open(&self.dir, &self.frozen, shard)?);
-        for part in Part::all(&self.dir)? {
-            let header = &part.header;
-            let overlaps = header.shard == shard || header.shard.of != shard.of;
-            if overlaps && header.experiment == self.frozen.digest && header.wavebench == VERSION {
-                rows.load(&part)?;
+        // A shard holds no lock on the folder. From here on, its part shows that it is at work.
+        if shard.is_some() {
+            self.require_own()?;
+        }
+        for part in Part::overlapping(&self.dir, rows.shard)? {
+            // Another release may compute other numbers, so its rows are not mixed with these.
+            if part.header.experiment == self.frozen.digest && part.header.wavebench == VERSION {
+                rows.load(&part, Selection::under(limit))?;
             }
         }
         Ok(rows)
     }
-
-    /// Reads all parts, and refuses any of a different experiment.
-    pub fn survey(&self) -> Result<Survey, Error> {
-        let rows = Rows::empty(self, Shard::WHOLE);
-        let mut survey = Survey { rows, other_versions: BTreeSet::new(), started: Vec::new() };
-        for part in Part::all(&self.dir)? {
-            if part.header.experiment != self.frozen.digest {
-                return Err(of_another_experiment(&part.path));
-            }
-            survey.rows.load(&part)?;
-            survey.started.push(part.header.shard);
-            if part.header.wavebench != VERSION {
-                survey.other_versions.insert(part.header.wavebench);
-            }
-        }
-        Ok(survey)
-    }
-
-    /// All rows of all sweeps, or an error that names the shards which lack some.
-    pub fn merged(&self) -> Result<Survey, Error> {
-        let survey = self.survey()?;
-        // If the sweeps were split in several ways, the one nearest to completion is named.
-        let mut splits: BTreeSet<usize> = survey.started.iter().map(|shard| shard.of).collect();
-        if splits.is_empty() {
-            splits.insert(self.manifest.shards.unwrap_or(1).clamp(1, Shard::MOST));
-        }
-        let lacking = splits.into_iter().map(|of| (of, survey.unfinished(of)));
-        let nearest = lacking.min_by_key(|(of, lacking)| lacking.len() * Shard::MOST / of);
-        let Some((of, lacking)) = nearest.filter(|(_, lacking)| !lacking.is_empty()) else {
-            return Ok(survey);
-        };
-        let (begun, absent): (Vec<usize>, Vec<usize>) =
-            lacking.iter().partition(|&&number| survey.started.contains(&Shard { number, of }));
-        let name = |numbers: &[usize], state: &str| match numbers {
-            [] => None,
-            [number] => Some(format!("shard {number}/{of} is {state}")),
-            _ if numbers.len() <= 8 => {
-                let each: Vec<_> = numbers.iter().map(|number| format!("{number}/{of}")).collect();
-                Some(format!("shards {} are {state}", each.join(", ")))
-            }
-            _ => Some(format!("shards {} of {of} are {state}", ranges(numbers))),
-        };
-        let named: Vec<_> =
-            name(&absent, "missing").into_iter().chain(name(&begun, "unfinished")).collect();
-        let (dir, next) = (self.dir.display(), Shard { number: lacking[0], of });
-        let help =
-            format!("`wavebench run {dir} --shard {next} --out {dir}` computes what {next} lacks");
-        Err(Error::plain(format!("cannot merge {dir}: {}", named.join(", and ")), &help))
-    }
-}
-
-impl Survey {
-    /// The numbers of the shards, among `of`, that lack a row.
-    pub fn unfinished(&self, of: usize) -> Vec<usize> {
-        let sweeps = self.rows.sweeps.iter().zip(&self.rows.known);
-        let lacking =
-            sweeps.flat_map(|((_, rows), known)| (0..*rows).filter(|row| !known.has(*row)));
-        let numbers: BTreeSet<usize> = lacking.map(|row| Shard::with_row(row, of).number).collect();
-        numbers.into_iter().collect()
-    }
 }
 
 impl Rows {
-    fn empty(folder: &Folder, shard: Shard) -> Self {
+    pub(super) fn empty(folder: &Folder, shard: Shard) -> Self {
         let sweeps = folder.frozen.sweeps.clone();
-        let known = sweeps.iter().map(|_| Known::default()).collect();
-        Self { shard, sweeps, known, appender: None, taken: 0.into(), computed: 0.into() }
+        Self {
+            shard,
+            known: sweeps.iter().map(|_| Known::default()).collect(),
+            sweeps,
+            other_versions: BTreeSet::new(),
+            appender: None,
+            taken: 0.into(),
+            computed: 0.into(),
+        }
     }
 
-    fn load(&mut self, part: &Part) -> Result<(), Error> {
+    pub(super) fn load(&mut self, part: &Part, selection: Selection) -> Result<(), Error> {
         // A later release may list the sweeps in another order.
         let here = |sweep| self.sweeps.iter().position(|own| own == sweep);
         let places: Vec<Option<usize>> = part.header.sweeps.iter().map(here).collect();
-        part.read(|(sweep, row, cells, remarks)| {
-            if let Some(&Some(sweep)) = places.get(sweep)
-                && row < self.sweeps[sweep].1
-                && self.owns("", row)
+        let mut is_used = false;
+        part.read(|line| {
+            if let Some(&Some(sweep)) = places.get(line.sweep)
+                && line.row < self.sweeps[sweep].1
+                && Shard::with_row(line.row, self.shard.of) == self.shard
+                && line.stopped_after.is_none_or(|limit| limit >= selection.patience)
             {
-                self.known[sweep].insert(row, cells, remarks.unwrap_or_default());
+                let cells = if selection.with_cells { line.cells } else { Vec::new() };
+                let (place, remarks) = (line.row / self.shard.of, line.remarks.unwrap_or_default());
+                is_used |= self.known[sweep].insert(place, cells, remarks, line.stopped_after);
             }
-        })
+        })?;
+        if is_used && part.header.wavebench != VERSION {
+            self.other_versions.insert(part.header.wavebench.clone());
+        }
+        Ok(())
     }
 
     fn index(&self, sweep: &str) -> Option<usize> {
@@ -145,12 +118,12 @@ impl Rows {
 }
 
 impl RowStore for Rows {
-    fn owns(&self, _sweep: &str, row: usize) -> bool {
-        Shard::with_row(row, self.shard.of) == self.shard
+    fn share(&self) -> (usize, usize) {
+        (self.shard.number - 1, self.shard.of)
     }
 
     fn take(&self, sweep: &str, row: usize) -> Option<Row> {
-        let found = self.known[self.index(sweep)?].get(row)?;
+        let found = self.known[self.index(sweep)?].get(row / self.shard.of)?;
         self.taken.fetch_add(1, Relaxed);
         Some(found)
     }

@@ -22,6 +22,15 @@ impl Shard {
         Self { number: row % of + 1, of }
     }
 
+    /// Whether the two have any row in common, in a sweep that is long enough.
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        let (mut divisor, mut rest) = (self.of, other.of);
+        while rest > 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        self.number % divisor == other.number % divisor
+    }
+
     pub(super) fn is_valid(self) -> bool {
         (1..=self.of).contains(&self.number) && self.of <= Self::MOST
     }
@@ -54,4 +63,18 @@ pub fn ranges(numbers: &[usize]) -> String {
         _ => run[0].to_string(),
     };
     numbers.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shards_overlap_exactly_if_some_row_is_in_both() {
+        let all = || (1..=12).flat_map(|of| (1..=of).map(move |number| Shard { number, of }));
+        for (a, b) in all().flat_map(|a| all().map(move |b| (a, b))) {
+            let in_both = |row| [a, b].iter().all(|own| Shard::with_row(row, own.of) == *own);
+            assert_eq!(a.overlaps(b), (0..a.of * b.of).any(in_both), "{a} and {b}");
+        }
+    }
 }

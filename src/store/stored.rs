@@ -1,6 +1,7 @@
 //! The whole report in a form that is read back: one line of JSON for all but the tables' rows,
 //! then a line per row. Sections that share their profiles share them again when read.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::Path;
@@ -9,9 +10,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::FORMAT;
-use super::cell::{Cell, Cells, Texts};
+use super::cell::{Cell, Cells, Texts, missing};
 use crate::analysis::presentation;
 use crate::report::{Profiles, Report, Table};
+use crate::task;
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -54,10 +56,29 @@ pub fn write(whole: &Report, out: &mut impl Write) -> io::Result<()> {
     out.write_all(b"\n")
 }
 
-pub fn read(path: &Path) -> io::Result<Report> {
+/// The head, and what gives the rows of the tables one after another.
+fn open(path: &Path) -> io::Result<(Head, impl FnMut() -> io::Result<Vec<Cell>>)> {
     let mut lines = BufReader::new(File::open(path)?).lines();
-    let mut next = || lines.next().unwrap_or_else(|| Err(io::ErrorKind::UnexpectedEof.into()));
-    let Head { mut report, profiles, sections, .. } = serde_json::from_str(&next()?)?;
+    let mut next = move || {
+        task::checkpoint();
+        lines.next().unwrap_or_else(|| Err(io::ErrorKind::UnexpectedEof.into()))
+    };
+    Ok((serde_json::from_str(&next()?)?, move || Ok(serde_json::from_str(&next()?)?)))
+}
+
+/// For each table by its name, how many cells each row lacks.
+pub fn gaps(path: &Path) -> io::Result<HashMap<String, Vec<u16>>> {
+    let (Head { report, sections, .. }, mut next_row) = open(path)?;
+    let mut all = HashMap::new();
+    for (section, taken) in report.sections.iter().zip(sections) {
+        let rows = (0..taken.table.map_or(0, |(_, rows)| rows)).map(|_| Ok(missing(&next_row()?)));
+        all.insert(section.name.clone(), rows.collect::<io::Result<_>>()?);
+    }
+    Ok(all)
+}
+
+pub fn read(path: &Path) -> io::Result<Report> {
+    let (Head { mut report, profiles, sections, .. }, mut next_row) = open(path)?;
     let mut texts = Texts::default();
     for (section, taken) in report.sections.iter_mut().map(Arc::make_mut).zip(sections) {
         // The file may be older than what the analysis now declares.
@@ -66,8 +87,7 @@ pub fn read(path: &Path) -> io::Result<Report> {
         if let Some((columns, rows)) = taken.table {
             let mut table = Table::new(columns);
             for _ in 0..rows {
-                let cells: Vec<Cell> = serde_json::from_str(&next()?)?;
-                table.push(cells.into_iter().map(|cell| texts.share(cell)));
+                table.push(next_row()?.into_iter().map(|cell| texts.share(cell)));
             }
             section.table = Some(Arc::new(table));
         }

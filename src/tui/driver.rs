@@ -145,6 +145,10 @@ impl Driver {
                     urgency = Urgency::Settle;
                 }
             }
+            Event::Run(number, Update::Activity(activity)) => {
+                self.state.busy(number, activity);
+                urgency = Urgency::Stream;
+            }
             Event::Run(number, Update::Finished(outcome, took)) => {
                 self.state.finished(number, outcome, took);
             }

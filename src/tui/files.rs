@@ -10,11 +10,12 @@ use crate::{examples, source, store};
 /// A root that cannot be read holds none.
 pub fn list(roots: &[PathBuf]) -> Vec<PathBuf> {
     let under = |root: &PathBuf| {
-        if root.is_dir() && !store::is_result_folder(root) {
+        if root.is_dir() {
             let mut found =
                 examples::experiment_files(std::slice::from_ref(root)).unwrap_or_default();
             let inside = root.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-            found.extend(inside.filter(|path| store::is_result_folder(path)));
+            found.retain(|file| !store::is_frozen_copy(file));
+            found.extend(inside.chain([root.clone()]).filter(|path| store::is_result_folder(path)));
             found.sort();
             found
         } else {

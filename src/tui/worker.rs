@@ -6,13 +6,15 @@ use std::time::{Duration, Instant};
 
 use crate::cancel::Cancel;
 use crate::report::Report;
-use crate::runner::{Cache, Options};
+use crate::runner::{Activity, Cache, Options};
 use crate::source::Error;
 use crate::store;
+use crate::task::Task;
 use crate::tui::state::Job;
 
 pub enum Update {
     Progress(Report),
+    Activity(Activity),
     Finished(Result<Report, Error>, Duration),
 }
 
@@ -31,16 +33,18 @@ impl Worker {
             {
                 let started = Instant::now();
                 let progress = |report: &Report| deliver(number, Update::Progress(report.clone()));
+                let activity = |activity| deliver(number, Update::Activity(activity));
                 let options = Options {
                     cancel: cancel.clone(),
                     pictures: true,
                     progress: Some(&progress),
+                    activity: Some(&activity),
                     cache: Some(&cache),
                     ..Options::default()
                 };
                 let outcome = guarded(|| match &job {
                     Job::Compute(experiment) => experiment.run_with(&options),
-                    Job::Open(folder) => store::open(folder),
+                    Job::Open(folder) => Task::new(&cancel, None).enter(|| store::open(folder)),
                 });
                 if !cancel.is_cancelled() {
                     deliver(number, Update::Finished(outcome, started.elapsed()));

@@ -33,6 +33,25 @@ pub const SWEEPS: &str = r#"(
     checks: [(value: "by_r.max.speed.analytic", expect: "2*sqrt(1.95*D)")],
 )"#;
 
+/// A sweep whose first row takes hours, and whose others take no time. Each gives its `T`.
+pub const ONE_SLOW_ROW: &str = r#"(
+    params: (T: 1),
+    model: Integrodifference(kernels: (k: Laplace(rate: 1)), next: (u: "k(2*u/(1 + u))")),
+    space: (from: 0, to: 100, points: 1000),
+    until: "T",
+    analyses: (
+        a: Track(values: (end: "t")),
+        s: Sweep(over: (T: Values([1e9, 1, 2])), show: ["a.end"]),
+    ),
+)"#;
+
+/// The field `model` for so many species, whose Jacobian over a season is slow to compute.
+pub fn ring_of_competitors(count: usize) -> String {
+    let rate = |i: usize| format!(r#"u{i}: "u{i}*(1 - u{i} - 0.3*u{})", "#, (i + 1) % count);
+    let rates: String = (0..count).map(rate).collect();
+    format!(r#"model: SemiDiscrete(rates: ({rates}), pulse: (u0: "1.1*u0"))"#)
+}
+
 /// A sweep with a simulation in each row.
 pub fn slow_sweep(rows: usize) -> String {
     let sweep = format!(
@@ -92,7 +111,12 @@ impl Sandbox {
 
     /// Like `run`, with no room for a file of more than `blocks` times 512 bytes.
     pub fn run_on_full_disk(&self, blocks: usize, line: &str) -> Ran {
-        let script = format!("ulimit -f {blocks}; exec \"$0\" {line}");
+        self.run_within(&format!("-f {blocks}"), line)
+    }
+
+    /// Like `run`, under these options of `ulimit`.
+    pub fn run_within(&self, limits: &str, line: &str) -> Ran {
+        let script = format!("ulimit {limits}; exec \"$0\" {line}");
         let mut shell = Command::new("sh");
         shell.args(["-c", &script, PROGRAM]).current_dir(self.0.path()).output().unwrap().into()
     }

@@ -95,3 +95,11 @@ fn a_thousand_saves_leak_nothing_and_the_last_one_wins() {
     assert!(late[0] <= early[0] && late[1] <= early[1] + 2, "{early:?} grew to {late:?}");
     assert!(late[2] < early[2] + 20_000, "{} kB grew to {} kB", early[2], late[2]);
 }
+
+#[test]
+fn results_written_among_the_experiments_hide_none_of_them() {
+    let mut session =
+        opened_by("$W run wave.ron --set r=3 --only rest --out . >log 2>&1; exec $W .");
+    assert!(!session.screen().contains("experiment "), "{}", session.screen());
+    session.press("1k").see("stored");
+}

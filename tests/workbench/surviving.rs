@@ -55,6 +55,14 @@ fn keys_answer_and_a_save_cancels_during_a_heavy_run() {
 }
 
 #[test]
+fn a_long_run_says_what_it_is_busy_with() {
+    let text = fisher(1.0).replace("checks", "until: 1e9, checks");
+    let mut session = Session::start(&[("wave.ron", &text)], "exec $W wave.ron");
+    session.see("speed: t = ").see(" of 1e9, ").see(" left").see("running 1/2 · 2 s");
+    session.press("c").see("cancelled").miss(" of 1e9");
+}
+
+#[test]
 fn ctrl_c_and_signals_end_a_heavy_run_and_restore_the_terminal() {
     for name in ["", "TERM", "INT", "HUP"] {
         let mut session = Session::start(&[("wave.ron", &heavy())], "exec $W wave.ron");

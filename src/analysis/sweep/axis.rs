@@ -45,14 +45,6 @@ impl Axis {
         })
     }
 
-    /// Whether its `values` are best drawn on a logarithmic scale.
-    pub fn is_logarithmic(&self, values: &[f64]) -> bool {
-        match self.spacing {
-            Spacing::Even { log, .. } => log,
-            Spacing::Listed(_) => least(values) > 0.0 && peak(values) >= 1e3 * least(values),
-        }
-    }
-
     /// How many values it has, having checked all that they depend on.
     pub fn count(&self, params: &[f64]) -> Result<usize, Problem> {
         match &self.spacing {
@@ -71,17 +63,47 @@ impl Axis {
         }
     }
 
-    pub fn values(&self, params: &[f64]) -> Result<Vec<f64>, Problem> {
+    pub fn values(&self, params: &[f64]) -> Result<Values, Problem> {
         let (count, value) =
             (self.count(params)?, |formula: &Formula| formula.tape.value(params, &[]));
         Ok(match &self.spacing {
-            Spacing::Listed(all) => all.iter().map(value).collect(),
+            Spacing::Listed(all) => Values::Listed(all.iter().map(value).collect()),
             Spacing::Even { log, from, to, .. } => {
-                let (from, to, spread) =
-                    (value(from), value(to), if *log { between_logarithmic } else { between });
-                (0..count).map(|index| tidy(spread(from, to, index, count))).collect()
+                Values::Even { log: *log, from: value(from), to: value(to), count }
             }
         })
+    }
+}
+
+/// Those of an axis. Each is computed when it is asked for, since a shard needs only a few.
+pub enum Values {
+    Even { log: bool, from: f64, to: f64, count: usize },
+    Listed(Vec<f64>),
+}
+
+impl Values {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Even { count, .. } => *count,
+            Self::Listed(all) => all.len(),
+        }
+    }
+
+    pub fn at(&self, index: usize) -> f64 {
+        match *self {
+            Self::Even { log, from, to, count } => {
+                tidy(if log { between_logarithmic } else { between }(from, to, index, count))
+            }
+            Self::Listed(ref all) => all[index],
+        }
+    }
+
+    /// Whether they are best drawn on a logarithmic scale.
+    pub fn is_logarithmic(&self) -> bool {
+        match self {
+            Self::Even { log, .. } => *log,
+            Self::Listed(all) => least(all) > 0.0 && peak(all) >= 1e3 * least(all),
+        }
     }
 }
 

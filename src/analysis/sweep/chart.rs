@@ -1,6 +1,6 @@
 //! A sweep's table as curves or, over two parameters, as maps.
 
-use super::Axis;
+use super::axis::{Axis, Values};
 use crate::report::{Chart, Heat, Style, Table, Value, number};
 
 /// More points than this along a curve, or along a side of a map, are thinned out.
@@ -19,9 +19,9 @@ pub fn height(value: &Value) -> Option<f64> {
 }
 
 /// At most about `most` indices into `values`, in ascending order of value.
-fn thinned(values: &[f64], most: usize) -> Vec<usize> {
+fn thinned(values: &Values, most: usize) -> Vec<usize> {
     let mut indices: Vec<usize> = (0..values.len()).step_by(values.len().div_ceil(most)).collect();
-    indices.sort_by(|a, b| values[*a].total_cmp(&values[*b]));
+    indices.sort_by(|a, b| values.at(*a).total_cmp(&values.at(*b)));
     indices
 }
 
@@ -82,7 +82,7 @@ fn common_label(shown: &[String]) -> String {
     }
 }
 
-pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool]) -> Vec<Chart> {
+pub fn charts(table: &Table, axes: &[Axis], grid: &[Values], simulated: &[bool]) -> Vec<Chart> {
     let shown = &table.columns()[axes.len()..];
     let cell =
         |row: usize, column: usize| table.rows().nth(row).map(|cells| &cells[axes.len() + column]);
@@ -93,7 +93,7 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
         let (label, axis) = (common_label(shown), &axes[along]);
         let mut chart =
             Chart::new(name, format!("{label} against {}", axis.name), &axis.name, &label);
-        chart.x.log = axis.is_logarithmic(&grid[along]);
+        chart.x.log = grid[along].is_logarithmic();
         chart
     };
     let mut all = Vec::new();
@@ -105,7 +105,7 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
                 &shown[column],
                 simulated[column],
                 colour,
-                rows.iter().map(|&row| point(xs[row], row, column)),
+                rows.iter().map(|&row| point(xs.at(row), row, column)),
             );
         }
         all.push(chart);
@@ -113,19 +113,24 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
         for (column, label) in shown.iter().enumerate() {
             let name = if column == 0 { "sweep".into() } else { format!("sweep_{}", column + 1) };
             let mut chart = Chart::new(&name, label, &axes[0].name, &axes[1].name);
-            (chart.x.log, chart.y.log) = (axes[0].is_logarithmic(xs), axes[1].is_logarithmic(ys));
+            (chart.x.log, chart.y.log) = (xs.is_logarithmic(), ys.is_logarithmic());
             chart.heat = Some(heat(label, [xs, ys], |row| cell(row, column)));
             all.push(chart);
         }
         let (along, across) = if xs.len() < ys.len() { (1, 0) } else { (0, 1) };
         if grid[across].len() <= FAMILY {
             let (mut chart, strides) = (against("curves", along), [ys.len(), 1]);
-            for (member, value) in grid[across].iter().enumerate() {
+            for member in 0..grid[across].len() {
                 for (column, name) in shown.iter().enumerate() {
-                    let own = format!("{} = {}", axes[across].name, number(*value, 4));
+                    let own =
+                        format!("{} = {}", axes[across].name, number(grid[across].at(member), 4));
                     let label = if shown.len() == 1 { own } else { format!("{name}, {own}") };
                     let at = |i: usize| {
-                        point(grid[along][i], i * strides[along] + member * strides[across], column)
+                        point(
+                            grid[along].at(i),
+                            i * strides[along] + member * strides[across],
+                            column,
+                        )
                     };
                     add_curve(
                         &mut chart,
@@ -143,7 +148,11 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Vec<f64>], simulated: &[bool
 }
 
 /// Words, truths and a few whole numbers are classes; anything else is a height.
-fn heat<'a>(label: &str, [xs, ys]: [&[f64]; 2], cell: impl Fn(usize) -> Option<&'a Value>) -> Heat {
+fn heat<'a>(
+    label: &str,
+    [xs, ys]: [&Values; 2],
+    cell: impl Fn(usize) -> Option<&'a Value>,
+) -> Heat {
     let [across, up] = [xs, ys].map(|values| thinned(values, MAP_POINTS));
     let known = |i: usize, j: usize| {
         cell(i * ys.len() + j).filter(|value| !matches!(value, Value::Missing(_)))
@@ -169,8 +178,8 @@ fn heat<'a>(label: &str, [xs, ys]: [&[f64]; 2], cell: impl Fn(usize) -> Option<&
     let values = cells.iter().map(|cell| cell.and_then(value)).collect();
     Heat {
         label: label.into(),
-        xs: across.iter().map(|&i| xs[i]).collect(),
-        ys: up.iter().map(|&j| ys[j]).collect(),
+        xs: across.iter().map(|&i| xs.at(i)).collect(),
+        ys: up.iter().map(|&j| ys.at(j)).collect(),
         values,
         classes,
     }

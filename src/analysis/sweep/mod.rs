@@ -2,18 +2,21 @@
 
 mod axis;
 mod chart;
+mod row;
 
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use self::axis::Axis;
+pub use self::row::{Row, RowStore};
+
+use self::axis::{Axis, Values};
 use super::{Analysis, Context, Expression, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Halt, Model};
 use crate::report::{Presentation, Rows, Section, Status, Table, Value, number};
 use crate::source::Problem;
+use crate::task::{self, Measure, Stage, Task};
 
 pub const KIND: Kind = Kind {
     turn: Turn::Last,
@@ -27,42 +30,8 @@ const BATCH: usize = 4096;
 /// Failures and warnings that are spelled out.
 const SPELLED_OUT: usize = 5;
 
-/// The expressions at one point.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Row {
-    pub values: Vec<Value>,
-    pub failure: Option<String>,
-    pub warnings: Vec<String>,
-}
-
-/// Where the rows of a sweep are kept between runs, and which of them this run is to compute.
-pub trait RowStore: Sync {
-    fn owns(&self, sweep: &str, row: usize) -> bool;
-    fn take(&self, sweep: &str, row: usize) -> Option<Row>;
-    fn store(&self, sweep: &str, row: usize, result: &Row) -> Result<(), String>;
-}
-
-impl Row {
-    /// The row of `width` expressions with these parameter values. Only cancelling stops it.
-    pub(super) fn at(
-        case: &Case,
-        context: &Context,
-        values: &[(usize, f64)],
-        width: usize,
-    ) -> Result<Self, Halt> {
-        match case.settings.with_values(values).map_err(Halt::from).and_then(context.probe) {
-            Err(Halt::Cancelled) => Err(Halt::Cancelled),
-            Err(halt) => {
-                Ok(Self { failure: Some(halt.reason()), ..Self::missing(&halt.reason(), width) })
-            }
-            row => row,
-        }
-    }
-
-    fn missing(why: &str, width: usize) -> Self {
-        Self { values: vec![Value::missing(why); width], ..Self::default() }
-    }
-}
+/// The parameters that a row sets, with their values.
+type Point = Vec<(usize, f64)>;
 
 struct Sweep {
     axes: Vec<Axis>,
@@ -127,34 +96,33 @@ impl Sweep {
     }
 
     /// The parameter values of a row. The last axis changes fastest.
-    fn point(&self, grid: &[Vec<f64>], mut row: usize) -> Vec<(usize, f64)> {
+    fn point(&self, grid: &[Values], mut row: usize) -> Point {
         let mut point = vec![(0, 0.0); grid.len()];
         for (k, values) in grid.iter().enumerate().rev() {
-            point[k] = (self.axes[k].param, values[row % values.len()]);
+            point[k] = (self.axes[k].param, values.at(row % values.len()));
             row /= values.len();
         }
         point
     }
 
+    /// The row with this index, which is at `point`.
     fn row(
         &self,
         case: &Case,
         context: &Context,
-        name: &str,
-        grid: &[Vec<f64>],
-        index: usize,
+        (name, task): (&str, &Task),
+        (index, point): (usize, &[(usize, f64)]),
     ) -> Result<Row, Halt> {
-        let compute = || Row::at(case, context, &self.point(grid, index), self.show.len());
-        let Some(store) = context.rows else { return compute() };
-        if !store.owns(name, index) {
-            return Ok(Row::missing("in another shard", self.show.len()));
-        } else if let Some(row) =
-            store.take(name, index).filter(|row| row.values.len() == self.show.len())
-        {
+        let stored = context.rows.and_then(|store| store.take(name, index));
+        if let Some(row) = stored.filter(|row| row.values.len() == self.show.len()) {
+            task.count_row(true);
             return Ok(row);
         }
-        let row = compute()?;
-        store.store(name, index, &row).map_err(Halt::Failed)?;
+        let row = Row::at(case, context, point, self.show.len())?;
+        if let Some(store) = context.rows {
+            store.store(name, index, &row).map_err(Halt::Failed)?;
+        }
+        task.count_row(false);
         Ok(row)
     }
 
@@ -189,8 +157,9 @@ impl Sweep {
         tally.table.push(point.iter().map(|p| p.1.into()).chain(tally.previous.iter().cloned()));
     }
 
-    fn conclude(&self, tally: Tally, grid: &[Vec<f64>], context: &Context, section: &mut Section) {
-        section.set("rows", tally.table.rows().len());
+    fn conclude(&self, tally: Tally, grid: &[Values], context: &Context, section: &mut Section) {
+        let all: usize = grid.iter().map(Values::len).product();
+        section.set("rows", all);
         section.set("failed", tally.failed);
         section.warnings = tally.remarks;
         for (count, what) in [(tally.failed, "failed"), (tally.warned, "have warnings")] {
@@ -199,6 +168,7 @@ impl Sweep {
             }
         }
         for (column, name) in self.columns().enumerate() {
+            task::checkpoint();
             let cells = || tally.table.rows().map(|row| &row[column]);
             let numbers = || cells().filter_map(chart::height);
             let skipped = cells().filter(|cell| matches!(cell, Value::Missing(_))).count();
@@ -211,10 +181,7 @@ impl Sweep {
                 format!("max.{name}"),
                 numbers().reduce(f64::max).map_or_else(none, Value::from),
             );
-            let elsewhere = context.rows.is_some_and(|store| {
-                (0..tally.table.rows().len()).any(|row| !store.owns(&section.name, row))
-            });
-            if skipped > 0 && numbers().next().is_some() && !elsewhere {
+            if skipped > 0 && numbers().next().is_some() && cells().len() == all {
                 section.warn(format!(
                     "min and max of `{name}` skip {skipped} missing of {} entries",
                     cells().len()
@@ -224,13 +191,7 @@ impl Sweep {
         self.show_table(tally.table, grid, context, section);
     }
 
-    fn show_table(
-        &self,
-        table: Table,
-        grid: &[Vec<f64>],
-        context: &Context,
-        section: &mut Section,
-    ) {
+    fn show_table(&self, table: Table, grid: &[Values], context: &Context, section: &mut Section) {
         if context.keep == Keep::Pictures {
             section.charts = chart::charts(&table, &self.axes, grid, context.simulated);
         }
@@ -262,9 +223,14 @@ impl Analysis for Sweep {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let total = self.count(case)?;
-        let grid: Vec<Vec<f64>> =
+        let (offset, stride) = context.rows.map_or((0, 1), RowStore::share);
+        let total = self.count(case)?.saturating_sub(offset).div_ceil(stride);
+        let grid: Vec<Values> =
             self.axes.iter().map(|axis| axis.values(&case.values)).collect::<Result<_, _>>()?;
+        let index = |place: usize| offset + place * stride;
+        let measure = Measure::Rows(total);
+        let _stage = Stage { name: String::new(), measure, has_sequel: false }.begin();
+        let task = Task::current();
         let mut tally = Tally {
             table: Table::new(self.columns()),
             failed: 0,
@@ -275,7 +241,7 @@ impl Analysis for Sweep {
         tally.table.reserve(total);
         let waiting = Row::missing("not yet computed", self.show.len());
         for first in (0..total).step_by(BATCH) {
-            let rows: Vec<OnceLock<Row>> =
+            let rows: Vec<OnceLock<(Point, Row)>> =
                 (first..total.min(first + BATCH)).map(|_| OnceLock::new()).collect();
             let so_far = || {
                 let done = first + rows.iter().filter(|row| row.get().is_some()).count();
@@ -283,29 +249,32 @@ impl Analysis for Sweep {
                     Section { status: Status::Running { done, total }, ..section.clone() };
                 if total <= BATCH {
                     let mut tally = tally.clone();
-                    rows.iter().enumerate().for_each(|(i, row)| {
-                        self.add(&mut tally, &self.point(&grid, i), row.get().unwrap_or(&waiting))
-                    });
+                    for (place, slot) in rows.iter().enumerate() {
+                        match slot.get() {
+                            Some((point, row)) => self.add(&mut tally, point, row),
+                            None => {
+                                self.add(&mut tally, &self.point(&grid, index(place)), &waiting)
+                            }
+                        }
+                    }
                     self.show_table(tally.table, &grid, context, &mut partial);
                 }
                 partial
             };
-            rows.par_iter().enumerate().with_max_len(1 + total / BATCH * 4).try_for_each(
-                |(offset, slot)| {
-                    Halt::unless_running(context.cancel)?;
-                    let _ =
-                        slot.set(self.row(case, context, &section.name, &grid, first + offset)?);
-                    (context.progress)(&so_far);
-                    Ok::<(), Halt>(())
-                },
-            )?;
-            for (offset, row) in rows.iter().enumerate() {
-                self.add(
-                    &mut tally,
-                    &self.point(&grid, first + offset),
-                    row.get().unwrap_or(&waiting),
-                );
-            }
+            let fill = |place: usize, slot: &OnceLock<_>| {
+                task.checkpoint();
+                let point = self.point(&grid, index(place));
+                let row =
+                    self.row(case, context, (&section.name, &task), (index(place), &point))?;
+                let _ = slot.set((point, row));
+                (context.progress)(&so_far);
+                Ok::<(), Halt>(())
+            };
+            let slots = rows.par_iter().enumerate().with_max_len(1 + total / BATCH * 4);
+            slots.try_for_each(|(place, slot)| task.enter(|| fill(first + place, slot)))?;
+            rows.iter()
+                .flat_map(OnceLock::get)
+                .for_each(|(point, row)| self.add(&mut tally, point, row));
         }
         self.conclude(tally, &grid, context, section);
         Ok(())

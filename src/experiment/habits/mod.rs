@@ -1,12 +1,14 @@
 //! Explains a file that is not RON, by the habit from another language that most likely made it so.
 
 mod brackets;
+mod latex;
 mod pieces;
 
 use ron::error::SpannedError;
 
 pub use self::brackets::check_nesting;
 use self::brackets::{opener, unbalanced};
+pub use self::latex::{Command, commands};
 use self::pieces::pieces;
 pub use self::pieces::trimmed;
 use crate::expr::Syntax;
@@ -88,25 +90,6 @@ fn bad_name(all: &[(usize, &str)], index: usize) -> Option<Problem> {
             "use letters, digits and `_`, starting with a letter",
         )
     })
-}
-
-/// The first LaTeX command in a string that RON would take for an escape, or refuse as one.
-pub fn latex(piece: &str, start: usize) -> Option<Problem> {
-    const LIKE_ESCAPES: [&str; 7] = ["nu", "rho", "right", "tau", "theta", "times", "xi"];
-    let mut rest = piece.strip_prefix('"')?;
-    while let Some((_, after)) = rest.split_once('\\') {
-        let word = after.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or("");
-        if LIKE_ESCAPES.contains(&word) || word.starts_with(|c| !"nrtux".contains(c)) {
-            let at = start + piece.len() - after.len() - 1;
-            return Some(Problem::new(
-                Span::new(at, at + 1 + word.len()),
-                "LaTeX is not understood",
-                "write a letter's name without `\\`, a fraction as (a)/(b), a backslash as `\\\\`",
-            ));
-        }
-        rest = after.strip_prefix('\\').unwrap_or(after);
-    }
-    None
 }
 
 /// A fault of the file as a whole.
@@ -198,7 +181,8 @@ pub fn explain(text: &str, error: &SpannedError) -> Problem {
         (0..all.len()).filter(|&index| (line_start..=line_end).contains(&all[index].0)).take(2000);
     let of_habit =
         |index| habit(&all, index).map(|(message, help)| Problem::new(span(index), message, help));
-    let spelling = |index: usize| bad_name(&all, index).or(latex(all[index].1, all[index].0));
+    let spelling =
+        |index: usize| bad_name(&all, index).or(latex::refused(all[index].1, all[index].0));
     if let Some(problem) = nearby.clone().find_map(spelling).or(nearby.clone().find_map(of_habit)) {
         return problem;
     }

@@ -25,6 +25,7 @@ use super::{Clock, Halt};
 use crate::cancel::Cancel;
 use crate::report::{Profiles, number};
 use crate::simd::all_sound;
+use crate::task;
 
 /// Time steps of a flow after which it counts as stuck.
 const MOST_STEPS: usize = 20_000_000;
@@ -112,6 +113,7 @@ impl<'a> Simulation<'a> {
             let path = Box::new(Trajectory::new(&mut *system, &start, tolerance));
             Engine::WellMixed(RefCell::new((system, path)))
         };
+        task::checkpoint();
         let ripple = RIPPLE[usize::from(case.model.called().any(|kernel| !kernel.is_constant()))];
         let mut simulation = Self {
             layout,
@@ -287,5 +289,31 @@ impl<'a> Simulation<'a> {
         let Engine::WellMixed(own) = &mut self.engine else { return None };
         let (system, path) = own.get_mut();
         system.profile(self.t, path.state())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::testing::with_case;
+
+    #[test]
+    fn a_flow_gives_up_after_the_most_steps_on_every_kind_of_grid() {
+        let fisher = r#"model: ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
+        for (text, coverage) in [
+            (r#"model: Ode(rates: (u: "u*(1 - u)"))"#.to_owned(), Coverage::WellMixed),
+            (format!("{fisher}, space: (from: -9, to: 9)"), Coverage::Bounded),
+            (fisher.to_owned(), Coverage::Growing),
+            (fisher.replace("(1 - u)", "(2 + sin(x) - u) + 0.1"), Coverage::Fixed),
+        ] {
+            with_case(&format!("({text})"), |case| {
+                let layout = Layout::new(case.clone(), None, Rescaling::None).unwrap();
+                assert_eq!(layout.coverage, coverage);
+                let mut simulation = Simulation::new(&layout, 0, 1.0, &Cancel::default()).unwrap();
+                simulation.steps = MOST_STEPS - 1;
+                assert!(simulation.step().is_ok());
+                assert!(matches!(simulation.step(), Err(Halt::Failed(_))), "{coverage:?}");
+            });
+        }
     }
 }

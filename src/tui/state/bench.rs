@@ -39,7 +39,7 @@ impl Bench {
     pub fn read(&mut self, name: &str, bytes: Vec<u8>) -> Result<Vec<String>, Error> {
         let (text, encoding) = source::decode(name, self.bytes.insert(bytes))?;
         (self.text, self.encoding) = (text, Some(encoding));
-        let written = Experiment::parse(name, &self.text)?;
+        let written = Experiment::decoded(name, &self.text, encoding)?;
         let (kept, mut dropped) = overrides::surviving(&self.overrides, &written.parameters());
         self.written = Some(written);
         if let Err(error) = self.apply(kept) {
@@ -90,8 +90,7 @@ impl Bench {
     /// The shell command that runs this file with its overrides, if it has any.
     pub fn command(&self) -> Option<String> {
         let Some(Origin::File(file)) = &self.origin else { return None };
-        let mut words = vec!["wavebench".into(), "run".into(), file.to_string_lossy().into_owned()];
-        words[2] = shlex::try_quote(&words[2]).ok()?.into_owned();
+        let mut words = vec![format!("wavebench run {}", source::quoted(file))];
         let settings = self.overrides.iter().map(Override::setting);
         words.extend(settings.map(|(name, value)| format!("--set {name}={value}")));
         (!self.overrides.is_empty()).then(|| words.join(" "))

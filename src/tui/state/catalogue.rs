@@ -116,6 +116,8 @@ impl Catalogue {
     /// The one to open before the user has chosen.
     pub fn first_choice(&self) -> Option<Origin> {
         let first = self.entries.iter().find(|entry| entry.name == "first");
-        first.or(self.entries.first()).map(|entry| entry.origin.clone())
+        let experiment =
+            self.entries.iter().find(|entry| !matches!(entry.origin, Origin::Results(_)));
+        first.or(experiment).or(self.entries.first()).map(|entry| entry.origin.clone())
     }
 }

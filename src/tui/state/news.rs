@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::log::gist;
 use super::{Bench, Effect, Job, Origin, Pane, Phase, Place, State, Tone};
 use crate::report::{Report, number};
-use crate::runner::Parameter;
+use crate::runner::{Activity, Parameter};
 use crate::source::Error;
 
 impl State {
@@ -137,6 +137,12 @@ impl State {
     pub fn progressed(&mut self, job: usize, report: Report) {
         if self.awaits(job) {
             self.bench.runs.progress(report);
+        }
+    }
+
+    pub fn busy(&mut self, job: usize, activity: Activity) {
+        if self.awaits(job) {
+            self.bench.runs.activity = Some(activity);
         }
     }
 

@@ -8,8 +8,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::report::{Report, Section, Status};
+use crate::runner::Activity;
 
 const SLOW: Duration = Duration::from_millis(300);
+/// From then on, what a run is busy with is worth the place of the hints.
+const LONG: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Phase {
@@ -34,6 +37,8 @@ pub struct Runs {
     pub previous: Option<Arc<Report>>,
     /// With the number of its run.
     pub pinned: Option<(usize, Arc<Report>)>,
+    /// What the latest run has last said that it is busy with.
+    pub activity: Option<Activity>,
     /// What the run under way has reported.
     partial: Option<Report>,
     /// The full names of the results that it has.
@@ -48,7 +53,7 @@ impl Runs {
     pub fn start(&mut self, now: Instant) {
         self.phase = Phase::Starting(now + SLOW);
         self.count += 1;
-        self.partial = None;
+        (self.partial, self.activity) = (None, None);
         self.fresh.clear();
     }
 
@@ -58,6 +63,11 @@ impl Runs {
 
     pub fn is_slow(&self) -> bool {
         self.phase == Phase::Slow
+    }
+
+    /// Why the run under way is long, if it is.
+    pub fn long(&self) -> Option<&Activity> {
+        self.activity.as_ref().filter(|activity| self.is_running() && activity.elapsed >= LONG)
     }
 
     pub fn is_first(&self) -> bool {

@@ -46,6 +46,9 @@ fn standing(state: &State) -> Vec<Span> {
         }
         _ => span("◌ running", theme.accent),
     }];
+    if let Some(activity) = runs.long() {
+        facts.push(span(duration(Duration::from_secs(activity.elapsed.as_secs())), theme.accent));
+    }
     if bench.override_count() > 0 {
         facts.push(span(format!("{} overridden", bench.override_count()), theme.changed));
     }
@@ -107,6 +110,13 @@ pub fn footer(state: &State, width: usize) -> Line {
     if let Some(notice) = notice {
         let fits = notice.width() + always.width() + 4 <= width;
         return margins(notice, if fits { always } else { Line::default() }, width);
+    }
+    if let Some(activity) = state.bench.runs.long().filter(|_| !state.helping) {
+        let why = Line::from(span(activity.line(), theme.accent));
+        let cancel = hint(&("c", "cancel"));
+        let all = joined([cancel.clone(), always], &gap(2));
+        let fits = why.width() + all.width() + 4 <= width;
+        return margins(why, if fits { all } else { cancel }, width);
     }
     let mut line = nudged(state).unwrap_or_default();
     for next in hints(state).iter().map(hint) {
