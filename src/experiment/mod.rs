@@ -28,6 +28,7 @@ pub mod limits {
     pub const ENTRIES: usize = 2000;
     /// Grid points times species.
     pub const CELLS: usize = 20_000_000;
+    /// `until`, in steps or in the units of time of a flow.
     pub const STEPS: usize = 1_000_000_000;
     pub const SWEEP_ROWS: usize = 10_000_000;
     /// Operations in the equations times species, which bounds the size of the Jacobian.

@@ -38,7 +38,10 @@ impl<'a> Case<'a> {
             Clock::Steps => {
                 until.count(&values, "until", 1, limits::STEPS).map(|steps| steps as f64)
             }
-            Clock::Flow => until.positive(&values, "until"),
+            Clock::Flow => {
+                let must = format!("positive, and at most the limit of {}", limits::STEPS);
+                until.checked(&values, "until", &must, |t| t > 0.0 && t <= limits::STEPS as f64)
+            }
         });
         let seed = model.setup.seed.finite(&values, "seed")?.to_bits();
         let domain = domain(model, &values, settings.finer)?;

@@ -5,9 +5,14 @@ pub use rustfft::num_complex::Complex64 as Complex;
 
 use super::hessenberg;
 use crate::simd::wide;
+use crate::task;
 
 /// The most rows for which the plain QR iteration is the faster.
 const SMALL: usize = 100;
+/// The most rows whose eigenvalues take too little time to need interrupting.
+const QUICK: usize = 300;
+/// The most rows of a dense matrix, which then takes half a gigabyte.
+pub const MOST_ROWS: usize = 8192;
 
 pub type Matrix = Array2<f64>;
 
@@ -86,6 +91,9 @@ impl Lu {
     fn eliminate(&mut self, pivot: Pivot) {
         let (n, a) = (self.n, &mut self.entries[..]);
         for k in 0..n {
+            if n > SMALL {
+                task::checkpoint();
+            }
             let mut best = (k, a[k * n + k].abs());
             for i in k + 1..if pivot == Pivot::Largest { n } else { 0 } {
                 if a[i * n + k].abs() > best.1 {
@@ -188,6 +196,7 @@ pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex>> {
         1 => Some(vec![a[[0, 0]].into()]),
         2 => Some(hessenberg::of_two(a[[0, 0]], a[[0, 1]], a[[1, 0]], a[[1, 1]]).to_vec()),
         n => {
+            task::checkpoint();
             let a = balanced(a);
             let size = a.iter().fold(f64::MIN_POSITIVE, |most, v| most.max(v.abs()));
             if n <= SMALL {
@@ -196,7 +205,8 @@ pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex>> {
                     return Some(found.into_iter().map(|z| z * size).collect());
                 }
             }
-            let found = faer::Mat::from_fn(n, n, |i, j| a[[i, j]] / size).eigenvalues().ok()?;
+            let find = move || faer::Mat::from_fn(n, n, |i, j| a[[i, j]] / size).eigenvalues().ok();
+            let found = if n <= QUICK { find() } else { task::detached(find)? }?;
             Some(found.into_iter().map(|z| Complex::new(z.re, z.im) * size).collect())
         }
     }
@@ -227,6 +237,7 @@ pub fn eigenvalue_near(n: usize, a: &[f64], guess: Complex) -> Option<Complex> {
         #[inline(always)]
         || {
             for k in 0..n {
+                task::checkpoint();
                 let size = |i: usize| entry(&rows[2 * n * i..], k).l1_norm();
                 let best = (k..n).fold(k, |best, i| if size(i) > size(best) { i } else { best });
                 if best != k {

@@ -147,7 +147,12 @@ impl<'a> Stepper<'a> {
     fn implicit_plan(&self, h: f64) -> (f64, bool) {
         let short = h.min(DECOUPLED_STEP / self.stiffness);
         let pays = h / self.implicit_cost(true) > short / self.implicit_cost(false);
-        if self.norm.species.len() <= FEW_SPECIES || pays { (h, true) } else { (short, false) }
+        let n = self.norm.species.len();
+        if (n <= FEW_SPECIES || pays) && self.terms.can_join(n) {
+            (h, true)
+        } else {
+            (short, false)
+        }
     }
 
     /// One implicit step of this length, without control of its error, so that the result is a

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::Transport;
+use crate::experiment::limits;
 use crate::model::Halt;
 use crate::model::grid::{Grid, Moment};
 use crate::model::pipeline::Evaluator;
@@ -12,6 +13,8 @@ use crate::numerics::tridiagonal::BlockTridiagonal;
 
 /// A slope beyond this belongs to a limit at zero density, and says nothing of stiffness.
 const SINGULAR: f64 = 1e200;
+/// The most entries in the matrix of all species together: what four take on the largest grid.
+const MOST_ENTRIES: usize = 4 * limits::CELLS;
 
 pub struct Terms<'a> {
     pub grid: Arc<Grid>,
@@ -26,6 +29,11 @@ pub struct Terms<'a> {
 }
 
 impl Terms<'_> {
+    /// Whether the matrix for so many species together is within the limit.
+    pub fn can_join(&self, species: usize) -> bool {
+        species * species * self.grid.len() <= MOST_ENTRIES
+    }
+
     /// The fastest rate at which any species relaxes by itself.
     pub fn stiffness(&mut self, t: f64, u: &[f64]) -> Result<f64, Halt> {
         let mut most = 0.0f64;
@@ -52,6 +60,11 @@ impl LargeFlow for Terms<'_> {
     fn factor(&mut self, t: f64, u: &[f64], shift: f64) -> Result<(), Halt> {
         let all: Vec<usize> = (0..u.len() / self.grid.len()).collect();
         let n = if self.together { all.len() } else { 1 };
+        if !self.can_join(n) {
+            return Err(Halt::Failed(format!(
+                "points × species² exceed the limit of {MOST_ENTRIES} for implicit steps; use fewer `points`"
+            )));
+        }
         self.matrices.resize_with(all.len() / n, BlockTridiagonal::default);
         for (species, matrix) in all.chunks(n).zip(&mut self.matrices) {
             self.transport.start_matrix(&self.grid, species, shift, 0.0, matrix);

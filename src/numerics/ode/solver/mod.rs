@@ -9,6 +9,7 @@ use super::control::{Controller, Method, Scheme};
 use super::flow::{Cause, Flow, Stall};
 use super::stiff;
 use super::tableau::{ERROR, NODES, STAGES};
+use crate::numerics::linalg::MOST_ROWS;
 use crate::numerics::{TINY, flush_together};
 
 /// The first step, as a share of the fastest unknown's e-folding time and of the time to cover.
@@ -69,7 +70,10 @@ impl Solver {
             y: start,
             steps: 0,
             tolerance,
-            control: Controller::new(h, FIRST_TRIAL),
+            control: Controller::new(
+                h,
+                if y.len() <= MOST_ROWS { FIRST_TRIAL } else { usize::MAX },
+            ),
             k,
             before: (t, y.to_vec()),
             rates_before: zeros(),
