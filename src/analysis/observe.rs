@@ -10,6 +10,7 @@ use crate::model::Halt;
 use crate::model::refinement::converge;
 use crate::model::simulation::{Layout, Recorder, Simulation, WIDENING};
 use crate::report::{Section, Status};
+use crate::task::{self, Stage};
 
 /// No finer level is started that is expected to take more work than the first of these, or than the
 /// second for a result that would otherwise be in doubt.
@@ -114,7 +115,9 @@ impl Observation<'_> {
     ) {
         let (mut recorder, mut stepped, mut cramped) = (Recorder::default(), Ok(()), Vec::new());
         watching.iter_mut().for_each(|watcher| watcher.observer.begin());
+        let _stage = stage(simulation).begin();
         while !simulation.is_outgrown() {
+            task::reach(simulation.t);
             if self.keep == Keep::Pictures && stepped.is_ok() {
                 recorder.look(simulation);
             }
@@ -195,6 +198,13 @@ impl Observation<'_> {
         }
         section
     }
+}
+
+fn stage(simulation: &Simulation) -> Stage {
+    let (layout, level) = (simulation.layout, simulation.level);
+    let name = if layout.levels() > 1 { format!("grid {}", level + 1) } else { String::new() };
+    let stage = Stage::in_time(name, 0.0, layout.case.until);
+    if level + 1 == layout.levels() { stage.last() } else { stage }
 }
 
 fn is_last(simulation: &Simulation, most_work: f64) -> bool {

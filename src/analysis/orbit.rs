@@ -15,6 +15,7 @@ use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::between;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
+use crate::task::Task;
 
 pub const KIND: Kind = Kind {
     turn: Turn::Last,
@@ -357,10 +358,12 @@ impl Analysis for Orbit {
             slices: (0..self.points(case)?).map(|_| OnceLock::new()).collect(),
             next: AtomicUsize::new(0),
         };
-        (0..rayon::current_num_threads()).into_par_iter().for_each(|_| match Seasons::new(case) {
+        let work = || match Seasons::new(case) {
             Some(seasons) => diagram.in_lanes(seasons),
             None => diagram.one_by_one(),
-        });
+        };
+        let task = Task::current();
+        (0..rayon::current_num_threads()).into_par_iter().for_each(|_| task.part().enter(work));
         Halt::unless_running(context.cancel)?;
         let failure = |slice: &Result<Slice, Halt>| slice.as_ref().err().map(Halt::reason);
         let failed = diagram.found().filter(|(_, slice)| slice.is_err()).count();

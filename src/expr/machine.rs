@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::extended;
 use super::tape::{Instruction, Tape};
 use crate::simd::{exp_pair, wide};
+use crate::task;
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.
@@ -141,6 +142,7 @@ impl<const W: usize> Machine<W> {
             #[inline(always)]
             || {
                 for from in (0..len).step_by(W) {
+                    task::checkpoint_at(from);
                     let count = W.min(len - from);
                     self.run(
                         #[inline(always)]

@@ -2,6 +2,7 @@
 
 use crate::cancel::Cancel;
 use crate::source::Problem;
+use crate::task;
 
 /// Why a computation stopped early.
 #[derive(Clone, Debug)]
@@ -16,6 +17,7 @@ pub enum Halt {
 
 impl Halt {
     pub fn unless_running(cancel: &Cancel) -> Result<(), Self> {
+        task::checkpoint();
         if cancel.is_cancelled() { Err(Self::Cancelled) } else { Ok(()) }
     }
 

@@ -10,6 +10,7 @@ use crate::expr::{Machine, Var};
 use crate::numerics::quadrature::simpson;
 use crate::numerics::{between, flush};
 use crate::simd::{exp, peak};
+use crate::task;
 
 /// As far out as a start is ever read.
 const FARTHEST: f64 = 1e15;
@@ -54,6 +55,7 @@ impl<'a> Start<'a> {
     }
 
     fn in_cell(&mut self, x: f64, cell: u64) -> f64 {
+        task::checkpoint();
         let x = x * self.compression;
         match (&self.case.settings.initial[self.species], &mut self.machine) {
             (Initial::Given(formula), Some(machine)) => {
@@ -297,6 +299,7 @@ impl<'a> Start<'a> {
         let (mut means, mut misfit) = (values.to_vec(), 0.0f64);
         let mut next = marks.partition_point(|mark| mark[0] < grid.at[0] - 0.5 * grid.widths[0]);
         for cell in 0..=last {
+            task::checkpoint_at(cell);
             let (from, to) =
                 (grid.at[cell] - 0.5 * grid.widths[cell], grid.at[cell] + 0.5 * grid.widths[cell]);
             let inside =

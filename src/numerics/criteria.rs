@@ -3,6 +3,7 @@
 //! Neither uses eigenvalues, so the two can be held against each other.
 
 use super::linalg::{Matrix, balanced, determinant};
+use crate::task;
 
 /// How stability is lost when a condition is the first to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +31,7 @@ fn criterion(formula: impl Into<String>, margin: f64, size: f64, loss: Loss) -> 
 fn characteristic(a: &Matrix) -> Vec<f64> {
     let mut p = vec![1.0];
     for r in 0..a.nrows() {
+        task::checkpoint();
         let mut toeplitz = vec![1.0, -a[[r, r]]];
         let mut column: Vec<f64> = (0..r).map(|i| a[[i, r]]).collect();
         for _ in 0..r {
@@ -90,6 +92,7 @@ pub fn routh_hurwitz(a: &Matrix) -> Vec<Criterion> {
     };
     let mut all = vec![criterion(last, p[n], product_of_rows(&a), Loss::Fold)];
     for k in 1..n {
+        task::checkpoint();
         let entry = |(i, j): (usize, usize)| {
             (2 * j + 1).checked_sub(i).and_then(|at| p.get(at)).map_or(0.0, |c| *c)
         };

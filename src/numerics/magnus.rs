@@ -7,6 +7,7 @@ use std::ops::{Add, Mul};
 use ndarray::Array2;
 
 use super::linalg::Complex;
+use crate::task;
 
 /// Where A is read, in shares of a step: the two Gauss nodes.
 pub const NODES: [f64; 2] = [0.5 - ROOT_THIRD / 2.0, 0.5 + ROOT_THIRD / 2.0];
@@ -21,6 +22,7 @@ pub trait Entry: Copy + From<f64> + Add<Output = Self> + Mul<Output = Self> {}
 impl<T: Copy + From<f64> + Add<Output = T> + Mul<Output = T>> Entry for T {}
 
 pub fn product<T: Entry>(a: &Array2<T>, b: &Array2<T>) -> Array2<T> {
+    task::checkpoint();
     let entry = |(i, j)| (0..a.ncols()).fold(T::from(0.0), |sum, k| sum + a[[i, k]] * b[[k, j]]);
     Array2::from_shape_fn((a.nrows(), b.ncols()), entry)
 }

@@ -3,6 +3,7 @@
 //! relative accuracy.
 
 use super::{TINY, flush};
+use crate::task;
 
 /// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`.
 #[derive(Default)]
@@ -87,6 +88,7 @@ impl BlockTridiagonal {
         response.clear();
         response.resize(n * n * last, 0.0);
         for column in 0..n {
+            task::checkpoint();
             let x = &mut response[column * n * last..][..n * last];
             if last > 0 {
                 x[column * last] += self.below[column];
@@ -109,6 +111,9 @@ impl BlockTridiagonal {
         let (n, open) = (if N == 0 { self.n } else { N }, self.open());
         let mut small = [0.0; 16];
         for i in 0..open {
+            if N == 0 {
+                task::checkpoint();
+            }
             let (done, rest) = self.blocks.split_at_mut(i * n * n);
             let (stored, below) = (&mut rest[..n * n], &self.below[i * n..][..n]);
             // A copy of a small block stays in registers.
@@ -172,6 +177,7 @@ impl BlockTridiagonal {
 
     /// Solves in place; unknown `s` of cell `i` is `x[s * stride + i]`.
     pub fn solve(&mut self, x: &mut [f64], stride: usize) {
+        task::checkpoint();
         sized!(self.solve_open(x, stride));
         if !self.ring {
             return;

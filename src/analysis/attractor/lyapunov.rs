@@ -9,6 +9,7 @@ use crate::model::{Clock, Halt};
 use crate::numerics::linalg::dot;
 use crate::numerics::ode::{Margin, Stop};
 use crate::numerics::scatter;
+use crate::task::Stage;
 
 /// The parts of a window whose scatter gives the error.
 const PARTS: usize = 16;
@@ -169,6 +170,7 @@ pub fn exponent(
     let scales = largest.iter().map(|&size| if size > 1e-100 { size } else { 1.0 }).collect();
     let system = &mut Disturbed { system, scales, slopes: vec![0.0; n * n] };
     let mut path = Trajectory::from_time(system, window.from, &start, window.tolerance);
+    let _stage = Stage::in_time("Lyapunov exponent", window.from, Some(window.to())).last().begin();
     let (mut whole, mut parts) = ([0.0; 2], [[0.0; 2]; PARTS]);
     while path.time() < window.to() {
         path.check(window.most_steps, cancel)?;

@@ -4,6 +4,7 @@ use crate::analysis::settle::Passage;
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Trajectory};
 use crate::model::{Clock, Halt};
+use crate::task::Stage;
 
 /// The most points that are kept for drawing.
 pub const DRAWN: usize = 4000;
@@ -113,6 +114,7 @@ impl Window {
     /// solver's steps, and its means come from Simpson's rule.
     pub fn ranges(&self, system: &mut dyn Mixed, cancel: &Cancel) -> Result<Ranges, Halt> {
         let count = system.species_at(self.from, &self.state).len();
+        let _stage = Stage::in_time("taking the ranges", self.from, Some(self.to())).begin();
         let mut ranges = Ranges::new(count, self.state.len(), self.span);
         if system.clock() == Clock::Steps {
             let mut path = Trajectory::from_time(system, self.from, &self.state, 0.0);

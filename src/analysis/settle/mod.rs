@@ -19,6 +19,7 @@ use crate::experiment::{Fields, Formula, Reader, limits};
 use crate::model::mixed::{Mixed, Trajectory};
 use crate::model::{Case, Clock, Halt, Timing};
 use crate::source::Problem;
+use crate::task::Stage;
 
 /// How near a cycle the states must be for it to be taken as their end; and how near will do when
 /// no time is left.
@@ -87,6 +88,7 @@ pub fn settle(
     plan: &Plan,
     cancel: &Cancel,
 ) -> Result<Ending, Halt> {
+    let _stage = Stage::in_time("looking for a period", time, plan.until).begin();
     match system.clock() {
         Clock::Steps => steps::settle(system, time, start, plan, cancel),
         Clock::Flow => flows::settle(system, time, start, plan, cancel),
@@ -140,6 +142,7 @@ pub fn skip(
     system.allow_error(tolerance);
     let mut path = Trajectory::new(system, start, tolerance);
     let most = if system.clock() == Clock::Steps { limits::STEPS } else { MOST_STEPS };
+    let _stage = Stage::in_time("discarding", 0.0, Some(to)).begin();
     path.advance(system, to, most, cancel)?;
     Ok((path.state().to_vec(), path.negative(system)))
 }

@@ -6,6 +6,7 @@
 use super::axis::{Axis, Parts};
 use crate::expr::{Interpreter, Interval, Machine};
 use crate::numerics::ode::Stop;
+use crate::task;
 
 /// Bounds that one scan may take.
 const BUDGET: usize = 20_000;
@@ -93,7 +94,8 @@ impl Scanner {
     pub(super) fn scan(&mut self, from: f64, to: f64) -> (Vec<Stop>, f64) {
         let (mut stops, mut ends, mut low): (Vec<Stop>, _, _) = (Vec::new(), vec![to], from);
         let mut spent = vec![0; self.parts.tape.outputs()];
-        for _ in 0..BUDGET {
+        for turn in 0..BUDGET {
+            task::checkpoint_at(turn);
             let Some(&high) = ends.last() else { break };
             let finding = self.examine(low, high);
             if let Finding::Switch(label) = finding {

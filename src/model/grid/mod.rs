@@ -9,6 +9,7 @@ pub use densities::{Densities, Moment};
 use super::Halt;
 use super::patches::Landscape;
 use crate::experiment::{Boundary, limits};
+use crate::task;
 
 /// The file's `space`.
 #[derive(Clone, Copy, Debug)]
@@ -170,6 +171,7 @@ impl Grid {
     }
 
     fn push(&mut self, at: f64, width: f64, patch: usize) {
+        task::checkpoint_at(self.at.len());
         self.at.push(at);
         self.widths.push(width);
         self.patch.push(patch as f64);

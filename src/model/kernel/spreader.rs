@@ -11,6 +11,7 @@ use crate::model::grid::{End, Grid};
 use crate::numerics::convolve::{Edge, Exponential, Padding, Reach, Stencil, Varying, spread_rows};
 use crate::report::number;
 use crate::simd::peak;
+use crate::task;
 
 pub struct Spreader<'a> {
     dispersal: &'a Dispersal,
@@ -227,7 +228,9 @@ impl<'a> Spreader<'a> {
         let [extended, padded, landed, work] = &mut self.buffers;
         let line = frame.extended(source, extended);
         frame.padding.place(line, 0.0, padded);
+        task::checkpoint();
         landed.resize(total, 0.0);
+        task::checkpoint();
         if let Some((_, kernel)) = &self.shared {
             if let Profile::Exponential { gamma, rate } = kernel.curve.profile {
                 self.method = "exact recursions";
@@ -239,6 +242,7 @@ impl<'a> Spreader<'a> {
                     .is_none_or(|(most, _)| (*most as f64) < reach.full.min(total as f64))
                 {
                     let (first, weights) = kernel.weights(h, fraction, total.next_power_of_two());
+                    task::checkpoint();
                     self.stencil = Some((total.next_power_of_two(), Stencil::new(first, weights)));
                 }
                 if let Some((_, stencil)) = &mut self.stencil {
@@ -256,6 +260,7 @@ impl<'a> Spreader<'a> {
             for (field, padded_field) in fields.iter().zip(&mut self.padded_fields) {
                 let Column::Each(values) = field else { continue };
                 frame.padding.place(frame.extended(values, work), 0.0, padded_field);
+                task::checkpoint();
             }
             if let (Shape::Laplace | Shape::DoubleGamma, false) =
                 (self.dispersal.spec.shape, shift_varies)

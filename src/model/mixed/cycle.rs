@@ -9,6 +9,7 @@ use crate::model::features::Schedule;
 use crate::model::start::Start;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::ode::{Margin, Stop};
+use crate::task;
 
 enum Bound<'a> {
     /// The values of a map or the rates of a flow, without and with their Jacobian.
@@ -158,6 +159,7 @@ impl Mixed for Cycle<'_> {
                 (vec![0.0; stage.outputs], vec![0.0; stage.outputs * state.len()]);
             self.apply(index, t, &state, &mut next, (n > 0).then_some(&mut slopes))?;
             for column in &mut columns {
+                task::checkpoint();
                 *column =
                     slopes.chunks_exact(state.len()).map(|row| chained(row, column)).collect();
             }

@@ -6,6 +6,7 @@ use crate::model::{Clock, Halt};
 use crate::numerics::flush_together;
 use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
 use crate::report::number;
+use crate::task;
 
 /// A density that reaches 0 from below this has underflowed.
 const NEXT_TO_NOTHING: f64 = 1e-200;
@@ -188,6 +189,7 @@ impl Trajectory {
         self.move_on(system, limit)?;
         self.steps += 1;
         let (time, u) = self.solver.as_ref().map_or((self.t, &self.u), |s| (s.t, &s.y));
+        task::reach(time);
         for (unknown, largest, last) in &mut self.densities {
             let before = std::mem::replace(last, u[*unknown]);
             *largest = largest.max(u[*unknown]);

@@ -17,6 +17,7 @@ use crate::numerics::linalg::{Matrix, eigenvalues};
 use crate::numerics::perron::principal_of_tridiagonal;
 use crate::numerics::tridiagonal::BlockTridiagonal;
 use crate::simd::{least, peak};
+use crate::task;
 
 /// The coarsest grid has two cells per length, and between these many in all. It needs more if the
 /// equations depend on `x`.
@@ -98,6 +99,7 @@ impl<'a> Banded<'a> {
         let (grid, n) = (&*self.grid, self.setting.guess.len());
         let mut rates = Densities::zeros(n, grid.len());
         for (cell, mut slopes) in self.slopes.outer_iter_mut().enumerate() {
+            task::checkpoint();
             let mut state = u.in_cell(cell);
             self.setting.of.iter().for_each(|&species| state[species] = invader);
             let all = evaluate(&mut self.mixed, grid.at[cell], grid.patch[cell] as usize, &state);
@@ -113,6 +115,7 @@ impl<'a> Banded<'a> {
         let pairs =
             species.iter().flat_map(|&row| species.iter().map(move |&column| (row, column)));
         for (entry, (row, column)) in pairs.enumerate() {
+            task::checkpoint();
             let own = matrix.blocks[entry..].iter_mut().step_by(species.len().pow(2));
             for (value, &slope) in own.zip(self.slopes.slice(s![.., row, column])) {
                 *value -= if slope.is_finite() { slope } else { 0.0 };

@@ -6,6 +6,7 @@
 use crate::model::grid::Moment;
 use crate::numerics::TINY;
 use crate::simd::{larger, peak, reduce, wide};
+use crate::task;
 
 /// The share of the neighbourhood's peak below which errors are absolute.
 const FLOOR: f64 = 1e-3;
@@ -51,6 +52,7 @@ impl ErrorNorm {
         let rows = next.chunks_exact_mut(len).zip(error.chunks_exact_mut(len));
         for (species, ((next, error), scale)) in rows.zip(&mut self.species).enumerate() {
             let (before, size) = (now.species(species), scale.neighbourhood);
+            task::checkpoint();
             let peaks: Vec<f64> = before.chunks(size).map(peak).collect();
             scale.highest = scale.highest.max(peak(&peaks));
             scale.first = if scale.first == 0.0 { scale.highest } else { scale.first };

@@ -9,6 +9,7 @@ use crate::model::grid::{End, Grid};
 use crate::model::patches::Movement;
 use crate::numerics::tridiagonal::BlockTridiagonal;
 use crate::simd::{larger, smaller, wide};
+use crate::task;
 
 const GHOSTS: usize = 3;
 /// The share of the plain flux that the correction may reach. With more, the steep far tail breaks
@@ -90,12 +91,14 @@ impl Transport {
                 {
                     last = face(movement, grid, index);
                 }
+                task::checkpoint_at(sides[0].len());
                 (0..2).for_each(|side| sides[side].push(last[side]));
             }
             sides
         };
         self.faces = self.movements.iter().map(of_species).collect();
         self.gains = grid.widths.iter().map(|width| width.recip()).collect();
+        task::checkpoint();
         [0, len - 1]
             .into_iter()
             .zip(grid.ends)
@@ -109,6 +112,7 @@ impl Transport {
             .flat_map(|sides| (0..len).map(move |cell| row(sides, cell)))
             .fold(0.0, f64::max);
         self.stiffness = most * if self.is_fourth_order { 4.0 / 3.0 } else { 1.0 };
+        task::checkpoint();
         self.padded.resize(len + 2 * GHOSTS, 0.0);
         self.fluxes.resize(len + 1, 0.0);
     }
@@ -122,6 +126,7 @@ impl Transport {
                 continue;
             }
             self.pad(grid, u, diffusion[0] > 0.0);
+            task::checkpoint();
             let ([forward, backward], padded, fluxes) =
                 (&self.faces[species], &self.padded[..], &mut self.fluxes[..=len]);
             let (gains, is_fourth_order) = (&self.gains[..len], self.is_fourth_order);

@@ -1,5 +1,6 @@
 //! The direct sum for a kernel that differs from source to source, on all cores.
 
+use crate::task::Task;
 use rayon::prelude::*;
 
 /// The sources are cut into this many shares whatever the number of threads, and the shares are
@@ -15,6 +16,7 @@ pub fn spread_rows<E: Send, R: FnMut(usize, &mut Vec<f64>) -> Result<isize, E>>(
 ) -> Result<(), E> {
     let (len, share) = (source.len(), source.len().div_ceil(SHARES));
     let starts: Vec<usize> = (0..len).step_by(share).collect();
+    let task = Task::current();
     out.fill(0.0);
     for wave in starts.chunks(2 * rayon::current_num_threads()) {
         let add_share = |&start: &usize| {
@@ -32,7 +34,11 @@ pub fn spread_rows<E: Send, R: FnMut(usize, &mut Vec<f64>) -> Result<isize, E>>(
             }
             Ok((low, total[low..high.max(low)].to_vec()))
         };
-        for part in wave.par_iter().map(add_share).collect::<Vec<Result<_, E>>>() {
+        for part in wave
+            .par_iter()
+            .map(|start| task.enter(|| add_share(start)))
+            .collect::<Vec<Result<_, E>>>()
+        {
             let (low, total) = part?;
             out[low..].iter_mut().zip(total).for_each(|(sum, more)| *sum += more);
         }

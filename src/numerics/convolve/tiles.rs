@@ -14,6 +14,7 @@ use super::correlate::correlate;
 use crate::numerics::TINY;
 use crate::numerics::linalg::Complex;
 use crate::simd::{least, peak, sum, wide};
+use crate::task;
 
 const SMALLEST: usize = 64;
 /// The share of the result that one skipped tile, or one tile's round-off, may reach.
@@ -40,12 +41,14 @@ impl Tiles {
     pub fn new(first: isize, given: &[f64], len: usize) -> Self {
         let size = len.next_power_of_two().max(SMALLEST);
         let at = |index: usize| {
+            task::checkpoint_at(index);
             given.get((index as isize - size as isize - first) as usize).copied().unwrap_or(0.0)
         };
         let weights: Vec<f64> = (0..2 * size).map(at).collect();
         let widths =
             std::iter::successors(Some(SMALLEST), |width| Some(2 * width).filter(|&w| w <= size));
         let ranges = widths
+            .inspect(|_| task::checkpoint())
             .map(|width| weights.chunks(width).map(|part| [least(part), peak(part)]).collect())
             .collect();
         Self { size, weights, ranges, spectra: HashMap::new(), planner: RealFftPlanner::new() }
@@ -69,6 +72,7 @@ impl Tiles {
             let masses: Vec<f64> = source.chunks(width).map(sum).collect();
             let (mut finer, mut transformed) = (Vec::new(), HashMap::new());
             for (target, (out, sources)) in out.chunks_mut(width).zip(&open).enumerate() {
+                task::checkpoint();
                 let bounds = |from: usize| {
                     let first = self.first_block(width, target as isize - from as isize);
                     let (a, b) = (self.ranges[level][first], self.ranges[level][first + 1]);
@@ -127,6 +131,7 @@ impl Tiles {
             (self.planner.plan_fft_forward(2 * width), self.planner.plan_fft_inverse(2 * width));
         // The buffers come from the plans, so their lengths are right and neither transform can fail.
         let transform = |values: &[f64]| {
+            task::checkpoint();
             let (mut input, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
             input[..values.len()].copy_from_slice(values);
             let _ = forward.process(&mut input, &mut spectrum);

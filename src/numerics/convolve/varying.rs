@@ -11,6 +11,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::Exponential;
 use crate::numerics::{TINY, flush};
 use crate::simd::{exp, larger, least, ln, peak, smaller, wide};
+use crate::task;
 
 const NODES: usize = 10;
 /// Rates whose recursions are held in registers together.
@@ -82,10 +83,10 @@ impl Varying {
     /// Fills in `sent` and `blocks`, and starts `out` with what stays in the two nearest cells.
     fn prepare(&mut self, form: Exponential, rates: &[f64], source: &[f64], out: &mut [f64]) {
         let len = source.len();
-        self.sent
-            .iter_mut()
-            .chain([&mut self.places, &mut self.far])
-            .for_each(|buffer| buffer.resize(len, 0.0));
+        for buffer in self.sent.iter_mut().chain([&mut self.places, &mut self.far]) {
+            task::checkpoint();
+            buffer.resize(len, 0.0);
+        }
         let [left, right] = &mut self.sent;
         let (left, right, next) = (&mut left[..len], &mut right[..len], &mut self.far[..len]);
         let (rates, out) = (&rates[..len], &mut out[..len]);
@@ -93,6 +94,7 @@ impl Varying {
             #[inline(always)]
             || {
                 for from in (0..len).step_by(BLOCK) {
+                    task::checkpoint_at(from);
                     let cells = from..len.min(from + BLOCK);
                     let (source, rates) = (&source[cells.clone()], &rates[cells.clone()]);
                     let [left, right, out, next] = [
@@ -167,6 +169,7 @@ impl Varying {
     /// What reaches `target` from beyond the two nearest cells, and the sum of its terms'
     /// magnitudes, without the blocks that send less than `negligible`.
     fn exact(&self, form: Exponential, rates: &[f64], target: usize, negligible: f64) -> [f64; 2] {
+        task::checkpoint();
         const LANE: [f64; 8] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
         let ([to_left, to_right], bound) = (form.gaps(), -ln(negligible.max(TINY)));
         wide(
@@ -263,6 +266,7 @@ impl<const RIGHTWARD: bool, const GAMMA: bool> WithSimd for Sweep<'_, RIGHTWARD,
         let mut states = vec![[[0.0; GROUP]; 2]; rates / GROUP];
         let (chunks, mut idle) = (len.div_ceil(CHUNK), true);
         for chunk in 0..chunks {
+            task::checkpoint_at(chunk * CHUNK);
             let from = CHUNK * if RIGHTWARD { chunk } else { chunks - 1 - chunk };
             let count = CHUNK.min(len - from);
             let (mut here, mut amounts) = ([0.0; CHUNK], [0.0; CHUNK]);

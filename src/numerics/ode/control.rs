@@ -5,6 +5,7 @@
 //! would break even, and takes over if that step is accurate.
 
 use crate::simd::{larger, smaller};
+use crate::task;
 
 /// The share of the predicted step that is taken, so that few steps are rejected.
 const SAFETY: f64 = 0.9;
@@ -106,6 +107,7 @@ impl Controller {
             if !(h > shortest || (h == room && h > 0.0)) {
                 return Ok(None);
             }
+            task::checkpoint();
             self.attempts[scheme as usize] += 1;
             let error = method.attempt(scheme, h)?;
             let next = h * step_factor(error.powf(-method.order(scheme).recip()));

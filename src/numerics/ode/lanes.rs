@@ -4,6 +4,7 @@ use super::control::step_factor;
 use super::tableau::{ERROR, NODES, STAGES};
 use crate::numerics::TINY;
 use crate::simd::{larger, smaller, wide};
+use crate::task;
 
 pub const LANES: usize = 16;
 pub type Lanes = [f64; LANES];
@@ -75,6 +76,7 @@ pub fn integrate_lanes(
         || {
             rates(&t, y, &mut k[..n]);
             for step in 0..MOST_STEPS {
+                task::checkpoint();
                 let (mut own, mut time, mut worst) = (t, t, [1e-10 * tolerance; LANES]);
                 (0..lanes).for_each(|l| own[l] = smaller(wanted[l], end[l] - t[l]));
                 if own.iter().all(|&h| h <= 0.0) {

@@ -3,6 +3,7 @@
 //! 2005, which keeps its order with an approximate Jacobian).
 
 use crate::simd::wide;
+use crate::task;
 
 const GAMMA: f64 = 0.435_866_521_508_459;
 const ALPHA: [[f64; 3]; 4] = [
@@ -73,6 +74,7 @@ fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, 
         }
     }
     let (weights, stages) = (terms.map(|term| term.0), terms.map(|term| term.1));
+    task::checkpoint();
     wide(
         #[inline(always)]
         move || match base.map(|base| &base[..out.len()]) {
@@ -98,7 +100,10 @@ impl ThirdOrder {
     /// Prepares for a state of this size that need not follow from the last step.
     pub fn restart(&mut self, size: usize) {
         let buffers = self.stages.iter_mut().chain([&mut self.input, &mut self.error]);
-        buffers.for_each(|buffer| buffer.resize(size, 0.0));
+        for buffer in buffers {
+            task::checkpoint();
+            buffer.resize(size, 0.0);
+        }
         self.has_rates = false;
     }
 
