@@ -98,6 +98,8 @@ pub struct Context<'a> {
     pub cancel: &'a Cancel,
     pub keep: Keep,
     pub progress: Progress<'a>,
+    /// Like `progress`, for news after which none may come for long. It is always taken up.
+    pub milestone: Progress<'a>,
     /// Evaluates the analysis's `expressions` under other settings.
     pub probe: &'a (dyn Fn(Settings) -> Result<Row, Halt> + Sync),
     /// For each of its `expressions`, whether it needs a simulation.

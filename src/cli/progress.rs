@@ -16,6 +16,9 @@ pub const READING: &str = "reading the stored rows";
 const PATIENCE: Duration = Duration::from_millis(400);
 const MEASURED: &str = "{spinner} {elapsed} {bar:8} {wide_msg}";
 const UNMEASURED: &str = "{spinner} {elapsed} {wide_msg}";
+/// The columns before the message, and those of a terminal that does not tell.
+const MARGIN: usize = 15;
+const USUAL_COLUMNS: usize = 80;
 /// The steps of the bar.
 const LENGTH: u64 = 1000;
 
@@ -46,7 +49,11 @@ impl Drop for Line {
 
 pub fn run(experiment: &Experiment, options: Options) -> Result<Report, Error> {
     let Some(line) = Line::new() else { return experiment.run_with(&options) };
-    let show = |activity: Activity| line.show(&activity.line(), activity.share);
+    let show = |activity: Activity| {
+        let columns = crossterm::terminal::size().map_or(0, |(columns, _)| usize::from(columns));
+        let columns = if columns > 0 { columns } else { USUAL_COLUMNS };
+        line.show(&activity.line(columns.saturating_sub(MARGIN)), activity.share);
+    };
     experiment.run_with(&Options { activity: Some(&show), ..options })
 }
 

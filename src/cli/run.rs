@@ -96,7 +96,6 @@ pub fn merge(dir: &Path, show: &Show, options: Options) -> Outcome {
     for version in &rows.other_versions {
         console::warn(&format!("some rows were computed by wavebench {version}"));
     }
-    folder.lock()?;
     let threads = options.threads;
     let report =
         progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;

@@ -47,7 +47,10 @@ pub fn submit(args: &Submit) -> Outcome {
         folder.publish_job(script(&dir, shards, &digest, args.limit.time_limit)?, shards)?;
         if !send(args, &mut folder, &dir, logs, (missing, shards))? {
             console::note("sbatch named no job, as with --test-only, so none is on record");
-            return Ok(0);
+            // It may only have been told to be quiet.
+            if !(args.wait && folder.survey()?.census(shards).rows(State::Missing) == 0) {
+                return Ok(0);
+            }
         }
     } else if survey.workers.is_empty() {
         let name = args.out.display();

@@ -84,12 +84,12 @@ impl Formula {
                 help,
             ));
         } else if !test(value) {
-            // With the digits that it takes to show the fault.
-            let shows_it = |text: &String| text.parse().is_ok_and(|rounded| !test(rounded));
-            let shown = (7..17).map(|digits| number(value, digits)).find(shows_it);
+            // Rounded, a value just past a limit would look as if it were allowed.
+            let short = number(value, 7);
+            let shown = if short.parse().is_ok_and(&test) { value.to_string() } else { short };
             return Err(Problem::new(
                 self.span,
-                format!("{what} is {}", shown.unwrap_or_else(|| number(value, 17))),
+                format!("{what} is {shown}"),
                 format!("it must be {must}"),
             ));
         }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::plan::Plan;
 use super::supervisor::{Running, Subject};
 use crate::report::{Status, number};
@@ -36,6 +38,13 @@ pub enum TimeLeft {
     AtLeast(f64),
     /// The time limit strikes then.
     AtMost(f64),
+}
+
+/// With an exponent wherever that saves room.
+fn brief(x: f64, digits: usize) -> String {
+    let plain = number(x, digits);
+    let short = plain.parse::<f64>().map(|rounded| format!("{rounded:e}")).ok();
+    short.filter(|short| short.len() + 1 < plain.len()).unwrap_or(plain)
 }
 
 impl TimeLeft {
@@ -105,7 +114,7 @@ impl Activity {
         };
         let names = plan.model.setup.settings.params.names();
         let setting =
-            |&(param, value): &(usize, f64)| format!("{} = {}", names[param], number(value, 4));
+            |&(param, value): &(usize, f64)| format!("{} = {}", names[param], brief(value, 4));
         let mut own =
             running.task.reading().map_or_else(Self::default, |r| Self::of_stage(&r, &[]));
         own.details.insert(0, values.iter().map(setting).collect::<Vec<_>>().join(", "));
@@ -135,11 +144,11 @@ impl Activity {
         let Reading { stage, elapsed, time, rows: [computed, stored] } = reading;
         let (place, share, left) = match stage.measure {
             Measure::Time { from, to: Some(to) } => (
-                format!("t = {} of {}", number(*time, 3), number(to, 7)),
+                format!("t = {} of {}", brief(*time, 3), brief(to, 4)),
                 Some((time - from) / (to - from)),
                 TimeLeft::at_this_pace(*elapsed, time - from, to - time),
             ),
-            Measure::Time { .. } => (format!("t = {}", number(*time, 3)), None, TimeLeft::Unknown),
+            Measure::Time { .. } => (format!("t = {}", brief(*time, 3)), None, TimeLeft::Unknown),
             Measure::Rows(total) => {
                 let (done, more) = (computed + stored, total.saturating_sub(computed + stored));
                 let slowest =
@@ -173,7 +182,7 @@ impl Activity {
     }
 
     /// Such as `about 3 min left`.
-    pub fn time_left(&self) -> String {
+    fn time_left(&self) -> String {
         let rough = |seconds: f64| match seconds {
             ..90.0 => format!("{} s", seconds.ceil().max(1.0)),
             ..5400.0 => format!("{:.0} min", seconds / 60.0),
@@ -189,10 +198,19 @@ impl Activity {
         }
     }
 
-    /// Its name, how far it is, the time left, and the other details. A narrow screen cuts the end.
-    pub fn line(&self) -> String {
+    /// Its name, how far it is, the time left, and as many other details as fit into `width`. One
+    /// that was cut off could show a wrong number.
+    pub fn line(&self, width: usize) -> String {
         let (first, rest) = self.details.split_at(self.details.len().min(1));
-        format!("{}: {}", self.name, [first, &[self.time_left()], rest].concat().join(", "))
+        let mut line =
+            format!("{}: {}", self.name, [first, &[self.time_left()]].concat().join(", "));
+        for longer in rest.iter().map(|detail| format!(", {detail}")) {
+            if line.width() + longer.width() > width {
+                break;
+            }
+            line += &longer;
+        }
+        line
     }
 }
 
@@ -205,7 +223,7 @@ mod tests {
         let reading = Reading { stage, elapsed: Duration::from_secs(60), time, rows };
         let points: Vec<_> =
             points.iter().map(|&left| Activity { left, ..Activity::default() }).collect();
-        Activity { name: "a".into(), ..Activity::of_stage(&reading, &points) }.line()
+        Activity { name: "a".into(), ..Activity::of_stage(&reading, &points) }.line(80)
     }
 
     #[test]

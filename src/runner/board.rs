@@ -81,9 +81,20 @@ impl<'a> Board<'a> {
         if state.updated.elapsed() >= BETWEEN_UPDATES {
             state.updated = Instant::now();
             drop(state);
-            build().into_iter().for_each(|(entry, section)| self.pin(entry, Arc::new(section)));
-            self.announce();
+            self.post(build());
         }
+    }
+
+    /// The same whether or not one is due, if anyone looks at the sections.
+    pub fn insist(&self, build: impl FnOnce() -> Vec<(usize, Section)>) {
+        if self.options.progress.is_some() {
+            self.post(build());
+        }
+    }
+
+    fn post(&self, sections: Vec<(usize, Section)>) {
+        sections.into_iter().for_each(|(entry, section)| self.pin(entry, Arc::new(section)));
+        self.announce();
     }
 
     pub fn report(&self) -> Report {

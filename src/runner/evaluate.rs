@@ -193,6 +193,9 @@ impl<'a> Run<'a> {
             progress: &|build| {
                 board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
             },
+            milestone: &|build| {
+                board.into_iter().for_each(|board| board.insist(|| vec![(index, build())]))
+            },
             probe: &|settings| Ok(inner.probe(&settings, index, &task, board.is_some())),
             simulated: &self.plan.inner[index].1,
             rows: self.options.rows.filter(|_| board.is_some()),

@@ -63,6 +63,16 @@ fn a_long_run_says_what_it_is_busy_with() {
 }
 
 #[test]
+fn the_quick_rows_of_a_sweep_show_while_a_slow_one_runs() {
+    let sweep = r#"Sweep(over: (D: Values([0.5, 1e-9])), show: ["long.end"]),
+        long: With(until: "if(D < 0.1, 1e9, 1)", run: Track(values: (end: "t + 41")))"#;
+    let text = fisher(1.0).replace("Equilibrium(near: (u: 0.9))", sweep);
+    let mut session =
+        Session::start(&[("wave.ron", &text)], "RAYON_NUM_THREADS=2 exec $W wave.ron");
+    session.see("rest: 1/2 rows").see("◌ 50%");
+}
+
+#[test]
 fn ctrl_c_and_signals_end_a_heavy_run_and_restore_the_terminal() {
     for name in ["", "TERM", "INT", "HUP"] {
         let mut session = Session::start(&[("wave.ron", &heavy())], "exec $W wave.ron");

@@ -4,6 +4,7 @@ mod axis;
 mod chart;
 mod row;
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
@@ -230,7 +231,7 @@ impl Analysis for Sweep {
         let index = |place: usize| offset + place * stride;
         let measure = Measure::Rows(total);
         let _stage = Stage { name: String::new(), measure, has_sequel: false }.begin();
-        let task = Task::current();
+        let (task, open) = (Task::current(), AtomicUsize::new(total));
         let mut tally = Tally {
             table: Table::new(self.columns()),
             failed: 0,
@@ -267,7 +268,10 @@ impl Analysis for Sweep {
                 let row =
                     self.row(case, context, (&section.name, &task), (index(place), &point))?;
                 let _ = slot.set((point, row));
-                (context.progress)(&so_far);
+                // Once each of the rest has a thread, they may all be slow.
+                let left = open.fetch_sub(1, Relaxed) - 1;
+                let is_near_end = (1..rayon::current_num_threads()).contains(&left);
+                (if is_near_end { context.milestone } else { context.progress })(&so_far);
                 Ok::<(), Halt>(())
             };
             let slots = rows.par_iter().enumerate().with_max_len(1 + total / BATCH * 4);

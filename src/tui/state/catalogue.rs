@@ -62,7 +62,7 @@ impl Catalogue {
     /// Lists these beside the built-in examples.
     pub fn replace(&mut self, found: Vec<Origin>) {
         let within = |shared: &&Path| found.iter().all(|origin| origin.path().starts_with(shared));
-        let shared = found.first().and_then(|one| one.path().ancestors().skip(1).find(within));
+        let shared = found.last().and_then(|one| one.path().ancestors().skip(1).find(within));
         let entry = |origin: &Origin| {
             let folder = origin.path().parent().unwrap_or(Path::new(""));
             let folder = match origin {

@@ -112,8 +112,9 @@ pub fn footer(state: &State, width: usize) -> Line {
         return margins(notice, if fits { always } else { Line::default() }, width);
     }
     if let Some(activity) = state.bench.runs.long().filter(|_| !state.helping) {
-        let why = Line::from(span(activity.line(), theme.accent));
         let cancel = hint(&("c", "cancel"));
+        let why = activity.line(width.saturating_sub(cancel.width() + 4));
+        let why = Line::from(span(why, theme.accent));
         let all = joined([cancel.clone(), always], &gap(2));
         let fits = why.width() + all.width() + 4 <= width;
         return margins(why, if fits { all } else { cancel }, width);
