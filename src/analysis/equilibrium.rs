@@ -176,8 +176,9 @@ impl Analysis for Equilibrium {
             section.table = is_listed.then(|| Arc::new(confirmed(&found)));
             return Ok(());
         }
+        let moduli: f64 = stability.eigenvalues.iter().map(|z| z.norm()).sum();
         let (trace, terms) =
-            (stability.jacobian.diag().sum(), stability.jacobian.diag().abs().sum());
+            (stability.jacobian.diag().sum(), stability.jacobian.diag().abs().sum() + moduli);
         section
             .set("trace", if trace.abs() <= 100.0 * system.noise() * terms { 0.0 } else { trace });
         section.set("det", determinant(&stability.jacobian));

@@ -2,7 +2,7 @@
 
 use wavebench::{Experiment, Value};
 
-use super::{FISHER, number, run, verdict, why_missing};
+use super::{FISHER, FRACTION, number, run, verdict, why_missing};
 
 fn kernel_model(kernel: &str, next: &str, rest: &str) -> String {
     format!(r#"model: Integrodifference(kernels: (k: {kernel}), next: (N: "{next}")), {rest}"#)

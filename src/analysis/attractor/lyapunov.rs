@@ -178,7 +178,8 @@ pub fn exponent(
         path.step(system, window.to().min(time + window.span / FEWEST_STEPS))?;
         let gain = [path.state()[2 * n] - grown, path.time() - time];
         let share = (time + 0.5 * gain[1] - window.from) / window.span;
-        let weight = taper.map_or(1.0, |left| (PI * (share - left).max(0.0) / (1.0 - left)).sin().powi(2));
+        let weight =
+            taper.map_or(1.0, |left| (PI * (share - left).max(0.0) / (1.0 - left)).sin().powi(2));
         let part = &mut parts[((share * PARTS as f64) as usize).min(PARTS - 1)];
         (0..2).for_each(|k| (whole[k], part[k]) = (whole[k] + weight * gain[k], part[k] + gain[k]));
     }

@@ -4,7 +4,7 @@
 use super::line::{BranchPoint, Change, Line};
 
 /// The most divisions for plain equations, and for those that cost more than the third.
-const DEPTH: [usize; 3] = [7, 3, 10];
+const DEPTH: [usize; 3] = [12, 3, 10];
 /// In this many divisions, an eigenvalue's move along the boundary counts too.
 const WARY: usize = 2;
 /// Not quite half, so that round numbers do not put a point exactly on a bifurcation.

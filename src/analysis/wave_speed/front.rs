@@ -104,6 +104,7 @@ impl Observer for Front {
             (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
         self.is_too_coarse = is_too_coarse;
         let measured = speed.map(|speed| (speed, record.scale_of(speed.value)));
+        let slow_tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
         let tail = |measured| {
             let (case, grid) = (&simulation.layout.case, &simulation.grid);
             let rate = tail::rate(grid, &profile, record.level, self.sign > 0.0);
@@ -112,7 +113,15 @@ impl Observer for Front {
             let known = rate
                 .zip(theory.decay())
                 .filter(|_| !record.setting.has_patches && !record.near_edge);
-            known.map_or(Tail::Steep, |(rate, decay)| tail::judge(rate, decay, measured, speeds))
+            match known.map(|(rate, decay)| tail::judge(rate, decay, measured, speeds)) {
+                // Those who leave from behind the front have laid it down, and not the start.
+                Some(Tail::Flat(_))
+                    if slow_tail.is_none() && case.model.has_responsive_kernel() =>
+                {
+                    Tail::Steep
+                }
+                judged => judged.unwrap_or(Tail::Steep),
+            }
         };
         let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured, tail);
         Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
@@ -122,9 +131,9 @@ impl Observer for Front {
         if speed.is_some() && !self.setting.has_end && timing.unseen(record.t / 3.0).is_some() {
             section.warn("the run is too short beside the changes that `t` brings, so the speed may not be that of the long run");
         }
-        let tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
         let is_explained = matches!(verdict, Verdict::PulledByStart(_) | Verdict::Pulled);
-        if tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay && !is_explained) {
+        if slow_tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay && !is_explained)
+        {
             section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");
         }
         Ok(measurement.is_settled)

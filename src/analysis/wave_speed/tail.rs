@@ -12,7 +12,7 @@ const LEEWAY: f64 = 1.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tail {
-    /// Or so steep, or so hidden by patches, that it cannot be judged.
+    /// Or laid down from behind the front, or so steep or so hidden by patches that it cannot be judged.
     Steep,
     /// With its rate.
     Flat(f64),

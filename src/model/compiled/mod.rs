@@ -174,6 +174,12 @@ impl Model {
         })
     }
 
+    /// Whether how far individuals go depends on a density.
+    pub fn has_responsive_kernel(&self) -> bool {
+        let fields = self.called().flat_map(|kernel| &kernel.spec.fields);
+        fields.flat_map(|field| &field.1.inputs[..]).any(|var| matches!(var, Var::State(_)))
+    }
+
     /// Whether the equations bend or jump at some density.
     pub fn has_kinks(&self) -> bool {
         self.stages.iter().any(|stage| stage.by_sides.is_some())
