@@ -47,7 +47,7 @@ fn opened_by(line: &str) -> Session {
 #[test]
 fn a_user_saves_breaks_and_mends_a_file_and_gets_the_terminal_back() {
     let mut session = Session::start(&[("experiments/wave.ron", &fisher(1.0))], "exec $W");
-    session.see(&speed(1.0)).see("pulled").see("█");
+    session.see(&speed(1.0)).see("pulled").see("Profiles  t = ").see("⣀⣀⣀⣀");
     session.save("experiments/wave.ron", &fisher(3.0));
     session.see(&speed(3.0)).see("▲ 73%").see("r 1 → 3");
 

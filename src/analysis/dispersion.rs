@@ -1,15 +1,16 @@
 //! `Dispersion`: the stability of a uniform state to waves of every length.
 
 use super::fields::{Guess, names};
+use super::resident::{Resident, described};
 use super::stability::Stability;
 use super::stability::excess;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
-use crate::model::linear::{Symbol, Symbols, jump_left_out};
+use crate::model::linear::{Route, Symbol, Symbols, Tracer, jump_left_out};
 use crate::model::mixed::find_steady;
 use crate::model::start::Start;
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Halt, LongRun, Model};
 use crate::numerics::linalg::Complex;
 use crate::numerics::{between, roots};
 use crate::report::{Chart, Section, Style, Value, number};
@@ -140,7 +141,11 @@ impl Analysis for Dispersion {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_constant_in_time("dispersion relation")?;
+        if case.is_random() || !matches!(case.long_run(), LongRun::Repeats(_)) {
+            let why =
+                "the equations change in time without a period, so there is no dispersion relation";
+            return Err(Halt::Missing(why.into()));
+        }
         let (system, species) = (&mut *case.mixed(0)?, case.model.species());
         let ahead = |s: usize| match Start::new(case, s, 1.0).ahead(true) {
             0.0 => Start::new(case, s, 1.0)
@@ -152,11 +157,20 @@ impl Analysis for Dispersion {
             |near| near.values(case),
         )?;
         let held = Held::new(case, system, self.0.as_ref())?;
-        let steady = find_steady(system, species, &guess, context.cancel)?;
-        section
-            .warnings
-            .extend(steady.warning.into_iter().chain(jump_left_out(case, &steady.state)));
-        let (mut symbols, species_count) = (Symbols::about(case, &steady.state)?, species.len());
+        let Resident { regime, mut warnings, .. } =
+            Resident::of(case, &guess, true, context.cancel)?;
+        let route = match &regime {
+            Some(regime) => Route::of(case, regime, false, context.cancel)?,
+            None => {
+                let steady = find_steady(system, species, &guess, context.cancel)?;
+                warnings.extend(steady.warning);
+                Route::at_rest(case, &steady.state)
+            }
+        };
+        let (state, tracer) = (route.laps[0].census.clone(), Tracer::new(case, 0, context.cancel)?);
+        section.warnings.extend(warnings.into_iter().chain(jump_left_out(case, &state)));
+        let (mut symbols, species_count) =
+            (Symbols::new(case, tracer, route, Vec::new())?, species.len());
         let everyone: Vec<usize> = (0..case.model.setup.states.len()).collect();
         let lengths = symbols.finest().lengths().unwrap_or([1.0; 2]);
         // A season is cut finely enough for the waves at which movement matters.
@@ -174,7 +188,7 @@ impl Analysis for Dispersion {
             ));
         }
         let steps = case.model.clock() == Clock::Steps;
-        let noise = 1e-12
+        let noise = if regime.is_some() { 1e-8 } else { 1e-12 }
             * relation
                 .modes(0.0)
                 .iter()
@@ -202,7 +216,7 @@ impl Analysis for Dispersion {
             || (most == 0.0
                 && system.totals().is_some()
                 && relation.excess(lengths[0].recip()) < -noise
-                && Stability::at(system, &steady.state)?.is_stable());
+                && (regime.is_some() || Stability::at(system, &state)?.is_stable()));
         section.set("leading", most + f64::from(u8::from(steps)));
         section.set(
             "wavenumber",
@@ -248,8 +262,8 @@ impl Analysis for Dispersion {
         if context.keep > Keep::Values {
             let state: Vec<String> = species
                 .iter()
-                .zip(&steady.state)
-                .map(|(name, value)| format!("{name} = {}", number(*value, 5)))
+                .zip(symbols.means())
+                .map(|(name, value)| format!("{name} = {}", number(value, 5)))
                 .collect();
             let fate = match most {
                 _ if is_stable => "damps waves of every length".into(),
@@ -261,7 +275,9 @@ impl Analysis for Dispersion {
                     number(std::f64::consts::TAU / at, 4)
                 ),
             };
-            section.summary = format!("The uniform state {} {fate}.", state.join(", "));
+            let what = regime
+                .map_or("state".into(), |own| format!("state, on {} about", described(own.period)));
+            section.summary = format!("The uniform {what} {} {fate}.", state.join(", "));
         }
         held.report(section);
         if context.keep == Keep::Pictures {

@@ -87,7 +87,7 @@ impl Entry {
 
     /// Whether it is made of runs of their own, each of which has the time limit to itself.
     pub fn has_rows(&self) -> bool {
-        self.kind.shown.rows == Rows::Runs
+        matches!(self.kind.shown.rows, Rows::Runs | Rows::Samples)
     }
 
     /// The case that the analysis sees, given the settings outside it.

@@ -1,18 +1,23 @@
 //! `of` and `into`: who invades, and a guess at the resident community.
 
 use super::fields::{Guess, per_species, read_species};
+use super::resident::{Resident, described};
 use crate::cancel::Cancel;
 use crate::experiment::{Fields, Initial, Reader};
 use crate::model::mixed::refine;
-use crate::model::rare::{Question, Rare, rare};
+use crate::model::rare::{Question, Rare, is_uniform, rare};
 use crate::model::start::Start;
 use crate::model::{Case, Halt};
 use crate::numerics::fit::Estimate;
+use crate::numerics::scatter;
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
 
 /// The start far ahead stands for an equilibrium if it is within this share of the front's height of it.
 const NEAR_REST: f64 = 0.2;
+/// The share by which an unstable resident is disturbed, to see where it goes.
+const NUDGE: f64 = 0.02;
+const UNSTABLE: &str = "the resident community is itself unstable, so the invader meets it only for a while and linear theory may not hold";
 
 pub struct Invader {
     of: Option<Vec<usize>>,
@@ -146,15 +151,45 @@ impl Parties {
             of: &self.of,
             seeded: &(0..self.seeded.len()).map(is_seeded).collect::<Vec<_>>(),
             guess: &self.guess,
+            regime: None,
             is_told: self.is_told,
             totals: self.totals.as_deref(),
             displaces: self.displacement.is_some(),
             within_space: !spreading,
         };
-        rare(case, &question, cancel)
+        let is_followed = is_uniform(case, question.within_space) && !question.displaces;
+        if question.displaces {
+            case.need_constant_in_time("linear theory of a front between two states")?;
+        }
+        let beside = |resident: Resident| {
+            let question =
+                Question { guess: &resident.guess, regime: resident.regime.as_ref(), ..question };
+            let mut rare = rare(case, &question, cancel)?;
+            rare.warnings.extend(resident.warnings);
+            Ok::<_, Halt>(rare)
+        };
+        let resident = match is_followed {
+            true => Resident::of(case, &self.guess, self.is_told, cancel)?,
+            false => Resident::near(&self.guess),
+        };
+        let state = resident.regime.as_ref().map(|regime| regime.state.clone());
+        let mut found = beside(resident)?;
+        if found.is_unstable {
+            let nudged = |(u, k): (&f64, u64)| u * (1.0 + NUDGE * scatter(&[k]));
+            let start: Vec<f64> =
+                state.as_ref().unwrap_or(&found.resident).iter().zip(0..).map(nudged).collect();
+            let later =
+                is_followed.then(|| Resident::of(case, &start, false, cancel).and_then(beside));
+            let more = match later.map(|later| later.and_then(growth_on_attractor)) {
+                Some(Err(Halt::Cancelled)) => return Err(Halt::Cancelled),
+                more => more.and_then(Result::ok).unwrap_or_default(),
+            };
+            found.warnings.push(format!("{UNSTABLE}{more}"));
+        }
+        Ok(found)
     }
 
-    /// Sets `invader` and `resident.NAME`, from theory if there is any.
+    /// Sets `invader`, `resident.NAME` and `period`, from theory if there is any.
     pub fn report(&self, case: &Case, rare: Option<&Rare>, section: &mut Section) {
         let names = case.model.species();
         let counts = |s: &&usize| {
@@ -169,15 +204,40 @@ impl Parties {
             None => Value::missing("linear theory has found no resident"),
         };
         per_species("resident", names).zip(0..).for_each(|(name, s)| section.set(name, density(s)));
+        let why = match rare {
+            Some(_) if case.is_random() => "the years are random",
+            Some(_) => "the resident never repeats",
+            None => "linear theory has found no resident",
+        };
+        section.set(
+            "period",
+            rare.and_then(|rare| rare.period).map_or(Value::missing(why), Value::from),
+        );
     }
 }
 
+/// The end of the warning about an unstable resident, which has gone on to `rare`.
+fn growth_on_attractor(mut rare: Rare) -> Result<String, Halt> {
+    let growth = report_growth(&mut rare, &mut Section::default())?
+        .into_iter()
+        .fold(f64::NEG_INFINITY, f64::max);
+    let (course, digits) = (described(rare.period), if rare.is_sampled { 2 } else { 6 });
+    Ok(match rare.is_unstable || !growth.is_finite() {
+        true => String::new(),
+        false => {
+            format!("; it goes on to {course}, on which the growth is {}", number(growth, digits))
+        }
+    })
+}
+
+/// A sample gets a warning if twice its standard error is more than this share of its result.
+pub const ROUGH_SAMPLE: f64 = 0.05;
 /// Growth within this share of a typical rate is round-off.
 const NEUTRAL: f64 = 1e-13;
 pub const SOARS: &str =
     "the invader's growth per head has no finite limit, and rises for ever as it becomes rare";
 
-/// Sets `growth`, and returns each group's.
+/// Sets `growth` and `growth_error`, and returns each group's.
 pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>, Halt> {
     std::mem::take(&mut rare.warnings).into_iter().for_each(|warning| section.warn(warning));
     let all = (0..rare.groups.members.len()).map(|group| (rare.exponent)(group, 0.0));
@@ -192,8 +252,13 @@ pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>,
     else {
         return Err(Halt::Failed("the eigenvalues of the rare invader could not be found".into()));
     };
-    if best.value.is_finite() && best.error > (1e-3 * best.value.abs()).max(1e-5 * rare.rate) {
-        section.warn(format!("the growth rate is known only to about ±{}", number(best.error, 2)));
+    let (error, allowed) = match rare.is_sampled {
+        true => (2.0 * best.error, ROUGH_SAMPLE * best.value.abs()),
+        false => (best.error, (1e-3 * best.value.abs()).max(1e-5 * rare.rate)),
+    };
+    if best.value.is_finite() && error > allowed {
+        let sign = if error > best.value.abs() { ", so its sign is in doubt" } else { "" };
+        section.warn(format!("the growth rate is known only to about ±{}{sign}", number(error, 2)));
     }
     section.set(
         "growth",
@@ -205,5 +270,6 @@ pub fn report_growth(rare: &mut Rare, section: &mut Section) -> Result<Vec<f64>,
             value => value.into(),
         },
     );
+    section.set("growth_error", if rare.is_sampled { best.error } else { 0.0 });
     Ok(all.iter().map(|growth| growth.value).collect())
 }

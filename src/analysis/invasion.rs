@@ -2,6 +2,7 @@
 
 use super::fields::{names, per_species};
 use super::invader::{Invader, report_growth};
+use super::resident::described;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Halt, Model};
@@ -24,9 +25,10 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 
 impl Analysis for Invasion {
     fn results(&self) -> Vec<String> {
-        names(&["growth", "invades", "invader"])
+        names(&["growth", "growth_error", "invades", "invader"])
             .into_iter()
             .chain(per_species("resident", &self.species))
+            .chain(names(&["period"]))
             .collect()
     }
 
@@ -46,6 +48,11 @@ impl Analysis for Invasion {
                 }
             }
             .into();
+            if rare.period != Some(0.0) && rare.resident.iter().any(|&u| u != 0.0) {
+                let course = described(rare.period);
+                section.summary +=
+                    &format!(" The resident is on {course}, and its densities are means.");
+            }
         }
         Ok(())
     }

@@ -16,6 +16,7 @@ mod invader;
 mod invasion;
 pub mod observe;
 mod orbit;
+mod resident;
 mod resolution;
 mod settle;
 mod stability;
@@ -148,7 +149,8 @@ const KINDS: &[Kind] = &[
     attractor::KIND,
     orbit::KIND,
     homogenization::KIND,
-    sweep::KIND,
+    sweep::SWEEP,
+    sweep::REPLICATES,
     threshold::KIND,
 ];
 

@@ -121,8 +121,16 @@ struct Tracker<'a> {
     coarser: Option<(Vec<f64>, f64)>,
 }
 
-impl Tracker<'_> {
+impl<'a> Tracker<'a> {
+    fn bind(&mut self, case: &Case<'a>) {
+        let pipelines = self.track.values.iter().map(|(_, pipeline)| pipeline);
+        self.evaluators = pipelines.map(|own| case.evaluator(own, &self.cancel)).collect();
+    }
+
     fn row(&mut self, simulation: &Simulation) -> Result<Vec<f64>, Halt> {
+        if self.case.is_random() {
+            self.bind(&self.case.in_step(simulation.t)?);
+        }
         let value = |evaluator: &mut Evaluator| {
             let value = evaluator.value(simulation.now())?;
             Ok(if evaluator.absent.is_some() { f64::NAN } else { value })
@@ -156,12 +164,7 @@ impl Tracker<'_> {
 
 impl Observer for Tracker<'_> {
     fn begin(&mut self) {
-        self.evaluators = self
-            .track
-            .values
-            .iter()
-            .map(|(_, pipeline)| self.case.evaluator(pipeline, &self.cancel))
-            .collect();
+        self.bind(&self.case.clone());
         (self.rows, self.checkpoints, self.interval) = (Vec::new(), Vec::new(), 0.0);
     }
 

@@ -154,12 +154,9 @@ impl<'a> Declared<'a> {
     }
 
     fn equations(&self, reader: &mut Reader, field: &str) -> Result<Vec<Id>, Problem> {
-        Ok(self
-            .fields
-            .entries(field)?
-            .iter()
-            .map(|entry| reader.expression(&entry.item, Setting::Equation))
-            .collect())
+        let setting = if field == "next" { Setting::Update } else { Setting::Equation };
+        let entries = self.fields.entries(field)?.iter();
+        Ok(entries.map(|entry| reader.expression(&entry.item, setting)).collect())
     }
 
     /// A formula for each species, `default` where the field leaves it out.
@@ -177,6 +174,10 @@ impl<'a> Declared<'a> {
             all[index] = formula;
         }
         Ok(all)
+    }
+
+    pub fn has_steps(&self) -> bool {
+        matches!(self.name, "Map" | "Integrodifference" | "SemiDiscrete")
     }
 
     /// Whether those who pass an edge are lost, unless the file says otherwise.
@@ -227,13 +228,12 @@ impl<'a> Declared<'a> {
                 .species(name, span)
                 .map_err(|problem| Problem::new(span, problem.message.clone(), help(problem)))
         };
-        for (index, formula) in
-            reader.indexed(self.fields.entries("pulse")?, Setting::Equation, find)
+        for (index, formula) in reader.indexed(self.fields.entries("pulse")?, Setting::Update, find)
         {
             pulse[index] = formula.id;
         }
         let season = match self.fields.get("season") {
-            Some(item) => reader.number(item),
+            Some(item) => reader.formula(item, Setting::Coefficient),
             None => reader.constant(1.0, self.fields.span),
         };
         let season = Stage::Flow { rates, fluxes: self.fluxes(reader)?, lasts: Some(season) };

@@ -2,9 +2,11 @@
 //!
 //! Each analysis reads its own fields, through `Reader`, so that it lives in one file.
 
+mod distribution;
 mod dynamics;
 mod family;
 mod habits;
+mod individuals;
 mod kernel;
 mod order;
 mod params;
@@ -12,7 +14,9 @@ mod reader;
 mod setup;
 mod tree;
 
+pub use distribution::Distribution;
 pub use dynamics::{Ages, Dynamics, Flux, Stage, Structure};
+pub use individuals::Individuals;
 pub use kernel::{KernelSpec, Shape};
 pub use order::in_order;
 pub use params::Params;

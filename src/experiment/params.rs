@@ -14,7 +14,7 @@ pub struct Params {
 }
 
 impl Params {
-    /// All NaN until replaced, as are the parameters that exist only inside patches.
+    /// All NaN until replaced, as are random numbers and the parameters that exist only inside patches.
     pub(super) fn blank(names: &[String]) -> Self {
         Self { names: names.into(), dependent: Vec::new(), values: vec![f64::NAN; names.len()] }
     }

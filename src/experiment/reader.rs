@@ -12,9 +12,10 @@ use crate::report::number;
 use crate::source::{Problem, Span};
 
 /// The words that a result can equal.
-pub const VERDICTS: [&str; 10] = [
+pub const VERDICTS: [&str; 11] = [
     "pulled",
     "pushed",
+    "slowed",
     "accelerating",
     "fluctuating",
     "retreating",
@@ -130,10 +131,12 @@ impl Formula {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setting {
     Number,
-    /// A number that may differ from patch to patch.
+    /// A number that may differ from patch to patch, or from one random year to the next.
     Coefficient,
     Initial,
     Equation,
+    /// An equation of a map.
+    Update,
     KernelField,
     KernelDensity,
     Track,
@@ -151,9 +154,9 @@ impl Setting {
                 Uses::PLACE.and(Uses::AGE).and(Uses::NOISE),
                 "`initial` can use parameters, `x` or `age`, and `noise()`",
             ),
-            Self::Equation => (
-                equation,
-                "`noise()` is for `initial`, and `space_mean` and its like are for `Track`",
+            Self::Equation | Self::Update => (
+                if self == Self::Update { equation.and(Uses::DRAW) } else { equation },
+                "`noise()` is for `initial`, draws are for `next` and `pulse`, and `space_mean` and its like are for `Track`",
             ),
             Self::KernelField => (local, "a kernel can use parameters, species, `x` and `t`"),
             Self::KernelDensity => {
@@ -167,7 +170,7 @@ impl Setting {
                 Uses::RESULT,
                 "only parameters and results, such as `speed.analytic`, can be used here",
             ),
-            Self::Definition => (equation.and(Uses::NOISE), ""),
+            Self::Definition => (equation.and(Uses::NOISE).and(Uses::DRAW), ""),
         }
     }
 }
@@ -184,9 +187,10 @@ pub struct Reader {
 
 #[derive(Default)]
 pub struct Names {
-    /// The file's parameters, then those that exist only inside patches.
+    /// The file's parameters, then those that exist only inside patches, or else the random numbers.
     pub params: Vec<String>,
     pub file_params: usize,
+    pub has_random: bool,
     pub used_params: Vec<bool>,
     /// The state variables. Analyses can name the first `observed`.
     pub states: Vec<String>,
@@ -372,19 +376,29 @@ impl Reader {
             &mut self.problems,
         );
         let (allowed, help) = setting.allows();
-        let in_patches = matches!(
-            setting,
-            Setting::Coefficient | Setting::Equation | Setting::Track | Setting::Definition
-        );
+        let in_model = match setting {
+            Setting::Number | Setting::Initial | Setting::Result => false,
+            Setting::KernelField | Setting::KernelDensity => self.names.has_random,
+            _ => true,
+        };
         let misplaced = self.graph.reachable(&[id], &[]).into_iter().find_map(|node| {
             match self.graph.node(node) {
-                Node::Param(index) if index >= self.names.file_params && !in_patches => Some((
+                Node::Param(index) if index < self.names.file_params || in_model => None,
+                Node::Param(index) if self.names.has_random => Some((
+                    format!("`{}` is drawn afresh for each step", self.names.params[index]),
+                    "it can be used in `define`, `model` and `Track`",
+                )),
+                Node::Param(index) => Some((
                     format!("`{}` exists only inside the patches", self.names.params[index]),
                     "add it to the file's `params`",
                 )),
                 Node::Var(Var::Noise(_)) if !allowed.any(Uses::NOISE) => {
                     Some(("`noise()` cannot be used here".into(), help))
                 }
+                Node::Var(Var::Draw(_)) if !allowed.any(Uses::DRAW) => Some((
+                    "individuals cannot be drawn here".into(),
+                    "`poisson` and `binomial` are for `next` and `pulse`",
+                )),
                 Node::Field(Field::Kernel(_), _) if allowed.any(Uses::FIELD) => None,
                 Node::Field(Field::Kernel(_), _) => {
                     Some(("a kernel cannot be called here".into(), help))

@@ -3,7 +3,11 @@
 use std::sync::Arc;
 
 use super::family::Declared;
-use super::{Dynamics, Entry, Fields, Formula, Item, Params, Reader, Setting, Structure, limits};
+use super::{
+    Distribution, Dynamics, Entry, Fields, Formula, Individuals, Item, Params, Reader, Setting,
+    Structure, limits,
+};
+use crate::expr::Var;
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +54,16 @@ pub struct Setup {
     pub signed: Vec<bool>,
     pub dynamics: Dynamics,
     pub space: Option<Space>,
-    pub seed: Formula,
+    /// The periods in `t` and `x`, where the file states them.
+    pub periods: [Option<Formula>; 2],
+    /// The parameters that are drawn for each step.
+    pub random: Vec<(usize, Distribution)>,
+    pub individuals: Option<Individuals>,
+    /// The last parameter, which no expression can name, and where its value stands if it is given.
+    pub seed: usize,
+    pub seed_span: Option<Span>,
+    /// Where another field could be added to the file.
+    pub model_start: usize,
     /// As the file has them.
     pub settings: Settings,
     /// Where the name and the value of each of the file's parameters stand.
@@ -67,18 +80,29 @@ impl Setup {
         }
         reader.names.file_params = params.len();
         model.declare_patch_params(reader)?;
+        let random = declare_random(reader, file, &model)?;
         reader.names.used_params = vec![false; reader.names.params.len()];
         reader.ordered(params)?;
-        let formulas: Vec<_> =
+        let mut formulas: Vec<_> =
             params.iter().map(|entry| reader.number(&entry.item)).enumerate().collect();
-        let blank = Params::blank(&reader.names.params);
+        let (seed, given) =
+            (reader.names.params.len(), file.get("seed").map(|own| reader.number(own)));
+        formulas.push((seed, given.unwrap_or_else(|| reader.constant(1.0, file.span))));
+        let blank = Params::blank(&[&reader.names.params[..], &["seed".into()]].concat());
         let values = if reader.problems.is_empty() {
             reader.attempt(blank.with_formulas(&formulas))
         } else {
             None
         };
         reader.define(file.entries("define")?)?;
-        let dynamics = model.lower(reader)?;
+        let mut dynamics = model.lower(reader)?;
+        let (last, cell) =
+            (dynamics.stages.len() - 1, file.get("cell").map(|own| reader.number(own)));
+        let is_sound = reader.problems.is_empty();
+        let individuals =
+            Individuals::split(reader, dynamics.stages[last].equations_mut(), cell, seed);
+        // An equation that could not be read may have lost its draws.
+        let individuals = if is_sound { individuals? } else { None };
         if reader.graph.reachable(&dynamics.equations(&reader.graph), &[]).len()
             * reader.names.states.len()
             > limits::OPERATIONS
@@ -95,10 +119,15 @@ impl Setup {
             signed: read_signed(reader, file)?,
             space: file.get("space").map(|item| Space::read(reader, item, &model)).transpose()?,
             dynamics,
-            seed: file
-                .get("seed")
-                .map(|item| reader.number(item))
-                .unwrap_or_else(|| reader.constant(1.0, file.span)),
+            periods: read_periods(reader, file)?,
+            random: (seed - random.len()..)
+                .zip(random)
+                .map(|(param, entry)| Ok((param, Distribution::read(reader, &entry.item)?)))
+                .collect::<Result<_, Problem>>()?,
+            individuals,
+            seed,
+            seed_span: file.get("seed").map(|item| item.span),
+            model_start: file.name_span("model").start,
             settings: Settings {
                 params: values.unwrap_or(blank),
                 initial: vec![Initial::Default; reader.names.states.len()].into(),
@@ -108,6 +137,12 @@ impl Setup {
             },
             param_spans: params.iter().map(|entry| [entry.span, entry.item.span]).collect(),
         };
+        if let Some(points) = setup.space.as_ref().and_then(|space| space.points.as_ref())
+            && setup.individuals.is_some()
+        {
+            let message = "`cell` and `points` both choose the grid";
+            return Err(Problem::new(points.span, message, "leave out `points`"));
+        }
         let initial = setup.read_initial(reader, file.entries("initial")?);
         setup.settings.start_from(
             initial.into_iter().map(|(index, formula)| (index, Initial::Given(formula))),
@@ -130,9 +165,47 @@ impl Setup {
         })
     }
 
+    /// Whether one of these parameters is drawn for each step.
+    pub fn is_random(&self, mut params: impl Iterator<Item = usize>) -> bool {
+        params.any(|param| self.random.iter().any(|own| own.0 == param))
+    }
+
+    /// Whether the seed matters.
+    pub fn has_chance(&self) -> bool {
+        let is_noisy = |own: &Formula| own.inputs.iter().any(|var| matches!(var, Var::Noise(_)));
+        !self.random.is_empty()
+            || self.individuals.is_some()
+            || self.settings.initial.iter().filter_map(Initial::formula).any(is_noisy)
+    }
+
     pub fn has_patches(&self) -> bool {
         self.dynamics.patches().is_some()
     }
+}
+
+/// Random numbers are parameters that each step sets anew.
+fn declare_random<'a>(
+    reader: &mut Reader,
+    file: Fields<'a>,
+    model: &Declared,
+) -> Result<&'a [Entry], Problem> {
+    let entries = file.entries("random")?;
+    if let Some(first) = entries.first().filter(|_| !model.has_steps()) {
+        let message = "random numbers are drawn for each step or season, and this model has none";
+        let help = "use `SemiDiscrete`, with `season` as the time between two draws";
+        return Err(Problem::new(first.span, message, help));
+    }
+    for entry in entries {
+        reader.declare(entry, "random number");
+        reader.names.params.push(entry.name.clone());
+        reader.names.has_random = true;
+    }
+    Ok(entries)
+}
+
+fn read_periods(reader: &mut Reader, file: Fields) -> Result<[Option<Formula>; 2], Problem> {
+    let fields = file.get("period").map(|item| item.fields(&["t", "x"])).transpose()?;
+    Ok(["t", "x"].map(|axis| fields?.get(axis).map(|item| reader.number(item))))
 }
 
 fn read_signed(reader: &Reader, file: Fields) -> Result<Vec<bool>, Problem> {

@@ -334,6 +334,11 @@ impl<'a> Fields<'a> {
         (!matches!(&item.kind, Kind::Word(word) if word == "None")).then_some(item)
     }
 
+    /// Where the name of a field stands, or else the record.
+    pub fn name_span(&self, name: &str) -> Span {
+        self.entries.iter().find(|entry| entry.name == name).map_or(self.span, |entry| entry.span)
+    }
+
     pub fn need(&self, name: &str) -> Result<&'a Item, Problem> {
         let opening = Span::new(self.span.start, self.span.start + 1);
         self.get(name).ok_or_else(|| {

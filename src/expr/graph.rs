@@ -34,6 +34,8 @@ pub enum Var {
     Side(usize),
     /// Each `noise()` is numbered by its place in the text.
     Noise(usize),
+    /// So is each `poisson` and `binomial`. This stands for its key.
+    Draw(usize),
     Result(usize),
 }
 
@@ -73,7 +75,7 @@ impl Node {
 
 /// The kinds of quantity that a node depends on, besides parameters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Uses(u8);
+pub struct Uses(u16);
 
 impl Uses {
     pub const NONE: Self = Self(0);
@@ -86,6 +88,7 @@ impl Uses {
     pub const NOISE: Self = Self(32);
     pub const RESULT: Self = Self(64);
     pub const FIELD: Self = Self(128);
+    pub const DRAW: Self = Self(256);
 
     pub const fn and(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -137,6 +140,7 @@ impl Graph {
             Node::Var(Var::Age | Var::Offset) => Uses::AGE,
             Node::Var(Var::Patch | Var::Side(_)) => Uses::PATCH,
             Node::Var(Var::Noise(_)) => Uses::NOISE,
+            Node::Var(Var::Draw(_)) => Uses::DRAW,
             Node::Var(Var::Result(_)) => Uses::RESULT,
             Node::Field(..) => Uses::FIELD,
             _ => Uses::NONE,

@@ -131,6 +131,7 @@ impl Number for Interval {
                 a.ends(op)
             }
             Op::Sign | Op::Floor | Op::Ceil | Op::Step => a.ends(op),
+            Op::Key | Op::Poisson | Op::Binomial => Self::ALL,
         }
     }
 }

@@ -23,13 +23,15 @@ const UNARY: [(&str, Op); 20] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 12] = [
+const OTHERS: [(&str, &str); 14] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("mod", "mod(a, b)"),
     ("clamp", "clamp(a, low, high)"),
     ("if", "if(condition, a, b)"),
     ("noise", "noise()"),
+    ("poisson", "poisson(mean)"),
+    ("binomial", "binomial(n, p)"),
     ("space_mean", "space_mean(e) or space_mean(e, from, to)"),
     ("space_total", "space_total(e)"),
     ("space_min", "space_min(e)"),
@@ -106,6 +108,14 @@ fn call(
             return Ok(graph.binary(Op::Min, raised, high));
         }
         ("noise", [], ..) => return Ok(graph.var(Var::Noise(span.start))),
+        ("poisson", &[mean], ..) => {
+            let key = graph.var(Var::Draw(span.start));
+            return Ok(graph.binary(Op::Poisson, mean, key));
+        }
+        ("binomial", &[trials, p], ..) => {
+            let key = graph.var(Var::Draw(span.start));
+            return Ok(graph.op(Op::Binomial, [trials, p, key]));
+        }
         ("space_mean", [_], ..) => Field::Mean,
         ("space_mean", [_, _, _], ..) => Field::MeanBetween,
         ("space_total", [_], ..) => Field::Total,

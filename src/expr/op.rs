@@ -1,5 +1,6 @@
 //! The pointwise operations and what each computes.
 
+use crate::numerics::{chance, scatter};
 use crate::simd;
 
 /// Declares each operation once: its name and its formula in up to three operands.
@@ -71,6 +72,10 @@ operations! { |a, b, c|
     Floor => a.floor(),
     Ceil => a.ceil(),
     Step => truth(a >= 0.0),
+    // A number between 0 and 1 that depends on the two alone, and the draws that have it as their key.
+    Key => scatter(&[a.to_bits(), b.to_bits()]),
+    Poisson => chance::poisson(a, b),
+    Binomial => chance::binomial(a, b, c),
 }
 
 impl Op {

@@ -1,6 +1,8 @@
 //! A model with values for its parameters, all of them checked.
 
-use super::features::{Schedule, Timing};
+use std::sync::Arc;
+
+use super::features::Schedule;
 use super::grid::Domain;
 use super::patches::{Landscape, Movement};
 use super::pipeline::{Evaluator, Pipeline};
@@ -8,6 +10,7 @@ use super::{Clock, Halt, Model};
 use crate::cancel::Cancel;
 use crate::experiment::{Formula, Initial, Settings, limits};
 use crate::expr::{Uses, Var};
+use crate::numerics::chance::Law;
 use crate::numerics::scatter;
 use crate::source::Problem;
 
@@ -15,7 +18,7 @@ use crate::source::Problem;
 pub struct Case<'a> {
     /// The homogenized model, if the settings ask for it.
     pub model: &'a Model,
-    written: &'a Model,
+    pub(super) written: &'a Model,
     pub settings: Settings,
     /// What tapes read: the parameters, and after them what patches add.
     pub values: Vec<f64>,
@@ -25,7 +28,8 @@ pub struct Case<'a> {
     pub landscape: Option<Landscape>,
     /// Of each state variable while the flow lasts; empty without a flow in space.
     pub movements: Vec<Movement>,
-    seed: u64,
+    /// Of the random numbers that are still to be drawn. Until then, `values` has their medians.
+    pub(super) laws: Arc<[Law]>,
 }
 
 impl<'a> Case<'a> {
@@ -43,26 +47,54 @@ impl<'a> Case<'a> {
                 until.checked(&values, "until", &must, |t| t > 0.0 && t <= limits::STEPS as f64)
             }
         });
-        let seed = model.setup.seed.finite(&values, "seed")?.to_bits();
-        let domain = domain(model, &values, settings.finer)?;
-        check_coefficients(model, &values)?;
-        let movements = match landscape.as_ref().filter(|_| model.setup.has_patches()) {
-            Some(landscape) => landscape.species.clone(),
-            None => (model.setup.dynamics.fluxes().iter().zip(&model.setup.states))
-                .map(|(flux, name)| Movement::uniform(flux, name, &values))
-                .collect::<Result<_, _>>()?,
-        };
-        Ok(Self {
+        let mut case = Self {
             model,
             written,
             until: until.transpose()?,
+            domain: domain(model, &values, settings.finer)?,
             settings,
             values,
-            domain,
             landscape,
-            movements,
-            seed,
-        })
+            movements: Vec::new(),
+            laws: Default::default(),
+        };
+        case.take_laws()?;
+        case.take_coefficients()?;
+        case.check_periods()?;
+        if let Some(individuals) = &model.setup.individuals {
+            individuals
+                .cell
+                .iter()
+                .try_for_each(|own| own.positive(&case.values, "cell").map(drop))?;
+            individuals.draws.iter().try_for_each(|draw| draw.check_constants(&case.values))?;
+        }
+        Ok(case)
+    }
+
+    /// From `values`.
+    pub(super) fn take_laws(&mut self) -> Result<(), Problem> {
+        let random = &self.model.setup.random;
+        if !random.is_empty() {
+            self.laws =
+                random.iter().map(|own| own.1.law(&self.values)).collect::<Result<_, _>>()?;
+        }
+        for ((param, _), law) in random.iter().zip(self.laws.iter()) {
+            self.values[*param] = law.quantile(0.5);
+        }
+        Ok(())
+    }
+
+    /// Checks those of seasons, kernels and movement under `values`, and sets `movements`.
+    pub(super) fn take_coefficients(&mut self) -> Result<(), Problem> {
+        let setup = &self.model.setup;
+        check_coefficients(self.model, &self.values)?;
+        self.movements = match self.patches() {
+            Some(landscape) => landscape.species.clone(),
+            None => (setup.dynamics.fluxes().iter().zip(&setup.states))
+                .map(|(flux, name)| Movement::uniform(flux, name, &self.values))
+                .collect::<Result<_, _>>()?,
+        };
+        Ok(())
     }
 
     pub fn with_settings(&self, settings: Settings) -> Result<Self, Problem> {
@@ -99,8 +131,9 @@ impl<'a> Case<'a> {
         Some(Schedule::new(axis, &self.values))
     }
 
-    pub fn timing(&self) -> Timing {
-        self.model.forcing.as_ref().map_or(Timing::default(), |axis| axis.timing(&self.values))
+    /// The width of the cells that individuals live in, if there are any in space.
+    pub fn cell(&self) -> Option<f64> {
+        Some(self.model.setup.individuals.as_ref()?.cell.as_ref()?.tape.value(&self.values, &[]))
     }
 
     pub fn drifts(&self) -> bool {
@@ -134,9 +167,12 @@ impl<'a> Case<'a> {
         fixed.try_for_each(|kernel| kernel.at(&self.values, &[], [0.0; 2]).map(drop))
     }
 
-    /// `Missing` if the equations depend on `t`, so that `what` does not exist.
+    /// `Missing` if the equations depend on `t` or on random numbers, so that `what` does not exist.
     pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
         match self.model.is_forced {
+            true if self.is_random() => {
+                Err(Halt::Missing(format!("the years are random, so there is no {what}")))
+            }
             true => Err(Halt::Missing(format!("the equations depend on t, so there is no {what}"))),
             false => Ok(()),
         }
@@ -166,7 +202,7 @@ impl<'a> Case<'a> {
                     .iter()
                     .filter(|var| matches!(var, Var::Noise(_)))
                     .count();
-                2.0 * scatter(&[self.seed, state as u64, rank as u64, cell]) - 1.0
+                2.0 * scatter(&[self.seed(), state as u64, rank as u64, cell]) - 1.0
             }
             _ => at,
         }

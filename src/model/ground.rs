@@ -47,7 +47,8 @@ impl Case<'_> {
         usual: impl Iterator<Item = f64>,
     ) -> Vec<Probe> {
         let endless = self.model.ground.as_ref().filter(|_| self.domain.is_none());
-        let period = endless.and_then(|axis| axis.timing(&self.values).period).unwrap_or(0.0);
+        let period =
+            endless.and_then(|axis| axis.timing(&self.values, false).period).unwrap_or(0.0);
         let span = [from, to + period];
         let stops = self.stops_in_space(span).unwrap_or_default();
         let width = |at: f64| {

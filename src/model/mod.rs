@@ -12,6 +12,7 @@ mod kernel;
 pub mod linear;
 pub mod mixed;
 mod patches;
+mod periods;
 pub mod pipeline;
 pub mod rare;
 pub mod refinement;
@@ -24,8 +25,9 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 mod unlocated;
+mod years;
 
 pub use case::Case;
 pub use compiled::{Clock, Model};
-pub use features::{Axis, Timing};
+pub use features::{Axis, LongRun, Timing};
 pub use halt::Halt;

@@ -2,9 +2,10 @@
 
 use proptest::prelude::*;
 
-use super::linear::Symbols;
+use super::linear::{Route, Symbols, Tracer};
 use super::mixed::{Cycle, Mixed, Seasons};
 use super::testing::with_case;
+use crate::cancel::Cancel;
 use crate::numerics::linalg::{eigenvalues, square};
 use crate::testing::{assert_close, seeded};
 
@@ -51,7 +52,9 @@ proptest! {
         let text = seasonal(rates, false);
         let all = eigenvalues(&square(2, &year(&text, &census)[2..])).unwrap();
         let growth = with_case(&text, |case| {
-            Symbols::about(case, &census).unwrap().limit(|symbol| symbol.exponent(&[0, 1, 2], 0.0)).unwrap()
+            let (cancel, route) = (Cancel::default(), Route::at_rest(case, &census));
+            let tracer = Tracer::new(case, 0, &cancel).unwrap();
+            Symbols::new(case, tracer, route, Vec::new()).unwrap().exponent(&[0, 1, 2], 0.0).unwrap()
         });
         assert_close(growth.value.exp(), all[0].norm().max(all[1].norm()), 1e-8);
     }

@@ -28,7 +28,7 @@ impl Case<'_> {
     pub fn unlocated(&self) -> Option<String> {
         let (model, values) = (self.model, &self.values);
         let own_span = |axis: &Axis| {
-            let timing = axis.timing(values);
+            let timing = axis.timing(values, false);
             [
                 0.0,
                 (2.0 * timing.onset + timing.period.unwrap_or(0.0)).max(self.until.unwrap_or(1.0)),

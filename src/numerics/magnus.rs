@@ -40,6 +40,9 @@ fn size<T: Into<Complex>>(entry: T) -> f64 {
 /// squared, so that entries in very different units cost no digits.
 fn exponential<T: Entry + Into<Complex>>(a: &Array2<T>) -> Array2<T> {
     let norm: f64 = a.iter().map(|&entry| size(entry)).sum();
+    if norm == 0.0 {
+        return plus_identity(a.clone(), 1.0);
+    }
     let mut squarings = (norm / TAYLOR.1).log2().ceil().clamp(0.0, 1100.0) as i32;
     let small = a.mapv(|entry| entry * 0.5f64.powi(squarings).into());
     let mut excess = small.clone();

@@ -1,5 +1,6 @@
 //! Numerical methods. Nothing here knows of ecology or of expressions.
 
+pub mod chance;
 pub mod continuation;
 pub mod convolve;
 pub mod criteria;
@@ -74,6 +75,7 @@ pub fn through(points: &[[f64; 2]], x: f64) -> f64 {
 }
 
 /// A number in [0, 1) that depends only on `keys` (the SplitMix64 mixer).
+#[inline(always)]
 pub fn scatter(keys: &[u64]) -> f64 {
     let mixed = keys.iter().fold(0u64, |state, key| {
         let z = (state ^ key).wrapping_add(0x9E37_79B9_7F4A_7C15);

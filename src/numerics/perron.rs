@@ -28,7 +28,16 @@ impl LogScaled {
         }
     }
 
-    fn log(self) -> f64 {
+    /// The same number with a factor of size 1, so that products of many cannot overflow.
+    pub fn tidy(self) -> Self {
+        match self.factor.is_normal() {
+            true => Self { factor: self.factor.signum(), power: self.log() },
+            false => self,
+        }
+    }
+
+    /// Of its magnitude.
+    pub fn log(self) -> f64 {
         if self.factor == 0.0 { f64::NEG_INFINITY } else { self.factor.abs().ln() + self.power }
     }
 }

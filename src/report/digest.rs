@@ -2,6 +2,9 @@
 
 use super::{Rows, Table, Value};
 
+/// The runs that are shown of many that differ by chance.
+const SAMPLES: usize = 5;
+
 /// The gist of a table with such `rows`, or `None` if those are the result.
 pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
     match rows {
@@ -9,8 +12,15 @@ pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
         Rows::Periods => Some(periods(table)),
         Rows::Branch => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
         Rows::Curves => Some(ends_of_stretches(table, 0)),
+        Rows::Samples => Some(first_rows(table)),
         Rows::Plain | Rows::Runs => None,
     }
+}
+
+fn first_rows(table: &Table) -> Table {
+    let mut first = Table::new(table.columns());
+    table.rows().take(SAMPLES).for_each(|row| first.push(row.to_vec()));
+    first
 }
 
 /// A row for each column of a course in time, from the numbers in it.

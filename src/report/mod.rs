@@ -155,7 +155,14 @@ impl Section {
         let absent: Vec<&str> = absent.iter().map(|own| own.0).filter(is_other).collect();
         let resident = if present.is_empty() { "empty ground".into() } else { present.join(", ") };
         let without = if absent.is_empty() { "" } else { ", without " };
-        Some(format!("{invader} into {resident}{without}{}", absent.join(", ")))
+        let course = match self.value("period").map(Value::as_number) {
+            Some(Some(period)) if period > 0.0 => {
+                format!(", over a period of {}", number(period, 4))
+            }
+            Some(None) if resident.contains('=') => ", on average".into(),
+            _ => String::new(),
+        };
+        Some(format!("{invader} into {resident}{course}{without}{}", absent.join(", ")))
     }
 
     /// Adds a warning unless it is there already.

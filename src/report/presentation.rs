@@ -25,6 +25,8 @@ pub enum Rows {
     Plain,
     /// The same, each from a run of its own: progress counts them, and `min.` and `max.` repeat them.
     Runs,
+    /// Runs that differ by chance, which only their statistics make worth reading.
+    Samples,
     /// Times.
     Course,
     /// A parameter, a period and a point.

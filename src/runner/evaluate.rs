@@ -206,6 +206,12 @@ impl<'a> Run<'a> {
             let case = entry.case(&self.plan.model, settings)?;
             if entry.analysis.expressions().is_empty() {
                 section.warnings.extend(case.unlocated());
+                section.log.extend((entry.kind.well_mixed && case.model.has_individuals()).then(
+                    || {
+                        "`poisson` and `binomial` stand for their means here; `Track` draws them"
+                            .into()
+                    },
+                ));
                 section.warnings.extend(case.immobility().filter(|_| !entry.kind.well_mixed));
             }
             if need < Need::Full {

@@ -63,12 +63,22 @@ impl Experiment {
         Ok(())
     }
 
+    /// The file's parameters, and the seed if it matters and none of those has its name.
+    fn settable(&self) -> Vec<usize> {
+        let (setup, names) = (&self.plan.model.setup, self.settings.params.names());
+        let own = setup.param_spans.len();
+        let has_seed = setup.has_chance()
+            || self.plan.nodes.entries.iter().any(|own| own.replaces().contains(&setup.seed));
+        let seed = (has_seed && !names[..own].contains(&names[setup.seed])).then_some(setup.seed);
+        (0..own).chain(seed).collect()
+    }
+
     fn param(&self, name: &str) -> Result<usize, Problem> {
-        let known = &self.settings.params.names()[..self.plan.model.setup.param_spans.len()];
-        known
-            .iter()
-            .position(|k| k == name)
-            .ok_or_else(|| Problem::unknown(Span::default(), "parameter", name, known))
+        let (all, names) = (self.settable(), self.settings.params.names());
+        let known: Vec<&String> = all.iter().map(|&index| &names[index]).collect();
+        all.into_iter()
+            .find(|&index| names[index] == name)
+            .ok_or_else(|| Problem::unknown(Span::default(), "parameter", name, &known))
     }
 
     fn constant(&self, text: &str) -> Result<f64, Problem> {
@@ -99,19 +109,28 @@ impl Experiment {
             overridden: self.overrides.iter().any(|(other, _)| *other == index),
             dependent: setup.settings.params.dependent().iter().any(|(other, _)| *other == index),
         };
-        (0..setup.param_spans.len()).map(describe).collect()
+        self.settable().into_iter().map(describe).collect()
     }
 
     /// The file's text with only the overridden numbers changed.
     pub(crate) fn text_with_overrides(&self) -> String {
-        let mut text = self.plan.source.text.clone();
-        for &(index, value) in self.overrides.iter().rev() {
+        let (setup, mut text) = (&self.plan.model.setup, self.plan.source.text.clone());
+        let edit = |&(index, value): &(usize, f64)| {
             let exact = format!("{value:?}");
-            text.replace_range(
-                self.plan.model.setup.param_spans[index][1].range(),
-                exact.strip_suffix(".0").unwrap_or(&exact),
-            );
-        }
+            let exact = exact.strip_suffix(".0").unwrap_or(&exact);
+            match setup.param_spans.get(index).map(|spans| spans[1]).or(setup.seed_span) {
+                Some(span) => (span.range(), exact.to_owned()),
+                None => {
+                    let before = text[..setup.model_start].rsplit('\n').next().unwrap_or("");
+                    let gap =
+                        if before.trim().is_empty() { format!("\n{before}") } else { " ".into() };
+                    (setup.model_start..setup.model_start, format!("seed: {exact},{gap}"))
+                }
+            }
+        };
+        let mut edits: Vec<_> = self.overrides.iter().map(edit).collect();
+        edits.sort_by_key(|(range, _)| std::cmp::Reverse(range.start));
+        edits.into_iter().for_each(|(range, new)| text.replace_range(range, &new));
         text
     }
 }

@@ -12,12 +12,13 @@ use crate::expr::Syntax;
 use crate::model::{Case, Model};
 use crate::source::{Error, Problem, Source, Span};
 
-const FIELDS: [&str; 14] = [
-    "title", "about", "params", "define", "model", "signed", "space", "initial", "until", "seed",
-    "analyses", "derive", "checks", "figures",
+const FIELDS: [&str; 17] = [
+    "title", "about", "params", "random", "define", "model", "signed", "space", "cell", "period",
+    "initial", "until", "seed", "analyses", "derive", "checks", "figures",
 ];
 /// The fields that, with the parameters, decide what is simulated.
-const SCENARIO: [&str; 7] = ["define", "model", "signed", "space", "initial", "until", "seed"];
+const SCENARIO: [&str; 10] =
+    ["random", "define", "model", "signed", "space", "cell", "period", "initial", "until", "seed"];
 /// Sweeps and thresholds within each other. Each level multiplies the work.
 const DEEPEST: usize = 8;
 
@@ -247,6 +248,10 @@ impl Plan {
                 reader.names.params[index]
             ));
         }
+        let unused = self.model.setup.random.iter().filter(|own| !reader.names.used_params[own.0]);
+        self.warnings.extend(unused.map(|(param, _)| {
+            format!("the random number `{}` is never used", reader.names.params[*param])
+        }));
     }
 
     /// Refuses settings under which the model or an analysis is wrong on its face.

@@ -230,6 +230,9 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
                 "It never repeats, and nearby paths part at the rate {exponent}, as in chaos."
             );
             (Value::missing("the path is aperiodic"), sentence)
+        } else if case.is_random() && !found.ranges.drifts() {
+            let sentence = "It follows the random years, so it never repeats; the ranges and means are those of one long run.";
+            (Value::missing("the years are random"), sentence.into())
         } else if fading && (!forced || found.ranges.drifts()) {
             section.warn(format!(
                 "disturbances fade but no period shows by t = {by}, so it may not have settled"

@@ -57,6 +57,7 @@ fn is_invaded(case: &Case, guess: &[f64], cancel: &Cancel) -> bool {
             of,
             seeded: &seeded,
             guess,
+            regime: None,
             is_told: false,
             totals: Some(guess),
             displaces: false,

@@ -9,10 +9,12 @@ mod history;
 mod passage;
 mod polish;
 mod steps;
+mod strobe;
 
 pub use passage::Passage;
 pub use polish::Iterated;
 pub use steps::Watch;
+pub use strobe::Strobe;
 
 use crate::cancel::Cancel;
 use crate::experiment::{Fields, Formula, Reader, limits};

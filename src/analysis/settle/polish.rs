@@ -31,9 +31,10 @@ impl Mixed for Iterated<'_> {
         let n = u.len();
         self.map.evaluate(t, u, out, jacobian.as_deref_mut())?;
         let (mut state, mut step, mut column) = (u.to_vec(), vec![0.0; n * n], vec![0.0; n]);
-        for _ in 1..self.times {
+        for later in 1..self.times {
             state.copy_from_slice(out);
-            self.map.evaluate(t, &state, out, jacobian.is_some().then_some(&mut step[..]))?;
+            let slopes = jacobian.is_some().then_some(&mut step[..]);
+            self.map.evaluate(t + later as f64, &state, out, slopes)?;
             let Some(product) = jacobian.as_deref_mut() else { continue };
             for j in 0..n {
                 (0..n).for_each(|k| column[k] = product[k * n + j]);

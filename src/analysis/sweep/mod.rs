@@ -1,30 +1,27 @@
-//! `Sweep`: expressions over a grid of parameter values, on all cores.
+//! Expressions in many runs, on all cores: a design says which parameters each row has.
 
 mod axis;
 mod chart;
+mod grid;
+mod replicates;
 mod row;
+mod summary;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+pub use self::grid::SWEEP;
+pub use self::replicates::REPLICATES;
 pub use self::row::{Row, RowStore};
 
-use self::axis::{Axis, Values};
-use super::{Analysis, Context, Expression, Keep, Kind, Turn};
+use super::{Analysis, Context, Expression, Keep};
 use crate::experiment::{Item, Reader, limits};
-use crate::model::{Case, Halt, Model};
-use crate::report::{Presentation, Rows, Section, Status, Table, Value, number};
+use crate::model::{Case, Halt};
+use crate::report::{Chart, Section, Status, Table, Value, number};
 use crate::source::Problem;
-use crate::task::{self, Measure, Stage, Task};
-
-pub const KIND: Kind = Kind {
-    turn: Turn::Last,
-    charts: &["sweep", "curves"],
-    shown: Presentation::of_rows(Rows::Runs),
-    ..Kind::new("Sweep", read)
-};
+use crate::task::{Measure, Stage, Task};
 
 /// Rows that are computed together, and so held twice in memory.
 const BATCH: usize = 4096;
@@ -34,31 +31,34 @@ const SPELLED_OUT: usize = 5;
 /// The parameters that a row sets, with their values.
 type Point = Vec<(usize, f64)>;
 
-struct Sweep {
-    axes: Vec<Axis>,
+/// Gives the values of a design's parameters in any row.
+type Points = Box<dyn Fn(usize) -> Vec<f64> + Sync>;
+
+trait Design: Send + Sync {
+    /// The results that sum up each column, but for so many at the start.
+    const STATISTICS: &[&str];
+    const UNSUMMARISED: usize = 0;
+
+    /// Of the rows, which it refuses beyond `most`.
+    fn count(&self, case: &Case, most: usize) -> Result<usize, Problem>;
+    fn points(&self, case: &Case) -> Result<Points, Problem>;
+    /// Sets the statistics. A shard's table is not whole.
+    fn summarise(&self, table: &Table, is_whole: bool, section: &mut Section);
+    fn charts(&self, case: &Case, table: &Table, simulated: &[bool]) -> Vec<Chart>;
+}
+
+struct Runs<D> {
+    design: D,
+    /// Those that a row sets, with their names.
+    params: Vec<(usize, String)>,
     show: Vec<Expression>,
 }
 
-fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let fields = item.fields(&["over", "show"])?;
-    let (over, show) = (fields.need("over")?, fields.need("show")?);
-    let sweep = Sweep {
-        show: show.one_or_more().iter().map(|item| Expression::read(reader, item)).collect(),
-        axes: over
-            .entries()?
-            .iter()
-            .map(|entry| Axis::read(reader, entry))
-            .collect::<Result<_, _>>()?,
-    };
-    if sweep.axes.is_empty() {
-        return Err(over.expected(
-            "at least one parameter",
-            "such as `(r: Linear(from: 1, to: 2, points: 11))`",
-        ));
-    } else if sweep.show.is_empty() {
-        return Err(show.expected("at least one expression", "such as `[\"speed.analytic\"]`"));
+fn read_shown(reader: &mut Reader, show: &Item) -> Result<Vec<Expression>, Problem> {
+    match show.one_or_more() {
+        [] => Err(show.expected("at least one expression", "such as `[\"speed.analytic\"]`")),
+        all => Ok(all.iter().map(|item| Expression::read(reader, item)).collect()),
     }
-    Ok(Box::new(sweep))
 }
 
 /// The rows so far, and what went wrong in them.
@@ -71,39 +71,17 @@ struct Tally {
     previous: Vec<Value>,
 }
 
-impl Sweep {
+impl<D: Design> Runs<D> {
     fn columns(&self) -> impl Iterator<Item = &String> {
-        self.axes.iter().map(|axis| &axis.name).chain(self.show.iter().map(|shown| &shown.text))
+        self.params.iter().map(|param| &param.1).chain(self.show.iter().map(|shown| &shown.text))
     }
 
     fn count(&self, case: &Case) -> Result<usize, Problem> {
-        self.axes.iter().try_fold(1, |rows: usize, axis| {
-            match rows.saturating_mul(axis.count(&case.values)?) {
-                rows if rows <= limits::SWEEP_ROWS
-                    && rows * self.columns().count() <= 10 * limits::SWEEP_ROWS =>
-                {
-                    Ok(rows)
-                }
-                _ => Err(Problem::new(
-                    axis.span,
-                    format!(
-                        "the sweep exceeds the limit of {} rows of 10 columns",
-                        limits::SWEEP_ROWS
-                    ),
-                    "use fewer points",
-                )),
-            }
-        })
+        self.design.count(case, 10 * limits::SWEEP_ROWS / self.columns().count().max(10))
     }
 
-    /// The parameter values of a row. The last axis changes fastest.
-    fn point(&self, grid: &[Values], mut row: usize) -> Point {
-        let mut point = vec![(0, 0.0); grid.len()];
-        for (k, values) in grid.iter().enumerate().rev() {
-            point[k] = (self.axes[k].param, values.at(row % values.len()));
-            row /= values.len();
-        }
-        point
+    fn point(&self, points: &Points, row: usize) -> Point {
+        self.params.iter().map(|param| param.0).zip(points(row)).collect()
     }
 
     /// The row with this index, which is at `point`.
@@ -140,10 +118,19 @@ impl Sweep {
         };
         if let Some((opening, text)) = remark {
             let place: Vec<_> = self
-                .axes
+                .params
                 .iter()
                 .zip(point)
-                .map(|(axis, p)| format!("{} = {}", axis.name, number(p.1, 7)))
+                .map(|((_, name), p)| {
+                    format!(
+                        "{name} = {}",
+                        if p.1.fract() == 0.0 && p.1.abs() < 1e15 {
+                            p.1.to_string()
+                        } else {
+                            number(p.1, 7)
+                        }
+                    )
+                })
                 .collect();
             tally.remarks.push(format!("{opening} {}: {text}", place.join(", ")));
         }
@@ -158,53 +145,31 @@ impl Sweep {
         tally.table.push(point.iter().map(|p| p.1.into()).chain(tally.previous.iter().cloned()));
     }
 
-    fn conclude(&self, tally: Tally, grid: &[Values], context: &Context, section: &mut Section) {
-        let all: usize = grid.iter().map(Values::len).product();
+    fn conclude(&self, tally: &mut Tally, all: usize, section: &mut Section) {
         section.set("rows", all);
         section.set("failed", tally.failed);
-        section.warnings = tally.remarks;
+        section.warnings = std::mem::take(&mut tally.remarks);
         for (count, what) in [(tally.failed, "failed"), (tally.warned, "have warnings")] {
             if count > SPELLED_OUT {
                 section.warn(format!("{} more rows {what}", count - SPELLED_OUT));
             }
         }
-        for (column, name) in self.columns().enumerate() {
-            task::checkpoint();
-            let cells = || tally.table.rows().map(|row| &row[column]);
-            let numbers = || cells().filter_map(chart::height);
-            let skipped = cells().filter(|cell| matches!(cell, Value::Missing(_))).count();
-            let none = || Value::missing("the column holds no number");
-            section.set(
-                format!("min.{name}"),
-                numbers().reduce(f64::min).map_or_else(none, Value::from),
-            );
-            section.set(
-                format!("max.{name}"),
-                numbers().reduce(f64::max).map_or_else(none, Value::from),
-            );
-            if skipped > 0 && numbers().next().is_some() && cells().len() == all {
-                section.warn(format!(
-                    "min and max of `{name}` skip {skipped} missing of {} entries",
-                    cells().len()
-                ));
-            }
-        }
-        self.show_table(tally.table, grid, context, section);
+        self.design.summarise(&tally.table, tally.table.rows().len() == all, section);
     }
 
-    fn show_table(&self, table: Table, grid: &[Values], context: &Context, section: &mut Section) {
+    fn show_table(&self, table: Table, case: &Case, context: &Context, section: &mut Section) {
         if context.keep == Keep::Pictures {
-            section.charts = chart::charts(&table, &self.axes, grid, context.simulated);
+            section.charts = self.design.charts(case, &table, context.simulated);
         }
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
     }
 }
 
-impl Analysis for Sweep {
+impl<D: Design> Analysis for Runs<D> {
     fn results(&self) -> Vec<String> {
-        let extremes =
-            self.columns().flat_map(|name| [format!("min.{name}"), format!("max.{name}")]);
-        ["rows".into(), "failed".into()].into_iter().chain(extremes).collect()
+        let of_column = |name| D::STATISTICS.iter().map(move |own| format!("{own}.{name}"));
+        let statistics = self.columns().skip(D::UNSUMMARISED).flat_map(of_column);
+        ["rows".into(), "failed".into()].into_iter().chain(statistics).collect()
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
@@ -216,7 +181,7 @@ impl Analysis for Sweep {
     }
 
     fn replaces(&self) -> Vec<usize> {
-        self.axes.iter().map(|axis| axis.param).collect()
+        self.params.iter().map(|param| param.0).collect()
     }
 
     fn rows(&self, case: &Case) -> Option<usize> {
@@ -225,9 +190,8 @@ impl Analysis for Sweep {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let (offset, stride) = context.rows.map_or((0, 1), RowStore::share);
-        let total = self.count(case)?.saturating_sub(offset).div_ceil(stride);
-        let grid: Vec<Values> =
-            self.axes.iter().map(|axis| axis.values(&case.values)).collect::<Result<_, _>>()?;
+        let (all, points) = (self.count(case)?, self.design.points(case)?);
+        let total = all.saturating_sub(offset).div_ceil(stride);
         let index = |place: usize| offset + place * stride;
         let measure = Measure::Rows(total);
         let _stage = Stage { name: String::new(), measure, has_sequel: false }.begin();
@@ -254,17 +218,17 @@ impl Analysis for Sweep {
                         match slot.get() {
                             Some((point, row)) => self.add(&mut tally, point, row),
                             None => {
-                                self.add(&mut tally, &self.point(&grid, index(place)), &waiting)
+                                self.add(&mut tally, &self.point(&points, index(place)), &waiting)
                             }
                         }
                     }
-                    self.show_table(tally.table, &grid, context, &mut partial);
+                    self.show_table(tally.table, case, context, &mut partial);
                 }
                 partial
             };
             let fill = |place: usize, slot: &OnceLock<_>| {
                 task.checkpoint();
-                let point = self.point(&grid, index(place));
+                let point = self.point(&points, index(place));
                 let row =
                     self.row(case, context, (&section.name, &task), (index(place), &point))?;
                 let _ = slot.set((point, row));
@@ -280,7 +244,8 @@ impl Analysis for Sweep {
                 .flat_map(OnceLock::get)
                 .for_each(|(point, row)| self.add(&mut tally, point, row));
         }
-        self.conclude(tally, &grid, context, section);
+        self.conclude(&mut tally, all, section);
+        self.show_table(tally.table, case, context, section);
         Ok(())
     }
 }

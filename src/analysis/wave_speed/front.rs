@@ -9,7 +9,7 @@ use super::record::Setting;
 use super::refinement::Grids;
 use super::tail::{self, Tail};
 use super::tracker::{LEVEL, Tracker};
-use super::verdict::{Verdict, verdict};
+use super::verdict::{Verdict, comparable, of_individuals, verdict};
 use super::wording::{Findings, illustrate};
 use crate::analysis::Keep;
 use crate::analysis::invader::Parties;
@@ -92,7 +92,11 @@ impl Observer for Front {
         let profile = self.tracker.profile(simulation);
         let (record, theory) = (&mut self.tracker.record, &self.theory);
         let reading = estimate(record);
-        if !reading.is_gone && !reading.has_retreated && record.level > 0.0 {
+        if !reading.is_gone
+            && !reading.has_retreated
+            && record.level > 0.0
+            && !self.setting.is_erratic
+        {
             self.setting.level = Some(record.level);
         }
         if record.is_too_steep && !last {
@@ -103,16 +107,16 @@ impl Observer for Front {
         let (speed, is_too_coarse) =
             (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
         self.is_too_coarse = is_too_coarse;
-        let measured = speed.map(|speed| (speed, record.scale_of(speed.value)));
+        let measured = speed.map(|speed| comparable(speed, theory.error, record));
         let slow_tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
         let tail = |measured| {
             let (case, grid) = (&simulation.layout.case, &simulation.grid);
             let rate = tail::rate(grid, &profile, record.level, self.sign > 0.0);
             let speeds =
                 |rates| speeds_of_tails(case, &self.parties, self.sign, rates, &self.cancel);
-            let known = rate
-                .zip(theory.decay())
-                .filter(|_| !record.setting.has_patches && !record.near_edge);
+            let known = rate.zip(theory.decay()).filter(|_| {
+                record.setting.ripple.is_none() && !record.setting.is_erratic && !record.near_edge
+            });
             match known.map(|(rate, decay)| tail::judge(rate, decay, measured, speeds)) {
                 // Those who leave from behind the front have laid it down, and not the start.
                 Some(Tail::Flat(_))
@@ -124,6 +128,11 @@ impl Observer for Front {
             }
         };
         let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured, tail);
+        let verdict = if self.setting.cell.is_some() {
+            of_individuals(verdict, theory.speed(), measured, record)
+        } else {
+            verdict
+        };
         Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
             .report(section);
         // The fits take the last two thirds of the run.

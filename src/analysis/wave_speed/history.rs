@@ -1,5 +1,6 @@
 //! Speeds read from a front's positions in time.
 
+use crate::numerics::chance::mean_of;
 use crate::numerics::fit::{Estimate, slopes};
 use crate::numerics::{between, interpolate};
 
@@ -13,6 +14,13 @@ const CUTS: [f64; 3] = [1.0, 0.7, 0.5];
 const PULLED_LAG: f64 = 0.8;
 /// The relative error that a slow change in a front's lag can hide from the fits.
 const HIDDEN: f64 = 5.9e-4;
+/// The share of an erratic run that is left out, the most batches that the rest is cut into, and
+/// the fewest points in each.
+const WARM_UP: f64 = 0.2;
+const BATCHES: usize = 24;
+const PER_BATCH: usize = 4;
+/// Over that rest, a pulled front's logarithmic lag costs it the way of this many time scales.
+const LAG: f64 = 2.0;
 
 /// The points from `from` to `to`, no more than a few hundred of them.
 fn window(points: &[Point], from: f64, to: f64) -> Vec<Point> {
@@ -72,6 +80,26 @@ pub fn asymptotic(points: &[Point], length: f64) -> Option<Fit> {
         if steady.error < lagging.error { (steady, lagging) } else { (lagging, steady) };
     let speed = Estimate { error: best.error.max(apart(best, other) - other.error), ..best };
     Some(Fit { speed, lags: best == lagging && (value - line.value) * end >= PULLED_LAG * length })
+}
+
+/// The mean speed of a front that wanders about a line, with an error that covers 95% of runs: from
+/// the scatter of the speeds in batches, and from the lag. `time` is the model's time scale.
+pub fn erratic(points: &[Point], time: f64) -> Option<Fit> {
+    let (end, batches) = (points.last()?[0], (points.len() / PER_BATCH).min(BATCHES));
+    if batches < BATCHES / 4 {
+        let young = young(points)?;
+        return Some(Fit {
+            speed: Estimate { error: young.error + young.value.abs(), ..young },
+            lags: false,
+        });
+    }
+    let from = points[0][0].max(WARM_UP * end);
+    let all = speeds(&resampled(points, [from, end], (end - from) / batches as f64));
+    let Estimate { value, error } = mean_of(&all.iter().map(|own| own[1]).collect::<Vec<_>>());
+    // Student's factor for 95%, to within 3% of it.
+    let factor = 1.96 + 2.7 / (batches - 1) as f64;
+    let error = factor * error + LAG * time / end * value.abs();
+    Some(Fit { speed: Estimate { value, error }, lags: true })
 }
 
 /// Of a young front, all that can be said is how much its speed still changes.

@@ -31,12 +31,15 @@ pub const KIND: Kind = Kind {
     ..Kind::new("WaveSpeed", read)
 };
 
-const ANALYTIC: [&str; 4] = ["analytic", "decay", "growth", "invader"];
+const ANALYTIC: [&str; 6] =
+    ["analytic", "analytic_error", "decay", "growth", "growth_error", "invader"];
 const MEASURED: [&str; 8] =
     ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
 
 /// A level below this lies in the far tail, which remembers the start.
 const FAR_TAIL: f64 = 1e-9;
+/// An erratic front that is followed for more time scales than this gets a grid that moves with it.
+const LONG_RUN: f64 = 200.0;
 
 struct WaveSpeed {
     invader: Invader,
@@ -100,8 +103,8 @@ impl WaveSpeed {
 
 impl Analysis for WaveSpeed {
     fn results(&self) -> Vec<String> {
-        [names(&ANALYTIC), per_species("resident", &self.species).collect(), names(&MEASURED)]
-            .concat()
+        let resident = per_species("resident", &self.species).collect();
+        [names(&ANALYTIC), resident, names(&["period"]), names(&MEASURED)].concat()
     }
 
     fn simulated(&self, result: &str) -> bool {
@@ -137,12 +140,15 @@ impl Analysis for WaveSpeed {
             ));
         }
         let theory = Theory::of(&case, &parties, self.sign(), context.cancel, section)?;
-        let (resident, mut settings) =
-            (theory.resident.as_ref().unwrap_or(&parties.guess), case.settings.clone());
+        let rest = theory.resident.as_ref().filter(|_| theory.period == Some(0.0));
+        let (resident, mut settings) = (rest.unwrap_or(&parties.guess), case.settings.clone());
+        let has_individuals = case.model.has_individuals();
+        let is_erratic = has_individuals || case.is_random() || theory.period.is_none();
         let left = self.invader.left_to_start(&case, &parties).into_iter();
         settings.start_from(left.map(|species| (species, Initial::Uniform(resident[species]))));
         let rescaling = match theory.prospect {
             _ if case.until.is_some()
+                || has_individuals
                 || window.is_some()
                 || level.is_some_and(|level| level < FAR_TAIL) =>
             {
@@ -151,14 +157,24 @@ impl Analysis for WaveSpeed {
             Prospect::Grows | Prospect::Unbounded => Rescaling::Fit,
             Prospect::Declines | Prospect::Unknown => Rescaling::Narrow,
         };
-        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?
-            .facing(self.right);
+        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?;
+        let is_long = case.until.is_none_or(|until| until > LONG_RUN * layout.scales.own_time);
+        let is_near = level.is_none_or(|level| level >= FAR_TAIL) && parties.displacement.is_none();
+        let layout = match is_erratic && is_long && is_near {
+            true => layout.following(&parties.of, self.right),
+            false => layout.facing(self.right),
+        };
+        // The front keeps the rhythm of the resident, which may be slower than that of any forcing.
+        let mut scales = layout.scales;
+        scales.timing.period = theory.period.filter(|&own| own > 0.0).or(scales.timing.period);
         let setting = Setting {
             prospect: theory.prospect,
             clock: case.model.clock(),
-            scales: layout.scales,
+            scales,
+            is_erratic,
+            cell: case.cell(),
             has_flow: case.model.has_flow(),
-            has_patches: case.patches().is_some(),
+            ripple: layout.ripple,
             has_fat_tail: layout.has_fat_tail(usize::from(self.right)),
             has_jumping_map: case.model.has_jumping_map(),
             has_dispersing_map: case.model.has_dispersing_map(),

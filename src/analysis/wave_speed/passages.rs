@@ -1,4 +1,4 @@
-//! On patches a front pulses, and leaps across poor ground. The times at which it takes or loses
+//! On ground that repeats, a front pulses, and leaps across poor ground. The times at which it takes or loses
 //! each whole period of the landscape advance evenly, like the positions on uniform ground.
 
 use super::history::Point;

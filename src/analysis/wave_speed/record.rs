@@ -2,7 +2,7 @@
 //!
 //! It holds no number from linear theory, so no measurement can depend on one.
 
-use super::history::{Fit, Pace, Point, asymptotic, averaged, resampled};
+use super::history::{Fit, Pace, Point, asymptotic, averaged, erratic, resampled};
 use super::passages::Passages;
 use crate::model::Clock;
 use crate::model::simulation::Scales;
@@ -25,6 +25,8 @@ const FLUCTUATION: [f64; 2] = [0.05, 0.4];
 const JERK: [f64; 2] = [0.05, 1.2];
 /// A front accelerates if it gains this factor in each of the last two quarters of the run.
 const ACCELERATION: f64 = 1.15;
+/// The latest points of an erratic run that are all kept.
+const KEPT: usize = 2048;
 
 /// Whether a rare invader grows, as far as theory can tell.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,7 +46,12 @@ pub struct Setting {
     pub clock: Clock,
     pub scales: Scales,
     pub has_flow: bool,
-    pub has_patches: bool,
+    /// The period of ground that varies.
+    pub ripple: Option<f64>,
+    /// Whether chance or chaos keeps the front from ever repeating itself.
+    pub is_erratic: bool,
+    /// Its width, if the front is made of individuals.
+    pub cell: Option<f64>,
     pub has_fat_tail: bool,
     pub has_jumping_map: bool,
     pub has_dispersing_map: bool,
@@ -101,7 +108,11 @@ impl Record {
         let recent = &self.heights[self.heights.len().saturating_sub(DECLINE.0)..];
         let falls = recent.is_sorted_by(|a, b| a > b)
             && recent.first().is_some_and(|first| *first > DECLINE.1 * latest);
-        let fades = !self.has_front && prospect == Prospect::Declines && latest < GONE[1] * highest;
+        let fades =
+            (!self.has_front && prospect == Prospect::Declines && latest < GONE[1] * highest)
+                || (self.setting.is_erratic
+                    && prospect != Prospect::Grows
+                    && latest < GONE[0] * highest);
         let may_recover = matches!(prospect, Prospect::Grows | Prospect::Unbounded)
             && latest >= GONE[0] * highest;
         latest < DIMINISHED * highest && (falls || fades) && !may_recover
@@ -139,13 +150,23 @@ impl Record {
         [0.5 * end, end]
     }
 
+    /// Beyond what seasons, ripples or chance explain.
     pub fn fluctuates(&self) -> bool {
         let half = self.second_half();
+        if self.setting.is_erratic {
+            return false;
+        } else if let Some(period) =
+            self.setting.scales.timing.period.filter(|_| self.setting.ripple.is_none())
+        {
+            let mut evened = Self { points: averaged(&self.points, period), ..self.clone() };
+            evened.setting.scales.timing.period = None;
+            return evened.fluctuates();
+        }
         let points = match self.passages.points() {
             Some(passages) => {
                 passages.iter().copied().filter(|point| point[0] >= half[0]).collect()
             }
-            None if self.setting.has_patches => return false,
+            None if self.setting.ripple.is_some() => return false,
             None => self.stepwise(half),
         };
         let Some(Pace { mean, slowest, fastest, swing }) = Pace::of(&points) else { return false };
@@ -166,7 +187,22 @@ impl Record {
         possible && early > 0.0 && middle > ACCELERATION * early && late > ACCELERATION * middle
     }
 
+    /// Keeps the points of a long erratic run within a bound: all the latest, and ever fewer before.
+    pub fn thin_out(&mut self) {
+        if self.setting.is_erratic && self.setting.window.is_none() && self.points.len() >= 3 * KEPT
+        {
+            let latest = self.points.split_off(self.points.len() - KEPT);
+            let span = latest[0][0] - self.points[0][0];
+            let interval = 2f64.powf((span / KEPT as f64).log2().ceil());
+            self.points.dedup_by_key(|point| (point[0] / interval).floor());
+            self.points.extend(latest);
+        }
+    }
+
     pub fn fit(&self) -> Option<Fit> {
+        if self.setting.is_erratic {
+            return erratic(&self.points, self.setting.scales.own_time);
+        }
         // A front that has come to a halt makes no more passages.
         let is_current = |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.t;
         let points = self.passages.points().filter(is_current).unwrap_or(&self.points);

@@ -59,6 +59,10 @@ impl Grids {
             return Measurement { speed: None, is_settled, is_too_coarse: false };
         };
         let (own, scale) = (fit.speed, record.scale_of(fit.speed.value));
+        if setting.cell.is_some() {
+            // The cells are part of the model.
+            return Measurement { speed: Some(own), is_settled: true, is_too_coarse: false };
+        }
         self.speeds.push([record.spacing, own.value]);
         let (limit, is_locked) =
             (extrapolate(&self.speeds, setting.scales.order), setting.has_jumping_map && !fit.lags);

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::history::Fit;
 use super::record::{Peaks, Prospect, Record, Setting};
 use crate::experiment::Boundary;
 use crate::model::Clock;
@@ -26,6 +27,10 @@ const CHECKPOINTS: f64 = 1.1;
 /// is asked.
 const RUN_ERROR: f64 = 6e-4;
 const PATIENT: f64 = 1.5e8;
+/// The relative error of an erratic front that is good enough: the first up to `ERRATIC_WORK`, and
+/// then more and more up to the second.
+const ERRATIC_ERROR: [f64; 2] = [2e-3, 3e-2];
+const ERRATIC_WORK: f64 = 1e7;
 /// Below this work, a finer grid is sure to be affordable.
 const HASTY: f64 = 1e7;
 /// Without `until`, the least and the most that a run has of time scales, and the least of steps
@@ -53,6 +58,8 @@ pub struct Tracker {
     /// The peak that the default level follows, and whether it has had to come down.
     reference: f64,
     has_fallen: bool,
+    /// A peak that the seasons are known to bring back, so that a rise to it is nothing new.
+    ceiling: f64,
     checkpoint: f64,
 }
 
@@ -66,6 +73,7 @@ impl Tracker {
             coarser_end,
             reference: 0.0,
             has_fallen: false,
+            ceiling: 0.0,
             checkpoint: 0.0,
         }
     }
@@ -76,10 +84,18 @@ impl Tracker {
         let record = &mut self.record;
         let first = if record.peaks.first == 0.0 { height } else { record.peaks.first };
         record.peaks = Peaks { first, highest: record.peaks.highest.max(height), latest: height };
+        if record.setting.is_erratic && record.setting.prospect == Prospect::Grows {
+            // Bad years move the peak by any factor, so the level floats with it.
+            record.level = record.setting.level.unwrap_or(LEVEL * height);
+            return;
+        }
         let fell = height < PEAK_MOVES[0] * self.reference;
-        let rose = height > PEAK_MOVES[1 + usize::from(self.has_fallen)] * self.reference;
+        let rose = height > PEAK_MOVES[1 + usize::from(self.has_fallen)] * self.reference
+            && height > PEAK_MOVES[1] * self.ceiling;
         if record.setting.level.is_none() && (fell || rose) {
             self.has_fallen = fell && self.reference > first;
+            let is_seasonal = fell && record.setting.scales.timing.period.is_some();
+            self.ceiling = if is_seasonal { record.peaks.highest } else { 0.0 };
             (self.reference, record.points, record.passages) =
                 (height, Vec::new(), Default::default());
         }
@@ -117,8 +133,8 @@ impl Tracker {
                 && (3..u.len().saturating_sub(3)).any(jumps)
         };
         let flows = case.diffusion() > 0.0 || case.drifts();
-        self.of.iter().any(is_steep)
-            || (flows && now.grid.spacing > 2.0 * self.record.setting.scales.longest())
+        let is_wide = flows && now.grid.spacing > 2.0 * self.record.setting.scales.longest();
+        self.record.setting.cell.is_none() && (self.of.iter().any(is_steep) || is_wide)
     }
 
     /// The invader in each cell.
@@ -152,7 +168,9 @@ impl Tracker {
         }
         self.record.near_edge = self.nears_edge(simulation, &total, self.sign * x);
         self.record.points.push([t, self.sign * x]);
-        if let Some(period) = simulation.layout.case.patches().map(|landscape| landscape.period()) {
+        self.record.thin_out();
+        if let Some(period) = self.record.setting.ripple.filter(|_| !self.record.setting.is_erratic)
+        {
             let block = period * (2.0 * self.record.setting.scales.longest() / period).ceil();
             self.record.passages.look(grid, &total, [t, self.sign * x], level, block, self.sign);
         }
@@ -162,7 +180,7 @@ impl Tracker {
     pub fn look(&mut self, simulation: &Simulation) -> bool {
         let (t, setting @ Setting { scales, .. }) = (simulation.t, self.record.setting);
         let is_due = setting.clock == Clock::Steps
-            || setting.has_patches
+            || setting.ripple.is_some()
             || setting.window.is_some()
             || scales.timing.period.is_some();
         if !is_due && t < self.record.t + LOOK_EVERY * scales.time && !simulation.has_ended() {
@@ -214,10 +232,16 @@ impl Tracker {
             age > SETTLED_AGE[0],
             age > SETTLED_AGE[1] && (!record.has_front || record.declines()),
         );
-        if record.work > MOST_WORK[1] {
+        if record.work > MOST_WORK[1] && (is_first || !setting.is_erratic) {
             return true;
         } else if record.t < FORCINGS * setting.scales.timing.awaited() {
             return false;
+        } else if setting.is_erratic && !is_absent && setting.prospect != Prospect::Unbounded {
+            let wanted = (ERRATIC_ERROR[0] * (record.work / ERRATIC_WORK).max(1.0).powi(2))
+                .min(ERRATIC_ERROR[1]);
+            let is_close = |fit: Fit| fit.speed.error <= wanted * record.scale_of(fit.speed.value);
+            let is_enough = || is_old && record.fit().is_some_and(is_close);
+            return self.coarser_end.map_or_else(is_enough, |end| record.t >= end);
         } else if age > AGE[1] || is_absent {
             return true;
         } else if setting.prospect == Prospect::Unbounded
@@ -240,8 +264,8 @@ impl Tracker {
                 .fit()
                 .is_some_and(|fit| fit.speed.error <= wanted * record.scale_of(fit.speed.value))
         };
-        let has_moved =
-            lengths > SHORTEST_WAY && (!setting.has_patches || record.passages.points().is_some());
+        let has_moved = lengths > SHORTEST_WAY
+            && (setting.ripple.is_none() || record.passages.points().is_some());
         ((has_moved || is_old) && is_close())
             || (is_old
                 && (record.accelerates()

@@ -1,7 +1,7 @@
 //! The third step: compares what a front did with what linear theory says of it.
 
 use super::estimate::{Absence, Motion};
-use super::record::Prospect;
+use super::record::{Prospect, Record};
 use super::tail::Tail;
 use crate::numerics::fit::Estimate;
 
@@ -9,6 +9,8 @@ use crate::numerics::fit::Estimate;
 const AGREEMENT: [f64; 2] = [1.5, 1e-3];
 /// A speed with a larger relative error than this decides nothing.
 const DECISIVE: f64 = 0.02;
+/// The errors of an erratic front count against a scale that is this many times its speed.
+const ERRATIC_SCALE: f64 = 5.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -28,6 +30,8 @@ pub enum Verdict {
     Imprecise,
     FasterThanTheory,
     SlowerThanTheory,
+    /// Because it is made of individuals.
+    Slowed,
     WithoutTheory,
 }
 
@@ -66,6 +70,37 @@ pub fn verdict(
         _ if !decides => Verdict::Imprecise,
         Some(_) => Verdict::SlowerThanTheory,
         None => Verdict::WithoutTheory,
+    }
+}
+
+/// A measured speed with the error of its difference from theory, whose standard error is given, and
+/// the scale of that error.
+pub fn comparable(speed: Estimate, theory: f64, record: &Record) -> (Estimate, f64) {
+    let scale =
+        record.scale_of(speed.value) * if record.setting.is_erratic { ERRATIC_SCALE } else { 1.0 };
+    (Estimate { error: speed.error.hypot(2.0 * theory), ..speed }, scale)
+}
+
+/// The verdict on a front of individuals, from that on one of densities. Landing in the middle of a
+/// cell adds a twelfth of its square to the variance of a move, and so speeds a front up a little.
+pub fn of_individuals(
+    verdict: Verdict,
+    analytic: Option<f64>,
+    measured: Option<(Estimate, f64)>,
+    record: &Record,
+) -> Verdict {
+    let (Some(analytic), Some((speed, _))) = (analytic, measured) else { return verdict };
+    let rounding = (record.spacing / record.setting.scales.lengths[0]).powi(2) / 24.0;
+    match verdict {
+        Verdict::Pulled | Verdict::Imprecise | Verdict::SlowerThanTheory
+            if speed.value + speed.error < analytic =>
+        {
+            Verdict::Slowed
+        }
+        Verdict::Pushed if speed.value - speed.error <= analytic * (1.0 + rounding) => {
+            Verdict::Pulled
+        }
+        other => other,
     }
 }
 

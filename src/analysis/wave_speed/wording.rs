@@ -6,7 +6,7 @@ use super::analytic::Theory;
 use super::estimate::{Absence, Motion, Reading};
 use super::history::speeds;
 use super::record::Record;
-use super::verdict::{Verdict, falls_short};
+use super::verdict::{Verdict, comparable, falls_short};
 use crate::analysis::Keep;
 use crate::analysis::fields::thinned;
 use crate::numerics::fit::Estimate;
@@ -81,6 +81,10 @@ fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static st
         Verdict::Retreating => {
             ("retreating", "The front moves backwards: the invader loses ground.")
         }
+        Verdict::Slowed => (
+            "slowed",
+            "The front is slower than linear theory, which counts on fractions of an individual far ahead.",
+        ),
         Verdict::Standing => ("no invasion", "The front stands still."),
         Verdict::Pulled => (
             "pulled",
@@ -167,8 +171,13 @@ impl Findings<'_> {
 
     /// What is in doubt about the verdict, and what to try.
     fn doubt(&self) -> Option<String> {
-        let measured = self.speed.map(|speed| (speed, self.record.scale_of(speed.value)));
-        let more = "give it more `until`, `space` or `points`";
+        let measured = self.speed.map(|speed| comparable(speed, self.theory.error, self.record));
+        let setting = self.record.setting;
+        let more = if setting.is_erratic {
+            "give it a longer `until`"
+        } else {
+            "give it more `until`, `space` or `points`"
+        };
         let grows = self.theory.speed().is_some_and(|speed| speed > 0.0);
         Some(match (self.verdict, measured) {
             _ if self.is_too_coarse => "the grid is too coarse for this front; give more `points`".into(),
@@ -179,6 +188,9 @@ impl Findings<'_> {
                 "the invader stays below the level, so no speed is measured; give a lower `level`, or more `until`".into()
             }
             (Verdict::Absent(Absence::TooBrief), _) => format!("the front was seen too briefly; {more}"),
+            (Verdict::Absent(Absence::DiesAway), _) if grows && setting.cell.is_some() => {
+                "the invader dies out although theory lets it spread, as a few individuals may by chance; start with more in `initial`, or see how often with `Replicates`".into()
+            }
             (Verdict::Absent(Absence::DiesAway), _) if grows => {
                 "the invader dies away although theory lets it spread; see whether `initial` has the resident that theory assumes, or whether the edges drain it".into()
             }
@@ -189,14 +201,14 @@ impl Findings<'_> {
             (Verdict::SlowerThanTheory, _) if self.record.setting.displacement.is_some() => {
                 "the front is slower than `analytic`, since round-off cuts off its tail at a state other than 0; write the equations for the difference from that state".into()
             }
-            (_, Some(measured)) if falls_short(self.theory.speed(), measured) => {
+            (_, Some(measured)) if setting.cell.is_none() && falls_short(self.theory.speed(), measured) => {
                 "the front is slower than `analytic`; give it more `until`, or see whether it meets another resident than theory assumes, and name that in `into`".into()
             }
             (Verdict::WithoutTheory, _) => {
                 "there is no linear theory to check the speed against; see whether it stays the same with a longer `until`".into()
             }
             (_, Some((speed, scale))) if speed.error > UNCERTAIN * scale => {
-                format!("the measured speed is known only to ±{}%; {more}", number(100.0 * speed.error / scale, 2))
+                format!("the measured speed is known only to ±{}%; {more}", number(100.0 * speed.error / self.record.scale_of(speed.value), 2))
             }
             _ => return None,
         })

@@ -1,6 +1,7 @@
 //! A model's equations, compiled for each view.
 
 pub mod ages;
+mod drawn;
 pub mod season;
 mod stage;
 mod tilted;
@@ -31,6 +32,12 @@ pub struct Model {
     /// Whether one cycle, or the endless flow, differs from the next. Time within a season does not
     /// count.
     pub is_forced: bool,
+    /// Whether that is by `t`, and not by random numbers alone.
+    pub(super) reads_time: bool,
+    /// Whether those reach the length of a season, a kernel or a flux.
+    pub(super) has_random_coefficients: bool,
+    /// If it has individuals.
+    pub(super) drawn: Option<drawn::Drawn>,
     pub(super) kernels: Vec<Dispersal>,
     pub(super) stages: Vec<Stage>,
     /// What makes a flow of the one stage, if patches age.
@@ -81,11 +88,22 @@ impl Model {
         let own = setup.settings.initial.iter().filter_map(Initial::formula);
         let starts: Vec<Id> = own.map(|formula| formula.id).collect();
         let may_tilt = setup.observed > 1 && matches!(dynamics.structure, Structure::Line(None));
+        let reads_time = graph.uses_of(&between_seasons).any(Uses::TIME);
+        let fluxes = dynamics.fluxes().iter().flat_map(|flux| [&flux.diffusion, &flux.drift]);
+        let lengths = stages.iter().filter_map(Stage::season).map(|season| &season.length);
+        let has_random_coefficients =
+            fluxes.chain(lengths).any(|own| setup.is_random(own.params()))
+                || kernels.iter().any(|kernel| kernel.is_random(&setup));
+        let inputs = stages[stages.len() - 1].inputs;
         let mut model = Self {
+            reads_time,
+            has_random_coefficients,
+            drawn: (setup.individuals.as_ref())
+                .map(|own| drawn::Drawn::new(graph, own, &kernels, inputs)),
             tilted: (may_tilt.then(|| graph.clone()), OnceLock::new()),
             starts: Vec::new(),
             uses: graph.uses_of(&all),
-            is_forced: graph.uses_of(&between_seasons).any(Uses::TIME),
+            is_forced: reads_time || !setup.random.is_empty(),
             forcing: Axis::new(graph, &between_seasons, Var::Time, None),
             ground: Axis::new(graph, &all, Var::Place, None),
             ageing: Axis::new(graph, &all, Var::Age, None),
@@ -137,6 +155,10 @@ impl Model {
 
     pub fn is_spatial(&self) -> bool {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
+    }
+
+    pub fn has_individuals(&self) -> bool {
+        self.drawn.is_some()
     }
 
     pub fn has_season(&self) -> bool {

@@ -28,5 +28,6 @@ pub fn tilted(setup: &Setup, graph: &mut Graph, first: usize) -> Setup {
         fluxes.clear();
     }
     (setup.dynamics.kernels, setup.dynamics.structure) = (Vec::new(), Structure::WellMixed);
+    setup.individuals = None;
     setup
 }

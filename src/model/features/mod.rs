@@ -10,7 +10,7 @@ mod softening;
 mod thresholds;
 
 pub use axis::Axis;
-pub use period::Timing;
+pub use period::{LongRun, Timing, common_period};
 pub use probes::{Probe, localised, narrowest, probes};
 pub use scan::Scanner;
 pub use schedule::Schedule;

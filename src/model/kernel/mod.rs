@@ -1,15 +1,17 @@
 //! Dispersal kernels: their widths and transforms, and their action on a grid.
 
+mod masses;
 mod profile;
+mod ring;
 mod rows;
 mod spreader;
 
 use std::sync::Arc;
 
-pub use spreader::Spreader;
+pub use spreader::{Manner, Spreader};
 
 use self::profile::Profile;
-use crate::experiment::{KernelSpec, Shape};
+use crate::experiment::{KernelSpec, Setup, Shape};
 use crate::expr::{Graph, Id, Machine, Tape, Var};
 use crate::numerics::convolve::Reach;
 use crate::numerics::density::{Density, Fault};
@@ -42,7 +44,17 @@ impl Dispersal {
         }
     }
 
-    /// Whether it is the same for every source and at all times.
+    /// Whether it reads a number that is drawn for each step.
+    pub fn is_random(&self, setup: &Setup) -> bool {
+        setup.is_random(self.fields.params().chain(self.density.params()))
+    }
+
+    /// Whether each set of fields needs quadratures of its own, which are slow.
+    pub fn is_numeric(&self) -> bool {
+        matches!(self.spec.shape, Shape::ExponentialPower | Shape::Custom(_))
+    }
+
+    /// Whether it is the same for every source and at all times, under one set of parameters.
     pub fn is_constant(&self) -> bool {
         self.spec.fields.iter().all(|field| field.1.inputs.is_empty())
     }

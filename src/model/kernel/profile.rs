@@ -168,8 +168,12 @@ impl Profile {
     }
 
     /// The mass on one side beyond `z`.
-    fn beyond(self, z: f64) -> f64 {
+    pub fn beyond(self, z: f64) -> f64 {
         match self {
+            Self::Exponential { gamma, rate } => {
+                0.5 * exp(-rate * z) * if gamma { 1.0 + rate * z } else { 1.0 }
+            }
+            Self::Uniform(radius) => 0.5 * (1.0 - z / radius).max(0.0),
             Self::Gaussian(sd) => 0.5 * libm::erfc(z / sd / SQRT_2),
             Self::Cauchy(scale) => FRAC_1_PI * (scale / z).atan(),
             _ if self.height(z) < 1e-30 => 0.0,

@@ -13,6 +13,8 @@ pub struct Rows<'a> {
     pub dispersal: &'a Dispersal,
     pub params: &'a [f64],
     pub fields: &'a [Column<'a>],
+    /// Whether it moves individuals.
+    pub by_mass: bool,
     pub h: f64,
     pub total: usize,
     pub reach: Reach,
@@ -35,6 +37,12 @@ impl Rows<'_> {
             let shift =
                 self.fraction.unwrap_or((fields[fields.len() - 1] / self.h).clamp(-1e15, 1e15));
             let (whole, fraction) = (shift.floor() as isize, shift - shift.floor());
+            if self.by_mass {
+                let kernel = self.dispersal.with(self.params, &fields)?;
+                let first;
+                (first, *weights) = kernel.masses(self.h, fraction, self.total);
+                return Ok(whole + first);
+            }
             let profile = Profile::new(self.dispersal.spec.shape, &fields);
             if profile != Profile::Custom {
                 return Ok(whole + profile.row(self.h, fraction, self.total, weights));

@@ -1,6 +1,8 @@
 //! One kernel call on a grid: picks the method, and gives the line its ends.
 
+use super::masses::{STEEPEST, as_samples};
 use super::profile::{Profile, tame};
+use super::ring::Ring;
 use super::rows::Rows;
 use super::{Dispersal, Kernel};
 use crate::cancel::Cancel;
@@ -13,7 +15,22 @@ use crate::report::number;
 use crate::simd::peak;
 use crate::task;
 
+/// A source below this belongs to a rare invader.
+const RARE: f64 = 1e-25;
+
+/// What it moves.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Manner {
+    #[default]
+    Densities,
+    Individuals,
+    /// Densities on a ring, of which the rare ones are multiplied by e^(−sx) with this s.
+    Tilted(f64),
+}
+
 pub struct Spreader<'a> {
+    by_mass: bool,
+    ring: Option<Ring>,
     dispersal: &'a Dispersal,
     params: Vec<f64>,
     cancel: Cancel,
@@ -32,6 +49,8 @@ pub struct Spreader<'a> {
     pub narrowest: f64,
     /// The cells that its last call could carry someone across without anyone landing between.
     pub leap: f64,
+    /// The cells within which nearly all of them landed.
+    pub core: f64,
 }
 
 /// A line with the ghosts that stand for what lies beyond its ends, within its padding.
@@ -78,6 +97,8 @@ impl Frame {
 impl<'a> Spreader<'a> {
     pub fn new(dispersal: &'a Dispersal, params: &[f64], cancel: &Cancel) -> Self {
         Self {
+            by_mass: false,
+            ring: None,
             dispersal,
             params: params.to_vec(),
             cancel: cancel.clone(),
@@ -91,7 +112,18 @@ impl<'a> Spreader<'a> {
             cost: 1.0,
             narrowest: f64::INFINITY,
             leap: 0.0,
+            core: 0.0,
         }
+    }
+
+    pub fn set_manner(&mut self, manner: Manner) {
+        self.by_mass = manner == Manner::Individuals;
+        self.ring = if let Manner::Tilted(tilt) = manner { Some(Ring::new(tilt)) } else { None };
+    }
+
+    /// Whether its tilt is beyond the moment generating function.
+    pub fn diverges(&self) -> bool {
+        self.ring.as_ref().is_some_and(|ring| ring.diverges)
     }
 
     pub fn name(&self) -> &str {
@@ -131,6 +163,17 @@ impl<'a> Spreader<'a> {
             return Ok(());
         };
         let reach = self.prepare(grid, t, source, fields, occupied)?;
+        if let Some(ring) = self.ring.as_mut().filter(|_| peak(source) < RARE) {
+            let at = |cell: usize| fields.iter().map(|field| field.at(cell)).collect::<Vec<_>>();
+            let kernel = |cell: usize| self.dispersal.with(&self.params, &at(cell));
+            return Ok(ring.spread(
+                (grid.spacing, self.shared.is_some()),
+                at,
+                kernel,
+                source,
+                out,
+            )?);
+        }
         self.convolve(grid, source, fields, (reach, occupied), out)?;
         // The images left out send less than 1e-18 of the peak for each core's length.
         while grid.ends[0] == End::Mirror
@@ -201,11 +244,16 @@ impl<'a> Spreader<'a> {
             };
             self.leap = self.leap.max(
                 (kernel.shift / h).abs()
-                    + if kernel.curve.profile == Profile::Custom { its.core } else { 0.0 },
+                    + if kernel.curve.profile == Profile::Custom || self.by_mass {
+                        its.core
+                    } else {
+                        0.0
+                    },
             );
             self.narrowest = self.narrowest.min(kernel.width() / h);
         }
-        Ok(reach)
+        self.core = reach.core;
+        Ok(if self.by_mass { Reach { full: reach.core, ..reach } } else { reach })
     }
 
     fn shift_varies(&self, fields: &[Column]) -> bool {
@@ -230,9 +278,30 @@ impl<'a> Spreader<'a> {
         frame.padding.place(line, 0.0, padded);
         task::checkpoint();
         landed.resize(total, 0.0);
+        let rate = |cell: usize| tame(fields[0].at(cell) * h);
+        let is_gentle =
+            || (0..source.len()).all(|cell| source[cell] == 0.0 || rate(cell) <= STEEPEST);
+        let is_plain = self.dispersal.spec.shape == Shape::Laplace && shift == 0.0 && !shift_varies;
+        let rescales = self.by_mass && is_plain && is_gentle();
+        let mut stayers = Vec::new();
+        if rescales {
+            let (mut last, mut rates) = (None, Vec::new());
+            let own: Vec<f64> = (0..source.len()).map(rate).collect();
+            frame.padding.place(frame.extended(&own, work), 0.0, &mut rates);
+            for (cell, value) in padded.iter_mut().enumerate().filter(|own| *own.1 != 0.0) {
+                last = last.filter(|own: &(f64, _)| own.0 == rates[cell]);
+                let [factor, share] =
+                    last.get_or_insert_with(|| (rates[cell], as_samples(rates[cell]))).1;
+                stayers.push((cell, share * *value));
+                *value *= factor;
+            }
+        }
+        let needs_masses = self.by_mass && !rescales;
         task::checkpoint();
         if let Some((_, kernel)) = &self.shared {
-            if let Profile::Exponential { gamma, rate } = kernel.curve.profile {
+            if let (Profile::Exponential { gamma, rate }, false) =
+                (kernel.curve.profile, needs_masses)
+            {
                 self.method = "exact recursions";
                 Exponential { gamma, fraction }.spread(tame(rate * h), padded, landed, work);
             } else {
@@ -241,7 +310,8 @@ impl<'a> Spreader<'a> {
                     .as_ref()
                     .is_none_or(|(most, _)| (*most as f64) < reach.full.min(total as f64))
                 {
-                    let (first, weights) = kernel.weights(h, fraction, total.next_power_of_two());
+                    let lay = if self.by_mass { Kernel::masses } else { Kernel::weights };
+                    let (first, weights) = lay(kernel, h, fraction, total.next_power_of_two());
                     task::checkpoint();
                     self.stencil = Some((total.next_power_of_two(), Stencil::new(first, weights)));
                 }
@@ -263,7 +333,7 @@ impl<'a> Spreader<'a> {
                 task::checkpoint();
             }
             if let (Shape::Laplace | Shape::DoubleGamma, false) =
-                (self.dispersal.spec.shape, shift_varies)
+                (self.dispersal.spec.shape, shift_varies || needs_masses)
             {
                 self.method = "recursions interpolated across rates";
                 // Where nobody leaves, the rate is idle; the last one that counts takes its place.
@@ -292,6 +362,7 @@ impl<'a> Spreader<'a> {
                     dispersal: self.dispersal,
                     params: &self.params,
                     fields: &columns,
+                    by_mass: self.by_mass,
                     h,
                     total,
                     reach,
@@ -300,6 +371,7 @@ impl<'a> Spreader<'a> {
                 spread_rows(padded, landed, || rows.maker(&self.cancel))?;
             }
         }
+        stayers.into_iter().for_each(|(cell, more)| landed[cell] += more);
         if frame.ghosts == [0; 2] {
             frame.padding.fold(line, landed, out);
         } else {

@@ -1,13 +1,15 @@
-//! The cycle linearised about a uniform state.
+//! The cycle linearised about a uniform resident, along its route through time.
 
 mod path;
+mod route;
 mod slopes;
 mod symbol;
 mod symbols;
 mod tilted;
 
-pub use path::{Path, jump_left_out};
+pub use path::{Path, Tracer, jump_left_out};
+pub use route::{Order, Regime, Route};
 pub use slopes::Slopes;
 pub use symbol::Symbol;
-pub use symbols::Symbols;
+pub use symbols::{RARE, Symbols};
 pub use tilted::tilted;

@@ -1,46 +1,68 @@
-//! A symbol with ever shorter steps through its season, as many as each question needs.
+//! A symbol with ever shorter steps through its flows, as many as each question needs.
 
-use super::{Path, Symbol};
-use crate::model::mixed::Cycle;
+use super::route::UNLIKELY;
+use super::{Order, Path, Route, Symbol, Tracer};
 use crate::model::refinement::converge;
-use crate::model::{Case, Halt};
+use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::{Estimate, richardson};
 use crate::numerics::halved;
+use crate::task;
 
+/// A density at which an invader is rare in any units, and whose square is still a number.
+pub const RARE: f64 = 1e-60;
 /// The most halvings, and the error that is sought in a logarithm or a multiplier.
 const LEVELS: usize = 7;
 const TOLERANCE: f64 = 1e-8;
 
-type Linearise<'a> = Box<dyn Fn(&[f64]) -> Result<Path, Halt> + 'a>;
-
 pub struct Symbols<'a> {
     case: &'a Case<'a>,
-    linearise: Linearise<'a>,
-    /// Of the finest one's steps.
-    ends: Vec<f64>,
+    tracer: Tracer<'a>,
+    pub route: Route,
+    /// The unknowns that are absent, and about which it is linearised in the limit.
+    rare: Vec<usize>,
+    /// Of the finest one's steps in each lap.
+    ends: Vec<Vec<f64>>,
     all: Vec<Symbol>,
 }
 
 impl<'a> Symbols<'a> {
-    /// `first` is the path with steps that have these `ends`, and `linearise` gives it for others.
     pub fn new(
         case: &'a Case,
-        first: Path,
-        ends: Vec<f64>,
-        linearise: Linearise<'a>,
+        tracer: Tracer<'a>,
+        route: Route,
+        rare: Vec<usize>,
     ) -> Result<Self, Halt> {
-        Ok(Self { case, linearise, ends, all: vec![Symbol::new(case, first)?] })
+        let mut symbols = Self { case, tracer, route, rare, ends: Vec::new(), all: Vec::new() };
+        symbols.refine()?;
+        Ok(symbols)
     }
 
-    /// About a uniform `state`.
-    pub fn about(case: &'a Case, state: &'a [f64]) -> Result<Self, Halt> {
-        let ends = Cycle::at(case, 0.0, 0).season_steps(state)?;
-        Self::new(
-            case,
-            Path::new(case, state, &ends)?,
-            ends,
-            Box::new(|ends| Path::new(case, state, ends)),
-        )
+    /// Adds a symbol with steps half as long.
+    fn refine(&mut self) -> Result<(), Halt> {
+        let Self { case, tracer, route, rare, ends, all } = self;
+        let mut symbol = Symbol::new(case, route.order.clone());
+        ends.resize(route.laps.len(), Vec::new());
+        for (index, (lap, ends)) in route.laps.iter().zip(ends).enumerate() {
+            task::checkpoint();
+            let mut add = || {
+                tracer.enter(lap)?;
+                *ends = if all.is_empty() { tracer.steps(lap, rare, RARE)? } else { halved(ends) };
+                let path = match rare.is_empty() {
+                    true => tracer.paths(lap, ends, rare, [RARE]).map(|[path]| path)?,
+                    false => Path::limit(tracer.paths(lap, ends, rare, [RARE, RARE * RARE])?),
+                };
+                symbol.add(case, lap, path)
+            };
+            match (add(), &route.order) {
+                (
+                    Err(Halt::Refused(_) | Halt::Missing(_) | Halt::Failed(_)),
+                    Order::Weighted(weights),
+                ) if weights[index][0] < UNLIKELY => symbol.skip(),
+                (added, _) => added?,
+            }
+        }
+        all.push(symbol);
+        Ok(())
     }
 
     /// The finest that has been needed.
@@ -48,13 +70,14 @@ impl<'a> Symbols<'a> {
         &self.all[self.all.len() - 1]
     }
 
-    /// The limit of `measure` for short steps.
-    pub fn limit(&mut self, measure: impl Fn(&Symbol) -> f64) -> Result<Estimate, Halt> {
-        let (mut results, is_exact) = (Vec::new(), self.ends.is_empty());
+    /// The limit of `measure` for short steps. A sample's chance outweighs the error of the first.
+    pub fn limit(&mut self, mut measure: impl FnMut(&Symbol) -> f64) -> Result<Estimate, Halt> {
+        let is_exact =
+            matches!(self.route.order, Order::Sampled(_)) || self.ends.iter().all(Vec::is_empty);
+        let mut results = Vec::new();
         let compute = |level: usize, _: Option<(&Estimate, usize)>| {
             if level == self.all.len() {
-                self.ends = halved(&self.ends);
-                self.all.push(Symbol::new(self.case, (self.linearise)(&self.ends)?)?);
+                self.refine()?;
             }
             let value = measure(&self.all[level]);
             results.push(value);
@@ -67,5 +90,34 @@ impl<'a> Symbols<'a> {
         let error =
             |_: Option<&Estimate>, limit: &Estimate| limit.error / limit.value.abs().max(1.0);
         Ok(converge(0..LEVELS, TOLERANCE, compute, error)?.finest)
+    }
+
+    /// See `Symbol::exponent`.
+    pub fn exponent(&mut self, among: &[usize], s: f64) -> Result<Estimate, Halt> {
+        // Over a whole period of a flow, so that the tolerance does not depend on the unit of time.
+        let (time, mut own) = (self.finest().period().unwrap_or(1.0), 0.0);
+        let limit = self.limit(|symbol| {
+            let found = symbol.exponent(among, s);
+            own = found.error;
+            found.value * time
+        })?;
+        Ok(Estimate { value: limit.value / time, error: limit.error / time + own })
+    }
+
+    /// The resident's unknowns: at the census, or along a flow.
+    pub fn means(&self) -> Vec<f64> {
+        let (laps, first) = (&self.route.laps, &self.route.laps[0].census);
+        let mut means = first.clone();
+        if laps.len() > 1 {
+            for (lap, weight) in self.route.weights() {
+                let own = match self.case.model.clock() {
+                    Clock::Steps => laps[lap].census.clone(),
+                    Clock::Flow => self.finest().mean_in(lap),
+                };
+                (0..means.len()).for_each(|s| means[s] += weight * (own[s] - first[s]));
+            }
+            self.rare.iter().for_each(|&unknown| means[unknown] = 0.0);
+        }
+        means
     }
 }

@@ -15,6 +15,8 @@ enum Bound<'a> {
     /// The values of a map or the rates of a flow, without and with their Jacobian.
     Equations([Machine<1>; 2]),
     Season(Box<Season<'a>>),
+    /// A map that draws individuals, and so has no slopes.
+    Drawn(Machine<1>),
 }
 
 pub struct Cycle<'a> {
@@ -27,6 +29,8 @@ pub struct Cycle<'a> {
     pieces: Option<Box<Pieces<'a>>>,
     /// The totals that are held, and the species that give them their values unless `initial` does.
     held: Option<(Totals, Option<Vec<f64>>)>,
+    /// The step whose random numbers are bound.
+    year: f64,
 }
 
 impl<'a> Cycle<'a> {
@@ -48,8 +52,61 @@ impl<'a> Cycle<'a> {
             place,
             schedule: case.schedule(),
             held: None,
+            year: f64::NAN,
             pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
         }
+    }
+
+    /// With draws of individuals in place of their means.
+    pub fn drawing(case: &Case<'a>) -> Self {
+        let mut cycle = Self::at(case, 0.0, 0);
+        if let (Some(drawn), Some(last)) = (&case.model.drawn, cycle.stages.last_mut()) {
+            *last = Bound::Drawn(Machine::new(&drawn.tape, &case.values));
+        }
+        cycle
+    }
+
+    fn bind(&mut self, values: &[f64]) {
+        for stage in &mut self.stages {
+            match stage {
+                Bound::Equations(all) => {
+                    all.iter_mut().for_each(|m| m.bind(|param, _| values[param]))
+                }
+                Bound::Drawn(machine) => machine.bind(|param, _| values[param]),
+                Bound::Season(season) => season.set_params(values),
+            }
+        }
+    }
+
+    /// From now on, every step is that of `case`, in which the random numbers are drawn.
+    pub fn hold_year(&mut self, case: Case<'a>) {
+        self.bind(&case.values);
+        self.case = case;
+    }
+
+    /// Takes the random numbers of step `t`.
+    #[inline]
+    fn enter(&mut self, t: f64) -> Result<(), Halt> {
+        if self.case.is_random() && self.year != t {
+            self.bind(&self.case.in_step(t)?.values);
+            self.year = t;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn draw(&mut self, stage: usize, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        let (Bound::Drawn(machine), Some(individuals)) =
+            (&mut self.stages[stage], &self.case.model.setup.individuals)
+        else {
+            return Ok(());
+        };
+        machine.run_at(u, &[t]);
+        machine.read(0, out);
+        if out.iter().any(|value| value.is_nan()) {
+            individuals.check(|k| machine.output(out.len() + k)[0], &format!("at t = {t}, "))?;
+        }
+        Ok(())
     }
 
     /// Whether `u` slides along a threshold, or the season from that census meets one.
@@ -76,7 +133,7 @@ impl<'a> Cycle<'a> {
     fn seasons(&mut self) -> impl Iterator<Item = &mut Season<'a>> {
         self.stages.iter_mut().filter_map(|stage| match stage {
             Bound::Season(season) => Some(&mut **season),
-            Bound::Equations(_) => None,
+            Bound::Equations(_) | Bound::Drawn(_) => None,
         })
     }
 
@@ -91,6 +148,7 @@ impl<'a> Cycle<'a> {
     ) -> Result<(), Halt> {
         let machine = match &mut self.stages[stage] {
             Bound::Season(season) => return season.apply(t, u, out, jacobian),
+            Bound::Drawn(_) => return self.draw(stage, t, u, out),
             Bound::Equations(machines) => &mut machines[usize::from(jacobian.is_some())],
         };
         machine.run_at(u, &[t, self.place[0], self.place[1]]);
@@ -108,6 +166,7 @@ impl<'a> Cycle<'a> {
         u: &[f64],
         times: &[f64],
     ) -> Result<Vec<(f64, Vec<f64>)>, Halt> {
+        self.enter(t)?;
         let mut state = u.to_vec();
         for (index, earlier) in self.case.model.stages[..stage].iter().enumerate() {
             let mut next = vec![0.0; earlier.outputs];
@@ -116,7 +175,7 @@ impl<'a> Cycle<'a> {
         }
         match &mut self.stages[stage] {
             Bound::Season(season) => season.trace(t, &state, times),
-            Bound::Equations(_) => Ok(vec![(t, state)]),
+            Bound::Equations(_) | Bound::Drawn(_) => Ok(vec![(t, state)]),
         }
     }
 
@@ -142,6 +201,7 @@ impl Mixed for Cycle<'_> {
         out: &mut [f64],
         mut jacobian: Option<&mut [f64]>,
     ) -> Result<(), Halt> {
+        self.enter(t)?;
         if self.pieces.as_ref().is_some_and(|pieces| pieces.has_jumps())
             && self
                 .with_pieces(t, u, |own, point| own.evaluate(point, out, jacobian.as_deref_mut()))
@@ -184,14 +244,9 @@ impl Mixed for Cycle<'_> {
         self.case.values.copy_from_slice(values);
         self.schedule = self.case.schedule();
         self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
-        for stage in &mut self.stages {
-            match stage {
-                Bound::Equations(all) => {
-                    all.iter_mut().for_each(|m| m.bind(|param, _| values[param]))
-                }
-                Bound::Season(season) => season.set_params(values),
-            }
-        }
+        self.bind(values);
+        // The case that these values come from has checked the laws.
+        (self.year, _) = (f64::NAN, self.case.take_laws());
         if let Some((_, species)) = self.held.clone() {
             let last = self.held.take();
             self.hold_totals(species.as_deref());
@@ -259,6 +314,7 @@ impl Mixed for Cycle<'_> {
     }
 
     fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<Course>, Halt> {
+        self.enter(t)?;
         self.seasons().next().map(|season| season.course(t, u)).transpose()
     }
 }

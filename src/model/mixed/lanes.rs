@@ -46,7 +46,7 @@ fn run(machine: &mut Machine<LANES>, y: &[Lanes], census: &[Lanes], t: &Lanes) {
 impl<'a> Seasons<'a> {
     pub const LANES: usize = LANES;
 
-    /// For a model with a season that needs no events, on uniform ground. All lanes start idle.
+    /// For a model with a season that needs no events, on uniform ground and without random years. All lanes start idle.
     pub fn new(case: &Case<'a>) -> Option<Self> {
         let is_smooth = |stage: &Stage| {
             stage
@@ -59,7 +59,7 @@ impl<'a> Seasons<'a> {
             let [results, rates] = tapes.map(|tape| Machine::new(tape, &case.values));
             Bound { stage, results, rates, length: [0.0; LANES], first_step: [0.0; LANES] }
         };
-        case.model.stages.iter().any(is_smooth).then(|| Self {
+        (!case.is_random() && case.model.stages.iter().any(is_smooth)).then(|| Self {
             stages: case.model.stages.iter().map(bind).collect(),
             params: case.values.iter().map(|&value| [value; LANES]).collect(),
             stale: false,

@@ -198,6 +198,14 @@ impl<'a> Case<'a> {
         self.mixed_carrying(mesh, true)
     }
 
+    /// The system that a simulation steps: that of `mixed_with_ages`, and with individuals drawn.
+    pub fn realised(&self, mesh: usize) -> Result<Box<dyn Mixed + 'a>, Halt> {
+        match self.model.has_individuals() {
+            true => Ok(Box::new(Cycle::drawing(self))),
+            false => self.mixed_with_ages(mesh),
+        }
+    }
+
     fn mixed_carrying(&self, mesh: usize, ages: bool) -> Result<Box<dyn Mixed + 'a>, Halt> {
         self.need_uniform_ground("well-mixed model")?;
         Ok(match &self.model.ages {

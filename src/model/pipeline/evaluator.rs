@@ -7,7 +7,7 @@ use crate::cancel::Cancel;
 use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::Halt;
 use crate::model::grid::Moment;
-use crate::model::kernel::{Dispersal, Spreader};
+use crate::model::kernel::{Dispersal, Manner, Spreader};
 
 enum Bound<'a> {
     Numbers(&'a Pass, Machine<1>),
@@ -92,6 +92,14 @@ impl<'a> Evaluator<'a> {
             Bound::Call(Callee::Kernel(spreader), ..) => Some(&**spreader),
             _ => None,
         })
+    }
+
+    pub fn set_manner(&mut self, manner: Manner) {
+        for step in &mut self.steps {
+            if let Bound::Call(Callee::Kernel(spreader), ..) = step {
+                spreader.set_manner(manner);
+            }
+        }
     }
 
     /// Writes each output's line into `out`, one after another, without what would underflow.

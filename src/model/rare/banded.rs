@@ -27,7 +27,7 @@ const COARSEST_IN_X: f64 = 64.0;
 const DENSE: usize = 300;
 
 pub fn suits(case: &Case) -> bool {
-    case.model.clock() == Clock::Flow && !case.model.has_kernels()
+    case.model.clock() == Clock::Flow && !case.model.has_kernels() && !case.model.is_forced
 }
 
 /// The rates and then their Jacobian.
@@ -66,6 +66,7 @@ pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
         guess: question.guess.to_vec(),
         rate,
         length: if crossing > 0.0 { (case.diffusion() / rate).sqrt() } else { extent },
+        times: Vec::new(),
         widths,
         powers: &[2, 4, 6],
         tolerance: 1e-9,
@@ -109,9 +110,9 @@ impl<'a> Banded<'a> {
         rates
     }
 
-    /// `shift` minus the linearisation among these species, on profiles times e^(−`tilt`·x).
-    fn fill(&self, species: &[usize], shift: f64, tilt: f64, matrix: &mut BlockTridiagonal) {
-        self.transport.start_matrix(&self.grid, species, shift, tilt, matrix);
+    /// `shift` minus the linearisation among these species.
+    fn fill(&self, species: &[usize], shift: f64, matrix: &mut BlockTridiagonal) {
+        self.transport.start_matrix(&self.grid, species, shift, matrix);
         let pairs =
             species.iter().flat_map(|&row| species.iter().map(move |&column| (row, column)));
         for (entry, (row, column)) in pairs.enumerate() {
@@ -137,7 +138,7 @@ impl Operator for Banded<'_> {
             let residents: Vec<usize> =
                 (0..self.setting.guess.len()).filter(|s| !of.contains(s)).collect();
             let mut step = rates.only(&residents);
-            self.fill(&residents, self.setting.rate / dt, 0.0, &mut matrix);
+            self.fill(&residents, self.setting.rate / dt, &mut matrix);
             matrix.factor();
             matrix.solve(step.flat_mut(), self.grid.len());
             rates.replace(&residents, step.flat());
@@ -167,7 +168,7 @@ impl Operator for Banded<'_> {
         if present.len() < 2 || size > DENSE {
             return Ok(false);
         }
-        self.fill(present, 0.0, 0.0, &mut matrix);
+        self.fill(present, 0.0, &mut matrix);
         let mut minus = Matrix::eye(size);
         for row in minus.as_slice_mut().into_iter().flat_map(|all| all.chunks_exact_mut(size)) {
             let unit = row.to_vec();
@@ -177,7 +178,7 @@ impl Operator for Banded<'_> {
             .is_some_and(|all| all.iter().any(|z| z.re < -1e-6 * self.setting.rate)))
     }
 
-    fn mode(&mut self, group: &[usize]) -> Result<Mode, Halt> {
+    fn mode(&mut self, group: &[usize], _: f64) -> Result<Mode, Halt> {
         for (&to, &from) in group.iter().flat_map(|a| group.iter().map(move |b| (a, b))) {
             let hinders = |slope: f64| from != to && slope < -SECOND_ORDER * self.setting.rate;
             if self
@@ -197,7 +198,8 @@ impl Operator for Banded<'_> {
     }
 
     fn growth(&mut self, group: &[usize], s: f64, mode: &mut Mode) -> Result<Estimate, Halt> {
-        let fill = |shift, matrix: &mut BlockTridiagonal| self.fill(group, shift, s, matrix);
+        self.transport.tilt(group, s);
+        let fill = |shift, matrix: &mut BlockTridiagonal| self.fill(group, shift, matrix);
         let value = principal_of_tridiagonal(
             mode.multiples.flat_mut(),
             self.grid.len(),

@@ -8,7 +8,7 @@ use super::banded::{self, Banded};
 use super::cycled::{self, Cycled};
 use super::homogeneous::is_additive;
 use super::operator::{Mode, Operator, Setting};
-use super::question::{Question, Rare, UNSTABLE, quoted};
+use super::question::{Question, Rare, quoted};
 use crate::cancel::Cancel;
 use crate::experiment::Boundary;
 use crate::model::grid::{Densities, Domain, End, Grid, Segment};
@@ -46,18 +46,23 @@ struct Ground<'a> {
     levels: Vec<Level<'a>>,
 }
 
-/// Without a `domain`, the ground is one period of the patches.
+/// A shape e^(−sx) needs a `domain` that is one period of the ground.
 pub fn rare<'a>(
     case: &'a Case,
     question: &Question,
-    domain: Option<Domain>,
+    domain: Domain,
     is_banded: bool,
     cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
-    let to = case.patches().map_or(1.0, |landscape| landscape.period());
-    let domain =
-        domain.unwrap_or(Domain { from: 0.0, to, points: None, edges: Boundary::Periodic });
-    let setting = if is_banded { banded::setting } else { cycled::setting }(case, question, domain);
+    let setting = match is_banded {
+        true => banded::setting(case, question, domain),
+        false => cycled::setting(case, question, domain)?,
+    };
+    let period = match &setting.times[..] {
+        _ if case.is_random() => None,
+        [first, .., last] if case.model.is_forced => Some(last - first),
+        _ => Some(0.0),
+    };
     let (segments, everyone) = (Segment::all(domain, case.patches())?, 0..question.guess.len());
     let (&Setting { length, rate, powers, .. }, edges) = (&setting, domain.edges);
     let cuts = case.cuts([domain.from, domain.to], setting.widths[0].max(setting.widths[1]));
@@ -84,24 +89,29 @@ pub fn rare<'a>(
         let why = "the invader's growth depends on the mix of its stages however rare it is, as with two sexes, and that is solved only on uniform ground without edges; `Track` shows its fate";
         return Err(Halt::Missing(why.into()));
     }
-    let modes = groups.members.iter().map(|group| ground.levels[0].operator.mode(group));
+    let modes = groups.members.iter().map(|group| ground.levels[0].operator.mode(group, 0.0));
     let modes: Vec<Mode> = modes.collect::<Result<_, _>>()?;
 
     let present: Vec<usize> = everyone.clone().filter(|&s| resident[s] != 0.0).collect();
     let level = usize::from(present.len() * ground.levels[1].grid.len() <= SMALL_GRID);
-    let is_unstable = !present.is_empty() && ground.levels[level].operator.is_unstable(&present)?;
+    let is_unstable = !present.is_empty()
+        && !case.is_random()
+        && ground.levels[level].operator.is_unstable(&present)?;
     let lost = quoted(case, everyone.filter(|&s| question.guess[s] > 0.0 && resident[s] == 0.0));
     let lost = (!lost.is_empty() && question.is_told)
         .then(|| format!("the resident community settles without {lost}"));
     Ok(Rare {
         resident,
+        period,
+        is_sampled: case.is_random(),
+        is_unstable,
         groups: groups.clone(),
         exponent: Box::new(move |group, s| {
             ground.exponent(&groups.members[group], &modes[group], s)
         }),
         length,
         rate,
-        warnings: lost.into_iter().chain(is_unstable.then(|| UNSTABLE.into())).collect(),
+        warnings: lost.into_iter().collect(),
     })
 }
 
@@ -150,7 +160,9 @@ impl<'a> Ground<'a> {
 
     fn exponent(&mut self, group: &[usize], first: &Mode, s: f64) -> Result<Estimate, Halt> {
         let Setting { rate, powers, tolerance, .. } = self.setting;
-        let (mut mode, mut results) = (first.clone(), Vec::new());
+        let mut mode =
+            if s == 0.0 { first.clone() } else { self.levels[0].operator.mode(group, s)? };
+        let mut results = Vec::new();
         // The limit so far, and the error that no finer grid would remove.
         let compute = |level: usize, _: Option<(&_, usize)>| {
             if level > results.len() || !self.reach(level)? {

@@ -6,30 +6,41 @@ mod ground;
 mod homogeneous;
 mod operator;
 mod question;
+mod stability;
 mod uniform;
 
 pub use question::{Question, Rare};
 
+use super::grid::Domain;
 use super::{Case, Halt};
 use crate::cancel::Cancel;
 use crate::experiment::Boundary;
 use crate::expr::Uses;
 
+/// Whether the resident is the same everywhere, and so follows the well-mixed model.
+pub fn is_uniform(case: &Case, within_space: bool) -> bool {
+    let is_even = match case.domain.filter(|_| within_space).map(|domain| domain.edges) {
+        None | Some(Boundary::Periodic) => true,
+        Some(Boundary::Reflecting) => case.moves_evenly(),
+        Some(Boundary::Absorbing) => false,
+    };
+    is_even && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
+}
+
 pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Result<Rare<'a>, Halt> {
-    case.need_constant_in_time("linear theory")?;
-    let domain = case.domain.filter(|_| question.within_space);
-    if domain.is_none() {
-        case.need_uniform_ground(match question.within_space {
+    if is_uniform(case, question.within_space) {
+        return uniform::rare(case, question, cancel);
+    }
+    let period =
+        case.ripple().map(|to| Domain { from: 0.0, to, points: None, edges: Boundary::Periodic });
+    let Some(domain) = case.domain.filter(|_| question.within_space).or(period) else {
+        let what = match question.within_space {
             true => "growth rate without a `space`",
             false => "linear spreading speed",
-        })?;
-    }
-    let is_uniform = !case.model.uses.any(Uses::PLACE) && case.patches().is_none();
-    match domain.map(|domain| domain.edges) {
-        None | Some(Boundary::Periodic) if is_uniform => uniform::rare(case, question, cancel),
-        Some(Boundary::Reflecting) if is_uniform && case.moves_evenly() => {
-            uniform::rare(case, question, cancel)
-        }
-        _ => ground::rare(case, question, domain, banded::suits(case), cancel),
-    }
+        };
+        return Err(Halt::Missing(format!(
+            "the equations depend on x without a period, so there is no {what}; if they have one, state it in `period`"
+        )));
+    };
+    ground::rare(case, question, domain, banded::suits(case), cancel)
 }

@@ -15,6 +15,8 @@ pub struct Setting {
     /// A typical rate, per unit of the clock.
     pub rate: f64,
     pub length: f64,
+    /// The times that cut one application of the cycle into pieces, from its start to its end.
+    pub times: Vec<f64>,
     /// The width of the coarsest cells in each patch type.
     pub widths: [f64; 2],
     /// The powers of the spacing in the error, and the share of `rate` to which growth is sought.
@@ -49,8 +51,8 @@ pub trait Operator {
     /// Whether the resident is unstable among these species.
     fn is_unstable(&mut self, present: &[usize]) -> Result<bool, Halt>;
 
-    /// A first guess.
-    fn mode(&mut self, group: &[usize]) -> Result<Mode, Halt>;
+    /// A first guess, beside the factor e^(−sx).
+    fn mode(&mut self, group: &[usize], s: f64) -> Result<Mode, Halt>;
 
     /// The group's growth in the shape e^(−sx) times `mode`, which is improved. The error is what
     /// no finer grid would remove.

@@ -1,17 +1,17 @@
 //! What is asked about a rare invader, and the answer.
 
+pub use crate::model::linear::RARE;
+use crate::model::linear::Regime;
 use crate::model::{Case, Halt};
 use crate::numerics::fit::Estimate;
 use crate::numerics::perron::reached;
 
-/// A density at which an invader is rare in any units, and whose square is still a number.
-pub const RARE: f64 = 1e-60;
 /// A rate per head below this share of the usual ones is one of second order, seen at `RARE`.
 pub const SECOND_ORDER: f64 = 1e-30;
 
 pub const NO_LIMIT: &str = "the invader's growth per head has no finite limit as it becomes rare";
-pub const UNSTABLE: &str = "the resident community is itself unstable, so the invader meets it only for a while and linear theory may not hold";
 
+#[derive(Clone, Copy)]
 pub struct Question<'a> {
     pub of: &'a [usize],
     /// For each species, whether it is there to feed the invader if it is absent from the resident.
@@ -19,6 +19,8 @@ pub struct Question<'a> {
     pub seeded: &'a [bool],
     /// A guess at the resident, in which the invader is 0 unless it `displaces`.
     pub guess: &'a [f64],
+    /// What the resident does on uniform ground, unless it rests near that guess.
+    pub regime: Option<&'a Regime>,
     /// Whether the file gives that guess, so that it is to be told of a species that is lost.
     pub is_told: bool,
     /// The species whose conserved totals the resident has, unless the guess is an equilibrium as it is.
@@ -37,13 +39,20 @@ pub struct Groups {
     pub links: Vec<[usize; 2]>,
 }
 
+pub type Exponent<'a> = Box<dyn FnMut(usize, f64) -> Result<Estimate, Halt> + 'a>;
+
 pub struct Rare<'a> {
-    /// Each species's density, or its mean if that varies in space.
+    /// Each species's density, or its mean if that varies in space or time.
     pub resident: Vec<f64>,
+    /// With which it repeats: 0 at rest, and `None` if it never does.
+    pub period: Option<f64>,
+    /// Whether the errors of `exponent` are standard errors of a sample.
+    pub is_sampled: bool,
+    pub is_unstable: bool,
     pub groups: Groups,
     /// The logarithmic growth rate of a group in the shape e^(−sx). It is +∞ if growth per head
     /// rises without bound as the group becomes rare.
-    pub exponent: Box<dyn FnMut(usize, f64) -> Result<Estimate, Halt> + 'a>,
+    pub exponent: Exponent<'a>,
     /// A length at which movement matters.
     pub length: f64,
     /// A typical rate of growth or decline.

@@ -1,12 +1,13 @@
 //! An invader on uniform ground, or without space.
 
 use super::homogeneous::{self, is_additive};
-use super::question::{Groups, NO_LIMIT, Question, RARE, Rare, UNSTABLE, arrives_anyway, quoted};
+use super::question::{Exponent, Groups, NO_LIMIT, Question, RARE, Rare, arrives_anyway, quoted};
+use super::stability::{Stability, stability};
 use crate::cancel::Cancel;
-use crate::model::linear::{Path, Slopes, Symbols, jump_left_out, tilted};
-use crate::model::mixed::{Cycle, Mixed, find_steady, imbalance};
+use crate::model::linear::{Order, Path, Route, Slopes, Symbols, Tracer, jump_left_out, tilted};
+use crate::model::mixed::{Mixed, find_steady, imbalance};
 use crate::model::{Case, Clock, Halt};
-use crate::numerics::linalg::{Complex, square};
+use crate::numerics::fit::Estimate;
 use crate::simd::peak;
 
 /// The relative change in growth between meshes in age that is sought, and the one that gets a
@@ -15,12 +16,23 @@ const MESH_ERROR: [f64; 2] = [1e-8, 1e-4];
 /// A rare invader's equations that differ from their linear terms by more than this share have lost
 /// digits.
 const CANCELLED: f64 = 1e-4;
-/// The share by which an eigenvalue must pass the boundary for the resident to count as unstable.
-const UNSTABLE_BY: f64 = 1e-7;
+/// A quadrature over the years is used if a coarser one is this close to it.
+const QUADRATURE_ERROR: f64 = 1e-6;
 
 pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Result<Rare<'a>, Halt> {
+    if let Some(regime) = question.regime {
+        let along = |may_weigh: bool| {
+            on_route(case, question, Route::of(case, regime, may_weigh, cancel)?, 0, cancel)
+        };
+        let mut rare = along(true)?;
+        let is_rough = !rare.is_sampled && regime.period.is_none() && !is_precise(&mut rare)?;
+        return if is_rough { along(false) } else { Ok(rare) };
+    }
     let compute = |mesh, _: Option<(&_, usize)>| {
-        let mut rare = on_mesh(case, question, mesh, cancel)?;
+        let mut warnings = Vec::new();
+        let state = resident(case, &mut *case.mixed(mesh)?, question, &mut warnings, cancel)?;
+        let mut rare = on_route(case, question, Route::at_rest(case, &state), mesh, cancel)?;
+        rare.warnings.splice(0..0, warnings);
         let growth = if case.meshes() > 1 { (rare.exponent)(0, 0.0)?.value } else { 0.0 };
         Ok((rare, growth))
     };
@@ -34,7 +46,19 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Resu
     Ok(rare)
 }
 
-/// The resident's unknowns.
+/// Whether a quadrature over the years has given the growth of flat shapes and of steep ones.
+fn is_precise(rare: &mut Rare) -> Result<bool, Halt> {
+    for group in 0..rare.groups.members.len() {
+        for s in [0.0, 0.1 / rare.length] {
+            if !((rare.exponent)(group, s)?.error <= QUADRATURE_ERROR) {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
+}
+
+/// The resident's unknowns at rest.
 fn resident(
     case: &Case,
     system: &mut dyn Mixed,
@@ -66,9 +90,10 @@ fn resident(
     Ok(steady.state)
 }
 
-fn on_mesh<'a>(
+fn on_route<'a>(
     case: &'a Case,
     question: &Question,
+    route: Route,
     mesh: usize,
     cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
@@ -81,7 +106,10 @@ fn on_mesh<'a>(
     };
     let of: Vec<usize> = question.of.iter().map(unknown).collect::<Result<_, _>>()?;
     let founders: Vec<usize> = question.founders().iter().map(unknown).collect::<Result<_, _>>()?;
-    let state = resident(case, system, question, &mut warnings, cancel)?;
+    // An unknown is absent only if it is so at every census.
+    let present = |s: usize| route.laps.iter().map(|lap| lap.census[s]).find(|&u| u != 0.0);
+    let state: Vec<f64> =
+        (0..route.laps[0].census.len()).map(|s| present(s).unwrap_or(0.0)).collect();
     if let Some(index) = founders.iter().position(|&own| state[own] != 0.0 && !question.displaces) {
         return Err(arrives_anyway(case, question.founders()[index]));
     }
@@ -91,20 +119,30 @@ fn on_mesh<'a>(
         })
         .collect();
     let founders: Vec<usize> = founders.into_iter().filter(|&own| state[own] == 0.0).collect();
-    let (resident, is_spatial) = (system.species(&state), case.model.is_spatial());
-    warnings.extend(is_spatial.then(|| jump_left_out(case, &state)).flatten());
-    let absent: Vec<usize> = (0..state.len()).filter(|&s| state[s] == 0.0).collect();
-    let mut seasons = Cycle::at(case, 0.0, 0);
-    let mut ends =
-        if is_spatial { seasons.season_steps(&with(&state, &founders, RARE))? } else { Vec::new() };
-    let (mut rare, mut near) =
-        (founders.clone(), path(case, system, with(&state, &founders, RARE), &ends)?);
+    let (is_spatial, changes) = (case.model.is_spatial(), question.regime.is_some());
+    let likeliest = route.weights().into_iter().rev().max_by(|a, b| a.1.total_cmp(&b.1));
+    let usual = route.laps[likeliest.map_or(0, |lap| lap.0)].clone();
+    warnings.extend(is_spatial.then(|| jump_left_out(case, &usual.census)).flatten());
+    warnings.extend(route.drifting().map(|unknown| {
+        let name = system.name(unknown);
+        format!(
+            "the resident `{name}` still drifts, so these may not be the values of the long run"
+        )
+    }));
+    let mut tracer = Tracer::new(case, mesh, cancel)?;
+    tracer.enter(&usual)?;
+    let mut path_with = |rare: &[usize]| {
+        let ends = tracer.steps(&usual, rare, RARE)?;
+        tracer.paths(&usual, &ends, rare, [RARE]).map(|[path]| path)
+    };
+    let (mut near, mut rare) = (path_with(&founders)?, founders);
     if !near.slopes().all(|own| own.matrix.iter().all(|slope| slope.is_finite())) {
-        ends = if is_spatial { seasons.season_steps(&with(&state, &absent, RARE))? } else { ends };
-        (near, rare) = (path(case, system, with(&state, &absent, RARE), &ends)?, absent);
+        rare = (0..state.len()).filter(|&s| state[s] == 0.0).collect();
+        near = path_with(&rare)?;
     }
-    let first = limit(&near, path(case, system, with(&state, &rare, RARE * RARE), &ends)?);
-    let (slopes, sizes) = (first.strongest(), first.sizes());
+    let mut symbols = Symbols::new(case, tracer, route, rare)?;
+    let sizes = symbols.finest().sizes();
+    let slopes = symbols.finest().strongest(sizes.len());
     let sizes: Vec<f64> =
         sizes.into_iter().map(|size| if size < RARE { 0.0 } else { size }).collect();
     // What the invader holds at no census, such as a total, is part of its groups too.
@@ -132,22 +170,36 @@ fn on_mesh<'a>(
     if !spoiled.is_empty() {
         warnings.push(format!("at very low density the equation of {spoiled} loses its small terms to round-off, which slows a simulated front; look for a difference of nearly equal numbers"));
     }
-    let census = state.clone();
-    let linearise = move |ends: &[f64]| {
-        let [near, nearer] =
-            [RARE, RARE * RARE].map(|density| Path::new(case, &with(&state, &rare, density), ends));
-        Ok(limit(&near?, nearer?))
-    };
-    let mut symbols = Symbols::new(case, first, ends, Box::new(linearise))?;
-    let present: Vec<usize> = (0..sizes.len()).filter(|&s| sizes[s] != 0.0).collect();
-    if !question.displaces {
-        warnings.extend(instability(&mut symbols, &present)?);
+    if changes && !is_linear && !soars {
+        let why = "the invader's growth depends on the mix of its stages however rare it is, as with two sexes, and that is solved only beside a resident at rest in a constant world; `Track` shows its fate";
+        return Err(Halt::Missing(why.into()));
+    } else if changes
+        && !stages.iter().any(|&s| system.is_signed(s))
+        && symbols.finest().turns_negative(&stages)
+    {
+        warnings.push("in some steps the equations make a rare invader negative; write `max(0, …)` to cut that off".into());
     }
-    let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
+    let present: Vec<usize> = (0..sizes.len()).filter(|&s| sizes[s] != 0.0).collect();
+    let stability = if question.displaces {
+        Stability::Stable
+    } else {
+        stability(case, &mut symbols, &present)?
+    };
+    warnings.extend(stability.warning());
     let own = groups.iter().flatten().chain(&present).map(|&s| slopes[[s, s]].abs());
     let fastest = own.filter(|rate| rate.is_finite()).fold(1e-300, f64::max);
     let rate = if case.model.clock() == Clock::Steps { 1.0 } else { fastest };
-    if !is_linear && !soars {
+    let (resident, is_sampled) =
+        (system.species(&symbols.means()), matches!(symbols.route.order, Order::Sampled(_)));
+    let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
+    let (groups, exponent): (_, Exponent) = if is_linear || soars {
+        let members = groups.clone();
+        let exponent = move |group: usize, s: f64| match soars {
+            true => Ok(Estimate { value: f64::INFINITY, error: 0.0 }),
+            false => symbols.exponent(&groups[group], s),
+        };
+        (Groups { members, links }, Box::new(exponent))
+    } else {
         // Who begets whom depends on the mix, so the stages are taken as one group.
         let groups = Groups { members: vec![stages.clone()], links: Vec::new() };
         let exponent = move |_, s: f64| {
@@ -155,17 +207,13 @@ fn on_mesh<'a>(
                 true => Box::new(tilted(case, symbols.finest(), &stages, s)?),
                 false => case.mixed(mesh)?,
             };
-            homogeneous::growth(&mut *system, &census, &stages, rate, cancel)
+            homogeneous::growth(&mut *system, &state, &stages, rate, cancel)
         };
-        return Ok(Rare { resident, groups, exponent: Box::new(exponent), length, rate, warnings });
-    }
-    let members = groups.clone();
-    let exponent = move |group: usize, s: f64| {
-        symbols
-            .limit(|symbol| if soars { f64::INFINITY } else { symbol.exponent(&groups[group], s) })
+        (groups, Box::new(exponent))
     };
-    let groups = Groups { members, links };
-    Ok(Rare { resident, groups, exponent: Box::new(exponent), length, rate, warnings })
+    let (period, is_unstable) =
+        (question.regime.map_or(Some(0.0), |own| own.period), stability == Stability::Unstable);
+    Ok(Rare { resident, period, is_sampled, is_unstable, groups, exponent, length, rate, warnings })
 }
 
 /// Whether the equation of one of these rare variables does not shrink with them, as under a fixed quota.
@@ -173,34 +221,6 @@ fn jumps(near: &Path, rare: &[usize]) -> bool {
     let is_large =
         |own: &Slopes, s: usize| s < own.outputs() && own.values[s].abs() > RARE.powf(0.25);
     near.slopes().any(|own| rare.iter().any(|&s| is_large(own, s)))
-}
-
-/// `state` with the `rare` unknowns at this density.
-fn with(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
-    (0..state.len()).map(|s| if rare.contains(&s) { density } else { state[s] }).collect()
-}
-
-/// Without space, the well-mixed Jacobian is the whole linearisation.
-fn path(case: &Case, system: &mut dyn Mixed, state: Vec<f64>, ends: &[f64]) -> Result<Path, Halt> {
-    if case.model.is_spatial() {
-        return Path::new(case, &state, ends);
-    }
-    let (mut values, mut slopes) = (vec![0.0; state.len()], vec![0.0; state.len().pow(2)]);
-    system.evaluate(0.0, &state, &mut values, Some(&mut slopes))?;
-    let whole = Slopes { t: 0.0, matrix: square(state.len(), &slopes), state, values };
-    Ok(Path { stages: vec![vec![whole]], widths: Vec::new() })
-}
-
-/// A slope that shrinks with the density tends to zero, and one that grows has no limit.
-fn limit(near: &Path, mut nearer: Path) -> Path {
-    for (own, near) in nearer.stages.iter_mut().flatten().zip(near.slopes()) {
-        own.matrix.zip_mut_with(&near.matrix, |limit, near| match (*limit / near).abs() {
-            ..0.5 => *limit = 0.0,
-            1.000_001.. => *limit *= f64::INFINITY,
-            _ => {}
-        });
-    }
-    nearer
 }
 
 /// Whether a rare variable's equation differs from its linear terms.
@@ -213,32 +233,4 @@ fn cancels(near: &Slopes, row: usize) -> bool {
     let (sum, size) = rare
         .fold((0.0, 0.0), |(sum, size), (u, slope)| (sum + u * slope, size + (u * slope).abs()));
     (near.values[row] - sum).abs() > CANCELLED * size + 1e-12 * pace * RARE
-}
-
-/// A warning if the resident is unstable, as a whole or to a pattern.
-fn instability(symbols: &mut Symbols, present: &[usize]) -> Result<Option<String>, Halt> {
-    let modulus = |all: Option<Vec<Complex>>| {
-        all.iter().flatten().fold(0.0, |most: f64, z| most.max(z.norm()))
-    };
-    if present.is_empty() {
-        return Ok(None);
-    }
-    let size = symbols.limit(|symbol| modulus(symbol.modes(present, 0.0)))?.value;
-    let symbol = symbols.finest();
-    let grows = |z: &Complex| match symbol.clock {
-        Clock::Steps => z.norm() > 1.0 + UNSTABLE_BY,
-        Clock::Flow => z.re > UNSTABLE_BY * size,
-    };
-    let grows_at = |wavenumber: f64| symbol.modes(present, wavenumber).iter().flatten().any(grows);
-    if grows_at(0.0) {
-        return Ok(Some(UNSTABLE.into()));
-    }
-    // Diffusion alone only damps one species.
-    let lengths = symbol.lengths().filter(|_| present.len() > 1 || symbol.has_kernels());
-    // Ten times beyond the lengths on either side.
-    let scan = |[low, high]: [f64; 2]| {
-        (0..=32).map(move |k| 0.1 / high * (100.0 * high / low).powf(f64::from(k) / 32.0))
-    };
-    let why = "the resident community is itself unstable to patterns in space, so linear theory may not hold";
-    Ok(lengths.into_iter().flat_map(scan).any(grows_at).then(|| why.into()))
 }

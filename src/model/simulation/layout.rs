@@ -61,6 +61,10 @@ pub struct Layout<'a> {
     pub(super) keeps_tails: bool,
     /// The side on which nobody reads them, if that is only one and it makes a difference.
     pub(super) behind: Option<usize>,
+    /// The invader whose front the grid moves with, if it does.
+    pub(super) followed: Option<Vec<usize>>,
+    /// See `Case::ripple`.
+    pub ripple: Option<f64>,
     /// Usual values of the species, and a usual place.
     pub(super) typical: (Vec<f64>, f64),
 }
@@ -73,6 +77,8 @@ impl<'a> Layout<'a> {
         rescaling: Rescaling,
     ) -> Result<Self, Halt> {
         let mut layout = Self {
+            ripple: case.ripple(),
+            followed: None,
             case,
             scales: Scales::default(),
             coverage: Coverage::WellMixed,
@@ -132,6 +138,15 @@ impl<'a> Layout<'a> {
         self.behind =
             (!is_idle && !self.case.model.uses.any(Uses::PLACE)).then_some(usize::from(!right));
         self
+    }
+
+    /// Like `facing`, for a run so long that the grid has to leave the wake of this invader behind.
+    pub fn following(mut self, of: &[usize], right: bool) -> Self {
+        if self.coverage != Coverage::Growing || self.case.patches().is_some() {
+            return self.facing(right);
+        }
+        (self.mirrored, self.keeps_tails) = (false, false);
+        Self { behind: Some(usize::from(!right)), followed: Some(of.to_vec()), ..self }
     }
 
     /// The slowest time scale at the start of a model without space.
@@ -236,6 +251,7 @@ impl<'a> Layout<'a> {
             && self.scales.even
             && self.scales.fat == [false; 2]
             && !varies
+            && !case.model.has_individuals()
             && starts.iter_mut().all(|start| start.is_even_about(middle));
     }
 
@@ -294,6 +310,7 @@ impl<'a> Layout<'a> {
             _ => false,
         };
         std::ptr::eq(a.model, b.model)
+            && self.followed == other.followed
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
             && (a.until, &self.scales, self.compression, self.keeps_tails, self.behind)

@@ -21,6 +21,8 @@ const GUARD: f64 = 12.0;
 const MARGINS: [f64; 3] = [8.0, 200.0, 3000.0];
 /// The fewest and the most length scales that `space` is cut into.
 const SCALES_IN_SPACE: [f64; 2] = [24.0, 1e5];
+/// The fewest cells of individuals within `space`.
+const FEWEST_CELLS: f64 = 3.0;
 /// A grid that wavebench chooses has at most this share of the points that a file may ask for.
 const OWN_SHARE: usize = 4;
 /// The relative error of a time step at three cells per length scale, and its least.
@@ -48,6 +50,7 @@ impl Layout<'_> {
     pub fn levels(&self) -> usize {
         match self.coverage {
             Coverage::WellMixed => self.case.meshes(),
+            _ if self.case.model.has_individuals() => 1,
             _ if self.points().is_some() => 2,
             _ => PER_LENGTH.len(),
         }
@@ -62,8 +65,8 @@ impl Layout<'_> {
     pub fn only_level(&self) -> Option<usize> {
         self.points()
             .map(|_| 1)
-            .or(self.noisy.then_some(NOISY_LEVEL))
             .or((self.levels() == 1).then_some(0))
+            .or(self.noisy.then_some(NOISY_LEVEL))
     }
 
     /// How many times finer the next level is.
@@ -73,10 +76,8 @@ impl Layout<'_> {
 
     fn lattice(&self, level: usize) -> Lattice {
         let Some(landscape) = self.case.patches() else {
-            return Lattice {
-                lengths: [SLACK * self.scales.lengths[0] / PER_LENGTH[level] as f64, 0.0],
-                cells: [1, 0],
-            };
+            let own = SLACK * self.scales.lengths[0] / PER_LENGTH[level] as f64;
+            return Lattice { lengths: [self.case.cell().unwrap_or(own), 0.0], cells: [1, 0] };
         };
         let tiny =
             (0..2).all(|patch| landscape.lengths[patch] < TINY_PATCH * self.scales.lengths[patch]);
@@ -121,12 +122,16 @@ impl Layout<'_> {
         level: usize,
         Cuts { known, at }: &mut Cuts,
     ) -> Result<Grid, Halt> {
+        if self.case.model.has_individuals() {
+            return Ok(even);
+        }
         let per_block = if self.points().is_some() { level + 1 } else { PER_LENGTH[level] };
         let ([from, to], block) = (even.span(), even.spacing * per_block as f64);
         let [first, last] = known.unwrap_or([from; 2]);
         let [left, right] = [[from, first], [last, to]]
             .map(|span| if span[0] < span[1] { self.case.cuts(span, block) } else { Vec::new() });
         (*known, *at) = (Some([from, to]), [left, std::mem::take(at), right].concat());
+        at.retain(|cut| (from..=to).contains(cut));
         if !at.is_empty() {
             self.afford((even.len() + at.len() * per_block) as f64)?;
         }
@@ -154,7 +159,7 @@ impl Layout<'_> {
                 _ if self.has_fat_tail(0) || self.has_fat_tail(1) => MARGINS[2] * widening,
                 _ => MARGINS[1] * widening,
             };
-            let margin = lengths * self.scales.longest()
+            let margin = (lengths * self.scales.longest()).max(MARGINS[0] * h)
                 + self.case.patches().map_or(0.0, |landscape| landscape.period())
                 + self.repeat(level).map_or(0.0, |[period, guard]| (period + 2 * guard) as f64 * h);
             let (first, last) = (
@@ -164,6 +169,16 @@ impl Layout<'_> {
             self.afford(last - first)?;
             return self.window(level, first as i64, (last - first) as usize);
         };
+        if let Some(cell) = self.case.cell() {
+            let cells = (domain.extent() / cell).round().max(FEWEST_CELLS);
+            self.afford(cells)?;
+            let whole = Segment { from: domain.from, length: cells * cell, patch: 0 };
+            return Ok(Grid::of_segments(
+                &[whole],
+                |_| cells as usize,
+                [End::Edge(domain.edges); 2],
+            ));
+        }
         let from = if self.mirrored { 0.5 * (domain.from + domain.to) } else { domain.from };
         let (segments, extent) = (
             Segment::all(Domain { from, ..domain }, self.case.patches())?,
@@ -206,6 +221,9 @@ impl Layout<'_> {
     /// The relative error allowed in a time step. It falls with the spacing, so that a comparison
     /// of two levels shows the errors of both.
     pub(super) fn tolerance(&self, level: usize) -> f64 {
+        if self.case.model.has_individuals() {
+            return STEP_ERROR[0];
+        }
         let Some((domain, points)) = self.case.domain.zip(self.points()) else {
             let drift =
                 self.case.movements.iter().fold(0.0, |most, own| peak(&own.drift).max(most));

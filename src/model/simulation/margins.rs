@@ -14,6 +14,8 @@ pub struct Margins {
     first_peaks: Vec<f64>,
     /// The relative difference from a far value that counts as a disturbance.
     ripple: f64,
+    /// Whether residents are individuals, whom chance keeps from ever being quiet.
+    pub is_restless: bool,
     /// See `Layout::repeat`.
     repeat: Option<[usize; 2]>,
     /// The number in the lattice of the outermost disturbed cell on each side, a step ago.
@@ -22,7 +24,13 @@ pub struct Margins {
 
 impl Margins {
     pub fn new(species: usize, ripple: f64, repeat: Option<[usize; 2]>) -> Self {
-        Self { first_peaks: vec![0.0; species], ripple, repeat, reached: [None; 2] }
+        Self {
+            first_peaks: vec![0.0; species],
+            ripple,
+            is_restless: false,
+            repeat,
+            reached: [None; 2],
+        }
     }
 
     /// On each side, how many cells hold nothing but the far state, down to `negligible` times
@@ -32,7 +40,9 @@ impl Margins {
         let mut quiet = grid.ends.map(|end| if end == End::Far { len } else { usize::MAX });
         let cell = |side: usize, inward: usize| if side == 0 { inward } else { len - 1 - inward };
         let sides = || (0..2).filter(|&side| grid.ends[side] == End::Far);
-        let is_flat = |u: &[f64], side: usize| self.repeat.is_none() || u[cell(side, 0)] == 0.0;
+        let is_flat = |u: &[f64], side: usize| {
+            (self.repeat.is_none() && !self.is_restless) || u[cell(side, 0)] == 0.0
+        };
         for (u, first_peak) in u.each().zip(&mut self.first_peaks) {
             let height = peak(u);
             *first_peak = if *first_peak == 0.0 { height } else { *first_peak };
@@ -56,8 +66,8 @@ impl Margins {
         quiet
     }
 
-    /// The cells to add on each side, so that the next step is unlikely to reach the end.
-    pub fn cells_needed(&mut self, grid: &Grid, quiet: [usize; 2]) -> [usize; 2] {
+    /// The cells to add on each side, so that the next step is unlikely to reach the end, even by a `leap`.
+    pub fn cells_needed(&mut self, grid: &Grid, quiet: [usize; 2], leap: usize) -> [usize; 2] {
         [0, 1].map(|side| {
             if quiet[side] >= grid.len() {
                 return 0;
@@ -73,6 +83,7 @@ impl Margins {
             let wanted = advance
                 + advance / 2
                 + SPARE
+                + leap
                 + self.repeat.map_or(0, |[period, guard]| period + 2 * guard);
             if quiet[side] < wanted {
                 (wanted - quiet[side] + advance + grid.len() / GROWTH).next_multiple_of(VECTOR)

@@ -6,6 +6,7 @@ mod margins;
 mod recorder;
 mod remarks;
 mod scales;
+mod wake;
 
 use std::borrow::Cow;
 use std::cell::RefCell;
@@ -17,8 +18,10 @@ pub use scales::Scales;
 
 use self::levels::Cuts;
 use self::margins::Margins;
+use self::wake::Wake;
 use super::grid::{Densities, End, Grid, Moment};
-use super::mixed::{Mixed, Trajectory};
+use super::kernel::Spreader;
+use super::mixed::{self, Mixed, Trajectory};
 use super::spatial::{Accuracy, Cycle, Steps};
 use super::start::Start;
 use super::{Clock, Halt};
@@ -44,10 +47,13 @@ const RIPPLE: [f64; 2] = [1e-8, 1e-4];
 /// and grow as the second times the root of the time.
 const DEEPEST_CUT: f64 = 621.7;
 const CUT: [f64; 2] = [32.0, 5.0];
+/// The L of a grid that moves with the front. It slows that by a share of about 10/L², which is small
+/// beside the chance in such runs.
+const MOVING_CUT: f64 = 120.0;
 
 enum Engine<'a> {
     WellMixed(RefCell<(Box<dyn Mixed + 'a>, Box<Trajectory>)>),
-    Spatial(Cycle<'a>),
+    Spatial(Box<Cycle<'a>>),
 }
 
 pub struct Simulation<'a> {
@@ -59,6 +65,9 @@ pub struct Simulation<'a> {
     next: Densities,
     engine: Engine<'a>,
     margins: Margins,
+    wake: Option<Wake>,
+    /// The means that a far cell follows, if the others hold individuals.
+    means: Option<mixed::Cycle<'a>>,
     cuts: Cuts,
     /// The quiet cells at each end.
     quiet: [usize; 2],
@@ -101,12 +110,13 @@ impl<'a> Simulation<'a> {
                 tolerance: layout.tolerance(level),
                 follows_tails: layout.keeps_tails,
                 softens: true,
-                is_fourth_order: case.patches().is_none(),
-                typical: (&layout.typical.0, layout.typical.1),
+                draws: case.model.has_individuals(),
+                is_fourth_order: case.patches().is_none() && !case.model.has_individuals(),
+                typical: layout.typical.clone(),
             };
-            Engine::Spatial(Cycle::new(case, &grid, &accuracy, None, cancel))
+            Engine::Spatial(Box::new(Cycle::new(case, &grid, accuracy, cancel)))
         } else {
-            let mut system = case.mixed_with_ages(level)?;
+            let mut system = case.realised(level)?;
             let (start, tolerance) =
                 (system.start()?, MIXED_ERROR[0].max(MIXED_ERROR[1] * system.mesh_error()));
             u.flat_mut().copy_from_slice(&system.species(&start));
@@ -115,7 +125,12 @@ impl<'a> Simulation<'a> {
         };
         task::checkpoint();
         let ripple = RIPPLE[usize::from(case.model.called().any(|kernel| !kernel.is_constant()))];
+        let mut margins = Margins::new(n, ripple, layout.repeat(level));
+        margins.is_restless = case.model.has_individuals();
         let mut simulation = Self {
+            wake: layout.followed.as_ref().zip(layout.behind).map(|(of, side)| Wake::new(of, side)),
+            means: (margins.is_restless && grid.is_endless())
+                .then(|| mixed::Cycle::at(case, 0.0, 0)),
             layout,
             level,
             quiet: grid.ends.map(|end| if end == End::Far { 0 } else { usize::MAX }),
@@ -124,7 +139,7 @@ impl<'a> Simulation<'a> {
             next: u.clone(),
             u,
             engine,
-            margins: Margins::new(n, ripple, layout.repeat(level)),
+            margins,
             cuts,
             may_cut_tails: layout.diffuses_plainly(),
             steps: 0,
@@ -219,29 +234,55 @@ impl<'a> Simulation<'a> {
                     "the solver gave up at t = {t}, after {MOST_STEPS} steps"
                 )));
             }
-            let more = self.margins.cells_needed(&self.grid, quiet);
+            self.look_behind();
+            let leap = if self.means.is_some() { self.leap() } else { 0 };
+            let more = self.margins.cells_needed(&self.grid, quiet, leap);
             return if more == [0; 2] { Ok(()) } else { self.grow(more) };
         }
+    }
+
+    /// The sum of a measure over the kernels' calls.
+    fn over_kernels(&self, measure: impl Fn(&Spreader) -> f64) -> f64 {
+        let Engine::Spatial(cycle) = &self.engine else { return 0.0 };
+        cycle.spreaders().map(measure).sum::<f64>().min(1e12)
+    }
+
+    fn leap(&self) -> usize {
+        self.over_kernels(|spreader| spreader.leap) as usize
+    }
+
+    fn look_behind(&mut self) {
+        let Some(mut wake) = self.wake.take() else { return };
+        let reach = self.over_kernels(|spreader| spreader.core.max(spreader.leap));
+        wake.look(self.layout, &self.grid, &self.total_of(&wake.of), reach);
+        self.wake = Some(wake);
     }
 
     /// The quiet cells at each end of the next state. If it has reached an end, so that the step
     /// must be taken again, the error has the cells to add.
     fn quiet_at(&mut self, t: f64) -> Result<[usize; 2], [usize; 2]> {
-        let (Coverage::Growing, Engine::Spatial(cycle)) = (self.layout.coverage, &self.engine)
-        else {
+        if self.layout.coverage != Coverage::Growing {
             return Ok([usize::MAX; 2]);
-        };
+        }
         // A population that leaps clean over the end of the grid leaves no trace there.
-        let leap = cycle.spreaders().map(|spreader| spreader.leap).sum::<f64>().min(1e12) as usize;
+        let leap = self.leap();
         if self.quiet.iter().any(|&cells| cells < leap) {
             return Err(self.quiet.map(|cells| if cells < leap { 2 * leap } else { 0 }));
         }
         let age = t * self.layout.case.season() / self.layout.scales.flow_time;
-        let depth = if self.may_cut_tails { CUT[0] + CUT[1] * age.sqrt() } else { f64::INFINITY };
+        let depth = match (&self.wake, self.may_cut_tails) {
+            (Some(_), _) => MOVING_CUT,
+            (None, true) => CUT[0] + CUT[1] * age.sqrt(),
+            (None, false) => f64::INFINITY,
+        };
         let depths =
             [0, 1].map(|side| if self.layout.behind == Some(side) { CUT[0] } else { depth });
         let shares = depths.map(|depth| (-depth.min(DEEPEST_CUT)).exp());
-        let quiet = self.margins.quiet(&self.grid, &mut self.next, shares);
+        let mut quiet = self.margins.quiet(&self.grid, &mut self.next, shares);
+        self.wake
+            .iter()
+            .filter(|wake| wake.is_long())
+            .for_each(|wake| quiet[wake.side] = usize::MAX);
         let least = self.margins.least_quiet();
         match quiet.map(|cells| if cells < least { 64 + self.grid.len() / 2 } else { 0 }) {
             [0, 0] => Ok(quiet),
@@ -261,18 +302,40 @@ impl<'a> Simulation<'a> {
                 Ok(path.time())
             }
             Engine::Spatial(cycle) => {
-                cycle.advance((self.t, limit), self.u.flat(), Steps::Chosen(&mut Vec::new()), next)
+                let end = cycle.advance((self.t, limit), self.u.flat(), Steps::Next, next)?;
+                self.average_far_cells().map(|()| end)
             }
         }
     }
 
+    /// A far cell stands for so much ground that chance averages out in it.
+    fn average_far_cells(&mut self) -> Result<(), Halt> {
+        let Some(means) = &mut self.means else { return Ok(()) };
+        for cell in [0, self.grid.len() - 1] {
+            if self.u.each().any(|u| u[cell] != 0.0) {
+                let (state, mut next) = (self.u.in_cell(cell), self.next.in_cell(cell));
+                means.move_to(self.grid.at[cell], 0);
+                means.evaluate(self.t, &state, &mut next, None)?;
+                self.next.each_mut().zip(next).for_each(|(u, mean)| u[cell] = mean);
+            }
+        }
+        Ok(())
+    }
+
+    /// Also drops the cells that a moving grid can do without.
     fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
         let more = self.margins.rounded(more);
-        let (first, len) = (self.grid.first - more[0] as i64, self.grid.even().len());
-        let even = self.layout.window(self.level, first, len + more[0] + more[1])?;
+        let fewer = self.wake.as_mut().map_or([0; 2], Wake::surplus);
+        let first = self.grid.first + fewer[0] as i64 - more[0] as i64;
+        let len = self.grid.even().len() + more[0] + more[1] - fewer[0] - fewer[1];
+        let even = self.layout.window(self.level, first, len)?;
         let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
         self.u = match self.layout.case.model.ground {
             Some(_) => self.u.regridded(grid.len(), |cell| self.grid.cell_of(grid.at[cell])),
+            None if fewer != [0; 2] => {
+                let (shift, last) = (first - self.grid.first, self.u.cells() as i64 - 1);
+                self.u.regridded(len, |cell| (cell as i64 + shift).clamp(0, last) as usize)
+            }
             None => self.margins.widened(&self.u, more),
         };
         self.next = Densities::zeros(self.negative.len(), grid.len());

@@ -35,8 +35,9 @@ fn snapshot(simulation: &Simulation) -> Snapshot {
     let images = middle.into_iter().flat_map(|middle| {
         cells.iter().rev().map(move |&cell| (2.0 * middle - grid.at[cell], cell))
     });
+    let origin = simulation.wake.as_ref().map_or(0.0, |wake| wake.front);
     let (at, cells): (Vec<f64>, Vec<usize>) =
-        images.chain(cells.iter().map(|&cell| (grid.at[cell], cell))).unzip();
+        images.chain(cells.iter().map(|&cell| (grid.at[cell] - origin, cell))).unzip();
     let densities = (0..simulation.layout.case.model.species().len())
         .map(|species| cells.iter().map(|&cell| now.species(species)[cell]).collect());
     Snapshot { time: simulation.t, at, densities: densities.collect() }
@@ -87,7 +88,7 @@ impl Recorder {
         let latest = match simulation.layout.coverage {
             Coverage::WellMixed => simulation.age_profile(),
             _ => Some(Profiles {
-                axis: "x".into(),
+                axis: if simulation.wake.is_some() { "x from the front" } else { "x" }.into(),
                 species: simulation.layout.case.model.species().to_vec(),
                 snapshots: vec![snapshot(simulation)],
                 ..Profiles::default()

@@ -75,6 +75,12 @@ impl Simulation<'_> {
         if self.layout.scales.is_blurred {
             all.push("the ground has a moving feature too narrow for the grid to follow".into());
         }
+        let (case, [from, to]) = (&self.layout.case, self.grid.span());
+        if case.domain.zip(case.cell()).is_some_and(|(own, cell)| (own.to - to).abs() > 1e-6 * cell)
+        {
+            let [from, to] = [from, to].map(|x| number(x, 6));
+            all.push(format!("`space` does not hold a whole number of cells, so the individuals live from {from} to {to}"));
+        }
         if let Some([t, end]) = self.crowded {
             let (t, end) = (number(t, 5), number(end, 4));
             all.push(format!(
@@ -109,6 +115,9 @@ impl Simulation<'_> {
             let used = cycle.spreaders().filter(|spreader| !spreader.method.is_empty());
             lines.extend(used.map(|own| format!("kernel `{}` by {}", own.name(), own.method)));
             lines.dedup();
+        }
+        if self.wake.is_some() {
+            lines.push("the grid moves with the front, and leaves its far wake behind".into());
         }
         if self.layout.compression != 1.0 {
             let factor = number(self.layout.compression.recip(), 3);

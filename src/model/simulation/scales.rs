@@ -14,6 +14,8 @@ const RARE: f64 = 1e-60;
 /// period. If they show no span of their own, that is this many time scales.
 const TIMES: usize = 12;
 const SPAN: f64 = 30.0;
+/// The random years that are tried.
+const YEARS: usize = 24;
 /// Where `x` and `t` meet in a switch or a brief feature, the longest step as a share of the time
 /// scale, of `until`, and of the time that such a feature takes to pass.
 const MOVING_STEP: [f64; 3] = [0.1, 0.005, 0.25];
@@ -86,6 +88,12 @@ impl Scales {
     pub fn times(&self, case: &Case) -> Vec<Probe> {
         if !case.model.is_forced {
             return vec![Probe::plain(0.0)];
+        } else if case.is_random() {
+            let spacing = (self.timing.awaited() / YEARS as f64).max(1.0);
+            let at = |year: usize| (spacing * year as f64).floor();
+            return (0..YEARS)
+                .map(|year| Probe { at: at(year), width: 0.0, weight: 1.0 })
+                .collect();
         }
         let (Timing { onset, period }, end) = (self.timing, case.until.unwrap_or(f64::INFINITY));
         let spans = [[0.0, onset.min(end)], [onset, end.min(onset + period.unwrap_or(self.span))]];
@@ -207,16 +215,19 @@ impl Scales {
             {
                 mixed.move_to(x, 0);
                 let own = mixed.inputs(index, t, state, &[0.5 * case.season(), case.season()]);
-                inputs.extend(own.into_iter().flatten().map(|(t, state)| (state, [t, x])));
+                let values = case.in_step(t).map_or_else(|_| case.values.clone(), |own| own.values);
+                inputs.extend(own.into_iter().flatten().map(|(t, u)| (values.clone(), u, [t, x])));
             }
             for dispersal in stage.calls.iter().map(|&kernel| &case.model.kernels[kernel]) {
-                let fields = inputs
-                    .iter()
-                    .map(|(state, point)| dispersal.fields_at(&case.values, state, *point));
-                let mut samples: Vec<Vec<f64>> = fields.collect();
-                samples.dedup();
+                let fields = inputs.iter().map(|(values, state, point)| {
+                    (values, dispersal.fields_at(values, state, *point))
+                });
+                let mut samples: Vec<_> = fields.collect();
+                samples.dedup_by(|a, b| a.1 == b.1 && !dispersal.is_random(&case.model.setup));
                 let some = samples.iter().step_by(samples.len().div_ceil(SAMPLES).max(1));
-                for kernel in some.filter_map(|fields| dispersal.with(&case.values, fields).ok()) {
+                for kernel in
+                    some.filter_map(|(values, fields)| dispersal.with(values, fields).ok())
+                {
                     widths.push(kernel.width());
                     self.order = self.order.min(kernel.order());
                     self.fat = [0, 1].map(|side| self.fat[side] || kernel.is_fat(side == 1));

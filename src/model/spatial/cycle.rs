@@ -1,5 +1,6 @@
 //! The stages one after another.
 
+use std::mem::replace;
 use std::sync::Arc;
 
 use super::Accuracy;
@@ -8,11 +9,11 @@ use crate::cancel::Cancel;
 use crate::expr::Machine;
 use crate::model::compiled;
 use crate::model::grid::{Grid, Moment};
-use crate::model::kernel::Spreader;
+use crate::model::kernel::{Manner, Spreader};
 use crate::model::pipeline::{Evaluator, Limits};
 use crate::model::{Case, Halt, patches};
 use crate::report::number;
-use crate::simd::peak;
+use crate::simd::{all_sound, peak};
 
 /// Time steps within one season after which it counts as stuck.
 const MOST_STEPS: usize = 1_000_000;
@@ -23,14 +24,22 @@ const OVERHEAD: f64 = 100.0;
 /// counts as next to none.
 const SOFTNESS: [f64; 2] = [2.0, 1e-3];
 
+/// The sets of stages that are kept for random years which may come again.
+const KEPT_YEARS: usize = 16;
+
 enum Stage<'a> {
     Map(Evaluator<'a>),
-    /// With its length, if it ends.
+    /// With its length, if it is a season.
     Flow(Box<Stepper<'a>>, Option<f64>),
 }
 
-/// The time steps within flows that end.
+/// With the number of state variables that each gives.
+type Stages<'a> = Vec<(Stage<'a>, usize)>;
+
+/// The time steps of a flow.
 pub enum Steps<'a> {
+    /// As accuracy asks, and of an endless flow only one.
+    Next,
     /// As accuracy asks. The end of each is added to the list.
     Chosen(&'a mut Vec<f64>),
     /// With these ends.
@@ -38,9 +47,16 @@ pub enum Steps<'a> {
 }
 
 pub struct Cycle<'a> {
+    case: Case<'a>,
+    accuracy: Accuracy,
+    cancel: Cancel,
     grid: Arc<Grid>,
-    /// With the number of state variables that each gives.
-    stages: Vec<(Stage<'a>, usize)>,
+    stages: Stages<'a>,
+    /// The random numbers that those are bound to, and the stages of some other years.
+    draws: Vec<f64>,
+    other_years: Vec<(Vec<f64>, Stages<'a>)>,
+    /// See `tilt`.
+    tilted: (Vec<usize>, f64),
     /// The state between two stages, and room for the next.
     between: [Vec<f64>; 2],
     /// Cells times state variables times evaluations, weighted by the cost of the method.
@@ -56,50 +72,123 @@ impl<'a> Stage<'a> {
     }
 }
 
-impl<'a> Cycle<'a> {
-    /// A flow without end is cut into pieces of the length `span`, if that is given.
-    pub fn new(
-        case: &Case<'a>,
-        grid: &Arc<Grid>,
-        accuracy: &Accuracy,
-        span: Option<f64>,
-        cancel: &Cancel,
-    ) -> Self {
-        let bind = |stage: &'a compiled::Stage| {
-            // Like those on the grid, a machine with several lanes does not mend underflow.
-            let mut machine = Machine::<2>::new(&stage.values, &case.values);
-            let mut typical = accuracy.typical.0.to_vec();
-            typical.resize(stage.inputs, 1.0);
-            let limits = Limits::probe(&typical, case.model.has_flow(), |state| {
-                let inputs = [state, &[0.0, accuracy.typical.1, 0.0]].concat();
-                machine.run(|input, register| register.fill(inputs[input]));
-                (0..stage.outputs).map(|output| machine.output(output)[0]).collect()
-            });
-            let softened = stage.softened.as_ref().filter(|_| accuracy.softens);
-            let (equations, values) =
-                (softened.unwrap_or(&stage.on_grid), softness(case, accuracy));
-            let evaluator = |pipeline| {
-                let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &values, cancel);
-                evaluator.limits = limits.clone();
-                evaluator
-            };
-            if stage.is_map() {
-                return (Stage::Map(evaluator(&equations.values)), stage.outputs);
-            }
-            let mut stepper =
-                Box::new(Stepper::new(case, stage, equations, grid, accuracy, evaluator, cancel));
-            let least = values[values.len() - case.model.setup.states.len()..].iter();
-            for ((scale, least), dies_out) in
-                stepper.norm.species.iter_mut().zip(least).zip(&limits.dies_out)
-            {
-                scale.dies_out = *dies_out && accuracy.softens;
-                scale.floor = if scale.dies_out { *least } else { limits.floor() };
-            }
-            stepper.restart(grid);
-            (Stage::Flow(stepper, stage.season().map(|_| case.season()).or(span)), stage.outputs)
+fn bind<'a>(case: &Case<'a>, grid: &Arc<Grid>, accuracy: &Accuracy, cancel: &Cancel) -> Stages<'a> {
+    let drawn = case.model.drawn.as_ref().filter(|_| accuracy.draws);
+    let bind = |stage: &'a compiled::Stage| {
+        // Like those on the grid, a machine with several lanes does not mend underflow.
+        let mut machine = Machine::<2>::new(&stage.values, &case.values);
+        let mut typical = accuracy.typical.0.clone();
+        typical.resize(stage.inputs, 1.0);
+        let limits = Limits::probe(&typical, case.model.has_flow(), |state| {
+            let inputs = [state, &[0.0, accuracy.typical.1, 0.0]].concat();
+            machine.run(|input, register| register.fill(inputs[input]));
+            (0..stage.outputs).map(|output| machine.output(output)[0]).collect()
+        });
+        let softened = stage.softened.as_ref().filter(|_| accuracy.softens);
+        let (equations, values) = (softened.unwrap_or(&stage.on_grid), softness(case, accuracy));
+        let evaluator = |pipeline| {
+            let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &values, cancel);
+            evaluator.limits = limits.clone();
+            evaluator.set_manner(drawn.map_or(Manner::Densities, |_| Manner::Individuals));
+            evaluator
         };
-        let stages = case.model.stages.iter().map(bind).collect();
-        Self { grid: Arc::clone(grid), stages, between: Default::default(), work: 0.0 }
+        if stage.is_map() {
+            let pipeline = drawn.map_or(&equations.values, |drawn| &drawn.values);
+            return (Stage::Map(evaluator(pipeline)), stage.outputs);
+        }
+        let mut stepper =
+            Box::new(Stepper::new(case, stage, equations, grid, accuracy, evaluator, cancel));
+        let least = values[values.len() - case.model.setup.states.len()..].iter();
+        for ((scale, least), dies_out) in
+            stepper.norm.species.iter_mut().zip(least).zip(&limits.dies_out)
+        {
+            scale.dies_out = *dies_out && accuracy.softens;
+            scale.floor = if scale.dies_out { *least } else { limits.floor() };
+        }
+        stepper.restart(grid);
+        (Stage::Flow(stepper, stage.season().map(|_| case.season())), stage.outputs)
+    };
+    case.model.stages.iter().map(bind).collect()
+}
+
+impl<'a> Cycle<'a> {
+    pub fn new(case: &Case<'a>, grid: &Arc<Grid>, accuracy: Accuracy, cancel: &Cancel) -> Self {
+        Self {
+            stages: bind(case, grid, &accuracy, cancel),
+            case: case.clone(),
+            accuracy,
+            cancel: cancel.clone(),
+            grid: Arc::clone(grid),
+            draws: Vec::new(),
+            other_years: Vec::new(),
+            tilted: Default::default(),
+            between: Default::default(),
+            work: 0.0,
+        }
+    }
+
+    /// From now on these rare `species` stand beside the factor e^(−sx). It needs a ring.
+    pub fn tilt(&mut self, species: &[usize], s: f64) {
+        self.tilted = (species.to_vec(), s);
+        self.other_years.clear();
+        self.pass_tilt();
+    }
+
+    fn pass_tilt(&mut self) {
+        let (species, s) = (&self.tilted.0, self.tilted.1);
+        let manner = if s == 0.0 { Manner::Densities } else { Manner::Tilted(s) };
+        for (stage, _) in &mut self.stages {
+            match stage {
+                Stage::Map(evaluator) => evaluator.set_manner(manner),
+                Stage::Flow(stepper, _) => {
+                    stepper.terms.rates.set_manner(manner);
+                    stepper.terms.transport.tilt(species, s);
+                }
+            }
+        }
+    }
+
+    /// Takes the random numbers of step `t`.
+    fn enter(&mut self, t: f64) -> Result<(), Halt> {
+        let draws = self.case.draws(t);
+        if draws == self.draws {
+            return Ok(());
+        }
+        let known = self.other_years.iter().position(|year| year.0 == draws);
+        let stages = match known {
+            Some(index) => self.other_years.swap_remove(index).1,
+            None => bind(&self.case.with_draws(&draws)?, &self.grid, &self.accuracy, &self.cancel),
+        };
+        let last = (replace(&mut self.draws, draws), replace(&mut self.stages, stages));
+        if self.other_years.len() < KEPT_YEARS {
+            self.other_years.push(last);
+        }
+        if known.is_none() && self.tilted.1 != 0.0 {
+            self.pass_tilt();
+        }
+        Ok(())
+    }
+
+    /// Refuses the draw that has left no number in `next`, if one has. `given` led there.
+    #[cold]
+    fn check_draws(&self, given: Moment, next: &[f64]) -> Result<(), Halt> {
+        let (model, len) = (self.case.model, given.grid.len());
+        let broken = next.iter().position(|value| value.is_nan()).map(|index| index % len);
+        let (Some(_), Some(drawn), Some(individuals)) =
+            (broken, &model.drawn, &model.setup.individuals)
+        else {
+            return Ok(());
+        };
+        let mut evaluator = self.case.in_step(given.t)?.evaluator(&drawn.arguments, &self.cancel);
+        let mut all = vec![0.0; 2 * individuals.draws.len() * len];
+        evaluator.set_manner(Manner::Individuals);
+        evaluator.fill(given, &mut all)?;
+        // A kernel carries the fault to other cells.
+        for cell in broken.into_iter().chain(0..len) {
+            let when = format!("at t = {}, x = {}, ", given.t, number(given.grid.at[cell], 6));
+            individuals.check(|k| all[k * len + cell], &when)?;
+        }
+        Ok(())
     }
 
     pub fn steppers(&mut self) -> impl Iterator<Item = &mut Stepper<'a>> {
@@ -119,8 +208,7 @@ impl<'a> Cycle<'a> {
         self.steppers().for_each(|stepper| stepper.restart(grid));
     }
 
-    /// One cycle from `t`, or one time step of an endless flow, which ends at `limit` at the latest.
-    /// Returns the new time.
+    /// One cycle from `t`, or an endless flow's `steps` towards `limit`. Returns the new time.
     pub fn advance(
         &mut self,
         (t, limit): (f64, f64),
@@ -128,6 +216,9 @@ impl<'a> Cycle<'a> {
         mut steps: Steps,
         next: &mut [f64],
     ) -> Result<f64, Halt> {
+        if self.case.is_random() {
+            self.enter(t)?;
+        }
         let (grid, last, mut end) = (&self.grid, self.stages.len() - 1, t + 1.0);
         let [state, spare] = &mut self.between;
         for (index, (stage, outputs)) in self.stages.iter_mut().enumerate() {
@@ -138,34 +229,47 @@ impl<'a> Cycle<'a> {
                 Stage::Map(evaluator) => {
                     evaluator.fill(Moment { grid, t, u: given }, out).map(|()| 1.0)?
                 }
-                Stage::Flow(stepper, None) => {
+                Stage::Flow(stepper, None) if matches!(steps, Steps::Next) => {
                     end = stepper.step(t, limit, given, out)?;
+                    std::mem::take(&mut stepper.cost)
+                }
+                Stage::Flow(stepper, None) => {
+                    stepper.restart(grid);
+                    end = integrate(stepper, [t, limit], given, &mut steps, out).map(|()| limit)?;
                     std::mem::take(&mut stepper.cost)
                 }
                 Stage::Flow(stepper, Some(length)) => {
                     stepper.restart(grid);
-                    integrate(stepper, *length, given, &mut steps, out).map_err(
-                        |halt| match halt {
+                    integrate(stepper, [0.0, *length], given, &mut steps, out).map_err(|halt| {
+                        match halt {
                             Halt::Failed(why) => Halt::Failed(format!("in season {t}, {why}")),
                             other => other,
-                        },
-                    )?;
+                        }
+                    })?;
                     std::mem::take(&mut stepper.cost)
                 }
             };
             let dearest = stage.evaluator().spreaders().map(Spreader::cost).fold(1.0, f64::max);
             self.work += evaluations * dearest * (size as f64 + OVERHEAD);
-            std::mem::swap(state, spare);
+            if index < last {
+                std::mem::swap(state, spare);
+            }
+            if index < last && self.accuracy.draws {
+                // A time step may leave a trace below 0, from which nobody can be drawn.
+                let trace = 10.0 * self.accuracy.tolerance * peak(state);
+                state.iter_mut().filter(|u| (-trace..0.0).contains(*u)).for_each(|u| *u = 0.0);
+            }
+        }
+        if self.accuracy.draws && !all_sound(next) {
+            let u = if last == 0 { u } else { &self.between[0] };
+            self.check_draws(Moment { grid, t, u }, next)?;
         }
         Ok(end)
     }
 }
 
 /// The parameters, and after them those that softened equations read.
-fn softness(
-    case: &Case,
-    &Accuracy { tolerance, typical: (typical, _), .. }: &Accuracy,
-) -> Vec<f64> {
+fn softness(case: &Case, Accuracy { tolerance, typical: (typical, _), .. }: &Accuracy) -> Vec<f64> {
     let (setup, mut values) = (&case.model.setup, case.values.clone());
     values.resize(patches::values_read(setup), 0.0);
     values.push(SOFTNESS[0] * tolerance);
@@ -180,25 +284,26 @@ fn softness(
 /// A flow from its start, at which the variables that are not `given` are 0, to its end.
 fn integrate(
     stepper: &mut Stepper,
-    length: f64,
+    [mut t, last]: [f64; 2],
     given: &[f64],
     steps: &mut Steps,
     out: &mut [f64],
 ) -> Result<(), Halt> {
-    let (mut u, mut next, mut t) = (given.to_vec(), vec![0.0; out.len()], 0.0);
+    let (mut u, mut next) = (given.to_vec(), vec![0.0; out.len()]);
     u.resize(out.len(), 0.0);
     for _ in 0..MOST_STEPS {
         t = match steps {
+            Steps::Next => stepper.step(t, last, &u, &mut next)?,
             Steps::Chosen(ends) => {
-                stepper.step(t, length, &u, &mut next).inspect(|&end| ends.push(end))?
+                stepper.step(t, last, &u, &mut next).inspect(|&end| ends.push(end))?
             }
             Steps::Given(ends) => {
-                let end = *ends.split_off_first().unwrap_or(&length);
+                let end = *ends.split_off_first().unwrap_or(&last);
                 stepper.fixed_step((t, end - t), &u, &mut next).map(|()| end)?
             }
         };
         std::mem::swap(&mut u, &mut next);
-        if t == length {
+        if t == last {
             out.copy_from_slice(&u);
             return Ok(());
         }

@@ -10,7 +10,8 @@ pub use cycle::{Cycle, Steps};
 pub use transport::Transport;
 
 /// What the caller knows and wants of the time steps.
-pub struct Accuracy<'a> {
+#[derive(Clone)]
+pub struct Accuracy {
     /// The model's scales. The time is that of the flow, also within a season.
     pub length: f64,
     pub time: f64,
@@ -21,8 +22,10 @@ pub struct Accuracy<'a> {
     pub follows_tails: bool,
     /// Whether to use the softened equations.
     pub softens: bool,
+    /// Whether individuals are drawn, if the model has any.
+    pub draws: bool,
     /// If not, fluxes are of second order and linear in the densities.
     pub is_fourth_order: bool,
     /// Usual values of the species, and a usual `x`, at which to try the equations.
-    pub typical: (&'a [f64], f64),
+    pub typical: (Vec<f64>, f64),
 }

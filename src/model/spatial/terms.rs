@@ -67,7 +67,7 @@ impl LargeFlow for Terms<'_> {
         }
         self.matrices.resize_with(all.len() / n, BlockTridiagonal::default);
         for (species, matrix) in all.chunks(n).zip(&mut self.matrices) {
-            self.transport.start_matrix(&self.grid, species, shift, 0.0, matrix);
+            self.transport.start_matrix(&self.grid, species, shift, matrix);
         }
         let (jacobian, entries) = &mut self.jacobians[usize::from(!self.together)];
         jacobian.run(Moment { grid: &self.grid, t, u }, |entry, from, slopes| {

@@ -20,6 +20,8 @@ pub struct Transport {
     movements: Vec<Movement>,
     /// Whether to use the wider stencil.
     is_fourth_order: bool,
+    /// For each species, the s of the factor e^(−sx) that its profile stands beside. It needs a ring.
+    tilts: Vec<f64>,
     /// For each species and face, the plain flux is `[0]`·(cell before) − `[1]`·(cell after).
     faces: Vec<[Vec<f64>; 2]>,
     /// One over each cell's width; 0 for a far cell, which exchanges nothing.
@@ -65,6 +67,7 @@ fn face(movement: &Movement, grid: &Grid, face: usize) -> [f64; 2] {
 impl Transport {
     pub fn new(movements: Vec<Movement>, is_fourth_order: bool, grid: &Grid) -> Self {
         let mut transport = Self {
+            tilts: vec![0.0; movements.len()],
             movements,
             is_fourth_order,
             faces: Vec::new(),
@@ -117,6 +120,21 @@ impl Transport {
         self.fluxes.resize(len + 1, 0.0);
     }
 
+    /// From now on these `species`, and no others, are multiplied by e^(−sx).
+    pub fn tilt(&mut self, species: &[usize], s: f64) {
+        let tilts = self.tilts.iter_mut().enumerate();
+        tilts.for_each(|(own, tilt)| *tilt = if species.contains(&own) { s } else { 0.0 });
+    }
+
+    /// If a species is tilted: each cell, the next, and the factor by which e^(−sx) falls between them.
+    fn falls(&self, grid: &Grid, species: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        let tilt = self.tilts[species];
+        (0..if tilt == 0.0 { 0 } else { grid.len() }).map(move |cell| {
+            let next = (cell + 1) % grid.len();
+            (cell, next, (0.5 * tilt * (grid.widths[cell] + grid.widths[next])).exp())
+        })
+    }
+
     /// Adds each species's net inflow to `out`.
     pub fn add(&mut self, grid: &Grid, u: &[f64], out: &mut [f64]) {
         let len = grid.len();
@@ -124,6 +142,11 @@ impl Transport {
             let Movement { diffusion, drift, .. } = self.movements[species];
             if diffusion == [0.0; 2] && drift == [0.0; 2] {
                 continue;
+            }
+            for (cell, next, fall) in self.falls(grid, species) {
+                let [forward, backward] = self.faces[species].each_ref().map(|all| all[cell + 1]);
+                out[next] += self.gains[next] * forward * (fall - 1.0) * u[cell];
+                out[cell] += self.gains[cell] * backward * (fall.recip() - 1.0) * u[next];
             }
             self.pad(grid, u, diffusion[0] > 0.0);
             task::checkpoint();
@@ -186,14 +209,13 @@ impl Transport {
         }
     }
 
-    /// Starts `matrix` as `shift` minus the plain transport of these species, acting on profiles
-    /// that are multiplied by e^(−`tilt`·x). The reactions are still to be subtracted.
+    /// Starts `matrix` as `shift` minus the plain transport of these species. The reactions are still
+    /// to be subtracted.
     pub fn start_matrix(
         &self,
         grid: &Grid,
         species: &[usize],
         shift: f64,
-        tilt: f64,
         matrix: &mut BlockTridiagonal,
     ) {
         let (n, len) = (species.len(), grid.len());
@@ -207,10 +229,11 @@ impl Transport {
                     (gain * forward[cell], gain * backward[cell + 1]);
             }
         }
-        for (cell, next) in (0..len).filter(|_| tilt != 0.0).map(|cell| (cell, (cell + 1) % len)) {
-            let step = (0.5 * tilt * (grid.widths[cell] + grid.widths[next])).exp();
-            matrix.above[cell * n..][..n].iter_mut().for_each(|link| *link /= step);
-            matrix.below[next * n..][..n].iter_mut().for_each(|link| *link *= step);
+        for (row, &own) in species.iter().enumerate() {
+            for (cell, next, fall) in self.falls(grid, own) {
+                matrix.above[cell * n + row] /= fall;
+                matrix.below[next * n + row] *= fall;
+            }
         }
     }
 }

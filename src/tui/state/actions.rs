@@ -67,6 +67,7 @@ impl State {
                 }
             }
             Action::Reset { all } => self.reset(all),
+            Action::Reseed => self.reseed(),
             Action::Write => self.write(),
             Action::Pin => self.pin(),
             Action::Scrub(by) => {
@@ -124,6 +125,18 @@ impl State {
             if let Err(error) = self.set(&name, &value) {
                 self.complain(&format!("{name} cannot be {value}"), &error);
             }
+        }
+    }
+
+    fn reseed(&mut self) {
+        match self.bench.parameters.iter().position(|parameter| parameter.name == "seed") {
+            Some(row) => self.places[Pane::Parameters].row = row,
+            None => return self.hint("nothing here is drawn at random, so there is no seed"),
+        }
+        if let Some((name, value)) = self.changeable()
+            && let Err(error) = self.set(&name, &exact(value.floor() + 1.0))
+        {
+            self.complain("the seed cannot be changed", &error);
         }
     }
 

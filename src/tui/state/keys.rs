@@ -31,6 +31,7 @@ pub enum Action {
     Reset {
         all: bool,
     },
+    Reseed,
     Write,
     Pin,
     Scrub(isize),
@@ -91,6 +92,7 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         Char(c @ ('>' | '<')) => Nudge { up: c == '>', stride: Stride::Fine },
         Char('=') => Type,
         Char(c @ ('r' | 'R')) => Reset { all: c == 'R' },
+        Char('d') => Reseed,
         Char('w') => Write,
         Char('p') => Pin,
         Char('.') => Scrub(1),
@@ -134,6 +136,7 @@ pub const HELP: [(&str, &[(&str, &str)]); 4] = [
             ("H L", "halve, double (in its pane)"),
             ("=", "type a value"),
             ("r R", "reset it, reset all"),
+            ("d", "draw again, with a new seed"),
             ("w", "write overrides to the file"),
             ("p", "pin this run to compare with"),
         ],
