@@ -5,6 +5,8 @@
 mod accuracy;
 #[path = "engine/answers.rs"]
 mod answers;
+#[path = "engine/chance.rs"]
+mod chance;
 #[path = "engine/effort.rs"]
 mod effort;
 #[path = "engine/invariance.rs"]

@@ -167,7 +167,8 @@ impl Analysis for Dispersion {
                 Route::at_rest(case, &steady.state)
             }
         };
-        let (state, tracer) = (route.laps[0].census.clone(), Tracer::new(case, 0, context.cancel)?);
+        let (state, tracer) =
+            (route.laps[0].census.clone(), Tracer::new(case, &route, 0, context.cancel)?);
         section.warnings.extend(warnings.into_iter().chain(jump_left_out(case, &state)));
         let (mut symbols, species_count) =
             (Symbols::new(case, tracer, route, Vec::new())?, species.len());

@@ -53,7 +53,7 @@ proptest! {
         let all = eigenvalues(&square(2, &year(&text, &census)[2..])).unwrap();
         let growth = with_case(&text, |case| {
             let (cancel, route) = (Cancel::default(), Route::at_rest(case, &census));
-            let tracer = Tracer::new(case, 0, &cancel).unwrap();
+            let tracer = Tracer::new(case, &route, 0, &cancel).unwrap();
             Symbols::new(case, tracer, route, Vec::new()).unwrap().exponent(&[0, 1, 2], 0.0).unwrap()
         });
         assert_close(growth.value.exp(), all[0].norm().max(all[1].norm()), 1e-8);

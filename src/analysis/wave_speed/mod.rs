@@ -159,8 +159,11 @@ impl Analysis for WaveSpeed {
         };
         let layout = Layout::new(case.with_settings(settings)?, Some(&parties.of), rescaling)?;
         let is_long = case.until.is_none_or(|until| until > LONG_RUN * layout.scales.own_time);
+        let is_rippled = layout.ripple.is_some()
+            && case.until.is_none()
+            && theory.speed().is_some_and(|own| own > 0.0);
         let is_near = level.is_none_or(|level| level >= FAR_TAIL) && parties.displacement.is_none();
-        let layout = match is_erratic && is_long && is_near {
+        let layout = match (is_erratic || is_rippled) && is_long && is_near {
             true => layout.following(&parties.of, self.right),
             false => layout.facing(self.right),
         };

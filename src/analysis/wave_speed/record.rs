@@ -25,6 +25,8 @@ const FLUCTUATION: [f64; 2] = [0.05, 0.4];
 const JERK: [f64; 2] = [0.05, 1.2];
 /// A front accelerates if it gains this factor in each of the last two quarters of the run.
 const ACCELERATION: f64 = 1.15;
+/// Positions on rippled ground are averaged over about one part in so many of the run.
+const SMOOTHING: f64 = 20.0;
 /// The latest points of an erratic run that are all kept.
 const KEPT: usize = 2048;
 
@@ -153,11 +155,9 @@ impl Record {
     /// Beyond what seasons, ripples or chance explain.
     pub fn fluctuates(&self) -> bool {
         let half = self.second_half();
-        if self.setting.is_erratic {
+        if self.setting.is_erratic || self.beats() {
             return false;
-        } else if let Some(period) =
-            self.setting.scales.timing.period.filter(|_| self.setting.ripple.is_none())
-        {
+        } else if let Some(period) = self.setting.scales.timing.period {
             let mut evened = Self { points: averaged(&self.points, period), ..self.clone() };
             evened.setting.scales.timing.period = None;
             return evened.fluctuates();
@@ -203,13 +203,31 @@ impl Record {
         if self.setting.is_erratic {
             return erratic(&self.points, self.setting.scales.own_time);
         }
+        let Scales { timing, lengths, .. } = self.setting.scales;
+        let evened = |points: &[Point], period: Option<f64>| {
+            let means = period.map(|period| averaged(points, period)).filter(|all| all.len() > 2);
+            means.unwrap_or_else(|| points.to_vec())
+        };
         // A front that has come to a halt makes no more passages.
         let is_current = |passages: &&[Point]| passages[passages.len() - 1][0] > 0.8 * self.t;
         let points = self.passages.points().filter(is_current).unwrap_or(&self.points);
-        let Scales { timing, lengths, .. } = self.setting.scales;
-        let averaged =
-            timing.period.map(|period| averaged(points, period)).filter(|all| all.len() > 2);
-        asymptotic(averaged.as_deref().unwrap_or(points), lengths[0])
+        let first = asymptotic(&evened(points, timing.period), lengths[0])?;
+        let Some(ripple) = self.setting.ripple.filter(|_| self.beats()) else { return Some(first) };
+        // The two rhythms are taken out one after the other. A mean over steps leaves some of each,
+        // which a longer one and a second all but remove.
+        let passage = ripple / first.speed.value.abs();
+        let span = passage * (self.t / SMOOTHING / passage).ceil();
+        let smooth = [timing.period, Some(span), Some(span)]
+            .into_iter()
+            .fold(self.points.clone(), |all, period| evened(&all, period));
+        let second = asymptotic(&smooth, lengths[0]).filter(|_| SMOOTHING * passage < 2.0 * self.t);
+        Some(second.filter(|own| own.speed.error < first.speed.error).unwrap_or(first))
+    }
+
+    /// Whether steps or seasons beat against the ripples of the ground, so that no passage is like the last.
+    fn beats(&self) -> bool {
+        let Setting { ripple, clock, scales, .. } = self.setting;
+        ripple.is_some() && (clock == Clock::Steps || scales.timing.period.is_some())
     }
 
     /// A front at `position(t)` for the steps up to `end`, on cells of this width.

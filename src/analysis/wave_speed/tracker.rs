@@ -29,7 +29,7 @@ const RUN_ERROR: f64 = 6e-4;
 const PATIENT: f64 = 1.5e8;
 /// The relative error of an erratic front that is good enough: the first up to `ERRATIC_WORK`, and
 /// then more and more up to the second.
-const ERRATIC_ERROR: [f64; 2] = [2e-3, 3e-2];
+const ERRATIC_ERROR: [f64; 2] = [5e-3, 3.5e-2];
 const ERRATIC_WORK: f64 = 1e7;
 /// Below this work, a finer grid is sure to be affordable.
 const HASTY: f64 = 1e7;

@@ -16,6 +16,7 @@ const PARTS: [f64; 4] = [4.0, 3.0, 2.0, 1.0];
 /// The share of its range by which a forcing may differ a period later, and the places tried.
 const REPEATS: f64 = 1e-6;
 const TRIALS: u64 = 24;
+const HELD: f64 = 0.618;
 
 /// Forcings without a period are tried over so many of their longest, and again so many later. Their
 /// extremes may have moved by this share of their range.
@@ -71,6 +72,13 @@ impl Axis {
         scanner.stops(from.max(-FARTHEST), FARTHEST, MOST_STOPS).unwrap_or_default()
     }
 
+    /// The variable that is held has a value at which no factor is likely to vanish.
+    fn scanner(&self, params: &[f64]) -> Scanner {
+        let mut scanner = Scanner::new(self, params);
+        scanner.held = HELD;
+        scanner
+    }
+
     fn periods(&self, params: &[f64]) -> Vec<f64> {
         let mut periods = vec![0.0; self.periods.outputs()];
         Machine::new(&self.periods, params).eval(&[], &mut periods);
@@ -81,7 +89,7 @@ impl Axis {
     /// From 0 on. If the axis `is_stepped`, a period in whole steps comes before any other.
     pub fn timing(&self, params: &[f64], is_stepped: bool) -> Timing {
         let onset = self.landmarks(params, 0.0).last().map_or(0.0, |last| last.after);
-        let (periods, mut scanner) = (self.periods(params), Scanner::new(self, params));
+        let (periods, mut scanner) = (self.periods(params), self.scanner(params));
         let mut shortest = |is_stepped: bool| {
             let whole = common_period(&[&periods[..], &[1.0][..usize::from(is_stepped)]].concat())?;
             let whole = if is_stepped { whole.round() } else { whole };
@@ -96,8 +104,7 @@ impl Axis {
 
     /// Whether it repeats with this period on both sides of 0, or for steps from 0 on.
     pub fn has_period(&self, params: &[f64], period: f64, is_stepped: bool) -> bool {
-        let (mut scanner, from) =
-            (Scanner::new(self, params), if is_stepped { 0.0 } else { -period });
+        let (mut scanner, from) = (self.scanner(params), if is_stepped { 0.0 } else { -period });
         Trial::new(&mut scanner, [from, period - from], is_stepped).repeats(&mut scanner, period)
     }
 
@@ -108,8 +115,7 @@ impl Axis {
             return LongRun::Repeats(period);
         }
         let longest = periods.iter().map(|own| own.abs()).reduce(f64::max);
-        let (scanner, length) =
-            (&mut Scanner::new(self, params), longest.unwrap_or(onset.max(1.0)));
+        let (scanner, length) = (&mut self.scanner(params), longest.unwrap_or(onset.max(1.0)));
         let [soon, late] = [1.0, FAR_LATER].map(|later| {
             Trial::new(scanner, [onset + (later - 1.0) * length, LAPS * length], is_stepped)
         });

@@ -4,8 +4,10 @@
 //! each piece gets as many cells as a block has, so that finer levels refine every piece alike.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Grid;
+use super::measure::smooth_or_straight;
 
 /// The end of a block gives way to a cut within this share of a block, so as to leave no sliver.
 const NEAR: f64 = 0.3;
@@ -18,6 +20,18 @@ pub struct Origin {
     pub even: Grid,
     /// The cells that were made, and the even ones that they replace.
     pub runs: Vec<[Range<usize>; 2]>,
+    /// Of each of the latter in turn, once a kernel has asked.
+    overlaps: OnceLock<Vec<Overlap>>,
+}
+
+/// What a cell of the cut grid has in common with one of the even grid.
+#[derive(Clone, Debug)]
+struct Overlap {
+    cell: usize,
+    source: usize,
+    /// Its share of the even cell, and its offset from the centre of that, in cells.
+    share: f64,
+    offset: f64,
 }
 
 impl Grid {
@@ -67,7 +81,10 @@ impl Grid {
         if runs.is_empty() {
             self
         } else {
-            Self { origin: Some(Box::new(Origin { even: self, runs })), ..grid }
+            Self {
+                origin: Some(Box::new(Origin { even: self, runs, overlaps: OnceLock::new() })),
+                ..grid
+            }
         }
     }
 
@@ -84,10 +101,29 @@ impl Origin {
         starts.zip(ends).flat_map(|([own, even], end)| (own..end).zip(even..))
     }
 
+    fn overlaps(&self, grid: &Grid) -> Vec<Overlap> {
+        let mut all = Vec::new();
+        for [own, cells] in &self.runs {
+            for cell in cells.clone() {
+                let [from, to] = [cell, cell + 1].map(|face| self.even.face(face));
+                for source in grid.cell_of(from).max(own.start)..(grid.cell_of(to) + 1).min(own.end)
+                {
+                    let (left, right) =
+                        (grid.face(source).max(from), grid.face(source + 1).min(to));
+                    let [share, offset] =
+                        [(right - left).max(0.0), 0.5 * (left + right) - self.even.at[cell]]
+                            .map(|v| v / (to - from));
+                    all.push(Overlap { cell, source, share, offset });
+                }
+            }
+        }
+        all
+    }
+
     /// Moves a density on the cut `grid` to the even one, and keeps its total and its centre. Also
     /// gives, for each even cell, the cut one from which it has most.
     pub fn gather(&self, grid: &Grid, values: &[f64]) -> (Vec<f64>, Vec<usize>) {
-        let (even, last) = (&self.even, self.even.len() - 1);
+        let last = self.even.len() - 1;
         let (mut sums, mut sources) = (vec![0.0; last + 1], vec![(0.0, 0); last + 1]);
         let mut add = |cell: usize, source: usize, share: f64| {
             let value = share * values[source];
@@ -97,27 +133,22 @@ impl Origin {
             }
         };
         self.shared(grid.len()).for_each(|(own, cell)| add(cell, own, 1.0));
-        for [own, cells] in &self.runs {
-            for cell in cells.clone() {
-                let [from, to] = [cell, cell + 1].map(|face| even.face(face));
-                let within = grid.cell_of(from).max(own.start)..(grid.cell_of(to) + 1).min(own.end);
-                // Each source's share of the cell, and the offset of that from the centre.
-                let part = |source: usize| {
-                    let (left, right) =
-                        (grid.face(source).max(from), grid.face(source + 1).min(to));
-                    [(right - left).max(0.0), 0.5 * (left + right) - even.at[cell]]
-                        .map(|v| v / (to - from))
-                };
-                let moment = |power: i32| {
-                    let term = |s: usize| values[s].abs() * part(s)[0] * part(s)[1].powi(power);
-                    within.clone().map(term).sum::<f64>()
-                };
-                let offset = if moment(0) > 0.0 { moment(1) / moment(0) } else { 0.0 };
-                let beside = if offset < 0.0 { cell.saturating_sub(1) } else { last.min(cell + 1) };
-                for source in within {
-                    add(cell, source, (1.0 - offset.abs()) * part(source)[0]);
-                    add(beside, source, offset.abs() * part(source)[0]);
-                }
+        for parts in
+            self.overlaps.get_or_init(|| self.overlaps(grid)).chunk_by(|a, b| a.cell == b.cell)
+        {
+            let mass = |own: &Overlap| values[own.source].abs() * own.share;
+            let (cell, total) = (parts[0].cell, parts.iter().map(mass).sum::<f64>());
+            let moment: f64 = parts.iter().map(|own| mass(own) * own.offset).sum();
+            let offset = if total > 0.0 { moment / total } else { 0.0 };
+            let beside = match (offset < 0.0, grid.is_ring()) {
+                (true, true) => (cell + last) % (last + 1),
+                (false, true) => (cell + 1) % (last + 1),
+                (true, false) => cell.saturating_sub(1),
+                (false, false) => last.min(cell + 1),
+            };
+            for own in parts {
+                add(cell, own.source, (1.0 - offset.abs()) * own.share);
+                add(beside, own.source, offset.abs() * own.share);
             }
         }
         (sums, sources.into_iter().map(|(_, source)| source).collect())
@@ -127,7 +158,23 @@ impl Origin {
     pub fn scatter(&self, grid: &Grid, values: &[f64], out: &mut [f64]) {
         self.shared(grid.len()).for_each(|(own, cell)| out[own] = values[cell]);
         for own in self.runs.iter().flat_map(|[own, _]| own.clone()) {
-            out[own] = self.even.value_at(values, grid.at[own]);
+            let place = (grid.at[own] - self.even.at[0]) / self.even.spacing;
+            let left = place as usize;
+            // Away from the ends there is no need to search, or to ask what lies beyond.
+            out[own] = match left.checked_sub(1).and_then(|first| values.get(first..first + 4)) {
+                Some(&[a, b, c, d]) => {
+                    let t = place - left as f64;
+                    let line = b + t * (c - b);
+                    let bends = (2.0 - t) * (a - 2.0 * b + c) + (1.0 + t) * (b - 2.0 * c + d);
+                    let step = (b - a).abs().max((c - b).abs()).max((d - c).abs());
+                    smooth_or_straight(
+                        [line, line - t * (1.0 - t) * bends / 6.0],
+                        step,
+                        a == b || b == c || c == d,
+                    )
+                }
+                _ => self.even.value_at(values, grid.at[own]),
+            };
         }
     }
 }

@@ -5,6 +5,12 @@ use crate::experiment::Boundary;
 use crate::numerics::through;
 use crate::simd::sum;
 
+/// Of two interpolations among values whose largest `step` is given, the curve if the profile is smooth.
+#[inline]
+pub(super) fn smooth_or_straight([line, curve]: [f64; 2], step: f64, is_flat: bool) -> f64 {
+    if is_flat || (curve - line).abs() > step.min(0.5 * line.abs()) { line } else { curve }
+}
+
 impl Grid {
     /// The place and index of cell `cell`, which may lie across a mirror or round a ring.
     fn neighbour(&self, cell: isize) -> Option<(f64, usize)> {
@@ -64,7 +70,7 @@ impl Grid {
             pair[0][1] == pair[1][1]
                 && pair[0][0] + pair[1][0] != 2.0 * self.mirror().unwrap_or(f64::NAN)
         });
-        if flat || (curve - line).abs() > step.min(0.5 * line.abs()) { line } else { curve }
+        smooth_or_straight([line, curve], step, flat)
     }
 
     /// The outermost place where the profile, `value(cell)`, crosses `level`.

@@ -1,16 +1,13 @@
 //! The slopes of every stage along the path that a uniform state takes through one lap.
 
 use super::Slopes;
-use super::route::{Lap, MOST_STEPS, PATH_ERROR};
+use super::route::{Lap, MOST_STEPS, ROUGH, Route};
 use crate::cancel::Cancel;
 use crate::expr::Machine;
 use crate::model::mixed::{Cycle, Mixed, Trajectory};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::linalg::square;
 use crate::numerics::magnus::NODES;
-
-/// The relative error of the solver whose steps a stretch of flow takes.
-const ROUGH: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Path {
@@ -35,6 +32,7 @@ pub struct Tracer<'a> {
     /// For each stage.
     machines: Vec<Machine<1>>,
     cancel: &'a Cancel,
+    error: f64,
 }
 
 /// `state` with the `rare` unknowns at this density.
@@ -43,7 +41,12 @@ fn with(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(case: &'a Case, mesh: usize, cancel: &'a Cancel) -> Result<Self, Halt> {
+    pub fn new(
+        case: &'a Case,
+        route: &Route,
+        mesh: usize,
+        cancel: &'a Cancel,
+    ) -> Result<Self, Halt> {
         let stages = case.model.stages.iter().filter(|_| case.model.ages.is_none());
         Ok(Self {
             case,
@@ -51,6 +54,7 @@ impl<'a> Tracer<'a> {
             on_mesh: case.model.ages.as_ref().map(|_| case.mixed(mesh)).transpose()?,
             machines: stages.map(|own| Machine::new(&own.through_calls, &case.values)).collect(),
             cancel,
+            error: route.error(),
         })
     }
 
@@ -124,7 +128,7 @@ impl<'a> Tracer<'a> {
 
     /// The resident alone, at these `times` after the start of a stretch of flow.
     fn follow(&mut self, lap: &Lap, times: &[f64]) -> Result<Vec<(f64, Vec<f64>)>, Halt> {
-        let mut path = Trajectory::from_time(&mut self.cycle, lap.t, &lap.census, PATH_ERROR);
+        let mut path = Trajectory::from_time(&mut self.cycle, lap.t, &lap.census, self.error);
         let at = |time: &f64| {
             path.advance(&mut self.cycle, lap.t + time, MOST_STEPS, self.cancel)?;
             Ok((lap.t + time, path.state().to_vec()))

@@ -10,8 +10,12 @@ use crate::numerics::chance::{mean_of, stratified};
 use crate::numerics::{between, flush};
 use crate::task::{self, Stage};
 
-/// The relative error of the resident's path.
-pub(super) const PATH_ERROR: f64 = 1e-11;
+/// A density at which an invader is rare in any units, and whose square is still a number.
+pub const RARE: f64 = 1e-60;
+/// The relative error of the solver whose steps a stretch of flow takes.
+pub(super) const ROUGH: f64 = 1e-6;
+/// The relative error of the resident's path, and the same in a sample.
+const PATH_ERROR: [f64; 2] = [1e-11, 1e-7];
 pub(super) const MOST_STEPS: usize = 200_000;
 /// The laps in the period of a flow.
 const LAPS: usize = 16;
@@ -27,7 +31,7 @@ const FORGETTING: usize = 2000;
 const COSTS: [usize; 2] = [48, 256];
 /// A lap of a flow without a period takes about this many steps of a rough solver.
 const STEPS_IN_LAP: usize = 20;
-const PILOT_STEPS: usize = 1000;
+const PILOT_STEPS: usize = 400;
 /// The most nodes of a quadrature if each costs 1, and its steps from fine to coarse.
 const MOST_NODES: usize = 12_000;
 const RULE_STEPS: [f64; 2] = [1.0 / 16.0, 1.0 / 8.0];
@@ -78,6 +82,7 @@ struct Walker<'a> {
     case: &'a Case<'a>,
     system: Cycle<'a>,
     cancel: &'a Cancel,
+    error: f64,
     t: f64,
     state: Vec<f64>,
 }
@@ -85,7 +90,8 @@ struct Walker<'a> {
 impl<'a> Walker<'a> {
     fn new(case: &'a Case, regime: &Regime, cancel: &'a Cancel) -> Self {
         let (system, t, state) = (Cycle::at(case, 0.0, 0), regime.t, regime.state.clone());
-        Self { case, system, cancel, t, state }
+        let error = PATH_ERROR[usize::from(regime.period.is_none())];
+        Self { case, system, cancel, error, t, state }
     }
 
     /// Returns the lap that it has been through.
@@ -95,7 +101,7 @@ impl<'a> Walker<'a> {
             system.hold_year(self.case.with_draws(&draws)?);
         }
         if system.clock() == Clock::Flow {
-            let mut path = Trajectory::from_time(system, self.t, &self.state, PATH_ERROR);
+            let mut path = Trajectory::from_time(system, self.t, &self.state, self.error);
             path.advance(system, self.t + span, MOST_STEPS, self.cancel)?;
             next.copy_from_slice(path.state());
         } else {
@@ -128,12 +134,13 @@ impl<'a> Walker<'a> {
         Ok(true)
     }
 
-    /// The time that a rough solver covers in a lap's steps.
+    /// The time that a rough solver covers in a lap's steps, with any absent species rare.
     fn usual_span(&mut self) -> Result<f64, Halt> {
         if self.system.clock() == Clock::Steps {
             return Ok(1.0);
         }
-        let mut path = Trajectory::from_time(&mut self.system, self.t, &self.state, 1e-6);
+        let start: Vec<f64> = self.state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
+        let mut path = Trajectory::from_time(&mut self.system, self.t, &start, ROUGH);
         for _ in 0..PILOT_STEPS {
             let limit = 2.0 * path.time() + 1.0;
             path.step(&mut self.system, limit)?;
@@ -251,6 +258,11 @@ impl Route {
             task::reach(walker.t);
         }
         Ok(Self { laps, order: Order::Sampled(order) })
+    }
+
+    /// The relative error to which its resident is followed.
+    pub fn error(&self) -> f64 {
+        PATH_ERROR[usize::from(matches!(self.order, Order::Sampled(_)))]
     }
 
     /// Each lap that counts, with its weight in a mean.

@@ -1,6 +1,6 @@
 //! A symbol with ever shorter steps through its flows, as many as each question needs.
 
-use super::route::UNLIKELY;
+use super::route::{RARE, UNLIKELY};
 use super::{Order, Path, Route, Symbol, Tracer};
 use crate::model::refinement::converge;
 use crate::model::{Case, Clock, Halt};
@@ -8,8 +8,6 @@ use crate::numerics::fit::{Estimate, richardson};
 use crate::numerics::halved;
 use crate::task;
 
-/// A density at which an invader is rare in any units, and whose square is still a number.
-pub const RARE: f64 = 1e-60;
 /// The most halvings, and the error that is sought in a logarithm or a multiplier.
 const LEVELS: usize = 7;
 const TOLERANCE: f64 = 1e-8;

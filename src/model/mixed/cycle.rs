@@ -94,7 +94,7 @@ impl<'a> Cycle<'a> {
         Ok(())
     }
 
-    #[cold]
+    #[inline(never)]
     fn draw(&mut self, stage: usize, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         let (Bound::Drawn(machine), Some(individuals)) =
             (&mut self.stages[stage], &self.case.model.setup.individuals)

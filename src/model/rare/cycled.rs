@@ -41,8 +41,9 @@ const MOST_PIECES: f64 = 2000.0;
 /// change the resident.
 const YEARS: f64 = 24.0;
 const UNTOUCHED: f64 = 1e-6;
-/// The batches of random years that give the growth, and the years in each.
-const SAMPLE: [usize; 2] = [32, 512];
+/// The batches of random years that give the growth, and the years in each without a season and with one.
+const BATCHES: usize = 32;
+const PER_BATCH: [usize; 2] = [512, 32];
 
 /// See `Setting::times`. `time` is the scale of a flow.
 fn times(case: &Case, time: f64) -> Result<Vec<f64>, Halt> {
@@ -59,9 +60,6 @@ fn times(case: &Case, time: f64) -> Result<Vec<f64>, Halt> {
             } else {
                 1.0
             }
-        }
-        LongRun::Repeats(_) if case.is_random() && case.model.has_season() => {
-            return refuse("seasons are random");
         }
         LongRun::Repeats(period) if case.is_random() => period * (YEARS / period).ceil(),
         LongRun::Repeats(_) if is_flow && onset > 0.0 => {
@@ -196,9 +194,10 @@ impl<'a> Cycled<'a> {
         let (mut u, mut means) = (self.resident.clone(), Vec::new());
         let shape = mode.outline.flat().iter().zip(mode.multiples.flat());
         u.replace(group, &shape.map(|(unit, v)| RARE * unit * v).collect::<Vec<_>>());
-        for batch in 0..=SAMPLE[0] {
+        let length = PER_BATCH[usize::from(self.case.model.has_season())];
+        for batch in 0..=BATCHES {
             let mut total = 0.0;
-            for year in batch * SAMPLE[1]..(batch + 1) * SAMPLE[1] {
+            for year in batch * length..(batch + 1) * length {
                 let (t, mut next) = (self.setting.times[0] + year as f64, u);
                 self.advance([t, t + 1.0], &mut next, false)?;
                 if next.only(group).flat().iter().all(|&v| v == 0.0) {
@@ -208,7 +207,7 @@ impl<'a> Cycled<'a> {
                 u = self.resident.clone();
                 u.replace(group, next.only(group).flat());
             }
-            means.push(total / SAMPLE[1] as f64);
+            means.push(total / length as f64);
         }
         Ok(mean_of(&means[1..]))
     }

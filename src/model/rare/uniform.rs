@@ -129,7 +129,7 @@ fn on_route<'a>(
             "the resident `{name}` still drifts, so these may not be the values of the long run"
         )
     }));
-    let mut tracer = Tracer::new(case, mesh, cancel)?;
+    let mut tracer = Tracer::new(case, &route, mesh, cancel)?;
     tracer.enter(&usual)?;
     let mut path_with = |rare: &[usize]| {
         let ends = tracer.steps(&usual, rare, RARE)?;

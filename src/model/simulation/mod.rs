@@ -47,7 +47,7 @@ const RIPPLE: [f64; 2] = [1e-8, 1e-4];
 /// and grow as the second times the root of the time.
 const DEEPEST_CUT: f64 = 621.7;
 const CUT: [f64; 2] = [32.0, 5.0];
-/// The L of a grid that moves with the front. It slows that by a share of about 10/L², which is small
+/// The L of a grid that moves with an erratic front on uniform ground. It slows that by a share of about 10/L², which is small
 /// beside the chance in such runs.
 const MOVING_CUT: f64 = 120.0;
 
@@ -255,6 +255,15 @@ impl<'a> Simulation<'a> {
         let Some(mut wake) = self.wake.take() else { return };
         let reach = self.over_kernels(|spreader| spreader.core.max(spreader.leap));
         wake.look(self.layout, &self.grid, &self.total_of(&wake.of), reach);
+        if wake.is_long() && self.layout.ripple.is_some() {
+            // Left to itself on good ground, a far cell would hold more than any other can.
+            let [end, inner] =
+                [0, 1].map(|k| if wake.side == 0 { k } else { self.grid.len() - 1 - k });
+            for &species in &wake.of {
+                let u = self.u.of_mut(species);
+                u[end] = u[end].min(u[inner]);
+            }
+        }
         self.wake = Some(wake);
     }
 
@@ -271,9 +280,9 @@ impl<'a> Simulation<'a> {
         }
         let age = t * self.layout.case.season() / self.layout.scales.flow_time;
         let depth = match (&self.wake, self.may_cut_tails) {
-            (Some(_), _) => MOVING_CUT,
+            (Some(_), _) if self.layout.ripple.is_none() => MOVING_CUT,
             (None, true) => CUT[0] + CUT[1] * age.sqrt(),
-            (None, false) => f64::INFINITY,
+            _ => f64::INFINITY,
         };
         let depths =
             [0, 1].map(|side| if self.layout.behind == Some(side) { CUT[0] } else { depth });

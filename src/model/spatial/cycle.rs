@@ -240,11 +240,20 @@ impl<'a> Cycle<'a> {
                 }
                 Stage::Flow(stepper, Some(length)) => {
                     stepper.restart(grid);
-                    integrate(stepper, [0.0, *length], given, &mut steps, out).map_err(|halt| {
-                        match halt {
-                            Halt::Failed(why) => Halt::Failed(format!("in season {t}, {why}")),
-                            other => other,
-                        }
+                    // Seasons may differ in length.
+                    let stretched = |ends: &[f64]| {
+                        ends.iter().map(|end| *length * (end / ends[ends.len() - 1])).collect()
+                    };
+                    let ends: Vec<f64> =
+                        if let Steps::Given(ends) = steps { stretched(ends) } else { Vec::new() };
+                    let (span, own) = ([0.0, *length], &mut Steps::Given(&ends));
+                    match ends.is_empty() {
+                        true => integrate(stepper, span, given, &mut steps, out),
+                        false => integrate(stepper, span, given, own, out),
+                    }
+                    .map_err(|halt| match halt {
+                        Halt::Failed(why) => Halt::Failed(format!("in season {t}, {why}")),
+                        other => other,
                     })?;
                     std::mem::take(&mut stepper.cost)
                 }
