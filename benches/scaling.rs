@@ -54,6 +54,18 @@ fn community(kernels: bool, species: usize, points: usize, until: f64) -> String
     )
 }
 
+/// A front in random years, or one of individuals.
+fn erratic_front(individuals: bool, until: f64) -> String {
+    let (chance, next) = match individuals {
+        true => ("cell: 0.25", "min(100, poisson(k(2*N)))"),
+        false => ("random: (R: LogNormal(mu: 0.6, sigma: 0.7))", "k(R*N/(1 + N))"),
+    };
+    format!(
+        r#"({chance}, model: Integrodifference(kernels: (k: Gaussian(sd: 1)), next: (N: "{next}")),
+        initial: (N: "100*(abs(x) < 5)"), until: {until}, analyses: (speed: WaveSpeed()))"#
+    )
+}
+
 #[inline(always)]
 fn add_source(from: f64, rate: f64, places: &[f64], landed: &mut [f64]) {
     for (landed, to) in landed.iter_mut().zip(places) {
@@ -118,6 +130,10 @@ fn main() -> Result<(), Failure> {
             [model(3, 20_000, 1e3), model(3, 20_000, 1e4)],
             0,
         )?;
+    }
+    for (individuals, name) in [(false, "random years"), (true, "individuals")] {
+        let sides = [1e4, 1e5].map(|until| erratic_front(individuals, until));
+        compare(&format!("{name}, until 1e4 → 1e5"), sides, 0)?;
     }
     let [cost, _] = compare(
         "distance model, 1e5 → 1e6 points",

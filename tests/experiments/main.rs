@@ -55,5 +55,8 @@ fn the_cases_with_closed_forms_pass() {
     for (name, report) in reports.iter().filter(|(name, _)| ordinary(name)) {
         failures.extend(report.warnings().iter().map(|warning| format!("{name}: {warning}")));
     }
+    for (name, report) in reports.iter().filter(|(name, _)| name.starts_with("warned")) {
+        failures.extend(report.warnings().is_empty().then(|| format!("{name} has no warning")));
+    }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

@@ -11,9 +11,7 @@ Results = dict[str, float]
 Rates = Callable[..., list[float] | Array]
 
 
-def slowest(
-    growth: Callable[[float], float], low: float, high: float
-) -> tuple[float, float]:
+def slowest(growth: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
     """Return the least growth(s)/s and the decay rate s that gives it."""
     best = optimize.minimize_scalar(
         lambda s: growth(s) / s,
@@ -28,9 +26,7 @@ def slowest(
 
 def flow(rates: Rates, start: list[float] | Array, span: float) -> Array:
     """Return the state at time `span`."""
-    path = integrate.solve_ivp(
-        rates, (0, span), start, method="DOP853", rtol=1e-11, atol=1e-13
-    )
+    path = integrate.solve_ivp(rates, (0, span), start, method="DOP853", rtol=1e-11, atol=1e-13)
     return path.y[:, -1]
 
 
@@ -47,9 +43,7 @@ def standard_error(samples: Array) -> float:
 def neubert_cycle() -> Results:
     """Average the logarithm of growth times the kernel's generating function."""
     gain, reach = np.array([4.0, 1.5, 0.6]), np.array([2.0, 1.0, 0.5])
-    speed, decay = slowest(
-        lambda s: np.log(gain / (1 - (reach * s) ** 2)).mean(), 0.01, 0.499
-    )
+    speed, decay = slowest(lambda s: np.log(gain / (1 - (reach * s) ** 2)).mean(), 0.01, 0.499)
     return {"speed": speed, "decay": decay, "growth": np.log(gain).mean()}
 
 

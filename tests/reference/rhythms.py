@@ -76,13 +76,17 @@ def rippled_habitat(length, amplitude=0.9, fecundity=0.5, survival=0.9):
     """Settlement that ripples after a Laplace kernel of rate 1, in Fourier modes."""
     k, ripple = harmonics(length, amplitude, 60)
     stay = survival * np.eye(len(k))
-    return spread(lambda s: np.log(radius(stay + fecundity * ripple / (1 - (s - 1j * k) ** 2))), 0.99)
+    return spread(
+        lambda s: np.log(radius(stay + fecundity * ripple / (1 - (s - 1j * k) ** 2))), 0.99
+    )
 
 
 def rippled_seasons():
     """Diffusion with rippled deaths for a season, and then births."""
     k, ripple = harmonics(6, 1, 24)
-    return spread(lambda s: np.log(3 * radius(expm(np.diag(0.5 * (s - 1j * k) ** 2) - 0.6 * ripple))), 4)
+    return spread(
+        lambda s: np.log(3 * radius(expm(np.diag(0.5 * (s - 1j * k) ** 2) - 0.6 * ripple))), 4
+    )
 
 
 def ripples_and_seasons():
@@ -94,7 +98,9 @@ def ripples_and_seasons():
         steady = np.diag((s - 1j * k) ** 2 + 0.4)
 
         def rates(t, y):
-            return ((steady + (ripple - one) * (1 + np.sin(2 * np.pi * t / 3))) @ y.reshape(one.shape)).ravel()
+            return (
+                (steady + (ripple - one) * (1 + np.sin(2 * np.pi * t / 3))) @ y.reshape(one.shape)
+            ).ravel()
 
         return np.log(radius(flow(rates, one.ravel(), 3).y[:, -1].reshape(one.shape))) / 3
 
@@ -112,11 +118,14 @@ def forced_pattern(k):
 
 
 def random_stages(years=4_000_000):
-    """The Lyapunov exponent of seeds and plants under lognormal fecundity, and its standard error."""
+    """The growth of seeds and plants under lognormal fecundity, and its standard error."""
     rng, runs = np.random.default_rng(1), 2000
     seeds, plants, total = np.ones(runs), np.ones(runs), np.zeros(runs)
     for year in range(-100, years // runs):
-        seeds, plants = 0.5 * seeds + rng.lognormal(0.5, 1, runs) * plants, 0.3 * seeds + 0.2 * plants
+        seeds, plants = (
+            0.5 * seeds + rng.lognormal(0.5, 1, runs) * plants,
+            0.3 * seeds + 0.2 * plants,
+        )
         size = seeds + plants
         seeds, plants, total = seeds / size, plants / size, total + np.log(size) * (year >= 0)
     means = total / (years // runs)
@@ -129,7 +138,9 @@ def individuals(capacity, generations=200_000, cell=0.5):
     weights = np.diff(norm.cdf((np.arange(-20, 22) - 0.5) * cell))
     counts, moved, places = np.where(np.arange(160) < 100, most, 0.0), 0, []
     for _ in range(generations):
-        means = np.convolve(np.concatenate([np.full(20, most), 2 * counts, np.zeros(20)]), weights, "valid")
+        means = np.convolve(
+            np.concatenate([np.full(20, most), 2 * counts, np.zeros(20)]), weights, "valid"
+        )
         counts = np.minimum(most, rng.poisson(means))
         shift = max(np.flatnonzero(counts)[-1] - 110, 0)
         counts, moved = np.concatenate([counts[shift:], np.zeros(shift)]), moved + shift
@@ -164,7 +175,9 @@ def main():
     print("even habitat", rippled_habitat(1, amplitude=0))
     print("rippled seasons", rippled_seasons())
     print("ripples and seasons", ripples_and_seasons())
-    best = minimize_scalar(lambda k: -forced_pattern(k), bounds=(0.2, 1), method="bounded", options={"xatol": 1e-9})
+    best = minimize_scalar(
+        lambda k: -forced_pattern(k), bounds=(0.2, 1), method="bounded", options={"xatol": 1e-9}
+    )
     print("forced pattern", best.x, -best.fun)
     print("random stages", random_stages())
     print("individuals", individuals(50))

@@ -47,6 +47,7 @@ def desolve(script: str) -> Peer:
 
 DIRECT_SUM = python("numba, tuned direct sum", "distance_numba")
 ALL_PAIRS = python("numba, all pairs (extrapolated)", "distance_pairs_numba")
+INDIVIDUALS_NUMPY = python("NumPy", "individuals_numpy")
 ORBIT_SCIPY = python("SciPy", "orbit_scipy")
 PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
 
@@ -90,6 +91,15 @@ JOBS = (
             replace(DIRECT_SUM, finer=PAPER_GRID),
             replace(ALL_PAIRS, finer=PAPER_GRID, extrapolated=True),
         ),
+        grid_is_set=True,
+    ),
+    Job(
+        "individuals",
+        "Front of individuals, 1e5 generations, to 0.3%",
+        answers.within(3e-3),
+        answers.value("speed.measured"),
+        (INDIVIDUALS_NUMPY,),
+        reference=replace(INDIVIDUALS_NUMPY, longer=10),
         grid_is_set=True,
     ),
     Job(

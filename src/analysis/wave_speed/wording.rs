@@ -273,7 +273,13 @@ mod tests {
         let mut record = Record { near_edge: true, ..Record::made_up(50, 0.1, |t| 3.0 * t) };
         record.setting.has_end = true;
         let (reading, speed) = (estimate(&mut record), Some(Estimate { value: 3.0, error: 0.001 }));
-        let theory = &Theory { prospect: Prospect::Grows, front: Ok([2.0, 1.0]), resident: None };
+        let theory = &Theory {
+            prospect: Prospect::Grows,
+            front: Ok([2.0, 1.0]),
+            error: 0.0,
+            resident: None,
+            period: Some(0.0),
+        };
         let (verdict, mut section) = (Verdict::Pushed, Section::default());
         Findings {
             theory,

@@ -206,12 +206,14 @@ mod tests {
                     of: &[1, 2],
                     seeded: &[false, true, true],
                     guess,
+                    regime: None,
                     is_told: true,
                     totals: None,
                     displaces: false,
                     within_space: true,
                 };
-                let mut found = rare(case, &question, case.domain, is_banded, &cancel).unwrap();
+                let mut found =
+                    rare(case, &question, case.domain.unwrap(), is_banded, &cancel).unwrap();
                 assert!(found.warnings.is_empty() && found.groups.members.len() == 1);
                 [found.resident[0], (found.exponent)(0, 0.0).unwrap().value]
             })
