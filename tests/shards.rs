@@ -49,6 +49,23 @@ fn rows_in(sandbox: &Sandbox, part: &str) -> usize {
 }
 
 #[test]
+fn replicates_are_the_same_on_any_number_of_threads_and_shards() {
+    let sandbox = Sandbox::with(
+        r#"(
+            params: (r: 1.1), model: Map(next: (N: "poisson(r*N)")), initial: (N: 5), until: 20,
+            analyses: (
+                end: Track(values: (size: "N")),
+                all: Replicates(runs: 40, show: ["end.size"], draw: (r: Uniform(from: 1, to: 1.2))),
+            ),
+        )"#,
+    );
+    let on = |threads| sandbox.run(&format!("run wave.ron --json --threads {threads}")).exits(0);
+    assert_eq!(on(1).out, on(3).out);
+    run_together(&sandbox, 3);
+    assert_merge_equals_unsplit(&sandbox);
+}
+
+#[test]
 fn shards_started_together_merge_into_the_files_of_an_unsplit_run() {
     let sandbox = Sandbox::with(SWEEPS);
     // More shards than `grid` has rows.

@@ -214,10 +214,12 @@ impl Continue {
         let mut branch =
             Branch { held, warnings: steady.warning.into_iter().collect(), ..Branch::default() };
         branch.add(line, &path, &walker.here, None)?;
+        let mut earlier = None;
         let why = loop {
             let before = match walker.step(line, context.cancel)? {
                 Stride::From(before) => before,
                 Stride::Corner(before) => {
+                    earlier = None;
                     let turns = before.point.heading() * walker.here.point.heading() < 0.0;
                     branch.add(line, &path, &before, turns.then_some((Bifurcation::Fold, 0.0)))?;
                     if !turns
@@ -239,7 +241,8 @@ impl Continue {
             };
             let flaw = line.system.flaw(0.0, walker.here.point.state());
             // Past the change that leads to a flaw, the eigenvalues mean nothing.
-            let changes = changes(line, &before, &walker.here);
+            let changes = changes(line, earlier.as_ref(), [&before, &walker.here]);
+            earlier = Some(before);
             for change in changes.iter().take(if flaw.is_some() { 1 } else { usize::MAX }) {
                 branch.add(line, &path, &change.solution, Some((change.kind, change.frequency)))?;
             }

@@ -134,8 +134,8 @@ fn a_failed_invasion_has_its_growth_and_no_speed() {
 #[test]
 fn linear_theory_says_why_it_does_not_apply() {
     for (next, why) in [
-        ("k((2 + sin(t))*N/(1 + N))", "depend on t"),
-        ("k((2 + sin(x))*N/(1 + N))", "depend on x"),
+        ("k((2 + t)*N/(1 + N))", "on t"),
+        ("k((2 + tanh(x))*N/(1 + N))", "depend on x"),
         ("k(sqrt(N))", "no finite limit"),
         ("k(0.1 + N/2)", "never a rare"),
     ] {

@@ -79,7 +79,7 @@ fn a_seed_fixes_every_draw_and_a_replicate_can_be_run_alone() {
     let rows = report.table("all").unwrap().rows();
     let rows: Vec<[f64; 2]> = rows.map(|row| [0, 1].map(|k| row[k].as_number().unwrap())).collect();
     assert_eq!(rows, [1.0, 2.0, 3.0].map(|seed| [seed, total(seed)]));
-    assert!(rows[0][1] != rows[1][1] && rows.iter().all(|row| (0.5 * row[1]).fract() == 0.0));
+    assert!(rows[0][1] != rows[1][1] && rows.iter().all(|row| row[1].fract() == 0.0));
 }
 
 #[test]

@@ -42,14 +42,27 @@ fn divide(
     }
 }
 
-/// The bifurcations in the step from `a` to `b`, in order.
-pub fn changes(line: &mut Line, a: &BranchPoint, b: &BranchPoint) -> Vec<Change> {
+/// How far from its chord an eigenvalue strays between `a` and `b`, by the parabola through all three.
+fn bend([earlier, a, b]: [&BranchPoint; 3], rank: usize) -> f64 {
+    let [back, on] = [earlier, b].map(|own| a.point.ahead(&own.point));
+    let slope = |own: &BranchPoint, way: f64| (own.excess(rank) - a.excess(rank)) / way;
+    (0.25 * on * on * (slope(b, on) - slope(earlier, back)) / (on - back)).abs()
+}
+
+/// The bifurcations in the step from `a` to `b`, in order. The step before began at `earlier`.
+pub fn changes(
+    line: &mut Line,
+    earlier: Option<&BranchPoint>,
+    [a, b]: [&BranchPoint; 2],
+) -> Vec<Change> {
     let deepest = match line.system.effort() {
         _ if line.system.mesh_error() > 0.0 => 0,
         effort => DEPTH[usize::from(effort > DEPTH[2])],
     };
     let mut points = vec![a.clone()];
-    divide(line, [a, b], &vec![0.0; a.eigenvalues.len()], [0, deepest], &mut points);
+    let bend = |rank: usize| earlier.map_or(0.0, |earlier| bend([earlier, a, b], rank));
+    let bends: Vec<f64> = (0..a.eigenvalues.len()).map(bend).collect();
+    divide(line, [a, b], &bends, [0, deepest], &mut points);
     points.push(b.clone());
     let kind = |own: &BranchPoint| (own.unstable(), own.point.heading() > 0.0);
     let stretches: Vec<&[BranchPoint]> = points.chunk_by(|a, b| kind(a) == kind(b)).collect();

@@ -27,6 +27,8 @@ const JERK: [f64; 2] = [0.05, 1.2];
 const ACCELERATION: f64 = 1.15;
 /// Positions on rippled ground are averaged over about one part in so many of the run.
 const SMOOTHING: f64 = 20.0;
+/// A front that gains less than this share of a ripple in a period is in step with the ground.
+const IN_STEP: f64 = 0.1;
 /// The latest points of an erratic run that are all kept.
 const KEPT: usize = 2048;
 
@@ -215,13 +217,25 @@ impl Record {
         let Some(ripple) = self.setting.ripple.filter(|_| self.beats()) else { return Some(first) };
         // The two rhythms are taken out one after the other. A mean over steps leaves some of each,
         // which a longer one and a second all but remove.
-        let passage = ripple / first.speed.value.abs();
+        let passage = (ripple / first.speed.value.abs()).max(self.ride(first.speed.value));
         let span = passage * (self.t / SMOOTHING / passage).ceil();
         let smooth = [timing.period, Some(span), Some(span)]
             .into_iter()
             .fold(self.points.clone(), |all, period| evened(&all, period));
         let second = asymptotic(&smooth, lengths[0]).filter(|_| SMOOTHING * passage < 2.0 * self.t);
         Some(second.filter(|own| own.speed.error < first.speed.error).unwrap_or(first))
+    }
+
+    /// For how long a front of this speed keeps pace with ground that repeats in space and in time,
+    /// before it gains or loses a ripple. It is 0 unless they are nearly in step.
+    pub fn ride(&self, speed: f64) -> f64 {
+        let Some((ripple, period)) = self.setting.ripple.zip(self.setting.scales.timing.period)
+        else {
+            return 0.0;
+        };
+        let ripples = (speed * period / ripple).abs();
+        let gain = (ripples - ripples.round().max(1.0)).abs();
+        if gain < IN_STEP { period / gain } else { 0.0 }
     }
 
     /// Whether steps or seasons beat against the ripples of the ground, so that no passage is like the last.

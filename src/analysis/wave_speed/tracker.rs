@@ -265,7 +265,8 @@ impl Tracker {
                 .is_some_and(|fit| fit.speed.error <= wanted * record.scale_of(fit.speed.value))
         };
         let has_moved = lengths > SHORTEST_WAY
-            && (setting.ripple.is_none() || record.passages.points().is_some());
+            && (setting.ripple.is_none() || record.passages.points().is_some())
+            && record.t > FORCINGS * record.ride(travelled / record.t);
         ((has_moved || is_old) && is_close())
             || (is_old
                 && (record.accelerates()

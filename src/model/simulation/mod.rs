@@ -50,6 +50,8 @@ const CUT: [f64; 2] = [32.0, 5.0];
 /// The L of a grid that moves with an erratic front on uniform ground. It slows that by a share of about 10/L², which is small
 /// beside the chance in such runs.
 const MOVING_CUT: f64 = 120.0;
+/// What a ripple adds to L for each of its length scales, since the tail has to cross its poor ground.
+const RIPPLE_CUT: f64 = 4.0;
 
 enum Engine<'a> {
     WellMixed(RefCell<(Box<dyn Mixed + 'a>, Box<Trajectory>)>),
@@ -279,9 +281,13 @@ impl<'a> Simulation<'a> {
             return Err(self.quiet.map(|cells| if cells < leap { 2 * leap } else { 0 }));
         }
         let age = t * self.layout.case.season() / self.layout.scales.flow_time;
-        let depth = match (&self.wake, self.may_cut_tails) {
-            (Some(_), _) if self.layout.ripple.is_none() => MOVING_CUT,
-            (None, true) => CUT[0] + CUT[1] * age.sqrt(),
+        let plain = CUT[0] + CUT[1] * age.sqrt();
+        let depth = match (&self.wake, self.layout.ripple) {
+            (Some(_), None) => MOVING_CUT,
+            (Some(_), Some(ripple)) if !self.layout.case.model.has_kernels() => {
+                MOVING_CUT.max(plain) + RIPPLE_CUT * ripple / self.layout.scales.lengths[0]
+            }
+            (None, _) if self.may_cut_tails => plain,
             _ => f64::INFINITY,
         };
         let depths =
