@@ -6,7 +6,7 @@ use super::fields::thinned;
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader, Setting};
-use crate::expr::{Node, Syntax, Var};
+use crate::expr::{Field, Node, Syntax, Uses, Var};
 use crate::model::pipeline::{Evaluator, Pipeline};
 use crate::model::simulation::{Coverage, Layout, Rescaling, Simulation};
 use crate::model::{Axis, Case, Clock, Halt, Model};
@@ -28,11 +28,13 @@ struct Track {
     values: Vec<(String, Pipeline)>,
     /// What those do along `x`.
     axes: Vec<Axis>,
+    /// Whether one may be uneven in `x` although the species are even.
+    is_sided: bool,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let values = item.fields(&["values"])?.need("values")?;
-    let (mut all, mut axes) = (Vec::new(), Vec::new());
+    let (mut all, mut axes, mut is_sided) = (Vec::new(), Vec::new(), false);
     for entry in values.entries()? {
         let (id, span) = (reader.expression(&entry.item, Setting::Track), entry.item.span);
         let pipeline = model.pipeline(&mut reader.graph, id);
@@ -60,13 +62,17 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
             None
         };
         reader.problems.extend(problem);
+        let is_call =
+            |&node: &_| matches!(reader.graph.node(node), Node::Field(Field::Kernel(_), _));
+        is_sided |= reader.graph.uses(id).any(Uses::PLACE)
+            || reader.graph.reachable(&[id], &[]).iter().any(is_call);
         axes.extend(model.survey(&mut reader.graph, id));
         all.push((entry.name.clone(), pipeline));
     }
     if all.is_empty() {
         Err(values.expected("at least one expression", "such as `(total: \"space_total(N)\")`"))
     } else {
-        Ok(Box::new(Track { values: all, axes }))
+        Ok(Box::new(Track { values: all, axes, is_sided }))
     }
 }
 
@@ -97,10 +103,9 @@ impl Analysis for Track {
             last_change: 0.0,
             coarser: None,
         };
-        Ok(Some(Request {
-            layout: Layout::new(case, None, Rescaling::None)?,
-            observer: Box::new(observer),
-        }))
+        let layout = Layout::new(case, None, Rescaling::None)?;
+        let layout = if self.is_sided { layout.on_both_sides() } else { layout };
+        Ok(Some(Request { layout, observer: Box::new(observer) }))
     }
 }
 

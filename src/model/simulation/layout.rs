@@ -132,6 +132,11 @@ impl<'a> Layout<'a> {
         Ok(layout)
     }
 
+    /// For a run whose observer tells left from right, so that half of an even profile will not do.
+    pub fn on_both_sides(self) -> Self {
+        Self { mirrored: false, ..self }
+    }
+
     /// For a run in which only the front on the right, or else that on the left, is followed.
     pub fn facing(mut self, right: bool) -> Self {
         let is_idle = self.mirrored || self.keeps_tails || self.diffuses_plainly();
@@ -310,7 +315,7 @@ impl<'a> Layout<'a> {
             _ => false,
         };
         std::ptr::eq(a.model, b.model)
-            && self.followed == other.followed
+            && (&self.followed, self.mirrored) == (&other.followed, other.mirrored)
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
             && (a.until, &self.scales, self.compression, self.keeps_tails, self.behind)
