@@ -16,6 +16,7 @@ macro_rules! operations {
             #[inline(always)]
             pub fn apply_lanes<const W: usize>(self, [a, b, c]: [&[f64; W]; 3], out: &mut [f64; W]) {
                 match self {
+                    Self::Poisson if W > 1 => chance::poissons(a, b, out),
                     $(Self::$name => for lane in 0..W {
                         #[allow(unused_variables)]
                         let ($a, $b, $c) = (a[lane], b[lane], c[lane]);

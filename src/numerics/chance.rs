@@ -9,12 +9,15 @@ use rand_xoshiro::rand_core::SeedableRng;
 
 use super::fit::Estimate;
 use super::scatter;
+use crate::simd::{exp, smaller, wide};
 
 /// By how much round-off may put a count below 0 or beside a whole number, and a probability outside
 /// 0 to 1.
 pub const SLACK: f64 = 1e-9;
 /// Below the first mean a count is found by inversion. Above the second, chance is lost in round-off.
-const MEANS: [f64; 2] = [12.0, 1e15];
+const MEANS: [f64; 2] = [100.0, 1e15];
+/// The counts that are found side by side.
+const LANES: usize = 32;
 /// The tanh-sinh rule ends here, which leaves out a probability of 1e-9 on each side.
 const OUTERMOST: f64 = 2.6;
 
@@ -23,25 +26,71 @@ fn stream(key: f64) -> SplitMix64 {
     SplitMix64::seed_from_u64(key.to_bits())
 }
 
-/// NaN for a negative mean.
+/// By inversion for the `means` that are small, all at once: each is the number of partial sums of
+/// its probabilities that its key exceeds.
+#[inline(always)]
+fn inverted(means: &[f64], keys: &[f64], counts: &mut [f64]) {
+    let (mut mean, mut term, mut rest, mut count) =
+        ([0.0; LANES], [0.0; LANES], [-1.0; LANES], [0.0; LANES]);
+    for lane in 0..means.len() {
+        mean[lane] =
+            if (means[lane] > 0.0) & (means[lane] <= MEANS[0]) { means[lane] } else { 0.0 };
+        term[lane] = exp(-mean[lane]);
+        // The sum of all the probabilities may fall short of 1 by round-off.
+        rest[lane] = smaller(keys[lane], 1.0 - 1e-12) - term[lane];
+    }
+    let mut divisors: [f64; 8] = std::array::from_fn(|k| k as f64 + 1.0);
+    while rest.iter().map(|&own| u64::from(own >= 0.0)).sum::<u64>() > 0 {
+        // Those that are done would go on to underflow, which is slow.
+        (0..LANES).for_each(|lane| mean[lane] = if rest[lane] >= 0.0 { mean[lane] } else { 0.0 });
+        for share in divisors.map(f64::recip) {
+            for lane in 0..LANES {
+                count[lane] += if rest[lane] >= 0.0 { 1.0 } else { 0.0 };
+                term[lane] *= mean[lane] * share;
+                rest[lane] -= term[lane];
+            }
+        }
+        divisors = divisors.map(|own| own + 8.0);
+    }
+    counts.copy_from_slice(&count[..means.len()]);
+}
+
+/// A count for each of the `means`, which depends only on that and on its key. NaN for a negative mean.
+#[inline(always)]
+pub fn poissons(means: &[f64], keys: &[f64], counts: &mut [f64]) {
+    for ((means, keys), counts) in
+        means.chunks(LANES).zip(keys.chunks(LANES)).zip(counts.chunks_mut(LANES))
+    {
+        match means.iter().fold(false, |any, mean| any | (*mean > 0.0)) {
+            true => inverted(means, keys, counts),
+            false => counts.fill(0.0),
+        }
+        if means.iter().fold(false, |any, mean| any | !((*mean >= -SLACK) & (*mean <= MEANS[0]))) {
+            by_rejection(means, keys, counts);
+        }
+    }
+}
+
+fn by_rejection(means: &[f64], keys: &[f64], counts: &mut [f64]) {
+    for ((&mean, &key), count) in means.iter().zip(keys).zip(counts) {
+        *count = match mean {
+            _ if !(mean >= -SLACK) => f64::NAN,
+            _ if mean > MEANS[1] => mean,
+            _ if mean > MEANS[0] => {
+                Poisson::new(mean).map_or(f64::NAN, |law| law.sample(&mut stream(key)))
+            }
+            _ => *count,
+        };
+    }
+}
+
 pub fn poisson(mean: f64, key: f64) -> f64 {
-    if !(mean >= -SLACK) {
-        return f64::NAN;
-    } else if key < 1.0 - mean {
-        return 0.0;
-    } else if mean > MEANS[1] {
-        return mean;
-    } else if mean > MEANS[0] {
-        return Poisson::new(mean).map_or(f64::NAN, |law| law.sample(&mut stream(key)));
-    }
-    let (mut count, mut term) = (0.0, crate::simd::exp(-mean));
-    let mut rest = key - term;
-    while rest >= 0.0 && term > f64::EPSILON {
-        count += 1.0;
-        term *= mean / count;
-        rest -= term;
-    }
-    count
+    let mut count = [0.0];
+    wide(
+        #[inline(always)]
+        || poissons(&[mean], &[key], &mut count),
+    );
+    count[0]
 }
 
 /// NaN unless `p` is a probability and `trials` is not negative. A fraction of a trial is one more
@@ -167,7 +216,7 @@ mod tests {
 
     #[test]
     fn counts_have_the_moments_of_their_laws() {
-        for mean in [0.0, 0.01, 0.9, 3.0, 11.9, 12.1, 300.0, 1e9] {
+        for mean in [0.0, 0.01, 0.9, 3.0, 12.0, 99.9, 100.1, 300.0, 1e9] {
             assert_moments(|key| poisson(mean, key), mean, mean);
         }
         for (n, p) in [(1.0, 0.3), (20.0, 0.9), (5000.0, 0.4), (7.0, 1.0)] {
@@ -176,6 +225,15 @@ mod tests {
         // The half trial adds p² times its own variance of 1/4.
         assert_moments(|key| binomial(2.5, 0.4, key), 1.0, 2.5 * 0.4 * 0.6 + 0.04);
         assert!(poisson(-0.1, 0.5).is_nan() && binomial(3.0, 1.1, 0.5).is_nan());
+    }
+
+    #[test]
+    fn a_count_does_not_depend_on_those_beside_it() {
+        let means: Vec<f64> = (0..70).map(|k| 1.1f64.powi(k) - 1.0).collect();
+        let (keys, mut counts): (Vec<f64>, _) =
+            ((0..70).map(|k| scatter(&[k])).collect(), [0.0; 70]);
+        poissons(&means, &keys, &mut counts);
+        assert!((0..70).all(|k| counts[k] == poisson(means[k], keys[k])));
     }
 
     #[test]

@@ -118,6 +118,13 @@ impl Lattice {
             first,
             origin: None,
         };
+        if per_period == 1 {
+            grid.at = (first..first + len as i64)
+                .map(|index| index as f64 * period + 0.5 * period)
+                .collect();
+            (grid.widths, grid.patch) = (vec![period; len], vec![0.0; len]);
+            return grid;
+        }
         for index in first..first + len as i64 {
             let within = index.rem_euclid(per_period) as usize;
             let patch = usize::from(within >= self.cells[0]);

@@ -99,7 +99,8 @@ impl Simulation<'_> {
     pub fn describe(&mut self) -> Vec<String> {
         let (points, end) =
             (self.grid.len() * (1 + usize::from(self.grid.mirror().is_some())), number(self.t, 5));
-        let [from, to] = self.grid.span().map(|x| number(x, 4));
+        let [from, to] =
+            self.grid.span().map(|x| number(x, if self.wake.is_some() { 7 } else { 4 }));
         let mut lines = vec![match self.layout.coverage {
             Coverage::WellMixed => format!("{} steps to t = {end}", self.steps),
             _ => format!(

@@ -8,7 +8,7 @@ use crate::simd::peak;
 /// peak counts only up to this multiple of the first.
 const SHOULDER: f64 = 0.2;
 const UNCHECKED: f64 = 1e25;
-/// The front's own widths that are kept behind it, beyond the reach of the kernels.
+/// The front's own widths that are kept behind it, unless the kernels reach further.
 const WIDTHS: f64 = 12.0;
 
 #[derive(Clone)]
@@ -43,7 +43,7 @@ impl Wake {
         let width = layout.scales.longest() * steps.sqrt();
         let length = WIDTHS * width + 2.0 * layout.ripple.unwrap_or(0.0);
         self.front = grid.at[cell];
-        self.cells = [behind, (length / grid.spacing + reach).min(1e12) as usize];
+        self.cells = [behind, (length / grid.spacing).max(reach).min(1e12) as usize];
     }
 
     /// Whether what happens at the end behind no longer matters.

@@ -4,10 +4,8 @@
 #[inline(always)]
 pub fn correlate<const W: usize>(weights: &[f64], values: &[f64]) -> [f64; W] {
     let mut sum = [0.0; W];
-    for (weight, window) in weights.iter().rev().zip(values.windows(W)) {
-        for l in 0..W {
-            sum[l] += weight * window[l];
-        }
+    for (weight, window) in weights.iter().rev().zip(values.array_windows::<W>()) {
+        sum = std::array::from_fn(|l| sum[l] + weight * window[l]);
     }
     sum
 }

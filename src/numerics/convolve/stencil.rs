@@ -57,12 +57,16 @@ impl Stencil {
         self.work.clear();
         self.work.resize((last.max(0) as usize).min(len), 0.0);
         self.work.extend_from_slice(source.get((-last).max(0) as usize..).unwrap_or(&[]));
+        let occupied = self.work.iter().rposition(|&value| value != 0.0).map_or(0, |last| last + 1);
+        let count = self.weights.len();
         self.work.resize(len, 0.0);
         wide(
             #[inline(always)]
             || {
                 for (block, out) in out.chunks_mut(32).enumerate() {
-                    let sum = correlate::<32>(&self.weights, &self.work[32 * block..]);
+                    // Only the weights that can reach it from an occupied cell.
+                    let skipped = count.saturating_sub(occupied.saturating_sub(32 * block));
+                    let sum = correlate::<32>(&self.weights[skipped..], &self.work[32 * block..]);
                     out.copy_from_slice(&sum[..out.len()]);
                 }
             },
