@@ -11,6 +11,8 @@ mod chance;
 mod effort;
 #[path = "engine/invariance.rs"]
 mod invariance;
+#[path = "engine/movement.rs"]
+mod movement;
 
 use wavebench::{Experiment, Report, Value};
 

@@ -19,6 +19,9 @@ use crate::source::Problem;
 pub const KIND: Kind =
     Kind { well_mixed: true, charts: &["dispersion"], ..Kind::new("Dispersion", read) };
 
+/// Growth that gains this factor when the shortest wave is halved has no limit.
+const UNBOUNDED: f64 = 1.2;
+
 struct Dispersion(Option<Guess>);
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
@@ -203,9 +206,13 @@ impl Analysis for Dispersion {
         });
         let ([at, mut most], [last, at_last]) = (samples[top], samples[samples.len() - 1]);
         let is_limit = top > 0 && most - at_last <= noise;
-        if is_limit {
+        let is_unbounded =
+            is_limit && at_last > noise && relation.excess(2.0 * last) > UNBOUNDED * at_last;
+        if is_unbounded {
+            section.warn("ever shorter waves grow ever faster, so the equations are ill-posed; a little diffusion may mend that");
+        } else if is_limit {
             // Under diffusion the limit is approached as 1/k².
-            most = if case.diffusion() == 0.0 && !case.drifts() {
+            most = if !case.has_fluxes() {
                 relation.excess(f64::INFINITY)
             } else {
                 at_last + (relation.excess(2.0 * last) - at_last) * 4.0 / 3.0
@@ -218,7 +225,8 @@ impl Analysis for Dispersion {
                 && system.totals().is_some()
                 && relation.excess(lengths[0].recip()) < -noise
                 && (regime.is_some() || Stability::at(system, &state)?.is_stable()));
-        section.set("leading", most + f64::from(u8::from(steps)));
+        let leading = Some(most + f64::from(u8::from(steps))).filter(|_| !is_unbounded);
+        section.set("leading", leading.map_or(Value::missing("it has no bound"), Value::from));
         section.set(
             "wavenumber",
             if is_limit {

@@ -83,7 +83,8 @@ impl Invader {
             }
         };
         let mut guess = into.unwrap_or_else(|| ahead.clone());
-        let absent: Vec<usize> = (0..n).filter(|&s| guess[s] == 0.0).collect();
+        let is_absent = |&s: &usize| guess[s] == 0.0 && (front.is_some() || case.inflow(s) == 0.0);
+        let absent: Vec<usize> = (0..n).filter(is_absent).collect();
         let varying = (0..n).find(|&s| !starts[s].is_uniform() && front.is_some());
         let is_plain = |of: &[usize], starts: &[Start]| {
             of.iter().any(|&s| !starts[s].is_uniform()) || varying.is_none_or(|s| guess[s] == 0.0)

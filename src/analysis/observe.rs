@@ -138,9 +138,12 @@ impl Observation<'_> {
                     || (simulation.layout.only_level().is_some() && !watcher.observer.compares());
                 let mut section = watcher.section.clone();
                 match looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section)) {
-                    Ok(false) if !last => open.push(watcher),
+                    Ok(is_settled) if !last && (!is_settled || simulation.has_spike()) => {
+                        open.push(watcher)
+                    }
                     Ok(false)
                         if watcher.observer.is_too_coarse()
+                            && !simulation.has_spike()
                             && !is_last(simulation, MOST_WORK[1]) =>
                     {
                         open.push(watcher)

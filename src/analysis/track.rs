@@ -23,6 +23,8 @@ pub const KIND: Kind = Kind {
 const MOST_ROWS: usize = 200_000;
 /// The relative change in a value that has settled.
 const SETTLED: f64 = 1e-6;
+/// The relative change between two grids that gets a warning.
+const DOUBTFUL: f64 = 1e-2;
 
 struct Track {
     values: Vec<(String, Pipeline)>,
@@ -168,6 +170,10 @@ impl<'a> Tracker<'a> {
 }
 
 impl Observer for Tracker<'_> {
+    fn is_too_coarse(&self) -> bool {
+        self.coarser.as_ref().is_some_and(|own| own.1 > DOUBTFUL)
+    }
+
     fn begin(&mut self) {
         self.bind(&self.case.clone());
         (self.rows, self.checkpoints, self.interval) = (Vec::new(), Vec::new(), 0.0);
@@ -273,7 +279,7 @@ impl Observer for Tracker<'_> {
         let hopeless = simulation.level >= 3
             && (simulation.level >= 7 || simulation.work() > 2e7)
             && change > 0.8 * before;
-        if (last || hopeless) && change > 1e-2 {
+        if (last || hopeless) && change > DOUBTFUL {
             section.warn(format!("a last value changes by {}% between the two finest grids, so it is sensitive to the grid or chaotic", number(100.0 * change, 2)));
         }
         section.log.push(format!(

@@ -1,7 +1,7 @@
 //! What every family is lowered to: a cycle of stages, on a population of some structure.
 
 use super::{Formula, KernelSpec};
-use crate::expr::{Field, Graph, Id, Node};
+use crate::expr::{Field, Graph, Id};
 
 #[derive(Clone, Debug)]
 pub struct Dynamics {
@@ -28,10 +28,20 @@ pub enum Stage {
     },
 }
 
+/// That of u is −diffusion·∂u/∂x − ∂(motility·u)/∂x + drift·u.
 #[derive(Clone, Debug)]
 pub struct Flux {
     pub diffusion: Formula,
+    pub motility: Formula,
     pub drift: Formula,
+    /// Whether one of them depends on more than parameters.
+    pub varies: bool,
+}
+
+impl Flux {
+    pub fn formulas(&self) -> [&Formula; 3] {
+        [&self.diffusion, &self.motility, &self.drift]
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -70,6 +80,17 @@ impl Stage {
         }
     }
 
+    /// Those of a flow in space.
+    pub fn fluxes(&self) -> &[Flux] {
+        if let Self::Flow { fluxes, .. } = self { fluxes } else { &[] }
+    }
+
+    /// The equations, and the coefficients of the fluxes that vary.
+    pub fn expressions(&self) -> Vec<Id> {
+        let varying = self.fluxes().iter().filter(|flux| flux.varies).flat_map(Flux::formulas);
+        self.equations().iter().copied().chain(varying.map(|formula| formula.id)).collect()
+    }
+
     pub fn equations_mut(&mut self) -> &mut Vec<Id> {
         match self {
             Self::Map { next: all } | Self::Flow { rates: all, .. } => all,
@@ -80,8 +101,8 @@ impl Stage {
 impl Dynamics {
     /// `equations`, and the fields of the kernels that they call.
     pub fn with_fields(&self, graph: &Graph, equations: &[Id]) -> Vec<Id> {
-        let called = graph.reachable(equations, &[]).into_iter().filter_map(|id| {
-            let Node::Field(Field::Kernel(kernel), _) = graph.node(id) else { return None };
+        let called = graph.fields(equations).into_iter().filter_map(|(_, field, _)| {
+            let Field::Kernel(kernel) = field else { return None };
             Some(self.kernels[kernel].fields.iter().map(|field| field.1.id))
         });
         equations.iter().copied().chain(called.flatten()).collect()
@@ -99,7 +120,7 @@ impl Dynamics {
 
     fn of_stages(&self, graph: &Graph, counts: impl Fn(&&Stage) -> bool) -> Vec<Id> {
         let stages = self.stages.iter().filter(counts);
-        let mut all: Vec<Id> = stages.flat_map(Stage::equations).copied().collect();
+        let mut all: Vec<Id> = stages.flat_map(Stage::expressions).collect();
         if let Structure::Ages(Ages { disturbance, reset, means }) = &self.structure {
             all.extend([&[*disturbance], &reset[..], means].concat());
         }
@@ -108,11 +129,7 @@ impl Dynamics {
 
     /// How each state variable moves while the flow lasts; empty without a flow in space.
     pub fn fluxes(&self) -> &[Flux] {
-        let own = self.stages.iter().find_map(|stage| match stage {
-            Stage::Flow { fluxes, .. } => Some(&fluxes[..]),
-            Stage::Map { .. } => None,
-        });
-        own.unwrap_or_default()
+        self.stages.iter().map(Stage::fluxes).find(|own| !own.is_empty()).unwrap_or_default()
     }
 
     pub fn patches(&self) -> Option<&Patches> {

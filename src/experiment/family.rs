@@ -2,7 +2,7 @@
 //! No other module knows the families.
 
 use super::dynamics::{Ages, Dynamics, Flux, Patch, Patches, Stage, Structure};
-use super::{Fields, Formula, Item, KernelSpec, Reader, Setting, limits};
+use super::{Boundary, Fields, Formula, Item, KernelSpec, Reader, Setting, limits};
 use crate::expr::{Id, Node, Uses, Var};
 use crate::source::Problem;
 
@@ -12,13 +12,13 @@ const FAMILIES: [(&str, &[&str], &[&str]); 6] = [
     ("Ode", &["rates"], &["rates"]),
     (
         "SemiDiscrete",
-        &["rates", "totals", "pulse", "season", "diffusion", "drift", "kernels"],
+        &["rates", "totals", "pulse", "season", "diffusion", "motility", "drift", "kernels"],
         &["rates", "totals"],
     ),
     ("Integrodifference", &["kernels", "next"], &["next"]),
     (
         "ReactionDiffusion",
-        &["rates", "diffusion", "drift", "kernels", "patches", "preference"],
+        &["rates", "diffusion", "motility", "drift", "kernels", "patches", "preference"],
         &["rates"],
     ),
     (
@@ -39,21 +39,25 @@ fn refuse_unsupported(family: &str, model: &Item) -> Result<(), Problem> {
                 "kernels cannot be combined with `patches`: a kernel needs equal cells, and has no rule for crossing a border",
                 "let the rates depend on `x` instead, as in `if(mod(x, 3) < 1, r1, r2)`",
             ),
+            ("ReactionDiffusion", "motility") if has("patches") => (
+                "`motility` cannot be combined with `patches`, whose borders have a rule of their own",
+                "write `diffusion`: without a `preference`, it acts at a border as a motility does",
+            ),
             ("SemiDiscrete" | "Integrodifference", "patches" | "preference") => (
                 "patches are only for diffusion without a break, in `ReactionDiffusion`",
                 "let the equations depend on `x` instead, as in `if(mod(x, 3) < 1, r1, r2)`",
             ),
-            ("PatchAge", "diffusion" | "drift" | "kernels") => (
+            ("PatchAge", "diffusion" | "motility" | "drift" | "kernels") => (
                 "the patches of `PatchAge` have ages but no places, so nothing can move between them in space",
                 "remove it",
             ),
-            ("Ode", "diffusion" | "drift" | "kernels") => {
+            ("Ode", "diffusion" | "motility" | "drift" | "kernels") => {
                 ("an `Ode` has no space", "write `ReactionDiffusion` in its place")
             }
             ("Map", "kernels") => {
                 ("a `Map` has no space", "write `Integrodifference` in its place")
             }
-            ("Map" | "Integrodifference", "diffusion" | "drift") => (
+            ("Map" | "Integrodifference", "diffusion" | "motility" | "drift") => (
                 "a map takes no time in which to diffuse or drift",
                 "use `SemiDiscrete`, with the map as its `pulse`",
             ),
@@ -77,8 +81,9 @@ impl<'a> Declared<'a> {
         let (name, known, declaring) = FAMILIES[index];
         refuse_unsupported(name, inner)?;
         let fields = inner.fields(known)?;
-        let moves =
-            ["diffusion", "drift", "kernels"].iter().any(|field| fields.get(field).is_some());
+        let moves = ["diffusion", "motility", "drift", "kernels"]
+            .iter()
+            .any(|field| fields.get(field).is_some());
         reader.names.spatial = moves || matches!(name, "Integrodifference" | "ReactionDiffusion");
         reader.names.aged = name == "PatchAge";
         for required in if reader.names.aged { &["local", "means"] } else { &declaring[..1] } {
@@ -180,9 +185,8 @@ impl<'a> Declared<'a> {
         matches!(self.name, "Map" | "Integrodifference" | "SemiDiscrete")
     }
 
-    /// Whether those who pass an edge are lost, unless the file says otherwise.
-    pub fn absorbs(&self) -> bool {
-        self.name == "Integrodifference"
+    pub fn usual_edges(&self) -> Boundary {
+        if self.name == "Integrodifference" { Boundary::Absorbing } else { Boundary::Reflecting }
     }
 
     pub fn lower(&self, reader: &mut Reader) -> Result<Dynamics, Problem> {
@@ -208,12 +212,29 @@ impl<'a> Declared<'a> {
 
     /// Totals stay where they accrue.
     fn fluxes(&self, reader: &mut Reader) -> Result<Vec<Flux>, Problem> {
-        let diffusion = self.per_species(reader, "diffusion", Setting::Coefficient, 0.0)?;
-        let drift = self.per_species(reader, "drift", Setting::Coefficient, 0.0)?;
-        let none = reader.constant(0.0, self.fields.span);
-        let own = diffusion.into_iter().zip(drift).chain(std::iter::repeat((none.clone(), none)));
-        let count = if reader.names.spatial { reader.names.states.len() } else { 0 };
-        Ok(own.take(count).map(|(diffusion, drift)| Flux { diffusion, drift }).collect())
+        let mut read = |field, setting| {
+            let (mut all, count) =
+                (self.per_species(reader, field, setting, 0.0)?, reader.names.states.len());
+            all.resize(
+                if reader.names.spatial { count } else { 0 },
+                reader.constant(0.0, self.fields.span),
+            );
+            Ok::<_, Problem>(all)
+        };
+        let (diffusion, motility) =
+            (read("diffusion", Setting::Equation)?, read("motility", Setting::Equation)?);
+        let all = diffusion.into_iter().zip(motility).zip(read("drift", Setting::Drift)?);
+        let flux = |((diffusion, motility), drift): ((Formula, Formula), Formula)| {
+            let is_varying = |own: &&Formula| reader.graph.uses(own.id) != Uses::NONE;
+            let varying = [&diffusion, &motility, &drift].into_iter().find(is_varying);
+            if let Some(formula) = varying.filter(|_| !self.patches.is_empty()) {
+                let message = "among `patches`, movement can depend on parameters only";
+                let help = "leave out `patches` and let the equations depend on `x`, as in `if(mod(x, 3) < 1, D1, D2)`";
+                return Err(Problem::new(formula.span, message, help));
+            }
+            Ok(Flux { varies: varying.is_some(), diffusion, motility, drift })
+        };
+        all.map(flux).collect()
     }
 
     fn season_and_pulse(&self, reader: &mut Reader) -> Result<Vec<Stage>, Problem> {

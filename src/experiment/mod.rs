@@ -12,6 +12,7 @@ mod order;
 mod params;
 mod reader;
 mod setup;
+mod space;
 mod tree;
 
 pub use distribution::Distribution;
@@ -21,7 +22,8 @@ pub use kernel::{KernelSpec, Shape};
 pub use order::in_order;
 pub use params::Params;
 pub use reader::{Formula, Reader, Setting};
-pub use setup::{Boundary, Initial, Settings, Setup};
+pub use setup::{Initial, Settings, Setup};
+pub use space::Boundary;
 pub use tree::{Entry, Fields, Item};
 
 /// Limits well above real use. Past them a file is refused before anything is allocated.

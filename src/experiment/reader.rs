@@ -131,12 +131,13 @@ impl Formula {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setting {
     Number,
-    /// A number that may differ from patch to patch, or from one random year to the next.
+    /// A number that may differ from one random year to the next.
     Coefficient,
     Initial,
     Equation,
     /// An equation of a map.
     Update,
+    Drift,
     KernelField,
     KernelDensity,
     Track,
@@ -154,7 +155,7 @@ impl Setting {
                 Uses::PLACE.and(Uses::AGE).and(Uses::NOISE),
                 "`initial` can use parameters, `x` or `age`, and `noise()`",
             ),
-            Self::Equation | Self::Update => (
+            Self::Equation | Self::Update | Self::Drift => (
                 if self == Self::Update { equation.and(Uses::DRAW) } else { equation },
                 "`noise()` is for `initial`, draws are for `next` and `pulse`, and `space_mean` and its like are for `Track`",
             ),
@@ -382,7 +383,12 @@ impl Reader {
             _ => true,
         };
         let misplaced = self.graph.reachable(&[id], &[]).into_iter().find_map(|node| {
+            let is_gradient = |own: &(Id, Field, Id)| own.1 == Field::Gradient;
             match self.graph.node(node) {
+                Node::Field(_, [inner, ..]) if self.graph.fields(&[inner]).iter().any(is_gradient) => {
+                    let help = "for the gradient of what a kernel gathers, write `gradient(k(u))`";
+                    Some(("`gradient` cannot stand within a kernel, a gradient or a function over space".into(), help))
+                }
                 Node::Param(index) if index < self.names.file_params || in_model => None,
                 Node::Param(index) if self.names.has_random => Some((
                     format!("`{}` is drawn afresh for each step", self.names.params[index]),
@@ -402,6 +408,12 @@ impl Reader {
                 Node::Field(Field::Kernel(_), _) if allowed.any(Uses::FIELD) => None,
                 Node::Field(Field::Kernel(_), _) => {
                     Some(("a kernel cannot be called here".into(), help))
+                }
+                Node::Field(Field::Gradient, _) if self.names.spatial => {
+                    (!matches!(setting, Setting::Drift | Setting::Definition)).then(|| {
+                        let help = "it is for `drift`, as in `drift: (u: \"chi*gradient(v)\")`";
+                        ("`gradient` cannot be used here".into(), help)
+                    })
                 }
                 Node::Field(..) if !self.names.spatial => Some((
                     "this model has no space to take a function over".into(),

@@ -3,27 +3,13 @@
 use std::sync::Arc;
 
 use super::family::Declared;
+use super::space::Space;
 use super::{
     Distribution, Dynamics, Entry, Fields, Formula, Individuals, Item, Params, Reader, Setting,
     Structure, limits,
 };
-use crate::expr::Var;
+use crate::expr::{Id, Var};
 use crate::source::{Problem, Span};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Boundary {
-    Reflecting,
-    Absorbing,
-    Periodic,
-}
-
-#[derive(Clone, Debug)]
-pub struct Space {
-    pub from: Formula,
-    pub to: Formula,
-    pub points: Option<Formula>,
-    pub edges: Boundary,
-}
 
 #[derive(Clone, Debug)]
 pub enum Initial {
@@ -54,6 +40,8 @@ pub struct Setup {
     pub signed: Vec<bool>,
     pub dynamics: Dynamics,
     pub space: Option<Space>,
+    /// Whether `x` is the distance from a centre in the plane.
+    pub is_radial: bool,
     /// The periods in `t` and `x`, where the file states them.
     pub periods: [Option<Formula>; 2],
     /// The parameters that are drawn for each step.
@@ -113,11 +101,14 @@ impl Setup {
             );
             return Err(Problem::new(file.need("model")?.span, message, "use a smaller model"));
         }
+        let (space, is_radial) = Space::read(reader, file, model.usual_edges())?;
+        refuse_idle_edges(reader, space.as_ref(), &dynamics);
         let mut setup = Self {
             states: reader.names.states.clone(),
             observed: reader.names.observed,
             signed: read_signed(reader, file)?,
-            space: file.get("space").map(|item| Space::read(reader, item, &model)).transpose()?,
+            space,
+            is_radial,
             dynamics,
             periods: read_periods(reader, file)?,
             random: (seed - random.len()..)
@@ -180,6 +171,26 @@ impl Setup {
 
     pub fn has_patches(&self) -> bool {
         self.dynamics.patches().is_some()
+    }
+}
+
+/// An edge cannot hold a species that never crosses it.
+fn refuse_idle_edges(reader: &mut Reader, space: Option<&Space>, dynamics: &Dynamics) {
+    let mut held = space.into_iter().flat_map(|own| &own.edges).flat_map(|edge| &edge.held);
+    let is_still = |species: usize| {
+        dynamics
+            .fluxes()
+            .get(species)
+            .is_none_or(|flux| flux.formulas().map(|own| own.id) == [Id::ZERO; 3])
+    };
+    if let Some((species, formula)) = held.find(|own| is_still(own.0)) {
+        let message =
+            format!("`{}` does not move, so an edge cannot hold it", reader.names.states[*species]);
+        reader.problems.push(Problem::new(
+            formula.span,
+            message,
+            "give it `diffusion` or `drift`, or leave it out here",
+        ));
     }
 }
 
@@ -247,23 +258,5 @@ impl Settings {
         let mut all = self.initial.to_vec();
         given.for_each(|(index, initial)| all[index] = initial);
         self.initial = all.into();
-    }
-}
-
-impl Space {
-    fn read(reader: &mut Reader, item: &Item, model: &Declared) -> Result<Self, Problem> {
-        if !reader.names.spatial {
-            let help = "remove it, or use `Integrodifference`, `ReactionDiffusion`, or `SemiDiscrete` with `diffusion`, `drift` or `kernels`";
-            return Err(Problem::new(item.span, "this model has no space", help));
-        }
-        let fields = item.fields(&["from", "to", "points", "edges"])?;
-        let edges = match fields.get("edges") {
-            Some(item) => [Boundary::Reflecting, Boundary::Absorbing, Boundary::Periodic]
-                [item.choice("kind of edge", &["Reflecting", "Absorbing", "Periodic"])?],
-            None if model.absorbs() => Boundary::Absorbing,
-            None => Boundary::Reflecting,
-        };
-        let (from, to) = (reader.number(fields.need("from")?), reader.number(fields.need("to")?));
-        Ok(Self { from, to, points: fields.get("points").map(|item| reader.number(item)), edges })
     }
 }

@@ -234,6 +234,10 @@ impl Item {
         }
     }
 
+    pub fn is_record(&self) -> bool {
+        matches!(self.kind, Kind::Record(_))
+    }
+
     /// Whether it is `None`, or brackets with nothing in them.
     pub fn is_empty(&self) -> bool {
         matches!(&self.kind, Kind::Word(word) if word == "None")

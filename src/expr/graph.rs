@@ -43,6 +43,8 @@ pub enum Var {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     Kernel(usize),
+    /// The derivative in `x`.
+    Gradient,
     /// By how much a profile changes across each cell.
     Across,
     Mean,
@@ -189,6 +191,15 @@ impl Graph {
         }
         found.sort_unstable();
         found
+    }
+
+    /// The operations on fields that `roots` need, each with its first operand, and inner ones first.
+    pub fn fields(&self, roots: &[Id]) -> Vec<(Id, Field, Id)> {
+        let field = |id: Id| match self.node(id) {
+            Node::Field(field, [argument, ..]) => Some((id, field, argument)),
+            _ => None,
+        };
+        self.reachable(roots, &[]).into_iter().filter_map(field).collect()
     }
 
     /// Rebuilds `roots`. `replace` sees each node with its operands already rebuilt, and may

@@ -1,7 +1,7 @@
 //! Resolves the names and functions of a parsed expression, and adds it to the graph.
 
 use super::parse::Item;
-use super::{Field, Graph, Id, Node, Op, Syntax, Var};
+use super::{Field, Graph, Id, Node, Op, Syntax, Uses, Var};
 use crate::source::{Problem, Span};
 
 /// What names mean where an expression stands.
@@ -23,7 +23,7 @@ const UNARY: [(&str, Op); 20] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 14] = [
+const OTHERS: [(&str, &str); 15] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("mod", "mod(a, b)"),
@@ -32,6 +32,7 @@ const OTHERS: [(&str, &str); 14] = [
     ("noise", "noise()"),
     ("poisson", "poisson(mean)"),
     ("binomial", "binomial(n, p)"),
+    ("gradient", "gradient(e)"),
     ("space_mean", "space_mean(e) or space_mean(e, from, to)"),
     ("space_total", "space_total(e)"),
     ("space_min", "space_min(e)"),
@@ -116,6 +117,10 @@ fn call(
             let key = graph.var(Var::Draw(span.start));
             return Ok(graph.op(Op::Binomial, [trials, p, key]));
         }
+        ("gradient", &[e], ..) if !graph.uses(e).any(Uses::STATE.and(Uses::PLACE)) => {
+            return Ok(Id::ZERO);
+        }
+        ("gradient", [_], ..) => Field::Gradient,
         ("space_mean", [_], ..) => Field::Mean,
         ("space_mean", [_, _, _], ..) => Field::MeanBetween,
         ("space_total", [_], ..) => Field::Total,

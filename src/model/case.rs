@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use super::features::Schedule;
 use super::grid::Domain;
-use super::patches::{Landscape, Movement};
+use super::movement::Movement;
+use super::patches::Landscape;
 use super::pipeline::{Evaluator, Pipeline};
 use super::{Clock, Halt, Model};
 use crate::cancel::Cancel;
-use crate::experiment::{Formula, Initial, Settings, limits};
+use crate::experiment::{Boundary, Formula, Initial, Settings, limits};
 use crate::expr::{Uses, Var};
 use crate::numerics::chance::Law;
 use crate::numerics::scatter;
@@ -137,7 +138,35 @@ impl<'a> Case<'a> {
     }
 
     pub fn drifts(&self) -> bool {
+        let mut fluxes = self.model.setup.dynamics.fluxes().iter();
         self.movements.iter().any(|movement| movement.drift != [0.0; 2])
+            || fluxes.any(|flux| !flux.drift.inputs.is_empty())
+    }
+
+    /// Whether anything diffuses or drifts.
+    pub fn has_fluxes(&self) -> bool {
+        self.drifts() || self.diffusion() > 0.0 || self.model.varying_fluxes().is_some()
+    }
+
+    /// Whether a uniform state sends as many to the left as to the right.
+    pub fn is_at_ease(&self) -> bool {
+        let is_carried = |own: &Movement| !own.varies && own.drift != [0.0; 2];
+        !self.movements.iter().any(is_carried)
+            && self.model.varying_fluxes().is_none_or(|own| !own.carries_uniform_state)
+            && self.model.called().all(|kernel| kernel.is_plainly_even())
+    }
+
+    /// The density at which the edge on this side holds a species, if it does.
+    pub fn held(&self, species: usize, side: usize) -> Option<f64> {
+        let own = self.domain?.edges[side] == Boundary::Fixed;
+        let mut held = self.model.setup.space.as_ref().filter(|_| own)?.edges[side].held.iter();
+        held.find(|own| own.0 == species).map(|own| own.1.tape.value(&self.values, &[]))
+    }
+
+    /// The larger of those on the two sides, or 0.
+    pub fn inflow(&self, species: usize) -> f64 {
+        let held = (0..2).filter_map(|side| self.held(species, side));
+        held.fold(0.0, |most, own| if own.abs() > most.abs() { own } else { most })
     }
 
     /// Whether movement is plainly the same in both directions.
@@ -147,7 +176,7 @@ impl<'a> Case<'a> {
 
     /// A warning, if the model has space and nothing moves in it.
     pub fn immobility(&self) -> Option<String> {
-        let moves = self.model.has_kernels() || self.drifts() || self.diffusion() > 0.0;
+        let moves = self.model.has_kernels() || self.has_fluxes();
         let why = "nothing moves, so each place is on its own; give a species `diffusion` or `drift`, or call a kernel";
         (self.model.is_spatial() && !moves).then(|| why.into())
     }
@@ -233,14 +262,30 @@ impl<'a> Case<'a> {
 /// A second look on `finer` grids doubles the file's `points`.
 fn domain(model: &Model, values: &[f64], finer: usize) -> Result<Option<Domain>, Problem> {
     let Some(space) = &model.setup.space else { return Ok(None) };
-    let from = space.from.finite(values, "from")?;
+    let (is_radial, mut edges) =
+        (model.setup.is_radial, space.edges.each_ref().map(|edge| edge.kind));
+    let must = "zero or positive, since it is a distance from the centre";
+    let from = space.from.checked(values, "from", must, |from| from >= 0.0 || !is_radial)?;
+    if is_radial && from == 0.0 {
+        if let Some(span) = space.edges[0].own_span.filter(|_| edges[0] != Boundary::Reflecting) {
+            let help = "give `from` an inner radius, or leave this out";
+            return Err(Problem::new(span, "the centre of a disc is no edge", help));
+        }
+        edges[0] = Boundary::Reflecting;
+    }
+    for (species, density) in space.edges.iter().flat_map(|edge| &edge.held) {
+        let what = format_args!("the density at which `{}` is held", model.species()[*species]);
+        density.described(values, what, "zero or positive", |u| {
+            u >= 0.0 || model.setup.signed[*species]
+        })?;
+    }
     let wide_enough = |to: f64| (to - from).is_normal() && to - from > 1e-9 * from.abs();
     let to = space.to.checked(values, "to", "greater than `from`", wide_enough)?;
     let most = limits::CELLS / model.species().len();
     let points =
         space.points.as_ref().map(|points| points.count(values, "points", 4, most)).transpose()?;
     let points = points.map(|points| (points << finer.min(1)).min(most));
-    Ok(Some(Domain { from, to, points, edges: space.edges }))
+    Ok(Some(Domain { from, to, points, edges, is_radial }))
 }
 
 fn check_coefficients(model: &Model, values: &[f64]) -> Result<(), Problem> {

@@ -11,6 +11,7 @@ mod halt;
 mod kernel;
 pub mod linear;
 pub mod mixed;
+mod movement;
 mod patches;
 mod periods;
 pub mod pipeline;
@@ -25,6 +26,7 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 mod unlocated;
+mod usual_movement;
 mod years;
 
 pub use case::Case;

@@ -4,7 +4,8 @@
 //! With P parameters, tapes read a list of the file's P values, the first patch's P, the second's
 //! P, and then `EXTRAS` numbers for each species of the homogenized model.
 
-use crate::experiment::{Flux, Formula, Params, Setup, Stage, Structure};
+use super::movement::Movement;
+use crate::experiment::{Formula, Params, Setup, Stage, Structure};
 use crate::expr::{Graph, Id, Node, Op, Var};
 use crate::source::Problem;
 
@@ -15,38 +16,6 @@ const EXTRAS: usize = 5;
 pub struct Landscape {
     pub lengths: [f64; 2],
     pub species: Vec<Movement>,
-}
-
-/// How one species moves in each patch type.
-#[derive(Clone, Copy, Debug)]
-pub struct Movement {
-    pub diffusion: [f64; 2],
-    pub drift: [f64; 2],
-    /// k in u(first side) = k·u(second side); 1 for a species that does not diffuse.
-    pub jump: f64,
-}
-
-impl Movement {
-    /// The length over which it spreads a population that changes at `rate`. Against an edge or a
-    /// border, drift piles the population up in a layer that may be thinner.
-    pub fn length(&self, patch: usize, rate: f64, is_bounded: bool) -> f64 {
-        match (self.diffusion[patch], self.drift[patch].abs()) {
-            (0.0, drift) => drift / rate,
-            (diffusion, drift) if is_bounded => {
-                (diffusion / rate).sqrt().min(2.0 * diffusion / drift)
-            }
-            (diffusion, _) => (diffusion / rate).sqrt(),
-        }
-    }
-
-    /// On ground that is the same everywhere.
-    pub(super) fn uniform(flux: &Flux, name: &str, values: &[f64]) -> Result<Self, Problem> {
-        let what = format_args!("the diffusion coefficient of `{name}`");
-        let diffusion = flux.diffusion.described(values, what, "zero or positive", |d| d >= 0.0)?;
-        let drift =
-            flux.drift.described(values, format_args!("the drift of `{name}`"), "", |_| true)?;
-        Ok(Self { diffusion: [diffusion; 2], drift: [drift; 2], jump: 1.0 })
-    }
 }
 
 impl Landscape {
@@ -88,7 +57,12 @@ impl Landscape {
                 ));
             }
             let jump = if d1 == 0.0 { 1.0 } else { d2 / d1 * alpha / (1.0 - alpha) };
-            landscape.species.push(Movement { diffusion: [d1, d2], drift: [v1, v2], jump });
+            landscape.species.push(Movement {
+                diffusion: [d1, d2],
+                drift: [v1, v2],
+                jump,
+                varies: false,
+            });
             let [diffusion, drift] = landscape.effective(s);
             let length = landscape.effective_length(s);
             values.extend([
@@ -114,7 +88,7 @@ impl Landscape {
     /// Diffusion and drift on the large scale: D = L²/(ℓ·(l₁/D₁ + k·l₂/D₂)), and D·⟨v/D⟩.
     pub fn effective(&self, species: usize) -> [f64; 2] {
         let ([l1, l2], period) = (self.lengths, self.period());
-        let Movement { diffusion: [d1, d2], drift: [v1, v2], jump } = self.species[species];
+        let Movement { diffusion: [d1, d2], drift: [v1, v2], jump, .. } = self.species[species];
         if d1 == 0.0 {
             return [0.0, if v1 * v2 > 0.0 { period / (l1 / v1 + l2 / v2) } else { 0.0 }];
         }

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use super::features::{Probe, Scanner};
-use super::grid::{End, Grid, Segment};
+use super::grid::{Grid, Segment};
 use super::{Case, Halt};
 use crate::experiment::Initial;
 use crate::expr::{Machine, Var};
@@ -56,7 +56,7 @@ impl<'a> Start<'a> {
 
     fn in_cell(&mut self, x: f64, cell: u64) -> f64 {
         task::checkpoint();
-        let x = x * self.compression;
+        let x = self.compression * if self.case.model.setup.is_radial { x.abs() } else { x };
         match (&self.case.settings.initial[self.species], &mut self.machine) {
             (Initial::Given(formula), Some(machine)) => {
                 machine.run(|input, register| {
@@ -127,7 +127,7 @@ impl<'a> Start<'a> {
         match self.case.domain.filter(|_| !self.is_uniform()) {
             Some(domain) => {
                 let whole = Segment::all(domain, None).unwrap_or_default();
-                let grid = Grid::of_segments(&whole, |_| LEVEL_CELLS, [End::Edge(domain.edges); 2]);
+                let grid = domain.grid(&whole, |_| LEVEL_CELLS);
                 let values: Vec<f64> = grid.at.iter().map(|&x| self.at(x)).collect();
                 grid.mean(&if self.is_noisy() { values } else { self.means(&grid, &values, 0.0).0 })
             }
@@ -318,9 +318,10 @@ impl<'a> Start<'a> {
                 .chain(inside.iter().map(|mark| mark[0]))
                 .chain([to])
                 .collect();
+            let weighted = &mut |x| self.at(x) * (grid.girth(x) / grid.girth(grid.at[cell]));
             let mean = cuts
                 .windows(2)
-                .map(|piece| simpson(&mut |x| self.at(x), piece[0], piece[1], 1e-7 * height))
+                .map(|piece| simpson(weighted, piece[0], piece[1], 1e-7 * height))
                 .sum::<f64>()
                 / (to - from);
             if mean.is_finite() {

@@ -145,6 +145,17 @@ impl Density {
         self.panels.iter().flat_map(|panel| [panel.from, panel.to])
     }
 
+    /// The function again, by the polynomial of its panel.
+    pub fn at(&self, z: f64) -> f64 {
+        let found = self.panels.get(self.panels.partition_point(|panel| panel.to < z));
+        found.filter(|panel| panel.from <= z).map_or(0.0, |Panel { from, to, masses }| {
+            let term = |k: usize| {
+                masses[k] / self.rule.weights[k] * self.rule.basis(k, (z - from) / (to - from))
+            };
+            (0..ORDER).map(term).sum::<f64>() * self.mass / (to - from)
+        })
+    }
+
     /// The distance from 0 beyond which less than `share` of the mass lies.
     pub fn reach(&self, share: f64) -> f64 {
         self.quantile(share, false).abs().max(self.quantile(share, true).abs())

@@ -13,6 +13,7 @@ pub mod magnus;
 pub mod newton;
 pub mod ode;
 pub mod perron;
+pub mod projection;
 pub mod quadrature;
 pub mod roots;
 pub mod tridiagonal;

@@ -1,11 +1,12 @@
-//! Block tridiagonal systems on a line or ring of cells, each with a dense block and diagonal links
+//! Block tridiagonal systems on a line or ring of cells, each with a dense block and links
 //! to its two neighbours, by the block Thomas algorithm. No rows are exchanged, so tails keep their
 //! relative accuracy.
 
 use super::{TINY, flush};
 use crate::task;
 
-/// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`.
+/// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`,
+/// unless `add_link` has joined it to other unknowns of its neighbours too.
 #[derive(Default)]
 pub struct BlockTridiagonal {
     n: usize,
@@ -15,6 +16,8 @@ pub struct BlockTridiagonal {
     pub blocks: Vec<f64>,
     pub below: Vec<f64>,
     pub above: Vec<f64>,
+    /// For each side, a block of the links between different unknowns; empty if there are none.
+    crossed: [Vec<f64>; 2],
     /// On a ring, how the other cells answer each unknown of the last.
     response: Vec<f64>,
     work: Vec<f64>,
@@ -58,6 +61,36 @@ impl BlockTridiagonal {
         self.below.resize(len * n, 0.0);
         self.above.resize(len * n, 0.0);
         self.work.resize(2 * n, 0.0);
+        self.crossed.iter_mut().for_each(Vec::clear);
+    }
+
+    /// Adds to the weight by which row `s` of cell `i` reads unknown `r` of the cell before it, on
+    /// side 0, or after it.
+    pub fn add_link(&mut self, side: usize, [i, s, r]: [usize; 3], weight: f64) {
+        let n = self.n;
+        if s == r {
+            (if side == 0 { &mut self.below } else { &mut self.above })[i * n + s] += weight;
+        } else if weight != 0.0 {
+            self.crossed.iter_mut().for_each(|own| own.resize(self.len * n * n, 0.0));
+            self.crossed[side][(i * n + s) * n + r] += weight;
+        }
+    }
+
+    fn link(&self, side: usize, [i, s, r]: [usize; 3]) -> f64 {
+        match s == r {
+            true => (if side == 0 { &self.below } else { &self.above })[i * self.n + s],
+            false => self.crossed[side].get((i * self.n + s) * self.n + r).copied().unwrap_or(0.0),
+        }
+    }
+
+    /// What row `s` of cell `i` reads of a neighbour whose unknown r is `x(r)`.
+    fn linked(&self, side: usize, [i, s]: [usize; 2], x: impl Fn(usize) -> f64) -> f64 {
+        let among = if self.is_crossed() { 0..self.n } else { s..s + 1 };
+        among.map(|r| self.link(side, [i, s, r]) * x(r)).sum()
+    }
+
+    fn is_crossed(&self) -> bool {
+        !self.crossed[0].is_empty()
     }
 
     /// The cells that form an open line; a ring's last cell closes it.
@@ -69,17 +102,24 @@ impl BlockTridiagonal {
     pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
         let (n, len) = (self.n, self.len);
         for (i, s) in (0..len).flat_map(|i| (0..n).map(move |s| (i, s))) {
-            let link = |weights: &[f64], exists: bool, cell: usize| {
-                if exists || self.ring { weights[i * n + s] * x[s * len + cell % len] } else { 0.0 }
+            let link = |side: usize, exists: bool, cell: usize| {
+                if exists || self.ring {
+                    self.linked(side, [i, s], |r| x[r * len + cell % len])
+                } else {
+                    0.0
+                }
             };
             let own: f64 = (0..n).map(|r| self.blocks[(i * n + s) * n + r] * x[r * len + i]).sum();
-            out[s * len + i] =
-                own - link(&self.below, i > 0, i + len - 1) - link(&self.above, i + 1 < len, i + 1);
+            out[s * len + i] = own - link(0, i > 0, i + len - 1) - link(1, i + 1 < len, i + 1);
         }
     }
 
     pub fn factor(&mut self) {
-        sized!(self.factor_open());
+        if self.is_crossed() {
+            self.factor_crossed()
+        } else {
+            sized!(self.factor_open())
+        }
         if !self.ring {
             return;
         }
@@ -91,20 +131,72 @@ impl BlockTridiagonal {
             task::checkpoint();
             let x = &mut response[column * n * last..][..n * last];
             if last > 0 {
-                x[column * last] += self.below[column];
-                x[column * last + last - 1] += self.above[(last - 1) * n + column];
-                sized!(self.solve_open(x, last));
+                for s in 0..n {
+                    x[s * last] += self.link(0, [0, s, column]);
+                    x[s * last + last - 1] += self.link(1, [last - 1, s, column]);
+                }
+                self.solve_line(x, last);
             }
             for s in 0..n {
-                let alone = f64::from(u8::from(s == column));
-                let (before, after) =
-                    if last > 0 { (x[s * last + last - 1], x[s * last]) } else { (alone, alone) };
-                self.blocks[(last * n + s) * n + column] -=
-                    self.below[last * n + s] * before + self.above[last * n + s] * after;
+                let at = |r: usize, cell: usize| {
+                    if last > 0 {
+                        x[r * last + cell % last]
+                    } else {
+                        f64::from(u8::from(r == column))
+                    }
+                };
+                self.blocks[(last * n + s) * n + column] -= self
+                    .linked(0, [last, s], |r| at(r, last.max(1) - 1))
+                    + self.linked(1, [last, s], |r| at(r, 0));
             }
         }
         self.response = response;
         invert(n, &mut self.blocks[last * n * n..]);
+    }
+
+    fn factor_crossed(&mut self) {
+        let n = self.n;
+        let mut carried = vec![0.0; n];
+        for i in 0..self.open() {
+            task::checkpoint_at(i);
+            for column in (0..n).filter(|_| i > 0) {
+                for (s, own) in carried.iter_mut().enumerate() {
+                    let inverse = &self.blocks[((i - 1) * n + s) * n..];
+                    *own = (0..n).map(|r| inverse[r] * self.link(1, [i - 1, r, column])).sum();
+                }
+                for s in 0..n {
+                    self.blocks[(i * n + s) * n + column] -= self.linked(0, [i, s], |r| carried[r]);
+                }
+            }
+            invert(n, &mut self.blocks[i * n * n..][..n * n]);
+        }
+    }
+
+    fn solve_crossed(&mut self, x: &mut [f64], stride: usize) {
+        let (n, open) = (self.n, self.open());
+        let down = (0..open).map(|i| (0, i, i.checked_sub(1)));
+        let up = (1..open).rev().map(|i| (1, i - 1, Some(i)));
+        for (side, i, beside) in down.chain(up) {
+            for s in 0..n {
+                let linked =
+                    beside.map_or(0.0, |cell| self.linked(side, [i, s], |r| x[r * stride + cell]));
+                self.work[s] = linked + if side == 0 { x[s * stride + i] } else { 0.0 };
+            }
+            for s in 0..n {
+                let sum: f64 =
+                    (0..n).map(|r| self.blocks[(i * n + s) * n + r] * self.work[r]).sum();
+                x[s * stride + i] = flush(sum + if side == 0 { 0.0 } else { x[s * stride + i] });
+            }
+        }
+    }
+
+    /// Without a ring's last cell.
+    fn solve_line(&mut self, x: &mut [f64], stride: usize) {
+        if self.is_crossed() {
+            self.solve_crossed(x, stride)
+        } else {
+            sized!(self.solve_open(x, stride))
+        }
     }
 
     fn factor_open<const N: usize>(&mut self) {
@@ -178,17 +270,17 @@ impl BlockTridiagonal {
     /// Solves in place; unknown `s` of cell `i` is `x[s * stride + i]`.
     pub fn solve(&mut self, x: &mut [f64], stride: usize) {
         task::checkpoint();
-        sized!(self.solve_open(x, stride));
+        self.solve_line(x, stride);
         if !self.ring {
             return;
         }
         let (n, last) = (self.n, self.open());
         for s in 0..n {
-            let own = &x[s * stride..];
             let links = |before: usize| {
-                self.below[last * n + s] * own[before] + self.above[last * n + s] * own[0]
+                self.linked(0, [last, s], |r| x[r * stride + before])
+                    + self.linked(1, [last, s], |r| x[r * stride])
             };
-            self.work[s] = own[last] + last.checked_sub(1).map_or(0.0, links);
+            self.work[s] = x[s * stride + last] + last.checked_sub(1).map_or(0.0, links);
         }
         for column in 0..n {
             let value: f64 =
@@ -214,7 +306,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(200))]
 
         #[test]
-        fn it_solves_like_its_dense_matrix(n in 1..6usize, len in 1..8usize, ring: bool, seed: u64) {
+        fn it_solves_like_its_dense_matrix(n in 1..6usize, len in 1..8usize, ring: bool, crossed: bool, seed: u64) {
             let random = |kind: u64, at: usize| scatter(&[seed, kind, at as u64]);
             let (mut matrix, mut dense) = (BlockTridiagonal::default(), Matrix::zeros((n * len, n * len)));
             matrix.resize(n, len, ring);
@@ -224,6 +316,11 @@ mod tests {
                     let at = (i * n + s) * n + r;
                     matrix.blocks[at] = random(2, at) + if r == s { 8.0 } else { 0.0 };
                     dense[[s * len + i, r * len + i]] += matrix.blocks[at];
+                    let beside = [(i + len - 1) % len, (i + 1) % len];
+                    for side in (0..2).filter(|&side| crossed && r != s && (ring || i != side * (len - 1))) {
+                        matrix.add_link(side, [i, s, r], 0.3 * random(4 + side as u64, at));
+                        dense[[s * len + i, r * len + beside[side]]] -= 0.3 * random(4 + side as u64, at);
+                    }
                 }
                 if ring || i > 0 {
                     dense[[s * len + i, s * len + (i + len - 1) % len]] -= matrix.below[i * n + s];

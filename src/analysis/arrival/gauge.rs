@@ -14,6 +14,12 @@ const JUMP: f64 = 1e-12;
 /// A density that is 0 a step after it was this small has underflowed.
 const UNDERFLOW: f64 = 1e-200;
 
+/// The relative errors that are good enough, the amounts of work from which the later ones are, and
+/// the work after which a run without `until` gives up.
+const ERROR: [f64; 3] = [1e-4, 1e-3, 3e-3];
+const WORK: [f64; 2] = [2e7, 1e8];
+const MOST_WORK: f64 = 5e8;
+
 #[derive(Default)]
 pub struct Gauge<'a> {
     of: &'a [usize],
@@ -100,7 +106,7 @@ impl Observer for Gauge<'_> {
             }
             self.earlier = Some(state);
         }
-        Ok(self.time.is_none() && (layout.case.until.is_some() || simulation.work() < 5e8))
+        Ok(self.time.is_none() && (layout.case.until.is_some() || simulation.work() < MOST_WORK))
     }
 
     fn finish(
@@ -110,6 +116,15 @@ impl Observer for Gauge<'_> {
         section: &mut Section,
     ) -> Result<bool, Halt> {
         let (time, start) = (self.time, self.series[0][1]);
+        if let Some(&[_, coarser]) = self.passes.last().filter(|pass| {
+            time.is_none() && simulation.t < pass[1] && simulation.work() >= MOST_WORK
+        }) {
+            section.warn(
+                "the arrival could not be checked on a finer grid, which would take too long",
+            );
+            section.set("time", coarser);
+            return Ok(true);
+        }
         let margins = [self.nearest, self.gap(self.series[self.series.len() - 1][1])];
         let (before, earlier_margins) =
             (self.passes.last().map(|pass| pass[1]), self.margins.replace(margins));
@@ -137,10 +152,11 @@ impl Observer for Gauge<'_> {
                 };
                 value = Some(if limit.error < 1e-2 * time { limit.value } else { time });
                 doubt = Some(error / time);
-                error <= if simulation.work() < 2e7 { 1e-4 } else { 1e-3 } * time
+                let tier = WORK.iter().filter(|&&work| simulation.work() >= work).count();
+                error <= ERROR[tier] * time
             }
         };
-        if last && !settled && before.is_some() && doubt.is_none_or(|doubt| !(doubt <= 3e-3)) {
+        if last && !settled && before.is_some() && doubt.is_none_or(|doubt| !(doubt <= ERROR[2])) {
             section.warn("the arrival still depends on the grid, on the finest that was tried; the density only just reaches the level, or has finer features");
         }
         if self.gap(start) > 0.0 {

@@ -97,6 +97,6 @@ impl Analysis for Arrival {
     ) -> Result<Option<Request<'a>>, Halt> {
         let observer =
             Box::new(Gauge::new(&self.of, self.place(&case)?, self.level(&case)?, self.falls));
-        Ok(Some(Request { layout: Layout::new(case, None, Rescaling::None)?, observer }))
+        Ok(Some(Request { layout: Layout::new(case, None, Rescaling::None)?.watching(), observer }))
     }
 }

@@ -49,8 +49,11 @@ pub fn estimate(record: &mut Record) -> Reading {
     let age = record.t / setting.scales.own_time;
     let doubted = |mut fit: Fit| {
         let share = if setting.has_flow { YOUNG_ERROR[1] / age } else { YOUNG_ERROR[0] } / age;
-        fit.speed.error =
-            fit.speed.error.max(if age < YOUNG { share * fit.speed.value.abs() } else { 0.0 });
+        fit.speed.error = fit.speed.error.max(if age < YOUNG {
+            share * (fit.speed.value - setting.drift).abs()
+        } else {
+            0.0
+        });
         fit
     };
     let mut found = record.fit().filter(|_| record.has_front && !is_gone).map(doubted);

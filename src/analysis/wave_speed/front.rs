@@ -128,10 +128,16 @@ impl Observer for Front {
             }
         };
         let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured, tail);
-        let verdict = if self.setting.cell.is_some() {
-            of_individuals(verdict, theory.speed(), measured, record)
-        } else {
-            verdict
+        let verdict = match (verdict, speed) {
+            _ if self.setting.cell.is_some() => {
+                of_individuals(verdict, theory.speed(), measured, record)
+            }
+            (Verdict::PushedUphill, Some(own))
+                if (own.value - self.setting.drift).abs() <= own.error =>
+            {
+                Verdict::Carried
+            }
+            _ => verdict,
         };
         Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
             .report(section);

@@ -1,6 +1,7 @@
 //! `WaveSpeed`: the speed of a front from linear theory, and beside it from simulation.
 
 mod analytic;
+mod curvature;
 mod estimate;
 mod front;
 mod history;
@@ -13,6 +14,7 @@ mod verdict;
 mod wording;
 
 use self::analytic::Theory;
+use self::curvature::Curvature;
 use self::front::Front;
 use self::record::{Prospect, Setting};
 use super::fields::{names, need_space, per_species};
@@ -62,6 +64,15 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
         .map(|item| item.choice("direction", &["Right", "Left"]))
         .transpose()?
         != Some(1);
+    if !right && model.setup.is_radial {
+        let message =
+            "in radial space only a front that moves outwards has a speed in the long run";
+        return Err(Problem::new(
+            fields.need("direction")?.span,
+            message,
+            "leave out `direction`; `Arrival` and `Track` can follow one that closes in",
+        ));
+    }
     Ok(Box::new(WaveSpeed {
         invader: Invader::read(reader, fields)?,
         level: fields.get("level").map(|item| reader.number(item)),
@@ -178,6 +189,8 @@ impl Analysis for WaveSpeed {
             cell: case.cell(),
             has_flow: case.model.has_flow(),
             ripple: layout.ripple,
+            drift: self.sign() * layout.frame,
+            curvature: Curvature::of(&layout),
             has_fat_tail: layout.has_fat_tail(usize::from(self.right)),
             has_jumping_map: case.model.has_jumping_map(),
             has_dispersing_map: case.model.has_dispersing_map(),

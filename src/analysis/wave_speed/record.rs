@@ -2,6 +2,7 @@
 //!
 //! It holds no number from linear theory, so no measurement can depend on one.
 
+use super::curvature::Curvature;
 use super::history::{Fit, Pace, Point, asymptotic, averaged, erratic, resampled};
 use super::passages::Passages;
 use crate::model::Clock;
@@ -56,6 +57,10 @@ pub struct Setting {
     pub is_erratic: bool,
     /// Its width, if the front is made of individuals.
     pub cell: Option<f64>,
+    /// The part of its speed that a drift of all species gives it.
+    pub drift: f64,
+    /// If the front is a circle.
+    pub curvature: Option<Curvature>,
     pub has_fat_tail: bool,
     pub has_jumping_map: bool,
     pub has_dispersing_map: bool,
@@ -202,6 +207,14 @@ impl Record {
     }
 
     pub fn fit(&self) -> Option<Fit> {
+        let Some(curvature) = self.setting.curvature else { return self.fit_as_straight() };
+        let straight = Self { points: curvature.straightened(&self.points), ..self.clone() };
+        let mut fit = straight.fit_as_straight()?;
+        fit.speed.error += curvature.doubt(&self.points);
+        Some(fit)
+    }
+
+    fn fit_as_straight(&self) -> Option<Fit> {
         if self.setting.is_erratic {
             return erratic(&self.points, self.setting.scales.own_time);
         }

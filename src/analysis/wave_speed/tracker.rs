@@ -132,8 +132,8 @@ impl Tracker {
             case.movements.get(species).is_some_and(|own| own.diffusion[0] > 0.0)
                 && (3..u.len().saturating_sub(3)).any(jumps)
         };
-        let flows = case.diffusion() > 0.0 || case.drifts();
-        let is_wide = flows && now.grid.spacing > 2.0 * self.record.setting.scales.longest();
+        let is_wide =
+            case.has_fluxes() && now.grid.spacing > 2.0 * self.record.setting.scales.longest();
         self.record.setting.cell.is_none() && (self.of.iter().any(is_steep) || is_wide)
     }
 
@@ -141,8 +141,8 @@ impl Tracker {
     pub fn profile<'s>(&self, simulation: &'s Simulation) -> Cow<'s, [f64]> {
         let total = simulation.total_of(&self.of);
         let Some([first, way]) = self.record.setting.displacement else { return total };
-        let is_drained =
-            simulation.layout.case.domain.is_some_and(|own| own.edges == Boundary::Absorbing);
+        let edge = simulation.layout.case.domain.map(|own| own.edges[usize::from(self.sign > 0.0)]);
+        let is_drained = matches!(edge, Some(Boundary::Absorbing | Boundary::Fixed));
         let is_last = self.sign > 0.0 || simulation.grid.mirror().is_some();
         let ahead =
             if is_drained { first } else { total[if is_last { total.len() - 1 } else { 0 }] };

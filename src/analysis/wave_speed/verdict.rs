@@ -20,6 +20,8 @@ pub enum Verdict {
     Accelerating,
     Retreating,
     Standing,
+    /// It goes as fast as all species drift.
+    Carried,
     Pulled,
     /// Faster than theory, by a flat tail with this rate.
     PulledByStart(f64),

@@ -85,6 +85,9 @@ fn explained(verdict: Verdict, record: &Record, theory: &Theory) -> (&'static st
             "slowed",
             "The front is slower than linear theory, which counts on fractions of an individual far ahead.",
         ),
+        Verdict::Carried => {
+            ("no invasion", "The front only goes with the drift, and gains no ground within it.")
+        }
         Verdict::Standing => ("no invasion", "The front stands still."),
         Verdict::Pulled => (
             "pulled",

@@ -2,10 +2,13 @@
 
 pub mod ages;
 mod drawn;
+mod fluxes;
 pub mod season;
 mod stage;
 mod tilted;
+mod uniform;
 
+pub use fluxes::Fluxes;
 pub use stage::{Kind, OnGrid, Stage};
 
 use std::sync::{Arc, OnceLock};
@@ -14,7 +17,7 @@ use super::features::Axis;
 use super::kernel::Dispersal;
 use super::patches;
 use super::pipeline::Pipeline;
-use crate::experiment::{Initial, Setup, Structure};
+use crate::experiment::{Flux, Initial, Setup, Structure};
 use crate::expr::{Graph, Id, Uses, Var};
 
 /// Whether time passes in whole cycles or without a break.
@@ -89,7 +92,7 @@ impl Model {
         let starts: Vec<Id> = own.map(|formula| formula.id).collect();
         let may_tilt = setup.observed > 1 && matches!(dynamics.structure, Structure::Line(None));
         let reads_time = graph.uses_of(&between_seasons).any(Uses::TIME);
-        let fluxes = dynamics.fluxes().iter().flat_map(|flux| [&flux.diffusion, &flux.drift]);
+        let fluxes = dynamics.fluxes().iter().flat_map(Flux::formulas);
         let lengths = stages.iter().filter_map(Stage::season).map(|season| &season.length);
         let has_random_coefficients =
             fluxes.chain(lengths).any(|own| setup.is_random(own.params()))
@@ -155,6 +158,10 @@ impl Model {
 
     pub fn is_spatial(&self) -> bool {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
+    }
+
+    pub(super) fn varying_fluxes(&self) -> Option<&Fluxes> {
+        self.stages.iter().find_map(|stage| stage.fluxes.as_ref())
     }
 
     pub fn has_individuals(&self) -> bool {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::fluxes::{Fluxes, with_fluxes};
 use super::season;
+use super::uniform::well_mixed;
 use crate::experiment::{self, Dynamics, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
 use crate::model::features::{Axis, Softness, Thresholds, by_sides};
@@ -40,8 +42,12 @@ pub struct Stage {
     pub values: Arc<Tape>,
     /// The values and then their Jacobian.
     pub slopes: Arc<Tape>,
-    /// Like `slopes`, with each call's argument as a further value and its result as a further input.
+    /// Like `slopes`, and with the fluxes that vary. The argument of each call and of each gradient is
+    /// a further value, and its result a further input.
     pub through_calls: Arc<Tape>,
+    /// For each of those, whether it is a gradient. `None` if none is.
+    pub gradients: Option<Arc<[bool]>>,
+    pub fluxes: Option<Fluxes>,
     /// Without space, this has no outputs.
     pub on_grid: OnGrid,
     /// The same for simulations, if softening changes it.
@@ -69,14 +75,6 @@ impl OnGrid {
     }
 }
 
-/// A kernel has mass 1, so it leaves a uniform field as it is.
-fn well_mixed(graph: &mut Graph, ids: &[Id]) -> Vec<Id> {
-    graph.rewrite(ids, |_, node| match node {
-        Node::Field(_, [argument, ..]) => Some(argument),
-        _ => None,
-    })
-}
-
 impl Stage {
     /// It is `given` this many state variables. Its softness is in the parameters from `spare` on.
     pub fn new(
@@ -95,20 +93,21 @@ impl Stage {
                 (Kind::Season(season::Tapes::new(graph, &mixed, given, length)), equations.len())
             }
         };
-        let (states, nodes) = (graph.states(inputs), graph.reachable(equations, &[]));
+        let states = graph.states(inputs);
         let point = [Var::Time, Var::Place, Var::Patch].map(|var| graph.var(var));
         let tape = |graph: &mut Graph, values: &[Id], by: &[Id]| {
             let all = [values, &graph.jacobian(values, by)].concat();
             let all = well_mixed(graph, &all);
             Tape::compile(graph, &[&states[..], &point].concat(), &all)
         };
-        let (mut results, mut values, mut calls) = (states.clone(), equations.to_vec(), Vec::new());
-        for &id in &nodes {
-            if let Node::Field(Field::Kernel(kernel), [argument, ..]) = graph.node(id) {
-                results.push(id);
-                values.push(argument);
-                calls.push(kernel);
-            }
+        let (mut results, mut values) =
+            (states.clone(), with_fluxes(graph, equations, stage.fluxes()));
+        let (mut calls, mut gradients) = (Vec::new(), Vec::new());
+        for (id, field, argument) in graph.fields(&values) {
+            results.push(id);
+            values.push(argument);
+            gradients.push(field == Field::Gradient);
+            calls.extend(if let Field::Kernel(kernel) = field { Some(kernel) } else { None });
         }
         let slopes = tape(graph, &mixed, &states);
         let on_grid =
@@ -117,11 +116,12 @@ impl Stage {
         let floors = (0..moving.len()).map(|state| graph.param(spare + 1 + state)).collect();
         let ramp = if moving.is_empty() { Id::ZERO } else { graph.param(spare) };
         let soft = Softness { in_space: true, ramp, floors }.apply(graph, on_grid);
-        let all = dynamics.with_fields(graph, equations);
-        let ops: Vec<Op> = (graph.reachable(&all, &[]).into_iter())
-            .filter(|&id| graph.uses(id).any(Uses::STATE))
-            .filter_map(|id| if let Node::Op(op, _) = graph.node(id) { Some(op) } else { None })
-            .collect();
+        let all = dynamics.with_fields(graph, &stage.expressions());
+        let ops: Vec<Op> =
+            (graph.reachable(&dynamics.with_fields(graph, equations), &[]).into_iter())
+                .filter(|&id| graph.uses(id).any(Uses::STATE))
+                .filter_map(|id| if let Node::Op(op, _) = graph.node(id) { Some(op) } else { None })
+                .collect();
         let of_density = |test: fn(Op) -> bool| ops.iter().copied().any(test);
         let is_plain_flow =
             matches!(kind, Kind::Flow) && !matches!(dynamics.structure, Structure::Ages(_));
@@ -144,11 +144,13 @@ impl Stage {
             jumps: of_density(Op::is_stepwise),
             has_stairs: of_density(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
             values: tape(graph, &mixed, &[]),
-            through_calls: if calls.is_empty() {
+            through_calls: if gradients.is_empty() {
                 slopes.clone()
             } else {
                 tape(graph, &values, &results)
             },
+            gradients: gradients.contains(&true).then(|| gradients.into()),
+            fluxes: Fluxes::new(graph, kernels, stage.fluxes()),
             slopes,
             calls,
             on_grid: OnGrid::new(graph, kernels, on_grid, moving),

@@ -35,12 +35,6 @@ struct Overlap {
 }
 
 impl Grid {
-    /// Face `index` is on the left of that cell.
-    fn face(&self, index: usize) -> f64 {
-        let cell = index.min(self.len() - 1);
-        self.at[cell] + self.widths[cell] * if cell == index { -0.5 } else { 0.5 }
-    }
-
     /// With faces at the `cuts`, which ascend. A block has `per_block` cells.
     pub fn cut(self, cuts: &[f64], per_block: usize) -> Self {
         let (len, mut runs) = (self.len(), Vec::new());

@@ -12,10 +12,15 @@ pub(super) fn smooth_or_straight([line, curve]: [f64; 2], step: f64, is_flat: bo
 }
 
 impl Grid {
+    /// The place about which a profile is even, if the grid begins there.
+    fn axis(&self) -> Option<f64> {
+        self.mirror().or((self.is_radial && self.face(0) < 1e-9 * self.widths[0]).then_some(0.0))
+    }
+
     /// The place and index of cell `cell`, which may lie across a mirror or round a ring.
     fn neighbour(&self, cell: isize) -> Option<(f64, usize)> {
         let (len, [from, to]) = (self.len() as isize, self.span());
-        match self.mirror() {
+        match self.axis() {
             _ if (0..len).contains(&cell) => Some((self.at[cell as usize], cell as usize)),
             Some(middle) if (-len..0).contains(&cell) => {
                 Some((2.0 * middle - self.at[(-1 - cell) as usize], (-1 - cell) as usize))
@@ -68,7 +73,7 @@ impl Grid {
         let step = all.windows(2).map(|pair| (pair[1][1] - pair[0][1]).abs()).fold(0.0, f64::max);
         let flat = all.windows(2).any(|pair| {
             pair[0][1] == pair[1][1]
-                && pair[0][0] + pair[1][0] != 2.0 * self.mirror().unwrap_or(f64::NAN)
+                && pair[0][0] + pair[1][0] != 2.0 * self.axis().unwrap_or(f64::NAN)
         });
         smooth_or_straight([line, curve], step, flat)
     }
@@ -113,17 +118,29 @@ impl Grid {
 
     /// The integral over the ground that the grid covers.
     pub fn total(&self, values: &[f64]) -> f64 {
-        let products: Vec<f64> =
-            values.iter().zip(&self.widths).map(|(value, width)| value * width).collect();
+        let product = |cell: usize| values[cell] * self.widths[cell] * self.girth(self.at[cell]);
+        let products: Vec<f64> = (0..self.len()).map(product).collect();
         sum(&products) * if self.mirror().is_some() { 2.0 } else { 1.0 }
     }
 
     pub fn mean(&self, values: &[f64]) -> f64 {
-        self.total(values) / (self.span()[1] - self.span()[0])
+        let [from, to] = self.span();
+        self.total(values) / (to - from) / self.girth(0.5 * (from + to))
+    }
+
+    /// Over the ground from `from` to `to`.
+    pub fn mean_between(&self, values: &[f64], from: f64, to: f64) -> f64 {
+        let far = if self.is_radial && self.is_endless() { values[self.len() - 1] } else { 0.0 };
+        let weighted = values.iter().zip(&self.at).map(|(value, &x)| (value - far) * self.girth(x));
+        // Beside a centre, those are odd.
+        let line = Self { is_radial: false, ..self.clone() };
+        far + line.integral(&weighted.collect::<Vec<_>>(), from, to)
+            / (to - from)
+            / self.girth(0.5 * (from + to))
     }
 
     /// The integral from `from` to `to`. Beyond a far end the profile keeps its last value.
-    pub fn integral(&self, values: &[f64], from: f64, to: f64) -> f64 {
+    fn integral(&self, values: &[f64], from: f64, to: f64) -> f64 {
         if let Some(middle) = self.mirror().filter(|&middle| from < middle) {
             let image = self.integral(values, middle.max(2.0 * middle - to), 2.0 * middle - from);
             return image + if to > middle { self.integral(values, middle, to) } else { 0.0 };

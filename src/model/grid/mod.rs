@@ -17,12 +17,21 @@ pub struct Domain {
     pub from: f64,
     pub to: f64,
     pub points: Option<usize>,
-    pub edges: Boundary,
+    pub edges: [Boundary; 2],
+    pub is_radial: bool,
 }
 
 impl Domain {
     pub fn extent(&self) -> f64 {
         self.to - self.from
+    }
+
+    /// Each of these `segments` of it in its own number of equal cells.
+    pub fn grid(&self, segments: &[Segment], cells: impl Fn(&Segment) -> usize) -> Grid {
+        Grid {
+            is_radial: self.is_radial,
+            ..Grid::of_segments(segments, cells, self.edges.map(End::Edge))
+        }
     }
 
     /// A few places all over it, at which to try the equations.
@@ -48,6 +57,8 @@ pub struct Grid {
     /// 0 in the first patch type and 1 in the second.
     pub patch: Vec<f64>,
     pub ends: [End; 2],
+    /// Whether the cells are rings about x = 0.
+    pub is_radial: bool,
     /// The mean width. Without patches or cuts all cells have it.
     pub spacing: f64,
     /// The number of the first cell in its lattice.
@@ -114,6 +125,7 @@ impl Lattice {
             widths: Vec::new(),
             patch: Vec::new(),
             ends,
+            is_radial: false,
             spacing: self.spacing(),
             first,
             origin: None,
@@ -142,8 +154,7 @@ impl Lattice {
 }
 
 impl Grid {
-    /// Each segment in its own number of equal cells.
-    pub fn of_segments(
+    fn of_segments(
         segments: &[Segment],
         cells: impl Fn(&Segment) -> usize,
         ends: [End; 2],
@@ -153,6 +164,7 @@ impl Grid {
             widths: Vec::new(),
             patch: Vec::new(),
             ends,
+            is_radial: false,
             spacing: 0.0,
             first: 0,
             origin: None,
@@ -199,6 +211,17 @@ impl Grid {
     /// The place about which the profile is even, if the grid holds only its right half.
     pub fn mirror(&self) -> Option<f64> {
         (self.ends[0] == End::Mirror).then(|| self.at[0] - 0.5 * self.widths[0])
+    }
+
+    /// Face `index` is on the left of that cell.
+    pub fn face(&self, index: usize) -> f64 {
+        let cell = index.min(self.len() - 1);
+        self.at[cell] + self.widths[cell] * if cell == index { -0.5 } else { 0.5 }
+    }
+
+    /// How much ground there is at `x` for each unit of length.
+    pub fn girth(&self, x: f64) -> f64 {
+        if self.is_radial { std::f64::consts::TAU * x.max(0.0) } else { 1.0 }
     }
 
     /// The ground that it covers, with the mirror image.

@@ -6,7 +6,7 @@ mod ring;
 mod rows;
 mod spreader;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 pub use spreader::{Manner, Spreader};
 
@@ -16,6 +16,7 @@ use crate::expr::{Graph, Id, Machine, Tape, Var};
 use crate::numerics::convolve::Reach;
 use crate::numerics::density::{Density, Fault};
 use crate::numerics::linalg::Complex;
+use crate::numerics::projection::projected;
 use crate::numerics::quadrature::Gauss;
 use crate::report::number;
 use crate::source::Problem;
@@ -27,6 +28,8 @@ pub struct Dispersal {
     fields: Arc<Tape>,
     /// A custom density, from `z` and the fields.
     density: Arc<Tape>,
+    /// The last projection from the plane, which is dear, with the numbers that it was made from.
+    last: Mutex<Option<(Vec<f64>, Arc<Density>)>>,
 }
 
 impl Dispersal {
@@ -41,6 +44,7 @@ impl Dispersal {
             spec: spec.clone(),
             fields: Tape::compile(graph, &local, &fields),
             density: Tape::compile(graph, &inputs, &[density]),
+            last: Mutex::default(),
         }
     }
 
@@ -61,7 +65,7 @@ impl Dispersal {
 
     /// Whether it is an even function whatever the parameters are.
     pub fn is_plainly_even(&self) -> bool {
-        !matches!(self.spec.shape, Shape::Custom(_))
+        (self.spec.is_planar || !matches!(self.spec.shape, Shape::Custom(_)))
             && self.spec.fields.last().is_some_and(|shift| shift.1.id == Id::ZERO)
     }
 
@@ -111,7 +115,10 @@ impl Dispersal {
             ),
             Fault::InfiniteMass => (
                 "cannot be normalised: its integral is infinite".into(),
-                "it must fall faster than 1/|z| on both sides",
+                match self.spec.is_planar {
+                    true => "in the plane it must fall faster than 1/z²",
+                    false => "it must fall faster than 1/|z| on both sides",
+                },
             ),
         };
         Problem::new(
@@ -121,31 +128,51 @@ impl Dispersal {
         )
     }
 
+    fn project(&self, curve: &Curve) -> Result<Arc<Density>, Fault> {
+        let read = self.density.params().map(|param| curve.params[param]);
+        let key: Vec<f64> = read.chain(curve.fields.iter().copied()).collect();
+        let known =
+            self.last.lock().ok().and_then(|last| last.clone()).filter(|last| last.0 == key);
+        let density =
+            known.map_or_else(|| projected(curve.as_written()).map(Arc::new), |last| Ok(last.1))?;
+        self.last
+            .lock()
+            .iter_mut()
+            .for_each(|last| **last = Some((key.clone(), Arc::clone(&density))));
+        Ok(density)
+    }
+
     /// The kernel whose fields have these values.
     pub fn with(&self, params: &[f64], fields: &[f64]) -> Result<Kernel, Problem> {
         if let Some(index) = (0..fields.len()).find(|&index| !self.allows(index, fields[index])) {
             return Err(self.refuse(index, fields[index]));
         }
         let (profile, shift) = (Profile::new(self.spec.shape, fields), fields[fields.len() - 1]);
-        let curve = Curve {
+        let mut curve = Curve {
             profile,
+            projection: None,
             tape: Arc::clone(&self.density),
             params: params.into(),
             fields: fields.into(),
         };
-        let numeric = matches!(profile, Profile::Power { .. } | Profile::Custom)
-            .then(|| Density::new(curve.function()));
-        Ok(Kernel {
-            shift,
-            density: numeric.transpose().map_err(|fault| self.explain(fault))?,
-            curve,
-        })
+        let density = match profile {
+            _ if self.spec.is_planar => Some(self.project(&curve)),
+            Profile::Power { .. } | Profile::Custom => {
+                Some(Density::new(curve.function()).map(Arc::new))
+            }
+            _ => None,
+        };
+        let density = density.transpose().map_err(|fault| self.explain(fault))?;
+        curve.projection = density.clone().filter(|_| self.spec.is_planar);
+        Ok(Kernel { shift, density, curve })
     }
 }
 
 /// A density before it is normalised and shifted.
 struct Curve {
     profile: Profile,
+    /// If it is written for the plane.
+    projection: Option<Arc<Density>>,
     tape: Arc<Tape>,
     params: Vec<f64>,
     fields: Vec<f64>,
@@ -153,6 +180,14 @@ struct Curve {
 
 impl Curve {
     fn function(&self) -> impl FnMut(f64) -> f64 {
+        let mut written = self.as_written();
+        move |z| match &self.projection {
+            Some(projection) => projection.at(z.abs()),
+            None => written(z),
+        }
+    }
+
+    fn as_written(&self) -> impl FnMut(f64) -> f64 {
         let mut machine = Machine::<1>::new(&self.tape, &self.params);
         move |z| match self.profile {
             Profile::Custom => {
@@ -170,7 +205,7 @@ pub struct Kernel {
     pub shift: f64,
     curve: Curve,
     /// For the shapes whose transforms have no closed form.
-    density: Option<Density>,
+    density: Option<Arc<Density>>,
 }
 
 impl Kernel {
@@ -195,7 +230,7 @@ impl Kernel {
     pub fn is_even(&self) -> bool {
         let mut f = self.curve.function();
         let mut mirrored =
-            |density: &Density| density.breaks().all(|z| f(1.01 * z) == f(-1.01 * z));
+            |density: &Arc<Density>| density.breaks().all(|z| f(1.01 * z) == f(-1.01 * z));
         self.shift == 0.0
             && (self.curve.profile != Profile::Custom
                 || self.density.as_ref().is_some_and(&mut mirrored))

@@ -12,6 +12,8 @@ pub enum Profile {
         gamma: bool,
         rate: f64,
     },
+    /// With its rate.
+    Bessel(f64),
     Gaussian(f64),
     Uniform(f64),
     Cauchy(f64),
@@ -28,11 +30,24 @@ pub fn tame(rate: f64) -> f64 {
     rate.clamp(1e-12, 750.0)
 }
 
+/// x·K₁(x) = x·∫ exp(−x·cosh τ)·cosh τ dτ over τ > 0, by the trapezoidal rule, whose error falls
+/// exponentially here (Trefethen & Weideman 2014).
+fn times_bessel_k1(x: f64) -> f64 {
+    if x < 1e-8 {
+        return 1.0;
+    }
+    let step = (x + 16.0).sqrt().recip() * 0.75;
+    let stretches = (1..).map(|k| (f64::from(k) * step).cosh());
+    let terms = stretches.take_while(|c| x * (c - 1.0) < 36.0).map(|c| c * exp(-x * (c - 1.0)));
+    x * step * exp(-x) * (0.5 + terms.sum::<f64>())
+}
+
 impl Profile {
     pub fn new(shape: Shape, fields: &[f64]) -> Self {
         match (shape, fields[0]) {
             (Shape::Laplace, rate) => Self::Exponential { gamma: false, rate },
             (Shape::DoubleGamma, rate) => Self::Exponential { gamma: true, rate },
+            (Shape::Bessel, rate) => Self::Bessel(rate),
             (Shape::Gaussian, sd) => Self::Gaussian(sd),
             (Shape::Uniform, radius) => Self::Uniform(radius),
             (Shape::Cauchy, scale) => Self::Cauchy(scale),
@@ -56,8 +71,18 @@ impl Profile {
         }
     }
 
+    /// Like `height`, also for the shape whose height takes a quadrature.
+    fn any_height(self, z: f64) -> f64 {
+        if let Self::Bessel(rate) = self {
+            times_bessel_k1((rate * z).abs())
+        } else {
+            self.height(z)
+        }
+    }
+
     fn peak(self) -> f64 {
         match self {
+            Self::Bessel(rate) => FRAC_1_PI * rate,
             Self::Gaussian(sd) => 1.0 / (TAU.sqrt() * sd),
             Self::Cauchy(scale) => FRAC_1_PI / scale,
             Self::Power { scale, shape } => 0.5 / (scale * libm::tgamma(1.0 + shape.recip())),
@@ -68,6 +93,7 @@ impl Profile {
     pub fn width(self) -> f64 {
         match self {
             Self::Exponential { gamma, rate } => (if gamma { 6f64 } else { 2.0 }).sqrt() / rate,
+            Self::Bessel(rate) => 3f64.sqrt() / rate,
             Self::Uniform(radius) => radius / 3f64.sqrt(),
             Self::Gaussian(scale) | Self::Cauchy(scale) | Self::Power { scale, .. } => scale,
             Self::Custom => f64::NAN,
@@ -80,6 +106,7 @@ impl Profile {
                 let square = (s / rate).powi(2);
                 if gamma { square.ln_1p() - 2.0 * (-square).ln_1p() } else { -(-square).ln_1p() }
             }
+            Self::Bessel(rate) if s.abs() < rate => -1.5 * (-(s / rate).powi(2)).ln_1p(),
             Self::Gaussian(sd) => 0.5 * (s * sd).powi(2),
             Self::Uniform(radius) => match (s * radius).abs() {
                 a if a < 1e-2 => a * a / 6.0 - a.powi(4) / 180.0,
@@ -95,6 +122,7 @@ impl Profile {
                 let square = (omega / rate).powi(2);
                 if gamma { (1.0 - square) / (1.0 + square).powi(2) } else { 1.0 / (1.0 + square) }
             }
+            Self::Bessel(rate) => (1.0 + (omega / rate).powi(2)).powf(-1.5),
             Self::Gaussian(sd) => (-0.5 * (omega * sd).powi(2)).exp(),
             Self::Uniform(radius) => (omega * radius).sin() / (omega * radius),
             Self::Cauchy(scale) => (-(omega * scale).abs()).exp(),
@@ -106,7 +134,7 @@ impl Profile {
     pub fn reach(self, h: f64) -> Reach {
         let at = |depth: f64| {
             let distance = match self {
-                Self::Exponential { rate, .. } => depth / rate,
+                Self::Exponential { rate, .. } | Self::Bessel(rate) => depth / rate,
                 Self::Gaussian(sd) => sd * (2.0 * depth).sqrt(),
                 Self::Uniform(radius) => radius,
                 Self::Power { scale, shape } => scale * (depth + 4.0 / shape).powf(shape.recip()),
@@ -144,15 +172,16 @@ impl Profile {
             }
             _ => {
                 let peak = h * self.peak();
-                wide(
-                    #[inline(always)]
-                    || {
-                        weights
-                            .iter_mut()
-                            .enumerate()
-                            .for_each(|(index, w)| *w = peak * self.height(h * distance(index)))
-                    },
-                );
+                let all = weights.iter_mut().enumerate();
+                match self {
+                    Self::Bessel(_) => {
+                        all.for_each(|(index, w)| *w = peak * self.any_height(h * distance(index)))
+                    }
+                    _ => wide(
+                        #[inline(always)]
+                        || all.for_each(|(index, w)| *w = peak * self.height(h * distance(index))),
+                    ),
+                }
                 // The two nearest cells take what makes the mass 1, however narrow the kernel is.
                 let near =
                     [std::mem::take(&mut weights[half]), std::mem::take(&mut weights[half + 1])];
@@ -176,12 +205,12 @@ impl Profile {
             Self::Uniform(radius) => 0.5 * (1.0 - z / radius).max(0.0),
             Self::Gaussian(sd) => 0.5 * libm::erfc(z / sd / SQRT_2),
             Self::Cauchy(scale) => FRAC_1_PI * (scale / z).atan(),
-            _ if self.height(z) < 1e-30 => 0.0,
+            _ if self.any_height(z) < 1e-30 => 0.0,
             // The midpoint rule in ln z.
             _ => {
                 (0..600)
                     .map(|k| z * exp(0.05 * (f64::from(k) + 0.5)))
-                    .map(|z| 0.05 * z * self.height(z))
+                    .map(|z| 0.05 * z * self.any_height(z))
                     .sum::<f64>()
                     * self.peak()
             }

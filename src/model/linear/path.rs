@@ -141,7 +141,7 @@ impl<'a> Tracer<'a> {
         let (mut values, mut slopes) = (vec![0.0; state.len()], vec![0.0; state.len().pow(2)]);
         let system = self.on_mesh.as_deref_mut().unwrap_or(&mut self.cycle);
         system.evaluate(t, &state, &mut values, Some(&mut slopes))?;
-        Ok(Slopes { t, matrix: square(state.len(), &slopes), state, values })
+        Ok(Slopes { t, matrix: square(state.len(), &slopes), state, values, gradients: None })
     }
 }
 

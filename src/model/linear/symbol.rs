@@ -8,7 +8,7 @@ use ndarray::{Array2, Axis};
 use super::route::{BATCHES, Lap, UNLIKELY};
 use super::{Order, Path, Slopes};
 use crate::model::kernel::{Dispersal, Kernel};
-use crate::model::patches::Movement;
+use crate::model::movement::Movement;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::chance::mean_of;
 use crate::numerics::fit::Estimate;
@@ -88,11 +88,11 @@ impl Factor {
         self.stages.iter().flatten().map(|node| &node.0)
     }
 
-    /// Adds D·s² + v·s to the diagonal of a flow's rates.
+    /// Adds D·s² + v·s to the diagonal of a flow's rates, for the fluxes that are not in those already.
     fn moving<T: Entry>(&self, among: &[usize], s: T, mut rates: Array2<T>) -> Array2<T> {
         let movements = among.iter().filter_map(|&state| self.movements.get(state));
         for (rate, own) in rates.diag_mut().iter_mut().zip(movements) {
-            if own.diffusion[0] > 0.0 || own.drift[0] != 0.0 {
+            if !own.varies && (own.diffusion[0] > 0.0 || own.drift[0] != 0.0) {
                 *rate = *rate + (T::from(own.diffusion[0]) * s + T::from(own.drift[0])) * s;
             }
         }
@@ -118,7 +118,7 @@ impl Factor {
     /// What it multiplies the shape e^(−sx) by. `moments` are those of the symbol's calls.
     fn transfer(&self, among: &[usize], s: f64, moments: &[LogScaled]) -> Array2<LogScaled> {
         self.cycle(among, |nodes| match &nodes[..] {
-            [map] => through(map, among, moments),
+            [map] => through(map, among, s, moments),
             flow => {
                 let rates: Vec<Matrix> =
                     flow.iter().map(|node| self.rates(node, among, s, moments)).collect();
@@ -133,7 +133,7 @@ impl Factor {
     }
 
     fn rates(&self, node: &Node, among: &[usize], s: f64, moments: &[LogScaled]) -> Matrix {
-        self.moving(among, s, through(node, among, moments).mapv(LogScaled::value))
+        self.moving(among, s, through(node, among, s, moments).mapv(LogScaled::value))
     }
 
     /// The lengths over which diffusion and drift spread a population that changes at its own rates.
@@ -159,8 +159,31 @@ impl Factor {
     }
 }
 
-fn through((slopes, calls): &Node, among: &[usize], moments: &[LogScaled]) -> Array2<LogScaled> {
-    slopes.through(among, |call, _, sum: LogScaled| sum * moments[calls[call]])
+fn through(
+    (slopes, calls): &Node,
+    among: &[usize],
+    s: f64,
+    moments: &[LogScaled],
+) -> Array2<LogScaled> {
+    slopes.through(among, s.into(), |call, _, sum: LogScaled| sum * moments[calls[call]])
+}
+
+/// The coefficients at the first of a flow's `nodes`, if at all of them they make sense.
+fn movements(case: &Case, nodes: &[Node]) -> Result<Vec<Movement>, Halt> {
+    let at = |(slopes, _): &Node| case.movements_at(&slopes.state, [slopes.t, 0.0]);
+    for node in nodes.iter().filter(|node| node.0.gradients.is_some()) {
+        if let Some(state) = at(node).iter().position(|own| own.diffusion[0] < -NOBODY) {
+            let name = &case.model.setup.states[state];
+            return Err(Halt::Missing(format!(
+                "at the uniform state the diffusion of `{name}` is negative, so the equations are ill-posed"
+            )));
+        } else if !node.0.moves_finitely() {
+            return Err(Halt::Missing(
+                "movement has no finite limit as a species becomes rare".into(),
+            ));
+        }
+    }
+    Ok(at(&nodes[0]))
 }
 
 /// The mean growth of a vector under the matrices in this `order`, with the standard error that its
@@ -231,7 +254,7 @@ impl Symbol {
                     own.push(self.fixed[kernel].unwrap_or(self.calls.len()));
                     if self.fixed[kernel].is_none() {
                         let dispersal = &case.model.kernels[kernel];
-                        let argument = Some(slopes.values[stage.outputs + call])
+                        let argument = Some(slopes.argument(call))
                             .filter(|_| matches!(self.order, Order::Cyclic));
                         self.calls.push(Call::new(case, dispersal, &slopes, argument)?);
                         self.fixed[kernel] =
@@ -242,7 +265,7 @@ impl Symbol {
             }
             stages.push(nodes);
         }
-        let movements = case.movements.clone();
+        let movements = movements(case, &stages[0])?;
         self.factors.push(Factor { stages, widths: path.widths, movements, span: lap.span });
         Ok(())
     }
@@ -293,15 +316,15 @@ impl Symbol {
         sizes
     }
 
-    /// For each pair among this many state variables, the well-mixed slope that is largest in
-    /// magnitude anywhere on the route, or one that is not a number.
-    pub fn strongest(&self, count: usize) -> Matrix {
+    /// For each pair among this many state variables, the slope that is largest in magnitude anywhere
+    /// on the route, or one that is not a number. Only gradients feel `s`.
+    pub fn strongest(&self, count: usize, s: f64) -> Matrix {
         let (everyone, mut most) = ((0..count).collect::<Vec<_>>(), Matrix::zeros((count, count)));
         for own in self.likely().flat_map(Factor::slopes) {
             let stronger = |most: &mut f64, &slope: &f64| {
                 *most = if slope.is_nan() || slope.abs() > most.abs() { slope } else { *most }
             };
-            most.zip_mut_with(&own.mixed(&everyone), stronger);
+            most.zip_mut_with(&own.through(&everyone, s, |_, _, sum| sum), stronger);
         }
         most
     }
@@ -383,12 +406,12 @@ impl Symbol {
         let transforms: Vec<Complex> =
             self.calls.iter().map(|call| call.kernel.fourier(wavenumber)).collect();
         let through = |(slopes, calls): &Node| {
-            slopes.through(among, |call, state, sum: Complex| {
+            slopes.through(among, Complex::new(0.0, wavenumber), |call, state, sum: Complex| {
                 let own = self.calls[calls[call]].sensitivities.iter().find(|own| own.0 == state);
                 let slope = own.map_or(Complex::ZERO, |(_, [low, high], gap)| {
                     (high.fourier(wavenumber) - low.fourier(wavenumber)) / gap
                 });
-                sum * transforms[calls[call]] + slope * slopes.values[slopes.outputs() + call]
+                sum * transforms[calls[call]] + slope * slopes.argument(call)
             })
         };
         // The product so far, and the logarithm of a factor on it.

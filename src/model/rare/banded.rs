@@ -7,8 +7,10 @@ use ndarray::{Array3, s};
 
 use super::operator::{Mode, Operator, Setting};
 use super::question::{Question, RARE, SECOND_ORDER, arrives_anyway};
+use crate::cancel::Cancel;
 use crate::expr::Uses;
-use crate::model::grid::{Densities, Domain, Grid};
+use crate::model::features::Probe;
+use crate::model::grid::{Densities, Domain, Grid, Moment};
 use crate::model::mixed::{Cycle, Mixed};
 use crate::model::spatial::Transport;
 use crate::model::{Case, Clock, Halt};
@@ -38,13 +40,12 @@ fn evaluate(mixed: &mut Cycle, x: f64, patch: usize, state: &[f64]) -> Vec<f64> 
     mixed.evaluate(0.0, state, rates, Some(jacobian)).map_or(Vec::new(), |()| all)
 }
 
-pub fn setting(case: &Case, question: &Question, domain: Domain) -> Setting {
+pub fn setting(case: &Case, question: &Question, domain: Domain, places: &[Probe]) -> Setting {
     let (n, mixed, extent) = (question.guess.len(), &mut Cycle::at(case, 0.0, 0), domain.extent());
     let state: Vec<f64> = question.guess.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
-    let places = case.places([domain.from, domain.to], domain.samples());
     let rates = [0, 1].map(|patch| {
         let mut fastest = 0.0f64;
-        for place in &places {
+        for place in places {
             let own = evaluate(mixed, place.at, patch, &state).into_iter().skip(n).step_by(n + 1);
             let felt = own.filter(|v| v.is_finite()).map(|v| place.felt(v.abs(), case.diffusion()));
             fastest = felt.fold(fastest, f64::max);
@@ -77,19 +78,19 @@ pub struct Banded<'a> {
     case: &'a Case<'a>,
     setting: Setting,
     grid: Arc<Grid>,
-    transport: Transport,
+    transport: Transport<'a>,
     mixed: Cycle<'a>,
     /// For each cell, the Jacobian.
     slopes: Array3<f64>,
 }
 
 impl<'a> Banded<'a> {
-    pub fn new(case: &'a Case, setting: &Setting, grid: &Arc<Grid>) -> Self {
+    pub fn new(case: &'a Case, setting: &Setting, grid: &Arc<Grid>, cancel: &Cancel) -> Self {
         Self {
             case,
             setting: setting.clone(),
             grid: Arc::clone(grid),
-            transport: Transport::new(case.movements.clone(), false, grid),
+            transport: Transport::new(case, false, grid, cancel),
             mixed: Cycle::at(case, 0.0, 0),
             slopes: Array3::zeros((grid.len(), setting.guess.len(), setting.guess.len())),
         }
@@ -133,7 +134,9 @@ impl Operator for Banded<'_> {
             return Err(arrives_anyway(self.case, species));
         }
         of.iter().for_each(|&species| rates.of_mut(species).fill(0.0));
-        self.transport.add(&self.grid, u.flat(), rates.flat_mut());
+        let now = Moment { grid: &self.grid, t: 0.0, u: u.flat() };
+        self.transport.add(now, rates.flat_mut())?;
+        self.transport.linearise(now)?;
         if rates.flat().iter().any(|&rate| rate != 0.0) {
             let residents: Vec<usize> =
                 (0..self.setting.guess.len()).filter(|s| !of.contains(s)).collect();
@@ -148,7 +151,8 @@ impl Operator for Banded<'_> {
 
     fn linearise(&mut self, resident: &mut Densities) -> Result<(), Halt> {
         self.react(resident, RARE);
-        Ok(())
+        let now = Moment { grid: &self.grid, t: 0.0, u: resident.flat() };
+        self.transport.check(now).and_then(|()| self.transport.linearise(now))
     }
 
     fn offspring(&mut self, of: usize) -> Result<Vec<bool>, Halt> {

@@ -11,8 +11,10 @@ use std::sync::Arc;
 use super::operator::{Mode, Operator, Setting};
 use super::question::{NO_LIMIT, Question, RARE, SECOND_ORDER, arrives_anyway};
 use crate::cancel::Cancel;
+use crate::model::features::Probe;
 use crate::model::grid::{Densities, Domain, Grid};
 use crate::model::kernel::Spreader;
+use crate::model::movement::Movement;
 use crate::model::relaxation::{NEWTON, relax};
 use crate::model::simulation::Scales;
 use crate::model::spatial::{Accuracy, Cycle, Steps};
@@ -78,11 +80,23 @@ fn times(case: &Case, time: f64) -> Result<Vec<f64>, Halt> {
         .collect())
 }
 
-pub fn setting(case: &Case, question: &Question, domain: Domain) -> Result<Setting, Halt> {
-    let places = case.places([domain.from, domain.to], domain.samples());
+pub fn setting(
+    case: &Case,
+    question: &Question,
+    domain: Domain,
+    places: &[Probe],
+) -> Result<Setting, Halt> {
     let (scales, extent) =
-        (Scales::of(case, &[question.guess.to_vec()], &places, &[]), domain.extent());
-    let cells = (PER_LENGTH * extent / scales.lengths[0]).clamp(COARSEST[0], COARSEST[1]);
+        (Scales::of(case, &[question.guess.to_vec()], places, &[]), domain.extent());
+    // A mode falls by e over 2·D/v, whatever the edges are. A drift that varies is seldom at its fastest.
+    let is_carried = |own: &&Movement| own.diffusion[0] > 0.0 && own.drift[0] != 0.0;
+    let layers = case
+        .movements
+        .iter()
+        .filter(is_carried)
+        .map(|own| own.length(0, 0.0, true) * if own.varies { PER_LENGTH } else { 1.0 });
+    let cells = (PER_LENGTH * extent / layers.fold(scales.lengths[0], f64::min))
+        .clamp(COARSEST[0], COARSEST[1]);
     // On a short domain the edges drain the population faster than any reaction.
     let loss = PI * PI * case.diffusion() / (extent * extent);
     let rate =
@@ -135,6 +149,7 @@ impl<'a> Cycled<'a> {
             softens: false,
             draws: false,
             is_fourth_order: false,
+            is_implicit: true,
             typical: (typical, grid.at[grid.len() / 2]),
         };
         Self {

@@ -8,10 +8,9 @@ use super::banded::{self, Banded};
 use super::cycled::{self, Cycled};
 use super::homogeneous::is_additive;
 use super::operator::{Mode, Operator, Setting};
-use super::question::{Question, Rare, quoted};
+use super::question::{Question, Rare, arrives_anyway, quoted};
 use crate::cancel::Cancel;
-use crate::experiment::Boundary;
-use crate::model::grid::{Densities, Domain, End, Grid, Segment};
+use crate::model::grid::{Densities, Domain, Grid, Segment};
 use crate::model::mixed::Cycle;
 use crate::model::refinement::converge;
 use crate::model::relaxation::{CAUTIOUS, NEWTON, relax};
@@ -42,7 +41,7 @@ struct Ground<'a> {
     is_banded: bool,
     segments: Vec<Segment>,
     cuts: Vec<f64>,
-    edges: Boundary,
+    domain: Domain,
     levels: Vec<Level<'a>>,
 }
 
@@ -54,9 +53,20 @@ pub fn rare<'a>(
     is_banded: bool,
     cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
+    let inflow = |species: usize| if question.within_space { case.inflow(species) } else { 0.0 };
+    if let Some(species) = question.founders().into_iter().find(|&own| inflow(own) != 0.0) {
+        return Err(arrives_anyway(case, species));
+    }
+    let fed = |(species, &guess): (usize, &f64)| if guess == 0.0 { inflow(species) } else { guess };
+    let guess: Vec<f64> = question.guess.iter().enumerate().map(fed).collect();
+    let (question, places) = (
+        &Question { guess: &guess, ..*question },
+        case.places([domain.from, domain.to], domain.samples()),
+    );
+    let usual = case.surveyed(std::slice::from_ref(&guess), &places);
     let setting = match is_banded {
-        true => banded::setting(case, question, domain),
-        false => cycled::setting(case, question, domain)?,
+        true => banded::setting(&usual, question, domain, &places),
+        false => cycled::setting(&usual, question, domain, &places)?,
     };
     let period = match &setting.times[..] {
         _ if case.is_random() => None,
@@ -64,10 +74,10 @@ pub fn rare<'a>(
         _ => Some(0.0),
     };
     let (segments, everyone) = (Segment::all(domain, case.patches())?, 0..question.guess.len());
-    let (&Setting { length, rate, powers, .. }, edges) = (&setting, domain.edges);
+    let Setting { length, rate, powers, .. } = setting;
     let cuts = case.cuts([domain.from, domain.to], setting.widths[0].max(setting.widths[1]));
     let mut ground =
-        Ground { case, cancel, setting, is_banded, segments, cuts, edges, levels: Vec::new() };
+        Ground { case, cancel, setting, is_banded, segments, cuts, domain, levels: Vec::new() };
     (0..=powers.len()).try_for_each(|level| ground.reach(level).map(drop))?;
     let mean = |species: usize| {
         let means = ground.levels.iter().map(|level| level.grid.mean(level.resident.of(species)));
@@ -130,10 +140,10 @@ impl<'a> Ground<'a> {
         let cells = |own: &Segment| {
             ((own.length / setting.widths[own.patch]).ceil() as usize).max(2) << level
         };
-        let even = Grid::of_segments(&self.segments, cells, [End::Edge(self.edges); 2]);
+        let even = self.domain.grid(&self.segments, cells);
         let grid = Arc::new(even.cut(&self.cuts, 1 << level));
         let mut operator: Box<dyn Operator + 'a> = match self.is_banded {
-            true => Box::new(Banded::new(case, setting, &grid)),
+            true => Box::new(Banded::new(case, setting, &grid, self.cancel)),
             false => {
                 let ends = coarser.map(|coarser| coarser.operator.time_steps());
                 Box::new(Cycled::new(case, setting, &grid, ends, self.cancel))

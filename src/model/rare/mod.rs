@@ -20,9 +20,9 @@ use crate::expr::Uses;
 /// Whether the resident is the same everywhere, and so follows the well-mixed model.
 pub fn is_uniform(case: &Case, within_space: bool) -> bool {
     let is_even = match case.domain.filter(|_| within_space).map(|domain| domain.edges) {
-        None | Some(Boundary::Periodic) => true,
-        Some(Boundary::Reflecting) => case.moves_evenly(),
-        Some(Boundary::Absorbing) => false,
+        None | Some([Boundary::Periodic, _]) => true,
+        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.is_at_ease(),
+        Some(_) => false,
     };
     is_even && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
 }
@@ -31,8 +31,9 @@ pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Resu
     if is_uniform(case, question.within_space) {
         return uniform::rare(case, question, cancel);
     }
+    let edges = [Boundary::Periodic; 2];
     let period =
-        case.ripple().map(|to| Domain { from: 0.0, to, points: None, edges: Boundary::Periodic });
+        case.ripple().map(|to| Domain { from: 0.0, to, points: None, edges, is_radial: false });
     let Some(domain) = case.domain.filter(|_| question.within_space).or(period) else {
         let what = match question.within_space {
             true => "growth rate without a `space`",

@@ -142,13 +142,19 @@ fn on_route<'a>(
     }
     let mut symbols = Symbols::new(case, tracer, route, rare)?;
     let sizes = symbols.finest().sizes();
-    let slopes = symbols.finest().strongest(sizes.len());
+    let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
+    let slopes = symbols.finest().strongest(sizes.len(), 0.0);
+    let varies = case.model.varying_fluxes().is_some();
+    let moved = varies.then(|| symbols.finest().strongest(sizes.len(), length.recip()));
+    let steers = |from: usize, to: usize| {
+        from != to && moved.as_ref().is_some_and(|own| own[[to, from]] != slopes[[to, from]])
+    };
     let sizes: Vec<f64> =
         sizes.into_iter().map(|size| if size < RARE { 0.0 } else { size }).collect();
     // What the invader holds at no census, such as a total, is part of its groups too.
     let at_census: Vec<f64> = state.iter().chain(&sizes[state.len()..]).copied().collect();
     let Groups { members: groups, links } = Question { of: &of, seeded: &seeded, ..*question }
-        .groups(&at_census, |from, to| slopes[[to, from]] != 0.0);
+        .groups(&at_census, |from, to| slopes[[to, from]] != 0.0 || steers(from, to));
     let is_absent = |s: &usize| state.get(*s) == Some(&0.0);
     let stages: Vec<usize> = groups.iter().flatten().copied().filter(is_absent).collect();
     let is_linear = question.displaces || is_additive(system, &state, &stages);
@@ -170,7 +176,13 @@ fn on_route<'a>(
     if !spoiled.is_empty() {
         warnings.push(format!("at very low density the equation of {spoiled} loses its small terms to round-off, which slows a simulated front; look for a difference of nearly equal numbers"));
     }
-    if changes && !is_linear && !soars {
+    if varies
+        && !soars
+        && (!is_linear || stages.iter().any(|&a| stages.iter().any(|&b| steers(a, b))))
+    {
+        let why = "the invader depends on the mix of its stages however rare it is, and that is solved only where movement is constant";
+        return Err(Halt::Missing(why.into()));
+    } else if changes && !is_linear && !soars {
         let why = "the invader's growth depends on the mix of its stages however rare it is, as with two sexes, and that is solved only beside a resident at rest in a constant world; `Track` shows its fate";
         return Err(Halt::Missing(why.into()));
     } else if changes
@@ -191,7 +203,6 @@ fn on_route<'a>(
     let rate = if case.model.clock() == Clock::Steps { 1.0 } else { fastest };
     let (resident, is_sampled) =
         (system.species(&symbols.means()), matches!(symbols.route.order, Order::Sampled(_)));
-    let length = symbols.finest().lengths().map_or(1.0, |[low, high]| (low * high).sqrt());
     let (groups, exponent): (_, Exponent) = if is_linear || soars {
         let members = groups.clone();
         let exponent = move |group: usize, s: f64| match soars {

@@ -4,6 +4,7 @@ use super::Scales;
 use crate::experiment::{Boundary, Initial};
 use crate::expr::Uses;
 use crate::model::mixed::{Cycle, Mixed};
+use crate::model::movement::Movement;
 use crate::model::start::{Outline, Start};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::between;
@@ -16,6 +17,9 @@ const WIDEST_START: f64 = 50_000.0;
 const RESCALED_EXTENT: f64 = 2000.0;
 const FITTED_TAPER: f64 = 4.0;
 const NARROWED_TAPER: f64 = 20.0;
+/// If nothing spreads, the length scales in the tails of the start, and the most in the whole of it.
+const TAPER: f64 = 8.0;
+const EXTENT: f64 = 200.0;
 /// The states at which the scales are read, in shares of the way from far ahead to the summit.
 const STATES: [f64; 4] = [0.0, 0.25, 0.5, 1.0];
 /// A period of the patches up to this many length scales is crossed by plain diffusion.
@@ -63,13 +67,39 @@ pub struct Layout<'a> {
     pub(super) behind: Option<usize>,
     /// The invader whose front the grid moves with, if it does.
     pub(super) followed: Option<Vec<usize>>,
+    /// How far the grid moves in a unit of the clock, along with a drift that all species share.
+    pub frame: f64,
+    /// Whether someone watches one place, which nothing may pass unseen.
+    pub(super) is_watched: bool,
     /// See `Case::ripple`.
     pub ripple: Option<f64>,
     /// Usual values of the species, and a usual place.
     pub(super) typical: (Vec<f64>, f64),
 }
 
+/// The drift of all species, if they have the same one and nothing else tells one place from another.
+fn shared_drift(case: &Case) -> f64 {
+    let is_free = case.domain.is_none()
+        && case.patches().is_none()
+        && !case.model.uses.any(Uses::PLACE)
+        && !case.model.setup.is_radial
+        && !case.model.has_individuals()
+        && !case.model.has_random_coefficients;
+    let first = case.movements.first().filter(|_| is_free).map_or(0.0, |own| own.drift[0]);
+    if case.movements.iter().all(|own| !own.varies && own.drift[0] == first) { first } else { 0.0 }
+}
+
 impl<'a> Layout<'a> {
+    /// The case as the grid sees it.
+    pub(super) fn in_frame(&self) -> Case<'a> {
+        let mut case = self.case.clone();
+        case.movements
+            .iter_mut()
+            .filter(|_| self.frame != 0.0)
+            .for_each(|own| own.drift = [0.0; 2]);
+        case
+    }
+
     /// `focus` lists the invaders, if known.
     pub fn new(
         case: Case<'a>,
@@ -77,6 +107,8 @@ impl<'a> Layout<'a> {
         rescaling: Rescaling,
     ) -> Result<Self, Halt> {
         let mut layout = Self {
+            frame: shared_drift(&case) * case.season(),
+            is_watched: false,
             ripple: case.ripple(),
             followed: None,
             case,
@@ -137,6 +169,11 @@ impl<'a> Layout<'a> {
         Self { mirrored: false, ..self }
     }
 
+    /// For a run whose observer waits at one place.
+    pub fn watching(self) -> Self {
+        Self { is_watched: self.frame != 0.0, ..self }
+    }
+
     /// For a run in which only the front on the right, or else that on the left, is followed.
     pub fn facing(mut self, right: bool) -> Self {
         let is_idle = self.mirrored || self.keeps_tails || self.diffuses_plainly();
@@ -147,7 +184,10 @@ impl<'a> Layout<'a> {
 
     /// Like `facing`, for a run so long that the grid has to leave the wake of this invader behind.
     pub fn following(mut self, of: &[usize], right: bool) -> Self {
-        if self.coverage != Coverage::Growing || self.case.patches().is_some() {
+        if self.coverage != Coverage::Growing
+            || self.case.patches().is_some()
+            || self.case.model.setup.is_radial
+        {
             return self.facing(right);
         }
         (self.mirrored, self.keeps_tails) = (false, false);
@@ -187,7 +227,11 @@ impl<'a> Layout<'a> {
         let summits: Vec<f64> = starts
             .iter_mut()
             .zip(&self.outlines)
-            .map(|(start, outline)| start.at(outline.summit))
+            .enumerate()
+            .map(|(species, (start, outline))| {
+                let (own, held) = (start.at(outline.summit), case.inflow(species));
+                if held.abs() > own.abs() { held } else { own }
+            })
             .collect();
         let on_the_way = |share: f64| {
             ahead
@@ -213,7 +257,21 @@ impl<'a> Layout<'a> {
         let invaders: Vec<usize> = (0..n)
             .filter(|&s| (ahead[s] == 0.0 || behind[s] == 0.0) && !starts[s].is_uniform())
             .collect();
-        self.scales = Scales::of(case, &states, &places, focus.unwrap_or(&invaders));
+        let surveyed = self.in_frame().surveyed(&states, &places);
+        self.scales = Scales::of(&surveyed, &states, &places, focus.unwrap_or(&invaders));
+        let is_carried =
+            |own: &Movement| own.diffusion == [0.0; 2] && (own.varies || own.drift != [0.0; 2]);
+        let is_still = self.frame != 0.0 && !surveyed.has_fluxes() && !case.model.has_kernels();
+        if is_still || (self.keeps_tails && surveyed.movements.iter().any(is_carried)) {
+            // Nothing smooths the start, so the grid has to carry its features.
+            let own = |outline: &Outline| {
+                outline.extent.map(|[from, to]| (outline.taper / TAPER).max((to - from) / EXTENT))
+            };
+            let own =
+                self.outlines.iter().filter_map(own).filter(|own| own.is_normal()).reduce(f64::min);
+            let most = if is_still { f64::INFINITY } else { self.scales.lengths[0] };
+            self.scales.lengths = own.map_or(self.scales.lengths, |own| [own.min(most); 2]);
+        }
         let (mut mixed, times) = (Cycle::at(case, 0.0, 0), self.scales.times(case));
         let [stays_behind, stays_ahead] = [&behind, &ahead].map(|state| {
             let (mut stays, mut next) =
@@ -235,20 +293,24 @@ impl<'a> Layout<'a> {
         let empty_beyond = (0..n).all(|s| stays_ahead[s] && stays_behind[s]);
         self.sources = landmarks.filter(|_| !empty_beyond);
         let settles = self.outlines.iter().all(|outline| outline.far.iter().all(Option::is_some));
+        // Drift from a centre dilutes a resident everywhere.
+        let thins_out = case.model.setup.is_radial && !case.is_at_ease();
         self.coverage = match case.domain {
             Some(_) => Coverage::Bounded,
             None if settles
                 && self.scales.fat == [false; 2]
                 && (empty_beyond
-                    || (!varies && (case.patches().is_none() || self.fades.contains(&true)))) =>
+                    || (!varies
+                        && !thins_out
+                        && (case.patches().is_none() || self.fades.contains(&true)))) =>
             {
                 Coverage::Growing
             }
             None => Coverage::Fixed,
         };
         let halves = case.domain.is_none_or(|domain| {
-            let edges_suit = domain.edges == Boundary::Absorbing
-                || (domain.edges == Boundary::Reflecting && !case.model.has_kernels());
+            let edges_suit = domain.edges == [Boundary::Absorbing; 2]
+                || (domain.edges == [Boundary::Reflecting; 2] && !case.model.has_kernels());
             edges_suit && domain.points.is_none_or(|points| points % 4 == 0 && points >= 16)
         });
         let middle = if case.domain.is_some() { 0.5 * (from + to) } else { 0.0 };
@@ -257,7 +319,11 @@ impl<'a> Layout<'a> {
             && self.scales.fat == [false; 2]
             && !varies
             && !case.model.has_individuals()
+            && !case.model.setup.is_radial
             && starts.iter_mut().all(|start| start.is_even_about(middle));
+        if case.model.varying_fluxes().is_some() {
+            self.case = surveyed;
+        }
     }
 
     /// The ground on the whole line that the start covers, and where something may happen without it.
@@ -287,11 +353,10 @@ impl<'a> Layout<'a> {
     /// if a few who go far set the speed: by a kernel, as a faster stage or its totals, or across long patches.
     pub(super) fn diffuses_plainly(&self) -> bool {
         let (case, movements) = (&self.case, &self.case.movements);
-        let fading = movements
-            .iter()
-            .zip(&self.fades)
-            .filter(|pair| *pair.1)
-            .map(|(movement, _)| (movement.diffusion, movement.drift));
+        let fading =
+            movements.iter().zip(&self.fades).filter(|pair| *pair.1).map(|(movement, _)| {
+                (!movement.varies).then_some((movement.diffusion, movement.drift))
+            });
         let fading: Vec<_> = fading.collect();
         let short_patches = case.patches().is_none_or(|landscape| {
             landscape.period() < SHORT_PERIOD * self.scales.lengths[0].min(self.scales.lengths[1])
@@ -302,7 +367,21 @@ impl<'a> Layout<'a> {
             && !case.model.uses.any(Uses::PLACE)
             && self.slow_tails() == [None; 2]
             && short_patches
-            && fading.windows(2).all(|pair| pair[0] == pair[1])
+            && fading.windows(2).all(|pair| pair[0].is_some() && pair[0] == pair[1])
+    }
+
+    /// Whether nobody moves where they are rare, so that fronts are sharp and have no tails.
+    pub(super) fn is_sharp(&self) -> bool {
+        let (case, (usual, x)) = (&self.case, &self.typical);
+        let empty: Vec<f64> =
+            usual.iter().zip(&self.fades).map(|(u, &fades)| if fades { 0.0 } else { *u }).collect();
+        let movements = case.movements_at(&empty, [0.0, *x]);
+        let mut fading = movements.iter().zip(&self.fades).filter(|own| *own.1).peekable();
+        fading.peek().is_some()
+            && !case.model.has_kernels()
+            && !case.model.is_forced
+            && !case.model.uses.any(Uses::PLACE)
+            && fading.all(|(own, _)| own.varies && own.diffusion[0] == 0.0)
     }
 
     /// Whether the two give the same simulation.
@@ -315,7 +394,8 @@ impl<'a> Layout<'a> {
             _ => false,
         };
         std::ptr::eq(a.model, b.model)
-            && (&self.followed, self.mirrored) == (&other.followed, other.mirrored)
+            && (&self.followed, self.mirrored, self.is_watched)
+                == (&other.followed, other.mirrored, other.is_watched)
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
             && (a.until, &self.scales, self.compression, self.keeps_tails, self.behind)

@@ -1,7 +1,7 @@
 //! The grids on which a case is simulated: its levels, from coarse to fine.
 
 use super::{Coverage, Layout};
-use crate::experiment::limits;
+use crate::experiment::{Boundary, limits};
 use crate::model::Halt;
 use crate::model::grid::{Domain, End, Grid, Lattice, Segment};
 use crate::simd::peak;
@@ -31,6 +31,8 @@ const STEP_ERROR: [f64; 2] = [1e-4, 1e-8];
 /// up. Each is then allowed less in proportion, down to the second share.
 const SWIFT: f64 = 20.0;
 const SWIFTEST: f64 = 0.1;
+/// Its least at a sharp front, whose error in space falls only slowly.
+const SHARP_STEP_ERROR: f64 = 2e-5;
 /// Its most on the file's own `points`.
 const OWN_STEP_ERROR: f64 = 3e-5;
 
@@ -76,7 +78,14 @@ impl Layout<'_> {
 
     fn lattice(&self, level: usize) -> Lattice {
         let Some(landscape) = self.case.patches() else {
-            let own = SLACK * self.scales.lengths[0] / PER_LENGTH[level] as f64;
+            // Cells that repeat with the ground make each passage of a front like the last.
+            let block = SLACK * self.scales.lengths[0];
+            let block = match self.ripple.filter(|_| self.case.model.has_flow()) {
+                Some(ripple) if ripple > block => ripple / (ripple / block).ceil(),
+                Some(ripple) => ripple * (block / ripple).floor(),
+                None => block,
+            };
+            let own = block / PER_LENGTH[level] as f64;
             return Lattice { lengths: [self.case.cell().unwrap_or(own), 0.0], cells: [1, 0] };
         };
         let tiny =
@@ -109,9 +118,14 @@ impl Layout<'_> {
         self.afford(len as f64)?;
         let block = if self.case.model.ground.is_some() { PER_LENGTH[level] } else { 1 };
         let more = first.rem_euclid(block as i64);
-        let ends = [if self.mirrored { End::Mirror } else { End::Far }, End::Far];
+        let is_radial = self.case.model.setup.is_radial;
+        let left = match (self.mirrored, is_radial) {
+            (true, _) => End::Mirror,
+            (_, true) => End::Edge(Boundary::Reflecting),
+            _ => End::Far,
+        };
         let len = (len + more as usize).next_multiple_of(block);
-        Ok(self.lattice(level).window(first - more, len, ends))
+        Ok(Grid { is_radial, ..self.lattice(level).window(first - more, len, [left, End::Far]) })
     }
 
     /// Cuts an `even` grid at the features of the ground. `cuts` are those in the span that is
@@ -159,11 +173,17 @@ impl Layout<'_> {
                 _ if self.has_fat_tail(0) || self.has_fat_tail(1) => MARGINS[2] * widening,
                 _ => MARGINS[1] * widening,
             };
-            let margin = (lengths * self.scales.longest()).max(MARGINS[0] * h)
+            let grows_freely = self.coverage == Coverage::Growing && self.case.patches().is_none();
+            let length = if grows_freely { self.scales.lengths[0] } else { self.scales.longest() };
+            let margin = (lengths * length).max(MARGINS[0] * h)
                 + self.case.patches().map_or(0.0, |landscape| landscape.period())
                 + self.repeat(level).map_or(0.0, |[period, guard]| (period + 2 * guard) as f64 * h);
             let (first, last) = (
-                if self.mirrored { 0.0 } else { ((from - margin) / h).floor() },
+                if self.mirrored || self.case.model.setup.is_radial {
+                    0.0
+                } else {
+                    ((from - margin) / h).floor()
+                },
                 ((to.max(if self.mirrored { -from } else { to }) + margin) / h).ceil(),
             );
             self.afford(last - first)?;
@@ -173,11 +193,7 @@ impl Layout<'_> {
             let cells = (domain.extent() / cell).round().max(FEWEST_CELLS);
             self.afford(cells)?;
             let whole = Segment { from: domain.from, length: cells * cell, patch: 0 };
-            return Ok(Grid::of_segments(
-                &[whole],
-                |_| cells as usize,
-                [End::Edge(domain.edges); 2],
-            ));
+            return Ok(domain.grid(&[whole], |_| cells as usize));
         }
         let from = if self.mirrored { 0.5 * (domain.from + domain.to) } else { domain.from };
         let (segments, extent) = (
@@ -200,14 +216,9 @@ impl Layout<'_> {
                 .sum::<f64>()
                 .min(domain.points.map_or(f64::INFINITY, |points| points as f64)),
         )?;
-        Ok(Grid::of_segments(
-            &segments,
-            cells,
-            [
-                if self.mirrored { End::Mirror } else { End::Edge(domain.edges) },
-                End::Edge(domain.edges),
-            ],
-        ))
+        let mut grid = domain.grid(&segments, cells);
+        grid.ends[0] = if self.mirrored { End::Mirror } else { grid.ends[0] };
+        Ok(grid)
     }
 
     /// Within `space`, the width of a cell on a level with one cell per length scale.
@@ -226,11 +237,11 @@ impl Layout<'_> {
         }
         let Some((domain, points)) = self.case.domain.zip(self.points()) else {
             let drift =
-                self.case.movements.iter().fold(0.0, |most, own| peak(&own.drift).max(most));
+                self.in_frame().movements.iter().fold(0.0, |most, own| peak(&own.drift).max(most));
             let crossings = drift * self.scales.flow_time / self.scales.longest();
             let share = (SWIFT / crossings).clamp(SWIFTEST, 1.0);
             return (share * STEP_ERROR[0] * (3.0 / PER_LENGTH[level] as f64).powi(3))
-                .max(STEP_ERROR[1]);
+                .max(if self.is_sharp() { SHARP_STEP_ERROR } else { STEP_ERROR[1] });
         };
         let coarseness = 3.0 * domain.extent() / points as f64 / self.coarse_width(0);
         // Very many points were hardly asked for to see the error of the time steps.

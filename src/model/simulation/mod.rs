@@ -26,8 +26,9 @@ use super::spatial::{Accuracy, Cycle, Steps};
 use super::start::Start;
 use super::{Clock, Halt};
 use crate::cancel::Cancel;
+use crate::experiment::Boundary;
 use crate::report::{Profiles, number};
-use crate::simd::all_sound;
+use crate::simd::{all_sound, peak};
 use crate::task;
 
 /// Time steps of a flow after which it counts as stuck.
@@ -78,6 +79,9 @@ pub struct Simulation<'a> {
     /// When and where the population first neared the end of a fixed grid.
     crowded: Option<[f64; 2]>,
     negative: Vec<bool>,
+    /// The first peak of each species, and which one first gathered in a cell or two, when and where.
+    first_peaks: Vec<f64>,
+    spike: Option<(usize, [f64; 2])>,
     warnings: Vec<String>,
 }
 
@@ -108,15 +112,19 @@ impl<'a> Simulation<'a> {
             let accuracy = Accuracy {
                 length: layout.scales.lengths[0],
                 time: layout.scales.flow_time,
-                longest_step: layout.scales.longest_step,
+                longest_step: match layout.is_watched {
+                    true => grid.spacing * case.season() / layout.frame.abs(),
+                    false => layout.scales.longest_step,
+                },
                 tolerance: layout.tolerance(level),
-                follows_tails: layout.keeps_tails,
+                follows_tails: layout.keeps_tails && !layout.is_sharp(),
                 softens: true,
                 draws: case.model.has_individuals(),
                 is_fourth_order: case.patches().is_none() && !case.model.has_individuals(),
+                is_implicit: false,
                 typical: layout.typical.clone(),
             };
-            Engine::Spatial(Box::new(Cycle::new(case, &grid, accuracy, cancel)))
+            Engine::Spatial(Box::new(Cycle::new(&layout.in_frame(), &grid, accuracy, cancel)))
         } else {
             let mut system = case.realised(level)?;
             let (start, tolerance) =
@@ -138,6 +146,8 @@ impl<'a> Simulation<'a> {
             quiet: grid.ends.map(|end| if end == End::Far { 0 } else { usize::MAX }),
             grid,
             t: 0.0,
+            first_peaks: u.each().map(peak).collect(),
+            spike: None,
             next: u.clone(),
             u,
             engine,
@@ -236,6 +246,8 @@ impl<'a> Simulation<'a> {
                     "the solver gave up at t = {t}, after {MOST_STEPS} steps"
                 )));
             }
+            self.move_frame();
+            self.note_spike();
             self.look_behind();
             let leap = if self.means.is_some() { self.leap() } else { 0 };
             let more = self.margins.cells_needed(&self.grid, quiet, leap);
@@ -257,15 +269,6 @@ impl<'a> Simulation<'a> {
         let Some(mut wake) = self.wake.take() else { return };
         let reach = self.over_kernels(|spreader| spreader.core.max(spreader.leap));
         wake.look(self.layout, &self.grid, &self.total_of(&wake.of), reach);
-        if wake.is_long() && self.layout.ripple.is_some() {
-            // Left to itself on good ground, a far cell would hold more than any other can.
-            let [end, inner] =
-                [0, 1].map(|k| if wake.side == 0 { k } else { self.grid.len() - 1 - k });
-            for &species in &wake.of {
-                let u = self.u.of_mut(species);
-                u[end] = u[end].min(u[inner]);
-            }
-        }
         self.wake = Some(wake);
     }
 
@@ -293,6 +296,9 @@ impl<'a> Simulation<'a> {
         let depths =
             [0, 1].map(|side| if self.layout.behind == Some(side) { CUT[0] } else { depth });
         let shares = depths.map(|depth| (-depth.min(DEEPEST_CUT)).exp());
+        if let Engine::Spatial(cycle) = &mut self.engine {
+            cycle.steppers().for_each(|own| own.norm.cut = shares[0].min(shares[1]));
+        }
         let mut quiet = self.margins.quiet(&self.grid, &mut self.next, shares);
         self.wake
             .iter()
@@ -343,7 +349,13 @@ impl<'a> Simulation<'a> {
         let fewer = self.wake.as_mut().map_or([0; 2], Wake::surplus);
         let first = self.grid.first + fewer[0] as i64 - more[0] as i64;
         let len = self.grid.even().len() + more[0] + more[1] - fewer[0] - fewer[1];
-        let even = self.layout.window(self.level, first, len)?;
+        let mut even = self.layout.window(self.level, first, len)?;
+        if let Some(wake) =
+            self.wake.as_ref().filter(|own| own.is_long() && self.layout.ripple.is_some())
+        {
+            // Left to itself on good ground, a far cell would hold more than any other can.
+            even.ends[wake.side] = End::Edge(Boundary::Reflecting);
+        }
         let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
         self.u = match self.layout.case.model.ground {
             Some(_) => self.u.regridded(grid.len(), |cell| self.grid.cell_of(grid.at[cell])),
@@ -359,7 +371,17 @@ impl<'a> Simulation<'a> {
         if let Engine::Spatial(cycle) = &mut self.engine {
             cycle.regrid(&self.grid);
         }
+        self.move_frame();
         Ok(())
+    }
+
+    /// Puts the cells where the shared drift has taken them. The equations cannot tell.
+    fn move_frame(&mut self) {
+        if self.layout.frame != 0.0 {
+            let (grid, way) = (Arc::make_mut(&mut self.grid), self.layout.frame * self.t);
+            let numbered = grid.at.iter_mut().zip(grid.first..);
+            numbered.for_each(|(x, cell)| *x = (cell as f64 + 0.5) * grid.spacing + way);
+        }
     }
 
     /// The state's profile in age, if it has one.

@@ -11,6 +11,8 @@ const ROUND_OFF: f64 = 1e-9;
 /// The share of its peak that a population may have near the end of a fixed grid, and the same
 /// under a fat tail, which reaches every end at once.
 const CROWDED: [f64; 2] = [1e-12, 1e-3];
+/// A spike is this many times as high as the start, and has less than this share of that two cells away.
+const SPIKE: [f64; 2] = [3.0, 0.2];
 /// In cells, the width below which a kernel loses its shape.
 const NARROW: f64 = 0.7;
 
@@ -52,6 +54,29 @@ impl Simulation<'_> {
         }
     }
 
+    pub(super) fn note_spike(&mut self) {
+        let fluxes = self.layout.case.model.varying_fluxes().filter(|_| self.spike.is_none());
+        let movers = fluxes.into_iter().flat_map(|own| &own.movers);
+        for &species in movers.filter(|_| !self.layout.case.model.has_individuals()) {
+            let (u, height) = (self.u.of(species), peak(self.u.of(species)));
+            let is_high =
+                height > SPIKE[0] * self.first_peaks[species].max(self.layout.case.inflow(species));
+            let Some(cell) = u.iter().position(|&own| own == height).filter(|_| is_high) else {
+                continue;
+            };
+            let around =
+                [cell.wrapping_sub(2), cell + 2].map(|own| u.get(own).copied().unwrap_or(0.0));
+            if peak(&around) < SPIKE[1] * height {
+                self.spike = Some((species, [self.t, self.grid.at[cell]]));
+            }
+        }
+    }
+
+    /// Whether a species has gathered in a cell or two, which only a finer grid can tell from a collapse.
+    pub fn has_spike(&self) -> bool {
+        self.spike.is_some()
+    }
+
     pub(super) fn is_crowded(&self) -> bool {
         let (len, layout) = (self.grid.len(), self.layout);
         let share = CROWDED[usize::from(layout.has_fat_tail(0) || layout.has_fat_tail(1))];
@@ -80,6 +105,10 @@ impl Simulation<'_> {
         {
             let [from, to] = [from, to].map(|x| number(x, 6));
             all.push(format!("`space` does not hold a whole number of cells, so the individuals live from {from} to {to}"));
+        }
+        if let Some((species, [t, x])) = self.spike {
+            let (name, t, x) = (&case.model.species()[species], number(t, 4), number(x, 4));
+            all.push(format!("at t = {t}, x = {x}, `{name}` collapses into a spike as narrow as the cells of the finest grid; it may blow up there, and what follows depends on the grid"));
         }
         if let Some([t, end]) = self.crowded {
             let (t, end) = (number(t, 5), number(end, 4));
@@ -116,6 +145,9 @@ impl Simulation<'_> {
             let used = cycle.spreaders().filter(|spreader| !spreader.method.is_empty());
             lines.extend(used.map(|own| format!("kernel `{}` by {}", own.name(), own.method)));
             lines.dedup();
+        }
+        if self.layout.frame != 0.0 {
+            lines.push("the grid moves with the drift that all species share".into());
         }
         if self.wake.is_some() {
             lines.push("the grid moves with the front, and leaves its far wake behind".into());

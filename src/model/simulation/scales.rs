@@ -1,8 +1,11 @@
 //! A model's own length and time, from its equations at some typical states. They size the grid
 //! and the run, so that neither depends on the user's units.
 
+use crate::experiment::Boundary;
 use crate::model::features::{Axis, Probe, Scanner, narrowest, probes};
+use crate::model::grid::Domain;
 use crate::model::mixed::{Cycle, Mixed};
+use crate::model::movement::Movement;
 use crate::model::{Case, Clock, Timing};
 use crate::numerics::between;
 use crate::numerics::linalg::{eigenvalues, square};
@@ -125,7 +128,6 @@ impl Scales {
         let in_patch = |patch: usize| paces(case, states, [&times, places], patch);
         let first = in_patch(0);
         let paces = [first, case.patches().map_or(first, |_| in_patch(1))];
-        let is_bounded = case.domain.is_some() || case.patches().is_some();
         let rates = scales.set_times(case, paces);
         let kernel = scales.survey_kernels(case, states, &points);
         scales.lengths =
@@ -139,7 +141,11 @@ impl Scales {
         scales.even &= !case.drifts() && case.patches().is_none();
         let is_cut = case.model.ground.as_ref().is_some_and(Axis::has_switches);
         let is_soft = case.model.stages.iter().any(|stage| stage.softened.is_some() && stage.jumps);
-        if case.patches().is_some() || (case.drifts() && is_bounded) || is_cut || is_soft {
+        let is_plain = |own: &Boundary| !matches!(own, Boundary::Fixed | Boundary::Outflow);
+        let has_rough_edge =
+            case.domain.is_some_and(|own| case.drifts() || !own.edges.iter().all(is_plain));
+        let varies = case.patches().is_some() || case.model.varying_fluxes().is_some();
+        if varies || has_rough_edge || is_cut || is_soft {
             scales.order = 2;
         }
         scales.follow_moving_ground(case, &times, places);
@@ -328,9 +334,15 @@ fn paces(
 
 /// The length that diffusion and drift need resolved, if anything moves so.
 fn flux_length(case: &Case, patch: usize, rate: f64, focus: &[usize]) -> Option<f64> {
-    let is_bounded = case.domain.is_some() || case.patches().is_some();
+    let piles_up = |own: &Movement| {
+        let is_downstream = |side: usize| own.varies || (own.drift[patch] > 0.0) == (side == 1);
+        let is_open = |edge: Boundary| !matches!(edge, Boundary::Reflecting | Boundary::Fixed);
+        let blocks =
+            |domain: Domain| (0..2).any(|side| is_downstream(side) && !is_open(domain.edges[side]));
+        case.domain.is_some_and(blocks) || case.patches().is_some()
+    };
     let lengths: Vec<f64> =
-        case.movements.iter().map(|own| own.length(patch, rate, is_bounded)).collect();
+        case.movements.iter().map(|own| own.length(patch, rate, piles_up(own))).collect();
     let least = lengths.iter().copied().filter(|length| *length > 0.0).reduce(f64::min)?;
     // Species that move far less than the invader follow it, and need no grid of their own.
     let invader = focus.iter().map(|&species| lengths[species]).fold(0.0, f64::max);

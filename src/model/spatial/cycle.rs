@@ -3,8 +3,8 @@
 use std::mem::replace;
 use std::sync::Arc;
 
-use super::Accuracy;
 use super::stepper::Stepper;
+use super::{Accuracy, Transport};
 use crate::cancel::Cancel;
 use crate::expr::Machine;
 use crate::model::compiled;
@@ -64,11 +64,12 @@ pub struct Cycle<'a> {
 }
 
 impl<'a> Stage<'a> {
-    fn evaluator(&self) -> &Evaluator<'a> {
-        match self {
-            Self::Map(evaluator) => evaluator,
-            Self::Flow(stepper, _) => &stepper.terms.rates,
-        }
+    fn spreaders(&self) -> impl Iterator<Item = &Spreader<'a>> {
+        let (evaluator, transport) = match self {
+            Self::Map(evaluator) => (evaluator, None),
+            Self::Flow(stepper, _) => (&stepper.terms.rates, Some(&stepper.terms.transport)),
+        };
+        evaluator.spreaders().chain(transport.into_iter().flat_map(Transport::spreaders))
     }
 }
 
@@ -199,7 +200,7 @@ impl<'a> Cycle<'a> {
     }
 
     pub fn spreaders(&self) -> impl Iterator<Item = &Spreader<'a>> {
-        self.stages.iter().flat_map(|(stage, _)| stage.evaluator().spreaders())
+        self.stages.iter().flat_map(|(stage, _)| stage.spreaders())
     }
 
     /// The next state lies on this grid.
@@ -258,7 +259,7 @@ impl<'a> Cycle<'a> {
                     std::mem::take(&mut stepper.cost)
                 }
             };
-            let dearest = stage.evaluator().spreaders().map(Spreader::cost).fold(1.0, f64::max);
+            let dearest = stage.spreaders().map(Spreader::cost).fold(1.0, f64::max);
             self.work += evaluations * dearest * (size as f64 + OVERHEAD);
             if index < last {
                 std::mem::swap(state, spare);

@@ -15,6 +15,8 @@ const EMPTY: f64 = 1e-250;
 /// Below this share of the overall floor, so is one where a step brings more than there was. A
 /// kernel fills the far tail at once, and no step is short enough to follow that.
 const FAR_TAIL: f64 = 1e-27;
+/// Errors are absolute within this factor of a cut, whose sharp edge no step needs to follow.
+const NEAR_CUT: f64 = 1e6;
 /// Negative values within this many tolerances of zero are the method's, and are set to zero.
 const UNDERSHOOT: f64 = 3.0;
 /// So are those within this share of the peak, when a species first appears.
@@ -28,6 +30,8 @@ const LOOSEST: [f64; 2] = [300.0, 3e-3];
 pub struct ErrorNorm {
     pub tolerance: f64,
     pub species: Vec<Scale>,
+    /// The share of the peak at which the tails are cut after each step.
+    pub cut: f64,
 }
 
 pub struct Scale {
@@ -61,6 +65,7 @@ impl ErrorNorm {
                 (self.tolerance * (1.0 + depth.powi(3)).min(LOOSEST[0])).min(LOOSEST[1]);
             let slack = if scale.signed { 0.0 } else { UNDERSHOOT * tolerance };
             let overall = FLOOR * peak(&peaks);
+            let cut = NEAR_CUT * self.cut * peak(&peaks).min(scale.first);
             let lowest = match overall {
                 _ if scale.dies_out => f64::NEG_INFINITY,
                 // The step in which it first appears has no size to be judged by.
@@ -71,7 +76,7 @@ impl ErrorNorm {
             for (block, ((next, error), before)) in blocks.enumerate() {
                 let around = peak(&peaks[block.saturating_sub(1)..peaks.len().min(block + 2)]);
                 let floor =
-                    if around < EMPTY { EMPTY.recip() } else { FLOOR * around + scale.floor };
+                    if around < EMPTY { EMPTY.recip() } else { FLOOR * around + scale.floor + cut };
                 let most = wide(
                     #[inline(always)]
                     || {

@@ -1,9 +1,15 @@
 //! The cycle on a grid: a map is one evaluation, and a flow is a time stepper.
 
+mod coefficients;
 mod cycle;
 mod error_norm;
+mod faces;
+mod mover;
+mod stencils;
 mod stepper;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod transport;
 
 pub use cycle::{Cycle, Steps};
@@ -26,6 +32,8 @@ pub struct Accuracy {
     pub draws: bool,
     /// If not, fluxes are of second order and linear in the densities.
     pub is_fourth_order: bool,
+    /// Whether all steps are implicit, as those are that it is given.
+    pub is_implicit: bool,
     /// Usual values of the species, and a usual `x`, at which to try the equations.
     pub typical: (Vec<f64>, f64),
 }

@@ -9,7 +9,7 @@ use crate::cancel::Cancel;
 use crate::model::compiled::{OnGrid, Stage};
 use crate::model::features::Schedule;
 use crate::model::grid::{Grid, Moment};
-use crate::model::patches::Movement;
+use crate::model::movement::Movement;
 use crate::model::pipeline::{Evaluator, Pipeline};
 use crate::model::{Case, Halt};
 use crate::numerics::ode::control::{Controller, Method, Scheme};
@@ -49,6 +49,7 @@ pub struct Stepper<'a> {
     pub terms: Terms<'a>,
     pub norm: ErrorNorm,
     pub control: Controller,
+    is_implicit: bool,
     names: &'a [String],
     scheme: ThirdOrder,
     cancel: Cancel,
@@ -104,16 +105,19 @@ impl<'a> Stepper<'a> {
                 .jacobians
                 .each_ref()
                 .map(|(own, entries)| (evaluator(own), &entries[..])),
-            transport: Transport::new(case.movements.clone(), accuracy.is_fourth_order, grid),
+            transport: Transport::new(case, accuracy.is_fourth_order, grid, cancel),
             is_forced: stage.uses_time,
             together: true,
             matrices: Vec::new(),
         };
         let species = case.movements.iter().zip(&case.model.setup.signed).map(scale).collect();
+        let mut control = Controller::new(FIRST_STEP * time, FIRST_TRIAL);
+        control.scheme = if accuracy.is_implicit { Scheme::Implicit } else { Scheme::Explicit };
         Self {
-            norm: ErrorNorm { tolerance, species },
+            is_implicit: accuracy.is_implicit,
+            norm: ErrorNorm { tolerance, species, cut: 0.0 },
             terms,
-            control: Controller::new(FIRST_STEP * time, FIRST_TRIAL),
+            control,
             names: &case.model.setup.states,
             scheme: ThirdOrder::default(),
             cancel: cancel.clone(),
@@ -148,7 +152,8 @@ impl<'a> Stepper<'a> {
         let short = h.min(DECOUPLED_STEP / self.stiffness);
         let pays = h / self.implicit_cost(true) > short / self.implicit_cost(false);
         let n = self.norm.species.len();
-        if (n <= FEW_SPECIES || pays) && self.terms.can_join(n) {
+        if (n <= FEW_SPECIES || pays || self.terms.transport.is_crossed()) && self.terms.can_join(n)
+        {
             (h, true)
         } else {
             (short, false)
@@ -183,6 +188,7 @@ impl<'a> Stepper<'a> {
         } else if self.steps.is_multiple_of(STIFFNESS_EVERY) {
             self.stiffness = self.terms.stiffness(t, u)?;
         }
+        self.terms.transport.check(Moment { grid: &self.terms.grid, t, u })?;
         let limit = stop.before.min(limit);
         let mut control = self.control.clone();
         let end = control.step(&mut Attempt { stepper: self, t, u, next }, t, limit)?;
@@ -293,7 +299,7 @@ impl Method for Attempt<'_, '_> {
             (_, apart) if own.implicit_plan(apart) == (apart, false) => apart,
             _ => own.implicit_cost(true) * h,
         };
-        Some(other).filter(|&other| other <= self.longest(scheme.other()))
+        Some(other).filter(|&other| other <= self.longest(scheme.other()) && !own.is_implicit)
     }
 
     fn admissible(&mut self, scheme: Scheme, h: f64) -> f64 {

@@ -21,7 +21,7 @@ pub struct Terms<'a> {
     pub rates: Evaluator<'a>,
     /// The Jacobian within a cell, and its diagonal, each with the places of its entries.
     pub jacobians: [(Evaluator<'a>, &'a [[usize; 2]]); 2],
-    pub transport: Transport,
+    pub transport: Transport<'a>,
     pub is_forced: bool,
     /// Whether implicit steps solve for all species together, or for each alone.
     pub together: bool,
@@ -48,9 +48,9 @@ impl LargeFlow for Terms<'_> {
     type Error = Halt;
 
     fn rates(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
-        self.rates.fill(Moment { grid: &self.grid, t, u }, out)?;
-        self.transport.add(&self.grid, u, out);
-        Ok(())
+        let now = Moment { grid: &self.grid, t, u };
+        self.rates.fill(now, out)?;
+        self.transport.add(now, out)
     }
 
     fn is_forced(&self) -> bool {
@@ -65,6 +65,7 @@ impl LargeFlow for Terms<'_> {
                 "points × species² exceed the limit of {MOST_ENTRIES} for implicit steps; use fewer `points`"
             )));
         }
+        self.transport.linearise(Moment { grid: &self.grid, t, u })?;
         self.matrices.resize_with(all.len() / n, BlockTridiagonal::default);
         for (species, matrix) in all.chunks(n).zip(&mut self.matrices) {
             self.transport.start_matrix(&self.grid, species, shift, matrix);

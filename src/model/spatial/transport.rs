@@ -1,78 +1,67 @@
-//! Diffusion and drift as fluxes through the faces of cells, so that mass is conserved.
-//!
-//! The plain flux is that of the steady profile between two centres (Scharfetter & Gummel 1969), with
-//! the jump in density at a border; it is of second order. On uniform ground a wider stencil is of
-//! fourth order. Its correction is limited, so no flux drains an empty cell.
+//! Diffusion, motility and drift as fluxes through the faces of cells, so that mass is conserved.
 
-use crate::experiment::Boundary;
-use crate::model::grid::{End, Grid};
-use crate::model::patches::Movement;
+use super::coefficients::{Coefficients, Term};
+use super::faces::{Face, Rule};
+use super::mover::{Mover, beside};
+use super::stencils::GHOSTS;
+use crate::cancel::Cancel;
+use crate::model::grid::{End, Grid, Moment};
+use crate::model::kernel::Spreader;
+use crate::model::{Case, Halt};
 use crate::numerics::tridiagonal::BlockTridiagonal;
-use crate::simd::{larger, smaller, wide};
+use crate::simd::{larger, peak, wide};
 use crate::task;
 
-const GHOSTS: usize = 3;
-/// The share of the plain flux that the correction may reach. With more, the steep far tail breaks
-/// into steps, which run ahead of the front and in time speed it up.
-const CORRECTION: f64 = 0.08;
+/// A time step may take diffusion below 0 by this share of its largest value.
+const OVERSHOOT: f64 = 1e-3;
+/// The wider stencils are this much stiffer.
+const WIDER: f64 = 4.0 / 3.0;
 
-pub struct Transport {
-    movements: Vec<Movement>,
-    /// Whether to use the wider stencil.
-    is_fourth_order: bool,
-    /// For each species, the s of the factor e^(−sx) that its profile stands beside. It needs a ring.
-    tilts: Vec<f64>,
-    /// For each species and face, the plain flux is `[0]`·(cell before) − `[1]`·(cell after).
-    faces: Vec<[Vec<f64>; 2]>,
-    /// One over each cell's width; 0 for a far cell, which exchanges nothing.
+/// How the fluxes of one state variable answer to another through their coefficients.
+struct Response {
+    of: usize,
+    to: usize,
+    /// For each face, by the cell before it and by the cell after.
+    slopes: [Vec<f64>; 2],
+}
+
+pub struct Transport<'a> {
+    names: &'a [String],
+    movers: Vec<Mover>,
+    varying: Option<Coefficients<'a>>,
+    responses: Vec<Response>,
+    /// One over each cell's size; 0 for a far cell, which exchanges nothing.
     gains: Vec<f64>,
-    /// A bound on the rates at which it damps a pattern.
+    /// Of each face, if the cells are rings.
+    girths: Vec<f64>,
+    /// A bound on the rates at which it damps a pattern, and its part from constant coefficients.
     pub stiffness: f64,
+    least_stiffness: f64,
+    /// If coefficients vary: the version that was last checked, and for each face the most surface
+    /// that a cell beside it has for its size.
+    checked: usize,
+    shares: Vec<f64>,
     padded: Vec<f64>,
     fluxes: Vec<f64>,
 }
 
-/// The flux across `length` is `[0]`·(density on the left) − `[1]`·(density on the right).
-fn conductance(diffusion: f64, drift: f64, length: f64) -> [f64; 2] {
-    let peclet = drift * length / diffusion;
-    match peclet.abs() {
-        0.0 => [diffusion / length; 2],
-        ..700.0 => [-drift / (-peclet).exp_m1(), drift / peclet.exp_m1()],
-        _ => [drift.max(0.0), (-drift).max(0.0)],
-    }
-}
-
-fn face(movement: &Movement, grid: &Grid, face: usize) -> [f64; 2] {
-    let half = |cell: usize| {
-        let patch = grid.patch[cell] as usize;
-        conductance(movement.diffusion[patch], movement.drift[patch], 0.5 * grid.widths[cell])
-    };
-    let (before, after) = ((face + grid.len() - 1) % grid.len(), face % grid.len());
-    if after == 0 && !grid.is_ring() {
-        return match (grid.ends[face.min(1)], face) {
-            (End::Edge(Boundary::Absorbing), 0) => [0.0, half(after)[1]],
-            (End::Edge(Boundary::Absorbing), _) => [half(before)[0], 0.0],
-            _ => [0.0; 2],
-        };
-    }
-    let ([a, b], [c, d]) = (half(before), half(after));
-    let jump = movement.jump.powi((grid.patch[after] - grid.patch[before]) as i32);
-    if c + jump * b > 0.0 {
-        [a * (c / (c + jump * b)), d * (jump * b / (c + jump * b))]
-    } else {
-        [0.0; 2]
-    }
-}
-
-impl Transport {
-    pub fn new(movements: Vec<Movement>, is_fourth_order: bool, grid: &Grid) -> Self {
+impl<'a> Transport<'a> {
+    pub fn new(case: &Case<'a>, is_fourth_order: bool, grid: &Grid, cancel: &Cancel) -> Self {
+        let (model, fluxes) = (case.model, case.model.varying_fluxes());
+        let mover = |state: usize| Mover::new(case, state, is_fourth_order, grid);
+        let movers: Vec<Mover> = (0..case.movements.len()).map(mover).collect();
+        let rules: Vec<[Rule; 2]> = movers.iter().map(|mover| mover.rules).collect();
         let mut transport = Self {
-            tilts: vec![0.0; movements.len()],
-            movements,
-            is_fourth_order,
-            faces: Vec::new(),
+            names: &model.setup.states,
+            movers,
+            varying: fluxes.map(|own| Coefficients::new(case, own, &rules, cancel)),
+            responses: Vec::new(),
             gains: Vec::new(),
+            girths: Vec::new(),
             stiffness: 0.0,
+            least_stiffness: 0.0,
+            checked: 0,
+            shares: Vec::new(),
             padded: Vec::new(),
             fluxes: Vec::new(),
         };
@@ -82,106 +71,116 @@ impl Transport {
 
     pub fn regrid(&mut self, grid: &Grid) {
         let len = grid.len();
-        let alike =
-            |a: usize, b: usize| grid.widths[a] == grid.widths[b] && grid.patch[a] == grid.patch[b];
-        let of_species = |movement: &Movement| {
-            let (mut sides, mut last) =
-                ([Vec::with_capacity(len + 1), Vec::with_capacity(len + 1)], [0.0; 2]);
-            for index in 0..=len {
-                if !((2..len).contains(&index)
-                    && alike(index - 2, index - 1)
-                    && alike(index - 1, index))
-                {
-                    last = face(movement, grid, index);
-                }
-                task::checkpoint_at(sides[0].len());
-                (0..2).for_each(|side| sides[side].push(last[side]));
-            }
-            sides
-        };
-        self.faces = self.movements.iter().map(of_species).collect();
-        self.gains = grid.widths.iter().map(|width| width.recip()).collect();
+        self.movers.iter_mut().for_each(|mover| mover.regrid(grid));
+        self.varying.iter_mut().for_each(|own| own.regrid(grid));
+        self.gains = grid
+            .widths
+            .iter()
+            .zip(&grid.at)
+            .map(|(width, &x)| (width * grid.girth(x)).recip())
+            .collect();
+        self.girths = (0..if grid.is_radial { len + 1 } else { 0 })
+            .map(|face| grid.girth(grid.face(face)))
+            .collect();
         task::checkpoint();
         [0, len - 1]
             .into_iter()
             .zip(grid.ends)
             .filter(|(_, end)| *end == End::Far)
             .for_each(|(cell, _)| self.gains[cell] = 0.0);
-        let row =
-            |[a, b]: &[Vec<f64>; 2], i: usize| (a[i] + b[i] + a[i + 1] + b[i + 1]) * self.gains[i];
-        let most = self
-            .faces
-            .iter()
-            .flat_map(|sides| (0..len).map(move |cell| row(sides, cell)))
-            .fold(0.0, f64::max);
-        self.stiffness = most * if self.is_fourth_order { 4.0 / 3.0 } else { 1.0 };
+        let through = |face: usize, [a, b]: &[Vec<f64>; 2]| {
+            self.girth(face) * (a[face].abs() + b[face].abs())
+        };
+        let of_mover = |Mover { faces, is_wide, .. }: &Mover| {
+            let rate =
+                |cell: usize| self.gains[cell] * (through(cell, faces) + through(cell + 1, faces));
+            (0..len).map(rate).fold(0.0, f64::max) * if *is_wide { WIDER } else { 1.0 }
+        };
+        let constant = self.movers.iter().filter(|own| own.rank.is_none());
+        self.least_stiffness = constant.map(of_mover).fold(0.0, f64::max);
+        self.stiffness = self.least_stiffness;
+        let share = |cell: usize| self.gains[cell] * (self.girth(cell) + self.girth(cell + 1));
+        let faces = 0..if self.varying.is_some() { len + 1 } else { 0 };
+        self.shares = faces.map(|face| peak(&beside(face, len).map(share))).collect();
         task::checkpoint();
         self.padded.resize(len + 2 * GHOSTS, 0.0);
         self.fluxes.resize(len + 1, 0.0);
     }
 
-    /// From now on these `species`, and no others, are multiplied by e^(−sx).
-    pub fn tilt(&mut self, species: &[usize], s: f64) {
-        let tilts = self.tilts.iter_mut().enumerate();
-        tilts.for_each(|(own, tilt)| *tilt = if species.contains(&own) { s } else { 0.0 });
+    fn girth(&self, face: usize) -> f64 {
+        self.girths.get(face).copied().unwrap_or(1.0)
     }
 
-    /// If a species is tilted: each cell, the next, and the factor by which e^(−sx) falls between them.
-    fn falls(&self, grid: &Grid, species: usize) -> impl Iterator<Item = (usize, usize, f64)> {
-        let tilt = self.tilts[species];
-        (0..if tilt == 0.0 { 0 } else { grid.len() }).map(move |cell| {
-            let next = (cell + 1) % grid.len();
-            (cell, next, (0.5 * tilt * (grid.widths[cell] + grid.widths[next])).exp())
-        })
+    /// Whether one species's movement depends on another.
+    pub fn is_crossed(&self) -> bool {
+        self.varying
+            .as_ref()
+            .is_some_and(|own| own.fluxes.read.iter().any(|state| own.fluxes.movers != [*state]))
+    }
+
+    pub fn spreaders(&self) -> impl Iterator<Item = &Spreader<'a>> {
+        self.varying.iter().flat_map(|own| own.calls.spreaders())
+    }
+
+    /// From now on these `species`, and no others, are multiplied by e^(−sx).
+    pub fn tilt(&mut self, species: &[usize], s: f64) {
+        let movers = self.movers.iter_mut().enumerate();
+        movers.for_each(|(own, mover)| mover.tilt = if species.contains(&own) { s } else { 0.0 });
+    }
+
+    /// Refuses a state in which diffusion is negative, and takes the stiffness that it has.
+    pub fn check(&mut self, now: Moment) -> Result<(), Halt> {
+        let Some(coefficients) = &mut self.varying else { return Ok(()) };
+        coefficients.update(now)?;
+        if std::mem::replace(&mut self.checked, coefficients.version) == coefficients.version {
+            return Ok(());
+        }
+        self.stiffness = self.least_stiffness;
+        for (rank, &state) in coefficients.fluxes.movers.iter().enumerate() {
+            let [diffusivity, drift] =
+                [Term::Diffusivity, Term::Drift].map(|term| coefficients.line(rank, term));
+            let fastest = &mut self.movers[state].fastest;
+            *fastest = fastest.max(peak(diffusivity[0]));
+            coefficients.refuse_below(rank, -OVERSHOOT * *fastest, &self.names[state], now.grid)?;
+            let (count, speeds) = (self.fluxes.len(), &mut self.fluxes[..]);
+            let [before, after, drift, nearness, shares] =
+                [diffusivity[0], diffusivity[1], drift[0], &coefficients.nearness, &self.shares]
+                    .map(|own| &own[..count]);
+            for i in 0..count {
+                // The outer node of an edge is twice as near, and does not change.
+                let links = if i == 0 || i + 1 == count { 1.0 } else { 2.0 };
+                speeds[i] = shares[i]
+                    * (links * larger(before[i], after[i]) * nearness[i] + WIDER * drift[i].abs());
+            }
+            self.stiffness = self.stiffness.max(peak(speeds));
+        }
+        Ok(())
     }
 
     /// Adds each species's net inflow to `out`.
-    pub fn add(&mut self, grid: &Grid, u: &[f64], out: &mut [f64]) {
-        let len = grid.len();
-        for (species, (u, out)) in u.chunks_exact(len).zip(out.chunks_exact_mut(len)).enumerate() {
-            let Movement { diffusion, drift, .. } = self.movements[species];
-            if diffusion == [0.0; 2] && drift == [0.0; 2] {
-                continue;
-            }
-            for (cell, next, fall) in self.falls(grid, species) {
-                let [forward, backward] = self.faces[species].each_ref().map(|all| all[cell + 1]);
+    pub fn add(&mut self, now: Moment, out: &mut [f64]) -> Result<(), Halt> {
+        let (grid, len) = (now.grid, now.grid.len());
+        self.varying.as_mut().map_or(Ok(()), |own| own.update(now))?;
+        let rows = now.u.chunks_exact(len).zip(out.chunks_exact_mut(len));
+        for (mover, (u, out)) in
+            self.movers.iter_mut().zip(rows).filter(|own| own.0.diffuses || own.0.drifts)
+        {
+            self.varying.iter().for_each(|own| mover.take(own, grid, false));
+            for (cell, next, fall) in mover.falls(grid) {
+                let Face { forward, backward, .. } = mover.face(cell + 1);
                 out[next] += self.gains[next] * forward * (fall - 1.0) * u[cell];
                 out[cell] += self.gains[cell] * backward * (fall.recip() - 1.0) * u[next];
             }
-            self.pad(grid, u, diffusion[0] > 0.0);
+            mover.pad(grid, u, &mut self.padded);
             task::checkpoint();
-            let ([forward, backward], padded, fluxes) =
-                (&self.faces[species], &self.padded[..], &mut self.fluxes[..=len]);
-            let (gains, is_fourth_order) = (&self.gains[..len], self.is_fourth_order);
+            let (padded, fluxes, gains) =
+                (&self.padded[..], &mut self.fluxes[..=len], &self.gains[..len]);
+            let (varying, girths) = (self.varying.as_ref(), &self.girths);
             wide(
                 #[inline(always)]
                 || {
-                    let (before, after) =
-                        (&padded[GHOSTS - 1..][..=len], &padded[GHOSTS..][..=len]);
-                    let plain =
-                        |face: usize| forward[face] * before[face] - backward[face] * after[face];
-                    if !is_fourth_order {
-                        let (forward, backward) = (&forward[..=len], &backward[..=len]);
-                        (0..len + 1).for_each(|i| {
-                            fluxes[i] = forward[i] * before[i] - backward[i] * after[i]
-                        });
-                    } else {
-                        diffuse(padded, diffusion[0] / grid.spacing, fluxes);
-                    }
-                    if is_fourth_order && drift[0] != 0.0 {
-                        carry(padded, drift[0], fluxes);
-                        if !grid.is_ring() {
-                            (fluxes[0], fluxes[len]) = (plain(0), plain(len));
-                        }
-                    }
-                    // The wide stencil needs equal cells.
-                    for [cells, _] in grid.origin.iter().flat_map(|origin| &origin.runs) {
-                        let faces =
-                            cells.start.saturating_sub(GHOSTS)..=len.min(cells.end + GHOSTS);
-                        let round =
-                            (0..GHOSTS).flat_map(|i| [i, len - i]).filter(|_| grid.is_ring());
-                        faces.chain(round).for_each(|face| fluxes[face] = plain(face));
-                    }
+                    mover.fill(grid, varying, padded, fluxes);
+                    fluxes.iter_mut().zip(girths).for_each(|(flux, girth)| *flux *= girth);
                     let (entering, leaving, out) =
                         (&fluxes[..len], &fluxes[1..][..len], &mut out[..len]);
                     for i in 0..len {
@@ -190,23 +189,46 @@ impl Transport {
                 },
             );
         }
+        Ok(())
     }
 
-    fn pad(&mut self, grid: &Grid, u: &[f64], diffuses: bool) {
-        let len = u.len();
-        self.padded[GHOSTS..GHOSTS + len].copy_from_slice(u);
-        for (side, depth) in (0..2).flat_map(|side| (0..GHOSTS).map(move |depth| (side, depth))) {
-            let from_end = |side: usize, depth: usize| {
-                u[if side == 0 { depth % len } else { len - 1 - depth % len }]
-            };
-            self.padded[if side == 0 { GHOSTS - 1 - depth } else { GHOSTS + len + depth }] =
-                match grid.ends[side] {
-                    End::Edge(Boundary::Periodic) => from_end(1 - side, depth),
-                    End::Edge(Boundary::Absorbing) if diffuses => -from_end(side, depth),
-                    End::Far => from_end(side, 0),
-                    _ => from_end(side, depth),
-                };
+    /// Takes the state about which `start_matrix` linearises. How the coefficients answer to it comes
+    /// from differences, and leaves out what passes through a kernel.
+    pub fn linearise(&mut self, now: Moment) -> Result<(), Halt> {
+        let (Some(coefficients), len) = (&mut self.varying, now.grid.len()) else { return Ok(()) };
+        coefficients.update(now)?;
+        let fluxes = coefficients.fluxes;
+        self.movers.iter_mut().for_each(|mover| mover.take(coefficients, now.grid, true));
+        self.responses.clear();
+        for &to in &fluxes.read {
+            let blank =
+                |&of: &usize| Response { of, to, slopes: [0, 1].map(|_| vec![0.0; len + 1]) };
+            let mut all: Vec<Response> = fluxes.movers.iter().map(blank).collect();
+            coefficients.vary(to, |varied, steps| {
+                for (rank, Response { of, slopes, .. }) in all.iter_mut().enumerate() {
+                    let (mover, halves, u) =
+                        (&self.movers[*of], varied.halves(rank, len + 1), now.species(*of));
+                    for face in 0..=len {
+                        let (cells, is_inside) = (beside(face, len), [face > 0, face < len]);
+                        let is_varied = |&side: &usize| {
+                            steps[cells[side]] > 0.0 && (is_inside[side] || now.grid.is_ring())
+                        };
+                        let Some(side) = (0..2).find(is_varied) else { continue };
+                        let [old, new] =
+                            [mover.face(face), Face::new(halves(face), mover.rules, face, len)];
+                        let change = Face {
+                            forward: new.forward - old.forward,
+                            backward: new.backward - old.backward,
+                            inflow: new.inflow - old.inflow,
+                        };
+                        let slope = change.flux(u[cells[0]], u[cells[1]]) / steps[cells[side]];
+                        slopes[side][face] = if slope.is_finite() { slope } else { 0.0 };
+                    }
+                }
+            });
+            self.responses.append(&mut all);
         }
+        Ok(())
     }
 
     /// Starts `matrix` as `shift` minus the plain transport of these species. The reactions are still
@@ -221,57 +243,31 @@ impl Transport {
         let (n, len) = (species.len(), grid.len());
         matrix.resize(n, len, grid.is_ring());
         matrix.blocks.fill(0.0);
-        for (row, [forward, backward]) in species.iter().map(|&s| &self.faces[s]).enumerate() {
-            for (cell, gain) in self.gains.iter().enumerate() {
+        let gains = |cell: usize| [cell, cell + 1].map(|face| self.gains[cell] * self.girth(face));
+        for (row, mover) in species.iter().map(|&own| &self.movers[own]).enumerate() {
+            let [forward, backward] = &mover.faces;
+            for cell in 0..len {
+                let [left, right] = gains(cell);
                 matrix.blocks[(cell * n + row) * n + row] =
-                    shift + gain * (backward[cell] + forward[cell + 1]);
+                    shift + (left * backward[cell] + right * forward[cell + 1]);
                 (matrix.below[cell * n + row], matrix.above[cell * n + row]) =
-                    (gain * forward[cell], gain * backward[cell + 1]);
+                    (left * forward[cell], right * backward[cell + 1]);
             }
-        }
-        for (row, &own) in species.iter().enumerate() {
-            for (cell, next, fall) in self.falls(grid, own) {
+            for (cell, next, fall) in mover.falls(grid) {
                 matrix.above[cell * n + row] /= fall;
                 matrix.below[next * n + row] *= fall;
             }
         }
-    }
-}
-
-#[inline(always)]
-fn limit(value: f64, most: f64) -> f64 {
-    smaller(larger(value, -most), most)
-}
-
-#[inline(always)]
-fn diffuse(padded: &[f64], conductance: f64, fluxes: &mut [f64]) {
-    let [a, b, c, d] = [1, 2, 3, 4].map(|offset| &padded[offset..][..fluxes.len()]);
-    for i in 0..fluxes.len() {
-        let fall = b[i] - c[i];
-        fluxes[i] = conductance
-            * (fall + limit(0.25 * fall - (a[i] - d[i]) * (1.0 / 12.0), CORRECTION * fall.abs()));
-    }
-}
-
-/// Adds the drift, from a face value of fifth order that leans upwind.
-#[inline(always)]
-fn carry(padded: &[f64], drift: f64, fluxes: &mut [f64]) {
-    let [a, b, c, d, e] = (if drift > 0.0 { [0, 1, 2, 3, 4] } else { [5, 4, 3, 2, 1] })
-        .map(|offset| &padded[offset..][..fluxes.len()]);
-    for i in 0..fluxes.len() {
-        let correction = (2.0 * (a[i] - c[i]) - 13.0 * (b[i] - c[i]) + 27.0 * (d[i] - c[i])
-            - 3.0 * (e[i] - c[i]))
-            * (1.0 / 60.0);
-        // The face lies between its two cells, but for a little room at a smooth summit.
-        let (ahead, behind) = (d[i] - c[i], 2.0 * (c[i] - b[i]));
-        let most = if (ahead > 0.0) == (behind > 0.0) { limit(ahead, behind.abs()) } else { 0.0 };
-        let bend = smaller(
-            (ahead - c[i] + b[i]).abs(),
-            smaller((a[i] - 2.0 * b[i] + c[i]).abs(), (c[i] - 2.0 * d[i] + e[i]).abs()),
-        );
-        let room = smaller(bend, CORRECTION * c[i].abs());
-        let bounded =
-            smaller(larger(correction, smaller(most, 0.0) - room), larger(most, 0.0) + room);
-        fluxes[i] += drift * (c[i] + limit(bounded, c[i].abs()));
+        let place = |state: usize| species.iter().position(|&own| own == state);
+        for Response { of, to, slopes: [before, after] } in &self.responses {
+            let Some((row, column)) = place(*of).zip(place(*to)) else { continue };
+            for cell in 0..len {
+                let [left, right] = gains(cell);
+                matrix.blocks[(cell * n + row) * n + column] -=
+                    left * after[cell] - right * before[cell + 1];
+                matrix.add_link(0, [cell, row, column], left * before[cell]);
+                matrix.add_link(1, [cell, row, column], -right * after[cell + 1]);
+            }
+        }
     }
 }
