@@ -7,6 +7,8 @@ use crate::numerics::fit::Estimate;
 
 /// The shares of the front's level between which the tail's rate is taken.
 const DEPTHS: [f64; 2] = [1e-3, 1e-6];
+/// On fewer cells than this between those, the rate is the grid's and not the model's.
+const FEWEST_CELLS: f64 = 8.0;
 /// The factor by which that rate may be off.
 const LEEWAY: f64 = 1.2;
 
@@ -23,7 +25,7 @@ pub enum Tail {
 pub fn rate(grid: &Grid, profile: &[f64], level: f64, right: bool) -> Option<f64> {
     let [near, far] = DEPTHS.map(|depth| grid.crossing(|cell| profile[cell], depth * level, right));
     let width = (far? - near?).abs();
-    (width > 2.0 * grid.spacing).then(|| (DEPTHS[0] / DEPTHS[1]).ln() / width)
+    (width > FEWEST_CELLS * grid.spacing).then(|| (DEPTHS[0] / DEPTHS[1]).ln() / width)
 }
 
 /// `speeds` gives those of tails with two rates, and `decay` is the linear front's rate.

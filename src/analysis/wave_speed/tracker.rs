@@ -20,6 +20,8 @@ const UNCHECKED: f64 = 1e24;
 const TAIL_AT_EDGE: f64 = 1e-4;
 /// The share of the peak by which neighbouring cells of a resolved front may differ.
 const STEEPEST: f64 = 0.3;
+/// A jump belongs to the ground if the differences beside it are less than this share of it.
+const BESIDE_BORDER: f64 = 0.5;
 /// The time scales between two looks at a flow, and the ratio of the times of two checkpoints.
 const LOOK_EVERY: f64 = 0.1;
 const CHECKPOINTS: f64 = 1.1;
@@ -126,11 +128,15 @@ impl Tracker {
         let (now, case) = (simulation.now(), &simulation.layout.case);
         let is_steep = |&species: &usize| {
             let (u, limit) = (now.species(species), STEEPEST * peak(now.species(species)));
-            let jumps = |i: usize| {
-                now.grid.patch[i] == now.grid.patch[i - 1] && (u[i] - u[i - 1]).abs() > limit
+            let Some(movement) = case.movements.get(species) else { return false };
+            let (step, has_borders) =
+                (|i: usize| (u[i] - u[i - 1]).abs(), movement.varies && case.model.has_borders());
+            let is_border = |i: usize| {
+                now.grid.patch[i] != now.grid.patch[i - 1]
+                    || (has_borders && step(i - 1).max(step(i + 1)) < BESIDE_BORDER * step(i))
             };
-            case.movements.get(species).is_some_and(|own| own.diffusion[0] > 0.0)
-                && (3..u.len().saturating_sub(3)).any(jumps)
+            movement.diffusion[0] > 0.0
+                && (3..u.len().saturating_sub(3)).any(|i| step(i) > limit && !is_border(i))
         };
         let is_wide =
             case.has_fluxes() && now.grid.spacing > 2.0 * self.record.setting.scales.longest();

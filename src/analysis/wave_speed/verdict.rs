@@ -11,6 +11,8 @@ const AGREEMENT: [f64; 2] = [1.5, 1e-3];
 const DECISIVE: f64 = 0.02;
 /// The errors of an erratic front count against a scale that is this many times its speed.
 const ERRATIC_SCALE: f64 = 5.0;
+/// Its error is no bound. With this factor, chance alone parts it from theory once in a thousand runs.
+const ERRATIC_MARGIN: f64 = 1.25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -78,9 +80,12 @@ pub fn verdict(
 /// A measured speed with the error of its difference from theory, whose standard error is given, and
 /// the scale of that error.
 pub fn comparable(speed: Estimate, theory: f64, record: &Record) -> (Estimate, f64) {
-    let scale =
-        record.scale_of(speed.value) * if record.setting.is_erratic { ERRATIC_SCALE } else { 1.0 };
-    (Estimate { error: speed.error.hypot(2.0 * theory), ..speed }, scale)
+    let [scale, margin] =
+        if record.setting.is_erratic { [ERRATIC_SCALE, ERRATIC_MARGIN] } else { [1.0; 2] };
+    (
+        Estimate { error: margin * speed.error.hypot(2.0 * theory), ..speed },
+        scale * record.scale_of(speed.value),
+    )
 }
 
 /// The verdict on a front of individuals, from that on one of densities. Landing in the middle of a

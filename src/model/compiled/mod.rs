@@ -164,6 +164,12 @@ impl Model {
         self.stages.iter().find_map(|stage| stage.fluxes.as_ref())
     }
 
+    /// Whether movement may jump in `x`, and a density with it.
+    pub fn has_borders(&self) -> bool {
+        self.varying_fluxes().is_some_and(Fluxes::reads_place)
+            && self.ground.as_ref().is_some_and(Axis::has_switches)
+    }
+
     pub fn has_individuals(&self) -> bool {
         self.drawn.is_some()
     }

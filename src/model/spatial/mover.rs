@@ -8,7 +8,6 @@ use super::faces::{Face, Half, Rule};
 use super::stencils::{GHOSTS, carry, carry_each, diffuse, lean};
 use crate::expr::Id;
 use crate::model::Case;
-use crate::model::features::Axis;
 use crate::model::grid::{End, Grid};
 use crate::model::movement::Movement;
 use crate::simd::wide;
@@ -45,8 +44,7 @@ impl Mover {
         let (model, fluxes, movement) =
             (case.model, case.model.varying_fluxes(), case.movements[state]);
         // Only the plain flux has the right jump in density where the coefficients have one.
-        let has_borders = fluxes.is_some_and(|own| own.reads_place())
-            && model.ground.as_ref().is_some_and(Axis::has_switches);
+        let has_borders = model.has_borders();
         let [diffusion, motility, drift] =
             model.setup.dynamics.fluxes()[state].formulas().map(|own| own.id != Id::ZERO);
         let (diffuses, drifts) = match movement.varies {
