@@ -151,7 +151,11 @@ impl<const W: usize> Machine<W> {
                             Column::Each(all) if count == W => {
                                 register.copy_from_slice(&all[from..from + W])
                             }
-                            Column::Each(all) => register[..count].copy_from_slice(&all[from..len]),
+                            Column::Each(all) => {
+                                // What the block before left in the spare lanes may be dear to compute on.
+                                *register = [all[len - 1]; W];
+                                register[..count].copy_from_slice(&all[from..len])
+                            }
                         },
                     );
                     for index in 0..self.tape.outputs.len() {

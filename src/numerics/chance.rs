@@ -18,6 +18,15 @@ pub const SLACK: f64 = 1e-9;
 const MEANS: [f64; 2] = [100.0, 1e15];
 /// The counts that are found side by side.
 const LANES: usize = 32;
+/// Of 1, 2 and so on, beyond any count that inversion can give.
+const RECIPROCALS: [f64; 200] = {
+    let (mut all, mut k) = ([0.0; 200], 0);
+    while k < all.len() {
+        all[k] = 1.0 / (k + 1) as f64;
+        k += 1;
+    }
+    all
+};
 /// The tanh-sinh rule ends here, which leaves out a probability of 1e-9 on each side.
 const OUTERMOST: f64 = 2.6;
 
@@ -39,18 +48,20 @@ fn inverted(means: &[f64], keys: &[f64], counts: &mut [f64]) {
         // The sum of all the probabilities may fall short of 1 by round-off.
         rest[lane] = smaller(keys[lane], 1.0 - 1e-12) - term[lane];
     }
-    let mut divisors: [f64; 8] = std::array::from_fn(|k| k as f64 + 1.0);
-    while rest.iter().map(|&own| u64::from(own >= 0.0)).sum::<u64>() > 0 {
+    for shares in RECIPROCALS.as_chunks::<8>().0 {
+        let signs = rest.iter().fold(u64::MAX, |all, own| all & own.to_bits());
+        if f64::from_bits(signs).is_sign_negative() {
+            break;
+        }
         // Those that are done would go on to underflow, which is slow.
         (0..LANES).for_each(|lane| mean[lane] = if rest[lane] >= 0.0 { mean[lane] } else { 0.0 });
-        for share in divisors.map(f64::recip) {
+        for share in shares {
             for lane in 0..LANES {
                 count[lane] += if rest[lane] >= 0.0 { 1.0 } else { 0.0 };
                 term[lane] *= mean[lane] * share;
                 rest[lane] -= term[lane];
             }
         }
-        divisors = divisors.map(|own| own + 8.0);
     }
     counts.copy_from_slice(&count[..means.len()]);
 }

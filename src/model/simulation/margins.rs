@@ -49,9 +49,11 @@ impl Margins {
             for side in sides().filter(|&side| is_flat(u, side)) {
                 let far = u[cell(side, 0)];
                 let allowed = self.ripple * far.abs() + negligible[side] * height.min(*first_peak);
-                quiet[side] = (0..quiet[side])
-                    .take_while(|&inward| (u[cell(side, inward)] - far).abs() <= allowed)
-                    .count();
+                let is_quiet = |u: &&f64| (**u - far).abs() <= allowed;
+                quiet[side] = match side {
+                    0 => u.iter().take(quiet[0]).take_while(is_quiet).count(),
+                    _ => u.iter().rev().take(quiet[1]).take_while(is_quiet).count(),
+                };
             }
         }
         for u in u.each_mut() {

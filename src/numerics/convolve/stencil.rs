@@ -57,7 +57,11 @@ impl Stencil {
         self.work.clear();
         self.work.resize((last.max(0) as usize).min(len), 0.0);
         self.work.extend_from_slice(source.get((-last).max(0) as usize..).unwrap_or(&[]));
-        let occupied = self.work.iter().rposition(|&value| value != 0.0).map_or(0, |last| last + 1);
+        let occupied = 8 * self
+            .work
+            .chunks(8)
+            .rposition(|own| own.iter().fold(false, |any, v| any | (*v != 0.0)))
+            .map_or(0, |last| last + 1);
         let count = self.weights.len();
         self.work.resize(len, 0.0);
         wide(
