@@ -17,6 +17,10 @@ const UNDERFLOW: f64 = 1e-300;
 impl Tape {
     /// The first output, for a tape that runs once.
     pub fn value(self: &Arc<Self>, params: &[f64], inputs: &[f64]) -> f64 {
+        if self.registers() == 1 && self.inputs.is_empty() {
+            // Most formulas are a number or a parameter.
+            return self.constants().chain(self.params().map(|param| params[param])).sum();
+        }
         let mut out = [0.0];
         Machine::<1>::new(self, params).eval(inputs, &mut out);
         out[0]

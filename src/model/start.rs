@@ -91,6 +91,9 @@ impl<'a> Start<'a> {
             return self.at(0.0);
         }
         let Some(domain) = self.case.domain else {
+            if matches!(self.case.settings.initial[self.species], Initial::Default) {
+                return 0.0;
+            }
             let sign = if right { 1.0 } else { -1.0 };
             let mut outward = (0..16).map(|power| sign * FARTHEST / 10f64.powi(power));
             let far = outward.find(|&x| self.at(x).is_finite()).unwrap_or(0.0);

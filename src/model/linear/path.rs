@@ -20,7 +20,7 @@ pub struct Path {
 /// A warning, if the path from this `census` meets a threshold in density.
 pub fn jump_left_out(case: &Case, census: &[f64]) -> Option<String> {
     let why = "this state meets a threshold at which the rates jump, and the linear theory in space leaves that jump out";
-    Cycle::at(case, 0.0, 0).meets_threshold(census).then(|| why.into())
+    (case.model.jumps() && Cycle::at(case, 0.0, 0).meets_threshold(census)).then(|| why.into())
 }
 
 /// Makes the paths of laps.

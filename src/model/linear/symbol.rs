@@ -359,6 +359,16 @@ impl Symbol {
     /// where a kernel has no moment generating function, and NaN if it cannot be found. The error is
     /// that of a sample or of a quadrature, which is no use for more than one variable.
     pub fn exponent(&self, among: &[usize], s: f64) -> Estimate {
+        if let (&[state], true) = (among, self.is_at_rest())
+            && let (slopes, movement) =
+                (&self.factors[0].stages[0][0].0, self.factors[0].movements.get(state))
+            && slopes.values.len() == slopes.outputs()
+            && slopes.matrix[[state, state]].is_finite()
+        {
+            // One stage without calls or gradients needs no matrix.
+            let moving = movement.map_or(0.0, |own| (own.diffusion[0] * s + own.drift[0]) * s);
+            return Estimate { value: slopes.matrix[[state, state]] + moving, error: 0.0 };
+        }
         let moments: Vec<_> =
             self.calls.iter().map(|call| LogScaled::exp(call.kernel.log_moment(s))).collect();
         let (first, exact) = (&self.factors[0], |value: f64| Estimate { value, error: 0.0 });

@@ -68,10 +68,16 @@ impl<'a> Symbols<'a> {
         &self.all[self.all.len() - 1]
     }
 
-    /// The limit of `measure` for short steps. A sample's chance outweighs the error of the first.
+    /// Whether the first symbol will do: it takes no steps, or a sample's chance outweighs their error.
+    fn is_exact(&self) -> bool {
+        matches!(self.route.order, Order::Sampled(_)) || self.ends.iter().all(Vec::is_empty)
+    }
+
+    /// The limit of `measure` for short steps.
     pub fn limit(&mut self, mut measure: impl FnMut(&Symbol) -> f64) -> Result<Estimate, Halt> {
-        let is_exact =
-            matches!(self.route.order, Order::Sampled(_)) || self.ends.iter().all(Vec::is_empty);
+        if self.is_exact() {
+            return Ok(Estimate { value: measure(self.finest()), error: 0.0 });
+        }
         let mut results = Vec::new();
         let compute = |level: usize, _: Option<(&Estimate, usize)>| {
             if level == self.all.len() {
@@ -79,7 +85,7 @@ impl<'a> Symbols<'a> {
             }
             let value = measure(&self.all[level]);
             results.push(value);
-            Ok(Some(if is_exact || !value.is_finite() {
+            Ok(Some(if !value.is_finite() {
                 Estimate { value, error: 0.0 }
             } else {
                 richardson(&results, &[4])

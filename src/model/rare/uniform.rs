@@ -22,16 +22,22 @@ const QUADRATURE_ERROR: f64 = 1e-6;
 pub fn rare<'a>(case: &'a Case, question: &Question, cancel: &'a Cancel) -> Result<Rare<'a>, Halt> {
     if let Some(regime) = question.regime {
         let along = |may_weigh: bool| {
-            on_route(case, question, Route::of(case, regime, may_weigh, cancel)?, 0, cancel)
+            let route = Route::of(case, regime, may_weigh, cancel)?;
+            on_route(case, question, route, (0, &mut *case.mixed(0)?), cancel)
         };
         let mut rare = along(true)?;
         let is_rough = !rare.is_sampled && regime.period.is_none() && !is_precise(&mut rare)?;
         return if is_rough { along(false) } else { Ok(rare) };
     }
     let compute = |mesh, _: Option<(&_, usize)>| {
-        let mut warnings = Vec::new();
-        let state = resident(case, &mut *case.mixed(mesh)?, question, &mut warnings, cancel)?;
-        let mut rare = on_route(case, question, Route::at_rest(case, &state), mesh, cancel)?;
+        let (mut warnings, mut system) = (Vec::new(), case.mixed(mesh)?);
+        let state = resident(case, &mut *system, question, &mut warnings, cancel)?;
+        if system.totals().is_some() || case.meshes() > 1 {
+            // The search has left its totals or its mesh in it.
+            system = case.mixed(mesh)?;
+        }
+        let mut rare =
+            on_route(case, question, Route::at_rest(case, &state), (mesh, &mut *system), cancel)?;
         rare.warnings.splice(0..0, warnings);
         let growth = if case.meshes() > 1 { (rare.exponent)(0, 0.0)?.value } else { 0.0 };
         Ok((rare, growth))
@@ -94,10 +100,10 @@ fn on_route<'a>(
     case: &'a Case,
     question: &Question,
     route: Route,
-    mesh: usize,
+    (mesh, system): (usize, &mut dyn Mixed),
     cancel: &'a Cancel,
 ) -> Result<Rare<'a>, Halt> {
-    let (names, system, mut warnings) = (case.model.species(), &mut *case.mixed(mesh)?, Vec::new());
+    let (names, mut warnings) = (case.model.species(), Vec::new());
     let unknown = |&species: &usize| {
         let name = &names[species];
         let why =
