@@ -109,6 +109,12 @@ impl Values {
 
 /// 0.3 for 0.30000000000000004: the value with 14 digits, if round-off is all that parts them.
 fn tidy(value: f64) -> f64 {
-    let short: f64 = format!("{value:.13e}").parse().unwrap_or(value);
+    let short = match 13.0 - value.abs().log10().floor() {
+        // These powers of ten are exact, so the quotient is the number that those digits stand for.
+        places @ 0.0..=22.0 => {
+            (value * 10f64.powi(places as i32)).round() / 10f64.powi(places as i32)
+        }
+        _ => format!("{value:.13e}").parse().unwrap_or(value),
+    };
     if (short - value).abs() <= 4.0 * f64::EPSILON * value.abs() { short } else { value }
 }
