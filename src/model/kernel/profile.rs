@@ -1,6 +1,6 @@
 //! The closed forms of the built-in kernels, centred on 0.
 
-use std::f64::consts::{FRAC_1_PI, SQRT_2, TAU};
+use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, SQRT_2, TAU};
 
 use crate::experiment::Shape;
 use crate::numerics::convolve::{Exponential, Reach};
@@ -35,6 +35,13 @@ pub fn tame(rate: f64) -> f64 {
 fn times_bessel_k1(x: f64) -> f64 {
     if x < 1e-8 {
         return 1.0;
+    } else if x > 30.0 {
+        // Hankel's expansion is good to 1e-11 here, and far cheaper.
+        let factor = |k: f64| (4.0 - (2.0 * k - 1.0).powi(2)) / (8.0 * k);
+        let sum = [7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0]
+            .into_iter()
+            .fold(1.0, |sum, k| 1.0 + factor(k) / x * sum);
+        return (FRAC_PI_2 * x).sqrt() * exp(-x) * sum;
     }
     let step = (x + 16.0).sqrt().recip() * 0.75;
     let stretches = (1..).map(|k| (f64::from(k) * step).cosh());
@@ -215,5 +222,18 @@ impl Profile {
                     * self.peak()
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_bessel_function_has_its_known_value_and_its_two_methods_meet() {
+        // K₁(1), as `scipy.special.k1` gives it.
+        assert_close(times_bessel_k1(1.0), 0.601_907_230_2, 1e-9);
+        assert_close(times_bessel_k1(30.0) / times_bessel_k1(30.0 + 1e-12), 1.0, 1e-10);
     }
 }
