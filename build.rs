@@ -1,4 +1,4 @@
-//! Lists every `.ron` file under `experiments/`, for `src/examples.rs` to embed.
+//! Lists every `.ron` file under `experiments/`, and the data that it names, for `src/examples.rs` to embed.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -18,7 +18,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     for name in names {
         let file = format!("/experiments/{name}.ron");
         let text = format!("include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), {file:?}))");
-        writeln!(code, "Example {{ name: {name:?}, text: {text} }},")?;
+        let (within, mut data) =
+            (Path::new(&name).parent().unwrap_or(Path::new("")), String::new());
+        let source = fs::read_to_string(&file[1..])?;
+        for path in source.split('"').filter(|own| own.ends_with(".csv")) {
+            let whole = format!("/experiments/{}", within.join(path).display());
+            write!(
+                data,
+                "({path:?}, include_bytes!(concat!(env!(\"CARGO_MANIFEST_DIR\"), {whole:?}))),"
+            )?;
+        }
+        writeln!(code, "Example {{ name: {name:?}, text: {text}, data: &[{data}] }},")?;
     }
     fs::write(Path::new(&env::var("OUT_DIR")?).join("examples.rs"), code + "]")?;
     Ok(())

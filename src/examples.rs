@@ -4,15 +4,41 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::source::{Error, nearest};
+use crate::source::{self, Error, nearest};
 use crate::store;
 
 /// One file of `experiments/`.
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Example {
     /// Its path there without the extension, such as `classics/fisher`.
     pub name: &'static str,
     pub text: &'static str,
+    /// The files that it reads, each with its path from the example's folder.
+    pub data: &'static [(&'static str, &'static [u8])],
+}
+
+impl Example {
+    /// Writes it to `file`, and its data beside that. No file is replaced.
+    pub fn copy_to(&self, file: &Path) -> Result<(), Error> {
+        let folder = file.parent().unwrap_or(Path::new(""));
+        let exists =
+            |path: &Path, help| Error::plain(format!("{} exists already", path.display()), help);
+        if file.symlink_metadata().is_ok() {
+            return Err(exists(file, "choose another name"));
+        }
+        let mut wanted: Vec<_> =
+            self.data.iter().map(|(path, bytes)| (folder.join(path), *bytes)).collect();
+        wanted.dedup();
+        wanted.retain(|(path, bytes)| !source::read(path).is_ok_and(|own| own == *bytes));
+        if let Some((path, _)) = wanted.iter().find(|own| own.0.symlink_metadata().is_ok()) {
+            return Err(exists(path, "the example has data of that name; choose another folder"));
+        }
+        fs::create_dir_all(folder).map_err(store::cannot("make the folder", folder))?;
+        wanted.push((file.into(), self.text.as_bytes()));
+        wanted.iter().try_for_each(|(path, bytes)| {
+            store::create_file(path, bytes).map_err(store::cannot("write", path))
+        })
+    }
 }
 
 pub fn all() -> &'static [Example] {
@@ -106,7 +132,8 @@ mod tests {
 
     #[test]
     fn a_stem_names_an_example_unless_two_share_it() {
-        let examples = ["a/wave", "b/wave", "b/cycle"].map(|name| Example { name, text: "" });
+        let examples =
+            ["a/wave", "b/wave", "b/cycle"].map(|name| Example { name, text: "", data: &[] });
         assert_eq!(find_among(&examples, "cycle").unwrap().name, "b/cycle");
         assert_eq!(find_among(&examples, "a/wave.ron").unwrap().name, "a/wave");
         let message = |name| find_among(&examples, name).unwrap_err().to_string();

@@ -20,6 +20,7 @@ mod analysis;
 mod cancel;
 #[doc(hidden)]
 pub mod cli;
+mod data;
 mod examples;
 mod experiment;
 mod expr;

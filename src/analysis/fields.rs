@@ -26,14 +26,8 @@ impl Guess {
 
 /// `of`: one species or a list of them.
 pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Problem> {
-    let mut all = Vec::new();
-    for item in item.one_or_more() {
-        let found = reader.species(item.text()?, item.span);
-        let species = reader.attempt(found).unwrap_or(0);
-        if !all.contains(&species) {
-            all.push(species);
-        }
-    }
+    let found = Reader::listed(item, "species", &reader.names.states[..reader.names.observed]);
+    let all = reader.attempt(found).unwrap_or(vec![0]);
     if all.is_empty() {
         Err(item.expected("at least one species", "such as `of: \"N\"`"))
     } else {
@@ -107,11 +101,7 @@ impl Range {
     pub fn read(reader: &mut Reader, fields: Fields) -> Result<Self, Problem> {
         let item = fields.need("param")?;
         let ends = [reader.number(fields.need("from")?), reader.number(fields.need("to")?)];
-        Ok(Self {
-            param: reader.param(item.text()?, item.span)?,
-            name: item.text()?.to_owned(),
-            ends,
-        })
+        Ok(Self { param: reader.param(&item.name()?, item.span)?, name: item.name()?, ends })
     }
 
     pub fn ends(&self, case: &Case) -> Result<[f64; 2], Problem> {

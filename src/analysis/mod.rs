@@ -14,10 +14,13 @@ mod fields;
 mod homogenization;
 mod invader;
 mod invasion;
+mod kernel_fit;
 pub mod observe;
+mod observed;
 mod orbit;
 mod resident;
 mod resolution;
+mod sensitivity;
 mod settle;
 mod stability;
 mod sweep;
@@ -28,6 +31,7 @@ mod wave_speed;
 
 pub use entry::Entry;
 pub use expression::Expression;
+pub use observed::set_side_by_side;
 pub use sweep::{Row, RowStore};
 
 use crate::cancel::Cancel;
@@ -152,6 +156,9 @@ const KINDS: &[Kind] = &[
     sweep::SWEEP,
     sweep::REPLICATES,
     threshold::KIND,
+    sensitivity::KIND,
+    kernel_fit::KIND,
+    observed::KIND,
 ];
 
 /// How the analysis that a file calls `name` is shown.

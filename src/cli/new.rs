@@ -1,13 +1,13 @@
 //! `examples` and `new`.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::Path;
 
 use serde::Deserialize;
 
 use super::{Outcome, console};
-use crate::source::{Error, quoted};
-use crate::{examples, store};
+use crate::examples;
+use crate::source::quoted;
 
 pub fn list() -> Outcome {
     /// Reading just this is much quicker than checking a whole experiment.
@@ -27,17 +27,8 @@ pub fn list() -> Outcome {
 }
 
 pub fn create(file: &Path, from: &str) -> Outcome {
-    let example = examples::find(from)?;
+    examples::find(from)?.copy_to(file)?;
     let name = file.display();
-    if let Some(folder) = file.parent() {
-        std::fs::create_dir_all(folder).map_err(store::cannot("make the folder", folder))?;
-    }
-    match store::create_file(file, example.text.as_bytes()) {
-        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-            Err(Error::plain(format!("{name} exists already"), "choose another name"))
-        }
-        other => other.map_err(store::cannot("write", file)),
-    }?;
     console::note(&format!(
         "wrote {name}; `wavebench {}` reruns it whenever you save",
         quoted(file)

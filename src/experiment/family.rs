@@ -152,7 +152,7 @@ impl<'a> Declared<'a> {
                     reader.problems.push(problem);
                 }
                 reader.declare(entry, "parameter");
-                reader.names.params.push(entry.name.clone());
+                reader.names.add_param(&entry.name);
             }
         }
         Ok(())
@@ -294,11 +294,7 @@ impl<'a> Declared<'a> {
             reader.graph.reachable(&[id], &[]).iter().any(is_among)
         };
         let find_local = |reader: &Reader, name: &str, span| {
-            let known = &reader.names.states[observed..];
-            known
-                .iter()
-                .position(|k| k == name)
-                .ok_or_else(|| Problem::unknown(span, "local variable", name, known))
+            super::reader::find(name, span, "local variable", &reader.names.states[observed..])
         };
         let mut reset = vec![Id::ZERO; local.len()];
         let mut global: Vec<_> = rates

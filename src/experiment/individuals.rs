@@ -80,7 +80,7 @@ impl Individuals {
             Node::Var(Var::Draw(place)) => Some(place),
             _ => None,
         };
-        let mut places: Vec<usize> =
+        let mut places: Vec<[usize; 2]> =
             graph.reachable(next, &[]).into_iter().filter_map(|id| place(graph, id)).collect();
         places.sort_unstable();
         let (mut draws, width) = (Vec::new(), cell.as_ref().map_or(Id::ONE, |cell| cell.id));
@@ -90,13 +90,13 @@ impl Individuals {
                 Node::Op(Op::Binomial, operands) => (Op::Binomial, operands),
                 _ => return None,
             };
-            let (start, is_binomial) = (place(graph, key)?, op == Op::Binomial);
+            let (own @ [start, _], is_binomial) = (place(graph, key)?, op == Op::Binomial);
             let span =
                 Span::new(start, start + if is_binomial { "binomial" } else { "poisson" }.len());
             let arguments = [size, p].map(|id| Formula::new(graph, id, span));
             draws.push(Draw { span, is_binomial, arguments });
             // Keyed by its rank, so that edits elsewhere in the file leave the draws as they were.
-            let rank = graph.constant(places.partition_point(|&other| other < start) as f64);
+            let rank = graph.constant(places.partition_point(|&other| other < own) as f64);
             let mut parts = vec![rank, graph.var(Var::Time)];
             parts.extend(is_spatial.then(|| graph.var(Var::Place)));
             let first = graph.param(seed);

@@ -1,7 +1,11 @@
 //! Reads a dispersal kernel.
 
-use super::{Entry, Formula, Reader, Setting};
-use crate::expr::{Graph, Id, Op, Uses, Var};
+use std::sync::Arc;
+
+use super::tables::is_planar;
+use super::{Entry, Fields, Formula, Reader, Setting};
+use crate::data::{Column, Family};
+use crate::expr::{Graph, Id, Op, Scope, Syntax, Uses, Var};
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +20,17 @@ pub enum Shape {
     Bessel,
     /// The density, in `z` and the kernel's fields.
     Custom(Id),
+    /// The distances of a sample.
+    Empirical,
+}
+
+/// What is known of a tail beyond the reach of floating point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tail {
+    Unknown,
+    /// It has no moment generating function.
+    Fat,
+    Wald,
 }
 
 #[derive(Clone, Debug)]
@@ -23,101 +38,165 @@ pub struct KernelSpec {
     pub name: String,
     pub span: Span,
     pub shape: Shape,
-    /// Whether a custom density is one per area, which is still to be projected on the line.
+    /// Whether a custom density or a sample is of the plane, and still to be projected on the line.
     pub is_planar: bool,
+    /// Whether it is an even function before it is shifted.
+    pub is_even: bool,
+    pub tail: Tail,
+    pub sample: Option<Arc<Column>>,
     /// What the shape needs to know at the point of departure, with the shift last. For a custom
-    /// kernel, these are the parts of its density that vary but do not depend on `z`.
+    /// kernel, these include the parts of its density that vary but do not depend on `z`.
     pub fields: Vec<(&'static str, Formula)>,
 }
 
-const SHAPES: [(&str, Shape, &[&str]); 7] = [
-    ("Laplace", Shape::Laplace, &["rate", "shift"]),
-    ("DoubleGamma", Shape::DoubleGamma, &["rate", "shift"]),
-    ("Gaussian", Shape::Gaussian, &["sd", "shift"]),
-    ("Uniform", Shape::Uniform, &["radius", "shift"]),
-    ("Cauchy", Shape::Cauchy, &["scale", "shift"]),
-    ("ExponentialPower", Shape::ExponentialPower, &["scale", "shape", "shift"]),
-    ("Custom", Shape::Custom(Id::ZERO), &["density", "shift"]),
+const CUSTOM: Shape = Shape::Custom(Id::ZERO);
+/// Each with its fields, and its density at the distance `r`, with `a` and `b` for those, on a line
+/// and in the plane, where it needs one.
+#[rustfmt::skip]
+const KINDS: [(&str, Shape, &[&str], [&str; 2]); 12] = [
+    ("Laplace", Shape::Laplace, &["rate"], ["", ""]),
+    ("DoubleGamma", Shape::DoubleGamma, &["rate"], ["", "a*r*exp(-(a*r))"]),
+    ("Gaussian", Shape::Gaussian, &["sd"], ["", ""]),
+    ("Uniform", Shape::Uniform, &["radius"], ["", "r < a"]),
+    ("Cauchy", Shape::Cauchy, &["scale"], ["", ""]),
+    ("ExponentialPower", Shape::ExponentialPower, &["scale", "shape"], ["", "exp(-(r/a)^b)"]),
+    ("Student", CUSTOM, &["scale", "shape"], ["exp(-b*log1p((r/a)^2))"; 2]),
+    ("LogNormal", CUSTOM, &["mu", "sigma"], [
+        "if(r > 0, exp(-0.5*((ln(r) - a)/b)^2 - (ln(r) - a)), 0)",
+        "if(r > 0, exp(-0.5*((ln(r) - a)/b)^2 - 2*(ln(r) - a)), 0)",
+    ]),
+    ("Wald", CUSTOM, &["mean", "shape"], [
+        "if(r > 0, exp(-0.5*b*(r/a - 1)^2/r - 1.5*ln(r/a)), 0)",
+        "if(r > 0, exp(-0.5*b*(r/a - 1)^2/r - 2.5*ln(r/a)), 0)",
+    ]),
+    ("Custom", CUSTOM, &["density"], ["", ""]),
+    ("Empirical", Shape::Empirical, &["distances", "scale"], ["", ""]),
+    ("Fitted", CUSTOM, &["family", "distances"], ["", ""]),
 ];
+
+/// The names in those densities.
+struct Letters<'a>(&'a [(&'static str, Formula)]);
+
+impl Scope for Letters<'_> {
+    fn name(&mut self, graph: &mut Graph, name: &str, _: Span) -> Result<Id, Problem> {
+        let offset = graph.var(Var::Offset);
+        Ok(if name == "r" {
+            graph.unary(Op::Abs, offset)
+        } else {
+            self.0[usize::from(name == "b")].1.id
+        })
+    }
+
+    fn kernels(&self) -> &[String] {
+        &[]
+    }
+
+    fn text(&self, _: &str, _: Span) -> Result<(), Problem> {
+        Ok(())
+    }
+}
 
 impl KernelSpec {
     pub(super) fn read(reader: &mut Reader, entry: &Entry) -> Result<Self, Problem> {
-        let (index, inner) = entry.item.tagged("kernel", &SHAPES.map(|shape| shape.0))?;
-        let (_, shape, names) = SHAPES[index];
-        let given = inner.fields(&[names, &["geometry"]].concat())?;
-        let mut spec = Self {
-            name: entry.name.clone(),
-            span: entry.item.span,
-            shape,
-            is_planar: false,
-            fields: Vec::new(),
-        };
-        for &name in names {
-            match (name, given.get(name)) {
-                ("shift", None) => spec.fields.push((name, reader.constant(0.0, spec.span))),
-                ("density", _) => {
-                    let item = given.need(name)?;
-                    let density = reader.expression(item, Setting::KernelDensity);
-                    (spec.shape, spec.span) = (Shape::Custom(density), item.span);
-                    let graph = &reader.graph;
-                    let in_z = |id: &Id| graph.uses(*id).any(Uses::AGE);
-                    let nodes = graph.reachable(&[density], &[]).into_iter().filter(in_z);
-                    let mut parts: Vec<Id> =
-                        nodes.flat_map(|id| graph.node(id).operands().to_vec()).collect();
-                    parts.retain(|id| !in_z(id) && graph.uses(*id) != Uses::NONE);
-                    parts.sort_unstable();
-                    parts.dedup();
-                    spec.fields.extend(
-                        parts.into_iter().map(|id| (name, Formula::new(graph, id, item.span))),
-                    );
+        let (mut index, inner) = entry.item.tagged("kernel", &KINDS.map(|kind| kind.0))?;
+        let (written, shape, names, _) = KINDS[index];
+        let given = inner.fields(&[names, &["shift", "geometry"]].concat())?;
+        let (name, span, is_stated) =
+            (entry.name.clone(), entry.item.span, given.get("geometry").is_some());
+        let is_planar = (is_stated || names.contains(&"distances")) && is_planar(given)?;
+        let (tail, fields) = (Tail::Unknown, Vec::new());
+        let mut spec =
+            Self { name, span, shape, is_planar, is_even: true, tail, sample: None, fields };
+        match written {
+            "Custom" => {
+                let item = given.need("density")?;
+                let density = reader.expression(item, Setting::KernelDensity);
+                (spec.span, spec.is_even) = (item.span, is_planar);
+                spec.take_density(&reader.graph, density);
+            }
+            "Empirical" => spec.take_sample(reader, given)?,
+            "Fitted" => {
+                let family = given.need("family")?.choice("family", &Family::NAMES)?;
+                index =
+                    KINDS.iter().position(|kind| kind.0 == Family::NAMES[family]).unwrap_or(index);
+                for (param, &name) in (reader.tables.param(span)?..).zip(KINDS[index].2) {
+                    let id = reader.graph.param(param);
+                    spec.fields.push((name, Formula::new(&reader.graph, id, span)));
                 }
-                _ => spec
-                    .fields
-                    .push((name, reader.formula(given.need(name)?, Setting::KernelField))),
+                spec.shape = KINDS[index].1;
+            }
+            _ => {
+                for &name in names {
+                    spec.fields
+                        .push((name, reader.formula(given.need(name)?, Setting::KernelField)));
+                }
             }
         }
-        if let Some(item) = given.get("geometry")
-            && item.choice("geometry", &["Line", "Plane"])? == 1
-        {
-            spec.put_in_plane(&mut reader.graph)?;
-        }
-        Ok(spec)
+        spec.take_kind(&mut reader.graph, index)?;
+        let setting =
+            if spec.sample.is_some() { Setting::Coefficient } else { Setting::KernelField };
+        let shift = given.get("shift").map(|item| reader.formula(item, setting));
+        spec.fields.push(("shift", shift.unwrap_or_else(|| reader.constant(0.0, span))));
+        spec.refuse_local_projection(&reader.graph).map(|()| spec)
     }
 
-    /// A Gaussian is its own projection, and Laplace's has a closed form. The rest become custom.
-    fn put_in_plane(&mut self, graph: &mut Graph) -> Result<(), Problem> {
-        let (offset, first) = (graph.var(Var::Offset), self.fields[0].1.id);
-        let distance = graph.unary(Op::Abs, offset);
-        let scaled = graph.binary(Op::Div, distance, first);
-        let falling = |graph: &mut Graph, exponent: Id| {
-            let negative = graph.unary(Op::Neg, exponent);
-            graph.unary(Op::Exp, negative)
-        };
-        let density = match self.shape {
-            Shape::Gaussian => return Ok(()),
-            Shape::Laplace | Shape::Bessel => {
-                self.shape = Shape::Bessel;
-                return Ok(());
-            }
-            Shape::Cauchy => {
+    /// Whether a field of this name may be zero or negative.
+    pub fn is_signed(field: &str) -> bool {
+        matches!(field, "shift" | "density" | "mu" | "draw")
+    }
+
+    fn take_density(&mut self, graph: &Graph, density: Id) {
+        let in_z = |id: &Id| graph.uses(*id).any(Uses::AGE);
+        let nodes = graph.reachable(&[density], &[]).into_iter().filter(in_z);
+        let mut parts: Vec<Id> = nodes.flat_map(|id| graph.node(id).operands().to_vec()).collect();
+        parts.retain(|id| !in_z(id) && graph.uses(*id) != Uses::NONE);
+        parts.sort_unstable();
+        parts.dedup();
+        self.shape = Shape::Custom(density);
+        self.fields
+            .extend(parts.into_iter().map(|id| ("density", Formula::new(graph, id, self.span))));
+    }
+
+    fn take_sample(&mut self, reader: &mut Reader, given: Fields) -> Result<(), Problem> {
+        let column = reader.tables.distances(given.need("distances")?, self.is_planar)?;
+        let scale = given.get("scale").map(|item| reader.formula(item, Setting::Coefficient));
+        let draw = reader.graph.param(column.param);
+        self.fields = vec![
+            ("scale", scale.unwrap_or_else(|| reader.constant(1.0, self.span))),
+            ("draw", Formula::new(&reader.graph, draw, self.span)),
+        ];
+        self.sample = Some(column);
+        Ok(())
+    }
+
+    /// In the plane a Gaussian is its own projection, and Laplace's has a closed form.
+    fn take_kind(&mut self, graph: &mut Graph, index: usize) -> Result<(), Problem> {
+        let (kind, .., densities) = KINDS[index];
+        match (kind, self.is_planar) {
+            ("Student" | "LogNormal", _) => self.tail = Tail::Fat,
+            ("Wald", _) => self.tail = Tail::Wald,
+            ("Gaussian", true) => self.is_planar = false,
+            ("Laplace", true) => (self.shape, self.is_planar) = (Shape::Bessel, false),
+            ("Cauchy", true) => {
                 let message = "in the plane, a density that falls as 1/z² has an infinite integral";
-                let help = "for the Cauchy kernel of the plane, write `Custom(density: \"(1 + (z/scale)^2)^-1.5\", geometry: Plane)`";
+                let help = "for the Cauchy kernel of the plane, write `Student(scale: …, shape: 1.5, geometry: Plane)`";
                 return Err(Problem::new(self.span, message, help));
             }
-            Shape::DoubleGamma => {
-                let exponent = graph.binary(Op::Mul, first, distance);
-                let tail = falling(graph, exponent);
-                graph.binary(Op::Mul, exponent, tail)
-            }
-            Shape::Uniform => graph.binary(Op::Less, distance, first),
-            Shape::ExponentialPower => {
-                let exponent = graph.binary(Op::Pow, scaled, self.fields[1].1.id);
-                falling(graph, exponent)
-            }
-            Shape::Custom(density) => density,
+            _ => {}
+        }
+        let text = densities[usize::from(self.is_planar)];
+        if !text.is_empty() {
+            let density =
+                Syntax::parse(text, 0)?.lower(graph, &mut Letters(&self.fields), &mut Vec::new());
+            self.take_density(graph, density);
+        }
+        Ok(())
+    }
+
+    fn refuse_local_projection(&self, graph: &Graph) -> Result<(), Problem> {
+        let is_local = |own: &&(_, Formula)| {
+            self.is_planar && graph.uses(own.1.id).any(Uses::STATE.and(Uses::PLACE))
         };
-        (self.shape, self.is_planar) = (Shape::Custom(density), true);
-        let is_local = |own: &&(_, Formula)| graph.uses(own.1.id).any(Uses::STATE.and(Uses::PLACE));
         self.fields.iter().find(is_local).map_or(Ok(()), |(_, field)| {
             let message = "in the plane, only `Laplace` and `Gaussian` can depend on species or on `x`";
             Err(Problem::new(field.span, message, "the others are projected on the line by quadrature, which is too slow for each place"))

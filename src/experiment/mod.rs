@@ -2,28 +2,36 @@
 //!
 //! Each analysis reads its own fields, through `Reader`, so that it lives in one file.
 
+mod columns;
 mod distribution;
 mod dynamics;
+mod expand;
 mod family;
+mod formula;
 mod habits;
 mod individuals;
 mod kernel;
+mod names;
 mod order;
 mod params;
 mod reader;
 mod setup;
 mod space;
+mod tables;
 mod tree;
 
 pub use distribution::Distribution;
 pub use dynamics::{Ages, Dynamics, Flux, Stage, Structure};
+pub use formula::Formula;
 pub use individuals::Individuals;
-pub use kernel::{KernelSpec, Shape};
+pub use kernel::{KernelSpec, Shape, Tail};
+pub use names::Setting;
 pub use order::in_order;
 pub use params::Params;
-pub use reader::{Formula, Reader, Setting};
+pub use reader::Reader;
 pub use setup::{Initial, Settings, Setup};
 pub use space::Boundary;
+pub use tables::is_planar;
 pub use tree::{Entry, Fields, Item};
 
 /// Limits well above real use. Past them a file is refused before anything is allocated.
@@ -32,11 +40,13 @@ pub mod limits {
     pub const SPECIES: usize = 256;
     /// Parameters, definitions, analyses or any other list of named entries.
     pub const ENTRIES: usize = 2000;
+    /// The items of a file once its indices, lists and matrices are expanded.
+    pub const ELEMENTS: usize = 200_000;
     /// Grid points times species.
     pub const CELLS: usize = 20_000_000;
     /// `until`, in steps or in the units of time of a flow.
     pub const STEPS: usize = 1_000_000_000;
     pub const SWEEP_ROWS: usize = 10_000_000;
-    /// Operations in the equations times species, which bounds the size of the Jacobian.
+    /// Operations on densities, times species, which bounds the size of the Jacobian.
     pub const OPERATIONS: usize = 5_000_000;
 }

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::family::Declared;
+use super::reader::find;
 use super::space::Space;
 use super::{
-    Distribution, Dynamics, Entry, Fields, Formula, Individuals, Item, Params, Reader, Setting,
+    Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Reader, Setting,
     Structure, limits,
 };
-use crate::expr::{Id, Var};
+use crate::data::Draw;
+use crate::expr::{Id, Uses, Var};
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Debug)]
@@ -31,6 +33,14 @@ pub struct Settings {
     pub finer: usize,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    pub name: Span,
+    pub value: Span,
+    /// Whether that value stands for other elements too.
+    pub is_shared: bool,
+}
+
 #[derive(Clone, Debug)]
 pub struct Setup {
     /// The state variables. Analyses can name the first `observed`.
@@ -47,15 +57,16 @@ pub struct Setup {
     /// The parameters that are drawn for each step.
     pub random: Vec<(usize, Distribution)>,
     pub individuals: Option<Individuals>,
-    /// The last parameter, which no expression can name, and where its value stands if it is given.
+    /// The parameter after those that expressions can name, and where its value stands if it is
+    /// given. Only those taken from data follow it.
     pub seed: usize,
     pub seed_span: Option<Span>,
     /// Where another field could be added to the file.
     pub model_start: usize,
     /// As the file has them.
     pub settings: Settings,
-    /// Where the name and the value of each of the file's parameters stand.
-    pub param_spans: Vec<[Span; 2]>,
+    /// Of each of the file's parameters.
+    pub param_places: Vec<Place>,
 }
 
 impl Setup {
@@ -64,25 +75,33 @@ impl Setup {
         let params = file.entries("params")?;
         for entry in params {
             reader.declare(entry, "parameter");
-            reader.names.params.push(entry.name.clone());
+            reader.names.add_param(&entry.name);
         }
         reader.names.file_params = params.len();
         model.declare_patch_params(reader)?;
         let random = declare_random(reader, file, &model)?;
         reader.names.used_params = vec![false; reader.names.params.len()];
+        let seed = reader.names.params.len();
+        reader.tables.read(file, seed + 1)?;
+        let definitions = reader.take_functions(file.entries("define")?);
         reader.ordered(params)?;
         let mut formulas: Vec<_> =
             params.iter().map(|entry| reader.number(&entry.item)).enumerate().collect();
-        let (seed, given) =
-            (reader.names.params.len(), file.get("seed").map(|own| reader.number(own)));
+        let given = file.get("seed").map(|own| reader.number(own));
         formulas.push((seed, given.unwrap_or_else(|| reader.constant(1.0, file.span))));
-        let blank = Params::blank(&[&reader.names.params[..], &["seed".into()]].concat());
+        let draws = (seed + 1..).take(reader.tables.selections.len());
+        formulas.extend(
+            draws.map(|param| (param, reader.constant(Draw::Whole.to_number(), file.span))),
+        );
+        let hidden = vec![String::new(); reader.tables.hidden()];
+        let names = [&reader.names.params[..], &["seed".into()], &hidden].concat();
+        let blank = Params::blank(&names, &reader.tables.measures);
         let values = if reader.problems.is_empty() {
             reader.attempt(blank.with_formulas(&formulas))
         } else {
             None
         };
-        reader.define(file.entries("define")?)?;
+        reader.define(&definitions)?;
         let mut dynamics = model.lower(reader)?;
         let (last, cell) =
             (dynamics.stages.len() - 1, file.get("cell").map(|own| reader.number(own)));
@@ -91,10 +110,9 @@ impl Setup {
             Individuals::split(reader, dynamics.stages[last].equations_mut(), cell, seed);
         // An equation that could not be read may have lost its draws.
         let individuals = if is_sound { individuals? } else { None };
-        if reader.graph.reachable(&dynamics.equations(&reader.graph), &[]).len()
-            * reader.names.states.len()
-            > limits::OPERATIONS
-        {
+        let nodes = reader.graph.reachable(&dynamics.equations(&reader.graph), &[]).into_iter();
+        let varying = nodes.filter(|&id| reader.graph.uses(id) != Uses::NONE).count();
+        if varying * reader.names.states.len() > limits::OPERATIONS {
             let message = format!(
                 "the equations' operations times their species exceed the limit of {}",
                 limits::OPERATIONS
@@ -126,7 +144,10 @@ impl Setup {
                 homogenized: false,
                 finer: 0,
             },
-            param_spans: params.iter().map(|entry| [entry.span, entry.item.span]).collect(),
+            param_places: params
+                .iter()
+                .map(|own| Place { name: own.span, value: own.item.span, is_shared: own.is_shared })
+                .collect(),
         };
         if let Some(points) = setup.space.as_ref().and_then(|space| space.points.as_ref())
             && setup.individuals.is_some()
@@ -149,10 +170,7 @@ impl Setup {
         };
         let known = &self.states[range.clone()];
         reader.indexed(entries, Setting::Initial, |_, name, span| {
-            match known.iter().position(|k| k == name) {
-                Some(index) => Ok(range.start + index),
-                None => Err(Problem::unknown(span, "species", name, known)),
-            }
+            find(name, span, "species", known).map(|index| range.start + index)
         })
     }
 
@@ -167,6 +185,15 @@ impl Setup {
         !self.random.is_empty()
             || self.individuals.is_some()
             || self.settings.initial.iter().filter_map(Initial::formula).any(is_noisy)
+    }
+
+    /// The file's parameters that follow from no other, under `params`.
+    pub fn free_params(&self, params: &Params) -> Vec<usize> {
+        let is_free = |own: &Option<&Formula>| {
+            own.is_none_or(|own| own.params().all(|param| param > self.seed))
+        };
+        let all = params.definitions().into_iter().enumerate().take(self.param_places.len());
+        all.filter(|own| is_free(&own.1)).map(|own| own.0).collect()
     }
 
     pub fn has_patches(&self) -> bool {
@@ -208,7 +235,7 @@ fn declare_random<'a>(
     }
     for entry in entries {
         reader.declare(entry, "random number");
-        reader.names.params.push(entry.name.clone());
+        reader.names.add_param(&entry.name);
         reader.names.has_random = true;
     }
     Ok(entries)
@@ -220,13 +247,10 @@ fn read_periods(reader: &mut Reader, file: Fields) -> Result<[Option<Formula>; 2
 }
 
 fn read_signed(reader: &Reader, file: Fields) -> Result<Vec<bool>, Problem> {
-    let (known, mut signed) = (&reader.names.states, vec![false; reader.names.states.len()]);
-    for item in file.get("signed").map_or(&[][..], Item::one_or_more) {
-        let name = item.text()?;
-        let index = known.iter().position(|known| known == name);
-        signed[index.ok_or_else(|| Problem::unknown(item.span, "species", name, known))?] = true;
-    }
-    Ok(signed)
+    let known = &reader.names.states;
+    let signed =
+        file.get("signed").map_or(Ok(Vec::new()), |item| Reader::listed(item, "species", known))?;
+    Ok((0..known.len()).map(|species| signed.contains(&species)).collect())
 }
 
 impl Initial {

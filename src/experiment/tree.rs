@@ -1,18 +1,21 @@
 //! A RON file as a tree in which every item knows its place.
 
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ron::value::RawValue;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::{habits, limits};
+use crate::expr::{Bound, bracketed, element};
 use crate::source::{Problem, Span, nearest};
 
 #[derive(Clone, Debug)]
 pub struct Item {
     pub span: Span,
     pub(super) kind: Kind,
+    /// The indices in the names of the entries around it.
+    pub(super) bound: Arc<Bound>,
 }
 
 #[derive(Clone, Debug)]
@@ -40,6 +43,8 @@ pub struct Entry {
     /// Of the name.
     pub span: Span,
     pub item: Item,
+    /// Whether its value stands for other elements too.
+    pub is_shared: bool,
     /// Set when the entry is found to be no known field.
     unknown: OnceLock<Unknown>,
 }
@@ -155,7 +160,7 @@ fn build(file: &str, piece: &str) -> Result<Item, Problem> {
                 .map_err(bad_number)?,
         ),
     };
-    Ok(Item { span, kind })
+    Ok(Item { span, kind, bound: Arc::default() })
 }
 
 fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Problem> {
@@ -178,9 +183,15 @@ fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Probl
                 "remove or rename one of the two",
             ));
         }
-        entries.push(Entry { name, span, item, unknown: OnceLock::new() });
+        entries.push(Entry::new(name, span, item, false));
     }
     Ok(entries)
+}
+
+impl Entry {
+    pub(super) fn new(name: String, span: Span, item: Item, is_shared: bool) -> Self {
+        Self { name, span, item, is_shared, unknown: OnceLock::new() }
+    }
 }
 
 impl Item {
@@ -206,6 +217,32 @@ impl Item {
             Kind::Text { text, .. } => Ok(text),
             Kind::Word(word) => Err(self.expected("text in quotes", format!("write \"{word}\""))),
             _ => Err(self.expected("text in quotes", "such as \"name\"")),
+        }
+    }
+
+    /// Text that names something, with `A[i, 2]` as `A_1_2`.
+    pub fn name(&self) -> Result<String, Problem> {
+        let text = self.text()?;
+        let value = |index: &str| {
+            let bound = self.bound.iter().find(|own| own.0 == index);
+            bound.map_or_else(|| index.to_owned(), |own| own.1.to_string())
+        };
+        Ok(bracketed(text, ['[', ']']).map_or_else(
+            || text.to_owned(),
+            |(stem, all)| element(stem, all.into_iter().map(value)),
+        ))
+    }
+
+    /// It and all the items within it.
+    pub(super) fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Self)) {
+        visitor(self);
+        match &self.kind {
+            Kind::Number(_) | Kind::Text { .. } | Kind::Word(_) => {}
+            Kind::List(items) | Kind::Tuple(items) => {
+                items.iter().for_each(|own| own.visit(visitor))
+            }
+            Kind::Record(entries) => entries.iter().for_each(|own| own.item.visit(visitor)),
+            Kind::Tagged(_, inner) => inner.visit(visitor),
         }
     }
 
@@ -261,18 +298,14 @@ impl Item {
 
     /// All that `fields` has met within this item.
     pub fn unknown_fields(&self) -> Vec<Problem> {
-        let of_entry = |entry: &Entry| {
-            let own = entry.unknown.get().map(|unknown| unknown.problem.clone());
-            own.into_iter().chain(entry.item.unknown_fields())
-        };
-        match &self.kind {
-            Kind::Number(_) | Kind::Text { .. } | Kind::Word(_) => Vec::new(),
-            Kind::List(items) | Kind::Tuple(items) => {
-                items.iter().flat_map(Self::unknown_fields).collect()
-            }
-            Kind::Record(entries) => entries.iter().flat_map(of_entry).collect(),
-            Kind::Tagged(_, inner) => inner.unknown_fields(),
-        }
+        let mut all = Vec::new();
+        self.visit(&mut |item| {
+            let entries = if let Kind::Record(entries) = &item.kind { &entries[..] } else { &[] };
+            all.extend(
+                entries.iter().filter_map(|entry| Some(entry.unknown.get()?.problem.clone())),
+            );
+        });
+        all
     }
 
     /// Which of the bare words `known` this is.
@@ -324,7 +357,7 @@ impl Item {
 /// The entries of a record whose names have been checked.
 #[derive(Clone, Copy)]
 pub struct Fields<'a> {
-    entries: &'a [Entry],
+    pub(super) entries: &'a [Entry],
     pub span: Span,
 }
 

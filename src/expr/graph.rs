@@ -32,11 +32,14 @@ pub enum Var {
     Patch,
     /// The sign of the gap to a threshold in density.
     Side(usize),
-    /// Each `noise()` is numbered by its place in the text.
+    /// Each `noise()` has a number of its own.
     Noise(usize),
-    /// So is each `poisson` and `binomial`. This stands for its key.
-    Draw(usize),
+    /// The key of a `poisson` or `binomial`: its place in the text, and a number of its own, since
+    /// an index or a function may repeat that place.
+    Draw([usize; 2]),
     Result(usize),
+    /// An element that does not exist, while an expression is being lowered.
+    Absent(usize),
 }
 
 /// An operation on a whole field in space.
@@ -125,6 +128,10 @@ impl Graph {
         self.nodes[id.index()].0
     }
 
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub fn uses(&self, id: Id) -> Uses {
         self.nodes[id.index()].1
     }
@@ -143,7 +150,7 @@ impl Graph {
             Node::Var(Var::Patch | Var::Side(_)) => Uses::PATCH,
             Node::Var(Var::Noise(_)) => Uses::NOISE,
             Node::Var(Var::Draw(_)) => Uses::DRAW,
-            Node::Var(Var::Result(_)) => Uses::RESULT,
+            Node::Var(Var::Result(_) | Var::Absent(_)) => Uses::RESULT,
             Node::Field(..) => Uses::FIELD,
             _ => Uses::NONE,
         });
@@ -155,6 +162,11 @@ impl Graph {
 
     pub fn constant(&mut self, value: f64) -> Id {
         self.insert(Node::Constant((value + 0.0).to_bits()))
+    }
+
+    /// `node`, if the graph has it.
+    pub(super) fn find(&self, node: Node) -> Option<Id> {
+        self.known.get(&node).copied()
     }
 
     pub fn var(&mut self, var: Var) -> Id {

@@ -17,11 +17,12 @@ pub enum Token {
 
 /// Spellings and their meanings, longest first.
 #[rustfmt::skip]
-const SIGNS: [(&str, &str); 30] = [
+const SIGNS: [(&str, &str); 32] = [
     ("**", "^"), ("<=", "<="), (">=", ">="), ("==", "=="), ("!=", "!="), ("&&", "&&"), ("||", "||"),
     ("+", "+"), ("-", "-"), ("*", "*"), ("/", "/"), ("^", "^"), ("<", "<"), (">", ">"), ("!", "!"),
     ("(", "("), (")", ")"), (",", ","), ("−", "-"), ("–", "-"), ("‐", "-"), ("×", "*"), ("·", "*"),
     ("⋅", "*"), ("∗", "*"), ("÷", "/"), ("∕", "/"), ("≤", "<="), ("≥", ">="), ("≠", "!="),
+    ("[", "["), ("]", "]"),
 ];
 
 fn superscript(c: char) -> Option<char> {
@@ -57,7 +58,7 @@ fn advice(c: char) -> &'static str {
         '=' => "compare with `==`; an equation is only its right-hand side",
         '&' => "write `&&` for and",
         '|' => "write `||` for or, and `abs(a)` for |a|",
-        '[' | ']' | '{' | '}' => "use round brackets",
+        '{' | '}' => "use round brackets",
         '%' => "write `mod(a, b)` for a remainder, and 0.05 for 5%",
         '√' => "write `sqrt(a)`",
         '?' | ':' => "write `if(condition, a, b)`",

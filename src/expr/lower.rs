@@ -1,45 +1,14 @@
-//! Resolves the names and functions of a parsed expression, and adds it to the graph.
+//! Resolves the names of a parsed expression, expands its sums, indices and the file's functions,
+//! and adds it to the graph.
 
 use super::parse::Item;
-use super::{Field, Graph, Id, Node, Op, Syntax, Uses, Var};
+use super::{Bound, Graph, Id, Library, Node, Op, Scope, Syntax, Var, element, functions};
 use crate::source::{Problem, Span};
 
-/// What names mean where an expression stands.
-pub trait Scope {
-    fn name(&mut self, graph: &mut Graph, name: &str, span: Span) -> Result<Id, Problem>;
-    /// The names of the kernels that may be called.
-    fn kernels(&self) -> &[String];
-    /// Refuses a quoted word that no result can equal.
-    fn text(&self, word: &str, span: Span) -> Result<(), Problem>;
-}
-
-#[rustfmt::skip]
-const UNARY: [(&str, Op); 20] = [
-    ("exp", Op::Exp), ("ln", Op::Ln), ("log", Op::Ln), ("log10", Op::Log10), ("sqrt", Op::Sqrt),
-    ("abs", Op::Abs), ("sign", Op::Sign), ("sin", Op::Sin), ("cos", Op::Cos), ("tan", Op::Tan),
-    ("atan", Op::Atan), ("sinh", Op::Sinh), ("cosh", Op::Cosh), ("tanh", Op::Tanh),
-    ("expm1", Op::Expm1), ("log1p", Op::Log1p), ("erf", Op::Erf), ("floor", Op::Floor),
-    ("ceil", Op::Ceil), ("step", Op::Step),
-];
-
-/// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 15] = [
-    ("min", "min(a, b, …)"),
-    ("max", "max(a, b, …)"),
-    ("mod", "mod(a, b)"),
-    ("clamp", "clamp(a, low, high)"),
-    ("if", "if(condition, a, b)"),
-    ("noise", "noise()"),
-    ("poisson", "poisson(mean)"),
-    ("binomial", "binomial(n, p)"),
-    ("gradient", "gradient(e)"),
-    ("space_mean", "space_mean(e) or space_mean(e, from, to)"),
-    ("space_total", "space_total(e)"),
-    ("space_min", "space_min(e)"),
-    ("space_max", "space_max(e)"),
-    ("value_at", "value_at(e, position)"),
-    ("front", "front(e, level)"),
-];
+/// The most operations that one expression may expand to, and the deepest that sums and the file's
+/// functions may lie within each other.
+const MOST_OPERATIONS: usize = 2_000_000;
+const DEEPEST: usize = 64;
 
 /// The number that stands for a word in comparisons such as `speed.verdict == 'pulled'`.
 pub fn text_code(word: &str) -> f64 {
@@ -55,111 +24,289 @@ impl Syntax {
         scope: &mut dyn Scope,
         problems: &mut Vec<Problem>,
     ) -> Id {
+        self.lower_in((&Library::default(), &[]), graph, scope, problems)
+    }
+
+    /// The same, with indices and functions.
+    pub fn lower_in(
+        &self,
+        (library, bound): (&Library, &Bound),
+        graph: &mut Graph,
+        scope: &mut dyn Scope,
+        problems: &mut Vec<Problem>,
+    ) -> Id {
+        let mut lowering = Lowering::new(library, graph, scope);
+        let id = lowering.whole(self, bound);
+        problems.append(&mut lowering.problems);
+        id
+    }
+
+    /// The names that it reads, also through functions, once its indices are put in.
+    pub fn mentions(&self, (library, bound): (&Library, &Bound)) -> Result<Vec<String>, Problem> {
+        let (mut graph, mut scope) = (Graph::default(), Mentions(Vec::new()));
+        let mut lowering = Lowering::new(library, &mut graph, &mut scope);
+        let mut locals = lowering.locals(bound);
+        let id = lowering.run(self, &mut locals);
+        let Lowering { absent, bad_index, .. } = lowering;
+        let elements = needed(&graph, id).map(|index| absent[index].0.clone());
+        bad_index.map_or(Ok(scope.0.into_iter().chain(elements).collect()), Err)
+    }
+}
+
+/// Notes plain names. It lacks every element, so that lowering tells which of those matter.
+struct Mentions(Vec<String>);
+
+impl Scope for Mentions {
+    fn name(&mut self, graph: &mut Graph, name: &str, _: Span) -> Result<Id, Problem> {
+        self.0.push(name.to_owned());
+        Ok(graph.var(Var::State(self.0.len())))
+    }
+
+    fn kernels(&self) -> &[String] {
+        &[]
+    }
+
+    fn text(&self, _: &str, _: Span) -> Result<(), Problem> {
+        Ok(())
+    }
+
+    fn lacks(&self, _: &str) -> bool {
+        true
+    }
+}
+
+/// The absent elements that are left in an expression once its constants are folded.
+fn needed(graph: &Graph, id: Id) -> impl Iterator<Item = usize> {
+    graph.reachable(&[id], &[]).into_iter().filter_map(|id| match graph.node(id) {
+        Node::Var(Var::Absent(index)) => Some(index),
+        _ => None,
+    })
+}
+
+/// The indices and arguments that have a value, innermost last.
+type Locals = Vec<(String, Id)>;
+
+struct Lowering<'a> {
+    library: &'a Library,
+    graph: &'a mut Graph,
+    scope: &'a mut dyn Scope,
+    problems: Vec<Problem>,
+    /// The first fault in an index, which is among `problems` too.
+    bad_index: Option<Problem>,
+    /// Each element that does not exist. It is a fault unless the indices rule its branch out.
+    absent: Vec<(String, Span)>,
+    /// The sums and functions around the present place.
+    within: Vec<String>,
+    operations: usize,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(library: &'a Library, graph: &'a mut Graph, scope: &'a mut dyn Scope) -> Self {
+        let (problems, absent, within) = Default::default();
+        Self { library, graph, scope, problems, bad_index: None, absent, within, operations: 0 }
+    }
+
+    fn locals(&mut self, bound: &Bound) -> Locals {
+        bound.iter().map(|(name, at)| (name.clone(), self.graph.constant(*at as f64))).collect()
+    }
+
+    fn whole(&mut self, syntax: &Syntax, bound: &Bound) -> Id {
+        let mut locals = self.locals(bound);
+        let id = self.run(syntax, &mut locals);
+        let first = (!self.absent.is_empty()).then(|| needed(self.graph, id).next());
+        let Some((name, span)) = first.flatten().map(|index| &self.absent[index]) else {
+            return id;
+        };
+        self.problems.extend(self.scope.name(self.graph, name, *span).err());
+        Id::ONE
+    }
+
+    fn run(&mut self, syntax: &Syntax, locals: &mut Locals) -> Id {
         let mut stack: Vec<Id> = Vec::new();
-        for (item, span) in &self.0 {
+        self.operations += syntax.0.len();
+        for &(ref item, span) in &syntax.0 {
             let taken = match item {
-                Item::Call(_, count) => *count,
+                Item::Name(_, indices) => *indices,
+                Item::Call(_, indices, arguments) => indices + arguments,
                 Item::Unary(_) => 1,
                 Item::Binary(_) | Item::Reversed(_) => 2,
-                _ => 0,
+                Item::Number(_) | Item::Text(_) | Item::Over(..) => 0,
             };
             let args = stack.split_off(stack.len() - taken);
             let id = match item {
-                Item::Number(value) => Ok(graph.constant(*value)),
+                Item::Number(value) => Ok(self.graph.constant(*value)),
                 Item::Text(word) => {
-                    scope.text(word, *span).map(|()| graph.constant(text_code(word)))
+                    self.scope.text(word, span).map(|()| self.graph.constant(text_code(word)))
                 }
-                Item::Name(name) if name == "pi" => Ok(graph.constant(std::f64::consts::PI)),
-                Item::Name(name) => scope.name(graph, name, *span),
-                Item::Call(name, _) => call(graph, scope, name, &args, *span),
-                Item::Unary(op) => Ok(graph.unary(*op, args[0])),
-                Item::Binary(op) => Ok(graph.binary(*op, args[0], args[1])),
-                Item::Reversed(op) => Ok(graph.binary(*op, args[1], args[0])),
+                Item::Name(name, 0) => self.name(name, span, locals),
+                Item::Name(stem, _) => {
+                    self.element(stem, &args, span).and_then(|name| match self.scope.lacks(&name) {
+                        true => Ok(self.absence(name, span)),
+                        false => self.scope.name(self.graph, &name, span),
+                    })
+                }
+                Item::Call(name, 0, _) => self.call(name, &args, span),
+                Item::Call(stem, indices, _) => self
+                    .element(stem, &args[..*indices], span)
+                    .and_then(|name| match self.is_own_function(&name) {
+                        true => self.call(&name, &args[*indices..], span),
+                        false => {
+                            let absent = self.absence(name, span);
+                            Ok(self.depending(absent, &args[*indices..]))
+                        }
+                    }),
+                Item::Over(name, arguments) => self.over(name, arguments, span, locals),
+                Item::Unary(op) => Ok(self.graph.unary(*op, args[0])),
+                Item::Binary(op) => Ok(self.graph.binary(*op, args[0], args[1])),
+                Item::Reversed(op) => Ok(self.graph.binary(*op, args[1], args[0])),
             };
             stack.push(id.unwrap_or_else(|problem| {
-                problems.push(problem);
-                Id::ONE
+                if self.problems.iter().all(|own| own.span != problem.span) {
+                    self.problems.push(problem);
+                }
+                self.depending(Id::ONE, &args)
             }));
         }
         stack.pop().unwrap_or(Id::ZERO)
     }
-}
 
-fn call(
-    graph: &mut Graph,
-    scope: &mut dyn Scope,
-    name: &str,
-    args: &[Id],
-    span: Span,
-) -> Result<Id, Problem> {
-    let operands = std::array::from_fn(|i| args.get(i).copied().unwrap_or(Id::ZERO));
-    let kernel = scope.kernels().iter().position(|kernel| kernel == name);
-    let unary = UNARY.iter().find(|(known, _)| *known == name);
-    let field = match (name, args, kernel, unary) {
-        (_, [_], Some(kernel), _) => Field::Kernel(kernel),
-        (_, [a], _, Some((_, op))) => return Ok(graph.unary(*op, *a)),
-        ("min" | "max", [first, rest @ ..], ..) if !rest.is_empty() => {
-            let op = if name == "min" { Op::Min } else { Op::Max };
-            return Ok(rest.iter().fold(*first, |so_far, &next| graph.binary(op, so_far, next)));
+    /// A stand-in for a call that failed, which still needs the elements among its arguments.
+    fn depending(&mut self, stand_in: Id, args: &[Id]) -> Id {
+        let kept = if self.absent.is_empty() { &[] } else { args };
+        kept.iter().fold(stand_in, |all, &next| self.graph.binary(Op::Max, all, next))
+    }
+
+    fn absence(&mut self, name: String, span: Span) -> Id {
+        self.absent.push((name, span));
+        self.graph.var(Var::Absent(self.absent.len() - 1))
+    }
+
+    fn name(&mut self, name: &str, span: Span, locals: &Locals) -> Result<Id, Problem> {
+        match locals.iter().rfind(|own| own.0 == name) {
+            Some(own) => Ok(own.1),
+            None if name == "pi" => Ok(self.graph.constant(std::f64::consts::PI)),
+            None if self.library.last_of(name).is_some() => Err(self.faulty_index(Problem::new(
+                span,
+                format!("the index `{name}` has no value here"),
+                format!(
+                    "put it in the entry's name, as in \"n[{name}]\", or within `sum({name}, …)`"
+                ),
+            ))),
+            // A sum would look for the nearest name in each of its terms.
+            None if self.problems.iter().any(|own| own.span == span) => Ok(Id::ONE),
+            None => self.scope.name(self.graph, name, span),
         }
-        ("mod", [_, _], ..) => return Ok(graph.op(Op::Mod, operands)),
-        ("if", [_, _, _], ..) => return Ok(graph.op(Op::If, operands)),
-        ("clamp", &[a, low, high], ..) => {
-            let raised = graph.binary(Op::Max, a, low);
-            return Ok(graph.binary(Op::Min, raised, high));
+    }
+
+    fn faulty_index(&mut self, problem: Problem) -> Problem {
+        self.bad_index.get_or_insert_with(|| problem.clone());
+        problem
+    }
+
+    fn element(&mut self, stem: &str, indices: &[Id], span: Span) -> Result<String, Problem> {
+        let known: Option<Vec<f64>> =
+            indices.iter().map(|&id| self.graph.as_constant(id)).collect();
+        let help = match indices {
+            &[only] if self.graph.uses(only) == super::Uses::TIME => {
+                format!(
+                    "write `{stem}` for its present value; a past one needs a species of its own, as in `next: ({stem}: …, before: \"{stem}\")`"
+                )
+            }
+            _ => format!(
+                "declare it under `indices`; for a product, write `{stem}*(…)` with round brackets"
+            ),
+        };
+        let message = format!("an index of `{stem}` must be made of indices and numbers");
+        known
+            .map(|all| element(stem, all))
+            .ok_or_else(|| self.faulty_index(Problem::new(span, message, help)))
+    }
+
+    fn is_own_function(&self, name: &str) -> bool {
+        self.library.functions.contains_key(name)
+            || self.scope.kernels().iter().any(|own| own == name)
+    }
+
+    /// Does `work` one level deeper.
+    fn nested(
+        &mut self,
+        name: &str,
+        span: Span,
+        work: impl FnOnce(&mut Self) -> Id,
+    ) -> Result<Id, Problem> {
+        if self.within.len() == DEEPEST || self.operations > MOST_OPERATIONS {
+            let message = format!(
+                "the expression expands beyond the limit of {MOST_OPERATIONS} operations or {DEEPEST} levels"
+            );
+            return Err(Problem::new(span, message, "name the parts that repeat under `define`"));
         }
-        ("noise", [], ..) => return Ok(graph.var(Var::Noise(span.start))),
-        ("poisson", &[mean], ..) => {
-            let key = graph.var(Var::Draw(span.start));
-            return Ok(graph.binary(Op::Poisson, mean, key));
-        }
-        ("binomial", &[trials, p], ..) => {
-            let key = graph.var(Var::Draw(span.start));
-            return Ok(graph.op(Op::Binomial, [trials, p, key]));
-        }
-        ("gradient", &[e], ..) if !graph.uses(e).any(Uses::STATE.and(Uses::PLACE)) => {
-            return Ok(Id::ZERO);
-        }
-        ("gradient", [_], ..) => Field::Gradient,
-        ("space_mean", [_], ..) => Field::Mean,
-        ("space_mean", [_, _, _], ..) => Field::MeanBetween,
-        ("space_total", [_], ..) => Field::Total,
-        ("space_min", [_], ..) => Field::Min,
-        ("space_max", [_], ..) => Field::Max,
-        ("value_at", [_, _], ..) => Field::ValueAt,
-        ("front", [_, _], ..) => Field::Front,
-        _ => {
-            let usage = match OTHERS.iter().find(|(known, _)| *known == name) {
-                Some((_, usage)) => (*usage).to_owned(),
-                None if kernel.is_some() || unary.is_some() => format!("{name}(a)"),
-                None => return Err(unknown_function(graph, scope, name, span)),
-            };
+        self.within.push(name.to_owned());
+        let id = work(self);
+        self.within.pop();
+        Ok(id)
+    }
+
+    fn call(&mut self, name: &str, args: &[Id], span: Span) -> Result<Id, Problem> {
+        let Some(function) = self.library.functions.get(name) else {
+            return functions::call(self.graph, self.scope, self.library, name, args, span);
+        };
+        if function.arguments.len() != args.len() {
             let message = format!("`{name}` cannot take {} argument(s)", args.len());
+            let help = format!("write {name}({})", function.arguments.join(", "));
+            return Err(Problem::new(span, message, help));
+        } else if self.within.iter().any(|outer| outer == name) {
+            let message = format!("the function `{name}` calls itself");
             return Err(Problem::new(
                 span,
                 message,
-                format!("write {usage}, and decimals with a point"),
+                "for a recursion, use entries such as \"l[i]\"",
             ));
         }
-    };
-    Ok(graph.insert(Node::Field(field, operands)))
-}
+        let mut locals = self.locals(&function.bound);
+        locals.extend(function.arguments.iter().cloned().zip(args.iter().copied()));
+        self.nested(name, span, |inner| inner.run(&function.body, &mut locals))
+    }
 
-fn unknown_function(graph: &mut Graph, scope: &mut dyn Scope, name: &str, span: Span) -> Problem {
-    if scope.name(graph, name, span).is_ok() {
-        return Problem::new(
-            span,
-            format!("`{name}` is not a function"),
-            format!("did you mean `{name}*(…)`?"),
-        );
+    fn over(
+        &mut self,
+        name: &str,
+        arguments: &[Syntax],
+        span: Span,
+        locals: &mut Locals,
+    ) -> Result<Id, Problem> {
+        if self.is_own_function(name) {
+            let args: Vec<Id> = arguments.iter().map(|own| self.run(own, locals)).collect();
+            return self.call(name, &args, span);
+        }
+        let [first, term] = arguments else { return self.scope.statistic(self.graph, span) };
+        let (index, last) = match &first.0[..] {
+            [(Item::Name(index, 0), place)] => {
+                let known: Vec<_> = self.library.indices.iter().map(|own| &own.0).collect();
+                let unknown = || match known[..] {
+                    [] => Problem::new(
+                        *place,
+                        format!("unknown index `{index}`"),
+                        format!("add `indices: ({index}: …)` to the file"),
+                    ),
+                    _ => Problem::unknown(*place, "index", index, &known),
+                };
+                (index, self.library.last_of(index).ok_or_else(unknown)?)
+            }
+            _ => {
+                return Err(Problem::new(
+                    span,
+                    format!("`{name}` needs an index first"),
+                    format!("write `{name}(j, e)`"),
+                ));
+            }
+        };
+        let (op, mut total) = if name == "sum" { (Op::Add, Id::ZERO) } else { (Op::Mul, Id::ONE) };
+        for at in 1..=last {
+            locals.push((index.clone(), self.graph.constant(at as f64)));
+            let id = self.nested("", span, |inner| inner.run(term, locals));
+            locals.pop();
+            total = self.graph.binary(op, total, id?);
+        }
+        Ok(total)
     }
-    let built_in = UNARY.iter().map(|entry| entry.0).chain(OTHERS.iter().map(|entry| entry.0));
-    let known: Vec<&str> = scope.kernels().iter().map(String::as_str).chain(built_in).collect();
-    let mut problem = Problem::unknown(span, "function", name, &known);
-    match name {
-        "pow" => problem.help = "write `a^b`".into(),
-        "ifelse" => problem.help = "write `if(condition, a, b)`".into(),
-        _ => {}
-    }
-    problem
 }

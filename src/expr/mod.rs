@@ -2,6 +2,7 @@
 
 mod derive;
 mod extended;
+mod functions;
 mod graph;
 mod interpreter;
 mod interval;
@@ -10,6 +11,7 @@ mod lower;
 mod machine;
 mod op;
 mod parse;
+mod scope;
 mod simplify;
 mod tape;
 #[cfg(test)]
@@ -18,8 +20,9 @@ mod tests;
 pub use graph::{Field, Graph, Id, Node, Uses, Var};
 pub use interpreter::Interpreter;
 pub use interval::Interval;
-pub use lower::{Scope, text_code};
+pub use lower::text_code;
 pub use machine::{BLOCK, Column, Machine};
 pub use op::Op;
 pub use parse::Syntax;
+pub use scope::{Bound, Function, Library, Scope, bracketed, element, flattened, is_element};
 pub use tape::Tape;

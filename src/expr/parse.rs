@@ -7,7 +7,8 @@
 //! sum     = product { ("+" | "-") product }
 //! product = unary { ("*" | "/") unary }
 //! unary   = ("-" | "+" | "!") unary | atom [ superscript ] [ "^" unary ]
-//! atom    = number | 'text' | name [ "(" [ or { "," or } ] ")" ] | "(" or ")"
+//! atom    = number | 'text' | name [ "[" list "]" ] [ "(" [ list ] ")" ] | "(" or ")"
+//! list    = or { "," or }
 //! ```
 
 use super::Op;
@@ -16,14 +17,21 @@ use crate::source::{Problem, Span};
 
 const MAX_DEPTH: usize = 200;
 const COMPARISON: u8 = 3;
+/// The functions of one column of data.
+const STATISTICS: [&str; 7] = ["mean", "sd", "median", "count", "sum", "min", "max"];
+/// Those over an index.
+const SERIES: [&str; 2] = ["sum", "product"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Item {
     Number(f64),
     Text(String),
-    Name(String),
-    /// A function and its number of arguments.
-    Call(String, usize),
+    /// With its number of indices.
+    Name(String, usize),
+    /// A function, and its numbers of indices and of arguments.
+    Call(String, usize, usize),
+    /// A sum over an index or a statistic of data, whose arguments have no one value.
+    Over(String, Vec<Syntax>),
     Unary(Op),
     Binary(Op),
     /// A binary operation with its operands exchanged.
@@ -50,12 +58,22 @@ impl Syntax {
         Self(vec![(Item::Number(value), span)])
     }
 
-    /// The names that it reads, functions aside.
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().filter_map(|(item, _)| match item {
-            Item::Name(name) => Some(name.as_str()),
-            _ => None,
-        })
+    /// Each call of one of the `STATISTICS`: its name, its argument and its place.
+    pub fn statistics(&self) -> Vec<(&str, &Self, Span)> {
+        let mut all = Vec::new();
+        for (item, span) in &self.0 {
+            let Item::Over(name, arguments) = item else { continue };
+            if let [only] = &arguments[..] {
+                all.push((name.as_str(), only, *span));
+            }
+            all.extend(arguments.iter().flat_map(Self::statistics));
+        }
+        all
+    }
+
+    /// Whether it is a number and no more.
+    pub fn is_number(&self) -> bool {
+        matches!(self.0[..], [(Item::Number(_), _)])
     }
 
     /// Whether `text` can be the name of a parameter or a species.
@@ -164,19 +182,12 @@ impl Parser {
         let item = match token {
             Token::Number(value) => Item::Number(value),
             Token::Text(word) => Item::Text(word),
-            Token::Name(name) if self.accept("(") => {
-                let mut count = 0;
-                while (count == 0 && *self.peek() != Token::Sign(")"))
-                    || (count > 0 && self.accept(","))
-                {
-                    self.chain(1)?;
-                    count += 1;
-                }
-                self.close(span)?;
-                Item::Call(name, count)
+            Token::Name(name) => self.named(name, span)?,
+            Token::Sign("[") => {
+                let help = "use round brackets; square ones are for indices, as in `n[i]`";
+                return Err(Problem::new(span, "unexpected `[` in an expression", help));
             }
-            Token::Name(name) => Item::Name(name),
-            Token::Sign("(") => return self.chain(1).and_then(|()| self.close(span)),
+            Token::Sign("(") => return self.chain(1).and_then(|()| self.close(")", span)),
             Token::End => {
                 return Err(Problem::new(
                     span,
@@ -196,11 +207,41 @@ impl Parser {
         Ok(())
     }
 
-    fn close(&mut self, opened: Span) -> Result<(), Problem> {
-        match self.accept(")") {
+    fn named(&mut self, name: String, span: Span) -> Result<Item, Problem> {
+        let indices = if self.accept("[") { self.list("]", span)?.len() } else { 0 };
+        if !self.accept("(") {
+            return Ok(Item::Name(name, indices));
+        }
+        let starts = if self.accept(")") { Vec::new() } else { self.list(")", span)? };
+        let spanning: &[&str] = match (indices, starts.len()) {
+            (0, 1) => &STATISTICS,
+            (0, 2) => &SERIES,
+            _ => &[],
+        };
+        if !spanning.contains(&name.as_str()) {
+            return Ok(Item::Call(name, indices, starts.len()));
+        }
+        let mut arguments: Vec<_> =
+            starts.iter().rev().map(|&start| Syntax(self.out.split_off(start))).collect();
+        arguments.reverse();
+        Ok(Item::Over(name, arguments))
+    }
+
+    /// Expressions between commas, up to `end`. Returns where each starts in `out`.
+    fn list(&mut self, end: &'static str, opened: Span) -> Result<Vec<usize>, Problem> {
+        let mut starts = Vec::new();
+        while starts.is_empty() || self.accept(",") {
+            starts.push(self.out.len());
+            self.chain(1)?;
+        }
+        self.close(end, opened).map(|()| starts)
+    }
+
+    fn close(&mut self, end: &'static str, opened: Span) -> Result<(), Problem> {
+        match self.accept(end) {
             true => Ok(()),
             false if *self.peek() == Token::End => {
-                Err(Problem::new(opened, "this bracket is never closed", "add a `)`"))
+                Err(Problem::new(opened, "this bracket is never closed", format!("add a `{end}`")))
             }
             false => Err(self.unexpected_after_value()),
         }
@@ -225,6 +266,11 @@ impl Parser {
             (_, Token::Sign(")"), _) => {
                 ("this bracket was never opened", "remove it, or add a `(`".to_owned())
             }
+            (_, Token::Sign("[" | "]"), _) => (
+                "unexpected square bracket",
+                "use round brackets; square ones are for indices, as in `n[i]` and `A[i, j]`"
+                    .to_owned(),
+            ),
             (_, Token::Name(word), _) if word == "and" || word == "or" => {
                 ("an operator is missing", "write `&&` for and, `||` for or".to_owned())
             }

@@ -41,6 +41,15 @@ impl Graph {
             (Op::Mul | Op::Chain, Id::ZERO, _) => Id::ZERO,
             (Op::Neg, ..) => self.operands_of(Op::Neg, a)?.0,
             (Op::If, ..) if b == c => b,
+            (Op::If, ..) => {
+                if self.as_constant(a)? != 0.0 {
+                    b
+                } else {
+                    c
+                }
+            }
+            (Op::And, Id::ZERO, _) | (Op::And, _, Id::ZERO) => Id::ZERO,
+            (Op::Or, Id::ONE, _) | (Op::Or, _, Id::ONE) => Id::ONE,
             (Op::Pow, ..) => return self.small_power(a, self.as_constant(b)?),
             _ => return None,
         })

@@ -41,10 +41,8 @@ impl Tape {
         let mut pairs = Vec::new();
         for id in order.clone().into_iter().filter(|id| !inputs.contains(id)) {
             let Node::Op(Op::Exp, operands) = graph.node(id) else { continue };
-            let is_twin = |other: &Id| {
-                graph.node(*other) == Node::Op(Op::Expm1, operands) && !inputs.contains(other)
-            };
-            if let Some(twin) = order.iter().copied().find(is_twin) {
+            let twin = graph.find(Node::Op(Op::Expm1, operands));
+            if let Some(twin) = twin.filter(|own| order.contains(own) && !inputs.contains(own)) {
                 let first =
                     order.iter().position(|&other| other == id || other == twin).unwrap_or(0);
                 order.retain(|&other| other != id && other != twin);

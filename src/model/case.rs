@@ -9,7 +9,7 @@ use super::patches::Landscape;
 use super::pipeline::{Evaluator, Pipeline};
 use super::{Clock, Halt, Model};
 use crate::cancel::Cancel;
-use crate::experiment::{Boundary, Formula, Initial, Settings, limits};
+use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits};
 use crate::expr::{Uses, Var};
 use crate::numerics::chance::Law;
 use crate::numerics::scatter;
@@ -294,7 +294,9 @@ fn check_coefficients(model: &Model, values: &[f64]) -> Result<(), Problem> {
     }
     let fields = model.kernels.iter().flat_map(|kernel| &kernel.spec.fields);
     for (name, field) in fields.filter(|(_, field)| field.inputs.is_empty()) {
-        field.checked(values, name, "positive", |value| value > 0.0 || *name == "shift")?;
+        field.checked(values, name, "positive", |value| {
+            value > 0.0 || KernelSpec::is_signed(name)
+        })?;
     }
     Ok(())
 }

@@ -16,6 +16,7 @@ pub mod perron;
 pub mod projection;
 pub mod quadrature;
 pub mod roots;
+pub mod slope;
 pub mod tridiagonal;
 
 /// Smaller magnitudes are set to zero: far below anything that moves a front, yet clear of the

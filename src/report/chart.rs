@@ -19,6 +19,12 @@ pub struct Axis {
     pub label: String,
     /// Points at or below zero are left out of a logarithmic axis.
     pub log: bool,
+    /// What it shows, if not just all the points.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range: Option<[f64; 2]>,
+    /// In place of numbers, these stand at 1, 2 and so on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +48,8 @@ pub enum Style {
     Cloud,
     /// A few special points, such as bifurcations.
     Marks,
+    /// A thick line between two points.
+    Bar,
 }
 
 /// Values on a rectangular grid.
@@ -58,7 +66,7 @@ pub struct Heat {
 
 impl Chart {
     pub fn new(name: &str, title: impl Into<String>, x: &str, y: &str) -> Self {
-        let axis = |label: &str| Axis { label: label.into(), log: false };
+        let axis = |label: &str| Axis { label: label.into(), ..Axis::default() };
         Self { name: name.into(), title: title.into(), x: axis(x), y: axis(y), ..Self::default() }
     }
 

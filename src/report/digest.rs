@@ -13,7 +13,7 @@ pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
         Rows::Branch => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
         Rows::Curves => Some(ends_of_stretches(table, 0)),
         Rows::Samples => Some(first_rows(table)),
-        Rows::Plain | Rows::Runs => None,
+        Rows::Plain | Rows::Results | Rows::Runs => None,
     }
 }
 

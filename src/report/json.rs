@@ -62,6 +62,9 @@ impl Report {
             write_table(out, table)
         })?;
 
+        if !self.data.is_empty() {
+            list(out, "data", &self.data)?;
+        }
         list(out, "checks", self.checks.iter().map(check))?;
         list(out, "warnings", self.warnings())?;
         list(out, "errors", self.errors())?;

@@ -11,6 +11,7 @@ mod profiles;
 mod table;
 mod text;
 mod ticks;
+mod usage;
 mod value;
 
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub use profiles::{Profiles, Snapshot, Tail};
 pub use table::Table;
 pub use text::Ink;
 pub use ticks::ticks;
+pub use usage::Usage;
 pub use value::{Value, number};
 
 /// Everything that one run of an experiment found.
@@ -32,6 +34,8 @@ pub struct Report {
     pub(crate) title: String,
     pub(crate) about: String,
     pub(crate) params: Vec<(String, f64)>,
+    #[serde(default)]
+    pub(crate) data: Vec<Usage>,
     /// One per analysis, in the file's order.
     pub(crate) sections: Vec<Arc<Section>>,
     pub(crate) derived: Vec<(String, Value)>,

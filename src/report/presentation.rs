@@ -14,6 +14,8 @@ pub struct Presentation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Topic {
     Speed,
+    /// A speed seen in the field, which stands beside those of the model.
+    Field,
     Stability,
     Other,
 }
@@ -23,7 +25,9 @@ pub enum Topic {
 pub enum Rows {
     /// Results, each worth reading.
     Plain,
-    /// The same, each from a run of its own: progress counts them, and `min.` and `max.` repeat them.
+    /// The same, which repeat all the results that have a dot in their names.
+    Results,
+    /// Results, each from a run of its own: progress counts them, and `min.` and `max.` repeat them.
     Runs,
     /// Runs that differ by chance, which only their statistics make worth reading.
     Samples,

@@ -14,6 +14,7 @@ const WIDTH: usize = 96;
 /// A table with more rows shows only its first and last `ENDS`.
 const WHOLE: usize = 60;
 const ENDS: usize = 10;
+const PARAMS: usize = 100;
 const ALL_ROWS: &str = "--json and --out give them all";
 
 /// Emphasis, for a terminal that takes it.
@@ -43,7 +44,18 @@ impl Report {
             page.wrapped("", " ", paragraph.split_whitespace())?;
         }
         let params = self.params.iter().map(|(name, x)| format!("{name} = {}", number(*x, 7)));
-        page.wrapped("", "   ", params)?;
+        let more = self
+            .params
+            .len()
+            .checked_sub(PARAMS + 1)
+            .map(|count| format!("… {} more; {ALL_ROWS}", count + 1));
+        page.wrapped("", "   ", params.take(PARAMS).chain(more))?;
+        if !self.data.is_empty() {
+            page.heading("Data", "")?;
+            self.data
+                .iter()
+                .try_for_each(|own| page.wrapped("  ", " ", own.to_string().split(' ')))?;
+        }
         for section in &self.sections {
             page.section(section)?;
         }
@@ -98,6 +110,7 @@ fn is_shown_below(section: &Section, name: &str) -> bool {
     let is_whole = section.table.as_ref().is_some_and(|table| table.rows().len() <= WHOLE);
     let is_extreme = name.starts_with("min.") || name.starts_with("max.");
     (!section.conditions.is_empty() && name.starts_with("margin_"))
+        || (section.shown.rows == Rows::Results && name.contains('.'))
         || (section.shown.rows == Rows::Runs && is_whole && is_extreme)
 }
 

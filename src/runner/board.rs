@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::Options;
 use super::demand::Demand;
 use super::plan::Plan;
+use crate::analysis::set_side_by_side;
 use crate::experiment::Settings;
 use crate::report::{Report, Section, Status};
 
@@ -102,7 +103,9 @@ impl<'a> Board<'a> {
     }
 
     fn report_of(&self, sections: &[Option<Arc<Section>>]) -> Report {
-        let (plan, params) = (self.plan, &self.settings.params);
+        let (plan, params, sections) = (self.plan, &self.settings.params, &mut sections.to_vec());
+        set_side_by_side(sections);
+        let sections = &*sections;
         let results = self.demand.results(&plan.nodes, params.values(), |entry, name| {
             sections[entry].as_ref()?.result(name)
         });
@@ -116,7 +119,8 @@ impl<'a> Board<'a> {
         Report {
             title: plan.title.clone(),
             about: plan.about.clone(),
-            params: named.take(plan.model.setup.param_spans.len()).collect(),
+            params: named.take(plan.model.setup.param_places.len()).collect(),
+            data: plan.usage.clone(),
             sections: sections.iter().flatten().cloned().collect(),
             derived: derived.collect(),
             checks: plan

@@ -38,11 +38,12 @@ impl Key {
             }
         }
         let (params, replaced) = (&settings.params, plan.nodes.entries[entry].replaces());
-        for (index, name) in params.names().iter().enumerate() {
+        for (index, (name, definition)) in
+            params.names().iter().zip(params.definitions()).enumerate()
+        {
             add(name.as_bytes());
-            let definition = params.dependent().iter().find(|(other, _)| *other == index);
             add(definition
-                .map_or("", |(_, formula)| &plan.source.text[formula.span.range()])
+                .map_or("", |formula| &plan.source.text[formula.span.range()])
                 .as_bytes());
             if plan.wordings[entry].params.contains(&index)
                 || (definition.is_none() && !replaced.contains(&index))

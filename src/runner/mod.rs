@@ -30,6 +30,7 @@ use self::supervisor::Supervisor;
 use crate::analysis::Keep;
 pub use crate::analysis::{Row, RowStore};
 use crate::cancel::Cancel;
+use crate::data::Files;
 use crate::experiment::Settings;
 use crate::model::Halt;
 use crate::report::Report;
@@ -69,20 +70,30 @@ impl Experiment {
         let path = path.as_ref();
         let name = path.display().to_string();
         let (text, encoding) = source::decode(&name, &source::read(path)?)?;
-        Self::decoded(&name, &text, encoding)
+        Self::decoded(&name, &text, encoding, &mut Files::beside(path))
     }
 
-    /// Checks `text`. Messages call it `name`.
+    /// Checks `text`. Messages call it `name`, and its data files are sought beside that path.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        Self::decoded(name, text, Encoding::Utf8 { mark: false })
+        Self::decoded(
+            name,
+            text,
+            Encoding::Utf8 { mark: false },
+            &mut Files::beside(Path::new(name)),
+        )
     }
 
     /// Like `parse`, for a text that was read in this encoding.
-    pub(crate) fn decoded(name: &str, text: &str, encoding: Encoding) -> Result<Self, Error> {
+    pub(crate) fn decoded(
+        name: &str,
+        text: &str,
+        encoding: Encoding,
+        files: &mut Files,
+    ) -> Result<Self, Error> {
         let doubt = encoding.doubt(text);
         let explained = |error: Error| doubt.iter().fold(error, |error, doubt| error.noting(doubt));
         let source = Source { name: name.into(), text: text.into() };
-        let mut plan = Plan::read(source).map_err(explained)?;
+        let mut plan = Plan::read(source, files).map_err(explained)?;
         let settings = plan.model.setup.settings.clone();
         plan.validate(&settings).map_err(explained)?;
         plan.warnings.extend(doubt);

@@ -1,7 +1,11 @@
 //! Parameters set from outside the file.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::Experiment;
-use crate::expr::{Graph, Id, Scope, Syntax};
+use crate::data::DataFile;
+use crate::expr::{Graph, Id, Scope, Syntax, flattened};
 use crate::source::{Error, Problem, Span};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,7 +70,7 @@ impl Experiment {
     /// The file's parameters, and the seed if it matters and none of those has its name.
     fn settable(&self) -> Vec<usize> {
         let (setup, names) = (&self.plan.model.setup, self.settings.params.names());
-        let own = setup.param_spans.len();
+        let own = setup.param_places.len();
         let has_seed = setup.has_chance()
             || self.plan.nodes.entries.iter().any(|own| own.replaces().contains(&setup.seed));
         let seed = (has_seed && !names[..own].contains(&names[setup.seed])).then_some(setup.seed);
@@ -75,9 +79,10 @@ impl Experiment {
 
     fn param(&self, name: &str) -> Result<usize, Problem> {
         let (all, names) = (self.settable(), self.settings.params.names());
-        let known: Vec<&String> = all.iter().map(|&index| &names[index]).collect();
+        let (name, known): (_, Vec<&String>) =
+            (&flattened(name), all.iter().map(|&index| &names[index]).collect());
         all.into_iter()
-            .find(|&index| names[index] == name)
+            .find(|&index| names[index] == *name)
             .ok_or_else(|| Problem::unknown(Span::default(), "parameter", name, &known))
     }
 
@@ -102,23 +107,48 @@ impl Experiment {
 
     pub(crate) fn parameters(&self) -> Vec<Parameter> {
         let (setup, now) = (&self.plan.model.setup, &self.settings.params);
+        let definitions = setup.settings.params.definitions();
         let describe = |index: usize| Parameter {
             name: now.names()[index].clone(),
             value: now.values()[index],
             in_file: setup.settings.params.values()[index],
             overridden: self.overrides.iter().any(|(other, _)| *other == index),
-            dependent: setup.settings.params.dependent().iter().any(|(other, _)| *other == index),
+            dependent: definitions[index].is_some(),
         };
         self.settable().into_iter().map(describe).collect()
     }
 
     /// The file's text with only the overridden numbers changed.
     pub(crate) fn text_with_overrides(&self) -> String {
+        self.edited(Vec::new())
+    }
+
+    /// The same as a result folder keeps it, and the data files that go with it there.
+    pub(crate) fn frozen(&self) -> (String, Vec<Arc<DataFile>>) {
+        let mut files = self.plan.files.clone();
+        files.sort_by_key(|own| own.0.start);
+        files.dedup_by_key(|own| own.0);
+        let paths =
+            files.iter().map(|(span, file)| (span.range(), format!("\"{}\"", file.frozen_path())));
+        (self.edited(paths.collect()), files.into_iter().map(|own| own.1).collect())
+    }
+
+    /// With the overrides and these `edits`.
+    fn edited(&self, mut edits: Vec<(Range<usize>, String)>) -> String {
         let (setup, mut text) = (&self.plan.model.setup, self.plan.source.text.clone());
         let edit = |&(index, value): &(usize, f64)| {
             let exact = format!("{value:?}");
             let exact = exact.strip_suffix(".0").unwrap_or(&exact);
-            match setup.param_spans.get(index).map(|spans| spans[1]).or(setup.seed_span) {
+            let place = setup.param_places.get(index);
+            match place.map(|own| own.value).or(setup.seed_span) {
+                // An entry of its own wins over the one for all elements.
+                Some(span) if let Some(place) = place.filter(|own| own.is_shared) => {
+                    let quote = if is_quoted(&text, place.name) { "\"" } else { "" };
+                    (
+                        span.end..span.end,
+                        format!(", {quote}{}{quote}: {exact}", self.settings.params.names()[index]),
+                    )
+                }
                 Some(span) => (span.range(), exact.to_owned()),
                 None => {
                     let before = text[..setup.model_start].rsplit('\n').next().unwrap_or("");
@@ -128,9 +158,13 @@ impl Experiment {
                 }
             }
         };
-        let mut edits: Vec<_> = self.overrides.iter().map(edit).collect();
+        edits.extend(self.overrides.iter().map(edit));
         edits.sort_by_key(|(range, _)| std::cmp::Reverse(range.start));
         edits.into_iter().for_each(|(range, new)| text.replace_range(range, &new));
         text
     }
+}
+
+fn is_quoted(text: &str, name: Span) -> bool {
+    text[..name.start].ends_with('"')
 }

@@ -1,24 +1,29 @@
 //! Reads a whole file into what is to be computed, and what each part needs of the others.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::checks::CheckSpec;
 use super::demand::Demand;
 use super::figures::Figure;
 use super::nodes::{Nodes, Target};
 use crate::analysis::{Entry, Expression};
+use crate::data::{DataFile, Files};
 use crate::experiment::{Entry as Named, Fields, Item, Reader, Settings, Setup, in_order};
 use crate::expr::Syntax;
 use crate::model::{Case, Model};
+use crate::report::Usage;
 use crate::source::{Error, Problem, Source, Span};
 
-const FIELDS: [&str; 17] = [
-    "title", "about", "params", "random", "define", "model", "signed", "space", "cell", "period",
-    "initial", "until", "seed", "analyses", "derive", "checks", "figures",
+const FIELDS: [&str; 19] = [
+    "title", "about", "data", "indices", "params", "random", "define", "model", "signed", "space",
+    "cell", "period", "initial", "until", "seed", "analyses", "derive", "checks", "figures",
 ];
 /// The fields that, with the parameters, decide what is simulated.
-const SCENARIO: [&str; 10] =
-    ["random", "define", "model", "signed", "space", "cell", "period", "initial", "until", "seed"];
+const SCENARIO: [&str; 12] = [
+    "data", "indices", "random", "define", "model", "signed", "space", "cell", "period", "initial",
+    "until", "seed",
+];
 /// Sweeps and thresholds within each other. Each level multiplies the work.
 const DEEPEST: usize = 8;
 
@@ -43,17 +48,25 @@ pub struct Plan {
     /// For each node.
     pub wordings: Vec<Wording>,
     pub scenario: String,
+    /// Each data file, and where its path stands.
+    pub files: Vec<(Span, Arc<DataFile>)>,
+    pub usage: Vec<Usage>,
 }
 
 impl Plan {
-    pub fn read(source: Source) -> Result<Self, Error> {
+    pub fn read(source: Source, files: &mut Files) -> Result<Self, Error> {
         let mut reader = Reader::default();
-        let read = Item::parse(&source.text).and_then(|file| {
-            let fields = file.fields(&FIELDS);
-            let plan = fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
-            reader.problems.extend(file.unknown_fields());
-            plan
-        });
+        std::mem::swap(files, &mut reader.tables.files);
+        let read = Item::parse(&source.text).and_then(|file| file.expanded(&mut reader)).and_then(
+            |file| {
+                let fields = file.fields(&FIELDS);
+                let plan =
+                    fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
+                reader.problems.extend(file.unknown_fields());
+                plan
+            },
+        );
+        std::mem::swap(files, &mut reader.tables.files);
         match reader.attempt(read) {
             Some(plan) if reader.problems.is_empty() => Ok(plan),
             _ => Err(Error::located(&source, reader.problems)),
@@ -79,7 +92,10 @@ impl Plan {
             inner: Vec::new(),
             wordings: Vec::new(),
             scenario: SCENARIO.iter().map(text_of).collect::<Vec<_>>().join("\0"),
+            files: reader.tables.paths.clone(),
+            usage: Vec::new(),
         };
+        plan.scenario.extend(plan.files.iter().map(|own| own.1.digest.as_str()));
         let derive = file.entries("derive")?;
         derive.iter().for_each(|entry| reader.declare(entry, "derived value"));
         reader.names.derived = derive.iter().map(|entry| entry.name.clone()).collect();
@@ -110,6 +126,10 @@ impl Plan {
                 .map(|entry| Figure::read(entry, &plan.nodes.entries))
                 .collect::<Result<_, _>>()?;
             plan.arrange()?;
+            plan.usage = std::mem::take(&mut reader.tables.usage);
+            for warning in std::mem::take(&mut reader.tables.warnings) {
+                plan.warnings.extend((!plan.warnings.contains(&warning)).then_some(warning));
+            }
             plan.warn_of_unused(reader);
             plan.warnings.extend(plan.model.idle_kernels());
         }
@@ -234,19 +254,14 @@ impl Plan {
     }
 
     fn warn_of_unused(&mut self, reader: &Reader) {
-        for (index, [name, _]) in self
-            .model
-            .setup
-            .param_spans
-            .iter()
-            .enumerate()
-            .filter(|(i, _)| !reader.names.used_params[*i])
-        {
-            let line = self.source.position(name.start).0;
-            self.warnings.push(format!(
-                "the parameter `{}` on line {line} is never used",
-                reader.names.params[index]
-            ));
+        let all = Vec::from_iter(self.model.setup.param_places.iter().enumerate());
+        // The elements of one entry go together.
+        for same in all.chunk_by(|a, b| a.1.name == b.1.name) {
+            if same.iter().all(|own| !reader.names.used_params[own.0]) {
+                let (name, line) =
+                    (&reader.names.params[same[0].0], self.source.position(same[0].1.name.start).0);
+                self.warnings.push(format!("the parameter `{name}` on line {line} is never used"));
+            }
         }
         let unused = self.model.setup.random.iter().filter(|own| !reader.names.used_params[own.0]);
         self.warnings.extend(unused.map(|(param, _)| {

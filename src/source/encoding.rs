@@ -6,7 +6,7 @@ use std::path::Path;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Error;
+use super::{Error, Fault};
 
 /// The largest file that is read.
 pub const MAX_BYTES: usize = 1 << 20;
@@ -20,10 +20,12 @@ pub enum Encoding {
 
 /// Reads at most one byte more than `decode` accepts, so a huge or endless file costs nothing.
 pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    read_up_to(path, MAX_BYTES + 1).map_err(|cause| Error::unreadable(path, &cause))
+}
+
+pub fn read_up_to(path: &Path, most: usize) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| Error::unreadable(path, &cause))?;
+    std::fs::File::open(path)?.take(most as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
@@ -33,6 +35,12 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<(String, Encoding), Error> {
     if bytes.len() > MAX_BYTES {
         return Err(refuse("the file is larger than the limit of 1 MiB", "is it the right file?"));
     }
+    text_of(bytes).map_err(|fault| refuse(&fault.message, &fault.help))
+}
+
+/// The same for bytes of any length.
+pub fn text_of(bytes: &[u8]) -> Result<(String, Encoding), Fault> {
+    let refuse = |message: &str, help: &str| Fault::new(message, help);
     let (body, encoding) = match bytes {
         [0xEF, 0xBB, 0xBF, body @ ..] => (body, Encoding::Utf8 { mark: true }),
         [0xFF, 0xFE, body @ ..] => (body, Encoding::Utf16 { big_endian: false, mark: true }),

@@ -15,6 +15,23 @@ pub struct Problem {
     pub help: String,
 }
 
+/// One whose place only the caller knows.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fault {
+    pub message: String,
+    pub help: String,
+}
+
+impl Fault {
+    pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { message: message.into(), help: help.into() }
+    }
+
+    pub fn at(self, span: Span) -> Problem {
+        Problem::new(span, self.message, self.help)
+    }
+}
+
 impl Problem {
     pub fn new(span: Span, message: impl Into<String>, help: impl Into<String>) -> Self {
         Self { span, message: message.into(), help: help.into() }
@@ -79,6 +96,18 @@ pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str>
     (distance(best) <= length.div_ceil(3).min(length.max(1) - 1)).then_some(best)
 }
 
+/// A hint, if a file beside `path` has nearly its name.
+pub fn nearest_file(path: &Path) -> Option<String> {
+    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let beside = std::fs::read_dir(folder).ok()?.flatten().take(1000);
+    let beside: Vec<String> =
+        beside.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    let name = path.file_name()?.to_string_lossy();
+    nearest(&name, &beside)
+        .filter(|near| *near != name)
+        .map(|near| format!("did you mean `{near}`?"))
+}
+
 /// Why an experiment could not be read or changed. Its text is safe to print on a terminal.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Error {
@@ -119,19 +148,9 @@ impl Error {
     }
 
     pub(crate) fn unreadable(path: &Path, cause: &std::io::Error) -> Self {
-        let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let beside: Vec<String> = std::fs::read_dir(folder)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .take(1000)
-            .map(|entry| entry.file_name().to_string_lossy().into_owned())
-            .collect();
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let help = match nearest(&name, &beside) {
-            Some(near) if near != name => format!("did you mean `{near}`?"),
-            _ => "check the path, or start a file with `wavebench new FILE`".to_owned(),
-        };
+        let help = nearest_file(path).unwrap_or_else(|| {
+            "check the path, or start a file with `wavebench new FILE`".to_owned()
+        });
         Self::plain(format!("cannot read {}: {cause}", path.display()), &help)
     }
 

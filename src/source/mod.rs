@@ -6,8 +6,8 @@ mod error;
 use std::ops::Range;
 use std::path::Path;
 
-pub use encoding::{Encoding, decode, read};
-pub use error::{Error, Problem, nearest};
+pub use encoding::{Encoding, decode, read, read_up_to, text_of};
+pub use error::{Error, Fault, Problem, nearest, nearest_file};
 
 /// A stretch of the decoded text, in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

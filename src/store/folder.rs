@@ -3,19 +3,24 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::atomic::create_unless_there;
+use super::contents::Output;
 use super::lock::{Lock, busy};
 use super::manifest::{Manifest, Occupant, digest};
 use super::{EXPERIMENT, FORMAT, JOB, MANIFEST, VERSION, cannot, contents, foreign};
+use crate::data::{DataFile, Files};
 use crate::runner::Experiment;
-use crate::source::Error;
+use crate::source::{Encoding, Error};
 
 /// An experiment as a result folder keeps it, with its overrides written in.
 pub struct Frozen {
     pub(super) source: String,
-    pub(super) text: String,
+    text: String,
     pub digest: String,
+    /// The text has their digests in their paths.
+    data: Vec<Arc<DataFile>>,
     pub(super) overrides: BTreeMap<String, f64>,
     /// The name and the number of rows of each.
     pub(super) sweeps: Vec<(String, usize)>,
@@ -24,12 +29,13 @@ pub struct Frozen {
 impl Frozen {
     /// `source` is the name under which the experiment was read.
     pub fn new(experiment: &Experiment, source: &str) -> Self {
-        let text = experiment.text_with_overrides();
+        let (text, data) = experiment.frozen();
         let overridden = experiment.parameters().into_iter().filter(|p| p.overridden);
         Self {
             source: source.to_owned(),
             digest: digest(text.as_bytes()),
             text,
+            data,
             overrides: overridden.map(|parameter| (parameter.name, parameter.value)).collect(),
             sweeps: experiment.sweeps(),
         }
@@ -49,7 +55,30 @@ impl Frozen {
                 "undo the change, or run that file into a new folder",
             ));
         }
-        Ok((Experiment::parse(&manifest.source, &text)?, manifest.source))
+        let (encoding, files) = (Encoding::Utf8 { mark: false }, &mut Files::within(dir));
+        let experiment = Experiment::decoded(&manifest.source, &text, encoding, files)?;
+        if let Some(changed) =
+            experiment.frozen().1.iter().find(|own| own.path != own.frozen_path())
+        {
+            let message =
+                format!("{} has changed since it was frozen", dir.join(&changed.path).display());
+            return Err(Error::plain(
+                message,
+                "undo the change, or run the experiment's file into a new folder",
+            ));
+        }
+        Ok((experiment, manifest.source))
+    }
+
+    /// Each of its files with its contents. The experiment comes last, so that it never lacks its data.
+    pub(super) fn files(&self) -> Vec<(String, &[u8])> {
+        let data: BTreeMap<_, _> =
+            self.data.iter().map(|own| (own.frozen_path(), &own.bytes[..])).collect();
+        data.into_iter().chain([(EXPERIMENT.into(), self.text.as_bytes())]).collect()
+    }
+
+    pub(super) fn outputs(&self) -> Vec<Output<'static>> {
+        self.files().into_iter().map(|(file, bytes)| Output::bytes(&file, bytes.to_vec())).collect()
     }
 
     pub(super) fn manifest(&self, shards: Option<usize>) -> Manifest {
@@ -97,10 +126,14 @@ impl Folder {
         let mut manifest = existing.unwrap_or_else(|| frozen.manifest(shards));
 
         // What is sure to be in the way is refused now, and not after hours of computing.
-        let copy = manifest.occupant(dir, EXPERIMENT)?;
-        let same = Occupant::File(frozen.digest.clone());
-        if ![Occupant::Nothing, Occupant::Ours, same].contains(&copy) {
-            return Err(foreign(&dir.join(EXPERIMENT)));
+        let mut absent = Vec::new();
+        for (file, bytes) in frozen.files() {
+            match manifest.occupant(dir, &file)? {
+                Occupant::Nothing => absent.push((file, bytes)),
+                Occupant::Ours => {}
+                Occupant::File(found) if found == digest(bytes) => {}
+                _ => return Err(foreign(&dir.join(file))),
+            }
         }
         if is_new || shards.is_none() {
             for file in contents::ALWAYS {
@@ -111,18 +144,18 @@ impl Folder {
         }
 
         let create = |file: &str, bytes: &[u8]| {
-            create_unless_there(&dir.join(file), bytes).map_err(cannot("write", &dir.join(file)))
+            let path = dir.join(file);
+            let made = path.parent().map_or(Ok(()), fs::create_dir_all);
+            made.and_then(|()| create_unless_there(&path, bytes)).map_err(cannot("write", &path))
         };
         if is_new {
-            if copy == Occupant::Nothing {
-                manifest.record(EXPERIMENT, &frozen.digest);
-            }
+            absent.iter().for_each(|(file, bytes)| manifest.record(file, &digest(bytes)));
             // Of several shards that start together, the first decides whose folder it is.
             create(MANIFEST, &manifest.to_bytes())?;
             manifest = Manifest::require(dir)?;
         }
-        if copy == Occupant::Nothing && manifest.experiment == frozen.digest {
-            create(EXPERIMENT, frozen.text.as_bytes())?;
+        if manifest.experiment == frozen.digest {
+            absent.iter().try_for_each(|(file, bytes)| create(file, bytes))?;
         }
         Ok(Self::new(dir, frozen, manifest))
     }

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::contents::Output;
 use super::folder::{Folder, Frozen};
 use super::lock::busy;
 use super::manifest::digest_of;
@@ -59,6 +58,6 @@ impl Folder {
             false => self.manifest.clone(),
         };
         next.files.remove(EXPERIMENT);
-        self.install(&[Output::bytes(EXPERIMENT, self.frozen.text.clone().into_bytes())], next, 1)
+        self.install(&self.frozen.outputs(), next, 1)
     }
 }

@@ -13,7 +13,7 @@ use super::contents::{self, Output};
 use super::folder::Folder;
 use super::lock::{HOST, Lock, busy};
 use super::manifest::{Manifest, Occupant, digest_of};
-use super::{EXPERIMENT, JOB, cannot, foreign};
+use super::{JOB, cannot, foreign};
 use crate::report::Report;
 use crate::runner::Threads;
 use crate::slurm::Job;
@@ -29,7 +29,7 @@ impl Folder {
     pub fn publish(&mut self, report: &Report, threads: Option<usize>) -> Result<usize, Error> {
         self.lock()?;
         let mut outputs = contents::of(report);
-        outputs.push(Output::bytes(EXPERIMENT, self.frozen.text.clone().into_bytes()));
+        outputs.extend(self.frozen.outputs());
         let mut next = self.frozen.manifest(None);
         if !self.holds_another() {
             let files = self.manifest.files.get_key_value(JOB).into_iter();

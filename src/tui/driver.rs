@@ -18,8 +18,8 @@ use super::terminal::{Input, Pace, Screen, Urgency};
 use super::theme::Selection;
 use super::worker::{Update, Worker, guarded};
 use super::{files, variable, view};
-use crate::store;
 use crate::watch::Watch;
+use crate::{data, store};
 
 /// A hang-up does not always come with a signal, so the terminal is also checked this often.
 const HEARTBEAT: Duration = Duration::from_secs(1);
@@ -45,6 +45,7 @@ pub struct Driver {
 struct Watches {
     listing: Option<Watch>,
     experiment: Option<Watch>,
+    data: Vec<Watch>,
     theme: Option<Watch>,
 }
 
@@ -136,6 +137,7 @@ impl Driver {
             Event::Signal(signal) => self.signal(signal)?,
             Event::Listing(files) => self.state.listed(files),
             Event::Saved(file, contents) => self.state.saved(&file, contents),
+            Event::DataSaved(file, stamp) => self.state.data_saved(&file, &stamp),
             Event::ThemeSaved => _ = self.load_theme(),
             Event::Run(number, Update::Progress(report)) => {
                 self.state.progressed(number, report);
@@ -204,6 +206,20 @@ impl Driver {
                         Watch::file(file, relay(&self.sender, saved))
                     });
                 }
+                Effect::FollowData(files) => {
+                    let watch = |file: PathBuf| {
+                        let name = file.clone();
+                        let saved = move |stamp: Result<_, _>| {
+                            Event::DataSaved(name.clone(), stamp.unwrap_or_default())
+                        };
+                        Watch::reading(
+                            file,
+                            |path| Ok(data::stamp(path)),
+                            relay(&self.sender, saved),
+                        )
+                    };
+                    self.watches.data = files.into_iter().map(watch).collect();
+                }
                 Effect::Run(number, job) => self.worker.run(number, job),
                 Effect::Stop => self.worker.stop(),
                 Effect::Edit(file, at) => self.edit(&file, at),
@@ -212,16 +228,13 @@ impl Driver {
                     let outcome = files::rewrite(&file, &expected, &bytes);
                     self.state.rewritten(&file, outcome.map(|()| bytes));
                 }
-                Effect::CopyOut(file, text) => match files::create(&file, text) {
+                Effect::CopyOut(file, example) => match example.copy_to(&file) {
                     Ok(()) => {
                         self.roots.push(file.clone());
                         self.watch_roots();
                         self.state.copied_out(files::list(&self.roots), file);
                     }
-                    Err(why) => {
-                        let text = format!("cannot create {}: {why}", file.display());
-                        self.state.announce(Tone::Bad, text);
-                    }
+                    Err(error) => self.state.complain("not copied", &error),
                 },
                 Effect::Export(experiment, report, folder) => {
                     let exported =

@@ -12,6 +12,8 @@ pub enum Event {
     Written,
     Listing(Vec<PathBuf>),
     Saved(PathBuf, Result<Vec<u8>, Error>),
+    /// A data file, and its stamp.
+    DataSaved(PathBuf, Vec<u8>),
     ThemeSaved,
     /// News of the run with this number.
     Run(usize, Update),

@@ -55,12 +55,6 @@ pub fn rewrite(file: &Path, expected: &[u8], bytes: &[u8]) -> Result<(), String>
     store::replace_file(file, bytes).map_err(|cause| cause.to_string())
 }
 
-/// Writes a new file, never over an existing one.
-pub fn create(file: &Path, text: &str) -> std::io::Result<()> {
-    std::fs::create_dir_all(file.parent().unwrap_or(Path::new("")))?;
-    store::create_file(file, text.as_bytes())
-}
-
 /// `stem` + `ending`, with a number between them if that is taken.
 pub fn unused_name(stem: &str, ending: &str) -> String {
     let numbered = (2..1000).map(|n| format!("{stem}-{n}{ending}"));
@@ -95,9 +89,9 @@ mod tests {
     fn a_file_that_changed_meanwhile_is_left_alone() {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("a.ron");
-        create(&file, "newer").unwrap();
+        std::fs::write(&file, "newer").unwrap();
         assert!(rewrite(&file, b"older", b"ours").unwrap_err().contains("changed meanwhile"));
-        assert!(create(&file, "ours").is_err());
+        assert!(examples::all()[0].copy_to(&file).is_err());
         assert_eq!(std::fs::read(&file).unwrap(), b"newer");
     }
 }

@@ -42,7 +42,7 @@ pub fn open(mut paths: Vec<PathBuf>, theme: Option<String>) -> Result<(), Error>
         paths.push("experiments".into());
     }
     let built_in = if paths.is_empty() { examples::all() } else { &[] };
-    let built_in = built_in.iter().map(|example| Origin::BuiltIn(example.name, example.text));
+    let built_in = built_in.iter().map(Origin::BuiltIn);
     let state = State::new(first_theme, built_in.collect(), files::list(&paths));
     let unwritten = without_panic_messages(|| Driver::start(state, themes, paths)?.run())?
         .map_err(|cause| Error::plain(format!("cannot use the terminal: {cause}"), ""))?;

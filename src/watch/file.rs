@@ -1,7 +1,7 @@
 //! The contents of one file, however an editor saves it.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::{Subject, Watch, folder_of};
@@ -18,15 +18,34 @@ type Contents = Result<Vec<u8>, Error>;
 impl Watch {
     /// Calls `report` with the file's contents now, and again whenever they differ.
     pub fn file(path: PathBuf, report: impl FnMut(Contents) + Send + 'static) -> Self {
+        Self::reading(path, contents, report)
+    }
+
+    /// The same with what `read` makes of the file, which is nothing if that is empty.
+    pub fn reading(
+        path: PathBuf,
+        read: fn(&Path) -> Contents,
+        report: impl FnMut(Contents) + Send + 'static,
+    ) -> Self {
         // Reading the file is itself an event.
-        Self::start(File { path, report, known: None, vacant_since: None }, |kind| {
+        Self::start(File { path, read, report, known: None, vacant_since: None }, |kind| {
             !kind.is_access()
         })
     }
 }
 
+fn contents(path: &Path) -> Contents {
+    // Opening a named pipe would block for ever.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        Err(Error::plain(format!("{} is not a regular file", path.display()), ""))
+    } else {
+        source::read(path)
+    }
+}
+
 struct File<F> {
     path: PathBuf,
+    read: fn(&Path) -> Contents,
     report: F,
     known: Option<Contents>,
     vacant_since: Option<Instant>,
@@ -39,12 +58,7 @@ impl<F: FnMut(Contents) + Send + 'static> Subject for File<F> {
     }
 
     fn look(&mut self) -> Duration {
-        // Opening a named pipe would block for ever.
-        let contents = if self.path.metadata().is_ok_and(|found| !found.is_file()) {
-            Err(Error::plain(format!("{} is not a regular file", self.path.display()), ""))
-        } else {
-            source::read(&self.path)
-        };
+        let contents = (self.read)(&self.path);
         if contents.as_ref().is_ok_and(|bytes| !bytes.is_empty()) {
             self.vacant_since = None;
         } else if self.known.is_some() {
@@ -74,7 +88,8 @@ mod tests {
     ) -> (File<impl FnMut(Contents) + use<>>, Receiver<Contents>) {
         let (sender, reports) = channel();
         let report = move |contents| sender.send(contents).unwrap();
-        let mut file = File { path: path.into(), report, known: None, vacant_since: None };
+        let mut file =
+            File { path: path.into(), read: contents, report, known: None, vacant_since: None };
         file.look();
         (file, reports)
     }
@@ -113,7 +128,8 @@ mod tests {
         fs::write(&path, "one").unwrap();
         let (sender, reports) = channel();
         let report = move |contents| sender.send(contents).unwrap();
-        let file = File { path: path.clone(), report, known: None, vacant_since: None };
+        let file =
+            File { path: path.clone(), read: contents, report, known: None, vacant_since: None };
         let _deaf = Watch::start(file, |_| false);
         let next = || reports.recv_timeout(Duration::from_secs(60)).unwrap();
         assert_eq!(next(), Ok("one".into()));

@@ -4,6 +4,7 @@ mod axis;
 mod chart;
 mod grid;
 mod replicates;
+mod resample;
 mod row;
 mod summary;
 
@@ -25,19 +26,23 @@ use crate::task::{Measure, Stage, Task};
 
 /// Rows that are computed together, and so held twice in memory.
 const BATCH: usize = 4096;
+/// The most rows of a sample that are summed up while it grows.
+const PREVIEWED: usize = 50_000;
 /// Failures and warnings that are spelled out.
 const SPELLED_OUT: usize = 5;
 
 /// The parameters that a row sets, with their values.
 type Point = Vec<(usize, f64)>;
 
-/// Gives the values of a design's parameters in any row.
+/// Gives the values of a design's parameters in any row, and then those of its `hidden` ones.
 type Points = Box<dyn Fn(usize) -> Vec<f64> + Sync>;
 
 trait Design: Send + Sync {
     /// The results that sum up each column, but for so many at the start.
     const STATISTICS: &[&str];
     const UNSUMMARISED: usize = 0;
+    /// Whether the statistics of the rows so far foretell those of all.
+    const IS_SAMPLE: bool = false;
 
     /// Of the rows, which it refuses beyond `most`.
     fn count(&self, case: &Case, most: usize) -> Result<usize, Problem>;
@@ -45,6 +50,27 @@ trait Design: Send + Sync {
     /// Sets the statistics. A shard's table is not whole.
     fn summarise(&self, table: &Table, is_whole: bool, section: &mut Section);
     fn charts(&self, case: &Case, table: &Table, simulated: &[bool]) -> Vec<Chart>;
+
+    /// Parameters that a row sets and the table leaves out.
+    fn hidden(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// The results that `conclude` adds for each expression.
+    fn further(&self) -> &[&str] {
+        &[]
+    }
+
+    /// What is left to say once all rows are in.
+    fn conclude(
+        &self,
+        _: &Case,
+        _: &Context,
+        _show: &[Expression],
+        _: &mut Section,
+    ) -> Result<(), Halt> {
+        Ok(())
+    }
 }
 
 struct Runs<D> {
@@ -81,7 +107,12 @@ impl<D: Design> Runs<D> {
     }
 
     fn point(&self, points: &Points, row: usize) -> Point {
-        self.params.iter().map(|param| param.0).zip(points(row)).collect()
+        self.params
+            .iter()
+            .map(|param| param.0)
+            .chain(self.design.hidden())
+            .zip(points(row))
+            .collect()
     }
 
     /// The row with this index, which is at `point`.
@@ -142,7 +173,12 @@ impl<D: Design> Runs<D> {
             .zip(&row.values)
             .filter(|(old, new)| old != new)
             .for_each(|(old, new)| *old = new.clone());
-        tally.table.push(point.iter().map(|p| p.1.into()).chain(tally.previous.iter().cloned()));
+        tally.table.push(
+            point[..self.params.len()]
+                .iter()
+                .map(|p| p.1.into())
+                .chain(tally.previous.iter().cloned()),
+        );
     }
 
     fn conclude(&self, tally: &mut Tally, all: usize, section: &mut Section) {
@@ -169,7 +205,12 @@ impl<D: Design> Analysis for Runs<D> {
     fn results(&self) -> Vec<String> {
         let of_column = |name| D::STATISTICS.iter().map(move |own| format!("{own}.{name}"));
         let statistics = self.columns().skip(D::UNSUMMARISED).flat_map(of_column);
-        ["rows".into(), "failed".into()].into_iter().chain(statistics).collect()
+        let further = self
+            .design
+            .further()
+            .iter()
+            .flat_map(|own| self.show.iter().map(move |shown| format!("{own}.{}", shown.text)));
+        ["rows".into(), "failed".into()].into_iter().chain(statistics).chain(further).collect()
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
@@ -212,15 +253,19 @@ impl<D: Design> Analysis for Runs<D> {
                 let done = first + rows.iter().filter(|row| row.get().is_some()).count();
                 let mut partial =
                     Section { status: Status::Running { done, total }, ..section.clone() };
-                if total <= BATCH {
+                if done <= PREVIEWED && (D::IS_SAMPLE || total <= BATCH) {
                     let mut tally = tally.clone();
                     for (place, slot) in rows.iter().enumerate() {
                         match slot.get() {
                             Some((point, row)) => self.add(&mut tally, point, row),
+                            None if D::IS_SAMPLE => {}
                             None => {
                                 self.add(&mut tally, &self.point(&points, index(place)), &waiting)
                             }
                         }
+                    }
+                    if D::IS_SAMPLE {
+                        self.design.summarise(&tally.table, false, &mut partial);
                     }
                     self.show_table(tally.table, case, context, &mut partial);
                 }
@@ -246,6 +291,6 @@ impl<D: Design> Analysis for Runs<D> {
         }
         self.conclude(&mut tally, all, section);
         self.show_table(tally.table, case, context, section);
-        Ok(())
+        if total == all { self.design.conclude(case, context, &self.show, section) } else { Ok(()) }
     }
 }

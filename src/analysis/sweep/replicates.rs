@@ -1,10 +1,11 @@
-//! `Replicates`: a row for each of many seeds, which may also draw parameters.
+//! `Replicates`: a row for each of many seeds, which may also draw parameters and resample data.
 
+use super::resample::{Resampled, cross_examine};
 use super::{Design, Points, Runs, read_shown, summary};
-use crate::analysis::{Analysis, Kind, Turn};
+use crate::analysis::{Analysis, Context, Expression, Kind, Turn};
 use crate::experiment::{Distribution, Formula, Item, Reader, limits};
 use crate::expr::text_code;
-use crate::model::{Case, Model};
+use crate::model::{Case, Halt, Model};
 use crate::numerics::chance::mean_of;
 use crate::numerics::{between, scatter};
 use crate::report::{Chart, Presentation, Rows, Section, Style, Table};
@@ -12,7 +13,7 @@ use crate::source::Problem;
 
 pub const REPLICATES: Kind = Kind {
     turn: Turn::Last,
-    charts: &["histogram"],
+    charts: &["histogram", "interval"],
     shown: Presentation::of_rows(Rows::Samples),
     ..Kind::new("Replicates", read)
 };
@@ -22,15 +23,18 @@ const RUNS: f64 = 100.0;
 /// The shares of the runs below `low` and below `high`.
 const INTERVAL: [f64; 2] = [0.025, 0.975];
 const MOST_BINS: f64 = 60.0;
+/// For an interval to be drawn.
+const FEWEST_RUNS: usize = 5;
 
 struct Seeds {
     runs: Formula,
     /// The names of the parameters that are drawn.
     drawn: Vec<(String, Distribution)>,
+    resampled: Vec<Resampled>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let fields = item.fields(&["runs", "show", "draw"])?;
+    let fields = item.fields(&["runs", "show", "draw", "resample"])?;
     let runs = fields.get("runs").map(|runs| reader.number(runs));
     let runs = runs.unwrap_or_else(|| reader.constant(RUNS, item.span));
     let (mut params, mut drawn) = (vec![(model.setup.seed, "seed".to_owned())], Vec::new());
@@ -41,7 +45,9 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     // Its seeds follow from the one outside it.
     reader.number_params.push(model.setup.seed);
     let show = read_shown(reader, fields.need("show")?)?;
-    Ok(Box::new(Runs { design: Seeds { runs, drawn }, params, show }))
+    let resampled =
+        Resampled::read(reader, model, fields.get("resample").map_or(&[], Item::one_or_more))?;
+    Ok(Box::new(Runs { design: Seeds { runs, drawn, resampled }, params, show }))
 }
 
 fn sorted(table: &Table, column: usize) -> Vec<f64> {
@@ -81,9 +87,57 @@ fn histogram(name: &str, label: &str, all: &[f64]) -> Option<Chart> {
     Some(chart)
 }
 
+/// How the interval and the mean settle as the runs come in.
+fn interval(name: &str, label: &str, in_order: &[f64]) -> Option<Chart> {
+    let mut counts: Vec<usize> = (1..=MOST_BINS as usize)
+        .map(|step| (in_order.len() as f64).powf(step as f64 / MOST_BINS).round() as usize)
+        .collect();
+    counts.retain(|count| *count >= FEWEST_RUNS);
+    counts.dedup();
+    let levels = |&count: &usize| {
+        let mut all = in_order[..count].to_vec();
+        all.sort_by(f64::total_cmp);
+        let (mean, [low, high]) = (mean_of(&all), INTERVAL.map(|share| quantile(&all, share)));
+        Some(
+            [low?, high?, mean.value, mean.value - 2.0 * mean.error, mean.value + 2.0 * mean.error]
+                .map(|level| [count as f64, level]),
+        )
+    };
+    let all: Vec<_> = counts.iter().filter_map(levels).collect();
+    let mut chart = Chart::new(name, format!("{label} as the runs come in"), "runs", label);
+    chart.x.log = true;
+    let curves = [("95% of runs", Style::Line, 0); 2]
+        .into_iter()
+        .chain([("mean", Style::Line, 1)])
+        .chain([("± 2 errors", Style::Dashed, 1); 2]);
+    for (index, (label, style, colour)) in curves.enumerate() {
+        chart.add(label, style, colour, all.iter().map(|own| own[index]));
+    }
+    (all.len() > 1).then_some(chart)
+}
+
 impl Design for Seeds {
     const STATISTICS: &[&str] = &["mean", "sd", "error", "low", "high"];
     const UNSUMMARISED: usize = 1;
+    const IS_SAMPLE: bool = true;
+
+    fn hidden(&self) -> Vec<usize> {
+        self.resampled.iter().map(|own| own.param).collect()
+    }
+
+    fn further(&self) -> &[&str] {
+        if self.resampled.iter().any(|own| own.is_kernel) { &["owed"] } else { &[] }
+    }
+
+    fn conclude(
+        &self,
+        case: &Case,
+        context: &Context,
+        show: &[Expression],
+        section: &mut Section,
+    ) -> Result<(), Halt> {
+        cross_examine(&self.resampled, case, context, show, section)
+    }
 
     fn count(&self, case: &Case, most: usize) -> Result<usize, Problem> {
         self.drawn.iter().try_for_each(|own| own.1.law(&case.values).map(drop))?;
@@ -99,12 +153,17 @@ impl Design for Seeds {
         // A seed so large would swallow the number of the row.
         let first =
             if first.abs() < 1e15 { first } else { (1e15 * scatter(&[first.to_bits()])).floor() };
+        let resampled = self.resampled.clone();
         Ok(Box::new(move |row| {
             let seed = first + row as f64;
             let draws = laws
                 .iter()
                 .map(|(key, law)| law.quantile(scatter(&[seed.to_bits(), key.to_bits()])));
-            [seed].into_iter().chain(draws).collect()
+            [seed]
+                .into_iter()
+                .chain(draws)
+                .chain(resampled.iter().map(|own| own.under(seed)))
+                .collect()
         }))
     }
 
@@ -124,12 +183,21 @@ impl Design for Seeds {
     }
 
     fn charts(&self, _: &Case, table: &Table, _: &[bool]) -> Vec<Chart> {
-        let chart = |(rank, column): (usize, usize)| {
+        let charts = |(rank, column): (usize, usize)| {
             let name =
-                if rank == 0 { "histogram".into() } else { format!("histogram_{}", rank + 1) };
-            histogram(&name, &table.columns()[column], &sorted(table, column))
+                |stem: &str| if rank == 0 { stem.into() } else { format!("{stem}_{}", rank + 1) };
+            let (label, in_order) =
+                (&table.columns()[column], Vec::from_iter(summary::numbers(table, column)));
+            [
+                histogram(&name("histogram"), label, &sorted(table, column)),
+                interval(&name("interval"), label, &in_order),
+            ]
         };
-        (1 + self.drawn.len()..table.columns().len()).enumerate().filter_map(chart).collect()
+        (1 + self.drawn.len()..table.columns().len())
+            .enumerate()
+            .flat_map(charts)
+            .flatten()
+            .collect()
     }
 }
 

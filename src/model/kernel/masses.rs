@@ -1,6 +1,6 @@
 //! A kernel for individuals, who leave from the centre of a cell and belong to the one they land in.
 
-use super::Kernel;
+use super::{Form, Kernel};
 use crate::numerics::convolve::Exponential;
 use crate::numerics::quadrature::Gauss;
 
@@ -20,10 +20,13 @@ impl Kernel {
     /// Its mass over each cell up to `most` away, and the offset of the first. It is shifted by only
     /// the `fraction` of a cell.
     pub(super) fn masses(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
+        if let Form::Sample(sample) = &self.form {
+            return sample.masses(h, fraction, most);
+        }
         let half = self.reach(h).core.min(most as f64).ceil();
         let face = |cell: usize| (cell as f64 - half - 0.5 - fraction) * h;
         let cells = 0..2 * half as usize + 2;
-        let Some(density) = &self.density else {
+        let Some(density) = self.density() else {
             let beyond = |z: f64| self.curve.profile.beyond(z);
             let mass = |cell: usize| match [face(cell), face(cell + 1)] {
                 [from, to] if from >= 0.0 => beyond(from) - beyond(to),
@@ -32,8 +35,7 @@ impl Kernel {
             };
             return (-half as isize, cells.map(mass).collect());
         };
-        let (rule, mut f, mut masses) =
-            (Gauss::new(6), self.curve.function(), vec![0.0; cells.end]);
+        let (rule, mut f, mut masses) = (Gauss::new(6), self.function(), vec![0.0; cells.end]);
         let place = |z: f64| ((z - face(0)) / h).clamp(0.0, cells.end as f64);
         let breaks: Vec<f64> = density.breaks().map(place).collect();
         for &[mut from, end] in breaks.as_chunks::<2>().0 {

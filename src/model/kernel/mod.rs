@@ -1,18 +1,23 @@
 //! Dispersal kernels: their widths and transforms, and their action on a grid.
 
+mod empirical;
 mod masses;
 mod profile;
 mod ring;
 mod rows;
 mod spreader;
+mod wald;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub use spreader::{Manner, Spreader};
 
+use self::empirical::Empirical;
 use self::profile::Profile;
-use crate::experiment::{KernelSpec, Setup, Shape};
-use crate::expr::{Graph, Id, Machine, Tape, Var};
+use self::wald::Wald;
+use crate::data::Draw;
+use crate::experiment::{KernelSpec, Setup, Shape, Tail};
+use crate::expr::{Graph, Id, Machine, Tape, Uses, Var};
 use crate::numerics::convolve::Reach;
 use crate::numerics::density::{Density, Fault};
 use crate::numerics::linalg::Complex;
@@ -38,8 +43,10 @@ impl Dispersal {
         let local =
             [vec![graph.var(Var::Time), graph.var(Var::Place)], graph.states(species)].concat();
         let density = if let Shape::Custom(density) = spec.shape { density } else { Id::ZERO };
-        // The shift is left out, since it may be a constant that the density also uses.
-        let inputs = [&[graph.var(Var::Offset)], &fields[..fields.len() - 1]].concat();
+        // What follows from parameters alone, the density computes for itself.
+        let offset = graph.var(Var::Offset);
+        let input = |&id: &Id| if graph.uses(id) == Uses::NONE { offset } else { id };
+        let inputs: Vec<Id> = [offset].iter().chain(&fields).map(input).collect();
         Self {
             spec: spec.clone(),
             fields: Tape::compile(graph, &local, &fields),
@@ -65,8 +72,7 @@ impl Dispersal {
 
     /// Whether it is an even function whatever the parameters are.
     pub fn is_plainly_even(&self) -> bool {
-        (self.spec.is_planar || !matches!(self.spec.shape, Shape::Custom(_)))
-            && self.spec.fields.last().is_some_and(|shift| shift.1.id == Id::ZERO)
+        self.spec.is_even && self.spec.fields.last().is_some_and(|shift| shift.1.id == Id::ZERO)
     }
 
     /// Where the state variables have these values, at `[t, x]`.
@@ -82,8 +88,7 @@ impl Dispersal {
 
     /// Whether field number `index` can have this value.
     fn allows(&self, index: usize, value: f64) -> bool {
-        value.is_finite()
-            && (value > 0.0 || matches!(self.spec.fields[index].0, "shift" | "density"))
+        value.is_finite() && (value > 0.0 || KernelSpec::is_signed(self.spec.fields[index].0))
     }
 
     fn refuse(&self, index: usize, value: f64) -> Problem {
@@ -133,8 +138,7 @@ impl Dispersal {
         let key: Vec<f64> = read.chain(curve.fields.iter().copied()).collect();
         let known =
             self.last.lock().ok().and_then(|last| last.clone()).filter(|last| last.0 == key);
-        let density =
-            known.map_or_else(|| projected(curve.as_written()).map(Arc::new), |last| Ok(last.1))?;
+        let density = known.map_or_else(|| curve.laid_out(), |last| Ok(last.1))?;
         self.last
             .lock()
             .iter_mut()
@@ -148,43 +152,65 @@ impl Dispersal {
             return Err(self.refuse(index, fields[index]));
         }
         let (profile, shift) = (Profile::new(self.spec.shape, fields), fields[fields.len() - 1]);
-        let mut curve = Curve {
+        let (tape, is_planar) = (Arc::clone(&self.density), self.spec.is_planar);
+        let curve = Curve {
             profile,
-            projection: None,
-            tape: Arc::clone(&self.density),
-            params: params.into(),
+            is_planar,
+            tape,
+            params: self.read_by_density(params),
             fields: fields.into(),
         };
-        let density = match profile {
-            _ if self.spec.is_planar => Some(self.project(&curve)),
-            Profile::Power { .. } | Profile::Custom => {
-                Some(Density::new(curve.function()).map(Arc::new))
+        let mut kernel =
+            Kernel { shift, curve, form: Form::Closed, is_fat: self.spec.tail == Tail::Fat };
+        let explain = |fault| self.explain(fault);
+        kernel.form = match (&self.spec.sample, profile) {
+            (Some(column), _) => {
+                let sample =
+                    Empirical::new(column, Draw::from_number(fields[1]), fields[0], is_planar);
+                let why = || {
+                    Problem::new(
+                        self.spec.span,
+                        format!("`{}` has no distance above 0 left", column.text),
+                        "",
+                    )
+                };
+                Form::Sample(sample.ok_or_else(why)?)
             }
-            _ => None,
+            _ if let Some(wald) =
+                Wald::new(fields, is_planar).filter(|_| self.spec.tail == Tail::Wald) =>
+            {
+                Form::Wald(wald, OnceLock::new())
+            }
+            _ if is_planar => Form::Numeric(self.project(&kernel.curve).map_err(explain)?),
+            (_, Profile::Power { .. } | Profile::Custom) => {
+                Form::Numeric(kernel.curve.laid_out().map_err(explain)?)
+            }
+            _ => Form::Closed,
         };
-        let density = density.transpose().map_err(|fault| self.explain(fault))?;
-        curve.projection = density.clone().filter(|_| self.spec.is_planar);
-        Ok(Kernel { shift, density, curve })
+        Ok(kernel)
+    }
+
+    /// As many of the parameters as the density needs.
+    fn read_by_density(&self, params: &[f64]) -> Vec<f64> {
+        params[..self.density.params().max().map_or(0, |last| last + 1)].into()
     }
 }
 
 /// A density before it is normalised and shifted.
 struct Curve {
     profile: Profile,
-    /// If it is written for the plane.
-    projection: Option<Arc<Density>>,
+    /// Whether it is written for the plane.
+    is_planar: bool,
     tape: Arc<Tape>,
     params: Vec<f64>,
     fields: Vec<f64>,
 }
 
 impl Curve {
-    fn function(&self) -> impl FnMut(f64) -> f64 {
-        let mut written = self.as_written();
-        move |z| match &self.projection {
-            Some(projection) => projection.at(z.abs()),
-            None => written(z),
-        }
+    /// Along the line.
+    fn laid_out(&self) -> Result<Arc<Density>, Fault> {
+        if self.is_planar { projected(self.as_written()) } else { Density::new(self.as_written()) }
+            .map(Arc::new)
     }
 
     fn as_written(&self) -> impl FnMut(f64) -> f64 {
@@ -201,68 +227,104 @@ impl Curve {
     }
 }
 
+/// Where a kernel's transforms come from.
+enum Form {
+    /// Its profile has them.
+    Closed,
+    Numeric(Arc<Density>),
+    /// Theory needs no density, so that is laid out only for a grid.
+    Wald(Wald, OnceLock<Option<Arc<Density>>>),
+    Sample(Empirical),
+}
+
 pub struct Kernel {
     pub shift: f64,
     curve: Curve,
-    /// For the shapes whose transforms have no closed form.
-    density: Option<Arc<Density>>,
+    form: Form,
+    /// Whether its family is known to have no moment generating function.
+    is_fat: bool,
 }
 
 impl Kernel {
+    fn density(&self) -> Option<&Density> {
+        match &self.form {
+            Form::Numeric(density) => Some(density),
+            Form::Wald(_, density) => density.get_or_init(|| self.curve.laid_out().ok()).as_deref(),
+            Form::Closed | Form::Sample(_) => None,
+        }
+    }
+
+    /// Along the line, before it is normalised and shifted.
+    fn function(&self) -> impl FnMut(f64) -> f64 {
+        let (mut written, projection) =
+            (self.curve.as_written(), self.density().filter(|_| self.curve.is_planar));
+        move |z| projection.map_or_else(|| written(z), |own| own.at(z.abs()))
+    }
+
     /// About its standard deviation, and finite also where that is not.
     pub fn width(&self) -> f64 {
-        match &self.density {
-            Some(density) => 0.5 * (density.quantile(0.16, true) - density.quantile(0.16, false)),
-            None => self.curve.profile.width(),
+        match &self.form {
+            Form::Closed => self.curve.profile.width(),
+            Form::Numeric(density) => {
+                0.5 * (density.quantile(0.16, true) - density.quantile(0.16, false))
+            }
+            Form::Wald(wald, _) => wald.width(),
+            Form::Sample(sample) => sample.width(),
         }
     }
 
     /// Whether it has no moment generating function in that direction.
     pub fn is_fat(&self, right: bool) -> bool {
-        match self.curve.profile {
-            Profile::Cauchy(_) => true,
-            Profile::Power { shape, .. } => shape < 1.0,
-            _ => self.density.as_ref().is_some_and(|density| density.is_fat(right)),
+        match (self.curve.profile, &self.form) {
+            (Profile::Cauchy(_), _) => true,
+            (Profile::Power { shape, .. }, _) => shape < 1.0,
+            (_, Form::Numeric(density)) => self.is_fat || density.is_fat(right),
+            _ => false,
         }
     }
 
     /// Whether it is known to be an even function.
     pub fn is_even(&self) -> bool {
-        let mut f = self.curve.function();
-        let mut mirrored =
-            |density: &Arc<Density>| density.breaks().all(|z| f(1.01 * z) == f(-1.01 * z));
         self.shift == 0.0
-            && (self.curve.profile != Profile::Custom
-                || self.density.as_ref().is_some_and(&mut mirrored))
+            && match (self.curve.profile, &self.form) {
+                (Profile::Custom, Form::Numeric(density)) => {
+                    let mut f = self.function();
+                    density.breaks().all(|z| f(1.01 * z) == f(-1.01 * z))
+                }
+                _ => true,
+            }
     }
 
     /// The order in the spacing of its error on a grid.
     pub fn order(&self) -> i32 {
-        if self.density.is_some() || matches!(self.curve.profile, Profile::Uniform(_)) {
-            2
-        } else {
-            4
+        match (self.curve.profile, &self.form) {
+            (Profile::Uniform(_), _) => 2,
+            (_, Form::Closed) => 4,
+            _ => 2,
         }
     }
 
     /// ln ∫ k(z)·e^(sz) dz; infinite where the integral diverges.
     pub fn log_moment(&self, s: f64) -> f64 {
         s * self.shift
-            + match &self.density {
+            + match &self.form {
                 _ if s == 0.0 => 0.0,
                 _ if self.is_fat(s > 0.0) => f64::INFINITY,
-                Some(density) => density.log_moment(s),
-                None => self.curve.profile.log_moment(s),
+                Form::Closed => self.curve.profile.log_moment(s),
+                Form::Numeric(density) => density.log_moment(s),
+                Form::Wald(wald, _) => wald.log_moment(s),
+                Form::Sample(sample) => sample.log_moment(s),
             }
     }
 
     /// ∫ k(z)·e^(iωz) dz.
     pub fn fourier(&self, omega: f64) -> Complex {
-        let centred = match &self.density {
+        let centred = match (&self.form, self.density()) {
             _ if omega.is_infinite() => return Complex::ZERO,
             _ if omega == 0.0 => return Complex::ONE,
-            Some(density) => density.fourier(omega),
-            None => self.curve.profile.fourier(omega).into(),
+            (Form::Sample(sample), _) => sample.fourier(omega).into(),
+            (_, Some(density)) => density.fourier(omega),
+            (_, None) => self.curve.profile.fourier(omega).into(),
         };
         let centred = if centred.im.abs() < 1e-13 { centred.re.into() } else { centred };
         centred * Complex::cis(omega * self.shift)
@@ -270,26 +332,28 @@ impl Kernel {
 
     /// In cells of width `h`, without the shift.
     fn reach(&self, h: f64) -> Reach {
-        match &self.density {
-            Some(density) => Reach {
-                core: density.reach(1e-17) / h + 2.0,
-                full: density.reach(1e-290) / h + 2.0,
-            },
-            None => self.curve.profile.reach(h),
-        }
+        let [core, full] = match (&self.form, self.density()) {
+            (Form::Sample(sample), _) => [sample.farthest() + h; 2],
+            (_, Some(density)) => [1e-17, 1e-290].map(|share| density.reach(share)),
+            (_, None) => return self.curve.profile.reach(h),
+        };
+        Reach { core: core / h + 2.0, full: full / h + 2.0 }
     }
 
     /// Its weights up to `most` cells away, and the offset of the first. It is shifted by only
     /// the `fraction` of a cell.
     fn weights(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
+        if let Form::Sample(sample) = &self.form {
+            return sample.weights(h, fraction, most);
+        }
         let mut weights = Vec::new();
-        let Some(density) = &self.density else {
+        let Some(density) = self.density() else {
             return (self.curve.profile.row(h, fraction, most, &mut weights), weights);
         };
         // Each bit of mass is shared between its two nearest cells, which keeps mass and mean.
         let half = self.reach(h).full.min(most as f64).ceil();
         weights.resize(2 * half as usize + 2, 0.0);
-        let (rule, mut f) = (Gauss::new(6), self.curve.function());
+        let (rule, mut f) = (Gauss::new(6), self.function());
         let breaks: Vec<f64> =
             density.breaks().map(|z| (z / h + fraction).clamp(-half, half)).collect();
         for &[mut from, end] in breaks.as_chunks::<2>().0 {

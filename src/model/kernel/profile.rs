@@ -63,7 +63,7 @@ impl Profile {
                 2.0 => Self::Gaussian(scale / SQRT_2),
                 shape => Self::Power { scale, shape },
             },
-            (Shape::Custom(_), _) => Self::Custom,
+            (Shape::Custom(_) | Shape::Empirical, _) => Self::Custom,
         }
     }
 

@@ -20,7 +20,7 @@ pub fn is_cloud(series: &Series) -> bool {
     match series.style {
         Style::Cloud => true,
         Style::Dots | Style::Marks => series.points.len() > 3000,
-        Style::Line | Style::Dashed => false,
+        Style::Line | Style::Dashed | Style::Bar => false,
     }
 }
 

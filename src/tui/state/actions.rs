@@ -193,9 +193,9 @@ impl State {
                 let at = self.bench.error.as_ref().and_then(Error::position);
                 self.effects.push_back(Effect::Edit(file.clone(), at));
             }
-            Some(origin @ Origin::BuiltIn(_, text)) => {
+            Some(origin @ Origin::BuiltIn(example)) => {
                 let file = unused_name(&origin.name(), ".ron");
-                self.prompt = Some(Prompt::new(Purpose::CopyOut(text), file));
+                self.prompt = Some(Prompt::new(Purpose::CopyOut(example), file));
             }
             Some(Origin::Results(_)) => self.hint("stored results are read-only"),
             None => self.hint("there is no file to edit"),

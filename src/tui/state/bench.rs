@@ -1,7 +1,10 @@
 //! One open experiment: its text, the user's overrides, and its runs.
 
+use std::path::Path;
+
 use super::overrides::{self, Override};
 use super::{Origin, Runs};
+use crate::data::Files;
 use crate::runner::{Experiment, Parameter};
 use crate::source::{self, Encoding, Error};
 
@@ -12,6 +15,7 @@ pub struct Bench {
     pub bytes: Option<Vec<u8>>,
     pub text: String,
     encoding: Option<Encoding>,
+    pub files: Files,
     /// From the last text that could be parsed, without overrides.
     written: Option<Experiment>,
     /// The same with them.
@@ -39,7 +43,12 @@ impl Bench {
     pub fn read(&mut self, name: &str, bytes: Vec<u8>) -> Result<Vec<String>, Error> {
         let (text, encoding) = source::decode(name, self.bytes.insert(bytes))?;
         (self.text, self.encoding) = (text, Some(encoding));
-        let written = Experiment::decoded(name, &self.text, encoding)?;
+        let files = match &self.origin {
+            Some(Origin::BuiltIn(example)) => Files::built_in(example.data),
+            other => Files::beside(other.as_ref().map_or(Path::new(""), Origin::path)),
+        };
+        self.files = files.after(std::mem::take(&mut self.files));
+        let written = Experiment::decoded(name, &self.text, encoding, &mut self.files)?;
         let (kept, mut dropped) = overrides::surviving(&self.overrides, &written.parameters());
         self.written = Some(written);
         if let Err(error) = self.apply(kept) {

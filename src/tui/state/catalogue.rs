@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use crate::examples::Example;
 use crate::store;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     File(PathBuf),
-    /// An example's name and text.
-    BuiltIn(&'static str, &'static str),
+    BuiltIn(&'static Example),
     /// A folder written by `--out` or an export.
     Results(PathBuf),
 }
@@ -22,7 +22,7 @@ impl Origin {
     pub fn path(&self) -> &Path {
         match self {
             Self::File(path) | Self::Results(path) => path,
-            Self::BuiltIn(name, _) => Path::new(name),
+            Self::BuiltIn(example) => Path::new(example.name),
         }
     }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::gallery::{self, Course};
 use super::{Effect, Pane, State, Tone};
-use crate::report::{Chart, Report, Section, Table, Value};
+use crate::report::{Chart, Report, Section, Table, Topic, Value};
 
 /// Many terminals ignore more than 100 kB of base64.
 const MOST_BYTES: usize = 74_000;
@@ -77,7 +77,9 @@ fn with_margins(section: &Section) -> impl Iterator<Item = (String, Value)> {
 fn speeds(report: &Report) -> Table {
     const RESULTS: [&str; 5] = ["analytic", "measured", "uncertainty", "difference", "verdict"];
     let mut table = Table::new(["name"].into_iter().chain(RESULTS));
-    for section in gallery::sections(report, Pane::Speeds) {
+    for section in
+        gallery::sections(report, Pane::Speeds).filter(|own| own.shown.topic == Topic::Speed)
+    {
         let result = |name| section.value(name).cloned().unwrap_or(Value::missing("not computed"));
         table.push([section.name.as_str().into()].into_iter().chain(RESULTS.map(result)));
     }

@@ -31,7 +31,7 @@ pub struct Chosen<T> {
 
 fn home(section: &Section) -> Pane {
     match section.shown.topic {
-        Topic::Speed => Pane::Speeds,
+        Topic::Speed | Topic::Field => Pane::Speeds,
         Topic::Stability => Pane::Stability,
         Topic::Other => Pane::Results,
     }

@@ -22,6 +22,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::theme::Theme;
+use crate::examples::Example;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::Error;
@@ -66,6 +67,8 @@ pub struct State {
 pub enum Effect {
     /// Watch this file instead of the one before.
     Follow(Option<PathBuf>),
+    /// Likewise, its data files.
+    FollowData(Vec<PathBuf>),
     Run(usize, Job),
     Stop,
     /// Open the editor, at a line and column.
@@ -76,7 +79,7 @@ pub enum Effect {
         expected: Vec<u8>,
         bytes: Vec<u8>,
     },
-    CopyOut(PathBuf, &'static str),
+    CopyOut(PathBuf, &'static Example),
     Export(Experiment, Arc<Report>, PathBuf),
     NextTheme,
     Suspend,

@@ -53,7 +53,9 @@ impl State {
         self.effects.extend([Effect::Stop, Effect::Follow(file)]);
         match origin {
             Origin::File(_) => {}
-            Origin::BuiltIn(name, text) => self.read(&format!("{name}.ron"), Ok(text.into())),
+            Origin::BuiltIn(example) => {
+                self.read(&format!("{}.ron", example.name), Ok(example.text.into()))
+            }
             Origin::Results(folder) => self.start(Job::Open(folder)),
         }
     }
@@ -62,7 +64,7 @@ impl State {
     pub fn copied_out(&mut self, files: Vec<PathBuf>, file: PathBuf) {
         self.listed(files);
         self.announce(Tone::Good, format!("copied to {}", file.display()));
-        self.bench.origin = Some(Origin::File(file.clone()));
+        (self.bench.origin, self.bench.bytes) = (Some(Origin::File(file.clone())), None);
         self.effects.extend([Effect::Follow(Some(file.clone())), Effect::Edit(file, None)]);
     }
 
@@ -72,6 +74,17 @@ impl State {
         if is_open && !is_known {
             self.notice = None;
             self.read(&file.to_string_lossy(), contents);
+        }
+    }
+
+    pub fn data_saved(&mut self, file: &Path, stamp: &[u8]) {
+        let is_news = self.bench.files.tried.iter().any(|own| own.0 == file && own.1 != stamp);
+        if let (true, Some(Origin::File(open)), Some(bytes)) =
+            (is_news, self.bench.origin.clone(), self.bench.bytes.clone())
+        {
+            self.notice = None;
+            self.log.add(Tone::Plain, format!("{} has changed", file.display()));
+            self.read(&open.to_string_lossy(), Ok(bytes));
         }
     }
 
@@ -88,7 +101,14 @@ impl State {
 
     fn read(&mut self, name: &str, contents: Result<Vec<u8>, Error>) {
         self.bench.bytes = None;
-        match contents.and_then(|bytes| self.bench.read(name, bytes)) {
+        let tried =
+            |bench: &Bench| Vec::from_iter(bench.files.tried.iter().map(|own| own.0.clone()));
+        let (before, outcome) =
+            (tried(&self.bench), contents.and_then(|bytes| self.bench.read(name, bytes)));
+        if tried(&self.bench) != before {
+            self.effects.push_back(Effect::FollowData(tried(&self.bench)));
+        }
+        match outcome {
             Ok(lost_overrides) => {
                 self.bench.error = None;
                 lost_overrides.into_iter().for_each(|why| self.announce(Tone::Warning, why));
@@ -199,5 +219,9 @@ fn remarks(report: &Report) -> Vec<(Tone, String)> {
         section.log.iter().map(|line| (Tone::Detail, format!("{}: {line}", section.name)))
     });
     let warnings = report.warnings().into_iter().map(|text| (Tone::Warning, text));
-    choices.chain(warnings).chain(report.errors().into_iter().map(|e| (Tone::Bad, e))).collect()
+    let data = report.data.iter().map(|usage| (Tone::Detail, usage.to_string()));
+    data.chain(choices)
+        .chain(warnings)
+        .chain(report.errors().into_iter().map(|e| (Tone::Bad, e)))
+        .collect()
 }

@@ -6,6 +6,7 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::log::gist;
 use super::{Effect, Note, Pane, State, Tone};
+use crate::examples::Example;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::printable;
@@ -18,8 +19,7 @@ pub enum Purpose {
     /// Of the parameter with this name.
     Value(String),
     Export(Experiment, Arc<Report>),
-    /// The text of a built-in example.
-    CopyOut(&'static str),
+    CopyOut(&'static Example),
 }
 
 pub struct Prompt {

@@ -125,9 +125,15 @@ fn the_end_of_a_million_rows_is_a_key_away_and_too_much_to_copy() {
 #[test]
 fn a_built_in_example_is_copied_out_before_it_is_edited() {
     let mut rig = rig();
-    let examples = vec![Origin::BuiltIn("classics/specimen", TEXT)];
+    let examples = vec![Origin::BuiltIn(&crate::examples::Example {
+        name: "classics/specimen",
+        text: TEXT,
+        data: &[],
+    })];
     rig.state = State::new(rig.state.theme.clone(), examples, Vec::new());
     assert!(rig.press("e").screen().contains("copy this example to: specimen.ron"));
     let last = rig.press("\n").state.effects.pop_back();
-    assert!(matches!(last, Some(Effect::CopyOut(file, TEXT)) if file.ends_with("specimen.ron")));
+    assert!(
+        matches!(last, Some(Effect::CopyOut(file, own)) if file.ends_with("specimen.ron") && own.text == TEXT)
+    );
 }

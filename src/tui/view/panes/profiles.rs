@@ -112,7 +112,7 @@ fn stacked(
     for (done, series) in all.series.iter().enumerate() {
         let only = |chart: &Chart| Chart {
             x: chart.x.clone(),
-            y: Axis { label: String::new(), log: chart.y.log },
+            y: Axis { label: String::new(), ..chart.y.clone() },
             series: chart.series.iter().filter(|s| s.label == series.label).cloned().collect(),
             ..Chart::default()
         };

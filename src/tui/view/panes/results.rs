@@ -3,11 +3,14 @@
 use ratatui::style::Style;
 
 use super::{Detail, heading, status};
-use crate::report::{Report, Section, Value};
+use crate::report::{Report, Rows, Section, Value};
 use crate::tui::state::{Pane, State, gallery};
 use crate::tui::text::{Line, flow, flow_within, gap, joined, phrase, plain, span, wrap};
 use crate::tui::view::change::Compared;
 use crate::tui::view::grid::grid;
+
+/// Of the results that a table repeats, the overview shows so many.
+const HEADLINES: usize = 6;
 
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let derived = || {
@@ -16,6 +19,12 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     let mut lines = Vec::new();
     if detail == Detail::Zoomed {
         lines.extend(wrap(gap(0), &report.about, state.theme.faint, width));
+        lines.extend(
+            report
+                .data
+                .iter()
+                .flat_map(|own| wrap(gap(0), &own.to_string(), state.theme.faint, width)),
+        );
         for section in &report.sections {
             lines.extend((!lines.is_empty()).then(Line::default));
             lines.extend(in_full(state, section, width));
@@ -42,6 +51,9 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             && section.shown.omits_missing
         {
             telling.retain(|(_, value)| !matches!(value, Value::Missing(_)));
+        }
+        if section.shown.rows == Rows::Results {
+            telling.truncate(HEADLINES);
         }
         let reason = match telling[..] {
             [(_, Value::Missing(why))] => why,

@@ -1,7 +1,7 @@
 //! Analytic against measured wave speeds.
 
 use super::{Detail, heading, results, status};
-use crate::report::{Report, Section, Value, number};
+use crate::report::{Report, Section, Topic, Value, number};
 use crate::tui::state::{Pane, State, gallery};
 use crate::tui::text::{Line, Span, gap, phrase, span, wrap};
 use crate::tui::view::change::{Compared, percent};
@@ -12,7 +12,8 @@ const NOTABLE: f64 = 0.005;
 
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let (theme, runs) = (&state.theme, &state.bench.runs);
-    let sections: Vec<_> = gallery::sections(report, Pane::Speeds).collect();
+    let (sections, seen): (Vec<_>, Vec<_>) =
+        gallery::sections(report, Pane::Speeds).partition(|own| own.shown.topic == Topic::Speed);
     let difference = if width >= 64 { "difference" } else { "diff." };
     let titles = ["", "analytic", "measured", difference, "verdict"];
     let mut rows = vec![titles.map(|title| span(title, theme.faint).into()).to_vec()];
@@ -22,8 +23,8 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
                 .map(|name| Compared::of(state, &section.name, name));
         let apart = difference.now.and_then(Value::as_number).map(percent);
         let mut speed = vec![analytic.value(6)];
-        let mut text =
-            with_uncertainty(section).unwrap_or_else(|| measured.value(6).content.into());
+        let mut text = with_uncertainty(section, ["measured", "uncertainty"])
+            .unwrap_or_else(|| measured.value(6).content.into());
         // The number of digits still tells the uncertainty where there is no room to write it.
         text.truncate(text.find(" ±").filter(|_| width < 43).unwrap_or(text.len()));
         let mut estimate = vec![measured.styled(text)];
@@ -64,13 +65,34 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             ]);
         }
     }
+    let theory = sections.first().and_then(|own| own.value("analytic")?.as_number());
+    for section in &seen {
+        let speed = Compared::of(state, &section.name, "speed");
+        let mut text = with_uncertainty(section, ["speed", "walk_error"])
+            .unwrap_or_else(|| speed.value(6).content.into());
+        text.truncate(text.find(" ±").filter(|_| width < 43).unwrap_or(text.len()));
+        let apart = speed
+            .now
+            .and_then(Value::as_number)
+            .zip(theory)
+            .map(|(own, theory)| percent(own.abs() / theory - 1.0));
+        let cells = [
+            heading(section),
+            gap(0),
+            speed.styled(text),
+            speed.styled(apart.unwrap_or_default()),
+            span("field", theme.accent),
+        ];
+        rows.push(cells.map(Line::from).to_vec());
+    }
     let mut lines = grid(rows, &[3], width);
     for section in &sections {
         let who = section.who_invades().filter(|_| detail != Detail::Zoomed);
         let line = who.map(|who| format!("{}: {who}", section.name));
         lines.extend(line.iter().flat_map(|line| wrap(gap(0), line, theme.faint, width)));
     }
-    for section in sections {
+    for section in sections.into_iter().chain(seen.into_iter().filter(|_| detail == Detail::Zoomed))
+    {
         let gap_to_theory = section.value("difference").and_then(Value::as_number);
         let is_pulled = section.value("verdict") == Some(&"pulled".into())
             && gap_to_theory.is_none_or(|own| own.abs() < NOTABLE);
@@ -89,10 +111,10 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     lines
 }
 
-/// The measured speed, to the first digit of its uncertainty.
-fn with_uncertainty(section: &Section) -> Option<String> {
+/// A speed, to the first digit of its uncertainty.
+fn with_uncertainty(section: &Section, [speed, uncertainty]: [&str; 2]) -> Option<String> {
     let result = |name| section.value(name)?.as_number();
-    let (speed, uncertainty) = (result("measured")?, result("uncertainty")?);
+    let (speed, uncertainty) = (result(speed)?, result(uncertainty)?);
     let uncertainty = number(uncertainty, 1);
     let magnitude = |x: f64| x.abs().log10().floor();
     let last_place = magnitude(uncertainty.parse().ok()?).max(magnitude(speed) - 5.0);
@@ -123,7 +145,7 @@ mod tests {
             let mut section = Section::default();
             section.set("measured", speed);
             section.set("uncertainty", uncertainty);
-            with_uncertainty(&section).unwrap()
+            with_uncertainty(&section, ["measured", "uncertainty"]).unwrap()
         };
         assert_eq!(written(0.968_013, 0.000_31), "0.9680 ± 0.0003");
         assert_eq!(written(34.58, 2.2), "35 ± 2");

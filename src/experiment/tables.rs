@@ -1,0 +1,269 @@
+//! The file's `data`, and the numbers that are taken from them.
+//!
+//! Each table has a hidden parameter that says which resample of it counts. Statistics and fitted
+//! kernels are further hidden parameters that follow it, so that a resample reaches them all.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::columns::evaluate;
+use super::params::Measure;
+use super::tree::Kind;
+use super::{Fields, Item};
+use crate::data::{Column, DataFile, Draw, Family, Files, Mark, Selection};
+use crate::expr::Syntax;
+use crate::report::Usage;
+use crate::source::{Problem, Span};
+
+#[derive(Default)]
+pub struct Tables {
+    pub files: Files,
+    /// Each file that was read, and where its path stands.
+    pub paths: Vec<(Span, Arc<DataFile>)>,
+    /// The first hidden parameter. Those of the selections come first.
+    pub first_param: usize,
+    pub selections: Vec<Arc<Selection>>,
+    pub(super) measures: Vec<Measure>,
+    /// The first parameter of the statistic or the fitted kernel that starts at each place.
+    taken: HashMap<usize, Result<usize, Problem>>,
+    pub usage: Vec<Usage>,
+    pub warnings: Vec<String>,
+}
+
+fn syntax(item: &Item) -> Result<Syntax, Problem> {
+    let offset = if let Kind::Text { offset, .. } = item.kind { offset } else { 0 };
+    Syntax::parse(item.text()?, offset)
+}
+
+fn mark(fields: Fields) -> Result<Option<Mark>, Problem> {
+    let choice = fields.get("decimal").map(|item| item.choice("decimal mark", &["Point", "Comma"]));
+    Ok(choice.transpose()?.map(|index| [Mark::Point, Mark::Comma][index]))
+}
+
+/// `geometry`, which decides what a distance means and so has no default.
+pub fn is_planar(fields: Fields) -> Result<bool, Problem> {
+    let help = "add `geometry: Line` for distances along a line, or `geometry: Plane` for those in any direction";
+    let item =
+        fields.need("geometry").map_err(|problem| Problem { help: help.into(), ..problem })?;
+    Ok(item.choice("geometry", &["Line", "Plane"])? == 1)
+}
+
+impl Tables {
+    fn open(&mut self, item: &Item) -> Result<Arc<DataFile>, Problem> {
+        let file = self.files.open(item.text()?).map_err(|fault| fault.at(item.span))?;
+        self.warnings.extend(file.table.warnings.iter().cloned());
+        self.paths.push((item.span, Arc::clone(&file)));
+        Ok(file)
+    }
+
+    /// The columns of `Matrix(file:)`.
+    pub(super) fn matrix(&mut self, inner: &Item) -> Result<Vec<Vec<f64>>, Problem> {
+        let fields = inner.fields(&["file", "decimal"])?;
+        inner.unknown_fields().into_iter().next().map_or(Ok(()), Err)?;
+        let item = fields.need("file")?;
+        self.open(item)?
+            .table
+            .matrix(mark(fields)?, &mut self.warnings)
+            .map_err(|fault| fault.at(item.span))
+    }
+
+    /// Reads the tables, and measures all that the file's expressions ask of them.
+    pub(super) fn read(&mut self, file: Fields, first_param: usize) -> Result<(), Problem> {
+        self.first_param = first_param;
+        for entry in file.entries("data")? {
+            if !Syntax::is_name(&entry.name) {
+                let help = "use letters, digits and `_`, starting with a letter";
+                return Err(Problem::new(
+                    entry.span,
+                    format!("`{}` cannot name data", entry.name),
+                    help,
+                ));
+            }
+            let selection = self.select(&entry.name, &entry.item)?;
+            self.selections.push(Arc::new(selection));
+        }
+        for entry in file
+            .entries
+            .iter()
+            .filter(|own| !["title", "about", "data"].contains(&own.name.as_str()))
+        {
+            entry.item.visit(&mut |item| self.measure(item));
+        }
+        Ok(())
+    }
+
+    fn select(&mut self, name: &str, item: &Item) -> Result<Selection, Problem> {
+        let fields =
+            item.is_record().then(|| item.fields(&["file", "where", "decimal"])).transpose()?;
+        let file = self.open(fields.map_or(Ok(item), |own| own.need("file"))?)?;
+        let (rows, mark) =
+            ((0..file.table.lines.len() as u32).collect(), fields.map_or(Ok(None), mark)?);
+        let mut selection = Selection::new(name, file, mark, rows);
+        if let Some(item) = fields.and_then(|own| own.get("where")) {
+            let (_, truths) =
+                evaluate((&syntax(item)?, item.span), (&[&selection], true), &mut self.warnings)?;
+            selection.rows.retain(|&row| truths[row as usize].abs() > 0.0);
+            if selection.rows.is_empty() {
+                return Err(Problem::new(
+                    item.span,
+                    format!("this keeps none of the {} rows", truths.len()),
+                    "loosen it",
+                ));
+            }
+        }
+        Ok(selection)
+    }
+
+    fn measure(&mut self, item: &Item) {
+        match &item.kind {
+            Kind::Tagged(tag, inner)
+                if tag == "Fitted" && !self.taken.contains_key(&item.span.start) =>
+            {
+                let param = self.fit(inner);
+                self.taken.insert(item.span.start, param);
+            }
+            Kind::Text { text, offset, .. } if text.contains('(') => {
+                let Ok(whole) = syntax(item) else { return };
+                for (name, argument, span) in whole.statistics() {
+                    if !self.taken.contains_key(&span.start) {
+                        let param = self.summarise(
+                            name,
+                            argument,
+                            span,
+                            argument_of(&text[span.end - offset..]),
+                        );
+                        self.taken.insert(span.start, param);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn summarise(
+        &mut self,
+        name: &str,
+        argument: &Syntax,
+        span: Span,
+        text: &str,
+    ) -> Result<usize, Problem> {
+        let (column, name) = (self.column_of(argument, span, text)?, name.to_owned());
+        self.add(column.param, move |draw| {
+            let message = || format!("`{}` has too few values for its {name}", column.text);
+            column
+                .statistic(&name, draw)
+                .map(|value| vec![value])
+                .ok_or_else(|| Problem::new(span, message(), "check `where`"))
+        })
+    }
+
+    fn fit(&mut self, inner: &Item) -> Result<usize, Problem> {
+        let fields = inner.fields(&["family", "distances", "geometry", "shift"])?;
+        let (item, is_planar) = (fields.need("family")?, is_planar(fields)?);
+        let (index, span) = (item.choice("family", &Family::NAMES)?, item.span);
+        let column = self.distances(fields.need("distances")?, is_planar)?;
+        self.add(column.param, move |draw| {
+            let refuse = |why: String| {
+                let message = format!(
+                    "`{}` cannot be fitted to `{}`: {why}",
+                    Family::NAMES[index],
+                    column.text
+                );
+                Problem::new(span, message, "`KernelFit` compares the families")
+            };
+            let fit = Family::ALL[index].fit(&column.distances(draw), is_planar).map_err(refuse)?;
+            fit.fields.map_err(|limit| {
+                refuse(format!("its shape grows without bound, towards `{limit}`"))
+            })
+        })
+    }
+
+    /// Returns the first of the parameters that it gives.
+    fn add(
+        &mut self,
+        draw: usize,
+        values: impl Fn(Draw) -> Result<Vec<f64>, Problem> + Send + Sync + 'static,
+    ) -> Result<usize, Problem> {
+        let (first, whole) = (self.first_param + self.hidden(), values(Draw::Whole)?);
+        self.measures.push(Measure { draw, first, whole, values: Arc::new(values) });
+        Ok(first)
+    }
+
+    /// How many hidden parameters there are.
+    pub(super) fn hidden(&self) -> usize {
+        self.selections.len() + self.measures.iter().map(|own| own.whole.len()).sum::<usize>()
+    }
+
+    /// The first parameter of the statistic or the fitted kernel at `span`.
+    pub(super) fn param(&self, span: Span) -> Result<usize, Problem> {
+        let unknown = || {
+            Err(Problem::new(
+                span,
+                "a statistic of data cannot be used here",
+                "name it under `params`",
+            ))
+        };
+        self.taken.get(&span.start).map_or_else(unknown, Clone::clone)
+    }
+
+    /// A column, or an expression in the columns of one table.
+    pub fn column(&mut self, item: &Item) -> Result<Arc<Column>, Problem> {
+        self.column_of(&syntax(item)?, item.span, item.text()?.trim())
+    }
+
+    /// Likewise. On a line their signs are left out, and in the plane they have none.
+    pub fn distances(&mut self, item: &Item, is_planar: bool) -> Result<Arc<Column>, Problem> {
+        let column = self.column(item)?;
+        let Selection { file, rows, .. } = &*column.selection;
+        if let Some(row) = column.values.iter().position(|value| *value < 0.0).filter(|_| is_planar)
+        {
+            let (line, name) = (file.table.lines[rows[row] as usize], &file.table.name);
+            self.warnings.push(format!("`{}` is negative on line {line} of {name}; in the plane, distances are taken without their signs", column.text));
+        }
+        match column.values.iter().any(|value| value.abs() > 0.0) {
+            true => Ok(column),
+            false => Err(Problem::new(
+                item.span,
+                format!("`{}` has no distance above 0", column.text),
+                "check `where`",
+            )),
+        }
+    }
+
+    fn column_of(
+        &mut self,
+        syntax: &Syntax,
+        span: Span,
+        text: &str,
+    ) -> Result<Arc<Column>, Problem> {
+        let all: Vec<&Selection> = self.selections.iter().map(Arc::as_ref).collect();
+        let (index, values) = evaluate((syntax, span), (&all, false), &mut self.warnings)?;
+        let (table, used) =
+            (&all[index].file.table, values.iter().filter(|value| !value.is_nan()).count());
+        let usage = Usage {
+            column: text.into(),
+            file: table.name.clone(),
+            used,
+            missing: values.len() - used,
+            filtered: table.lines.len() - values.len(),
+            skipped: table.skipped,
+        };
+        self.usage.extend((!self.usage.contains(&usage)).then_some(usage));
+        Ok(Arc::new(Column::new(
+            text,
+            Arc::clone(&self.selections[index]),
+            self.first_param + index,
+            values,
+        )))
+    }
+}
+
+/// What stands in the first pair of round brackets.
+fn argument_of(text: &str) -> &str {
+    let (inner, mut depth) = (text.split_once('(').map_or(text, |own| own.1), 1);
+    let end = inner.find(|c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        depth == 0
+    });
+    inner[..end.unwrap_or(inner.len())].trim()
+}

@@ -1,0 +1,127 @@
+//! The built-in functions, and calls of kernels.
+
+use super::{Field, Graph, Id, Library, Node, Op, Scope, Uses, Var};
+use crate::source::{Problem, Span};
+
+#[rustfmt::skip]
+const UNARY: [(&str, Op); 20] = [
+    ("exp", Op::Exp), ("ln", Op::Ln), ("log", Op::Ln), ("log10", Op::Log10), ("sqrt", Op::Sqrt),
+    ("abs", Op::Abs), ("sign", Op::Sign), ("sin", Op::Sin), ("cos", Op::Cos), ("tan", Op::Tan),
+    ("atan", Op::Atan), ("sinh", Op::Sinh), ("cosh", Op::Cosh), ("tanh", Op::Tanh),
+    ("expm1", Op::Expm1), ("log1p", Op::Log1p), ("erf", Op::Erf), ("floor", Op::Floor),
+    ("ceil", Op::Ceil), ("step", Op::Step),
+];
+
+/// The other functions, with how they are called.
+const OTHERS: [(&str, &str); 21] = [
+    ("min", "min(a, b, …)"),
+    ("max", "max(a, b, …)"),
+    ("sum", "sum(j, e) or sum(d.column)"),
+    ("product", "product(j, e)"),
+    ("mean", "mean(d.column)"),
+    ("sd", "sd(d.column)"),
+    ("median", "median(d.column)"),
+    ("count", "count(d.column)"),
+    ("mod", "mod(a, b)"),
+    ("clamp", "clamp(a, low, high)"),
+    ("if", "if(condition, a, b)"),
+    ("noise", "noise()"),
+    ("poisson", "poisson(mean)"),
+    ("binomial", "binomial(n, p)"),
+    ("gradient", "gradient(e)"),
+    ("space_mean", "space_mean(e) or space_mean(e, from, to)"),
+    ("space_total", "space_total(e)"),
+    ("space_min", "space_min(e)"),
+    ("space_max", "space_max(e)"),
+    ("value_at", "value_at(e, position)"),
+    ("front", "front(e, level)"),
+];
+
+pub fn call(
+    graph: &mut Graph,
+    scope: &mut dyn Scope,
+    library: &Library,
+    name: &str,
+    args: &[Id],
+    span: Span,
+) -> Result<Id, Problem> {
+    let operands = std::array::from_fn(|i| args.get(i).copied().unwrap_or(Id::ZERO));
+    let kernel = scope.kernels().iter().position(|kernel| kernel == name);
+    let unary = UNARY.iter().find(|(known, _)| *known == name);
+    let field = match (name, args, kernel, unary) {
+        (_, [_], Some(kernel), _) => Field::Kernel(kernel),
+        (_, [a], _, Some((_, op))) => return Ok(graph.unary(*op, *a)),
+        ("min" | "max", [first, rest @ ..], ..) if !rest.is_empty() => {
+            let op = if name == "min" { Op::Min } else { Op::Max };
+            return Ok(rest.iter().fold(*first, |so_far, &next| graph.binary(op, so_far, next)));
+        }
+        ("mod", [_, _], ..) => return Ok(graph.op(Op::Mod, operands)),
+        ("if", [_, _, _], ..) => return Ok(graph.op(Op::If, operands)),
+        ("clamp", &[a, low, high], ..) => {
+            let raised = graph.binary(Op::Max, a, low);
+            return Ok(graph.binary(Op::Min, raised, high));
+        }
+        ("noise", [], ..) => return Ok(graph.var(Var::Noise(graph.size()))),
+        ("poisson", &[mean], ..) => {
+            let key = graph.var(Var::Draw([span.start, graph.size()]));
+            return Ok(graph.binary(Op::Poisson, mean, key));
+        }
+        ("binomial", &[trials, p], ..) => {
+            let key = graph.var(Var::Draw([span.start, graph.size()]));
+            return Ok(graph.op(Op::Binomial, [trials, p, key]));
+        }
+        ("gradient", &[e], ..) if !graph.uses(e).any(Uses::STATE.and(Uses::PLACE)) => {
+            return Ok(Id::ZERO);
+        }
+        ("gradient", [_], ..) => Field::Gradient,
+        ("space_mean", [_], ..) => Field::Mean,
+        ("space_mean", [_, _, _], ..) => Field::MeanBetween,
+        ("space_total", [_], ..) => Field::Total,
+        ("space_min", [_], ..) => Field::Min,
+        ("space_max", [_], ..) => Field::Max,
+        ("value_at", [_, _], ..) => Field::ValueAt,
+        ("front", [_, _], ..) => Field::Front,
+        _ => {
+            let usage = match OTHERS.iter().find(|(known, _)| *known == name) {
+                Some((_, usage)) => (*usage).to_owned(),
+                None if kernel.is_some() || unary.is_some() => format!("{name}(a)"),
+                None => return Err(unknown_function(graph, scope, library, name, span)),
+            };
+            let message = format!("`{name}` cannot take {} argument(s)", args.len());
+            return Err(Problem::new(
+                span,
+                message,
+                format!("write {usage}, and decimals with a point"),
+            ));
+        }
+    };
+    Ok(graph.insert(Node::Field(field, operands)))
+}
+
+fn unknown_function(
+    graph: &mut Graph,
+    scope: &mut dyn Scope,
+    library: &Library,
+    name: &str,
+    span: Span,
+) -> Problem {
+    if scope.name(graph, name, span).is_ok() {
+        return Problem::new(
+            span,
+            format!("`{name}` is not a function"),
+            format!("did you mean `{name}*(…)`?"),
+        );
+    }
+    let built_in = UNARY.iter().map(|entry| entry.0).chain(OTHERS.iter().map(|entry| entry.0));
+    let own = scope.kernels().iter().chain(library.functions.keys());
+    let mut known: Vec<&str> = own.map(String::as_str).collect();
+    known.sort_unstable();
+    known.extend(built_in);
+    let mut problem = Problem::unknown(span, "function", name, &known);
+    match name {
+        "pow" => problem.help = "write `a^b`".into(),
+        "ifelse" => problem.help = "write `if(condition, a, b)`".into(),
+        _ => {}
+    }
+    problem
+}
