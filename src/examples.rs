@@ -18,27 +18,30 @@ pub struct Example {
 }
 
 impl Example {
-    /// Writes it to `file`, and its data beside that. No file is replaced.
     pub fn copy_to(&self, file: &Path) -> Result<(), Error> {
-        let folder = file.parent().unwrap_or(Path::new(""));
-        let exists =
-            |path: &Path, help| Error::plain(format!("{} exists already", path.display()), help);
-        if file.symlink_metadata().is_ok() {
-            return Err(exists(file, "choose another name"));
-        }
-        let mut wanted: Vec<_> =
-            self.data.iter().map(|(path, bytes)| (folder.join(path), *bytes)).collect();
-        wanted.dedup();
-        wanted.retain(|(path, bytes)| !source::read(path).is_ok_and(|own| own == *bytes));
-        if let Some((path, _)) = wanted.iter().find(|own| own.0.symlink_metadata().is_ok()) {
-            return Err(exists(path, "the example has data of that name; choose another folder"));
-        }
-        fs::create_dir_all(folder).map_err(store::cannot("make the folder", folder))?;
-        wanted.push((file.into(), self.text.as_bytes()));
-        wanted.iter().try_for_each(|(path, bytes)| {
-            store::create_file(path, bytes).map_err(store::cannot("write", path))
-        })
+        write_out(self.text, self.data, file)
     }
+}
+
+/// Writes an experiment to `file`, and its data beside that. No file is replaced.
+pub fn write_out(text: &str, data: &[(&str, &[u8])], file: &Path) -> Result<(), Error> {
+    let folder = file.parent().unwrap_or(Path::new(""));
+    let exists =
+        |path: &Path, help| Error::plain(format!("{} exists already", path.display()), help);
+    if file.symlink_metadata().is_ok() {
+        return Err(exists(file, "choose another name"));
+    }
+    let mut wanted: Vec<_> = data.iter().map(|(path, bytes)| (folder.join(path), *bytes)).collect();
+    wanted.dedup();
+    wanted.retain(|(path, bytes)| !source::read(path).is_ok_and(|own| own == *bytes));
+    if let Some((path, _)) = wanted.iter().find(|own| own.0.symlink_metadata().is_ok()) {
+        return Err(exists(path, "the example has data of that name; choose another folder"));
+    }
+    fs::create_dir_all(folder).map_err(store::cannot("make the folder", folder))?;
+    wanted.push((file.into(), text.as_bytes()));
+    wanted.iter().try_for_each(|(path, bytes)| {
+        store::create_file(path, bytes).map_err(store::cannot("write", path))
+    })
 }
 
 pub fn all() -> &'static [Example] {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::fields::{Guess, names, per_species};
 use super::resolution::{disagreement, report_mesh};
-use super::stability::Stability;
+use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::cancel::Cancel;
@@ -18,6 +18,7 @@ use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
     well_mixed: true,
+    charts: &["eigenvalues"],
     shown: Presentation { topic: Topic::Stability, ..Presentation::PLAIN },
     ..Kind::new("Equilibrium", read)
 };
@@ -202,6 +203,10 @@ impl Analysis for Equilibrium {
                 ]);
             }
             (section.table, section.conditions) = (Some(Arc::new(table)), conditions);
+            section.rests.push(stability.described(place(case, species)));
+        }
+        if context.keep == Keep::Pictures {
+            section.charts.extend(eigenvalue_chart(case.model.clock(), &section.rests));
         }
         Ok(())
     }

@@ -5,13 +5,24 @@ use crate::model::{Case, Model};
 use crate::numerics::between;
 use crate::source::Problem;
 
+/// Theory, simulation and the field have these colours wherever they meet.
+pub const SPEED_COLOURS: [usize; 3] = [1, 0, 2];
+
 /// `near` or `into`. A species that it leaves out is absent.
 pub struct Guess(Vec<(usize, Formula)>);
 
 impl Guess {
     pub fn read(reader: &mut Reader, fields: Fields, name: &str) -> Result<Option<Self>, Problem> {
-        let Some(item) = fields.get(name) else { return Ok(None) };
-        Ok(Some(Self(reader.indexed(item.entries()?, Setting::Number, Reader::species))))
+        fields.get(name).map(|item| Self::of(reader, item)).transpose()
+    }
+
+    pub fn of(reader: &mut Reader, item: &Item) -> Result<Self, Problem> {
+        let example = |name: &str| format!("give the densities, as in `({name}: 1)`");
+        let named = item.text().ok().filter(|own| reader.species(own, item.span).is_ok());
+        let help =
+            example(named.or(reader.names.states.first().map(String::as_str)).unwrap_or("N"));
+        let entries = item.entries().map_err(|problem| Problem { help, ..problem })?;
+        Ok(Self(reader.indexed(entries, Setting::Number, Reader::species)))
     }
 
     /// A value for each species.

@@ -5,6 +5,8 @@ mod attractor;
 mod boundary;
 mod branch;
 mod continuation;
+mod cycles;
+mod diagram;
 mod dispersion;
 mod entry;
 mod equilibria;
@@ -18,6 +20,7 @@ mod kernel_fit;
 pub mod observe;
 mod observed;
 mod orbit;
+mod phase_plane;
 mod resident;
 mod resolution;
 mod sensitivity;
@@ -107,6 +110,8 @@ pub struct Context<'a> {
     pub milestone: Progress<'a>,
     /// Evaluates the analysis's `expressions` under other settings.
     pub probe: &'a (dyn Fn(Settings) -> Result<Row, Halt> + Sync),
+    /// The same for those that need no simulation. The others are missing.
+    pub sketch: &'a (dyn Fn(Settings) -> Row + Sync),
     /// For each of its `expressions`, whether it needs a simulation.
     pub simulated: &'a [bool],
     pub rows: Option<&'a dyn RowStore>,
@@ -130,13 +135,23 @@ pub struct Kind {
     pub well_mixed: bool,
     /// The names of the charts that `figures` can show. `profiles` is a simulation's last state.
     pub charts: &'static [&'static str],
+    /// Whether it reads `Settings::picked`.
+    pub takes_picks: bool,
     shown: Presentation,
 }
 
 impl Kind {
     const fn new(name: &'static str, read: Read) -> Self {
         let shown = Presentation::PLAIN;
-        Self { name, read, turn: Turn::First, well_mixed: false, charts: &[], shown }
+        Self {
+            name,
+            read,
+            turn: Turn::First,
+            well_mixed: false,
+            charts: &[],
+            takes_picks: false,
+            shown,
+        }
     }
 }
 
@@ -149,6 +164,8 @@ const KINDS: &[Kind] = &[
     equilibrium::KIND,
     equilibria::KIND,
     continuation::KIND,
+    diagram::KIND,
+    phase_plane::KIND,
     boundary::KIND,
     attractor::KIND,
     orbit::KIND,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::fields::{names, thinned};
+use super::fields::{SPEED_COLOURS as COLOURS, names, thinned};
 use super::{Analysis, Context, Keep, Kind};
 use crate::data::Column;
 use crate::experiment::{Item, Reader};
@@ -18,8 +18,6 @@ pub const KIND: Kind = Kind {
 
 /// The chart of positions, here and of a simulated front.
 const CHART: &str = "position";
-/// Theory, simulation and the field have these colours wherever they meet.
-pub const COLOURS: [usize; 3] = [1, 0, 2];
 /// A bend of so many standard errors that also changes the speed by this share gets a warning.
 const BEND: [f64; 2] = [5.0, 0.5];
 

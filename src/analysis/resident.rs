@@ -126,7 +126,7 @@ impl Resident {
         };
         let Some(period) = period else { return Ok(found(state, None, Vec::new())) };
         system.hold_totals(Some(&state));
-        let strobe = &mut Strobe { system, t, period, cancel };
+        let strobe = &mut Strobe { system, t, period, cancel, timed_by: None };
         let mut next = state.clone();
         strobe.evaluate(0.0, &state, &mut next, None)?;
         if next.iter().zip(&state).all(|(next, u)| *u == 0.0 && !(next.abs() > 0.0)) {

@@ -5,7 +5,7 @@ use crate::model::{Clock, Halt};
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
 use crate::numerics::scatter;
-use crate::report::{Condition, Standing, Value};
+use crate::report::{Chart, Condition, Rest, Standing, Style, Value};
 
 pub const VANISHES: &str = "disturbances vanish outright, so it is −∞";
 
@@ -90,6 +90,39 @@ impl Stability {
         }
     }
 
+    pub fn is_saddle(&self) -> bool {
+        self.standing == Standing::Fails
+            && self.eigenvalues.iter().any(|own| excess(self.clock, *own) < 0.0)
+    }
+
+    /// Such as `stable focus`.
+    pub fn kind(&self) -> String {
+        let turns = self.eigenvalues[0].im != 0.0;
+        match self.standing {
+            Standing::Marginal => "marginal".into(),
+            _ if self.is_saddle() => if turns { "saddle-focus" } else { "saddle" }.into(),
+            _ if self.eigenvalues.len() == 1 || self.slides => self.verdict().into(),
+            _ => format!("{} {}", self.verdict(), if turns { "focus" } else { "node" }),
+        }
+    }
+
+    /// As a report has it.
+    pub fn described(&self, place: String) -> Rest {
+        Rest {
+            place,
+            kind: self.kind(),
+            standing: self.standing,
+            conditions: self.conditions(),
+            eigenvalues: self.eigenvalues.iter().map(|own| [own.re + 0.0, own.im + 0.0]).collect(),
+            jacobian: self
+                .jacobian
+                .rows()
+                .into_iter()
+                .map(|row| row.iter().map(|own| own + 0.0).collect())
+                .collect(),
+        }
+    }
+
     /// The Jury or Routh–Hurwitz conditions.
     pub fn conditions(&self) -> Vec<Condition> {
         let criteria = if self.clock == Clock::Steps {
@@ -124,4 +157,30 @@ impl Stability {
         };
         criteria.into_iter().map(describe).collect()
     }
+}
+
+/// The eigenvalues of each equilibrium, against the unit circle or the imaginary axis.
+pub fn eigenvalue_chart(clock: Clock, rests: &[Rest]) -> Option<Chart> {
+    const SHOWN: usize = 6;
+    let all = || rests.iter().take(SHOWN).flat_map(|own| &own.eigenvalues);
+    let reach = 1.15
+        * all().flatten().fold(f64::from(clock == Clock::Steps), |most, own| most.max(own.abs()));
+    let mut chart = Chart::new("eigenvalues", "Eigenvalues", "real part", "imaginary part");
+    let circle = (0..=96)
+        .map(|step| Complex::cis(f64::from(step) / 96.0 * std::f64::consts::TAU))
+        .map(|own| [own.re, own.im]);
+    match clock {
+        Clock::Steps => chart.add("unit circle", Style::Dashed, SHOWN, circle),
+        Clock::Flow => {
+            chart.add("imaginary axis", Style::Dashed, SHOWN, [[0.0, -reach], [0.0, reach]])
+        }
+    }
+    for (colour, rest) in rests.iter().take(SHOWN).enumerate() {
+        let style = if rest.standing == Standing::Holds { Style::Dots } else { Style::Rings };
+        chart.add(&rest.place, style, colour, rest.eigenvalues.iter().copied());
+    }
+    // A page is about twice as wide as its plot is high.
+    (chart.x.range, chart.y.range, chart.keeps_styles) =
+        (Some([-2.0 * reach, 2.0 * reach]), Some([-reach, reach]), true);
+    (reach > 0.0 && !rests.is_empty()).then_some(chart)
 }

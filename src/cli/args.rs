@@ -15,7 +15,7 @@ Examples:
   wavebench new wave.ron               Start an experiment of your own
   wavebench wave.ron                   Watch it: each save reruns it
   wavebench run wave.ron --out results Write its tables and figures
-  wavebench help run                   Learn more about a command
+  wavebench help WaveSpeed             Look up a command, or a name in a file
 
 Exit status:
   0 success, 1 a check failed, 2 bad file or usage, 3 a computation failed";
@@ -40,7 +40,7 @@ Examples:
 /// reruns an experiment whenever its file is saved.
 #[derive(Parser)]
 #[command(name = "wavebench", version, after_help = EXAMPLES, max_term_width = 100)]
-#[command(args_conflicts_with_subcommands = true)]
+#[command(args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
 pub struct Args {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -93,14 +93,23 @@ pub enum Command {
     },
     /// List the built-in examples
     Examples,
-    /// Start an experiment file from an example
+    /// Start an experiment file from a family's starter or from an example
     #[command(after_help = "Example:\n  wavebench new wave.ron --from fisher")]
     New {
         /// The file to write, which must not exist
         file: PathBuf,
-        /// One of the names that `wavebench examples` lists
+        /// A family such as Ode or PatchAge, or one of the names that `wavebench examples` lists
         #[arg(long, value_name = "EXAMPLE", default_value = "first")]
         from: String,
+    },
+    /// Turn an XPPAUT model into an experiment
+    #[command(after_help = "Example:\n  wavebench import lecar.ode --to lecar.ron")]
+    Import {
+        /// The .ode file
+        file: PathBuf,
+        /// Write it to this file, which must not exist, and not to standard output
+        #[arg(long, value_name = "FILE")]
+        to: Option<PathBuf>,
     },
     /// Print the completions for a shell
     #[command(after_help = "Example:\n  source <(wavebench completions bash)")]
@@ -111,6 +120,12 @@ pub enum Command {
     /// Print the man page
     #[command(after_help = "Example:\n  wavebench man | man -l -")]
     Man,
+    /// Explain a command, or a field, family, kernel, analysis or function of experiment files
+    #[command(after_help = "Examples:\n  wavebench help run\n  wavebench help Integrodifference")]
+    Help {
+        /// Without one, the topics are listed
+        topic: Vec<String>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -123,6 +138,9 @@ pub struct Run {
     /// Write tables, figures and the report here. Sweeps resume from the rows stored there
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
+    /// With --out, write no tables or charts but the file's own `figures`
+    #[arg(long, requires = "out", conflicts_with = "shard")]
+    pub own_figures: bool,
     /// Compute only part I (from 1) of N of each sweep, for `wavebench merge` to join
     #[arg(long, value_name = "I/N", requires = "out", conflicts_with = "only")]
     pub shard: Option<Shard>,

@@ -6,6 +6,7 @@
 mod args;
 mod check;
 mod console;
+mod import;
 mod manual;
 mod new;
 mod progress;
@@ -53,7 +54,9 @@ fn dispatch(args: Args) -> Outcome {
         Some(Command::Submit(args)) => submit::submit(&args),
         Some(Command::Examples) => new::list(),
         Some(Command::New { file, from }) => new::create(&file, &from),
+        Some(Command::Import { file, to }) => import::import(&file, to.as_deref()),
         Some(Command::Completions { shell }) => manual::completions(shell),
+        Some(Command::Help { topic }) => manual::help(&topic),
         Some(Command::Man) => manual::man_page(),
     }
 }

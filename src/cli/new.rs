@@ -6,8 +6,8 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Outcome, console};
-use crate::examples;
 use crate::source::quoted;
+use crate::{examples, reference};
 
 pub fn list() -> Outcome {
     /// Reading just this is much quicker than checking a whole experiment.
@@ -23,11 +23,17 @@ pub fn list() -> Outcome {
             writeln!(out, "{}", format!("{:width$}  {title}", example.name).trim_end())
         })
     })?;
+    console::note(
+        "a family's name, such as `Ode`, gives a short starter: `wavebench new FILE --from Ode`",
+    );
     Ok(0)
 }
 
 pub fn create(file: &Path, from: &str) -> Outcome {
-    examples::find(from)?.copy_to(file)?;
+    match reference::starter(from) {
+        Some(text) => examples::write_out(&text, &[], file),
+        None => examples::find(from)?.copy_to(file),
+    }?;
     let name = file.display();
     console::note(&format!(
         "wrote {name}; `wavebench {}` reruns it whenever you save",

@@ -8,7 +8,7 @@ use super::{Outcome, console, progress, status};
 use crate::report::Report;
 use crate::runner::{Experiment, Options};
 use crate::source::{Error, quoted};
-use crate::store::{self, Folder, Frozen, Rows, Shard};
+use crate::store::{self, Extent, Folder, Frozen, Rows, Shard};
 
 impl Input {
     /// The experiment with its overrides, and the name under which it was read.
@@ -46,6 +46,13 @@ pub fn run(args: &Run) -> Outcome {
     let Some(dir) = &args.out else {
         return conclude(&compute(options)?, &args.show, Ok(None));
     };
+    let extent = if args.own_figures { Extent::OwnFigures } else { Extent::Everything };
+    if args.own_figures && !experiment.has_figures() {
+        return Err(Error::plain(
+            format!("{source} has no `figures`"),
+            "`wavebench help figures` shows how to add some",
+        ));
+    }
     let frozen = Frozen::new(&experiment, &source);
     if args.digest.as_ref().is_some_and(|digest| *digest != frozen.digest) {
         let message =
@@ -64,7 +71,7 @@ pub fn run(args: &Run) -> Outcome {
     }
     let report = compute(Options { pictures: true, rows: Some(&rows), ..options })?;
     let stored = rows.finish().and_then(|(computed, taken)| {
-        let written = publish(&mut folder, &report, dir, threads)?;
+        let written = publish(&mut folder, (&report, extent), dir, threads)?;
         Ok(Some(if taken > 0 { format!("{written}; {}", tally(computed, taken)) } else { written }))
     });
     conclude(&report, &args.show, stored)
@@ -100,12 +107,16 @@ pub fn merge(dir: &Path, show: &Show, options: Options) -> Outcome {
     let report =
         progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;
     drop(rows);
-    conclude(&report, show, publish(&mut folder, &report, dir, threads).map(Some))
+    conclude(
+        &report,
+        show,
+        publish(&mut folder, (&report, Extent::Everything), dir, threads).map(Some),
+    )
 }
 
 fn publish(
     folder: &mut Folder,
-    report: &Report,
+    report: (&Report, Extent),
     dir: &Path,
     threads: Option<usize>,
 ) -> Result<String, Error> {

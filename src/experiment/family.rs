@@ -109,8 +109,16 @@ impl<'a> Declared<'a> {
             }
         }
         reader.names.observed = reader.names.states.len() - hidden;
-        reader.names.kernels =
-            fields.entries("kernels")?.iter().map(|entry| entry.name.clone()).collect();
+        let named = |problem: Problem| {
+            let help = "name each kernel and its fields, as in `kernels: (k: Laplace(rate: \"a\"))`, and call it as `k(…)`";
+            Problem { help: help.into(), ..problem }
+        };
+        reader.names.kernels = fields
+            .entries("kernels")
+            .map_err(named)?
+            .iter()
+            .map(|entry| entry.name.clone())
+            .collect();
         let patches =
             match fields.get("patches").map(|item| Ok((item, item.list()?))).transpose()? {
                 None | Some((_, [])) => Vec::new(),

@@ -86,6 +86,17 @@ impl Formula {
         self.checked(params, what, "positive", |value| value > 0.0)
     }
 
+    /// The limits of an axis.
+    pub fn range([from, to]: &[Self; 2], params: &[f64]) -> Result<[f64; 2], Problem> {
+        let from = from.described(params, format_args!("the lower limit"), "", |_| true)?;
+        Ok([
+            from,
+            to.described(params, format_args!("the upper limit"), "above the lower one", |to| {
+                (to - from).is_normal() && to > from
+            })?,
+        ])
+    }
+
     /// A whole number from `least` to `most`.
     pub fn count(
         &self,

@@ -5,6 +5,7 @@
 mod columns;
 mod distribution;
 mod dynamics;
+mod equations;
 mod expand;
 mod family;
 mod formula;
@@ -22,6 +23,7 @@ mod tree;
 
 pub use distribution::Distribution;
 pub use dynamics::{Ages, Dynamics, Flux, Stage, Structure};
+pub use equations::equations;
 pub use formula::Formula;
 pub use individuals::Individuals;
 pub use kernel::{KernelSpec, Shape, Tail};

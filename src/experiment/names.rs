@@ -206,6 +206,21 @@ impl Names {
             ("x", _) => {
                 problem.help = "this model has no space; to use the name, add it to `params`".into()
             }
+            _ if let Some((species, axes)) = name
+                .rsplit_once('_')
+                .filter(|own| self.states.iter().any(|state| state == own.0))
+                && ["xx", "x", "t"].contains(&axes) =>
+            {
+                problem.help = match axes {
+                    "xx" => format!(
+                        "leave this term out, and write `diffusion: ({species}: \"D\")` in a `ReactionDiffusion`"
+                    ),
+                    "x" => format!(
+                        "for −v·{name}, leave the term out and write `drift: ({species}: \"v\")` in a `ReactionDiffusion`"
+                    ),
+                    _ => format!("write `{species}` for its present value"),
+                }
+            }
             (_, Some((a, b))) => problem.help = format!("did you mean `{a}*{b}`?"),
             _ if name.contains('.') => {
                 problem.help =

@@ -186,6 +186,19 @@ impl Reader {
         self.formula(item, Setting::Number)
     }
 
+    /// Two numbers, if the item is there.
+    pub fn pair(
+        &mut self,
+        item: Option<&Item>,
+        example: &str,
+    ) -> Result<Option<[Formula; 2]>, Problem> {
+        match item.map(|item| (item, item.list())) {
+            Some((_, Ok([first, second]))) => Ok(Some([self.number(first), self.number(second)])),
+            Some((item, _)) => Err(item.expected("two numbers", format!("as in `{example}`"))),
+            None => Ok(None),
+        }
+    }
+
     /// A default, blamed on `span` if it turns out wrong.
     pub fn constant(&mut self, value: f64, span: Span) -> Formula {
         let id = self.graph.constant(value);

@@ -31,6 +31,8 @@ pub struct Settings {
     pub homogenized: bool,
     /// The coarsest grids that simulations leave out, for a second look at a result.
     pub finer: usize,
+    /// The points of a phase plane from which the user has started paths.
+    pub picked: Arc<[[f64; 2]]>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -143,6 +145,7 @@ impl Setup {
                 until: file.get("until").map(|item| reader.number(item)),
                 homogenized: false,
                 finer: 0,
+                picked: Arc::default(),
             },
             param_places: params
                 .iter()
@@ -262,13 +265,14 @@ impl Initial {
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
-        let Self { params, initial, until, homogenized, finer } = self;
+        let Self { params, initial, until, homogenized, finer, picked } = self;
         Ok(Self {
             params: params.with_values(values)?,
             initial: initial.clone(),
             until: until.clone(),
             homogenized: *homogenized,
             finer: *finer,
+            picked: picked.clone(),
         })
     }
 

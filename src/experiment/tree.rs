@@ -233,6 +233,11 @@ impl Item {
         ))
     }
 
+    /// What is in the brackets of `Name(…)`, or else itself.
+    pub fn untagged(&self) -> &Self {
+        if let Kind::Tagged(_, inner) = &self.kind { inner } else { self }
+    }
+
     /// It and all the items within it.
     pub(super) fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Self)) {
         visitor(self);
@@ -267,6 +272,10 @@ impl Item {
         match &self.kind {
             Kind::Record(entries) => Ok(entries),
             Kind::List(items) | Kind::Tuple(items) if items.is_empty() => Ok(&[]),
+            Kind::Tagged(tag, _) => {
+                Err(self
+                    .expected("named entries", format!("give it a name, as in `(k: {tag}(…))`")))
+            }
             _ => Err(self.expected("named entries", "write them as `(name: value, other: value)`")),
         }
     }
@@ -289,7 +298,12 @@ impl Item {
         for Entry { name, span, unknown, .. } in entries {
             if !known.contains(&name.as_str()) {
                 let meant = nearest(name, known).filter(is_absent).map(str::to_owned);
-                let problem = Problem::unknown(*span, "field", name, known);
+                let mut problem = Problem::unknown(*span, "field", name, known);
+                // Those words belong at the top of the file, or in its model.
+                let is_outer = ["model", "rates", "next"].iter().any(|own| known.contains(own));
+                if let Some(cure) = habits::cure(name).filter(|_| is_outer && meant.is_none()) {
+                    problem.help = cure.into();
+                }
                 let _ = unknown.set(Unknown { problem, meant });
             }
         }
@@ -331,10 +345,11 @@ impl Item {
             ));
         };
         let span = Span::new(self.span.start, self.span.start + name.len());
-        let index = known
-            .iter()
-            .position(|k| k == name)
-            .ok_or_else(|| Problem::unknown(span, what, name, known))?;
+        let index = known.iter().position(|k| k == name).ok_or_else(|| {
+            let problem = Problem::unknown(span, what, name, known);
+            let cure = habits::cure(name).filter(|_| known.contains(&"Ode"));
+            Problem { help: cure.map_or(problem.help.clone(), String::from), ..problem }
+        })?;
         match &self.kind {
             Kind::Tagged(_, inner) => Ok((index, inner)),
             _ => Err(Problem::new(

@@ -112,6 +112,19 @@ fn unknown_function(
             format!("did you mean `{name}*(…)`?"),
         );
     }
+    let mut halves = name.char_indices().skip(1).map(|(at, _)| name.split_at(at));
+    if let Some((a, b)) = halves.find(|(a, b)| {
+        !scope.lacks(a)
+            && !scope.lacks(b)
+            && scope.name(graph, a, span).is_ok()
+            && scope.name(graph, b, span).is_ok()
+    }) {
+        return Problem::new(
+            span,
+            format!("unknown function `{name}`"),
+            format!("did you mean `{a}*{b}*(…)`?"),
+        );
+    }
     let built_in = UNARY.iter().map(|entry| entry.0).chain(OTHERS.iter().map(|entry| entry.0));
     let own = scope.kernels().iter().chain(library.functions.keys());
     let mut known: Vec<&str> = own.map(String::as_str).collect();
@@ -120,6 +133,12 @@ fn unknown_function(
     let mut problem = Problem::unknown(span, "function", name, &known);
     match name {
         "pow" => problem.help = "write `a^b`".into(),
+        "laplacian" | "Laplacian" | "del2" | "diff" => {
+            problem.help =
+                "leave this term out, and write `diffusion: (u: \"D\")` in a `ReactionDiffusion`"
+                    .into()
+        }
+        "heav" | "H" | "heaviside" => problem.help = "write `step(a)`".into(),
         "ifelse" => problem.help = "write `if(condition, a, b)`".into(),
         _ => {}
     }

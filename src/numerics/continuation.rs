@@ -1,5 +1,6 @@
 //! Pseudo-arclength continuation of the zeros of F(u, p), for a parameter p of order one.
 
+use super::linalg::{Matrix, null_vector};
 use super::newton::{Linearised, Newton, influence};
 
 /// An unknown below this share of what any equation would feel has no scale of its own yet.
@@ -214,6 +215,71 @@ impl Point {
                 <= 0.1 * first.abs().max(second.abs()) + (3e-3 * ahead + 1e-7) * self.unit[i]
         };
         (self.is_along(&next) && (0..=n).all(is_smooth)).then_some(next)
+    }
+
+    /// The same point, heading the other way.
+    pub fn reversed(&self) -> Self {
+        Self { tangent: self.tangent.iter().map(|own| -own).collect(), ..self.clone() }
+    }
+
+    fn product(&self, a: &[f64], b: &[f64]) -> f64 {
+        a.iter().zip(b).zip(&self.unit).map(|((a, b), unit)| a * b / (unit * unit)).sum()
+    }
+
+    fn chord(&self, other: &[f64]) -> Vec<f64> {
+        other.iter().zip(&self.at).map(|(other, own)| other - own).collect()
+    }
+
+    /// Whether the zero `at` lies on the branch between this point and `next`.
+    pub fn leads_through(&self, family: &mut dyn Family, next: &Self, at: &[f64]) -> bool {
+        let (chord, way) = (self.chord(&next.at), self.chord(at));
+        let square = self.product(&chord, &chord);
+        let share = self.product(&chord, &way) / square;
+        let guess: Vec<f64> =
+            self.at.iter().zip(&chord).map(|(own, more)| own + share * more).collect();
+        let normal: Vec<f64> =
+            chord.iter().zip(&self.unit).map(|(own, unit)| own / (unit * unit)).collect();
+        let apart = |other: &[f64]| {
+            let gap: Vec<f64> = other.iter().zip(at).map(|(a, b)| a - b).collect();
+            self.product(&gap, &gap)
+        };
+        (-1e-6..=1.0 + 1e-6).contains(&share)
+            && apart(&guess) <= 0.1 * square
+            && self.correct(family, &guess, &normal).is_some_and(|(found, _)| apart(&found) < 1e-12)
+    }
+
+    /// The change in the state that leaves ∂F/∂u + `shift` unmoved, of about unit length.
+    pub fn neutral_direction(&self, shift: f64) -> Vec<f64> {
+        let (n, unit) = (self.at.len() - 1, &self.unit);
+        let entry = |(i, j): (usize, usize)| {
+            self.jacobian[i * n + j] * unit[j] / unit[i] + if i == j { shift } else { 0.0 }
+        };
+        null_vector(&Matrix::from_shape_fn((n, n), entry))
+            .iter()
+            .zip(unit)
+            .map(|(own, unit)| own * unit)
+            .collect()
+    }
+
+    /// A point `length` along another branch, which leaves here in about this `direction` of the state,
+    /// heading away. `neighbour` lies on the old branch.
+    pub fn aside(
+        &self,
+        family: &mut dyn Family,
+        neighbour: &Self,
+        direction: &[f64],
+        length: f64,
+    ) -> Option<Self> {
+        let (old, direction) = (self.chord(&neighbour.at), [direction, &[0.0]].concat());
+        let share = self.product(&old, &direction) / self.product(&old, &old);
+        let guess: Vec<f64> =
+            self.at.iter().zip(&direction).map(|(own, way)| own + length * way).collect();
+        let normal: Vec<f64> = (0..old.len())
+            .map(|i| length * (direction[i] - share * old[i]) / self.unit[i].powi(2))
+            .collect();
+        let (at, slopes) = self.correct(family, &guess, &normal)?;
+        (self.distance(&at) < (100.0 * length.abs()).min(0.05)).then_some(())?;
+        Self::new(at, slopes, &self.largest)
     }
 
     /// Whether the two tangents point much the same way.

@@ -1,6 +1,6 @@
 //! The limiting slope of a curve, and the limit of a result as the grid is refined.
 
-use super::linalg::dot;
+use super::linalg::{Lu, Pivot, dot};
 
 /// A number and a bound on its error.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +50,18 @@ pub fn slopes(points: &[[f64; 2]]) -> Vec<Estimate> {
         });
     }
     found.into_iter().take_while(|estimate| estimate.value.is_finite()).collect()
+}
+
+/// The slope, at any time, of the fit of c·t + a + b·ln t + d/√t.
+pub fn fitted_slope(points: &[[f64; 2]]) -> Option<impl Fn(f64) -> f64 + use<>> {
+    let end = points.last().filter(|_| points.len() >= 8 && points[0][0] > 0.0)?[0];
+    let terms = |t: f64| [1.0, t / end - 1.0, (t / end).ln(), (end / t).sqrt() - 1.0];
+    let total = |term: &dyn Fn([f64; 4], f64) -> f64| {
+        points.iter().map(|[t, x]| term(terms(*t), *x)).sum::<f64>()
+    };
+    let mut weights = [0, 1, 2, 3].map(|i| total(&|own, x| own[i] * x));
+    Lu::new(4, Pivot::Largest, |i, j| total(&|own, _| own[i] * own[j])).solve(&mut weights);
+    Some(move |t: f64| weights[1] / end + weights[2] / t - 0.5 * weights[3] * (end / t).sqrt() / t)
 }
 
 /// The limit as h → 0 of `[h, result]` pairs, finest last, whose error goes as h^`order`.

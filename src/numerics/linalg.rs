@@ -186,6 +186,21 @@ pub fn balanced(a: &Matrix) -> Matrix {
     square(n, &a)
 }
 
+/// The direction that a nearly singular matrix takes to nothing, by inverse iteration. Its largest
+/// entry has the magnitude 1, and those that are round-off beside that are 0.
+pub fn null_vector(a: &Matrix) -> Vec<f64> {
+    let shift = 1e-12 * a.iter().fold(0.0, |most: f64, own| most.max(own.abs())) + 1e-100;
+    let lu =
+        Lu::new(a.nrows(), Pivot::Largest, |i, j| a[[i, j]] + if i == j { shift } else { 0.0 });
+    let mut vector: Vec<f64> = (0..a.nrows()).map(|i| 0.5 + super::scatter(&[i as u64])).collect();
+    for _ in 0..3 {
+        lu.solve(&mut vector);
+        let size = crate::simd::peak(&vector);
+        vector.iter_mut().for_each(|own| *own /= size);
+    }
+    vector.into_iter().map(|own| if own.abs() < 1e-10 { 0.0 } else { own }).collect()
+}
+
 /// All eigenvalues, or `None` if an entry is not finite or the iteration fails.
 pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex>> {
     if !a.iter().all(|v| v.is_finite()) {

@@ -1,7 +1,9 @@
 //! Numerical methods. Nothing here knows of ecology or of expressions.
 
 pub mod chance;
+pub mod collocation;
 pub mod continuation;
+pub mod contour;
 pub mod convolve;
 pub mod criteria;
 pub mod density;

@@ -12,6 +12,24 @@ pub struct Chart {
     pub series: Vec<Series>,
     /// A map beneath the series.
     pub heat: Option<Heat>,
+    /// Words beside points.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<([f64; 2], String)>,
+    /// If the colours stand for an order, such as that of times, how many there are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ramp: Option<usize>,
+    /// Whether each of its points is a state, from which the user may start a path.
+    #[serde(default)]
+    pub is_plane: bool,
+    /// Whether styles have a meaning here, so that no line may be dashed, and no dots joined, for the eye.
+    #[serde(default)]
+    pub keeps_styles: bool,
+    /// Its width and height on paper, in millimetres.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub size: Option<[f64; 2]>,
+    /// Rows of charts, in place of series.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub panels: Vec<Vec<Chart>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -50,6 +68,22 @@ pub enum Style {
     Marks,
     /// A thick line between two points.
     Bar,
+    Dotted,
+    /// One of many lines, behind the others.
+    Thin,
+    /// Open dots, for what is unstable.
+    Rings,
+    /// A direction from each point to the next, in pairs. All are drawn equally long.
+    Arrows,
+    /// A tint within the polygon of its points.
+    Area,
+}
+
+impl Style {
+    /// Whether its points are joined.
+    pub fn is_line(self) -> bool {
+        matches!(self, Self::Line | Self::Dashed | Self::Bar | Self::Dotted | Self::Thin)
+    }
 }
 
 /// Values on a rectangular grid.
@@ -64,7 +98,19 @@ pub struct Heat {
     pub classes: Vec<String>,
 }
 
+impl Axis {
+    /// Its names, each with its place.
+    pub fn named_ticks(&self) -> Option<Vec<(f64, String)>> {
+        (!self.names.is_empty())
+            .then(|| (1..).map(f64::from).zip(self.names.iter().cloned()).collect())
+    }
+}
+
 impl Chart {
+    pub fn is_empty(&self) -> bool {
+        self.series.is_empty() && self.heat.is_none() && self.panels.is_empty()
+    }
+
     pub fn new(name: &str, title: impl Into<String>, x: &str, y: &str) -> Self {
         let axis = |label: &str| Axis { label: label.into(), ..Axis::default() };
         Self { name: name.into(), title: title.into(), x: axis(x), y: axis(y), ..Self::default() }
@@ -84,4 +130,20 @@ impl Chart {
             self.series.push(Series { label: label.into(), style, colour, points });
         }
     }
+}
+
+/// The part of a segment that lies in the unit square.
+pub fn clipped(from: [f64; 2], to: [f64; 2]) -> Option<[[f64; 2]; 2]> {
+    let (mut enter, mut leave) = (0f64, 1f64);
+    for axis in 0..2 {
+        let change = to[axis] - from[axis];
+        if change == 0.0 && !(-1e-9..=1.0 + 1e-9).contains(&from[axis]) {
+            return None;
+        } else if change != 0.0 {
+            let (at_zero, at_one) = (-from[axis] / change, (1.0 - from[axis]) / change);
+            (enter, leave) = (enter.max(at_zero.min(at_one)), leave.min(at_zero.max(at_one)));
+        }
+    }
+    let point = |along: f64| [0, 1].map(|axis| from[axis] + along * (to[axis] - from[axis]));
+    (enter <= leave).then(|| [point(enter), point(leave)])
 }

@@ -6,7 +6,7 @@
 use std::io::{self, Write};
 
 use super::json::reason;
-use super::{Chart, Heat, Profiles, Report, Table, Value};
+use super::{Chart, Heat, Profiles, Report, Section, Table, Value};
 use crate::source::printable;
 
 struct Sheet<W: Write> {
@@ -99,6 +99,28 @@ impl Report {
             }
             sheet.text(reason(&value).unwrap_or(""))?;
             sheet.end_row()?;
+        }
+        sheet.finish()
+    }
+}
+
+impl Section {
+    /// A row per condition and per eigenvalue of each equilibrium.
+    pub(crate) fn write_rests_csv(&self, out: impl Write) -> io::Result<()> {
+        let mut sheet =
+            Sheet::new(out, b',', &["equilibrium", "kind", "quantity", "value", "imaginary"])?;
+        for rest in &self.rests {
+            let margins =
+                rest.conditions.iter().map(|own| (own.formula.as_str(), [own.margin, 0.0]));
+            for (quantity, parts) in
+                margins.chain(rest.eigenvalues.iter().map(|own| ("eigenvalue", *own)))
+            {
+                [&rest.place, &rest.kind, quantity]
+                    .into_iter()
+                    .try_for_each(|text| sheet.text(text))?;
+                parts.into_iter().try_for_each(|part| sheet.number(part))?;
+                sheet.end_row()?;
+            }
         }
         sheet.finish()
     }

@@ -12,15 +12,18 @@ pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
         Rows::Periods => Some(periods(table)),
         Rows::Branch => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
         Rows::Curves => Some(ends_of_stretches(table, 0)),
-        Rows::Samples => Some(first_rows(table)),
+        Rows::Samples => Some(kept(table, table.rows().take(SAMPLES))),
+        Rows::Labelled => {
+            Some(kept(table, table.rows().filter(|row| row.last() != Some(&"".into()))))
+        }
         Rows::Plain | Rows::Results | Rows::Runs => None,
     }
 }
 
-fn first_rows(table: &Table) -> Table {
-    let mut first = Table::new(table.columns());
-    table.rows().take(SAMPLES).for_each(|row| first.push(row.to_vec()));
-    first
+fn kept<'a>(table: &Table, rows: impl Iterator<Item = &'a [Value]>) -> Table {
+    let mut kept = Table::new(table.columns());
+    rows.for_each(|row| kept.push(row.to_vec()));
+    kept
 }
 
 /// A row for each column of a course in time, from the numbers in it.

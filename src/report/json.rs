@@ -65,6 +65,10 @@ impl Report {
         if !self.data.is_empty() {
             list(out, "data", &self.data)?;
         }
+        let stable = || self.sections.iter().filter(|section| !section.rests.is_empty());
+        if stable().next().is_some() {
+            object(out, "stability", stable().map(|section| (&section.name, &section.rests)))?;
+        }
         list(out, "checks", self.checks.iter().map(check))?;
         list(out, "warnings", self.warnings())?;
         list(out, "errors", self.errors())?;

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use chart::{Axis, Chart, Heat, Series, Style};
+pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::Figure;
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
@@ -61,6 +61,9 @@ pub struct Section {
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.
     pub conditions: Vec<Condition>,
+    /// The linear stability of each equilibrium.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rests: Vec<Rest>,
     /// The table that goes by the analysis's name.
     pub table: Option<Arc<Table>>,
     pub charts: Vec<Chart>,
@@ -83,6 +86,36 @@ pub enum Status {
     Failed(String),
     /// The file asks for something impossible, which showed only at run time.
     Refused(String),
+}
+
+/// An equilibrium, and how it answers small disturbances.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rest {
+    /// Such as `R = 1, C = 0`.
+    pub place: String,
+    /// Such as `stable focus` or `saddle`.
+    pub kind: String,
+    pub standing: Standing,
+    pub conditions: Vec<Condition>,
+    /// Real and imaginary parts, the least stable first.
+    pub eigenvalues: Vec<[f64; 2]>,
+    pub jacobian: Vec<Vec<f64>>,
+}
+
+impl Rest {
+    /// Such as `−1 ± 2i, −3`.
+    pub fn spectrum(&self) -> String {
+        let written = |&[re, im]: &[f64; 2]| match im {
+            0.0 => number(re, 4),
+            _ => format!("{} ± {}i", number(re, 4), number(im, 4)),
+        };
+        self.eigenvalues
+            .iter()
+            .filter(|own| own[1] >= 0.0)
+            .map(written)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
 }
 
 /// One Jury or Routh–Hurwitz condition.

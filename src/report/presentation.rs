@@ -37,6 +37,8 @@ pub enum Rows {
     Periods,
     /// Points in order, whose last two columns change only at the special ones.
     Branch,
+    /// Points, of which only those with a word in the last column are worth reading.
+    Labelled,
     /// Points in order, whose first two columns say which curve they are on.
     Curves,
 }

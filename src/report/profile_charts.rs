@@ -53,15 +53,9 @@ impl Profiles {
         for (order, index) in chosen.iter().enumerate() {
             let snapshot = &self.snapshots[*index];
             let label = format!("t = {}", number(snapshot.time, 4));
-            // The final state gets the first colour, which is the strongest.
-            chart.add(
-                label,
-                Style::Line,
-                chosen.len() - 1 - order,
-                self.in_view(snapshot, species),
-            );
+            chart.add(label, Style::Line, order, self.in_view(snapshot, species));
         }
-        chart
+        Chart { ramp: Some(chosen.len()), ..chart }
     }
 
     fn map(&self, species: usize) -> Chart {

@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::digest::digest;
 use super::json::reason;
-use super::{Check, Report, Rows, Section, Standing, Table, Value, number};
+use super::{Check, Condition, Report, Rows, Section, Standing, Table, Value, number};
 use crate::source::printable;
 
 /// Prose is wrapped to this many columns.
@@ -15,6 +15,7 @@ const WIDTH: usize = 96;
 const WHOLE: usize = 60;
 const ENDS: usize = 10;
 const PARAMS: usize = 100;
+const RESTS: usize = 12;
 const ALL_ROWS: &str = "--json and --out give them all";
 
 /// Emphasis, for a terminal that takes it.
@@ -159,8 +160,24 @@ impl Page<'_> {
         }
         self.values(section.values.iter().filter(|(name, _)| !is_shown_below(section, name)))?;
         self.wrapped("  ", " ", section.summary.split_whitespace())?;
-        let width = section.conditions.iter().map(|c| c.formula.width()).max().unwrap_or(0);
-        for condition in &section.conditions {
+        self.conditions(&section.conditions)?;
+        if section.conditions.is_empty() {
+            section.table.iter().try_for_each(|table| self.gist(section.shown.rows, table))?;
+        }
+        for rest in section.rests.iter().take(RESTS) {
+            if section.conditions.is_empty() {
+                writeln!(self.out, "\n  {}", printable(&format!("{}: {}", rest.place, rest.kind)))?;
+                self.conditions(&rest.conditions)?;
+            }
+            self.wrapped("  ", " ", format!("eigenvalues {}", rest.spectrum()).split(' '))?;
+        }
+        let hidden = section.rests.len().saturating_sub(RESTS);
+        if hidden > 0 { self.aside(&format!("… {hidden} more; {ALL_ROWS}")) } else { Ok(()) }
+    }
+
+    fn conditions(&mut self, conditions: &[Condition]) -> io::Result<()> {
+        let width = conditions.iter().map(|c| c.formula.width()).max().unwrap_or(0);
+        for condition in conditions {
             let (ink, mark, remark) = match condition.standing {
                 Standing::Holds => (Ink::Green, "✓", String::new()),
                 Standing::Marginal => {
@@ -172,11 +189,12 @@ impl Page<'_> {
             let line = format!("{formula}{}  margin {margin}{remark}", padding(formula, width));
             writeln!(self.out, "  {} {}", ink.paint(mark, self.colour), printable(&line))?;
         }
-        let Some(table) = section.table.as_ref().filter(|_| section.conditions.is_empty()) else {
-            return Ok(());
-        };
+        Ok(())
+    }
+
+    fn gist(&mut self, rows: Rows, table: &Table) -> io::Result<()> {
         let count = table.rows().len();
-        match digest(section.shown.rows, table).filter(|digest| digest.rows().len() < count) {
+        match digest(rows, table).filter(|digest| digest.rows().len() < count) {
             Some(digest) => {
                 self.table(&digest)?;
                 self.aside(&format!("from {count} rows; {ALL_ROWS}"))

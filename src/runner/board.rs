@@ -129,7 +129,11 @@ impl<'a> Board<'a> {
                 .filter(|_| self.demand.checks)
                 .filter_map(|check| check.outcome(params.values(), |own| results.value(own)))
                 .collect(),
-            figures: plan.figures.iter().filter_map(|figure| figure.chart(sections)).collect(),
+            figures: plan
+                .figures
+                .iter()
+                .filter_map(|figure| figure.chart(&plan.figures, params.values(), sections))
+                .collect(),
             file_warnings: plan.warnings.clone(),
         }
     }

@@ -27,6 +27,9 @@ impl Key {
             digest.update(bytes);
         };
         add(plan.scenario.as_bytes());
+        if plan.nodes.entries[entry].kind.takes_picks {
+            settings.picked.as_flattened().iter().for_each(|own| add(&own.to_le_bytes()));
+        }
         let mut nodes = vec![entry];
         for at in 0.. {
             let Some(&node) = nodes.get(at) else { break };

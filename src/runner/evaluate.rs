@@ -197,6 +197,12 @@ impl<'a> Run<'a> {
                 board.into_iter().for_each(|board| board.insist(|| vec![(index, build())]))
             },
             probe: &|settings| Ok(inner.probe(&settings, index, &task, board.is_some())),
+            sketch: &|settings| {
+                let all = self.plan.nodes.expressions(index).iter().zip(&self.plan.inner[index].1);
+                let quick = Vec::from_iter(all.filter(|own| !own.1).map(|own| own.0.clone()));
+                let own = self.supervisor.limited(Duration::ZERO);
+                own.enter(|| inner.row(&settings, index, &Demand::of(&self.plan.nodes, &quick)))
+            },
             simulated: &self.plan.inner[index].1,
             rows: self.options.rows.filter(|_| board.is_some()),
         };
@@ -252,7 +258,7 @@ impl<'a> Run<'a> {
     /// The expressions of the entry `owner` under other settings, on whichever thread. `task` is
     /// the owner's, and `is_outermost` unless it runs within another's expressions.
     fn probe(&self, settings: &Settings, owner: usize, task: &Task, is_outermost: bool) -> Row {
-        let entry = &self.plan.nodes.entries[owner];
+        let (entry, demand) = (&self.plan.nodes.entries[owner], &self.plan.inner[owner].0);
         let own = match is_outermost && entry.has_rows() {
             true => self.supervisor.limited(Duration::ZERO),
             false => task.part(),
@@ -262,8 +268,8 @@ impl<'a> Run<'a> {
             Subject::Point(owner, entry.analysis.replaces().into_iter().map(value).collect())
         };
         let row = match is_outermost {
-            true => self.supervisor.run(&own, subject, || self.row(settings, owner)),
-            false => own.enter(|| self.row(settings, owner)),
+            true => self.supervisor.run(&own, subject, || self.row(settings, owner, demand)),
+            false => own.enter(|| self.row(settings, owner, demand)),
         };
         // What interrupts the owner too makes no row.
         task.checkpoint();
@@ -271,8 +277,7 @@ impl<'a> Run<'a> {
         Row { stopped_after: limit.map(|limit| limit.as_secs_f64()), ..row }
     }
 
-    fn row(&self, settings: &Settings, owner: usize) -> Row {
-        let demand = &self.plan.inner[owner].0;
+    fn row(&self, settings: &Settings, owner: usize, demand: &Demand) -> Row {
         let (mut sections, mut groups) = (Vec::new(), Vec::new());
         let mut post = |outcome: Outcome| {
             sections.push((outcome.entry, conclude(self.plan, self.keep, outcome)));

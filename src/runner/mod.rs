@@ -6,6 +6,7 @@ mod cache;
 mod checks;
 mod demand;
 mod evaluate;
+mod exploring;
 mod figures;
 mod nodes;
 mod overrides;
@@ -20,6 +21,7 @@ use std::time::Duration;
 
 pub use activity::Activity;
 pub use cache::Cache;
+pub use exploring::Addition;
 pub use overrides::Parameter;
 pub use threads::Threads;
 
@@ -135,6 +137,15 @@ impl Experiment {
                 }
             },
         );
+    }
+
+    pub(crate) fn has_figures(&self) -> bool {
+        !self.plan.figures.is_empty()
+    }
+
+    /// Has each phase plane also show the paths from these points.
+    pub(crate) fn start_paths(&mut self, points: &[[f64; 2]]) {
+        self.settings.picked = points.into();
     }
 
     /// Each sweep's name and number of rows.

@@ -9,15 +9,35 @@ use super::figures::Figure;
 use super::nodes::{Nodes, Target};
 use crate::analysis::{Entry, Expression};
 use crate::data::{DataFile, Files};
-use crate::experiment::{Entry as Named, Fields, Item, Reader, Settings, Setup, in_order};
+use crate::experiment::{
+    Entry as Named, Fields, Item, Reader, Settings, Setup, equations, in_order,
+};
 use crate::expr::Syntax;
 use crate::model::{Case, Model};
 use crate::report::Usage;
 use crate::source::{Error, Problem, Source, Span};
 
-const FIELDS: [&str; 19] = [
-    "title", "about", "data", "indices", "params", "random", "define", "model", "signed", "space",
-    "cell", "period", "initial", "until", "seed", "analyses", "derive", "checks", "figures",
+const FIELDS: [&str; 20] = [
+    "title",
+    "about",
+    "data",
+    "indices",
+    "params",
+    "random",
+    "define",
+    "model",
+    "signed",
+    "space",
+    "cell",
+    "period",
+    "initial",
+    "until",
+    "seed",
+    "analyses",
+    "keep_defaults",
+    "derive",
+    "checks",
+    "figures",
 ];
 /// The fields that, with the parameters, decide what is simulated.
 const SCENARIO: [&str; 12] = [
@@ -51,21 +71,24 @@ pub struct Plan {
     /// Each data file, and where its path stands.
     pub files: Vec<(Span, Arc<DataFile>)>,
     pub usage: Vec<Usage>,
+    /// Where the value of `analyses` stands.
+    pub analyses: Option<Span>,
+    pub has_defaults: bool,
+    /// The model as a paper would have it, a line each.
+    pub equations: Vec<String>,
 }
 
 impl Plan {
     pub fn read(source: Source, files: &mut Files) -> Result<Self, Error> {
         let mut reader = Reader::default();
         std::mem::swap(files, &mut reader.tables.files);
-        let read = Item::parse(&source.text).and_then(|file| file.expanded(&mut reader)).and_then(
-            |file| {
-                let fields = file.fields(&FIELDS);
-                let plan =
-                    fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
-                reader.problems.extend(file.unknown_fields());
-                plan
-            },
-        );
+        let read = Item::parse(&source.text).and_then(|written| {
+            let file = written.expanded(&mut reader)?;
+            let fields = file.fields(&FIELDS);
+            let plan = fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
+            reader.problems.extend(file.unknown_fields());
+            plan.map(|plan| Self { equations: equations(&written, &source.text), ..plan })
+        });
         std::mem::swap(files, &mut reader.tables.files);
         match reader.attempt(read) {
             Some(plan) if reader.problems.is_empty() => Ok(plan),
@@ -94,15 +117,19 @@ impl Plan {
             scenario: SCENARIO.iter().map(text_of).collect::<Vec<_>>().join("\0"),
             files: reader.tables.paths.clone(),
             usage: Vec::new(),
+            analyses: file.get("analyses").map(|item| item.span),
+            has_defaults: false,
+            equations: Vec::new(),
         };
         plan.scenario.extend(plan.files.iter().map(|own| own.1.digest.as_str()));
         let derive = file.entries("derive")?;
         derive.iter().for_each(|entry| reader.declare(entry, "derived value"));
         reader.names.derived = derive.iter().map(|entry| entry.name.clone()).collect();
-        let unread = match file.get("analyses") {
-            Some(item) => plan.read_entries(reader, item.entries()?, &source.text),
-            None => plan.default_entries(reader, file.need("model")?.span)?,
-        };
+        let listed = file.entries("analyses")?;
+        if file.get("keep_defaults").map_or(Ok(plan.analyses.is_none()), Item::truth)? {
+            plan.default_entries(reader, listed, file.need("model")?.span)?;
+        }
+        let unread = plan.read_entries(reader, listed, &source.text);
         for start in plan.nodes.entries.iter().flat_map(Entry::starts) {
             plan.model.survey_start(&mut reader.graph, start.id);
         }
@@ -120,11 +147,10 @@ impl Plan {
         }
         plan.resolve(reader, &unread);
         if reader.problems.is_empty() {
-            plan.figures = file
-                .entries("figures")?
-                .iter()
-                .map(|entry| Figure::read(entry, &plan.nodes.entries))
-                .collect::<Result<_, _>>()?;
+            for entry in file.entries("figures")? {
+                let figure = Figure::read(reader, entry, &plan.nodes.entries, &plan.figures)?;
+                plan.figures.push(figure);
+            }
             plan.arrange()?;
             plan.usage = std::mem::take(&mut reader.tables.usage);
             for warning in std::mem::take(&mut reader.tables.warnings) {
@@ -165,16 +191,23 @@ impl Plan {
     fn default_entries(
         &mut self,
         reader: &mut Reader,
+        listed: &[Named],
         model: Span,
-    ) -> Result<Vec<String>, Problem> {
+    ) -> Result<(), Problem> {
         let text = match (self.model.is_spatial(), self.model.setup.has_patches()) {
             (true, true) => "(speed: WaveSpeed(), equilibria: Homogenized(Equilibria()))",
             (true, false) => "(speed: WaveSpeed(), equilibria: Equilibria())",
+            _ if self.model.dimension() == Some(2) => {
+                "(attractor: Attractor(), equilibria: Equilibria(), plane: PhasePlane())"
+            }
             _ => "(attractor: Attractor(), equilibria: Equilibria())",
         };
-        let unread = self.read_entries(reader, Item::parse(text)?.entries()?, text);
+        let mut all = Item::parse(text)?.entries()?.to_vec();
+        all.retain(|own| listed.iter().all(|other| other.name != own.name));
+        self.read_entries(reader, &all, text);
+        self.has_defaults = true;
         self.nodes.entries.iter_mut().for_each(|entry| entry.span = model);
-        Ok(unread)
+        Ok(())
     }
 
     /// Finds what each name in the expressions stands for.
@@ -206,9 +239,14 @@ impl Plan {
                     entry.analysis.results().iter().map(|known| known.replace('#', "1")).collect(),
                 ),
             };
-            reader
-                .problems
-                .extend(spans.iter().map(|span| Problem::unknown(*span, what, typed, &known)));
+            let mut problem = Problem::unknown(Span::default(), what, typed, &known);
+            if found.is_none()
+                && !self.has_defaults
+                && ["speed", "attractor", "equilibria", "plane"].contains(&analysis)
+            {
+                problem.help = "listing `analyses` replaces the default ones; `keep_defaults: true` keeps them".into();
+            }
+            reader.problems.extend(spans.iter().map(|&span| Problem { span, ..problem.clone() }));
         }
     }
 
@@ -276,8 +314,14 @@ impl Plan {
             self.nodes.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
         let checks =
             self.checks.iter().map(|check| check.within(settings.params.values()).map(drop));
-        let problems: Vec<Problem> =
-            std::iter::once(base).chain(own).chain(checks).filter_map(Result::err).collect();
+        let figures =
+            self.figures.iter().map(|own| own.measures(settings.params.values()).map(drop));
+        let problems: Vec<Problem> = std::iter::once(base)
+            .chain(own)
+            .chain(checks)
+            .chain(figures)
+            .filter_map(Result::err)
+            .collect();
         if problems.is_empty() { Ok(()) } else { Err(Error::located(&self.source, problems)) }
     }
 }

@@ -31,21 +31,34 @@ impl Output<'_> {
     }
 }
 
-pub fn of(report: &Report) -> Vec<Output<'_>> {
+/// What a folder holds beside the report and the file's own figures.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Extent {
+    Everything,
+    OwnFigures,
+}
+
+pub fn of(report: &Report, extent: Extent) -> Vec<Output<'_>> {
     let mut list = List::default();
     list.add(JSON.to_owned(), |out| report.write_json(out));
     list.add(STORED.to_owned(), |out| stored::write(report, out));
     list.add(TEXT.to_owned(), |out| write_text(report, out));
     list.add(VALUES.to_owned(), |out| report.write_values_csv(out));
     for figure in &report.figures {
-        list.chart(&figure.name, figure);
+        if let Some(stem) = list.chart(&figure.name, figure) {
+            list.add(format!("{stem}.pdf"), |out| out.write_all(&Figure::of(figure).pdf()));
+        }
     }
     let mut written: Vec<&Profiles> = Vec::new();
-    for section in &report.sections {
+    for section in report.sections.iter().filter(|_| extent == Extent::Everything) {
         let name = &section.name;
         if let Some(table) = &section.table {
             let stem = list.stem("tables", name);
             list.add(format!("{stem}.csv"), |out| table.write_csv(out));
+        }
+        if !section.rests.is_empty() {
+            let stem = list.stem("tables", &format!("{name}-stability"));
+            list.add(format!("{stem}.csv"), |out| section.write_rests_csv(out));
         }
         for chart in &section.charts {
             list.chart(&format!("{name}-{}", chart.name), chart);
@@ -94,7 +107,8 @@ impl<'a> List<'a> {
         self.outputs.push(Output { file, write: Box::new(write) });
     }
 
-    fn chart(&mut self, name: &str, chart: &'a Chart) {
+    /// Returns the stem of its figures, if it has any.
+    fn chart(&mut self, name: &str, chart: &'a Chart) -> Option<String> {
         if !chart.series.is_empty() {
             let stem = self.stem("series", name);
             self.add(format!("{stem}.csv"), |out| chart.write_series_csv(out));
@@ -103,12 +117,12 @@ impl<'a> List<'a> {
             let stem = self.stem("maps", name);
             self.add(format!("{stem}.csv"), |out| chart.write_heat_csv(heat, out));
         }
-        self.figure(name, Cow::Borrowed(chart));
+        self.figure(name, Cow::Borrowed(chart))
     }
 
-    fn figure(&mut self, name: &str, chart: Cow<'a, Chart>) {
-        if chart.series.is_empty() && chart.heat.is_none() {
-            return;
+    fn figure(&mut self, name: &str, chart: Cow<'a, Chart>) -> Option<String> {
+        if chart.is_empty() {
+            return None;
         }
         let stem = self.stem("figures", name);
         let chart = Arc::new(chart);
@@ -117,6 +131,7 @@ impl<'a> List<'a> {
             out.write_all(Figure::of(&chart).svg()?.as_bytes())
         });
         self.add(format!("{stem}.png"), move |out| out.write_all(&Figure::of(&same).png()?));
+        Some(stem)
     }
 
     /// A path in `folder`, without extension, that is harmless and that no other file has.

@@ -26,6 +26,7 @@ use std::io;
 use std::path::Path;
 
 pub use atomic::{create_file, replace_file};
+pub use contents::Extent;
 pub use folder::{Folder, Frozen};
 pub use rows::Rows;
 pub use shard::{Shard, ranges};
@@ -59,10 +60,15 @@ pub fn is_frozen_copy(file: &Path) -> bool {
 }
 
 /// Writes `report`, with its tables and figures, and `experiment` to the folder `dir`.
-pub fn export(experiment: &Experiment, report: &Report, dir: &Path) -> Result<(), Error> {
+pub fn export(
+    experiment: &Experiment,
+    report: &Report,
+    extent: Extent,
+    dir: &Path,
+) -> Result<(), Error> {
     // A file without a title is called by its stem, so this name brings the title back.
     let frozen = Frozen::new(experiment, &format!("{}.ron", report.title()));
-    Folder::for_report(dir, frozen)?.publish(report, None).map(drop)
+    Folder::for_report(dir, frozen)?.publish((report, extent), None).map(drop)
 }
 
 /// The report that a result folder holds.

@@ -9,7 +9,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::atomic::sync_folder;
-use super::contents::{self, Output};
+use super::contents::{self, Extent, Output};
 use super::folder::Folder;
 use super::lock::{HOST, Lock, busy};
 use super::manifest::{Manifest, Occupant, digest_of};
@@ -26,9 +26,13 @@ const MOST_THREADS: usize = 4;
 
 impl Folder {
     /// Replaces the earlier results by `report`, and returns how many files that makes.
-    pub fn publish(&mut self, report: &Report, threads: Option<usize>) -> Result<usize, Error> {
+    pub fn publish(
+        &mut self,
+        (report, extent): (&Report, Extent),
+        threads: Option<usize>,
+    ) -> Result<usize, Error> {
         self.lock()?;
-        let mut outputs = contents::of(report);
+        let mut outputs = contents::of(report, extent);
         outputs.extend(self.frozen.outputs());
         let mut next = self.frozen.manifest(None);
         if !self.holds_another() {

@@ -236,12 +236,13 @@ impl Driver {
                     }
                     Err(error) => self.state.complain("not copied", &error),
                 },
-                Effect::Export(experiment, report, folder) => {
+                Effect::Export(experiment, report, extent, folder) => {
                     let exported =
                         relay(&self.sender, |(to, outcome)| Event::Exported(to, outcome));
                     self.exports.retain(|export| !export.is_finished());
                     self.exports.push(std::thread::spawn(move || {
-                        let outcome = guarded(|| store::export(&experiment, &report, &folder));
+                        let outcome =
+                            guarded(|| store::export(&experiment, &report, extent, &folder));
                         exported((folder, outcome));
                     }));
                 }

@@ -1,6 +1,7 @@
 //! `Attractor`: where the well-mixed model ends up, from the file's start.
 
 mod lyapunov;
+mod multiplier;
 mod pictures;
 mod window;
 
@@ -16,13 +17,14 @@ use crate::experiment::{Item, Reader, limits};
 use crate::model::mixed::{Mixed, refine};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Matrix, square};
-use crate::report::{Section, Value, number};
+use crate::report::{Presentation, Section, Value, number};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
     turn: Turn::Later,
     well_mixed: true,
     charts: &["series", "phase", "seasons"],
+    shown: Presentation { omits_missing: true, ..Presentation::PLAIN },
     ..Kind::new("Attractor", read)
 };
 
@@ -275,7 +277,7 @@ impl Analysis for Attractor {
     fn results(&self) -> Vec<String> {
         let ranges =
             ["min", "max", "mean"].into_iter().flat_map(|kind| per_species(kind, &self.species));
-        names(&["period", "lyapunov"]).into_iter().chain(ranges).collect()
+        names(&["period", "lyapunov", "multiplier"]).into_iter().chain(ranges).collect()
     }
 
     fn simulated(&self, _: &str) -> bool {
@@ -316,6 +318,13 @@ impl Analysis for Attractor {
         section.set("period", period);
         section
             .set("lyapunov", found.lyapunov.as_ref().map_or_else(Value::missing, |l| l[0].into()));
+        match multiplier::of(case, &found.ending, &found.ranges.largest, context.cancel) {
+            Err(Halt::Cancelled) => return Err(Halt::Cancelled),
+            found => section.set(
+                "multiplier",
+                found.map_or_else(|halt| Value::missing(halt.reason()), Value::from),
+            ),
+        }
         let Ranges { min, max, mean, .. } = &found.ranges;
         for (kind, values) in [("min", min), ("max", max), ("mean", mean)] {
             per_species(kind, &self.species)

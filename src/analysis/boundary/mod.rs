@@ -1,6 +1,7 @@
 //! `Boundary`: the curves in two parameters on which an equilibrium changes stability.
 
 mod plane;
+mod region;
 mod sharpen;
 mod trace;
 
@@ -274,7 +275,7 @@ impl Analysis for Boundary {
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
         let grid = self.grid(case)?;
-        let Survey { curves, held, stable, warnings, .. } =
+        let Survey { curves, held, stable, warnings, stopped } =
             self.resolved(case, &grid, context, section)?;
         section.warnings.extend(warnings);
         section.set("curves", curves.len());
@@ -296,9 +297,16 @@ impl Analysis for Boundary {
             section.table = Some(Arc::new(self.table(&curves)));
         }
         held.report(section);
-        section
-            .charts
-            .extend((context.keep == Keep::Pictures).then(|| self.chart(case, &held, &curves)));
+        if context.keep == Keep::Pictures {
+            let mut chart = self.chart(case, &held, &curves);
+            chart.add(
+                "stable",
+                Style::Area,
+                Bifurcation::ALL.len(),
+                region::outline(&grid, &curves).filter(|_| !stopped).unwrap_or_default(),
+            );
+            section.charts.push(chart);
+        }
         Ok(())
     }
 }

@@ -30,6 +30,13 @@ impl Bifurcation {
         ["fold", "branch", "hopf", "flip", "neimark_sacker"][self as usize]
     }
 
+    /// The names of the results for this kind.
+    pub fn results(self) -> impl Iterator<Item = String> {
+        let endings =
+            ["count", "#", "#_frequency"].into_iter().take(2 + usize::from(self.oscillates()));
+        endings.map(move |ending| format!("{}_{ending}", self.name()))
+    }
+
     pub fn oscillates(self) -> bool {
         matches!(self, Self::Hopf | Self::NeimarkSacker)
     }
@@ -114,6 +121,10 @@ impl BranchPoint {
         self.excess(rank).abs() <= self.doubt
     }
 
+    pub fn reversed(&self) -> Self {
+        Self { point: self.point.reversed(), ..self.clone() }
+    }
+
     pub fn is_stable(&self) -> bool {
         self.excess(0) < -self.doubt
     }
@@ -146,7 +157,12 @@ impl<'a> Line<'a> {
         Ok(())
     }
 
-    pub(super) fn branch_point(&self, point: Point) -> Option<BranchPoint> {
+    /// At the equilibrium `u`, heading towards greater p.
+    pub fn start(&mut self, u: &[f64], p: f64) -> Option<BranchPoint> {
+        Point::start(self, u, p).and_then(|point| self.branch_point(point))
+    }
+
+    pub fn branch_point(&self, point: Point) -> Option<BranchPoint> {
         let (n, clock) = (point.state().len(), self.system.clock());
         let mut jacobian = square(n, &point.jacobian);
         if clock == Clock::Steps {
@@ -154,7 +170,8 @@ impl<'a> Line<'a> {
         }
         let eigenvalues = spectrum(clock, &self.system.reduced(jacobian)).ok()?;
         let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
-        let doubt = 100.0 * self.system.noise() * if clock == Clock::Steps { 1.0 } else { size };
+        let doubt =
+            100.0 * self.system.noise() * if clock == Clock::Steps { size.max(1.0) } else { size };
         Some(BranchPoint { point, eigenvalues, clock, doubt })
     }
 
@@ -272,7 +289,7 @@ impl<'a> Line<'a> {
             roots::zero([ends[0], here], [ends[1], there], 1e-12, &mut growth).ok()?
         };
         growth(p).ok()?;
-        let solution = Point::start(self, &state, p).and_then(|point| self.branch_point(point))?;
+        let solution = self.start(&state, p)?;
         Some(Change { kind: Bifurcation::Branch, solution, frequency: 0.0, slope: 0.0, share: 1.0 })
     }
 

@@ -28,6 +28,8 @@ pub enum Stride {
 /// The caller owns the stepping loop.
 pub struct Walker {
     pub here: BranchPoint,
+    /// Whether it is stuck because the branch goes to infinity.
+    pub has_run_off: bool,
     length: f64,
     longest: f64,
     steps: usize,
@@ -40,8 +42,17 @@ pub struct Walker {
 impl Walker {
     /// From the equilibrium `u` at p = 0, in steps no longer than `longest`.
     pub fn new(line: &mut Line, u: &[f64], longest: f64) -> Option<Self> {
-        let here = Point::start(line, u, 0.0).and_then(|point| line.branch_point(point))?;
-        Some(Self { here, length: longest, longest, steps: 0, first: u.to_vec(), still: 0 })
+        line.start(u, 0.0).map(|here| Self::from(here, longest))
+    }
+
+    pub fn from(here: BranchPoint, longest: f64) -> Self {
+        let first = here.point.state().to_vec();
+        Self { here, length: longest, longest, steps: 0, first, still: 0, has_run_off: false }
+    }
+
+    fn run_off(&mut self) -> Stride {
+        self.has_run_off = true;
+        Stride::Stuck("it runs off to infinity".into())
     }
 
     fn has_grown(&self, factor: f64) -> bool {
@@ -73,7 +84,7 @@ impl Walker {
         } else if self.still > 1
             || (self.has_grown(FAR[0]) && point.heading().abs() < STANDSTILL.sqrt())
         {
-            return Ok(Stride::Stuck("it runs off to infinity".into()));
+            return Ok(self.run_off());
         }
         let is_stable = line.system.may_be_flawed() && self.here.is_stable();
         if let Some(change) =
@@ -101,7 +112,7 @@ impl Walker {
             return Ok(Stride::Corner(self.move_to(next)));
         }
         Ok(match trouble {
-            _ if self.has_grown(FAR[1]) => Stride::Stuck("it runs off to infinity".into()),
+            _ if self.has_grown(FAR[1]) => self.run_off(),
             _ if left < 1e-6 => Stride::Arrived,
             Some(halt) => Stride::Stuck(halt.reason()),
             None => Stride::Stuck(ending(line, point)),

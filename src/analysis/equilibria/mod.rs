@@ -8,10 +8,11 @@ mod starts;
 
 use std::sync::Arc;
 
-use self::search::Search;
+pub use self::search::Search;
 use super::equilibrium::{place, resolved_rest};
 use super::fields::names;
 use super::resolution::{disagreement, unresolved};
+use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
@@ -25,6 +26,7 @@ use crate::source::Problem;
 pub const KIND: Kind = Kind {
     turn: Turn::Later,
     well_mixed: true,
+    charts: &["eigenvalues"],
     shown: Presentation { topic: Topic::Stability, ..Presentation::PLAIN },
     ..Kind::new("Equilibria", read)
 };
@@ -36,13 +38,16 @@ fn read(_: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Pro
     Ok(Box::new(Equilibria))
 }
 
-/// The species of an equilibrium, and its `verdict` and `leading`.
-type Listed = (Vec<f64>, [Value; 2]);
+/// The most entries in the Jacobians of all the equilibria whose conditions are listed.
+const MOST_ENTRIES: usize = 20_000;
+
+/// The species of an equilibrium, its `verdict` and `leading`, and what those come from.
+type Listed = (Vec<f64>, [Value; 2], Option<Stability>);
 
 fn table(case: &Case, all: &[Listed]) -> Table {
     let species = case.model.species().iter().map(String::as_str);
     let mut table = Table::new(species.chain(["verdict", "leading"]));
-    for (species, stability) in all {
+    for (species, stability, _) in all {
         table.push(species.iter().map(|&value| value.into()).chain(stability.clone()));
     }
     table
@@ -110,24 +115,28 @@ impl Analysis for Equilibria {
                         found.doubt.into_iter().for_each(|doubt| section.warn(unresolved(doubt)));
                         let stability = found.finest.stability;
                         stable += usize::from(stability.is_stable());
-                        all.push((own, [stability.verdict().into(), stability.leading]));
+                        all.push((
+                            own,
+                            [stability.verdict().into(), stability.leading.clone()],
+                            Some(stability),
+                        ));
                     }
                 }
                 Err(Halt::Missing(why)) if is_invaded(case, &species, context.cancel) => {
-                    all.push((species, ["unstable".into(), Value::missing(why)]));
+                    all.push((species, ["unstable".into(), Value::missing(why)], None));
                 }
                 Err(Halt::Missing(why) | Halt::Failed(why)) => {
                     section.warn(format!(
                         "the stability at {} is unknown: {why}",
                         place(case, &species)
                     ));
-                    all.push((species, [Value::missing(&why), Value::missing(why)]));
+                    all.push((species, [Value::missing(&why), Value::missing(why)], None));
                 }
                 Err(halt) => return Err(halt),
             }
         }
         let present = |species: &[f64]| species.iter().filter(|value| **value != 0.0).count();
-        all.sort_by(|(a, _), (b, _)| {
+        all.sort_by(|(a, ..), (b, ..)| {
             let by_values =
                 a.iter().zip(b).map(|(a, b)| a.total_cmp(b)).find(|order| order.is_ne());
             present(a).cmp(&present(b)).then(by_values.unwrap_or(std::cmp::Ordering::Equal))
@@ -135,6 +144,25 @@ impl Analysis for Equilibria {
         section.set("count", all.len());
         section.set("stable_count", stable);
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table(case, &all)));
+        if context.keep >= Keep::Tables && !discretised {
+            let mut known: Vec<_> = all
+                .iter()
+                .filter_map(|own| Some((&own.0, own.2.as_ref().filter(|own| !own.slides)?)))
+                .collect();
+            known.sort_by_key(|own| !own.1.is_stable());
+            let most = (MOST_ENTRIES / case.model.species().len().pow(2)).max(1);
+            section.log.extend((known.len() > most).then(|| {
+                format!("conditions are listed for {most} of the equilibria, the stable ones first")
+            }));
+            section.rests = known
+                .iter()
+                .take(most)
+                .map(|(species, own)| own.described(place(case, species)))
+                .collect();
+        }
+        if context.keep == Keep::Pictures {
+            section.charts.extend(eigenvalue_chart(case.model.clock(), &section.rests));
+        }
         Ok(())
     }
 }

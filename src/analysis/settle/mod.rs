@@ -11,7 +11,7 @@ mod polish;
 mod steps;
 mod strobe;
 
-pub use passage::Passage;
+pub use passage::{Passage, Returns};
 pub use polish::Iterated;
 pub use steps::Watch;
 pub use strobe::Strobe;

@@ -62,6 +62,14 @@ impl Mixed for Iterated<'_> {
         self.map.noise()
     }
 
+    fn effort(&self) -> usize {
+        self.times * self.map.effort()
+    }
+
+    fn is_signed(&self, species: usize) -> bool {
+        self.map.is_signed(species)
+    }
+
     fn totals(&self) -> Option<&Totals> {
         self.map.totals()
     }

@@ -3,13 +3,13 @@
 use super::{Iterated, MOST_STEPS};
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Totals, Trajectory};
-use crate::model::{Clock, Halt};
+use crate::model::{Case, Clock, Halt, LongRun};
 
-/// The relative error of a flow's steps and of a whole period, and the step of a difference.
+/// The relative error of a flow's steps and of a whole period, and the step of a central difference.
 const ERRORS: [f64; 2] = [1e-11, 1e-10];
-const DIFFERENCE: f64 = 1e-5;
+const DIFFERENCE: f64 = 1e-4;
 /// The density that an absent species is given for its slopes.
-const RARE: f64 = 1e-100;
+const RARE: f64 = 1e-200;
 /// About how many times a period of a flow evaluates its equations.
 const EFFORT: usize = 100;
 
@@ -19,6 +19,8 @@ pub struct Strobe<'a> {
     pub t: f64,
     pub period: f64,
     pub cancel: &'a Cancel,
+    /// Its case, if the period follows the parameters.
+    pub timed_by: Option<Case<'a>>,
 }
 
 impl Strobe<'_> {
@@ -51,14 +53,20 @@ impl Mixed for Strobe<'_> {
         }
         out.copy_from_slice(&self.flow(u)?);
         let Some(jacobian) = jacobian else { return Ok(()) };
+        let signed = (0..u.len()).filter(|&own| self.is_signed(own));
+        let swing = signed.fold(0.0, |most: f64, own| most.max(u[own].abs()));
         for j in 0..u.len() {
-            let (mut moved, step) =
-                (u.to_vec(), if u[j] == 0.0 { RARE } else { DIFFERENCE * u[j] });
-            moved[j] += step;
-            for (i, after) in self.flow(&moved)?.into_iter().enumerate() {
+            let is_absent = u[j] == 0.0 && !self.is_signed(j);
+            let size = if self.is_signed(j) { u[j].abs().max(0.01 * swing) } else { u[j] };
+            let step = if size == 0.0 { RARE } else { DIFFERENCE * size };
+            let mut after = |step: f64| self.flow(&[&u[..j], &[u[j] + step], &u[j + 1..]].concat());
+            let (above, below) =
+                (after(step)?, if is_absent { out.to_vec() } else { after(-step)? });
+            for i in 0..u.len() {
                 // Beside so small a step, those that are present show only their round-off.
-                let is_hidden = u[j] == 0.0 && out[i] != 0.0;
-                jacobian[i * u.len() + j] = if is_hidden { 0.0 } else { (after - out[i]) / step };
+                let is_hidden = step == RARE && out[i] != 0.0;
+                let slope = (above[i] - below[i]) / if is_absent { step } else { 2.0 * step };
+                jacobian[i * u.len() + j] = if is_hidden { 0.0 } else { slope };
             }
         }
         Ok(())
@@ -74,6 +82,11 @@ impl Mixed for Strobe<'_> {
 
     fn set_params(&mut self, values: &[f64]) {
         self.system.set_params(values);
+        if let Some(case) = &mut self.timed_by {
+            case.values.copy_from_slice(values);
+            self.period =
+                if let LongRun::Repeats(period) = case.long_run() { period } else { f64::NAN };
+        }
     }
 
     fn noise(&self) -> f64 {
@@ -87,6 +100,10 @@ impl Mixed for Strobe<'_> {
 
     fn is_signed(&self, species: usize) -> bool {
         self.system.is_signed(species)
+    }
+
+    fn hold_totals(&mut self, species: Option<&[f64]>) {
+        self.system.hold_totals(species);
     }
 
     fn totals(&self) -> Option<&Totals> {

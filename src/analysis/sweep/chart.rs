@@ -1,6 +1,7 @@
 //! A sweep's table as curves or, over two parameters, as maps.
 
 use super::axis::{Axis, Values};
+use crate::analysis::fields::SPEED_COLOURS;
 use crate::report::{Chart, Heat, Style, Table, Value, number};
 
 /// More points than this along a curve, or along a side of a map, are thinned out.
@@ -47,8 +48,16 @@ fn add_curve(
     }
 }
 
-/// A colour for each expression. A measured one shares that of its analytic counterpart.
+/// A colour for each expression. Where several are measured, each shares that of its analytic
+/// counterpart, since the eye could not pair them otherwise.
 fn colours(shown: &[String], simulated: &[bool]) -> Vec<usize> {
+    if simulated.iter().filter(|own| **own).count() == 1 {
+        let mut others = SPEED_COLOURS[0]..;
+        return simulated
+            .iter()
+            .filter_map(|&own| if own { Some(SPEED_COLOURS[1]) } else { others.next() })
+            .collect();
+    }
     let (mut colours, mut next): (Vec<usize>, usize) = (Vec::new(), 0);
     for (column, name) in shown.iter().enumerate() {
         let source = |name: &str| name.split('.').next().unwrap_or("").to_owned();
@@ -82,7 +91,14 @@ fn common_label(shown: &[String]) -> String {
     }
 }
 
-pub fn charts(table: &Table, axes: &[Axis], grid: &[Values], simulated: &[bool]) -> Vec<Chart> {
+/// `between` has further values of a lone axis, each with those of the expressions from theory.
+pub fn charts(
+    table: &Table,
+    axes: &[Axis],
+    grid: &[Values],
+    simulated: &[bool],
+    between: &[(f64, Vec<Value>)],
+) -> Vec<Chart> {
     let shown = &table.columns()[axes.len()..];
     let cell =
         |row: usize, column: usize| table.rows().nth(row).map(|cells| &cells[axes.len() + column]);
@@ -100,13 +116,14 @@ pub fn charts(table: &Table, axes: &[Axis], grid: &[Values], simulated: &[bool])
     if let [xs] = grid {
         let (mut chart, rows) = (against("sweep", 0), thinned(xs, CURVE_POINTS));
         for (column, colour) in colours(shown, simulated).into_iter().enumerate() {
-            add_curve(
-                &mut chart,
-                &shown[column],
-                simulated[column],
-                colour,
-                rows.iter().map(|&row| point(xs.at(row), row, column)),
+            let mut points: Vec<_> =
+                rows.iter().map(|&row| point(xs.at(row), row, column)).collect();
+            let further = between.iter().filter(|_| !simulated[column]);
+            points.extend(
+                further.map(|(x, values)| [*x, height(&values[column]).unwrap_or(f64::NAN)]),
             );
+            points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+            add_curve(&mut chart, &shown[column], simulated[column], colour, points.into_iter());
         }
         all.push(chart);
     } else if let [xs, ys] = grid {

@@ -1,11 +1,15 @@
 //! `Sweep`: a row for each point of a grid of parameter values.
 
+use rayon::prelude::*;
+
 use super::axis::{Axis, Values};
 use super::{Design, Points, Runs, chart, read_shown, summary};
-use crate::analysis::{Analysis, Kind, Turn};
+use crate::analysis::fields::between_logarithmic;
+use crate::analysis::{Analysis, Context, Kind, Turn};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Model};
-use crate::report::{Chart, Presentation, Rows, Section, Table};
+use crate::numerics::between;
+use crate::report::{Chart, Presentation, Rows, Section, Table, Value};
 use crate::source::Problem;
 
 pub const SWEEP: Kind = Kind {
@@ -74,7 +78,39 @@ impl Design for Grid {
         }
     }
 
-    fn charts(&self, case: &Case, table: &Table, simulated: &[bool]) -> Vec<Chart> {
-        self.values(case).map_or(Vec::new(), |grid| chart::charts(table, &self.0, &grid, simulated))
+    fn charts(&self, case: &Case, table: &Table, context: &Context, is_final: bool) -> Vec<Chart> {
+        let Ok(grid) = self.values(case) else { return Vec::new() };
+        let is_mixed = context.simulated.contains(&true) && context.simulated.contains(&false);
+        let between = match &grid[..] {
+            [values] if is_final && is_mixed => {
+                theory_between(case, context, self.0[0].param, values)
+            }
+            _ => None,
+        };
+        chart::charts(table, &self.0, &grid, context.simulated, &between.unwrap_or_default())
     }
+}
+
+/// Simulations are dear, so a sweep has few points; theory is cheap, and so is drawn smooth. `None`
+/// if a value between them is refused, as where the parameter is a count.
+fn theory_between(
+    case: &Case,
+    context: &Context,
+    param: usize,
+    values: &Values,
+) -> Option<Vec<(f64, Vec<Value>)>> {
+    const POINTS: usize = 48;
+    let parts = Some(POINTS / values.len()).filter(|own| *own > 1)?;
+    let mut ends: Vec<f64> = (0..values.len()).map(|own| values.at(own)).collect();
+    ends.sort_by(f64::total_cmp);
+    let spread = if values.is_logarithmic() { between_logarithmic } else { between };
+    let places: Vec<f64> = ends
+        .array_windows()
+        .flat_map(|&[from, to]| (1..parts).map(move |own| spread(from, to, own, parts + 1)))
+        .collect();
+    let row = |&at: &f64| {
+        let row = (context.sketch)(case.settings.with_values(&[(param, at)]).ok()?);
+        row.failure.is_none().then_some((at, row.values))
+    };
+    places.par_iter().map(row).collect()
 }

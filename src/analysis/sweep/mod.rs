@@ -49,7 +49,7 @@ trait Design: Send + Sync {
     fn points(&self, case: &Case) -> Result<Points, Problem>;
     /// Sets the statistics. A shard's table is not whole.
     fn summarise(&self, table: &Table, is_whole: bool, section: &mut Section);
-    fn charts(&self, case: &Case, table: &Table, simulated: &[bool]) -> Vec<Chart>;
+    fn charts(&self, case: &Case, table: &Table, context: &Context, is_final: bool) -> Vec<Chart>;
 
     /// Parameters that a row sets and the table leaves out.
     fn hidden(&self) -> Vec<usize> {
@@ -195,7 +195,8 @@ impl<D: Design> Runs<D> {
 
     fn show_table(&self, table: Table, case: &Case, context: &Context, section: &mut Section) {
         if context.keep == Keep::Pictures {
-            section.charts = self.design.charts(case, &table, context.simulated);
+            section.charts =
+                self.design.charts(case, &table, context, section.status == Status::Done);
         }
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
     }

@@ -182,7 +182,7 @@ impl Design for Seeds {
         }
     }
 
-    fn charts(&self, _: &Case, table: &Table, _: &[bool]) -> Vec<Chart> {
+    fn charts(&self, _: &Case, table: &Table, _: &Context, _: bool) -> Vec<Chart> {
         let charts = |(rank, column): (usize, usize)| {
             let name =
                 |stem: &str| if rank == 0 { stem.into() } else { format!("{stem}_{}", rank + 1) };

@@ -54,11 +54,7 @@ struct WaveSpeed {
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "into", "level", "over", "direction"])?;
     need_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
-    let over = match fields.get("over").map(|item| (item, item.list())) {
-        Some((_, Ok([from, to]))) => Some([reader.number(from), reader.number(to)]),
-        Some((item, _)) => return Err(item.expected("two times", "as in `over: (40, 80)`")),
-        None => None,
-    };
+    let over = reader.pair(fields.get("over"), "over: (40, 80)")?;
     let right = fields
         .get("direction")
         .map(|item| item.choice("direction", &["Right", "Left"]))

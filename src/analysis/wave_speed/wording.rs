@@ -8,10 +8,16 @@ use super::history::speeds;
 use super::record::Record;
 use super::verdict::{Verdict, comparable, falls_short};
 use crate::analysis::Keep;
+use crate::analysis::fields::SPEED_COLOURS;
 use crate::analysis::fields::thinned;
+use crate::numerics::between;
 use crate::numerics::fit::Estimate;
+use crate::numerics::fit::fitted_slope;
 use crate::report::{Chart, Section, Style, Table, Value, number};
 
+/// The fit is drawn on to this multiple of the run, in this colour.
+const BEYOND: f64 = 1.4;
+const FIT_COLOUR: usize = 4;
 /// More speeds than this are drawn as a line.
 const MOST_DOTS: usize = 150;
 /// The relative uncertainty that gets a warning.
@@ -254,14 +260,28 @@ pub fn illustrate(record: &Record, theory: &Theory, sign: f64, keep: Keep, secti
         return;
     }
     let mut speed = Chart::new("speed", "Speed of the front", "t", "speed");
-    if let (Some(analytic), [first, .., last]) = (theory.speed(), &speeds[..]) {
-        speed.add("analytic", Style::Dashed, 0, [[first[0], analytic], [last[0], analytic]]);
-    }
+    let [of_theory, of_simulation, _] = SPEED_COLOURS;
+    let (from, end) =
+        speeds.first().zip(speeds.last()).map_or((0.0, 0.0), |(first, last)| (first[0], last[0]));
+    let measured = section.value("measured").and_then(Value::as_number);
+    let is_smooth = measured.is_some() && !record.fluctuates() && !record.setting.is_erratic;
+    let fit = fitted_slope(&points[points.partition_point(|own| own[0] < end / 3.0)..])
+        .filter(|_| is_smooth);
+    let to = if fit.is_some() { BEYOND * end } else { end };
+    let level = |value: Option<f64>| {
+        value.filter(|_| from < to).into_iter().flat_map(move |own| [[from, own], [to, own]])
+    };
+    speed.add("analytic", Style::Dashed, of_theory, level(theory.speed()));
     let style =
         if speeds.len() <= MOST_DOTS && !record.fluctuates() { Style::Dots } else { Style::Line };
-    speed.add("measured", style, 0, thinned(&speeds));
+    speed.add("at each time", style, of_simulation, thinned(&speeds));
+    let course = (0..40)
+        .map(|own| between(end / 3.0, to, own, 40))
+        .filter_map(|t| Some([t, fit.as_ref()?(t)]));
+    speed.add("fit", Style::Thin, FIT_COLOUR, course);
+    speed.add("measured: the long run", Style::Dotted, FIT_COLOUR, level(measured));
     let mut position = Chart::new("position", "Position of the front", "t", "x");
-    position.add("front", Style::Line, 0, thinned(&points).map(|[t, x]| [t, sign * x]));
+    position.add("front", Style::Line, of_simulation, thinned(&points).map(|[t, x]| [t, sign * x]));
     section.charts.extend([speed, position].into_iter().filter(|chart| !chart.series.is_empty()));
 }
 

@@ -3,6 +3,7 @@
 mod brackets;
 mod latex;
 mod pieces;
+mod words;
 
 use ron::error::SpannedError;
 
@@ -11,6 +12,7 @@ use self::brackets::{opener, unbalanced};
 pub use self::latex::{Command, commands};
 use self::pieces::pieces;
 pub use self::pieces::trimmed;
+pub use self::words::cure;
 use crate::expr::Syntax;
 use crate::source::{Problem, Span};
 
@@ -82,14 +84,32 @@ fn bad_name(all: &[(usize, &str)], index: usize) -> Option<Problem> {
     let name = &all[first..index];
     let adjacent = name.windows(2).all(|pair| pair[0].0 + pair[0].1.len() == pair[1].0);
     let text: String = name.iter().map(|entry| entry.1).collect();
-    let is_word = text.starts_with(char::is_alphanumeric) && !text.contains(['"', ')', ']', ':']);
-    (all[index].1 == ":" && adjacent && is_word && !Syntax::is_name(&text)).then(|| {
-        Problem::new(
-            Span::new(name[0].0, name[0].0 + text.len()),
-            format!("`{text}` cannot be a name"),
-            "use letters, digits and `_`, starting with a letter",
-        )
-    })
+    let species = text
+        .strip_prefix(['d', '∂'])
+        .and_then(|own| own.strip_suffix("/dt").or(own.strip_suffix("/∂t")));
+    let species = species
+        .or(text.strip_suffix('\''))
+        .or(text.strip_suffix("[t+1]"))
+        .or(text.strip_suffix("(t+1)"));
+    let help = match species {
+        Some(name) => format!("an equation goes by its species alone: write `{name}: \"…\"`"),
+        None if text.ends_with([']', ')'])
+            && Syntax::is_name(name.first()?.1)
+            && !text.contains([':', '"']) =>
+        {
+            format!("a name with brackets goes in quotes, within curly ones: `{{\"{text}\": …}}`")
+        }
+        None if adjacent
+            && text.starts_with(char::is_alphanumeric)
+            && !text.contains(['"', ')', ']', ':']) =>
+        {
+            "use letters, digits and `_`, starting with a letter".into()
+        }
+        None => return None,
+    };
+    let span = Span::new(name.first()?.0, name.last().map(|own| own.0 + own.1.len())?);
+    (all[index].1 == ":" && !Syntax::is_name(&text))
+        .then(|| Problem::new(span, format!("`{text}` cannot be a name"), help))
 }
 
 /// A fault of the file as a whole.

@@ -3,7 +3,8 @@
 use super::colours::INK;
 use super::font;
 use super::scale::Scale;
-use super::scene::{Anchor, Frame, HEIGHT, Point, Scene, WIDTH};
+use super::scene::{Anchor, Frame, Point, Scene};
+use crate::report::clipped;
 
 pub const MARGIN: i32 = 50;
 pub const TITLE_SIZE: i32 = 84;
@@ -20,9 +21,53 @@ pub struct Plot {
 }
 
 impl Plot {
-    /// Where a point goes on the page, unless a logarithmic axis has no place for it.
-    pub fn place(&self, [x, y]: [f64; 2]) -> Option<Point> {
-        Some((self.frame.across(self.x.fraction(x)?), self.frame.up(self.y.fraction(y)?)))
+    fn shares(&self, [x, y]: [f64; 2]) -> Option<[f64; 2]> {
+        Some([self.x.unbounded(x)?, self.y.unbounded(y)?])
+    }
+
+    fn at(&self, [across, up]: [f64; 2]) -> Point {
+        (self.frame.across(across.clamp(0.0, 1.0)), self.frame.up(up.clamp(0.0, 1.0)))
+    }
+
+    /// Where a point goes on the page, unless the axes have no place for it.
+    pub fn place(&self, point: [f64; 2]) -> Option<Point> {
+        let own = self.shares(point)?;
+        clipped(own, own).map(|_| self.at(own))
+    }
+
+    /// The nearest place within the frame.
+    pub fn nearest(&self, point: [f64; 2]) -> Option<Point> {
+        self.shares(point).map(|own| self.at(own))
+    }
+
+    /// The direction on the page from one point to another, of length 1.
+    pub fn heading(&self, from: [f64; 2], to: [f64; 2]) -> Option<[f64; 2]> {
+        let (from, to, Frame { left, top, right, bottom }) =
+            (self.shares(from)?, self.shares(to)?, self.frame);
+        let way = [
+            (to[0] - from[0]) * f64::from(right - left),
+            (to[1] - from[1]) * f64::from(top - bottom),
+        ];
+        Some(way[0].hypot(way[1]))
+            .filter(|own| own.is_normal())
+            .map(|length| way.map(|own| own / length))
+    }
+
+    /// The places of a line, with a `None` wherever it leaves the frame.
+    pub fn line(&self, points: &[[f64; 2]]) -> Vec<Option<Point>> {
+        let (mut places, mut previous) = (Vec::new(), None);
+        for point in points.iter().map(|own| self.shares(*own)) {
+            let ends = point
+                .and_then(|to| clipped(previous.unwrap_or(to), to))
+                .map(|own| own.map(|end| Some(self.at(end))));
+            let [from, to] = ends.unwrap_or([None; 2]);
+            if places.last() != Some(&from) {
+                places.extend([None, from]);
+            }
+            places.push(to);
+            previous = point;
+        }
+        places
     }
 }
 
@@ -42,11 +87,11 @@ impl Scene {
         for (at, label) in labels {
             let x = frame.across(at);
             self.path([(x, frame.bottom), (x, below)], RULE, INK);
-            let x = x.min(WIDTH - 10 - font::width(&label, TICK_SIZE) / 2);
+            let x = x.min(self.width - 10 - font::width(&label, TICK_SIZE) / 2);
             self.text(label, (x, below + TICK_SIZE * 9 / 10), TICK_SIZE, Anchor::Middle);
         }
         let (name, size) = font::shrink(name, LABEL_SIZE, frame.right - frame.left);
-        let at = (frame.across(0.5), HEIGHT - MARGIN - LABEL_SIZE / 2);
+        let at = (frame.across(0.5), self.height - MARGIN - LABEL_SIZE / 2);
         self.text(name, at, size, Anchor::Middle);
     }
 

@@ -2,6 +2,8 @@
 
 use plotters::style::RGBColor;
 
+use crate::report::{Chart, Series, Style};
+
 pub const INK: RGBColor = RGBColor(34, 34, 34);
 pub const GRID: RGBColor = RGBColor(232, 232, 232);
 pub const MISSING: RGBColor = RGBColor(204, 204, 204);
@@ -33,6 +35,22 @@ fn mix(from: RGBColor, to: RGBColor, weight: f64) -> RGBColor {
 
 pub fn series(index: usize) -> RGBColor {
     rgb(SERIES[index % SERIES.len()])
+}
+
+pub fn of(chart: &Chart, own: &Series) -> RGBColor {
+    match (chart.ramp, own.style) {
+        // The later, the darker. The yellow end is too pale for a line.
+        (Some(count), _) => {
+            along(SEQUENTIAL, 0.85 * (1.0 - own.colour as f64 / (count.max(2) - 1) as f64))
+        }
+        (_, Style::Arrows) => RGBColor(165, 165, 165),
+        _ => series(own.colour),
+    }
+}
+
+/// As a wash looks on white.
+pub fn wash(index: usize) -> RGBColor {
+    mix(series(index), RGBColor(255, 255, 255), 1.0 - super::scene::SHEER)
 }
 
 /// A tint for an area or a guide, beside which lines and dots still stand out.

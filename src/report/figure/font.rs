@@ -12,11 +12,22 @@ use crate::source::printable;
 /// What an SVG asks its viewer for. Verdana has nearly the same widths.
 pub const FAMILY: &str = "DejaVu Sans, Verdana, sans-serif";
 /// Half the height of a lower-case letter, in ems.
-const HALF_X_HEIGHT: f32 = 0.273;
+pub const HALF_X_HEIGHT: f32 = 0.273;
 
-static FONT: LazyLock<Option<FontRef<'static>>> = LazyLock::new(|| {
-    FontRef::try_from_slice(include_bytes!("../../../assets/DejaVuSans-subset.ttf")).ok()
-});
+pub static FILE: &[u8] = include_bytes!("../../../assets/DejaVuSans-subset.ttf");
+static FONT: LazyLock<Option<FontRef<'static>>> =
+    LazyLock::new(|| FontRef::try_from_slice(FILE).ok());
+
+/// A character's glyph, and how far that advances, in ems.
+pub fn glyph(c: char) -> (u16, f32) {
+    let of = |font: &FontRef| {
+        (
+            font.glyph_id(c).0,
+            font.h_advance_unscaled(font.glyph_id(c)) / font.units_per_em().unwrap_or(2048.0),
+        )
+    };
+    FONT.as_ref().map_or((0, 0.0), of)
+}
 
 /// The glyphs of `text` on a baseline from the origin, and their total width.
 fn typeset(font: &FontRef, text: &str, em: f32) -> (Vec<Glyph>, f32) {

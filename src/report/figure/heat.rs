@@ -107,7 +107,7 @@ pub fn draw(scene: &mut Scene, plot: &Plot, heat: &Heat, shading: &Shading) {
             }
         }
     }
-    scene.raster = Some(raster);
+    scene.rasters.push(raster);
 
     if let Shading::Ramp { scale, .. } = shading {
         const BANDS: u8 = 96;

@@ -4,32 +4,67 @@ use super::axes::{LABEL_SIZE, MARGIN, Plot, RULE, TICK_LENGTH, TICK_SIZE, TITLE_
 use super::colours::{GRID, INK};
 use super::heat::{self, Shading};
 use super::scale::Scale;
-use super::scene::{Anchor, Frame, HEIGHT, PIXEL, Scene, WIDTH};
+use super::scene::{Anchor, Frame, MILLIMETRE, PIXEL, Scene};
 use super::{font, legend, series};
-use crate::report::Chart;
+use crate::report::{Axis, Chart, Style};
+
+/// In millimetres: a figure unless it says, and each of its panels.
+const USUAL: [[f64; 2]; 2] = [[160.0, 100.0], [90.0, 75.0]];
+/// The least side of a plot, however much its labels take.
+const LEAST: i32 = 200;
 
 impl Scene {
     pub fn of(chart: &Chart) -> Self {
-        let (mut scene, chart) = (Self::default(), &*series::uncovered(chart));
+        let counts =
+            [chart.panels.first().map_or(0, Vec::len), chart.panels.len()].map(|own| own as f64);
+        if chart.panels.is_empty() {
+            return Self::single(chart, chart.size.unwrap_or(USUAL[0]));
+        }
+        let size = chart.size.unwrap_or([0, 1].map(|axis| counts[axis] * USUAL[1][axis]));
+        let (mut scene, mut letters) = (Self::blank(size), ('a'..='z').cycle());
+        let top = scene.title(&chart.title, MARGIN) - MARGIN;
+        let each = [size[0] / counts[0], (size[1] - f64::from(top) / MILLIMETRE) / counts[1]];
+        for (row, panels) in (0..).zip(&chart.panels) {
+            for (column, panel) in (0..).zip(panels) {
+                let title = format!("({}) {}", letters.next().unwrap_or('a'), panel.title);
+                let panel = Self::single(&Chart { title, ..panel.clone() }, each);
+                let corner = (column * panel.width, top + row * panel.height);
+                scene.insert(panel, corner);
+            }
+        }
+        scene
+    }
+
+    /// Returns how far down the page is then taken.
+    fn title(&mut self, title: &str, left: i32) -> i32 {
+        let (title, size) = font::shrink(title, TITLE_SIZE, self.width - MARGIN - left);
+        let height = if title.is_empty() { 0 } else { TITLE_SIZE + 50 };
+        self.text(title, (left, MARGIN + TITLE_SIZE * 2 / 3), size, Anchor::Start);
+        MARGIN + height
+    }
+
+    fn single(chart: &Chart, size: [f64; 2]) -> Self {
+        let (mut scene, chart) = (Self::blank(size), &*series::uncovered(chart));
+        let (width, height) = (scene.width, scene.height);
         let (x, y) = scales(chart);
         let shading = chart.heat.as_ref().map(Shading::of);
-        let y_labels = y.labels(6);
-        let left = MARGIN + LABEL_SIZE + 70 + widest(&y_labels) + TICK_LENGTH;
-        let right = WIDTH - MARGIN - shading.as_ref().map_or(0, Shading::bar_width).max(90);
+        let y_labels =
+            named(&chart.y, &y).unwrap_or_else(|| y.labels(if height < 1600 { 4 } else { 6 }));
+        let left = (MARGIN + LABEL_SIZE + 70 + widest(&y_labels) + TICK_LENGTH).min(width / 2);
+        let right = (width - MARGIN - shading.as_ref().map_or(0, Shading::bar_width).max(90))
+            .max(left + LEAST);
 
-        let mut top = MARGIN;
-        if !chart.title.is_empty() {
-            let (title, size) = font::shrink(&chart.title, TITLE_SIZE, WIDTH - MARGIN - left);
-            scene.text(title, (left, top + TITLE_SIZE * 2 / 3), size, Anchor::Start);
-            top += TITLE_SIZE + 50;
-        }
-        top += legend::draw(&mut scene, chart, (left, top), WIDTH - MARGIN);
-        top += 30;
-        let bottom = HEIGHT - MARGIN - LABEL_SIZE - TICK_SIZE - TICK_LENGTH - 70;
+        // A narrow figure needs its whole width for words.
+        let indent = if width < 2400 { MARGIN } else { left };
+        let top = scene.title(&chart.title, indent);
+        let bottom = height - MARGIN - LABEL_SIZE - TICK_SIZE - TICK_LENGTH - 70;
+        let top = (top + legend::draw(&mut scene, chart, (indent, top), width - MARGIN) + 30)
+            .min(bottom - LEAST);
         let [left, top, right, bottom] = [left, top, right, bottom].map(|v| v / PIXEL * PIXEL);
         let plot = Plot { frame: Frame { left, top, right, bottom }, x, y };
 
         let x_labels = labels_that_fit(&x, right - left);
+        series::shade(&mut scene, &plot, chart);
         if let (Some(map), Some(shading)) = (&chart.heat, &shading) {
             heat::draw(&mut scene, &plot, map, shading);
         } else if !chart.series.iter().any(series::is_cloud) {
@@ -48,6 +83,12 @@ impl Scene {
     }
 }
 
+fn named(axis: &Axis, scale: &Scale) -> Option<Vec<(f64, String)>> {
+    let place =
+        |(at, name): (f64, String)| Some((scale.fraction(at)?, font::fit(&name, TICK_SIZE, 700)));
+    Some(axis.named_ticks()?.into_iter().filter_map(place).collect())
+}
+
 /// As many labels along a horizontal axis as leave gaps between them.
 fn labels_that_fit(scale: &Scale, length: i32) -> Vec<(f64, String)> {
     let fits = |labels: &Vec<(f64, String)>| {
@@ -57,10 +98,12 @@ fn labels_that_fit(scale: &Scale, length: i32) -> Vec<(f64, String)> {
     (2..=8).rev().map(|about| scale.labels(about)).find(fits).unwrap_or_else(|| scale.labels(1))
 }
 
-/// Scales that hold all of the chart, so that nothing has to be clipped.
+/// Scales that hold all of the chart, unless its axes say otherwise.
 fn scales(chart: &Chart) -> (Scale, Scale) {
     let (mut x, mut y) = (Scale::new(chart.x.log), Scale::new(chart.y.log));
-    for point in chart.series.iter().flat_map(|series| &series.points) {
+    let is_within =
+        |point: &&[f64; 2]| chart.x.range.is_none_or(|[from, to]| (from..=to).contains(&point[0]));
+    for point in chart.series.iter().flat_map(|series| &series.points).filter(is_within) {
         if let (Some(across), Some(up)) = (x.warp(point[0]), y.warp(point[1])) {
             x.include(across);
             y.include(up);
@@ -70,8 +113,14 @@ fn scales(chart: &Chart) -> (Scale, Scale) {
         for (scale, centres) in [(&mut x, &map.xs), (&mut y, &map.ys)] {
             heat::Cells::along(scale, centres).edges.iter().for_each(|edge| scale.include(*edge));
         }
-        return (x.padded(0.0), y.padded(0.0));
+        return (x.padded(0.0).within(chart.x.range), y.padded(0.0).within(chart.y.range));
     }
-    let lines_only = chart.series.iter().all(series::is_line);
-    (x.padded(if lines_only { 0.0 } else { 0.02 }), y.grounded().padded(0.04))
+    let lines_only = chart
+        .series
+        .iter()
+        .all(|own| own.style != Style::Bar && (own.style.is_line() || own.style == Style::Area));
+    (
+        x.padded(if lines_only { 0.0 } else { 0.02 }).within(chart.x.range),
+        y.grounded().padded(0.04).within(chart.y.range),
+    )
 }

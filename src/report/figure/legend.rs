@@ -26,7 +26,10 @@ enum Sample {
 fn entries(chart: &Chart) -> Vec<Entry<'_>> {
     let mut entries: Vec<Entry> = Vec::new();
     for series in chart.series.iter().filter(|series| !series.label.is_empty()) {
-        let sample = Sample::Series(series.style, colours::series(series.colour));
+        let sample = match series.style {
+            Style::Area => Sample::Area(colours::wash(series.colour)),
+            style => Sample::Series(style, colours::of(chart, series)),
+        };
         match entries.iter_mut().find(|entry| entry.label == series.label) {
             Some(entry) if entry.samples.contains(&sample) => {}
             Some(entry) => entry.samples.push(sample),
@@ -60,7 +63,7 @@ pub fn draw(scene: &mut Scene, chart: &Chart, corner: Point, right: i32) -> i32 
     // One row is packed; several are set in columns.
     let packed = entries.iter().map(width).sum::<i32>() <= room + GAP;
     let columns = if packed { entries.len() } else { ((room + GAP) / widest).max(1) as usize };
-    let places = columns * MOST_ROWS as usize;
+    let places = columns * MOST_ROWS.min(scene.height / 3 / ROW).max(1) as usize;
     let (mut x, mut y) = (corner.0, corner.1 + ROW / 2);
     for (index, entry) in entries.iter().enumerate().take(places) {
         if index > 0 && index % columns == 0 {

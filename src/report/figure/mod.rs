@@ -1,7 +1,7 @@
 //! Charts as figures for a paper or a talk.
 //!
-//! A chart is laid out once, as a `Scene` of plain shapes, and plotters paints that scene as SVG
-//! and as PNG, so the two agree. Maps and dense clouds of points go into a raster beneath the
+//! A chart is laid out once, as a `Scene` of plain shapes, and that scene is written as SVG, PNG
+//! and PDF, so the three agree. Maps and dense clouds of points go into a raster beneath the
 //! shapes, which keeps an SVG small however many points it shows.
 
 mod axes;
@@ -10,6 +10,7 @@ mod font;
 mod heat;
 mod layout;
 mod legend;
+mod pdf;
 mod png;
 mod scale;
 mod scene;
@@ -20,7 +21,7 @@ pub use scene::Scene as Figure;
 
 #[cfg(test)]
 mod tests {
-    use super::scene::{HEIGHT, Shape, WIDTH};
+    use super::scene::Shape;
     use super::*;
     use crate::report::{Chart, Heat, Style};
 
@@ -48,7 +49,7 @@ mod tests {
             Shape::Path { points, .. } if points.len() > 100 => points.iter().map(|p| p.1).min(),
             _ => None,
         });
-        assert!(top.min().unwrap() < HEIGHT / 4);
+        assert!(top.min().unwrap() < figure.height / 4);
         assert!(figure.svg().unwrap().len() < 200_000);
         chart.series[0].style = Style::Cloud;
         assert!(Figure::of(&chart).svg().unwrap().len() < 200_000);
@@ -74,6 +75,11 @@ mod tests {
         below_zero.y.log = true;
         let cell = Heat { xs: vec![1.0], ys: vec![2.0], values: vec![None], ..Heat::default() };
         for chart in [
+            Chart { size: Some([50.0, 50.0]), ..crowded.clone() },
+            Chart {
+                panels: vec![vec![below_zero.clone(), crowded.clone()]; 2],
+                ..Chart::default()
+            },
             crowded,
             below_zero,
             Chart { heat: Some(cell), ..line(&[]) },
@@ -84,14 +90,27 @@ mod tests {
             let figure = Figure::of(&chart);
             for shape in &figure.shapes {
                 let places = match shape {
-                    Shape::Path { points, .. } | Shape::Polygon { points, .. } => points.clone(),
+                    Shape::Path { points, .. }
+                    | Shape::Polygon { points, .. }
+                    | Shape::Wash { points, .. } => points.clone(),
                     Shape::Disc { at, .. } => vec![*at],
                     Shape::Text(label) => vec![label.at],
                 };
-                let on_page = |(x, y): &_| (0..=WIDTH).contains(x) && (0..=HEIGHT).contains(y);
+                let on_page =
+                    |(x, y): &_| (0..=figure.width).contains(x) && (0..=figure.height).contains(y);
                 assert!(places.iter().all(on_page), "{places:?}");
             }
             assert!(figure.png().unwrap().starts_with(b"\x89PNG"));
+            assert!(figure.pdf().starts_with(b"%PDF"));
         }
+    }
+
+    #[test]
+    fn a_line_is_cut_at_the_limits_of_the_axes() {
+        let mut chart = line(&[[0.0, 0.0], [1.0, 10.0], [2.0, 0.0]]);
+        chart.y.range = Some([0.0, 1.0]);
+        let figure = Figure::of(&chart);
+        let is_drawn = |shape: &&Shape| matches!(shape, Shape::Path { colour, points, .. } if *colour == colours::series(0) && points[0].1 != points[1].1);
+        assert_eq!(figure.shapes.iter().filter(is_drawn).count(), 2);
     }
 }

@@ -7,17 +7,15 @@ use plotters::prelude::{BitMapBackend, Color, DrawingBackend, RGBColor};
 
 use super::colours::INK;
 use super::font;
-use super::scene::{Anchor, Frame, HEIGHT, Label, PIXEL, Point, Raster, Scene, Shape, WIDTH};
+use super::scene::{Anchor, Frame, Label, PIXEL, Point, Raster, SHEER, Scene, Shape};
 
 const FINE: usize = PIXEL as usize;
 
 impl Scene {
     pub fn png(&self) -> io::Result<Vec<u8>> {
-        let mut fine = vec![[255; 3]; (WIDTH * HEIGHT) as usize];
-        if let Some(raster) = &self.raster {
-            enlarge(raster, &mut fine);
-        }
-        let size = (WIDTH as u32, HEIGHT as u32);
+        let mut fine = vec![[255; 3]; (self.width * self.height) as usize];
+        self.rasters.iter().for_each(|raster| enlarge(raster, &mut fine, self.width as usize));
+        let size = (self.width as u32, self.height as u32);
         let mut backend = BitMapBackend::with_buffer(fine.as_flattened_mut(), size);
         for shape in &self.shapes {
             match shape {
@@ -29,12 +27,15 @@ impl Scene {
                         .fill_polygon(points.iter().copied(), &colour.filled())
                         .map_err(failed)?;
                 }
+                Shape::Wash { points, colour } => backend
+                    .fill_polygon(points.iter().copied(), &colour.mix(SHEER).filled())
+                    .map_err(failed)?,
                 Shape::Disc { at, radius, colour } => disc(&mut backend, *at, *radius, *colour)?,
                 Shape::Text(_) => {}
             }
         }
         drop(backend);
-        let mut page = average(&fine);
+        let mut page = average(&fine, self.width as usize);
         for shape in &self.shapes {
             if let Shape::Text(label) = shape {
                 letter(&mut page, label);
@@ -70,23 +71,28 @@ fn stroke(
     Ok(())
 }
 
-fn enlarge(raster: &Raster, fine: &mut [[u8; 3]]) {
+fn enlarge(raster: &Raster, fine: &mut [[u8; 3]], width: usize) {
     let (left, top) = (raster.corner.0 as usize, raster.corner.1 as usize);
-    let lines = fine.chunks_exact_mut(WIDTH as usize).skip(top).take(raster.rows * FINE);
+    let lines = fine.chunks_exact_mut(width).skip(top).take(raster.rows * FINE);
     for (y, line) in lines.enumerate() {
         let row = &raster.pixels[y / FINE * raster.columns..][..raster.columns];
         line[left..].chunks_exact_mut(FINE).zip(row).for_each(|(units, pixel)| units.fill(*pixel));
     }
 }
 
-fn average(fine: &[[u8; 3]]) -> Raster {
-    let mut page = Raster::blank(Frame { left: 0, top: 0, right: WIDTH, bottom: HEIGHT });
-    let bands = fine.chunks_exact(WIDTH as usize * FINE);
+fn average(fine: &[[u8; 3]], width: usize) -> Raster {
+    let mut page = Raster::blank(Frame {
+        left: 0,
+        top: 0,
+        right: width as i32,
+        bottom: (fine.len() / width) as i32,
+    });
+    let bands = fine.chunks_exact(width * FINE);
     for (row, band) in page.pixels.chunks_exact_mut(page.columns).zip(bands) {
         for (column, pixel) in row.iter_mut().enumerate() {
             let mut sum = [0u16; 3];
             for line in 0..FINE {
-                for unit in &band[line * WIDTH as usize + column * FINE..][..FINE] {
+                for unit in &band[line * width + column * FINE..][..FINE] {
                     sum = [0, 1, 2].map(|channel| sum[channel] + u16::from(unit[channel]));
                 }
             }
@@ -99,24 +105,24 @@ fn average(fine: &[[u8; 3]]) -> Raster {
 /// Text always lies on white, so its coverage alone gives a pixel's shade.
 fn letter(page: &mut Raster, label: &Label) {
     let (x, y) = (label.at.0 / PIXEL, label.at.1 / PIXEL);
-    let anchor = match label.anchor {
-        Anchor::Start => 0.0,
-        Anchor::Middle | Anchor::Upwards => 0.5,
-        Anchor::End => 1.0,
-    };
-    font::rasterise(&label.text, label.size as f32 / PIXEL as f32, anchor, |along, down, part| {
-        // Sixteen shades look as smooth as more, and compress better.
-        let part = (part.min(1.0) * 15.0).round() / 15.0;
-        let shade = (255.0 - part * f32::from(255 - INK.0)) as u8;
-        let (column, row) = if label.anchor == Anchor::Upwards {
-            (x + down, y - along)
-        } else {
-            (x + along, y + down)
-        };
-        if part > 0.0 {
-            page.set(column, row, RGBColor(shade, shade, shade));
-        }
-    });
+    font::rasterise(
+        &label.text,
+        label.size as f32 / PIXEL as f32,
+        label.anchor.share(),
+        |along, down, part| {
+            // Sixteen shades look as smooth as more, and compress better.
+            let part = (part.min(1.0) * 15.0).round() / 15.0;
+            let shade = (255.0 - part * f32::from(255 - INK.0)) as u8;
+            let (column, row) = if label.anchor == Anchor::Upwards {
+                (x + down, y - along)
+            } else {
+                (x + along, y + down)
+            };
+            if part > 0.0 {
+                page.set(column, row, RGBColor(shade, shade, shade));
+            }
+        },
+    );
 }
 
 pub fn encode(raster: &Raster) -> io::Result<Vec<u8>> {

@@ -54,7 +54,19 @@ impl Scale {
 
     /// How far along the axis `x` lies, from 0 to 1.
     pub fn fraction(&self, x: f64) -> Option<f64> {
-        Some(((self.warp(x)? - self.lo) / (self.hi - self.lo)).clamp(0.0, 1.0))
+        self.unbounded(x).map(|own| own.clamp(0.0, 1.0))
+    }
+
+    /// The same, also beyond the ends.
+    pub fn unbounded(&self, x: f64) -> Option<f64> {
+        Some(((self.warp(x)? - self.lo) / (self.hi - self.lo)).clamp(-1e9, 1e9))
+    }
+
+    /// With those ends of `range` that it has a place for.
+    pub fn within(self, range: Option<[f64; 2]>) -> Self {
+        let [lo, hi] = range.map_or([None; 2], |own| own.map(|end| self.warp(end)));
+        let (lo, hi) = (lo.unwrap_or(self.lo), hi.unwrap_or(self.hi));
+        if lo < hi { Self { lo, hi, ..self } } else { self }
     }
 
     /// The warped value at this fraction of the axis.

@@ -2,25 +2,45 @@
 
 use plotters::style::RGBColor;
 
-/// The page. Plotters takes whole coordinates, so the units are finer than any output's pixels.
-pub const WIDTH: i32 = 3200;
-pub const HEIGHT: i32 = 2000;
+/// The units in a millimetre. Plotters takes whole coordinates, so they are finer than any output's
+/// pixels.
+pub const MILLIMETRE: f64 = 20.0;
 /// The side of a pixel, in a PNG and in a raster.
 pub const PIXEL: i32 = 2;
 
+/// The opacity of a wash.
+pub const SHEER: f64 = 0.16;
+
 pub type Point = (i32, i32);
 
-#[derive(Default)]
 pub struct Scene {
-    /// Lies beneath all shapes.
-    pub(super) raster: Option<Raster>,
+    pub(super) width: i32,
+    pub(super) height: i32,
+    /// They lie beneath all shapes.
+    pub(super) rasters: Vec<Raster>,
     pub(super) shapes: Vec<Shape>,
 }
 
 pub enum Shape {
-    Path { points: Vec<Point>, width: u32, colour: RGBColor },
-    Polygon { points: Vec<Point>, colour: RGBColor },
-    Disc { at: Point, radius: u32, colour: RGBColor },
+    Path {
+        points: Vec<Point>,
+        width: u32,
+        colour: RGBColor,
+    },
+    Polygon {
+        points: Vec<Point>,
+        colour: RGBColor,
+    },
+    /// A polygon through which what lies behind still shows.
+    Wash {
+        points: Vec<Point>,
+        colour: RGBColor,
+    },
+    Disc {
+        at: Point,
+        radius: u32,
+        colour: RGBColor,
+    },
     Text(Label),
 }
 
@@ -40,6 +60,17 @@ pub enum Anchor {
     End,
     /// By its middle, reading upwards.
     Upwards,
+}
+
+impl Anchor {
+    /// How far along the text it lies.
+    pub fn share(self) -> f32 {
+        match self {
+            Self::Start => 0.0,
+            Self::Middle | Self::Upwards => 0.5,
+            Self::End => 1.0,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -76,6 +107,28 @@ impl Raster {
 }
 
 impl Scene {
+    /// Of this size in millimetres.
+    pub(super) fn blank(size: [f64; 2]) -> Self {
+        let [width, height] = size.map(|own| (own * MILLIMETRE) as i32 / PIXEL * PIXEL);
+        Self { width, height, rasters: Vec::new(), shapes: Vec::new() }
+    }
+
+    /// Puts `panel` on it, with its top left at `corner`.
+    pub(super) fn insert(&mut self, mut panel: Self, corner: Point) {
+        let shift = |at: &mut Point| *at = (at.0 + corner.0, at.1 + corner.1);
+        panel.rasters.iter_mut().for_each(|raster| shift(&mut raster.corner));
+        for shape in &mut panel.shapes {
+            match shape {
+                Shape::Path { points, .. }
+                | Shape::Polygon { points, .. }
+                | Shape::Wash { points, .. } => points.iter_mut().for_each(shift),
+                Shape::Disc { at, .. } | Shape::Text(Label { at, .. }) => shift(at),
+            }
+        }
+        self.rasters.append(&mut panel.rasters);
+        self.shapes.append(&mut panel.shapes);
+    }
+
     pub(super) fn path(&mut self, points: impl Into<Vec<Point>>, width: u32, colour: RGBColor) {
         self.shapes.push(Shape::Path { points: points.into(), width, colour });
     }

@@ -7,7 +7,7 @@ use plotters::prelude::{Color, DrawingBackend, FontTransform, IntoFont, SVGBacke
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::colours::INK;
-use super::scene::{Anchor, HEIGHT, PIXEL, Raster, Scene, Shape, WIDTH};
+use super::scene::{Anchor, PIXEL, Raster, SHEER, Scene, Shape};
 use super::{font, png};
 
 /// Plotters divides a font's size by this to get the height of an em.
@@ -16,7 +16,8 @@ const SIZE_PER_EM: f64 = 1.24;
 impl Scene {
     pub fn svg(&self) -> io::Result<String> {
         let mut drawn = String::new();
-        let mut backend = SVGBackend::with_string(&mut drawn, (WIDTH as u32, HEIGHT as u32));
+        let mut backend =
+            SVGBackend::with_string(&mut drawn, (self.width as u32, self.height as u32));
         for shape in &self.shapes {
             match shape {
                 Shape::Path { points, width, colour } => {
@@ -24,6 +25,9 @@ impl Scene {
                 }
                 Shape::Polygon { points, colour } => {
                     backend.fill_polygon(points.iter().copied(), &colour.filled())
+                }
+                Shape::Wash { points, colour } => {
+                    backend.fill_polygon(points.iter().copied(), &colour.mix(SHEER).filled())
                 }
                 Shape::Disc { at, radius, colour } => {
                     backend.draw_circle(*at, *radius, &colour.filled(), true)
@@ -47,13 +51,14 @@ impl Scene {
 
         // Plotters' opening tag gives way to one with a smaller display size and round joins.
         let shapes = drawn.split_once('\n').map_or("", |(_, shapes)| shapes);
-        let (width, height) = (WIDTH / 4, HEIGHT / 4);
-        let raster = self.raster.as_ref().map(image).transpose()?.unwrap_or_default();
+        let (across, down, width, height) =
+            (self.width, self.height, self.width / 4, self.height / 4);
+        let raster: String = self.rasters.iter().map(image).collect::<io::Result<_>>()?;
         Ok(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
-             width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {HEIGHT}\" \
+             width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {across} {down}\" \
              stroke-linejoin=\"round\">\n\
-             <rect width=\"{WIDTH}\" height=\"{HEIGHT}\" fill=\"#FFFFFF\"/>\n{raster}{shapes}"
+             <rect width=\"{across}\" height=\"{down}\" fill=\"#FFFFFF\"/>\n{raster}{shapes}"
         ))
     }
 }

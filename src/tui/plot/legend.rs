@@ -6,6 +6,7 @@ use crate::tui::text::{Line, phrase, plain, span};
 use crate::tui::theme::Theme;
 
 const DOTS: [char; 4] = ['●', '■', '▲', '◆'];
+const RINGS: [char; 3] = ['○', '□', '△'];
 const MARKS: [char; 5] = ['◇', '□', '△', '○', '▽'];
 
 /// The pieces of a chart that share a label and a style.
@@ -34,7 +35,7 @@ pub fn curves(chart: &Chart) -> Vec<Curve<'_>> {
             }),
         }
     }
-    for style in [Style::Line, Style::Dashed, Style::Dots, Style::Marks] {
+    for style in [Style::Line, Style::Dashed, Style::Dots, Style::Marks, Style::Rings] {
         let mut alike: Vec<_> = curves.iter_mut().filter(|curve| curve.style == style).collect();
         let initial = |curve: &Curve| curve.label.chars().next().filter(char::is_ascii_alphabetic);
         let mut initials: Vec<_> = alike.iter().filter_map(|curve| initial(curve)).collect();
@@ -45,6 +46,7 @@ pub fn curves(chart: &Chart) -> Vec<Curve<'_>> {
             curve.sign = match style {
                 Style::Dots => Some(DOTS[n % DOTS.len()]),
                 Style::Marks => Some(MARKS[n % MARKS.len()]),
+                Style::Rings => Some(RINGS[n % RINGS.len()]),
                 _ if count == 1 => None,
                 _ if initials.len() == count => initial(curve),
                 Style::Line => ('a'..='z').nth(n % 26),
@@ -60,15 +62,13 @@ impl Curve<'_> {
         self.pieces.iter().flat_map(|piece| piece.points.iter().copied())
     }
 
-    pub fn is_line(&self) -> bool {
-        matches!(self.style, Style::Line | Style::Dashed)
-    }
-
     /// A sample of the curve, and its label.
     pub fn entry(&self, theme: &Theme) -> Line {
         let sample = match (self.style, self.sign.filter(|sign| sign.to_string() != self.label)) {
-            (Style::Line, sign) => format!("─{}", sign.unwrap_or('─')),
-            (Style::Dashed, sign) => format!("╌{}", sign.unwrap_or('╌')),
+            (Style::Bar, _) => "█".into(),
+            (Style::Area, _) => "··".into(),
+            (Style::Line | Style::Thin, sign) => format!("─{}", sign.unwrap_or('─')),
+            (Style::Dashed | Style::Dotted, sign) => format!("╌{}", sign.unwrap_or('╌')),
             (_, sign) => sign.unwrap_or('⠪').to_string(),
         };
         phrase([span(sample, theme.series(self.colour)), plain(self.label)])
@@ -77,7 +77,7 @@ impl Curve<'_> {
     /// The heights of a line at `x`, or of the points in the cursor's column, in words.
     pub fn reading(&self, x: f64, [across, up]: &[Scale; 2], columns: usize) -> Option<String> {
         let mut heights: Vec<f64> = self.points().filter(|p| p[0] == x).map(|p| p[1]).collect();
-        if self.is_line() {
+        if self.style.is_line() {
             let segments = self.pieces.iter().flat_map(|piece| piece.points.windows(2));
             let crossing =
                 segments.filter(|s| s[0][0].min(s[1][0]) < x && x < s[0][0].max(s[1][0]));

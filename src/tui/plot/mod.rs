@@ -1,5 +1,6 @@
 //! Draws any `Chart` in text: axes, curves, a map beneath them, a legend and a cursor.
 
+mod curves;
 mod heat;
 mod legend;
 mod raster;
@@ -15,7 +16,6 @@ use super::theme::Theme;
 use crate::report::{Chart, Style, number};
 use heat::Map;
 use legend::Curve;
-use raster::Raster;
 pub use raster::braille_as_ascii;
 pub use scale::Scale;
 pub use sparkline::{legible_end, sparkline};
@@ -46,10 +46,15 @@ impl<'a> Plot<'a> {
         let (x, y) = (&self.chart.x, &self.chart.y);
         let across = match (self.place.window, &self.chart.heat) {
             (Some(window), _) => Scale::around(window, x.log),
+            (None, _) if let Some(range) = x.range => Scale::around(range, x.log),
             (None, Some(heat)) => Map::scale(&heat.xs, x.log),
             (None, None) => Scale::around(self.points().map(|p| p[0]), x.log),
         };
-        if let Some(heat) = &self.chart.heat {
+        if let Some(range) =
+            y.range.filter(|_| !self.place.other_scale && self.place.window.is_none())
+        {
+            return [across, Scale::around(range, y.log)];
+        } else if let Some(heat) = &self.chart.heat {
             return [across, Map::scale(&heat.ys, y.log)];
         }
         let [from, to] = across.range;
@@ -65,11 +70,21 @@ impl<'a> Plot<'a> {
         let map = heat.map(|heat| Map::new(heat, self.place.other_scale, self.theme));
 
         let rows = usize::from(area.height);
-        let heights = scales[1].ticks((rows / 4).clamp(2, 8));
+        let short = |(at, name): (f64, String)| (at, text::fit(plain(name).into(), 16).to_string());
+        let names =
+            self.chart.y.named_ticks().map(|all| all.into_iter().rev().map(short).collect());
+        let heights = names.unwrap_or_else(|| scales[1].ticks((rows / 4).clamp(2, 8)));
         let gutter = heights.iter().map(|(_, label)| label.len()).fold(self.gutter, usize::max) + 1;
         let columns = usize::from(area.width).saturating_sub(gutter);
         let xs = self.chart.series.iter().flat_map(|series| &series.points).map(|p| p[0]);
-        let xs = heat.map_or_else(|| xs.collect(), |heat| heat.xs.clone());
+        let everywhere = |scale: &Scale, count: usize| {
+            let middles = (0..count).map(|cell| scale.value((cell as f64 + 0.5) / count as f64));
+            self.chart.is_plane.then(|| middles.collect::<Vec<_>>())
+        };
+        let xs = heat
+            .map(|heat| heat.xs.clone())
+            .or(everywhere(&scales[0], columns))
+            .unwrap_or_else(|| xs.collect());
         seen.stops[0] = stops(&xs, &scales[0], columns, |cell| area.x + (gutter + cell) as u16);
         let x = snapped(&seen.stops[0], self.place.cursor[0]);
 
@@ -80,8 +95,9 @@ impl<'a> Plot<'a> {
         let (rest, bottom) = split_rows(rest, usize::from(rest.height).saturating_sub(1));
         let (left, field) = split_columns(rest, gutter);
         let rows = usize::from(field.height);
-        let ys = heat.map_or(&[][..], |heat| &heat.ys);
-        seen.stops[1] = stops(ys, &scales[1], rows, |cell| field.bottom() - 1 - cell as u16);
+        let ys =
+            heat.map(|heat| heat.ys.clone()).or(everywhere(&scales[1], rows)).unwrap_or_default();
+        seen.stops[1] = stops(&ys, &scales[1], rows, |cell| field.bottom() - 1 - cell as u16);
         let y = snapped(&seen.stops[1], self.place.cursor[1].or(x.map(|_| scales[1].value(0.5))));
         let centre = x.and_then(|x| scales[0].fraction(x.value)).unwrap_or(0.5).clamp(0.25, 0.75);
         seen.closer = Some([centre - 0.25, centre + 0.25].map(|end| scales[0].value(end)));
@@ -93,21 +109,31 @@ impl<'a> Plot<'a> {
         }
         if let Some(x) = x {
             for row in 0..rows {
-                let on_it = y.is_some_and(|y| y.cell == field.y + row as u16);
-                let mark = if on_it {
-                    span("+", self.theme.selected)
-                } else {
-                    span("┊", self.theme.faint)
-                };
-                put(buffer, field, [usize::from(x.cell - field.x), row], mark);
+                put(
+                    buffer,
+                    field,
+                    [usize::from(x.cell - field.x), row],
+                    span("┊", self.theme.faint),
+                );
             }
         }
-        self.curves(&curves, &scales, field, buffer);
-        if let (Some(map), Some(x), Some(y)) = (&map, x, y) {
+        curves::Ink { chart: self.chart, theme: self.theme, scales, field }.draw(
+            &curves,
+            self.pinned,
+            buffer,
+        );
+        if let (Some(x), Some(y)) = (x, y) {
+            seen.pointed = Some([x.value, y.value]);
+            put(
+                buffer,
+                field,
+                [x.cell - field.x, y.cell - field.y].map(usize::from),
+                span("+", self.theme.selected),
+            );
             let at = [(&self.chart.x, x), (&self.chart.y, y)]
                 .map(|(axis, at)| self.position(&axis.label, at));
             legend = vec![text::joined(
-                at.into_iter().chain([map.reading([x.value, y.value])]),
+                at.into_iter().chain(map.as_ref().map(|map| map.reading([x.value, y.value]))),
                 &text::gap(3),
             )];
         }
@@ -128,7 +154,7 @@ impl<'a> Plot<'a> {
         columns: usize,
     ) -> Vec<Line> {
         let pinned = self.pinned.map(legend::curves).unwrap_or_default();
-        let Some(x) = x.filter(|_| map.is_none()) else {
+        let Some(x) = x.filter(|_| map.is_none() && !self.chart.is_plane) else {
             let label = &self.chart.y.label;
             let said = curves.iter().any(|curve| curve.label == label) || label.is_empty();
             let axis = (!said).then(|| span(format!("↑ {label}"), self.theme.faint).into());
@@ -211,56 +237,6 @@ impl<'a> Plot<'a> {
             }
         }
         put(buffer, area, [gutter + end, 0], name);
-    }
-
-    fn curves(
-        &self,
-        curves: &[Curve],
-        [across, up]: &[Scale; 2],
-        field: Rect,
-        buffer: &mut Buffer,
-    ) {
-        let (columns, rows) = (usize::from(field.width), usize::from(field.height));
-        let place = |p: &[f64; 2]| Some([across.fraction(p[0])?, up.fraction(p[1])?]);
-        let cell = |p: [f64; 2]| {
-            Some([across.cell(p[0], columns)?, up.cell(p[1], rows).map(|row| rows - 1 - row)?])
-        };
-        let mut raster = Raster::new(field);
-        let trace = |raster: &mut Raster, curve: &Curve, dashed: bool| match curve.is_line() {
-            true => curve
-                .pieces
-                .iter()
-                .for_each(|piece| raster.curve(piece.points.iter().map(place), dashed)),
-            false => curve.points().filter_map(|p| place(&p)).for_each(|p| raster.dot(p)),
-        };
-        for curve in self.pinned.map(legend::curves).unwrap_or_default() {
-            trace(&mut raster, &curve, true);
-        }
-        raster.flush(buffer, self.theme.faint, false);
-        // Shapes for very many dots would cover each other and the lines.
-        let is_shapes = |curve: &&Curve| {
-            !curve.is_line() && curve.sign.is_some() && curve.points().count() <= columns
-        };
-        for (n, curve) in curves.iter().filter(|curve| !is_shapes(curve)).enumerate() {
-            trace(&mut raster, curve, curve.style == Style::Dashed);
-            raster.flush(buffer, self.theme.series(curve.colour), n > 0);
-        }
-        // Shapes come last, so that no line's letter hides a measurement.
-        let (shapes, lines): (Vec<_>, Vec<_>) =
-            curves.iter().enumerate().partition(|(_, curve)| is_shapes(curve));
-        for (n, curve) in lines.into_iter().chain(shapes) {
-            let Some(sign) = curve.sign else { continue };
-            let mut cells: Vec<_> = curve.points().filter_map(cell).collect();
-            if !is_shapes(&curve) {
-                // One letter to a line, and each line's at another place along it.
-                cells.dedup();
-                let at = cells.len() * (n + 1) / (curves.len() + 1);
-                cells = cells.get(at).into_iter().copied().collect();
-            }
-            for cell in cells {
-                put(buffer, field, cell, span(sign.to_string(), self.theme.series(curve.colour)));
-            }
-        }
     }
 }
 

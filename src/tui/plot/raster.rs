@@ -5,6 +5,8 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 
+use crate::report::clipped;
+
 /// Braille numbers its dots down the left side, down the right, and then along the bottom.
 const DOTS: [[u8; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
@@ -90,20 +92,6 @@ pub fn braille_as_ascii(symbol: char) -> Option<char> {
         [false, false, _, true] => '.',
         _ => ':',
     })
-}
-
-/// The part of a segment that lies in the unit square.
-fn clipped(from: [f64; 2], to: [f64; 2]) -> Option<[[f64; 2]; 2]> {
-    let (mut enter, mut leave) = (0f64, 1f64);
-    for axis in 0..2 {
-        let change = to[axis] - from[axis];
-        if change != 0.0 {
-            let (at_zero, at_one) = (-from[axis] / change, (1.0 - from[axis]) / change);
-            (enter, leave) = (enter.max(at_zero.min(at_one)), leave.min(at_zero.max(at_one)));
-        }
-    }
-    let point = |along: f64| [0, 1].map(|axis| from[axis] + along * (to[axis] - from[axis]));
-    (enter <= leave).then(|| [point(enter), point(leave)])
 }
 
 #[cfg(test)]

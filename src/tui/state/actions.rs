@@ -10,6 +10,7 @@ use super::prompt::Purpose;
 use super::{BEAT, Effect, Origin, Pane, Phase, Prompt, State, Tone};
 use crate::runner::Parameter;
 use crate::source::Error;
+use crate::store::Extent;
 use crate::tui::files::unused_name;
 
 impl State {
@@ -42,9 +43,22 @@ impl State {
             }
             Action::Across { right, far } => self.across(pane, right, far),
             Action::Cycle(by) => self.cycle(by),
-            Action::Focus(Pane::Help) => self.helping = !self.helping,
+            Action::Focus(Pane::Help) => {
+                self.helping = !self.helping || self.topic.take().is_some();
+                (self.topic, self.places[Pane::Help].row) = (None, 0);
+            }
             Action::Back | Action::Enter | Action::Zoom if self.helping => {
                 self.helping = false;
+            }
+            Action::Back | Action::Enter | Action::ListCharts
+                if self.listing && self.zoomed && pane == Pane::Charts =>
+            {
+                self.listing = false
+            }
+            Action::ListCharts => {
+                self.focus_on(Pane::Charts);
+                self.listing = self.applies(Pane::Charts);
+                self.zoomed |= self.listing;
             }
             Action::Focus(wanted) => self.focus_on(wanted),
             Action::Enter if pane == Pane::Parameters => self.act(Action::Type),
@@ -68,6 +82,11 @@ impl State {
             }
             Action::Reset { all } => self.reset(all),
             Action::Reseed => self.reseed(),
+            Action::Sweep => self.sweep(),
+            Action::Rank => self.rank(),
+            Action::StartPath => self.start_path(None),
+            Action::BothHalves => self.both_halves ^= true,
+            Action::LookUp => self.prompt = Some(Prompt::new(Purpose::Topic, String::new())),
             Action::Write => self.write(),
             Action::Pin => self.pin(),
             Action::Scrub(by) => {
@@ -91,7 +110,7 @@ impl State {
             Action::Magnify(_) => self.hint("zoom a chart first"),
             Action::Edit => self.edit(),
             Action::Copy => self.copy(pane),
-            Action::Export => self.offer_export(),
+            Action::Export(extent) => self.offer_export(extent),
             Action::Cancel if self.bench.runs.is_running() => self.stop(),
             Action::Cancel => self.rerun(),
             Action::Theme => self.effects.push_back(Effect::NextTheme),
@@ -108,7 +127,7 @@ impl State {
     }
 
     /// Its name and value, if it can be changed. Otherwise the footer says why not.
-    fn changeable(&mut self) -> Option<(String, f64)> {
+    pub(super) fn changeable(&mut self) -> Option<(String, f64)> {
         let found = self.parameter().map(|parameter| (parameter.name.clone(), parameter.value));
         match found {
             None => self.hint("there are no parameters to change"),
@@ -145,7 +164,12 @@ impl State {
     }
 
     fn reset(&mut self, all: bool) {
-        let Some((name, _)) = self.changeable() else { return };
+        let name = if all && self.bench.experiment.is_some() {
+            Some(String::new())
+        } else {
+            self.changeable().map(|own| own.0)
+        };
+        let Some(name) = name else { return };
         match self.bench.reset((!all).then_some(&name)) {
             Ok(true) => self.rerun(),
             Ok(false) if all => self.hint("nothing is overridden"),
@@ -157,7 +181,9 @@ impl State {
     fn write(&mut self) {
         let bench = &self.bench;
         match (&bench.origin, bench.bytes.clone(), bench.bytes_with_overrides()) {
-            _ if bench.override_count() == 0 => self.hint("there are no overrides to write"),
+            _ if bench.override_count() + bench.added.len() == 0 => {
+                self.hint("there are no overrides to write")
+            }
             (Some(Origin::BuiltIn(..)), ..) => self.hint("this is built in; e copies it to a file"),
             (Some(Origin::File(file)), Some(expected), Some(bytes)) if bench.error.is_none() => {
                 self.effects.push_back(Effect::Rewrite { file: file.clone(), expected, bytes });
@@ -202,13 +228,17 @@ impl State {
         }
     }
 
-    fn offer_export(&mut self) {
+    fn offer_export(&mut self, extent: Extent) {
         let (bench, runs) = (&self.bench, &self.bench.runs);
         match (&bench.origin, bench.experiment.clone(), runs.finished.clone(), runs.phase) {
             (Some(Origin::Results(_)), ..) => self.hint("these results are already in a folder"),
+            (_, Some(own), ..) if extent == Extent::OwnFigures && !own.has_figures() => {
+                self.hint("the file has no `figures`; x exports every chart")
+            }
             (Some(origin), Some(experiment), Some(report), Phase::Done(_)) => {
                 let folder = unused_name(&format!("results/{}", origin.name()), "");
-                self.prompt = Some(Prompt::new(Purpose::Export(experiment, report), folder));
+                self.prompt =
+                    Some(Prompt::new(Purpose::Export(experiment, report, extent), folder));
             }
             _ => self.hint("only a finished run can be exported"),
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::overrides::{self, Override};
 use super::{Origin, Runs};
 use crate::data::Files;
-use crate::runner::{Experiment, Parameter};
+use crate::runner::{Addition, Experiment, Parameter};
 use crate::source::{self, Encoding, Error};
 
 #[derive(Default)]
@@ -22,6 +22,11 @@ pub struct Bench {
     pub experiment: Option<Experiment>,
     pub parameters: Vec<Parameter>,
     overrides: Vec<Override>,
+    /// The analyses that keys have added, and the starts of paths in the phase plane.
+    pub added: Vec<Addition>,
+    pub picked: Vec<[f64; 2]>,
+    /// What messages call the file.
+    name: String,
     /// Why the file as it is now cannot be run.
     pub error: Option<Error>,
     pub runs: Runs,
@@ -39,7 +44,7 @@ impl Bench {
         wanted.then(|| Self { origin, overrides, runs: runs.only_pinned(), ..Self::default() })
     }
 
-    /// Takes in the file's new contents. Returns why any override had to go.
+    /// Takes in the file's new contents. Returns what had to go with the old ones.
     pub fn read(&mut self, name: &str, bytes: Vec<u8>) -> Result<Vec<String>, Error> {
         let (text, encoding) = source::decode(name, self.bytes.insert(bytes))?;
         (self.text, self.encoding) = (text, Some(encoding));
@@ -50,9 +55,16 @@ impl Bench {
         self.files = files.after(std::mem::take(&mut self.files));
         let written = Experiment::decoded(name, &self.text, encoding, &mut self.files)?;
         let (kept, mut dropped) = overrides::surviving(&self.overrides, &written.parameters());
-        self.written = Some(written);
+        if self.written.as_ref().is_some_and(Experiment::has_defaults) && !written.has_defaults() {
+            dropped.push(
+                "`analyses` replaces the default ones; `keep_defaults: true` keeps them".into(),
+            );
+        }
+        self.added.retain(|own| !written.has_analysis(&own.0));
+        (self.written, self.name) = (Some(written), name.into());
         if let Err(error) = self.apply(kept) {
             dropped.push(format!("the overrides no longer fit: {}", super::log::gist(&error)));
+            self.added.clear();
             self.apply(Vec::new())?;
         }
         Ok(dropped)
@@ -73,18 +85,47 @@ impl Bench {
     pub fn reset(&mut self, name: Option<&str>) -> Result<bool, Error> {
         let mut wanted = self.overrides.clone();
         wanted.retain(|kept| name.is_some_and(|name| kept.name != name));
-        let any = wanted.len() < self.overrides.len();
+        let mut any = wanted.len() < self.overrides.len();
+        if name.is_none() {
+            any |= !(std::mem::take(&mut self.added).is_empty()
+                & std::mem::take(&mut self.picked).is_empty());
+        }
         self.apply(wanted).map(|()| any)
     }
 
     fn apply(&mut self, wanted: Vec<Override>) -> Result<(), Error> {
         let Some(mut experiment) = self.written.clone() else { return Ok(()) };
+        if let Some(encoding) = self.encoding.filter(|_| !self.added.is_empty()) {
+            experiment = Experiment::decoded(
+                &self.name,
+                &experiment.text_adding(&self.added),
+                encoding,
+                &mut self.files,
+            )?;
+        }
+        experiment.start_paths(&self.picked);
         if !wanted.is_empty() {
             experiment.set_all(&wanted.iter().map(Override::setting).collect::<Vec<_>>())?;
         }
         self.parameters = experiment.parameters();
         (self.experiment, self.overrides) = (Some(experiment), wanted);
         Ok(())
+    }
+
+    /// Adds analyses that the file lacks, in place of any of those names that keys added before. An
+    /// error changes nothing.
+    pub fn add(&mut self, mut analyses: Vec<Addition>) -> Result<(), Error> {
+        analyses.retain(|own| self.written.as_ref().is_some_and(|file| !file.has_analysis(&own.0)));
+        let before = self.added.clone();
+        self.added.retain(|own| analyses.iter().all(|new| new.0 != own.0));
+        self.added.append(&mut analyses);
+        self.apply(self.overrides.clone()).inspect_err(|_| self.added = before)
+    }
+
+    /// Starts a path in the phase plane.
+    pub fn pick(&mut self, point: [f64; 2]) {
+        self.picked.push(point);
+        self.experiment.iter_mut().for_each(|own| own.start_paths(&self.picked));
     }
 
     pub fn override_count(&self) -> usize {

@@ -44,7 +44,7 @@ impl State {
             Pane::Results | Pane::Experiments => {
                 named(report.values().map(|(name, value)| (name, value.clone())))
             }
-            Pane::Log | Pane::Problems | Pane::Help => return None,
+            Pane::Log | Pane::Problems | Pane::Model | Pane::Help => return None,
         }))
     }
 

@@ -59,11 +59,16 @@ pub fn courses(report: &Report) -> Vec<Exhibit<Course<'_>>> {
 
 /// The file's figures come first, and last the charts that repeat what other panes show.
 pub fn charts(report: &Report) -> Vec<Exhibit<&Chart>> {
-    let figures = report.figures.iter().map(|chart| (0, chart.name.clone(), chart));
+    let figures = report
+        .figures
+        .iter()
+        .filter(|own| own.panels.is_empty())
+        .map(|chart| (0, chart.name.clone(), chart));
     let own = report.sections.iter().flat_map(|section| {
         section.charts.iter().map(|chart| {
             let rank = match home(section) {
                 _ if chart.name == "series" && section.profiles.is_none() => 4,
+                _ if chart.is_plane => 0,
                 Pane::Results => 1,
                 Pane::Speeds => 2,
                 _ => 3,
@@ -105,8 +110,7 @@ impl State {
     ) -> Option<Chosen<T>> {
         let runs = &self.bench.runs;
         let all = list(runs.shown.as_deref()?);
-        let pick = self.places[pane].pick.as_ref();
-        let place = all.iter().position(|exhibit| Some(&exhibit.name) == pick).unwrap_or(0);
+        let place = self.place_among(pane, all.iter().map(|exhibit| &exhibit.name));
         let count = all.len();
         let Exhibit { name, item } = all.into_iter().nth(place)?;
         let counterpart = |report: Option<&'a Report>| {
@@ -115,6 +119,16 @@ impl State {
         let previous = counterpart(runs.previous.as_deref());
         let pinned = counterpart(runs.pinned_report());
         Some(Chosen { name, item, place, count, previous, pinned })
+    }
+
+    /// That of the one that is picked, or of the first that the picked analysis has.
+    fn place_among<'a>(&self, pane: Pane, mut names: impl Iterator<Item = &'a String>) -> usize {
+        let pick = self.places[pane].pick.as_deref();
+        names
+            .position(|name| {
+                pick.is_some_and(|own| own == name || name.split('.').next() == Some(own))
+            })
+            .unwrap_or(0)
     }
 
     /// The name of the exhibit `by` places on from the one in view in `pane`, going round.
@@ -128,8 +142,7 @@ impl State {
             Pane::Tables => names(tables(report)),
             _ => names(charts(report)),
         };
-        let pick = self.places[pane].pick.as_ref();
-        let place = names.iter().position(|name| Some(name) == pick).unwrap_or(0) as isize;
+        let place = self.place_among(pane, names.iter()) as isize;
         names.get((place + by).checked_rem_euclid(names.len() as isize)? as usize).cloned()
     }
 

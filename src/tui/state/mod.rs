@@ -6,6 +6,7 @@ mod actions;
 mod bench;
 mod catalogue;
 mod clipboard;
+mod exploring;
 pub mod gallery;
 pub mod keys;
 mod log;
@@ -23,9 +24,11 @@ use std::time::{Duration, Instant};
 
 use super::theme::Theme;
 use crate::examples::Example;
+use crate::reference::Block;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::Error;
+use crate::store::Extent;
 pub use bench::Bench;
 pub use catalogue::{Catalogue, Origin, Row};
 pub use log::{Log, Note, Tone};
@@ -47,6 +50,12 @@ pub struct State {
     pub zoomed: bool,
     /// The list of keys covers the screen.
     pub helping: bool,
+    /// In place of that list, this part of the reference.
+    pub topic: Option<Vec<Block>>,
+    /// The zoomed chart has the list of all beside it.
+    pub listing: bool,
+    /// Profiles that are symmetric are shown on the whole line.
+    pub both_halves: bool,
     pub places: PerPane<Place>,
     /// What the last drawing showed.
     pub seen: PerPane<Seen>,
@@ -80,7 +89,7 @@ pub enum Effect {
         bytes: Vec<u8>,
     },
     CopyOut(PathBuf, &'static Example),
-    Export(Experiment, Arc<Report>, PathBuf),
+    Export(Experiment, Arc<Report>, Extent, PathBuf),
     NextTheme,
     Suspend,
     Redraw,
@@ -103,6 +112,9 @@ impl State {
             focus: Pane::Experiments,
             zoomed: false,
             helping: false,
+            topic: None,
+            listing: false,
+            both_halves: false,
             places: PerPane::default(),
             seen: PerPane::default(),
             moment: None,
@@ -139,6 +151,7 @@ impl State {
                 self.bench.error.is_some()
                     || has(|report| !(report.errors().is_empty() && report.warnings().is_empty()))
             }
+            Pane::Model => !self.bench.text.is_empty(),
             Pane::Help => false,
         }
     }
@@ -154,6 +167,11 @@ impl State {
         } else {
             Pane::Experiments
         }
+    }
+
+    /// Whether checks may fail only because the parameters are no longer the file's.
+    pub fn is_exploring(&self) -> bool {
+        self.bench.override_count() > 0
     }
 
     /// Says something in the footer and the log.

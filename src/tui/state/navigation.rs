@@ -32,7 +32,7 @@ impl State {
     }
 
     pub(super) fn toggle_zoom(&mut self) {
-        self.zoomed ^= true;
+        (self.zoomed, self.listing) = (!self.zoomed, false);
         self.tidy();
     }
 
@@ -88,7 +88,9 @@ impl State {
                 self.next_beat = None;
                 self.scrub(if rows.abs() == END { rows } else { -rows });
             }
-            Pane::Charts if self.zoomed && !self.seen[pane].stops[1].is_empty() => {
+            Pane::Charts
+                if self.zoomed && !self.listing && !self.seen[pane].stops[1].is_empty() =>
+            {
                 self.move_cursor(pane, 1, -rows);
             }
             Pane::Charts => self.pick_in(pane, rows.signum()),
@@ -170,8 +172,16 @@ impl State {
                 if pane == self.active() && at.y == self.seen[pane].area.y {
                     self.toggle_zoom();
                 }
+                let was_active = pane == self.active();
                 self.focus_on(pane);
                 self.touch(pane, at);
+                if let (Pane::Charts, [Some(x), Some(y)]) = (pane, self.places[pane].cursor)
+                    && was_active
+                    && self.seen[pane].body.contains(at)
+                    && self.shows_plane()
+                {
+                    self.start_path(Some([x, y]));
+                }
             }
             MouseEventKind::Drag(MouseButton::Left) if pane.is_picture() => self.touch(pane, at),
             _ => {}
@@ -187,6 +197,14 @@ impl State {
                 let there = along * (profiles.snapshots.len() - 1) as f64;
                 self.next_beat = None;
                 self.scrub(there.round() as isize - here as isize);
+            }
+        } else if seen.list.contains(at) {
+            let (row, chosen) = (
+                seen.first_row + usize::from(at.y - seen.list.y),
+                self.chart().map(|own| (own.place, own.count)),
+            );
+            if let Some((place, _)) = chosen.filter(|own| row < own.1) {
+                self.pick_in(pane, row as isize - place as isize);
             }
         } else if seen.body.contains(at) {
             let row = seen.first_row + usize::from(at.y - seen.body.y);

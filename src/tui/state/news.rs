@@ -48,7 +48,8 @@ impl State {
         }
         self.parked.extend(left.origin.clone().zip(left.parked()));
         Pane::ALL.into_iter().for_each(|pane| self.places[pane] = Place::default());
-        (self.moment, self.next_beat) = (None, None);
+        (self.moment, self.next_beat, self.notice) = (None, None, None);
+        self.log.add(Tone::Detail, format!("opened {}", origin.name()));
         let file = if let Origin::File(file) = &origin { Some(file.clone()) } else { None };
         self.effects.extend([Effect::Stop, Effect::Follow(file)]);
         match origin {
@@ -175,7 +176,9 @@ impl State {
                     self.bench.parameters = report.params.iter().map(fixed).collect();
                 }
                 self.record(&report);
-                self.mark(report.passed() && self.bench.error.is_none());
+                if !self.is_exploring() {
+                    self.mark(report.passed() && self.bench.error.is_none());
+                }
                 self.bench.runs.finish(Arc::new(report), took);
             }
         }
@@ -201,10 +204,20 @@ impl State {
         let passed = report.checks.iter().filter(|check| check.passed).count();
         parts.push(match (report.errors().len(), report.checks.len()) {
             (0, 0) => "done".into(),
-            (0, checks) => format!("{passed} of {checks} checks pass"),
+            (0, checks) if passed == checks => format!("{passed} of {checks} checks pass"),
+            (0, checks) => format!(
+                "{} of {checks} checks {}",
+                checks - passed,
+                if self.is_exploring() { "differ" } else { "fail" }
+            ),
             (failed, _) => format!("{failed} of {} analyses failed", report.sections.len()),
         });
-        self.log.add(if report.passed() { Tone::Good } else { Tone::Bad }, parts.join(" · "));
+        let tone = match report.passed() {
+            true => Tone::Good,
+            false if self.is_exploring() && report.errors().is_empty() => Tone::Plain,
+            false => Tone::Bad,
+        };
+        self.log.add(tone, parts.join(" · "));
     }
 }
 

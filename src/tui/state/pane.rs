@@ -17,12 +17,13 @@ pub enum Pane {
     Checks,
     Log,
     Problems,
+    Model,
     Help,
 }
 
 impl Pane {
     /// In the order of their keys.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Experiments,
         Self::Parameters,
         Self::Profiles,
@@ -34,12 +35,13 @@ impl Pane {
         Self::Checks,
         Self::Log,
         Self::Problems,
+        Self::Model,
         Self::Help,
     ];
 
     /// The key that leads to this pane.
     pub fn key(self) -> char {
-        char::from(b"1234567890!?"[self as usize])
+        char::from(b"1234567890!f?"[self as usize])
     }
 
     pub fn is_picture(self) -> bool {
@@ -96,6 +98,10 @@ pub struct Seen {
     pub stops: [Vec<Stop>; 2],
     /// The stretch of the horizontal axis to show after magnifying.
     pub closer: Option<[f64; 2]>,
+    /// Where the cursor stands, if it has both coordinates.
+    pub pointed: Option<[f64; 2]>,
+    /// The list of charts.
+    pub list: Rect,
     pub timeline: Rect,
 }
 

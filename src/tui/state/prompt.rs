@@ -7,18 +7,22 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::log::gist;
 use super::{Effect, Note, Pane, State, Tone};
 use crate::examples::Example;
+use crate::reference;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::printable;
+use crate::store::Extent;
 use crate::tui::files::typed_path;
 
 const LONGEST: usize = 1000;
 
 pub enum Purpose {
     Filter,
+    /// Of the reference.
+    Topic,
     /// Of the parameter with this name.
     Value(String),
-    Export(Experiment, Arc<Report>),
+    Export(Experiment, Arc<Report>, Extent),
     CopyOut(&'static Example),
 }
 
@@ -39,6 +43,7 @@ impl Prompt {
     pub fn label(&self) -> String {
         match &self.purpose {
             Purpose::Filter => "filter:".into(),
+            Purpose::Topic => "look up (Enter for all):".into(),
             Purpose::Value(name) => format!("{name} ="),
             Purpose::Export(..) => "export to folder:".into(),
             Purpose::CopyOut(_) => "copy this example to:".into(),
@@ -121,6 +126,19 @@ impl State {
         let text = prompt.text();
         match prompt.purpose {
             Purpose::Filter => {}
+            Purpose::Topic => {
+                match if text.is_empty() { Ok(reference::whole()) } else { reference::about(&text) }
+                {
+                    Ok(blocks) => {
+                        (self.topic, self.helping, self.places[Pane::Help].row) =
+                            (Some(blocks), true, 0)
+                    }
+                    Err(error) => {
+                        (self.notice, self.prompt) =
+                            (Some(Note { tone: Tone::Bad, text: gist(&error) }), Some(prompt))
+                    }
+                }
+            }
             _ if text.is_empty() => {}
             Purpose::Value(_) if prompt.offered => {}
             Purpose::Value(ref name) => {
@@ -129,9 +147,14 @@ impl State {
                     self.prompt = Some(prompt);
                 }
             }
-            Purpose::Export(experiment, report) => {
+            Purpose::Export(experiment, report, extent) => {
                 self.hint(format!("exporting to {text} …"));
-                self.effects.push_back(Effect::Export(experiment, report, typed_path(&text)));
+                self.effects.push_back(Effect::Export(
+                    experiment,
+                    report,
+                    extent,
+                    typed_path(&text),
+                ));
             }
             Purpose::CopyOut(example) => {
                 self.effects.push_back(Effect::CopyOut(typed_path(&text), example));

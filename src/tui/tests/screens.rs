@@ -10,7 +10,7 @@ use crate::tui::theme::Theme;
 /// A view's name, the report behind it, and the keys that lead to it.
 type View = (&'static str, fn(f64) -> Report, &'static str);
 
-const VIEWS: [View; 21] = [
+const VIEWS: [View; 26] = [
     ("overview", spreading, ""),
     ("compared", spreading, "2jp++"),
     ("experiments", spreading, "z"),
@@ -25,6 +25,11 @@ const VIEWS: [View; 21] = [
     ("checks", spreading, "J+9z"),
     ("log", spreading, "J++0z"),
     ("keys", spreading, "?"),
+    ("file", spreading, "fz"),
+    ("reference", spreading, ":Laplace\n"),
+    ("chart_list", spreading, "Cj"),
+    ("objection", spreading, "2=2*lamda\n"),
+    ("both_halves", spreading, "3zb"),
     ("without_space", cycling, ""),
     ("series", cycling, "3z"),
     ("results", cycling, "J+6z"),
@@ -86,7 +91,7 @@ proptest! {
 
     #[test]
     fn no_keys_at_no_size_let_a_control_character_through(
-        keys in "[0-9!?a-pr-zGHJKLNR,.<>=/+ \t\n\x1b-]{0,40}",
+        keys in "[0-9!?a-pr-zCEGHJKLNRS:,.<>=/+ \t\n\x1b-]{0,40}",
         size in (0..200u16, 0..60u16),
         spatial: bool,
     ) {

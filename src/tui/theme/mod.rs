@@ -5,9 +5,9 @@ mod selection;
 use std::path::{Path, PathBuf};
 
 use ratatui::style::{Color, Modifier, Style};
-use serde::Deserialize;
 
-use crate::source::{self, Error, nearest};
+use crate::experiment::Item;
+use crate::source::{self, Error, Problem, Source, nearest};
 pub use selection::Selection;
 
 /// The first is the default, and supplies whatever another theme leaves out.
@@ -35,92 +35,90 @@ pub struct Theme {
     heat: Vec<Style>,
 }
 
-/// A theme as its file has it.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename = "Theme")]
-struct Written {
-    ascii: Option<bool>,
-    text: Option<Words>,
-    faint: Option<Words>,
-    border: Option<Words>,
-    accent: Option<Words>,
-    selected: Option<Words>,
-    good: Option<Words>,
-    warning: Option<Words>,
-    bad: Option<Words>,
-    changed: Option<Words>,
-    series: Option<Vec<Words>>,
-    heat: Option<Vec<Words>>,
-}
+const FIELDS: [&str; 12] = [
+    "ascii", "text", "faint", "border", "accent", "selected", "good", "warning", "bad", "changed",
+    "series", "heat",
+];
+const WORDS: [&str; 15] = [
+    "black",
+    "red",
+    "green",
+    "yellow",
+    "blue",
+    "magenta",
+    "cyan",
+    "gray",
+    "white",
+    "bold",
+    "dim",
+    "italic",
+    "underlined",
+    "reversed",
+    "on",
+];
 
-/// A style such as `"yellow on 17 bold"`.
-#[derive(Deserialize)]
-#[serde(try_from = "String")]
-struct Words(Style);
-
-impl TryFrom<String> for Words {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let colour = |word: &str| {
-            let help = "use a name such as `red`, a number up to 255, or #rrggbb";
-            word.parse::<Color>().map_err(|_| format!("`{word}` is not a colour; {help}"))
+/// Such as `"yellow on 17 bold"`.
+fn style(item: &Item) -> Result<Style, Problem> {
+    let colour = |word: &str| {
+        word.parse::<Color>().map_err(|_| {
+            let usual = || "use a name such as `red`, a number up to 255, or #rrggbb".to_owned();
+            let help =
+                nearest(word, &WORDS).map_or_else(usual, |near| format!("did you mean `{near}`?"));
+            Problem::new(item.span, format!("`{word}` is not a colour"), help)
+        })
+    };
+    let help = || "write a style in quotes, such as \"yellow on 17 bold\"".into();
+    let (mut style, mut words) = (
+        Style::new(),
+        item.text().map_err(|own| Problem { help: help(), ..own })?.split_whitespace(),
+    );
+    while let Some(word) = words.next() {
+        style = match word {
+            "bold" => style.bold(),
+            "dim" => style.dim(),
+            "italic" => style.italic(),
+            "underlined" => style.underlined(),
+            "reversed" => style.reversed(),
+            "on" => style.bg(colour(words.next().unwrap_or(""))?),
+            _ => style.fg(colour(word)?),
         };
-        let mut style = Style::new();
-        let mut words = text.split_whitespace();
-        while let Some(word) = words.next() {
-            style = match word {
-                "bold" => style.bold(),
-                "dim" => style.dim(),
-                "italic" => style.italic(),
-                "underlined" => style.underlined(),
-                "reversed" => style.reversed(),
-                "on" => style.bg(colour(words.next().unwrap_or(""))?),
-                _ => style.fg(colour(word)?),
-            };
-        }
-        Ok(Self(style))
     }
+    Ok(style)
 }
 
 impl Theme {
     /// The theme in the file called `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, Error> {
         let (text, _) = source::decode(name, bytes)?;
-        Self::default().changed_by(BUILT_IN[0].0, BUILT_IN[0].1)?.changed_by(name, &text)
+        let read = |theme: Self, name: &str, text: &str| {
+            theme.changed_by(text).map_err(|problem| {
+                Error::located(&Source { name: name.into(), text: text.into() }, vec![problem])
+            })
+        };
+        read(read(Self::default(), BUILT_IN[0].0, BUILT_IN[0].1)?, name, &text)
     }
 
-    fn changed_by(self, name: &str, text: &str) -> Result<Self, Error> {
-        let written: Written = ron::Options::default()
-            .with_default_extension(ron::extensions::Extensions::IMPLICIT_SOME)
-            .from_str(text)
-            .map_err(|fault| {
-                let at = fault.span.start;
-                let help = match fault.code {
-                    ron::Error::Message(_) | ron::Error::NoSuchStructField { .. } => "",
-                    _ => {
-                        r#"a theme is written like (accent: "yellow bold", series: ["75", "215"])"#
-                    }
-                };
-                Error::plain(format!("{name}:{}:{}: {}", at.line, at.col, fault.code), help)
-            })?;
-        let one = |words: Option<Words>, old| words.map_or(old, |words| words.0);
-        let many = |list: Option<Vec<Words>>, old| {
-            list.map_or(old, |list| list.into_iter().map(|words| words.0).collect())
+    fn changed_by(self, text: &str) -> Result<Self, Problem> {
+        let file = Item::parse(text)?;
+        let fields = file.untagged().fields(&FIELDS)?;
+        file.unknown_fields().into_iter().next().map_or(Ok(()), Err)?;
+        let one = |name, old| fields.get(name).map_or(Ok(old), style);
+        let many = |name, old| {
+            fields.get(name).map_or(Ok(old), |item: &Item| item.list()?.iter().map(style).collect())
         };
         Ok(Self {
-            ascii: written.ascii.unwrap_or(self.ascii),
-            text: one(written.text, self.text),
-            faint: one(written.faint, self.faint),
-            border: one(written.border, self.border),
-            accent: one(written.accent, self.accent),
-            selected: one(written.selected, self.selected),
-            good: one(written.good, self.good),
-            warning: one(written.warning, self.warning),
-            bad: one(written.bad, self.bad),
-            changed: one(written.changed, self.changed),
-            series: many(written.series, self.series),
-            heat: many(written.heat, self.heat),
+            ascii: fields.get("ascii").map_or(Ok(self.ascii), Item::truth)?,
+            text: one("text", self.text)?,
+            faint: one("faint", self.faint)?,
+            border: one("border", self.border)?,
+            accent: one("accent", self.accent)?,
+            selected: one("selected", self.selected)?,
+            good: one("good", self.good)?,
+            warning: one("warning", self.warning)?,
+            bad: one("bad", self.bad)?,
+            changed: one("changed", self.changed)?,
+            series: many("series", self.series)?,
+            heat: many("heat", self.heat)?,
         })
     }
 

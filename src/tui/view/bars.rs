@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 use super::panes::tone;
 use crate::report::{Report, Status, number};
 use crate::tui::state::{Origin, Pane, Phase, Prompt, State};
-use crate::tui::text::{Line, Span, fit, gap, joined, phrase, plain, span, spread};
+use crate::tui::text::{Line, Span, gap, joined, phrase, plain, span, spread, wrap};
 
 pub fn header(state: &State, width: usize) -> Line {
     let (theme, bench) = (&state.theme, &state.bench);
@@ -52,6 +52,10 @@ fn standing(state: &State) -> Vec<Span> {
     if bench.override_count() > 0 {
         facts.push(span(format!("{} overridden", bench.override_count()), theme.changed));
     }
+    facts.extend(
+        (!bench.added.is_empty())
+            .then(|| span(format!("{} added", bench.added.len()), theme.changed)),
+    );
     facts.extend(runs.pinned.as_ref().map(|(run, _)| plain(format!("run {run} pinned"))));
     if matches!(bench.origin, Some(Origin::Results(_))) {
         facts.push(span("stored", theme.faint));
@@ -70,7 +74,10 @@ fn verdict(state: &State, report: &Report) -> Span {
     match (failed, checks) {
         (0, 0) => span("✓ done", state.theme.good),
         (0, _) if passed == checks => span(format!("✓ {passed}/{checks} checks"), state.theme.good),
-        (0, _) => span(format!("✗ {passed}/{checks} checks"), state.theme.bad),
+        (0, _) if state.is_exploring() => {
+            span(format!("◇ {} of {checks} checks differ", checks - passed), state.theme.changed)
+        }
+        (0, _) => span(format!("✗ {} of {checks} checks fail", checks - passed), state.theme.bad),
         _ => span(format!("✗ {failed} failed"), state.theme.bad),
     }
 }
@@ -90,6 +97,16 @@ fn duration(took: Duration) -> String {
     }
 }
 
+/// What is wrong with an answer stands above the prompt, where it has room for its advice.
+pub fn objection(state: &State, width: usize) -> Vec<Line> {
+    let Some(note) = state.notice.as_ref().filter(|_| state.prompt.is_some()) else {
+        return Vec::new();
+    };
+    let (mark, style) = tone(&state.theme, note.tone);
+    let lines = wrap(span(format!(" {mark}"), style), &note.text, style, width.saturating_sub(1));
+    lines.into_iter().map(|line| spread(line, Line::default(), width)).collect()
+}
+
 pub fn footer(state: &State, width: usize) -> Line {
     let theme = &state.theme;
     let notice = state.notice.as_ref().map(|note| {
@@ -104,7 +121,7 @@ pub fn footer(state: &State, width: usize) -> Line {
         let room = width.saturating_sub(typed.width() + 4);
         let keys = joined([("Enter", "accept"), ("Esc", "cancel")].iter().map(hint), &gap(2));
         let keys = Some(keys).filter(|keys| keys.width() <= room).unwrap_or_default();
-        return margins(typed, notice.map_or(keys, |notice| fit(notice, room)), width);
+        return margins(typed, keys, width);
     }
     let always = joined([("?", "help"), ("q", "quit")].iter().map(hint), &gap(2));
     if let Some(notice) = notice {
@@ -153,7 +170,7 @@ fn nudged(state: &State) -> Option<Line> {
 /// The keys most likely to be wanted next, the likeliest first.
 fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     if state.helping {
-        return vec![("Esc", "close"), ("↑↓", "scroll")];
+        return vec![("Esc", "close"), ("↑↓", "scroll"), (":", "look up")];
     }
     let mut hints = Vec::new();
     let mut offer = |wanted: bool, key, meaning| hints.extend(wanted.then_some((key, meaning)));
@@ -181,10 +198,13 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(parameters && !stored, "←→", "nudge");
     offer(parameters && !stored, "=", "type");
     offer(parameters && overridden, "r", "reset");
-    offer(parameters && overridden, "w", "write");
+    offer((parameters && overridden) || !state.bench.added.is_empty(), "w", "write");
+    offer(parameters && !stored, "S", "sweep");
+    offer(pane == Pane::Charts && state.shows_plane(), "a", "new path");
     offer(parameters, "p", if state.bench.runs.pinned.is_some() { "unpin" } else { "pin" });
     offer(!zoomed && !list && !parameters, "z", "zoom");
     offer(several.is_some_and(|count| count > 1), "n", "next");
+    offer(pane == Pane::Charts && several.is_some_and(|count| count > 2), "C", "list");
     offer(in_time, "Space", if state.next_beat.is_some() { "pause" } else { "play" });
     offer(pane.is_picture() && zoomed, "←→", "cursor");
     offer(in_time, "m", if state.mapped { "curves" } else { "map" });
@@ -193,7 +213,8 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(pane.is_picture() && zoomed, "i o", "magnify");
     offer(true, "Tab", "pane");
     offer(state.bench.error.is_none() && !stored, "e", "edit");
-    offer(list && !zoomed, "z", "read");
+    offer(parameters && !stored, "E", "levers");
+    offer(list && !stored, "f", "file");
     offer(!list && !matches!(pane, Pane::Log | Pane::Problems), "y", "copy");
     offer(matches!(state.bench.runs.phase, Phase::Done(_)) && !stored, "x", "export");
     hints

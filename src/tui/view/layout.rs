@@ -13,8 +13,10 @@ use crate::tui::text::{split_columns, split_rows};
 
 const TWO_COLUMNS: u16 = 76;
 const THREE_COLUMNS: u16 = 140;
+const FEW_FILES: usize = 8;
+const EQUATIONS: u16 = 44;
 
-const BY_NEED: [Pane; 11] = {
+const BY_NEED: [Pane; 12] = {
     use Pane::*;
     [
         Problems,
@@ -28,9 +30,10 @@ const BY_NEED: [Pane; 11] = {
         Log,
         Charts,
         Tables,
+        Model,
     ]
 };
-const BY_WISH: [Pane; 11] = {
+const BY_WISH: [Pane; 12] = {
     use Pane::*;
     [
         Speeds,
@@ -41,16 +44,18 @@ const BY_WISH: [Pane; 11] = {
         Profiles,
         Results,
         Experiments,
+        Model,
         Checks,
         Tables,
         Log,
     ]
 };
-const FROM_THE_TOP: [Pane; 11] = {
+const FROM_THE_TOP: [Pane; 12] = {
     use Pane::*;
     [
         Experiments,
         Parameters,
+        Model,
         Profiles,
         Speeds,
         Stability,
@@ -122,9 +127,12 @@ fn columns(state: &State, area: Rect, panes: Vec<Pane>) -> Vec<(Rect, Vec<Pane>)
     };
     let longest = state.catalogue.entries().iter().map(|entry| entry.name.chars().count()).max();
     let wanted = longest.unwrap_or(0).saturating_add(8).min(34) as u16;
+    // A short list leaves its column to the equations.
+    let wanted = if state.catalogue.entries().len() <= FEW_FILES { EQUATIONS } else { wanted };
     let (side, main) = split(area, wanted.min(area.width / 4).max(23));
-    let (lists, results) =
-        panes.into_iter().partition(|pane| matches!(pane, Pane::Experiments | Pane::Parameters));
+    let (lists, results) = panes
+        .into_iter()
+        .partition(|pane| matches!(pane, Pane::Experiments | Pane::Parameters | Pane::Model));
     let results: Vec<Pane> = results;
     if area.width < THREE_COLUMNS || !results.iter().any(|pane| pane.is_picture()) {
         return vec![(side, lists), (main, results)];
@@ -161,7 +169,9 @@ fn stack(state: &State, members: &[Pane], column: Rect) -> Vec<(Pane, u16)> {
     let open = |pane: &Pane| place(*pane).filter(|i| heights[*i] > 0);
     let mut growing: Vec<_> = [Pane::Profiles, Pane::Charts].iter().filter_map(open).collect();
     if growing.is_empty() {
-        growing.extend([Pane::Log, Pane::Parameters].iter().chain(&BY_NEED).find_map(open));
+        growing.extend(
+            [Pane::Log, Pane::Model, Pane::Parameters].iter().chain(&BY_NEED).find_map(open),
+        );
     }
     for _ in 0..spare {
         if let Some(&shortest) = growing.iter().min_by_key(|i| heights[**i]) {

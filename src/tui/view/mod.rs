@@ -13,7 +13,7 @@ use ratatui::buffer::Buffer;
 use ratatui::style::Color;
 
 use super::state::{Pane, PerPane, Seen, State};
-use super::text::{put, split_rows};
+use super::text::{fill, put, split_rows};
 
 pub fn draw(state: &State, buffer: &mut Buffer) -> PerPane<Seen> {
     let (screen, mut seen) = (buffer.area, PerPane::<Seen>::default());
@@ -26,7 +26,10 @@ pub fn draw(state: &State, buffer: &mut Buffer) -> PerPane<Seen> {
         let position = panes::draw(state, pane, buffer, &mut seen[pane]);
         frame::title(state, pane, area, position, buffer);
         if state.bench.error.is_some()
-            && !matches!(pane, Pane::Problems | Pane::Experiments | Pane::Log | Pane::Help)
+            && !matches!(
+                pane,
+                Pane::Problems | Pane::Experiments | Pane::Model | Pane::Log | Pane::Help
+            )
         {
             for position in layout::inside(area).positions() {
                 buffer[position].set_fg(Color::Reset).set_style(state.theme.faint);
@@ -36,6 +39,10 @@ pub fn draw(state: &State, buffer: &mut Buffer) -> PerPane<Seen> {
     frame::tabs(state, &plan, buffer, &mut seen);
     put(buffer, header, [0, 0], bars::header(state, screen.width.into()));
     put(buffer, footer, [0, 0], bars::footer(state, screen.width.into()));
+    let objection = bars::objection(state, screen.width.into());
+    let (_, above) = split_rows(middle, usize::from(middle.height).saturating_sub(objection.len()));
+    above.positions().for_each(|position| buffer[position].reset());
+    fill(buffer, above, objection);
     finish(state, buffer);
     seen
 }

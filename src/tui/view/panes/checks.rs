@@ -14,6 +14,11 @@ pub fn failures(state: &State) -> impl Iterator<Item = &Check> {
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let theme = &state.theme;
     let tinted = |style| if state.bench.runs.is_unfinished() { theme.faint } else { style };
+    let (cross, bad, verb) = if state.is_exploring() {
+        ("◇", theme.changed, "differ")
+    } else {
+        ("✗", theme.bad, "fail")
+    };
     let mut checks: Vec<_> = report.checks.iter().collect();
     checks.sort_by_key(|check| check.passed);
     if detail == Detail::Brief {
@@ -23,14 +28,14 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             0 => return vec![span(format!("✓ {all} of {all} pass"), tinted(theme.good)).into()],
             1 => checks.truncate(1),
             count => {
-                let tally = span(format!("✗ {count} of {all} fail:"), tinted(theme.bad));
+                let tally = span(format!("{cross} {count} of {all} {verb}:"), tinted(bad));
                 return vec![phrase([tally, span(failed.join(", "), tinted(Default::default()))])];
             }
         }
     }
     let digits = if detail == Detail::Zoomed { 10 } else { 7 };
     let row = |check: &&Check| {
-        let (mark, style) = if check.passed { ("✓", theme.good) } else { ("✗", theme.bad) };
+        let (mark, style) = if check.passed { ("✓", theme.good) } else { (cross, bad) };
         let text = |text: String| span(text, tinted(Default::default()));
         let expect = check.expect.as_ref().filter(|_| !check.passed || detail == Detail::Zoomed);
         let relation = span(if check.passed { "≈" } else { "not" }, theme.faint);

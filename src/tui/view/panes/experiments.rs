@@ -4,13 +4,17 @@ use ratatui::buffer::Buffer;
 
 use super::{follow, selected};
 use crate::tui::state::{Pane, Row, Seen, State};
-use crate::tui::text::{Line, fill, gap, plain, span, split_columns, spread, wrap};
+use crate::tui::text::{fill, gap, plain, span, split_columns, spread, wrap};
 
 pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
     let (theme, rows) = (&state.theme, state.catalogue.rows());
     if state.zoomed && seen.body.width >= 60 {
         let (list, text) = split_columns(seen.body, (usize::from(seen.body.width) / 4).min(32));
-        fill(buffer, split_columns(text, 2).1, source(state));
+        fill(
+            buffer,
+            split_columns(text, 2).1,
+            super::model::source(state, usize::from(text.width).saturating_sub(2)),
+        );
         seen.body = list;
     }
     let width = usize::from(seen.body.width);
@@ -41,11 +45,4 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
     fill(buffer, seen.body, rows[seen.first_row..].iter().map(line));
     let below = rows.len().saturating_sub(seen.first_row + usize::from(seen.body.height));
     super::out_of_view(0, below)
-}
-
-fn source(state: &State) -> impl Iterator<Item = Line> {
-    state.bench.text.lines().map(|line| {
-        let (code, comment) = line.split_at(line.find("//").unwrap_or(line.len()));
-        Line::from(vec![plain(code), span(comment, state.theme.faint)])
-    })
 }

@@ -4,6 +4,7 @@ use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::Detail;
+use crate::reference;
 use crate::source::Error;
 use crate::tui::state::keys::HELP;
 use crate::tui::state::{Pane, State, Tone};
@@ -102,6 +103,12 @@ fn file_error(theme: &Theme, error: &Error, width: usize) -> Vec<Line> {
 }
 
 pub fn help(state: &State, width: usize) -> Vec<Line> {
+    if let Some(blocks) = &state.topic {
+        let line = |(is_heading, text): (bool, String)| {
+            span(text, if is_heading { state.theme.accent } else { Style::new() }).into()
+        };
+        return reference::lines(blocks, width.min(100)).into_iter().map(line).collect();
+    }
     let groups = HELP.map(|(heading, keys)| {
         let key = |(key, meaning): &(&str, &str)| {
             Line::from(vec![span(format!("{key:<8}"), state.theme.accent), plain(meaning)])

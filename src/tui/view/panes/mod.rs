@@ -4,6 +4,7 @@ mod charts;
 mod checks;
 mod experiments;
 mod messages;
+mod model;
 mod parameters;
 mod profiles;
 mod results;
@@ -47,6 +48,9 @@ pub fn name(state: &State, pane: Pane) -> &'static str {
         Pane::Log => "Log",
         Pane::Problems if state.bench.error.is_some() => "Error",
         Pane::Problems => "Warnings",
+        Pane::Model if state.zoomed => "File",
+        Pane::Model => "Model",
+        Pane::Help if state.topic.is_some() => "Reference",
         Pane::Help => "Keys",
     }
 }
@@ -56,6 +60,9 @@ pub fn note(state: &State, pane: Pane) -> Line {
     match pane {
         Pane::Experiments if !state.catalogue.filter.is_empty() => {
             span(format!("/{}", state.catalogue.filter), state.theme.changed).into()
+        }
+        Pane::Checks if state.is_exploring() => {
+            span("written for the file's values", state.theme.faint).into()
         }
         Pane::Profiles => profiles::note(state),
         Pane::Charts => {
@@ -85,6 +92,7 @@ fn lines(state: &State, pane: Pane, width: usize, detail: Detail) -> Vec<Line> {
     match (pane, state.bench.runs.shown.as_deref()) {
         (Pane::Log, _) => messages::log(state, width, detail),
         (Pane::Problems, _) => messages::problems(state, width, detail),
+        (Pane::Model, _) => model::lines(state, width, detail),
         (Pane::Help, _) => messages::help(state, width),
         (Pane::Speeds, Some(report)) => speeds::lines(state, report, width, detail),
         (Pane::Stability, Some(report)) => stability::lines(state, report, width, detail),
@@ -112,6 +120,7 @@ pub fn want(state: &State, pane: Pane, width: usize) -> Want {
                 Pane::Speeds => (brief.min(9), brief),
                 Pane::Checks => (brief, checks::failures(state).count()),
                 Pane::Problems => (brief.min(3), 0),
+                Pane::Model => (brief.min(1), brief),
                 _ => (brief.min(5), brief),
             };
             Want { need, useful, wish: full }
@@ -135,6 +144,10 @@ pub fn draw(state: &State, pane: Pane, buffer: &mut Buffer, seen: &mut Seen) -> 
         Pane::Profiles => profiles::draw(state, buffer, seen),
         Pane::Charts => charts::draw(state, buffer, seen),
         Pane::Tables => tables::draw(state, buffer, seen),
+        Pane::Stability if state.zoomed && pane == state.active() => {
+            seen.body = stability::draw_eigenvalues(state, seen.body, buffer);
+            text(state, pane, buffer, seen)
+        }
         _ => text(state, pane, buffer, seen),
     }
 }

@@ -7,7 +7,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::caption;
-use crate::report::{Axis, Chart, Profiles, Series, number};
+use crate::report::{Axis, Chart, Profiles, Series, Snapshot, number};
 use crate::tui::plot::{Plot, Scale, legible_end, sparkline};
 use crate::tui::state::gallery::Course;
 use crate::tui::state::{Pane, Place, Seen, State};
@@ -54,9 +54,9 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
         }
     }
     let tail = place.other_scale && has_axes;
-    let Some(chart) = picture(chosen.item, time, tail) else { return String::new() };
+    let Some(chart) = picture(state, chosen.item, time, tail) else { return String::new() };
     let pinned_time = if state.moment.is_some() { time } else { f64::INFINITY };
-    let pinned = chosen.pinned.and_then(|course| picture(course, pinned_time, tail));
+    let pinned = chosen.pinned.and_then(|course| picture(state, course, pinned_time, tail));
     let pinned = pinned.filter(|pinned| pinned.name == chart.name && *pinned != chart);
     let rows_each = usize::from(area.height) / chart.series.len().max(1);
     if tail || (has_axes && rows_each < CHART_ROWS && state.zoomed) {
@@ -72,11 +72,25 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
 }
 
 /// The curves at the snapshot nearest to `time`, or the front's tail if asked for and there is one.
-fn picture(course: Course<'_>, time: f64, tail: bool) -> Option<Cow<'_, Chart>> {
+fn picture<'a>(state: &State, course: Course<'a>, time: f64, tail: bool) -> Option<Cow<'a, Chart>> {
     let Profiles { axis, species, snapshots, view, tail: prediction } = match course {
         Course::Series(chart) => return Some(Cow::Borrowed(chart)),
         Course::Profiles(profiles) => profiles,
     };
+    let is_even = |own: &Snapshot| {
+        let is_mirrored = |all: &Vec<f64>, sign: f64| {
+            all.iter()
+                .zip(all.iter().rev())
+                .all(|(a, b)| (a - sign * b).abs() <= 1e-6 * (a.abs() + 1e-9))
+        };
+        is_mirrored(&own.at, -1.0) && own.densities.iter().all(|all| is_mirrored(all, 1.0))
+    };
+    let faces_right = prediction.as_ref().is_none_or(|own| own.decay > 0.0);
+    let is_halved = !state.both_halves
+        && faces_right
+        && view[0] == -view[1]
+        && snapshots.last().is_some_and(is_even);
+    let view = &[if is_halved { 0.0 } else { view[0] }, view[1]];
     let snapshot = snapshots.iter().find(|snapshot| snapshot.time >= time).or(snapshots.last())?;
     let (axis, species, snapshots) = (axis.clone(), species.clone(), vec![snapshot.clone()]);
     let tail = prediction.clone().filter(|_| tail);
@@ -139,8 +153,14 @@ fn sparklines(state: &State, chart: &Chart, area: Rect, buffer: &mut Buffer) -> 
     let across = Scale::around(to.chain([from]), false);
     let curves: Vec<_> =
         shown.iter().map(|s| &s.points[s.points.partition_point(|p| p[0] < from)..]).collect();
-    let ranges: Vec<_> =
-        curves.iter().map(|points| range(points, height >= 2 * shown.len())).collect();
+    let heights = |series, points: &[[f64; 2]]| {
+        Vec::from_iter(points.iter().map(|p| p[1]).chain(range_over_time(state, series)))
+    };
+    let ranges: Vec<_> = shown
+        .iter()
+        .zip(&curves)
+        .map(|(series, points)| range(&heights(series, points), height >= 2 * shown.len()))
+        .collect();
 
     let names = shown.iter().map(|series| plain(&series.label).width()).max().unwrap_or(0).min(12);
     // Rounded up, so that the bars do not change their width with every digit.
@@ -151,8 +171,7 @@ fn sparklines(state: &State, chart: &Chart, area: Rect, buffer: &mut Buffer) -> 
     let mut top = 0;
     for (n, ((series, points), range)) in shown.iter().zip(curves).zip(ranges).enumerate() {
         let (rows, style) = ((height - top) / (shown.len() - n), theme.series(series.colour));
-        let heights = points.iter().map(|p| p[1]).chain(range_over_time(state, series));
-        let scales = [across, Scale::around(heights, false).grounded()];
+        let scales = [across, Scale::around(heights(series, points), false).grounded()];
         let lines = sparkline(points, &scales, [width, rows]).into_iter();
         fill(buffer, split_rows(bars, top).1, lines.map(|line| span(line, style).into()));
         put(
@@ -173,8 +192,8 @@ fn sparklines(state: &State, chart: &Chart, area: Rect, buffer: &mut Buffer) -> 
 }
 
 /// The least and the greatest height, for a row each or for one together.
-fn range(points: &[[f64; 2]], apart: bool) -> Vec<String> {
-    let heights = || points.iter().map(|p| p[1]);
+fn range(all: &[f64], apart: bool) -> Vec<String> {
+    let heights = || all.iter().copied();
     let Some((lo, hi)) = heights().reduce(f64::min).zip(heights().reduce(f64::max)) else {
         return Vec::new();
     };

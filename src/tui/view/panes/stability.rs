@@ -1,14 +1,22 @@
 //! Equilibria: where they are, whether they are stable, and each condition with its margin.
 
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+
 use super::{Detail, heading, results, status, tables};
 use crate::report::{Condition, Report, Section, Standing, Value, number};
-use crate::tui::state::{Pane, State, gallery};
-use crate::tui::text::{Line, Span, flow, gap, phrase, plain, span, wrap};
+use crate::tui::plot::Plot;
+use crate::tui::state::{Pane, Place, Seen, State, gallery};
+use crate::tui::text::{
+    Line, Span, flow, gap, phrase, plain, span, split_columns, split_rows, wrap,
+};
 use crate::tui::view::change::{Compared, difference};
 use crate::tui::view::grid::grid;
 
 /// The overview lists no more eigenvalues or equilibria than this.
 const ROWS: usize = 4;
+/// The rows and columns that are shown of a Jacobian.
+const JACOBIAN: usize = 12;
 
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let mut lines = Vec::new();
@@ -26,14 +34,87 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             section.conditions.iter().filter(listed).map(|one| condition(state, section, one));
         lines.extend(grid(rows.collect(), &[4, 2], width));
         match &section.table {
-            Some(table) if section.conditions.is_empty() && detail > Detail::Brief => {
+            Some(table)
+                if section.rests.is_empty()
+                    && section.conditions.is_empty()
+                    && detail > Detail::Brief =>
+            {
                 let count = if detail == Detail::Zoomed { 200 } else { ROWS };
                 lines.extend(tables::excerpt(state, table, count, width));
             }
             _ => {}
         }
+        // The first is a stable one, if there is any.
+        let shown = match detail {
+            Detail::Brief => 0,
+            Detail::Full => ROWS,
+            Detail::Zoomed => usize::MAX,
+        };
+        for (rank, rest) in section.rests.iter().enumerate().take(shown) {
+            if section.conditions.is_empty() {
+                let style = [state.theme.good, state.theme.warning, state.theme.bad]
+                    [rest.standing as usize];
+                lines.extend(flow(
+                    vec![phrase([gap(1), span(&rest.kind, style)]), plain(&rest.place).into()],
+                    width,
+                    2,
+                    3,
+                ));
+                let listed = |own: &&Condition| {
+                    rank == 0 || detail == Detail::Zoomed || own.standing != Standing::Holds
+                };
+                let rows =
+                    rest.conditions.iter().filter(listed).map(|one| condition(state, section, one));
+                lines.extend(grid(rows.collect(), &[4, 2], width));
+            }
+            if detail == Detail::Zoomed || (rank == 0 && section.conditions.is_empty()) {
+                lines.extend(wrap(
+                    span("  eigenvalues ", state.theme.faint),
+                    &rest.spectrum(),
+                    Default::default(),
+                    width,
+                ));
+            }
+            if detail == Detail::Zoomed {
+                let row = |(index, row): (usize, &Vec<f64>)| {
+                    let label =
+                        span(if index == 0 { "  Jacobian  " } else { "" }, state.theme.faint);
+                    [label]
+                        .into_iter()
+                        .chain(row.iter().take(JACOBIAN).map(|own| plain(number(*own, 4))))
+                        .map(Line::from)
+                        .collect()
+                };
+                lines.extend(grid(
+                    rest.jacobian.iter().take(JACOBIAN).enumerate().map(row).collect(),
+                    &[],
+                    width,
+                ));
+            }
+        }
     }
     lines
+}
+
+/// Draws the eigenvalues of the first analysis that has any, beside or below the text. Returns the
+/// room that is left for that.
+pub fn draw_eigenvalues(state: &State, area: Rect, buffer: &mut Buffer) -> Rect {
+    let sections =
+        state.bench.runs.shown.iter().flat_map(|report| gallery::sections(report, Pane::Stability));
+    let Some(chart) = sections.flat_map(|own| &own.charts).next() else { return area };
+    let (text, plot) = match (usize::from(area.width), usize::from(area.height)) {
+        (width @ 110.., height) => {
+            let (text, plot) = split_columns(area, width - (width / 2).min(90));
+            (
+                Rect { width: text.width - 2, ..text },
+                split_rows(plot, height.min(usize::from(plot.width) / 4 + 3)).0,
+            )
+        }
+        (_, height @ 18..) => split_rows(area, height - (height / 2).min(14)),
+        _ => return area,
+    };
+    Plot::new(chart, &Place::default(), &state.theme).draw(plot, buffer, &mut Seen::default());
+    text
 }
 
 fn summary(state: &State, section: &Section, width: usize, detail: Detail) -> Vec<Line> {
@@ -86,6 +167,8 @@ fn condition(state: &State, section: &Section, condition: &Condition) -> Vec<Lin
         }
         Standing::Fails => ("✗", theme.bad, tinted(&condition.failure, theme.bad)),
     };
+    // A plus sign would pass for a part of the formula.
+    let mark = if theme.ascii { ["ok", "~ ", "NO"][condition.standing as usize] } else { mark };
     let margin_in = |report: Option<&Report>| {
         let mut conditions = report?.section(&section.name)?.conditions.iter();
         conditions.find(|other| other.formula == condition.formula).map(|other| other.margin)

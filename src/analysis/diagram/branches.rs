@@ -1,0 +1,131 @@
+//! The branches of equilibria: those through the seeds, and those that leave their branch points.
+
+use super::drawing::{Drawing, Label};
+use super::view::{Seeds, View};
+use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
+use crate::analysis::resolution::disagreement;
+use crate::model::Halt;
+use crate::model::mixed::{Mixed, refine};
+
+const MOST_CURVES: usize = 400;
+/// How far from a branch point another branch is sought, in turn.
+const ASIDE: [f64; 3] = [1e-3, 1e-4, 1e-5];
+/// The relative error of a state.
+pub const TOLERANCE: f64 = 1e-11;
+
+#[derive(Default)]
+pub struct Branches {
+    pub curves: Vec<Curve>,
+}
+
+pub fn is_admissible(line: &mut Line, solution: &BranchPoint) -> bool {
+    let state = solution.point.state();
+    let species = line.system.species(state);
+    (0.0..=1.0).contains(&solution.point.p())
+        && (0..species.len()).all(|own| species[own] >= 0.0 || line.system.is_signed(own))
+        && line.system.flaw(0.0, state).is_none()
+}
+
+/// Whether a step of `rows` passes through the zero `at`.
+pub fn passes(rows: &[Row], line: &mut Line, at: &[f64]) -> bool {
+    rows.array_windows().any(|[a, b]| a.solution.point.leads_through(line, &b.solution.point, at))
+}
+
+impl Branches {
+    pub fn find(
+        view: &View,
+        system: &mut dyn Mixed,
+        seeds: &Seeds,
+        drawing: &mut Drawing,
+    ) -> Result<Self, Halt> {
+        let (line, mut all) =
+            (&mut Line::new(view.case, system, &view.paths, TOLERANCE), Self::default());
+        // The curves that go back from the seed of the one before.
+        let (mut halves, mut switched) = (Vec::new(), 0);
+        for (p, species, state) in &seeds.all {
+            line.move_to(*p)?;
+            let guess = line.system.resampled(state, seeds.mesh);
+            let state = if line.system.mesh_error() > 0.0 {
+                refine(line.system, &guess)
+            } else {
+                Some(guess)
+            };
+            let state = state.filter(|own| disagreement(species, &line.system.species(own)) < 0.3);
+            let start = state.and_then(|own| line.start(&own, *p));
+            if let Some(start) = start.filter(|own| all.is_new(line, own))
+                && !all.walk(view, line, None, start.clone())?
+            {
+                all.walk(view, line, None, start.reversed())?;
+                halves.push(all.curves.len() - 1);
+            }
+        }
+        while switched < all.curves.len() {
+            all.switch(view, line, switched)?;
+            switched += 1;
+        }
+        if all.curves.len() >= MOST_CURVES {
+            drawing.warnings.push(format!(
+                "only {MOST_CURVES} stretches of branches were followed, so there are more"
+            ));
+        }
+        for (index, curve) in all.curves.iter().enumerate() {
+            drawing.add_curve(view, curve, 1, Label::Rest)?;
+            if halves.contains(&index) {
+                drawing.join_last_two();
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn is_new(&self, line: &mut Line, solution: &BranchPoint) -> bool {
+        self.curves.len() < MOST_CURVES
+            && is_admissible(line, solution)
+            && !self.curves.iter().any(|curve| passes(&curve.rows, line, &solution.point.at))
+    }
+
+    /// Returns whether the branch is a closed loop.
+    fn walk(
+        &mut self,
+        view: &View,
+        line: &mut Line,
+        origin: Option<&BranchPoint>,
+        start: BranchPoint,
+    ) -> Result<bool, Halt> {
+        let (mut curve, first, mut seen, mut is_closed) =
+            (Curve::strict(), start.point.at.clone(), 4, false);
+        origin.into_iter().try_for_each(|own| {
+            curve.add(line, &view.paths[0], own, Some((Bifurcation::Branch, 0.0)))
+        })?;
+        curve.walk(line, (&view.paths[0], view.name), start, view.cancel, |curve, line| {
+            is_closed = curve.rows.get(seen..).is_some_and(|latest| passes(latest, line, &first));
+            seen = seen.max(curve.rows.len() - 1);
+            !is_closed
+        })?;
+        self.curves.push(curve);
+        Ok(is_closed)
+    }
+
+    /// Follows the branches that cross this curve.
+    fn switch(&mut self, view: &View, line: &mut Line, curve: usize) -> Result<(), Halt> {
+        for index in 1..self.curves[curve].rows.len() {
+            let [before, row] = [index - 1, index].map(|own| &self.curves[curve].rows[own]);
+            if row.change.is_none_or(|own| own.0 != Bifurcation::Branch) {
+                continue;
+            }
+            let (before, origin) = (before.solution.point.clone(), row.solution.clone());
+            let direction = origin.point.neutral_direction(0.0);
+            for sign in [1.0, -1.0] {
+                let point = ASIDE.iter().find_map(|length| {
+                    origin.point.aside(line, &before, &direction, sign * length)
+                });
+                if let Some(start) = point
+                    .and_then(|own| line.branch_point(own))
+                    .filter(|own| self.is_new(line, own))
+                {
+                    self.walk(view, line, Some(&origin), start)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

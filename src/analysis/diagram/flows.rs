@@ -1,0 +1,163 @@
+//! The cycles of a flow: those born at Hopf points, and their doublings.
+
+use super::branches::{Branches, TOLERANCE};
+use super::drawing::{DOUBLINGS, Dot, Drawing, Label};
+use super::view::View;
+use crate::analysis::branch::{Bifurcation, Line};
+use crate::analysis::cycles::{Cycle, End, Family, Logarithms, Mark};
+use crate::analysis::resolution::disagreement;
+use crate::model::Halt;
+use crate::model::mixed::Mixed;
+use crate::report::{Value, number};
+
+/// A first cycle whose multiplier is this near to 1 does not tell to which side it lies.
+const DEGENERATE: f64 = 1e-9;
+/// A family has come back to a point of birth that is this near in the parameter and the period.
+const SAME: [f64; 2] = [5e-3, 2e-2];
+const MOST_FAMILIES: usize = 40;
+
+struct Families<'v, 'a> {
+    view: &'v View<'a>,
+    drawing: &'v mut Drawing,
+    /// The parameter and the period at which each family so far has shrunk away.
+    returns: Vec<[f64; 2]>,
+    count: usize,
+}
+
+impl Families<'_, '_> {
+    /// Whether a family has ended at this point of birth, which it then accounts for.
+    fn has_returned(&mut self, p: f64, period: f64) -> bool {
+        let is_same = |own: &[f64; 2]| {
+            (own[0] - p).abs() < SAME[0] && (own[1] / period - 1.0).abs() < SAME[1]
+        };
+        self.returns.iter().position(is_same).map(|own| self.returns.swap_remove(own)).is_some()
+    }
+
+    /// `doublings` lie between it and a Hopf point.
+    fn follow(&mut self, field: &mut Logarithms, first: Cycle, doublings: usize) {
+        let (view, born) = (self.view, first.orbit.p);
+        self.count += 1;
+        if self.count > MOST_FAMILIES {
+            return self.drawing.warnings.push(format!(
+                "only {MOST_FAMILIES} families of cycles were followed, so there are more"
+            ));
+        }
+        let Family { stops, flips, end } = Family::follow(field, first, doublings > 0);
+        let mut dots: Vec<Dot> = Vec::new();
+        for stop in stops {
+            let (label, stable) =
+                (stop.mark.map(Label::Cycle), stop.leading < 1.0 && stop.mark.is_none());
+            dots.push(Dot {
+                p: stop.p,
+                period: stop.period,
+                levels: stop.extremes.into(),
+                leading: stop.leading,
+                stable,
+                label,
+                frequency: 0.0,
+            });
+        }
+        let Some(last) = dots.last_mut() else { return };
+        let (at, period, name) =
+            (view.at(last.p), number(last.period, 4), |own: usize| &view.case.model.species()[own]);
+        match end {
+            End::Arrived => {}
+            End::Shrunk => self.returns.push([last.p, last.period]),
+            End::UnboundedPeriod => {
+                last.label = Some(Label::InfinitePeriod);
+                self.drawing.remarks.push(format!("The period of a cycle grows without bound near {at}, where it meets an equilibrium; it was followed to {period}."));
+            }
+            End::Extinct(_) => last.label = Some(Label::Cycle(Mark::Branch)),
+            End::Underflow(own) => self.drawing.warnings.push(format!(
+                "the cycles from {} stop at {at}, where `{}` falls below 1e-250",
+                view.at(born),
+                name(own)
+            )),
+            End::Stuck => self.drawing.warnings.push(format!(
+                "the cycles from {} cannot be followed beyond {at}, where their period is {period}",
+                view.at(born)
+            )),
+        }
+        self.drawing.add_trace(dots, true);
+        for flip in flips {
+            if doublings + 1 >= DOUBLINGS {
+                self.drawing.has_more_doublings = true;
+            } else if !self.has_returned(flip.orbit.p, 2.0 * flip.period()) {
+                match flip.doubled(field) {
+                    Some(first) => self.follow(field, first, doublings + 1),
+                    None => self.drawing.warnings.push(format!(
+                        "the cycle born at the flip at {} was not found",
+                        view.at(flip.orbit.p)
+                    )),
+                }
+            }
+        }
+    }
+}
+
+pub fn follow(
+    view: &View,
+    system: &mut dyn Mixed,
+    branches: &Branches,
+    drawing: &mut Drawing,
+) -> Result<(), Halt> {
+    let (line, sizes) =
+        (&mut Line::new(view.case, system, &view.paths, TOLERANCE), drawing.sizes());
+    let mut families = Families { view, drawing, returns: Vec::new(), count: 0 };
+    let mut points: Vec<_> = branches
+        .curves
+        .iter()
+        .flat_map(|own| own.changes())
+        .filter(|own| own.0 == Bifurcation::Hopf)
+        .collect();
+    points.sort_by(|a, b| a.2.value.total_cmp(&b.2.value));
+    points.dedup_by(|a, b| {
+        disagreement(&[a.2.value], &[b.2.value]) < 1e-7
+            && disagreement(&a.2.species, &b.2.species) < 1e-4
+    });
+    if view.case.model.jumps() {
+        families.drawing.warnings.push(
+            "the rates jump, so cycles are not followed; `Orbit` shows the stable ones".into(),
+        );
+        return Ok(());
+    }
+    for (_, frequency, row) in points {
+        let (p, field) = (row.solution.point.p(), &mut Logarithms::new(line, &row.species, &sizes));
+        let Some(first) = Cycle::at_hopf(field, &row.species, p, frequency) else {
+            let is_within = !field.absent.contains(&true) || view.case.model.species().len() < 4;
+            families.drawing.warnings.extend(is_within.then(|| {
+                format!("the cycles born at the Hopf point at {} were not found", view.at(p))
+            }));
+            continue;
+        };
+        let nearest = first
+            .multipliers
+            .iter()
+            .map(|own| own - 1.0)
+            .min_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let verdict = nearest.filter(|own| own.norm() > DEGENERATE).map(|own| own.re < 0.0);
+        let verdict = verdict.map_or(
+            Value::missing("the Hopf point is degenerate: its cycles neither attract nor repel"),
+            Value::from,
+        );
+        families.drawing.criticality.push((p, frequency, verdict));
+        if !families.has_returned(p, std::f64::consts::TAU / frequency) {
+            families.follow(field, first, 0);
+        }
+    }
+    for p in [0.0, 1.0] {
+        let Some(ending) =
+            families.drawing.is_bare_at(p).then(|| view.simulated_cycle(p)).flatten()
+        else {
+            continue;
+        };
+        let field = &mut Logarithms::new(line, &ending.state, &sizes);
+        if let Some(mut first) =
+            ending.period.and_then(|period| Cycle::through(field, &ending.state, p, period))
+        {
+            first.tangent = first.tangent.scaled(1.0 - 2.0 * p);
+            families.follow(field, first, 0);
+        }
+    }
+    Ok(())
+}

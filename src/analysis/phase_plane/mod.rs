@@ -1,0 +1,141 @@
+//! `PhasePlane`: nullclines, arrows, equilibria, separatrices and paths; for one species, its rate
+//! or a cobweb.
+
+mod line;
+mod paths;
+mod plane;
+mod window;
+
+use std::sync::Arc;
+
+use self::window::{Rests, Window};
+use super::equilibria::Search;
+use super::fields::{Guess, names};
+use super::stability::Stability;
+use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::experiment::{Formula, Item, Reader};
+use crate::model::{Case, Halt, Model};
+use crate::report::{Section, Table};
+use crate::source::Problem;
+
+pub const KIND: Kind = Kind {
+    turn: Turn::Later,
+    well_mixed: true,
+    charts: &["plane"],
+    takes_picks: true,
+    ..Kind::new("PhasePlane", read)
+};
+
+struct PhasePlane {
+    axes: [usize; 2],
+    starts: Vec<Guess>,
+    ranges: [Option<[Formula; 2]>; 2],
+}
+
+fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["x", "y", "starts", "x_range", "y_range"])?;
+    let species =
+        |name| fields.get(name).map(|item| reader.species(&item.name()?, item.span)).transpose();
+    let (given, count) = ([species("x")?, species("y")?], model.species().len());
+    let other = |than: Option<usize>| (0..count).find(|own| Some(*own) != than).unwrap_or(0);
+    let x = given[0].unwrap_or_else(|| other(given[1]));
+    if model.dimension().is_none() {
+        let message =
+            "a patch-age model has no phase plane: its state is a whole distribution of ages";
+        return Err(Problem::new(item.span, message, "`Attractor` draws one mean against another"));
+    } else if let Some(item) = fields.get("y").filter(|_| given[1] == Some(x)) {
+        return Err(Problem::new(
+            item.span,
+            "both axes have the same species",
+            "leave out `y`, or name another",
+        ));
+    }
+    let starts = fields
+        .get("starts")
+        .map_or(&[][..], Item::one_or_more)
+        .iter()
+        .map(|item| Guess::of(reader, item))
+        .collect::<Result<_, _>>()?;
+    let ranges = [
+        reader.pair(fields.get("x_range"), "x_range: (0, 10)")?,
+        reader.pair(fields.get("y_range"), "y_range: (0, 1)")?,
+    ];
+    Ok(Box::new(PhasePlane {
+        axes: [x, given[1].unwrap_or_else(|| other(Some(x)))],
+        starts,
+        ranges,
+    }))
+}
+
+impl PhasePlane {
+    fn ranges(&self, case: &Case) -> Result<[Option<[f64; 2]>; 2], Problem> {
+        let [x, y] = self
+            .ranges
+            .each_ref()
+            .map(|own| own.as_ref().map(|ends| Formula::range(ends, &case.values)).transpose());
+        Ok([x?, y?])
+    }
+}
+
+/// Those that the search finds. Where it cannot, the picture does without them.
+fn rests(case: &Case, context: &Context, section: &mut Section) -> Result<Rests, Halt> {
+    case.need_constant_in_time("equilibrium")?;
+    let [mut searched, mut system] = [case.mixed(0)?, case.mixed(0)?];
+    searched.hold_totals(None);
+    system.hold_totals(None);
+    let search = Search::run(case, searched, context.cancel)?;
+    section.log.extend(search.warning);
+    Ok(search
+        .found
+        .into_iter()
+        .map(|(_, state)| (Stability::at(&mut *system, &state).ok(), state))
+        .collect())
+}
+
+impl Analysis for PhasePlane {
+    fn results(&self) -> Vec<String> {
+        names(&["count"])
+    }
+
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.starts
+            .iter()
+            .try_for_each(|own| own.values(case).map(drop))
+            .and(self.ranges(case).map(drop))
+    }
+
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        let (system, found) = (&mut *case.mixed(0)?, rests(case, context, section));
+        let rests = found.as_deref().unwrap_or_default();
+        if context.keep >= Keep::Tables && found.is_ok() {
+            let mut table =
+                Table::new(case.model.species().iter().map(String::as_str).chain(["type"]));
+            for (stability, state) in rests {
+                let kind = stability.as_ref().map_or("unknown".into(), Stability::kind);
+                table.push(state.iter().map(|&own| own.into()).chain([kind.as_str().into()]));
+            }
+            section.table = Some(Arc::new(table));
+        }
+        if system.size() > 2 {
+            section.summary = "With more than two species this is a projection, which has no nullclines or arrows.".into();
+        }
+        if context.keep == Keep::Pictures {
+            system.allow_error(1e-6);
+            let mut starts: Vec<Vec<f64>> =
+                self.starts.iter().map(|own| own.values(case)).collect::<Result<_, _>>()?;
+            let own = system.start()?;
+            if starts.is_empty() {
+                starts.push(own.clone());
+            }
+            let window =
+                Window::around(case, system, self.axes, self.ranges(case)?, (rests, &starts));
+            let picked =
+                case.settings.picked.iter().map(|point| window.state(&own, *point)).collect();
+            let starts =
+                window::Starts { given: starts, picked, wants_more: self.starts.is_empty() };
+            let draw = if system.size() == 1 { line::chart } else { plane::chart };
+            section.charts.push(draw(case, system, &window, rests, &starts));
+        }
+        found.map(|all| section.set("count", all.len()))
+    }
+}
