@@ -174,3 +174,22 @@ fn a_full_disk_under_either_stream_is_an_error_and_no_panic() {
     ran.exits(2).says("cannot write to standard output");
     Ran::from(sandbox.command("run absent.ron").stderr(full()).output().unwrap()).exits(2);
 }
+
+#[test]
+fn each_family_has_a_starter_that_runs_without_a_warning_and_an_entry_in_the_help() {
+    let sandbox = Sandbox::with("");
+    for family in
+        ["Map", "Ode", "Integrodifference", "ReactionDiffusion", "SemiDiscrete", "PatchAge"]
+    {
+        sandbox.run(&format!("new {family}.ron --from {family}")).exits(0);
+        assert_eq!(sandbox.run(&format!("run {family}.ron")).exits(0).err, "");
+        sandbox.run(&format!("help {family}")).exits(0).prints(&format!("model: {family}("));
+    }
+}
+
+#[test]
+fn an_example_is_written_out_with_its_data() {
+    let sandbox = Sandbox::with("");
+    sandbox.run("new weed.ron --from weed").exits(0);
+    sandbox.run("run weed.ron --only seen").exits(0).prints("11 rows of surveys.csv used");
+}

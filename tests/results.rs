@@ -44,7 +44,7 @@ fn a_table_in_csv_equals_the_one_in_json_to_the_last_bit() {
 fn a_figure_joins_and_relabels_the_charts_of_several_analyses() {
     let figures = r#"figures: (
         both: (show: (A: "speed.speed", B: "speed.profiles"), legend: {"analytic": ""}, y: "mine"),
-        one: (show: (A: "speed.speed"), legend: {"analytic": "theory"}),
+        one: (show: (A: "speed.speed"), legend: {"analytic": "theory", "measured": "run"}),
     ), checks"#;
     let sandbox = Sandbox::with(&FISHER.replace("checks", figures));
     sandbox.run("run wave.ron --out o").exits(0);
@@ -54,7 +54,7 @@ fn a_figure_joins_and_relabels_the_charts_of_several_analyses() {
         labels.dedup();
         labels.join(" ")
     };
-    assert_eq!([labels("both"), labels("one")], ["series A B", "series theory measured"]);
+    assert_eq!([labels("both"), labels("one")], ["series A B", "series theory run"]);
     assert!(sandbox.read("o/series/both.csv").starts_with("series,piece,t,mine\n"));
 }
 
@@ -130,6 +130,7 @@ fn nothing_outside_the_folder_is_written_or_removed() {
     assert_eq!(sandbox.read("wave.ron"), FISHER);
 
     std::fs::create_dir(sandbox.path("elsewhere")).unwrap();
+    std::fs::remove_dir_all(sandbox.path("o/figures")).unwrap();
     std::os::unix::fs::symlink("../elsewhere", sandbox.path("o/figures")).unwrap();
     sandbox.run("run wave.ron --out o").exits(2).says("o/figures is in the way");
     assert!(sandbox.files("elsewhere").is_empty());
@@ -156,4 +157,51 @@ fn a_folder_from_a_later_release_is_refused_and_kept() {
     sandbox.write("o/wavebench.json", r#"{"format": 99, "wavebench": "9.0.0"}"#);
     sandbox.run("run wave.ron --out o").exits(2).says("format 99");
     assert_eq!(sandbox.files("o").len(), 1);
+}
+
+#[test]
+fn own_figures_come_alone_in_their_size_and_as_pdf() {
+    let figures = r#"figures: (a: (show: (A: "speed.speed")), both: (panels: ["a", "a"], size: (150, 60))), checks"#;
+    let sandbox = Sandbox::with(&FISHER.replace("checks", figures));
+    sandbox.run("run wave.ron --out o --own-figures").exits(0);
+    let files = sandbox.files("o/figures");
+    assert_eq!(files.len(), 6);
+    let of = |end: &str| &files.iter().find(|own| own.0.ends_with(end)).unwrap().1;
+    assert!(of("both.pdf").starts_with(b"%PDF-"));
+    let reader = png::Decoder::new(std::io::Cursor::new(of("both.png"))).read_info().unwrap();
+    assert_eq!(reader.info().size(), (1500, 600));
+}
+
+const WITH_DATA: &str = r#"(
+    data: (d: "field/d.csv"),
+    params: (m: "mean(d.size)"),
+    model: Map(next: (N: "m*N/(1 + N)")),
+    analyses: (rest: Equilibrium(near: (N: 2)), range: Replicates(runs: 8, resample: ["d"], show: ["m"])),
+)"#;
+
+#[test]
+fn shards_and_folders_keep_their_data_and_are_not_resumed_with_other_data() {
+    let sandbox = Sandbox::with(WITH_DATA);
+    sandbox.write("field/d.csv", "size\n2\n3\n7\n");
+    let first = sandbox.run("run wave.ron --json --out o").exits(0).json();
+    assert_eq!(first["params"]["m"], 4.0);
+    sandbox.run("run wave.ron --shard 1/2 --out s").exits(0);
+    sandbox.run("run wave.ron --shard 2/2 --out s").exits(0);
+
+    sandbox.write("field/d.csv", "size\n20\n30\n70\n");
+    for line in ["run o --json", "merge s --json"] {
+        assert_eq!(sandbox.run(line).exits(0).json()["values"], first["values"]);
+    }
+    let second = sandbox.run("run wave.ron --json --out o").exits(0).json();
+    assert!(second["values"]["range.low.m"].as_f64().unwrap() >= 20.0);
+}
+
+#[test]
+fn text_from_a_data_file_stays_text() {
+    let sandbox = Sandbox::with(WITH_DATA);
+    sandbox.write("field/d.csv", "size,\x1b[2J<b>\n2,a\n\x1b[31mred,b\n");
+    let ran = sandbox.run("run wave.ron").exits(2).says("is not a number");
+    assert!(!ran.err.contains('\x1b'), "{:?}", ran.err);
+    sandbox.write("wave.ron", &WITH_DATA.replace("d.size", "d.other"));
+    assert!(!sandbox.run("run wave.ron").exits(2).says("<b>").err.contains('\x1b'));
 }

@@ -9,7 +9,7 @@ use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader};
-use crate::model::mixed::{Mixed, Steady, find_steady, is_on_a_continuum, refine};
+use crate::model::mixed::{Mixed, Steady, find_steady, in_words, is_on_a_continuum, refine};
 use crate::model::refinement::Converged;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Complex, determinant};
@@ -56,11 +56,7 @@ pub fn steady_near(
 
 /// Such as `R = 1, C = 0`.
 pub fn place(case: &Case, species: &[f64]) -> String {
-    let named = case.model.species().iter().zip(species);
-    named
-        .map(|(name, value)| format!("{name} = {}", number(*value, 4)))
-        .collect::<Vec<_>>()
-        .join(", ")
+    in_words(case.model.species(), species)
 }
 
 /// `Missing` if the equilibrium `u` is one of a continuum.

@@ -8,6 +8,11 @@ use crate::source::Problem;
 /// Theory, simulation and the field have these colours wherever they meet.
 pub const SPEED_COLOURS: [usize; 3] = [1, 0, 2];
 
+/// In the chart of a front's speed: the plain speeds, by their label and by the other name that a
+/// figure may call them; and the series that a figure leaves out unless its legend names them.
+pub const PACE_LABELS: [&str; 2] = ["at each time", "measured"];
+pub const GUIDE_LABELS: [&str; 2] = ["fit", "measured: the long run"];
+
 /// `near` or `into`. A species that it leaves out is absent.
 pub struct Guess(Vec<(usize, Formula)>);
 

@@ -34,6 +34,7 @@ mod wave_speed;
 
 pub use entry::Entry;
 pub use expression::Expression;
+pub use fields::{GUIDE_LABELS, PACE_LABELS};
 pub use observed::set_side_by_side;
 pub use sweep::{Row, RowStore};
 

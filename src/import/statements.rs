@@ -8,8 +8,8 @@ use crate::source::{Fault, Problem, Span};
 const REFUSED: [(&str, &str, &str); 8] = [
     ("w", "noise", "`random` draws numbers for each step of a map or season"),
     ("g", "an event", "`SemiDiscrete` has a pulse at fixed times"),
-    ("t", "a table", "write the function as a formula"),
-    ("m", "a Markov chain", ""),
+    ("t", "a tabulated function", "write the function as a formula"),
+    ("ma", "a Markov chain", ""),
     ("v", "a Volterra equation", "an exponential kernel can be written as a further variable"),
     ("sp", "a network operation", "`indices` and `sum` write a network"),
     ("so", "an algebraic equation", "solve it by hand, and name the result"),

@@ -16,6 +16,8 @@ const WHOLE: usize = 60;
 const ENDS: usize = 10;
 const PARAMS: usize = 100;
 const RESTS: usize = 12;
+/// Of more conditions than this, only some that fail are printed.
+const CONDITIONS: usize = 16;
 const ALL_ROWS: &str = "--json and --out give them all";
 
 /// Emphasis, for a terminal that takes it.
@@ -177,7 +179,10 @@ impl Page<'_> {
 
     fn conditions(&mut self, conditions: &[Condition]) -> io::Result<()> {
         let width = conditions.iter().map(|c| c.formula.width()).max().unwrap_or(0);
-        for condition in conditions {
+        let is_long = conditions.len() > CONDITIONS;
+        let shown = conditions.iter().filter(|own| !is_long || own.standing != Standing::Holds);
+        let shown: Vec<_> = shown.take(CONDITIONS).collect();
+        for condition in &shown {
             let (ink, mark, remark) = match condition.standing {
                 Standing::Holds => (Ink::Green, "✓", String::new()),
                 Standing::Marginal => {
@@ -188,6 +193,10 @@ impl Page<'_> {
             let (formula, margin) = (&condition.formula, number(condition.margin, 4));
             let line = format!("{formula}{}  margin {margin}{remark}", padding(formula, width));
             writeln!(self.out, "  {} {}", ink.paint(mark, self.colour), printable(&line))?;
+        }
+        if is_long {
+            let held = conditions.iter().filter(|own| own.standing == Standing::Holds).count();
+            self.aside(&format!("{held} of {} conditions hold; {ALL_ROWS}", conditions.len()))?;
         }
         Ok(())
     }

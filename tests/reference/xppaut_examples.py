@@ -29,12 +29,12 @@ def run(*command, folder):
 def shortened(original, options):
     """The model with `options` in place of its own settings for the run and its output."""
     lines, replaced = [], r"\b(total|dt|meth\w*|trans\w*|nout|njmp|bounds?|maxstor|poimap|range)"
-    for line in original.splitlines():
+    for line in original.replace("\\\n", " ").splitlines():
         if re.fullmatch(r"\s*d(o(ne?)?)?\s*", line, re.IGNORECASE):
             break
         if line.lstrip().startswith("@"):
             line = re.sub(replaced + r"\s*=\s*[^,\s]+,?", "", line, flags=re.IGNORECASE)
-        if line.strip() != "@" and not re.match(r"\s*only\s", line):
+        if line.strip() != "@" and not re.match(r"\s*(only|set)\s", line):
             lines.append(line)
     return "\n".join([*lines, f"@ {options},bound=1e30,maxstor=100", "done", ""])
 

@@ -103,3 +103,14 @@ fn results_written_among_the_experiments_hide_none_of_them() {
     assert!(!session.screen().contains("experiment "), "{}", session.screen());
     session.press("1k").see("stored");
 }
+
+#[test]
+fn saving_a_data_file_reruns_the_experiment() {
+    let text =
+        fisher(1.0).replace("params: (r:  1", r#"data: (d: "d.csv"), params: (r: "mean(d.r)""#);
+    let mut session =
+        Session::start(&[("wave.ron", &text), ("d.csv", "r\n1\n5\n")], "exec $W wave.ron");
+    session.see(&speed(3.0)).save("d.csv", "r\n1\n9\n");
+    session.see(&speed(5.0)).save("d.csv", "r\n1\nmany\n");
+    session.see("is not a number");
+}

@@ -135,3 +135,11 @@ fn no_color_means_no_colour_in_any_theme() {
     let output = String::from_utf8_lossy(&session.terminal().bytes).into_owned();
     assert!(output.contains("\x1b[7m") && !output.contains("[38;") && !output.contains("48;5"));
 }
+
+#[test]
+fn a_key_sweeps_a_parameter_and_another_writes_that_sweep_into_the_file() {
+    let mut session = workbench();
+    session.press("S").see("added over_r").see("speed.measured").press("w").see("wrote");
+    let text = std::fs::read_to_string(session.path("wave.ron")).unwrap();
+    assert!(text.contains("over_r: Sweep(over: (r: Linear(from: 0.5, to: 2,"), "{text}");
+}

@@ -26,6 +26,10 @@ def value(name: str) -> Callable[[Report], Answer]:
     return lambda report: [v for v in [report["values"].get(name)] if v is not None]
 
 
+def interval(report: Report) -> Answer:
+    return [report["values"][f"range.{end}.speed.analytic"] for end in ("mean", "low", "high")]
+
+
 def columns(table: Report, first: str, second: str) -> list[tuple[float, float | None]]:
     i, j = table["columns"].index(first), table["columns"].index(second)
     return [(row[i], row[j]) for row in table["rows"]]

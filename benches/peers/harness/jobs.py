@@ -49,6 +49,7 @@ DIRECT_SUM = python("numba, tuned direct sum", "distance_numba")
 ALL_PAIRS = python("numba, all pairs (extrapolated)", "distance_pairs_numba")
 INDIVIDUALS_NUMPY = python("NumPy", "individuals_numpy")
 ORBIT_SCIPY = python("SciPy", "orbit_scipy")
+BOOTSTRAP_SCIPY = python("NumPy and SciPy", "bootstrap_scipy")
 PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
 
 DISTANCE = Job(
@@ -117,5 +118,13 @@ JOBS = (
         answers.boundary,
         (PATCH_AGE_SCIPY,),
         reference=replace(PATCH_AGE_SCIPY, finer=4, longer=2),
+    ),
+    Job(
+        "bootstrap",
+        "1000 resamples of a staged speed, to 2%",
+        answers.within(2e-2),
+        answers.interval,
+        (BOOTSTRAP_SCIPY,),
+        reference=replace(BOOTSTRAP_SCIPY, finer=100, longer=20),
     ),
 )

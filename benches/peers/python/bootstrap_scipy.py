@@ -1,6 +1,6 @@
 """The bootstrap interval of a staged speed, with the empirical kernel of the distances.
 
-All resamples are one matrix of counts, and SciPy minimises their speeds at once, element by element.
+All resamples are one matrix of counts, and SciPy minimises all their speeds at once.
 """
 
 import numpy as np

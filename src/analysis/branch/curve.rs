@@ -55,9 +55,8 @@ impl Curve {
         change: Option<(Bifurcation, f64)>,
     ) -> Result<(), Halt> {
         line.move_to(solution.point.p())?;
-        let names = line.case.model.species();
+        let (names, mut species) = (line.case.model.species(), line.species(solution));
         let (system, value) = (&mut *line.system, path.at(solution.point.p()));
-        let mut species = system.species(solution.point.state());
         self.largest.resize(species.len(), 0.0);
         for (u, largest) in species.iter_mut().zip(&self.largest).filter(|_| change.is_some()) {
             *u = if u.abs() < ROUND_OFF * largest { 0.0 } else { *u };

@@ -151,6 +151,16 @@ impl<'a> Line<'a> {
         Self { case, system, paths, tolerance, trouble: None }
     }
 
+    /// A mean over patches that is 0 but for round-off is 0, since its sign would end a branch.
+    pub fn species(&mut self, solution: &BranchPoint) -> Vec<f64> {
+        let mut all = self.system.species(solution.point.state());
+        let floor = 1e-9 * crate::simd::peak(&all);
+        for own in (0..all.len()).filter(|&own| self.system.unknown_of(own).is_none()) {
+            all[own] = if all[own].abs() < floor { 0.0 } else { all[own] };
+        }
+        all
+    }
+
     pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
         let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
         self.system.set_params(&self.case.with(&values)?.values);

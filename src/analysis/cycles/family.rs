@@ -13,6 +13,9 @@ const STRAIGHT: f64 = 0.92;
 /// A multiplier whose logarithm is within the first of 0 may move by the second in a step, unless
 /// that is shorter than the third.
 const NEAR: [f64; 3] = [0.9, 0.45, 1e-4];
+/// A step goes at most this multiple of the way to where a multiplier would reach the unit circle
+/// at its present pace, and at least so far.
+const APPROACH: [f64; 2] = [1.5, 2e-3];
 /// A multiplier this near the unit circle cannot be told from it, nor one this much smaller than the
 /// largest.
 const DOUBT: [f64; 2] = [2e-7, 1e-12];
@@ -100,6 +103,18 @@ fn is_followed(a: &Cycle, b: &Cycle) -> bool {
         || (has_neighbour(a, b) && has_neighbour(b, a) && !(crossed(1.0) && crossed(-1.0)))
 }
 
+/// The longest step after one of this `length`. A multiplier that nears the unit circle is followed
+/// in steps that pass a crossing, but not the top of a curve that only just reaches across.
+fn approach([a, b]: [&Cycle; 2], length: f64) -> f64 {
+    let logarithms = |own: &Cycle| Vec::from_iter(own.multipliers.iter().map(|m| m.norm().ln()));
+    let way = |(before, now): (f64, f64)| {
+        let is_nearing = before * now > 0.0 && (doubt(a, b)..before.abs()).contains(&now.abs());
+        is_nearing.then(|| APPROACH[0] * length * now / (before - now))
+    };
+    let ways = logarithms(a).into_iter().zip(logarithms(b)).filter_map(way);
+    ways.fold(f64::INFINITY, f64::min).max(APPROACH[1])
+}
+
 /// The least speed along a cycle as a share of the greatest, each species in units of its range.
 fn lingering(cycle: &Cycle, stop: &Stop, field: &Logarithms) -> f64 {
     let speed = |((node, _), rates): ((&[f64], f64), &[f64])| {
@@ -150,6 +165,7 @@ impl Family {
             let before = std::mem::replace(&mut size, amplitude(&next.orbit, is_doubled));
             (is_shrinking, length) =
                 (size < before, length * if next.iterations <= 3 { 1.6 } else { 1.1 });
+            length = length.min(approach([&here, &next], taken));
             here = next;
             if let Some(end) = family.ending(&here, field, is_shrinking && size < VANISHED) {
                 family.end = end;

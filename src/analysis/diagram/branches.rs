@@ -19,8 +19,7 @@ pub struct Branches {
 }
 
 pub fn is_admissible(line: &mut Line, solution: &BranchPoint) -> bool {
-    let state = solution.point.state();
-    let species = line.system.species(state);
+    let (state, species) = (solution.point.state(), line.species(solution));
     (0.0..=1.0).contains(&solution.point.p())
         && (0..species.len()).all(|own| species[own] >= 0.0 || line.system.is_signed(own))
         && line.system.flaw(0.0, state).is_none()

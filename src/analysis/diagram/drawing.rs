@@ -12,6 +12,8 @@ pub const DOUBLINGS: usize = 3;
 /// Two points are one if they are this near in the range, and in each species beside its size. Where
 /// branches cross they are placed less well.
 const SAME: [[f64; 2]; 2] = [[1e-7, 1e-3], [1e-4, 1e-2]];
+/// Folds and crossings that follow each other within this share of the range are one.
+const TIP: f64 = 1e-10;
 /// A branch that stops this near an end of the range has arrived: equations often fail at a value of 0.
 const MARGIN: f64 = 2e-3;
 
@@ -63,6 +65,10 @@ impl Label {
             Self::Cycle(mark) => ["LPC", "PD", "TR", "BPC"][mark as usize],
             Self::InfinitePeriod => "T∞",
         }
+    }
+
+    fn is_fold(self) -> bool {
+        matches!(self, Self::Rest(Bifurcation::Fold) | Self::Cycle(Mark::Fold))
     }
 
     fn is_crossing(self) -> bool {
@@ -163,6 +169,14 @@ impl Drawing {
                 frequency,
             });
         }
+        // At the tip of a pitchfork, round-off takes an eigenvalue across and back many times.
+        dots.dedup_by(|next, kept| {
+            let is_turn =
+                |own: &Dot| own.label.is_some_and(|own| own.is_fold() || own.is_crossing());
+            let is_same = is_turn(kept) && is_turn(next) && (next.p - kept.p).abs() < TIP;
+            kept.label = next.label.filter(|own| is_same && own.is_crossing()).or(kept.label);
+            is_same
+        });
         self.warnings.extend(curve.warnings.iter().cloned());
         match curve
             .stop
@@ -211,7 +225,7 @@ impl Drawing {
         found.sort_by_key(|own| !own.0.is_crossing());
         for (label, dot) in found {
             let is_same = |&(other, known): &(Label, &Dot)| {
-                let is_tip = other.is_crossing() && label == Label::Rest(Bifurcation::Fold);
+                let is_tip = other.is_crossing() && label.is_fold();
                 let [range, share] = SAME[usize::from(other.is_crossing() && !is_tip)];
                 let is_near = |own: usize| {
                     (0..2).all(|end| {

@@ -87,10 +87,12 @@ impl Seeker<'_> {
         while self.case.model.dimension() == Some(present.len()) {
             let u = self.starts.scaled(&present, 1.0);
             let known = imbalance(&mut *self.system, &u, &mut change, None);
-            match (0..u.len()).find(|&i| known && !present[i] && change[i].abs() > 0.0) {
-                Some(arrives) => present[arrives] = true,
-                None => break,
+            let arrives = |&i: &usize| known && !present[i] && change[i].abs() > 0.0;
+            let arrivals: Vec<usize> = (0..u.len()).filter(arrives).collect();
+            if arrivals.is_empty() {
+                break;
             }
+            arrivals.into_iter().for_each(|own| present[own] = true);
         }
         present
     }

@@ -8,8 +8,7 @@ use super::history::speeds;
 use super::record::Record;
 use super::verdict::{Verdict, comparable, falls_short};
 use crate::analysis::Keep;
-use crate::analysis::fields::SPEED_COLOURS;
-use crate::analysis::fields::thinned;
+use crate::analysis::fields::{GUIDE_LABELS, PACE_LABELS, SPEED_COLOURS, thinned};
 use crate::numerics::between;
 use crate::numerics::fit::Estimate;
 use crate::numerics::fit::fitted_slope;
@@ -274,12 +273,12 @@ pub fn illustrate(record: &Record, theory: &Theory, sign: f64, keep: Keep, secti
     speed.add("analytic", Style::Dashed, of_theory, level(theory.speed()));
     let style =
         if speeds.len() <= MOST_DOTS && !record.fluctuates() { Style::Dots } else { Style::Line };
-    speed.add("at each time", style, of_simulation, thinned(&speeds));
+    speed.add(PACE_LABELS[0], style, of_simulation, thinned(&speeds));
     let course = (0..40)
         .map(|own| between(end / 3.0, to, own, 40))
         .filter_map(|t| Some([t, fit.as_ref()?(t)]));
-    speed.add("fit", Style::Thin, FIT_COLOUR, course);
-    speed.add("measured: the long run", Style::Dotted, FIT_COLOUR, level(measured));
+    speed.add(GUIDE_LABELS[0], Style::Thin, FIT_COLOUR, course);
+    speed.add(GUIDE_LABELS[1], Style::Dotted, FIT_COLOUR, level(measured));
     let mut position = Chart::new("position", "Position of the front", "t", "x");
     position.add("front", Style::Line, of_simulation, thinned(&points).map(|[t, x]| [t, sign * x]));
     section.charts.extend([speed, position].into_iter().filter(|chart| !chart.series.is_empty()));

@@ -15,7 +15,7 @@ pub use lanes::Seasons;
 pub use pieces::{Saltation, Side};
 pub use season::Course;
 pub use smooth::SmoothPiece;
-pub use steady::{Steady, find_steady, held, imbalance, is_on_a_continuum, refine};
+pub use steady::{Steady, find_steady, held, imbalance, in_words, is_on_a_continuum, refine};
 pub use totals::Totals;
 pub use trajectory::{Trajectory, turned_negative};
 

@@ -52,6 +52,8 @@ pub struct Season<'a> {
     machines: [Machine<1>; 4],
     /// The slopes that a machine last gave.
     slopes: Vec<f64>,
+    /// Those of one rate that are not 0, each with its variable.
+    links: Vec<(usize, f64)>,
     schedule: Option<(&'a Axis, Schedule)>,
     pieces: Option<Pieces<'a>>,
     /// In the last season.
@@ -89,6 +91,7 @@ impl<'a> Season<'a> {
             machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
                 .map(|tape| Machine::new(tape, values)),
             slopes: vec![0.0; count * (count + tapes.species)],
+            links: Vec::new(),
             schedule: stage.in_time.as_ref().map(|axis| (axis, Schedule::new(axis, values))),
             pieces: tapes.thresholds.as_ref().map(|tapes| Pieces::new(tapes, values)),
             has_met_threshold: false,
@@ -143,6 +146,20 @@ impl<'a> Season<'a> {
         let (count, species) = (self.count(), self.census.len());
         let row = &self.slopes[i * (count + species)..];
         row[count + j] + chained(row, &y[count * (j + 1)..][..count])
+    }
+
+    /// S′, given S. Among many species each rate reads only a few, so the others are passed over.
+    fn slope_rates(&mut self, y: &[f64], out: &mut [f64]) {
+        let (count, species) = (self.count(), self.census.len());
+        for (i, row) in self.slopes.chunks_exact(count + species).enumerate() {
+            self.links.clear();
+            self.links.extend(row[..count].iter().copied().enumerate().filter(|own| own.1 != 0.0));
+            for (j, column) in y[count..].chunks_exact(count).enumerate() {
+                let terms = self.links.iter().filter(|own| column[own.0] != 0.0);
+                let through: f64 = terms.map(|&(k, slope)| slope * column[k]).sum();
+                out[count * j + i] = row[count + j] + through;
+            }
+        }
     }
 
     fn count(&self) -> usize {
@@ -262,12 +279,7 @@ impl Flow for Season<'_> {
         let (out, more) = out.split_at_mut(self.count());
         if self.extra == Extra::Slopes {
             self.run(Output::RateSlopes, t, y, out);
-            for (j, column) in more.chunks_exact_mut(out.len()).enumerate() {
-                column
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(i, rate)| *rate = self.total_slope(i, j, y));
-            }
+            self.slope_rates(y, more);
         } else {
             self.run(Output::Rates, t, y, out);
             if self.extra == Extra::Integrals {

@@ -241,7 +241,14 @@ pub fn find_steady(
         }
     }
     fallback.map(|(_, steady)| steady).ok_or_else(|| {
-        let at: Vec<String> = names.iter().zip(species).map(|(name, value)| format!("{name} = {}", number(*value, 4))).collect();
-        Halt::Failed(format!("no equilibrium was found from the guess {}: Newton's method did not converge, before or after letting it settle", at.join(", ")))
+        Halt::Failed(format!("no equilibrium was found from the guess {}: Newton's method did not converge, before or after letting it settle", in_words(names, species)))
     })
+}
+
+/// Such as `N = 1, P = 0.25`. Of many species, only the first few.
+pub fn in_words(names: &[String], species: &[f64]) -> String {
+    const MOST: usize = 12;
+    let named = names.iter().zip(species).take(MOST);
+    let words = named.map(|(name, value)| format!("{name} = {}", number(*value, 4)));
+    words.chain((names.len() > MOST).then(|| "…".into())).collect::<Vec<_>>().join(", ")
 }

@@ -18,6 +18,8 @@ const COSTLY: (usize, usize) = (10, 3);
 const CANCELS: f64 = 1e3;
 /// Sums that cancel least are eliminated first, in passes down to these shares of their terms.
 const PIVOTS: [f64; 3] = [1e-2, 1e-4, 1e-7];
+/// A change below this share of the largest is no pivot, since the weights would soon overflow.
+const SLIGHT: f64 = 1e-3;
 /// The share of its terms by which a total may be off and still count as kept.
 const KEPT: f64 = 1e-7;
 /// The steps that bring a guess to the totals, and the largest share of a species that one takes.
@@ -76,9 +78,15 @@ fn eliminate(totals: &mut Vec<Total>, samples: &[Sample], least: f64, noise: f64
             dot(&total.weights, changes).abs()
                 / weighed(&total.weights, sizes).max(f64::MIN_POSITIVE)
         };
-        let shares = totals.iter().map(share).enumerate();
-        let Some((pivot, _)) =
-            shares.filter(|own| own.1 > least).max_by(|a, b| a.1.total_cmp(&b.1))
+        let shares = totals.iter().map(share).enumerate().filter(|own| own.1 > least);
+        let change = |own: usize| {
+            let weights = &totals[own].weights;
+            dot(weights, changes).abs() / peak(weights)
+        };
+        let shares: Vec<_> = shares.map(|(own, share)| (own, share, change(own))).collect();
+        let floor = SLIGHT * shares.iter().fold(0.0, |most: f64, own| most.max(own.2));
+        let Some(&(pivot, ..)) =
+            shares.iter().filter(|own| own.2 >= floor).max_by(|a, b| a.1.total_cmp(&b.1))
         else {
             continue;
         };
@@ -114,6 +122,7 @@ impl Totals {
             eliminate(&mut all, &seen, least.max(noise), noise);
         }
         all.iter_mut().for_each(|total| total.value = dot(&total.weights, reference));
+        all.retain(|total| total.value.is_finite());
         let own = seen.iter().take(n).enumerate().map(|(j, [column, _])| column[j].abs());
         let pace = own.filter(|pace| *pace > 0.0).reduce(f64::max).unwrap_or(1.0);
         (1..n).contains(&all.len()).then_some(Self { all, pace })

@@ -35,7 +35,7 @@ impl Ink<'_> {
         let [columns, rows] = self.size();
         Some([
             self.scales[0].cell(point[0], columns)?,
-            rows - 1 - self.scales[1].cell(point[1], rows)?,
+            rows.checked_sub(1 + self.scales[1].cell(point[1], rows)?)?,
         ])
     }
 

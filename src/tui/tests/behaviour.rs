@@ -61,7 +61,7 @@ fn failing_checks_leave_the_jury_conditions_in_view() {
         report
     };
     let screen = Rig::new(failing, (80, 24)).press("J+").screen();
-    assert!(screen.contains("✓ D < 1") && screen.contains("✗ 0/9 checks"), "{screen}");
+    assert!(screen.contains("✓ D < 1") && screen.contains("9 of 9 checks differ"), "{screen}");
 }
 
 #[test]

@@ -15,6 +15,8 @@ const TWO_COLUMNS: u16 = 76;
 const THREE_COLUMNS: u16 = 140;
 const FEW_FILES: usize = 8;
 const EQUATIONS: u16 = 44;
+/// What two columns of results need before the equations get any more.
+const TWO_RESULTS: u16 = 134;
 
 const BY_NEED: [Pane; 12] = {
     use Pane::*;
@@ -128,7 +130,9 @@ fn columns(state: &State, area: Rect, panes: Vec<Pane>) -> Vec<(Rect, Vec<Pane>)
     let longest = state.catalogue.entries().iter().map(|entry| entry.name.chars().count()).max();
     let wanted = longest.unwrap_or(0).saturating_add(8).min(34) as u16;
     // A short list leaves its column to the equations.
-    let wanted = if state.catalogue.entries().len() <= FEW_FILES { EQUATIONS } else { wanted };
+    let spare = if area.width < THREE_COLUMNS { EQUATIONS } else { area.width - TWO_RESULTS };
+    let wanted =
+        if state.catalogue.entries().len() <= FEW_FILES { EQUATIONS.min(spare) } else { wanted };
     let (side, main) = split(area, wanted.min(area.width / 4).max(23));
     let (lists, results) = panes
         .into_iter()
