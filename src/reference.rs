@@ -28,7 +28,7 @@ fn plain(text: &str) -> String {
             .rfind('[')
             .filter(|_| text[middle..end].contains(['#', '.']) && !text[middle..end].contains(' '))
         {
-            Some(start) => text.replace_range(start..end, &text[start + 1..middle].to_owned()),
+            Some(start) => text = [&text[..start], &text[start + 1..middle], &text[end..]].concat(),
             None => from = middle + 1,
         }
     }

@@ -203,5 +203,5 @@ fn text_from_a_data_file_stays_text() {
     let ran = sandbox.run("run wave.ron").exits(2).says("is not a number");
     assert!(!ran.err.contains('\x1b'), "{:?}", ran.err);
     sandbox.write("wave.ron", &WITH_DATA.replace("d.size", "d.other"));
-    assert!(!sandbox.run("run wave.ron").exits(2).says("<b>").err.contains('\x1b'));
+    assert!(!sandbox.run("run wave.ron").exits(2).says("2J_b").err.contains('\x1b'));
 }

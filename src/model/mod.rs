@@ -25,6 +25,7 @@ pub mod start;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod tiny;
 mod unlocated;
 mod usual_movement;
 mod years;

@@ -48,6 +48,19 @@ proptest! {
     }
 
     #[test]
+    fn skipping_an_absent_species_keeps_the_slopes_in_the_other(rates in [0.1..5.0, 0.1..3.0], size in 0.01..2.0, present in 0..2usize) {
+        let (text, mut census, mut fast) = (seasonal(rates, false), [0.0; 2], [0.0; 4]);
+        census[present] = size;
+        with_case(&text, |case| {
+            let mut cycle = Cycle::at(case, 0.0, 0);
+            cycle.skip_absent(true);
+            cycle.evaluate(0.0, &census, &mut [0.0; 2], Some(&mut fast)).unwrap();
+        });
+        let plain = &year(&text, &census)[2..];
+        prop_assert!([present, 2 + present].iter().all(|&own| (fast[own] - plain[own]).abs() < 1e-8));
+    }
+
+    #[test]
     fn the_product_along_the_path_is_the_well_mixed_jacobian_at_s_0(rates in [0.1..5.0, 0.1..3.0], census in [0.01..2.0, 0.01..2.0]) {
         let text = seasonal(rates, false);
         let all = eigenvalues(&square(2, &year(&text, &census)[2..])).unwrap();

@@ -4,6 +4,7 @@ use super::Case;
 use super::features::Probe;
 use super::mixed::{Cycle, Trajectory};
 use super::movement::Movement;
+use crate::model::tiny::RARE;
 use crate::numerics::between;
 use crate::simd::peak;
 
@@ -16,8 +17,6 @@ const TIMES: usize = 7;
 const STEPS: usize = 100;
 const ROUGH: f64 = 1e-3;
 const UNCHECKED: f64 = 1e15;
-/// Absent species are read at this density.
-const RARE: f64 = 1e-60;
 
 impl Case<'_> {
     /// As they are in a uniform `state` at `[t, x]`.

@@ -30,6 +30,27 @@ fn usual_runs_stay_within_their_points_and_steps() {
 }
 
 #[test]
+fn a_grid_that_moves_with_a_steady_front_stays_small_and_gives_the_same_front() {
+    let front = |rate: &str, more: &str| {
+        let model =
+            format!(r#"model: ReactionDiffusion(rates: (u: "{rate}", {more}), diffusion: (u: 1))"#);
+        run(
+            &format!(
+                r#"{model}, initial: (u: "exp(-x^2)"), until: 600, analyses: (s: WaveSpeed(of: "u"))"#
+            ),
+            &[],
+        )
+    };
+    // The second is pushed. A bystander keeps the whole wake on the grid.
+    for (rate, speed) in [("u*(1 - u)", 2.0), ("u*(1 - u)*(1 + 8*u)", 2.5)] {
+        let [moving, whole] = ["", r#"v: "0*v""#].map(|more| front(rate, more));
+        assert!(effort(&moving)[0] < 0.5 * effort(&whole)[0]);
+        assert!((number(&moving, "s.measured") - speed).abs() < number(&moving, "s.uncertainty"));
+        assert!((number(&moving, "s.position") / number(&whole, "s.position") - 1.0).abs() < 3e-4);
+    }
+}
+
+#[test]
 fn steps_do_not_follow_the_square_of_a_fine_grid() {
     let steps = |points: usize| {
         effort(&run(

@@ -649,14 +649,14 @@ MODELS = [
 ]
 
 
-def main():
-    for build in MODELS:
+def main(models, solve=diagram):
+    for build in models:
         if sys.argv[1:] and build.__name__ not in sys.argv[1:]:
             continue
         print(build.__name__)
-        for name, value in diagram(build()).items():
+        for name, value in solve(build()).items():
             print(f"  all.{name} = {value if isinstance(value, bool) else format(value, '.10g')}")
 
 
 if __name__ == "__main__":
-    main()
+    main(MODELS)

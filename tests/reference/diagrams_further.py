@@ -4,10 +4,8 @@ The numerical methods are those of diagrams.py. Points with a closed form are co
 Arguments, if any, name the models to run.
 """
 
-import sys
-
 import numpy as np
-from diagrams import Model, diagram, flow, follow_map, iterate, linearize
+from diagrams import Model, diagram, flow, follow_map, iterate, linearize, main
 from numpy import exp, log, pi, sqrt
 from scipy.optimize import brentq
 
@@ -334,14 +332,5 @@ MODELS = [
 ]
 
 
-def main():
-    for compute in MODELS:
-        if sys.argv[1:] and compute.__name__ not in sys.argv[1:]:
-            continue
-        print(compute.__name__)
-        for name, value in compute().items():
-            print(f"  all.{name} = {value if isinstance(value, bool) else format(value, '.10g')}")
-
-
 if __name__ == "__main__":
-    main()
+    main(MODELS, solve=dict)

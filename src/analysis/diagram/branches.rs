@@ -1,6 +1,7 @@
 //! The branches of equilibria: those through the seeds, and those that leave their branch points.
 
-use super::drawing::{Drawing, Label};
+use super::drawing::Drawing;
+use super::label::Label;
 use super::view::{Seeds, View};
 use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
 use crate::analysis::resolution::disagreement;

@@ -1,7 +1,8 @@
 //! The cycles of a map, each as a rest of the map repeated: those born at flips, and theirs in turn.
 
 use super::branches::{Branches, TOLERANCE};
-use super::drawing::{DOUBLINGS, Drawing, Label};
+use super::drawing::{DOUBLINGS, Drawing};
+use super::label::Label;
 use super::view::View;
 use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line};
 use crate::analysis::settle::Iterated;

@@ -1,11 +1,12 @@
-//! All that a diagram has found, and its results, table and charts.
+//! All that a diagram has found, and its results and table.
 
+use super::label::Label;
 use super::view::View;
 use crate::analysis::branch::{Bifurcation, Curve, ParameterPath};
 use crate::analysis::cycles::Mark;
 use crate::analysis::resolution::disagreement;
 use crate::model::{Clock, Halt};
-use crate::report::{Chart, Section, Style, Table, Value, number};
+use crate::report::{Section, Table, Value, number};
 
 /// Cycles are followed through so many doublings of a map's rest, and one fewer of a flow's cycle.
 pub const DOUBLINGS: usize = 3;
@@ -16,65 +17,6 @@ const SAME: [[f64; 2]; 2] = [[1e-7, 1e-3], [1e-4, 1e-2]];
 const TIP: f64 = 1e-10;
 /// A branch that stops this near an end of the range has arrived: equations often fail at a value of 0.
 const MARGIN: f64 = 2e-3;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Label {
-    Rest(Bifurcation),
-    Cycle(Mark),
-    InfinitePeriod,
-}
-
-impl From<Bifurcation> for Mark {
-    fn from(kind: Bifurcation) -> Self {
-        match kind {
-            Bifurcation::Fold => Self::Fold,
-            Bifurcation::Branch => Self::Branch,
-            Bifurcation::Flip => Self::Flip,
-            Bifurcation::Hopf | Bifurcation::NeimarkSacker => Self::Torus,
-        }
-    }
-}
-
-impl Label {
-    pub const OF_CYCLES: [Self; 5] = [
-        Self::Cycle(Mark::Fold),
-        Self::Cycle(Mark::Flip),
-        Self::Cycle(Mark::Torus),
-        Self::Cycle(Mark::Branch),
-        Self::InfinitePeriod,
-    ];
-
-    fn all() -> impl Iterator<Item = Self> {
-        Bifurcation::ALL.into_iter().map(Self::Rest).chain(Self::OF_CYCLES)
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Rest(kind) => kind.name(),
-            Self::Cycle(mark) => {
-                ["cycle_fold", "cycle_flip", "cycle_torus", "cycle_branch"][mark as usize]
-            }
-            Self::InfinitePeriod => "infinite_period",
-        }
-    }
-
-    /// As AUTO and MatCont abbreviate them.
-    fn letters(self) -> &'static str {
-        match self {
-            Self::Rest(kind) => ["LP", "BP", "H", "PD", "NS"][kind as usize],
-            Self::Cycle(mark) => ["LPC", "PD", "TR", "BPC"][mark as usize],
-            Self::InfinitePeriod => "T∞",
-        }
-    }
-
-    fn is_fold(self) -> bool {
-        matches!(self, Self::Rest(Bifurcation::Fold) | Self::Cycle(Mark::Fold))
-    }
-
-    fn is_crossing(self) -> bool {
-        matches!(self, Self::Rest(Bifurcation::Branch) | Self::Cycle(Mark::Branch))
-    }
-}
 
 /// A rest or a cycle, at a share `p` of the range.
 pub struct Dot {
@@ -91,19 +33,19 @@ pub struct Dot {
 }
 
 impl Dot {
-    fn range(&self, species: usize) -> [f64; 2] {
+    pub fn range(&self, species: usize) -> [f64; 2] {
         let all = || self.levels.iter().map(|level| level[species]);
         [all().fold(f64::MAX, f64::min), all().fold(f64::MIN, f64::max)]
     }
 }
 
 pub struct Drawing {
-    path: ParameterPath,
-    name: String,
-    species: Vec<String>,
-    is_forced: bool,
+    pub path: ParameterPath,
+    pub name: String,
+    pub species: Vec<String>,
+    pub is_forced: bool,
     /// Each with whether it is of cycles.
-    traces: Vec<(Vec<Dot>, bool)>,
+    pub traces: Vec<(Vec<Dot>, bool)>,
     /// For each Hopf point: its share of the range, its frequency, and whether it is supercritical.
     pub criticality: Vec<(f64, f64, Value)>,
     pub has_more_doublings: bool,
@@ -194,7 +136,7 @@ impl Drawing {
         Ok(())
     }
 
-    fn dots(&self) -> impl Iterator<Item = &Dot> {
+    pub fn dots(&self) -> impl Iterator<Item = &Dot> {
         self.traces.iter().flat_map(|own| &own.0)
     }
 
@@ -218,7 +160,7 @@ impl Drawing {
     }
 
     /// Its special points by rising parameter, each once.
-    fn points(&self) -> Vec<(Label, &Dot)> {
+    pub fn points(&self) -> Vec<(Label, &Dot)> {
         let (sizes, mut all) = (self.sizes(), Vec::<(Label, &Dot)>::new());
         let mut found: Vec<_> = self.dots().filter_map(|dot| Some((dot.label?, dot))).collect();
         // The tip of a pitchfork may pass for a fold.
@@ -350,90 +292,5 @@ impl Drawing {
             }
         }
         table
-    }
-
-    /// Solid where it is stable. `heights` are those of each line.
-    fn draw(&self, chart: &mut Chart, heights: impl Fn(&Dot) -> Vec<f64>, only_cycles: bool) {
-        for (dots, is_cycle) in self.traces.iter().filter(|own| own.1 || !only_cycles) {
-            let steps: Vec<&[Dot; 2]> = dots.array_windows().collect();
-            let is_stable = |step: &[Dot; 2]| {
-                step.iter().any(|own| own.stable)
-                    && step.iter().all(|own| {
-                        own.stable || own.label.is_some() || (own.leading - 1.0).abs() < 1e-6
-                    })
-            };
-            for stretch in steps.chunk_by(|a, b| is_stable(a) == is_stable(b)) {
-                let all = Vec::from_iter(
-                    [&stretch[0][0]]
-                        .into_iter()
-                        .chain(stretch.iter().map(|step| &step[1]))
-                        .map(|own| (self.path.at(own.p), heights(own))),
-                );
-                let label = if *is_cycle {
-                    "cycle"
-                } else if self.is_forced {
-                    "repeats with the forcing"
-                } else {
-                    "equilibrium"
-                };
-                for line in 0..all[0].1.len() {
-                    let points = all
-                        .iter()
-                        .filter_map(|(value, heights)| Some([*value, *heights.get(line)?]));
-                    chart.add(
-                        label,
-                        if is_stable(stretch[0]) { Style::Line } else { Style::Dashed },
-                        usize::from(*is_cycle),
-                        points,
-                    );
-                }
-            }
-        }
-        for (label, dot) in
-            self.points().into_iter().filter(|own| !only_cycles || !matches!(own.0, Label::Rest(_)))
-        {
-            let place = [self.path.at(dot.p), heights(dot).into_iter().fold(f64::MIN, f64::max)];
-            let colour = 2 + Label::all().position(|own| own == label).unwrap_or(0) % 8;
-            chart.add(
-                format!("{}: {}", label.letters(), label.name()),
-                Style::Marks,
-                colour,
-                [place],
-            );
-            chart.notes.push((place, label.letters().into()));
-        }
-        (chart.x.log, chart.keeps_styles) =
-            (self.path.is_logarithmic() && self.path.ends[0] > 0.0, true);
-        let [from, to] = self.path.ends;
-        chart.x.range = Some([from.min(to), from.max(to)]);
-    }
-
-    pub fn charts(&self, of: &[usize]) -> Vec<Chart> {
-        let (sizes, mut all) = (self.sizes(), Vec::new());
-        for (rank, &own) in of.iter().enumerate() {
-            let (name, species) = (
-                if rank == 0 { "diagram".into() } else { format!("diagram_{}", rank + 1) },
-                &self.species[own],
-            );
-            let mut chart = Chart::new(
-                &name,
-                format!("{species} against {}, dashed where unstable", self.name),
-                &self.name,
-                species,
-            );
-            self.draw(&mut chart, |dot| dot.levels.iter().map(|level| level[own]).collect(), false);
-            let heights = || self.dots().flat_map(|dot| dot.range(own));
-            let [low, high] = [heights().fold(0.0, f64::min), heights().fold(0.0, f64::max)];
-            let reach = 1.1 * sizes[own];
-            chart.y.range = (high.max(-low) > 20.0 * reach && reach > 0.0)
-                .then(|| [low.max(-reach) - 0.04 * reach, high.min(reach)]);
-            all.push(chart);
-        }
-        let mut periods = Chart::new("periods", "The periods of the cycles", &self.name, "period");
-        self.draw(&mut periods, |dot| vec![dot.period], true);
-        periods.y.log = self.dots().any(|own| own.label == Some(Label::InfinitePeriod));
-        all.extend(self.dots().any(|own| own.period.fract() != 0.0).then_some(periods));
-        all.retain(|chart| !chart.is_empty());
-        all
     }
 }

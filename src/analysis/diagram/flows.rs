@@ -1,7 +1,8 @@
 //! The cycles of a flow: those born at Hopf points, and their doublings.
 
 use super::branches::{Branches, TOLERANCE};
-use super::drawing::{DOUBLINGS, Dot, Drawing, Label};
+use super::drawing::{DOUBLINGS, Dot, Drawing};
+use super::label::Label;
 use super::view::View;
 use crate::analysis::branch::{Bifurcation, Line};
 use crate::analysis::cycles::{Cycle, End, Family, Logarithms, Mark};

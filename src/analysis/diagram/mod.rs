@@ -1,15 +1,18 @@
 //! `Diagram`: every branch of equilibria over a range of a parameter, and the cycles born on them.
 
 mod branches;
+mod charts;
 mod doublings;
 mod drawing;
 mod flows;
+mod label;
 mod view;
 
 use std::sync::Arc;
 
 use self::branches::Branches;
-use self::drawing::{Drawing, Label};
+use self::drawing::Drawing;
+use self::label::Label;
 use self::view::View;
 use super::branch::{Bifurcation, ParameterPath};
 use super::fields::{Range, read_species};

@@ -155,7 +155,9 @@ impl Seeker<'_> {
     fn admit(&mut self, rough: Option<Vec<f64>>) -> Result<bool, Halt> {
         let Some(rough) = rough.filter(|u| !self.is_known(u, 1e-5)) else { return Ok(false) };
         self.system.allow_error(0.0);
+        self.system.skip_absent(true);
         let polished = refine(&mut *self.system, &rough);
+        self.system.skip_absent(false);
         let polished = polished.map(|u| refine(&mut *self.system, &u).unwrap_or(u));
         let polished = polished.map(|u| self.cleaned(u));
         let mut polished = polished.filter(|u| self.is_feasible(u) && !self.is_known(u, 2e-5));
@@ -199,6 +201,7 @@ impl Seeker<'_> {
                 let rough = refine(&mut *self.system, &sliding);
                 self.admit(rough)?;
             }
+            self.system.skip_absent(true);
             let rough = match attempt % 3 {
                 _ if !present.contains(&true) => Some(start),
                 method @ (0 | 1) if method == 1 || !is_signed => {
@@ -206,6 +209,7 @@ impl Seeker<'_> {
                 }
                 _ => refine(&mut *self.system, &start),
             };
+            self.system.skip_absent(false);
             attempt += 1;
             if self.admit(rough)? && end > 1 {
                 end = attempt + patience;

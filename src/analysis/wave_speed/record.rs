@@ -55,6 +55,8 @@ pub struct Setting {
     pub ripple: Option<f64>,
     /// Whether chance or chaos keeps the front from ever repeating itself.
     pub is_erratic: bool,
+    /// The share of its speed that the cut in its tail may cost it.
+    pub slowing: f64,
     /// Its width, if the front is made of individuals.
     pub cell: Option<f64>,
     /// The part of its speed that a drift of all species gives it.

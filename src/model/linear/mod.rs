@@ -8,7 +8,7 @@ mod symbols;
 mod tilted;
 
 pub use path::{Path, Tracer, jump_left_out};
-pub use route::{Order, RARE, Regime, Route};
+pub use route::{Order, Regime, Route};
 pub use slopes::Slopes;
 pub use symbol::Symbol;
 pub use symbols::Symbols;

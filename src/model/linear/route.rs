@@ -1,6 +1,7 @@
 //! The way that a uniform resident goes through time, cut into laps: cycles of the stages, or
 //! stretches of an endless flow. Rests, cycles, chaos and random years differ only in this.
 
+use crate::model::tiny::RARE;
 use std::collections::HashMap;
 
 use crate::cancel::Cancel;
@@ -10,8 +11,6 @@ use crate::numerics::chance::{mean_of, stratified};
 use crate::numerics::{between, flush};
 use crate::task::{self, Stage};
 
-/// A density at which an invader is rare in any units, and whose square is still a number.
-pub const RARE: f64 = 1e-60;
 /// The relative error of the solver whose steps a stretch of flow takes.
 pub(super) const ROUGH: f64 = 1e-6;
 /// The relative error of the resident's path, and the same in a sample.

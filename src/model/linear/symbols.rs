@@ -1,8 +1,9 @@
 //! A symbol with ever shorter steps through its flows, as many as each question needs.
 
-use super::route::{RARE, UNLIKELY};
+use super::route::UNLIKELY;
 use super::{Order, Path, Route, Symbol, Tracer};
 use crate::model::refinement::converge;
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::{Estimate, richardson};
 use crate::numerics::halved;

@@ -289,6 +289,10 @@ impl Mixed for Cycle<'_> {
         self.stages.iter().map(of).fold(super::ROUND_OFF, f64::max)
     }
 
+    fn skip_absent(&mut self, is_allowed: bool) {
+        self.seasons().for_each(|season| season.skips_absent = is_allowed);
+    }
+
     fn allow_error(&mut self, error: f64) {
         self.seasons().for_each(|season| season.allow_error(error));
     }

@@ -67,6 +67,9 @@ pub trait Mixed: Send {
     /// Allows `evaluate` this relative error, if that makes it cheaper. 0 asks for its best.
     fn allow_error(&mut self, _error: f64) {}
 
+    /// Allows the Jacobian to have 0 for the slopes in unknowns that are 0, if that makes it cheaper.
+    fn skip_absent(&mut self, _is_allowed: bool) {}
+
     /// Roughly what `evaluate` costs, where a few plain equations cost 1. It sets the budgets of
     /// searches, which must not depend on a clock.
     fn effort(&self) -> usize {

@@ -48,6 +48,9 @@ pub struct Season<'a> {
     pub tolerance: f64,
     census: Vec<f64>,
     extra: Extra,
+    /// The species in whose census S has a column, and whether those that are absent have none.
+    columns: Vec<usize>,
+    pub skips_absent: bool,
     /// Indexed by `Output`.
     machines: [Machine<1>; 4],
     /// The slopes that a machine last gave.
@@ -88,6 +91,8 @@ impl<'a> Season<'a> {
             tolerance: BEST,
             census: vec![0.0; tapes.species],
             extra: Extra::Nothing,
+            columns: Vec::new(),
+            skips_absent: false,
             machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
                 .map(|tape| Machine::new(tape, values)),
             slopes: vec![0.0; count * (count + tapes.species)],
@@ -140,12 +145,12 @@ impl<'a> Season<'a> {
         })
     }
 
-    /// The slope of output `i` of the last run in the census of species `j`, given S.
+    /// The slope of output `i` of the last run in the census of the species of column `j`, given S.
     #[inline]
     fn total_slope(&self, i: usize, j: usize, y: &[f64]) -> f64 {
         let (count, species) = (self.count(), self.census.len());
         let row = &self.slopes[i * (count + species)..];
-        row[count + j] + chained(row, &y[count * (j + 1)..][..count])
+        row[count + self.columns[j]] + chained(row, &y[count * (j + 1)..][..count])
     }
 
     /// S′, given S. Among many species each rate reads only a few, so the others are passed over.
@@ -157,7 +162,7 @@ impl<'a> Season<'a> {
             for (j, column) in y[count..].chunks_exact(count).enumerate() {
                 let terms = self.links.iter().filter(|own| column[own.0] != 0.0);
                 let through: f64 = terms.map(|&(k, slope)| slope * column[k]).sum();
-                out[count * j + i] = row[count + j] + through;
+                out[count * j + i] = row[count + self.columns[j]] + through;
             }
         }
     }
@@ -171,17 +176,20 @@ impl<'a> Season<'a> {
         self.census.copy_from_slice(u);
         (self.extra, self.has_met_threshold) = (extra, false);
         self.pieces.iter_mut().for_each(|pieces| drop(pieces.hold(Some(Vec::new()))));
+        self.columns.clear();
+        let is_wanted = |&j: &usize| extra == Extra::Slopes && !(self.skips_absent && u[j] == 0.0);
+        self.columns.extend((0..species).filter(is_wanted));
         let more = match extra {
             Extra::Nothing => 0,
-            Extra::Slopes => count * species,
+            Extra::Slopes => count * self.columns.len(),
             Extra::Integrals => species,
         };
         let mut y = vec![0.0; count + more];
         for i in (0..species).filter(|&i| self.tapes.is_census(i)) {
             y[i] = u[i];
-            if extra == Extra::Slopes {
-                y[count * (i + 1) + i] = 1.0;
-            }
+        }
+        for (j, &i) in self.columns.iter().enumerate().filter(|own| self.tapes.is_census(*own.1)) {
+            y[count * (j + 1) + i] = 1.0;
         }
         Solver::new(self, 0.0, &y, self.tolerance)
     }
@@ -219,8 +227,13 @@ impl<'a> Season<'a> {
         self.advance(&mut solver, t, self.length)?;
         let output = if jacobian.is_some() { Output::DensitySlopes } else { Output::Densities };
         self.run(output, 0.0, &solver.y, out);
-        for (at, entry) in jacobian.into_iter().flatten().enumerate() {
-            *entry = self.total_slope(at / u.len(), at % u.len(), &solver.y);
+        for (i, row) in
+            jacobian.into_iter().flat_map(|own| own.chunks_exact_mut(u.len())).enumerate()
+        {
+            row.fill(0.0);
+            for (j, &species) in self.columns.iter().enumerate() {
+                row[species] = self.total_slope(i, j, &solver.y);
+            }
         }
         Ok(())
     }
@@ -314,8 +327,7 @@ impl Flow for Season<'_> {
         let jump = self.pieces.as_mut().zip(point).and_then(|(own, at)| own.switch(&at, reached));
         let Some(Saltation { change, delay }) = jump else { return };
         self.has_met_threshold |= change.iter().any(|&change| change != 0.0);
-        let columns = y[count..].chunks_exact_mut(count).filter(|_| self.extra == Extra::Slopes);
-        for (j, column) in columns.enumerate() {
+        for (column, j) in y[count..].chunks_exact_mut(count).zip(&self.columns) {
             let delay = chained(&delay, column) + delay[count + j];
             column.iter_mut().zip(&change).for_each(|(slope, change)| *slope += change * delay);
         }
@@ -331,12 +343,11 @@ impl Flow for Season<'_> {
         for i in 0..count {
             let size = if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
             floors[i] = floors[i].max(size);
-            if self.extra == Extra::Slopes {
-                // A slope matters in proportion to its elasticity.
-                for (j, census) in self.census.iter().enumerate().filter(|(_, u)| **u != 0.0) {
-                    let floor = &mut floors[count * (j + 1) + i];
-                    *floor = floor.max(0.1 * size / census.abs());
-                }
+            // A slope matters in proportion to its elasticity.
+            let censuses = self.columns.iter().map(|&species| self.census[species]);
+            for (j, census) in censuses.enumerate().filter(|own| own.1 != 0.0) {
+                let floor = &mut floors[count * (j + 1) + i];
+                *floor = floor.max(0.1 * size / census.abs());
             }
         }
     }

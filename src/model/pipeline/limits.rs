@@ -2,8 +2,8 @@
 //! They are read just above it instead, and what that yields is dropped again. Others, such as
 //! `u^0.7`, have none for the slightly negative densities inside a time step.
 
-/// Where they are read: its square is still a number.
-const NEAR_ZERO: f64 = 1e-140;
+use crate::model::tiny::NEAR_ZERO;
+
 /// Results below this are dropped, which leaves room for any rate per head.
 const DROPPED: f64 = 1e-120;
 

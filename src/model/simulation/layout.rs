@@ -67,6 +67,8 @@ pub struct Layout<'a> {
     pub(super) behind: Option<usize>,
     /// The invader whose front the grid moves with, if it does.
     pub(super) followed: Option<Vec<usize>>,
+    /// Whether that front is steady, so that its speed is wanted to many digits.
+    pub(super) is_steady: bool,
     /// How far the grid moves in a unit of the clock, along with a drift that all species share.
     pub frame: f64,
     /// Whether someone watches one place, which nothing may pass unseen.
@@ -111,6 +113,7 @@ impl<'a> Layout<'a> {
             is_watched: false,
             ripple: case.ripple(),
             followed: None,
+            is_steady: false,
             case,
             scales: Scales::default(),
             coverage: Coverage::WellMixed,
@@ -182,16 +185,35 @@ impl<'a> Layout<'a> {
         self
     }
 
+    fn may_be_followed(&self) -> bool {
+        self.coverage == Coverage::Growing
+            && self.case.patches().is_none()
+            && !self.case.model.setup.is_radial
+    }
+
     /// Like `facing`, for a run so long that the grid has to leave the wake of this invader behind.
     pub fn following(mut self, of: &[usize], right: bool) -> Self {
-        if self.coverage != Coverage::Growing
-            || self.case.patches().is_some()
-            || self.case.model.setup.is_radial
-        {
+        if !self.may_be_followed() {
             return self.facing(right);
         }
         (self.mirrored, self.keeps_tails) = (false, false);
         Self { behind: Some(usize::from(!right)), followed: Some(of.to_vec()), ..self }
+    }
+
+    /// Whether one species diffuses from a steep start into empty ground that never changes. Its
+    /// wake is then at rest, and holds nothing to see.
+    pub fn has_plain_wake(&self) -> bool {
+        let model = self.case.model;
+        self.may_be_followed()
+            && self.fades == [true]
+            && model.clock() == Clock::Flow
+            && !model.is_forced
+            && Self { keeps_tails: false, ..self.clone() }.diffuses_plainly()
+    }
+
+    /// Like `following`, for a front with a plain wake.
+    pub fn following_steadily(self, of: &[usize], right: bool) -> Self {
+        Self { is_steady: true, ..self.following(of, right) }
     }
 
     /// The slowest time scale at the start of a model without space.

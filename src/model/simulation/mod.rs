@@ -51,6 +51,8 @@ const CUT: [f64; 2] = [32.0, 5.0];
 /// The L of a grid that moves with an erratic front on uniform ground. It slows that by a share of about 10/L², which is small
 /// beside the chance in such runs.
 const MOVING_CUT: f64 = 120.0;
+/// The same for a steady front, which it slows by at most π²/(2·L²) after some L² time scales.
+pub const STEADY_CUT: f64 = 250.0;
 /// What a ripple adds to L for each of its length scales, since the tail has to cross its poor ground.
 const RIPPLE_CUT: f64 = 4.0;
 
@@ -286,6 +288,7 @@ impl<'a> Simulation<'a> {
         let age = t * self.layout.case.season() / self.layout.scales.flow_time;
         let plain = CUT[0] + CUT[1] * age.sqrt();
         let depth = match (&self.wake, self.layout.ripple) {
+            (Some(_), None) if self.layout.is_steady => STEADY_CUT,
             (Some(_), None) => MOVING_CUT,
             (Some(_), Some(ripple)) if !self.layout.case.model.has_kernels() => {
                 MOVING_CUT.max(plain) + RIPPLE_CUT * ripple / self.layout.scales.lengths[0]

@@ -61,7 +61,8 @@ impl Simulation<'_> {
             let (u, height) = (self.u.of(species), peak(self.u.of(species)));
             let is_high =
                 height > SPIKE[0] * self.first_peaks[species].max(self.layout.case.inflow(species));
-            let Some(cell) = u.iter().position(|&own| own == height).filter(|_| is_high) else {
+            let Some(cell) = is_high.then(|| u.iter().position(|&own| own == height)).flatten()
+            else {
                 continue;
             };
             let around =

@@ -6,13 +6,12 @@ use crate::model::features::{Axis, Probe, Scanner, narrowest, probes};
 use crate::model::grid::Domain;
 use crate::model::mixed::{Cycle, Mixed};
 use crate::model::movement::Movement;
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Timing};
 use crate::numerics::between;
 use crate::numerics::linalg::{eigenvalues, square};
 use crate::numerics::ode::Stop;
 
-/// Absent species are given this density, so that the equations have a slope.
-const RARE: f64 = 1e-60;
 /// Equations that depend on `t` are tried at so many times before they repeat, and so many in a
 /// period. If they show no span of their own, that is this many time scales.
 const TIMES: usize = 12;

@@ -10,12 +10,11 @@ use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::compiled::Fluxes;
 use crate::model::grid::{Grid, Moment};
 use crate::model::pipeline::Evaluator;
+use crate::model::tiny::NEAR_ZERO;
 use crate::model::{Case, Halt};
 use crate::report::number;
 use crate::simd::{all_sound, larger, peak};
 
-/// Densities are read at no less than this, at which ratios of them still have a value.
-const NEAR_ZERO: f64 = 1e-140;
 /// A motility counts as at least this share of that across the face, which it is divided by.
 const LEAST_MOTILITY: f64 = 1e-12;
 /// An end is read this share of a cell inside, where the ground is still that of the cell.

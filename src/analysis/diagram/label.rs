@@ -1,0 +1,63 @@
+//! The kinds of special points on a diagram.
+
+use crate::analysis::branch::Bifurcation;
+use crate::analysis::cycles::Mark;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Label {
+    Rest(Bifurcation),
+    Cycle(Mark),
+    InfinitePeriod,
+}
+
+impl From<Bifurcation> for Mark {
+    fn from(kind: Bifurcation) -> Self {
+        match kind {
+            Bifurcation::Fold => Self::Fold,
+            Bifurcation::Branch => Self::Branch,
+            Bifurcation::Flip => Self::Flip,
+            Bifurcation::Hopf | Bifurcation::NeimarkSacker => Self::Torus,
+        }
+    }
+}
+
+impl Label {
+    pub const OF_CYCLES: [Self; 5] = [
+        Self::Cycle(Mark::Fold),
+        Self::Cycle(Mark::Flip),
+        Self::Cycle(Mark::Torus),
+        Self::Cycle(Mark::Branch),
+        Self::InfinitePeriod,
+    ];
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Bifurcation::ALL.into_iter().map(Self::Rest).chain(Self::OF_CYCLES)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rest(kind) => kind.name(),
+            Self::Cycle(mark) => {
+                ["cycle_fold", "cycle_flip", "cycle_torus", "cycle_branch"][mark as usize]
+            }
+            Self::InfinitePeriod => "infinite_period",
+        }
+    }
+
+    /// As AUTO and MatCont abbreviate them.
+    pub fn letters(self) -> &'static str {
+        match self {
+            Self::Rest(kind) => ["LP", "BP", "H", "PD", "NS"][kind as usize],
+            Self::Cycle(mark) => ["LPC", "PD", "TR", "BPC"][mark as usize],
+            Self::InfinitePeriod => "T∞",
+        }
+    }
+
+    pub fn is_fold(self) -> bool {
+        matches!(self, Self::Rest(Bifurcation::Fold) | Self::Cycle(Mark::Fold))
+    }
+
+    pub fn is_crossing(self) -> bool {
+        matches!(self, Self::Rest(Bifurcation::Branch) | Self::Cycle(Mark::Branch))
+    }
+}
