@@ -7,6 +7,9 @@ use ndarray::Array2;
 use super::linalg::{Matrix, eigenvalues};
 use super::tridiagonal::BlockTridiagonal;
 
+/// The most rows of a matrix that is kept on the stack.
+const SMALL: usize = 6;
+
 /// `factor`·e^`power`, which holds magnitudes far beyond those of `f64`.
 #[derive(Clone, Copy, Debug)]
 pub struct LogScaled {
@@ -75,8 +78,56 @@ impl Mul for LogScaled {
     }
 }
 
+/// The spectral radius of a small matrix of moderate entries, none negative, by Noda's iteration.
+/// That has a bound on each side, and gives `None` unless the two meet.
+fn small_radius(entries: &Array2<LogScaled>) -> Option<f64> {
+    let (n, mut a) = (entries.nrows(), [[0.0; SMALL]; SMALL]);
+    (2..=SMALL).contains(&n).then_some(())?;
+    for ((i, j), entry) in entries.indexed_iter() {
+        a[i][j] = entry.value();
+        (entry.factor == 0.0 || (1e-60..1e60).contains(&a[i][j])).then_some(())?;
+    }
+    // Each round gives a bound, and evens out the growth of the stages.
+    let (mut bound, mut v) = (f64::INFINITY, [1.0; SMALL]);
+    for _ in 0..4 {
+        let mut growth = [0.0; SMALL];
+        (0..n).for_each(|i| growth[i] = (0..n).map(|j| a[i][j] * v[j]).sum::<f64>() / v[i]);
+        bound = bound.min(growth.into_iter().fold(0.0, f64::max));
+        (0..SMALL).for_each(|i| v[i] *= growth[i].sqrt());
+    }
+    for _ in 0..20 {
+        // (shift − A)·x = v needs no pivoting. `m` holds the entries off its diagonal, negated.
+        let (shift, mut m, mut x) = (bound * (1.0 + 1e-12), a, v);
+        for k in 0..n {
+            m[k][k] = (shift - m[k][k]).recip();
+            for i in k + 1..n {
+                let factor = m[i][k] * m[k][k];
+                (k + 1..n).for_each(|j| m[i][j] += factor * m[k][j]);
+                x[i] += factor * x[k];
+            }
+        }
+        let [mut least, mut most] = [f64::INFINITY, 0.0];
+        for k in (0..n).rev() {
+            x[k] = (x[k] + (k + 1..n).map(|j| m[k][j] * x[j]).sum::<f64>()) * m[k][k];
+            (x[k] > 0.0 && x[k].is_finite()).then_some(())?;
+            let gap = v[k] / x[k];
+            [least, most] = [least.min(gap), most.max(gap)];
+        }
+        bound = shift - least;
+        if most - least < f64::EPSILON * bound && most < 1e-3 * bound {
+            return Some(bound);
+        }
+        (0..n).for_each(|k| v[k] = x[k] * least);
+    }
+    None
+}
+
 /// The logarithm of the spectral radius of an irreducible matrix.
 pub fn log_radius(entries: &Array2<LogScaled>) -> f64 {
+    small_radius(entries).map_or_else(|| log_of_any_radius(entries), f64::ln)
+}
+
+fn log_of_any_radius(entries: &Array2<LogScaled>) -> f64 {
     let n = entries.nrows();
     let mut logs: Vec<f64> = entries.iter().map(|entry| entry.log()).collect();
     let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::NEG_INFINITY, f64::max);
@@ -157,6 +208,7 @@ pub fn principal_of_tridiagonal(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numerics::scatter;
     use crate::testing::assert_close;
 
     #[test]
@@ -168,6 +220,25 @@ mod tests {
             1500.0,
             1e-14,
         );
+    }
+
+    #[test]
+    fn a_small_matrix_has_the_radius_that_its_eigenvalues_give() {
+        let mut found = 0;
+        for seed in 0..500 {
+            let n = 2 + seed as usize % (SMALL - 1);
+            let entry = |(i, j): (usize, usize)| {
+                let [size, chance] = [0, 1].map(|own| scatter(&[seed, i as u64, j as u64, own]));
+                let is_link = chance < 0.4 || i == (j + 1) % n;
+                if is_link { LogScaled::exp(12.0 * size - 8.0) } else { 0.0.into() }
+            };
+            let entries = Array2::from_shape_fn((n, n), entry);
+            if let Some(radius) = small_radius(&entries) {
+                assert_close(radius, log_of_any_radius(&entries).exp(), 1e-12);
+                found += 1;
+            }
+        }
+        assert!(found > 450, "{found}");
     }
 
     #[test]

@@ -35,6 +35,7 @@ class Job:
     reference: Peer
     grid_is_set: bool = False
     length_is_set: bool = False
+    options: tuple[str, ...] = ()
 
 
 def python(name: str, script: str, *arguments: str) -> Peer:
@@ -126,5 +127,6 @@ JOBS = (
         answers.interval,
         (BOOTSTRAP_SCIPY,),
         reference=replace(BOOTSTRAP_SCIPY, finer=100, longer=20),
+        options=("--only", "range"),
     ),
 )

@@ -52,7 +52,7 @@ def run_peer(peer: Peer) -> Run:
 
 def run_wavebench(binary: Path, job: Job) -> Run:
     command = [str(binary), "run", f"jobs/{job.name}.ron", "--json", "--threads", "1"]
-    return launch(command, lambda output: job.read(json.loads(output)))
+    return launch([*command, *job.options], lambda output: job.read(json.loads(output)))
 
 
 def fastest(run: Callable[[], Run]) -> Run:

@@ -64,12 +64,15 @@ impl Empirical {
         wide(
             #[inline(always)]
             || {
-                let term = |&[d, share]: &[f64; 2]| share * (exp(s * d - top) + exp(-s * d - top));
-                let (blocks, rest) = self.atoms.as_chunks::<8>();
-                blocks
-                    .iter()
-                    .for_each(|block| (0..8).for_each(|lane| sums[lane] += term(&block[lane])));
-                sums.iter_mut().zip(rest).for_each(|(sum, atom)| *sum += term(atom));
+                let ((blocks, rest), mut last) = (self.atoms.as_chunks::<8>(), [[0.0; 2]; 8]);
+                last[..rest.len()].copy_from_slice(rest);
+                for index in 0..=blocks.len() {
+                    let block = blocks.get(index).unwrap_or(&last);
+                    for lane in 0..8 {
+                        let [d, share] = block[lane];
+                        sums[lane] += share * (exp(s * d - top) + exp(-s * d - top));
+                    }
+                }
             },
         );
         top + (0.5 * sums.iter().sum::<f64>()).ln()
