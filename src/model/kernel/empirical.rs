@@ -3,17 +3,23 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::data::{Column, Draw};
-use crate::simd::{exp, wide};
+use crate::simd::exp;
 
 /// In the plane, radii are pooled on a mesh this much finer than the grid.
 const FINER: f64 = 32.0;
 /// I₀ has its series below this, and Hankel's expansion above.
 const SERIES_END: f64 = 25.0;
+/// So many even powers of s give the moment generating function to round-off, until s times the
+/// largest distance is this.
+const POWERS: usize = 32;
+const POWERS_END: f64 = 14.0;
 
 pub struct Empirical {
     /// Distinct and ascending, each with its share.
     atoms: Vec<[f64; 2]>,
     is_planar: bool,
+    /// The coefficients of those powers, from the second on.
+    series: Vec<f64>,
 }
 
 /// e^(−x)·I₀(x).
@@ -39,7 +45,28 @@ impl Empirical {
         }
         let count: f64 = atoms.iter().map(|atom| atom[1]).sum();
         atoms.iter_mut().for_each(|atom| *atom = [scale * atom[0], atom[1] / count]);
-        (atoms.last()?[0] > 0.0).then_some(Self { atoms, is_planar })
+        Self::of_atoms(atoms, is_planar)
+    }
+
+    fn of_atoms(atoms: Vec<[f64; 2]>, is_planar: bool) -> Option<Self> {
+        let (farthest, mut series) =
+            (Some(atoms.last()?[0]).filter(|own| *own > 0.0)?, vec![0.0; POWERS]);
+        for four in atoms.chunks(4) {
+            // Four products at a time do not wait for each other.
+            let atom = |lane: usize| four.get(lane).copied().unwrap_or_default();
+            let squares = [0, 1, 2, 3].map(|lane| (atom(lane)[0] / farthest).powi(2));
+            let mut terms = [0, 1, 2, 3].map(|lane| atom(lane)[1]);
+            for sum in &mut series {
+                (0..4).for_each(|lane| terms[lane] *= squares[lane]);
+                *sum += (terms[0] + terms[1]) + (terms[2] + terms[3]);
+            }
+        }
+        let mut divisor = 1.0;
+        for (own, power) in series.iter_mut().zip((1..).map(|k| 2.0 * f64::from(k))) {
+            divisor *= power * if is_planar { power } else { power - 1.0 };
+            *own /= divisor;
+        }
+        Some(Self { atoms, is_planar, series })
     }
 
     pub fn farthest(&self) -> f64 {
@@ -57,25 +84,17 @@ impl Empirical {
     /// The logarithm of the mean of cosh(s·d) on a line, and of I₀(s·d) in the plane.
     pub fn log_moment(&self, s: f64) -> f64 {
         let (s, top) = (s.abs(), s.abs() * self.farthest());
-        if self.is_planar {
-            return top + self.mean(|d| exp(s * d - top) * scaled_bessel(s * d)).ln();
+        if top > POWERS_END {
+            return self.log_moment_by_atoms(s);
         }
-        let mut sums = [0.0; 8];
-        wide(
-            #[inline(always)]
-            || {
-                let ((blocks, rest), mut last) = (self.atoms.as_chunks::<8>(), [[0.0; 2]; 8]);
-                last[..rest.len()].copy_from_slice(rest);
-                for index in 0..=blocks.len() {
-                    let block = blocks.get(index).unwrap_or(&last);
-                    for lane in 0..8 {
-                        let [d, share] = block[lane];
-                        sums[lane] += share * (exp(s * d - top) + exp(-s * d - top));
-                    }
-                }
-            },
-        );
-        top + (0.5 * sums.iter().sum::<f64>()).ln()
+        self.series.iter().rev().fold(0.0, |sum, own| (sum + own) * top * top).ln_1p()
+    }
+
+    fn log_moment_by_atoms(&self, s: f64) -> f64 {
+        let top = s * self.farthest();
+        let share =
+            |x: f64| if self.is_planar { scaled_bessel(x) } else { 0.5 + 0.5 * exp(-2.0 * x) };
+        top + self.mean(|d| exp(s * d - top) * share(s * d)).ln()
     }
 
     pub fn fourier(&self, omega: f64) -> f64 {
@@ -147,6 +166,17 @@ impl Empirical {
 mod tests {
     use super::*;
     use crate::testing::assert_close;
+
+    #[test]
+    fn the_series_gives_the_mean_over_the_distances() {
+        for is_planar in [false, true] {
+            let atoms = vec![[0.0, 0.1], [0.3, 0.4], [1.0, 0.2], [1.1, 0.2], [2.0, 0.1]];
+            let kernel = Empirical::of_atoms(atoms, is_planar).unwrap();
+            for s in [0.5, 3.0, 0.5 * POWERS_END] {
+                assert_close(kernel.log_moment(s), kernel.log_moment_by_atoms(s), 1e-13);
+            }
+        }
+    }
 
     #[test]
     fn the_bessel_function_has_its_known_value_and_its_two_methods_meet() {
