@@ -42,7 +42,8 @@ fn main() -> ExitCode {
         session.save("wave.ron", &text);
         session.see(&format!(" {shown} "));
         first.push(milliseconds(started));
-        session.see(&format!("checks · run {} ", save + 1));
+        // The file's checks hold the numbers of its own `lambda`.
+        session.see(&format!("checks fail · run {} ", save + 1));
         whole.push(milliseconds(started));
         session.until("the frame's end", |now| now.bytes.ends_with(b"\x1b[?2026l"));
         bytes.push((session.terminal().bytes.len() - sent) as f64);

@@ -75,6 +75,11 @@ pub fn uncovered(chart: &Chart) -> Cow<'_, Chart> {
 
 /// Whether these are dots along the x axis with no line of their colour for the eye to follow.
 fn needs_guide(series: &Series, chart: &Chart) -> bool {
+    // Lone dots among lines are what those lines are to be compared with, whatever their colours.
+    let is_dots = |own: &&Series| !own.style.is_line();
+    if chart.series.len() > 1 && chart.series.iter().filter(is_dots).count() == 1 {
+        return false;
+    }
     let is_its_line = |other: &Series| other.colour == series.colour && other.style.is_line();
     series.style == Style::Dots
         && !chart.keeps_styles
