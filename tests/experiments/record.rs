@@ -37,6 +37,11 @@ fn allowance(kind: &str, result: &str, value: f64, recorded: impl Fn(&str) -> Op
         ("WaveSpeed", "slowest" | "fastest") => {
             return 0.05 * recorded("mean").unwrap().abs() + 2e-2 * value.abs();
         }
+        // The error of a slope is mostly round-off, and is promised only to be small.
+        ("Sensitivity", _) if let Some(name) = result.strip_prefix("error.") => {
+            return 1e-6 * recorded(&format!("slope.{name}")).unwrap().abs();
+        }
+        ("Sensitivity", _) => 1e-6,
         ("WaveSpeed", "decay") => 1e-4,
         ("WaveSpeed" | "Invasion" | "Dispersion" | "Homogenization", _) => 1e-6,
         ("Equilibrium" | "Equilibria" | "Continue", _) => 2e-6,
