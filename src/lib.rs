@@ -35,6 +35,7 @@ mod simd;
 mod slurm;
 mod source;
 mod store;
+mod strips;
 mod task;
 #[cfg(test)]
 mod testing;

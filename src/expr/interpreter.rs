@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Op;
-use super::tape::{Instruction, Tape};
+use super::program::Instruction;
+use super::tape::Tape;
 
 pub trait Number: Copy + From<f64> {
     /// `are_same` is whether the first two operands are one quantity.

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use super::extended;
-use super::tape::{Instruction, Tape};
+use super::op::Code;
+use super::program::Step;
+use super::tape::Tape;
 use crate::simd::{exp_pair, wide};
 use crate::task;
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.
-pub const BLOCK: usize = 64;
+pub const BLOCK: usize = 128;
 /// A numerator that underflows loses a term that matters only over a denominator below this.
 const SMALL_DENOMINATOR: f64 = 1e-10;
 const UNDERFLOW: f64 = 1e-300;
@@ -42,6 +44,12 @@ impl Column<'_> {
             Self::Same(value) => *value,
         }
     }
+
+    /// Without the points before `first`.
+    #[inline(always)]
+    pub fn from(self, first: usize) -> Self {
+        if let Self::Each(all) = self { Self::Each(&all[first..]) } else { self }
+    }
 }
 
 /// A tape with its parameters bound, and registers of `W` lanes.
@@ -53,32 +61,43 @@ pub struct Machine<const W: usize> {
 }
 
 #[inline(always)]
-fn execute<const W: usize>(code: &[Instruction], first: usize, registers: &mut [[f64; W]]) {
-    let mut index = 0;
-    while let Some(instruction) = code.get(index) {
-        let (known, rest) = registers.split_at_mut(first + index);
-        let [a, b, c] = instruction.operands;
+fn execute<const W: usize>(program: &[Step], registers: &mut [[f64; W]]) {
+    for &Step { code, operands: [a, b, c], result } in program {
+        let (known, rest) = registers.split_at_mut(result as usize);
         let operands = [&known[a as usize], &known[b as usize], &known[c as usize]];
-        match rest {
-            [exp, expm1, ..] if instruction.paired => {
+        match (code, rest) {
+            (Code::BothExps, [exp, expm1, ..]) => {
                 for lane in 0..W {
                     (exp[lane], expm1[lane]) = exp_pair(operands[0][lane]);
                 }
             }
-            _ => instruction.op.apply_lanes(operands, &mut rest[0]),
+            (_, rest) => code.apply_lanes(operands, &mut rest[0]),
         }
-        index += 1 + usize::from(instruction.paired);
+    }
+}
+
+/// The registers are a power of two in number, so that a mask can stand in for checks of bounds.
+#[inline(always)]
+fn execute_alone(program: &[Step], registers: &mut [f64]) {
+    let Some(mask) = registers.len().checked_sub(1) else { return };
+    for &Step { code, operands, result } in program {
+        let ([a, b, c], mut out) = (operands.map(|own| [registers[own as usize & mask]]), [0.0]);
+        match code {
+            Code::BothExps => (out[0], registers[(result as usize + 1) & mask]) = exp_pair(a[0]),
+            _ => code.apply_lanes([&a, &b, &c], &mut out),
+        }
+        registers[result as usize & mask] = out[0];
     }
 }
 
 #[inline(never)]
-fn dispatch<const W: usize>(code: &[Instruction], first: usize, registers: &mut [[f64; W]]) {
+fn dispatch<const W: usize>(program: &[Step], registers: &mut [[f64; W]]) {
     if W == 1 {
-        execute(code, first, registers);
+        execute_alone(program, registers.as_flattened_mut());
     } else {
         wide(
             #[inline(always)]
-            || execute(code, first, registers),
+            || execute(program, registers),
         );
     }
 }
@@ -95,10 +114,16 @@ fn mend_underflow(tape: &Arc<Tape>, registers: &mut [f64]) {
 }
 
 impl<const W: usize> Machine<W> {
+    fn unbound(tape: &Arc<Tape>) -> Self {
+        let size =
+            if W == 1 { tape.registers().next_power_of_two() } else { tape.registers() * W + 8 };
+        let memory = vec![0.0; size];
+        let start = if W == 1 { 0 } else { memory.as_ptr().align_offset(64).min(8) };
+        Self { tape: Arc::clone(tape), memory, start }
+    }
+
     pub fn new(tape: &Arc<Tape>, params: &[f64]) -> Self {
-        let memory = vec![0.0; tape.registers() * W + 8];
-        let start = memory.as_ptr().align_offset(64).min(8);
-        let mut machine = Self { tape: Arc::clone(tape), memory, start };
+        let mut machine = Self::unbound(tape);
         machine.bind(|param, _| params[param]);
         machine
     }
@@ -112,7 +137,7 @@ impl<const W: usize> Machine<W> {
         for &(register, param) in &self.tape.params {
             registers[register] = std::array::from_fn(|lane| value(param, lane));
         }
-        dispatch(&self.tape.setup, self.tape.leaves, registers);
+        dispatch(&self.tape.programs[0], registers);
     }
 
     /// One pass, with `load(input, register)` filling in each input that is used.
@@ -122,10 +147,26 @@ impl<const W: usize> Machine<W> {
         for &(register, input) in &self.tape.inputs {
             load(input, &mut registers[register]);
         }
-        dispatch(&self.tape.body, self.tape.leaves + self.tape.setup.len(), registers);
+        dispatch(&self.tape.programs[1], registers);
         if W == 1 && self.tape.singular.iter().any(|&r| registers[r][0].abs() < SMALL_DENOMINATOR) {
             mend_underflow(&self.tape, registers.as_flattened_mut());
         }
+    }
+
+    /// Marks the lanes whose last pass may have lost terms to underflow, which a single lane would not.
+    #[inline(always)]
+    pub fn mark_singular(&self, marks: &mut [bool; W]) {
+        for &register in &self.tape.singular {
+            let values = &self.memory[self.start..].as_chunks::<W>().0[register];
+            (0..W).for_each(|lane| marks[lane] |= values[lane].abs() < SMALL_DENOMINATOR);
+        }
+    }
+
+    /// Another with the same parameters.
+    pub fn twin(&self) -> Self {
+        let (mut twin, size) = (Self::unbound(&self.tape), self.tape.registers() * W);
+        twin.memory[twin.start..][..size].copy_from_slice(&self.memory[self.start..][..size]);
+        twin
     }
 
     /// An output of the last pass.

@@ -11,6 +11,7 @@ mod lower;
 mod machine;
 mod op;
 mod parse;
+mod program;
 mod scope;
 mod simplify;
 mod tape;

@@ -2,15 +2,8 @@
 
 use std::sync::Arc;
 
+use super::program::{self, Instruction, Step};
 use super::{Graph, Id, Node, Op, Uses};
-
-#[derive(Debug)]
-pub(super) struct Instruction {
-    pub op: Op,
-    /// For an `Exp`, whether the next register is the `Expm1` of the same operand, which it fills too.
-    pub paired: bool,
-    pub operands: [u32; 3],
-}
 
 /// Registers are laid out as leaves, then the results of `setup`, then those of `body`.
 #[derive(Debug, Default)]
@@ -24,6 +17,8 @@ pub struct Tape {
     /// What depends on parameters alone, and so runs once.
     pub(super) setup: Vec<Instruction>,
     pub(super) body: Vec<Instruction>,
+    /// Those two as a machine runs them.
+    pub(super) programs: [Vec<Step>; 2],
     pub(super) outputs: Vec<usize>,
     /// The inputs that are densities.
     pub(super) states: Vec<usize>,
@@ -82,6 +77,12 @@ impl Tape {
         tape.states = (0..inputs.len()).filter(|&i| graph.uses(inputs[i]) == Uses::STATE).collect();
         tape.leaves = order.len() - tape.setup.len() - tape.body.len();
         tape.outputs = outputs.iter().map(|id| registers[id.index()]).collect();
+        let read = [&tape.outputs, &tape.singular, tape.ratios.as_flattened()].concat();
+        let constant: Vec<usize> = (0..tape.leaves + tape.setup.len()).collect();
+        tape.programs = [
+            program::compile(&tape.setup, tape.leaves, &constant),
+            program::compile(&tape.body, constant.len(), &read),
+        ];
         Arc::new(tape)
     }
 
@@ -107,6 +108,18 @@ impl Tape {
     /// The numbers written in its expressions.
     pub fn constants(&self) -> impl Iterator<Item = f64> {
         self.constants.iter().map(|&(_, value)| value)
+    }
+
+    /// Whether it has no kink and no jump in any input.
+    pub fn is_smooth(&self) -> bool {
+        let has_kink = |op: Op| matches!(op, Op::Min | Op::Max | Op::Abs | Op::Mod);
+        !self.body.iter().any(|own| own.op.is_stepwise() || has_kink(own.op))
+    }
+
+    /// The outputs that are not 0 by their form.
+    pub fn nonzero(&self) -> impl Iterator<Item = usize> {
+        let zero = self.constants.iter().find(|own| own.1 == 0.0).map(|own| own.0);
+        (0..self.outputs.len()).filter(move |&index| Some(self.outputs[index]) != zero)
     }
 
     pub fn outputs(&self) -> usize {

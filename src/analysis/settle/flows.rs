@@ -3,7 +3,7 @@
 use super::history::{GONE, History, distance};
 use super::passage::{Passage, Returns};
 use super::polish::attracting;
-use super::{Ending, MOST_STEPS, NEAR, Plan, moment};
+use super::{Ending, NEAR, Plan, moment};
 use crate::cancel::Cancel;
 use crate::model::Halt;
 use crate::model::mixed::Mixed;
@@ -39,10 +39,14 @@ impl Swing {
     }
 }
 
-struct Follower<'a> {
-    system: &'a mut dyn Mixed,
-    plan: &'a Plan,
-    cancel: &'a Cancel,
+/// Sees the steps of a flow, which its caller takes.
+pub struct Follower {
+    plan: Plan,
+    /// When it began, and the length of a moment then.
+    from: f64,
+    first: f64,
+    /// The steps and the time at which it next looks for an end.
+    next_look: (usize, f64),
     steps: History,
     /// The states at the maxima of the species `marker`.
     peaks: History,
@@ -52,8 +56,74 @@ struct Follower<'a> {
     next_polish: usize,
 }
 
-impl Follower<'_> {
-    fn record(&mut self, passage: &mut Passage) {
+impl Follower {
+    pub fn new(system: &mut dyn Mixed, passage: &Passage, plan: &Plan) -> Result<Self, Halt> {
+        let (from, start) = (passage.path.time(), passage.path.state());
+        let swing =
+            |&value: &f64| Swing { low: value, high: value, peaks: 0, largest: value.abs() };
+        let mut steps = History::new(start.len(), STEPS);
+        steps.push(from, start);
+        Ok(Self {
+            plan: *plan,
+            from,
+            first: moment(system, from, start)?.max(1e-9 * from),
+            next_look: (32, f64::INFINITY),
+            steps,
+            peaks: History::new(start.len(), PEAKS),
+            marker: 0,
+            swings: passage.species.iter().map(swing).collect(),
+            next_polish: 0,
+        })
+    }
+
+    /// Steps grow no faster than the time, so that a run from rest meets what `t` brings.
+    pub fn limit(&self, now: f64) -> f64 {
+        (now + self.first + 0.25 * (now - self.from)).min(self.plan.until.unwrap_or(f64::INFINITY))
+    }
+
+    /// Sees a step, and returns the end once that is known.
+    pub fn see(
+        &mut self,
+        system: &mut dyn Mixed,
+        passage: &mut Passage,
+        cancel: &Cancel,
+    ) -> Option<Ending> {
+        self.record(system, passage);
+        let (plan, from, first, path) = (self.plan, self.from, self.first, &passage.path);
+        let (time, steps) = (path.time(), path.steps());
+        let over =
+            plan.is_over(time, steps) || (plan.until.is_none() && time - from > LONGEST * first);
+        if steps < self.next_look.0 && time < self.next_look.1 && !over {
+            return None;
+        }
+        self.next_look = (steps + (steps / 4).max(32), from + 8.0 * (time - from));
+        self.set_floors(system);
+        let near = NEAR[usize::from(over)];
+        let found = (over || plan.is_ripe(time, steps)).then(|| {
+            let rest = self.rest(system, near).map(|state| (time, state, 0.0));
+            rest.or_else(|| self.cycle(system, near, over, cancel))
+        });
+        let (time, state, period) = match found.flatten() {
+            Some((time, state, period)) => (time, state, Some(period)),
+            None if over => (time, path.state().to_vec(), None),
+            None => {
+                self.choose_marker(system.size());
+                return None;
+            }
+        };
+        Some(Ending {
+            time,
+            state,
+            period,
+            visits: Vec::new(),
+            warning: path.negative(system),
+            vanished: path.vanished(system),
+            faded: path.faded(),
+            underflowed: path.underflowed(system),
+        })
+    }
+
+    fn record(&mut self, system: &mut dyn Mixed, passage: &mut Passage) {
         self.steps.push(passage.path.time(), passage.path.state());
         for (species, (swing, &value)) in self.swings.iter_mut().zip(&passage.species).enumerate() {
             (swing.low, swing.high) = (swing.low.min(value), swing.high.max(value));
@@ -61,13 +131,13 @@ impl Follower<'_> {
             swing.peaks += usize::from(passage.peaked(species));
         }
         if passage.peaked(self.marker) {
-            let (time, state) = passage.turn(self.system, self.marker);
+            let (time, state) = passage.turn(system, self.marker);
             self.peaks.push(time, &state);
         }
     }
 
     /// Turns to another species if that one swings far more clearly.
-    fn choose_marker(&mut self) {
+    fn choose_marker(&mut self, size: usize) {
         let clarity = |species: usize| self.swings[species].clarity();
         let most = self.swings.iter().map(|swing| swing.peaks).max().unwrap_or(0);
         let best = (0..self.swings.len())
@@ -78,7 +148,7 @@ impl Follower<'_> {
             // It has yet to make a whole swing.
             return;
         } else if clarity(self.marker) < 0.01 * clarity(best) {
-            (self.marker, self.peaks) = (best, History::new(self.system.size(), PEAKS));
+            (self.marker, self.peaks) = (best, History::new(size, PEAKS));
         }
         for swing in &mut self.swings {
             *swing = Swing { low: f64::INFINITY, high: f64::NEG_INFINITY, peaks: 0, ..*swing };
@@ -86,9 +156,9 @@ impl Follower<'_> {
     }
 
     /// An unknown that changes sign is measured against its swing, not its value at a maximum.
-    fn set_floors(&mut self) {
-        let mut floors = vec![0.0; self.system.size()];
-        self.system.floors(self.steps.state(0), &mut floors);
+    fn set_floors(&mut self, system: &dyn Mixed) {
+        let mut floors = vec![0.0; system.size()];
+        system.floors(self.steps.state(0), &mut floors);
         self.steps.floors.clone_from(&floors);
         for (i, floor) in floors.iter_mut().enumerate() {
             let values = (0..self.steps.len() / 2).map(|k| self.steps.state(k)[i]);
@@ -100,14 +170,14 @@ impl Follower<'_> {
         self.peaks.floors = floors;
     }
 
-    fn rest(&mut self, near: f64) -> Option<Vec<f64>> {
+    fn rest(&self, system: &mut dyn Mixed, near: f64) -> Option<Vec<f64>> {
         let (steps, half) = (&self.steps, self.steps.len() / 2);
         let moved = |scales: &[f64], back: usize| {
             (1..=back).map(|k| distance(steps.state(0), steps.state(k), scales)).fold(0.0, f64::max)
         };
         if self.plan.forced.is_none()
             && moved(&steps.scales(near), half / 2) < 2.0 * near
-            && let Some(mut cycle) = attracting(self.system, steps, 1, near)
+            && let Some(mut cycle) = attracting(system, steps, 1, near)
         {
             return cycle.pop();
         }
@@ -128,14 +198,20 @@ impl Follower<'_> {
     }
 
     /// The time and the state of a maximum on the cycle, and the period.
-    fn cycle(&mut self, near: f64, over: bool) -> Option<(f64, Vec<f64>, f64)> {
+    fn cycle(
+        &mut self,
+        system: &mut dyn Mixed,
+        near: f64,
+        over: bool,
+        cancel: &Cancel,
+    ) -> Option<(f64, Vec<f64>, f64)> {
         let Self { plan, peaks, steps, .. } = self;
         (peaks.len() >= 4 && self.swings[self.marker].peaks > 0).then_some(())?;
         let Swing { low, high, .. } = self.swings[self.marker];
         // An oscillation is steady only if its changes are small beside its own amplitude.
         let amplitude = ((high - low) / high.abs().max(low.abs())).min(1.0);
         let accuracy = plan.accuracy.max(100.0 * plan.tolerance);
-        let is_dying = self.system.unknown_of(self.marker).is_some_and(|own| peaks.is_dying(own));
+        let is_dying = system.unknown_of(self.marker).is_some_and(|own| peaks.is_dying(own));
         if amplitude < 1e3 * plan.tolerance || is_dying {
             return None;
         } else if let Some(lag) =
@@ -152,18 +228,18 @@ impl Follower<'_> {
             return Some((peaks.time(0), peaks.survivors(0), exact.unwrap_or(period)));
         }
         let lag = peaks.candidates(near * amplitude).last().filter(|_| plan.forced.is_none())?;
-        let cost = 6 * lag * (self.system.size() + 1);
+        let cost = 6 * lag * (system.size() + 1);
         (peaks.count >= self.next_polish + if over { cost / 10 } else { cost }).then_some(())?;
         self.next_polish = peaks.count;
         let longest =
             (1..peaks.len()).map(|k| peaks.time(k - 1) - peaks.time(k)).fold(0.0, f64::max);
         let mut returns = Returns {
-            flow: self.system,
+            flow: system,
             marker: self.marker,
             tolerance: plan.tolerance,
             floors: &peaks.floors,
             most: (4.0 * longest, 500 + 20 * steps.count / peaks.count),
-            cancel: self.cancel,
+            cancel,
         };
         let mut lags = peaks.candidates(near * amplitude).take(3);
         let cycle = lags.find_map(|lag| attracting(&mut returns, peaks, lag, near * amplitude))?;
@@ -181,62 +257,11 @@ pub fn settle(
     cancel: &Cancel,
 ) -> Result<Ending, Halt> {
     let mut passage = Passage::new(system, from, start, plan.tolerance);
-    let (first, size) = (moment(system, from, start)?.max(1e-9 * from), start.len());
-    let swing = |&value: &f64| Swing { low: value, high: value, peaks: 0, largest: value.abs() };
-    let mut follower = Follower {
-        system,
-        plan,
-        cancel,
-        steps: History::new(size, STEPS),
-        peaks: History::new(size, PEAKS),
-        marker: 0,
-        swings: passage.species.iter().map(swing).collect(),
-        next_polish: 0,
-    };
-    follower.steps.push(from, start);
-    let mut next_look = (32, f64::INFINITY);
+    let mut follower = Follower::new(system, &passage, plan)?;
     loop {
-        passage.path.check(MOST_STEPS, cancel)?;
-        // Steps grow no faster than the time, so that a run from rest meets what `t` brings.
-        let now = passage.path.time();
-        let limit = (now + first + 0.25 * (now - from)).min(plan.until.unwrap_or(f64::INFINITY));
-        passage
-            .step(follower.system, limit)
-            .map_err(|halt| passage.path.explain(follower.system, halt))?;
-        follower.record(&mut passage);
-        let (time, steps) = (passage.path.time(), passage.path.steps());
-        let over =
-            plan.is_over(time, steps) || (plan.until.is_none() && time - from > LONGEST * first);
-        if steps < next_look.0 && time < next_look.1 && !over {
-            continue;
+        passage.advance(system, follower.limit(passage.path.time()), cancel)?;
+        if let Some(ending) = follower.see(system, &mut passage, cancel) {
+            return Ok(ending);
         }
-        next_look = (steps + (steps / 4).max(32), from + 8.0 * (time - from));
-        follower.set_floors();
-        let near = NEAR[usize::from(over)];
-        let found = (over || plan.is_ripe(time, steps)).then(|| {
-            follower
-                .rest(near)
-                .map(|state| (time, state, 0.0))
-                .or_else(|| follower.cycle(near, over))
-        });
-        let (time, state, period) = match found.flatten() {
-            Some((time, state, period)) => (time, state, Some(period)),
-            None if over => (time, passage.path.state().to_vec(), None),
-            None => {
-                follower.choose_marker();
-                continue;
-            }
-        };
-        let warning = passage.path.negative(follower.system);
-        return Ok(Ending {
-            time,
-            state,
-            period,
-            visits: Vec::new(),
-            warning,
-            vanished: passage.path.vanished(follower.system),
-            faded: passage.path.faded(),
-            underflowed: passage.path.underflowed(follower.system),
-        });
     }
 }

@@ -11,7 +11,8 @@ mod polish;
 mod steps;
 mod strobe;
 
-pub use passage::{Passage, Returns};
+pub use flows::Follower;
+pub use passage::{MOST_STEPS, Passage, Returns};
 pub use polish::Iterated;
 pub use steps::Watch;
 pub use strobe::Strobe;
@@ -29,9 +30,6 @@ const NEAR: [f64; 2] = [0.02, 0.1];
 
 /// The periods of a forcing that have to pass before an end is accepted.
 const LAPS: f64 = 16.0;
-
-/// The steps after which a solver gives up on reaching a time that the file asks for.
-pub const MOST_STEPS: usize = 20_000_000;
 
 #[derive(Clone, Copy)]
 pub struct Plan {

@@ -5,12 +5,17 @@ use crate::model::mixed::{Mixed, Totals, Trajectory};
 use crate::model::{Clock, Halt};
 use crate::numerics::roots;
 
+/// The steps after which a solver gives up on reaching a time that the file asks for.
+pub const MOST_STEPS: usize = 20_000_000;
+
 pub struct Passage {
     pub path: Trajectory,
     pub species: Vec<f64>,
     /// The rates of the species now, and at the start of the last step.
     rates: [Vec<f64>; 2],
     pub before: f64,
+    /// Whether the species are the first unknowns.
+    is_plain: bool,
 }
 
 impl Passage {
@@ -18,6 +23,7 @@ impl Passage {
         let path = Trajectory::from_time(system, t, start, tolerance);
         let rates = system.species_rates(t, start, path.rates());
         Self {
+            is_plain: (0..rates.len()).all(|species| system.unknown_of(species) == Some(species)),
             path,
             species: system.species_at(t, start),
             rates: [rates.clone(), rates],
@@ -29,10 +35,28 @@ impl Passage {
         self.before = self.path.time();
         self.path.step(system, limit)?;
         let (t, u) = (self.path.time(), self.path.state());
-        self.species = system.species_at(t, u);
         self.rates.swap(0, 1);
-        self.rates[0] = system.species_rates(t, u, self.path.rates());
+        if self.is_plain {
+            for (i, (species, rate)) in self.species.iter_mut().zip(&mut self.rates[0]).enumerate()
+            {
+                (*species, *rate) = (u[i], self.path.rates()[i]);
+            }
+        } else {
+            self.species = system.species_at(t, u);
+            self.rates[0] = system.species_rates(t, u, self.path.rates());
+        }
         Ok(())
+    }
+
+    /// A `step` of a long run, which can be cancelled, gives up in the end, and explains a failure.
+    pub fn advance(
+        &mut self,
+        system: &mut dyn Mixed,
+        limit: f64,
+        cancel: &Cancel,
+    ) -> Result<(), Halt> {
+        self.path.check(MOST_STEPS, cancel)?;
+        self.step(system, limit).map_err(|halt| self.path.explain(system, halt))
     }
 
     /// Whether the species passed a maximum in the last step.
@@ -50,7 +74,11 @@ impl Passage {
             ([self.before, self.rates[1][species]], [self.path.time(), self.rates[0][species]]);
         let rate = |t: f64| {
             let (u, rates) = self.path.within(system, t);
-            let rate = system.species_rates(t, u, rates)[species];
+            let rate = if self.is_plain {
+                rates[species]
+            } else {
+                system.species_rates(t, u, rates)[species]
+            };
             if rate.is_finite() { Ok(rate) } else { Err(()) }
         };
         match roots::zero(from, to, 1e-9 * (to[0] - from[0]), rate) {

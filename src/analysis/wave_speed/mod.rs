@@ -22,7 +22,7 @@ use super::invader::Invader;
 use super::observe::Request;
 use super::{Analysis, Context, Kind};
 use crate::experiment::{Formula, Initial, Item, Reader};
-use crate::model::simulation::{Layout, Rescaling, STEADY_CUT};
+use crate::model::simulation::{Layout, Rescaling};
 use crate::model::{Case, Halt, Model};
 use crate::report::{Presentation, Rows, Section, Topic};
 use crate::source::Problem;
@@ -42,7 +42,7 @@ const MEASURED: [&str; 8] =
 const FAR_TAIL: f64 = 1e-9;
 /// An erratic front that is followed for more time scales than this gets a grid that moves with it.
 const LONG_RUN: f64 = 200.0;
-/// So does a steady one with a plain wake, beyond this many.
+/// Beyond this many, the far tails of any front cost too much to be kept unread.
 const VERY_LONG_RUN: f64 = 500.0;
 
 struct WaveSpeed {
@@ -174,11 +174,10 @@ impl Analysis for WaveSpeed {
         let is_near = level.is_none_or(|level| level >= FAR_TAIL) && parties.displacement.is_none();
         let is_cut = is_near
             && case.until.is_some_and(|until| until > VERY_LONG_RUN * layout.scales.own_time)
-            && theory.speed().is_some_and(|own| own > 0.0)
-            && layout.has_plain_wake();
+            && theory.speed().is_some_and(|own| own > 0.0);
         let layout = match (is_erratic || is_rippled) && is_long && is_near {
             true => layout.following(&parties.of, self.right),
-            false if is_cut => layout.following_steadily(&parties.of, self.right),
+            false if is_cut && layout.may_fold() => layout.without_far_tails().facing(self.right),
             false => layout.facing(self.right),
         };
         // The front keeps the rhythm of the resident, which may be slower than that of any forcing.
@@ -189,7 +188,7 @@ impl Analysis for WaveSpeed {
             clock: case.model.clock(),
             scales,
             is_erratic,
-            slowing: if is_cut { 0.5 * (std::f64::consts::PI / STEADY_CUT).powi(2) } else { 0.0 },
+
             cell: case.cell(),
             has_flow: case.model.has_flow(),
             ripple: layout.ripple,

@@ -55,8 +55,7 @@ pub struct Setting {
     pub ripple: Option<f64>,
     /// Whether chance or chaos keeps the front from ever repeating itself.
     pub is_erratic: bool,
-    /// The share of its speed that the cut in its tail may cost it.
-    pub slowing: f64,
+
     /// Its width, if the front is made of individuals.
     pub cell: Option<f64>,
     /// The part of its speed that a drift of all species gives it.
@@ -86,11 +85,12 @@ pub struct Peaks {
 #[derive(Clone, Default)]
 pub struct Record {
     pub setting: Setting,
-    /// At the last look: the time, the level, and the simulation's spacing and work.
+    /// At the last look: the time, the level, and the simulation's spacing, work and slowing.
     pub t: f64,
     pub level: f64,
     pub spacing: f64,
     pub work: f64,
+    pub slowing: f64,
     pub points: Vec<Point>,
     pub passages: Passages,
     pub peaks: Peaks,

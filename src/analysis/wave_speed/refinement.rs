@@ -73,7 +73,7 @@ impl Grids {
         let is_fine = coarse <= (wanted * scale).max(0.5 * own.error) || (is_locked && fluctuates);
         let value =
             if fluctuates || limit.error > UNBELIEVED * scale { own.value } else { limit.value };
-        let error = own.error + coarse + (LEAST_ERROR + setting.slowing) * scale;
+        let error = own.error + coarse + (LEAST_ERROR + record.slowing) * scale;
         let is_checked = limit.error <= (TOO_COARSE * record.scale_of(value)).max(0.5 * error);
         Measurement {
             speed: Some(Estimate { value, error }),

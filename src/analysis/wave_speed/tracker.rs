@@ -194,6 +194,7 @@ impl Tracker {
         }
         (self.record.t, self.record.spacing, self.record.work) =
             (t, simulation.grid.spacing, simulation.work());
+        self.record.slowing = simulation.slowing();
         self.locate(simulation);
         if self.record.near_edge || self.record.is_extinct() || self.is_unchecked() {
             return false;

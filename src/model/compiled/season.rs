@@ -21,6 +21,9 @@ pub struct Tapes {
     /// The species and the totals themselves, and the same laid out like `rate_slopes`.
     pub densities: Arc<Tape>,
     pub density_slopes: Arc<Tape>,
+    /// The places among the slopes of the rates, and among those of the densities, that may not be 0.
+    pub entries: [Vec<usize>; 2],
+    pub is_smooth: bool,
     pub thresholds: Option<Thresholds>,
     pub length: Formula,
 }
@@ -68,8 +71,15 @@ impl Tapes {
                 [values, all]
                     .map(|all| Tape::compile(graph, &[&unknowns[..], &point].concat(), &all))
             });
+        let entries = [&rate_slopes, &density_slopes].map(|tape| match thresholds {
+            // Sliding along a threshold may join anything to anything.
+            Some(_) => (0..tape.outputs() - count).collect(),
+            None => tape.nonzero().filter_map(|output| output.checked_sub(count)).collect(),
+        });
         let length = length.clone();
         Self {
+            entries,
+            is_smooth: rates.is_smooth(),
             logarithmic,
             species,
             rates,

@@ -162,6 +162,10 @@ impl Stage {
         matches!(self.kind, Kind::Map)
     }
 
+    pub fn is_smooth_flow(&self) -> bool {
+        matches!(self.kind, Kind::Flow) && self.values.is_smooth()
+    }
+
     pub fn season(&self) -> Option<&season::Tapes> {
         if let Kind::Season(tapes) = &self.kind { Some(tapes) } else { None }
     }

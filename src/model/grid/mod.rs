@@ -65,6 +65,15 @@ pub struct Grid {
     pub first: i64,
     /// If it was cut.
     pub origin: Option<Box<cuts::Origin>>,
+    pub fold: Option<Fold>,
+}
+
+/// One wide cell that stands for a uniform stretch of equal ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fold {
+    pub cell: usize,
+    /// How many there are besides itself.
+    pub hidden: usize,
 }
 
 /// A stretch of one patch type.
@@ -129,6 +138,7 @@ impl Lattice {
             spacing: self.spacing(),
             first,
             origin: None,
+            fold: None,
         };
         if per_period == 1 {
             grid.at = (first..first + len as i64)
@@ -168,6 +178,7 @@ impl Grid {
             spacing: 0.0,
             first: 0,
             origin: None,
+            fold: None,
         };
         for segment in segments {
             let (count, width) = (cells(segment), segment.length / cells(segment) as f64);
@@ -198,6 +209,35 @@ impl Grid {
 
     pub fn len(&self) -> usize {
         self.at.len()
+    }
+
+    /// The cells that a fold hides.
+    pub fn hidden(&self) -> usize {
+        self.fold.map_or(0, |fold| fold.hidden)
+    }
+
+    /// The number in the lattice of the first cell that this one stands for.
+    pub fn number(&self, cell: usize) -> i64 {
+        let before = self.fold.filter(|fold| cell > fold.cell).map_or(0, |fold| fold.hidden);
+        self.first + (cell + before) as i64
+    }
+
+    /// Gives equal cells and any fold their places, `way` beyond those in the lattice.
+    pub fn lay_out(&mut self, way: f64) {
+        for cell in 0..self.len() {
+            self.at[cell] = (self.number(cell) as f64 + 0.5) * self.spacing + way;
+        }
+        if let Some(Fold { cell, hidden }) = self.fold {
+            self.at[cell] += 0.5 * hidden as f64 * self.spacing;
+            self.widths[cell] = (hidden + 1) as f64 * self.spacing;
+        }
+    }
+
+    /// The first `len` cells alone.
+    pub fn truncated(&self, len: usize) -> Self {
+        let [at, widths, patch] =
+            [&self.at, &self.widths, &self.patch].map(|own| own[..len].to_vec());
+        Self { at, widths, patch, origin: None, ..*self }
     }
 
     pub fn is_endless(&self) -> bool {

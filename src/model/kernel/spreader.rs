@@ -10,7 +10,9 @@ use crate::experiment::{Boundary, Shape};
 use crate::expr::Column;
 use crate::model::Halt;
 use crate::model::grid::{End, Grid};
-use crate::numerics::convolve::{Edge, Exponential, Padding, Reach, Stencil, Varying, spread_rows};
+use crate::numerics::convolve::{
+    Beyond, Edge, Exponential, Padding, Reach, Stencil, Varying, spread_laplace, spread_rows,
+};
 use crate::report::number;
 use crate::simd::peak;
 use crate::task;
@@ -58,6 +60,15 @@ struct Frame {
     ghosts: [usize; 2],
     mirrored: bool,
     padding: Padding,
+}
+
+fn beyond(end: End) -> Beyond {
+    match end {
+        End::Far => Beyond::Same,
+        End::Mirror | End::Edge(Boundary::Reflecting) => Beyond::Image,
+        End::Edge(Boundary::Periodic) => Beyond::Ring,
+        End::Edge(_) => Beyond::Nothing,
+    }
 }
 
 impl Frame {
@@ -174,14 +185,19 @@ impl<'a> Spreader<'a> {
                 out,
             )?);
         }
-        self.convolve(grid, source, fields, (reach, occupied), out)?;
-        // The images left out send less than 1e-18 of the peak for each core's length.
-        while grid.ends[0] == End::Mirror
-            && self.images < 16.0
-            && out[0].abs() < 1e7 * 1e-18f64.powf(self.images) * peak(source)
-        {
-            self.images *= 2.0;
+        if let Some(rate) = self.plain_rate() {
+            self.method = "exact recursions";
+            spread_laplace(tame(rate * grid.spacing), grid.ends.map(beyond), source, out);
+        } else {
             self.convolve(grid, source, fields, (reach, occupied), out)?;
+            // The images left out send less than 1e-18 of the peak for each core's length.
+            while grid.ends[0] == End::Mirror
+                && self.images < 16.0
+                && out[0].abs() < 1e7 * 1e-18f64.powf(self.images) * peak(source)
+            {
+                self.images *= 2.0;
+                self.convolve(grid, source, fields, (reach, occupied), out)?;
+            }
         }
         for (end, cell) in grid.ends.into_iter().zip([0, out.len() - 1]) {
             if end == End::Far {
@@ -189,6 +205,13 @@ impl<'a> Spreader<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The rate, if all share one Laplace kernel without a shift.
+    fn plain_rate(&self) -> Option<f64> {
+        let (_, kernel) = self.shared.as_ref().filter(|own| own.1.shift == 0.0 && !self.by_mass)?;
+        let Profile::Exponential { gamma: false, rate } = kernel.curve.profile else { return None };
+        Some(rate)
     }
 
     /// Checks the fields wherever someone leaves, and finds how far the widest kernel carries.

@@ -2,7 +2,7 @@
 
 use super::pieces::{Pieces, Saltation, Side};
 use super::season::{Course, Season};
-use super::{Mixed, Switching, Totals, chained};
+use super::{Mixed, Switching, Totals, chain};
 use crate::expr::Machine;
 use crate::model::compiled::Stage;
 use crate::model::features::Schedule;
@@ -31,6 +31,7 @@ pub struct Cycle<'a> {
     held: Option<(Totals, Option<Vec<f64>>)>,
     /// The step whose random numbers are bound.
     year: f64,
+    strides: bool,
 }
 
 impl<'a> Cycle<'a> {
@@ -53,6 +54,7 @@ impl<'a> Cycle<'a> {
             schedule: case.schedule(),
             held: None,
             year: f64::NAN,
+            strides: false,
             pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
         }
     }
@@ -185,6 +187,20 @@ impl<'a> Cycle<'a> {
     }
 }
 
+/// The slopes `outer` times `inner`, which has this many `columns`.
+fn compose(outer: &[f64], inner: &[f64], columns: usize) -> Vec<f64> {
+    let outer = outer.chunks_exact(inner.len() / columns);
+    let mut product = vec![0.0; outer.len() * columns];
+    for (sums, slopes) in product.chunks_exact_mut(columns).zip(outer) {
+        task::checkpoint();
+        for (&a, row) in slopes.iter().zip(inner.chunks_exact(columns)).filter(|own| *own.0 != 0.0)
+        {
+            sums.iter_mut().zip(row).for_each(|(sum, &b)| *sum += chain(a, b));
+        }
+    }
+    product
+}
+
 impl Mixed for Cycle<'_> {
     fn clock(&self) -> Clock {
         self.case.model.clock()
@@ -211,23 +227,17 @@ impl Mixed for Cycle<'_> {
             return self.apply(0, t, u, out, jacobian);
         }
         let (mut state, n) = (u.to_vec(), if jacobian.is_some() { u.len() } else { 0 });
-        // For each species, the slopes of the state in it.
-        let unit = |j: usize| (0..n).map(|i| f64::from(u8::from(i == j))).collect();
-        let mut columns: Vec<Vec<f64>> = (0..n).map(unit).collect();
+        // The slopes of the state in the species, row after row.
+        let mut product = Vec::new();
         for (index, stage) in self.case.model.stages.iter().enumerate() {
-            let (mut next, mut slopes) =
-                (vec![0.0; stage.outputs], vec![0.0; stage.outputs * state.len()]);
+            let size = if n > 0 { stage.outputs * state.len() } else { 0 };
+            let (mut next, mut slopes) = (vec![0.0; stage.outputs], vec![0.0; size]);
             self.apply(index, t, &state, &mut next, (n > 0).then_some(&mut slopes))?;
-            for column in &mut columns {
-                task::checkpoint();
-                *column =
-                    slopes.chunks_exact(state.len()).map(|row| chained(row, column)).collect();
-            }
+            product = if index == 0 || n == 0 { slopes } else { compose(&slopes, &product, n) };
             state = next;
         }
         out.copy_from_slice(&state);
-        let entries = jacobian.into_iter().flatten().enumerate();
-        entries.for_each(|(at, entry)| *entry = columns[at % n][at / n]);
+        jacobian.into_iter().for_each(|jacobian| jacobian.copy_from_slice(&product));
         Ok(())
     }
 
@@ -291,6 +301,15 @@ impl Mixed for Cycle<'_> {
 
     fn skip_absent(&mut self, is_allowed: bool) {
         self.seasons().for_each(|season| season.skips_absent = is_allowed);
+    }
+
+    fn allow_strides(&mut self) -> bool {
+        self.strides = self.case.model.stages[0].is_smooth_flow();
+        self.strides
+    }
+
+    fn allows_strides(&self) -> bool {
+        self.strides
     }
 
     fn allow_error(&mut self, error: f64) {

@@ -1,11 +1,12 @@
-//! Seasons of many cases at once, one in each vector lane.
+//! Seasons and flows of many cases at once, one in each vector lane.
 
+use super::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::Stage;
 use crate::model::features::{Scanner, narrowest};
 use crate::numerics::flush;
-use crate::numerics::ode::{LANES, Lanes, integrate_lanes};
+use crate::numerics::ode::{Abreast, LANES, Lanes, integrate_lanes};
 
 /// The first step, as a share of the season. Later seasons start from what the last one found.
 const FIRST_STEP: f64 = 0.02;
@@ -130,5 +131,49 @@ impl<'a> Seasons<'a> {
         }
         (self.number, self.stale) = (self.number.map(|number| number + 1.0), false);
         std::array::from_fn(|lane| sound[lane] && state.iter().all(|all| all[lane].is_finite()))
+    }
+}
+
+/// Does the arithmetic of many paths' next steps, which then come out as they would alone.
+pub struct Flows {
+    rates: Machine<LANES>,
+    params: Vec<Lanes>,
+    y: Vec<Lanes>,
+    all: Abreast,
+}
+
+impl Flows {
+    /// For a smooth flow that needs no stops.
+    pub fn new(case: &Case) -> Option<Self> {
+        let (stage, n) = (&case.model.stages[0], case.model.species().len());
+        let is_plain = case.model.ages.is_none() && !case.is_random() && stage.in_time.is_none();
+        (is_plain && stage.is_smooth_flow()).then(|| Self {
+            rates: Machine::new(&stage.values, &case.values),
+            params: case.values.iter().map(|&value| [value; LANES]).collect(),
+            y: vec![[0.0; LANES]; n],
+            all: Abreast::new(n),
+        })
+    }
+
+    /// Gives a lane the `values` of another case.
+    pub fn load(&mut self, lane: usize, values: &[f64]) {
+        self.params.iter_mut().zip(values).for_each(|(lanes, value)| lanes[lane] = *value);
+        self.rates.bind(|param, lane| self.params[param][lane]);
+    }
+
+    /// Returns which of the paths are ready to step towards their limits.
+    pub fn prepare(&mut self, paths: [Option<(&mut Trajectory, f64)>; LANES]) -> [bool; LANES] {
+        let mut solvers =
+            paths.map(|own| own.and_then(|(path, limit)| Some((path.striding()?, limit))));
+        self.all.prepare(
+            &mut solvers,
+            &mut self.y,
+            #[inline(always)]
+            |t, y, out, unsound| {
+                run(&mut self.rates, y, &[], t);
+                self.rates.mark_singular(unsound);
+                out.iter_mut().enumerate().for_each(|(i, out)| *out = *self.rates.output(i));
+            },
+        )
     }
 }

@@ -11,7 +11,7 @@ mod totals;
 mod trajectory;
 
 pub use cycle::Cycle;
-pub use lanes::Seasons;
+pub use lanes::{Flows, Seasons};
 pub use pieces::{Saltation, Side};
 pub use season::Course;
 pub use smooth::SmoothPiece;
@@ -29,10 +29,16 @@ use crate::report::Profiles;
 /// The relative error of plain equations.
 const ROUND_OFF: f64 = 1e-15;
 
-/// A row of slopes times a column of them, where 0·∞ is 0.
+/// A product of slopes, where 0·∞ is 0.
+#[inline]
+fn chain(a: f64, b: f64) -> f64 {
+    if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
+}
+
+/// A row of slopes times a column of them.
 #[inline]
 fn chained(row: &[f64], column: &[f64]) -> f64 {
-    row.iter().zip(column).map(|(a, b)| if *a == 0.0 || *b == 0.0 { 0.0 } else { a * b }).sum()
+    row.iter().zip(column).map(|(a, b)| chain(*a, *b)).sum()
 }
 
 /// A system of unknowns: the species themselves, or the values on a mesh that stand for them.
@@ -66,6 +72,15 @@ pub trait Mixed: Send {
 
     /// Allows `evaluate` this relative error, if that makes it cheaper. 0 asks for its best.
     fn allow_error(&mut self, _error: f64) {}
+
+    /// Lets a solver take this flow in long steps of high order, if it is smooth. Answers whether it is.
+    fn allow_strides(&mut self) -> bool {
+        false
+    }
+
+    fn allows_strides(&self) -> bool {
+        false
+    }
 
     /// Allows the Jacobian to have 0 for the slopes in unknowns that are 0, if that makes it cheaper.
     fn skip_absent(&mut self, _is_allowed: bool) {}

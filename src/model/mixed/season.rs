@@ -3,8 +3,8 @@
 //! Its Jacobian comes from the variational equations: S = ∂y/∂u₀ obeys S′ = (∂r/∂y)·S + ∂r/∂u₀,
 //! where y are the variables of its tapes, r their rates and u₀ the census.
 
-use super::chained;
 use super::pieces::{Pieces, Saltation};
+use super::{chain, chained};
 use crate::expr::Machine;
 use crate::model::Halt;
 use crate::model::compiled::Stage;
@@ -51,12 +51,15 @@ pub struct Season<'a> {
     /// The species in whose census S has a column, and whether those that are absent have none.
     columns: Vec<usize>,
     pub skips_absent: bool,
+    /// The variables that have a row in S. The logarithm of a species that is absent needs none, since
+    /// nothing depends on it.
+    rows: Vec<usize>,
     /// Indexed by `Output`.
     machines: [Machine<1>; 4],
-    /// The slopes that a machine last gave.
-    slopes: Vec<f64>,
-    /// Those of one rate that are not 0, each with its variable.
-    links: Vec<(usize, f64)>,
+    /// The slopes that the machines last gave, of the rates and of the densities.
+    slopes: [Vec<f64>; 2],
+    /// For each slope of a rate in a variable that may not be 0: their rows in S, and its place.
+    links: Vec<[usize; 3]>,
     schedule: Option<(&'a Axis, Schedule)>,
     pieces: Option<Pieces<'a>>,
     /// In the last season.
@@ -93,9 +96,10 @@ impl<'a> Season<'a> {
             extra: Extra::Nothing,
             columns: Vec::new(),
             skips_absent: false,
+            rows: Vec::new(),
             machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
                 .map(|tape| Machine::new(tape, values)),
-            slopes: vec![0.0; count * (count + tapes.species)],
+            slopes: [0; 2].map(|_| vec![0.0; count * (count + tapes.species)]),
             links: Vec::new(),
             schedule: stage.in_time.as_ref().map(|axis| (axis, Schedule::new(axis, values))),
             pieces: tapes.thresholds.as_ref().map(|tapes| Pieces::new(tapes, values)),
@@ -128,7 +132,11 @@ impl<'a> Season<'a> {
             *register = [*own.unwrap_or_else(|| &point[input - y.len() - census.len()])];
         });
         machine.read(0, out);
-        machine.read(y.len(), &mut self.slopes);
+        if let Output::RateSlopes | Output::DensitySlopes = output {
+            let (slopes, entries) =
+                (&mut self.slopes[output as usize / 2], &self.tapes.entries[output as usize / 2]);
+            entries.iter().for_each(|&at| slopes[at] = machine.output(y.len() + at)[0]);
+        }
     }
 
     fn point(&self, t: f64, y: &[f64]) -> Vec<f64> {
@@ -140,30 +148,50 @@ impl<'a> Season<'a> {
         let point = self.point(t, y);
         self.pieces.as_mut().is_some_and(|pieces| match output {
             Output::Rates => pieces.evaluate(&point, out, None),
-            Output::RateSlopes => pieces.evaluate(&point, out, Some(&mut self.slopes)),
+            Output::RateSlopes => pieces.evaluate(&point, out, Some(&mut self.slopes[0])),
             Output::Densities | Output::DensitySlopes => false,
         })
     }
 
-    /// The slope of output `i` of the last run in the census of the species of column `j`, given S.
+    /// The slope of density `i` in the census of the species of column `j`, given S.
     #[inline]
     fn total_slope(&self, i: usize, j: usize, y: &[f64]) -> f64 {
-        let (count, species) = (self.count(), self.census.len());
-        let row = &self.slopes[i * (count + species)..];
-        row[count + self.columns[j]] + chained(row, &y[count * (j + 1)..][..count])
+        let (count, height) = (self.count(), self.rows.len());
+        let row = &self.slopes[1][i * (count + self.census.len())..];
+        let terms = self.rows.iter().zip(&y[count + height * j..]);
+        row[count + self.columns[j]] + terms.map(|(&k, &own)| chain(row[k], own)).sum::<f64>()
     }
 
-    /// S′, given S. Among many species each rate reads only a few, so the others are passed over.
-    fn slope_rates(&mut self, y: &[f64], out: &mut [f64]) {
-        let (count, species) = (self.count(), self.census.len());
-        for (i, row) in self.slopes.chunks_exact(count + species).enumerate() {
-            self.links.clear();
-            self.links.extend(row[..count].iter().copied().enumerate().filter(|own| own.1 != 0.0));
-            for (j, column) in y[count..].chunks_exact(count).enumerate() {
-                let terms = self.links.iter().filter(|own| column[own.0] != 0.0);
-                let through: f64 = terms.map(|&(k, slope)| slope * column[k]).sum();
-                out[count * j + i] = row[count + self.columns[j]] + through;
+    /// S′, given S.
+    fn slope_rates(&self, y: &[f64], out: &mut [f64]) {
+        let (count, height, slopes) = (self.count(), self.rows.len().max(1), &self.slopes[0]);
+        let columns = y[count..].chunks_exact(height).zip(out.chunks_exact_mut(height));
+        for ((column, out), species) in columns.zip(&self.columns) {
+            for (out, i) in out.iter_mut().zip(&self.rows) {
+                *out = slopes[i * (count + self.census.len()) + count + species];
             }
+            self.links.iter().for_each(|&[i, k, at]| out[i] += chain(slopes[at], column[k]));
+        }
+    }
+
+    /// Chooses the rows and columns of S.
+    fn lay_out_slopes(&mut self) {
+        let (count, u, tapes) = (self.count(), &self.census, self.tapes);
+        let is_idle = |i: usize| tapes.logarithmic[i] && u[i] == 0.0 && self.pieces.is_none();
+        self.columns.extend((0..u.len()).filter(|&j| !(self.skips_absent && u[j] == 0.0)));
+        self.rows.extend((0..count).filter(|&i| !is_idle(i)));
+        let row = |variable: usize| self.rows.binary_search(&variable).ok();
+        let link =
+            |&at: &usize| Some([row(at / (count + u.len()))?, row(at % (count + u.len()))?, at]);
+        self.links.clear();
+        self.links.extend(tapes.entries[0].iter().filter_map(link));
+    }
+
+    /// The variable that an unknown of the solver is, or is a slope or the integral of.
+    fn variable(&self, unknown: usize) -> usize {
+        match unknown.checked_sub(self.count()) {
+            Some(entry) if self.extra == Extra::Slopes => self.rows[entry % self.rows.len()],
+            _ => unknown % self.count(),
         }
     }
 
@@ -177,11 +205,13 @@ impl<'a> Season<'a> {
         (self.extra, self.has_met_threshold) = (extra, false);
         self.pieces.iter_mut().for_each(|pieces| drop(pieces.hold(Some(Vec::new()))));
         self.columns.clear();
-        let is_wanted = |&j: &usize| extra == Extra::Slopes && !(self.skips_absent && u[j] == 0.0);
-        self.columns.extend((0..species).filter(is_wanted));
+        self.rows.clear();
+        if extra == Extra::Slopes {
+            self.lay_out_slopes();
+        }
         let more = match extra {
             Extra::Nothing => 0,
-            Extra::Slopes => count * self.columns.len(),
+            Extra::Slopes => self.rows.len() * self.columns.len(),
             Extra::Integrals => species,
         };
         let mut y = vec![0.0; count + more];
@@ -189,7 +219,7 @@ impl<'a> Season<'a> {
             y[i] = u[i];
         }
         for (j, &i) in self.columns.iter().enumerate().filter(|own| self.tapes.is_census(*own.1)) {
-            y[count * (j + 1) + i] = 1.0;
+            y[count + self.rows.len() * j + self.rows.partition_point(|&row| row < i)] = 1.0;
         }
         Solver::new(self, 0.0, &y, self.tolerance)
     }
@@ -204,7 +234,7 @@ impl<'a> Season<'a> {
         // A rough answer is not worth a long wait.
         let most = if self.tolerance > 1e-5 { MOST_STEPS / 100 } else { MOST_STEPS };
         solver.advance(self, to, most).map_err(|Stall { cause, unknown, time, .. }| {
-            let (variable, what) = (unknown % self.count(), cause.words());
+            let (variable, what) = (self.variable(unknown), cause.words());
             Halt::Failed(format!(
                 "`{}` {what} at t = {} within season {season}, where it is {}",
                 self.names[variable],
@@ -306,11 +336,18 @@ impl Flow for Season<'_> {
         let (count, width) = (self.count(), self.count() + self.census.len());
         self.run(Output::RateSlopes, t, y, &mut []);
         out.fill(0.0);
-        for row in 0..if self.extra == Extra::Slopes { y.len() } else { count } {
-            let i = row % count;
-            out[row * y.len() + row - i..][..count]
-                .copy_from_slice(&self.slopes[i * width..][..count]);
+        for i in 0..count {
+            out[i * y.len()..][..count].copy_from_slice(&self.slopes[0][i * width..][..count]);
         }
+        for first in (0..self.columns.len()).map(|j| count + self.rows.len() * j) {
+            for &[i, k, at] in &self.links {
+                out[(first + i) * y.len() + first + k] = self.slopes[0][at];
+            }
+        }
+    }
+
+    fn allows_strides(&self) -> bool {
+        self.tapes.is_smooth
     }
 
     fn stop(&mut self, t: f64, limit: f64) -> Stop {
@@ -334,20 +371,26 @@ impl Flow for Season<'_> {
     }
 
     fn vanish(&self, y: &mut [f64], unknown: usize) {
-        let stride = if self.extra == Extra::Slopes { self.count() } else { y.len() };
-        y[unknown..].iter_mut().step_by(stride).for_each(|value| *value = 0.0);
+        let count = self.count();
+        let is_slope = |other: usize| other >= count && self.extra == Extra::Slopes;
+        for other in unknown..y.len() {
+            if other == unknown
+                || (is_slope(other) && self.variable(other) == self.variable(unknown))
+            {
+                y[other] = 0.0;
+            }
+        }
     }
 
     fn floors(&self, y: &[f64], floors: &mut [f64]) {
-        let count = self.count();
-        for i in 0..count {
-            let size = if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
-            floors[i] = floors[i].max(size);
-            // A slope matters in proportion to its elasticity.
-            let censuses = self.columns.iter().map(|&species| self.census[species]);
-            for (j, census) in censuses.enumerate().filter(|own| own.1 != 0.0) {
-                let floor = &mut floors[count * (j + 1) + i];
-                *floor = floor.max(0.1 * size / census.abs());
+        let (count, height) = (self.count(), self.rows.len());
+        let size = |i: usize| if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
+        (0..count).for_each(|i| floors[i] = floors[i].max(size(i)));
+        // A slope matters in proportion to its elasticity.
+        let censuses = self.columns.iter().map(|&species| self.census[species]);
+        for (j, census) in censuses.enumerate().filter(|own| own.1 != 0.0) {
+            for (floor, &i) in floors[count + height * j..].iter_mut().zip(&self.rows) {
+                *floor = floor.max(0.1 * size(i) / census.abs());
             }
         }
     }

@@ -51,6 +51,10 @@ impl Flow for AsFlow<'_> {
         self.0.floors(y, floors);
     }
 
+    fn allows_strides(&self) -> bool {
+        self.0.allows_strides()
+    }
+
     fn stop(&mut self, t: f64, limit: f64) -> Stop {
         self.0.stop(t, limit)
     }
@@ -127,6 +131,11 @@ impl Trajectory {
 
     pub fn steps(&self) -> usize {
         self.steps
+    }
+
+    /// Its solver, if that takes strides.
+    pub(super) fn striding(&mut self) -> Option<&mut Solver> {
+        self.solver.as_mut().filter(|solver| solver.takes_strides())
     }
 
     /// The rates of the unknowns of a flow.

@@ -8,6 +8,7 @@ use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::Halt;
 use crate::model::grid::Moment;
 use crate::model::kernel::{Dispersal, Manner, Spreader};
+use crate::strips;
 
 enum Bound<'a> {
     Numbers(&'a Pass, Machine<1>),
@@ -44,6 +45,62 @@ impl Slots {
         let mut line = std::mem::take(&mut self.lines[slot]);
         line.resize(len, 0.0);
         line
+    }
+}
+
+/// A pass over the cells, with room for the lines that it keeps.
+struct Job<'a> {
+    pass: &'a Pass,
+    slots: &'a Slots,
+    now: Moment<'a>,
+    made: &'a mut [Vec<f64>],
+}
+
+#[inline(always)]
+fn drop_traces(values: &[f64], dropped: f64, out: &mut [f64]) {
+    for (out, &value) in out[..values.len()].iter_mut().zip(values) {
+        *out = if value.abs() < dropped { 0.0 } else { value };
+    }
+}
+
+impl Job<'_> {
+    #[inline(always)]
+    fn whole(self, machine: &mut Machine<BLOCK>, mut store: impl FnMut(usize, usize, &[f64])) {
+        let Self { pass, slots, now, made } = self;
+        machine.over(
+            now.grid.len(),
+            #[inline(always)]
+            |input| slots.column(pass.inputs[input], now),
+            #[inline(always)]
+            |output, from, values| match made.get_mut(output) {
+                Some(line) => line[from..][..values.len()].copy_from_slice(values),
+                None => store(pass.outputs[output - pass.kept.len()], from, values),
+            },
+        );
+    }
+
+    /// `out` holds the lines of all the pipeline's outputs.
+    fn in_strips(self, machine: &Machine<BLOCK>, out: &mut [f64], dropped: f64) {
+        let (len, Self { pass, slots, now, made }) = (self.now.grid.len(), self);
+        let own = out.chunks_exact_mut(len).enumerate().filter(|own| pass.outputs.contains(&own.0));
+        let lines = made.iter_mut().map(Vec::as_mut_slice).chain(own.map(|own| own.1));
+        let width = strips::width(len);
+        let mut cutters: Vec<_> = lines.map(|line| line.chunks_mut(width)).collect();
+        let cut =
+            |first: usize| (first, Vec::from_iter(cutters.iter_mut().filter_map(Iterator::next)));
+        let work = |machine: &mut Machine<BLOCK>, (first, mut lines): (usize, Vec<&mut [f64]>)| {
+            machine.over(
+                width.min(len - first),
+                #[inline(always)]
+                |input| slots.column(pass.inputs[input], now).from(first),
+                #[inline(always)]
+                |output, from, values| {
+                    let dropped = if output < pass.kept.len() { 0.0 } else { dropped };
+                    drop_traces(values, dropped, &mut lines[output][from..]);
+                },
+            );
+        };
+        strips::map_with((0..len).step_by(width).map(cut), || machine.twin(), work);
     }
 }
 
@@ -105,17 +162,18 @@ impl<'a> Evaluator<'a> {
     /// Writes each output's line into `out`, one after another, without what would underflow.
     pub fn fill(&mut self, now: Moment, out: &mut [f64]) -> Result<(), Halt> {
         let (len, dropped) = (now.grid.len(), self.limits.dropped());
-        self.run(
-            now,
-            #[inline(always)]
-            |output, from, values| {
-                for (out, &value) in
-                    out[output * len + from..][..values.len()].iter_mut().zip(values)
-                {
-                    *out = if value.abs() < dropped { 0.0 } else { value };
-                }
-            },
-        )
+        self.run_passes(now, |job, machine| {
+            if strips::is_long(len) {
+                return job.in_strips(machine, out, dropped);
+            }
+            job.whole(
+                machine,
+                #[inline(always)]
+                |output, from, values| {
+                    drop_traces(values, dropped, &mut out[output * len + from..])
+                },
+            )
+        })
     }
 
     /// The value of a pipeline with one output, which is a number or lies on a grid of one cell.
@@ -130,6 +188,21 @@ impl<'a> Evaluator<'a> {
         &mut self,
         now: Moment,
         mut store: impl FnMut(usize, usize, &[f64]),
+    ) -> Result<(), Halt> {
+        self.run_passes(now, |job, machine| {
+            job.whole(
+                machine,
+                #[inline(always)]
+                |output, from, values| store(output, from, values),
+            )
+        })
+    }
+
+    #[inline(always)]
+    fn run_passes(
+        &mut self,
+        now: Moment,
+        mut over_cells: impl FnMut(Job, &mut Machine<BLOCK>),
     ) -> Result<(), Halt> {
         let lifted = self.limits.lift(now.u);
         let now = lifted.as_ref().map_or(now, |u| Moment { u, ..now });
@@ -148,16 +221,7 @@ impl<'a> Evaluator<'a> {
                 Bound::Lines(pass, machine) => {
                     let mut made: Vec<_> =
                         pass.kept.iter().map(|&s| slots.take_line(s, len)).collect();
-                    machine.over(
-                        len,
-                        #[inline(always)]
-                        |input| slots.column(pass.inputs[input], now),
-                        #[inline(always)]
-                        |output, from, values| match made.get_mut(output) {
-                            Some(line) => line[from..][..values.len()].copy_from_slice(values),
-                            None => store(pass.outputs[output - pass.kept.len()], from, values),
-                        },
-                    );
+                    over_cells(Job { pass, slots, now, made: &mut made }, machine);
                     pass.kept.iter().zip(made).for_each(|(&slot, line)| slots.lines[slot] = line);
                 }
                 Bound::Call(callee, arguments, slot) => {

@@ -67,8 +67,8 @@ pub struct Layout<'a> {
     pub(super) behind: Option<usize>,
     /// The invader whose front the grid moves with, if it does.
     pub(super) followed: Option<Vec<usize>>,
-    /// Whether that front is steady, so that its speed is wanted to many digits.
-    pub(super) is_steady: bool,
+    /// Whether someone reads `x` itself, so that no cell can stand for others.
+    is_sided: bool,
     /// How far the grid moves in a unit of the clock, along with a drift that all species share.
     pub frame: f64,
     /// Whether someone watches one place, which nothing may pass unseen.
@@ -113,7 +113,7 @@ impl<'a> Layout<'a> {
             is_watched: false,
             ripple: case.ripple(),
             followed: None,
-            is_steady: false,
+            is_sided: false,
             case,
             scales: Scales::default(),
             coverage: Coverage::WellMixed,
@@ -169,7 +169,7 @@ impl<'a> Layout<'a> {
 
     /// For a run whose observer tells left from right, so that half of an even profile will not do.
     pub fn on_both_sides(self) -> Self {
-        Self { mirrored: false, ..self }
+        Self { mirrored: false, is_sided: true, ..self }
     }
 
     /// For a run whose observer waits at one place.
@@ -200,20 +200,23 @@ impl<'a> Layout<'a> {
         Self { behind: Some(usize::from(!right)), followed: Some(of.to_vec()), ..self }
     }
 
-    /// Whether one species diffuses from a steep start into empty ground that never changes. Its
-    /// wake is then at rest, and holds nothing to see.
-    pub fn has_plain_wake(&self) -> bool {
-        let model = self.case.model;
-        self.may_be_followed()
-            && self.fades == [true]
-            && model.clock() == Clock::Flow
-            && !model.is_forced
-            && Self { keeps_tails: false, ..self.clone() }.diffuses_plainly()
+    /// For a run in which nobody reads the far tails, although it keeps its start.
+    pub fn without_far_tails(self) -> Self {
+        Self { keeps_tails: false, ..self }
     }
 
-    /// Like `following`, for a front with a plain wake.
-    pub fn following_steadily(self, of: &[usize], right: bool) -> Self {
-        Self { is_steady: true, ..self.following(of, right) }
+    /// Whether only the patches tell one place from another.
+    pub(super) fn is_alike_everywhere(&self) -> bool {
+        let model = self.case.model;
+        !model.uses.any(Uses::PLACE) && !model.has_individuals() && !model.setup.is_radial
+    }
+
+    /// Whether one cell may stand for a uniform stretch.
+    pub fn may_fold(&self) -> bool {
+        self.may_be_followed()
+            && self.is_alike_everywhere()
+            && self.followed.is_none()
+            && !self.is_sided
     }
 
     /// The slowest time scale at the start of a model without space.
@@ -416,8 +419,8 @@ impl<'a> Layout<'a> {
             _ => false,
         };
         std::ptr::eq(a.model, b.model)
-            && (&self.followed, self.mirrored, self.is_watched)
-                == (&other.followed, other.mirrored, other.is_watched)
+            && (&self.followed, self.mirrored, self.is_watched, self.may_fold())
+                == (&other.followed, other.mirrored, other.is_watched, other.may_fold())
             && a.values.iter().map(|v| v.to_bits()).eq(b.values.iter().map(|v| v.to_bits()))
             && a.settings.initial.iter().zip(b.settings.initial.iter()).all(same_start)
             && (a.until, &self.scales, self.compression, self.keeps_tails, self.behind)

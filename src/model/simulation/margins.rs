@@ -74,11 +74,8 @@ impl Margins {
             if quiet[side] >= grid.len() {
                 return 0;
             }
-            let outermost = if side == 0 {
-                -grid.first - quiet[0] as i64
-            } else {
-                grid.first + (grid.len() - quiet[1]) as i64
-            };
+            let outermost =
+                if side == 0 { -grid.number(quiet[0]) } else { grid.number(grid.len() - quiet[1]) };
             let advance = self.reached[side]
                 .replace(outermost)
                 .map_or(0, |before| (outermost - before).max(0) as usize);

@@ -3,8 +3,10 @@
 mod layout;
 mod levels;
 mod margins;
+mod plateau;
 mod recorder;
 mod remarks;
+mod repeats;
 mod scales;
 mod wake;
 
@@ -18,8 +20,10 @@ pub use scales::Scales;
 
 use self::levels::Cuts;
 use self::margins::Margins;
+use self::plateau::Plateau;
+use self::repeats::Repeats;
 use self::wake::Wake;
-use super::grid::{Densities, End, Grid, Moment};
+use super::grid::{Densities, End, Fold, Grid, Moment};
 use super::kernel::Spreader;
 use super::mixed::{self, Mixed, Trajectory};
 use super::spatial::{Accuracy, Cycle, Steps};
@@ -29,7 +33,7 @@ use crate::cancel::Cancel;
 use crate::experiment::Boundary;
 use crate::report::{Profiles, number};
 use crate::simd::{all_sound, peak};
-use crate::task;
+use crate::{strips, task};
 
 /// Time steps of a flow after which it counts as stuck.
 const MOST_STEPS: usize = 20_000_000;
@@ -51,8 +55,8 @@ const CUT: [f64; 2] = [32.0, 5.0];
 /// The L of a grid that moves with an erratic front on uniform ground. It slows that by a share of about 10/L², which is small
 /// beside the chance in such runs.
 const MOVING_CUT: f64 = 120.0;
-/// The same for a steady front, which it slows by at most π²/(2·L²) after some L² time scales.
-pub const STEADY_CUT: f64 = 250.0;
+/// The most under plain diffusion. It slows a front by at most π²/(2·L²) after some L² time scales.
+const PLAIN_CUT: f64 = 250.0;
 /// What a ripple adds to L for each of its length scales, since the tail has to cross its poor ground.
 const RIPPLE_CUT: f64 = 4.0;
 
@@ -71,6 +75,8 @@ pub struct Simulation<'a> {
     engine: Engine<'a>,
     margins: Margins,
     wake: Option<Wake>,
+    plateau: Option<Plateau>,
+    repeats: Option<Repeats>,
     /// The means that a far cell follows, if the others hold individuals.
     means: Option<mixed::Cycle<'a>>,
     cuts: Cuts,
@@ -78,6 +84,8 @@ pub struct Simulation<'a> {
     quiet: [usize; 2],
     may_cut_tails: bool,
     pub steps: usize,
+    /// See `work`.
+    work: f64,
     /// When and where the population first neared the end of a fixed grid.
     crowded: Option<[f64; 2]>,
     negative: Vec<bool>,
@@ -85,6 +93,11 @@ pub struct Simulation<'a> {
     first_peaks: Vec<f64>,
     spike: Option<(usize, [f64; 2])>,
     warnings: Vec<String>,
+}
+
+/// The L whose cut cannot reach a front by time `t`, under plain diffusion.
+fn plain_cut(layout: &Layout, t: f64) -> f64 {
+    CUT[0] + CUT[1] * (t * layout.case.season() / layout.scales.flow_time).sqrt()
 }
 
 impl<'a> Simulation<'a> {
@@ -101,7 +114,7 @@ impl<'a> Simulation<'a> {
         } else {
             Grid::point()
         });
-        let mut u = Densities::zeros(n, grid.len());
+        let (mut u, mut repeats) = (Densities::zeros(n, grid.len()), None);
         let engine = if case.model.is_spatial() {
             for (species, values) in u.each_mut().enumerate() {
                 values.copy_from_slice(&Start::new(case, species, layout.compression).on(&grid)?);
@@ -126,7 +139,11 @@ impl<'a> Simulation<'a> {
                 is_implicit: false,
                 typical: layout.typical.clone(),
             };
-            Engine::Spatial(Box::new(Cycle::new(&layout.in_frame(), &grid, accuracy, cancel)))
+            let found = layout.is_alike_everywhere().then(|| Repeats::find(&grid, &u)).flatten();
+            let period;
+            (repeats, period) = found.unzip();
+            let computed = period.map_or_else(|| Arc::clone(&grid), Arc::new);
+            Engine::Spatial(Box::new(Cycle::new(&layout.in_frame(), &computed, accuracy, cancel)))
         } else {
             let mut system = case.realised(level)?;
             let (start, tolerance) =
@@ -141,6 +158,9 @@ impl<'a> Simulation<'a> {
         margins.is_restless = case.model.has_individuals();
         let mut simulation = Self {
             wake: layout.followed.as_ref().zip(layout.behind).map(|(of, side)| Wake::new(of, side)),
+            plateau: layout.may_fold().then(|| Plateau::new(ripple)),
+            repeats,
+            work: 0.0,
             means: (margins.is_restless && grid.is_endless())
                 .then(|| mixed::Cycle::at(case, 0.0, 0)),
             layout,
@@ -177,14 +197,22 @@ impl<'a> Simulation<'a> {
         Some(system.species_at(t, u))
     }
 
-    /// Points times species times steps, weighted by the cost of the method.
+    /// Points times species times steps, weighted by the cost of the method. Points that are folded
+    /// or copied count, so that the accuracy which is asked of a run does not depend on those savings.
     pub fn work(&self) -> f64 {
         match &self.engine {
             Engine::WellMixed(own) => {
                 MIXED_WORK * (self.steps * own.borrow().1.state().len()) as f64
             }
-            Engine::Spatial(cycle) => cycle.work,
+            Engine::Spatial(_) => self.work,
         }
+    }
+
+    /// The share of its speed that the cut in its tail may have cost a steady front.
+    pub fn slowing(&self) -> f64 {
+        let is_felt =
+            self.may_cut_tails && self.wake.is_none() && plain_cut(self.layout, self.t) > PLAIN_CUT;
+        if is_felt { 0.5 * (std::f64::consts::PI / PLAIN_CUT).powi(2) } else { 0.0 }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -220,7 +248,7 @@ impl<'a> Simulation<'a> {
     pub fn step(&mut self) -> Result<(), Halt> {
         loop {
             let t = self.attempt()?;
-            let sound = all_sound(self.next.flat());
+            let sound = strips::all(self.next.flat(), all_sound);
             if !sound {
                 self.refuse_blow_up()?;
             }
@@ -267,11 +295,25 @@ impl<'a> Simulation<'a> {
         self.over_kernels(|spreader| spreader.leap) as usize
     }
 
+    /// The cells within which the kernels set down nearly all that they move.
+    fn reach(&self) -> f64 {
+        self.over_kernels(|spreader| spreader.core.max(spreader.leap))
+    }
+
     fn look_behind(&mut self) {
         let Some(mut wake) = self.wake.take() else { return };
-        let reach = self.over_kernels(|spreader| spreader.core.max(spreader.leap));
-        wake.look(self.layout, &self.grid, &self.total_of(&wake.of), reach);
+        wake.look(self.layout, &self.grid, &self.total_of(&wake.of), self.reach());
         self.wake = Some(wake);
+    }
+
+    /// Whether nothing has come near the fold in the next state.
+    fn is_fold_sound(&mut self) -> bool {
+        let (case, reach) = (&self.layout.case, self.reach() + self.leap() as f64);
+        let Some(plateau) = &mut self.plateau else { return true };
+        let drift = case.movements.iter().fold(0.0, |most, own| peak(&own.drift).max(most));
+        let carried = if case.model.has_season() { drift * case.season() } else { 0.0 };
+        plateau.allow_for((reach + carried / self.grid.spacing).min(1e12) as usize);
+        plateau.holds(&self.grid, &self.next)
     }
 
     /// The quiet cells at each end of the next state. If it has reached an end, so that the step
@@ -285,15 +327,13 @@ impl<'a> Simulation<'a> {
         if self.quiet.iter().any(|&cells| cells < leap) {
             return Err(self.quiet.map(|cells| if cells < leap { 2 * leap } else { 0 }));
         }
-        let age = t * self.layout.case.season() / self.layout.scales.flow_time;
-        let plain = CUT[0] + CUT[1] * age.sqrt();
+        let plain = plain_cut(self.layout, t);
         let depth = match (&self.wake, self.layout.ripple) {
-            (Some(_), None) if self.layout.is_steady => STEADY_CUT,
             (Some(_), None) => MOVING_CUT,
             (Some(_), Some(ripple)) if !self.layout.case.model.has_kernels() => {
                 MOVING_CUT.max(plain) + RIPPLE_CUT * ripple / self.layout.scales.lengths[0]
             }
-            (None, _) if self.may_cut_tails => plain,
+            (None, _) if self.may_cut_tails => plain.min(PLAIN_CUT),
             _ => f64::INFINITY,
         };
         let depths =
@@ -303,6 +343,9 @@ impl<'a> Simulation<'a> {
             cycle.steppers().for_each(|own| own.norm.cut = shares[0].min(shares[1]));
         }
         let mut quiet = self.margins.quiet(&self.grid, &mut self.next, shares);
+        if !self.is_fold_sound() {
+            return Err([0; 2]);
+        }
         self.wake
             .iter()
             .filter(|wake| wake.is_long())
@@ -317,16 +360,25 @@ impl<'a> Simulation<'a> {
     /// Computes the next state and returns its time, without taking the step.
     fn attempt(&mut self) -> Result<f64, Halt> {
         let limit = self.layout.case.until.unwrap_or((2.0 * self.t).max(self.layout.scales.time));
-        let next = self.next.flat_mut();
         match &mut self.engine {
             Engine::WellMixed(own) => {
                 let (system, path) = own.get_mut();
                 path.step(&mut **system, limit)?;
-                next.copy_from_slice(&system.species_at(path.time(), path.state()));
+                self.next.flat_mut().copy_from_slice(&system.species_at(path.time(), path.state()));
                 Ok(path.time())
             }
             Engine::Spatial(cycle) => {
-                let end = cycle.advance((self.t, limit), self.u.flat(), Steps::Next, next)?;
+                let mut step = |u: &[f64], next: &mut [f64]| {
+                    cycle.advance((self.t, limit), u, Steps::Next, next)
+                };
+                let (end, computed) = match &mut self.repeats {
+                    Some(repeats) => {
+                        (repeats.step(&self.u, &mut self.next, step)?, repeats.cells())
+                    }
+                    None => (step(self.u.flat(), self.next.flat_mut())?, self.grid.len()),
+                };
+                let whole = (self.grid.len() + self.grid.hidden()) as f64;
+                self.work += std::mem::take(&mut cycle.work) * whole / computed as f64;
                 self.average_far_cells().map(|()| end)
             }
         }
@@ -346,18 +398,28 @@ impl<'a> Simulation<'a> {
         Ok(())
     }
 
-    /// Also drops the cells that a moving grid can do without.
+    /// Also drops or folds the cells that the run can do without.
     fn grow(&mut self, more: [usize; 2]) -> Result<(), Halt> {
         let more = self.margins.rounded(more);
         let fewer = self.wake.as_mut().map_or([0; 2], Wake::surplus);
         let first = self.grid.first + fewer[0] as i64 - more[0] as i64;
-        let len = self.grid.even().len() + more[0] + more[1] - fewer[0] - fewer[1];
+        let (mut fold, mut len) = (None, self.grid.even().len());
+        if let Some(plateau) = &self.plateau {
+            let [left, right] = self.quiet.map(|cells| if cells < len { cells } else { 0 });
+            (fold, self.u) = plateau.refold(&self.grid, &self.u, left..(len - right).max(left));
+            len = self.u.cells();
+        }
+        let len = len + more[0] + more[1] - fewer[0] - fewer[1];
         let mut even = self.layout.window(self.level, first, len)?;
         if let Some(wake) =
             self.wake.as_ref().filter(|own| own.is_long() && self.layout.ripple.is_some())
         {
             // Left to itself on good ground, a far cell would hold more than any other can.
             even.ends[wake.side] = End::Edge(Boundary::Reflecting);
+        }
+        if let Some(fold) = fold {
+            even.fold = Some(Fold { cell: fold.cell + more[0], ..fold });
+            even.lay_out(0.0);
         }
         let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
         self.u = match self.layout.case.model.ground {
@@ -381,9 +443,7 @@ impl<'a> Simulation<'a> {
     /// Puts the cells where the shared drift has taken them. The equations cannot tell.
     fn move_frame(&mut self) {
         if self.layout.frame != 0.0 {
-            let (grid, way) = (Arc::make_mut(&mut self.grid), self.layout.frame * self.t);
-            let numbered = grid.at.iter_mut().zip(grid.first..);
-            numbered.for_each(|(x, cell)| *x = (cell as f64 + 0.5) * grid.spacing + way);
+            Arc::make_mut(&mut self.grid).lay_out(self.layout.frame * self.t);
         }
     }
 

@@ -150,6 +150,14 @@ impl Simulation<'_> {
         if self.layout.frame != 0.0 {
             lines.push("the grid moves with the drift that all species share".into());
         }
+        if self.grid.fold.is_some() {
+            lines.push("one cell stands for the uniform ground behind the front".into());
+        }
+        if self.repeats.is_some() {
+            lines.push(
+                "the start repeats with the patches, so one period of them is computed".into(),
+            );
+        }
         if self.wake.is_some() {
             lines.push("the grid moves with the front, and leaves its far wake behind".into());
         }

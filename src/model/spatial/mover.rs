@@ -215,7 +215,10 @@ impl Mover {
                 }
             }
             None => {
-                diffuse(padded, diffusion[0] / grid.spacing, fluxes);
+                match self.diffuses {
+                    true => diffuse(padded, diffusion[0] / grid.spacing, fluxes),
+                    false => fluxes.fill(0.0),
+                }
                 if self.drifts {
                     carry(padded, drift[0], fluxes);
                 }

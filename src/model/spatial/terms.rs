@@ -10,6 +10,7 @@ use crate::model::grid::{Grid, Moment};
 use crate::model::pipeline::Evaluator;
 use crate::numerics::ode::third_order::LargeFlow;
 use crate::numerics::tridiagonal::BlockTridiagonal;
+use crate::simd::{larger, reduce};
 
 /// A slope beyond this belongs to a limit at zero density, and says nothing of stiffness.
 const SINGULAR: f64 = 1e200;
@@ -37,9 +38,13 @@ impl Terms<'_> {
     /// The fastest rate at which any species relaxes by itself.
     pub fn stiffness(&mut self, t: f64, u: &[f64]) -> Result<f64, Halt> {
         let mut most = 0.0f64;
-        let faster = |most: f64, &v: &f64| if -v > most && -v < SINGULAR { -v } else { most };
+        let pace = |slope: f64| if -slope < SINGULAR { -slope } else { 0.0 };
         let now = Moment { grid: &self.grid, t, u };
-        self.jacobians[1].0.run(now, |_, _, slopes| most = slopes.iter().fold(most, faster))?;
+        self.jacobians[1].0.run(
+            now,
+            #[inline(always)]
+            |_, _, slopes| most = reduce(slopes, most, pace, larger),
+        )?;
         Ok(most)
     }
 }

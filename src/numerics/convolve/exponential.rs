@@ -92,6 +92,19 @@ impl Exponential {
     }
 }
 
+/// Σ ρⁿ·window[i ∓ n] over n < 8, for the eight cells i of the fifteen that have so many terms.
+#[inline(always)]
+pub(super) fn eight_terms<const RIGHTWARD: bool>(powers: &[f64; 9], window: &[f64]) -> [f64; 8] {
+    let mut sum = [0.0; 8];
+    for n in 0..8 {
+        let part = &window[if RIGHTWARD { 7 - n } else { n }..][..8];
+        for l in 0..8 {
+            sum[l] += powers[n] * part[l];
+        }
+    }
+    sum
+}
+
 /// Adds `factor`·Σ ρⁿ·source[i ∓ n] to `out[i]`, leaving out up to 16 cells at each end.
 ///
 /// Eight terms are summed directly, so that the recursion steps by a whole vector.
@@ -101,14 +114,7 @@ fn sweep<const RIGHTWARD: bool>(powers: &[f64; 9], source: &[f64], factor: f64, 
     let mut carried = [0.0; 8];
     for block in 0..blocks {
         let from = 8 * if RIGHTWARD { block } else { blocks - 1 - block };
-        let window = &source[from..from + 16];
-        let mut sum = [0.0; 8];
-        for n in 0..8 {
-            let part = &window[if RIGHTWARD { 8 - n } else { n }..][..8];
-            for l in 0..8 {
-                sum[l] += powers[n] * part[l];
-            }
-        }
+        let sum = eight_terms::<RIGHTWARD>(powers, &source[from + usize::from(RIGHTWARD)..][..15]);
         let target = &mut out[from + if RIGHTWARD { 8 } else { 0 }..][..8];
         for l in 0..8 {
             carried[l] = flush(sum[l] + powers[8] * carried[l]);

@@ -5,6 +5,7 @@
 
 mod correlate;
 mod exponential;
+mod laplace;
 mod rows;
 mod stencil;
 #[cfg(test)]
@@ -13,6 +14,7 @@ mod tiles;
 mod varying;
 
 pub use exponential::Exponential;
+pub use laplace::{Beyond, spread_laplace};
 pub use rows::spread_rows;
 pub use stencil::Stencil;
 pub use varying::Varying;

@@ -56,6 +56,14 @@ pub fn step_factor(root: f64) -> f64 {
     smaller(larger(SAFETY * root, CHANGE[0]), CHANGE[1])
 }
 
+/// The step to try after one of length `h` with this `error`.
+#[inline]
+pub fn after(h: f64, error: f64, order: f64) -> f64 {
+    let root =
+        if order == 8.0 { error.sqrt().sqrt().sqrt().recip() } else { error.powf(-order.recip()) };
+    h * step_factor(root)
+}
+
 #[derive(Clone)]
 pub struct Controller {
     /// The step that accuracy is expected to allow.
@@ -110,7 +118,7 @@ impl Controller {
             task::checkpoint();
             self.attempts[scheme as usize] += 1;
             let error = method.attempt(scheme, h)?;
-            let next = h * step_factor(error.powf(-method.order(scheme).recip()));
+            let next = after(h, error, method.order(scheme));
             if error <= 1.0 {
                 // A step that was cut short says nothing against the one that was wanted.
                 self.h = if h < wanted { wanted.max(next) } else { next };

@@ -40,6 +40,11 @@ pub trait Flow {
     /// Raises `floors` to the magnitudes below which each unknown needs no relative accuracy.
     fn floors(&self, _y: &[f64], _floors: &mut [f64]) {}
 
+    /// Whether the rates are so smooth that steps of high order pay, and nobody needs short ones.
+    fn allows_strides(&self) -> bool {
+        false
+    }
+
     /// Where a step from `t` has to end, if that is before `limit`.
     fn stop(&mut self, _t: f64, limit: f64) -> Stop {
         Stop::at(limit)

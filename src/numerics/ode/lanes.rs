@@ -1,7 +1,9 @@
 //! Many small systems at once, one in each vector lane, each with its own step size.
 
 use super::control::step_factor;
-use super::tableau::{ERROR, NODES, STAGES};
+use super::explicit::Attempt;
+use super::solver::Solver;
+use super::tableau::{Eighth, Fifth, Tableau};
 use crate::numerics::TINY;
 use crate::simd::{larger, smaller, wide};
 use crate::task;
@@ -12,19 +14,88 @@ pub type Lanes = [f64; LANES];
 /// Explicit steps beyond which a lane is given up, as stiff or singular.
 const MOST_STEPS: usize = 3000;
 
-/// `base` plus `h` times the weighted sum of the first `S` stages.
-#[inline(always)]
-fn combine<const S: usize>(weights: &[f64], base: &[f64], h: &[f64], k: &[f64], out: &mut [f64]) {
-    let len = out.len();
-    let stages: [&[f64]; S] = std::array::from_fn(|stage| &k[stage * len..][..len]);
-    let (weights, base, h): ([f64; S], _, _) =
-        (std::array::from_fn(|s| weights[s]), &base[..len], &h[..len]);
-    for i in 0..len {
-        let mut sum = weights[0] * stages[0][i];
-        for stage in 1..S {
-            sum += weights[stage] * stages[stage][i];
+/// An attempt in every lane.
+pub struct Abreast {
+    attempt: Attempt,
+    /// The step of each unknown's lane.
+    h: Vec<Lanes>,
+}
+
+impl Abreast {
+    pub fn new(unknowns: usize) -> Self {
+        Self { attempt: Attempt::new(unknowns * LANES), h: vec![[0.0; LANES]; unknowns] }
+    }
+
+    #[inline(always)]
+    fn make<T: Tableau>(
+        &mut self,
+        y: &[Lanes],
+        [t, h]: [&Lanes; 2],
+        mut rates: impl FnMut(&Lanes, &[Lanes], &mut [Lanes]),
+    ) {
+        self.h.fill(*h);
+        let y = y.as_flattened();
+        let each = &self.h.as_flattened()[..y.len()];
+        self.attempt.make::<T>(
+            y,
+            #[inline(always)]
+            |i| each[i],
+            #[inline(always)]
+            |share, y, out| {
+                let mut time = *t;
+                time.iter_mut().zip(h).for_each(|(time, h)| *time += h * share);
+                rates(&time, y.as_chunks().0, out.as_chunks_mut().0)
+            },
+        );
+    }
+
+    /// Makes the attempts with which these solvers would begin their next steps, each towards its
+    /// limit, so that `Solver::step` need not. Returns which may take that step now; the others have
+    /// found their attempt too long. `rates` marks the lanes in which it cannot be relied on, and `y`
+    /// is room for the states.
+    #[inline(always)]
+    pub fn prepare(
+        &mut self,
+        solvers: &mut [Option<(&mut Solver, f64)>; LANES],
+        y: &mut [Lanes],
+        mut rates: impl FnMut(&Lanes, &[Lanes], &mut [Lanes], &mut [bool; LANES]),
+    ) -> [bool; LANES] {
+        let (mut t, mut h, mut unsound) = ([0.0; LANES], [0.0; LANES], [false; LANES]);
+        for (lane, own) in solvers.iter().enumerate() {
+            let Some((solver, limit)) = own else { continue };
+            (t[lane], h[lane]) = (solver.t, solver.intent(*limit).unwrap_or(0.0));
+            let first = self.attempt.first.as_chunks_mut::<LANES>().0.iter_mut();
+            for ((y, first), own) in
+                y.iter_mut().zip(first).zip(solver.y.iter().zip(solver.rates()))
+            {
+                (y[lane], first[lane]) = (*own.0, *own.1);
+            }
         }
-        out[i] = base[i] + h[i] * sum;
+        if h.iter().any(|&h| h > 0.0) {
+            wide(
+                #[inline(always)]
+                || {
+                    self.make::<Eighth>(
+                        y,
+                        [&t, &h],
+                        #[inline(always)]
+                        |t, y, out| rates(t, y, out, &mut unsound),
+                    )
+                },
+            );
+        }
+        std::array::from_fn(|lane| match &mut solvers[lane] {
+            Some((solver, _)) if h[lane] > 0.0 && !unsound[lane] => {
+                let (own, all) = (&mut solver.attempt, &self.attempt);
+                for i in 0..y.len() {
+                    let at = i * LANES + lane;
+                    (own.next[i], own.last[i], own.error[i]) =
+                        (all.next[at], all.last[at], all.error[at]);
+                }
+                solver.offer(h[lane])
+            }
+            _ => true,
+        })
     }
 }
 
@@ -65,16 +136,14 @@ pub fn integrate_lanes(
     tolerance: f64,
     mut rates: impl FnMut(&Lanes, &[Lanes], &mut [Lanes]),
 ) -> [bool; LANES] {
-    let n = y.len();
-    let (mut k, [mut next, mut h, mut error, zero]) =
-        (vec![[0.0; LANES]; 7 * n], [0; 4].map(|_| vec![[0.0; LANES]; n]));
+    let (n, mut all) = (y.len(), Abreast::new(y.len()));
     // A loop of known length is unrolled before it can be vectorised, and often stays scalar.
     let lanes = std::hint::black_box(LANES).min(LANES);
     let (mut t, mut wanted) = ([0.0; LANES], *first);
     wide(
         #[inline(always)]
         || {
-            rates(&t, y, &mut k[..n]);
+            rates(&t, y, all.attempt.first.as_chunks_mut().0);
             for step in 0..MOST_STEPS {
                 task::checkpoint();
                 let (mut own, mut time, mut worst) = (t, t, [1e-10 * tolerance; LANES]);
@@ -82,29 +151,16 @@ pub fn integrate_lanes(
                 if own.iter().all(|&h| h <= 0.0) {
                     break;
                 }
-                h.fill(own);
-                let h = h.as_flattened();
-                for (stage, weights) in (1..).zip(STAGES) {
-                    let (base, known, out) =
-                        (y.as_flattened(), k.as_flattened(), next.as_flattened_mut());
-                    match stage {
-                        1 => combine::<1>(weights, base, h, known, out),
-                        2 => combine::<2>(weights, base, h, known, out),
-                        3 => combine::<3>(weights, base, h, known, out),
-                        4 => combine::<4>(weights, base, h, known, out),
-                        5 => combine::<5>(weights, base, h, known, out),
-                        _ => combine::<6>(weights, base, h, known, out),
-                    }
-                    combine::<1>(&NODES[stage..], &t, &[1.0; LANES], &own, &mut time);
-                    rates(&time, &next, &mut k[stage * n..][..n]);
-                }
-                combine::<7>(
-                    &ERROR,
-                    zero.as_flattened(),
-                    h,
-                    k.as_flattened(),
-                    error.as_flattened_mut(),
+                all.make::<Fifth>(
+                    y,
+                    [&t, &own],
+                    #[inline(always)]
+                    |t, y, out| rates(t, y, out),
                 );
+                let Attempt { first: earliest, last, next, error, .. } = &mut all.attempt;
+                let earliest = earliest.as_chunks_mut::<LANES>().0;
+                let [latest, next, error] =
+                    [last, next, error].map(|own| own.as_chunks::<LANES>().0);
                 for i in 0..n {
                     error_norm(
                         &error[i],
@@ -112,7 +168,6 @@ pub fn integrate_lanes(
                         &mut worst[..lanes],
                     );
                 }
-                let (earliest, latest) = k.split_at_mut(6 * n);
                 for i in 0..n {
                     accept(&mut y[i], &next[i], &worst[..lanes], tolerance);
                     accept(&mut earliest[i], &latest[i], &worst[..lanes], tolerance);

@@ -4,6 +4,7 @@
 //! Steps are explicit or, where that pays, linearly implicit. They end where the rates jump.
 
 pub mod control;
+mod explicit;
 mod flow;
 mod lanes;
 mod solver;
@@ -14,5 +15,5 @@ mod tests;
 pub mod third_order;
 
 pub use flow::{Cause, Flow, Margin, Stall, Stop};
-pub use lanes::{LANES, Lanes, integrate_lanes};
+pub use lanes::{Abreast, LANES, Lanes, integrate_lanes};
 pub use solver::Solver;

@@ -3,7 +3,7 @@
 //! 2005, which keeps its order with an approximate Jacobian).
 
 use crate::simd::wide;
-use crate::task;
+use crate::{strips, task};
 
 const GAMMA: f64 = 0.435_866_521_508_459;
 const ALPHA: [[f64; 3]; 4] = [
@@ -73,27 +73,29 @@ fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, 
             out[i] = base(i, sum);
         }
     }
-    let (weights, stages) = (terms.map(|term| term.0), terms.map(|term| term.1));
     task::checkpoint();
-    wide(
-        #[inline(always)]
-        move || match base.map(|base| &base[..out.len()]) {
-            Some(base) => add(
-                out,
-                weights,
-                stages,
-                #[inline(always)]
-                |i, sum| base[i] + sum,
-            ),
-            None => add(
-                out,
-                weights,
-                stages,
-                #[inline(always)]
-                |_, sum| sum,
-            ),
-        },
-    );
+    strips::each(out, |from, out| {
+        let (weights, stages) = (terms.map(|term| term.0), terms.map(|term| &term.1[from..]));
+        wide(
+            #[inline(always)]
+            move || match base.map(|base| &base[from..][..out.len()]) {
+                Some(base) => add(
+                    out,
+                    weights,
+                    stages,
+                    #[inline(always)]
+                    |i, sum| base[i] + sum,
+                ),
+                None => add(
+                    out,
+                    weights,
+                    stages,
+                    #[inline(always)]
+                    |_, sum| sum,
+                ),
+            },
+        )
+    });
 }
 
 impl ThirdOrder {

@@ -50,7 +50,7 @@ impl Solver {
     /// Leaves the state after so long in `next`.
     fn margins_after(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) -> Vec<Margin> {
         self.worst = self.attempt(flow, h, self.control.scheme);
-        flow.margins(self.t + h, &self.next)
+        flow.margins(self.t + h, &self.attempt.next)
     }
 
     /// Shortens the step that was just found to end on the first threshold that it crosses. If that
@@ -64,7 +64,7 @@ impl Solver {
             return Ok(end);
         }
         let (starts, mut h) = (std::mem::take(&mut self.watch.margins), end - self.t);
-        let mut ends = flow.margins(end, &self.next);
+        let mut ends = flow.margins(end, &self.attempt.next);
         let left = |k: usize, all: &[Margin]| {
             all[k].value - starts[k].value.min(0.0) + ROUND_OFF * starts[k].size + TINY
         };
@@ -95,7 +95,7 @@ impl Solver {
         if self.watch.reached.is_none() {
             return Ok(end);
         }
-        for (next, y) in self.next.iter_mut().zip(&self.y) {
+        for (next, y) in self.attempt.next.iter_mut().zip(&self.y) {
             *next = if next.abs() < AT_ZERO * y.abs() { 0.0 } else { *next };
         }
         Ok(end.min(self.t + h))
@@ -104,14 +104,15 @@ impl Solver {
     /// Whether this unknown, which falls very fast, is about to reach 0 and stay there.
     #[cold]
     fn dies_out(&mut self, flow: &mut (impl Flow + ?Sized), unknown: usize) -> bool {
+        self.offered = None;
         let mut rate_at = |share: f64| {
-            self.next.copy_from_slice(&self.y);
-            self.next[unknown] *= share;
-            flow.rates(self.t, &self.next, &mut self.error);
-            self.error[unknown]
+            self.attempt.next.copy_from_slice(&self.y);
+            self.attempt.next[unknown] *= share;
+            flow.rates(self.t, &self.attempt.next, &mut self.attempt.error);
+            self.attempt.error[unknown]
         };
         let (nearer, at_zero) = (rate_at(QUICKENS[1]), rate_at(0.0));
-        nearer < QUICKENS[0] * QUICKENS[1] * self.k[0][unknown] && at_zero == 0.0
+        nearer < QUICKENS[0] * QUICKENS[1] * self.attempt.first[unknown] && at_zero == 0.0
     }
 
     /// Takes a step in which only the rates change, if one is due, and answers whether it was. At a
@@ -124,22 +125,23 @@ impl Solver {
     ) -> Result<bool, Stall> {
         let moment = LAST_MOMENT * self.t.max(self.first_step);
         let dying = (0..self.y.len()).find(|&i| {
-            self.y[i] > 0.0 && self.y[i] < -moment * self.k[0][i] && self.dies_out(flow, i)
+            self.y[i] > 0.0 && self.y[i] < -moment * self.attempt.first[i] && self.dies_out(flow, i)
         });
         if later.is_none() && dying.is_none() && self.watch.reached.is_none() {
             return Ok(false);
         }
-        self.next.copy_from_slice(&self.y);
-        dying.into_iter().for_each(|unknown| flow.vanish(&mut self.next, unknown));
+        self.attempt.next.copy_from_slice(&self.y);
+        self.offered = None;
+        dying.into_iter().for_each(|unknown| flow.vanish(&mut self.attempt.next, unknown));
         let reached = self.watch.reached.take();
         let t = later.filter(|_| reached.is_none()).unwrap_or(self.t);
-        flow.switch(t, &mut self.next, reached);
-        flow.rates(t, &self.next, &mut self.k[6]);
+        flow.switch(t, &mut self.attempt.next, reached);
+        flow.rates(t, &self.attempt.next, &mut self.attempt.last);
         self.accept(t);
         self.watch.margins = flow.margins(t, &self.y);
         // An implicit step would pass over the transient that a jump starts, and not see it.
         if self.control.scheme == Scheme::Implicit {
-            let cautious = cautious_step(&self.y, &self.k[0]).max(STUCK.1 * t);
+            let cautious = cautious_step(&self.y, &self.attempt.first).max(STUCK.1 * t);
             self.control.h = self.control.h.min(cautious);
         }
         let (last, count) = self.watch.last_jump;

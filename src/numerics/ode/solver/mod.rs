@@ -5,10 +5,11 @@ mod events;
 use std::convert::Infallible;
 
 use self::events::Watch;
-use super::control::{Controller, Method, Scheme};
+use super::control::{self, Controller, Method, Scheme};
+use super::explicit::Attempt;
 use super::flow::{Cause, Flow, Stall};
 use super::stiff;
-use super::tableau::{ERROR, NODES, STAGES};
+use super::tableau::{Eighth, Fifth, Tableau};
 use crate::numerics::linalg::MOST_ROWS;
 use crate::numerics::{TINY, flush_together};
 
@@ -23,6 +24,9 @@ const LEAST_ERROR: f64 = 1e-12 * TINY;
 /// An unknown blows up if it grows e-fold within this share of the time so far.
 const SUDDEN: f64 = 1e-6;
 
+/// Up to this tolerance, steps of order 8 cost less than those of order 5.
+const STRIDES: f64 = 1e-8;
+
 /// The caller owns the stepping loop.
 #[derive(Clone)]
 pub struct Solver {
@@ -32,13 +36,15 @@ pub struct Solver {
     tolerance: f64,
     control: Controller,
     first_step: f64,
-    /// The stages; the first holds the rates at `y`.
-    k: [Vec<f64>; 7],
+    /// Whether its explicit steps are of order 8.
+    strides: bool,
+    pub(super) attempt: Attempt,
+    /// The length of a stride that `attempt` holds although it was made elsewhere.
+    offered: Option<f64>,
     /// The time and the state at the start of the last step.
     before: (f64, Vec<f64>),
     rates_before: Vec<f64>,
-    next: Vec<f64>,
-    error: Vec<f64>,
+
     largest: Vec<f64>,
     /// Whether each unknown has changed sign, and so is no density.
     signed: Vec<bool>,
@@ -59,11 +65,11 @@ fn cautious_step(y: &[f64], rates: &[f64]) -> f64 {
 impl Solver {
     pub fn new(flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
         let zeros = || vec![0.0; y.len()];
-        let mut k: [Vec<f64>; 7] = std::array::from_fn(|_| zeros());
+        let mut attempt = Attempt::new(y.len());
         let mut start = y.to_vec();
         flow.switch(t, &mut start, None);
-        flow.rates(t, y, &mut k[0]);
-        let h = cautious_step(y, &k[0]);
+        flow.rates(t, y, &mut attempt.first);
+        let h = cautious_step(y, &attempt.first);
         Self {
             t,
             watch: Watch::new(flow.margins(t, y)),
@@ -74,11 +80,12 @@ impl Solver {
                 h,
                 if y.len() <= MOST_ROWS { FIRST_TRIAL } else { usize::MAX },
             ),
-            k,
+            strides: tolerance <= STRIDES && flow.allows_strides(),
+            attempt,
+            offered: None,
             before: (t, y.to_vec()),
             rates_before: zeros(),
-            next: zeros(),
-            error: zeros(),
+
             largest: y.iter().map(|v| v.abs()).collect(),
             signed: vec![false; y.len()],
             noise: zeros(),
@@ -90,7 +97,7 @@ impl Solver {
     }
 
     pub fn rates(&self) -> &[f64] {
-        &self.k[0]
+        &self.attempt.first
     }
 
     /// The state and its rates at a time within the last step, as accurate as that step.
@@ -98,66 +105,97 @@ impl Solver {
         let turn = |solver: &mut Self| {
             std::mem::swap(&mut solver.t, &mut solver.before.0);
             std::mem::swap(&mut solver.y, &mut solver.before.1);
-            std::mem::swap(&mut solver.k[0], &mut solver.rates_before);
+            std::mem::swap(&mut solver.attempt.first, &mut solver.rates_before);
         };
         turn(self);
         self.attempt(flow, t - self.t, self.control.scheme);
         turn(self);
-        (&self.next, &self.k[6])
+        (&self.attempt.next, &self.attempt.last)
     }
 
-    /// `h` times the weighted sum of the first `S` stages.
-    #[inline(always)]
-    fn blend<const S: usize>(k: &[Vec<f64>; 7], weights: &[f64], h: f64, out: &mut [f64]) {
-        let stages: [&[f64]; S] = std::array::from_fn(|stage| &k[stage][..out.len()]);
-        for i in 0..out.len() {
-            out[i] = h
-                * (1..S).fold(weights[0] * stages[0][i], |sum, s| sum + weights[s] * stages[s][i]);
-        }
-    }
-
-    #[inline(always)]
-    fn stage<const S: usize>(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
-        Self::blend::<S>(&self.k, STAGES[S - 1], h, &mut self.next);
-        self.next.iter_mut().zip(&self.y).for_each(|(next, y)| *next += y);
-        flow.rates(self.t + h * NODES[S], &self.next, &mut self.k[S]);
-    }
-
-    fn explicit(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
-        self.stage::<1>(flow, h);
-        self.stage::<2>(flow, h);
-        self.stage::<3>(flow, h);
-        self.stage::<4>(flow, h);
-        self.stage::<5>(flow, h);
-        self.stage::<6>(flow, h);
-        Self::blend::<7>(&self.k, &ERROR, h, &mut self.error);
+    fn explicit<T: Tableau>(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+        self.attempt.make::<T>(
+            &self.y,
+            |_| h,
+            |share, y, out| flow.rates(self.t + h * share, y, out),
+        );
     }
 
     /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
     fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, scheme: Scheme) -> (f64, usize) {
         if scheme == Scheme::Implicit {
-            self.implicit.step(flow, (self.t, h), &self.y, &mut self.next, &mut self.error);
-            flow.rates(self.t + h, &self.next, &mut self.k[6]);
+            self.implicit.step(
+                flow,
+                (self.t, h),
+                &self.y,
+                &mut self.attempt.next,
+                &mut self.attempt.error,
+            );
+            flow.rates(self.t + h, &self.attempt.next, &mut self.attempt.last);
+        } else if self.strides {
+            self.explicit::<Eighth>(flow, h);
         } else {
-            self.explicit(flow, h);
+            self.explicit::<Fifth>(flow, h);
         }
+        self.judge(h)
+    }
+
+    fn judge(&self, h: f64) -> (f64, usize) {
         let mut worst = (0.0, 0);
         for i in 0..self.y.len() {
-            let size = self.y[i].abs().max(self.next[i].abs()).max(self.floors[i]);
+            let size = self.y[i].abs().max(self.attempt.next[i].abs()).max(self.floors[i]);
             // From exactly zero no step is relatively accurate, so a very short one must do.
             let least = if self.y[i] == 0.0 && self.floors[i] == 0.0 {
                 size * 1e-9 * self.first_step.max(1e-3 * self.t.abs()) / h + TINY
             } else {
                 LEAST_ERROR
             };
-            let error = self.error[i].abs() / (size * self.tolerance + h * self.noise[i] + least);
-            if !(error.is_finite() && self.next[i].is_finite() && self.k[6][i].is_finite()) {
+            let error =
+                self.attempt.error[i].abs() / (size * self.tolerance + h * self.noise[i] + least);
+            if !(error.is_finite()
+                && self.attempt.next[i].is_finite()
+                && self.attempt.last[i].is_finite())
+            {
                 return (f64::INFINITY, i);
             } else if error > worst.0 {
                 worst = (error, i);
             }
         }
         worst
+    }
+
+    pub fn takes_strides(&self) -> bool {
+        self.strides
+    }
+
+    /// The length of the stride that it will try next on the way to `limit`, if it will try one.
+    pub(super) fn intent(&self, limit: f64) -> Option<f64> {
+        let Controller { h, scheme, .. } = self.control;
+        let is_plain = self.strides && scheme == Scheme::Explicit && !self.control.is_trial_due();
+        let is_under_way = self.first_step > 0.0 && h > 1e-9 * self.first_step.max(self.t.abs());
+        (is_plain && is_under_way).then(|| h.min(limit - self.t))
+    }
+
+    /// Takes note that `attempt` holds that stride. Answers whether `step` may follow; if not, the
+    /// stride was too long, and a shorter one is intended. The flow must have no stops and no floors.
+    pub(super) fn offer(&mut self, h: f64) -> bool {
+        self.lower_floors();
+        self.worst = self.judge(h);
+        let error = self.worst.0;
+        self.offered = (error <= 1.0).then_some(h);
+        let is_rejected = error > 1.0 && error.is_finite();
+        if is_rejected {
+            self.control.h = control::after(h, error, 8.0);
+        }
+        !is_rejected
+    }
+
+    fn lower_floors(&mut self) {
+        for ((floor, signed), largest) in
+            self.floors.iter_mut().zip(&self.signed).zip(&self.largest)
+        {
+            *floor = if *signed { SIGNED_FLOOR * largest } else { 0.0 };
+        }
     }
 
     /// One step, which ends at `limit` at the latest. A jump in the rates is a step of its own, in
@@ -171,9 +209,7 @@ impl Solver {
             control.h = control.h.min(FIRST_STEP * (limit - t)).max(1e-14 * t.abs());
             self.first_step = control.h;
         }
-        for i in 0..self.y.len() {
-            self.floors[i] = if self.signed[i] { SIGNED_FLOOR * self.largest[i] } else { 0.0 };
-        }
+        self.lower_floors();
         flow.floors(&self.y, &mut self.floors);
         if control.scheme == Scheme::Implicit || control.is_trial_due() {
             let jacobian = self.implicit.linearise(flow, t, &self.y);
@@ -191,15 +227,15 @@ impl Solver {
                 Err(shorter) => control.h = shorter,
             }
         };
-        if flush_together(&self.y, &mut self.next) {
-            flow.rates(end, &self.next, &mut self.k[6]);
+        if flush_together(&self.y, &mut self.attempt.next) {
+            flow.rates(end, &self.attempt.next, &mut self.attempt.last);
         }
         self.accept(end);
         Ok(())
     }
 
     fn stall(&self) -> Stall {
-        let pace = |i: &usize| self.k[0][*i] / self.y[*i];
+        let pace = |i: &usize| self.attempt.first[*i] / self.y[*i];
         let is_soaring = |i: &usize| {
             let is_sudden = pace(i) * SUDDEN * self.t > 1.0 || self.y[*i].abs() > 1e100;
             self.y[*i] != 0.0 && self.y[*i].abs() >= self.largest[*i] && is_sudden && pace(i) > 0.0
@@ -215,14 +251,14 @@ impl Solver {
 
     fn accept(&mut self, t: f64) {
         for i in 0..self.y.len() {
-            let value = self.next[i];
+            let value = self.attempt.next[i];
             self.signed[i] |=
                 value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
             self.largest[i] = self.largest[i].max(value.abs());
             self.before.1[i] = std::mem::replace(&mut self.y[i], value);
         }
-        std::mem::swap(&mut self.k[0], &mut self.rates_before);
-        self.k.swap(0, 6);
+        std::mem::swap(&mut self.attempt.first, &mut self.rates_before);
+        std::mem::swap(&mut self.attempt.first, &mut self.attempt.last);
         self.before.0 = std::mem::replace(&mut self.t, t);
         self.steps += 1;
     }
@@ -238,7 +274,7 @@ impl Solver {
         while self.t < to {
             self.step(flow, to)?;
             if self.steps > last {
-                let pace = |i: usize| (self.k[0][i] / self.y[i]).abs();
+                let pace = |i: usize| (self.attempt.first[i] / self.y[i]).abs();
                 let unknown = (0..self.y.len())
                     .fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
                 return Err(Stall {
@@ -257,17 +293,23 @@ impl<F: Flow + ?Sized> Method for (&mut Solver, &mut F) {
     type Error = Infallible;
 
     fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Infallible> {
-        self.0.worst = self.0.attempt(self.1, h, scheme);
+        if self.0.offered.take() != Some(h) || scheme == Scheme::Implicit {
+            self.0.worst = self.0.attempt(self.1, h, scheme);
+        }
         Ok(self.0.worst.0)
     }
 
     fn order(&self, scheme: Scheme) -> f64 {
-        if scheme == Scheme::Explicit { 5.0 } else { 6.0 }
+        match scheme {
+            Scheme::Explicit if self.0.strides => 8.0,
+            Scheme::Explicit => 5.0,
+            Scheme::Implicit => 6.0,
+        }
     }
 
     fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
-        // An implicit step in explicit ones: 27 evaluations against 6, and six factorisations.
-        let cost = 6.0 + self.0.y.len() as f64 / 4.0;
+        // An implicit step in explicit ones: 27 evaluations against 6 or 12, and six factorisations.
+        let cost = (6.0 + self.0.y.len() as f64 / 4.0) / if self.0.strides { 2.0 } else { 1.0 };
         // The gain has to be clear, or the schemes would alternate.
         Some(if scheme == Scheme::Explicit { 1.3 * cost * h } else { h / cost })
     }

@@ -1,16 +1,21 @@
 //! `Orbit`: the attractor at each value of a parameter, always from the file's start.
 
+mod course;
+mod slice;
+
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use self::course::Course;
+use self::slice::{KEPT, Slice, Wish, doubted};
 use super::fields::{Range, names, read_species};
 use super::resolution::{disagreement, unresolved};
-use super::settle::{Ending, Lengths, MOST_STEPS, Passage, Plan, Watch, settle, skip};
+use super::settle::{Ending, Lengths, Watch, settle, skip};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Formula, Item, Reader, limits};
-use crate::model::mixed::{Mixed, Seasons, turned_negative};
+use crate::model::mixed::{Flows, Mixed, Seasons, turned_negative};
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::between;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
@@ -26,8 +31,6 @@ pub const KIND: Kind = Kind {
 };
 
 const POINTS: usize = 200;
-/// The states or maxima kept where there is no period.
-const KEPT: usize = 100;
 
 struct Orbit {
     range: Range,
@@ -47,14 +50,6 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     }))
 }
 
-/// The attractor at one value of the parameter.
-struct Slice {
-    period: Option<f64>,
-    /// The species of `of`, point after point.
-    points: Vec<f64>,
-    warning: Option<String>,
-}
-
 /// One value's share of the work, while it has a lane.
 struct Occupant<'a> {
     index: usize,
@@ -72,7 +67,7 @@ struct Diagram<'a> {
     context: &'a Context<'a>,
     blank: Section,
     ends: [f64; 2],
-    lengths: [Option<f64>; 2],
+    wish: Wish<'a>,
     slices: Vec<OnceLock<Result<Slice, Halt>>>,
     /// The first value that no thread has taken yet.
     next: AtomicUsize,
@@ -102,75 +97,18 @@ impl<'a> Diagram<'a> {
         });
     }
 
-    fn plan(&self, case: &Case, system: &dyn Mixed) -> Plan {
-        let (steps, [discard, keep]) = (system.clock() == Clock::Steps, self.lengths);
-        let given = discard
-            .zip(keep.or(steps.then_some(KEPT as f64)))
-            .map(|(discard, keep)| discard + keep);
-        let patience = if steps {
-            (4096 / system.effort()).max(256)
-        } else {
-            (32_000 / system.effort()).max(20_000)
-        };
-        Plan {
-            patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
-            until: given,
-            in_full: given.is_some(),
-            forced: case.model.is_forced.then(|| case.timing()),
-            tolerance: if steps { 1e-5 } else { (0.01 * system.mesh_error()).max(1e-8) },
-            accuracy: 1e-5,
-        }
-    }
-
-    fn of_map(&self, ending: Ending) -> Slice {
-        let keep = self.lengths[1].map_or(KEPT, |keep| keep as usize);
-        let dropped =
-            if ending.period.is_some() { 0 } else { ending.visits.len().saturating_sub(keep) };
-        let points =
-            ending.visits[dropped..].iter().flat_map(|u| self.orbit.of.iter().map(|&i| u[i]));
-        Slice { period: ending.period, points: points.collect(), warning: ending.warning }
-    }
-
-    /// The species wherever the first of `of` has a maximum; or at the end, if it has none.
-    fn of_flow(&self, system: &mut dyn Mixed, ending: Ending, plan: &Plan) -> Result<Slice, Halt> {
-        let (of, mut points) = (&self.orbit.of, Vec::new());
-        let mut passage = Passage::new(system, ending.time, &ending.state, plan.tolerance);
-        // A cycle starts at a maximum, which must not fall on the edge of the window.
-        let from = ending.time + 0.382 * ending.period.unwrap_or(0.0);
-        let span = ending.period.or(self.lengths[1]);
-        let (to, most) = span.map_or((2.0 * ending.time, KEPT), |span| (from + span, usize::MAX));
-        while passage.path.time() < to && points.len() / of.len() < most {
-            passage.path.check(MOST_STEPS, self.context.cancel)?;
-            passage.step(system, if passage.path.time() < from { from } else { to })?;
-            if passage.before >= from && passage.peaked(of[0]) {
-                let (time, u) = passage.turn(system, of[0]);
-                let species = system.species_at(time, &u);
-                points.extend(of.iter().map(|&i| species[i]));
-            }
-        }
-        if points.is_empty() || ending.period.is_some() && is_flat(&points, of.len()) {
-            points = of.iter().map(|&i| passage.species[i]).collect();
-        }
-        Ok(Slice { period: ending.period, points, warning: ending.warning })
-    }
-
-    fn alone(&self, case: &Case) -> Result<Slice, Halt> {
-        let (cancel, from) = (self.context.cancel, self.lengths[0].unwrap_or(0.0));
+    fn alone(&self, case: &Case<'a>) -> Result<Slice, Halt> {
+        let (cancel, from) = (self.context.cancel, self.wish.discard.unwrap_or(0.0));
         let compute = |mesh, _: Option<(&Slice, usize)>| {
+            if case.model.clock() == Clock::Flow {
+                return Course::new(self.wish, case, mesh)?.finish(cancel);
+            }
             let system = &mut *case.mixed(mesh)?;
-            let (plan, start) = (self.plan(case, system), system.start()?);
+            let (plan, start) = (self.wish.plan(case, system), system.start()?);
             let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
             system.hold_totals(Some(&first));
             let ending = settle(system, (from, &first), &plan, cancel)?;
-            let rests = ending.period == Some(f64::from(u8::from(system.clock() == Clock::Steps)));
-            let stranded = ending.underflowed.clone().filter(|_| rests && !case.model.is_forced);
-            let period = ending.period.filter(|_| stranded.is_none());
-            let ending =
-                Ending { period, warning: negative.or(ending.warning).or(stranded), ..ending };
-            match system.clock() {
-                Clock::Steps => Ok(self.of_map(ending)),
-                Clock::Flow => self.of_flow(system, ending, &plan),
-            }
+            Ok(self.wish.of_map(doubted(ending, negative, Clock::Steps, &plan)))
         };
         let resolved = case.on_meshes(2e-3, compute, |a, b| {
             let highest = |slice: &Slice| crate::simd::peak(&slice.points);
@@ -199,7 +137,7 @@ impl<'a> Diagram<'a> {
             let (index, case) = self.take()?;
             let occupant = case.and_then(|case| {
                 let mut system = case.mixed(0)?;
-                let (plan, start) = (self.plan(&case, &*system), system.start()?);
+                let (plan, start) = (self.wish.plan(&case, &*system), system.start()?);
                 system.allow_error(plan.tolerance);
                 if !seasons.load(lane, &case.values, &start) {
                     return self.alone(&case).map(Err);
@@ -221,7 +159,7 @@ impl<'a> Diagram<'a> {
             (0..Seasons::LANES).map(|lane| self.occupy(&mut seasons, lane)).collect();
         let Some(first) = lanes.iter().flatten().next() else { return };
         let (tolerance, mut census) =
-            (self.plan(&first.case, &*first.system).tolerance, first.start.clone());
+            (self.wish.plan(&first.case, &*first.system).tolerance, first.start.clone());
         while lanes.iter().any(Option::is_some) && !self.context.cancel.is_cancelled() {
             let sound = seasons.step(tolerance);
             for (lane, place) in lanes.iter_mut().enumerate() {
@@ -235,12 +173,36 @@ impl<'a> Diagram<'a> {
                 }
                 let slice = if sound[lane] {
                     let Some(ending) = own.watch.see(&census, &mut *own.system) else { continue };
-                    Ok(self.of_map(Ending { warning: own.warning.take(), ..ending }))
+                    Ok(self.wish.of_map(Ending { warning: own.warning.take(), ..ending }))
                 } else {
                     self.alone(&own.case)
                 };
                 self.post(own.index, slice);
                 *place = self.occupy(&mut seasons, lane);
+            }
+        }
+    }
+
+    /// Many values of a flow at once.
+    fn abreast(&self, mut flows: Flows) {
+        let occupy = |flows: &mut Flows, lane: usize| loop {
+            let (index, case) = self.take()?;
+            let case = case.inspect(|case| flows.load(lane, &case.values));
+            match case.and_then(|case| Course::new(self.wish, &case, 0)) {
+                Ok(course) => return Some((index, course)),
+                Err(halt) => self.post(index, Err(halt)),
+            }
+        };
+        let mut lanes = std::array::from_fn(|lane| occupy(&mut flows, lane));
+        while lanes.iter().any(Option::is_some) {
+            let ready =
+                flows.prepare(lanes.each_mut().map(|own| Some(own.as_mut()?.1.next_step())));
+            for (lane, place) in lanes.iter_mut().enumerate().filter(|own| ready[own.0]) {
+                let Some((index, course)) = place else { continue };
+                if let Some(slice) = course.step(self.context.cancel).transpose() {
+                    self.post(*index, slice);
+                    *place = occupy(&mut flows, lane);
+                }
             }
         }
     }
@@ -312,12 +274,6 @@ impl<'a> Diagram<'a> {
     }
 }
 
-/// Whether several maxima differ only by the solver's error, as those of a species at rest do.
-fn is_flat(points: &[f64], width: usize) -> bool {
-    points.len() > width
-        && points.iter().step_by(width).all(|u| (u - points[0]).abs() <= 1e-7 * u.abs())
-}
-
 impl Orbit {
     fn points(&self, case: &Case) -> Result<usize, Problem> {
         let kept = self.lengths.values(case)?[1].filter(|_| case.model.clock() == Clock::Steps);
@@ -348,19 +304,21 @@ impl Analysis for Orbit {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_uniform_ground("well-mixed model")?;
+        let [discard, keep] = self.lengths.values(case)?;
         let diagram = Diagram {
             orbit: self,
             case,
             context,
             blank: section.clone(),
             ends: self.range.ends(case)?,
-            lengths: self.lengths.values(case)?,
+            wish: Wish { of: &self.of, discard, keep },
             slices: (0..self.points(case)?).map(|_| OnceLock::new()).collect(),
             next: AtomicUsize::new(0),
         };
-        let work = || match Seasons::new(case) {
-            Some(seasons) => diagram.in_lanes(seasons),
-            None => diagram.one_by_one(),
+        let work = || match (Seasons::new(case), Flows::new(case)) {
+            (Some(seasons), _) => diagram.in_lanes(seasons),
+            (_, Some(flows)) => diagram.abreast(flows),
+            _ => diagram.one_by_one(),
         };
         let task = Task::current();
         (0..rayon::current_num_threads()).into_par_iter().for_each(|_| task.part().enter(work));

@@ -1,0 +1,128 @@
+//! The way of a flow to its slice, step by step, so that many can go side by side.
+
+use super::slice::{KEPT, Slice, Wish, doubted};
+use crate::analysis::settle::{Ending, Follower, Passage, Plan};
+use crate::cancel::Cancel;
+use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::{Case, Clock, Halt};
+
+enum Phase {
+    Discarding,
+    /// With the warning of what was discarded.
+    Settling(Box<Follower>, Option<String>),
+    Collecting(Maxima),
+}
+
+/// The species wherever the first of `of` has a maximum between two times.
+struct Maxima {
+    span: [f64; 2],
+    most: usize,
+    slice: Slice,
+}
+
+pub struct Course<'a> {
+    wish: Wish<'a>,
+    system: Box<dyn Mixed + 'a>,
+    plan: Plan,
+    passage: Passage,
+    phase: Phase,
+}
+
+/// Whether several maxima differ only by the solver's error, as those of a species at rest do.
+fn is_flat(points: &[f64], width: usize) -> bool {
+    points.len() > width
+        && points.iter().step_by(width).all(|u| (u - points[0]).abs() <= 1e-7 * u.abs())
+}
+
+impl Maxima {
+    fn after(ending: Ending, keep: Option<f64>) -> Self {
+        // A cycle starts at a maximum, which must not fall on the edge of the window.
+        let from = ending.time + 0.382 * ending.period.unwrap_or(0.0);
+        let span = ending.period.or(keep);
+        let (to, most) = span.map_or((2.0 * ending.time, KEPT), |span| (from + span, usize::MAX));
+        let slice = Slice { period: ending.period, points: Vec::new(), warning: ending.warning };
+        Self { span: [from, to], most, slice }
+    }
+}
+
+impl<'a> Course<'a> {
+    pub fn new(wish: Wish<'a>, case: &Case<'a>, mesh: usize) -> Result<Self, Halt> {
+        let mut system = case.mixed(mesh)?;
+        system.allow_strides();
+        let (plan, start) = (wish.plan(case, &*system), system.start()?);
+        let passage = Passage::new(&mut *system, 0.0, &start, plan.tolerance);
+        Ok(Self { wish, system, plan, passage, phase: Phase::Discarding })
+    }
+
+    /// The time that the next step must not pass.
+    fn limit(&self) -> f64 {
+        let now = self.passage.path.time();
+        match &self.phase {
+            Phase::Discarding => self.wish.discard.unwrap_or(0.0),
+            Phase::Settling(follower, _) => follower.limit(now),
+            Phase::Collecting(Maxima { span: [from, to], .. }) => {
+                *if now < *from { from } else { to }
+            }
+        }
+    }
+
+    pub fn next_step(&mut self) -> (&mut Trajectory, f64) {
+        let limit = self.limit();
+        (&mut self.passage.path, limit)
+    }
+
+    /// Takes that step, and returns the slice once it is whole.
+    pub fn step(&mut self, cancel: &Cancel) -> Result<Option<Slice>, Halt> {
+        let limit = self.limit();
+        let Self { wish: Wish { of, keep, .. }, system, plan, passage, phase } = self;
+        let (system, moves) =
+            (&mut **system, passage.path.time() < limit || matches!(phase, Phase::Settling(..)));
+        if moves {
+            passage.advance(system, limit, cancel)?;
+        }
+        let now = passage.path.time();
+        match phase {
+            Phase::Discarding if now < limit => {}
+            Phase::Discarding => {
+                let (first, negative) =
+                    (passage.path.state().to_vec(), passage.path.negative(system));
+                system.hold_totals(Some(&first));
+                *passage = Passage::new(system, now, &first, plan.tolerance);
+                *phase = Phase::Settling(Box::new(Follower::new(system, passage, plan)?), negative);
+            }
+            Phase::Settling(follower, negative) => {
+                let Some(ending) = follower.see(system, passage, cancel) else { return Ok(None) };
+                *passage = Passage::new(system, ending.time, &ending.state, plan.tolerance);
+                let ending = doubted(ending, negative.take(), Clock::Flow, plan);
+                *phase = Phase::Collecting(Maxima::after(ending, *keep));
+            }
+            Phase::Collecting(Maxima { span: [from, to], most, slice }) => {
+                if moves && passage.before >= *from && passage.peaked(of[0]) {
+                    let (time, u) = passage.turn(system, of[0]);
+                    let species = system.species_at(time, &u);
+                    slice.points.extend(of.iter().map(|&i| species[i]));
+                }
+                if now < *to && slice.points.len() < most.saturating_mul(of.len()) {
+                    return Ok(None);
+                }
+                let mut slice = std::mem::take(slice);
+                // Without maxima, the end stands for them.
+                if slice.points.is_empty()
+                    || slice.period.is_some() && is_flat(&slice.points, of.len())
+                {
+                    slice.points = of.iter().map(|&i| passage.species[i]).collect();
+                }
+                return Ok(Some(slice));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn finish(mut self, cancel: &Cancel) -> Result<Slice, Halt> {
+        loop {
+            if let Some(slice) = self.step(cancel)? {
+                return Ok(slice);
+            }
+        }
+    }
+}
