@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::fields::{Guess, names, per_species};
-use super::resolution::{disagreement, report_mesh};
+use super::resolution::{carried, disagreement, report_mesh};
 use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader};
-use crate::model::mixed::{Mixed, Steady, find_steady, in_words, is_on_a_continuum, refine};
+use crate::model::mixed::{Mixed, Steady, find_steady, in_words, is_on_a_continuum};
 use crate::model::refinement::Converged;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Complex, determinant};
@@ -85,13 +85,11 @@ pub fn resolved_rest(
     let compute = |mesh, coarser: Option<(&Rest, usize)>| {
         Halt::unless_running(cancel)?;
         let system = &mut *case.mixed(mesh)?;
-        let carried = coarser.filter(|c| c.0.steady.warning.is_none()).and_then(|(rest, mesh)| {
-            let guess = system.resampled(&rest.steady.state, mesh);
-            let state = refine(system, &guess)?;
-            (disagreement(&rest.species, &system.species(&state)) < 0.3).then_some(state)
-        });
+        let known = coarser.filter(|own| own.0.steady.warning.is_none());
+        let state =
+            known.and_then(|(rest, mesh)| carried(system, &rest.species, &rest.steady.state, mesh));
         let steady =
-            carried.map_or_else(|| find(system), |state| Ok(Steady { state, warning: None }))?;
+            state.map_or_else(|| find(system), |state| Ok(Steady { state, warning: None }))?;
         let stability = Stability::at(system, &steady.state)?;
         Ok(Rest { species: system.species(&steady.state), steady, stability })
     };

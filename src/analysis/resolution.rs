@@ -1,8 +1,13 @@
-//! What is said of results on meshes in age, and how far two of them differ.
+//! Results on meshes in age: how they pass from one to another, how far two differ, and what is said
+//! of them.
 
 use crate::model::Case;
+use crate::model::mixed::{Mixed, refine};
 use crate::model::refinement::Converged;
 use crate::report::{Section, number};
+
+/// Equilibria on two meshes are the same one if their species differ by less than this share.
+const SAME_EQUILIBRIUM: f64 = 0.3;
 
 pub fn unresolved(doubt: f64) -> String {
     let how = match doubt {
@@ -24,4 +29,17 @@ pub fn disagreement(a: &[f64], b: &[f64]) -> f64 {
     let floor = a.iter().fold(f64::MIN_POSITIVE, |most, a| most.max(1e-7 * a.abs()));
     let gap = |(a, b): (&f64, &f64)| (a - b).abs() / a.abs().max(b.abs()).max(floor);
     a.iter().zip(b).map(gap).fold(0.0, f64::max)
+}
+
+/// The equilibrium with these `species` and this `state` on another `mesh`, on the mesh of `system`.
+/// `None` if it has none like that.
+pub fn carried(
+    system: &mut dyn Mixed,
+    species: &[f64],
+    state: &[f64],
+    mesh: usize,
+) -> Option<Vec<f64>> {
+    let guess = system.resampled(state, mesh);
+    let state = if system.mesh_error() > 0.0 { refine(system, &guess)? } else { guess };
+    (disagreement(species, &system.species(&state)) < SAME_EQUILIBRIUM).then_some(state)
 }

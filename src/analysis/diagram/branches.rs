@@ -4,9 +4,9 @@ use super::drawing::Drawing;
 use super::label::Label;
 use super::view::{Seeds, View};
 use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
-use crate::analysis::resolution::disagreement;
+use crate::analysis::resolution::carried;
 use crate::model::Halt;
-use crate::model::mixed::{Mixed, refine};
+use crate::model::mixed::Mixed;
 
 const MOST_CURVES: usize = 400;
 /// How far from a branch point another branch is sought, in turn.
@@ -44,13 +44,7 @@ impl Branches {
         let (mut halves, mut switched) = (Vec::new(), 0);
         for (p, species, state) in &seeds.all {
             line.move_to(*p)?;
-            let guess = line.system.resampled(state, seeds.mesh);
-            let state = if line.system.mesh_error() > 0.0 {
-                refine(line.system, &guess)
-            } else {
-                Some(guess)
-            };
-            let state = state.filter(|own| disagreement(species, &line.system.species(own)) < 0.3);
+            let state = carried(line.system, species, state, seeds.mesh);
             let start = state.and_then(|own| line.start(&own, *p));
             if let Some(start) = start.filter(|own| all.is_new(line, own))
                 && !all.walk(view, line, None, start.clone())?

@@ -11,13 +11,13 @@ use std::sync::Arc;
 pub use self::search::Search;
 use super::equilibrium::{place, resolved_rest};
 use super::fields::names;
-use super::resolution::{disagreement, unresolved};
+use super::resolution::{carried, disagreement, unresolved};
 use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader};
-use crate::model::mixed::{Mixed, Steady, refine};
+use crate::model::mixed::{Mixed, Steady};
 use crate::model::rare::{Question, rare};
 use crate::model::{Case, Halt, Model};
 use crate::report::{Presentation, Section, Table, Topic, Value};
@@ -98,11 +98,8 @@ impl Analysis for Equilibria {
                 if is_held {
                     system.hold_totals(None);
                 }
-                let guess = system.resampled(&state, mesh);
-                let state = if discretised { refine(system, &guess) } else { Some(guess) };
-                let state =
-                    state.filter(|state| disagreement(&species, &system.species(state)) < 0.3);
-                let state = state.ok_or_else(|| Halt::Failed("it belongs to one mesh".into()))?;
+                let state = carried(system, &species, &state, mesh)
+                    .ok_or_else(|| Halt::Failed("it belongs to one mesh".into()))?;
                 Ok(Steady { state, warning: None })
             };
             match resolved_rest(case, context.cancel, find) {
