@@ -6,6 +6,7 @@ use super::branch::{Bifurcation, Curve, Line, ParameterPath, Row};
 use super::equilibrium::{need_isolated, steady_near};
 use super::fields::{Guess, Range};
 use super::resolution::{disagreement, report_mesh};
+use super::stability::stretches;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Item, Reader};
@@ -38,20 +39,16 @@ struct Branch {
 }
 
 impl Branch {
-    fn changes(&self) -> impl Iterator<Item = (Bifurcation, f64, &Row)> {
-        self.curve.changes()
-    }
-
     /// How far the results on two meshes differ. The states matter less than the bifurcations.
     fn difference(&self, other: &Self) -> f64 {
-        if !self.changes().map(|c| c.0).eq(other.changes().map(|c| c.0)) {
+        if !self.curve.changes().map(|c| c.0).eq(other.curve.changes().map(|c| c.0)) {
             return f64::INFINITY;
         }
         let gap = |(a, b): ((Bifurcation, f64, &Row), (Bifurcation, f64, &Row))| {
             disagreement(&[a.2.value], &[b.2.value]).max(0.1 * disagreement(&[a.1], &[b.1]))
         };
         let start = 0.01 * disagreement(&self.curve.rows[0].species, &other.curve.rows[0].species);
-        self.changes().zip(other.changes()).map(gap).fold(start, f64::max)
+        self.curve.changes().zip(other.curve.changes()).map(gap).fold(start, f64::max)
     }
 
     fn table(&self, case: &Case, name: &str) -> Table {
@@ -71,6 +68,7 @@ impl Branch {
         let at = |row: &Row| format!("{name} = {}", number(row.value, 7));
         let first = if self.curve.rows[0].stable { "Stable" } else { "Not stable" };
         let met: Vec<String> = self
+            .curve
             .changes()
             .map(|(kind, _, row)| format!("{} at {}", kind.name(), at(row)))
             .collect();
@@ -87,18 +85,14 @@ impl Branch {
 
 fn chart(curve: &Curve, case: &Case, name: &str, path: &ParameterPath) -> Chart {
     let mut chart = Chart::new("branch", "The equilibrium, dashed where unstable", name, "density");
-    chart.x.log = path.is_logarithmic() && path.ends[0] > 0.0;
-    let steps: Vec<&[Row]> = curve.rows.windows(2).collect();
-    let is_stable = |step: &[Row]| step.iter().any(|row| row.stable && row.change.is_none());
+    chart.x.log = path.suits_logarithmic_axis();
+    let is_stable = |step: &[Row; 2]| step.iter().any(|row| row.stable && row.change.is_none());
+    let unbroken = curve.rows.chunk_by(|_, next| !next.is_after_gap);
+    let all: Vec<_> = unbroken.flat_map(|rows| stretches(rows, is_stable)).collect();
     let species = case.model.species();
     for (i, name) in species.iter().enumerate() {
-        for stretch in steps
-            .split(|step| step[1].is_after_gap)
-            .flat_map(|all| all.chunk_by(|a, b| is_stable(a) == is_stable(b)))
-        {
-            let rows = [&stretch[0][0]].into_iter().chain(stretch.iter().map(|step| &step[1]));
-            let style = if is_stable(stretch[0]) { Style::Line } else { Style::Dashed };
-            chart.add(name, style, i, rows.map(|row| [row.value, row.species[i]]));
+        for (style, rows) in &all {
+            chart.add(name, *style, i, rows.iter().map(|row| [row.value, row.species[i]]));
         }
     }
     for kind in Bifurcation::ALL {
@@ -165,17 +159,14 @@ impl Analysis for Continue {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let (path, name) = (
-            ParameterPath { param: self.range.param, ends: self.range.ends(case)? },
-            &self.range.name,
-        );
+        let (path, name) = (ParameterPath::of(&self.range, case)?, &self.range.name);
         let follow =
             |mesh, _: Option<(&Branch, usize)>| self.follow(case, mesh, path, context, section);
         let resolved = case.on_meshes(2e-6, follow, Branch::difference)?;
         report_mesh(&resolved, case, section);
         let branch = resolved.finest;
         for kind in Bifurcation::ALL {
-            let own = || branch.changes().filter(move |change| change.0 == kind);
+            let own = || branch.curve.changes().filter(move |change| change.0 == kind);
             section.set(format!("{}_count", kind.name()), own().count());
             for ((_, frequency, row), index) in own().zip(1..) {
                 section.set(format!("{}_{index}", kind.name()), row.value);

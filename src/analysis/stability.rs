@@ -159,6 +159,17 @@ impl Stability {
     }
 }
 
+/// A curve in stretches that share their ends: solid where its steps are stable, and else dashed.
+pub fn stretches<T>(points: &[T], is_stable: impl Fn(&[T; 2]) -> bool) -> Vec<(Style, &[T])> {
+    let steps: Vec<bool> = points.array_windows().map(is_stable).collect();
+    let mut end = 0;
+    let stretch = |same: &[bool]| {
+        end += same.len();
+        (if same[0] { Style::Line } else { Style::Dashed }, &points[end - same.len()..=end])
+    };
+    steps.chunk_by(|a, b| a == b).map(stretch).collect()
+}
+
 /// The eigenvalues of each equilibrium, against the unit circle or the imaginary axis.
 pub fn eigenvalue_chart(clock: Clock, rests: &[Rest]) -> Option<Chart> {
     const SHOWN: usize = 6;

@@ -107,6 +107,11 @@ impl Axis {
 }
 
 impl Chart {
+    /// The name of one of several charts of a kind, by its rank from 0: `sweep`, `sweep_2` and so on.
+    pub fn numbered(stem: &str, rank: usize) -> String {
+        if rank == 0 { stem.into() } else { format!("{stem}_{}", rank + 1) }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.series.is_empty() && self.heat.is_none() && self.panels.is_empty()
     }

@@ -96,7 +96,7 @@ fn label(case: &Case, held: &Held, kind: Bifurcation) -> String {
 
 impl Boundary {
     fn path(&self, case: &Case, axis: usize) -> Result<ParameterPath, Problem> {
-        Ok(ParameterPath { param: self.axes[axis].0.param, ends: self.axes[axis].0.ends(case)? })
+        ParameterPath::of(&self.axes[axis].0, case)
     }
 
     fn grid(&self, case: &Case) -> Result<Grid, Problem> {
@@ -236,9 +236,8 @@ impl Boundary {
             &self.axes[0].0.name,
             &self.axes[1].0.name,
         );
-        [chart.x.log, chart.y.log] = [0, 1].map(|axis| {
-            self.path(case, axis).is_ok_and(|path| path.is_logarithmic() && path.ends[0] > 0.0)
-        });
+        [chart.x.log, chart.y.log] = [0, 1]
+            .map(|axis| self.path(case, axis).is_ok_and(|path| path.suits_logarithmic_axis()));
         for curve in curves {
             let (kind, style) =
                 (curve[0].kind, if curve.len() > 1 { Style::Line } else { Style::Marks });

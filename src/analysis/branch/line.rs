@@ -3,12 +3,14 @@
 //! A bifurcation is a change in the number of unstable eigenvalues, so a neutral saddle is none.
 //! With the eigenvalues in order of instability, the one that crosses is continuous and has a root.
 
+use crate::analysis::fields::Range;
 use crate::analysis::stability::{excess, spectrum};
 use crate::model::mixed::{Mixed, imbalance, refine};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
 use crate::numerics::roots;
+use crate::source::Problem;
 
 /// Where p changes by less than this along a unit step, round-off decides which way it goes.
 pub const STANDSTILL: f64 = 1e-8;
@@ -50,8 +52,16 @@ pub struct ParameterPath {
 }
 
 impl ParameterPath {
+    pub fn of(range: &Range, case: &Case) -> Result<Self, Problem> {
+        Ok(Self { param: range.param, ends: range.ends(case)? })
+    }
+
+    pub fn suits_logarithmic_axis(&self) -> bool {
+        self.is_logarithmic() && self.ends[0] > 0.0
+    }
+
     /// Whether it spans so many factors of ten that it goes by equal ratios.
-    pub fn is_logarithmic(&self) -> bool {
+    fn is_logarithmic(&self) -> bool {
         let ratio = self.ends[1] / self.ends[0];
         ratio.is_normal() && ratio > 0.0 && ratio.ln().abs() > 3.9
     }

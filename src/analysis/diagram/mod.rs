@@ -69,7 +69,7 @@ impl Analysis for Diagram {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let path = ParameterPath { param: self.range.param, ends: self.range.ends(case)? };
+        let path = ParameterPath::of(&self.range, case)?;
         let view = View::new(case, path, &self.range.name, context.cancel)?;
         let (seeds, mut held, blank) = (view.seeds()?, Held::default(), section.clone());
         let on_mesh = |mesh, _: Option<(&Drawing, usize)>| {

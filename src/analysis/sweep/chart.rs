@@ -128,7 +128,7 @@ pub fn charts(
         all.push(chart);
     } else if let [xs, ys] = grid {
         for (column, label) in shown.iter().enumerate() {
-            let name = if column == 0 { "sweep".into() } else { format!("sweep_{}", column + 1) };
+            let name = Chart::numbered("sweep", column);
             let mut chart = Chart::new(&name, label, &axes[0].name, &axes[1].name);
             (chart.x.log, chart.y.log) = (xs.is_logarithmic(), ys.is_logarithmic());
             chart.heat = Some(heat(label, [xs, ys], |row| cell(row, column)));

@@ -184,8 +184,7 @@ impl Design for Seeds {
 
     fn charts(&self, _: &Case, table: &Table, _: &Context, _: bool) -> Vec<Chart> {
         let charts = |(rank, column): (usize, usize)| {
-            let name =
-                |stem: &str| if rank == 0 { stem.into() } else { format!("{stem}_{}", rank + 1) };
+            let name = |stem: &str| Chart::numbered(stem, rank);
             let (label, in_order) =
                 (&table.columns()[column], Vec::from_iter(summary::numbers(table, column)));
             [
