@@ -1,9 +1,8 @@
 //! `Dispersion`: the stability of a uniform state to waves of every length.
 
-use super::fields::{Guess, names};
+use super::fields::{Guess, names, need_space};
 use super::resident::{Resident, described};
-use super::stability::Stability;
-use super::stability::excess;
+use super::stability::{Stability, excess};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::experiment::{Item, Reader};
@@ -26,7 +25,7 @@ struct Dispersion(Option<Guess>);
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let near = Guess::read(reader, item.fields(&["near"])?, "near")?;
-    super::fields::need_space(model, item, "Dispersion", "use `Equilibrium`")?;
+    need_space(model, item, "Dispersion", "use `Equilibrium`")?;
     Ok(Box::new(Dispersion(near)))
 }
 

@@ -22,11 +22,11 @@ impl Guess {
     }
 
     pub fn of(reader: &mut Reader, item: &Item) -> Result<Self, Problem> {
-        let example = |name: &str| format!("give the densities, as in `({name}: 1)`");
-        let named = item.text().ok().filter(|own| reader.species(own, item.span).is_ok());
-        let help =
-            example(named.or(reader.names.states.first().map(String::as_str)).unwrap_or("N"));
-        let entries = item.entries().map_err(|problem| Problem { help, ..problem })?;
+        let entries = item.entries().map_err(|problem| {
+            let named = item.text().ok().filter(|own| reader.species(own, item.span).is_ok());
+            let name = named.or(reader.names.states.first().map(String::as_str)).unwrap_or("N");
+            Problem { help: format!("give the densities, as in `({name}: 1)`"), ..problem }
+        })?;
         Ok(Self(reader.indexed(entries, Setting::Number, Reader::species)))
     }
 

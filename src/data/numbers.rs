@@ -9,14 +9,14 @@ use crate::source::Fault;
 const SAMPLE: usize = 1000;
 
 impl Table {
-    /// The first cell among `cells` that shows each decimal mark.
-    fn marks(&self, cells: impl Iterator<Item = (usize, usize)>) -> [Option<(usize, usize)>; 2] {
-        let mut found = [None; 2];
+    /// For each decimal mark, whether one of `cells` shows it.
+    fn marks(&self, cells: impl Iterator<Item = (usize, usize)>) -> [bool; 2] {
+        let mut found = [false; 2];
         for (row, column) in cells {
             if let Cell::Number(number) = Cell::of(self.cell(row, column))
                 && let Some(mark) = number.shows()
             {
-                found[mark as usize].get_or_insert((row, column));
+                found[mark as usize] = true;
             }
         }
         found
@@ -26,13 +26,13 @@ impl Table {
     fn mark_for(&self, row: usize, column: usize) -> Result<Mark, Fault> {
         let rows = 0..self.lines.len();
         let mut marks = self.marks(rows.clone().map(|row| (row, column)));
-        let is_own = marks != [None; 2];
+        let is_own = marks.contains(&true);
         if !is_own {
             marks = self.marks(
                 rows.take(SAMPLE).flat_map(|row| (0..self.width).map(move |own| (row, own))),
             );
         }
-        match (marks.map(|own| own.is_some()), self.cell(row, column).contains(',')) {
+        match (marks, self.cell(row, column).contains(',')) {
             ([true, false], _) | ([_, false], false) => Ok(Mark::Point),
             ([false, true], true) => Ok(Mark::Comma),
             ([false, true], false) if is_own => Ok(Mark::Comma),

@@ -22,11 +22,11 @@ pub struct Imported {
 }
 
 /// Adds `opening`, the entries and `closing`, unless there are no entries.
-fn block(text: &mut String, indent: &str, [opening, closing]: [&str; 2], entries: &[String]) {
+fn block(text: &mut String, [opening, closing]: [&str; 2], entries: &[String]) {
     if !entries.is_empty() {
-        *text += &format!("{indent}{opening}\n");
-        entries.iter().for_each(|line| *text += &format!("{indent}    {line}\n"));
-        *text += &format!("{indent}{closing},\n");
+        *text += &format!("    {opening}\n");
+        entries.iter().for_each(|line| *text += &format!("        {line}\n"));
+        *text += &format!("    {closing},\n");
     }
 }
 
@@ -176,20 +176,18 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
     let stem = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy();
     let mut text: String = commented(&file.heading).map(|own| own + "\n").collect();
     text += &format!("(\n    title: {:?},\n", printable(&stem));
-    block(&mut text, "    ", ["params: (", ")"], &params);
-    block(&mut text, "    ", ["define: {", "}"], &define);
+    block(&mut text, ["params: (", ")"], &params);
+    block(&mut text, ["define: {", "}"], &define);
     block(
         &mut text,
-        "    ",
         [if is_map { "model: Map(next: (" } else { "model: Ode(rates: (" }, "))"],
         &equations,
     );
-    block(&mut text, "    ", ["signed: [", "]"], &rows(&|own| format!("\"{}\"", own.name)));
-    block(&mut text, "    ", ["initial: (", ")"], &rows(&start_of));
+    block(&mut text, ["signed: [", "]"], &rows(&|own| format!("\"{}\"", own.name)));
+    block(&mut text, ["initial: (", ")"], &rows(&start_of));
     text += &format!("    until: {},\n", literal(total).0);
     block(
         &mut text,
-        "    ",
         ["analyses: (end: Track(values: (", ")))"],
         &[rows(&shown), auxiliaries].concat(),
     );

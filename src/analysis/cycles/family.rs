@@ -47,7 +47,7 @@ pub enum End {
     /// At a Hopf point, or if it is doubled at a flip.
     Shrunk,
     UnboundedPeriod,
-    Extinct(usize),
+    Extinct,
     Underflow(usize),
     Stuck,
 }
@@ -184,14 +184,14 @@ impl Family {
                 && lingering(here, last, field) < *speed
         };
         let mut densities = (0..here.orbit.size).filter(|&own| field.units[own].is_none());
-        let is_extinct = |&own: &usize| {
+        let is_extinct = |own: usize| {
             self.stops.iter().any(|stop| last.extremes[1][own] < EXTINCT * stop.extremes[1][own])
         };
         match () {
             () if last.p <= 0.0 || last.p >= 1.0 => Some(End::Arrived),
             () if has_shrunk => Some(End::Shrunk),
             () if UNBOUNDED.iter().any(is_unbounded) => Some(End::UnboundedPeriod),
-            () if let Some(own) = densities.clone().find(is_extinct) => Some(End::Extinct(own)),
+            () if densities.clone().any(is_extinct) => Some(End::Extinct),
             () => densities.find(|&own| last.extremes[0][own] < UNDERFLOW).map(End::Underflow),
         }
     }

@@ -210,7 +210,7 @@ impl Cycle {
 
     /// It and its tangent, on a mesh that suits it.
     pub(super) fn remeshed(&self, finer: f64) -> [Orbit; 2] {
-        let mesh = self.orbit.adapted(&vec![1.0; self.orbit.size], &self.linear.paces, finer);
+        let mesh = self.orbit.adapted(&self.linear.paces, finer);
         [&self.orbit, &self.tangent].map(|own| own.on(&mesh))
     }
 

@@ -71,10 +71,6 @@ impl Drawing {
         }
     }
 
-    pub fn add_trace(&mut self, dots: Vec<Dot>, is_cycle: bool) {
-        self.traces.push((dots, is_cycle));
-    }
-
     /// They start at one point, and the last runs the other way.
     pub fn join_last_two(&mut self) {
         if let (Some((back, _)), Some((onward, _))) = (self.traces.pop(), self.traces.last_mut()) {
@@ -132,7 +128,7 @@ impl Drawing {
             Some(((why, false), last)) if last.label.is_none() => self.warnings.push(why.clone()),
             _ => {}
         }
-        self.add_trace(dots, laps > 1);
+        self.traces.push((dots, laps > 1));
         Ok(())
     }
 

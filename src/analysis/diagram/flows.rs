@@ -68,7 +68,7 @@ impl Families<'_, '_> {
                 last.label = Some(Label::InfinitePeriod);
                 self.drawing.remarks.push(format!("The period of a cycle grows without bound near {at}, where it meets an equilibrium; it was followed to {period}."));
             }
-            End::Extinct(_) => last.label = Some(Label::Cycle(Mark::Branch)),
+            End::Extinct => last.label = Some(Label::Cycle(Mark::Branch)),
             End::Underflow(own) => self.drawing.warnings.push(format!(
                 "the cycles from {} stop at {at}, where `{}` falls below 1e-250",
                 view.at(born),
@@ -79,7 +79,7 @@ impl Families<'_, '_> {
                 view.at(born)
             )),
         }
-        self.drawing.add_trace(dots, true);
+        self.drawing.traces.push((dots, true));
         for flip in flips {
             if doublings + 1 >= DOUBLINGS {
                 self.drawing.has_more_doublings = true;

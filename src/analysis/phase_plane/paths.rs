@@ -72,15 +72,11 @@ pub fn forwards(
         Trajectory::new(system, start, TOLERANCE),
     );
     let is_map = system.clock() == Clock::Steps;
-    let (end, most) = (
-        until.unwrap_or(if is_map {
-            MAP_STEPS as f64
-        } else {
-            1e6 * moment(system, 0.0, start).unwrap_or(1.0)
-        }),
-        MOST_STEPS,
-    );
-    while (trail.add(path.state()) || is_map) && path.time() < end && path.steps() < most {
+    let end = until.unwrap_or_else(|| match is_map {
+        true => MAP_STEPS as f64,
+        false => 1e6 * moment(system, 0.0, start).unwrap_or(1.0),
+    });
+    while (trail.add(path.state()) || is_map) && path.time() < end && path.steps() < MOST_STEPS {
         let limit = if is_map { end } else { end.min(path.time() + trail.patience(path.rates())) };
         if path.step(system, limit).is_err() {
             break;

@@ -1,8 +1,8 @@
 //! The part of the plane that is drawn, and what is in it.
 
 use crate::analysis::stability::Stability;
-use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Case, Clock};
+use crate::model::Case;
+use crate::model::mixed::{Mixed, Trajectory, imbalance};
 use crate::numerics::between;
 use crate::report::{Chart, Style};
 
@@ -113,20 +113,11 @@ impl Window {
 
 /// The rates, or the change in a step; NaN where there are none.
 pub fn change(system: &mut dyn Mixed, state: &[f64]) -> Vec<f64> {
-    let (mut out, is_map) = (vec![0.0; state.len()], system.clock() == Clock::Steps);
-    let is_known = system.evaluate(0.0, state, &mut out, None).is_ok();
-    out.iter()
-        .zip(state)
-        .map(|(out, own)| {
-            if !is_known {
-                f64::NAN
-            } else if is_map {
-                out - own
-            } else {
-                *out
-            }
-        })
-        .collect()
+    let mut out = vec![0.0; state.len()];
+    if !imbalance(system, state, &mut out, None) {
+        out.fill(f64::NAN);
+    }
+    out
 }
 
 /// Filled where they are stable, and open where not.

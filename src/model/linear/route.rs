@@ -1,11 +1,11 @@
 //! The way that a uniform resident goes through time, cut into laps: cycles of the stages, or
 //! stretches of an endless flow. Rests, cycles, chaos and random years differ only in this.
 
-use crate::model::tiny::RARE;
 use std::collections::HashMap;
 
 use crate::cancel::Cancel;
 use crate::model::mixed::{Cycle, Mixed, Trajectory};
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::chance::{mean_of, stratified};
 use crate::numerics::{between, flush};

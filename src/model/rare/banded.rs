@@ -6,13 +6,14 @@ use std::sync::Arc;
 use ndarray::{Array3, s};
 
 use super::operator::{Mode, Operator, Setting};
-use super::question::{Question, RARE, SECOND_ORDER, arrives_anyway};
+use super::question::{Question, SECOND_ORDER, arrives_anyway};
 use crate::cancel::Cancel;
 use crate::expr::Uses;
 use crate::model::features::Probe;
 use crate::model::grid::{Densities, Domain, Grid, Moment};
 use crate::model::mixed::{Cycle, Mixed};
 use crate::model::spatial::Transport;
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Matrix, eigenvalues};

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::operator::{Mode, Operator, Setting};
-use super::question::{NO_LIMIT, Question, RARE, SECOND_ORDER, arrives_anyway};
+use super::question::{NO_LIMIT, Question, SECOND_ORDER, arrives_anyway};
 use crate::cancel::Cancel;
 use crate::model::features::Probe;
 use crate::model::grid::{Densities, Domain, Grid};
@@ -18,6 +18,7 @@ use crate::model::movement::Movement;
 use crate::model::relaxation::{NEWTON, relax};
 use crate::model::simulation::Scales;
 use crate::model::spatial::{Accuracy, Cycle, Steps};
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Halt, LongRun};
 use crate::numerics::chance::mean_of;
 use crate::numerics::fit::Estimate;

@@ -2,9 +2,10 @@
 //! go with f·m/(f + m). It has no Jacobian at 0, so its own equations are iterated until the mix of
 //! its stages settles (Thieme 2016).
 
-use super::question::{RARE, SECOND_ORDER};
+use super::question::SECOND_ORDER;
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Trajectory};
+use crate::model::tiny::RARE;
 use crate::model::{Clock, Halt};
 use crate::numerics::fit::Estimate;
 use crate::numerics::scatter;

@@ -1,7 +1,6 @@
 //! What is asked about a rare invader, and the answer.
 
 use crate::model::linear::Regime;
-pub use crate::model::tiny::RARE;
 use crate::model::{Case, Halt};
 use crate::numerics::fit::Estimate;
 use crate::numerics::perron::reached;

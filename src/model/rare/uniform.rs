@@ -1,11 +1,12 @@
 //! An invader on uniform ground, or without space.
 
 use super::homogeneous::{self, is_additive};
-use super::question::{Exponent, Groups, NO_LIMIT, Question, RARE, Rare, arrives_anyway, quoted};
+use super::question::{Exponent, Groups, NO_LIMIT, Question, Rare, arrives_anyway, quoted};
 use super::stability::{Stability, stability};
 use crate::cancel::Cancel;
 use crate::model::linear::{Order, Path, Route, Slopes, Symbols, Tracer, jump_left_out, tilted};
 use crate::model::mixed::{Mixed, find_steady, imbalance};
+use crate::model::tiny::RARE;
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::fit::Estimate;
 use crate::simd::peak;

@@ -145,8 +145,8 @@ impl Orbit {
     }
 
     /// A mesh that spreads the error evenly (de Boor 1974), with `finer` times the intervals that it
-    /// needs. `units` measure each unknown, and `paces` are the fastest rates in each interval.
-    pub fn adapted(&self, units: &[f64], paces: &[f64], finer: f64) -> Vec<f64> {
+    /// needs. `paces` are the fastest rates in each interval.
+    pub fn adapted(&self, paces: &[f64], finer: f64) -> Vec<f64> {
         let (count, nodes) = (self.intervals(), &RULE.points.nodes);
         let factors: [f64; POINTS] = std::array::from_fn(|j| {
             24.0 / (0..POINTS).filter(|&k| k != j).map(|k| nodes[j] - nodes[k]).product::<f64>()
@@ -158,8 +158,8 @@ impl Orbit {
         // At the end of each interval.
         let fifth = |interval: usize| {
             let gap = 0.5 * (self.width(interval) + self.width((interval + 1) % count));
-            let jumps = (0..self.size)
-                .map(|own| (fourth(interval + 1, own) - fourth(interval, own)).abs() / units[own]);
+            let jumps =
+                (0..self.size).map(|own| (fourth(interval + 1, own) - fourth(interval, own)).abs());
             (jumps.fold(0.0, f64::max) / gap).powf(0.2) / SPAN
         };
         let ends: Vec<f64> = (0..count).map(fifth).collect();
