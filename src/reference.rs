@@ -1,7 +1,7 @@
 //! The reference for experiment files. The manual's pages are its one source: `help`, the man page,
 //! the workbench and the starters of `new` all read them.
 
-use crate::source::{Error, Problem, Span};
+use crate::source::{Error, Problem, Span, letters_and_digits};
 
 const PAGES: [&str; 3] = [
     include_str!("../docs/format.md"),
@@ -75,10 +75,6 @@ pub fn whole() -> Vec<Block> {
     all
 }
 
-fn folded(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
 /// The names that a row defines: those in its first cell, or the functions that it lists.
 fn names(block: &Block) -> Vec<&str> {
     let Block::Entry(first, rest) = block else { return Vec::new() };
@@ -88,7 +84,10 @@ fn names(block: &Block) -> Vec<&str> {
         .skip(1)
         .step_by(2)
         .map(|code| code.split(['(', ':']).next().unwrap_or(code));
-    pieces.flat_map(str::split_whitespace).filter(|own| !folded(own).is_empty()).collect()
+    pieces
+        .flat_map(str::split_whitespace)
+        .filter(|own| !letters_and_digits(own).is_empty())
+        .collect()
 }
 
 fn headings(all: &[Block]) -> impl Iterator<Item = &str> {
@@ -111,14 +110,16 @@ pub fn topics() -> Vec<String> {
 
 /// The rows that define `topic`, and then the section that has its name.
 pub fn about(topic: &str) -> Result<Vec<Block>, Error> {
-    let (all, wanted) = (whole(), folded(topic));
+    let (all, wanted) = (whole(), letters_and_digits(topic));
     let mut found: Vec<Block> = all
         .iter()
-        .filter(|own| names(own).iter().any(|name| folded(name) == wanted))
+        .filter(|own| names(own).iter().any(|name| letters_and_digits(name) == wanted))
         .cloned()
         .collect();
     let sections = all.chunk_by(|_, next| !matches!(next, Block::Heading(_)));
-    for section in sections.filter(|own| headings(own).any(|text| folded(text) == wanted)) {
+    for section in
+        sections.filter(|own| headings(own).any(|text| letters_and_digits(text) == wanted))
+    {
         found.retain(|own| !section.contains(own));
         found.extend_from_slice(section);
     }

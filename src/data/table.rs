@@ -33,11 +33,6 @@ pub fn quoted(cell: &str) -> String {
     format!("`{short}{}`", if short.len() < cell.len() { "…" } else { "" })
 }
 
-/// Its letters and digits, in lower case.
-fn folded(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
 /// As an expression can have it.
 fn typed(name: &str) -> String {
     let words = name.split(|c: char| !c.is_alphanumeric() && c != '.' && c != '_');
@@ -228,7 +223,7 @@ impl Table {
             let message = format!("{} has no row that names its columns", self.name);
             return Err(Problem::new(span, message, "add one above the numbers"));
         }
-        for form in [str::to_owned, typed, folded] {
+        for form in [str::to_owned, typed, source::letters_and_digits] {
             let wanted = form(name);
             match (0..self.width)
                 .filter(|&own| form(&self.columns[own]) == wanted)

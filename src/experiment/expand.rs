@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::tree::Kind;
+use super::tree::{Kind, instance};
 use super::{Entry, Item, Reader, limits};
 use crate::expr::{Bound, Syntax, bracketed, element};
 use crate::source::Problem;
@@ -146,15 +146,8 @@ impl Expansion<'_> {
             };
             all = all.into_iter().flat_map(further).collect();
         }
-        let named = |bound: Vec<(String, usize)>| {
-            let value = |index: &&str| {
-                bound
-                    .iter()
-                    .find(|own| own.0 == *index)
-                    .map_or(index.to_string(), |own| own.1.to_string())
-            };
-            (element(stem, indices.iter().map(value)) + tail, bound.into())
-        };
+        let named =
+            |bound: Vec<(String, usize)>| (instance(stem, &indices, &bound) + tail, bound.into());
         Ok(all.into_iter().map(named).collect())
     }
 

@@ -86,8 +86,16 @@ impl Formula {
         self.checked(params, what, "positive", |value| value > 0.0)
     }
 
-    /// The limits of an axis.
-    pub fn range([from, to]: &[Self; 2], params: &[f64]) -> Result<[f64; 2], Problem> {
+    /// The limits of each of two axes, if it has any.
+    pub fn ranges(
+        axes: &[Option<[Self; 2]>; 2],
+        params: &[f64],
+    ) -> Result<[Option<[f64; 2]>; 2], Problem> {
+        let [x, y] = axes.each_ref().map(|own| own.as_ref().map(|ends| Self::range(ends, params)));
+        Ok([x.transpose()?, y.transpose()?])
+    }
+
+    fn range([from, to]: &[Self; 2], params: &[f64]) -> Result<[f64; 2], Problem> {
         let from = from.described(params, format_args!("the lower limit"), "", |_| true)?;
         Ok([
             from,

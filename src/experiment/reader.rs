@@ -6,7 +6,7 @@ use super::habits::Command;
 use super::names::{Lookup, Names, out_of_range};
 use super::tables::Tables;
 use super::tree::Kind;
-use super::{Entry, Formula, Item, Setting, in_order};
+use super::{Entry, Fields, Formula, Item, Setting, in_order};
 use crate::expr::{
     Field, Function, Graph, Id, Library, Node, Syntax, Uses, Var, bracketed, is_element,
 };
@@ -197,6 +197,14 @@ impl Reader {
             Some((item, _)) => Err(item.expected("two numbers", format!("as in `{example}`"))),
             None => Ok(None),
         }
+    }
+
+    /// The fields `x_range` and `y_range`.
+    pub fn ranges(&mut self, fields: Fields) -> Result<[Option<[Formula; 2]>; 2], Problem> {
+        Ok([
+            self.pair(fields.get("x_range"), "x_range: (0, 10)")?,
+            self.pair(fields.get("y_range"), "y_range: (0, 1)")?,
+        ])
     }
 
     /// A default, blamed on `span` if it turns out wrong.

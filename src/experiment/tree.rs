@@ -8,7 +8,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::{habits, limits};
 use crate::expr::{Bound, bracketed, element};
-use crate::source::{Problem, Span, nearest};
+use crate::source::{Problem, Span, look_up, nearest};
 
 #[derive(Clone, Debug)]
 pub struct Item {
@@ -194,6 +194,15 @@ impl Entry {
     }
 }
 
+/// `A_1_2` for the stem `A` and the indices `i` and `2`, where `i` is bound to 1.
+pub(super) fn instance(stem: &str, indices: &[&str], bound: &Bound) -> String {
+    let value = |&index: &&str| {
+        let own = bound.iter().find(|own| own.0 == index);
+        own.map_or_else(|| index.to_owned(), |own| own.1.to_string())
+    };
+    element(stem, indices.iter().map(value))
+}
+
 impl Item {
     pub fn parse(file: &str) -> Result<Self, Problem> {
         habits::check_nesting(file)?;
@@ -223,14 +232,8 @@ impl Item {
     /// Text that names something, with `A[i, 2]` as `A_1_2`.
     pub fn name(&self) -> Result<String, Problem> {
         let text = self.text()?;
-        let value = |index: &str| {
-            let bound = self.bound.iter().find(|own| own.0 == index);
-            bound.map_or_else(|| index.to_owned(), |own| own.1.to_string())
-        };
-        Ok(bracketed(text, ['[', ']']).map_or_else(
-            || text.to_owned(),
-            |(stem, all)| element(stem, all.into_iter().map(value)),
-        ))
+        let named = bracketed(text, ['[', ']']);
+        Ok(named.map_or_else(|| text.to_owned(), |(stem, all)| instance(stem, &all, &self.bound)))
     }
 
     /// What is in the brackets of `Name(…)`, or else itself.
@@ -325,10 +328,7 @@ impl Item {
     /// Which of the bare words `known` this is.
     pub fn choice(&self, what: &str, known: &[&str]) -> Result<usize, Problem> {
         match &self.kind {
-            Kind::Word(word) => known
-                .iter()
-                .position(|k| k == word)
-                .ok_or_else(|| Problem::unknown(self.span, what, word, known)),
+            Kind::Word(word) => look_up(self.span, what, word, known),
             _ => Err(self.expected(
                 &format!("one of {}", known.join(", ")),
                 "write it without quotes or brackets",
@@ -345,8 +345,7 @@ impl Item {
             ));
         };
         let span = Span::new(self.span.start, self.span.start + name.len());
-        let index = known.iter().position(|k| k == name).ok_or_else(|| {
-            let problem = Problem::unknown(span, what, name, known);
+        let index = look_up(span, what, name, known).map_err(|problem| {
             let cure = habits::cure(name).filter(|_| known.contains(&"Ode"));
             Problem { help: cure.map_or(problem.help.clone(), String::from), ..problem }
         })?;

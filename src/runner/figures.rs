@@ -6,7 +6,7 @@ use crate::analysis::{Entry, GUIDE_LABELS, PACE_LABELS};
 use crate::experiment::{Entry as Named, Formula, Item, Reader};
 use crate::expr::Syntax;
 use crate::report::{Chart, Section, Series, Style};
-use crate::source::Problem;
+use crate::source::{Problem, look_up};
 
 pub struct Figure {
     name: String,
@@ -41,13 +41,7 @@ const MOST_PANELS: usize = 4;
 fn read_panels(item: &Item, earlier: &[Figure]) -> Result<Vec<Vec<usize>>, Problem> {
     let known: Vec<&str> =
         earlier.iter().map(|own| if own.panels.is_empty() { &own.name[..] } else { "" }).collect();
-    let panel = |item: &Item| {
-        let name = item.text()?;
-        known
-            .iter()
-            .position(|own| *own == name)
-            .ok_or_else(|| Problem::unknown(item.span, "figure above this one", name, &known))
-    };
+    let panel = |item: &Item| look_up(item.span, "figure above this one", item.text()?, &known);
     let all = item.list()?;
     let rows = if all.first().is_some_and(|own| own.list().is_ok()) {
         all
@@ -127,17 +121,14 @@ impl Figure {
         };
         let styles =
             fields.entries("styles")?.iter().map(styled).collect::<Result<_, Problem>>()?;
-        let ranges = [
-            reader.pair(fields.get("x_range"), "x_range: (0, 10)")?,
-            reader.pair(fields.get("y_range"), "y_range: (0, 1)")?,
-        ];
+        let ranges = reader.ranges(fields)?;
         let size = reader.pair(fields.get("size"), "size: (85, 65)")?;
         Ok(Self { name, title, parts, labels, logs, legend, ranges, size, styles, panels })
     }
 
     /// The ranges of its axes, and its size.
     pub fn measures(&self, params: &[f64]) -> Result<[Option<[f64; 2]>; 3], Problem> {
-        let range = |ends| Formula::range(ends, params);
+        let [x_range, y_range] = Formula::ranges(&self.ranges, params)?;
         let least = |axis: usize| {
             SIDES.start()
                 * [self.panels.first().map_or(1, Vec::len), self.panels.len().max(1)][axis] as f64
@@ -150,11 +141,7 @@ impl Figure {
             .size
             .as_ref()
             .map(|[width, height]| Ok::<_, Problem>([side(width, 0)?, side(height, 1)?]));
-        Ok([
-            self.ranges[0].as_ref().map(range).transpose()?,
-            self.ranges[1].as_ref().map(range).transpose()?,
-            size.transpose()?,
-        ])
+        Ok([x_range, y_range, size.transpose()?])
     }
 
     /// `None` until one of its parts exists.

@@ -96,6 +96,12 @@ pub fn nearest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str>
     (distance(best) <= length.div_ceil(3).min(length.max(1) - 1)).then_some(best)
 }
 
+/// The place of a `what` among those that are `known`.
+pub fn look_up(span: Span, what: &str, name: &str, known: &[&str]) -> Result<usize, Problem> {
+    let place = known.iter().position(|own| *own == name);
+    place.ok_or_else(|| Problem::unknown(span, what, name, known))
+}
+
 /// A hint, if a file beside `path` has nearly its name.
 pub fn nearest_file(path: &Path) -> Option<String> {
     let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 
 pub use encoding::{Encoding, decode, read, read_up_to, text_of};
-pub use error::{Error, Fault, Problem, nearest, nearest_file};
+pub use error::{Error, Fault, Problem, look_up, nearest, nearest_file};
 
 /// A stretch of the decoded text, in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,6 +54,11 @@ pub fn printable(text: &str) -> String {
         c => c,
     };
     text.chars().map(mend).collect()
+}
+
+/// Those of `name` in lower case, by which names match however they are written.
+pub fn letters_and_digits(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 /// `path` as one word of a command that the user can paste into a shell.

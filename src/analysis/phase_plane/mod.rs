@@ -56,25 +56,12 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
         .iter()
         .map(|item| Guess::of(reader, item))
         .collect::<Result<_, _>>()?;
-    let ranges = [
-        reader.pair(fields.get("x_range"), "x_range: (0, 10)")?,
-        reader.pair(fields.get("y_range"), "y_range: (0, 1)")?,
-    ];
+    let ranges = reader.ranges(fields)?;
     Ok(Box::new(PhasePlane {
         axes: [x, given[1].unwrap_or_else(|| other(Some(x)))],
         starts,
         ranges,
     }))
-}
-
-impl PhasePlane {
-    fn ranges(&self, case: &Case) -> Result<[Option<[f64; 2]>; 2], Problem> {
-        let [x, y] = self
-            .ranges
-            .each_ref()
-            .map(|own| own.as_ref().map(|ends| Formula::range(ends, &case.values)).transpose());
-        Ok([x?, y?])
-    }
 }
 
 /// Those that the search finds. Where it cannot, the picture does without them.
@@ -101,7 +88,7 @@ impl Analysis for PhasePlane {
         self.starts
             .iter()
             .try_for_each(|own| own.values(case).map(drop))
-            .and(self.ranges(case).map(drop))
+            .and(Formula::ranges(&self.ranges, &case.values).map(drop))
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
@@ -127,8 +114,13 @@ impl Analysis for PhasePlane {
             if starts.is_empty() {
                 starts.push(own.clone());
             }
-            let window =
-                Window::around(case, system, self.axes, self.ranges(case)?, (rests, &starts));
+            let window = Window::around(
+                case,
+                system,
+                self.axes,
+                Formula::ranges(&self.ranges, &case.values)?,
+                (rests, &starts),
+            );
             let picked =
                 case.settings.picked.iter().map(|point| window.state(&own, *point)).collect();
             let starts =

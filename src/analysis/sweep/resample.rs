@@ -8,7 +8,7 @@ use crate::expr::text_code;
 use crate::model::{Case, Halt, Model};
 use crate::numerics::scatter;
 use crate::report::{Section, Value, number};
-use crate::source::Problem;
+use crate::source::{Problem, look_up};
 
 /// With fewer rows or groups than this, a percentile interval is plainly too narrow.
 const FEW: usize = 15;
@@ -32,10 +32,7 @@ impl Resampled {
             let text = item.text()?.trim();
             let (name, column) =
                 text.split_once('.').map_or((text, None), |(name, column)| (name, Some(column)));
-            let index = known
-                .iter()
-                .position(|own| *own == name)
-                .ok_or_else(|| Problem::unknown(item.span, "data", name, &known))?;
+            let index = look_up(item.span, "data", name, &known)?;
             let (selection, param) = (&tables.selections[index], tables.first_param + index);
             let column =
                 column.map(|own| selection.file.table.column(own, item.span)).transpose()?;
