@@ -159,10 +159,7 @@ impl Analysis for KernelFit {
                     let why = "in the plane a distance of 0 has no likelihood; differences of AIC do not depend on that";
                     let aic =
                         if has_rings_of_zero { Value::missing(why) } else { fit.aic().into() };
-                    let fields = fit.fields.clone().map_err(|limit| {
-                        format!("its shape grows without bound, towards `{limit}`")
-                    });
-                    (aic, (fit.aic() - best.aic()).into(), fields)
+                    (aic, (fit.aic() - best.aic()).into(), fit.fields.clone())
                 }
                 Err(why) => (Value::missing(why), Value::missing(why), Err(why.clone())),
             };

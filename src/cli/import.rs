@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::{Outcome, console};
+use super::{Outcome, console, new};
 use crate::runner::Experiment;
-use crate::source::{self, Source, quoted};
+use crate::source::{self, Source};
 use crate::{examples, import};
 
 pub fn import(file: &Path, to: Option<&Path>) -> Outcome {
@@ -20,10 +20,6 @@ pub fn import(file: &Path, to: Option<&Path>) -> Outcome {
         return console::print(|out| out.write_all(imported.text.as_bytes())).map(|()| 0);
     };
     examples::write_out(&imported.text, &[], to)?;
-    console::note(&format!(
-        "wrote {}; `wavebench {}` reruns it whenever you save",
-        to.display(),
-        quoted(to)
-    ));
+    new::announce(to);
     Ok(0)
 }

@@ -34,10 +34,12 @@ pub fn create(file: &Path, from: &str) -> Outcome {
         Some(text) => examples::write_out(&text, &[], file),
         None => examples::find(from)?.copy_to(file),
     }?;
-    let name = file.display();
-    console::note(&format!(
-        "wrote {name}; `wavebench {}` reruns it whenever you save",
-        quoted(file)
-    ));
+    announce(file);
     Ok(0)
+}
+
+/// Says that an experiment has been written, and what to do with it.
+pub fn announce(file: &Path) {
+    let (name, word) = (file.display(), quoted(file));
+    console::note(&format!("wrote {name}; `wavebench {word}` reruns it whenever you save"));
 }

@@ -40,8 +40,8 @@ struct Sample<'a> {
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub family: Family,
-    /// Those of `Family::fields`; or the kernel to which it tends, if they grow without bound.
-    pub fields: Result<Vec<f64>, &'static str>,
+    /// Those of `Family::fields`, or why they have no finite values.
+    pub fields: Result<Vec<f64>, String>,
     /// Of the distances. In the plane, it leaves out the factors r of those that are 0.
     pub log_likelihood: f64,
     dimension: f64,
@@ -190,6 +190,8 @@ impl Family {
                 (Ok(vec![mean, shape]), 0.5 * (shape / TAU).ln() - 0.5 - 1.5 * mean_log)
             }
         };
+        let fields =
+            fields.map_err(|limit| format!("its shape grows without bound, towards `{limit}`"));
         Ok(Fit { family: self, fields, log_likelihood: count * each, dimension: d })
     }
 }

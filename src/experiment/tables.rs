@@ -171,10 +171,8 @@ impl Tables {
                 );
                 Problem::new(span, message, "`KernelFit` compares the families")
             };
-            let fit = Family::ALL[index].fit(&column.distances(draw), is_planar).map_err(refuse)?;
-            fit.fields.map_err(|limit| {
-                refuse(format!("its shape grows without bound, towards `{limit}`"))
-            })
+            let fit = Family::ALL[index].fit(&column.distances(draw), is_planar);
+            fit.and_then(|fit| fit.fields).map_err(refuse)
         })
     }
 

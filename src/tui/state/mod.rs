@@ -22,6 +22,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use ratatui::style::Style;
+
 use super::theme::Theme;
 use crate::examples::Example;
 use crate::reference::Block;
@@ -166,6 +168,14 @@ impl State {
             Pane::Results
         } else {
             Pane::Experiments
+        }
+    }
+
+    /// The sign, the style and the verb for checks that do not pass.
+    pub fn unmet_checks(&self) -> (&'static str, Style, &'static str) {
+        match self.is_exploring() {
+            true => ("◇", self.theme.changed, "differ"),
+            false => ("✗", self.theme.bad, "fail"),
         }
     }
 

@@ -205,11 +205,9 @@ impl State {
         parts.push(match (report.errors().len(), report.checks.len()) {
             (0, 0) => "done".into(),
             (0, checks) if passed == checks => format!("{passed} of {checks} checks pass"),
-            (0, checks) => format!(
-                "{} of {checks} checks {}",
-                checks - passed,
-                if self.is_exploring() { "differ" } else { "fail" }
-            ),
+            (0, checks) => {
+                format!("{} of {checks} checks {}", checks - passed, self.unmet_checks().2)
+            }
             (failed, _) => format!("{failed} of {} analyses failed", report.sections.len()),
         });
         let tone = match report.passed() {

@@ -74,10 +74,10 @@ fn verdict(state: &State, report: &Report) -> Span {
     match (failed, checks) {
         (0, 0) => span("✓ done", state.theme.good),
         (0, _) if passed == checks => span(format!("✓ {passed}/{checks} checks"), state.theme.good),
-        (0, _) if state.is_exploring() => {
-            span(format!("◇ {} of {checks} checks differ", checks - passed), state.theme.changed)
+        (0, _) => {
+            let (sign, style, verb) = state.unmet_checks();
+            span(format!("{sign} {} of {checks} checks {verb}", checks - passed), style)
         }
-        (0, _) => span(format!("✗ {} of {checks} checks fail", checks - passed), state.theme.bad),
         _ => span(format!("✗ {failed} failed"), state.theme.bad),
     }
 }

@@ -14,11 +14,7 @@ pub fn failures(state: &State) -> impl Iterator<Item = &Check> {
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let theme = &state.theme;
     let tinted = |style| if state.bench.runs.is_unfinished() { theme.faint } else { style };
-    let (cross, bad, verb) = if state.is_exploring() {
-        ("◇", theme.changed, "differ")
-    } else {
-        ("✗", theme.bad, "fail")
-    };
+    let (cross, bad, verb) = state.unmet_checks();
     let mut checks: Vec<_> = report.checks.iter().collect();
     checks.sort_by_key(|check| check.passed);
     if detail == Detail::Brief {
