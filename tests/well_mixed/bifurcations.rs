@@ -209,3 +209,28 @@ fn the_patch_age_boundary_agrees_with_a_cut_across_it() {
         assert_close(cell(row, 3), number(&cut, "hopf_1"), 1e-4);
     }
 }
+
+fn diagram(param: &str, [from, to]: [f64; 2]) -> String {
+    format!(r#"Diagram(param: "{param}", from: {from}, to: {to})"#)
+}
+
+#[test]
+fn cycles_that_are_not_found_get_a_warning_whoever_is_absent() {
+    // The cycles have a radius of √(p/1e7), which is too small a share of the equilibrium.
+    let model = r#"Ode(rates: (
+        x: "p*(x - 1) - (y - 1) - 1e7*(x - 1)*((x - 1)^2 + (y - 1)^2)",
+        y: "x - 1 + p*(y - 1) - 1e7*(y - 1)*((x - 1)^2 + (y - 1)^2)", u: "-u", v: "-2*v",
+    ))"#;
+    let report = run("p: 1", model, "x: 1, y: 1", &diagram("p", [-1.0, 1.0]));
+    assert_results(&report, &[("hopf_count", 1.0), ("hopf_1", 0.0)], 1e-8);
+    assert_mentions(&report.warnings(), &["the cycles born at the Hopf point", "not found"]);
+}
+
+#[test]
+fn cycles_that_would_make_absent_species_negative_get_no_warning() {
+    // At 0 the eigenvalues are g plus the cube roots of 1.
+    let model = r#"Ode(rates: (a: "g*a + c - a^2", b: "g*b + a - b^2", c: "g*c + b - c^2"))"#;
+    let report = run("g: 1", model, "", &diagram("g", [0.0, 1.0]));
+    assert_results(&report, &[("hopf_count", 1.0), ("hopf_1", 0.5)], 1e-8);
+    assert!(report.warnings().is_empty(), "{:?}", report.warnings());
+}

@@ -6,4 +6,4 @@ mod solution;
 
 pub use family::{End, Family, Mark};
 pub use field::Logarithms;
-pub use solution::Cycle;
+pub use solution::{Absence, Cycle};

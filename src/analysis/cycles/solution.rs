@@ -34,6 +34,14 @@ pub struct Cycle {
     pub(super) linear: Linearisation,
 }
 
+/// Why no cycle is followed from a Hopf point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Absence {
+    /// Its cycles would make an absent species negative, so no population meets them.
+    Negative,
+    NotFound,
+}
+
 /// What counts as a distance of 1 in each unknown: an e-fold, or half of a wider range.
 pub(super) fn units(orbit: &Orbit) -> Vec<f64> {
     let half_range = |own: usize| {
@@ -147,12 +155,17 @@ impl Cycle {
     }
 
     /// A small one about the equilibrium `state`, whose eigenvalues ±i·`frequency` cross at `p`.
-    /// `None` also if that would make an absent species negative.
-    pub fn at_hopf(field: &mut Logarithms, state: &[f64], p: f64, frequency: f64) -> Option<Self> {
+    pub fn at_hopf(
+        field: &mut Logarithms,
+        state: &[f64],
+        p: f64,
+        frequency: f64,
+    ) -> Result<Self, Absence> {
         let (n, centre) = (state.len(), field.coordinates(state));
         let mut jacobian = vec![0.0; n * n];
-        (field.move_to(p) && field.rates(&centre, &mut vec![0.0; n], Some(&mut jacobian)))
-            .then_some(())?;
+        if !(field.move_to(p) && field.rates(&centre, &mut vec![0.0; n], Some(&mut jacobian))) {
+            return Err(Absence::NotFound);
+        }
         // J·(a + ib) = iω·(a + ib), in real numbers.
         let entry = |(i, j): (usize, usize)| match (i / n == j / n, i % n == j % n) {
             (true, _) => jacobian[i % n * n + j % n],
@@ -166,7 +179,9 @@ impl Cycle {
             (false, false) => 0.0,
         };
         let parts = null_vector(&Matrix::from_shape_fn((2 * n, 2 * n), entry));
-        (0..2 * n).all(|own| !field.absent[own % n] || parts[own].abs() < 1e-7).then_some(())?;
+        if (0..2 * n).any(|own| field.absent[own % n] && parts[own].abs() >= 1e-7) {
+            return Err(Absence::Negative);
+        }
         let wave = |time: f64| {
             (0..n)
                 .map(|own| parts[own] * (TAU * time).cos() - parts[n + own] * (TAU * time).sin())
@@ -175,6 +190,7 @@ impl Cycle {
         let origin =
             Orbit::sampled(Orbit::even_mesh(), [(TAU / frequency).ln(), p], |_| centre.clone());
         Self::beside(field, &origin, &Orbit::sampled(Orbit::even_mesh(), [0.0; 2], wave), FIRST[0])
+            .ok_or(Absence::NotFound)
     }
 
     /// One of twice the period, beside this one, which has the multiplier −1.

@@ -5,9 +5,8 @@ use super::drawing::{DOUBLINGS, Dot, Drawing};
 use super::label::Label;
 use super::view::View;
 use crate::analysis::branch::{Bifurcation, Line};
-use crate::analysis::cycles::{Cycle, End, Family, Logarithms, Mark};
+use crate::analysis::cycles::{Absence, Cycle, End, Family, Logarithms, Mark};
 use crate::analysis::resolution::disagreement;
-use crate::model::Halt;
 use crate::model::mixed::Mixed;
 use crate::report::{Value, number};
 
@@ -96,12 +95,12 @@ impl Families<'_, '_> {
     }
 }
 
-pub fn follow(
-    view: &View,
-    system: &mut dyn Mixed,
-    branches: &Branches,
-    drawing: &mut Drawing,
-) -> Result<(), Halt> {
+pub fn follow(view: &View, system: &mut dyn Mixed, branches: &Branches, drawing: &mut Drawing) {
+    if view.case.model.jumps() {
+        let why = "the rates jump, so cycles are not followed; `Orbit` shows the stable ones";
+        drawing.warnings.push(why.into());
+        return;
+    }
     let (line, sizes) =
         (&mut Line::new(view.case, system, &view.paths, TOLERANCE), drawing.sizes());
     let mut families = Families { view, drawing, returns: Vec::new(), count: 0 };
@@ -116,20 +115,17 @@ pub fn follow(
         disagreement(&[a.2.value], &[b.2.value]) < 1e-7
             && disagreement(&a.2.species, &b.2.species) < 1e-4
     });
-    if view.case.model.jumps() {
-        families.drawing.warnings.push(
-            "the rates jump, so cycles are not followed; `Orbit` shows the stable ones".into(),
-        );
-        return Ok(());
-    }
     for (_, frequency, row) in points {
         let (p, field) = (row.solution.point.p(), &mut Logarithms::new(line, &row.species, &sizes));
-        let Some(first) = Cycle::at_hopf(field, &row.species, p, frequency) else {
-            let is_within = !field.absent.contains(&true) || view.case.model.species().len() < 4;
-            families.drawing.warnings.extend(is_within.then(|| {
-                format!("the cycles born at the Hopf point at {} were not found", view.at(p))
-            }));
-            continue;
+        let first = match Cycle::at_hopf(field, &row.species, p, frequency) {
+            Ok(first) => first,
+            Err(Absence::Negative) => continue,
+            Err(Absence::NotFound) => {
+                let why =
+                    format!("the cycles born at the Hopf point at {} were not found", view.at(p));
+                families.drawing.warnings.push(why);
+                continue;
+            }
         };
         let nearest = first
             .multipliers
@@ -160,5 +156,4 @@ pub fn follow(
             families.follow(field, first, 0);
         }
     }
-    Ok(())
 }

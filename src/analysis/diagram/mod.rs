@@ -85,7 +85,7 @@ impl Analysis for Diagram {
                 match system.clock() {
                     _ if case.model.dimension().is_none() => drawing.remarks.push("The cycles of a patch-age model are not followed; `Orbit` shows the stable ones.".into()),
                     Clock::Steps => doublings::follow(&view, &mut *system, &branches, &mut drawing)?,
-                    Clock::Flow => flows::follow(&view, &mut *system, &branches, &mut drawing)?,
+                    Clock::Flow => flows::follow(&view, &mut *system, &branches, &mut drawing),
                 }
                 Ok(drawing)
             })
