@@ -234,3 +234,19 @@ fn cycles_that_would_make_absent_species_negative_get_no_warning() {
     assert_results(&report, &[("hopf_count", 1.0), ("hopf_1", 0.5)], 1e-8);
     assert!(report.warnings().is_empty(), "{:?}", report.warnings());
 }
+
+#[test]
+fn a_centre_has_no_bifurcation() {
+    // Lotka and Volterra's equilibrium has a trace of 0, and that of their map a determinant of 1.
+    let flow = r#"Ode(rates: (N: "a*N - 0.4*N*P", P: "0.1*N*P - d*P"))"#;
+    let map = r#"Map(next: (N: "N*exp(a - 0.4*P)", P: "P*exp(0.1*N*exp(a - 0.4*P) - d)"))"#;
+    let plane = r#"Boundary(x: (param: "a", from: 0.5, to: 2), y: (param: "d", from: 0.1, to: 1))"#;
+    for model in [flow, map] {
+        let run = |analysis: &str| run("a: 1.1, d: 0.4", model, "N: 4.1, P: 2.6", analysis);
+        for analysis in [along("a", [0.5, 2.0], "N: 4, P: 1"), diagram("d", [0.1, 1.5])] {
+            let none = [("hopf_count", 0.0), ("neimark_sacker_count", 0.0)];
+            assert_results(&run(&analysis), &none, 0.0);
+        }
+        assert_results(&run(plane), &[("curves", 0.0)], 0.0);
+    }
+}

@@ -4,7 +4,7 @@
 //! With the eigenvalues in order of instability, the one that crosses is continuous and has a root.
 
 use crate::analysis::fields::Range;
-use crate::analysis::stability::{excess, spectrum};
+use crate::analysis::stability::{excess, jacobian_at, spectrum};
 use crate::model::mixed::{Mixed, imbalance, refine};
 use crate::model::{Case, Clock, Halt};
 use crate::numerics::continuation::{Family, Point};
@@ -14,6 +14,9 @@ use crate::source::Problem;
 
 /// Where p changes by less than this along a unit step, round-off decides which way it goes.
 pub const STANDSTILL: f64 = 1e-8;
+/// A point has the Jacobian of Newton's last iterate, whose eigenvalues may be off by this many times
+/// the tolerance.
+const STALE: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bifurcation {
@@ -182,7 +185,7 @@ impl<'a> Line<'a> {
         Point::start(self, u, p).and_then(|point| self.branch_point(point))
     }
 
-    pub fn branch_point(&self, point: Point) -> Option<BranchPoint> {
+    pub fn branch_point(&mut self, point: Point) -> Option<BranchPoint> {
         let (n, clock) = (point.state().len(), self.system.clock());
         let mut jacobian = square(n, &point.jacobian);
         if clock == Clock::Steps {
@@ -190,9 +193,26 @@ impl<'a> Line<'a> {
         }
         let eigenvalues = spectrum(clock, &self.system.reduced(jacobian)).ok()?;
         let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
-        let doubt =
-            100.0 * self.system.noise() * if clock == Clock::Steps { size.max(1.0) } else { size };
+        let size = if clock == Clock::Steps { size.max(1.0) } else { size };
+        let (doubt, near) = (100.0 * self.system.noise() * size, STALE * self.tolerance() * size);
+        let pairs_within = |all: &[Complex], reach: f64| {
+            all.iter().filter(|z| z.im > 0.0 && excess(clock, **z).abs() <= reach).count()
+        };
+        // A centre stays on the boundary all along its branch, and must not seem to cross it.
+        let neutral = pairs_within(&eigenvalues, doubt);
+        let may_be_centre =
+            self.system.mesh_error() == 0.0 && pairs_within(&eigenvalues, near) > neutral;
+        let exact = may_be_centre.then(|| self.exact_spectrum(&point)).flatten();
+        let eigenvalues =
+            exact.filter(|all| pairs_within(all, doubt) > neutral).unwrap_or(eigenvalues);
         Some(BranchPoint { point, eigenvalues, clock, doubt })
+    }
+
+    /// At the equilibrium itself, to round-off.
+    fn exact_spectrum(&mut self, point: &Point) -> Option<Vec<Complex>> {
+        self.move_to(point.p()).ok()?;
+        let state = refine(self.system, point.state())?;
+        spectrum(self.system.clock(), &jacobian_at(self.system, &state).ok()?).ok()
     }
 
     /// The solution a `share` of the way from `a` to `b`.
