@@ -250,3 +250,14 @@ fn a_centre_has_no_bifurcation() {
         assert_results(&run(plane), &[("curves", 0.0)], 0.0);
     }
 }
+
+#[test]
+fn a_simulated_cycle_that_crosses_a_kink_keeps_its_period_in_a_diagram() {
+    let model = r#"Ode(rates: (
+        N: "N*(1 - N/K) - min(N, 1)*P*N/(0.5 + N)", P: "P*min(N, 1)*N/(0.5 + N) - 0.7*P",
+    ))"#;
+    let run = |analysis: &str| run("K: 8", model, "N: 2, P: 1", analysis);
+    let (report, simulated) = (run(&diagram("K", [8.0, 8.2])), run("Attractor()"));
+    let cycle = rows(&report).into_iter().find(|row| cell(row, 1) == 8.0 && cell(row, 2) > 0.0);
+    assert_close(cell(cycle.unwrap(), 2), number(&simulated, "period"), 1e-3);
+}

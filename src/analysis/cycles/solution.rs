@@ -210,6 +210,8 @@ impl Cycle {
                 .filter(|()| mesh.len() < LAP.1)?;
             mesh.push(path.time() / period);
         }
+        // A step that ends on a kink may have no length.
+        mesh.dedup();
         let mut path = Trajectory::new(field.line.system, state, LAP.0);
         let simulated = Orbit::sampled(mesh, [period.ln(), p], |share| {
             while path.time() < share * period && path.step(field.line.system, period).is_ok() {}

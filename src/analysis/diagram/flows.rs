@@ -149,11 +149,14 @@ pub fn follow(view: &View, system: &mut dyn Mixed, branches: &Branches, drawing:
             continue;
         };
         let field = &mut Logarithms::new(line, &ending.state, &sizes);
-        if let Some(mut first) =
-            ending.period.and_then(|period| Cycle::through(field, &ending.state, p, period))
-        {
-            first.tangent = first.tangent.scaled(1.0 - 2.0 * p);
-            families.follow(field, first, 0);
-        }
+        let found =
+            ending.period.and_then(|period| Cycle::through(field, &ending.state, p, period));
+        let Some(mut first) = found else {
+            let why = "a simulation ends on a cycle that is not isolated, or could not be resolved";
+            families.drawing.warnings.push(format!("at {}, {why}", view.at(p)));
+            continue;
+        };
+        first.tangent = first.tangent.scaled(1.0 - 2.0 * p);
+        families.follow(field, first, 0);
     }
 }
