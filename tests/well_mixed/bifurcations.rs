@@ -261,3 +261,20 @@ fn a_simulated_cycle_that_crosses_a_kink_keeps_its_period_in_a_diagram() {
     let cycle = rows(&report).into_iter().find(|row| cell(row, 1) == 8.0 && cell(row, 2) > 0.0);
     assert_close(cell(cycle.unwrap(), 2), number(&simulated, "period"), 1e-3);
 }
+
+#[test]
+fn a_boundary_through_the_nodes_of_the_grid_is_one_curve() {
+    // Two competitors coexist where a < 1 and b < 1, and an infection persists where b < a.
+    let competitors = r#"Ode(rates: (x: "x*(1 - x - a*y)", y: "y*(1 - y - b*x)"))"#;
+    let infection = r#"Ode(rates: (x: "b*y - a*x*y", y: "a*x*y - b*y"))"#;
+    let plane = r#"Boundary(x: (param: "a", from: 0, to: 2), y: (param: "b", from: 0, to: 2))"#;
+    let gaps: [fn(f64, f64) -> f64; 2] = [|a, b| a.max(b) - 1.0, |a, b| a - b];
+    for (model, gap) in [competitors, infection].into_iter().zip(gaps) {
+        let report = run("a: 0.6, b: 0.3", model, "x: 0.5, y: 0.5", plane);
+        assert!(report.warnings().is_empty(), "{:?}", report.warnings());
+        assert_results(&report, &[("curves", 1.0)], 0.0);
+        for row in rows(&report) {
+            assert_close(gap(cell(row, 2), cell(row, 3)), 0.0, 1e-6);
+        }
+    }
+}

@@ -36,6 +36,9 @@ pub const KIND: Kind = Kind {
 /// The finest mesh in age on which the whole plane is surveyed.
 const FINEST_SURVEY: usize = 3;
 const MOST_LINES: usize = 10_000;
+/// The shares of a cell by which the grid is moved off a curve that runs through its nodes. They
+/// differ, since it may run along a diagonal.
+const SHIFT: [f64; 2] = [0.01, 0.017];
 
 struct Boundary {
     /// Each with its number of grid lines, if the file gives one.
@@ -273,9 +276,18 @@ impl Analysis for Boundary {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let grid = self.grid(case)?;
-        let Survey { curves, held, stable, warnings, stopped } =
-            self.resolved(case, &grid, context, section)?;
+        let mut grid = self.grid(case)?;
+        let mut survey = self.resolved(case, &grid, context, section)?;
+        // Bifurcations often lie at round numbers, and no equilibrium can be carried along one.
+        if survey.stopped && case.meshes() == 1 {
+            let shifted = grid.shifted(SHIFT);
+            match self.resolved(case, &shifted, context, section) {
+                Ok(other) if !other.stopped => (grid, survey) = (shifted, other),
+                Err(Halt::Cancelled) => return Err(Halt::Cancelled),
+                _ => {}
+            }
+        }
+        let Survey { curves, held, stable, warnings, stopped } = survey;
         section.warnings.extend(warnings);
         section.set("curves", curves.len());
         section.set("rows", curves.iter().map(Vec::len).sum::<usize>());

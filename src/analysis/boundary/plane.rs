@@ -21,6 +21,19 @@ impl Grid {
         [0, 1].map(|axis| self.lines[axis][node[axis]])
     }
 
+    /// With each line moved by its axis's share of the way to the next, and the last to the one before.
+    pub fn shifted(&self, shares: [f64; 2]) -> Self {
+        let lines = [0, 1].map(|axis| {
+            let own = &self.lines[axis];
+            let towards = own[1..].iter().chain([&own[own.len() - 2]]);
+            own.iter()
+                .zip(towards)
+                .map(|(line, other)| line + shares[axis] * (other - line))
+                .collect()
+        });
+        Self { lines, params: self.params }
+    }
+
     pub fn holds(&self, at: [f64; 2]) -> bool {
         let within =
             |(lines, at): (&Vec<f64>, f64)| (at - lines[0]) * (at - lines[lines.len() - 1]) <= 0.0;
