@@ -1,14 +1,22 @@
 //! Generations of the dispersal-fraction model: typed in, and written by hand in Rust.
 //!
 //! `cargo bench --bench step`. The vectorised one borrows the program's `exp` and its recursions,
-//! so that the difference is what typing the equations costs.
+//! so that the difference is what typing the equations costs. All have one thread, except one that says so.
 
-#[allow(dead_code, unused_imports)]
+#![allow(dead_code, unused_imports)]
+
+#[path = "../src/cancel.rs"]
+mod cancel;
 #[path = "../src/numerics/convolve/exponential.rs"]
 mod exponential;
-#[allow(dead_code, unused_imports)]
+#[path = "../src/numerics/convolve/laplace.rs"]
+mod laplace;
 #[path = "../src/simd.rs"]
 mod simd;
+#[path = "../src/strips.rs"]
+mod strips;
+#[path = "../src/task.rs"]
+mod task;
 mod numerics {
     #[inline(always)]
     pub fn flush(value: f64) -> f64 {
@@ -19,9 +27,11 @@ mod numerics {
 use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };
+use rayon::ThreadPoolBuilder;
 use wavebench::Experiment;
 
 use self::exponential::Exponential;
+use self::laplace::{Beyond, spread_laplace};
 use self::numerics::flush;
 
 const GENERATIONS: usize = 200;
@@ -50,7 +60,7 @@ fn typed(points: usize) -> Result<Experiment, wavebench::Error> {
     Experiment::parse("step.ron", &text)
 }
 
-/// The consumer at x = 50.05 after all generations. `spread` convolves a line with 16 zeros at each end.
+/// The consumer at x = 50.05 after all generations.
 #[inline(always)]
 fn by_hand(
     points: usize,
@@ -61,9 +71,9 @@ fn by_hand(
     let mut resource = vec![ETA - 1.0; points];
     let mut consumer: Vec<f64> =
         (0..points).map(|cell| if cell < 1000 { 0.05 } else { 0.01 }).collect();
-    let (mut movers, mut landed) = (vec![0.0; points + 32], vec![0.0; points + 32]);
+    let (mut movers, mut landed) = (vec![0.0; points], vec![0.0; points]);
     for _ in 0..GENERATIONS {
-        for ((r, c), moving) in resource.iter_mut().zip(&mut consumer).zip(&mut movers[16..]) {
+        for ((r, c), moving) in resource.iter_mut().zip(&mut consumer).zip(&mut movers) {
             let attack = *c / (1.0 + MU * *c);
             let births = -LAMBDA * *r * expm1(-attack);
             let leaving = simd::smaller(LEAVING * exp(ETA - 1.0 - *r), 1.0);
@@ -71,7 +81,7 @@ fn by_hand(
                 (ETA * *r / (1.0 + *r) * exp(-attack), (1.0 - leaving) * births, leaving * births);
         }
         spread(&movers, &mut landed);
-        for (c, landed) in consumer.iter_mut().zip(&landed[16..]) {
+        for (c, landed) in consumer.iter_mut().zip(&landed) {
             *c = flush(*c + landed);
         }
     }
@@ -83,8 +93,9 @@ const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
 // The closures are what gets inlined into the vector code.
 #[allow(clippy::redundant_closure)]
 fn vectorised(points: usize) -> f64 {
-    let spread =
-        |source: &[f64], out: &mut [f64]| LAPLACE.spread(SPACING, source, out, &mut Vec::new());
+    let spread = |source: &[f64], out: &mut [f64]| {
+        spread_laplace(SPACING, [Beyond::Nothing; 2], source, out)
+    };
     simd::wide(
         #[inline(always)]
         || {
@@ -117,6 +128,12 @@ fn plain(points: usize) -> f64 {
 fn generations(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("fraction");
     group.sample_size(10).sampling_mode(SamplingMode::Flat);
+    let [one, two] = [1, 2].map(|count| {
+        ThreadPoolBuilder::new()
+            .num_threads(count)
+            .build()
+            .unwrap_or_else(|error| panic!("{error}"))
+    });
     for points in [10_000, 100_000, 1_000_000] {
         let experiment = typed(points).unwrap_or_else(|error| panic!("{error}"));
         let found = experiment.run().number("end.middle").unwrap_or(f64::NAN);
@@ -126,10 +143,16 @@ fn generations(criterion: &mut Criterion) {
         );
         group.throughput(Throughput::Elements((points * GENERATIONS) as u64));
         group.bench_function(BenchmarkId::new("typed in", points), |bencher| {
-            bencher.iter(|| experiment.run())
+            bencher.iter(|| one.install(|| experiment.run()))
         });
+        if strips::is_long(points) {
+            assert_eq!(two.install(|| experiment.run()), one.install(|| experiment.run()));
+            group.bench_function(BenchmarkId::new("typed in, two threads", points), |bencher| {
+                bencher.iter(|| two.install(|| experiment.run()))
+            });
+        }
         group.bench_function(BenchmarkId::new("by hand, vectorised", points), |bencher| {
-            bencher.iter(|| vectorised(points))
+            bencher.iter(|| one.install(|| vectorised(points)))
         });
         group.bench_function(BenchmarkId::new("by hand, plain", points), |bencher| {
             bencher.iter(|| plain(points))

@@ -41,7 +41,7 @@ pub use sweep::{Row, RowStore};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, Settings};
 use crate::model::{Case, Halt, Model};
-use crate::report::{Presentation, Section};
+use crate::report::{Presentation, Section, Status, Value};
 use crate::source::Problem;
 
 pub trait Analysis: Send + Sync {
@@ -116,6 +116,13 @@ pub struct Context<'a> {
     /// For each of its `expressions`, whether it needs a simulation.
     pub simulated: &'a [bool],
     pub rows: Option<&'a dyn RowStore>,
+}
+
+impl Context<'_> {
+    /// Shows the `first` answers of an analysis that goes on to refine them.
+    pub fn provide(&self, section: &Section, first: &dyn Fn() -> Vec<(String, Value)>) {
+        (self.milestone)(&|| section.so_far(Status::Running { done: 0, total: 0 }, &first()));
+    }
 }
 
 /// When an analysis runs, so that quick answers never wait for slow ones.

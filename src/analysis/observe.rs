@@ -9,7 +9,7 @@ use crate::cancel::Cancel;
 use crate::model::Halt;
 use crate::model::refinement::converge;
 use crate::model::simulation::{Layout, Recorder, Simulation, WIDENING};
-use crate::report::{Section, Status};
+use crate::report::{Section, Status, Value};
 use crate::task::{self, Stage};
 
 /// No finer level is started that is expected to take more work than the first of these, or than the
@@ -49,6 +49,11 @@ pub trait Observer: Send {
         section: &mut Section,
     ) -> Result<bool, Halt>;
 
+    /// Its results as far as the run under way can tell them, before any grid has given them.
+    fn glimpse(&self) -> Vec<(String, Value)> {
+        Vec::new()
+    }
+
     /// Adds its table and charts, from what it has seen so far.
     fn show(&self, _simulation: &Simulation, _keep: Keep, _section: &mut Section) {}
 }
@@ -63,6 +68,8 @@ pub struct Watcher<'a> {
     pub entry: usize,
     pub observer: Box<dyn Observer + 'a>,
     pub section: Section,
+    /// Its results on the last grid, while it waits for a finer one.
+    pub coarser: Vec<(String, Value)>,
 }
 
 /// Builds each watcher's section so far.
@@ -137,7 +144,10 @@ impl Observation<'_> {
                 let last = last
                     || (simulation.layout.only_level().is_some() && !watcher.observer.compares());
                 let mut section = watcher.section.clone();
-                match looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section)) {
+                let finished =
+                    looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section));
+                watcher.coarser.clone_from(&section.values);
+                match finished {
                     Ok(is_settled) if !last && (!is_settled || simulation.has_spike()) => {
                         open.push(watcher)
                     }
@@ -172,8 +182,12 @@ impl Observation<'_> {
                     total,
                 };
                 let mut so_far = |watcher: &Watcher| {
+                    let first = match &watcher.coarser[..] {
+                        [] => &watcher.observer.glimpse(),
+                        coarser => coarser,
+                    };
                     self.illustrated(
-                        Section { status: status.clone(), ..watcher.section.clone() },
+                        watcher.section.so_far(status.clone(), first),
                         watcher,
                         simulation,
                         &recorder,

@@ -52,14 +52,7 @@ fn is_at_rest(system: &mut dyn Mixed, u: &[f64]) -> bool {
 /// Where a system without forcing goes from `start`.
 fn end_of(system: &mut dyn Mixed, start: &[f64], cancel: &Cancel) -> Result<Ending, Halt> {
     let fewest = if system.clock() == Clock::Steps { PATIENCE[1] } else { PATIENCE[2] };
-    let plan = Plan {
-        patience: (PATIENCE[0] / system.effort()).max(fewest),
-        until: None,
-        in_full: false,
-        forced: None,
-        tolerance: STEP_ERROR,
-        accuracy: 0.0,
-    };
+    let plan = Plan::exact((PATIENCE[0] / system.effort()).max(fewest), STEP_ERROR);
     settle(system, (0.0, start), &plan, cancel)
 }
 
@@ -93,7 +86,7 @@ impl Resident {
             Err(Halt::Failed(_)) => return Ok(Self::near(start)),
             other => other?,
         };
-        let rest = f64::from(u8::from(system.clock() == Clock::Steps));
+        let rest = system.clock().neutral();
         let regime = Regime { t: 0.0, state: ending.state.clone(), period: ending.period };
         Ok(Self {
             warnings: remarks(&ending),

@@ -1,13 +1,26 @@
 //! Results on meshes in age: how they pass from one to another, how far two differ, and what is said
 //! of them.
 
-use crate::model::Case;
+use super::stability::Stability;
 use crate::model::mixed::{Mixed, refine};
 use crate::model::refinement::Converged;
+use crate::model::{Case, Halt};
 use crate::report::{Section, number};
 
 /// Equilibria on two meshes are the same one if their species differ by less than this share.
 const SAME_EQUILIBRIUM: f64 = 0.3;
+
+/// Where a path on a mesh begins. Once two meshes have led from the start, a finer one need only
+/// correct the `coarser` end: its state, its period and its mesh.
+pub fn start_on(
+    system: &mut dyn Mixed,
+    coarser: Option<(&[f64], Option<f64>, usize)>,
+) -> Result<Vec<f64>, Halt> {
+    let Some((state, period, mesh @ 1..)) = coarser else { return system.start() };
+    let near = system.resampled(state, mesh);
+    let rest = (period == Some(0.0)).then(|| refine(system, &near)).flatten();
+    Ok(rest.filter(|u| Stability::at(system, u).is_ok_and(|at| at.is_stable())).unwrap_or(near))
+}
 
 pub fn unresolved(doubt: f64) -> String {
     let how = match doubt {

@@ -48,9 +48,7 @@ impl Stability {
         let (clock, jacobian) = (system.clock(), jacobian_at(system, u)?);
         let eigenvalues = spectrum(clock, &jacobian)?;
         let beyond = excess(clock, eigenvalues[0]);
-        let size = balanced(&jacobian)
-            .iter()
-            .fold(f64::from(u8::from(clock == Clock::Steps)), |most, v| most.max(v.abs()));
+        let size = balanced(&jacobian).iter().fold(clock.neutral(), |most, v| most.max(v.abs()));
         let mut doubt = 100.0 * system.noise() * size;
         // At a fold, the equilibrium is known only to the square root of the noise.
         for trial in (0..3).take_while(|_| beyond.abs() < 1e-5 * size.max(1.0)) {
@@ -174,8 +172,7 @@ pub fn stretches<T>(points: &[T], is_stable: impl Fn(&[T; 2]) -> bool) -> Vec<(S
 pub fn eigenvalue_chart(clock: Clock, rests: &[Rest]) -> Option<Chart> {
     const SHOWN: usize = 6;
     let all = || rests.iter().take(SHOWN).flat_map(|own| &own.eigenvalues);
-    let reach = 1.15
-        * all().flatten().fold(f64::from(clock == Clock::Steps), |most, own| most.max(own.abs()));
+    let reach = 1.15 * all().flatten().fold(clock.neutral(), |most, own| most.max(own.abs()));
     let mut chart = Chart::new("eigenvalues", "Eigenvalues", "real part", "imaginary part");
     let circle = (0..=96)
         .map(|step| Complex::cis(f64::from(step) / 96.0 * std::f64::consts::TAU))

@@ -117,12 +117,14 @@ impl Threshold {
         [a, b]: [&Sample; 2],
         section: &mut Section,
     ) -> Result<(f64, Option<Sample>), Halt> {
+        let blank = section.clone();
         let has_points = case.domain.is_some_and(|domain| domain.points.is_some());
         let size = |at: f64| at.abs().max(0.01 * (b.at - a.at).abs());
         let compute = |level: usize, coarser: Option<(&(f64, Option<Sample>), usize)>| {
             let Some((&(near, _), _)) = coarser else {
                 return self.between(case, context, [a, b], ON_GRID).map(Some);
             };
+            context.provide(&blank, &|| vec![("at".into(), near.into())]);
             let case =
                 &case.with_settings(Settings { finer: FINER[level], ..case.settings.clone() })?;
             let here = self.sample(case, context, near)?;
@@ -228,6 +230,9 @@ impl Analysis for Threshold {
         if let Some([c, d]) = brackets.get(1) {
             let [c, d] = [c, d].map(|s| number(s.at, 4));
             section.warn(format!("`{text}` changes sign more than once; this is the first, and the next lies between {name} = {c} and {d}"));
+        }
+        if context.simulated[0] {
+            context.provide(section, &|| vec![("at".into(), (0.5 * (a.at + b.at)).into())]);
         }
         let (at, last) = match context.simulated[0] {
             true if case.model.is_spatial() && case.settings.finer == 0 => {

@@ -60,19 +60,27 @@ pub struct Machine<const W: usize> {
     start: usize,
 }
 
+/// `leaves` stand for the first registers, and `registers` are the others.
 #[inline(always)]
-fn execute<const W: usize>(program: &[Step], registers: &mut [[f64; W]]) {
+fn execute<const W: usize>(program: &[Step], leaves: &[&[f64; W]], registers: &mut [[f64; W]]) {
     for &Step { code, operands: [a, b, c], result } in program {
-        let (known, rest) = registers.split_at_mut(result as usize);
-        let operands = [&known[a as usize], &known[b as usize], &known[c as usize]];
+        let (known, rest) = registers.split_at_mut(result as usize - leaves.len());
+        let operand = |register: u32| match leaves.get(register as usize) {
+            Some(leaf) => *leaf,
+            None => &known[register as usize - leaves.len()],
+        };
+        let operands = [operand(a), operand(b), operand(c)];
         match (code, rest) {
-            (Code::BothExps, [exp, expm1, ..]) => {
-                for lane in 0..W {
-                    (exp[lane], expm1[lane]) = exp_pair(operands[0][lane]);
-                }
-            }
-            (_, rest) => code.apply_lanes(operands, &mut rest[0]),
+            (Code::BothExps, [exp, expm1, ..]) => both_exps(operands[0], exp, expm1),
+            (_, rest) => code.apply_lanes(operands[0], operands[1], operands[2], &mut rest[0]),
         }
+    }
+}
+
+#[inline(always)]
+fn both_exps<const W: usize>(x: &[f64; W], exp: &mut [f64; W], expm1: &mut [f64; W]) {
+    for lane in 0..W {
+        (exp[lane], expm1[lane]) = exp_pair(x[lane]);
     }
 }
 
@@ -84,20 +92,20 @@ fn execute_alone(program: &[Step], registers: &mut [f64]) {
         let ([a, b, c], mut out) = (operands.map(|own| [registers[own as usize & mask]]), [0.0]);
         match code {
             Code::BothExps => (out[0], registers[(result as usize + 1) & mask]) = exp_pair(a[0]),
-            _ => code.apply_lanes([&a, &b, &c], &mut out),
+            _ => code.apply_lanes(&a, &b, &c, &mut out),
         }
         registers[result as usize & mask] = out[0];
     }
 }
 
 #[inline(never)]
-fn dispatch<const W: usize>(program: &[Step], registers: &mut [[f64; W]]) {
+fn dispatch<const W: usize>(program: &[Step], leaves: &[&[f64; W]], registers: &mut [[f64; W]]) {
     if W == 1 {
         execute_alone(program, registers.as_flattened_mut());
     } else {
         wide(
             #[inline(always)]
-            || execute(program, registers),
+            || execute(program, leaves, registers),
         );
     }
 }
@@ -137,7 +145,7 @@ impl<const W: usize> Machine<W> {
         for &(register, param) in &self.tape.params {
             registers[register] = std::array::from_fn(|lane| value(param, lane));
         }
-        dispatch(&self.tape.programs[0], registers);
+        dispatch(&self.tape.programs[0], &[], registers);
     }
 
     /// One pass, with `load(input, register)` filling in each input that is used.
@@ -147,7 +155,7 @@ impl<const W: usize> Machine<W> {
         for &(register, input) in &self.tape.inputs {
             load(input, &mut registers[register]);
         }
-        dispatch(&self.tape.programs[1], registers);
+        dispatch(&self.tape.programs[1], &[], registers);
         if W == 1 && self.tape.singular.iter().any(|&r| registers[r][0].abs() < SMALL_DENOMINATOR) {
             mend_underflow(&self.tape, registers.as_flattened_mut());
         }
@@ -183,36 +191,57 @@ impl<const W: usize> Machine<W> {
         column: impl Fn(usize) -> Column<'a>,
         mut store: impl FnMut(usize, usize, &[f64]),
     ) {
+        let (tape, whole) = (&*self.tape, len / W * W);
+        let (leaves, registers) =
+            self.memory[self.start..].as_chunks_mut::<W>().0.split_at_mut(tape.leaves);
         wide(
             #[inline(always)]
             || {
-                for from in (0..len).step_by(W) {
-                    task::checkpoint_at(from);
-                    let count = W.min(len - from);
-                    self.run(
-                        #[inline(always)]
-                        |input, register| match column(input) {
-                            Column::Same(value) => *register = [value; W],
-                            Column::Each(all) if count == W => {
-                                register.copy_from_slice(&all[from..from + W])
-                            }
-                            Column::Each(all) => {
-                                // What the block before left in the spare lanes may be dear to compute on.
-                                *register = [all[len - 1]; W];
-                                register[..count].copy_from_slice(&all[from..len])
-                            }
-                        },
-                    );
-                    for index in 0..self.tape.outputs.len() {
-                        // The first arm has a length that the compiler knows.
-                        match self.output(index) {
-                            whole if count == W => store(index, from, whole),
-                            part => store(index, from, &part[..count]),
+                // Whole blocks are read where they lie, so the registers are free for the last.
+                for &(register, input) in &tape.inputs {
+                    match column(input) {
+                        Column::Same(value) => leaves[register] = [value; W],
+                        Column::Each(_) if whole == len => {}
+                        Column::Each(all) => {
+                            // What was left in the spare lanes may be dear to compute on.
+                            leaves[register] = [all[len - 1]; W];
+                            leaves[register][..len - whole].copy_from_slice(&all[whole..len])
                         }
+                    }
+                }
+                let (own, mut moved) = (&*leaves, Vec::new());
+                moved.extend(if whole > 0 { own } else { &[] });
+                for from in (0..whole).step_by(W) {
+                    task::checkpoint_at(from);
+                    for &(register, input) in &tape.inputs {
+                        if let Column::Each(all) = column(input) {
+                            moved[register] = all[from..].first_chunk().unwrap_or(&own[register]);
+                        }
+                    }
+                    dispatch(&tape.programs[1], &moved, registers);
+                    for (index, &register) in tape.outputs.iter().enumerate() {
+                        let values = moved.get(register).copied();
+                        store(
+                            index,
+                            from,
+                            values.unwrap_or_else(|| &registers[register - own.len()]),
+                        );
                     }
                 }
             },
         );
+        if whole < len {
+            let registers = self.memory[self.start..].as_chunks_mut::<W>().0;
+            dispatch(&tape.programs[1], &[], registers);
+            wide(
+                #[inline(always)]
+                || {
+                    for (index, &register) in tape.outputs.iter().enumerate() {
+                        store(index, whole, &registers[register][..len - whole]);
+                    }
+                },
+            );
+        }
     }
 }
 

@@ -45,7 +45,7 @@ macro_rules! operations {
             /// Applies it in each lane. Operands that it does not take are ignored.
             #[inline(always)]
             #[allow(unused_variables)]
-            pub fn apply_lanes<const W: usize>(self, [a, b, c]: [&[f64; W]; 3], out: &mut [f64; W]) {
+            pub fn apply_lanes<const W: usize>(self, a: &[f64; W], b: &[f64; W], c: &[f64; W], out: &mut [f64; W]) {
                 match self {
                     Self::Poisson if W > 1 => chance::poissons(a, b, out),
                     Self::BothExps => (0..W).for_each(|lane| out[lane] = simd::exp(a[lane])),
@@ -141,7 +141,7 @@ operations! { |a, b, c|
 impl Op {
     pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         let mut out = [0.0];
-        Code::from(self).apply_lanes([&[a], &[b], &[c]], &mut out);
+        Code::from(self).apply_lanes(&[a], &[b], &[c], &mut out);
         out[0]
     }
 

@@ -1,5 +1,6 @@
 //! Numerical methods. Nothing here knows of ecology or of expressions.
 
+pub mod bordered;
 pub mod chance;
 pub mod collocation;
 pub mod continuation;

@@ -57,6 +57,9 @@ pub struct Section {
     pub status: Status,
     /// Results by their short names: `analytic`, `at.R`.
     pub values: Vec<(String, Value)>,
+    /// Those of them that are first answers, which a run that is under way will refine.
+    #[serde(skip)]
+    pub provisional: Vec<String>,
     /// A sentence that explains the verdict, or nothing.
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.
@@ -157,13 +160,27 @@ impl Section {
 
     /// The same, or why the analysis has none; `None` if it may yet come.
     pub fn result(&self, name: &str) -> Option<Value> {
-        match (self.value(name), &self.status) {
+        match (self.value(name).filter(|_| !self.is_provisional(name)), &self.status) {
             (_, Status::Waiting) | (None, Status::Running { .. }) => None,
             (Some(value), _) => Some(value.clone()),
             (None, _) => {
                 Some(Value::missing(self.error().unwrap_or("the analysis found no such thing")))
             }
         }
+    }
+
+    pub fn is_provisional(&self, name: &str) -> bool {
+        self.provisional.iter().any(|own| own == name)
+    }
+
+    /// The section under way, with `first` answers for the results that it lacks.
+    pub fn so_far(&self, status: Status, first: &[(String, Value)]) -> Self {
+        let mut section = Self { status, ..self.clone() };
+        for (name, value) in first.iter().filter(|own| self.value(&own.0).is_none()) {
+            section.set(name, value.clone());
+            section.provisional.push(name.clone());
+        }
+        section
     }
 
     pub fn set(&mut self, name: impl Into<String>, value: impl Into<Value>) {
@@ -239,6 +256,12 @@ impl Report {
             Some((analysis, result)) => self.section(analysis)?.value(result),
             None => self.derived.iter().find(|(key, _)| key == name).map(|(_, value)| value),
         }
+    }
+
+    pub(crate) fn is_provisional(&self, name: &str) -> bool {
+        name.split_once('.').is_some_and(|(analysis, result)| {
+            self.section(analysis).is_some_and(|section| section.is_provisional(result))
+        })
     }
 
     /// The result with this full name, if it exists and is a number.

@@ -7,14 +7,14 @@ mod window;
 
 use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
-use super::resolution::report_mesh;
+use super::resolution::{report_mesh, start_on};
 use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
-use super::stability::{Stability, VANISHES, excess, spectrum};
+use super::stability::{VANISHES, excess, spectrum};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::cancel::Cancel;
 use crate::experiment::{Item, Reader, limits};
-use crate::model::mixed::{Mixed, refine};
+use crate::model::mixed::Mixed;
 use crate::model::{Case, Clock, Halt, Model};
 use crate::numerics::linalg::{Matrix, square};
 use crate::report::{Presentation, Section, Value, number};
@@ -273,6 +273,18 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
     (period.into(), sentence)
 }
 
+impl Attractor {
+    fn ranges(&self, found: &Found) -> Vec<(String, Value)> {
+        let Ranges { min, max, mean, .. } = &found.ranges;
+        let named = |(kind, values): (&'static str, &Vec<f64>)| {
+            Vec::from_iter(
+                per_species(kind, &self.species).zip(values.iter().map(|&own| own.into())),
+            )
+        };
+        [("min", min), ("max", max), ("mean", mean)].into_iter().flat_map(named).collect()
+    }
+}
+
 impl Analysis for Attractor {
     fn results(&self) -> Vec<String> {
         let ranges =
@@ -293,17 +305,15 @@ impl Analysis for Attractor {
         let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced;
         let compute = |mesh, coarser: Option<(&Found, usize)>| {
             let system = &mut *case.mixed(mesh)?;
-            // Once two meshes have led from the start, a finer one need only correct the end.
-            let start = match coarser.filter(|_| timeless && mesh > 1) {
-                Some((found, mesh)) => {
-                    let near = system.resampled(&found.ending.state, mesh);
-                    let rest =
-                        (found.ending.period == Some(0.0)).then(|| refine(system, &near)).flatten();
-                    rest.filter(|u| Stability::at(system, u).is_ok_and(|at| at.is_stable()))
-                        .unwrap_or(near)
-                }
-                None => system.start()?,
-            };
+            if let Some((found, _)) = coarser {
+                let period = found.ending.period.map(|period| ("period".into(), period.into()));
+                context.provide(section, &|| {
+                    period.iter().cloned().chain(self.ranges(found)).collect()
+                });
+            }
+            let end =
+                coarser.map(|(found, mesh)| (&found.ending.state[..], found.ending.period, mesh));
+            let start = start_on(system, end.filter(|_| timeless))?;
             find(case, system, &start, lengths, context.cancel)
         };
         let resolved = case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
@@ -325,12 +335,7 @@ impl Analysis for Attractor {
                 found.map_or_else(|halt| Value::missing(halt.reason()), Value::from),
             ),
         }
-        let Ranges { min, max, mean, .. } = &found.ranges;
-        for (kind, values) in [("min", min), ("max", max), ("mean", mean)] {
-            per_species(kind, &self.species)
-                .zip(values)
-                .for_each(|(name, value)| section.set(name, *value));
-        }
+        section.values.extend(self.ranges(found));
         if context.keep >= Keep::Tables {
             section.summary = summary;
             section.log.push(format!(

@@ -5,7 +5,7 @@ use super::second_look::changes;
 use super::walker::{Stride, Walker};
 use crate::analysis::equilibrium::place;
 use crate::cancel::Cancel;
-use crate::model::{Clock, Halt};
+use crate::model::Halt;
 use crate::report::number;
 
 /// The longest step along a branch, and the same where each solves for a whole mesh.
@@ -82,7 +82,7 @@ impl Curve {
             ));
         }
         self.largest.iter_mut().zip(&species).for_each(|(most, u)| *most = most.max(u.abs()));
-        let neutral = f64::from(u8::from(system.clock() == Clock::Steps));
+        let neutral = system.clock().neutral();
         let is_marginal =
             solution.is_marginal(0) || (change.is_some() && solution.excess(0).abs() < ROUND_OFF);
         self.rows.push(Row {

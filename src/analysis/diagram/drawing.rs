@@ -5,7 +5,7 @@ use super::view::View;
 use crate::analysis::branch::{Bifurcation, Curve, ParameterPath};
 use crate::analysis::cycles::Mark;
 use crate::analysis::resolution::disagreement;
-use crate::model::{Clock, Halt};
+use crate::model::Halt;
 use crate::report::{Section, Table, Value, number};
 
 /// Cycles are followed through so many doublings of a map's rest, and one fewer of a flow's cycle.
@@ -91,9 +91,7 @@ impl Drawing {
             let p = row.solution.point.p();
             let (levels, period) = match laps > 1 || view.is_forced() {
                 true => view.levels(p, &row.species, laps)?,
-                false => {
-                    (vec![row.species.clone()], f64::from(view.case.model.clock() == Clock::Steps))
-                }
+                false => (vec![row.species.clone()], view.case.model.clock().neutral()),
             };
             let (label, frequency) =
                 (row.change.map(|own| label(own.0)), row.change.map_or(0.0, |own| own.1));

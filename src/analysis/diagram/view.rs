@@ -170,15 +170,8 @@ impl<'a> View<'a> {
         let ending = self.with_system(p, 0, |_, mut system| {
             let (start, patience) = (system.start()?, (PATIENCE / system.effort()).max(100));
             system.hold_totals(None);
-            let plan = Plan {
-                patience,
-                until: None,
-                in_full: false,
-                forced: None,
-                tolerance: 1e-9,
-                accuracy: 0.0,
-            };
-            let least = f64::from(system.clock() == Clock::Steps);
+            let plan = Plan::exact(patience, 1e-9);
+            let least = system.clock().neutral();
             settle(&mut *system, (0.0, &start), &plan, self.cancel).map(|own| (own, least))
         });
         ending

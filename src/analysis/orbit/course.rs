@@ -1,6 +1,7 @@
 //! The way of a flow to its slice, step by step, so that many can go side by side.
 
 use super::slice::{KEPT, Slice, Wish, doubted};
+use crate::analysis::resolution::start_on;
 use crate::analysis::settle::{Ending, Follower, Passage, Plan};
 use crate::cancel::Cancel;
 use crate::model::mixed::{Mixed, Trajectory};
@@ -13,7 +14,7 @@ enum Phase {
     Collecting(Maxima),
 }
 
-/// The species wherever the first of `of` has a maximum between two times.
+/// Between two times, at most so many maxima of the first of `of` are wanted for this slice.
 struct Maxima {
     span: [f64; 2],
     most: usize,
@@ -26,6 +27,8 @@ pub struct Course<'a> {
     plan: Plan,
     passage: Passage,
     phase: Phase,
+    /// The species at the maxima that may belong to the slice.
+    points: Vec<f64>,
 }
 
 /// Whether several maxima differ only by the solver's error, as those of a species at rest do.
@@ -40,18 +43,32 @@ impl Maxima {
         let from = ending.time + 0.382 * ending.period.unwrap_or(0.0);
         let span = ending.period.or(keep);
         let (to, most) = span.map_or((2.0 * ending.time, KEPT), |span| (from + span, usize::MAX));
-        let slice = Slice { period: ending.period, points: Vec::new(), warning: ending.warning };
+        let slice = Slice {
+            period: ending.period,
+            points: Vec::new(),
+            warning: ending.warning,
+            end: ending.state,
+        };
         Self { span: [from, to], most, slice }
     }
 }
 
 impl<'a> Course<'a> {
-    pub fn new(wish: Wish<'a>, case: &Case<'a>, mesh: usize) -> Result<Self, Halt> {
+    /// `coarser` is the slice on a coarser mesh, and that mesh.
+    pub fn new(
+        wish: Wish<'a>,
+        case: &Case<'a>,
+        mesh: usize,
+        coarser: Option<(&Slice, usize)>,
+    ) -> Result<Self, Halt> {
         let mut system = case.mixed(mesh)?;
         system.allow_strides();
-        let (plan, start) = (wish.plan(case, &*system), system.start()?);
+        let is_timeless = wish.discard.is_none() && !case.model.is_forced;
+        let end =
+            coarser.filter(|_| is_timeless).map(|(own, mesh)| (&own.end[..], own.period, mesh));
+        let (plan, start) = (wish.plan(case, &*system), start_on(&mut *system, end)?);
         let passage = Passage::new(&mut *system, 0.0, &start, plan.tolerance);
-        Ok(Self { wish, system, plan, passage, phase: Phase::Discarding })
+        Ok(Self { wish, system, plan, passage, phase: Phase::Discarding, points: Vec::new() })
     }
 
     /// The time that the next step must not pass.
@@ -74,13 +91,26 @@ impl<'a> Course<'a> {
     /// Takes that step, and returns the slice once it is whole.
     pub fn step(&mut self, cancel: &Cancel) -> Result<Option<Slice>, Halt> {
         let limit = self.limit();
-        let Self { wish: Wish { of, keep, .. }, system, plan, passage, phase } = self;
+        let Self { wish: Wish { of, keep, .. }, system, plan, passage, phase, points } = self;
         let (system, moves) =
             (&mut **system, passage.path.time() < limit || matches!(phase, Phase::Settling(..)));
         if moves {
             passage.advance(system, limit, cancel)?;
         }
         let now = passage.path.time();
+        let counts = match phase {
+            Phase::Discarding => false,
+            // Should no period show, the second half of the search has given some already.
+            Phase::Settling(..) => {
+                keep.is_none() && plan.forced.is_none() && 2 * passage.path.steps() > plan.patience
+            }
+            Phase::Collecting(Maxima { span: [from, _], .. }) => moves && passage.before >= *from,
+        };
+        if counts && passage.peaked(of[0]) {
+            let (time, u) = passage.turn(system, of[0]);
+            let species = system.species_at(time, &u);
+            points.extend(of.iter().map(|&i| species[i]));
+        }
         match phase {
             Phase::Discarding if now < limit => {}
             Phase::Discarding => {
@@ -93,19 +123,16 @@ impl<'a> Course<'a> {
             Phase::Settling(follower, negative) => {
                 let Some(ending) = follower.see(system, passage, cancel) else { return Ok(None) };
                 *passage = Passage::new(system, ending.time, &ending.state, plan.tolerance);
+                let latest = if ending.period.is_some() { 0 } else { (KEPT - 1) * of.len() };
+                points.drain(..points.len().saturating_sub(latest));
                 let ending = doubted(ending, negative.take(), Clock::Flow, plan);
                 *phase = Phase::Collecting(Maxima::after(ending, *keep));
             }
-            Phase::Collecting(Maxima { span: [from, to], most, slice }) => {
-                if moves && passage.before >= *from && passage.peaked(of[0]) {
-                    let (time, u) = passage.turn(system, of[0]);
-                    let species = system.species_at(time, &u);
-                    slice.points.extend(of.iter().map(|&i| species[i]));
-                }
-                if now < *to && slice.points.len() < most.saturating_mul(of.len()) {
+            Phase::Collecting(Maxima { span: [_, to], most, slice }) => {
+                if now < *to && points.len() < most.saturating_mul(of.len()) {
                     return Ok(None);
                 }
-                let mut slice = std::mem::take(slice);
+                let mut slice = Slice { points: std::mem::take(points), ..std::mem::take(slice) };
                 // Without maxima, the end stands for them.
                 if slice.points.is_empty()
                     || slice.period.is_some() && is_flat(&slice.points, of.len())

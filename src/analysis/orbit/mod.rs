@@ -12,7 +12,7 @@ use self::course::Course;
 use self::slice::{KEPT, Slice, Wish, doubted};
 use super::fields::{Range, names, read_species};
 use super::resolution::{disagreement, unresolved};
-use super::settle::{Ending, Lengths, Watch, settle, skip};
+use super::settle::{Ending, Lengths, MOST_VISITS, Watch, settle, skip};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::experiment::{Formula, Item, Reader, limits};
 use crate::model::mixed::{Flows, Mixed, Seasons, turned_negative};
@@ -99,9 +99,9 @@ impl<'a> Diagram<'a> {
 
     fn alone(&self, case: &Case<'a>) -> Result<Slice, Halt> {
         let (cancel, from) = (self.context.cancel, self.wish.discard.unwrap_or(0.0));
-        let compute = |mesh, _: Option<(&Slice, usize)>| {
+        let compute = |mesh, coarser: Option<(&Slice, usize)>| {
             if case.model.clock() == Clock::Flow {
-                return Course::new(self.wish, case, mesh)?.finish(cancel);
+                return Course::new(self.wish, case, mesh, coarser)?.finish(cancel);
             }
             let system = &mut *case.mixed(mesh)?;
             let (plan, start) = (self.wish.plan(case, system), system.start()?);
@@ -173,7 +173,14 @@ impl<'a> Diagram<'a> {
                 }
                 let slice = if sound[lane] {
                     let Some(ending) = own.watch.see(&census, &mut *own.system) else { continue };
-                    Ok(self.wish.of_map(Ending { warning: own.warning.take(), ..ending }))
+                    // Only a path of its own can tell a rest from an underflow.
+                    let is_lost = |i: usize| census[i] == 0.0 && own.start[i] > 0.0;
+                    match ending.period == Some(1.0) && (0..census.len()).any(is_lost) {
+                        true => self.alone(&own.case),
+                        false => {
+                            Ok(self.wish.of_map(Ending { warning: own.warning.take(), ..ending }))
+                        }
+                    }
                 } else {
                     self.alone(&own.case)
                 };
@@ -188,7 +195,7 @@ impl<'a> Diagram<'a> {
         let occupy = |flows: &mut Flows, lane: usize| loop {
             let (index, case) = self.take()?;
             let case = case.inspect(|case| flows.load(lane, &case.values));
-            match case.and_then(|case| Course::new(self.wish, &case, 0)) {
+            match case.and_then(|case| Course::new(self.wish, &case, 0, None)) {
                 Ok(course) => return Some((index, course)),
                 Err(halt) => self.post(index, Err(halt)),
             }
@@ -277,7 +284,7 @@ impl<'a> Diagram<'a> {
 impl Orbit {
     fn points(&self, case: &Case) -> Result<usize, Problem> {
         let kept = self.lengths.values(case)?[1].filter(|_| case.model.clock() == Clock::Steps);
-        let most = limits::SWEEP_ROWS / kept.map_or(KEPT, |kept| kept as usize).min(2048);
+        let most = limits::SWEEP_ROWS / kept.map_or(KEPT, |kept| kept as usize).min(MOST_VISITS);
         self.points
             .as_ref()
             .map_or(Ok(POINTS), |points| points.count(&case.values, "points", 2, most))
@@ -332,6 +339,12 @@ impl Analysis for Orbit {
         section.set("rows", rows);
         section.set("failed", failed);
         diagram.warn(section, |slice| slice.as_ref().ok()?.warning.clone());
+        if case.model.clock() == Clock::Steps && keep.is_some_and(|keep| keep > MOST_VISITS as f64)
+        {
+            section.warn(format!(
+                "where no period shows, only the last {MOST_VISITS} states of `keep` are listed"
+            ));
+        }
         diagram.warn(section, failure);
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(diagram.table(rows)));
         section.charts.extend((context.keep == Keep::Pictures).then(|| diagram.chart()));

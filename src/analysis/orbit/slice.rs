@@ -15,6 +15,8 @@ pub struct Slice {
     /// The species of `of`, point after point.
     pub points: Vec<f64>,
     pub warning: Option<String>,
+    /// The unknowns where the search ended.
+    pub end: Vec<f64>,
 }
 
 /// What the file asks of each value.
@@ -52,14 +54,19 @@ impl Wish<'_> {
         let dropped =
             if ending.period.is_some() { 0 } else { ending.visits.len().saturating_sub(keep) };
         let points = ending.visits[dropped..].iter().flat_map(|u| self.of.iter().map(|&i| u[i]));
-        Slice { period: ending.period, points: points.collect(), warning: ending.warning }
+        Slice {
+            period: ending.period,
+            points: points.collect(),
+            warning: ending.warning,
+            end: ending.state,
+        }
     }
 }
 
 /// Takes its period from a rest that only underflow has brought about, and adds the warning of a
 /// `negative` density in the discarded part.
 pub fn doubted(ending: Ending, negative: Option<String>, clock: Clock, plan: &Plan) -> Ending {
-    let rests = ending.period == Some(f64::from(u8::from(clock == Clock::Steps)));
+    let rests = ending.period == Some(clock.neutral());
     let stranded = ending.underflowed.clone().filter(|_| rests && plan.forced.is_none());
     let period = ending.period.filter(|_| stranded.is_none());
     Ending { period, warning: negative.or(ending.warning).or(stranded), ..ending }

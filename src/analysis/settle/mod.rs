@@ -14,7 +14,7 @@ mod strobe;
 pub use flows::Follower;
 pub use passage::{MOST_STEPS, Passage, Returns};
 pub use polish::Iterated;
-pub use steps::Watch;
+pub use steps::{MOST_VISITS, Watch};
 pub use strobe::Strobe;
 
 use crate::cancel::Cancel;
@@ -48,6 +48,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// For equations that do not depend on `t`, with cycles as exact as can be.
+    pub fn exact(patience: usize, tolerance: f64) -> Self {
+        Self { patience, until: None, in_full: false, forced: None, tolerance, accuracy: 0.0 }
+    }
+
     fn is_over(&self, time: f64, steps: usize) -> bool {
         let awaits = self.forced.is_some_and(|timing| time < 2.0 * timing.onset);
         let patience = if awaits { MOST_STEPS / 4 } else { self.patience };

@@ -8,9 +8,14 @@ use crate::numerics::roots;
 /// The steps after which a solver gives up on reaching a time that the file asks for.
 pub const MOST_STEPS: usize = 20_000_000;
 
+/// Within this share of a step, a line leads to a turn as exactly as the step would.
+const NEAR_TURN: f64 = 1e-6;
+
 pub struct Passage {
     pub path: Trajectory,
     pub species: Vec<f64>,
+    /// The same at the start of the last step.
+    earlier: Vec<f64>,
     /// The rates of the species now, and at the start of the last step.
     rates: [Vec<f64>; 2],
     pub before: f64,
@@ -26,6 +31,7 @@ impl Passage {
             is_plain: (0..rates.len()).all(|species| system.unknown_of(species) == Some(species)),
             path,
             species: system.species_at(t, start),
+            earlier: vec![0.0; rates.len()],
             rates: [rates.clone(), rates],
             before: t,
         }
@@ -36,6 +42,7 @@ impl Passage {
         self.path.step(system, limit)?;
         let (t, u) = (self.path.time(), self.path.state());
         self.rates.swap(0, 1);
+        std::mem::swap(&mut self.species, &mut self.earlier);
         if self.is_plain {
             for (i, (species, rate)) in self.species.iter_mut().zip(&mut self.rates[0]).enumerate()
             {
@@ -68,8 +75,38 @@ impl Passage {
         self.rates[1][species] < 0.0 && self.rates[0][species] >= 0.0
     }
 
+    /// `turn` within a stride, by secants from where the cubic through its ends turns. `None` if
+    /// they do not close in at once.
+    fn smooth_turn(&mut self, system: &mut dyn Mixed, species: usize) -> Option<(f64, Vec<f64>)> {
+        let (h, rise) =
+            (self.path.time() - self.before, self.species[species] - self.earlier[species]);
+        let [last, first] = [0, 1].map(|end| self.rates[end][species]);
+        let (square, cube) = (3.0 * rise / h - 2.0 * first - last, first + last - 2.0 * rise / h);
+        let bend = (square * square - 3.0 * cube * first).sqrt().copysign(-first);
+        let (mut share, mut slope, mut known) = (-first / (square + bend), 2.0 * bend, None);
+        for _ in 0..4 {
+            (0.0..=1.0).contains(&share).then_some(())?;
+            let (u, rates) = self.path.within(system, self.before + share * h);
+            if let Some([other, rate]) = known.replace([share, rates[species]]) {
+                slope = (rates[species] - rate) / (share - other);
+            }
+            let way = -rates[species] / slope;
+            share += way;
+            if way.abs() < NEAR_TURN && (0.0..=1.0).contains(&share) {
+                let there = u.iter().zip(rates).map(|(u, rate)| u + way * h * rate);
+                return Some((self.before + share * h, there.collect()));
+            }
+        }
+        None
+    }
+
     /// The time and the unknowns at which the species peaked or dipped in the last step.
     pub fn turn(&mut self, system: &mut dyn Mixed, species: usize) -> (f64, Vec<f64>) {
+        if system.allows_strides()
+            && let Some(found) = self.smooth_turn(system, species)
+        {
+            return found;
+        }
         let (from, to) =
             ([self.before, self.rates[1][species]], [self.path.time(), self.rates[0][species]]);
         let rate = |t: f64| {

@@ -9,6 +9,8 @@ use crate::model::mixed::{Mixed, Trajectory};
 
 /// States remembered. A quarter of this is the longest period that can be found.
 const MEMORY: usize = 4096;
+/// The most that an ending without a period holds.
+pub const MOST_VISITS: usize = MEMORY / 2;
 const FIRST_LOOK: usize = 16;
 
 /// Is shown each state of a map in turn, and says when the end is known.

@@ -17,7 +17,7 @@ use crate::analysis::observe::Observer;
 use crate::cancel::Cancel;
 use crate::model::Halt;
 use crate::model::simulation::Simulation;
-use crate::report::{self, Section};
+use crate::report::{self, Section, Value};
 
 pub struct Front {
     parties: Parties,
@@ -152,6 +152,12 @@ impl Observer for Front {
             section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");
         }
         Ok(measurement.is_settled)
+    }
+
+    fn glimpse(&self) -> Vec<(String, Value)> {
+        let record = &self.tracker.record;
+        let fit = record.fit().filter(|_| record.has_front && !record.declines());
+        fit.into_iter().map(|fit| ("measured".into(), fit.speed.value.into())).collect()
     }
 
     fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {

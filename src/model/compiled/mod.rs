@@ -28,6 +28,13 @@ pub enum Clock {
     Flow,
 }
 
+impl Clock {
+    /// 1 for steps and 0 for a flow: the slope that leaves a disturbance as it is, and the period of a rest.
+    pub fn neutral(self) -> f64 {
+        f64::from(self == Self::Steps)
+    }
+}
+
 pub struct Model {
     pub setup: Setup,
     /// What the equations depend on.

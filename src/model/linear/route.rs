@@ -171,7 +171,7 @@ fn cost(case: &Case) -> usize {
 
 impl Route {
     pub fn at_rest(case: &Case, state: &[f64]) -> Self {
-        let span = f64::from(u8::from(case.model.clock() == Clock::Steps));
+        let span = case.model.clock().neutral();
         let lap = Lap { t: 0.0, census: state.to_vec(), span, draws: Vec::new() };
         Self { laps: vec![lap], order: Order::Cyclic }
     }

@@ -22,6 +22,7 @@ pub use trajectory::{Trajectory, turned_negative};
 use self::patch_age::PatchAge;
 use super::refinement::{Converged, converge};
 use super::{Case, Clock, Halt};
+use crate::numerics::bordered::Bordered;
 use crate::numerics::linalg::Matrix;
 use crate::numerics::ode::{Margin, Stop};
 use crate::report::Profiles;
@@ -59,6 +60,11 @@ pub trait Mixed: Send {
     fn start(&mut self) -> Result<Vec<f64>, Halt>;
     /// Takes the `values` of another case of the same model.
     fn set_params(&mut self, values: &[f64]);
+
+    /// See `Flow::bordered`.
+    fn bordered(&mut self, _t: f64, _u: &[f64]) -> Option<Bordered> {
+        None
+    }
 
     /// The relative error of `evaluate`.
     fn noise(&self) -> f64 {

@@ -103,7 +103,7 @@ pub fn is_on_a_continuum(system: &mut dyn Mixed, u: &[f64]) -> bool {
     let (n, mut jacobian) = (u.len(), vec![0.0; u.len() * u.len()]);
     imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
     let (matrix, felt) = (balanced(&square(n, &jacobian)), influence(u, &jacobian, |_| 0.0));
-    let least = f64::from(u8::from(system.clock() == Clock::Steps));
+    let least = system.clock().neutral();
     let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
     let mut moves = |i: usize, share: f64| {
         let mut guess = u.to_vec();

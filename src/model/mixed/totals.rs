@@ -16,6 +16,8 @@ const FACTORS: [f64; 9] = [1.0, 3.0, 0.3, 30.0, 0.03, 1e3, 1e-3, 1e6, 1e-6];
 const COSTLY: (usize, usize) = (10, 3);
 /// A sum is 0 below this multiple of the noise in its terms.
 const CANCELS: f64 = 1e3;
+/// The round-off that such a sum may hold, as a share of an equation's largest term, over `CANCELS`.
+const HIDDEN: f64 = 1e-17;
 /// Sums that cancel least are eliminated first, in passes down to these shares of their terms.
 const PIVOTS: [f64; 3] = [1e-2, 1e-4, 1e-7];
 /// A change below this share of the largest is no pivot, since the weights would soon overflow.
@@ -49,7 +51,7 @@ fn weighed(weights: &[f64], sizes: &[f64]) -> f64 {
 
 /// The Jacobian's columns and then the rates, at the state with this number.
 fn samples(system: &mut dyn Mixed, reference: &[f64], state: usize) -> Vec<Sample> {
-    let (n, own) = (reference.len(), f64::from(u8::from(system.clock() == Clock::Steps)));
+    let (n, own) = (reference.len(), system.clock().neutral());
     let usual = Some(0.1 * peak(reference)).filter(|size| *size > 0.0).unwrap_or(1.0);
     let near = |(i, &u): (usize, &f64)| {
         FACTORS[state]
@@ -61,13 +63,24 @@ fn samples(system: &mut dyn Mixed, reference: &[f64], state: usize) -> Vec<Sampl
     if system.evaluate(0.0, &u, &mut out, Some(&mut slopes)).is_err() {
         return Vec::new();
     }
-    let sample = |pair: &dyn Fn(usize) -> [f64; 2]| -> Sample {
-        let pairs =
-            (0..n).map(pair).map(|[new, old]| (new - own * old, new.abs() + own * old.abs()));
+    // Terms that cancel within one equation leave their round-off. Its other slopes tell their size.
+    let hidden = |sizes: &mut dyn Iterator<Item = f64>| {
+        HIDDEN / system.noise() * sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
+    };
+    let rows = || slopes.chunks_exact(n);
+    let in_slopes: Vec<f64> =
+        rows().map(|row| hidden(&mut row.iter().map(|own| own.abs()))).collect();
+    let in_rate = |row: &[f64]| hidden(&mut row.iter().zip(&u).map(|(own, u)| (own * u).abs()));
+    let in_rates: Vec<f64> = rows().map(in_rate).collect();
+    let sample = |pair: &dyn Fn(usize) -> [f64; 2], floors: &[f64]| -> Sample {
+        let pairs = (0..n)
+            .map(pair)
+            .zip(floors)
+            .map(|([new, old], floor)| (new - own * old, new.abs() + own * old.abs() + floor));
         <(Vec<f64>, Vec<f64>)>::into(pairs.unzip())
     };
-    let columns = (0..n).map(|j| sample(&|i| [slopes[i * n + j], f64::from(u8::from(i == j))]));
-    let all = columns.chain([sample(&|i| [out[i], u[i]])]);
+    let columns = (0..n).map(|j| sample(&|i| [slopes[i * n + j], f64::from(i == j)], &in_slopes));
+    let all = columns.chain([sample(&|i| [out[i], u[i]], &in_rates)]);
     all.filter(|[_, sizes]| sizes.iter().all(|size| *size == 0.0 || size.is_normal())).collect()
 }
 

@@ -3,6 +3,7 @@
 use super::{Mixed, Side};
 use crate::cancel::Cancel;
 use crate::model::{Clock, Halt};
+use crate::numerics::bordered::Bordered;
 use crate::numerics::flush_together;
 use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
 use crate::report::number;
@@ -45,6 +46,10 @@ impl Flow for AsFlow<'_> {
         if self.0.evaluate(t, y, &mut vec![0.0; y.len()], Some(out)).is_err() {
             out.fill(0.0);
         }
+    }
+
+    fn bordered(&mut self, t: f64, y: &[f64]) -> Option<Bordered> {
+        self.0.bordered(t, y)
     }
 
     fn floors(&self, y: &[f64], floors: &mut [f64]) {
@@ -178,7 +183,7 @@ impl Trajectory {
         let (unknown, time) = self.underflow.filter(is_lost)?;
         let mut slopes = vec![0.0; n * n];
         system.evaluate(self.time(), u, &mut vec![0.0; n], Some(&mut slopes)).ok()?;
-        let neutral = f64::from(u8::from(system.clock() == Clock::Steps));
+        let neutral = system.clock().neutral();
         (slopes[unknown * (n + 1)] > neutral).then(|| {
             let (name, time) = (system.name(unknown), number(time, 6));
             format!("`{name}` fell below 1e-290 at t = {time} and has been 0 since, but any remnant would grow again")

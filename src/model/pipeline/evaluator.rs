@@ -73,7 +73,7 @@ impl Job<'_> {
             |input| slots.column(pass.inputs[input], now),
             #[inline(always)]
             |output, from, values| match made.get_mut(output) {
-                Some(line) => line[from..][..values.len()].copy_from_slice(values),
+                Some(line) => drop_traces(values, 0.0, &mut line[from..]),
                 None => store(pass.outputs[output - pass.kept.len()], from, values),
             },
         );

@@ -22,6 +22,11 @@ pub struct Margins {
     reached: [Option<i64>; 2],
 }
 
+/// With the cells that a grid would have to spare beside them.
+pub fn with_spare(cells: usize) -> usize {
+    cells + cells / GROWTH
+}
+
 impl Margins {
     pub fn new(species: usize, ripple: f64, repeat: Option<[usize; 2]>) -> Self {
         Self {

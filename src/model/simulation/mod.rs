@@ -19,7 +19,7 @@ pub use recorder::Recorder;
 pub use scales::Scales;
 
 use self::levels::Cuts;
-use self::margins::Margins;
+use self::margins::{Margins, with_spare};
 use self::plateau::Plateau;
 use self::repeats::Repeats;
 use self::wake::Wake;
@@ -377,7 +377,7 @@ impl<'a> Simulation<'a> {
                     }
                     None => (step(self.u.flat(), self.next.flat_mut())?, self.grid.len()),
                 };
-                let whole = (self.grid.len() + self.grid.hidden()) as f64;
+                let whole = (self.grid.len() + with_spare(self.grid.hidden())) as f64;
                 self.work += std::mem::take(&mut cycle.work) * whole / computed as f64;
                 self.average_far_cells().map(|()| end)
             }

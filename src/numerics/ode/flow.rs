@@ -1,5 +1,7 @@
 //! What the solver asks of a system of equations, and what it says when it cannot go on.
 
+use crate::numerics::bordered::Bordered;
+
 /// A place that a step must not pass. If the rates jump there, they have their old form up to
 /// `before` and the new one from `after`, which is a few units in the last place later.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +39,11 @@ pub trait Flow {
     fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]);
     /// ∂rates/∂y row after row. An approximation costs steps, not accuracy.
     fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]);
+    /// The same in a form that is cheaper to solve with, if it has one.
+    fn bordered(&mut self, _t: f64, _y: &[f64]) -> Option<Bordered> {
+        None
+    }
+
     /// Raises `floors` to the magnitudes below which each unknown needs no relative accuracy.
     fn floors(&self, _y: &[f64], _floors: &mut [f64]) {}
 

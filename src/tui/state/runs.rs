@@ -97,11 +97,18 @@ impl Runs {
 
     /// Whether the result on screen is one that the latest run gave.
     pub fn is_fresh(&self, name: &str) -> bool {
-        matches!(self.phase, Phase::Done(_)) || self.fresh.contains(name)
+        matches!(self.phase, Phase::Done(_))
+            || (self.fresh.contains(name) && !self.is_provisional(name))
+    }
+
+    /// Whether the result on screen is a first answer.
+    pub fn is_provisional(&self, name: &str) -> bool {
+        self.shown.as_ref().is_some_and(|report| report.is_provisional(name))
     }
 
     pub fn progress(&mut self, partial: Report) {
-        self.fresh = partial.values().map(|(name, _)| name).collect();
+        let is_shown = |name: &String| self.is_slow() || !partial.is_provisional(name);
+        self.fresh = partial.values().map(|(name, _)| name).filter(is_shown).collect();
         let mut merged = partial.clone();
         if let Some(old) = &self.shown {
             for section in &mut merged.sections {
@@ -132,8 +139,11 @@ impl Runs {
 /// `new` with its gaps filled from `old`. Half-drawn pictures replace whole ones only if `slow`.
 fn completed(new: &Section, old: &Section, slow: bool) -> Section {
     let mut section = Section { status: new.status.clone(), ..old.clone() };
-    for (name, value) in &new.values {
+    // A first answer is worth more than that of the run before only if the wait is long.
+    for (name, value) in new.values.iter().filter(|own| slow || !new.is_provisional(&own.0)) {
         section.set(name, value.clone());
+        section.provisional.retain(|own| own != name);
+        section.provisional.extend(new.is_provisional(name).then(|| name.clone()));
     }
     if new.profiles.is_some() && (slow || old.profiles.is_none()) {
         section.profiles.clone_from(&new.profiles);

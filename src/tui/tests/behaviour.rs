@@ -99,6 +99,26 @@ fn a_rerun_shows_new_numbers_at_once_and_keeps_the_rest_until_it_has_them() {
 }
 
 #[test]
+fn a_first_answer_shows_only_in_a_slow_run_and_is_marked_until_it_is_replaced() {
+    let mut rig = rig();
+    let job = job(rig.press_only("J+"));
+    let mut partial = spreading(2.1);
+    let known = Section { values: Vec::new(), ..(*partial.sections[0]).clone() };
+    let first =
+        known.so_far(Status::Running { done: 0, total: 0 }, &[("measured".into(), 1.234.into())]);
+    assert_eq!(first.result("measured"), None);
+    partial.sections[0] = Arc::new(first);
+    rig.state.progressed(job, partial);
+    assert!(
+        !rig.screen().contains("1.234") && rig.state.tick(Instant::now() + Duration::from_secs(1))
+    );
+    let screen = rig.screen();
+    assert!(screen.contains("≈1.234") && screen.contains("provisional"), "{screen}");
+    rig.state.finished(job, Ok(spreading(2.1)), Duration::ZERO);
+    assert!(!rig.screen().contains('≈') && !rig.screen().contains("provisional"));
+}
+
+#[test]
 fn playing_goes_through_every_snapshot_and_then_leaves_nothing_to_do() {
     let mut rig = rig();
     assert!(rig.press(" ").screen().contains("t = 0 "));

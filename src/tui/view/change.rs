@@ -68,9 +68,12 @@ impl<'a> Compared<'a> {
         Self::named(state, format!("{analysis}.{result}"))
     }
 
-    /// `text`, faint if the result is missing or left over from an earlier run.
+    /// `text`, faint if the result is missing or left over from an earlier run, and marked if it is provisional.
     pub fn styled(&self, text: String) -> Span {
         let missing = matches!(self.now, Some(Value::Missing(_)) | None);
+        let is_first =
+            !missing && !text.is_empty() && self.state.bench.runs.is_provisional(&self.name);
+        let text = if is_first { format!("≈{text}") } else { text };
         let faint = missing || self.state.bench.runs.is_carried(&self.name);
         if faint { span(text, self.state.theme.faint) } else { plain(text) }
     }

@@ -89,6 +89,15 @@ impl Element {
     }
 }
 
+/// Adds `block`·(x − inflow) to `out`. A `size` that is known when compiling unrolls it.
+#[inline(always)]
+fn carry(size: usize, block: &[f64], x: &[f64], inflow: f64, out: &mut [f64]) {
+    let (block, x, out) = (&block[..size * size], &x[..size], &mut out[..size]);
+    for i in 0..size {
+        out[i] += (0..size).map(|k| block[i * size + k] * (x[k] - inflow)).sum::<f64>();
+    }
+}
+
 pub struct Mesh {
     elements: Vec<Element>,
     pub ranks: Vec<f64>,
@@ -143,6 +152,11 @@ impl Mesh {
         self.ranks.len()
     }
 
+    /// The nodes of an element.
+    pub fn order(&self) -> usize {
+        self.elements[0].len()
+    }
+
     pub fn mean(&self, values: &[f64]) -> f64 {
         dot(&self.weights, values)
     }
@@ -179,14 +193,20 @@ impl Mesh {
 
     /// Adds −v·∂x/∂z to `out`, for a variable that is `reset` at rank 0.
     pub fn transport(&self, blocks: &[f64], x: &[f64], reset: f64, out: &mut [f64]) {
-        let mut inflow = reset;
-        for element in &self.elements {
-            let x = element.own(x);
-            for (out, row) in out[element.first..].iter_mut().zip(element.rows(blocks)) {
-                *out += row.iter().zip(x).map(|(b, x)| b * (x - inflow)).sum::<f64>();
+        self.elements.iter().fold(reset, |inflow, element| {
+            let (block, x, out) =
+                (&blocks[element.block..], element.own(x), &mut out[element.first..]);
+            macro_rules! sized {
+                ($($size:literal)*) => {
+                    match x.len() {
+                        $($size => carry($size, block, x, inflow, out),)*
+                        size => carry(size, block, x, inflow, out),
+                    }
+                };
             }
-            inflow = dot(&element.old, x);
-        }
+            sized!(2 3 4 5 6 7 8);
+            dot(&element.old, x)
+        });
     }
 
     /// Reports each slope of `transport` as `add(node, other node, slope)`. The slopes in the

@@ -4,6 +4,7 @@
 mod life;
 mod mesh;
 mod sampler;
+mod slopes;
 mod states;
 
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use super::Mixed;
 use crate::model::compiled::ages::Tapes;
 use crate::model::features::Schedule;
 use crate::model::{Case, Clock, Halt};
+use crate::numerics::bordered::Bordered;
 use crate::numerics::ode::Stop;
 use crate::report::Profiles;
 
@@ -153,64 +155,6 @@ impl<'a> PatchAge<'a> {
             self.mesh.transport(blocks, x, self.reset(variable), out);
         }
     }
-
-    /// The Jacobian, once `observe` and `blocks` are up to date. The rates depend on the unknowns
-    /// directly, and through the species.
-    fn linearise(&mut self, u: &[f64], jacobian: &mut [f64]) {
-        let (n, nodes, mobile, observed) =
-            (u.len(), self.mesh.len(), self.mobile, self.tapes.observed);
-        let first = |variable: usize| mobile + variable * nodes;
-        let (mut responses, mut blocks) = (std::mem::take(&mut self.responses), Vec::new());
-        responses.fill(0.0);
-        jacobian.fill(0.0);
-        for (of, by, slopes) in self.on_patch.slopes() {
-            match (by, of < self.tapes.locals) {
-                (None, _) => {}
-                (Some(by), true) if by < observed => {
-                    add_scaled(&mut responses[by * n + first(of)..], 1.0, slopes);
-                }
-                (Some(by), true) => (0..nodes).for_each(|k| {
-                    jacobian[(first(of) + k) * n + first(by - observed) + k] += slopes[k];
-                }),
-                (Some(by), false) if by < observed => {
-                    self.mesh.blocks(slopes, &mut blocks);
-                    self.transport(&blocks, u, &mut responses[by * n..][..n]);
-                }
-                (Some(by), false) => {
-                    for k in (0..nodes).filter(|&k| slopes[k] != 0.0) {
-                        let (mut change, mut column) = (vec![0.0; nodes], vec![0.0; n]);
-                        change[k] = slopes[k];
-                        self.mesh.blocks(&change, &mut blocks);
-                        self.transport(&blocks, u, &mut column);
-                        (0..n)
-                            .for_each(|i| jacobian[i * n + first(by - observed) + k] += column[i]);
-                    }
-                }
-            }
-        }
-        let shared =
-            || self.shared.slopes().filter_map(|(of, by, slope)| Some((of, by?, slope[0])));
-        shared()
-            .filter(|s| s.0 < mobile)
-            .for_each(|(of, by, slope)| responses[by * n + of] += slope);
-        for variable in 0..self.variables {
-            let first = first(variable);
-            self.mesh.slopes(&self.blocks, |node, other, entry| match other {
-                Some(other) => jacobian[(first + node) * n + first + other] += entry,
-                None => (shared().filter(|s| s.0 == mobile + variable))
-                    .for_each(|(_, by, slope)| responses[by * n + first + node] += entry * slope),
-            });
-        }
-        for (species, response) in responses.chunks_exact(n).enumerate() {
-            let gradient = &self.gradients[species * (n + 1)..][..n];
-            let rows = jacobian.chunks_exact_mut(n).zip(response);
-            match self.unknown_of(species) {
-                Some(own) => rows.for_each(|(row, slope)| row[own] += slope),
-                None => rows.for_each(|(row, slope)| add_scaled(row, *slope, gradient)),
-            }
-        }
-        self.responses = responses;
-    }
 }
 
 impl Mixed for PatchAge<'_> {
@@ -242,9 +186,15 @@ impl Mixed for PatchAge<'_> {
         self.mesh.blocks(self.on_patch.value(locals), &mut self.blocks);
         self.transport(&self.blocks, u, out);
         if let Some(jacobian) = jacobian {
-            self.linearise(u, jacobian);
+            self.dense(u, jacobian);
         }
         Ok(())
+    }
+
+    fn bordered(&mut self, t: f64, u: &[f64]) -> Option<Bordered> {
+        self.observe(t, u, true, true);
+        self.mesh.blocks(self.on_patch.value(self.tapes.locals), &mut self.blocks);
+        Some(self.banded(u))
     }
 
     fn name(&self, unknown: usize) -> &str {

@@ -3,7 +3,7 @@
 use crate::expr::{Column, Machine};
 use crate::model::compiled::ages::{Group, Tapes};
 
-const WIDTH: usize = 16;
+const WIDTH: usize = 32;
 
 /// The inputs of a group.
 #[derive(Clone, Copy)]

@@ -212,8 +212,10 @@ impl Solver {
         self.lower_floors();
         flow.floors(&self.y, &mut self.floors);
         if control.scheme == Scheme::Implicit || control.is_trial_due() {
-            let jacobian = self.implicit.linearise(flow, t, &self.y);
-            let rows = jacobian.chunks_exact(self.y.len()).filter(|_| control.is_trial_due());
+            self.implicit.linearise(flow, t, &self.y);
+        }
+        if control.is_trial_due() {
+            let rows = self.implicit.jacobian(flow, t, &self.y).chunks_exact(self.y.len());
             for (noise, row) in self.noise.iter_mut().zip(rows) {
                 let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
                 *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
@@ -308,8 +310,7 @@ impl<F: Flow + ?Sized> Method for (&mut Solver, &mut F) {
     }
 
     fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
-        // An implicit step in explicit ones: 27 evaluations against 6 or 12, and six factorisations.
-        let cost = (6.0 + self.0.y.len() as f64 / 4.0) / if self.0.strides { 2.0 } else { 1.0 };
+        let cost = self.0.implicit.cost(self.0.y.len()) / if self.0.strides { 2.0 } else { 1.0 };
         // The gain has to be clear, or the schemes would alternate.
         Some(if scheme == Scheme::Explicit { 1.3 * cost * h } else { h / cost })
     }

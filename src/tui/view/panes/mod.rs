@@ -220,6 +220,7 @@ fn status(state: &State, section: &Section) -> Option<Span> {
         _ if !runs.is_unfinished() && !runs.is_first() => None,
         _ if !runs.is_running() => Some(span("stopped", theme.faint)),
         Status::Waiting => Some(span("waiting", theme.faint)),
+        _ if !section.provisional.is_empty() => Some(span("◌ provisional", theme.warning)),
         Status::Running { total: 0, .. } => Some(span("◌", theme.accent)),
         Status::Running { done, total } => {
             Some(span(format!("◌ {}%", (100 * done / total).min(99)), theme.accent))

@@ -114,6 +114,9 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
 /// A speed, to the first digit of its uncertainty.
 fn with_uncertainty(section: &Section, [speed, uncertainty]: [&str; 2]) -> Option<String> {
     let result = |name| section.value(name)?.as_number();
+    if section.is_provisional(speed) {
+        return Some(number(result(speed)?, 4));
+    }
     let (speed, uncertainty) = (result(speed)?, result(uncertainty)?);
     let uncertainty = number(uncertainty, 1);
     let magnitude = |x: f64| x.abs().log10().floor();
