@@ -135,6 +135,10 @@ fn main() -> Result<(), Failure> {
         let sides = [1e4, 1e5].map(|until| erratic_front(individuals, until));
         compare(&format!("{name}, until 1e4 → 1e5"), sides, 0)?;
     }
+    let fisher = r#"model: ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
+    let sides = [4e3, 4e4]
+        .map(|until| format!("({fisher}, until: {until}, analyses: (speed: WaveSpeed()))"));
+    compare("Fisher's front, until 4e3 → 4e4", sides, 0)?;
     let [cost, _] = compare(
         "distance model, 1e5 → 1e6 points",
         [distance(100_000), distance(1_000_000)],

@@ -27,7 +27,7 @@ mod numerics {
 use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };
-use rayon::ThreadPoolBuilder;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use wavebench::Experiment;
 
 use self::exponential::Exponential;
@@ -128,12 +128,7 @@ fn plain(points: usize) -> f64 {
 fn generations(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("fraction");
     group.sample_size(10).sampling_mode(SamplingMode::Flat);
-    let [one, two] = [1, 2].map(|count| {
-        ThreadPoolBuilder::new()
-            .num_threads(count)
-            .build()
-            .unwrap_or_else(|error| panic!("{error}"))
-    });
+    let [one, two] = [1, 2].map(pool);
     for points in [10_000, 100_000, 1_000_000] {
         let experiment = typed(points).unwrap_or_else(|error| panic!("{error}"));
         let found = experiment.run().number("end.middle").unwrap_or(f64::NAN);
@@ -161,5 +156,26 @@ fn generations(criterion: &mut Criterion) {
     group.finish();
 }
 
-criterion_group!(benches, generations);
+/// A flow on 1e6 points, in explicit and implicit steps.
+fn diffusion(criterion: &mut Criterion) {
+    let text = r#"(
+        model: ReactionDiffusion(rates: (u: "u*(1 - u - 0.5*v)", v: "v*(1 - v - 0.6*u)"), diffusion: (u: 1, v: 0.5)),
+        space: (from: 0, to: 1e5, points: 1e6), initial: (u: "0.3 + 0.2*sin(x)", v: 0.4), until: 1,
+        analyses: (end: Track(values: (middle: "value_at(u, 50.05)"))),
+    )"#;
+    let experiment = Experiment::parse("step.ron", text).unwrap_or_else(|error| panic!("{error}"));
+    assert_eq!(pool(1).install(|| experiment.run()), pool(2).install(|| experiment.run()));
+    let mut group = criterion.benchmark_group("diffusion");
+    group.sample_size(10).sampling_mode(SamplingMode::Flat);
+    for (name, pool) in [("one thread", pool(1)), ("two threads", pool(2))] {
+        group.bench_function(name, |bencher| bencher.iter(|| pool.install(|| experiment.run())));
+    }
+    group.finish();
+}
+
+fn pool(threads: usize) -> ThreadPool {
+    ThreadPoolBuilder::new().num_threads(threads).build().unwrap_or_else(|error| panic!("{error}"))
+}
+
+criterion_group!(benches, generations, diffusion);
 criterion_main!(benches);

@@ -45,17 +45,41 @@ pub fn map<T: Send, R: Send>(
     map_with(strips, || (), |(), strip| work(strip))
 }
 
-/// Calls `work` with each strip of `line` and the place of its first cell.
+/// Calls `work` with each strip of `line`, the place of its first cell, and room for its own use.
+/// A short line gets this `room`.
+#[inline]
+pub fn each_with<S: Default>(
+    line: &mut [f64],
+    room: &mut S,
+    work: impl Fn(&mut S, usize, &mut [f64]) + Send + Sync,
+) {
+    if !is_long(line.len()) {
+        return work(room, 0, line);
+    }
+    map_with(line.chunks_mut(STRIP).enumerate(), S::default, |room, (index, strip)| {
+        work(room, index * STRIP, strip)
+    });
+}
+
 #[inline]
 pub fn each(line: &mut [f64], work: impl Fn(usize, &mut [f64]) + Send + Sync) {
-    if !is_long(line.len()) {
-        return work(0, line);
-    }
-    map(line.chunks_mut(STRIP).enumerate(), |(index, strip)| work(index * STRIP, strip));
+    each_with(line, &mut (), |(), first, strip| work(first, strip));
 }
 
 /// Whether `test` holds of every strip.
 #[inline]
 pub fn all(line: &[f64], test: impl Fn(&[f64]) -> bool + Send + Sync) -> bool {
     if is_long(line.len()) { !map(line.chunks(STRIP), test).contains(&false) } else { test(line) }
+}
+
+/// Does the work on the two halves of a line of this length.
+#[inline]
+pub fn both(len: usize, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+    if is_long(len) {
+        let task = Task::current();
+        rayon::join(|| task.enter(first), || task.enter(second));
+    } else {
+        first();
+        second();
+    }
 }

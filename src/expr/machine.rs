@@ -6,12 +6,14 @@ use super::extended;
 use super::op::Code;
 use super::program::Step;
 use super::tape::Tape;
-use crate::simd::{exp_pair, wide};
+use crate::simd::{exp_pair, prefetch, wide};
 use crate::task;
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.
 pub const BLOCK: usize = 128;
+/// From so many points on, the inputs are unlikely to be in the nearer caches.
+const UNCACHED: usize = 8192;
 /// A numerator that underflows loses a term that matters only over a denominator below this.
 const SMALL_DENOMINATOR: f64 = 1e-10;
 const UNDERFLOW: f64 = 1e-300;
@@ -216,6 +218,9 @@ impl<const W: usize> Machine<W> {
                     for &(register, input) in &tape.inputs {
                         if let Column::Each(all) = column(input) {
                             moved[register] = all[from..].first_chunk().unwrap_or(&own[register]);
+                            if len >= UNCACHED {
+                                prefetch(all.get(from + W..from + 2 * W).unwrap_or_default());
+                            }
                         }
                     }
                     dispatch(&tape.programs[1], &moved, registers);

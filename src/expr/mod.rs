@@ -15,6 +15,7 @@ mod program;
 mod scope;
 mod simplify;
 mod tape;
+mod terms;
 #[cfg(test)]
 mod tests;
 

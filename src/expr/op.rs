@@ -136,6 +136,12 @@ operations! { |a, b, c|
     DivTimes = Div, Mul, 0 | 1 => (a / b) * c,
     DivOver = Div, Div, 0 => (a / b) / c,
     DivUnder = Div, Div, 1 => c / (a / b),
+    NegTimes = Neg, Mul, 0 | 1 => -a * c,
+    MulNeg = Mul, Neg, 0 => -(a * b),
+    DivNeg = Div, Neg, 0 => -(a / b),
+    SubExp = Sub, Exp, 0 => simd::exp(a - b),
+    MulExp = Mul, Exp, 0 => simd::exp(a * b),
+    ExpTimes = Exp, Mul, 0 | 1 => simd::exp(a) * c,
 }
 
 impl Op {

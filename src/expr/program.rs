@@ -28,7 +28,7 @@ pub(super) fn compile(instructions: &[Instruction], first: usize, read: &[usize]
             let index = (operands[place] as usize).checked_sub(first)?;
             let (inner, step) = (&instructions[index], &mut steps[index]);
             let is_free = readers[first + index] == 1 && step.as_ref()?.code == inner.op.into();
-            let code = Code::of_pair(inner.op, op, place).filter(|_| is_free)?;
+            let code = Code::of_pair(inner.op, op, place).filter(|_| is_free && !paired)?;
             let [a, b, _] = step.take()?.operands;
             Some(Step { code, operands: [a, b, operands[1 - place]], result })
         });

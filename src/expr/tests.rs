@@ -26,6 +26,12 @@ impl Scope for Letters {
     }
 }
 
+impl interpreter::Number for f64 {
+    fn apply(op: Op, operands: [Self; 3], _: bool) -> Self {
+        op.apply(operands)
+    }
+}
+
 /// A tape for the value and its slopes in `a` and `b`.
 fn compile(text: &str) -> Result<std::sync::Arc<Tape>, Problem> {
     let (mut graph, mut problems) = (Graph::default(), Vec::new());
@@ -131,7 +137,7 @@ proptest! {
     }
 
     #[test]
-    fn blocks_give_the_bits_of_single_points(text in smooth_expression(), len in 1..200usize) {
+    fn blocks_give_the_bits_of_single_points(text in smooth_expression(), len in 1..400usize) {
         let a: Vec<f64> = (0..len).map(|i| (i as f64).sin()).collect();
         let mut machine = Machine::<BLOCK>::new(&compile(&text).unwrap(), &[0.7]);
         let mut all = vec![Vec::new(); 3];
@@ -140,6 +146,13 @@ proptest! {
         for i in [0, len / 2, len - 1] {
             prop_assert_eq!([all[0][i], all[1][i], all[2][i]], eval(&text, a[i], 0.3));
         }
+    }
+
+    #[test]
+    fn paired_instructions_give_the_bits_of_single_ones(text in smooth_expression(), a in -1.0..1.0, b in -1.0..1.0) {
+        let mut plain = Interpreter::<f64>::new(&compile(&text).unwrap(), &[0.7]);
+        plain.run(|input, _| [a, b][input]);
+        prop_assert_eq!([0, 1, 2].map(|index| plain.output(index)), eval(&text, a, b));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::linear::{Route, Symbols, Tracer};
-use super::mixed::{Cycle, Mixed, Seasons};
+use super::mixed::{Cycle, Flows, Mixed, Seasons, Trajectory};
 use super::testing::with_case;
 use crate::cancel::Cancel;
 use crate::numerics::linalg::{eigenvalues, square};
@@ -28,6 +28,28 @@ fn year(text: &str, census: &[f64]) -> [f64; 6] {
         Cycle::at(case, 0.0, 0).evaluate(0.0, census, next, Some(jacobian)).unwrap();
         all
     })
+}
+
+#[test]
+fn a_chaotic_flow_in_a_lane_has_the_bits_of_one_alone() {
+    let text = r#"(model: Ode(rates: (u: "10*(v - u)", v: "u*(28 - w) - v", w: "u*v - 8/3*w")))"#;
+    with_case(text, |case| {
+        let (mut system, mut flows) = (Cycle::at(case, 0.0, 0), Flows::new(case).unwrap());
+        system.allow_strides();
+        let [mut alone, mut abreast] =
+            [0; 2].map(|_| Trajectory::new(&mut system, &[1.0; 3], 1e-8));
+        alone.advance(&mut system, 100.0, 100_000, &Cancel::default()).unwrap();
+        let mut retried = 0;
+        while abreast.time() < 100.0 {
+            let mut lanes = [const { None }; Seasons::LANES];
+            lanes[5] = Some((&mut abreast, 100.0));
+            match flows.prepare(lanes)[5] {
+                true => abreast.step(&mut system, 100.0).unwrap(),
+                false => retried += 1,
+            }
+        }
+        assert!(retried > 0 && alone.state() == abreast.state());
+    });
 }
 
 proptest! {
@@ -56,7 +78,9 @@ proptest! {
             cycle.skip_absent(true);
             cycle.evaluate(0.0, &census, &mut [0.0; 2], Some(&mut fast)).unwrap();
         });
-        let plain = &year(&text, &census)[2..];
+        // Plain variables have a row of slopes even where they are absent.
+        let (whole, plain) = (&year(&text, &census)[2..], &year(&seasonal(rates, true), &census)[2..]);
+        prop_assert!(whole.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + b.abs())));
         prop_assert!([present, 2 + present].iter().all(|&own| (fast[own] - plain[own]).abs() < 1e-8));
     }
 

@@ -3,7 +3,7 @@
 //! relative accuracy.
 
 use super::{TINY, flush};
-use crate::task;
+use crate::{strips, task};
 
 /// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`,
 /// unless `add_link` has joined it to other unknowns of its neighbours too.
@@ -53,6 +53,86 @@ fn invert(n: usize, a: &mut [f64]) {
     }
 }
 
+/// Takes from `block` what passes through a neighbour with this `inverse`, by the link there and the link back.
+#[inline(always)]
+fn reduce(n: usize, block: &mut [f64], inverse: &[f64], [there, back]: [&[f64]; 2]) {
+    let (block, inverse, there, back) =
+        (&mut block[..n * n], &inverse[..n * n], &there[..n], &back[..n]);
+    for s in 0..n {
+        for r in 0..n {
+            block[s * n + r] -= there[s] * back[r] * inverse[s * n + r];
+        }
+    }
+}
+
+/// Turns `blocks` into the inverses of the pivots, from one end on. Each cell has links `behind` it and `ahead`.
+fn eliminate<const N: usize, const RISING: bool>(
+    n: usize,
+    blocks: &mut [f64],
+    [behind, ahead]: [&[f64]; 2],
+) {
+    let n = if N == 0 { n } else { N };
+    let cells = blocks.len() / (n * n);
+    // Copies of small blocks stay in registers.
+    let (mut small, mut large) = ([0.0; 32], vec![0.0; if N == 0 { 2 * n * n } else { 0 }]);
+    let (block, last) =
+        if N == 0 { &mut large[..] } else { &mut small[..2 * n * n] }.split_at_mut(n * n);
+    for step in 0..cells {
+        if N == 0 {
+            task::checkpoint();
+        }
+        let i = if RISING { step } else { cells - 1 - step };
+        let stored = &mut blocks[i * n * n..][..n * n];
+        block.copy_from_slice(stored);
+        if step > 0 {
+            let before = if RISING { i - 1 } else { i + 1 };
+            reduce(n, block, last, [&behind[i * n..], &ahead[before * n..]]);
+        }
+        invert(n, block);
+        stored.copy_from_slice(block);
+        last.copy_from_slice(block);
+    }
+}
+
+/// One pass over `rows`, a row for each unknown: `INWARD` to eliminate, or else to substitute back.
+/// `work` starts with the values in the cell before, ends with those in the last, and has as much room again.
+fn sweep<const N: usize, const RISING: bool, const INWARD: bool>(
+    blocks: &[f64],
+    links: &[f64],
+    rows: &mut [&mut [f64]],
+    work: &mut [f64],
+) {
+    let (n, cells) = (if N == 0 { rows.len() } else { N }, rows[0].len());
+    let (rows, mut small) = (&mut rows[..n], [0.0; 8]);
+    small[..N].copy_from_slice(&work[..N]);
+    let (carried, result) =
+        if N == 0 { &mut work[..] } else { &mut small[..2 * n] }.split_at_mut(n);
+    for step in 0..cells {
+        let i = if RISING { step } else { cells - 1 - step };
+        let (block, links) = (&blocks[i * n * n..][..n * n], &links[i * n..][..n]);
+        // Grouped so that only one product and the sums wait for the cell before.
+        for s in 0..n {
+            let mut sum = if INWARD {
+                (1..n).fold(block[s * n] * rows[0][i], |sum, r| sum + block[s * n + r] * rows[r][i])
+            } else {
+                rows[s][i]
+            };
+            for r in 0..n {
+                sum += block[s * n + r] * links[r] * carried[r];
+            }
+            result[s] = sum;
+        }
+        for s in 0..n {
+            carried[s] = result[s];
+            rows[s][i] = flush(result[s]);
+        }
+        if step % 16 == 0 && carried.iter().any(|v| v.abs() < TINY) {
+            carried.iter_mut().for_each(|v| *v = flush(*v));
+        }
+    }
+    work[..N].copy_from_slice(&small[..N]);
+}
+
 impl BlockTridiagonal {
     /// Makes room for `len` cells of `n` unknowns; the caller then fills in every entry.
     pub fn resize(&mut self, n: usize, len: usize, ring: bool) {
@@ -60,7 +140,7 @@ impl BlockTridiagonal {
         self.blocks.resize(len * n * n, 0.0);
         self.below.resize(len * n, 0.0);
         self.above.resize(len * n, 0.0);
-        self.work.resize(2 * n, 0.0);
+        self.work.resize(4 * n, 0.0);
         self.crossed.iter_mut().for_each(Vec::clear);
     }
 
@@ -199,72 +279,66 @@ impl BlockTridiagonal {
         }
     }
 
+    /// The cell at which the eliminations from the two ends meet. Only a long line has the second.
+    fn meeting(&self) -> usize {
+        if strips::is_long(self.len) { self.open() / 2 } else { self.open() - 1 }
+    }
+
     fn factor_open<const N: usize>(&mut self) {
         let (n, open) = (if N == 0 { self.n } else { N }, self.open());
-        let mut small = [0.0; 16];
-        for i in 0..open {
-            if N == 0 {
-                task::checkpoint();
-            }
-            let (done, rest) = self.blocks.split_at_mut(i * n * n);
-            let (stored, below) = (&mut rest[..n * n], &self.below[i * n..][..n]);
-            // A copy of a small block stays in registers.
-            if N > 0 {
-                small[..n * n].copy_from_slice(stored);
-            }
-            let block = if N == 0 { stored } else { &mut small[..n * n] };
-            if i > 0 {
-                let (before, above) =
-                    (&done[(i - 1) * n * n..][..n * n], &self.above[(i - 1) * n..][..n]);
-                for s in 0..n {
-                    for r in 0..n {
-                        block[s * n + r] -= below[s] * above[r] * before[s * n + r];
-                    }
-                }
-            }
-            invert(n, block);
-            if N > 0 {
-                rest[..n * n].copy_from_slice(&small[..n * n]);
-            }
+        if open == 0 {
+            return;
         }
+        let (middle, below, above) = (self.meeting(), &self.below, &self.above);
+        let (left, rest) = self.blocks[..open * n * n].split_at_mut(middle * n * n);
+        let (own, right) = rest.split_at_mut(n * n);
+        let later = (middle + 1) * n..open * n;
+        strips::both(
+            self.len,
+            || eliminate::<N, true>(n, left, [below, above]),
+            || eliminate::<N, false>(n, right, [&above[later.clone()], &below[later.clone()]]),
+        );
+        if let Some(before) = middle.checked_sub(1) {
+            reduce(n, own, &left[before * n * n..], [&below[middle * n..], &above[before * n..]]);
+        }
+        if !right.is_empty() {
+            reduce(n, own, right, [&above[middle * n..], &below[later.start..]]);
+        }
+        invert(n, own);
     }
 
     fn solve_open<const N: usize>(&mut self, x: &mut [f64], stride: usize) {
-        let (n, open) = (if N == 0 { self.n } else { N }, self.open());
-        let (mut small, mut other) = ([0.0; N], [0.0; N]);
-        let (carried, result) =
-            if N > 0 { (&mut small[..], &mut other[..]) } else { self.work.split_at_mut(n) };
-        for forward in [true, false] {
-            carried.fill(0.0);
-            for step in 0..open {
-                let i = if forward { step } else { open - 1 - step };
-                let (block, links) = (
-                    &self.blocks[i * n * n..][..n * n],
-                    &if forward { &self.below } else { &self.above }[i * n..][..n],
-                );
-                // Grouped so that only one product and the sums wait for the cell before.
-                for s in 0..n {
-                    let mut sum = if forward {
-                        (1..n).fold(block[s * n] * x[i], |sum, r| {
-                            sum + block[s * n + r] * x[r * stride + i]
-                        })
-                    } else {
-                        x[s * stride + i]
-                    };
-                    for r in 0..n {
-                        sum += block[s * n + r] * links[r] * carried[r];
-                    }
-                    result[s] = sum;
-                }
-                for s in 0..n {
-                    carried[s] = result[s];
-                    x[s * stride + i] = flush(result[s]);
-                }
-                if step % 16 == 0 && carried.iter().any(|v| v.abs() < TINY) {
-                    carried.iter_mut().for_each(|v| *v = flush(*v));
-                }
-            }
+        let (n, open, len) = (if N == 0 { self.n } else { N }, self.open(), self.len);
+        if open == 0 {
+            return;
         }
+        let (middle, Self { blocks, below, above, work, .. }) = (self.meeting(), self);
+        let mut parts = [0; 3].map(|_| Vec::with_capacity(n));
+        for row in x.chunks_mut(stride).take(n) {
+            let (left, rest) = row[..open].split_at_mut(middle);
+            let (own, right) = rest.split_at_mut(1);
+            parts.iter_mut().zip([left, own, right]).for_each(|(part, row)| part.push(row));
+        }
+        let ([left, own, right], later) = (&mut parts, middle + 1);
+        work.fill(0.0);
+        let (first, second) = work.split_at_mut(2 * n);
+        let (blocks_later, below_later, above_later) =
+            (&blocks[later * n * n..], &below[later * n..], &above[later * n..]);
+        strips::both(
+            len,
+            || sweep::<N, true, true>(blocks, below, left, first),
+            || sweep::<N, false, true>(blocks_later, above_later, right, second),
+        );
+        if later < open {
+            (0..n).for_each(|s| own[s][0] += above[middle * n + s] * second[s]);
+        }
+        sweep::<N, true, true>(&blocks[middle * n * n..], &below[middle * n..], own, first);
+        second.copy_from_slice(first);
+        strips::both(
+            len,
+            || sweep::<N, false, false>(blocks, above, left, first),
+            || sweep::<N, true, false>(blocks_later, below_later, right, second),
+        );
     }
 
     /// Solves in place; unknown `s` of cell `i` is `x[s * stride + i]`.
@@ -301,6 +375,29 @@ mod tests {
     use super::super::linalg::{Lu, Matrix, Pivot};
     use super::super::scatter;
     use super::*;
+
+    #[test]
+    fn a_long_line_is_solved_from_both_ends() {
+        for (n, ring) in [(1, false), (2, true), (5, false)] {
+            let (mut matrix, len) = (BlockTridiagonal::default(), 140_001);
+            let random = |kind: u64, at: usize| scatter(&[kind, at as u64]);
+            matrix.resize(n, len, ring);
+            (0..len * n).for_each(|at| {
+                (matrix.below[at], matrix.above[at]) = (random(0, at), random(1, at))
+            });
+            for (at, entry) in matrix.blocks.iter_mut().enumerate() {
+                *entry = random(2, at) + if at / n % n == at % n { 8.0 } else { 0.0 };
+            }
+            let (x, mut found) =
+                (Vec::from_iter((0..n * len).map(|at| random(3, at))), vec![0.0; n * len]);
+            matrix.multiply(&x, &mut found);
+            matrix.factor();
+            matrix.solve(&mut found, len);
+            assert!(
+                strips::is_long(len) && x.iter().zip(&found).all(|(a, b)| (a - b).abs() < 1e-13)
+            );
+        }
+    }
 
     proptest! {
         #![proptest_config(crate::testing::seeded(200))]

@@ -29,24 +29,98 @@ fn usual_runs_stay_within_their_points_and_steps() {
     }
 }
 
+fn log(report: &Report) -> String {
+    serde_json::to_value(report).unwrap()["sections"][0]["log"].to_string()
+}
+
 #[test]
-fn a_grid_that_moves_with_a_steady_front_stays_small_and_gives_the_same_front() {
-    let front = |rate: &str, more: &str| {
-        let model =
-            format!(r#"model: ReactionDiffusion(rates: (u: "{rate}", {more}), diffusion: (u: 1))"#);
-        run(
-            &format!(
-                r#"{model}, initial: (u: "exp(-x^2)"), until: 600, analyses: (s: WaveSpeed(of: "u"))"#
-            ),
-            &[],
-        )
-    };
-    // The second is pushed. A bystander keeps the whole wake on the grid.
-    for (rate, speed) in [("u*(1 - u)", 2.0), ("u*(1 - u)*(1 + 8*u)", 2.5)] {
-        let [moving, whole] = ["", r#"v: "0*v""#].map(|more| front(rate, more));
-        assert!(effort(&moving)[0] < 0.5 * effort(&whole)[0]);
-        assert!((number(&moving, "s.measured") - speed).abs() < number(&moving, "s.uncertainty"));
-        assert!((number(&moving, "s.position") / number(&whole, "s.position") - 1.0).abs() < 3e-4);
+fn a_folded_wake_gives_what_the_whole_grid_does() {
+    let fisher = r#"ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
+    let kernel = r#"Integrodifference(kernels: (k: Laplace(rate: 1, shift: 0.5)), next: (u: "k(2*u/(1 + u))"))"#;
+    // The fold has to open again for a second front, which starts late and is the faster.
+    let chased = r#"ReactionDiffusion(rates: (u: "u*(1 - u - 0.5*v)", v: "v*(if(t < 100, 0, 3)*u - v)"),
+        diffusion: (u: 1, v: "if(t < 100, 0, 1)"))"#;
+    let second = r#", v: "abs(x) < 1""#;
+    for (model, more, until, ends_folded) in [
+        (fisher, "", 150, true),
+        (kernel, "", 400, true),
+        (chased, second, 90, true),
+        (chased, second, 140, false),
+    ] {
+        // A value that reads `x` keeps every cell.
+        let [folded, whole] = ["", " + 1e-300*x*u"].map(|sided| {
+            let values = format!(
+                r#"mass: "space_total(u{sided})", front: "front(u, 0.1)", here: "value_at(u, 100)""#
+            );
+            let rest = format!("until: {until}, analyses: (end: Track(values: ({values})))");
+            run(&format!(r#"model: {model}, initial: (u: "exp(-x^2)"{more}), {rest}"#), &[])
+        });
+        assert_eq!(
+            [&folded, &whole].map(|own| log(own).contains("one cell stands")),
+            [ends_folded, false]
+        );
+        for name in ["end.mass", "end.front", "end.here"] {
+            assert!(
+                (number(&folded, name) / number(&whole, name) - 1.0).abs() < 2e-5,
+                "{name} of {model}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_long_front_keeps_its_speed_on_a_grid_and_a_record_that_have_stopped_growing() {
+    // The front is pushed, at the speed 2.5.
+    let model = r#"model: ReactionDiffusion(rates: (u: "u*(1 - u)*(1 + 8*u)"), diffusion: (u: 1))"#;
+    let [short, long] = [1500, 4500]
+        .map(|until| run(&format!("{model}, until: {until}, analyses: (s: WaveSpeed())"), &[]));
+    assert!(effort(&long)[0] < 1.2 * effort(&short)[0]);
+    assert!(long.table("s").unwrap().rows().len() < 10_000);
+    assert!((number(&long, "s.measured") - 2.5).abs() < number(&long, "s.uncertainty"));
+}
+
+#[test]
+fn one_period_of_a_ring_of_patches_gives_what_the_whole_does() {
+    // A start that is uneven by a hair is simulated on the whole ring.
+    let [period, whole] = ["0.1", "0.1 + 1e-12*x"].map(|start| {
+        let model = r#"model: ReactionDiffusion(rates: (u: "u*(r - u - v)", v: "v*(u - 0.2)"), diffusion: (u: 1, v: 2),
+            patches: [(length: 1, params: (r: 2)), (length: 2, params: (r: -0.5))])"#;
+        let values = r#"mass: "space_total(v)", here: "value_at(u, 7.7)""#;
+        let rest = format!("until: 20, analyses: (end: Track(values: ({values})))");
+        run(&format!(r#"{model}, space: (from: 0, to: 12, edges: Periodic), initial: (u: "{start}", v: 0.1), {rest}"#), &[])
+    });
+    assert!(log(&period).contains("one period") && !log(&whole).contains("one period"));
+    for name in ["end.mass", "end.here"] {
+        assert!((number(&period, name) / number(&whole, name) - 1.0).abs() < 1e-5, "{name}");
+    }
+}
+
+#[test]
+fn a_line_in_strips_repeats_a_short_one_and_does_not_depend_on_the_threads() {
+    for model in [
+        r#"Integrodifference(kernels: (k: Laplace(rate: 1)), next: (u: "k(u*v) + u/(2 + u)", v: "2*v/(1 + v + u)"))"#,
+        r#"ReactionDiffusion(rates: (u: "u*(v - u)", v: "1 - v - u"), diffusion: (u: 3, v: "0.1 + v"), drift: (u: 1))"#,
+    ] {
+        let on = |laps: usize, threads: usize| {
+            let space = format!(
+                "space: (from: 0, to: {}, points: {}, edges: Periodic)",
+                50 * laps,
+                250 * laps
+            );
+            let values = r#"mean: "space_mean(u*v)", most: "space_max(u)", least: "space_min(v)""#;
+            let rest = format!(
+                r#"initial: (u: "1 + 0.5*sin(pi*x/5)", v: 1), until: 2, analyses: (end: Track(values: ({values})))"#
+            );
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let report = pool.install(|| run(&format!("model: {model}, {space}, {rest}"), &[]));
+            ["end.mean", "end.most", "end.least"].map(|name| number(&report, name))
+        };
+        let (short, long) = (on(1, 1), on(540, 1));
+        assert_eq!(long, on(540, 3));
+        assert!(
+            short.iter().zip(long).all(|(a, b)| (a / b - 1.0).abs() < 3e-5),
+            "{short:?} {long:?}"
+        );
     }
 }
 

@@ -120,3 +120,19 @@ fn round_off_in_a_neutral_eigenvalue_is_shown_as_zero() {
     let report = run("", model, "", "Equilibrium(near: (N: 1, P: 2))");
     assert_eq!([number(&report, "leading"), number(&report, "trace")], [0.0; 2]);
 }
+
+#[test]
+fn a_total_is_found_although_terms_cancel_within_one_equation() {
+    let model = r#"Ode(rates: (S: "0.1*(S + I + R) - 2*S*I - 0.1*S", I: "2*S*I - I - 0.1*I", R: "I - 0.1*R"))"#;
+    let report = run("", model, "S: 0.99, I: 0.01, R: 0", r#"Invasion(of: "I")"#);
+    assert_results(&report, &[("growth", 2.0 - 1.1)], 1e-9);
+}
+
+#[test]
+fn an_orbit_of_seasons_does_not_take_an_underflow_for_a_rest() {
+    let model = r#"SemiDiscrete(rates: (N: "-c*N"), pulse: (N: "N*exp(r*(1 - N))"))"#;
+    let orbit =
+        run("c: 0, r: 9", model, "N: 0.1", r#"Orbit(param: "r", from: 11, to: 12, points: 2)"#);
+    assert!(rows(&orbit).iter().all(|row| cell(row, 1).is_nan()));
+    assert_mentions(&orbit.warnings(), &["would grow again"]);
+}

@@ -30,6 +30,8 @@ const ACCELERATION: f64 = 1.15;
 const SMOOTHING: f64 = 20.0;
 /// A front that gains less than this share of a ripple in a period is in step with the ground.
 const IN_STEP: f64 = 0.1;
+/// Speeds that span less than this share of their mean lose nothing by thinning.
+const EVEN: f64 = 0.01;
 /// The latest points of an erratic run that are all kept.
 const KEPT: usize = 2048;
 
@@ -92,6 +94,8 @@ pub struct Record {
     pub work: f64,
     pub slowing: f64,
     pub points: Vec<Point>,
+    /// The least time between two of them, once a long run has been thinned.
+    pub interval: f64,
     pub passages: Passages,
     pub peaks: Peaks,
     /// The peak at each checkpoint.
@@ -137,13 +141,13 @@ impl Record {
         speed.abs().max(SMALL_SPEED * scales.lengths[0] / time)
     }
 
-    /// The positions in a window, a step or half a time scale apart.
+    /// The positions in a window, a step or half a time scale apart, or as far as thinning has left them.
     pub fn stepwise(&self, [from, to]: [f64; 2]) -> Vec<Point> {
         let (Some(first), Some(last)) = (self.points.first(), self.points.last()) else {
             return Vec::new();
         };
         let (from, to) = (from.max(first[0]), to.min(last[0]));
-        let interval = (0.5 * self.setting.scales.time).min((to - from) / 8.0);
+        let interval = (0.5 * self.setting.scales.time).max(self.interval).min((to - from) / 8.0);
         match self.setting.clock {
             Clock::Steps => self
                 .points
@@ -196,7 +200,8 @@ impl Record {
         possible && early > 0.0 && middle > ACCELERATION * early && late > ACCELERATION * middle
     }
 
-    /// Keeps the points of a long erratic run within a bound: all the latest, and ever fewer before.
+    /// Keeps the points of a long run within a bound. An erratic one keeps all the latest, and ever fewer
+    /// before; a flow at an even pace keeps every other.
     pub fn thin_out(&mut self) {
         if self.setting.is_erratic && self.setting.window.is_none() && self.points.len() >= 3 * KEPT
         {
@@ -205,7 +210,20 @@ impl Record {
             let interval = 2f64.powf((span / KEPT as f64).log2().ceil());
             self.points.dedup_by_key(|point| (point[0] / interval).floor());
             self.points.extend(latest);
+        } else if self.points.len().is_multiple_of(4 * KEPT) && self.is_even() {
+            self.points = self.points.iter().copied().skip(1).step_by(2).collect();
+            self.interval = (self.t - self.points[0][0]) / self.points.len() as f64;
         }
+    }
+
+    fn is_even(&self) -> bool {
+        let Setting { clock, ripple, scales, window, is_erratic, .. } = self.setting;
+        let is_plain = ripple.is_none() && scales.timing.period.is_none() && window.is_none();
+        let is_even = |own: Pace| own.fastest - own.slowest < EVEN * own.mean.abs();
+        clock == Clock::Flow
+            && is_plain
+            && !is_erratic
+            && Pace::of(&self.stepwise(self.second_half())).is_some_and(is_even)
     }
 
     pub fn fit(&self) -> Option<Fit> {

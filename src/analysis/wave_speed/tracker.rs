@@ -98,8 +98,8 @@ impl Tracker {
             self.has_fallen = fell && self.reference > first;
             let is_seasonal = fell && record.setting.scales.timing.period.is_some();
             self.ceiling = if is_seasonal { record.peaks.highest } else { 0.0 };
-            (self.reference, record.points, record.passages) =
-                (height, Vec::new(), Default::default());
+            (self.reference, record.points, record.interval, record.passages) =
+                (height, Vec::new(), 0.0, Default::default());
         }
         record.level = record.setting.level.unwrap_or(LEVEL * self.reference);
     }
@@ -189,7 +189,8 @@ impl Tracker {
             || setting.ripple.is_some()
             || setting.window.is_some()
             || scales.timing.period.is_some();
-        if !is_due && t < self.record.t + LOOK_EVERY * scales.time && !simulation.has_ended() {
+        let interval = self.record.interval.max(LOOK_EVERY * scales.time);
+        if !is_due && t < self.record.t + interval && !simulation.has_ended() {
             return true;
         }
         (self.record.t, self.record.spacing, self.record.work) =

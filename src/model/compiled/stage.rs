@@ -16,7 +16,7 @@ pub enum Kind {
     /// Without end.
     Flow,
     /// A flow of fixed length.
-    Season(season::Tapes),
+    Season(Box<season::Tapes>),
 }
 
 /// The tapes read its state variables, `t`, `x` and the patch type, and take the state as uniform.
@@ -89,9 +89,10 @@ impl Stage {
         let (kind, inputs) = match stage {
             experiment::Stage::Map { .. } => (Kind::Map, given),
             experiment::Stage::Flow { lasts: None, .. } => (Kind::Flow, equations.len()),
-            experiment::Stage::Flow { lasts: Some(length), .. } => {
-                (Kind::Season(season::Tapes::new(graph, &mixed, given, length)), equations.len())
-            }
+            experiment::Stage::Flow { lasts: Some(length), .. } => (
+                Kind::Season(season::Tapes::new(graph, &mixed, given, length).into()),
+                equations.len(),
+            ),
         };
         let states = graph.states(inputs);
         let point = [Var::Time, Var::Place, Var::Patch].map(|var| graph.var(var));

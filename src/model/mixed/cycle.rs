@@ -241,6 +241,12 @@ impl Mixed for Cycle<'_> {
         Ok(())
     }
 
+    fn term_sizes(&self, u: &[f64]) -> Option<Vec<f64>> {
+        let [stage] = &self.case.model.stages[..] else { return None };
+        let point = [u, &[0.0], &self.place].concat();
+        (!self.case.is_random()).then(|| stage.slopes.term_sizes(&self.case.values, &point))
+    }
+
     fn name(&self, unknown: usize) -> &str {
         &self.case.model.species()[unknown]
     }

@@ -61,6 +61,11 @@ pub trait Mixed: Send {
     /// Takes the `values` of another case of the same model.
     fn set_params(&mut self, values: &[f64]);
 
+    /// How large the terms are in what `evaluate` gives, and then in its Jacobian, if that is known.
+    fn term_sizes(&self, _u: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// See `Flow::bordered`.
     fn bordered(&mut self, _t: f64, _u: &[f64]) -> Option<Bordered> {
         None

@@ -16,8 +16,8 @@ const FACTORS: [f64; 9] = [1.0, 3.0, 0.3, 30.0, 0.03, 1e3, 1e-3, 1e6, 1e-6];
 const COSTLY: (usize, usize) = (10, 3);
 /// A sum is 0 below this multiple of the noise in its terms.
 const CANCELS: f64 = 1e3;
-/// The round-off that such a sum may hold, as a share of an equation's largest term, over `CANCELS`.
-const HIDDEN: f64 = 1e-17;
+/// The terms within one equation count with this weight, which leaves their round-off below that.
+const INNER: f64 = 0.01;
 /// Sums that cancel least are eliminated first, in passes down to these shares of their terms.
 const PIVOTS: [f64; 3] = [1e-2, 1e-4, 1e-7];
 /// A change below this share of the largest is no pivot, since the weights would soon overflow.
@@ -63,24 +63,17 @@ fn samples(system: &mut dyn Mixed, reference: &[f64], state: usize) -> Vec<Sampl
     if system.evaluate(0.0, &u, &mut out, Some(&mut slopes)).is_err() {
         return Vec::new();
     }
-    // Terms that cancel within one equation leave their round-off. Its other slopes tell their size.
-    let hidden = |sizes: &mut dyn Iterator<Item = f64>| {
-        HIDDEN / system.noise() * sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
-    };
-    let rows = || slopes.chunks_exact(n);
-    let in_slopes: Vec<f64> =
-        rows().map(|row| hidden(&mut row.iter().map(|own| own.abs()))).collect();
-    let in_rate = |row: &[f64]| hidden(&mut row.iter().zip(&u).map(|(own, u)| (own * u).abs()));
-    let in_rates: Vec<f64> = rows().map(in_rate).collect();
-    let sample = |pair: &dyn Fn(usize) -> [f64; 2], floors: &[f64]| -> Sample {
-        let pairs = (0..n)
-            .map(pair)
-            .zip(floors)
-            .map(|([new, old], floor)| (new - own * old, new.abs() + own * old.abs() + floor));
+    // Terms that cancel within one equation leave their round-off too.
+    let (all, terms) = ([out, slopes].concat(), system.term_sizes(&u).unwrap_or_default());
+    let sample = |entry: &dyn Fn(usize) -> (usize, f64)| -> Sample {
+        let pairs = (0..n).map(entry).map(|(at, old)| {
+            let size = terms.get(at).filter(|size| size.is_finite()).map_or(0.0, |size| *size);
+            (all[at] - own * old, all[at].abs() + INNER * size + own * old.abs())
+        });
         <(Vec<f64>, Vec<f64>)>::into(pairs.unzip())
     };
-    let columns = (0..n).map(|j| sample(&|i| [slopes[i * n + j], f64::from(i == j)], &in_slopes));
-    let all = columns.chain([sample(&|i| [out[i], u[i]], &in_rates)]);
+    let columns = (0..n).map(|j| sample(&|i| (n + i * n + j, f64::from(i == j))));
+    let all = columns.chain([sample(&|i| (i, u[i]))]);
     all.filter(|[_, sizes]| sizes.iter().all(|size| *size == 0.0 || size.is_normal())).collect()
 }
 

@@ -8,6 +8,7 @@ use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::Halt;
 use crate::model::grid::Moment;
 use crate::model::kernel::{Dispersal, Manner, Spreader};
+use crate::simd::prefetch;
 use crate::strips;
 
 enum Bound<'a> {
@@ -97,6 +98,7 @@ impl Job<'_> {
                 |output, from, values| {
                     let dropped = if output < pass.kept.len() { 0.0 } else { dropped };
                     drop_traces(values, dropped, &mut lines[output][from..]);
+                    prefetch(lines[output].get(from + BLOCK..from + 2 * BLOCK).unwrap_or_default());
                 },
             );
         };

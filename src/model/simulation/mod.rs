@@ -84,8 +84,7 @@ pub struct Simulation<'a> {
     quiet: [usize; 2],
     may_cut_tails: bool,
     pub steps: usize,
-    /// See `work`.
-    work: f64,
+
     /// When and where the population first neared the end of a fixed grid.
     crowded: Option<[f64; 2]>,
     negative: Vec<bool>,
@@ -160,7 +159,6 @@ impl<'a> Simulation<'a> {
             wake: layout.followed.as_ref().zip(layout.behind).map(|(of, side)| Wake::new(of, side)),
             plateau: layout.may_fold().then(|| Plateau::new(ripple)),
             repeats,
-            work: 0.0,
             means: (margins.is_restless && grid.is_endless())
                 .then(|| mixed::Cycle::at(case, 0.0, 0)),
             layout,
@@ -204,7 +202,7 @@ impl<'a> Simulation<'a> {
             Engine::WellMixed(own) => {
                 MIXED_WORK * (self.steps * own.borrow().1.state().len()) as f64
             }
-            Engine::Spatial(_) => self.work,
+            Engine::Spatial(cycle) => cycle.work,
         }
     }
 
@@ -368,17 +366,16 @@ impl<'a> Simulation<'a> {
                 Ok(path.time())
             }
             Engine::Spatial(cycle) => {
+                let computed = self.repeats.as_ref().map_or(self.grid.len(), Repeats::cells);
+                cycle.stands_for =
+                    (self.grid.len() + with_spare(self.grid.hidden())) as f64 / computed as f64;
                 let mut step = |u: &[f64], next: &mut [f64]| {
                     cycle.advance((self.t, limit), u, Steps::Next, next)
                 };
-                let (end, computed) = match &mut self.repeats {
-                    Some(repeats) => {
-                        (repeats.step(&self.u, &mut self.next, step)?, repeats.cells())
-                    }
-                    None => (step(self.u.flat(), self.next.flat_mut())?, self.grid.len()),
+                let end = match &mut self.repeats {
+                    Some(repeats) => repeats.step(&self.u, &mut self.next, step)?,
+                    None => step(self.u.flat(), self.next.flat_mut())?,
                 };
-                let whole = (self.grid.len() + with_spare(self.grid.hidden())) as f64;
-                self.work += std::mem::take(&mut cycle.work) * whole / computed as f64;
                 self.average_far_cells().map(|()| end)
             }
         }

@@ -61,6 +61,8 @@ pub struct Cycle<'a> {
     between: [Vec<f64>; 2],
     /// Cells times state variables times evaluations, weighted by the cost of the method.
     pub work: f64,
+    /// The cells that each counts as in that.
+    pub stands_for: f64,
 }
 
 impl<'a> Stage<'a> {
@@ -125,6 +127,7 @@ impl<'a> Cycle<'a> {
             tilted: Default::default(),
             between: Default::default(),
             work: 0.0,
+            stands_for: 1.0,
         }
     }
 
@@ -260,7 +263,7 @@ impl<'a> Cycle<'a> {
                 }
             };
             let dearest = stage.spreaders().map(Spreader::cost).fold(1.0, f64::max);
-            self.work += evaluations * dearest * (size as f64 + OVERHEAD);
+            self.work += evaluations * dearest * (self.stands_for * size as f64 + OVERHEAD);
             if index < last {
                 std::mem::swap(state, spare);
             }

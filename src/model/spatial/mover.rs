@@ -3,6 +3,8 @@
 //! Plain fluxes make the matrices, and serve at edges and between unequal cells. Elsewhere a
 //! simulation takes the wider stencils.
 
+use std::ops::Range;
+
 use super::coefficients::{Coefficients, Term};
 use super::faces::{Face, Half, Rule};
 use super::stencils::{GHOSTS, carry, carry_each, diffuse, lean};
@@ -162,38 +164,50 @@ impl Mover {
         })
     }
 
-    pub fn pad(&self, grid: &Grid, u: &[f64], padded: &mut [f64]) {
+    /// The densities of these `cells` and of `GHOSTS` more on each side. `room` holds them if some lie beyond an end.
+    pub fn padded<'u>(
+        &self,
+        grid: &Grid,
+        u: &'u [f64],
+        cells: Range<usize>,
+        room: &'u mut Vec<f64>,
+    ) -> &'u [f64] {
         let len = u.len();
-        padded[GHOSTS..GHOSTS + len].copy_from_slice(u);
-        for (side, depth) in (0..2).flat_map(|side| (0..GHOSTS).map(move |depth| (side, depth))) {
-            let from_end = |side: usize, depth: usize| {
-                u[if side == 0 { depth % len } else { len - 1 - depth % len }]
-            };
-            padded[if side == 0 { GHOSTS - 1 - depth } else { GHOSTS + len + depth }] =
-                match self.rules[side] {
-                    Rule::Joined => from_end(1 - side, depth),
-                    Rule::Held(density) if self.diffuses || self.inflows[side] != 0.0 => {
-                        2.0 * density - from_end(side, depth)
-                    }
-                    _ if grid.ends[side] == End::Far => from_end(side, 0),
-                    _ => from_end(side, depth),
-                };
+        if let Some(inside) = u.get(cells.start.wrapping_sub(GHOSTS)..cells.end + GHOSTS) {
+            return inside;
         }
+        let from_end = |side: usize, depth: usize| {
+            u[if side == 0 { depth % len } else { len - 1 - depth % len }]
+        };
+        let ghost = |side: usize, depth: usize| match self.rules[side] {
+            Rule::Joined => from_end(1 - side, depth),
+            Rule::Held(density) if self.diffuses || self.inflows[side] != 0.0 => {
+                2.0 * density - from_end(side, depth)
+            }
+            _ if grid.ends[side] == End::Far => from_end(side, 0),
+            _ => from_end(side, depth),
+        };
+        room.clear();
+        room.extend((0..GHOSTS.saturating_sub(cells.start)).rev().map(|depth| ghost(0, depth)));
+        room.extend_from_slice(&u[cells.start.saturating_sub(GHOSTS)..len.min(cells.end + GHOSTS)]);
+        room.extend((0..(cells.end + GHOSTS).saturating_sub(len)).map(|depth| ghost(1, depth)));
+        room
     }
 
+    /// The fluxes through the faces from `first` on, given the densities about them.
     #[inline(always)]
     pub fn fill(
         &self,
         grid: &Grid,
         varying: Option<&Coefficients>,
-        padded: &[f64],
+        (first, padded): (usize, &[f64]),
         fluxes: &mut [f64],
     ) {
         let (count, Movement { diffusion, drift, .. }) = (fluxes.len(), self.movement);
         let (before, after) = (&padded[GHOSTS - 1..][..count], &padded[GHOSTS..][..count]);
         let between = |[forward, backward]: &[Vec<f64>; 2], fluxes: &mut [f64]| {
             let (forward, backward, fluxes) =
-                (&forward[..count], &backward[..count], &mut fluxes[..count]);
+                (&forward[first..][..count], &backward[first..][..count], &mut fluxes[..count]);
             for i in 0..count {
                 fluxes[i] = forward[i] * before[i] - backward[i] * after[i];
             }
@@ -201,17 +215,18 @@ impl Mover {
         match varying.zip(self.rank) {
             _ if !self.is_wide => {
                 between(&self.faces, fluxes);
-                fluxes[0] += self.inflows[0];
-                fluxes[count - 1] += self.inflows[1];
+                fluxes[0] += if first == 0 { self.inflows[0] } else { 0.0 };
+                fluxes[count - 1] += if first + count > grid.len() { self.inflows[1] } else { 0.0 };
                 return;
             }
             Some((coefficients, rank)) => {
+                let line = |term: Term| coefficients.line(rank, term).map(|own| &own[first..]);
                 between(&self.spread, fluxes);
                 if self.drifts {
-                    carry_each(padded, coefficients.line(rank, Term::Drift), fluxes);
+                    carry_each(padded, line(Term::Drift), fluxes);
                 }
                 if coefficients.fluxes.steepens[rank] {
-                    lean(padded, coefficients.line(rank, Term::Steepening)[0], fluxes);
+                    lean(padded, line(Term::Steepening)[0], fluxes);
                 }
             }
             None => {
@@ -224,7 +239,8 @@ impl Mover {
                 }
             }
         }
-        self.plain_faces(grid)
-            .for_each(|face| fluxes[face] = self.face(face).flux(before[face], after[face]));
+        for face in self.plain_faces(grid).filter(|face| (first..first + count).contains(face)) {
+            fluxes[face - first] = self.face(face).flux(before[face - first], after[face - first]);
+        }
     }
 }

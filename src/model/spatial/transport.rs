@@ -3,14 +3,14 @@
 use super::coefficients::{Coefficients, Term};
 use super::faces::{Face, Rule};
 use super::mover::{Mover, beside};
-use super::stencils::GHOSTS;
+
 use crate::cancel::Cancel;
 use crate::model::grid::{End, Grid, Moment};
 use crate::model::kernel::Spreader;
 use crate::model::{Case, Halt};
 use crate::numerics::tridiagonal::BlockTridiagonal;
 use crate::simd::{larger, peak, wide};
-use crate::task;
+use crate::{strips, task};
 
 /// A time step may take diffusion below 0 by this share of its largest value.
 const OVERSHOOT: f64 = 1e-3;
@@ -41,8 +41,8 @@ pub struct Transport<'a> {
     /// that a cell beside it has for its size.
     checked: usize,
     shares: Vec<f64>,
-    padded: Vec<f64>,
-    fluxes: Vec<f64>,
+    /// For padded densities, and for a value at each face.
+    room: [Vec<f64>; 2],
 }
 
 impl<'a> Transport<'a> {
@@ -62,8 +62,7 @@ impl<'a> Transport<'a> {
             least_stiffness: 0.0,
             checked: 0,
             shares: Vec::new(),
-            padded: Vec::new(),
-            fluxes: Vec::new(),
+            room: Default::default(),
         };
         transport.regrid(grid);
         transport
@@ -102,9 +101,6 @@ impl<'a> Transport<'a> {
         let share = |cell: usize| self.gains[cell] * (self.girth(cell) + self.girth(cell + 1));
         let faces = 0..if self.varying.is_some() { len + 1 } else { 0 };
         self.shares = faces.map(|face| peak(&beside(face, len).map(share))).collect();
-        task::checkpoint();
-        self.padded.resize(len + 2 * GHOSTS, 0.0);
-        self.fluxes.resize(len + 1, 0.0);
     }
 
     fn girth(&self, face: usize) -> f64 {
@@ -142,7 +138,8 @@ impl<'a> Transport<'a> {
             let fastest = &mut self.movers[state].fastest;
             *fastest = fastest.max(peak(diffusivity[0]));
             coefficients.refuse_below(rank, -OVERSHOOT * *fastest, &self.names[state], now.grid)?;
-            let (count, speeds) = (self.fluxes.len(), &mut self.fluxes[..]);
+            let (count, speeds) = (self.shares.len(), &mut self.room[1]);
+            speeds.resize(count, 0.0);
             let [before, after, drift, nearness, shares] =
                 [diffusivity[0], diffusivity[1], drift[0], &coefficients.nearness, &self.shares]
                     .map(|own| &own[..count]);
@@ -171,23 +168,27 @@ impl<'a> Transport<'a> {
                 out[next] += self.gains[next] * forward * (fall - 1.0) * u[cell];
                 out[cell] += self.gains[cell] * backward * (fall.recip() - 1.0) * u[next];
             }
-            mover.pad(grid, u, &mut self.padded);
             task::checkpoint();
-            let (padded, fluxes, gains) =
-                (&self.padded[..], &mut self.fluxes[..=len], &self.gains[..len]);
-            let (varying, girths) = (self.varying.as_ref(), &self.girths);
-            wide(
-                #[inline(always)]
-                || {
-                    mover.fill(grid, varying, padded, fluxes);
-                    fluxes.iter_mut().zip(girths).for_each(|(flux, girth)| *flux *= girth);
-                    let (entering, leaving, out) =
-                        (&fluxes[..len], &fluxes[1..][..len], &mut out[..len]);
-                    for i in 0..len {
-                        out[i] += gains[i] * (entering[i] - leaving[i]);
-                    }
-                },
-            );
+            let (mover, varying, gains, girths) =
+                (&*mover, self.varying.as_ref(), &self.gains, &self.girths);
+            strips::each_with(out, &mut self.room, |[padded, fluxes], first, out| {
+                let cells = out.len();
+                let (padded, gains) =
+                    (mover.padded(grid, u, first..first + cells, padded), &gains[first..][..cells]);
+                fluxes.resize(cells + 1, 0.0);
+                wide(
+                    #[inline(always)]
+                    || {
+                        mover.fill(grid, varying, (first, padded), fluxes);
+                        let girths = girths.get(first..).unwrap_or_default();
+                        fluxes.iter_mut().zip(girths).for_each(|(flux, girth)| *flux *= girth);
+                        let (entering, leaving) = (&fluxes[..cells], &fluxes[1..][..cells]);
+                        for i in 0..cells {
+                            out[i] += gains[i] * (entering[i] - leaving[i]);
+                        }
+                    },
+                );
+            });
         }
         Ok(())
     }

@@ -84,6 +84,23 @@ fn laplace_weights_are_of_fourth_order() {
     assert_close(error(0.4) / error(0.2), 16.0, 0.02);
 }
 
+const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
+
+#[test]
+fn strips_and_mixed_ends_give_what_the_recursions_do_on_a_longer_line() {
+    for (len, rate) in [(200, 0.02), (140_003, 0.001), (140_003, 0.09)] {
+        let (source, mut got) = (data(2, len, 3), vec![0.0; len]);
+        spread_laplace(rate, [Beyond::Image, Beyond::Same], &source, &mut got);
+        let more = vec![source[len - 1]; 100_000];
+        let right = [&source[..], &more].concat();
+        let whole: Vec<f64> = right.iter().rev().chain(&right).copied().collect();
+        let padding = Padding::new(whole.len(), [Edge::Absorbing; 2], reach_of(rate), 0.0);
+        let plain =
+            fast(padding, &whole, |source, out| LAPLACE.spread(rate, source, out, &mut Vec::new()));
+        assert!(worst(&got, &plain[right.len()..]) < 1e-10, "{len}, {rate}");
+    }
+}
+
 proptest! {
     #![proptest_config(crate::testing::seeded(48))]
 
@@ -96,6 +113,19 @@ proptest! {
         let got = fast(padding, &source, |source, out| form.spread(rate, source, out, &mut Vec::new()));
         let plain = direct(&source, edge, 1500, |_, offset| form.weight(rate, offset - shift.floor() as isize));
         prop_assert!(worst(&got, &plain) < 1e-6);
+    }
+
+    #[test]
+    fn the_plain_laplace_kernel_matches_the_direct_sum(kind in 0..4u8, len in 1..300usize, rate in 0.05..3.0, edge in edges()) {
+        let (source, mut got) = (data(kind, len, 1), vec![0.0; len]);
+        let beyond = match edge {
+            Edge::Absorbing => Beyond::Nothing,
+            Edge::Reflecting => Beyond::Image,
+            Edge::Periodic => Beyond::Ring,
+        };
+        spread_laplace(rate, [beyond; 2], &source, &mut got);
+        let plain = direct(&source, edge, 1500, |_, offset| LAPLACE.weight(rate, offset));
+        prop_assert!(worst(&got, &plain) < 1e-11, "{}", worst(&got, &plain));
     }
 
     #[test]

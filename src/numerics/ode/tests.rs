@@ -1,12 +1,16 @@
 use super::*;
 use crate::testing::assert_close;
 
-/// Rates from a closure, and their Jacobian by differences.
-struct Closure<F>(F);
+/// Rates from a closure, and their Jacobian by differences; and whether it allows strides.
+struct Closure<F>(F, bool);
 
 impl<F: Fn(f64, &[f64]) -> Vec<f64>> Flow for Closure<F> {
     fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
         out.copy_from_slice(&self.0(t, y));
+    }
+
+    fn allows_strides(&self) -> bool {
+        self.1
     }
 
     fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
@@ -19,10 +23,52 @@ impl<F: Fn(f64, &[f64]) -> Vec<f64>> Flow for Closure<F> {
     }
 }
 
+/// In steps of order 5, once strides have been seen to end alike.
 fn solve(f: impl Fn(f64, &[f64]) -> Vec<f64>, y: &[f64], to: f64) -> Result<Solver, Stall> {
-    let mut flow = Closure(f);
-    let mut solver = Solver::new(&mut flow, 0.0, y, 1e-10);
-    solver.advance(&mut flow, to, 100_000).map(|()| solver)
+    let [short, long] = [false, true].map(|strides| {
+        let mut flow = Closure(&f, strides);
+        let mut solver = Solver::new(&mut flow, 0.0, y, 1e-10);
+        solver.advance(&mut flow, to, 100_000).map(|()| solver)
+    });
+    match (&short, long) {
+        (Ok(short), Ok(long)) => {
+            assert!(
+                short.y.iter().zip(&long.y).all(|(a, b)| (a - b).abs() < 1e-7 * a.abs() + 1e-14)
+            )
+        }
+        (short, long) => {
+            assert_close(short.as_ref().err().unwrap().time, long.err().unwrap().time, 1e-6)
+        }
+    }
+    short
+}
+
+#[test]
+fn the_error_of_a_step_falls_with_the_order_of_its_scheme() {
+    // y′ = y·cos t from 1 is solved by e^(sin t). Equal steps take it to t = 4.
+    fn error<T: tableau::Tableau>(steps: u32) -> f64 {
+        let (mut attempt, mut y, h) = (explicit::Attempt::new(1), 1.0, 4.0 / f64::from(steps));
+        for t in (0..steps).map(|step| f64::from(step) * h) {
+            attempt.first[0] = y * t.cos();
+            attempt.make::<T>(&[y], |_| h, |share, y, out| out[0] = y[0] * (t + share * h).cos());
+            y = attempt.next[0];
+        }
+        (y - 4f64.sin().exp()).abs()
+    }
+    let order = |error: fn(u32) -> f64, steps| (error(steps) / error(2 * steps)).log2();
+    assert_close(order(error::<tableau::Fifth>, 80), 5.0, 0.05);
+    assert_close(order(error::<tableau::Eighth>, 8), 8.0, 0.05);
+}
+
+#[test]
+fn a_steep_fall_keeps_its_relative_accuracy_at_a_loose_tolerance() {
+    // ln y = t² − a·t returns to 0 at t = a.
+    for (a, strides) in (10..40).flat_map(|a| [false, true].map(|own| (f64::from(a), own))) {
+        let mut flow = Closure(|t, y: &[f64]| vec![(2.0 * t - a) * y[0]], strides);
+        let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-8);
+        solver.advance(&mut flow, a, 100_000).unwrap();
+        assert_close(solver.y[0], 1.0, 1e-5);
+    }
 }
 
 #[test]
@@ -55,7 +101,7 @@ fn a_fast_unknown_follows_its_forcing_in_few_steps() {
 
 #[test]
 fn a_state_within_a_step_is_as_accurate_as_its_end() {
-    let mut flow = Closure(|_, y: &[f64]| vec![-y[0]]);
+    let mut flow = Closure(|_, y: &[f64]| vec![-y[0]], false);
     let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-10);
     (0..19).for_each(|_| solver.step(&mut flow, 9.0).unwrap());
     let before = solver.t;

@@ -24,6 +24,8 @@ const LEAST_ERROR: f64 = 1e-12 * TINY;
 /// An unknown blows up if it grows e-fold within this share of the time so far.
 const SUDDEN: f64 = 1e-6;
 
+/// The round-off in a rate is taken again once its unknown has fallen to this share, if it then counts.
+const FALLEN: f64 = 0.01;
 /// Up to this tolerance, steps of order 8 cost less than those of order 5.
 const STRIDES: f64 = 1e-8;
 
@@ -50,6 +52,8 @@ pub struct Solver {
     signed: Vec<bool>,
     /// The round-off in each rate, which no step size can remove.
     noise: Vec<f64>,
+    /// The magnitude of each unknown below which that is out of date.
+    stale: Vec<f64>,
     floors: Vec<f64>,
     /// The largest error in the last attempt, and the unknown that had it.
     worst: (f64, usize),
@@ -89,6 +93,7 @@ impl Solver {
             largest: y.iter().map(|v| v.abs()).collect(),
             signed: vec![false; y.len()],
             noise: zeros(),
+            stale: zeros(),
             floors: zeros(),
             first_step: 0.0,
             worst: (0.0, 0),
@@ -173,7 +178,7 @@ impl Solver {
         let Controller { h, scheme, .. } = self.control;
         let is_plain = self.strides && scheme == Scheme::Explicit && !self.control.is_trial_due();
         let is_under_way = self.first_step > 0.0 && h > 1e-9 * self.first_step.max(self.t.abs());
-        (is_plain && is_under_way).then(|| h.min(limit - self.t))
+        (is_plain && is_under_way && !self.has_stale_noise()).then(|| h.min(limit - self.t))
     }
 
     /// Takes note that `attempt` holds that stride. Answers whether `step` may follow; if not, the
@@ -188,6 +193,14 @@ impl Solver {
             self.control.h = control::after(h, error, 8.0);
         }
         !is_rejected
+    }
+
+    /// Whether an unknown has fallen so far that the round-off of its former rate would hide its errors.
+    fn has_stale_noise(&self) -> bool {
+        let mut each = self.y.iter().zip(&self.stale).zip(&self.noise);
+        each.any(|((y, stale), noise)| {
+            y.abs() < *stale && self.control.h * noise > FALLEN * self.tolerance * y.abs()
+        })
     }
 
     fn lower_floors(&mut self) {
@@ -211,10 +224,12 @@ impl Solver {
         }
         self.lower_floors();
         flow.floors(&self.y, &mut self.floors);
-        if control.scheme == Scheme::Implicit || control.is_trial_due() {
+        let takes_noise = control.is_trial_due() || self.has_stale_noise();
+        if control.scheme == Scheme::Implicit || takes_noise {
             self.implicit.linearise(flow, t, &self.y);
         }
-        if control.is_trial_due() {
+        if takes_noise {
+            self.stale.iter_mut().zip(&self.y).for_each(|(stale, y)| *stale = FALLEN * y.abs());
             let rows = self.implicit.jacobian(flow, t, &self.y).chunks_exact(self.y.len());
             for (noise, row) in self.noise.iter_mut().zip(rows) {
                 let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
