@@ -160,7 +160,7 @@ fn generations(criterion: &mut Criterion) {
 fn diffusion(criterion: &mut Criterion) {
     let text = r#"(
         model: ReactionDiffusion(rates: (u: "u*(1 - u - 0.5*v)", v: "v*(1 - v - 0.6*u)"), diffusion: (u: 1, v: 0.5)),
-        space: (from: 0, to: 1e5, points: 1e6), initial: (u: "0.3 + 0.2*sin(x)", v: 0.4), until: 1,
+        space: (from: 0, to: 1e5, points: 1e6), initial: (u: "0.3 + 0.2*sin(x)", v: 0.4), until: 0.5,
         analyses: (end: Track(values: (middle: "value_at(u, 50.05)"))),
     )"#;
     let experiment = Experiment::parse("step.ron", text).unwrap_or_else(|error| panic!("{error}"));

@@ -146,7 +146,8 @@ impl Observation<'_> {
                 let mut section = watcher.section.clone();
                 let finished =
                     looked.and_then(|_| watcher.observer.finish(simulation, last, &mut section));
-                watcher.coarser.clone_from(&section.values);
+                let is_new = |own: &&(String, Value)| watcher.section.value(&own.0).is_none();
+                watcher.coarser = section.values.iter().filter(is_new).cloned().collect();
                 match finished {
                     Ok(is_settled) if !last && (!is_settled || simulation.has_spike()) => {
                         open.push(watcher)

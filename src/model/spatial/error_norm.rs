@@ -6,7 +6,7 @@
 use crate::model::grid::Moment;
 use crate::numerics::TINY;
 use crate::simd::{larger, peak, reduce, wide};
-use crate::task;
+use crate::{strips, task};
 
 /// The share of the neighbourhood's peak below which errors are absolute.
 const FLOOR: f64 = 1e-3;
@@ -48,16 +48,26 @@ pub struct Scale {
     pub highest: f64,
 }
 
+/// An error, with its species and the first cell of its neighbourhood.
+type Worst = (f64, [usize; 2]);
+
+fn worse(first: Worst, second: Worst) -> Worst {
+    if second.0 > first.0 { second } else { first }
+}
+
 impl ErrorNorm {
-    /// The largest error as a multiple of what is allowed, with its species and the first cell of
-    /// its neighbourhood. Leaves each relative error in `error`, and clears undershoots in `next`.
-    pub fn of(&mut self, now: Moment, next: &mut [f64], error: &mut [f64]) -> (f64, [usize; 2]) {
+    /// The largest error as a multiple of what is allowed. Leaves each relative error in `error`, and
+    /// clears undershoots in `next`.
+    pub fn of(&mut self, now: Moment, next: &mut [f64], error: &mut [f64]) -> Worst {
         let (len, mut worst) = (now.grid.len(), (0.0, [0; 2]));
         let rows = next.chunks_exact_mut(len).zip(error.chunks_exact_mut(len));
         for (species, ((next, error), scale)) in rows.zip(&mut self.species).enumerate() {
             let (before, size) = (now.species(species), scale.neighbourhood);
             task::checkpoint();
-            let peaks: Vec<f64> = before.chunks(size).map(peak).collect();
+            let width = strips::width(len).next_multiple_of(size);
+            let peaks =
+                strips::map(before.chunks(width), |own| Vec::from_iter(own.chunks(size).map(peak)));
+            let peaks = peaks.concat();
             scale.highest = scale.highest.max(peak(&peaks));
             scale.first = if scale.first == 0.0 { scale.highest } else { scale.first };
             let depth = (((scale.highest / peak(&peaks)).ln() - DYING[0]) / DYING[1]).max(0.0);
@@ -72,8 +82,8 @@ impl ErrorNorm {
                 0.0 => -TINY - FIRST_UNDERSHOOT * peak(next),
                 _ => -TINY,
             };
-            let blocks = next.chunks_mut(size).zip(error.chunks_mut(size)).zip(before.chunks(size));
-            for (block, ((next, error), before)) in blocks.enumerate() {
+            let in_block = |block: usize, next: &mut [f64], error: &mut [f64]| {
+                let before = &before[block * size..][..next.len()];
                 let around = peak(&peaks[block.saturating_sub(1)..peaks.len().min(block + 2)]);
                 let floor =
                     if around < EMPTY { EMPTY.recip() } else { FLOOR * around + scale.floor + cut };
@@ -92,10 +102,15 @@ impl ErrorNorm {
                     },
                 );
                 let arrives = most > 1.0 && most * (around + floor) < FAR_TAIL * overall;
-                if most / tolerance > worst.0 && !arrives {
-                    worst = (most / tolerance, [species, block * size]);
-                }
-            }
+                (if arrives { 0.0 } else { most / tolerance }, [species, block * size])
+            };
+            let all = next.chunks_mut(width).zip(error.chunks_mut(width)).enumerate();
+            let found = strips::map(all, |(strip, (next, error))| {
+                let blocks = next.chunks_mut(size).zip(error.chunks_mut(size));
+                let each = (strip * width / size..).zip(blocks);
+                each.map(|(block, (next, error))| in_block(block, next, error)).fold(worst, worse)
+            });
+            worst = found.into_iter().fold(worst, worse);
         }
         worst
     }

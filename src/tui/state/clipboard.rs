@@ -11,6 +11,10 @@ const MOST_BYTES: usize = 74_000;
 
 impl State {
     pub(super) fn copy(&mut self, pane: Pane) {
+        let mut sections = self.bench.runs.shown.iter().flat_map(|report| &report.sections);
+        if pane != Pane::Parameters && sections.any(|section| !section.provisional.is_empty()) {
+            return self.hint("some numbers are provisional; copy them once the run has finished");
+        }
         let Some(table) = self.table_of(pane) else {
             return self.hint("there are no numbers to copy in this pane");
         };
