@@ -38,14 +38,14 @@ fn a_folded_wake_gives_what_the_whole_grid_does() {
     let fisher = r#"ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
     let kernel = r#"Integrodifference(kernels: (k: Laplace(rate: 1, shift: 0.5)), next: (u: "k(2*u/(1 + u))"))"#;
     // The fold has to open again for a second front, which starts late and is the faster.
-    let chased = r#"ReactionDiffusion(rates: (u: "u*(1 - u - 0.5*v)", v: "v*(if(t < 100, 0, 3)*u - v)"),
-        diffusion: (u: 1, v: "if(t < 100, 0, 1)"))"#;
-    let second = r#", v: "abs(x) < 1""#;
+    let chased = r#"Integrodifference(kernels: (k: Laplace(rate: 1)),
+        next: (u: "k(2*u/(1 + u + 0.5*v))", v: "if(t < 300, v, k(4*v*u/(1 + v)))"))"#;
+    let second = r#", v: "exp(-x^2)""#;
     for (model, more, until, ends_folded) in [
         (fisher, "", 150, true),
         (kernel, "", 400, true),
-        (chased, second, 90, true),
-        (chased, second, 140, false),
+        (chased, second, 290, true),
+        (chased, second, 340, false),
     ] {
         // A value that reads `x` keeps every cell.
         let [folded, whole] = ["", " + 1e-300*x*u"].map(|sided| {

@@ -114,7 +114,7 @@ fn a_first_answer_shows_only_in_a_slow_run_and_is_marked_until_it_is_replaced() 
     );
     let screen = rig.screen();
     assert!(screen.contains("≈1.234") && screen.contains("provisional"), "{screen}");
-    assert!(rig.press("4y").screen().contains("copy them once"));
+    assert!(rig.press_only("4y").screen().contains("copy them once"));
     rig.state.finished(job, Ok(spreading(2.1)), Duration::ZERO);
     assert!(!rig.screen().contains('≈') && !rig.screen().contains("◌ provisional"));
 }
