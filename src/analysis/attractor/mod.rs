@@ -53,6 +53,9 @@ struct Found {
     ranges: Ranges,
     /// The exponent and its standard error, or why there is none.
     lyapunov: Result<[f64; 2], String>,
+    /// Whether that is yet to be found. Without a period it costs the most, and no coarser mesh needs it.
+    owes_exponent: bool,
+    taper: Option<f64>,
     /// Why its end is none, if it stays there only because a species has underflowed.
     stranded: Option<String>,
     held: Held,
@@ -159,6 +162,7 @@ fn find(
         [] => Ranges::of(system, ending.time, std::slice::from_ref(&ending.state)),
         visits => Ranges::of(system, ending.time, visits),
     };
+    let taper = plan.until.is_none().then_some(0.0);
     let mut along = |window: &Window, taper: Option<f64>| {
         lyapunov::exponent(system, window, &ranges.largest, taper, cancel)
     };
@@ -169,8 +173,10 @@ fn find(
         tolerance: ROUGH,
         ..window
     };
+    let owes_exponent = ending.period.is_none() && case.meshes() > 1;
     let lyapunov = match ending.period {
-        None => along(&window, plan.until.is_none().then_some(0.0)),
+        None if owes_exponent => Err(Halt::Missing("the mesh is not the last".into())),
+        None => along(&window, taper),
         Some(period) if forced && period > 0.0 => along(&laps(period), Some(WARM_UP)),
         // At rest, the forcing may still change how fast a disturbance fades.
         Some(_) if forced => {
@@ -185,14 +191,7 @@ fn find(
             .map(|[value, _]| [if value * period > 1e-3 { value } else { 0.0 }, 0.0]),
         Some(_) => Ok([0.0, 0.0]),
     };
-    let mut lyapunov = match lyapunov {
-        Ok([value, _]) if value < if steps { -300.0 } else { f64::MIN } => Err(VANISHES.into()),
-        Ok(found) => Ok(found),
-        Err(Halt::Missing(why) | Halt::Failed(why)) => {
-            Err(format!("a disturbance cannot be followed: {why}"))
-        }
-        Err(halt) => return Err(halt),
-    };
+    let mut lyapunov = judged(lyapunov, system.clock())?;
     let is_left = ending.period.is_some() && given.is_none() && is_unstable(&lyapunov, &ending);
     let faded = ending.faded.filter(|&(unknown, _)| is_left && ending.state[unknown] == 0.0);
     let stranded = faded.map(|(unknown, time)| {
@@ -206,7 +205,23 @@ fn find(
         ranges = window.ranges(system, cancel)?;
         (ending.period, lyapunov) = (None, Err(why.clone()));
     }
-    Ok(Found { ending, window, ranges, lyapunov, stranded, held, warnings })
+    Ok(Found { ending, window, ranges, lyapunov, owes_exponent, taper, stranded, held, warnings })
+}
+
+/// An exponent, or why there is none. Only a halt that ends the analysis is passed on.
+fn judged(
+    exponent: Result<[f64; 2], Halt>,
+    clock: Clock,
+) -> Result<Result<[f64; 2], String>, Halt> {
+    let least = if clock == Clock::Steps { -300.0 } else { f64::MIN };
+    Ok(match exponent {
+        Ok([value, _]) if value < least => Err(VANISHES.into()),
+        Ok(found) => Ok(found),
+        Err(Halt::Missing(why) | Halt::Failed(why)) => {
+            Err(format!("a disturbance cannot be followed: {why}"))
+        }
+        Err(halt) => return Err(halt),
+    })
 }
 
 fn is_unstable(lyapunov: &Result<[f64; 2], String>, ending: &Ending) -> bool {
@@ -274,6 +289,11 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
 }
 
 impl Attractor {
+    fn provide(&self, found: &Found, context: &Context, section: &Section) {
+        let period = found.ending.period.map(|period| ("period".into(), period.into()));
+        context.provide(section, &|| period.iter().cloned().chain(self.ranges(found)).collect());
+    }
+
     fn ranges(&self, found: &Found) -> Vec<(String, Value)> {
         let Ranges { min, max, mean, .. } = &found.ranges;
         let named = |(kind, values): (&'static str, &Vec<f64>)| {
@@ -305,22 +325,25 @@ impl Analysis for Attractor {
         let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced;
         let compute = |mesh, coarser: Option<(&Found, usize)>| {
             let system = &mut *case.mixed(mesh)?;
-            if let Some((found, _)) = coarser {
-                let period = found.ending.period.map(|period| ("period".into(), period.into()));
-                context.provide(section, &|| {
-                    period.iter().cloned().chain(self.ranges(found)).collect()
-                });
-            }
+            coarser.into_iter().for_each(|(found, _)| self.provide(found, context, section));
             let end =
                 coarser.map(|(found, mesh)| (&found.ending.state[..], found.ending.period, mesh));
             let start = start_on(system, end.filter(|_| timeless))?;
             find(case, system, &start, lengths, context.cancel)
         };
-        let resolved = case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
-            if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
-                section.charts.extend(pictures::until_failure(case, context.cancel));
-            }
-        })?;
+        let mut resolved =
+            case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
+                if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
+                    section.charts.extend(pictures::until_failure(case, context.cancel));
+                }
+            })?;
+        if let found @ Found { owes_exponent: true, .. } = &mut resolved.finest {
+            self.provide(found, context, section);
+            let (system, largest) = (&mut *case.mixed(resolved.level)?, &found.ranges.largest);
+            let exponent =
+                lyapunov::exponent(system, &found.window, largest, found.taper, context.cancel);
+            found.lyapunov = judged(exponent, system.clock())?;
+        }
         report_mesh(&resolved, case, section);
         let found = &resolved.finest;
         found.warnings.iter().for_each(|warning| section.warn(warning));
