@@ -110,13 +110,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_folder_of_format_1_opens_and_reads_as_it_did() {
-        let dir = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
-        let mut text = Vec::new();
-        open(&dir).unwrap().write_text(&mut text, false).unwrap();
-        let stored = std::fs::read_to_string(dir.join("report.txt")).unwrap();
-        let (results, _methods) = stored.split_once("\nMethods\n").unwrap();
-        assert_eq!(String::from_utf8(text).unwrap(), results);
-        assert!(Experiment::load(dir.join(EXPERIMENT)).unwrap().run().passed());
+    fn folders_of_format_1_open_and_read_as_they_did() {
+        for name in ["format-1", "format-1-with-data"] {
+            let dir = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
+            let mut text = Vec::new();
+            open(&dir).unwrap().write_text(&mut text, false).unwrap();
+            let stored = std::fs::read_to_string(dir.join("report.txt")).unwrap();
+            let results = stored.split("\nMethods\n").next().unwrap();
+            assert_eq!(String::from_utf8(text).unwrap(), results);
+            assert!(Frozen::thaw(&dir).unwrap().0.run().passed());
+        }
     }
 }
