@@ -4,7 +4,7 @@
 
 mod child;
 #[allow(dead_code, unused_imports)]
-#[path = "../src/simd.rs"]
+#[path = "../src/execution/simd.rs"]
 mod simd;
 
 use std::hint::black_box;

@@ -5,18 +5,12 @@
 
 #![allow(dead_code, unused_imports)]
 
-#[path = "../src/cancel.rs"]
-mod cancel;
+#[path = "../src/execution/mod.rs"]
+mod execution;
 #[path = "../src/numerics/convolve/exponential.rs"]
 mod exponential;
 #[path = "../src/numerics/convolve/laplace.rs"]
 mod laplace;
-#[path = "../src/simd.rs"]
-mod simd;
-#[path = "../src/strips.rs"]
-mod strips;
-#[path = "../src/task.rs"]
-mod task;
 mod numerics {
     #[inline(always)]
     pub fn flush(value: f64) -> f64 {
@@ -24,6 +18,7 @@ mod numerics {
     }
 }
 
+use self::execution::simd;
 use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };

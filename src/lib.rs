@@ -17,26 +17,25 @@
 //! ```
 
 mod analysis;
-mod cancel;
+mod builtin;
 #[doc(hidden)]
 pub mod cli;
 mod data;
-mod examples;
+mod diagnostic;
+mod discretize;
+mod dynamics;
+mod execution;
 mod experiment;
 mod expr;
 mod import;
+mod invasion;
 mod model;
 mod numerics;
-mod periodic;
-mod reference;
 mod report;
 mod runner;
-mod simd;
-mod slurm;
+mod simulation;
 mod source;
 mod store;
-mod strips;
-mod task;
 #[cfg(test)]
 mod testing;
 mod tui;

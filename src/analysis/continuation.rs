@@ -9,8 +9,9 @@ use super::resolution::{disagreement, report_mesh};
 use super::stability::stretches;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
 use crate::source::Problem;
 
@@ -117,21 +118,23 @@ impl Continue {
         let system = &mut *first.mixed(mesh)?;
         let held = Held::new(&first, system, self.near.as_ref())?;
         let steady =
-            steady_near(self.near.as_ref(), &first, system, context.cancel).map_err(|halt| {
-                match halt {
-                    Halt::Failed(why) => Halt::Failed(format!("at {}, {why}", at(path.ends[0]))),
-                    other => other,
-                }
+            steady_near(self.near.as_ref(), &first, system).map_err(|halt| match halt {
+                Halt::Failed(why) => Halt::failed(format!(
+                    "at {}, {}",
+                    at(path.ends[0]),
+                    crate::analysis::wording::describe(&why)
+                )),
+                other => other,
             })?;
         need_isolated(case, system, &steady.state)?;
         let paths = [path];
         let line = &mut Line::new(case, system, &paths, 1e-11);
         let start = line.start(&steady.state, 0.0).ok_or_else(|| {
-            Halt::Failed(format!("the equations have no finite derivative at {}", at(path.ends[0])))
+            Halt::failed(format!("the equations have no finite derivative at {}", at(path.ends[0])))
         })?;
         let mut curve = Curve::default();
         curve.warnings.extend(steady.warning);
-        curve.walk(line, (&path, name), start, context.cancel, |curve, _| {
+        curve.walk(line, (&path, name), start, |curve, _| {
             (context.progress)(&|| Section {
                 status: Status::Running { done: curve.rows.len(), total: 0 },
                 charts: vec![chart(curve, case, name, &path)],

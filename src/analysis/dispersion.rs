@@ -5,11 +5,12 @@ use super::resident::{Resident, described};
 use super::stability::{Stability, excess};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
+use crate::diagnostic::Halt;
+use crate::discretize::line::start::Start;
+use crate::discretize::point::find_steady;
 use crate::experiment::{Item, Reader};
-use crate::model::linear::{Route, Symbol, Symbols, Tracer, jump_left_out};
-use crate::model::mixed::find_steady;
-use crate::model::start::Start;
-use crate::model::{Case, Clock, Halt, LongRun, Model};
+use crate::invasion::linear::{Route, Symbol, Symbols, Tracer, jump_left_out};
+use crate::model::{Case, Clock, LongRun, Model};
 use crate::numerics::linalg::Complex;
 use crate::numerics::{between, roots};
 use crate::report::{Chart, Section, Style, Value, number};
@@ -159,18 +160,16 @@ impl Analysis for Dispersion {
             |near| near.values(case),
         )?;
         let held = Held::new(case, system, self.0.as_ref())?;
-        let Resident { regime, mut warnings, .. } =
-            Resident::of(case, &guess, true, context.cancel)?;
+        let Resident { regime, mut warnings, .. } = Resident::of(case, &guess, true)?;
         let route = match &regime {
-            Some(regime) => Route::of(case, regime, false, context.cancel)?,
+            Some(regime) => Route::of(case, regime, false)?,
             None => {
-                let steady = find_steady(system, species, &guess, context.cancel)?;
+                let steady = find_steady(system, species, &guess)?;
                 warnings.extend(steady.warning);
                 Route::at_rest(case, &steady.state)
             }
         };
-        let (state, tracer) =
-            (route.laps[0].census.clone(), Tracer::new(case, &route, 0, context.cancel)?);
+        let (state, tracer) = (route.laps[0].census.clone(), Tracer::new(case, &route, 0)?);
         section.warnings.extend(warnings.into_iter().chain(jump_left_out(case, &state)));
         let (mut symbols, species_count) =
             (Symbols::new(case, tracer, route, Vec::new())?, species.len());

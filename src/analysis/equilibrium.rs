@@ -7,11 +7,12 @@ use super::resolution::{carried, disagreement, report_mesh};
 use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Steady, find_steady, in_words, is_on_a_continuum};
+use crate::discretize::refinement::Converged;
+use crate::execution::task;
 use crate::experiment::{Item, Reader};
-use crate::model::mixed::{Mixed, Steady, find_steady, in_words, is_on_a_continuum};
-use crate::model::refinement::Converged;
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Model};
 use crate::numerics::linalg::{Complex, determinant};
 use crate::report::{Presentation, Section, Standing, Table, Topic, Value, number};
 use crate::source::Problem;
@@ -45,13 +46,12 @@ pub fn steady_near(
     near: Option<&Guess>,
     case: &Case,
     system: &mut dyn Mixed,
-    cancel: &Cancel,
 ) -> Result<Steady, Halt> {
     let guess = match near {
         Some(near) => near.values(case)?,
         None => system.start().map(|start| system.species(&start))?,
     };
-    find_steady(system, case.model.species(), &guess, cancel)
+    find_steady(system, case.model.species(), &guess)
 }
 
 /// Such as `R = 1, C = 0`.
@@ -65,7 +65,7 @@ pub fn need_isolated(case: &Case, system: &mut dyn Mixed, u: &[f64]) -> Result<(
         let at = place(case, &system.species(u));
         let why =
             format!("the equilibria are not isolated: a continuum of them passes through {at}");
-        return Err(Halt::Missing(why));
+        return Err(Halt::missing(why));
     }
     Ok(())
 }
@@ -79,11 +79,10 @@ pub struct Rest {
 /// The equilibrium that `find` gives, on a mesh that is fine enough for it and its stability.
 pub fn resolved_rest(
     case: &Case,
-    cancel: &Cancel,
     mut find: impl FnMut(&mut dyn Mixed) -> Result<Steady, Halt>,
 ) -> Result<Converged<Rest>, Halt> {
     let compute = |mesh, coarser: Option<(&Rest, usize)>| {
-        Halt::unless_running(cancel)?;
+        task::checkpoint();
         let system = &mut *case.mixed(mesh)?;
         let known = coarser.filter(|own| own.0.steady.warning.is_none());
         let state =
@@ -126,7 +125,7 @@ impl Analysis for Equilibrium {
         let mut held = Held::default();
         let find = |system: &mut dyn Mixed| {
             held = Held::new(case, system, self.near.as_ref())?;
-            let steady = steady_near(self.near.as_ref(), case, system, context.cancel)?;
+            let steady = steady_near(self.near.as_ref(), case, system)?;
             // Kept even if the equations have no derivative there.
             for (name, value) in per_species("at", &self.species).zip(system.species(&steady.state))
             {
@@ -134,7 +133,7 @@ impl Analysis for Equilibrium {
             }
             Ok(steady)
         };
-        let found = resolved_rest(case, context.cancel, find)?;
+        let found = resolved_rest(case, find)?;
         report_mesh(&found, case, section);
         let Rest { steady, species, stability } = &found.finest;
         let system = &mut *case.mixed(found.level)?;

@@ -2,8 +2,9 @@
 
 use super::fields::per_species;
 use super::{Analysis, Context, Kind};
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::Section;
 use crate::source::Problem;
 

@@ -2,12 +2,12 @@
 
 use super::fields::{Guess, per_species, read_species};
 use super::resident::{Resident, described};
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
+use crate::discretize::line::start::Start;
+use crate::discretize::point::refine;
 use crate::experiment::{Fields, Initial, Reader};
-use crate::model::mixed::refine;
-use crate::model::rare::{Question, Rare, is_uniform, rare};
-use crate::model::start::Start;
-use crate::model::{Case, Halt};
+use crate::invasion::rare::{Question, Rare, is_uniform, rare};
+use crate::model::Case;
 use crate::numerics::fit::Estimate;
 use crate::numerics::scatter;
 use crate::report::{Section, Value, number};
@@ -139,12 +139,7 @@ impl Invader {
 
 impl Parties {
     /// If the invader spreads from the start, the absent species in that start can feed it.
-    pub fn rare<'a>(
-        &self,
-        case: &'a Case,
-        spreading: bool,
-        cancel: &'a Cancel,
-    ) -> Result<Rare<'a>, Halt> {
+    pub fn rare<'a>(&self, case: &'a Case, spreading: bool) -> Result<Rare<'a>, Halt> {
         let are_all = !spreading || self.is_named || !self.of.iter().any(|&s| self.seeded[s]);
         let is_seeded =
             |s: usize| (self.seeded[s] && spreading) || (are_all && self.of.contains(&s));
@@ -165,12 +160,12 @@ impl Parties {
         let beside = |resident: Resident| {
             let question =
                 Question { guess: &resident.guess, regime: resident.regime.as_ref(), ..question };
-            let mut rare = rare(case, &question, cancel)?;
+            let mut rare = rare(case, &question)?;
             rare.warnings.extend(resident.warnings);
             Ok::<_, Halt>(rare)
         };
         let resident = match is_followed {
-            true => Resident::of(case, &self.guess, self.is_told, cancel)?,
+            true => Resident::of(case, &self.guess, self.is_told)?,
             false => Resident::near(&self.guess),
         };
         let state = resident.regime.as_ref().map(|regime| regime.state.clone());
@@ -179,10 +174,8 @@ impl Parties {
             let nudged = |(u, k): (&f64, u64)| u * (1.0 + NUDGE * scatter(&[k]));
             let start: Vec<f64> =
                 state.as_ref().unwrap_or(&found.resident).iter().zip(0..).map(nudged).collect();
-            let later =
-                is_followed.then(|| Resident::of(case, &start, false, cancel).and_then(beside));
+            let later = is_followed.then(|| Resident::of(case, &start, false).and_then(beside));
             let more = match later.map(|later| later.and_then(growth_on_attractor)) {
-                Some(Err(Halt::Cancelled)) => return Err(Halt::Cancelled),
                 more => more.and_then(Result::ok).unwrap_or_default(),
             };
             found.warnings.push(format!("{UNSTABLE}{more}"));

@@ -4,8 +4,9 @@ use super::fields::{names, per_species};
 use super::invader::{Invader, report_growth};
 use super::resident::described;
 use super::{Analysis, Context, Keep, Kind};
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::Section;
 use crate::source::Problem;
 
@@ -34,7 +35,7 @@ impl Analysis for Invasion {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let parties = self.invader.parties(case, None)?;
-        let mut rare = parties.rare(case, false, context.cancel)?;
+        let mut rare = parties.rare(case, false)?;
         let growth =
             report_growth(&mut rare, section)?.into_iter().fold(f64::NEG_INFINITY, f64::max);
         section.set("invades", growth > 0.0);

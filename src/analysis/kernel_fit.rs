@@ -7,13 +7,14 @@ use rayon::prelude::*;
 use super::fields::names;
 use super::{Analysis, Context, Keep, Kind};
 use crate::data::{Column, Family, Fit};
+use crate::diagnostic::Halt;
+use crate::execution::task::Task;
 use crate::experiment::{Item, Reader, is_planar};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::numerics::between;
 use crate::numerics::quadrature::Gauss;
 use crate::report::{Chart, Presentation, Rows, Section, Style, Table, Value, number};
 use crate::source::Problem;
-use crate::task::Task;
 
 pub const KIND: Kind = Kind {
     charts: &["tail", "density"],

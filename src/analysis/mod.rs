@@ -31,6 +31,7 @@ mod threshold;
 mod totals;
 mod track;
 mod wave_speed;
+pub mod wording;
 
 pub use entry::Entry;
 pub use expression::Expression;
@@ -38,9 +39,9 @@ pub use fields::{GUIDE_LABELS, PACE_LABELS};
 pub use observed::set_side_by_side;
 pub use sweep::{Row, RowStore};
 
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader, Settings};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Presentation, Section, Status, Value};
 use crate::source::Problem;
 
@@ -104,7 +105,6 @@ pub enum Keep {
 pub type Progress<'a> = &'a (dyn Fn(&dyn Fn() -> Section) + Sync);
 
 pub struct Context<'a> {
-    pub cancel: &'a Cancel,
     pub keep: Keep,
     pub progress: Progress<'a>,
     /// Like `progress`, for news after which none may come for long. It is always taken up.

@@ -5,12 +5,12 @@
 use std::sync::Arc;
 
 use super::Keep;
-use crate::cancel::Cancel;
-use crate::model::Halt;
-use crate::model::refinement::converge;
-use crate::model::simulation::{Layout, Recorder, Simulation, WIDENING};
+use crate::diagnostic::Halt;
+use crate::discretize::refinement::converge;
+use crate::execution::task;
+use crate::execution::task::Stage;
 use crate::report::{Section, Status, Value};
-use crate::task::{self, Stage};
+use crate::simulation::{Layout, Recorder, Simulation, WIDENING};
 
 /// No finer level is started that is expected to take more work than the first of these, or than the
 /// second for a result that would otherwise be in doubt.
@@ -76,7 +76,6 @@ pub struct Watcher<'a> {
 pub type Sections<'a> = &'a mut dyn FnMut() -> Vec<(usize, Section)>;
 
 pub struct Observation<'a> {
-    pub cancel: &'a Cancel,
     pub keep: Keep,
     /// Is offered a way to build the sections so far.
     pub progress: &'a dyn Fn(Sections),
@@ -97,7 +96,7 @@ impl Observation<'_> {
             let (mut watching, mut widening) =
                 (open.extract_if(.., |own| takes_part(own)).collect::<Vec<_>>(), 1.0);
             while !watching.is_empty() {
-                match Simulation::new(layout, level, widening, self.cancel) {
+                match Simulation::new(layout, level, widening) {
                     Ok(mut simulation) => self.run(&mut simulation, &mut watching, &mut open, done),
                     Err(halt) => {
                         watching.drain(..).for_each(|watcher| done(watcher, Err(halt.clone())))
@@ -196,7 +195,8 @@ impl Observation<'_> {
                 };
                 watching.iter().map(|watcher| (watcher.entry, so_far(watcher))).collect()
             });
-            stepped = Halt::unless_running(self.cancel).and_then(|()| simulation.step());
+            task::checkpoint();
+            stepped = simulation.step();
         }
         watching.append(&mut cramped);
     }

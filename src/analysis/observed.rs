@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::fields::{SPEED_COLOURS as COLOURS, names, thinned};
 use super::{Analysis, Context, Keep, Kind};
 use crate::data::Column;
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Chart, Presentation, Section, Style, Topic, Value, number};
 use crate::source::Problem;
 

@@ -1,10 +1,10 @@
 //! What a uniform resident does in the long run: it rests, cycles, or never repeats.
 
 use super::settle::{Ending, Plan, Strobe, settle, skip};
-use crate::cancel::Cancel;
-use crate::model::linear::Regime;
-use crate::model::mixed::{Mixed, find_steady, imbalance};
-use crate::model::{Case, Clock, Halt, LongRun};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, find_steady, imbalance};
+use crate::invasion::linear::Regime;
+use crate::model::{Case, Clock, LongRun};
 use crate::report::number;
 
 /// Steps in which to find a period if each has an effort of 1, and the fewest of a map and of a flow.
@@ -50,10 +50,10 @@ fn is_at_rest(system: &mut dyn Mixed, u: &[f64]) -> bool {
 }
 
 /// Where a system without forcing goes from `start`.
-fn end_of(system: &mut dyn Mixed, start: &[f64], cancel: &Cancel) -> Result<Ending, Halt> {
+fn end_of(system: &mut dyn Mixed, start: &[f64]) -> Result<Ending, Halt> {
     let fewest = if system.clock() == Clock::Steps { PATIENCE[1] } else { PATIENCE[2] };
     let plan = Plan::exact((PATIENCE[0] / system.effort()).max(fewest), STEP_ERROR);
-    settle(system, (0.0, start), &plan, cancel)
+    settle(system, (0.0, start), &plan)
 }
 
 fn remarks(ending: &Ending) -> Vec<String> {
@@ -67,7 +67,7 @@ impl Resident {
 
     /// Where `start` leads. With `stays`, it is the equilibrium near that instead, or the state
     /// that repeats with the forcing.
-    pub fn of(case: &Case, start: &[f64], stays: bool, cancel: &Cancel) -> Result<Self, Halt> {
+    pub fn of(case: &Case, start: &[f64], stays: bool) -> Result<Self, Halt> {
         let is_empty = start.iter().all(|&u| u == 0.0);
         if case.model.dimension().is_none() || (!case.model.is_forced && (stays || is_empty)) {
             return case
@@ -76,12 +76,12 @@ impl Resident {
         }
         let system = &mut *case.mixed(0)?;
         if case.model.is_forced {
-            return Self::forced(case, system, start, stays || is_empty, cancel);
+            return Self::forced(case, system, start, stays || is_empty);
         } else if is_at_rest(system, start) {
             return Ok(Self::near(start));
         }
         system.hold_totals(Some(start));
-        let ending = match end_of(system, start, cancel) {
+        let ending = match end_of(system, start) {
             // A path that blows up leaves the equilibrium, with its warning if that is unstable.
             Err(Halt::Failed(_)) => return Ok(Self::near(start)),
             other => other?,
@@ -100,7 +100,6 @@ impl Resident {
         system: &mut dyn Mixed,
         start: &[f64],
         stays: bool,
-        cancel: &Cancel,
     ) -> Result<Self, Halt> {
         let (onset, is_stepped) = (case.timing().onset, system.clock() == Clock::Steps);
         let period = match case.long_run() {
@@ -110,8 +109,7 @@ impl Resident {
             LongRun::Repeats(_) | LongRun::Wanders => None,
         };
         let t = period.map_or(onset.ceil(), |period| (onset / period).ceil() * period);
-        let state =
-            if stays { start.to_vec() } else { skip(system, start, t, STEP_ERROR, cancel)?.0 };
+        let state = if stays { start.to_vec() } else { skip(system, start, t, STEP_ERROR)?.0 };
         let found = |state: Vec<f64>, period, warnings| Self {
             guess: start.to_vec(),
             regime: Some(Regime { t, state, period }),
@@ -119,16 +117,16 @@ impl Resident {
         };
         let Some(period) = period else { return Ok(found(state, None, Vec::new())) };
         system.hold_totals(Some(&state));
-        let strobe = &mut Strobe { system, t, period, cancel, timed_by: None };
+        let strobe = &mut Strobe { system, t, period, timed_by: None };
         let mut next = state.clone();
         strobe.evaluate(0.0, &state, &mut next, None)?;
         if next.iter().zip(&state).all(|(next, u)| *u == 0.0 && !(next.abs() > 0.0)) {
             return Ok(found(state, Some(period), Vec::new()));
         } else if stays && state.iter().any(|&u| u != 0.0) {
-            let steady = find_steady(strobe, case.model.species(), &state, cancel)?;
+            let steady = find_steady(strobe, case.model.species(), &state)?;
             return Ok(found(steady.state, Some(period), steady.warning.into_iter().collect()));
         }
-        let ending = end_of(strobe, &state, cancel)?;
+        let ending = end_of(strobe, &state)?;
         Ok(found(ending.state.clone(), ending.period.map(|laps| laps * period), remarks(&ending)))
     }
 }

@@ -2,9 +2,10 @@
 //! of them.
 
 use super::stability::Stability;
-use crate::model::mixed::{Mixed, refine};
-use crate::model::refinement::Converged;
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, refine};
+use crate::discretize::refinement::Converged;
+use crate::model::Case;
 use crate::report::{Section, number};
 
 /// Equilibria on two meshes are the same one if their species differ by less than this share.

@@ -1,13 +1,15 @@
 //! `Sensitivity`: how an expression over results answers each parameter.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
 use super::{Analysis, Context, Expression, Keep, Kind, Row, Turn};
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::numerics::slope::{Slope, Steps, slope};
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
@@ -177,16 +179,16 @@ impl Analysis for Sensitivity {
                 "`{text}` comes from a simulation, whose grid or chance would swamp a small change; take a result from theory, or a `Sweep`"
             );
             section.warn(&why);
-            return Err(Halt::Missing(why));
+            return Err(Halt::missing(why));
         }
         let base = Row::at(case, context, &[], 1)?;
         let result = match (&base.values[0], &base.failure) {
             (Value::Number(result), _) => *result,
-            (_, Some(why)) => return Err(Halt::Failed(why.clone())),
+            (_, Some(why)) => return Err(Halt::failed(why.clone())),
             (Value::Missing(why), _) => {
-                return Err(Halt::Missing(format!("`{text}` is missing: {why}")));
+                return Err(Halt::missing(format!("`{text}` is missing: {why}")));
             }
-            _ => return Err(Halt::Missing(format!("`{text}` is no number, and so has no slope"))),
+            _ => return Err(Halt::missing(format!("`{text}` is no number, and so has no slope"))),
         };
         section.set("value", result);
         let (slots, done) =

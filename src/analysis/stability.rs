@@ -1,7 +1,8 @@
 //! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
 
-use crate::model::mixed::Mixed;
-use crate::model::{Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
+use crate::model::Clock;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
 use crate::numerics::scatter;

@@ -4,9 +4,10 @@ use rayon::prelude::*;
 
 use super::fields::{Range, between_logarithmic, names};
 use super::{Analysis, Context, Expression, Kind, Row, Turn};
+use crate::diagnostic::Halt;
+use crate::discretize::refinement::converge;
 use crate::experiment::{Item, Reader, Settings};
-use crate::model::refinement::converge;
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::numerics::{between, roots};
 use crate::report::{Section, Value, number};
 use crate::source::Problem;
@@ -172,7 +173,7 @@ impl Threshold {
             self.range.name,
             number(sample.at, 7)
         );
-        if sample.row.failure.is_some() { Halt::Failed(text) } else { Halt::Missing(text) }
+        if sample.row.failure.is_some() { Halt::failed(text) } else { Halt::missing(text) }
     }
 }
 
@@ -225,7 +226,7 @@ impl Analysis for Threshold {
                 at(last)
             );
             section.warn(&why);
-            return Err(Halt::Missing(why));
+            return Err(Halt::missing(why));
         };
         if let Some([c, d]) = brackets.get(1) {
             let [c, d] = [c, d].map(|s| number(s.at, 4));

@@ -1,9 +1,10 @@
 //! Conserved totals: at which values an analysis holds them, and what its report says of that.
 
 use super::fields::Guess;
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
 use crate::experiment::Initial;
-use crate::model::mixed::Mixed;
-use crate::model::{Case, Halt};
+use crate::model::Case;
 use crate::report::Section;
 
 #[derive(Clone, Default)]

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::fields::thinned;
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
+use crate::diagnostic::Halt;
+use crate::discretize::line::evaluator::Evaluator;
 use crate::experiment::{Item, Reader, Setting};
 use crate::expr::{Field, Node, Syntax, Uses, Var};
-use crate::model::pipeline::{Evaluator, Pipeline};
-use crate::model::simulation::{Coverage, Layout, Rescaling, Simulation};
-use crate::model::{Axis, Case, Clock, Halt, Model};
+use crate::model::pipeline::Pipeline;
+use crate::model::{Axis, Case, Clock, Model};
 use crate::report::{Chart, Presentation, Rows, Section, Style, Table, Value, number};
+use crate::simulation::{Coverage, Layout, Rescaling, Simulation};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
@@ -96,7 +98,6 @@ impl Analysis for Track {
         let observer = Tracker {
             track: self,
             case: case.clone(),
-            cancel: context.cancel.clone(),
             keeps_series: context.keep > Keep::Values,
             evaluators: Vec::new(),
             rows: Vec::new(),
@@ -114,7 +115,6 @@ impl Analysis for Track {
 struct Tracker<'a> {
     track: &'a Track,
     case: Case<'a>,
-    cancel: crate::cancel::Cancel,
     keeps_series: bool,
     evaluators: Vec<Evaluator<'a>>,
     /// The time and each value, row after row.
@@ -131,7 +131,8 @@ struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     fn bind(&mut self, case: &Case<'a>) {
         let pipelines = self.track.values.iter().map(|(_, pipeline)| pipeline);
-        self.evaluators = pipelines.map(|own| case.evaluator(own, &self.cancel)).collect();
+        self.evaluators =
+            pipelines.map(|own| Evaluator::new(own, &case.model.kernels, &case.values)).collect();
     }
 
     fn row(&mut self, simulation: &Simulation) -> Result<Vec<f64>, Halt> {

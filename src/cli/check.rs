@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::args::Effort;
 use super::{Outcome, console, progress};
-use crate::examples::experiment_files;
+use crate::builtin::examples::experiment_files;
 use crate::report::{Ink, Report};
 use crate::runner::Experiment;
 use crate::source::{Error, printable};

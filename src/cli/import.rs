@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::Path;
 
 use super::{Outcome, console, new};
+use crate::builtin::examples;
+use crate::import;
 use crate::runner::Experiment;
 use crate::source::{self, Source};
-use crate::{examples, import};
 
 pub fn import(file: &Path, to: Option<&Path>) -> Outcome {
     let name = file.display().to_string();

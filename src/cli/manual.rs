@@ -8,7 +8,8 @@ use clap_mangen::roff::{Roff, bold, roman};
 
 use super::args::Args;
 use super::{Outcome, console};
-use crate::reference::{self, Block};
+use crate::builtin::reference;
+use crate::builtin::reference::Block;
 use crate::report::Ink;
 
 /// The columns of `help`.

@@ -6,8 +6,8 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Outcome, console};
+use crate::builtin::{examples, reference};
 use crate::source::quoted;
-use crate::{examples, reference};
 
 pub fn list() -> Outcome {
     /// Reading just this is much quicker than checking a whole experiment.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::periodic::Periodic;
+use crate::execution::periodic::Periodic;
 use crate::report::Report;
 use crate::runner::{Activity, Experiment, Options};
 use crate::source::{Error, printable};

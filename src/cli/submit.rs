@@ -9,9 +9,9 @@ use super::args::{Show, Submit};
 use super::status::{numbered, warn_of_unread_queue};
 use super::{Outcome, console, progress, run};
 use crate::runner::Options;
-use crate::slurm::{self, Submission};
 use crate::source::{Error, quoted};
-use crate::store::{self, Folder, Frozen, State, Survey, cannot, ranges};
+use crate::store::slurm::Submission;
+use crate::store::{self, Folder, Frozen, State, Survey, cannot, ranges, slurm};
 
 /// How often Slurm is asked about jobs that were submitted earlier. Its controller serves everyone.
 const POLL: Duration = Duration::from_secs(5);

@@ -7,8 +7,8 @@ use std::f64::consts::TAU;
 
 use libm::lgamma;
 
+use crate::execution::task;
 use crate::numerics::{between, roots};
-use crate::task;
 
 /// The shapes that are tried. Beyond the last, a family cannot be told from its limit.
 const POWERS: [f64; 2] = [0.04, 200.0];

@@ -10,12 +10,14 @@ mod sample;
 mod table;
 #[cfg(test)]
 mod tests;
+mod usage;
 
 pub use cell::Mark;
 pub use files::{DataFile, Files, stamp};
 pub use fit::{Family, Fit};
 pub use sample::{Column, Draw, Selection};
 pub use table::Table;
+pub use usage::Usage;
 
 /// The largest data file that is read.
 pub const MOST_BYTES: usize = 256 << 20;

@@ -4,7 +4,7 @@ use std::fmt::Arguments;
 use std::sync::Arc;
 
 use crate::expr::{Graph, Id, Node, Tape, Var};
-use crate::report::number;
+use crate::source::number;
 use crate::source::{Problem, Span};
 
 /// A compiled expression and its place in the file.

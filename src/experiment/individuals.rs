@@ -3,7 +3,7 @@
 use super::{Formula, Reader};
 use crate::expr::{Graph, Id, Node, Op, Uses, Var};
 use crate::numerics::chance::SLACK;
-use crate::report::number;
+use crate::source::number;
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Debug)]

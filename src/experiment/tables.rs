@@ -10,9 +10,8 @@ use super::columns::evaluate;
 use super::params::Measure;
 use super::tree::Kind;
 use super::{Fields, Item};
-use crate::data::{Column, DataFile, Draw, Family, Files, Mark, Selection};
+use crate::data::{Column, DataFile, Draw, Family, Files, Mark, Selection, Usage};
 use crate::expr::Syntax;
-use crate::report::Usage;
 use crate::source::{Problem, Span};
 
 #[derive(Default)]

@@ -6,8 +6,8 @@ use super::extended;
 use super::op::Code;
 use super::program::Step;
 use super::tape::Tape;
-use crate::simd::{exp_pair, prefetch, wide};
-use crate::task;
+use crate::execution::simd::{exp_pair, prefetch, wide};
+use crate::execution::task;
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.

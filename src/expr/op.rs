@@ -1,7 +1,7 @@
 //! The pointwise operations and what each computes.
 
+use crate::execution::simd;
 use crate::numerics::{chance, scatter};
-use crate::simd;
 
 /// Declares each operation once: its name and its formula in up to three operands. After them come
 /// the pairs that a machine does in one go: the first, the second, and the place of the first's

@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use super::features::Schedule;
-use super::grid::Domain;
 use super::movement::Movement;
 use super::patches::Landscape;
-use super::pipeline::{Evaluator, Pipeline};
-use super::{Clock, Halt, Model};
-use crate::cancel::Cancel;
+use super::{Clock, Domain, Model};
+use crate::diagnostic::Halt;
 use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits};
 use crate::expr::{Uses, Var};
 use crate::numerics::chance::Law;
@@ -19,7 +17,7 @@ use crate::source::Problem;
 pub struct Case<'a> {
     /// The homogenized model, if the settings ask for it.
     pub model: &'a Model,
-    pub(super) written: &'a Model,
+    pub written: &'a Model,
     pub settings: Settings,
     /// What tapes read: the parameters, and after them what patches add.
     pub values: Vec<f64>,
@@ -30,7 +28,7 @@ pub struct Case<'a> {
     /// Of each state variable while the flow lasts; empty without a flow in space.
     pub movements: Vec<Movement>,
     /// Of the random numbers that are still to be drawn. Until then, `values` has their medians.
-    pub(super) laws: Arc<[Law]>,
+    pub laws: Arc<[Law]>,
 }
 
 impl<'a> Case<'a> {
@@ -73,7 +71,7 @@ impl<'a> Case<'a> {
     }
 
     /// From `values`.
-    pub(super) fn take_laws(&mut self) -> Result<(), Problem> {
+    pub fn take_laws(&mut self) -> Result<(), Problem> {
         let random = &self.model.setup.random;
         if !random.is_empty() {
             self.laws =
@@ -86,7 +84,7 @@ impl<'a> Case<'a> {
     }
 
     /// Checks those of seasons, kernels and movement under `values`, and sets `movements`.
-    pub(super) fn take_coefficients(&mut self) -> Result<(), Problem> {
+    pub fn take_coefficients(&mut self) -> Result<(), Problem> {
         let setup = &self.model.setup;
         check_coefficients(self.model, &self.values)?;
         self.movements = match self.patches() {
@@ -108,7 +106,7 @@ impl<'a> Case<'a> {
     }
 
     /// On the shape e^(−sx), with these further values. See `Model::tilted`.
-    pub(super) fn tilted(&self, more: impl Iterator<Item = f64>) -> Self {
+    pub fn tilted(&self, more: impl Iterator<Item = f64>) -> Self {
         let ((model, first), mut values) = (self.model.tilted(), self.values.clone());
         values.resize(first, 0.0);
         values.extend(more);
@@ -186,10 +184,6 @@ impl<'a> Case<'a> {
         self.movements.iter().flat_map(|movement| movement.diffusion).fold(0.0, f64::max)
     }
 
-    pub fn evaluator(&self, pipeline: &'a Pipeline, cancel: &Cancel) -> Evaluator<'a> {
-        Evaluator::new(pipeline, &self.model.kernels, &self.values, cancel)
-    }
-
     /// Refuses a fixed kernel whose density is negative or cannot be normalised.
     pub fn check_kernels(&self) -> Result<(), Problem> {
         let mut fixed = self.model.kernels.iter().filter(|kernel| kernel.is_constant());
@@ -200,9 +194,9 @@ impl<'a> Case<'a> {
     pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
         match self.model.is_forced {
             true if self.is_random() => {
-                Err(Halt::Missing(format!("the years are random, so there is no {what}")))
+                Err(Halt::missing(format!("the years are random, so there is no {what}")))
             }
-            true => Err(Halt::Missing(format!("the equations depend on t, so there is no {what}"))),
+            true => Err(Halt::missing(format!("the equations depend on t, so there is no {what}"))),
             false => Ok(()),
         }
     }
@@ -210,7 +204,7 @@ impl<'a> Case<'a> {
     /// `Missing` if the equations depend on `x`, so that `what` does not exist.
     pub fn need_uniform_ground(&self, what: &str) -> Result<(), Halt> {
         match self.model.uses.any(Uses::PLACE) {
-            true => Err(Halt::Missing(format!("the equations depend on x, so there is no {what}"))),
+            true => Err(Halt::missing(format!("the equations depend on x, so there is no {what}"))),
             false => Ok(()),
         }
     }

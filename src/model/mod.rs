@@ -1,36 +1,22 @@
-//! A cycle of stages, behind three views: well mixed, linearised, and simulated.
+//! The compiled equations of a model and their features. Nothing here solves them.
 //!
 //! A `Model` is compiled once. A `Case` is a model with values for its parameters.
 
 mod case;
-mod compiled;
-mod features;
-pub mod grid;
-mod ground;
-mod halt;
-mod kernel;
-pub mod linear;
-pub mod mixed;
-mod movement;
-mod patches;
+pub mod compiled;
+mod domain;
+pub mod features;
+pub mod kernel;
+pub mod movement;
+pub mod patches;
 mod periods;
 pub mod pipeline;
-pub mod rare;
-pub mod refinement;
-mod relaxation;
-pub mod simulation;
-mod spatial;
-pub mod start;
 #[cfg(test)]
 pub mod testing;
-#[cfg(test)]
-mod tests;
-mod tiny;
-mod unlocated;
-mod usual_movement;
+pub mod tiny;
 mod years;
 
 pub use case::Case;
 pub use compiled::{Clock, Model};
+pub use domain::Domain;
 pub use features::{Axis, LongRun, Timing};
-pub use halt::Halt;

@@ -34,7 +34,7 @@ impl Movement {
     }
 
     /// Checks the coefficients that are constant. A constant motility is more diffusion.
-    pub(super) fn uniform(flux: &Flux, name: &str, values: &[f64]) -> Result<Self, Problem> {
+    pub fn uniform(flux: &Flux, name: &str, values: &[f64]) -> Result<Self, Problem> {
         let value = |formula: &Formula, what: &str, least: f64| match formula.inputs.is_empty() {
             true => formula.described(
                 values,

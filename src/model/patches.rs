@@ -20,7 +20,7 @@ pub struct Landscape {
 
 impl Landscape {
     /// Also adds to `values` what the tapes of a model with patches read.
-    pub(super) fn new(
+    pub fn new(
         setup: &Setup,
         params: &Params,
         values: &mut Vec<f64>,
@@ -99,12 +99,12 @@ impl Landscape {
 }
 
 /// The parameters that a patch sets, and those that follow from them.
-pub(super) fn varying(setup: &Setup) -> Vec<usize> {
+pub fn varying(setup: &Setup) -> Vec<usize> {
     let types = setup.dynamics.patches().into_iter().flat_map(|patches| &patches.types);
     setup.settings.params.affected_by(types.flat_map(|patch| &patch.params).map(|param| param.0))
 }
 
-pub(super) fn by_patch(graph: &mut Graph, ids: &[Id], varying: &[usize], count: usize) -> Vec<Id> {
+pub fn by_patch(graph: &mut Graph, ids: &[Id], varying: &[usize], count: usize) -> Vec<Id> {
     if varying.is_empty() {
         return ids.to_vec();
     }
@@ -119,7 +119,7 @@ pub(super) fn by_patch(graph: &mut Graph, ids: &[Id], varying: &[usize], count: 
 }
 
 /// The model without patches whose reactions are (l₁·F₁(U) + l₂·F₂(U/k))/ℓ.
-pub(super) fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -> Option<Setup> {
+pub fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -> Option<Setup> {
     let mut setup = setup.dynamics.patches().map(|_| setup.clone())?;
     let [Stage::Flow { rates, fluxes, .. }] = &mut setup.dynamics.stages[..] else { return None };
     let count = setup.settings.params.names().len();
@@ -152,6 +152,6 @@ pub(super) fn homogenized(setup: &Setup, varying: &[usize], graph: &mut Graph) -
 }
 
 /// The most values that the tapes of a model can read.
-pub(super) fn values_read(setup: &Setup) -> usize {
+pub fn values_read(setup: &Setup) -> usize {
     3 * setup.settings.params.names().len() + EXTRAS * setup.states.len()
 }

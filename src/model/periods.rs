@@ -37,7 +37,7 @@ impl Case<'_> {
     }
 
     /// Refuses a stated period that the equations do not have.
-    pub(super) fn check_periods(&self) -> Result<(), Problem> {
+    pub fn check_periods(&self) -> Result<(), Problem> {
         let check = |formula: &Formula, name: &str, axis: Option<&Axis>, is_stepped: bool| {
             let period = match is_stepped {
                 true => formula.count(&self.values, "period", 1, 1_000_000)? as f64,

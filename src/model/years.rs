@@ -13,16 +13,16 @@ impl Case<'_> {
         !self.laws.is_empty()
     }
 
-    pub(super) fn laws(&self) -> &[Law] {
+    pub fn laws(&self) -> &[Law] {
         &self.laws
     }
 
-    pub(super) fn seed(&self) -> u64 {
+    pub fn seed(&self) -> u64 {
         self.values[self.model.setup.seed].to_bits()
     }
 
     /// Those of step `t`. Each is keyed by its name, so that adding another leaves it as it was.
-    pub(super) fn draws(&self, t: f64) -> Vec<f64> {
+    pub fn draws(&self, t: f64) -> Vec<f64> {
         let (names, step) = (self.settings.params.names(), t.floor().to_bits());
         let draw = |((param, _), law): (&(usize, _), &Law)| {
             law.quantile(scatter(&[self.seed(), text_code(&names[*param]).to_bits(), step]))
@@ -35,7 +35,7 @@ impl Case<'_> {
         self.with_draws(&self.draws(t))
     }
 
-    pub(super) fn with_draws(&self, draws: &[f64]) -> Result<Self, Problem> {
+    pub fn with_draws(&self, draws: &[f64]) -> Result<Self, Problem> {
         let (mut case, random) =
             (Self { laws: Default::default(), ..self.clone() }, &self.model.setup.random);
         random.iter().zip(draws).for_each(|((param, _), draw)| case.values[*param] = *draw);

@@ -9,7 +9,7 @@ use rand_xoshiro::rand_core::SeedableRng;
 
 use super::fit::Estimate;
 use super::scatter;
-use crate::simd::{exp, smaller, wide};
+use crate::execution::simd::{exp, smaller, wide};
 
 /// By how much round-off may put a count below 0 or beside a whole number, and a probability outside
 /// 0 to 1.

@@ -3,7 +3,7 @@
 //! Neither uses eigenvalues, so the two can be held against each other.
 
 use super::linalg::{Matrix, balanced, determinant};
-use crate::task;
+use crate::execution::task;
 
 /// How stability is lost when a condition is the first to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

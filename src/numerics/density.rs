@@ -4,7 +4,7 @@
 
 use super::linalg::Complex;
 use super::quadrature::{Gauss, legendre};
-use crate::simd::exp;
+use crate::execution::simd::exp;
 
 const ORDER: usize = 8;
 const VANISHED: f64 = 1e-280;

@@ -4,8 +4,8 @@ use ndarray::Array2;
 pub use rustfft::num_complex::Complex64 as Complex;
 
 use super::hessenberg;
-use crate::simd::wide;
-use crate::task;
+use crate::execution::simd::wide;
+use crate::execution::task;
 
 /// The most rows for which the plain QR iteration is the faster.
 const SMALL: usize = 100;
@@ -195,7 +195,7 @@ pub fn null_vector(a: &Matrix) -> Vec<f64> {
     let mut vector: Vec<f64> = (0..a.nrows()).map(|i| 0.5 + super::scatter(&[i as u64])).collect();
     for _ in 0..3 {
         lu.solve(&mut vector);
-        let size = crate::simd::peak(&vector);
+        let size = crate::execution::simd::peak(&vector);
         vector.iter_mut().for_each(|own| *own /= size);
     }
     vector.into_iter().map(|own| if own.abs() < 1e-10 { 0.0 } else { own }).collect()

@@ -7,7 +7,7 @@ use std::ops::{Add, Mul};
 use ndarray::Array2;
 
 use super::linalg::Complex;
-use crate::task;
+use crate::execution::task;
 
 /// Where A is read, in shares of a step: the two Gauss nodes.
 pub const NODES: [f64; 2] = [0.5 - ROOT_THIRD / 2.0, 0.5 + ROOT_THIRD / 2.0];

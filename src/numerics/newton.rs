@@ -1,7 +1,7 @@
 //! Newton's method for systems, damped and independent of the units of the unknowns.
 
 use super::linalg::{Lu, Pivot};
-use crate::simd::larger;
+use crate::execution::simd::larger;
 
 /// For each unknown, the least change in it that would alter some equation by as much as that
 /// equation's terms: a scale in its own units, even where it is 0. `more` is a further term of each.

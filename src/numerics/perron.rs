@@ -186,13 +186,16 @@ pub fn principal_of_tridiagonal(
         matrix.factor();
         next.copy_from_slice(vector);
         matrix.solve(&mut next, len);
-        let height = crate::simd::peak(&next);
+        let height = crate::execution::simd::peak(&next);
         let least = next
             .iter()
             .zip(&*vector)
             .filter(|(next, _)| **next > 1e-200 * height)
             .fold(f64::INFINITY, |least, (next, v)| least.min(v / next));
-        if !height.is_normal() || !least.is_finite() || crate::simd::least(&next) < -1e-9 * height {
+        if !height.is_normal()
+            || !least.is_finite()
+            || crate::execution::simd::least(&next) < -1e-9 * height
+        {
             break;
         }
         vector.iter_mut().zip(&next).for_each(|(v, next)| *v = (next / height).max(1e-250));

@@ -3,7 +3,7 @@
 //! relative accuracy.
 
 use super::{TINY, flush};
-use crate::{strips, task};
+use crate::execution::{strips, task};
 
 /// Row `s` of cell `i` reads `block[i]·x[i] − below[i][s]·x[i−1][s] − above[i][s]·x[i+1][s]`,
 /// unless `add_link` has joined it to other unknowns of its neighbours too.

@@ -11,13 +11,14 @@ mod profiles;
 mod table;
 mod text;
 mod ticks;
-mod usage;
 mod value;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::Usage;
+pub use crate::source::number;
 pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::Figure;
 pub use presentation::{Presentation, Rows, Topic};
@@ -25,8 +26,7 @@ pub use profiles::{Profiles, Snapshot, Tail};
 pub use table::Table;
 pub use text::Ink;
 pub use ticks::ticks;
-pub use usage::Usage;
-pub use value::{Value, number};
+pub use value::Value;
 
 /// Everything that one run of an experiment found.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -6,8 +6,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::plan::Plan;
 use super::supervisor::{Running, Subject};
+use crate::execution::task::{Measure, Reading};
 use crate::report::{Status, number};
-use crate::task::{Measure, Reading};
 
 /// A row that has taken this long is worth naming.
 const SLOW_ROW: Duration = Duration::from_secs(1);
@@ -217,7 +217,7 @@ impl Activity {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::task::Stage;
+    use crate::execution::task::Stage;
 
     fn after_a_minute(stage: Stage, time: f64, rows: [usize; 2], points: &[TimeLeft]) -> String {
         let reading = Reading { stage, elapsed: Duration::from_secs(60), time, rows };

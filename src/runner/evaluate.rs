@@ -14,11 +14,12 @@ use super::plan::Plan;
 use super::supervisor::{Subject, Supervisor};
 use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::{Context, Keep, Row, Turn};
+use crate::diagnostic::Halt;
+use crate::execution::task;
+use crate::execution::task::{Interruption, Task};
 use crate::experiment::Settings;
-use crate::model::Halt;
-use crate::model::simulation::Layout;
 use crate::report::{Section, Status, Value};
-use crate::task::{self, Interruption, Task};
+use crate::simulation::Layout;
 
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
@@ -54,7 +55,7 @@ fn join<'a>(
 /// Gives the section its status, and the reason for each result that it lacks.
 fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outcome) -> Section {
     let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
-    let missing = Value::missing(halt.reason());
+    let missing = Value::missing(crate::analysis::wording::reason(&halt));
     for name in plan.nodes.entries[entry].analysis.results() {
         if !name.contains('#') && section.value(&name).is_none() {
             section.set(name, missing.clone());
@@ -65,7 +66,7 @@ fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outc
         Halt::Refused(problem) if keep > Keep::Values => {
             Status::Refused(problem.brief(&plan.source))
         }
-        other => Status::Failed(other.reason()),
+        other => Status::Failed(crate::analysis::wording::reason(&other)),
     };
     section
 }
@@ -83,10 +84,10 @@ impl<'a> Run<'a> {
     fn guarded(&self, work: impl FnOnce() -> Result<(), Halt>) -> Result<(), Halt> {
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
             Err(match cause.downcast_ref() {
-                Some(Interruption::Cancelled) => Halt::Cancelled,
+                Some(Interruption::Cancelled) => Halt::Failed("cancelled".into()),
                 Some(Interruption::OutOfTime) => {
                     let limit = self.options.time_limit.unwrap_or_default().as_secs_f64();
-                    Halt::Failed(format!("stopped at the time limit of {limit} s"))
+                    Halt::failed(format!("stopped at the time limit of {limit} s"))
                 }
                 None => Halt::Failed("an internal error; please report it with this file".into()),
             })
@@ -189,7 +190,6 @@ impl<'a> Run<'a> {
         let (entry, task) = (&self.plan.nodes.entries[index], Task::current());
         let inner = Self { keep: Keep::Values, ..*self };
         let context = Context {
-            cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| {
                 board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
@@ -240,7 +240,6 @@ impl<'a> Run<'a> {
         let mut open: Vec<(usize, Section)> =
             watchers.iter().map(|watcher| (watcher.entry, watcher.section.clone())).collect();
         let observation = Observation {
-            cancel: &self.options.cancel,
             keep: self.keep,
             progress: &|build| board.into_iter().for_each(|board| board.offer(build)),
         };

@@ -31,10 +31,10 @@ use self::plan::Plan;
 use self::supervisor::Supervisor;
 use crate::analysis::Keep;
 pub use crate::analysis::{Row, RowStore};
-use crate::cancel::Cancel;
 use crate::data::Files;
+use crate::diagnostic::Halt;
+use crate::execution::cancel::Cancel;
 use crate::experiment::Settings;
-use crate::model::Halt;
 use crate::report::Report;
 use crate::source::{self, Encoding, Error, Source};
 
@@ -109,7 +109,7 @@ impl Experiment {
         let board = Board::new(&self.plan, &self.settings, &demand, &options);
         match Threads::start(None) {
             Ok(threads) => self.fill(&board, &demand, &options, &threads),
-            Err(why) => evaluate::abandon(&self.plan, &demand, &Halt::Failed(why), &board),
+            Err(why) => evaluate::abandon(&self.plan, &demand, &Halt::failed(why), &board),
         }
         board.report()
     }

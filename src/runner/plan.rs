@@ -8,13 +8,12 @@ use super::demand::Demand;
 use super::figures::Figure;
 use super::nodes::{Nodes, Target};
 use crate::analysis::{Entry, Expression};
-use crate::data::{DataFile, Files};
+use crate::data::{DataFile, Files, Usage};
 use crate::experiment::{
     Entry as Named, Fields, Item, Reader, Settings, Setup, equations, in_order,
 };
 use crate::expr::Syntax;
 use crate::model::{Case, Model};
-use crate::report::Usage;
 use crate::source::{Error, Problem, Source, Span};
 
 const FIELDS: [&str; 20] = [

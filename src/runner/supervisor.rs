@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::Options;
 use super::threads::Threads;
-use crate::task::{Stopwatch, Task};
+use crate::execution::task::{Stopwatch, Task};
 
 /// How often the time is read for time limits, and so how late one may strike.
 const TICK: Duration = Duration::from_millis(10);

@@ -17,7 +17,7 @@ use super::lock::{HOST, busy};
 use super::manifest::digest;
 use super::part::{self, Header, WHOLE_RUN};
 use super::{FORMAT, PARTS, Shard, VERSION, cannot, foreign};
-use crate::periodic::Periodic;
+use crate::execution::periodic::Periodic;
 use crate::runner::Row;
 use crate::source::Error;
 

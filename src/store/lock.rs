@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use super::manifest::digest;
 use super::{cannot, foreign};
-use crate::periodic::Periodic;
+use crate::execution::periodic::Periodic;
 use crate::source::Error;
 
 const NAME: &str = ".wavebench-lock";

@@ -8,8 +8,8 @@ use std::path::{Component, Path};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::slurm::Job;
 use super::{FORMAT, MANIFEST, cannot, foreign, replace_file, too_new};
-use crate::slurm::Job;
 use crate::source::Error;
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -18,6 +18,7 @@ mod part;
 mod publish;
 mod rows;
 mod shard;
+pub mod slurm;
 mod stored;
 mod succession;
 mod survey;

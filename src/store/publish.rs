@@ -13,10 +13,10 @@ use super::contents::{self, Extent, Output};
 use super::folder::Folder;
 use super::lock::{HOST, Lock, busy};
 use super::manifest::{Manifest, Occupant, digest_of};
+use super::slurm::Job;
 use super::{JOB, cannot, foreign};
 use crate::report::Report;
 use crate::runner::Threads;
-use crate::slurm::Job;
 use crate::source::Error;
 
 /// How the name of that folder begins. The host follows.

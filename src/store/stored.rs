@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::FORMAT;
 use super::cell::{Cell, Cells, Texts, missing};
 use crate::analysis::presentation;
+use crate::execution::task;
 use crate::report::{Profiles, Report, Table};
-use crate::task;
 
 #[derive(Serialize, Deserialize)]
 struct Head {

@@ -10,8 +10,7 @@ use super::folder::Folder;
 use super::lock::HOST;
 use super::manifest::Occupant;
 use super::part::{Line, Part};
-use super::{EXPERIMENT, STORED, cannot, stored};
-use crate::slurm;
+use super::{EXPERIMENT, STORED, cannot, slurm, stored};
 use crate::source::{Error, quoted};
 
 impl Folder {

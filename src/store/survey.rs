@@ -7,8 +7,7 @@ use std::time::Duration;
 use super::folder::Folder;
 use super::part::Part;
 use super::rows::{Rows, Selection};
-use super::{STORED, Shard, VERSION, ranges};
-use crate::slurm;
+use super::{STORED, Shard, VERSION, ranges, slurm};
 use crate::source::{Error, quoted};
 
 /// More shards than this are named by ranges.

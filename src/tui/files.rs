@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::{examples, source, store};
+use crate::builtin::examples;
+use crate::{source, store};
 
 /// The experiments under `roots`, and the result folders among them or directly inside them.
 /// A root that cannot be read holds none.

@@ -19,7 +19,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::examples;
+use crate::builtin::examples;
 use crate::source::{Error, printable};
 use driver::Driver;
 use state::{Origin, State};

@@ -4,12 +4,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
-use crate::cancel::Cancel;
+use crate::execution::cancel::Cancel;
+use crate::execution::task::Task;
 use crate::report::Report;
 use crate::runner::{Activity, Cache, Options};
 use crate::source::Error;
 use crate::store;
-use crate::task::Task;
 use crate::tui::state::Job;
 
 pub enum Update {

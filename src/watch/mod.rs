@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use notify::{RecursiveMode, Watcher};
 
-use crate::cancel::Cancel;
+use crate::execution::cancel::Cancel;
 
 /// A save is taken to be over after this long without an event.
 const QUIET: Duration = Duration::from_millis(8);

@@ -80,22 +80,6 @@ fn a_long_front_keeps_its_speed_on_a_grid_and_a_record_that_have_stopped_growing
 }
 
 #[test]
-fn one_period_of_a_ring_of_patches_gives_what_the_whole_does() {
-    // A start that is uneven by a hair is simulated on the whole ring.
-    let [period, whole] = ["0.1", "0.1 + 1e-12*x"].map(|start| {
-        let model = r#"model: ReactionDiffusion(rates: (u: "u*(r - u - v)", v: "v*(u - 0.2)"), diffusion: (u: 1, v: 2),
-            patches: [(length: 1, params: (r: 2)), (length: 2, params: (r: -0.5))])"#;
-        let values = r#"mass: "space_total(v)", here: "value_at(u, 7.7)""#;
-        let rest = format!("until: 20, analyses: (end: Track(values: ({values})))");
-        run(&format!(r#"{model}, space: (from: 0, to: 12, edges: Periodic), initial: (u: "{start}", v: 0.1), {rest}"#), &[])
-    });
-    assert!(log(&period).contains("one period") && !log(&whole).contains("one period"));
-    for name in ["end.mass", "end.here"] {
-        assert!((number(&period, name) / number(&whole, name) - 1.0).abs() < 1e-5, "{name}");
-    }
-}
-
-#[test]
 fn a_line_in_strips_repeats_a_short_one_and_does_not_depend_on_the_threads() {
     for model in [
         r#"Integrodifference(kernels: (k: Laplace(rate: 1)), next: (u: "k(u*v) + u/(2 + u)", v: "2*v/(1 + v + u)"))"#,

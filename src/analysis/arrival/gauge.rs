@@ -4,10 +4,11 @@ use super::crossing::{first_zero, interpolated};
 use crate::analysis::Keep;
 use crate::analysis::fields::thinned;
 use crate::analysis::observe::Observer;
-use crate::model::simulation::{Coverage, Simulation};
-use crate::model::{Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::model::Clock;
 use crate::numerics::fit::extrapolate;
 use crate::report::{Chart, Section, Style, Value, number};
+use crate::simulation::{Coverage, Simulation};
 
 /// A step this short beside the time is a jump, across which nothing is interpolated.
 const JUMP: f64 = 1e-12;

@@ -7,10 +7,11 @@ use self::gauge::Gauge;
 use super::fields::{names, read_species};
 use super::observe::Request;
 use super::{Analysis, Context, Kind};
+use crate::diagnostic::Halt;
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::simulation::{Layout, Rescaling};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Section, number};
+use crate::simulation::{Layout, Rescaling};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind { charts: &["series", "profiles"], ..Kind::new("Arrival", read) };

@@ -3,13 +3,13 @@
 use std::f64::consts::PI;
 
 use super::window::Window;
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Saltation, Side, Switching, Trajectory};
-use crate::model::{Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Saltation, Side, Switching, Trajectory};
+use crate::execution::task::Stage;
+use crate::model::Clock;
 use crate::numerics::linalg::dot;
 use crate::numerics::ode::{Margin, Stop};
 use crate::numerics::scatter;
-use crate::task::Stage;
 
 /// The parts of a window whose scatter gives the error.
 const PARTS: usize = 16;
@@ -158,7 +158,6 @@ pub fn exponent(
     window: &Window,
     largest: &[f64],
     taper: Option<f64>,
-    cancel: &Cancel,
 ) -> Result<[f64; 2], Halt> {
     let n = largest.len();
     let direction: Vec<f64> = (0..n).map(|i| 0.5 + scatter(&[i as u64])).collect();
@@ -173,7 +172,7 @@ pub fn exponent(
     let _stage = Stage::in_time("Lyapunov exponent", window.from, Some(window.to())).last().begin();
     let (mut whole, mut parts) = ([0.0; 2], [[0.0; 2]; PARTS]);
     while path.time() < window.to() {
-        path.check(window.most_steps, cancel)?;
+        path.check(window.most_steps)?;
         let (time, grown) = (path.time(), path.state()[2 * n]);
         path.step(system, window.to().min(time + window.span / FEWEST_STEPS))?;
         let gain = [path.state()[2 * n] - grown, path.time() - time];

@@ -12,10 +12,10 @@ use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use super::stability::{VANISHES, excess, spectrum};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
 use crate::experiment::{Item, Reader, limits};
-use crate::model::mixed::Mixed;
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Model};
 use crate::numerics::linalg::{Matrix, square};
 use crate::report::{Presentation, Section, Value, number};
 use crate::source::Problem;
@@ -72,10 +72,11 @@ impl Found {
     /// How far the results on two meshes differ. Averages without a period are rough on any.
     fn difference(&self, other: &Self) -> f64 {
         let (a, b) = (&self.ranges, &other.ranges);
-        let floor = 1e-7 * crate::simd::peak(&b.max);
+        let floor = 1e-7 * crate::execution::simd::peak(&b.max);
         let gap = |i: usize| {
             let gaps = [a.min[i] - b.min[i], a.max[i] - b.max[i], a.mean[i] - b.mean[i]];
-            crate::simd::peak(&gaps) / b.max[i].abs().max(b.min[i].abs()).max(floor).max(1e-300)
+            crate::execution::simd::peak(&gaps)
+                / b.max[i].abs().max(b.min[i].abs()).max(floor).max(1e-300)
         };
         let ranges = (0..a.min.len()).map(gap).fold(0.0, f64::max);
         match (self.ending.period, other.ending.period) {
@@ -109,7 +110,6 @@ fn find(
     system: &mut dyn Mixed,
     start: &[f64],
     [discard, keep]: [Option<f64>; 2],
-    cancel: &Cancel,
 ) -> Result<Found, Halt> {
     let (steps, forced) = (system.clock() == Clock::Steps, case.model.is_forced);
     let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
@@ -124,9 +124,9 @@ fn find(
         tolerance: (1e-3 * system.mesh_error()).max(if steps || !forced { 1e-10 } else { 1e-8 }),
         accuracy: 0.0,
     };
-    let (first, negative) = skip(system, start, from, plan.tolerance, cancel)?;
+    let (first, negative) = skip(system, start, from, plan.tolerance)?;
     system.hold_totals(Some(start));
-    let mut ending = settle(system, (from, &first), &plan, cancel)?;
+    let mut ending = settle(system, (from, &first), &plan)?;
     let held = Held::along(case, system, &ending.state);
     let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
     warnings.extend(
@@ -144,7 +144,7 @@ fn find(
         (None, Some(until)) => {
             let half = if steps { (0.5 * until).floor() } else { 0.5 * until };
             window.from = discard.or(keep.map(|keep| (until - keep).max(0.0))).unwrap_or(half);
-            window.state = skip(system, start, window.from, plan.tolerance, cancel)?.0;
+            window.state = skip(system, start, window.from, plan.tolerance)?.0;
             window.span = until - window.from;
             warnings.push(format!(
                 "no period shows by `until`, so the results are those from t = {} to {}",
@@ -158,13 +158,13 @@ fn find(
     system.allow_error(window.tolerance);
     let exact = keep.is_none() && ending.period.is_some_and(|period| steps || period == 0.0);
     let mut ranges = match &ending.visits[..] {
-        _ if !exact => window.ranges(system, cancel)?,
+        _ if !exact => window.ranges(system)?,
         [] => Ranges::of(system, ending.time, std::slice::from_ref(&ending.state)),
         visits => Ranges::of(system, ending.time, visits),
     };
     let taper = plan.until.is_none().then_some(0.0);
     let mut along = |window: &Window, taper: Option<f64>| {
-        lyapunov::exponent(system, window, &ranges.largest, taper, cancel)
+        lyapunov::exponent(system, window, &ranges.largest, taper)
     };
     let laps = |period: f64| Window {
         from: ending.time,
@@ -200,9 +200,9 @@ fn find(
     });
     if let (Some((_, time)), Some(why)) = (faded, &stranded) {
         window.from = from.max((BEFORE_UNDERFLOW * time).floor());
-        window.state = skip(system, start, window.from, plan.tolerance, cancel)?.0;
+        window.state = skip(system, start, window.from, plan.tolerance)?.0;
         window.span = time - window.from;
-        ranges = window.ranges(system, cancel)?;
+        ranges = window.ranges(system)?;
         (ending.period, lyapunov) = (None, Err(why.clone()));
     }
     Ok(Found { ending, window, ranges, lyapunov, owes_exponent, taper, stranded, held, warnings })
@@ -217,9 +217,10 @@ fn judged(
     Ok(match exponent {
         Ok([value, _]) if value < least => Err(VANISHES.into()),
         Ok(found) => Ok(found),
-        Err(Halt::Missing(why) | Halt::Failed(why)) => {
-            Err(format!("a disturbance cannot be followed: {why}"))
-        }
+        Err(Halt::Missing(why) | Halt::Failed(why)) => Err(format!(
+            "a disturbance cannot be followed: {}",
+            crate::analysis::wording::describe(&why)
+        )),
         Err(halt) => return Err(halt),
     })
 }
@@ -329,19 +330,18 @@ impl Analysis for Attractor {
             let end =
                 coarser.map(|(found, mesh)| (&found.ending.state[..], found.ending.period, mesh));
             let start = start_on(system, end.filter(|_| timeless))?;
-            find(case, system, &start, lengths, context.cancel)
+            find(case, system, &start, lengths)
         };
         let mut resolved =
             case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
                 if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
-                    section.charts.extend(pictures::until_failure(case, context.cancel));
+                    section.charts.extend(pictures::until_failure(case));
                 }
             })?;
         if let found @ Found { owes_exponent: true, .. } = &mut resolved.finest {
             self.provide(found, context, section);
             let (system, largest) = (&mut *case.mixed(resolved.level)?, &found.ranges.largest);
-            let exponent =
-                lyapunov::exponent(system, &found.window, largest, found.taper, context.cancel);
+            let exponent = lyapunov::exponent(system, &found.window, largest, found.taper);
             found.lyapunov = judged(exponent, system.clock())?;
         }
         report_mesh(&resolved, case, section);
@@ -351,11 +351,13 @@ impl Analysis for Attractor {
         section.set("period", period);
         section
             .set("lyapunov", found.lyapunov.as_ref().map_or_else(Value::missing, |l| l[0].into()));
-        match multiplier::of(case, &found.ending, &found.ranges.largest, context.cancel) {
-            Err(Halt::Cancelled) => return Err(Halt::Cancelled),
+        match multiplier::of(case, &found.ending, &found.ranges.largest) {
             found => section.set(
                 "multiplier",
-                found.map_or_else(|halt| Value::missing(halt.reason()), Value::from),
+                found.map_or_else(
+                    |halt| Value::missing(crate::analysis::wording::reason(&halt)),
+                    Value::from,
+                ),
             ),
         }
         section.values.extend(self.ranges(found));
@@ -368,7 +370,7 @@ impl Analysis for Attractor {
         }
         found.held.report(section);
         if context.keep == Keep::Pictures {
-            pictures::draw(case, resolved.level, found, context.cancel, section)?;
+            pictures::draw(case, resolved.level, found, section)?;
         }
         Ok(())
     }

@@ -4,14 +4,14 @@ use crate::analysis::branch::Line;
 use crate::analysis::cycles::{Cycle, Logarithms};
 use crate::analysis::settle::{Ending, MOST_STEPS, Returns, Strobe};
 use crate::analysis::stability::{jacobian_at, spectrum};
-use crate::cancel::Cancel;
-use crate::model::{Case, Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::model::{Case, Clock};
 
 /// The error of a step on the way from one peak to the next.
 const TOLERANCE: f64 = 1e-12;
 
 /// `sizes` are the largest magnitudes of the species on it.
-pub fn of(case: &Case, ending: &Ending, sizes: &[f64], cancel: &Cancel) -> Result<f64, Halt> {
+pub fn of(case: &Case, ending: &Ending, sizes: &[f64]) -> Result<f64, Halt> {
     let missing = |why: &str| Halt::Missing(why.into());
     let period = ending.period.ok_or_else(|| missing("the path does not end on a cycle"))?;
     if period == 0.0 {
@@ -22,7 +22,7 @@ pub fn of(case: &Case, ending: &Ending, sizes: &[f64], cancel: &Cancel) -> Resul
     let (system, state) = (&mut *case.mixed(0)?, &ending.state);
     system.hold_totals(Some(state));
     let jacobian = if case.model.is_forced || system.clock() == Clock::Steps {
-        jacobian_at(&mut Strobe { system, t: ending.time, period, cancel, timed_by: None }, state)?
+        jacobian_at(&mut Strobe { system, t: ending.time, period, timed_by: None }, state)?
     } else if case.model.has_kinks() || case.model.jumps() {
         // Polynomials do not follow a kink, but the solver does. The lap must hold only one peak.
         let marker = (0..sizes.len()).find(|&own| sizes[own] > 0.0).unwrap_or(0);
@@ -32,7 +32,6 @@ pub fn of(case: &Case, ending: &Ending, sizes: &[f64], cancel: &Cancel) -> Resul
             tolerance: TOLERANCE,
             floors: sizes,
             most: (2.0 * period, MOST_STEPS),
-            cancel,
         };
         let peak = returns.lap(state)?.1;
         if (returns.lap(&peak)?.0 / period - 1.0).abs() > 1e-4 {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::Found;
 use super::window::DRAWN;
 use crate::analysis::settle::{Passage, moment};
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Case, Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory};
+use crate::execution::task;
+use crate::model::{Case, Clock};
 use crate::report::{Chart, Profiles, Section, Style};
 
 /// About as many steps of a map, and swings of a flow, as a chart can show apart.
@@ -43,12 +44,7 @@ impl Record {
 }
 
 /// The path from the start, for as long as it says something new, or until it fails.
-fn approach(
-    case: &Case,
-    mesh: usize,
-    found: Option<&Found>,
-    cancel: &Cancel,
-) -> Result<Record, Halt> {
+fn approach(case: &Case, mesh: usize, found: Option<&Found>) -> Result<Record, Halt> {
     let system = &mut *case.mixed(mesh.min(2))?;
     let (start, mut record) = (system.start()?, Record::default());
     record.add(0, 0.0, &system.species(&start));
@@ -59,7 +55,7 @@ fn approach(
         let enough = (arrival + 3.0 * period.unwrap_or(0.0)).clamp(30.0, STEPS);
         let end = case.until.unwrap_or(if found.is_some() { enough } else { DRAWN as f64 });
         let mut path = Trajectory::new(system, &start, 0.0);
-        while path.time() < end && !cancel.is_cancelled() && path.step(system, end).is_ok() {
+        while path.time() < end && path.step(system, end).is_ok() {
             record.add(path.steps(), path.time(), path.state());
         }
         return Ok(record);
@@ -69,7 +65,7 @@ fn approach(
     let end = case.until.unwrap_or(arrival + 2.0 * period.unwrap_or(0.0));
     let (mut peaks, most) =
         (vec![0; passage.species.len()], if case.until.is_some() { 250 } else { 5 } * DRAWN);
-    while passage.path.time() < end && passage.path.check(most, cancel).is_ok() {
+    while passage.path.time() < end && passage.path.check(most).is_ok() {
         let now = passage.path.time();
         if passage.step(system, end.min(now + 0.05 * first + 0.01 * now)).is_err() {
             break;
@@ -96,8 +92,8 @@ fn approach(
 }
 
 /// The chart of a run that failed, as far as it got.
-pub fn until_failure(case: &Case, cancel: &Cancel) -> Option<Chart> {
-    Some(approach(case, 0, None, cancel).ok()?.chart(case, "series", "From the start"))
+pub fn until_failure(case: &Case) -> Option<Chart> {
+    Some(approach(case, 0, None).ok()?.chart(case, "series", "From the start"))
 }
 
 /// Two species against each other, or a lone one against its next value or its rate.
@@ -167,12 +163,7 @@ fn seasons(case: &Case, system: &mut dyn Mixed, found: &Found) -> Result<Option<
 }
 
 /// The profile at rest, or through one period.
-fn profiles(
-    case: &Case,
-    mesh: usize,
-    found: &Found,
-    cancel: &Cancel,
-) -> Result<Option<Profiles>, Halt> {
+fn profiles(case: &Case, mesh: usize, found: &Found) -> Result<Option<Profiles>, Halt> {
     let Found { ending, window, .. } = found;
     let Some(steady) = case.mixed(mesh)?.profile(ending.time, &ending.state) else {
         return Ok(None);
@@ -188,7 +179,7 @@ fn profiles(
     let from = ending.time + span * (steady.view[1] / span).ceil().clamp(2.0, 20.0);
     let mut all = Profiles { snapshots: Vec::new(), view: [0.0; 2], ..steady };
     for snapshot in 1..=SNAPSHOTS {
-        path.advance(system, from + span * snapshot as f64 / SNAPSHOTS as f64, 20_000, cancel)?;
+        path.advance(system, from + span * snapshot as f64 / SNAPSHOTS as f64, 20_000)?;
         if let Some(profile) = system.profile(path.time(), path.state()) {
             all.view[1] = all.view[1].max(profile.view[1]);
             all.snapshots.extend(profile.snapshots);
@@ -198,17 +189,12 @@ fn profiles(
 }
 
 /// A picture that cannot be drawn is left out; the results stand without it.
-pub fn draw(
-    case: &Case,
-    mesh: usize,
-    found: &Found,
-    cancel: &Cancel,
-    section: &mut Section,
-) -> Result<(), Halt> {
-    let approach = approach(case, mesh, Some(found), cancel)?;
+pub fn draw(case: &Case, mesh: usize, found: &Found, section: &mut Section) -> Result<(), Halt> {
+    let approach = approach(case, mesh, Some(found))?;
     section.charts.push(approach.chart(case, "series", "From the start"));
     section.charts.extend(seasons(case, &mut *case.mixed(mesh)?, found).ok().flatten());
     section.charts.push(phase(case, &*case.mixed(mesh)?, found, &approach));
-    section.profiles = profiles(case, mesh, found, cancel).ok().flatten().map(Arc::new);
-    Halt::unless_running(cancel)
+    section.profiles = profiles(case, mesh, found).ok().flatten().map(Arc::new);
+    task::checkpoint();
+    Ok(())
 }

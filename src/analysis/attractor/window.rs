@@ -1,10 +1,11 @@
 //! The ranges and means of the species over a stretch of time.
 
 use crate::analysis::settle::Passage;
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Clock, Halt};
-use crate::task::Stage;
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory};
+use crate::execution::task;
+use crate::execution::task::Stage;
+use crate::model::Clock;
 
 /// The most points that are kept for drawing.
 pub const DRAWN: usize = 4000;
@@ -112,14 +113,14 @@ impl Window {
 
     /// For steps, over the states after the first. The extremes of a flow are located between the
     /// solver's steps, and its means come from Simpson's rule.
-    pub fn ranges(&self, system: &mut dyn Mixed, cancel: &Cancel) -> Result<Ranges, Halt> {
+    pub fn ranges(&self, system: &mut dyn Mixed) -> Result<Ranges, Halt> {
         let count = system.species_at(self.from, &self.state).len();
         let _stage = Stage::in_time("taking the ranges", self.from, Some(self.to())).begin();
         let mut ranges = Ranges::new(count, self.state.len(), self.span);
         if system.clock() == Clock::Steps {
             let mut path = Trajectory::from_time(system, self.from, &self.state, 0.0);
             while path.time() < self.to() {
-                Halt::unless_running(cancel)?;
+                task::checkpoint();
                 path.step(system, f64::INFINITY)?;
                 ranges.visit(path.state(), path.state(), 1.0);
             }
@@ -129,7 +130,7 @@ impl Window {
         while passage.path.time() < self.to() {
             let before = passage.species.clone();
             let limit = self.to().min(passage.path.time() + self.span / 200.0);
-            passage.path.check(self.most_steps, cancel)?;
+            passage.path.check(self.most_steps)?;
             passage.step(system, limit)?;
             let length = passage.path.time() - passage.before;
             let middle = passage.before + 0.5 * length;

@@ -16,9 +16,10 @@ use super::fields::{Guess, Range, names};
 use super::resolution::unresolved;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::diagnostic::Halt;
+use crate::discretize::refinement::converge;
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::refinement::converge;
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Model};
 use crate::numerics::between;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::Matrix;
@@ -152,7 +153,7 @@ impl Boundary {
                 return Ok((node, there, trip.stable[0]));
             }
         }
-        Err(Halt::Failed(format!(
+        Err(Halt::failed(format!(
             "the equilibrium at {} cannot be followed into these ranges",
             self.place(own)
         )))
@@ -166,7 +167,7 @@ impl Boundary {
     ) -> Result<Survey, Halt> {
         let (case, grid) = (plane.case, plane.grid);
         let held = Held::new(case, &mut *plane.system, self.near.as_ref())?;
-        let steady = steady_near(self.near.as_ref(), case, &mut *plane.system, context.cancel)?;
+        let steady = steady_near(self.near.as_ref(), case, &mut *plane.system)?;
         need_isolated(case, &mut *plane.system, &steady.state)?;
         let (origin, state, stable) = self.enter(plane, &steady.state)?;
         let (cells, tolerance) = match plane.system.effort() {
@@ -208,8 +209,8 @@ impl Boundary {
         // Each survey needs two finer meshes to confirm it, unless there are none.
         let last = case.meshes().saturating_sub(2).min(FINEST_SURVEY);
         let compute = |mesh: usize, _: Option<(&_, usize)>| {
-            let (system, cancel) = (case.mixed(mesh)?, context.cancel);
-            let mut planes = vec![Plane { case, grid, system, cancel, stop: None }];
+            let system = case.mixed(mesh)?;
+            let mut planes = vec![Plane { case, grid, system, stop: None }];
             let mut survey = match self.survey(&mut planes[0], context, blank) {
                 Err(Halt::Failed(_)) if mesh < last => Survey::default(),
                 survey => survey?,
@@ -283,7 +284,6 @@ impl Analysis for Boundary {
             let shifted = grid.shifted(SHIFT);
             match self.resolved(case, &shifted, context, section) {
                 Ok(other) if !other.stopped => (grid, survey) = (shifted, other),
-                Err(Halt::Cancelled) => return Err(Halt::Cancelled),
                 _ => {}
             }
         }

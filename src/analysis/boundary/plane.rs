@@ -1,9 +1,9 @@
 //! A grid over two parameters, and an equilibrium carried along its edges.
 
 use crate::analysis::branch::{Bifurcation, Line, ParameterPath, Stride, Walker};
-use crate::cancel::Cancel;
-use crate::model::mixed::Mixed;
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
+use crate::model::Case;
 use crate::numerics::linalg::Complex;
 
 pub type Node = [usize; 2];
@@ -83,7 +83,6 @@ pub struct Plane<'a> {
     pub case: &'a Case<'a>,
     pub grid: &'a Grid,
     pub system: Box<dyn Mixed + 'a>,
-    pub cancel: &'a Cancel,
     /// Where and why a stable equilibrium first could not be followed.
     pub stop: Option<([f64; 2], String)>,
 }
@@ -104,7 +103,7 @@ impl Plane<'_> {
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
         trip.stable = [walker.here.is_stable(); 2];
         loop {
-            match walker.step(line, self.cancel)? {
+            match walker.step(line)? {
                 Stride::From(_) | Stride::Corner(_) => {
                     let stable = walker.here.is_stable();
                     trip.changes +=
@@ -140,7 +139,7 @@ impl Plane<'_> {
         let line = &mut Line::new(self.case, &mut *self.system, &paths, tolerance);
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
         loop {
-            let change = match walker.step(line, self.cancel)? {
+            let change = match walker.step(line)? {
                 Stride::Extinct(change) => Some(change),
                 Stride::From(before) if walker.here.is_stable() => line.tip(&before, &walker.here),
                 Stride::From(before) => Some(line.crossing(&before, &walker.here, 0)),

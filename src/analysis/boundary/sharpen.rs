@@ -2,12 +2,13 @@
 
 use super::plane::{Crossing, Outcome, Plane};
 use crate::analysis::resolution::disagreement;
-use crate::model::Halt;
-use crate::model::mixed::{imbalance, refine};
-use crate::model::refinement::converge;
+use crate::diagnostic::Halt;
+use crate::discretize::point::{imbalance, refine};
+use crate::discretize::refinement::converge;
+use crate::execution::simd::peak;
+use crate::execution::task;
 use crate::numerics::linalg::eigenvalue_near;
 use crate::numerics::newton::Newton;
-use crate::simd::peak;
 
 /// How closely two meshes must agree on a crossing.
 pub const TOLERANCE: f64 = 1e-4;
@@ -97,7 +98,7 @@ fn sharpened(
             planes.push(Plane { system: planes[0].case.mixed(finer)?, stop: None, ..planes[0] });
         }
         let plane = &mut planes[finer - mesh];
-        Halt::unless_running(plane.cancel)?;
+        task::checkpoint();
         // At the other kinds, Newton's method is singular.
         let quick = crossing.kind.oscillates().then(|| nudged(plane, coarser, its_mesh)).flatten();
         let next = if quick.is_some() { quick } else { retraced(plane, coarser, mesh)? };

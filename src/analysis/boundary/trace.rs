@@ -5,8 +5,8 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::plane::{Crossing, Direction, Node, Outcome, Plane};
-use crate::model::Halt;
-use crate::model::mixed::imbalance;
+use crate::diagnostic::Halt;
+use crate::discretize::point::imbalance;
 
 /// The most equilibria that the flood tells apart at one node.
 const SHEETS: usize = 4;
@@ -17,7 +17,8 @@ struct Sheets<K>(HashMap<K, Vec<Vec<f64>>>);
 impl<K: std::hash::Hash + Eq> Sheets<K> {
     /// Adds the state, unless it is known or there are too many. Returns whether it did.
     fn insert(&mut self, place: K, state: &[f64]) -> bool {
-        let (known, floor) = (self.0.entry(place).or_default(), 1e-9 * crate::simd::peak(state));
+        let (known, floor) =
+            (self.0.entry(place).or_default(), 1e-9 * crate::execution::simd::peak(state));
         let is_same = |other: &Vec<f64>| {
             other
                 .iter()

@@ -4,8 +4,7 @@ use super::line::{Bifurcation, BranchPoint, Line, ParameterPath};
 use super::second_look::changes;
 use super::walker::{Stride, Walker};
 use crate::analysis::equilibrium::place;
-use crate::cancel::Cancel;
-use crate::model::Halt;
+use crate::diagnostic::Halt;
 use crate::report::number;
 
 /// The longest step along a branch, and the same where each solves for a whole mesh.
@@ -109,7 +108,6 @@ impl Curve {
         line: &mut Line,
         (path, name): (&ParameterPath, &str),
         start: BranchPoint,
-        cancel: &Cancel,
         mut goes_on: impl FnMut(&mut Self, &mut Line) -> bool,
     ) -> Result<(), Halt> {
         let at = |value: f64| format!("{name} = {}", number(value, 7));
@@ -117,7 +115,7 @@ impl Curve {
         self.add(line, path, &walker.here, None)?;
         let mut earlier = None;
         let why = loop {
-            let before = match walker.step(line, cancel)? {
+            let before = match walker.step(line)? {
                 Stride::From(before) => before,
                 Stride::Corner(before) => {
                     earlier = None;

@@ -5,8 +5,9 @@
 
 use crate::analysis::fields::Range;
 use crate::analysis::stability::{excess, jacobian_at, spectrum};
-use crate::model::mixed::{Mixed, imbalance, refine};
-use crate::model::{Case, Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, imbalance, refine};
+use crate::model::{Case, Clock};
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
 use crate::numerics::roots;
@@ -167,7 +168,7 @@ impl<'a> Line<'a> {
     /// A mean over patches that is 0 but for round-off is 0, since its sign would end a branch.
     pub fn species(&mut self, solution: &BranchPoint) -> Vec<f64> {
         let mut all = self.system.species(solution.point.state());
-        let floor = 1e-9 * crate::simd::peak(&all);
+        let floor = 1e-9 * crate::execution::simd::peak(&all);
         for own in (0..all.len()).filter(|&own| self.system.unknown_of(own).is_none()) {
             all[own] = if all[own].abs() < floor { 0.0 } else { all[own] };
         }

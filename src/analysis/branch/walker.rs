@@ -1,8 +1,8 @@
 //! Steps along a branch, and why it ends.
 
 use super::line::{BranchPoint, Change, Line, STANDSTILL};
-use crate::cancel::Cancel;
-use crate::model::Halt;
+use crate::diagnostic::Halt;
+use crate::execution::task;
 use crate::numerics::continuation::Point;
 
 const MOST_STEPS: usize = 5000;
@@ -72,7 +72,7 @@ impl Walker {
         std::mem::replace(&mut self.here, next)
     }
 
-    pub fn step(&mut self, line: &mut Line, cancel: &Cancel) -> Result<Stride, Halt> {
+    pub fn step(&mut self, line: &mut Line) -> Result<Stride, Halt> {
         let point = &self.here.point;
         let left = if point.heading() > 0.0 { 1.0 - point.p() } else { point.p() };
         if left == 0.0 {
@@ -94,7 +94,7 @@ impl Walker {
         }
         line.trouble = None;
         while self.length > SHORTEST_STEP {
-            Halt::unless_running(cancel)?;
+            task::checkpoint();
             if let Some(next) =
                 point.step(line, self.length).and_then(|point| line.branch_point(point))
             {
@@ -114,7 +114,7 @@ impl Walker {
         Ok(match trouble {
             _ if self.has_grown(FAR[1]) => self.run_off(),
             _ if left < 1e-6 => Stride::Arrived,
-            Some(halt) => Stride::Stuck(halt.reason()),
+            Some(halt) => Stride::Stuck(crate::analysis::wording::reason(&halt)),
             None => Stride::Stuck(ending(line, point)),
         })
     }
@@ -141,7 +141,7 @@ fn ending(line: &mut Line, point: &Point) -> String {
     let (u, mut out) = (point.state(), point.state().to_vec());
     let beyond = (point.p() + 1e-6f64.copysign(point.heading())).clamp(0.0, 1.0);
     match line.move_to(beyond).and_then(|()| line.system.evaluate(0.0, u, &mut out, None)) {
-        Err(halt) => halt.reason(),
+        Err(halt) => crate::analysis::wording::reason(&halt),
         Ok(()) if out.iter().all(|value| value.is_finite()) => {
             "it ends, or jumps: Newton's method finds nothing just beyond".into()
         }

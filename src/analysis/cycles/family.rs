@@ -133,7 +133,7 @@ fn lingering(cycle: &Cycle, stop: &Stop, field: &Logarithms) -> f64 {
         .zip(cycle.linear.rates.chunks_exact(cycle.orbit.size))
         .map(speed)
         .collect();
-    crate::simd::least(&speeds) / crate::simd::peak(&speeds)
+    crate::execution::simd::least(&speeds) / crate::execution::simd::peak(&speeds)
 }
 
 impl Family {

@@ -1,7 +1,7 @@
 //! A flow in the logarithms of its densities, so that a cycle may fall to 1e-100 and keep its digits.
 
 use crate::analysis::branch::Line;
-use crate::model::mixed::held;
+use crate::discretize::point::held;
 use crate::numerics::collocation::Field;
 
 pub struct Logarithms<'l, 'a> {

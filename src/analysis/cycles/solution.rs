@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 
 use super::field::Logarithms;
+use crate::discretize::point::Trajectory;
+use crate::execution::simd::peak;
 use crate::model::Clock;
-use crate::model::mixed::Trajectory;
 use crate::numerics::collocation::{Field, Linearisation, Orbit};
 use crate::numerics::linalg::{Complex, Matrix, null_vector};
-use crate::simd::peak;
 
 /// Newton's method ends with a change this small, which leaves about its square.
 const TOLERANCE: f64 = 3e-6;

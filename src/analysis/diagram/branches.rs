@@ -5,8 +5,8 @@ use super::label::Label;
 use super::view::{Seeds, View};
 use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
 use crate::analysis::resolution::carried;
-use crate::model::Halt;
-use crate::model::mixed::Mixed;
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
 
 const MOST_CURVES: usize = 400;
 /// How far from a branch point another branch is sought, in turn.
@@ -90,7 +90,7 @@ impl Branches {
         origin.into_iter().try_for_each(|own| {
             curve.add(line, &view.paths[0], own, Some((Bifurcation::Branch, 0.0)))
         })?;
-        curve.walk(line, (&view.paths[0], view.name), start, view.cancel, |curve, line| {
+        curve.walk(line, (&view.paths[0], view.name), start, |curve, line| {
             is_closed = curve.rows.get(seen..).is_some_and(|latest| passes(latest, line, &first));
             seen = seen.max(curve.rows.len() - 1);
             !is_closed

@@ -6,8 +6,9 @@ use super::label::Label;
 use super::view::View;
 use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line};
 use crate::analysis::settle::Iterated;
-use crate::model::mixed::Mixed;
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
+use crate::model::Case;
 
 /// How far from a flip of a rest the cycle is sought, in turn. Those of cycles are smaller.
 const ASIDE: [f64; 3] = [4e-3, 1e-3, 1e-4];
@@ -67,7 +68,7 @@ impl Cycles<'_, '_> {
         };
         let (mut curve, mut last, mut seen) = (Curve::strict(), gap(&start.point.at), 0);
         origin.into_iter().try_for_each(|own| curve.add(line, &view.paths[0], own, None))?;
-        curve.walk(line, (&view.paths[0], view.name), start, view.cancel, |curve, _| {
+        curve.walk(line, (&view.paths[0], view.name), start, |curve, _| {
             let before = std::mem::replace(
                 &mut last,
                 curve.rows.last().and_then(|row| gap(&row.solution.point.at)),

@@ -5,7 +5,7 @@ use super::view::View;
 use crate::analysis::branch::{Bifurcation, Curve, ParameterPath};
 use crate::analysis::cycles::Mark;
 use crate::analysis::resolution::disagreement;
-use crate::model::Halt;
+use crate::diagnostic::Halt;
 use crate::report::{Section, Table, Value, number};
 
 /// Cycles are followed through so many doublings of a map's rest, and one fewer of a flow's cycle.

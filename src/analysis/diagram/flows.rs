@@ -7,7 +7,7 @@ use super::view::View;
 use crate::analysis::branch::{Bifurcation, Line};
 use crate::analysis::cycles::{Absence, Cycle, End, Family, Logarithms, Mark};
 use crate::analysis::resolution::disagreement;
-use crate::model::mixed::Mixed;
+use crate::discretize::point::Mixed;
 use crate::report::{Value, number};
 
 /// A first cycle whose multiplier is this near to 1 does not tell to which side it lies.

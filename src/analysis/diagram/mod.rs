@@ -19,8 +19,9 @@ use super::fields::{Range, read_species};
 use super::resolution::report_mesh;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Model};
 use crate::report::{Presentation, Rows, Section, Status};
 use crate::source::Problem;
 
@@ -70,7 +71,7 @@ impl Analysis for Diagram {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let path = ParameterPath::of(&self.range, case)?;
-        let view = View::new(case, path, &self.range.name, context.cancel)?;
+        let view = View::new(case, path, &self.range.name)?;
         let (seeds, mut held, blank) = (view.seeds()?, Held::default(), section.clone());
         let on_mesh = |mesh, _: Option<(&Drawing, usize)>| {
             view.with_system(0.5, mesh, |middle, mut system| {

@@ -6,11 +6,11 @@ use rayon::prelude::*;
 use crate::analysis::branch::ParameterPath;
 use crate::analysis::equilibria::Search;
 use crate::analysis::settle::{Ending, Passage, Plan, Strobe, settle};
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory, refine};
-use crate::model::{Case, Clock, Halt, LongRun};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory, refine};
+use crate::execution::task::Task;
+use crate::model::{Case, Clock, LongRun};
 use crate::report::number;
-use crate::task::Task;
 
 /// The shares of the range at which equilibria are sought, for plain equations and for costly ones.
 /// None is round, since bifurcations often lie at round numbers.
@@ -25,7 +25,6 @@ pub struct View<'a> {
     pub case: &'a Case<'a>,
     pub paths: [ParameterPath; 1],
     pub name: &'a str,
-    pub cancel: &'a Cancel,
     /// If the equations depend on `t`: whether their period changes over the range.
     forcing: Option<bool>,
 }
@@ -49,13 +48,8 @@ fn period(case: &Case) -> Result<f64, Halt> {
 }
 
 impl<'a> View<'a> {
-    pub fn new(
-        case: &'a Case,
-        path: ParameterPath,
-        name: &'a str,
-        cancel: &'a Cancel,
-    ) -> Result<Self, Halt> {
-        let mut view = Self { case, paths: [path], name, cancel, forcing: None };
+    pub fn new(case: &'a Case, path: ParameterPath, name: &'a str) -> Result<Self, Halt> {
+        let mut view = Self { case, paths: [path], name, forcing: None };
         if case.model.is_forced {
             view.forcing = Some(
                 period(&view.case_at(PLACES[1][0])?)? != period(&view.case_at(PLACES[1][1])?)?,
@@ -91,10 +85,7 @@ impl<'a> View<'a> {
         let mut system = case.mixed(mesh)?;
         let Some(varies) = self.forcing else { return work(&case, system) };
         let (t, period, timed_by) = (onset(&case)?, period(&case)?, varies.then(|| case.clone()));
-        work(
-            &case,
-            Box::new(Strobe { system: &mut *system, t, period, cancel: self.cancel, timed_by }),
-        )
+        work(&case, Box::new(Strobe { system: &mut *system, t, period, timed_by }))
     }
 
     /// At each of `PLACES`. One that fails is passed over, unless all do.
@@ -117,8 +108,7 @@ impl<'a> View<'a> {
                     );
                     search.warning
                 }
-                Err(Halt::Cancelled) => return Err(Halt::Cancelled),
-                Err(halt) => Some(halt.reason()),
+                Err(halt) => Some(crate::analysis::wording::reason(&halt)),
             };
             seeds.warnings.extend(
                 warning
@@ -137,11 +127,11 @@ impl<'a> View<'a> {
         self.with_system(p, mesh, |case, mut system| {
             system.hold_totals(None);
             if !self.is_forced() || case.model.clock() == Clock::Steps {
-                return Search::run(case, system, self.cancel);
+                return Search::run(case, system);
             }
             let mut frozen = case.mixed(mesh)?;
             frozen.hold_totals(None);
-            let mut guesses: Vec<Vec<f64>> = Search::run(case, frozen, self.cancel)
+            let mut guesses: Vec<Vec<f64>> = Search::run(case, frozen)
                 .iter()
                 .flat_map(|own| &own.found)
                 .map(|own| own.1.clone())
@@ -150,7 +140,7 @@ impl<'a> View<'a> {
             for guess in guesses.iter().chain([&system.start()?]) {
                 let mut path = Trajectory::new(&mut *system, guess, 0.0);
                 settled.extend(
-                    path.advance(&mut *system, LAPS as f64, LAPS, self.cancel)
+                    path.advance(&mut *system, LAPS as f64, LAPS)
                         .ok()
                         .map(|()| path.state().to_vec()),
                 );
@@ -172,7 +162,7 @@ impl<'a> View<'a> {
             system.hold_totals(None);
             let plan = Plan::exact(patience, 1e-9);
             let least = system.clock().neutral();
-            settle(&mut *system, (0.0, &start), &plan, self.cancel).map(|own| (own, least))
+            settle(&mut *system, (0.0, &start), &plan).map(|own| (own, least))
         });
         ending
             .ok()

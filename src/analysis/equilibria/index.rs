@@ -2,7 +2,7 @@
 //! its species can invade add up to 1 (Hofbauer 1990). Any other sum shows that one is missing.
 
 use super::starts::{Found, Starts};
-use crate::model::mixed::{Mixed, Trajectory, imbalance};
+use crate::discretize::point::{Mixed, Trajectory, imbalance};
 use crate::numerics::linalg::{Matrix, eigenvalues};
 
 /// An eigenvalue below this share of the largest has no sure sign.

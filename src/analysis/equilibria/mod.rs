@@ -15,11 +15,11 @@ use super::resolution::{carried, disagreement, unresolved};
 use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Steady};
 use crate::experiment::{Item, Reader};
-use crate::model::mixed::{Mixed, Steady};
-use crate::model::rare::{Question, rare};
-use crate::model::{Case, Halt, Model};
+use crate::invasion::rare::{Question, rare};
+use crate::model::{Case, Model};
 use crate::report::{Presentation, Section, Table, Topic, Value};
 use crate::source::Problem;
 
@@ -54,7 +54,7 @@ fn table(case: &Case, all: &[Listed]) -> Table {
 }
 
 /// Whether the absent species, all together or one alone, can invade a state that has no Jacobian.
-fn is_invaded(case: &Case, guess: &[f64], cancel: &Cancel) -> bool {
+fn is_invaded(case: &Case, guess: &[f64]) -> bool {
     let absent: Vec<usize> = (0..guess.len()).filter(|&s| guess[s] == 0.0).collect();
     let grows = |of: &[usize]| {
         let seeded: Vec<bool> = (0..guess.len()).map(|s| of.contains(&s)).collect();
@@ -68,7 +68,7 @@ fn is_invaded(case: &Case, guess: &[f64], cancel: &Cancel) -> bool {
             displaces: false,
             within_space: false,
         };
-        rare(case, &question, cancel).is_ok_and(|mut rare| {
+        rare(case, &question).is_ok_and(|mut rare| {
             (0..rare.groups.members.len()).any(|group| {
                 (rare.exponent)(group, 0.0)
                     .is_ok_and(|own| own.value > 10.0 * own.error + 1e-9 * rare.rate)
@@ -90,7 +90,7 @@ impl Analysis for Equilibria {
         let mut system = case.mixed(mesh)?;
         Held::new(case, &mut *system, None)?.report(section);
         let is_held = system.totals().is_some();
-        let search = Search::run(case, system, context.cancel)?;
+        let search = Search::run(case, system)?;
         section.warnings.extend(search.warning);
         let mut stable = 0usize;
         for (species, state) in search.found {
@@ -102,7 +102,7 @@ impl Analysis for Equilibria {
                     .ok_or_else(|| Halt::Failed("it belongs to one mesh".into()))?;
                 Ok(Steady { state, warning: None })
             };
-            match resolved_rest(case, context.cancel, find) {
+            match resolved_rest(case, find) {
                 // What no other mesh in age has is no equilibrium of the model.
                 Ok(found) if discretised && found.coarser.is_none() => {}
                 Err(Halt::Failed(_)) if discretised => {}
@@ -119,10 +119,18 @@ impl Analysis for Equilibria {
                         ));
                     }
                 }
-                Err(Halt::Missing(why)) if is_invaded(case, &species, context.cancel) => {
-                    all.push((species, ["unstable".into(), Value::missing(why)], None));
+                Err(Halt::Missing(why)) if is_invaded(case, &species) => {
+                    all.push((
+                        species,
+                        [
+                            "unstable".into(),
+                            Value::missing(crate::analysis::wording::describe(&why)),
+                        ],
+                        None,
+                    ));
                 }
                 Err(Halt::Missing(why) | Halt::Failed(why)) => {
+                    let why = crate::analysis::wording::describe(&why);
                     section.warn(format!(
                         "the stability at {} is unknown: {why}",
                         place(case, &species)

@@ -1,8 +1,8 @@
 //! Growth per head has no root at extinction and is often nearly linear, so that a start may be wrong
 //! by many orders of magnitude.
 
+use crate::discretize::point::{Mixed, held};
 use crate::model::Clock;
-use crate::model::mixed::{Mixed, held};
 use crate::numerics::linalg::{Lu, Pivot};
 
 /// Newton's method on the growth per head of the unknowns that are not 0. With `logarithmic`, its steps

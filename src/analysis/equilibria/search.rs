@@ -7,11 +7,14 @@ use super::index;
 use super::per_head::per_head;
 use super::starts::{Found, Starts};
 use crate::analysis::equilibrium::need_isolated;
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, SmoothPiece, Trajectory, find_steady, held, imbalance, refine};
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{
+    Mixed, SmoothPiece, Trajectory, find_steady, held, imbalance, refine,
+};
+use crate::execution::simd::peak;
+use crate::execution::task;
+use crate::model::Case;
 use crate::numerics::newton::influence;
-use crate::simd::peak;
 
 const MOST_COMMUNITIES: usize = 4096;
 /// Starts for all communities together, if an evaluation has an effort of 1.
@@ -36,7 +39,6 @@ pub struct Search {
 
 struct Seeker<'a> {
     case: &'a Case<'a>,
-    cancel: &'a Cancel,
     system: Box<dyn Mixed + 'a>,
     starts: Starts,
     found: Vec<Found>,
@@ -104,7 +106,7 @@ impl Seeker<'_> {
         let mut all = vec![self.closed(vec![false; count])];
         let (mut known, mut next): (HashSet<Vec<bool>>, _) = (all.iter().cloned().collect(), 0);
         while next < all.len() && all.len() <= most {
-            Halt::unless_running(self.cancel)?;
+            task::checkpoint();
             for species in 0..count {
                 let mut larger = all[next].clone();
                 larger[species] = true;
@@ -195,7 +197,7 @@ impl Seeker<'_> {
         let (mut attempt, mut end) = (0, if present.contains(&true) { patience } else { 1 });
         let is_signed = (0..present.len()).any(|i| present[i] && self.system.is_signed(i));
         while attempt < end {
-            Halt::unless_running(self.cancel)?;
+            task::checkpoint();
             let start = self.start(present, attempt);
             for sliding in self.system.nearest_sliding(&start) {
                 let rough = refine(&mut *self.system, &sliding);
@@ -239,7 +241,7 @@ impl Seeker<'_> {
             };
             left = rest;
             for (sides, attempt) in all.iter().flat_map(|sides| [0, 1, 3].map(|own| (sides, own))) {
-                Halt::unless_running(self.cancel)?;
+                task::checkpoint();
                 piece.choose(sides);
                 let start = self.start(present, attempt);
                 let rough = per_head(&mut piece, start, attempt == 1).filter(|u| {
@@ -270,8 +272,7 @@ impl Seeker<'_> {
             if is_short {
                 for attempt in 0..patience {
                     let guess = self.starts.next(present, attempt, &self.found);
-                    let steady =
-                        find_steady(&mut *self.system, model.species(), &guess, self.cancel);
+                    let steady = find_steady(&mut *self.system, model.species(), &guess);
                     self.admit(steady.ok().map(|steady| steady.state))?;
                 }
                 self.scatter(present, PERSISTENCE * patience)?;
@@ -295,13 +296,9 @@ impl Seeker<'_> {
 }
 
 impl Search {
-    pub fn run<'a>(
-        case: &'a Case,
-        system: Box<dyn Mixed + 'a>,
-        cancel: &'a Cancel,
-    ) -> Result<Self, Halt> {
+    pub fn run<'a>(case: &'a Case, system: Box<dyn Mixed + 'a>) -> Result<Self, Halt> {
         let (starts, found) = (Starts::new(case), Vec::new());
-        let mut seeker = Seeker { case, cancel, system, starts, found, pace: 0.0, warning: None };
+        let mut seeker = Seeker { case, system, starts, found, pace: 0.0, warning: None };
         seeker.system.allow_error(1e-4);
         let destination = seeker.scout();
         seeker.admit(destination)?;

@@ -3,9 +3,9 @@
 use super::slice::{KEPT, Slice, Wish, doubted};
 use crate::analysis::resolution::start_on;
 use crate::analysis::settle::{Ending, Follower, Passage, Plan};
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Case, Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory};
+use crate::model::{Case, Clock};
 
 enum Phase {
     Discarding,
@@ -89,13 +89,13 @@ impl<'a> Course<'a> {
     }
 
     /// Takes that step, and returns the slice once it is whole.
-    pub fn step(&mut self, cancel: &Cancel) -> Result<Option<Slice>, Halt> {
+    pub fn step(&mut self) -> Result<Option<Slice>, Halt> {
         let limit = self.limit();
         let Self { wish: Wish { of, keep, .. }, system, plan, passage, phase, points } = self;
         let (system, moves) =
             (&mut **system, passage.path.time() < limit || matches!(phase, Phase::Settling(..)));
         if moves {
-            passage.advance(system, limit, cancel)?;
+            passage.advance(system, limit)?;
         }
         let now = passage.path.time();
         let counts = match phase {
@@ -121,7 +121,7 @@ impl<'a> Course<'a> {
                 *phase = Phase::Settling(Box::new(Follower::new(system, passage, plan)?), negative);
             }
             Phase::Settling(follower, negative) => {
-                let Some(ending) = follower.see(system, passage, cancel) else { return Ok(None) };
+                let Some(ending) = follower.see(system, passage) else { return Ok(None) };
                 *passage = Passage::new(system, ending.time, &ending.state, plan.tolerance);
                 let latest = if ending.period.is_some() { 0 } else { (KEPT - 1) * of.len() };
                 points.drain(..points.len().saturating_sub(latest));
@@ -145,9 +145,9 @@ impl<'a> Course<'a> {
         Ok(None)
     }
 
-    pub fn finish(mut self, cancel: &Cancel) -> Result<Slice, Halt> {
+    pub fn finish(mut self) -> Result<Slice, Halt> {
         loop {
-            if let Some(slice) = self.step(cancel)? {
+            if let Some(slice) = self.step()? {
                 return Ok(slice);
             }
         }

@@ -14,13 +14,15 @@ use super::fields::{Range, names, read_species};
 use super::resolution::{disagreement, unresolved};
 use super::settle::{Ending, Lengths, MOST_VISITS, Watch, settle, skip};
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Flows, Mixed, Seasons, turned_negative};
+use crate::execution::task;
+use crate::execution::task::Task;
 use crate::experiment::{Formula, Item, Reader, limits};
-use crate::model::mixed::{Flows, Mixed, Seasons, turned_negative};
-use crate::model::{Case, Clock, Halt, Model};
+use crate::model::{Case, Clock, Model};
 use crate::numerics::between;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
-use crate::task::Task;
 
 pub const KIND: Kind = Kind {
     turn: Turn::Last,
@@ -79,8 +81,9 @@ impl<'a> Diagram<'a> {
     }
 
     fn take(&self) -> Option<(usize, Result<Case<'a>, Halt>)> {
+        task::checkpoint();
         let index = self.next.fetch_add(1, Ordering::Relaxed);
-        (index < self.slices.len() && !self.context.cancel.is_cancelled()).then(|| {
+        (index < self.slices.len()).then(|| {
             (
                 index,
                 self.case.with(&[(self.orbit.range.param, self.value(index))]).map_err(Halt::from),
@@ -98,20 +101,20 @@ impl<'a> Diagram<'a> {
     }
 
     fn alone(&self, case: &Case<'a>) -> Result<Slice, Halt> {
-        let (cancel, from) = (self.context.cancel, self.wish.discard.unwrap_or(0.0));
+        let from = self.wish.discard.unwrap_or(0.0);
         let compute = |mesh, coarser: Option<(&Slice, usize)>| {
             if case.model.clock() == Clock::Flow {
-                return Course::new(self.wish, case, mesh, coarser)?.finish(cancel);
+                return Course::new(self.wish, case, mesh, coarser)?.finish();
             }
             let system = &mut *case.mixed(mesh)?;
             let (plan, start) = (self.wish.plan(case, system), system.start()?);
-            let (first, negative) = skip(system, &start, from, plan.tolerance, cancel)?;
+            let (first, negative) = skip(system, &start, from, plan.tolerance)?;
             system.hold_totals(Some(&first));
-            let ending = settle(system, (from, &first), &plan, cancel)?;
+            let ending = settle(system, (from, &first), &plan)?;
             Ok(self.wish.of_map(doubted(ending, negative, Clock::Steps, &plan)))
         };
         let resolved = case.on_meshes(2e-3, compute, |a, b| {
-            let highest = |slice: &Slice| crate::simd::peak(&slice.points);
+            let highest = |slice: &Slice| crate::execution::simd::peak(&slice.points);
             match (a.period, b.period) {
                 (Some(p), Some(q)) => {
                     disagreement(&[p], &[q]).max(disagreement(&[highest(a)], &[highest(b)]))
@@ -160,7 +163,7 @@ impl<'a> Diagram<'a> {
         let Some(first) = lanes.iter().flatten().next() else { return };
         let (tolerance, mut census) =
             (self.wish.plan(&first.case, &*first.system).tolerance, first.start.clone());
-        while lanes.iter().any(Option::is_some) && !self.context.cancel.is_cancelled() {
+        while lanes.iter().any(Option::is_some) {
             let sound = seasons.step(tolerance);
             for (lane, place) in lanes.iter_mut().enumerate() {
                 let Some(own) = place else { continue };
@@ -206,7 +209,7 @@ impl<'a> Diagram<'a> {
                 flows.prepare(lanes.each_mut().map(|own| Some(own.as_mut()?.1.next_step())));
             for (lane, place) in lanes.iter_mut().enumerate().filter(|own| ready[own.0]) {
                 let Some((index, course)) = place else { continue };
-                if let Some(slice) = course.step(self.context.cancel).transpose() {
+                if let Some(slice) = course.step().transpose() {
                     self.post(*index, slice);
                     *place = occupy(&mut flows, lane);
                 }
@@ -258,11 +261,12 @@ impl<'a> Diagram<'a> {
                     );
                 }),
                 Err(halt) => {
-                    table.push(
-                        [value.into()]
-                            .into_iter()
-                            .chain(vec![Value::missing(halt.reason()); width + 1]),
-                    );
+                    table.push([value.into()].into_iter().chain(vec![
+                        Value::missing(
+                            crate::analysis::wording::reason(&halt)
+                        );
+                        width + 1
+                    ]));
                 }
             }
         }
@@ -329,8 +333,10 @@ impl Analysis for Orbit {
         };
         let task = Task::current();
         (0..rayon::current_num_threads()).into_par_iter().for_each(|_| task.part().enter(work));
-        Halt::unless_running(context.cancel)?;
-        let failure = |slice: &Result<Slice, Halt>| slice.as_ref().err().map(Halt::reason);
+        task::checkpoint();
+        let failure = |slice: &Result<Slice, Halt>| {
+            slice.as_ref().err().map(crate::analysis::wording::reason)
+        };
         let failed = diagram.found().filter(|(_, slice)| slice.is_err()).count();
         let rows = |slice: &Result<Slice, Halt>| {
             slice.as_ref().map_or(1, |s| s.points.len() / self.of.len())
@@ -349,7 +355,7 @@ impl Analysis for Orbit {
         section.table = (context.keep >= Keep::Tables).then(|| Arc::new(diagram.table(rows)));
         section.charts.extend((context.keep == Keep::Pictures).then(|| diagram.chart()));
         match section.warnings.last().filter(|_| failed == diagram.slices.len()) {
-            Some(why) => Err(Halt::Failed(why.clone())),
+            Some(why) => Err(Halt::failed(why.clone())),
             None => Ok(()),
         }
     }

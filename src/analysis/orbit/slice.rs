@@ -1,7 +1,7 @@
 //! The attractor at one value of the parameter.
 
 use crate::analysis::settle::{Ending, Plan};
-use crate::model::mixed::Mixed;
+use crate::discretize::point::Mixed;
 use crate::model::{Case, Clock};
 
 /// The states or maxima kept where there is no period.

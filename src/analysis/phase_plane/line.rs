@@ -1,7 +1,7 @@
 //! The picture for one species: its rate against its density, or the cobweb of a map.
 
 use super::window::{Rest, Starts, Window, change, mark};
-use crate::model::mixed::{Mixed, Trajectory};
+use crate::discretize::point::{Mixed, Trajectory};
 use crate::model::{Case, Clock};
 use crate::report::{Chart, Style};
 

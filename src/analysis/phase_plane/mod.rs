@@ -13,8 +13,9 @@ use super::equilibria::Search;
 use super::fields::{Guess, names};
 use super::stability::Stability;
 use super::{Analysis, Context, Keep, Kind, Turn};
+use crate::diagnostic::Halt;
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Section, Table};
 use crate::source::Problem;
 
@@ -65,12 +66,12 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 }
 
 /// Those that the search finds. Where it cannot, the picture does without them.
-fn rests(case: &Case, context: &Context, section: &mut Section) -> Result<Rests, Halt> {
+fn rests(case: &Case, section: &mut Section) -> Result<Rests, Halt> {
     case.need_constant_in_time("equilibrium")?;
     let [mut searched, mut system] = [case.mixed(0)?, case.mixed(0)?];
     searched.hold_totals(None);
     system.hold_totals(None);
-    let search = Search::run(case, searched, context.cancel)?;
+    let search = Search::run(case, searched)?;
     section.log.extend(search.warning);
     Ok(search
         .found
@@ -92,7 +93,7 @@ impl Analysis for PhasePlane {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let (system, found) = (&mut *case.mixed(0)?, rests(case, context, section));
+        let (system, found) = (&mut *case.mixed(0)?, rests(case, section));
         let rests = found.as_deref().unwrap_or_default();
         if context.keep >= Keep::Tables && found.is_ok() {
             let mut table =

@@ -3,8 +3,8 @@
 use super::window::Window;
 use crate::analysis::settle::moment;
 use crate::analysis::stability::{Stability, excess};
+use crate::discretize::point::{Mixed, Trajectory};
 use crate::model::Clock;
-use crate::model::mixed::{Mixed, Trajectory};
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::Newton;
 use crate::numerics::ode::{Flow, Solver};

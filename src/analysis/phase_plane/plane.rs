@@ -2,7 +2,7 @@
 
 use super::paths::{forwards, separatrices};
 use super::window::{Rest, Starts, Window, change, mark};
-use crate::model::mixed::Mixed;
+use crate::discretize::point::Mixed;
 use crate::model::{Case, Clock};
 use crate::numerics::contour::zeros;
 use crate::report::{Chart, Style};

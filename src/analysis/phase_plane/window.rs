@@ -1,8 +1,8 @@
 //! The part of the plane that is drawn, and what is in it.
 
 use crate::analysis::stability::Stability;
+use crate::discretize::point::{Mixed, Trajectory, imbalance};
 use crate::model::Case;
-use crate::model::mixed::{Mixed, Trajectory, imbalance};
 use crate::numerics::between;
 use crate::report::{Chart, Style};
 

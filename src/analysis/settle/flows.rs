@@ -4,9 +4,8 @@ use super::history::{GONE, History, distance};
 use super::passage::{Passage, Returns};
 use super::polish::attracting;
 use super::{Ending, NEAR, Plan, moment};
-use crate::cancel::Cancel;
-use crate::model::Halt;
-use crate::model::mixed::Mixed;
+use crate::diagnostic::Halt;
+use crate::discretize::point::Mixed;
 
 /// Steps and maxima remembered. A quarter of the maxima is the most that one period can have.
 const STEPS: usize = 1024;
@@ -82,12 +81,7 @@ impl Follower {
     }
 
     /// Sees a step, and returns the end once that is known.
-    pub fn see(
-        &mut self,
-        system: &mut dyn Mixed,
-        passage: &mut Passage,
-        cancel: &Cancel,
-    ) -> Option<Ending> {
+    pub fn see(&mut self, system: &mut dyn Mixed, passage: &mut Passage) -> Option<Ending> {
         self.record(system, passage);
         let (plan, from, first, path) = (self.plan, self.from, self.first, &passage.path);
         let (time, steps) = (path.time(), path.steps());
@@ -101,7 +95,7 @@ impl Follower {
         let near = NEAR[usize::from(over)];
         let found = (over || plan.is_ripe(time, steps)).then(|| {
             let rest = self.rest(system, near).map(|state| (time, state, 0.0));
-            rest.or_else(|| self.cycle(system, near, over, cancel))
+            rest.or_else(|| self.cycle(system, near, over))
         });
         let (time, state, period) = match found.flatten() {
             Some((time, state, period)) => (time, state, Some(period)),
@@ -203,7 +197,6 @@ impl Follower {
         system: &mut dyn Mixed,
         near: f64,
         over: bool,
-        cancel: &Cancel,
     ) -> Option<(f64, Vec<f64>, f64)> {
         let Self { plan, peaks, steps, .. } = self;
         (peaks.len() >= 4 && self.swings[self.marker].peaks > 0).then_some(())?;
@@ -239,7 +232,6 @@ impl Follower {
             tolerance: plan.tolerance,
             floors: &peaks.floors,
             most: (4.0 * longest, 500 + 20 * steps.count / peaks.count),
-            cancel,
         };
         let mut lags = peaks.candidates(near * amplitude).take(3);
         let cycle = lags.find_map(|lag| attracting(&mut returns, peaks, lag, near * amplitude))?;
@@ -254,13 +246,12 @@ pub fn settle(
     from: f64,
     start: &[f64],
     plan: &Plan,
-    cancel: &Cancel,
 ) -> Result<Ending, Halt> {
     let mut passage = Passage::new(system, from, start, plan.tolerance);
     let mut follower = Follower::new(system, &passage, plan)?;
     loop {
-        passage.advance(system, follower.limit(passage.path.time()), cancel)?;
-        if let Some(ending) = follower.see(system, &mut passage, cancel) {
+        passage.advance(system, follower.limit(passage.path.time()))?;
+        if let Some(ending) = follower.see(system, &mut passage) {
             return Ok(ending);
         }
     }

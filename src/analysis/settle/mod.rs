@@ -17,12 +17,12 @@ pub use polish::Iterated;
 pub use steps::{MOST_VISITS, Watch};
 pub use strobe::Strobe;
 
-use crate::cancel::Cancel;
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory};
+use crate::execution::task::Stage;
 use crate::experiment::{Fields, Formula, Reader, limits};
-use crate::model::mixed::{Mixed, Trajectory};
-use crate::model::{Case, Clock, Halt, Timing};
+use crate::model::{Case, Clock, Timing};
 use crate::source::Problem;
-use crate::task::Stage;
 
 /// How near a cycle the states must be for it to be taken as their end; and how near will do when
 /// no time is left.
@@ -91,12 +91,11 @@ pub fn settle(
     system: &mut dyn Mixed,
     (time, start): (f64, &[f64]),
     plan: &Plan,
-    cancel: &Cancel,
 ) -> Result<Ending, Halt> {
     let _stage = Stage::in_time("looking for a period", time, plan.until).begin();
     match system.clock() {
-        Clock::Steps => steps::settle(system, time, start, plan, cancel),
-        Clock::Flow => flows::settle(system, time, start, plan, cancel),
+        Clock::Steps => steps::settle(system, time, start, plan),
+        Clock::Flow => flows::settle(system, time, start, plan),
     }
 }
 
@@ -142,12 +141,11 @@ pub fn skip(
     start: &[f64],
     to: f64,
     tolerance: f64,
-    cancel: &Cancel,
 ) -> Result<(Vec<f64>, Option<String>), Halt> {
     system.allow_error(tolerance);
     let mut path = Trajectory::new(system, start, tolerance);
     let most = if system.clock() == Clock::Steps { limits::STEPS } else { MOST_STEPS };
     let _stage = Stage::in_time("discarding", 0.0, Some(to)).begin();
-    path.advance(system, to, most, cancel)?;
+    path.advance(system, to, most)?;
     Ok((path.state().to_vec(), path.negative(system)))
 }

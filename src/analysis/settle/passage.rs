@@ -1,8 +1,9 @@
 //! A flow followed through the turning points of its species, and the map from peak to peak.
 
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Totals, Trajectory};
-use crate::model::{Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Totals, Trajectory};
+use crate::execution::task;
+use crate::model::Clock;
 use crate::numerics::roots;
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
@@ -56,13 +57,8 @@ impl Passage {
     }
 
     /// A `step` of a long run, which can be cancelled, gives up in the end, and explains a failure.
-    pub fn advance(
-        &mut self,
-        system: &mut dyn Mixed,
-        limit: f64,
-        cancel: &Cancel,
-    ) -> Result<(), Halt> {
-        self.path.check(MOST_STEPS, cancel)?;
+    pub fn advance(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+        self.path.check(MOST_STEPS)?;
         self.step(system, limit).map_err(|halt| self.path.explain(system, halt))
     }
 
@@ -134,14 +130,13 @@ pub struct Returns<'a> {
     pub floors: &'a [f64],
     /// The time and the steps after which no return is expected.
     pub most: (f64, usize),
-    pub cancel: &'a Cancel,
 }
 
 impl Returns<'_> {
     /// The time that it takes to come back, and the unknowns then.
     pub fn lap(&mut self, u: &[f64]) -> Result<(f64, Vec<f64>), Halt> {
         let (mut passage, mut dipped) = (Passage::new(self.flow, 0.0, u, self.tolerance), false);
-        Halt::unless_running(self.cancel)?;
+        task::checkpoint();
         while passage.path.time() < self.most.0 && passage.path.steps() < self.most.1 {
             passage.step(self.flow, self.most.0)?;
             dipped |= passage.dipped(self.marker);

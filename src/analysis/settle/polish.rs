@@ -2,8 +2,9 @@
 
 use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
-use crate::model::mixed::{Mixed, Totals, held, imbalance, is_on_a_continuum, refine};
-use crate::model::{Clock, Halt};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Totals, held, imbalance, is_on_a_continuum, refine};
+use crate::model::Clock;
 use crate::numerics::linalg::{Matrix, square};
 
 /// A map applied `times` times.

@@ -3,9 +3,9 @@
 use super::history::History;
 use super::polish::attracting;
 use super::{Ending, NEAR, Plan};
-use crate::cancel::Cancel;
-use crate::model::Halt;
-use crate::model::mixed::{Mixed, Trajectory};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Trajectory};
+use crate::execution::task;
 
 /// States remembered. A quarter of this is the longest period that can be found.
 const MEMORY: usize = 4096;
@@ -94,13 +94,12 @@ pub fn settle(
     time: f64,
     start: &[f64],
     plan: &Plan,
-    cancel: &Cancel,
 ) -> Result<Ending, Halt> {
     system.allow_error(plan.tolerance);
     let (mut watch, mut path) =
         (Watch::new(plan, time, start), Trajectory::from_time(system, time, start, 0.0));
     loop {
-        Halt::unless_running(cancel)?;
+        task::checkpoint();
         path.step(system, f64::INFINITY).map_err(|halt| path.explain(system, halt))?;
         if let Some(ending) = watch.see(path.state(), system) {
             return Ok(Ending {

@@ -1,9 +1,9 @@
 //! A periodically forced system, seen once a period. That is a map without forcing.
 
 use super::{Iterated, MOST_STEPS};
-use crate::cancel::Cancel;
-use crate::model::mixed::{Mixed, Totals, Trajectory};
-use crate::model::{Case, Clock, Halt, LongRun};
+use crate::diagnostic::Halt;
+use crate::discretize::point::{Mixed, Totals, Trajectory};
+use crate::model::{Case, Clock, LongRun};
 
 /// The relative error of a flow's steps and of a whole period, and the step of a central difference.
 const ERRORS: [f64; 2] = [1e-11, 1e-10];
@@ -18,7 +18,6 @@ pub struct Strobe<'a> {
     /// The time at which it is seen.
     pub t: f64,
     pub period: f64,
-    pub cancel: &'a Cancel,
     /// Its case, if the period follows the parameters.
     pub timed_by: Option<Case<'a>>,
 }
@@ -26,7 +25,7 @@ pub struct Strobe<'a> {
 impl Strobe<'_> {
     fn flow(&mut self, u: &[f64]) -> Result<Vec<f64>, Halt> {
         let mut path = Trajectory::from_time(self.system, self.t, u, ERRORS[0]);
-        path.advance(self.system, self.t + self.period, MOST_STEPS / 100, self.cancel)?;
+        path.advance(self.system, self.t + self.period, MOST_STEPS / 100)?;
         Ok(path.state().to_vec())
     }
 }

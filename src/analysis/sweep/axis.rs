@@ -1,9 +1,9 @@
 //! The values that a sweep gives one parameter.
 
 use crate::analysis::fields::between_logarithmic;
+use crate::execution::simd::{least, peak};
 use crate::experiment::{Entry, Formula, Reader, limits};
 use crate::numerics::between;
-use crate::simd::{least, peak};
 use crate::source::{Problem, Span};
 
 enum Spacing {

@@ -8,7 +8,8 @@ mod resample;
 mod row;
 mod summary;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
@@ -18,11 +19,12 @@ pub use self::replicates::REPLICATES;
 pub use self::row::{Row, RowStore};
 
 use super::{Analysis, Context, Expression, Keep};
+use crate::diagnostic::Halt;
+use crate::execution::task::{Measure, Stage, Task};
 use crate::experiment::{Item, Reader, limits};
-use crate::model::{Case, Halt};
+use crate::model::Case;
 use crate::report::{Chart, Section, Status, Table, Value, number};
 use crate::source::Problem;
-use crate::task::{Measure, Stage, Task};
 
 /// Rows that are computed together, and so held twice in memory.
 const BATCH: usize = 4096;
@@ -130,7 +132,7 @@ impl<D: Design> Runs<D> {
         }
         let row = Row::at(case, context, point, self.show.len())?;
         if let Some(store) = context.rows {
-            store.store(name, index, &row).map_err(Halt::Failed)?;
+            store.store(name, index, &row).map_err(Halt::failed)?;
         }
         task.count_row(false);
         Ok(row)

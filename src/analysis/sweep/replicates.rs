@@ -3,9 +3,10 @@
 use super::resample::{Resampled, cross_examine};
 use super::{Design, Points, Runs, read_shown, summary};
 use crate::analysis::{Analysis, Context, Expression, Kind, Turn};
+use crate::diagnostic::Halt;
 use crate::experiment::{Distribution, Formula, Item, Reader, limits};
 use crate::expr::text_code;
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::numerics::chance::mean_of;
 use crate::numerics::{between, scatter};
 use crate::report::{Chart, Presentation, Rows, Section, Style, Table};
@@ -82,7 +83,7 @@ fn histogram(name: &str, label: &str, all: &[f64]) -> Option<Chart> {
     };
     let mut chart = Chart::new(name, format!("{label} in {} runs", all.len()), label, "runs");
     chart.add("runs", Style::Line, 0, counts.iter().enumerate().flat_map(bar));
-    let (mean, top) = (mean_of(all).value, crate::simd::peak(&counts));
+    let (mean, top) = (mean_of(all).value, crate::execution::simd::peak(&counts));
     chart.add("mean", Style::Dashed, 1, [[mean, 0.0], [mean, 1.05 * top]]);
     Some(chart)
 }

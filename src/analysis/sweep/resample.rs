@@ -3,9 +3,10 @@
 use super::row::Row;
 use crate::analysis::{Context, Expression};
 use crate::data::Draw;
+use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
 use crate::expr::text_code;
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::numerics::scatter;
 use crate::report::{Section, Value, number};
 use crate::source::{Problem, look_up};

@@ -1,7 +1,8 @@
 //! Expressions at one point in the space of parameters, and where such rows are kept.
 
 use crate::analysis::Context;
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::model::Case;
 use crate::report::Value;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,7 +23,7 @@ pub trait RowStore: Sync {
 }
 
 impl Row {
-    /// The row of `width` expressions with these parameter values. Only cancelling stops it.
+    /// The row of `width` expressions with these parameter values.
     pub(in crate::analysis) fn at(
         case: &Case,
         context: &Context,
@@ -30,10 +31,10 @@ impl Row {
         width: usize,
     ) -> Result<Self, Halt> {
         match case.settings.with_values(values).map_err(Halt::from).and_then(context.probe) {
-            Err(Halt::Cancelled) => Err(Halt::Cancelled),
-            Err(halt) => {
-                Ok(Self { failure: Some(halt.reason()), ..Self::missing(&halt.reason(), width) })
-            }
+            Err(halt) => Ok(Self {
+                failure: Some(crate::analysis::wording::reason(&halt)),
+                ..Self::missing(&crate::analysis::wording::reason(&halt), width)
+            }),
             row => row,
         }
     }

@@ -1,8 +1,8 @@
 //! Results that sum up a column of rows.
 
 use super::chart::height;
+use crate::execution::task;
 use crate::report::{Section, Table, Value};
-use crate::task;
 
 pub fn numbers(table: &Table, column: usize) -> impl Iterator<Item = f64> {
     table.rows().filter_map(move |row| height(&row[column]))

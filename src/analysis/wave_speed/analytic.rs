@@ -3,9 +3,9 @@
 
 use super::record::Prospect;
 use crate::analysis::invader::{Parties, ROUGH_SAMPLE, SOARS, report_growth};
-use crate::cancel::Cancel;
-use crate::model::rare::Rare;
-use crate::model::{Case, Halt};
+use crate::diagnostic::Halt;
+use crate::invasion::rare::Rare;
+use crate::model::Case;
 use crate::numerics::roots;
 use crate::report::{Section, Value, number};
 
@@ -141,9 +141,8 @@ pub fn speeds_of_tails(
     parties: &Parties,
     sign: f64,
     rates: [f64; 2],
-    cancel: &Cancel,
 ) -> Option<[f64; 2]> {
-    let rare = &mut parties.rare(case, true, cancel).ok()?;
+    let rare = &mut parties.rare(case, true).ok()?;
     let (groups, mut shapes) = (0..rare.groups.members.len(), Shapes::new(rare, sign));
     let fastest = |s: f64| groups.clone().map(|own| shapes.speed(own, s)).fold(f64::MIN, f64::max);
     Some(rates.map(fastest)).filter(|_| shapes.halt.is_none())
@@ -155,12 +154,11 @@ impl Theory {
         case: &Case,
         parties: &Parties,
         sign: f64,
-        cancel: &Cancel,
         section: &mut Section,
     ) -> Result<Self, Halt> {
         let (mut resident, mut linear, mut who) = (None, Section::default(), Section::default());
         let (mut error, mut period) = (0.0, Some(0.0));
-        let found = parties.rare(case, true, cancel).and_then(|mut rare| {
+        let found = parties.rare(case, true).and_then(|mut rare| {
             (resident, period) = (Some(rare.resident.clone()), rare.period);
             parties.report(case, Some(&rare), &mut who);
             let growths = report_growth(&mut rare, &mut linear)?;
@@ -187,9 +185,12 @@ impl Theory {
                 Err("the state ahead is stable, so linear theory gives no front".into()),
             ),
             Ok((prospect, front)) => (prospect, front.map_err(String::from)),
-            Err(Halt::Missing(why)) => (Prospect::Unknown, Err(why)),
+            Err(Halt::Missing(why)) => {
+                (Prospect::Unknown, Err(crate::analysis::wording::describe(&why)))
+            }
             // The simulation needs no resident equilibrium, and so goes ahead.
             Err(Halt::Failed(why)) => {
+                let why = crate::analysis::wording::describe(&why);
                 section.warn(&why);
                 (Prospect::Unknown, Err(why))
             }

@@ -2,7 +2,7 @@
 
 use super::history::Point;
 use crate::expr::Uses;
-use crate::model::simulation::Layout;
+use crate::simulation::Layout;
 
 /// A front's own D may be this many times the largest of its species.
 const MARGIN: f64 = 2.0;

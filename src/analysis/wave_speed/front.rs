@@ -14,14 +14,12 @@ use super::wording::{Findings, illustrate};
 use crate::analysis::Keep;
 use crate::analysis::invader::Parties;
 use crate::analysis::observe::Observer;
-use crate::cancel::Cancel;
-use crate::model::Halt;
-use crate::model::simulation::Simulation;
+use crate::diagnostic::Halt;
 use crate::report::{self, Section, Value};
+use crate::simulation::Simulation;
 
 pub struct Front {
     parties: Parties,
-    cancel: Cancel,
     sign: f64,
     setting: Setting,
     theory: Theory,
@@ -31,17 +29,10 @@ pub struct Front {
 }
 
 impl Front {
-    pub fn new(
-        parties: Parties,
-        sign: f64,
-        setting: Setting,
-        theory: Theory,
-        cancel: &Cancel,
-    ) -> Self {
+    pub fn new(parties: Parties, sign: f64, setting: Setting, theory: Theory) -> Self {
         let tracker = Tracker::new(setting, &parties.of, sign, None);
         Self {
             parties,
-            cancel: cancel.clone(),
             sign,
             setting,
             theory,
@@ -112,8 +103,7 @@ impl Observer for Front {
         let tail = |measured| {
             let (case, grid) = (&simulation.layout.case, &simulation.grid);
             let rate = tail::rate(grid, &profile, record.level, self.sign > 0.0);
-            let speeds =
-                |rates| speeds_of_tails(case, &self.parties, self.sign, rates, &self.cancel);
+            let speeds = |rates| speeds_of_tails(case, &self.parties, self.sign, rates);
             let known = rate.zip(theory.decay()).filter(|_| {
                 record.setting.ripple.is_none() && !record.setting.is_erratic && !record.near_edge
             });

@@ -21,10 +21,11 @@ use super::fields::{names, need_space, per_species};
 use super::invader::Invader;
 use super::observe::Request;
 use super::{Analysis, Context, Kind};
+use crate::diagnostic::Halt;
 use crate::experiment::{Formula, Initial, Item, Reader};
-use crate::model::simulation::{Layout, Rescaling};
-use crate::model::{Case, Halt, Model};
+use crate::model::{Case, Model};
 use crate::report::{Presentation, Rows, Section, Topic};
+use crate::simulation::{Layout, Rescaling};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
@@ -124,15 +125,15 @@ impl Analysis for WaveSpeed {
         self.level(case).and(self.window(case)).map(drop)
     }
 
-    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+    fn run(&self, case: &Case, _: &Context, section: &mut Section) -> Result<(), Halt> {
         let parties = self.invader.parties(case, Some(self.right))?;
-        Theory::of(case, &parties, self.sign(), context.cancel, section).map(drop)
+        Theory::of(case, &parties, self.sign(), section).map(drop)
     }
 
     fn observe<'a>(
         &'a self,
         case: Case<'a>,
-        context: &Context,
+        _: &Context,
         section: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let (parties, level, window) = (
@@ -148,7 +149,7 @@ impl Analysis for WaveSpeed {
                 "`level` does not lie between the states ahead of the front and behind it".into(),
             ));
         }
-        let theory = Theory::of(&case, &parties, self.sign(), context.cancel, section)?;
+        let theory = Theory::of(&case, &parties, self.sign(), section)?;
         let rest = theory.resident.as_ref().filter(|_| theory.period == Some(0.0));
         let (resident, mut settings) = (rest.unwrap_or(&parties.guess), case.settings.clone());
         let has_individuals = case.model.has_individuals();
@@ -202,7 +203,7 @@ impl Analysis for WaveSpeed {
             has_end: case.until.is_some(),
             level,
         };
-        let observer = Box::new(Front::new(parties, self.sign(), setting, theory, context.cancel));
+        let observer = Box::new(Front::new(parties, self.sign(), setting, theory));
         Ok(Some(Request { layout, observer }))
     }
 }

@@ -2,8 +2,8 @@
 //! each whole period of the landscape advance evenly, like the positions on uniform ground.
 
 use super::history::Point;
-use crate::model::grid::Grid;
-use crate::simd::peak;
+use crate::discretize::line::grid::Grid;
+use crate::execution::simd::peak;
 
 /// Fewer passages than this say nothing of the long run.
 const ENOUGH: usize = 10;

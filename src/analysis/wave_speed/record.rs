@@ -6,7 +6,7 @@ use super::curvature::Curvature;
 use super::history::{Fit, Pace, Point, asymptotic, averaged, erratic, resampled};
 use super::passages::Passages;
 use crate::model::Clock;
-use crate::model::simulation::Scales;
+use crate::simulation::Scales;
 
 /// Shares of its highest peak at which the invader is extinct; is gone whatever theory says; is
 /// gone if it has no front and cannot grow when rare; and may be on its way out.

@@ -2,7 +2,7 @@
 //! same, so its tail has to be one that theory lets travel so fast: steeper than the linear front's
 //! if it is pushed, and flatter if a flat start pulls it (van Saarloos 2003).
 
-use crate::model::grid::Grid;
+use crate::discretize::line::grid::Grid;
 use crate::numerics::fit::Estimate;
 
 /// The shares of the front's level between which the tail's rate is taken.

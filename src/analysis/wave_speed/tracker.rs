@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use super::history::Fit;
 use super::record::{Peaks, Prospect, Record, Setting};
+use crate::execution::simd::peak;
 use crate::experiment::Boundary;
 use crate::model::Clock;
-use crate::model::simulation::{Coverage, Simulation};
-use crate::simd::peak;
+use crate::simulation::{Coverage, Simulation};
 
 /// The default level, as a share of the invader's peak.
 pub const LEVEL: f64 = 0.05;

@@ -43,26 +43,26 @@ pub struct Model {
     /// count.
     pub is_forced: bool,
     /// Whether that is by `t`, and not by random numbers alone.
-    pub(super) reads_time: bool,
+    pub reads_time: bool,
     /// Whether those reach the length of a season, a kernel or a flux.
-    pub(super) has_random_coefficients: bool,
+    pub has_random_coefficients: bool,
     /// If it has individuals.
-    pub(super) drawn: Option<drawn::Drawn>,
-    pub(super) kernels: Vec<Dispersal>,
-    pub(super) stages: Vec<Stage>,
+    pub drawn: Option<drawn::Drawn>,
+    pub kernels: Vec<Dispersal>,
+    pub stages: Vec<Stage>,
     /// What makes a flow of the one stage, if patches age.
-    pub(super) ages: Option<ages::Tapes>,
+    pub ages: Option<ages::Tapes>,
     /// What the equations do from one cycle to the next, along `x` and `age`, and along `x` and `t`
     /// where they depend on both at once.
-    pub(super) forcing: Option<Axis>,
-    pub(super) ground: Option<Axis>,
-    pub(super) ageing: Option<Axis>,
-    pub(super) moving: Option<[Axis; 2]>,
+    pub forcing: Option<Axis>,
+    pub ground: Option<Axis>,
+    pub ageing: Option<Axis>,
+    pub moving: Option<[Axis; 2]>,
     /// What each formula of a start does along `x`.
-    pub(super) starts: Vec<(Id, Arc<Axis>)>,
+    pub starts: Vec<(Id, Arc<Axis>)>,
     /// The parameters whose values differ between the patch types.
     in_patches: Vec<usize>,
-    pub(super) homogenized: Option<Box<Self>>,
+    pub homogenized: Option<Box<Self>>,
     /// The graph, and the model on the shape e^(−sx), which is compiled from it if it is ever needed.
     tilted: (Option<Graph>, OnceLock<Box<Self>>),
 }
@@ -137,7 +137,7 @@ impl Model {
     }
 
     /// See `tilted::tilted`. Also returns the number of the first parameter that it adds.
-    pub(super) fn tilted(&self) -> (&Self, usize) {
+    pub fn tilted(&self) -> (&Self, usize) {
         let first = patches::values_read(&self.setup);
         let compile = |graph: &Graph| {
             let graph = &mut graph.clone();
@@ -167,7 +167,7 @@ impl Model {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
     }
 
-    pub(super) fn varying_fluxes(&self) -> Option<&Fluxes> {
+    pub fn varying_fluxes(&self) -> Option<&Fluxes> {
         self.stages.iter().find_map(|stage| stage.fluxes.as_ref())
     }
 
@@ -201,7 +201,7 @@ impl Model {
     }
 
     /// The kernel of each call in the equations.
-    pub(super) fn called(&self) -> impl Iterator<Item = &Dispersal> {
+    pub fn called(&self) -> impl Iterator<Item = &Dispersal> {
         self.stages.iter().flat_map(|stage| &stage.calls).map(|&kernel| &self.kernels[kernel])
     }
 

@@ -23,11 +23,11 @@ pub struct Parts {
 }
 
 pub struct Axis {
-    pub(super) all: Parts,
+    pub all: Parts,
     /// Those in which nothing recurs.
-    pub(super) lasting: Parts,
+    pub lasting: Parts,
     /// The period of each part that recurs, which is NaN if it has none.
-    pub(super) periods: Arc<Tape>,
+    pub periods: Arc<Tape>,
 }
 
 fn clamped(graph: &mut Graph, id: Id, bound: f64) -> Id {

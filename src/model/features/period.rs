@@ -1,8 +1,8 @@
 //! Where along an axis the equations stop changing, except for a period, and what that period is.
 
 use super::{Axis, Scanner};
+use crate::diagnostic::Halt;
 use crate::expr::Machine;
-use crate::model::Halt;
 use crate::numerics::ode::Stop;
 use crate::numerics::scatter;
 use crate::report::number;

@@ -4,9 +4,9 @@
 //! cell that lies within two neighbouring stretches hides nothing.
 
 use super::axis::{Axis, Parts};
+use crate::execution::task;
 use crate::expr::{Interpreter, Interval, Machine};
 use crate::numerics::ode::Stop;
-use crate::task;
 
 /// Bounds that one scan may take.
 const BUDGET: usize = 20_000;
@@ -44,7 +44,7 @@ impl Scanner {
         Self::of(&axis.all, params)
     }
 
-    pub(super) fn of(parts: &Parts, params: &[f64]) -> Self {
+    pub fn of(parts: &Parts, params: &[f64]) -> Self {
         Self {
             parts: parts.clone(),
             bounds: Interpreter::new(&parts.tape, params),
@@ -59,7 +59,7 @@ impl Scanner {
         !self.undecided.is_empty()
     }
 
-    pub(super) fn forcings(&mut self, at: f64) -> Vec<f64> {
+    pub fn forcings(&mut self, at: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.parts.forcings];
         self.values.eval(&[at, self.held], &mut values);
         values
@@ -91,7 +91,7 @@ impl Scanner {
 
     /// The stops between `from` and `to` in ascending order, as far as its budget goes, and how far
     /// that is.
-    pub(super) fn scan(&mut self, from: f64, to: f64) -> (Vec<Stop>, f64) {
+    pub fn scan(&mut self, from: f64, to: f64) -> (Vec<Stop>, f64) {
         let (mut stops, mut ends, mut low): (Vec<Stop>, _, _) = (Vec::new(), vec![to], from);
         let mut spent = vec![0; self.parts.tape.outputs()];
         for turn in 0..BUDGET {

@@ -3,7 +3,8 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::data::{Column, Draw};
-use crate::simd::exp;
+use crate::execution::simd::exp;
+use crate::execution::task;
 
 /// In the plane, radii are pooled on a mesh this much finer than the grid.
 const FINER: f64 = 32.0;
@@ -116,7 +117,7 @@ impl Empirical {
             rings.push([moment / share / h, share]);
         }
         for [radius, share] in rings {
-            crate::task::checkpoint();
+            task::checkpoint();
             let count = (4.0 * PI * radius).clamp(16.0, 1e6) as u32;
             let angle = |k: u32| PI * (f64::from(k) + 0.5) / f64::from(count);
             (0..count).for_each(|k| land(radius * angle(k).cos(), share / f64::from(count)));

@@ -1,16 +1,10 @@
 //! Dispersal kernels: their widths and transforms, and their action on a grid.
 
 mod empirical;
-mod masses;
-mod profile;
-mod ring;
-mod rows;
-mod spreader;
+pub mod profile;
 mod wald;
 
 use std::sync::{Arc, Mutex, OnceLock};
-
-pub use spreader::{Manner, Spreader};
 
 use self::empirical::Empirical;
 use self::profile::Profile;
@@ -32,7 +26,7 @@ pub struct Dispersal {
     /// Its fields, from `t`, `x` and the state variables.
     fields: Arc<Tape>,
     /// A custom density, from `z` and the fields.
-    density: Arc<Tape>,
+    pub density: Arc<Tape>,
     /// The last projection from the plane, which is dear, with the numbers that it was made from.
     last: Mutex<Option<(Vec<f64>, Arc<Density>)>>,
 }
@@ -87,7 +81,7 @@ impl Dispersal {
     }
 
     /// Whether field number `index` can have this value.
-    fn allows(&self, index: usize, value: f64) -> bool {
+    pub fn allows(&self, index: usize, value: f64) -> bool {
         value.is_finite() && (value > 0.0 || KernelSpec::is_signed(self.spec.fields[index].0))
     }
 
@@ -105,7 +99,7 @@ impl Dispersal {
         )
     }
 
-    fn explain(&self, fault: Fault) -> Problem {
+    pub fn explain(&self, fault: Fault) -> Problem {
         let (what, help) = match fault {
             Fault::Negative { at } => {
                 (format!("is negative at z = {}", number(at, 4)), "write `max(0, …)` to cut it off")
@@ -197,8 +191,8 @@ impl Dispersal {
 }
 
 /// A density before it is normalised and shifted.
-struct Curve {
-    profile: Profile,
+pub struct Curve {
+    pub profile: Profile,
     /// Whether it is written for the plane.
     is_planar: bool,
     tape: Arc<Tape>,
@@ -228,7 +222,7 @@ impl Curve {
 }
 
 /// Where a kernel's transforms come from.
-enum Form {
+pub enum Form {
     /// Its profile has them.
     Closed,
     Numeric(Arc<Density>),
@@ -239,14 +233,14 @@ enum Form {
 
 pub struct Kernel {
     pub shift: f64,
-    curve: Curve,
-    form: Form,
+    pub curve: Curve,
+    pub form: Form,
     /// Whether its family is known to have no moment generating function.
     is_fat: bool,
 }
 
 impl Kernel {
-    fn density(&self) -> Option<&Density> {
+    pub fn density(&self) -> Option<&Density> {
         match &self.form {
             Form::Numeric(density) => Some(density),
             Form::Wald(_, density) => density.get_or_init(|| self.curve.laid_out().ok()).as_deref(),
@@ -255,7 +249,7 @@ impl Kernel {
     }
 
     /// Along the line, before it is normalised and shifted.
-    fn function(&self) -> impl FnMut(f64) -> f64 {
+    pub fn function(&self) -> impl FnMut(f64) -> f64 {
         let (mut written, projection) =
             (self.curve.as_written(), self.density().filter(|_| self.curve.is_planar));
         move |z| projection.map_or_else(|| written(z), |own| own.at(z.abs()))
@@ -331,7 +325,7 @@ impl Kernel {
     }
 
     /// In cells of width `h`, without the shift.
-    fn reach(&self, h: f64) -> Reach {
+    pub fn reach(&self, h: f64) -> Reach {
         let [core, full] = match (&self.form, self.density()) {
             (Form::Sample(sample), _) => [sample.farthest() + h; 2],
             (_, Some(density)) => [1e-17, 1e-290].map(|share| density.reach(share)),
@@ -342,7 +336,7 @@ impl Kernel {
 
     /// Its weights up to `most` cells away, and the offset of the first. It is shifted by only
     /// the `fraction` of a cell.
-    fn weights(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
+    pub fn weights(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
         if let Form::Sample(sample) = &self.form {
             return sample.weights(h, fraction, most);
         }

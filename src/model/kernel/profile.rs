@@ -2,9 +2,9 @@
 
 use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, SQRT_2, TAU};
 
+use crate::execution::simd::{exp, ln, sum, wide};
 use crate::experiment::Shape;
 use crate::numerics::convolve::{Exponential, Reach};
-use crate::simd::{exp, ln, sum, wide};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Profile {

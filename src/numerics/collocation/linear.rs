@@ -72,7 +72,7 @@ impl Linearisation {
             (vec![0.0; STAGES * n], vec![0.0; STAGES * n * n], Lu::default());
         let mut column = vec![0.0; POINTS * n];
         for interval in 0..orbit.intervals() {
-            crate::task::checkpoint();
+            crate::execution::task::checkpoint();
             let (h, start) = (period * orbit.width(interval), orbit.point(interval, 0));
             field.rates(start, &mut rates[..n], None).then_some(())?;
             linear.rates.extend_from_slice(&rates[..n]);
@@ -206,8 +206,10 @@ impl Linearisation {
             rows.extend(row);
             targets.push(target);
         }
-        let sizes: Vec<f64> =
-            rows.chunks_exact(affine).map(|row| crate::simd::peak(&row[..n + 2])).collect();
+        let sizes: Vec<f64> = rows
+            .chunks_exact(affine)
+            .map(|row| crate::execution::simd::peak(&row[..n + 2]))
+            .collect();
         let mut reduced: Vec<f64> = (0..n + 2)
             .map(|i| (targets[i] - residual * rows[i * affine + n + 2]) / sizes[i])
             .collect();

@@ -4,8 +4,8 @@
 //! makes the mass 1 and the mean exact. That cancels the trapezoid rule's error at the kink, so
 //! the method is of fourth order, and a kernel narrower than a cell still keeps its mass.
 
+use crate::execution::simd::{exp, expm1, larger, smaller, wide};
 use crate::numerics::flush;
-use crate::simd::{exp, expm1, larger, smaller, wide};
 
 /// The kernel's form, without its rate.
 #[derive(Clone, Copy, Debug)]

@@ -4,9 +4,9 @@
 //! and the strips of a long line can be done apart.
 
 use super::exponential::{Exponential, eight_terms};
+use crate::execution::simd::{exp, expm1, wide};
+use crate::execution::strips;
 use crate::numerics::flush;
-use crate::simd::{exp, expm1, wide};
-use crate::strips;
 
 /// What lies beyond an end of the line.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -109,7 +109,8 @@ impl Padding {
             }
         }
         if self.overflows {
-            let rest = (crate::simd::sum(sources) - crate::simd::sum(out)) / self.len as f64;
+            let rest = (crate::execution::simd::sum(sources) - crate::execution::simd::sum(out))
+                / self.len as f64;
             out.iter_mut().for_each(|value| *value += rest);
         }
     }

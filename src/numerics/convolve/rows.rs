@@ -1,6 +1,6 @@
 //! The direct sum for a kernel that differs from source to source, on all cores.
 
-use crate::task::Task;
+use crate::execution::task::Task;
 use rayon::prelude::*;
 
 /// The sources are cut into this many shares whatever the number of threads, and the shares are

@@ -2,7 +2,7 @@
 
 use super::correlate::correlate;
 use super::tiles::Tiles;
-use crate::simd::{least, wide};
+use crate::execution::simd::{least, wide};
 
 /// Up to this many weights, the direct sum is faster than transforms.
 const SHORT: usize = 400;

@@ -11,10 +11,10 @@ use std::collections::HashMap;
 use realfft::RealFftPlanner;
 
 use super::correlate::correlate;
+use crate::execution::simd::{least, peak, sum, wide};
+use crate::execution::task;
 use crate::numerics::TINY;
 use crate::numerics::linalg::Complex;
-use crate::simd::{least, peak, sum, wide};
-use crate::task;
 
 const SMALLEST: usize = 64;
 /// The share of the result that one skipped tile, or one tile's round-off, may reach.

@@ -9,9 +9,9 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Exponential;
+use crate::execution::simd::{exp, larger, least, ln, peak, smaller, wide};
+use crate::execution::task;
 use crate::numerics::{TINY, flush};
-use crate::simd::{exp, larger, least, ln, peak, smaller, wide};
-use crate::task;
 
 const NODES: usize = 10;
 /// Rates whose recursions are held in registers together.

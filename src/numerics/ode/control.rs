@@ -4,8 +4,8 @@
 //! II.4). Stiffness is found by trial: now and then the other scheme attempts the step at which it
 //! would break even, and takes over if that step is accurate.
 
-use crate::simd::{larger, smaller};
-use crate::task;
+use crate::execution::simd::{larger, smaller};
+use crate::execution::task;
 
 /// The share of the predicted step that is taken, so that few steps are rejected.
 const SAFETY: f64 = 0.9;

@@ -4,9 +4,9 @@ use super::control::step_factor;
 use super::explicit::Attempt;
 use super::solver::Solver;
 use super::tableau::{Eighth, Fifth, Tableau};
+use crate::execution::simd::{larger, smaller, wide};
+use crate::execution::task;
 use crate::numerics::TINY;
-use crate::simd::{larger, smaller, wide};
-use crate::task;
 
 pub const LANES: usize = 16;
 pub type Lanes = [f64; LANES];

@@ -2,8 +2,8 @@
 //! lines: explicit (Bogacki & Shampine 1989) or linearly implicit (ROS34PW2 of Rang & Angermann
 //! 2005, which keeps its order with an approximate Jacobian).
 
-use crate::simd::wide;
-use crate::{strips, task};
+use crate::execution::simd::wide;
+use crate::execution::{strips, task};
 
 const GAMMA: f64 = 0.435_866_521_508_459;
 const ALPHA: [[f64; 3]; 4] = [

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use crate::examples::Example;
+use crate::builtin::examples::Example;
 use crate::store;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

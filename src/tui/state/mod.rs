@@ -25,8 +25,8 @@ use std::time::{Duration, Instant};
 use ratatui::style::Style;
 
 use super::theme::Theme;
-use crate::examples::Example;
-use crate::reference::Block;
+use crate::builtin::examples::Example;
+use crate::builtin::reference::Block;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::Error;

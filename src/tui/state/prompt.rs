@@ -6,8 +6,8 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::log::gist;
 use super::{Effect, Note, Pane, State, Tone};
-use crate::examples::Example;
-use crate::reference;
+use crate::builtin::examples::Example;
+use crate::builtin::reference;
 use crate::report::Report;
 use crate::runner::Experiment;
 use crate::source::printable;

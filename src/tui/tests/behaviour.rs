@@ -146,7 +146,7 @@ fn the_end_of_a_million_rows_is_a_key_away_and_too_much_to_copy() {
 #[test]
 fn a_built_in_example_is_copied_out_before_it_is_edited() {
     let mut rig = rig();
-    let examples = vec![Origin::BuiltIn(&crate::examples::Example {
+    let examples = vec![Origin::BuiltIn(&crate::builtin::examples::Example {
         name: "classics/specimen",
         text: TEXT,
         data: &[],

@@ -4,7 +4,7 @@ use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::Detail;
-use crate::reference;
+use crate::builtin::reference;
 use crate::source::Error;
 use crate::tui::state::keys::HELP;
 use crate::tui::state::{Pane, State, Tone};

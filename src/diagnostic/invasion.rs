@@ -1,0 +1,4 @@
+//! What can be said of the linear theory of an invader.
+
+#[derive(Clone, Debug)]
+pub enum InvasionDiagnostic {}

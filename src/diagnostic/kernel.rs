@@ -1,0 +1,4 @@
+//! What can be said of a dispersal kernel.
+
+#[derive(Clone, Debug)]
+pub enum KernelDiagnostic {}

@@ -1,0 +1,4 @@
+//! What can be said of a simulation and its grid.
+
+#[derive(Clone, Debug)]
+pub enum SimulationDiagnostic {}

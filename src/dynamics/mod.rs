@@ -1,0 +1,3 @@
+//! What a system does in time.
+
+pub mod relaxation;
