@@ -18,7 +18,7 @@ mod numerics {
     }
 }
 
-use self::execution::simd;
+use self::execution::{simd, strips};
 use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };
