@@ -1,11 +1,15 @@
 //! The inner loop of a direct convolution.
 
-/// Σⱼ weights[last − j]·values[j + l], for each lane l.
+/// Σⱼ `weights[last − j]`·`values[j + lane]` for each of `LANES` neighbouring targets, where `last`
+/// is the index of the last weight.
+///
+/// Each lane has a sum of its own, which stays in a register. The loop thus vectorises across the
+/// targets, and no sum is reordered.
 #[inline(always)]
-pub fn correlate<const W: usize>(weights: &[f64], values: &[f64]) -> [f64; W] {
-    let mut sum = [0.0; W];
-    for (weight, window) in weights.iter().rev().zip(values.array_windows::<W>()) {
-        sum = std::array::from_fn(|l| sum[l] + weight * window[l]);
+pub fn correlate<const LANES: usize>(weights: &[f64], values: &[f64]) -> [f64; LANES] {
+    let mut sums = [0.0; LANES];
+    for (weight, window) in weights.iter().rev().zip(values.array_windows::<LANES>()) {
+        sums = std::array::from_fn(|lane| sums[lane] + weight * window[lane]);
     }
-    sum
+    sums
 }

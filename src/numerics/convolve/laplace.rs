@@ -1,45 +1,143 @@
-//! The Laplace kernel without a shift, straight from a line to its result.
+//! Convolution with the Laplace kernel (b/2)·e^(−b|z|) without a shift, and without padding.
 //!
-//! All that lies beyond one side of a stretch acts on it as one source there. So edges need no padding,
-//! and the strips of a long line can be done apart.
+//! With ρ = e^(−b) and the weights w₀ and w₁ of `exponential` at the offsets 0 and ±1,
+//!
+//! ```text
+//! out[i] = w₀·source[i] + w₁·(L[i] + R[i]),
+//! L[i] = Σₙ ρⁿ·source[i − 1 − n],    R[i] = Σₙ ρⁿ·source[i + 1 + n].
+//! ```
+//!
+//! All that lies to the left of a stretch of cells acts on it through one number, L in its first
+//! cell, and all to the right through R in its last. These are the stretch's inflows. Its outflows
+//! are what its own sources add to the inflows of its neighbours. So boundary conditions are
+//! inflows in closed form, and the strips of a long line can be convolved in parallel:
+//!
+//! 1. Sum the outflows of each strip.
+//! 2. Carry them from strip to strip, which gives the inflows of each.
+//! 3. Run the recursions for L and R within each strip.
 
-use super::exponential::{Exponential, eight_terms};
+use std::ops::Range;
+
+use super::exponential::{
+    DecayPowers, Exponential, LANES, LEFTWARD, RIGHTWARD, WINDOW, decay_powers, leading_terms,
+};
 use crate::execution::simd::{exp, expm1, wide};
 use crate::execution::strips;
 use crate::numerics::flush;
 
-/// What lies beyond an end of the line.
+/// The number of independent partial sums in an outflow, enough to hide the latency of a product.
+const PARTIAL_SUMS: usize = 32;
+
+/// How the sources continue beyond an end of the line.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME Beyond -> Extension
 pub enum Beyond {
+    /// There are no sources beyond the end.
+    // RENAME Nothing -> Zero
     Nothing,
-    /// The last cell, without end.
+    /// The value in the last cell continues for ever.
+    // RENAME Same -> Constant
     Same,
+    /// The line continues as its mirror image.
+    // RENAME Image -> Reflected
     Image,
-    /// The other end.
+    /// The line continues from its opposite end.
+    // RENAME Ring -> Periodic
     Ring,
 }
 
-/// Strands of a sum, which are enough to hide the wait for each product.
-const STRANDS: usize = 32;
+/// Writes the convolution of `source` with the Laplace kernel of this rate to `out`. `ends` says
+/// how the sources continue to the left and to the right.
+// RENAME spread_laplace -> convolve_laplace
+pub fn spread_laplace(rate: f64, ends: [Beyond; 2], source: &[f64], out: &mut [f64]) {
+    let kernel = Exponential { gamma: false, fraction: 0.0 };
+    let centre_weight = kernel.weight(rate, 0);
+    let tail_weight = kernel.weight(rate, -1);
+    let powers = decay_powers(rate);
+    let width = strips::width(source.len());
+    let inflows = strip_inflows(rate, ends, source, width);
+    strips::each(out, |first, out| {
+        let source = &source[first..][..out.len()];
+        let [from_left, from_right] = inflows[first / width];
+        wide(
+            #[inline(always)]
+            || {
+                sweep::<RIGHTWARD>(
+                    &powers,
+                    from_left,
+                    source,
+                    out,
+                    #[inline(always)]
+                    |_, local, sum| centre_weight * local + tail_weight * sum,
+                );
+                sweep::<LEFTWARD>(
+                    &powers,
+                    from_right,
+                    source,
+                    out,
+                    #[inline(always)]
+                    |previous, _, sum| previous + tail_weight * sum,
+                );
+            },
+        );
+    });
+}
 
-/// Σ ρⁿ·source[n], with n counted from the left end, and from the right.
+/// The inflows at the left and right ends of each strip of `width` cells.
+fn strip_inflows(rate: f64, ends: [Beyond; 2], source: &[f64], width: usize) -> Vec<[f64; 2]> {
+    // Outflows matter only if they reach another strip or come back from an end.
+    let needs_outflows =
+        width != source.len() || ends.iter().any(|end| matches!(end, Beyond::Image | Beyond::Ring));
+    let strip_outflows = strips::map(source.chunks(width), |strip| {
+        if needs_outflows { outflows(rate, strip) } else { [0.0; 2] }
+    });
+
+    // This gives the inflow of the strip that follows one with this index, inflow and outflow.
+    let pass_through = |strip: usize, inflow: f64, outflow: f64| {
+        let cells = width.min(source.len() - strip * width);
+        // The decay is applied in two halves, as the whole may underflow where the product does not.
+        let half_decay = exp(-0.5 * rate * cells as f64);
+        flush(inflow * half_decay * half_decay + outflow)
+    };
+    // This fills in the strips' inflows from those of the line, and returns the line's outflows.
+    let mut inflows = vec![[0.0; 2]; strip_outflows.len()];
+    let mut carry = |[mut rightward, mut leftward]: [f64; 2]| {
+        for (strip, &[_, to_right]) in strip_outflows.iter().enumerate() {
+            inflows[strip][0] = rightward;
+            rightward = pass_through(strip, rightward, to_right);
+        }
+        for (strip, &[to_left, _]) in strip_outflows.iter().enumerate().rev() {
+            inflows[strip][1] = leftward;
+            leftward = pass_through(strip, leftward, to_left);
+        }
+        [leftward, rightward]
+    };
+    let line_outflows = carry([0.0; 2]);
+    carry(boundary_inflows(rate, ends, source, line_outflows));
+    inflows
+}
+
+/// The outflows `Σₙ ρⁿ·source[n]`, with n counted from the left end and from the right end.
+///
+/// Each is Horner's rule in ρ³² on 32 interleaved partial sums, which Horner's rule in ρ then joins.
 fn outflows(rate: f64, source: &[f64]) -> [f64; 2] {
-    let (ratio, leap) = (exp(-rate), exp(-rate * STRANDS as f64));
-    let horner = |sum: f64, value: &f64| flush(ratio * sum + value);
+    let decay = exp(-rate);
+    let block_decay = exp(-rate * PARTIAL_SUMS as f64);
+    let horner = |sum: f64, value: &f64| flush(decay * sum + value);
     wide(
         #[inline(always)]
         || {
-            let ((blocks, last), (first, from_right)) = (source.as_chunks(), source.as_rchunks());
-            let [mut left, mut right] = [[0.0; STRANDS]; 2];
+            // Each sum starts with the incomplete block that is farthest from its end.
+            let (left_aligned, last) = source.as_chunks::<PARTIAL_SUMS>();
+            let (first, right_aligned) = source.as_rchunks::<PARTIAL_SUMS>();
+            let mut left = [0.0; PARTIAL_SUMS];
+            let mut right = [0.0; PARTIAL_SUMS];
             left[..last.len()].copy_from_slice(last);
-            right[STRANDS - first.len()..].copy_from_slice(first);
-            let pairs = blocks.iter().rev().zip(from_right);
-            for (leftward, rightward) in pairs {
-                let (leftward, rightward): (&[f64; STRANDS], &[f64; STRANDS]) =
-                    (leftward, rightward);
-                for l in 0..STRANDS {
-                    left[l] = flush(leap * left[l] + leftward[l]);
-                    right[l] = flush(leap * right[l] + rightward[l]);
+            right[PARTIAL_SUMS - first.len()..].copy_from_slice(first);
+            for (leftward, rightward) in left_aligned.iter().rev().zip(right_aligned) {
+                for lane in 0..PARTIAL_SUMS {
+                    left[lane] = flush(block_decay * left[lane] + leftward[lane]);
+                    right[lane] = flush(block_decay * right[lane] + rightward[lane]);
                 }
             }
             [left.iter().rev().fold(0.0, horner), right.iter().fold(0.0, horner)]
@@ -47,113 +145,75 @@ fn outflows(rate: f64, source: &[f64]) -> [f64; 2] {
     )
 }
 
-/// Has `land(old, own source, Σ ρⁿ·source[i ∓ (1 + n)])` give each `out[i]`. `entering` is that sum in the first cell.
-#[inline(always)]
-fn sweep<const RIGHTWARD: bool>(
-    powers: &[f64; 9],
-    mut entering: f64,
-    source: &[f64],
-    out: &mut [f64],
-    land: impl Fn(f64, f64, f64) -> f64,
-) {
-    let (len, mut carried) = (source.len(), [0.0; 8]);
-    let cell = |step: usize| if RIGHTWARD { step } else { len - 1 - step };
-    let singly =
-        |steps: std::ops::Range<usize>, sum: &mut f64, out: &mut [f64], sums: &mut [f64; 8]| {
-            for step in steps {
-                let i = cell(step);
-                (out[i], sums[if RIGHTWARD { step % 8 } else { 7 - step % 8 }]) =
-                    (land(out[i], source[i], *sum), *sum);
-                *sum = flush(source[i] + powers[1] * *sum);
-            }
-        };
-    singly(0..len.min(8), &mut entering, out, &mut carried);
-    for block in 1..len / 8 {
-        let from = cell(8 * block).min(cell(8 * block + 7));
-        let window = if RIGHTWARD { &source[from - 8..][..15] } else { &source[from + 1..][..15] };
-        let (sum, own, out) =
-            (eight_terms::<RIGHTWARD>(powers, window), &source[from..][..8], &mut out[from..][..8]);
-        let old: [f64; 8] = std::array::from_fn(|l| out[l]);
-        for l in 0..8 {
-            carried[l] = flush(sum[l] + powers[8] * carried[l]);
-        }
-        out.copy_from_slice(&std::array::from_fn::<_, 8, _>(|l| land(old[l], own[l], carried[l])));
-    }
-    if len >= 8 {
-        let done = len / 8 * 8;
-        entering =
-            flush(source[cell(done - 1)] + powers[1] * carried[if RIGHTWARD { 7 } else { 0 }]);
-        singly(done..len, &mut entering, out, &mut [0.0; 8]);
-    }
-}
-
-/// What enters a line at its two ends, given what leaves it there of its `own` sources.
-fn inflows(rate: f64, ends: [Beyond; 2], source: &[f64], own: [f64; 2]) -> [f64; 2] {
-    let across = rate * source.len() as f64;
+/// The inflows at the left and right ends of the whole line, given its `outflows` there.
+///
+/// With N cells, a constant c gives c/(1 − ρ), and periodic copies give the opposite outflow over
+/// 1 − ρᴺ. A mirror returns the outflow on its side, and ρᴺ times what enters at the opposite end.
+/// Between two mirrors that repeats for ever, which divides it by 1 − ρ²ᴺ.
+fn boundary_inflows(rate: f64, ends: [Beyond; 2], source: &[f64], outflows: [f64; 2]) -> [f64; 2] {
+    let line_exponent = rate * source.len() as f64;
     let direct = [0, 1].map(|side| match ends[side] {
         Beyond::Nothing => 0.0,
-        Beyond::Same => source[side * (source.len() - 1)] / -expm1(-rate),
-        Beyond::Image => own[side],
-        Beyond::Ring => own[1 - side] / -expm1(-across),
+        Beyond::Same => {
+            let end_cell = if side == 0 { 0 } else { source.len() - 1 };
+            source[end_cell] / -expm1(-rate)
+        }
+        Beyond::Image => outflows[side],
+        Beyond::Ring => outflows[1 - side] / -expm1(-line_exponent),
     });
-    let laps = if ends == [Beyond::Image; 2] { -expm1(-2.0 * across) } else { 1.0 };
+    let divisor = if ends == [Beyond::Image; 2] { -expm1(-2.0 * line_exponent) } else { 1.0 };
     [0, 1].map(|side| match ends[side] {
-        Beyond::Image => (direct[side] + exp(-across) * direct[1 - side]) / laps,
+        Beyond::Image => (direct[side] + exp(-line_exponent) * direct[1 - side]) / divisor,
         _ => direct[side],
     })
 }
 
-pub fn spread_laplace(rate: f64, ends: [Beyond; 2], source: &[f64], out: &mut [f64]) {
-    let form = Exponential { gamma: false, fraction: 0.0 };
-    let ([centre, beside], width) =
-        ([0, -1].map(|offset| form.weight(rate, offset)), strips::width(source.len()));
-    let powers: [f64; 9] = std::array::from_fn(|n| exp(-rate * n as f64));
-    let is_open = width == source.len()
-        && ends.iter().all(|end| matches!(end, Beyond::Nothing | Beyond::Same));
-    let leaving =
-        strips::map(
-            source.chunks(width),
-            |strip| if is_open { [0.0; 2] } else { outflows(rate, strip) },
-        );
-    let mut entering = vec![[0.0; 2]; leaving.len()];
-    // Carries a sum from strip to strip, from this side to the other.
-    let mut carry = |side: usize, mut sum: f64| {
-        for step in 0..leaving.len() {
-            let index = if side == 0 { step } else { leaving.len() - 1 - step };
-            let cells = width.min(source.len() - index * width);
-            entering[index][side] = sum;
-            // In two halves, since the whole factor may underflow where the product does not.
-            let half = exp(-0.5 * rate * cells as f64);
-            sum = flush(sum * half * half + leaving[index][1 - side]);
+/// Runs the recursion for L, rightwards, or for R, leftwards, from its value `inflow` in the first
+/// cell that is visited. Each `out[i]` becomes `combine(out[i], source[i], L[i] or R[i])`.
+///
+/// The first eight cells are taken one at a time, which fills the lanes of the vector recursion of
+/// `exponential`. The cells that remain after its last whole block are taken in the same way.
+#[inline(always)]
+fn sweep<const IS_RIGHTWARD: bool>(
+    powers: &DecayPowers,
+    inflow: f64,
+    source: &[f64],
+    out: &mut [f64],
+    combine: impl Fn(f64, f64, f64) -> f64,
+) {
+    let len = source.len();
+    let cell = |step: usize| if IS_RIGHTWARD { step } else { len - 1 - step };
+    let lane = |step: usize| if IS_RIGHTWARD { step % LANES } else { LANES - 1 - step % LANES };
+    let scalar_steps =
+        |steps: Range<usize>, mut sum: f64, out: &mut [f64], sums: &mut [f64; LANES]| {
+            for step in steps {
+                let i = cell(step);
+                out[i] = combine(out[i], source[i], sum);
+                sums[lane(step)] = sum;
+                sum = flush(source[i] + powers[1] * sum);
+            }
+        };
+
+    let mut sums = [0.0; LANES];
+    scalar_steps(0..len.min(LANES), inflow, out, &mut sums);
+    for block in 1..len / LANES {
+        let first = cell(LANES * block).min(cell(LANES * block + LANES - 1));
+        let window_start = if IS_RIGHTWARD { first - LANES } else { first + 1 };
+        let leading = leading_terms::<IS_RIGHTWARD>(powers, &source[window_start..][..WINDOW]);
+        let local = &source[first..][..LANES];
+        let out = &mut out[first..][..LANES];
+        // The block is read whole and written whole, which keeps it in one vector.
+        let previous: [f64; LANES] = std::array::from_fn(|lane| out[lane]);
+        for lane in 0..LANES {
+            sums[lane] = flush(leading[lane] + powers[LANES] * sums[lane]);
         }
-        sum
-    };
-    let own = [carry(1, 0.0), carry(0, 0.0)];
-    for (side, sum) in inflows(rate, ends, source, own).into_iter().enumerate() {
-        carry(side, sum);
+        let combined: [f64; LANES] =
+            std::array::from_fn(|lane| combine(previous[lane], local[lane], sums[lane]));
+        out.copy_from_slice(&combined);
     }
-    strips::each(out, |from, out| {
-        let (source, [left, right]) = (&source[from..][..out.len()], entering[from / width]);
-        wide(
-            #[inline(always)]
-            || {
-                sweep::<true>(
-                    &powers,
-                    left,
-                    source,
-                    out,
-                    #[inline(always)]
-                    |_, own, sum| centre * own + beside * sum,
-                );
-                sweep::<false>(
-                    &powers,
-                    right,
-                    source,
-                    out,
-                    #[inline(always)]
-                    |old, _, sum| old + beside * sum,
-                );
-            },
-        );
-    });
+    if len >= LANES {
+        let done = len / LANES * LANES;
+        let sum = flush(source[cell(done - 1)] + powers[1] * sums[lane(LANES - 1)]);
+        scalar_steps(done..len, sum, out, &mut [0.0; LANES]);
+    }
 }

@@ -1,4 +1,4 @@
-//! Each fast convolution against the direct sum, pointwise and relative.
+//! Compares each fast convolution with the direct sum, by the relative error at every point.
 
 use proptest::prelude::*;
 
@@ -6,99 +6,243 @@ use super::*;
 use crate::numerics::scatter;
 use crate::testing::assert_close;
 
-/// Data that falls to 1e-100 and below: a front, a bump, a rough valley or a block.
-fn data(kind: u8, len: usize, seed: u64) -> Vec<f64> {
-    let value = |i: usize| {
-        let (x, rough) = (i as f64 / len as f64, 0.5 + scatter(&[seed, i as u64]));
-        match kind {
-            0 => 1.0 / (1.0 + (330.0 * (x - 0.3)).exp()),
-            1 => (-900.0 * (x - 0.45).powi(2)).exp(),
-            2 => rough * (-230.0 * (1.0 - (2.0 * x - 1.0).abs())).exp(),
-            _ => rough * f64::from(u8::from((0.1..0.2).contains(&x))),
-        }
-    };
-    (0..len).map(value).collect()
+const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
+
+/// The shapes of the test data, each of which falls to 1e-100 or below.
+#[derive(Clone, Copy, Debug)]
+enum Profile {
+    Front,
+    Bump,
+    RoughValley,
+    RoughBlock,
 }
 
-/// Sends each source to each place that it reaches, folding the places into the line.
-fn direct(
-    source: &[f64],
-    edge: Edge,
-    reach: isize,
-    weight: impl Fn(usize, isize) -> f64,
-) -> Vec<f64> {
-    let (mut out, n) = (vec![0.0; source.len()], source.len() as isize);
-    for (from, offset) in
-        (0..source.len()).flat_map(|from| (-reach..=reach).map(move |offset| (from, offset)))
-    {
-        let to = from as isize + offset;
-        let to = match edge {
-            Edge::Absorbing if !(0..n).contains(&to) => continue,
-            Edge::Reflecting => to.rem_euclid(2 * n).min(2 * n - 1 - to.rem_euclid(2 * n)),
-            _ => to.rem_euclid(n),
+impl Profile {
+    /// The profile on `len` cells. The seed decides its roughness.
+    fn sample(self, len: usize, seed: u64) -> Vec<f64> {
+        let value = |i: usize| {
+            let x = i as f64 / len as f64;
+            let roughness = 0.5 + scatter(&[seed, i as u64]);
+            match self {
+                Self::Front => 1.0 / (1.0 + (330.0 * (x - 0.3)).exp()),
+                Self::Bump => (-900.0 * (x - 0.45).powi(2)).exp(),
+                Self::RoughValley => roughness * (-230.0 * (1.0 - (2.0 * x - 1.0).abs())).exp(),
+                Self::RoughBlock if (0.1..0.2).contains(&x) => roughness,
+                Self::RoughBlock => 0.0,
+            }
         };
-        out[to as usize] += source[from] * weight(from, offset);
+        (0..len).map(value).collect()
     }
-    out
 }
 
-fn fast(padding: Padding, source: &[f64], spread: impl FnOnce(&[f64], &mut [f64])) -> Vec<f64> {
-    let (mut padded, mut landed, mut out) =
-        (Vec::new(), vec![0.0; padding.total], vec![0.0; source.len()]);
-    padding.place(source, 0.0, &mut padded);
-    spread(&padded, &mut landed);
-    padding.fold(source, &landed, &mut out);
-    out
+/// The shapes of the test stencils.
+#[derive(Clone, Copy, Debug)]
+enum StencilShape {
+    Gaussian,
+    Cauchy,
+    ExponentialRoot,
+    TopHat,
 }
 
-fn worst(fast: &[f64], plain: &[f64]) -> f64 {
-    assert!(fast.iter().all(|&v| v >= 0.0));
-    fast.iter().zip(plain).map(|(a, b)| (a - b).abs() / b.max(1e-240)).fold(0.0, f64::max)
+impl StencilShape {
+    /// The weight at the distance z from the centre, in units of the width.
+    fn weight(self, z: f64) -> f64 {
+        match self {
+            Self::Gaussian => (-0.5 * z * z).exp(),
+            Self::Cauchy => 1.0 / (1.0 + z * z),
+            Self::ExponentialRoot => (-8.0 * z.sqrt()).exp(),
+            Self::TopHat if z < 3.0 => 1.0,
+            Self::TopHat => 0.0,
+        }
+    }
+}
+
+fn profiles() -> impl Strategy<Value = Profile> {
+    use Profile::*;
+    (0..4u8).prop_map(|index| [Front, Bump, RoughValley, RoughBlock][usize::from(index)])
+}
+
+fn stencil_shapes() -> impl Strategy<Value = StencilShape> {
+    use StencilShape::*;
+    (0..4u8).prop_map(|index| [Gaussian, Cauchy, ExponentialRoot, TopHat][usize::from(index)])
 }
 
 fn edges() -> impl Strategy<Value = Edge> {
     prop::sample::select(vec![Edge::Absorbing, Edge::Reflecting, Edge::Periodic])
 }
 
+/// The reach of an exponential kernel with this rate.
 fn reach_of(rate: f64) -> Reach {
     Reach { core: 45.0 / rate, full: 700.0 / rate }
 }
 
+/// Sends each source to each cell within `reach`, with `weight(source cell, offset)`, and folds
+/// those cells into the line.
+fn direct_sum(
+    source: &[f64],
+    edge: Edge,
+    reach: isize,
+    weight: impl Fn(usize, isize) -> f64,
+) -> Vec<f64> {
+    let len = source.len() as isize;
+    let mut out = vec![0.0; source.len()];
+    for cell in 0..source.len() {
+        for offset in -reach..=reach {
+            let unfolded = cell as isize + offset;
+            let target = match edge {
+                Edge::Absorbing if !(0..len).contains(&unfolded) => continue,
+                Edge::Absorbing => unfolded,
+                Edge::Reflecting => {
+                    let phase = unfolded.rem_euclid(2 * len);
+                    phase.min(2 * len - 1 - phase)
+                }
+                Edge::Periodic => unfolded.rem_euclid(len),
+            };
+            out[target as usize] += source[cell] * weight(cell, offset);
+        }
+    }
+    out
+}
+
+/// Pads `source`, applies `convolve` to it, and folds the result back.
+fn with_padding(
+    padding: Padding,
+    source: &[f64],
+    convolve: impl FnOnce(&[f64], &mut [f64]),
+) -> Vec<f64> {
+    let mut padded_source = Vec::new();
+    padding.place(source, 0.0, &mut padded_source);
+    let mut padded_result = vec![0.0; padding.total];
+    convolve(&padded_source, &mut padded_result);
+    let mut out = vec![0.0; source.len()];
+    padding.fold(source, &padded_result, &mut out);
+    out
+}
+
+/// The largest relative error at any point. It also asserts that no value found is negative.
+fn max_relative_error(found: &[f64], expected: &[f64]) -> f64 {
+    assert!(found.iter().all(|&value| value >= 0.0));
+    let error = |(found, expected): (&f64, &f64)| (found - expected).abs() / expected.max(1e-240);
+    found.iter().zip(expected).map(error).fold(0.0, f64::max)
+}
+
 #[test]
 fn exponential_weights_keep_mass_and_mean_at_any_width() {
-    for (gamma, rate, fraction) in
-        [(false, 0.1, 0.0), (true, 0.3, 0.4), (false, 30.0, 0.1), (true, 900.0, 0.7)]
-    {
-        let weight = |offset: isize| Exponential { gamma, fraction }.weight(rate, offset);
-        assert_close((-900..900).map(weight).sum(), 1.0, 1e-13);
-        assert_close((-900..900).map(|j| j as f64 * weight(j)).sum(), fraction, 1e-11);
+    let cases = [
+        (Exponential { gamma: false, fraction: 0.0 }, 0.1),
+        (Exponential { gamma: true, fraction: 0.4 }, 0.3),
+        (Exponential { gamma: false, fraction: 0.1 }, 30.0),
+        (Exponential { gamma: true, fraction: 0.7 }, 900.0),
+    ];
+    for (kernel, rate) in cases {
+        let weight = |offset: isize| kernel.weight(rate, offset);
+        let mass = (-900..900).map(weight).sum();
+        let mean = (-900..900).map(|offset| offset as f64 * weight(offset)).sum();
+        assert_close(mass, 1.0, 1e-13);
+        assert_close(mean, kernel.fraction, 1e-11);
     }
 }
 
 #[test]
 fn laplace_weights_are_of_fourth_order() {
+    // With b = 1, the moment generating function 1/(1 − s²) is 1/0.75 at s = 0.5.
     let error = |h: f64| {
-        let weight = |j: isize| Exponential { gamma: false, fraction: 0.0 }.weight(h, j);
-        (-900..900).map(|j| weight(j) * (0.5 * h * j as f64).exp()).sum::<f64>() - 1.0 / 0.75
+        let term = |offset: isize| LAPLACE.weight(h, offset) * (0.5 * h * offset as f64).exp();
+        (-900..900).map(term).sum::<f64>() - 1.0 / 0.75
     };
     assert_close(error(0.4) / error(0.2), 16.0, 0.02);
 }
 
-const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
-
 #[test]
 fn strips_and_mixed_ends_give_what_the_recursions_do_on_a_longer_line() {
     for (len, rate) in [(200, 0.02), (140_003, 0.001), (140_003, 0.09)] {
-        let (source, mut got) = (data(2, len, 3), vec![0.0; len]);
-        spread_laplace(rate, [Beyond::Image, Beyond::Same], &source, &mut got);
-        let more = vec![source[len - 1]; 100_000];
-        let right = [&source[..], &more].concat();
-        let whole: Vec<f64> = right.iter().rev().chain(&right).copied().collect();
+        let source = Profile::RoughValley.sample(len, 3);
+        let mut found = vec![0.0; len];
+        spread_laplace(rate, [Beyond::Image, Beyond::Same], &source, &mut found);
+
+        let constant_extension = vec![source[len - 1]; 100_000];
+        let right_half = [&source[..], &constant_extension].concat();
+        let whole: Vec<f64> = right_half.iter().rev().chain(&right_half).copied().collect();
         let padding = Padding::new(whole.len(), [Edge::Absorbing; 2], reach_of(rate), 0.0);
-        let plain =
-            fast(padding, &whole, |source, out| LAPLACE.spread(rate, source, out, &mut Vec::new()));
-        assert!(worst(&got, &plain[right.len()..]) < 1e-10, "{len}, {rate}");
+        let expected = with_padding(padding, &whole, |source, out| {
+            LAPLACE.spread(rate, source, out, &mut Vec::new());
+        });
+        assert!(max_relative_error(&found, &expected[right_half.len()..]) < 1e-10, "{len}, {rate}");
     }
+}
+
+/// The error of the padded recursions for a kernel with any shift.
+fn recursion_error(source: &[f64], is_gamma: bool, rate: f64, shift: f64, edge: Edge) -> f64 {
+    let whole_shift = shift.floor();
+    let kernel = Exponential { gamma: is_gamma, fraction: shift - whole_shift };
+    let padding = Padding::new(source.len(), [edge; 2], reach_of(rate), whole_shift);
+    let found = with_padding(padding, source, |source, out| {
+        kernel.spread(rate, source, out, &mut Vec::new());
+    });
+    let weight = |_, offset| kernel.weight(rate, offset - whole_shift as isize);
+    max_relative_error(&found, &direct_sum(source, edge, 1500, weight))
+}
+
+/// The error of the unpadded recursions for a Laplace kernel without a shift.
+fn laplace_error(source: &[f64], rate: f64, edge: Edge) -> f64 {
+    let extension = match edge {
+        Edge::Absorbing => Beyond::Nothing,
+        Edge::Reflecting => Beyond::Image,
+        Edge::Periodic => Beyond::Ring,
+    };
+    let mut found = vec![0.0; source.len()];
+    spread_laplace(rate, [extension; 2], source, &mut found);
+    let expected = direct_sum(source, edge, 1500, |_, offset| LAPLACE.weight(rate, offset));
+    max_relative_error(&found, &expected)
+}
+
+/// The error of the interpolation between fixed rates, where no rate is below `least_rate`.
+fn varying_rate_error(
+    source: &[f64],
+    is_gamma: bool,
+    shift: f64,
+    rates: &[f64],
+    least_rate: f64,
+    edge: Edge,
+) -> f64 {
+    let kernel = Exponential { gamma: is_gamma, fraction: shift };
+    let padding = Padding::new(source.len(), [edge; 2], reach_of(least_rate), 0.0);
+    let mut padded_rates = Vec::new();
+    padding.place(rates, rates[0], &mut padded_rates);
+    let found = with_padding(padding, source, |source, out| {
+        Varying::default().spread(kernel, &padded_rates, source, out);
+    });
+    let expected =
+        direct_sum(source, edge, 1200, |cell, offset| kernel.weight(rates[cell], offset));
+    max_relative_error(&found, &expected)
+}
+
+/// The error of a stencil that is centred off the grid.
+fn stencil_error(source: &[f64], shape: StencilShape, width: f64, edge: Edge) -> f64 {
+    let weight = |offset: isize| shape.weight((offset as f64 - 3.3).abs() / width);
+    let reach = (38.0 * width).min(2500.0);
+    let last_offset = reach as isize;
+    let mut stencil =
+        Stencil::new(-last_offset, (-last_offset..=last_offset).map(weight).collect());
+    let padding = Padding::new(source.len(), [edge; 2], Reach { core: reach, full: reach }, 0.0);
+    let found = with_padding(padding, source, |source, out| stencil.spread(source, out));
+    max_relative_error(&found, &direct_sum(source, edge, last_offset, |_, offset| weight(offset)))
+}
+
+/// The error of the parallel sum over rows of random weights.
+fn row_error(source: &[f64], reach: isize, edge: Edge) -> f64 {
+    let weight = |cell: usize, offset: isize| scatter(&[cell as u64, offset as u64]);
+    let distance = reach as f64;
+    let padding =
+        Padding::new(source.len(), [edge; 2], Reach { core: distance, full: distance }, 0.0);
+    let fill_row = |padded_cell: usize, weights: &mut Vec<f64>| {
+        let cell = padded_cell - padding.before;
+        *weights = (-reach..=reach).map(|offset| weight(cell, offset)).collect();
+        Ok::<_, ()>(-reach)
+    };
+    let found =
+        with_padding(padding, source, |source, out| spread_rows(source, out, || fill_row).unwrap());
+    max_relative_error(&found, &direct_sum(source, edge, reach, weight))
 }
 
 proptest! {
@@ -106,67 +250,66 @@ proptest! {
 
     #[test]
     fn recursions_match_the_direct_sum(
-        kind in 0..4u8, len in 3..500usize, gamma: bool, rate in 0.05..3.0, shift in -9.0..9.0f64, edge in edges(),
+        profile in profiles(),
+        len in 3..500usize,
+        is_gamma: bool,
+        rate in 0.05..3.0,
+        shift in -9.0..9.0f64,
+        edge in edges(),
     ) {
-        let (source, form) = (data(kind, len, 1), Exponential { gamma, fraction: shift - shift.floor() });
-        let padding = Padding::new(len, [edge; 2], reach_of(rate), shift.floor());
-        let got = fast(padding, &source, |source, out| form.spread(rate, source, out, &mut Vec::new()));
-        let plain = direct(&source, edge, 1500, |_, offset| form.weight(rate, offset - shift.floor() as isize));
-        prop_assert!(worst(&got, &plain) < 1e-6);
+        let error = recursion_error(&profile.sample(len, 1), is_gamma, rate, shift, edge);
+        prop_assert!(error < 1e-6, "{error}");
     }
 
     #[test]
-    fn the_plain_laplace_kernel_matches_the_direct_sum(kind in 0..4u8, len in 1..300usize, rate in 0.05..3.0, edge in edges()) {
-        let (source, mut got) = (data(kind, len, 1), vec![0.0; len]);
-        let beyond = match edge {
-            Edge::Absorbing => Beyond::Nothing,
-            Edge::Reflecting => Beyond::Image,
-            Edge::Periodic => Beyond::Ring,
-        };
-        spread_laplace(rate, [beyond; 2], &source, &mut got);
-        let plain = direct(&source, edge, 1500, |_, offset| LAPLACE.weight(rate, offset));
-        prop_assert!(worst(&got, &plain) < 1e-11, "{}", worst(&got, &plain));
+    fn the_plain_laplace_kernel_matches_the_direct_sum(
+        profile in profiles(),
+        len in 1..300usize,
+        rate in 0.05..3.0,
+        edge in edges(),
+    ) {
+        let error = laplace_error(&profile.sample(len, 1), rate, edge);
+        prop_assert!(error < 1e-11, "{error}");
     }
 
     #[test]
     fn varying_rates_match_the_direct_sum(
-        kind in 0..4u8, len in 50..900usize, gamma: bool, low in 0.04..0.5f64, ratio in 1.0..30.0f64,
-        waves in 0.2..20.0f64, fraction in 0.0..1.0, edge in edges(),
+        profile in profiles(),
+        len in 50..900usize,
+        is_gamma: bool,
+        least_rate in 0.04..0.5f64,
+        ratio in 1.0..30.0f64,
+        wavenumber in 0.2..20.0f64,
+        shift in 0.0..1.0,
+        edge in edges(),
     ) {
-        let (source, form) = (data(kind, len, 2), Exponential { gamma, fraction });
-        let rates: Vec<f64> = (0..len).map(|i| low * ratio.powf(0.5 + 0.5 * (waves * i as f64 / 100.0).cos())).collect();
-        let (padding, mut padded) = (Padding::new(len, [edge; 2], reach_of(low), 0.0), Vec::new());
-        padding.place(&rates, rates[0], &mut padded);
-        let got = fast(padding, &source, |source, out| Varying::default().spread(form, &padded, source, out));
-        let plain = direct(&source, edge, 1200, |from, offset| form.weight(rates[from], offset));
-        prop_assert!(worst(&got, &plain) < 1e-4, "{}", worst(&got, &plain));
+        let exponent = |i: usize| 0.5 + 0.5 * (wavenumber * i as f64 / 100.0).cos();
+        let rates: Vec<f64> = (0..len).map(|i| least_rate * ratio.powf(exponent(i))).collect();
+        let source = profile.sample(len, 2);
+        let error = varying_rate_error(&source, is_gamma, shift, &rates, least_rate, edge);
+        prop_assert!(error < 1e-4, "{error}");
     }
 
     #[test]
     fn stencils_match_the_direct_sum(
-        kind in 0..4u8, len in 100..3000usize, shape in 0..4u8, width in 2.0..200.0f64, edge in edges(),
+        profile in profiles(),
+        len in 100..3000usize,
+        shape in stencil_shapes(),
+        width in 2.0..200.0f64,
+        edge in edges(),
     ) {
-        let weight = |offset: isize| {
-            let z = (offset as f64 - 3.3).abs() / width;
-            [(-0.5 * z * z).exp(), 1.0 / (1.0 + z * z), (-8.0 * z.sqrt()).exp(), f64::from(u8::from(z < 3.0))][shape as usize]
-        };
-        let (source, reach) = (data(kind, len, 3), (38.0 * width).min(2500.0));
-        let mut stencil = Stencil::new(-(reach as isize), (-(reach as isize)..=reach as isize).map(weight).collect());
-        let padding = Padding::new(len, [edge; 2], Reach { core: reach, full: reach }, 0.0);
-        let got = fast(padding, &source, |source, out| stencil.spread(source, out));
-        prop_assert!(worst(&got, &direct(&source, edge, reach as isize, |_, offset| weight(offset))) < 1e-6);
+        let error = stencil_error(&profile.sample(len, 3), shape, width, edge);
+        prop_assert!(error < 1e-6, "{error}");
     }
 
     #[test]
-    fn rows_match_the_direct_sum(kind in 0..4u8, len in 3..400usize, reach in 0..60isize, edge in edges()) {
-        let weight = |from: usize, offset: isize| scatter(&[from as u64, offset as u64]);
-        let (source, far) = (data(kind, len, 4), reach as f64);
-        let padding = Padding::new(len, [edge; 2], Reach { core: far, full: far }, 0.0);
-        let row = |from: usize, weights: &mut Vec<f64>| {
-            *weights = (-reach..=reach).map(|offset| weight(from - padding.before, offset)).collect();
-            Ok::<_, ()>(-reach)
-        };
-        let got = fast(padding, &source, |source, out| spread_rows(source, out, || row).unwrap());
-        prop_assert!(worst(&got, &direct(&source, edge, reach, weight)) < 1e-6);
+    fn rows_match_the_direct_sum(
+        profile in profiles(),
+        len in 3..400usize,
+        reach in 0..60isize,
+        edge in edges(),
+    ) {
+        let error = row_error(&profile.sample(len, 4), reach, edge);
+        prop_assert!(error < 1e-6, "{error}");
     }
 }

@@ -2,13 +2,20 @@
 //!
 //! A transform's round-off is relative to its largest terms, and ahead of a front it would grow
 //! into a false population. So the plane of (target, source) pairs is cut into square tiles, from
-//! the largest down. Against a lower bound on the result in its targets, a tile is skipped if it
-//! cannot matter, transformed if its round-off cannot, and otherwise cut in four. The smallest
-//! tiles are summed directly. Each transform is padded to twice its length, so nothing wraps.
+//! the largest down. What a tile adds to any one of its targets lies between
+//!
+//! ```text
+//! (its least weight)·(the sum of its sources)  and  (its greatest weight)·(that sum).
+//! ```
+//!
+//! The lower bounds, with what has been added already, bound the result from below. Against that, a
+//! tile is skipped if it cannot matter, transformed if its round-off cannot, and otherwise cut in
+//! four. The smallest tiles are summed directly. Each transform is padded to twice its length, so
+//! nothing wraps.
 
 use std::collections::HashMap;
 
-use realfft::RealFftPlanner;
+use realfft::{RealFftPlanner, RealToComplex};
 
 use super::correlate::correlate;
 use crate::execution::simd::{least, peak, sum, wide};
@@ -16,143 +23,225 @@ use crate::execution::task;
 use crate::numerics::TINY;
 use crate::numerics::linalg::Complex;
 
-const SMALLEST: usize = 64;
-/// The share of the result that one skipped tile, or one tile's round-off, may reach.
-const SKIPPED: f64 = 1e-12;
-const ROUND_OFF: f64 = 1e-9;
+/// The width of the smallest tiles, which are summed directly.
+const MIN_WIDTH: usize = 64;
+/// The largest fraction of the result that one skipped tile may amount to.
+const SKIP_TOLERANCE: f64 = 1e-12;
+/// The largest fraction of the result that the round-off of one transformed tile may amount to.
+const ROUND_OFF_TOLERANCE: f64 = 1e-9;
+/// The round-off of a transformed tile, as a fraction of the upper bound on what it adds.
+const FFT_ROUND_OFF: f64 = 8.0 * f64::EPSILON;
 
-pub struct Tiles {
-    /// A power of two, and at least the length of the line.
+/// A lower and an upper bound.
+#[derive(Clone, Copy)]
+struct Bounds {
+    lower: f64,
+    upper: f64,
+}
+
+/// The pairs of one block of targets and one block of sources.
+#[derive(Clone, Copy)]
+struct Tile {
+    /// The number of times that `MIN_WIDTH` is doubled to give the width of both blocks.
+    level: usize,
+    /// The index of the block of targets.
+    target_block: usize,
+    /// The index of the block of sources.
+    source_block: usize,
+}
+
+impl Tile {
+    fn width(self) -> usize {
+        MIN_WIDTH << self.level
+    }
+
+    /// The number of blocks by which the targets lie after the sources.
+    fn separation(self) -> isize {
+        self.target_block as isize - self.source_block as isize
+    }
+
+    /// The tile's part of the line `source`, which is shorter than its width at the line's end.
+    fn sources(self, source: &[f64]) -> &[f64] {
+        let start = self.source_block * self.width();
+        &source[start.min(source.len())..(start + self.width()).min(source.len())]
+    }
+}
+
+/// A kernel that is prepared for convolution by tiles.
+pub struct TiledFft {
+    /// The width of the largest tile: a power of two, and at least the length of the line.
     size: usize,
     /// The weights at the offsets −size..size.
     weights: Vec<f64>,
-    /// The least and greatest weight in each aligned block, for each tile size from the smallest.
-    ranges: Vec<Vec<[f64; 2]>>,
-    /// By tile size, and by the number of blocks that the target lies after the source.
-    spectra: HashMap<(usize, isize), Vec<Complex>>,
+    /// For each level, the least and greatest weight in each aligned block of that level's width.
+    weight_bounds: Vec<Vec<Bounds>>,
+    /// The spectra of the weights that tiles have used so far, by level and separation.
+    weight_spectra: HashMap<(usize, isize), Vec<Complex>>,
     planner: RealFftPlanner<f64>,
 }
 
-fn block(values: &[f64], index: usize, width: usize) -> &[f64] {
-    &values[(index * width).min(values.len())..((index + 1) * width).min(values.len())]
-}
-
-impl Tiles {
-    pub fn new(first: isize, given: &[f64], len: usize) -> Self {
-        let size = len.next_power_of_two().max(SMALLEST);
-        let at = |index: usize| {
+impl TiledFft {
+    /// Prepares the weights `stencil`, from `first_offset` on, for lines of up to `len` cells.
+    pub fn new(first_offset: isize, stencil: &[f64], len: usize) -> Self {
+        let size = len.next_power_of_two().max(MIN_WIDTH);
+        let weight_at = |index: usize| {
             task::checkpoint_at(index);
-            given.get((index as isize - size as isize - first) as usize).copied().unwrap_or(0.0)
+            // A negative position wraps to one beyond the end of the stencil.
+            let position = index as isize - size as isize - first_offset;
+            stencil.get(position as usize).copied().unwrap_or(0.0)
         };
-        let weights: Vec<f64> = (0..2 * size).map(at).collect();
-        let widths =
-            std::iter::successors(Some(SMALLEST), |width| Some(2 * width).filter(|&w| w <= size));
-        let ranges = widths
-            .inspect(|_| task::checkpoint())
-            .map(|width| weights.chunks(width).map(|part| [least(part), peak(part)]).collect())
-            .collect();
-        Self { size, weights, ranges, spectra: HashMap::new(), planner: RealFftPlanner::new() }
+        let weights: Vec<f64> = (0..2 * size).map(weight_at).collect();
+
+        let bounds_of = |block: &[f64]| Bounds { lower: least(block), upper: peak(block) };
+        let mut weight_bounds = Vec::new();
+        let mut width = MIN_WIDTH;
+        while width <= size {
+            task::checkpoint();
+            weight_bounds.push(weights.chunks(width).map(bounds_of).collect());
+            width *= 2;
+        }
+        let planner = RealFftPlanner::new();
+        Self { size, weights, weight_bounds, weight_spectra: HashMap::new(), planner }
     }
 
+    /// Whether a line of this length can be convolved.
     pub fn fits(&self, len: usize) -> bool {
         len <= self.size
     }
 
-    /// The index of the first of the two blocks of weights that a tile uses.
-    fn first_block(&self, width: usize, apart: isize) -> usize {
-        ((self.size / width) as isize + apart - 1) as usize
-    }
-
-    pub fn spread(&mut self, source: &[f64], out: &mut [f64]) {
+    /// Writes the convolution of `source`, which has no negative value, to `out`.
+    pub fn convolve(&mut self, source: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        // For each block of targets, the blocks of sources still to be added.
-        let mut open: Vec<Vec<usize>> = vec![vec![0]];
-        for level in (0..self.ranges.len()).rev() {
-            let width = SMALLEST << level;
-            let masses: Vec<f64> = source.chunks(width).map(sum).collect();
-            let (mut finer, mut transformed) = (Vec::new(), HashMap::new());
-            for (target, (out, sources)) in out.chunks_mut(width).zip(&open).enumerate() {
-                task::checkpoint();
-                let bounds = |from: usize| {
-                    let first = self.first_block(width, target as isize - from as isize);
-                    let (a, b) = (self.ranges[level][first], self.ranges[level][first + 1]);
-                    [a[0].min(b[0]), a[1].max(b[1])]
-                        .map(|weight| weight * masses.get(from).unwrap_or(&0.0))
-                };
-                let floor = sources.iter().map(|&from| bounds(from)[0]).sum::<f64>() + least(out);
-                let (mut safe, mut split) = (Vec::new(), Vec::new());
-                for &from in sources {
-                    let most = bounds(from)[1];
-                    if most < (SKIPPED * floor).max(TINY) {
-                        continue;
-                    } else if level == 0 {
-                        self.directly(
-                            target as isize - from as isize,
-                            block(source, from, width),
-                            out,
-                        );
-                    } else if 8.0 * f64::EPSILON * most <= ROUND_OFF * floor {
-                        safe.push(from);
-                    } else {
-                        split.extend([2 * from, 2 * from + 1]);
-                    }
-                }
-                if !safe.is_empty() {
-                    self.by_transform((width, target), &safe, source, &mut transformed, out);
-                }
-                finer.extend([split.clone(), split]);
-            }
-            open = finer;
+        let mut pending = vec![vec![0]];
+        for level in (0..self.weight_bounds.len()).rev() {
+            pending = self.add_level(level, &pending, source, out);
         }
     }
 
-    fn directly(&self, apart: isize, source: &[f64], out: &mut [f64]) {
-        let weights =
-            &self.weights[(self.first_block(SMALLEST, apart) + 1) * SMALLEST + 1 - source.len()..];
+    /// Skips, adds or splits each tile of one level. `pending` lists, for each block of targets,
+    /// the blocks of sources that are still to be added. The result is that list for the next level.
+    fn add_level(
+        &mut self,
+        level: usize,
+        pending: &[Vec<usize>],
+        source: &[f64],
+        out: &mut [f64],
+    ) -> Vec<Vec<usize>> {
+        let width = MIN_WIDTH << level;
+        let masses: Vec<f64> = source.chunks(width).map(sum).collect();
+        let mut source_spectra = HashMap::new();
+        let mut next_pending = Vec::new();
+        for (target_block, (out, blocks)) in out.chunks_mut(width).zip(pending).enumerate() {
+            task::checkpoint();
+            let tiles =
+                blocks.iter().map(|&source_block| Tile { level, target_block, source_block });
+            let least_pending: f64 =
+                tiles.clone().map(|tile| self.contribution(tile, &masses).lower).sum();
+            let least_result = least_pending + least(out);
+
+            let mut to_transform = Vec::new();
+            let mut halves = Vec::new();
+            for tile in tiles {
+                let greatest = self.contribution(tile, &masses).upper;
+                if greatest < (SKIP_TOLERANCE * least_result).max(TINY) {
+                    continue;
+                }
+                if level == 0 {
+                    self.add_directly(tile, source, out);
+                } else if FFT_ROUND_OFF * greatest <= ROUND_OFF_TOLERANCE * least_result {
+                    to_transform.push(tile);
+                } else {
+                    halves.extend([2 * tile.source_block, 2 * tile.source_block + 1]);
+                }
+            }
+            if !to_transform.is_empty() {
+                self.add_by_transform(width, &to_transform, source, &mut source_spectra, out);
+            }
+            // Both halves of the targets still need both halves of the sources.
+            next_pending.extend([halves.clone(), halves]);
+        }
+        next_pending
+    }
+
+    /// The index of the first of the two blocks of weights that a tile uses.
+    fn first_weight_block(&self, tile: Tile) -> usize {
+        ((self.size / tile.width()) as isize + tile.separation() - 1) as usize
+    }
+
+    /// Bounds on what a tile adds to each target, given the sum of each block of sources.
+    fn contribution(&self, tile: Tile, masses: &[f64]) -> Bounds {
+        let index = self.first_weight_block(tile);
+        let first = self.weight_bounds[tile.level][index];
+        let second = self.weight_bounds[tile.level][index + 1];
+        let mass = masses.get(tile.source_block).copied().unwrap_or(0.0);
+        Bounds {
+            lower: first.lower.min(second.lower) * mass,
+            upper: first.upper.max(second.upper) * mass,
+        }
+    }
+
+    /// Adds one of the smallest tiles to its targets, `out`, by the direct sum.
+    fn add_directly(&self, tile: Tile, source: &[f64], out: &mut [f64]) {
+        let sources = tile.sources(source);
+        // The weights start with the one that carries the last source to the first target.
+        let first_weight = (self.first_weight_block(tile) + 1) * MIN_WIDTH + 1 - sources.len();
+        let weights = &self.weights[first_weight..];
         wide(
             #[inline(always)]
             || {
-                out.iter_mut()
-                    .zip(correlate::<SMALLEST>(source, weights))
-                    .for_each(|(out, more)| *out += more)
+                // Convolution commutes, so here the sources are held and the weights slide.
+                let sums = correlate::<MIN_WIDTH>(sources, weights);
+                for (out, sum) in out.iter_mut().zip(&sums) {
+                    *out += sum;
+                }
             },
         );
     }
 
-    fn by_transform(
+    /// Adds `tiles` of this `width` to the targets that they share, `out`, with one inverse
+    /// transform. `source_spectra` keeps the spectra of the blocks of sources on this level.
+    fn add_by_transform(
         &mut self,
-        (width, target): (usize, usize),
-        sources: &[usize],
+        width: usize,
+        tiles: &[Tile],
         source: &[f64],
-        transformed: &mut HashMap<usize, Vec<Complex>>,
+        source_spectra: &mut HashMap<usize, Vec<Complex>>,
         out: &mut [f64],
     ) {
-        let (forward, inverse) =
-            (self.planner.plan_fft_forward(2 * width), self.planner.plan_fft_inverse(2 * width));
-        // The buffers come from the plans, so their lengths are right and neither transform can fail.
-        let transform = |values: &[f64]| {
-            task::checkpoint();
-            let (mut input, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-            input[..values.len()].copy_from_slice(values);
-            let _ = forward.process(&mut input, &mut spectrum);
-            spectrum
-        };
-        let mut total = inverse.make_input_vec();
-        for &from in sources {
-            let apart = target as isize - from as isize;
-            let weights = &self.weights[self.first_block(width, apart) * width..][..2 * width];
-            let kernel = self.spectra.entry((width, apart)).or_insert_with(|| transform(weights));
-            let data =
-                transformed.entry(from).or_insert_with(|| transform(block(source, from, width)));
-            total
-                .iter_mut()
-                .zip(kernel.iter().zip(&*data))
-                .for_each(|(total, (k, d))| *total += k * d);
+        let forward = self.planner.plan_fft_forward(2 * width);
+        let inverse = self.planner.plan_fft_inverse(2 * width);
+        let mut total_spectrum = inverse.make_input_vec();
+        for &tile in tiles {
+            let weights = &self.weights[self.first_weight_block(tile) * width..][..2 * width];
+            let weight_spectrum = self
+                .weight_spectra
+                .entry((tile.level, tile.separation()))
+                .or_insert_with(|| spectrum(&*forward, weights));
+            let source_spectrum = source_spectra
+                .entry(tile.source_block)
+                .or_insert_with(|| spectrum(&*forward, tile.sources(source)));
+            let factors = weight_spectrum.iter().zip(source_spectrum.iter());
+            for (total, (weight, source)) in total_spectrum.iter_mut().zip(factors) {
+                *total += weight * source;
+            }
         }
-        let mut result = inverse.make_output_vec();
-        let _ = inverse.process(&mut total, &mut result);
-        out.iter_mut()
-            .zip(&result[width..])
-            .for_each(|(out, more)| *out += more / (2 * width) as f64);
+        let mut circular = inverse.make_output_vec();
+        // The buffers come from the plan, so their lengths are right and this cannot fail.
+        let _ = inverse.process(&mut total_spectrum, &mut circular);
+        // The second half of the circular convolution is the one in which nothing has wrapped.
+        for (out, unnormalised) in out.iter_mut().zip(&circular[width..]) {
+            *out += unnormalised / (2 * width) as f64;
+        }
     }
+}
+
+/// The discrete Fourier transform of `values`, padded with zeros to the length of the `plan`.
+fn spectrum(plan: &dyn RealToComplex<f64>, values: &[f64]) -> Vec<Complex> {
+    task::checkpoint();
+    let mut input = plan.make_input_vec();
+    let mut output = plan.make_output_vec();
+    input[..values.len()].copy_from_slice(values);
+    // The buffers come from the plan, so their lengths are right and this cannot fail.
+    let _ = plan.process(&mut input, &mut output);
+    output
 }
