@@ -1,138 +1,219 @@
-//! Eigenvalues of a small matrix by Francis's double-shift QR iteration. Up to a few dozen rows,
-//! a blocked library routine spends most of its time on setting up.
+//! Eigenvalues of a small real matrix by Francis's double-shift QR iteration (Golub & Van Loan,
+//! Matrix Computations, sections 7.4 and 7.5). Up to a few dozen rows, a blocked library routine
+//! spends most of its time on setting up.
+//!
+//! The matrix is first reduced to upper Hessenberg form H. Each sweep is then a similarity
+//! transformation by the orthogonal factor Q of
+//!
+//! ```text
+//! (H − σ₁)·(H − σ₂) = Q·R,
+//! ```
+//!
+//! with two real or conjugate shifts σ. This drives a subdiagonal entry near the end to zero, so
+//! that a block of one or two rows splits off. No eigenvectors are wanted, so only the block that
+//! has not yet split is updated.
+//!
+//! Matrices are slices of n × n entries, row after row, so that the inner loops run over slices.
 
 use rustfft::num_complex::Complex64 as Complex;
 
-/// Sweeps allowed for each eigenvalue.
-const SWEEPS: usize = 60;
+/// The iteration fails when it needs this many sweeps to split off one block.
+const MAX_SWEEPS: usize = 60;
+/// One sweep in this many has exceptional shifts, to break a symmetry that can stall the usual ones.
+const EXCEPTIONAL_SHIFT_INTERVAL: usize = 10;
+/// A subdiagonal entry below this is negligible even between two zeros on the diagonal.
+const NEGLIGIBLE_SUBDIAGONAL: f64 = 1e-100;
+/// If the larger eigenvalue of a 2 × 2 matrix is below this fraction of its diagonal, the
+/// determinant is mostly round-off and is not divided by it.
+const MIN_RELATIVE_DIVISOR: f64 = 1e-4;
 
-/// Reduces `a`, row after row, to upper Hessenberg form by elimination with pivoting.
-fn reduce(n: usize, a: &mut [f64]) {
-    let mut factors = vec![0.0; n];
-    for k in 1..n.saturating_sub(1) {
-        let size = |i: usize| a[i * n + k - 1].abs();
-        let best = (k..n).fold(k, |best, i| if size(i) > size(best) { i } else { best });
-        if best != k {
-            (0..n).for_each(|j| a.swap(k * n + j, best * n + j));
-            (0..n).for_each(|i| a.swap(i * n + k, i * n + best));
-        }
-        let (above, below) = a.split_at_mut((k + 1) * n);
-        let top = &above[k * n + k - 1..];
-        if top[0] == 0.0 {
-            continue;
-        }
-        for (row, factor) in below.chunks_exact_mut(n).zip(&mut factors[k + 1..]) {
-            *factor = std::mem::take(&mut row[k - 1]) / top[0];
-            row[k..].iter_mut().zip(&top[1..]).for_each(|(entry, top)| *entry -= *factor * top);
-        }
-        for row in a.chunks_exact_mut(n) {
-            row[k] += row[k + 1..].iter().zip(&factors[k + 1..]).map(|(a, f)| a * f).sum::<f64>();
-        }
-    }
+/// The two shifts of a sweep, given as real numbers even if they are a conjugate pair.
+#[derive(Clone, Copy)]
+struct Shifts {
+    /// The sum σ₁ + σ₂.
+    sum: f64,
+    /// The product σ₁·σ₂.
+    product: f64,
 }
 
-/// One sweep over the rows and columns `low..=high`, with two shifts of this sum and product.
-fn sweep(n: usize, a: &mut [f64], [low, high]: [usize; 2], [sum, product]: [f64; 2]) {
-    let at = |i: usize, j: usize| a[(low + i) * n + low + j];
-    let mut x = [
-        at(0, 0) * (at(0, 0) - sum) + at(0, 1) * at(1, 0) + product,
-        at(1, 0) * (at(0, 0) + at(1, 1) - sum),
-        at(1, 0) * at(2, 1),
-    ];
-    for k in low..high {
-        let three = k + 1 < high;
-        if k > low {
-            let last = if three { std::mem::take(&mut a[(k + 2) * n + k - 1]) } else { 0.0 };
-            x = [a[k * n + k - 1], std::mem::take(&mut a[(k + 1) * n + k - 1]), last];
-        }
-        // The reflection I − w·vᵀ, with v₀ = 1, that turns x into (−length, 0, 0).
-        let length = (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]).sqrt().copysign(x[0]);
-        if length == 0.0 {
-            continue;
-        } else if k > low {
-            a[k * n + k - 1] = -length;
-        }
-        let (head, by_length) = (x[0] + length, length.recip());
-        let (w, by_head) = ([head, x[1], x[2]].map(|x| x * by_length), head.recip());
-        let (v1, v2) = (x[1] * by_head, x[2] * by_head);
-        let (first, rest) = a[k * n..].split_at_mut(n);
-        let (second, rest) = rest.split_at_mut(n);
-        let pairs = first[k..=high].iter_mut().zip(&mut second[k..=high]);
-        if three {
-            for ((p, q), r) in pairs.zip(&mut rest[k..=high]) {
-                let along = *p + v1 * *q + v2 * *r;
-                (*p, *q, *r) = (*p - w[0] * along, *q - w[1] * along, *r - w[2] * along);
-            }
-            for i in low..=high.min(k + 3) {
-                let row = &mut a[i * n + k..][..3];
-                let along = row[0] + v1 * row[1] + v2 * row[2];
-                (0..3).for_each(|j| row[j] -= w[j] * along);
-            }
-        } else {
-            for (p, q) in pairs {
-                let along = *p + v1 * *q;
-                (*p, *q) = (*p - w[0] * along, *q - w[1] * along);
-            }
-            for i in low..=high {
-                let row = &mut a[i * n + k..][..2];
-                let along = row[0] + v1 * row[1];
-                (0..2).for_each(|j| row[j] -= w[j] * along);
-            }
-        }
-    }
-}
-
-/// The eigenvalues of `a`, whose entries are at most 1 in size. `None` if the iteration fails.
+/// The eigenvalues of `a`, whose entries must be at most 1 in magnitude and are overwritten. `None`
+/// if the iteration does not converge.
 pub fn eigenvalues(n: usize, a: &mut [f64]) -> Option<Vec<Complex>> {
-    reduce(n, a);
-    let (mut found, mut sweeps) = (Vec::with_capacity(n), 0);
+    reduce_to_hessenberg(n, a);
+    let mut found = Vec::with_capacity(n);
+    let mut sweeps = 0;
     while found.len() < n {
-        let (high, at) = (n - 1 - found.len(), |i: usize, j: usize| a[i * n + j]);
-        let splits = |&i: &usize| {
-            at(i, i - 1).abs() <= f64::EPSILON * (at(i, i).abs() + at(i - 1, i - 1).abs()) + 1e-100
+        // The active block, `low..=high`, is the last one that has no negligible subdiagonal entry.
+        let h = |i: usize, j: usize| a[i * n + j];
+        let splits_above = |&i: &usize| {
+            let diagonal = h(i, i).abs() + h(i - 1, i - 1).abs();
+            h(i, i - 1).abs() <= f64::EPSILON * diagonal + NEGLIGIBLE_SUBDIAGONAL
         };
-        let low = (1..=high).rfind(splits).unwrap_or(0);
+        let high = n - 1 - found.len();
+        let low = (1..=high).rfind(splits_above).unwrap_or(0);
         if low == high {
-            found.push(at(high, high).into());
+            found.push(h(high, high).into());
+            sweeps = 0;
         } else if low + 1 == high {
-            found.extend(of_two(at(low, low), at(low, high), at(high, low), at(high, high)));
+            found.extend(eigenvalues_2x2(h(low, low), h(low, high), h(high, low), h(high, high)));
+            sweeps = 0;
         } else {
             sweeps += 1;
-            (sweeps < SWEEPS).then_some(())?;
-            let (p, q) = (at(high - 1, high - 1), at(high, high));
-            let coupling = at(high, high - 1) * at(high - 1, high);
-            // Other shifts now and then break the symmetry that can stall the usual ones.
-            let aside = q + at(high, high - 1).abs() + at(high - 1, high - 2).abs();
-            let shifts = if sweeps % 10 == 0 {
-                [1.5 * aside, aside * aside]
-            } else {
-                [p + q, p * q - coupling]
-            };
-            sweep(n, a, [low, high], shifts);
-            continue;
+            if sweeps >= MAX_SWEEPS {
+                return None;
+            }
+            let shifts = choose_shifts(h, high, sweeps);
+            francis_sweep(n, a, [low, high], shifts);
         }
-        sweeps = 0;
     }
     Some(found)
 }
 
-/// The eigenvalues of the matrix with the rows (a, b) and (c, d).
-pub fn of_two(a: f64, b: f64, c: f64, d: f64) -> [Complex; 2] {
+/// The eigenvalues of the matrix with the rows (a, b) and (c, d), which are
+/// (a + d)/2 ± √((a − d)²/4 + b·c).
+pub fn eigenvalues_2x2(a: f64, b: f64, c: f64, d: f64) -> [Complex; 2] {
     if b == 0.0 || c == 0.0 {
         return [a.into(), d.into()];
     }
-    let (mean, discriminant) = (0.5 * (a + d), 0.25 * (a - d) * (a - d) + b * c);
+    let mean = 0.5 * (a + d);
+    let discriminant = 0.25 * (a - d) * (a - d) + b * c;
     if discriminant < 0.0 {
-        return [1.0, -1.0].map(|sign| Complex::new(mean, sign * (-discriminant).sqrt()));
+        let imaginary = (-discriminant).sqrt();
+        return [Complex::new(mean, imaginary), Complex::new(mean, -imaginary)];
     }
-    let large = mean + discriminant.sqrt().copysign(mean);
-    // The product gives the smaller without cancellation, unless both are round-off.
-    let small = if large.abs() > 1e-4 * (a.abs() + d.abs()) {
-        (a * d - b * c) / large
+    let larger = mean + discriminant.sqrt().copysign(mean);
+    let smaller = if larger == 0.0 {
+        0.0
+    } else if larger.abs() > MIN_RELATIVE_DIVISOR * (a.abs() + d.abs()) {
+        // The determinant gives the smaller eigenvalue without cancellation.
+        (a * d - b * c) / larger
     } else {
-        2.0 * mean - large
+        2.0 * mean - larger
     };
-    [large.into(), if large == 0.0 { 0.0 } else { small }.into()]
+    [larger.into(), smaller.into()]
+}
+
+/// Reduces `a` to upper Hessenberg form, by Gaussian similarity transformations with pivoting.
+fn reduce_to_hessenberg(n: usize, a: &mut [f64]) {
+    let mut multipliers = vec![0.0; n];
+    // Step k clears the column k − 1 below the row k.
+    for k in 1..n.saturating_sub(1) {
+        let mut pivot_row = k;
+        for i in k + 1..n {
+            if a[i * n + k - 1].abs() > a[pivot_row * n + k - 1].abs() {
+                pivot_row = i;
+            }
+        }
+        if pivot_row != k {
+            for j in 0..n {
+                a.swap(k * n + j, pivot_row * n + j);
+            }
+            for i in 0..n {
+                a.swap(i * n + k, i * n + pivot_row);
+            }
+        }
+        let (upper_rows, lower_rows) = a.split_at_mut((k + 1) * n);
+        let pivot = upper_rows[k * n + k - 1];
+        if pivot == 0.0 {
+            continue;
+        }
+        let pivot_tail = &upper_rows[k * n + k..];
+        for (row, multiplier) in lower_rows.chunks_exact_mut(n).zip(&mut multipliers[k + 1..]) {
+            *multiplier = std::mem::take(&mut row[k - 1]) / pivot;
+            for (entry, pivot_entry) in row[k..].iter_mut().zip(pivot_tail) {
+                *entry -= *multiplier * pivot_entry;
+            }
+        }
+        // The inverse operation on the columns makes this a similarity transformation.
+        for row in a.chunks_exact_mut(n) {
+            let terms = row[k + 1..].iter().zip(&multipliers[k + 1..]);
+            row[k] += terms.map(|(entry, multiplier)| entry * multiplier).sum::<f64>();
+        }
+    }
+}
+
+/// The shifts for the sweep with this number, on a block of the matrix `h(i, j)` that ends with the
+/// row `high`. They are usually the eigenvalues of its last 2 × 2 block.
+fn choose_shifts(h: impl Fn(usize, usize) -> f64, high: usize, sweep: usize) -> Shifts {
+    let last = h(high, high);
+    if sweep.is_multiple_of(EXCEPTIONAL_SHIFT_INTERVAL) {
+        // These are an arbitrary conjugate pair whose modulus suits the last rows.
+        let scale = last + h(high, high - 1).abs() + h(high - 1, high - 2).abs();
+        return Shifts { sum: 1.5 * scale, product: scale * scale };
+    }
+    let next_to_last = h(high - 1, high - 1);
+    let coupling = h(high, high - 1) * h(high - 1, high);
+    Shifts { sum: next_to_last + last, product: next_to_last * last - coupling }
+}
+
+/// One implicit double-shift sweep over the rows and columns `low..=high`, at least three of them.
+///
+/// The first Householder reflection is that of the first column of (H − σ₁)·(H − σ₂). It leaves a
+/// bulge below the subdiagonal, which each further reflection chases one row down.
+fn francis_sweep(n: usize, a: &mut [f64], [low, high]: [usize; 2], shifts: Shifts) {
+    let h = |i: usize, j: usize| a[(low + i) * n + low + j];
+    let mut x = [
+        h(0, 0) * (h(0, 0) - shifts.sum) + h(0, 1) * h(1, 0) + shifts.product,
+        h(1, 0) * (h(0, 0) + h(1, 1) - shifts.sum),
+        h(1, 0) * h(2, 1),
+    ];
+    for k in low..high {
+        // The last reflection has only two rows to act on.
+        let has_third_row = k + 1 < high;
+        if k > low {
+            x[0] = a[k * n + k - 1];
+            x[1] = std::mem::take(&mut a[(k + 1) * n + k - 1]);
+            x[2] = if has_third_row { std::mem::take(&mut a[(k + 2) * n + k - 1]) } else { 0.0 };
+        }
+
+        // The reflection I − w·vᵀ, with v = (1, v1, v2), turns x into (−length, 0, 0).
+        let length = (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]).sqrt().copysign(x[0]);
+        if length == 0.0 {
+            continue;
+        }
+        if k > low {
+            a[k * n + k - 1] = -length;
+        }
+        let leading = x[0] + length;
+        let per_length = length.recip();
+        let per_leading = leading.recip();
+        let w = [leading * per_length, x[1] * per_length, x[2] * per_length];
+        let v1 = x[1] * per_leading;
+        let v2 = x[2] * per_leading;
+
+        // It is applied from the left to the rows from k on, then from the right to those columns.
+        let (first_row, later_rows) = a[k * n..].split_at_mut(n);
+        let (second_row, later_rows) = later_rows.split_at_mut(n);
+        let pairs = first_row[k..=high].iter_mut().zip(&mut second_row[k..=high]);
+        if has_third_row {
+            for ((first, second), third) in pairs.zip(&mut later_rows[k..=high]) {
+                let projection = *first + v1 * *second + v2 * *third;
+                *first -= w[0] * projection;
+                *second -= w[1] * projection;
+                *third -= w[2] * projection;
+            }
+            for i in low..=high.min(k + 3) {
+                let row = &mut a[i * n + k..][..3];
+                let projection = row[0] + v1 * row[1] + v2 * row[2];
+                for j in 0..3 {
+                    row[j] -= w[j] * projection;
+                }
+            }
+        } else {
+            for (first, second) in pairs {
+                let projection = *first + v1 * *second;
+                *first -= w[0] * projection;
+                *second -= w[1] * projection;
+            }
+            for i in low..=high {
+                let row = &mut a[i * n + k..][..2];
+                let projection = row[0] + v1 * row[1];
+                for j in 0..2 {
+                    row[j] -= w[j] * projection;
+                }
+            }
+        }
+    }
 }
 
 #[cfg(test)]
@@ -148,23 +229,33 @@ mod tests {
         fn the_eigenvalues_are_those_of_the_library_routine(
             n in 1..25usize,
             mut entries in prop::collection::vec(-1.0..1.0f64, 576),
-            sparse: bool,
+            is_sparse: bool,
         ) {
-            let off_diagonal = entries.iter_mut().enumerate().filter(|(at, _)| at % (n + 1) != 0);
-            off_diagonal.filter(|(_, a)| sparse && a.abs() < 0.8).for_each(|(_, a)| *a = 0.0);
-            let expected = faer::Mat::from_fn(n, n, |i, j| entries[i * n + j]).eigenvalues().unwrap();
-            let mut found = eigenvalues(n, &mut entries[..n * n]).unwrap();
-            for z in expected {
-                let same = found.iter().position(|own| (own.re - z.re).hypot(own.im - z.im) < 1e-9);
-                prop_assert!(same.is_some(), "{z:?} is not among {found:?}");
-                found.swap_remove(same.unwrap());
+            for (index, entry) in entries.iter_mut().enumerate() {
+                let is_diagonal = index % (n + 1) == 0;
+                if is_sparse && !is_diagonal && entry.abs() < 0.8 {
+                    *entry = 0.0;
+                }
+            }
+            let library_matrix = faer::Mat::from_fn(n, n, |i, j| entries[i * n + j]);
+            let mut unmatched = eigenvalues(n, &mut entries[..n * n]).unwrap();
+            for expected in library_matrix.eigenvalues().unwrap() {
+                let distance = |z: &Complex| (z.re - expected.re).hypot(z.im - expected.im);
+                let position = unmatched.iter().position(|z| distance(z) < 1e-9);
+                prop_assert!(position.is_some(), "{expected:?} is not among {unmatched:?}");
+                unmatched.swap_remove(position.unwrap());
             }
         }
     }
 
     #[test]
     fn a_cyclic_permutation_has_the_roots_of_unity() {
-        let mut a: Vec<f64> = (0..25).map(|at| f64::from(at / 5 == (at + 1) % 5)).collect();
+        // The usual shifts make no progress on this matrix.
+        let mut a = [0.0; 25];
+        for column in 0..5 {
+            let row = (column + 1) % 5;
+            a[row * 5 + column] = 1.0;
+        }
         let found = eigenvalues(5, &mut a).unwrap();
         assert!(found.iter().all(|z| (z.powi(5) - 1.0).norm() < 1e-13), "{found:?}");
         assert!(found.iter().sum::<Complex>().norm() < 1e-13);

@@ -1,0 +1,16 @@
+//! Small dense matrices: linear systems, determinants and eigenvalues.
+//!
+//! `lu` solves linear systems, `spectrum` finds all eigenvalues of a matrix, and
+//! `inverse_iteration` finds a single eigenvalue or null vector. A matrix that is passed as a slice
+//! has its entries row after row.
+
+mod inverse_iteration;
+mod lu;
+mod matrix;
+mod spectrum;
+
+pub use inverse_iteration::{eigenvalue_near, null_vector};
+pub use lu::{Lu, Pivot, determinant};
+pub use matrix::{MOST_ROWS, Matrix, dot, square};
+pub use rustfft::num_complex::Complex64 as Complex;
+pub use spectrum::{balanced, complex_eigenvalues, eigenvalues};
