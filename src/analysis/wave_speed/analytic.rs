@@ -1,229 +1,374 @@
-//! The linear spreading speed: the least, over the rates s, of the speed of the shape e^(−sx)
-//! (Weinberger 1982).
+//! The linear spreading speed (Weinberger 1982).
+//!
+//! A rare invader in the shape e^(−sx) grows at a rate λ(s), so that shape travels at the speed
+//! c(s) = λ(s)/s. An invader that starts in a bounded region spreads at
+//!
+//! ```text
+//! c* = min c(s) over s > 0,
+//! ```
+//!
+//! and its tail falls at the decay rate s* at which that minimum is reached.
+//!
+//! Each irreducible block of the invader's stages has its own λ(s). A block that gives rise to
+//! another lends it its tail if that is the flatter one, and the second block then spreads where
+//! their two curves c(s) cross (Weinberger, Lewis & Li 2007). Pairs of blocks suffice for longer
+//! chains (Biggins 2012). The invader's speed is the greatest of all these.
 
-use super::record::Prospect;
-use crate::analysis::invader::{Parties, ROUGH_SAMPLE, SOARS, report_growth};
-use crate::diagnostic::Halt;
+use super::setting::Prospect;
+use crate::analysis::invader::{
+    Community, Direction, Growth, Linearization, Parties, ResidentWarning, significant_error,
+};
+use crate::diagnostic::{Diagnostic, Halt};
 use crate::invasion::rare::Rare;
 use crate::model::Case;
+use crate::numerics::fit::Estimate;
 use crate::numerics::roots;
-use crate::report::{Section, Value, number};
+use crate::source::Problem;
 
-/// Rates are searched between these multiples of the first guess. Beyond the first, no moment
-/// generating function exists; beyond the second, the speed only tends to a limit.
-const RATES: [f64; 2] = [1e-14, 1e9];
-/// The relative error of the rate that is sought, and the same from a sample.
-const RATE_ERROR: [f64; 2] = [2e-8, 2e-3];
-/// The relative error of a speed that gets a warning, unless it comes from a sample.
-const ROUGH: f64 = 1e-3;
+/// If c(s) is infinite down to this multiple of the first guess at s*, no moment generating
+/// function exists.
+const SMALLEST_DECAY: f64 = 1e-14;
+/// If c(s) still falls at this multiple of the first guess at s*, it only tends to a limit.
+const LARGEST_DECAY: f64 = 1e9;
+/// Such a limit is 0 if it is below this share of the last speed that was computed.
+const VANISHING_LIMIT: f64 = 1e-3;
+/// The most doublings or halvings of s in the search for a bracket of the minimum.
+const MOST_BRACKET_STEPS: usize = 200;
+/// The relative error of s* that is sought. A minimum can be located only to about √ε.
+const DECAY_TOLERANCE: f64 = 2e-8;
+/// The relative error of s* that is sought where λ(s) is the mean of a sample.
+const SAMPLED_DECAY_TOLERANCE: f64 = 2e-3;
+/// A growth rate above this would overflow in the search.
+const LARGEST_GROWTH: f64 = 1e300;
+/// The error of a speed is measured against no less than this share of the model's typical speed.
+const SMALL_SPEED: f64 = 1e-3;
 
+/// All that linear theory says of a front.
 pub struct Theory {
-    pub prospect: Prospect,
-    /// The speed and the rate at which the tail falls, or why there is no front.
-    pub front: Result<[f64; 2], String>,
-    /// The standard error of that speed, if it comes from a sample.
-    pub error: f64,
-    pub resident: Option<Vec<f64>>,
-    /// See `Rare::period`.
-    pub period: Option<f64>,
+    /// Who invades whom, if a resident was found.
+    pub community: Option<Community>,
+    /// The growth of the invader where it is rare everywhere, if that was found.
+    pub growth: Option<Growth>,
+    /// The front, or why there is none.
+    pub front: Result<LinearFront, NoFront>,
+    /// The standard error of the front's speed if that comes from a sample, and otherwise 0.
+    pub standard_error: f64,
+    /// A bound on the error of the front's speed, if it is too large to pass over.
+    pub significant_error: Option<f64>,
 }
 
-/// The speed and the rate at which it is reached. That is infinite if only a limit exists.
-fn least_speed(mut speed: impl FnMut(f64) -> f64, first: f64, error: f64) -> Option<[f64; 2]> {
-    let mut best = [first, speed(first)];
-    while !best[1].is_finite() {
-        best = Some(0.5 * best[0]).filter(|&s| s > RATES[0] * first).map(|s| [s, speed(s)])?;
-    }
-    // The growth rate is convex in s, so the speed has one minimum.
-    let above = [2.0 * best[0], speed(2.0 * best[0])];
-    let factor = if above[1] < best[1] { 2.0 } else { 0.5 };
-    for _ in 0..200 {
-        let next = [factor * best[0], speed(factor * best[0])];
-        if !(next[1] < best[1]) {
-            break;
-        } else if next[0] > RATES[1] * first {
-            let limit = 2.0 * next[1] - best[1];
-            return Some([
-                if limit.abs() < 1e-3 * next[1].abs() { 0.0 } else { limit },
-                f64::INFINITY,
-            ]);
+/// A front of the linearized equations.
+#[derive(Clone, Copy)]
+pub struct LinearFront {
+    /// The speed c*.
+    pub speed: f64,
+    /// The decay rate s*. It is infinite if c(s) has no minimum and only tends to `speed`.
+    pub decay: f64,
+}
+
+/// Why linear theory gives no front.
+pub enum NoFront {
+    /// A rare invader does not grow.
+    InvaderDeclines,
+    /// The state ahead of a displacement is stable.
+    StableStateAhead,
+    /// Growth per head has no bound as the invader becomes rare.
+    UnboundedGrowth,
+    /// A kernel has no moment generating function, so that c(s) is infinite for every s.
+    NoMomentGeneratingFunction,
+    /// The growth rate is finite, but too large to compute with.
+    GrowthOverflows,
+    /// Linear theory does not apply to the model.
+    NotApplicable(Diagnostic),
+    /// A method broke down.
+    Failed(Diagnostic),
+}
+
+impl Theory {
+    /// Computes as much of the theory as exists, and adds what is in doubt about the resident to
+    /// `warnings`. Only a fault in the file is an error, since a simulation needs no theory.
+    pub fn of(
+        case: &Case,
+        parties: &Parties,
+        direction: Direction,
+        warnings: &mut Vec<ResidentWarning>,
+    ) -> Result<Self, Problem> {
+        let mut theory = Self {
+            community: None,
+            growth: None,
+            front: Err(NoFront::InvaderDeclines),
+            standard_error: 0.0,
+            significant_error: None,
+        };
+        match theory.fill_in(case, parties, direction, warnings) {
+            Ok(()) => {}
+            Err(Halt::Missing(why)) => theory.front = Err(NoFront::NotApplicable(why)),
+            Err(Halt::Failed(why)) => theory.front = Err(NoFront::Failed(why)),
+            Err(Halt::Refused(problem)) => return Err(problem),
         }
-        best = next;
-    }
-    let [rate, least] =
-        roots::minimum([0.5 * best[0], 2.0 * best[0]], best, error * best[0], speed);
-    Some([least, rate])
-}
-
-/// The speeds of the groups' shapes. It keeps the first failure, for the end.
-struct Shapes<'r, 'a> {
-    rare: &'r mut Rare<'a>,
-    sign: f64,
-    halt: Option<Halt>,
-    /// Each speed that it has given, with its error.
-    tried: Vec<[f64; 2]>,
-}
-
-impl<'r, 'a> Shapes<'r, 'a> {
-    fn new(rare: &'r mut Rare<'a>, sign: f64) -> Self {
-        Self { rare, sign, halt: None, tried: Vec::new() }
+        Ok(theory)
     }
 
-    /// Of a speed that it has given.
-    fn error_of(&self, speed: f64) -> f64 {
-        self.tried.iter().find(|own| own[0] == speed).map_or(0.0, |own| own[1])
-    }
+    /// Finds the resident, the growth and the front in turn. What is known at a `Halt` stays.
+    fn fill_in(
+        &mut self,
+        case: &Case,
+        parties: &Parties,
+        direction: Direction,
+        warnings: &mut Vec<ResidentWarning>,
+    ) -> Result<(), Halt> {
+        let mut linearization = Linearization::of(case, parties)?;
+        warnings.append(&mut linearization.warnings);
+        let rare = &mut linearization.rare;
+        self.community = Some(Community::of(case, parties, rare));
+        let growth = self.growth.insert(Growth::of(rare)?);
 
-    fn speed(&mut self, group: usize, s: f64) -> f64 {
-        match (self.rare.exponent)(group, self.sign * s) {
-            Ok(growth) if !growth.value.is_nan() => {
-                self.tried.push([growth.value / s, growth.error / s]);
-                growth.value / s
+        let mut curves = SpeedCurves::new(rare, direction);
+        let front = fastest_front(&mut curves, &growth.block_rates);
+        if let Some(halt) = curves.first_halt {
+            return Err(halt);
+        }
+        if let Ok(LinearFront { speed, .. }) = front {
+            let error = curves.error_of(speed);
+            let scale = speed.abs().max(SMALL_SPEED * rare.rate * rare.length);
+            self.significant_error = significant_error(rare, error, scale);
+            self.standard_error = if rare.is_sampled { error } else { 0.0 };
+        }
+        self.front = match front {
+            Err(NoFront::InvaderDeclines) if parties.displacement.is_some() => {
+                Err(NoFront::StableStateAhead)
             }
-            other => {
-                self.halt = self.halt.take().or(other.err());
+            front => front,
+        };
+        Ok(())
+    }
+
+    /// What becomes of a rare invader.
+    pub fn prospect(&self) -> Prospect {
+        match self.front {
+            Ok(_) => Prospect::Grows,
+            Err(NoFront::InvaderDeclines | NoFront::StableStateAhead) => Prospect::Declines,
+            Err(NoFront::UnboundedGrowth | NoFront::NoMomentGeneratingFunction) => {
+                Prospect::Unbounded
+            }
+            Err(NoFront::GrowthOverflows | NoFront::NotApplicable(_) | NoFront::Failed(_)) => {
+                Prospect::Unknown
+            }
+        }
+    }
+
+    /// The speed c*, if there is a front.
+    pub fn speed(&self) -> Option<f64> {
+        self.front.as_ref().ok().map(|front| front.speed)
+    }
+
+    /// The decay rate s*, if there is a front and that rate is finite.
+    pub fn decay(&self) -> Option<f64> {
+        self.front.as_ref().ok().map(|front| front.decay).filter(|decay| decay.is_finite())
+    }
+
+    /// Whether there is a front with a positive speed.
+    pub fn predicts_advance(&self) -> bool {
+        self.speed().is_some_and(|speed| speed > 0.0)
+    }
+
+    /// The resident's densities, if it is known to be at an equilibrium.
+    pub fn resident_equilibrium(&self) -> Option<&[f64]> {
+        let community = self.community.as_ref()?;
+        (community.period == Some(0.0)).then_some(&community.resident)
+    }
+
+    /// The resident's period, if it is known to cycle.
+    pub fn resident_cycle_period(&self) -> Option<f64> {
+        self.community.as_ref()?.period.filter(|&period| period > 0.0)
+    }
+
+    /// Whether the resident is known never to repeat.
+    pub fn has_aperiodic_resident(&self) -> bool {
+        self.community.as_ref().is_some_and(|community| community.period.is_none())
+    }
+}
+
+/// The speeds at which linear theory lets tails with these decay rates travel: for each, the
+/// greatest c(s) of any block.
+pub fn speeds_of_tails(
+    case: &Case,
+    parties: &Parties,
+    direction: Direction,
+    decays: [f64; 2],
+) -> Option<[f64; 2]> {
+    let mut rare = Linearization::of(case, parties).ok()?.rare;
+    let block_count = rare.groups.members.len();
+    let mut curves = SpeedCurves::new(&mut rare, direction);
+    let speeds = decays.map(|decay| {
+        (0..block_count).map(|block| curves.speed(block, decay)).fold(f64::MIN, f64::max)
+    });
+    curves.first_halt.is_none().then_some(speeds)
+}
+
+/// The curves c(s) of the invader's irreducible blocks.
+struct SpeedCurves<'r, 'a> {
+    /// The linearization that gives λ(s).
+    rare: &'r mut Rare<'a>,
+    /// The direction in which the tails fall.
+    direction: Direction,
+    /// The first failure to compute λ(s). It is kept until the search has ended.
+    first_halt: Option<Halt>,
+    /// Each speed that has been computed, with its error.
+    computed: Vec<Estimate>,
+}
+
+impl<'r, 'a> SpeedCurves<'r, 'a> {
+    fn new(rare: &'r mut Rare<'a>, direction: Direction) -> Self {
+        Self { rare, direction, first_halt: None, computed: Vec::new() }
+    }
+
+    /// The speed c(s) = λ(s)/s of a block at the decay rate s. It is +∞ where λ(s) cannot be found.
+    fn speed(&mut self, block: usize, decay: f64) -> f64 {
+        match (self.rare.exponent)(block, self.direction.sign() * decay) {
+            Ok(growth) if growth.value.is_nan() => f64::INFINITY,
+            Ok(growth) => {
+                let speed = Estimate { value: growth.value / decay, error: growth.error / decay };
+                self.computed.push(speed);
+                speed.value
+            }
+            Err(halt) => {
+                self.first_halt.get_or_insert(halt);
                 f64::INFINITY
             }
         }
     }
+
+    /// The error of a speed that has been computed. That of any other is taken to be 0.
+    fn error_of(&self, speed: f64) -> f64 {
+        let found = self.computed.iter().find(|computed| computed.value == speed);
+        found.map_or(0.0, |computed| computed.error)
+    }
+
+    /// The relative error to which s* is worth locating.
+    fn decay_tolerance(&self) -> f64 {
+        if self.rare.is_sampled { SAMPLED_DECAY_TOLERANCE } else { DECAY_TOLERANCE }
+    }
 }
 
-/// That of the fastest group, alone or fed by another. A feeder with a flatter tail lends that to the
-/// group, which then spreads where their two curves cross (Weinberger, Lewis & Li 2007). Pairs
-/// suffice for longer chains (Biggins 2012).
-fn front(
-    shapes: &mut Shapes,
-    growths: &[f64],
-) -> Result<(Prospect, Result<[f64; 2], &'static str>), Halt> {
-    if growths.contains(&f64::INFINITY) {
-        return Ok((Prospect::Unbounded, Err(SOARS)));
-    } else if growths.iter().any(|growth| *growth > 1e300) {
-        return Err(Halt::Failed("the growth rate is too large to compute with".into()));
+/// The outcome of minimizing one curve c(s).
+#[derive(Clone, Copy)]
+enum Spread {
+    /// The curve gives no front of its own.
+    None,
+    /// The curve gives this front.
+    Finite(LinearFront),
+    /// The curve is infinite everywhere.
+    Unbounded,
+}
+
+/// The front of the fastest block, alone or fed by another. `block_rates` holds each block's λ(0).
+fn fastest_front(curves: &mut SpeedCurves, block_rates: &[f64]) -> Result<LinearFront, NoFront> {
+    if block_rates.contains(&f64::INFINITY) {
+        return Err(NoFront::UnboundedGrowth);
     }
-    let Rare { groups, rate, length, is_sampled, .. } = &*shapes.rare;
-    let (links, rate, length, error) =
-        (groups.links.clone(), *rate, *length, RATE_ERROR[usize::from(*is_sampled)]);
-    // For each group that grows; `None` within if it has no finite speed.
-    let mut alone = |(group, &growth): (usize, &f64)| {
-        let first = (growth / rate).sqrt().min(1.0) / length;
-        (growth > 0.0).then(|| least_speed(|s| shapes.speed(group, s), first, error))
-    };
-    let alone: Vec<_> = growths.iter().enumerate().map(&mut alone).collect();
-    let mut all: Vec<Option<[f64; 2]>> = alone.iter().copied().flatten().collect();
-    for [feeder, fed] in links {
-        let own = alone[feeder].flatten().map_or(0.0, |front| front[1]);
-        let Some([speed, decay]) = alone[fed].flatten().filter(|front| own < front[1]) else {
-            continue;
-        };
-        let first = if decay.is_finite() { decay } else { own.max(length.recip()) };
-        if decay.is_infinite() || shapes.speed(feeder, decay) > speed {
-            all.push(least_speed(
-                |s| shapes.speed(fed, s).max(shapes.speed(feeder, s.max(own))),
-                first,
-                error,
-            ));
+    if block_rates.iter().any(|&rate| rate > LARGEST_GROWTH) {
+        return Err(NoFront::GrowthOverflows);
+    }
+    // The blocks alone come first, so that a block's index finds its own spread.
+    let mut spreads = Vec::with_capacity(block_rates.len());
+    for (block, &rate) in block_rates.iter().enumerate() {
+        spreads.push(spread_alone(curves, block, rate));
+    }
+    for link in curves.rare.groups.links.clone() {
+        spreads.push(spread_when_fed(curves, link, &spreads));
+    }
+
+    let mut fastest: Option<LinearFront> = None;
+    for spread in spreads {
+        match spread {
+            Spread::Unbounded => return Err(NoFront::NoMomentGeneratingFunction),
+            Spread::Finite(front) if fastest.is_none_or(|fastest| front.speed > fastest.speed) => {
+                fastest = Some(front);
+            }
+            Spread::Finite(_) | Spread::None => {}
         }
     }
-    shapes.halt.take().map_or(Ok(()), Err)?;
-    let Some(all) = all.into_iter().collect::<Option<Vec<_>>>() else {
-        let why = "the kernel has no moment generating function, so no finite speed exists";
-        return Ok((Prospect::Unbounded, Err(why)));
+    fastest.ok_or(NoFront::InvaderDeclines)
+}
+
+/// How a block with this growth rate λ(0) spreads by itself.
+fn spread_alone(curves: &mut SpeedCurves, block: usize, growth_rate: f64) -> Spread {
+    if !(growth_rate > 0.0) {
+        return Spread::None;
+    }
+    // With diffusion, s* = √(λ(0)/D).
+    let first_guess = (growth_rate / curves.rare.rate).sqrt().min(1.0) / curves.rare.length;
+    let tolerance = curves.decay_tolerance();
+    minimize_speed(|decay| curves.speed(block, decay), first_guess, tolerance)
+}
+
+/// How the block `fed` spreads with the tail of the block `feeder`, which gives rise to it, if that
+/// is faster than by itself. `alone` tells how each block spreads by itself.
+fn spread_when_fed(
+    curves: &mut SpeedCurves,
+    [feeder, fed]: [usize; 2],
+    alone: &[Spread],
+) -> Spread {
+    let feeder_decay = match alone[feeder] {
+        Spread::Finite(front) => front.decay,
+        Spread::None | Spread::Unbounded => 0.0,
     };
-    let fastest = all.into_iter().reduce(|best, own| if own[0] > best[0] { own } else { best });
-    let none =
-        (Prospect::Declines, Err("a rare invader does not grow, so linear theory gives no front"));
-    Ok(fastest.map_or(none, |found| (Prospect::Grows, Ok(found))))
+    let Spread::Finite(unfed) = alone[fed] else { return Spread::None };
+    let is_sped_up = feeder_decay < unfed.decay
+        && (unfed.decay.is_infinite() || curves.speed(feeder, unfed.decay) > unfed.speed);
+    if !is_sped_up {
+        return Spread::None;
+    }
+    let first_guess = if unfed.decay.is_finite() {
+        unfed.decay
+    } else {
+        feeder_decay.max(curves.rare.length.recip())
+    };
+    let tolerance = curves.decay_tolerance();
+    let envelope =
+        |decay: f64| curves.speed(fed, decay).max(curves.speed(feeder, decay.max(feeder_decay)));
+    minimize_speed(envelope, first_guess, tolerance)
 }
 
-/// The speeds at which linear theory lets tails of these `rates` travel.
-pub fn speeds_of_tails(
-    case: &Case,
-    parties: &Parties,
-    sign: f64,
-    rates: [f64; 2],
-) -> Option<[f64; 2]> {
-    let rare = &mut parties.rare(case, true).ok()?;
-    let (groups, mut shapes) = (0..rare.groups.members.len(), Shapes::new(rare, sign));
-    let fastest = |s: f64| groups.clone().map(|own| shapes.speed(own, s)).fold(f64::MIN, f64::max);
-    Some(rates.map(fastest)).filter(|_| shapes.halt.is_none())
-}
-
-impl Theory {
-    /// Also sets `analytic`, `decay`, `growth`, their errors, and who invades whom. `sign` is 1 for a front that faces right.
-    pub fn of(
-        case: &Case,
-        parties: &Parties,
-        sign: f64,
-        section: &mut Section,
-    ) -> Result<Self, Halt> {
-        let (mut resident, mut linear, mut who) = (None, Section::default(), Section::default());
-        let (mut error, mut period) = (0.0, Some(0.0));
-        let found = parties.rare(case, true).and_then(|mut rare| {
-            (resident, period) = (Some(rare.resident.clone()), rare.period);
-            parties.report(case, Some(&rare), &mut who);
-            let growths = report_growth(&mut rare, &mut linear)?;
-            let mut shapes = Shapes::new(&mut rare, sign);
-            let found = front(&mut shapes, &growths)?;
-            if let Ok([speed, _]) = found.1 {
-                let own = shapes.error_of(speed);
-                let (bound, allowed) =
-                    if rare.is_sampled { (2.0 * own, ROUGH_SAMPLE) } else { (own, ROUGH) };
-                if bound > allowed * speed.abs().max(ROUGH * rare.rate * rare.length) {
-                    linear.warn(format!(
-                        "the analytic speed is known only to about ±{}",
-                        number(bound, 2)
-                    ));
-                }
-                error = if rare.is_sampled { own } else { 0.0 };
-            }
-            Ok(found)
-        });
-        section.warnings.append(&mut linear.warnings);
-        let (prospect, front) = match found {
-            Ok((Prospect::Declines, _)) if parties.displacement.is_some() => (
-                Prospect::Declines,
-                Err("the state ahead is stable, so linear theory gives no front".into()),
-            ),
-            Ok((prospect, front)) => (prospect, front.map_err(String::from)),
-            Err(Halt::Missing(why)) => {
-                (Prospect::Unknown, Err(crate::analysis::wording::describe(&why)))
-            }
-            // The simulation needs no resident equilibrium, and so goes ahead.
-            Err(Halt::Failed(why)) => {
-                let why = crate::analysis::wording::describe(&why);
-                section.warn(&why);
-                (Prospect::Unknown, Err(why))
-            }
-            Err(other) => return Err(other),
-        };
-        let no_tail = "nothing spreads the invader that way, so its tail has no rate of its own";
-        let [speed, decay] = match &front {
-            Ok([speed, f64::INFINITY]) => [(*speed).into(), Value::missing(no_tail)],
-            Ok(both) => both.map(Value::from),
-            Err(why) => [Value::missing(why), Value::missing(why)],
-        };
-        let [growth, growth_error] =
-            ["growth", "growth_error"].map(|name| linear.value(name).unwrap_or(&speed).clone());
-        let speed_error = if front.is_ok() { error.into() } else { speed.clone() };
-        section.values.extend([
-            ("analytic".into(), speed),
-            ("analytic_error".into(), speed_error),
-            ("decay".into(), decay),
-            ("growth".into(), growth),
-            ("growth_error".into(), growth_error),
-        ]);
-        if resident.is_none() {
-            parties.report(case, None, &mut who);
+/// Minimizes a curve c(s) from a first guess at s*, to a relative `tolerance` in s.
+///
+/// Since λ(s) is convex, c(s) has at most one minimum. Doubling or halving s brackets it, and Brent's
+/// method then locates it.
+fn minimize_speed(
+    mut speed_at: impl FnMut(f64) -> f64,
+    first_guess: f64,
+    tolerance: f64,
+) -> Spread {
+    let mut decay = first_guess;
+    let mut speed = speed_at(decay);
+    while !speed.is_finite() {
+        decay *= 0.5;
+        if !(decay > SMALLEST_DECAY * first_guess) {
+            return Spread::Unbounded;
         }
-        section.values.append(&mut who.values);
-        Ok(Self { prospect, front, error, resident, period })
+        speed = speed_at(decay);
     }
 
-    pub fn speed(&self) -> Option<f64> {
-        self.front.as_ref().ok().map(|front| front[0])
+    let downhill = if speed_at(2.0 * decay) < speed { 2.0 } else { 0.5 };
+    for _ in 0..MOST_BRACKET_STEPS {
+        let next_decay = downhill * decay;
+        let next_speed = speed_at(next_decay);
+        if !(next_speed < speed) {
+            break;
+        }
+        if next_decay > LARGEST_DECAY * first_guess {
+            // For large s, c(s) ≈ c(∞) + a/s, so c(∞) ≈ 2·c(2s) − c(s).
+            let limit = 2.0 * next_speed - speed;
+            let vanishes = limit.abs() < VANISHING_LIMIT * next_speed.abs();
+            let speed = if vanishes { 0.0 } else { limit };
+            return Spread::Finite(LinearFront { speed, decay: f64::INFINITY });
+        }
+        decay = next_decay;
+        speed = next_speed;
     }
 
-    pub fn decay(&self) -> Option<f64> {
-        self.front.as_ref().ok().map(|front| front[1]).filter(|decay| decay.is_finite())
-    }
+    let bracket = [0.5 * decay, 2.0 * decay];
+    let [decay, speed] = roots::minimum(bracket, [decay, speed], tolerance * decay, speed_at);
+    Spread::Finite(LinearFront { speed, decay })
 }

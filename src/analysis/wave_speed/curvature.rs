@@ -1,57 +1,71 @@
-//! A circular front of radius r is slower than a straight one by about D/r.
+//! Corrects the path of a circular front for its curvature.
+//!
+//! A circular front of radius r is slower than a straight one: dr/dt ≈ c − D/r. If all species
+//! share one diffusion coefficient, that is D, and the lag ∫ D/r dt is added back to the path.
+//! Otherwise D is only bounded, and the bound goes into the error of the speed.
 
-use super::history::Point;
+use super::history::{POSITION, Point, TIME};
 use crate::expr::Uses;
 use crate::simulation::Layout;
 
-/// A front's own D may be this many times the largest of its species.
-const MARGIN: f64 = 2.0;
+/// A front's D may be this many times the largest diffusion coefficient of its species.
+const SAFETY_FACTOR: f64 = 2.0;
 
+/// What is known of the coefficient D in the slowing D/r.
 #[derive(Clone, Copy)]
 pub struct Curvature {
-    /// That D if all species share it, and else a bound on it, of which nothing is known.
-    known: f64,
-    unknown: f64,
-    /// The radius below which a front is all curve.
-    least: f64,
+    /// It is D if that is known, and otherwise 0.
+    known_coefficient: f64,
+    /// It is a bound on D if that is unknown, and otherwise 0.
+    unknown_bound: f64,
+    /// The radius below which a front is as wide as its circle, so that D/r does not hold.
+    least_radius: f64,
 }
 
 impl Curvature {
-    /// `None` on a line, and on ground whose features may stop a front.
+    /// The result is `None` on a line, and in a habitat whose features may stop a front.
     pub fn of(layout: &Layout) -> Option<Self> {
-        let (case, least) = (&layout.case, layout.scales.lengths[0]);
+        let case = &layout.case;
         let is_uniform = !case.model.uses.any(Uses::PLACE) && case.patches().is_none();
-        (case.model.setup.is_radial && (is_uniform || layout.ripple.is_some())).then_some(())?;
-        let (fastest, season) = (case.diffusion(), case.season());
-        let is_shared =
-            case.movements.iter().all(|own| !own.varies && own.diffusion == [fastest; 2]);
-        Some(match is_shared && is_uniform && !case.drifts() && !case.is_random() {
-            true => Self { known: fastest * season, unknown: 0.0, least },
-            false => {
-                let drift =
-                    case.movements.iter().fold(0.0, |most: f64, own| most.max(own.drift[0].abs()));
-                let bound = MARGIN * (fastest + drift * layout.scales.longest());
-                Self { known: 0.0, unknown: bound * season, least }
-            }
-        })
-    }
-
-    /// The positions that a straight front would have had.
-    pub fn straightened(&self, points: &[Point]) -> Vec<Point> {
-        let (mut all, mut lag) = (points.to_vec(), 0.0);
-        for (index, [before, after]) in points.array_windows().enumerate() {
-            lag += self.known * (after[0] - before[0])
-                / (0.5 * (before[1] + after[1])).max(self.least);
-            all[index + 1][1] += lag;
+        if !case.model.setup.is_radial || !(is_uniform || layout.ripple.is_some()) {
+            return None;
         }
-        all
+        let least_radius = layout.scales.lengths[0];
+        let largest_diffusion = case.diffusion();
+        let season_length = case.season();
+        let is_shared = case
+            .movements
+            .iter()
+            .all(|movement| !movement.varies && movement.diffusion == [largest_diffusion; 2]);
+        if is_shared && is_uniform && !case.drifts() && !case.is_random() {
+            let known_coefficient = largest_diffusion * season_length;
+            return Some(Self { known_coefficient, unknown_bound: 0.0, least_radius });
+        }
+        let largest_drift =
+            case.movements.iter().map(|movement| movement.drift[0].abs()).fold(0.0, f64::max);
+        let bound = SAFETY_FACTOR * (largest_diffusion + largest_drift * layout.scales.longest());
+        Some(Self { known_coefficient: 0.0, unknown_bound: bound * season_length, least_radius })
     }
 
-    /// The error that remains in a speed. The fits have a term for the lag of a front that has come
-    /// from the centre, which is a logarithm, but not for the radius at which it began.
-    pub fn doubt(&self, points: &[Point]) -> f64 {
+    /// The path that a straight front would have had: r(t) + ∫ D/r dt, by the midpoint rule.
+    pub fn straightened(&self, points: &[Point]) -> Vec<Point> {
+        let mut straight = points.to_vec();
+        let mut lag = 0.0;
+        for (index, [before, after]) in points.array_windows().enumerate() {
+            let radius = (0.5 * (before[POSITION] + after[POSITION])).max(self.least_radius);
+            lag += self.known_coefficient * (after[TIME] - before[TIME]) / radius;
+            straight[index + 1][POSITION] += lag;
+        }
+        straight
+    }
+
+    /// The error that an unknown D leaves in the speed: (D/r)·(r₀/r), for a path from r₀ to r.
+    ///
+    /// The fits have a term for the lag of a front that has come from the centre, which is a
+    /// logarithm, but none for the radius at which it began.
+    pub fn error_estimate(&self, points: &[Point]) -> f64 {
         let (Some(first), Some(last)) = (points.first(), points.last()) else { return 0.0 };
-        let radius = last[1].max(self.least);
-        self.unknown / radius * (first[1] / radius).clamp(0.0, 1.0)
+        let radius = last[POSITION].max(self.least_radius);
+        self.unknown_bound / radius * (first[POSITION] / radius).clamp(0.0, 1.0)
     }
 }

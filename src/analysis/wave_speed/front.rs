@@ -1,167 +1,184 @@
-//! Watches a front on one grid after another, and takes each record through the four steps to its
-//! results: estimate, refinement, verdict and wording. Only the last two see the analytic speed.
-
-use std::sync::Arc;
+//! Measures a front on one grid after another, and takes each run's record through the estimate, the
+//! refinement and the verdict to its findings.
 
 use super::analytic::{Theory, speeds_of_tails};
-use super::estimate::estimate;
-use super::record::Setting;
-use super::refinement::Grids;
+use super::caveats::{Caveats, Evidence};
+use super::estimate::{Reading, estimate};
+use super::record::Record;
+use super::refinement::Refinement;
+use super::setting::Setting;
 use super::tail::{self, Tail};
-use super::tracker::{LEVEL, Tracker};
-use super::verdict::{Verdict, comparable, of_individuals, verdict};
-use super::wording::{Findings, illustrate};
-use crate::analysis::Keep;
+use super::tracker::{DEFAULT_LEVEL, Tracker};
+use super::verdict::{ComparedSpeed, Verdict, for_individuals, verdict};
 use crate::analysis::invader::Parties;
-use crate::analysis::observe::Observer;
-use crate::diagnostic::Halt;
-use crate::report::{self, Section, Value};
+use crate::numerics::fit::Estimate;
 use crate::simulation::Simulation;
 
-pub struct Front {
-    parties: Parties,
-    sign: f64,
+/// Whether a finer grid can follow a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum GridRank {
+    /// A finer grid follows if this one does not settle the speed.
+    Intermediate,
+    /// This grid's result has to stand.
+    Finest,
+}
+
+/// What the runs so far have found of a front.
+pub struct Findings {
+    /// What the last run says by itself.
+    pub reading: Reading,
+    /// The speed in the long run on an infinitely fine grid, if the front has one.
+    pub speed: Option<Estimate>,
+    /// What kind of front it is.
+    pub verdict: Verdict,
+    /// What is in doubt.
+    pub caveats: Caveats,
+    /// Whether no finer grid is needed.
+    pub is_settled: bool,
+}
+
+/// The measurement of one front, across all grids.
+pub struct FrontStudy {
+    /// Who invades whom.
+    pub parties: Parties,
+    /// What linear theory says of the front.
+    pub theory: Theory,
+    /// Whether the grid has left the last findings in doubt.
+    pub is_too_coarse: bool,
+    /// The setting of the next run. It takes over the level that an earlier run has found.
     setting: Setting,
-    theory: Theory,
+    /// The tracker of the run under way.
     tracker: Tracker,
-    grids: Grids,
-    is_too_coarse: bool,
+    /// The readings of the runs before.
+    refinement: Refinement,
 }
 
-impl Front {
-    pub fn new(parties: Parties, sign: f64, setting: Setting, theory: Theory) -> Self {
-        let tracker = Tracker::new(setting, &parties.of, sign, None);
-        Self {
-            parties,
-            sign,
-            setting,
-            theory,
-            tracker,
-            grids: Grids::default(),
-            is_too_coarse: false,
+impl FrontStudy {
+    pub fn new(parties: Parties, theory: Theory, setting: Setting) -> Self {
+        let tracker = Tracker::new(setting, &parties.invader, None);
+        let refinement = Refinement::default();
+        Self { parties, theory, is_too_coarse: false, setting, tracker, refinement }
+    }
+
+    /// The record of the run that is under way, or has just ended.
+    pub fn record(&self) -> &Record {
+        &self.tracker.record
+    }
+
+    /// Starts the record of another run.
+    pub fn begin_run(&mut self) {
+        self.tracker =
+            Tracker::new(self.setting, &self.parties.invader, self.refinement.last_end());
+    }
+
+    /// Sees the initial condition and each step, and answers whether the run should go on.
+    pub fn look(&mut self, simulation: &Simulation) -> bool {
+        self.tracker.look(simulation)
+    }
+
+    /// The speed as far as the run under way can tell it.
+    pub fn provisional_speed(&self) -> Option<f64> {
+        let record = self.record();
+        if !record.has_front || record.declines() {
+            return None;
         }
-    }
-}
-
-impl Observer for Front {
-    fn compares(&self) -> bool {
-        true
+        record.fit().map(|fit| fit.speed.value)
     }
 
-    fn is_cramped(&self) -> bool {
-        self.tracker.record.near_edge
-    }
-
-    fn is_too_coarse(&self) -> bool {
-        self.is_too_coarse
-    }
-
-    fn begin(&mut self) {
-        self.tracker = Tracker::new(
-            self.setting,
-            &self.parties.of,
-            self.sign,
-            self.grids.last.map(|last| last.0),
-        );
-    }
-
-    fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt> {
-        Ok(self.tracker.look(simulation))
-    }
-
-    fn finish(
-        &mut self,
-        simulation: &Simulation,
-        last: bool,
-        section: &mut Section,
-    ) -> Result<bool, Halt> {
-        if self.tracker.is_unchecked() && !last {
-            self.setting.level = Some(LEVEL * self.tracker.record.peaks.first);
-            return Ok(false);
+    /// Draws the findings from a run that has ended. The result is `None` if the run is of no use,
+    /// and the next grid has to take its place.
+    pub fn finish_run(&mut self, simulation: &Simulation, rank: GridRank) -> Option<Findings> {
+        let is_finest = rank == GridRank::Finest;
+        if self.tracker.grows_without_bound() && !is_finest {
+            self.setting.level = Some(DEFAULT_LEVEL * self.record().peaks.first);
+            return None;
         }
         self.tracker.record.is_too_steep = self.tracker.is_too_steep(simulation);
-        let profile = self.tracker.profile(simulation);
-        let (record, theory) = (&mut self.tracker.record, &self.theory);
-        let reading = estimate(record);
-        if !reading.is_gone
-            && !reading.has_retreated
-            && record.level > 0.0
-            && !self.setting.is_erratic
-        {
+        let reading = estimate(&mut self.tracker.record);
+        let record = &self.tracker.record;
+        let has_lasted = !reading.is_gone && !reading.has_retreated;
+        if has_lasted && record.level > 0.0 && !self.setting.is_erratic {
+            // Finer grids keep this level, so that all follow the same point of the front.
             self.setting.level = Some(record.level);
         }
-        if record.is_too_steep && !last {
-            self.grids.discard();
-            return Ok(false);
+        if record.is_too_steep && !is_finest {
+            self.refinement.discard();
+            return None;
         }
-        let measurement = self.grids.add(record, &reading);
-        let (speed, is_too_coarse) =
-            (measurement.speed, record.is_too_steep || (last && measurement.is_too_coarse));
-        self.is_too_coarse = is_too_coarse;
-        let measured = speed.map(|speed| comparable(speed, theory.error, record));
-        let slow_tail = simulation.layout.slow_tails()[usize::from(self.sign > 0.0)];
-        let tail = |measured| {
-            let (case, grid) = (&simulation.layout.case, &simulation.grid);
-            let rate = tail::rate(grid, &profile, record.level, self.sign > 0.0);
-            let speeds = |rates| speeds_of_tails(case, &self.parties, self.sign, rates);
-            let known = rate.zip(theory.decay()).filter(|_| {
-                record.setting.ripple.is_none() && !record.setting.is_erratic && !record.near_edge
-            });
-            match known.map(|(rate, decay)| tail::judge(rate, decay, measured, speeds)) {
-                // Those who leave from behind the front have laid it down, and not the start.
-                Some(Tail::Flat(_))
-                    if slow_tail.is_none() && case.model.has_responsive_kernel() =>
-                {
-                    Tail::Steep
-                }
-                judged => judged.unwrap_or(Tail::Steep),
-            }
+
+        let measurement = self.refinement.add(record, &reading);
+        self.is_too_coarse = record.is_too_steep || (is_finest && measurement.is_too_coarse);
+        let speed = measurement.speed;
+        let verdict = self.verdict(simulation, &reading, speed);
+        let evidence = Evidence {
+            theory: &self.theory,
+            record,
+            reading,
+            speed,
+            verdict,
+            is_too_coarse: self.is_too_coarse,
+            forcing: simulation.layout.scales.timing,
+            initial_decay: self.initial_decay(simulation),
         };
-        let verdict = verdict(theory.prospect, theory.speed(), reading.motion, measured, tail);
-        let verdict = match (verdict, speed) {
-            _ if self.setting.cell.is_some() => {
-                of_individuals(verdict, theory.speed(), measured, record)
-            }
-            (Verdict::PushedUphill, Some(own))
-                if (own.value - self.setting.drift).abs() <= own.error =>
+        let caveats = evidence.caveats();
+        Some(Findings { reading, speed, verdict, caveats, is_settled: measurement.is_settled })
+    }
+
+    /// The verdict on a front with this measured speed.
+    fn verdict(
+        &self,
+        simulation: &Simulation,
+        reading: &Reading,
+        speed: Option<Estimate>,
+    ) -> Verdict {
+        let record = self.record();
+        let analytic = self.theory.speed();
+        let measured =
+            speed.map(|speed| ComparedSpeed::new(speed, self.theory.standard_error, record));
+        let classify_tail = |speed| self.classify_tail(simulation, speed);
+        let verdict =
+            verdict(self.theory.prospect(), analytic, reading.motion, measured, classify_tail);
+        if self.setting.has_individuals {
+            return for_individuals(verdict, analytic, measured, record);
+        }
+        let goes_with_drift =
+            speed.is_some_and(|speed| (speed.value - self.setting.drift).abs() <= speed.error);
+        if verdict == Verdict::PushedIntoStableState && goes_with_drift {
+            Verdict::Carried
+        } else {
+            verdict
+        }
+    }
+
+    /// What the tail in the simulation's last state says of a front with this speed.
+    fn classify_tail(&self, simulation: &Simulation, speed: Estimate) -> Tail {
+        let record = self.record();
+        let setting = &record.setting;
+        if setting.spatial_period.is_some() || setting.is_erratic || record.is_near_edge {
+            return Tail::Steep;
+        }
+        let profile = self.tracker.profile(simulation);
+        let decay = tail::decay_rate(&simulation.grid, &profile, record.level, setting.direction);
+        let (Some(decay), Some(linear_decay)) = (decay, self.theory.decay()) else {
+            return Tail::Steep;
+        };
+        let case = &simulation.layout.case;
+        let speeds = |decays| speeds_of_tails(case, &self.parties, setting.direction, decays);
+        match tail::classify(decay, linear_decay, speed, speeds) {
+            // Those who leave from behind the front have laid this tail down, and not the initial
+            // condition.
+            Tail::Flat { .. }
+                if self.initial_decay(simulation).is_none()
+                    && case.model.has_responsive_kernel() =>
             {
-                Verdict::Carried
+                Tail::Steep
             }
-            _ => verdict,
-        };
-        Findings { theory, record, reading, speed, verdict, is_too_coarse, sign: self.sign }
-            .report(section);
-        // The fits take the last two thirds of the run.
-        let timing = simulation.layout.scales.timing;
-        if speed.is_some() && !self.setting.has_end && timing.unseen(record.t / 3.0).is_some() {
-            section.warn("the run is too short beside the changes that `t` brings, so the speed may not be that of the long run");
+            tail => tail,
         }
-        let is_explained = matches!(verdict, Verdict::PulledByStart(_) | Verdict::Pulled);
-        if slow_tail.zip(theory.decay()).is_some_and(|(tail, decay)| tail < decay && !is_explained)
-        {
-            section.warn("the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`");
-        }
-        Ok(measurement.is_settled)
     }
 
-    fn glimpse(&self) -> Vec<(String, Value)> {
-        let record = &self.tracker.record;
-        let fit = record.fit().filter(|_| record.has_front && !record.declines());
-        fit.into_iter().map(|fit| ("measured".into(), fit.speed.value.into())).collect()
-    }
-
-    fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {
-        let record = &self.tracker.record;
-        illustrate(record, &self.theory, self.sign, keep, section);
-        if let (Some(profiles), Some(decay)) = (
-            section.profiles.as_mut().and_then(Arc::get_mut),
-            self.theory.decay().filter(|_| self.parties.displacement.is_none()),
-        ) {
-            profiles.tail = Some(report::Tail {
-                species: self.parties.of.clone(),
-                level: record.level,
-                decay: self.sign * decay,
-            });
-        }
+    /// The decay rate of the initial condition's tail ahead, if it falls no faster than an exponential.
+    fn initial_decay(&self, simulation: &Simulation) -> Option<f64> {
+        simulation.layout.slow_tails()[self.setting.direction.side()]
     }
 }

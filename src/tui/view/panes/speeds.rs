@@ -9,6 +9,30 @@ use crate::tui::view::grid::grid;
 
 /// A relative difference from theory that needs its explanation, even in a pulled front.
 const NOTABLE: f64 = 0.005;
+/// In a narrower pane than this, only the number of a speed's digits tells its uncertainty.
+const WIDTH_FOR_UNCERTAINTY: usize = 43;
+
+/// What the pane distinguishes among the values of the result `verdict`.
+#[derive(PartialEq)]
+enum Finding {
+    /// The front agrees with linear theory.
+    Pulled,
+    /// The run has decided nothing.
+    Unsettled,
+    /// The front does something else, or there is no verdict.
+    Other,
+}
+
+impl Finding {
+    /// Reads the result as reports store it, which is as one of its documented words.
+    fn of(verdict: Option<&Value>) -> Self {
+        match verdict {
+            Some(Value::Text(word)) if &**word == "pulled" => Self::Pulled,
+            Some(Value::Text(word)) if &**word == "unsettled" => Self::Unsettled,
+            _ => Self::Other,
+        }
+    }
+}
 
 pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Vec<Line> {
     let (theme, runs) = (&state.theme, &state.bench.runs);
@@ -23,10 +47,8 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
                 .map(|name| Compared::of(state, &section.name, name));
         let apart = difference.now.and_then(Value::as_number).map(percent);
         let mut speed = vec![analytic.value(6)];
-        let mut text = with_uncertainty(section, ["measured", "uncertainty"])
+        let text = with_uncertainty(section, ["measured", "uncertainty"], width)
             .unwrap_or_else(|| measured.value(6).content.into());
-        // The number of digits still tells the uncertainty where there is no room to write it.
-        text.truncate(text.find(" ±").filter(|_| width < 43).unwrap_or(text.len()));
         let mut estimate = vec![measured.styled(text)];
         if detail == Detail::Brief {
             speed.push(analytic.arrow());
@@ -37,7 +59,7 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             phrase(speed),
             phrase(estimate),
             difference.styled(apart.unwrap_or_default()).into(),
-            status(state, section).unwrap_or_else(|| verdict_word(state, &verdict)).into(),
+            status(state, section).unwrap_or_else(|| verdict_word(state, section, &verdict)).into(),
         ]);
         let is_in =
             |report: Option<&Report>| report.is_some_and(|r| r.section(&section.name).is_some());
@@ -68,9 +90,8 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     let theory = sections.first().and_then(|own| own.value("analytic")?.as_number());
     for section in &seen {
         let speed = Compared::of(state, &section.name, "speed");
-        let mut text = with_uncertainty(section, ["speed", "walk_error"])
+        let text = with_uncertainty(section, ["speed", "walk_error"], width)
             .unwrap_or_else(|| speed.value(6).content.into());
-        text.truncate(text.find(" ±").filter(|_| width < 43).unwrap_or(text.len()));
         let apart = speed
             .now
             .and_then(Value::as_number)
@@ -94,7 +115,7 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     for section in sections.into_iter().chain(seen.into_iter().filter(|_| detail == Detail::Zoomed))
     {
         let gap_to_theory = section.value("difference").and_then(Value::as_number);
-        let is_pulled = section.value("verdict") == Some(&"pulled".into())
+        let is_pulled = Finding::of(section.value("verdict")) == Finding::Pulled
             && gap_to_theory.is_none_or(|own| own.abs() < NOTABLE);
         if detail == Detail::Zoomed {
             lines.push(Line::default());
@@ -111,8 +132,12 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     lines
 }
 
-/// A speed, to the first digit of its uncertainty.
-fn with_uncertainty(section: &Section, [speed, uncertainty]: [&str; 2]) -> Option<String> {
+/// A speed, to the first digit of its uncertainty, and with that if a pane of this width has room.
+fn with_uncertainty(
+    section: &Section,
+    [speed, uncertainty]: [&str; 2],
+    width: usize,
+) -> Option<String> {
     let result = |name| section.value(name)?.as_number();
     if section.is_provisional(speed) {
         return Some(number(result(speed)?, 4));
@@ -125,17 +150,21 @@ fn with_uncertainty(section: &Section, [speed, uncertainty]: [&str; 2]) -> Optio
         true => format!("{speed:.*}", -last_place.min(0.0) as usize),
         false => number(speed, (magnitude(speed) - last_place + 1.0).clamp(1.0, 6.0) as usize),
     };
-    Some(format!("{speed} ± {uncertainty}"))
+    Some(if width < WIDTH_FOR_UNCERTAINTY { speed } else { format!("{speed} ± {uncertainty}") })
 }
 
-fn verdict_word(state: &State, verdict: &Compared) -> Span {
+/// The verdict in its colour. One that is missing or left over from an earlier run stays faint.
+fn verdict_word(state: &State, section: &Section, verdict: &Compared) -> Span {
     let word = verdict.value(6);
-    match &*word.content {
-        _ if word.style != Default::default() => word,
-        "pulled" => word.style(state.theme.good),
-        "unsettled" => word.style(state.theme.warning),
-        _ => word.style(state.theme.accent),
+    if word.style != Default::default() {
+        return word;
     }
+    let is_final = !state.bench.runs.is_provisional(&format!("{}.verdict", section.name));
+    word.style(match Finding::of(verdict.now) {
+        Finding::Pulled if is_final => state.theme.good,
+        Finding::Unsettled if is_final => state.theme.warning,
+        _ => state.theme.accent,
+    })
 }
 
 #[cfg(test)]
@@ -148,7 +177,7 @@ mod tests {
             let mut section = Section::default();
             section.set("measured", speed);
             section.set("uncertainty", uncertainty);
-            with_uncertainty(&section, ["measured", "uncertainty"]).unwrap()
+            with_uncertainty(&section, ["measured", "uncertainty"], 80).unwrap()
         };
         assert_eq!(written(0.968_013, 0.000_31), "0.9680 ± 0.0003");
         assert_eq!(written(34.58, 2.2), "35 ± 2");

@@ -1,0 +1,32 @@
+//! Turns the growth of a rare invader into the results and the summary of `Invasion`.
+
+use crate::analysis::invader::{self, Community, Growth};
+use crate::analysis::resident::described;
+use crate::model::Case;
+use crate::report::Section;
+
+/// Sets every result, and warns if the growth rate is imprecise.
+pub fn results(case: &Case, growth: &Growth, community: &Community, section: &mut Section) {
+    invader::present::growth_warning(growth, section);
+    invader::present::growth(growth, section);
+    section.set("invades", growth.rate > 0.0);
+    invader::present::community(case, community, section);
+}
+
+/// Says what becomes of the invader, and what the resident does unless it is at an equilibrium.
+pub fn summary(growth: &Growth, community: &Community) -> String {
+    let fate = if growth.rate > 0.0 {
+        "A rare invader grows."
+    } else if growth.rate < 0.0 {
+        "A rare invader declines."
+    } else {
+        "A rare invader neither grows nor declines, so the linear terms do not decide."
+    };
+    let has_resident = community.resident.iter().any(|&density| density != 0.0);
+    if has_resident && community.period != Some(0.0) {
+        let attractor = described(community.period);
+        format!("{fate} The resident is on {attractor}, and its densities are means.")
+    } else {
+        fate.into()
+    }
+}
