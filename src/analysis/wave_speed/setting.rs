@@ -46,7 +46,7 @@ pub struct Setting {
     pub has_fat_tail: bool,
     /// Whether a map is discontinuous in the densities.
     pub has_jumping_map: bool,
-    /// Whether dispersal kernels move the populations in steps.
+    /// Whether a map calls a kernel, so that nothing smooths the front from step to step.
     pub has_dispersing_map: bool,
     /// It is present if the front lies between two states of the same species. Levels and peaks are
     /// then deviations from the state ahead.

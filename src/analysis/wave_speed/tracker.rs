@@ -42,7 +42,7 @@ const STEEPEST_STEP: f64 = 0.3;
 const BESIDE_BORDER: f64 = 0.5;
 /// This many cells at each end of the grid are left out of the test of steepness.
 const BOUNDARY_CELLS: usize = 3;
-/// With density-dependent fluxes, a cell may be no wider than this many length scales.
+/// Where anything diffuses or drifts, a cell may be no wider than this many length scales.
 const WIDEST_CELL: f64 = 2.0;
 /// Below this work, a finer grid is sure to be affordable.
 const CHEAP_WORK: f64 = 1e7;
