@@ -1,110 +1,143 @@
-//! The Jury and Routh–Hurwitz conditions, from a matrix's characteristic polynomial.
+//! The Jury and Routh–Hurwitz conditions for the stability of a matrix A.
 //!
-//! Neither uses eigenvalues, so the two can be held against each other.
+//! Both are inequalities in the coefficients of the characteristic polynomial
+//!
+//! P(λ) = det(λI − A) = λⁿ + a₁λⁿ⁻¹ + … + aₙ.
+//!
+//! Neither uses eigenvalues, so the conditions and the eigenvalues can check each other. In the
+//! formulas that users see, T is the trace of A and D its determinant.
 
 use super::linalg::{Matrix, balanced, determinant};
 use crate::execution::task;
 
 /// How stability is lost when a condition is the first to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// RENAME Loss -> StabilityLoss
 pub enum Loss {
+    /// A real eigenvalue passes through 0 in a flow, or through 1 in a map.
     Fold,
+    /// A real eigenvalue of a map passes through −1.
     Flip,
+    /// A complex pair crosses the imaginary axis or the unit circle.
     Oscillation,
 }
 
+/// One condition for stability, evaluated for one matrix.
 #[derive(Clone, Debug)]
 pub struct Criterion {
+    /// The inequality, in mathematical notation.
     pub formula: String,
-    /// Positive where it holds.
+    /// The difference between its two sides, which is positive if it holds.
     pub margin: f64,
-    /// The size of the terms that make up the margin.
+    /// The size of the terms that make up the margin, against which its round-off is measured.
     pub size: f64,
+    /// What happens when this condition is the first to fail.
     pub loss: Loss,
 }
 
-fn criterion(formula: impl Into<String>, margin: f64, size: f64, loss: Loss) -> Criterion {
-    Criterion { formula: formula.into(), margin, size, loss }
-}
-
-/// 1, a₁, …, aₙ in det(λI − A) = λⁿ + a₁λⁿ⁻¹ + … + aₙ, by Berkowitz's method, which never divides.
-fn characteristic(a: &Matrix) -> Vec<f64> {
-    let mut p = vec![1.0];
-    for r in 0..a.nrows() {
-        task::checkpoint();
-        let mut toeplitz = vec![1.0, -a[[r, r]]];
-        let mut column: Vec<f64> = (0..r).map(|i| a[[i, r]]).collect();
-        for _ in 0..r {
-            let row_times = |i: usize| (0..r).map(|j| a[[i, j]] * column[j]).sum::<f64>();
-            toeplitz.push(-row_times(r));
-            column = (0..r).map(row_times).collect();
-        }
-        p = (0..r + 2).map(|i| (0..=i.min(r)).map(|j| toeplitz[i - j] * p[j]).sum()).collect();
+impl Criterion {
+    fn new(formula: impl Into<String>, margin: f64, size: f64, loss: Loss) -> Self {
+        Self { formula: formula.into(), margin, size, loss }
     }
-    p
 }
 
-/// All hold exactly when every eigenvalue lies inside the unit circle. `P` is the characteristic
-/// polynomial, and the `k` are the reflection coefficients of its Schur–Cohn table.
-pub fn jury(a: &Matrix) -> Vec<Criterion> {
-    let (n, mut p) = (a.nrows(), characteristic(&balanced(a)));
-    let size = p.iter().map(|c| c.abs()).sum();
-    let (at_one, at_minus_one) = match n {
+/// The coefficients 1, a₁, …, aₙ of det(λI − A), by a method that never divides (Berkowitz 1984).
+///
+/// Each step borders the leading block M with a row R, a column C and a corner d. That multiplies the
+/// coefficients by the lower triangular Toeplitz matrix with the column 1, −d, −RC, −RMC, −RM²C, ….
+fn characteristic_polynomial(matrix: &Matrix) -> Vec<f64> {
+    let mut coefficients = vec![1.0];
+    for size in 0..matrix.nrows() {
+        task::checkpoint();
+        let mut toeplitz = vec![1.0, -matrix[[size, size]]];
+        let mut column: Vec<f64> = (0..size).map(|i| matrix[[i, size]]).collect();
+        for _ in 0..size {
+            let row_times_column =
+                |i: usize| (0..size).map(|j| matrix[[i, j]] * column[j]).sum::<f64>();
+            toeplitz.push(-row_times_column(size));
+            column = (0..size).map(row_times_column).collect();
+        }
+        let product = |i: usize| (0..=i.min(size)).map(|j| toeplitz[i - j] * coefficients[j]).sum();
+        coefficients = (0..size + 2).map(product).collect();
+    }
+    coefficients
+}
+
+/// The Jury conditions, which all hold exactly when every eigenvalue lies inside the unit circle.
+///
+/// They are P(1) > 0, (−1)ⁿ·P(−1) > 0, and |k| < 1 for each reflection coefficient k of the
+/// Schur–Cohn table of P.
+pub fn jury(matrix: &Matrix) -> Vec<Criterion> {
+    let n = matrix.nrows();
+    let mut coefficients = characteristic_polynomial(&balanced(matrix));
+    let size = coefficients.iter().map(|a| a.abs()).sum();
+    let (fold_formula, flip_formula) = match n {
         1 => ("1 − λ > 0", "1 + λ > 0"),
         2 => ("1 − T + D > 0", "1 + T + D > 0"),
         _ => ("P(1) > 0", if n % 2 == 0 { "P(−1) > 0" } else { "−P(−1) > 0" }),
     };
-    let alternating = p.iter().enumerate().map(|(i, c)| if i % 2 == 0 { *c } else { -c }).sum();
-    let mut all = vec![
-        criterion(at_one, p.iter().sum(), size, Loss::Fold),
-        criterion(at_minus_one, alternating, size, Loss::Flip),
+    let alternating =
+        coefficients.iter().enumerate().map(|(i, a)| if i % 2 == 0 { *a } else { -a });
+    let mut criteria = vec![
+        Criterion::new(fold_formula, coefficients.iter().sum(), size, Loss::Fold),
+        Criterion::new(flip_formula, alternating.sum(), size, Loss::Flip),
     ];
     if n == 2 {
-        all.push(criterion("D < 1", 1.0 - p[2], 1.0, Loss::Oscillation));
-        return all;
+        criteria.push(Criterion::new("D < 1", 1.0 - coefficients[2], 1.0, Loss::Oscillation));
+        return criteria;
     }
     for degree in (2..=n).rev() {
-        let k = p[degree] / p[0];
+        let reflection = coefficients[degree] / coefficients[0];
         let formula = if degree == n { "|D| < 1".to_owned() } else { format!("|k{degree}| < 1") };
-        // After a coefficient of exactly ±1 the table ends, on the boundary.
-        all.push(criterion(
-            formula,
-            if k.is_finite() { 1.0 - k.abs() } else { 0.0 },
-            1.0,
-            Loss::Oscillation,
-        ));
-        p = (0..degree).map(|i| p[i] - k * p[degree - i]).collect();
+        // After a coefficient of exactly ±1 the table ends, on the boundary of stability.
+        let margin = if reflection.is_finite() { 1.0 - reflection.abs() } else { 0.0 };
+        criteria.push(Criterion::new(formula, margin, 1.0, Loss::Oscillation));
+        coefficients =
+            (0..degree).map(|i| coefficients[i] - reflection * coefficients[degree - i]).collect();
     }
-    all
+    criteria
 }
 
-/// All hold exactly when every eigenvalue has a negative real part. The `a` are the coefficients
-/// of the characteristic polynomial, and the `Δ` its Hurwitz determinants.
-pub fn routh_hurwitz(a: &Matrix) -> Vec<Criterion> {
-    let a = balanced(a);
-    let (n, p) = (a.nrows(), characteristic(&a));
-    let product_of_rows =
-        |m: &Matrix| m.rows().into_iter().map(|row| row.dot(&row).sqrt()).product();
-    let last = match n {
+/// The Routh–Hurwitz conditions, which all hold exactly when every eigenvalue has a negative real
+/// part.
+///
+/// They are aₙ > 0, and Δₖ > 0 for the Hurwitz determinants of the orders k = 1, …, n − 1.
+pub fn routh_hurwitz(matrix: &Matrix) -> Vec<Criterion> {
+    let matrix = balanced(matrix);
+    let n = matrix.nrows();
+    let a = characteristic_polynomial(&matrix);
+    let fold_formula = match n {
         1 => "λ < 0".to_owned(),
         2 => "D > 0".to_owned(),
         _ => format!("a{n} > 0"),
     };
-    let mut all = vec![criterion(last, p[n], product_of_rows(&a), Loss::Fold)];
-    for k in 1..n {
+    let mut criteria =
+        vec![Criterion::new(fold_formula, a[n], hadamard_bound(&matrix), Loss::Fold)];
+    for order in 1..n {
         task::checkpoint();
-        let entry = |(i, j): (usize, usize)| {
-            (2 * j + 1).checked_sub(i).and_then(|at| p.get(at)).map_or(0.0, |c| *c)
+        let hurwitz = hurwitz_matrix(&a, order);
+        let (formula, size) = match order {
+            1 => ("T < 0".to_owned(), matrix.iter().map(|entry| entry.abs()).sum()),
+            2 => ("a1·a2 − a3 > 0".to_owned(), (a[1] * a[2]).abs() + a[3].abs()),
+            _ => (format!("Δ{order} > 0"), hurwitz.diag().product().abs()),
         };
-        let minor = Matrix::from_shape_fn((k, k), entry);
-        let (formula, size) = match k {
-            1 => ("T < 0".to_owned(), a.iter().map(|v| v.abs()).sum()),
-            2 => ("a1·a2 − a3 > 0".to_owned(), (p[1] * p[2]).abs() + p[3].abs()),
-            _ => (format!("Δ{k} > 0"), minor.diag().product().abs()),
-        };
-        all.push(criterion(formula, determinant(&minor), size, Loss::Oscillation));
+        criteria.push(Criterion::new(formula, determinant(&hurwitz), size, Loss::Oscillation));
     }
-    all
+    criteria
+}
+
+/// The product of the lengths of a matrix's rows, which bounds its determinant.
+fn hadamard_bound(matrix: &Matrix) -> f64 {
+    matrix.rows().into_iter().map(|row| row.dot(&row).sqrt()).product()
+}
+
+/// The leading block of the Hurwitz matrix. Counted from 0, its entry (i, j) is coefficient number
+/// 2j + 1 − i, or 0 if there is none.
+fn hurwitz_matrix(coefficients: &[f64], order: usize) -> Matrix {
+    Matrix::from_shape_fn((order, order), |(i, j)| match (2 * j + 1).checked_sub(i) {
+        Some(index) if index < coefficients.len() => coefficients[index],
+        _ => 0.0,
+    })
 }
 
 #[cfg(test)]
@@ -113,6 +146,10 @@ mod tests {
 
     use super::super::linalg::{eigenvalues, square};
     use super::*;
+
+    fn all_hold(criteria: &[Criterion]) -> bool {
+        criteria.iter().all(|criterion| criterion.margin > 0.0)
+    }
 
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]
@@ -124,13 +161,18 @@ mod tests {
             leading in 0.5..1.5f64,
         ) {
             prop_assume!((leading - 1.0).abs() > 1e-4);
-            let a = square(n, &entries);
-            let roots = eigenvalues(&a).unwrap();
-            let step = &a * (leading / roots.iter().map(|z| z.norm()).fold(0.0, f64::max));
-            prop_assert_eq!(jury(&step).iter().all(|c| c.margin > 0.0), leading < 1.0);
-            let shift = leading - 1.0 - roots.iter().map(|z| z.re).fold(f64::MIN, f64::max);
-            let flow = &a + &(Matrix::eye(n) * shift);
-            prop_assert_eq!(routh_hurwitz(&flow).iter().all(|c| c.margin > 0.0), leading < 1.0);
+            let matrix = square(n, &entries);
+            let spectrum = eigenvalues(&matrix).unwrap();
+
+            // The map's spectral radius is `leading`.
+            let radius = spectrum.iter().map(|z| z.norm()).fold(0.0, f64::max);
+            let map = &matrix * (leading / radius);
+            prop_assert_eq!(all_hold(&jury(&map)), leading < 1.0);
+
+            // The flow's spectral abscissa is `leading` − 1.
+            let abscissa = spectrum.iter().map(|z| z.re).fold(f64::MIN, f64::max);
+            let flow = &matrix + &(Matrix::eye(n) * (leading - 1.0 - abscissa));
+            prop_assert_eq!(all_hold(&routh_hurwitz(&flow)), leading < 1.0);
         }
     }
 }

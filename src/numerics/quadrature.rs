@@ -1,121 +1,196 @@
-//! Gauss rules, and polynomials through their nodes.
+//! Numerical integration: Gauss rules, the Lagrange polynomials of their nodes, and adaptive Simpson.
+//!
+//! A Gauss rule with n nodes, ∫ f dμ ≈ Σ wᵢ·f(xᵢ), is exact for polynomials of degree below 2n. Rules for
+//! measures other than dx come from the recurrence of their orthogonal polynomials (Golub & Welsch 1969).
+
+use std::f64::consts::PI;
 
 use super::linalg::{Matrix, eigenvalues};
 
-/// P₀(x), P₁(x), … into `out`.
+/// So many steps of Newton's method take the first guess at a Legendre root to round-off.
+const NEWTON_STEPS: usize = 6;
+/// Simpson's rule splits no more intervals once it has examined so many, which bounds its work on a
+/// function that is rough everywhere.
+const MAX_SIMPSON_INTERVALS: usize = 400;
+
+/// Writes the Legendre polynomials P₀(x), P₁(x), … into `out`, by the recurrence
+/// (k + 1)·Pₖ₊₁ = (2k + 1)·x·Pₖ − k·Pₖ₋₁.
 pub fn legendre(x: f64, out: &mut [f64]) {
-    let (mut before, mut current) = (0.0, 1.0);
+    let (mut previous, mut current) = (0.0, 1.0);
     for (k, value) in out.iter_mut().enumerate() {
         *value = current;
         let k = k as f64;
-        (before, current) = (current, ((2.0 * k + 1.0) * x * current - k * before) / (k + 1.0));
+        let next = ((2.0 * k + 1.0) * x * current - k * previous) / (k + 1.0);
+        (previous, current) = (current, next);
     }
 }
 
-/// A rule, its nodes ascending.
+/// A quadrature rule.
 #[derive(Clone, Debug)]
+// RENAME Gauss -> GaussRule
 pub struct Gauss {
+    /// The nodes, in ascending order.
     pub nodes: Vec<f64>,
+    /// The weight of each node.
     pub weights: Vec<f64>,
 }
 
 impl Gauss {
-    /// The Gauss–Legendre rule on [0, 1].
+    /// The Gauss–Legendre rule with `n` nodes on [0, 1].
+    ///
+    /// On [−1, 1] its nodes are the roots of Pₙ, and its weights are 2/((1 − x²)·Pₙ′(x)²).
     pub fn new(n: usize) -> Self {
-        let (mut rule, mut p) = (Self { nodes: Vec::new(), weights: Vec::new() }, vec![0.0; n + 1]);
+        let mut rule = Self { nodes: Vec::new(), weights: Vec::new() };
+        let mut polynomials = vec![0.0; n + 1];
         for i in 0..n {
-            let mut x = -(std::f64::consts::PI * (i as f64 + 0.75) / (n as f64 + 0.5)).cos();
-            let mut slope = 1.0;
-            for _ in 0..6 {
-                legendre(x, &mut p);
-                slope = n as f64 * (x * p[n] - p[n - 1]) / (x * x - 1.0);
-                x -= p[n] / slope;
+            let mut x = -(PI * (i as f64 + 0.75) / (n as f64 + 0.5)).cos();
+            let mut derivative = 1.0;
+            for _ in 0..NEWTON_STEPS {
+                legendre(x, &mut polynomials);
+                derivative = n as f64 * (x * polynomials[n] - polynomials[n - 1]) / (x * x - 1.0);
+                x -= polynomials[n] / derivative;
             }
             rule.nodes.push(0.5 * (1.0 + x));
-            rule.weights.push(1.0 / ((1.0 - x * x) * slope * slope));
+            rule.weights.push(1.0 / ((1.0 - x * x) * derivative * derivative));
         }
         rule
     }
 
-    /// The rule with `n` nodes for the measure that this finer rule stands for. Its orthonormal
-    /// polynomials obey b₊·p₊ = (x − a)·p − b·p₋, and the nodes are the eigenvalues of that
-    /// recurrence (Golub and Welsch).
+    /// The Gauss rule with `n` nodes for the measure that this finer rule stands for.
     pub fn reduced(&self, n: usize) -> Self {
-        let (count, mass) = (self.nodes.len(), self.weights.iter().sum::<f64>());
-        let (mut a, mut b) = (Vec::new(), vec![0.0]);
-        let (mut before, mut p) = (vec![0.0; count], vec![mass.sqrt().recip(); count]);
-        for k in 0..n {
-            a.push((0..count).map(|i| self.weights[i] * self.nodes[i] * p[i] * p[i]).sum::<f64>());
-            (0..count).for_each(|i| before[i] = (self.nodes[i] - a[k]) * p[i] - b[k] * before[i]);
-            b.push((0..count).map(|i| self.weights[i] * before[i].powi(2)).sum::<f64>().sqrt());
-            before.iter_mut().for_each(|next| *next /= b[k + 1]);
-            std::mem::swap(&mut before, &mut p);
-        }
-        let recurrence = Matrix::from_shape_fn((n, n), |(i, j)| match i.abs_diff(j) {
-            0 => a[i],
-            1 => b[i.max(j)],
-            _ => 0.0,
-        });
-        let mut nodes: Vec<f64> = eigenvalues(&recurrence).iter().flatten().map(|z| z.re).collect();
+        let recurrence = Recurrence::of_measure(self, n);
+        let spectrum = eigenvalues(&recurrence.jacobi_matrix());
+        let mut nodes: Vec<f64> = spectrum.iter().flatten().map(|z| z.re).collect();
         nodes.sort_by(f64::total_cmp);
-        let weight = |x: &f64| {
-            let (mut before, mut p, mut squares) = (0.0, 1.0, 0.0);
-            for k in 0..n {
-                squares += p * p;
-                (before, p) = (p, ((x - a[k]) * p - b[k] * before) / b[k + 1]);
-            }
-            mass / squares
-        };
-        Self { weights: nodes.iter().map(weight).collect(), nodes }
+        let weights = nodes.iter().map(|&node| recurrence.weight_at(node)).collect();
+        Self { nodes, weights }
     }
 
-    /// Nodes and weights on [from, to].
+    /// The nodes and weights of a rule on [0, 1], moved to [from, to].
     pub fn on(&self, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
-        self.nodes
-            .iter()
-            .zip(&self.weights)
-            .map(move |(x, w)| (from + (to - from) * x, (to - from) * w))
+        let length = to - from;
+        let pairs = self.nodes.iter().zip(&self.weights);
+        pairs.map(move |(node, weight)| (from + length * node, length * weight))
     }
 
-    /// The polynomial that is 1 at node `j` and 0 at the others.
+    /// The Lagrange polynomial ℓⱼ at `x`. It is 1 at node `j` and 0 at the other nodes.
     pub fn basis(&self, j: usize, x: f64) -> f64 {
-        let others = self.nodes.iter().enumerate().filter(|(k, _)| *k != j);
-        others.map(|(_, node)| (x - node) / (self.nodes[j] - node)).product()
+        let other_nodes = self.nodes.iter().enumerate().filter(|(k, _)| *k != j);
+        other_nodes.map(|(_, node)| (x - node) / (self.nodes[j] - node)).product()
     }
 
-    /// The slope of `basis(j, ·)` at node `i`.
+    /// The derivative of the Lagrange polynomial ℓⱼ at node `i`.
+    // RENAME slope -> basis_derivative
     pub fn slope(&self, j: usize, i: usize) -> f64 {
-        let gaps = |a: usize| {
-            (0..self.nodes.len())
-                .filter(move |&k| k != a)
-                .map(move |k| self.nodes[a] - self.nodes[k])
+        let gaps_from = |node: usize| {
+            let other_nodes = (0..self.nodes.len()).filter(move |&k| k != node);
+            other_nodes.map(move |k| self.nodes[node] - self.nodes[k])
         };
         if i == j {
-            gaps(i).map(f64::recip).sum()
+            gaps_from(i).map(f64::recip).sum()
         } else {
-            gaps(i).product::<f64>() / gaps(j).product::<f64>() / (self.nodes[i] - self.nodes[j])
+            let ratio = gaps_from(i).product::<f64>() / gaps_from(j).product::<f64>();
+            ratio / (self.nodes[i] - self.nodes[j])
         }
     }
 }
-/// Adaptive Simpson's rule, which closes in on jumps. `tolerance` is for the mean of `f`.
+
+/// The recurrence bₖ₊₁·pₖ₊₁ = (x − aₖ)·pₖ − bₖ·pₖ₋₁ of a measure's orthonormal polynomials.
+struct Recurrence {
+    /// The coefficients a₀, …, aₙ₋₁.
+    diagonal: Vec<f64>,
+    /// The coefficients b₀ = 0, b₁, …, bₙ.
+    off_diagonal: Vec<f64>,
+    /// The integral of 1 under the measure.
+    mass: f64,
+}
+
+impl Recurrence {
+    /// The first `n` steps for the discrete measure of a rule, by Stieltjes's procedure.
+    fn of_measure(Gauss { nodes, weights }: &Gauss, n: usize) -> Self {
+        let count = nodes.len();
+        let mass: f64 = weights.iter().sum();
+        let mut diagonal = Vec::new();
+        let mut off_diagonal = vec![0.0];
+        // These are the values of pₖ₋₁ and pₖ at the nodes.
+        let mut previous = vec![0.0; count];
+        let mut current = vec![mass.sqrt().recip(); count];
+        for k in 0..n {
+            let a: f64 = (0..count).map(|i| weights[i] * nodes[i] * current[i] * current[i]).sum();
+            let mut next = previous;
+            for i in 0..count {
+                next[i] = (nodes[i] - a) * current[i] - off_diagonal[k] * next[i];
+            }
+            let norm = (0..count).map(|i| weights[i] * next[i].powi(2)).sum::<f64>().sqrt();
+            for value in &mut next {
+                *value /= norm;
+            }
+            diagonal.push(a);
+            off_diagonal.push(norm);
+            (previous, current) = (current, next);
+        }
+        Self { diagonal, off_diagonal, mass }
+    }
+
+    /// The symmetric tridiagonal matrix of the coefficients, whose eigenvalues are the Gauss nodes.
+    fn jacobi_matrix(&self) -> Matrix {
+        let n = self.diagonal.len();
+        Matrix::from_shape_fn((n, n), |(i, j)| match i.abs_diff(j) {
+            0 => self.diagonal[i],
+            1 => self.off_diagonal[i.max(j)],
+            _ => 0.0,
+        })
+    }
+
+    /// The Gauss weight of the node `x`, which is 1/Σ pₖ(x)².
+    fn weight_at(&self, x: f64) -> f64 {
+        let (a, b) = (&self.diagonal, &self.off_diagonal);
+        // The polynomials are scaled so that p₀ = 1.
+        let (mut previous, mut current) = (0.0, 1.0);
+        let mut sum_of_squares = 0.0;
+        for k in 0..a.len() {
+            sum_of_squares += current * current;
+            (previous, current) = (current, ((x - a[k]) * current - b[k] * previous) / b[k + 1]);
+        }
+        self.mass / sum_of_squares
+    }
+}
+
+/// An interval that Simpson's rule has yet to examine.
+struct SimpsonInterval {
+    /// The left end.
+    from: f64,
+    /// The right end.
+    to: f64,
+    /// The function's values at the left end, the middle and the right end.
+    values: [f64; 3],
+}
+
+/// The integral of `f` by adaptive Simpson's rule, which closes in on jumps.
+///
+/// `tolerance` is the error that each interval may add to the mean of `f` over the whole range.
 pub fn simpson(f: &mut dyn FnMut(f64) -> f64, from: f64, to: f64, tolerance: f64) -> f64 {
-    let (mut total, mut budget) = (0.0, 400);
-    let mut pending = vec![(from, to, [f(from), f(0.5 * (from + to)), f(to)])];
-    while let Some((a, b, [left, middle, right])) = pending.pop() {
-        let (first, third) = (f(0.75 * a + 0.25 * b), f(0.25 * a + 0.75 * b));
-        let (coarse, fine) = (
-            (left + 4.0 * middle + right) / 6.0,
-            (left + 4.0 * (first + third) + 2.0 * middle + right) / 12.0,
-        );
-        budget -= 1;
-        if (fine - coarse).abs() * (b - a) > tolerance * (to - from) && budget > 0 {
+    let allowed_error = tolerance * (to - from);
+    let values = [f(from), f(0.5 * (from + to)), f(to)];
+    let mut pending = vec![SimpsonInterval { from, to, values }];
+    let mut integral = 0.0;
+    let mut examined = 0;
+    while let Some(SimpsonInterval { from, to, values: [left, middle, right] }) = pending.pop() {
+        let left_quarter = f(0.75 * from + 0.25 * to);
+        let right_quarter = f(0.25 * from + 0.75 * to);
+        let coarse_mean = (left + 4.0 * middle + right) / 6.0;
+        let fine_mean = (left + 4.0 * (left_quarter + right_quarter) + 2.0 * middle + right) / 12.0;
+        let error = (fine_mean - coarse_mean).abs() * (to - from);
+        examined += 1;
+        if error > allowed_error && examined < MAX_SIMPSON_INTERVALS {
+            let centre = 0.5 * (from + to);
             pending.extend([
-                (a, 0.5 * (a + b), [left, first, middle]),
-                (0.5 * (a + b), b, [middle, third, right]),
+                SimpsonInterval { from, to: centre, values: [left, left_quarter, middle] },
+                SimpsonInterval { from: centre, to, values: [middle, right_quarter, right] },
             ]);
         } else {
-            total += fine * (b - a);
+            integral += fine_mean * (to - from);
         }
     }
-    total
+    integral
 }

@@ -1,80 +1,144 @@
-//! Zeros and minima of a function of one variable.
+//! Zeros and minima of a function of one variable, within a bracket and without derivatives.
+//!
+//! Zeros are found by Chandrupatla's method (Chandrupatla 1997), and minima by Brent's (Brent 1973).
+//! Callers give and receive points of the function's graph as `[x, f(x)]`.
 
-/// A zero of `f` between two points where its signs differ, to within `tolerance`, by
-/// Chandrupatla's method: inverse quadratic interpolation where it is safe, else bisection.
+/// Bisection alone exhausts the digits of a bracket in far fewer iterations than this.
+const MAX_ITERATIONS: usize = 200;
+/// The first trial for a zero stays this fraction of the bracket away from its ends, because the
+/// secant through distant points can be far off.
+const FIRST_TRIAL_MARGIN: f64 = 0.05;
+/// The shorter part of the golden section, (3 − √5)/2.
+const GOLDEN_SECTION: f64 = 0.381_966_011_250_105_1;
+
+/// A point of the function's graph.
+#[derive(Clone, Copy)]
+struct Point {
+    /// The argument.
+    x: f64,
+    /// The function's value there.
+    value: f64,
+}
+
+impl From<[f64; 2]> for Point {
+    fn from([x, value]: [f64; 2]) -> Self {
+        Self { x, value }
+    }
+}
+
+/// Finds a zero of `f` between two points where its signs differ, to within `tolerance`.
+///
+/// Each step is by inverse quadratic interpolation where that is safe, and otherwise by bisection.
 pub fn zero<E>(
-    [mut a, mut fa]: [f64; 2],
-    [mut b, mut fb]: [f64; 2],
+    from: [f64; 2],
+    to: [f64; 2],
     tolerance: f64,
     mut f: impl FnMut(f64) -> Result<f64, E>,
 ) -> Result<f64, E> {
-    let mut share = (fa / (fa - fb)).clamp(0.05, 0.95);
-    for _ in 0..200 {
-        if fa == 0.0 || fb == 0.0 || (b - a).abs() <= 2.0 * tolerance {
+    // These are the ends of the bracket. The next trial lies `fraction` of the way from the first.
+    let mut newest = Point::from(from);
+    let mut opposite = Point::from(to);
+    let secant = newest.value / (newest.value - opposite.value);
+    let mut fraction = secant.clamp(FIRST_TRIAL_MARGIN, 1.0 - FIRST_TRIAL_MARGIN);
+    for _ in 0..MAX_ITERATIONS {
+        let width = opposite.x - newest.x;
+        if newest.value == 0.0 || opposite.value == 0.0 || width.abs() <= 2.0 * tolerance {
             break;
         }
-        let least = tolerance / (b - a).abs();
-        let x = a + (b - a) * if share.is_finite() { share.clamp(least, 1.0 - least) } else { 0.5 };
-        if x == a || x == b {
+        let margin = tolerance / width.abs();
+        fraction = if fraction.is_finite() { fraction.clamp(margin, 1.0 - margin) } else { 0.5 };
+        let x = newest.x + width * fraction;
+        if x == newest.x || x == opposite.x {
             break;
         }
-        let fx = f(x)?;
-        let (c, fc) = if (fx > 0.0) == (fa > 0.0) { (a, fa) } else { (b, fb) };
-        if c == b {
-            (b, fb) = (a, fa);
+        let trial = Point { x, value: f(x)? };
+        // The trial replaces the end that has its sign.
+        let discarded = if (trial.value > 0.0) == (newest.value > 0.0) { newest } else { opposite };
+        if discarded.x == opposite.x {
+            opposite = newest;
         }
-        (a, fa) = (x, fx);
-        let (xi, phi) = ((a - b) / (c - b), (fa - fb) / (fc - fb));
-        share = if phi * phi < xi && (1.0 - phi) * (1.0 - phi) < 1.0 - xi {
-            fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
-        } else {
-            0.5
-        };
+        newest = trial;
+        fraction = inverse_quadratic_fraction(newest, opposite, discarded).unwrap_or(0.5);
     }
-    Ok(if fa.abs() < fb.abs() { a } else { b })
+    Ok(if newest.value.abs() < opposite.value.abs() { newest.x } else { opposite.x })
 }
 
-/// The place and value of a minimum of `f` between `low` and `high`, starting from a point that
-/// lies below both ends, by Brent's method. `f` may be infinite.
+/// The fraction of the way from `a` to `b` at which the parabola x(f) through three points has f = 0.
+///
+/// It is `None` unless that parabola is monotone. Chandrupatla's test for this is φ² < ξ and
+/// (1 − φ)² < 1 − ξ, with ξ = (a − b)/(c − b) and φ = (f(a) − f(b))/(f(c) − f(b)).
+fn inverse_quadratic_fraction(a: Point, b: Point, c: Point) -> Option<f64> {
+    let (fa, fb, fc) = (a.value, b.value, c.value);
+    let xi = (a.x - b.x) / (c.x - b.x);
+    let phi = (fa - fb) / (fc - fb);
+    let is_monotone = phi * phi < xi && (1.0 - phi) * (1.0 - phi) < 1.0 - xi;
+    is_monotone.then(|| {
+        fa / (fb - fa) * fc / (fb - fc)
+            + (c.x - a.x) / (b.x - a.x) * fa / (fc - fa) * fb / (fc - fb)
+    })
+}
+
+/// Finds a minimum of `f` between `low` and `high`, to within `tolerance`, and returns `[x, f(x)]`.
+///
+/// The value at `start` must lie below those at both ends. `f` may be infinite. Each step goes to the
+/// vertex of a parabola while such steps shrink fast enough, and otherwise to a golden section.
 pub fn minimum(
     [mut low, mut high]: [f64; 2],
     start: [f64; 2],
     tolerance: f64,
     mut f: impl FnMut(f64) -> f64,
 ) -> [f64; 2] {
-    const GOLDEN: f64 = 0.381_966_011_250_105_1;
-    let (mut best, mut second, mut third) = (start, start, start);
-    let (mut step, mut earlier): (f64, f64) = (0.0, 0.0);
-    for _ in 0..200 {
-        let x = best[0];
+    // These are the three lowest points so far.
+    let [mut best, mut second, mut third] = [Point::from(start); 3];
+    let mut step: f64 = 0.0;
+    let mut previous_step: f64 = 0.0;
+    for _ in 0..MAX_ITERATIONS {
+        let x = best.x;
         if (x - low).max(high - x) <= 2.0 * tolerance {
             break;
         }
-        let r = (x - second[0]) * (best[1] - third[1]);
-        let q = (x - third[0]) * (best[1] - second[1]);
-        let vertex = ((x - second[0]) * r - (x - third[0]) * q) / (2.0 * (q - r));
-        let wider = if x - low > high - x { low - x } else { high - x };
-        if vertex.abs() < 0.5 * earlier.abs() && low < x + vertex && x + vertex < high {
-            let near_end = (x + vertex - low).min(high - x - vertex) < 2.0 * tolerance;
-            (earlier, step) = (step, if near_end { tolerance.copysign(wider) } else { vertex });
+        let to_vertex = step_to_vertex(best, second, third);
+        let to_far_end = if x - low > high - x { low - x } else { high - x };
+        let is_inside = low < x + to_vertex && x + to_vertex < high;
+        if is_inside && to_vertex.abs() < 0.5 * previous_step.abs() {
+            let is_near_end = (x + to_vertex - low).min(high - x - to_vertex) < 2.0 * tolerance;
+            previous_step = step;
+            step = if is_near_end { tolerance.copysign(to_far_end) } else { to_vertex };
         } else {
-            (earlier, step) = (wider, GOLDEN * wider);
+            previous_step = to_far_end;
+            step = GOLDEN_SECTION * to_far_end;
         }
-        let u = x + step.abs().max(tolerance).copysign(step);
-        let trial = [u, f(u)];
-        if trial[1] < best[1] {
-            *(if u > x { &mut low } else { &mut high }) = x;
+        let trial_x = x + step.abs().max(tolerance).copysign(step);
+        let trial = Point { x: trial_x, value: f(trial_x) };
+        if trial.value < best.value {
+            if trial.x > x {
+                low = x;
+            } else {
+                high = x;
+            }
             (third, second, best) = (second, best, trial);
         } else {
-            *(if u < x { &mut low } else { &mut high }) = u;
-            if trial[1] <= second[1] || second[0] == x {
+            if trial.x < x {
+                low = trial.x;
+            } else {
+                high = trial.x;
+            }
+            if trial.value <= second.value || second.x == x {
                 (third, second) = (second, trial);
-            } else if trial[1] <= third[1] || third[0] == x || third[0] == second[0] {
+            } else if trial.value <= third.value || third.x == x || third.x == second.x {
                 third = trial;
             }
         }
     }
-    best
+    [best.x, best.value]
+}
+
+/// The step from `best` to the vertex of the parabola through three points. It is not finite if they
+/// lie on a line.
+fn step_to_vertex(best: Point, second: Point, third: Point) -> f64 {
+    let r = (best.x - second.x) * (best.value - third.value);
+    let q = (best.x - third.x) * (best.value - second.value);
+    ((best.x - second.x) * r - (best.x - third.x) * q) / (2.0 * (q - r))
 }
 
 #[cfg(test)]
@@ -97,6 +161,7 @@ mod tests {
 
     #[test]
     fn a_minimum_is_found_beside_an_infinite_wall() {
+        // The derivative of s + 4/s vanishes at s = 2.
         let f = |s: f64| if s > 2.5 { f64::INFINITY } else { s + 4.0 / s };
         let [at, value] = minimum([0.1, 9.0], [1.0, 5.0], 1e-9, f);
         assert_close(at, 2.0, 1e-7);

@@ -1,66 +1,116 @@
-//! The derivative of a function that can only be evaluated, by differences over ever shorter steps
-//! and their extrapolation (Ridders 1982).
+//! The derivative of a function that can only be evaluated.
+//!
+//! The quotients (f(x + h) − f(x))/h are taken on both sides over ever shorter steps, and extrapolated
+//! to h = 0 (Ridders 1982). Comparing the two sides shows a kink, and one side serves alone where the
+//! function has no value on the other.
 
 use super::fit::{Estimate, richardson};
 
+/// The powers of h that are removed from the error of a one-sided quotient.
+const ONE_SIDED_POWERS: [i32; 3] = [1, 2, 3];
+/// The powers of h that are removed from the error of a central quotient, which has no odd ones.
+const CENTRAL_POWERS: [i32; 2] = [2, 4];
+/// One-sided derivatives that differ by this many times their errors show a kink.
+const KINK_FACTOR: f64 = 100.0;
+
+/// What the differences show of a derivative.
+// RENAME Slope -> Derivative
 pub enum Slope {
+    /// The derivative exists and has this value.
     Smooth(Estimate),
-    /// Those to the left and to the right, which differ.
+    /// The derivatives to the left and to the right differ, and have these values.
     Kink([f64; 2]),
     /// The function has no value on either side.
     Missing,
 }
 
+/// The steps over which differences are taken, and when to stop shortening them.
+// RENAME Steps -> DifferenceSteps
 pub struct Steps {
+    /// The first and longest step.
     pub first: f64,
+    /// How many times the step may be halved.
     pub halvings: usize,
-    /// It stops at this relative error, or at this absolute one.
+    /// A relative and an absolute error. The halving stops once either is reached.
+    // RENAME enough -> tolerances
     pub enough: [f64; 2],
-    /// Whether to keep to the right.
+    /// Whether to evaluate the function only to the right.
     pub is_forward: bool,
 }
 
-/// `change(h)` is f(x + h) − f(x), or NaN.
-pub fn slope<E>(steps: &Steps, mut change: impl FnMut(f64) -> Result<f64, E>) -> Result<Slope, E> {
-    let (mut sides, mut best): ([Vec<f64>; 2], Option<Estimate>) = Default::default();
-    let mut kink = None;
-    for step in (0..=steps.halvings).map(|halving| steps.first / f64::from(1 << halving)) {
-        for (quotients, h) in
-            sides.iter_mut().zip([-step, step]).skip(usize::from(steps.is_forward))
-        {
-            match change(h)? / h {
-                quotient if quotient.is_finite() => quotients.push(quotient),
-                _ => quotients.clear(),
-            }
-        }
-        let [left, right] = sides.each_ref().map(|own| richardson(own, &[1, 2, 3]));
-        let mut central: Vec<f64> =
-            sides[0].iter().rev().zip(sides[1].iter().rev()).map(|(a, b)| 0.5 * (a + b)).collect();
-        central.reverse();
-        let found = match central.len() {
-            0 | 1 => {
-                if left.error < right.error {
-                    left
-                } else {
-                    right
-                }
-            }
-            _ => {
-                // At a kink the central quotients agree, on the mean of the two slopes.
-                let (own, gap) = (richardson(&central, &[2, 4]), (right.value - left.value).abs());
-                kink =
-                    (gap > 100.0 * (left.error + right.error)).then_some([left.value, right.value]);
-                Estimate { error: own.error.max(0.5 * gap), ..own }
-            }
-        };
-        if found.error < best.map_or(f64::INFINITY, |best| best.error) {
-            best = Some(found);
-        }
-        if found.error <= (steps.enough[0] * found.value.abs()).max(steps.enough[1]) {
-            return Ok(Slope::Smooth(found));
+/// The difference quotients on one side, the shortest step last.
+#[derive(Default)]
+struct Quotients(Vec<f64>);
+
+impl Quotients {
+    /// Adds the quotient of the next step. One that is not finite discards those of longer steps.
+    fn push(&mut self, quotient: f64) {
+        if quotient.is_finite() {
+            self.0.push(quotient);
+        } else {
+            self.0.clear();
         }
     }
-    Ok(kink.map_or(best.map_or(Slope::Missing, Slope::Smooth), Slope::Kink))
+
+    /// The one-sided derivative.
+    fn limit(&self) -> Estimate {
+        richardson(&self.0, &ONE_SIDED_POWERS)
+    }
+}
+
+/// The central quotients of the steps that both sides have, the shortest step last.
+fn central_quotients(left: &Quotients, right: &Quotients) -> Vec<f64> {
+    let pairs = left.0.iter().rev().zip(right.0.iter().rev());
+    let mut central: Vec<f64> = pairs.map(|(left, right)| 0.5 * (left + right)).collect();
+    central.reverse();
+    central
+}
+
+/// The derivative of f at x, where `change(h)` is f(x + h) − f(x), or NaN if f has no value there.
+///
+/// If no step reaches the tolerances, the result is the estimate with the least error, or the kink
+/// that the last steps show.
+// RENAME slope -> differentiate
+pub fn slope<E>(steps: &Steps, mut change: impl FnMut(f64) -> Result<f64, E>) -> Result<Slope, E> {
+    let [relative_tolerance, absolute_tolerance] = steps.enough;
+    let mut backward = Quotients::default();
+    let mut forward = Quotients::default();
+    let mut best: Option<Estimate> = None;
+    let mut kink = None;
+    for halving in 0..=steps.halvings {
+        let step = steps.first / f64::from(1 << halving);
+        if !steps.is_forward {
+            backward.push(change(-step)? / -step);
+        }
+        forward.push(change(step)? / step);
+
+        let (left, right) = (backward.limit(), forward.limit());
+        let central = central_quotients(&backward, &forward);
+        let estimate = if central.len() >= 2 {
+            // At a kink the central quotients agree too, on the mean of the one-sided derivatives. So
+            // the gap between those counts as error.
+            let gap = (right.value - left.value).abs();
+            let is_kink = gap > KINK_FACTOR * (left.error + right.error);
+            kink = is_kink.then_some([left.value, right.value]);
+            let Estimate { value, error } = richardson(&central, &CENTRAL_POWERS);
+            Estimate { value, error: error.max(0.5 * gap) }
+        } else if left.error < right.error {
+            left
+        } else {
+            right
+        };
+        if estimate.error <= (relative_tolerance * estimate.value.abs()).max(absolute_tolerance) {
+            return Ok(Slope::Smooth(estimate));
+        }
+        if estimate.error < best.map_or(f64::INFINITY, |best| best.error) {
+            best = Some(estimate);
+        }
+    }
+    Ok(match (kink, best) {
+        (Some(sides), _) => Slope::Kink(sides),
+        (None, Some(estimate)) => Slope::Smooth(estimate),
+        (None, None) => Slope::Missing,
+    })
 }
 
 #[cfg(test)]
@@ -74,11 +124,13 @@ mod tests {
     }
 
     #[test]
-    fn a_slope_is_found_beside_a_kink_or_an_edge_and_not_on_a_kink() {
-        let all: [fn(f64) -> f64; 3] = [f64::exp, |x| (x + 1e-4).abs(), |x| x.sqrt().powi(2).exp()];
-        for f in all {
-            let Slope::Smooth(found) = at_zero(f) else { panic!("no slope") };
-            assert_close(found.value, 1.0, 1e-8);
+    fn a_derivative_is_found_beside_a_kink_or_an_edge_and_not_on_a_kink() {
+        let beside_kink = |x: f64| (x + 1e-4).abs();
+        let only_to_the_right = |x: f64| x.sqrt().powi(2).exp();
+        let functions: [fn(f64) -> f64; 3] = [f64::exp, beside_kink, only_to_the_right];
+        for f in functions {
+            let Slope::Smooth(derivative) = at_zero(f) else { panic!("no derivative") };
+            assert_close(derivative.value, 1.0, 1e-8);
         }
         let Slope::Kink([left, right]) = at_zero(|x| x.exp().max(1.0)) else { panic!("no kink") };
         assert_close(right - left, 1.0, 1e-6);

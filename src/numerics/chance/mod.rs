@@ -1,0 +1,30 @@
+//! Random numbers, and means over them.
+//!
+//! No generator is carried from draw to draw. Each draw is a function of its own key, so neither the
+//! number of threads nor the width of the vectors changes a result.
+
+mod counts;
+mod law;
+mod sampling;
+
+pub use counts::{SLACK, binomial, poisson, poissons};
+pub use law::Law;
+pub use sampling::{mean_of, stratified};
+
+#[cfg(test)]
+mod tests {
+    use super::mean_of;
+    use crate::numerics::scatter;
+
+    /// Holds the mean and the variance of many draws to these values, within four standard errors.
+    pub fn assert_moments(draw: impl Fn(f64) -> f64, mean: f64, variance: f64) {
+        let draws: Vec<f64> = (0..40_000).map(|k| draw(scatter(&[k]))).collect();
+        let squares: Vec<f64> = draws.iter().map(|value| (value - mean).powi(2)).collect();
+        for (found, expected) in [(mean_of(&draws), mean), (mean_of(&squares), variance)] {
+            assert!(
+                (found.value - expected).abs() <= 4.0 * found.error,
+                "{found:?} for {expected}"
+            );
+        }
+    }
+}
