@@ -6,7 +6,8 @@ use super::tables::is_planar;
 use super::{Entry, Fields, Formula, Reader, Setting};
 use crate::data::{Column, Family};
 use crate::expr::{Graph, Id, Op, Scope, Syntax, Uses, Var};
-use crate::source::{Problem, Span};
+use crate::numerics::density::DensityFault;
+use crate::source::{Problem, Span, number};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -143,6 +144,45 @@ impl KernelSpec {
     /// Whether a field of this name may be zero or negative.
     pub fn is_signed(field: &str) -> bool {
         matches!(field, "shift" | "density" | "mu" | "draw")
+    }
+
+    /// Refuses a value that field number `index` cannot have.
+    pub fn refuse_field(&self, index: usize, value: f64) -> Problem {
+        let (field, formula) = &self.fields[index];
+        let message = format!("the {field} of the kernel `{}` is {}", self.name, number(value, 4));
+        let help = if value.is_finite() {
+            "it must stay positive"
+        } else {
+            "it must stay a finite number"
+        };
+        Problem::new(formula.span, message, help)
+    }
+
+    /// Refuses a function that cannot be made a probability density.
+    pub fn refuse_density(&self, fault: DensityFault) -> Problem {
+        let what = match fault {
+            DensityFault::Negative { at } => format!("is negative at z = {}", number(at, 4)),
+            DensityFault::NotFinite { at } => {
+                format!("is not a finite number at z = {}", number(at, 4))
+            }
+            DensityFault::NoMass => "cannot be normalised: it is zero everywhere".into(),
+            DensityFault::InfiniteMass => "cannot be normalised: its integral is infinite".into(),
+        };
+        let help = match fault {
+            DensityFault::Negative { .. } => "write `max(0, …)` to cut it off",
+            DensityFault::NotFinite { .. } => "z is negative too; is an `abs` missing?",
+            DensityFault::NoMass => "it needs a positive integral over z",
+            DensityFault::InfiniteMass if self.is_planar => {
+                "in the plane it must fall faster than 1/z²"
+            }
+            DensityFault::InfiniteMass => "it must fall faster than 1/|z| on both sides",
+        };
+        Problem::new(self.span, format!("the density of the kernel `{}` {what}", self.name), help)
+    }
+
+    /// Refuses a draw from the sample in `column` that has no positive distance.
+    pub fn refuse_motionless_sample(&self, column: &Column) -> Problem {
+        Problem::new(self.span, format!("`{}` has no distance above 0 left", column.text), "")
     }
 
     fn take_density(&mut self, graph: &Graph, density: Id) {

@@ -1,166 +1,224 @@
 //! The kernel of a sample of distances, each taken in any direction (Clark, Horváth & Lewis 2001).
+//!
+//! Its moment generating function is the mean over the distances d of
+//!
+//! cosh(s·d) = Σ (s·d)²ᵏ/(2k)!  on a line, and  I₀(s·d) = Σ (s·d)²ᵏ/(2ᵏ·k!)²  in the plane.
+//!
+//! For small s the series is used, whose coefficients are the sample's even moments and are found once.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
+use super::bessel::scaled_i0;
+use super::cell_weights::CellWeights;
 use crate::data::{Column, Draw};
 use crate::execution::simd::exp;
 use crate::execution::task;
 
-/// In the plane, radii are pooled on a mesh this much finer than the grid.
-const FINER: f64 = 32.0;
-/// I₀ has its series below this, and Hankel's expansion above.
-const SERIES_END: f64 = 25.0;
-/// So many even powers of s give the moment generating function to round-off, until s times the
-/// largest distance is this.
-const POWERS: usize = 32;
-const POWERS_END: f64 = 14.0;
+/// So many even powers of s give the moment generating function to round-off, up to `SERIES_END`.
+const SERIES_TERMS: usize = 32;
+/// The series is used until s times the largest distance is this.
+const SERIES_END: f64 = 14.0;
+/// The powers of so many distances are taken at a time, so that products do not wait for each other.
+const LANES: usize = 4;
+/// In the plane, distances are pooled in so many rings for each cell of a grid.
+const RINGS_PER_CELL: f64 = 32.0;
+/// The directions around a ring land so many times within the length of a cell.
+const LANDINGS_PER_CELL: f64 = 4.0;
+/// Even the smallest ring has so many directions.
+const MIN_DIRECTIONS: f64 = 16.0;
+/// No ring has more directions than this, which bounds the work on a very long distance.
+const MAX_DIRECTIONS: f64 = 1e6;
+/// The weights go so many cells beyond the largest distance, for the shift and for the spline's width.
+const MARGIN_CELLS: f64 = 3.0;
 
+/// One distinct distance of a sample.
+#[derive(Clone, Copy, Default)]
+struct Atom {
+    /// The distance.
+    distance: f64,
+    /// The fraction of the sample that has it.
+    probability: f64,
+}
+
+/// The kernel of a sample.
 pub struct Empirical {
-    /// Distinct and ascending, each with its share.
-    atoms: Vec<[f64; 2]>,
+    /// The distinct distances, in ascending order. The last is positive.
+    atoms: Vec<Atom>,
+    /// Whether the moves are in the plane.
     is_planar: bool,
-    /// The coefficients of those powers, from the second on.
+    /// The coefficients of x², x⁴, … in the moment generating function, for x = s·(largest distance).
     series: Vec<f64>,
 }
 
-/// e^(−x)·I₀(x).
-fn scaled_bessel(x: f64) -> f64 {
-    let ratio = |k: f64| {
-        if x < SERIES_END { (0.5 * x / k).powi(2) } else { (k - 0.5).powi(2) / (2.0 * k * x) }
-    };
-    let (mut sum, mut term, mut k) = (1.0, 1.0, 1.0);
-    while term > 1e-17 * sum {
-        term *= ratio(k);
-        (sum, k) = (sum + term, k + 1.0);
-    }
-    if x < SERIES_END { sum * exp(-x) } else { sum / (TAU * x).sqrt() }
-}
-
 impl Empirical {
-    /// `None` if nobody moves.
+    /// The kernel of one `draw` from a column, with each distance multiplied by `scale`. It is `None` if
+    /// no distance is positive.
     pub fn new(column: &Column, draw: Draw, scale: f64, is_planar: bool) -> Option<Self> {
-        let mut atoms = column.distances(draw);
+        let mut counted = column.distances(draw);
         if draw == Draw::WithoutFarthest {
-            atoms.last_mut()?[1] -= 1.0;
-            atoms.retain(|atom| atom[1] > 0.0);
+            let [_, farthest_count] = counted.last_mut()?;
+            *farthest_count -= 1.0;
+            counted.retain(|&[_, count]| count > 0.0);
         }
-        let count: f64 = atoms.iter().map(|atom| atom[1]).sum();
-        atoms.iter_mut().for_each(|atom| *atom = [scale * atom[0], atom[1] / count]);
-        Self::of_atoms(atoms, is_planar)
+        let total: f64 = counted.iter().map(|[_, count]| count).sum();
+        let atom = |[distance, count]: [f64; 2]| Atom {
+            distance: scale * distance,
+            probability: count / total,
+        };
+        Self::from_atoms(counted.into_iter().map(atom).collect(), is_planar)
     }
 
-    fn of_atoms(atoms: Vec<[f64; 2]>, is_planar: bool) -> Option<Self> {
-        let (farthest, mut series) =
-            (Some(atoms.last()?[0]).filter(|own| *own > 0.0)?, vec![0.0; POWERS]);
-        for four in atoms.chunks(4) {
-            // Four products at a time do not wait for each other.
-            let atom = |lane: usize| four.get(lane).copied().unwrap_or_default();
-            let squares = [0, 1, 2, 3].map(|lane| (atom(lane)[0] / farthest).powi(2));
-            let mut terms = [0, 1, 2, 3].map(|lane| atom(lane)[1]);
-            for sum in &mut series {
-                (0..4).for_each(|lane| terms[lane] *= squares[lane]);
-                *sum += (terms[0] + terms[1]) + (terms[2] + terms[3]);
-            }
-        }
+    fn from_atoms(atoms: Vec<Atom>, is_planar: bool) -> Option<Self> {
+        let farthest = atoms.last().filter(|atom| atom.distance > 0.0)?.distance;
+        let mut series = even_moments(&atoms, farthest);
         let mut divisor = 1.0;
-        for (own, power) in series.iter_mut().zip((1..).map(|k| 2.0 * f64::from(k))) {
+        for (coefficient, k) in series.iter_mut().zip(1..) {
+            let power = 2.0 * f64::from(k);
             divisor *= power * if is_planar { power } else { power - 1.0 };
-            *own /= divisor;
+            *coefficient /= divisor;
         }
         Some(Self { atoms, is_planar, series })
     }
 
+    /// The largest distance.
     pub fn farthest(&self) -> f64 {
-        self.atoms[self.atoms.len() - 1][0]
+        self.atoms[self.atoms.len() - 1].distance
     }
 
-    fn mean(&self, term: impl Fn(f64) -> f64) -> f64 {
-        self.atoms.iter().map(|[distance, share]| share * term(*distance)).sum()
+    /// The mean over the sample of a function of the distance.
+    fn mean(&self, f: impl Fn(f64) -> f64) -> f64 {
+        self.atoms.iter().map(|atom| atom.probability * f(atom.distance)).sum()
     }
 
+    /// The standard deviation along the line.
     pub fn width(&self) -> f64 {
-        (self.mean(|distance| distance * distance) / (1.0 + f64::from(self.is_planar))).sqrt()
+        let dimensions = if self.is_planar { 2.0 } else { 1.0 };
+        (self.mean(|distance| distance * distance) / dimensions).sqrt()
     }
 
-    /// The logarithm of the mean of cosh(s·d) on a line, and of I₀(s·d) in the plane.
+    /// The logarithm of the moment generating function.
     pub fn log_moment(&self, s: f64) -> f64 {
-        let (s, top) = (s.abs(), s.abs() * self.farthest());
-        if top > POWERS_END {
-            return self.log_moment_by_atoms(s);
+        let x = s.abs() * self.farthest();
+        if x > SERIES_END {
+            return self.log_moment_by_atoms(s.abs());
         }
-        self.series.iter().rev().fold(0.0, |sum, own| (sum + own) * top * top).ln_1p()
+        self.series.iter().rev().fold(0.0, |sum, coefficient| (sum + coefficient) * x * x).ln_1p()
     }
 
+    /// The same for s ≥ 0 as a mean over the distances, with the largest exponential factored out.
     fn log_moment_by_atoms(&self, s: f64) -> f64 {
-        let top = s * self.farthest();
-        let share =
-            |x: f64| if self.is_planar { scaled_bessel(x) } else { 0.5 + 0.5 * exp(-2.0 * x) };
-        top + self.mean(|d| exp(s * d - top) * share(s * d)).ln()
+        let largest_exponent = s * self.farthest();
+        // This is e^(−x)·I₀(x) in the plane, and e^(−x)·cosh(x) on a line.
+        let scaled = |x: f64| if self.is_planar { scaled_i0(x) } else { 0.5 + 0.5 * exp(-2.0 * x) };
+        let mean =
+            self.mean(|distance| exp(s * distance - largest_exponent) * scaled(s * distance));
+        largest_exponent + mean.ln()
     }
 
+    /// The characteristic function, which is the mean of cos(ω·d) on a line and of J₀(ω·d) in the plane.
     pub fn fourier(&self, omega: f64) -> f64 {
-        self.mean(|d| if self.is_planar { libm::j0(omega * d) } else { (omega * d).cos() })
-    }
-
-    /// Visits the places where mass lands, in cells of width `h`, each with its mass.
-    fn landings(&self, h: f64, mut land: impl FnMut(f64, f64)) {
-        if !self.is_planar {
-            let both = self.atoms.iter().flat_map(|&[d, share]| [(d, share), (-d, share)]);
-            return both.for_each(|(z, share)| land(z / h, 0.5 * share));
-        }
-        let mut rings: Vec<[f64; 2]> = Vec::new();
-        for near in
-            self.atoms.chunk_by(|a, b| (FINER * a[0] / h).floor() == (FINER * b[0] / h).floor())
-        {
-            let [moment, share] =
-                near.iter().fold([0.0; 2], |sum, own| [sum[0] + own[0] * own[1], sum[1] + own[1]]);
-            rings.push([moment / share / h, share]);
-        }
-        for [radius, share] in rings {
-            task::checkpoint();
-            let count = (4.0 * PI * radius).clamp(16.0, 1e6) as u32;
-            let angle = |k: u32| PI * (f64::from(k) + 0.5) / f64::from(count);
-            (0..count).for_each(|k| land(radius * angle(k).cos(), share / f64::from(count)));
+        if self.is_planar {
+            self.mean(|distance| libm::j0(omega * distance))
+        } else {
+            self.mean(|distance| (omega * distance).cos())
         }
     }
 
-    /// `shares` gives those of the cells on either side of the nearest one, and of that one, from
-    /// the distance to its centre.
-    fn on_cells(
-        &self,
-        h: f64,
-        fraction: f64,
-        most: usize,
-        shares: fn(f64) -> [f64; 3],
-    ) -> (isize, Vec<f64>) {
-        let half = (self.farthest() / h + 3.0).min(most as f64).ceil();
-        let mut weights = vec![0.0; 2 * half as usize + 2];
-        self.landings(h, |z, mass| {
-            let nearest = (z + fraction).round();
-            for (cell, share) in
-                ((nearest + half) as isize - 1..).zip(shares(z + fraction - nearest))
-            {
-                weights
-                    .get_mut(cell as usize)
-                    .into_iter()
-                    .for_each(|weight| *weight += mass * share);
-            }
-        });
-        (-half as isize, weights)
-    }
-
-    /// By the quadratic spline, which adds the same variance wherever mass lands. So the error is
-    /// regular in `h`, and extrapolation removes it.
-    pub fn weights(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
-        self.on_cells(h, fraction, most, |z| {
+    /// The weights for densities, by the quadratic B-spline.
+    ///
+    /// That adds the same variance wherever mass lands. So the error is regular in `h`, and
+    /// extrapolation removes it.
+    pub fn weights(&self, h: f64, fraction: f64, max_offset: usize) -> CellWeights {
+        self.deposit(h, fraction, max_offset, |z| {
             [0.5 * (0.5 - z).powi(2), 0.75 - z * z, 0.5 * (0.5 + z).powi(2)]
         })
     }
 
-    /// For individuals, who belong to the cell that they land in.
-    pub fn masses(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
-        self.on_cells(h, fraction, most, |_| [0.0, 1.0, 0.0])
+    /// The weights for individuals, who belong to the cell that they land in.
+    pub fn masses(&self, h: f64, fraction: f64, max_offset: usize) -> CellWeights {
+        self.deposit(h, fraction, max_offset, |_| [0.0, 1.0, 0.0])
     }
+
+    /// Shares the mass of each landing among three cells.
+    ///
+    /// `shares` takes the displacement from the centre of the nearest cell. It gives the shares of the
+    /// cell to the left, of the nearest cell and of the cell to the right.
+    fn deposit(
+        &self,
+        h: f64,
+        fraction: f64,
+        max_offset: usize,
+        shares: fn(f64) -> [f64; 3],
+    ) -> CellWeights {
+        let half = (self.farthest() / h + MARGIN_CELLS).min(max_offset as f64).ceil();
+        let mut cells = CellWeights::zeros(half);
+        self.visit_landings(h, |displacement, mass| {
+            let offset = displacement + fraction;
+            let nearest = offset.round();
+            let left_index = (nearest + half) as isize - 1;
+            for (index, share) in (left_index..).zip(shares(offset - nearest)) {
+                // A negative index wraps to a large one, so what lands beyond either end is left out.
+                if let Some(weight) = cells.weights.get_mut(index as usize) {
+                    *weight += mass * share;
+                }
+            }
+        });
+        cells
+    }
+
+    /// Calls `land` with each displacement along the line, in cells of width `h`, and with its mass.
+    fn visit_landings(&self, h: f64, mut land: impl FnMut(f64, f64)) {
+        if !self.is_planar {
+            for atom in &self.atoms {
+                land(atom.distance / h, 0.5 * atom.probability);
+                land(-atom.distance / h, 0.5 * atom.probability);
+            }
+            return;
+        }
+        let ring_number = |atom: &Atom| (RINGS_PER_CELL * atom.distance / h).floor();
+        for ring in self.atoms.chunk_by(|a, b| ring_number(a) == ring_number(b)) {
+            task::checkpoint();
+            let Atom { distance, probability } = pooled(ring);
+            let radius = distance / h;
+            // Half of the circle is enough, since the other half has the same displacements.
+            let directions =
+                (LANDINGS_PER_CELL * PI * radius).clamp(MIN_DIRECTIONS, MAX_DIRECTIONS) as u32;
+            for k in 0..directions {
+                let angle = PI * (f64::from(k) + 0.5) / f64::from(directions);
+                land(radius * angle.cos(), probability / f64::from(directions));
+            }
+        }
+    }
+}
+
+/// One atom that has the total probability and the mean distance of several.
+fn pooled(atoms: &[Atom]) -> Atom {
+    let mut first_moment = 0.0;
+    let mut probability = 0.0;
+    for atom in atoms {
+        first_moment += atom.distance * atom.probability;
+        probability += atom.probability;
+    }
+    Atom { distance: first_moment / probability, probability }
+}
+
+/// The means of the second, the fourth and the further even powers of the distance, in this `unit`.
+fn even_moments(atoms: &[Atom], unit: f64) -> Vec<f64> {
+    let mut moments = vec![0.0; SERIES_TERMS];
+    for batch in atoms.chunks(LANES) {
+        let batch: [Atom; LANES] =
+            std::array::from_fn(|lane| batch.get(lane).copied().unwrap_or_default());
+        let squares = batch.map(|atom| (atom.distance / unit).powi(2));
+        let mut terms = batch.map(|atom| atom.probability);
+        for moment in &mut moments {
+            for lane in 0..LANES {
+                terms[lane] *= squares[lane];
+            }
+            let [a, b, c, d] = terms;
+            *moment += (a + b) + (c + d);
+        }
+    }
+    moments
 }
 
 #[cfg(test)]
@@ -170,19 +228,13 @@ mod tests {
 
     #[test]
     fn the_series_gives_the_mean_over_the_distances() {
+        let atoms = [(0.0, 0.1), (0.3, 0.4), (1.0, 0.2), (1.1, 0.2), (2.0, 0.1)]
+            .map(|(distance, probability)| Atom { distance, probability });
         for is_planar in [false, true] {
-            let atoms = vec![[0.0, 0.1], [0.3, 0.4], [1.0, 0.2], [1.1, 0.2], [2.0, 0.1]];
-            let kernel = Empirical::of_atoms(atoms, is_planar).unwrap();
-            for s in [0.5, 3.0, 0.5 * POWERS_END] {
+            let kernel = Empirical::from_atoms(atoms.to_vec(), is_planar).unwrap();
+            for s in [0.5, 3.0, 0.5 * SERIES_END] {
                 assert_close(kernel.log_moment(s), kernel.log_moment_by_atoms(s), 1e-13);
             }
         }
-    }
-
-    #[test]
-    fn the_bessel_function_has_its_known_value_and_its_two_methods_meet() {
-        // I₀(1) = 1.2660658778 (Abramowitz & Stegun, table 9.8).
-        assert_close(scaled_bessel(1.0) * 1f64.exp(), 1.266_065_877_8, 1e-10);
-        assert_close(scaled_bessel(SERIES_END) / scaled_bessel(SERIES_END - 1e-13), 1.0, 1e-13);
     }
 }

@@ -1,52 +1,68 @@
-//! A kernel for individuals, who leave from the centre of a cell and belong to the one they land in.
+//! Lets the recursions for densities move individuals, under a Laplace kernel without a shift.
+//!
+//! With the rate b per cell, the kernel's mass over the cell at the offset j ≠ 0 is sinh(b/2)·e^(−b·|j|).
+//! That is sinh(b/2)/(b/2) times its weight for densities. So each source is multiplied by that factor,
+//! and its own cell, whose mass is 1 − e^(−b/2), is corrected afterwards.
 
-use crate::model::kernel::{Form, Kernel};
+use super::frame::{Frame, PaddedLine};
+use super::sources::Sources;
 use crate::numerics::convolve::Exponential;
-use crate::numerics::quadrature::Gauss;
 
-/// The most that a Laplace kernel's rate may be, per cell, for `as_samples` to keep its digits.
-pub const STEEPEST: f64 = 6.0;
+/// Above this rate per cell the correction would cancel too many digits.
+const MAX_RATE: f64 = 6.0;
 
-/// Beside its own cell, an unshifted Laplace kernel has masses in proportion to its weights for
-/// densities, so that the recursions serve. With this `rate` per cell: the factor on a source, and
-/// the share of it that is then to be added in its own cell.
-pub fn as_samples(rate: f64) -> [f64; 2] {
-    let factor = (0.5 * rate).sinh() / (0.5 * rate);
-    let centre = Exponential { gamma: false, fraction: 0.0 }.weight(rate, 0);
-    [factor, -(-0.5 * rate).exp_m1() - factor * centre]
+/// What turns the weights for densities into the masses of cells, at one rate.
+#[derive(Clone, Copy)]
+struct Rescaling {
+    /// The rate per cell.
+    rate: f64,
+    /// The factor on a source.
+    factor: f64,
+    /// The fraction of the source that must then be added to its own cell.
+    correction: f64,
 }
 
-impl Kernel {
-    /// Its mass over each cell up to `most` away, and the offset of the first. It is shifted by only
-    /// the `fraction` of a cell.
-    pub fn masses(&self, h: f64, fraction: f64, most: usize) -> (isize, Vec<f64>) {
-        if let Form::Sample(sample) = &self.form {
-            return sample.masses(h, fraction, most);
-        }
-        let half = self.reach(h).core.min(most as f64).ceil();
-        let face = |cell: usize| (cell as f64 - half - 0.5 - fraction) * h;
-        let cells = 0..2 * half as usize + 2;
-        let Some(density) = self.density() else {
-            let beyond = |z: f64| self.curve.profile.beyond(z);
-            let mass = |cell: usize| match [face(cell), face(cell + 1)] {
-                [from, to] if from >= 0.0 => beyond(from) - beyond(to),
-                [from, to] if to <= 0.0 => beyond(-to) - beyond(-from),
-                [from, to] => 1.0 - beyond(-from) - beyond(to),
-            };
-            return (-half as isize, cells.map(mass).collect());
-        };
-        let (rule, mut f, mut masses) = (Gauss::new(6), self.function(), vec![0.0; cells.end]);
-        let place = |z: f64| ((z - face(0)) / h).clamp(0.0, cells.end as f64);
-        let breaks: Vec<f64> = density.breaks().map(place).collect();
-        for &[mut from, end] in breaks.as_chunks::<2>().0 {
-            while from < end {
-                let to = end.min(from.floor() + 1.0);
-                let terms =
-                    rule.on(from, to).map(|(at, weight)| weight * f(face(0) + at * h).max(0.0));
-                masses[from as usize] += terms.sum::<f64>() * h / density.mass;
-                from = to;
-            }
-        }
-        (-half as isize, masses)
+impl Rescaling {
+    fn new(rate: f64) -> Self {
+        let factor = (0.5 * rate).sinh() / (0.5 * rate);
+        let central_mass = -(-0.5 * rate).exp_m1();
+        let central_weight = Exponential { gamma: false, fraction: 0.0 }.weight(rate, 0);
+        Self { rate, factor, correction: central_mass - factor * central_weight }
     }
+}
+
+/// An amount that must be added to what lands in a source's own cell.
+pub struct Correction {
+    /// The index of the cell in the padded line.
+    pub cell: usize,
+    /// The amount.
+    pub amount: f64,
+}
+
+/// Whether the Laplace kernel of every source is wide enough for `rescale`.
+pub fn can_rescale(sources: &Sources) -> bool {
+    sources.occupied().all(|cell| sources.rate_at(cell) <= MAX_RATE)
+}
+
+/// Multiplies each source of the `line` by its factor, and returns the corrections.
+pub fn rescale(sources: &Sources, frame: &Frame, line: &mut PaddedLine) -> Vec<Correction> {
+    let rates: Vec<f64> = (0..sources.values.len()).map(|cell| sources.rate_at(cell)).collect();
+    let mut padded_rates = Vec::new();
+    frame.pad(&rates, &mut line.scratch, &mut padded_rates);
+
+    let mut corrections = Vec::new();
+    // Neighbours usually share their rate, so the last rescaling is kept.
+    let mut last: Option<Rescaling> = None;
+    for (cell, value) in line.sources.iter_mut().enumerate() {
+        if *value == 0.0 {
+            continue;
+        }
+        let rescaling = match last {
+            Some(rescaling) if rescaling.rate == padded_rates[cell] => rescaling,
+            _ => *last.insert(Rescaling::new(padded_rates[cell])),
+        };
+        corrections.push(Correction { cell, amount: rescaling.correction * *value });
+        *value *= rescaling.factor;
+    }
+    corrections
 }

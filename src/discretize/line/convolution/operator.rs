@@ -1,148 +1,159 @@
-//! One kernel call on a grid: picks the method, and gives the line its ends.
+//! One call of a kernel on a grid: checks its fields, and chooses the method of convolution.
+//!
+//! | The sources' kernels | Method |
+//! |---|---|
+//! | One Laplace or double gamma kernel | Exact recursions to the left and to the right |
+//! | One kernel of another kind | A direct sum over its weights, or FFTs if they are many |
+//! | Laplace or double gamma kernels with one shift | Recursions, interpolated across rates |
+//! | Any others | A direct sum over each source's own weights |
 
-use super::masses::{STEEPEST, as_samples};
-use super::ring::Ring;
+use super::frame::{Frame, PaddedLine, beyond};
+use super::masses::{self, Correction};
+use super::ring::{Kernels, Ring};
 use super::rows::Rows;
+use super::shared::SharedKernel;
+use super::sources::{Sources, with_values};
 use crate::diagnostic::Halt;
+use crate::diagnostic::kernel::{ConvolutionMethod, KernelDiagnostic};
 use crate::discretize::line::grid::{End, Grid};
 use crate::execution::simd::peak;
 use crate::execution::task;
-use crate::experiment::{Boundary, Shape};
+use crate::experiment::Shape;
 use crate::expr::Column;
-use crate::model::kernel::profile::{Profile, tame};
-use crate::model::kernel::{Dispersal, Kernel};
-use crate::numerics::convolve::{
-    Beyond, Edge, Exponential, Padding, Reach, Stencil, Varying, spread_laplace, spread_rows,
-};
-use crate::report::number;
+use crate::model::kernel::{Dispersal, Kernel, Profile, rate_per_cell};
+use crate::numerics::convolve::{Exponential, Reach, Varying, spread_laplace, spread_rows};
 
-/// A source below this belongs to a rare invader.
-const RARE: f64 = 1e-25;
+/// Sources that are all below this belong to a rare invader.
+const RARE_DENSITY: f64 = 1e-25;
 
-/// What it moves.
+/// The mirror images that are left out send less than this fraction of the peak, for each length of
+/// the kernel's core that they lie away.
+const DECAY_PER_CORE: f64 = 1e-18;
+/// What lands beside a mirror must be this many times what the missing images could send.
+const IMAGE_SAFETY_FACTOR: f64 = 1e7;
+/// A mirror has images within at most so many cores, beyond which an exponential kernel underflows.
+const MAX_IMAGE_CORES: f64 = 16.0;
+
+/// A stencil costs as much as the exact recursions for every so many cells of its reach.
+const STENCIL_CELLS_PER_COST: f64 = 40.0;
+/// The reach of a stencil adds no more than this to its cost, since FFTs then take over.
+const MAX_STENCIL_COST: f64 = 40.0;
+/// Interpolating across rates costs so many times as much as the exact recursions.
+const INTERPOLATION_COST: f64 = 10.0;
+/// Making each source's own weights has this cost, however few they are.
+const ROW_COST: f64 = 5.0;
+/// Those weights cost as much as the exact recursions for every so many cells of their reach.
+const ROW_CELLS_PER_COST: f64 = 2.0;
+
+/// What a convolution moves.
 #[derive(Clone, Copy, Default, PartialEq)]
+// RENAME Manner -> ConvolutionMode
 pub enum Manner {
+    /// Densities, which are values at the centres of the cells.
     #[default]
     Densities,
+    /// Individuals, who leave from the centre of a cell and belong to the one that they land in.
     Individuals,
     /// Densities on a ring, of which the rare ones are multiplied by e^(−sx) with this s.
+    // RENAME Tilted -> ExponentiallyWeighted
     Tilted(f64),
 }
 
+/// Applies one kernel on a grid, and keeps its weights and buffers from call to call.
+// RENAME Spreader -> ConvolutionOperator
 pub struct Spreader<'a> {
-    by_mass: bool,
-    ring: Option<Ring>,
-    dispersal: &'a Dispersal,
+    /// The kernel.
+    compiled: &'a Dispersal,
+    /// The model's parameters.
     params: Vec<f64>,
-    /// The kernel that all sources last shared, and its fields.
-    shared: Option<(Vec<f64>, Kernel)>,
-    /// Its weights, and how far they go.
-    stencil: Option<(usize, Stencil)>,
-    varying: Varying,
-    /// How many times the kernel's core a mirrored line needs images of its sources for.
-    images: f64,
-    buffers: [Vec<f64>; 4],
+    /// Whether the sources are individuals, whose weights are the kernel's masses over the cells.
+    moves_individuals: bool,
+    /// The convolution for rare densities under an exponential weight, if there is one.
+    ring: Option<Ring>,
+    /// The kernel that all sources shared in the last call, if they did.
+    shared: Option<SharedKernel>,
+    /// The state of the interpolation across rates.
+    interpolation: Varying,
+    /// A mirror has images of the sources within so many lengths of the kernel's core.
+    image_cores: f64,
+    /// The buffers of the padded line.
+    line: PaddedLine,
+    /// Each field that varies, on the padded line.
     padded_fields: Vec<Vec<f64>>,
-    pub method: &'static str,
+    /// The approximate cost of a call, in units of that of the exact recursions.
     cost: f64,
-    /// The least width that it has had, in cells.
+    /// The method of the last call.
+    pub method: ConvolutionMethod,
+    /// The least width that the kernel has had, in cells.
+    // RENAME narrowest -> min_width
     pub narrowest: f64,
-    /// The cells that its last call could carry someone across without anyone landing between.
+    /// The number of cells that the last call could carry someone across, with nobody landing between.
+    // RENAME leap -> max_jump
     pub leap: f64,
-    /// The cells within which nearly all of them landed.
+    /// The number of cells within which nearly everyone landed in the last call.
+    // RENAME core -> core_reach
     pub core: f64,
 }
 
-/// A line with the ghosts that stand for what lies beyond its ends, within its padding.
-struct Frame {
-    ghosts: [usize; 2],
-    mirrored: bool,
-    padding: Padding,
-}
-
-fn beyond(end: End) -> Beyond {
-    match end {
-        End::Far => Beyond::Same,
-        End::Mirror | End::Edge(Boundary::Reflecting) => Beyond::Image,
-        End::Edge(Boundary::Periodic) => Beyond::Ring,
-        End::Edge(_) => Beyond::Nothing,
-    }
-}
-
-impl Frame {
-    fn new(grid: &Grid, source: &[f64], reach: Reach, shift: f64, images: f64) -> Self {
-        let len = source.len() as f64;
-        let ghosts = [0, 1].map(|side| match grid.ends[side] {
-            End::Mirror => len.min(reach.full.min(images * reach.core)) as usize,
-            End::Far if source[side * (source.len() - 1)] != 0.0 => {
-                (reach.core + shift.abs()).min((2.0 * len).max(65536.0)) as usize + 1
-            }
-            _ => 0,
-        });
-        let edges = grid.ends.map(|end| match end {
-            End::Edge(Boundary::Reflecting) => Edge::Reflecting,
-            End::Edge(Boundary::Periodic) => Edge::Periodic,
-            _ => Edge::Absorbing,
-        });
-        let padding = Padding::new(source.len() + ghosts[0] + ghosts[1], edges, reach, shift);
-        Self { ghosts, mirrored: grid.ends[0] == End::Mirror, padding }
-    }
-
-    fn extended<'v>(&self, values: &'v [f64], buffer: &'v mut Vec<f64>) -> &'v [f64] {
-        if self.ghosts == [0; 2] {
-            return values;
-        }
-        buffer.clear();
-        match self.mirrored {
-            true => buffer.extend(values[..self.ghosts[0]].iter().rev()),
-            false => buffer.resize(self.ghosts[0], values[0]),
-        }
-        buffer.extend_from_slice(values);
-        buffer.resize(buffer.len() + self.ghosts[1], values[values.len() - 1]);
-        buffer
-    }
+/// How one call lays its kernels on the padded line.
+struct Layout {
+    /// The line's ghost cells and padding, which take up the whole cells of a shared shift.
+    frame: Frame,
+    /// How far the widest kernel carries.
+    reach: Reach,
+    /// If all sources share their shift, the fraction of a cell that the frame leaves of it.
+    shared_fraction: Option<f64>,
+    /// Whether the weights must be the masses of cells, which rules out the recursions.
+    needs_masses: bool,
 }
 
 impl<'a> Spreader<'a> {
-    pub fn new(dispersal: &'a Dispersal, params: &[f64]) -> Self {
+    /// The operator of a kernel under these parameters. At first it moves densities.
+    pub fn new(compiled: &'a Dispersal, params: &[f64]) -> Self {
         Self {
-            by_mass: false,
-            ring: None,
-            dispersal,
+            compiled,
             params: params.to_vec(),
+            moves_individuals: false,
+            ring: None,
             shared: None,
-            stencil: None,
-            varying: Varying::default(),
-            images: 1.0,
-            buffers: Default::default(),
+            interpolation: Varying::default(),
+            image_cores: 1.0,
+            line: PaddedLine::default(),
             padded_fields: Vec::new(),
-            method: "",
             cost: 1.0,
+            method: ConvolutionMethod::Unused,
             narrowest: f64::INFINITY,
             leap: 0.0,
             core: 0.0,
         }
     }
 
-    pub fn set_manner(&mut self, manner: Manner) {
-        self.by_mass = manner == Manner::Individuals;
-        self.ring = if let Manner::Tilted(tilt) = manner { Some(Ring::new(tilt)) } else { None };
+    /// Sets what the operator moves.
+    // RENAME set_manner -> set_mode
+    pub fn set_manner(&mut self, mode: Manner) {
+        self.moves_individuals = mode == Manner::Individuals;
+        self.ring = if let Manner::Tilted(s) = mode { Some(Ring::new(s)) } else { None };
     }
 
-    /// Whether its tilt is beyond the moment generating function.
+    /// Whether the exponential weight is so steep that the kernel's moment generating function diverges.
     pub fn diverges(&self) -> bool {
-        self.ring.as_ref().is_some_and(|ring| ring.diverges)
+        self.ring.as_ref().is_some_and(Ring::diverges)
     }
 
+    /// The kernel's name in the file.
     pub fn name(&self) -> &str {
-        &self.dispersal.spec.name
+        &self.compiled.spec.name
     }
 
-    /// About how many times the cheapest method its last call cost.
+    /// About how many times as much as the cheapest method a call costs.
     pub fn cost(&self) -> f64 {
         self.cost
     }
 
+    /// Writes into `out` what lands when the amounts in `source` disperse at the time `t`.
+    ///
+    /// `fields` are the kernel's fields in each cell, of which the last is the shift.
+    // RENAME spread -> apply
     pub fn spread(
         &mut self,
         grid: &Grid,
@@ -151,51 +162,52 @@ impl<'a> Spreader<'a> {
         fields: &[Column],
         out: &mut [f64],
     ) -> Result<(), Halt> {
-        if let Some(origin) = &grid.origin {
-            let (gathered, sources) = origin.gather(grid, source);
-            let own = |field: &Column| sources.iter().map(|&source| field.at(source)).collect();
-            let lines: Vec<Vec<f64>> = fields.iter().map(own).collect();
-            let even = |(field, line): (&Column<'_>, _)| match *field {
-                Column::Each(_) => Column::Each(line),
-                Column::Same(value) => Column::Same(value),
-            };
-            let fields: Vec<Column> =
-                fields.iter().zip(lines.iter().map(Vec::as_slice)).map(even).collect();
-            let mut landed = vec![0.0; gathered.len()];
-            self.spread(&origin.even, t, &gathered, &fields, &mut landed)?;
-            origin.scatter(grid, &landed, out);
-            return Ok(());
-        }
-        let Some(occupied) = source.iter().position(|&v| v != 0.0) else {
+        let Some(origin) = &grid.origin else {
+            return self.apply_on_equal_cells(grid, t, source, fields, out);
+        };
+        // Some cells have been cut, so the convolution is done on the grid that they were cut from. Each
+        // of its cells takes the fields of the cut cell that gives it most.
+        let (gathered, donors) = origin.gather(grid, source);
+        let gather_field = |field: &Column| donors.iter().map(|&cell| field.at(cell)).collect();
+        let field_values: Vec<Vec<f64>> = fields.iter().map(gather_field).collect();
+        let mut landed = vec![0.0; gathered.len()];
+        self.spread(&origin.even, t, &gathered, &with_values(fields, &field_values), &mut landed)?;
+        origin.scatter(grid, &landed, out);
+        Ok(())
+    }
+
+    /// Does the convolution on a grid that has no cut cells.
+    fn apply_on_equal_cells(
+        &mut self,
+        grid: &Grid,
+        t: f64,
+        source: &[f64],
+        fields: &[Column],
+        out: &mut [f64],
+    ) -> Result<(), Halt> {
+        let Some(sources) = Sources::new(grid, source, fields) else {
             out.fill(0.0);
             return Ok(());
         };
-        let reach = self.prepare(grid, t, source, fields, occupied)?;
-        if let Some(ring) = self.ring.as_mut().filter(|_| peak(source) < RARE) {
-            let at = |cell: usize| fields.iter().map(|field| field.at(cell)).collect::<Vec<_>>();
-            let kernel = |cell: usize| self.dispersal.with(&self.params, &at(cell));
-            return Ok(ring.spread(
-                (grid.spacing, self.shared.is_some()),
-                at,
-                kernel,
-                source,
-                out,
-            )?);
+        let reach = self.prepare(&sources, t)?;
+        if let Some(ring) = &mut self.ring
+            && peak(source) < RARE_DENSITY
+        {
+            let kernels = if self.shared.is_some() { Kernels::Shared } else { Kernels::PerSource };
+            let kernel_with = |fields: &[f64]| self.compiled.with(&self.params, fields);
+            return Ok(ring.convolve(&sources, kernels, kernel_with, out)?);
         }
-        if let Some(rate) = self.plain_rate() {
-            self.method = "exact recursions";
-            spread_laplace(tame(rate * grid.spacing), grid.ends.map(beyond), source, out);
+        if let Some(rate) = self.unshifted_laplace_rate() {
+            self.method = ConvolutionMethod::Recursions;
+            spread_laplace(rate_per_cell(rate, grid.spacing), grid.ends.map(beyond), source, out);
         } else {
-            self.convolve(grid, source, fields, (reach, occupied), out)?;
-            // The images left out send less than 1e-18 of the peak for each core's length.
-            while grid.ends[0] == End::Mirror
-                && self.images < 16.0
-                && out[0].abs() < 1e7 * 1e-18f64.powf(self.images) * peak(source)
-            {
-                self.images *= 2.0;
-                self.convolve(grid, source, fields, (reach, occupied), out)?;
+            self.convolve_padded(&sources, reach, out)?;
+            while self.needs_more_images(&sources, out[0]) {
+                self.image_cores *= 2.0;
+                self.convolve_padded(&sources, reach, out)?;
             }
         }
+        // A far cell stands for a uniform habitat without end, which dispersal does not change.
         for (end, cell) in grid.ends.into_iter().zip([0, out.len() - 1]) {
             if end == End::Far {
                 out[cell] = source[cell];
@@ -204,201 +216,230 @@ impl<'a> Spreader<'a> {
         Ok(())
     }
 
-    /// The rate, if all share one Laplace kernel without a shift.
-    fn plain_rate(&self) -> Option<f64> {
-        let (_, kernel) = self.shared.as_ref().filter(|own| own.1.shift == 0.0 && !self.by_mass)?;
-        let Profile::Exponential { gamma: false, rate } = kernel.curve.profile else { return None };
-        Some(rate)
+    /// The rate, if the sources are densities that share one Laplace kernel without a shift.
+    fn unshifted_laplace_rate(&self) -> Option<f64> {
+        let kernel = &self.shared.as_ref()?.kernel;
+        match kernel.profile() {
+            Profile::Laplace { rate } if kernel.shift == 0.0 && !self.moves_individuals => {
+                Some(rate)
+            }
+            _ => None,
+        }
     }
 
-    /// Checks the fields wherever someone leaves, and finds how far the widest kernel carries.
-    fn prepare(
-        &mut self,
-        grid: &Grid,
-        t: f64,
-        source: &[f64],
-        fields: &[Column],
-        occupied: usize,
-    ) -> Result<Reach, Halt> {
-        let (dispersal, h) = (self.dispersal, grid.spacing);
-        let at = |cell: usize| fields.iter().map(|field| field.at(cell)).collect::<Vec<_>>();
-        let kernel = |cell: usize| {
-            dispersal.with(&self.params, &at(cell)).map_err(|problem| {
-                let when = format!("t = {}, x = {}", number(t, 6), number(grid.at[cell], 6));
-                Halt::failed(format!("at {when}, {}; {}", problem.message, problem.help))
-            })
-        };
-        let mut extremes = Vec::new();
-        for (index, field) in fields.iter().enumerate() {
-            let Column::Each(values) = field else { continue };
-            let (mut low, mut high) = (occupied, occupied);
-            for cell in (occupied..source.len()).filter(|&cell| source[cell] != 0.0) {
-                if !dispersal.allows(index, values[cell]) {
-                    kernel(cell)?;
-                }
-                low = if values[cell] < values[low] { cell } else { low };
-                high = if values[cell] > values[high] { cell } else { high };
-            }
-            if values[low] != values[high] {
-                extremes.extend([low, high]);
-            }
+    /// Whether the mirror images that were left out could matter beside what landed in the first cell.
+    fn needs_more_images(&self, sources: &Sources, first_landed: f64) -> bool {
+        let [left_end, _] = sources.grid.ends;
+        if left_end != End::Mirror || self.image_cores >= MAX_IMAGE_CORES {
+            return false;
         }
-        if extremes.is_empty() {
-            if self.shared.as_ref().is_none_or(|(known, _)| *known != at(occupied)) {
-                (self.shared, self.stencil) = (Some((at(occupied), kernel(occupied)?)), None);
+        let safe_fraction = IMAGE_SAFETY_FACTOR * DECAY_PER_CORE.powf(self.image_cores);
+        first_landed.abs() < safe_fraction * peak(sources.values)
+    }
+
+    /// Checks the fields in each occupied cell, finds whether the sources share their kernel, and returns
+    /// how far the widest kernel carries.
+    fn prepare(&mut self, sources: &Sources, t: f64) -> Result<Reach, Halt> {
+        let extreme_cells = self.extreme_cells(sources, t)?;
+        if extreme_cells.is_empty() {
+            let fields = sources.fields_at(sources.first_occupied);
+            if self.shared.as_ref().is_none_or(|shared| shared.fields != fields) {
+                let kernel = self.kernel_at(sources, t, sources.first_occupied)?;
+                self.shared = Some(SharedKernel::new(fields, kernel));
             }
         } else {
             self.shared = None;
         }
-        let own: Vec<Kernel> = extremes.into_iter().map(kernel).collect::<Result<_, _>>()?;
-        let mut reach = Reach { core: 0.0, full: 0.0 };
+        let mut extreme_kernels = Vec::new();
+        for cell in extreme_cells {
+            extreme_kernels.push(self.kernel_at(sources, t, cell)?);
+        }
+        Ok(self.measure(sources, &extreme_kernels))
+    }
+
+    /// The kernel of the source in one cell.
+    fn kernel_at(&self, sources: &Sources, t: f64, cell: usize) -> Result<Kernel, Halt> {
+        self.compiled.with(&self.params, &sources.fields_at(cell)).map_err(|problem| {
+            Halt::failed(KernelDiagnostic::InvalidAtSource { t, x: sources.grid.at[cell], problem })
+        })
+    }
+
+    /// The occupied cells in which each field that differs among them is least and greatest. It fails at
+    /// a value that a field cannot have.
+    fn extreme_cells(&self, sources: &Sources, t: f64) -> Result<Vec<usize>, Halt> {
+        let mut cells = Vec::new();
+        for (index, field) in sources.fields.iter().enumerate() {
+            let Column::Each(values) = field else { continue };
+            let mut least = sources.first_occupied;
+            let mut greatest = sources.first_occupied;
+            for cell in sources.occupied() {
+                if !self.compiled.allows(index, values[cell]) {
+                    // Making this kernel fails, with the reason.
+                    self.kernel_at(sources, t, cell)?;
+                }
+                least = if values[cell] < values[least] { cell } else { least };
+                greatest = if values[cell] > values[greatest] { cell } else { greatest };
+            }
+            if values[least] != values[greatest] {
+                cells.extend([least, greatest]);
+            }
+        }
+        Ok(cells)
+    }
+
+    /// Records the width, the jump and the core of the shared kernel or of the `extreme_kernels`, and
+    /// returns their greatest reach.
+    fn measure(&mut self, sources: &Sources, extreme_kernels: &[Kernel]) -> Reach {
+        let h = sources.grid.spacing;
+        let shift_varies = self.shift_varies(sources);
+        let shared_kernel = self.shared.as_ref().map(|shared| &shared.kernel);
+        let mut widest = Reach { core: 0.0, full: 0.0 };
         self.leap = 0.0;
-        for kernel in own.iter().chain(self.shared.as_ref().map(|shared| &shared.1)) {
-            let (its, moved) = (
-                kernel.reach(h),
-                if self.shift_varies(fields) { (kernel.shift / h).abs() } else { 0.0 },
-            );
-            reach = Reach {
-                core: reach.core.max(its.core + moved),
-                full: reach.full.max(its.full + moved),
-            };
-            self.leap = self.leap.max(
-                (kernel.shift / h).abs()
-                    + if kernel.curve.profile == Profile::Custom || self.by_mass {
-                        its.core
-                    } else {
-                        0.0
-                    },
-            );
+        for kernel in extreme_kernels.iter().chain(shared_kernel) {
+            let reach = kernel.reach(h);
+            let shift = (kernel.shift / h).abs();
+            // The frame takes up a shared shift, but any other is part of the reach.
+            let unshared_shift = if shift_varies { shift } else { 0.0 };
+            widest.core = widest.core.max(reach.core + unshared_shift);
+            widest.full = widest.full.max(reach.full + unshared_shift);
+            // A custom kernel may be 0 between its peaks, and individuals land here and there.
+            let may_leave_gaps = kernel.profile() == Profile::Custom || self.moves_individuals;
+            self.leap = self.leap.max(if may_leave_gaps { shift + reach.core } else { shift });
             self.narrowest = self.narrowest.min(kernel.width() / h);
         }
-        self.core = reach.core;
-        Ok(if self.by_mass { Reach { full: reach.core, ..reach } } else { reach })
+        self.core = widest.core;
+        if self.moves_individuals {
+            // Beyond the core, the probability that an individual lands is lost in round-off.
+            widest.full = widest.core;
+        }
+        widest
     }
 
-    fn shift_varies(&self, fields: &[Column]) -> bool {
-        self.shared.is_none() && matches!(fields[fields.len() - 1], Column::Each(_))
+    /// Whether the sources may have different shifts.
+    fn shift_varies(&self, sources: &Sources) -> bool {
+        self.shared.is_none() && matches!(sources.shift(), Column::Each(_))
     }
 
-    fn convolve(
+    /// Does the convolution on the line with its ghost cells and padding.
+    fn convolve_padded(
         &mut self,
-        grid: &Grid,
-        source: &[f64],
-        fields: &[Column],
-        (reach, occupied): (Reach, usize),
+        sources: &Sources,
+        reach: Reach,
         out: &mut [f64],
     ) -> Result<(), Halt> {
-        let (h, shift_varies) = (grid.spacing, self.shift_varies(fields));
-        let shift = if shift_varies { 0.0 } else { fields[fields.len() - 1].at(occupied) / h };
-        let (frame, fraction) =
-            (Frame::new(grid, source, reach, shift.floor(), self.images), shift - shift.floor());
-        let total = frame.padding.total;
-        let [extended, padded, landed, work] = &mut self.buffers;
-        let line = frame.extended(source, extended);
-        frame.padding.place(line, 0.0, padded);
-        task::checkpoint();
-        landed.resize(total, 0.0);
-        let rate = |cell: usize| tame(fields[0].at(cell) * h);
-        let is_gentle =
-            || (0..source.len()).all(|cell| source[cell] == 0.0 || rate(cell) <= STEEPEST);
-        let is_plain = self.dispersal.spec.shape == Shape::Laplace && shift == 0.0 && !shift_varies;
-        let rescales = self.by_mass && is_plain && is_gentle();
-        let mut stayers = Vec::new();
-        if rescales {
-            let (mut last, mut rates) = (None, Vec::new());
-            let own: Vec<f64> = (0..source.len()).map(rate).collect();
-            frame.padding.place(frame.extended(&own, work), 0.0, &mut rates);
-            for (cell, value) in padded.iter_mut().enumerate().filter(|own| *own.1 != 0.0) {
-                last = last.filter(|own: &(f64, _)| own.0 == rates[cell]);
-                let [factor, share] =
-                    last.get_or_insert_with(|| (rates[cell], as_samples(rates[cell]))).1;
-                stayers.push((cell, share * *value));
-                *value *= factor;
-            }
-        }
-        let needs_masses = self.by_mass && !rescales;
-        task::checkpoint();
-        if let Some((_, kernel)) = &self.shared {
-            if let (Profile::Exponential { gamma, rate }, false) =
-                (kernel.curve.profile, needs_masses)
-            {
-                self.method = "exact recursions";
-                Exponential { gamma, fraction }.spread(tame(rate * h), padded, landed, work);
-            } else {
-                if self
-                    .stencil
-                    .as_ref()
-                    .is_none_or(|(most, _)| (*most as f64) < reach.full.min(total as f64))
-                {
-                    let lay = if self.by_mass { Kernel::masses } else { Kernel::weights };
-                    let (first, weights) = lay(kernel, h, fraction, total.next_power_of_two());
-                    task::checkpoint();
-                    self.stencil = Some((total.next_power_of_two(), Stencil::new(first, weights)));
-                }
-                if let Some((_, stencil)) = &mut self.stencil {
-                    self.method = if stencil.uses_fft() {
-                        "FFTs in tiles of like magnitude"
-                    } else {
-                        "a direct sum"
-                    };
-                    self.cost = 1.0 + (reach.full / 40.0).min(40.0);
-                    stencil.spread(padded, landed);
-                }
-            }
+        let shared_shift = if self.shift_varies(sources) {
+            None
         } else {
-            self.padded_fields.resize(fields.len(), Vec::new());
-            for (field, padded_field) in fields.iter().zip(&mut self.padded_fields) {
-                let Column::Each(values) = field else { continue };
-                frame.padding.place(frame.extended(values, work), 0.0, padded_field);
-                task::checkpoint();
-            }
-            if let (Shape::Laplace | Shape::DoubleGamma, false) =
-                (self.dispersal.spec.shape, shift_varies || needs_masses)
-            {
-                self.method = "recursions interpolated across rates";
-                // Where nobody leaves, the rate is idle; the last one that counts takes its place.
-                let mut last = tame(fields[0].at(occupied) * h);
-                for (rate, source) in self.padded_fields[0].iter_mut().zip(&*padded) {
-                    last = if *source == 0.0 { last } else { tame(*rate * h) };
-                    *rate = last;
-                }
-                let form = Exponential {
-                    gamma: self.dispersal.spec.shape == Shape::DoubleGamma,
-                    fraction,
-                };
-                self.varying.spread(form, &self.padded_fields[0], padded, landed);
-                self.cost = 10.0;
-            } else {
-                (self.method, self.cost) =
-                    ("a direct sum on all cores", 5.0 + reach.full.min(total as f64) / 2.0);
-                let columns = fields.iter().zip(&self.padded_fields);
-                let columns: Vec<Column> =
-                    columns
-                        .map(|(field, padded)| {
-                            if let Column::Each(_) = field { Column::Each(padded) } else { *field }
-                        })
-                        .collect();
-                let rows = Rows {
-                    dispersal: self.dispersal,
-                    params: &self.params,
-                    fields: &columns,
-                    by_mass: self.by_mass,
-                    h,
-                    total,
-                    reach,
-                    fraction: (!shift_varies).then_some(fraction),
-                };
-                spread_rows(padded, landed, || rows.maker())?;
-            }
-        }
-        stayers.into_iter().for_each(|(cell, more)| landed[cell] += more);
-        if frame.ghosts == [0; 2] {
-            frame.padding.fold(line, landed, out);
+            Some(sources.shift().at(sources.first_occupied) / sources.grid.spacing)
+        };
+        let rescales = self.moves_individuals
+            && self.compiled.spec.shape == Shape::Laplace
+            && shared_shift == Some(0.0)
+            && masses::can_rescale(sources);
+        let whole_cells = shared_shift.map_or(0.0, f64::floor);
+        let layout = Layout {
+            frame: Frame::new(sources, reach, whole_cells, self.image_cores),
+            reach,
+            shared_fraction: shared_shift.map(|shift| shift - whole_cells),
+            needs_masses: self.moves_individuals && !rescales,
+        };
+
+        self.line.load(&layout.frame, sources.values);
+        let corrections = if rescales {
+            masses::rescale(sources, &layout.frame, &mut self.line)
         } else {
-            work.resize(line.len(), 0.0);
-            frame.padding.fold(line, landed, work);
-            out.copy_from_slice(&work[frame.ghosts[0]..][..out.len()]);
+            Vec::new()
+        };
+        task::checkpoint();
+        if self.shared.is_some() {
+            self.convolve_shared(sources.grid.spacing, &layout);
+        } else {
+            self.convolve_varying(sources, &layout)?;
         }
+        for Correction { cell, amount } in corrections {
+            self.line.landed[cell] += amount;
+        }
+        self.line.unload(&layout.frame, sources.values, out);
         Ok(())
+    }
+
+    /// Applies the kernel that all sources share to the padded line, whose cells have the width `h`.
+    fn convolve_shared(&mut self, h: f64, layout: &Layout) {
+        let (Some(shared), Some(fraction)) = (&mut self.shared, layout.shared_fraction) else {
+            return;
+        };
+        let line = &mut self.line;
+        if !layout.needs_masses
+            && let Some((form, rate)) = shared.kernel.profile().recursion(h, fraction)
+        {
+            self.method = ConvolutionMethod::Recursions;
+            form.spread(rate, &line.sources, &mut line.landed, &mut line.scratch);
+            return;
+        }
+        let weights = if self.moves_individuals { Kernel::masses } else { Kernel::weights };
+        let stencil =
+            shared.stencil(layout.reach.full, layout.frame.padded_len(), |kernel, max_offset| {
+                weights(kernel, h, fraction, max_offset)
+            });
+        self.method = if stencil.uses_fft() {
+            ConvolutionMethod::TiledFft
+        } else {
+            ConvolutionMethod::DirectSum
+        };
+        self.cost = 1.0 + (layout.reach.full / STENCIL_CELLS_PER_COST).min(MAX_STENCIL_COST);
+        stencil.spread(&line.sources, &mut line.landed);
+    }
+
+    /// Applies each source's own kernel to the padded line.
+    fn convolve_varying(&mut self, sources: &Sources, layout: &Layout) -> Result<(), Halt> {
+        self.padded_fields.resize(sources.fields.len(), Vec::new());
+        for (field, padded) in sources.fields.iter().zip(&mut self.padded_fields) {
+            let Column::Each(values) = field else { continue };
+            layout.frame.pad(values, &mut self.line.scratch, padded);
+            task::checkpoint();
+        }
+        match (self.compiled.spec.shape, layout.shared_fraction) {
+            (shape @ (Shape::Laplace | Shape::DoubleGamma), Some(fraction))
+                if !layout.needs_masses =>
+            {
+                let form = Exponential { gamma: shape == Shape::DoubleGamma, fraction };
+                self.interpolate_across_rates(sources, form);
+                Ok(())
+            }
+            _ => self.sum_rows(sources, layout),
+        }
+    }
+
+    /// Applies exponential kernels of this `form` whose rate, the first field, varies.
+    fn interpolate_across_rates(&mut self, sources: &Sources, form: Exponential) {
+        self.method = ConvolutionMethod::InterpolatedRecursions;
+        self.cost = INTERPOLATION_COST;
+        let h = sources.grid.spacing;
+        let rates = &mut self.padded_fields[0];
+        // The rate of an empty cell may be anything, so that of the last occupied one takes its place.
+        let mut last_rate = sources.rate_at(sources.first_occupied);
+        for (rate, &source) in rates.iter_mut().zip(&self.line.sources) {
+            last_rate = if source == 0.0 { last_rate } else { rate_per_cell(*rate, h) };
+            *rate = last_rate;
+        }
+        self.interpolation.spread(form, rates, &self.line.sources, &mut self.line.landed);
+    }
+
+    /// Makes and adds up the weights of each source, on all cores.
+    fn sum_rows(&mut self, sources: &Sources, layout: &Layout) -> Result<(), Halt> {
+        let padded_len = layout.frame.padded_len();
+        self.method = ConvolutionMethod::ParallelDirectSum;
+        self.cost = ROW_COST + layout.reach.full.min(padded_len as f64) / ROW_CELLS_PER_COST;
+        let rows = Rows {
+            compiled: self.compiled,
+            params: &self.params,
+            fields: &with_values(sources.fields, &self.padded_fields),
+            moves_individuals: self.moves_individuals,
+            h: sources.grid.spacing,
+            padded_len,
+            reach: layout.reach,
+            shared_fraction: layout.shared_fraction,
+        };
+        spread_rows(&self.line.sources, &mut self.line.landed, || rows.row_maker())
     }
 }
