@@ -1,120 +1,102 @@
-//! The values that a sweep gives one parameter.
+//! Reads and checks the field `over` of a sweep, which has an axis for each parameter that varies.
 
-use crate::analysis::fields::between_logarithmic;
-use crate::execution::simd::{least, peak};
+use super::spacing::{AxisValues, Scale};
 use crate::experiment::{Entry, Formula, Reader, limits};
-use crate::numerics::between;
 use crate::source::{Problem, Span};
 
-enum Spacing {
-    Even { log: bool, from: Formula, to: Formula, points: Formula },
+/// How the file gives the values of an axis.
+enum Definition {
+    /// `Linear` or `Log`: so many evenly spaced points, which include both ends.
+    Even { scale: Scale, from: Formula, to: Formula, points: Formula },
+    /// `Values`: a list in any order.
     Listed(Vec<Formula>),
 }
 
+/// One parameter of a sweep, and the values that it takes.
 pub struct Axis {
+    /// The name of the parameter.
     pub name: String,
+    /// Its index among the model's parameters.
     pub param: usize,
-    pub span: Span,
-    spacing: Spacing,
+    /// Where the file defines the axis.
+    span: Span,
+    definition: Definition,
 }
 
 impl Axis {
+    /// Reads one entry of `over`.
     pub fn read(reader: &mut Reader, entry: &Entry) -> Result<Self, Problem> {
-        let (kind, inner) = entry.item.tagged("axis", &["Linear", "Log", "Values"])?;
-        let spacing = if kind == 2 {
+        let tags = ["Linear", "Log", "Values"];
+        let (tag, inner) = entry.item.tagged("axis", &tags)?;
+        let definition = if tags[tag] == "Values" {
             let list = inner.only("Values([1, 2, 5])")?;
-            if list.list()?.is_empty() {
+            let items = list.list()?;
+            if items.is_empty() {
                 return Err(list.expected("at least one value", "as in `Values([1, 2, 5])`"));
             }
-            Spacing::Listed(list.list()?.iter().map(|item| reader.number(item)).collect())
+            Definition::Listed(items.iter().map(|item| reader.number(item)).collect())
         } else {
             let fields = inner.fields(&["from", "to", "points"])?;
-            let mut number = |name| fields.need(name).map(|item| reader.number(item));
-            Spacing::Even {
-                log: kind == 1,
-                from: number("from")?,
-                to: number("to")?,
-                points: number("points")?,
+            Definition::Even {
+                scale: if tags[tag] == "Log" { Scale::Logarithmic } else { Scale::Linear },
+                from: reader.number(fields.need("from")?),
+                to: reader.number(fields.need("to")?),
+                points: reader.number(fields.need("points")?),
             }
         };
         Ok(Self {
             name: entry.name.clone(),
             param: reader.param(&entry.name, entry.span)?,
             span: entry.item.span,
-            spacing,
+            definition,
         })
     }
 
-    /// How many values it has, having checked all that they depend on.
-    pub fn count(&self, params: &[f64]) -> Result<usize, Problem> {
-        match &self.spacing {
-            Spacing::Listed(all) => all
-                .iter()
-                .try_for_each(|value| value.finite(params, &self.name).map(drop))
-                .map(|()| all.len()),
-            Spacing::Even { log, from, to, points } => {
+    /// Checks the numbers that define the axis, and gives the number of its values.
+    fn count(&self, params: &[f64]) -> Result<usize, Problem> {
+        match &self.definition {
+            Definition::Listed(formulas) => {
+                for formula in formulas {
+                    formula.finite(params, &self.name)?;
+                }
+                Ok(formulas.len())
+            }
+            Definition::Even { scale, from, to, points } => {
+                let is_allowed = |value: f64| *scale == Scale::Linear || value > 0.0;
                 for (end, name) in [(from, "from"), (to, "to")] {
-                    end.checked(params, name, "positive on a logarithmic axis", |value| {
-                        !log || value > 0.0
-                    })?;
+                    end.checked(params, name, "positive on a logarithmic axis", is_allowed)?;
                 }
                 points.count(params, "points", 1, limits::SWEEP_ROWS)
             }
         }
     }
 
-    pub fn values(&self, params: &[f64]) -> Result<Values, Problem> {
-        let (count, value) =
-            (self.count(params)?, |formula: &Formula| formula.tape.value(params, &[]));
-        Ok(match &self.spacing {
-            Spacing::Listed(all) => Values::Listed(all.iter().map(value).collect()),
-            Spacing::Even { log, from, to, .. } => {
-                Values::Even { log: *log, from: value(from), to: value(to), count }
+    /// The values of the axis, given those of the parameters outside the sweep.
+    pub fn values(&self, params: &[f64]) -> Result<AxisValues, Problem> {
+        let count = self.count(params)?;
+        let evaluate = |formula: &Formula| formula.tape.value(params, &[]);
+        Ok(match &self.definition {
+            Definition::Listed(formulas) => {
+                AxisValues::Listed(formulas.iter().map(evaluate).collect())
+            }
+            Definition::Even { scale, from, to, .. } => {
+                AxisValues::Even { scale: *scale, from: evaluate(from), to: evaluate(to), count }
             }
         })
     }
 }
 
-/// Those of an axis. Each is computed when it is asked for, since a shard needs only a few.
-pub enum Values {
-    Even { log: bool, from: f64, to: f64, count: usize },
-    Listed(Vec<f64>),
-}
-
-impl Values {
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Even { count, .. } => *count,
-            Self::Listed(all) => all.len(),
+/// The number of points in the Cartesian product of `axes`. The first axis that takes it beyond
+/// `max_points` is refused.
+pub fn count_points(axes: &[Axis], params: &[f64], max_points: usize) -> Result<usize, Problem> {
+    let mut points: usize = 1;
+    for axis in axes {
+        points = points.saturating_mul(axis.count(params)?);
+        if points > max_points {
+            let message =
+                format!("the sweep exceeds the limit of {} rows of 10 columns", limits::SWEEP_ROWS);
+            return Err(Problem::new(axis.span, message, "use fewer points"));
         }
     }
-
-    pub fn at(&self, index: usize) -> f64 {
-        match *self {
-            Self::Even { log, from, to, count } => {
-                tidy(if log { between_logarithmic } else { between }(from, to, index, count))
-            }
-            Self::Listed(ref all) => all[index],
-        }
-    }
-
-    /// Whether they are best drawn on a logarithmic scale.
-    pub fn is_logarithmic(&self) -> bool {
-        match self {
-            Self::Even { log, .. } => *log,
-            Self::Listed(all) => least(all) > 0.0 && peak(all) >= 1e3 * least(all),
-        }
-    }
-}
-
-/// 0.3 for 0.30000000000000004: the value with 14 digits, if round-off is all that parts them.
-fn tidy(value: f64) -> f64 {
-    let short = match 13.0 - value.abs().log10().floor() {
-        // These powers of ten are exact, so the quotient is the number that those digits stand for.
-        places @ 0.0..=22.0 => {
-            (value * 10f64.powi(places as i32)).round() / 10f64.powi(places as i32)
-        }
-        _ => format!("{value:.13e}").parse().unwrap_or(value),
-    };
-    if (short - value).abs() <= 4.0 * f64::EPSILON * value.abs() { short } else { value }
+    Ok(points)
 }

@@ -1,116 +1,101 @@
-//! `Sweep`: a row for each point of a grid of parameter values.
+//! The design of `Sweep`: a row for each point in the Cartesian product of its axes.
 
 use rayon::prelude::*;
 
-use super::axis::{Axis, Values};
-use super::{Design, Points, Runs, chart, read_shown, summary};
-use crate::analysis::fields::between_logarithmic;
-use crate::analysis::{Analysis, Context, Kind, Turn};
-use crate::experiment::{Item, Reader, limits};
-use crate::model::{Case, Model};
-use crate::numerics::between;
-use crate::report::{Chart, Presentation, Rows, Section, Table, Value};
+use super::axis::{Axis, count_points};
+use super::design::{Design, Points};
+use super::spacing::AxisValues;
+use crate::analysis::Context;
+use crate::model::Case;
+use crate::report::Value;
 use crate::source::Problem;
 
-pub const SWEEP: Kind = Kind {
-    turn: Turn::Last,
-    charts: &["sweep", "curves"],
-    shown: Presentation::of_rows(Rows::Runs),
-    ..Kind::new("Sweep", read)
-};
+/// A curve from theory looks smooth with about this many points.
+const SMOOTH_CURVE_POINTS: usize = 48;
 
-struct Grid(Vec<Axis>);
+/// A full factorial design. The last axis changes fastest from row to row.
+pub struct Grid {
+    pub axes: Vec<Axis>,
+}
 
-fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let fields = item.fields(&["over", "show"])?;
-    let (over, show) = (fields.need("over")?, read_shown(reader, fields.need("show")?));
-    let axes = over.entries()?.iter().map(|entry| Axis::read(reader, entry));
-    let axes: Vec<Axis> = axes.collect::<Result<_, _>>()?;
-    if axes.is_empty() {
-        let help = "such as `(r: Linear(from: 1, to: 2, points: 11))`";
-        return Err(over.expected("at least one parameter", help));
-    }
-    let params = axes.iter().map(|axis| (axis.param, axis.name.clone())).collect();
-    Ok(Box::new(Runs { design: Grid(axes), params, show: show? }))
+/// The expressions that need no simulation, at a parameter value between those of the grid.
+pub struct InfillPoint {
+    /// The value of the parameter.
+    pub at: f64,
+    /// The value of each expression. The simulated ones are missing.
+    pub values: Vec<Value>,
 }
 
 impl Grid {
-    fn values(&self, case: &Case) -> Result<Vec<Values>, Problem> {
-        self.0.iter().map(|axis| axis.values(&case.values)).collect()
+    /// The values along each axis.
+    pub fn axis_values(&self, case: &Case) -> Result<Vec<AxisValues>, Problem> {
+        self.axes.iter().map(|axis| axis.values(&case.values)).collect()
+    }
+
+    /// Evaluates the theory between the points of a sweep over one parameter that compares theory
+    /// with simulation. Such a sweep has few points, since simulations are expensive, but theory is
+    /// cheap enough to be drawn as a smooth curve.
+    ///
+    /// The result is empty for any other sweep, and if the run at any of the new values fails, as it
+    /// does where the parameter is a count.
+    pub fn theory_infill(
+        &self,
+        case: &Case,
+        context: &Context,
+        axis_values: &[AxisValues],
+    ) -> Vec<InfillPoint> {
+        let [values] = axis_values else { return Vec::new() };
+        let has_simulation = context.simulated.contains(&true);
+        let has_theory = context.simulated.contains(&false);
+        if !(has_simulation && has_theory) {
+            return Vec::new();
+        }
+        let param = self.axes[0].param;
+        let evaluate = |&at: &f64| {
+            let row = (context.sketch)(case.settings.with_values(&[(param, at)]).ok()?);
+            row.failure.is_none().then_some(InfillPoint { at, values: row.values })
+        };
+        let infill: Option<Vec<_>> = intermediate_values(values).par_iter().map(evaluate).collect();
+        infill.unwrap_or_default()
     }
 }
 
-impl Design for Grid {
-    const STATISTICS: &[&str] = &["min", "max"];
+/// The values that divide each interval of an axis into equal parts, enough for a smooth curve.
+fn intermediate_values(values: &AxisValues) -> Vec<f64> {
+    let parts = SMOOTH_CURVE_POINTS / values.len();
+    if parts <= 1 {
+        return Vec::new();
+    }
+    let mut nodes: Vec<f64> = (0..values.len()).map(|index| values.at(index)).collect();
+    nodes.sort_by(f64::total_cmp);
+    let scale = values.scale();
+    let mut intermediate = Vec::new();
+    for &[from, to] in nodes.array_windows() {
+        for part in 1..parts {
+            intermediate.push(scale.point(from, to, part, parts + 1));
+        }
+    }
+    intermediate
+}
 
-    fn count(&self, case: &Case, most: usize) -> Result<usize, Problem> {
-        self.0.iter().try_fold(1, |rows: usize, axis| {
-            let rows = rows.saturating_mul(axis.count(&case.values)?);
-            let why = || {
-                format!("the sweep exceeds the limit of {} rows of 10 columns", limits::SWEEP_ROWS)
-            };
-            if rows <= most {
-                Ok(rows)
-            } else {
-                Err(Problem::new(axis.span, why(), "use fewer points"))
-            }
-        })
+impl Design for Grid {
+    const IS_SAMPLE: bool = false;
+
+    fn row_count(&self, case: &Case, max_rows: usize) -> Result<usize, Problem> {
+        count_points(&self.axes, &case.values, max_rows)
     }
 
-    /// The last axis changes fastest.
+    /// The index of a row is read as a mixed-radix number, with one digit for each axis.
     fn points(&self, case: &Case) -> Result<Points, Problem> {
-        let grid = self.values(case)?;
-        Ok(Box::new(move |mut row| {
-            let mut point = vec![0.0; grid.len()];
-            for (value, values) in point.iter_mut().zip(&grid).rev() {
-                *value = values.at(row % values.len());
-                row /= values.len();
+        let axis_values = self.axis_values(case)?;
+        Ok(Box::new(move |row| {
+            let mut point = vec![0.0; axis_values.len()];
+            let mut quotient = row;
+            for (coordinate, values) in point.iter_mut().zip(&axis_values).rev() {
+                *coordinate = values.at(quotient % values.len());
+                quotient /= values.len();
             }
             point
         }))
     }
-
-    fn summarise(&self, table: &Table, is_whole: bool, section: &mut Section) {
-        for column in 0..table.columns().len() {
-            let numbers = || summary::numbers(table, column);
-            let found = [numbers().reduce(f64::min), numbers().reduce(f64::max)];
-            summary::report(table, column, (Self::STATISTICS, &found), is_whole, section);
-        }
-    }
-
-    fn charts(&self, case: &Case, table: &Table, context: &Context, is_final: bool) -> Vec<Chart> {
-        let Ok(grid) = self.values(case) else { return Vec::new() };
-        let is_mixed = context.simulated.contains(&true) && context.simulated.contains(&false);
-        let between = match &grid[..] {
-            [values] if is_final && is_mixed => {
-                theory_between(case, context, self.0[0].param, values)
-            }
-            _ => None,
-        };
-        chart::charts(table, &self.0, &grid, context.simulated, &between.unwrap_or_default())
-    }
-}
-
-/// Simulations are dear, so a sweep has few points; theory is cheap, and so is drawn smooth. `None`
-/// if a value between them is refused, as where the parameter is a count.
-fn theory_between(
-    case: &Case,
-    context: &Context,
-    param: usize,
-    values: &Values,
-) -> Option<Vec<(f64, Vec<Value>)>> {
-    const POINTS: usize = 48;
-    let parts = Some(POINTS / values.len()).filter(|own| *own > 1)?;
-    let mut ends: Vec<f64> = (0..values.len()).map(|own| values.at(own)).collect();
-    ends.sort_by(f64::total_cmp);
-    let spread = if values.is_logarithmic() { between_logarithmic } else { between };
-    let places: Vec<f64> = ends
-        .array_windows()
-        .flat_map(|&[from, to]| (1..parts).map(move |own| spread(from, to, own, parts + 1)))
-        .collect();
-    let row = |&at: &f64| {
-        let row = (context.sketch)(case.settings.with_values(&[(param, at)]).ok()?);
-        row.failure.is_none().then_some((at, row.values))
-    };
-    places.par_iter().map(row).collect()
 }

@@ -1,299 +1,293 @@
-//! Expressions in many runs, on all cores: a design says which parameters each row has.
+//! `Sweep` and `Replicates`: expressions over results, evaluated in many runs on all cores.
+//!
+//! Each run gives one row of a table. A [`Design`] says which parameter values each row has: those
+//! of a grid for `Sweep`, and a random sample for `Replicates`. The two analyses share the code that
+//! computes and collects the rows, and differ in the statistics and charts that they make of them.
 
 mod axis;
-mod chart;
+mod batch;
+mod design;
 mod grid;
+mod present;
 mod replicates;
 mod resample;
 mod row;
-mod summary;
+mod spacing;
+mod statistics;
+mod tally;
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use rayon::prelude::*;
-
-pub use self::grid::SWEEP;
-pub use self::replicates::REPLICATES;
 pub use self::row::{Row, RowStore};
 
-use super::{Analysis, Context, Expression, Keep};
+use self::axis::Axis;
+use self::batch::{Partial, Schedule, Urgency};
+use self::design::{Design, Parameter};
+use self::grid::Grid;
+use self::present::Completeness;
+use self::replicates::{DrawnParameter, Replicates};
+use self::resample::ResampledData;
+use super::{Analysis, Context, Expression, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::execution::task::{Measure, Stage, Task};
-use crate::experiment::{Item, Reader, limits};
-use crate::model::Case;
-use crate::report::{Chart, Section, Status, Table, Value, number};
+use crate::experiment::{Distribution, Item, Reader, limits};
+use crate::model::{Case, Model};
+use crate::report::{Chart, Presentation, Rows, Section, Status, Table};
 use crate::source::Problem;
 
-/// Rows that are computed together, and so held twice in memory.
-const BATCH: usize = 4096;
-/// The most rows of a sample that are summed up while it grows.
-const PREVIEWED: usize = 50_000;
-/// Failures and warnings that are spelled out.
-const SPELLED_OUT: usize = 5;
+pub const SWEEP: Kind = Kind {
+    turn: Turn::Last,
+    charts: &["sweep", "curves"],
+    shown: Presentation::of_rows(Rows::Runs),
+    ..Kind::new("Sweep", read_sweep)
+};
 
-/// The parameters that a row sets, with their values.
-type Point = Vec<(usize, f64)>;
+pub const REPLICATES: Kind = Kind {
+    turn: Turn::Last,
+    charts: &["histogram", "interval"],
+    shown: Presentation::of_rows(Rows::Samples),
+    ..Kind::new("Replicates", read_replicates)
+};
 
-/// Gives the values of a design's parameters in any row, and then those of its `hidden` ones.
-type Points = Box<dyn Fn(usize) -> Vec<f64> + Sync>;
+/// The number of replicates if the file gives no `runs`.
+const DEFAULT_RUNS: f64 = 100.0;
+/// The limit on rows holds for a table of up to this many columns. A wider table may have
+/// proportionally fewer rows, so that it takes no more memory.
+const NOMINAL_COLUMNS: usize = 10;
 
-trait Design: Send + Sync {
-    /// The results that sum up each column, but for so many at the start.
-    const STATISTICS: &[&str];
-    const UNSUMMARISED: usize = 0;
-    /// Whether the statistics of the rows so far foretell those of all.
-    const IS_SAMPLE: bool = false;
-
-    /// Of the rows, which it refuses beyond `most`.
-    fn count(&self, case: &Case, most: usize) -> Result<usize, Problem>;
-    fn points(&self, case: &Case) -> Result<Points, Problem>;
-    /// Sets the statistics. A shard's table is not whole.
-    fn summarise(&self, table: &Table, is_whole: bool, section: &mut Section);
-    fn charts(&self, case: &Case, table: &Table, context: &Context, is_final: bool) -> Vec<Chart>;
-
-    /// Parameters that a row sets and the table leaves out.
-    fn hidden(&self) -> Vec<usize> {
-        Vec::new()
+fn read_sweep(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["over", "show"])?;
+    let over = fields.need("over")?;
+    // A problem in `over` is reported in preference to an empty `show`.
+    let shown = read_shown(reader, fields.need("show")?);
+    let mut axes = Vec::new();
+    let mut params = Vec::new();
+    for entry in over.entries()? {
+        let axis = Axis::read(reader, entry)?;
+        params.push(Parameter { index: axis.param, name: axis.name.clone() });
+        axes.push(axis);
     }
-
-    /// The results that `conclude` adds for each expression.
-    fn further(&self) -> &[&str] {
-        &[]
+    if axes.is_empty() {
+        let help = "such as `(r: Linear(from: 1, to: 2, points: 11))`";
+        return Err(over.expected("at least one parameter", help));
     }
-
-    /// What is left to say once all rows are in.
-    fn conclude(
-        &self,
-        _: &Case,
-        _: &Context,
-        _show: &[Expression],
-        _: &mut Section,
-    ) -> Result<(), Halt> {
-        Ok(())
-    }
+    Ok(Box::new(Runs { design: Grid { axes }, params, shown: shown? }))
 }
 
-struct Runs<D> {
-    design: D,
-    /// Those that a row sets, with their names.
-    params: Vec<(usize, String)>,
-    show: Vec<Expression>,
+fn read_replicates(
+    reader: &mut Reader,
+    model: &Model,
+    item: &Item,
+) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["runs", "show", "draw", "resample"])?;
+    let runs = match fields.get("runs") {
+        Some(runs) => reader.number(runs),
+        None => reader.constant(DEFAULT_RUNS, item.span),
+    };
+    let mut params = vec![Parameter { index: model.setup.seed, name: "seed".into() }];
+    let mut drawn = Vec::new();
+    for entry in fields.entries("draw")? {
+        let index = reader.param(&entry.name, entry.span)?;
+        let distribution = Distribution::read(reader, &entry.item)?;
+        params.push(Parameter { index, name: entry.name.clone() });
+        drawn.push(DrawnParameter { name: entry.name.clone(), distribution });
+    }
+    // The seeds of the runs follow from the seed outside the analysis, so it depends on that one.
+    reader.number_params.push(model.setup.seed);
+    let shown = read_shown(reader, fields.need("show")?)?;
+    let data_names = fields.get("resample").map_or(&[][..], Item::one_or_more);
+    let resampled = ResampledData::read_list(reader, model, data_names)?;
+    Ok(Box::new(Runs { design: Replicates { runs, drawn, resampled }, params, shown }))
 }
 
+/// Reads `show`, which is one expression or a list of them.
 fn read_shown(reader: &mut Reader, show: &Item) -> Result<Vec<Expression>, Problem> {
     match show.one_or_more() {
         [] => Err(show.expected("at least one expression", "such as `[\"speed.analytic\"]`")),
-        all => Ok(all.iter().map(|item| Expression::read(reader, item)).collect()),
+        items => Ok(items.iter().map(|item| Expression::read(reader, item)).collect()),
     }
 }
 
-/// The rows so far, and what went wrong in them.
-#[derive(Clone)]
-struct Tally {
-    table: Table,
-    failed: usize,
-    warned: usize,
-    remarks: Vec<String>,
-    previous: Vec<Value>,
+/// Joins what is computed from the rows of a design to the way in which that is presented.
+trait Reported: Design {
+    /// The names of the results that it sets, for a table with these columns.
+    fn result_names(&self, columns: &[&str], shown: &[Expression]) -> Vec<String>;
+
+    /// Sets the statistics of each column.
+    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section);
+
+    /// Draws the table of a section that has this `status`.
+    fn charts(&self, case: &Case, context: &Context, table: &Table, status: &Status) -> Vec<Chart>;
+
+    /// Adds what is known of the reliability of the statistics, once all rows are in.
+    fn report_reliability(&self, _: &Case, _: &Context, _shown: &[Expression], _: &mut Section) {}
 }
 
-impl<D: Design> Runs<D> {
-    fn columns(&self) -> impl Iterator<Item = &String> {
-        self.params.iter().map(|param| &param.1).chain(self.show.iter().map(|shown| &shown.text))
+impl Reported for Grid {
+    fn result_names(&self, columns: &[&str], _: &[Expression]) -> Vec<String> {
+        present::extremes_names(columns)
     }
 
-    fn count(&self, case: &Case) -> Result<usize, Problem> {
-        self.design.count(case, 10 * limits::SWEEP_ROWS / self.columns().count().max(10))
+    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section) {
+        for column in 0..table.columns().len() {
+            present::extremes(table, &statistics::extremes(table, column), completeness, section);
+        }
     }
 
-    fn point(&self, points: &Points, row: usize) -> Point {
-        self.params
-            .iter()
-            .map(|param| param.0)
-            .chain(self.design.hidden())
-            .zip(points(row))
-            .collect()
+    fn charts(&self, case: &Case, context: &Context, table: &Table, status: &Status) -> Vec<Chart> {
+        let Ok(values) = self.axis_values(case) else { return Vec::new() };
+        let infill = match status {
+            Status::Done => self.theory_infill(case, context, &values),
+            _ => Vec::new(),
+        };
+        let simulated = context.simulated;
+        present::GridCharts { table, axes: &self.axes, values: &values, simulated }.draw(&infill)
+    }
+}
+
+impl Reported for Replicates {
+    fn result_names(&self, columns: &[&str], shown: &[Expression]) -> Vec<String> {
+        let mut names = present::sample_names(&columns[Self::SEED_COLUMNS..]);
+        if self.resamples_kernel() {
+            names.extend(shown.iter().map(present::influence_name));
+        }
+        names
     }
 
-    /// The row with this index, which is at `point`.
-    fn row(
+    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section) {
+        for column in Self::SEED_COLUMNS..table.columns().len() {
+            present::sample(table, &statistics::sample(table, column), completeness, section);
+        }
+    }
+
+    fn charts(&self, _: &Case, _: &Context, table: &Table, _: &Status) -> Vec<Chart> {
+        present::sample_charts(table, Self::SEED_COLUMNS + self.drawn.len())
+    }
+
+    fn report_reliability(
         &self,
         case: &Case,
         context: &Context,
-        (name, task): (&str, &Task),
-        (index, point): (usize, &[(usize, f64)]),
-    ) -> Result<Row, Halt> {
-        let stored = context.rows.and_then(|store| store.take(name, index));
-        if let Some(row) = stored.filter(|row| row.values.len() == self.show.len()) {
-            task.count_row(true);
-            return Ok(row);
+        shown: &[Expression],
+        section: &mut Section,
+    ) {
+        for data in self.resampled.iter().filter(|data| data.is_too_small()) {
+            present::small_data_set(data, section);
         }
-        let row = Row::at(case, context, point, self.show.len())?;
-        if let Some(store) = context.rows {
-            store.store(name, index, &row).map_err(Halt::failed)?;
+        if self.resamples_kernel() {
+            let influences = self.influence_of_largest_distance(case, context, shown.len());
+            present::influences(shown, &influences, section);
         }
-        task.count_row(false);
-        Ok(row)
-    }
-
-    fn add(&self, tally: &mut Tally, point: &[(usize, f64)], row: &Row) {
-        tally.failed += usize::from(row.failure.is_some());
-        tally.warned += usize::from(row.failure.is_none() && !row.warnings.is_empty());
-        let remark = match &row.failure {
-            Some(why) => (tally.failed <= SPELLED_OUT).then_some(("failed at", why)),
-            None => row
-                .warnings
-                .first()
-                .filter(|_| tally.warned <= SPELLED_OUT)
-                .map(|warning| ("at", warning)),
-        };
-        if let Some((opening, text)) = remark {
-            let place: Vec<_> = self
-                .params
-                .iter()
-                .zip(point)
-                .map(|((_, name), p)| {
-                    format!(
-                        "{name} = {}",
-                        if p.1.fract() == 0.0 && p.1.abs() < 1e15 {
-                            p.1.to_string()
-                        } else {
-                            number(p.1, 7)
-                        }
-                    )
-                })
-                .collect();
-            tally.remarks.push(format!("{opening} {}: {text}", place.join(", ")));
-        }
-        // Equal texts in neighbouring rows share their memory.
-        tally.previous.resize(row.values.len(), Value::Bool(false));
-        tally
-            .previous
-            .iter_mut()
-            .zip(&row.values)
-            .filter(|(old, new)| old != new)
-            .for_each(|(old, new)| *old = new.clone());
-        tally.table.push(
-            point[..self.params.len()]
-                .iter()
-                .map(|p| p.1.into())
-                .chain(tally.previous.iter().cloned()),
-        );
-    }
-
-    fn conclude(&self, tally: &mut Tally, all: usize, section: &mut Section) {
-        section.set("rows", all);
-        section.set("failed", tally.failed);
-        section.warnings = std::mem::take(&mut tally.remarks);
-        for (count, what) in [(tally.failed, "failed"), (tally.warned, "have warnings")] {
-            if count > SPELLED_OUT {
-                section.warn(format!("{} more rows {what}", count - SPELLED_OUT));
-            }
-        }
-        self.design.summarise(&tally.table, tally.table.rows().len() == all, section);
-    }
-
-    fn show_table(&self, table: Table, case: &Case, context: &Context, section: &mut Section) {
-        if context.keep == Keep::Pictures {
-            section.charts =
-                self.design.charts(case, &table, context, section.status == Status::Done);
-        }
-        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
     }
 }
 
-impl<D: Design> Analysis for Runs<D> {
+/// An analysis that has one run for each row of a design.
+struct Runs<D> {
+    design: D,
+    /// The parameters that the design sets, which are the first columns of the table.
+    params: Vec<Parameter>,
+    /// The expressions of `show`, which are the remaining columns.
+    shown: Vec<Expression>,
+}
+
+impl<D: Reported> Runs<D> {
+    fn column_names(&self) -> Vec<&str> {
+        let params = self.params.iter().map(|param| param.name.as_str());
+        params.chain(self.shown.iter().map(|expression| expression.text.as_str())).collect()
+    }
+
+    /// The number of rows over all shards. A table that would be too large is refused.
+    fn row_count(&self, case: &Case) -> Result<usize, Problem> {
+        let columns = self.params.len() + self.shown.len();
+        let max_rows = NOMINAL_COLUMNS * limits::SWEEP_ROWS / columns.max(NOMINAL_COLUMNS);
+        self.design.row_count(case, max_rows)
+    }
+
+    /// Gives the section its table and charts, as far as anyone will look at them.
+    fn attach_table(&self, case: &Case, context: &Context, table: Table, section: &mut Section) {
+        if context.keep == Keep::Pictures {
+            section.charts = self.design.charts(case, context, &table, &section.status);
+        }
+        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
+    }
+
+    /// The section as it stands while rows are still being computed.
+    fn section_so_far(
+        &self,
+        case: &Case,
+        context: &Context,
+        partial: Partial<Table>,
+        blank: &Section,
+    ) -> Section {
+        let status = Status::Running { done: partial.done, total: partial.total };
+        let mut section = Section { status, ..blank.clone() };
+        if let Some(table) = partial.preview {
+            if D::IS_SAMPLE {
+                self.design.report_statistics(&table, Completeness::Partial, &mut section);
+            }
+            self.attach_table(case, context, table, &mut section);
+        }
+        section
+    }
+}
+
+impl<D: Reported> Analysis for Runs<D> {
     fn results(&self) -> Vec<String> {
-        let of_column = |name| D::STATISTICS.iter().map(move |own| format!("{own}.{name}"));
-        let statistics = self.columns().skip(D::UNSUMMARISED).flat_map(of_column);
-        let further = self
-            .design
-            .further()
-            .iter()
-            .flat_map(|own| self.show.iter().map(move |shown| format!("{own}.{}", shown.text)));
-        ["rows".into(), "failed".into()].into_iter().chain(statistics).chain(further).collect()
+        let mut names = present::count_names();
+        names.extend(self.design.result_names(&self.column_names(), &self.shown));
+        names
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
-        self.count(case).map(drop)
+        self.row_count(case).map(drop)
     }
 
     fn expressions(&self) -> &[Expression] {
-        &self.show
+        &self.shown
     }
 
     fn replaces(&self) -> Vec<usize> {
-        self.params.iter().map(|param| param.0).collect()
+        self.params.iter().map(|param| param.index).collect()
     }
 
     fn rows(&self, case: &Case) -> Option<usize> {
-        self.count(case).ok()
+        self.row_count(case).ok()
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let (offset, stride) = context.rows.map_or((0, 1), RowStore::share);
-        let (all, points) = (self.count(case)?, self.design.points(case)?);
-        let total = all.saturating_sub(offset).div_ceil(stride);
-        let index = |place: usize| offset + place * stride;
-        let measure = Measure::Rows(total);
-        let _stage = Stage { name: String::new(), measure, has_sequel: false }.begin();
-        let (task, open) = (Task::current(), AtomicUsize::new(total));
-        let mut tally = Tally {
-            table: Table::new(self.columns()),
-            failed: 0,
-            warned: 0,
-            remarks: Vec::new(),
-            previous: Vec::new(),
+        let row_count = self.row_count(case)?;
+        let schedule = Schedule {
+            case,
+            context,
+            name: &section.name,
+            row_count,
+            points: self.design.points(case)?,
+            params: &self.params,
+            hidden_params: self.design.hidden_params(),
+            is_sample: D::IS_SAMPLE,
+            pending: present::pending_row(self.shown.len()),
         };
-        tally.table.reserve(total);
-        let waiting = Row::missing("not yet computed", self.show.len());
-        for first in (0..total).step_by(BATCH) {
-            let rows: Vec<OnceLock<(Point, Row)>> =
-                (first..total.min(first + BATCH)).map(|_| OnceLock::new()).collect();
-            let so_far = || {
-                let done = first + rows.iter().filter(|row| row.get().is_some()).count();
-                let mut partial =
-                    Section { status: Status::Running { done, total }, ..section.clone() };
-                if done <= PREVIEWED && (D::IS_SAMPLE || total <= BATCH) {
-                    let mut tally = tally.clone();
-                    for (place, slot) in rows.iter().enumerate() {
-                        match slot.get() {
-                            Some((point, row)) => self.add(&mut tally, point, row),
-                            None if D::IS_SAMPLE => {}
-                            None => {
-                                self.add(&mut tally, &self.point(&points, index(place)), &waiting)
-                            }
-                        }
-                    }
-                    if D::IS_SAMPLE {
-                        self.design.summarise(&tally.table, false, &mut partial);
-                    }
-                    self.show_table(tally.table, case, context, &mut partial);
-                }
-                partial
+        // The stage lasts until the report is complete.
+        let _stage = schedule.stage().begin();
+        let tally = schedule.compute(Table::new(self.column_names()), &|urgency, partial| {
+            let offer = match urgency {
+                Urgency::Routine => context.progress,
+                Urgency::Milestone => context.milestone,
             };
-            let fill = |place: usize, slot: &OnceLock<_>| {
-                task.checkpoint();
-                let point = self.point(&points, index(place));
-                let row =
-                    self.row(case, context, (&section.name, &task), (index(place), &point))?;
-                let _ = slot.set((point, row));
-                // Once each of the rest has a thread, they may all be slow.
-                let left = open.fetch_sub(1, Relaxed) - 1;
-                let is_near_end = (1..rayon::current_num_threads()).contains(&left);
-                (if is_near_end { context.milestone } else { context.progress })(&so_far);
-                Ok::<(), Halt>(())
-            };
-            let slots = rows.par_iter().enumerate().with_max_len(1 + total / BATCH * 4);
-            slots.try_for_each(|(place, slot)| task.enter(|| fill(first + place, slot)))?;
-            rows.iter()
-                .flat_map(OnceLock::get)
-                .for_each(|(point, row)| self.add(&mut tally, point, row));
+            offer(&|| self.section_so_far(case, context, partial(), section));
+        })?;
+
+        let table = tally.records;
+        let completeness = if table.rows().len() == row_count {
+            Completeness::Whole
+        } else {
+            Completeness::Partial
+        };
+        present::counts(row_count, &tally.incidents, &self.params, section);
+        self.design.report_statistics(&table, completeness, section);
+        self.attach_table(case, context, table, section);
+        if completeness == Completeness::Whole {
+            self.design.report_reliability(case, context, &self.shown, section);
         }
-        self.conclude(&mut tally, all, section);
-        self.show_table(tally.table, case, context, section);
-        if total == all { self.design.conclude(case, context, &self.show, section) } else { Ok(()) }
+        Ok(())
     }
 }

@@ -1,117 +1,93 @@
-//! The data that `Replicates` draws again for each run.
+//! Reads the field `resample` of `Replicates`: the data sets that are bootstrapped.
+//!
+//! For each run, the rows of such a data set are drawn with replacement, or else whole groups of rows
+//! are. Each data set has a hidden parameter, whose value encodes the resample that the model sees.
 
-use super::row::Row;
-use crate::analysis::{Context, Expression};
 use crate::data::Draw;
-use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
 use crate::expr::text_code;
-use crate::model::{Case, Model};
+use crate::model::Model;
 use crate::numerics::scatter;
-use crate::report::{Section, Value, number};
 use crate::source::{Problem, look_up};
 
-/// With fewer rows or groups than this, a percentile interval is plainly too narrow.
-const FEW: usize = 15;
+/// With fewer sampling units than this, a percentile interval is plainly too narrow.
+const MIN_RELIABLE_UNITS: usize = 15;
 
+/// A data set that is resampled for each run.
 #[derive(Clone)]
-pub struct Resampled {
+pub struct ResampledData {
+    /// The index of its hidden parameter.
     pub param: usize,
-    name: String,
-    /// The column whose groups are drawn, if rows are not.
-    groups: Option<u16>,
-    units: usize,
+    /// Its name as the file gives it: `DATA`, or `DATA.COLUMN` if groups are drawn.
+    pub name: String,
+    /// The column whose labels define the groups, if groups are drawn and not rows.
+    group_column: Option<u16>,
+    /// The number of sampling units, which are rows or groups.
+    pub units: usize,
     /// Whether an empirical kernel is made of it.
     pub is_kernel: bool,
 }
 
-impl Resampled {
-    pub fn read(reader: &mut Reader, model: &Model, items: &[Item]) -> Result<Vec<Self>, Problem> {
-        let (tables, mut all) = (&reader.tables, Vec::<Self>::new());
-        let known: Vec<&str> = tables.selections.iter().map(|own| own.name.as_str()).collect();
+impl ResampledData {
+    /// Reads the items of `resample`.
+    pub fn read_list(reader: &Reader, model: &Model, items: &[Item]) -> Result<Vec<Self>, Problem> {
+        let mut list = Vec::new();
         for item in items {
-            let text = item.text()?.trim();
-            let (name, column) =
-                text.split_once('.').map_or((text, None), |(name, column)| (name, Some(column)));
-            let index = look_up(item.span, "data", name, &known)?;
-            let (selection, param) = (&tables.selections[index], tables.first_param + index);
-            let column =
-                column.map(|own| selection.file.table.column(own, item.span)).transpose()?;
-            let units = column.map_or(selection.rows.len(), |own| selection.labels(own));
-            if all.iter().any(|own| own.param == param) {
-                return Err(Problem::new(
-                    item.span,
-                    format!("`{name}` is resampled twice"),
-                    "keep its rows or one kind of group",
-                ));
-            } else if units < 2 || column.is_some_and(|own| own > usize::from(u16::MAX)) {
-                return Err(Problem::new(
-                    item.span,
-                    format!("`{text}` has nothing to draw from"),
-                    "it needs at least two rows or groups",
-                ));
-            }
-            let mut samples = model.setup.dynamics.kernels.iter().flat_map(|own| &own.sample);
-            let is_kernel = samples.any(|own| own.param == param);
-            all.push(Self {
-                param,
-                name: text.into(),
-                groups: column.map(|own| own as u16),
-                units,
-                is_kernel,
-            });
+            list.push(Self::read(reader, model, item, &list)?);
         }
-        Ok(all)
+        Ok(list)
     }
 
-    /// The value of its parameter in the run with this seed.
-    pub fn under(&self, seed: f64) -> f64 {
-        let share = scatter(&[seed.to_bits(), text_code(&self.name).to_bits()]);
-        Draw::Resample { seed: (share * f64::from(u32::MAX)) as u32, groups: self.groups }
-            .to_number()
+    /// Reads one item, which must not name the same data as one of the `earlier` items.
+    fn read(
+        reader: &Reader,
+        model: &Model,
+        item: &Item,
+        earlier: &[Self],
+    ) -> Result<Self, Problem> {
+        let text = item.text()?.trim();
+        let (data_name, column_name) = match text.split_once('.') {
+            Some((data_name, column_name)) => (data_name, Some(column_name)),
+            None => (text, None),
+        };
+        let tables = &reader.tables;
+        let known: Vec<&str> =
+            tables.selections.iter().map(|selection| selection.name.as_str()).collect();
+        let index = look_up(item.span, "data", data_name, &known)?;
+        let selection = &tables.selections[index];
+        let param = tables.first_param + index;
+        let group_column = match column_name {
+            Some(column_name) => Some(selection.file.table.column(column_name, item.span)?),
+            None => None,
+        };
+        let units = group_column.map_or(selection.rows.len(), |column| selection.labels(column));
+        if earlier.iter().any(|data| data.param == param) {
+            let message = format!("`{data_name}` is resampled twice");
+            return Err(Problem::new(item.span, message, "keep its rows or one kind of group"));
+        }
+        if units < 2 || group_column.is_some_and(|column| column > usize::from(u16::MAX)) {
+            let message = format!("`{text}` has nothing to draw from");
+            return Err(Problem::new(item.span, message, "it needs at least two rows or groups"));
+        }
+        let mut samples = model.setup.dynamics.kernels.iter().flat_map(|kernel| &kernel.sample);
+        Ok(Self {
+            param,
+            name: text.into(),
+            group_column: group_column.map(|column| column as u16),
+            units,
+            is_kernel: samples.any(|sample| sample.param == param),
+        })
     }
-}
 
-/// Warns where the interval is too narrow, and sets `owed`: the share of each expression that goes
-/// with the largest distance of an empirical kernel.
-pub fn cross_examine(
-    all: &[Resampled],
-    case: &Case,
-    context: &Context,
-    show: &[Expression],
-    section: &mut Section,
-) -> Result<(), Halt> {
-    for own in all.iter().filter(|own| own.units < FEW) {
-        section.warn(format!(
-            "`{}` has only {} rows or groups to draw from, so the interval is too narrow",
-            own.name, own.units
-        ));
+    /// The value of its hidden parameter in the run with this seed.
+    pub fn param_value(&self, seed: f64) -> f64 {
+        let uniform = scatter(&[seed.to_bits(), text_code(&self.name).to_bits()]);
+        let resample_seed = (uniform * f64::from(u32::MAX)) as u32;
+        Draw::Resample { seed: resample_seed, groups: self.group_column }.to_number()
     }
-    let kernels: Vec<_> = all
-        .iter()
-        .filter(|own| own.is_kernel)
-        .map(|own| (own.param, Draw::WithoutFarthest.to_number()))
-        .collect();
-    if kernels.is_empty() {
-        return Ok(());
+
+    /// Whether it has too few sampling units for a bootstrap interval to be trusted.
+    pub fn is_too_small(&self) -> bool {
+        self.units < MIN_RELIABLE_UNITS
     }
-    let (with, without) =
-        (Row::at(case, context, &[], show.len())?, Row::at(case, context, &kernels, show.len())?);
-    let mut debts = String::new();
-    for ((shown, with), without) in show.iter().zip(with.values).zip(without.values) {
-        let share =
-            with.as_number().zip(without.as_number()).map(|(with, without)| 1.0 - without / with);
-        section.set(
-            format!("owed.{}", shown.text),
-            share.map_or(
-                Value::missing("it is not a number both with and without the largest distance"),
-                Value::from,
-            ),
-        );
-        debts.extend(share.filter(|own| own.is_normal()).map(|own| {
-            format!("; `{}` owes {}% to that one distance", shown.text, number(100.0 * own, 2))
-        }));
-    }
-    section.warn(format!("no resample goes beyond the largest distance seen, so with an empirical kernel the interval is too low and too narrow, and may cover the truth only half the time{debts}"));
-    Ok(())
 }

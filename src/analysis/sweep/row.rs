@@ -1,45 +1,56 @@
-//! Expressions at one point in the space of parameters, and where such rows are kept.
+//! The values of an analysis's expressions at one point in parameter space, and the store that keeps
+//! such rows between runs.
 
-use crate::analysis::Context;
+use crate::analysis::{Context, wording};
 use crate::diagnostic::Halt;
 use crate::model::Case;
 use crate::report::Value;
 
+/// What one run gave. Rows are stored on disk, so they hold their messages as text.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Row {
+    /// The value of each expression.
     pub values: Vec<Value>,
+    /// Why the run failed, if it did.
     pub failure: Option<String>,
+    /// The warnings of the analyses within the run.
     pub warnings: Vec<String>,
-    /// The time limit in seconds, if that cut it short.
+    /// The time limit in seconds, if that cut the run short.
     pub stopped_after: Option<f64>,
 }
 
-/// Where the rows of a sweep are kept between runs, and which of them this run is to compute.
+/// Keeps the rows of sweeps between runs, and says which of them this run is to compute.
 pub trait RowStore: Sync {
-    /// The index of its first row in each sweep, and the distance from each to the next.
+    /// The offset and the stride of this shard: it computes the rows offset + k · stride of each
+    /// sweep.
     fn share(&self) -> (usize, usize);
+
+    /// Hands over the stored row with this index, if there is one.
     fn take(&self, sweep: &str, row: usize) -> Option<Row>;
+
+    /// Stores a row that has just been computed.
     fn store(&self, sweep: &str, row: usize, result: &Row) -> Result<(), String>;
 }
 
 impl Row {
-    /// The row of `width` expressions with these parameter values.
-    pub(in crate::analysis) fn at(
+    /// Evaluates the analysis's `width` expressions with some parameters changed. Each of `changes`
+    /// is the index of a parameter and its new value. A run that halts gives a row with a `failure`.
+    pub(in crate::analysis) fn evaluate(
         case: &Case,
         context: &Context,
-        values: &[(usize, f64)],
+        changes: &[(usize, f64)],
         width: usize,
-    ) -> Result<Self, Halt> {
-        match case.settings.with_values(values).map_err(Halt::from).and_then(context.probe) {
-            Err(halt) => Ok(Self {
-                failure: Some(crate::analysis::wording::reason(&halt)),
-                ..Self::missing(&crate::analysis::wording::reason(&halt), width)
-            }),
-            row => row,
-        }
+    ) -> Self {
+        let settings = case.settings.with_values(changes).map_err(Halt::from);
+        settings.and_then(context.probe).unwrap_or_else(|halt| {
+            let reason = wording::reason(&halt);
+            let row = Self::missing(&reason, width);
+            Self { failure: Some(reason), ..row }
+        })
     }
 
-    pub(super) fn missing(why: &str, width: usize) -> Self {
-        Self { values: vec![Value::missing(why); width], ..Self::default() }
+    /// A row of `width` values that are all missing for the same reason.
+    pub(super) fn missing(reason: &str, width: usize) -> Self {
+        Self { values: vec![Value::missing(reason); width], ..Self::default() }
     }
 }
