@@ -1,54 +1,96 @@
-//! The first time within a step at which a curve is no longer negative.
+//! Locates an event within one time step: the first time at which an event function g(t), negative
+//! at the start of the step, is no longer negative.
+//!
+//! The function may touch 0 and turn back within the step, so the signs at its ends do not suffice.
+
+use std::convert::Infallible;
 
 use crate::numerics::{between, roots, through};
 
-/// The parts in which a step is searched, once its ends and its middle come near 0.
-const PARTS: usize = 16;
+/// A step is searched only if g comes within this many times its own variation of 0.
+const PROXIMITY: f64 = 2.0;
+/// A step that is searched is sampled in so many equal subintervals.
+const SUBINTERVALS: usize = 16;
+/// The tolerance of the time of the event, relative to the time.
+const ROOT_TOLERANCE: f64 = 1e-12;
+/// The tolerance of the time of a maximum, relative to the step. The value at a maximum is
+/// insensitive to its place.
+const MAXIMUM_TOLERANCE: f64 = 1e-6;
 
-/// Also gives the highest value that was seen before that. The curve starts negative.
+/// What the search of one step found.
+pub struct StepSearch {
+    /// The time of the event, if it lies in the step.
+    pub time: Option<f64>,
+    /// The highest value of g that was seen in a step without the event, or else the value at the
+    /// start of the step.
+    pub highest: f64,
+}
+
+/// Searches the step between two points [t, g(t)], of which the first has g < 0.
 pub fn first_zero(
     from: [f64; 2],
     to: [f64; 2],
-    mut curve: impl FnMut(f64) -> f64,
-) -> (Option<f64>, f64) {
-    let middle = curve(0.5 * (from[0] + to[0]));
-    let [low, high] = [f64::min, f64::max].map(|end| end(end(from[1], to[1]), middle));
-    if high + 2.0 * (high - low) < 0.0 {
-        return (None, high);
+    mut event_function: impl FnMut(f64) -> f64,
+) -> StepSearch {
+    let [start_time, start_value] = from;
+    let [end_time, end_value] = to;
+    let middle_value = event_function(0.5 * (start_time + end_time));
+    let lowest = start_value.min(end_value).min(middle_value);
+    let highest = start_value.max(end_value).max(middle_value);
+    if highest + PROXIMITY * (highest - lowest) < 0.0 {
+        return StepSearch { time: None, highest };
     }
-    let times = (1..PARTS).map(|k| between(from[0], to[0], k, PARTS + 1));
-    let mut points: Vec<[f64; 2]> =
-        [from].into_iter().chain(times.map(|t| [t, curve(t)])).chain([to]).collect();
-    let (tolerance, top) = (
-        1e-12 * to[0],
-        (0..=PARTS).fold(0, |top, k| if points[k][1] > points[top][1] { k } else { top }),
-    );
-    if points[top][1] < 0.0 && (1..PARTS).contains(&top) {
-        let (around, start) =
-            ([points[top - 1][0], points[top + 1][0]], [points[top][0], -points[top][1]]);
-        let [t, depth] = roots::minimum(around, start, 1e-6 * (to[0] - from[0]), |t| -curve(t));
-        points[top] = [t, -depth];
+
+    let mut points = [from; SUBINTERVALS + 1];
+    for k in 1..SUBINTERVALS {
+        let t = between(start_time, end_time, k, SUBINTERVALS + 1);
+        points[k] = [t, event_function(t)];
     }
-    match points.iter().position(|point| point[1] >= 0.0) {
-        Some(k) => (
-            roots::zero(points[k - 1], points[k], tolerance, |t| Ok::<_, ()>(curve(t))).ok(),
-            from[1],
-        ),
-        None => (None, points[top][1]),
+    points[SUBINTERVALS] = to;
+
+    // If all samples are negative, g may still reach 0 at a maximum between two of them.
+    let peak = index_of_highest(&points);
+    let [peak_time, peak_value] = points[peak];
+    if peak_value < 0.0 && (1..SUBINTERVALS).contains(&peak) {
+        let around = [points[peak - 1][0], points[peak + 1][0]];
+        let tolerance = MAXIMUM_TOLERANCE * (end_time - start_time);
+        let [t, negated] =
+            roots::minimum(around, [peak_time, -peak_value], tolerance, |t| -event_function(t));
+        points[peak] = [t, -negated];
     }
+
+    let Some(k) = points.iter().position(|&[_, value]| value >= 0.0) else {
+        return StepSearch { time: None, highest: points[peak][1] };
+    };
+    let Ok(time) = roots::zero(points[k - 1], points[k], ROOT_TOLERANCE * end_time, |t| {
+        Ok::<_, Infallible>(event_function(t))
+    });
+    StepSearch { time: Some(time), highest: start_value }
 }
 
-/// The density at `t`, by a polynomial through the `recent` times and densities or their logarithms,
-/// whichever owes less to the earliest.
-pub fn interpolated(recent: &[[f64; 2]], t: f64) -> f64 {
-    let logs: Vec<[f64; 2]> = recent.iter().map(|&[t, density]| [t, density.ln()]).collect();
-    let [plain, growing] = [
-        [0, 1].map(|skipped| through(&recent[skipped..], t)),
-        [0, 1].map(|skipped| through(&logs[skipped..], t).exp()),
-    ];
-    if (growing[0] - growing[1]).abs() < (plain[0] - plain[1]).abs() {
-        growing[0]
-    } else {
-        plain[0]
+/// The index of the first of the points [t, g] that has the highest g.
+fn index_of_highest(points: &[[f64; 2]]) -> usize {
+    let mut highest = 0;
+    for k in 1..points.len() {
+        if points[k][1] > points[highest][1] {
+            highest = k;
+        }
     }
+    highest
+}
+
+/// The density at time `t`, interpolated from the `recent` points [t, density].
+///
+/// The polynomial goes through the densities or through their logarithms, which suit exponential
+/// growth. The one with the smaller error estimate is taken, where that estimate is the change when
+/// the earliest point is left out.
+pub fn interpolated_density(recent: &[[f64; 2]], t: f64) -> f64 {
+    let direct = through(recent, t);
+    let direct_error = (direct - through(&recent[1..], t)).abs();
+
+    let logarithms: Vec<[f64; 2]> = recent.iter().map(|&[t, density]| [t, density.ln()]).collect();
+    let exponential = through(&logarithms, t).exp();
+    let exponential_error = (exponential - through(&logarithms[1..], t).exp()).abs();
+
+    if exponential_error < direct_error { exponential } else { direct }
 }

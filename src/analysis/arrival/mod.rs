@@ -1,79 +1,105 @@
-//! `Arrival`: the first time at which a species rises or falls to a density at a place.
+//! `Arrival`: the first time at which the density at one place rises or falls to a given level.
+//!
+//! A gauge watches each simulation for that crossing. The simulation is repeated on finer grids, and
+//! the times are extrapolated to a spacing of 0.
 
 mod crossing;
 mod gauge;
+mod present;
+mod refinement;
 
-use self::gauge::Gauge;
+use self::gauge::{Direction, Gauge, Target};
+use self::refinement::Refinement;
 use super::fields::{names, read_species};
-use super::observe::Request;
-use super::{Analysis, Context, Kind};
+use super::observe::{Observer, Request};
+use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
 use crate::report::{Section, number};
-use crate::simulation::{Layout, Rescaling};
+use crate::simulation::{Layout, Rescaling, Simulation};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind { charts: &["series", "profiles"], ..Kind::new("Arrival", read) };
 
+/// The fields of the analysis.
 struct Arrival {
-    of: Vec<usize>,
-    at: Option<Formula>,
+    /// The species of the field `of`, whose densities are added up.
+    species: Vec<usize>,
+    /// The field `at`, which only a model with space has.
+    place: Option<Formula>,
+    /// The density of the field `reaches` or `falls_to`.
     level: Formula,
-    falls: bool,
+    /// Which of those two fields the file gives.
+    direction: Direction,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "at", "reaches", "falls_to"])?;
-    let at = match fields.get("at") {
-        Some(item) if !model.is_spatial() => {
-            return Err(Problem::new(item.span, "this model has no space", "leave out `at`"));
-        }
-        None if !model.is_spatial() => None,
-        _ => Some(reader.number(fields.need("at")?)),
+    let place = if model.is_spatial() {
+        Some(reader.number(fields.need("at")?))
+    } else if let Some(item) = fields.get("at") {
+        return Err(Problem::new(item.span, "this model has no space", "leave out `at`"));
+    } else {
+        None
     };
-    let of = if model.species().len() == 1 && fields.get("of").is_none() {
+    let species = if model.species().len() == 1 && fields.get("of").is_none() {
         vec![0]
     } else {
         read_species(reader, fields.need("of")?)?
     };
-    let (level, falls) = match (fields.get("reaches"), fields.get("falls_to")) {
+    let (level, direction) = match (fields.get("reaches"), fields.get("falls_to")) {
         (Some(_), Some(item)) => {
             let message = "an arrival is either a rise or a fall";
             return Err(Problem::new(item.span, message, "give `reaches` or `falls_to`, not both"));
         }
-        (None, Some(item)) => (item, true),
-        (_, None) => (fields.need("reaches")?, false),
+        (None, Some(item)) => (item, Direction::Fall),
+        (_, None) => (fields.need("reaches")?, Direction::Rise),
     };
-    Ok(Box::new(Arrival { of, at, level: reader.number(level), falls }))
+    Ok(Box::new(Arrival { species, place, level: reader.number(level), direction }))
 }
 
 impl Arrival {
+    /// Evaluates and checks the fields.
+    fn target(&self, case: &Case) -> Result<Target<'_>, Problem> {
+        Ok(Target {
+            species: &self.species,
+            place: self.place(case)?,
+            level: self.level(case)?,
+            direction: self.direction,
+        })
+    }
+
+    /// The level, which may be 0 only for a fall in a model without space.
     fn level(&self, case: &Case) -> Result<f64, Problem> {
-        match (self.falls, case.model.is_spatial()) {
-            (true, false) => {
-                self.level.checked(&case.values, "falls_to", "0 or more", |own| own >= 0.0)
+        match self.direction {
+            Direction::Rise => self.level.positive(&case.values, "reaches"),
+            Direction::Fall if case.model.is_spatial() => {
+                let requirement = "positive, since a grid cannot tell a tail from nothing";
+                self.level.checked(&case.values, "falls_to", requirement, |level| level > 0.0)
             }
-            (true, true) => {
-                let must = "positive, since a grid cannot tell a tail from nothing";
-                self.level.checked(&case.values, "falls_to", must, |own| own > 0.0)
+            Direction::Fall => {
+                self.level.checked(&case.values, "falls_to", "0 or more", |level| level >= 0.0)
             }
-            (false, _) => self.level.positive(&case.values, "reaches"),
         }
     }
 
+    /// The place, which must lie within the domain. It is 0 in a model without space.
     fn place(&self, case: &Case) -> Result<f64, Problem> {
-        let (Some(at), domain) = (&self.at, case.domain) else { return Ok(0.0) };
-        let [from, to] = domain.map_or([f64::MIN, f64::MAX], |domain| [domain.from, domain.to]);
-        let must = format!("within `space`, from {} to {}", number(from, 7), number(to, 7));
-        at.checked(&case.values, "at", &must, |x| (from..=to).contains(&x)).map_err(
-            |mut problem| {
-                if at.finite(&case.values, "at").is_ok() {
-                    problem.message += ", so the arrival point lies outside the domain";
-                }
-                problem
-            },
-        )
+        let Some(place) = &self.place else { return Ok(0.0) };
+        let [from, to] = match case.domain {
+            Some(domain) => [domain.from, domain.to],
+            None => [f64::MIN, f64::MAX],
+        };
+        let requirement = format!("within `space`, from {} to {}", number(from, 7), number(to, 7));
+        let mut checked =
+            place.checked(&case.values, "at", &requirement, |x| (from..=to).contains(&x));
+        if let Err(problem) = &mut checked
+            && place.finite(&case.values, "at").is_ok()
+        {
+            problem.message += ", so the arrival point lies outside the domain";
+        }
+        checked
     }
 }
 
@@ -87,7 +113,7 @@ impl Analysis for Arrival {
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
-        self.place(case).and(self.level(case)).map(drop)
+        self.target(case).map(drop)
     }
 
     fn observe<'a>(
@@ -96,8 +122,47 @@ impl Analysis for Arrival {
         _: &Context,
         _: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
-        let observer =
-            Box::new(Gauge::new(&self.of, self.place(&case)?, self.level(&case)?, self.falls));
+        let gauge = Gauge::new(self.target(&case)?);
+        let observer = Box::new(ArrivalObserver { gauge, refinement: Refinement::default() });
         Ok(Some(Request { layout: Layout::new(case, None, Rescaling::None)?.watching(), observer }))
+    }
+}
+
+/// Watches the simulations on one grid after another, and presents what they show.
+struct ArrivalObserver<'a> {
+    /// What the run under way has shown.
+    gauge: Gauge<'a>,
+    /// What the finished runs have shown.
+    refinement: Refinement,
+}
+
+impl Observer for ArrivalObserver<'_> {
+    fn begin(&mut self) {
+        self.gauge = Gauge::new(self.gauge.target);
+    }
+
+    fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt> {
+        self.gauge.record(simulation);
+        Ok(self.gauge.wants_another_step(simulation))
+    }
+
+    fn finish(
+        &mut self,
+        simulation: &Simulation,
+        is_finest: bool,
+        section: &mut Section,
+    ) -> Result<bool, Halt> {
+        let outcome = self.refinement.add_run(&self.gauge, simulation);
+        if is_finest && outcome.depends_on_grid {
+            present::grid_dependence(section);
+        }
+        present::outcome(&outcome, self.gauge.target.direction, section);
+        Ok(outcome.is_final)
+    }
+
+    fn show(&self, simulation: &Simulation, keep: Keep, section: &mut Section) {
+        if keep == Keep::Pictures {
+            section.charts.extend(present::chart(&self.gauge, simulation.layout));
+        }
     }
 }
