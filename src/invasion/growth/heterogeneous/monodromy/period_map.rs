@@ -1,0 +1,188 @@
+//! The period map P: the equations on a grid, advanced through one period.
+//!
+//! Its time steps are chosen once and then kept, and are halved along with the cells. So P is a
+//! smooth function of the state, and one extrapolation covers the errors in space and in time.
+
+use std::sync::Arc;
+
+use super::arch;
+use crate::diagnostic::Halt;
+use crate::discretize::line::convolution::Spreader;
+use crate::discretize::line::flow::{Accuracy, Cycle, Steps};
+use crate::discretize::line::grid::{Densities, Grid};
+use crate::execution::simd::peak;
+use crate::execution::task;
+use crate::invasion::growth::heterogeneous::operator::Settings;
+use crate::model::tiny::RARE;
+use crate::model::{Case, Clock};
+use crate::numerics::halved;
+
+/// The relative error of the time steps on the coarsest grid.
+const STEP_TOLERANCE: f64 = 1e-4;
+/// The passes through a period in which time steps are chosen. The second has the invader in the
+/// shape that the first has left it.
+const STEP_CHOICE_PASSES: usize = 2;
+
+/// Where the time steps of a pass through the period come from.
+#[derive(Clone, Copy, PartialEq)]
+enum StepControl {
+    /// They are chosen by an error estimate, and recorded.
+    Adaptive,
+    /// They are the recorded ones.
+    Recorded,
+}
+
+/// The equations on one grid, with fixed time steps through one period.
+pub struct PeriodMap<'a> {
+    equations: Cycle<'a>,
+    clock: Clock,
+    /// The times that cut the period into subintervals, with its beginning and its end.
+    times: Vec<f64>,
+    /// The ends of the time steps: through the period of an endless flow, or through one season.
+    step_ends: Vec<f64>,
+}
+
+impl<'a> PeriodMap<'a> {
+    /// The map on `grid`, with time steps half as long as those that have the `coarser_step_ends`.
+    pub fn new(
+        case: &'a Case,
+        settings: &Settings,
+        grid: &Arc<Grid>,
+        coarser_step_ends: &[f64],
+    ) -> Self {
+        let typical_state: Vec<f64> =
+            settings.guess.iter().map(|&guess| if guess == 0.0 { 1.0 } else { guess }).collect();
+        let accuracy = Accuracy {
+            length: settings.length_scale,
+            time: case.season() / settings.rate_scale,
+            longest_step: f64::INFINITY,
+            tolerance: STEP_TOLERANCE,
+            follows_tails: false,
+            softens: false,
+            draws: false,
+            is_fourth_order: false,
+            is_implicit: true,
+            typical: (typical_state, grid.at[grid.len() / 2]),
+        };
+        Self {
+            equations: Cycle::new(case, grid, accuracy),
+            clock: case.model.clock(),
+            times: settings.times.clone(),
+            step_ends: halved(coarser_step_ends),
+        }
+    }
+
+    /// The length T of the period.
+    pub fn period(&self) -> f64 {
+        self.times[self.times.len() - 1] - self.times[0]
+    }
+
+    /// The number of subintervals in the period.
+    pub fn subintervals(&self) -> usize {
+        self.times.len() - 1
+    }
+
+    pub fn step_ends(&self) -> &[f64] {
+        &self.step_ends
+    }
+
+    /// From now on, takes the densities of the stages in `block` to be multiples of e^(−sx).
+    pub fn set_exponential_weight(&mut self, block: &[usize], s: f64) {
+        self.equations.tilt(block, s);
+    }
+
+    /// Whether some kernel has no moment generating function at the weight that is set.
+    pub fn has_divergent_kernel(&self) -> bool {
+        self.equations.spreaders().any(Spreader::diverges)
+    }
+
+    /// P(`state`), in which the `rare` species stay in their linear regime however much they grow.
+    pub fn apply(&mut self, state: &Densities, rare: &[usize]) -> Result<Densities, Halt> {
+        self.advance_period(state, rare, StepControl::Recorded)
+    }
+
+    /// Advances `state` through one year of a map, counted from the beginning of the period.
+    pub fn advance_year(&mut self, year: f64, state: &mut Densities) -> Result<(), Halt> {
+        let t = self.times[0] + year;
+        self.advance([t, t + 1.0], state, StepControl::Recorded)
+    }
+
+    /// Chooses time steps that suit this `resident`, with the `founders` rare beside it.
+    pub fn choose_steps(&mut self, resident: &Densities, founders: &[usize]) -> Result<(), Halt> {
+        let mut invader = arch(founders.len(), resident.cells());
+        for _ in 0..STEP_CHOICE_PASSES {
+            let height = peak(invader.flat());
+            if height > 0.0 {
+                let densities: Vec<f64> =
+                    invader.flat().iter().map(|density| RARE * (density / height)).collect();
+                let mut state = resident.clone();
+                state.replace(founders, &densities);
+                self.step_ends.clear();
+                invader =
+                    self.advance_period(&state, founders, StepControl::Adaptive)?.only(founders);
+            }
+        }
+        Ok(())
+    }
+
+    /// Advances through every subinterval. The `rare` species are scaled back to `RARE` between
+    /// those, and get the product of the factors back at the end.
+    fn advance_period(
+        &mut self,
+        initial: &Densities,
+        rare: &[usize],
+        control: StepControl,
+    ) -> Result<Densities, Halt> {
+        let mut state = initial.clone();
+        let mut growth_factor = 1.0;
+        for subinterval in 0..self.subintervals() {
+            if subinterval > 0 {
+                growth_factor *= renormalise(&mut state, rare);
+            }
+            let span = [self.times[subinterval], self.times[subinterval + 1]];
+            self.advance(span, &mut state, control)?;
+        }
+        for &species in rare {
+            for density in state.of_mut(species) {
+                *density *= growth_factor;
+            }
+        }
+        Ok(state)
+    }
+
+    /// Advances `state` through one subinterval. Every season of a map takes the steps that were
+    /// chosen in the first.
+    fn advance(
+        &mut self,
+        [from, to]: [f64; 2],
+        state: &mut Densities,
+        control: StepControl,
+    ) -> Result<(), Halt> {
+        task::checkpoint();
+        let is_flow = self.clock == Clock::Flow;
+        let steps = if control == StepControl::Adaptive && (is_flow || self.step_ends.is_empty()) {
+            Steps::Chosen(&mut self.step_ends)
+        } else if is_flow {
+            let first = self.step_ends.partition_point(|&end| end <= from);
+            Steps::Given(&self.step_ends[first..])
+        } else {
+            Steps::Given(&self.step_ends)
+        };
+        let initial = state.clone();
+        self.equations.advance((from, to), initial.flat(), steps, state.flat_mut())?;
+        Ok(())
+    }
+}
+
+/// Scales the `rare` species so that their peak is `RARE`, and returns the factor that it was above
+/// that. If they have vanished, the factor is 1.
+fn renormalise(state: &mut Densities, rare: &[usize]) -> f64 {
+    let height = rare.iter().map(|&species| peak(state.of(species))).fold(0.0, f64::max);
+    let factor = if height > 0.0 { height / RARE } else { 1.0 };
+    for &species in rare {
+        for density in state.of_mut(species) {
+            *density /= factor;
+        }
+    }
+    factor
+}

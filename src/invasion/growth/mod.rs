@@ -1,0 +1,70 @@
+//! A rare invader in a resident community: its irreducible blocks, and the growth rate λ(s) of each
+//! in the shape e^(−sx).
+//!
+//! | File | Its job |
+//! |---|---|
+//! | `problem` | The question and the answer |
+//! | `blocks` | The irreducible blocks of the invader's Jacobian |
+//! | `uniform` | λ(s) from the symbol, in a uniform habitat or without space |
+//! | `heterogeneous` | λ(s) from a principal eigenvalue on a grid, in any other habitat |
+//! | `homogeneous_map` | λ(s) for an invader that is not linear however rare it is |
+
+mod blocks;
+mod heterogeneous;
+mod homogeneous_map;
+mod problem;
+mod uniform;
+
+pub use problem::{Question, Rare};
+
+use self::heterogeneous::Method;
+use crate::diagnostic::Halt;
+use crate::diagnostic::invasion::{InvasionDiagnostic, SoughtQuantity};
+use crate::experiment::Boundary;
+use crate::expr::Uses;
+use crate::model::{Case, Domain};
+
+/// Whether the resident is the same everywhere, and so follows the well-mixed model. The edges of
+/// the file's `space` count only if `within_space` is set.
+pub fn is_uniform(case: &Case, within_space: bool) -> bool {
+    let edges_keep_uniformity = match case.domain.filter(|_| within_space).map(|space| space.edges)
+    {
+        None | Some([Boundary::Periodic, _]) => true,
+        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.is_at_ease(),
+        Some(_) => false,
+    };
+    edges_keep_uniformity && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
+}
+
+/// Finds the resident, and linearises the invader's equations about it.
+// RENAME rare -> linearise_invader
+pub fn rare<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
+    let mut invader = if is_uniform(case, problem.within_space) {
+        uniform::solve(case, problem)?
+    } else {
+        heterogeneous::solve(case, problem, domain(case, problem)?, Method::fastest_for(case))?
+    };
+    // SHIM: the diagnostics as sentences.
+    invader.warnings = invader.diagnostics.iter().map(crate::analysis::wording::describe).collect();
+    Ok(invader)
+}
+
+/// The domain of the eigenproblem in a heterogeneous habitat: the file's `space` if that counts,
+/// and otherwise one spatial period.
+fn domain(case: &Case, problem: &Question) -> Result<Domain, Halt> {
+    if problem.within_space
+        && let Some(space) = case.domain
+    {
+        return Ok(space);
+    }
+    if let Some(period) = case.ripple() {
+        let edges = [Boundary::Periodic; 2];
+        return Ok(Domain { from: 0.0, to: period, points: None, edges, is_radial: false });
+    }
+    let sought = if problem.within_space {
+        SoughtQuantity::GrowthRate
+    } else {
+        SoughtQuantity::SpreadingSpeed
+    };
+    Err(Halt::missing(InvasionDiagnostic::AperiodicHabitat { sought }))
+}

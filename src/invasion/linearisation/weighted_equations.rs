@@ -1,0 +1,38 @@
+//! The equations themselves under the exponential weight e^(−sx), for an invader that has no
+//! linearisation.
+//!
+//! If the invader's equations are homogeneous of degree one, the profile e^(−sx)·w keeps its shape.
+//! Then w obeys a model without space, in which each kernel multiplies what is rare by its moment
+//! generating function, and diffusion D and drift v add D·s² + v·s to its rate per head.
+
+use super::symbol::Symbol;
+use crate::diagnostic::Halt;
+use crate::diagnostic::invasion::{InvasionDiagnostic, NonlinearObstacle};
+use crate::discretize::point::Cycle;
+use crate::model::Case;
+
+/// The logarithm at which a moment generating function is cut off. One sex that outruns the other
+/// by more is as good as everywhere.
+const MAX_LOG_MOMENT: f64 = 60.0;
+
+/// The well-mixed system that the amplitudes w of these `rare` variables obey.
+pub fn exponentially_weighted_system<'a>(
+    case: &Case<'a>,
+    symbol: &Symbol,
+    rare: &[usize],
+    s: f64,
+) -> Result<Cycle<'a>, Halt> {
+    let Some(log_moments) = symbol.log_moments(s) else {
+        let obstacle = NonlinearObstacle::KernelChangesInSeason;
+        return Err(Halt::missing(InvasionDiagnostic::NonlinearWhenRare { obstacle }));
+    };
+    let movement_rate = |variable: usize| match case.movements.get(variable) {
+        Some(movement) if rare.contains(&variable) => {
+            (movement.diffusion[0] * s + movement.drift[0]) * s
+        }
+        _ => 0.0,
+    };
+    let movement_rates = (0..case.model.setup.states.len()).map(movement_rate);
+    let moments = log_moments.into_iter().map(|log| log.min(MAX_LOG_MOMENT).exp());
+    Ok(Cycle::at(&case.tilted(movement_rates.chain(moments)), 0.0, 0))
+}
