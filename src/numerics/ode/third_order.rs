@@ -1,95 +1,241 @@
-//! Steps of third order for large systems that bring their own linear solver, as in the method of
-//! lines: explicit (Bogacki & Shampine 1989) or linearly implicit (ROS34PW2 of Rang & Angermann
-//! 2005, which keeps its order with an approximate Jacobian).
+//! Steps of third order for large systems y′ = f(t, y) that bring their own linear solver, as in
+//! the method of lines. Each step comes with an error estimate from an embedded second-order result.
+//!
+//! The explicit step is that of Bogacki & Shampine (1989):
+//!
+//! ```text
+//! k₁ = f(t, y)    k₂ = f(t + h/2, y + h·k₁/2)    k₃ = f(t + 3h/4, y + 3h·k₂/4)
+//! y₊ = y + h·(2k₁ + 3k₂ + 4k₃)/9                 k₄ = f(t + h, y₊)
+//! error = h·(−5k₁/72 + k₂/12 + k₃/9 − k₄/8)
+//! ```
+//!
+//! The linearly implicit step is the Rosenbrock-W method ROS34PW2 of Rang & Angermann (2005), which
+//! keeps its order when the matrix W is only an approximation of the Jacobian. With sums over j < i,
+//!
+//! ```text
+//! kᵢ = h·f(t + αᵢ·h, y + Σ αᵢⱼ·kⱼ) + h·W·(γ·kᵢ + Σ γᵢⱼ·kⱼ) + γᵢ·h²·∂f/∂t
+//! αᵢ = Σ αᵢⱼ    γᵢ = γ + Σ γᵢⱼ
+//! ```
+//!
+//! and over the four stages y₊ = y + Σ bᵢ·kᵢ and error = Σ (bᵢ − b̂ᵢ)·kᵢ.
 
 use crate::execution::simd::wide;
 use crate::execution::{strips, task};
 
+/// The diagonal coefficient γ of ROS34PW2.
 const GAMMA: f64 = 0.435_866_521_508_459;
+/// The coefficients αᵢⱼ of ROS34PW2, with a row for each stage.
 const ALPHA: [[f64; 3]; 4] = [
     [0.0; 3],
     [0.871_733_043_016_918, 0.0, 0.0],
     [0.844_570_600_153_694_2, -0.112_990_642_364_841_85, 0.0],
     [0.0, 0.0, 1.0],
 ];
-const GAMMAS: [[f64; 3]; 4] = [
+/// The coefficients γᵢⱼ of ROS34PW2 below the diagonal, with a row for each stage.
+const GAMMA_LOWER: [[f64; 3]; 4] = [
     [0.0; 3],
     [-0.871_733_043_016_918, 0.0, 0.0],
     [-0.903_380_570_130_440_8, 0.054_180_672_388_095_326, 0.0],
     [0.242_123_807_060_953_46, -1.223_250_583_904_514_7, 0.545_260_255_335_102_1],
 ];
+/// The weights bᵢ of the third-order result of ROS34PW2.
 const WEIGHTS: [f64; 4] =
     [0.242_123_807_060_953_46, -1.223_250_583_904_514_7, 1.545_260_255_335_102, GAMMA];
-const EMBEDDED: [f64; 4] =
+/// The weights b̂ᵢ of the embedded second-order result of ROS34PW2.
+const EMBEDDED_WEIGHTS: [f64; 4] =
     [0.378_109_031_453_693_7, -0.096_042_292_212_423_18, 0.5, 0.217_933_260_754_229_5];
 
-/// The share of a step over which ∂rates/∂t is taken. Without it a fast unknown lags behind its forcing.
-const AHEAD: f64 = 0.01;
+/// The share of a step over which ∂f/∂t is taken as a forward difference. Without that term a fast
+/// unknown lags behind its forcing.
+const TIME_DIFFERENCE: f64 = 0.01;
 
-/// The explicit scheme is stable for real eigenvalues down to −2.51/h; this leaves a margin.
-pub const STABILITY: f64 = 2.0;
+/// The largest h·|λ| to allow in an explicit step, for a real eigenvalue λ < 0. The scheme is stable
+/// up to 2.51, so this leaves a margin.
+pub const EXPLICIT_STABILITY_LIMIT: f64 = 2.0;
 
+/// A system y′ = f(t, y) that is too large for a dense Jacobian, and solves its own linear systems.
 pub trait LargeFlow {
+    /// Why the system could not be evaluated.
     type Error;
 
+    /// Writes f(t, y) into `out`.
     fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Self::Error>;
-    /// Whether the rates depend on `t`.
+    /// Whether f depends on `t`.
     fn is_forced(&self) -> bool;
-    /// Prepares to solve with `shift` − W, where W is about the Jacobian at this state.
+    /// Factors the matrix `shift`·I − W, where W approximates the Jacobian ∂f/∂y at this state.
     fn factor(&mut self, t: f64, y: &[f64], shift: f64) -> Result<(), Self::Error>;
+    /// Replaces the right-hand side `x` by the solution, for the matrix that was last factored.
     fn solve(&mut self, x: &mut [f64]);
 }
 
+/// The working vectors of the two schemes, which may take turns from one step to the next.
 #[derive(Default)]
 pub struct ThirdOrder {
+    /// The stages k₁ to k₄.
     stages: [Vec<f64>; 4],
-    input: Vec<f64>,
-    /// The step times ∂rates/∂t; empty if that is 0.
-    forcing: Vec<f64>,
-    /// The estimate of the last step's error.
+    /// The argument of f in a stage, and then the right-hand side of that stage's linear system.
+    scratch: Vec<f64>,
+    /// The product h·∂f/∂t, or empty if f does not depend on the time.
+    time_derivative: Vec<f64>,
+    /// The estimate of the last step's error in each unknown.
     pub error: Vec<f64>,
-    /// Whether the first stage holds the rates at the start of the next step.
-    has_rates: bool,
-    /// Whether the last stage holds those at the end of the last step.
-    ends_with_rates: bool,
+    /// Whether k₁ already holds f at the start of the next step.
+    knows_initial_rates: bool,
+    /// Whether k₄ holds f at the end of the last step, as it does after an explicit one.
+    knows_final_rates: bool,
 }
 
-/// `out` = `base` + Σ weight·stage.
-fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, &[f64]); N]) {
-    // As arguments, the slices are known not to overlap, which lets the loop vectorise.
-    #[inline(always)]
-    fn add<const N: usize>(
-        out: &mut [f64],
-        weights: [f64; N],
-        stages: [&[f64]; N],
-        base: impl Fn(usize, f64) -> f64,
-    ) {
-        let stages: [&[f64]; N] = std::array::from_fn(|k| &stages[k][..out.len()]);
-        for i in 0..out.len() {
-            let mut sum = weights[0] * stages[0][i];
-            for k in 1..N {
-                sum += weights[k] * stages[k][i];
-            }
-            out[i] = base(i, sum);
+impl ThirdOrder {
+    /// Prepares for a state with `size` unknowns that need not follow from the last step.
+    pub fn restart(&mut self, size: usize) {
+        for buffer in self.stages.iter_mut().chain([&mut self.scratch, &mut self.error]) {
+            task::checkpoint();
+            buffer.resize(size, 0.0);
         }
+        self.knows_initial_rates = false;
     }
+
+    /// Accepts the last step, so that the next starts where it ended. The last stage of an explicit
+    /// step then serves as the first of the next ("first same as last").
+    pub fn accept(&mut self) {
+        self.stages.swap(0, 3);
+        self.knows_initial_rates = self.knows_final_rates;
+    }
+
+    /// Attempts a Bogacki–Shampine step of length `h` from `y`, and writes its result into `next`.
+    pub fn explicit_step<F: LargeFlow>(
+        &mut self,
+        flow: &mut F,
+        t: f64,
+        h: f64,
+        y: &[f64],
+        next: &mut [f64],
+    ) -> Result<(), F::Error> {
+        let [k1, k2, k3, k4] = &mut self.stages;
+        if !self.knows_initial_rates {
+            flow.rates(t, y, k1)?;
+        }
+        self.knows_initial_rates = true;
+        self.knows_final_rates = true;
+
+        combine(&mut self.scratch, Some(y), [(0.5 * h, k1)]);
+        flow.rates(t + 0.5 * h, &self.scratch, k2)?;
+        combine(&mut self.scratch, Some(y), [(0.75 * h, k2)]);
+        flow.rates(t + 0.75 * h, &self.scratch, k3)?;
+        combine(next, Some(y), [(2.0 / 9.0 * h, k1), (h / 3.0, k2), (4.0 / 9.0 * h, k3)]);
+        flow.rates(t + h, next, k4)?;
+
+        let terms = [(-5.0 / 72.0 * h, &k1[..]), (h / 12.0, k2), (h / 9.0, k3), (-h / 8.0, k4)];
+        combine(&mut self.error, None, terms);
+        Ok(())
+    }
+
+    /// Attempts a ROS34PW2 step of length `h` from `y`, and writes its result into `next`.
+    pub fn implicit_step<F: LargeFlow>(
+        &mut self,
+        flow: &mut F,
+        t: f64,
+        h: f64,
+        y: &[f64],
+        next: &mut [f64],
+    ) -> Result<(), F::Error> {
+        self.knows_initial_rates = false;
+        self.knows_final_rates = false;
+        flow.factor(t, y, 1.0 / (GAMMA * h))?;
+        self.first_implicit_stage(flow, t, h, y)?;
+        self.later_implicit_stage::<1, F>(flow, t, h, y)?;
+        self.later_implicit_stage::<2, F>(flow, t, h, y)?;
+        self.later_implicit_stage::<3, F>(flow, t, h, y)?;
+
+        combine(next, Some(y), weighted::<4>(&WEIGHTS, &self.stages));
+        let error_weights: [f64; 4] = std::array::from_fn(|i| WEIGHTS[i] - EMBEDDED_WEIGHTS[i]);
+        combine(&mut self.error, None, weighted::<4>(&error_weights, &self.stages));
+        Ok(())
+    }
+
+    /// Finds h·∂f/∂t, and solves (1/(γ·h) − W)·k₁ = f/γ + h·∂f/∂t.
+    fn first_implicit_stage<F: LargeFlow>(
+        &mut self,
+        flow: &mut F,
+        t: f64,
+        h: f64,
+        y: &[f64],
+    ) -> Result<(), F::Error> {
+        let k1 = &mut self.stages[0];
+        flow.rates(t, y, k1)?;
+        if flow.is_forced() {
+            self.time_derivative.resize(y.len(), 0.0);
+            flow.rates(t + TIME_DIFFERENCE * h, y, &mut self.time_derivative)?;
+            for (later_rate, rate) in self.time_derivative.iter_mut().zip(k1.iter()) {
+                *later_rate = (*later_rate - rate) / TIME_DIFFERENCE;
+            }
+        } else {
+            self.time_derivative.clear();
+        }
+        for rate in k1.iter_mut() {
+            *rate *= 1.0 / GAMMA;
+        }
+        for (right_side, derivative) in k1.iter_mut().zip(&self.time_derivative) {
+            *right_side += derivative;
+        }
+        flow.solve(k1);
+        Ok(())
+    }
+
+    /// Finds the stage with index `I`, counted from 0. With g = Σ γᵢⱼ·kⱼ/γ it solves
+    /// (1/(γ·h) − W)·(kᵢ + g) = (f + g/h + γᵢ·h·∂f/∂t)/γ, a form that needs no product with W.
+    fn later_implicit_stage<const I: usize, F: LargeFlow>(
+        &mut self,
+        flow: &mut F,
+        t: f64,
+        h: f64,
+        y: &[f64],
+    ) -> Result<(), F::Error> {
+        // The error is estimated only after the last stage, so until then its vector holds g.
+        let g = &mut self.error;
+        combine(&mut self.scratch, Some(y), weighted::<I>(&ALPHA[I], &self.stages));
+        combine(g, None, weighted::<I>(&GAMMA_LOWER[I].map(|gamma| gamma / GAMMA), &self.stages));
+
+        let stage = &mut self.stages[I];
+        flow.rates(t + h * ALPHA[I].iter().sum::<f64>(), &self.scratch, stage)?;
+        combine(&mut self.scratch, None, [(1.0 / GAMMA, &stage[..]), (1.0 / (GAMMA * h), g)]);
+        let weight = 1.0 + GAMMA_LOWER[I].iter().sum::<f64>() / GAMMA;
+        for (right_side, derivative) in self.scratch.iter_mut().zip(&self.time_derivative) {
+            *right_side += weight * derivative;
+        }
+
+        flow.solve(&mut self.scratch);
+        combine(stage, Some(&self.scratch), [(-1.0, g)]);
+        Ok(())
+    }
+}
+
+/// Pairs the first `N` stages with their weights, as the terms for [`combine`].
+#[inline(always)]
+fn weighted<'s, const N: usize>(weights: &[f64], stages: &'s [Vec<f64>]) -> [(f64, &'s [f64]); N] {
+    std::array::from_fn(|j| (weights[j], &stages[j][..]))
+}
+
+/// Sets `out` = `base` + Σ weight·vector over the `terms`. A missing `base` counts as zero.
+fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, &[f64]); N]) {
     task::checkpoint();
-    strips::each(out, |from, out| {
-        let (weights, stages) = (terms.map(|term| term.0), terms.map(|term| &term.1[from..]));
+    strips::each(out, |first, out| {
+        let weights = terms.map(|(weight, _)| weight);
+        let vectors = terms.map(|(_, vector)| &vector[first..]);
         wide(
             #[inline(always)]
-            move || match base.map(|base| &base[from..][..out.len()]) {
-                Some(base) => add(
+            move || match base.map(|base| &base[first..][..out.len()]) {
+                Some(base) => weighted_sum(
                     out,
                     weights,
-                    stages,
+                    vectors,
                     #[inline(always)]
                     |i, sum| base[i] + sum,
                 ),
-                None => add(
+                None => weighted_sum(
                     out,
                     weights,
-                    stages,
+                    vectors,
                     #[inline(always)]
                     |_, sum| sum,
                 ),
@@ -98,93 +244,21 @@ fn combine<const N: usize>(out: &mut [f64], base: Option<&[f64]>, terms: [(f64, 
     });
 }
 
-impl ThirdOrder {
-    /// Prepares for a state of this size that need not follow from the last step.
-    pub fn restart(&mut self, size: usize) {
-        let buffers = self.stages.iter_mut().chain([&mut self.input, &mut self.error]);
-        for buffer in buffers {
-            task::checkpoint();
-            buffer.resize(size, 0.0);
+/// Sets `out[i]` = `add_base(i, Σ weight·vector[i])`. As arguments of a function the slices are known
+/// not to overlap, which lets the loop vectorise.
+#[inline(always)]
+fn weighted_sum<const N: usize>(
+    out: &mut [f64],
+    weights: [f64; N],
+    vectors: [&[f64]; N],
+    add_base: impl Fn(usize, f64) -> f64,
+) {
+    let vectors: [&[f64]; N] = std::array::from_fn(|k| &vectors[k][..out.len()]);
+    for i in 0..out.len() {
+        let mut sum = weights[0] * vectors[0][i];
+        for k in 1..N {
+            sum += weights[k] * vectors[k][i];
         }
-        self.has_rates = false;
-    }
-
-    /// The next step starts where the last one ended.
-    pub fn accept(&mut self) {
-        self.stages.swap(0, 3);
-        self.has_rates = self.ends_with_rates;
-    }
-
-    pub fn explicit<F: LargeFlow>(
-        &mut self,
-        flow: &mut F,
-        (t, h): (f64, f64),
-        y: &[f64],
-        next: &mut [f64],
-    ) -> Result<(), F::Error> {
-        if !self.has_rates {
-            flow.rates(t, y, &mut self.stages[0])?;
-        }
-        (self.has_rates, self.ends_with_rates) = (true, true);
-        for (stage, share) in [(1, 0.5), (2, 0.75)] {
-            combine(&mut self.input, Some(y), [(share * h, &self.stages[stage - 1])]);
-            flow.rates(t + share * h, &self.input, &mut self.stages[stage])?;
-        }
-        let [a, b, c, d] = &mut self.stages;
-        combine(next, Some(y), [(2.0 / 9.0 * h, a), (h / 3.0, b), (4.0 / 9.0 * h, c)]);
-        flow.rates(t + h, next, d)?;
-        let terms = [(-5.0 / 72.0 * h, &a[..]), (h / 12.0, b), (h / 9.0, c), (-h / 8.0, d)];
-        combine(&mut self.error, None, terms);
-        Ok(())
-    }
-
-    /// With g = Σ γᵢⱼ·kⱼ/γ, each stage solves (1/(γ·h) − W)·(k + g) = (f + g/h + γᵢ·h·∂f/∂t)/γ.
-    pub fn implicit<F: LargeFlow>(
-        &mut self,
-        flow: &mut F,
-        (t, h): (f64, f64),
-        y: &[f64],
-        next: &mut [f64],
-    ) -> Result<(), F::Error> {
-        (self.has_rates, self.ends_with_rates) = (false, false);
-        flow.factor(t, y, 1.0 / (GAMMA * h))?;
-        flow.rates(t, y, &mut self.stages[0])?;
-        self.forcing.resize(if flow.is_forced() { y.len() } else { 0 }, 0.0);
-        if flow.is_forced() {
-            flow.rates(t + AHEAD * h, y, &mut self.forcing)?;
-            let pairs = self.forcing.iter_mut().zip(&self.stages[0]);
-            pairs.for_each(|(later, now)| *later = (*later - now) / AHEAD);
-        }
-        self.stages[0].iter_mut().for_each(|rate| *rate *= 1.0 / GAMMA);
-        self.stages[0].iter_mut().zip(&self.forcing).for_each(|(rate, gain)| *rate += gain);
-        flow.solve(&mut self.stages[0]);
-        self.implicit_stage::<1, F>(flow, (t, h), y)?;
-        self.implicit_stage::<2, F>(flow, (t, h), y)?;
-        self.implicit_stage::<3, F>(flow, (t, h), y)?;
-        combine(next, Some(y), [0, 1, 2, 3].map(|j| (WEIGHTS[j], &self.stages[j][..])));
-        let terms = [0, 1, 2, 3].map(|j| (WEIGHTS[j] - EMBEDDED[j], &self.stages[j][..]));
-        combine(&mut self.error, None, terms);
-        Ok(())
-    }
-
-    fn implicit_stage<const I: usize, F: LargeFlow>(
-        &mut self,
-        flow: &mut F,
-        (t, h): (f64, f64),
-        y: &[f64],
-    ) -> Result<(), F::Error> {
-        let earlier = |weights: [f64; 3]| {
-            std::array::from_fn::<_, I, _>(|j| (weights[j], &self.stages[j][..]))
-        };
-        combine(&mut self.input, Some(y), earlier(ALPHA[I]));
-        combine(&mut self.error, None, earlier(GAMMAS[I].map(|gamma| gamma / GAMMA)));
-        flow.rates(t + h * ALPHA[I].iter().sum::<f64>(), &self.input, &mut self.stages[I])?;
-        let terms = [(1.0 / GAMMA, &self.stages[I][..]), (1.0 / (GAMMA * h), &self.error)];
-        combine(&mut self.input, None, terms);
-        let weight = 1.0 + GAMMAS[I].iter().sum::<f64>() / GAMMA;
-        self.input.iter_mut().zip(&self.forcing).for_each(|(rate, gain)| *rate += weight * gain);
-        flow.solve(&mut self.input);
-        combine(&mut self.stages[I], Some(&self.input), [(-1.0, &self.error)]);
-        Ok(())
+        out[i] = add_base(i, sum);
     }
 }

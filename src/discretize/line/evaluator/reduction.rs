@@ -1,47 +1,98 @@
-//! The functions over space, which make one number of a profile.
+//! The functions over space, which reduce a profile to one number: its mean, its total, its
+//! extremes, its value at a position, and the position of its front.
 
-use crate::discretize::line::grid::{End, Grid};
+use crate::diagnostic::line::UndefinedReduction;
+use crate::discretize::line::grid::{End, Extremum, Grid};
+use crate::execution::simd::peak;
 use crate::expr::Field;
 
-/// `[a, b]` are the function's other arguments. The error says why it has no value.
+/// A position may lie outside the domain by this share of the grid's span, to allow for rounding.
+const POSITION_SLACK: f64 = 1e-9;
+/// A profile vanishes far away if it is below this share of its peak at the far ends of the grid.
+const VANISHING: f64 = 1e-6;
+
+/// Applies the function `field` to a profile. Its further `arguments` are the two ends of an
+/// interval, or else the first is a position or a level.
 pub fn reduce(
     field: Field,
     grid: &Grid,
     values: &[f64],
-    [a, b]: [f64; 2],
-) -> Result<f64, &'static str> {
-    let ([from, to], last) = (grid.span(), values[values.len() - 1]);
-    let ends = [if grid.ends[0] == End::Far { values[0] } else { last }, last];
-    let slack = 1e-9 * (to - from);
-    let from = if grid.is_endless() && !grid.is_radial { f64::NEG_INFINITY } else { from };
-    let to = if grid.is_endless() { f64::INFINITY } else { to };
-    let inside = |x: f64| x.is_finite() && (from - slack..=to + slack).contains(&x);
+    arguments: [f64; 2],
+) -> Result<f64, UndefinedReduction> {
     match field {
-        Field::Mean if grid.is_endless() => {
-            Err("the whole line has no mean; give `space_mean` a stretch, or give a `space`")
-        }
+        Field::Mean if grid.is_endless() => Err(UndefinedReduction::MeanOfUnboundedDomain),
         Field::Mean => Ok(grid.mean(values)),
-        Field::Total
-            if grid.is_endless()
-                && ends
-                    .iter()
-                    .any(|end| end.abs() > 1e-6 * crate::execution::simd::peak(values)) =>
-        {
-            Err("it does not vanish far away, so its total on the whole line is infinite")
-        }
+        Field::Total if has_infinite_total(grid, values) => Err(UndefinedReduction::InfiniteTotal),
         Field::Total => Ok(grid.total(values)),
-        Field::MeanBetween => match [a.min(b), a.max(b)].map(|x| x.clamp(from, to)) {
-            _ if !a.is_finite() || !b.is_finite() => Err("an end of the stretch is not a number"),
-            [low, high] if low < high => Ok(grid.mean_between(values, low, high)),
-            _ if a == b && inside(a) => Ok(grid.value_at(values, a)),
-            _ => Err("the stretch lies outside `space`"),
-        },
-        Field::Min => Ok(grid.extreme(values, -1.0)),
-        Field::Max => Ok(grid.extreme(values, 1.0)),
-        Field::ValueAt if inside(a) => Ok(grid.value_at(values, a)),
-        Field::ValueAt => Err("the position lies outside `space`"),
-        Field::Front | Field::Kernel(_) | Field::Gradient | Field::Across => {
-            grid.crossing(|cell| values[cell], a, true).ok_or("nowhere does it cross that level")
+        Field::MeanBetween => mean_over_interval(grid, values, arguments),
+        Field::Min => Ok(grid.extremum(values, Extremum::Minimum)),
+        Field::Max => Ok(grid.extremum(values, Extremum::Maximum)),
+        Field::ValueAt => {
+            let [x, _] = arguments;
+            if is_in_domain(grid, x) {
+                Ok(grid.value_at(values, x))
+            } else {
+                Err(UndefinedReduction::PositionOutsideDomain)
+            }
         }
+        // Of these only the front is a reduction. The others never come here.
+        Field::Front | Field::Kernel(_) | Field::Gradient | Field::Across => {
+            let [level, _] = arguments;
+            let rightmost = grid.crossing(|cell| values[cell], level, true);
+            rightmost.ok_or(UndefinedReduction::LevelNotCrossed)
+        }
+    }
+}
+
+/// The ends of the domain that the grid stands for, which may be infinite.
+fn domain_ends(grid: &Grid) -> [f64; 2] {
+    let [from, to] = grid.span();
+    if !grid.is_endless() {
+        [from, to]
+    } else if grid.is_radial {
+        [from, f64::INFINITY]
+    } else {
+        [f64::NEG_INFINITY, f64::INFINITY]
+    }
+}
+
+/// Whether `x` is a finite position in the domain, up to rounding.
+fn is_in_domain(grid: &Grid, x: f64) -> bool {
+    let [first_face, last_face] = grid.span();
+    let slack = POSITION_SLACK * (last_face - first_face);
+    let [from, to] = domain_ends(grid);
+    x.is_finite() && (from - slack..=to + slack).contains(&x)
+}
+
+/// Whether the domain is unbounded, and the profile does not vanish at a far end.
+fn has_infinite_total(grid: &Grid, values: &[f64]) -> bool {
+    if !grid.is_endless() {
+        return false;
+    }
+    let negligible = VANISHING * peak(values);
+    let persists_left = grid.ends[0] == End::Far && values[0].abs() > negligible;
+    let persists_right = values[values.len() - 1].abs() > negligible;
+    persists_left || persists_right
+}
+
+/// The mean over the part of the domain that lies between `a` and `b`, in either order. Over a
+/// single point it is the value there.
+fn mean_over_interval(
+    grid: &Grid,
+    values: &[f64],
+    [a, b]: [f64; 2],
+) -> Result<f64, UndefinedReduction> {
+    if !a.is_finite() || !b.is_finite() {
+        return Err(UndefinedReduction::IntervalNotFinite);
+    }
+    let [from, to] = domain_ends(grid);
+    let low = a.min(b).clamp(from, to);
+    let high = a.max(b).clamp(from, to);
+    if low < high {
+        Ok(grid.mean_between(values, low, high))
+    } else if a == b && is_in_domain(grid, a) {
+        Ok(grid.value_at(values, a))
+    } else {
+        Err(UndefinedReduction::IntervalOutsideDomain)
     }
 }

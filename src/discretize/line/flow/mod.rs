@@ -1,39 +1,51 @@
-//! The cycle on a grid: a map is one evaluation, and a flow is a time stepper.
+//! Advances a model on a grid in time, by finite volumes and the method of lines.
+//!
+//! A stage of a model is either a map, which is one evaluation in every cell, or a flow. In a flow
+//! the density u(x, t) of each species obeys the conservation law
+//!
+//! ```text
+//! ∂u/∂t + (1/A)·∂(A·F)/∂x = f          F = −D·∂u/∂x − ∂(μ·u)/∂x + v·u
+//! ```
+//!
+//! with the diffusion coefficient D, the motility μ, the drift v, and the reactions f, which include
+//! any dispersal kernels. The face area A is 1 on a line and 2πx in radial symmetry. Cell i has the
+//! centre xᵢ and the width Δxᵢ, and lies between the faces i and i + 1. Its density follows
+//!
+//! ```text
+//! duᵢ/dt = (Aᵢ·Fᵢ − Aᵢ₊₁·Fᵢ₊₁)/Vᵢ + f(uᵢ, xᵢ, t)          Vᵢ = A(xᵢ)·Δxᵢ
+//! ```
+//!
+//! What leaves one cell enters the next, so transport conserves Σ Vᵢ·uᵢ whatever the numerical flux.
+//!
+//! | Module | What it holds |
+//! |---|---|
+//! | `boundary` | The periodic, no-flux, Dirichlet and outflow conditions |
+//! | `two_point` | The second-order flux of Scharfetter and Gummel |
+//! | `stencils` | The limited fluxes of fourth and fifth order |
+//! | `coefficients` | D, μ and v at the faces, where they depend on the state, `x` or `t` |
+//! | `numerical_flux` | The choice among those fluxes, for one species |
+//! | `transport` | The divergence of the fluxes, and its Jacobian |
+//! | `semidiscrete` | Transport and reactions as one system of ordinary differential equations |
+//! | `error_norm` | The size of a time step's error |
+//! | `stepper`, `failure` | Adaptive time steps, and the diagnosis when none succeeds |
+//! | `stage`, `propagator` | One map or flow with its parameters, and all of them in turn |
 
+mod boundary;
 mod coefficients;
-mod cycle;
 mod error_norm;
-mod faces;
-mod mover;
+mod failure;
+mod numerical_flux;
+mod options;
+mod propagator;
+mod semidiscrete;
+mod stage;
 mod stencils;
 mod stepper;
-mod terms;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod two_point;
 
-pub use cycle::{Cycle, Steps};
+pub use options::{Accuracy, Steps};
+pub use propagator::Cycle;
 pub use transport::Transport;
-
-/// What the caller knows and wants of the time steps.
-#[derive(Clone)]
-pub struct Accuracy {
-    /// The model's scales. The time is that of the flow, also within a season.
-    pub length: f64,
-    pub time: f64,
-    pub longest_step: f64,
-    /// The relative error allowed in a step.
-    pub tolerance: f64,
-    /// Whether someone may read the far tails.
-    pub follows_tails: bool,
-    /// Whether to use the softened equations.
-    pub softens: bool,
-    /// Whether individuals are drawn, if the model has any.
-    pub draws: bool,
-    /// If not, fluxes are of second order and linear in the densities.
-    pub is_fourth_order: bool,
-    /// Whether all steps are implicit, as those are that it is given.
-    pub is_implicit: bool,
-    /// Usual values of the species, and a usual `x`, at which to try the equations.
-    pub typical: (Vec<f64>, f64),
-}

@@ -1,288 +1,360 @@
-//! Time steps of a flow on a grid: which scheme pays, and what limits a step besides its error.
+//! Adaptive time steps of a flow on a grid.
+//!
+//! The steps are those of `numerics::ode::third_order`, explicit or linearly implicit, and the shared
+//! controller selects their length from the error norm. This module tells the controller which scheme
+//! is cheaper for each unit of time, and what limits a step h besides its error:
+//!
+//! | Step | Limit |
+//! |---|---|
+//! | Explicit | Stability: h·(stiffness of the transport + stiffness of the reactions) ≤ 2 |
+//! | Implicit | The growth of the far tails, which the error norm does not see |
+//! | Implicit, with the species decoupled | h·(stiffness of the reactions) ≤ 0.7 |
+//! | Any | The next breakpoint in time, the caller's longest step, and a share of the time so far |
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::error_norm::{ErrorNorm, Scale};
-use super::terms::Terms;
-use super::{Accuracy, Transport};
+use super::Accuracy;
+use super::error_norm::{ErrorNorm, SpeciesScale, WorstError};
+use super::failure::diagnose;
+use super::semidiscrete::{Coupling, SemiDiscreteSystem};
 use crate::diagnostic::Halt;
-use crate::discretize::line::evaluator::Evaluator;
+use crate::diagnostic::line::LineDiagnostic;
 use crate::discretize::line::grid::{Grid, Moment};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::Case;
-use crate::model::compiled::{OnGrid, Stage};
 use crate::model::features::Schedule;
 use crate::model::movement::Movement;
-use crate::model::pipeline::Pipeline;
+use crate::numerics::ode::Stop;
 use crate::numerics::ode::control::{Controller, Method, Scheme};
-use crate::numerics::ode::third_order::{STABILITY, ThirdOrder};
-use crate::numerics::ode::{Cause, Stop};
-use crate::report::number;
+use crate::numerics::ode::third_order::{EXPLICIT_STABILITY_LIMIT, ThirdOrder};
 
-/// A neighbourhood spans this many length scales, which hold a front, and at least 32 cells.
-const NEIGHBOURHOOD: f64 = 20.0;
-/// The first step in time scales, and the steps before the implicit scheme is first tried.
+/// A neighbourhood of the error norm spans this many length scales, which hold a front.
+const NEIGHBOURHOOD_LENGTHS: f64 = 20.0;
+/// The fewest cells in a neighbourhood.
+const SMALLEST_NEIGHBOURHOOD: f64 = 32.0;
+/// The most cells in a neighbourhood. It exceeds any grid, and only keeps the count from overflowing.
+const LARGEST_NEIGHBOURHOOD: f64 = 1e9;
+/// The cells in a neighbourhood are a multiple of this, so that vector loops have no remainder.
+const NEIGHBOURHOOD_MULTIPLE: usize = 16;
+
+/// The first step that is attempted, in time scales.
 const FIRST_STEP: f64 = 1e-3;
-const FIRST_TRIAL: usize = 8;
-/// The longest first step after a switch, in time scales.
-const AFTER_SWITCH: f64 = 0.02;
-/// No step is longer than the time scale and this share of the time so far, so that observers see
+/// The longest first step after a breakpoint, in time scales.
+const STEP_AFTER_BREAKPOINT: f64 = 0.02;
+/// No step is longer than the time scale plus this share of the time so far, so that observers see
 /// a quiet run often enough.
 const QUIET_STEP: f64 = 0.025;
+/// The stiffness of the reactions changes slowly, so it is measured once in so many steps.
+const STIFFNESS_INTERVAL: usize = 16;
+
+/// The steps before the implicit scheme is first tried.
+const STEPS_BEFORE_TRIAL: usize = 8;
 /// The implicit scheme is given up below this share of its break-even step. It is less than 1 so
 /// that the schemes do not alternate.
 const RETURN_TO_EXPLICIT: f64 = 0.7;
-/// Up to this many species are always solved for together. More are solved for one by one where
-/// that is cheaper, in steps of at most this share of the fastest reaction's time.
-const FEW_SPECIES: usize = 4;
-const DECOUPLED_STEP: f64 = 0.7;
-/// The far tail, in shares of the peak, and the logarithmic growth that an implicit step may give
-/// it. A grid of more than `LARGE_GRID` cells affords fewer steps, and is allowed up to 4 times that.
-const TAIL: [f64; 2] = [1e-50, 1e-6];
-const TAIL_GROWTH: f64 = 0.35;
-const LARGE_GRID: f64 = 1e4;
-/// A species that stalls the solver at its highest, after it has grown by this factor, blows up.
-const SOARED: f64 = 1e3;
-/// The stiffness changes slowly, so it is measured once in so many steps.
-const STIFFNESS_EVERY: usize = 16;
 
+/// Up to this many species are always coupled. More are decoupled where that is cheaper.
+const FEW_SPECIES: usize = 4;
+/// The longest decoupled step, as a share of the time in which the fastest reaction relaxes.
+const DECOUPLED_STEP: f64 = 0.7;
+/// A shortened decoupled step with an error norm below this suggests that a longer one is accurate.
+const SMALL_DECOUPLED_ERROR: f64 = 0.1;
+/// The factor by which the wanted step then grows, until coupling the species pays.
+const DECOUPLED_GROWTH: f64 = 1.5;
+
+/// The densities that make up the far tail, in shares of the peak.
+const FAR_TAIL: Range<f64> = 1e-50..1e-6;
+/// The logarithmic growth that an implicit step may give the far tail.
+const TAIL_GROWTH: f64 = 0.35;
+/// A grid with more cells than this affords fewer steps, so its tails may grow more in proportion.
+const LARGE_GRID: f64 = 1e4;
+/// The largest multiple of [`TAIL_GROWTH`] that a large grid is allowed.
+const LARGEST_TAIL_ALLOWANCE: f64 = 4.0;
+/// The tails' limit is estimated from a single step, so it shortens the next to this share at most.
+const LEAST_TAIL_STEP_RATIO: f64 = 0.5;
+
+/// Advances one flow on a grid, a step at a time.
 pub struct Stepper<'a> {
-    pub terms: Terms<'a>,
+    /// The equations.
+    pub system: SemiDiscreteSystem<'a>,
+    /// Measures the error of a step.
     pub norm: ErrorNorm,
+    /// Selects the length and the scheme of each step.
+    // RENAME control -> controller
     pub control: Controller,
-    is_implicit: bool,
-    names: &'a [String],
-    scheme: ThirdOrder,
-    time: f64,
-    schedule: Option<Schedule>,
-    longest: f64,
-    /// The fastest reaction.
-    stiffness: f64,
-    /// The longest implicit step that the tails allow, if they are followed.
-    tail_step: Option<f64>,
-    steps: usize,
-    /// The last attempt's length, its error, and the species and neighbourhood that had that.
-    last: (f64, f64, [usize; 2]),
-    /// Its cost so far, in explicit steps.
+    /// The cost of the attempts since the caller last reset this, in explicit steps.
     pub cost: f64,
+    /// The stages of the two schemes.
+    integrator: ThirdOrder,
+    /// The names of the species, for diagnostics.
+    names: &'a [String],
+    /// Finds the breakpoints in time, if the equations have any.
+    schedule: Option<Schedule>,
+    /// Whether the explicit scheme is ruled out.
+    is_always_implicit: bool,
+    /// The model's time scale.
+    time_scale: f64,
+    /// The caller's limit on a step.
+    longest_step: f64,
+    /// The rate of the fastest reaction, when it was last measured.
+    reaction_stiffness: f64,
+    /// The longest implicit step that the far tails allow, or `None` if they are not followed.
+    tail_step: Option<f64>,
+    /// The number of accepted steps.
+    steps_taken: usize,
+    /// The length of the last attempt.
+    last_step: f64,
+    /// The error of the last attempt.
+    last_error: WorstError,
 }
 
-/// The largest logarithmic growth from `before` to `after` in the far tails.
-fn tail_growth(len: usize, before: &[f64], after: &[f64]) -> f64 {
-    let mut most = 1.0f64;
-    for (before, after) in before.chunks_exact(len).zip(after.chunks_exact(len)) {
-        let tail = TAIL[0] * peak(before)..TAIL[1] * peak(before);
+/// The length of an implicit step and the form of its matrix.
+#[derive(PartialEq)]
+struct ImplicitPlan {
+    h: f64,
+    coupling: Coupling,
+}
+
+/// The cells in a neighbourhood of the error norm, for a species with this `movement`. Its length
+/// scale is the model's, or its own diffusion length √(D·time scale) if that is longer.
+fn neighbourhood_cells(movement: &Movement, grid: &Grid, options: &Accuracy) -> usize {
+    let diffusion_length = (peak(&movement.diffusion) * options.time).sqrt();
+    let cells = NEIGHBOURHOOD_LENGTHS * options.length.max(diffusion_length) / grid.spacing;
+    let cells = cells.clamp(SMALLEST_NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD) as usize;
+    cells.next_multiple_of(NEIGHBOURHOOD_MULTIPLE)
+}
+
+/// The largest ln(after/before) in the far tail of any species, or 0 if no tail grows.
+fn tail_growth(cells: usize, before: &[f64], after: &[f64]) -> f64 {
+    let mut largest_ratio = 1.0f64;
+    for (before, after) in before.chunks_exact(cells).zip(after.chunks_exact(cells)) {
+        let height = peak(before);
+        let tail = FAR_TAIL.start * height..FAR_TAIL.end * height;
         for (before, after) in before.iter().zip(after) {
-            if *after > most * before && tail.contains(before) {
-                most = after / before;
+            if *after > largest_ratio * before && tail.contains(before) {
+                largest_ratio = after / before;
             }
         }
     }
-    most.ln()
+    largest_ratio.ln()
 }
 
 impl<'a> Stepper<'a> {
+    /// Sets up the steps of a `system`. The first must be preceded by [`Self::restart`].
     pub fn new(
         case: &Case<'a>,
-        stage: &'a Stage,
-        equations: &'a OnGrid,
-        grid: &Arc<Grid>,
-        accuracy: &Accuracy,
-        evaluator: impl Fn(&'a Pipeline) -> Evaluator<'a>,
+        system: SemiDiscreteSystem<'a>,
+        schedule: Option<Schedule>,
+        options: &Accuracy,
     ) -> Self {
-        let Accuracy { length, time, tolerance, .. } = *accuracy;
-        let scale = |(movement, &signed): (&Movement, &bool)| {
-            let diffusion = movement.diffusion;
-            let cells = NEIGHBOURHOOD * length.max((peak(&diffusion) * time).sqrt()) / grid.spacing;
-            let neighbourhood = (cells.clamp(32.0, 1e9) as usize).next_multiple_of(16);
-            Scale { neighbourhood, floor: 0.0, dies_out: false, signed, first: 0.0, highest: 0.0 }
-        };
-        let terms = Terms {
-            grid: Arc::clone(grid),
-            rates: evaluator(&equations.values),
-            jacobians: equations
-                .jacobians
-                .each_ref()
-                .map(|(own, entries)| (evaluator(own), &entries[..])),
-            transport: Transport::new(case, accuracy.is_fourth_order, grid),
-            is_forced: stage.uses_time,
-            together: true,
-            matrices: Vec::new(),
-        };
-        let species = case.movements.iter().zip(&case.model.setup.signed).map(scale).collect();
-        let mut control = Controller::new(FIRST_STEP * time, FIRST_TRIAL);
-        control.scheme = if accuracy.is_implicit { Scheme::Implicit } else { Scheme::Explicit };
+        let mut scales = Vec::new();
+        for (movement, &is_signed) in case.movements.iter().zip(&case.model.setup.signed) {
+            let neighbourhood = neighbourhood_cells(movement, &system.grid, options);
+            scales.push(SpeciesScale::new(neighbourhood, is_signed));
+        }
+        let mut controller = Controller::new(FIRST_STEP * options.time, STEPS_BEFORE_TRIAL);
+        controller.scheme = if options.is_implicit { Scheme::Implicit } else { Scheme::Explicit };
         Self {
-            is_implicit: accuracy.is_implicit,
-            norm: ErrorNorm { tolerance, species, cut: 0.0 },
-            terms,
-            control,
-            names: &case.model.setup.states,
-            scheme: ThirdOrder::default(),
-            time,
-            schedule: stage.in_time.as_ref().map(|axis| Schedule::new(axis, &case.values)),
-            longest: accuracy.longest_step,
-            stiffness: 0.0,
-            tail_step: accuracy.follows_tails.then_some(f64::INFINITY),
-            steps: 0,
-            last: (0.0, 0.0, [0; 2]),
+            system,
+            norm: ErrorNorm { tolerance: options.tolerance, species: scales, cut: 0.0 },
+            control: controller,
             cost: 0.0,
+            integrator: ThirdOrder::default(),
+            names: &case.model.setup.states,
+            schedule,
+            is_always_implicit: options.is_implicit,
+            time_scale: options.time,
+            longest_step: options.longest_step,
+            reaction_stiffness: 0.0,
+            tail_step: options.follows_tails.then_some(f64::INFINITY),
+            steps_taken: 0,
+            last_step: 0.0,
+            last_error: WorstError::default(),
         }
     }
 
     /// Prepares for a state on `grid` that need not follow from the last step.
     pub fn restart(&mut self, grid: &Arc<Grid>) {
-        if !Arc::ptr_eq(grid, &self.terms.grid) {
-            self.terms.grid = Arc::clone(grid);
-            self.terms.transport.regrid(grid);
+        if !Arc::ptr_eq(grid, &self.system.grid) {
+            self.system.grid = Arc::clone(grid);
+            self.system.transport.regrid(grid);
         }
-        self.scheme.restart(self.norm.species.len() * grid.len());
+        self.integrator.restart(self.species_count() * grid.len());
     }
 
-    /// How many explicit steps an implicit one costs, as measured for up to 30 species.
-    fn implicit_cost(&self, together: bool) -> f64 {
-        let n = if together { self.norm.species.len() as f64 } else { 1.0 };
-        10.0 + 0.5 * n + 0.1 * n * n
+    fn species_count(&self) -> usize {
+        self.norm.species.len()
     }
 
-    /// The implicit step to take where `h` is allowed, and whether the species go together in it.
-    fn implicit_plan(&self, h: f64) -> (f64, bool) {
-        let short = h.min(DECOUPLED_STEP / self.stiffness);
-        let pays = h / self.implicit_cost(true) > short / self.implicit_cost(false);
-        let n = self.norm.species.len();
-        if (n <= FEW_SPECIES || pays || self.terms.transport.is_crossed()) && self.terms.can_join(n)
-        {
-            (h, true)
-        } else {
-            (short, false)
-        }
-    }
-
-    /// One implicit step of this length, without control of its error, so that the result is a
+    /// Takes one implicit step of length `h` without control of its error, so that the result is a
     /// smooth function of the state.
-    pub fn fixed_step(
-        &mut self,
-        step: (f64, f64),
-        u: &[f64],
-        next: &mut [f64],
-    ) -> Result<(), Halt> {
-        if step.1 == 0.0 {
+    pub fn fixed_step(&mut self, t: f64, h: f64, u: &[f64], next: &mut [f64]) -> Result<(), Halt> {
+        if h == 0.0 {
             next.copy_from_slice(u);
             return Ok(());
         }
-        self.terms.together = true;
-        self.scheme.implicit(&mut self.terms, step, u, next)
+        self.system.coupling = Coupling::Coupled;
+        self.integrator.implicit_step(&mut self.system, t, h, u, next)
     }
 
-    /// One step from `t`, ending at `limit` at the latest. Returns the new time.
+    /// Takes one accurate step from `t`, which ends at `limit` at the latest, and returns its end.
+    /// At a breakpoint the step only passes to the other side of it, and leaves the state as it is.
     pub fn step(&mut self, t: f64, limit: f64, u: &[f64], next: &mut [f64]) -> Result<f64, Halt> {
-        let stop = self.schedule.as_mut().map_or(Stop::at(limit), |own| own.next(t, limit));
-        if t >= stop.before {
+        let breakpoint = match &mut self.schedule {
+            Some(schedule) => schedule.next(t, limit),
+            None => Stop::at(limit),
+        };
+        if t >= breakpoint.before {
             next.copy_from_slice(u);
-            self.scheme.restart(u.len());
-            self.stiffness = self.terms.stiffness(stop.after, u)?;
-            self.control.h = self.control.h.min(AFTER_SWITCH * self.time);
-            return Ok(stop.after.min(limit));
-        } else if self.steps.is_multiple_of(STIFFNESS_EVERY) {
-            self.stiffness = self.terms.stiffness(t, u)?;
+            self.restart_after_breakpoint(breakpoint.after, u)?;
+            return Ok(breakpoint.after.min(limit));
         }
-        self.terms.transport.check(Moment { grid: &self.terms.grid, t, u })?;
-        let limit = stop.before.min(limit);
-        let mut control = self.control.clone();
-        let end = control.step(&mut Attempt { stepper: self, t, u, next }, t, limit)?;
-        let end = end.ok_or_else(|| match control.attempts == self.control.attempts && self.steps == 0 {
-            true => Halt::Failed("a time step is too short to advance `t`, since a rate is too large or `until` too small; change the units".into()),
-            false => self.stalled(t, u),
-        })?;
-        let (implicit, (h, error, _)) = (control.scheme == Scheme::Implicit, self.last);
-        // A step that was held back for the reactions may still grow until solving together pays.
-        if implicit && !self.terms.together && error < 0.1 && h < self.control.h {
-            control.h = 1.5 * self.control.h;
+        if self.steps_taken.is_multiple_of(STIFFNESS_INTERVAL) {
+            self.reaction_stiffness = self.system.reaction_stiffness(t, u)?;
         }
-        let is_due = implicit || (control.is_trial_due() && self.steps.is_multiple_of(FIRST_TRIAL));
-        if let Some(tail_step) = self.tail_step.as_mut().filter(|_| is_due) {
-            let len = self.terms.grid.len();
-            let allowed = TAIL_GROWTH * (len as f64 / LARGE_GRID).clamp(1.0, 4.0);
-            *tail_step = h * allowed / tail_growth(len, u, next);
+        self.system.transport.check(Moment { grid: &self.system.grid, t, u })?;
+
+        // The attempts borrow the whole stepper, so a copy of the controller directs them.
+        let mut controller = self.control.clone();
+        let mut attempts = StepAttempts { stepper: self, t, u, next };
+        let Some(end) = controller.step(&mut attempts, t, breakpoint.before.min(limit))? else {
+            return Err(self.failure(&controller, t, u));
+        };
+
+        let is_implicit = controller.scheme == Scheme::Implicit;
+        if is_implicit && self.was_held_back_by_decoupling() {
+            controller.h = DECOUPLED_GROWTH * self.control.h;
         }
-        self.scheme.accept();
-        (self.control, self.steps) = (control, self.steps + 1);
+        let may_try_implicit =
+            controller.is_trial_due() && self.steps_taken.is_multiple_of(STEPS_BEFORE_TRIAL);
+        if is_implicit || may_try_implicit {
+            self.update_tail_step(u, next);
+        }
+        self.integrator.accept();
+        self.control = controller;
+        self.steps_taken += 1;
         Ok(end)
     }
 
-    fn stalled(&self, t: f64, u: &[f64]) -> Halt {
-        let (grid, [species, from]) = (&*self.terms.grid, self.last.2);
-        let gain = |&own: &usize| {
-            let height = peak(Moment { grid, t, u }.species(own));
-            if height >= self.norm.species[own].highest {
-                height / self.norm.species[own].first
-            } else {
-                0.0
+    /// Forgets what was known of the rates, which have another form from the time `t` on.
+    fn restart_after_breakpoint(&mut self, t: f64, u: &[f64]) -> Result<(), Halt> {
+        self.integrator.restart(u.len());
+        self.reaction_stiffness = self.system.reaction_stiffness(t, u)?;
+        self.control.h = self.control.h.min(STEP_AFTER_BREAKPOINT * self.time_scale);
+        Ok(())
+    }
+
+    /// Whether the last implicit step was decoupled, shorter than was wanted, and very accurate.
+    fn was_held_back_by_decoupling(&self) -> bool {
+        self.system.coupling == Coupling::Decoupled
+            && self.last_error.norm < SMALL_DECOUPLED_ERROR
+            && self.last_step < self.control.h
+    }
+
+    /// Estimates from the last step how long a step gives the far tails the growth that is allowed.
+    fn update_tail_step(&mut self, before: &[f64], after: &[f64]) {
+        let Some(tail_step) = &mut self.tail_step else { return };
+        let cells = self.system.grid.len();
+        let allowed = TAIL_GROWTH * (cells as f64 / LARGE_GRID).clamp(1.0, LARGEST_TAIL_ALLOWANCE);
+        *tail_step = self.last_step * allowed / tail_growth(cells, before, after);
+    }
+
+    /// Says why the `controller` has found no step from this state.
+    #[cold]
+    fn failure(&self, controller: &Controller, t: f64, u: &[f64]) -> Halt {
+        if self.steps_taken == 0 && controller.attempts == self.control.attempts {
+            return Halt::failed(LineDiagnostic::FirstStepTooShort);
+        }
+        let state = Moment { grid: &self.system.grid, t, u };
+        let errors = &self.integrator.error;
+        Halt::failed(diagnose(state, self.names, &self.norm.species, self.last_error, errors))
+    }
+
+    /// The longest step of a scheme from the time `t`, whatever its error.
+    fn step_limit(&self, scheme: Scheme, t: f64) -> f64 {
+        let of_scheme = match (scheme, self.tail_step) {
+            (Scheme::Explicit, _) => {
+                let stiffness = self.system.transport.stiffness + self.reaction_stiffness;
+                EXPLICIT_STABILITY_LIMIT / stiffness
             }
+            (Scheme::Implicit, Some(h)) => h.max(LEAST_TAIL_STEP_RATIO * self.last_step),
+            (Scheme::Implicit, None) => f64::INFINITY,
         };
-        let soaring =
-            (0..self.norm.species.len()).filter(|own| gain(own) > SOARED && gain(own).is_finite());
-        let (cause, species, cells) = match soaring.max_by(|a, b| gain(a).total_cmp(&gain(b))) {
-            Some(own) => (Cause::BlowUp, own, 0..grid.len()),
-            None => (
-                if self.last.1.is_infinite() { Cause::NotANumber } else { Cause::TooFast },
-                species,
-                from..grid.len().min(from + self.norm.species[species].neighbourhood),
-            ),
+        of_scheme.min(self.longest_step).min(self.time_scale + QUIET_STEP * t)
+    }
+
+    /// How many explicit steps an implicit one costs. For blocks of n species that is
+    /// 10 + n/2 + n²/10, as measured for up to 30 species.
+    fn implicit_cost(&self, coupling: Coupling) -> f64 {
+        let n = match coupling {
+            Coupling::Coupled => self.species_count() as f64,
+            Coupling::Decoupled => 1.0,
         };
-        let [u, error] = [u, &self.scheme.error].map(|u| Moment { grid, t, u }.species(species));
-        let worse = |&a: &usize, &b: &usize| {
-            let by_size = u[a].abs().total_cmp(&u[b].abs());
-            if cause == Cause::BlowUp {
-                by_size
-            } else {
-                error[a].total_cmp(&error[b]).then(by_size)
-            }
-        };
-        let cell = cells.max_by(worse).unwrap_or(from);
-        let (t, x, value) = (number(t, 6), number(grid.at[cell], 6), number(u[cell], 3));
-        let (name, what) = (&self.names[species], cause.words());
-        Halt::failed(format!("`{name}` {what} at t = {t}, x = {x}, where it is {value}"))
+        10.0 + 0.5 * n + 0.1 * n * n
+    }
+
+    /// The implicit step to take where accuracy allows the length `h`. A decoupled step is cheaper,
+    /// but may have to be shorter.
+    fn implicit_plan(&self, h: f64) -> ImplicitPlan {
+        let decoupled_step = h.min(DECOUPLED_STEP / self.reaction_stiffness);
+        let coupling_pays = h / self.implicit_cost(Coupling::Coupled)
+            > decoupled_step / self.implicit_cost(Coupling::Decoupled);
+        let prefers_coupling = self.species_count() <= FEW_SPECIES
+            || coupling_pays
+            || self.system.transport.couples_species();
+        if prefers_coupling && self.system.can_couple(self.species_count()) {
+            ImplicitPlan { h, coupling: Coupling::Coupled }
+        } else {
+            ImplicitPlan { h: decoupled_step, coupling: Coupling::Decoupled }
+        }
+    }
+
+    /// The implicit step that costs as much for each unit of time as explicit steps of length `h`.
+    fn implicit_break_even(&self, h: f64) -> f64 {
+        let coupling = Coupling::Decoupled;
+        let decoupled = ImplicitPlan { h: self.implicit_cost(coupling) * h, coupling };
+        if self.implicit_plan(decoupled.h) == decoupled {
+            decoupled.h
+        } else {
+            self.implicit_cost(Coupling::Coupled) * h
+        }
     }
 }
 
-struct Attempt<'s, 'a> {
+/// The attempts at one step, as the controller sees them.
+struct StepAttempts<'s, 'a> {
+    /// The stepper that makes them.
     stepper: &'s mut Stepper<'a>,
+    /// The time at which the step starts.
     t: f64,
+    /// The state at that time.
     u: &'s [f64],
+    /// The result of the last attempt.
     next: &'s mut [f64],
 }
 
-impl Attempt<'_, '_> {
-    fn longest(&self, scheme: Scheme) -> f64 {
-        let own = &self.stepper;
-        let of_scheme = match scheme {
-            Scheme::Explicit => STABILITY / (own.terms.transport.stiffness + own.stiffness),
-            // The tails' limit comes from one step, so it may only halve the next.
-            Scheme::Implicit => own.tail_step.map_or(f64::INFINITY, |h| h.max(0.5 * own.last.0)),
-        };
-        of_scheme.min(own.longest).min(own.time + QUIET_STEP * self.t)
-    }
-}
-
-impl Method for Attempt<'_, '_> {
+impl Method for StepAttempts<'_, '_> {
     type Error = Halt;
 
     fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Halt> {
-        let Self { stepper: own, t, u, next } = self;
+        let Self { stepper, t, u, next } = self;
         task::checkpoint();
-        if scheme == Scheme::Explicit {
-            own.cost += 1.0;
-            own.scheme.explicit(&mut own.terms, (*t, h), u, next)?;
-        } else {
-            own.cost += own.implicit_cost(own.terms.together);
-            own.scheme.implicit(&mut own.terms, (*t, h), u, next)?;
+        match scheme {
+            Scheme::Explicit => {
+                stepper.cost += 1.0;
+                stepper.integrator.explicit_step(&mut stepper.system, *t, h, u, next)?;
+            }
+            Scheme::Implicit => {
+                stepper.cost += stepper.implicit_cost(stepper.system.coupling);
+                stepper.integrator.implicit_step(&mut stepper.system, *t, h, u, next)?;
+            }
         }
-        let now = Moment { grid: &own.terms.grid, t: *t, u };
-        let (error, place) = own.norm.of(now, next, &mut own.scheme.error);
-        own.last = (h, error, place);
-        Ok(error)
+        let state = Moment { grid: &stepper.system.grid, t: *t, u };
+        stepper.last_error = stepper.norm.measure(state, next, &mut stepper.integrator.error);
+        stepper.last_step = h;
+        Ok(stepper.last_error.norm)
     }
 
     fn order(&self, _: Scheme) -> f64 {
@@ -290,22 +362,27 @@ impl Method for Attempt<'_, '_> {
     }
 
     fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
-        let (own, h) = (&self.stepper, h.min(self.longest(scheme)));
-        let other = match (scheme, own.implicit_cost(false) * h) {
-            (Scheme::Implicit, _) => {
-                h / (RETURN_TO_EXPLICIT * own.implicit_cost(own.terms.together))
+        let stepper = &*self.stepper;
+        if stepper.is_always_implicit {
+            return None;
+        }
+        let h = h.min(stepper.step_limit(scheme, self.t));
+        let break_even = match scheme {
+            Scheme::Explicit => stepper.implicit_break_even(h),
+            Scheme::Implicit => {
+                h / (RETURN_TO_EXPLICIT * stepper.implicit_cost(stepper.system.coupling))
             }
-            (_, apart) if own.implicit_plan(apart) == (apart, false) => apart,
-            _ => own.implicit_cost(true) * h,
         };
-        Some(other).filter(|&other| other <= self.longest(scheme.other()) && !own.is_implicit)
+        (break_even <= stepper.step_limit(scheme.other(), self.t)).then_some(break_even)
     }
 
     fn admissible(&mut self, scheme: Scheme, h: f64) -> f64 {
-        let mut h = h.min(self.longest(scheme));
-        if scheme == Scheme::Implicit {
-            (h, self.stepper.terms.together) = self.stepper.implicit_plan(h);
+        let h = h.min(self.stepper.step_limit(scheme, self.t));
+        if scheme == Scheme::Explicit {
+            return h;
         }
-        h
+        let plan = self.stepper.implicit_plan(h);
+        self.stepper.system.coupling = plan.coupling;
+        plan.h
     }
 }

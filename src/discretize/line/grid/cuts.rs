@@ -1,174 +1,248 @@
-//! Grids with faces at the switches of the ground, and with cells for each narrow feature.
+//! Grids that are cut at given positions, so that they have faces where the habitat changes abruptly,
+//! and cells of their own for each narrow feature.
 //!
-//! An even grid is taken in blocks of one length scale. Those that hold a cut are divided anew, and
+//! The uncut grid is taken in blocks of one length scale. Those that hold a cut are divided anew, and
 //! each piece gets as many cells as a block has, so that finer levels refine every piece alike.
+//!
+//! A convolution needs the regular cells of the uncut grid, so profiles can be moved there and back.
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Grid;
-use super::measure::smooth_or_straight;
+use super::interpolation::Interpolants;
 
 /// The end of a block gives way to a cut within this share of a block, so as to leave no sliver.
-const NEAR: f64 = 0.3;
-/// A cut this near a fixed face, in shares of a block, is that face.
-const SAME: f64 = 1e-10;
+const NEAR_BLOCK_END: f64 = 0.3;
+/// A cut within this share of a block from a face that must stay is taken to be that face.
+const SAME_FACE: f64 = 1e-10;
 
-/// How a grid came from an even one.
+/// How a cut grid relates to the uncut grid from which it was made.
 #[derive(Clone, Debug)]
 pub struct Origin {
+    /// The grid before it was cut.
+    // RENAME even -> uncut
     pub even: Grid,
-    /// The cells that were made, and the even ones that they replace.
-    pub runs: Vec<[Range<usize>; 2]>,
-    /// Of each of the latter in turn, once a kernel has asked.
+    /// The stretches in which the two grids differ, from left to right.
+    pub stretches: Vec<RecutStretch>,
+    /// The overlaps of the cells in those stretches, in the order of the uncut cells. They are
+    /// computed when they are first needed.
     overlaps: OnceLock<Vec<Overlap>>,
 }
 
-/// What a cell of the cut grid has in common with one of the even grid.
+/// An interval that was divided anew.
+#[derive(Clone, Debug)]
+pub struct RecutStretch {
+    /// The cells that cover it in the cut grid.
+    pub cells: Range<usize>,
+    /// The cells that cover it in the uncut grid.
+    uncut_cells: Range<usize>,
+}
+
+/// The interval that a cell of the cut grid has in common with one of the uncut grid.
 #[derive(Clone, Debug)]
 struct Overlap {
+    /// The cell of the cut grid.
     cell: usize,
-    source: usize,
-    /// Its share of the even cell, and its offset from the centre of that, in cells.
+    /// The cell of the uncut grid.
+    uncut_cell: usize,
+    /// The interval's length, as a share of the uncut cell.
     share: f64,
+    /// The position of its midpoint from the centre of the uncut cell, as a share of that cell.
     offset: f64,
 }
 
+/// The part of the ascending `cuts` that lies strictly between `from` and `to`.
+fn cuts_between(cuts: &[f64], from: f64, to: f64) -> &[f64] {
+    let first = cuts.partition_point(|&cut| cut <= from);
+    let end = cuts.partition_point(|&cut| cut < to);
+    &cuts[first..end.max(first)]
+}
+
 impl Grid {
-    /// With faces at the `cuts`, which ascend. A block has `per_block` cells.
+    /// This grid with faces at the `cuts`, which must ascend. A block has `per_block` cells.
     pub fn cut(self, cuts: &[f64], per_block: usize) -> Self {
-        let (len, mut runs) = (self.len(), Vec::new());
         if cuts.is_empty() {
             return self;
         }
-        let block = |face: usize| self.widths[face.min(len - 1)] * per_block as f64;
-        let between = |from: f64, to: f64| {
-            let first = cuts.partition_point(|&cut| cut <= from);
-            &cuts[first..first.max(cuts.partition_point(|&cut| cut < to))]
-        };
-        let stays = |&face: &usize| {
-            let (at, near) = (self.face(face), NEAR * block(face));
-            face == 0
-                || self.patch[face] != self.patch[face - 1]
-                || between(at - near, at + near).is_empty()
-        };
-        let ends: Vec<usize> = (0..len).step_by(per_block).filter(stays).chain([len]).collect();
         let mut grid =
             Self { at: Vec::new(), widths: Vec::new(), patch: Vec::new(), ..self.clone() };
-        for &[first, last] in ends.array_windows() {
-            let ([from, to], same) =
-                ([first, last].map(|face| self.face(face)), SAME * block(first));
-            let (inside, patch) = (between(from + same, to - same), self.patch[first] as usize);
-            if inside.is_empty() {
-                (first..last).for_each(|cell| grid.push(self.at[cell], self.widths[cell], patch));
+        let mut stretches = Vec::new();
+        for &[first, end] in self.block_ends(cuts, per_block).array_windows() {
+            let (from, to) = (self.face(first), self.face(end));
+            let block_length = self.block_length(first, per_block);
+            let slack = SAME_FACE * block_length;
+            let inner_cuts = cuts_between(cuts, from + slack, to - slack);
+            let patch = self.patch[first] as usize;
+            if inner_cuts.is_empty() {
+                for cell in first..end {
+                    grid.push(self.at[cell], self.widths[cell], patch);
+                }
                 continue;
             }
-            let before = grid.len();
-            for &[from, to] in [&[from], inside, &[to]].concat().array_windows() {
-                let cells = per_block * ((to - from) / block(first)).round().max(1.0) as usize;
-                let width = (to - from) / cells as f64;
-                (0..cells)
-                    .for_each(|cell| grid.push(from + (cell as f64 + 0.5) * width, width, patch));
+            let first_new_cell = grid.len();
+            for &[left, right] in [&[from], inner_cuts, &[to]].concat().array_windows() {
+                let blocks = ((right - left) / block_length).round().max(1.0) as usize;
+                grid.push_equal_cells(left, right - left, blocks * per_block, patch);
             }
-            runs.push([before..grid.len(), first..last]);
+            stretches
+                .push(RecutStretch { cells: first_new_cell..grid.len(), uncut_cells: first..end });
         }
-        if runs.is_empty() {
-            self
-        } else {
-            Self {
-                origin: Some(Box::new(Origin { even: self, runs, overlaps: OnceLock::new() })),
-                ..grid
+        if stretches.is_empty() {
+            return self;
+        }
+        grid.origin = Some(Box::new(Origin { even: self, stretches, overlaps: OnceLock::new() }));
+        grid
+    }
+
+    /// The length of a block that starts at this `cell`.
+    fn block_length(&self, cell: usize, per_block: usize) -> f64 {
+        self.widths[cell] * per_block as f64
+    }
+
+    /// The faces between blocks that stay in the cut grid: the two ends, the borders between
+    /// patches, and all others that have no cut near them.
+    fn block_ends(&self, cuts: &[f64], per_block: usize) -> Vec<usize> {
+        let mut ends = Vec::new();
+        for face in (0..self.len()).step_by(per_block) {
+            let must_stay = face == 0 || self.patch[face] != self.patch[face - 1];
+            let x = self.face(face);
+            let near = NEAR_BLOCK_END * self.block_length(face, per_block);
+            if must_stay || cuts_between(cuts, x - near, x + near).is_empty() {
+                ends.push(face);
             }
+        }
+        ends.push(self.len());
+        ends
+    }
+
+    /// The grid as it was before any cuts.
+    // RENAME even -> uncut
+    pub fn even(&self) -> &Self {
+        self.origin.as_ref().map_or(self, |origin| &origin.even)
+    }
+
+    /// The cell beside this one in the direction of `offset`. At an end that is not periodic it is
+    /// the cell itself.
+    fn neighbour_towards(&self, cell: usize, offset: f64) -> usize {
+        let cells = self.len();
+        if self.is_ring() {
+            if offset < 0.0 { (cell + cells - 1) % cells } else { (cell + 1) % cells }
+        } else if offset < 0.0 {
+            cell.saturating_sub(1)
+        } else {
+            (cell + 1).min(cells - 1)
         }
     }
 
-    pub fn even(&self) -> &Self {
-        self.origin.as_ref().map_or(self, |origin| &origin.even)
+    /// Interpolates a profile at `x` on a grid of equal cells. This is [`Self::value_at`] without its
+    /// search, and without asking what lies beyond the ends unless they are near.
+    fn value_on_equal_cells(&self, values: &[f64], x: f64) -> f64 {
+        let position = (x - self.at[0]) / self.spacing;
+        let left = position as usize;
+        let nearest_four = left.checked_sub(1).and_then(|first| values.get(first..first + 4));
+        let Some(&[a, b, c, d]) = nearest_four else { return self.value_at(values, x) };
+        // This is Everett's form of the cubic, at the share t of the way from b to c.
+        let t = position - left as f64;
+        let linear = b + t * (c - b);
+        let curvatures = (2.0 - t) * (a - 2.0 * b + c) + (1.0 + t) * (b - 2.0 * c + d);
+        Interpolants {
+            linear,
+            cubic: linear - t * (1.0 - t) * curvatures / 6.0,
+            largest_step: (b - a).abs().max((c - b).abs()).max((d - c).abs()),
+            has_plateau: a == b || b == c || c == d,
+        }
+        .select()
     }
 }
 
 impl Origin {
-    /// Each cell that the two grids share: its number in the cut one, which has `len`, and in the even.
-    fn shared(&self, len: usize) -> impl Iterator<Item = (usize, usize)> {
-        let starts = [[0; 2]].into_iter().chain(self.runs.iter().map(|[a, b]| [a.end, b.end]));
-        let ends = self.runs.iter().map(|[own, _]| own.start).chain([len]);
-        starts.zip(ends).flat_map(|([own, even], end)| (own..end).zip(even..))
+    /// Calls `visit(cell, uncut cell)` for each cell that the cut `grid` shares with the uncut one.
+    fn visit_shared_cells(&self, grid: &Grid, mut visit: impl FnMut(usize, usize)) {
+        let mut first = 0;
+        let mut first_uncut = 0;
+        for stretch in &self.stretches {
+            for (cell, uncut_cell) in (first..stretch.cells.start).zip(first_uncut..) {
+                visit(cell, uncut_cell);
+            }
+            first = stretch.cells.end;
+            first_uncut = stretch.uncut_cells.end;
+        }
+        for (cell, uncut_cell) in (first..grid.len()).zip(first_uncut..) {
+            visit(cell, uncut_cell);
+        }
     }
 
-    fn overlaps(&self, grid: &Grid) -> Vec<Overlap> {
-        let mut all = Vec::new();
-        for [own, cells] in &self.runs {
-            for cell in cells.clone() {
-                let [from, to] = [cell, cell + 1].map(|face| self.even.face(face));
-                for source in grid.cell_of(from).max(own.start)..(grid.cell_of(to) + 1).min(own.end)
-                {
-                    let (left, right) =
-                        (grid.face(source).max(from), grid.face(source + 1).min(to));
-                    let [share, offset] =
-                        [(right - left).max(0.0), 0.5 * (left + right) - self.even.at[cell]]
-                            .map(|v| v / (to - from));
-                    all.push(Overlap { cell, source, share, offset });
+    /// Finds the overlaps of each uncut cell that was replaced with the cells of the cut `grid`.
+    fn find_overlaps(&self, grid: &Grid) -> Vec<Overlap> {
+        let mut overlaps = Vec::new();
+        for RecutStretch { cells, uncut_cells } in &self.stretches {
+            for uncut_cell in uncut_cells.clone() {
+                let (from, to) = (self.even.face(uncut_cell), self.even.face(uncut_cell + 1));
+                let first = grid.cell_of(from).max(cells.start);
+                let end = (grid.cell_of(to) + 1).min(cells.end);
+                for cell in first..end {
+                    let left = grid.face(cell).max(from);
+                    let right = grid.face(cell + 1).min(to);
+                    let share = (right - left).max(0.0) / (to - from);
+                    let offset = (0.5 * (left + right) - self.even.at[uncut_cell]) / (to - from);
+                    overlaps.push(Overlap { cell, uncut_cell, share, offset });
                 }
             }
         }
-        all
+        overlaps
     }
 
-    /// Moves a density on the cut `grid` to the even one, and keeps its total and its centre. Also
-    /// gives, for each even cell, the cut one from which it has most.
+    /// Moves a density from the cut `grid` to the uncut one, and keeps its total and its centre of
+    /// mass. To keep the latter, the mass within an uncut cell is shared linearly between that cell
+    /// and the neighbour towards which it lies.
+    ///
+    /// Returns the new profile, and for each uncut cell the cut one from which it has received most.
+    // RENAME gather -> to_uncut
     pub fn gather(&self, grid: &Grid, values: &[f64]) -> (Vec<f64>, Vec<usize>) {
-        let last = self.even.len() - 1;
-        let (mut sums, mut sources) = (vec![0.0; last + 1], vec![(0.0, 0); last + 1]);
-        let mut add = |cell: usize, source: usize, share: f64| {
-            let value = share * values[source];
-            sums[cell] += value;
-            if value.abs() >= sources[cell].0 {
-                sources[cell] = (value.abs(), source);
+        let mut profile = vec![0.0; self.even.len()];
+        let mut main_sources = vec![0; self.even.len()];
+        let mut largest_parts = vec![0.0; self.even.len()];
+        let mut transfer = |cell: usize, uncut_cell: usize, share: f64| {
+            let part = share * values[cell];
+            profile[uncut_cell] += part;
+            if part.abs() >= largest_parts[uncut_cell] {
+                largest_parts[uncut_cell] = part.abs();
+                main_sources[uncut_cell] = cell;
             }
         };
-        self.shared(grid.len()).for_each(|(own, cell)| add(cell, own, 1.0));
-        for parts in
-            self.overlaps.get_or_init(|| self.overlaps(grid)).chunk_by(|a, b| a.cell == b.cell)
-        {
-            let mass = |own: &Overlap| values[own.source].abs() * own.share;
-            let (cell, total) = (parts[0].cell, parts.iter().map(mass).sum::<f64>());
-            let moment: f64 = parts.iter().map(|own| mass(own) * own.offset).sum();
-            let offset = if total > 0.0 { moment / total } else { 0.0 };
-            let beside = match (offset < 0.0, grid.is_ring()) {
-                (true, true) => (cell + last) % (last + 1),
-                (false, true) => (cell + 1) % (last + 1),
-                (true, false) => cell.saturating_sub(1),
-                (false, false) => last.min(cell + 1),
-            };
-            for own in parts {
-                add(cell, own.source, (1.0 - offset.abs()) * own.share);
-                add(beside, own.source, offset.abs() * own.share);
+        self.visit_shared_cells(grid, |cell, uncut_cell| transfer(cell, uncut_cell, 1.0));
+
+        let overlaps = self.overlaps.get_or_init(|| self.find_overlaps(grid));
+        for within_cell in overlaps.chunk_by(|a, b| a.uncut_cell == b.uncut_cell) {
+            let uncut_cell = within_cell[0].uncut_cell;
+            let offset = centre_of_mass(within_cell, values);
+            let neighbour = self.even.neighbour_towards(uncut_cell, offset);
+            for overlap in within_cell {
+                transfer(overlap.cell, uncut_cell, (1.0 - offset.abs()) * overlap.share);
+                transfer(overlap.cell, neighbour, offset.abs() * overlap.share);
             }
         }
-        (sums, sources.into_iter().map(|(_, source)| source).collect())
+        (profile, main_sources)
     }
 
-    /// Reads a profile on the even grid in the cells of the cut `grid`.
+    /// Interpolates a profile on the uncut grid at the centres of the cut `grid`, into `out`.
+    // RENAME scatter -> interpolate_from_uncut
     pub fn scatter(&self, grid: &Grid, values: &[f64], out: &mut [f64]) {
-        self.shared(grid.len()).for_each(|(own, cell)| out[own] = values[cell]);
-        for own in self.runs.iter().flat_map(|[own, _]| own.clone()) {
-            let place = (grid.at[own] - self.even.at[0]) / self.even.spacing;
-            let left = place as usize;
-            // Away from the ends there is no need to search, or to ask what lies beyond.
-            out[own] = match left.checked_sub(1).and_then(|first| values.get(first..first + 4)) {
-                Some(&[a, b, c, d]) => {
-                    let t = place - left as f64;
-                    let line = b + t * (c - b);
-                    let bends = (2.0 - t) * (a - 2.0 * b + c) + (1.0 + t) * (b - 2.0 * c + d);
-                    let step = (b - a).abs().max((c - b).abs()).max((d - c).abs());
-                    smooth_or_straight(
-                        [line, line - t * (1.0 - t) * bends / 6.0],
-                        step,
-                        a == b || b == c || c == d,
-                    )
-                }
-                _ => self.even.value_at(values, grid.at[own]),
-            };
+        self.visit_shared_cells(grid, |cell, uncut_cell| out[cell] = values[uncut_cell]);
+        for stretch in &self.stretches {
+            for cell in stretch.cells.clone() {
+                out[cell] = self.even.value_on_equal_cells(values, grid.at[cell]);
+            }
         }
     }
+}
+
+/// The centre of the mass that a profile on the cut grid has in the `overlaps` with one uncut cell,
+/// as an offset like theirs. It is 0 if there is no mass.
+fn centre_of_mass(overlaps: &[Overlap], values: &[f64]) -> f64 {
+    let mass = |overlap: &Overlap| values[overlap.cell].abs() * overlap.share;
+    let total: f64 = overlaps.iter().map(mass).sum();
+    let first_moment: f64 = overlaps.iter().map(|overlap| mass(overlap) * overlap.offset).sum();
+    if total > 0.0 { first_moment / total } else { 0.0 }
 }

@@ -1,213 +1,139 @@
-//! Cells along a line. Borders between patches lie on their faces.
+//! The cells of a finite-volume grid along a line, or along the distance from a centre.
+//!
+//! Cell i has the centre xᵢ and the width Δxᵢ, and lies between the faces i and i + 1. Borders
+//! between patches lie on faces. A *profile* is a slice with one value for each cell.
+//!
+//! A bounded domain is divided segment by segment. An unbounded one is covered by a window on a
+//! lattice of cells, whose outermost cells stand for everything beyond. Either kind can then be cut,
+//! so that it has faces at given positions.
 
 mod cuts;
 mod densities;
-mod measure;
+mod extremum;
+mod interpolation;
+mod lattice;
+mod quadrature;
+mod segment;
 
 pub use densities::{Densities, Moment};
+pub use extremum::Extremum;
+pub use lattice::Lattice;
+pub use segment::Segment;
 
-use crate::diagnostic::Halt;
 use crate::execution::task;
-use crate::experiment::{Boundary, limits};
-use crate::model::Domain;
-use crate::model::patches::Landscape;
+use crate::experiment::Boundary;
 
-impl Domain {
-    /// Each of these `segments` of it in its own number of equal cells.
-    pub fn grid(&self, segments: &[Segment], cells: impl Fn(&Segment) -> usize) -> Grid {
-        Grid {
-            is_radial: self.is_radial,
-            ..Grid::of_segments(segments, cells, self.edges.map(End::Edge))
-        }
-    }
-}
-
+/// What lies at one end of a grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
+    /// An edge of the domain, with its boundary condition.
     Edge(Boundary),
-    /// The left end of a grid that holds only the right half of an even profile.
+    /// The left end of a grid that holds only the right half of a symmetric profile.
     Mirror,
-    /// The last cell stands for all the ground beyond it, and is well mixed.
+    /// The last cell stands for all the habitat beyond it, and is well mixed.
     Far,
 }
 
+/// A row of cells, in ascending order of position.
 #[derive(Clone, Debug)]
 pub struct Grid {
-    /// The centres.
+    /// The position of each cell's centre.
+    // RENAME at -> centres
     pub at: Vec<f64>,
+    /// The width of each cell.
     pub widths: Vec<f64>,
-    /// 0 in the first patch type and 1 in the second.
+    /// For each cell, 0 in the first patch type and 1 in the second. Expressions read it as a number.
     pub patch: Vec<f64>,
+    /// What lies at the left and the right end.
     pub ends: [End; 2],
-    /// Whether the cells are rings about x = 0.
+    /// Whether the cells are annuli about x = 0 in the plane.
     pub is_radial: bool,
-    /// The mean width. Without patches or cuts all cells have it.
+    /// The mean width before any cuts. Without patches, cuts or a fold, all cells have this width.
     pub spacing: f64,
-    /// The number of the first cell in its lattice.
+    /// The index of the first cell in the lattice on which the grid is a window, or else 0.
+    // RENAME first -> first_lattice_index
     pub first: i64,
-    /// If it was cut.
+    /// If the grid was cut, how it relates to the uncut one.
     pub origin: Option<Box<cuts::Origin>>,
+    /// The one wide cell that stands for many, if there is one.
     pub fold: Option<Fold>,
 }
 
-/// One wide cell that stands for a uniform stretch of equal ones.
+/// One wide cell that stands for a run of equal cells in which the state is uniform.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fold {
+    /// The index of the wide cell in the grid.
     pub cell: usize,
-    /// How many there are besides itself.
+    /// How many cells it stands for besides itself.
     pub hidden: usize,
 }
 
-/// A stretch of one patch type.
-#[derive(Clone, Copy, Debug)]
-pub struct Segment {
-    pub from: f64,
-    pub length: f64,
-    pub patch: usize,
-}
-
-impl Segment {
-    /// The domain, cut at each border.
-    pub fn all(domain: Domain, landscape: Option<&Landscape>) -> Result<Vec<Self>, Halt> {
-        let Domain { from, to, .. } = domain;
-        let Some(landscape) = landscape else {
-            return Ok(vec![Self { from, length: to - from, patch: 0 }]);
-        };
-        let ([first, second], period) = (landscape.lengths, landscape.period());
-        if (to - from) / period > (limits::CELLS / 100) as f64 {
-            return Err(Halt::failed(format!(
-                "`space` holds more than {} pairs of patches; use `Homogenized`",
-                limits::CELLS / 100
-            )));
-        }
-        let starts = ((from / period).floor() as i64..=(to / period).floor() as i64)
-            .map(|lap| lap as f64 * period);
-        let whole = starts.flat_map(|start| [(start, first, 0), (start + first, second, 1)]);
-        let cut = |(start, length, patch): (f64, f64, usize)| Self {
-            from: start.max(from),
-            length: (start + length).min(to) - start.max(from),
-            patch,
-        };
-        Ok(whole
-            .map(cut)
-            .filter(|segment| segment.length > 1e-9 * first.min(second).min(to - from))
-            .collect())
-    }
-}
-
-/// Cells that repeat along the whole line, number 0 starting at x = 0.
-#[derive(Clone, Copy, Debug)]
-pub struct Lattice {
-    /// Of each patch type. Without patches, the second has no length and no cells.
-    pub lengths: [f64; 2],
-    pub cells: [usize; 2],
-}
-
-impl Lattice {
-    pub fn spacing(&self) -> f64 {
-        (self.lengths[0] + self.lengths[1]) / (self.cells[0] + self.cells[1]) as f64
-    }
-
-    pub fn window(&self, first: i64, len: usize, ends: [End; 2]) -> Grid {
-        let (per_period, period) =
-            ((self.cells[0] + self.cells[1]) as i64, self.lengths[0] + self.lengths[1]);
-        let mut grid = Grid {
-            at: Vec::new(),
-            widths: Vec::new(),
-            patch: Vec::new(),
-            ends,
-            is_radial: false,
-            spacing: self.spacing(),
-            first,
-            origin: None,
-            fold: None,
-        };
-        if per_period == 1 {
-            grid.at = (first..first + len as i64)
-                .map(|index| index as f64 * period + 0.5 * period)
-                .collect();
-            (grid.widths, grid.patch) = (vec![period; len], vec![0.0; len]);
-            return grid;
-        }
-        for index in first..first + len as i64 {
-            let within = index.rem_euclid(per_period) as usize;
-            let patch = usize::from(within >= self.cells[0]);
-            let width = self.lengths[patch] / self.cells[patch] as f64;
-            let start =
-                index.div_euclid(per_period) as f64 * period + patch as f64 * self.lengths[0];
-            grid.push(
-                start + ((within - patch * self.cells[0]) as f64 + 0.5) * width,
-                width,
-                patch,
-            );
-        }
-        grid
-    }
-}
-
 impl Grid {
-    fn of_segments(
-        segments: &[Segment],
-        cells: impl Fn(&Segment) -> usize,
-        ends: [End; 2],
-    ) -> Self {
-        let mut grid = Self {
+    /// A grid on a line that has no cells yet.
+    fn empty(ends: [End; 2], spacing: f64) -> Self {
+        Self {
             at: Vec::new(),
             widths: Vec::new(),
             patch: Vec::new(),
             ends,
             is_radial: false,
-            spacing: 0.0,
+            spacing,
             first: 0,
             origin: None,
             fold: None,
-        };
-        for segment in segments {
-            let (count, width) = (cells(segment), segment.length / cells(segment) as f64);
-            (0..count).for_each(|cell| {
-                grid.push(segment.from + (cell as f64 + 0.5) * width, width, segment.patch)
-            });
         }
-        grid.spacing =
-            segments.iter().map(|segment| segment.length).sum::<f64>() / grid.len() as f64;
+    }
+
+    /// The one cell of a model without space, which has unit width and is centred on x = 0.
+    pub fn point() -> Self {
+        let mut grid = Self::empty([End::Edge(Boundary::Periodic); 2], 1.0);
+        grid.push(0.0, 1.0, 0);
         grid
     }
 
-    /// The one cell of a model without space.
-    pub fn point() -> Self {
-        Self::of_segments(
-            &[Segment { from: -0.5, length: 1.0, patch: 0 }],
-            |_| 1,
-            [End::Edge(Boundary::Periodic); 2],
-        )
-    }
-
-    fn push(&mut self, at: f64, width: f64, patch: usize) {
+    /// Appends a cell on the right.
+    fn push(&mut self, centre: f64, width: f64, patch: usize) {
         task::checkpoint_at(self.at.len());
-        self.at.push(at);
+        self.at.push(centre);
         self.widths.push(width);
         self.patch.push(patch as f64);
     }
 
+    /// Appends `count` equal cells that cover the given `length` from the position `from` on.
+    fn push_equal_cells(&mut self, from: f64, length: f64, count: usize, patch: usize) {
+        let width = length / count as f64;
+        for cell in 0..count {
+            self.push(from + (cell as f64 + 0.5) * width, width, patch);
+        }
+    }
+
+    /// The number of cells.
     pub fn len(&self) -> usize {
         self.at.len()
     }
 
-    /// The cells that a fold hides.
+    /// The number of cells that a fold hides.
+    // RENAME hidden -> hidden_cells
     pub fn hidden(&self) -> usize {
         self.fold.map_or(0, |fold| fold.hidden)
     }
 
-    /// The number in the lattice of the first cell that this one stands for.
+    /// The index in the lattice of the first cell that this `cell` stands for.
+    // RENAME number -> lattice_index
     pub fn number(&self, cell: usize) -> i64 {
-        let before = self.fold.filter(|fold| cell > fold.cell).map_or(0, |fold| fold.hidden);
-        self.first + (cell + before) as i64
+        let hidden_before = match self.fold {
+            Some(fold) if cell > fold.cell => fold.hidden,
+            _ => 0,
+        };
+        self.first + (cell + hidden_before) as i64
     }
 
-    /// Gives equal cells and any fold their places, `way` beyond those in the lattice.
-    pub fn lay_out(&mut self, way: f64) {
+    /// Puts the cells of a window on a uniform lattice at their positions in that lattice plus a
+    /// `shift`, and gives any fold its full width.
+    // RENAME lay_out -> place_cells
+    pub fn lay_out(&mut self, shift: f64) {
         for cell in 0..self.len() {
-            self.at[cell] = (self.number(cell) as f64 + 0.5) * self.spacing + way;
+            self.at[cell] = (self.number(cell) as f64 + 0.5) * self.spacing + shift;
         }
         if let Some(Fold { cell, hidden }) = self.fold {
             self.at[cell] += 0.5 * hidden as f64 * self.spacing;
@@ -215,34 +141,59 @@ impl Grid {
         }
     }
 
+    /// Whether the grid stands for an unbounded domain.
+    // RENAME is_endless -> is_unbounded
     pub fn is_endless(&self) -> bool {
         self.ends[1] == End::Far
     }
 
+    /// Whether the two ends are joined.
+    // RENAME is_ring -> is_periodic
     pub fn is_ring(&self) -> bool {
         self.ends[0] == End::Edge(Boundary::Periodic)
     }
 
-    /// The place about which the profile is even, if the grid holds only its right half.
+    /// The position about which profiles are symmetric, if the grid holds only their right half.
     pub fn mirror(&self) -> Option<f64> {
-        (self.ends[0] == End::Mirror).then(|| self.at[0] - 0.5 * self.widths[0])
+        (self.ends[0] == End::Mirror).then(|| self.left_face_of(0))
     }
 
-    /// Face `index` is on the left of that cell.
+    fn left_face_of(&self, cell: usize) -> f64 {
+        self.at[cell] - 0.5 * self.widths[cell]
+    }
+
+    fn right_face_of(&self, cell: usize) -> f64 {
+        self.at[cell] + 0.5 * self.widths[cell]
+    }
+
+    /// The position of a face. It lies on the left of the cell with the same `index`, and the last
+    /// face lies on the right of the last cell.
     pub fn face(&self, index: usize) -> f64 {
-        let cell = index.min(self.len() - 1);
-        self.at[cell] + self.widths[cell] * if cell == index { -0.5 } else { 0.5 }
+        if index < self.len() {
+            self.left_face_of(index)
+        } else {
+            self.right_face_of(self.len() - 1)
+        }
     }
 
-    /// How much ground there is at `x` for each unit of length.
+    /// The area of a face at `x`: the circumference 2πx in radial symmetry, and 1 on a line.
+    // RENAME girth -> face_area
     pub fn girth(&self, x: f64) -> f64 {
         if self.is_radial { std::f64::consts::TAU * x.max(0.0) } else { 1.0 }
     }
 
-    /// The ground that it covers, with the mirror image.
+    /// The ends of the interval that the grid covers, together with any mirror image.
     pub fn span(&self) -> [f64; 2] {
-        let (last, from) = (self.len() - 1, self.at[0] - 0.5 * self.widths[0]);
-        let to = self.at[last] + 0.5 * self.widths[last];
-        [self.mirror().map_or(from, |middle| 2.0 * middle - to), to]
+        let to = self.right_face_of(self.len() - 1);
+        match self.mirror() {
+            Some(middle) => [2.0 * middle - to, to],
+            None => [self.left_face_of(0), to],
+        }
+    }
+
+    /// The cell that holds `x`, or else the nearest one.
+    pub fn cell_of(&self, x: f64) -> usize {
+        let after = self.at.partition_point(|&centre| centre < x).min(self.len() - 1);
+        if after > 0 && x < self.left_face_of(after) { after - 1 } else { after }
     }
 }

@@ -1,0 +1,276 @@
+//! One stage of a model, with its parameters bound, as an operator on states on a grid.
+//!
+//! A stage is a map u ↦ g(u), a flow over a season of fixed length, or a flow without end.
+
+use std::sync::Arc;
+
+use super::semidiscrete::SemiDiscreteSystem;
+use super::stepper::Stepper;
+use super::{Accuracy, Steps, Transport};
+use crate::diagnostic::Halt;
+use crate::diagnostic::line::LineDiagnostic;
+use crate::discretize::line::convolution::{Manner, Spreader};
+use crate::discretize::line::evaluator::{Evaluator, LowDensityGuard};
+use crate::discretize::line::grid::{Grid, Moment};
+use crate::execution::simd::peak;
+use crate::expr::Machine;
+use crate::model::features::Schedule;
+use crate::model::{Case, compiled, patches};
+
+/// The time steps within one integration after which it counts as stuck.
+const MOST_STEPS: usize = 1_000_000;
+/// The width of the ramp that softens a threshold, in tolerances.
+const RAMP_WIDTH: f64 = 2.0;
+/// A species is negligible in the softened equations below this many tolerances of its typical density.
+const NEGLIGIBLE_DENSITY: f64 = 1e-3;
+
+/// A stage of the model that is ready to be applied on a grid.
+pub struct StageOperator<'a> {
+    /// What the stage does.
+    action: Action<'a>,
+    /// The number of state variables in its result.
+    pub outputs: usize,
+}
+
+/// The three kinds of stage.
+enum Action<'a> {
+    /// One evaluation in every cell.
+    Map(Evaluator<'a>),
+    /// A flow from the time 0 to `length`, on the season's own clock.
+    Season { stepper: Box<Stepper<'a>>, length: f64 },
+    /// The flow of a model in continuous time.
+    Flow(Box<Stepper<'a>>),
+}
+
+/// What one application of a stage has done besides computing the next state.
+pub struct StageOutcome {
+    /// The time that was reached, if the stage is a flow in continuous time.
+    pub end: Option<f64>,
+    /// The cost, in evaluations of a map or in explicit steps.
+    pub cost: f64,
+}
+
+impl<'a> StageOperator<'a> {
+    /// Binds the parameters of a `case` to every stage of its model.
+    pub fn bind_all(case: &Case<'a>, grid: &Arc<Grid>, options: &Accuracy) -> Vec<Self> {
+        case.model.stages.iter().map(|stage| Self::bind(case, stage, grid, options)).collect()
+    }
+
+    fn bind(
+        case: &Case<'a>,
+        stage: &'a compiled::Stage,
+        grid: &Arc<Grid>,
+        options: &Accuracy,
+    ) -> Self {
+        let drawn = case.model.drawn.as_ref().filter(|_| options.draws);
+        let equations = match &stage.softened {
+            Some(softened) if options.softens => softened,
+            _ => &stage.on_grid,
+        };
+        let guard = probe_low_densities(case, stage, options);
+        let negligible = negligible_densities(case, options);
+        let params = softened_params(case, options, &negligible);
+        let bind_pipeline = |pipeline| {
+            let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &params);
+            evaluator.guard = guard.clone();
+            let manner = if drawn.is_some() { Manner::Individuals } else { Manner::Densities };
+            evaluator.set_manner(manner);
+            evaluator
+        };
+        if stage.is_map() {
+            let pipeline = drawn.map_or(&equations.values, |drawn| &drawn.values);
+            return Self { action: Action::Map(bind_pipeline(pipeline)), outputs: stage.outputs };
+        }
+
+        let transport = Transport::new(case, options.is_fourth_order, grid);
+        let system =
+            SemiDiscreteSystem::new(grid, equations, transport, stage.uses_time, bind_pipeline);
+        let schedule = stage.in_time.as_ref().map(|axis| Schedule::new(axis, &case.values));
+        let mut stepper = Box::new(Stepper::new(case, system, schedule, options));
+        let scales = stepper.norm.species.iter_mut();
+        for ((scale, &negligible), &dies_out) in scales.zip(&negligible).zip(&guard.dies_out) {
+            scale.dies_out = dies_out && options.softens;
+            scale.absolute_floor = if scale.dies_out { negligible } else { guard.error_floor() };
+        }
+        stepper.restart(grid);
+        let action = match stage.season() {
+            Some(_) => Action::Season { stepper, length: case.season() },
+            None => Action::Flow(stepper),
+        };
+        Self { action, outputs: stage.outputs }
+    }
+
+    /// The time stepper, unless the stage is a map.
+    pub fn stepper(&mut self) -> Option<&mut Stepper<'a>> {
+        match &mut self.action {
+            Action::Map(_) => None,
+            Action::Season { stepper, .. } | Action::Flow(stepper) => Some(stepper),
+        }
+    }
+
+    /// The convolution operators of the equations, and then those of the fluxes' coefficients.
+    pub fn convolutions(&self) -> impl Iterator<Item = &Spreader<'a>> {
+        let (evaluator, transport) = match &self.action {
+            Action::Map(evaluator) => (evaluator, None),
+            Action::Season { stepper, .. } | Action::Flow(stepper) => {
+                (&stepper.system.reactions, Some(&stepper.system.transport))
+            }
+        };
+        let in_fluxes = transport.map(Transport::convolutions);
+        evaluator.convolutions().chain(in_fluxes.into_iter().flatten())
+    }
+
+    /// From now on the densities of these `species` are e^(−sx) times their profiles on the grid.
+    pub fn set_exponential_weight(&mut self, species: &[usize], s: f64) {
+        let manner = if s == 0.0 { Manner::Densities } else { Manner::Tilted(s) };
+        match &mut self.action {
+            Action::Map(evaluator) => evaluator.set_manner(manner),
+            Action::Season { stepper, .. } | Action::Flow(stepper) => {
+                stepper.system.reactions.set_manner(manner);
+                stepper.system.transport.tilt(species, s);
+            }
+        }
+    }
+
+    /// Applies the stage to the state `u` at the time `t`, and writes the result into `out`. Only a
+    /// flow in continuous time reads the `limit`, which it does not pass.
+    pub fn apply(
+        &mut self,
+        grid: &Arc<Grid>,
+        [t, limit]: [f64; 2],
+        u: &[f64],
+        steps: &mut Steps,
+        out: &mut [f64],
+    ) -> Result<StageOutcome, Halt> {
+        match &mut self.action {
+            Action::Map(evaluator) => {
+                evaluator.fill(Moment { grid, t, u }, out)?;
+                Ok(StageOutcome { end: None, cost: 1.0 })
+            }
+            Action::Season { stepper, length } => {
+                stepper.restart(grid);
+                integrate_season(stepper, *length, u, steps, out)
+                    .map_err(|halt| in_season(halt, t))?;
+                Ok(StageOutcome { end: None, cost: std::mem::take(&mut stepper.cost) })
+            }
+            Action::Flow(stepper) => {
+                let end = if matches!(steps, Steps::Next) {
+                    stepper.step(t, limit, u, out)?
+                } else {
+                    stepper.restart(grid);
+                    integrate(stepper, [t, limit], u, steps, out)?;
+                    limit
+                };
+                Ok(StageOutcome { end: Some(end), cost: std::mem::take(&mut stepper.cost) })
+            }
+        }
+    }
+}
+
+/// Finds out how the equations of a stage behave at and below zero density.
+fn probe_low_densities(
+    case: &Case,
+    stage: &compiled::Stage,
+    options: &Accuracy,
+) -> LowDensityGuard {
+    let (typical_densities, typical_x) = &options.typical;
+    let mut typical_state = typical_densities.clone();
+    typical_state.resize(stage.inputs, 1.0);
+    // Like those on the grid, a machine with several lanes does not mend underflow.
+    let mut machine = Machine::<2>::new(&stage.values, &case.values);
+    LowDensityGuard::probe(&typical_state, case.model.has_flow(), |state| {
+        // The state is followed by the time, the position and the patch type.
+        let inputs = [state, &[0.0, *typical_x, 0.0]].concat();
+        machine.run(|input, register| register.fill(inputs[input]));
+        (0..stage.outputs).map(|output| machine.output(output)[0]).collect()
+    })
+}
+
+/// The density below which each species is negligible in the softened equations. A species with no
+/// typical density of its own goes by the largest of the others, or else by 1.
+fn negligible_densities(case: &Case, options: &Accuracy) -> Vec<f64> {
+    let (typical_densities, _) = &options.typical;
+    let largest = peak(typical_densities);
+    let fallback = if largest > 0.0 { largest } else { 1.0 };
+    let mut negligible = Vec::new();
+    for species in 0..case.model.setup.states.len() {
+        let typical = typical_densities.get(species).map_or(0.0, |density| density.abs());
+        let size = if typical > 0.0 { typical } else { fallback };
+        negligible.push(NEGLIGIBLE_DENSITY * options.tolerance * size);
+    }
+    negligible
+}
+
+/// The parameters of a case, followed by those that only softened equations read: the width of the
+/// ramps, and the `negligible` density of each species.
+fn softened_params(case: &Case, options: &Accuracy, negligible: &[f64]) -> Vec<f64> {
+    let mut params = case.values.clone();
+    params.resize(patches::values_read(&case.model.setup), 0.0);
+    params.push(RAMP_WIDTH * options.tolerance);
+    params.extend_from_slice(negligible);
+    params
+}
+
+/// Adds the number of the season to a failure within it.
+fn in_season(halt: Halt, season: f64) -> Halt {
+    match halt {
+        Halt::Failed(cause) => {
+            Halt::failed(LineDiagnostic::InSeason { season, cause: Box::new(cause) })
+        }
+        Halt::Missing(_) | Halt::Refused(_) => halt,
+    }
+}
+
+/// Integrates over a season of this `length`. Seasons may differ in length, so prescribed steps are
+/// stretched to fill this one.
+fn integrate_season(
+    stepper: &mut Stepper,
+    length: f64,
+    initial: &[f64],
+    steps: &mut Steps,
+    out: &mut [f64],
+) -> Result<(), Halt> {
+    if let Steps::Given(ends) = steps
+        && let Some(last_end) = ends.last()
+    {
+        let stretched: Vec<f64> = ends.iter().map(|end| length * (end / last_end)).collect();
+        return integrate(stepper, [0.0, length], initial, &mut Steps::Given(&stretched), out);
+    }
+    integrate(stepper, [0.0, length], initial, steps, out)
+}
+
+/// Integrates over an interval of time, and writes the final state into `out`. State variables that
+/// the `initial` condition lacks start at 0.
+fn integrate(
+    stepper: &mut Stepper,
+    [from, to]: [f64; 2],
+    initial: &[f64],
+    steps: &mut Steps,
+    out: &mut [f64],
+) -> Result<(), Halt> {
+    let mut t = from;
+    let mut u = initial.to_vec();
+    u.resize(out.len(), 0.0);
+    let mut next = vec![0.0; out.len()];
+    for _ in 0..MOST_STEPS {
+        t = match steps {
+            Steps::Next => stepper.step(t, to, &u, &mut next)?,
+            Steps::Chosen(ends) => {
+                let end = stepper.step(t, to, &u, &mut next)?;
+                ends.push(end);
+                end
+            }
+            Steps::Given(ends) => {
+                let end = *ends.split_off_first().unwrap_or(&to);
+                stepper.fixed_step(t, end - t, &u, &mut next)?;
+                end
+            }
+        };
+        std::mem::swap(&mut u, &mut next);
+        if t == to {
+            out.copy_from_slice(&u);
+            return Ok(());
+        }
+    }
+    Err(Halt::failed(LineDiagnostic::TooManySteps { t, limit: MOST_STEPS }))
+}
