@@ -17,6 +17,8 @@ pub enum LineDiagnostic {
     MatrixTooLarge { limit: usize },
     /// The domain holds more than `limit` periods of a landscape of patches.
     TooManyPatches { limit: usize },
+    /// A function over space has no value.
+    UndefinedReduction(UndefinedReduction),
 }
 
 /// How a species behaves where the time steps on a grid fail.
@@ -56,4 +58,10 @@ pub enum UndefinedReduction {
     PositionOutsideDomain,
     /// The profile lies on one side of the level that would define its front.
     LevelNotCrossed,
+}
+
+impl From<UndefinedReduction> for super::Diagnostic {
+    fn from(reason: UndefinedReduction) -> Self {
+        Self::Line(LineDiagnostic::UndefinedReduction(reason))
+    }
 }

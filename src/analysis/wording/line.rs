@@ -1,7 +1,5 @@
 //! The sentences about the equations on a grid.
 
-use std::fmt;
-
 use crate::diagnostic::line::{DiffusiveTerm, LineDiagnostic, Symptom, UndefinedReduction};
 use crate::source::number;
 
@@ -42,6 +40,7 @@ pub fn describe(diagnostic: &LineDiagnostic) -> String {
         LineDiagnostic::TooManyPatches { limit } => {
             format!("`space` holds more than {limit} pairs of patches; use `Homogenized`")
         }
+        LineDiagnostic::UndefinedReduction(reason) => why_undefined(*reason).into(),
     }
 }
 
@@ -69,19 +68,18 @@ fn coefficient_of(coefficient: DiffusiveTerm, species: &str) -> String {
     }
 }
 
-impl fmt::Display for UndefinedReduction {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::MeanOfUnboundedDomain => {
-                "the whole line has no mean; give `space_mean` a stretch, or give a `space`"
-            }
-            Self::InfiniteTotal => {
-                "it does not vanish far away, so its total on the whole line is infinite"
-            }
-            Self::IntervalNotFinite => "an end of the stretch is not a number",
-            Self::IntervalOutsideDomain => "the stretch lies outside `space`",
-            Self::PositionOutsideDomain => "the position lies outside `space`",
-            Self::LevelNotCrossed => "nowhere does it cross that level",
-        })
+/// Says why a function over space has no value.
+fn why_undefined(reason: UndefinedReduction) -> &'static str {
+    match reason {
+        UndefinedReduction::MeanOfUnboundedDomain => {
+            "the whole line has no mean; give `space_mean` a stretch, or give a `space`"
+        }
+        UndefinedReduction::InfiniteTotal => {
+            "it does not vanish far away, so its total on the whole line is infinite"
+        }
+        UndefinedReduction::IntervalNotFinite => "an end of the stretch is not a number",
+        UndefinedReduction::IntervalOutsideDomain => "the stretch lies outside `space`",
+        UndefinedReduction::PositionOutsideDomain => "the position lies outside `space`",
+        UndefinedReduction::LevelNotCrossed => "nowhere does it cross that level",
     }
 }
