@@ -1,0 +1,51 @@
+//! How far a simulation is refined: a finer level is begun only if its expected work is affordable.
+//!
+//! The work of the next level is estimated as work·ratioᵖ, where the ratio is that of the spacings.
+
+use super::observer::Observer;
+use crate::simulation::Simulation;
+
+/// The most work, in the units of `Simulation::work`, that a finer level may be expected to take.
+const USUAL_BUDGET: f64 = 6e8;
+/// The same for a result that would otherwise be left in doubt.
+const EXTENDED_BUDGET: f64 = 3e9;
+/// The power p for a map, whose steps stay as they are.
+const WORK_POWER_OF_MAP: f64 = 1.2;
+/// The power p for a flow, whose time steps shrink with the cells.
+const WORK_POWER_OF_FLOW: f64 = 2.5;
+
+/// Whether this is the last level that the observer can count on.
+pub(super) fn is_last_level(simulation: &Simulation, observer: &dyn Observer) -> bool {
+    let has_no_choice = simulation.layout.only_level().is_some() && !observer.compares();
+    has_no_choice || !may_refine(simulation, USUAL_BUDGET)
+}
+
+/// Whether an observer who has finished this level, and found its results converged or not, goes on
+/// to a finer one. A spike calls for that in any case, but not beyond the usual budget.
+pub(super) fn goes_on(
+    simulation: &Simulation,
+    observer: &dyn Observer,
+    has_converged: bool,
+) -> bool {
+    if !is_last_level(simulation, observer) {
+        return !has_converged || simulation.has_spike();
+    }
+    !has_converged
+        && observer.is_too_coarse()
+        && !simulation.has_spike()
+        && may_refine(simulation, EXTENDED_BUDGET)
+}
+
+/// Whether there is a finer level within the `budget`. Cost does not count until two levels can be
+/// compared, or before the level that the file asks for.
+fn may_refine(simulation: &Simulation, budget: f64) -> bool {
+    let Simulation { layout, level, .. } = *simulation;
+    if level + 1 == layout.levels() {
+        return false;
+    }
+    let is_next_required =
+        level <= layout.first_level() || layout.only_level().is_some_and(|only| level < only);
+    let power = if layout.case.model.has_flow() { WORK_POWER_OF_FLOW } else { WORK_POWER_OF_MAP };
+    let is_too_costly = simulation.work() * layout.refinement(level).powf(power) > budget;
+    is_next_required || !is_too_costly
+}
