@@ -1,80 +1,115 @@
-//! The features of a case that the solvers cannot locate, and so may miss.
+//! Finds the features of a case that the solvers cannot locate, and so may miss.
+//!
+//! Time steps, cell faces and the breaks of a mesh in age are placed on the breakpoints of the
+//! equations. That fails if bounds cannot decide a switch, if there are too many breakpoints, or if
+//! they move. The user is then warned.
 
-use super::line::habitat::MOST_STOPS;
+use super::line::habitat::MOST_BREAKPOINTS;
+use crate::diagnostic::Diagnostic;
+use crate::diagnostic::model::{IndependentVariable, ModelDiagnostic};
 use crate::model::Case;
-use crate::model::features::{Axis, Scanner, localised};
+use crate::model::features::{Axis, Sampling, Scanner, localised};
 use crate::numerics::ode::Stop;
 
-/// The most that a mesh in age takes.
+/// The most breaks that a mesh in age takes.
+// RENAME MOST_BREAKS -> MOST_AGE_BREAKS
 pub const MOST_BREAKS: usize = 40;
-/// The stops in which switches that bounds cannot tell are looked for.
-const TRIED: usize = 200;
+/// The search for undecidable switches ends after this many breakpoints.
+const BREAKPOINTS_EXAMINED: usize = 200;
+/// One polynomial in age may span two smooth intervals if their lengths differ by less than this factor.
+const LARGEST_LENGTH_RATIO: f64 = 10.0;
 
 impl Case<'_> {
-    /// Where a mesh in age needs breaks. Its polynomials span two smooth stretches at once.
+    /// The ages up to `oldest` at which a mesh needs breaks, or `None` if the equations have no
+    /// features in age or too many. A polynomial can span two smooth intervals of like length, so
+    /// every second breakpoint between such intervals is left out.
+    // RENAME stops_in_age -> breakpoints_in_age
     pub(super) fn stops_in_age(&self, oldest: f64) -> Option<Vec<Stop>> {
         let mut scanner = Scanner::new(self.model.ageing.as_ref()?, &self.values);
-        let all = localised(&scanner.stops(0.0, oldest, MOST_STOPS)?, None);
-        let is_inner = |k: usize| {
-            let [before, after] =
-                [all[k].before - all[k - 1].after, all[k + 1].before - all[k].after];
-            !all[k].is_switch() && before.max(after) < 10.0 * before.min(after)
-        };
-        let kept = (0..all.len()).filter(|&k| k % 2 == 0 || k + 1 == all.len() || !is_inner(k));
-        Some(kept.map(|k| all[k]).collect())
+        let breakpoints = localised(&scanner.stops(0.0, oldest, MOST_BREAKPOINTS)?, None);
+        let mut kept = Vec::new();
+        for (k, &breakpoint) in breakpoints.iter().enumerate() {
+            if k % 2 == 1 && k + 1 < breakpoints.len() && !breakpoint.is_switch() {
+                let before = breakpoint.before - breakpoints[k - 1].after;
+                let after = breakpoints[k + 1].before - breakpoint.after;
+                if before.max(after) < LARGEST_LENGTH_RATIO * before.min(after) {
+                    continue;
+                }
+            }
+            kept.push(breakpoint);
+        }
+        Some(kept)
     }
 
-    /// A warning, if there is one.
-    pub fn unlocated(&self) -> Option<String> {
-        let (model, values) = (self.model, &self.values);
-        let own_span = |axis: &Axis| {
-            let timing = axis.timing(values, false);
-            [
-                0.0,
-                (2.0 * timing.onset + timing.period.unwrap_or(0.0)).max(self.until.unwrap_or(1.0)),
-            ]
-        };
-        let is_doubtful = |axis: &Axis, span: Option<[f64; 2]>| {
-            let (mut scanner, [from, to]) =
-                (Scanner::new(axis, values), span.unwrap_or_else(|| own_span(axis)));
-            scanner.stops(from, to, TRIED);
-            scanner.is_doubtful()
-        };
-        let in_time = model.stages.iter().filter_map(|stage| {
-            let span = stage.season().map(|_| [0.0, self.season()]);
-            Some(("t", stage.in_time.as_ref()?, span))
-        });
-        let span = self.domain.map(|domain| [domain.from, domain.to]);
-        let others = [("x", &model.ground, span), ("age", &model.ageing, None)];
-        let others =
-            others.into_iter().filter_map(|(name, axis, span)| Some((name, axis.as_ref()?, span)));
-        if let Some((name, ..)) = in_time.chain(others).find(|own| is_doubtful(own.1, own.2)) {
-            return Some(format!(
-                "a switch in `{name}` cannot be located, since its two sides are equal or nearly so over a whole stretch; a brief change may be missed"
-            ));
+    /// A warning about the first kind of feature that the solvers cannot locate, if there is one.
+    pub fn unlocated_feature_warning(&self) -> Option<Diagnostic> {
+        if let Some(variable) = variable_with_undecidable_switch(self) {
+            return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
         }
-        let why = match (&model.ages, model.ageing.as_ref()) {
-            _ if span.is_some_and(|span| self.stops_in_space(span).is_none()) => {
-                "the ground has more features than a grid can take, so some may be missed"
-            }
-            _ if model.stages.iter().any(|stage| !stage.is_map() && stage.has_stairs) => {
-                "the steps that `floor`, `ceil` or `mod` make of a density are not located, so a narrow one may be missed, and Jacobians leave them out"
-            }
-            (Some(tapes), Some(axis)) => match self.stops_in_age(own_span(axis)[1]) {
-                Some(stops) if !tapes.is_stationary => {
-                    let is_abrupt =
-                        |stop: Stop| !stop.is_switch() || Scanner::new(axis, values).jumps_at(stop);
-                    stops.into_iter().any(is_abrupt).then_some(
-                        "the disturbance changes with the species or with time, so no mesh can stay on the ages at which the equations change abruptly; the results are rough",
-                    )?
-                }
-                Some(stops) if stops.len() <= MOST_BREAKS => return None,
-                _ => {
-                    "the equations switch at more ages than a mesh can take, so some may be missed"
-                }
-            },
-            _ => return None,
-        };
-        Some(why.into())
+        if let Some(domain) = self.domain
+            && self.stops_in_space([domain.from, domain.to]).is_none()
+        {
+            return Some(ModelDiagnostic::TooManyHabitatFeatures.into());
+        }
+        if self.model.stages.iter().any(|stage| !stage.is_map() && stage.has_stairs) {
+            return Some(ModelDiagnostic::StaircaseInDensity.into());
+        }
+        unlocated_feature_in_age(self).map(Diagnostic::from)
     }
+
+    /// The sentence of `unlocated_feature_warning`.
+    // SHIM
+    pub fn unlocated(&self) -> Option<String> {
+        self.unlocated_feature_warning().as_ref().map(crate::analysis::wording::describe)
+    }
+}
+
+/// The first of `t`, `x` and `age` in which the equations have a switch that bounds cannot decide.
+fn variable_with_undecidable_switch(case: &Case) -> Option<IndependentVariable> {
+    for stage in &case.model.stages {
+        let season = stage.season().map(|_| [0.0, case.season()]);
+        if has_undecidable_switch(case, stage.in_time.as_ref(), season) {
+            return Some(IndependentVariable::Time);
+        }
+    }
+    let domain = case.domain.map(|domain| [domain.from, domain.to]);
+    if has_undecidable_switch(case, case.model.ground.as_ref(), domain) {
+        return Some(IndependentVariable::Place);
+    }
+    if has_undecidable_switch(case, case.model.ageing.as_ref(), None) {
+        return Some(IndependentVariable::Age);
+    }
+    None
+}
+
+/// Whether a scan of `features` gives up on a switch within `span`, or else from 0 to the `horizon`.
+fn has_undecidable_switch(case: &Case, features: Option<&Axis>, span: Option<[f64; 2]>) -> bool {
+    let Some(features) = features else { return false };
+    let [from, to] = span.unwrap_or_else(|| [0.0, horizon(case, features)]);
+    let mut scanner = Scanner::new(features, &case.values);
+    scanner.stops(from, to, BREAKPOINTS_EXAMINED);
+    scanner.may_have_missed_switches()
+}
+
+/// How far to look along an axis that has no end: twice the onset and one period, and at least to
+/// the end of the run.
+fn horizon(case: &Case, features: &Axis) -> f64 {
+    let timing = features.timing(&case.values, Sampling::Continuous);
+    (2.0 * timing.onset + timing.period.unwrap_or(0.0)).max(case.until.unwrap_or(1.0))
+}
+
+/// Why a mesh in age cannot have a break at each breakpoint, if it cannot.
+fn unlocated_feature_in_age(case: &Case) -> Option<ModelDiagnostic> {
+    let tapes = case.model.ages.as_ref()?;
+    let features = case.model.ageing.as_ref()?;
+    let Some(breakpoints) = case.stops_in_age(horizon(case, features)) else {
+        return Some(ModelDiagnostic::TooManyAgeSwitches);
+    };
+    if tapes.is_stationary {
+        return (breakpoints.len() > MOST_BREAKS).then_some(ModelDiagnostic::TooManyAgeSwitches);
+    }
+    // The mesh moves with the age distribution. A kink does it little harm, unlike a jump or a pulse.
+    let mut scanner = Scanner::new(features, &case.values);
+    let is_abrupt = |breakpoint: Stop| !breakpoint.is_switch() || scanner.jumps_at(breakpoint);
+    breakpoints.into_iter().any(is_abrupt).then_some(ModelDiagnostic::MeshCannotFollowAges)
 }

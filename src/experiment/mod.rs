@@ -16,6 +16,7 @@ mod names;
 mod order;
 mod params;
 mod reader;
+pub mod refusals;
 mod setup;
 mod space;
 mod tables;

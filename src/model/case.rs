@@ -1,144 +1,172 @@
 //! A model with values for its parameters, all of them checked.
+//!
+//! A case is what an analysis works on. Making one compiles nothing: it evaluates the formulas that
+//! depend on parameters alone, and refuses values that the equations cannot have.
 
 use std::sync::Arc;
 
 use super::features::Schedule;
 use super::movement::Movement;
 use super::patches::Landscape;
+use super::slots::ParameterSlots;
 use super::{Clock, Domain, Model};
-use crate::diagnostic::Halt;
-use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits};
+use crate::diagnostic::model::{ModelDiagnostic, Sought};
+use crate::diagnostic::{Diagnostic, Halt};
+use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits, refusals};
 use crate::expr::{Uses, Var};
 use crate::numerics::chance::Law;
 use crate::numerics::scatter;
 use crate::source::Problem;
 
+/// The initial density of a state variable for which the file gives none.
+const DEFAULT_INITIAL_DENSITY: f64 = 0.1;
+
+/// A compiled model, with one value for each of its parameters.
 #[derive(Clone)]
 pub struct Case<'a> {
-    /// The homogenized model, if the settings ask for it.
+    /// The model to solve. It is the homogenized one if the settings ask for that.
     pub model: &'a Model,
+    /// The model as the file has it, which is never homogenized.
     pub written: &'a Model,
+    /// The parameters, initial conditions and options from which the case was made.
     pub settings: Settings,
-    /// What tapes read: the parameters, and after them what patches add.
+    /// The vector of parameters that tapes read, laid out as `slots` describes.
     pub values: Vec<f64>,
+    /// The bounded domain, or `None` for the whole line and for a model without space.
     pub domain: Option<Domain>,
+    /// The time at which runs end, if the file gives one.
     pub until: Option<f64>,
     /// The file's patches, also when the model is homogenized.
     pub landscape: Option<Landscape>,
-    /// Of each state variable while the flow lasts; empty without a flow in space.
+    /// How each state variable moves while the flow lasts. It is empty without a flow in space.
     pub movements: Vec<Movement>,
-    /// Of the random numbers that are still to be drawn. Until then, `values` has their medians.
+    /// The distributions of the random parameters that are still to be drawn. Until they are,
+    /// `values` holds their medians.
     pub laws: Arc<[Law]>,
 }
 
 impl<'a> Case<'a> {
+    /// Evaluates and checks everything in the `written` model that depends on `settings`.
     pub fn new(written: &'a Model, settings: Settings) -> Result<Self, Problem> {
         let mut values = settings.params.values().to_vec();
         let landscape = Landscape::new(&written.setup, &settings.params, &mut values)?;
-        let model =
-            written.homogenized.as_deref().filter(|_| settings.homogenized).unwrap_or(written);
-        let until = settings.until.as_ref().map(|until| match model.clock() {
-            Clock::Steps => {
-                until.count(&values, "until", 1, limits::STEPS).map(|steps| steps as f64)
-            }
-            Clock::Flow => {
-                let must = format!("positive, and at most the limit of {}", limits::STEPS);
-                until.checked(&values, "until", &must, |t| t > 0.0 && t <= limits::STEPS as f64)
-            }
-        });
+        let model = match &written.homogenized {
+            Some(homogenized) if settings.homogenized => homogenized,
+            _ => written,
+        };
+        let until = match &settings.until {
+            Some(formula) => Some(end_time(formula, model.clock(), &values)?),
+            None => None,
+        };
+        let domain = Domain::evaluate(&model.setup, &values, settings.finer)?;
         let mut case = Self {
             model,
             written,
-            until: until.transpose()?,
-            domain: domain(model, &values, settings.finer)?,
             settings,
             values,
+            domain,
+            until,
             landscape,
             movements: Vec::new(),
-            laws: Default::default(),
+            laws: Arc::default(),
         };
         case.take_laws()?;
-        case.take_coefficients()?;
+        case.update_coefficients()?;
         case.check_periods()?;
-        if let Some(individuals) = &model.setup.individuals {
-            individuals
-                .cell
-                .iter()
-                .try_for_each(|own| own.positive(&case.values, "cell").map(drop))?;
-            individuals.draws.iter().try_for_each(|draw| draw.check_constants(&case.values))?;
-        }
+        check_individuals(model, &case.values)?;
         Ok(case)
     }
 
-    /// From `values`.
+    /// Evaluates the distributions of the random parameters from `values`, and sets each of those
+    /// parameters to its median.
+    // RENAME take_laws -> update_distributions
     pub fn take_laws(&mut self) -> Result<(), Problem> {
         let random = &self.model.setup.random;
-        if !random.is_empty() {
-            self.laws =
-                random.iter().map(|own| own.1.law(&self.values)).collect::<Result<_, _>>()?;
+        if random.is_empty() {
+            return Ok(());
         }
+        let laws = random.iter().map(|(_, distribution)| distribution.law(&self.values));
+        self.laws = laws.collect::<Result<_, _>>()?;
         for ((param, _), law) in random.iter().zip(self.laws.iter()) {
             self.values[*param] = law.quantile(0.5);
         }
         Ok(())
     }
 
-    /// Checks those of seasons, kernels and movement under `values`, and sets `movements`.
-    pub fn take_coefficients(&mut self) -> Result<(), Problem> {
+    /// Checks the coefficients of seasons, kernels and movement under `values`, and sets `movements`.
+    pub(super) fn update_coefficients(&mut self) -> Result<(), Problem> {
+        check_seasons_and_kernels(self.model, &self.values)?;
+        if let Some(landscape) = self.patches() {
+            self.movements = landscape.species.clone();
+            return Ok(());
+        }
         let setup = &self.model.setup;
-        check_coefficients(self.model, &self.values)?;
-        self.movements = match self.patches() {
-            Some(landscape) => landscape.species.clone(),
-            None => (setup.dynamics.fluxes().iter().zip(&setup.states))
-                .map(|(flux, name)| Movement::uniform(flux, name, &self.values))
-                .collect::<Result<_, _>>()?,
-        };
+        let fluxes = setup.dynamics.fluxes();
+        let mut movements = Vec::with_capacity(fluxes.len());
+        for (flux, name) in fluxes.iter().zip(&setup.states) {
+            movements.push(Movement::from_flux(flux, name, &self.values)?);
+        }
+        self.movements = movements;
         Ok(())
     }
 
+    /// A case of the same model under other settings.
     pub fn with_settings(&self, settings: Settings) -> Result<Self, Problem> {
         Self::new(self.written, settings)
     }
 
     /// The same case with these parameters fixed at these values. Their dependents follow.
+    // RENAME with -> with_parameters
     pub fn with(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
         self.with_settings(self.settings.with_values(values)?)
     }
 
-    /// On the shape e^(−sx), with these further values. See `Model::tilted`.
-    pub fn tilted(&self, more: impl Iterator<Item = f64>) -> Self {
-        let ((model, first), mut values) = (self.model.tilted(), self.values.clone());
-        values.resize(first, 0.0);
-        values.extend(more);
+    /// The case without space in which a rare invader has the shape e^(−sx). `effects` are what
+    /// movement does to that shape: a growth rate for each state variable, and then a factor for
+    /// each kernel call. See `Model::exponentially_weighted`.
+    // RENAME tilted -> exponentially_weighted
+    pub fn tilted(&self, effects: impl Iterator<Item = f64>) -> Self {
+        let mut values = self.values.clone();
+        values.resize(ParameterSlots::new(&self.model.setup).padded_len(), 0.0);
+        values.extend(effects);
+        let model = self.model.exponentially_weighted();
         Self { model, values, domain: None, movements: Vec::new(), ..self.clone() }
     }
 
-    /// The patches that the equations see.
+    /// The patches that the equations see. A homogenized model sees none.
     pub fn patches(&self) -> Option<&Landscape> {
-        self.landscape.as_ref().filter(|_| self.model.setup.has_patches())
+        if self.model.setup.has_patches() { self.landscape.as_ref() } else { None }
     }
 
-    /// How long the flow lasts for each unit of the clock.
+    /// How long the flow lasts for each unit of the clock: the length of the season, or else 1.
+    // RENAME season -> season_length
     pub fn season(&self) -> f64 {
-        let season = self.model.stages.iter().find_map(|stage| stage.season());
-        season.map_or(1.0, |season| season.length.tape.value(&self.values, &[]))
+        match self.model.stages.iter().find_map(|stage| stage.season()) {
+            Some(season) => season.length.tape.value(&self.values, &[]),
+            None => 1.0,
+        }
     }
 
-    /// The stops in time of a flow without end.
+    /// The breakpoints in time of a flow without end, if its forcing has features.
+    // RENAME schedule -> breakpoint_schedule
     pub fn schedule(&self) -> Option<Schedule> {
-        let axis = self.model.forcing.as_ref().filter(|_| self.model.clock() == Clock::Flow)?;
-        Some(Schedule::new(axis, &self.values))
+        let features = self.model.forcing.as_ref()?;
+        (self.model.clock() == Clock::Flow).then(|| Schedule::new(features, &self.values))
     }
 
-    /// The width of the cells that individuals live in, if there are any in space.
+    /// The width of the cells that individuals live in, if the model has individuals in space.
+    // RENAME cell -> individual_cell_width
     pub fn cell(&self) -> Option<f64> {
-        Some(self.model.setup.individuals.as_ref()?.cell.as_ref()?.tape.value(&self.values, &[]))
+        let width = self.model.setup.individuals.as_ref()?.cell.as_ref()?;
+        Some(width.tape.value(&self.values, &[]))
     }
 
+    /// Whether any species has a drift that varies, or a constant one other than 0.
+    // RENAME drifts -> has_drift
     pub fn drifts(&self) -> bool {
-        let mut fluxes = self.model.setup.dynamics.fluxes().iter();
+        let fluxes = self.model.setup.dynamics.fluxes();
         self.movements.iter().any(|movement| movement.drift != [0.0; 2])
-            || fluxes.any(|flux| !flux.drift.inputs.is_empty())
+            || fluxes.iter().any(|flux| !flux.drift.inputs.is_empty())
     }
 
     /// Whether anything diffuses or drifts.
@@ -146,70 +174,108 @@ impl<'a> Case<'a> {
         self.drifts() || self.diffusion() > 0.0 || self.model.varying_fluxes().is_some()
     }
 
-    /// Whether a uniform state sends as many to the left as to the right.
+    /// Whether a uniform state sends as many individuals to the left as to the right.
+    // RENAME is_at_ease -> has_no_net_flux
     pub fn is_at_ease(&self) -> bool {
-        let is_carried = |own: &Movement| !own.varies && own.drift != [0.0; 2];
-        !self.movements.iter().any(is_carried)
-            && self.model.varying_fluxes().is_none_or(|own| !own.carries_uniform_state)
+        let has_constant_drift =
+            self.movements.iter().any(|movement| !movement.varies && movement.drift != [0.0; 2]);
+        !has_constant_drift
+            && self.model.varying_fluxes().is_none_or(|fluxes| !fluxes.carries_uniform_state)
             && self.model.called().all(|kernel| kernel.is_plainly_even())
     }
 
-    /// The density at which the edge on this side holds a species, if it does.
+    /// The density at which a Dirichlet condition holds a species at one end of the domain, if one
+    /// does. `side` is 0 for the left end and 1 for the right.
+    // RENAME held -> dirichlet_value
     pub fn held(&self, species: usize, side: usize) -> Option<f64> {
-        let own = self.domain?.edges[side] == Boundary::Fixed;
-        let mut held = self.model.setup.space.as_ref().filter(|_| own)?.edges[side].held.iter();
-        held.find(|own| own.0 == species).map(|own| own.1.tape.value(&self.values, &[]))
+        if self.domain?.edges[side] != Boundary::Fixed {
+            return None;
+        }
+        let edge = &self.model.setup.space.as_ref()?.edges[side];
+        let (_, density) = edge.held.iter().find(|(held_species, _)| *held_species == species)?;
+        Some(density.tape.value(&self.values, &[]))
     }
 
-    /// The larger of those on the two sides, or 0.
+    /// The Dirichlet value of a species that is larger in magnitude, or 0 if neither end has one.
+    // RENAME inflow -> largest_dirichlet_value
     pub fn inflow(&self, species: usize) -> f64 {
-        let held = (0..2).filter_map(|side| self.held(species, side));
-        held.fold(0.0, |most, own| if own.abs() > most.abs() { own } else { most })
+        let mut largest = 0.0_f64;
+        for side in 0..2 {
+            if let Some(density) = self.held(species, side)
+                && density.abs() > largest.abs()
+            {
+                largest = density;
+            }
+        }
+        largest
     }
 
-    /// Whether movement is plainly the same in both directions.
+    /// Whether the form of the equations shows that movement is the same in both directions.
+    // RENAME moves_evenly -> has_symmetric_movement
     pub fn moves_evenly(&self) -> bool {
         !self.drifts() && self.model.called().all(|kernel| kernel.is_plainly_even())
     }
 
     /// A warning, if the model has space and nothing moves in it.
-    pub fn immobility(&self) -> Option<String> {
+    pub fn immobility_warning(&self) -> Option<Diagnostic> {
         let moves = self.model.has_kernels() || self.has_fluxes();
-        let why = "nothing moves, so each place is on its own; give a species `diffusion` or `drift`, or call a kernel";
-        (self.model.is_spatial() && !moves).then(|| why.into())
+        (self.model.is_spatial() && !moves).then(|| ModelDiagnostic::NothingMoves.into())
     }
 
-    /// The largest diffusion coefficient.
+    /// The sentence of `immobility_warning`.
+    // SHIM
+    pub fn immobility(&self) -> Option<String> {
+        self.immobility_warning().as_ref().map(crate::analysis::wording::describe)
+    }
+
+    /// The largest diffusion coefficient of any species in any patch type.
+    // RENAME diffusion -> largest_diffusion
     pub fn diffusion(&self) -> f64 {
         self.movements.iter().flat_map(|movement| movement.diffusion).fold(0.0, f64::max)
     }
 
-    /// Refuses a fixed kernel whose density is negative or cannot be normalised.
+    /// Refuses a constant kernel whose density is negative or cannot be normalised.
     pub fn check_kernels(&self) -> Result<(), Problem> {
-        let mut fixed = self.model.kernels.iter().filter(|kernel| kernel.is_constant());
-        fixed.try_for_each(|kernel| kernel.at(&self.values, &[], [0.0; 2]).map(drop))
+        for kernel in self.model.kernels.iter().filter(|kernel| kernel.is_constant()) {
+            kernel.at(&self.values, &[], [0.0; 2])?;
+        }
+        Ok(())
     }
 
-    /// `Missing` if the equations depend on `t` or on random numbers, so that `what` does not exist.
+    /// Halts with `Missing` if the equations depend on `t` or on random numbers, since what is
+    /// `sought` then does not exist.
+    pub fn require_autonomous(&self, sought: Sought) -> Result<(), Halt> {
+        if !self.model.is_forced {
+            Ok(())
+        } else if self.is_random() {
+            Err(Halt::missing(ModelDiagnostic::RandomEnvironment { sought }))
+        } else {
+            Err(Halt::missing(ModelDiagnostic::DependsOnTime { sought }))
+        }
+    }
+
+    /// The same as `require_autonomous`, for something that is named in words.
+    // SHIM
     pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
-        match self.model.is_forced {
-            true if self.is_random() => {
-                Err(Halt::missing(format!("the years are random, so there is no {what}")))
-            }
-            true => Err(Halt::missing(format!("the equations depend on t, so there is no {what}"))),
-            false => Ok(()),
-        }
+        self.require_autonomous(Sought::Worded(what.into()))
     }
 
-    /// `Missing` if the equations depend on `x`, so that `what` does not exist.
+    /// Halts with `Missing` if the equations depend on `x`, since what is `sought` then does not exist.
+    pub fn require_uniform_habitat(&self, sought: Sought) -> Result<(), Halt> {
+        if self.model.uses.any(Uses::PLACE) {
+            return Err(Halt::missing(ModelDiagnostic::DependsOnPlace { sought }));
+        }
+        Ok(())
+    }
+
+    /// The same as `require_uniform_habitat`, for something that is named in words.
+    // SHIM
     pub fn need_uniform_ground(&self, what: &str) -> Result<(), Halt> {
-        match self.model.uses.any(Uses::PLACE) {
-            true => Err(Halt::missing(format!("the equations depend on x, so there is no {what}"))),
-            false => Ok(()),
-        }
+        self.require_uniform_habitat(Sought::Worded(what.into()))
     }
 
-    /// What a formula of `initial` reads for `input`, at a place or age with this number.
+    /// The value of one `input` of the `formula` that is a state variable's initial condition. It is
+    /// the place or age `at`, or for `noise()` a number in [−1, 1) that is fixed by the seed and `cell`.
     pub fn initial_input(
         &self,
         state: usize,
@@ -218,79 +284,65 @@ impl<'a> Case<'a> {
         at: f64,
         cell: u64,
     ) -> f64 {
-        match formula.inputs[input] {
-            // Numbered by its rank, so that edits elsewhere in the file leave the noise as it was.
-            Var::Noise(_) => {
-                let rank = formula.inputs[..input]
-                    .iter()
-                    .filter(|var| matches!(var, Var::Noise(_)))
-                    .count();
-                2.0 * scatter(&[self.seed(), state as u64, rank as u64, cell]) - 1.0
-            }
-            _ => at,
+        let is_noise = |var: &Var| matches!(var, Var::Noise(_));
+        if !is_noise(&formula.inputs[input]) {
+            return at;
         }
+        // Noise is keyed by its rank within the formula, so that edits elsewhere leave it as it was.
+        let rank = formula.inputs[..input].iter().filter(|var| is_noise(var)).count();
+        2.0 * scatter(&[self.seed(), state as u64, rank as u64, cell]) - 1.0
     }
 
-    /// The start of a state variable at one place or age; 0.1 if the file gives none.
+    /// The initial condition of a state variable at the place or age `at`, which lies in `cell`.
     pub fn initial_at(&self, state: usize, at: f64, cell: u64) -> Result<f64, Problem> {
         let formula = match &self.settings.initial[state] {
-            Initial::Default => return Ok(0.1),
+            Initial::Default => return Ok(DEFAULT_INITIAL_DENSITY),
             Initial::Uniform(value) => return Ok(*value),
             Initial::Given(formula) => formula,
         };
         let inputs: Vec<f64> = (0..formula.inputs.len())
-            .map(|i| self.initial_input(state, formula, i, at, cell))
+            .map(|input| self.initial_input(state, formula, input, at, cell))
             .collect();
         let value = formula.tape.value(&self.values, &inputs);
-        let message = || {
-            format!(
-                "the start of `{}` is {value}, not a finite number",
-                self.model.setup.states[state]
-            )
-        };
-        let help = "look for a division by zero, or a root or logarithm of a negative number";
-        if value.is_finite() { Ok(value) } else { Err(Problem::new(formula.span, message(), help)) }
-    }
-}
-
-/// A second look on `finer` grids doubles the file's `points`.
-fn domain(model: &Model, values: &[f64], finer: usize) -> Result<Option<Domain>, Problem> {
-    let Some(space) = &model.setup.space else { return Ok(None) };
-    let (is_radial, mut edges) =
-        (model.setup.is_radial, space.edges.each_ref().map(|edge| edge.kind));
-    let must = "zero or positive, since it is a distance from the centre";
-    let from = space.from.checked(values, "from", must, |from| from >= 0.0 || !is_radial)?;
-    if is_radial && from == 0.0 {
-        if let Some(span) = space.edges[0].own_span.filter(|_| edges[0] != Boundary::Reflecting) {
-            let help = "give `from` an inner radius, or leave this out";
-            return Err(Problem::new(span, "the centre of a disc is no edge", help));
+        if !value.is_finite() {
+            let name = &self.model.setup.states[state];
+            return Err(refusals::initial_value_not_finite(formula.span, name, value));
         }
-        edges[0] = Boundary::Reflecting;
+        Ok(value)
     }
-    for (species, density) in space.edges.iter().flat_map(|edge| &edge.held) {
-        let what = format_args!("the density at which `{}` is held", model.species()[*species]);
-        density.described(values, what, "zero or positive", |u| {
-            u >= 0.0 || model.setup.signed[*species]
-        })?;
-    }
-    let wide_enough = |to: f64| (to - from).is_normal() && to - from > 1e-9 * from.abs();
-    let to = space.to.checked(values, "to", "greater than `from`", wide_enough)?;
-    let most = limits::CELLS / model.species().len();
-    let points =
-        space.points.as_ref().map(|points| points.count(values, "points", 4, most)).transpose()?;
-    let points = points.map(|points| (points << finer.min(1)).min(most));
-    Ok(Some(Domain { from, to, points, edges, is_radial }))
 }
 
-fn check_coefficients(model: &Model, values: &[f64]) -> Result<(), Problem> {
+/// Evaluates and checks `until`, which must be a whole number if time passes in steps.
+fn end_time(until: &Formula, clock: Clock, values: &[f64]) -> Result<f64, Problem> {
+    match clock {
+        Clock::Steps => Ok(until.count(values, "until", 1, limits::STEPS)? as f64),
+        Clock::Flow => refusals::checked_end_time(until, values),
+    }
+}
+
+/// Refuses a season's length that is not positive, and likewise a kernel's constant field unless it
+/// may have either sign.
+fn check_seasons_and_kernels(model: &Model, values: &[f64]) -> Result<(), Problem> {
     for season in model.stages.iter().filter_map(|stage| stage.season()) {
         season.length.positive(values, "season")?;
     }
-    let fields = model.kernels.iter().flat_map(|kernel| &kernel.spec.fields);
-    for (name, field) in fields.filter(|(_, field)| field.inputs.is_empty()) {
-        field.checked(values, name, "positive", |value| {
-            value > 0.0 || KernelSpec::is_signed(name)
-        })?;
+    for (name, field) in model.kernels.iter().flat_map(|kernel| &kernel.spec.fields) {
+        if field.inputs.is_empty() {
+            let is_allowed = |value: f64| value > 0.0 || KernelSpec::is_signed(name);
+            field.checked(values, name, "positive", is_allowed)?;
+        }
+    }
+    Ok(())
+}
+
+/// Checks the width of the individuals' cells, and the constant arguments of their random draws.
+fn check_individuals(model: &Model, values: &[f64]) -> Result<(), Problem> {
+    let Some(individuals) = &model.setup.individuals else { return Ok(()) };
+    if let Some(width) = &individuals.cell {
+        width.positive(values, "cell")?;
+    }
+    for draw in &individuals.draws {
+        draw.check_constants(values)?;
     }
     Ok(())
 }

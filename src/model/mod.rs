@@ -1,6 +1,12 @@
 //! The compiled equations of a model and their features. Nothing here solves them.
 //!
-//! A `Model` is compiled once. A `Case` is a model with values for its parameters.
+//! A `Model` is compiled once from a file's `Setup`. A `Case` is a model with checked values for its
+//! parameters, and is cheap enough to make for each row of a sweep or step of a continuation.
+//!
+//! - `compiled` turns each stage into tapes, and `pipeline` arranges those that run on a grid.
+//! - `slots` says where a tape finds each of its inputs and parameters.
+//! - `features` finds switches, periods and thresholds from the form of the equations.
+//! - `kernel`, `movement` and `patches` describe how individuals move.
 
 mod case;
 pub mod compiled;
@@ -11,6 +17,7 @@ pub mod movement;
 pub mod patches;
 mod periods;
 pub mod pipeline;
+pub mod slots;
 #[cfg(test)]
 pub mod testing;
 pub mod tiny;

@@ -1,100 +1,137 @@
-//! The periods of a case in time and in space, as stated or as read from the equations.
+//! The periods of a case in time and in space, as the file states them or as the equations show.
+//!
+//! A stated period comes first, and is checked when the case is made. A habitat that moves, such as
+//! r(x − ct), is examined in time at one fixed place, and in space at one fixed time.
 
-use super::features::{Axis, LongRun, Timing, common_period};
+use super::features::{Axis, LongRun, Sampling, Timing, common_period};
 use super::{Case, Clock};
-use crate::experiment::Formula;
+use crate::experiment::{Formula, refusals};
 use crate::expr::Uses;
-use crate::report::number;
 use crate::source::Problem;
 
-impl Case<'_> {
-    fn is_stepped(&self) -> bool {
-        self.model.clock() == Clock::Steps
-    }
+/// The longest period, in steps, that a file may state.
+const LONGEST_STATED_PERIOD: usize = 1_000_000;
 
-    /// What the equations do in time, and in space: as seen from one place or time, if the ground moves.
-    fn axes(&self) -> [Option<&Axis>; 2] {
-        let model = self.model;
-        match &model.moving {
-            Some([in_space, _]) if model.has_season() => [model.forcing.as_ref(), Some(in_space)],
-            Some([in_space, in_time]) => [Some(in_time), Some(in_space)],
-            None => [model.forcing.as_ref(), model.ground.as_ref()],
+impl Case<'_> {
+    /// The times at which the equations are evaluated.
+    fn time_sampling(&self) -> Sampling {
+        match self.model.clock() {
+            Clock::Steps => Sampling::WholeSteps,
+            Clock::Flow => Sampling::Continuous,
         }
     }
 
-    /// The period of ground that moves and has always repeated in time.
-    fn passing(&self) -> Option<f64> {
-        let axis = self.axes()[0].filter(|_| self.model.moving.is_some())?;
-        let timing = axis.timing(&self.values, self.is_stepped());
-        timing
-            .period
-            .filter(|own| timing.onset == 0.0 && (!self.is_stepped() || own.fract() == 0.0))
+    /// The features of the equations from one cycle to the next. A habitat that moves within a
+    /// season starts anew with each one, and so does not count.
+    fn features_in_time(&self) -> Option<&Axis> {
+        match &self.model.moving {
+            Some([_, at_fixed_place]) if !self.model.has_season() => Some(at_fixed_place),
+            _ => self.model.forcing.as_ref(),
+        }
     }
 
-    /// In `t` for 0, and in `x` for 1.
-    fn stated_period(&self, axis: usize) -> Option<f64> {
-        self.model.setup.periods[axis].as_ref().map(|own| own.tape.value(&self.values, &[]))
+    /// The features of the equations along `x`.
+    fn features_in_space(&self) -> Option<&Axis> {
+        match &self.model.moving {
+            Some([at_fixed_time, _]) => Some(at_fixed_time),
+            None => self.model.ground.as_ref(),
+        }
+    }
+
+    /// The period in time of a habitat that moves, if it has repeated from t = 0 on.
+    fn moving_habitat_period(&self) -> Option<f64> {
+        self.model.moving.as_ref()?;
+        let sampling = self.time_sampling();
+        let timing = self.features_in_time()?.timing(&self.values, sampling);
+        timing.period.filter(|&period| timing.onset == 0.0 && sampling.admits(period))
+    }
+
+    /// The period in time that holds from t = 0 on, if the file states one or the habitat moves.
+    fn period_without_onset(&self) -> Option<f64> {
+        match &self.model.setup.periods {
+            [Some(stated), _] => Some(stated.tape.value(&self.values, &[])),
+            [None, _] => self.moving_habitat_period(),
+        }
     }
 
     /// Refuses a stated period that the equations do not have.
-    pub fn check_periods(&self) -> Result<(), Problem> {
-        let check = |formula: &Formula, name: &str, axis: Option<&Axis>, is_stepped: bool| {
-            let period = match is_stepped {
-                true => formula.count(&self.values, "period", 1, 1_000_000)? as f64,
-                false => formula.positive(&self.values, "period")?,
-            };
-            if axis.is_some_and(|own| own.has_period(&self.values, period, is_stepped)) {
-                return Ok(());
-            }
-            let help = match axis.and_then(|own| own.timing(&self.values, is_stepped).period) {
-                Some(found) => format!("they repeat every {}; leave it out", number(found, 7)),
-                None => "correct it, or leave it out".into(),
-            };
-            let message =
-                format!("the equations do not have a period of {} in `{name}`", number(period, 7));
-            Err(Problem::new(formula.span, message, help))
-        };
-        let ([in_time, in_space], [time, space]) = (&self.model.setup.periods, self.axes());
-        in_time.iter().try_for_each(|own| check(own, "t", time, self.is_stepped()))?;
-        in_space.iter().try_for_each(|own| check(own, "x", space, false))
+    pub(super) fn check_periods(&self) -> Result<(), Problem> {
+        let [in_time, in_space] = &self.model.setup.periods;
+        if let Some(stated) = in_time {
+            check_period(stated, "t", self.features_in_time(), self.time_sampling(), &self.values)?;
+        }
+        if let Some(stated) = in_space {
+            let features = self.features_in_space();
+            check_period(stated, "x", features, Sampling::Continuous, &self.values)?;
+        }
+        Ok(())
     }
 
+    /// When the equations stop having new features in time, and their period from then on.
     pub fn timing(&self) -> Timing {
-        match (self.stated_period(0).or_else(|| self.passing()), &self.model.forcing) {
-            (None, Some(axis)) => axis.timing(&self.values, self.is_stepped()),
+        match (self.period_without_onset(), &self.model.forcing) {
+            (None, Some(features)) => features.timing(&self.values, self.time_sampling()),
             (period, _) => Timing { onset: 0.0, period },
         }
     }
 
-    /// What the equations do with `t` after the onset. Random years do not count.
+    /// How the equations depend on `t` after the onset. Random parameters do not count.
     pub fn long_run(&self) -> LongRun {
-        match (self.stated_period(0).or_else(|| self.passing()), &self.model.forcing) {
-            (Some(period), _) => LongRun::Repeats(period),
-            (None, _) if self.model.moving.is_some() && !self.model.has_season() => LongRun::Drifts,
-            (None, Some(axis)) => axis.long_run(&self.values, self.is_stepped()),
-            (None, None) if self.model.reads_time => LongRun::Drifts,
-            (None, None) => LongRun::Repeats(1.0),
+        if let Some(period) = self.period_without_onset() {
+            return LongRun::Repeats(period);
+        }
+        if self.model.moving.is_some() && !self.model.has_season() {
+            return LongRun::Drifts;
+        }
+        match &self.model.forcing {
+            Some(features) => features.long_run(&self.values, self.time_sampling()),
+            None if self.model.reads_time => LongRun::Drifts,
+            None => LongRun::Repeats(1.0),
         }
     }
 
-    /// The length after which ground that varies is the same again, all along the line.
+    /// The period of a habitat that varies in space and repeats all along the line. It is common to
+    /// the patches and to the dependence on `x`.
+    // RENAME ripple -> spatial_period
     pub fn ripple(&self) -> Option<f64> {
-        let patches = self.patches().map(|landscape| landscape.period());
+        let patch_period = self.patches().map(|landscape| landscape.period());
         if !self.model.uses.any(Uses::PLACE) {
-            return patches;
+            return patch_period;
         }
-        let own = self.stated_period(1).or_else(|| {
-            let axis = self.axes()[1]?;
-            let is_alike = axis.landmarks(&self.values, f64::NEG_INFINITY).is_empty();
-            match axis.long_run(&self.values, false) {
-                LongRun::Repeats(period)
-                    if is_alike && axis.has_period(&self.values, period, false) =>
-                {
-                    Some(period)
-                }
-                _ => None,
-            }
-        })?;
-        common_period(&[own, patches.unwrap_or(own)])
+        let period = match &self.model.setup.periods {
+            [_, Some(stated)] => stated.tape.value(&self.values, &[]),
+            [_, None] => period_on_whole_line(self.features_in_space()?, &self.values)?,
+        };
+        common_period(&[period, patch_period.unwrap_or(period)])
     }
+}
+
+/// Refuses the `stated` period in `variable` unless the equations' `features` repeat with it.
+fn check_period(
+    stated: &Formula,
+    variable: &str,
+    features: Option<&Axis>,
+    sampling: Sampling,
+    values: &[f64],
+) -> Result<(), Problem> {
+    let period = match sampling {
+        Sampling::WholeSteps => stated.count(values, "period", 1, LONGEST_STATED_PERIOD)? as f64,
+        Sampling::Continuous => stated.positive(values, "period")?,
+    };
+    if features.is_some_and(|features| features.has_period(values, period, sampling)) {
+        return Ok(());
+    }
+    let found = features.and_then(|features| features.timing(values, sampling).period);
+    Err(refusals::wrong_period(stated.span, variable, period, found))
+}
+
+/// The period with which `features` repeat on both sides of 0, if none of them is isolated.
+fn period_on_whole_line(features: &Axis, values: &[f64]) -> Option<f64> {
+    if !features.landmarks(values, f64::NEG_INFINITY).is_empty() {
+        return None;
+    }
+    let LongRun::Repeats(period) = features.long_run(values, Sampling::Continuous) else {
+        return None;
+    };
+    features.has_period(values, period, Sampling::Continuous).then_some(period)
 }

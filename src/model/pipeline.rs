@@ -1,5 +1,17 @@
-//! Cuts expressions into passes between their kernel calls and functions over space, so that no
-//! part is computed twice, or more often than it changes.
+//! Arranges expressions for evaluation on a grid.
+//!
+//! A tape works cell by cell, but a kernel or a function over space, such as a mean, needs its
+//! argument in all cells first. A pipeline therefore cuts the expressions at these calls, into passes
+//! over the grid. For example, `K(r(x)*u)*exp(-a*t)` becomes:
+//!
+//! 1. a uniform pass for `exp(-a*t)`, which is one number;
+//! 2. a habitat pass for `r(x)`, which is run once for each grid;
+//! 3. a varying pass for the product with `u`;
+//! 4. the call of `K`;
+//! 5. a varying pass for the result.
+//!
+//! What one step leaves for another is kept in a slot, so no part is computed twice, or more often
+//! than it changes.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -7,152 +19,273 @@ use std::sync::Arc;
 use super::kernel::Dispersal;
 use crate::expr::{Field, Graph, Id, Node, Tape, Uses, Var};
 
+/// How a value varies over the grid and from one evaluation to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Variation {
-    /// The same in all cells.
+    /// It is the same in all cells.
     Uniform,
-    /// Differs from cell to cell, but lasts as long as the grid.
+    /// It differs from cell to cell, but lasts as long as the grid.
+    // RENAME Ground -> Habitat
     Ground,
+    /// It differs from cell to cell and from one evaluation to the next.
     Varying,
 }
 
+/// Where a step finds one of its inputs.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME Source -> StepInput
 pub enum Source {
+    /// The state variable with this index.
     State(usize),
+    /// The position `x` of each cell.
     Place,
+    /// The time `t`.
     Time,
+    /// The patch type of each cell.
     Patch,
-    /// A value for each cell, or one for all, kept from an earlier pass or call.
+    /// A slot in which an earlier step has left a value for each cell.
+    // RENAME Line -> Profile
     Line(usize),
+    /// A slot in which an earlier step has left one value for all cells.
+    // RENAME Number -> Scalar
     Number(usize),
 }
 
+/// One run of a tape over the grid.
 pub struct Pass {
+    /// How the tape's results vary, which decides how often and on how many cells it runs.
     pub variation: Variation,
+    /// The tape, which gives first the values for the slots and then those for the outputs.
     pub tape: Arc<Tape>,
+    /// Where the tape finds each of its inputs.
     pub inputs: Vec<Source>,
-    /// The tape gives first what is kept in these slots, and then these outputs of the pipeline.
+    /// The slots in which the tape's first results are kept.
+    // RENAME kept -> kept_slots
     pub kept: Vec<usize>,
+    /// The outputs of the pipeline that the tape's remaining results are.
     pub outputs: Vec<usize>,
 }
 
+/// One step of a pipeline.
+// RENAME Step -> PipelineStep
 pub enum Step {
     Pass(Pass),
-    /// A kernel's fields follow its one argument.
+    /// An operation on whole profiles.
     Call {
+        /// The kernel or the function over space that is called.
         field: Field,
+        /// Its arguments. A kernel has one, which the kernel's own fields follow.
         arguments: Vec<Source>,
+        /// The slot in which the result is kept.
         slot: usize,
     },
 }
 
+/// The steps that evaluate some expressions on a grid.
 pub struct Pipeline {
+    /// The steps, in the order in which they must run.
     pub steps: Vec<Step>,
+    /// The number of slots that the steps use.
     pub slots: usize,
-    is_number: bool,
-}
-
-/// How many calls lie in a row beneath a node, and how it varies. That is the order of the passes.
-type Rank = (usize, Variation);
-
-fn rank(graph: &Graph, id: Id, ranks: &HashMap<Id, Rank>) -> Rank {
-    let operands = || graph.node(id).operands().iter().map(|o| ranks[o]).collect::<Vec<_>>();
-    let depth = operands().iter().map(|rank| rank.0).max().unwrap_or(0);
-    let beyond_ground = graph.uses(id).without(Uses::PLACE.and(Uses::PATCH));
-    match graph.node(id) {
-        Node::Field(Field::Kernel(_) | Field::Across, _) => (depth + 1, Variation::Varying),
-        Node::Field(..) => (depth + 1, Variation::Uniform),
-        Node::Var(Var::State(_)) => (0, Variation::Varying),
-        _ if graph.uses(id) != beyond_ground && beyond_ground == Uses::NONE => {
-            (0, Variation::Ground)
-        }
-        _ if operands().iter().all(|rank| rank.1 == Variation::Uniform) => {
-            (depth, Variation::Uniform)
-        }
-        _ => (depth, Variation::Varying),
-    }
+    /// Whether each output is the same in all cells.
+    has_uniform_outputs: bool,
 }
 
 impl Pipeline {
+    /// Cuts the expressions `outputs`, which may call these `kernels`, into steps.
     pub fn new(graph: &Graph, kernels: &[Dispersal], outputs: &[Id]) -> Self {
-        let arguments = |id: Id| match graph.node(id) {
-            Node::Field(Field::Kernel(k), [argument, ..]) => {
-                let fields = kernels[k].spec.fields.iter().map(|field| field.1.id);
-                [argument].into_iter().chain(fields).collect()
-            }
-            Node::Field(_, operands) => operands.to_vec(),
-            _ => Vec::new(),
-        };
-        let is_given = |id: Id| matches!(graph.node(id), Node::Var(_) | Node::Field(..));
-        // What one step leaves for another.
-        let mut passed: Vec<Id> =
-            graph.reachable(outputs, &[]).into_iter().flat_map(arguments).collect();
-        let mut ranks = HashMap::new();
-        for id in graph.reachable(&[outputs, &passed].concat(), &[]) {
-            let own = rank(graph, id, &ranks);
-            let crosses = |o: &&Id| ranks[*o] != own && graph.uses(**o) != Uses::NONE;
-            passed.extend(graph.node(id).operands().iter().filter(crosses));
-            passed.extend(is_given(id).then_some(id));
-            ranks.insert(id, own);
-        }
-        passed.extend(outputs.iter().filter(|id| ranks[*id].1 != Variation::Varying));
-        passed.sort_unstable();
-        passed.dedup();
-        let slot = |id: &Id| passed.partition_point(|other| other < id);
-        let source = |id: &Id| match graph.node(*id) {
-            Node::Var(Var::State(species)) => Source::State(species),
-            Node::Var(Var::Time) => Source::Time,
-            Node::Var(Var::Patch) => Source::Patch,
-            Node::Var(_) => Source::Place,
-            _ if ranks[id].1 == Variation::Uniform => Source::Number(slot(id)),
-            _ => Source::Line(slot(id)),
-        };
-        // For each pass, what it keeps and the outputs that it gives. Calls come before their rank.
-        let mut passes: BTreeMap<Rank, (Vec<Id>, Vec<usize>)> = BTreeMap::new();
-        let mut steps: Vec<(usize, Option<Variation>, Step)> = Vec::new();
-        for id in &passed {
-            if let Node::Field(field, _) = graph.node(*id) {
-                let arguments = arguments(*id).iter().map(source).collect();
-                steps.push((ranks[id].0, None, Step::Call { field, arguments, slot: slot(id) }));
-            } else if !is_given(*id) {
-                passes.entry(ranks[id]).or_default().0.push(*id);
+        let cuts = Cuts::new(graph, kernels, outputs);
+        let mut steps = Vec::new();
+        let mut passes: BTreeMap<Rank, PassResults> = BTreeMap::new();
+        for &id in &cuts.shared {
+            let rank = cuts.ranks[&id];
+            match graph.node(id) {
+                Node::Field(field, _) => {
+                    let order = StepOrder { depth: rank.depth, pass: None };
+                    steps.push((order, cuts.call(id, field)));
+                }
+                Node::Var(_) => {}
+                _ => passes.entry(rank).or_default().kept.push(id),
             }
         }
+        // Only a varying pass writes outputs, since they are needed in each cell every time.
         for (output, id) in outputs.iter().enumerate() {
-            passes.entry((ranks[id].0, Variation::Varying)).or_default().1.push(output);
+            let rank = Rank { depth: cuts.ranks[id].depth, variation: Variation::Varying };
+            passes.entry(rank).or_default().outputs.push(output);
         }
-        for (rank @ (depth, variation), (kept, own)) in passes {
-            let is_known =
-                |id: &Id| graph.uses(*id) != Uses::NONE && (is_given(*id) || ranks[id] < rank);
-            let known: Vec<Id> = passed.iter().copied().filter(is_known).collect();
-            let made: Vec<Id> =
-                kept.iter().copied().chain(own.iter().map(|&o| outputs[o])).collect();
-            let pass = Pass {
-                variation,
-                tape: Tape::compile(graph, &known, &made),
-                inputs: known.iter().map(source).collect(),
-                kept: kept.iter().map(slot).collect(),
-                outputs: own,
-            };
-            steps.push((depth, Some(variation), Step::Pass(pass)));
+        for (rank, results) in passes {
+            let order = StepOrder { depth: rank.depth, pass: Some(rank.variation) };
+            steps.push((order, Step::Pass(cuts.pass(rank, results, outputs))));
         }
-        steps.sort_by_key(|step| (step.0, step.1));
+        steps.sort_by_key(|(order, _)| *order);
         Self {
-            steps: steps.into_iter().map(|step| step.2).collect(),
-            slots: passed.len(),
-            is_number: outputs.iter().all(|id| ranks[id].1 == Variation::Uniform),
+            steps: steps.into_iter().map(|(_, step)| step).collect(),
+            slots: cuts.shared.len(),
+            has_uniform_outputs: outputs.iter().all(|id| cuts.ranks[id].is_uniform()),
         }
     }
 
     /// Whether each output has one value for all cells, as has each place and level that a function
     /// over space is given.
+    // RENAME is_number -> is_scalar
     pub fn is_number(&self) -> bool {
-        let is_sound = |step: &Step| match step {
+        let is_scalar = |input: &Source| matches!(input, Source::Number(_) | Source::Time);
+        let has_scalar_options = |step: &Step| match step {
             Step::Pass(_) | Step::Call { field: Field::Kernel(_), .. } => true,
-            Step::Call { arguments, .. } => {
-                arguments[1..].iter().all(|s| matches!(s, Source::Number(_) | Source::Time))
-            }
+            Step::Call { arguments, .. } => arguments[1..].iter().all(is_scalar),
         };
-        self.is_number && self.steps.iter().all(is_sound)
+        self.has_uniform_outputs && self.steps.iter().all(has_scalar_options)
+    }
+}
+
+/// The pass to which a node belongs. Passes run in the order of their ranks.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// The length of the longest chain of nested calls that the node needs, itself included.
+    depth: usize,
+    /// How the node's value varies.
+    variation: Variation,
+}
+
+impl Rank {
+    /// The rank of the node `id`, given the `ranks` of its operands.
+    fn of(graph: &Graph, id: Id, ranks: &HashMap<Id, Self>) -> Self {
+        let node = graph.node(id);
+        let depth = node.operands().iter().map(|operand| ranks[operand].depth).max().unwrap_or(0);
+        let uses = graph.uses(id);
+        let is_habitat =
+            uses != Uses::NONE && uses.without(Uses::PLACE.and(Uses::PATCH)) == Uses::NONE;
+        match node {
+            Node::Field(Field::Kernel(_) | Field::Across, _) => {
+                Self { depth: depth + 1, variation: Variation::Varying }
+            }
+            Node::Field(..) => Self { depth: depth + 1, variation: Variation::Uniform },
+            Node::Var(Var::State(_)) => Self { depth: 0, variation: Variation::Varying },
+            _ if is_habitat => Self { depth: 0, variation: Variation::Ground },
+            _ if node.operands().iter().all(|operand| ranks[operand].is_uniform()) => {
+                Self { depth, variation: Variation::Uniform }
+            }
+            _ => Self { depth, variation: Variation::Varying },
+        }
+    }
+
+    fn is_uniform(self) -> bool {
+        self.variation == Variation::Uniform
+    }
+}
+
+/// The key by which steps are sorted. At each depth, the calls come before the passes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct StepOrder {
+    /// The depth of the step's rank.
+    depth: usize,
+    /// The variation of a pass, or `None` for a call.
+    pass: Option<Variation>,
+}
+
+/// What one pass has to compute.
+#[derive(Default)]
+struct PassResults {
+    /// The nodes that it leaves in slots.
+    kept: Vec<Id>,
+    /// The indices of the pipeline's outputs that it gives.
+    outputs: Vec<usize>,
+}
+
+/// The nodes at which some expressions are cut into steps.
+struct Cuts<'a> {
+    graph: &'a Graph,
+    kernels: &'a [Dispersal],
+    /// The rank of each node that the expressions need.
+    ranks: HashMap<Id, Rank>,
+    /// The nodes that a step may read, in ascending order. Each one's position is its slot.
+    shared: Vec<Id>,
+}
+
+impl<'a> Cuts<'a> {
+    /// Cuts at variables, at calls and their arguments, and wherever a node's operand has another
+    /// rank. An operand that depends on parameters alone needs no slot, since tapes compute it once.
+    fn new(graph: &'a Graph, kernels: &'a [Dispersal], outputs: &[Id]) -> Self {
+        let mut shared = Vec::new();
+        for id in graph.reachable(outputs, &[]) {
+            shared.extend(call_arguments(graph, kernels, id));
+        }
+        let mut ranks = HashMap::new();
+        for id in graph.reachable(&[outputs, &shared].concat(), &[]) {
+            let rank = Rank::of(graph, id, &ranks);
+            for &operand in graph.node(id).operands() {
+                if ranks[&operand] != rank && graph.uses(operand) != Uses::NONE {
+                    shared.push(operand);
+                }
+            }
+            if is_variable_or_call(graph, id) {
+                shared.push(id);
+            }
+            ranks.insert(id, rank);
+        }
+        shared.extend(outputs.iter().filter(|id| ranks[*id].variation != Variation::Varying));
+        shared.sort_unstable();
+        shared.dedup();
+        Self { graph, kernels, ranks, shared }
+    }
+
+    /// The slot of a shared node.
+    fn slot(&self, id: Id) -> usize {
+        self.shared.partition_point(|&earlier| earlier < id)
+    }
+
+    /// Where steps find the value of a shared node.
+    fn input(&self, id: Id) -> Source {
+        match self.graph.node(id) {
+            Node::Var(Var::State(state)) => Source::State(state),
+            Node::Var(Var::Time) => Source::Time,
+            Node::Var(Var::Patch) => Source::Patch,
+            Node::Var(_) => Source::Place,
+            _ if self.ranks[&id].is_uniform() => Source::Number(self.slot(id)),
+            _ => Source::Line(self.slot(id)),
+        }
+    }
+
+    /// The step for the node `id`, which calls `field`.
+    fn call(&self, id: Id, field: Field) -> Step {
+        let arguments = call_arguments(self.graph, self.kernels, id);
+        let arguments = arguments.into_iter().map(|argument| self.input(argument)).collect();
+        Step::Call { field, arguments, slot: self.slot(id) }
+    }
+
+    /// Compiles the pass of this `rank`. It may read variables, calls, and what earlier passes keep.
+    fn pass(&self, rank: Rank, results: PassResults, pipeline_outputs: &[Id]) -> Pass {
+        let mut inputs = self.shared.clone();
+        inputs.retain(|&id| {
+            self.graph.uses(id) != Uses::NONE
+                && (is_variable_or_call(self.graph, id) || self.ranks[&id] < rank)
+        });
+        let mut computed = results.kept.clone();
+        computed.extend(results.outputs.iter().map(|&output| pipeline_outputs[output]));
+        Pass {
+            variation: rank.variation,
+            tape: Tape::compile(self.graph, &inputs, &computed),
+            inputs: inputs.iter().map(|&id| self.input(id)).collect(),
+            kept: results.kept.iter().map(|&id| self.slot(id)).collect(),
+            outputs: results.outputs,
+        }
+    }
+}
+
+/// Whether a node is one that tapes cannot compute, and have to be given.
+fn is_variable_or_call(graph: &Graph, id: Id) -> bool {
+    matches!(graph.node(id), Node::Var(_) | Node::Field(..))
+}
+
+/// The arguments of the node `id` if it is a call, and otherwise none.
+fn call_arguments(graph: &Graph, kernels: &[Dispersal], id: Id) -> Vec<Id> {
+    match graph.node(id) {
+        Node::Field(Field::Kernel(kernel), [argument, ..]) => {
+            let mut arguments = vec![argument];
+            arguments.extend(kernels[kernel].spec.fields.iter().map(|(_, formula)| formula.id));
+            arguments
+        }
+        Node::Field(_, operands) => operands.to_vec(),
+        _ => Vec::new(),
     }
 }

@@ -1,6 +1,7 @@
-//! The densities that stand in for 0 where equations need a slope or a ratio there.
+//! The densities that stand in for 0 where equations need a derivative or a ratio there.
 
-/// An invader is rare at this density in any units, and its square is still a number.
+/// The density at which an invader is linearized. It is rare in any units, and its square does not
+/// underflow.
 pub const RARE: f64 = 1e-60;
-/// Ratios of densities are read at no less than this, whose square is still a number.
+/// The least density at which a ratio of densities is evaluated. Its square does not underflow.
 pub const NEAR_ZERO: f64 = 1e-140;

@@ -1,61 +1,82 @@
-//! The features of a case along `x`.
+//! The features of a case along `x`: where a grid needs faces, and where to sample the equations.
 
 use super::grid::Moment;
 use crate::model::Case;
-use crate::model::features::{Axis, Probe, Scanner, localised, narrowest, probes};
+use crate::model::features::{Axis, Probe, Sampling, Scanner, localised, narrowest, probes};
 use crate::numerics::ode::Stop;
 
-/// The most stops on one grid, beyond which its features count as not located.
-pub const MOST_STOPS: usize = 50_000;
-/// A smooth feature gets cells of its own if its stretches are shorter than this share of a block.
-const NARROW: f64 = 0.25;
+/// The most breakpoints on one grid. With more, its features count as not located.
+pub const MOST_BREAKPOINTS: usize = 50_000;
+/// A smooth feature gets cells of its own if its intervals are shorter than this share of a block.
+const NARROW_SHARE_OF_BLOCK: f64 = 0.25;
+/// A grid resolves a feature if its cells are narrower than this share of the feature's width.
+const WIDEST_CELL_SHARE: f64 = 0.25;
+/// About this many features at most are sampled, since each sample costs a Jacobian or more.
 const MOST_PROBES: usize = 32;
 
 impl Case<'_> {
+    /// The breakpoints of the habitat between `from` and `to`, or `None` if there are too many.
+    // RENAME stops_in_space -> breakpoints_in_space
     pub fn stops_in_space(&self, [from, to]: [f64; 2]) -> Option<Vec<Stop>> {
-        let Some(axis) = &self.model.ground else { return Some(Vec::new()) };
-        Scanner::new(axis, &self.values).stops(from, to, MOST_STOPS)
+        let Some(features) = &self.model.ground else { return Some(Vec::new()) };
+        Scanner::new(features, &self.values).stops(from, to, MOST_BREAKPOINTS)
     }
 
-    /// Whether the cells of this moment are fine enough to sample an expression with this `axis`.
-    pub fn resolves(&self, axis: &Axis, Moment { grid, t, .. }: Moment) -> bool {
-        let (mut scanner, [from, to]) = (Scanner::new(axis, &self.values), grid.span());
+    /// Whether the cells of a grid are fine enough, at the time `t`, to sample an expression that has
+    /// these `features`.
+    pub fn resolves(&self, features: &Axis, Moment { grid, t, .. }: Moment) -> bool {
+        let [from, to] = grid.span();
+        let mut scanner = Scanner::new(features, &self.values);
         scanner.held = t;
-        scanner
-            .stops(from, to, MOST_STOPS)
-            .is_some_and(|all| narrowest(&all) * NARROW > grid.spacing)
+        let Some(breakpoints) = scanner.stops(from, to, MOST_BREAKPOINTS) else { return false };
+        narrowest(&breakpoints) * WIDEST_CELL_SHARE > grid.spacing
     }
 
-    /// Where a grid with blocks of this length needs faces.
+    /// The places within `span` at which a grid needs faces, if its blocks have the length `block`.
+    // RENAME cuts -> required_faces
     pub fn cuts(&self, span: [f64; 2], block: f64) -> Vec<f64> {
-        let stops = self.stops_in_space(span).unwrap_or_default();
-        localised(&stops, Some(NARROW * block)).into_iter().map(Stop::middle).collect()
+        let breakpoints = self.stops_in_space(span).unwrap_or_default();
+        let narrow = localised(&breakpoints, Some(NARROW_SHARE_OF_BLOCK * block));
+        narrow.into_iter().map(Stop::middle).collect()
     }
 
-    /// The stretch of the whole line that holds its lone features, if it has any.
+    /// The interval of the whole line that holds the habitat's isolated features, if it has any.
+    // RENAME landmarks -> span_of_isolated_features
     pub fn landmarks(&self) -> Option<[f64; 2]> {
-        let stops = self.model.ground.as_ref()?.landmarks(&self.values, f64::NEG_INFINITY);
-        let places = localised(&stops, None);
-        Some([places.first()?.before, places.last()?.after])
+        let isolated = self.model.ground.as_ref()?.landmarks(&self.values, f64::NEG_INFINITY);
+        let narrow = localised(&isolated, None);
+        Some([narrow.first()?.before, narrow.last()?.after])
     }
 
-    /// The `usual` places, and one in each feature within `span`. On the whole line, that is
-    /// widened by a period.
-    pub fn places(&self, [from, to]: [f64; 2], usual: impl Iterator<Item = f64>) -> Vec<Probe> {
-        let endless = self.model.ground.as_ref().filter(|_| self.domain.is_none());
-        let period =
-            endless.and_then(|axis| axis.timing(&self.values, false).period).unwrap_or(0.0);
-        let span = [from, to + period];
-        let stops = self.stops_in_space(span).unwrap_or_default();
-        let width = |at: f64| {
-            let after = stops.partition_point(|stop| stop.before < at);
-            match &stops[after.saturating_sub(1)..] {
-                [first, last, ..] if after > 0 => Probe::between([*first, *last]).width,
-                _ => f64::INFINITY,
+    /// Probes at the `given` places, followed by one in each feature between `from` and `to`. On the
+    /// whole line, that span is extended by one period of the habitat. If there are features, their
+    /// probes carry all the weight.
+    // RENAME places -> habitat_probes
+    pub fn places(&self, [from, to]: [f64; 2], given: impl Iterator<Item = f64>) -> Vec<Probe> {
+        let period = match &self.model.ground {
+            Some(features) if self.domain.is_none() => {
+                features.timing(&self.values, Sampling::Continuous).period
             }
+            _ => None,
         };
-        let own = if stops.is_empty() { Vec::new() } else { probes(&stops, span, MOST_PROBES) };
-        let weight = if own.is_empty() { 1.0 } else { 0.0 };
-        usual.map(|at| Probe { at, width: width(at), weight }).chain(own).collect()
+        let span = [from, to + period.unwrap_or(0.0)];
+        let breakpoints = self.stops_in_space(span).unwrap_or_default();
+        let in_features = if breakpoints.is_empty() {
+            Vec::new()
+        } else {
+            probes(&breakpoints, span, MOST_PROBES)
+        };
+        let weight = if in_features.is_empty() { 1.0 } else { 0.0 };
+        let at_given = given.map(|at| Probe { at, width: feature_width(&breakpoints, at), weight });
+        at_given.chain(in_features).collect()
     }
+}
+
+/// The width of the feature at the place `at`, which is infinite outside all `breakpoints`.
+fn feature_width(breakpoints: &[Stop], at: f64) -> f64 {
+    let next = breakpoints.partition_point(|breakpoint| breakpoint.before < at);
+    if next == 0 || next == breakpoints.len() {
+        return f64::INFINITY;
+    }
+    Probe::between([breakpoints[next - 1], breakpoints[next]]).width
 }

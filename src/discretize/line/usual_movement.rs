@@ -1,4 +1,7 @@
-//! Usual values of the coefficients that vary, by which grids and runs are sized.
+//! Typical values of the coefficients of movement that vary, by which grids and runs are sized.
+//!
+//! A coefficient that depends on species, `x` or `t` has no single value. It is sampled in uniform
+//! states, at several places and times, and its extremes stand in for it.
 
 use crate::discretize::point::{Cycle, Trajectory};
 use crate::execution::simd::peak;
@@ -8,77 +11,114 @@ use crate::model::movement::Movement;
 use crate::model::tiny::RARE;
 use crate::numerics::between;
 
-/// Diffusion that is this many times slower than its fastest gets no grid of its own.
-const SLOWEST: f64 = 16.0;
-/// The times at which the coefficients are tried.
-const TIMES: usize = 7;
-/// The steps for which a well-mixed state is followed, their relative error, and the factor by which
-/// it may grow in them.
-const STEPS: usize = 100;
-const ROUGH: f64 = 1e-3;
-const UNCHECKED: f64 = 1e15;
+/// The low diffusion coefficient is at most this many times below the high one, so that diffusion
+/// which vanishes somewhere does not ask for ever finer cells.
+const LARGEST_DIFFUSION_RATIO: f64 = 16.0;
+/// The number of evenly spaced times at which the coefficients are sampled.
+const SAMPLED_TIMES: usize = 7;
+/// The most steps for which a well-mixed state is followed to find how dense it gets.
+const GROWTH_STEPS: usize = 100;
+/// The relative error of those steps. Only the order of magnitude matters.
+const GROWTH_TOLERANCE: f64 = 1e-3;
+/// A population that grows by this factor in those steps counts as growing without bound.
+const UNBOUNDED_GROWTH: f64 = 1e15;
 
 impl Case<'_> {
-    /// As they are in a uniform `state` at `[t, x]`.
-    pub fn movements_at(&self, state: &[f64], point: [f64; 2]) -> Vec<Movement> {
-        let mut all = self.movements.clone();
+    /// How each state variable moves in a uniform `state` at `[t, x]`. State variables that are not
+    /// given are 0.
+    pub fn movements_at(&self, state: &[f64], time_and_place: [f64; 2]) -> Vec<Movement> {
+        let mut movements = self.movements.clone();
         if let Some(fluxes) = self.model.varying_fluxes() {
-            let mut inputs = state.to_vec();
-            inputs.resize(all.len(), 0.0);
-            for (mover, own) in fluxes.in_uniform_state(&self.values, &inputs, point) {
-                all[mover] = Movement::plain(own, true);
+            let mut state = state.to_vec();
+            state.resize(movements.len(), 0.0);
+            fluxes.evaluate_in_uniform_state(&self.values, &state, time_and_place, &mut movements);
+        }
+        movements
+    }
+
+    /// The highest densities that a population reaches from the state `initial` if it is well mixed
+    /// at `x`, or `None` if it grows without bound.
+    fn highest_densities(&self, initial: &[f64], x: f64) -> Option<Vec<f64>> {
+        let system = &mut Cycle::at(self, x, 0);
+        let mut trajectory = Trajectory::new(system, initial, GROWTH_TOLERANCE);
+        let end = self.until.unwrap_or(f64::MAX.sqrt());
+        let mut highest = initial.to_vec();
+        while trajectory.steps() < GROWTH_STEPS && trajectory.time() < end {
+            if trajectory.step(system, end).is_err() {
+                break;
+            }
+            for (highest, &density) in highest.iter_mut().zip(trajectory.state()) {
+                *highest = highest.max(density);
             }
         }
-        all
+        (peak(&highest) < UNBOUNDED_GROWTH * peak(initial)).then_some(highest)
     }
 
-    /// The highest densities that a population reaches from `start` if it is well mixed at `x`,
-    /// unless it grows without bound.
-    fn crowded(&self, start: &[f64], x: f64) -> Option<Vec<f64>> {
-        let system = &mut Cycle::at(self, x, 0);
-        let (mut path, mut highest) = (Trajectory::new(system, start, ROUGH), start.to_vec());
-        let end = self.until.unwrap_or(f64::MAX.sqrt());
-        while path.steps() < STEPS && path.time() < end && path.step(system, end).is_ok() {
-            highest.iter_mut().zip(path.state()).for_each(|(most, u)| *most = most.max(*u));
-        }
-        (peak(&highest) < UNCHECKED * peak(start)).then_some(highest)
-    }
-
-    /// With `movements` that suit these `states` and `places`, and the crowd that the fullest leads to.
+    /// The same case with typical values in those `movements` that vary. They are sampled at these
+    /// `places`, in these `states`, and at the highest densities to which the fullest state leads.
+    // RENAME surveyed -> with_typical_movement
     pub fn surveyed(&self, states: &[Vec<f64>], places: &[Probe]) -> Self {
         let mut case = self.clone();
         if self.model.varying_fluxes().is_none() {
             return case;
         }
-        let timing = self.timing();
-        let span = match self.model.has_season() {
-            true => self.season(),
-            false => timing.period.or(self.until).unwrap_or(timing.onset),
+        let crowded = match (fullest(states), places.first()) {
+            (Some(state), Some(place)) => self.highest_densities(state, place.at),
+            _ => None,
         };
-        let fullest =
-            states.iter().rev().max_by(|a, b| a.iter().sum::<f64>().total_cmp(&b.iter().sum()));
-        let crowd = fullest.zip(places.first()).and_then(|(state, x)| self.crowded(state, x.at));
-        let mut tried = Vec::new();
-        for state in states.iter().chain(&crowd) {
+        let duration = sampled_duration(self);
+        let mut samples = Vec::new();
+        for state in states.iter().chain(&crowded) {
             let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
-            let times = (0..TIMES).map(|k| between(0.0, span, k, TIMES));
-            let points = times.flat_map(|t| places.iter().map(move |x| [t, x.at]));
-            tried.extend(points.map(|point| self.movements_at(&state, point)));
+            for k in 0..SAMPLED_TIMES {
+                let t = between(0.0, duration, k, SAMPLED_TIMES);
+                for place in places {
+                    samples.push(self.movements_at(&state, [t, place.at]));
+                }
+            }
         }
-        for (state, movement) in case.movements.iter_mut().enumerate().filter(|own| own.1.varies) {
-            let finite = |value: fn(&Movement) -> f64| {
-                tried
-                    .iter()
-                    .map(move |all| value(&all[state]))
-                    .filter(|own| own.abs() < RARE.sqrt().recip())
-            };
-            let [least, most] = [f64::min, f64::max]
-                .map(|pick| finite(|own| own.diffusion[0]).reduce(pick).unwrap_or(0.0));
-            let drift = finite(|own| own.drift[0].abs()).fold(0.0, f64::max);
-            let most = if most > RARE.sqrt() { most } else { 0.0 };
-            (movement.diffusion, movement.drift) =
-                ([least.clamp(most / SLOWEST, most), most], [drift; 2]);
+        for (state, movement) in case.movements.iter_mut().enumerate() {
+            if movement.varies {
+                movement.diffusion = diffusion_range(&samples, state);
+                movement.drift = [fastest_drift(&samples, state); 2];
+            }
         }
         case
     }
+}
+
+/// The first of the `states` with the largest total density.
+fn fullest(states: &[Vec<f64>]) -> Option<&Vec<f64>> {
+    let total = |state: &[f64]| state.iter().sum::<f64>();
+    states.iter().rev().max_by(|a, b| total(a).total_cmp(&total(b)))
+}
+
+/// The time from 0 over which the coefficients are sampled: a season, a period, the run, or the onset.
+fn sampled_duration(case: &Case) -> f64 {
+    if case.model.has_season() {
+        return case.season();
+    }
+    let timing = case.timing();
+    timing.period.or(case.until).unwrap_or(timing.onset)
+}
+
+/// Whether a sampled coefficient is usable. One that divides by a rare density is not.
+fn is_moderate(coefficient: &f64) -> bool {
+    coefficient.abs() < RARE.sqrt().recip()
+}
+
+/// A low and a high diffusion coefficient of one state variable, from `samples` of all movements.
+fn diffusion_range(samples: &[Vec<Movement>], state: usize) -> [f64; 2] {
+    let sampled = samples.iter().map(|movements| movements[state].diffusion[0]).filter(is_moderate);
+    let least = sampled.clone().reduce(f64::min).unwrap_or(0.0);
+    let largest = sampled.reduce(f64::max).unwrap_or(0.0);
+    // A coefficient that is proportional to a rare density counts as 0.
+    let high = if largest > RARE.sqrt() { largest } else { 0.0 };
+    [least.clamp(high / LARGEST_DIFFUSION_RATIO, high), high]
+}
+
+/// The largest speed of drift of one state variable, from `samples` of all movements.
+fn fastest_drift(samples: &[Vec<Movement>], state: usize) -> f64 {
+    let speeds = samples.iter().map(|movements| movements[state].drift[0].abs());
+    speeds.filter(is_moderate).fold(0.0, f64::max)
 }

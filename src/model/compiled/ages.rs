@@ -1,82 +1,112 @@
-//! The equations of patches that age, in groups that are evaluated on all patches at once.
+//! Compiles the equations of patches that age, in groups that are evaluated on all patches at once.
+//!
+//! Local variables change with the age of their patch, until a disturbance resets them. Well-mixed
+//! species see the patches through means over all ages. The observed variables are those means and
+//! the well-mixed species.
 
 use std::sync::Arc;
 
 use crate::experiment::Ages;
 use crate::expr::{Graph, Id, Tape, Uses, Var};
-use crate::model::features::Softness;
+use crate::model::features::Softening;
 
-/// The width of the ramp beside a threshold, as a share of that: a tenth of a mesh's own error.
-const RAMP: f64 = 5e-6;
+/// The relative width of the ramp beside a threshold. It is a tenth of a mesh's own error.
+const RAMP_WIDTH: f64 = 5e-6;
 
-/// Expressions whose inputs are the species, the local variables, `age` and `t`.
+/// Expressions that are evaluated together. Their tapes read the observed variables, the local
+/// variables, `age` and `t`.
+// RENAME Group -> ExpressionGroup
 pub struct Group {
+    /// Gives the expressions.
     pub values: Arc<Tape>,
-    /// The values, then the slopes in `entries`.
+    /// Gives the expressions, and then the entries of their Jacobian that `jacobian_entries` lists.
+    // RENAME slopes -> with_jacobian
     pub slopes: Arc<Tape>,
-    /// The expression and the input of each slope that is not 0 by its form.
+    /// The expression and the input of each derivative that is not 0 by its form.
+    // RENAME entries -> jacobian_entries
     pub entries: Vec<(usize, usize)>,
-    /// Whether it is other than linear in the local variables.
+    /// Whether the expressions are nonlinear in the local variables and `age`, taken together.
+    // RENAME curved -> is_nonlinear
     pub curved: bool,
 }
 
 impl Group {
-    fn new(graph: &mut Graph, inputs: &[Id], observed: usize, outputs: &[Id]) -> Self {
-        let (jacobian, local) =
-            (graph.jacobian(outputs, inputs), &inputs[observed..inputs.len() - 1]);
-        let (entries, slopes): (Vec<_>, Vec<_>) = (jacobian.into_iter().enumerate())
-            .filter(|(_, slope)| *slope != Id::ZERO)
-            .map(|(at, slope)| ((at / inputs.len(), at % inputs.len()), slope))
-            .unzip();
-        let by_local: Vec<Id> = graph.jacobian(outputs, local);
+    /// Compiles `expressions` of the `inputs`, among which `patch_inputs` differ between patches.
+    fn new(graph: &mut Graph, inputs: &[Id], patch_inputs: &[Id], expressions: &[Id]) -> Self {
+        let mut entries = Vec::new();
+        let mut derivatives = Vec::new();
+        for (row, gradient) in graph.jacobian(expressions, inputs).chunks(inputs.len()).enumerate()
+        {
+            for (column, &derivative) in gradient.iter().enumerate() {
+                if derivative != Id::ZERO {
+                    entries.push((row, column));
+                    derivatives.push(derivative);
+                }
+            }
+        }
+        let patch_jacobian = graph.jacobian(expressions, patch_inputs);
+        let read_by_jacobian = graph.reachable(&patch_jacobian, &[]);
         Self {
-            values: Tape::compile(graph, inputs, outputs),
-            slopes: Tape::compile(graph, inputs, &[outputs, &slopes].concat()),
+            values: Tape::compile(graph, inputs, expressions),
+            slopes: Tape::compile(graph, inputs, &[expressions, &derivatives].concat()),
             entries,
-            curved: graph.reachable(&by_local, &[]).iter().any(|id| local.contains(id)),
+            curved: read_by_jacobian.iter().any(|id| patch_inputs.contains(id)),
         }
     }
 }
 
+/// All equations of a model whose patches age, with their thresholds softened.
+// RENAME Tapes -> AgeTapes
 pub struct Tapes {
-    /// What each mean averages. A mean may read those before it.
+    /// The expression that each mean averages over the patches. It may read the means before it.
     pub means: Vec<Group>,
-    /// The local rates, then the disturbance.
+    /// The rates of the local variables, and then the rate of disturbance.
     pub on_patch: Group,
-    /// The rates of the well-mixed species, then the reset values.
+    /// The rates of the well-mixed species, and then the values to which local variables are reset.
     pub shared: Group,
+    /// The number of observed variables.
     pub observed: usize,
+    /// The number of local variables.
     pub locals: usize,
+    /// Whether any expression depends on `age`.
     pub uses_age: bool,
-    /// Whether the disturbance depends on age alone, so that each age keeps its rank.
+    /// Whether the disturbance depends on age alone, so that the age distribution never changes.
     pub is_stationary: bool,
 }
 
 impl Tapes {
-    /// `rates` are those of the well-mixed species and then of the local variables.
+    /// Compiles a model with this many `observed` variables. `rates` are those of the well-mixed
+    /// species and then those of the local variables.
     pub fn new(graph: &mut Graph, observed: usize, ages: &Ages, rates: &[Id]) -> Self {
-        let (means, (mobile, local)) =
-            (&ages.means[..], rates.split_at(observed - ages.means.len()));
-        let (on_patch, shared) =
-            ([local, &[ages.disturbance]].concat(), [mobile, &ages.reset].concat());
-        let (on_patch, shared, locals) = (&on_patch[..], &shared[..], local.len());
-        let mut inputs = graph.states(observed + locals);
-        inputs.extend([graph.var(Var::Age), graph.var(Var::Time)]);
-        let uses = graph.uses_of(&[means, on_patch, shared].concat());
+        let (well_mixed_rates, local_rates) = rates.split_at(observed - ages.means.len());
+        let locals = local_rates.len();
+        let on_patch = [local_rates, &[ages.disturbance]].concat();
+        let shared = [well_mixed_rates, &ages.reset].concat();
+        let uses = graph.uses_of(&[&ages.means[..], &on_patch, &shared].concat());
         let is_stationary = !graph.uses(ages.disturbance).any(Uses::STATE.and(Uses::TIME));
-        let softness = Softness { in_space: false, ramp: graph.constant(RAMP), floors: Vec::new() };
-        let mut group = |outputs: &[Id]| {
-            let softened = softness.apply(graph, outputs);
-            Group::new(graph, &inputs, observed, &softened)
+
+        let mut inputs = graph.states(observed + locals);
+        inputs.push(graph.var(Var::Age));
+        let patch_inputs = inputs[observed..].to_vec();
+        inputs.push(graph.var(Var::Time));
+
+        let softening = Softening {
+            in_space: false,
+            ramp_width: graph.constant(RAMP_WIDTH),
+            negligible_densities: Vec::new(),
+        };
+        let mut compile = |expressions: &[Id]| {
+            let softened = softening.apply(graph, expressions);
+            Group::new(graph, &inputs, &patch_inputs, &softened)
         };
         Self {
-            means: means.chunks(1).map(&mut group).collect(),
-            on_patch: group(on_patch),
-            shared: group(shared),
+            means: ages.means.iter().map(|&mean| compile(&[mean])).collect(),
+            on_patch: compile(&on_patch),
+            shared: compile(&shared),
             observed,
             locals,
-            is_stationary,
             uses_age: uses.any(Uses::AGE),
+            is_stationary,
         }
     }
 }

@@ -1,4 +1,13 @@
-//! The fluxes whose coefficients depend on species, `x` or `t`, compiled.
+//! Compiles the fluxes whose coefficients depend on species, `x` or `t`.
+//!
+//! A density u with the diffusion coefficient D, the motility μ and the drift v has the flux
+//!
+//! ```text
+//! J = −D·∂u/∂x − ∂(μ·u)/∂x + v·u,
+//! ```
+//!
+//! which adds −∂J/∂x to its rate. The drift may read gradients, as in taxis. A finite-volume scheme
+//! needs μ at the centres of cells, and all coefficients at their faces.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,171 +15,251 @@ use std::sync::Arc;
 use super::uniform::well_mixed;
 use crate::experiment::Flux;
 use crate::expr::{Field, Graph, Id, Machine, Node, Op, Tape, Uses, Var};
-use crate::model::features::Softness;
+use crate::model::features::Softening;
 use crate::model::kernel::Dispersal;
+use crate::model::movement::Movement;
 use crate::model::pipeline::Pipeline;
+use crate::model::slots::Coordinates;
 
-/// The share of a threshold in density over which a coefficient changes on uniform ground.
-const RAMP: f64 = 1e-6;
+/// The relative width of the ramp over which a coefficient changes at a threshold in density, where
+/// the profile is flat.
+const RAMP_WIDTH: f64 = 1e-6;
 
-/// The tapes read the state variables, the results of the `calls`, the `differences`, and the parts
-/// of the `forcing` and of the `ground`.
+/// The fluxes of one stage whose coefficients vary.
+///
+/// The tapes `at_centres` and `at_faces` read, in this order: the state variables, the results of
+/// the `calls`, the `differences`, the `time_parts` and the `habitat_parts`.
+// RENAME Fluxes -> VaryingFluxes
 pub struct Fluxes {
-    /// The state variables that have such a flux, and those on which one depends within a cell.
+    /// The state variables that have such a flux.
+    // RENAME movers -> moving_states
     pub movers: Vec<usize>,
+    /// The state variables that a coefficient reads other than through a kernel.
+    // RENAME read -> local_dependencies
     pub read: Vec<usize>,
+    /// Gives the result of each kernel call in the coefficients.
     pub calls: Pipeline,
+    /// The number of those calls.
     pub call_count: usize,
     /// What is taken across each face: gradients, and the changes by which conditions are softened.
     pub differences: Vec<Field>,
-    /// Each mover's motility, and then what each difference is taken of.
+    /// Gives the motility of each moving state, and then the argument of each difference.
     pub at_centres: Arc<Tape>,
-    /// For each mover: its diffusion, motility, drift, `diffusivity`, and u·∂drift/∂u.
+    /// Gives five values for each moving state: D, μ, v, the effective diffusivity, and u·∂v/∂u.
     pub at_faces: Arc<Tape>,
-    /// For each mover, whether it has the last of those.
+    /// For each moving state, whether its drift depends on its own density, so that shocks can form.
+    // RENAME steepens -> has_nonlinear_drift
     pub steepens: Vec<bool>,
-    /// The largest parts that depend on `t` alone and on `x` alone, each from that.
+    /// Gives, from `t`, the largest parts of the coefficients that depend on nothing else.
+    // RENAME forcing -> time_parts
     pub forcing: Arc<Tape>,
+    /// Gives, from `x`, the largest parts of the coefficients that depend on nothing else.
+    // RENAME ground -> habitat_parts
     pub ground: Arc<Tape>,
-    /// Whether nothing else but parameters is read.
+    /// Whether the coefficients depend on `x` and parameters alone, and so last as long as the grid.
+    // RENAME is_lasting -> is_constant_in_time
     pub is_lasting: bool,
     /// Whether a drift remains where there are no gradients.
     pub carries_uniform_state: bool,
-    /// Each mover's diffusivity and drift, from a uniform state, `t` and `x`.
-    uniform: Arc<Tape>,
-}
-
-fn gradient(graph: &mut Graph, id: Id) -> Id {
-    if id == Id::ZERO {
-        id
-    } else {
-        graph.insert(Node::Field(Field::Gradient, [id, Id::ZERO, Id::ZERO]))
-    }
-}
-
-/// Minus the derivative of the flux of `u` by the gradient of `u`. The equations are ill-posed where
-/// it is negative.
-fn diffusivity(graph: &mut Graph, [diffusion, motility, drift]: [Id; 3], u: Id) -> Id {
-    let mut response = graph.jacobian(&[motility], &[u])[0];
-    for (node, _, argument) in
-        graph.fields(&[drift]).into_iter().filter(|own| own.1 == Field::Gradient)
-    {
-        let (outer, inner) = (graph.jacobian(&[drift], &[node]), graph.jacobian(&[argument], &[u]));
-        let pull = graph.binary(Op::Chain, outer[0], inner[0]);
-        response = graph.binary(Op::Sub, response, pull);
-    }
-    let (own, crowd) =
-        (graph.binary(Op::Add, diffusion, motility), graph.binary(Op::Chain, u, response));
-    graph.binary(Op::Add, own, crowd)
-}
-
-/// With each condition as the share of the way between two centres on which it holds. One that
-/// reads a gradient has no value at the centres, and stays sharp.
-fn softened(graph: &mut Graph, id: Id) -> Id {
-    let soft = Softness { in_space: true, ramp: graph.constant(RAMP), floors: Vec::new() }
-        .apply(graph, &[id]);
-    let is_difference = |own: &(Id, Field, Id)| !matches!(own.1, Field::Kernel(_));
-    graph.rewrite(&soft, |graph, node| match node {
-        Node::Field(Field::Across, [gap, ..]) if graph.fields(&[gap]).iter().any(is_difference) => {
-            Some(Id::ZERO)
-        }
-        _ => None,
-    })[0]
-}
-
-/// The `rates` with what the fluxes that vary add to them, written with gradients.
-pub fn with_fluxes(graph: &mut Graph, rates: &[Id], fluxes: &[Flux]) -> Vec<Id> {
-    let mut all = rates.to_vec();
-    for (state, flux) in fluxes.iter().enumerate().filter(|own| own.1.varies) {
-        let u = graph.var(Var::State(state));
-        let (slope, restless) = (gradient(graph, u), graph.binary(Op::Mul, flux.motility.id, u));
-        let (down, away) =
-            (graph.binary(Op::Mul, flux.diffusion.id, slope), gradient(graph, restless));
-        let (spread, carried) =
-            (graph.binary(Op::Add, down, away), graph.binary(Op::Mul, flux.drift.id, u));
-        let backwards = graph.binary(Op::Sub, spread, carried);
-        let gain = gradient(graph, backwards);
-        all[state] = graph.binary(Op::Add, all[state], gain);
-    }
-    all
+    /// Gives the effective diffusivity and the drift of each moving state, from a uniform state, `t`
+    /// and `x`.
+    in_uniform_state: Arc<Tape>,
 }
 
 impl Fluxes {
-    /// `None` if none varies.
+    /// Compiles those of the state variables' `fluxes` that vary. Returns `None` if none does.
     pub fn new(graph: &mut Graph, kernels: &[Dispersal], fluxes: &[Flux]) -> Option<Self> {
-        let movers: Vec<usize> = (0..fluxes.len()).filter(|&own| fluxes[own].varies).collect();
-        movers.first()?;
-        let (states, point) =
-            (graph.states(fluxes.len()), [Var::Time, Var::Place].map(|var| graph.var(var)));
-        let (mut at_faces, mut uniform) = (Vec::new(), Vec::new());
-        for &mover in &movers {
-            let (written, u) = (fluxes[mover].formulas().map(|formula| formula.id), states[mover]);
-            let own = diffusivity(graph, written, u);
-            uniform.extend(well_mixed(graph, &[own, written[2]]));
-            let soft = [softened(graph, written[0]), written[1], softened(graph, written[2])];
-            let slope = graph.jacobian(&written[2..], &[u])[0];
-            at_faces.extend(
-                soft.into_iter()
-                    .chain([diffusivity(graph, soft, u), graph.binary(Op::Chain, u, slope)]),
-            );
+        let movers: Vec<usize> = (0..fluxes.len()).filter(|&state| fluxes[state].varies).collect();
+        if movers.is_empty() {
+            return None;
         }
-        let (calls, differences): (Vec<_>, Vec<_>) =
-            graph.fields(&at_faces).into_iter().partition(|own| matches!(own.1, Field::Kernel(_)));
-        let [calls, nodes] =
-            [&calls, &differences].map(|all| all.iter().map(|own| own.0).collect::<Vec<_>>());
-        let motilities = movers.iter().map(|&mover| fluxes[mover].motility.id);
-        let at_centres: Vec<Id> = motilities.chain(differences.iter().map(|own| own.2)).collect();
+        let states = graph.states(fluxes.len());
+        let Coordinates { time, place, .. } = Coordinates::variables(graph);
+
+        let mut in_uniform_state = Vec::new();
+        let mut carries_uniform_state = false;
+        let mut at_faces = Vec::new();
+        let mut steepens = Vec::new();
+        for &state in &movers {
+            let u = states[state];
+            let written = Coefficients::of(&fluxes[state]);
+            let diffusivity = written.effective_diffusivity(graph, u);
+            let uniform = well_mixed(graph, &[diffusivity, written.drift]);
+            let uniform_drift = uniform[1];
+            carries_uniform_state |= uniform_drift != Id::ZERO;
+            in_uniform_state.extend(uniform);
+
+            let soft = written.softened(graph);
+            let drift_derivative = graph.jacobian(&[written.drift], &[u])[0];
+            let diffusivity = soft.effective_diffusivity(graph, u);
+            let steepening = graph.binary(Op::Chain, u, drift_derivative);
+            at_faces.extend([soft.diffusion, soft.motility, soft.drift, diffusivity, steepening]);
+            steepens.push(steepening != Id::ZERO);
+        }
+
+        let mut at_centres: Vec<Id> =
+            movers.iter().map(|&state| fluxes[state].motility.id).collect();
+        let mut calls = Vec::new();
+        let mut differences = Vec::new();
+        let mut difference_nodes = Vec::new();
+        for (id, field, argument) in graph.fields(&at_faces) {
+            if matches!(field, Field::Kernel(_)) {
+                calls.push(id);
+            } else {
+                differences.push(field);
+                difference_nodes.push(id);
+                at_centres.push(argument);
+            }
+        }
+
         let outputs = [&at_centres[..], &at_faces].concat();
-        let users = graph.reachable(&outputs, &[&calls[..], &nodes].concat());
-        let [forcing, ground] = [Uses::TIME, Uses::PLACE].map(|axis| {
-            let is_part = |id: &Id| graph.uses(*id) == axis;
-            let used = users
-                .iter()
-                .filter(|id| !is_part(id))
-                .flat_map(|&id| graph.node(id).operands().to_vec());
-            let parts: BTreeSet<Id> = used.chain(outputs.iter().copied()).filter(is_part).collect();
-            Vec::from_iter(parts)
-        });
-        let inputs = [&states[..], &calls, &nodes, &forcing, &ground].concat();
-        let local = graph.reachable(&at_faces, &calls);
+        let given = [&calls[..], &difference_nodes].concat();
+        let time_parts = largest_parts(graph, &outputs, &given, Uses::TIME);
+        let habitat_parts = largest_parts(graph, &outputs, &given, Uses::PLACE);
+        let inputs = [&states[..], &given, &time_parts, &habitat_parts].concat();
+        let local_nodes = graph.reachable(&at_faces, &calls);
+        let reads_state_or_time = graph.uses_of(&at_faces).any(Uses::STATE.and(Uses::TIME));
+        let uniform_inputs = [&states[..], &[time, place]].concat();
         Some(Self {
-            read: (0..states.len()).filter(|&state| local.contains(&states[state])).collect(),
             movers,
+            read: (0..states.len()).filter(|&state| local_nodes.contains(&states[state])).collect(),
             calls: Pipeline::new(graph, kernels, &calls),
             call_count: calls.len(),
-            differences: differences.iter().map(|own| own.1).collect(),
-            steepens: at_faces.chunks(5).map(|own| own[4] != Id::ZERO).collect(),
+            differences,
             at_centres: Tape::compile(graph, &inputs, &at_centres),
             at_faces: Tape::compile(graph, &inputs, &at_faces),
-            forcing: Tape::compile(graph, &point[..1], &forcing),
-            ground: Tape::compile(graph, &point[1..], &ground),
-            is_lasting: !graph.uses_of(&at_faces).any(Uses::STATE.and(Uses::TIME))
-                && calls.is_empty(),
-            carries_uniform_state: uniform
-                .iter()
-                .skip(1)
-                .step_by(2)
-                .any(|&drift| drift != Id::ZERO),
-            uniform: Tape::compile(graph, &[&states[..], &point].concat(), &uniform),
+            steepens,
+            forcing: Tape::compile(graph, &[time], &time_parts),
+            ground: Tape::compile(graph, &[place], &habitat_parts),
+            is_lasting: !reads_state_or_time && calls.is_empty(),
+            carries_uniform_state,
+            in_uniform_state: Tape::compile(graph, &uniform_inputs, &in_uniform_state),
         })
     }
 
+    /// Whether a coefficient depends on `x`.
     pub fn reads_place(&self) -> bool {
         self.ground.outputs() > 0
     }
 
-    /// Each mover with its diffusivity and drift, at `[t, x]`.
-    pub fn in_uniform_state(
+    /// Overwrites the `movements` of the moving states with their effective diffusivity and drift in
+    /// a uniform `state` at `[t, x]`.
+    pub fn evaluate_in_uniform_state(
         &self,
         params: &[f64],
         state: &[f64],
-        point: [f64; 2],
-    ) -> Vec<(usize, [f64; 2])> {
-        let mut machine = Machine::<1>::new(&self.uniform, params);
-        machine.run_at(state, &point);
-        let of = |(rank, &mover): (usize, &usize)| {
-            (mover, [0, 1].map(|k| machine.output(2 * rank + k)[0]))
-        };
-        self.movers.iter().enumerate().map(of).collect()
+        time_and_place: [f64; 2],
+        movements: &mut [Movement],
+    ) {
+        let mut machine = Machine::<1>::new(&self.in_uniform_state, params);
+        machine.run_at(state, &time_and_place);
+        for (rank, &moving_state) in self.movers.iter().enumerate() {
+            let diffusivity = machine.output(2 * rank)[0];
+            let drift = machine.output(2 * rank + 1)[0];
+            movements[moving_state] =
+                Movement { varies: true, ..Movement::without_patches(diffusivity, drift) };
+        }
     }
+}
+
+/// The expressions D, μ and v of one flux.
+#[derive(Clone, Copy)]
+struct Coefficients {
+    diffusion: Id,
+    motility: Id,
+    drift: Id,
+}
+
+impl Coefficients {
+    fn of(flux: &Flux) -> Self {
+        Self { diffusion: flux.diffusion.id, motility: flux.motility.id, drift: flux.drift.id }
+    }
+
+    /// The coefficients for a face. The motility is needed at centres, and stays as it is.
+    fn softened(self, graph: &mut Graph) -> Self {
+        Self {
+            diffusion: softened_at_face(graph, self.diffusion),
+            motility: self.motility,
+            drift: softened_at_face(graph, self.drift),
+        }
+    }
+
+    /// Builds −∂J/∂(∂u/∂x). The equations are ill-posed where it is negative. If the drift reads the
+    /// gradients gₖ of expressions qₖ, it is
+    ///
+    /// ```text
+    /// D + μ + u·(∂μ/∂u − Σₖ ∂v/∂gₖ·∂qₖ/∂u).
+    /// ```
+    fn effective_diffusivity(self, graph: &mut Graph, u: Id) -> Id {
+        let mut response = graph.jacobian(&[self.motility], &[u])[0];
+        for (node, field, argument) in graph.fields(&[self.drift]) {
+            if field == Field::Gradient {
+                let outer = graph.jacobian(&[self.drift], &[node])[0];
+                let inner = graph.jacobian(&[argument], &[u])[0];
+                let attraction = graph.binary(Op::Chain, outer, inner);
+                response = graph.binary(Op::Sub, response, attraction);
+            }
+        }
+        let linear_part = graph.binary(Op::Add, self.diffusion, self.motility);
+        let crowding_part = graph.binary(Op::Chain, u, response);
+        graph.binary(Op::Add, linear_part, crowding_part)
+    }
+}
+
+/// Replaces each condition in a `coefficient` by the fraction of the way between two centres on which
+/// it holds. A condition that reads a gradient has no value at the centres, and keeps only its ramp.
+fn softened_at_face(graph: &mut Graph, coefficient: Id) -> Id {
+    let softening = Softening {
+        in_space: true,
+        ramp_width: graph.constant(RAMP_WIDTH),
+        negligible_densities: Vec::new(),
+    };
+    let softened = softening.apply(graph, &[coefficient]);
+    graph.rewrite(&softened, |graph, node| {
+        let Node::Field(Field::Across, [gap, ..]) = node else { return None };
+        let reads_difference =
+            graph.fields(&[gap]).iter().any(|(_, field, _)| !matches!(field, Field::Kernel(_)));
+        reads_difference.then_some(Id::ZERO)
+    })[0]
+}
+
+/// The largest parts of `outputs` that depend on `variable` and on nothing else, in ascending order.
+/// The search goes no deeper than the operands of the `given` nodes.
+fn largest_parts(graph: &Graph, outputs: &[Id], given: &[Id], variable: Uses) -> Vec<Id> {
+    let mut candidates: BTreeSet<Id> = outputs.iter().copied().collect();
+    for id in graph.reachable(outputs, given) {
+        if graph.uses(id) != variable {
+            candidates.extend(graph.node(id).operands());
+        }
+    }
+    candidates.into_iter().filter(|&id| graph.uses(id) == variable).collect()
+}
+
+/// Builds the derivative of an `expression` in `x`.
+fn gradient(graph: &mut Graph, expression: Id) -> Id {
+    if expression == Id::ZERO {
+        return Id::ZERO;
+    }
+    graph.insert(Node::Field(Field::Gradient, [expression, Id::ZERO, Id::ZERO]))
+}
+
+/// Adds −∂J/∂x to the `rates` of the state variables whose `fluxes` vary.
+pub fn with_flux_divergence(graph: &mut Graph, rates: &[Id], fluxes: &[Flux]) -> Vec<Id> {
+    let mut rates = rates.to_vec();
+    for (state, flux) in fluxes.iter().enumerate() {
+        if !flux.varies {
+            continue;
+        }
+        let u = graph.var(Var::State(state));
+        let density_gradient = gradient(graph, u);
+        let motile_density = graph.binary(Op::Mul, flux.motility.id, u);
+        let diffusion_term = graph.binary(Op::Mul, flux.diffusion.id, density_gradient);
+        let motility_term = gradient(graph, motile_density);
+        let spreading_terms = graph.binary(Op::Add, diffusion_term, motility_term);
+        let drift_term = graph.binary(Op::Mul, flux.drift.id, u);
+        let minus_flux = graph.binary(Op::Sub, spreading_terms, drift_term);
+        let gain = gradient(graph, minus_flux);
+        rates[state] = graph.binary(Op::Add, rates[state], gain);
+    }
+    rates
 }

@@ -1,173 +1,278 @@
-//! One stage of the cycle, compiled.
+//! Compiles one stage of the cycle: a map u ↦ F(u), or a flow du/dt = F(u).
+//!
+//! The same equations are compiled for each way in which they are used: in a uniform state, with
+//! their Jacobian, linearized through their kernel calls, and on a grid.
 
 use std::sync::Arc;
 
-use super::fluxes::{Fluxes, with_fluxes};
+use super::fluxes::{Fluxes, with_flux_divergence};
 use super::season;
 use super::uniform::well_mixed;
 use crate::experiment::{self, Dynamics, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
-use crate::model::features::{Axis, Softness, Thresholds, by_sides};
+use crate::model::features::{Axis, SidedEquations, Softening, Thresholds, with_side_inputs};
 use crate::model::kernel::Dispersal;
 use crate::model::pipeline::Pipeline;
+use crate::model::slots::{ParameterSlots, tape_inputs, tape_inputs_with_sides};
 
-pub enum Kind {
+/// How a stage advances the state.
+pub enum StageKind {
+    /// The equations give the next state.
     Map,
-    /// Without end.
+    /// The equations give the rates of a flow without end.
     Flow,
-    /// A flow of fixed length.
+    /// The equations give the rates of a flow of fixed length.
     Season(Box<season::Tapes>),
 }
 
-/// The tapes read its state variables, `t`, `x` and the patch type, and take the state as uniform.
+/// The equations of one stage. Its tapes read the state variables and the coordinates, and take the
+/// state to be uniform in space.
+// RENAME Stage -> CompiledStage
 pub struct Stage {
-    pub kind: Kind,
-    /// The state variables that its equations read, and the equations.
+    pub kind: StageKind,
+    /// The number of state variables that the equations read.
     pub inputs: usize,
+    /// The number of equations.
     pub outputs: usize,
     /// Whether the equations jump at some density.
+    // RENAME jumps -> has_jumps
     pub jumps: bool,
-    /// Whether they do at endlessly many.
+    /// Whether they jump at infinitely many densities, through `floor`, `ceil` or `mod`.
+    // RENAME has_stairs -> has_staircase
     pub has_stairs: bool,
-    /// Where they do, if it is a flow without end.
+    /// The densities at which the equations jump or bend, if the stage is a flow without end.
     pub thresholds: Option<Thresholds>,
-    /// Like `values` and `slopes`, with the side of each kink and jump as a further input, and the
-    /// number of those.
+    /// If the equations have kinks or jumps: tapes like `values` and `with_jacobian` that read the
+    /// side of each as a further input, and the number of those inputs.
+    // RENAME by_sides -> sided_tapes
     pub by_sides: Option<([Arc<Tape>; 2], usize)>,
+    /// Whether the equations, their kernels or their fluxes depend on `t`.
     pub uses_time: bool,
-    /// What they do in time, if it is a flow.
+    /// The features of the equations in time, if the stage is a flow.
+    // RENAME in_time -> time_features
     pub in_time: Option<Axis>,
-    /// The kernel of each call. A call comes after those inside it.
+    /// The index of the kernel of each call. A call comes after those inside its argument.
     pub calls: Vec<usize>,
+    /// Gives the value of each equation.
     pub values: Arc<Tape>,
-    /// The values and then their Jacobian.
+    /// Gives the values, and then row after row their Jacobian.
+    // RENAME slopes -> with_jacobian
     pub slopes: Arc<Tape>,
-    /// Like `slopes`, and with the fluxes that vary. The argument of each call and of each gradient is
-    /// a further value, and its result a further input.
+    /// Like `with_jacobian`, but cut at each kernel call and gradient, and with the fluxes that vary.
+    /// The argument of each cut is a further value, and its result a further column of the Jacobian.
     pub through_calls: Arc<Tape>,
-    /// For each of those, whether it is a gradient. `None` if none is.
+    /// For each of those cuts, whether it is a gradient. It is `None` if none is.
     pub gradients: Option<Arc<[bool]>>,
+    /// The fluxes whose coefficients vary, if there are any.
     pub fluxes: Option<Fluxes>,
-    /// Without space, this has no outputs.
+    /// The equations on a grid. Without space, they have no outputs.
     pub on_grid: OnGrid,
-    /// The same for simulations, if softening changes it.
+    /// The softened equations that simulations on a grid use, if softening changes them.
     pub softened: Option<OnGrid>,
 }
 
-pub struct OnGrid {
-    pub values: Pipeline,
-    /// For a flow, the Jacobian's entries that are not 0 by their form, and those on its diagonal.
-    /// They leave out how a cell acts through a kernel.
-    pub jacobians: [(Pipeline, Vec<[usize; 2]>); 2],
-}
-
-impl OnGrid {
-    /// `states` is empty for a map.
-    fn new(graph: &mut Graph, kernels: &[Dispersal], equations: &[Id], states: &[Id]) -> Self {
-        let (local, n) = (graph.jacobian(equations, states), states.len());
-        let jacobians = [false, true].map(|diagonal| {
-            let entries = local.iter().enumerate().map(|(at, &id)| (id, [at / n, at % n]));
-            let (ids, entries): (Vec<Id>, _) =
-                entries.filter(|(id, [i, j])| *id != Id::ZERO && (i == j || !diagonal)).unzip();
-            (Pipeline::new(graph, kernels, &ids), entries)
-        });
-        Self { values: Pipeline::new(graph, kernels, equations), jacobians }
-    }
-}
-
 impl Stage {
-    /// It is `given` this many state variables. Its softness is in the parameters from `spare` on.
+    /// Compiles one `stage` of `dynamics`, to which the stage before it hands `given` state variables.
     pub fn new(
         graph: &mut Graph,
         dynamics: &Dynamics,
         kernels: &[Dispersal],
         stage: &experiment::Stage,
         given: usize,
-        spare: usize,
+        slots: ParameterSlots,
     ) -> Self {
-        let (equations, mixed) = (stage.equations(), well_mixed(graph, stage.equations()));
-        let (kind, inputs) = match stage {
-            experiment::Stage::Map { .. } => (Kind::Map, given),
-            experiment::Stage::Flow { lasts: None, .. } => (Kind::Flow, equations.len()),
-            experiment::Stage::Flow { lasts: Some(length), .. } => (
-                Kind::Season(season::Tapes::new(graph, &mixed, given, length).into()),
-                equations.len(),
-            ),
+        let equations = stage.equations();
+        let uniform = well_mixed(graph, equations);
+        let kind = match stage {
+            experiment::Stage::Map { .. } => StageKind::Map,
+            experiment::Stage::Flow { lasts: None, .. } => StageKind::Flow,
+            experiment::Stage::Flow { lasts: Some(length), .. } => {
+                StageKind::Season(Box::new(season::Tapes::new(graph, &uniform, given, length)))
+            }
         };
-        let states = graph.states(inputs);
-        let point = [Var::Time, Var::Place, Var::Patch].map(|var| graph.var(var));
-        let tape = |graph: &mut Graph, values: &[Id], by: &[Id]| {
-            let all = [values, &graph.jacobian(values, by)].concat();
-            let all = well_mixed(graph, &all);
-            Tape::compile(graph, &[&states[..], &point].concat(), &all)
+        let is_map = matches!(kind, StageKind::Map);
+        let states = graph.states(if is_map { given } else { equations.len() });
+        let inputs = tape_inputs(graph, &states);
+        let cut = CutEquations::new(graph, stage, &states);
+        let with_jacobian = compile_uniform(graph, &inputs, &uniform, &states);
+
+        let is_spatial = matches!(dynamics.structure, Structure::Line(_));
+        let grid_equations = if is_spatial { equations } else { &[] };
+        let integrated_states = if is_map { &[] } else { &states[..] };
+        let softened =
+            grid_softening(graph, slots, integrated_states.len()).apply(graph, grid_equations);
+
+        // The tapes of patches that age soften their thresholds, and so need neither of these.
+        let has_ages = matches!(dynamics.structure, Structure::Ages(_));
+        let sided = with_side_inputs(graph, &uniform);
+        let by_sides = (sided.sides > 0 && !has_ages).then(|| compile_sided(graph, sided, &states));
+        let thresholds = match kind {
+            StageKind::Flow if !has_ages => Thresholds::new(graph, &uniform, &states),
+            _ => None,
         };
-        let (mut results, mut values) =
-            (states.clone(), with_fluxes(graph, equations, stage.fluxes()));
-        let (mut calls, mut gradients) = (Vec::new(), Vec::new());
-        for (id, field, argument) in graph.fields(&values) {
-            results.push(id);
-            values.push(argument);
-            gradients.push(field == Field::Gradient);
-            calls.extend(if let Field::Kernel(kernel) = field { Some(kernel) } else { None });
-        }
-        let slopes = tape(graph, &mixed, &states);
-        let on_grid =
-            if matches!(dynamics.structure, Structure::Line(_)) { equations } else { &[] };
-        let moving = if matches!(kind, Kind::Map) { &[] } else { &states[..] };
-        let floors = (0..moving.len()).map(|state| graph.param(spare + 1 + state)).collect();
-        let ramp = if moving.is_empty() { Id::ZERO } else { graph.param(spare) };
-        let soft = Softness { in_space: true, ramp, floors }.apply(graph, on_grid);
-        let all = dynamics.with_fields(graph, &stage.expressions());
-        let ops: Vec<Op> =
-            (graph.reachable(&dynamics.with_fields(graph, equations), &[]).into_iter())
-                .filter(|&id| graph.uses(id).any(Uses::STATE))
-                .filter_map(|id| if let Node::Op(op, _) = graph.node(id) { Some(op) } else { None })
-                .collect();
-        let of_density = |test: fn(Op) -> bool| ops.iter().copied().any(test);
-        let is_plain_flow =
-            matches!(kind, Kind::Flow) && !matches!(dynamics.structure, Structure::Ages(_));
-        let (pieces, switches) = by_sides(graph, &mixed);
-        let by_sides =
-            (switches > 0 && !matches!(dynamics.structure, Structure::Ages(_))).then(|| {
-                let sides = (0..switches).map(|k| graph.var(Var::Side(k)));
-                let inputs: Vec<Id> = states.iter().copied().chain(point).chain(sides).collect();
-                let slopes = [&pieces[..], &graph.jacobian(&pieces, &states)].concat();
-                ([&pieces, &slopes].map(|all| Tape::compile(graph, &inputs, all)), switches)
-            });
+
+        let expressions = dynamics.with_fields(graph, &stage.expressions());
+        let time_features = Axis::new(graph, &expressions, Var::Time, None);
+        let density_ops = operations_on_densities(graph, &dynamics.with_fields(graph, equations));
+        let values = compile_uniform(graph, &inputs, &uniform, &[]);
+        let through_calls = if cut.fields.is_empty() {
+            with_jacobian.clone()
+        } else {
+            compile_uniform(graph, &inputs, &cut.values, &cut.unknowns)
+        };
         Self {
-            by_sides,
-            thresholds: is_plain_flow.then(|| Thresholds::new(graph, &mixed, &states)).flatten(),
-            uses_time: graph.uses_of(&all).any(Uses::TIME),
-            in_time: Axis::new(graph, &all, Var::Time, None).filter(|_| !matches!(kind, Kind::Map)),
             kind,
-            inputs,
+            inputs: states.len(),
             outputs: equations.len(),
-            jumps: of_density(Op::is_stepwise),
-            has_stairs: of_density(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
-            values: tape(graph, &mixed, &[]),
-            through_calls: if gradients.is_empty() {
-                slopes.clone()
-            } else {
-                tape(graph, &values, &results)
-            },
-            gradients: gradients.contains(&true).then(|| gradients.into()),
+            jumps: density_ops.iter().any(|op| op.is_stepwise()),
+            has_stairs: density_ops.iter().any(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
+            thresholds,
+            by_sides,
+            uses_time: graph.uses_of(&expressions).any(Uses::TIME),
+            in_time: if is_map { None } else { time_features },
+            calls: cut.called_kernels(),
+            values,
+            slopes: with_jacobian,
+            through_calls,
+            gradients: cut.gradient_flags(),
             fluxes: Fluxes::new(graph, kernels, stage.fluxes()),
-            slopes,
-            calls,
-            on_grid: OnGrid::new(graph, kernels, on_grid, moving),
-            softened: (soft != on_grid).then(|| OnGrid::new(graph, kernels, &soft, moving)),
+            on_grid: OnGrid::new(graph, kernels, grid_equations, integrated_states),
+            softened: (softened != grid_equations)
+                .then(|| OnGrid::new(graph, kernels, &softened, integrated_states)),
         }
     }
 
     pub fn is_map(&self) -> bool {
-        matches!(self.kind, Kind::Map)
+        matches!(self.kind, StageKind::Map)
     }
 
+    /// Whether the stage is a flow without end whose rates have no kink and no jump in any input.
     pub fn is_smooth_flow(&self) -> bool {
-        matches!(self.kind, Kind::Flow) && self.values.is_smooth()
+        matches!(self.kind, StageKind::Flow) && self.values.is_smooth()
     }
 
+    /// The tapes of the season, if the stage is one.
     pub fn season(&self) -> Option<&season::Tapes> {
-        if let Kind::Season(tapes) = &self.kind { Some(tapes) } else { None }
+        match &self.kind {
+            StageKind::Season(tapes) => Some(tapes),
+            StageKind::Map | StageKind::Flow => None,
+        }
     }
+}
+
+/// The equations of a stage, arranged for evaluation on a grid.
+// RENAME OnGrid -> GridEquations
+pub struct OnGrid {
+    /// Gives the value of each equation in each cell.
+    pub values: Pipeline,
+    /// For a flow, first the entries of each cell's Jacobian that are not 0 by their form, and second
+    /// those of them on the diagonal. Each pipeline comes with the `[row, column]` of its outputs.
+    /// They leave out how a cell acts through a kernel.
+    pub jacobians: [(Pipeline, Vec<[usize; 2]>); 2],
+}
+
+impl OnGrid {
+    /// Compiles `equations` with their Jacobian by `states`, which is empty for a map.
+    fn new(graph: &mut Graph, kernels: &[Dispersal], equations: &[Id], states: &[Id]) -> Self {
+        let jacobian = graph.jacobian(equations, states);
+        let derivative = |[row, column]: [usize; 2]| jacobian[row * states.len() + column];
+        let mut nonzero = Vec::new();
+        for row in 0..equations.len() {
+            for column in 0..states.len() {
+                if derivative([row, column]) != Id::ZERO {
+                    nonzero.push([row, column]);
+                }
+            }
+        }
+        let diagonal = nonzero.iter().copied().filter(|[row, column]| row == column).collect();
+        let jacobians = [nonzero, diagonal].map(|entries: Vec<[usize; 2]>| {
+            let derivatives: Vec<Id> = entries.iter().map(|&entry| derivative(entry)).collect();
+            (Pipeline::new(graph, kernels, &derivatives), entries)
+        });
+        Self { values: Pipeline::new(graph, kernels, equations), jacobians }
+    }
+}
+
+/// A stage's equations with its varying fluxes, cut at each kernel call and gradient. Linear theory
+/// puts the effect of each on an exponential profile between its argument and its result.
+struct CutEquations {
+    /// The equations, and then the argument of each cut.
+    values: Vec<Id>,
+    /// The state variables, and then the result of each cut.
+    unknowns: Vec<Id>,
+    /// The operation at each cut. Inner ones come first.
+    fields: Vec<Field>,
+}
+
+impl CutEquations {
+    fn new(graph: &mut Graph, stage: &experiment::Stage, states: &[Id]) -> Self {
+        let mut values = with_flux_divergence(graph, stage.equations(), stage.fluxes());
+        let mut unknowns = states.to_vec();
+        let mut fields = Vec::new();
+        for (result, field, argument) in graph.fields(&values) {
+            values.push(argument);
+            unknowns.push(result);
+            fields.push(field);
+        }
+        Self { values, unknowns, fields }
+    }
+
+    /// The index of the kernel at each cut that is a kernel call.
+    fn called_kernels(&self) -> Vec<usize> {
+        let mut kernels = Vec::new();
+        for field in &self.fields {
+            if let Field::Kernel(kernel) = field {
+                kernels.push(*kernel);
+            }
+        }
+        kernels
+    }
+
+    /// For each cut, whether it is a gradient. Returns `None` if none is.
+    fn gradient_flags(&self) -> Option<Arc<[bool]>> {
+        let flags = self.fields.iter().map(|&field| field == Field::Gradient);
+        self.fields.contains(&Field::Gradient).then(|| flags.collect())
+    }
+}
+
+/// Compiles `values` and then their Jacobian by `unknowns`, both evaluated in a uniform state.
+fn compile_uniform(graph: &mut Graph, inputs: &[Id], values: &[Id], unknowns: &[Id]) -> Arc<Tape> {
+    let jacobian = graph.jacobian(values, unknowns);
+    let outputs = well_mixed(graph, &[values, &jacobian].concat());
+    Tape::compile(graph, inputs, &outputs)
+}
+
+/// Compiles the `sided` equations without and with their Jacobian, and returns the number of sides.
+fn compile_sided(
+    graph: &mut Graph,
+    sided: SidedEquations,
+    states: &[Id],
+) -> ([Arc<Tape>; 2], usize) {
+    let inputs = tape_inputs_with_sides(graph, states, sided.sides);
+    let jacobian = graph.jacobian(&sided.equations, states);
+    let values = Tape::compile(graph, &inputs, &sided.equations);
+    let with_jacobian = Tape::compile(graph, &inputs, &[sided.equations, jacobian].concat());
+    ([values, with_jacobian], sided.sides)
+}
+
+/// The softening of a stage on a grid, in which a solver integrates this many state variables. A
+/// flow reads its widths from the parameters. A map integrates none, and needs no ramp.
+fn grid_softening(graph: &mut Graph, slots: ParameterSlots, integrated: usize) -> Softening {
+    let negligible_densities =
+        (0..integrated).map(|state| graph.param(slots.negligible_density(state))).collect();
+    let ramp_width = if integrated == 0 { Id::ZERO } else { graph.param(slots.ramp_width()) };
+    Softening { in_space: true, ramp_width, negligible_densities }
+}
+
+/// The operation of each node beneath `roots` that depends on a density.
+fn operations_on_densities(graph: &Graph, roots: &[Id]) -> Vec<Op> {
+    let mut operations = Vec::new();
+    for id in graph.reachable(roots, &[]) {
+        if let Node::Op(op, _) = graph.node(id)
+            && graph.uses(id).any(Uses::STATE)
+        {
+            operations.push(op);
+        }
+    }
+    operations
 }

@@ -1,49 +1,168 @@
-//! The parts of some equations that depend on one variable and on no density, compiled.
+//! Compiles the parts of some equations that depend on one variable and on no density.
+//!
+//! Three kinds of expression are derived from the equations:
+//!
+//! - A *forcing* is a largest such part. The rest of the equations sees the variable through the
+//!   forcings alone.
+//! - A *label* is constant between two switches, as the truth of `t < 5` is.
+//! - A *phase* is the scaled argument of a smooth function. Where it changes by less than 1, the
+//!   function cannot hide a pulse or an oscillation.
+//!
+//! In `u*(1 + sin(w*t)*(t < 5))`, the forcing is the bracket, the label is `t < 5`, and the phase
+//! is `w*t/1.5`.
 
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use crate::expr::{Graph, Id, Node, Op, Tape, Uses, Var};
 
-/// The e-foldings and the radians by which a part may change within one stretch.
-const FOLDINGS: f64 = 2.0;
-const RADIANS: f64 = 1.5;
-/// The arguments beyond which `exp` is negligible or overwhelming, and `tanh` and `erf` are flat.
-const SATURATED: [f64; 3] = [40.0, 20.0, 6.0];
+/// The e-foldings by which an exponential or a power may change in one unit of its phase.
+const E_FOLDINGS_PER_PHASE: f64 = 2.0;
+/// The radians by which an angle may change in one unit of its phase: just under a quarter turn.
+const RADIANS_PER_PHASE: f64 = 1.5;
+/// The change in the argument of `tanh` or `erf` in one unit of its phase: about the width of its rise.
+const SIGMOID_WIDTH_PER_PHASE: f64 = 1.0;
+/// The magnitude of an exponent beyond which the exponential is negligible or overwhelming.
+const EXP_SATURATION: f64 = 40.0;
+/// The magnitude of an argument beyond which `tanh` is flat to round-off.
+const TANH_SATURATION: f64 = 20.0;
+/// The magnitude of an argument beyond which `erf` is flat to round-off.
+const ERF_SATURATION: f64 = 6.0;
 
-/// A tape that reads the variable and then another that is held. Its outputs are, in this order:
-/// - forcings, the largest parts, which are all that the rest of the equations sees;
-/// - labels, each of which is constant between two switches;
-/// - phases, each of which changes by less than 1 where no feature can hide.
+/// Some forcings, with their labels and phases.
 #[derive(Clone)]
-pub struct Parts {
+pub(super) struct ForcingTape {
+    /// A tape that reads the variable and then a second one that is held fixed. Its outputs are the
+    /// forcings, then the labels, and then the phases.
     pub tape: Arc<Tape>,
+    /// The number of forcings.
     pub forcings: usize,
+    /// The number of labels.
     pub labels: usize,
 }
 
+/// How some equations depend on one of `t`, `x` and `age`.
+// RENAME Axis -> AxisFeatures
 pub struct Axis {
-    pub all: Parts,
-    /// Those in which nothing recurs.
-    pub lasting: Parts,
-    /// The period of each part that recurs, which is NaN if it has none.
-    pub periods: Arc<Tape>,
+    /// All parts that depend on the variable.
+    pub(super) parts: ForcingTape,
+    /// The largest parts that contain no recurring function such as `sin`, `floor` or `mod`.
+    pub(super) non_recurring_parts: ForcingTape,
+    /// A tape without inputs that gives the period of each recurring function, or NaN if its
+    /// argument is not linear in the variable.
+    pub(super) periods: Arc<Tape>,
 }
 
-fn clamped(graph: &mut Graph, id: Id, bound: f64) -> Id {
-    let [low, high] = [-bound, bound].map(|end| graph.constant(end));
-    let raised = graph.binary(Op::Max, id, low);
-    graph.binary(Op::Min, raised, high)
+impl Axis {
+    /// Compiles the parts of `equations` that depend on the variable `along` alone, or on both that
+    /// and `fixed` if it is given. Returns `None` if they can have no features.
+    pub fn new(
+        graph: &mut Graph,
+        equations: &[Id],
+        along: Var,
+        fixed: Option<Var>,
+    ) -> Option<Self> {
+        let variable = graph.var(along);
+        // Without a fixed variable, the second input is the patch type, which no part will read.
+        let inputs = [variable, graph.var(fixed.unwrap_or(Var::Patch))];
+        let axis = graph.uses(variable);
+        if !graph.uses_of(equations).any(axis) {
+            return None;
+        }
+        let roots = in_both_patch_types(graph, equations);
+        let allowed = if fixed.is_some() { graph.uses_of(&inputs) } else { axis };
+        let mut nodes = graph.reachable(&roots, &[]);
+        nodes.retain(|&id| {
+            graph.uses(id).any(axis) && graph.uses(id).without(allowed) == Uses::NONE
+        });
+
+        let parts = ForcingTape::new(graph, &roots, inputs, allowed, &nodes);
+        let has_labels_or_phases = parts.tape.outputs() > parts.forcings;
+        if !has_labels_or_phases {
+            return None;
+        }
+
+        let mut recurring = Vec::new();
+        let mut periods = Vec::new();
+        for &id in &nodes {
+            if let Some(recurrence) = Recurrence::of(graph, id) {
+                recurring.push(id);
+                periods.push(recurrence.period_in(graph, variable));
+            } else if graph.node(id).operands().iter().any(|operand| recurring.contains(operand)) {
+                recurring.push(id);
+            }
+        }
+        nodes.retain(|id| !recurring.contains(id));
+        Some(Self {
+            parts,
+            non_recurring_parts: ForcingTape::new(graph, &roots, inputs, allowed, &nodes),
+            periods: Tape::compile(graph, &[], &periods),
+        })
+    }
+
+    /// Whether the equations jump or bend somewhere along the axis.
+    pub fn has_switches(&self) -> bool {
+        self.parts.labels > 0
+    }
 }
 
-fn log_magnitude(graph: &mut Graph, id: Id) -> Id {
-    let magnitude = graph.unary(Op::Abs, id);
-    graph.unary(Op::Ln, magnitude)
+impl ForcingTape {
+    /// Takes as forcings the largest of the `candidates` beneath `roots`. Only nodes that depend on
+    /// all of `uses`, and on nothing else, get labels and phases.
+    fn new(
+        graph: &mut Graph,
+        roots: &[Id],
+        inputs: [Id; 2],
+        uses: Uses,
+        candidates: &[Id],
+    ) -> Self {
+        let mut forcings = roots.to_vec();
+        for id in graph.reachable(roots, &[]) {
+            if !candidates.contains(&id) {
+                forcings.extend(graph.node(id).operands());
+            }
+        }
+        forcings.retain(|id| candidates.contains(id));
+        forcings.sort_unstable();
+        forcings.dedup();
+
+        // What lies beneath a jump shows only through that jump's label, and needs no phase.
+        let nodes = graph.reachable(&forcings, &[]);
+        let mut jumps = nodes.clone();
+        jumps.retain(|&id| matches!(graph.node(id), Node::Op(op, _) if op.is_stepwise()));
+        let axis = graph.uses(inputs[0]);
+        let mut phases = Vec::new();
+        for id in graph.reachable(&forcings, &jumps) {
+            if graph.uses(id) == uses {
+                phases.extend(phase(graph, id, axis));
+            }
+        }
+        let mut labels = Vec::new();
+        for id in nodes {
+            if graph.uses(id) == uses {
+                labels.extend(label(graph, id));
+            }
+        }
+        let tape = Tape::compile(graph, &inputs, &[&forcings[..], &labels, &phases].concat());
+        Self { tape, forcings: forcings.len(), labels: labels.len() }
+    }
 }
 
+/// The `equations` as they are in the first patch type, followed by those in the second.
+fn in_both_patch_types(graph: &mut Graph, equations: &[Id]) -> Vec<Id> {
+    let mut both = Vec::new();
+    for patch in [Id::ZERO, Id::ONE] {
+        let substitute = |_: &mut Graph, node| (node == Node::Var(Var::Patch)).then_some(patch);
+        both.extend(graph.rewrite(equations, substitute));
+    }
+    both
+}
+
+/// An expression that changes its value exactly where the node `id` jumps or bends, if it can.
 fn label(graph: &mut Graph, id: Id) -> Option<Id> {
     let Node::Op(op, [a, b, _]) = graph.node(id) else { return None };
     match op {
+        // The unused second operand of `abs` is 0.
         Op::Abs | Op::Min | Op::Max => Some(graph.binary(Op::Less, a, b)),
         Op::Mod => {
             let ratio = graph.binary(Op::Div, a, b);
@@ -54,120 +173,80 @@ fn label(graph: &mut Graph, id: Id) -> Option<Id> {
     }
 }
 
-/// Roots and logarithms have none: they only flatten what they are given.
+/// The phase of the node `id` along `axis`, if it needs one. Roots and logarithms do not, since they
+/// only flatten what they are given.
 fn phase(graph: &mut Graph, id: Id, axis: Uses) -> Option<Id> {
     let Node::Op(op, [a, b, _]) = graph.node(id) else { return None };
-    let (phase, stretch) = match op {
-        Op::Exp | Op::Expm1 | Op::Sinh | Op::Cosh => (clamped(graph, a, SATURATED[0]), FOLDINGS),
-        Op::Tanh => (clamped(graph, a, SATURATED[1]), 1.0),
-        Op::Erf => (clamped(graph, a, SATURATED[2]), 1.0),
-        Op::Sin | Op::Cos | Op::Tan => (a, RADIANS),
+    let (argument, unit) = match op {
+        Op::Exp | Op::Expm1 | Op::Sinh | Op::Cosh => {
+            (clamped(graph, a, EXP_SATURATION), E_FOLDINGS_PER_PHASE)
+        }
+        Op::Tanh => (clamped(graph, a, TANH_SATURATION), SIGMOID_WIDTH_PER_PHASE),
+        Op::Erf => (clamped(graph, a, ERF_SATURATION), SIGMOID_WIDTH_PER_PHASE),
+        Op::Sin | Op::Cos | Op::Tan => (a, RADIANS_PER_PHASE),
         Op::Atan => {
             let magnitude = graph.unary(Op::Abs, a);
-            (graph.unary(Op::Log1p, magnitude), FOLDINGS)
+            (graph.unary(Op::Log1p, magnitude), E_FOLDINGS_PER_PHASE)
         }
         Op::Div if graph.uses(b).any(axis) => {
-            let log = log_magnitude(graph, b);
-            (clamped(graph, log, f64::MAX.ln()), FOLDINGS)
+            let log_denominator = log_magnitude(graph, b);
+            (clamped(graph, log_denominator, f64::MAX.ln()), E_FOLDINGS_PER_PHASE)
         }
         Op::Pow => {
-            let log = log_magnitude(graph, a);
-            let exponent = graph.binary(Op::Mul, b, log);
-            (clamped(graph, exponent, SATURATED[0]), FOLDINGS)
+            let log_base = log_magnitude(graph, a);
+            let exponent = graph.binary(Op::Mul, b, log_base);
+            (clamped(graph, exponent, EXP_SATURATION), E_FOLDINGS_PER_PHASE)
         }
         _ => return None,
     };
-    let stretch = graph.constant(stretch);
-    Some(graph.binary(Op::Div, phase, stretch))
+    let unit = graph.constant(unit);
+    Some(graph.binary(Op::Div, argument, unit))
 }
 
-/// The argument of a part that recurs, and the change in it after which it does.
-fn recurrence(graph: &mut Graph, id: Id) -> Option<(Id, Id)> {
-    let Node::Op(op, [a, b, _]) = graph.node(id) else { return None };
-    match op {
-        Op::Sin | Op::Cos => Some((a, graph.constant(TAU))),
-        Op::Tan => Some((a, graph.constant(PI))),
-        Op::Floor | Op::Ceil => Some((a, Id::ONE)),
-        Op::Mod => Some((a, b)),
-        _ => None,
-    }
+/// Builds min(max(value, −bound), bound).
+fn clamped(graph: &mut Graph, value: Id, bound: f64) -> Id {
+    let low = graph.constant(-bound);
+    let high = graph.constant(bound);
+    let raised = graph.binary(Op::Max, value, low);
+    graph.binary(Op::Min, raised, high)
 }
 
-impl Parts {
-    /// Of the nodes that pass `is_own`, beneath `roots`. Only those that depend on all of `uses` have
-    /// labels and phases.
-    fn new(
-        graph: &mut Graph,
-        roots: &[Id],
-        inputs: [Id; 2],
-        uses: Uses,
-        is_own: impl Fn(Id) -> bool,
-    ) -> Self {
-        let nodes = graph.reachable(roots, &[]);
-        let users = nodes.iter().filter(|&&id| !is_own(id));
-        let used = users.flat_map(|&id| graph.node(id).operands().to_vec());
-        let mut forcings: Vec<Id> = used.chain(roots.to_vec()).filter(|&id| is_own(id)).collect();
-        forcings.sort_unstable();
-        forcings.dedup();
-        let (nodes, axis) = (graph.reachable(&forcings, &[]), graph.uses(inputs[0]));
-        let is_jump = |id: &Id| matches!(graph.node(*id), Node::Op(op, _) if op.is_stepwise());
-        let jumps: Vec<Id> = nodes.iter().copied().filter(is_jump).collect();
-        let [mut smooth, mut nodes] = [graph.reachable(&forcings, &jumps), nodes];
-        [&mut smooth, &mut nodes]
-            .into_iter()
-            .for_each(|all| all.retain(|&id| graph.uses(id) == uses));
-        let phases: Vec<Id> = smooth.into_iter().filter_map(|id| phase(graph, id, axis)).collect();
-        let labels: Vec<Id> = nodes.into_iter().filter_map(|id| label(graph, id)).collect();
-        let tape = Tape::compile(graph, &inputs, &[&forcings[..], &labels, &phases].concat());
-        Self { tape, forcings: forcings.len(), labels: labels.len() }
-    }
+/// Builds ln|value|.
+fn log_magnitude(graph: &mut Graph, value: Id) -> Id {
+    let magnitude = graph.unary(Op::Abs, value);
+    graph.unary(Op::Ln, magnitude)
 }
 
-impl Axis {
-    pub fn has_switches(&self) -> bool {
-        self.all.labels > 0
-    }
+/// A function whose features recur at equal intervals of its argument.
+struct Recurrence {
+    /// The function's argument.
+    argument: Id,
+    /// The change in the argument after which the features recur.
+    interval: Id,
+}
 
-    /// The parts of `equations` that depend on `along` alone, or on both that and `held`. `None` if
-    /// they can have no features.
-    pub fn new(graph: &mut Graph, equations: &[Id], along: Var, held: Option<Var>) -> Option<Self> {
-        let inputs = [along, held.unwrap_or(Var::Patch)].map(|var| graph.var(var));
-        let axis = graph.uses(inputs[0]);
-        graph.uses_of(equations).any(axis).then_some(())?;
-        let in_patch = |patch: Id| {
-            graph.rewrite(equations, |_, node| (node == Node::Var(Var::Patch)).then_some(patch))
+impl Recurrence {
+    /// The recurrence of the node `id`, if it is such a function.
+    fn of(graph: &mut Graph, id: Id) -> Option<Self> {
+        let Node::Op(op, [argument, modulus, _]) = graph.node(id) else { return None };
+        let interval = match op {
+            Op::Sin | Op::Cos => graph.constant(TAU),
+            Op::Tan => graph.constant(PI),
+            Op::Floor | Op::Ceil => Id::ONE,
+            Op::Mod => modulus,
+            _ => return None,
         };
-        let roots = [Id::ZERO, Id::ONE].map(in_patch).concat();
-        let allowed = graph.uses_of(&inputs[..1 + usize::from(held.is_some())]);
-        let is_own =
-            |id: &Id| graph.uses(*id).any(axis) && graph.uses(*id).without(allowed) == Uses::NONE;
-        let own: Vec<Id> = graph.reachable(&roots, &[]).into_iter().filter(is_own).collect();
-        let all = Parts::new(graph, &roots, inputs, allowed, |id| own.contains(&id));
-        (all.tape.outputs() > all.forcings).then_some(())?;
-        let (mut recurring, mut periods) = (Vec::new(), Vec::new());
-        for &id in &own {
-            let recurs = recurrence(graph, id);
-            if recurs.is_some() || graph.node(id).operands().iter().any(|o| recurring.contains(o)) {
-                recurring.push(id);
-            }
-            periods.extend(recurs.map(|(argument, lap)| period(graph, argument, lap, inputs[0])));
-        }
-        Some(Self {
-            all,
-            lasting: Parts::new(graph, &roots, inputs, allowed, |id| {
-                own.contains(&id) && !recurring.contains(&id)
-            }),
-            periods: Tape::compile(graph, &[], &periods),
-        })
+        Some(Self { argument, interval })
     }
-}
 
-/// The change in `variable` over which `argument` gains `lap`, with its stairs smoothed out.
-fn period(graph: &mut Graph, argument: Id, lap: Id, variable: Id) -> Id {
-    let trend = graph.rewrite(&[argument], |_, node| match node {
-        Node::Op(Op::Floor | Op::Ceil, [a, ..]) => Some(a),
-        _ => None,
-    });
-    let slope = graph.jacobian(&trend, &[variable])[0];
-    graph.binary(Op::Div, lap, slope)
+    /// Builds the period in `variable`: interval/(∂argument/∂variable). Each `floor` and `ceil` in
+    /// the argument is first replaced by its trend.
+    fn period_in(&self, graph: &mut Graph, variable: Id) -> Id {
+        let trend = graph.rewrite(&[self.argument], |_, node| match node {
+            Node::Op(Op::Floor | Op::Ceil, [unrounded, ..]) => Some(unrounded),
+            _ => None,
+        });
+        let derivative = graph.jacobian(&trend, &[variable])[0];
+        graph.binary(Op::Div, self.interval, derivative)
+    }
 }

@@ -1,188 +1,291 @@
-//! Where along an axis the equations stop changing, except for a period, and what that period is.
+//! Finds where along an axis the equations stop having new features, and their period from there on.
+//!
+//! The onset is the last breakpoint of the parts that do not recur. Candidates for the period come
+//! from the form of the equations: the least common multiple of the periods of `sin`, `mod` and the
+//! like, and a few fractions of that. A candidate is accepted only if samples of the forcings repeat
+//! with it, both one period and many periods later.
 
 use super::{Axis, Scanner};
-use crate::diagnostic::Halt;
+use crate::diagnostic::model::ModelDiagnostic;
+use crate::diagnostic::{Diagnostic, Halt};
 use crate::expr::Machine;
 use crate::numerics::ode::Stop;
 use crate::numerics::scatter;
-use crate::report::number;
 
-/// As far as anything is looked for, and the most stops of features that do not recur.
+/// The distance from 0 up to which isolated features are looked for.
 const FARTHEST: f64 = 1e30;
-const MOST_STOPS: usize = 2000;
-/// A common period is at most this many of the longest, and may be this small a part of that.
-const MOST_LAPS: u32 = 60;
-const PARTS: [f64; 4] = [4.0, 3.0, 2.0, 1.0];
-/// The share of its range by which a forcing may differ a period later, and the places tried.
-const REPEATS: f64 = 1e-6;
-const TRIALS: u64 = 24;
-const HELD: f64 = 0.618;
+/// The most breakpoints that one search may find, and the most whole steps that are all sampled.
+const MOST_BREAKPOINTS: usize = 2000;
+/// A common period is at most this many times the longest of the single periods.
+const LARGEST_MULTIPLE: u32 = 60;
+/// One period divides another if their ratio is this close to a whole number.
+const DIVISION_TOLERANCE: f64 = 1e-9;
+/// The common period is divided by each of these in turn, since forcings such as sin² repeat sooner
+/// than the functions in them.
+const DIVISORS: [f64; 4] = [4.0, 3.0, 2.0, 1.0];
+/// The numbers of periods after which samples must repeat. The large one exposes a slow trend.
+const PERIODS_LATER: [f64; 2] = [1.0, 997.0];
+/// The share of its range by which a forcing may differ whole periods later.
+const REPEAT_TOLERANCE: f64 = 1e-6;
+/// The share of its magnitude by which a forcing may differ through round-off alone.
+const ROUND_OFF: f64 = 1e-12;
+/// The number of pseudo-random samples in a span, besides those between its breakpoints.
+const SCATTERED_SAMPLES: u64 = 24;
+/// The value of the variable that is held fixed, at which no factor is likely to vanish.
+const GENERIC_VALUE: f64 = 0.618;
 
-/// Forcings without a period are tried over so many of their longest, and again so many later. Their
-/// extremes may have moved by this share of their range.
-const LAPS: f64 = 40.0;
-const FAR_LATER: f64 = 1e7;
-const ALIKE: f64 = 0.4;
+/// Forcings without a common period are sampled over a window of this many of their longest periods.
+const WINDOW_PERIODS: f64 = 40.0;
+/// They are sampled again in a window that begins with the period of this number, counted from 1.
+const LATE_PERIOD: f64 = 1e7;
+/// They have no trend if their extremes in the two windows agree within this share of their range.
+const TREND_TOLERANCE: f64 = 0.4;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum LongRun {
-    /// Equations that no longer change repeat with any period.
-    Repeats(f64),
-    /// They never repeat but keep their character, as with two periods in no ratio.
-    Wanders,
-    Drifts,
+/// The values of a variable at which the equations are evaluated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sampling {
+    /// Any real number, as for `x` and for the time of a flow.
+    Continuous,
+    /// Whole numbers, as for the time of a map.
+    WholeSteps,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Timing {
-    /// After this, no feature is new.
-    pub onset: f64,
-    /// With which the equations repeat from then on.
-    pub period: Option<f64>,
-}
-
-impl LongRun {
-    /// For equations that drift.
-    pub fn no_theory() -> Halt {
-        Halt::Missing("the equations depend on t without a period, so there is no linear theory; if they have one, state it in `period`".into())
+impl Sampling {
+    /// Whether a shift by `period` leads from each sampled value to another.
+    pub fn admits(self, period: f64) -> bool {
+        self == Self::Continuous || period.fract() == 0.0
     }
 }
 
+/// How the equations depend on a variable after its last isolated feature.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LongRun {
+    /// They repeat with this period. Equations that no longer change repeat with any period.
+    // RENAME Repeats -> Periodic
+    Repeats(f64),
+    /// They never repeat but keep their range, as with two periods whose ratio is irrational.
+    // RENAME Wanders -> Quasiperiodic
+    Wanders,
+    /// They have a trend.
+    // RENAME Drifts -> Trending
+    Drifts,
+}
+
+impl LongRun {
+    /// Why equations that have a trend have no linear theory.
+    // RENAME no_theory -> no_linear_theory
+    pub fn no_theory() -> Halt {
+        Halt::missing(ModelDiagnostic::NoPeriodInTime)
+    }
+}
+
+/// When the equations stop having new features, and how they repeat from then on.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Timing {
+    /// The end of the last isolated feature, or 0 if there is none.
+    pub onset: f64,
+    /// The period with which the equations repeat after the onset, if they vary and have one.
+    pub period: Option<f64>,
+}
+
 impl Timing {
-    /// The time by which the equations have shown all that they do.
+    /// The time by which every feature has occurred once: the onset and one period.
+    // RENAME awaited -> last_new_feature
     pub fn awaited(self) -> f64 {
         self.onset + self.period.unwrap_or(0.0)
     }
 
-    /// A warning, if a run that ends at this time has not met all that the equations do.
+    /// A warning, if a run that ends at the time `end` has not met every feature.
+    pub fn early_end_warning(self, end: f64) -> Option<Diagnostic> {
+        let last_feature = self.awaited();
+        (end < last_feature)
+            .then(|| ModelDiagnostic::EndedBeforeLastFeature { end, last_feature }.into())
+    }
+
+    /// The sentence of `early_end_warning`.
+    // SHIM
     pub fn unseen(self, end: f64) -> Option<String> {
-        (end < self.awaited()).then(|| {
-            let (end, last) = (number(end, 5), number(self.awaited(), 5));
-            format!(
-                "the run ended at t = {end}, but the equations bring something new until t = {last}"
-            )
-        })
+        self.early_end_warning(end).as_ref().map(crate::analysis::wording::describe)
     }
 }
 
 impl Axis {
-    /// The stops from `from` on of the features that do not recur.
+    /// The breakpoints, from `from` on, of the features that do not recur. It is empty if they are
+    /// too many to list.
+    // RENAME landmarks -> isolated_breakpoints
     pub fn landmarks(&self, params: &[f64], from: f64) -> Vec<Stop> {
-        let mut scanner = Scanner::of(&self.lasting, params);
-        scanner.stops(from.max(-FARTHEST), FARTHEST, MOST_STOPS).unwrap_or_default()
+        let mut scanner = Scanner::of_parts(&self.non_recurring_parts, params);
+        scanner.stops(from.max(-FARTHEST), FARTHEST, MOST_BREAKPOINTS).unwrap_or_default()
     }
 
-    /// The variable that is held has a value at which no factor is likely to vanish.
-    fn scanner(&self, params: &[f64]) -> Scanner {
+    /// The onset and the period, looking from 0 on. If the axis is sampled at whole steps, a period
+    /// of whole steps is preferred to any other.
+    pub fn timing(&self, params: &[f64], sampling: Sampling) -> Timing {
+        let onset = self.landmarks(params, 0.0).last().map_or(0.0, |last| last.after);
+        let periods = self.single_periods(params);
+        let scanner = &mut self.generic_scanner(params);
+        let mut period = shortest_period(scanner, &periods, onset, sampling);
+        if period.is_none() && sampling == Sampling::WholeSteps {
+            period = shortest_period(scanner, &periods, onset, Sampling::Continuous);
+        }
+        Timing { onset, period }
+    }
+
+    /// Whether the forcings repeat with this `period`: on both sides of 0, or for steps from 0 on.
+    pub fn has_period(&self, params: &[f64], period: f64, sampling: Sampling) -> bool {
+        let from = match sampling {
+            Sampling::Continuous => -period,
+            Sampling::WholeSteps => 0.0,
+        };
+        let scanner = &mut self.generic_scanner(params);
+        Samples::new(scanner, from, period - from, sampling).repeat_with(scanner, period)
+    }
+
+    /// Classifies the forcings after the onset. Without a period, their ranges in an early and in a
+    /// very late window tell whether they have a trend.
+    pub fn long_run(&self, params: &[f64], sampling: Sampling) -> LongRun {
+        let Timing { onset, period } = self.timing(params, sampling);
+        if let Some(period) = period
+            && sampling.admits(period)
+        {
+            return LongRun::Repeats(period);
+        }
+        let longest = longest_period(&self.single_periods(params)).unwrap_or(onset.max(1.0));
+        let window = WINDOW_PERIODS * longest;
+        let scanner = &mut self.generic_scanner(params);
+        let early = Samples::new(scanner, onset, window, sampling);
+        let late = Samples::new(scanner, onset + (LATE_PERIOD - 1.0) * longest, window, sampling);
+        if !early.have_same_ranges_as(&late) {
+            return LongRun::Drifts;
+        }
+        if early.vary() {
+            return LongRun::Wanders;
+        }
+        match sampling {
+            Sampling::Continuous => LongRun::Repeats(longest),
+            Sampling::WholeSteps => LongRun::Repeats(1.0),
+        }
+    }
+
+    /// A scanner in which the variable that is held fixed has a generic value.
+    fn generic_scanner(&self, params: &[f64]) -> Scanner {
         let mut scanner = Scanner::new(self, params);
-        scanner.held = HELD;
+        scanner.held = GENERIC_VALUE;
         scanner
     }
 
-    fn periods(&self, params: &[f64]) -> Vec<f64> {
+    /// The periods of those recurring functions that have one. They may be negative.
+    fn single_periods(&self, params: &[f64]) -> Vec<f64> {
         let mut periods = vec![0.0; self.periods.outputs()];
         Machine::new(&self.periods, params).eval(&[], &mut periods);
         periods.retain(|period| period.is_normal());
         periods
     }
-
-    /// From 0 on. If the axis `is_stepped`, a period in whole steps comes before any other.
-    pub fn timing(&self, params: &[f64], is_stepped: bool) -> Timing {
-        let onset = self.landmarks(params, 0.0).last().map_or(0.0, |last| last.after);
-        let (periods, mut scanner) = (self.periods(params), self.scanner(params));
-        let mut shortest = |is_stepped: bool| {
-            let whole = common_period(&[&periods[..], &[1.0][..usize::from(is_stepped)]].concat())?;
-            let whole = if is_stepped { whole.round() } else { whole };
-            let trial = Trial::new(&mut scanner, [onset, whole], is_stepped);
-            let parts = PARTS.into_iter().map(|part| whole / part);
-            let mut parts = parts.filter(|period| !is_stepped || period.fract() == 0.0);
-            parts.find(|&period| trial.varies() && trial.repeats(&mut scanner, period))
-        };
-        let period = is_stepped.then(|| shortest(true)).flatten().or_else(|| shortest(false));
-        Timing { onset, period }
-    }
-
-    /// Whether it repeats with this period on both sides of 0, or for steps from 0 on.
-    pub fn has_period(&self, params: &[f64], period: f64, is_stepped: bool) -> bool {
-        let (mut scanner, from) = (self.scanner(params), if is_stepped { 0.0 } else { -period });
-        Trial::new(&mut scanner, [from, period - from], is_stepped).repeats(&mut scanner, period)
-    }
-
-    pub fn long_run(&self, params: &[f64], is_stepped: bool) -> LongRun {
-        let (Timing { onset, period }, periods) =
-            (self.timing(params, is_stepped), self.periods(params));
-        if let Some(period) = period.filter(|own| !is_stepped || own.fract() == 0.0) {
-            return LongRun::Repeats(period);
-        }
-        let longest = periods.iter().map(|own| own.abs()).reduce(f64::max);
-        let (scanner, length) = (&mut self.scanner(params), longest.unwrap_or(onset.max(1.0)));
-        let [soon, late] = [1.0, FAR_LATER].map(|later| {
-            Trial::new(scanner, [onset + (later - 1.0) * length, LAPS * length], is_stepped)
-        });
-        let [ranges, later] = [&soon, &late].map(Trial::ranges);
-        let is_alike = |([low, high], [least, most]): (&[f64; 2], &[f64; 2])| {
-            (low - least).abs().max((high - most).abs())
-                <= ALIKE * (high - low) + 1e-12 * high.abs()
-        };
-        match ranges.iter().zip(&later).all(is_alike) {
-            false => LongRun::Drifts,
-            true if soon.varies() => LongRun::Wanders,
-            true => LongRun::Repeats(if is_stepped { 1.0 } else { length }),
-        }
-    }
 }
 
-/// The least common multiple, if there is one that is not too long.
+/// The shortest period with which the forcings repeat after the `onset`, among the common multiple
+/// of `single_periods` and its fractions. Forcings that are constant there have none.
+fn shortest_period(
+    scanner: &mut Scanner,
+    single_periods: &[f64],
+    onset: f64,
+    sampling: Sampling,
+) -> Option<f64> {
+    let common = match sampling {
+        Sampling::Continuous => common_period(single_periods)?,
+        Sampling::WholeSteps => common_period(&[single_periods, &[1.0]].concat())?.round(),
+    };
+    let samples = Samples::new(scanner, onset, common, sampling);
+    if !samples.vary() {
+        return None;
+    }
+    let mut candidates = DIVISORS.into_iter().map(|divisor| common / divisor);
+    candidates.find(|&period| sampling.admits(period) && samples.repeat_with(scanner, period))
+}
+
+/// The largest magnitude among `periods`, unless there are none.
+fn longest_period(periods: &[f64]) -> Option<f64> {
+    periods.iter().map(|period| period.abs()).reduce(f64::max)
+}
+
+/// The least common multiple of `periods`, if they have one that is not too long.
 pub fn common_period(periods: &[f64]) -> Option<f64> {
-    let longest = periods.iter().map(|period| period.abs()).reduce(f64::max)?;
-    let divides =
-        |whole: f64, period: f64| (whole / period - (whole / period).round()).abs() < 1e-9;
-    let mut multiples = (1..=MOST_LAPS).map(|laps| f64::from(laps) * longest);
-    multiples.find(|&whole| periods.iter().all(|&period| divides(whole, period)))
+    let longest = longest_period(periods)?;
+    let is_whole = |ratio: f64| (ratio - ratio.round()).abs() < DIVISION_TOLERANCE;
+    let mut multiples = (1..=LARGEST_MULTIPLE).map(|multiple| f64::from(multiple) * longest);
+    multiples.find(|&multiple| periods.iter().all(|&period| is_whole(multiple / period)))
 }
 
-/// The forcings at some places within a stretch, and in each of its features.
-struct Trial {
-    places: Vec<f64>,
+/// The values of the forcings at some positions within a span, among them one in each feature.
+struct Samples {
+    /// The positions along the axis.
+    positions: Vec<f64>,
+    /// For each position, the value of each forcing.
     values: Vec<Vec<f64>>,
 }
 
-impl Trial {
-    fn new(scanner: &mut Scanner, [from, length]: [f64; 2], is_stepped: bool) -> Self {
-        let places: Vec<f64> = if is_stepped && length <= MOST_STOPS as f64 {
-            (0..length.ceil() as usize).map(|step| from.ceil() + step as f64).collect()
+impl Samples {
+    /// Samples the span of this `length` that begins at `from`.
+    fn new(scanner: &mut Scanner, from: f64, length: f64, sampling: Sampling) -> Self {
+        let mut positions = Vec::new();
+        if sampling == Sampling::WholeSteps && length <= MOST_BREAKPOINTS as f64 {
+            positions.extend((0..length.ceil() as usize).map(|step| from.ceil() + step as f64));
         } else {
-            let stops = scanner.stops(from, from + length, MOST_STOPS).unwrap_or_default();
-            let within = stops.windows(2).map(|pair| 0.5 * (pair[0].after + pair[1].before));
-            let all = (0..TRIALS).map(|k| from + length * scatter(&[k])).chain(within);
-            all.map(|place| if is_stepped { place.ceil() } else { place }).collect()
-        };
-        Self { values: places.iter().map(|&place| scanner.forcings(place)).collect(), places }
+            positions.extend((0..SCATTERED_SAMPLES).map(|k| from + length * scatter(&[k])));
+            let breakpoints =
+                scanner.stops(from, from + length, MOST_BREAKPOINTS).unwrap_or_default();
+            for [left, right] in breakpoints.array_windows() {
+                positions.push(0.5 * (left.after + right.before));
+            }
+            if sampling == Sampling::WholeSteps {
+                for position in &mut positions {
+                    *position = position.ceil();
+                }
+            }
+        }
+        let values = positions.iter().map(|&position| scanner.forcings(position)).collect();
+        Self { positions, values }
     }
 
     /// The least and the greatest value of each forcing.
     fn ranges(&self) -> Vec<[f64; 2]> {
-        let range = |k: usize| {
-            let values = || self.values.iter().map(|all| all[k]);
-            [values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max)]
-        };
-        (0..self.values[0].len()).map(range).collect()
+        let mut ranges = vec![[f64::MAX, f64::MIN]; self.values[0].len()];
+        for forcings in &self.values {
+            for ([low, high], &value) in ranges.iter_mut().zip(forcings) {
+                *low = low.min(value);
+                *high = high.max(value);
+            }
+        }
+        ranges
     }
 
-    fn varies(&self) -> bool {
+    /// Whether any forcing takes more than one value.
+    fn vary(&self) -> bool {
         self.ranges().iter().any(|[low, high]| low < high)
     }
 
-    /// Whether all are the same one and many periods later.
-    fn repeats(&self, scanner: &mut Scanner, period: f64) -> bool {
-        let ranges = self.ranges();
-        let differs = |((a, b), [low, high]): ((&f64, f64), &[f64; 2])| {
-            (a - b).abs() > REPEATS * (high - low) + 1e-12 * a.abs()
-        };
-        [1.0, 997.0].into_iter().all(|laps| {
-            self.places.iter().zip(&self.values).all(|(place, first)| {
-                !first.iter().zip(scanner.forcings(place + laps * period)).zip(&ranges).any(differs)
-            })
+    /// Whether each forcing has about the same extremes in the `later` samples.
+    fn have_same_ranges_as(&self, later: &Self) -> bool {
+        self.ranges().into_iter().zip(later.ranges()).all(|([low, high], [new_low, new_high])| {
+            let shift = (low - new_low).abs().max((high - new_high).abs());
+            shift <= TREND_TOLERANCE * (high - low) + ROUND_OFF * high.abs()
         })
+    }
+
+    /// Whether every sample is the same one and many periods later.
+    fn repeat_with(&self, scanner: &mut Scanner, period: f64) -> bool {
+        let ranges = self.ranges();
+        for count in PERIODS_LATER {
+            for (position, values) in self.positions.iter().zip(&self.values) {
+                let later = scanner.forcings(position + count * period);
+                for (k, [low, high]) in ranges.iter().enumerate() {
+                    let tolerance = REPEAT_TOLERANCE * (high - low) + ROUND_OFF * values[k].abs();
+                    if (values[k] - later[k]).abs() > tolerance {
+                        return false;
+                    }
+                }
+            }
+        }
+        true
     }
 }

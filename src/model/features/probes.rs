@@ -1,66 +1,91 @@
-//! What the stops along an axis say about where to look.
+//! Turns the breakpoints along an axis into points at which to sample the equations, and into
+//! widths that a grid or a time step has to resolve.
 
 use crate::numerics::ode::Stop;
 use crate::numerics::scatter;
 
-/// A feature is localised if its stretches are shorter than this share of their distance from 0.
-const LOCALISED: f64 = 0.1;
-/// A feature is about as wide as so many of its shortest stretches: those between switches, of which
-/// one may be a kink in its middle, and smooth ones.
-const WIDTHS: [f64; 2] = [2.0, 8.0];
+/// Unless a length is given, a feature is localised if its intervals are shorter than this share of
+/// their distance from 0.
+const LOCALISED_SHARE: f64 = 0.1;
+/// A feature that has a switch is about this many of its shortest intervals wide, since a kink in
+/// its middle may halve it.
+const INTERVALS_PER_SWITCHED_FEATURE: f64 = 2.0;
+/// A smooth feature is about this many of its shortest intervals wide.
+const INTERVALS_PER_SMOOTH_FEATURE: f64 = 8.0;
 
-/// A place at which to try the equations.
+/// A place or time at which to sample the equations.
 #[derive(Clone, Copy, Debug)]
 pub struct Probe {
+    /// The position along the axis.
     pub at: f64,
-    /// Of the feature that it lies in, and of the stretch that it stands for.
+    /// The width of the feature in which it lies.
     pub width: f64,
+    /// Its weight in an average: the length of the interval that it stands for.
     pub weight: f64,
 }
 
 impl Probe {
-    pub fn between([first, last]: [Stop; 2]) -> Self {
-        let weight = last.before - first.after;
-        let width = weight * WIDTHS[usize::from(!first.is_switch() && !last.is_switch())];
-        Self { at: 0.5 * (first.after + last.before), width, weight }
+    /// The probe in the middle of the interval between two neighbouring breakpoints.
+    pub fn between([left, right]: [Stop; 2]) -> Self {
+        let length = right.before - left.after;
+        let intervals = if left.is_switch() || right.is_switch() {
+            INTERVALS_PER_SWITCHED_FEATURE
+        } else {
+            INTERVALS_PER_SMOOTH_FEATURE
+        };
+        Self { at: 0.5 * (left.after + right.before), width: length * intervals, weight: length }
     }
 
-    /// The rate that shapes a profile, where the equations here have this `rate`. A population
-    /// leaves a narrow strip too soon to feel all of it.
+    /// A probe that lies in no feature.
+    // RENAME plain -> featureless
+    pub fn plain(at: f64) -> Self {
+        Self { at, width: f64::INFINITY, weight: 1.0 }
+    }
+
+    /// The rate that shapes a profile, where the equations have the local `rate` r. Individuals
+    /// diffuse out of a strip of width w too soon to feel all of it, which leaves r·min(1, |r|w²/4D).
+    // RENAME felt -> effective_rate
     pub fn felt(self, rate: f64, diffusion: f64) -> f64 {
         let share = rate.abs() * self.width * self.width / (4.0 * diffusion);
         rate * share.min(1.0)
     }
+}
 
-    /// On ground that is the same all around.
-    pub fn plain(at: f64) -> Self {
-        Self { at, width: f64::INFINITY, weight: 1.0 }
+/// One probe in each of the intervals into which `breakpoints` cut the span from `from` to `to`. If
+/// there are more than `most`, a fixed pseudo-random selection of about that many is kept.
+pub fn probes(breakpoints: &[Stop], [from, to]: [f64; 2], most: usize) -> Vec<Probe> {
+    let mut ends = vec![Stop::at(from)];
+    ends.extend(breakpoints.iter().filter(|point| from < point.before && point.after < to));
+    ends.push(Stop::at(to));
+    let share_kept = most as f64 / (ends.len() - 1) as f64;
+    let mut probes = Vec::new();
+    for (index, &interval) in ends.array_windows().enumerate() {
+        if scatter(&[index as u64]) < share_kept {
+            probes.push(Probe::between(interval));
+        }
     }
+    probes
 }
 
-/// One in each stretch from `from` to `to`, or `most` of those.
-pub fn probes(stops: &[Stop], [from, to]: [f64; 2], most: usize) -> Vec<Probe> {
-    let inside = stops.iter().copied().filter(|stop| from < stop.before && stop.after < to);
-    let ends: Vec<Stop> =
-        [Stop::at(from)].into_iter().chain(inside).chain([Stop::at(to)]).collect();
-    let share = most as f64 / (ends.len() - 1) as f64;
-    let kept = ends.array_windows().zip(0..).filter(|(_, index)| scatter(&[*index]) < share);
-    kept.map(|(pair, _)| Probe::between(*pair)).collect()
+/// The switches among `breakpoints`, and those that end an interval shorter than `length`. Without a
+/// length, an interval has to be short beside its distance from 0.
+pub fn localised(breakpoints: &[Stop], length: Option<f64>) -> Vec<Stop> {
+    let mut kept = Vec::new();
+    for (index, &breakpoint) in breakpoints.iter().enumerate() {
+        let limit = length.unwrap_or(LOCALISED_SHARE * breakpoint.before.abs());
+        let neighbourhood = &breakpoints[index.saturating_sub(1)..breakpoints.len().min(index + 2)];
+        let ends_short_interval =
+            neighbourhood.array_windows().any(|[left, right]| right.before - left.after < limit);
+        if breakpoint.is_switch() || ends_short_interval {
+            kept.push(breakpoint);
+        }
+    }
+    kept
 }
 
-/// The switches, and the stops of features that are narrow beside `length` or, without that, beside
-/// their distance from 0.
-pub fn localised(stops: &[Stop], length: Option<f64>) -> Vec<Stop> {
-    let short = |at: f64| length.unwrap_or(LOCALISED * at.abs());
-    let is_sharp = |&(index, stop): &(usize, &Stop)| {
-        let around = &stops[index.saturating_sub(1)..stops.len().min(index + 2)];
-        let is_short = |pair: &[Stop]| pair[1].before - pair[0].after < short(stop.before);
-        stop.is_switch() || around.windows(2).any(is_short)
-    };
-    stops.iter().enumerate().filter(is_sharp).map(|(_, stop)| *stop).collect()
-}
-
-/// The width of the narrowest feature.
-pub fn narrowest(stops: &[Stop]) -> f64 {
-    stops.array_windows().map(|&pair| Probe::between(pair).width).fold(f64::INFINITY, f64::min)
+/// The width of the narrowest feature between `breakpoints`, or infinity if there is none.
+// RENAME narrowest -> narrowest_feature
+pub fn narrowest(breakpoints: &[Stop]) -> f64 {
+    let widths = breakpoints.array_windows().map(|&interval| Probe::between(interval).width);
+    widths.fold(f64::INFINITY, f64::min)
 }

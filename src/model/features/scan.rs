@@ -1,172 +1,250 @@
-//! Finds the switches and the brief features along an axis, by bisection with interval bounds.
+//! Finds the switches and the brief features along an axis, by bisection with interval arithmetic.
 //!
-//! What is left whole is a stretch: no label changes in it, and no phase by more than 1. A step or a
-//! cell that lies within two neighbouring stretches hides nothing.
+//! An interval is halved until its bounds show that no label changes in it, and no phase by more
+//! than 1 (`axis` defines both). An interval that shrinks to round-off without that holds a switch.
+//! The ends of the intervals are the breakpoints, less those at which every forcing runs straight on.
+//! A time step or a cell that lies within two neighbouring intervals then hides nothing.
 
-use super::axis::{Axis, Parts};
+use super::axis::{Axis, ForcingTape};
 use crate::execution::task;
 use crate::expr::{Interpreter, Interval, Machine};
 use crate::numerics::ode::Stop;
 
-/// Bounds that one scan may take.
+/// The most intervals that one scan may examine.
 const BUDGET: usize = 20_000;
-/// If they were spent on fewer switches than this, the bounds cannot tell where those are.
+/// A label is undecidable if more than this many intervals were spent on it, and the scan still
+/// found fewer than `FEWEST_SWITCHES`.
+const BUDGET_PER_LABEL: usize = BUDGET / 8;
+/// The fewest switches that a scan finds if its budget is well spent.
 const FEWEST_SWITCHES: usize = 8;
-/// The relative width to which a switch is located, and the width of one at 0. That much is added
-/// on both sides, so that round-off in a step's end cannot pass it.
-const SHARPEST: [f64; 2] = [4.0 * f64::EPSILON, 1e-60];
-/// Two stretches are one if no forcing bends by more than the first share of its size where they
-/// meet. Below the second share of its peak or of 1, its size counts as that.
-const STRAIGHT: [f64; 2] = [1e-4, 1e-5];
+/// The relative width to which a switch is located. As much again is added on both sides, so that
+/// round-off in the end of a step cannot pass it.
+const RELATIVE_RESOLUTION: f64 = 4.0 * f64::EPSILON;
+/// The width to which a switch at 0 is located.
+const ABSOLUTE_RESOLUTION: f64 = 1e-60;
+/// Two intervals are merged if, where they meet, each forcing lies within this share of its size
+/// from the chord across both.
+const STRAIGHTNESS: f64 = 1e-4;
+/// In that test, this share of a forcing's peak, or of 1 if that is less, is added to its size, so
+/// that negligible tails count as straight.
+const TAIL_SHARE: f64 = 1e-5;
+/// To tell a jump from a kink, the change across a switch is compared with that across this
+/// relative distance on each side of it.
+const JUMP_SURROUNDINGS: f64 = 1e-6;
+/// A forcing jumps if more than this share of the change across the surroundings is at the switch.
+const JUMP_SHARE: f64 = 0.5;
+/// A change by less than this share of a forcing is put down to round-off.
+const LEAST_JUMP: f64 = 1e-9;
 
+/// Finds the breakpoints of some forcings under one set of parameters.
+// RENAME Scanner -> FeatureScanner
 pub struct Scanner {
-    parts: Parts,
+    /// The forcings, with their labels and phases.
+    parts: ForcingTape,
+    /// Bounds the outputs of `parts` over an interval.
     bounds: Interpreter<Interval>,
+    /// Evaluates the outputs of `parts` at a point.
     values: Machine<1>,
-    /// The value of the variable that is held.
+    /// The value of the second variable, which is held fixed during a scan.
+    // RENAME held -> fixed_value
     pub held: f64,
-    /// The labels that bounds cannot decide.
-    undecided: Vec<usize>,
+    /// The outputs that are labels which bounds cannot decide. Scans ignore them.
+    undecidable_labels: Vec<usize>,
 }
 
+/// The result of one scan.
+pub(super) struct Scan {
+    /// The breakpoints in ascending order.
+    pub breakpoints: Vec<Stop>,
+    /// How far the scan got before it finished or spent its budget.
+    pub reached: f64,
+}
+
+/// What the bounds over one interval show.
 enum Finding {
-    Plain,
+    /// Nothing can hide in the interval.
+    Resolved,
+    /// A phase may change by more than 1.
     Steep,
+    /// The label that is this output of the tape may change.
     Switch(usize),
 }
 
-fn sharpest(at: f64) -> f64 {
-    (SHARPEST[0] * at.abs()).max(SHARPEST[1])
-}
-
 impl Scanner {
-    pub fn new(axis: &Axis, params: &[f64]) -> Self {
-        Self::of(&axis.all, params)
+    /// A scanner of all parts of the equations that depend on the axis.
+    pub fn new(features: &Axis, params: &[f64]) -> Self {
+        Self::of_parts(&features.parts, params)
     }
 
-    pub fn of(parts: &Parts, params: &[f64]) -> Self {
+    /// A scanner of these `parts` alone.
+    pub(super) fn of_parts(parts: &ForcingTape, params: &[f64]) -> Self {
         Self {
             parts: parts.clone(),
             bounds: Interpreter::new(&parts.tape, params),
             values: Machine::new(&parts.tape, params),
             held: 0.0,
-            undecided: Vec::new(),
+            undecidable_labels: Vec::new(),
         }
     }
 
-    /// Whether there may be switches that it has not found.
-    pub fn is_doubtful(&self) -> bool {
-        !self.undecided.is_empty()
+    /// Whether the scans so far have given up on a label, and so may have missed switches.
+    pub fn may_have_missed_switches(&self) -> bool {
+        !self.undecidable_labels.is_empty()
     }
 
-    pub fn forcings(&mut self, at: f64) -> Vec<f64> {
+    /// The values of the forcings at one position along the axis.
+    pub(super) fn forcings(&mut self, at: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.parts.forcings];
         self.values.eval(&[at, self.held], &mut values);
         values
     }
 
-    /// Whether a forcing jumps at this switch, where it might only bend.
-    pub fn jumps_at(&mut self, Stop { before, after }: Stop) -> bool {
-        let [earlier, first, last, later] =
-            [before * (1.0 - 1e-6), before, after, after * (1.0 + 1e-6)]
-                .map(|at| self.forcings(at));
-        (0..first.len()).any(|k| {
-            (last[k] - first[k]).abs() > 0.5 * (later[k] - earlier[k]).abs() + 1e-9 * last[k].abs()
+    /// Whether a forcing jumps at this `switch`, where it might only bend.
+    pub fn jumps_at(&mut self, switch: Stop) -> bool {
+        let earlier = self.forcings(switch.before * (1.0 - JUMP_SURROUNDINGS));
+        let before = self.forcings(switch.before);
+        let after = self.forcings(switch.after);
+        let later = self.forcings(switch.after * (1.0 + JUMP_SURROUNDINGS));
+        (0..before.len()).any(|k| {
+            let surrounding_change = (later[k] - earlier[k]).abs();
+            (after[k] - before[k]).abs()
+                > JUMP_SHARE * surrounding_change + LEAST_JUMP * after[k].abs()
         })
     }
 
-    fn examine(&mut self, low: f64, high: f64) -> Finding {
-        let Self { parts: Parts { tape, forcings, labels }, bounds, held, undecided, .. } = self;
-        bounds.run(|input, _| if input == 0 { Interval { low, high } } else { (*held).into() });
-        let varies = |output: &usize| !bounds.output(*output).is_point();
-        let is_steep = |output: usize| bounds.output(output).high - bounds.output(output).low > 1.0;
-        let phases = *forcings + *labels;
-        match (*forcings..phases).filter(varies).find(|label| !undecided.contains(label)) {
-            _ if !(0..*forcings).any(|forcing| varies(&forcing)) => Finding::Plain,
-            Some(label) => Finding::Switch(label),
-            None if (phases..tape.outputs()).any(is_steep) => Finding::Steep,
-            None => Finding::Plain,
+    /// The breakpoints between `from` and `to`, or `None` if there are more than `most`.
+    // RENAME stops -> breakpoints
+    pub fn stops(&mut self, mut from: f64, to: f64, most: usize) -> Option<Vec<Stop>> {
+        let mut breakpoints = Vec::new();
+        for _ in 0..=most / FEWEST_SWITCHES {
+            let scan = self.scan(from, to);
+            breakpoints.extend(scan.breakpoints);
+            if breakpoints.len() > most {
+                return None;
+            }
+            if scan.reached == to {
+                return Some(breakpoints);
+            }
+            from = scan.reached;
         }
+        None
     }
 
-    /// The stops between `from` and `to` in ascending order, as far as its budget goes, and how far
-    /// that is.
-    pub fn scan(&mut self, from: f64, to: f64) -> (Vec<Stop>, f64) {
-        let (mut stops, mut ends, mut low): (Vec<Stop>, _, _) = (Vec::new(), vec![to], from);
-        let mut spent = vec![0; self.parts.tape.outputs()];
-        for turn in 0..BUDGET {
-            task::checkpoint_at(turn);
-            let Some(&high) = ends.last() else { break };
-            let finding = self.examine(low, high);
-            if let Finding::Switch(label) = finding {
-                spent[label] += 1;
-            }
-            let stop = match finding {
-                Finding::Plain => Stop::at(high),
-                _ if high - low > sharpest(high) => {
-                    ends.push(0.5 * low + 0.5 * high);
-                    continue;
-                }
-                _ => Stop { before: low - sharpest(low), after: high + sharpest(high) },
-            };
-            (low, _) = (high, ends.pop());
-            let mut merged = stop;
-            while let Some(last) = stops.pop_if(|last| last.after >= merged.before) {
-                merged.before = merged.before.min(last.before);
-                merged.after = merged.after.max(last.after);
-            }
-            stops.push(merged);
-        }
-        let switches = stops.iter().filter(|stop| stop.is_switch()).count();
-        if let Some(label) = (0..spent.len()).max_by_key(|&label| spent[label])
-            && spent[label] > BUDGET / 8
+    /// Scans from `from` towards `to`, as far as the budget goes. If one label wastes the budget, it
+    /// is given up and the scan begins again.
+    pub(super) fn scan(&mut self, from: f64, to: f64) -> Scan {
+        let mut spent_on = vec![0; self.parts.tape.outputs()];
+        let Scan { breakpoints, reached } = self.bisect(from, to, &mut spent_on);
+        let switches = breakpoints.iter().filter(|breakpoint| breakpoint.is_switch()).count();
+        if let Some(costliest) = (0..spent_on.len()).max_by_key(|&label| spent_on[label])
+            && spent_on[costliest] > BUDGET_PER_LABEL
             && switches < FEWEST_SWITCHES
         {
-            self.undecided.push(label);
+            self.undecidable_labels.push(costliest);
             return self.scan(from, to);
         }
-        (self.needed(from, &stops), low)
+        Scan { breakpoints: self.without_straight_joins(from, &breakpoints), reached }
     }
 
-    /// The switches among `stops`, and the other ends of stretches at which a forcing bends.
-    fn needed(&mut self, from: f64, stops: &[Stop]) -> Vec<Stop> {
-        let values: Vec<Vec<f64>> = stops.iter().map(|stop| self.forcings(stop.before)).collect();
-        let peak = |k: usize| {
-            values.iter().map(|all| all[k].abs()).filter(|v| v.is_finite()).fold(0.0, f64::max)
-        };
-        let peaks: Vec<f64> = (0..self.parts.forcings).map(peak).collect();
-        let (mut kept, mut start) = (Vec::new(), (from, self.forcings(from)));
-        for (index, stop) in stops.iter().enumerate() {
-            let bends = |next: &Stop| {
-                let share = (stop.before - start.0) / (next.before - start.0);
+    /// Bisects from left to right, and returns the end of every interval. `spent_on` counts, for each
+    /// label, the intervals in which it could change.
+    fn bisect(&mut self, from: f64, to: f64, spent_on: &mut [usize]) -> Scan {
+        let mut breakpoints = Vec::new();
+        let mut low = from;
+        // The right ends of the intervals that remain, with the nearest last.
+        let mut pending_ends = vec![to];
+        for turn in 0..BUDGET {
+            task::checkpoint_at(turn);
+            let Some(&high) = pending_ends.last() else { break };
+            let finding = self.examine(low, high);
+            if let Finding::Switch(label) = finding {
+                spent_on[label] += 1;
+            }
+            let breakpoint = if matches!(finding, Finding::Resolved) {
+                Stop::at(high)
+            } else if high - low > resolution(high) {
+                pending_ends.push(0.5 * low + 0.5 * high);
+                continue;
+            } else {
+                Stop { before: low - resolution(low), after: high + resolution(high) }
+            };
+            push_merging(&mut breakpoints, breakpoint);
+            pending_ends.pop();
+            low = high;
+        }
+        Scan { breakpoints, reached: low }
+    }
+
+    /// Bounds the forcings, labels and phases over the interval from `low` to `high`.
+    fn examine(&mut self, low: f64, high: f64) -> Finding {
+        let inputs = [Interval { low, high }, self.held.into()];
+        self.bounds.run(|input, _| inputs[input]);
+        let first_label = self.parts.forcings;
+        let first_phase = first_label + self.parts.labels;
+
+        let varies = |output: usize| !self.bounds.output(output).is_point();
+        if !(0..first_label).any(varies) {
+            return Finding::Resolved;
+        }
+        for label in first_label..first_phase {
+            if varies(label) && !self.undecidable_labels.contains(&label) {
+                return Finding::Switch(label);
+            }
+        }
+        for phase in first_phase..self.parts.tape.outputs() {
+            let bounds = self.bounds.output(phase);
+            if bounds.high - bounds.low > 1.0 {
+                return Finding::Steep;
+            }
+        }
+        Finding::Resolved
+    }
+
+    /// Keeps the switches among `breakpoints`, and those others at which a forcing bends: it leaves
+    /// the chord from the last one kept, or from `from`, to the next one.
+    fn without_straight_joins(&mut self, from: f64, breakpoints: &[Stop]) -> Vec<Stop> {
+        let values: Vec<Vec<f64>> =
+            breakpoints.iter().map(|breakpoint| self.forcings(breakpoint.before)).collect();
+        let peaks: Vec<f64> = (0..self.parts.forcings).map(|k| finite_peak(&values, k)).collect();
+        let mut kept = Vec::new();
+        let mut chord_start = from;
+        let mut start_values = self.forcings(from);
+        for (index, breakpoint) in breakpoints.iter().enumerate() {
+            let bends_before = |next: &Stop| {
+                let share = (breakpoint.before - chord_start) / (next.before - chord_start);
                 (0..peaks.len()).any(|k| {
-                    let (own, last) = (values[index][k], values[index + 1][k]);
-                    let line = start.1[k] + share * (last - start.1[k]);
-                    let size = own.abs() + STRAIGHT[1] * peaks[k].min(1.0);
-                    own.is_finite() && !((own - line).abs() <= STRAIGHT[0] * size)
+                    let value = values[index][k];
+                    let chord = start_values[k] + share * (values[index + 1][k] - start_values[k]);
+                    let size = value.abs() + TAIL_SHARE * peaks[k].min(1.0);
+                    value.is_finite() && !((value - chord).abs() <= STRAIGHTNESS * size)
                 })
             };
-            if stop.is_switch() || stops.get(index + 1).is_some_and(bends) {
-                kept.push(*stop);
-                start = (stop.after, self.forcings(stop.after));
+            if breakpoint.is_switch() || breakpoints.get(index + 1).is_some_and(bends_before) {
+                kept.push(*breakpoint);
+                chord_start = breakpoint.after;
+                start_values = self.forcings(chord_start);
             }
         }
         kept
     }
+}
 
-    /// The stops between `from` and `to`, or `None` if there are more than `most`.
-    pub fn stops(&mut self, mut from: f64, to: f64, most: usize) -> Option<Vec<Stop>> {
-        let mut all = Vec::new();
-        for _ in 0..=most / FEWEST_SWITCHES {
-            let (stops, reached) = self.scan(from, to);
-            all.extend(stops);
-            if all.len() > most {
-                break;
-            } else if reached == to {
-                return Some(all);
-            }
-            from = reached;
-        }
-        None
+/// The width to which a switch at this position is located.
+fn resolution(at: f64) -> f64 {
+    (RELATIVE_RESOLUTION * at.abs()).max(ABSOLUTE_RESOLUTION)
+}
+
+/// Appends a `breakpoint`, merged with any earlier ones that it overlaps.
+fn push_merging(breakpoints: &mut Vec<Stop>, mut breakpoint: Stop) {
+    while let Some(last) = breakpoints.pop_if(|last| last.after >= breakpoint.before) {
+        breakpoint.before = breakpoint.before.min(last.before);
+        breakpoint.after = breakpoint.after.max(last.after);
     }
+    breakpoints.push(breakpoint);
+}
+
+/// The largest finite magnitude of one `forcing` among the `samples` of all of them.
+fn finite_peak(samples: &[Vec<f64>], forcing: usize) -> f64 {
+    let magnitudes = samples.iter().map(|values| values[forcing].abs());
+    magnitudes.filter(|magnitude| magnitude.is_finite()).fold(0.0, f64::max)
 }

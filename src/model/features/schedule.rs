@@ -1,54 +1,78 @@
-//! The stops in time of a flow, found as a solver nears them.
+//! The breakpoints in time of a flow, found as a solver nears them.
+//!
+//! A run may have no known end, and a periodic forcing has no last breakpoint. The schedule therefore
+//! scans ahead in spans that double, and forgets what lies far behind.
 
 use super::{Axis, Scanner};
 use crate::numerics::ode::Stop;
 
-/// Stops that have been passed are forgotten once there are this many.
-const REMEMBERED: usize = 1 << 14;
+/// Breakpoints that have been passed are forgotten once there are more than this many, which bounds
+/// the memory of a long run.
+const MOST_REMEMBERED: usize = 1 << 14;
 
+/// Tells a solver how far its next step may go without passing over a feature.
+// RENAME Schedule -> BreakpointSchedule
 pub struct Schedule {
     scanner: Scanner,
-    /// Those from `from` on. The last one is where the scans have got to.
-    stops: Vec<Stop>,
-    from: f64,
-    /// The length of the next scan.
-    length: f64,
+    /// The breakpoints from `known_from` on. The last one marks how far the scans have got.
+    breakpoints: Vec<Stop>,
+    /// The earliest time for which `breakpoints` is complete.
+    known_from: f64,
+    /// The length of the next scan, or 0 before the first.
+    scan_length: f64,
 }
 
 impl Schedule {
-    pub fn new(axis: &Axis, params: &[f64]) -> Self {
-        let scanner = Scanner::new(axis, params);
-        Self { scanner, stops: Vec::new(), from: f64::INFINITY, length: 0.0 }
+    /// A schedule for these `features`, of which nothing is scanned yet.
+    pub fn new(features: &Axis, params: &[f64]) -> Self {
+        Self {
+            scanner: Scanner::new(features, params),
+            breakpoints: Vec::new(),
+            known_from: f64::INFINITY,
+            scan_length: 0.0,
+        }
     }
 
-    /// The stop that a step from `t` must not pass, if it would otherwise go to `limit`: the next
-    /// switch, or else the end of the next stretch.
+    /// The breakpoint that a step from `t` must not pass, if it would otherwise go to `limit`. A step
+    /// may span two smooth intervals, so this is the next switch or else the breakpoint after next.
     pub fn next(&mut self, t: f64, limit: f64) -> Stop {
-        if t < self.from || self.stops.last().is_none_or(|last| last.after < t) {
-            (self.stops, self.from, self.length) = (vec![Stop::at(t)], t, 0.0);
+        if t < self.known_from || self.breakpoints.last().is_none_or(|last| last.after < t) {
+            self.restart_at(t);
         }
         loop {
-            let passed = self.stops.partition_point(|stop| stop.after <= t);
-            match self.stops[passed..] {
-                [stop, ..] if stop.is_switch() || stop.before >= limit => return stop,
-                [_, stop, ..] => return stop,
-                _ if passed > REMEMBERED => {
-                    self.from = self.stops.drain(..passed - 1).next_back().map_or(t, |s| s.after);
-                }
-                _ => self.extend(limit),
+            let passed = self.breakpoints.partition_point(|breakpoint| breakpoint.after <= t);
+            match self.breakpoints[passed..] {
+                [next, ..] if next.is_switch() || next.before >= limit => return next,
+                [_, after_next, ..] => return after_next,
+                _ if passed > MOST_REMEMBERED => self.forget(passed - 1),
+                _ => self.scan_ahead(limit),
             }
         }
     }
 
-    fn extend(&mut self, limit: f64) {
-        let from = self.stops.last().map_or(self.from, |last| last.after);
-        let length = if self.length > 0.0 { self.length } else { limit - from };
-        let (stops, reached) =
-            self.scanner.scan(from, (from + length).clamp(from.next_up(), f64::MAX));
-        self.length = 2.0 * (reached - from);
-        self.stops.extend(stops);
-        if self.stops.last().is_none_or(|last| last.after < reached) {
-            self.stops.push(Stop::at(reached));
+    /// Discards all that is known, because the solver has moved outside it to the time `t`.
+    fn restart_at(&mut self, t: f64) {
+        self.breakpoints = vec![Stop::at(t)];
+        self.known_from = t;
+        self.scan_length = 0.0;
+    }
+
+    /// Discards the first `count` breakpoints, of which there must be at least one.
+    fn forget(&mut self, count: usize) {
+        self.known_from = self.breakpoints[count - 1].after;
+        self.breakpoints.drain(..count);
+    }
+
+    /// Scans the next span. The first one ends at `limit`, and each later one is twice as long as
+    /// what the one before it covered.
+    fn scan_ahead(&mut self, limit: f64) {
+        let from = self.breakpoints.last().map_or(self.known_from, |last| last.after);
+        let length = if self.scan_length > 0.0 { self.scan_length } else { limit - from };
+        let scan = self.scanner.scan(from, (from + length).clamp(from.next_up(), f64::MAX));
+        self.scan_length = 2.0 * (scan.reached - from);
+        self.breakpoints.extend(scan.breakpoints);
+        if self.breakpoints.last().is_none_or(|last| last.after < scan.reached) {
+            self.breakpoints.push(Stop::at(scan.reached));
         }
     }
 }

@@ -1,0 +1,107 @@
+//! The errors that show only once the parameters have values.
+//!
+//! The model finds them, and holds no sentences. It calls a `checked_` function for a value that
+//! has limits, and one of the others with the facts of an error that it has found itself.
+
+use super::{Formula, limits};
+use crate::source::{Problem, Span, number};
+
+/// A domain must be wider than this share of its distance from 0, so that round-off leaves its
+/// cells distinct.
+const LEAST_RELATIVE_WIDTH: f64 = 1e-9;
+/// The significant digits with which a period is shown.
+const PERIOD_DIGITS: usize = 7;
+/// The significant digits with which a random number is shown.
+const DRAW_DIGITS: usize = 4;
+
+/// The value of `until` for a flow.
+pub fn checked_end_time(until: &Formula, params: &[f64]) -> Result<f64, Problem> {
+    let must = format!("positive, and at most the limit of {}", limits::STEPS);
+    until.checked(params, "until", &must, |t| t > 0.0 && t <= limits::STEPS as f64)
+}
+
+/// The value of `from` in radial space.
+pub fn checked_inner_radius(from: &Formula, params: &[f64]) -> Result<f64, Problem> {
+    let must = "zero or positive, since it is a distance from the centre";
+    from.checked(params, "from", must, |radius| radius >= 0.0)
+}
+
+/// The value of `to`, for a domain that begins at `from`.
+pub fn checked_domain_end(to: &Formula, params: &[f64], from: f64) -> Result<f64, Problem> {
+    to.checked(params, "to", "greater than `from`", |to| {
+        (to - from).is_normal() && to - from > LEAST_RELATIVE_WIDTH * from.abs()
+    })
+}
+
+/// The density at which a `Fixed` edge holds a species, which must not be below `least`. That is 0,
+/// or −∞ for a species that may be negative.
+pub fn checked_edge_density(
+    density: &Formula,
+    params: &[f64],
+    species: &str,
+    least: f64,
+) -> Result<f64, Problem> {
+    let what = format_args!("the density at which `{species}` is held");
+    density.described(params, what, "zero or positive", |value| value >= least)
+}
+
+/// The value of a constant diffusion coefficient.
+pub fn checked_diffusion(formula: &Formula, params: &[f64], species: &str) -> Result<f64, Problem> {
+    let what = format_args!("the diffusion coefficient of `{species}`");
+    formula.described(params, what, "zero or positive", |value| value >= 0.0)
+}
+
+/// The value of a constant motility.
+pub fn checked_motility(formula: &Formula, params: &[f64], species: &str) -> Result<f64, Problem> {
+    let what = format_args!("the motility of `{species}`");
+    formula.described(params, what, "zero or positive", |value| value >= 0.0)
+}
+
+/// The value of a constant drift, which may have either sign.
+pub fn checked_drift(formula: &Formula, params: &[f64], species: &str) -> Result<f64, Problem> {
+    formula.described(params, format_args!("the drift of `{species}`"), "", |_| true)
+}
+
+/// The probability that an individual on a border moves into the first patch type.
+pub fn checked_preference(preference: &Formula, params: &[f64]) -> Result<f64, Problem> {
+    let must = "between 0 and 1, and equal to neither";
+    preference.checked(params, "preference", must, |value| 0.0 < value && value < 1.0)
+}
+
+/// The file gives a boundary condition at the radius 0.
+pub fn edge_at_centre(span: Span) -> Problem {
+    let help = "give `from` an inner radius, or leave this out";
+    Problem::new(span, "the centre of a disc is no edge", help)
+}
+
+/// A species has a diffusion coefficient of 0 in one patch type, and not in the other.
+pub fn diffusion_in_one_patch_type(span: Span, species: &str) -> Problem {
+    let help = "a border then has no finite jump in density; use a small positive coefficient";
+    Problem::new(span, format!("`{species}` diffuses in only one of the patch types"), help)
+}
+
+/// An initial condition evaluates to NaN or an infinity.
+pub fn initial_value_not_finite(span: Span, species: &str, value: f64) -> Problem {
+    let help = "look for a division by zero, or a root or logarithm of a negative number";
+    Problem::new(span, format!("the start of `{species}` is {value}, not a finite number"), help)
+}
+
+/// The equations do not repeat with the `stated` period in `variable`. `found` is the period that
+/// they do have, if any.
+pub fn wrong_period(span: Span, variable: &str, stated: f64, found: Option<f64>) -> Problem {
+    let help = match found {
+        Some(found) => format!("they repeat every {}; leave it out", number(found, PERIOD_DIGITS)),
+        None => "correct it, or leave it out".into(),
+    };
+    let stated = number(stated, PERIOD_DIGITS);
+    let message = format!("the equations do not have a period of {stated} in `{variable}`");
+    Problem::new(span, message, help)
+}
+
+/// Adds to a `problem` the names and values of the random parameters under which it arose.
+pub fn under_draws<'a>(problem: Problem, draws: impl Iterator<Item = (&'a str, f64)>) -> Problem {
+    let listed: Vec<String> =
+        draws.map(|(name, value)| format!("{name} = {}", number(value, DRAW_DIGITS))).collect();
+    let message = format!("in a step that draws {}, {}", listed.join(", "), problem.message);
+    Problem { message, ..problem }
+}
