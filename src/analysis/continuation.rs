@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::branch::{Bifurcation, Curve, Line, ParameterPath, Row};
 use super::equilibrium::{need_isolated, steady_near};
 use super::fields::{Guess, Range};
 use super::resolution::{disagreement, report_mesh};
@@ -10,6 +9,9 @@ use super::stability::stretches;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::discretize;
+use crate::discretize::refinement::on_levels;
+use crate::dynamics::branch::{Bifurcation, Curve, Line, ParameterPath, Row};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Model};
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
@@ -115,10 +117,12 @@ impl Continue {
     ) -> Result<Branch, Halt> {
         let (first, name) = (case.with(&[(path.param, path.ends[0])])?, &self.range.name);
         let at = |value: f64| format!("{name} = {}", number(value, 7));
-        let system = &mut *first.mixed(mesh)?;
-        let held = Held::new(&first, system, self.near.as_ref())?;
-        let steady =
-            steady_near(self.near.as_ref(), &first, system).map_err(|halt| match halt {
+        let discretization = &*discretize::of(&first)?;
+        let system =
+            &mut *discretization.system(mesh, &Held::options(&first, self.near.as_ref())?)?;
+        let held = Held::new(&first, system, self.near.as_ref());
+        let steady = steady_near(self.near.as_ref(), &first, (discretization, mesh), system)
+            .map_err(|halt| match halt {
                 Halt::Failed(why) => Halt::failed(format!(
                     "at {}, {}",
                     at(path.ends[0]),
@@ -165,8 +169,9 @@ impl Analysis for Continue {
         let (path, name) = (ParameterPath::of(&self.range, case)?, &self.range.name);
         let follow =
             |mesh, _: Option<(&Branch, usize)>| self.follow(case, mesh, path, context, section);
-        let resolved = case.on_meshes(2e-6, follow, Branch::difference)?;
-        report_mesh(&resolved, case, section);
+        let resolution = discretize::of(case)?.resolution();
+        let resolved = on_levels(resolution, 2e-6, follow, Branch::difference)?;
+        report_mesh(&resolved, resolution, section);
         let branch = resolved.finest;
         for kind in Bifurcation::ALL {
             let own = || branch.curve.changes().filter(move |change| change.0 == kind);

@@ -6,8 +6,9 @@ use super::stability::{Stability, excess};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
+use crate::discretize;
 use crate::discretize::line::start::Start;
-use crate::discretize::point::find_steady;
+use crate::dynamics::steady::find_steady;
 use crate::experiment::{Item, Reader};
 use crate::invasion::linear::{Route, Symbol, Symbols, Tracer, jump_left_out};
 use crate::model::{Case, Clock, LongRun, Model};
@@ -149,7 +150,10 @@ impl Analysis for Dispersion {
                 "the equations change in time without a period, so there is no dispersion relation";
             return Err(Halt::Missing(why.into()));
         }
-        let (system, species) = (&mut *case.mixed(0)?, case.model.species());
+        let (system, species) = (
+            &mut *discretize::of(case)?.system(0, &Held::options(case, self.0.as_ref())?)?,
+            case.model.species(),
+        );
         let ahead = |s: usize| match Start::new(case, s, 1.0).ahead(true) {
             0.0 => Start::new(case, s, 1.0)
                 .at(case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to))),
@@ -159,12 +163,16 @@ impl Analysis for Dispersion {
             || Ok((0..species.len()).map(ahead).collect()),
             |near| near.values(case),
         )?;
-        let held = Held::new(case, system, self.0.as_ref())?;
+        let held = Held::new(case, system, self.0.as_ref());
         let Resident { regime, mut warnings, .. } = Resident::of(case, &guess, true)?;
         let route = match &regime {
             Some(regime) => Route::of(case, regime, false)?,
             None => {
-                let steady = find_steady(system, species, &guess)?;
+                let steady = find_steady(
+                    system,
+                    species,
+                    &crate::dynamics::steady::Guess::at_species(guess),
+                )?;
                 warnings.extend(steady.warning);
                 Route::at_rest(case, &steady.state)
             }
@@ -220,7 +228,7 @@ impl Analysis for Dispersion {
         // A conserved total makes endlessly long waves neutral, and that direction does not count.
         let is_stable = most < -noise
             || (most == 0.0
-                && system.totals().is_some()
+                && system.info().totals.as_deref().is_some()
                 && relation.excess(lengths[0].recip()) < -noise
                 && (regime.is_some() || Stability::at(system, &state)?.is_stable()));
         let leading = Some(most + f64::from(u8::from(steps))).filter(|_| !is_unbounded);

@@ -8,12 +8,17 @@ use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Steady, find_steady, in_words, is_on_a_continuum};
-use crate::discretize::refinement::Converged;
+use crate::discretize;
+use crate::discretize::point::Cycle;
+use crate::discretize::refinement::{Converged, on_levels};
+use crate::discretize::{Discretization, Options};
+use crate::dynamics::steady;
+use crate::dynamics::steady::{Steady, find_steady, in_words, is_on_a_continuum};
 use crate::execution::task;
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Clock, Model};
 use crate::numerics::linalg::{Complex, determinant};
+use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Standing, Table, Topic, Value, number};
 use crate::source::Problem;
 
@@ -45,11 +50,12 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 pub fn steady_near(
     near: Option<&Guess>,
     case: &Case,
-    system: &mut dyn Mixed,
+    (discretization, level): (&dyn Discretization, usize),
+    system: &mut dyn System,
 ) -> Result<Steady, Halt> {
     let guess = match near {
-        Some(near) => near.values(case)?,
-        None => system.start().map(|start| system.species(&start))?,
+        Some(near) => discretization.guess(level, &near.0)?,
+        None => steady::Guess::at_species(system.species(&discretization.initial(level)?)),
     };
     find_steady(system, case.model.species(), &guess)
 }
@@ -60,7 +66,7 @@ pub fn place(case: &Case, species: &[f64]) -> String {
 }
 
 /// `Missing` if the equilibrium `u` is one of a continuum.
-pub fn need_isolated(case: &Case, system: &mut dyn Mixed, u: &[f64]) -> Result<(), Halt> {
+pub fn need_isolated(case: &Case, system: &mut dyn System, u: &[f64]) -> Result<(), Halt> {
     if is_on_a_continuum(system, u) {
         let at = place(case, &system.species(u));
         let why =
@@ -78,21 +84,23 @@ pub struct Rest {
 
 /// The equilibrium that `find` gives, on a mesh that is fine enough for it and its stability.
 pub fn resolved_rest(
-    case: &Case,
-    mut find: impl FnMut(&mut dyn Mixed) -> Result<Steady, Halt>,
+    discretization: &dyn Discretization,
+    options: &Options,
+    mut find: impl FnMut(&mut dyn System, usize) -> Result<Steady, Halt>,
 ) -> Result<Converged<Rest>, Halt> {
     let compute = |mesh, coarser: Option<(&Rest, usize)>| {
         task::checkpoint();
-        let system = &mut *case.mixed(mesh)?;
+        let system = &mut *discretization.system(mesh, options)?;
         let known = coarser.filter(|own| own.0.steady.warning.is_none());
-        let state =
-            known.and_then(|(rest, mesh)| carried(system, &rest.species, &rest.steady.state, mesh));
-        let steady =
-            state.map_or_else(|| find(system), |state| Ok(Steady { state, warning: None }))?;
+        let state = known.and_then(|(rest, from)| {
+            carried(discretization, system, &rest.species, &rest.steady.state, [from, mesh])
+        });
+        let steady = state
+            .map_or_else(|| find(system, mesh), |state| Ok(Steady { state, warning: None }))?;
         let stability = Stability::at(system, &steady.state)?;
         Ok(Rest { species: system.species(&steady.state), steady, stability })
     };
-    case.on_meshes(1e-6, compute, |a, b| {
+    on_levels(discretization.resolution(), 1e-6, compute, |a, b| {
         let [first, second] = [a, b].map(|rest| rest.stability.eigenvalues[0]);
         let both_marginal = [a, b].iter().all(|rest| rest.stability.standing == Standing::Marginal);
         let moved = if both_marginal { 0.0 } else { (first - second).norm() / second.norm() };
@@ -123,9 +131,11 @@ impl Analysis for Equilibrium {
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
         let mut held = Held::default();
-        let find = |system: &mut dyn Mixed| {
-            held = Held::new(case, system, self.near.as_ref())?;
-            let steady = steady_near(self.near.as_ref(), case, system)?;
+        let discretization = &*discretize::of(case)?;
+        let options = Held::options(case, self.near.as_ref())?;
+        let find = |system: &mut dyn System, level: usize| {
+            held = Held::new(case, system, self.near.as_ref());
+            let steady = steady_near(self.near.as_ref(), case, (discretization, level), system)?;
             // Kept even if the equations have no derivative there.
             for (name, value) in per_species("at", &self.species).zip(system.species(&steady.state))
             {
@@ -133,20 +143,23 @@ impl Analysis for Equilibrium {
             }
             Ok(steady)
         };
-        let found = resolved_rest(case, find)?;
-        report_mesh(&found, case, section);
+        let found = resolved_rest(discretization, &options, find)?;
+        report_mesh(&found, discretization.resolution(), section);
         let Rest { steady, species, stability } = &found.finest;
-        let system = &mut *case.mixed(found.level)?;
+        let system = &mut *discretization.system(found.level, &options)?;
         section.warnings.extend(steady.warning.clone());
-        section.warnings.extend(system.flaw(0.0, &steady.state).map(|flaw| flaw + " there"));
+        section.warnings.extend(
+            system.flaw(0.0, &steady.state).map(|flaw| super::wording::describe(&flaw) + " there"),
+        );
         if stability.standing == Standing::Marginal {
-            Held::new(case, system, self.near.as_ref())?;
             if is_on_a_continuum(system, &steady.state) {
                 section.warn("this is one of a continuum of equilibria; `Attractor` finds the one that the start leads to");
             }
         }
         per_species("at", &self.species).zip(species).for_each(|(name, at)| section.set(name, *at));
-        let means = system.course(0.0, &steady.state)?.map_or(Vec::new(), |course| course.means);
+        let course =
+            if self.seasonal { Cycle::at(case, 0.0, 0).course(0.0, &steady.state)? } else { None };
+        let means = course.map_or(Vec::new(), |course| course.means);
         per_species("mean", &self.species)
             .zip(means)
             .for_each(|(name, mean)| section.set(name, mean));
@@ -158,9 +171,11 @@ impl Analysis for Equilibrium {
         }
         held.report(section);
         if context.keep == Keep::Pictures {
-            section.profiles = system.profile(0.0, &steady.state).map(Arc::new);
+            section.profiles =
+                super::resolution::profiles(discretization, found.level, 0.0, &steady.state)
+                    .map(Arc::new);
         }
-        if case.model.dimension().is_none() || stability.slides {
+        if !discretization.resolution().is_exact() || stability.slides {
             let why = match stability.slides {
                 true => "the rates jump at this state, so it has no Jacobian",
                 false => "a patch-age model has infinitely many dimensions",
@@ -173,8 +188,10 @@ impl Analysis for Equilibrium {
         let moduli: f64 = stability.eigenvalues.iter().map(|z| z.norm()).sum();
         let (trace, terms) =
             (stability.jacobian.diag().sum(), stability.jacobian.diag().abs().sum() + moduli);
-        section
-            .set("trace", if trace.abs() <= 100.0 * system.noise() * terms { 0.0 } else { trace });
+        section.set(
+            "trace",
+            if trace.abs() <= 100.0 * system.info().evaluation_error * terms { 0.0 } else { trace },
+        );
         section.set("det", determinant(&stability.jacobian));
         let conditions = stability.conditions();
         for (index, condition) in conditions.iter().enumerate() {

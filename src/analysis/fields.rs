@@ -14,7 +14,7 @@ pub const PACE_LABELS: [&str; 2] = ["at each time", "measured"];
 pub const GUIDE_LABELS: [&str; 2] = ["fit", "measured: the long run"];
 
 /// `near` or `into`. A species that it leaves out is absent.
-pub struct Guess(Vec<(usize, Formula)>);
+pub struct Guess(pub Vec<(usize, Formula)>);
 
 impl Guess {
     pub fn read(reader: &mut Reader, fields: Fields, name: &str) -> Result<Option<Self>, Problem> {
@@ -32,11 +32,7 @@ impl Guess {
 
     /// A value for each species.
     pub fn values(&self, case: &Case) -> Result<Vec<f64>, Problem> {
-        let mut all = vec![0.0; case.model.species().len()];
-        for (species, formula) in &self.0 {
-            all[*species] = formula.finite(&case.values, &case.model.species()[*species])?;
-        }
-        Ok(all)
+        crate::discretize::densities(case, &self.0)
     }
 }
 

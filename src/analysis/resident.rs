@@ -1,10 +1,13 @@
 //! What a uniform resident does in the long run: it rests, cycles, or never repeats.
 
-use super::settle::{Ending, Plan, Strobe, settle, skip};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, find_steady, imbalance};
+use crate::discretize;
+use crate::discretize::{HeldTotals, Options};
+use crate::dynamics::settle::{Ending, Plan, Strobe, settle, skip};
+use crate::dynamics::steady::{Guess, find_steady, imbalance};
 use crate::invasion::linear::Regime;
 use crate::model::{Case, Clock, LongRun};
+use crate::numerics::system::System;
 use crate::report::number;
 
 /// Steps in which to find a period if each has an effort of 1, and the fewest of a map and of a flow.
@@ -33,7 +36,7 @@ pub fn described(period: Option<f64>) -> String {
     }
 }
 
-fn is_at_rest(system: &mut dyn Mixed, u: &[f64]) -> bool {
+fn is_at_rest(system: &mut dyn System, u: &[f64]) -> bool {
     let (n, mut change, mut slopes) = (u.len(), vec![0.0; u.len()], vec![0.0; u.len().pow(2)]);
     let terms = |row: &[f64]| {
         row.iter()
@@ -50,9 +53,9 @@ fn is_at_rest(system: &mut dyn Mixed, u: &[f64]) -> bool {
 }
 
 /// Where a system without forcing goes from `start`.
-fn end_of(system: &mut dyn Mixed, start: &[f64]) -> Result<Ending, Halt> {
-    let fewest = if system.clock() == Clock::Steps { PATIENCE[1] } else { PATIENCE[2] };
-    let plan = Plan::exact((PATIENCE[0] / system.effort()).max(fewest), STEP_ERROR);
+fn end_of(system: &mut dyn System, start: &[f64]) -> Result<Ending, Halt> {
+    let fewest = if system.info().clock == Clock::Steps { PATIENCE[1] } else { PATIENCE[2] };
+    let plan = Plan::exact((PATIENCE[0] / system.info().cost).max(fewest), STEP_ERROR);
     settle(system, (0.0, start), &plan)
 }
 
@@ -74,19 +77,21 @@ impl Resident {
                 .need_constant_in_time("linear theory among patches that age")
                 .map(|()| Self::near(start));
         }
-        let system = &mut *case.mixed(0)?;
+        let discretization = discretize::of(case)?;
         if case.model.is_forced {
-            return Self::forced(case, system, start, stays || is_empty);
-        } else if is_at_rest(system, start) {
+            return Self::forced(case, start, stays || is_empty);
+        } else if is_at_rest(&mut *discretization.system(0, &Options::default())?, start) {
             return Ok(Self::near(start));
         }
-        system.hold_totals(Some(start));
+        let totals = HeldTotals::OfSpecies(start.to_vec());
+        let system =
+            &mut *discretization.system(0, &Options { totals, ..Options::within(STEP_ERROR) })?;
         let ending = match end_of(system, start) {
             // A path that blows up leaves the equilibrium, with its warning if that is unstable.
             Err(Halt::Failed(_)) => return Ok(Self::near(start)),
             other => other?,
         };
-        let rest = system.clock().neutral();
+        let rest = system.info().clock.neutral();
         let regime = Regime { t: 0.0, state: ending.state.clone(), period: ending.period };
         Ok(Self {
             warnings: remarks(&ending),
@@ -95,13 +100,11 @@ impl Resident {
         })
     }
 
-    fn forced(
-        case: &Case,
-        system: &mut dyn Mixed,
-        start: &[f64],
-        stays: bool,
-    ) -> Result<Self, Halt> {
-        let (onset, is_stepped) = (case.timing().onset, system.clock() == Clock::Steps);
+    fn forced(case: &Case, start: &[f64], stays: bool) -> Result<Self, Halt> {
+        let discretization = discretize::of(case)?;
+        let options = Options::within(if stays { 0.0 } else { STEP_ERROR });
+        let system = &mut *discretization.system(0, &options)?;
+        let (onset, is_stepped) = (case.timing().onset, system.info().clock == Clock::Steps);
         let period = match case.long_run() {
             _ if is_stepped && onset > LATEST_ONSET => return Err(LongRun::no_theory()),
             LongRun::Drifts => return Err(LongRun::no_theory()),
@@ -116,14 +119,15 @@ impl Resident {
             warnings,
         };
         let Some(period) = period else { return Ok(found(state, None, Vec::new())) };
-        system.hold_totals(Some(&state));
-        let strobe = &mut Strobe { system, t, period, timed_by: None };
+        let totals = HeldTotals::OfSpecies(state.clone());
+        let system = discretization.system(0, &Options { totals, ..options })?;
+        let strobe: &mut dyn System = &mut Strobe::new(system, t, period, None);
         let mut next = state.clone();
         strobe.evaluate(0.0, &state, &mut next, None)?;
         if next.iter().zip(&state).all(|(next, u)| *u == 0.0 && !(next.abs() > 0.0)) {
             return Ok(found(state, Some(period), Vec::new()));
         } else if stays && state.iter().any(|&u| u != 0.0) {
-            let steady = find_steady(strobe, case.model.species(), &state)?;
+            let steady = find_steady(strobe, case.model.species(), &Guess::at_species(state))?;
             return Ok(found(steady.state, Some(period), steady.warning.into_iter().collect()));
         }
         let ending = end_of(strobe, &state)?;

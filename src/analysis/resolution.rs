@@ -3,10 +3,11 @@
 
 use super::stability::Stability;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, refine};
 use crate::discretize::refinement::Converged;
-use crate::model::Case;
-use crate::report::{Section, number};
+use crate::discretize::{Discretization, Profile, Resolution};
+use crate::dynamics::steady::refine;
+use crate::numerics::system::System;
+use crate::report::{Profiles, Section, Snapshot, number};
 
 /// Equilibria on two meshes are the same one if their species differ by less than this share.
 const SAME_EQUILIBRIUM: f64 = 0.3;
@@ -14,11 +15,13 @@ const SAME_EQUILIBRIUM: f64 = 0.3;
 /// Where a path on a mesh begins. Once two meshes have led from the start, a finer one need only
 /// correct the `coarser` end: its state, its period and its mesh.
 pub fn start_on(
-    system: &mut dyn Mixed,
+    discretization: &dyn Discretization,
+    level: usize,
+    system: &mut dyn System,
     coarser: Option<(&[f64], Option<f64>, usize)>,
 ) -> Result<Vec<f64>, Halt> {
-    let Some((state, period, mesh @ 1..)) = coarser else { return system.start() };
-    let near = system.resampled(state, mesh);
+    let Some((state, period, mesh @ 1..)) = coarser else { return discretization.initial(level) };
+    let near = discretization.transfer(state, mesh, level);
     let rest = (period == Some(0.0)).then(|| refine(system, &near)).flatten();
     Ok(rest.filter(|u| Stability::at(system, u).is_ok_and(|at| at.is_stable())).unwrap_or(near))
 }
@@ -32,8 +35,8 @@ pub fn unresolved(doubt: f64) -> String {
 }
 
 /// Logs the mesh if there was a choice, and warns if it was not fine enough.
-pub fn report_mesh<T>(found: &Converged<T>, case: &Case, section: &mut Section) {
-    let chosen = format!("mesh in age {} of {}", found.level + 1, case.meshes());
+pub fn report_mesh<T>(found: &Converged<T>, resolution: Resolution, section: &mut Section) {
+    let chosen = format!("mesh in age {} of {}", found.level + 1, resolution.levels);
     section.log.extend(found.coarser.as_ref().map(|_| chosen));
     found.doubt.into_iter().for_each(|doubt| section.warn(unresolved(doubt)));
 }
@@ -48,12 +51,32 @@ pub fn disagreement(a: &[f64], b: &[f64]) -> f64 {
 /// The equilibrium with these `species` and this `state` on another `mesh`, on the mesh of `system`.
 /// `None` if it has none like that.
 pub fn carried(
-    system: &mut dyn Mixed,
+    discretization: &dyn Discretization,
+    system: &mut dyn System,
     species: &[f64],
     state: &[f64],
-    mesh: usize,
+    [from, to]: [usize; 2],
 ) -> Option<Vec<f64>> {
-    let guess = system.resampled(state, mesh);
-    let state = if system.mesh_error() > 0.0 { refine(system, &guess)? } else { guess };
+    let guess = discretization.transfer(state, from, to);
+    let state =
+        if system.info().discretization_error > 0.0 { refine(system, &guess)? } else { guess };
     (disagreement(species, &system.species(&state)) < SAME_EQUILIBRIUM).then_some(state)
+}
+
+/// A state along the coordinate of its discretization, as a report has it.
+pub fn profiles(
+    discretization: &dyn Discretization,
+    level: usize,
+    time: f64,
+    u: &[f64],
+) -> Option<Profiles> {
+    let Profile { at, quantities } = discretization.profile(level, time, u)?;
+    let (species, densities) = quantities.into_iter().unzip();
+    Some(Profiles {
+        axis: discretization.resolution().coordinate?.into(),
+        species,
+        view: [*at.first()?, *at.last()?],
+        snapshots: vec![Snapshot { time, at, densities }],
+        tail: None,
+    })
 }

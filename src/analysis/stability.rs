@@ -1,11 +1,11 @@
 //! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
 
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
 use crate::model::Clock;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
 use crate::numerics::scatter;
+use crate::numerics::system::System;
 use crate::report::{Chart, Condition, Rest, Standing, Style, Value};
 
 pub const VANISHES: &str = "disturbances vanish outright, so it is −∞";
@@ -38,19 +38,19 @@ pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
     Ok(all)
 }
 
-pub fn jacobian_at(system: &mut dyn Mixed, u: &[f64]) -> Result<Matrix, Halt> {
+pub fn jacobian_at(system: &mut dyn System, u: &[f64]) -> Result<Matrix, Halt> {
     let (n, mut entries) = (u.len(), vec![0.0; u.len() * u.len()]);
     system.evaluate(0.0, u, &mut vec![0.0; n], Some(&mut entries))?;
-    Ok(system.reduced(square(n, &entries)))
+    Ok(system.info().reduced(square(n, &entries)))
 }
 
 impl Stability {
-    pub fn at(system: &mut dyn Mixed, u: &[f64]) -> Result<Self, Halt> {
-        let (clock, jacobian) = (system.clock(), jacobian_at(system, u)?);
+    pub fn at(system: &mut dyn System, u: &[f64]) -> Result<Self, Halt> {
+        let (clock, jacobian) = (system.info().clock, jacobian_at(system, u)?);
         let eigenvalues = spectrum(clock, &jacobian)?;
         let beyond = excess(clock, eigenvalues[0]);
         let size = balanced(&jacobian).iter().fold(clock.neutral(), |most, v| most.max(v.abs()));
-        let mut doubt = 100.0 * system.noise() * size;
+        let mut doubt = 100.0 * system.info().evaluation_error * size;
         // At a fold, the equilibrium is known only to the square root of the noise.
         for trial in (0..3).take_while(|_| beyond.abs() < 1e-5 * size.max(1.0)) {
             let nudge = |(i, u): (usize, &f64)| {

@@ -2,9 +2,10 @@
 
 use super::fields::Guess;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::discretize::{HeldTotals, Options};
 use crate::experiment::Initial;
 use crate::model::Case;
+use crate::numerics::system::System;
 use crate::report::Section;
 
 #[derive(Clone, Default)]
@@ -17,23 +18,20 @@ pub struct Held {
 
 impl Held {
     /// Holds them as `initial` has them, or as `near` does if the file gives no start.
-    pub fn new(case: &Case, system: &mut dyn Mixed, near: Option<&Guess>) -> Result<Self, Halt> {
-        let near = near.filter(|_| !case.settings.has_start());
-        system.hold_totals(near.map(|near| near.values(case)).transpose()?.as_deref());
-        Ok(Self::of(case, system, near.is_none()))
+    pub fn options(case: &Case, near: Option<&Guess>) -> Result<Options, Halt> {
+        Ok(Options::holding(match near.filter(|_| !case.settings.has_start()) {
+            Some(near) => HeldTotals::OfSpecies(near.values(case)?),
+            None => HeldTotals::OfInitialCondition,
+        }))
     }
 
-    /// Of a path that `system` has followed to `end`, with the totals of its start. If the path has
-    /// not kept them, they are none, and the system lets go of them.
-    pub fn along(case: &Case, system: &mut dyn Mixed, end: &[f64]) -> Self {
-        if system.totals().is_some_and(|totals| !totals.are_kept_at(end)) {
-            system.release_totals();
-        }
-        Self::of(case, system, true)
+    /// Of a system that has those `options`.
+    pub fn new(case: &Case, system: &dyn System, near: Option<&Guess>) -> Self {
+        Self::of(case, system, near.is_none() || case.settings.has_start())
     }
 
-    fn of(case: &Case, system: &dyn Mixed, is_from_start: bool) -> Self {
-        let (Some(totals), names) = (system.totals(), case.model.species()) else {
+    fn of(case: &Case, system: &dyn System, is_from_start: bool) -> Self {
+        let (Some(totals), names) = (system.info().totals.as_deref(), case.model.species()) else {
             return Self::default();
         };
         let is_unset = |&species: &usize| {

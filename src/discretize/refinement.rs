@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::interface::Resolution;
 use crate::diagnostic::{Diagnostic, Halt};
 
 /// Levels in a row on which a computation may fail before that is its outcome. A coarse level may
@@ -43,4 +44,17 @@ pub fn converge<T>(
         }
     }
     best.ok_or_else(|| failures.pop().unwrap_or(Halt::Failed(Diagnostic::NoLevel)))
+}
+
+/// Repeats `compute` on the levels of a discretization, until the `difference` of two results is
+/// within `tolerance`. It is given the level, and the last result with its level.
+pub fn on_levels<T>(
+    resolution: Resolution,
+    tolerance: f64,
+    mut compute: impl FnMut(usize, Option<(&T, usize)>) -> Result<T, Halt>,
+    difference: impl Fn(&T, &T) -> f64,
+) -> Result<Converged<T>, Halt> {
+    let alone = if resolution.is_exact() { 0.0 } else { f64::INFINITY };
+    let error = |coarser: Option<&T>, finest: &T| coarser.map_or(alone, |c| difference(c, finest));
+    converge(0..resolution.levels, tolerance, |level, last| compute(level, last).map(Some), error)
 }

@@ -2,7 +2,8 @@
 
 use proptest::prelude::*;
 
-use super::point::{Cycle, Flows, Mixed, Seasons, Trajectory};
+use super::point::{Cycle, Flows, Seasons};
+use crate::dynamics::trajectory::Trajectory;
 use crate::invasion::linear::{Route, Symbols, Tracer};
 use crate::model::testing::with_case;
 use crate::numerics::linalg::{eigenvalues, square};
@@ -33,8 +34,8 @@ fn year(text: &str, census: &[f64]) -> [f64; 6] {
 fn a_chaotic_flow_in_a_lane_has_the_bits_of_one_alone() {
     let text = r#"(model: Ode(rates: (u: "10*(v - u)", v: "u*(28 - w) - v", w: "u*v - 8/3*w")))"#;
     with_case(text, |case| {
-        let (mut system, mut flows) = (Cycle::at(case, 0.0, 0), Flows::new(case).unwrap());
-        system.allow_strides();
+        let options = super::Options { allows_high_order: true, ..Default::default() };
+        let (mut system, mut flows) = (Cycle::new(case, &options), Flows::new(case).unwrap());
         let [mut alone, mut abreast] =
             [0; 2].map(|_| Trajectory::new(&mut system, &[1.0; 3], 1e-8));
         alone.advance(&mut system, 100.0, 100_000).unwrap();
@@ -69,18 +70,12 @@ proptest! {
     }
 
     #[test]
-    fn skipping_an_absent_species_keeps_the_slopes_in_the_other(rates in [0.1..5.0, 0.1..3.0], size in 0.01..2.0, present in 0..2usize) {
-        let (text, mut census, mut fast) = (seasonal(rates, false), [0.0; 2], [0.0; 4]);
+    fn logarithms_keep_the_derivatives_in_an_absent_species(rates in [0.1..5.0, 0.1..3.0], size in 0.01..2.0, present in 0..2usize) {
+        let mut census = [0.0; 2];
         census[present] = size;
-        with_case(&text, |case| {
-            let mut cycle = Cycle::at(case, 0.0, 0);
-            cycle.skip_absent(true);
-            cycle.evaluate(0.0, &census, &mut [0.0; 2], Some(&mut fast)).unwrap();
-        });
-        // Plain variables have a row of slopes even where they are absent.
-        let (whole, plain) = (&year(&text, &census)[2..], &year(&seasonal(rates, true), &census)[2..]);
-        prop_assert!(whole.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + b.abs())));
-        prop_assert!([present, 2 + present].iter().all(|&own| (fast[own] - plain[own]).abs() < 1e-8));
+        // Plain variables have a row of derivatives even where they are absent.
+        let [fast, plain] = [false, true].map(|hidden| year(&seasonal(rates, hidden), &census));
+        prop_assert!(fast.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + b.abs())));
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! A band matrix plus one of low rank, and systems with it in time linear in its size.
 
 use super::linalg::{Lu, Pivot, dot};
+use super::system::StructuredJacobian;
 
 /// J = B + Σ responseₖ·gradientₖᵀ, where B is a band once the unknowns stand in their `places`.
 #[derive(Clone)]
@@ -50,8 +51,24 @@ impl Bordered {
         }
     }
 
+    fn solve_band(&mut self, x: &mut [f64]) {
+        let (width, [before, after], y) = (self.width(), self.reach, &mut self.work);
+        self.places.iter().zip(&*x).for_each(|(&place, x)| y[place] = *x);
+        let rows = || self.factors.chunks_exact(width).enumerate();
+        for (i, row) in rows() {
+            y[i] -= dot(&row[before.saturating_sub(i)..before], &y[i.saturating_sub(before)..]);
+        }
+        for (i, row) in rows().rev() {
+            let later = &y[i + 1..y.len().min(i + 1 + after)];
+            y[i] = (y[i] - dot(later, &row[before + 1..])) * row[before];
+        }
+        self.places.iter().zip(x).for_each(|(&place, x)| *x = y[place]);
+    }
+}
+
+impl StructuredJacobian for Bordered {
     /// Prepares to solve with 1 − h·J. No rows are exchanged.
-    pub fn factor(&mut self, h: f64) {
+    fn factor(&mut self, h: f64) {
         let (n, width, [before, after]) = (self.places.len(), self.width(), self.reach);
         self.factors.clear();
         self.factors.extend(self.band.iter().map(|entry| -h * entry));
@@ -79,21 +96,7 @@ impl Bordered {
         self.answers = answers;
     }
 
-    fn solve_band(&mut self, x: &mut [f64]) {
-        let (width, [before, after], y) = (self.width(), self.reach, &mut self.work);
-        self.places.iter().zip(&*x).for_each(|(&place, x)| y[place] = *x);
-        let rows = || self.factors.chunks_exact(width).enumerate();
-        for (i, row) in rows() {
-            y[i] -= dot(&row[before.saturating_sub(i)..before], &y[i.saturating_sub(before)..]);
-        }
-        for (i, row) in rows().rev() {
-            let later = &y[i + 1..y.len().min(i + 1 + after)];
-            y[i] = (y[i] - dot(later, &row[before + 1..])) * row[before];
-        }
-        self.places.iter().zip(x).for_each(|(&place, x)| *x = y[place]);
-    }
-
-    pub fn solve(&mut self, x: &mut [f64]) {
+    fn solve(&mut self, x: &mut [f64]) {
         self.solve_band(x);
         let mut shares: Vec<f64> =
             self.gradients.chunks_exact(x.len()).map(|own| dot(own, x)).collect();

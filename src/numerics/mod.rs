@@ -20,6 +20,7 @@ pub mod projection;
 pub mod quadrature;
 pub mod roots;
 pub mod slope;
+pub mod system;
 pub mod tridiagonal;
 
 /// Smaller magnitudes are set to zero: far below anything that moves a front, yet clear of the

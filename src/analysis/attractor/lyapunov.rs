@@ -4,12 +4,14 @@ use std::f64::consts::PI;
 
 use super::window::Window;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Saltation, Side, Switching, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task::Stage;
 use crate::model::Clock;
 use crate::numerics::linalg::dot;
-use crate::numerics::ode::{Margin, Stop};
 use crate::numerics::scatter;
+use crate::numerics::system::{
+    Events, Info, Jacobian, Margin, Observables, Saltation, Side, Stop, Switching, System, Variable,
+};
 
 /// The parts of a window whose scatter gives the error.
 const PARTS: usize = 16;
@@ -24,21 +26,14 @@ const ROUND_OFF: f64 = 1e-9;
 
 /// A system with a disturbance of unit length beside it, and last the logarithm of its growth.
 struct Disturbed<'a> {
-    system: &'a mut dyn Mixed,
+    info: Info,
+    system: &'a mut dyn System,
     /// The units in which each unknown's disturbance is measured.
     scales: Vec<f64>,
     slopes: Vec<f64>,
 }
 
-impl Mixed for Disturbed<'_> {
-    fn clock(&self) -> Clock {
-        self.system.clock()
-    }
-
-    fn size(&self) -> usize {
-        2 * self.scales.len() + 1
-    }
-
+impl Disturbed<'_> {
     /// The Jacobian has only the blocks that make a flow stiff.
     fn evaluate(
         &mut self,
@@ -50,10 +45,10 @@ impl Mixed for Disturbed<'_> {
         let (n, scales) = (self.scales.len(), &self.scales);
         let (v, (own, rest)) = (&u[n..2 * n], out.split_at_mut(n));
         self.system.evaluate(t, &u[..n], own, Some(&mut self.slopes))?;
-        if let Some(totals) = self.system.totals() {
+        if let Some(totals) = self.system.info().totals.as_deref() {
             // A disturbance of a total has to fade faster than any other.
             let own = self.slopes.iter().step_by(n + 1).map(|slope| slope.abs());
-            let rate = if self.system.clock() == Clock::Steps { 1.0 } else { own.sum() };
+            let rate = if self.system.info().clock == Clock::Steps { 1.0 } else { own.sum() };
             totals.pull(&u[..n], rate, &mut [], Some(&mut self.slopes));
         }
         for (i, row) in self.slopes.chunks_exact(n).enumerate() {
@@ -61,7 +56,7 @@ impl Mixed for Disturbed<'_> {
             rest[i] = terms.sum::<f64>() / scales[i];
         }
         let dot = |a: &[f64], b: &[f64]| dot(&a[..n], &b[..n]);
-        if self.system.clock() == Clock::Steps {
+        if self.system.info().clock == Clock::Steps {
             // A disturbance can vanish outright; it then starts again.
             let length = dot(rest, rest).sqrt();
             (0..n).for_each(|i| rest[i] = if length > 0.0 { rest[i] / length } else { v[i] });
@@ -80,41 +75,59 @@ impl Mixed for Disturbed<'_> {
         }
         Ok(())
     }
+}
 
-    fn name(&self, unknown: usize) -> &str {
-        self.system.name(unknown % self.scales.len())
+impl System for Disturbed<'_> {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        self.system.start()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
-        self.system.set_params(values);
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
     }
 
-    fn floors(&self, u: &[f64], floors: &mut [f64]) {
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.system.set_params(values)
+    }
+
+    fn error_floors(&self, u: &[f64], floors: &mut [f64]) {
         let (own, rest) = floors.split_at_mut(self.scales.len());
-        self.system.floors(&u[..own.len()], own);
+        self.system.error_floors(&u[..own.len()], own);
         rest.fill(100.0);
     }
 
-    fn stop(&mut self, t: f64, limit: f64) -> Stop {
-        self.system.stop(t, limit)
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        Some(self)
     }
 
-    fn thresholds(&mut self) -> Option<&mut dyn Switching> {
-        if self.system.thresholds().is_some() { Some(self) } else { None }
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
+    }
+}
+
+impl Events for Disturbed<'_> {
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
+        self.system.events().map_or(Stop::at(limit), |events| events.next_breakpoint(t, limit))
     }
 
-    fn vanish(&self, u: &mut [f64], unknown: usize) {
+    fn set_to_zero(&self, u: &mut [f64], unknown: usize) {
         let n = self.scales.len();
         u[unknown] = 0.0;
         self.disturb(u, (0..n).map(|i| if i == unknown { -u[n + i] } else { 0.0 }).collect());
     }
 
-    fn unknown_of(&self, _: usize) -> Option<usize> {
-        None
+    fn switching(&mut self) -> Option<&mut dyn Switching> {
+        if self.system.switching().is_some() { Some(self) } else { None }
     }
 }
 
@@ -133,20 +146,30 @@ impl Disturbed<'_> {
 
 impl Switching for Disturbed<'_> {
     fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side> {
-        self.system.thresholds().map_or(Vec::new(), |own| own.hold(sides))
+        self.system.switching().map_or(Vec::new(), |own| own.hold(sides))
     }
 
-    fn margins(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
-        self.system.thresholds().map_or(Vec::new(), |own| own.margins(t, &u[..self.scales.len()]))
+    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+        self.system
+            .switching()
+            .map_or(Vec::new(), |own| own.event_functions(t, &u[..self.scales.len()]))
     }
 
     fn switch(&mut self, t: f64, u: &mut [f64], reached: Option<usize>) -> Option<Saltation> {
         let (n, scales) = (self.scales.len(), &self.scales);
         let Saltation { change, delay } =
-            self.system.thresholds()?.switch(t, &mut u[..n], reached)?;
+            self.system.switching()?.switch(t, &mut u[..n], reached)?;
         let delay: f64 = (0..n).map(|j| delay[j] * scales[j] * u[n + j]).sum();
         self.disturb(u, (0..n).map(|i| change[i] * delay / scales[i]).collect());
         None
+    }
+
+    fn sliding(&mut self, u: &[f64]) -> usize {
+        self.system.sliding(&u[..self.scales.len()])
+    }
+
+    fn nearest_sliding(&mut self, _u: &[f64]) -> Vec<Vec<f64>> {
+        Vec::new()
     }
 }
 
@@ -154,7 +177,7 @@ impl Switching for Disturbed<'_> {
 /// for the disturbance to find its direction, and the middle of the rest counts most, so that how it
 /// happens to point at the ends does not matter.
 pub fn exponent(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     largest: &[f64],
     taper: Option<f64>,
@@ -167,7 +190,19 @@ pub fn exponent(
         .chain([0.0])
         .collect();
     let scales = largest.iter().map(|&size| if size > 1e-100 { size } else { 1.0 }).collect();
-    let system = &mut Disturbed { system, scales, slopes: vec![0.0; n * n] };
+    let variables = &system.info().variables;
+    let perturbations = variables.iter().map(|variable| Variable {
+        unknowns: n + variable.unknowns.start..n + variable.unknowns.end,
+        ..variable.clone()
+    });
+    let growth = Variable {
+        name: system.info().name(0).into(),
+        is_signed: true,
+        unknowns: 2 * n..2 * n + 1,
+    };
+    let variables = variables.iter().cloned().chain(perturbations).chain([growth]).collect();
+    let info = Info::with_variables(system.info().clock, 2 * n + 1, variables, 0);
+    let system: &mut dyn System = &mut Disturbed { info, system, scales, slopes: vec![0.0; n * n] };
     let mut path = Trajectory::from_time(system, window.from, &start, window.tolerance);
     let _stage = Stage::in_time("Lyapunov exponent", window.from, Some(window.to())).last().begin();
     let (mut whole, mut parts) = ([0.0; 2], [[0.0; 2]; PARTS]);
@@ -182,7 +217,7 @@ pub fn exponent(
         let part = &mut parts[((share * PARTS as f64) as usize).min(PARTS - 1)];
         (0..2).for_each(|k| (whole[k], part[k]) = (whole[k] + weight * gain[k], part[k] + gain[k]));
     }
-    if parts.iter().any(|part| part[0] <= 0.5 * ENDLESS_LOSS) && system.thresholds().is_some() {
+    if parts.iter().any(|part| part[0] <= 0.5 * ENDLESS_LOSS) && system.switching().is_some() {
         return Ok([f64::NEG_INFINITY, 0.0]);
     }
     let mean = if whole[0].abs() < ROUND_OFF { 0.0 } else { whole[0] / whole[1] };

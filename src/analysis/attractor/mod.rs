@@ -8,15 +8,18 @@ mod window;
 use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
 use super::resolution::{report_mesh, start_on};
-use super::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use super::stability::{VANISHES, excess, spectrum};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::discretize;
+use crate::discretize::refinement::on_levels;
+use crate::discretize::{Discretization, HeldTotals, Options};
+use crate::dynamics::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Clock, Model};
 use crate::numerics::linalg::{Matrix, square};
+use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Value, number};
 use crate::source::Problem;
 
@@ -88,18 +91,18 @@ impl Found {
 }
 
 /// The exponent at rest, or of a map's cycle, from the eigenvalues.
-fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Halt> {
-    let (n, clock, times) = (system.size(), system.clock(), ending.visits.len().max(1));
-    if system.sliding(&ending.state) >= system.reduced(Matrix::zeros((n, n))).nrows() {
+fn exponent_of_cycle(system: &mut dyn System, ending: &Ending) -> Result<f64, Halt> {
+    let (n, clock, times) = (system.info().size, system.info().clock, ending.visits.len().max(1));
+    if system.sliding(&ending.state) >= system.info().reduced(Matrix::zeros((n, n))).nrows() {
         return Ok(f64::NEG_INFINITY);
     }
     let mut slopes = vec![0.0; n * n];
-    let mut map = Iterated { map: system, times };
+    let mut map = Iterated::new(system, times);
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
-    let all = spectrum(clock, &system.reduced(square(n, &slopes)))?;
+    let all = spectrum(clock, &system.info().reduced(square(n, &slopes)))?;
     let size = all.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
     Ok(match excess(clock, all[0]) {
-        beyond if beyond.abs() < 100.0 * system.noise() * size => 0.0,
+        beyond if beyond.abs() < 100.0 * system.info().evaluation_error * size => 0.0,
         _ if clock == Clock::Steps => all[0].norm().ln() / times as f64,
         beyond => beyond,
     })
@@ -107,27 +110,37 @@ fn exponent_of_cycle(system: &mut dyn Mixed, ending: &Ending) -> Result<f64, Hal
 
 fn find(
     case: &Case,
-    system: &mut dyn Mixed,
+    (discretization, level): (&dyn Discretization, usize),
     start: &[f64],
     [discard, keep]: [Option<f64>; 2],
 ) -> Result<Found, Halt> {
-    let (steps, forced) = (system.clock() == Clock::Steps, case.model.is_forced);
+    let mut options =
+        Options { tolerance: 1e-10, ..Options::holding(HeldTotals::OfSpecies(start.to_vec())) };
+    let system = &mut *discretization.system(level, &options)?;
+    let (steps, forced) = (system.info().clock == Clock::Steps, case.model.is_forced);
     let (from, given) = (discard.unwrap_or(0.0), discard.zip(keep));
     let plan = Plan {
-        patience: (PATIENCE / system.effort()).max(if steps { 2048 } else { 60_000 }),
+        patience: (PATIENCE / system.info().cost).max(if steps { 2048 } else { 60_000 }),
         until: given
             .map(|(discard, keep)| discard + keep)
             .or(case.until.filter(|until| *until > from)),
         in_full: given.is_some(),
         forced: forced.then(|| case.timing()),
         // Without Newton's method, a forced flow needs many laps more than it needs digits.
-        tolerance: (1e-3 * system.mesh_error()).max(if steps || !forced { 1e-10 } else { 1e-8 }),
+        tolerance: (1e-3 * system.info().discretization_error).max(if steps || !forced {
+            1e-10
+        } else {
+            1e-8
+        }),
         accuracy: 0.0,
     };
     let (first, negative) = skip(system, start, from, plan.tolerance)?;
-    system.hold_totals(Some(start));
     let mut ending = settle(system, (from, &first), &plan)?;
-    let held = Held::along(case, system, &ending.state);
+    // If the path has not kept the totals, they are none.
+    let mut held = Held::new(case, system, None);
+    if system.info().totals.as_deref().is_some_and(|totals| !totals.are_kept_at(&ending.state)) {
+        (options.totals, held) = (HeldTotals::None, Held::default());
+    }
     let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
     warnings.extend(
         plan.forced.filter(|_| plan.until.is_none()).and_then(|own| own.unseen(ending.time)),
@@ -155,7 +168,8 @@ fn find(
         (None, None) if ending.period.is_none() => window.tolerance = ROUGH,
         (None, None) => {}
     }
-    system.allow_error(window.tolerance);
+    let system =
+        &mut *discretization.system(level, &Options { tolerance: window.tolerance, ..options })?;
     let exact = keep.is_none() && ending.period.is_some_and(|period| steps || period == 0.0);
     let mut ranges = match &ending.visits[..] {
         _ if !exact => window.ranges(system)?,
@@ -173,7 +187,7 @@ fn find(
         tolerance: ROUGH,
         ..window
     };
-    let owes_exponent = ending.period.is_none() && case.meshes() > 1;
+    let owes_exponent = ending.period.is_none() && !discretization.resolution().is_exact();
     let lyapunov = match ending.period {
         None if owes_exponent => Err(Halt::Missing("the mesh is not the last".into())),
         None => along(&window, taper),
@@ -191,11 +205,11 @@ fn find(
             .map(|[value, _]| [if value * period > 1e-3 { value } else { 0.0 }, 0.0]),
         Some(_) => Ok([0.0, 0.0]),
     };
-    let mut lyapunov = judged(lyapunov, system.clock())?;
+    let mut lyapunov = judged(lyapunov, system.info().clock)?;
     let is_left = ending.period.is_some() && given.is_none() && is_unstable(&lyapunov, &ending);
     let faded = ending.faded.filter(|&(unknown, _)| is_left && ending.state[unknown] == 0.0);
     let stranded = faded.map(|(unknown, time)| {
-        let (name, time) = (system.name(unknown), number(time, 4));
+        let (name, time) = (system.info().name(unknown), number(time, 4));
         format!("`{name}` falls below 1e-290 at t = {time}, near a state that the path would leave again")
     });
     if let (Some((_, time)), Some(why)) = (faded, &stranded) {
@@ -324,42 +338,43 @@ impl Analysis for Attractor {
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let lengths = self.lengths.values(case)?;
         let timeless = lengths == [None; 2] && case.until.is_none() && !case.model.is_forced;
+        let discretization = &*discretize::of(case)?;
         let compute = |mesh, coarser: Option<(&Found, usize)>| {
-            let system = &mut *case.mixed(mesh)?;
+            let system = &mut *discretization.system(mesh, &Options::default())?;
             coarser.into_iter().for_each(|(found, _)| self.provide(found, context, section));
             let end =
                 coarser.map(|(found, mesh)| (&found.ending.state[..], found.ending.period, mesh));
-            let start = start_on(system, end.filter(|_| timeless))?;
-            find(case, system, &start, lengths)
+            let start = start_on(discretization, mesh, system, end.filter(|_| timeless))?;
+            find(case, (discretization, mesh), &start, lengths)
         };
-        let mut resolved =
-            case.on_meshes(2e-4, compute, Found::difference).inspect_err(|halt| {
+        let mut resolved = on_levels(discretization.resolution(), 2e-4, compute, Found::difference)
+            .inspect_err(|halt| {
                 if context.keep == Keep::Pictures && matches!(halt, Halt::Failed(_)) {
                     section.charts.extend(pictures::until_failure(case));
                 }
             })?;
         if let found @ Found { owes_exponent: true, .. } = &mut resolved.finest {
             self.provide(found, context, section);
-            let (system, largest) = (&mut *case.mixed(resolved.level)?, &found.ranges.largest);
+            let (system, largest) = (
+                &mut *discretization.system(resolved.level, &Options::default())?,
+                &found.ranges.largest,
+            );
             let exponent = lyapunov::exponent(system, &found.window, largest, found.taper);
-            found.lyapunov = judged(exponent, system.clock())?;
+            found.lyapunov = judged(exponent, system.info().clock)?;
         }
-        report_mesh(&resolved, case, section);
+        report_mesh(&resolved, discretization.resolution(), section);
         let found = &resolved.finest;
         found.warnings.iter().for_each(|warning| section.warn(warning));
         let (period, summary) = conclude(found, case, section);
         section.set("period", period);
         section
             .set("lyapunov", found.lyapunov.as_ref().map_or_else(Value::missing, |l| l[0].into()));
-        match multiplier::of(case, &found.ending, &found.ranges.largest) {
-            found => section.set(
-                "multiplier",
-                found.map_or_else(
-                    |halt| Value::missing(crate::analysis::wording::reason(&halt)),
-                    Value::from,
-                ),
-            ),
-        }
+        let multiplier = multiplier::of(case, &found.ending, &found.ranges.largest);
+        section.set(
+            "multiplier",
+            multiplier
+                .map_or_else(|halt| Value::missing(super::wording::reason(&halt)), Value::from),
+        );
         section.values.extend(self.ranges(found));
         if context.keep >= Keep::Tables {
             section.summary = summary;

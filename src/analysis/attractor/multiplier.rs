@@ -1,10 +1,13 @@
 //! The modulus of a cycle's leading Floquet multiplier, without the trivial one.
 
-use crate::analysis::branch::Line;
-use crate::analysis::cycles::{Cycle, Logarithms};
-use crate::analysis::settle::{Ending, MOST_STEPS, Returns, Strobe};
 use crate::analysis::stability::{jacobian_at, spectrum};
 use crate::diagnostic::Halt;
+use crate::discretize;
+use crate::discretize::HeldTotals;
+use crate::discretize::Options;
+use crate::dynamics::branch::Line;
+use crate::dynamics::cycles::{Cycle, Logarithms};
+use crate::dynamics::settle::{Ending, MOST_STEPS, Returns, Strobe};
 use crate::model::{Case, Clock};
 
 /// The error of a step on the way from one peak to the next.
@@ -19,27 +22,23 @@ pub fn of(case: &Case, ending: &Ending, sizes: &[f64]) -> Result<f64, Halt> {
     } else if case.model.dimension().is_none() {
         return Err(missing("it is not computed for a patch-age model"));
     }
-    let (system, state) = (&mut *case.mixed(0)?, &ending.state);
-    system.hold_totals(Some(state));
-    let jacobian = if case.model.is_forced || system.clock() == Clock::Steps {
-        jacobian_at(&mut Strobe { system, t: ending.time, period, timed_by: None }, state)?
+    let state = &ending.state;
+    let mut system =
+        discretize::of(case)?.system(0, &Options::holding(HeldTotals::OfSpecies(state.clone())))?;
+    let jacobian = if case.model.is_forced || system.info().clock == Clock::Steps {
+        jacobian_at(&mut Strobe::new(system, ending.time, period, None), state)?
     } else if case.model.has_kinks() || case.model.jumps() {
         // Polynomials do not follow a kink, but the solver does. The lap must hold only one peak.
         let marker = (0..sizes.len()).find(|&own| sizes[own] > 0.0).unwrap_or(0);
-        let mut returns = Returns {
-            flow: system,
-            marker,
-            tolerance: TOLERANCE,
-            floors: sizes,
-            most: (2.0 * period, MOST_STEPS),
-        };
+        let mut returns =
+            Returns::new(&mut *system, marker, TOLERANCE, sizes, (2.0 * period, MOST_STEPS));
         let peak = returns.lap(state)?.1;
         if (returns.lap(&peak)?.0 / period - 1.0).abs() > 1e-4 {
             return Err(missing("the rates have kinks, and the cycle has several peaks"));
         }
         jacobian_at(&mut returns, &peak)?
     } else {
-        let line = &mut Line::new(case, system, &[], TOLERANCE);
+        let line = &mut Line::new(case, &mut *system, &[], TOLERANCE);
         let cycle = Cycle::through(&mut Logarithms::new(line, state, sizes), state, 0.0, period);
         return cycle
             .map(|own| own.leading())

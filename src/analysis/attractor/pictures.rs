@@ -4,11 +4,16 @@ use std::sync::Arc;
 
 use super::Found;
 use super::window::DRAWN;
-use crate::analysis::settle::{Passage, moment};
+use crate::analysis::resolution;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::discretize;
+use crate::discretize::point::Cycle;
+use crate::discretize::{Options, Purpose};
+use crate::dynamics::settle::{Passage, moment};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::{Case, Clock};
+use crate::numerics::system::System;
 use crate::report::{Chart, Profiles, Section, Style};
 
 /// About as many steps of a map, and swings of a flow, as a chart can show apart.
@@ -45,13 +50,13 @@ impl Record {
 
 /// The path from the start, for as long as it says something new, or until it fails.
 fn approach(case: &Case, mesh: usize, found: Option<&Found>) -> Result<Record, Halt> {
-    let system = &mut *case.mixed(mesh.min(2))?;
-    let (start, mut record) = (system.start()?, Record::default());
+    let discretization = discretize::of(case)?;
+    let system = &mut *discretization.system(mesh.min(2), &Options::within(1e-8))?;
+    let (start, mut record) = (discretization.initial(mesh.min(2))?, Record::default());
     record.add(0, 0.0, &system.species(&start));
-    system.allow_error(1e-8);
     let period = found.and_then(|found| found.ending.period);
     let arrival = found.map_or(f64::INFINITY, |found| found.ending.time);
-    if system.clock() == Clock::Steps {
+    if system.info().clock == Clock::Steps {
         let enough = (arrival + 3.0 * period.unwrap_or(0.0)).clamp(30.0, STEPS);
         let end = case.until.unwrap_or(if found.is_some() { enough } else { DRAWN as f64 });
         let mut path = Trajectory::new(system, &start, 0.0);
@@ -97,10 +102,10 @@ pub fn until_failure(case: &Case) -> Option<Chart> {
 }
 
 /// Two species against each other, or a lone one against its next value or its rate.
-fn phase(case: &Case, system: &dyn Mixed, found: &Found, approach: &Record) -> Chart {
+fn phase(case: &Case, system: &dyn System, found: &Found, approach: &Record) -> Chart {
     let (names, steps) = (case.model.species(), case.model.clock() == Clock::Steps);
     // Means over patches tend to move together, so beside one the last species says more.
-    let second = if system.unknown_of(0).is_none() { names.len() - 1 } else { 1 };
+    let second = if system.info().unknown_of(0).is_none() { names.len() - 1 } else { 1 };
     let lone = if steps { format!("next {}", names[0]) } else { format!("rate of {}", names[0]) };
     let mut chart = Chart::new(
         "phase",
@@ -148,7 +153,11 @@ fn phase(case: &Case, system: &dyn Mixed, found: &Found, approach: &Record) -> C
 }
 
 /// A few seasons on the attractor, with the jumps at their ends.
-fn seasons(case: &Case, system: &mut dyn Mixed, found: &Found) -> Result<Option<Chart>, Halt> {
+fn seasons(case: &Case, found: &Found) -> Result<Option<Chart>, Halt> {
+    if !case.model.has_season() {
+        return Ok(None);
+    }
+    let mut system = Cycle::at(case, 0.0, 0);
     let count = found.ending.period.map_or(12, |period| (2 * period as usize).clamp(4, 16));
     let (mut u, mut record) = (found.ending.state.clone(), Record::default());
     for season in (0..count).map(|season| season as f64) {
@@ -165,14 +174,17 @@ fn seasons(case: &Case, system: &mut dyn Mixed, found: &Found) -> Result<Option<
 /// The profile at rest, or through one period.
 fn profiles(case: &Case, mesh: usize, found: &Found) -> Result<Option<Profiles>, Halt> {
     let Found { ending, window, .. } = found;
-    let Some(steady) = case.mixed(mesh)?.profile(ending.time, &ending.state) else {
+    let Some(steady) =
+        resolution::profiles(&*discretize::of(case)?, mesh, ending.time, &ending.state)
+    else {
         return Ok(None);
     };
     if ending.period == Some(0.0) {
         return Ok(Some(steady));
     }
-    let system = &mut *case.mixed_with_ages(mesh.min(2))?;
-    let start = system.resampled(&ending.state, mesh);
+    let (shown, level) = (&*discretize::for_purpose(case, Purpose::Simulation)?, mesh.min(2));
+    let system = &mut *shown.system(level, &Options::default())?;
+    let start = shown.transfer(&ending.state, mesh, level);
     let mut path = Trajectory::from_time(system, ending.time, &start, 1e-5);
     // The ages start as a guess, which is gone once the oldest patches have been reset.
     let span = ending.period.unwrap_or(steady.view[1].min(window.span));
@@ -180,7 +192,7 @@ fn profiles(case: &Case, mesh: usize, found: &Found) -> Result<Option<Profiles>,
     let mut all = Profiles { snapshots: Vec::new(), view: [0.0; 2], ..steady };
     for snapshot in 1..=SNAPSHOTS {
         path.advance(system, from + span * snapshot as f64 / SNAPSHOTS as f64, 20_000)?;
-        if let Some(profile) = system.profile(path.time(), path.state()) {
+        if let Some(profile) = resolution::profiles(shown, level, path.time(), path.state()) {
             all.view[1] = all.view[1].max(profile.view[1]);
             all.snapshots.extend(profile.snapshots);
         }
@@ -192,8 +204,13 @@ fn profiles(case: &Case, mesh: usize, found: &Found) -> Result<Option<Profiles>,
 pub fn draw(case: &Case, mesh: usize, found: &Found, section: &mut Section) -> Result<(), Halt> {
     let approach = approach(case, mesh, Some(found))?;
     section.charts.push(approach.chart(case, "series", "From the start"));
-    section.charts.extend(seasons(case, &mut *case.mixed(mesh)?, found).ok().flatten());
-    section.charts.push(phase(case, &*case.mixed(mesh)?, found, &approach));
+    section.charts.extend(seasons(case, found).ok().flatten());
+    section.charts.push(phase(
+        case,
+        &*discretize::of(case)?.system(mesh, &Options::default())?,
+        found,
+        &approach,
+    ));
     section.profiles = profiles(case, mesh, found).ok().flatten().map(Arc::new);
     task::checkpoint();
     Ok(())

@@ -1,11 +1,12 @@
 //! The ranges and means of the species over a stretch of time.
 
-use crate::analysis::settle::Passage;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::dynamics::settle::Passage;
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::execution::task::Stage;
 use crate::model::Clock;
+use crate::numerics::system::System;
 
 /// The most points that are kept for drawing.
 pub const DRAWN: usize = 4000;
@@ -95,10 +96,10 @@ impl Ranges {
     }
 
     /// Of states that each last one step.
-    pub fn of(system: &mut dyn Mixed, time: f64, states: &[Vec<f64>]) -> Self {
+    pub fn of(system: &mut dyn System, time: f64, states: &[Vec<f64>]) -> Self {
         let mut ranges = Self::new(
             system.species_at(time, &states[0]).len(),
-            system.size(),
+            system.info().size,
             states.len() as f64,
         );
         states.iter().for_each(|u| ranges.visit(u, &system.species_at(time, u), 1.0));
@@ -113,11 +114,11 @@ impl Window {
 
     /// For steps, over the states after the first. The extremes of a flow are located between the
     /// solver's steps, and its means come from Simpson's rule.
-    pub fn ranges(&self, system: &mut dyn Mixed) -> Result<Ranges, Halt> {
+    pub fn ranges(&self, system: &mut dyn System) -> Result<Ranges, Halt> {
         let count = system.species_at(self.from, &self.state).len();
         let _stage = Stage::in_time("taking the ranges", self.from, Some(self.to())).begin();
         let mut ranges = Ranges::new(count, self.state.len(), self.span);
-        if system.clock() == Clock::Steps {
+        if system.info().clock == Clock::Steps {
             let mut path = Trajectory::from_time(system, self.from, &self.state, 0.0);
             while path.time() < self.to() {
                 task::checkpoint();
@@ -148,7 +149,7 @@ impl Window {
                     let (time, u) = passage.turn(system, species);
                     // An extreme that is negative between two positive states is the solver's.
                     let extreme = system.species_at(time, &u)[species];
-                    let is_density = low >= 0.0 && !system.is_signed(species);
+                    let is_density = low >= 0.0 && !system.info().is_signed(species);
                     ranges.widen(species, if is_density && extreme < 0.0 { low } else { extreme });
                 }
             }

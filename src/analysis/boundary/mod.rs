@@ -10,14 +10,16 @@ use std::sync::Arc;
 use self::plane::{Crossing, Grid, Node, Plane};
 use self::sharpen::{TOLERANCE, sharpen};
 use self::trace::Tracer;
-use super::branch::{Bifurcation, ParameterPath};
 use super::equilibrium::{need_isolated, steady_near};
 use super::fields::{Guess, Range, names};
 use super::resolution::unresolved;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::discretize;
+use crate::discretize::Options;
 use crate::discretize::refinement::converge;
+use crate::dynamics::branch::{Bifurcation, ParameterPath};
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Clock, Model};
 use crate::numerics::between;
@@ -166,12 +168,19 @@ impl Boundary {
         blank: &Section,
     ) -> Result<Survey, Halt> {
         let (case, grid) = (plane.case, plane.grid);
-        let held = Held::new(case, &mut *plane.system, self.near.as_ref())?;
-        let steady = steady_near(self.near.as_ref(), case, &mut *plane.system)?;
+        let held = Held::new(case, &*plane.system, self.near.as_ref());
+        let steady = steady_near(
+            self.near.as_ref(),
+            case,
+            (&*plane.discretization, plane.level),
+            &mut *plane.system,
+        )?;
         need_isolated(case, &mut *plane.system, &steady.state)?;
         let (origin, state, stable) = self.enter(plane, &steady.state)?;
-        let (cells, tolerance) = match plane.system.effort() {
-            _ if plane.system.mesh_error() > 0.0 => (4, plane.system.mesh_error()),
+        let (cells, tolerance) = match plane.system.info().cost {
+            _ if plane.system.info().discretization_error > 0.0 => {
+                (4, plane.system.info().discretization_error)
+            }
             ..10 => (20, 1e-10),
             _ => (8, 1e-7),
         };
@@ -207,16 +216,26 @@ impl Boundary {
         blank: &Section,
     ) -> Result<Survey, Halt> {
         // Each survey needs two finer meshes to confirm it, unless there are none.
-        let last = case.meshes().saturating_sub(2).min(FINEST_SURVEY);
+        let discretization = &*discretize::of(case)?;
+        let levels = discretization.resolution().levels;
+        let options = Options { tolerance: 1e-9, ..Held::options(case, self.near.as_ref())? };
+        let last = levels.saturating_sub(2).min(FINEST_SURVEY);
         let compute = |mesh: usize, _: Option<(&_, usize)>| {
-            let system = case.mixed(mesh)?;
-            let mut planes = vec![Plane { case, grid, system, stop: None }];
+            let system = discretization.system(mesh, &options)?;
+            let mut planes = vec![Plane {
+                case,
+                discretization: discretize::of(case)?,
+                level: mesh,
+                grid,
+                system,
+                stop: None,
+            }];
             let mut survey = match self.survey(&mut planes[0], context, blank) {
                 Err(Halt::Failed(_)) if mesh < last => Survey::default(),
                 survey => survey?,
             };
             let (mut count, mut lost, mut doubt) = (0, 0, 0f64);
-            for curve in survey.curves.iter_mut().filter(|_| mesh + 1 < case.meshes()) {
+            for curve in survey.curves.iter_mut().filter(|_| mesh + 1 < levels) {
                 let (sharp, gap) = sharpen(&mut planes, curve, mesh)?;
                 (count, lost) = (count + curve.len(), lost + curve.len() - sharp.len());
                 doubt = doubt.max(gap);
@@ -280,7 +299,7 @@ impl Analysis for Boundary {
         let mut grid = self.grid(case)?;
         let mut survey = self.resolved(case, &grid, context, section)?;
         // Bifurcations often lie at round numbers, and no equilibrium can be carried along one.
-        if survey.stopped && case.meshes() == 1 {
+        if survey.stopped && discretize::of(case)?.resolution().is_exact() {
             let shifted = grid.shifted(SHIFT);
             match self.resolved(case, &shifted, context, section) {
                 Ok(other) if !other.stopped => (grid, survey) = (shifted, other),

@@ -1,10 +1,11 @@
 //! A grid over two parameters, and an equilibrium carried along its edges.
 
-use crate::analysis::branch::{Bifurcation, Line, ParameterPath, Stride, Walker};
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::discretize::Discretization;
+use crate::dynamics::branch::{Bifurcation, Line, ParameterPath, Stride, Walker};
 use crate::model::Case;
 use crate::numerics::linalg::Complex;
+use crate::numerics::system::System;
 
 pub type Node = [usize; 2];
 
@@ -81,8 +82,10 @@ pub struct Trip {
 
 pub struct Plane<'a> {
     pub case: &'a Case<'a>,
+    pub discretization: Box<dyn Discretization<'a> + 'a>,
+    pub level: usize,
     pub grid: &'a Grid,
-    pub system: Box<dyn Mixed + 'a>,
+    pub system: Box<dyn System + 'a>,
     /// Where and why a stable equilibrium first could not be followed.
     pub stop: Option<([f64; 2], String)>,
 }
@@ -97,7 +100,6 @@ impl Plane<'_> {
 
     pub fn travel(&mut self, from: [f64; 2], state: &[f64], to: [f64; 2]) -> Result<Trip, Halt> {
         let paths = self.paths(from, to);
-        self.system.allow_error(1e-7);
         let line = &mut Line::new(self.case, &mut *self.system, &paths, 1e-4);
         let mut trip = Trip { end: None, stable: [false; 2], changes: 0 };
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
@@ -135,7 +137,6 @@ impl Plane<'_> {
         tolerance: f64,
     ) -> Result<Outcome, Halt> {
         let paths = self.paths(self.grid.at(node), self.grid.at(next));
-        self.system.allow_error(0.01 * tolerance);
         let line = &mut Line::new(self.case, &mut *self.system, &paths, tolerance);
         let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
         loop {

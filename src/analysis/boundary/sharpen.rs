@@ -3,8 +3,9 @@
 use super::plane::{Crossing, Outcome, Plane};
 use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{imbalance, refine};
+use crate::discretize::Options;
 use crate::discretize::refinement::converge;
+use crate::dynamics::steady::{imbalance, refine};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::numerics::linalg::eigenvalue_near;
@@ -17,14 +18,13 @@ const STRETCH: usize = 5;
 
 fn move_to(plane: &mut Plane, at: [f64; 2]) -> Option<()> {
     let values = [0, 1].map(|axis| (plane.grid.params[axis], at[axis]));
-    plane.system.set_params(&plane.case.with(&values).ok()?.values);
-    Some(())
+    plane.system.set_params(&plane.case.with(&values).ok()?.values).ok()
 }
 
 /// The crossing on the mesh of `plane`, by the secant method on its own eigenvalue alone.
 fn nudged(plane: &mut Plane, crossing: &Crossing, mesh: usize) -> Option<Crossing> {
     let (axis, mut found) = (crossing.edge.1 % 2, crossing.clone());
-    found.state = plane.system.resampled(&crossing.state, mesh);
+    found.state = plane.discretization.transfer(&crossing.state, mesh, plane.level);
     let (n, lines) = (found.state.len(), &plane.grid.lines[axis]);
     let reach = 0.2 * (lines[lines.len() - 1] - lines[0]).abs();
     let (mut rates, mut jacobian, mut last) = (vec![0.0; n], vec![0.0; n * n], None);
@@ -60,7 +60,7 @@ fn retraced(plane: &mut Plane, crossing: &Crossing, mesh: usize) -> Result<Optio
     let farther = |node, direction| grid.beside(node, direction).unwrap_or(node);
     let to = farther(farther(node, direction), direction);
     for from in [node, farther(node, (direction + 2) % 4)] {
-        let guess = plane.system.resampled(&crossing.stable, mesh);
+        let guess = plane.discretization.transfer(&crossing.stable, mesh, plane.level);
         let state = move_to(plane, grid.at(from)).and_then(|()| refine(&mut *plane.system, &guess));
         if let Some(state) = state
             && let Outcome::Loses(found) = plane.probe((from, direction), &state, to, 1e-6)?
@@ -95,7 +95,13 @@ fn sharpened(
     let compute = |finer: usize, coarser: Option<(&Crossing, usize)>| {
         let Some((coarser, its_mesh)) = coarser else { return Ok(Some(crossing.clone())) };
         if planes.len() <= finer - mesh {
-            planes.push(Plane { system: planes[0].case.mixed(finer)?, stop: None, ..planes[0] });
+            planes.push(Plane {
+                discretization: crate::discretize::of(planes[0].case)?,
+                level: finer,
+                system: planes[0].discretization.system(finer, &Options::default())?,
+                stop: None,
+                ..planes[0]
+            });
         }
         let plane = &mut planes[finer - mesh];
         task::checkpoint();
@@ -123,7 +129,7 @@ pub fn sharpen(
     curve: &[Crossing],
     mesh: usize,
 ) -> Result<(Vec<Crossing>, f64), Halt> {
-    let finest = planes[0].case.meshes() - 1;
+    let finest = planes[0].discretization.resolution().levels - 1;
     let (mut all, mut doubt) = (Vec::new(), 0f64);
     let mut first = sharpened(planes, &curve[0], [mesh, finest])?;
     all.extend(first.iter().map(|found| found.crossing.clone()));

@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::plane::{Crossing, Direction, Node, Outcome, Plane};
 use crate::diagnostic::Halt;
-use crate::discretize::point::imbalance;
+use crate::dynamics::steady::imbalance;
 
 /// The most equilibria that the flood tells apart at one node.
 const SHEETS: usize = 4;

@@ -3,10 +3,10 @@
 use super::drawing::Drawing;
 use super::label::Label;
 use super::view::{Seeds, View};
-use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
 use crate::analysis::resolution::carried;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::dynamics::branch::{Bifurcation, BranchPoint, Curve, Line, Row};
+use crate::numerics::system::System;
 
 const MOST_CURVES: usize = 400;
 /// How far from a branch point another branch is sought, in turn.
@@ -22,7 +22,7 @@ pub struct Branches {
 pub fn is_admissible(line: &mut Line, solution: &BranchPoint) -> bool {
     let (state, species) = (solution.point.state(), line.species(solution));
     (0.0..=1.0).contains(&solution.point.p())
-        && (0..species.len()).all(|own| species[own] >= 0.0 || line.system.is_signed(own))
+        && (0..species.len()).all(|own| species[own] >= 0.0 || line.system.info().is_signed(own))
         && line.system.flaw(0.0, state).is_none()
 }
 
@@ -34,7 +34,8 @@ pub fn passes(rows: &[Row], line: &mut Line, at: &[f64]) -> bool {
 impl Branches {
     pub fn find(
         view: &View,
-        system: &mut dyn Mixed,
+        mesh: usize,
+        system: &mut dyn System,
         seeds: &Seeds,
         drawing: &mut Drawing,
     ) -> Result<Self, Halt> {
@@ -44,7 +45,8 @@ impl Branches {
         let (mut halves, mut switched) = (Vec::new(), 0);
         for (p, species, state) in &seeds.all {
             line.move_to(*p)?;
-            let state = carried(line.system, species, state, seeds.mesh);
+            let state =
+                carried(&*view.discretization, line.system, species, state, [seeds.mesh, mesh]);
             let start = state.and_then(|own| line.start(&own, *p));
             if let Some(start) = start.filter(|own| all.is_new(line, own))
                 && !all.walk(view, line, None, start.clone())?

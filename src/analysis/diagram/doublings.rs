@@ -4,11 +4,11 @@ use super::branches::{Branches, TOLERANCE};
 use super::drawing::{DOUBLINGS, Drawing};
 use super::label::Label;
 use super::view::View;
-use crate::analysis::branch::{Bifurcation, BranchPoint, Curve, Line};
-use crate::analysis::settle::Iterated;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
-use crate::model::Case;
+use crate::discretize::Options;
+use crate::dynamics::branch::{Bifurcation, BranchPoint, Curve, Line};
+use crate::dynamics::settle::Iterated;
+use crate::numerics::system::System;
 
 /// How far from a flip of a rest the cycle is sought, in turn. Those of cycles are smaller.
 const ASIDE: [f64; 3] = [4e-3, 1e-3, 1e-4];
@@ -17,7 +17,7 @@ const LONGEST: f64 = 16.0;
 
 struct Cycles<'v, 'a> {
     view: &'v View<'a>,
-    system: &'v mut dyn Mixed,
+    system: &'v mut dyn System,
     drawing: &'v mut Drawing,
 }
 
@@ -25,10 +25,8 @@ struct Cycles<'v, 'a> {
 fn later(view: &View, at: &[f64], steps: usize) -> Option<Vec<f64>> {
     let (state, &p) = at.split_last().map(|(p, state)| (state, p))?;
     let mut after = state.to_vec();
-    let step = |_: &Case, mut system: Box<dyn Mixed + '_>| {
-        Iterated { map: &mut *system, times: steps }.evaluate(0.0, state, &mut after, None)
-    };
-    view.with_system(p, 0, step).ok()?;
+    let mut system = view.system(p, 0, &Options::default()).ok()?;
+    Iterated::new(&mut *system, steps).eval(0.0, state, &mut after).ok()?;
     Some([after, vec![p]].concat())
 }
 
@@ -42,7 +40,7 @@ impl Cycles<'_, '_> {
         find: impl FnOnce(&mut Line) -> Option<BranchPoint>,
     ) -> Result<(), Halt> {
         let view = self.view;
-        let map = &mut Iterated { map: self.system, times: laps };
+        let map = &mut Iterated::new(self.system, laps);
         let line = &mut Line::new(view.case, map, &view.paths, TOLERANCE);
         let Some(start) = find(line) else { return Ok(()) };
         for steps in 0..laps {
@@ -105,7 +103,9 @@ impl Cycles<'_, '_> {
                 self.drawing.has_more_doublings = true;
                 continue;
             } else if (0..direction.len()).any(|own| {
-                direction[own] != 0.0 && flip.species[own] == 0.0 && !self.system.is_signed(own)
+                direction[own] != 0.0
+                    && flip.species[own] == 0.0
+                    && !self.system.info().is_signed(own)
             }) {
                 continue;
             }
@@ -126,12 +126,12 @@ impl Cycles<'_, '_> {
 
 pub fn follow(
     view: &View,
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     branches: &Branches,
     drawing: &mut Drawing,
 ) -> Result<(), Halt> {
     // A period of a forced flow costs so much that one doubling fewer is followed.
-    let depth = DOUBLINGS - usize::from(system.effort() > 3);
+    let depth = DOUBLINGS - usize::from(system.info().cost > 3);
     let mut cycles = Cycles { view, system, drawing };
     cycles.double(branches, 1, depth)?;
     for p in [0.0, 1.0] {

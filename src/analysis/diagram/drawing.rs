@@ -2,10 +2,10 @@
 
 use super::label::Label;
 use super::view::View;
-use crate::analysis::branch::{Bifurcation, Curve, ParameterPath};
-use crate::analysis::cycles::Mark;
 use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
+use crate::dynamics::branch::{Bifurcation, Curve, ParameterPath};
+use crate::dynamics::cycles::Mark;
 use crate::report::{Section, Table, Value, number};
 
 /// Cycles are followed through so many doublings of a map's rest, and one fewer of a flow's cycle.

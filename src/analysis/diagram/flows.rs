@@ -4,10 +4,10 @@ use super::branches::{Branches, TOLERANCE};
 use super::drawing::{DOUBLINGS, Dot, Drawing};
 use super::label::Label;
 use super::view::View;
-use crate::analysis::branch::{Bifurcation, Line};
-use crate::analysis::cycles::{Absence, Cycle, End, Family, Logarithms, Mark};
 use crate::analysis::resolution::disagreement;
-use crate::discretize::point::Mixed;
+use crate::dynamics::branch::{Bifurcation, Line};
+use crate::dynamics::cycles::{Absence, Cycle, End, Family, Logarithms, Mark};
+use crate::numerics::system::System;
 use crate::report::{Value, number};
 
 /// A first cycle whose multiplier is this near to 1 does not tell to which side it lies.
@@ -95,7 +95,7 @@ impl Families<'_, '_> {
     }
 }
 
-pub fn follow(view: &View, system: &mut dyn Mixed, branches: &Branches, drawing: &mut Drawing) {
+pub fn follow(view: &View, system: &mut dyn System, branches: &Branches, drawing: &mut Drawing) {
     if view.case.model.jumps() {
         let why = "the rates jump, so cycles are not followed; `Orbit` shows the stable ones";
         drawing.warnings.push(why.into());

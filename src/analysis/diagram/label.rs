@@ -1,7 +1,7 @@
 //! The kinds of special points on a diagram.
 
-use crate::analysis::branch::Bifurcation;
-use crate::analysis::cycles::Mark;
+use crate::dynamics::branch::Bifurcation;
+use crate::dynamics::cycles::Mark;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {

@@ -14,12 +14,13 @@ use self::branches::Branches;
 use self::drawing::Drawing;
 use self::label::Label;
 use self::view::View;
-use super::branch::{Bifurcation, ParameterPath};
 use super::fields::{Range, read_species};
 use super::resolution::report_mesh;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::discretize::refinement::on_levels;
+use crate::dynamics::branch::{Bifurcation, ParameterPath};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Clock, Model};
 use crate::report::{Presentation, Rows, Section, Status};
@@ -73,26 +74,30 @@ impl Analysis for Diagram {
         let path = ParameterPath::of(&self.range, case)?;
         let view = View::new(case, path, &self.range.name)?;
         let (seeds, mut held, blank) = (view.seeds()?, Held::default(), section.clone());
+        let resolution = view.discretization.resolution();
         let on_mesh = |mesh, _: Option<(&Drawing, usize)>| {
-            view.with_system(0.5, mesh, |middle, mut system| {
-                held = Held::new(middle, &mut *system, None)?;
-                let mut drawing = Drawing::new(&view);
-                drawing.warnings.clone_from(&seeds.warnings);
-                let branches = Branches::find(&view, &mut *system, &seeds, &mut drawing)?;
-                if context.keep == Keep::Pictures {
-                    let status = Status::Running { done: 0, total: 0 };
-                    (context.progress)(&|| Section { status: status.clone(), charts: drawing.charts(&self.of), ..blank.clone() });
-                }
-                match system.clock() {
-                    _ if case.model.dimension().is_none() => drawing.remarks.push("The cycles of a patch-age model are not followed; `Orbit` shows the stable ones.".into()),
+            let mut system = view.system(0.5, mesh, &Held::options(case, None)?)?;
+            held = Held::new(&view.case_at(0.5)?, &*system, None);
+            let mut drawing = Drawing::new(&view);
+            drawing.warnings.clone_from(&seeds.warnings);
+            let branches = Branches::find(&view, mesh, &mut *system, &seeds, &mut drawing)?;
+            if context.keep == Keep::Pictures {
+                let status = Status::Running { done: 0, total: 0 };
+                (context.progress)(&|| Section {
+                    status: status.clone(),
+                    charts: drawing.charts(&self.of),
+                    ..blank.clone()
+                });
+            }
+            match system.info().clock {
+                    _ if !resolution.is_exact() => drawing.remarks.push("The cycles of a patch-age model are not followed; `Orbit` shows the stable ones.".into()),
                     Clock::Steps => doublings::follow(&view, &mut *system, &branches, &mut drawing)?,
                     Clock::Flow => flows::follow(&view, &mut *system, &branches, &mut drawing),
                 }
-                Ok(drawing)
-            })
+            Ok(drawing)
         };
-        let resolved = case.on_meshes(2e-5, on_mesh, Drawing::difference)?;
-        report_mesh(&resolved, case, section);
+        let resolved = on_levels(resolution, 2e-5, on_mesh, Drawing::difference)?;
+        report_mesh(&resolved, resolution, section);
         let drawing = resolved.finest;
         drawing.report(section);
         if context.keep >= Keep::Tables {

@@ -3,13 +3,17 @@
 
 use rayon::prelude::*;
 
-use crate::analysis::branch::ParameterPath;
 use crate::analysis::equilibria::Search;
-use crate::analysis::settle::{Ending, Passage, Plan, Strobe, settle};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory, refine};
+use crate::discretize;
+use crate::discretize::{Discretization, HeldTotals, Options};
+use crate::dynamics::branch::ParameterPath;
+use crate::dynamics::settle::{Ending, Passage, Plan, Strobe, settle};
+use crate::dynamics::steady::refine;
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task::Task;
 use crate::model::{Case, Clock, LongRun};
+use crate::numerics::system::System;
 use crate::report::number;
 
 /// The shares of the range at which equilibria are sought, for plain equations and for costly ones.
@@ -23,6 +27,8 @@ const PATIENCE: usize = 20_000;
 
 pub struct View<'a> {
     pub case: &'a Case<'a>,
+    /// In the middle of the range.
+    pub discretization: Box<dyn Discretization<'a> + 'a>,
     pub paths: [ParameterPath; 1],
     pub name: &'a str,
     /// If the equations depend on `t`: whether their period changes over the range.
@@ -49,7 +55,8 @@ fn period(case: &Case) -> Result<f64, Halt> {
 
 impl<'a> View<'a> {
     pub fn new(case: &'a Case, path: ParameterPath, name: &'a str) -> Result<Self, Halt> {
-        let mut view = Self { case, paths: [path], name, forcing: None };
+        let discretization = discretize::of(&case.with(&[(path.param, path.at(0.5))])?)?;
+        let mut view = Self { case, discretization, paths: [path], name, forcing: None };
         if case.model.is_forced {
             view.forcing = Some(
                 period(&view.case_at(PLACES[1][0])?)? != period(&view.case_at(PLACES[1][1])?)?,
@@ -71,28 +78,28 @@ impl<'a> View<'a> {
         format!("{} = {}", self.name, number(self.value(p), 7))
     }
 
-    fn case_at(&self, p: f64) -> Result<Case<'a>, Halt> {
+    pub fn case_at(&self, p: f64) -> Result<Case<'a>, Halt> {
         Ok(self.case.with(&[(self.paths[0].param, self.value(p))])?)
     }
 
-    pub fn with_system<T>(
+    pub fn system(
         &self,
         p: f64,
         mesh: usize,
-        work: impl FnOnce(&Case, Box<dyn Mixed + '_>) -> Result<T, Halt>,
-    ) -> Result<T, Halt> {
+        options: &Options,
+    ) -> Result<Box<dyn System + 'a>, Halt> {
         let case = self.case_at(p)?;
-        let mut system = case.mixed(mesh)?;
-        let Some(varies) = self.forcing else { return work(&case, system) };
-        let (t, period, timed_by) = (onset(&case)?, period(&case)?, varies.then(|| case.clone()));
-        work(&case, Box::new(Strobe { system: &mut *system, t, period, timed_by }))
+        let system = discretize::of(&case)?.system(mesh, options)?;
+        let Some(varies) = self.forcing else { return Ok(system) };
+        let (t, period) = (onset(&case)?, period(&case)?);
+        Ok(Box::new(Strobe::new(system, t, period, varies.then_some(case))))
     }
 
     /// At each of `PLACES`. One that fails is passed over, unless all do.
     pub fn seeds(&self) -> Result<Seeds, Halt> {
-        let (mesh, task) = (usize::from(self.case.model.dimension().is_none()), Task::current());
-        let is_costly =
-            self.with_system(0.5, mesh, |_, system| Ok(system.effort() > 3 || mesh > 0))?;
+        let (mesh, task) =
+            (usize::from(!self.discretization.resolution().is_exact()), Task::current());
+        let is_costly = mesh > 0 || self.system(0.5, mesh, &Options::default())?.info().cost > 3;
         let places = PLACES[usize::from(is_costly)];
         let found: Vec<_> =
             places.par_iter().map(|&p| task.enter(|| self.search(p, mesh))).collect();
@@ -124,44 +131,47 @@ impl<'a> View<'a> {
     /// A forced flow is too costly for blind starts. It is tried from the rests that the equations
     /// would have if time stood still, and from where the start leads.
     fn search(&self, p: f64, mesh: usize) -> Result<Search, Halt> {
-        self.with_system(p, mesh, |case, mut system| {
-            system.hold_totals(None);
-            if !self.is_forced() || case.model.clock() == Clock::Steps {
-                return Search::run(case, system);
-            }
-            let mut frozen = case.mixed(mesh)?;
-            frozen.hold_totals(None);
-            let mut guesses: Vec<Vec<f64>> = Search::run(case, frozen)
-                .iter()
-                .flat_map(|own| &own.found)
-                .map(|own| own.1.clone())
-                .collect();
-            let mut settled = Vec::new();
-            for guess in guesses.iter().chain([&system.start()?]) {
-                let mut path = Trajectory::new(&mut *system, guess, 0.0);
-                settled.extend(
-                    path.advance(&mut *system, LAPS as f64, LAPS)
-                        .ok()
-                        .map(|()| path.state().to_vec()),
-                );
-            }
-            guesses.append(&mut settled);
-            let found = guesses
-                .iter()
-                .filter_map(|own| refine(&mut *system, own))
-                .map(|own| (own.clone(), own))
-                .collect();
-            Ok(Search { found, warning: None })
-        })
+        let case = &self.case_at(p)?;
+        let discretization = &*discretize::of(case)?;
+        if !self.is_forced() {
+            return Search::on_level(case, discretization, mesh);
+        } else if case.model.clock() == Clock::Steps {
+            let precise = Options::holding(HeldTotals::OfInitialCondition);
+            return Search::run(case, discretization.initial(mesh).ok(), |_| {
+                self.system(p, mesh, &precise)
+            });
+        }
+        let mut system = self.system(p, mesh, &Options::holding(HeldTotals::OfInitialCondition))?;
+        let mut guesses: Vec<Vec<f64>> = Search::on_level(case, discretization, mesh)
+            .iter()
+            .flat_map(|own| &own.found)
+            .map(|own| own.1.clone())
+            .collect();
+        let mut settled = Vec::new();
+        for guess in guesses.iter().chain([&discretization.initial(mesh)?]) {
+            let mut path = Trajectory::new(&mut *system, guess, 0.0);
+            settled.extend(
+                path.advance(&mut *system, LAPS as f64, LAPS).ok().map(|()| path.state().to_vec()),
+            );
+        }
+        guesses.append(&mut settled);
+        let found = guesses
+            .iter()
+            .filter_map(|own| refine(&mut *system, own))
+            .map(|own| (own.clone(), own))
+            .collect();
+        Ok(Search { found, warning: None })
     }
 
     /// The cycle on which the file's start ends at `p`, if it soon does.
     pub fn simulated_cycle(&self, p: f64) -> Option<Ending> {
-        let ending = self.with_system(p, 0, |_, mut system| {
-            let (start, patience) = (system.start()?, (PATIENCE / system.effort()).max(100));
-            system.hold_totals(None);
+        let start = discretize::of(&self.case_at(p).ok()?).ok()?.initial(0).ok()?;
+        let tolerance = if self.is_forced() { 0.0 } else { 1e-9 };
+        let options = Options { tolerance, ..Options::holding(HeldTotals::OfInitialCondition) };
+        let ending = self.system(p, 0, &options).and_then(|mut system| {
+            let patience = (PATIENCE / system.info().cost).max(100);
             let plan = Plan::exact(patience, 1e-9);
-            let least = system.clock().neutral();
+            let least = system.info().clock.neutral();
             settle(&mut *system, (0.0, &start), &plan).map(|own| (own, least))
         });
         ending
@@ -176,9 +186,12 @@ impl<'a> View<'a> {
         let case = self.case_at(p)?;
         let (from, span) =
             if self.is_forced() { (onset(&case)?, period(&case)?) } else { (0.0, 1.0) };
-        let (system, span, mut levels) =
-            (&mut *case.mixed(0)?, span * laps as f64, vec![state.to_vec()]);
-        if system.clock() == Clock::Steps {
+        let (system, span, mut levels) = (
+            &mut *discretize::of(&case)?.system(0, &Options::default())?,
+            span * laps as f64,
+            vec![state.to_vec()],
+        );
+        if system.info().clock == Clock::Steps {
             let mut path = Trajectory::from_time(system, from, state, 0.0);
             while levels.len() < span as usize {
                 path.step(system, from + span)?;

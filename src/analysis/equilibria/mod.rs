@@ -16,10 +16,13 @@ use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Steady};
+use crate::discretize;
+use crate::discretize::{HeldTotals, Options};
+use crate::dynamics::steady::Steady;
 use crate::experiment::{Item, Reader};
 use crate::invasion::rare::{Question, rare};
 use crate::model::{Case, Model};
+use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Table, Topic, Value};
 use crate::source::Problem;
 
@@ -85,24 +88,25 @@ impl Analysis for Equilibria {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         case.need_constant_in_time("equilibrium")?;
-        let (discretised, mut all) = (case.model.dimension().is_none(), Vec::<Listed>::new());
+        let discretization = &*discretize::of(case)?;
+        let options = Options::holding(HeldTotals::OfInitialCondition);
+        let (discretised, mut all) =
+            (!discretization.resolution().is_exact(), Vec::<Listed>::new());
         let mesh = usize::from(discretised);
-        let mut system = case.mixed(mesh)?;
-        Held::new(case, &mut *system, None)?.report(section);
-        let is_held = system.totals().is_some();
-        let search = Search::run(case, system)?;
+        let system = discretization.system(mesh, &options)?;
+        Held::new(case, &*system, None).report(section);
+        let options =
+            if system.info().totals.as_deref().is_some() { options } else { Options::default() };
+        let search = Search::on_level(case, discretization, mesh)?;
         section.warnings.extend(search.warning);
         let mut stable = 0usize;
         for (species, state) in search.found {
-            let find = |system: &mut dyn Mixed| {
-                if is_held {
-                    system.hold_totals(None);
-                }
-                let state = carried(system, &species, &state, mesh)
+            let find = |system: &mut dyn System, level: usize| {
+                let state = carried(discretization, system, &species, &state, [mesh, level])
                     .ok_or_else(|| Halt::Failed("it belongs to one mesh".into()))?;
                 Ok(Steady { state, warning: None })
             };
-            match resolved_rest(case, find) {
+            match resolved_rest(discretization, &options, find) {
                 // What no other mesh in age has is no equilibrium of the model.
                 Ok(found) if discretised && found.coarser.is_none() => {}
                 Err(Halt::Failed(_)) if discretised => {}

@@ -1,14 +1,15 @@
 //! Growth per head has no root at extinction and is often nearly linear, so that a start may be wrong
 //! by many orders of magnitude.
 
-use crate::discretize::point::{Mixed, held};
+use crate::dynamics::steady::held;
 use crate::model::Clock;
 use crate::numerics::linalg::{Lu, Pivot};
+use crate::numerics::system::System;
 
 /// Newton's method on the growth per head of the unknowns that are not 0. With `logarithmic`, its steps
 /// are taken in their logarithms.
-pub fn per_head(system: &mut dyn Mixed, mut u: Vec<f64>, logarithmic: bool) -> Option<Vec<f64>> {
-    let (n, steps) = (u.len(), system.clock() == Clock::Steps);
+pub fn per_head(system: &mut dyn System, mut u: Vec<f64>, logarithmic: bool) -> Option<Vec<f64>> {
+    let (n, steps) = (u.len(), system.info().clock == Clock::Steps);
     let present: Vec<usize> = (0..n).filter(|&i| u[i] != 0.0).collect();
     let (mut out, mut jacobian, mut lu) = (vec![0.0; n], vec![0.0; n * n], Lu::default());
     let (mut rows, mut change) = (Vec::new(), Vec::new());

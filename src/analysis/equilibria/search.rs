@@ -8,13 +8,15 @@ use super::per_head::per_head;
 use super::starts::{Found, Starts};
 use crate::analysis::equilibrium::need_isolated;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{
-    Mixed, SmoothPiece, Trajectory, find_steady, held, imbalance, refine,
-};
+use crate::discretize::point::SmoothPiece;
+use crate::discretize::{Discretization, HeldTotals, Options};
+use crate::dynamics::steady::{Guess, find_steady, held, imbalance, refine};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::Case;
 use crate::numerics::newton::influence;
+use crate::numerics::system::System;
 
 const MOST_COMMUNITIES: usize = 4096;
 /// Starts for all communities together, if an evaluation has an effort of 1.
@@ -39,7 +41,10 @@ pub struct Search {
 
 struct Seeker<'a> {
     case: &'a Case<'a>,
-    system: Box<dyn Mixed + 'a>,
+    /// A rough system for the search, and a precise one that changes places with it for polishing.
+    system: Box<dyn System + 'a>,
+    spare: Box<dyn System + 'a>,
+    initial: Option<Vec<f64>>,
     starts: Starts,
     found: Vec<Found>,
     /// The fastest change per head at the start.
@@ -63,16 +68,19 @@ impl Seeker<'_> {
 
     /// Learns the scales of the species from where the start leads. Returns where that is.
     fn scout(&mut self) -> Option<Vec<f64>> {
-        let start = self.system.start().ok()?;
+        let start = self.initial.clone()?;
         let mut largest = self.system.species(&start);
-        let start =
-            if self.system.totals().is_some() { self.system.unknowns(&start) } else { start };
+        let start = if self.system.info().totals.as_deref().is_some() {
+            self.system.lift(&start)
+        } else {
+            start
+        };
         let mut path = Trajectory::new(&mut *self.system, &start, 1e-3);
         self.starts.remember(&largest);
         let usual = self.starts.scaled(&vec![true; largest.len()], 1.0);
-        let usual = self.system.unknowns(&usual);
+        let usual = self.system.lift(&usual);
         self.pace = self.pace_at(&usual);
-        for _ in 0..(300 / self.system.effort()).max(30) {
+        for _ in 0..(300 / self.system.info().cost).max(30) {
             if path.time() > 1e60 || path.step(&mut *self.system, 1e100).is_err() {
                 break;
             }
@@ -102,7 +110,7 @@ impl Seeker<'_> {
     /// The communities, the smallest first.
     fn communities(&mut self) -> Result<Vec<Vec<bool>>, Halt> {
         let count = self.case.model.species().len();
-        let most = (MOST_COMMUNITIES / self.system.effort().div_ceil(3)).max(64);
+        let most = (MOST_COMMUNITIES / self.system.info().cost.div_ceil(3)).max(64);
         let mut all = vec![self.closed(vec![false; count])];
         let (mut known, mut next): (HashSet<Vec<bool>>, _) = (all.iter().cloned().collect(), 0);
         while next < all.len() && all.len() <= most {
@@ -128,12 +136,12 @@ impl Seeker<'_> {
     }
 
     fn start(&mut self, present: &[bool], attempt: usize) -> Vec<f64> {
-        self.system.unknowns(&self.starts.next(present, attempt, &self.found))
+        self.system.lift(&self.starts.next(present, attempt, &self.found))
     }
 
     fn is_known(&mut self, u: &[f64], within: f64) -> bool {
         let species = self.system.species(u);
-        let within = within.max(self.system.mesh_error());
+        let within = within.max(self.system.info().discretization_error);
         self.found.iter().rev().any(|(other, _)| {
             // Most differ plainly, in a species that one of them lacks.
             let lacks = |(a, b): (&f64, &f64)| (*a == 0.0) != (*b == 0.0);
@@ -156,10 +164,8 @@ impl Seeker<'_> {
     /// Polishes a rough equilibrium and keeps it. Returns whether it is new.
     fn admit(&mut self, rough: Option<Vec<f64>>) -> Result<bool, Halt> {
         let Some(rough) = rough.filter(|u| !self.is_known(u, 1e-5)) else { return Ok(false) };
-        self.system.allow_error(0.0);
-        self.system.skip_absent(true);
+        std::mem::swap(&mut self.system, &mut self.spare);
         let polished = refine(&mut *self.system, &rough);
-        self.system.skip_absent(false);
         let polished = polished.map(|u| refine(&mut *self.system, &u).unwrap_or(u));
         let polished = polished.map(|u| self.cleaned(u));
         let mut polished = polished.filter(|u| self.is_feasible(u) && !self.is_known(u, 2e-5));
@@ -171,7 +177,7 @@ impl Seeker<'_> {
             }
             polished = None;
         }
-        self.system.allow_error(1e-4);
+        std::mem::swap(&mut self.system, &mut self.spare);
         let Some(u) = polished else { return Ok(false) };
         let species = self.system.species(&u);
         self.starts.remember(&species);
@@ -182,7 +188,7 @@ impl Seeker<'_> {
     fn is_feasible(&mut self, u: &[f64]) -> bool {
         let (system, signed) = (&*self.system, &self.case.model.setup.signed);
         let own: Vec<(usize, usize)> = (0..self.case.model.species().len())
-            .filter_map(|species| Some((species, system.unknown_of(species)?)))
+            .filter_map(|species| Some((species, system.info().unknown_of(species)?)))
             .collect();
         // The values at the nodes of a mesh may dip a little.
         let (nodes, is_local_signed) =
@@ -195,7 +201,7 @@ impl Seeker<'_> {
     /// Goes on until `patience` starts in a row have found nothing new.
     fn scatter(&mut self, present: &[bool], patience: usize) -> Result<(), Halt> {
         let (mut attempt, mut end) = (0, if present.contains(&true) { patience } else { 1 });
-        let is_signed = (0..present.len()).any(|i| present[i] && self.system.is_signed(i));
+        let is_signed = (0..present.len()).any(|i| present[i] && self.system.info().is_signed(i));
         while attempt < end {
             task::checkpoint();
             let start = self.start(present, attempt);
@@ -203,7 +209,6 @@ impl Seeker<'_> {
                 let rough = refine(&mut *self.system, &sliding);
                 self.admit(rough)?;
             }
-            self.system.skip_absent(true);
             let rough = match attempt % 3 {
                 _ if !present.contains(&true) => Some(start),
                 method @ (0 | 1) if method == 1 || !is_signed => {
@@ -211,7 +216,6 @@ impl Seeker<'_> {
                 }
                 _ => refine(&mut *self.system, &start),
             };
-            self.system.skip_absent(false);
             attempt += 1;
             if self.admit(rough)? && end > 1 {
                 end = attempt + patience;
@@ -228,7 +232,7 @@ impl Seeker<'_> {
     /// Newton's method on each smooth piece of the equations. A start on another piece may never
     /// come to it: two species that one resource limits have no equilibrium together.
     fn by_pieces(&mut self, communities: &[Vec<bool>]) -> Result<(), Halt> {
-        let Some(mut piece) = SmoothPiece::new(self.case, self.system.totals().cloned()) else {
+        let Some(mut piece) = SmoothPiece::new(self.case, self.system.info().totals.clone()) else {
             return Ok(());
         };
         let mut left = MOST_PIECES;
@@ -272,7 +276,8 @@ impl Seeker<'_> {
             if is_short {
                 for attempt in 0..patience {
                     let guess = self.starts.next(present, attempt, &self.found);
-                    let steady = find_steady(&mut *self.system, model.species(), &guess);
+                    let steady =
+                        find_steady(&mut *self.system, model.species(), &Guess::at_species(guess));
                     self.admit(steady.ok().map(|steady| steady.state))?;
                 }
                 self.scatter(present, PERSISTENCE * patience)?;
@@ -296,13 +301,30 @@ impl Seeker<'_> {
 }
 
 impl Search {
-    pub fn run<'a>(case: &'a Case, system: Box<dyn Mixed + 'a>) -> Result<Self, Halt> {
+    pub fn on_level<'a>(
+        case: &'a Case,
+        discretization: &dyn Discretization<'a>,
+        level: usize,
+    ) -> Result<Self, Halt> {
+        Self::run(case, discretization.initial(level).ok(), |options| {
+            discretization.system(level, options)
+        })
+    }
+
+    pub fn run<'a>(
+        case: &'a Case,
+        initial: Option<Vec<f64>>,
+        make: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
+    ) -> Result<Self, Halt> {
         let (starts, found) = (Starts::new(case), Vec::new());
-        let mut seeker = Seeker { case, system, starts, found, pace: 0.0, warning: None };
-        seeker.system.allow_error(1e-4);
+        let precise = Options::holding(HeldTotals::OfInitialCondition);
+        let (system, spare) =
+            (make(&Options { tolerance: 1e-4, ..precise.clone() })?, make(&precise)?);
+        let mut seeker =
+            Seeker { case, system, spare, initial, starts, found, pace: 0.0, warning: None };
         let destination = seeker.scout();
         seeker.admit(destination)?;
-        let (communities, effort) = (seeker.communities()?, seeker.system.effort());
+        let (communities, effort) = (seeker.communities()?, seeker.system.info().cost);
         let patience =
             (STARTS / effort / communities.len()).clamp(4, if effort > 10 { 21 } else { 84 });
         communities.iter().try_for_each(|present| seeker.scatter(present, patience))?;

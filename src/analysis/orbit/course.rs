@@ -2,10 +2,13 @@
 
 use super::slice::{KEPT, Slice, Wish, doubted};
 use crate::analysis::resolution::start_on;
-use crate::analysis::settle::{Ending, Follower, Passage, Plan};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::discretize;
+use crate::discretize::{HeldTotals, Options};
+use crate::dynamics::settle::{Ending, Follower, Passage, Plan};
+use crate::dynamics::trajectory::Trajectory;
 use crate::model::{Case, Clock};
+use crate::numerics::system::System;
 
 enum Phase {
     Discarding,
@@ -23,7 +26,7 @@ struct Maxima {
 
 pub struct Course<'a> {
     wish: Wish<'a>,
-    system: Box<dyn Mixed + 'a>,
+    system: Box<dyn System + 'a>,
     plan: Plan,
     passage: Passage,
     phase: Phase,
@@ -61,12 +64,15 @@ impl<'a> Course<'a> {
         mesh: usize,
         coarser: Option<(&Slice, usize)>,
     ) -> Result<Self, Halt> {
-        let mut system = case.mixed(mesh)?;
-        system.allow_strides();
+        let discretization = &*discretize::of(case)?;
+        let options =
+            Options { allows_high_order: true, ..Options::holding(HeldTotals::OfInitialCondition) };
+        let mut system = discretization.system(mesh, &options)?;
         let is_timeless = wish.discard.is_none() && !case.model.is_forced;
         let end =
             coarser.filter(|_| is_timeless).map(|(own, mesh)| (&own.end[..], own.period, mesh));
-        let (plan, start) = (wish.plan(case, &*system), start_on(&mut *system, end)?);
+        let (plan, start) =
+            (wish.plan(case, &*system), start_on(discretization, mesh, &mut *system, end)?);
         let passage = Passage::new(&mut *system, 0.0, &start, plan.tolerance);
         Ok(Self { wish, system, plan, passage, phase: Phase::Discarding, points: Vec::new() })
     }
@@ -116,7 +122,6 @@ impl<'a> Course<'a> {
             Phase::Discarding => {
                 let (first, negative) =
                     (passage.path.state().to_vec(), passage.path.negative(system));
-                system.hold_totals(Some(&first));
                 *passage = Passage::new(system, now, &first, plan.tolerance);
                 *phase = Phase::Settling(Box::new(Follower::new(system, passage, plan)?), negative);
             }

@@ -12,15 +12,20 @@ use self::course::Course;
 use self::slice::{KEPT, Slice, Wish, doubted};
 use super::fields::{Range, names, read_species};
 use super::resolution::{disagreement, unresolved};
-use super::settle::{Ending, Lengths, MOST_VISITS, Watch, settle, skip};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Flows, Mixed, Seasons, turned_negative};
+use crate::discretize;
+use crate::discretize::point::{Flows, Seasons};
+use crate::discretize::refinement::on_levels;
+use crate::discretize::{HeldTotals, Options};
+use crate::dynamics::settle::{Ending, Lengths, MOST_VISITS, Watch, settle, skip};
+use crate::dynamics::trajectory::turned_negative;
 use crate::execution::task;
 use crate::execution::task::Task;
 use crate::experiment::{Formula, Item, Reader, limits};
 use crate::model::{Case, Clock, Model};
 use crate::numerics::between;
+use crate::numerics::system::System;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
 
@@ -56,7 +61,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 struct Occupant<'a> {
     index: usize,
     case: Case<'a>,
-    system: Box<dyn Mixed + 'a>,
+    system: Box<dyn System + 'a>,
     watch: Watch,
     seasons: f64,
     start: Vec<f64>,
@@ -102,18 +107,23 @@ impl<'a> Diagram<'a> {
 
     fn alone(&self, case: &Case<'a>) -> Result<Slice, Halt> {
         let from = self.wish.discard.unwrap_or(0.0);
+        let discretization = discretize::of(case)?;
         let compute = |mesh, coarser: Option<(&Slice, usize)>| {
             if case.model.clock() == Clock::Flow {
                 return Course::new(self.wish, case, mesh, coarser)?.finish();
             }
-            let system = &mut *case.mixed(mesh)?;
-            let (plan, start) = (self.wish.plan(case, system), system.start()?);
+            let start = discretization.initial(mesh)?;
+            let options = Options {
+                tolerance: slice::MAP_TOLERANCE,
+                ..Options::holding(HeldTotals::OfSpecies(start.clone()))
+            };
+            let system = &mut *discretization.system(mesh, &options)?;
+            let plan = self.wish.plan(case, system);
             let (first, negative) = skip(system, &start, from, plan.tolerance)?;
-            system.hold_totals(Some(&first));
             let ending = settle(system, (from, &first), &plan)?;
             Ok(self.wish.of_map(doubted(ending, negative, Clock::Steps, &plan)))
         };
-        let resolved = case.on_meshes(2e-3, compute, |a, b| {
+        let resolved = on_levels(discretization.resolution(), 2e-3, compute, |a, b| {
             let highest = |slice: &Slice| crate::execution::simd::peak(&slice.points);
             match (a.period, b.period) {
                 (Some(p), Some(q)) => {
@@ -139,9 +149,9 @@ impl<'a> Diagram<'a> {
             seasons.idle(lane);
             let (index, case) = self.take()?;
             let occupant = case.and_then(|case| {
-                let mut system = case.mixed(0)?;
-                let (plan, start) = (self.wish.plan(&case, &*system), system.start()?);
-                system.allow_error(plan.tolerance);
+                let discretization = discretize::of(&case)?;
+                let system = discretization.system(0, &Options::within(slice::MAP_TOLERANCE))?;
+                let (plan, start) = (self.wish.plan(&case, &*system), discretization.initial(0)?);
                 if !seasons.load(lane, &case.values, &start) {
                     return self.alone(&case).map(Err);
                 }
@@ -169,10 +179,11 @@ impl<'a> Diagram<'a> {
                 let Some(own) = place else { continue };
                 seasons.read(lane, &mut census);
                 own.seasons += 1.0;
-                let is_density = |i: usize| own.start[i] >= 0.0 && !own.system.is_signed(i);
+                let is_density = |i: usize| own.start[i] >= 0.0 && !own.system.info().is_signed(i);
                 if let Some(i) = (0..census.len()).find(|&i| census[i] < 0.0 && is_density(i)) {
-                    own.warning
-                        .get_or_insert_with(|| turned_negative(own.system.name(i), own.seasons));
+                    own.warning.get_or_insert_with(|| {
+                        turned_negative(own.system.info().name(i), own.seasons)
+                    });
                 }
                 let slice = if sound[lane] {
                     let Some(ending) = own.watch.see(&census, &mut *own.system) else { continue };

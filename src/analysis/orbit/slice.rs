@@ -1,11 +1,13 @@
 //! The attractor at one value of the parameter.
 
-use crate::analysis::settle::{Ending, Plan};
-use crate::discretize::point::Mixed;
+use crate::dynamics::settle::{Ending, Plan};
 use crate::model::{Case, Clock};
+use crate::numerics::system::System;
 
 /// The states or maxima kept where there is no period.
 pub const KEPT: usize = 100;
+/// The relative error allowed within a step of a map, as in its season.
+pub const MAP_TOLERANCE: f64 = 1e-5;
 /// The steps of order 5 that one stride stands for.
 const PER_STRIDE: usize = 3;
 
@@ -28,23 +30,27 @@ pub struct Wish<'a> {
 }
 
 impl Wish<'_> {
-    pub fn plan(&self, case: &Case, system: &dyn Mixed) -> Plan {
-        let (steps, Self { discard, keep, .. }) = (system.clock() == Clock::Steps, *self);
+    pub fn plan(&self, case: &Case, system: &dyn System) -> Plan {
+        let (steps, Self { discard, keep, .. }) = (system.info().clock == Clock::Steps, *self);
         let given = discard
             .zip(keep.or(steps.then_some(KEPT as f64)))
             .map(|(discard, keep)| discard + keep);
         let patience = if steps {
-            (4096 / system.effort()).max(256)
+            (4096 / system.info().cost).max(256)
         } else {
-            (32_000 / system.effort()).max(20_000)
-                / if system.allows_strides() { PER_STRIDE } else { 1 }
+            (32_000 / system.info().cost).max(20_000)
+                / if system.info().allows_high_order { PER_STRIDE } else { 1 }
         };
         Plan {
             patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
             until: given,
             in_full: given.is_some(),
             forced: case.model.is_forced.then(|| case.timing()),
-            tolerance: if steps { 1e-5 } else { (0.01 * system.mesh_error()).max(1e-8) },
+            tolerance: if steps {
+                MAP_TOLERANCE
+            } else {
+                (0.01 * system.info().discretization_error).max(1e-8)
+            },
             accuracy: 1e-5,
         }
     }

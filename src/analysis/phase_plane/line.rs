@@ -1,8 +1,9 @@
 //! The picture for one species: its rate against its density, or the cobweb of a map.
 
 use super::window::{Rest, Starts, Window, change, mark};
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::model::{Case, Clock};
+use crate::numerics::system::System;
 use crate::report::{Chart, Style};
 
 const POINTS: usize = 400;
@@ -11,12 +12,12 @@ const STEPS: f64 = 60.0;
 
 pub fn chart(
     case: &Case,
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     rests: &[Rest],
     starts: &Starts,
 ) -> Chart {
-    let (name, is_map) = (&case.model.species()[0], system.clock() == Clock::Steps);
+    let (name, is_map) = (&case.model.species()[0], system.info().clock == Clock::Steps);
     let label = format!("{} {name}", if is_map { "next" } else { "rate of" });
     let mut chart =
         Chart::new("plane", if is_map { "Cobweb" } else { "Rate against density" }, name, &label);

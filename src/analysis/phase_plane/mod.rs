@@ -14,6 +14,9 @@ use super::fields::{Guess, names};
 use super::stability::Stability;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::discretize;
+use crate::discretize::HeldTotals;
+use crate::discretize::Options;
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
 use crate::report::{Section, Table};
@@ -68,10 +71,9 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 /// Those that the search finds. Where it cannot, the picture does without them.
 fn rests(case: &Case, section: &mut Section) -> Result<Rests, Halt> {
     case.need_constant_in_time("equilibrium")?;
-    let [mut searched, mut system] = [case.mixed(0)?, case.mixed(0)?];
-    searched.hold_totals(None);
-    system.hold_totals(None);
-    let search = Search::run(case, searched)?;
+    let discretization = &*discretize::of(case)?;
+    let mut system = discretization.system(0, &Options::holding(HeldTotals::OfInitialCondition))?;
+    let search = Search::on_level(case, discretization, 0)?;
     section.log.extend(search.warning);
     Ok(search
         .found
@@ -93,7 +95,9 @@ impl Analysis for PhasePlane {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let (system, found) = (&mut *case.mixed(0)?, rests(case, section));
+        let discretization = discretize::of(case)?;
+        let (system, found) =
+            (&mut *discretization.system(0, &Options::within(1e-6))?, rests(case, section));
         let rests = found.as_deref().unwrap_or_default();
         if context.keep >= Keep::Tables && found.is_ok() {
             let mut table =
@@ -104,14 +108,13 @@ impl Analysis for PhasePlane {
             }
             section.table = Some(Arc::new(table));
         }
-        if system.size() > 2 {
+        if system.info().size > 2 {
             section.summary = "With more than two species this is a projection, which has no nullclines or arrows.".into();
         }
         if context.keep == Keep::Pictures {
-            system.allow_error(1e-6);
             let mut starts: Vec<Vec<f64>> =
                 self.starts.iter().map(|own| own.values(case)).collect::<Result<_, _>>()?;
-            let own = system.start()?;
+            let own = discretization.initial(0)?;
             if starts.is_empty() {
                 starts.push(own.clone());
             }
@@ -126,7 +129,7 @@ impl Analysis for PhasePlane {
                 case.settings.picked.iter().map(|point| window.state(&own, *point)).collect();
             let starts =
                 window::Starts { given: starts, picked, wants_more: self.starts.is_empty() };
-            let draw = if system.size() == 1 { line::chart } else { plane::chart };
+            let draw = if system.info().size == 1 { line::chart } else { plane::chart };
             section.charts.push(draw(case, system, &window, rests, &starts));
         }
         found.map(|all| section.set("count", all.len()))

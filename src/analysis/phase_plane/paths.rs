@@ -1,13 +1,15 @@
 //! Paths in the plane, forwards and backwards, and those that enter and leave a saddle.
 
 use super::window::Window;
-use crate::analysis::settle::moment;
 use crate::analysis::stability::{Stability, excess};
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::diagnostic::Halt;
+use crate::dynamics::settle::moment;
+use crate::dynamics::trajectory::Trajectory;
 use crate::model::Clock;
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::Newton;
-use crate::numerics::ode::{Flow, Solver};
+use crate::numerics::ode::Solver;
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 const TOLERANCE: f64 = 1e-7;
 /// In widths of the window: the way from one point to the next, the length of a whole path, how far
@@ -21,17 +23,43 @@ const MOST_STEPS: usize = 4000;
 const MAP_STEPS: usize = 60;
 const BETWEEN: usize = 24;
 
-struct Backwards<'a>(&'a mut dyn Mixed);
+struct Backwards<'a>(&'a mut dyn System);
 
-impl Flow for Backwards<'_> {
-    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
-        let sign = if self.0.evaluate(-t, y, out, None).is_ok() { -1.0 } else { f64::NAN };
-        out.iter_mut().for_each(|own| *own *= sign);
+impl System for Backwards<'_> {
+    fn info(&self) -> &Info {
+        self.0.info()
     }
 
-    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
-        let _ = self.0.evaluate(-t, y, &mut y.to_vec(), Some(out));
-        out.iter_mut().for_each(|own| *own = -*own);
+    fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.0.eval(-t, y, out)?;
+        out.iter_mut().for_each(|rate| *rate = -*rate);
+        Ok(())
+    }
+
+    fn linearize(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.0.linearize(-t, y, out, jacobian)?;
+        out.iter_mut().chain(jacobian.entries_mut()).for_each(|value| *value = -*value);
+        Ok(())
+    }
+
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.0.set_params(values)
+    }
+
+    fn error_floors(&self, _y: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        None
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
     }
 }
 
@@ -62,7 +90,7 @@ impl Trail<'_> {
 }
 
 pub fn forwards(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     start: &[f64],
     until: Option<f64>,
@@ -71,7 +99,7 @@ pub fn forwards(
         Trail { window, points: Vec::new(), length: 0.0 },
         Trajectory::new(system, start, TOLERANCE),
     );
-    let is_map = system.clock() == Clock::Steps;
+    let is_map = system.info().clock == Clock::Steps;
     let end = until.unwrap_or_else(|| match is_map {
         true => MAP_STEPS as f64,
         false => 1e6 * moment(system, 0.0, start).unwrap_or(1.0),
@@ -85,7 +113,7 @@ pub fn forwards(
     trail.points
 }
 
-fn backwards(system: &mut dyn Mixed, window: &Window, start: &[f64], end: f64) -> Vec<[f64; 2]> {
+fn backwards(system: &mut dyn System, window: &Window, start: &[f64], end: f64) -> Vec<[f64; 2]> {
     let flow = &mut Backwards(system);
     let (mut trail, mut solver) = (
         Trail { window, points: Vec::new(), length: 0.0 },
@@ -102,7 +130,7 @@ fn backwards(system: &mut dyn Mixed, window: &Window, start: &[f64], end: f64) -
 
 /// The state near `guess` that a map takes to `image`.
 fn preimage(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     image: &[f64],
     guess: &[f64],
@@ -121,7 +149,7 @@ fn preimage(
 /// The images of a short stretch along an eigenvector, or for a stable one its preimages. It ends
 /// where they no longer lie close together.
 fn of_map(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     beside: impl Fn(f64) -> Vec<f64>,
     eigenvalue: f64,
@@ -132,7 +160,7 @@ fn of_map(
     let mut states: Vec<Vec<f64>> =
         (0..count).map(|index| beside((growth * index as f64 / count as f64).exp())).collect();
     let mut trail = Trail { window, points: Vec::new(), length: 0.0 };
-    for index in 0..MOST_STEPS / system.effort() {
+    for index in 0..MOST_STEPS / system.info().cost {
         let (mut state, guess) = (states[index].clone(), states[states.len() - 1].clone());
         let is_near = trail
             .points
@@ -154,8 +182,8 @@ fn of_map(
                     system.evaluate(0.0, &before, &mut state, None).ok().map(|()| state.clone())
                 }
             };
-            let Some(next) =
-                next.filter(|own| (0..own.len()).all(|i| own[i] >= 0.0 || system.is_signed(i)))
+            let Some(next) = next
+                .filter(|own| (0..own.len()).all(|i| own[i] >= 0.0 || system.info().is_signed(i)))
             else {
                 return trail.points;
             };
@@ -168,7 +196,7 @@ fn of_map(
 
 /// Of a saddle of two species, each with whether it is the way in.
 pub fn separatrices(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     state: &[f64],
     stability: &Stability,
@@ -184,7 +212,7 @@ pub fn separatrices(
         };
         let (direction, is_inward) = (
             null_vector(&Matrix::from_shape_fn((2, 2), entry)),
-            excess(system.clock(), *eigenvalue) < 0.0,
+            excess(system.info().clock, *eigenvalue) < 0.0,
         );
         for sign in [BESIDE, -BESIDE] {
             let beside = |factor: f64| {
@@ -193,11 +221,11 @@ pub fn separatrices(
                 )
             };
             let start = beside(1.0);
-            if (0..2).all(|own| start[own] >= 0.0 || system.is_signed(own)) {
+            if (0..2).all(|own| start[own] >= 0.0 || system.info().is_signed(own)) {
                 let end = 1e3 / eigenvalue.re.abs();
                 all.push((
                     is_inward,
-                    match system.clock() {
+                    match system.info().clock {
                         Clock::Steps => of_map(system, window, beside, eigenvalue.re),
                         Clock::Flow if is_inward => backwards(system, window, &start, end),
                         Clock::Flow => forwards(system, window, &start, Some(end)),

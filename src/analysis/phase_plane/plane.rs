@@ -2,9 +2,9 @@
 
 use super::paths::{forwards, separatrices};
 use super::window::{Rest, Starts, Window, change, mark};
-use crate::discretize::point::Mixed;
 use crate::model::{Case, Clock};
 use crate::numerics::contour::zeros;
+use crate::numerics::system::System;
 use crate::report::{Chart, Style};
 
 /// For plain equations and for costly ones: the lines of the grid for the nullclines, and the
@@ -15,8 +15,8 @@ const ARROWS: [usize; 2] = [22, 13];
 /// Where further paths start, as shares of the window.
 const STARTS: [[f64; 2]; 4] = [[0.93, 0.9], [0.95, 0.2], [0.15, 0.94], [0.3, 0.04]];
 
-fn add_field(chart: &mut Chart, case: &Case, system: &mut dyn Mixed, window: &Window) {
-    let (count, halvings) = GRID[usize::from(system.effort() > 3)];
+fn add_field(chart: &mut Chart, case: &Case, system: &mut dyn System, window: &Window) {
+    let (count, halvings) = GRID[usize::from(system.info().cost > 3)];
     let mut at = |point: [f64; 2]| window.point(&change(system, &window.state(&[0.0; 2], point)));
     let lines = [0, 1].map(|axis| window.lines(axis, count));
     let known: Vec<[f64; 2]> =
@@ -45,15 +45,15 @@ fn add_field(chart: &mut Chart, case: &Case, system: &mut dyn Mixed, window: &Wi
 
 pub fn chart(
     case: &Case,
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     window: &Window,
     rests: &[Rest],
     starts: &Starts,
 ) -> Chart {
     let [x, y] = window.axes.map(|own| &case.model.species()[own]);
     let (mut chart, is_map) =
-        (Chart::new("plane", "Phase plane", x, y), system.clock() == Clock::Steps);
-    if system.size() == 2 && !case.model.is_forced {
+        (Chart::new("plane", "Phase plane", x, y), system.info().clock == Clock::Steps);
+    if system.info().size == 2 && !case.model.is_forced {
         add_field(&mut chart, case, system, window);
         let saddles = rests.iter().filter_map(|(stability, state)| {
             Some((stability.as_ref().filter(|own| own.is_saddle())?, state))

@@ -1,9 +1,11 @@
 //! The part of the plane that is drawn, and what is in it.
 
 use crate::analysis::stability::Stability;
-use crate::discretize::point::{Mixed, Trajectory, imbalance};
+use crate::dynamics::steady::imbalance;
+use crate::dynamics::trajectory::Trajectory;
 use crate::model::Case;
 use crate::numerics::between;
+use crate::numerics::system::System;
 use crate::report::{Chart, Style};
 
 /// The steps of each path that decide how much is drawn, and the room beyond all that is.
@@ -32,7 +34,7 @@ pub struct Window {
 impl Window {
     pub fn around(
         case: &Case,
-        system: &mut dyn Mixed,
+        system: &mut dyn System,
         axes: [usize; 2],
         stated: [Option<[f64; 2]>; 2],
         (rests, starts): (&[Rest], &[Vec<f64>]),
@@ -40,7 +42,7 @@ impl Window {
         let mut visited = Vec::new();
         for start in starts {
             let mut path = Trajectory::new(system, start, 1e-5);
-            while path.steps() < SCOUTED / system.effort().min(8)
+            while path.steps() < SCOUTED / system.info().cost.min(8)
                 && path.step(system, case.until.unwrap_or(1e12)).is_ok()
                 && path.time() < case.until.unwrap_or(1e12)
             {
@@ -60,8 +62,11 @@ impl Window {
                 )
             };
             let (low, high) = (all().fold(f64::MAX, f64::min), all().fold(f64::MIN, f64::max));
-            let (low, is_signed) =
-                if system.is_signed(species) { (low, true) } else { (low.min(0.0), low < 0.0) };
+            let (low, is_signed) = if system.info().is_signed(species) {
+                (low, true)
+            } else {
+                (low.min(0.0), low < 0.0)
+            };
             let room = MARGIN
                 * Some(high - low).filter(|own| own.is_normal()).unwrap_or(high.abs().max(1.0));
             [low - if is_signed { room } else { 0.0 }, high + room]
@@ -112,7 +117,7 @@ impl Window {
 }
 
 /// The rates, or the change in a step; NaN where there are none.
-pub fn change(system: &mut dyn Mixed, state: &[f64]) -> Vec<f64> {
+pub fn change(system: &mut dyn System, state: &[f64]) -> Vec<f64> {
     let mut out = vec![0.0; state.len()];
     if !imbalance(system, state, &mut out, None) {
         out.fill(f64::NAN);

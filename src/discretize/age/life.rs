@@ -1,12 +1,15 @@
 //! One patch as it ages among constant species, and the rank that it has at each age.
 
+use crate::diagnostic::Halt;
 use crate::discretize::unlocated::MOST_BREAKS;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::ages::Tapes;
 use crate::model::features::Schedule;
 use crate::numerics::interpolate;
-use crate::numerics::ode::{Flow, Solver, Stop};
+use crate::numerics::ode::Solver;
+use crate::numerics::system::{Clock, Stop, Switching};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// It is followed until it has survived with a chance of e^(−OLDEST), in at most so many steps.
 pub const OLDEST: f64 = 33.0;
@@ -24,13 +27,14 @@ pub struct Aged {
 
 /// Its unknowns are the local variables, the integral of the disturbance rate, and that of survival.
 struct Ageing {
+    info: Info,
     on_patch: Machine<1>,
     inputs: Vec<f64>,
     observed: usize,
     schedule: Option<Schedule>,
 }
 
-impl Flow for Ageing {
+impl Ageing {
     fn rates(&mut self, age: f64, y: &[f64], out: &mut [f64]) {
         let locals = y.len() - 2;
         self.inputs[self.observed..][..locals].copy_from_slice(&y[..locals]);
@@ -40,21 +44,65 @@ impl Flow for Ageing {
         // The rank does not need a local variable that has no value.
         out.iter_mut().filter(|rate| rate.is_nan()).for_each(|rate| *rate = 0.0);
     }
+}
 
-    fn stop(&mut self, age: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(age, limit))
+impl System for Ageing {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn jacobian(&mut self, age: f64, y: &[f64], out: &mut [f64]) {
+    fn eval(&mut self, age: f64, y: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.rates(age, y, out);
+        Ok(())
+    }
+
+    fn linearize(
+        &mut self,
+        age: f64,
+        y: &[f64],
+        before: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        let out = jacobian.write_entries(y.len());
         let n = y.len();
-        let (mut moved, mut before, mut after) = (y.to_vec(), vec![0.0; n], vec![0.0; n]);
-        self.rates(age, y, &mut before);
+        let (mut moved, mut after) = (y.to_vec(), vec![0.0; n]);
+        self.rates(age, y, before);
         for j in 0..n {
             moved[j] *= 1.0 + 1e-7;
             self.rates(age, &moved, &mut after);
             (0..n).for_each(|i| out[i * n + j] = (after[i] - before[i]) / (moved[j] - y[j]));
             moved[j] = y[j];
         }
+        Ok(())
+    }
+
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.on_patch.bind(|param, _| values[param]);
+        Ok(())
+    }
+
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        Some(self)
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
+    }
+}
+
+impl Events for Ageing {
+    fn next_breakpoint(&mut self, age: f64, limit: f64) -> Stop {
+        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(age, limit))
+    }
+
+    fn set_to_zero(&self, y: &mut [f64], unknown: usize) {
+        y[unknown] = 0.0;
+    }
+
+    fn switching(&mut self) -> Option<&mut dyn Switching> {
+        None
     }
 }
 
@@ -67,7 +115,13 @@ pub fn life(tapes: &Tapes, case: &Case, species: &[f64], tolerance: f64) -> Vec<
     reset.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
     let schedule = case.model.ageing.as_ref().map(|axis| Schedule::new(axis, &case.values));
     let on_patch = machine(&tapes.on_patch.values);
-    let mut patch = Ageing { on_patch, inputs, observed: tapes.observed, schedule };
+    let mut patch = Ageing {
+        info: Info::new(Clock::Flow, locals + 2),
+        on_patch,
+        inputs,
+        observed: tapes.observed,
+        schedule,
+    };
     let mut solver = Solver::new(&mut patch, 0.0, &reset[mobile..], tolerance);
     let aged =
         |solver: &Solver| Aged { age: solver.t, rank: 0.0, local: solver.y[..locals].to_vec() };

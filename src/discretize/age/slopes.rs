@@ -1,8 +1,7 @@
 //! The Jacobian, once `observe` and `blocks` are up to date. The rates depend on the unknowns directly,
 //! and through the species.
 
-use super::{PatchAge, add_scaled};
-use crate::discretize::point::Mixed;
+use super::system::{PatchAge, add_scaled};
 use crate::numerics::bordered::Bordered;
 
 impl PatchAge<'_> {
@@ -61,7 +60,7 @@ impl PatchAge<'_> {
         for (species, response) in self.responses.chunks_exact(n).enumerate() {
             let gradient = &self.gradients[species * (n + 1)..][..n];
             let rows = jacobian.chunks_exact_mut(n).zip(response);
-            match self.unknown_of(species) {
+            match self.info.unknown_of(species) {
                 Some(own) => rows.for_each(|(row, slope)| row[own] += slope),
                 None => rows.for_each(|(row, slope)| add_scaled(row, *slope, gradient)),
             }

@@ -1,14 +1,14 @@
 //! From what users write and read, which is in terms of age, to values by rank and back.
 
-use super::PatchAge;
 use super::life::{Aged, life};
+use super::system::PatchAge;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::discretize::interface::Profile;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::ages::Tapes;
+use crate::numerics::system::Observables;
 use crate::numerics::{interpolate, scatter};
-use crate::report::{Profiles, Snapshot};
 
 /// Profiles leave out the oldest patches, a share e^(−OLDEST) of all.
 const OLDEST: f64 = 6.9;
@@ -67,9 +67,12 @@ impl PatchAge<'_> {
                     u.push(self.case.initial_at(state, age, node as u64)?);
                 }
             }
-            u.extend(ages.iter().take(self.size() - u.len()));
+            u.extend(ages.iter().take(self.info.size - u.len()));
             if let Some(flaw) = self.flaw(0.0, &u) {
-                return Err(Halt::failed(format!("{flaw} at t = 0")));
+                return Err(Halt::failed(format!(
+                    "{} at t = 0",
+                    crate::analysis::wording::describe(&flaw)
+                )));
             }
             let same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * a.abs();
             if !before.is_empty() && u.iter().zip(&before).all(same) {
@@ -104,13 +107,13 @@ impl PatchAge<'_> {
     }
 
     /// The density of patches and each local variable, against age.
-    pub fn against_age(&mut self, t: f64, u: &[f64]) -> Option<Profiles> {
+    pub fn against_age(&mut self, t: f64, u: &[f64]) -> Option<Profile> {
         let (mesh, locals) = (self.mesh.clone(), self.tapes.locals);
         let steady = mesh.steady_ages(self.disturbance(t, u));
         let mut columns = u[self.mobile..].chunks(mesh.len());
         let values: Vec<&[f64]> = columns.by_ref().take(locals).collect();
         let ages = columns.next().or(steady.as_deref())?;
-        let mut snapshot = Snapshot { time: t, at: vec![], densities: vec![vec![]; locals + 1] };
+        let (mut at, mut columns) = (Vec::new(), vec![Vec::new(); locals + 1]);
         for point in 0..PROFILE_POINTS {
             let rank = OLDEST * (point as f64 / (PROFILE_POINTS - 1) as f64).powi(2);
             let age = if point == 0 { 0.0 } else { mesh.at(ages, rank) };
@@ -121,19 +124,14 @@ impl PatchAge<'_> {
                 value => value,
             };
             let row: Vec<f64> = [density].into_iter().chain((0..locals).map(local)).collect();
-            let ascends = snapshot.at.last().is_none_or(|last| age > *last);
+            let ascends = at.last().is_none_or(|last| age > *last);
             if ascends && density > 0.0 && row.iter().all(|value| value.is_finite()) {
-                snapshot.at.push(age);
-                snapshot.densities.iter_mut().zip(row).for_each(|(all, value)| all.push(value));
+                at.push(age);
+                columns.iter_mut().zip(row).for_each(|(all, value)| all.push(value));
             }
         }
         let names = &self.case.model.setup.states[self.tapes.observed..];
-        Some(Profiles {
-            axis: "age".into(),
-            species: ["patches".to_owned()].into_iter().chain(names.iter().cloned()).collect(),
-            view: [0.0, *snapshot.at.last()?],
-            snapshots: vec![snapshot],
-            tail: None,
-        })
+        let names = ["patches".to_owned()].into_iter().chain(names.iter().cloned());
+        (!at.is_empty()).then(|| Profile { at, quantities: names.zip(columns).collect() })
     }
 }

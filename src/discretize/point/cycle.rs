@@ -1,16 +1,22 @@
 //! The stages one after another, with the Jacobian by the chain rule.
 
-use super::pieces::{Pieces, Saltation, Side};
+use std::sync::Arc;
+
+use super::chain;
+use super::pieces::Pieces;
 use super::season::{Course, Season};
-use super::{Mixed, Switching, Totals, chain};
 use crate::diagnostic::Halt;
+use crate::discretize::interface::{HeldTotals, Options};
 use crate::discretize::line::start::Start;
 use crate::execution::task;
 use crate::expr::Machine;
+use crate::model::Case;
 use crate::model::compiled::Stage;
 use crate::model::features::Schedule;
-use crate::model::{Case, Clock};
-use crate::numerics::ode::{Margin, Stop};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::numerics::system::{
+    Margin, ROUND_OFF, Saltation, Side, Stop, Switching, Totals, Variable,
+};
 
 enum Bound<'a> {
     /// The values of a map or the rates of a flow, without and with their Jacobian.
@@ -28,45 +34,78 @@ pub struct Cycle<'a> {
     /// Of a flow without end.
     schedule: Option<Schedule>,
     pieces: Option<Box<Pieces<'a>>>,
-    /// The totals that are held, and the species that give them their values unless `initial` does.
-    held: Option<(Totals, Option<Vec<f64>>)>,
+    held_totals: HeldTotals,
+    info: Info,
     /// The step whose random numbers are bound.
     year: f64,
-    strides: bool,
+}
+
+/// That of plain equations, whose unknowns are the species.
+pub fn info_of(case: &Case) -> Info {
+    let (names, signed) = (case.model.species(), &case.model.setup.signed);
+    let variable = |species: usize| Variable {
+        name: names[species].clone(),
+        is_signed: signed[species],
+        unknowns: species..species + 1,
+    };
+    let variables = (0..names.len()).map(variable).collect();
+    Info::with_variables(case.model.clock(), names.len(), variables, names.len())
 }
 
 impl<'a> Cycle<'a> {
     /// The model as it would be if all ground were like that at `x`, in this patch type.
     pub fn at(case: &Case<'a>, x: f64, patch: usize) -> Self {
-        let (place, names) = ([x, patch as f64], &case.model.setup.states);
+        let mut system = Self::new(case, &Options::default());
+        system.move_to(x, patch);
+        system
+    }
+
+    /// The model at x = 0, in the first patch type.
+    pub fn new(case: &Case<'a>, options: &Options) -> Self {
+        let (place, names) = ([0.0; 2], &case.model.setup.states);
         let bind = |stage: &'a Stage| match stage.season() {
-            Some(tapes) => {
-                Bound::Season(Box::new(Season::new(stage, tapes, names, &case.values, place)))
-            }
+            Some(tapes) => Bound::Season(Box::new(Season::new(
+                stage,
+                tapes,
+                names,
+                &case.values,
+                place,
+                options.tolerance,
+            ))),
             None => Bound::Equations(
                 [&stage.values, &stage.slopes].map(|tape| Machine::new(tape, &case.values)),
             ),
         };
         let thresholds = case.model.stages[0].thresholds.as_ref();
-        Self {
+        let stages: Vec<Bound> = case.model.stages.iter().map(bind).collect();
+        let mut info = info_of(case);
+        info.allows_high_order = options.allows_high_order && case.model.stages[0].is_smooth_flow();
+        for stage in &stages {
+            if let Bound::Season(season) = stage {
+                info.evaluation_error = season.tolerance.max(ROUND_OFF);
+                info.cost *= Season::EFFORT;
+            }
+        }
+        let mut system = Self {
             case: case.clone(),
-            stages: case.model.stages.iter().map(bind).collect(),
+            stages,
+            info,
             place,
             schedule: case.schedule(),
-            held: None,
+            held_totals: options.totals.clone(),
             year: f64::NAN,
-            strides: false,
             pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
-        }
+        };
+        system.info.totals = system.find_totals();
+        system
     }
 
     /// With draws of individuals in place of their means.
-    pub fn drawing(case: &Case<'a>) -> Self {
-        let mut cycle = Self::at(case, 0.0, 0);
-        if let (Some(drawn), Some(last)) = (&case.model.drawn, cycle.stages.last_mut()) {
-            *last = Bound::Drawn(Machine::new(&drawn.tape, &case.values));
+    pub fn drawing(mut self) -> Self {
+        if let (Some(drawn), Some(last)) = (&self.case.model.drawn, self.stages.last_mut()) {
+            *last = Bound::Drawn(Machine::new(&drawn.tape, &self.case.values));
         }
-        cycle
+        self
     }
 
     fn bind(&mut self, values: &[f64]) {
@@ -76,7 +115,7 @@ impl<'a> Cycle<'a> {
                     all.iter_mut().for_each(|m| m.bind(|param, _| values[param]))
                 }
                 Bound::Drawn(machine) => machine.bind(|param, _| values[param]),
-                Bound::Season(season) => season.set_params(values),
+                Bound::Season(season) => season.bind(values),
             }
         }
     }
@@ -202,16 +241,17 @@ fn compose(outer: &[f64], inner: &[f64], columns: usize) -> Vec<f64> {
     product
 }
 
-impl Mixed for Cycle<'_> {
-    fn clock(&self) -> Clock {
-        self.case.model.clock()
-    }
+/// The file's initial condition. In space, that is its value in the middle of the domain.
+pub fn initial(case: &Case) -> Result<Vec<f64>, Halt> {
+    let middle = case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to));
+    let species = 0..case.model.species().len();
+    species.map(|species| Ok(case.initial_at(species, middle, 0)?)).collect()
+}
 
-    fn size(&self) -> usize {
-        self.case.model.species().len()
-    }
-
-    fn evaluate(
+impl Cycle<'_> {
+    /// The next state or the rates, and if asked their Jacobian, row after row.
+    #[inline]
+    pub fn evaluate(
         &mut self,
         t: f64,
         u: &[f64],
@@ -242,110 +282,87 @@ impl Mixed for Cycle<'_> {
         Ok(())
     }
 
-    fn term_sizes(&self, u: &[f64]) -> Option<Vec<f64>> {
-        let [stage] = &self.case.model.stages[..] else { return None };
-        let point = [u, &[0.0], &self.place].concat();
-        (!self.case.is_random()).then(|| stage.slopes.term_sizes(&self.case.values, &point))
+    /// The season that starts from the census `u` at step `t`, if the model has seasons.
+    pub fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<Course>, Halt> {
+        self.enter(t)?;
+        self.seasons().next().map(|season| season.course(t, u)).transpose()
     }
 
-    fn name(&self, unknown: usize) -> &str {
-        &self.case.model.species()[unknown]
+    /// The conserved totals with the values that `held_totals` asks for, if there are any.
+    fn find_totals(&mut self) -> Option<Arc<Totals>> {
+        let level = |species: usize| Start::new(&self.case, species, 1.0).level();
+        let reference = match &self.held_totals {
+            HeldTotals::None => return None,
+            HeldTotals::OfSpecies(species) => species.clone(),
+            HeldTotals::OfInitialCondition if self.case.model.is_spatial() => {
+                (0..self.info.size).map(level).collect()
+            }
+            HeldTotals::OfInitialCondition => initial(&self.case).ok()?,
+        };
+        let (stages, values, place) =
+            (&self.case.model.stages, self.case.values.clone(), self.place);
+        let is_plain = stages.len() == 1 && !self.case.is_random();
+        let term_sizes = |u: &[f64]| {
+            is_plain.then(|| stages[0].slopes.term_sizes(&values, &[u, &[0.0], &place].concat()))
+        };
+        Totals::find(self, &term_sizes, &reference).map(Arc::new)
+    }
+}
+
+impl System for Cycle<'_> {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        let middle = self.case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to));
-        (0..self.size()).map(|species| Ok(self.case.initial_at(species, middle, 0)?)).collect()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
+    }
+
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
         self.case.values.copy_from_slice(values);
         self.schedule = self.case.schedule();
         self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
         self.bind(values);
-        // The case that these values come from has checked the laws.
-        (self.year, _) = (f64::NAN, self.case.take_laws());
-        if let Some((_, species)) = self.held.clone() {
-            let last = self.held.take();
-            self.hold_totals(species.as_deref());
-            self.held = self.held.take().or(last);
+        self.year = f64::NAN;
+        self.case.take_laws()?;
+        if self.info.totals.is_some() {
+            self.info.totals = self.find_totals().or(self.info.totals.take());
         }
+        Ok(())
     }
 
-    fn is_signed(&self, species: usize) -> bool {
-        self.case.model.setup.signed[species]
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        if self.schedule.is_some() || self.pieces.is_some() { Some(self) } else { None }
     }
 
-    fn hold_totals(&mut self, species: Option<&[f64]>) {
-        let level = |own: usize| Start::new(&self.case, own, 1.0).level();
-        let reference = match species {
-            Some(given) => Some(given.to_vec()),
-            None if self.case.model.is_spatial() => Some((0..self.size()).map(level).collect()),
-            None => self.start().ok(),
-        };
-        let totals = reference.and_then(|reference| Totals::find(self, &reference));
-        self.held = totals.map(|totals| (totals, species.map(<[f64]>::to_vec)));
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
     }
+}
 
-    fn release_totals(&mut self) {
-        self.held = None;
-    }
-
-    fn totals(&self) -> Option<&Totals> {
-        self.held.as_ref().map(|held| &held.0)
-    }
-
-    fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
-        let mut u = species.to_vec();
-        self.totals().into_iter().for_each(|totals| totals.impose(&mut u));
-        u
-    }
-
-    fn noise(&self) -> f64 {
-        let of =
-            |stage: &Bound| if let Bound::Season(season) = stage { season.tolerance } else { 0.0 };
-        self.stages.iter().map(of).fold(super::ROUND_OFF, f64::max)
-    }
-
-    fn skip_absent(&mut self, is_allowed: bool) {
-        self.seasons().for_each(|season| season.skips_absent = is_allowed);
-    }
-
-    fn allow_strides(&mut self) -> bool {
-        self.strides = self.case.model.stages[0].is_smooth_flow();
-        self.strides
-    }
-
-    fn allows_strides(&self) -> bool {
-        self.strides
-    }
-
-    fn allow_error(&mut self, error: f64) {
-        self.seasons().for_each(|season| season.allow_error(error));
-    }
-
-    fn effort(&self) -> usize {
-        self.size().div_ceil(4) * if self.case.model.has_season() { Season::EFFORT } else { 1 }
-    }
-
-    fn stop(&mut self, t: f64, limit: f64) -> Stop {
+impl Events for Cycle<'_> {
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
         self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(t, limit))
     }
 
-    fn thresholds(&mut self) -> Option<&mut dyn Switching> {
+    fn set_to_zero(&self, u: &mut [f64], unknown: usize) {
+        u[unknown] = 0.0;
+    }
+
+    fn switching(&mut self) -> Option<&mut dyn Switching> {
         if self.pieces.is_some() { Some(self) } else { None }
-    }
-
-    fn sliding(&mut self, u: &[f64]) -> usize {
-        self.with_pieces(0.0, u, |pieces, point| pieces.sliding(point))
-    }
-
-    fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
-        self.with_pieces(0.0, u, |pieces, point| pieces.nearest(point))
-    }
-
-    fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<Course>, Halt> {
-        self.enter(t)?;
-        self.seasons().next().map(|season| season.course(t, u)).transpose()
     }
 }
 
@@ -354,11 +371,19 @@ impl Switching for Cycle<'_> {
         self.pieces.as_mut().map_or(Vec::new(), |pieces| pieces.hold(sides))
     }
 
-    fn margins(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
         self.with_pieces(t, u, |pieces, point| pieces.margins(point))
     }
 
     fn switch(&mut self, t: f64, u: &mut [f64], reached: Option<usize>) -> Option<Saltation> {
         self.with_pieces(t, u, |pieces, point| pieces.switch(point, reached))
+    }
+
+    fn sliding(&mut self, u: &[f64]) -> usize {
+        self.with_pieces(0.0, u, |pieces, point| pieces.sliding(point))
+    }
+
+    fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
+        self.with_pieces(0.0, u, |pieces, point| pieces.nearest(point))
     }
 }

@@ -1,6 +1,6 @@
 //! Seasons and flows of many cases at once, one in each vector lane.
 
-use super::Trajectory;
+use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::Stage;

@@ -7,7 +7,7 @@
 use crate::expr::Machine;
 use crate::model::features::Thresholds;
 use crate::numerics::linalg::{Lu, Pivot, dot};
-use crate::numerics::ode::Margin;
+use crate::numerics::system::{Margin, Saltation, Side};
 
 /// A state lies on a threshold if the gap is below this share of its terms.
 const ON: f64 = 1e-9;
@@ -21,23 +21,6 @@ const PULL: f64 = 1e3;
 const SPIRAL: (usize, f64) = (20, 3e-4);
 /// How many times that spiral's half-turn it then switches early by.
 const LEAD: f64 = 30.0;
-
-#[derive(Clone, Default)]
-pub struct Side {
-    /// Of the gap. It is 0 for a state that rests exactly on the threshold.
-    sign: f64,
-    slides: bool,
-    /// The gap is read this long ahead.
-    lead: f64,
-    /// The point of its last crossing, and how many before it were near each other.
-    crossed: (Vec<f64>, usize),
-}
-
-/// A disturbance v of the unknowns gains `change`·(`delay`·v).
-pub struct Saltation {
-    pub change: Vec<f64>,
-    pub delay: Vec<f64>,
-}
 
 /// A point holds the unknowns, `t`, `x` and the patch type.
 pub struct Pieces<'a> {

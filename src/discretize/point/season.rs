@@ -3,14 +3,16 @@
 //! Its Jacobian comes from the variational equations: S = ∂y/∂u₀ obeys S′ = (∂r/∂y)·S + ∂r/∂u₀,
 //! where y are the variables of its tapes, r their rates and u₀ the census.
 
-use super::pieces::{Pieces, Saltation};
+use super::pieces::Pieces;
 use super::{chain, chained};
 use crate::diagnostic::Halt;
 use crate::expr::Machine;
 use crate::model::compiled::Stage;
 use crate::model::compiled::season::Tapes;
 use crate::model::features::{Axis, Schedule};
-use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
+use crate::numerics::ode::{Solver, Stall};
+use crate::numerics::system::{Clock, Margin, Saltation, Side, Stop, Switching};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 use crate::report::number;
 
 /// The solver's tolerance unless a caller allows more.
@@ -48,9 +50,10 @@ pub struct Season<'a> {
     pub tolerance: f64,
     census: Vec<f64>,
     extra: Extra,
-    /// The species in whose census S has a column, and whether those that are absent have none.
+    /// The species in whose census S has a column.
     columns: Vec<usize>,
-    pub skips_absent: bool,
+    /// That of the flow which the solver sees: the variables, and what follows them.
+    info: Info,
     /// The variables that have a row in S. The logarithm of a species that is absent needs none, since
     /// nothing depends on it.
     rows: Vec<usize>,
@@ -84,6 +87,7 @@ impl<'a> Season<'a> {
         names: &'a [String],
         values: &[f64],
         place: [f64; 2],
+        tolerance: f64,
     ) -> Self {
         let count = tapes.logarithmic.len();
         Self {
@@ -91,11 +95,11 @@ impl<'a> Season<'a> {
             names,
             place,
             length: tapes.length.tape.value(values, &[]),
-            tolerance: BEST,
+            tolerance: tolerance.max(BEST),
             census: vec![0.0; tapes.species],
             extra: Extra::Nothing,
             columns: Vec::new(),
-            skips_absent: false,
+            info: Info { allows_high_order: tapes.is_smooth, ..Info::new(Clock::Flow, count) },
             rows: Vec::new(),
             machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
                 .map(|tape| Machine::new(tape, values)),
@@ -107,15 +111,11 @@ impl<'a> Season<'a> {
         }
     }
 
-    pub fn set_params(&mut self, values: &[f64]) {
+    pub fn bind(&mut self, values: &[f64]) {
         self.length = self.tapes.length.tape.value(values, &[]);
         self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
         self.schedule.iter_mut().for_each(|(axis, own)| *own = Schedule::new(axis, values));
         self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
-    }
-
-    pub fn allow_error(&mut self, error: f64) {
-        self.tolerance = error.max(BEST);
     }
 
     /// Fills in `out`, and `slopes` if the output has them.
@@ -178,7 +178,7 @@ impl<'a> Season<'a> {
     fn lay_out_slopes(&mut self) {
         let (count, u, tapes) = (self.count(), &self.census, self.tapes);
         let is_idle = |i: usize| tapes.logarithmic[i] && u[i] == 0.0 && self.pieces.is_none();
-        self.columns.extend((0..u.len()).filter(|&j| !(self.skips_absent && u[j] == 0.0)));
+        self.columns.extend(0..u.len());
         self.rows.extend((0..count).filter(|&i| !is_idle(i)));
         let row = |variable: usize| self.rows.binary_search(&variable).ok();
         let link =
@@ -215,6 +215,7 @@ impl<'a> Season<'a> {
             Extra::Integrals => species,
         };
         let mut y = vec![0.0; count + more];
+        self.info.size = y.len();
         for i in (0..species).filter(|&i| self.tapes.is_census(i)) {
             y[i] = u[i];
         }
@@ -317,8 +318,13 @@ impl<'a> Season<'a> {
     }
 }
 
-impl Flow for Season<'_> {
-    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+impl System for Season<'_> {
+    fn info(&self) -> &Info {
+        &self.info
+    }
+
+    #[inline]
+    fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         let (out, more) = out.split_at_mut(self.count());
         if self.extra == Extra::Slopes {
             self.run(Output::RateSlopes, t, y, out);
@@ -329,12 +335,23 @@ impl Flow for Season<'_> {
                 self.run(Output::Densities, t, y, more);
             }
         }
+        Ok(())
     }
 
     /// Leaves out how the variables drive what follows them.
-    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+    fn linearize(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        rates: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.eval(t, y, rates)?;
+        let out = jacobian.write_entries(y.len());
         let (count, width) = (self.count(), self.count() + self.census.len());
-        self.run(Output::RateSlopes, t, y, &mut []);
+        if self.extra != Extra::Slopes {
+            self.run(Output::RateSlopes, t, y, &mut []);
+        }
         out.fill(0.0);
         for i in 0..count {
             out[i * y.len()..][..count].copy_from_slice(&self.slopes[0][i * width..][..count]);
@@ -344,33 +361,42 @@ impl Flow for Season<'_> {
                 out[(first + i) * y.len() + first + k] = self.slopes[0][at];
             }
         }
+        Ok(())
     }
 
-    fn allows_strides(&self) -> bool {
-        self.tapes.is_smooth
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.bind(values);
+        Ok(())
     }
 
-    fn stop(&mut self, t: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |(_, own)| own.next(t, self.length))
-    }
-
-    fn margins(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
-        let point = self.pieces.as_ref().map(|_| self.point(t, y));
-        self.pieces.as_mut().zip(point).map_or(Vec::new(), |(pieces, point)| pieces.margins(&point))
-    }
-
-    fn switch(&mut self, t: f64, y: &mut [f64], reached: Option<usize>) {
-        let (count, point) = (self.count(), self.pieces.as_ref().map(|_| self.point(t, y)));
-        let jump = self.pieces.as_mut().zip(point).and_then(|(own, at)| own.switch(&at, reached));
-        let Some(Saltation { change, delay }) = jump else { return };
-        self.has_met_threshold |= change.iter().any(|&change| change != 0.0);
-        for (column, j) in y[count..].chunks_exact_mut(count).zip(&self.columns) {
-            let delay = chained(&delay, column) + delay[count + j];
-            column.iter_mut().zip(&change).for_each(|(slope, change)| *slope += change * delay);
+    fn error_floors(&self, y: &[f64], floors: &mut [f64]) {
+        let (count, height) = (self.count(), self.rows.len());
+        let size = |i: usize| if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
+        (0..count).for_each(|i| floors[i] = floors[i].max(size(i)));
+        // A slope matters in proportion to its elasticity.
+        let censuses = self.columns.iter().map(|&species| self.census[species]);
+        for (j, census) in censuses.enumerate().filter(|own| own.1 != 0.0) {
+            for (floor, &i) in floors[count + height * j..].iter_mut().zip(&self.rows) {
+                *floor = floor.max(0.1 * size(i) / census.abs());
+            }
         }
     }
 
-    fn vanish(&self, y: &mut [f64], unknown: usize) {
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        Some(self)
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
+    }
+}
+
+impl Events for Season<'_> {
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
+        self.schedule.as_mut().map_or(Stop::at(limit), |(_, own)| own.next(t, self.length))
+    }
+
+    fn set_to_zero(&self, y: &mut [f64], unknown: usize) {
         let count = self.count();
         let is_slope = |other: usize| other >= count && self.extra == Extra::Slopes;
         for other in unknown..y.len() {
@@ -382,16 +408,39 @@ impl Flow for Season<'_> {
         }
     }
 
-    fn floors(&self, y: &[f64], floors: &mut [f64]) {
-        let (count, height) = (self.count(), self.rows.len());
-        let size = |i: usize| if self.tapes.logarithmic[i] { 1.0 } else { y[i].abs() };
-        (0..count).for_each(|i| floors[i] = floors[i].max(size(i)));
-        // A slope matters in proportion to its elasticity.
-        let censuses = self.columns.iter().map(|&species| self.census[species]);
-        for (j, census) in censuses.enumerate().filter(|own| own.1 != 0.0) {
-            for (floor, &i) in floors[count + height * j..].iter_mut().zip(&self.rows) {
-                *floor = floor.max(0.1 * size(i) / census.abs());
-            }
+    fn switching(&mut self) -> Option<&mut dyn Switching> {
+        if self.pieces.is_some() { Some(self) } else { None }
+    }
+}
+
+/// A season is always on a trajectory of its own, which holds its sides.
+impl Switching for Season<'_> {
+    fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side> {
+        self.pieces.as_mut().map_or(Vec::new(), |pieces| pieces.hold(sides))
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
+        let point = self.pieces.as_ref().map(|_| self.point(t, y));
+        self.pieces.as_mut().zip(point).map_or(Vec::new(), |(pieces, point)| pieces.margins(&point))
+    }
+
+    fn switch(&mut self, t: f64, y: &mut [f64], reached: Option<usize>) -> Option<Saltation> {
+        let (count, point) = (self.count(), self.pieces.as_ref().map(|_| self.point(t, y)));
+        let jump = self.pieces.as_mut().zip(point).and_then(|(own, at)| own.switch(&at, reached));
+        let Saltation { change, delay } = jump?;
+        self.has_met_threshold |= change.iter().any(|&change| change != 0.0);
+        for (column, j) in y[count..].chunks_exact_mut(count).zip(&self.columns) {
+            let delay = chained(&delay, column) + delay[count + j];
+            column.iter_mut().zip(&change).for_each(|(slope, change)| *slope += change * delay);
         }
+        None
+    }
+
+    fn sliding(&mut self, _y: &[f64]) -> usize {
+        0
+    }
+
+    fn nearest_sliding(&mut self, _y: &[f64]) -> Vec<Vec<f64>> {
+        Vec::new()
     }
 }

@@ -1,31 +1,33 @@
 //! Equations with kinks or jumps, as one smooth piece that is continued beyond its own ground.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use super::{Mixed, Totals};
 use crate::diagnostic::Halt;
 use crate::expr::Machine;
-use crate::model::{Case, Clock};
+use crate::model::Case;
+use crate::numerics::system::Totals;
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
-pub struct SmoothPiece<'a> {
-    case: &'a Case<'a>,
+pub struct SmoothPiece {
     /// Without and with the Jacobian.
     machines: [Machine<1>; 2],
     /// `t`, `x` and the patch type, and then for each switch 0 or 1.
     inputs: Vec<f64>,
-    totals: Option<Totals>,
+    info: Info,
 }
 
 /// The inputs that come before the switches.
 const POINT: usize = 3;
 
-impl<'a> SmoothPiece<'a> {
+impl SmoothPiece {
     /// `None` unless the model is one map or one flow that switches with the densities.
-    pub fn new(case: &'a Case, totals: Option<Totals>) -> Option<Self> {
+    pub fn new(case: &Case, totals: Option<Arc<Totals>>) -> Option<Self> {
         let [stage] = &case.model.stages[..] else { return None };
         let (tapes, switches) = stage.by_sides.as_ref()?;
         let machines = tapes.each_ref().map(|tape| Machine::new(tape, &case.values));
-        Some(Self { case, machines, inputs: vec![0.0; POINT + switches], totals })
+        let info = Info { totals, ..super::cycle::info_of(case) };
+        Some(Self { machines, inputs: vec![0.0; POINT + switches], info })
     }
 
     pub fn choose(&mut self, sides: &[f64]) {
@@ -55,15 +57,7 @@ impl<'a> SmoothPiece<'a> {
     }
 }
 
-impl Mixed for SmoothPiece<'_> {
-    fn clock(&self) -> Clock {
-        self.case.model.clock()
-    }
-
-    fn size(&self) -> usize {
-        self.case.model.species().len()
-    }
-
+impl SmoothPiece {
     fn evaluate(
         &mut self,
         t: f64,
@@ -78,20 +72,39 @@ impl Mixed for SmoothPiece<'_> {
         jacobian.into_iter().for_each(|jacobian| machine.read(out.len(), jacobian));
         Ok(())
     }
+}
 
-    fn name(&self, unknown: usize) -> &str {
-        &self.case.model.species()[unknown]
+impl System for SmoothPiece {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        self.case.mixed(0)?.start()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
+    }
+
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
         self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
+        Ok(())
     }
 
-    fn totals(&self) -> Option<&Totals> {
-        self.totals.as_ref()
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        None
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
     }
 }

@@ -3,9 +3,10 @@
 //!
 //! Steps are explicit or, where that pays, linearly implicit. They end where the rates jump.
 
+mod calls;
 pub mod control;
 mod explicit;
-mod flow;
+mod failure;
 mod lanes;
 mod solver;
 mod stiff;
@@ -14,6 +15,8 @@ mod tableau;
 mod tests;
 pub mod third_order;
 
-pub use flow::{Cause, Flow, Margin, Stall, Stop};
+pub use failure::{Cause, Stall};
+// SHIM
+pub use crate::numerics::system::Stop;
 pub use lanes::{Abreast, LANES, Lanes, integrate_lanes};
 pub use solver::Solver;

@@ -1,55 +1,69 @@
 //! A step for stiff systems: the linearly implicit Euler method, extrapolated to sixth order.
 
-use super::flow::Flow;
-use crate::numerics::bordered::Bordered;
-use crate::numerics::linalg::{Lu, Pivot};
+use crate::numerics::ode::calls;
+use crate::numerics::system::{Jacobian, System};
 
 const ORDER: usize = 6;
 /// The parts of the coarsest step. A single one follows a fast unknown too poorly to extrapolate.
 const FEWEST: usize = 2;
 const BORDERED_COST: f64 = 16.0;
 
-#[derive(Clone, Default)]
 pub struct Extrapolation {
-    jacobian: Vec<f64>,
-    lu: Lu,
-    /// What stands in for those two, if the flow has it.
-    bordered: Option<Bordered>,
+    /// In whatever form the flow finds the cheapest to solve with.
+    jacobian: Jacobian,
+    /// The same with all its entries, if that form is another.
+    dense: Jacobian,
+    /// Room for the rates that come with a Jacobian.
+    rates: Vec<f64>,
     /// The latest row of the Aitken–Neville table of changes in y, highest order first.
     table: [Vec<f64>; ORDER],
 }
 
+/// An approximate Jacobian costs steps but no accuracy, so entries that do not exist are taken as 0.
+fn linearize(
+    flow: &mut (impl System + ?Sized),
+    t: f64,
+    y: &[f64],
+    rates: &mut Vec<f64>,
+    jacobian: &mut Jacobian,
+) {
+    rates.resize(y.len(), 0.0);
+    if flow.linearize(t, y, rates, jacobian).is_err() {
+        jacobian.write_entries(y.len()).fill(0.0);
+    }
+    for entry in jacobian.entries_mut().iter_mut().filter(|entry| !entry.is_finite()) {
+        *entry = 0.0;
+    }
+}
+
 impl Extrapolation {
-    pub fn linearise(&mut self, flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64]) {
-        self.bordered = flow.bordered(t, y);
-        if self.bordered.is_none() {
-            self.take_jacobian(flow, t, y);
-        }
+    pub fn new() -> Self {
+        let (jacobian, dense) = (Jacobian::for_solving(), Jacobian::dense());
+        Self { jacobian, dense, rates: Vec::new(), table: Default::default() }
     }
 
-    fn take_jacobian(&mut self, flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64]) {
-        self.jacobian.resize(y.len() * y.len(), 0.0);
-        flow.jacobian(t, y, &mut self.jacobian);
-        self.jacobian.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
+    pub fn linearise(&mut self, flow: &mut (impl System + ?Sized), t: f64, y: &[f64]) {
+        linearize(flow, t, y, &mut self.rates, &mut self.jacobian);
     }
 
     /// The Jacobian at the state of the last `linearise`, which is this one.
-    pub fn jacobian(&mut self, flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64]) -> &[f64] {
-        if self.bordered.is_some() {
-            self.take_jacobian(flow, t, y);
+    pub fn jacobian(&mut self, flow: &mut (impl System + ?Sized), t: f64, y: &[f64]) -> &[f64] {
+        if !self.jacobian.is_structured() {
+            return self.jacobian.entries();
         }
-        &self.jacobian
+        linearize(flow, t, y, &mut self.rates, &mut self.dense);
+        self.dense.entries()
     }
 
     /// What a step costs, in explicit ones of order 5: 27 evaluations against 6, and six factorisations.
     pub fn cost(&self, unknowns: usize) -> f64 {
         let dense = 6.0 + unknowns as f64 / 4.0;
-        if self.bordered.is_some() { dense.min(BORDERED_COST) } else { dense }
+        if self.jacobian.is_structured() { dense.min(BORDERED_COST) } else { dense }
     }
 
     pub fn step(
         &mut self,
-        flow: &mut (impl Flow + ?Sized),
+        flow: &mut (impl System + ?Sized),
         (t, h): (f64, f64),
         y: &[f64],
         next: &mut [f64],
@@ -59,23 +73,15 @@ impl Extrapolation {
         for row in 0..ORDER {
             let parts = FEWEST + row;
             let small = h / parts as f64;
-            match &mut self.bordered {
-                Some(matrix) => matrix.factor(small),
-                None => self.lu.factor(n, Pivot::Diagonal, |i, j| {
-                    f64::from(i == j) - small * self.jacobian[i * n + j]
-                }),
-            }
+            self.jacobian.factor(small);
             let change = &mut self.table[row];
             change.clear();
             change.resize(n, 0.0);
             for part in 1..=parts {
                 // Rates at the end of each part, so that a fast unknown keeps up with a forcing.
                 (0..n).for_each(|i| next[i] = y[i] + change[i]);
-                flow.rates(t + small * part as f64, next, error);
-                match &mut self.bordered {
-                    Some(matrix) => matrix.solve(error),
-                    None => self.lu.solve(error),
-                }
+                calls::rates(flow, t + small * part as f64, next, error);
+                self.jacobian.solve(error);
                 (0..n).for_each(|i| change[i] += small * error[i]);
             }
             for column in (1..=row).rev() {

@@ -1,32 +1,62 @@
 use super::*;
+use crate::diagnostic::Halt;
+use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 use crate::testing::assert_close;
 
-/// Rates from a closure, and their Jacobian by differences; and whether it allows strides.
-struct Closure<F>(F, bool);
+/// Rates from a closure, and their Jacobian by differences.
+struct Closure<F>(F, Info);
 
-impl<F: Fn(f64, &[f64]) -> Vec<f64>> Flow for Closure<F> {
-    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+fn closure<F>(rates: F, allows_high_order: bool) -> Closure<F> {
+    Closure(rates, Info { allows_high_order, ..Info::new(Clock::Flow, 0) })
+}
+
+impl<F: Fn(f64, &[f64]) -> Vec<f64> + Send> System for Closure<F> {
+    fn info(&self) -> &Info {
+        &self.1
+    }
+
+    fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         out.copy_from_slice(&self.0(t, y));
+        Ok(())
     }
 
-    fn allows_strides(&self) -> bool {
-        self.1
-    }
-
-    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+    fn linearize(
+        &mut self,
+        t: f64,
+        y: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.eval(t, y, out)?;
+        let matrix = jacobian.write_dense(y.len());
         for j in 0..y.len() {
             let (mut moved, h) = (y.to_vec(), 1e-7 * y[j].abs() + 1e-30);
             moved[j] += h;
-            let (after, before) = (self.0(t, &moved), self.0(t, y));
-            (0..y.len()).for_each(|i| out[i * y.len() + j] = (after[i] - before[i]) / h);
+            let after = self.0(t, &moved);
+            (0..y.len()).for_each(|i| matrix[[i, j]] = (after[i] - out[i]) / h);
         }
+        Ok(())
+    }
+
+    fn set_params(&mut self, _: &[f64]) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    fn error_floors(&self, _: &[f64], _: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        None
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        None
     }
 }
 
 /// In steps of order 5, once strides have been seen to end alike.
-fn solve(f: impl Fn(f64, &[f64]) -> Vec<f64>, y: &[f64], to: f64) -> Result<Solver, Stall> {
+fn solve(f: impl Fn(f64, &[f64]) -> Vec<f64> + Sync, y: &[f64], to: f64) -> Result<Solver, Stall> {
     let [short, long] = [false, true].map(|strides| {
-        let mut flow = Closure(&f, strides);
+        let mut flow = closure(&f, strides);
         let mut solver = Solver::new(&mut flow, 0.0, y, 1e-10);
         solver.advance(&mut flow, to, 100_000).map(|()| solver)
     });
@@ -64,7 +94,7 @@ fn the_error_of_a_step_falls_with_the_order_of_its_scheme() {
 fn a_steep_fall_keeps_its_relative_accuracy_at_a_loose_tolerance() {
     // ln y = t² − a·t returns to 0 at t = a.
     for (a, strides) in (10..40).flat_map(|a| [false, true].map(|own| (f64::from(a), own))) {
-        let mut flow = Closure(|t, y: &[f64]| vec![(2.0 * t - a) * y[0]], strides);
+        let mut flow = closure(|t, y: &[f64]| vec![(2.0 * t - a) * y[0]], strides);
         let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-8);
         solver.advance(&mut flow, a, 100_000).unwrap();
         assert_close(solver.y[0], 1.0, 1e-5);
@@ -101,7 +131,7 @@ fn a_fast_unknown_follows_its_forcing_in_few_steps() {
 
 #[test]
 fn a_state_within_a_step_is_as_accurate_as_its_end() {
-    let mut flow = Closure(|_, y: &[f64]| vec![-y[0]], false);
+    let mut flow = closure(|_, y: &[f64]| vec![-y[0]], false);
     let mut solver = Solver::new(&mut flow, 0.0, &[1.0], 1e-10);
     (0..19).for_each(|_| solver.step(&mut flow, 9.0).unwrap());
     let before = solver.t;

@@ -1,8 +1,10 @@
 //! Where the state reaches a threshold or dies out, and the steps in which the rates jump.
 
 use super::{Solver, cautious_step};
+use crate::numerics::ode::calls;
 use crate::numerics::ode::control::Scheme;
-use crate::numerics::ode::flow::{Cause, Flow, Margin, Stall};
+use crate::numerics::ode::failure::{Cause, Stall};
+use crate::numerics::system::{Margin, System};
 use crate::numerics::{TINY, roots};
 
 /// A margin has to fall below 0 by this share of its size, so that round-off is no event.
@@ -48,23 +50,23 @@ fn dip(start: Margin, end: Margin, h: f64) -> Option<f64> {
 
 impl Solver {
     /// Leaves the state after so long in `next`.
-    fn margins_after(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) -> Vec<Margin> {
+    fn margins_after(&mut self, flow: &mut (impl System + ?Sized), h: f64) -> Vec<Margin> {
         self.worst = self.attempt(flow, h, self.control.scheme);
-        flow.margins(self.t + h, &self.attempt.next)
+        calls::event_functions(flow, self.t + h, &self.attempt.next)
     }
 
     /// Shortens the step that was just found to end on the first threshold that it crosses. If that
     /// shows something which makes it inaccurate, the error has a length to try next.
     pub(super) fn cut_at_threshold(
         &mut self,
-        flow: &mut (impl Flow + ?Sized),
+        flow: &mut (impl System + ?Sized),
         end: f64,
     ) -> Result<f64, f64> {
         if self.watch.margins.is_empty() {
             return Ok(end);
         }
         let (starts, mut h) = (std::mem::take(&mut self.watch.margins), end - self.t);
-        let mut ends = flow.margins(end, &self.attempt.next);
+        let mut ends = calls::event_functions(flow, end, &self.attempt.next);
         let left = |k: usize, all: &[Margin]| {
             all[k].value - starts[k].value.min(0.0) + ROUND_OFF * starts[k].size + TINY
         };
@@ -103,12 +105,12 @@ impl Solver {
 
     /// Whether this unknown, which falls very fast, is about to reach 0 and stay there.
     #[cold]
-    fn dies_out(&mut self, flow: &mut (impl Flow + ?Sized), unknown: usize) -> bool {
+    fn dies_out(&mut self, flow: &mut (impl System + ?Sized), unknown: usize) -> bool {
         self.offered = None;
         let mut rate_at = |share: f64| {
             self.attempt.next.copy_from_slice(&self.y);
             self.attempt.next[unknown] *= share;
-            flow.rates(self.t, &self.attempt.next, &mut self.attempt.error);
+            calls::rates(flow, self.t, &self.attempt.next, &mut self.attempt.error);
             self.attempt.error[unknown]
         };
         let (nearer, at_zero) = (rate_at(QUICKENS[1]), rate_at(0.0));
@@ -120,7 +122,7 @@ impl Solver {
     #[inline]
     pub(super) fn jump(
         &mut self,
-        flow: &mut (impl Flow + ?Sized),
+        flow: &mut (impl System + ?Sized),
         later: Option<f64>,
     ) -> Result<bool, Stall> {
         let moment = LAST_MOMENT * self.t.max(self.first_step);
@@ -132,13 +134,15 @@ impl Solver {
         }
         self.attempt.next.copy_from_slice(&self.y);
         self.offered = None;
-        dying.into_iter().for_each(|unknown| flow.vanish(&mut self.attempt.next, unknown));
+        dying
+            .into_iter()
+            .for_each(|unknown| calls::set_to_zero(flow, &mut self.attempt.next, unknown));
         let reached = self.watch.reached.take();
         let t = later.filter(|_| reached.is_none()).unwrap_or(self.t);
-        flow.switch(t, &mut self.attempt.next, reached);
-        flow.rates(t, &self.attempt.next, &mut self.attempt.last);
+        calls::switch(flow, t, &mut self.attempt.next, reached);
+        calls::rates(flow, t, &self.attempt.next, &mut self.attempt.last);
         self.accept(t);
-        self.watch.margins = flow.margins(t, &self.y);
+        self.watch.margins = calls::event_functions(flow, t, &self.y);
         // An implicit step would pass over the transient that a jump starts, and not see it.
         if self.control.scheme == Scheme::Implicit {
             let cautious = cautious_step(&self.y, &self.attempt.first).max(STUCK.1 * t);

@@ -7,10 +7,12 @@ use std::convert::Infallible;
 use self::events::Watch;
 use super::control::{self, Controller, Method, Scheme};
 use super::explicit::Attempt;
-use super::flow::{Cause, Flow, Stall};
+use super::failure::{Cause, Stall};
 use super::stiff;
 use super::tableau::{Eighth, Fifth, Tableau};
 use crate::numerics::linalg::MOST_ROWS;
+use crate::numerics::ode::calls;
+use crate::numerics::system::System;
 use crate::numerics::{TINY, flush_together};
 
 /// The first step, as a share of the fastest unknown's e-folding time and of the time to cover.
@@ -30,7 +32,6 @@ const FALLEN: f64 = 0.01;
 const STRIDES: f64 = 1e-8;
 
 /// The caller owns the stepping loop.
-#[derive(Clone)]
 pub struct Solver {
     pub t: f64,
     pub y: Vec<f64>,
@@ -67,16 +68,16 @@ fn cautious_step(y: &[f64], rates: &[f64]) -> f64 {
 }
 
 impl Solver {
-    pub fn new(flow: &mut (impl Flow + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
+    pub fn new(flow: &mut (impl System + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
         let zeros = || vec![0.0; y.len()];
         let mut attempt = Attempt::new(y.len());
         let mut start = y.to_vec();
-        flow.switch(t, &mut start, None);
-        flow.rates(t, y, &mut attempt.first);
+        calls::switch(flow, t, &mut start, None);
+        calls::rates(flow, t, y, &mut attempt.first);
         let h = cautious_step(y, &attempt.first);
         Self {
             t,
-            watch: Watch::new(flow.margins(t, y)),
+            watch: Watch::new(calls::event_functions(flow, t, y)),
             y: start,
             steps: 0,
             tolerance,
@@ -84,7 +85,7 @@ impl Solver {
                 h,
                 if y.len() <= MOST_ROWS { FIRST_TRIAL } else { usize::MAX },
             ),
-            strides: tolerance <= STRIDES && flow.allows_strides(),
+            strides: tolerance <= STRIDES && flow.info().allows_high_order,
             attempt,
             offered: None,
             before: (t, y.to_vec()),
@@ -97,7 +98,7 @@ impl Solver {
             floors: zeros(),
             first_step: 0.0,
             worst: (0.0, 0),
-            implicit: stiff::Extrapolation::default(),
+            implicit: stiff::Extrapolation::new(),
         }
     }
 
@@ -106,7 +107,7 @@ impl Solver {
     }
 
     /// The state and its rates at a time within the last step, as accurate as that step.
-    pub fn within(&mut self, flow: &mut (impl Flow + ?Sized), t: f64) -> (&[f64], &[f64]) {
+    pub fn within(&mut self, flow: &mut (impl System + ?Sized), t: f64) -> (&[f64], &[f64]) {
         let turn = |solver: &mut Self| {
             std::mem::swap(&mut solver.t, &mut solver.before.0);
             std::mem::swap(&mut solver.y, &mut solver.before.1);
@@ -118,16 +119,21 @@ impl Solver {
         (&self.attempt.next, &self.attempt.last)
     }
 
-    fn explicit<T: Tableau>(&mut self, flow: &mut (impl Flow + ?Sized), h: f64) {
+    fn explicit<T: Tableau>(&mut self, flow: &mut (impl System + ?Sized), h: f64) {
         self.attempt.make::<T>(
             &self.y,
             |_| h,
-            |share, y, out| flow.rates(self.t + h * share, y, out),
+            |share, y, out| calls::rates(flow, self.t + h * share, y, out),
         );
     }
 
     /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
-    fn attempt(&mut self, flow: &mut (impl Flow + ?Sized), h: f64, scheme: Scheme) -> (f64, usize) {
+    fn attempt(
+        &mut self,
+        flow: &mut (impl System + ?Sized),
+        h: f64,
+        scheme: Scheme,
+    ) -> (f64, usize) {
         if scheme == Scheme::Implicit {
             self.implicit.step(
                 flow,
@@ -136,7 +142,7 @@ impl Solver {
                 &mut self.attempt.next,
                 &mut self.attempt.error,
             );
-            flow.rates(self.t + h, &self.attempt.next, &mut self.attempt.last);
+            calls::rates(flow, self.t + h, &self.attempt.next, &mut self.attempt.last);
         } else if self.strides {
             self.explicit::<Eighth>(flow, h);
         } else {
@@ -213,9 +219,9 @@ impl Solver {
 
     /// One step, which ends at `limit` at the latest. A jump in the rates is a step of its own, in
     /// which next to no time passes.
-    pub fn step(&mut self, flow: &mut (impl Flow + ?Sized), limit: f64) -> Result<(), Stall> {
+    pub fn step(&mut self, flow: &mut (impl System + ?Sized), limit: f64) -> Result<(), Stall> {
         let (t, mut control) = (self.t, self.control.clone());
-        let stop = flow.stop(t, limit);
+        let stop = calls::next_breakpoint(flow, t, limit);
         if self.jump(flow, (t >= stop.before).then(|| stop.after.min(limit)))? {
             return Ok(());
         } else if self.first_step == 0.0 {
@@ -223,7 +229,7 @@ impl Solver {
             self.first_step = control.h;
         }
         self.lower_floors();
-        flow.floors(&self.y, &mut self.floors);
+        flow.error_floors(&self.y, &mut self.floors);
         let takes_noise = control.is_trial_due() || self.has_stale_noise();
         if control.scheme == Scheme::Implicit || takes_noise {
             self.implicit.linearise(flow, t, &self.y);
@@ -245,7 +251,7 @@ impl Solver {
             }
         };
         if flush_together(&self.y, &mut self.attempt.next) {
-            flow.rates(end, &self.attempt.next, &mut self.attempt.last);
+            calls::rates(flow, end, &self.attempt.next, &mut self.attempt.last);
         }
         self.accept(end);
         Ok(())
@@ -283,7 +289,7 @@ impl Solver {
     /// Steps to `to`, but gives up after `most` steps.
     pub fn advance(
         &mut self,
-        flow: &mut (impl Flow + ?Sized),
+        flow: &mut (impl System + ?Sized),
         to: f64,
         most: usize,
     ) -> Result<(), Stall> {
@@ -306,7 +312,7 @@ impl Solver {
     }
 }
 
-impl<F: Flow + ?Sized> Method for (&mut Solver, &mut F) {
+impl<F: System + ?Sized> Method for (&mut Solver, &mut F) {
     type Error = Infallible;
 
     fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Infallible> {

@@ -5,7 +5,7 @@ use super::passage::{Passage, Returns};
 use super::polish::attracting;
 use super::{Ending, NEAR, Plan, moment};
 use crate::diagnostic::Halt;
-use crate::discretize::point::Mixed;
+use crate::numerics::system::System;
 
 /// Steps and maxima remembered. A quarter of the maxima is the most that one period can have.
 const STEPS: usize = 1024;
@@ -56,7 +56,7 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub fn new(system: &mut dyn Mixed, passage: &Passage, plan: &Plan) -> Result<Self, Halt> {
+    pub fn new(system: &mut dyn System, passage: &Passage, plan: &Plan) -> Result<Self, Halt> {
         let (from, start) = (passage.path.time(), passage.path.state());
         let swing =
             |&value: &f64| Swing { low: value, high: value, peaks: 0, largest: value.abs() };
@@ -81,7 +81,7 @@ impl Follower {
     }
 
     /// Sees a step, and returns the end once that is known.
-    pub fn see(&mut self, system: &mut dyn Mixed, passage: &mut Passage) -> Option<Ending> {
+    pub fn see(&mut self, system: &mut dyn System, passage: &mut Passage) -> Option<Ending> {
         self.record(system, passage);
         let (plan, from, first, path) = (self.plan, self.from, self.first, &passage.path);
         let (time, steps) = (path.time(), path.steps());
@@ -101,7 +101,7 @@ impl Follower {
             Some((time, state, period)) => (time, state, Some(period)),
             None if over => (time, path.state().to_vec(), None),
             None => {
-                self.choose_marker(system.size());
+                self.choose_marker(system.info().size);
                 return None;
             }
         };
@@ -117,7 +117,7 @@ impl Follower {
         })
     }
 
-    fn record(&mut self, system: &mut dyn Mixed, passage: &mut Passage) {
+    fn record(&mut self, system: &mut dyn System, passage: &mut Passage) {
         self.steps.push(passage.path.time(), passage.path.state());
         for (species, (swing, &value)) in self.swings.iter_mut().zip(&passage.species).enumerate() {
             (swing.low, swing.high) = (swing.low.min(value), swing.high.max(value));
@@ -150,9 +150,9 @@ impl Follower {
     }
 
     /// An unknown that changes sign is measured against its swing, not its value at a maximum.
-    fn set_floors(&mut self, system: &dyn Mixed) {
-        let mut floors = vec![0.0; system.size()];
-        system.floors(self.steps.state(0), &mut floors);
+    fn set_floors(&mut self, system: &dyn System) {
+        let mut floors = vec![0.0; system.info().size];
+        system.error_floors(self.steps.state(0), &mut floors);
         self.steps.floors.clone_from(&floors);
         for (i, floor) in floors.iter_mut().enumerate() {
             let values = (0..self.steps.len() / 2).map(|k| self.steps.state(k)[i]);
@@ -164,7 +164,7 @@ impl Follower {
         self.peaks.floors = floors;
     }
 
-    fn rest(&self, system: &mut dyn Mixed, near: f64) -> Option<Vec<f64>> {
+    fn rest(&self, system: &mut dyn System, near: f64) -> Option<Vec<f64>> {
         let (steps, half) = (&self.steps, self.steps.len() / 2);
         let moved = |scales: &[f64], back: usize| {
             (1..=back).map(|k| distance(steps.state(0), steps.state(k), scales)).fold(0.0, f64::max)
@@ -194,7 +194,7 @@ impl Follower {
     /// The time and the state of a maximum on the cycle, and the period.
     fn cycle(
         &mut self,
-        system: &mut dyn Mixed,
+        system: &mut dyn System,
         near: f64,
         over: bool,
     ) -> Option<(f64, Vec<f64>, f64)> {
@@ -204,7 +204,7 @@ impl Follower {
         // An oscillation is steady only if its changes are small beside its own amplitude.
         let amplitude = ((high - low) / high.abs().max(low.abs())).min(1.0);
         let accuracy = plan.accuracy.max(100.0 * plan.tolerance);
-        let is_dying = system.unknown_of(self.marker).is_some_and(|own| peaks.is_dying(own));
+        let is_dying = system.info().unknown_of(self.marker).is_some_and(|own| peaks.is_dying(own));
         if amplitude < 1e3 * plan.tolerance || is_dying {
             return None;
         } else if let Some(lag) =
@@ -221,18 +221,18 @@ impl Follower {
             return Some((peaks.time(0), peaks.survivors(0), exact.unwrap_or(period)));
         }
         let lag = peaks.candidates(near * amplitude).last().filter(|_| plan.forced.is_none())?;
-        let cost = 6 * lag * (system.size() + 1);
+        let cost = 6 * lag * (system.info().size + 1);
         (peaks.count >= self.next_polish + if over { cost / 10 } else { cost }).then_some(())?;
         self.next_polish = peaks.count;
         let longest =
             (1..peaks.len()).map(|k| peaks.time(k - 1) - peaks.time(k)).fold(0.0, f64::max);
-        let mut returns = Returns {
-            flow: system,
-            marker: self.marker,
-            tolerance: plan.tolerance,
-            floors: &peaks.floors,
-            most: (4.0 * longest, 500 + 20 * steps.count / peaks.count),
-        };
+        let mut returns = Returns::new(
+            system,
+            self.marker,
+            plan.tolerance,
+            &peaks.floors,
+            (4.0 * longest, 500 + 20 * steps.count / peaks.count),
+        );
         let mut lags = peaks.candidates(near * amplitude).take(3);
         let cycle = lags.find_map(|lag| attracting(&mut returns, peaks, lag, near * amplitude))?;
         let period =
@@ -242,7 +242,7 @@ impl Follower {
 }
 
 pub fn settle(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     from: f64,
     start: &[f64],
     plan: &Plan,

@@ -1,12 +1,11 @@
 //! A well-mixed system followed through time.
 
-use super::{Mixed, Side};
 use crate::diagnostic::Halt;
 use crate::execution::task;
 use crate::model::Clock;
-use crate::numerics::bordered::Bordered;
 use crate::numerics::flush_together;
-use crate::numerics::ode::{Flow, Margin, Solver, Stall, Stop};
+use crate::numerics::ode::{Solver, Stall};
+use crate::numerics::system::{Side, System};
 use crate::report::number;
 
 /// A density that reaches 0 from below this has underflowed.
@@ -33,60 +32,16 @@ pub struct Trajectory {
     faded: Option<(usize, f64)>,
 }
 
-struct AsFlow<'a>(&'a mut dyn Mixed);
-
-impl Flow for AsFlow<'_> {
-    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
-        if self.0.evaluate(t, y, out, None).is_err() {
-            out.fill(f64::NAN);
-        }
-    }
-
-    fn jacobian(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
-        if self.0.evaluate(t, y, &mut vec![0.0; y.len()], Some(out)).is_err() {
-            out.fill(0.0);
-        }
-    }
-
-    fn bordered(&mut self, t: f64, y: &[f64]) -> Option<Bordered> {
-        self.0.bordered(t, y)
-    }
-
-    fn floors(&self, y: &[f64], floors: &mut [f64]) {
-        self.0.floors(y, floors);
-    }
-
-    fn allows_strides(&self) -> bool {
-        self.0.allows_strides()
-    }
-
-    fn stop(&mut self, t: f64, limit: f64) -> Stop {
-        self.0.stop(t, limit)
-    }
-
-    fn margins(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
-        self.0.thresholds().map_or(Vec::new(), |own| own.margins(t, y))
-    }
-
-    fn switch(&mut self, t: f64, y: &mut [f64], reached: Option<usize>) {
-        self.0.thresholds().and_then(|own| own.switch(t, y, reached));
-    }
-
-    fn vanish(&self, y: &mut [f64], unknown: usize) {
-        self.0.vanish(y, unknown);
-    }
-}
-
 /// Does `work` with the system on a path's `sides`.
 #[inline]
 fn on_sides<T>(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     sides: &mut Vec<Side>,
-    work: impl FnOnce(&mut AsFlow) -> T,
+    work: impl FnOnce(&mut dyn System) -> T,
 ) -> T {
-    let is_held = system.thresholds().map(|own| own.hold(Some(std::mem::take(sides)))).is_some();
-    let result = work(&mut AsFlow(system));
-    if is_held && let Some(own) = system.thresholds() {
+    let is_held = system.switching().map(|own| own.hold(Some(std::mem::take(sides)))).is_some();
+    let result = work(system);
+    if is_held && let Some(own) = system.switching() {
         *sides = own.hold(None);
     }
     result
@@ -98,17 +53,17 @@ pub fn turned_negative(name: &str, time: f64) -> String {
 
 impl Trajectory {
     /// `tolerance` is the relative error allowed in one step of a flow.
-    pub fn new(system: &mut dyn Mixed, start: &[f64], tolerance: f64) -> Self {
+    pub fn new(system: &mut dyn System, start: &[f64], tolerance: f64) -> Self {
         Self::from_time(system, 0.0, start, tolerance)
     }
 
-    pub fn from_time(system: &mut dyn Mixed, t: f64, start: &[f64], tolerance: f64) -> Self {
+    pub fn from_time(system: &mut dyn System, t: f64, start: &[f64], tolerance: f64) -> Self {
         let mut sides = Vec::new();
-        let solver = (system.clock() == Clock::Flow)
+        let solver = (system.info().clock == Clock::Flow)
             .then(|| on_sides(system, &mut sides, |flow| Solver::new(flow, t, start, tolerance)));
-        let unknowns = (0..system.species_at(t, start).len())
-            .filter(|&i| !system.is_signed(i))
-            .filter_map(|i| system.unknown_of(i));
+        let unknowns = (0..system.info().species)
+            .filter(|&i| !system.info().is_signed(i))
+            .filter_map(|i| system.info().unknown_of(i));
         let densities =
             unknowns.map(|i| (i, start[i], start[i])).filter(|own| own.1 >= 0.0).collect();
         Self {
@@ -139,7 +94,7 @@ impl Trajectory {
     }
 
     /// Its solver, if that takes strides.
-    pub(super) fn striding(&mut self) -> Option<&mut Solver> {
+    pub fn striding(&mut self) -> Option<&mut Solver> {
         self.solver.as_mut().filter(|solver| solver.takes_strides())
     }
 
@@ -149,7 +104,7 @@ impl Trajectory {
     }
 
     /// The unknowns of a flow and their rates, at a time within the last step.
-    pub fn within(&mut self, system: &mut dyn Mixed, t: f64) -> (&[f64], &[f64]) {
+    pub fn within(&mut self, system: &mut dyn System, t: f64) -> (&[f64], &[f64]) {
         match &mut self.solver {
             Some(solver) => on_sides(system, &mut self.sides, |flow| solver.within(flow, t)),
             None => (&self.u, &[]),
@@ -157,16 +112,16 @@ impl Trajectory {
     }
 
     /// A warning, if the equations have made a species negative.
-    pub fn negative(&self, system: &dyn Mixed) -> Option<String> {
-        self.negative.map(|(unknown, time)| turned_negative(system.name(unknown), time))
+    pub fn negative(&self, system: &dyn System) -> Option<String> {
+        self.negative.map(|(unknown, time)| turned_negative(system.info().name(unknown), time))
     }
 
     /// Which species first fell to exactly 0, as one below about 1e-290 does, and when.
-    pub fn vanished(&self, system: &dyn Mixed) -> Option<String> {
+    pub fn vanished(&self, system: &dyn System) -> Option<String> {
         let (unknown, time) = self.vanished?;
         Some(format!(
             "`{}` reached 0 or underflowed at t = {}",
-            system.name(unknown),
+            system.info().name(unknown),
             number(time, 6)
         ))
     }
@@ -177,21 +132,21 @@ impl Trajectory {
     }
 
     /// A warning, if a species is 0 now through underflow, and would grow again from however little.
-    pub fn underflowed(&self, system: &mut dyn Mixed) -> Option<String> {
+    pub fn underflowed(&self, system: &mut dyn System) -> Option<String> {
         let (u, n) = (self.state(), self.u.len());
         let is_lost = |&(unknown, _): &(usize, f64)| u[unknown] == 0.0;
         let (unknown, time) = self.underflow.filter(is_lost)?;
         let mut slopes = vec![0.0; n * n];
         system.evaluate(self.time(), u, &mut vec![0.0; n], Some(&mut slopes)).ok()?;
-        let neutral = system.clock().neutral();
+        let neutral = system.info().clock.neutral();
         (slopes[unknown * (n + 1)] > neutral).then(|| {
-            let (name, time) = (system.name(unknown), number(time, 6));
+            let (name, time) = (system.info().name(unknown), number(time, 6));
             format!("`{name}` fell below 1e-290 at t = {time} and has been 0 since, but any remnant would grow again")
         })
     }
 
     /// A failure, with the negative density that came before it and is its likely cause.
-    pub fn explain(&self, system: &dyn Mixed, halt: Halt) -> Halt {
+    pub fn explain(&self, system: &dyn System, halt: Halt) -> Halt {
         match (halt, self.negative(system)) {
             (Halt::Failed(crate::diagnostic::Diagnostic::Worded(why)), Some(cause)) => {
                 Halt::failed(format!("{why}; {cause}"))
@@ -201,7 +156,7 @@ impl Trajectory {
     }
 
     /// One step of a map, or one of the solver that ends at `limit` at the latest.
-    pub fn step(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+    pub fn step(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
         self.move_on(system, limit)?;
         self.steps += 1;
         let (time, u) = self.solver.as_ref().map_or((self.t, &self.u), |s| (s.t, &s.y));
@@ -225,11 +180,12 @@ impl Trajectory {
         Ok(())
     }
 
-    fn move_on(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+    fn move_on(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
         if let Some(solver) = &mut self.solver {
             let stepped = on_sides(system, &mut self.sides, |flow| solver.step(flow, limit));
             return stepped.map_err(|Stall { cause, unknown, time, value }| {
-                let (name, time, value) = (system.name(unknown), number(time, 6), number(value, 3));
+                let (name, time, value) =
+                    (system.info().name(unknown), number(time, 6), number(value, 3));
                 Halt::failed(format!(
                     "`{name}` {} at t = {time}, where it is {value}",
                     cause.words()
@@ -238,7 +194,7 @@ impl Trajectory {
         }
         system.evaluate(self.t, &self.u, &mut self.next, None)?;
         if let Some(unknown) = self.next.iter().position(|v| !v.is_finite()) {
-            let (name, before) = (system.name(unknown), number(self.u[unknown], 3));
+            let (name, before) = (system.info().name(unknown), number(self.u[unknown], 3));
             let what =
                 if self.next[unknown].is_nan() { "stops being a number" } else { "blows up" };
             return Err(Halt::failed(format!(
@@ -253,7 +209,7 @@ impl Trajectory {
     }
 
     /// Steps until `to`, but gives up after `most` steps.
-    pub fn advance(&mut self, system: &mut dyn Mixed, to: f64, most: usize) -> Result<(), Halt> {
+    pub fn advance(&mut self, system: &mut dyn System, to: f64, most: usize) -> Result<(), Halt> {
         let most = self.steps().saturating_add(most);
         while self.time() < to {
             self.check(most)?;

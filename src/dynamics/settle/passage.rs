@@ -1,10 +1,11 @@
 //! A flow followed through the turning points of its species, and the map from peak to peak.
 
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Totals, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::Clock;
 use crate::numerics::roots;
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
 pub const MOST_STEPS: usize = 20_000_000;
@@ -25,11 +26,12 @@ pub struct Passage {
 }
 
 impl Passage {
-    pub fn new(system: &mut dyn Mixed, t: f64, start: &[f64], tolerance: f64) -> Self {
+    pub fn new(system: &mut dyn System, t: f64, start: &[f64], tolerance: f64) -> Self {
         let path = Trajectory::from_time(system, t, start, tolerance);
         let rates = system.species_rates(t, start, path.rates());
         Self {
-            is_plain: (0..rates.len()).all(|species| system.unknown_of(species) == Some(species)),
+            is_plain: (0..rates.len())
+                .all(|species| system.info().unknown_of(species) == Some(species)),
             path,
             species: system.species_at(t, start),
             earlier: vec![0.0; rates.len()],
@@ -38,7 +40,7 @@ impl Passage {
         }
     }
 
-    pub fn step(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+    pub fn step(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
         self.before = self.path.time();
         self.path.step(system, limit)?;
         let (t, u) = (self.path.time(), self.path.state());
@@ -57,7 +59,7 @@ impl Passage {
     }
 
     /// A `step` of a long run, which can be cancelled, gives up in the end, and explains a failure.
-    pub fn advance(&mut self, system: &mut dyn Mixed, limit: f64) -> Result<(), Halt> {
+    pub fn advance(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
         self.path.check(MOST_STEPS)?;
         self.step(system, limit).map_err(|halt| self.path.explain(system, halt))
     }
@@ -73,7 +75,7 @@ impl Passage {
 
     /// `turn` within a stride, by secants from where the cubic through its ends turns. `None` if
     /// they do not close in at once.
-    fn smooth_turn(&mut self, system: &mut dyn Mixed, species: usize) -> Option<(f64, Vec<f64>)> {
+    fn smooth_turn(&mut self, system: &mut dyn System, species: usize) -> Option<(f64, Vec<f64>)> {
         let (h, rise) =
             (self.path.time() - self.before, self.species[species] - self.earlier[species]);
         let [last, first] = [0, 1].map(|end| self.rates[end][species]);
@@ -97,8 +99,8 @@ impl Passage {
     }
 
     /// The time and the unknowns at which the species peaked or dipped in the last step.
-    pub fn turn(&mut self, system: &mut dyn Mixed, species: usize) -> (f64, Vec<f64>) {
-        if system.allows_strides()
+    pub fn turn(&mut self, system: &mut dyn System, species: usize) -> (f64, Vec<f64>) {
+        if system.info().allows_high_order
             && let Some(found) = self.smooth_turn(system, species)
         {
             return found;
@@ -123,7 +125,8 @@ impl Passage {
 
 /// The map from one maximum of a species to the next.
 pub struct Returns<'a> {
-    pub flow: &'a mut dyn Mixed,
+    info: Info,
+    pub flow: &'a mut dyn System,
     pub marker: usize,
     pub tolerance: f64,
     /// The magnitudes below which an unknown counts as small.
@@ -148,13 +151,21 @@ impl Returns<'_> {
     }
 }
 
-impl Mixed for Returns<'_> {
-    fn clock(&self) -> Clock {
-        Clock::Steps
-    }
-
-    fn size(&self) -> usize {
-        self.flow.size()
+impl<'a> Returns<'a> {
+    pub fn new(
+        flow: &'a mut dyn System,
+        marker: usize,
+        tolerance: f64,
+        floors: &'a [f64],
+        most: (f64, usize),
+    ) -> Self {
+        let Info { size, variables, species, totals, .. } = flow.info().clone();
+        let info = Info {
+            evaluation_error: 10.0 * tolerance,
+            totals,
+            ..Info::with_variables(Clock::Steps, size, variables, species)
+        };
+        Self { info, flow, marker, tolerance, floors, most }
     }
 
     /// The Jacobian is by differences. It only steers Newton's method and gives a rate of decay.
@@ -180,24 +191,38 @@ impl Mixed for Returns<'_> {
         }
         Ok(())
     }
+}
 
-    fn name(&self, unknown: usize) -> &str {
-        self.flow.name(unknown)
+impl System for Returns<'_> {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        self.flow.start()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
-        self.flow.set_params(values);
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
     }
 
-    fn totals(&self) -> Option<&Totals> {
-        self.flow.totals()
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.flow.set_params(values)
     }
 
-    fn noise(&self) -> f64 {
-        10.0 * self.tolerance
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        None
+    }
+
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        self.flow.observables()
     }
 }

@@ -4,8 +4,9 @@ use super::history::History;
 use super::polish::attracting;
 use super::{Ending, NEAR, Plan};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
+use crate::numerics::system::System;
 
 /// States remembered. A quarter of this is the longest period that can be found.
 const MEMORY: usize = 4096;
@@ -29,7 +30,7 @@ impl Watch {
     }
 
     /// Takes the next state. `system` has the same equations, for Newton's method.
-    pub fn see(&mut self, state: &[f64], system: &mut dyn Mixed) -> Option<Ending> {
+    pub fn see(&mut self, state: &[f64], system: &mut dyn System) -> Option<Ending> {
         let (time, steps) = (self.history.time(0) + 1.0, self.history.count);
         self.history.push(time, state);
         let over = self.plan.is_over(time, steps);
@@ -61,9 +62,9 @@ impl Watch {
     }
 
     /// Its states, from the one that the latest state stands for.
-    fn cycle(&self, system: &mut dyn Mixed, over: bool) -> Option<Vec<Vec<f64>>> {
+    fn cycle(&self, system: &mut dyn System, over: bool) -> Option<Vec<Vec<f64>>> {
         let Self { plan, history, .. } = self;
-        let noise = system.noise().clamp(1e-13, 1e-8);
+        let noise = system.info().evaluation_error.clamp(1e-13, 1e-8);
         let repeated = || {
             let lag = history
                 .repeat(plan.accuracy.max(if plan.forced.is_some() { 1e-7 } else { 0.0 }), noise)?;
@@ -72,7 +73,7 @@ impl Watch {
         // Newton's method costs many steps for each of its lag, which a rough answer may not need.
         let longest = match plan.accuracy {
             0.0 => MEMORY,
-            _ if over => (MEMORY / system.effort()).max(64) / 4,
+            _ if over => (MEMORY / system.info().cost).max(64) / 4,
             _ => history.count / 40,
         };
         let near = NEAR[usize::from(over)];
@@ -90,12 +91,11 @@ impl Watch {
 }
 
 pub fn settle(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     time: f64,
     start: &[f64],
     plan: &Plan,
 ) -> Result<Ending, Halt> {
-    system.allow_error(plan.tolerance);
     let (mut watch, mut path) =
         (Watch::new(plan, time, start), Trajectory::from_time(system, time, start, 0.0));
     loop {

@@ -55,8 +55,8 @@ pub fn changes(
     earlier: Option<&BranchPoint>,
     [a, b]: [&BranchPoint; 2],
 ) -> Vec<Change> {
-    let deepest = match line.system.effort() {
-        _ if line.system.mesh_error() > 0.0 => 0,
+    let deepest = match line.system.info().cost {
+        _ if line.system.info().discretization_error > 0.0 => 0,
         effort => DEPTH[usize::from(effort > DEPTH[2])],
     };
     let mut points = vec![a.clone()];

@@ -3,26 +3,24 @@
 use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Totals, held, imbalance, is_on_a_continuum, refine};
+use crate::dynamics::steady::{held, imbalance, is_on_a_continuum, refine};
 use crate::model::Clock;
 use crate::numerics::linalg::{Matrix, square};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// A map applied `times` times.
 pub struct Iterated<'a> {
-    pub map: &'a mut dyn Mixed,
-    pub times: usize,
+    info: Info,
+    map: &'a mut dyn System,
+    times: usize,
 }
 
-impl Mixed for Iterated<'_> {
-    fn clock(&self) -> Clock {
-        self.map.clock()
+impl<'a> Iterated<'a> {
+    pub fn new(map: &'a mut dyn System, times: usize) -> Self {
+        Self { info: Info { cost: times * map.info().cost, ..map.info().clone() }, map, times }
     }
 
-    fn size(&self) -> usize {
-        self.map.size()
-    }
-
-    fn evaluate(
+    pub fn evaluate(
         &mut self,
         t: f64,
         u: &[f64],
@@ -46,50 +44,54 @@ impl Mixed for Iterated<'_> {
         }
         Ok(())
     }
+}
 
-    fn name(&self, unknown: usize) -> &str {
-        self.map.name(unknown)
+impl System for Iterated<'_> {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        self.map.start()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
-        self.map.set_params(values);
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
     }
 
-    fn noise(&self) -> f64 {
-        self.map.noise()
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.map.set_params(values)?;
+        self.info.totals.clone_from(&self.map.info().totals);
+        Ok(())
     }
 
-    fn effort(&self) -> usize {
-        self.times * self.map.effort()
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        self.map.events()
     }
 
-    fn is_signed(&self, species: usize) -> bool {
-        self.map.is_signed(species)
-    }
-
-    fn totals(&self) -> Option<&Totals> {
-        self.map.totals()
-    }
-
-    fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
-        self.map.nearest_sliding(u)
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        self.map.observables()
     }
 }
 
 /// The states of a cycle from `first` on, as far as its true period, which divides `lag`.
 fn orbit(
-    map: &mut dyn Mixed,
+    map: &mut dyn System,
     first: Vec<f64>,
     lag: usize,
     scales: &[f64],
 ) -> Option<Vec<Vec<f64>>> {
-    let (mut states, same) = (vec![first], (30.0 * map.noise()).max(2e-5));
+    let (mut states, same) = (vec![first], (30.0 * map.info().evaluation_error).max(2e-5));
     while states.len() < lag {
-        let mut next = vec![0.0; map.size()];
+        let mut next = vec![0.0; map.info().size];
         map.evaluate(0.0, states.last()?, &mut next, None).ok()?;
         if lag.is_multiple_of(states.len()) && distance(&next, &states[0], scales) < same {
             break;
@@ -103,13 +105,13 @@ fn orbit(
 /// shows that it attracts: the states are within `near` of it, and close in as its eigenvalues
 /// say. For a flow, `lag` is 1 and the cycle is an equilibrium.
 pub fn attracting(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     history: &History,
     lag: usize,
     near: f64,
 ) -> Option<Vec<Vec<f64>>> {
-    let (latest, n, clock) = (history.state(0), system.size(), system.clock());
-    let first = refine(&mut Iterated { map: system, times: lag }, latest)?;
+    let (latest, n, clock) = (history.state(0), system.info().size, system.info().clock);
+    let first = refine(&mut Iterated::new(system, lag), latest)?;
     let cycle = orbit(system, first, lag, &history.scales(near))?;
     if cycle.len() < lag {
         return attracting(system, history, cycle.len(), near);
@@ -127,7 +129,7 @@ pub fn attracting(
     let now = away(0);
     (now < near).then_some(())?;
 
-    let map = &mut Iterated { map: system, times: lag };
+    let map = &mut Iterated::new(system, lag);
     let (mut change, mut slopes) = (vec![0.0; n], vec![0.0; n * n]);
     held(map, &cycle[0], &mut change, Some(&mut slopes)).ok()?;
     // A species that is absent cannot upset the others, however well it would do.
@@ -143,7 +145,8 @@ pub fn attracting(
         Clock::Flow => beyond * (history.time(0) - history.time(half)),
     };
     // This close to a stable cycle, what is left may be the solver's own jitter.
-    let arrived = (10.0 * map.noise()).max(if expected < 0.0 { 1e-3 * near } else { 1e-7 });
+    let arrived =
+        (10.0 * map.info().evaluation_error).max(if expected < 0.0 { 1e-3 * near } else { 1e-7 });
     let shrinks = |to: f64| now <= to * away(half) || now < arrived;
     if expected.abs() < 1e-3 {
         // The linear terms do not decide, and a neutral orbit's distance wavers. Among a continuum

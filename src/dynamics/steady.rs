@@ -1,14 +1,32 @@
 //! Equilibria from guesses.
 
-use super::Mixed;
+use super::relaxation::{CAUTIOUS, Size, relax};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::Densities;
-use crate::dynamics::relaxation::{CAUTIOUS, Size, relax};
 use crate::execution::simd::peak;
 use crate::model::Clock;
 use crate::numerics::linalg::{balanced, eigenvalues, square};
 use crate::numerics::newton::{Linearised, Newton, influence};
+use crate::numerics::system::System;
 use crate::report::number;
+
+/// Where a search for an equilibrium starts.
+pub struct Guess {
+    /// The value of each species. One that is 0 is meant to be absent.
+    pub species: Vec<f64>,
+    /// The unknowns, if the guess says more than those values do, as a profile in space does.
+    pub unknowns: Option<Vec<f64>>,
+}
+
+impl Guess {
+    pub fn at_species(species: Vec<f64>) -> Self {
+        Self { species, unknowns: None }
+    }
+
+    fn state(&self, system: &mut dyn System) -> Vec<f64> {
+        self.unknowns.clone().unwrap_or_else(|| system.lift(&self.species))
+    }
+}
 
 pub struct Steady {
     /// The unknowns.
@@ -19,21 +37,21 @@ pub struct Steady {
 
 /// The equations, with a pull towards the totals that are held.
 pub fn held(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     u: &[f64],
     out: &mut [f64],
     mut jacobian: Option<&mut [f64]>,
 ) -> Result<(), Halt> {
     system.evaluate(0.0, u, out, jacobian.as_deref_mut())?;
-    if let Some(totals) = system.totals() {
-        totals.pull(u, totals.pace(system.clock()), out, jacobian);
+    if let Some(totals) = system.info().totals.as_deref() {
+        totals.pull(u, totals.pace(system.info().clock), out, jacobian);
     }
     Ok(())
 }
 
 /// The change per step or unit of time, which is zero at an equilibrium.
 pub fn imbalance(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     u: &[f64],
     out: &mut [f64],
     mut jacobian: Option<&mut [f64]>,
@@ -41,7 +59,7 @@ pub fn imbalance(
     if held(system, u, out, jacobian.as_deref_mut()).is_err() {
         return false;
     }
-    if system.clock() == Clock::Steps {
+    if system.info().clock == Clock::Steps {
         out.iter_mut().zip(u).for_each(|(out, u)| *out -= u);
         jacobian
             .into_iter()
@@ -58,18 +76,18 @@ fn floors(u: &[f64], otherwise: f64) -> Vec<f64> {
 }
 
 /// Newton's method, and if that fails, the same along each threshold on which a state can slide.
-pub fn refine(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+pub fn refine(system: &mut dyn System, guess: &[f64]) -> Option<Vec<f64>> {
     let found = newton(system, guess).or_else(|| refine_sliding(system, guess));
-    found.filter(|u| system.totals().is_none_or(|totals| totals.are_kept_at(u)))
+    found.filter(|u| system.info().totals.as_deref().is_none_or(|totals| totals.are_kept_at(u)))
 }
 
-fn refine_sliding(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+fn refine_sliding(system: &mut dyn System, guess: &[f64]) -> Option<Vec<f64>> {
     system.nearest_sliding(guess).iter().find_map(|near| newton(system, near))
 }
 
 /// What converges to zero ends as exactly zero.
-fn newton(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
-    let tolerance = (30.0 * system.noise()).max(1e-12);
+fn newton(system: &mut dyn System, guess: &[f64]) -> Option<Vec<f64>> {
+    let tolerance = (30.0 * system.info().evaluation_error).max(1e-12);
     let mut solve = |start: &[f64], floor: &[f64]| {
         Newton { floor, tolerance, iterations: 80 }
             .solve(start, |u, residual, jacobian| imbalance(system, u, residual, Some(jacobian)))
@@ -99,11 +117,11 @@ fn newton(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
 }
 
 /// Whether other equilibria lie as close to the equilibrium `u` as one likes.
-pub fn is_on_a_continuum(system: &mut dyn Mixed, u: &[f64]) -> bool {
+pub fn is_on_a_continuum(system: &mut dyn System, u: &[f64]) -> bool {
     let (n, mut jacobian) = (u.len(), vec![0.0; u.len() * u.len()]);
     imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
     let (matrix, felt) = (balanced(&square(n, &jacobian)), influence(u, &jacobian, |_| 0.0));
-    let least = system.clock().neutral();
+    let least = system.info().clock.neutral();
     let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
     let mut moves = |i: usize, share: f64| {
         let mut guess = u.to_vec();
@@ -117,7 +135,7 @@ pub fn is_on_a_continuum(system: &mut dyn Mixed, u: &[f64]) -> bool {
 
 /// Newton's method on the growth per head and the logarithms of the positive unknowns, which
 /// therefore cannot slide to zero.
-fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
+fn refine_positive(system: &mut dyn System, guess: &[f64]) -> Option<Vec<f64>> {
     let n = guess.len();
     let densities = |v: &[f64]| {
         (0..n)
@@ -152,15 +170,15 @@ fn refine_positive(system: &mut dyn Mixed, guess: &[f64]) -> Option<Vec<f64>> {
 }
 
 /// Where the system's own dynamics lead from `guess`.
-fn relaxed(system: &mut dyn Mixed, guess: &[f64]) -> Result<Vec<f64>, Halt> {
+fn relaxed(system: &mut dyn System, guess: &[f64]) -> Result<Vec<f64>, Halt> {
     let (n, mut u) = (guess.len(), Densities::from_fn(guess.len(), 1, |i, _| guess[i]));
     let (mut rates, mut jacobian, mut pace) = (vec![0.0; n], vec![0.0; n * n], None);
     // The values on a mesh matter only through their means, and may dip below zero.
-    system.floors(guess, &mut rates);
+    system.error_floors(guess, &mut rates);
     let species = system.species(guess).len();
     let signed: Vec<usize> = (0..species)
-        .filter(|&s| system.is_signed(s))
-        .filter_map(|s| system.unknown_of(s))
+        .filter(|&s| system.info().is_signed(s))
+        .filter_map(|s| system.info().unknown_of(s))
         .collect();
     let size = |i: usize| match rates[i] {
         0.0 => Size::of_guess(guess[i], signed.contains(&i)),
@@ -185,18 +203,19 @@ fn relaxed(system: &mut dyn Mixed, guess: &[f64]) -> Result<Vec<f64>, Halt> {
 /// The equilibrium meant by a guess at the species, called `names`. If Newton's method loses a
 /// species that the guess has, this tries harder, and then warns.
 pub fn find_steady(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     names: &[String],
-    species: &[f64],
+    asked: &Guess,
 ) -> Result<Steady, Halt> {
-    let mut guess = system.unknowns(species);
+    let species = &asked.species;
+    let mut guess = asked.state(system);
     let mut fallback: Option<(usize, Steady)> = None;
     for attempt in 0..4 {
         if attempt == 2 {
             guess = relaxed(system, &guess)?;
         } else if attempt == 3 {
             // A species that cannot invade the others at rest may still coexist with them.
-            let first = system.unknowns(species);
+            let first = asked.state(system);
             guess
                 .iter_mut()
                 .zip(first)
@@ -212,7 +231,7 @@ pub fn find_steady(
         let values = system.species(&state);
         let among = |test: &dyn Fn(usize) -> bool| {
             (0..names.len())
-                .filter(|&i| test(i) && !system.is_signed(i))
+                .filter(|&i| test(i) && !system.info().is_signed(i))
                 .map(|i| format!("`{}`", names[i]))
                 .collect::<Vec<_>>()
         };

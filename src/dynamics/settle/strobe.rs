@@ -2,8 +2,9 @@
 
 use super::{Iterated, MOST_STEPS};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Totals, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::model::{Case, Clock, LongRun};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// The relative error of a flow's steps and of a whole period, and the step of a central difference.
 const ERRORS: [f64; 2] = [1e-11, 1e-10];
@@ -14,7 +15,8 @@ const RARE: f64 = 1e-200;
 const EFFORT: usize = 100;
 
 pub struct Strobe<'a> {
-    pub system: &'a mut dyn Mixed,
+    info: Info,
+    system: Box<dyn System + 'a>,
     /// The time at which it is seen.
     pub t: f64,
     pub period: f64,
@@ -24,19 +26,33 @@ pub struct Strobe<'a> {
 
 impl Strobe<'_> {
     fn flow(&mut self, u: &[f64]) -> Result<Vec<f64>, Halt> {
-        let mut path = Trajectory::from_time(self.system, self.t, u, ERRORS[0]);
-        path.advance(self.system, self.t + self.period, MOST_STEPS / 100)?;
+        let mut path = Trajectory::from_time(&mut *self.system, self.t, u, ERRORS[0]);
+        path.advance(&mut *self.system, self.t + self.period, MOST_STEPS / 100)?;
         Ok(path.state().to_vec())
     }
 }
 
-impl Mixed for Strobe<'_> {
-    fn clock(&self) -> Clock {
-        Clock::Steps
-    }
-
-    fn size(&self) -> usize {
-        self.system.size()
+impl<'a> Strobe<'a> {
+    pub fn new(
+        system: Box<dyn System + 'a>,
+        t: f64,
+        period: f64,
+        timed_by: Option<Case<'a>>,
+    ) -> Self {
+        let inner = system.info();
+        let (evaluation_error, laps) = match inner.clock {
+            Clock::Steps => (inner.evaluation_error, period as usize),
+            Clock::Flow => (ERRORS[1], EFFORT),
+        };
+        let cost = laps * inner.cost;
+        let info = Info {
+            clock: Clock::Steps,
+            evaluation_error,
+            cost,
+            allows_high_order: false,
+            ..inner.clone()
+        };
+        Self { info, system, t, period, timed_by }
     }
 
     fn evaluate(
@@ -46,17 +62,17 @@ impl Mixed for Strobe<'_> {
         out: &mut [f64],
         jacobian: Option<&mut [f64]>,
     ) -> Result<(), Halt> {
-        if self.system.clock() == Clock::Steps {
-            let mut map = Iterated { map: self.system, times: self.period as usize };
+        if self.system.info().clock == Clock::Steps {
+            let mut map = Iterated::new(&mut *self.system, self.period as usize);
             return map.evaluate(self.t, u, out, jacobian);
         }
         out.copy_from_slice(&self.flow(u)?);
         let Some(jacobian) = jacobian else { return Ok(()) };
-        let signed = (0..u.len()).filter(|&own| self.is_signed(own));
+        let signed = (0..u.len()).filter(|&own| self.info.is_signed(own));
         let swing = signed.fold(0.0, |most: f64, own| most.max(u[own].abs()));
         for j in 0..u.len() {
-            let is_absent = u[j] == 0.0 && !self.is_signed(j);
-            let size = if self.is_signed(j) { u[j].abs().max(0.01 * swing) } else { u[j] };
+            let is_absent = u[j] == 0.0 && !self.info.is_signed(j);
+            let size = if self.info.is_signed(j) { u[j].abs().max(0.01 * swing) } else { u[j] };
             let step = if size == 0.0 { RARE } else { DIFFERENCE * size };
             let mut after = |step: f64| self.flow(&[&u[..j], &[u[j] + step], &u[j + 1..]].concat());
             let (above, below) =
@@ -70,46 +86,45 @@ impl Mixed for Strobe<'_> {
         }
         Ok(())
     }
+}
 
-    fn name(&self, unknown: usize) -> &str {
-        self.system.name(unknown)
+impl System for Strobe<'_> {
+    fn info(&self) -> &Info {
+        &self.info
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, Halt> {
-        self.system.start()
+    fn eval(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+        self.evaluate(t, u, out, None)
     }
 
-    fn set_params(&mut self, values: &[f64]) {
-        self.system.set_params(values);
+    fn linearize(
+        &mut self,
+        t: f64,
+        u: &[f64],
+        out: &mut [f64],
+        jacobian: &mut Jacobian,
+    ) -> Result<(), Halt> {
+        self.evaluate(t, u, out, Some(jacobian.write_entries(u.len())))
+    }
+
+    fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
+        self.system.set_params(values)?;
+        self.info.totals.clone_from(&self.system.info().totals);
         if let Some(case) = &mut self.timed_by {
             case.values.copy_from_slice(values);
             self.period =
                 if let LongRun::Repeats(period) = case.long_run() { period } else { f64::NAN };
         }
+        Ok(())
     }
 
-    fn noise(&self) -> f64 {
-        if self.system.clock() == Clock::Steps { self.system.noise() } else { ERRORS[1] }
+    fn error_floors(&self, _u: &[f64], _floors: &mut [f64]) {}
+
+    fn events(&mut self) -> Option<&mut dyn Events> {
+        None
     }
 
-    fn effort(&self) -> usize {
-        let laps = if self.system.clock() == Clock::Steps { self.period as usize } else { EFFORT };
-        laps * self.system.effort()
-    }
-
-    fn is_signed(&self, species: usize) -> bool {
-        self.system.is_signed(species)
-    }
-
-    fn hold_totals(&mut self, species: Option<&[f64]>) {
-        self.system.hold_totals(species);
-    }
-
-    fn totals(&self) -> Option<&Totals> {
-        self.system.totals()
-    }
-
-    fn unknowns(&mut self, species: &[f64]) -> Vec<f64> {
-        self.system.unknowns(species)
+    fn observables(&mut self) -> Option<&mut dyn Observables> {
+        self.system.observables()
     }
 }

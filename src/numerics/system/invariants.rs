@@ -4,12 +4,11 @@
 //! makes the equilibria a continuum, so searches add a pull towards one value of it. Simulations
 //! never do.
 
-use super::Mixed;
+use super::{Clock, System};
 use crate::execution::simd::peak;
-use crate::model::Clock;
 use crate::numerics::linalg::{Lu, Matrix, Pivot, dot};
 use crate::numerics::scatter;
-use crate::report::number;
+use crate::source::number;
 
 /// The states are these multiples of the reference, roughly. A costly system takes the first few.
 const FACTORS: [f64; 9] = [1.0, 3.0, 0.3, 30.0, 0.03, 1e3, 1e-3, 1e6, 1e-6];
@@ -26,6 +25,9 @@ const SLIGHT: f64 = 1e-3;
 const KEPT: f64 = 1e-7;
 /// The steps that bring a guess to the totals, and the largest share of a species that one takes.
 const PROJECTION: (usize, f64) = (60, 0.9);
+
+/// At a state, how large the terms are in F and then in its Jacobian, if that is known.
+type TermSizes<'a> = &'a dyn Fn(&[f64]) -> Option<Vec<f64>>;
 
 /// Changes in each species, and the sizes of their terms.
 type Sample = [Vec<f64>; 2];
@@ -50,8 +52,13 @@ fn weighed(weights: &[f64], sizes: &[f64]) -> f64 {
 }
 
 /// The Jacobian's columns and then the rates, at the state with this number.
-fn samples(system: &mut dyn Mixed, reference: &[f64], state: usize) -> Vec<Sample> {
-    let (n, own) = (reference.len(), system.clock().neutral());
+fn samples(
+    system: &mut dyn System,
+    term_sizes: TermSizes,
+    reference: &[f64],
+    state: usize,
+) -> Vec<Sample> {
+    let (n, own) = (reference.len(), system.info().clock.neutral());
     let usual = Some(0.1 * peak(reference)).filter(|size| *size > 0.0).unwrap_or(1.0);
     let near = |(i, &u): (usize, &f64)| {
         FACTORS[state]
@@ -64,7 +71,7 @@ fn samples(system: &mut dyn Mixed, reference: &[f64], state: usize) -> Vec<Sampl
         return Vec::new();
     }
     // Terms that cancel within one equation leave their round-off too.
-    let (all, terms) = ([out, slopes].concat(), system.term_sizes(&u).unwrap_or_default());
+    let (all, terms) = ([out, slopes].concat(), term_sizes(&u).unwrap_or_default());
     let sample = |entry: &dyn Fn(usize) -> (usize, f64)| -> Sample {
         let pairs = (0..n).map(entry).map(|(at, old)| {
             let size = terms.get(at).filter(|size| size.is_finite()).map_or(0.0, |size| *size);
@@ -109,19 +116,19 @@ fn eliminate(totals: &mut Vec<Total>, samples: &[Sample], least: f64, noise: f64
 
 impl Totals {
     /// With the values that they have at `reference`. `None` if there are none, or if nothing changes.
-    pub fn find(system: &mut dyn Mixed, reference: &[f64]) -> Option<Self> {
-        let (n, noise) = (reference.len(), CANCELS * system.noise());
+    pub fn find(system: &mut dyn System, term_sizes: TermSizes, reference: &[f64]) -> Option<Self> {
+        let (n, noise) = (reference.len(), CANCELS * system.info().evaluation_error);
         let alone = |own: usize| Total {
             weights: (0..n).map(|i| f64::from(u8::from(i == own))).collect(),
             own,
             value: 0.0,
         };
         let mut all: Vec<Total> = (0..if n > 1 { n } else { 0 }).map(alone).collect();
-        let states = if system.effort() > COSTLY.0 { COSTLY.1 } else { FACTORS.len() };
+        let states = if system.info().cost > COSTLY.0 { COSTLY.1 } else { FACTORS.len() };
         let mut seen = Vec::new();
         for state in 0..states {
             (!all.is_empty()).then_some(())?;
-            seen.extend(samples(system, reference, state));
+            seen.extend(samples(system, term_sizes, reference, state));
             eliminate(&mut all, &seen, PIVOTS[0], noise);
         }
         for least in PIVOTS.into_iter().chain([noise]) {

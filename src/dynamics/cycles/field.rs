@@ -1,7 +1,7 @@
 //! A flow in the logarithms of its densities, so that a cycle may fall to 1e-100 and keep its digits.
 
-use crate::analysis::branch::Line;
-use crate::discretize::point::held;
+use crate::dynamics::branch::Line;
+use crate::dynamics::steady::held;
 use crate::numerics::collocation::Field;
 
 pub struct Logarithms<'l, 'a> {
@@ -17,12 +17,13 @@ pub struct Logarithms<'l, 'a> {
 impl<'l, 'a> Logarithms<'l, 'a> {
     /// For cycles about the state `near`. `sizes` are the magnitudes that the species reach.
     pub fn new(line: &'l mut Line<'a>, near: &[f64], sizes: &[f64]) -> Self {
-        let is_plain = |own: usize| line.system.is_signed(own) || near[own] <= 0.0;
+        let is_plain = |own: usize| line.system.info().is_signed(own) || near[own] <= 0.0;
         let units = (0..near.len())
             .map(|own| is_plain(own).then(|| if sizes[own] > 0.0 { sizes[own] } else { 1.0 }))
             .collect();
-        let absent =
-            (0..near.len()).map(|own| near[own] == 0.0 && !line.system.is_signed(own)).collect();
+        let absent = (0..near.len())
+            .map(|own| near[own] == 0.0 && !line.system.info().is_signed(own))
+            .collect();
         Self { line, units, absent, is_exacting: false, state: near.to_vec() }
     }
 

@@ -17,11 +17,12 @@ pub use polish::Iterated;
 pub use steps::{MOST_VISITS, Watch};
 pub use strobe::Strobe;
 
+use super::trajectory::Trajectory;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
 use crate::execution::task::Stage;
 use crate::experiment::{Fields, Formula, Reader, limits};
 use crate::model::{Case, Clock, Timing};
+use crate::numerics::system::System;
 use crate::source::Problem;
 
 /// How near a cycle the states must be for it to be taken as their end; and how near will do when
@@ -88,19 +89,19 @@ pub struct Ending {
 }
 
 pub fn settle(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     (time, start): (f64, &[f64]),
     plan: &Plan,
 ) -> Result<Ending, Halt> {
     let _stage = Stage::in_time("looking for a period", time, plan.until).begin();
-    match system.clock() {
+    match system.info().clock {
         Clock::Steps => steps::settle(system, time, start, plan),
         Clock::Flow => flows::settle(system, time, start, plan),
     }
 }
 
 /// A time in which a flow changes by little. It stands in for the user's unit of time.
-pub fn moment(system: &mut dyn Mixed, time: f64, u: &[f64]) -> Result<f64, Halt> {
+pub fn moment(system: &mut dyn System, time: f64, u: &[f64]) -> Result<f64, Halt> {
     let n = u.len();
     let (mut rates, mut jacobian) = (vec![0.0; n], vec![0.0; n * n]);
     system.evaluate(time, u, &mut rates, Some(&mut jacobian))?;
@@ -137,14 +138,13 @@ impl Lengths {
 
 /// The unknowns at time `to`, and a warning if a species has turned negative by then.
 pub fn skip(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     start: &[f64],
     to: f64,
     tolerance: f64,
 ) -> Result<(Vec<f64>, Option<String>), Halt> {
-    system.allow_error(tolerance);
     let mut path = Trajectory::new(system, start, tolerance);
-    let most = if system.clock() == Clock::Steps { limits::STEPS } else { MOST_STEPS };
+    let most = if system.info().clock == Clock::Steps { limits::STEPS } else { MOST_STEPS };
     let _stage = Stage::in_time("discarding", 0.0, Some(to)).begin();
     path.advance(system, to, most)?;
     Ok((path.state().to_vec(), path.negative(system)))

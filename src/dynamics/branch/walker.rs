@@ -86,7 +86,7 @@ impl Walker {
         {
             return Ok(self.run_off());
         }
-        let is_stable = line.system.may_be_flawed() && self.here.is_stable();
+        let is_stable = line.system.observables().is_some() && self.here.is_stable();
         if let Some(change) =
             is_stable.then(|| line.extinction(&self.here, self.longest.min(1.0))).flatten()
         {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::field::Logarithms;
-use crate::discretize::point::Trajectory;
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::Clock;
 use crate::numerics::collocation::{Field, Linearisation, Orbit};
@@ -71,7 +71,7 @@ pub(super) fn product(a: &Orbit, b: &Orbit, units: &[f64]) -> f64 {
 /// Without those of conserved totals, which their pull has put at a known place.
 fn multipliers(field: &Logarithms, linear: &Linearisation, orbit: &Orbit) -> Option<Vec<Complex>> {
     let mut all = linear.multipliers()?;
-    if let Some(totals) = field.line.system.totals() {
+    if let Some(totals) = field.line.system.info().totals.as_deref() {
         let pulled = (-totals.pace(Clock::Flow) * orbit.log_period.exp()).exp();
         for _ in 0..totals.count() {
             let distance = |own: &usize| (all[*own] - pulled).norm();

@@ -61,7 +61,7 @@ impl Curve {
             *u = if u.abs() < ROUND_OFF * largest { 0.0 } else { *u };
         }
         let is_negative =
-            |&i: &usize| species[i] < NEGATIVE * self.largest[i] && !system.is_signed(i);
+            |&i: &usize| species[i] < NEGATIVE * self.largest[i] && !system.info().is_signed(i);
         let (negative, is_after_gap) = ((0..species.len()).find(is_negative), self.gone.is_some());
         let last = self.rows.last().and_then(|row| row.change);
         let is_through_branch = last.is_some_and(|(kind, _)| kind == Bifurcation::Branch);
@@ -81,7 +81,7 @@ impl Curve {
             ));
         }
         self.largest.iter_mut().zip(&species).for_each(|(most, u)| *most = most.max(u.abs()));
-        let neutral = system.clock().neutral();
+        let neutral = system.info().clock.neutral();
         let is_marginal =
             solution.is_marginal(0) || (change.is_some() && solution.excess(0).abs() < ROUND_OFF);
         self.rows.push(Row {
@@ -111,7 +111,8 @@ impl Curve {
         mut goes_on: impl FnMut(&mut Self, &mut Line) -> bool,
     ) -> Result<(), Halt> {
         let at = |value: f64| format!("{name} = {}", number(value, 7));
-        let mut walker = Walker::from(start, STEP[usize::from(line.system.mesh_error() > 0.0)]);
+        let mut walker =
+            Walker::from(start, STEP[usize::from(line.system.info().discretization_error > 0.0)]);
         self.add(line, path, &walker.here, None)?;
         let mut earlier = None;
         let why = loop {
@@ -144,7 +145,7 @@ impl Curve {
                 self.add(line, path, &change.solution, Some((change.kind, change.frequency)))?;
             }
             if let Some(flaw) = flaw {
-                break format!("beyond it, {flaw}");
+                break format!("beyond it, {}", crate::analysis::wording::describe(&flaw));
             }
             self.add(line, path, &walker.here, None)?;
             if (self.is_strict && self.gone.is_some()) || !goes_on(self, line) {

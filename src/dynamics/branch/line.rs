@@ -6,11 +6,12 @@
 use crate::analysis::fields::Range;
 use crate::analysis::stability::{excess, jacobian_at, spectrum};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, imbalance, refine};
+use crate::dynamics::steady::{imbalance, refine};
 use crate::model::{Case, Clock};
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
 use crate::numerics::roots;
+use crate::numerics::system::System;
 use crate::source::Problem;
 
 /// Where p changes by less than this along a unit step, round-off decides which way it goes.
@@ -83,7 +84,7 @@ impl ParameterPath {
 /// A system whose parameters follow `paths`.
 pub struct Line<'a> {
     pub case: &'a Case<'a>,
-    pub system: &'a mut dyn Mixed,
+    pub system: &'a mut dyn System,
     paths: &'a [ParameterPath],
     /// The relative error allowed in a state, and in a place along a step.
     tolerance: f64,
@@ -104,11 +105,11 @@ impl Family for Line<'_> {
     }
 
     fn noise(&self) -> f64 {
-        self.system.noise()
+        self.system.info().evaluation_error
     }
 
     fn tolerance(&self) -> f64 {
-        self.tolerance.max(30.0 * self.system.noise())
+        self.tolerance.max(30.0 * self.system.info().evaluation_error)
     }
 }
 
@@ -158,7 +159,7 @@ pub struct Change {
 impl<'a> Line<'a> {
     pub fn new(
         case: &'a Case<'a>,
-        system: &'a mut dyn Mixed,
+        system: &'a mut dyn System,
         paths: &'a [ParameterPath],
         tolerance: f64,
     ) -> Self {
@@ -169,7 +170,7 @@ impl<'a> Line<'a> {
     pub fn species(&mut self, solution: &BranchPoint) -> Vec<f64> {
         let mut all = self.system.species(solution.point.state());
         let floor = 1e-9 * crate::execution::simd::peak(&all);
-        for own in (0..all.len()).filter(|&own| self.system.unknown_of(own).is_none()) {
+        for own in (0..all.len()).filter(|&own| self.system.info().unknown_of(own).is_none()) {
             all[own] = if all[own].abs() < floor { 0.0 } else { all[own] };
         }
         all
@@ -177,8 +178,7 @@ impl<'a> Line<'a> {
 
     pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
         let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
-        self.system.set_params(&self.case.with(&values)?.values);
-        Ok(())
+        self.system.set_params(&self.case.with(&values)?.values)
     }
 
     /// At the equilibrium `u`, heading towards greater p.
@@ -187,22 +187,23 @@ impl<'a> Line<'a> {
     }
 
     pub fn branch_point(&mut self, point: Point) -> Option<BranchPoint> {
-        let (n, clock) = (point.state().len(), self.system.clock());
+        let (n, clock) = (point.state().len(), self.system.info().clock);
         let mut jacobian = square(n, &point.jacobian);
         if clock == Clock::Steps {
             jacobian.diag_mut().mapv_inplace(|entry| entry + 1.0);
         }
-        let eigenvalues = spectrum(clock, &self.system.reduced(jacobian)).ok()?;
+        let eigenvalues = spectrum(clock, &self.system.info().reduced(jacobian)).ok()?;
         let size = eigenvalues.iter().fold(0.0, |most: f64, z| most.max(z.l1_norm()));
         let size = if clock == Clock::Steps { size.max(1.0) } else { size };
-        let (doubt, near) = (100.0 * self.system.noise() * size, STALE * self.tolerance() * size);
+        let (doubt, near) =
+            (100.0 * self.system.info().evaluation_error * size, STALE * self.tolerance() * size);
         let pairs_within = |all: &[Complex], reach: f64| {
             all.iter().filter(|z| z.im > 0.0 && excess(clock, **z).abs() <= reach).count()
         };
         // A centre stays on the boundary all along its branch, and must not seem to cross it.
         let neutral = pairs_within(&eigenvalues, doubt);
-        let may_be_centre =
-            self.system.mesh_error() == 0.0 && pairs_within(&eigenvalues, near) > neutral;
+        let may_be_centre = self.system.info().discretization_error == 0.0
+            && pairs_within(&eigenvalues, near) > neutral;
         let exact = may_be_centre.then(|| self.exact_spectrum(&point)).flatten();
         let eigenvalues =
             exact.filter(|all| pairs_within(all, doubt) > neutral).unwrap_or(eigenvalues);
@@ -213,7 +214,7 @@ impl<'a> Line<'a> {
     fn exact_spectrum(&mut self, point: &Point) -> Option<Vec<Complex>> {
         self.move_to(point.p()).ok()?;
         let state = refine(self.system, point.state())?;
-        spectrum(self.system.clock(), &jacobian_at(self.system, &state).ok()?).ok()
+        spectrum(self.system.info().clock, &jacobian_at(self.system, &state).ok()?).ok()
     }
 
     /// The solution a `share` of the way from `a` to `b`.
@@ -306,6 +307,7 @@ impl<'a> Line<'a> {
         let (species, own) = (0..self.case.model.species().len()).find_map(|species| {
             let own = self
                 .system
+                .info()
                 .unknown_of(species)
                 .filter(|&own| point.vanishes_within(own, 2.0 * reach))?;
             let mut beyond = point.state().to_vec();
@@ -314,7 +316,7 @@ impl<'a> Line<'a> {
         })?;
         let mut guess = self.system.species(point.state());
         guess[species] = 0.0;
-        let (mut state, mut slopes) = (self.system.unknowns(&guess), vec![0.0; n * n]);
+        let (mut state, mut slopes) = (self.system.lift(&guess), vec![0.0; n * n]);
         let ends = [point.p(), (point.p() + reach.copysign(point.heading())).clamp(0.0, 1.0)];
         let mut growth = |p: f64| {
             self.move_to(p).map_err(drop)?;
