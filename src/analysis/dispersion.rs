@@ -10,7 +10,7 @@ use crate::discretize;
 use crate::discretize::line::start::Start;
 use crate::dynamics::steady::find_steady;
 use crate::experiment::{Item, Reader};
-use crate::invasion::linear::{Route, Symbol, Symbols, Tracer, jump_left_out};
+use crate::invasion::linearisation::{Route, Symbol, Symbols, Tracer, jump_left_out};
 use crate::model::{Case, Clock, LongRun, Model};
 use crate::numerics::linalg::Complex;
 use crate::numerics::{between, roots};

@@ -5,7 +5,7 @@ use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Plan, Strobe, settle, skip};
 use crate::dynamics::steady::{Guess, find_steady, imbalance};
-use crate::invasion::linear::Regime;
+use crate::invasion::linearisation::Regime;
 use crate::model::{Case, Clock, LongRun};
 use crate::numerics::system::System;
 use crate::report::number;

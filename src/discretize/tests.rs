@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::point::{Cycle, Flows, Seasons};
 use crate::dynamics::trajectory::Trajectory;
-use crate::invasion::linear::{Route, Symbols, Tracer};
+use crate::invasion::linearisation::{Route, Symbols, Tracer};
 use crate::model::testing::with_case;
 use crate::numerics::linalg::{eigenvalues, square};
 use crate::testing::{assert_close, seeded};

@@ -31,6 +31,3 @@ pub mod growth;
 pub mod linearisation;
 mod lyapunov;
 
-// SHIM: other names of the two folders.
-pub use growth as rare;
-pub use linearisation as linear;

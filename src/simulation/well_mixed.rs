@@ -6,13 +6,16 @@ use std::sync::Arc;
 use super::recording::{Profile, ProfileAxis, Recording};
 use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
+use crate::discretize;
 use crate::discretize::line::grid::{Densities, Grid};
 use crate::discretize::line::run::{Negatives, RunState, Signs};
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::discretize::{Discretization, Options, Purpose};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::{Case, Clock};
-use crate::numerics::linalg::{eigenvalues, square};
+use crate::numerics::linalg::eigenvalues;
+use crate::numerics::system::{Jacobian, System};
 
 /// The relative error allowed in a time step.
 const STEP_TOLERANCE: f64 = 1e-10;
@@ -25,7 +28,7 @@ const NEGLIGIBLE_RATE: f64 = 1e-10;
 
 /// The equations, and their solution so far.
 struct Solver<'a> {
-    system: Box<dyn Mixed + 'a>,
+    system: Box<dyn System + 'a>,
     trajectory: Trajectory,
 }
 
@@ -33,6 +36,9 @@ struct Solver<'a> {
 pub(super) struct WellMixedRun<'a> {
     /// The case that is simulated.
     case: &'a Case<'a>,
+    /// How the case is made finite, and the level of that which is simulated.
+    discretization: Box<dyn Discretization<'a> + 'a>,
+    mesh: usize,
     /// Its time scale, which bounds the first steps of a run without an end.
     time_scale: f64,
     /// Observers ask for dense output through a shared reference, and that evaluates the equations.
@@ -48,9 +54,11 @@ pub(super) struct WellMixedRun<'a> {
 impl<'a> WellMixedRun<'a> {
     /// The run at t = 0 on this mesh.
     pub fn new(case: &'a Case<'a>, time_scale: f64, mesh: usize) -> Result<Self, Halt> {
-        let mut system = case.realised(mesh)?;
-        let initial = system.start()?;
-        let tolerance = STEP_TOLERANCE.max(SHARE_OF_MESH_ERROR * system.mesh_error());
+        let discretization = discretize::for_purpose(case, Purpose::Simulation)?;
+        let mut system = discretization.system(mesh, &Options::default())?;
+        let initial = discretization.initial(mesh)?;
+        let tolerance =
+            STEP_TOLERANCE.max(SHARE_OF_MESH_ERROR * system.info().discretization_error);
         let mut u = Densities::zeros(case.model.species().len(), 1);
         u.flat_mut().copy_from_slice(&system.species(&initial));
         let trajectory = Trajectory::new(&mut *system, &initial, tolerance);
@@ -60,7 +68,16 @@ impl<'a> WellMixedRun<'a> {
         let mut negatives = Negatives::default();
         negatives.note(case, &state);
         let solver = RefCell::new(Solver { system, trajectory });
-        Ok(Self { case, time_scale, solver, next: state.u.clone(), state, negatives })
+        Ok(Self {
+            case,
+            discretization,
+            mesh,
+            time_scale,
+            solver,
+            next: state.u.clone(),
+            state,
+            negatives,
+        })
     }
 
     /// Takes one step of a map, or one time step of a flow.
@@ -92,17 +109,13 @@ impl<'a> WellMixedRun<'a> {
 
     /// The present profile in patch age, if the model has one.
     pub fn age_profile(&mut self) -> Option<Recording> {
-        let Solver { system, trajectory } = self.solver.get_mut();
-        // SHIM: `Mixed::profile` answers in the report's type, which is taken apart here.
-        let mut answer = system.profile(self.state.t, trajectory.state())?;
-        let snapshot = answer.snapshots.pop()?;
-        let profile = Profile { t: snapshot.time, at: snapshot.at, densities: snapshot.densities };
-        Some(Recording {
-            axis: ProfileAxis::PatchAge,
-            names: answer.species,
-            profiles: vec![profile],
-            view: answer.view,
-        })
+        let (t, unknowns) = (self.state.t, self.solver.get_mut().trajectory.state());
+        let discretize::Profile { at, quantities } =
+            self.discretization.profile(self.mesh, t, unknowns)?;
+        let (names, densities) = quantities.into_iter().unzip();
+        let view = [*at.first()?, *at.last()?];
+        let profiles = vec![Profile { t, at, densities }];
+        Some(Recording { axis: ProfileAxis::PatchAge, names, profiles, view })
     }
 
     /// The reasons to doubt the run so far.
@@ -121,17 +134,17 @@ impl<'a> WellMixedRun<'a> {
 /// The slowest time scale 1/|λ| among the eigenvalues of the Jacobian at the initial condition. If all
 /// are zero, the forcing gives the time scale. That of a map is one step.
 pub(super) fn slowest_time_scale(case: &Case) -> Result<f64, Halt> {
-    let mut system = case.mixed(0)?;
-    let initial = system.start()?;
+    let discretization = discretize::of(case)?;
+    let mut system = discretization.system(0, &Options::default())?;
+    let initial = discretization.initial(0)?;
     if case.model.clock() == Clock::Steps {
         return Ok(1.0);
     }
-    let n = initial.len();
-    let mut jacobian = vec![0.0; n * n];
-    if system.evaluate(0.0, &initial, &mut vec![0.0; n], Some(&mut jacobian)).is_err() {
+    let mut jacobian = Jacobian::dense();
+    if system.linearize(0.0, &initial, &mut vec![0.0; initial.len()], &mut jacobian).is_err() {
         return Ok(1.0);
     }
-    let spectrum = eigenvalues(&square(n, &jacobian)).unwrap_or_default();
+    let spectrum = eigenvalues(jacobian.matrix()).unwrap_or_default();
     let rates: Vec<f64> = spectrum.iter().map(|eigenvalue| eigenvalue.norm()).collect();
     let negligible = NEGLIGIBLE_RATE * peak(&rates);
     if let Some(slowest) = rates.into_iter().filter(|&rate| rate > negligible).reduce(f64::min) {

@@ -20,7 +20,7 @@ use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::steady::Steady;
 use crate::experiment::{Item, Reader};
-use crate::invasion::rare::{Question, rare};
+use crate::invasion::growth::{Question, rare};
 use crate::model::{Case, Model};
 use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Table, Topic, Value};

@@ -4,7 +4,7 @@
 //! all the others. Block k grows as e^(λₖt), and the invader as a whole at the rate λ = max λₖ.
 
 use super::error::InvaderError;
-use crate::invasion::rare::Rare;
+use crate::invasion::growth::Rare;
 use crate::numerics::fit::Estimate;
 
 /// A growth rate within this share of a typical rate is round-off, and counts as 0.

@@ -7,7 +7,7 @@ use super::growth::Growth;
 use super::parties::Parties;
 use crate::analysis::resident::Resident;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::rare::{Question, Rare, is_uniform, rare};
+use crate::invasion::growth::{Question, Rare, is_uniform, rare};
 use crate::model::Case;
 use crate::numerics::scatter;
 

@@ -7,8 +7,10 @@
 use super::error::InvaderError;
 use crate::analysis::fields::{Guess, read_species};
 use crate::diagnostic::Halt;
+use crate::discretize;
 use crate::discretize::line::start::Start;
-use crate::discretize::point::refine;
+use crate::discretize::{HeldTotals, Options};
+use crate::dynamics::steady::refine;
 use crate::experiment::{Fields, Initial, Reader};
 use crate::model::Case;
 use crate::source::Problem;
@@ -254,9 +256,9 @@ fn densities_ahead(
     if let Some(given) = given {
         return Ok(given.to_vec());
     }
-    let mut system = case.mixed(0)?;
-    let state = system.start()?;
-    Ok(system.species(&state))
+    let discretization = discretize::of(case)?;
+    let state = discretization.initial(0)?;
+    Ok(discretization.system(0, &Options::default())?.species(&state))
 }
 
 /// The displacement that these species start with, if they are present far ahead, near an
@@ -271,8 +273,8 @@ fn find_displacement(
     if !invader.iter().any(has_front) || case.patches().is_some() {
         return None;
     }
-    let system = &mut *case.mixed(0).ok()?;
-    system.hold_totals(Some(ahead));
+    let options = Options::holding(HeldTotals::OfSpecies(ahead.to_vec()));
+    let system = &mut *discretize::of(case).ok()?.system(0, &options).ok()?;
     let equilibrium = refine(system, ahead)?;
 
     let total = |state: &[f64]| invader.iter().map(|&species| state[species]).sum::<f64>();

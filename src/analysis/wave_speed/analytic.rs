@@ -19,7 +19,7 @@ use crate::analysis::invader::{
     Community, Direction, Growth, Linearization, Parties, ResidentWarning, significant_error,
 };
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::rare::Rare;
+use crate::invasion::growth::Rare;
 use crate::model::Case;
 use crate::numerics::fit::Estimate;
 use crate::numerics::roots;

@@ -3,7 +3,8 @@
 //! A coefficient that depends on species, `x` or `t` has no single value. It is sampled in uniform
 //! states, at several places and times, and its extremes stand in for it.
 
-use crate::discretize::point::{Cycle, Trajectory};
+use crate::discretize::point::Cycle;
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::Case;
 use crate::model::features::Probe;

@@ -7,12 +7,13 @@
 
 use super::problem::SECOND_ORDER;
 use crate::diagnostic::Halt;
-use crate::discretize::point::{Mixed, Trajectory};
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::Clock;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
 use crate::numerics::scatter;
+use crate::numerics::system::System;
 
 /// In the test of additivity, the densities of the stages are spread over this many powers of ten.
 const TRIAL_DECADES: f64 = 12.0;
@@ -59,7 +60,7 @@ fn with_invader(resident: &[f64], stages: &[usize], density: impl Fn(usize) -> f
 ///
 /// The Jacobian is compared at two very different stage distributions. If the equations fail at one
 /// of them, nothing speaks against additivity.
-pub fn is_additive(system: &mut dyn Mixed, resident: &[f64], stages: &[usize]) -> bool {
+pub fn is_additive(system: &mut dyn System, resident: &[f64], stages: &[usize]) -> bool {
     if stages.len() < 2 {
         return true;
     }
@@ -76,7 +77,7 @@ pub fn is_additive(system: &mut dyn Mixed, resident: &[f64], stages: &[usize]) -
 /// The entries of the Jacobian among the `stages`, where their densities lie around `RARE` and rise
 /// by about this many `decades` from the first to the last.
 fn trial_jacobian(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     resident: &[f64],
     stages: &[usize],
     decades: f64,
@@ -100,14 +101,14 @@ fn trial_jacobian(
 /// The logarithmic growth rate of the invader's `stages` beside the `resident`, by the power
 /// method. `rate_scale` is a typical rate of the equations.
 pub fn growth_rate(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     resident: &[f64],
     stages: &[usize],
     rate_scale: f64,
 ) -> Result<Estimate, Halt> {
-    let is_flow = system.clock() == Clock::Flow;
-    let map_tolerance = MAP_TOLERANCE.max(NOISE_MARGIN * system.noise());
-    let effort = if is_flow { FLOW_EFFORT } else { system.effort() };
+    let is_flow = system.info().clock == Clock::Flow;
+    let map_tolerance = MAP_TOLERANCE.max(NOISE_MARGIN * system.info().evaluation_error);
+    let effort = if is_flow { FLOW_EFFORT } else { system.info().cost };
     let damping = if is_flow { 0.0 } else { MAP_DAMPING };
 
     let mut duration = if is_flow { FIRST_DURATION / rate_scale } else { 1.0 };
@@ -154,7 +155,7 @@ pub fn growth_rate(
 
 /// F(w): what a rare invader with this stage `distribution` becomes after `duration`.
 fn advance(
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
     resident: &[f64],
     stages: &[usize],
     distribution: &[f64],

@@ -10,12 +10,16 @@ use super::base_trajectory::{MAX_SOLVER_STEPS, MESH_TOLERANCE, Route, Subinterva
 use super::stage_jacobian::StageJacobian;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
-use crate::discretize::point::{Cycle, Mixed, Trajectory};
+use crate::discretize;
+use crate::discretize::Options;
+use crate::discretize::point::Cycle;
+use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::tiny::RARE;
 use crate::model::{Case, Clock};
 use crate::numerics::linalg::square;
 use crate::numerics::magnus::NODES;
+use crate::numerics::system::System;
 
 /// The most steps in a time mesh. The Jacobians of all of them are stored.
 const MAX_MESH_STEPS: usize = MAX_SOLVER_STEPS / 10;
@@ -74,7 +78,7 @@ pub struct Tracer<'a> {
     /// The well-mixed system.
     system: Cycle<'a>,
     /// The system on a mesh in age, which takes its place if patches age.
-    age_structured: Option<Box<dyn Mixed + 'a>>,
+    age_structured: Option<Box<dyn System + 'a>>,
     /// For each stage, the machine that evaluates its `StageJacobian`.
     machines: Vec<Machine<1>>,
     /// The relative tolerance to which the resident is integrated.
@@ -103,7 +107,7 @@ impl<'a> Tracer<'a> {
         let mut age_structured = None;
         let mut machines = Vec::new();
         if case.model.ages.is_some() {
-            age_structured = Some(case.mixed(mesh)?);
+            age_structured = Some(discretize::of(case)?.system(mesh, &Options::default())?);
         } else {
             for stage in case.model.stages.iter() {
                 machines.push(Machine::new(&stage.through_calls, &case.values));

@@ -1,8 +1,8 @@
 //! Turns the breakpoints along an axis into points at which to sample the equations, and into
 //! widths that a grid or a time step has to resolve.
 
-use crate::numerics::ode::Stop;
 use crate::numerics::scatter;
+use crate::numerics::system::Stop;
 
 /// Unless a length is given, a feature is localised if its intervals are shorter than this share of
 /// their distance from 0.

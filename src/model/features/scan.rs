@@ -8,7 +8,7 @@
 use super::axis::{Axis, ForcingTape};
 use crate::execution::task;
 use crate::expr::{Interpreter, Interval, Machine};
-use crate::numerics::ode::Stop;
+use crate::numerics::system::Stop;
 
 /// The most intervals that one scan may examine.
 const BUDGET: usize = 20_000;

@@ -4,7 +4,7 @@
 //! scans ahead in spans that double, and forgets what lies far behind.
 
 use super::{Axis, Scanner};
-use crate::numerics::ode::Stop;
+use crate::numerics::system::Stop;
 
 /// Breakpoints that have been passed are forgotten once there are more than this many, which bounds
 /// the memory of a long run.

@@ -16,7 +16,5 @@ mod tests;
 pub mod third_order;
 
 pub use failure::{Cause, Stall};
-// SHIM
-pub use crate::numerics::system::Stop;
 pub use lanes::{Abreast, LANES, Lanes, integrate_lanes};
 pub use solver::Solver;

@@ -26,9 +26,9 @@ use crate::execution::task;
 use crate::model::Case;
 use crate::model::features::Schedule;
 use crate::model::movement::Movement;
-use crate::numerics::ode::Stop;
 use crate::numerics::ode::control::{Controller, Method, Scheme};
 use crate::numerics::ode::third_order::{EXPLICIT_STABILITY_LIMIT, ThirdOrder};
+use crate::numerics::system::Stop;
 
 /// A neighbourhood of the error norm spans this many length scales, which hold a front.
 const NEIGHBOURHOOD_LENGTHS: f64 = 20.0;

@@ -4,7 +4,7 @@
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::start::{Outline, Start};
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::discretize::point::{Cycle, Mixed};
+use crate::discretize::point::Cycle;
 use crate::expr::Uses;
 use crate::model::Case;
 use crate::model::features::Probe;

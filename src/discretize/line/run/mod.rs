@@ -36,7 +36,7 @@ use super::layout::{GridKind, HabitatCuts, LineLayout};
 use super::start::Start;
 use super::{LEFT, RIGHT};
 use crate::diagnostic::Halt;
-use crate::discretize::point::{self, Mixed};
+use crate::discretize::point;
 use crate::execution::task;
 
 /// Each fixed grid on the whole line has margins this many times as wide as the one that was outgrown.

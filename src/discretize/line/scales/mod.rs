@@ -15,7 +15,7 @@ use crate::experiment::Boundary;
 use crate::model::features::{Axis, Probe, Scanner, probes};
 use crate::model::{Case, Clock, Timing};
 use crate::numerics::between;
-use crate::numerics::ode::Stop;
+use crate::numerics::system::Stop;
 
 /// Equations that depend on `t` are probed at this many times before their onset, and as many after.
 const TIME_PROBES: usize = 12;

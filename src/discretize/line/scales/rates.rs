@@ -3,7 +3,8 @@
 //! The leading exponent in a state is max Re λ for a flow and max ln|λ| for a map. Absent species
 //! are made rare first, so that the exponent includes their growth on arrival.
 
-use crate::discretize::point::{Cycle, Mixed};
+use crate::discretize::interface::Options;
+use crate::discretize::point::Cycle;
 use crate::model::features::Probe;
 use crate::model::tiny::RARE;
 use crate::model::{Case, Clock};
@@ -75,8 +76,8 @@ pub(super) fn rates_in_patch(
 
 impl<'a> Linearization<'a> {
     fn new(case: &Case<'a>, patch: usize) -> Self {
-        let mut system = Cycle::at(case, 0.0, patch);
-        system.allow_error(SEASON_TOLERANCE);
+        let mut system = Cycle::new(case, &Options::within(SEASON_TOLERANCE));
+system.move_to(0.0, patch);
         Self {
             system,
             patch,

@@ -15,7 +15,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::flow::Transport;
 use crate::discretize::line::grid::{Densities, Grid, Moment};
-use crate::discretize::point::{Cycle, Mixed};
+use crate::discretize::point::Cycle;
 use crate::execution::simd::{least, peak};
 use crate::execution::task;
 use crate::expr::Uses;

@@ -2,10 +2,12 @@
 
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::discretize::point::{Mixed, find_steady, imbalance};
+use crate::discretize::{Discretization, HeldTotals, Options};
+use crate::dynamics::steady::{Guess, find_steady, imbalance};
 use crate::execution::simd::peak;
 use crate::invasion::growth::problem::Question;
 use crate::model::Case;
+use crate::numerics::system::System;
 
 /// The resident at equilibrium.
 pub struct ResidentEquilibrium {
@@ -15,18 +17,19 @@ pub struct ResidentEquilibrium {
     pub warning: Option<Diagnostic>,
 }
 
-/// Finds the equilibrium near the problem's guess, with the problem's conserved totals. Those are
-/// left held in `system`.
+/// Finds the equilibrium near the problem's guess, with the problem's conserved totals.
+/// `system` is that of the discretization at this level, and holds no totals.
 ///
 /// An empty habitat is taken as it is unless something flows into it. So is a guess from the file
 /// that is an exact equilibrium, whatever its totals.
 pub fn resident_equilibrium(
     case: &Case,
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
+    (discretization, level): (&dyn Discretization, usize),
     problem: &Question,
 ) -> Result<ResidentEquilibrium, Halt> {
     let names = case.model.species();
-    let guess = system.unknowns(problem.guess);
+    let guess = system.lift(problem.guess);
     let mut residual = vec![0.0; guess.len()];
     let has_residual = imbalance(system, &guess, &mut residual, None);
     let is_exact = has_residual && peak(&residual) == 0.0;
@@ -34,10 +37,14 @@ pub fn resident_equilibrium(
         return Ok(ResidentEquilibrium { state: guess, warning: None });
     }
 
-    system.hold_totals(problem.totals);
+    let totals = match problem.totals {
+        Some(species) => HeldTotals::OfSpecies(species.to_vec()),
+        None => HeldTotals::OfInitialCondition,
+    };
+    let system = &mut *discretization.system(level, &Options::holding(totals))?;
     if problem.is_told
         && is_exact
-        && let Some(totals) = system.totals()
+        && let Some(totals) = system.info().totals.as_deref()
         && !totals.are_kept_at(&guess)
     {
         let warning =
@@ -45,7 +52,7 @@ pub fn resident_equilibrium(
         return Ok(ResidentEquilibrium { state: guess, warning: Some(warning.into()) });
     }
 
-    let steady = find_steady(system, names, problem.guess)?;
+    let steady = find_steady(system, names, &Guess::at_species(problem.guess.to_vec()))?;
     let is_negative = system.species(&steady.state).iter().any(|&density| density < 0.0);
     let warning = steady.warning.filter(|_| problem.is_told || is_negative).map(Diagnostic::from);
     Ok(ResidentEquilibrium { state: steady.state, warning })

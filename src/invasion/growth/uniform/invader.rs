@@ -7,7 +7,8 @@ use super::stability::{Stability, resident_stability};
 use super::validity::{does_not_vanish, loses_linear_terms};
 use crate::diagnostic::invasion::{InvasionDiagnostic, NonlinearObstacle};
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::discretize::point::Mixed;
+use crate::discretize;
+use crate::discretize::Options;
 use crate::invasion::growth::blocks::IrreducibleBlocks;
 use crate::invasion::growth::homogeneous_map::{self, is_additive};
 use crate::invasion::growth::problem::{
@@ -21,6 +22,7 @@ use crate::model::tiny::RARE;
 use crate::model::{Case, Clock};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::Matrix;
+use crate::numerics::system::System;
 
 /// The least rate scale, which keeps it positive if every rate is 0.
 const MIN_RATE_SCALE: f64 = 1e-300;
@@ -32,7 +34,7 @@ pub fn linearise_along<'a>(
     problem: &Question,
     trajectory: Route,
     mesh: usize,
-    system: &mut dyn Mixed,
+    system: &mut dyn System,
 ) -> Result<Rare<'a>, Halt> {
     let unknowns = Unknowns::new(case, problem, &trajectory, system)?;
     let typical = trajectory.likeliest_subinterval().clone();
@@ -41,7 +43,7 @@ pub fn linearise_along<'a>(
         diagnostics.extend(threshold_warning(case, &typical.census).map(Diagnostic::from));
     }
     if let Some(drifting) = trajectory.drifting_unknown() {
-        let unknown = system.name(drifting).to_owned();
+        let unknown = system.info().name(drifting).to_owned();
         diagnostics.push(InvasionDiagnostic::ResidentDrifts { unknown }.into());
     }
 
@@ -53,7 +55,7 @@ pub fn linearise_along<'a>(
     structure.check_solvable(problem)?;
     diagnostics.extend(structure.cancellation_warning(case, problem, &typical_path));
     if problem.regime.is_some()
-        && !structure.stages.iter().any(|&stage| system.is_signed(stage))
+        && !structure.stages.iter().any(|&stage| system.info().is_signed(stage))
         && symbol.finest().turns_negative(&structure.stages)
     {
         diagnostics.push(InvasionDiagnostic::InvaderTurnsNegative.into());
@@ -82,10 +84,10 @@ pub fn linearise_along<'a>(
             // Which stage gives rise to which depends on their distribution, so they are one block.
             blocks = IrreducibleBlocks { members: vec![stages.clone()], links: Vec::new() };
             Box::new(move |_, s| {
-                let mut system: Box<dyn Mixed> = if case.model.is_spatial() {
+                let mut system: Box<dyn System> = if case.model.is_spatial() {
                     Box::new(exponentially_weighted_system(case, symbol.finest(), &stages, s)?)
                 } else {
-                    case.mixed(mesh)?
+                    discretize::of(case)?.system(mesh, &Options::default())?
                 };
                 homogeneous_map::growth_rate(&mut *system, &unknowns.resident, &stages, rate_scale)
             })
@@ -122,11 +124,11 @@ impl Unknowns {
         case: &Case,
         problem: &Question,
         trajectory: &Route,
-        system: &dyn Mixed,
+        system: &dyn System,
     ) -> Result<Self, Halt> {
         let names = case.model.species();
         let unknown_of = |species: usize| {
-            system.unknown_of(species).ok_or_else(|| {
+            system.info().unknown_of(species).ok_or_else(|| {
                 let species = names[species].clone();
                 Halt::missing(InvasionDiagnostic::InvaderIsPatchMean { species })
             })
@@ -151,7 +153,7 @@ impl Unknowns {
 
         let is_seeded = |unknown: usize| {
             (0..names.len()).any(|species| {
-                problem.seeded[species] && system.unknown_of(species) == Some(unknown)
+                problem.seeded[species] && system.info().unknown_of(species) == Some(unknown)
             })
         };
         let seeded = (0..resident.len()).map(is_seeded).collect();
@@ -245,7 +247,7 @@ impl Structure {
         problem: &Question,
         unknowns: &Unknowns,
         symbol: &Symbol,
-        system: &mut dyn Mixed,
+        system: &mut dyn System,
     ) -> Self {
         let mut magnitudes = symbol.peak_magnitudes();
         for magnitude in &mut magnitudes {

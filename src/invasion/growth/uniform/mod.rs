@@ -10,6 +10,9 @@ mod validity;
 
 use self::equilibrium::resident_equilibrium;
 use self::invader::linearise_along;
+use crate::discretize;
+use crate::discretize::Options;
+use crate::discretize::refinement::on_levels;
 use super::problem::{Question, Rare};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
@@ -43,7 +46,7 @@ fn on_attractor<'a>(
 ) -> Result<Rare<'a>, Halt> {
     let linearise = |years: RandomYears| {
         let trajectory = Route::on_attractor(case, attractor, years)?;
-        linearise_along(case, problem, trajectory, 0, &mut *case.mixed(0)?)
+        linearise_along(case, problem, trajectory, 0, &mut *discretize::of(case)?.system(0, &Options::default())?)
     };
     let mut invader = linearise(RandomYears::PreferQuadrature)?;
     let is_quadrature = !invader.is_sampled && attractor.period.is_none();
@@ -78,7 +81,7 @@ fn at_equilibrium<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Ha
     let relative_change = |coarse: &OnAgeMesh, fine: &OnAgeMesh| {
         (coarse.growth_rate - fine.growth_rate).abs() / (fine.growth_rate.abs() + SMALL_GROWTH_RATE)
     };
-    let converged = case.on_meshes(AGE_MESH_TOLERANCE, compute, relative_change)?;
+    let converged = on_levels(discretize::of(case)?.resolution(), AGE_MESH_TOLERANCE, compute, relative_change)?;
     let mut invader = converged.finest.invader;
     if converged.doubt.is_some_and(|change| change > AGE_MESH_WARNING) {
         invader.diagnostics.push(InvasionDiagnostic::AgeMeshNotConverged.into());
@@ -88,13 +91,10 @@ fn at_equilibrium<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Ha
 
 /// Finds the equilibrium on one mesh in age, and linearises about it.
 fn on_age_mesh<'a>(case: &'a Case, problem: &Question, mesh: usize) -> Result<OnAgeMesh<'a>, Halt> {
-    let mut system = case.mixed(mesh)?;
-    let equilibrium = resident_equilibrium(case, &mut *system, problem)?;
-    let has_ages = case.meshes() > 1;
-    if system.totals().is_some() || has_ages {
-        // The search has left its totals or its mesh in the system.
-        system = case.mixed(mesh)?;
-    }
+    let discretization = discretize::of(case)?;
+    let mut system = discretization.system(mesh, &Options::default())?;
+    let equilibrium = resident_equilibrium(case, &mut *system, (&*discretization, mesh), problem)?;
+    let has_ages = !discretization.resolution().is_exact();
     let trajectory = Route::at_rest(case, &equilibrium.state);
     let mut invader = linearise_along(case, problem, trajectory, mesh, &mut *system)?;
     if let Some(warning) = equilibrium.warning {

@@ -5,11 +5,13 @@ use super::{
 };
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
-use crate::discretize::point::{Cycle, Mixed, Trajectory};
+use crate::discretize::point::Cycle;
+use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::tiny::RARE;
 use crate::model::{Case, Clock};
 use crate::numerics::flush;
+use crate::numerics::system::System;
 
 /// The number of random years in which it is tested whether the resident responds to them.
 const TRIAL_YEARS: usize = 256;
@@ -62,7 +64,7 @@ impl<'a> ResidentIntegrator<'a> {
             self.system.hold_year(self.case.with_draws(&draws)?);
         }
         let end = self.t + duration;
-        let next = match self.system.clock() {
+        let next = match self.system.info().clock {
             Clock::Flow => self.flow_until(end)?,
             Clock::Steps => self.map_once()?,
         };
@@ -120,7 +122,7 @@ impl<'a> ResidentIntegrator<'a> {
     /// The duration of a subinterval in a sample. For a flow it comes from a pilot run, in which
     /// the absent species are rare so that their time scales count too.
     pub fn sample_duration(&mut self) -> Result<f64, Halt> {
-        if self.system.clock() == Clock::Steps {
+        if self.system.info().clock == Clock::Steps {
             return Ok(1.0);
         }
         let initial: Vec<f64> =
