@@ -9,6 +9,7 @@ use super::stability::stretches;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::refinement::on_levels;
 use crate::dynamics::branch::{Bifurcation, Curve, Line, ParameterPath, Row};
@@ -165,7 +166,7 @@ impl Analysis for Continue {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_constant_in_time("equilibrium")?;
+        case.require_autonomous(Sought::Equilibrium)?;
         let (path, name) = (ParameterPath::of(&self.range, case)?, &self.range.name);
         let follow =
             |mesh, _: Option<(&Branch, usize)>| self.follow(case, mesh, path, context, section);

@@ -10,9 +10,12 @@ use crate::discretize;
 use crate::discretize::line::start::Start;
 use crate::dynamics::steady::find_steady;
 use crate::experiment::{Item, Reader};
-use crate::invasion::linearisation::{Route, Symbol, Symbols, Tracer, jump_left_out};
-use crate::model::{Case, Clock, LongRun, Model};
+use crate::invasion::linearisation::{
+    RandomYears, Route, Symbol, Symbols, Tracer, threshold_warning,
+};
+use crate::model::{Case, LongRun, Model};
 use crate::numerics::linalg::Complex;
+use crate::numerics::system::Clock;
 use crate::numerics::{between, roots};
 use crate::report::{Chart, Section, Style, Value, number};
 use crate::source::Problem;
@@ -166,7 +169,7 @@ impl Analysis for Dispersion {
         let held = Held::new(case, system, self.0.as_ref());
         let Resident { regime, mut warnings, .. } = Resident::of(case, &guess, true)?;
         let route = match &regime {
-            Some(regime) => Route::of(case, regime, false)?,
+            Some(regime) => Route::on_attractor(case, regime, RandomYears::Sample)?,
             None => {
                 let steady = find_steady(
                     system,
@@ -178,7 +181,9 @@ impl Analysis for Dispersion {
             }
         };
         let (state, tracer) = (route.laps[0].census.clone(), Tracer::new(case, &route, 0)?);
-        section.warnings.extend(warnings.into_iter().chain(jump_left_out(case, &state)));
+        section.warnings.extend(warnings.into_iter().chain(
+            threshold_warning(case, &state).map(|why| super::wording::describe(&why.into())),
+        ));
         let (mut symbols, species_count) =
             (Symbols::new(case, tracer, route, Vec::new())?, species.len());
         let everyone: Vec<usize> = (0..case.model.setup.states.len()).collect();

@@ -8,6 +8,7 @@ use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::point::Cycle;
 use crate::discretize::refinement::{Converged, on_levels};
@@ -16,9 +17,9 @@ use crate::dynamics::steady;
 use crate::dynamics::steady::{Steady, find_steady, in_words, is_on_a_continuum};
 use crate::execution::task;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Clock, Model};
+use crate::model::{Case, Model};
 use crate::numerics::linalg::{Complex, determinant};
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Presentation, Section, Standing, Table, Topic, Value, number};
 use crate::source::Problem;
 
@@ -129,7 +130,7 @@ impl Analysis for Equilibrium {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_constant_in_time("equilibrium")?;
+        case.require_autonomous(Sought::Equilibrium)?;
         let mut held = Held::default();
         let discretization = &*discretize::of(case)?;
         let options = Held::options(case, self.near.as_ref())?;

@@ -1,13 +1,14 @@
 //! What a uniform resident does in the long run: it rests, cycles, or never repeats.
 
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Plan, Strobe, settle, skip};
 use crate::dynamics::steady::{Guess, find_steady, imbalance};
 use crate::invasion::linearisation::Regime;
-use crate::model::{Case, Clock, LongRun};
-use crate::numerics::system::System;
+use crate::model::{Case, LongRun};
+use crate::numerics::system::{Clock, System};
 use crate::report::number;
 
 /// Steps in which to find a period if each has an effort of 1, and the fewest of a map and of a flow.
@@ -74,7 +75,7 @@ impl Resident {
         let is_empty = start.iter().all(|&u| u == 0.0);
         if case.model.dimension().is_none() || (!case.model.is_forced && (stays || is_empty)) {
             return case
-                .need_constant_in_time("linear theory among patches that age")
+                .require_autonomous(Sought::LinearTheoryWithAges)
                 .map(|()| Self::near(start));
         }
         let discretization = discretize::of(case)?;

@@ -1,11 +1,10 @@
 //! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
 
 use crate::diagnostic::Halt;
-use crate::model::Clock;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
 use crate::numerics::scatter;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Condition, Rest, Standing, Style, Value};
 
 pub const VANISHES: &str = "disturbances vanish outright, so it is −∞";

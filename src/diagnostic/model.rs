@@ -41,9 +41,6 @@ pub enum Sought {
     LinearTheoryWithAges,
     /// The model without space.
     WellMixedModel,
-    /// Something that the caller has named in words.
-    // SHIM
-    Worded(String),
 }
 
 /// A variable, other than a density, along which the equations may change.

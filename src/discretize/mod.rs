@@ -17,6 +17,7 @@ pub use interface::{Discretization, HeldTotals, Options, Profile, Resolution, de
 use self::age::AgeMeshes;
 use self::point::Point;
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::model::Case;
 
 /// What the systems of a discretization will be used for.
@@ -37,7 +38,7 @@ pub fn for_purpose<'a>(
     case: &Case<'a>,
     purpose: Purpose,
 ) -> Result<Box<dyn Discretization<'a> + 'a>, Halt> {
-    case.need_uniform_ground("well-mixed model")?;
+    case.require_uniform_habitat(Sought::WellMixedModel)?;
     let is_simulation = purpose == Purpose::Simulation;
     Ok(match &case.model.ages {
         Some(tapes) if is_simulation => Box::new(AgeMeshes::new(tapes, case).carrying_ages()),

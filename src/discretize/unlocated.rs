@@ -9,7 +9,7 @@ use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::{IndependentVariable, ModelDiagnostic};
 use crate::model::Case;
 use crate::model::features::{Axis, Sampling, Scanner, localised};
-use crate::numerics::ode::Stop;
+use crate::numerics::system::Stop;
 
 /// The most breaks that a mesh in age takes.
 // RENAME MOST_BREAKS -> MOST_AGE_BREAKS
@@ -55,12 +55,6 @@ impl Case<'_> {
             return Some(ModelDiagnostic::StaircaseInDensity.into());
         }
         unlocated_feature_in_age(self).map(Diagnostic::from)
-    }
-
-    /// The sentence of `unlocated_feature_warning`.
-    // SHIM
-    pub fn unlocated(&self) -> Option<String> {
-        self.unlocated_feature_warning().as_ref().map(crate::analysis::wording::describe)
     }
 }
 

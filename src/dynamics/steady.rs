@@ -4,10 +4,9 @@ use super::relaxation::{CAUTIOUS, Size, relax};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::Densities;
 use crate::execution::simd::peak;
-use crate::model::Clock;
 use crate::numerics::linalg::{balanced, eigenvalues, square};
 use crate::numerics::newton::{Linearised, Newton, influence};
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::number;
 
 /// Where a search for an equilibrium starts.

@@ -2,10 +2,9 @@
 
 use crate::diagnostic::Halt;
 use crate::execution::task;
-use crate::model::Clock;
 use crate::numerics::flush_together;
 use crate::numerics::ode::{Solver, Stall};
-use crate::numerics::system::{Side, System};
+use crate::numerics::system::{Clock, Side, System};
 use crate::report::number;
 
 /// A density that reaches 0 from below this has underflowed.

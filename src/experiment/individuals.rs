@@ -54,8 +54,16 @@ impl Draw {
 }
 
 impl Individuals {
-    /// Refuses the first draw that is impossible where argument number k has `value(k)`.
-    pub fn check(&self, value: impl Fn(usize) -> f64, when: &str) -> Result<(), Problem> {
+    /// Refuses the first draw that is impossible where argument number k has `value(k)`. The
+    /// draws are those of time `t`, and in space of the place `x`.
+    pub fn check(
+        &self,
+        value: impl Fn(usize) -> f64,
+        t: f64,
+        x: Option<f64>,
+    ) -> Result<(), Problem> {
+        let place = x.map_or(String::new(), |x| format!("x = {}, ", number(x, 6)));
+        let when = &format!("at t = {t}, {place}");
         let check = |(k, draw): (usize, &Draw)| draw.check([value(2 * k), value(2 * k + 1)], when);
         self.draws.iter().enumerate().try_for_each(check)
     }

@@ -105,3 +105,8 @@ pub fn under_draws<'a>(problem: Problem, draws: impl Iterator<Item = (&'a str, f
     let message = format!("in a step that draws {}, {}", listed.join(", "), problem.message);
     Problem { message, ..problem }
 }
+
+/// Adds to a `problem` the place at which it arose.
+pub fn at_place(problem: Problem, x: f64) -> Problem {
+    Problem { message: format!("at x = {}, {}", number(x, 6), problem.message), ..problem }
+}

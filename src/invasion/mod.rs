@@ -30,4 +30,3 @@
 pub mod growth;
 pub mod linearisation;
 mod lyapunov;
-

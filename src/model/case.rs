@@ -9,13 +9,14 @@ use super::features::Schedule;
 use super::movement::Movement;
 use super::patches::Landscape;
 use super::slots::ParameterSlots;
-use super::{Clock, Domain, Model};
+use super::{Domain, Model};
 use crate::diagnostic::model::{ModelDiagnostic, Sought};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits, refusals};
 use crate::expr::{Uses, Var};
 use crate::numerics::chance::Law;
 use crate::numerics::scatter;
+use crate::numerics::system::Clock;
 use crate::source::Problem;
 
 /// The initial density of a state variable for which the file gives none.
@@ -222,12 +223,6 @@ impl<'a> Case<'a> {
         (self.model.is_spatial() && !moves).then(|| ModelDiagnostic::NothingMoves.into())
     }
 
-    /// The sentence of `immobility_warning`.
-    // SHIM
-    pub fn immobility(&self) -> Option<String> {
-        self.immobility_warning().as_ref().map(crate::analysis::wording::describe)
-    }
-
     /// The largest diffusion coefficient of any species in any patch type.
     // RENAME diffusion -> largest_diffusion
     pub fn diffusion(&self) -> f64 {
@@ -254,24 +249,12 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// The same as `require_autonomous`, for something that is named in words.
-    // SHIM
-    pub fn need_constant_in_time(&self, what: &str) -> Result<(), Halt> {
-        self.require_autonomous(Sought::Worded(what.into()))
-    }
-
     /// Halts with `Missing` if the equations depend on `x`, since what is `sought` then does not exist.
     pub fn require_uniform_habitat(&self, sought: Sought) -> Result<(), Halt> {
         if self.model.uses.any(Uses::PLACE) {
             return Err(Halt::missing(ModelDiagnostic::DependsOnPlace { sought }));
         }
         Ok(())
-    }
-
-    /// The same as `require_uniform_habitat`, for something that is named in words.
-    // SHIM
-    pub fn need_uniform_ground(&self, what: &str) -> Result<(), Halt> {
-        self.require_uniform_habitat(Sought::Worded(what.into()))
     }
 
     /// The value of one `input` of the `formula` that is a state variable's initial condition. It is

@@ -24,6 +24,6 @@ pub mod tiny;
 mod years;
 
 pub use case::Case;
-pub use compiled::{Clock, Model};
+pub use compiled::Model;
 pub use domain::Domain;
 pub use features::{Axis, LongRun, Timing};

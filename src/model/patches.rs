@@ -199,9 +199,3 @@ impl PatchParameters {
         })
     }
 }
-
-/// The same as `ParameterSlots::padded_len`.
-// SHIM
-pub fn values_read(setup: &Setup) -> usize {
-    ParameterSlots::new(setup).padded_len()
-}

@@ -3,10 +3,11 @@
 //! A stated period comes first, and is checked when the case is made. A habitat that moves, such as
 //! r(x − ct), is examined in time at one fixed place, and in space at one fixed time.
 
+use super::Case;
 use super::features::{Axis, LongRun, Sampling, Timing, common_period};
-use super::{Case, Clock};
 use crate::experiment::{Formula, refusals};
 use crate::expr::Uses;
+use crate::numerics::system::Clock;
 use crate::source::Problem;
 
 /// The longest period, in steps, that a file may state.

@@ -13,6 +13,7 @@ use super::demand::{Demand, Need};
 use super::plan::Plan;
 use super::supervisor::{Subject, Supervisor};
 use crate::analysis::observe::{Observation, Request, Watcher};
+use crate::analysis::wording::{describe, reason};
 use crate::analysis::{Context, Keep, Row, Turn};
 use crate::diagnostic::Halt;
 use crate::execution::task;
@@ -55,7 +56,7 @@ fn join<'a>(
 /// Gives the section its status, and the reason for each result that it lacks.
 fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outcome) -> Section {
     let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
-    let missing = Value::missing(crate::analysis::wording::reason(&halt));
+    let missing = Value::missing(reason(&halt));
     for name in plan.nodes.entries[entry].analysis.results() {
         if !name.contains('#') && section.value(&name).is_none() {
             section.set(name, missing.clone());
@@ -66,7 +67,7 @@ fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outc
         Halt::Refused(problem) if keep > Keep::Values => {
             Status::Refused(problem.brief(&plan.source))
         }
-        other => Status::Failed(crate::analysis::wording::reason(&other)),
+        other => Status::Failed(reason(&other)),
     };
     section
 }
@@ -212,14 +213,19 @@ impl<'a> Run<'a> {
             task::checkpoint();
             let case = entry.case(&self.plan.model, settings)?;
             if entry.analysis.expressions().is_empty() {
-                section.warnings.extend(case.unlocated());
+                section.warnings.extend(case.unlocated_feature_warning().as_ref().map(describe));
                 section.log.extend((entry.kind.well_mixed && case.model.has_individuals()).then(
                     || {
                         "`poisson` and `binomial` stand for their means here; `Track` draws them"
                             .into()
                     },
                 ));
-                section.warnings.extend(case.immobility().filter(|_| !entry.kind.well_mixed));
+                section.warnings.extend(
+                    case.immobility_warning()
+                        .filter(|_| !entry.kind.well_mixed)
+                        .as_ref()
+                        .map(describe),
+                );
             }
             if need < Need::Full {
                 return entry.analysis.run(&case, &context, &mut section);

@@ -7,6 +7,7 @@ use super::checks::CheckSpec;
 use super::demand::Demand;
 use super::figures::Figure;
 use super::nodes::{Nodes, Target};
+use crate::analysis::wording::describe;
 use crate::analysis::{Entry, Expression};
 use crate::data::{DataFile, Files, Usage};
 use crate::experiment::{
@@ -156,7 +157,7 @@ impl Plan {
                 plan.warnings.extend((!plan.warnings.contains(&warning)).then_some(warning));
             }
             plan.warn_of_unused(reader);
-            plan.warnings.extend(plan.model.idle_kernels());
+            plan.warnings.extend(plan.model.unused_kernel_warnings().iter().map(describe));
         }
         Ok(plan)
     }

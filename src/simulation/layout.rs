@@ -3,9 +3,9 @@
 //! An analysis makes a `Layout` for its case, and then says what its observer needs. On the line, that
 //! settles which shortcuts are taken. Analyses whose layouts are alike share one simulation.
 
-use crate::discretize;
 use super::well_mixed;
 use crate::diagnostic::Halt;
+use crate::discretize;
 use crate::discretize::line::layout::{
     GridKind, LineLayout, Needs, Rescaling, Shortcuts, refinement_ratio,
 };
@@ -137,9 +137,11 @@ impl<'a> Layout<'a> {
     /// The number of levels: grids on the line, or meshes of a well-mixed model.
     pub fn levels(&self) -> usize {
         match self.line() {
-Some(line) => line.levels(),
-None => discretize::of(&self.case).map_or(1, |well_mixed| well_mixed.resolution().levels),
-}
+            Some(line) => line.levels(),
+            None => {
+                discretize::of(&self.case).map_or(1, |well_mixed| well_mixed.resolution().levels)
+            }
+        }
     }
 
     /// The level with which refinement begins.

@@ -21,7 +21,7 @@ pub use crate::discretize::line::layout::Rescaling;
 pub use crate::discretize::line::run::WIDENING;
 use crate::discretize::line::run::{LineRun, RunState};
 pub use crate::discretize::line::scales::Scales;
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 
 /// The run that does the work.
 enum Run<'a> {

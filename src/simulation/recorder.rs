@@ -6,7 +6,7 @@
 use super::recording::{Profile, ProfileAxis, Recording};
 use super::{Coverage, Simulation};
 use crate::execution::simd::{least, peak};
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 
 /// The number of profiles at which every other one is dropped.
 const MOST_PROFILES: usize = 64;

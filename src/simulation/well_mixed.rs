@@ -13,9 +13,9 @@ use crate::discretize::{Discretization, Options, Purpose};
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::execution::task;
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::linalg::eigenvalues;
-use crate::numerics::system::{Jacobian, System};
+use crate::numerics::system::{Clock, Jacobian, System};
 
 /// The relative error allowed in a time step.
 const STEP_TOLERANCE: f64 = 1e-10;

@@ -4,7 +4,7 @@
 //! it is negative before. If the file sets no end to the run, the gauge also decides when to give up.
 
 use super::crossing::{first_zero, interpolated_density};
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
 /// A step this short, relative to the time, is a jump of the state. Nothing is interpolated across it.

@@ -6,8 +6,8 @@
 
 use super::gauge::{Gauge, MAX_WORK};
 use crate::diagnostic::Diagnostic;
-use crate::model::Clock;
 use crate::numerics::fit::extrapolate;
+use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
 /// The relative tolerance of the time from a cheap run.
@@ -184,7 +184,7 @@ fn outcome(comparison: &Comparison, gauge: &Gauge, simulation: &Simulation) -> O
     let layout = simulation.layout;
     let has_given_up = gauge.arrival.is_none() && layout.case.until.is_none();
     let unseen_forcing =
-        if has_given_up { layout.scales.timing.unseen(simulation.t) } else { None };
+        if has_given_up { layout.scales.timing.early_end_warning(simulation.t) } else { None };
     let initial_density = gauge.initial_density();
     let starts_beyond = gauge.target.event_function(initial_density) > 0.0;
     Outcome {

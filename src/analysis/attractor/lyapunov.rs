@@ -6,11 +6,11 @@ use super::window::Window;
 use crate::diagnostic::Halt;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task::Stage;
-use crate::model::Clock;
 use crate::numerics::linalg::dot;
 use crate::numerics::scatter;
 use crate::numerics::system::{
-    Events, Info, Jacobian, Margin, Observables, Saltation, Side, Stop, Switching, System, Variable,
+    Clock, Events, Info, Jacobian, Margin, Observables, Saltation, Side, Stop, Switching, System,
+    Variable,
 };
 
 /// The parts of a window whose scatter gives the error.

@@ -17,9 +17,9 @@ use crate::discretize::refinement::on_levels;
 use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use crate::experiment::{Item, Reader, limits};
-use crate::model::{Case, Clock, Model};
+use crate::model::{Case, Model};
 use crate::numerics::linalg::{Matrix, square};
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Presentation, Section, Value, number};
 use crate::source::Problem;
 
@@ -143,7 +143,11 @@ fn find(
     }
     let mut warnings: Vec<String> = negative.or(ending.warning.clone()).into_iter().collect();
     warnings.extend(
-        plan.forced.filter(|_| plan.until.is_none()).and_then(|own| own.unseen(ending.time)),
+        plan.forced
+            .filter(|_| plan.until.is_none())
+            .and_then(|own| own.early_end_warning(ending.time))
+            .as_ref()
+            .map(super::wording::describe),
     );
     let mut window = Window {
         from: ending.time,

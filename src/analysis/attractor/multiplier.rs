@@ -3,12 +3,12 @@
 use crate::analysis::stability::{jacobian_at, spectrum};
 use crate::diagnostic::Halt;
 use crate::discretize;
-use crate::discretize::HeldTotals;
-use crate::discretize::Options;
+use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::branch::Line;
 use crate::dynamics::cycles::{Cycle, Logarithms};
 use crate::dynamics::settle::{Ending, MOST_STEPS, Returns, Strobe};
-use crate::model::{Case, Clock};
+use crate::model::Case;
+use crate::numerics::system::Clock;
 
 /// The error of a step on the way from one peak to the next.
 const TOLERANCE: f64 = 1e-12;

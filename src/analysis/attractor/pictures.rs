@@ -12,8 +12,8 @@ use crate::discretize::{Options, Purpose};
 use crate::dynamics::settle::{Passage, moment};
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
-use crate::model::{Case, Clock};
-use crate::numerics::system::System;
+use crate::model::Case;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Profiles, Section, Style};
 
 /// About as many steps of a map, and swings of a flow, as a chart can show apart.

@@ -5,8 +5,7 @@ use crate::dynamics::settle::Passage;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::execution::task::Stage;
-use crate::model::Clock;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// The most points that are kept for drawing.
 pub const DRAWN: usize = 4000;

@@ -16,15 +16,17 @@ use super::resolution::unresolved;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::Options;
 use crate::discretize::refinement::converge;
 use crate::dynamics::branch::{Bifurcation, ParameterPath};
 use crate::experiment::{Formula, Item, Reader};
-use crate::model::{Case, Clock, Model};
+use crate::model::{Case, Model};
 use crate::numerics::between;
 use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
 use crate::numerics::linalg::Matrix;
+use crate::numerics::system::Clock;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
 use crate::source::Problem;
 
@@ -295,7 +297,7 @@ impl Analysis for Boundary {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_constant_in_time("equilibrium")?;
+        case.require_autonomous(Sought::Equilibrium)?;
         let mut grid = self.grid(case)?;
         let mut survey = self.resolved(case, &grid, context, section)?;
         // Bifurcations often lie at round numbers, and no equilibrium can be carried along one.

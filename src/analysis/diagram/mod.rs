@@ -22,7 +22,8 @@ use crate::diagnostic::Halt;
 use crate::discretize::refinement::on_levels;
 use crate::dynamics::branch::{Bifurcation, ParameterPath};
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Clock, Model};
+use crate::model::{Case, Model};
+use crate::numerics::system::Clock;
 use crate::report::{Presentation, Rows, Section, Status};
 use crate::source::Problem;
 

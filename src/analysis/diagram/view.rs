@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::analysis::equilibria::Search;
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::branch::ParameterPath;
@@ -12,8 +13,8 @@ use crate::dynamics::settle::{Ending, Passage, Plan, Strobe, settle};
 use crate::dynamics::steady::refine;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task::Task;
-use crate::model::{Case, Clock, LongRun};
-use crate::numerics::system::System;
+use crate::model::{Case, LongRun};
+use crate::numerics::system::{Clock, System};
 use crate::report::number;
 
 /// The shares of the range at which equilibria are sought, for plain equations and for costly ones.
@@ -47,9 +48,7 @@ fn period(case: &Case) -> Result<f64, Halt> {
         LongRun::Repeats(period) if !case.is_random() && case.model.dimension().is_some() => {
             Ok(period)
         }
-        _ => case
-            .need_constant_in_time("equilibrium, nor a period in which states could repeat")
-            .map(|()| 1.0),
+        _ => case.require_autonomous(Sought::EquilibriumOrPeriodicState).map(|()| 1.0),
     }
 }
 

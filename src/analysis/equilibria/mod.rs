@@ -16,6 +16,7 @@ use super::stability::{Stability, eigenvalue_chart};
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::steady::Steady;
@@ -87,7 +88,7 @@ impl Analysis for Equilibria {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_constant_in_time("equilibrium")?;
+        case.require_autonomous(Sought::Equilibrium)?;
         let discretization = &*discretize::of(case)?;
         let options = Options::holding(HeldTotals::OfInitialCondition);
         let (discretised, mut all) =

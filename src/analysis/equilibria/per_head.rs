@@ -2,9 +2,8 @@
 //! by many orders of magnitude.
 
 use crate::dynamics::steady::held;
-use crate::model::Clock;
 use crate::numerics::linalg::{Lu, Pivot};
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// Newton's method on the growth per head of the unknowns that are not 0. With `logarithmic`, its steps
 /// are taken in their logarithms.

@@ -6,6 +6,7 @@
 use super::growth::Growth;
 use super::parties::Parties;
 use crate::analysis::resident::Resident;
+use crate::diagnostic::model::Sought;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::invasion::growth::{Question, Rare, is_uniform, rare};
 use crate::model::Case;
@@ -63,7 +64,7 @@ impl<'a> Linearization<'a> {
             within_space: !parties.introduction.is_front(),
         };
         if question.displaces {
-            case.need_constant_in_time("linear theory of a front between two states")?;
+            case.require_autonomous(Sought::LinearTheoryOfFront)?;
         }
         let is_followed_in_time = is_uniform(case, question.within_space) && !question.displaces;
         let resident = if is_followed_in_time {
@@ -74,8 +75,8 @@ impl<'a> Linearization<'a> {
 
         let mut rare = linearize_about(case, &question, &resident)?;
         let mut warnings = Vec::new();
-        for warning in std::mem::take(&mut rare.warnings) {
-            warnings.push(ResidentWarning::Diagnosed(warning.into()));
+        for warning in std::mem::take(&mut rare.diagnostics) {
+            warnings.push(ResidentWarning::Diagnosed(warning));
         }
         for warning in resident.warnings {
             warnings.push(ResidentWarning::Diagnosed(warning.into()));

@@ -7,8 +7,8 @@ use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Follower, Passage, Plan};
 use crate::dynamics::trajectory::Trajectory;
-use crate::model::{Case, Clock};
-use crate::numerics::system::System;
+use crate::model::Case;
+use crate::numerics::system::{Clock, System};
 
 enum Phase {
     Discarding,

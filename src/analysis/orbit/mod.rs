@@ -14,6 +14,7 @@ use super::fields::{Range, names, read_species};
 use super::resolution::{disagreement, unresolved};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::point::{Flows, Seasons};
 use crate::discretize::refinement::on_levels;
@@ -23,9 +24,9 @@ use crate::dynamics::trajectory::turned_negative;
 use crate::execution::task;
 use crate::execution::task::Task;
 use crate::experiment::{Formula, Item, Reader, limits};
-use crate::model::{Case, Clock, Model};
+use crate::model::{Case, Model};
 use crate::numerics::between;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, Value, number};
 use crate::source::Problem;
 
@@ -325,7 +326,7 @@ impl Analysis for Orbit {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        case.need_uniform_ground("well-mixed model")?;
+        case.require_uniform_habitat(Sought::WellMixedModel)?;
         let [discard, keep] = self.lengths.values(case)?;
         let diagram = Diagram {
             orbit: self,

@@ -1,8 +1,8 @@
 //! The attractor at one value of the parameter.
 
 use crate::dynamics::settle::{Ending, Plan};
-use crate::model::{Case, Clock};
-use crate::numerics::system::System;
+use crate::model::Case;
+use crate::numerics::system::{Clock, System};
 
 /// The states or maxima kept where there is no period.
 pub const KEPT: usize = 100;

@@ -2,8 +2,8 @@
 
 use super::window::{Rest, Starts, Window, change, mark};
 use crate::dynamics::trajectory::Trajectory;
-use crate::model::{Case, Clock};
-use crate::numerics::system::System;
+use crate::model::Case;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Style};
 
 const POINTS: usize = 400;

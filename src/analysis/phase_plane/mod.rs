@@ -14,6 +14,7 @@ use super::fields::{Guess, names};
 use super::stability::Stability;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
+use crate::diagnostic::model::Sought;
 use crate::discretize;
 use crate::discretize::HeldTotals;
 use crate::discretize::Options;
@@ -70,7 +71,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 
 /// Those that the search finds. Where it cannot, the picture does without them.
 fn rests(case: &Case, section: &mut Section) -> Result<Rests, Halt> {
-    case.need_constant_in_time("equilibrium")?;
+    case.require_autonomous(Sought::Equilibrium)?;
     let discretization = &*discretize::of(case)?;
     let mut system = discretization.system(0, &Options::holding(HeldTotals::OfInitialCondition))?;
     let search = Search::on_level(case, discretization, 0)?;

@@ -5,11 +5,10 @@ use crate::analysis::stability::{Stability, excess};
 use crate::diagnostic::Halt;
 use crate::dynamics::settle::moment;
 use crate::dynamics::trajectory::Trajectory;
-use crate::model::Clock;
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::Newton;
 use crate::numerics::ode::Solver;
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
 const TOLERANCE: f64 = 1e-7;
 /// In widths of the window: the way from one point to the next, the length of a whole path, how far

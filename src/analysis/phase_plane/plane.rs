@@ -2,9 +2,9 @@
 
 use super::paths::{forwards, separatrices};
 use super::window::{Rest, Starts, Window, change, mark};
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::contour::zeros;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Style};
 
 /// For plain equations and for costly ones: the lines of the grid for the nullclines, and the

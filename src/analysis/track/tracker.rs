@@ -7,7 +7,8 @@ use super::history::{Checkpoints, Sample, TimeSeries};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::evaluator::Evaluator;
 use crate::model::pipeline::Pipeline;
-use crate::model::{Axis, Case, Clock};
+use crate::model::{Axis, Case};
+use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
 /// A run that the file ends counts as this many time scales long.
@@ -184,7 +185,7 @@ impl<'a> Tracker<'a> {
         let is_open_ended = self.case.until.is_none();
         let is_steady_for_a_period =
             timing.period.is_none_or(|period| self.last_change < time - period);
-        let unseen_forcing = if is_open_ended { timing.unseen(time) } else { None };
+        let unseen_forcing = if is_open_ended { timing.early_end_warning(time) } else { None };
         let absence = |evaluator: &Evaluator| evaluator.absent.map(Diagnostic::from);
         let is_resolved = |feature: &Axis| self.case.resolves(feature, simulation.now());
         Ok(RunEnd {

@@ -6,7 +6,7 @@ use super::fits::{self, Fit};
 use super::history::{PlainSpeeds, Point, TIME, moving_average, resampled};
 use super::passages::Passages;
 use super::setting::{Prospect, Setting};
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 
 /// At this share of its highest peak the invader is extinct.
 const EXTINCT: f64 = 1e-40;

@@ -146,7 +146,7 @@ mod tests {
     use super::super::estimate::estimate;
     use super::super::setting::Setting;
     use super::*;
-    use crate::model::Clock;
+    use crate::numerics::system::Clock;
     use crate::testing::assert_close;
 
     /// The measurements after each of three grids, of a front that moves at 2 + h⁴ on cells of width h.

@@ -2,7 +2,7 @@
 
 use super::curvature::Curvature;
 use crate::analysis::invader::{Direction, Displacement};
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 use crate::simulation::Scales;
 
 /// What becomes of a rare invader, as far as linear theory can tell.

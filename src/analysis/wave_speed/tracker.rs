@@ -13,7 +13,7 @@ use super::stopping::{SHORTEST_RUN, has_seen_enough};
 use crate::analysis::invader::Displacement;
 use crate::execution::simd::peak;
 use crate::experiment::Boundary;
-use crate::model::Clock;
+use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
 /// The default level, as a share of the invader's peak.

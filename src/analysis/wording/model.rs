@@ -69,8 +69,6 @@ fn noun(sought: &Sought) -> &str {
         Sought::LinearTheoryOfFront => "linear theory of a front between two states",
         Sought::LinearTheoryWithAges => "linear theory among patches that age",
         Sought::WellMixedModel => "well-mixed model",
-        // SHIM
-        Sought::Worded(words) => words,
     }
 }
 

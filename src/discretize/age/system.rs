@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::life;
 use super::mesh::Mesh;
 use super::sampler::{Patches, Sampler};
-use crate::diagnostic::Diagnostic;
-use crate::diagnostic::Halt;
+use crate::diagnostic::{Diagnostic, Halt};
+use crate::model::Case;
 use crate::model::compiled::ages::Tapes;
 use crate::model::features::Schedule;
-use crate::model::{Case, Clock};
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
-use crate::numerics::system::{Stop, Switching, Variable};
+use crate::numerics::system::{
+    Clock, Events, Info, Jacobian, Observables, Stop, Switching, System, Variable,
+};
 
 pub struct PatchAge<'a> {
     pub(super) info: Info,

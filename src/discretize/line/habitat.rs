@@ -3,7 +3,7 @@
 use super::grid::Moment;
 use crate::model::Case;
 use crate::model::features::{Axis, Probe, Sampling, Scanner, localised, narrowest, probes};
-use crate::numerics::ode::Stop;
+use crate::numerics::system::Stop;
 
 /// The most breakpoints on one grid. With more, its features count as not located.
 pub const MOST_BREAKPOINTS: usize = 50_000;

@@ -146,7 +146,7 @@ impl<'a> Cycle<'a> {
         machine.run_at(u, &[t]);
         machine.read(0, out);
         if out.iter().any(|value| value.is_nan()) {
-            individuals.check(|k| machine.output(out.len() + k)[0], &format!("at t = {t}, "))?;
+            individuals.check(|k| machine.output(out.len() + k)[0], t, None)?;
         }
         Ok(())
     }

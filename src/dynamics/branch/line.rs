@@ -7,11 +7,11 @@ use crate::analysis::fields::Range;
 use crate::analysis::stability::{excess, jacobian_at, spectrum};
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::{imbalance, refine};
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::continuation::{Family, Point};
 use crate::numerics::linalg::{Complex, square};
 use crate::numerics::roots;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 use crate::source::Problem;
 
 /// Where p changes by less than this along a unit step, round-off decides which way it goes.

@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use super::field::Logarithms;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
-use crate::model::Clock;
 use crate::numerics::collocation::{Field, Linearisation, Orbit};
 use crate::numerics::linalg::{Complex, Matrix, null_vector};
+use crate::numerics::system::Clock;
 
 /// Newton's method ends with a change this small, which leaves about its square.
 const TOLERANCE: f64 = 3e-6;

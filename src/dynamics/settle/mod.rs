@@ -21,8 +21,8 @@ use super::trajectory::Trajectory;
 use crate::diagnostic::Halt;
 use crate::execution::task::Stage;
 use crate::experiment::{Fields, Formula, Reader, limits};
-use crate::model::{Case, Clock, Timing};
-use crate::numerics::system::System;
+use crate::model::{Case, Timing};
+use crate::numerics::system::{Clock, System};
 use crate::source::Problem;
 
 /// How near a cycle the states must be for it to be taken as their end; and how near will do when

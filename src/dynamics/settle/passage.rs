@@ -3,9 +3,8 @@
 use crate::diagnostic::Halt;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
-use crate::model::Clock;
 use crate::numerics::roots;
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
 pub const MOST_STEPS: usize = 20_000_000;

@@ -4,9 +4,8 @@ use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::{held, imbalance, is_on_a_continuum, refine};
-use crate::model::Clock;
 use crate::numerics::linalg::{Matrix, square};
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
 /// A map applied `times` times.
 pub struct Iterated<'a> {

@@ -3,8 +3,8 @@
 use super::{Iterated, MOST_STEPS};
 use crate::diagnostic::Halt;
 use crate::dynamics::trajectory::Trajectory;
-use crate::model::{Case, Clock, LongRun};
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::model::{Case, LongRun};
+use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
 /// The relative error of a flow's steps and of a whole period, and the step of a central difference.
 const ERRORS: [f64; 2] = [1e-11, 1e-10];

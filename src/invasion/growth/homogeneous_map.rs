@@ -9,11 +9,10 @@ use super::problem::SECOND_ORDER;
 use crate::diagnostic::Halt;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
-use crate::model::Clock;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
 use crate::numerics::scatter;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// In the test of additivity, the densities of the stages are spread over this many powers of ten.
 const TRIAL_DECADES: f64 = 12.0;

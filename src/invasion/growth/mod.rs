@@ -39,13 +39,11 @@ pub fn is_uniform(case: &Case, within_space: bool) -> bool {
 /// Finds the resident, and linearises the invader's equations about it.
 // RENAME rare -> linearise_invader
 pub fn rare<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
-    let mut invader = if is_uniform(case, problem.within_space) {
+    let invader = if is_uniform(case, problem.within_space) {
         uniform::solve(case, problem)?
     } else {
         heterogeneous::solve(case, problem, domain(case, problem)?, Method::fastest_for(case))?
     };
-    // SHIM: the diagnostics as sentences.
-    invader.warnings = invader.diagnostics.iter().map(crate::analysis::wording::describe).collect();
     Ok(invader)
 }
 

@@ -87,8 +87,6 @@ pub struct Rare<'a> {
     pub rate: f64,
     /// The reasons to doubt the result.
     pub diagnostics: Vec<Diagnostic>,
-    // SHIM: `diagnostics` as sentences.
-    pub warnings: Vec<String>,
 }
 
 /// The halt for a species of the invader that is produced even where it is absent.

@@ -15,11 +15,11 @@ use crate::discretize::Options;
 use crate::discretize::point::Cycle;
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
+use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::linalg::square;
 use crate::numerics::magnus::NODES;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// The most steps in a time mesh. The Jacobians of all of them are stored.
 const MAX_MESH_STEPS: usize = MAX_SOLVER_STEPS / 10;
@@ -64,11 +64,6 @@ impl JacobianPath {
 pub fn threshold_warning(case: &Case, census: &[f64]) -> Option<InvasionDiagnostic> {
     let meets_threshold = case.model.jumps() && Cycle::at(case, 0.0, 0).meets_threshold(census);
     meets_threshold.then_some(InvasionDiagnostic::ThresholdLeftOut)
-}
-
-// SHIM: `threshold_warning` as a sentence.
-pub fn jump_left_out(case: &Case, census: &[f64]) -> Option<String> {
-    threshold_warning(case, census).map(|why| crate::analysis::wording::describe(&why.into()))
 }
 
 /// Computes the Jacobians along the subintervals of a base trajectory.

@@ -17,7 +17,7 @@ mod symbol;
 mod weighted_equations;
 
 pub use base_trajectory::{RandomYears, Regime, Route, Schedule, Subinterval};
-pub use lineariser::{JacobianPath, Tracer, jump_left_out, threshold_warning};
+pub use lineariser::{JacobianPath, Tracer, threshold_warning};
 pub use refinement::Symbols;
 pub use stage_jacobian::StageJacobian;
 pub use symbol::Symbol;

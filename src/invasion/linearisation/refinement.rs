@@ -10,9 +10,10 @@ use super::symbol::Symbol;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::converge;
 use crate::execution::task;
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::fit::{Estimate, richardson};
 use crate::numerics::halved;
+use crate::numerics::system::Clock;
 
 /// The most levels of refinement, each with steps half as long as the one before.
 const MAX_LEVELS: usize = 7;

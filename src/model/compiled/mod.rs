@@ -30,21 +30,7 @@ use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::experiment::{Flux, Initial, Setup, Structure};
 use crate::expr::{Graph, Id, Uses, Var};
-
-/// Whether time passes in whole cycles or without a break.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Clock {
-    Steps,
-    #[default]
-    Flow,
-}
-
-impl Clock {
-    /// 1 for steps and 0 for a flow: the slope that leaves a disturbance as it is, and the period of a rest.
-    pub fn neutral(self) -> f64 {
-        f64::from(self == Self::Steps)
-    }
-}
+use crate::numerics::system::Clock;
 
 /// The compiled equations of a file, without values for their parameters.
 pub struct Model {
@@ -266,13 +252,6 @@ impl Model {
             }
         }
         warnings
-    }
-
-    /// The sentences of `unused_kernel_warnings`.
-    // SHIM
-    pub fn idle_kernels(&self) -> impl Iterator<Item = String> {
-        let warnings = self.unused_kernel_warnings();
-        warnings.into_iter().map(|warning| crate::analysis::wording::describe(&warning))
     }
 
     /// Whether how far individuals disperse depends on a density.

@@ -9,8 +9,8 @@ use super::{Axis, Scanner};
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::expr::Machine;
-use crate::numerics::ode::Stop;
 use crate::numerics::scatter;
+use crate::numerics::system::Stop;
 
 /// The distance from 0 up to which isolated features are looked for.
 const FARTHEST: f64 = 1e30;
@@ -100,12 +100,6 @@ impl Timing {
         let last_feature = self.awaited();
         (end < last_feature)
             .then(|| ModelDiagnostic::EndedBeforeLastFeature { end, last_feature }.into())
-    }
-
-    /// The sentence of `early_end_warning`.
-    // SHIM
-    pub fn unseen(self, end: f64) -> Option<String> {
-        self.early_end_warning(end).as_ref().map(crate::analysis::wording::describe)
     }
 }
 

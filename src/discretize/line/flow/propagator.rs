@@ -20,7 +20,6 @@ use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::grid::{Grid, Moment};
 use crate::execution::simd::{all_sound, peak};
 use crate::model::Case;
-use crate::source::number;
 
 /// What a pass over a grid costs before its first cell, in cells.
 const PASS_OVERHEAD: f64 = 100.0;
@@ -204,8 +203,8 @@ impl<'a> Cycle<'a> {
         evaluator.fill(input, &mut arguments)?;
         // A kernel carries the fault to other cells, so the first NaN need not be at its source.
         for cell in std::iter::once(first_nan % cells).chain(0..cells) {
-            let when = format!("at t = {}, x = {}, ", input.t, number(input.grid.at[cell], 6));
-            individuals.check(|argument| arguments[argument * cells + cell], &when)?;
+            let x = Some(input.grid.at[cell]);
+            individuals.check(|argument| arguments[argument * cells + cell], input.t, x)?;
         }
         Ok(())
     }

@@ -15,7 +15,8 @@ use crate::discretize::line::grid::{Grid, Moment};
 use crate::execution::simd::peak;
 use crate::expr::Machine;
 use crate::model::features::Schedule;
-use crate::model::{Case, compiled, patches};
+use crate::model::slots::ParameterSlots;
+use crate::model::{Case, compiled};
 
 /// The time steps within one integration after which it counts as stuck.
 const MOST_STEPS: usize = 1_000_000;
@@ -205,7 +206,7 @@ fn negligible_densities(case: &Case, options: &Accuracy) -> Vec<f64> {
 /// ramps, and the `negligible` density of each species.
 fn softened_params(case: &Case, options: &Accuracy, negligible: &[f64]) -> Vec<f64> {
     let mut params = case.values.clone();
-    params.resize(patches::values_read(&case.model.setup), 0.0);
+    params.resize(ParameterSlots::new(&case.model.setup).padded_len(), 0.0);
     params.push(RAMP_WIDTH * options.tolerance);
     params.extend_from_slice(negligible);
     params

@@ -9,7 +9,8 @@ use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::discretize::line::grid::{Densities, Grid, Moment};
 use crate::execution::simd::{all_sound, least, peak};
 use crate::execution::strips;
-use crate::model::{Case, Clock};
+use crate::model::Case;
+use crate::numerics::system::Clock;
 
 /// The number of time steps after which a flow counts as stuck.
 pub const MOST_STEPS: usize = 20_000_000;

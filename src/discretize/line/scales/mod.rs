@@ -13,9 +13,9 @@ use self::lengths::{KernelSurvey, flux_length};
 use self::rates::{Rates, rates_in_patch};
 use crate::experiment::Boundary;
 use crate::model::features::{Axis, Probe, Scanner, probes};
-use crate::model::{Case, Clock, Timing};
+use crate::model::{Case, Timing};
 use crate::numerics::between;
-use crate::numerics::system::Stop;
+use crate::numerics::system::{Clock, Stop};
 
 /// Equations that depend on `t` are probed at this many times before their onset, and as many after.
 const TIME_PROBES: usize = 12;

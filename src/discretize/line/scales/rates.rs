@@ -5,10 +5,11 @@
 
 use crate::discretize::interface::Options;
 use crate::discretize::point::Cycle;
+use crate::model::Case;
 use crate::model::features::Probe;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::linalg::{eigenvalues, square};
+use crate::numerics::system::{Clock, System};
 
 /// The relative error allowed in the integration of a season, since only magnitudes are wanted.
 const SEASON_TOLERANCE: f64 = 1e-6;
@@ -77,7 +78,7 @@ pub(super) fn rates_in_patch(
 impl<'a> Linearization<'a> {
     fn new(case: &Case<'a>, patch: usize) -> Self {
         let mut system = Cycle::new(case, &Options::within(SEASON_TOLERANCE));
-system.move_to(0.0, patch);
+        system.move_to(0.0, patch);
         Self {
             system,
             patch,
@@ -143,7 +144,7 @@ system.move_to(0.0, patch);
         self.system.move_to(x, self.patch);
         self.system.evaluate(t, &seeded, &mut rates, Some(&mut jacobian)).ok()?;
 
-        let is_map = self.system.clock() == Clock::Steps;
+        let is_map = self.system.info().clock == Clock::Steps;
         let spectrum = eigenvalues(&square(n, &jacobian))?;
         let mut exponents: Vec<f64> =
             spectrum.iter().map(|z| if is_map { z.norm().ln() } else { z.re }).collect();

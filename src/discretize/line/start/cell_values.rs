@@ -10,9 +10,9 @@ use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::grid::{Grid, Segment};
 use crate::execution::simd::peak;
 use crate::execution::task;
+use crate::experiment::refusals;
 use crate::numerics::flush;
 use crate::numerics::quadrature::simpson;
-use crate::source::number;
 
 /// The number of cells on which the mean over all of `space` is taken.
 const CELLS_FOR_MEAN: usize = 256;
@@ -75,11 +75,7 @@ impl Start<'_> {
         let noise_key = (grid.first + cell as i64) as u64;
         match self.case.initial_at(self.species, x * self.compression, noise_key) {
             Ok(_) => Halt::Failed(Diagnostic::NoLevel),
-            Err(mut problem) => {
-                // SHIM: this prefix belongs with the wording of the problem in `experiment`.
-                problem.message = format!("at x = {}, {}", number(x, 6), problem.message);
-                problem.into()
-            }
+            Err(problem) => refusals::at_place(problem, x).into(),
         }
     }
 

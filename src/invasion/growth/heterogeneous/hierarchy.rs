@@ -16,8 +16,9 @@ use crate::discretize::point::Cycle;
 use crate::discretize::refinement::converge;
 use crate::dynamics::relaxation::{CAUTIOUS, NEWTON, relax};
 use crate::invasion::growth::homogeneous_map::is_additive;
-use crate::model::{Case, Clock, Domain};
+use crate::model::{Case, Domain};
 use crate::numerics::fit::{Estimate, richardson};
+use crate::numerics::system::Clock;
 
 /// The most unknowns, which are cells times species, on a grid beyond the first few.
 const MAX_UNKNOWNS: usize = 40_000;

@@ -84,7 +84,6 @@ pub fn solve<'a>(
         length: length_scale,
         rate: rate_scale,
         diagnostics,
-        warnings: Vec::new(),
     })
 }
 

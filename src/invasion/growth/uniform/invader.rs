@@ -18,11 +18,11 @@ use crate::invasion::linearisation::{
     JacobianPath, Route, Subinterval, Symbol, Symbols, Tracer, exponentially_weighted_system,
     threshold_warning,
 };
+use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::Matrix;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// The least rate scale, which keeps it positive if every rate is 0.
 const MIN_RATE_SCALE: f64 = 1e-300;
@@ -103,7 +103,6 @@ pub fn linearise_along<'a>(
         length: length_scale,
         rate: rate_scale,
         diagnostics,
-        warnings: Vec::new(),
     })
 }
 

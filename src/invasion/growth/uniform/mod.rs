@@ -10,12 +10,12 @@ mod validity;
 
 use self::equilibrium::resident_equilibrium;
 use self::invader::linearise_along;
-use crate::discretize;
-use crate::discretize::Options;
-use crate::discretize::refinement::on_levels;
 use super::problem::{Question, Rare};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
+use crate::discretize;
+use crate::discretize::Options;
+use crate::discretize::refinement::on_levels;
 use crate::invasion::linearisation::{RandomYears, Regime, Route};
 use crate::model::Case;
 
@@ -46,7 +46,13 @@ fn on_attractor<'a>(
 ) -> Result<Rare<'a>, Halt> {
     let linearise = |years: RandomYears| {
         let trajectory = Route::on_attractor(case, attractor, years)?;
-        linearise_along(case, problem, trajectory, 0, &mut *discretize::of(case)?.system(0, &Options::default())?)
+        linearise_along(
+            case,
+            problem,
+            trajectory,
+            0,
+            &mut *discretize::of(case)?.system(0, &Options::default())?,
+        )
     };
     let mut invader = linearise(RandomYears::PreferQuadrature)?;
     let is_quadrature = !invader.is_sampled && attractor.period.is_none();
@@ -81,7 +87,12 @@ fn at_equilibrium<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Ha
     let relative_change = |coarse: &OnAgeMesh, fine: &OnAgeMesh| {
         (coarse.growth_rate - fine.growth_rate).abs() / (fine.growth_rate.abs() + SMALL_GROWTH_RATE)
     };
-    let converged = on_levels(discretize::of(case)?.resolution(), AGE_MESH_TOLERANCE, compute, relative_change)?;
+    let converged = on_levels(
+        discretize::of(case)?.resolution(),
+        AGE_MESH_TOLERANCE,
+        compute,
+        relative_change,
+    )?;
     let mut invader = converged.finest.invader;
     if converged.doubt.is_some_and(|change| change > AGE_MESH_WARNING) {
         invader.diagnostics.push(InvasionDiagnostic::AgeMeshNotConverged.into());

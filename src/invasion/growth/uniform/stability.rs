@@ -7,8 +7,9 @@
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::invasion::linearisation::{Schedule, Symbol, Symbols};
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::linalg::Complex;
+use crate::numerics::system::Clock;
 
 /// The stability margin beyond which an equilibrium is unstable. For a flow it is a share of the
 /// spectral radius.

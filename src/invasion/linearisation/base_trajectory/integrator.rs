@@ -8,10 +8,10 @@ use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::point::Cycle;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
+use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::flush;
-use crate::numerics::system::System;
+use crate::numerics::system::{Clock, System};
 
 /// The number of random years in which it is tested whether the resident responds to them.
 const TRIAL_YEARS: usize = 256;

@@ -13,9 +13,10 @@ use self::integrator::ResidentIntegrator;
 use crate::diagnostic::Halt;
 use crate::execution::simd::peak;
 use crate::invasion::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
-use crate::model::{Case, Clock};
+use crate::model::Case;
 use crate::numerics::between;
 use crate::numerics::chance::mean_of;
+use crate::numerics::system::Clock;
 
 /// The relative tolerance of the coarse solver whose steps set the time mesh of a flow.
 pub(super) const MESH_TOLERANCE: f64 = 1e-6;
@@ -145,13 +146,6 @@ impl Route {
             return Ok(trajectory);
         }
         sample::of_constant_resident(case, integrator)
-    }
-
-    // SHIM: `on_attractor`, with a flag for `RandomYears::PreferQuadrature`.
-    pub fn of(case: &Case, attractor: &Regime, may_use_quadrature: bool) -> Result<Self, Halt> {
-        let years =
-            if may_use_quadrature { RandomYears::PreferQuadrature } else { RandomYears::Sample };
-        Self::on_attractor(case, attractor, years)
     }
 
     /// Cuts one period into the steps of a map, or into equal stretches of a flow.

@@ -8,9 +8,9 @@ use ndarray::Array2;
 
 use super::Symbol;
 use super::factor::{Factor, Node};
-use crate::model::Clock;
 use crate::numerics::linalg::{Complex, complex_eigenvalues};
 use crate::numerics::magnus::{product, propagator};
+use crate::numerics::system::Clock;
 
 impl Symbol {
     /// The eigenvalues for a wave of this wavenumber among these state variables, per step or per

@@ -10,11 +10,12 @@ use super::NEGLIGIBLE_DENSITY;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::invasion::linearisation::stage_jacobian::StageJacobian;
+use crate::model::Case;
 use crate::model::movement::Movement;
-use crate::model::{Case, Clock};
 use crate::numerics::linalg::{Complex, Matrix, eigenvalues};
 use crate::numerics::magnus::{Entry, NODES, product, propagator};
 use crate::numerics::perron::LogScaled;
+use crate::numerics::system::Clock;
 
 /// The linearisation of one stage at one time.
 pub struct Node {

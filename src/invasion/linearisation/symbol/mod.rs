@@ -20,9 +20,10 @@ use super::base_trajectory::{Schedule, Subinterval};
 use super::lineariser::JacobianPath;
 use super::stage_jacobian::StageJacobian;
 use crate::diagnostic::Halt;
+use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::linalg::Matrix;
+use crate::numerics::system::Clock;
 
 /// A density, or a coefficient in proportion to one, is that of a rare invader below this. It is
 /// above `RARE` because the invader may grow within a cycle.

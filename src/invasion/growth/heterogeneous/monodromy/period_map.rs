@@ -13,9 +13,10 @@ use crate::discretize::line::grid::{Densities, Grid};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::invasion::growth::heterogeneous::operator::Settings;
+use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::model::{Case, Clock};
 use crate::numerics::halved;
+use crate::numerics::system::Clock;
 
 /// The relative error of the time steps on the coarsest grid.
 const STEP_TOLERANCE: f64 = 1e-4;

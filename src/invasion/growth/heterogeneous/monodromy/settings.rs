@@ -8,8 +8,9 @@ use crate::diagnostic::invasion::{InvasionDiagnostic, TimeDependence};
 use crate::invasion::growth::heterogeneous::operator::Settings;
 use crate::invasion::growth::problem::Question;
 use crate::model::features::Probe;
-use crate::model::{Case, Clock, Domain, LongRun};
+use crate::model::{Case, Domain, LongRun};
 use crate::numerics::between;
+use crate::numerics::system::Clock;
 use crate::simulation::Scales;
 
 /// The number of cells of the coarsest grid in the shortest length scale.
