@@ -116,7 +116,8 @@ impl Continue {
         context: &Context,
         blank: &Section,
     ) -> Result<Branch, Halt> {
-        let (first, name) = (case.with(&[(path.param, path.ends[0])])?, &self.range.name);
+        let (first, name) =
+            (case.with_parameters(&[(path.param, path.ends[0])])?, &self.range.name);
         let at = |value: f64| format!("{name} = {}", number(value, 7));
         let discretization = &*discretize::of(&first)?;
         let system =

@@ -7,11 +7,11 @@ use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::discretize;
-use crate::discretize::line::start::Start;
+use crate::discretize::line::start::InitialProfile;
 use crate::dynamics::steady::find_steady;
 use crate::experiment::{Item, Reader};
 use crate::invasion::linearisation::{
-    RandomYears, Route, Symbol, Symbols, Tracer, threshold_warning,
+    BaseTrajectory, Lineariser, RandomYears, RefinedSymbol, Symbol, threshold_warning,
 };
 use crate::model::{Case, LongRun, Model};
 use crate::numerics::linalg::Complex;
@@ -43,7 +43,7 @@ struct Relation<'a> {
 
 impl Relation<'_> {
     fn modes(&self, wavenumber: f64) -> Vec<Complex> {
-        self.symbol.modes(self.everyone, wavenumber).unwrap_or_default()
+        self.symbol.eigenvalues_at_wavenumber(self.everyone, wavenumber).unwrap_or_default()
     }
 
     /// How far the least stable mode lies beyond the threshold.
@@ -148,7 +148,7 @@ impl Analysis for Dispersion {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        if case.is_random() || !matches!(case.long_run(), LongRun::Repeats(_)) {
+        if case.is_random() || !matches!(case.long_run(), LongRun::Periodic(_)) {
             let why =
                 "the equations change in time without a period, so there is no dispersion relation";
             return Err(Halt::Missing(why.into()));
@@ -157,8 +157,8 @@ impl Analysis for Dispersion {
             &mut *discretize::of(case)?.system(0, &Held::options(case, self.0.as_ref())?)?,
             case.model.species(),
         );
-        let ahead = |s: usize| match Start::new(case, s, 1.0).ahead(true) {
-            0.0 => Start::new(case, s, 1.0)
+        let ahead = |s: usize| match InitialProfile::new(case, s, 1.0).ahead(true) {
+            0.0 => InitialProfile::new(case, s, 1.0)
                 .at(case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to))),
             far => far,
         };
@@ -169,7 +169,7 @@ impl Analysis for Dispersion {
         let held = Held::new(case, system, self.0.as_ref());
         let Resident { regime, mut warnings, .. } = Resident::of(case, &guess, true)?;
         let route = match &regime {
-            Some(regime) => Route::on_attractor(case, regime, RandomYears::Sample)?,
+            Some(regime) => BaseTrajectory::on_attractor(case, regime, RandomYears::Sample)?,
             None => {
                 let steady = find_steady(
                     system,
@@ -177,20 +177,21 @@ impl Analysis for Dispersion {
                     &crate::dynamics::steady::Guess::at_species(guess),
                 )?;
                 warnings.extend(steady.warning);
-                Route::at_rest(case, &steady.state)
+                BaseTrajectory::at_equilibrium(case, &steady.state)
             }
         };
-        let (state, tracer) = (route.laps[0].census.clone(), Tracer::new(case, &route, 0)?);
+        let (state, tracer) =
+            (route.subintervals[0].census.clone(), Lineariser::new(case, &route, 0)?);
         section.warnings.extend(warnings.into_iter().chain(
             threshold_warning(case, &state).map(|why| super::wording::describe(&why.into())),
         ));
         let (mut symbols, species_count) =
-            (Symbols::new(case, tracer, route, Vec::new())?, species.len());
+            (RefinedSymbol::new(case, tracer, route, Vec::new())?, species.len());
         let everyone: Vec<usize> = (0..case.model.setup.states.len()).collect();
-        let lengths = symbols.finest().lengths().unwrap_or([1.0; 2]);
+        let lengths = symbols.finest().length_scales().unwrap_or([1.0; 2]);
         // A season is cut finely enough for the waves at which movement matters.
         for wavenumber in [0.0, lengths[1].recip(), lengths[0].recip()] {
-            symbols.limit(|symbol| {
+            symbols.extrapolate(|symbol| {
                 Relation { symbol, everyone: &everyone, species: species_count }.excess(wavenumber)
             })?;
         }
@@ -282,7 +283,7 @@ impl Analysis for Dispersion {
         if context.keep > Keep::Values {
             let state: Vec<String> = species
                 .iter()
-                .zip(symbols.means())
+                .zip(symbols.mean_state())
                 .map(|(name, value)| format!("{name} = {}", number(value, 5)))
                 .collect();
             let fate = match most {

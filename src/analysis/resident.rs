@@ -6,7 +6,7 @@ use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Plan, Strobe, settle, skip};
 use crate::dynamics::steady::{Guess, find_steady, imbalance};
-use crate::invasion::linearisation::Regime;
+use crate::invasion::linearisation::ResidentAttractor;
 use crate::model::{Case, LongRun};
 use crate::numerics::system::{Clock, System};
 use crate::report::number;
@@ -24,7 +24,7 @@ pub struct Resident {
     /// At the equilibrium, or else where it was started.
     pub guess: Vec<f64>,
     /// Unless it rests.
-    pub regime: Option<Regime>,
+    pub regime: Option<ResidentAttractor>,
     pub warnings: Vec<String>,
 }
 
@@ -93,7 +93,8 @@ impl Resident {
             other => other?,
         };
         let rest = system.info().clock.neutral();
-        let regime = Regime { t: 0.0, state: ending.state.clone(), period: ending.period };
+        let regime =
+            ResidentAttractor { t: 0.0, state: ending.state.clone(), period: ending.period };
         Ok(Self {
             warnings: remarks(&ending),
             regime: (ending.period != Some(rest)).then_some(regime),
@@ -107,16 +108,16 @@ impl Resident {
         let system = &mut *discretization.system(0, &options)?;
         let (onset, is_stepped) = (case.timing().onset, system.info().clock == Clock::Steps);
         let period = match case.long_run() {
-            _ if is_stepped && onset > LATEST_ONSET => return Err(LongRun::no_theory()),
-            LongRun::Drifts => return Err(LongRun::no_theory()),
-            LongRun::Repeats(period) if !case.is_random() => Some(period),
-            LongRun::Repeats(_) | LongRun::Wanders => None,
+            _ if is_stepped && onset > LATEST_ONSET => return Err(LongRun::no_linear_theory()),
+            LongRun::Trending => return Err(LongRun::no_linear_theory()),
+            LongRun::Periodic(period) if !case.is_random() => Some(period),
+            LongRun::Periodic(_) | LongRun::Quasiperiodic => None,
         };
         let t = period.map_or(onset.ceil(), |period| (onset / period).ceil() * period);
         let state = if stays { start.to_vec() } else { skip(system, start, t, STEP_ERROR)?.0 };
         let found = |state: Vec<f64>, period, warnings| Self {
             guess: start.to_vec(),
-            regime: Some(Regime { t, state, period }),
+            regime: Some(ResidentAttractor { t, state, period }),
             warnings,
         };
         let Some(period) = period else { return Ok(found(state, None, Vec::new())) };

@@ -1,8 +1,8 @@
 //! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
 
 use crate::diagnostic::Halt;
-use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
-use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square};
+use crate::numerics::criteria::{StabilityLoss, jury, routh_hurwitz};
+use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square_matrix};
 use crate::numerics::scatter;
 use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Condition, Rest, Standing, Style, Value};
@@ -40,7 +40,7 @@ pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
 pub fn jacobian_at(system: &mut dyn System, u: &[f64]) -> Result<Matrix, Halt> {
     let (n, mut entries) = (u.len(), vec![0.0; u.len() * u.len()]);
     system.evaluate(0.0, u, &mut vec![0.0; n], Some(&mut entries))?;
-    Ok(system.info().reduced(square(n, &entries)))
+    Ok(system.info().reduced(square_matrix(n, &entries)))
 }
 
 impl Stability {
@@ -147,9 +147,9 @@ impl Stability {
             margin: if c.margin.is_finite() { c.margin } else { 0.0 },
             formula: c.formula,
             failure: match c.loss {
-                Loss::Fold => "fold",
-                Loss::Flip => "flip",
-                Loss::Oscillation => "oscillation",
+                StabilityLoss::Fold => "fold",
+                StabilityLoss::Flip => "flip",
+                StabilityLoss::Oscillation => "oscillation",
             }
             .into(),
         };

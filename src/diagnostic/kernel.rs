@@ -30,8 +30,7 @@ pub enum ConvolutionMethod {
 
 impl ConvolutionMethod {
     /// Whether no method has been chosen.
-    // RENAME is_empty -> is_unused
-    pub fn is_empty(self) -> bool {
+    pub fn is_unused(self) -> bool {
         self == Self::Unused
     }
 }

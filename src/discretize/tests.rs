@@ -4,9 +4,9 @@ use proptest::prelude::*;
 
 use super::point::{Cycle, Flows, Seasons};
 use crate::dynamics::trajectory::Trajectory;
-use crate::invasion::linearisation::{Route, Symbols, Tracer};
+use crate::invasion::linearisation::{BaseTrajectory, Lineariser, RefinedSymbol};
 use crate::model::testing::with_case;
-use crate::numerics::linalg::{eigenvalues, square};
+use crate::numerics::linalg::{eigenvalues, square_matrix};
 use crate::testing::{assert_close, seeded};
 
 /// `F` and `C` are integrated as logarithms, unless a term that is 0 hides that they are factors.
@@ -81,11 +81,11 @@ proptest! {
     #[test]
     fn the_product_along_the_path_is_the_well_mixed_jacobian_at_s_0(rates in [0.1..5.0, 0.1..3.0], census in [0.01..2.0, 0.01..2.0]) {
         let text = seasonal(rates, false);
-        let all = eigenvalues(&square(2, &year(&text, &census)[2..])).unwrap();
+        let all = eigenvalues(&square_matrix(2, &year(&text, &census)[2..])).unwrap();
         let growth = with_case(&text, |case| {
-            let route = Route::at_rest(case, &census);
-            let tracer = Tracer::new(case, &route, 0).unwrap();
-            Symbols::new(case, tracer, route, Vec::new()).unwrap().exponent(&[0, 1, 2], 0.0).unwrap()
+            let route = BaseTrajectory::at_equilibrium(case, &census);
+            let tracer = Lineariser::new(case, &route, 0).unwrap();
+            RefinedSymbol::new(case, tracer, route, Vec::new()).unwrap().exponent(&[0, 1, 2], 0.0).unwrap()
         });
         assert_close(growth.value.exp(), all[0].norm().max(all[1].norm()), 1e-8);
     }

@@ -8,12 +8,11 @@ use super::line::habitat::MOST_BREAKPOINTS;
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::{IndependentVariable, ModelDiagnostic};
 use crate::model::Case;
-use crate::model::features::{Axis, Sampling, Scanner, localised};
-use crate::numerics::system::Stop;
+use crate::model::features::{AxisFeatures, FeatureScanner, Sampling, localised};
+use crate::numerics::system::Breakpoint;
 
 /// The most breaks that a mesh in age takes.
-// RENAME MOST_BREAKS -> MOST_AGE_BREAKS
-pub const MOST_BREAKS: usize = 40;
+pub const MOST_AGE_BREAKS: usize = 40;
 /// The search for undecidable switches ends after this many breakpoints.
 const BREAKPOINTS_EXAMINED: usize = 200;
 /// One polynomial in age may span two smooth intervals if their lengths differ by less than this factor.
@@ -23,10 +22,9 @@ impl Case<'_> {
     /// The ages up to `oldest` at which a mesh needs breaks, or `None` if the equations have no
     /// features in age or too many. A polynomial can span two smooth intervals of like length, so
     /// every second breakpoint between such intervals is left out.
-    // RENAME stops_in_age -> breakpoints_in_age
-    pub(super) fn stops_in_age(&self, oldest: f64) -> Option<Vec<Stop>> {
-        let mut scanner = Scanner::new(self.model.ageing.as_ref()?, &self.values);
-        let breakpoints = localised(&scanner.stops(0.0, oldest, MOST_BREAKPOINTS)?, None);
+    pub(super) fn breakpoints_in_age(&self, oldest: f64) -> Option<Vec<Breakpoint>> {
+        let mut scanner = FeatureScanner::new(self.model.age_features.as_ref()?, &self.values);
+        let breakpoints = localised(&scanner.breakpoints(0.0, oldest, MOST_BREAKPOINTS)?, None);
         let mut kept = Vec::new();
         for (k, &breakpoint) in breakpoints.iter().enumerate() {
             if k % 2 == 1 && k + 1 < breakpoints.len() && !breakpoint.is_switch() {
@@ -47,11 +45,11 @@ impl Case<'_> {
             return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
         }
         if let Some(domain) = self.domain
-            && self.stops_in_space([domain.from, domain.to]).is_none()
+            && self.breakpoints_in_space([domain.from, domain.to]).is_none()
         {
             return Some(ModelDiagnostic::TooManyHabitatFeatures.into());
         }
-        if self.model.stages.iter().any(|stage| !stage.is_map() && stage.has_stairs) {
+        if self.model.stages.iter().any(|stage| !stage.is_map() && stage.has_staircase) {
             return Some(ModelDiagnostic::StaircaseInDensity.into());
         }
         unlocated_feature_in_age(self).map(Diagnostic::from)
@@ -61,33 +59,37 @@ impl Case<'_> {
 /// The first of `t`, `x` and `age` in which the equations have a switch that bounds cannot decide.
 fn variable_with_undecidable_switch(case: &Case) -> Option<IndependentVariable> {
     for stage in &case.model.stages {
-        let season = stage.season().map(|_| [0.0, case.season()]);
-        if has_undecidable_switch(case, stage.in_time.as_ref(), season) {
+        let season = stage.season().map(|_| [0.0, case.season_length()]);
+        if has_undecidable_switch(case, stage.time_features.as_ref(), season) {
             return Some(IndependentVariable::Time);
         }
     }
     let domain = case.domain.map(|domain| [domain.from, domain.to]);
-    if has_undecidable_switch(case, case.model.ground.as_ref(), domain) {
+    if has_undecidable_switch(case, case.model.habitat_features.as_ref(), domain) {
         return Some(IndependentVariable::Place);
     }
-    if has_undecidable_switch(case, case.model.ageing.as_ref(), None) {
+    if has_undecidable_switch(case, case.model.age_features.as_ref(), None) {
         return Some(IndependentVariable::Age);
     }
     None
 }
 
 /// Whether a scan of `features` gives up on a switch within `span`, or else from 0 to the `horizon`.
-fn has_undecidable_switch(case: &Case, features: Option<&Axis>, span: Option<[f64; 2]>) -> bool {
+fn has_undecidable_switch(
+    case: &Case,
+    features: Option<&AxisFeatures>,
+    span: Option<[f64; 2]>,
+) -> bool {
     let Some(features) = features else { return false };
     let [from, to] = span.unwrap_or_else(|| [0.0, horizon(case, features)]);
-    let mut scanner = Scanner::new(features, &case.values);
-    scanner.stops(from, to, BREAKPOINTS_EXAMINED);
+    let mut scanner = FeatureScanner::new(features, &case.values);
+    scanner.breakpoints(from, to, BREAKPOINTS_EXAMINED);
     scanner.may_have_missed_switches()
 }
 
 /// How far to look along an axis that has no end: twice the onset and one period, and at least to
 /// the end of the run.
-fn horizon(case: &Case, features: &Axis) -> f64 {
+fn horizon(case: &Case, features: &AxisFeatures) -> f64 {
     let timing = features.timing(&case.values, Sampling::Continuous);
     (2.0 * timing.onset + timing.period.unwrap_or(0.0)).max(case.until.unwrap_or(1.0))
 }
@@ -95,15 +97,17 @@ fn horizon(case: &Case, features: &Axis) -> f64 {
 /// Why a mesh in age cannot have a break at each breakpoint, if it cannot.
 fn unlocated_feature_in_age(case: &Case) -> Option<ModelDiagnostic> {
     let tapes = case.model.ages.as_ref()?;
-    let features = case.model.ageing.as_ref()?;
-    let Some(breakpoints) = case.stops_in_age(horizon(case, features)) else {
+    let features = case.model.age_features.as_ref()?;
+    let Some(breakpoints) = case.breakpoints_in_age(horizon(case, features)) else {
         return Some(ModelDiagnostic::TooManyAgeSwitches);
     };
     if tapes.is_stationary {
-        return (breakpoints.len() > MOST_BREAKS).then_some(ModelDiagnostic::TooManyAgeSwitches);
+        return (breakpoints.len() > MOST_AGE_BREAKS)
+            .then_some(ModelDiagnostic::TooManyAgeSwitches);
     }
     // The mesh moves with the age distribution. A kink does it little harm, unlike a jump or a pulse.
-    let mut scanner = Scanner::new(features, &case.values);
-    let is_abrupt = |breakpoint: Stop| !breakpoint.is_switch() || scanner.jumps_at(breakpoint);
+    let mut scanner = FeatureScanner::new(features, &case.values);
+    let is_abrupt =
+        |breakpoint: Breakpoint| !breakpoint.is_switch() || scanner.jumps_at(breakpoint);
     breakpoints.into_iter().any(is_abrupt).then_some(ModelDiagnostic::MeshCannotFollowAges)
 }

@@ -51,11 +51,11 @@ pub fn relax(
         task::checkpoint();
         let step = step(u, dt)?;
         let relative = |(species, size): (usize, &Size)| {
-            match peak(u.of(species)).max(size.floor) {
-                _ if step.of(species).iter().any(|v| !v.is_finite()) => f64::INFINITY,
+            match peak(u.profile(species)).max(size.floor) {
+                _ if step.profile(species).iter().any(|v| !v.is_finite()) => f64::INFINITY,
                 // A species that only now arises has no size to go by.
-                0.0 => peak(step.of(species)).min(0.2 * LARGEST_CHANGE),
-                size => peak(step.of(species)) / size,
+                0.0 => peak(step.profile(species)).min(0.2 * LARGEST_CHANGE),
+                size => peak(step.profile(species)) / size,
             }
         };
         let change = sizes.iter().enumerate().map(relative).fold(0.0, f64::max);
@@ -63,7 +63,7 @@ pub fn relax(
             dt *= 0.25;
             continue;
         }
-        for ((u, step), size) in u.each_mut().zip(step.each()).zip(sizes) {
+        for ((u, step), size) in u.profiles_mut().zip(step.profiles()).zip(sizes) {
             let least = |u: f64| if size.is_positive { 0.1 * u } else { f64::NEG_INFINITY };
             u.iter_mut().zip(step).for_each(|(u, step)| *u = (*u + step).max(least(*u)));
             if size.is_positive && peak(u) < EXTINCT * size.floor {

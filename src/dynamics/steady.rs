@@ -4,7 +4,7 @@ use super::relaxation::{CAUTIOUS, Size, relax};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::Densities;
 use crate::execution::simd::peak;
-use crate::numerics::linalg::{balanced, eigenvalues, square};
+use crate::numerics::linalg::{balanced, eigenvalues, square_matrix};
 use crate::numerics::newton::{Linearised, Newton, influence};
 use crate::numerics::system::{Clock, System};
 use crate::report::number;
@@ -119,7 +119,7 @@ fn newton(system: &mut dyn System, guess: &[f64]) -> Option<Vec<f64>> {
 pub fn is_on_a_continuum(system: &mut dyn System, u: &[f64]) -> bool {
     let (n, mut jacobian) = (u.len(), vec![0.0; u.len() * u.len()]);
     imbalance(system, u, &mut vec![0.0; n], Some(&mut jacobian));
-    let (matrix, felt) = (balanced(&square(n, &jacobian)), influence(u, &jacobian, |_| 0.0));
+    let (matrix, felt) = (balanced(&square_matrix(n, &jacobian)), influence(u, &jacobian, |_| 0.0));
     let least = system.info().clock.neutral();
     let size = matrix.iter().fold(least, |most, entry| most.max(entry.abs()));
     let mut moves = |i: usize, share: f64| {

@@ -64,7 +64,7 @@ impl Distribution {
         let atoms = |all: Vec<[f64; 2]>| {
             let total: f64 = all.iter().map(|atom| atom[1]).sum();
             let possible = all.into_iter().filter(|atom| atom[1] > 0.0);
-            Law::Atoms(possible.map(|[value, weight]| [value, weight / total]).collect())
+            Law::Discrete(possible.map(|[value, weight]| [value, weight / total]).collect())
         };
         Ok(match self {
             Self::Bernoulli(p) => {

@@ -2,7 +2,7 @@
 
 use super::{Formula, Reader};
 use crate::expr::{Graph, Id, Node, Op, Uses, Var};
-use crate::numerics::chance::SLACK;
+use crate::numerics::chance::ROUND_OFF_SLACK;
 use crate::source::number;
 use crate::source::{Problem, Span};
 
@@ -29,7 +29,7 @@ impl Draw {
     /// Refuses arguments with these values. `when` comes before the message.
     fn check(&self, [size, p]: [f64; 2], when: &str) -> Result<(), Problem> {
         let (what, value, help) = match self.is_binomial {
-            true if (p - 0.5).abs() > 0.5 + SLACK => {
+            true if (p - 0.5).abs() > 0.5 + ROUND_OFF_SLACK => {
                 ("probability of `binomial`", p, "it must stay between 0 and 1")
             }
             true if size < 0.0 => ("number of trials of `binomial`", size, "it cannot be negative"),

@@ -47,7 +47,7 @@ macro_rules! operations {
             #[allow(unused_variables)]
             pub fn apply_lanes<const W: usize>(self, a: &[f64; W], b: &[f64; W], c: &[f64; W], out: &mut [f64; W]) {
                 match self {
-                    Self::Poisson if W > 1 => chance::poissons(a, b, out),
+                    Self::Poisson if W > 1 => chance::poisson_batch(a, b, out),
                     Self::BothExps => (0..W).for_each(|lane| out[lane] = simd::exp(a[lane])),
                     $(Self::$name => for lane in 0..W {
                         let ($a, $b, $c) = (a[lane], b[lane], c[lane]);

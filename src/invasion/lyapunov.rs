@@ -6,7 +6,7 @@
 //! logarithms of those factors are averaged. They are correlated, so the standard error comes from
 //! the means of long batches of steps.
 
-use crate::numerics::chance::mean_of;
+use crate::numerics::chance::sample_mean;
 use crate::numerics::fit::Estimate;
 
 /// The number of batches whose means give the exponent and its standard error.
@@ -59,7 +59,7 @@ pub fn top_exponent<E>(
         }
         batch_means.push(log_growth / (step_duration * steps_per_batch as f64));
     }
-    Ok(mean_of(&batch_means[1..]))
+    Ok(sample_mean(&batch_means[1..]))
 }
 
 #[cfg(test)]

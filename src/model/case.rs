@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::features::Schedule;
+use super::features::BreakpointSchedule;
 use super::movement::Movement;
 use super::patches::Landscape;
 use super::slots::ParameterSlots;
@@ -71,7 +71,7 @@ impl<'a> Case<'a> {
             movements: Vec::new(),
             laws: Arc::default(),
         };
-        case.take_laws()?;
+        case.update_distributions()?;
         case.update_coefficients()?;
         case.check_periods()?;
         check_individuals(model, &case.values)?;
@@ -80,8 +80,7 @@ impl<'a> Case<'a> {
 
     /// Evaluates the distributions of the random parameters from `values`, and sets each of those
     /// parameters to its median.
-    // RENAME take_laws -> update_distributions
-    pub fn take_laws(&mut self) -> Result<(), Problem> {
+    pub fn update_distributions(&mut self) -> Result<(), Problem> {
         let random = &self.model.setup.random;
         if random.is_empty() {
             return Ok(());
@@ -98,7 +97,7 @@ impl<'a> Case<'a> {
     pub(super) fn update_coefficients(&mut self) -> Result<(), Problem> {
         check_seasons_and_kernels(self.model, &self.values)?;
         if let Some(landscape) = self.patches() {
-            self.movements = landscape.species.clone();
+            self.movements = landscape.movements.clone();
             return Ok(());
         }
         let setup = &self.model.setup;
@@ -117,16 +116,14 @@ impl<'a> Case<'a> {
     }
 
     /// The same case with these parameters fixed at these values. Their dependents follow.
-    // RENAME with -> with_parameters
-    pub fn with(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
+    pub fn with_parameters(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
         self.with_settings(self.settings.with_values(values)?)
     }
 
     /// The case without space in which a rare invader has the shape e^(−sx). `effects` are what
     /// movement does to that shape: a growth rate for each state variable, and then a factor for
     /// each kernel call. See `Model::exponentially_weighted`.
-    // RENAME tilted -> exponentially_weighted
-    pub fn tilted(&self, effects: impl Iterator<Item = f64>) -> Self {
+    pub fn exponentially_weighted(&self, effects: impl Iterator<Item = f64>) -> Self {
         let mut values = self.values.clone();
         values.resize(ParameterSlots::new(&self.model.setup).padded_len(), 0.0);
         values.extend(effects);
@@ -140,8 +137,7 @@ impl<'a> Case<'a> {
     }
 
     /// How long the flow lasts for each unit of the clock: the length of the season, or else 1.
-    // RENAME season -> season_length
-    pub fn season(&self) -> f64 {
+    pub fn season_length(&self) -> f64 {
         match self.model.stages.iter().find_map(|stage| stage.season()) {
             Some(season) => season.length.tape.value(&self.values, &[]),
             None => 1.0,
@@ -149,22 +145,19 @@ impl<'a> Case<'a> {
     }
 
     /// The breakpoints in time of a flow without end, if its forcing has features.
-    // RENAME schedule -> breakpoint_schedule
-    pub fn schedule(&self) -> Option<Schedule> {
-        let features = self.model.forcing.as_ref()?;
-        (self.model.clock() == Clock::Flow).then(|| Schedule::new(features, &self.values))
+    pub fn breakpoint_schedule(&self) -> Option<BreakpointSchedule> {
+        let features = self.model.time_features.as_ref()?;
+        (self.model.clock() == Clock::Flow).then(|| BreakpointSchedule::new(features, &self.values))
     }
 
     /// The width of the cells that individuals live in, if the model has individuals in space.
-    // RENAME cell -> individual_cell_width
-    pub fn cell(&self) -> Option<f64> {
+    pub fn individual_cell_width(&self) -> Option<f64> {
         let width = self.model.setup.individuals.as_ref()?.cell.as_ref()?;
         Some(width.tape.value(&self.values, &[]))
     }
 
     /// Whether any species has a drift that varies, or a constant one other than 0.
-    // RENAME drifts -> has_drift
-    pub fn drifts(&self) -> bool {
+    pub fn has_drift(&self) -> bool {
         let fluxes = self.model.setup.dynamics.fluxes();
         self.movements.iter().any(|movement| movement.drift != [0.0; 2])
             || fluxes.iter().any(|flux| !flux.drift.inputs.is_empty())
@@ -172,23 +165,21 @@ impl<'a> Case<'a> {
 
     /// Whether anything diffuses or drifts.
     pub fn has_fluxes(&self) -> bool {
-        self.drifts() || self.diffusion() > 0.0 || self.model.varying_fluxes().is_some()
+        self.has_drift() || self.largest_diffusion() > 0.0 || self.model.varying_fluxes().is_some()
     }
 
     /// Whether a uniform state sends as many individuals to the left as to the right.
-    // RENAME is_at_ease -> has_no_net_flux
-    pub fn is_at_ease(&self) -> bool {
+    pub fn has_no_net_flux(&self) -> bool {
         let has_constant_drift =
             self.movements.iter().any(|movement| !movement.varies && movement.drift != [0.0; 2]);
         !has_constant_drift
             && self.model.varying_fluxes().is_none_or(|fluxes| !fluxes.carries_uniform_state)
-            && self.model.called().all(|kernel| kernel.is_plainly_even())
+            && self.model.called_kernels().all(|kernel| kernel.is_always_even())
     }
 
     /// The density at which a Dirichlet condition holds a species at one end of the domain, if one
     /// does. `side` is 0 for the left end and 1 for the right.
-    // RENAME held -> dirichlet_value
-    pub fn held(&self, species: usize, side: usize) -> Option<f64> {
+    pub fn dirichlet_value(&self, species: usize, side: usize) -> Option<f64> {
         if self.domain?.edges[side] != Boundary::Fixed {
             return None;
         }
@@ -198,11 +189,10 @@ impl<'a> Case<'a> {
     }
 
     /// The Dirichlet value of a species that is larger in magnitude, or 0 if neither end has one.
-    // RENAME inflow -> largest_dirichlet_value
-    pub fn inflow(&self, species: usize) -> f64 {
+    pub fn largest_dirichlet_value(&self, species: usize) -> f64 {
         let mut largest = 0.0_f64;
         for side in 0..2 {
-            if let Some(density) = self.held(species, side)
+            if let Some(density) = self.dirichlet_value(species, side)
                 && density.abs() > largest.abs()
             {
                 largest = density;
@@ -212,9 +202,8 @@ impl<'a> Case<'a> {
     }
 
     /// Whether the form of the equations shows that movement is the same in both directions.
-    // RENAME moves_evenly -> has_symmetric_movement
-    pub fn moves_evenly(&self) -> bool {
-        !self.drifts() && self.model.called().all(|kernel| kernel.is_plainly_even())
+    pub fn has_symmetric_movement(&self) -> bool {
+        !self.has_drift() && self.model.called_kernels().all(|kernel| kernel.is_always_even())
     }
 
     /// A warning, if the model has space and nothing moves in it.
@@ -224,15 +213,14 @@ impl<'a> Case<'a> {
     }
 
     /// The largest diffusion coefficient of any species in any patch type.
-    // RENAME diffusion -> largest_diffusion
-    pub fn diffusion(&self) -> f64 {
+    pub fn largest_diffusion(&self) -> f64 {
         self.movements.iter().flat_map(|movement| movement.diffusion).fold(0.0, f64::max)
     }
 
     /// Refuses a constant kernel whose density is negative or cannot be normalised.
     pub fn check_kernels(&self) -> Result<(), Problem> {
         for kernel in self.model.kernels.iter().filter(|kernel| kernel.is_constant()) {
-            kernel.at(&self.values, &[], [0.0; 2])?;
+            kernel.evaluate_at(&self.values, &[], [0.0; 2])?;
         }
         Ok(())
     }

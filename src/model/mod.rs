@@ -26,4 +26,4 @@ mod years;
 pub use case::Case;
 pub use compiled::Model;
 pub use domain::Domain;
-pub use features::{Axis, LongRun, Timing};
+pub use features::{AxisFeatures, LongRun, Timing};

@@ -45,8 +45,7 @@ impl Movement {
     /// The length over which movement spreads a population that changes at the `rate` r: √(D/r), or
     /// |v|/r without diffusion. Against an edge or a border, drift piles the population up in a
     /// boundary layer of width 2D/|v|, which counts if the habitat `is_bounded` and it is thinner.
-    // RENAME length -> length_scale
-    pub fn length(&self, patch: usize, rate: f64, is_bounded: bool) -> f64 {
+    pub fn length_scale(&self, patch: usize, rate: f64, is_bounded: bool) -> f64 {
         let diffusion = self.diffusion[patch];
         let speed = self.drift[patch].abs();
         if diffusion == 0.0 {

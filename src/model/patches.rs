@@ -29,8 +29,7 @@ pub struct Landscape {
     /// The lengths l₁ and l₂ of the two patch types.
     pub lengths: [f64; 2],
     /// The movement of each state variable.
-    // RENAME species -> movements
-    pub species: Vec<Movement>,
+    pub movements: Vec<Movement>,
 }
 
 impl Landscape {
@@ -54,7 +53,7 @@ impl Landscape {
         }
 
         let slots = ParameterSlots::new(setup);
-        let mut landscape = Self { lengths, species: Vec::new() };
+        let mut landscape = Self { lengths, movements: Vec::new() };
         let named_fluxes = setup.states.iter().zip(setup.dynamics.fluxes());
         for (species, (name, flux)) in named_fluxes.enumerate() {
             let first = Movement::from_flux(flux, name, &values[slots.in_patch(0, 0)..])?;
@@ -64,7 +63,7 @@ impl Landscape {
             if (d1 == 0.0) != (d2 == 0.0) {
                 return Err(refusals::diffusion_in_one_patch_type(flux.diffusion.span, name));
             }
-            landscape.species.push(Movement {
+            landscape.movements.push(Movement {
                 diffusion: [d1, d2],
                 drift: [first.drift[0], second.drift[1]],
                 jump: if d1 == 0.0 { 1.0 } else { d2 / d1 * alpha / (1.0 - alpha) },
@@ -82,7 +81,7 @@ impl Landscape {
 
     /// The length ℓ = l₁ + l₂/k, such that one period holds ℓ·U individuals.
     fn effective_length(&self, species: usize) -> f64 {
-        self.lengths[0] + self.lengths[1] / self.species[species].jump
+        self.lengths[0] + self.lengths[1] / self.movements[species].jump
     }
 
     /// The diffusion coefficient and the drift of a species on the large scale:
@@ -92,11 +91,10 @@ impl Landscape {
     /// ```
     ///
     /// Without diffusion, v is L over the time to drift through both patches, or 0 if that never ends.
-    // RENAME effective -> effective_movement
-    pub fn effective(&self, species: usize) -> [f64; 2] {
+    pub fn effective_movement(&self, species: usize) -> [f64; 2] {
         let [l1, l2] = self.lengths;
         let period = self.period();
-        let Movement { diffusion: [d1, d2], drift: [v1, v2], jump, .. } = self.species[species];
+        let Movement { diffusion: [d1, d2], drift: [v1, v2], jump, .. } = self.movements[species];
         if d1 == 0.0 {
             let drift = if v1 * v2 > 0.0 { period / (l1 / v1 + l2 / v2) } else { 0.0 };
             return [0.0, drift];
@@ -109,10 +107,10 @@ impl Landscape {
 
     /// The numbers that the tapes of the homogenized model read for one species.
     fn homogenized_coefficients(&self, species: usize) -> HomogenizedCoefficients<f64> {
-        let [diffusion, drift] = self.effective(species);
+        let [diffusion, drift] = self.effective_movement(species);
         let effective_length = self.effective_length(species);
         HomogenizedCoefficients {
-            inverse_jump: self.species[species].jump.recip(),
+            inverse_jump: self.movements[species].jump.recip(),
             weights: self.lengths.map(|length| length / effective_length),
             diffusion,
             drift,

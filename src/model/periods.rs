@@ -4,7 +4,7 @@
 //! r(x − ct), is examined in time at one fixed place, and in space at one fixed time.
 
 use super::Case;
-use super::features::{Axis, LongRun, Sampling, Timing, common_period};
+use super::features::{AxisFeatures, LongRun, Sampling, Timing, common_period};
 use crate::experiment::{Formula, refusals};
 use crate::expr::Uses;
 use crate::numerics::system::Clock;
@@ -24,24 +24,24 @@ impl Case<'_> {
 
     /// The features of the equations from one cycle to the next. A habitat that moves within a
     /// season starts anew with each one, and so does not count.
-    fn features_in_time(&self) -> Option<&Axis> {
-        match &self.model.moving {
+    fn features_in_time(&self) -> Option<&AxisFeatures> {
+        match &self.model.moving_habitat {
             Some([_, at_fixed_place]) if !self.model.has_season() => Some(at_fixed_place),
-            _ => self.model.forcing.as_ref(),
+            _ => self.model.time_features.as_ref(),
         }
     }
 
     /// The features of the equations along `x`.
-    fn features_in_space(&self) -> Option<&Axis> {
-        match &self.model.moving {
+    fn features_in_space(&self) -> Option<&AxisFeatures> {
+        match &self.model.moving_habitat {
             Some([at_fixed_time, _]) => Some(at_fixed_time),
-            None => self.model.ground.as_ref(),
+            None => self.model.habitat_features.as_ref(),
         }
     }
 
     /// The period in time of a habitat that moves, if it has repeated from t = 0 on.
     fn moving_habitat_period(&self) -> Option<f64> {
-        self.model.moving.as_ref()?;
+        self.model.moving_habitat.as_ref()?;
         let sampling = self.time_sampling();
         let timing = self.features_in_time()?.timing(&self.values, sampling);
         timing.period.filter(|&period| timing.onset == 0.0 && sampling.admits(period))
@@ -70,7 +70,7 @@ impl Case<'_> {
 
     /// When the equations stop having new features in time, and their period from then on.
     pub fn timing(&self) -> Timing {
-        match (self.period_without_onset(), &self.model.forcing) {
+        match (self.period_without_onset(), &self.model.time_features) {
             (None, Some(features)) => features.timing(&self.values, self.time_sampling()),
             (period, _) => Timing { onset: 0.0, period },
         }
@@ -79,22 +79,21 @@ impl Case<'_> {
     /// How the equations depend on `t` after the onset. Random parameters do not count.
     pub fn long_run(&self) -> LongRun {
         if let Some(period) = self.period_without_onset() {
-            return LongRun::Repeats(period);
+            return LongRun::Periodic(period);
         }
-        if self.model.moving.is_some() && !self.model.has_season() {
-            return LongRun::Drifts;
+        if self.model.moving_habitat.is_some() && !self.model.has_season() {
+            return LongRun::Trending;
         }
-        match &self.model.forcing {
+        match &self.model.time_features {
             Some(features) => features.long_run(&self.values, self.time_sampling()),
-            None if self.model.reads_time => LongRun::Drifts,
-            None => LongRun::Repeats(1.0),
+            None if self.model.reads_time => LongRun::Trending,
+            None => LongRun::Periodic(1.0),
         }
     }
 
     /// The period of a habitat that varies in space and repeats all along the line. It is common to
     /// the patches and to the dependence on `x`.
-    // RENAME ripple -> spatial_period
-    pub fn ripple(&self) -> Option<f64> {
+    pub fn spatial_period(&self) -> Option<f64> {
         let patch_period = self.patches().map(|landscape| landscape.period());
         if !self.model.uses.any(Uses::PLACE) {
             return patch_period;
@@ -111,7 +110,7 @@ impl Case<'_> {
 fn check_period(
     stated: &Formula,
     variable: &str,
-    features: Option<&Axis>,
+    features: Option<&AxisFeatures>,
     sampling: Sampling,
     values: &[f64],
 ) -> Result<(), Problem> {
@@ -127,11 +126,11 @@ fn check_period(
 }
 
 /// The period with which `features` repeat on both sides of 0, if none of them is isolated.
-fn period_on_whole_line(features: &Axis, values: &[f64]) -> Option<f64> {
-    if !features.landmarks(values, f64::NEG_INFINITY).is_empty() {
+fn period_on_whole_line(features: &AxisFeatures, values: &[f64]) -> Option<f64> {
+    if !features.isolated_breakpoints(values, f64::NEG_INFINITY).is_empty() {
         return None;
     }
-    let LongRun::Repeats(period) = features.long_run(values, Sampling::Continuous) else {
+    let LongRun::Periodic(period) = features.long_run(values, Sampling::Continuous) else {
         return None;
     };
     features.has_period(values, period, Sampling::Continuous).then_some(period)

@@ -16,7 +16,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::kernel::Dispersal;
+use super::kernel::CompiledKernel;
 use crate::expr::{Field, Graph, Id, Node, Tape, Uses, Var};
 
 /// How a value varies over the grid and from one evaluation to the next.
@@ -25,16 +25,14 @@ pub enum Variation {
     /// It is the same in all cells.
     Uniform,
     /// It differs from cell to cell, but lasts as long as the grid.
-    // RENAME Ground -> Habitat
-    Ground,
+    Habitat,
     /// It differs from cell to cell and from one evaluation to the next.
     Varying,
 }
 
 /// Where a step finds one of its inputs.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME Source -> StepInput
-pub enum Source {
+pub enum StepInput {
     /// The state variable with this index.
     State(usize),
     /// The position `x` of each cell.
@@ -44,11 +42,9 @@ pub enum Source {
     /// The patch type of each cell.
     Patch,
     /// A slot in which an earlier step has left a value for each cell.
-    // RENAME Line -> Profile
-    Line(usize),
+    Profile(usize),
     /// A slot in which an earlier step has left one value for all cells.
-    // RENAME Number -> Scalar
-    Number(usize),
+    Scalar(usize),
 }
 
 /// One run of a tape over the grid.
@@ -58,24 +54,22 @@ pub struct Pass {
     /// The tape, which gives first the values for the slots and then those for the outputs.
     pub tape: Arc<Tape>,
     /// Where the tape finds each of its inputs.
-    pub inputs: Vec<Source>,
+    pub inputs: Vec<StepInput>,
     /// The slots in which the tape's first results are kept.
-    // RENAME kept -> kept_slots
-    pub kept: Vec<usize>,
+    pub kept_slots: Vec<usize>,
     /// The outputs of the pipeline that the tape's remaining results are.
     pub outputs: Vec<usize>,
 }
 
 /// One step of a pipeline.
-// RENAME Step -> PipelineStep
-pub enum Step {
+pub enum PipelineStep {
     Pass(Pass),
     /// An operation on whole profiles.
     Call {
         /// The kernel or the function over space that is called.
         field: Field,
         /// Its arguments. A kernel has one, which the kernel's own fields follow.
-        arguments: Vec<Source>,
+        arguments: Vec<StepInput>,
         /// The slot in which the result is kept.
         slot: usize,
     },
@@ -84,7 +78,7 @@ pub enum Step {
 /// The steps that evaluate some expressions on a grid.
 pub struct Pipeline {
     /// The steps, in the order in which they must run.
-    pub steps: Vec<Step>,
+    pub steps: Vec<PipelineStep>,
     /// The number of slots that the steps use.
     pub slots: usize,
     /// Whether each output is the same in all cells.
@@ -93,7 +87,7 @@ pub struct Pipeline {
 
 impl Pipeline {
     /// Cuts the expressions `outputs`, which may call these `kernels`, into steps.
-    pub fn new(graph: &Graph, kernels: &[Dispersal], outputs: &[Id]) -> Self {
+    pub fn new(graph: &Graph, kernels: &[CompiledKernel], outputs: &[Id]) -> Self {
         let cuts = Cuts::new(graph, kernels, outputs);
         let mut steps = Vec::new();
         let mut passes: BTreeMap<Rank, PassResults> = BTreeMap::new();
@@ -115,7 +109,7 @@ impl Pipeline {
         }
         for (rank, results) in passes {
             let order = StepOrder { depth: rank.depth, pass: Some(rank.variation) };
-            steps.push((order, Step::Pass(cuts.pass(rank, results, outputs))));
+            steps.push((order, PipelineStep::Pass(cuts.pass(rank, results, outputs))));
         }
         steps.sort_by_key(|(order, _)| *order);
         Self {
@@ -127,12 +121,11 @@ impl Pipeline {
 
     /// Whether each output has one value for all cells, as has each place and level that a function
     /// over space is given.
-    // RENAME is_number -> is_scalar
-    pub fn is_number(&self) -> bool {
-        let is_scalar = |input: &Source| matches!(input, Source::Number(_) | Source::Time);
-        let has_scalar_options = |step: &Step| match step {
-            Step::Pass(_) | Step::Call { field: Field::Kernel(_), .. } => true,
-            Step::Call { arguments, .. } => arguments[1..].iter().all(is_scalar),
+    pub fn is_scalar(&self) -> bool {
+        let is_scalar = |input: &StepInput| matches!(input, StepInput::Scalar(_) | StepInput::Time);
+        let has_scalar_options = |step: &PipelineStep| match step {
+            PipelineStep::Pass(_) | PipelineStep::Call { field: Field::Kernel(_), .. } => true,
+            PipelineStep::Call { arguments, .. } => arguments[1..].iter().all(is_scalar),
         };
         self.has_uniform_outputs && self.steps.iter().all(has_scalar_options)
     }
@@ -161,7 +154,7 @@ impl Rank {
             }
             Node::Field(..) => Self { depth: depth + 1, variation: Variation::Uniform },
             Node::Var(Var::State(_)) => Self { depth: 0, variation: Variation::Varying },
-            _ if is_habitat => Self { depth: 0, variation: Variation::Ground },
+            _ if is_habitat => Self { depth: 0, variation: Variation::Habitat },
             _ if node.operands().iter().all(|operand| ranks[operand].is_uniform()) => {
                 Self { depth, variation: Variation::Uniform }
             }
@@ -195,7 +188,7 @@ struct PassResults {
 /// The nodes at which some expressions are cut into steps.
 struct Cuts<'a> {
     graph: &'a Graph,
-    kernels: &'a [Dispersal],
+    kernels: &'a [CompiledKernel],
     /// The rank of each node that the expressions need.
     ranks: HashMap<Id, Rank>,
     /// The nodes that a step may read, in ascending order. Each one's position is its slot.
@@ -205,7 +198,7 @@ struct Cuts<'a> {
 impl<'a> Cuts<'a> {
     /// Cuts at variables, at calls and their arguments, and wherever a node's operand has another
     /// rank. An operand that depends on parameters alone needs no slot, since tapes compute it once.
-    fn new(graph: &'a Graph, kernels: &'a [Dispersal], outputs: &[Id]) -> Self {
+    fn new(graph: &'a Graph, kernels: &'a [CompiledKernel], outputs: &[Id]) -> Self {
         let mut shared = Vec::new();
         for id in graph.reachable(outputs, &[]) {
             shared.extend(call_arguments(graph, kernels, id));
@@ -235,22 +228,22 @@ impl<'a> Cuts<'a> {
     }
 
     /// Where steps find the value of a shared node.
-    fn input(&self, id: Id) -> Source {
+    fn input(&self, id: Id) -> StepInput {
         match self.graph.node(id) {
-            Node::Var(Var::State(state)) => Source::State(state),
-            Node::Var(Var::Time) => Source::Time,
-            Node::Var(Var::Patch) => Source::Patch,
-            Node::Var(_) => Source::Place,
-            _ if self.ranks[&id].is_uniform() => Source::Number(self.slot(id)),
-            _ => Source::Line(self.slot(id)),
+            Node::Var(Var::State(state)) => StepInput::State(state),
+            Node::Var(Var::Time) => StepInput::Time,
+            Node::Var(Var::Patch) => StepInput::Patch,
+            Node::Var(_) => StepInput::Place,
+            _ if self.ranks[&id].is_uniform() => StepInput::Scalar(self.slot(id)),
+            _ => StepInput::Profile(self.slot(id)),
         }
     }
 
     /// The step for the node `id`, which calls `field`.
-    fn call(&self, id: Id, field: Field) -> Step {
+    fn call(&self, id: Id, field: Field) -> PipelineStep {
         let arguments = call_arguments(self.graph, self.kernels, id);
         let arguments = arguments.into_iter().map(|argument| self.input(argument)).collect();
-        Step::Call { field, arguments, slot: self.slot(id) }
+        PipelineStep::Call { field, arguments, slot: self.slot(id) }
     }
 
     /// Compiles the pass of this `rank`. It may read variables, calls, and what earlier passes keep.
@@ -266,7 +259,7 @@ impl<'a> Cuts<'a> {
             variation: rank.variation,
             tape: Tape::compile(self.graph, &inputs, &computed),
             inputs: inputs.iter().map(|&id| self.input(id)).collect(),
-            kept: results.kept.iter().map(|&id| self.slot(id)).collect(),
+            kept_slots: results.kept.iter().map(|&id| self.slot(id)).collect(),
             outputs: results.outputs,
         }
     }
@@ -278,7 +271,7 @@ fn is_variable_or_call(graph: &Graph, id: Id) -> bool {
 }
 
 /// The arguments of the node `id` if it is a call, and otherwise none.
-fn call_arguments(graph: &Graph, kernels: &[Dispersal], id: Id) -> Vec<Id> {
+fn call_arguments(graph: &Graph, kernels: &[CompiledKernel], id: Id) -> Vec<Id> {
     match graph.node(id) {
         Node::Field(Field::Kernel(kernel), [argument, ..]) => {
             let mut arguments = vec![argument];

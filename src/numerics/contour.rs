@@ -60,8 +60,7 @@ fn take_chain<K: Ord + Copy>(neighbours: &mut BTreeMap<K, Vec<K>>, first: K) -> 
 ///
 /// `lines` holds the grid's coordinates on each axis, and `values` the values of `f` at its nodes,
 /// with the second axis changing fastest. Each crossing is refined by so many `bisections`.
-// RENAME zeros -> zero_contours
-pub fn zeros(
+pub fn zero_contours(
     lines: &[Vec<f64>; 2],
     values: &[f64],
     mut f: impl FnMut([f64; 2]) -> f64,
@@ -150,7 +149,7 @@ mod tests {
         let f = |[x, y]: [f64; 2]| (x * x + y * y - 1.0) / (x - 1.5);
         let values: Vec<f64> =
             axis.iter().flat_map(|&x| axis.iter().map(move |&y| f([x, y]))).collect();
-        let curves = zeros(&[axis.clone(), axis], &values, f, 6);
+        let curves = zero_contours(&[axis.clone(), axis], &values, f, 6);
         let [circle] = &curves[..] else { panic!("not one curve") };
         assert_eq!(circle.first(), circle.last());
         assert!(circle.iter().all(|[x, y]| (x.hypot(*y) - 1.0).abs() < 1e-5));

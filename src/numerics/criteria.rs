@@ -12,8 +12,7 @@ use crate::execution::task;
 
 /// How stability is lost when a condition is the first to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-// RENAME Loss -> StabilityLoss
-pub enum Loss {
+pub enum StabilityLoss {
     /// A real eigenvalue passes through 0 in a flow, or through 1 in a map.
     Fold,
     /// A real eigenvalue of a map passes through −1.
@@ -32,11 +31,11 @@ pub struct Criterion {
     /// The size of the terms that make up the margin, against which its round-off is measured.
     pub size: f64,
     /// What happens when this condition is the first to fail.
-    pub loss: Loss,
+    pub loss: StabilityLoss,
 }
 
 impl Criterion {
-    fn new(formula: impl Into<String>, margin: f64, size: f64, loss: Loss) -> Self {
+    fn new(formula: impl Into<String>, margin: f64, size: f64, loss: StabilityLoss) -> Self {
         Self { formula: formula.into(), margin, size, loss }
     }
 }
@@ -79,11 +78,16 @@ pub fn jury(matrix: &Matrix) -> Vec<Criterion> {
     let alternating =
         coefficients.iter().enumerate().map(|(i, a)| if i % 2 == 0 { *a } else { -a });
     let mut criteria = vec![
-        Criterion::new(fold_formula, coefficients.iter().sum(), size, Loss::Fold),
-        Criterion::new(flip_formula, alternating.sum(), size, Loss::Flip),
+        Criterion::new(fold_formula, coefficients.iter().sum(), size, StabilityLoss::Fold),
+        Criterion::new(flip_formula, alternating.sum(), size, StabilityLoss::Flip),
     ];
     if n == 2 {
-        criteria.push(Criterion::new("D < 1", 1.0 - coefficients[2], 1.0, Loss::Oscillation));
+        criteria.push(Criterion::new(
+            "D < 1",
+            1.0 - coefficients[2],
+            1.0,
+            StabilityLoss::Oscillation,
+        ));
         return criteria;
     }
     for degree in (2..=n).rev() {
@@ -91,7 +95,7 @@ pub fn jury(matrix: &Matrix) -> Vec<Criterion> {
         let formula = if degree == n { "|D| < 1".to_owned() } else { format!("|k{degree}| < 1") };
         // After a coefficient of exactly ±1 the table ends, on the boundary of stability.
         let margin = if reflection.is_finite() { 1.0 - reflection.abs() } else { 0.0 };
-        criteria.push(Criterion::new(formula, margin, 1.0, Loss::Oscillation));
+        criteria.push(Criterion::new(formula, margin, 1.0, StabilityLoss::Oscillation));
         coefficients =
             (0..degree).map(|i| coefficients[i] - reflection * coefficients[degree - i]).collect();
     }
@@ -112,7 +116,7 @@ pub fn routh_hurwitz(matrix: &Matrix) -> Vec<Criterion> {
         _ => format!("a{n} > 0"),
     };
     let mut criteria =
-        vec![Criterion::new(fold_formula, a[n], hadamard_bound(&matrix), Loss::Fold)];
+        vec![Criterion::new(fold_formula, a[n], hadamard_bound(&matrix), StabilityLoss::Fold)];
     for order in 1..n {
         task::checkpoint();
         let hurwitz = hurwitz_matrix(&a, order);
@@ -121,7 +125,12 @@ pub fn routh_hurwitz(matrix: &Matrix) -> Vec<Criterion> {
             2 => ("a1·a2 − a3 > 0".to_owned(), (a[1] * a[2]).abs() + a[3].abs()),
             _ => (format!("Δ{order} > 0"), hurwitz.diag().product().abs()),
         };
-        criteria.push(Criterion::new(formula, determinant(&hurwitz), size, Loss::Oscillation));
+        criteria.push(Criterion::new(
+            formula,
+            determinant(&hurwitz),
+            size,
+            StabilityLoss::Oscillation,
+        ));
     }
     criteria
 }
@@ -144,7 +153,7 @@ fn hurwitz_matrix(coefficients: &[f64], order: usize) -> Matrix {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::linalg::{eigenvalues, square};
+    use super::super::linalg::{eigenvalues, square_matrix};
     use super::*;
 
     fn all_hold(criteria: &[Criterion]) -> bool {
@@ -161,7 +170,7 @@ mod tests {
             leading in 0.5..1.5f64,
         ) {
             prop_assume!((leading - 1.0).abs() > 1e-4);
-            let matrix = square(n, &entries);
+            let matrix = square_matrix(n, &entries);
             let spectrum = eigenvalues(&matrix).unwrap();
 
             // The map's spectral radius is `leading`.

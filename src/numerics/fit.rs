@@ -63,8 +63,7 @@ fn orthogonalize(vector: &mut [f64], basis: &[f64]) {
 ///
 /// The fits have the first 2, 3, 4 and 5 terms, or as many as the points allow. Each c comes with the
 /// error that the scatter of the points leaves in it.
-// RENAME slopes -> limiting_slopes
-pub fn slopes(points: &[[f64; 2]]) -> Vec<Estimate> {
+pub fn limiting_slopes(points: &[[f64; 2]]) -> Vec<Estimate> {
     let end = match (points.first(), points.last()) {
         (Some(&[start, _]), Some(&[end, _])) if start > 0.0 => end,
         _ => return Vec::new(),
@@ -183,7 +182,7 @@ mod tests {
     fn the_fit_removes_a_logarithmic_lag() {
         let lagging = |t: f64| [t, 2.0 * t - 1.5 * t.ln() + 7.0 - 5.3 / t.sqrt()];
         let points: Vec<_> = (20..=60).map(|t| lagging(f64::from(t))).collect();
-        let [straight_line, _, four_terms, ..] = slopes(&points)[..] else {
+        let [straight_line, _, four_terms, ..] = limiting_slopes(&points)[..] else {
             panic!("too few fits")
         };
         assert_close(four_terms.value, 2.0, 1e-10);

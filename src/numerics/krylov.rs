@@ -150,8 +150,7 @@ impl Arnoldi {
 ///
 /// `vector` starts as a guess at the eigenvector and ends as the last Ritz vector. The result is
 /// `None` if the operator gives a value that is not finite.
-// RENAME principal -> principal_eigenvalue
-pub fn principal<E>(
+pub fn principal_eigenvalue<E>(
     vector: &mut [f64],
     mut apply: impl Operator<E>,
 ) -> Result<Option<Estimate>, E> {
@@ -182,8 +181,7 @@ pub fn principal<E>(
 /// The largest modulus of an eigenvalue, from one basis that starts with `initial`. Its error is
 /// how far it moved over the last third of the basis, or 0 if the basis spans an invariant subspace
 /// before it is full.
-// RENAME radius -> spectral_radius
-pub fn radius<E>(initial: &[f64], mut apply: impl Operator<E>) -> Result<Estimate, E> {
+pub fn spectral_radius<E>(initial: &[f64], mut apply: impl Operator<E>) -> Result<Estimate, E> {
     let mut arnoldi = Arnoldi::new(initial);
     while arnoldi.can_grow() {
         arnoldi.grow(&mut apply)?;
@@ -222,8 +220,7 @@ impl Rotation {
 ///
 /// The result is x = Vₘ·y, where y minimises ‖‖b‖·e₁ − H·y‖. The basis grows until the residual is
 /// at most `relative_tolerance`·‖b‖ or the basis is full, and the caller is not told which.
-// RENAME solve -> gmres
-pub fn solve<E>(
+pub fn gmres<E>(
     right_hand_side: &[f64],
     relative_tolerance: f64,
     mut apply: impl Operator<E>,
@@ -282,14 +279,14 @@ mod tests {
 
     #[test]
     fn the_principal_eigenvalue_is_found_across_restarts() {
-        let found = principal(&mut [1.0; 200], tridiagonal(0.0, 3.0)).unwrap().unwrap();
+        let found = principal_eigenvalue(&mut [1.0; 200], tridiagonal(0.0, 3.0)).unwrap().unwrap();
         assert_close(found.value, 3.0 * (PI / 201.0).cos(), 1e-12);
     }
 
     #[test]
     fn the_radius_counts_negative_eigenvalues() {
         let initial: Vec<f64> = (1..=20).map(f64::from).collect();
-        let found = radius(&initial, tridiagonal(-1.0, 1.0)).unwrap();
+        let found = spectral_radius(&initial, tridiagonal(-1.0, 1.0)).unwrap();
         assert_close(found.value, 1.0 + (PI / 21.0).cos(), 1e-10);
     }
 
@@ -297,7 +294,7 @@ mod tests {
     fn a_linear_system_is_solved_to_the_residual_asked_for() {
         let right_hand_side: Vec<f64> = (0..100).map(|i| f64::from(i).sin()).collect();
         let mut apply = tridiagonal(1.0, -0.5);
-        let solution = solve(&right_hand_side, 1e-10, &mut apply).unwrap();
+        let solution = gmres(&right_hand_side, 1e-10, &mut apply).unwrap();
         for (found, expected) in apply(&solution).unwrap().iter().zip(&right_hand_side) {
             assert!((found - expected).abs() < 1e-9);
         }

@@ -19,8 +19,7 @@ use crate::execution::task;
 /// The number 1/√3.
 const FRAC_1_SQRT_3: f64 = 0.577_350_269_189_625_8;
 /// The two Gauss nodes at which A is evaluated, as fractions of a step.
-// RENAME NODES -> GAUSS_NODES
-pub const NODES: [f64; 2] = [0.5 - FRAC_1_SQRT_3 / 2.0, 0.5 + FRAC_1_SQRT_3 / 2.0];
+pub const GAUSS_NODES: [f64; 2] = [0.5 - FRAC_1_SQRT_3 / 2.0, 0.5 + FRAC_1_SQRT_3 / 2.0];
 /// The weight α, which each exponential gives to the node in its own half of the step.
 const NEAR_WEIGHT: f64 = 0.25 + FRAC_1_SQRT_3 / 2.0;
 /// The weight β, which each exponential gives to the node in the other half.
@@ -36,13 +35,11 @@ const MAX_SQUARINGS: f64 = 1100.0;
 const NEAR_IDENTITY: f64 = 0.5;
 
 /// A type of matrix entry: it can be added, multiplied, and made from a real number.
-// RENAME Entry -> Scalar
-pub trait Entry: Copy + From<f64> + Add<Output = Self> + Mul<Output = Self> {}
-impl<T: Copy + From<f64> + Add<Output = T> + Mul<Output = T>> Entry for T {}
+pub trait Scalar: Copy + From<f64> + Add<Output = Self> + Mul<Output = Self> {}
+impl<T: Copy + From<f64> + Add<Output = T> + Mul<Output = T>> Scalar for T {}
 
 /// The matrix product a·b, with each sum taken in the order of its index.
-// RENAME product -> matrix_product
-pub fn product<T: Entry>(a: &Array2<T>, b: &Array2<T>) -> Array2<T> {
+pub fn matrix_product<T: Scalar>(a: &Array2<T>, b: &Array2<T>) -> Array2<T> {
     task::checkpoint();
     Array2::from_shape_fn((a.nrows(), b.ncols()), |(i, j)| {
         let mut sum = T::from(0.0);
@@ -54,7 +51,7 @@ pub fn product<T: Entry>(a: &Array2<T>, b: &Array2<T>) -> Array2<T> {
 }
 
 /// The matrix a + `multiple`·I.
-fn plus_identity<T: Entry>(mut a: Array2<T>, multiple: f64) -> Array2<T> {
+fn plus_identity<T: Scalar>(mut a: Array2<T>, multiple: f64) -> Array2<T> {
     a.diag_mut().mapv_inplace(|entry| entry + multiple.into());
     a
 }
@@ -69,7 +66,7 @@ fn magnitude<T: Into<Complex>>(entry: T) -> f64 {
 ///
 /// While a power is near the identity, only its difference E from that is kept, and squared by
 /// (I + E)² − I = E·(E + 2I). Thus entries in very different units cost no digits.
-fn exponential<T: Entry + Into<Complex>>(a: &Array2<T>) -> Array2<T> {
+fn exponential<T: Scalar + Into<Complex>>(a: &Array2<T>) -> Array2<T> {
     let norm: f64 = a.iter().map(|&entry| magnitude(entry)).sum();
     if norm == 0.0 {
         return plus_identity(a.clone(), 1.0);
@@ -81,16 +78,16 @@ fn exponential<T: Entry + Into<Complex>>(a: &Array2<T>) -> Array2<T> {
     let mut difference = scaled.clone();
     for degree in (2..=TAYLOR_DEGREE).rev() {
         difference.mapv_inplace(|entry| entry * f64::from(degree).recip().into());
-        difference = product(&scaled, &plus_identity(difference, 1.0));
+        difference = matrix_product(&scaled, &plus_identity(difference, 1.0));
     }
 
     while squarings > 0 && difference.diag().iter().all(|&entry| magnitude(entry) < NEAR_IDENTITY) {
-        difference = product(&difference, &plus_identity(difference.clone(), 2.0));
+        difference = matrix_product(&difference, &plus_identity(difference.clone(), 2.0));
         squarings -= 1;
     }
     let mut power = plus_identity(difference, 1.0);
     for _ in 0..squarings {
-        power = product(&power, &power);
+        power = matrix_product(&power, &power);
     }
     power
 }
@@ -100,7 +97,7 @@ fn exponential<T: Entry + Into<Complex>>(a: &Array2<T>) -> Array2<T> {
 ///
 /// The result is a matrix M and a number ℓ such that the propagator is e^ℓ·M. The largest entry of
 /// M has the magnitude 1, so that no amount of growth or decay takes it out of range.
-pub fn propagator<T: Entry + Into<Complex>>(
+pub fn propagator<T: Scalar + Into<Complex>>(
     widths: &[f64],
     samples: &[Array2<T>],
 ) -> (Array2<T>, f64) {
@@ -115,7 +112,7 @@ pub fn propagator<T: Entry + Into<Complex>>(
             // The fastest growth on the diagonal is taken out, by e^X = e^μ·e^(X − μI).
             let shift =
                 exponent.diag().fold(f64::NEG_INFINITY, |max, &entry| max.max(entry.into().re));
-            matrix = product(&exponential(&plus_identity(exponent, -shift)), &matrix);
+            matrix = matrix_product(&exponential(&plus_identity(exponent, -shift)), &matrix);
             let largest = matrix.fold(f64::MIN_POSITIVE, |max, &entry| max.max(magnitude(entry)));
             matrix.mapv_inplace(|entry| entry * largest.recip().into());
             log_scale += shift + largest.ln();
@@ -146,7 +143,8 @@ mod tests {
         // With y₀ = e^t, the equation y₁′ = t·y₀ gives y₁(2) = e² + 1.
         let error = |steps: usize| {
             let h = 2.0 / steps as f64;
-            let times = (0..steps).flat_map(|step| NODES.map(|node| h * (step as f64 + node)));
+            let times =
+                (0..steps).flat_map(|step| GAUSS_NODES.map(|node| h * (step as f64 + node)));
             let samples: Vec<_> = times.map(|t| array![[1.0, 0.0], [t, 0.0]]).collect();
             let (matrix, log_scale) = propagator(&vec![h; steps], &samples);
             matrix[[1, 0]] * log_scale.exp() - 2f64.exp() - 1.0

@@ -48,7 +48,7 @@ impl Linearised {
             entries[first..].iter_mut().for_each(|entry| *entry *= factor);
             row_size.push(size);
         }
-        let mut lu = Lu::of_rows(free.len(), Pivot::Largest, entries);
+        let mut lu = Lu::from_row_major(free.len(), Pivot::Largest, entries);
         lu.regularise(1e-14);
         let singular = lu.is_singular().then(|| [u.to_vec(), jacobian.to_vec()]);
         Self { free, scale, row_size, lu, singular }

@@ -9,7 +9,7 @@
 use std::collections::HashMap;
 
 use super::density::{Density, DensityFault};
-use super::quadrature::Gauss;
+use super::quadrature::GaussRule;
 
 /// The outer annuli are left out once they can add no more than this fraction of the integral.
 const NEGLIGIBLE: f64 = 1e-13;
@@ -29,7 +29,7 @@ struct Annulus {
 /// The quadrature for the Abel transform of one density.
 struct AbelTransform {
     /// The rule for one annulus.
-    rule: Gauss,
+    rule: GaussRule,
     /// The annuli, from the centre outwards.
     annuli: Vec<Annulus>,
 }
@@ -38,7 +38,7 @@ impl AbelTransform {
     /// Divides the plane into annuli that suit the density per area `f`.
     fn new(mut f: impl FnMut(f64) -> f64) -> Result<Self, DensityFault> {
         let radial_density = Density::new(|r| if r > 0.0 { r * f(r) } else { 0.0 })?;
-        let rule = Gauss::new(NODES);
+        let rule = GaussRule::new(NODES);
         let mut annuli = Vec::new();
         let mut mass_beyond = 0.0;
         for [inner, outer] in radial_density.intervals().rev() {

@@ -27,15 +27,14 @@ pub fn legendre(x: f64, out: &mut [f64]) {
 
 /// A quadrature rule.
 #[derive(Clone, Debug)]
-// RENAME Gauss -> GaussRule
-pub struct Gauss {
+pub struct GaussRule {
     /// The nodes, in ascending order.
     pub nodes: Vec<f64>,
     /// The weight of each node.
     pub weights: Vec<f64>,
 }
 
-impl Gauss {
+impl GaussRule {
     /// The Gauss–Legendre rule with `n` nodes on [0, 1].
     ///
     /// On [−1, 1] its nodes are the roots of Pₙ, and its weights are 2/((1 − x²)·Pₙ′(x)²).
@@ -80,8 +79,7 @@ impl Gauss {
     }
 
     /// The derivative of the Lagrange polynomial ℓⱼ at node `i`.
-    // RENAME slope -> basis_derivative
-    pub fn slope(&self, j: usize, i: usize) -> f64 {
+    pub fn basis_derivative(&self, j: usize, i: usize) -> f64 {
         let gaps_from = |node: usize| {
             let other_nodes = (0..self.nodes.len()).filter(move |&k| k != node);
             other_nodes.map(move |k| self.nodes[node] - self.nodes[k])
@@ -107,7 +105,7 @@ struct Recurrence {
 
 impl Recurrence {
     /// The first `n` steps for the discrete measure of a rule, by Stieltjes's procedure.
-    fn of_measure(Gauss { nodes, weights }: &Gauss, n: usize) -> Self {
+    fn of_measure(GaussRule { nodes, weights }: &GaussRule, n: usize) -> Self {
         let count = nodes.len();
         let mass: f64 = weights.iter().sum();
         let mut diagonal = Vec::new();

@@ -14,8 +14,7 @@ const CENTRAL_POWERS: [i32; 2] = [2, 4];
 const KINK_FACTOR: f64 = 100.0;
 
 /// What the differences show of a derivative.
-// RENAME Slope -> Derivative
-pub enum Slope {
+pub enum Derivative {
     /// The derivative exists and has this value.
     Smooth(Estimate),
     /// The derivatives to the left and to the right differ, and have these values.
@@ -25,15 +24,13 @@ pub enum Slope {
 }
 
 /// The steps over which differences are taken, and when to stop shortening them.
-// RENAME Steps -> DifferenceSteps
-pub struct Steps {
+pub struct DifferenceSteps {
     /// The first and longest step.
     pub first: f64,
     /// How many times the step may be halved.
     pub halvings: usize,
     /// A relative and an absolute error. The halving stops once either is reached.
-    // RENAME enough -> tolerances
-    pub enough: [f64; 2],
+    pub tolerances: [f64; 2],
     /// Whether to evaluate the function only to the right.
     pub is_forward: bool,
 }
@@ -70,9 +67,11 @@ fn central_quotients(left: &Quotients, right: &Quotients) -> Vec<f64> {
 ///
 /// If no step reaches the tolerances, the result is the estimate with the least error, or the kink
 /// that the last steps show.
-// RENAME slope -> differentiate
-pub fn slope<E>(steps: &Steps, mut change: impl FnMut(f64) -> Result<f64, E>) -> Result<Slope, E> {
-    let [relative_tolerance, absolute_tolerance] = steps.enough;
+pub fn differentiate<E>(
+    steps: &DifferenceSteps,
+    mut change: impl FnMut(f64) -> Result<f64, E>,
+) -> Result<Derivative, E> {
+    let [relative_tolerance, absolute_tolerance] = steps.tolerances;
     let mut backward = Quotients::default();
     let mut forward = Quotients::default();
     let mut best: Option<Estimate> = None;
@@ -100,16 +99,16 @@ pub fn slope<E>(steps: &Steps, mut change: impl FnMut(f64) -> Result<f64, E>) ->
             right
         };
         if estimate.error <= (relative_tolerance * estimate.value.abs()).max(absolute_tolerance) {
-            return Ok(Slope::Smooth(estimate));
+            return Ok(Derivative::Smooth(estimate));
         }
         if estimate.error < best.map_or(f64::INFINITY, |best| best.error) {
             best = Some(estimate);
         }
     }
     Ok(match (kink, best) {
-        (Some(sides), _) => Slope::Kink(sides),
-        (None, Some(estimate)) => Slope::Smooth(estimate),
-        (None, None) => Slope::Missing,
+        (Some(sides), _) => Derivative::Kink(sides),
+        (None, Some(estimate)) => Derivative::Smooth(estimate),
+        (None, None) => Derivative::Missing,
     })
 }
 
@@ -118,9 +117,14 @@ mod tests {
     use super::*;
     use crate::testing::assert_close;
 
-    fn at_zero(f: impl Fn(f64) -> f64) -> Slope {
-        let steps = Steps { first: 1e-3, halvings: 12, enough: [1e-8, 0.0], is_forward: false };
-        slope::<()>(&steps, |h| Ok(f(h) - f(0.0))).unwrap()
+    fn at_zero(f: impl Fn(f64) -> f64) -> Derivative {
+        let steps = DifferenceSteps {
+            first: 1e-3,
+            halvings: 12,
+            tolerances: [1e-8, 0.0],
+            is_forward: false,
+        };
+        differentiate::<()>(&steps, |h| Ok(f(h) - f(0.0))).unwrap()
     }
 
     #[test]
@@ -129,10 +133,12 @@ mod tests {
         let only_to_the_right = |x: f64| x.sqrt().powi(2).exp();
         let functions: [fn(f64) -> f64; 3] = [f64::exp, beside_kink, only_to_the_right];
         for f in functions {
-            let Slope::Smooth(derivative) = at_zero(f) else { panic!("no derivative") };
+            let Derivative::Smooth(derivative) = at_zero(f) else { panic!("no derivative") };
             assert_close(derivative.value, 1.0, 1e-8);
         }
-        let Slope::Kink([left, right]) = at_zero(|x| x.exp().max(1.0)) else { panic!("no kink") };
+        let Derivative::Kink([left, right]) = at_zero(|x| x.exp().max(1.0)) else {
+            panic!("no kink")
+        };
         assert_close(right - left, 1.0, 1e-6);
     }
 }

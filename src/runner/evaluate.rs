@@ -45,8 +45,12 @@ fn join<'a>(
     outcome: Outcome,
     Request { layout, observer }: Request<'a>,
 ) {
-    let watcher =
-        Watcher { entry: outcome.entry, observer, section: outcome.section, coarser: Vec::new() };
+    let watcher = Watcher {
+        entry: outcome.entry,
+        observer,
+        section: outcome.section,
+        coarser_results: Vec::new(),
+    };
     match groups.iter_mut().find(|group| group.0.is_like(&layout)) {
         Some(group) => group.1.push(watcher),
         None => groups.push((layout, vec![watcher])),

@@ -131,7 +131,7 @@ impl Plan {
         }
         let unread = plan.read_entries(reader, listed, &source.text);
         for start in plan.nodes.entries.iter().flat_map(Entry::starts) {
-            plan.model.survey_start(&mut reader.graph, start.id);
+            plan.model.register_initial_condition(&mut reader.graph, start.id);
         }
         for entry in derive {
             let expression = Expression::read(reader, &entry.item);

@@ -37,11 +37,9 @@ pub struct Layout<'a> {
     /// How much space is covered.
     pub coverage: Coverage,
     /// How far the grid moves in a unit of the clock, along with a drift that all species share.
-    // RENAME frame -> frame_speed
-    pub frame: f64,
+    pub frame_speed: f64,
     /// The period of the habitat in space, if it has one.
-    // RENAME ripple -> spatial_period
-    pub ripple: Option<f64>,
+    pub spatial_period: Option<f64>,
     /// The grids and the shortcuts, unless the model is well mixed.
     line: Option<LineLayout<'a>>,
 }
@@ -57,7 +55,14 @@ impl<'a> Layout<'a> {
             let time = well_mixed::slowest_time_scale(&case)?;
             let scales = Scales { time, timing: case.timing(), ..Scales::default() };
             let coverage = Coverage::WellMixed;
-            return Ok(Self { case, scales, coverage, frame: 0.0, ripple: None, line: None });
+            return Ok(Self {
+                case,
+                scales,
+                coverage,
+                frame_speed: 0.0,
+                spatial_period: None,
+                line: None,
+            });
         }
         // An observer who needs the file's own initial condition may read the far tails too.
         let allowed = Shortcuts { relax_tails: rescaling != Rescaling::None, ..Shortcuts::ALL };
@@ -71,8 +76,8 @@ impl<'a> Layout<'a> {
                 GridKind::Growing => Coverage::Growing,
                 GridKind::Fixed => Coverage::Fixed,
             },
-            frame: survey.frame_speed,
-            ripple: survey.spatial_period,
+            frame_speed: survey.frame_speed,
+            spatial_period: survey.spatial_period,
             line: Some(line),
         })
     }
@@ -98,8 +103,7 @@ impl<'a> Layout<'a> {
     }
 
     /// For an observer who waits at one place.
-    // RENAME watching -> watching_one_place
-    pub fn watching(self) -> Self {
+    pub fn watching_one_place(self) -> Self {
         self.with_needs(|needs| needs.watches_one_place = true)
     }
 

@@ -83,8 +83,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// The species of a well-mixed flow at a time within the last step, from its dense output.
-    // RENAME within -> species_within_step
-    pub fn within(&self, t: f64) -> Option<Vec<f64>> {
+    pub fn species_within_step(&self, t: f64) -> Option<Vec<f64>> {
         match &self.run {
             Run::WellMixed(run) => Some(run.species_within_step(t)),
             Run::Line(_) => None,
@@ -108,8 +107,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// The share of its speed that the cut in its tail may have cost a steady front.
-    // RENAME slowing -> slowing_by_tail_cut
-    pub fn slowing(&self) -> f64 {
+    pub fn slowing_by_tail_cut(&self) -> f64 {
         self.line().map_or(0.0, LineRun::slowing)
     }
 
@@ -192,7 +190,7 @@ mod tests {
     fn layouts_are_alike_unless_a_need_changes_a_shortcut() {
         with_case(&format!("({FISHER})"), |case| {
             let layout = || Layout::new(case.clone(), None, Rescaling::None).unwrap();
-            assert!(layout().is_like(&layout().watching()));
+            assert!(layout().is_like(&layout().watching_one_place()));
             assert!(layout().is_like(&layout().facing(true)));
             assert!(!layout().is_like(&layout().on_both_sides()));
             assert!(!layout().is_like(&layout().without_far_tails()));

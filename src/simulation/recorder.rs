@@ -109,14 +109,14 @@ fn profile_in_space(simulation: &Simulation) -> Profile {
     let mut at = Vec::new();
     let mut cells = Vec::new();
     if let Some(middle) = grid.mirror() {
-        at.extend(sampled.iter().rev().map(|&cell| 2.0 * middle - grid.at[cell]));
+        at.extend(sampled.iter().rev().map(|&cell| 2.0 * middle - grid.centres[cell]));
         cells.extend(sampled.iter().rev());
     }
     let origin = simulation.followed_front().unwrap_or(0.0);
-    at.extend(sampled.iter().map(|&cell| grid.at[cell] - origin));
+    at.extend(sampled.iter().map(|&cell| grid.centres[cell] - origin));
     cells.extend(sampled);
     let sample = |densities: &[f64]| cells.iter().map(|&cell| densities[cell]).collect();
-    Profile { t: simulation.t, at, densities: simulation.u.each().map(sample).collect() }
+    Profile { t: simulation.t, at, densities: simulation.u.profiles().map(sample).collect() }
 }
 
 /// The cells that a profile shows, in ascending order and with both ends.
@@ -127,7 +127,7 @@ fn sampled_cells(simulation: &Simulation) -> Vec<usize> {
     let mut cells = Vec::new();
     if simulation.layout.coverage == Coverage::Fixed {
         // The population may fill only a small part of a wide grid, and gets half of the points.
-        let species: Vec<&[f64]> = simulation.u.each().collect();
+        let species: Vec<&[f64]> = simulation.u.profiles().collect();
         let [first, last] = visible_range(&species, len);
         cells.extend((0..len).step_by(BACKGROUND_SPARSENESS * stride));
         cells.extend((first..=last).step_by((last - first) / (MOST_POINTS / 2) + 1));

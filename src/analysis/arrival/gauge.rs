@@ -133,7 +133,7 @@ impl<'a> Gauge<'a> {
         let first = self.smooth_from.max(self.series.len().saturating_sub(INTERPOLATION_POINTS));
         let recent = &self.series[first..];
         let found = first_zero(from, to, |t| {
-            let density = match simulation.within(t) {
+            let density = match simulation.species_within_step(t) {
                 Some(densities) => self.target.species.iter().map(|&index| densities[index]).sum(),
                 None => interpolated_density(recent, t),
             };
@@ -161,7 +161,7 @@ impl<'a> Gauge<'a> {
         let scales = &simulation.layout.scales;
         let due = match self.last_review {
             Some(review) => REVIEW_GROWTH * review.time,
-            None => FIRST_REVIEW * scales.time + scales.timing.awaited(),
+            None => FIRST_REVIEW * scales.time + scales.timing.last_new_feature(),
         };
         if !(state.t >= due) {
             return false;

@@ -124,7 +124,10 @@ impl Analysis for Arrival {
     ) -> Result<Option<Request<'a>>, Halt> {
         let gauge = Gauge::new(self.target(&case)?);
         let observer = Box::new(ArrivalObserver { gauge, refinement: Refinement::default() });
-        Ok(Some(Request { layout: Layout::new(case, None, Rescaling::None)?.watching(), observer }))
+        Ok(Some(Request {
+            layout: Layout::new(case, None, Rescaling::None)?.watching_one_place(),
+            observer,
+        }))
     }
 }
 

@@ -9,8 +9,8 @@ use crate::execution::task::Stage;
 use crate::numerics::linalg::dot;
 use crate::numerics::scatter;
 use crate::numerics::system::{
-    Clock, Events, Info, Jacobian, Margin, Observables, Saltation, Side, Stop, Switching, System,
-    Variable,
+    Breakpoint, Clock, EventFunction, Events, Info, Jacobian, Observables, Saltation, Side,
+    Switching, System, Variable,
 };
 
 /// The parts of a window whose scatter gives the error.
@@ -116,8 +116,10 @@ impl System for Disturbed<'_> {
 }
 
 impl Events for Disturbed<'_> {
-    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
-        self.system.events().map_or(Stop::at(limit), |events| events.next_breakpoint(t, limit))
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint {
+        self.system
+            .events()
+            .map_or(Breakpoint::at(limit), |events| events.next_breakpoint(t, limit))
     }
 
     fn set_to_zero(&self, u: &mut [f64], unknown: usize) {
@@ -149,7 +151,7 @@ impl Switching for Disturbed<'_> {
         self.system.switching().map_or(Vec::new(), |own| own.hold(sides))
     }
 
-    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<EventFunction> {
         self.system
             .switching()
             .map_or(Vec::new(), |own| own.event_functions(t, &u[..self.scales.len()]))

@@ -18,7 +18,7 @@ use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Model};
-use crate::numerics::linalg::{Matrix, square};
+use crate::numerics::linalg::{Matrix, square_matrix};
 use crate::numerics::system::{Clock, System};
 use crate::report::{Presentation, Section, Value, number};
 use crate::source::Problem;
@@ -99,7 +99,7 @@ fn exponent_of_cycle(system: &mut dyn System, ending: &Ending) -> Result<f64, Ha
     let mut slopes = vec![0.0; n * n];
     let mut map = Iterated::new(system, times);
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
-    let all = spectrum(clock, &system.info().reduced(square(n, &slopes)))?;
+    let all = spectrum(clock, &system.info().reduced(square_matrix(n, &slopes)))?;
     let size = all.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
     Ok(match excess(clock, all[0]) {
         beyond if beyond.abs() < 100.0 * system.info().evaluation_error * size => 0.0,

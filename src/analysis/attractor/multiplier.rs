@@ -27,7 +27,7 @@ pub fn of(case: &Case, ending: &Ending, sizes: &[f64]) -> Result<f64, Halt> {
         discretize::of(case)?.system(0, &Options::holding(HeldTotals::OfSpecies(state.clone())))?;
     let jacobian = if case.model.is_forced || system.info().clock == Clock::Steps {
         jacobian_at(&mut Strobe::new(system, ending.time, period, None), state)?
-    } else if case.model.has_kinks() || case.model.jumps() {
+    } else if case.model.has_kinks() || case.model.has_jumps() {
         // Polynomials do not follow a kink, but the solver does. The lap must hold only one peak.
         let marker = (0..sizes.len()).find(|&own| sizes[own] > 0.0).unwrap_or(0);
         let mut returns =

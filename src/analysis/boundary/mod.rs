@@ -24,7 +24,7 @@ use crate::dynamics::branch::{Bifurcation, ParameterPath};
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
 use crate::numerics::between;
-use crate::numerics::criteria::{Loss, jury, routh_hurwitz};
+use crate::numerics::criteria::{StabilityLoss, jury, routh_hurwitz};
 use crate::numerics::linalg::Matrix;
 use crate::numerics::system::Clock;
 use crate::report::{Chart, Presentation, Rows, Section, Status, Style, Table, number};
@@ -92,9 +92,9 @@ fn label(case: &Case, held: &Held, kind: Bifurcation) -> String {
         &Matrix::zeros((size, size)),
     );
     let loss = match kind {
-        Bifurcation::Fold | Bifurcation::Branch => Loss::Fold,
-        Bifurcation::Flip => Loss::Flip,
-        Bifurcation::Hopf | Bifurcation::NeimarkSacker => Loss::Oscillation,
+        Bifurcation::Fold | Bifurcation::Branch => StabilityLoss::Fold,
+        Bifurcation::Flip => StabilityLoss::Flip,
+        Bifurcation::Hopf | Bifurcation::NeimarkSacker => StabilityLoss::Oscillation,
     };
     let failing = all.iter().rfind(|criterion| criterion.loss == loss);
     failing.map_or(kind.name().into(), |criterion| {

@@ -18,7 +18,7 @@ const STRETCH: usize = 5;
 
 fn move_to(plane: &mut Plane, at: [f64; 2]) -> Option<()> {
     let values = [0, 1].map(|axis| (plane.grid.params[axis], at[axis]));
-    plane.system.set_params(&plane.case.with(&values).ok()?.values).ok()
+    plane.system.set_params(&plane.case.with_parameters(&values).ok()?.values).ok()
 }
 
 /// The crossing on the mesh of `plane`, by the secant method on its own eigenvalue alone.

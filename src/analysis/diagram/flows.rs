@@ -96,7 +96,7 @@ impl Families<'_, '_> {
 }
 
 pub fn follow(view: &View, system: &mut dyn System, branches: &Branches, drawing: &mut Drawing) {
-    if view.case.model.jumps() {
+    if view.case.model.has_jumps() {
         let why = "the rates jump, so cycles are not followed; `Orbit` shows the stable ones";
         drawing.warnings.push(why.into());
         return;

@@ -45,7 +45,7 @@ pub struct Seeds {
 
 fn period(case: &Case) -> Result<f64, Halt> {
     match case.long_run() {
-        LongRun::Repeats(period) if !case.is_random() && case.model.dimension().is_some() => {
+        LongRun::Periodic(period) if !case.is_random() && case.model.dimension().is_some() => {
             Ok(period)
         }
         _ => case.require_autonomous(Sought::EquilibriumOrPeriodicState).map(|()| 1.0),
@@ -54,7 +54,7 @@ fn period(case: &Case) -> Result<f64, Halt> {
 
 impl<'a> View<'a> {
     pub fn new(case: &'a Case, path: ParameterPath, name: &'a str) -> Result<Self, Halt> {
-        let discretization = discretize::of(&case.with(&[(path.param, path.at(0.5))])?)?;
+        let discretization = discretize::of(&case.with_parameters(&[(path.param, path.at(0.5))])?)?;
         let mut view = Self { case, discretization, paths: [path], name, forcing: None };
         if case.model.is_forced {
             view.forcing = Some(
@@ -78,7 +78,7 @@ impl<'a> View<'a> {
     }
 
     pub fn case_at(&self, p: f64) -> Result<Case<'a>, Halt> {
-        Ok(self.case.with(&[(self.paths[0].param, self.value(p))])?)
+        Ok(self.case.with_parameters(&[(self.paths[0].param, self.value(p))])?)
     }
 
     pub fn system(

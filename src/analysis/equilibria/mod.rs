@@ -21,7 +21,7 @@ use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::steady::Steady;
 use crate::experiment::{Item, Reader};
-use crate::invasion::growth::{Question, rare};
+use crate::invasion::growth::{InvasionProblem, linearise_invader};
 use crate::model::{Case, Model};
 use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Table, Topic, Value};
@@ -62,20 +62,20 @@ fn is_invaded(case: &Case, guess: &[f64]) -> bool {
     let absent: Vec<usize> = (0..guess.len()).filter(|&s| guess[s] == 0.0).collect();
     let grows = |of: &[usize]| {
         let seeded: Vec<bool> = (0..guess.len()).map(|s| of.contains(&s)).collect();
-        let question = Question {
-            of,
+        let question = InvasionProblem {
+            invader: of,
             seeded: &seeded,
             guess,
-            regime: None,
-            is_told: false,
+            attractor: None,
+            is_guess_given: false,
             totals: Some(guess),
             displaces: false,
             within_space: false,
         };
-        rare(case, &question).is_ok_and(|mut rare| {
-            (0..rare.groups.members.len()).any(|group| {
+        linearise_invader(case, &question).is_ok_and(|mut rare| {
+            (0..rare.blocks.members.len()).any(|group| {
                 (rare.exponent)(group, 0.0)
-                    .is_ok_and(|own| own.value > 10.0 * own.error + 1e-9 * rare.rate)
+                    .is_ok_and(|own| own.value > 10.0 * own.error + 1e-9 * rare.rate_scale)
             })
         })
     };

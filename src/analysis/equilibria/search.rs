@@ -263,8 +263,9 @@ impl Seeker<'_> {
     /// Searches harder in a bounded community whose indices do not add up, and then warns.
     fn count_indices(&mut self, communities: &[Vec<bool>], patience: usize) -> Result<(), Halt> {
         let model = self.case.model;
-        let applies =
-            model.dimension().is_some() && !model.jumps() && !model.setup.signed.contains(&true);
+        let applies = model.dimension().is_some()
+            && !model.has_jumps()
+            && !model.setup.signed.contains(&true);
         let mut unsound: Vec<&Vec<bool>> = Vec::new();
         for present in communities.iter().take(if applies { MOST_SUMS } else { 0 }) {
             let is_part = |part: &&Vec<bool>| part.iter().zip(present).all(|(own, all)| own <= all);

@@ -24,8 +24,8 @@ pub struct EffectiveMovement {
 pub fn effective_movements(case: &Case) -> Vec<EffectiveMovement> {
     let Some(landscape) = &case.landscape else { return Vec::new() };
     let movement = |species: usize| {
-        let [diffusion, drift] = landscape.effective(species);
-        EffectiveMovement { diffusion, drift, jump: landscape.species[species].jump }
+        let [diffusion, drift] = landscape.effective_movement(species);
+        EffectiveMovement { diffusion, drift, jump: landscape.movements[species].jump }
     };
     (0..case.model.species().len()).map(movement).collect()
 }

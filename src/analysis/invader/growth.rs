@@ -4,7 +4,7 @@
 //! all the others. Block k grows as e^(λₖt), and the invader as a whole at the rate λ = max λₖ.
 
 use super::error::InvaderError;
-use crate::invasion::growth::Rare;
+use crate::invasion::growth::RareInvader;
 use crate::numerics::fit::Estimate;
 
 /// A growth rate within this share of a typical rate is round-off, and counts as 0.
@@ -32,13 +32,13 @@ pub struct Growth {
 }
 
 impl Growth {
-    pub fn of(rare: &mut Rare) -> Result<Self, InvaderError> {
-        let block_count = rare.groups.members.len();
+    pub fn of(rare: &mut RareInvader) -> Result<Self, InvaderError> {
+        let block_count = rare.blocks.members.len();
         let mut block_rates = Vec::with_capacity(block_count);
         let mut fastest: Option<Estimate> = None;
         for block in 0..block_count {
             let mut growth = (rare.exponent)(block, 0.0)?;
-            if growth.value.abs() <= ROUND_OFF * rare.rate {
+            if growth.value.abs() <= ROUND_OFF * rare.rate_scale {
                 growth.value = 0.0;
             }
             block_rates.push(growth.value);
@@ -51,7 +51,7 @@ impl Growth {
             return Err(InvaderError::NoEigenvalues);
         }
 
-        let is_negligible = !rare.is_sampled && fastest.error <= NEGLIGIBLE_ERROR * rare.rate;
+        let is_negligible = !rare.is_sampled && fastest.error <= NEGLIGIBLE_ERROR * rare.rate_scale;
         let significant_error = if fastest.value.is_finite() && !is_negligible {
             significant_error(rare, fastest.error, fastest.value.abs())
         } else {
@@ -68,7 +68,7 @@ impl Growth {
 
 /// A bound on the error of a result of this linearization, if that is too large beside `scale` to
 /// pass over. `error` is a standard error if the linearization is sampled, and otherwise a bound.
-pub fn significant_error(rare: &Rare, error: f64, scale: f64) -> Option<f64> {
+pub fn significant_error(rare: &RareInvader, error: f64, scale: f64) -> Option<f64> {
     let bound = if rare.is_sampled { STANDARD_ERRORS * error } else { error };
     let tolerance = if rare.is_sampled { SAMPLE_TOLERANCE } else { TOLERANCE };
     (bound > tolerance * scale).then_some(bound)

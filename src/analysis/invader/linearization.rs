@@ -8,7 +8,7 @@ use super::parties::Parties;
 use crate::analysis::resident::Resident;
 use crate::diagnostic::model::Sought;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::growth::{Question, Rare, is_uniform, rare};
+use crate::invasion::growth::{InvasionProblem, RareInvader, is_uniform, linearise_invader};
 use crate::model::Case;
 use crate::numerics::scatter;
 
@@ -18,7 +18,7 @@ const PERTURBATION: f64 = 0.02;
 /// The invader's equations, linearized about the resident community.
 pub struct Linearization<'a> {
     /// The resident, the invader's irreducible blocks, and their growth rates.
-    pub rare: Rare<'a>,
+    pub rare: RareInvader<'a>,
     /// What is in doubt about the resident.
     pub warnings: Vec<ResidentWarning>,
 }
@@ -53,12 +53,12 @@ pub struct Community {
 
 impl<'a> Linearization<'a> {
     pub fn of(case: &'a Case, parties: &Parties) -> Result<Self, Halt> {
-        let question = Question {
-            of: &parties.invader,
+        let question = InvasionProblem {
+            invader: &parties.invader,
             seeded: &sources(parties),
             guess: &parties.guess,
-            regime: None,
-            is_told: parties.is_guess_given,
+            attractor: None,
+            is_guess_given: parties.is_guess_given,
             totals: parties.totals.as_deref(),
             displaces: parties.displacement.is_some(),
             within_space: !parties.introduction.is_front(),
@@ -81,7 +81,7 @@ impl<'a> Linearization<'a> {
         for warning in resident.warnings {
             warnings.push(ResidentWarning::Diagnosed(warning.into()));
         }
-        if rare.is_unstable {
+        if rare.is_resident_unstable {
             let state = resident.regime.as_ref().map_or(&rare.resident, |regime| &regime.state);
             let later =
                 if is_followed_in_time { later_attractor(case, &question, state) } else { None };
@@ -92,11 +92,11 @@ impl<'a> Linearization<'a> {
 }
 
 impl Community {
-    pub fn of(case: &Case, parties: &Parties, rare: &Rare) -> Self {
+    pub fn of(case: &Case, parties: &Parties, rare: &RareInvader) -> Self {
         let mut invader = parties.invader.clone();
         // With an age structure, the members of the blocks are not species.
         if case.model.dimension().is_some() {
-            let blocks = &rare.groups.members;
+            let blocks = &rare.blocks.members;
             invader.retain(|species| blocks.iter().any(|block| block.contains(species)));
         }
         Self { invader, resident: rare.resident.clone(), period: rare.period }
@@ -121,21 +121,32 @@ fn sources(parties: &Parties) -> Vec<bool> {
 /// Answers the question for this resident, in place of the guess that the question holds.
 fn linearize_about<'a>(
     case: &'a Case,
-    question: &Question,
+    question: &InvasionProblem,
     resident: &Resident,
-) -> Result<Rare<'a>, Halt> {
-    rare(case, &Question { guess: &resident.guess, regime: resident.regime.as_ref(), ..*question })
+) -> Result<RareInvader<'a>, Halt> {
+    linearise_invader(
+        case,
+        &InvasionProblem {
+            guess: &resident.guess,
+            attractor: resident.regime.as_ref(),
+            ..*question
+        },
+    )
 }
 
 /// Perturbs an unstable resident's state and follows it. The result is `None` unless it reaches a
 /// stable attractor on which the invader has a finite growth rate.
-fn later_attractor(case: &Case, question: &Question, state: &[f64]) -> Option<LaterAttractor> {
+fn later_attractor(
+    case: &Case,
+    question: &InvasionProblem,
+    state: &[f64],
+) -> Option<LaterAttractor> {
     let perturb = |(density, key): (&f64, u64)| density * (1.0 + PERTURBATION * scatter(&[key]));
     let perturbed: Vec<f64> = state.iter().zip(0..).map(perturb).collect();
     let resident = Resident::of(case, &perturbed, false).ok()?;
     let mut rare = linearize_about(case, question, &resident).ok()?;
     let growth = Growth::of(&mut rare).ok()?.rate;
-    if rare.is_unstable || !growth.is_finite() {
+    if rare.is_resident_unstable || !growth.is_finite() {
         return None;
     }
     Some(LaterAttractor { period: rare.period, growth, is_sampled: rare.is_sampled })

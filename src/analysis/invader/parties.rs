@@ -8,7 +8,7 @@ use super::error::InvaderError;
 use crate::analysis::fields::{Guess, read_species};
 use crate::diagnostic::Halt;
 use crate::discretize;
-use crate::discretize::line::start::Start;
+use crate::discretize::line::start::InitialProfile;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::steady::refine;
 use crate::experiment::{Fields, Initial, Reader};
@@ -139,8 +139,8 @@ impl Invader {
         introduction: Introduction,
     ) -> Result<Parties, InvaderError> {
         let count = case.model.species().len();
-        let mut initial: Vec<Start> =
-            (0..count).map(|species| Start::new(case, species, 1.0)).collect();
+        let mut initial: Vec<InitialProfile> =
+            (0..count).map(|species| InitialProfile::new(case, species, 1.0)).collect();
         let given = self.into.as_ref().map(|into| into.values(case)).transpose()?;
         let ahead = densities_ahead(case, &mut initial, given.as_deref(), introduction)?;
         let mut guess = given.unwrap_or_else(|| ahead.clone());
@@ -177,7 +177,7 @@ impl Invader {
         } else {
             Some(guess.clone())
         };
-        let is_seeded = |profile: &mut Start| {
+        let is_seeded = |profile: &mut InitialProfile| {
             !profile.is_uniform() || (displacement.is_none() && profile.at(0.0) != 0.0)
         };
         Ok(Parties {
@@ -196,7 +196,7 @@ impl Invader {
     fn candidates(
         &self,
         case: &Case,
-        initial: &[Start],
+        initial: &[InitialProfile],
         guess: &[f64],
         introduction: Introduction,
     ) -> Candidates {
@@ -208,8 +208,9 @@ impl Invader {
         }
         let is_front = introduction.is_front();
         let varies = |species: &usize| !initial[*species].is_uniform();
-        let is_absent =
-            |&species: &usize| guess[species] == 0.0 && (is_front || case.inflow(species) == 0.0);
+        let is_absent = |&species: &usize| {
+            guess[species] == 0.0 && (is_front || case.largest_dirichlet_value(species) == 0.0)
+        };
         let absent: Vec<usize> = (0..guess.len()).filter(is_absent).collect();
         let first_varying = if is_front { (0..guess.len()).find(varies) } else { None };
 
@@ -241,7 +242,7 @@ impl Invader {
 /// `into`. In space they fill in for what `initial` leaves out, and without space they replace it.
 fn densities_ahead(
     case: &Case,
-    initial: &mut [Start],
+    initial: &mut [InitialProfile],
     given: Option<&[f64]>,
     introduction: Introduction,
 ) -> Result<Vec<f64>, Halt> {
@@ -265,7 +266,7 @@ fn densities_ahead(
 /// equilibrium, and in another state behind.
 fn find_displacement(
     case: &Case,
-    initial: &mut [Start],
+    initial: &mut [InitialProfile],
     invader: &[usize],
     ahead: &[f64],
 ) -> Option<Displacement> {

@@ -4,7 +4,7 @@
 //! which decides the speed of an invasion.
 
 use crate::data::Fit;
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 
 /// A chart cannot show more bins than this.
 const MAX_BINS: f64 = 60.0;
@@ -88,7 +88,7 @@ fn total_count(frequencies: &[[f64; 2]]) -> f64 {
 /// The survival function S(r) = ∫ᵣ^∞ f(s) ds of a fitted density f, at `distances` that ascend from 0.
 /// The integral is accumulated from the far end, so that the tail keeps its relative accuracy.
 pub fn fitted_survival(fit: &Fit, distances: &[f64]) -> Vec<f64> {
-    let rule = Gauss::new(GAUSS_NODES);
+    let rule = GaussRule::new(GAUSS_NODES);
     let mass = |from: f64, to: f64| -> f64 {
         rule.on(from, to).map(|(r, weight)| weight * fit.density(r)).sum()
     };

@@ -16,7 +16,7 @@ const WORK_POWER_OF_FLOW: f64 = 2.5;
 
 /// Whether this is the last level that the observer can count on.
 pub(super) fn is_last_level(simulation: &Simulation, observer: &dyn Observer) -> bool {
-    let has_no_choice = simulation.layout.only_level().is_some() && !observer.compares();
+    let has_no_choice = simulation.layout.only_level().is_some() && !observer.wants_comparison();
     has_no_choice || !may_refine(simulation, USUAL_BUDGET)
 }
 

@@ -59,7 +59,7 @@ impl Observation<'_> {
         let counts_for_all = layout.only_level().is_none_or(|only| only == level);
         let mut watching: Vec<_> = queues
             .for_finer_level
-            .extract_if(.., |watcher| counts_for_all || watcher.observer.compares())
+            .extract_if(.., |watcher| counts_for_all || watcher.observer.wants_comparison())
             .collect();
         let mut widening = 1.0;
         while !watching.is_empty() {
@@ -130,7 +130,7 @@ impl<'w> Queues<'_, 'w> {
         simulation: &mut Simulation,
         presenter: &Presenter,
     ) {
-        if watcher.observer.is_cramped() && simulation.can_widen() {
+        if watcher.observer.needs_wider_grid() && simulation.can_widen() {
             self.for_wider_grid.push(watcher);
             return;
         }

@@ -10,14 +10,12 @@ use crate::simulation::{Layout, Simulation};
 /// On each level it gets one call of `begin`, then `look` for each state, and then `finish`.
 pub trait Observer: Send {
     /// Whether it wants a coarser grid for comparison even where the file chooses the grid.
-    // RENAME compares -> wants_comparison
-    fn compares(&self) -> bool {
+    fn wants_comparison(&self) -> bool {
         false
     }
 
     /// Whether it stopped looking because what it watches reached the end of the grid.
-    // RENAME is_cramped -> needs_wider_grid
-    fn is_cramped(&self) -> bool {
+    fn needs_wider_grid(&self) -> bool {
         false
     }
 
@@ -42,8 +40,7 @@ pub trait Observer: Send {
     ) -> Result<bool, Halt>;
 
     /// Its results as far as the run under way can tell them, before any level has been finished.
-    // RENAME glimpse -> provisional_results
-    fn glimpse(&self) -> Vec<(String, Value)> {
+    fn provisional_results(&self) -> Vec<(String, Value)> {
         Vec::new()
     }
 
@@ -68,6 +65,5 @@ pub struct Watcher<'a> {
     /// What its analysis knew before the simulation. Once it is done, this is the finished section.
     pub section: Section,
     /// Its results on the last level, which are shown while it waits for a finer one.
-    // RENAME coarser -> coarser_results
-    pub coarser: Vec<(String, Value)>,
+    pub coarser_results: Vec<(String, Value)>,
 }

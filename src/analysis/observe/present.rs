@@ -35,10 +35,10 @@ impl Presenter {
     /// The watcher's section while the run is under way, with provisional results.
     pub fn section_so_far(&self, watcher: &Watcher, simulation: &mut Simulation) -> Section {
         let status = progress(simulation);
-        let mut section = if watcher.coarser.is_empty() {
-            watcher.section.so_far(status, &watcher.observer.glimpse())
+        let mut section = if watcher.coarser_results.is_empty() {
+            watcher.section.so_far(status, &watcher.observer.provisional_results())
         } else {
-            watcher.section.so_far(status, &watcher.coarser)
+            watcher.section.so_far(status, &watcher.coarser_results)
         };
         self.illustrate(&mut section, watcher, simulation);
         section
@@ -73,8 +73,8 @@ pub(super) fn take_results(
     section: &mut Section,
 ) -> Result<bool, Halt> {
     let has_converged = watcher.observer.finish(simulation, is_last_level, section);
-    watcher.coarser.clone_from(&section.values);
-    watcher.coarser.retain(|(name, _)| watcher.section.value(name).is_none());
+    watcher.coarser_results.clone_from(&section.values);
+    watcher.coarser_results.retain(|(name, _)| watcher.section.value(name).is_none());
     has_converged
 }
 

@@ -92,7 +92,9 @@ impl<'a> Diagram<'a> {
         (index < self.slices.len()).then(|| {
             (
                 index,
-                self.case.with(&[(self.orbit.range.param, self.value(index))]).map_err(Halt::from),
+                self.case
+                    .with_parameters(&[(self.orbit.range.param, self.value(index))])
+                    .map_err(Halt::from),
             )
         })
     }

@@ -3,7 +3,7 @@
 use super::paths::{forwards, separatrices};
 use super::window::{Rest, Starts, Window, change, mark};
 use crate::model::Case;
-use crate::numerics::contour::zeros;
+use crate::numerics::contour::zero_contours;
 use crate::numerics::system::{Clock, System};
 use crate::report::{Chart, Style};
 
@@ -26,7 +26,7 @@ fn add_field(chart: &mut Chart, case: &Case, system: &mut dyn System, window: &W
             format!("{} nullcline", case.model.species()[window.axes[axis]]),
             Vec::from_iter(known.iter().map(|own| own[axis])),
         );
-        let mut curves = zeros(&lines, &own, |point| at(point)[axis], halvings);
+        let mut curves = zero_contours(&lines, &own, |point| at(point)[axis], halvings);
         // Where a species is absent it stays so, which no change of sign shows.
         let edge = [0.0, 0.37, 1.0]
             .map(|along| window.at(if axis == 0 { [0.0, along] } else { [along, 0.0] }));

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::analysis::{Context, Row};
 use crate::model::Case;
-use crate::numerics::slope::{Slope, Steps, slope};
+use crate::numerics::slope::{Derivative, DifferenceSteps, differentiate};
 use crate::report::Value;
 
 /// The steps and the tolerance of the differences.
@@ -68,7 +68,7 @@ pub struct ParameterSensitivity<'a> {
     /// The value p of the parameter.
     pub value: f64,
     /// The derivative ∂f/∂p with its error estimate, or why there is none.
-    pub derivative: Slope,
+    pub derivative: Derivative,
     /// The elasticity (p/f)·∂f/∂p, unless f is 0 or has no finite derivative.
     pub elasticity: Option<f64>,
     /// Whether the error estimate of the derivative exceeds the tolerance.
@@ -141,17 +141,18 @@ impl<'a> Baseline<'a> {
         let scale = if value == 0.0 { perturbation.scale_at_zero() } else { value.abs() };
         let negligible_derivative = NEGLIGIBLE_ELASTICITY * self.value.abs() / scale;
         let relative_target = SAFETY_FACTOR * tolerance;
-        let steps = Steps {
+        let steps = DifferenceSteps {
             first: first_step * scale,
             halvings: max_halvings,
-            enough: [relative_target, relative_target * negligible_derivative],
+            tolerances: [relative_target, relative_target * negligible_derivative],
             is_forward: value == 0.0,
         };
-        let Ok(derivative) = slope::<Infallible>(&steps, |step| Ok(perturbation.difference(step)));
+        let Ok(derivative) =
+            differentiate::<Infallible>(&steps, |step| Ok(perturbation.difference(step)));
 
         let mut elasticity = None;
         let mut is_unconverged = false;
-        if let Slope::Smooth(estimate) = &derivative {
+        if let Derivative::Smooth(estimate) = &derivative {
             is_unconverged =
                 estimate.error > tolerance * estimate.value.abs().max(negligible_derivative);
             if estimate.value.is_finite() && self.value != 0.0 {

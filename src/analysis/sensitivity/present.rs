@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::differences::{Baseline, Obstacle, Parameter, ParameterSensitivity};
 use crate::analysis::Keep;
 use crate::diagnostic::Halt;
-use crate::numerics::slope::Slope;
+use crate::numerics::slope::Derivative;
 use crate::report::{Chart, Section, Style, Table, Value, number};
 
 /// The chart shows only so many of the largest elasticities.
@@ -89,14 +89,16 @@ impl Presenter<'_> {
         let expression = self.expression;
         let both_missing = |reason: String| (Value::missing(&reason), Value::missing(&reason));
         let (slope, error) = match &sensitivity.derivative {
-            Slope::Smooth(estimate) => (estimate.value.into(), estimate.error.into()),
-            Slope::Kink(one_sided) => {
+            Derivative::Smooth(estimate) => (estimate.value.into(), estimate.error.into()),
+            Derivative::Kink(one_sided) => {
                 let [left, right] = one_sided.map(|derivative| number(derivative, 7));
                 both_missing(format!(
                     "`{expression}` has a kink here: its slope is {left} below and {right} above"
                 ))
             }
-            Slope::Missing => both_missing(format!("`{expression}` has no value beside this one")),
+            Derivative::Missing => {
+                both_missing(format!("`{expression}` has no value beside this one"))
+            }
         };
         let elasticity = match (sensitivity.elasticity, &slope) {
             (Some(elasticity), _) => elasticity.into(),

@@ -6,7 +6,7 @@
 use super::tally::Records;
 use crate::execution::task;
 use crate::numerics::between;
-use crate::numerics::chance::mean_of;
+use crate::numerics::chance::sample_mean;
 use crate::numerics::fit::Estimate;
 use crate::report::Value;
 
@@ -66,7 +66,7 @@ impl SampleStatistics {
     /// The statistics of values in ascending order, if there are any.
     fn of_sorted(sorted: &[f64]) -> Option<Self> {
         let [low, high] = INTERVAL_PROBABILITIES.map(|probability| quantile(sorted, probability));
-        let Estimate { value: mean, error } = mean_of(sorted);
+        let Estimate { value: mean, error } = sample_mean(sorted);
         let has_several = sorted.len() > 1;
         Some(Self {
             size: sorted.len(),
@@ -183,7 +183,7 @@ impl Histogram {
             let count = count_below(index + 1) - count_below(index);
             bins.push(Bin { edges: [edge(index), edge(index + 1)], count });
         }
-        Some(Self { bins, mean: mean_of(sorted).value })
+        Some(Self { bins, mean: sample_mean(sorted).value })
     }
 }
 

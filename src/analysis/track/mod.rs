@@ -16,7 +16,7 @@ use crate::diagnostic::Halt;
 use crate::experiment::{Entry, Item, Reader, Setting};
 use crate::expr::{Field, Id, Node, Syntax, Uses, Var};
 use crate::model::pipeline::Pipeline;
-use crate::model::{Axis, Case, Model};
+use crate::model::{AxisFeatures, Case, Model};
 use crate::report::{Presentation, Rows, Section};
 use crate::simulation::{Layout, Rescaling, Simulation};
 use crate::source::Problem;
@@ -35,7 +35,7 @@ struct Track {
     /// The compiled expressions, in the same order.
     pipelines: Vec<Pipeline>,
     /// The features that the expressions have along `x`, which a grid must resolve.
-    features: Vec<Axis>,
+    features: Vec<AxisFeatures>,
     /// Whether an expression may be asymmetric in `x` even where the densities are symmetric, so that
     /// it is not enough to simulate half of the line.
     may_be_asymmetric: bool,
@@ -51,7 +51,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
             reader.problems.push(problem);
         }
         track.may_be_asymmetric |= may_be_asymmetric(reader, expression);
-        track.features.extend(model.survey(&mut reader.graph, expression));
+        track.features.extend(model.spatial_features_of(&mut reader.graph, expression));
         track.names.push(entry.name.clone());
         track.pipelines.push(pipeline);
     }
@@ -91,7 +91,7 @@ fn check_entry(
             "track a species or a mean, which can be made from it",
         ));
     }
-    if model.is_spatial() && !pipeline.is_number() {
+    if model.is_spatial() && !pipeline.is_scalar() {
         return Err(Problem::new(
             entry.item.span,
             "this differs from place to place",

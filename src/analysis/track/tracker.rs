@@ -7,7 +7,7 @@ use super::history::{Checkpoints, Sample, TimeSeries};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::evaluator::Evaluator;
 use crate::model::pipeline::Pipeline;
-use crate::model::{Axis, Case};
+use crate::model::{AxisFeatures, Case};
 use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
@@ -28,7 +28,7 @@ impl Duration {
     /// The duration in the model's units of time.
     fn of(&self, simulation: &Simulation) -> f64 {
         let scales = &simulation.layout.scales;
-        self.time_scales * scales.time + self.forcing_times * scales.timing.awaited()
+        self.time_scales * scales.time + self.forcing_times * scales.timing.last_new_feature()
     }
 }
 
@@ -66,7 +66,7 @@ pub struct Tracker<'a> {
     /// The compiled expressions.
     pipelines: &'a [Pipeline],
     /// Their features along `x`.
-    features: &'a [Axis],
+    features: &'a [AxisFeatures],
     case: Case<'a>,
     recording: Recording,
     /// The expressions, bound to the present values of the parameters.
@@ -88,7 +88,7 @@ impl<'a> Tracker<'a> {
     /// A tracker that is ready for use after `restart`.
     pub fn new(
         pipelines: &'a [Pipeline],
-        features: &'a [Axis],
+        features: &'a [AxisFeatures],
         case: Case<'a>,
         recording: Recording,
     ) -> Self {
@@ -120,7 +120,7 @@ impl<'a> Tracker<'a> {
         let mut values = Vec::with_capacity(self.evaluators.len());
         for evaluator in &mut self.evaluators {
             let value = evaluator.value(simulation.now())?;
-            values.push(if evaluator.absent.is_some() { f64::NAN } else { value });
+            values.push(if evaluator.undefined.is_some() { f64::NAN } else { value });
         }
         Ok(Sample { time: simulation.t, values })
     }
@@ -186,8 +186,8 @@ impl<'a> Tracker<'a> {
         let is_steady_for_a_period =
             timing.period.is_none_or(|period| self.last_change < time - period);
         let unseen_forcing = if is_open_ended { timing.early_end_warning(time) } else { None };
-        let absence = |evaluator: &Evaluator| evaluator.absent.map(Diagnostic::from);
-        let is_resolved = |feature: &Axis| self.case.resolves(feature, simulation.now());
+        let absence = |evaluator: &Evaluator| evaluator.undefined.map(Diagnostic::from);
+        let is_resolved = |feature: &AxisFeatures| self.case.resolves(feature, simulation.now());
         Ok(RunEnd {
             sample,
             absences: self.evaluators.iter().map(absence).collect(),

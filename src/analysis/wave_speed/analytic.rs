@@ -19,7 +19,7 @@ use crate::analysis::invader::{
     Community, Direction, Growth, Linearization, Parties, ResidentWarning, significant_error,
 };
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::growth::Rare;
+use crate::invasion::growth::RareInvader;
 use crate::model::Case;
 use crate::numerics::fit::Estimate;
 use crate::numerics::roots;
@@ -130,7 +130,7 @@ impl Theory {
         }
         if let Ok(LinearFront { speed, .. }) = front {
             let error = curves.error_of(speed);
-            let scale = speed.abs().max(SMALL_SPEED * rare.rate * rare.length);
+            let scale = speed.abs().max(SMALL_SPEED * rare.rate_scale * rare.length_scale);
             self.significant_error = significant_error(rare, error, scale);
             self.standard_error = if rare.is_sampled { error } else { 0.0 };
         }
@@ -198,7 +198,7 @@ pub fn speeds_of_tails(
     decays: [f64; 2],
 ) -> Option<[f64; 2]> {
     let mut rare = Linearization::of(case, parties).ok()?.rare;
-    let block_count = rare.groups.members.len();
+    let block_count = rare.blocks.members.len();
     let mut curves = SpeedCurves::new(&mut rare, direction);
     let speeds = decays.map(|decay| {
         (0..block_count).map(|block| curves.speed(block, decay)).fold(f64::MIN, f64::max)
@@ -209,7 +209,7 @@ pub fn speeds_of_tails(
 /// The curves c(s) of the invader's irreducible blocks.
 struct SpeedCurves<'r, 'a> {
     /// The linearization that gives λ(s).
-    rare: &'r mut Rare<'a>,
+    rare: &'r mut RareInvader<'a>,
     /// The direction in which the tails fall.
     direction: Direction,
     /// The first failure to compute λ(s). It is kept until the search has ended.
@@ -219,7 +219,7 @@ struct SpeedCurves<'r, 'a> {
 }
 
 impl<'r, 'a> SpeedCurves<'r, 'a> {
-    fn new(rare: &'r mut Rare<'a>, direction: Direction) -> Self {
+    fn new(rare: &'r mut RareInvader<'a>, direction: Direction) -> Self {
         Self { rare, direction, first_halt: None, computed: Vec::new() }
     }
 
@@ -275,7 +275,7 @@ fn fastest_front(curves: &mut SpeedCurves, block_rates: &[f64]) -> Result<Linear
     for (block, &rate) in block_rates.iter().enumerate() {
         spreads.push(spread_alone(curves, block, rate));
     }
-    for link in curves.rare.groups.links.clone() {
+    for link in curves.rare.blocks.links.clone() {
         spreads.push(spread_when_fed(curves, link, &spreads));
     }
 
@@ -298,7 +298,8 @@ fn spread_alone(curves: &mut SpeedCurves, block: usize, growth_rate: f64) -> Spr
         return Spread::None;
     }
     // With diffusion, s* = √(λ(0)/D).
-    let first_guess = (growth_rate / curves.rare.rate).sqrt().min(1.0) / curves.rare.length;
+    let first_guess =
+        (growth_rate / curves.rare.rate_scale).sqrt().min(1.0) / curves.rare.length_scale;
     let tolerance = curves.decay_tolerance();
     minimize_speed(|decay| curves.speed(block, decay), first_guess, tolerance)
 }
@@ -323,7 +324,7 @@ fn spread_when_fed(
     let first_guess = if unfed.decay.is_finite() {
         unfed.decay
     } else {
-        feeder_decay.max(curves.rare.length.recip())
+        feeder_decay.max(curves.rare.length_scale.recip())
     };
     let tolerance = curves.decay_tolerance();
     let envelope =

@@ -96,7 +96,7 @@ impl Evidence<'_> {
         caveats.warnings.extend(self.part_of_window());
         caveats.warnings.extend(main_caveat);
 
-        let is_forcing_fitted = self.record.t / TRANSIENT_PARTS < self.forcing.awaited();
+        let is_forcing_fitted = self.record.t / TRANSIENT_PARTS < self.forcing.last_new_feature();
         if self.speed.is_some() && !has_fixed_end && is_forcing_fitted {
             caveats.warnings.push(Caveat::ShortBesideForcing);
         }

@@ -27,17 +27,17 @@ impl Curvature {
     pub fn of(layout: &Layout) -> Option<Self> {
         let case = &layout.case;
         let is_uniform = !case.model.uses.any(Uses::PLACE) && case.patches().is_none();
-        if !case.model.setup.is_radial || !(is_uniform || layout.ripple.is_some()) {
+        if !case.model.setup.is_radial || !(is_uniform || layout.spatial_period.is_some()) {
             return None;
         }
         let least_radius = layout.scales.lengths[0];
-        let largest_diffusion = case.diffusion();
-        let season_length = case.season();
+        let largest_diffusion = case.largest_diffusion();
+        let season_length = case.season_length();
         let is_shared = case
             .movements
             .iter()
             .all(|movement| !movement.varies && movement.diffusion == [largest_diffusion; 2]);
-        if is_shared && is_uniform && !case.drifts() && !case.is_random() {
+        if is_shared && is_uniform && !case.has_drift() && !case.is_random() {
             let known_coefficient = largest_diffusion * season_length;
             return Some(Self { known_coefficient, unknown_bound: 0.0, least_radius });
         }

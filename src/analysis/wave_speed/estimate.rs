@@ -123,7 +123,7 @@ pub fn estimate(record: &mut Record) -> Reading {
 /// The least error that the fitted speed of a young front has. It is 0 for an older front.
 fn error_of_youth(record: &Record, speed: f64) -> f64 {
     let setting = &record.setting;
-    let age = record.t / setting.scales.own_time;
+    let age = record.t / setting.scales.intrinsic_time;
     if !(age < YOUNG_AGE) {
         return 0.0;
     }

@@ -14,8 +14,8 @@
 //! An erratic front wanders about a line. Its speed is a mean, whose error comes from batch means.
 
 use super::history::{PlainSpeeds, Point, TIME, resampled, speeds};
-use crate::numerics::chance::mean_of;
-use crate::numerics::fit::{Estimate, slopes};
+use crate::numerics::chance::sample_mean;
+use crate::numerics::fit::{Estimate, limiting_slopes};
 
 /// A fit leaves out the first of this many parts of its run, as a transient.
 pub const TRANSIENT_PARTS: f64 = 3.0;
@@ -96,7 +96,7 @@ impl Expansions {
         // An odd stride meets both phases of a cycle of two steps.
         let stride = (inside.len() / FITTED_POINTS) | 1;
         let thinned: Vec<Point> = inside.iter().copied().step_by(stride).collect();
-        let speeds = slopes(&thinned);
+        let speeds = limiting_slopes(&thinned);
         Self {
             line: speeds.first().copied(),
             logarithmic: speeds.get(1).copied(),
@@ -188,7 +188,7 @@ pub fn erratic(points: &[Point], time_scale: f64) -> Option<Fit> {
     }
     let from = points[0][TIME].max(WARM_UP * end);
     let batch_ends = resampled(points, [from, end], (end - from) / batches as f64);
-    let mean = mean_of(&speeds(&batch_ends));
+    let mean = sample_mean(&speeds(&batch_ends));
     let lag_error = ERRATIC_LAG * time_scale / end * mean.value.abs();
     let error = student_factor(batches - 1) * mean.error + lag_error;
     Some(Fit { speed: Estimate { value: mean.value, error }, lags: true })

@@ -169,7 +169,7 @@ impl FrontStudy {
             // condition.
             Tail::Flat { .. }
                 if self.initial_decay(simulation).is_none()
-                    && case.model.has_responsive_kernel() =>
+                    && case.model.has_density_dependent_kernel() =>
             {
                 Tail::Steep
             }

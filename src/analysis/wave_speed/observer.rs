@@ -34,11 +34,11 @@ impl FrontObserver {
 }
 
 impl Observer for FrontObserver {
-    fn compares(&self) -> bool {
+    fn wants_comparison(&self) -> bool {
         true
     }
 
-    fn is_cramped(&self) -> bool {
+    fn needs_wider_grid(&self) -> bool {
         self.study.record().is_near_edge
     }
 
@@ -73,7 +73,7 @@ impl Observer for FrontObserver {
         Ok(findings.is_settled)
     }
 
-    fn glimpse(&self) -> Vec<(String, Value)> {
+    fn provisional_results(&self) -> Vec<(String, Value)> {
         present::measurement::provisional_results(self.study.provisional_speed())
     }
 

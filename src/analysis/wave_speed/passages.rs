@@ -29,7 +29,7 @@ impl Blocks<'_> {
     fn peak(&self, block: f64) -> f64 {
         let first_cell_beyond = |boundary: f64| {
             let x = self.direction.sign() * boundary * self.length;
-            self.grid.at.partition_point(|&centre| centre < x)
+            self.grid.centres.partition_point(|&centre| centre < x)
         };
         let rear = first_cell_beyond(block);
         let fore = first_cell_beyond(block + 1.0);

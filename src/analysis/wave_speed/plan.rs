@@ -70,13 +70,13 @@ impl<'a> Plan<'a> {
             clock: case.model.clock(),
             scales,
             has_flow: case.model.has_flow(),
-            spatial_period: layout.ripple,
+            spatial_period: layout.spatial_period,
             is_erratic,
-            has_individuals: case.cell().is_some(),
-            drift: target.direction.sign() * layout.frame,
+            has_individuals: case.individual_cell_width().is_some(),
+            drift: target.direction.sign() * layout.frame_speed,
             curvature: Curvature::of(&layout),
             has_fat_tail: layout.has_fat_tail(target.direction.side()),
-            has_jumping_map: case.model.has_jumping_map(),
+            has_jumping_map: case.model.has_staircase_map(),
             has_dispersing_map: case.model.has_dispersing_map(),
             displacement: parties.displacement,
             window: target.window,
@@ -127,11 +127,11 @@ fn extent(
     if reads_far_tail || parties.displacement.is_some() {
         return Extent::Whole;
     }
-    let time_scale = layout.scales.own_time;
+    let time_scale = layout.scales.intrinsic_time;
     let is_long = case.until.is_none_or(|until| until > LONG_RUN * time_scale);
     let is_very_long = case.until.is_some_and(|until| until > VERY_LONG_RUN * time_scale);
     let crosses_many_periods =
-        layout.ripple.is_some() && case.until.is_none() && theory.predicts_advance();
+        layout.spatial_period.is_some() && case.until.is_none() && theory.predicts_advance();
     if is_long && (is_erratic || crosses_many_periods) {
         Extent::MovingWindow
     } else if is_very_long && theory.predicts_advance() && layout.may_fold() {

@@ -123,7 +123,7 @@ impl Record {
         let scales = &self.setting.scales;
         latest <= EXTINCT * highest
             && (highest > 0.0 || self.t > LATEST_APPEARANCE * scales.time)
-            && self.t >= scales.timing.awaited()
+            && self.t >= scales.timing.last_new_feature()
     }
 
     /// Whether the invader is on its way out, and not a wave of constant height.
@@ -276,7 +276,7 @@ impl Record {
     fn fit_as_straight(&self) -> Option<Fit> {
         let setting = &self.setting;
         if setting.is_erratic {
-            return fits::erratic(&self.points, setting.scales.own_time);
+            return fits::erratic(&self.points, setting.scales.intrinsic_time);
         }
         let path = match self.passages.points() {
             Some(passages @ [.., last]) if last[TIME] > RECENT_PASSAGE * self.t => passages,

@@ -58,7 +58,7 @@ pub fn has_seen_enough(record: &Record, steps: usize, coarser_end: Option<f64>) 
     if record.work > MOST_WORK && (coarser_end.is_none() || !setting.is_erratic) {
         return true;
     }
-    if record.t < REPETITIONS * setting.scales.timing.awaited() {
+    if record.t < REPETITIONS * setting.scales.timing.last_new_feature() {
         return false;
     }
     let age = age(record);

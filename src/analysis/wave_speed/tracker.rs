@@ -97,7 +97,7 @@ impl Tracker {
         self.record.t = simulation.t;
         self.record.spacing = simulation.grid.spacing;
         self.record.work = simulation.work();
-        self.record.cutoff_slowing = simulation.slowing();
+        self.record.cutoff_slowing = simulation.slowing_by_tail_cut();
         self.locate_front(simulation);
         if self.record.is_near_edge || self.record.is_extinct() || self.grows_without_bound() {
             return false;

@@ -7,14 +7,14 @@ use crate::discretize::interface::{Discretization, Options, Profile, Resolution,
 use crate::dynamics::steady::Guess;
 use crate::experiment::Formula;
 use crate::model::Case;
-use crate::model::compiled::ages::Tapes;
+use crate::model::compiled::ages::AgeTapes;
 use crate::numerics::system::System;
 
 /// Past this many unknowns, dense eigenvalues are too slow for a finer mesh to be of use.
 const MOST_UNKNOWNS: usize = 500;
 
 pub struct AgeMeshes<'a> {
-    tapes: &'a Tapes,
+    tapes: &'a AgeTapes,
     case: Case<'a>,
     carries_ages: bool,
     /// See `life::breaks`.
@@ -24,7 +24,7 @@ pub struct AgeMeshes<'a> {
 }
 
 impl<'a> AgeMeshes<'a> {
-    pub fn new(tapes: &'a Tapes, case: &Case<'a>) -> Self {
+    pub fn new(tapes: &'a AgeTapes, case: &Case<'a>) -> Self {
         Self {
             tapes,
             case: case.clone(),

@@ -1,14 +1,14 @@
 //! One patch as it ages among constant species, and the rank that it has at each age.
 
 use crate::diagnostic::Halt;
-use crate::discretize::unlocated::MOST_BREAKS;
+use crate::discretize::unlocated::MOST_AGE_BREAKS;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::model::compiled::ages::Tapes;
-use crate::model::features::Schedule;
+use crate::model::compiled::ages::AgeTapes;
+use crate::model::features::BreakpointSchedule;
 use crate::numerics::interpolate;
 use crate::numerics::ode::Solver;
-use crate::numerics::system::{Clock, Stop, Switching};
+use crate::numerics::system::{Breakpoint, Clock, Switching};
 use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// It is followed until it has survived with a chance of e^(−OLDEST), in at most so many steps.
@@ -31,7 +31,7 @@ struct Ageing {
     on_patch: Machine<1>,
     inputs: Vec<f64>,
     observed: usize,
-    schedule: Option<Schedule>,
+    schedule: Option<BreakpointSchedule>,
 }
 
 impl Ageing {
@@ -93,8 +93,8 @@ impl System for Ageing {
 }
 
 impl Events for Ageing {
-    fn next_breakpoint(&mut self, age: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(age, limit))
+    fn next_breakpoint(&mut self, age: f64, limit: f64) -> Breakpoint {
+        self.schedule.as_mut().map_or(Breakpoint::at(limit), |schedule| schedule.next(age, limit))
     }
 
     fn set_to_zero(&self, y: &mut [f64], unknown: usize) {
@@ -106,14 +106,15 @@ impl Events for Ageing {
     }
 }
 
-pub fn life(tapes: &Tapes, case: &Case, species: &[f64], tolerance: f64) -> Vec<Aged> {
+pub fn life(tapes: &AgeTapes, case: &Case, species: &[f64], tolerance: f64) -> Vec<Aged> {
     let (locals, machine) = (tapes.locals, |tape| Machine::<1>::new(tape, &case.values));
     let (inputs, mobile) =
         ([species, &vec![0.0; locals + 2]].concat(), species.len() - tapes.means.len());
     let mut reset = vec![0.0; mobile + locals + 2];
     machine(&tapes.shared.values).eval(&inputs, &mut reset);
     reset.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-    let schedule = case.model.ageing.as_ref().map(|axis| Schedule::new(axis, &case.values));
+    let schedule =
+        case.model.age_features.as_ref().map(|axis| BreakpointSchedule::new(axis, &case.values));
     let on_patch = machine(&tapes.on_patch.values);
     let mut patch = Ageing {
         info: Info::new(Clock::Flow, locals + 2),
@@ -144,18 +145,18 @@ pub fn life(tapes: &Tapes, case: &Case, species: &[f64], tolerance: f64) -> Vec<
 
 /// The ranks of the ages at which the equations switch or change briefly, if the disturbance keeps
 /// those in place.
-pub fn breaks(tapes: &Tapes, case: &Case) -> Vec<f64> {
-    if case.model.ageing.is_none() || !tapes.is_stationary {
+pub fn breaks(tapes: &AgeTapes, case: &Case) -> Vec<f64> {
+    if case.model.age_features.is_none() || !tapes.is_stationary {
         return Vec::new();
     }
     let path = life(tapes, case, &vec![0.0; tapes.observed], EXACT);
     let points: Vec<[f64; 2]> = path.iter().map(|own| [own.age, own.rank]).collect();
     let oldest = path.iter().find(|own| own.rank > 0.75 * OLDEST).or(path.last());
-    let stops = oldest.and_then(|own| case.stops_in_age(own.age)).unwrap_or_default();
+    let stops = oldest.and_then(|own| case.breakpoints_in_age(own.age)).unwrap_or_default();
     let mut ranks: Vec<f64> =
         stops.iter().map(|stop| interpolate(&points, stop.middle())).collect();
     ranks.retain(|&rank| rank > 1e-12);
     ranks.dedup_by(|a, b| *a - *b < 1e-12 * *a);
-    ranks.truncate(MOST_BREAKS);
+    ranks.truncate(MOST_AGE_BREAKS);
     ranks
 }

@@ -10,7 +10,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::numerics::linalg::{Lu, Pivot, dot};
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 
 /// For each level, the nodes of an element and the ranks at which elements meet. Young patches
 /// change fastest, and the last element, with two nodes, reaches to infinity.
@@ -38,7 +38,7 @@ struct Element {
     from: f64,
     to: f64,
     /// With nodes counted from `from`.
-    rule: Gauss,
+    rule: GaussRule,
     /// lᵢ at the young and the old end.
     young: Vec<f64>,
     old: Vec<f64>,
@@ -51,15 +51,15 @@ struct Element {
 }
 
 impl Element {
-    fn new(fine: &Gauss, n: usize, [from, to]: [f64; 2], first: usize, block: usize) -> Self {
+    fn new(fine: &GaussRule, n: usize, [from, to]: [f64; 2], first: usize, block: usize) -> Self {
         let length = to - from;
         let rule = if length.is_finite() {
             let (nodes, weights) = fine.on(0.0, length).map(|(z, w)| (z, w * (-z).exp())).unzip();
-            Gauss { nodes, weights }.reduced(n)
+            GaussRule { nodes, weights }.reduced(n)
         } else {
             // The Gauss–Laguerre rule with two nodes.
             let root = 2f64.sqrt();
-            Gauss {
+            GaussRule {
                 nodes: vec![2.0 - root, 2.0 + root],
                 weights: vec![0.5 + root / 4.0, 0.5 - root / 4.0],
             }
@@ -69,8 +69,9 @@ impl Element {
         let end = |i| if length.is_finite() { rule.basis(i, length) } else { 0.0 };
         let old: Vec<f64> = (0..n).map(end).collect();
         let spill = (0..n).map(|i| old[i] * (-length).exp() / w[i]).collect();
-        let carry: Vec<f64> =
-            (0..n * n).map(|at| w[at % n] * rule.slope(at / n, at % n) / w[at / n]).collect();
+        let carry: Vec<f64> = (0..n * n)
+            .map(|at| w[at % n] * rule.basis_derivative(at / n, at % n) / w[at / n])
+            .collect();
         let speed =
             Lu::new(n, Pivot::Largest, |i, k| carry[i * n + k] + young[i] * young[k] / w[i]);
         Self { first, block, from, to, rule, young, old, carry, spill, speed }
@@ -132,7 +133,7 @@ impl Mesh {
     }
 
     fn new(nodes: usize, edges: &[f64]) -> Self {
-        let fine = Gauss::new(nodes + 14);
+        let fine = GaussRule::new(nodes + 14);
         let edges = [&[0.0], edges, &[f64::INFINITY]].concat();
         let mut mesh = Self { elements: vec![], ranks: vec![], weights: vec![], unit: vec![] };
         for (index, ends) in edges.windows(2).enumerate() {

@@ -1,7 +1,7 @@
 //! A group of equations evaluated at every node of the mesh in age.
 
 use crate::expr::{Column, Machine};
-use crate::model::compiled::ages::{Group, Tapes};
+use crate::model::compiled::ages::{AgeTapes, ExpressionGroup};
 
 const WIDTH: usize = 32;
 
@@ -18,7 +18,7 @@ pub struct Patches<'a> {
 
 /// A group with its parameters bound, and what it last gave at each node.
 pub struct Sampler<'a> {
-    group: &'a Group,
+    group: &'a ExpressionGroup,
     machines: [Machine<WIDTH>; 2],
     nodes: usize,
     /// The number of the input that is `t`.
@@ -27,13 +27,13 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(tapes: &Tapes, group: &'a Group, values: &[f64], nodes: usize) -> Self {
+    pub fn new(tapes: &AgeTapes, group: &'a ExpressionGroup, values: &[f64], nodes: usize) -> Self {
         Self {
             group,
-            machines: [&group.values, &group.slopes].map(|tape| Machine::new(tape, values)),
+            machines: [&group.values, &group.with_jacobian].map(|tape| Machine::new(tape, values)),
             nodes,
             time: tapes.observed + tapes.locals + 1,
-            results: vec![0.0; group.slopes.outputs() * nodes],
+            results: vec![0.0; group.with_jacobian.outputs() * nodes],
         }
     }
 
@@ -43,7 +43,7 @@ impl<'a> Sampler<'a> {
 
     pub fn run(&mut self, patches: Patches, with_slopes: bool) {
         let Self { nodes, time, .. } = *self;
-        let local = if self.group.curved { patches.clipped } else { patches.local };
+        let local = if self.group.is_nonlinear { patches.clipped } else { patches.local };
         let column = |input: usize| match input.checked_sub(patches.species.len()) {
             None => Column::Same(patches.species[input]),
             Some(_) if input == time => Column::Same(patches.t),
@@ -54,7 +54,7 @@ impl<'a> Sampler<'a> {
         });
         if with_slopes && !std::ptr::eq(local, patches.local) {
             let slopes = self.results.chunks_exact_mut(nodes).skip(self.group.values.outputs());
-            for (&(_, input), slopes) in self.group.entries.iter().zip(slopes) {
+            for (&(_, input), slopes) in self.group.jacobian_entries.iter().zip(slopes) {
                 if (patches.species.len()..time).contains(&input) {
                     let own = &patches.local[(input - patches.species.len()) * nodes..];
                     slopes
@@ -73,7 +73,7 @@ impl<'a> Sampler<'a> {
 
     /// Each slope's expression, its input (`None` for `t`), and its values.
     pub fn slopes(&self) -> impl Iterator<Item = (usize, Option<usize>, &[f64])> {
-        (self.group.entries.iter().zip(self.group.values.outputs()..))
+        (self.group.jacobian_entries.iter().zip(self.group.values.outputs()..))
             .map(|(&(of, by), at)| (of, Some(by).filter(|&by| by != self.time), self.value(at)))
     }
 }

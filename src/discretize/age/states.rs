@@ -6,7 +6,7 @@ use crate::diagnostic::Halt;
 use crate::discretize::interface::Profile;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::model::compiled::ages::Tapes;
+use crate::model::compiled::ages::AgeTapes;
 use crate::numerics::system::Observables;
 use crate::numerics::{interpolate, scatter};
 
@@ -17,7 +17,7 @@ const PROFILE_POINTS: usize = 200;
 const ROUGH: f64 = 1e-5;
 
 /// Whether no variable starts negative, and none that is 0 was seen to fall, in a sample of states.
-pub fn stays_positive(tapes: &Tapes, case: &Case) -> bool {
+pub fn stays_positive(tapes: &AgeTapes, case: &Case) -> bool {
     let (means, observed, locals) = (tapes.means.len(), tapes.observed, tapes.locals);
     let machine = |tape| Machine::<1>::new(tape, &case.values);
     let [mut on_patch, mut shared] = [&tapes.on_patch.values, &tapes.shared.values].map(machine);

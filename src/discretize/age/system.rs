@@ -8,21 +8,21 @@ use super::mesh::Mesh;
 use super::sampler::{Patches, Sampler};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::model::Case;
-use crate::model::compiled::ages::Tapes;
-use crate::model::features::Schedule;
+use crate::model::compiled::ages::AgeTapes;
+use crate::model::features::BreakpointSchedule;
 use crate::numerics::system::{
-    Clock, Events, Info, Jacobian, Observables, Stop, Switching, System, Variable,
+    Breakpoint, Clock, Events, Info, Jacobian, Observables, Switching, System, Variable,
 };
 
 pub struct PatchAge<'a> {
     pub(super) info: Info,
-    pub(super) tapes: &'a Tapes,
+    pub(super) tapes: &'a AgeTapes,
     pub(super) case: Case<'a>,
     pub(super) level: usize,
     /// See `life::breaks`.
     pub(super) breaks: Vec<f64>,
     pub(super) mesh: Arc<Mesh>,
-    pub(super) schedule: Option<Schedule>,
+    pub(super) schedule: Option<BreakpointSchedule>,
     /// The number of well-mixed species.
     pub(super) mobile: usize,
     /// The number of local variables, with the age if it is carried.
@@ -50,7 +50,7 @@ pub(super) fn add_scaled(sum: &mut [f64], factor: f64, terms: &[f64]) {
 
 impl<'a> PatchAge<'a> {
     pub fn new(
-        tapes: &'a Tapes,
+        tapes: &'a AgeTapes,
         case: &Case<'a>,
         level: usize,
         breaks: Vec<f64>,
@@ -86,7 +86,7 @@ impl<'a> PatchAge<'a> {
             case: case.clone(),
             level,
             breaks,
-            schedule: case.schedule(),
+            schedule: case.breakpoint_schedule(),
             mobile,
             variables,
             densities: stays_positive,
@@ -226,7 +226,7 @@ impl System for PatchAge<'_> {
 
     fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
         self.case.values.copy_from_slice(values);
-        self.schedule = self.case.schedule();
+        self.schedule = self.case.breakpoint_schedule();
         if !self.breaks.is_empty() {
             // The unknowns have to stay as many as they were.
             let moved = life::breaks(self.tapes, &self.case).into_iter();
@@ -262,8 +262,8 @@ impl System for PatchAge<'_> {
 }
 
 impl Events for PatchAge<'_> {
-    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(t, limit))
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint {
+        self.schedule.as_mut().map_or(Breakpoint::at(limit), |schedule| schedule.next(t, limit))
     }
 
     fn set_to_zero(&self, u: &mut [f64], unknown: usize) {

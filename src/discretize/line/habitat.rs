@@ -1,9 +1,11 @@
 //! The features of a case along `x`: where a grid needs faces, and where to sample the equations.
 
-use super::grid::Moment;
+use super::grid::GridState;
 use crate::model::Case;
-use crate::model::features::{Axis, Probe, Sampling, Scanner, localised, narrowest, probes};
-use crate::numerics::system::Stop;
+use crate::model::features::{
+    AxisFeatures, FeatureScanner, Probe, Sampling, localised, narrowest_feature, probes,
+};
+use crate::numerics::system::Breakpoint;
 
 /// The most breakpoints on one grid. With more, its features count as not located.
 pub const MOST_BREAKPOINTS: usize = 50_000;
@@ -16,34 +18,37 @@ const MOST_PROBES: usize = 32;
 
 impl Case<'_> {
     /// The breakpoints of the habitat between `from` and `to`, or `None` if there are too many.
-    // RENAME stops_in_space -> breakpoints_in_space
-    pub fn stops_in_space(&self, [from, to]: [f64; 2]) -> Option<Vec<Stop>> {
-        let Some(features) = &self.model.ground else { return Some(Vec::new()) };
-        Scanner::new(features, &self.values).stops(from, to, MOST_BREAKPOINTS)
+    pub fn breakpoints_in_space(&self, [from, to]: [f64; 2]) -> Option<Vec<Breakpoint>> {
+        let Some(features) = &self.model.habitat_features else { return Some(Vec::new()) };
+        FeatureScanner::new(features, &self.values).breakpoints(from, to, MOST_BREAKPOINTS)
     }
 
     /// Whether the cells of a grid are fine enough, at the time `t`, to sample an expression that has
     /// these `features`.
-    pub fn resolves(&self, features: &Axis, Moment { grid, t, .. }: Moment) -> bool {
+    pub fn resolves(&self, features: &AxisFeatures, GridState { grid, t, .. }: GridState) -> bool {
         let [from, to] = grid.span();
-        let mut scanner = Scanner::new(features, &self.values);
-        scanner.held = t;
-        let Some(breakpoints) = scanner.stops(from, to, MOST_BREAKPOINTS) else { return false };
-        narrowest(&breakpoints) * WIDEST_CELL_SHARE > grid.spacing
+        let mut scanner = FeatureScanner::new(features, &self.values);
+        scanner.fixed_value = t;
+        let Some(breakpoints) = scanner.breakpoints(from, to, MOST_BREAKPOINTS) else {
+            return false;
+        };
+        narrowest_feature(&breakpoints) * WIDEST_CELL_SHARE > grid.spacing
     }
 
     /// The places within `span` at which a grid needs faces, if its blocks have the length `block`.
-    // RENAME cuts -> required_faces
-    pub fn cuts(&self, span: [f64; 2], block: f64) -> Vec<f64> {
-        let breakpoints = self.stops_in_space(span).unwrap_or_default();
+    pub fn required_faces(&self, span: [f64; 2], block: f64) -> Vec<f64> {
+        let breakpoints = self.breakpoints_in_space(span).unwrap_or_default();
         let narrow = localised(&breakpoints, Some(NARROW_SHARE_OF_BLOCK * block));
-        narrow.into_iter().map(Stop::middle).collect()
+        narrow.into_iter().map(Breakpoint::middle).collect()
     }
 
     /// The interval of the whole line that holds the habitat's isolated features, if it has any.
-    // RENAME landmarks -> span_of_isolated_features
-    pub fn landmarks(&self) -> Option<[f64; 2]> {
-        let isolated = self.model.ground.as_ref()?.landmarks(&self.values, f64::NEG_INFINITY);
+    pub fn span_of_isolated_features(&self) -> Option<[f64; 2]> {
+        let isolated = self
+            .model
+            .habitat_features
+            .as_ref()?
+            .isolated_breakpoints(&self.values, f64::NEG_INFINITY);
         let narrow = localised(&isolated, None);
         Some([narrow.first()?.before, narrow.last()?.after])
     }
@@ -51,16 +56,19 @@ impl Case<'_> {
     /// Probes at the `given` places, followed by one in each feature between `from` and `to`. On the
     /// whole line, that span is extended by one period of the habitat. If there are features, their
     /// probes carry all the weight.
-    // RENAME places -> habitat_probes
-    pub fn places(&self, [from, to]: [f64; 2], given: impl Iterator<Item = f64>) -> Vec<Probe> {
-        let period = match &self.model.ground {
+    pub fn habitat_probes(
+        &self,
+        [from, to]: [f64; 2],
+        given: impl Iterator<Item = f64>,
+    ) -> Vec<Probe> {
+        let period = match &self.model.habitat_features {
             Some(features) if self.domain.is_none() => {
                 features.timing(&self.values, Sampling::Continuous).period
             }
             _ => None,
         };
         let span = [from, to + period.unwrap_or(0.0)];
-        let breakpoints = self.stops_in_space(span).unwrap_or_default();
+        let breakpoints = self.breakpoints_in_space(span).unwrap_or_default();
         let in_features = if breakpoints.is_empty() {
             Vec::new()
         } else {
@@ -73,7 +81,7 @@ impl Case<'_> {
 }
 
 /// The width of the feature at the place `at`, which is infinite outside all `breakpoints`.
-fn feature_width(breakpoints: &[Stop], at: f64) -> f64 {
+fn feature_width(breakpoints: &[Breakpoint], at: f64) -> f64 {
     let next = breakpoints.partition_point(|breakpoint| breakpoint.before < at);
     if next == 0 || next == breakpoints.len() {
         return f64::INFINITY;

@@ -57,8 +57,7 @@ impl Case<'_> {
 
     /// The same case with typical values in those `movements` that vary. They are sampled at these
     /// `places`, in these `states`, and at the highest densities to which the fullest state leads.
-    // RENAME surveyed -> with_typical_movement
-    pub fn surveyed(&self, states: &[Vec<f64>], places: &[Probe]) -> Self {
+    pub fn with_typical_movement(&self, states: &[Vec<f64>], places: &[Probe]) -> Self {
         let mut case = self.clone();
         if self.model.varying_fluxes().is_none() {
             return case;
@@ -97,7 +96,7 @@ fn fullest(states: &[Vec<f64>]) -> Option<&Vec<f64>> {
 /// The time from 0 over which the coefficients are sampled: a season, a period, the run, or the onset.
 fn sampled_duration(case: &Case) -> f64 {
     if case.model.has_season() {
-        return case.season();
+        return case.season_length();
     }
     let timing = case.timing();
     timing.period.or(case.until).unwrap_or(timing.onset)

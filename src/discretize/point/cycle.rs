@@ -7,16 +7,16 @@ use super::pieces::Pieces;
 use super::season::{Course, Season};
 use crate::diagnostic::Halt;
 use crate::discretize::interface::{HeldTotals, Options};
-use crate::discretize::line::start::Start;
+use crate::discretize::line::start::InitialProfile;
 use crate::execution::task;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::model::compiled::Stage;
-use crate::model::features::Schedule;
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::model::compiled::CompiledStage;
+use crate::model::features::BreakpointSchedule;
 use crate::numerics::system::{
-    Margin, ROUND_OFF, Saltation, Side, Stop, Switching, Totals, Variable,
+    Breakpoint, EventFunction, ROUND_OFF, Saltation, Side, Switching, Totals, Variable,
 };
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 enum Bound<'a> {
     /// The values of a map or the rates of a flow, without and with their Jacobian.
@@ -32,7 +32,7 @@ pub struct Cycle<'a> {
     /// `x` and the patch type.
     place: [f64; 2],
     /// Of a flow without end.
-    schedule: Option<Schedule>,
+    schedule: Option<BreakpointSchedule>,
     pieces: Option<Box<Pieces<'a>>>,
     held_totals: HeldTotals,
     info: Info,
@@ -63,7 +63,7 @@ impl<'a> Cycle<'a> {
     /// The model at x = 0, in the first patch type.
     pub fn new(case: &Case<'a>, options: &Options) -> Self {
         let (place, names) = ([0.0; 2], &case.model.setup.states);
-        let bind = |stage: &'a Stage| match stage.season() {
+        let bind = |stage: &'a CompiledStage| match stage.season() {
             Some(tapes) => Bound::Season(Box::new(Season::new(
                 stage,
                 tapes,
@@ -73,7 +73,7 @@ impl<'a> Cycle<'a> {
                 options.tolerance,
             ))),
             None => Bound::Equations(
-                [&stage.values, &stage.slopes].map(|tape| Machine::new(tape, &case.values)),
+                [&stage.values, &stage.with_jacobian].map(|tape| Machine::new(tape, &case.values)),
             ),
         };
         let thresholds = case.model.stages[0].thresholds.as_ref();
@@ -91,7 +91,7 @@ impl<'a> Cycle<'a> {
             stages,
             info,
             place,
-            schedule: case.schedule(),
+            schedule: case.breakpoint_schedule(),
             held_totals: options.totals.clone(),
             year: f64::NAN,
             pieces: thresholds.map(|tapes| Box::new(Pieces::new(tapes, &case.values))),
@@ -102,7 +102,9 @@ impl<'a> Cycle<'a> {
 
     /// With draws of individuals in place of their means.
     pub fn drawing(mut self) -> Self {
-        if let (Some(drawn), Some(last)) = (&self.case.model.drawn, self.stages.last_mut()) {
+        if let (Some(drawn), Some(last)) =
+            (&self.case.model.stochastic_stage, self.stages.last_mut())
+        {
             *last = Bound::Drawn(Machine::new(&drawn.tape, &self.case.values));
         }
         self
@@ -290,7 +292,8 @@ impl Cycle<'_> {
 
     /// The conserved totals with the values that `held_totals` asks for, if there are any.
     fn find_totals(&mut self) -> Option<Arc<Totals>> {
-        let level = |species: usize| Start::new(&self.case, species, 1.0).level();
+        let level =
+            |species: usize| InitialProfile::new(&self.case, species, 1.0).uniform_density();
         let reference = match &self.held_totals {
             HeldTotals::None => return None,
             HeldTotals::OfSpecies(species) => species.clone(),
@@ -303,7 +306,8 @@ impl Cycle<'_> {
             (&self.case.model.stages, self.case.values.clone(), self.place);
         let is_plain = stages.len() == 1 && !self.case.is_random();
         let term_sizes = |u: &[f64]| {
-            is_plain.then(|| stages[0].slopes.term_sizes(&values, &[u, &[0.0], &place].concat()))
+            is_plain
+                .then(|| stages[0].with_jacobian.term_sizes(&values, &[u, &[0.0], &place].concat()))
         };
         Totals::find(self, &term_sizes, &reference).map(Arc::new)
     }
@@ -330,11 +334,11 @@ impl System for Cycle<'_> {
 
     fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
         self.case.values.copy_from_slice(values);
-        self.schedule = self.case.schedule();
+        self.schedule = self.case.breakpoint_schedule();
         self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
         self.bind(values);
         self.year = f64::NAN;
-        self.case.take_laws()?;
+        self.case.update_distributions()?;
         if self.info.totals.is_some() {
             self.info.totals = self.find_totals().or(self.info.totals.take());
         }
@@ -353,8 +357,8 @@ impl System for Cycle<'_> {
 }
 
 impl Events for Cycle<'_> {
-    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |schedule| schedule.next(t, limit))
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint {
+        self.schedule.as_mut().map_or(Breakpoint::at(limit), |schedule| schedule.next(t, limit))
     }
 
     fn set_to_zero(&self, u: &mut [f64], unknown: usize) {
@@ -371,7 +375,7 @@ impl Switching for Cycle<'_> {
         self.pieces.as_mut().map_or(Vec::new(), |pieces| pieces.hold(sides))
     }
 
-    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<Margin> {
+    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<EventFunction> {
         self.with_pieces(t, u, |pieces, point| pieces.margins(point))
     }
 

@@ -3,8 +3,8 @@
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::model::compiled::Stage;
-use crate::model::features::{Scanner, narrowest};
+use crate::model::compiled::CompiledStage;
+use crate::model::features::{FeatureScanner, narrowest_feature};
 use crate::numerics::flush;
 use crate::numerics::ode::{Abreast, LANES, Lanes, integrate_lanes};
 
@@ -16,7 +16,7 @@ const MOST_STRETCHES: usize = 16;
 const BROAD: f64 = 0.4;
 
 struct Bound<'a> {
-    stage: &'a Stage,
+    stage: &'a CompiledStage,
     /// What the stage gives, and for a season the rates that lead there.
     results: Machine<LANES>,
     rates: Machine<LANES>,
@@ -49,12 +49,12 @@ impl<'a> Seasons<'a> {
 
     /// For a model with a season that needs no events, on uniform ground and without random years. All lanes start idle.
     pub fn new(case: &Case<'a>) -> Option<Self> {
-        let is_smooth = |stage: &Stage| {
+        let is_smooth = |stage: &CompiledStage| {
             stage
                 .season()
-                .is_some_and(|own| own.thresholds.as_ref().is_none_or(|all| !all.may_hide))
+                .is_some_and(|own| own.thresholds.as_ref().is_none_or(|all| !all.may_hide_features))
         };
-        let bind = |stage: &'a Stage| {
+        let bind = |stage: &'a CompiledStage| {
             let tapes =
                 stage.season().map_or([&stage.values; 2], |own| [&own.densities, &own.rates]);
             let [results, rates] = tapes.map(|tape| Machine::new(tape, &case.values));
@@ -80,12 +80,14 @@ impl<'a> Seasons<'a> {
         }
         (self.number[lane], self.stale) = (0.0, true);
         self.stages.iter().all(|own| {
-            let mut scanner = own.stage.in_time.as_ref().map(|axis| Scanner::new(axis, values));
-            let stops = scanner.as_mut().map(|it| it.stops(0.0, own.length[lane], MOST_STRETCHES));
+            let mut scanner =
+                own.stage.time_features.as_ref().map(|axis| FeatureScanner::new(axis, values));
+            let stops =
+                scanner.as_mut().map(|it| it.breakpoints(0.0, own.length[lane], MOST_STRETCHES));
             stops.is_none_or(|stops| {
                 stops.is_some_and(|all| {
                     !all.iter().any(|stop| stop.is_switch())
-                        && narrowest(&all) > BROAD * own.length[lane]
+                        && narrowest_feature(&all) > BROAD * own.length[lane]
                 })
             })
         })
@@ -109,7 +111,8 @@ impl<'a> Seasons<'a> {
             }
             let mut y = Vec::new();
             if let Some(tapes) = stage.season() {
-                let start = |i: usize| if tapes.is_census(i) { state[i] } else { [0.0; LANES] };
+                let start =
+                    |i: usize| if tapes.starts_at_census(i) { state[i] } else { [0.0; LANES] };
                 y.extend((0..stage.outputs).map(start));
                 let arrived = integrate_lanes(
                     &mut y,
@@ -146,7 +149,8 @@ impl Flows {
     /// For a smooth flow that needs no stops.
     pub fn new(case: &Case) -> Option<Self> {
         let (stage, n) = (&case.model.stages[0], case.model.species().len());
-        let is_plain = case.model.ages.is_none() && !case.is_random() && stage.in_time.is_none();
+        let is_plain =
+            case.model.ages.is_none() && !case.is_random() && stage.time_features.is_none();
         (is_plain && stage.is_smooth_flow()).then(|| Self {
             rates: Machine::new(&stage.values, &case.values),
             params: case.values.iter().map(|&value| [value; LANES]).collect(),

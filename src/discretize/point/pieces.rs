@@ -7,7 +7,7 @@
 use crate::expr::Machine;
 use crate::model::features::Thresholds;
 use crate::numerics::linalg::{Lu, Pivot, dot};
-use crate::numerics::system::{Margin, Saltation, Side};
+use crate::numerics::system::{EventFunction, Saltation, Side};
 
 /// A state lies on a threshold if the gap is below this share of its terms.
 const ON: f64 = 1e-9;
@@ -40,7 +40,7 @@ impl<'a> Pieces<'a> {
     pub fn new(tapes: &'a Thresholds, values: &[f64]) -> Self {
         Self {
             tapes,
-            machines: [&tapes.values, &tapes.slopes].map(|tape| Machine::new(tape, values)),
+            machines: [&tapes.values, &tapes.with_jacobian].map(|tape| Machine::new(tape, values)),
             sides: Vec::new(),
             signs: Vec::new(),
             results: Vec::new(),
@@ -65,7 +65,7 @@ impl<'a> Pieces<'a> {
 
     /// The places among the results of a threshold's gap, its rate and its size.
     fn places(&self, k: usize) -> [usize; 3] {
-        [0, 1, 2].map(|kind| self.tapes.moving + kind * self.tapes.count + k)
+        [0, 1, 2].map(|kind| self.tapes.rate_count + kind * self.tapes.count + k)
     }
 
     /// Where the slopes of a result lie.
@@ -83,13 +83,13 @@ impl<'a> Pieces<'a> {
         let machine = &mut self.machines[usize::from(with_slopes)];
         machine.run_at(point, &self.signs);
         out.resize(
-            [&self.tapes.values, &self.tapes.slopes][usize::from(with_slopes)].outputs(),
+            [&self.tapes.values, &self.tapes.with_jacobian][usize::from(with_slopes)].outputs(),
             0.0,
         );
         machine.read(0, out);
         for (k, side) in self.sides.iter().enumerate().filter(|(_, side)| side.lead > 0.0) {
             let [gap, rate, _] = self.places(k);
-            let steer = out[self.row(rate)][..self.tapes.moving].to_vec();
+            let steer = out[self.row(rate)][..self.tapes.rate_count].to_vec();
             out[gap] += side.lead * out[rate];
             out[rate] += side.lead * dot(&steer, &out[..steer.len()]);
             for j in 0..self.tapes.unknowns {
@@ -122,7 +122,7 @@ impl<'a> Pieces<'a> {
         let places: Vec<[usize; 3]> = sliding.iter().map(|&k| self.places(k)).collect();
         let lu = Lu::new(sliding.len(), Pivot::Largest, |j, k| gains[k][places[j][1]]);
         let own =
-            (0..self.tapes.moving).filter_map(|i| results.get(self.row(i).start + i).copied());
+            (0..self.tapes.rate_count).filter_map(|i| results.get(self.row(i).start + i).copied());
         let gentle: f64 = own.clone().filter(|pace| pace.is_finite()).map(f64::abs).sum();
         let nearing = (0..places.len()).map(|j| gains[j][places[j][1]] / results[places[j][2]]);
         let paces = own.chain(nearing).filter(|pace| pace.is_normal()).map(f64::abs);
@@ -148,7 +148,7 @@ impl<'a> Pieces<'a> {
             // On a path too, round-off that takes a disturbance off the threshold has to fade.
             let changes =
                 shares(results, pull.max(2.0 * gentle), &|result| self.row(result).start + j);
-            for (i, (change, gain)) in (0..self.tapes.moving)
+            for (i, (change, gain)) in (0..self.tapes.rate_count)
                 .flat_map(|i| changes.iter().zip(&gains).map(move |pair| (i, pair)))
             {
                 results[self.row(i).start + j] += change * gain[i];
@@ -166,7 +166,7 @@ impl<'a> Pieces<'a> {
     /// For each threshold, the unknowns on it that are nearest to those of `point`, relatively.
     pub fn nearest(&mut self, point: &[f64]) -> Vec<Vec<f64>> {
         let (moving, count) =
-            (self.tapes.moving, if self.has_jumps() { self.tapes.count } else { 0 });
+            (self.tapes.rate_count, if self.has_jumps() { self.tapes.count } else { 0 });
         let onto = |k: usize| {
             let mut point = point.to_vec();
             for _ in 0..8 {
@@ -194,19 +194,19 @@ impl<'a> Pieces<'a> {
         if let Some(slopes) = slopes {
             slopes.copy_from_slice(&self.results[self.row(0).start..][..slopes.len()]);
         }
-        self.results[..self.tapes.moving].iter().all(|rate| rate.is_finite())
+        self.results[..self.tapes.rate_count].iter().all(|rate| rate.is_finite())
     }
 
-    pub fn margins(&mut self, point: &[f64]) -> Vec<Margin> {
+    pub fn margins(&mut self, point: &[f64]) -> Vec<EventFunction> {
         self.mix(point, false);
         let margin = |(k, side): (usize, &Side)| {
             let [gap, rate, size] = self.places(k).map(|place| self.results[place]);
             match side.sign {
                 _ if side.slides => {
-                    Margin { value: self.holds[k], rate: 0.0, size: self.holds[k].abs() }
+                    EventFunction { value: self.holds[k], rate: 0.0, size: self.holds[k].abs() }
                 }
-                0.0 => Margin { value: -gap.abs(), rate: 0.0, size },
-                sign => Margin { value: sign * gap, rate: sign * rate, size },
+                0.0 => EventFunction { value: -gap.abs(), rate: 0.0, size },
+                sign => EventFunction { value: sign * gap, rate: sign * rate, size },
             }
         };
         self.sides.iter().enumerate().map(margin).collect()
@@ -249,7 +249,7 @@ impl<'a> Pieces<'a> {
             let ([gap, rate, _], all) = (self.places(k), &self.results);
             let delay: Vec<f64> =
                 all[self.row(gap)].iter().map(|slope| slope / all[rate]).collect();
-            (all[..self.tapes.moving].to_vec(), delay)
+            (all[..self.tapes.rate_count].to_vec(), delay)
         });
         // A lead moves the threshold away from the state.
         let reached = reached.filter(|_| !crossed.is_some_and(|k| self.starts_to_lead(point, k)));
@@ -277,7 +277,7 @@ impl<'a> Pieces<'a> {
             let way = (self.results[i] * (point[time] - last[time])).abs();
             way.max((point[i] - last[i]).abs()) <= SPIRAL.1 * point[i].abs()
         };
-        if !last.is_empty() && (0..self.tapes.moving).all(is_near) {
+        if !last.is_empty() && (0..self.tapes.rate_count).all(is_near) {
             side.crossed.1 = count + 1;
         }
         let starts = side.crossed.1 >= SPIRAL.0 && side.lead == 0.0 && point[time] > last[time];

@@ -7,11 +7,11 @@ use super::pieces::Pieces;
 use super::{chain, chained};
 use crate::diagnostic::Halt;
 use crate::expr::Machine;
-use crate::model::compiled::Stage;
-use crate::model::compiled::season::Tapes;
-use crate::model::features::{Axis, Schedule};
+use crate::model::compiled::CompiledStage;
+use crate::model::compiled::season::SeasonTapes;
+use crate::model::features::{AxisFeatures, BreakpointSchedule};
 use crate::numerics::ode::{Solver, Stall};
-use crate::numerics::system::{Clock, Margin, Saltation, Side, Stop, Switching};
+use crate::numerics::system::{Breakpoint, Clock, EventFunction, Saltation, Side, Switching};
 use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 use crate::report::number;
 
@@ -42,7 +42,7 @@ enum Extra {
 }
 
 pub struct Season<'a> {
-    tapes: &'a Tapes,
+    tapes: &'a SeasonTapes,
     names: &'a [String],
     /// `x` and the patch type.
     pub place: [f64; 2],
@@ -63,7 +63,7 @@ pub struct Season<'a> {
     slopes: [Vec<f64>; 2],
     /// For each slope of a rate in a variable that may not be 0: their rows in S, and its place.
     links: Vec<[usize; 3]>,
-    schedule: Option<(&'a Axis, Schedule)>,
+    schedule: Option<(&'a AxisFeatures, BreakpointSchedule)>,
     pieces: Option<Pieces<'a>>,
     /// In the last season.
     has_met_threshold: bool,
@@ -82,8 +82,8 @@ impl<'a> Season<'a> {
     pub const EFFORT: usize = 100;
 
     pub fn new(
-        stage: &'a Stage,
-        tapes: &'a Tapes,
+        stage: &'a CompiledStage,
+        tapes: &'a SeasonTapes,
         names: &'a [String],
         values: &[f64],
         place: [f64; 2],
@@ -101,11 +101,19 @@ impl<'a> Season<'a> {
             columns: Vec::new(),
             info: Info { allows_high_order: tapes.is_smooth, ..Info::new(Clock::Flow, count) },
             rows: Vec::new(),
-            machines: [&tapes.rates, &tapes.rate_slopes, &tapes.densities, &tapes.density_slopes]
-                .map(|tape| Machine::new(tape, values)),
+            machines: [
+                &tapes.rates,
+                &tapes.rates_with_jacobian,
+                &tapes.densities,
+                &tapes.densities_with_jacobian,
+            ]
+            .map(|tape| Machine::new(tape, values)),
             slopes: [0; 2].map(|_| vec![0.0; count * (count + tapes.species)]),
             links: Vec::new(),
-            schedule: stage.in_time.as_ref().map(|axis| (axis, Schedule::new(axis, values))),
+            schedule: stage
+                .time_features
+                .as_ref()
+                .map(|axis| (axis, BreakpointSchedule::new(axis, values))),
             pieces: tapes.thresholds.as_ref().map(|tapes| Pieces::new(tapes, values)),
             has_met_threshold: false,
         }
@@ -114,7 +122,9 @@ impl<'a> Season<'a> {
     pub fn bind(&mut self, values: &[f64]) {
         self.length = self.tapes.length.tape.value(values, &[]);
         self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
-        self.schedule.iter_mut().for_each(|(axis, own)| *own = Schedule::new(axis, values));
+        self.schedule
+            .iter_mut()
+            .for_each(|(axis, own)| *own = BreakpointSchedule::new(axis, values));
         self.pieces.iter_mut().for_each(|pieces| pieces.set_params(values));
     }
 
@@ -133,8 +143,10 @@ impl<'a> Season<'a> {
         });
         machine.read(0, out);
         if let Output::RateSlopes | Output::DensitySlopes = output {
-            let (slopes, entries) =
-                (&mut self.slopes[output as usize / 2], &self.tapes.entries[output as usize / 2]);
+            let (slopes, entries) = (
+                &mut self.slopes[output as usize / 2],
+                &self.tapes.jacobian_entries[output as usize / 2],
+            );
             entries.iter().for_each(|&at| slopes[at] = machine.output(y.len() + at)[0]);
         }
     }
@@ -184,7 +196,7 @@ impl<'a> Season<'a> {
         let link =
             |&at: &usize| Some([row(at / (count + u.len()))?, row(at % (count + u.len()))?, at]);
         self.links.clear();
-        self.links.extend(tapes.entries[0].iter().filter_map(link));
+        self.links.extend(tapes.jacobian_entries[0].iter().filter_map(link));
     }
 
     /// The variable that an unknown of the solver is, or is a slope or the integral of.
@@ -216,10 +228,12 @@ impl<'a> Season<'a> {
         };
         let mut y = vec![0.0; count + more];
         self.info.size = y.len();
-        for i in (0..species).filter(|&i| self.tapes.is_census(i)) {
+        for i in (0..species).filter(|&i| self.tapes.starts_at_census(i)) {
             y[i] = u[i];
         }
-        for (j, &i) in self.columns.iter().enumerate().filter(|own| self.tapes.is_census(*own.1)) {
+        for (j, &i) in
+            self.columns.iter().enumerate().filter(|own| self.tapes.starts_at_census(*own.1))
+        {
             y[count + self.rows.len() * j + self.rows.partition_point(|&row| row < i)] = 1.0;
         }
         Solver::new(self, 0.0, &y, self.tolerance)
@@ -392,8 +406,8 @@ impl System for Season<'_> {
 }
 
 impl Events for Season<'_> {
-    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop {
-        self.schedule.as_mut().map_or(Stop::at(limit), |(_, own)| own.next(t, self.length))
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint {
+        self.schedule.as_mut().map_or(Breakpoint::at(limit), |(_, own)| own.next(t, self.length))
     }
 
     fn set_to_zero(&self, y: &mut [f64], unknown: usize) {
@@ -419,7 +433,7 @@ impl Switching for Season<'_> {
         self.pieces.as_mut().map_or(Vec::new(), |pieces| pieces.hold(sides))
     }
 
-    fn event_functions(&mut self, t: f64, y: &[f64]) -> Vec<Margin> {
+    fn event_functions(&mut self, t: f64, y: &[f64]) -> Vec<EventFunction> {
         let point = self.pieces.as_ref().map(|_| self.point(t, y));
         self.pieces.as_mut().zip(point).map_or(Vec::new(), |(pieces, point)| pieces.margins(&point))
     }

@@ -24,7 +24,7 @@ impl SmoothPiece {
     /// `None` unless the model is one map or one flow that switches with the densities.
     pub fn new(case: &Case, totals: Option<Arc<Totals>>) -> Option<Self> {
         let [stage] = &case.model.stages[..] else { return None };
-        let (tapes, switches) = stage.by_sides.as_ref()?;
+        let (tapes, switches) = stage.sided_tapes.as_ref()?;
         let machines = tapes.each_ref().map(|tape| Machine::new(tape, &case.values));
         let info = Info { totals, ..super::cycle::info_of(case) };
         Some(Self { machines, inputs: vec![0.0; POINT + switches], info })

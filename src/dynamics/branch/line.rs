@@ -9,7 +9,7 @@ use crate::diagnostic::Halt;
 use crate::dynamics::steady::{imbalance, refine};
 use crate::model::Case;
 use crate::numerics::continuation::{Family, Point};
-use crate::numerics::linalg::{Complex, square};
+use crate::numerics::linalg::{Complex, square_matrix};
 use crate::numerics::roots;
 use crate::numerics::system::{Clock, System};
 use crate::source::Problem;
@@ -178,7 +178,7 @@ impl<'a> Line<'a> {
 
     pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
         let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
-        self.system.set_params(&self.case.with(&values)?.values)
+        self.system.set_params(&self.case.with_parameters(&values)?.values)
     }
 
     /// At the equilibrium `u`, heading towards greater p.
@@ -188,7 +188,7 @@ impl<'a> Line<'a> {
 
     pub fn branch_point(&mut self, point: Point) -> Option<BranchPoint> {
         let (n, clock) = (point.state().len(), self.system.info().clock);
-        let mut jacobian = square(n, &point.jacobian);
+        let mut jacobian = square_matrix(n, &point.jacobian);
         if clock == Clock::Steps {
             jacobian.diag_mut().mapv_inplace(|entry| entry + 1.0);
         }

@@ -4,7 +4,7 @@ use super::history::{History, distance};
 use crate::analysis::stability::{excess, spectrum};
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::{held, imbalance, is_on_a_continuum, refine};
-use crate::numerics::linalg::{Matrix, square};
+use crate::numerics::linalg::{Matrix, square_matrix};
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
 /// A map applied `times` times.
@@ -134,7 +134,7 @@ pub fn attracting(
     // A species that is absent cannot upset the others, however well it would do.
     let present: Vec<usize> =
         (0..n).filter(|&i| (0..quarter).any(|k| history.state(k)[i] != 0.0)).collect();
-    let all = square(n, &slopes);
+    let all = square_matrix(n, &slopes);
     let own = Matrix::from_shape_fn((present.len(), present.len()), |(i, j)| {
         all[[present[i], present[j]]]
     });

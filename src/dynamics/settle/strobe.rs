@@ -113,7 +113,7 @@ impl System for Strobe<'_> {
         if let Some(case) = &mut self.timed_by {
             case.values.copy_from_slice(values);
             self.period =
-                if let LongRun::Repeats(period) = case.long_run() { period } else { f64::NAN };
+                if let LongRun::Periodic(period) = case.long_run() { period } else { f64::NAN };
         }
         Ok(())
     }

@@ -5,7 +5,7 @@
 //! connected component of the Jacobian's graph. In a suitable order of the blocks the Jacobian is
 //! block triangular (its Frobenius normal form), so its spectrum is the union of theirs.
 
-use crate::numerics::perron::reached;
+use crate::numerics::perron::reachability;
 
 /// The blocks that matter to an invasion, and how they feed each other.
 #[derive(Clone, Default)]
@@ -26,7 +26,7 @@ impl IrreducibleBlocks {
         seeded: &[bool],
         feeds: impl Fn(usize, usize) -> bool,
     ) -> Self {
-        let closure = reached(count, feeds);
+        let closure = reachability(count, feeds);
         let gives_rise = |from: usize, to: usize| closure[to][from];
 
         let mut members: Vec<Vec<usize>> = Vec::new();

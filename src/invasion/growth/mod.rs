@@ -15,7 +15,7 @@ mod homogeneous_map;
 mod problem;
 mod uniform;
 
-pub use problem::{Question, Rare};
+pub use problem::{InvasionProblem, RareInvader};
 
 use self::heterogeneous::Method;
 use crate::diagnostic::Halt;
@@ -30,15 +30,17 @@ pub fn is_uniform(case: &Case, within_space: bool) -> bool {
     let edges_keep_uniformity = match case.domain.filter(|_| within_space).map(|space| space.edges)
     {
         None | Some([Boundary::Periodic, _]) => true,
-        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.is_at_ease(),
+        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.has_no_net_flux(),
         Some(_) => false,
     };
     edges_keep_uniformity && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
 }
 
 /// Finds the resident, and linearises the invader's equations about it.
-// RENAME rare -> linearise_invader
-pub fn rare<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
+pub fn linearise_invader<'a>(
+    case: &'a Case,
+    problem: &InvasionProblem,
+) -> Result<RareInvader<'a>, Halt> {
     let invader = if is_uniform(case, problem.within_space) {
         uniform::solve(case, problem)?
     } else {
@@ -49,13 +51,13 @@ pub fn rare<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
 
 /// The domain of the eigenproblem in a heterogeneous habitat: the file's `space` if that counts,
 /// and otherwise one spatial period.
-fn domain(case: &Case, problem: &Question) -> Result<Domain, Halt> {
+fn domain(case: &Case, problem: &InvasionProblem) -> Result<Domain, Halt> {
     if problem.within_space
         && let Some(space) = case.domain
     {
         return Ok(space);
     }
-    if let Some(period) = case.ripple() {
+    if let Some(period) = case.spatial_period() {
         let edges = [Boundary::Periodic; 2];
         return Ok(Domain { from: 0.0, to: period, points: None, edges, is_radial: false });
     }

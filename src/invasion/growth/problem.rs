@@ -3,7 +3,7 @@
 use super::blocks::IrreducibleBlocks;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::linearisation::Regime;
+use crate::invasion::linearisation::ResidentAttractor;
 use crate::model::Case;
 use crate::numerics::fit::Estimate;
 
@@ -13,22 +13,18 @@ pub const SECOND_ORDER: f64 = 1e-30;
 
 /// Who invades which resident community, and where.
 #[derive(Clone, Copy)]
-// RENAME Question -> InvasionProblem
-pub struct Question<'a> {
+pub struct InvasionProblem<'a> {
     /// The species of the invader.
-    // RENAME of -> invader
-    pub of: &'a [usize],
+    pub invader: &'a [usize],
     /// For each species, whether it is introduced if the resident lacks it. A stage to which none
     /// of these gives rise does not count.
     pub seeded: &'a [bool],
     /// A guess at the resident, in which the invader is 0 unless it `displaces`.
     pub guess: &'a [f64],
     /// The resident's attractor in a uniform habitat, unless that is an equilibrium near the guess.
-    // RENAME regime -> attractor
-    pub regime: Option<&'a Regime>,
+    pub attractor: Option<&'a ResidentAttractor>,
     /// Whether the file gives the guess, so that its user is warned if the resident departs from it.
-    // RENAME is_told -> is_guess_given
-    pub is_told: bool,
+    pub is_guess_given: bool,
     /// The densities whose conserved totals the resident shares, unless the guess is an equilibrium
     /// as it is.
     pub totals: Option<&'a [f64]>,
@@ -38,10 +34,10 @@ pub struct Question<'a> {
     pub within_space: bool,
 }
 
-impl Question<'_> {
+impl InvasionProblem<'_> {
     /// The species of the invader that are introduced, rather than born of those.
     pub fn founders(&self) -> Vec<usize> {
-        self.of.iter().copied().filter(|&species| self.seeded[species]).collect()
+        self.invader.iter().copied().filter(|&species| self.seeded[species]).collect()
     }
 
     /// The invader's irreducible blocks beside this `resident`. `feeds(from, to)` tells whether an
@@ -52,7 +48,7 @@ impl Question<'_> {
         feeds: impl Fn(usize, usize) -> bool,
     ) -> IrreducibleBlocks {
         let may_invade = |variable: usize| self.displaces || resident[variable] == 0.0;
-        IrreducibleBlocks::find(resident.len(), self.of, self.seeded, |from, to| {
+        IrreducibleBlocks::find(resident.len(), self.invader, self.seeded, |from, to| {
             may_invade(from) && may_invade(to) && feeds(from, to)
         })
     }
@@ -62,8 +58,7 @@ impl Question<'_> {
 pub type GrowthRate<'a> = Box<dyn FnMut(usize, f64) -> Result<Estimate, Halt> + 'a>;
 
 /// A rare invader, linearised about its resident.
-// RENAME Rare -> RareInvader
-pub struct Rare<'a> {
+pub struct RareInvader<'a> {
     /// The resident's density of each species, or its mean if that varies in space or time.
     pub resident: Vec<f64>,
     /// The resident's period in time. It is 0 at an equilibrium, and `None` if there is none.
@@ -71,20 +66,16 @@ pub struct Rare<'a> {
     /// Whether the errors of `exponent` are the standard errors of a sample.
     pub is_sampled: bool,
     /// Whether the resident is unstable even without the invader.
-    // RENAME is_unstable -> is_resident_unstable
-    pub is_unstable: bool,
+    pub is_resident_unstable: bool,
     /// The irreducible blocks of the invader's Jacobian.
-    // RENAME groups -> blocks
-    pub groups: IrreducibleBlocks,
+    pub blocks: IrreducibleBlocks,
     /// The logarithmic growth rate of a block in the shape e^(−sx). It is +∞ if growth per head
     /// rises without bound as the block becomes rare.
     pub exponent: GrowthRate<'a>,
     /// A length at which movement matters.
-    // RENAME length -> length_scale
-    pub length: f64,
+    pub length_scale: f64,
     /// A typical rate of growth or decline.
-    // RENAME rate -> rate_scale
-    pub rate: f64,
+    pub rate_scale: f64,
     /// The reasons to doubt the result.
     pub diagnostics: Vec<Diagnostic>,
 }

@@ -6,7 +6,7 @@
 //! Equations such as u·v/(u + v) have no value at zero density, so absent species are given a very
 //! small one. Two such densities show the limit of each derivative.
 
-use super::base_trajectory::{MAX_SOLVER_STEPS, MESH_TOLERANCE, Route, Subinterval};
+use super::base_trajectory::{BaseTrajectory, MAX_SOLVER_STEPS, MESH_TOLERANCE, Subinterval};
 use super::stage_jacobian::StageJacobian;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
@@ -17,8 +17,8 @@ use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::numerics::linalg::square;
-use crate::numerics::magnus::NODES;
+use crate::numerics::linalg::square_matrix;
+use crate::numerics::magnus::GAUSS_NODES;
 use crate::numerics::system::{Clock, System};
 
 /// The most steps in a time mesh. The Jacobians of all of them are stored.
@@ -62,13 +62,12 @@ impl JacobianPath {
 
 /// A warning, if the trajectory from this `census` meets a discontinuity of the rates.
 pub fn threshold_warning(case: &Case, census: &[f64]) -> Option<InvasionDiagnostic> {
-    let meets_threshold = case.model.jumps() && Cycle::at(case, 0.0, 0).meets_threshold(census);
+    let meets_threshold = case.model.has_jumps() && Cycle::at(case, 0.0, 0).meets_threshold(census);
     meets_threshold.then_some(InvasionDiagnostic::ThresholdLeftOut)
 }
 
 /// Computes the Jacobians along the subintervals of a base trajectory.
-// RENAME Tracer -> Lineariser
-pub struct Tracer<'a> {
+pub struct Lineariser<'a> {
     case: &'a Case<'a>,
     /// The well-mixed system.
     system: Cycle<'a>,
@@ -96,9 +95,9 @@ fn with_rare(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
     (0..state.len()).map(value).collect()
 }
 
-impl<'a> Tracer<'a> {
+impl<'a> Lineariser<'a> {
     /// Prepares for the subintervals of `trajectory`. `mesh` is the level of the mesh in age.
-    pub fn new(case: &'a Case, trajectory: &Route, mesh: usize) -> Result<Self, Halt> {
+    pub fn new(case: &'a Case, trajectory: &BaseTrajectory, mesh: usize) -> Result<Self, Halt> {
         let mut age_structured = None;
         let mut machines = Vec::new();
         if case.model.ages.is_some() {
@@ -188,12 +187,12 @@ impl<'a> Tracer<'a> {
     /// Places the Gauss nodes in the steps, and integrates the resident alone to each of them.
     fn time_mesh(&mut self, subinterval: &Subinterval, ends: &[f64]) -> Result<TimeMesh, Halt> {
         let mut step_lengths = Vec::with_capacity(ends.len());
-        let mut node_times = Vec::with_capacity(NODES.len() * ends.len());
+        let mut node_times = Vec::with_capacity(GAUSS_NODES.len() * ends.len());
         let mut step_start = 0.0;
         for &end in ends {
             let length = end - step_start;
             step_lengths.push(length);
-            node_times.extend(NODES.map(|node| end - (1.0 - node) * length));
+            node_times.extend(GAUSS_NODES.map(|node| end - (1.0 - node) * length));
             step_start = end;
         }
         let mut resident = Vec::new();
@@ -245,6 +244,12 @@ impl<'a> Tracer<'a> {
         let mut entries = vec![0.0; size * size];
         let system = self.age_structured.as_deref_mut().unwrap_or(&mut self.system);
         system.evaluate(t, &state, &mut values, Some(&mut entries))?;
-        Ok(StageJacobian { t, state, values, matrix: square(size, &entries), gradients: None })
+        Ok(StageJacobian {
+            t,
+            state,
+            values,
+            matrix: square_matrix(size, &entries),
+            gradients: None,
+        })
     }
 }

@@ -16,9 +16,9 @@ mod stage_jacobian;
 mod symbol;
 mod weighted_equations;
 
-pub use base_trajectory::{RandomYears, Regime, Route, Schedule, Subinterval};
-pub use lineariser::{JacobianPath, Tracer, threshold_warning};
-pub use refinement::Symbols;
+pub use base_trajectory::{BaseTrajectory, RandomYears, ResidentAttractor, Schedule, Subinterval};
+pub use lineariser::{JacobianPath, Lineariser, threshold_warning};
+pub use refinement::RefinedSymbol;
 pub use stage_jacobian::StageJacobian;
 pub use symbol::Symbol;
 pub use weighted_equations::exponentially_weighted_system;

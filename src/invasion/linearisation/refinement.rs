@@ -4,8 +4,8 @@
 //! of length h. The steps are halved as often as a question needs, and its answers are extrapolated
 //! to h = 0 by Richardson's method. Every symbol is kept for the next question.
 
-use super::base_trajectory::Route;
-use super::lineariser::Tracer;
+use super::base_trajectory::BaseTrajectory;
+use super::lineariser::Lineariser;
 use super::symbol::Symbol;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::converge;
@@ -23,12 +23,11 @@ const TOLERANCE: f64 = 1e-8;
 const MAGNUS_ORDER: i32 = 4;
 
 /// The symbol along one base trajectory, at successive levels of refinement in time.
-// RENAME Symbols -> RefinedSymbol
-pub struct Symbols<'a> {
+pub struct RefinedSymbol<'a> {
     case: &'a Case<'a>,
-    lineariser: Tracer<'a>,
+    lineariser: Lineariser<'a>,
     /// The base trajectory about which the model is linearised.
-    pub trajectory: Route,
+    pub trajectory: BaseTrajectory,
     /// The absent unknowns in which derivatives are taken as a limit of small densities.
     rare: Vec<usize>,
     /// For each subinterval, the ends of its time steps at the finest level.
@@ -37,15 +36,15 @@ pub struct Symbols<'a> {
     levels: Vec<Symbol>,
 }
 
-impl<'a> Symbols<'a> {
+impl<'a> RefinedSymbol<'a> {
     /// Builds the coarsest level, in the limit where the `rare` unknowns vanish.
     pub fn new(
         case: &'a Case,
-        lineariser: Tracer<'a>,
-        trajectory: Route,
+        lineariser: Lineariser<'a>,
+        trajectory: BaseTrajectory,
         rare: Vec<usize>,
     ) -> Result<Self, Halt> {
-        let step_ends = vec![Vec::new(); trajectory.laps.len()];
+        let step_ends = vec![Vec::new(); trajectory.subintervals.len()];
         let mut symbol = Self { case, lineariser, trajectory, rare, step_ends, levels: Vec::new() };
         symbol.add_level()?;
         Ok(symbol)
@@ -54,7 +53,7 @@ impl<'a> Symbols<'a> {
     /// Adds the next level. A year that cannot be linearised is left out if it is very unlikely.
     fn add_level(&mut self) -> Result<(), Halt> {
         let mut symbol = Symbol::new(self.case, self.trajectory.schedule.clone());
-        for index in 0..self.trajectory.laps.len() {
+        for index in 0..self.trajectory.subintervals.len() {
             task::checkpoint();
             match self.add_subinterval(index, &mut symbol) {
                 Ok(()) => {}
@@ -68,7 +67,7 @@ impl<'a> Symbols<'a> {
 
     /// Chooses or halves the steps of one subinterval, and adds its linearisation to `symbol`.
     fn add_subinterval(&mut self, index: usize, symbol: &mut Symbol) -> Result<(), Halt> {
-        let subinterval = &self.trajectory.laps[index];
+        let subinterval = &self.trajectory.subintervals[index];
         self.lineariser.set_draws(subinterval)?;
         self.step_ends[index] = if self.levels.is_empty() {
             self.lineariser.choose_steps(subinterval, &self.rare)?
@@ -91,8 +90,10 @@ impl<'a> Symbols<'a> {
     }
 
     /// The limit for short time steps of a number that is computed from the symbol.
-    // RENAME limit -> extrapolate
-    pub fn limit(&mut self, mut measure: impl FnMut(&Symbol) -> f64) -> Result<Estimate, Halt> {
+    pub fn extrapolate(
+        &mut self,
+        mut measure: impl FnMut(&Symbol) -> f64,
+    ) -> Result<Estimate, Halt> {
         if self.needs_no_refinement() {
             return Ok(Estimate { value: measure(self.finest()), error: 0.0 });
         }
@@ -120,7 +121,7 @@ impl<'a> Symbols<'a> {
         // the unit of time.
         let period = self.finest().period().unwrap_or(1.0);
         let mut averaging_error = 0.0;
-        let growth = self.limit(|symbol| {
+        let growth = self.extrapolate(|symbol| {
             let exponent = symbol.exponent(variables, s);
             averaging_error = exponent.error;
             exponent.value * period
@@ -132,9 +133,8 @@ impl<'a> Symbols<'a> {
     }
 
     /// The long-run mean of the resident's unknowns: over the censuses of a map, or along a flow.
-    // RENAME means -> mean_state
-    pub fn means(&self) -> Vec<f64> {
-        let subintervals = &self.trajectory.laps;
+    pub fn mean_state(&self) -> Vec<f64> {
+        let subintervals = &self.trajectory.subintervals;
         let first = &subintervals[0].census;
         let mut means = first.clone();
         if subintervals.len() == 1 {

@@ -15,9 +15,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::expr::Machine;
-use crate::model::compiled::Stage;
+use crate::model::compiled::CompiledStage;
 use crate::numerics::linalg::Matrix;
-use crate::numerics::magnus::Entry;
+use crate::numerics::magnus::Scalar;
 
 /// The values and the Jacobian of (f, g) at one time and one uniform state.
 #[derive(Clone)]
@@ -35,7 +35,7 @@ pub struct StageJacobian {
 
 impl StageJacobian {
     /// Evaluates a stage, whose tape `through_calls` is the one that `machine` runs.
-    pub fn at(stage: &Stage, machine: &mut Machine<1>, t: f64, state: &[f64]) -> Self {
+    pub fn at(stage: &CompiledStage, machine: &mut Machine<1>, t: f64, state: &[f64]) -> Self {
         let gradients = stage.gradients.clone();
         let operators = gradients.as_ref().map_or(stage.calls.len(), |flags| flags.len());
         let rows = stage.outputs + operators;
@@ -82,7 +82,7 @@ impl StageJacobian {
     ///
     /// `convolve(call, variable, δg)` is the change δz in the result of a kernel call, when a unit
     /// perturbation of `variable` changes its argument by δg.
-    pub fn symbol<T: Entry>(
+    pub fn symbol<T: Scalar>(
         &self,
         variables: &[usize],
         s: T,
@@ -119,7 +119,7 @@ impl StageJacobian {
     /// The change in one of `values` under a unit perturbation of a state variable, both directly
     /// and through the changes δz in the results of the first operators.
     #[inline]
-    fn total_derivative<T: Entry>(&self, row: usize, perturbed: usize, result_changes: &[T]) -> T {
+    fn total_derivative<T: Scalar>(&self, row: usize, perturbed: usize, result_changes: &[T]) -> T {
         let mut total = T::from(self.matrix[[row, perturbed]]);
         for (operator, &change) in result_changes.iter().enumerate() {
             let derivative = self.matrix[[row, self.state.len() + operator]];

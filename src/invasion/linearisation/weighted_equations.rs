@@ -34,5 +34,5 @@ pub fn exponentially_weighted_system<'a>(
     };
     let movement_rates = (0..case.model.setup.states.len()).map(movement_rate);
     let moments = log_moments.into_iter().map(|log| log.min(MAX_LOG_MOMENT).exp());
-    Ok(Cycle::at(&case.tilted(movement_rates.chain(moments)), 0.0, 0))
+    Ok(Cycle::at(&case.exponentially_weighted(movement_rates.chain(moments)), 0.0, 0))
 }

@@ -15,22 +15,18 @@ const RAMP_WIDTH: f64 = 5e-6;
 
 /// Expressions that are evaluated together. Their tapes read the observed variables, the local
 /// variables, `age` and `t`.
-// RENAME Group -> ExpressionGroup
-pub struct Group {
+pub struct ExpressionGroup {
     /// Gives the expressions.
     pub values: Arc<Tape>,
     /// Gives the expressions, and then the entries of their Jacobian that `jacobian_entries` lists.
-    // RENAME slopes -> with_jacobian
-    pub slopes: Arc<Tape>,
+    pub with_jacobian: Arc<Tape>,
     /// The expression and the input of each derivative that is not 0 by its form.
-    // RENAME entries -> jacobian_entries
-    pub entries: Vec<(usize, usize)>,
+    pub jacobian_entries: Vec<(usize, usize)>,
     /// Whether the expressions are nonlinear in the local variables and `age`, taken together.
-    // RENAME curved -> is_nonlinear
-    pub curved: bool,
+    pub is_nonlinear: bool,
 }
 
-impl Group {
+impl ExpressionGroup {
     /// Compiles `expressions` of the `inputs`, among which `patch_inputs` differ between patches.
     fn new(graph: &mut Graph, inputs: &[Id], patch_inputs: &[Id], expressions: &[Id]) -> Self {
         let mut entries = Vec::new();
@@ -48,22 +44,21 @@ impl Group {
         let read_by_jacobian = graph.reachable(&patch_jacobian, &[]);
         Self {
             values: Tape::compile(graph, inputs, expressions),
-            slopes: Tape::compile(graph, inputs, &[expressions, &derivatives].concat()),
-            entries,
-            curved: read_by_jacobian.iter().any(|id| patch_inputs.contains(id)),
+            with_jacobian: Tape::compile(graph, inputs, &[expressions, &derivatives].concat()),
+            jacobian_entries: entries,
+            is_nonlinear: read_by_jacobian.iter().any(|id| patch_inputs.contains(id)),
         }
     }
 }
 
 /// All equations of a model whose patches age, with their thresholds softened.
-// RENAME Tapes -> AgeTapes
-pub struct Tapes {
+pub struct AgeTapes {
     /// The expression that each mean averages over the patches. It may read the means before it.
-    pub means: Vec<Group>,
+    pub means: Vec<ExpressionGroup>,
     /// The rates of the local variables, and then the rate of disturbance.
-    pub on_patch: Group,
+    pub on_patch: ExpressionGroup,
     /// The rates of the well-mixed species, and then the values to which local variables are reset.
-    pub shared: Group,
+    pub shared: ExpressionGroup,
     /// The number of observed variables.
     pub observed: usize,
     /// The number of local variables.
@@ -74,7 +69,7 @@ pub struct Tapes {
     pub is_stationary: bool,
 }
 
-impl Tapes {
+impl AgeTapes {
     /// Compiles a model with this many `observed` variables. `rates` are those of the well-mixed
     /// species and then those of the local variables.
     pub fn new(graph: &mut Graph, observed: usize, ages: &Ages, rates: &[Id]) -> Self {
@@ -97,7 +92,7 @@ impl Tapes {
         };
         let mut compile = |expressions: &[Id]| {
             let softened = softening.apply(graph, expressions);
-            Group::new(graph, &inputs, &patch_inputs, &softened)
+            ExpressionGroup::new(graph, &inputs, &patch_inputs, &softened)
         };
         Self {
             means: ages.means.iter().map(|&mean| compile(&[mean])).collect(),

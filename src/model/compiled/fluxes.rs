@@ -16,7 +16,7 @@ use super::uniform::well_mixed;
 use crate::experiment::Flux;
 use crate::expr::{Field, Graph, Id, Machine, Node, Op, Tape, Uses, Var};
 use crate::model::features::Softening;
-use crate::model::kernel::Dispersal;
+use crate::model::kernel::CompiledKernel;
 use crate::model::movement::Movement;
 use crate::model::pipeline::Pipeline;
 use crate::model::slots::Coordinates;
@@ -29,14 +29,11 @@ const RAMP_WIDTH: f64 = 1e-6;
 ///
 /// The tapes `at_centres` and `at_faces` read, in this order: the state variables, the results of
 /// the `calls`, the `differences`, the `time_parts` and the `habitat_parts`.
-// RENAME Fluxes -> VaryingFluxes
-pub struct Fluxes {
+pub struct VaryingFluxes {
     /// The state variables that have such a flux.
-    // RENAME movers -> moving_states
-    pub movers: Vec<usize>,
+    pub moving_states: Vec<usize>,
     /// The state variables that a coefficient reads other than through a kernel.
-    // RENAME read -> local_dependencies
-    pub read: Vec<usize>,
+    pub local_dependencies: Vec<usize>,
     /// Gives the result of each kernel call in the coefficients.
     pub calls: Pipeline,
     /// The number of those calls.
@@ -48,17 +45,13 @@ pub struct Fluxes {
     /// Gives five values for each moving state: D, μ, v, the effective diffusivity, and u·∂v/∂u.
     pub at_faces: Arc<Tape>,
     /// For each moving state, whether its drift depends on its own density, so that shocks can form.
-    // RENAME steepens -> has_nonlinear_drift
-    pub steepens: Vec<bool>,
+    pub has_nonlinear_drift: Vec<bool>,
     /// Gives, from `t`, the largest parts of the coefficients that depend on nothing else.
-    // RENAME forcing -> time_parts
-    pub forcing: Arc<Tape>,
+    pub time_parts: Arc<Tape>,
     /// Gives, from `x`, the largest parts of the coefficients that depend on nothing else.
-    // RENAME ground -> habitat_parts
-    pub ground: Arc<Tape>,
+    pub habitat_parts: Arc<Tape>,
     /// Whether the coefficients depend on `x` and parameters alone, and so last as long as the grid.
-    // RENAME is_lasting -> is_constant_in_time
-    pub is_lasting: bool,
+    pub is_constant_in_time: bool,
     /// Whether a drift remains where there are no gradients.
     pub carries_uniform_state: bool,
     /// Gives the effective diffusivity and the drift of each moving state, from a uniform state, `t`
@@ -66,9 +59,9 @@ pub struct Fluxes {
     in_uniform_state: Arc<Tape>,
 }
 
-impl Fluxes {
+impl VaryingFluxes {
     /// Compiles those of the state variables' `fluxes` that vary. Returns `None` if none does.
-    pub fn new(graph: &mut Graph, kernels: &[Dispersal], fluxes: &[Flux]) -> Option<Self> {
+    pub fn new(graph: &mut Graph, kernels: &[CompiledKernel], fluxes: &[Flux]) -> Option<Self> {
         let movers: Vec<usize> = (0..fluxes.len()).filter(|&state| fluxes[state].varies).collect();
         if movers.is_empty() {
             return None;
@@ -121,17 +114,19 @@ impl Fluxes {
         let reads_state_or_time = graph.uses_of(&at_faces).any(Uses::STATE.and(Uses::TIME));
         let uniform_inputs = [&states[..], &[time, place]].concat();
         Some(Self {
-            movers,
-            read: (0..states.len()).filter(|&state| local_nodes.contains(&states[state])).collect(),
+            moving_states: movers,
+            local_dependencies: (0..states.len())
+                .filter(|&state| local_nodes.contains(&states[state]))
+                .collect(),
             calls: Pipeline::new(graph, kernels, &calls),
             call_count: calls.len(),
             differences,
             at_centres: Tape::compile(graph, &inputs, &at_centres),
             at_faces: Tape::compile(graph, &inputs, &at_faces),
-            steepens,
-            forcing: Tape::compile(graph, &[time], &time_parts),
-            ground: Tape::compile(graph, &[place], &habitat_parts),
-            is_lasting: !reads_state_or_time && calls.is_empty(),
+            has_nonlinear_drift: steepens,
+            time_parts: Tape::compile(graph, &[time], &time_parts),
+            habitat_parts: Tape::compile(graph, &[place], &habitat_parts),
+            is_constant_in_time: !reads_state_or_time && calls.is_empty(),
             carries_uniform_state,
             in_uniform_state: Tape::compile(graph, &uniform_inputs, &in_uniform_state),
         })
@@ -139,7 +134,7 @@ impl Fluxes {
 
     /// Whether a coefficient depends on `x`.
     pub fn reads_place(&self) -> bool {
-        self.ground.outputs() > 0
+        self.habitat_parts.outputs() > 0
     }
 
     /// Overwrites the `movements` of the moving states with their effective diffusivity and drift in
@@ -153,7 +148,7 @@ impl Fluxes {
     ) {
         let mut machine = Machine::<1>::new(&self.in_uniform_state, params);
         machine.run_at(state, &time_and_place);
-        for (rank, &moving_state) in self.movers.iter().enumerate() {
+        for (rank, &moving_state) in self.moving_states.iter().enumerate() {
             let diffusivity = machine.output(2 * rank)[0];
             let drift = machine.output(2 * rank + 1)[0];
             movements[moving_state] =

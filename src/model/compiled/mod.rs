@@ -15,14 +15,14 @@ mod stochastic;
 mod uniform;
 mod weighted;
 
-pub use fluxes::Fluxes;
-pub use stage::{OnGrid, Stage, StageKind};
+pub use fluxes::VaryingFluxes;
+pub use stage::{CompiledStage, GridEquations, StageKind};
 
 use std::sync::{Arc, OnceLock};
 
 use self::stochastic::StochasticStage;
-use super::features::Axis;
-use super::kernel::Dispersal;
+use super::features::AxisFeatures;
+use super::kernel::CompiledKernel;
 use super::patches::PatchParameters;
 use super::pipeline::Pipeline;
 use super::slots::ParameterSlots;
@@ -46,30 +46,24 @@ pub struct Model {
     /// Whether random parameters enter the length of a season, a kernel or a flux.
     pub has_random_coefficients: bool,
     /// The last stage with its random draws, if the model has individuals.
-    // RENAME drawn -> stochastic_stage
-    pub drawn: Option<StochasticStage>,
+    pub stochastic_stage: Option<StochasticStage>,
     /// The kernels that the file declares, whether the equations call them or not.
-    pub kernels: Vec<Dispersal>,
+    pub kernels: Vec<CompiledKernel>,
     /// The stages of one cycle, in order.
-    pub stages: Vec<Stage>,
+    pub stages: Vec<CompiledStage>,
     /// The equations of the only stage as a mesh in age needs them, if patches age.
-    pub ages: Option<ages::Tapes>,
+    pub ages: Option<ages::AgeTapes>,
     /// The features of the equations in `t`, apart from those within a season.
-    // RENAME forcing -> time_features
-    pub forcing: Option<Axis>,
+    pub time_features: Option<AxisFeatures>,
     /// The features of the equations in `x`.
-    // RENAME ground -> habitat_features
-    pub ground: Option<Axis>,
+    pub habitat_features: Option<AxisFeatures>,
     /// The features of the equations in `age`.
-    // RENAME ageing -> age_features
-    pub ageing: Option<Axis>,
+    pub age_features: Option<AxisFeatures>,
     /// The features of the parts that depend on both `x` and `t`: first along `x` at a fixed time,
     /// and second along `t` at a fixed place.
-    // RENAME moving -> moving_habitat
-    pub moving: Option<[Axis; 2]>,
+    pub moving_habitat: Option<[AxisFeatures; 2]>,
     /// Each initial condition that has features in `x`, with those features.
-    // RENAME starts -> initial_features
-    pub starts: Vec<(Id, Arc<Axis>)>,
+    pub initial_features: Vec<(Id, Arc<AxisFeatures>)>,
     /// The model that averages over the patches, if there is one.
     pub homogenized: Option<Box<Self>>,
     /// The parameters whose values differ between the patch types.
@@ -96,16 +90,19 @@ impl Model {
         }
 
         let dynamics = &setup.dynamics;
-        let kernels: Vec<Dispersal> = dynamics
+        let kernels: Vec<CompiledKernel> = dynamics
             .kernels
             .iter()
-            .map(|spec| Dispersal::new(spec, setup.states.len(), graph))
+            .map(|spec| CompiledKernel::new(spec, setup.states.len(), graph))
             .collect();
         let stages = compile_stages(&setup, &kernels, graph);
         let ages = match &dynamics.structure {
-            Structure::Ages(ages) => {
-                Some(ages::Tapes::new(graph, setup.observed, ages, dynamics.stages[0].equations()))
-            }
+            Structure::Ages(ages) => Some(ages::AgeTapes::new(
+                graph,
+                setup.observed,
+                ages,
+                dynamics.stages[0].equations(),
+            )),
             Structure::WellMixed | Structure::Line(_) => None,
         };
 
@@ -128,38 +125,38 @@ impl Model {
             is_forced: reads_time || !setup.random.is_empty(),
             reads_time,
             has_random_coefficients: has_random_coefficients(&setup, &kernels, &stages),
-            drawn,
+            stochastic_stage: drawn,
             kernels,
             stages,
             ages,
-            forcing: Axis::new(graph, &outside_seasons, Var::Time, None),
-            ground: Axis::new(graph, &equations, Var::Place, None),
-            ageing: Axis::new(graph, &equations, Var::Age, None),
-            moving,
-            starts: Vec::new(),
+            time_features: AxisFeatures::new(graph, &outside_seasons, Var::Time, None),
+            habitat_features: AxisFeatures::new(graph, &equations, Var::Place, None),
+            age_features: AxisFeatures::new(graph, &equations, Var::Age, None),
+            moving_habitat: moving,
+            initial_features: Vec::new(),
             homogenized: homogenized_setup.map(|setup| Box::new(Self::new(setup, graph))),
             patch_parameters,
             weighted,
             setup,
         };
         for initial_condition in initial_conditions {
-            model.survey_start(graph, initial_condition);
+            model.register_initial_condition(graph, initial_condition);
         }
         model
     }
 
     /// Records the features in `x` of an initial condition. This must be called for each formula
     /// from which a case may start.
-    // RENAME survey_start -> register_initial_condition
-    pub fn survey_start(&mut self, graph: &mut Graph, initial_condition: Id) {
-        let Some(features) = Axis::new(graph, &[initial_condition], Var::Place, None) else {
+    pub fn register_initial_condition(&mut self, graph: &mut Graph, initial_condition: Id) {
+        let Some(features) = AxisFeatures::new(graph, &[initial_condition], Var::Place, None)
+        else {
             return;
         };
         let features = Arc::new(features);
         if let Some(homogenized) = &mut self.homogenized {
-            homogenized.starts.push((initial_condition, features.clone()));
+            homogenized.initial_features.push((initial_condition, features.clone()));
         }
-        self.starts.push((initial_condition, features));
+        self.initial_features.push((initial_condition, features));
     }
 
     /// The model without space for a rare invader of the shape e^(−sx), which `weighted` describes.
@@ -185,7 +182,7 @@ impl Model {
 
     /// Whether time passes in whole cycles, or in one flow without end.
     pub fn clock(&self) -> Clock {
-        let is_endless = |stage: &Stage| matches!(stage.kind, StageKind::Flow);
+        let is_endless = |stage: &CompiledStage| matches!(stage.kind, StageKind::Flow);
         if self.stages.iter().any(is_endless) { Clock::Flow } else { Clock::Steps }
     }
 
@@ -195,19 +192,19 @@ impl Model {
     }
 
     /// The fluxes whose coefficients depend on species, `x` or `t`, if there are any.
-    pub fn varying_fluxes(&self) -> Option<&Fluxes> {
+    pub fn varying_fluxes(&self) -> Option<&VaryingFluxes> {
         self.stages.iter().find_map(|stage| stage.fluxes.as_ref())
     }
 
     /// Whether the coefficients of movement may jump in `x`, and a density with them.
     pub fn has_borders(&self) -> bool {
-        self.varying_fluxes().is_some_and(Fluxes::reads_place)
-            && self.ground.as_ref().is_some_and(Axis::has_switches)
+        self.varying_fluxes().is_some_and(VaryingFluxes::reads_place)
+            && self.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches)
     }
 
     /// Whether simulations draw whole numbers of individuals.
     pub fn has_individuals(&self) -> bool {
-        self.drawn.is_some()
+        self.stochastic_stage.is_some()
     }
 
     /// Whether a stage is a flow of fixed length.
@@ -221,9 +218,8 @@ impl Model {
     }
 
     /// Whether a map has a staircase in density. That is not softened, so a front moves by whole cells.
-    // RENAME has_jumping_map -> has_staircase_map
-    pub fn has_jumping_map(&self) -> bool {
-        self.stages.iter().any(|stage| stage.is_map() && stage.has_stairs)
+    pub fn has_staircase_map(&self) -> bool {
+        self.stages.iter().any(|stage| stage.is_map() && stage.has_staircase)
     }
 
     /// Whether a map calls a kernel, so that nothing smooths a front from step to step.
@@ -232,14 +228,13 @@ impl Model {
     }
 
     /// The kernel of each call in the equations.
-    // RENAME called -> called_kernels
-    pub fn called(&self) -> impl Iterator<Item = &Dispersal> {
+    pub fn called_kernels(&self) -> impl Iterator<Item = &CompiledKernel> {
         self.stages.iter().flat_map(|stage| &stage.calls).map(|&kernel| &self.kernels[kernel])
     }
 
     /// Whether the equations call any kernel.
     pub fn has_kernels(&self) -> bool {
-        self.called().next().is_some()
+        self.called_kernels().next().is_some()
     }
 
     /// A warning for each kernel that no equation calls.
@@ -255,29 +250,26 @@ impl Model {
     }
 
     /// Whether how far individuals disperse depends on a density.
-    // RENAME has_responsive_kernel -> has_density_dependent_kernel
-    pub fn has_responsive_kernel(&self) -> bool {
-        let mut fields = self.called().flat_map(|kernel| &kernel.spec.fields);
+    pub fn has_density_dependent_kernel(&self) -> bool {
+        let mut fields = self.called_kernels().flat_map(|kernel| &kernel.spec.fields);
         fields.any(|(_, formula)| formula.inputs.iter().any(|var| matches!(var, Var::State(_))))
     }
 
     /// Whether the equations bend or jump at some density.
     pub fn has_kinks(&self) -> bool {
-        self.stages.iter().any(|stage| stage.by_sides.is_some())
+        self.stages.iter().any(|stage| stage.sided_tapes.is_some())
     }
 
     /// Whether the equations jump at some density.
-    // RENAME jumps -> has_jumps
-    pub fn jumps(&self) -> bool {
-        self.stages.iter().any(|stage| stage.jumps || stage.has_stairs)
+    pub fn has_jumps(&self) -> bool {
+        self.stages.iter().any(|stage| stage.has_jumps || stage.has_staircase)
     }
 
     /// The features in `x` of an `expression` that an analysis observes. Those that move with `t`
     /// take precedence over those that stand still.
-    // RENAME survey -> spatial_features_of
-    pub fn survey(&self, graph: &mut Graph, expression: Id) -> Option<Axis> {
-        Axis::new(graph, &[expression], Var::Place, Some(Var::Time))
-            .or_else(|| Axis::new(graph, &[expression], Var::Place, None))
+    pub fn spatial_features_of(&self, graph: &mut Graph, expression: Id) -> Option<AxisFeatures> {
+        AxisFeatures::new(graph, &[expression], Var::Place, Some(Var::Time))
+            .or_else(|| AxisFeatures::new(graph, &[expression], Var::Place, None))
     }
 
     /// Compiles an `expression` that an analysis observes on a grid. Each parameter in it has the
@@ -290,12 +282,16 @@ impl Model {
 
 /// Compiles the stages in order. The first is given the species, and each later one the results of
 /// the stage before it.
-fn compile_stages(setup: &Setup, kernels: &[Dispersal], graph: &mut Graph) -> Vec<Stage> {
+fn compile_stages(
+    setup: &Setup,
+    kernels: &[CompiledKernel],
+    graph: &mut Graph,
+) -> Vec<CompiledStage> {
     let slots = ParameterSlots::new(setup);
     let mut stages = Vec::new();
     let mut given = setup.observed;
     for stage in &setup.dynamics.stages {
-        let compiled = Stage::new(graph, &setup.dynamics, kernels, stage, given, slots);
+        let compiled = CompiledStage::new(graph, &setup.dynamics, kernels, stage, given, slots);
         given = compiled.outputs;
         stages.push(compiled);
     }
@@ -303,16 +299,21 @@ fn compile_stages(setup: &Setup, kernels: &[Dispersal], graph: &mut Graph) -> Ve
 }
 
 /// The features of the parts of `equations` that depend on both `x` and `t`, along each of the two.
-fn moving_habitat_features(graph: &mut Graph, equations: &[Id]) -> Option<[Axis; 2]> {
-    let at_fixed_time = Axis::new(graph, equations, Var::Place, Some(Var::Time));
-    let at_fixed_place = Axis::new(graph, equations, Var::Time, Some(Var::Place));
+fn moving_habitat_features(graph: &mut Graph, equations: &[Id]) -> Option<[AxisFeatures; 2]> {
+    let at_fixed_time = AxisFeatures::new(graph, equations, Var::Place, Some(Var::Time));
+    let at_fixed_place = AxisFeatures::new(graph, equations, Var::Time, Some(Var::Place));
     Some([at_fixed_time?, at_fixed_place?])
 }
 
 /// Whether a random parameter enters a flux, the length of a season or a kernel.
-fn has_random_coefficients(setup: &Setup, kernels: &[Dispersal], stages: &[Stage]) -> bool {
+fn has_random_coefficients(
+    setup: &Setup,
+    kernels: &[CompiledKernel],
+    stages: &[CompiledStage],
+) -> bool {
     let flux_coefficients = setup.dynamics.fluxes().iter().flat_map(Flux::formulas);
-    let season_lengths = stages.iter().filter_map(Stage::season).map(|season| &season.length);
+    let season_lengths =
+        stages.iter().filter_map(CompiledStage::season).map(|season| &season.length);
     flux_coefficients.chain(season_lengths).any(|formula| setup.is_random(formula.params()))
         || kernels.iter().any(|kernel| kernel.is_random(setup))
 }

@@ -19,8 +19,7 @@ use crate::model::features::Thresholds;
 use crate::model::slots::tape_inputs;
 
 /// The tapes of a season. Each reads the variables, then the census, and then the coordinates.
-// RENAME Tapes -> SeasonTapes
-pub struct Tapes {
+pub struct SeasonTapes {
     /// For each species and then each total, whether its variable is a logarithm.
     pub logarithmic: Vec<bool>,
     /// The number of species, which is the length of the census.
@@ -28,17 +27,14 @@ pub struct Tapes {
     /// Gives the rates of the variables.
     pub rates: Arc<Tape>,
     /// Gives the rates, and then row after row their Jacobian by the variables and the census.
-    // RENAME rate_slopes -> rates_with_jacobian
-    pub rate_slopes: Arc<Tape>,
+    pub rates_with_jacobian: Arc<Tape>,
     /// Gives the species and the totals themselves.
     pub densities: Arc<Tape>,
     /// Gives the densities, and then row after row their Jacobian by the variables and the census.
-    // RENAME density_slopes -> densities_with_jacobian
-    pub density_slopes: Arc<Tape>,
+    pub densities_with_jacobian: Arc<Tape>,
     /// The positions of the entries that may be other than 0, in the Jacobian of the rates and in
     /// that of the densities.
-    // RENAME entries -> jacobian_entries
-    pub entries: [Vec<usize>; 2],
+    pub jacobian_entries: [Vec<usize>; 2],
     /// Whether the rates have no kink and no jump in any input.
     pub is_smooth: bool,
     /// The thresholds in density at which the rates jump or bend, if there are any.
@@ -47,7 +43,7 @@ pub struct Tapes {
     pub length: Formula,
 }
 
-impl Tapes {
+impl SeasonTapes {
     /// Compiles a season with these `rates`, which starts from a census of this many `species`.
     pub fn new(graph: &mut Graph, rates: &[Id], species: usize, length: &Formula) -> Self {
         let count = rates.len();
@@ -89,18 +85,17 @@ impl Tapes {
             species,
             is_smooth: rates.is_smooth(),
             rates,
-            rate_slopes,
+            rates_with_jacobian: rate_slopes,
             densities: Tape::compile(graph, &inputs, &densities),
-            density_slopes,
-            entries,
+            densities_with_jacobian: density_slopes,
+            jacobian_entries: entries,
             thresholds,
             length: length.clone(),
         }
     }
 
     /// Whether a variable starts the season at the census. Totals and logarithms start at 0.
-    // RENAME is_census -> starts_at_census
-    pub fn is_census(&self, variable: usize) -> bool {
+    pub fn starts_at_census(&self, variable: usize) -> bool {
         variable < self.species && !self.logarithmic[variable]
     }
 }

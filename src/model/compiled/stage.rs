@@ -5,13 +5,15 @@
 
 use std::sync::Arc;
 
-use super::fluxes::{Fluxes, with_flux_divergence};
+use super::fluxes::{VaryingFluxes, with_flux_divergence};
 use super::season;
 use super::uniform::well_mixed;
 use crate::experiment::{self, Dynamics, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
-use crate::model::features::{Axis, SidedEquations, Softening, Thresholds, with_side_inputs};
-use crate::model::kernel::Dispersal;
+use crate::model::features::{
+    AxisFeatures, SidedEquations, Softening, Thresholds, with_side_inputs,
+};
+use crate::model::kernel::CompiledKernel;
 use crate::model::pipeline::Pipeline;
 use crate::model::slots::{ParameterSlots, tape_inputs, tape_inputs_with_sides};
 
@@ -22,61 +24,55 @@ pub enum StageKind {
     /// The equations give the rates of a flow without end.
     Flow,
     /// The equations give the rates of a flow of fixed length.
-    Season(Box<season::Tapes>),
+    Season(Box<season::SeasonTapes>),
 }
 
 /// The equations of one stage. Its tapes read the state variables and the coordinates, and take the
 /// state to be uniform in space.
-// RENAME Stage -> CompiledStage
-pub struct Stage {
+pub struct CompiledStage {
     pub kind: StageKind,
     /// The number of state variables that the equations read.
     pub inputs: usize,
     /// The number of equations.
     pub outputs: usize,
     /// Whether the equations jump at some density.
-    // RENAME jumps -> has_jumps
-    pub jumps: bool,
+    pub has_jumps: bool,
     /// Whether they jump at infinitely many densities, through `floor`, `ceil` or `mod`.
-    // RENAME has_stairs -> has_staircase
-    pub has_stairs: bool,
+    pub has_staircase: bool,
     /// The densities at which the equations jump or bend, if the stage is a flow without end.
     pub thresholds: Option<Thresholds>,
     /// If the equations have kinks or jumps: tapes like `values` and `with_jacobian` that read the
     /// side of each as a further input, and the number of those inputs.
-    // RENAME by_sides -> sided_tapes
-    pub by_sides: Option<([Arc<Tape>; 2], usize)>,
+    pub sided_tapes: Option<([Arc<Tape>; 2], usize)>,
     /// Whether the equations, their kernels or their fluxes depend on `t`.
     pub uses_time: bool,
     /// The features of the equations in time, if the stage is a flow.
-    // RENAME in_time -> time_features
-    pub in_time: Option<Axis>,
+    pub time_features: Option<AxisFeatures>,
     /// The index of the kernel of each call. A call comes after those inside its argument.
     pub calls: Vec<usize>,
     /// Gives the value of each equation.
     pub values: Arc<Tape>,
     /// Gives the values, and then row after row their Jacobian.
-    // RENAME slopes -> with_jacobian
-    pub slopes: Arc<Tape>,
+    pub with_jacobian: Arc<Tape>,
     /// Like `with_jacobian`, but cut at each kernel call and gradient, and with the fluxes that vary.
     /// The argument of each cut is a further value, and its result a further column of the Jacobian.
     pub through_calls: Arc<Tape>,
     /// For each of those cuts, whether it is a gradient. It is `None` if none is.
     pub gradients: Option<Arc<[bool]>>,
     /// The fluxes whose coefficients vary, if there are any.
-    pub fluxes: Option<Fluxes>,
+    pub fluxes: Option<VaryingFluxes>,
     /// The equations on a grid. Without space, they have no outputs.
-    pub on_grid: OnGrid,
+    pub on_grid: GridEquations,
     /// The softened equations that simulations on a grid use, if softening changes them.
-    pub softened: Option<OnGrid>,
+    pub softened: Option<GridEquations>,
 }
 
-impl Stage {
+impl CompiledStage {
     /// Compiles one `stage` of `dynamics`, to which the stage before it hands `given` state variables.
     pub fn new(
         graph: &mut Graph,
         dynamics: &Dynamics,
-        kernels: &[Dispersal],
+        kernels: &[CompiledKernel],
         stage: &experiment::Stage,
         given: usize,
         slots: ParameterSlots,
@@ -86,9 +82,9 @@ impl Stage {
         let kind = match stage {
             experiment::Stage::Map { .. } => StageKind::Map,
             experiment::Stage::Flow { lasts: None, .. } => StageKind::Flow,
-            experiment::Stage::Flow { lasts: Some(length), .. } => {
-                StageKind::Season(Box::new(season::Tapes::new(graph, &uniform, given, length)))
-            }
+            experiment::Stage::Flow { lasts: Some(length), .. } => StageKind::Season(Box::new(
+                season::SeasonTapes::new(graph, &uniform, given, length),
+            )),
         };
         let is_map = matches!(kind, StageKind::Map);
         let states = graph.states(if is_map { given } else { equations.len() });
@@ -112,7 +108,7 @@ impl Stage {
         };
 
         let expressions = dynamics.with_fields(graph, &stage.expressions());
-        let time_features = Axis::new(graph, &expressions, Var::Time, None);
+        let time_features = AxisFeatures::new(graph, &expressions, Var::Time, None);
         let density_ops = operations_on_densities(graph, &dynamics.with_fields(graph, equations));
         let values = compile_uniform(graph, &inputs, &uniform, &[]);
         let through_calls = if cut.fields.is_empty() {
@@ -124,21 +120,23 @@ impl Stage {
             kind,
             inputs: states.len(),
             outputs: equations.len(),
-            jumps: density_ops.iter().any(|op| op.is_stepwise()),
-            has_stairs: density_ops.iter().any(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
+            has_jumps: density_ops.iter().any(|op| op.is_stepwise()),
+            has_staircase: density_ops
+                .iter()
+                .any(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
             thresholds,
-            by_sides,
+            sided_tapes: by_sides,
             uses_time: graph.uses_of(&expressions).any(Uses::TIME),
-            in_time: if is_map { None } else { time_features },
+            time_features: if is_map { None } else { time_features },
             calls: cut.called_kernels(),
             values,
-            slopes: with_jacobian,
+            with_jacobian,
             through_calls,
             gradients: cut.gradient_flags(),
-            fluxes: Fluxes::new(graph, kernels, stage.fluxes()),
-            on_grid: OnGrid::new(graph, kernels, grid_equations, integrated_states),
+            fluxes: VaryingFluxes::new(graph, kernels, stage.fluxes()),
+            on_grid: GridEquations::new(graph, kernels, grid_equations, integrated_states),
             softened: (softened != grid_equations)
-                .then(|| OnGrid::new(graph, kernels, &softened, integrated_states)),
+                .then(|| GridEquations::new(graph, kernels, &softened, integrated_states)),
         }
     }
 
@@ -152,7 +150,7 @@ impl Stage {
     }
 
     /// The tapes of the season, if the stage is one.
-    pub fn season(&self) -> Option<&season::Tapes> {
+    pub fn season(&self) -> Option<&season::SeasonTapes> {
         match &self.kind {
             StageKind::Season(tapes) => Some(tapes),
             StageKind::Map | StageKind::Flow => None,
@@ -161,8 +159,7 @@ impl Stage {
 }
 
 /// The equations of a stage, arranged for evaluation on a grid.
-// RENAME OnGrid -> GridEquations
-pub struct OnGrid {
+pub struct GridEquations {
     /// Gives the value of each equation in each cell.
     pub values: Pipeline,
     /// For a flow, first the entries of each cell's Jacobian that are not 0 by their form, and second
@@ -171,9 +168,9 @@ pub struct OnGrid {
     pub jacobians: [(Pipeline, Vec<[usize; 2]>); 2],
 }
 
-impl OnGrid {
+impl GridEquations {
     /// Compiles `equations` with their Jacobian by `states`, which is empty for a map.
-    fn new(graph: &mut Graph, kernels: &[Dispersal], equations: &[Id], states: &[Id]) -> Self {
+    fn new(graph: &mut Graph, kernels: &[CompiledKernel], equations: &[Id], states: &[Id]) -> Self {
         let jacobian = graph.jacobian(equations, states);
         let derivative = |[row, column]: [usize; 2]| jacobian[row * states.len() + column];
         let mut nonzero = Vec::new();

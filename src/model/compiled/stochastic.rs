@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::experiment::Individuals;
 use crate::expr::{Graph, Id, Tape, Var};
-use crate::model::kernel::Dispersal;
+use crate::model::kernel::CompiledKernel;
 use crate::model::pipeline::Pipeline;
 
 /// A map with random draws. The arguments of the draws are evaluated only to tell why one has failed.
@@ -24,7 +24,7 @@ impl StochasticStage {
     pub fn new(
         graph: &mut Graph,
         individuals: &Individuals,
-        kernels: &[Dispersal],
+        kernels: &[CompiledKernel],
         states: usize,
     ) -> Self {
         let mut arguments: Vec<Id> = Vec::new();

@@ -42,8 +42,7 @@ pub(super) struct ForcingTape {
 }
 
 /// How some equations depend on one of `t`, `x` and `age`.
-// RENAME Axis -> AxisFeatures
-pub struct Axis {
+pub struct AxisFeatures {
     /// All parts that depend on the variable.
     pub(super) parts: ForcingTape,
     /// The largest parts that contain no recurring function such as `sin`, `floor` or `mod`.
@@ -53,7 +52,7 @@ pub struct Axis {
     pub(super) periods: Arc<Tape>,
 }
 
-impl Axis {
+impl AxisFeatures {
     /// Compiles the parts of `equations` that depend on the variable `along` alone, or on both that
     /// and `fixed` if it is given. Returns `None` if they can have no features.
     pub fn new(

@@ -19,10 +19,10 @@ mod schedule;
 mod softening;
 mod thresholds;
 
-pub use axis::Axis;
+pub use axis::AxisFeatures;
 pub use period::{LongRun, Sampling, Timing, common_period};
-pub use probes::{Probe, localised, narrowest, probes};
-pub use scan::Scanner;
-pub use schedule::Schedule;
+pub use probes::{Probe, localised, narrowest_feature, probes};
+pub use scan::FeatureScanner;
+pub use schedule::BreakpointSchedule;
 pub use softening::Softening;
 pub use thresholds::{SidedEquations, Thresholds, with_side_inputs};

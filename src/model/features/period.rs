@@ -5,12 +5,12 @@
 //! like, and a few fractions of that. A candidate is accepted only if samples of the forcings repeat
 //! with it, both one period and many periods later.
 
-use super::{Axis, Scanner};
+use super::{AxisFeatures, FeatureScanner};
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::expr::Machine;
 use crate::numerics::scatter;
-use crate::numerics::system::Stop;
+use crate::numerics::system::Breakpoint;
 
 /// The distance from 0 up to which isolated features are looked for.
 const FARTHEST: f64 = 1e30;
@@ -61,20 +61,16 @@ impl Sampling {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LongRun {
     /// They repeat with this period. Equations that no longer change repeat with any period.
-    // RENAME Repeats -> Periodic
-    Repeats(f64),
+    Periodic(f64),
     /// They never repeat but keep their range, as with two periods whose ratio is irrational.
-    // RENAME Wanders -> Quasiperiodic
-    Wanders,
+    Quasiperiodic,
     /// They have a trend.
-    // RENAME Drifts -> Trending
-    Drifts,
+    Trending,
 }
 
 impl LongRun {
     /// Why equations that have a trend have no linear theory.
-    // RENAME no_theory -> no_linear_theory
-    pub fn no_theory() -> Halt {
+    pub fn no_linear_theory() -> Halt {
         Halt::missing(ModelDiagnostic::NoPeriodInTime)
     }
 }
@@ -90,32 +86,30 @@ pub struct Timing {
 
 impl Timing {
     /// The time by which every feature has occurred once: the onset and one period.
-    // RENAME awaited -> last_new_feature
-    pub fn awaited(self) -> f64 {
+    pub fn last_new_feature(self) -> f64 {
         self.onset + self.period.unwrap_or(0.0)
     }
 
     /// A warning, if a run that ends at the time `end` has not met every feature.
     pub fn early_end_warning(self, end: f64) -> Option<Diagnostic> {
-        let last_feature = self.awaited();
+        let last_feature = self.last_new_feature();
         (end < last_feature)
             .then(|| ModelDiagnostic::EndedBeforeLastFeature { end, last_feature }.into())
     }
 }
 
-impl Axis {
+impl AxisFeatures {
     /// The breakpoints, from `from` on, of the features that do not recur. It is empty if they are
     /// too many to list.
-    // RENAME landmarks -> isolated_breakpoints
-    pub fn landmarks(&self, params: &[f64], from: f64) -> Vec<Stop> {
-        let mut scanner = Scanner::of_parts(&self.non_recurring_parts, params);
-        scanner.stops(from.max(-FARTHEST), FARTHEST, MOST_BREAKPOINTS).unwrap_or_default()
+    pub fn isolated_breakpoints(&self, params: &[f64], from: f64) -> Vec<Breakpoint> {
+        let mut scanner = FeatureScanner::of_parts(&self.non_recurring_parts, params);
+        scanner.breakpoints(from.max(-FARTHEST), FARTHEST, MOST_BREAKPOINTS).unwrap_or_default()
     }
 
     /// The onset and the period, looking from 0 on. If the axis is sampled at whole steps, a period
     /// of whole steps is preferred to any other.
     pub fn timing(&self, params: &[f64], sampling: Sampling) -> Timing {
-        let onset = self.landmarks(params, 0.0).last().map_or(0.0, |last| last.after);
+        let onset = self.isolated_breakpoints(params, 0.0).last().map_or(0.0, |last| last.after);
         let periods = self.single_periods(params);
         let scanner = &mut self.generic_scanner(params);
         let mut period = shortest_period(scanner, &periods, onset, sampling);
@@ -142,7 +136,7 @@ impl Axis {
         if let Some(period) = period
             && sampling.admits(period)
         {
-            return LongRun::Repeats(period);
+            return LongRun::Periodic(period);
         }
         let longest = longest_period(&self.single_periods(params)).unwrap_or(onset.max(1.0));
         let window = WINDOW_PERIODS * longest;
@@ -150,21 +144,21 @@ impl Axis {
         let early = Samples::new(scanner, onset, window, sampling);
         let late = Samples::new(scanner, onset + (LATE_PERIOD - 1.0) * longest, window, sampling);
         if !early.have_same_ranges_as(&late) {
-            return LongRun::Drifts;
+            return LongRun::Trending;
         }
         if early.vary() {
-            return LongRun::Wanders;
+            return LongRun::Quasiperiodic;
         }
         match sampling {
-            Sampling::Continuous => LongRun::Repeats(longest),
-            Sampling::WholeSteps => LongRun::Repeats(1.0),
+            Sampling::Continuous => LongRun::Periodic(longest),
+            Sampling::WholeSteps => LongRun::Periodic(1.0),
         }
     }
 
     /// A scanner in which the variable that is held fixed has a generic value.
-    fn generic_scanner(&self, params: &[f64]) -> Scanner {
-        let mut scanner = Scanner::new(self, params);
-        scanner.held = GENERIC_VALUE;
+    fn generic_scanner(&self, params: &[f64]) -> FeatureScanner {
+        let mut scanner = FeatureScanner::new(self, params);
+        scanner.fixed_value = GENERIC_VALUE;
         scanner
     }
 
@@ -180,7 +174,7 @@ impl Axis {
 /// The shortest period with which the forcings repeat after the `onset`, among the common multiple
 /// of `single_periods` and its fractions. Forcings that are constant there have none.
 fn shortest_period(
-    scanner: &mut Scanner,
+    scanner: &mut FeatureScanner,
     single_periods: &[f64],
     onset: f64,
     sampling: Sampling,
@@ -220,14 +214,14 @@ struct Samples {
 
 impl Samples {
     /// Samples the span of this `length` that begins at `from`.
-    fn new(scanner: &mut Scanner, from: f64, length: f64, sampling: Sampling) -> Self {
+    fn new(scanner: &mut FeatureScanner, from: f64, length: f64, sampling: Sampling) -> Self {
         let mut positions = Vec::new();
         if sampling == Sampling::WholeSteps && length <= MOST_BREAKPOINTS as f64 {
             positions.extend((0..length.ceil() as usize).map(|step| from.ceil() + step as f64));
         } else {
             positions.extend((0..SCATTERED_SAMPLES).map(|k| from + length * scatter(&[k])));
             let breakpoints =
-                scanner.stops(from, from + length, MOST_BREAKPOINTS).unwrap_or_default();
+                scanner.breakpoints(from, from + length, MOST_BREAKPOINTS).unwrap_or_default();
             for [left, right] in breakpoints.array_windows() {
                 positions.push(0.5 * (left.after + right.before));
             }
@@ -267,7 +261,7 @@ impl Samples {
     }
 
     /// Whether every sample is the same one and many periods later.
-    fn repeat_with(&self, scanner: &mut Scanner, period: f64) -> bool {
+    fn repeat_with(&self, scanner: &mut FeatureScanner, period: f64) -> bool {
         let ranges = self.ranges();
         for count in PERIODS_LATER {
             for (position, values) in self.positions.iter().zip(&self.values) {

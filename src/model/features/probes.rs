@@ -2,7 +2,7 @@
 //! widths that a grid or a time step has to resolve.
 
 use crate::numerics::scatter;
-use crate::numerics::system::Stop;
+use crate::numerics::system::Breakpoint;
 
 /// Unless a length is given, a feature is localised if its intervals are shorter than this share of
 /// their distance from 0.
@@ -26,7 +26,7 @@ pub struct Probe {
 
 impl Probe {
     /// The probe in the middle of the interval between two neighbouring breakpoints.
-    pub fn between([left, right]: [Stop; 2]) -> Self {
+    pub fn between([left, right]: [Breakpoint; 2]) -> Self {
         let length = right.before - left.after;
         let intervals = if left.is_switch() || right.is_switch() {
             INTERVALS_PER_SWITCHED_FEATURE
@@ -37,15 +37,13 @@ impl Probe {
     }
 
     /// A probe that lies in no feature.
-    // RENAME plain -> featureless
-    pub fn plain(at: f64) -> Self {
+    pub fn featureless(at: f64) -> Self {
         Self { at, width: f64::INFINITY, weight: 1.0 }
     }
 
     /// The rate that shapes a profile, where the equations have the local `rate` r. Individuals
     /// diffuse out of a strip of width w too soon to feel all of it, which leaves r·min(1, |r|w²/4D).
-    // RENAME felt -> effective_rate
-    pub fn felt(self, rate: f64, diffusion: f64) -> f64 {
+    pub fn effective_rate(self, rate: f64, diffusion: f64) -> f64 {
         let share = rate.abs() * self.width * self.width / (4.0 * diffusion);
         rate * share.min(1.0)
     }
@@ -53,10 +51,10 @@ impl Probe {
 
 /// One probe in each of the intervals into which `breakpoints` cut the span from `from` to `to`. If
 /// there are more than `most`, a fixed pseudo-random selection of about that many is kept.
-pub fn probes(breakpoints: &[Stop], [from, to]: [f64; 2], most: usize) -> Vec<Probe> {
-    let mut ends = vec![Stop::at(from)];
+pub fn probes(breakpoints: &[Breakpoint], [from, to]: [f64; 2], most: usize) -> Vec<Probe> {
+    let mut ends = vec![Breakpoint::at(from)];
     ends.extend(breakpoints.iter().filter(|point| from < point.before && point.after < to));
-    ends.push(Stop::at(to));
+    ends.push(Breakpoint::at(to));
     let share_kept = most as f64 / (ends.len() - 1) as f64;
     let mut probes = Vec::new();
     for (index, &interval) in ends.array_windows().enumerate() {
@@ -69,7 +67,7 @@ pub fn probes(breakpoints: &[Stop], [from, to]: [f64; 2], most: usize) -> Vec<Pr
 
 /// The switches among `breakpoints`, and those that end an interval shorter than `length`. Without a
 /// length, an interval has to be short beside its distance from 0.
-pub fn localised(breakpoints: &[Stop], length: Option<f64>) -> Vec<Stop> {
+pub fn localised(breakpoints: &[Breakpoint], length: Option<f64>) -> Vec<Breakpoint> {
     let mut kept = Vec::new();
     for (index, &breakpoint) in breakpoints.iter().enumerate() {
         let limit = length.unwrap_or(LOCALISED_SHARE * breakpoint.before.abs());
@@ -84,8 +82,7 @@ pub fn localised(breakpoints: &[Stop], length: Option<f64>) -> Vec<Stop> {
 }
 
 /// The width of the narrowest feature between `breakpoints`, or infinity if there is none.
-// RENAME narrowest -> narrowest_feature
-pub fn narrowest(breakpoints: &[Stop]) -> f64 {
+pub fn narrowest_feature(breakpoints: &[Breakpoint]) -> f64 {
     let widths = breakpoints.array_windows().map(|&interval| Probe::between(interval).width);
     widths.fold(f64::INFINITY, f64::min)
 }

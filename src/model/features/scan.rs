@@ -5,10 +5,10 @@
 //! The ends of the intervals are the breakpoints, less those at which every forcing runs straight on.
 //! A time step or a cell that lies within two neighbouring intervals then hides nothing.
 
-use super::axis::{Axis, ForcingTape};
+use super::axis::{AxisFeatures, ForcingTape};
 use crate::execution::task;
 use crate::expr::{Interpreter, Interval, Machine};
-use crate::numerics::system::Stop;
+use crate::numerics::system::Breakpoint;
 
 /// The most intervals that one scan may examine.
 const BUDGET: usize = 20_000;
@@ -37,8 +37,7 @@ const JUMP_SHARE: f64 = 0.5;
 const LEAST_JUMP: f64 = 1e-9;
 
 /// Finds the breakpoints of some forcings under one set of parameters.
-// RENAME Scanner -> FeatureScanner
-pub struct Scanner {
+pub struct FeatureScanner {
     /// The forcings, with their labels and phases.
     parts: ForcingTape,
     /// Bounds the outputs of `parts` over an interval.
@@ -46,8 +45,7 @@ pub struct Scanner {
     /// Evaluates the outputs of `parts` at a point.
     values: Machine<1>,
     /// The value of the second variable, which is held fixed during a scan.
-    // RENAME held -> fixed_value
-    pub held: f64,
+    pub fixed_value: f64,
     /// The outputs that are labels which bounds cannot decide. Scans ignore them.
     undecidable_labels: Vec<usize>,
 }
@@ -55,7 +53,7 @@ pub struct Scanner {
 /// The result of one scan.
 pub(super) struct Scan {
     /// The breakpoints in ascending order.
-    pub breakpoints: Vec<Stop>,
+    pub breakpoints: Vec<Breakpoint>,
     /// How far the scan got before it finished or spent its budget.
     pub reached: f64,
 }
@@ -70,9 +68,9 @@ enum Finding {
     Switch(usize),
 }
 
-impl Scanner {
+impl FeatureScanner {
     /// A scanner of all parts of the equations that depend on the axis.
-    pub fn new(features: &Axis, params: &[f64]) -> Self {
+    pub fn new(features: &AxisFeatures, params: &[f64]) -> Self {
         Self::of_parts(&features.parts, params)
     }
 
@@ -82,7 +80,7 @@ impl Scanner {
             parts: parts.clone(),
             bounds: Interpreter::new(&parts.tape, params),
             values: Machine::new(&parts.tape, params),
-            held: 0.0,
+            fixed_value: 0.0,
             undecidable_labels: Vec::new(),
         }
     }
@@ -95,12 +93,12 @@ impl Scanner {
     /// The values of the forcings at one position along the axis.
     pub(super) fn forcings(&mut self, at: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.parts.forcings];
-        self.values.eval(&[at, self.held], &mut values);
+        self.values.eval(&[at, self.fixed_value], &mut values);
         values
     }
 
     /// Whether a forcing jumps at this `switch`, where it might only bend.
-    pub fn jumps_at(&mut self, switch: Stop) -> bool {
+    pub fn jumps_at(&mut self, switch: Breakpoint) -> bool {
         let earlier = self.forcings(switch.before * (1.0 - JUMP_SURROUNDINGS));
         let before = self.forcings(switch.before);
         let after = self.forcings(switch.after);
@@ -113,8 +111,7 @@ impl Scanner {
     }
 
     /// The breakpoints between `from` and `to`, or `None` if there are more than `most`.
-    // RENAME stops -> breakpoints
-    pub fn stops(&mut self, mut from: f64, to: f64, most: usize) -> Option<Vec<Stop>> {
+    pub fn breakpoints(&mut self, mut from: f64, to: f64, most: usize) -> Option<Vec<Breakpoint>> {
         let mut breakpoints = Vec::new();
         for _ in 0..=most / FEWEST_SWITCHES {
             let scan = self.scan(from, to);
@@ -161,12 +158,12 @@ impl Scanner {
                 spent_on[label] += 1;
             }
             let breakpoint = if matches!(finding, Finding::Resolved) {
-                Stop::at(high)
+                Breakpoint::at(high)
             } else if high - low > resolution(high) {
                 pending_ends.push(0.5 * low + 0.5 * high);
                 continue;
             } else {
-                Stop { before: low - resolution(low), after: high + resolution(high) }
+                Breakpoint { before: low - resolution(low), after: high + resolution(high) }
             };
             push_merging(&mut breakpoints, breakpoint);
             pending_ends.pop();
@@ -177,7 +174,7 @@ impl Scanner {
 
     /// Bounds the forcings, labels and phases over the interval from `low` to `high`.
     fn examine(&mut self, low: f64, high: f64) -> Finding {
-        let inputs = [Interval { low, high }, self.held.into()];
+        let inputs = [Interval { low, high }, self.fixed_value.into()];
         self.bounds.run(|input, _| inputs[input]);
         let first_label = self.parts.forcings;
         let first_phase = first_label + self.parts.labels;
@@ -202,7 +199,7 @@ impl Scanner {
 
     /// Keeps the switches among `breakpoints`, and those others at which a forcing bends: it leaves
     /// the chord from the last one kept, or from `from`, to the next one.
-    fn without_straight_joins(&mut self, from: f64, breakpoints: &[Stop]) -> Vec<Stop> {
+    fn without_straight_joins(&mut self, from: f64, breakpoints: &[Breakpoint]) -> Vec<Breakpoint> {
         let values: Vec<Vec<f64>> =
             breakpoints.iter().map(|breakpoint| self.forcings(breakpoint.before)).collect();
         let peaks: Vec<f64> = (0..self.parts.forcings).map(|k| finite_peak(&values, k)).collect();
@@ -210,7 +207,7 @@ impl Scanner {
         let mut chord_start = from;
         let mut start_values = self.forcings(from);
         for (index, breakpoint) in breakpoints.iter().enumerate() {
-            let bends_before = |next: &Stop| {
+            let bends_before = |next: &Breakpoint| {
                 let share = (breakpoint.before - chord_start) / (next.before - chord_start);
                 (0..peaks.len()).any(|k| {
                     let value = values[index][k];
@@ -235,7 +232,7 @@ fn resolution(at: f64) -> f64 {
 }
 
 /// Appends a `breakpoint`, merged with any earlier ones that it overlaps.
-fn push_merging(breakpoints: &mut Vec<Stop>, mut breakpoint: Stop) {
+fn push_merging(breakpoints: &mut Vec<Breakpoint>, mut breakpoint: Breakpoint) {
     while let Some(last) = breakpoints.pop_if(|last| last.after >= breakpoint.before) {
         breakpoint.before = breakpoint.before.min(last.before);
         breakpoint.after = breakpoint.after.max(last.after);

@@ -3,30 +3,29 @@
 //! A run may have no known end, and a periodic forcing has no last breakpoint. The schedule therefore
 //! scans ahead in spans that double, and forgets what lies far behind.
 
-use super::{Axis, Scanner};
-use crate::numerics::system::Stop;
+use super::{AxisFeatures, FeatureScanner};
+use crate::numerics::system::Breakpoint;
 
 /// Breakpoints that have been passed are forgotten once there are more than this many, which bounds
 /// the memory of a long run.
 const MOST_REMEMBERED: usize = 1 << 14;
 
 /// Tells a solver how far its next step may go without passing over a feature.
-// RENAME Schedule -> BreakpointSchedule
-pub struct Schedule {
-    scanner: Scanner,
+pub struct BreakpointSchedule {
+    scanner: FeatureScanner,
     /// The breakpoints from `known_from` on. The last one marks how far the scans have got.
-    breakpoints: Vec<Stop>,
+    breakpoints: Vec<Breakpoint>,
     /// The earliest time for which `breakpoints` is complete.
     known_from: f64,
     /// The length of the next scan, or 0 before the first.
     scan_length: f64,
 }
 
-impl Schedule {
+impl BreakpointSchedule {
     /// A schedule for these `features`, of which nothing is scanned yet.
-    pub fn new(features: &Axis, params: &[f64]) -> Self {
+    pub fn new(features: &AxisFeatures, params: &[f64]) -> Self {
         Self {
-            scanner: Scanner::new(features, params),
+            scanner: FeatureScanner::new(features, params),
             breakpoints: Vec::new(),
             known_from: f64::INFINITY,
             scan_length: 0.0,
@@ -35,7 +34,7 @@ impl Schedule {
 
     /// The breakpoint that a step from `t` must not pass, if it would otherwise go to `limit`. A step
     /// may span two smooth intervals, so this is the next switch or else the breakpoint after next.
-    pub fn next(&mut self, t: f64, limit: f64) -> Stop {
+    pub fn next(&mut self, t: f64, limit: f64) -> Breakpoint {
         if t < self.known_from || self.breakpoints.last().is_none_or(|last| last.after < t) {
             self.restart_at(t);
         }
@@ -52,7 +51,7 @@ impl Schedule {
 
     /// Discards all that is known, because the solver has moved outside it to the time `t`.
     fn restart_at(&mut self, t: f64) {
-        self.breakpoints = vec![Stop::at(t)];
+        self.breakpoints = vec![Breakpoint::at(t)];
         self.known_from = t;
         self.scan_length = 0.0;
     }
@@ -72,7 +71,7 @@ impl Schedule {
         self.scan_length = 2.0 * (scan.reached - from);
         self.breakpoints.extend(scan.breakpoints);
         if self.breakpoints.last().is_none_or(|last| last.after < scan.reached) {
-            self.breakpoints.push(Stop::at(scan.reached));
+            self.breakpoints.push(Breakpoint::at(scan.reached));
         }
     }
 }

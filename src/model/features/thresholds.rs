@@ -22,19 +22,16 @@ pub struct Thresholds {
     /// Whether any is a jump. If all are kinks, the equations as written hold on either side.
     pub has_jumps: bool,
     /// Whether a feature can hide between two of them, as in `max(0, 1 - abs(N - 50))`.
-    // RENAME may_hide -> may_hide_features
-    pub may_hide: bool,
+    pub may_hide_features: bool,
     /// The number of unknowns that have a rate. They come first; the others are constant.
-    // RENAME moving -> rate_count
-    pub moving: usize,
+    pub rate_count: usize,
     /// The number of all unknowns.
     pub unknowns: usize,
     /// Gives the rates, the event functions g, their rates of change, and their sizes |a| + |b|.
     pub values: Arc<Tape>,
     /// Gives the same as `values`, and then row after row the Jacobian of all but the sizes with
     /// respect to the unknowns.
-    // RENAME slopes -> with_jacobian
-    pub slopes: Arc<Tape>,
+    pub with_jacobian: Arc<Tape>,
 }
 
 impl Thresholds {
@@ -70,11 +67,11 @@ impl Thresholds {
         Some(Self {
             count: comparisons.len(),
             has_jumps,
-            may_hide: has_jumps || has_nested_kinks,
-            moving: rates.len(),
+            may_hide_features: has_jumps || has_nested_kinks,
+            rate_count: rates.len(),
             unknowns: unknowns.len(),
             values: Tape::compile(graph, &inputs, &values),
-            slopes: Tape::compile(graph, &inputs, &[values, jacobian].concat()),
+            with_jacobian: Tape::compile(graph, &inputs, &[values, jacobian].concat()),
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::empirical::Empirical;
-use super::evaluated::{Kernel, Representation};
+use super::evaluated::{EvaluatedKernel, Representation};
 use super::function::KernelFunction;
 use super::profile::Profile;
 use super::wald::Wald;
@@ -14,8 +14,7 @@ use crate::numerics::density::{Density, DensityFault};
 use crate::source::Problem;
 
 /// A kernel whose fields are still formulas.
-// RENAME Dispersal -> CompiledKernel
-pub struct Dispersal {
+pub struct CompiledKernel {
     /// The kernel as the file states it.
     pub spec: KernelSpec,
     /// Computes the fields from `t`, `x` and the state variables.
@@ -34,7 +33,7 @@ struct Projection {
     density: Arc<Density>,
 }
 
-impl Dispersal {
+impl CompiledKernel {
     /// Compiles a kernel of a model that has so many state variables.
     pub fn new(spec: &KernelSpec, state_count: usize, graph: &mut Graph) -> Self {
         let fields: Vec<Id> = spec.fields.iter().map(|(_, formula)| formula.id).collect();
@@ -68,8 +67,7 @@ impl Dispersal {
     }
 
     /// Whether each set of fields needs quadratures of its own, which are slow.
-    // RENAME is_numeric -> needs_quadrature
-    pub fn is_numeric(&self) -> bool {
+    pub fn needs_quadrature(&self) -> bool {
         matches!(self.spec.shape, Shape::ExponentialPower | Shape::Custom(_))
     }
 
@@ -79,8 +77,7 @@ impl Dispersal {
     }
 
     /// Whether the kernel is an even function whatever the parameters are.
-    // RENAME is_plainly_even -> is_always_even
-    pub fn is_plainly_even(&self) -> bool {
+    pub fn is_always_even(&self) -> bool {
         self.spec.is_even && self.spec.fields.last().is_some_and(|(_, shift)| shift.id == Id::ZERO)
     }
 
@@ -98,14 +95,17 @@ impl Dispersal {
     }
 
     /// The kernel at the `point` `[t, x]`, where the state variables have these values.
-    // RENAME at -> evaluate_at
-    pub fn at(&self, params: &[f64], state: &[f64], point: [f64; 2]) -> Result<Kernel, Problem> {
-        self.with(params, &self.fields_at(params, state, point))
+    pub fn evaluate_at(
+        &self,
+        params: &[f64],
+        state: &[f64],
+        point: [f64; 2],
+    ) -> Result<EvaluatedKernel, Problem> {
+        self.with_fields(params, &self.fields_at(params, state, point))
     }
 
     /// The kernel whose fields have these values, of which the last is the shift.
-    // RENAME with -> with_fields
-    pub fn with(&self, params: &[f64], fields: &[f64]) -> Result<Kernel, Problem> {
+    pub fn with_fields(&self, params: &[f64], fields: &[f64]) -> Result<EvaluatedKernel, Problem> {
         for (index, &value) in fields.iter().enumerate() {
             if !self.allows(index, value) {
                 return Err(self.spec.refuse_field(index, value));
@@ -119,7 +119,7 @@ impl Dispersal {
             params: params[..params_read].into(),
             fields: fields.into(),
         };
-        Ok(Kernel {
+        Ok(EvaluatedKernel {
             shift: fields[fields.len() - 1],
             representation: self.represent(&function)?,
             function,

@@ -32,8 +32,7 @@ pub(super) enum Representation {
 }
 
 /// A kernel whose fields have values, which makes it one probability density on the line.
-// RENAME Kernel -> EvaluatedKernel
-pub struct Kernel {
+pub struct EvaluatedKernel {
     /// The displacement that is added to every move.
     pub shift: f64,
     /// The function that defines the kernel.
@@ -44,7 +43,7 @@ pub struct Kernel {
     pub(super) has_fat_family: bool,
 }
 
-impl Kernel {
+impl EvaluatedKernel {
     /// The built-in family and its parameters, without the shift, or `Profile::Custom`.
     pub fn profile(&self) -> Profile {
         self.function.profile

@@ -19,6 +19,6 @@ mod profile;
 mod wald;
 
 pub use cell_weights::CellWeights;
-pub use compiled::Dispersal;
-pub use evaluated::Kernel;
+pub use compiled::CompiledKernel;
+pub use evaluated::EvaluatedKernel;
 pub use profile::{Profile, rate_per_cell};

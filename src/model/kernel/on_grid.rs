@@ -8,11 +8,11 @@
 //! is left. No weight lies much further than `max_offset` cells away.
 
 use super::cell_weights::CellWeights;
-use super::evaluated::{Kernel, Representation};
+use super::evaluated::{EvaluatedKernel, Representation};
 use super::profile::REACH_MARGIN;
 use crate::numerics::convolve::Reach;
 use crate::numerics::density::Density;
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 
 /// The core of a tabulated kernel leaves out this probability, which is lost in round-off.
 const CORE_TAIL: f64 = 1e-17;
@@ -21,7 +21,7 @@ const FULL_TAIL: f64 = 1e-290;
 /// So many Gauss nodes integrate a density over a part of a cell on which it is smooth.
 const NODES: usize = 6;
 
-impl Kernel {
+impl EvaluatedKernel {
     /// How far the kernel carries without its shift, in cells of width `h`.
     pub fn reach(&self, h: f64) -> Reach {
         let in_cells = |distance: f64| distance / h + REACH_MARGIN;
@@ -63,7 +63,7 @@ impl Kernel {
         let reach = self.reach(h);
         let half = reach.full.min(max_offset as f64).ceil();
         let CellWeights { first, mut weights } = CellWeights::zeros(half);
-        let rule = Gauss::new(NODES);
+        let rule = GaussRule::new(NODES);
         let mut function = self.along_line();
         for interval in density.intervals() {
             // In these units the centres of the cells are the whole numbers.
@@ -109,7 +109,7 @@ impl Kernel {
 
     /// Adds a tabulated kernel's mass over each of a run of cells that begins at z = `first_face`.
     fn add_tabulated_masses(&self, density: &Density, first_face: f64, h: f64, masses: &mut [f64]) {
-        let rule = Gauss::new(NODES);
+        let rule = GaussRule::new(NODES);
         let mut function = self.along_line();
         for interval in density.intervals() {
             // In these units the faces of the cells are the whole numbers.

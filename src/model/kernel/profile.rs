@@ -17,7 +17,7 @@ use std::f64::consts::{FRAC_1_PI, SQRT_2, TAU};
 use super::bessel::x_times_k1;
 use crate::execution::simd::{exp, ln, sum, wide};
 use crate::experiment::Shape;
-use crate::numerics::convolve::{Exponential, Reach};
+use crate::numerics::convolve::{ExponentialKernel, Reach};
 
 /// Every reach is longer by so many cells, for a shift within a cell and for sharing between cells.
 pub const REACH_MARGIN: f64 = 2.0;
@@ -227,13 +227,16 @@ impl Profile {
 
     /// For the families that recursions can apply, their form with a shift by `fraction` of a cell, and
     /// their rate per cell of width `h`.
-    pub fn recursion(self, h: f64, fraction: f64) -> Option<(Exponential, f64)> {
+    pub fn recursion(self, h: f64, fraction: f64) -> Option<(ExponentialKernel, f64)> {
         let (gamma, rate) = match self {
             Self::Laplace { rate } => (false, rate),
             Self::DoubleGamma { rate } => (true, rate),
             _ => return None,
         };
-        Some((Exponential { gamma, fraction }, rate_per_cell(rate, h)))
+        Some((
+            ExponentialKernel { is_double_gamma: gamma, fractional_shift: fraction },
+            rate_per_cell(rate, h),
+        ))
     }
 
     /// Fills in the weights for densities up to `max_offset` cells of width `h` away, with a shift by

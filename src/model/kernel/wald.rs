@@ -10,7 +10,7 @@ use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 
 /// Beyond these ratios of its shape to its mean, the kernel is tabulated and checked as any other is.
 const USUAL_SHAPE_RATIOS: Range<f64> = 1e-6..1e6;
@@ -36,7 +36,7 @@ const LINE_DIRECTIONS: &[Direction] = &[Direction { cosine: 1.0, weight: 1.0 }];
 
 /// The directions in the plane.
 static PLANE_DIRECTIONS: LazyLock<Vec<Direction>> = LazyLock::new(|| {
-    let rule = Gauss::new(ANGLE_NODES);
+    let rule = GaussRule::new(ANGLE_NODES);
     let nodes = ANGLE_BREAKS.array_windows().flat_map(|&[from, to]| rule.on(from, to));
     nodes.map(|(angle, weight)| Direction { cosine: (FRAC_PI_2 * angle).cos(), weight }).collect()
 });

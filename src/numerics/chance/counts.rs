@@ -11,8 +11,7 @@ use crate::execution::simd::{exp, smaller, wide};
 
 /// Round-off may put a count this far below 0 or beside a whole number, and a probability this far
 /// outside 0 to 1.
-// RENAME SLACK -> ROUND_OFF_SLACK
-pub const SLACK: f64 = 1e-9;
+pub const ROUND_OFF_SLACK: f64 = 1e-9;
 /// Up to this mean a Poisson count is found by inversion, whose cost grows with the mean.
 const MAX_INVERTED_MEAN: f64 = 100.0;
 /// Above this size a count is replaced by its mean, since floating point barely holds whole numbers.
@@ -82,7 +81,7 @@ fn poissons_by_inversion(means: &[f64], keys: &[f64], counts: &mut [f64]) {
 /// Replaces the counts of those means that are out of inversion's range.
 fn poissons_beyond_inversion(means: &[f64], keys: &[f64], counts: &mut [f64]) {
     for ((&mean, &key), count) in means.iter().zip(keys).zip(counts) {
-        if !(mean >= -SLACK) {
+        if !(mean >= -ROUND_OFF_SLACK) {
             *count = f64::NAN;
         } else if mean > MAX_RANDOM_COUNT {
             *count = mean;
@@ -95,8 +94,7 @@ fn poissons_beyond_inversion(means: &[f64], keys: &[f64], counts: &mut [f64]) {
 /// Writes a Poisson count for each of the `means`, which depends only on that mean and on its key.
 /// A negative mean gives NaN.
 #[inline(always)]
-// RENAME poissons -> poisson_batch
-pub fn poissons(means: &[f64], keys: &[f64], counts: &mut [f64]) {
+pub fn poisson_batch(means: &[f64], keys: &[f64], counts: &mut [f64]) {
     let batches = means.chunks(LANES).zip(keys.chunks(LANES)).zip(counts.chunks_mut(LANES));
     for ((means, keys), counts) in batches {
         // Unlike `any`, these folds have no branches, so they are vectorised.
@@ -106,9 +104,9 @@ pub fn poissons(means: &[f64], keys: &[f64], counts: &mut [f64]) {
         } else {
             counts.fill(0.0);
         }
-        let has_out_of_range = means
-            .iter()
-            .fold(false, |found, &mean| found | !((mean >= -SLACK) & (mean <= MAX_INVERTED_MEAN)));
+        let has_out_of_range = means.iter().fold(false, |found, &mean| {
+            found | !((mean >= -ROUND_OFF_SLACK) & (mean <= MAX_INVERTED_MEAN))
+        });
         if has_out_of_range {
             poissons_beyond_inversion(means, keys, counts);
         }
@@ -120,7 +118,7 @@ pub fn poisson(mean: f64, key: f64) -> f64 {
     let mut count = [0.0];
     wide(
         #[inline(always)]
-        || poissons(&[mean], &[key], &mut count),
+        || poisson_batch(&[mean], &[key], &mut count),
     );
     count[0]
 }
@@ -129,13 +127,16 @@ pub fn poisson(mean: f64, key: f64) -> f64 {
 ///
 /// A fraction of a trial is one more trial with that probability, which keeps the mean.
 pub fn binomial(trials: f64, probability: f64, key: f64) -> f64 {
-    if !(trials >= -SLACK && (-SLACK..=1.0 + SLACK).contains(&probability)) {
+    if !(trials >= -ROUND_OFF_SLACK
+        && (-ROUND_OFF_SLACK..=1.0 + ROUND_OFF_SLACK).contains(&probability))
+    {
         return f64::NAN;
     }
     if trials > MAX_RANDOM_COUNT {
         return trials * probability;
     }
-    let rounding = key.clamp(SLACK * trials.clamp(1.0, MAX_SLACK_GROWTH), MAX_ROUNDING_KEY);
+    let rounding =
+        key.clamp(ROUND_OFF_SLACK * trials.clamp(1.0, MAX_SLACK_GROWTH), MAX_ROUNDING_KEY);
     let whole_trials = (trials + rounding).floor() as u64;
     if whole_trials == 0 {
         return 0.0;
@@ -168,7 +169,7 @@ mod tests {
         let means: Vec<f64> = (0..70).map(|k| 1.1f64.powi(k) - 1.0).collect();
         let keys: Vec<f64> = (0..70).map(|k| scatter(&[k])).collect();
         let mut counts = [0.0; 70];
-        poissons(&means, &keys, &mut counts);
+        poisson_batch(&means, &keys, &mut counts);
         assert!((0..70).all(|k| counts[k] == poisson(means[k], keys[k])));
     }
 }

@@ -49,8 +49,7 @@ fn discrete_quantile(atoms: &[[f64; 2]], u: f64) -> f64 {
 #[derive(Clone, Debug)]
 pub enum Law {
     /// Finitely many values, as `[value, probability]` pairs.
-    // RENAME Atoms -> Discrete
-    Atoms(Vec<[f64; 2]>),
+    Discrete(Vec<[f64; 2]>),
     /// The normal distribution with this mean and standard deviation.
     Normal { mean: f64, sd: f64 },
     /// The distribution whose logarithm is normal, with the mean `mu` and standard deviation `sigma`.
@@ -63,7 +62,7 @@ impl Law {
     /// The quantile function. Its value follows this law if `u` is uniform between 0 and 1.
     pub fn quantile(&self, u: f64) -> f64 {
         match self {
-            Self::Atoms(atoms) => discrete_quantile(atoms, u),
+            Self::Discrete(atoms) => discrete_quantile(atoms, u),
             Self::Normal { mean, sd } => mean + sd * normal_quantile(u),
             Self::LogNormal { mu, sigma } => (mu + sigma * normal_quantile(u)).exp(),
             Self::Uniform { from, to } => from + (to - from) * u,
@@ -72,16 +71,15 @@ impl Law {
 
     /// Whether the number takes only finitely many values.
     pub fn is_discrete(&self) -> bool {
-        matches!(self, Self::Atoms(_))
+        matches!(self, Self::Discrete(_))
     }
 
     /// The nodes of a quadrature rule for means over this law, as `(value, [weight, coarse weight])`.
     ///
     /// For a continuous law the weights are those of the tanh-sinh rule with this `step` and with twice
     /// that step, so that the two means give an error estimate. For a discrete law both are exact.
-    // RENAME rule -> quadrature_rule
-    pub fn rule(&self, step: f64) -> Vec<(f64, [f64; 2])> {
-        if let Self::Atoms(atoms) = self {
+    pub fn quadrature_rule(&self, step: f64) -> Vec<(f64, [f64; 2])> {
+        if let Self::Discrete(atoms) = self {
             return atoms.iter().map(|&[value, probability]| (value, [probability; 2])).collect();
         }
         let node = |k: i32| {
@@ -106,13 +104,13 @@ mod tests {
         // With μ = 0, a log-normal number has the mean √w and the variance w·(w − 1), for w = exp(σ²).
         let w = 0.25f64.exp();
         for (law, mean, variance) in [
-            (Law::Atoms(vec![[0.0, 0.8], [5.0, 0.2]]), 1.0, 4.0),
+            (Law::Discrete(vec![[0.0, 0.8], [5.0, 0.2]]), 1.0, 4.0),
             (Law::Normal { mean: 2.0, sd: 3.0 }, 2.0, 9.0),
             (Law::LogNormal { mu: 0.0, sigma: 0.5 }, w.sqrt(), w * (w - 1.0)),
             (Law::Uniform { from: 1.0, to: 4.0 }, 2.5, 0.75),
         ] {
             assert_moments(|u| law.quantile(u), mean, variance);
-            let nodes = law.rule(0.125);
+            let nodes = law.quadrature_rule(0.125);
             let terms = nodes.iter().map(|(value, [weight, _])| weight * (value - mean).powi(2));
             assert!((terms.sum::<f64>() / variance - 1.0).abs() < 1e-5, "{law:?}");
         }

@@ -7,20 +7,20 @@ mod counts;
 mod law;
 mod sampling;
 
-pub use counts::{SLACK, binomial, poisson, poissons};
+pub use counts::{ROUND_OFF_SLACK, binomial, poisson, poisson_batch};
 pub use law::Law;
-pub use sampling::{mean_of, stratified};
+pub use sampling::{sample_mean, stratified};
 
 #[cfg(test)]
 mod tests {
-    use super::mean_of;
+    use super::sample_mean;
     use crate::numerics::scatter;
 
     /// Holds the mean and the variance of many draws to these values, within four standard errors.
     pub fn assert_moments(draw: impl Fn(f64) -> f64, mean: f64, variance: f64) {
         let draws: Vec<f64> = (0..40_000).map(|k| draw(scatter(&[k]))).collect();
         let squares: Vec<f64> = draws.iter().map(|value| (value - mean).powi(2)).collect();
-        for (found, expected) in [(mean_of(&draws), mean), (mean_of(&squares), variance)] {
+        for (found, expected) in [(sample_mean(&draws), mean), (sample_mean(&squares), variance)] {
             assert!(
                 (found.value - expected).abs() <= 4.0 * found.error,
                 "{found:?} for {expected}"

@@ -24,8 +24,7 @@ pub fn stratified(count: usize, key: u64) -> Vec<f64> {
 /// The mean of n independent `values`, with its standard error √(Σ(x − mean)²/((n − 1)·n)).
 ///
 /// A mean that is not finite has the error 0.
-// RENAME mean_of -> sample_mean
-pub fn mean_of(values: &[f64]) -> Estimate {
+pub fn sample_mean(values: &[f64]) -> Estimate {
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
     let sum_of_squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();

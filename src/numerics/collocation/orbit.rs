@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 use crate::numerics::{between, interpolate};
 
 pub const STAGES: usize = 4;
@@ -18,13 +18,13 @@ const FLOOR: f64 = 0.15;
 
 pub struct Rule {
     /// Through the start and the stages. Only the stages have weights.
-    pub points: Gauss,
+    pub points: GaussRule,
     /// The integral of each stage's basis up to each stage, and last up to the end.
     pub integrals: [[f64; STAGES]; POINTS],
 }
 
 pub static RULE: LazyLock<Rule> = LazyLock::new(|| {
-    let gauss = Gauss::new(STAGES);
+    let gauss = GaussRule::new(STAGES);
     let integral = |to: f64, stage: usize| {
         gauss.on(0.0, to).map(|(at, weight)| weight * gauss.basis(stage, at)).sum()
     };
@@ -32,7 +32,7 @@ pub static RULE: LazyLock<Rule> = LazyLock::new(|| {
         std::array::from_fn(|stage| integral(*gauss.nodes.get(row).unwrap_or(&1.0), stage))
     });
     let [nodes, weights] = [&gauss.nodes, &gauss.weights].map(|own| [&[0.0], &own[..]].concat());
-    Rule { points: Gauss { nodes, weights }, integrals }
+    Rule { points: GaussRule { nodes, weights }, integrals }
 });
 
 /// With its period and the parameter. A change in all those has the same form.

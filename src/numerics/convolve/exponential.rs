@@ -44,14 +44,11 @@ pub(super) fn decay_powers(rate: f64) -> DecayPowers {
 
 /// A Laplace or double gamma kernel, apart from its rate b.
 #[derive(Clone, Copy, Debug)]
-// RENAME Exponential -> ExponentialKernel
-pub struct Exponential {
+pub struct ExponentialKernel {
     /// Whether the kernel has the factor |z|.
-    // RENAME gamma -> is_double_gamma
-    pub gamma: bool,
+    pub is_double_gamma: bool,
     /// The fraction of a cell by which the kernel is shifted to the right, in [0, 1).
-    // RENAME fraction -> fractional_shift
-    pub fraction: f64,
+    pub fractional_shift: f64,
 }
 
 /// The numbers that give all weights of a kernel with the rate b. In the double gamma kernel, each
@@ -66,11 +63,11 @@ pub(super) struct Weights {
     pub right: f64,
 }
 
-impl Exponential {
+impl ExponentialKernel {
     /// The distances from the kink to the first samples of the left and right tails.
     #[inline(always)]
     pub(super) fn tail_distances(self) -> [f64; 2] {
-        [1.0 + self.fraction, 2.0 - self.fraction]
+        [1.0 + self.fractional_shift, 2.0 - self.fractional_shift]
     }
 
     /// The weights for this rate. There is no branch on the rate, so a loop over rates vectorises.
@@ -84,18 +81,19 @@ impl Exponential {
         let linear = |d: f64| d * series0 + series1;
         let quadratic = |d: f64| d * (d * series0 + 2.0 * series1) + series2;
         // A tail of amplitude 1 has this mass, and this first moment about the kink.
-        let mass = |d: f64| if self.gamma { linear(d) } else { series0 };
-        let moment = |d: f64| if self.gamma { quadratic(d) } else { linear(d) };
+        let mass = |d: f64| if self.is_double_gamma { linear(d) } else { series0 };
+        let moment = |d: f64| if self.is_double_gamma { quadratic(d) } else { linear(d) };
 
         let [to_left, to_right] = self.tail_distances();
-        let normalisation = 0.5 * if self.gamma { rate * rate } else { rate };
+        let normalisation = 0.5 * if self.is_double_gamma { rate * rate } else { rate };
         let left = normalisation * exp(-rate * to_left);
         let right = normalisation * exp(-rate * to_right);
 
         // The two nearest cells share the remaining mass so that the moment about the kink is 0,
         // as far as that can be done without a negative weight.
         let near_mass = larger(1.0 - left * mass(to_left) - right * mass(to_right), 0.0);
-        let at_one = self.fraction * near_mass + left * moment(to_left) - right * moment(to_right);
+        let at_one =
+            self.fractional_shift * near_mass + left * moment(to_left) - right * moment(to_right);
         let at_one = smaller(larger(at_one, 0.0), near_mass);
         Weights { near: [near_mass - at_one, at_one], left, right }
     }
@@ -106,7 +104,9 @@ impl Exponential {
         let [to_left, to_right] = self.tail_distances();
         let tail = |amplitude: f64, distance: f64, steps: isize| {
             let steps = steps as f64;
-            amplitude * exp(-rate * steps) * if self.gamma { distance + steps } else { 1.0 }
+            amplitude
+                * exp(-rate * steps)
+                * if self.is_double_gamma { distance + steps } else { 1.0 }
         };
         match offset {
             0 | 1 => weights.near[offset as usize],
@@ -119,8 +119,7 @@ impl Exponential {
     ///
     /// `source` must be padded: its length is a multiple of 8, and it has 16 zeros at each end.
     /// `work` is scratch space.
-    // RENAME spread -> convolve
-    pub fn spread(self, rate: f64, source: &[f64], out: &mut [f64], work: &mut Vec<f64>) {
+    pub fn convolve(self, rate: f64, source: &[f64], out: &mut [f64], work: &mut Vec<f64>) {
         let weights = self.weights(rate);
         let powers = decay_powers(rate);
         wide(
@@ -131,7 +130,7 @@ impl Exponential {
                     *out = weights.near[0] * here + weights.near[1] * before;
                 }
                 // The slices are displaced because the tails start at the offsets 2 and −1.
-                if !self.gamma {
+                if !self.is_double_gamma {
                     sweep::<RIGHTWARD>(&powers, source, weights.right, &mut out[2..]);
                     sweep::<LEFTWARD>(&powers, &source[1..], weights.left, out);
                     return;

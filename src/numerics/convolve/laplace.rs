@@ -19,7 +19,7 @@
 use std::ops::Range;
 
 use super::exponential::{
-    DecayPowers, Exponential, LANES, LEFTWARD, RIGHTWARD, WINDOW, decay_powers, leading_terms,
+    DecayPowers, ExponentialKernel, LANES, LEFTWARD, RIGHTWARD, WINDOW, decay_powers, leading_terms,
 };
 use crate::execution::simd::{exp, expm1, wide};
 use crate::execution::strips;
@@ -30,27 +30,21 @@ const PARTIAL_SUMS: usize = 32;
 
 /// How the sources continue beyond an end of the line.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME Beyond -> Extension
-pub enum Beyond {
+pub enum Extension {
     /// There are no sources beyond the end.
-    // RENAME Nothing -> Zero
-    Nothing,
+    Zero,
     /// The value in the last cell continues for ever.
-    // RENAME Same -> Constant
-    Same,
+    Constant,
     /// The line continues as its mirror image.
-    // RENAME Image -> Reflected
-    Image,
+    Reflected,
     /// The line continues from its opposite end.
-    // RENAME Ring -> Periodic
-    Ring,
+    Periodic,
 }
 
 /// Writes the convolution of `source` with the Laplace kernel of this rate to `out`. `ends` says
 /// how the sources continue to the left and to the right.
-// RENAME spread_laplace -> convolve_laplace
-pub fn spread_laplace(rate: f64, ends: [Beyond; 2], source: &[f64], out: &mut [f64]) {
-    let kernel = Exponential { gamma: false, fraction: 0.0 };
+pub fn convolve_laplace(rate: f64, ends: [Extension; 2], source: &[f64], out: &mut [f64]) {
+    let kernel = ExponentialKernel { is_double_gamma: false, fractional_shift: 0.0 };
     let centre_weight = kernel.weight(rate, 0);
     let tail_weight = kernel.weight(rate, -1);
     let powers = decay_powers(rate);
@@ -84,10 +78,10 @@ pub fn spread_laplace(rate: f64, ends: [Beyond; 2], source: &[f64], out: &mut [f
 }
 
 /// The inflows at the left and right ends of each strip of `width` cells.
-fn strip_inflows(rate: f64, ends: [Beyond; 2], source: &[f64], width: usize) -> Vec<[f64; 2]> {
+fn strip_inflows(rate: f64, ends: [Extension; 2], source: &[f64], width: usize) -> Vec<[f64; 2]> {
     // Outflows matter only if they reach another strip or come back from an end.
-    let needs_outflows =
-        width != source.len() || ends.iter().any(|end| matches!(end, Beyond::Image | Beyond::Ring));
+    let needs_outflows = width != source.len()
+        || ends.iter().any(|end| matches!(end, Extension::Reflected | Extension::Periodic));
     let strip_outflows = strips::map(source.chunks(width), |strip| {
         if needs_outflows { outflows(rate, strip) } else { [0.0; 2] }
     });
@@ -150,20 +144,26 @@ fn outflows(rate: f64, source: &[f64]) -> [f64; 2] {
 /// With N cells, a constant c gives c/(1 − ρ), and periodic copies give the opposite outflow over
 /// 1 − ρᴺ. A mirror returns the outflow on its side, and ρᴺ times what enters at the opposite end.
 /// Between two mirrors that repeats for ever, which divides it by 1 − ρ²ᴺ.
-fn boundary_inflows(rate: f64, ends: [Beyond; 2], source: &[f64], outflows: [f64; 2]) -> [f64; 2] {
+fn boundary_inflows(
+    rate: f64,
+    ends: [Extension; 2],
+    source: &[f64],
+    outflows: [f64; 2],
+) -> [f64; 2] {
     let line_exponent = rate * source.len() as f64;
     let direct = [0, 1].map(|side| match ends[side] {
-        Beyond::Nothing => 0.0,
-        Beyond::Same => {
+        Extension::Zero => 0.0,
+        Extension::Constant => {
             let end_cell = if side == 0 { 0 } else { source.len() - 1 };
             source[end_cell] / -expm1(-rate)
         }
-        Beyond::Image => outflows[side],
-        Beyond::Ring => outflows[1 - side] / -expm1(-line_exponent),
+        Extension::Reflected => outflows[side],
+        Extension::Periodic => outflows[1 - side] / -expm1(-line_exponent),
     });
-    let divisor = if ends == [Beyond::Image; 2] { -expm1(-2.0 * line_exponent) } else { 1.0 };
+    let divisor =
+        if ends == [Extension::Reflected; 2] { -expm1(-2.0 * line_exponent) } else { 1.0 };
     [0, 1].map(|side| match ends[side] {
-        Beyond::Image => (direct[side] + exp(-line_exponent) * direct[1 - side]) / divisor,
+        Extension::Reflected => (direct[side] + exp(-line_exponent) * direct[1 - side]) / divisor,
         _ => direct[side],
     })
 }

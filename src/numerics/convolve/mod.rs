@@ -30,9 +30,9 @@ mod tests;
 mod tiles;
 mod varying;
 
-pub use exponential::Exponential;
-pub use laplace::{Beyond, spread_laplace};
+pub use exponential::ExponentialKernel;
+pub use laplace::{Extension, convolve_laplace};
 pub use padding::{Edge, Padding, Reach};
-pub use rows::spread_rows;
+pub use rows::convolve_by_rows;
 pub use stencil::Stencil;
-pub use varying::Varying;
+pub use varying::VaryingRateConvolution;

@@ -62,8 +62,7 @@ pub struct Padding {
     /// The number of padding cells to the left of the line.
     pub(super) before: usize,
     /// The length of the padded line, a multiple of eight.
-    // RENAME total -> padded_len
-    pub total: usize,
+    pub padded_len: usize,
     /// The number of cells by which the sources are moved to the right as they are placed.
     shift: isize,
     /// Whether the kernel's core outreaches the padding of a line that loses no mass. It then goes
@@ -110,7 +109,7 @@ impl Padding {
             len,
             edges,
             before,
-            total: (before + len + after).next_multiple_of(ALIGNMENT),
+            padded_len: (before + len + after).next_multiple_of(ALIGNMENT),
             shift: shift as isize,
             restores_mass: conserves_mass && reach.core > limit,
         }
@@ -121,7 +120,7 @@ impl Padding {
         padded.clear();
         padded.resize(self.before.saturating_add_signed(self.shift), fill);
         padded.extend_from_slice(values);
-        padded.resize(self.total, fill);
+        padded.resize(self.padded_len, fill);
     }
 
     /// Folds `padded`, the convolution on the padded line, into `out`. The unpadded `sources` give

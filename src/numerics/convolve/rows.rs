@@ -30,8 +30,7 @@ struct PartialSum {
 ///
 /// `new_row_function()` makes a function for the use of one thread. That is given a source's index,
 /// fills in its weights, and returns the offset of the first. The leftmost error ends the sum.
-// RENAME spread_rows -> convolve_by_rows
-pub fn spread_rows<E: Send, R: FnMut(usize, &mut Vec<f64>) -> Result<isize, E>>(
+pub fn convolve_by_rows<E: Send, R: FnMut(usize, &mut Vec<f64>) -> Result<isize, E>>(
     source: &[f64],
     out: &mut [f64],
     new_row_function: impl Fn() -> R + Sync,

@@ -44,8 +44,7 @@ impl Stencil {
     }
 
     /// Writes the convolution of `source` with the stencil to `out`.
-    // RENAME spread -> convolve
-    pub fn spread(&mut self, source: &[f64], out: &mut [f64]) {
+    pub fn convolve(&mut self, source: &[f64], out: &mut [f64]) {
         if self.uses_fft() {
             self.convolve_by_fft(source, out);
         } else {

@@ -6,7 +6,8 @@ use super::*;
 use crate::numerics::scatter;
 use crate::testing::assert_close;
 
-const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
+const LAPLACE: ExponentialKernel =
+    ExponentialKernel { is_double_gamma: false, fractional_shift: 0.0 };
 
 /// The shapes of the test data, each of which falls to 1e-100 or below.
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +113,7 @@ fn with_padding(
 ) -> Vec<f64> {
     let mut padded_source = Vec::new();
     padding.place(source, 0.0, &mut padded_source);
-    let mut padded_result = vec![0.0; padding.total];
+    let mut padded_result = vec![0.0; padding.padded_len];
     convolve(&padded_source, &mut padded_result);
     let mut out = vec![0.0; source.len()];
     padding.fold(source, &padded_result, &mut out);
@@ -129,17 +130,17 @@ fn max_relative_error(found: &[f64], expected: &[f64]) -> f64 {
 #[test]
 fn exponential_weights_keep_mass_and_mean_at_any_width() {
     let cases = [
-        (Exponential { gamma: false, fraction: 0.0 }, 0.1),
-        (Exponential { gamma: true, fraction: 0.4 }, 0.3),
-        (Exponential { gamma: false, fraction: 0.1 }, 30.0),
-        (Exponential { gamma: true, fraction: 0.7 }, 900.0),
+        (ExponentialKernel { is_double_gamma: false, fractional_shift: 0.0 }, 0.1),
+        (ExponentialKernel { is_double_gamma: true, fractional_shift: 0.4 }, 0.3),
+        (ExponentialKernel { is_double_gamma: false, fractional_shift: 0.1 }, 30.0),
+        (ExponentialKernel { is_double_gamma: true, fractional_shift: 0.7 }, 900.0),
     ];
     for (kernel, rate) in cases {
         let weight = |offset: isize| kernel.weight(rate, offset);
         let mass = (-900..900).map(weight).sum();
         let mean = (-900..900).map(|offset| offset as f64 * weight(offset)).sum();
         assert_close(mass, 1.0, 1e-13);
-        assert_close(mean, kernel.fraction, 1e-11);
+        assert_close(mean, kernel.fractional_shift, 1e-11);
     }
 }
 
@@ -158,14 +159,14 @@ fn strips_and_mixed_ends_give_what_the_recursions_do_on_a_longer_line() {
     for (len, rate) in [(200, 0.02), (140_003, 0.001), (140_003, 0.09)] {
         let source = Profile::RoughValley.sample(len, 3);
         let mut found = vec![0.0; len];
-        spread_laplace(rate, [Beyond::Image, Beyond::Same], &source, &mut found);
+        convolve_laplace(rate, [Extension::Reflected, Extension::Constant], &source, &mut found);
 
         let constant_extension = vec![source[len - 1]; 100_000];
         let right_half = [&source[..], &constant_extension].concat();
         let whole: Vec<f64> = right_half.iter().rev().chain(&right_half).copied().collect();
         let padding = Padding::new(whole.len(), [Edge::Absorbing; 2], reach_of(rate), 0.0);
         let expected = with_padding(padding, &whole, |source, out| {
-            LAPLACE.spread(rate, source, out, &mut Vec::new());
+            LAPLACE.convolve(rate, source, out, &mut Vec::new());
         });
         assert!(max_relative_error(&found, &expected[right_half.len()..]) < 1e-10, "{len}, {rate}");
     }
@@ -174,10 +175,11 @@ fn strips_and_mixed_ends_give_what_the_recursions_do_on_a_longer_line() {
 /// The error of the padded recursions for a kernel with any shift.
 fn recursion_error(source: &[f64], is_gamma: bool, rate: f64, shift: f64, edge: Edge) -> f64 {
     let whole_shift = shift.floor();
-    let kernel = Exponential { gamma: is_gamma, fraction: shift - whole_shift };
+    let kernel =
+        ExponentialKernel { is_double_gamma: is_gamma, fractional_shift: shift - whole_shift };
     let padding = Padding::new(source.len(), [edge; 2], reach_of(rate), whole_shift);
     let found = with_padding(padding, source, |source, out| {
-        kernel.spread(rate, source, out, &mut Vec::new());
+        kernel.convolve(rate, source, out, &mut Vec::new());
     });
     let weight = |_, offset| kernel.weight(rate, offset - whole_shift as isize);
     max_relative_error(&found, &direct_sum(source, edge, 1500, weight))
@@ -186,12 +188,12 @@ fn recursion_error(source: &[f64], is_gamma: bool, rate: f64, shift: f64, edge: 
 /// The error of the unpadded recursions for a Laplace kernel without a shift.
 fn laplace_error(source: &[f64], rate: f64, edge: Edge) -> f64 {
     let extension = match edge {
-        Edge::Absorbing => Beyond::Nothing,
-        Edge::Reflecting => Beyond::Image,
-        Edge::Periodic => Beyond::Ring,
+        Edge::Absorbing => Extension::Zero,
+        Edge::Reflecting => Extension::Reflected,
+        Edge::Periodic => Extension::Periodic,
     };
     let mut found = vec![0.0; source.len()];
-    spread_laplace(rate, [extension; 2], source, &mut found);
+    convolve_laplace(rate, [extension; 2], source, &mut found);
     let expected = direct_sum(source, edge, 1500, |_, offset| LAPLACE.weight(rate, offset));
     max_relative_error(&found, &expected)
 }
@@ -205,12 +207,12 @@ fn varying_rate_error(
     least_rate: f64,
     edge: Edge,
 ) -> f64 {
-    let kernel = Exponential { gamma: is_gamma, fraction: shift };
+    let kernel = ExponentialKernel { is_double_gamma: is_gamma, fractional_shift: shift };
     let padding = Padding::new(source.len(), [edge; 2], reach_of(least_rate), 0.0);
     let mut padded_rates = Vec::new();
     padding.place(rates, rates[0], &mut padded_rates);
     let found = with_padding(padding, source, |source, out| {
-        Varying::default().spread(kernel, &padded_rates, source, out);
+        VaryingRateConvolution::default().convolve(kernel, &padded_rates, source, out);
     });
     let expected =
         direct_sum(source, edge, 1200, |cell, offset| kernel.weight(rates[cell], offset));
@@ -225,7 +227,7 @@ fn stencil_error(source: &[f64], shape: StencilShape, width: f64, edge: Edge) ->
     let mut stencil =
         Stencil::new(-last_offset, (-last_offset..=last_offset).map(weight).collect());
     let padding = Padding::new(source.len(), [edge; 2], Reach { core: reach, full: reach }, 0.0);
-    let found = with_padding(padding, source, |source, out| stencil.spread(source, out));
+    let found = with_padding(padding, source, |source, out| stencil.convolve(source, out));
     max_relative_error(&found, &direct_sum(source, edge, last_offset, |_, offset| weight(offset)))
 }
 
@@ -240,8 +242,9 @@ fn row_error(source: &[f64], reach: isize, edge: Edge) -> f64 {
         *weights = (-reach..=reach).map(|offset| weight(cell, offset)).collect();
         Ok::<_, ()>(-reach)
     };
-    let found =
-        with_padding(padding, source, |source, out| spread_rows(source, out, || fill_row).unwrap());
+    let found = with_padding(padding, source, |source, out| {
+        convolve_by_rows(source, out, || fill_row).unwrap()
+    });
     max_relative_error(&found, &direct_sum(source, edge, reach, weight))
 }
 

@@ -14,7 +14,7 @@ use self::panel::{NODES, Panel};
 use self::tabulation::{HalfLine, UNDERFLOW};
 use self::tail::Tail;
 use super::linalg::Complex;
-use super::quadrature::Gauss;
+use super::quadrature::GaussRule;
 use crate::execution::simd::exp;
 
 /// A panel is left out of a moment if its bound is this far below the largest on a logarithmic scale,
@@ -26,7 +26,7 @@ const NEGLIGIBLE_MASS: f64 = 1e-17;
 /// A tabulated probability density on the line.
 pub struct Density {
     /// The rule on [0, 1] whose nodes each panel has.
-    rule: Gauss,
+    rule: GaussRule,
     /// The panels that have any mass, in ascending order. Their masses add up to 1.
     panels: Vec<Panel>,
     /// How the density ends on the left.
@@ -40,7 +40,7 @@ pub struct Density {
 impl Density {
     /// Tabulates and normalises the function `f`.
     pub fn new(mut f: impl FnMut(f64) -> f64) -> Result<Self, DensityFault> {
-        let rule = Gauss::new(NODES);
+        let rule = GaussRule::new(NODES);
         let left = HalfLine::tabulate(&mut f, Side::Left, &rule)?;
         let right = HalfLine::tabulate(&mut f, Side::Right, &rule)?;
         let mass = left.mass + right.mass;

@@ -5,7 +5,7 @@
 
 use crate::execution::simd::exp;
 use crate::numerics::linalg::Complex;
-use crate::numerics::quadrature::{Gauss, legendre};
+use crate::numerics::quadrature::{GaussRule, legendre};
 
 /// The number of Gauss nodes in a panel.
 pub const NODES: usize = 8;
@@ -48,12 +48,12 @@ impl Panel {
     }
 
     /// The density at a node, times the panel's width.
-    fn at_node(&self, rule: &Gauss, node: usize) -> f64 {
+    fn at_node(&self, rule: &GaussRule, node: usize) -> f64 {
         self.masses[node] / rule.weights[node]
     }
 
     /// The density at the fraction `x` of the way through the panel, times the panel's width.
-    pub fn interpolate(&self, rule: &Gauss, x: f64) -> f64 {
+    pub fn interpolate(&self, rule: &GaussRule, x: f64) -> f64 {
         (0..NODES).map(|node| self.at_node(rule, node) * rule.basis(node, x)).sum()
     }
 
@@ -65,7 +65,7 @@ impl Panel {
 
     /// Adds the panel's ∫ k(z)·e^(sz) dz to `integral`, in units in which its bound has the logarithm
     /// `log_bound`.
-    pub fn add_moment(&self, rule: &Gauss, s: f64, log_bound: f64, integral: &mut f64) {
+    pub fn add_moment(&self, rule: &GaussRule, s: f64, log_bound: f64, integral: &mut f64) {
         let mass = self.mass();
         let pieces = (s.abs() * self.width() / MAX_EXPONENT_CHANGE).ceil().clamp(1.0, MAX_PIECES);
         for piece in 0..pieces as usize {
@@ -88,7 +88,7 @@ impl Panel {
     /// A wave that the nodes do not resolve is replaced by its Legendre series on [−1, 1],
     /// e^(iax) = Σ (2n + 1)·iⁿ·jₙ(a)·Pₙ(x). Terms beyond the density's degree add nothing to the integral,
     /// so the result is exact however fast the wave oscillates.
-    pub fn fourier(&self, rule: &Gauss, omega: f64) -> Complex {
+    pub fn fourier(&self, rule: &GaussRule, omega: f64) -> Complex {
         let phase = 0.5 * omega * self.width();
         let is_resolved = phase.abs() < MAX_RESOLVED_PHASE;
         let bessel = spherical_bessel(phase);

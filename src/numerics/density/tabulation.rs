@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::panel::{NODES, Panel};
 use super::tail::Tail;
-use crate::numerics::quadrature::Gauss;
+use crate::numerics::quadrature::GaussRule;
 
 /// Smaller values of the function count as 0, which keeps their masses clear of subnormal numbers.
 pub const UNDERFLOW: f64 = 1e-280;
@@ -87,7 +87,7 @@ impl HalfLine {
     pub fn tabulate(
         f: &mut dyn FnMut(f64) -> f64,
         side: Side,
-        rule: &Gauss,
+        rule: &GaussRule,
     ) -> Result<Self, DensityFault> {
         let mut tabulator = Tabulator { f, side, rule, panels: Vec::new() };
         let mut from = NEAREST;
@@ -117,7 +117,7 @@ struct Tabulator<'a> {
     /// The side that is being tabulated.
     side: Side,
     /// The rule on [0, 1] whose nodes each panel has.
-    rule: &'a Gauss,
+    rule: &'a GaussRule,
     /// The panels so far, in order of ascending distance.
     panels: Vec<Panel>,
 }
@@ -163,7 +163,7 @@ impl Tabulator<'_> {
 }
 
 /// Whether the polynomial through the `values` at a panel's nodes misses those at its two ends.
-fn is_rough(rule: &Gauss, values: &[f64; NODES], [left, right]: [f64; 2]) -> bool {
+fn is_rough(rule: &GaussRule, values: &[f64; NODES], [left, right]: [f64; 2]) -> bool {
     let largest = values.iter().copied().chain([left, right]).fold(0.0, f64::max);
     if largest == 0.0 {
         return false;

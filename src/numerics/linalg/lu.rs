@@ -41,8 +41,7 @@ impl Lu {
     }
 
     /// Factors the n × n matrix with these entries, row after row, in their own memory.
-    // RENAME of_rows -> from_row_major
-    pub fn of_rows(n: usize, pivot: Pivot, entries: Vec<f64>) -> Self {
+    pub fn from_row_major(n: usize, pivot: Pivot, entries: Vec<f64>) -> Self {
         let pivot_rows = Vec::with_capacity(n);
         let mut lu = Self { n, factors: entries, pivot_rows, pivot_floor: 0.0 };
         lu.factor_in_place(pivot);

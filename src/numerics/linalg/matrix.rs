@@ -3,15 +3,13 @@
 use ndarray::Array2;
 
 /// The most rows of a dense matrix, which then takes half a gigabyte.
-// RENAME MOST_ROWS -> MAX_DENSE_ROWS
-pub const MOST_ROWS: usize = 8192;
+pub const MAX_DENSE_ROWS: usize = 8192;
 
 /// A dense real matrix.
 pub type Matrix = Array2<f64>;
 
 /// The n × n matrix with the first n² of these entries, row after row.
-// RENAME square -> square_matrix
-pub fn square(n: usize, entries: &[f64]) -> Matrix {
+pub fn square_matrix(n: usize, entries: &[f64]) -> Matrix {
     Matrix::from_shape_vec((n, n), entries[..n * n].to_vec()).unwrap_or_default()
 }
 

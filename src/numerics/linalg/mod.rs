@@ -11,6 +11,6 @@ mod spectrum;
 
 pub use inverse_iteration::{eigenvalue_near, null_vector};
 pub use lu::{Lu, Pivot, determinant};
-pub use matrix::{MOST_ROWS, Matrix, dot, square};
+pub use matrix::{MAX_DENSE_ROWS, Matrix, dot, square_matrix};
 pub use rustfft::num_complex::Complex64 as Complex;
 pub use spectrum::{balanced, complex_eigenvalues, eigenvalues};

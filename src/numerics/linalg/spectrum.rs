@@ -9,7 +9,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::Complex;
-use super::matrix::{Matrix, square};
+use super::matrix::{Matrix, square_matrix};
 use crate::execution::task;
 use crate::numerics::hessenberg;
 
@@ -60,7 +60,7 @@ pub fn balanced(a: &Matrix) -> Matrix {
             break;
         }
     }
-    square(n, &entries)
+    square_matrix(n, &entries)
 }
 
 /// All eigenvalues, in no particular order. `None` if an entry is not finite or the iteration fails.

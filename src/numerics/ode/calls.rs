@@ -1,6 +1,6 @@
 //! How the solver calls a system: a failed evaluation rejects a step, and most flows have no events.
 
-use crate::numerics::system::{Margin, Stop, System};
+use crate::numerics::system::{Breakpoint, EventFunction, System};
 
 /// The rates in their present form, also beyond a threshold. They are NaN where they do not exist.
 #[inline]
@@ -12,12 +12,12 @@ pub fn rates(flow: &mut (impl System + ?Sized), t: f64, y: &[f64], out: &mut [f6
 
 /// Where a step from `t` has to end: the next breakpoint, or else `limit`.
 #[inline]
-pub fn next_breakpoint(flow: &mut (impl System + ?Sized), t: f64, limit: f64) -> Stop {
-    flow.events().map_or(Stop::at(limit), |events| events.next_breakpoint(t, limit))
+pub fn next_breakpoint(flow: &mut (impl System + ?Sized), t: f64, limit: f64) -> Breakpoint {
+    flow.events().map_or(Breakpoint::at(limit), |events| events.next_breakpoint(t, limit))
 }
 
 /// The event function of each threshold.
-pub fn event_functions(flow: &mut (impl System + ?Sized), t: f64, y: &[f64]) -> Vec<Margin> {
+pub fn event_functions(flow: &mut (impl System + ?Sized), t: f64, y: &[f64]) -> Vec<EventFunction> {
     let switching = flow.events().and_then(|events| events.switching());
     switching.map_or(Vec::new(), |switching| switching.event_functions(t, y))
 }

@@ -23,8 +23,7 @@ const NEGATIVITY_TOLERANCE: f64 = 1e-9;
 /// `fill(σ, matrix)` sets the matrix to σ − A. `vector` starts as a positive guess at the
 /// eigenvector, one unknown after another, and ends as the last iterate. `scale` is a typical rate,
 /// to which the tolerances refer where the eigenvalue is smaller.
-// RENAME principal_of_tridiagonal -> principal_eigenvalue_of_tridiagonal
-pub fn principal_of_tridiagonal(
+pub fn principal_eigenvalue_of_tridiagonal(
     vector: &mut [f64],
     len: usize,
     scale: f64,
@@ -90,7 +89,7 @@ mod tests {
         };
         // On n cells, the eigenvalues of the stencil (1, −2, 1) are 2·cos(kπ/(n + 1)) − 2.
         let expected = 2.0 * (std::f64::consts::PI / 51.0).cos() - 2.0;
-        let found = principal_of_tridiagonal(&mut [1.0; 50], 50, 1.0, fill);
+        let found = principal_eigenvalue_of_tridiagonal(&mut [1.0; 50], 50, 1.0, fill);
         assert_close(found, expected, 1e-11);
     }
 }

@@ -35,8 +35,7 @@ type SmallVector = [f64; MAX_SMALL_ROWS];
 type SmallMatrix = [SmallVector; MAX_SMALL_ROWS];
 
 /// The logarithm of the spectral radius of an irreducible matrix.
-// RENAME log_radius -> log_spectral_radius
-pub fn log_radius(entries: &Array2<LogScaled>) -> f64 {
+pub fn log_spectral_radius(entries: &Array2<LogScaled>) -> f64 {
     match radius_by_noda(entries) {
         Some(radius) => radius.ln(),
         None => log_radius_by_eigenvalues(entries),
@@ -182,7 +181,7 @@ mod tests {
         // For two stages that alternate, the radius is the geometric mean of the two entries.
         let zero = LogScaled::from(0.0);
         let entries = array![[zero, LogScaled::exp(3000.0) * 4.0.into()], [0.25.into(), zero]];
-        assert_close(log_radius(&entries), 1500.0, 1e-14);
+        assert_close(log_spectral_radius(&entries), 1500.0, 1e-14);
     }
 
     #[test]

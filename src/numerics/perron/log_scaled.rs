@@ -27,8 +27,7 @@ impl LogScaled {
     }
 
     /// The same number with a factor of ±1, so that a product of many cannot overflow.
-    // RENAME tidy -> normalised
-    pub fn tidy(self) -> Self {
+    pub fn normalised(self) -> Self {
         if self.factor.is_normal() {
             Self { factor: self.factor.signum(), exponent: self.log() }
         } else {

@@ -16,15 +16,14 @@ mod banded;
 mod dense;
 mod log_scaled;
 
-pub use banded::principal_of_tridiagonal;
-pub use dense::log_radius;
+pub use banded::principal_eigenvalue_of_tridiagonal;
+pub use dense::log_spectral_radius;
 pub use log_scaled::LogScaled;
 
 /// The transitive closure of the graph on `n` vertices with the edges `has_edge(from, to)`, by
 /// Warshall's algorithm. The entry `[to][from]` says whether a path leads from `from` to `to`. Each
 /// vertex reaches itself.
-// RENAME reached -> reachability
-pub fn reached(n: usize, has_edge: impl Fn(usize, usize) -> bool) -> Vec<Vec<bool>> {
+pub fn reachability(n: usize, has_edge: impl Fn(usize, usize) -> bool) -> Vec<Vec<bool>> {
     let mut has_path = vec![vec![false; n]; n];
     for to in 0..n {
         for from in 0..n {

@@ -2,17 +2,15 @@
 //!
 //! One at a known time is a breakpoint. One at a threshold g(t, u) = 0 is found as a root of the event
 //! function g. Between them the solver sees one smooth piece of the flow, continued beyond its region.
-
-// RENAME Stop -> Breakpoint
 /// A place that a step must not pass. If the rates jump there, they have their old form up to
 /// `before` and the new one from `after`, which is a few units in the last place later.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Stop {
+pub struct Breakpoint {
     pub before: f64,
     pub after: f64,
 }
 
-impl Stop {
+impl Breakpoint {
     /// A breakpoint at which nothing jumps.
     pub fn at(place: f64) -> Self {
         Self { before: place, after: place }
@@ -27,11 +25,9 @@ impl Stop {
         0.5 * (self.before + self.after)
     }
 }
-
-// RENAME Margin -> EventFunction
 /// An event function at one state. It is positive while the flow keeps its present form.
 #[derive(Clone, Copy, Debug)]
-pub struct Margin {
+pub struct EventFunction {
     pub value: f64,
     /// The rate at which the value changes, or 0 if that is not known.
     pub rate: f64,
@@ -63,7 +59,7 @@ pub struct Saltation {
 
 pub trait Events {
     /// Where a step from `t` has to end: the next breakpoint, or else `limit`.
-    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Stop;
+    fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint;
 
     /// Sets an unknown that reaches 0 in finite time to that, with any perturbation of it in `u`.
     fn set_to_zero(&self, u: &mut [f64], unknown: usize);
@@ -79,7 +75,7 @@ pub trait Switching {
     fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side>;
 
     /// The event function of each threshold.
-    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<Margin>;
+    fn event_functions(&mut self, t: f64, u: &[f64]) -> Vec<EventFunction>;
 
     /// Gives the rates the form that holds from here on: at the start, after a jump in time, or on
     /// the threshold that was `reached`. A system that carries perturbations in `u` applies the

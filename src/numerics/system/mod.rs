@@ -10,7 +10,7 @@ mod info;
 mod invariants;
 mod jacobian;
 
-pub use events::{Events, Margin, Saltation, Side, Stop, Switching};
+pub use events::{Breakpoint, EventFunction, Events, Saltation, Side, Switching};
 pub use info::{Clock, Info, ROUND_OFF, Variable};
 pub use invariants::Totals;
 pub use jacobian::{Jacobian, StructuredJacobian};

@@ -7,19 +7,19 @@ use super::sources::Sources;
 use crate::discretize::line::grid::End;
 use crate::execution::task;
 use crate::experiment::Boundary;
-use crate::numerics::convolve::{Beyond, Edge, Padding, Reach};
+use crate::numerics::convolve::{Edge, Extension, Padding, Reach};
 
 /// A far end has no more ghost cells than twice the line's length, or than this if it is more. That
 /// bounds the work on a fat-tailed kernel.
 const MAX_FAR_GHOSTS: f64 = 65536.0;
 
 /// What lies beyond an end of the line, for the recursions that need no frame.
-pub fn beyond(end: End) -> Beyond {
+pub fn beyond(end: End) -> Extension {
     match end {
-        End::Far => Beyond::Same,
-        End::Mirror | End::Edge(Boundary::Reflecting) => Beyond::Image,
-        End::Edge(Boundary::Periodic) => Beyond::Ring,
-        End::Edge(_) => Beyond::Nothing,
+        End::Far => Extension::Constant,
+        End::Mirror | End::Edge(Boundary::Reflecting) => Extension::Reflected,
+        End::Edge(Boundary::Periodic) => Extension::Periodic,
+        End::Edge(_) => Extension::Zero,
     }
 }
 
@@ -68,7 +68,7 @@ impl Frame {
 
     /// The number of cells, with ghosts and padding.
     pub fn padded_len(&self) -> usize {
-        self.padding.total
+        self.padding.padded_len
     }
 
     fn has_ghosts(&self) -> bool {

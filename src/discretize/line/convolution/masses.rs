@@ -6,7 +6,7 @@
 
 use super::frame::{Frame, PaddedLine};
 use super::sources::Sources;
-use crate::numerics::convolve::Exponential;
+use crate::numerics::convolve::ExponentialKernel;
 
 /// Above this rate per cell the correction would cancel too many digits.
 const MAX_RATE: f64 = 6.0;
@@ -26,7 +26,8 @@ impl Rescaling {
     fn new(rate: f64) -> Self {
         let factor = (0.5 * rate).sinh() / (0.5 * rate);
         let central_mass = -(-0.5 * rate).exp_m1();
-        let central_weight = Exponential { gamma: false, fraction: 0.0 }.weight(rate, 0);
+        let central_weight =
+            ExponentialKernel { is_double_gamma: false, fractional_shift: 0.0 }.weight(rate, 0);
         Self { rate, factor, correction: central_mass - factor * central_weight }
     }
 }

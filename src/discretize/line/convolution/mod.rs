@@ -11,4 +11,4 @@ mod rows;
 mod shared;
 mod sources;
 
-pub use operator::{Manner, Spreader};
+pub use operator::{ConvolutionMode, ConvolutionOperator};

@@ -20,8 +20,10 @@ use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::experiment::Shape;
 use crate::expr::Column;
-use crate::model::kernel::{Dispersal, Kernel, Profile, rate_per_cell};
-use crate::numerics::convolve::{Exponential, Reach, Varying, spread_laplace, spread_rows};
+use crate::model::kernel::{CompiledKernel, EvaluatedKernel, Profile, rate_per_cell};
+use crate::numerics::convolve::{
+    ExponentialKernel, Reach, VaryingRateConvolution, convolve_by_rows, convolve_laplace,
+};
 
 /// Sources that are all below this belong to a rare invader.
 const RARE_DENSITY: f64 = 1e-25;
@@ -47,23 +49,20 @@ const ROW_CELLS_PER_COST: f64 = 2.0;
 
 /// What a convolution moves.
 #[derive(Clone, Copy, Default, PartialEq)]
-// RENAME Manner -> ConvolutionMode
-pub enum Manner {
+pub enum ConvolutionMode {
     /// Densities, which are values at the centres of the cells.
     #[default]
     Densities,
     /// Individuals, who leave from the centre of a cell and belong to the one that they land in.
     Individuals,
     /// Densities on a ring, of which the rare ones are multiplied by e^(−sx) with this s.
-    // RENAME Tilted -> ExponentiallyWeighted
-    Tilted(f64),
+    ExponentiallyWeighted(f64),
 }
 
 /// Applies one kernel on a grid, and keeps its weights and buffers from call to call.
-// RENAME Spreader -> ConvolutionOperator
-pub struct Spreader<'a> {
+pub struct ConvolutionOperator<'a> {
     /// The kernel.
-    compiled: &'a Dispersal,
+    compiled: &'a CompiledKernel,
     /// The model's parameters.
     params: Vec<f64>,
     /// Whether the sources are individuals, whose weights are the kernel's masses over the cells.
@@ -73,7 +72,7 @@ pub struct Spreader<'a> {
     /// The kernel that all sources shared in the last call, if they did.
     shared: Option<SharedKernel>,
     /// The state of the interpolation across rates.
-    interpolation: Varying,
+    interpolation: VaryingRateConvolution,
     /// A mirror has images of the sources within so many lengths of the kernel's core.
     image_cores: f64,
     /// The buffers of the padded line.
@@ -85,14 +84,11 @@ pub struct Spreader<'a> {
     /// The method of the last call.
     pub method: ConvolutionMethod,
     /// The least width that the kernel has had, in cells.
-    // RENAME narrowest -> min_width
-    pub narrowest: f64,
+    pub min_width: f64,
     /// The number of cells that the last call could carry someone across, with nobody landing between.
-    // RENAME leap -> max_jump
-    pub leap: f64,
+    pub max_jump: f64,
     /// The number of cells within which nearly everyone landed in the last call.
-    // RENAME core -> core_reach
-    pub core: f64,
+    pub core_reach: f64,
 }
 
 /// How one call lays its kernels on the padded line.
@@ -107,32 +103,35 @@ struct Layout {
     needs_masses: bool,
 }
 
-impl<'a> Spreader<'a> {
+impl<'a> ConvolutionOperator<'a> {
     /// The operator of a kernel under these parameters. At first it moves densities.
-    pub fn new(compiled: &'a Dispersal, params: &[f64]) -> Self {
+    pub fn new(compiled: &'a CompiledKernel, params: &[f64]) -> Self {
         Self {
             compiled,
             params: params.to_vec(),
             moves_individuals: false,
             ring: None,
             shared: None,
-            interpolation: Varying::default(),
+            interpolation: VaryingRateConvolution::default(),
             image_cores: 1.0,
             line: PaddedLine::default(),
             padded_fields: Vec::new(),
             cost: 1.0,
             method: ConvolutionMethod::Unused,
-            narrowest: f64::INFINITY,
-            leap: 0.0,
-            core: 0.0,
+            min_width: f64::INFINITY,
+            max_jump: 0.0,
+            core_reach: 0.0,
         }
     }
 
     /// Sets what the operator moves.
-    // RENAME set_manner -> set_mode
-    pub fn set_manner(&mut self, mode: Manner) {
-        self.moves_individuals = mode == Manner::Individuals;
-        self.ring = if let Manner::Tilted(s) = mode { Some(Ring::new(s)) } else { None };
+    pub fn set_mode(&mut self, mode: ConvolutionMode) {
+        self.moves_individuals = mode == ConvolutionMode::Individuals;
+        self.ring = if let ConvolutionMode::ExponentiallyWeighted(s) = mode {
+            Some(Ring::new(s))
+        } else {
+            None
+        };
     }
 
     /// Whether the exponential weight is so steep that the kernel's moment generating function diverges.
@@ -153,8 +152,7 @@ impl<'a> Spreader<'a> {
     /// Writes into `out` what lands when the amounts in `source` disperse at the time `t`.
     ///
     /// `fields` are the kernel's fields in each cell, of which the last is the shift.
-    // RENAME spread -> apply
-    pub fn spread(
+    pub fn apply(
         &mut self,
         grid: &Grid,
         t: f64,
@@ -167,12 +165,12 @@ impl<'a> Spreader<'a> {
         };
         // Some cells have been cut, so the convolution is done on the grid that they were cut from. Each
         // of its cells takes the fields of the cut cell that gives it most.
-        let (gathered, donors) = origin.gather(grid, source);
+        let (gathered, donors) = origin.to_uncut(grid, source);
         let gather_field = |field: &Column| donors.iter().map(|&cell| field.at(cell)).collect();
         let field_values: Vec<Vec<f64>> = fields.iter().map(gather_field).collect();
         let mut landed = vec![0.0; gathered.len()];
-        self.spread(&origin.even, t, &gathered, &with_values(fields, &field_values), &mut landed)?;
-        origin.scatter(grid, &landed, out);
+        self.apply(&origin.uncut, t, &gathered, &with_values(fields, &field_values), &mut landed)?;
+        origin.interpolate_from_uncut(grid, &landed, out);
         Ok(())
     }
 
@@ -194,12 +192,12 @@ impl<'a> Spreader<'a> {
             && peak(source) < RARE_DENSITY
         {
             let kernels = if self.shared.is_some() { Kernels::Shared } else { Kernels::PerSource };
-            let kernel_with = |fields: &[f64]| self.compiled.with(&self.params, fields);
+            let kernel_with = |fields: &[f64]| self.compiled.with_fields(&self.params, fields);
             return Ok(ring.convolve(&sources, kernels, kernel_with, out)?);
         }
         if let Some(rate) = self.unshifted_laplace_rate() {
             self.method = ConvolutionMethod::Recursions;
-            spread_laplace(rate_per_cell(rate, grid.spacing), grid.ends.map(beyond), source, out);
+            convolve_laplace(rate_per_cell(rate, grid.spacing), grid.ends.map(beyond), source, out);
         } else {
             self.convolve_padded(&sources, reach, out)?;
             while self.needs_more_images(&sources, out[0]) {
@@ -258,9 +256,13 @@ impl<'a> Spreader<'a> {
     }
 
     /// The kernel of the source in one cell.
-    fn kernel_at(&self, sources: &Sources, t: f64, cell: usize) -> Result<Kernel, Halt> {
-        self.compiled.with(&self.params, &sources.fields_at(cell)).map_err(|problem| {
-            Halt::failed(KernelDiagnostic::InvalidAtSource { t, x: sources.grid.at[cell], problem })
+    fn kernel_at(&self, sources: &Sources, t: f64, cell: usize) -> Result<EvaluatedKernel, Halt> {
+        self.compiled.with_fields(&self.params, &sources.fields_at(cell)).map_err(|problem| {
+            Halt::failed(KernelDiagnostic::InvalidAtSource {
+                t,
+                x: sources.grid.centres[cell],
+                problem,
+            })
         })
     }
 
@@ -289,12 +291,12 @@ impl<'a> Spreader<'a> {
 
     /// Records the width, the jump and the core of the shared kernel or of the `extreme_kernels`, and
     /// returns their greatest reach.
-    fn measure(&mut self, sources: &Sources, extreme_kernels: &[Kernel]) -> Reach {
+    fn measure(&mut self, sources: &Sources, extreme_kernels: &[EvaluatedKernel]) -> Reach {
         let h = sources.grid.spacing;
         let shift_varies = self.shift_varies(sources);
         let shared_kernel = self.shared.as_ref().map(|shared| &shared.kernel);
         let mut widest = Reach { core: 0.0, full: 0.0 };
-        self.leap = 0.0;
+        self.max_jump = 0.0;
         for kernel in extreme_kernels.iter().chain(shared_kernel) {
             let reach = kernel.reach(h);
             let shift = (kernel.shift / h).abs();
@@ -304,10 +306,11 @@ impl<'a> Spreader<'a> {
             widest.full = widest.full.max(reach.full + unshared_shift);
             // A custom kernel may be 0 between its peaks, and individuals land here and there.
             let may_leave_gaps = kernel.profile() == Profile::Custom || self.moves_individuals;
-            self.leap = self.leap.max(if may_leave_gaps { shift + reach.core } else { shift });
-            self.narrowest = self.narrowest.min(kernel.width() / h);
+            self.max_jump =
+                self.max_jump.max(if may_leave_gaps { shift + reach.core } else { shift });
+            self.min_width = self.min_width.min(kernel.width() / h);
         }
-        self.core = widest.core;
+        self.core_reach = widest.core;
         if self.moves_individuals {
             // Beyond the core, the probability that an individual lands is lost in round-off.
             widest.full = widest.core;
@@ -373,10 +376,11 @@ impl<'a> Spreader<'a> {
             && let Some((form, rate)) = shared.kernel.profile().recursion(h, fraction)
         {
             self.method = ConvolutionMethod::Recursions;
-            form.spread(rate, &line.sources, &mut line.landed, &mut line.scratch);
+            form.convolve(rate, &line.sources, &mut line.landed, &mut line.scratch);
             return;
         }
-        let weights = if self.moves_individuals { Kernel::masses } else { Kernel::weights };
+        let weights =
+            if self.moves_individuals { EvaluatedKernel::masses } else { EvaluatedKernel::weights };
         let stencil =
             shared.stencil(layout.reach.full, layout.frame.padded_len(), |kernel, max_offset| {
                 weights(kernel, h, fraction, max_offset)
@@ -387,7 +391,7 @@ impl<'a> Spreader<'a> {
             ConvolutionMethod::DirectSum
         };
         self.cost = 1.0 + (layout.reach.full / STENCIL_CELLS_PER_COST).min(MAX_STENCIL_COST);
-        stencil.spread(&line.sources, &mut line.landed);
+        stencil.convolve(&line.sources, &mut line.landed);
     }
 
     /// Applies each source's own kernel to the padded line.
@@ -402,7 +406,10 @@ impl<'a> Spreader<'a> {
             (shape @ (Shape::Laplace | Shape::DoubleGamma), Some(fraction))
                 if !layout.needs_masses =>
             {
-                let form = Exponential { gamma: shape == Shape::DoubleGamma, fraction };
+                let form = ExponentialKernel {
+                    is_double_gamma: shape == Shape::DoubleGamma,
+                    fractional_shift: fraction,
+                };
                 self.interpolate_across_rates(sources, form);
                 Ok(())
             }
@@ -411,7 +418,7 @@ impl<'a> Spreader<'a> {
     }
 
     /// Applies exponential kernels of this `form` whose rate, the first field, varies.
-    fn interpolate_across_rates(&mut self, sources: &Sources, form: Exponential) {
+    fn interpolate_across_rates(&mut self, sources: &Sources, form: ExponentialKernel) {
         self.method = ConvolutionMethod::InterpolatedRecursions;
         self.cost = INTERPOLATION_COST;
         let h = sources.grid.spacing;
@@ -422,7 +429,7 @@ impl<'a> Spreader<'a> {
             last_rate = if source == 0.0 { last_rate } else { rate_per_cell(*rate, h) };
             *rate = last_rate;
         }
-        self.interpolation.spread(form, rates, &self.line.sources, &mut self.line.landed);
+        self.interpolation.convolve(form, rates, &self.line.sources, &mut self.line.landed);
     }
 
     /// Makes and adds up the weights of each source, on all cores.
@@ -440,6 +447,6 @@ impl<'a> Spreader<'a> {
             reach: layout.reach,
             shared_fraction: layout.shared_fraction,
         };
-        spread_rows(&self.line.sources, &mut self.line.landed, || rows.row_maker())
+        convolve_by_rows(&self.line.sources, &mut self.line.landed, || rows.row_maker())
     }
 }

@@ -5,7 +5,7 @@
 
 use super::sources::Sources;
 use crate::execution::simd::peak;
-use crate::model::kernel::{CellWeights, Kernel};
+use crate::model::kernel::{CellWeights, EvaluatedKernel};
 
 /// Weights below this fraction of the largest are lost in round-off, and are left out.
 const NEGLIGIBLE: f64 = 1e-18;
@@ -24,7 +24,7 @@ struct Row {
 
 impl Row {
     /// The row of a kernel with these `fields`, on a ring of so many `cells` of width `h`.
-    fn new(kernel: &Kernel, fields: Vec<f64>, h: f64, s: f64, cells: usize) -> Self {
+    fn new(kernel: &EvaluatedKernel, fields: Vec<f64>, h: f64, s: f64, cells: usize) -> Self {
         let shift = kernel.shift / h;
         let CellWeights { first, mut weights } =
             kernel.weights(h, shift - shift.floor(), MAX_OFFSET);
@@ -96,7 +96,7 @@ impl Ring {
         &mut self,
         sources: &Sources,
         kernels: Kernels,
-        kernel_with: impl Fn(&[f64]) -> Result<Kernel, E>,
+        kernel_with: impl Fn(&[f64]) -> Result<EvaluatedKernel, E>,
         out: &mut [f64],
     ) -> Result<(), E> {
         let cells = sources.values.len();

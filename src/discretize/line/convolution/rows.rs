@@ -8,7 +8,7 @@ use crate::diagnostic::kernel::KernelDiagnostic;
 use crate::execution::simd::{least, sum};
 use crate::execution::task;
 use crate::expr::{BLOCK, Column, Machine};
-use crate::model::kernel::{Dispersal, Profile};
+use crate::model::kernel::{CompiledKernel, Profile};
 use crate::numerics::convolve::Reach;
 
 /// A shift is cut to so many cells, which leaves any line and can still be counted exactly.
@@ -20,7 +20,7 @@ const MAX_SAMPLED_LENGTHS: f64 = 4.0;
 /// What the weights of each source of a padded line are made from.
 pub struct Rows<'a> {
     /// The kernel.
-    pub compiled: &'a Dispersal,
+    pub compiled: &'a CompiledKernel,
     /// The model's parameters.
     pub params: &'a [f64],
     /// The kernel's fields on the padded line, of which the last is the shift.
@@ -74,7 +74,8 @@ impl RowMaker<'_> {
         let shift = self.rows.shared_fraction.unwrap_or(source_shift);
         let fraction = shift - shift.floor();
         let first = if self.rows.moves_individuals {
-            let masses = compiled.with(params, &self.fields)?.masses(h, fraction, padded_len);
+            let masses =
+                compiled.with_fields(params, &self.fields)?.masses(h, fraction, padded_len);
             *weights = masses.weights;
             masses.first
         } else {

@@ -1,7 +1,7 @@
 //! A kernel that all sources share, and its weights, which are kept while its fields stay the same.
 
 use crate::execution::task;
-use crate::model::kernel::{CellWeights, Kernel};
+use crate::model::kernel::{CellWeights, EvaluatedKernel};
 use crate::numerics::convolve::Stencil;
 
 /// The kernel of all the sources.
@@ -9,7 +9,7 @@ pub struct SharedKernel {
     /// The values of the fields that it was made from.
     pub fields: Vec<f64>,
     /// The kernel itself.
-    pub kernel: Kernel,
+    pub kernel: EvaluatedKernel,
     /// Its weights, once they have been needed.
     cached: Option<CachedStencil>,
 }
@@ -23,7 +23,7 @@ struct CachedStencil {
 }
 
 impl SharedKernel {
-    pub fn new(fields: Vec<f64>, kernel: Kernel) -> Self {
+    pub fn new(fields: Vec<f64>, kernel: EvaluatedKernel) -> Self {
         Self { fields, kernel, cached: None }
     }
 
@@ -35,7 +35,7 @@ impl SharedKernel {
         &mut self,
         reach: f64,
         len: usize,
-        weights: impl FnOnce(&Kernel, usize) -> CellWeights,
+        weights: impl FnOnce(&EvaluatedKernel, usize) -> CellWeights,
     ) -> &mut Stencil {
         self.cached.take_if(|cached| (cached.max_offset as f64) < reach.min(len as f64));
         let cached = self.cached.get_or_insert_with(|| {

@@ -1,11 +1,11 @@
 //! One pass of a pipeline over the cells of a grid, and the slots in which it leaves values for the
 //! later steps.
 
-use crate::discretize::line::grid::Moment;
+use crate::discretize::line::grid::GridState;
 use crate::execution::simd::prefetch;
 use crate::execution::strips;
 use crate::expr::{BLOCK, Column, Machine};
-use crate::model::pipeline::{Pass, Source};
+use crate::model::pipeline::{Pass, StepInput};
 
 /// The intermediate results of a pipeline. Each slot is in use either as a profile or as a number.
 pub struct Slots {
@@ -23,14 +23,14 @@ impl Slots {
 
     /// The values of an input of a step, which come from the `state` or from a slot.
     #[inline(always)]
-    pub fn column<'a>(&'a self, source: Source, state: Moment<'a>) -> Column<'a> {
+    pub fn column<'a>(&'a self, source: StepInput, state: GridState<'a>) -> Column<'a> {
         match source {
-            Source::State(species) => Column::Each(state.species(species)),
-            Source::Place => Column::Each(&state.grid.at),
-            Source::Patch => Column::Each(&state.grid.patch),
-            Source::Line(slot) => Column::Each(&self.profiles[slot]),
-            Source::Time => Column::Same(state.t),
-            Source::Number(slot) => Column::Same(self.numbers[slot]),
+            StepInput::State(species) => Column::Each(state.species(species)),
+            StepInput::Place => Column::Each(&state.grid.centres),
+            StepInput::Patch => Column::Each(&state.grid.patch),
+            StepInput::Profile(slot) => Column::Each(&self.profiles[slot]),
+            StepInput::Time => Column::Same(state.t),
+            StepInput::Scalar(slot) => Column::Same(self.numbers[slot]),
         }
     }
 
@@ -59,7 +59,7 @@ pub struct CellPass<'a> {
     /// The results of the earlier steps.
     pub slots: &'a Slots,
     /// The state at which the pipeline is evaluated.
-    pub state: Moment<'a>,
+    pub state: GridState<'a>,
     /// Room for the profiles that the pass keeps.
     pub kept: &'a mut [Vec<f64>],
 }
@@ -85,7 +85,7 @@ impl CellPass<'_> {
             #[inline(always)]
             |output, first, values| match kept.get_mut(output) {
                 Some(profile) => copy_dropping_below(values, 0.0, &mut profile[first..]),
-                None => store(pass.outputs[output - pass.kept.len()], first, values),
+                None => store(pass.outputs[output - pass.kept_slots.len()], first, values),
             },
         );
     }
@@ -117,7 +117,8 @@ impl CellPass<'_> {
                 |input| slots.column(pass.inputs[input], state).from(first_cell),
                 #[inline(always)]
                 |output, first, values| {
-                    let threshold = if output < pass.kept.len() { 0.0 } else { drop_threshold };
+                    let threshold =
+                        if output < pass.kept_slots.len() { 0.0 } else { drop_threshold };
                     copy_dropping_below(values, threshold, &mut targets[output][first..]);
                     let next_block = targets[output].get(first + BLOCK..first + 2 * BLOCK);
                     prefetch(next_block.unwrap_or_default());

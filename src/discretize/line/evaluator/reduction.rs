@@ -20,7 +20,7 @@ pub fn reduce(
     arguments: [f64; 2],
 ) -> Result<f64, UndefinedReduction> {
     match field {
-        Field::Mean if grid.is_endless() => Err(UndefinedReduction::MeanOfUnboundedDomain),
+        Field::Mean if grid.is_unbounded() => Err(UndefinedReduction::MeanOfUnboundedDomain),
         Field::Mean => Ok(grid.mean(values)),
         Field::Total if has_infinite_total(grid, values) => Err(UndefinedReduction::InfiniteTotal),
         Field::Total => Ok(grid.total(values)),
@@ -47,7 +47,7 @@ pub fn reduce(
 /// The ends of the domain that the grid stands for, which may be infinite.
 fn domain_ends(grid: &Grid) -> [f64; 2] {
     let [from, to] = grid.span();
-    if !grid.is_endless() {
+    if !grid.is_unbounded() {
         [from, to]
     } else if grid.is_radial {
         [from, f64::INFINITY]
@@ -66,7 +66,7 @@ fn is_in_domain(grid: &Grid, x: f64) -> bool {
 
 /// Whether the domain is unbounded, and the profile does not vanish at a far end.
 fn has_infinite_total(grid: &Grid, values: &[f64]) -> bool {
-    if !grid.is_endless() {
+    if !grid.is_unbounded() {
         return false;
     }
     let negligible = VANISHING * peak(values);

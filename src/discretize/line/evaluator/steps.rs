@@ -5,12 +5,12 @@ use super::cell_pass::{CellPass, Slots, copy_dropping_below};
 use super::reduction::reduce;
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::UndefinedReduction;
-use crate::discretize::line::convolution::{Manner, Spreader};
-use crate::discretize::line::grid::Moment;
+use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
+use crate::discretize::line::grid::GridState;
 use crate::execution::strips;
 use crate::expr::{BLOCK, Column, Field, Machine};
-use crate::model::kernel::Dispersal;
-use crate::model::pipeline::{Pass, Pipeline, Source, Step, Variation};
+use crate::model::kernel::CompiledKernel;
+use crate::model::pipeline::{Pass, Pipeline, PipelineStep, StepInput, Variation};
 
 /// A step of a pipeline, with its parameters bound.
 enum BoundStep<'a> {
@@ -27,7 +27,7 @@ struct Call<'a> {
     /// What is done with the profile.
     operation: Operation<'a>,
     /// The profile, and then the kernel's varying parameters or the reduction's two numbers.
-    arguments: &'a [Source],
+    arguments: &'a [StepInput],
     /// The slot for the result.
     slot: usize,
 }
@@ -35,7 +35,7 @@ struct Call<'a> {
 /// The operations that read a whole profile.
 enum Operation<'a> {
     /// The convolution with a dispersal kernel.
-    Convolution(Box<Spreader<'a>>),
+    Convolution(Box<ConvolutionOperator<'a>>),
     /// The size of the profile's change across each cell, by which a threshold is softened.
     ChangeAcrossCells,
     /// A function over space, which yields one number.
@@ -60,22 +60,23 @@ pub struct Evaluator<'a> {
     /// The treatment of densities at and below zero.
     pub guard: LowDensityGuard,
     /// Why a function over space had no value in the last run, for the first that had none.
-    // RENAME absent -> undefined
-    pub absent: Option<UndefinedReduction>,
+    pub undefined: Option<UndefinedReduction>,
 }
 
 impl<'a> BoundStep<'a> {
-    fn new(step: &'a Step, kernels: &'a [Dispersal], params: &[f64]) -> Self {
+    fn new(step: &'a PipelineStep, kernels: &'a [CompiledKernel], params: &[f64]) -> Self {
         match step {
-            Step::Pass(pass) if pass.variation == Variation::Uniform => {
+            PipelineStep::Pass(pass) if pass.variation == Variation::Uniform => {
                 Self::Uniform { pass, machine: Machine::new(&pass.tape, params) }
             }
-            Step::Pass(pass) => Self::PerCell { pass, machine: Machine::new(&pass.tape, params) },
-            Step::Call { field, arguments, slot } => {
+            PipelineStep::Pass(pass) => {
+                Self::PerCell { pass, machine: Machine::new(&pass.tape, params) }
+            }
+            PipelineStep::Call { field, arguments, slot } => {
                 let operation = match *field {
-                    Field::Kernel(kernel) => {
-                        Operation::Convolution(Box::new(Spreader::new(&kernels[kernel], params)))
-                    }
+                    Field::Kernel(kernel) => Operation::Convolution(Box::new(
+                        ConvolutionOperator::new(&kernels[kernel], params),
+                    )),
                     Field::Across => Operation::ChangeAcrossCells,
                     reduction => Operation::Reduction(reduction),
                 };
@@ -91,7 +92,7 @@ impl Call<'_> {
     fn run(
         &mut self,
         slots: &mut Slots,
-        state: Moment,
+        state: GridState,
     ) -> Result<Option<UndefinedReduction>, Halt> {
         let grid = state.grid;
         let mut result = std::mem::take(&mut slots.profiles[self.slot]);
@@ -104,7 +105,7 @@ impl Call<'_> {
         match &mut self.operation {
             Operation::Convolution(convolution) => {
                 result.resize(profile.len(), 0.0);
-                convolution.spread(grid, state.t, profile, &arguments[1..], &mut result)?;
+                convolution.apply(grid, state.t, profile, &arguments[1..], &mut result)?;
             }
             Operation::ChangeAcrossCells => {
                 result.resize(profile.len(), 0.0);
@@ -123,7 +124,7 @@ impl Call<'_> {
 
 impl<'a> Evaluator<'a> {
     /// Binds the `params` to a pipeline, whose calls refer to these `kernels`.
-    pub fn new(pipeline: &'a Pipeline, kernels: &'a [Dispersal], params: &[f64]) -> Self {
+    pub fn new(pipeline: &'a Pipeline, kernels: &'a [CompiledKernel], params: &[f64]) -> Self {
         Self {
             steps: pipeline
                 .steps
@@ -133,12 +134,12 @@ impl<'a> Evaluator<'a> {
             slots: Slots::new(pipeline.slots),
             habitat_grid: None,
             guard: LowDensityGuard::default(),
-            absent: None,
+            undefined: None,
         }
     }
 
     /// The convolution operators, one for each call of a kernel.
-    pub fn convolutions(&self) -> impl Iterator<Item = &Spreader<'a>> {
+    pub fn convolutions(&self) -> impl Iterator<Item = &ConvolutionOperator<'a>> {
         self.steps.iter().filter_map(|step| match step {
             BoundStep::Call(Call { operation: Operation::Convolution(convolution), .. }) => {
                 Some(&**convolution)
@@ -148,19 +149,19 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Tells every convolution whether it disperses densities, weighted densities or individuals.
-    pub fn set_manner(&mut self, manner: Manner) {
+    pub fn set_manner(&mut self, manner: ConvolutionMode) {
         for step in &mut self.steps {
             if let BoundStep::Call(call) = step
                 && let Operation::Convolution(convolution) = &mut call.operation
             {
-                convolution.set_manner(manner);
+                convolution.set_mode(manner);
             }
         }
     }
 
     /// Writes the profile of each output into `out`, one after another. Values that are about to
     /// underflow, or that only stem from the guard, become zero.
-    pub fn fill(&mut self, state: Moment, out: &mut [f64]) -> Result<(), Halt> {
+    pub fn fill(&mut self, state: GridState, out: &mut [f64]) -> Result<(), Halt> {
         let cells = state.grid.len();
         let threshold = self.guard.drop_threshold();
         self.run_steps(state, |pass, machine| {
@@ -179,7 +180,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The value of a pipeline with one output, which is a number or lies on a grid of one cell.
-    pub fn value(&mut self, state: Moment) -> Result<f64, Halt> {
+    pub fn value(&mut self, state: GridState) -> Result<f64, Halt> {
         let mut value = f64::NAN;
         self.run(state, |_, _, values| value = values[0])?;
         Ok(value)
@@ -189,7 +190,7 @@ impl<'a> Evaluator<'a> {
     #[inline(always)]
     pub fn run(
         &mut self,
-        state: Moment,
+        state: GridState,
         mut store: impl FnMut(usize, usize, &[f64]),
     ) -> Result<(), Halt> {
         self.run_steps(state, |pass, machine| {
@@ -205,16 +206,16 @@ impl<'a> Evaluator<'a> {
     #[inline(always)]
     fn run_steps(
         &mut self,
-        state: Moment,
+        state: GridState,
         mut run_pass: impl FnMut(CellPass, &mut Machine<BLOCK>),
     ) -> Result<(), Halt> {
         let lifted = self.guard.lift(state.u);
-        let state = Moment { u: lifted.as_deref().unwrap_or(state.u), ..state };
+        let state = GridState { u: lifted.as_deref().unwrap_or(state.u), ..state };
         let cells = state.grid.len();
         let grid_key = Some(GridKey { cells, span: state.grid.span() });
         let knows_habitat = self.habitat_grid == grid_key;
         self.habitat_grid = grid_key;
-        self.absent = None;
+        self.undefined = None;
 
         let slots = &mut self.slots;
         for step in &mut self.steps {
@@ -223,24 +224,27 @@ impl<'a> Evaluator<'a> {
                     machine.run(|input, register| {
                         *register = [slots.column(pass.inputs[input], state).at(0)]
                     });
-                    for (output, &slot) in pass.kept.iter().enumerate() {
+                    for (output, &slot) in pass.kept_slots.iter().enumerate() {
                         slots.numbers[slot] = machine.output(output)[0];
                     }
                 }
                 BoundStep::PerCell { pass, machine } => {
-                    if pass.variation == Variation::Ground && knows_habitat {
+                    if pass.variation == Variation::Habitat && knows_habitat {
                         continue;
                     }
-                    let mut kept: Vec<_> =
-                        pass.kept.iter().map(|&slot| slots.take_profile(slot, cells)).collect();
+                    let mut kept: Vec<_> = pass
+                        .kept_slots
+                        .iter()
+                        .map(|&slot| slots.take_profile(slot, cells))
+                        .collect();
                     run_pass(CellPass { pass, slots, state, kept: &mut kept }, machine);
-                    for (&slot, profile) in pass.kept.iter().zip(kept) {
+                    for (&slot, profile) in pass.kept_slots.iter().zip(kept) {
                         slots.profiles[slot] = profile;
                     }
                 }
                 BoundStep::Call(call) => {
                     let undefined = call.run(slots, state)?;
-                    self.absent = self.absent.or(undefined);
+                    self.undefined = self.undefined.or(undefined);
                 }
             }
         }

@@ -14,11 +14,11 @@ use super::two_point::{FaceCoefficients, HalfCell};
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::{DiffusiveTerm, LineDiagnostic};
 use crate::discretize::line::evaluator::Evaluator;
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::{all_sound, larger, peak};
 use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::Case;
-use crate::model::compiled::Fluxes;
+use crate::model::compiled::VaryingFluxes;
 use crate::model::tiny::NEAR_ZERO;
 
 /// A motility counts as at least this share of that across the face, because it is divided by.
@@ -88,7 +88,7 @@ impl ExternalInputs {
 /// Its methods name a species by its `index` in the list of those.
 pub struct VaryingCoefficients<'a> {
     /// The compiled expressions.
-    pub fluxes: &'a Fluxes,
+    pub fluxes: &'a VaryingFluxes,
     /// Evaluates the kernels and the functions over space that the expressions call.
     pub calls: Evaluator<'a>,
     /// Counts the evaluations, so that what is derived from the coefficients can be kept between them.
@@ -139,7 +139,11 @@ fn tabulate<'c>(
 impl<'a> VaryingCoefficients<'a> {
     /// Binds the parameters, given the boundary `conditions` of every species. The result is ready
     /// for use after [`Self::regrid`].
-    pub fn new(case: &Case<'a>, fluxes: &'a Fluxes, conditions: &[[BoundaryCondition; 2]]) -> Self {
+    pub fn new(
+        case: &Case<'a>,
+        fluxes: &'a VaryingFluxes,
+        conditions: &[[BoundaryCondition; 2]],
+    ) -> Self {
         let mut node_rules = Vec::new();
         for (&is_signed, &conditions) in case.model.setup.signed.iter().zip(conditions) {
             let least_density = if is_signed { f64::NEG_INFINITY } else { NEAR_ZERO };
@@ -157,10 +161,10 @@ impl<'a> VaryingCoefficients<'a> {
             face_machine: Machine::new(&fluxes.at_faces, &case.values),
             external: ExternalInputs {
                 first_input: face_input_count,
-                forcing: Machine::new(&fluxes.forcing, &case.values),
-                forcing_count: fluxes.forcing.outputs(),
-                habitat_machine: Machine::new(&fluxes.ground, &case.values),
-                habitat: empty_rows(fluxes.ground.outputs()),
+                forcing: Machine::new(&fluxes.time_parts, &case.values),
+                forcing_count: fluxes.time_parts.outputs(),
+                habitat_machine: Machine::new(&fluxes.habitat_parts, &case.values),
+                habitat: empty_rows(fluxes.habitat_parts.outputs()),
             },
             node_rules,
             t: f64::NAN,
@@ -175,15 +179,15 @@ impl<'a> VaryingCoefficients<'a> {
     /// Lays the nodes on a new grid, and evaluates the habitat there.
     pub fn regrid(&mut self, grid: &Grid) {
         let cells = grid.len();
-        let (outer_positions, outer_widths) = if grid.is_ring() {
-            ([grid.at[cells - 1], grid.at[0]], [grid.widths[cells - 1], grid.widths[0]])
+        let (outer_positions, outer_widths) = if grid.is_periodic() {
+            ([grid.centres[cells - 1], grid.centres[0]], [grid.widths[cells - 1], grid.widths[0]])
         } else {
             let inset = BOUNDARY_INSET * grid.spacing;
             ([grid.face(0) + inset, grid.face(cells) - inset], [0.0; 2])
         };
         let with_outer =
             |inner: &[f64], [left, right]: [f64; 2]| [&[left], inner, &[right]].concat();
-        let positions = with_outer(&grid.at, outer_positions);
+        let positions = with_outer(&grid.centres, outer_positions);
         self.node_widths = with_outer(&grid.widths, outer_widths);
         self.inverse_distances =
             self.node_widths.array_windows().map(|[left, right]| 2.0 / (left + right)).collect();
@@ -201,8 +205,8 @@ impl<'a> VaryingCoefficients<'a> {
     }
 
     /// Evaluates the coefficients for this state, unless they are already known for it.
-    pub fn update(&mut self, state: Moment) -> Result<(), Halt> {
-        if self.fluxes.is_lasting && !self.t.is_nan() {
+    pub fn update(&mut self, state: GridState) -> Result<(), Halt> {
+        if self.fluxes.is_constant_in_time && !self.t.is_nan() {
             return Ok(());
         }
         let mut has_changed = self.t != state.t;
@@ -277,7 +281,7 @@ impl<'a> VaryingCoefficients<'a> {
             means.clear();
             means.extend(nodes.iter().zip(&nodes[1..]).map(|(left, right)| 0.5 * (left + right)));
         }
-        let arguments = &self.node_outputs[self.fluxes.movers.len()..];
+        let arguments = &self.node_outputs[self.fluxes.moving_states.len()..];
         for (index, out) in differences.iter_mut().enumerate() {
             let nodes = &arguments[index];
             let changes = nodes.iter().zip(&nodes[1..]).map(|(left, right)| right - left);

@@ -13,7 +13,7 @@
 //!
 //! The pass that measures the error also sets to zero the small negative values that a step leaves.
 
-use crate::discretize::line::grid::Moment;
+use crate::discretize::line::grid::GridState;
 use crate::execution::simd::{larger, peak, reduce, wide};
 use crate::execution::{strips, task};
 use crate::numerics::TINY;
@@ -49,8 +49,7 @@ pub struct ErrorNorm {
     /// The scales of each species.
     pub species: Vec<SpeciesScale>,
     /// The share of the peak below which the caller cuts off the tails after each step.
-    // RENAME cut -> tail_cut
-    pub cut: f64,
+    pub tail_cut: f64,
 }
 
 /// The sizes against which the errors of one species are measured.
@@ -63,8 +62,7 @@ pub struct SpeciesScale {
     /// value is an undershoot.
     pub dies_out: bool,
     /// Whether the species may be negative, or the equations have made it so.
-    // RENAME signed -> is_signed
-    pub signed: bool,
+    pub is_signed: bool,
     /// The first peak density that was not 0.
     pub first_peak: f64,
     /// The highest peak density so far.
@@ -96,7 +94,7 @@ impl SpeciesScale {
             neighbourhood,
             absolute_floor: 0.0,
             dies_out: false,
-            signed: is_signed,
+            is_signed,
             first_peak: 0.0,
             highest_peak: 0.0,
         }
@@ -123,7 +121,7 @@ impl SpeciesScale {
 impl ErrorNorm {
     /// Measures the `error` estimate of a step from `state` to `next`. It also replaces each entry of
     /// `error` by |eᵢ|/(|uᵢ| + floorᵢ), and sets the undershoots in `next` to zero.
-    pub fn measure(&mut self, state: Moment, next: &mut [f64], error: &mut [f64]) -> WorstError {
+    pub fn measure(&mut self, state: GridState, next: &mut [f64], error: &mut [f64]) -> WorstError {
         let cells = state.grid.len();
         let mut worst = WorstError::default();
         let rows = next.chunks_exact_mut(cells).zip(error.chunks_exact_mut(cells));
@@ -169,9 +167,9 @@ impl ErrorNorm {
             tolerance,
             global_floor,
             absolute_floor: scale.absolute_floor,
-            tail_cut_floor: NEAR_TAIL_CUT * self.cut * global_peak.min(scale.first_peak),
+            tail_cut_floor: NEAR_TAIL_CUT * self.tail_cut * global_peak.min(scale.first_peak),
             absolute_undershoot,
-            relative_undershoot: if scale.signed { 0.0 } else { UNDERSHOOT * tolerance },
+            relative_undershoot: if scale.is_signed { 0.0 } else { UNDERSHOOT * tolerance },
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::error_norm::{SpeciesScale, WorstError};
 use crate::diagnostic::line::{LineDiagnostic, Symptom};
-use crate::discretize::line::grid::Moment;
+use crate::discretize::line::grid::GridState;
 use crate::execution::simd::peak;
 
 /// A species blows up if the steps fail while it is at its highest, and it has grown by this factor.
@@ -14,7 +14,7 @@ const BLOW_UP_GROWTH: f64 = 1e3;
 /// A species that blows up is reported at its peak. Otherwise the report gives the cell with the
 /// largest error in the worst neighbourhood, or of several such cells that with the largest density.
 pub fn diagnose(
-    state: Moment,
+    state: GridState,
     names: &[String],
     scales: &[SpeciesScale],
     worst: WorstError,
@@ -45,13 +45,13 @@ pub fn diagnose(
         species: names[species].clone(),
         symptom,
         t: state.t,
-        x: grid.at[cell],
+        x: grid.centres[cell],
         density: u[cell],
     }
 }
 
 /// The species that has grown by the largest factor, among those that count as blowing up.
-fn species_blowing_up(state: Moment, scales: &[SpeciesScale]) -> Option<usize> {
+fn species_blowing_up(state: GridState, scales: &[SpeciesScale]) -> Option<usize> {
     let mut culprit = None;
     let mut largest_growth = 0.0;
     for (species, scale) in scales.iter().enumerate() {

@@ -46,6 +46,6 @@ mod tests;
 mod transport;
 mod two_point;
 
-pub use options::{Accuracy, Steps};
-pub use propagator::Cycle;
+pub use options::{StepSelection, SteppingOptions};
+pub use propagator::GridPropagator;
 pub use transport::Transport;

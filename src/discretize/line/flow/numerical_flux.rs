@@ -79,7 +79,7 @@ impl NumericalFlux {
         let density_may_jump = movement.varies && model.has_borders() && diffuses;
         let varying_index = model
             .varying_fluxes()
-            .and_then(|fluxes| fluxes.movers.iter().position(|&moving| moving == species));
+            .and_then(|fluxes| fluxes.moving_states.iter().position(|&moving| moving == species));
         Self {
             movement,
             varying_index,
@@ -222,7 +222,7 @@ impl NumericalFlux {
             let first = stretch.cells.start.saturating_sub(GHOST_CELLS);
             first..=cells.min(stretch.cells.end + GHOST_CELLS)
         });
-        let faces_per_end = if grid.is_ring() {
+        let faces_per_end = if grid.is_periodic() {
             if grid.origin.is_some() { GHOST_CELLS } else { 0 }
         } else if self.drifts || self.varying_index.is_some() {
             1
@@ -315,7 +315,7 @@ impl NumericalFlux {
             if self.drifts {
                 stencils::add_varying_drift(padded, term(Term::Drift), fluxes);
             }
-            if coefficients.fluxes.steepens[index] {
+            if coefficients.fluxes.has_nonlinear_drift[index] {
                 stencils::add_steepening(padded, term(Term::Steepening)[LEFT], fluxes);
             }
         } else {

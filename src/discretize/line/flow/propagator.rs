@@ -13,11 +13,11 @@ use std::sync::Arc;
 
 use super::stage::StageOperator;
 use super::stepper::Stepper;
-use super::{Accuracy, Steps};
+use super::{StepSelection, SteppingOptions};
 use crate::diagnostic::Halt;
-use crate::discretize::line::convolution::{Manner, Spreader};
+use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
 use crate::discretize::line::evaluator::Evaluator;
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::{all_sound, peak};
 use crate::model::Case;
 
@@ -38,12 +38,11 @@ struct Year<'a> {
 }
 
 /// The operator that takes a state on a grid from one time to the next.
-// RENAME Cycle -> GridPropagator
-pub struct Cycle<'a> {
+pub struct GridPropagator<'a> {
     /// The model and its parameters.
     case: Case<'a>,
     /// The caller's choices for the time steps.
-    options: Accuracy,
+    options: SteppingOptions,
     /// The grid on which the state lies.
     grid: Arc<Grid>,
     /// The stages that are in use.
@@ -61,13 +60,12 @@ pub struct Cycle<'a> {
     /// The work so far: cells times state variables times evaluations, weighted by the method's cost.
     pub work: f64,
     /// How many cells each cell of the grid counts as in the `work`.
-    // RENAME stands_for -> work_per_cell
-    pub stands_for: f64,
+    pub work_per_cell: f64,
 }
 
-impl<'a> Cycle<'a> {
+impl<'a> GridPropagator<'a> {
     /// Binds the stages of a `case` for states on this grid.
-    pub fn new(case: &Case<'a>, grid: &Arc<Grid>, options: Accuracy) -> Self {
+    pub fn new(case: &Case<'a>, grid: &Arc<Grid>, options: SteppingOptions) -> Self {
         Self {
             year: Year { draws: Vec::new(), stages: StageOperator::bind_all(case, grid, &options) },
             case: case.clone(),
@@ -79,14 +77,13 @@ impl<'a> Cycle<'a> {
             intermediate: Vec::new(),
             spare: Vec::new(),
             work: 0.0,
-            stands_for: 1.0,
+            work_per_cell: 1.0,
         }
     }
 
     /// From now on the densities of these rare `species` are e^(−sx) times their profiles on the
     /// grid. The grid must be periodic.
-    // RENAME tilt -> set_exponential_weight
-    pub fn tilt(&mut self, species: &[usize], s: f64) {
+    pub fn set_exponential_weight(&mut self, species: &[usize], s: f64) {
         self.weighted_species = species.to_vec();
         self.decay_rate = s;
         self.cached_years.clear();
@@ -105,8 +102,7 @@ impl<'a> Cycle<'a> {
     }
 
     /// The convolution operators of all stages, one for each call of a kernel.
-    // RENAME spreaders -> convolutions
-    pub fn spreaders(&self) -> impl Iterator<Item = &Spreader<'a>> {
+    pub fn convolutions(&self) -> impl Iterator<Item = &ConvolutionOperator<'a>> {
         self.year.stages.iter().flat_map(StageOperator::convolutions)
     }
 
@@ -124,7 +120,7 @@ impl<'a> Cycle<'a> {
         &mut self,
         (t, limit): (f64, f64),
         u: &[f64],
-        mut steps: Steps,
+        mut steps: StepSelection,
         next: &mut [f64],
     ) -> Result<f64, Halt> {
         if self.case.is_random() {
@@ -144,20 +140,21 @@ impl<'a> Cycle<'a> {
             let outcome = stage.apply(&self.grid, [t, limit], input, &mut steps, output)?;
             end = outcome.end.unwrap_or(end);
 
-            let kernel_cost = stage.convolutions().map(Spreader::cost).fold(1.0, f64::max);
-            let pass_cost = self.stands_for * unknowns as f64 + PASS_OVERHEAD;
+            let kernel_cost =
+                stage.convolutions().map(ConvolutionOperator::cost).fold(1.0, f64::max);
+            let pass_cost = self.work_per_cell * unknowns as f64 + PASS_OVERHEAD;
             self.work += outcome.cost * kernel_cost * pass_cost;
 
             if index < last {
                 swap(&mut self.intermediate, &mut self.spare);
-                if self.options.draws {
+                if self.options.draws_individuals {
                     clear_undershoots(&mut self.intermediate, self.options.tolerance);
                 }
             }
         }
-        if self.options.draws && !all_sound(next) {
+        if self.options.draws_individuals && !all_sound(next) {
             let last_input = if last == 0 { u } else { &self.intermediate };
-            self.check_individual_draws(Moment { grid: &self.grid, t, u: last_input }, next)?;
+            self.check_individual_draws(GridState { grid: &self.grid, t, u: last_input }, next)?;
         }
         Ok(end)
     }
@@ -188,22 +185,23 @@ impl<'a> Cycle<'a> {
     /// If `next` holds a NaN, looks for a draw of individuals with impossible arguments, such as a
     /// negative mean, and refuses it. The last stage computed `next` from `input`.
     #[cold]
-    fn check_individual_draws(&self, input: Moment, next: &[f64]) -> Result<(), Halt> {
+    fn check_individual_draws(&self, input: GridState, next: &[f64]) -> Result<(), Halt> {
         let model = self.case.model;
         let Some(first_nan) = next.iter().position(|value| value.is_nan()) else { return Ok(()) };
-        let (Some(drawn), Some(individuals)) = (&model.drawn, &model.setup.individuals) else {
+        let (Some(drawn), Some(individuals)) = (&model.stochastic_stage, &model.setup.individuals)
+        else {
             return Ok(());
         };
         let params = self.case.in_step(input.t)?.values;
         let mut evaluator = Evaluator::new(&drawn.arguments, &model.kernels, &params);
-        evaluator.set_manner(Manner::Individuals);
+        evaluator.set_manner(ConvolutionMode::Individuals);
         // Each draw has two arguments, and each argument a value in every cell.
         let cells = input.grid.len();
         let mut arguments = vec![0.0; 2 * individuals.draws.len() * cells];
         evaluator.fill(input, &mut arguments)?;
         // A kernel carries the fault to other cells, so the first NaN need not be at its source.
         for cell in std::iter::once(first_nan % cells).chain(0..cells) {
-            let x = Some(input.grid.at[cell]);
+            let x = Some(input.grid.centres[cell]);
             individuals.check(|argument| arguments[argument * cells + cell], input.t, x)?;
         }
         Ok(())

@@ -14,10 +14,10 @@ use super::Transport;
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::LineDiagnostic;
 use crate::discretize::line::evaluator::Evaluator;
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::{larger, reduce};
 use crate::experiment::limits;
-use crate::model::compiled::OnGrid;
+use crate::model::compiled::GridEquations;
 use crate::model::pipeline::Pipeline;
 use crate::numerics::ode::third_order::LargeFlow;
 use crate::numerics::tridiagonal::BlockTridiagonal;
@@ -68,7 +68,7 @@ impl<'a> SemiDiscreteSystem<'a> {
     /// Joins the `transport` to the reactions in `equations`, whose parameters `bind` supplies.
     pub fn new(
         grid: &Arc<Grid>,
-        equations: &'a OnGrid,
+        equations: &'a GridEquations,
         transport: Transport<'a>,
         is_forced: bool,
         bind: impl Fn(&'a Pipeline) -> Evaluator<'a>,
@@ -101,7 +101,7 @@ impl<'a> SemiDiscreteSystem<'a> {
             |derivative: f64| if -derivative < SINGULAR_RATE { -derivative } else { 0.0 };
         let mut fastest = 0.0f64;
         self.diagonal_jacobian.evaluator.run(
-            Moment { grid: &self.grid, t, u },
+            GridState { grid: &self.grid, t, u },
             #[inline(always)]
             |_, _, derivatives| fastest = reduce(derivatives, fastest, decay_rate, larger),
         )?;
@@ -113,9 +113,9 @@ impl LargeFlow for SemiDiscreteSystem<'_> {
     type Error = Halt;
 
     fn rates(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), Halt> {
-        let state = Moment { grid: &self.grid, t, u };
+        let state = GridState { grid: &self.grid, t, u };
         self.reactions.fill(state, out)?;
-        self.transport.add(state, out)
+        self.transport.add_to_rates(state, out)
     }
 
     fn is_forced(&self) -> bool {
@@ -135,11 +135,11 @@ impl LargeFlow for SemiDiscreteSystem<'_> {
             }));
         }
 
-        let state = Moment { grid: &self.grid, t, u };
+        let state = GridState { grid: &self.grid, t, u };
         self.transport.linearise(state)?;
         self.matrices.resize_with(species.len() / n, BlockTridiagonal::default);
         for (members, matrix) in species.chunks(n).zip(&mut self.matrices) {
-            self.transport.start_matrix(&self.grid, members, shift, matrix);
+            self.transport.assemble_matrix(&self.grid, members, shift, matrix);
         }
 
         let ReactionJacobian { evaluator, entries } = match self.coupling {

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use super::semidiscrete::SemiDiscreteSystem;
 use super::stepper::Stepper;
-use super::{Accuracy, Steps, Transport};
+use super::{StepSelection, SteppingOptions, Transport};
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::LineDiagnostic;
-use crate::discretize::line::convolution::{Manner, Spreader};
+use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
 use crate::discretize::line::evaluator::{Evaluator, LowDensityGuard};
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::peak;
 use crate::expr::Machine;
-use crate::model::features::Schedule;
+use crate::model::features::BreakpointSchedule;
 use crate::model::slots::ParameterSlots;
 use crate::model::{Case, compiled};
 
@@ -53,19 +53,19 @@ pub struct StageOutcome {
 
 impl<'a> StageOperator<'a> {
     /// Binds the parameters of a `case` to every stage of its model.
-    pub fn bind_all(case: &Case<'a>, grid: &Arc<Grid>, options: &Accuracy) -> Vec<Self> {
+    pub fn bind_all(case: &Case<'a>, grid: &Arc<Grid>, options: &SteppingOptions) -> Vec<Self> {
         case.model.stages.iter().map(|stage| Self::bind(case, stage, grid, options)).collect()
     }
 
     fn bind(
         case: &Case<'a>,
-        stage: &'a compiled::Stage,
+        stage: &'a compiled::CompiledStage,
         grid: &Arc<Grid>,
-        options: &Accuracy,
+        options: &SteppingOptions,
     ) -> Self {
-        let drawn = case.model.drawn.as_ref().filter(|_| options.draws);
+        let drawn = case.model.stochastic_stage.as_ref().filter(|_| options.draws_individuals);
         let equations = match &stage.softened {
-            Some(softened) if options.softens => softened,
+            Some(softened) if options.softens_thresholds => softened,
             _ => &stage.on_grid,
         };
         let guard = probe_low_densities(case, stage, options);
@@ -74,7 +74,11 @@ impl<'a> StageOperator<'a> {
         let bind_pipeline = |pipeline| {
             let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &params);
             evaluator.guard = guard.clone();
-            let manner = if drawn.is_some() { Manner::Individuals } else { Manner::Densities };
+            let manner = if drawn.is_some() {
+                ConvolutionMode::Individuals
+            } else {
+                ConvolutionMode::Densities
+            };
             evaluator.set_manner(manner);
             evaluator
         };
@@ -86,16 +90,17 @@ impl<'a> StageOperator<'a> {
         let transport = Transport::new(case, options.is_fourth_order, grid);
         let system =
             SemiDiscreteSystem::new(grid, equations, transport, stage.uses_time, bind_pipeline);
-        let schedule = stage.in_time.as_ref().map(|axis| Schedule::new(axis, &case.values));
+        let schedule =
+            stage.time_features.as_ref().map(|axis| BreakpointSchedule::new(axis, &case.values));
         let mut stepper = Box::new(Stepper::new(case, system, schedule, options));
         let scales = stepper.norm.species.iter_mut();
         for ((scale, &negligible), &dies_out) in scales.zip(&negligible).zip(&guard.dies_out) {
-            scale.dies_out = dies_out && options.softens;
+            scale.dies_out = dies_out && options.softens_thresholds;
             scale.absolute_floor = if scale.dies_out { negligible } else { guard.error_floor() };
         }
         stepper.restart(grid);
         let action = match stage.season() {
-            Some(_) => Action::Season { stepper, length: case.season() },
+            Some(_) => Action::Season { stepper, length: case.season_length() },
             None => Action::Flow(stepper),
         };
         Self { action, outputs: stage.outputs }
@@ -110,7 +115,7 @@ impl<'a> StageOperator<'a> {
     }
 
     /// The convolution operators of the equations, and then those of the fluxes' coefficients.
-    pub fn convolutions(&self) -> impl Iterator<Item = &Spreader<'a>> {
+    pub fn convolutions(&self) -> impl Iterator<Item = &ConvolutionOperator<'a>> {
         let (evaluator, transport) = match &self.action {
             Action::Map(evaluator) => (evaluator, None),
             Action::Season { stepper, .. } | Action::Flow(stepper) => {
@@ -123,12 +128,16 @@ impl<'a> StageOperator<'a> {
 
     /// From now on the densities of these `species` are e^(−sx) times their profiles on the grid.
     pub fn set_exponential_weight(&mut self, species: &[usize], s: f64) {
-        let manner = if s == 0.0 { Manner::Densities } else { Manner::Tilted(s) };
+        let manner = if s == 0.0 {
+            ConvolutionMode::Densities
+        } else {
+            ConvolutionMode::ExponentiallyWeighted(s)
+        };
         match &mut self.action {
             Action::Map(evaluator) => evaluator.set_manner(manner),
             Action::Season { stepper, .. } | Action::Flow(stepper) => {
                 stepper.system.reactions.set_manner(manner);
-                stepper.system.transport.tilt(species, s);
+                stepper.system.transport.set_exponential_weight(species, s);
             }
         }
     }
@@ -140,12 +149,12 @@ impl<'a> StageOperator<'a> {
         grid: &Arc<Grid>,
         [t, limit]: [f64; 2],
         u: &[f64],
-        steps: &mut Steps,
+        steps: &mut StepSelection,
         out: &mut [f64],
     ) -> Result<StageOutcome, Halt> {
         match &mut self.action {
             Action::Map(evaluator) => {
-                evaluator.fill(Moment { grid, t, u }, out)?;
+                evaluator.fill(GridState { grid, t, u }, out)?;
                 Ok(StageOutcome { end: None, cost: 1.0 })
             }
             Action::Season { stepper, length } => {
@@ -155,7 +164,7 @@ impl<'a> StageOperator<'a> {
                 Ok(StageOutcome { end: None, cost: std::mem::take(&mut stepper.cost) })
             }
             Action::Flow(stepper) => {
-                let end = if matches!(steps, Steps::Next) {
+                let end = if matches!(steps, StepSelection::Adaptive) {
                     stepper.step(t, limit, u, out)?
                 } else {
                     stepper.restart(grid);
@@ -171,8 +180,8 @@ impl<'a> StageOperator<'a> {
 /// Finds out how the equations of a stage behave at and below zero density.
 fn probe_low_densities(
     case: &Case,
-    stage: &compiled::Stage,
-    options: &Accuracy,
+    stage: &compiled::CompiledStage,
+    options: &SteppingOptions,
 ) -> LowDensityGuard {
     let (typical_densities, typical_x) = &options.typical;
     let mut typical_state = typical_densities.clone();
@@ -189,7 +198,7 @@ fn probe_low_densities(
 
 /// The density below which each species is negligible in the softened equations. A species with no
 /// typical density of its own goes by the largest of the others, or else by 1.
-fn negligible_densities(case: &Case, options: &Accuracy) -> Vec<f64> {
+fn negligible_densities(case: &Case, options: &SteppingOptions) -> Vec<f64> {
     let (typical_densities, _) = &options.typical;
     let largest = peak(typical_densities);
     let fallback = if largest > 0.0 { largest } else { 1.0 };
@@ -204,7 +213,7 @@ fn negligible_densities(case: &Case, options: &Accuracy) -> Vec<f64> {
 
 /// The parameters of a case, followed by those that only softened equations read: the width of the
 /// ramps, and the `negligible` density of each species.
-fn softened_params(case: &Case, options: &Accuracy, negligible: &[f64]) -> Vec<f64> {
+fn softened_params(case: &Case, options: &SteppingOptions, negligible: &[f64]) -> Vec<f64> {
     let mut params = case.values.clone();
     params.resize(ParameterSlots::new(&case.model.setup).padded_len(), 0.0);
     params.push(RAMP_WIDTH * options.tolerance);
@@ -228,14 +237,20 @@ fn integrate_season(
     stepper: &mut Stepper,
     length: f64,
     initial: &[f64],
-    steps: &mut Steps,
+    steps: &mut StepSelection,
     out: &mut [f64],
 ) -> Result<(), Halt> {
-    if let Steps::Given(ends) = steps
+    if let StepSelection::Prescribed(ends) = steps
         && let Some(last_end) = ends.last()
     {
         let stretched: Vec<f64> = ends.iter().map(|end| length * (end / last_end)).collect();
-        return integrate(stepper, [0.0, length], initial, &mut Steps::Given(&stretched), out);
+        return integrate(
+            stepper,
+            [0.0, length],
+            initial,
+            &mut StepSelection::Prescribed(&stretched),
+            out,
+        );
     }
     integrate(stepper, [0.0, length], initial, steps, out)
 }
@@ -246,7 +261,7 @@ fn integrate(
     stepper: &mut Stepper,
     [from, to]: [f64; 2],
     initial: &[f64],
-    steps: &mut Steps,
+    steps: &mut StepSelection,
     out: &mut [f64],
 ) -> Result<(), Halt> {
     let mut t = from;
@@ -255,13 +270,13 @@ fn integrate(
     let mut next = vec![0.0; out.len()];
     for _ in 0..MOST_STEPS {
         t = match steps {
-            Steps::Next => stepper.step(t, to, &u, &mut next)?,
-            Steps::Chosen(ends) => {
+            StepSelection::Adaptive => stepper.step(t, to, &u, &mut next)?,
+            StepSelection::Recorded(ends) => {
                 let end = stepper.step(t, to, &u, &mut next)?;
                 ends.push(end);
                 end
             }
-            Steps::Given(ends) => {
+            StepSelection::Prescribed(ends) => {
                 let end = *ends.split_off_first().unwrap_or(&to);
                 stepper.fixed_step(t, end - t, &u, &mut next)?;
                 end

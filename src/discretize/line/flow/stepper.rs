@@ -14,21 +14,21 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Accuracy;
+use super::SteppingOptions;
 use super::error_norm::{ErrorNorm, SpeciesScale, WorstError};
 use super::failure::diagnose;
 use super::semidiscrete::{Coupling, SemiDiscreteSystem};
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::LineDiagnostic;
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::Case;
-use crate::model::features::Schedule;
+use crate::model::features::BreakpointSchedule;
 use crate::model::movement::Movement;
 use crate::numerics::ode::control::{Controller, Method, Scheme};
 use crate::numerics::ode::third_order::{EXPLICIT_STABILITY_LIMIT, ThirdOrder};
-use crate::numerics::system::Stop;
+use crate::numerics::system::Breakpoint;
 
 /// A neighbourhood of the error norm spans this many length scales, which hold a front.
 const NEIGHBOURHOOD_LENGTHS: f64 = 20.0;
@@ -82,8 +82,7 @@ pub struct Stepper<'a> {
     /// Measures the error of a step.
     pub norm: ErrorNorm,
     /// Selects the length and the scheme of each step.
-    // RENAME control -> controller
-    pub control: Controller,
+    pub controller: Controller,
     /// The cost of the attempts since the caller last reset this, in explicit steps.
     pub cost: f64,
     /// The stages of the two schemes.
@@ -91,7 +90,7 @@ pub struct Stepper<'a> {
     /// The names of the species, for diagnostics.
     names: &'a [String],
     /// Finds the breakpoints in time, if the equations have any.
-    schedule: Option<Schedule>,
+    schedule: Option<BreakpointSchedule>,
     /// Whether the explicit scheme is ruled out.
     is_always_implicit: bool,
     /// The model's time scale.
@@ -119,9 +118,9 @@ struct ImplicitPlan {
 
 /// The cells in a neighbourhood of the error norm, for a species with this `movement`. Its length
 /// scale is the model's, or its own diffusion length √(D·time scale) if that is longer.
-fn neighbourhood_cells(movement: &Movement, grid: &Grid, options: &Accuracy) -> usize {
-    let diffusion_length = (peak(&movement.diffusion) * options.time).sqrt();
-    let cells = NEIGHBOURHOOD_LENGTHS * options.length.max(diffusion_length) / grid.spacing;
+fn neighbourhood_cells(movement: &Movement, grid: &Grid, options: &SteppingOptions) -> usize {
+    let diffusion_length = (peak(&movement.diffusion) * options.time_scale).sqrt();
+    let cells = NEIGHBOURHOOD_LENGTHS * options.length_scale.max(diffusion_length) / grid.spacing;
     let cells = cells.clamp(SMALLEST_NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD) as usize;
     cells.next_multiple_of(NEIGHBOURHOOD_MULTIPLE)
 }
@@ -146,26 +145,27 @@ impl<'a> Stepper<'a> {
     pub fn new(
         case: &Case<'a>,
         system: SemiDiscreteSystem<'a>,
-        schedule: Option<Schedule>,
-        options: &Accuracy,
+        schedule: Option<BreakpointSchedule>,
+        options: &SteppingOptions,
     ) -> Self {
         let mut scales = Vec::new();
         for (movement, &is_signed) in case.movements.iter().zip(&case.model.setup.signed) {
             let neighbourhood = neighbourhood_cells(movement, &system.grid, options);
             scales.push(SpeciesScale::new(neighbourhood, is_signed));
         }
-        let mut controller = Controller::new(FIRST_STEP * options.time, STEPS_BEFORE_TRIAL);
-        controller.scheme = if options.is_implicit { Scheme::Implicit } else { Scheme::Explicit };
+        let mut controller = Controller::new(FIRST_STEP * options.time_scale, STEPS_BEFORE_TRIAL);
+        controller.scheme =
+            if options.is_always_implicit { Scheme::Implicit } else { Scheme::Explicit };
         Self {
             system,
-            norm: ErrorNorm { tolerance: options.tolerance, species: scales, cut: 0.0 },
-            control: controller,
+            norm: ErrorNorm { tolerance: options.tolerance, species: scales, tail_cut: 0.0 },
+            controller,
             cost: 0.0,
             integrator: ThirdOrder::default(),
             names: &case.model.setup.states,
             schedule,
-            is_always_implicit: options.is_implicit,
-            time_scale: options.time,
+            is_always_implicit: options.is_always_implicit,
+            time_scale: options.time_scale,
             longest_step: options.longest_step,
             reaction_stiffness: 0.0,
             tail_step: options.follows_tails.then_some(f64::INFINITY),
@@ -204,7 +204,7 @@ impl<'a> Stepper<'a> {
     pub fn step(&mut self, t: f64, limit: f64, u: &[f64], next: &mut [f64]) -> Result<f64, Halt> {
         let breakpoint = match &mut self.schedule {
             Some(schedule) => schedule.next(t, limit),
-            None => Stop::at(limit),
+            None => Breakpoint::at(limit),
         };
         if t >= breakpoint.before {
             next.copy_from_slice(u);
@@ -214,10 +214,10 @@ impl<'a> Stepper<'a> {
         if self.steps_taken.is_multiple_of(STIFFNESS_INTERVAL) {
             self.reaction_stiffness = self.system.reaction_stiffness(t, u)?;
         }
-        self.system.transport.check(Moment { grid: &self.system.grid, t, u })?;
+        self.system.transport.check_coefficients(GridState { grid: &self.system.grid, t, u })?;
 
         // The attempts borrow the whole stepper, so a copy of the controller directs them.
-        let mut controller = self.control.clone();
+        let mut controller = self.controller.clone();
         let mut attempts = StepAttempts { stepper: self, t, u, next };
         let Some(end) = controller.step(&mut attempts, t, breakpoint.before.min(limit))? else {
             return Err(self.failure(&controller, t, u));
@@ -225,7 +225,7 @@ impl<'a> Stepper<'a> {
 
         let is_implicit = controller.scheme == Scheme::Implicit;
         if is_implicit && self.was_held_back_by_decoupling() {
-            controller.h = DECOUPLED_GROWTH * self.control.h;
+            controller.h = DECOUPLED_GROWTH * self.controller.h;
         }
         let may_try_implicit =
             controller.is_trial_due() && self.steps_taken.is_multiple_of(STEPS_BEFORE_TRIAL);
@@ -233,7 +233,7 @@ impl<'a> Stepper<'a> {
             self.update_tail_step(u, next);
         }
         self.integrator.accept();
-        self.control = controller;
+        self.controller = controller;
         self.steps_taken += 1;
         Ok(end)
     }
@@ -242,7 +242,7 @@ impl<'a> Stepper<'a> {
     fn restart_after_breakpoint(&mut self, t: f64, u: &[f64]) -> Result<(), Halt> {
         self.integrator.restart(u.len());
         self.reaction_stiffness = self.system.reaction_stiffness(t, u)?;
-        self.control.h = self.control.h.min(STEP_AFTER_BREAKPOINT * self.time_scale);
+        self.controller.h = self.controller.h.min(STEP_AFTER_BREAKPOINT * self.time_scale);
         Ok(())
     }
 
@@ -250,7 +250,7 @@ impl<'a> Stepper<'a> {
     fn was_held_back_by_decoupling(&self) -> bool {
         self.system.coupling == Coupling::Decoupled
             && self.last_error.norm < SMALL_DECOUPLED_ERROR
-            && self.last_step < self.control.h
+            && self.last_step < self.controller.h
     }
 
     /// Estimates from the last step how long a step gives the far tails the growth that is allowed.
@@ -264,10 +264,10 @@ impl<'a> Stepper<'a> {
     /// Says why the `controller` has found no step from this state.
     #[cold]
     fn failure(&self, controller: &Controller, t: f64, u: &[f64]) -> Halt {
-        if self.steps_taken == 0 && controller.attempts == self.control.attempts {
+        if self.steps_taken == 0 && controller.attempts == self.controller.attempts {
             return Halt::failed(LineDiagnostic::FirstStepTooShort);
         }
-        let state = Moment { grid: &self.system.grid, t, u };
+        let state = GridState { grid: &self.system.grid, t, u };
         let errors = &self.integrator.error;
         Halt::failed(diagnose(state, self.names, &self.norm.species, self.last_error, errors))
     }
@@ -351,7 +351,7 @@ impl Method for StepAttempts<'_, '_> {
                 stepper.integrator.implicit_step(&mut stepper.system, *t, h, u, next)?;
             }
         }
-        let state = Moment { grid: &stepper.system.grid, t: *t, u };
+        let state = GridState { grid: &stepper.system.grid, t: *t, u };
         stepper.last_error = stepper.norm.measure(state, next, &mut stepper.integrator.error);
         stepper.last_step = h;
         Ok(stepper.last_error.norm)

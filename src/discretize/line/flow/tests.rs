@@ -1,7 +1,7 @@
 //! Tests each transport operator's order of convergence, its conservation of mass, and its Jacobian.
 
 use super::Transport;
-use crate::discretize::line::grid::{Grid, Moment, Segment};
+use crate::discretize::line::grid::{Grid, GridState, Segment};
 use crate::model::Case;
 use crate::model::testing::with_case;
 use crate::numerics::scatter;
@@ -78,7 +78,7 @@ fn on_grid<T>(movement: &str, space: &str, cells: usize, test: impl Fn(&Case, &G
         format!("(model: ReactionDiffusion(rates: (u: 0, v: 0), {movement}), space: ({space}))");
     with_case(&text, |case| {
         let domain = case.domain.unwrap();
-        test(case, &domain.grid(&Segment::all(domain, None).unwrap(), |_| cells))
+        test(case, &domain.grid(&Segment::of_domain(domain, None).unwrap(), |_| cells))
     })
 }
 
@@ -86,7 +86,7 @@ fn on_grid<T>(movement: &str, space: &str, cells: usize, test: impl Fn(&Case, &G
 fn rates(case: &Case, grid: &Grid, fluxes: Fluxes, u: &[f64]) -> Vec<f64> {
     let mut transport = Transport::new(case, fluxes == Fluxes::HighOrder, grid);
     let mut rates = vec![0.0; u.len()];
-    transport.add(Moment { grid, t: 0.0, u }, &mut rates).unwrap();
+    transport.add_to_rates(GridState { grid, t: 0.0, u }, &mut rates).unwrap();
     rates
 }
 
@@ -98,13 +98,13 @@ fn rough_state(cells: usize, seed: u64) -> Vec<f64> {
 /// The largest error in the transport of smooth profiles, away from the ends. The exact value is
 /// −(A·F)′/A, by a central difference of the exact flux.
 fn truncation_error(operator: &Operator, case: &Case, grid: &Grid, fluxes: Fluxes) -> f64 {
-    let points = || grid.at.iter().map(|&x| Point::smooth(x));
+    let points = || grid.centres.iter().map(|&x| Point::smooth(x));
     let state: Vec<f64> = points().map(|p| p.u).chain(points().map(|p| p.v)).collect();
-    let total_flux = |x: f64| grid.girth(x) * (operator.flux)(Point::smooth(x));
+    let total_flux = |x: f64| grid.face_area(x) * (operator.flux)(Point::smooth(x));
     let mut largest = 0.0f64;
-    for (rate, &x) in rates(case, grid, fluxes, &state).into_iter().zip(&grid.at) {
+    for (rate, &x) in rates(case, grid, fluxes, &state).into_iter().zip(&grid.centres) {
         if (1.5..2.5).contains(&x) {
-            let exact = (total_flux(x - 1e-5) - total_flux(x + 1e-5)) / 2e-5 / grid.girth(x);
+            let exact = (total_flux(x - 1e-5) - total_flux(x + 1e-5)) / 2e-5 / grid.face_area(x);
             largest = largest.max((rate - exact).abs());
         }
     }
@@ -175,8 +175,8 @@ fn the_matrix_is_minus_the_jacobian_of_the_two_point_fluxes() {
 
                 let mut transport = Transport::new(case, false, grid);
                 let mut matrix = BlockTridiagonal::default();
-                transport.linearise(Moment { grid, t: 0.0, u: &u }).unwrap();
-                transport.start_matrix(grid, &[0, 1], 0.0, &mut matrix);
+                transport.linearise(GridState { grid, t: 0.0, u: &u }).unwrap();
+                transport.assemble_matrix(grid, &[0, 1], 0.0, &mut matrix);
                 let mut product = vec![0.0; u.len()];
                 matrix.multiply(&direction, &mut product);
 

@@ -21,8 +21,7 @@ const SAME_FACE: f64 = 1e-10;
 #[derive(Clone, Debug)]
 pub struct Origin {
     /// The grid before it was cut.
-    // RENAME even -> uncut
-    pub even: Grid,
+    pub uncut: Grid,
     /// The stretches in which the two grids differ, from left to right.
     pub stretches: Vec<RecutStretch>,
     /// The overlaps of the cells in those stretches, in the order of the uncut cells. They are
@@ -66,7 +65,7 @@ impl Grid {
             return self;
         }
         let mut grid =
-            Self { at: Vec::new(), widths: Vec::new(), patch: Vec::new(), ..self.clone() };
+            Self { centres: Vec::new(), widths: Vec::new(), patch: Vec::new(), ..self.clone() };
         let mut stretches = Vec::new();
         for &[first, end] in self.block_ends(cuts, per_block).array_windows() {
             let (from, to) = (self.face(first), self.face(end));
@@ -76,7 +75,7 @@ impl Grid {
             let patch = self.patch[first] as usize;
             if inner_cuts.is_empty() {
                 for cell in first..end {
-                    grid.push(self.at[cell], self.widths[cell], patch);
+                    grid.push(self.centres[cell], self.widths[cell], patch);
                 }
                 continue;
             }
@@ -91,7 +90,7 @@ impl Grid {
         if stretches.is_empty() {
             return self;
         }
-        grid.origin = Some(Box::new(Origin { even: self, stretches, overlaps: OnceLock::new() }));
+        grid.origin = Some(Box::new(Origin { uncut: self, stretches, overlaps: OnceLock::new() }));
         grid
     }
 
@@ -117,16 +116,15 @@ impl Grid {
     }
 
     /// The grid as it was before any cuts.
-    // RENAME even -> uncut
-    pub fn even(&self) -> &Self {
-        self.origin.as_ref().map_or(self, |origin| &origin.even)
+    pub fn uncut(&self) -> &Self {
+        self.origin.as_ref().map_or(self, |origin| &origin.uncut)
     }
 
     /// The cell beside this one in the direction of `offset`. At an end that is not periodic it is
     /// the cell itself.
     fn neighbour_towards(&self, cell: usize, offset: f64) -> usize {
         let cells = self.len();
-        if self.is_ring() {
+        if self.is_periodic() {
             if offset < 0.0 { (cell + cells - 1) % cells } else { (cell + 1) % cells }
         } else if offset < 0.0 {
             cell.saturating_sub(1)
@@ -138,7 +136,7 @@ impl Grid {
     /// Interpolates a profile at `x` on a grid of equal cells. This is [`Self::value_at`] without its
     /// search, and without asking what lies beyond the ends unless they are near.
     fn value_on_equal_cells(&self, values: &[f64], x: f64) -> f64 {
-        let position = (x - self.at[0]) / self.spacing;
+        let position = (x - self.centres[0]) / self.spacing;
         let left = position as usize;
         let nearest_four = left.checked_sub(1).and_then(|first| values.get(first..first + 4));
         let Some(&[a, b, c, d]) = nearest_four else { return self.value_at(values, x) };
@@ -178,14 +176,15 @@ impl Origin {
         let mut overlaps = Vec::new();
         for RecutStretch { cells, uncut_cells } in &self.stretches {
             for uncut_cell in uncut_cells.clone() {
-                let (from, to) = (self.even.face(uncut_cell), self.even.face(uncut_cell + 1));
+                let (from, to) = (self.uncut.face(uncut_cell), self.uncut.face(uncut_cell + 1));
                 let first = grid.cell_of(from).max(cells.start);
                 let end = (grid.cell_of(to) + 1).min(cells.end);
                 for cell in first..end {
                     let left = grid.face(cell).max(from);
                     let right = grid.face(cell + 1).min(to);
                     let share = (right - left).max(0.0) / (to - from);
-                    let offset = (0.5 * (left + right) - self.even.at[uncut_cell]) / (to - from);
+                    let offset =
+                        (0.5 * (left + right) - self.uncut.centres[uncut_cell]) / (to - from);
                     overlaps.push(Overlap { cell, uncut_cell, share, offset });
                 }
             }
@@ -198,11 +197,10 @@ impl Origin {
     /// and the neighbour towards which it lies.
     ///
     /// Returns the new profile, and for each uncut cell the cut one from which it has received most.
-    // RENAME gather -> to_uncut
-    pub fn gather(&self, grid: &Grid, values: &[f64]) -> (Vec<f64>, Vec<usize>) {
-        let mut profile = vec![0.0; self.even.len()];
-        let mut main_sources = vec![0; self.even.len()];
-        let mut largest_parts = vec![0.0; self.even.len()];
+    pub fn to_uncut(&self, grid: &Grid, values: &[f64]) -> (Vec<f64>, Vec<usize>) {
+        let mut profile = vec![0.0; self.uncut.len()];
+        let mut main_sources = vec![0; self.uncut.len()];
+        let mut largest_parts = vec![0.0; self.uncut.len()];
         let mut transfer = |cell: usize, uncut_cell: usize, share: f64| {
             let part = share * values[cell];
             profile[uncut_cell] += part;
@@ -217,7 +215,7 @@ impl Origin {
         for within_cell in overlaps.chunk_by(|a, b| a.uncut_cell == b.uncut_cell) {
             let uncut_cell = within_cell[0].uncut_cell;
             let offset = centre_of_mass(within_cell, values);
-            let neighbour = self.even.neighbour_towards(uncut_cell, offset);
+            let neighbour = self.uncut.neighbour_towards(uncut_cell, offset);
             for overlap in within_cell {
                 transfer(overlap.cell, uncut_cell, (1.0 - offset.abs()) * overlap.share);
                 transfer(overlap.cell, neighbour, offset.abs() * overlap.share);
@@ -227,12 +225,11 @@ impl Origin {
     }
 
     /// Interpolates a profile on the uncut grid at the centres of the cut `grid`, into `out`.
-    // RENAME scatter -> interpolate_from_uncut
-    pub fn scatter(&self, grid: &Grid, values: &[f64], out: &mut [f64]) {
+    pub fn interpolate_from_uncut(&self, grid: &Grid, values: &[f64], out: &mut [f64]) {
         self.visit_shared_cells(grid, |cell, uncut_cell| out[cell] = values[uncut_cell]);
         for stretch in &self.stretches {
             for cell in stretch.cells.clone() {
-                out[cell] = self.even.value_on_equal_cells(values, grid.at[cell]);
+                out[cell] = self.uncut.value_on_equal_cells(values, grid.centres[cell]);
             }
         }
     }

@@ -36,26 +36,22 @@ impl Densities {
     }
 
     /// The profile of one species.
-    // RENAME of -> profile
-    pub fn of(&self, species: usize) -> &[f64] {
+    pub fn profile(&self, species: usize) -> &[f64] {
         self.0.row(species).to_slice().unwrap_or_default()
     }
 
     /// The profile of one species, for writing.
-    // RENAME of_mut -> profile_mut
-    pub fn of_mut(&mut self, species: usize) -> &mut [f64] {
+    pub fn profile_mut(&mut self, species: usize) -> &mut [f64] {
         self.0.row_mut(species).into_slice().unwrap_or_default()
     }
 
     /// The profile of each species in turn.
-    // RENAME each -> profiles
-    pub fn each(&self) -> impl Iterator<Item = &[f64]> {
+    pub fn profiles(&self) -> impl Iterator<Item = &[f64]> {
         self.flat().chunks_exact(self.cells())
     }
 
     /// The profile of each species in turn, for writing.
-    // RENAME each_mut -> profiles_mut
-    pub fn each_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+    pub fn profiles_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
         let cells = self.cells();
         self.flat_mut().chunks_exact_mut(cells)
     }
@@ -66,15 +62,14 @@ impl Densities {
     }
 
     /// A copy of the profiles of these `species`, in their order.
-    // RENAME only -> select
-    pub fn only(&self, species: &[usize]) -> Self {
+    pub fn select(&self, species: &[usize]) -> Self {
         Self(self.0.select(Axis(0), species).as_standard_layout().into_owned())
     }
 
     /// Overwrites these `species` with the `profiles`, which follow one another in the same order.
     pub fn replace(&mut self, species: &[usize], profiles: &[f64]) {
         for (&row, profile) in species.iter().zip(profiles.chunks_exact(self.cells())) {
-            self.of_mut(row).copy_from_slice(profile);
+            self.profile_mut(row).copy_from_slice(profile);
         }
     }
 
@@ -84,16 +79,14 @@ impl Densities {
     }
 
     /// The same state on a grid in which each cell is divided in two.
-    // RENAME halved -> on_halved_cells
-    pub fn halved(&self) -> Self {
+    pub fn on_halved_cells(&self) -> Self {
         self.regridded(2 * self.cells(), |cell| cell / 2)
     }
 }
 
 /// A view of a state on a grid at one time.
-// RENAME Moment -> GridState
 #[derive(Clone, Copy)]
-pub struct Moment<'a> {
+pub struct GridState<'a> {
     /// The grid on which the state lies.
     pub grid: &'a Grid,
     /// The time.
@@ -102,7 +95,7 @@ pub struct Moment<'a> {
     pub u: &'a [f64],
 }
 
-impl<'a> Moment<'a> {
+impl<'a> GridState<'a> {
     /// The profile of one species.
     pub fn species(&self, species: usize) -> &'a [f64] {
         &self.u[species * self.grid.len()..][..self.grid.len()]

@@ -60,17 +60,17 @@ impl Grid {
         let cells = self.len() as isize;
         if (0..cells).contains(&index) {
             let cell = index as usize;
-            Some(CellImage { x: self.at[cell], cell })
+            Some(CellImage { x: self.centres[cell], cell })
         } else if let Some(axis) = self.symmetry_axis()
             && (-cells..0).contains(&index)
         {
             let cell = (-1 - index) as usize;
-            Some(CellImage { x: 2.0 * axis - self.at[cell], cell })
-        } else if self.is_ring() {
+            Some(CellImage { x: 2.0 * axis - self.centres[cell], cell })
+        } else if self.is_periodic() {
             let [from, to] = self.span();
             let cell = index.rem_euclid(cells) as usize;
             let periods = index.div_euclid(cells) as f64;
-            Some(CellImage { x: self.at[cell] + periods * (to - from), cell })
+            Some(CellImage { x: self.centres[cell] + periods * (to - from), cell })
         } else {
             None
         }
@@ -99,7 +99,7 @@ impl Grid {
         if self.is_far_cell(cell) {
             return values[cell];
         }
-        let left = if x < self.at[cell] { cell as isize - 1 } else { cell as isize };
+        let left = if x < self.centres[cell] { cell as isize - 1 } else { cell as isize };
         let nearest_two = self.points(values, left..=left + 1, self.patch[cell]);
         let nearest_four = self.points(values, left - 1..=left + 2, self.patch[cell]);
 
@@ -137,7 +137,7 @@ impl Grid {
 
         // The position is interpolated as a function of the value, so a point is (value, x).
         let cells = [depth.saturating_sub(2), depth - 1, depth, last.min(depth + 1)].map(cell_at);
-        let points = cells.map(|cell| [value(cell), self.at[cell]]);
+        let points = cells.map(|cell| [value(cell), self.centres[cell]]);
         let log_steps = [0, 1, 2].map(|k| (points[k + 1][0] / points[k][0]).ln());
         let is_smooth =
             log_steps.iter().all(|step| SMOOTH_SLOPE_RATIOS.contains(&(step / log_steps[1])));
@@ -157,8 +157,8 @@ impl Grid {
         for cell in 1..self.len() - 1 {
             let left = values[cell] - values[cell - 1];
             let right = values[cell + 1] - values[cell];
-            let central =
-                (left + right) * self.widths[cell] / (self.at[cell + 1] - self.at[cell - 1]);
+            let central = (left + right) * self.widths[cell]
+                / (self.centres[cell + 1] - self.centres[cell - 1]);
             if (left > 0.0) == (right > 0.0) && central.is_finite() {
                 out[cell] = central.abs().min(2.0 * left.abs().min(right.abs()));
             }

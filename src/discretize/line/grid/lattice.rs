@@ -35,10 +35,10 @@ impl Lattice {
         let per_period = self.cells_per_period() as i64;
         let indices = first..first + len as i64;
         let mut grid = Grid::empty(ends, self.spacing());
-        grid.first = first;
+        grid.first_lattice_index = first;
         // A uniform lattice needs no divisions, which matters for long windows that move often.
         if per_period == 1 {
-            grid.at = indices.map(|index| index as f64 * period + 0.5 * period).collect();
+            grid.centres = indices.map(|index| index as f64 * period + 0.5 * period).collect();
             grid.widths = vec![period; len];
             grid.patch = vec![0.0; len];
             return grid;

@@ -15,7 +15,7 @@ mod lattice;
 mod quadrature;
 mod segment;
 
-pub use densities::{Densities, Moment};
+pub use densities::{Densities, GridState};
 pub use extremum::Extremum;
 pub use lattice::Lattice;
 pub use segment::Segment;
@@ -38,8 +38,7 @@ pub enum End {
 #[derive(Clone, Debug)]
 pub struct Grid {
     /// The position of each cell's centre.
-    // RENAME at -> centres
-    pub at: Vec<f64>,
+    pub centres: Vec<f64>,
     /// The width of each cell.
     pub widths: Vec<f64>,
     /// For each cell, 0 in the first patch type and 1 in the second. Expressions read it as a number.
@@ -51,8 +50,7 @@ pub struct Grid {
     /// The mean width before any cuts. Without patches, cuts or a fold, all cells have this width.
     pub spacing: f64,
     /// The index of the first cell in the lattice on which the grid is a window, or else 0.
-    // RENAME first -> first_lattice_index
-    pub first: i64,
+    pub first_lattice_index: i64,
     /// If the grid was cut, how it relates to the uncut one.
     pub origin: Option<Box<cuts::Origin>>,
     /// The one wide cell that stands for many, if there is one.
@@ -72,13 +70,13 @@ impl Grid {
     /// A grid on a line that has no cells yet.
     fn empty(ends: [End; 2], spacing: f64) -> Self {
         Self {
-            at: Vec::new(),
+            centres: Vec::new(),
             widths: Vec::new(),
             patch: Vec::new(),
             ends,
             is_radial: false,
             spacing,
-            first: 0,
+            first_lattice_index: 0,
             origin: None,
             fold: None,
         }
@@ -93,8 +91,8 @@ impl Grid {
 
     /// Appends a cell on the right.
     fn push(&mut self, centre: f64, width: f64, patch: usize) {
-        task::checkpoint_at(self.at.len());
-        self.at.push(centre);
+        task::checkpoint_at(self.centres.len());
+        self.centres.push(centre);
         self.widths.push(width);
         self.patch.push(patch as f64);
     }
@@ -109,47 +107,42 @@ impl Grid {
 
     /// The number of cells.
     pub fn len(&self) -> usize {
-        self.at.len()
+        self.centres.len()
     }
 
     /// The number of cells that a fold hides.
-    // RENAME hidden -> hidden_cells
-    pub fn hidden(&self) -> usize {
+    pub fn hidden_cells(&self) -> usize {
         self.fold.map_or(0, |fold| fold.hidden)
     }
 
     /// The index in the lattice of the first cell that this `cell` stands for.
-    // RENAME number -> lattice_index
-    pub fn number(&self, cell: usize) -> i64 {
+    pub fn lattice_index(&self, cell: usize) -> i64 {
         let hidden_before = match self.fold {
             Some(fold) if cell > fold.cell => fold.hidden,
             _ => 0,
         };
-        self.first + (cell + hidden_before) as i64
+        self.first_lattice_index + (cell + hidden_before) as i64
     }
 
     /// Puts the cells of a window on a uniform lattice at their positions in that lattice plus a
     /// `shift`, and gives any fold its full width.
-    // RENAME lay_out -> place_cells
-    pub fn lay_out(&mut self, shift: f64) {
+    pub fn place_cells(&mut self, shift: f64) {
         for cell in 0..self.len() {
-            self.at[cell] = (self.number(cell) as f64 + 0.5) * self.spacing + shift;
+            self.centres[cell] = (self.lattice_index(cell) as f64 + 0.5) * self.spacing + shift;
         }
         if let Some(Fold { cell, hidden }) = self.fold {
-            self.at[cell] += 0.5 * hidden as f64 * self.spacing;
+            self.centres[cell] += 0.5 * hidden as f64 * self.spacing;
             self.widths[cell] = (hidden + 1) as f64 * self.spacing;
         }
     }
 
     /// Whether the grid stands for an unbounded domain.
-    // RENAME is_endless -> is_unbounded
-    pub fn is_endless(&self) -> bool {
+    pub fn is_unbounded(&self) -> bool {
         self.ends[1] == End::Far
     }
 
     /// Whether the two ends are joined.
-    // RENAME is_ring -> is_periodic
-    pub fn is_ring(&self) -> bool {
+    pub fn is_periodic(&self) -> bool {
         self.ends[0] == End::Edge(Boundary::Periodic)
     }
 
@@ -159,11 +152,11 @@ impl Grid {
     }
 
     fn left_face_of(&self, cell: usize) -> f64 {
-        self.at[cell] - 0.5 * self.widths[cell]
+        self.centres[cell] - 0.5 * self.widths[cell]
     }
 
     fn right_face_of(&self, cell: usize) -> f64 {
-        self.at[cell] + 0.5 * self.widths[cell]
+        self.centres[cell] + 0.5 * self.widths[cell]
     }
 
     /// The position of a face. It lies on the left of the cell with the same `index`, and the last
@@ -177,8 +170,7 @@ impl Grid {
     }
 
     /// The area of a face at `x`: the circumference 2πx in radial symmetry, and 1 on a line.
-    // RENAME girth -> face_area
-    pub fn girth(&self, x: f64) -> f64 {
+    pub fn face_area(&self, x: f64) -> f64 {
         if self.is_radial { std::f64::consts::TAU * x.max(0.0) } else { 1.0 }
     }
 
@@ -193,7 +185,7 @@ impl Grid {
 
     /// The cell that holds `x`, or else the nearest one.
     pub fn cell_of(&self, x: f64) -> usize {
-        let after = self.at.partition_point(|&centre| centre < x).min(self.len() - 1);
+        let after = self.centres.partition_point(|&centre| centre < x).min(self.len() - 1);
         if after > 0 && x < self.left_face_of(after) { after - 1 } else { after }
     }
 }

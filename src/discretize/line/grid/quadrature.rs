@@ -10,7 +10,7 @@ impl Grid {
     /// The integral of a profile over the grid and any mirror image.
     pub fn total(&self, values: &[f64]) -> f64 {
         let masses: Vec<f64> = (0..self.len())
-            .map(|cell| values[cell] * self.widths[cell] * self.girth(self.at[cell]))
+            .map(|cell| values[cell] * self.widths[cell] * self.face_area(self.centres[cell]))
             .collect();
         let copies = if self.mirror().is_some() { 2.0 } else { 1.0 };
         sum(&masses) * copies
@@ -19,7 +19,7 @@ impl Grid {
     /// The mean of a profile over the grid.
     pub fn mean(&self, values: &[f64]) -> f64 {
         let [from, to] = self.span();
-        self.total(values) / (to - from) / self.girth(0.5 * (from + to))
+        self.total(values) / (to - from) / self.face_area(0.5 * (from + to))
     }
 
     /// The mean of a profile over the interval from `from` to `to`.
@@ -27,13 +27,16 @@ impl Grid {
         // Beyond a far end u is constant, but u·A in the plane is not. So the far value is taken out
         // before integrating, and added to the mean.
         let far_value =
-            if self.is_radial && self.is_endless() { values[self.len() - 1] } else { 0.0 };
-        let integrand: Vec<f64> =
-            values.iter().zip(&self.at).map(|(u, &x)| (u - far_value) * self.girth(x)).collect();
+            if self.is_radial && self.is_unbounded() { values[self.len() - 1] } else { 0.0 };
+        let integrand: Vec<f64> = values
+            .iter()
+            .zip(&self.centres)
+            .map(|(u, &x)| (u - far_value) * self.face_area(x))
+            .collect();
         // The integrand is odd about a radial centre, so it must not be continued as an even profile.
         let line = Self { is_radial: false, ..self.clone() };
         let integral = line.line_integral(&integrand, from, to);
-        far_value + integral / (to - from) / self.girth(0.5 * (from + to))
+        far_value + integral / (to - from) / self.face_area(0.5 * (from + to))
     }
 
     /// The integral ∫ u dx from `from` to `to`. Beyond a far end the profile keeps its last value.

@@ -25,8 +25,7 @@ pub struct Segment {
 
 impl Segment {
     /// The segments into which the borders of a `landscape` divide a `domain`, from left to right.
-    // RENAME all -> of_domain
-    pub fn all(domain: Domain, landscape: Option<&Landscape>) -> Result<Vec<Self>, Halt> {
+    pub fn of_domain(domain: Domain, landscape: Option<&Landscape>) -> Result<Vec<Self>, Halt> {
         let Domain { from, to, .. } = domain;
         let Some(landscape) = landscape else {
             return Ok(vec![Self { from, length: to - from, patch: 0 }]);

@@ -63,7 +63,7 @@ impl PatchRepeat {
 impl LineLayout<'_> {
     /// The first grid of a run, before it is cut. A fixed grid has `widening` times its usual margins.
     pub fn first_grid(&self, level: usize, widening: f64) -> Result<Grid, Halt> {
-        match (self.case().domain, self.case().cell()) {
+        match (self.case().domain, self.case().individual_cell_width()) {
             (None, _) => self.first_window(level, widening),
             (Some(domain), Some(cell_width)) => self.grid_for_individuals(domain, cell_width),
             (Some(domain), None) => self.bounded_grid(domain, level),
@@ -116,7 +116,7 @@ impl LineLayout<'_> {
     fn bounded_grid(&self, domain: Domain, level: usize) -> Result<Grid, Halt> {
         let is_mirrored = self.strategy.shortcuts.mirror;
         let from = if is_mirrored { 0.5 * (domain.from + domain.to) } else { domain.from };
-        let segments = Segment::all(Domain { from, ..domain }, self.case().patches())?;
+        let segments = Segment::of_domain(Domain { from, ..domain }, self.case().patches())?;
         let fewest = if segments.len() == 1 { FEWEST_CELLS } else { 1 };
         let cells_in = |segment: &Segment| match domain.points {
             Some(points) => {
@@ -152,7 +152,8 @@ impl LineLayout<'_> {
             Some(period) => period * (usual / period).floor(),
             None => usual,
         };
-        let width = self.case().cell().unwrap_or(block / CELLS_PER_LENGTH[level] as f64);
+        let width =
+            self.case().individual_cell_width().unwrap_or(block / CELLS_PER_LENGTH[level] as f64);
         Lattice { lengths: [width, 0.0], cells: [1, 0] }
     }
 
@@ -180,7 +181,7 @@ impl LineLayout<'_> {
             return None;
         }
         let lattice = self.lattice(level);
-        let diffusion_length = (self.case().diffusion() * self.scales().time).sqrt();
+        let diffusion_length = (self.case().largest_diffusion() * self.scales().time).sqrt();
         let disturbed = (GUARD_LENGTHS * diffusion_length / lattice.spacing()).min(LARGEST_GUARD);
         let period = lattice.cells[0] + lattice.cells[1];
         Some(PatchRepeat { period, guard: (disturbed as usize + 1).next_multiple_of(period) })
@@ -191,7 +192,7 @@ impl LineLayout<'_> {
     pub fn window(&self, level: usize, first: i64, len: usize) -> Result<Grid, Halt> {
         self.check_size(len as f64)?;
         let model = self.case().model;
-        let block = if model.ground.is_some() { CELLS_PER_LENGTH[level] } else { 1 };
+        let block = if model.habitat_features.is_some() { CELLS_PER_LENGTH[level] } else { 1 };
         let added_left = first.rem_euclid(block as i64);
         let len = (len + added_left as usize).next_multiple_of(block);
         let is_radial = model.setup.is_radial;
@@ -215,7 +216,7 @@ impl LineLayout<'_> {
             if self.given_points().is_some() { level + 1 } else { CELLS_PER_LENGTH[level] };
         let block = even.spacing * cells_per_block as f64;
         let scan = |from: f64, to: f64| {
-            if from < to { self.case().cuts([from, to], block) } else { Vec::new() }
+            if from < to { self.case().required_faces([from, to], block) } else { Vec::new() }
         };
         let [from, to] = even.span();
         let [scanned_from, scanned_to] = cuts.scanned.unwrap_or([from; 2]);

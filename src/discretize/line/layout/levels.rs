@@ -4,7 +4,7 @@
 //! the errors in time as well as those in space.
 
 use super::LineLayout;
-use crate::discretize::line::flow::Accuracy;
+use crate::discretize::line::flow::SteppingOptions;
 use crate::execution::simd::peak;
 use crate::model::{Case, Domain};
 
@@ -113,24 +113,24 @@ impl LineLayout<'_> {
     }
 
     /// What is asked of the time steps on this level, whose cells have this `spacing`.
-    pub fn accuracy(&self, level: usize, spacing: f64) -> Accuracy {
+    pub fn accuracy(&self, level: usize, spacing: f64) -> SteppingOptions {
         let survey = &self.survey;
         let has_individuals = survey.case.model.has_individuals();
         let longest_step = if self.strategy.moves_cell_by_cell {
-            spacing * survey.case.season() / survey.frame_speed.abs()
+            spacing * survey.case.season_length() / survey.frame_speed.abs()
         } else {
             survey.scales.longest_step
         };
-        Accuracy {
-            length: survey.scales.lengths[0],
-            time: survey.scales.flow_time,
+        SteppingOptions {
+            length_scale: survey.scales.lengths[0],
+            time_scale: survey.scales.flow_time,
             longest_step,
             tolerance: self.tolerance(level),
             follows_tails: !self.strategy.shortcuts.relax_tails && !survey.has_sharp_fronts(),
-            softens: true,
-            draws: has_individuals,
+            softens_thresholds: true,
+            draws_individuals: has_individuals,
             is_fourth_order: survey.case.patches().is_none() && !has_individuals,
-            is_implicit: false,
+            is_always_implicit: false,
             typical: (survey.typical_state.clone(), survey.typical_place),
         }
     }

@@ -127,7 +127,7 @@ impl Strategy {
 /// before the other shortcuts, because the survey is taken in that frame.
 pub(super) fn frame_speed(case: &Case, allowed: Shortcuts) -> f64 {
     let drift = shared_drift(case).filter(|_| allowed.co_moving_frame);
-    drift.unwrap_or(0.0) * case.season()
+    drift.unwrap_or(0.0) * case.season_length()
 }
 
 /// The condition for `co_moving_frame`: all species have one constant drift, which is returned, and

@@ -2,7 +2,7 @@
 //! how much of the line it needs.
 
 use crate::discretize::line::scales::Scales;
-use crate::discretize::line::start::{Outline, Start};
+use crate::discretize::line::start::{InitialProfile, Outline};
 use crate::discretize::line::{LEFT, RIGHT};
 use crate::discretize::point::Cycle;
 use crate::expr::Uses;
@@ -84,24 +84,25 @@ impl<'a> Survey<'a> {
     pub(super) fn new(case: Case<'a>, options: Options) -> Self {
         let Options { compression, frame_speed, .. } = options;
         let species_count = case.model.species().len();
-        let mut profiles: Vec<Start> =
-            (0..species_count).map(|species| Start::new(&case, species, compression)).collect();
-        let outlines: Vec<Outline> = profiles.iter_mut().map(Start::outline).collect();
+        let mut profiles: Vec<InitialProfile> = (0..species_count)
+            .map(|species| InitialProfile::new(&case, species, compression))
+            .collect();
+        let outlines: Vec<Outline> = profiles.iter_mut().map(InitialProfile::outline).collect();
         let far_states: [Vec<f64>; 2] = [LEFT, RIGHT]
             .map(|side| profiles.iter_mut().map(|profile| profile.far_value(side)).collect());
         let typical_state = summit_state(&case, &mut profiles, &outlines);
         let middle = case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to));
         let has_even_initial = profiles.iter_mut().all(|profile| profile.is_even_about(middle));
-        let has_noisy_initial = profiles.iter().any(Start::is_noisy);
+        let has_noisy_initial = profiles.iter().any(InitialProfile::is_noisy);
         let invaders = match options.invaders {
             Some(invaders) => invaders.to_vec(),
             None => apparent_invaders(&profiles, &far_states),
         };
 
-        let habitat_features = case.landmarks().filter(|_| case.domain.is_none());
+        let habitat_features = case.span_of_isolated_features().filter(|_| case.domain.is_none());
         let places = place_probes(&case, &outlines, habitat_features);
         let states = probed_states(&far_states, &typical_state);
-        let seen_from_grid = in_frame(&case, frame_speed).surveyed(&states, &places);
+        let seen_from_grid = in_frame(&case, frame_speed).with_typical_movement(&states, &places);
         let mut scales = Scales::of(&seen_from_grid, &states, &places, &invaders);
         resolve_unsmoothed_initial(&mut scales, &seen_from_grid, &outlines, options);
 
@@ -113,7 +114,7 @@ impl<'a> Survey<'a> {
         let is_empty_far_out = absent_left.iter().chain(&absent_right).all(|&absent| absent);
 
         let mut survey = Self {
-            spatial_period: case.ripple(),
+            spatial_period: case.spatial_period(),
             case: if case.model.varying_fluxes().is_some() { seen_from_grid } else { case },
             scales,
             grid_kind: GridKind::Bounded,
@@ -145,7 +146,7 @@ impl<'a> Survey<'a> {
     fn has_predictable_far_state(&self) -> bool {
         let case = &self.case;
         // Drift away from a centre dilutes a resident at a rate that depends on the distance.
-        let thins_out = case.model.setup.is_radial && !case.is_at_ease();
+        let thins_out = case.model.setup.is_radial && !case.has_no_net_flux();
         // Among patches only a species that fades shows where the front is.
         let shows_front = case.patches().is_none() || self.fades.contains(&true);
         !self.depends_on_place() && !thins_out && shows_front
@@ -229,18 +230,18 @@ fn covered_interval(outlines: &[Outline], also: Option<[f64; 2]>) -> [f64; 2] {
 }
 
 /// Each species at its summit, or at the density at which an edge holds it if that is larger.
-fn summit_state(case: &Case, profiles: &mut [Start], outlines: &[Outline]) -> Vec<f64> {
+fn summit_state(case: &Case, profiles: &mut [InitialProfile], outlines: &[Outline]) -> Vec<f64> {
     let mut state = Vec::with_capacity(profiles.len());
     for (species, profile) in profiles.iter_mut().enumerate() {
         let at_summit = profile.at(outlines[species].summit);
-        let at_edge = case.inflow(species);
+        let at_edge = case.largest_dirichlet_value(species);
         state.push(if at_edge.abs() > at_summit.abs() { at_edge } else { at_summit });
     }
     state
 }
 
 /// The species that are present somewhere, but absent far out on some side.
-fn apparent_invaders(profiles: &[Start], far_states: &[Vec<f64>; 2]) -> Vec<usize> {
+fn apparent_invaders(profiles: &[InitialProfile], far_states: &[Vec<f64>; 2]) -> Vec<usize> {
     let is_absent_far_out = |species: usize| far_states.iter().any(|state| state[species] == 0.0);
     (0..profiles.len())
         .filter(|&species| is_absent_far_out(species) && !profiles[species].is_uniform())
@@ -276,7 +277,7 @@ fn place_probes(case: &Case, outlines: &[Outline], features: Option<[f64; 2]>) -
         usual.extend((0..EVEN_PLACES).map(|k| between(from, to, k, EVEN_PLACES)));
         usual.extend(outlines.iter().map(|outline| outline.summit).take(MOST_SUMMITS));
     }
-    case.places(searched, usual.into_iter())
+    case.habitat_probes(searched, usual.into_iter())
 }
 
 /// Where drift carries an initial condition and nothing smooths it, makes the length scale that of

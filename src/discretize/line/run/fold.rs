@@ -55,16 +55,16 @@ impl WakeFolder {
             None => self.longest_uniform_stretch(u, within),
         };
         let margin = 2 * self.guard;
-        let hidden = (stretch.len() + grid.hidden()).saturating_sub(2 * margin + 1);
+        let hidden = (stretch.len() + grid.hidden_cells()).saturating_sub(2 * margin + 1);
         let fold = (hidden > 0).then_some(Fold { cell: stretch.start + margin, hidden });
-        let len = grid.len() + grid.hidden() - hidden;
+        let len = grid.len() + grid.hidden_cells() - hidden;
         (fold, u.regridded(len, |cell| folded_index(grid.fold, unfolded_index(fold, cell))))
     }
 
     /// The cells around `anchor`, and `within` these, in which every species is as it is at the anchor.
     fn uniform_stretch(&self, u: &Densities, anchor: usize, within: Range<usize>) -> Range<usize> {
         let mut stretch = within;
-        for densities in u.each() {
+        for densities in u.profiles() {
             let level = densities[anchor];
             let is_level =
                 |density: &&f64| (**density - level).abs() <= self.uniformity * level.abs();

@@ -7,7 +7,7 @@ use super::state::RunState;
 use super::window::MovingWindow;
 use super::{LineRun, tails};
 use crate::diagnostic::Halt;
-use crate::discretize::line::convolution::Spreader;
+use crate::discretize::line::convolution::ConvolutionOperator;
 use crate::discretize::line::grid::{Densities, End, Fold};
 use crate::discretize::line::layout::{GridKind, fastest_drift};
 use crate::discretize::line::{LEFT, RIGHT};
@@ -41,7 +41,7 @@ impl LineRun<'_> {
 
         let negligible = tails::negligible_shares(self.layout, t);
         for stepper in self.cycle.steppers() {
-            stepper.norm.cut = negligible[LEFT].min(negligible[RIGHT]);
+            stepper.norm.tail_cut = negligible[LEFT].min(negligible[RIGHT]);
         }
         let mut quiet =
             self.margins.flatten_quiet_cells(&self.state.grid, &mut self.next, negligible);
@@ -69,7 +69,7 @@ impl LineRun<'_> {
         let case = self.layout.case();
         let grid = &self.state.grid;
         let by_drift =
-            if case.model.has_season() { fastest_drift(case) * case.season() } else { 0.0 };
+            if case.model.has_season() { fastest_drift(case) * case.season_length() } else { 0.0 };
         folder.allow_for((by_kernels + by_drift / grid.spacing).min(LARGEST_DISTANCE) as usize);
         folder.check(grid, &self.next)
     }
@@ -92,7 +92,7 @@ impl LineRun<'_> {
     pub(super) fn regrid(&mut self, added: [usize; 2]) -> Result<(), Halt> {
         let added = self.margins.in_whole_periods(added);
         let dropped = self.window.as_mut().map_or([0; 2], MovingWindow::take_surplus);
-        let first = self.state.grid.first + dropped[LEFT] as i64 - added[LEFT] as i64;
+        let first = self.state.grid.first_lattice_index + dropped[LEFT] as i64 - added[LEFT] as i64;
         let (fold, kept) = self.refold();
         let len = kept + added[LEFT] + added[RIGHT] - dropped[LEFT] - dropped[RIGHT];
 
@@ -106,16 +106,16 @@ impl LineRun<'_> {
         }
         if let Some(fold) = fold {
             even.fold = Some(Fold { cell: fold.cell + added[LEFT], ..fold });
-            even.lay_out(0.0);
+            even.place_cells(0.0);
         }
         let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
 
         let RunState { grid: old_grid, u, .. } = &self.state;
-        self.state.u = if self.layout.case().model.ground.is_some() {
+        self.state.u = if self.layout.case().model.habitat_features.is_some() {
             // Cuts break the numbering of the lattice, so cells are matched by their places.
-            u.regridded(grid.len(), |cell| old_grid.cell_of(grid.at[cell]))
+            u.regridded(grid.len(), |cell| old_grid.cell_of(grid.centres[cell]))
         } else if dropped != [0; 2] {
-            let shift = first - old_grid.first;
+            let shift = first - old_grid.first_lattice_index;
             let last = u.cells() as i64 - 1;
             u.regridded(len, |cell| (cell as i64 + shift).clamp(0, last) as usize)
         } else {
@@ -132,7 +132,7 @@ impl LineRun<'_> {
     /// Folds the densities anew, if that shortcut is taken. Returns the fold that the next grid must
     /// have, and the number of cells that are left, not counting those that cuts add.
     fn refold(&mut self) -> (Option<Fold>, usize) {
-        let len = self.state.grid.even().len();
+        let len = self.state.grid.uncut().len();
         let Some(folder) = &self.folder else { return (None, len) };
         // The quiet cells at the ends are uniform too, but the front is about to enter them.
         let [left, right] = self.quiet.map(|cells| if cells < len { cells } else { 0 });
@@ -144,16 +144,16 @@ impl LineRun<'_> {
 
     /// The number of cells that the kernels together can pass over in a step without leaving a trace.
     fn kernel_leap(&self) -> usize {
-        self.sum_over_kernels(|operator| operator.leap) as usize
+        self.sum_over_kernels(|operator| operator.max_jump) as usize
     }
 
     /// The number of cells within which the kernels set down nearly all that they move in a step.
     fn kernel_reach(&self) -> f64 {
-        self.sum_over_kernels(|operator| operator.core.max(operator.leap))
+        self.sum_over_kernels(|operator| operator.core_reach.max(operator.max_jump))
     }
 
     /// The sum of a distance in cells over the calls of kernels.
-    fn sum_over_kernels(&self, distance: impl Fn(&Spreader) -> f64) -> f64 {
-        self.cycle.spreaders().map(distance).sum::<f64>().min(LARGEST_DISTANCE)
+    fn sum_over_kernels(&self, distance: impl Fn(&ConvolutionOperator) -> f64) -> f64 {
+        self.cycle.convolutions().map(distance).sum::<f64>().min(LARGEST_DISTANCE)
     }
 }

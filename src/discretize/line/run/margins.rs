@@ -60,7 +60,7 @@ impl Margins {
         negligible: [f64; 2],
     ) -> [usize; 2] {
         let quiet = self.count_quiet_cells(grid, u, negligible);
-        for densities in u.each_mut() {
+        for densities in u.profiles_mut() {
             if let Some(far) = self.uniform_far_value(grid, densities, LEFT) {
                 densities[..quiet[LEFT]].fill(far);
             }
@@ -78,7 +78,7 @@ impl Margins {
         negligible: [f64; 2],
     ) -> [usize; 2] {
         let mut quiet = grid.ends.map(|end| if end == End::Far { grid.len() } else { NO_FAR_END });
-        for (species, densities) in u.each().enumerate() {
+        for (species, densities) in u.profiles().enumerate() {
             let height = peak(densities);
             if self.first_peaks[species] == 0.0 {
                 self.first_peaks[species] = height;
@@ -113,9 +113,9 @@ impl Margins {
                 continue;
             }
             let reached = if side == LEFT {
-                -grid.number(quiet[LEFT])
+                -grid.lattice_index(quiet[LEFT])
             } else {
-                grid.number(grid.len() - quiet[RIGHT])
+                grid.lattice_index(grid.len() - quiet[RIGHT])
             };
             let before = self.reached[side].replace(reached);
             let advance = before.map_or(0, |before| (reached - before).max(0) as usize);

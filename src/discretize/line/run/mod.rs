@@ -30,10 +30,10 @@ use self::growth::Review;
 use self::margins::{Margins, NO_FAR_END, with_spare_cells};
 use self::symptoms::{Crowding, SpikeDetector};
 use self::window::MovingWindow;
-use super::flow::{Cycle, Steps};
+use super::flow::{GridPropagator, StepSelection};
 use super::grid::{Densities, End, Grid};
 use super::layout::{GridKind, HabitatCuts, LineLayout};
-use super::start::Start;
+use super::start::InitialProfile;
 use super::{LEFT, RIGHT};
 use crate::diagnostic::Halt;
 use crate::discretize::point;
@@ -59,7 +59,7 @@ pub struct LineRun<'a> {
     /// The result of the step that is being attempted.
     next: Densities,
     /// The equations on the grid.
-    cycle: Cycle<'a>,
+    cycle: GridPropagator<'a>,
     /// With individuals on the whole line, the equations for the means, which the far cells follow.
     far_cell_means: Option<point::Cycle<'a>>,
     /// Where the grid is cut at features of the habitat.
@@ -89,13 +89,13 @@ impl<'a> LineRun<'a> {
         let grid = Arc::new(layout.cut(layout.first_grid(level, widening)?, level, &mut cuts)?);
         let u = initial_densities(layout, &grid)?;
         let accuracy = layout.accuracy(level, grid.spacing);
-        let cycle = Cycle::new(&layout.survey.case_in_frame(), &grid, accuracy);
+        let cycle = GridPropagator::new(&layout.survey.case_in_frame(), &grid, accuracy);
         task::checkpoint();
 
-        let has_varying_kernel = case.model.called().any(|kernel| !kernel.is_constant());
+        let has_varying_kernel = case.model.called_kernels().any(|kernel| !kernel.is_constant());
         let uniformity =
             if has_varying_kernel { UNIFORMITY_WITH_VARYING_KERNEL } else { UNIFORMITY };
-        let has_far_individuals = case.model.has_individuals() && grid.is_endless();
+        let has_far_individuals = case.model.has_individuals() && grid.is_unbounded();
         let followed = strategy.followed.as_deref().zip(strategy.rear_side);
         let mut run = Self {
             layout,
@@ -148,9 +148,14 @@ impl<'a> LineRun<'a> {
     fn attempt(&mut self) -> Result<f64, Halt> {
         let RunState { grid, t, u, .. } = &self.state;
         let limit = self.state.step_limit(self.layout.case(), self.layout.scales().time);
-        let unfolded_cells = grid.len() + with_spare_cells(grid.hidden());
-        self.cycle.stands_for = unfolded_cells as f64 / grid.len() as f64;
-        let end = self.cycle.advance((*t, limit), u.flat(), Steps::Next, self.next.flat_mut())?;
+        let unfolded_cells = grid.len() + with_spare_cells(grid.hidden_cells());
+        self.cycle.work_per_cell = unfolded_cells as f64 / grid.len() as f64;
+        let end = self.cycle.advance(
+            (*t, limit),
+            u.flat(),
+            StepSelection::Adaptive,
+            self.next.flat_mut(),
+        )?;
         self.average_far_cells()?;
         Ok(end)
     }
@@ -161,13 +166,13 @@ impl<'a> LineRun<'a> {
         let Some(means) = &mut self.far_cell_means else { return Ok(()) };
         let RunState { grid, t, u, .. } = &self.state;
         for cell in [0, grid.len() - 1] {
-            if u.each().all(|densities| densities[cell] == 0.0) {
+            if u.profiles().all(|densities| densities[cell] == 0.0) {
                 continue;
             }
             let mut next_means = self.next.in_cell(cell);
-            means.move_to(grid.at[cell], 0);
+            means.move_to(grid.centres[cell], 0);
             means.evaluate(*t, &u.in_cell(cell), &mut next_means, None)?;
-            for (densities, mean) in self.next.each_mut().zip(next_means) {
+            for (densities, mean) in self.next.profiles_mut().zip(next_means) {
                 densities[cell] = mean;
             }
         }
@@ -178,7 +183,7 @@ impl<'a> LineRun<'a> {
     fn note_negatives(&mut self) {
         for &species in self.negatives.note(self.layout.case(), &self.state) {
             for stepper in self.cycle.steppers() {
-                stepper.norm.species[species].signed = true;
+                stepper.norm.species[species].is_signed = true;
             }
         }
     }
@@ -187,7 +192,7 @@ impl<'a> LineRun<'a> {
     fn move_frame(&mut self) {
         if self.layout.strategy.shortcuts.co_moving_frame {
             let shift = self.layout.survey.frame_speed * self.state.t;
-            Arc::make_mut(&mut self.state.grid).lay_out(shift);
+            Arc::make_mut(&mut self.state.grid).place_cells(shift);
         }
     }
 
@@ -228,8 +233,10 @@ impl<'a> LineRun<'a> {
 fn initial_densities(layout: &LineLayout, grid: &Grid) -> Result<Densities, Halt> {
     let survey = &layout.survey;
     let mut u = Densities::zeros(survey.outlines.len(), grid.len());
-    for (species, values) in u.each_mut().enumerate() {
-        values.copy_from_slice(&Start::new(&survey.case, species, survey.compression).on(grid)?);
+    for (species, values) in u.profiles_mut().enumerate() {
+        values.copy_from_slice(
+            &InitialProfile::new(&survey.case, species, survey.compression).on(grid)?,
+        );
         for (side, cell) in [(LEFT, 0), (RIGHT, grid.len() - 1)] {
             if grid.ends[side] == End::Far
                 && let Some(far) = survey.outlines[species].far[side]

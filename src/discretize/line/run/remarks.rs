@@ -18,7 +18,7 @@ impl LineRun<'_> {
             warnings.push(SimulationDiagnostic::UnresolvedMovingFeature);
         }
         let [from, to] = self.state.grid.span();
-        if let Some((domain, cell_width)) = case.domain.zip(case.cell())
+        if let Some((domain, cell_width)) = case.domain.zip(case.individual_cell_width())
             && (domain.to - to).abs() > CELL_ROUND_OFF * cell_width
         {
             warnings.push(SimulationDiagnostic::SpaceRoundedToCells { from, to });
@@ -30,8 +30,8 @@ impl LineRun<'_> {
         if let Some(Crowding { t, end }) = self.crowding {
             warnings.push(SimulationDiagnostic::NearEndOfWidestGrid { t, end });
         }
-        for operator in self.cycle.spreaders() {
-            if operator.narrowest < NARROW_KERNEL {
+        for operator in self.cycle.convolutions() {
+            if operator.min_width < NARROW_KERNEL {
                 warnings
                     .push(SimulationDiagnostic::NarrowKernel { kernel: operator.name().into() });
             }
@@ -42,8 +42,8 @@ impl LineRun<'_> {
     /// The grid, the methods and the shortcuts that were used.
     pub fn log(&mut self) -> Vec<SimulationDiagnostic> {
         let mut log = vec![self.grid_summary()];
-        for operator in self.cycle.spreaders() {
-            if !operator.method.is_empty() {
+        for operator in self.cycle.convolutions() {
+            if !operator.method.is_unused() {
                 let kernel = operator.name().into();
                 log.push(SimulationDiagnostic::KernelMethod { kernel, method: operator.method });
             }
@@ -69,7 +69,7 @@ impl LineRun<'_> {
     fn grid_summary(&mut self) -> SimulationDiagnostic {
         let mut attempts = Vec::new();
         for stepper in self.cycle.steppers() {
-            let [explicit, implicit] = stepper.control.attempts;
+            let [explicit, implicit] = stepper.controller.attempts;
             attempts.push(StepAttempts { explicit, implicit });
         }
         let grid = &self.state.grid;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::diagnostic::Halt;
 use crate::diagnostic::simulation::SimulationDiagnostic;
-use crate::discretize::line::grid::{Densities, Grid, Moment};
+use crate::discretize::line::grid::{Densities, Grid, GridState};
 use crate::execution::simd::{all_sound, least, peak};
 use crate::execution::strips;
 use crate::model::Case;
@@ -49,15 +49,15 @@ impl RunState {
     }
 
     /// The state in the form that expressions are evaluated on.
-    pub fn now(&self) -> Moment<'_> {
-        Moment { grid: &self.grid, t: self.t, u: self.u.flat() }
+    pub fn now(&self) -> GridState<'_> {
+        GridState { grid: &self.grid, t: self.t, u: self.u.flat() }
     }
 
     /// The sum of these species in each cell.
     pub fn total_of(&self, species: &[usize]) -> Cow<'_, [f64]> {
-        let mut total = Cow::Borrowed(self.u.of(species[0]));
+        let mut total = Cow::Borrowed(self.u.profile(species[0]));
         for &added in &species[1..] {
-            for (sum, density) in total.to_mut().iter_mut().zip(self.u.of(added)) {
+            for (sum, density) in total.to_mut().iter_mut().zip(self.u.profile(added)) {
                 *sum += density;
             }
         }
@@ -74,7 +74,7 @@ impl RunState {
         if strips::all(next.flat(), all_sound) {
             return Ok(Signs::NonNegative);
         }
-        for (species, values) in next.each().enumerate() {
+        for (species, values) in next.profiles().enumerate() {
             if values.iter().any(|value| !value.is_finite()) {
                 return Err(Halt::failed(self.blow_up(case, species, values)));
             }
@@ -85,14 +85,14 @@ impl RunState {
     /// Locates the failure of a species whose `next` values are not all finite: among the cells that
     /// failed, at the one that was largest before.
     fn blow_up(&self, case: &Case, species: usize, next: &[f64]) -> SimulationDiagnostic {
-        let before = self.u.of(species);
+        let before = self.u.profile(species);
         let failed = (0..next.len()).filter(|&cell| !(next[cell].abs() < OVERFLOWING));
         let cell = failed.max_by(|&a, &b| before[a].abs().total_cmp(&before[b].abs())).unwrap_or(0);
         SimulationDiagnostic::NotFinite {
             species: case.model.species()[species].clone(),
             is_overflow: !(next[cell].is_nan() && before[cell].abs() < HUGE),
             t: self.t + 1.0,
-            x: self.grid.at[cell],
+            x: self.grid.centres[cell],
             last_value: before[cell],
         }
     }
@@ -127,7 +127,7 @@ impl Negatives {
     /// Looks at a state, and returns the species that are negative in it for the first time.
     pub fn note(&mut self, case: &Case, state: &RunState) -> &[usize] {
         let known = self.species.len();
-        for (species, u) in state.u.each().enumerate() {
+        for (species, u) in state.u.profiles().enumerate() {
             if case.model.setup.signed[species] || self.species.contains(&species) {
                 continue;
             }
@@ -138,7 +138,9 @@ impl Negatives {
                 self.warnings.push(SimulationDiagnostic::Negative {
                     species: case.model.species()[species].clone(),
                     t: state.t,
-                    x: cell.filter(|_| case.model.is_spatial()).map(|cell| state.grid.at[cell]),
+                    x: cell
+                        .filter(|_| case.model.is_spatial())
+                        .map(|cell| state.grid.centres[cell]),
                     value: lowest,
                 });
             }

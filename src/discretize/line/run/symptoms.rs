@@ -36,7 +36,7 @@ impl Crowding {
         let grid = &state.grid;
         let share =
             if survey.has_any_fat_tail() { CROWDED_SHARE_WITH_FAT_TAIL } else { CROWDED_SHARE };
-        for (species, densities) in state.u.each().enumerate() {
+        for (species, densities) in state.u.profiles().enumerate() {
             for side in [LEFT, RIGHT] {
                 let should_be_absent = survey.fades[species]
                     && grid.ends[side] == End::Far
@@ -76,7 +76,7 @@ pub(super) struct SpikeDetector {
 
 impl SpikeDetector {
     pub fn new(initial: &Densities) -> Self {
-        Self { initial_peaks: initial.each().map(peak).collect(), first: None }
+        Self { initial_peaks: initial.profiles().map(peak).collect(), first: None }
     }
 
     /// Looks at a new state, unless a spike is known. Individuals are not watched: they are spiky anyway.
@@ -85,10 +85,11 @@ impl SpikeDetector {
             return;
         }
         let Some(fluxes) = case.model.varying_fluxes() else { return };
-        for &species in &fluxes.movers {
-            let usual_height = self.initial_peaks[species].max(case.inflow(species));
-            if let Some(cell) = spike_cell(state.u.of(species), usual_height) {
-                self.first = Some(Spike { species, t: state.t, x: state.grid.at[cell] });
+        for &species in &fluxes.moving_states {
+            let usual_height =
+                self.initial_peaks[species].max(case.largest_dirichlet_value(species));
+            if let Some(cell) = spike_cell(state.u.profile(species), usual_height) {
+                self.first = Some(Spike { species, t: state.t, x: state.grid.centres[cell] });
             }
         }
     }

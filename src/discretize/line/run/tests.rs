@@ -51,8 +51,9 @@ fn run(model: &str, until: u32, allowed: Shortcuts) -> Ending {
             taken: layout.strategy.shortcuts,
             grid: Grid::clone(&state.grid),
             follows_tails: layout.accuracy(LEVEL, state.grid.spacing).follows_tails,
-            rear_end: state.grid.at[state.u.of(0).iter().position(|&u| u != 0.0).unwrap()],
-            front: state.grid.crossing(|cell| state.u.of(0)[cell], 0.5, true).unwrap(),
+            rear_end: state.grid.centres
+                [state.u.profile(0).iter().position(|&u| u != 0.0).unwrap()],
+            front: state.grid.crossing(|cell| state.u.profile(0)[cell], 0.5, true).unwrap(),
         }
     })
 }
@@ -92,7 +93,7 @@ fn a_folded_wake_hides_cells_and_keeps_the_front() {
     for (model, tolerance) in [(BEVERTON_HOLT, SAME_STEPS), (FISHER, OTHER_STEPS)] {
         let plain = run(model, 120, Shortcuts::NONE);
         let folded = run(model, 120, Shortcuts { fold_wake: true, ..Shortcuts::NONE });
-        assert!(folded.grid.hidden() > 0 && plain.grid.hidden() == 0);
+        assert!(folded.grid.hidden_cells() > 0 && plain.grid.hidden_cells() == 0);
         assert_same_front(&folded, &plain, tolerance);
     }
 }
@@ -110,7 +111,7 @@ fn a_co_moving_frame_carries_the_cells_and_keeps_the_front() {
     let plain = run(DRIFTING_FISHER, 10, Shortcuts::NONE);
     let moving = run(DRIFTING_FISHER, 10, Shortcuts { co_moving_frame: true, ..Shortcuts::NONE });
     // A drift of 1 takes the cells 10 from their places in the lattice.
-    let shift = |grid: &Grid| grid.face(0) - grid.first as f64 * grid.spacing;
+    let shift = |grid: &Grid| grid.face(0) - grid.first_lattice_index as f64 * grid.spacing;
     assert!((shift(&moving.grid) - 10.0).abs() < 1e-9 && shift(&plain.grid).abs() < 1e-9);
     assert_same_front(&moving, &plain, OTHER_STEPS);
 }

@@ -62,7 +62,7 @@ impl MovingWindow {
         let Some(cell) = outermost else { return };
 
         let grid = &state.grid;
-        self.front = grid.at[cell];
+        self.front = grid.centres[cell];
         self.cells_behind =
             ((self.front - grid.span()[self.rear_side]).abs() / grid.spacing) as usize;
         let wanted = (length_kept(survey) / grid.spacing).max(kernel_reach);
@@ -86,7 +86,8 @@ impl MovingWindow {
 /// The length of wake that is kept. The length scale of a map is that of one dispersal, so its front
 /// is wider by the root of the steps in a time scale.
 fn length_kept(survey: &Survey) -> f64 {
-    let steps = if survey.case.model.has_dispersing_map() { survey.scales.own_time } else { 1.0 };
+    let steps =
+        if survey.case.model.has_dispersing_map() { survey.scales.intrinsic_time } else { 1.0 };
     let front_width = survey.scales.longest() * steps.sqrt();
     WIDTHS_KEPT * front_width + PERIODS_KEPT * survey.spatial_period.unwrap_or(0.0)
 }

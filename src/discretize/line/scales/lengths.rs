@@ -6,7 +6,7 @@ use crate::discretize::point::Cycle;
 use crate::experiment::Boundary;
 use crate::model::Case;
 use crate::model::features::Probe;
-use crate::model::kernel::Dispersal;
+use crate::model::kernel::CompiledKernel;
 use crate::model::movement::Movement;
 
 /// A kernel whose fields vary is built for at most this many of their values.
@@ -62,7 +62,7 @@ impl KernelSurvey {
     }
 
     /// Takes in one kernel, at some of the distinct values that its fields have for these `inputs`.
-    fn add(&mut self, case: &Case, dispersal: &Dispersal, inputs: &[KernelInput]) {
+    fn add(&mut self, case: &Case, dispersal: &CompiledKernel, inputs: &[KernelInput]) {
         let mut samples = Vec::with_capacity(inputs.len());
         for input in inputs {
             let fields = dispersal.fields_at(&input.parameters, &input.state, input.point);
@@ -73,14 +73,14 @@ impl KernelSurvey {
         }
         let stride = samples.len().div_ceil(MOST_KERNEL_SAMPLES).max(1);
         for (parameters, fields) in samples.iter().step_by(stride) {
-            let Ok(kernel) = dispersal.with(parameters, fields) else { continue };
+            let Ok(kernel) = dispersal.with_fields(parameters, fields) else { continue };
             self.widths.push(kernel.width());
             self.order = self.order.min(kernel.order());
             for side in [LEFT, RIGHT] {
                 self.is_fat[side] = self.is_fat[side] || kernel.is_fat(side == RIGHT);
             }
             self.is_symmetric &=
-                dispersal.is_plainly_even() || (dispersal.is_constant() && kernel.is_even());
+                dispersal.is_always_even() || (dispersal.is_constant() && kernel.is_even());
         }
     }
 
@@ -103,7 +103,7 @@ fn stage_inputs(
     times: &[Probe],
     places: &[Probe],
 ) -> Vec<KernelInput> {
-    let within_season = [0.5 * case.season(), case.season()];
+    let within_season = [0.5 * case.season_length(), case.season_length()];
     let mut inputs = Vec::new();
     for census in states {
         for place in places {
@@ -130,7 +130,7 @@ pub(super) fn flux_length(case: &Case, patch: usize, rate: f64, invaders: &[usiz
     let lengths: Vec<f64> = case
         .movements
         .iter()
-        .map(|movement| movement.length(patch, rate, may_pile_up(case, movement, patch)))
+        .map(|movement| movement.length_scale(patch, rate, may_pile_up(case, movement, patch)))
         .collect();
     let shortest = lengths.iter().copied().filter(|&length| length > 0.0).reduce(f64::min)?;
     // Species that move far less than the invader follow it, and need no grid of their own.

@@ -12,10 +12,10 @@ mod rates;
 use self::lengths::{KernelSurvey, flux_length};
 use self::rates::{Rates, rates_in_patch};
 use crate::experiment::Boundary;
-use crate::model::features::{Axis, Probe, Scanner, probes};
+use crate::model::features::{AxisFeatures, FeatureScanner, Probe, probes};
 use crate::model::{Case, Timing};
 use crate::numerics::between;
-use crate::numerics::system::{Clock, Stop};
+use crate::numerics::system::{Breakpoint, Clock};
 
 /// Equations that depend on `t` are probed at this many times before their onset, and as many after.
 const TIME_PROBES: usize = 12;
@@ -52,8 +52,7 @@ pub struct Scales {
     /// The time in which the fastest-growing population grows e-fold. For a map it is at least one step.
     pub time: f64,
     /// The same time, but not shortened to suit a short `until`.
-    // RENAME own_time -> intrinsic_time
-    pub own_time: f64,
+    pub intrinsic_time: f64,
     /// The same time in the units of a flow, which may be a small part of a season.
     pub flow_time: f64,
     /// The longest time step in which no feature of a moving habitat passes unseen.
@@ -77,7 +76,7 @@ impl Default for Scales {
         Self {
             lengths: [1.0; 2],
             time: 1.0,
-            own_time: 1.0,
+            intrinsic_time: 1.0,
             flow_time: 1.0,
             longest_step: f64::INFINITY,
             has_unresolved_feature: false,
@@ -119,7 +118,7 @@ impl Scales {
             scales.lengths[patch] = combined_length(case, flux_length, kernel_length);
         }
         scales.has_fat_kernel = kernels.is_fat;
-        scales.is_symmetric = kernels.is_symmetric && !case.drifts() && case.patches().is_none();
+        scales.is_symmetric = kernels.is_symmetric && !case.has_drift() && case.patches().is_none();
         scales.order = if is_second_order(case) { 2 } else { kernels.order };
         scales.resolve_moving_habitat(case, &times, places);
         scales
@@ -133,10 +132,10 @@ impl Scales {
     /// The times at which to probe the equations.
     pub fn time_probes(&self, case: &Case) -> Vec<Probe> {
         if !case.model.is_forced {
-            return vec![Probe::plain(0.0)];
+            return vec![Probe::featureless(0.0)];
         }
         if case.is_random() {
-            let spacing = (self.timing.awaited() / YEAR_PROBES as f64).max(1.0);
+            let spacing = (self.timing.last_new_feature() / YEAR_PROBES as f64).max(1.0);
             return (0..YEAR_PROBES)
                 .map(|year| Probe { at: (spacing * year as f64).floor(), width: 0.0, weight: 1.0 })
                 .collect();
@@ -165,8 +164,8 @@ impl Scales {
         let mut fastest = rates[0].dominant.max(rates[1].dominant).max(rate_for_until);
         if fastest == 0.0 {
             let part = case.domain.map_or(1.0, |domain| domain.extent() / PARTS_OF_SPACE);
-            let diffuses = is_flow && case.diffusion() > 0.0;
-            fastest = if diffuses { case.diffusion() / part.powi(2) } else { 1.0 };
+            let diffuses = is_flow && case.largest_diffusion() > 0.0;
+            fastest = if diffuses { case.largest_diffusion() / part.powi(2) } else { 1.0 };
         }
         let intrinsic_rate = if is_flow {
             // Among patches, the type in which the population grows sets the rate.
@@ -180,22 +179,23 @@ impl Scales {
         let rate = intrinsic_rate.max(rate_for_until);
         let shortest_time = if is_flow { 0.0 } else { 1.0 };
         self.time = rate.recip().max(shortest_time);
-        self.own_time = intrinsic_rate.recip().max(shortest_time);
-        self.flow_time = case.season() / rate;
-        rates.map(|patch| patch.dominant.max(rate) / case.season())
+        self.intrinsic_time = intrinsic_rate.recip().max(shortest_time);
+        self.flow_time = case.season_length() / rate;
+        rates.map(|patch| patch.dominant.max(rate) / case.season_length())
     }
 }
 
 /// The breakpoints of the forcing between two times, or evenly spaced ones if none are found.
-fn breakpoints_in_time(case: &Case, from: f64, to: f64) -> Vec<Stop> {
-    if let Some(axis) = &case.model.forcing
-        && let Some(found) = Scanner::new(axis, &case.values).stops(from, to, MOST_TIME_BREAKPOINTS)
+fn breakpoints_in_time(case: &Case, from: f64, to: f64) -> Vec<Breakpoint> {
+    if let Some(axis) = &case.model.time_features
+        && let Some(found) =
+            FeatureScanner::new(axis, &case.values).breakpoints(from, to, MOST_TIME_BREAKPOINTS)
         && !found.is_empty()
     {
         return found;
     }
     let intervals = TIME_PROBES / 2;
-    (1..intervals).map(|k| Stop::at(between(from, to, k, intervals + 1))).collect()
+    (1..intervals).map(|k| Breakpoint::at(between(from, to, k, intervals + 1))).collect()
 }
 
 /// A duration T with T·r(T) ≥ `PROBED_TIME_SCALES`, for equations that change without a period or an end.
@@ -203,7 +203,8 @@ fn aperiodic_duration(case: &Case, states: &[Vec<f64>], places: &[Probe]) -> f64
     if case.model.clock() == Clock::Steps {
         return PROBED_TIME_SCALES;
     }
-    let rate_at = |t: f64| rates_in_patch(case, states, &[Probe::plain(t)], places, 0).dominant;
+    let rate_at =
+        |t: f64| rates_in_patch(case, states, &[Probe::featureless(t)], places, 0).dominant;
     let first_time_scale = 1.0 / rate_at(0.0);
     let first = if first_time_scale.is_finite() { first_time_scale } else { SHORTEST_DURATION };
     let mut duration = first;
@@ -237,9 +238,9 @@ fn is_second_order(case: &Case) -> bool {
         |edge: &Boundary| matches!(edge, Boundary::Fixed | Boundary::Outflow);
     let has_second_order_edge = case
         .domain
-        .is_some_and(|domain| case.drifts() || domain.edges.iter().any(is_second_order_edge));
-    let has_habitat_jumps = model.ground.as_ref().is_some_and(Axis::has_switches);
+        .is_some_and(|domain| case.has_drift() || domain.edges.iter().any(is_second_order_edge));
+    let has_habitat_jumps = model.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches);
     let has_softened_jumps =
-        model.stages.iter().any(|stage| stage.softened.is_some() && stage.jumps);
+        model.stages.iter().any(|stage| stage.softened.is_some() && stage.has_jumps);
     has_varying_movement || has_second_order_edge || has_habitat_jumps || has_softened_jumps
 }

@@ -5,7 +5,7 @@
 
 use super::Scales;
 use crate::model::Case;
-use crate::model::features::{Axis, Probe, Scanner, narrowest};
+use crate::model::features::{AxisFeatures, FeatureScanner, Probe, narrowest_feature};
 
 /// The longest step, as a share of the time scale.
 const STEP_PER_TIME_SCALE: f64 = 0.1;
@@ -28,8 +28,8 @@ impl Scales {
         times: &[Probe],
         places: &[Probe],
     ) {
-        let Some([in_space, in_time]) = &case.model.moving else { return };
-        let season = case.season();
+        let Some([in_space, in_time]) = &case.model.moving_habitat else { return };
+        let season = case.season_length();
 
         let radius = SEARCH_RADIUS * self.lengths[0];
         let searched = case.domain.map_or([-radius, radius], |domain| [domain.from, domain.to]);
@@ -60,16 +60,16 @@ impl Scales {
 /// values of the other coordinate. It is infinite if no feature is found.
 fn feature_width(
     case: &Case,
-    axis: &Axis,
+    axis: &AxisFeatures,
     [from, to]: [f64; 2],
     held: impl Iterator<Item = f64>,
 ) -> f64 {
-    let mut scanner = Scanner::new(axis, &case.values);
+    let mut scanner = FeatureScanner::new(axis, &case.values);
     let mut widths = Vec::new();
     for coordinate in held {
-        scanner.held = coordinate;
-        if let Some(breakpoints) = scanner.stops(from, to, MOST_BREAKPOINTS) {
-            widths.push(narrowest(&breakpoints));
+        scanner.fixed_value = coordinate;
+        if let Some(breakpoints) = scanner.breakpoints(from, to, MOST_BREAKPOINTS) {
+            widths.push(narrowest_feature(&breakpoints));
         }
     }
     widths.retain(|width| width.is_finite());

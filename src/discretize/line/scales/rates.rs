@@ -8,7 +8,7 @@ use crate::discretize::point::Cycle;
 use crate::model::Case;
 use crate::model::features::Probe;
 use crate::model::tiny::RARE;
-use crate::numerics::linalg::{eigenvalues, square};
+use crate::numerics::linalg::{eigenvalues, square_matrix};
 use crate::numerics::system::{Clock, System};
 
 /// The relative error allowed in the integration of a season, since only magnitudes are wanted.
@@ -58,7 +58,7 @@ pub(super) fn rates_in_patch(
     patch: usize,
 ) -> Rates {
     let mut linearization = Linearization::new(case, patch);
-    let diffusion = case.diffusion() * case.season();
+    let diffusion = case.largest_diffusion() * case.season_length();
     let mut growth: f64 = 0.0;
     let mut ahead = None;
     for state in states {
@@ -82,7 +82,7 @@ impl<'a> Linearization<'a> {
         Self {
             system,
             patch,
-            has_thresholds: case.model.jumps() && case.model.clock() == Clock::Flow,
+            has_thresholds: case.model.has_jumps() && case.model.clock() == Clock::Flow,
             may_be_singular: case.model.stages.iter().any(|stage| stage.softened.is_some()),
         }
     }
@@ -117,8 +117,9 @@ impl<'a> Linearization<'a> {
                 change = change.max(effective_rate(&magnitudes, times, felt_in_time));
             }
         }
-        let growth =
-            effective_rate(&growth_by_place, places, |rate, place| place.felt(rate, diffusion));
+        let growth = effective_rate(&growth_by_place, places, |rate, place| {
+            place.effective_rate(rate, diffusion)
+        });
         StateRates { growth, change }
     }
 
@@ -145,7 +146,7 @@ impl<'a> Linearization<'a> {
         self.system.evaluate(t, &seeded, &mut rates, Some(&mut jacobian)).ok()?;
 
         let is_map = self.system.info().clock == Clock::Steps;
-        let spectrum = eigenvalues(&square(n, &jacobian))?;
+        let spectrum = eigenvalues(&square_matrix(n, &jacobian))?;
         let mut exponents: Vec<f64> =
             spectrum.iter().map(|z| if is_map { z.norm().ln() } else { z.re }).collect();
         if self.has_thresholds {

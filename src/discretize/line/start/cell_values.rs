@@ -4,7 +4,7 @@
 //! then uᵢ + (uᵢ₋₁ − 2uᵢ + uᵢ₊₁)/24 to fourth order. Where the true means differ from that, the
 //! profile has features finer than the cells, and the means are used so that no mass is lost.
 
-use super::Start;
+use super::InitialProfile;
 use super::samples::Sample;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::grid::{Grid, Segment};
@@ -33,17 +33,16 @@ struct CellMeans {
     misfit: f64,
 }
 
-impl Start<'_> {
+impl InitialProfile<'_> {
     /// The uniform density that stands for the profile in a well-mixed model: its mean within
     /// `space`, or on the whole line its value far to the right.
-    // RENAME level -> uniform_density
-    pub fn level(&mut self) -> f64 {
+    pub fn uniform_density(&mut self) -> f64 {
         let Some(domain) = self.case.domain.filter(|_| !self.is_uniform()) else {
             return self.ahead(true);
         };
-        let whole = Segment::all(domain, None).unwrap_or_default();
+        let whole = Segment::of_domain(domain, None).unwrap_or_default();
         let grid = domain.grid(&whole, |_| CELLS_FOR_MEAN);
-        let values: Vec<f64> = grid.at.iter().map(|&x| self.at(x)).collect();
+        let values: Vec<f64> = grid.centres.iter().map(|&x| self.at(x)).collect();
         if self.is_noisy() {
             return grid.mean(&values);
         }
@@ -53,7 +52,7 @@ impl Start<'_> {
     /// The values at the centres, or the means over the cells if the grid does not resolve the profile.
     pub fn on(&mut self, grid: &Grid) -> Result<Vec<f64>, Halt> {
         let mut values = Vec::with_capacity(grid.len());
-        for (&x, lattice_index) in grid.at.iter().zip(grid.first..) {
+        for (&x, lattice_index) in grid.centres.iter().zip(grid.first_lattice_index..) {
             values.push(flush(self.with_noise_key(x, lattice_index as u64)));
         }
         if let Some(cell) = values.iter().position(|value| !value.is_finite()) {
@@ -71,8 +70,8 @@ impl Start<'_> {
 
     /// The error for a formula that is not finite in this cell.
     fn refusal(&self, grid: &Grid, cell: usize) -> Halt {
-        let x = grid.at[cell];
-        let noise_key = (grid.first + cell as i64) as u64;
+        let x = grid.centres[cell];
+        let noise_key = (grid.first_lattice_index + cell as i64) as u64;
         match self.case.initial_at(self.species, x * self.compression, noise_key) {
             Ok(_) => Halt::Failed(Diagnostic::NoLevel),
             Err(problem) => refusals::at_place(problem, x).into(),
@@ -86,11 +85,11 @@ impl Start<'_> {
         let height = samples.iter().fold(peak(values), |most, sample| most.max(sample.value.abs()));
         let last = grid.len() - 1;
         let mut result = CellMeans { means: values.to_vec(), misfit: 0.0 };
-        let left_end = grid.at[0] - 0.5 * grid.widths[0];
+        let left_end = grid.centres[0] - 0.5 * grid.widths[0];
         let mut remaining = &samples[samples.partition_point(|sample| sample.x < left_end)..];
         for cell in 0..=last {
             task::checkpoint_at(cell);
-            let right_face = grid.at[cell] + 0.5 * grid.widths[cell];
+            let right_face = grid.centres[cell] + 0.5 * grid.widths[cell];
             let count = remaining.iter().take_while(|sample| sample.x < right_face).count();
             let (inside, beyond) = remaining.split_at(count);
             remaining = beyond;
@@ -122,12 +121,12 @@ impl Start<'_> {
         inside: &[Sample],
         tolerance: f64,
     ) -> f64 {
-        let centre = grid.at[cell];
+        let centre = grid.centres[cell];
         let [from, to] = [centre - 0.5 * grid.widths[cell], centre + 0.5 * grid.widths[cell]];
         let mut nodes = vec![from];
         nodes.extend(inside.iter().map(|sample| sample.x));
         nodes.push(to);
-        let weighted = &mut |x| self.at(x) * (grid.girth(x) / grid.girth(centre));
+        let weighted = &mut |x| self.at(x) * (grid.face_area(x) / grid.face_area(centre));
         let integral: f64 =
             nodes.array_windows().map(|&[a, b]| simpson(weighted, a, b, tolerance)).sum();
         integral / (to - from)

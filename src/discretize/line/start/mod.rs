@@ -40,8 +40,7 @@ const STILL_FALLING: f64 = 0.5;
 const NEGLIGIBLE_AT_EDGE: f64 = 1e-3;
 
 /// One species's initial condition as a function of place.
-// RENAME Start -> InitialProfile
-pub struct Start<'a> {
+pub struct InitialProfile<'a> {
     /// The case whose `initial` is read.
     case: &'a Case<'a>,
     /// The index of the species.
@@ -54,7 +53,7 @@ pub struct Start<'a> {
     sample_points: OnceCell<Vec<f64>>,
 }
 
-impl<'a> Start<'a> {
+impl<'a> InitialProfile<'a> {
     /// The profile u₀(`compression`·x) of one species.
     pub fn new(case: &'a Case, species: usize, compression: f64) -> Self {
         let machine = match &case.settings.initial[species] {

@@ -6,7 +6,7 @@
 //! kinds are called slow, since they can set the speed of a front.
 
 use super::samples::Sample;
-use super::{FARTHEST, Start};
+use super::{FARTHEST, InitialProfile};
 use crate::discretize::line::{LEFT, RIGHT};
 
 /// The share of the height at which a tail begins.
@@ -58,7 +58,7 @@ struct Flank {
     height: f64,
 }
 
-impl Start<'_> {
+impl InitialProfile<'_> {
     /// Explores the profile. Within `space` only the far values and the summit are needed and found.
     pub fn outline(&mut self) -> Outline {
         let far = [self.far_value(LEFT), self.far_value(RIGHT)];

@@ -6,9 +6,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::{FARTHEST, Start};
+use super::{FARTHEST, InitialProfile};
 use crate::experiment::Initial;
-use crate::model::features::{Probe, Scanner};
+use crate::model::features::{FeatureScanner, Probe};
 use crate::numerics::between;
 
 /// A formula with more breakpoints than this is taken to have no isolated features.
@@ -33,7 +33,7 @@ pub(super) struct Sample {
     pub value: f64,
 }
 
-impl Start<'_> {
+impl InitialProfile<'_> {
     /// The sample points, in ascending order.
     pub(super) fn sample_points(&self) -> Vec<f64> {
         self.sample_points.get_or_init(|| self.find_sample_points()).clone()
@@ -91,12 +91,14 @@ impl Start<'_> {
     fn points_between_breakpoints(&self) -> Option<Vec<f64>> {
         let case = self.case;
         let formula = self.initial().formula()?;
-        let (_, axis) = case.model.starts.iter().find(|(id, _)| *id == formula.id)?;
+        let (_, axis) = case.model.initial_features.iter().find(|(id, _)| *id == formula.id)?;
         let breakpoints = match case.domain {
-            Some(domain) => {
-                Scanner::new(axis, &case.values).stops(domain.from, domain.to, MOST_BREAKPOINTS)?
-            }
-            None => axis.landmarks(&case.values, f64::NEG_INFINITY),
+            Some(domain) => FeatureScanner::new(axis, &case.values).breakpoints(
+                domain.from,
+                domain.to,
+                MOST_BREAKPOINTS,
+            )?,
+            None => axis.isolated_breakpoints(&case.values, f64::NEG_INFINITY),
         };
         Some(breakpoints.array_windows().map(|&pair| Probe::between(pair).at).collect())
     }

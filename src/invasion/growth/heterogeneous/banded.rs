@@ -14,18 +14,18 @@ use super::operator::{Eigenvector, GridOperator, Settings};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::flow::Transport;
-use crate::discretize::line::grid::{Densities, Grid, Moment};
+use crate::discretize::line::grid::{Densities, Grid, GridState};
 use crate::discretize::point::Cycle;
 use crate::execution::simd::{least, peak};
 use crate::execution::task;
 use crate::expr::Uses;
-use crate::invasion::growth::problem::{Question, SECOND_ORDER, arises_when_absent};
+use crate::invasion::growth::problem::{InvasionProblem, SECOND_ORDER, arises_when_absent};
 use crate::model::features::Probe;
 use crate::model::tiny::RARE;
 use crate::model::{Case, Domain};
 use crate::numerics::fit::Estimate;
-use crate::numerics::linalg::{eigenvalues, square};
-use crate::numerics::perron::principal_of_tridiagonal;
+use crate::numerics::linalg::{eigenvalues, square_matrix};
+use crate::numerics::perron::principal_eigenvalue_of_tridiagonal;
 use crate::numerics::tridiagonal::BlockTridiagonal;
 
 /// The number of cells of the coarsest grid in the shortest length scale.
@@ -80,18 +80,23 @@ impl<'a> Reactions<'a> {
 }
 
 /// Chooses the scales and the coarsest grid, from the reactions at these `places`.
-pub fn settings(case: &Case, problem: &Question, domain: Domain, places: &[Probe]) -> Settings {
+pub fn settings(
+    case: &Case,
+    problem: &InvasionProblem,
+    domain: Domain,
+    places: &[Probe],
+) -> Settings {
     let extent = domain.extent();
     let reaction_rates = fastest_reaction_rates(case, problem.guess, places);
     let fastest_reaction = peak(&reaction_rates);
-    let crossing_rate = case.diffusion() / (extent * extent);
+    let crossing_rate = case.largest_diffusion() / (extent * extent);
     let rate_scale = if fastest_reaction > SECOND_ORDER * crossing_rate {
         fastest_reaction
     } else {
         crossing_rate.max(MIN_RATE_SCALE)
     };
     let length_scale =
-        if crossing_rate > 0.0 { (case.diffusion() / rate_scale).sqrt() } else { extent };
+        if crossing_rate > 0.0 { (case.largest_diffusion() / rate_scale).sqrt() } else { extent };
     Settings {
         founders: problem.founders(),
         guess: problem.guess.to_vec(),
@@ -117,7 +122,8 @@ fn fastest_reaction_rates(case: &Case, guess: &[f64], places: &[Probe]) -> [f64;
                 continue;
             }
             for rate in reactions.diagonal().filter(|rate| rate.is_finite()) {
-                fastest[patch] = fastest[patch].max(place.felt(rate.abs(), case.diffusion()));
+                fastest[patch] =
+                    fastest[patch].max(place.effective_rate(rate.abs(), case.largest_diffusion()));
             }
         }
     }
@@ -130,7 +136,7 @@ fn cell_width(case: &Case, extent: f64, patch: usize, rate: f64) -> f64 {
     let mut width = extent / min_cells;
     for movement in case.movements.iter() {
         if movement.diffusion[patch] > 0.0 {
-            width = width.min(movement.length(patch, rate, true) / CELLS_PER_LENGTH);
+            width = width.min(movement.length_scale(patch, rate, true) / CELLS_PER_LENGTH);
         }
     }
     width.max(extent / MAX_CELLS)
@@ -175,8 +181,8 @@ impl<'a> BandedOperator<'a> {
             for &founder in &self.settings.founders {
                 local_state[founder] = founder_density;
             }
-            self.reactions.evaluate(grid.at[cell], grid.patch[cell] as usize, &local_state)?;
-            for (profile, &rate) in rates.each_mut().zip(&self.reactions.rates) {
+            self.reactions.evaluate(grid.centres[cell], grid.patch[cell] as usize, &local_state)?;
+            for (profile, &rate) in rates.profiles_mut().zip(&self.reactions.rates) {
                 profile[cell] = rate;
             }
             for (entry, &derivative) in jacobian.iter_mut().zip(&self.reactions.jacobian) {
@@ -189,7 +195,7 @@ impl<'a> BandedOperator<'a> {
     /// Writes `shift`·I − L among these `species` into `matrix`. A derivative that is not finite
     /// counts as 0.
     fn assemble(&self, species: &[usize], shift: f64, matrix: &mut BlockTridiagonal) {
-        self.transport.start_matrix(&self.grid, species, shift, matrix);
+        self.transport.assemble_matrix(&self.grid, species, shift, matrix);
         let size = species.len();
         for (row, &to) in species.iter().enumerate() {
             for (column, &from) in species.iter().enumerate() {
@@ -226,14 +232,14 @@ impl GridOperator for BandedOperator<'_> {
         let mut residual = self.evaluate_reactions(state, 0.0)?;
         let founders = &self.settings.founders;
         for &founder in founders {
-            if peak(residual.of(founder)) > 0.0 {
+            if peak(residual.profile(founder)) > 0.0 {
                 return Err(arises_when_absent(self.case, founder));
             }
             // The rate may be NaN at zero density.
-            residual.of_mut(founder).fill(0.0);
+            residual.profile_mut(founder).fill(0.0);
         }
-        let grid_state = Moment { grid: &self.grid, t: 0.0, u: state.flat() };
-        self.transport.add(grid_state, residual.flat_mut())?;
+        let grid_state = GridState { grid: &self.grid, t: 0.0, u: state.flat() };
+        self.transport.add_to_rates(grid_state, residual.flat_mut())?;
         self.transport.linearise(grid_state)?;
         if residual.flat().iter().all(|&rate| rate == 0.0) {
             return Ok(residual);
@@ -244,7 +250,7 @@ impl GridOperator for BandedOperator<'_> {
         let mut matrix = BlockTridiagonal::default();
         self.assemble(&residents, self.settings.rate_scale / dt, &mut matrix);
         matrix.factor();
-        let mut resident_step = residual.only(&residents);
+        let mut resident_step = residual.select(&residents);
         matrix.solve(resident_step.flat_mut(), self.grid.len());
         let mut step = residual;
         step.replace(&residents, resident_step.flat());
@@ -253,8 +259,8 @@ impl GridOperator for BandedOperator<'_> {
 
     fn linearise(&mut self, resident: &mut Densities) -> Result<(), Halt> {
         self.evaluate_reactions(resident, RARE)?;
-        let grid_state = Moment { grid: &self.grid, t: 0.0, u: resident.flat() };
-        self.transport.check(grid_state)?;
+        let grid_state = GridState { grid: &self.grid, t: 0.0, u: resident.flat() };
+        self.transport.check_coefficients(grid_state)?;
         self.transport.linearise(grid_state)
     }
 
@@ -284,7 +290,7 @@ impl GridOperator for BandedOperator<'_> {
             negated.multiply(&unit_vector, row);
         }
         let tolerance = INSTABILITY_TOLERANCE * self.settings.rate_scale;
-        let spectrum = eigenvalues(&square(size, &dense));
+        let spectrum = eigenvalues(&square_matrix(size, &dense));
         Ok(spectrum.is_some_and(|spectrum| spectrum.iter().any(|z| z.re < -tolerance)))
     }
 
@@ -305,8 +311,8 @@ impl GridOperator for BandedOperator<'_> {
         s: f64,
         eigenvector: &mut Eigenvector,
     ) -> Result<Estimate, Halt> {
-        self.transport.tilt(block, s);
-        let value = principal_of_tridiagonal(
+        self.transport.set_exponential_weight(block, s);
+        let value = principal_eigenvalue_of_tridiagonal(
             eigenvector.scaled.flat_mut(),
             self.grid.len(),
             self.settings.rate_scale,

@@ -106,9 +106,9 @@ impl<'a> GridHierarchy<'a> {
         domain: Domain,
         method: Method,
     ) -> Result<Self, Halt> {
-        let segments = Segment::all(domain, case.patches())?;
+        let segments = Segment::of_domain(domain, case.patches())?;
         let widest_cell = settings.cell_widths[0].max(settings.cell_widths[1]);
-        let cuts = case.cuts([domain.from, domain.to], widest_cell);
+        let cuts = case.required_faces([domain.from, domain.to], widest_cell);
         let mut grids = Self { case, settings, method, domain, segments, cuts, levels: Vec::new() };
         for level in 0..=grids.settings.error_powers.len() {
             grids.ensure_level(level)?;
@@ -141,7 +141,7 @@ impl<'a> GridHierarchy<'a> {
         };
         // The coarser resident is close enough for Newton's method, which a guess may not be.
         let (mut resident, first_dt) = match coarser {
-            Some(level) => (level.resident.halved(), NEWTON),
+            Some(level) => (level.resident.on_halved_cells(), NEWTON),
             None => (self.guess_on(&grid), CAUTIOUS),
         };
         let sizes = settings.species_sizes(case);
@@ -177,7 +177,7 @@ impl<'a> GridHierarchy<'a> {
             let means: Vec<f64> = self
                 .levels
                 .iter()
-                .map(|level| level.grid.mean(level.resident.of(species)))
+                .map(|level| level.grid.mean(level.resident.profile(species)))
                 .collect();
             richardson(&means, self.settings.error_powers).value
         };
@@ -205,7 +205,7 @@ impl<'a> GridHierarchy<'a> {
         let Level { grid, resident, .. } = &self.levels[0];
         let stride = grid.len().div_ceil(MAX_CELLS_FOR_ADDITIVITY);
         (0..grid.len()).step_by(stride).all(|cell| {
-            let mut system = Cycle::at(self.case, grid.at[cell], grid.patch[cell] as usize);
+            let mut system = Cycle::at(self.case, grid.centres[cell], grid.patch[cell] as usize);
             is_additive(&mut system, &resident.in_cell(cell), stages)
         })
     }

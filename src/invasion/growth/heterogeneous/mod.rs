@@ -18,7 +18,7 @@ pub use hierarchy::Method;
 
 use self::hierarchy::GridHierarchy;
 use self::operator::Settings;
-use super::problem::{Question, Rare, arises_when_absent, variable_names};
+use super::problem::{InvasionProblem, RareInvader, arises_when_absent, variable_names};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, NonlinearObstacle};
 use crate::model::{Case, Domain};
@@ -27,14 +27,14 @@ use crate::model::{Case, Domain};
 /// needs a domain that is one period of the habitat.
 pub fn solve<'a>(
     case: &'a Case,
-    problem: &Question,
+    problem: &InvasionProblem,
     domain: Domain,
     method: Method,
-) -> Result<Rare<'a>, Halt> {
+) -> Result<RareInvader<'a>, Halt> {
     let guess = guess_with_inflow(case, problem)?;
-    let problem = &Question { guess: &guess, ..*problem };
-    let places = case.places([domain.from, domain.to], domain.samples());
-    let surveyed = case.surveyed(std::slice::from_ref(&guess), &places);
+    let problem = &InvasionProblem { guess: &guess, ..*problem };
+    let places = case.habitat_probes([domain.from, domain.to], domain.samples());
+    let surveyed = case.with_typical_movement(std::slice::from_ref(&guess), &places);
     let settings = match method {
         Method::Banded => banded::settings(&surveyed, problem, domain, &places),
         Method::Monodromy => monodromy::settings(&surveyed, problem, domain, &places)?,
@@ -62,7 +62,7 @@ pub fn solve<'a>(
         !present.is_empty() && !case.is_random() && grids.is_resident_unstable(&present)?;
     let lost = variable_names(case, species.filter(|&at| guess[at] > 0.0 && resident[at] == 0.0));
     let mut diagnostics = Vec::new();
-    if !lost.is_empty() && problem.is_told {
+    if !lost.is_empty() && problem.is_guess_given {
         diagnostics.push(InvasionDiagnostic::ResidentLosesSpecies { species: lost }.into());
     }
 
@@ -74,23 +74,25 @@ pub fn solve<'a>(
         };
         grids.growth_rate(&members[block], s, eigenvector)
     });
-    Ok(Rare {
+    Ok(RareInvader {
         resident,
         period,
         is_sampled: case.is_random(),
-        is_unstable,
-        groups: blocks,
+        is_resident_unstable: is_unstable,
+        blocks,
         exponent,
-        length: length_scale,
-        rate: rate_scale,
+        length_scale,
+        rate_scale,
         diagnostics,
     })
 }
 
 /// The problem's guess, in which a species that it lacks has the density held at an edge. A founder
 /// that enters over an edge is never rare.
-fn guess_with_inflow(case: &Case, problem: &Question) -> Result<Vec<f64>, Halt> {
-    let inflow = |species: usize| if problem.within_space { case.inflow(species) } else { 0.0 };
+fn guess_with_inflow(case: &Case, problem: &InvasionProblem) -> Result<Vec<f64>, Halt> {
+    let inflow = |species: usize| {
+        if problem.within_space { case.largest_dirichlet_value(species) } else { 0.0 }
+    };
     if let Some(species) = problem.founders().into_iter().find(|&species| inflow(species) != 0.0) {
         return Err(arises_when_absent(case, species));
     }
@@ -128,19 +130,19 @@ mod tests {
             space: (from: 0, to: 6, edges: Absorbing),
         )"#;
         with_case(text, |case| {
-            let problem = Question {
-                of: &[1, 2],
+            let problem = InvasionProblem {
+                invader: &[1, 2],
                 seeded: &[false, true, true],
                 guess: &[2.0, 0.0, 0.0],
-                regime: None,
-                is_told: true,
+                attractor: None,
+                is_guess_given: true,
                 totals: None,
                 displaces: false,
                 within_space: true,
             };
             let mut invader = solve(case, &problem, case.domain.unwrap(), method).unwrap();
             assert!(invader.diagnostics.is_empty());
-            assert_eq!(invader.groups.members.len(), 1);
+            assert_eq!(invader.blocks.members.len(), 1);
             (invader.resident[0], (invader.exponent)(0, 0.0).unwrap().value)
         })
     }

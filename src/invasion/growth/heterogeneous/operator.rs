@@ -50,7 +50,7 @@ pub struct Eigenvector {
 impl Eigenvector {
     /// The same vector on cells half as wide.
     pub fn on_halved_cells(&self) -> Self {
-        Self { scaling: self.scaling.halved(), scaled: self.scaled.halved() }
+        Self { scaling: self.scaling.on_halved_cells(), scaled: self.scaled.on_halved_cells() }
     }
 }
 

@@ -5,7 +5,7 @@ use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::steady::{Guess, find_steady, imbalance};
 use crate::execution::simd::peak;
-use crate::invasion::growth::problem::Question;
+use crate::invasion::growth::problem::InvasionProblem;
 use crate::model::Case;
 use crate::numerics::system::System;
 
@@ -26,7 +26,7 @@ pub fn resident_equilibrium(
     case: &Case,
     system: &mut dyn System,
     (discretization, level): (&dyn Discretization, usize),
-    problem: &Question,
+    problem: &InvasionProblem,
 ) -> Result<ResidentEquilibrium, Halt> {
     let names = case.model.species();
     let guess = system.lift(problem.guess);
@@ -42,7 +42,7 @@ pub fn resident_equilibrium(
         None => HeldTotals::OfInitialCondition,
     };
     let system = &mut *discretization.system(level, &Options::holding(totals))?;
-    if problem.is_told
+    if problem.is_guess_given
         && is_exact
         && let Some(totals) = system.info().totals.as_deref()
         && !totals.are_kept_at(&guess)
@@ -54,6 +54,7 @@ pub fn resident_equilibrium(
 
     let steady = find_steady(system, names, &Guess::at_species(problem.guess.to_vec()))?;
     let is_negative = system.species(&steady.state).iter().any(|&density| density < 0.0);
-    let warning = steady.warning.filter(|_| problem.is_told || is_negative).map(Diagnostic::from);
+    let warning =
+        steady.warning.filter(|_| problem.is_guess_given || is_negative).map(Diagnostic::from);
     Ok(ResidentEquilibrium { state: steady.state, warning })
 }

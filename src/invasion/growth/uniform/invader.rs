@@ -12,11 +12,11 @@ use crate::discretize::Options;
 use crate::invasion::growth::blocks::IrreducibleBlocks;
 use crate::invasion::growth::homogeneous_map::{self, is_additive};
 use crate::invasion::growth::problem::{
-    GrowthRate, Question, Rare, arises_when_absent, variable_names,
+    GrowthRate, InvasionProblem, RareInvader, arises_when_absent, variable_names,
 };
 use crate::invasion::linearisation::{
-    JacobianPath, Route, Subinterval, Symbol, Symbols, Tracer, exponentially_weighted_system,
-    threshold_warning,
+    BaseTrajectory, JacobianPath, Lineariser, RefinedSymbol, Subinterval, Symbol,
+    exponentially_weighted_system, threshold_warning,
 };
 use crate::model::Case;
 use crate::model::tiny::RARE;
@@ -31,11 +31,11 @@ const MIN_RATE_SCALE: f64 = 1e-300;
 /// of level `mesh`.
 pub fn linearise_along<'a>(
     case: &'a Case,
-    problem: &Question,
-    trajectory: Route,
+    problem: &InvasionProblem,
+    trajectory: BaseTrajectory,
     mesh: usize,
     system: &mut dyn System,
-) -> Result<Rare<'a>, Halt> {
+) -> Result<RareInvader<'a>, Halt> {
     let unknowns = Unknowns::new(case, problem, &trajectory, system)?;
     let typical = trajectory.likeliest_subinterval().clone();
     let mut diagnostics: Vec<Diagnostic> = Vec::new();
@@ -47,14 +47,14 @@ pub fn linearise_along<'a>(
         diagnostics.push(InvasionDiagnostic::ResidentDrifts { unknown }.into());
     }
 
-    let mut lineariser = Tracer::new(case, &trajectory, mesh)?;
+    let mut lineariser = Lineariser::new(case, &trajectory, mesh)?;
     let (rare, typical_path) = choose_rare_unknowns(&mut lineariser, &typical, &unknowns)?;
-    let mut symbol = Symbols::new(case, lineariser, trajectory, rare)?;
+    let mut symbol = RefinedSymbol::new(case, lineariser, trajectory, rare)?;
     let structure = Structure::new(case, problem, &unknowns, symbol.finest(), system);
     structure.check_limit(&typical_path)?;
     structure.check_solvable(problem)?;
     diagnostics.extend(structure.cancellation_warning(case, problem, &typical_path));
-    if problem.regime.is_some()
+    if problem.attractor.is_some()
         && !structure.stages.iter().any(|&stage| system.info().is_signed(stage))
         && symbol.finest().turns_negative(&structure.stages)
     {
@@ -68,7 +68,7 @@ pub fn linearise_along<'a>(
     };
     diagnostics.extend(stability.warning().map(Diagnostic::from));
 
-    let resident = system.species(&symbol.means());
+    let resident = system.species(&symbol.mean_state());
     let is_sampled = symbol.trajectory.is_sampled();
     let rate_scale = structure.rate_scale(case.model.clock());
     let Structure { mut blocks, stages, limit, length_scale, .. } = structure;
@@ -93,15 +93,15 @@ pub fn linearise_along<'a>(
             })
         }
     };
-    Ok(Rare {
+    Ok(RareInvader {
         resident,
-        period: problem.regime.map_or(Some(0.0), |attractor| attractor.period),
+        period: problem.attractor.map_or(Some(0.0), |attractor| attractor.period),
         is_sampled,
-        is_unstable: stability == Stability::Unstable,
-        groups: blocks,
+        is_resident_unstable: stability == Stability::Unstable,
+        blocks,
         exponent,
-        length: length_scale,
-        rate: rate_scale,
+        length_scale,
+        rate_scale,
         diagnostics,
     })
 }
@@ -121,8 +121,8 @@ struct Unknowns {
 impl Unknowns {
     fn new(
         case: &Case,
-        problem: &Question,
-        trajectory: &Route,
+        problem: &InvasionProblem,
+        trajectory: &BaseTrajectory,
         system: &dyn System,
     ) -> Result<Self, Halt> {
         let names = case.model.species();
@@ -132,13 +132,15 @@ impl Unknowns {
                 Halt::missing(InvasionDiagnostic::InvaderIsPatchMean { species })
             })
         };
-        let invader = problem.of.iter().copied().map(unknown_of).collect::<Result<_, _>>()?;
+        let invader = problem.invader.iter().copied().map(unknown_of).collect::<Result<_, _>>()?;
 
         let first_nonzero = |unknown: usize| {
-            let mut values = trajectory.laps.iter().map(|subinterval| subinterval.census[unknown]);
+            let mut values =
+                trajectory.subintervals.iter().map(|subinterval| subinterval.census[unknown]);
             values.find(|&value| value != 0.0).unwrap_or(0.0)
         };
-        let resident: Vec<f64> = (0..trajectory.laps[0].census.len()).map(first_nonzero).collect();
+        let resident: Vec<f64> =
+            (0..trajectory.subintervals[0].census.len()).map(first_nonzero).collect();
 
         let mut founders = Vec::new();
         for species in problem.founders() {
@@ -169,7 +171,7 @@ impl Unknowns {
 /// Jacobians along a `typical` subinterval at that density. They are the founders if that makes
 /// every derivative finite, and otherwise all that are absent.
 fn choose_rare_unknowns(
-    lineariser: &mut Tracer,
+    lineariser: &mut Lineariser,
     typical: &Subinterval,
     unknowns: &Unknowns,
 ) -> Result<(Vec<usize>, JacobianPath), Halt> {
@@ -243,7 +245,7 @@ struct Structure {
 impl Structure {
     fn new(
         case: &Case,
-        problem: &Question,
+        problem: &InvasionProblem,
         unknowns: &Unknowns,
         symbol: &Symbol,
         system: &mut dyn System,
@@ -255,7 +257,8 @@ impl Structure {
             }
         }
         let count = magnitudes.len();
-        let length_scale = symbol.lengths().map_or(1.0, |[short, long]| (short * long).sqrt());
+        let length_scale =
+            symbol.length_scales().map_or(1.0, |[short, long]| (short * long).sqrt());
         let fluxes_vary = case.model.varying_fluxes().is_some();
         let couplings = Couplings {
             uniform: symbol.strongest_couplings(count, 0.0),
@@ -265,7 +268,8 @@ impl Structure {
 
         // A variable that exists only within a cycle, such as a total, may belong to a block too.
         let resident = [&unknowns.resident[..], &magnitudes[unknowns.resident.len()..]].concat();
-        let in_unknowns = Question { of: &unknowns.invader, seeded: &unknowns.seeded, ..*problem };
+        let in_unknowns =
+            InvasionProblem { invader: &unknowns.invader, seeded: &unknowns.seeded, ..*problem };
         let blocks =
             in_unknowns.irreducible_blocks(&resident, |from, to| couplings.feeds(from, to));
         let stages: Vec<usize> =
@@ -298,7 +302,7 @@ impl Structure {
 
     /// Checks that an invader which is not linear at low density has constant movement and a
     /// constant resident. One whose stages steer each other is not linear either.
-    fn check_solvable(&self, problem: &Question) -> Result<(), Halt> {
+    fn check_solvable(&self, problem: &InvasionProblem) -> Result<(), Halt> {
         if self.limit == LowDensityLimit::Unbounded {
             return Ok(());
         }
@@ -309,7 +313,7 @@ impl Structure {
         let obstacle = if fluxes_vary && (is_homogeneous || self.stages.iter().any(steers_a_stage))
         {
             NonlinearObstacle::VaryingMovement
-        } else if is_homogeneous && problem.regime.is_some() {
+        } else if is_homogeneous && problem.attractor.is_some() {
             NonlinearObstacle::ChangingResident
         } else {
             return Ok(());
@@ -321,7 +325,7 @@ impl Structure {
     fn cancellation_warning(
         &self,
         case: &Case,
-        problem: &Question,
+        problem: &InvasionProblem,
         typical_path: &JacobianPath,
     ) -> Option<Diagnostic> {
         if !case.model.is_spatial() || self.limit != LowDensityLimit::Linear || problem.displaces {

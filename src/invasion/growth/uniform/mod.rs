@@ -10,13 +10,13 @@ mod validity;
 
 use self::equilibrium::resident_equilibrium;
 use self::invader::linearise_along;
-use super::problem::{Question, Rare};
+use super::problem::{InvasionProblem, RareInvader};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize;
 use crate::discretize::Options;
 use crate::discretize::refinement::on_levels;
-use crate::invasion::linearisation::{RandomYears, Regime, Route};
+use crate::invasion::linearisation::{BaseTrajectory, RandomYears, ResidentAttractor};
 use crate::model::Case;
 
 /// The relative change in the growth rate between meshes in age that is sought.
@@ -31,8 +31,8 @@ const QUADRATURE_TOLERANCE: f64 = 1e-6;
 const TRIAL_STEEPNESS: f64 = 0.1;
 
 /// Linearises the invader about the resident's attractor, or about the equilibrium near its guess.
-pub fn solve<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
-    match problem.regime {
+pub fn solve<'a>(case: &'a Case, problem: &InvasionProblem) -> Result<RareInvader<'a>, Halt> {
+    match problem.attractor {
         Some(attractor) => on_attractor(case, problem, attractor),
         None => at_equilibrium(case, problem),
     }
@@ -41,11 +41,11 @@ pub fn solve<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
 /// Linearises along an attractor. Random years are sampled unless a quadrature proves accurate.
 fn on_attractor<'a>(
     case: &'a Case,
-    problem: &Question,
-    attractor: &Regime,
-) -> Result<Rare<'a>, Halt> {
+    problem: &InvasionProblem,
+    attractor: &ResidentAttractor,
+) -> Result<RareInvader<'a>, Halt> {
     let linearise = |years: RandomYears| {
-        let trajectory = Route::on_attractor(case, attractor, years)?;
+        let trajectory = BaseTrajectory::on_attractor(case, attractor, years)?;
         linearise_along(
             case,
             problem,
@@ -63,9 +63,9 @@ fn on_attractor<'a>(
 }
 
 /// Whether a quadrature over the years gives the growth of every block, both flat and steep.
-fn is_quadrature_accurate(invader: &mut Rare) -> Result<bool, Halt> {
-    for block in 0..invader.groups.members.len() {
-        for s in [0.0, TRIAL_STEEPNESS / invader.length] {
+fn is_quadrature_accurate(invader: &mut RareInvader) -> Result<bool, Halt> {
+    for block in 0..invader.blocks.members.len() {
+        for s in [0.0, TRIAL_STEEPNESS / invader.length_scale] {
             if !((invader.exponent)(block, s)?.error <= QUADRATURE_TOLERANCE) {
                 return Ok(false);
             }
@@ -76,13 +76,13 @@ fn is_quadrature_accurate(invader: &mut Rare) -> Result<bool, Halt> {
 
 /// The result on one mesh in age.
 struct OnAgeMesh<'a> {
-    invader: Rare<'a>,
+    invader: RareInvader<'a>,
     /// The growth rate by which meshes are compared. It is 0 in a model without ages.
     growth_rate: f64,
 }
 
 /// Linearises about an equilibrium, on finer meshes in age until the growth rate converges.
-fn at_equilibrium<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Halt> {
+fn at_equilibrium<'a>(case: &'a Case, problem: &InvasionProblem) -> Result<RareInvader<'a>, Halt> {
     let compute = |mesh, _: Option<(&_, usize)>| on_age_mesh(case, problem, mesh);
     let relative_change = |coarse: &OnAgeMesh, fine: &OnAgeMesh| {
         (coarse.growth_rate - fine.growth_rate).abs() / (fine.growth_rate.abs() + SMALL_GROWTH_RATE)
@@ -101,12 +101,16 @@ fn at_equilibrium<'a>(case: &'a Case, problem: &Question) -> Result<Rare<'a>, Ha
 }
 
 /// Finds the equilibrium on one mesh in age, and linearises about it.
-fn on_age_mesh<'a>(case: &'a Case, problem: &Question, mesh: usize) -> Result<OnAgeMesh<'a>, Halt> {
+fn on_age_mesh<'a>(
+    case: &'a Case,
+    problem: &InvasionProblem,
+    mesh: usize,
+) -> Result<OnAgeMesh<'a>, Halt> {
     let discretization = discretize::of(case)?;
     let mut system = discretization.system(mesh, &Options::default())?;
     let equilibrium = resident_equilibrium(case, &mut *system, (&*discretization, mesh), problem)?;
     let has_ages = !discretization.resolution().is_exact();
-    let trajectory = Route::at_rest(case, &equilibrium.state);
+    let trajectory = BaseTrajectory::at_equilibrium(case, &equilibrium.state);
     let mut invader = linearise_along(case, problem, trajectory, mesh, &mut *system)?;
     if let Some(warning) = equilibrium.warning {
         invader.diagnostics.insert(0, warning);

@@ -6,7 +6,7 @@
 
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
-use crate::invasion::linearisation::{Schedule, Symbol, Symbols};
+use crate::invasion::linearisation::{RefinedSymbol, Schedule, Symbol};
 use crate::model::Case;
 use crate::numerics::linalg::Complex;
 use crate::numerics::system::Clock;
@@ -52,7 +52,7 @@ impl Stability {
 /// The stability of the resident to perturbations of the state variables that are `present`.
 pub fn resident_stability(
     case: &Case,
-    refined: &mut Symbols,
+    refined: &mut RefinedSymbol,
     present: &[usize],
 ) -> Result<Stability, Halt> {
     if present.is_empty() {
@@ -71,7 +71,7 @@ pub fn resident_stability(
     // Diffusion only damps a single species.
     let may_form_patterns = present.len() > 1 || symbol.has_kernels();
     if may_form_patterns
-        && let Some(length_scales) = symbol.lengths()
+        && let Some(length_scales) = symbol.length_scales()
         && scanned_wavenumbers(length_scales).any(grows_at)
     {
         return Ok(Stability::FormsPatterns);
@@ -81,15 +81,17 @@ pub fn resident_stability(
 
 /// The largest stability margin that may be numerical error. Finding it refines the symbol's time
 /// steps until they resolve a uniform perturbation.
-fn margin_tolerance(refined: &mut Symbols, present: &[usize]) -> Result<f64, Halt> {
-    if refined.trajectory.laps.len() > 1
+fn margin_tolerance(refined: &mut RefinedSymbol, present: &[usize]) -> Result<f64, Halt> {
+    if refined.trajectory.subintervals.len() > 1
         && let Some(period) = refined.finest().period()
     {
-        let growth = refined.limit(|symbol| period * stability_margin(symbol, present, 0.0))?;
+        let growth =
+            refined.extrapolate(|symbol| period * stability_margin(symbol, present, 0.0))?;
         return Ok((PERIODIC_TOLERANCE + ERROR_MARGIN * growth.error) / period);
     }
-    let spectral_radius =
-        refined.limit(|symbol| largest(symbol.modes(present, 0.0), Complex::norm))?;
+    let spectral_radius = refined.extrapolate(|symbol| {
+        largest(symbol.eigenvalues_at_wavenumber(present, 0.0), Complex::norm)
+    })?;
     Ok(match refined.finest().clock {
         Clock::Steps => EQUILIBRIUM_TOLERANCE,
         Clock::Flow => EQUILIBRIUM_TOLERANCE * spectral_radius.value,
@@ -98,7 +100,7 @@ fn margin_tolerance(refined: &mut Symbols, present: &[usize]) -> Result<f64, Hal
 
 /// The largest stability margin of an eigenvalue at this wavenumber.
 fn stability_margin(symbol: &Symbol, present: &[usize], wavenumber: f64) -> f64 {
-    largest(symbol.modes(present, wavenumber), |z| match symbol.clock {
+    largest(symbol.eigenvalues_at_wavenumber(present, wavenumber), |z| match symbol.clock {
         Clock::Steps => z.norm() - 1.0,
         Clock::Flow => z.re,
     })

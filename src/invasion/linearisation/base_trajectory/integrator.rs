@@ -1,7 +1,8 @@
 //! Advances the well-mixed resident from one subinterval of its base trajectory to the next.
 
 use super::{
-    MAX_SOLVER_STEPS, MESH_TOLERANCE, PERIODIC_TOLERANCE, Regime, SAMPLE_TOLERANCE, Subinterval,
+    MAX_SOLVER_STEPS, MESH_TOLERANCE, PERIODIC_TOLERANCE, ResidentAttractor, SAMPLE_TOLERANCE,
+    Subinterval,
 };
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
@@ -38,7 +39,7 @@ pub struct ResidentIntegrator<'a> {
 
 impl<'a> ResidentIntegrator<'a> {
     /// Starts at the given point of the attractor.
-    pub fn new(case: &'a Case, attractor: &Regime) -> Self {
+    pub fn new(case: &'a Case, attractor: &ResidentAttractor) -> Self {
         let is_periodic = attractor.period.is_some();
         Self {
             case,

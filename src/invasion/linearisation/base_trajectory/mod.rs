@@ -15,7 +15,7 @@ use crate::execution::simd::peak;
 use crate::invasion::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
 use crate::model::Case;
 use crate::numerics::between;
-use crate::numerics::chance::mean_of;
+use crate::numerics::chance::sample_mean;
 use crate::numerics::system::Clock;
 
 /// The relative tolerance of the coarse solver whose steps set the time mesh of a flow.
@@ -39,8 +39,7 @@ const DRIFT_SHARE: f64 = 1e-3;
 
 /// The attractor of the resident, given by one point on it.
 #[derive(Clone)]
-// RENAME Regime -> ResidentAttractor
-pub struct Regime {
+pub struct ResidentAttractor {
     /// The time at which the resident is in `state`.
     pub t: f64,
     /// The unknowns of the well-mixed system.
@@ -107,26 +106,27 @@ pub enum RandomYears {
 
 /// The course of a uniform resident through time.
 #[derive(Clone)]
-// RENAME Route -> BaseTrajectory
-pub struct Route {
+pub struct BaseTrajectory {
     /// The subintervals, of which there is at least one.
-    // RENAME laps -> subintervals
-    pub laps: Vec<Subinterval>,
+    pub subintervals: Vec<Subinterval>,
     /// How they follow each other.
     pub schedule: Schedule,
 }
 
-impl Route {
+impl BaseTrajectory {
     /// The trajectory that stays at the equilibrium `state`.
-    // RENAME at_rest -> at_equilibrium
-    pub fn at_rest(case: &Case, state: &[f64]) -> Self {
+    pub fn at_equilibrium(case: &Case, state: &[f64]) -> Self {
         let duration = case.model.clock().neutral();
         let only = Subinterval { t: 0.0, census: state.to_vec(), duration, draws: Vec::new() };
-        Self { laps: vec![only], schedule: Schedule::Periodic }
+        Self { subintervals: vec![only], schedule: Schedule::Periodic }
     }
 
     /// Follows the resident on its attractor, for one period or for a long sample.
-    pub fn on_attractor(case: &Case, attractor: &Regime, years: RandomYears) -> Result<Self, Halt> {
+    pub fn on_attractor(
+        case: &Case,
+        attractor: &ResidentAttractor,
+        years: RandomYears,
+    ) -> Result<Self, Halt> {
         let mut integrator = ResidentIntegrator::new(case, attractor);
         if let Some(period) = attractor.period {
             return Self::one_period(case, integrator, period);
@@ -164,7 +164,7 @@ impl Route {
             let end = between(start, start + period, index, count + 1);
             subintervals.push(integrator.advance(end - integrator.time(), Vec::new())?);
         }
-        Ok(Self { laps: subintervals, schedule: Schedule::Periodic })
+        Ok(Self { subintervals, schedule: Schedule::Periodic })
     }
 
     /// Whether the trajectory is a sample, so that what follows from it has a standard error.
@@ -180,7 +180,7 @@ impl Route {
     /// The terms of a long-run mean: the index of a subinterval, and its weight. The weights sum to 1.
     pub fn weights(&self) -> Vec<(usize, f64)> {
         let mut terms: Vec<(usize, f64)> = match &self.schedule {
-            Schedule::Periodic => (0..self.laps.len()).map(|index| (index, 1.0)).collect(),
+            Schedule::Periodic => (0..self.subintervals.len()).map(|index| (index, 1.0)).collect(),
             Schedule::Sampled(order) => order.iter().map(|&index| (index, 1.0)).collect(),
             Schedule::Quadrature(years) => years.iter().map(|year| year.fine).enumerate().collect(),
         };
@@ -195,25 +195,26 @@ impl Route {
     pub fn likeliest_subinterval(&self) -> &Subinterval {
         // `max_by` returns the last of equal terms.
         let heaviest = self.weights().into_iter().rev().max_by(|(_, a), (_, b)| a.total_cmp(b));
-        &self.laps[heaviest.map_or(0, |(index, _)| index)]
+        &self.subintervals[heaviest.map_or(0, |(index, _)| index)]
     }
 
     /// The first unknown that has not settled into its long run by the end of a sample.
     pub fn drifting_unknown(&self) -> Option<usize> {
         let Schedule::Sampled(order) = &self.schedule else { return None };
-        (0..self.laps[0].census.len()).find(|&unknown| self.drifts(order, unknown))
+        (0..self.subintervals[0].census.len()).find(|&unknown| self.drifts(order, unknown))
     }
 
     /// Whether an unknown's mean differs between the first quarter of the batches and the last.
     fn drifts(&self, order: &[usize], unknown: usize) -> bool {
         let mut batch_means = Vec::with_capacity(BATCHES_WITH_WARM_UP);
         for batch in order.chunks(order.len() / BATCHES_WITH_WARM_UP) {
-            let sum: f64 = batch.iter().map(|&index| self.laps[index].census[unknown]).sum();
+            let sum: f64 =
+                batch.iter().map(|&index| self.subintervals[index].census[unknown]).sum();
             batch_means.push(sum / batch.len() as f64);
         }
         let quarter = BATCHES / 4;
-        let early = mean_of(&batch_means[1..=quarter]);
-        let late = mean_of(&batch_means[batch_means.len() - quarter..]);
+        let early = sample_mean(&batch_means[1..=quarter]);
+        let late = sample_mean(&batch_means[batch_means.len() - quarter..]);
         let noise = DRIFT_STANDARD_ERRORS * early.error.hypot(late.error);
         (late.value - early.value).abs() > noise.max(DRIFT_SHARE * peak(&batch_means))
     }
@@ -229,8 +230,8 @@ const SMALL_JACOBIAN_ENTRIES: usize = 16;
 /// The rough cost of linearising one subinterval, in units of one step of a small map.
 fn subinterval_cost(case: &Case) -> usize {
     let model = case.model;
-    let has_changing_numeric_kernel = model.called().any(|kernel| {
-        kernel.is_numeric() && (!kernel.is_constant() || kernel.is_random(&model.setup))
+    let has_changing_numeric_kernel = model.called_kernels().any(|kernel| {
+        kernel.needs_quadrature() && (!kernel.is_constant() || kernel.is_random(&model.setup))
     });
     let cost_if_small = if has_changing_numeric_kernel {
         NUMERIC_KERNEL_COST

@@ -4,7 +4,7 @@
 //! whose random parameters are θ. The rule for that mean is the tensor product of the rules of the
 //! parameters' distributions.
 
-use super::{QuadratureWeights, Route, Schedule, Subinterval, subinterval_cost};
+use super::{BaseTrajectory, QuadratureWeights, Schedule, Subinterval, subinterval_cost};
 use crate::model::Case;
 
 /// The most that the number of nodes times the cost of one may come to.
@@ -20,7 +20,7 @@ struct Year {
 }
 
 /// The trajectory of a resident that stays at `state`, or `None` if every rule has too many nodes.
-pub fn over_years(case: &Case, state: &[f64]) -> Option<Route> {
+pub fn over_years(case: &Case, state: &[f64]) -> Option<BaseTrajectory> {
     let mut subintervals = Vec::new();
     let mut weights = Vec::new();
     for year in product_rule(case, affordable_step_size(case)?) {
@@ -28,7 +28,7 @@ pub fn over_years(case: &Case, state: &[f64]) -> Option<Route> {
         subintervals.push(Subinterval { t: 0.0, census, duration: 1.0, draws: year.draws });
         weights.push(year.weights);
     }
-    Some(Route { laps: subintervals, schedule: Schedule::Quadrature(weights) })
+    Some(BaseTrajectory { subintervals, schedule: Schedule::Quadrature(weights) })
 }
 
 /// The finest step size whose product rule is within the limit on cost.
@@ -36,7 +36,7 @@ pub fn affordable_step_size(case: &Case) -> Option<f64> {
     STEP_SIZES.into_iter().find(|&step_size| {
         let mut cost = subinterval_cost(case);
         for distribution in case.laws().iter() {
-            cost = cost.saturating_mul(distribution.rule(step_size).len());
+            cost = cost.saturating_mul(distribution.quadrature_rule(step_size).len());
         }
         cost <= MAX_COST
     })
@@ -47,7 +47,7 @@ fn product_rule(case: &Case, step_size: f64) -> Vec<Year> {
     let certain = QuadratureWeights { fine: 1.0, coarse: 1.0 };
     let mut years = vec![Year { draws: Vec::new(), weights: certain }];
     for distribution in case.laws().iter() {
-        let rule = distribution.rule(step_size);
+        let rule = distribution.quadrature_rule(step_size);
         let mut extended = Vec::with_capacity(years.len() * rule.len());
         for Year { draws, weights } in &years {
             for &(draw, [fine, coarse]) in &rule {

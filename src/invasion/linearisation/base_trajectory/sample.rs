@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 
 use super::integrator::ResidentIntegrator;
-use super::{Route, Schedule, quadrature, subinterval_cost};
+use super::{BaseTrajectory, Schedule, quadrature, subinterval_cost};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::FOLLOWING_THE_RESIDENT;
 use crate::execution::task;
@@ -37,14 +37,20 @@ struct SampleDesign {
 }
 
 /// Samples a resident that is chaotic, is forced without a period, or responds to random years.
-pub fn of_changing_resident(case: &Case, integrator: ResidentIntegrator) -> Result<Route, Halt> {
+pub fn of_changing_resident(
+    case: &Case,
+    integrator: ResidentIntegrator,
+) -> Result<BaseTrajectory, Halt> {
     let batch_length = affordable_batch_length(case);
     let design = SampleDesign { batch_length, is_stratified: false, merges_equal_years: false };
     draw_sample(case, integrator, &design)
 }
 
 /// Samples the random years beside a resident that does not respond to them.
-pub fn of_constant_resident(case: &Case, integrator: ResidentIntegrator) -> Result<Route, Halt> {
+pub fn of_constant_resident(
+    case: &Case,
+    integrator: ResidentIntegrator,
+) -> Result<BaseTrajectory, Halt> {
     let few_years_recur = quadrature::affordable_step_size(case).is_some()
         && case.laws().iter().all(|distribution| distribution.is_discrete());
     let batch_length =
@@ -66,7 +72,7 @@ fn draw_sample(
     case: &Case,
     mut integrator: ResidentIntegrator,
     design: &SampleDesign,
-) -> Result<Route, Halt> {
+) -> Result<BaseTrajectory, Halt> {
     let duration = integrator.sample_duration()?;
     let start = integrator.time();
     let end = start + duration * (BATCHES_WITH_WARM_UP * design.batch_length) as f64;
@@ -97,7 +103,7 @@ fn draw_sample(
         }
         task::reach(integrator.time());
     }
-    Ok(Route { laps: subintervals, schedule: Schedule::Sampled(order) })
+    Ok(BaseTrajectory { subintervals, schedule: Schedule::Sampled(order) })
 }
 
 /// For each random parameter, `length` probabilities in random order, one from each of as many

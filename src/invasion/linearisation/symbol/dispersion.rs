@@ -9,15 +9,18 @@ use ndarray::Array2;
 use super::Symbol;
 use super::factor::{Factor, Node};
 use crate::numerics::linalg::{Complex, complex_eigenvalues};
-use crate::numerics::magnus::{product, propagator};
+use crate::numerics::magnus::{matrix_product, propagator};
 use crate::numerics::system::Clock;
 
 impl Symbol {
     /// The eigenvalues for a wave of this wavenumber among these state variables, per step or per
     /// unit of time. With drift or a shifted kernel, their conjugates come too. The base trajectory
     /// must be periodic.
-    // RENAME modes -> eigenvalues_at_wavenumber
-    pub fn modes(&self, variables: &[usize], wavenumber: f64) -> Option<Vec<Complex>> {
+    pub fn eigenvalues_at_wavenumber(
+        &self,
+        variables: &[usize],
+        wavenumber: f64,
+    ) -> Option<Vec<Complex>> {
         let transforms =
             self.kernel_calls.iter().map(|call| call.kernel.fourier(wavenumber)).collect();
         let wave = Wave { symbol: self, variables, wavenumber, transforms };
@@ -26,7 +29,7 @@ impl Symbol {
         let mut log_scale = 0.0;
         let mut monodromy = wave.transfer_matrix(self.factors.first()?, &mut log_scale);
         for factor in &self.factors[1..] {
-            let next = product(&wave.transfer_matrix(factor, &mut log_scale), &monodromy);
+            let next = matrix_product(&wave.transfer_matrix(factor, &mut log_scale), &monodromy);
             let norm = next.fold(f64::MIN_POSITIVE, |largest, z| largest.max(z.l1_norm()));
             log_scale += norm.ln();
             monodromy = next / norm;

@@ -21,8 +21,8 @@ use crate::invasion::linearisation::base_trajectory::{QuadratureWeights, Schedul
 use crate::invasion::lyapunov::{BATCHES_WITH_WARM_UP, Sampling, top_exponent};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Matrix, dot, eigenvalues};
-use crate::numerics::magnus::product;
-use crate::numerics::perron::{LogScaled, log_radius};
+use crate::numerics::magnus::matrix_product;
+use crate::numerics::perron::{LogScaled, log_spectral_radius};
 
 impl Symbol {
     /// The logarithmic growth rate λ(s) of these state variables. It is +∞ where a kernel has no
@@ -79,9 +79,13 @@ impl Symbol {
     fn floquet_exponent(&self, transfer_matrix: impl Fn(&Factor) -> Array2<LogScaled>) -> Estimate {
         let mut monodromy = transfer_matrix(&self.factors[0]);
         for factor in &self.factors[1..] {
-            monodromy = product(&transfer_matrix(factor), &monodromy).mapv(LogScaled::tidy);
+            monodromy =
+                matrix_product(&transfer_matrix(factor), &monodromy).mapv(LogScaled::normalised);
         }
-        Estimate { value: log_radius(&monodromy) / self.period().unwrap_or(1.0), error: 0.0 }
+        Estimate {
+            value: log_spectral_radius(&monodromy) / self.period().unwrap_or(1.0),
+            error: 0.0,
+        }
     }
 
     /// The top Lyapunov exponent of the transfer matrices in this `order`, with its standard error.
@@ -124,7 +128,7 @@ impl Symbol {
             if !factor.is_omitted() {
                 let matrix = transfer_matrix(factor);
                 is_scalar &= matrix.len() <= 1;
-                growth = log_radius(&matrix);
+                growth = log_spectral_radius(&matrix);
             }
             if growth.is_finite() || !weights.is_negligible() {
                 years.push((growth, weights));

@@ -13,7 +13,7 @@ use crate::invasion::linearisation::stage_jacobian::StageJacobian;
 use crate::model::Case;
 use crate::model::movement::Movement;
 use crate::numerics::linalg::{Complex, Matrix, eigenvalues};
-use crate::numerics::magnus::{Entry, NODES, product, propagator};
+use crate::numerics::magnus::{GAUSS_NODES, Scalar, matrix_product, propagator};
 use crate::numerics::perron::LogScaled;
 use crate::numerics::system::Clock;
 
@@ -98,7 +98,7 @@ impl Factor {
     }
 
     /// Adds D·s² + v·s to the diagonal of a flow's `rates`. Fluxes that vary are in those already.
-    pub fn add_movement<T: Entry>(&self, variables: &[usize], s: T, rates: &mut Array2<T>) {
+    pub fn add_movement<T: Scalar>(&self, variables: &[usize], s: T, rates: &mut Array2<T>) {
         let movements = variables.iter().filter_map(|&variable| self.movements.get(variable));
         for (rate, movement) in rates.diag_mut().iter_mut().zip(movements) {
             let diffusion = movement.diffusion[0];
@@ -111,14 +111,14 @@ impl Factor {
 
     /// The product of the matrices that `stage_matrix` gives for the nodes of each stage, restricted
     /// to those of `variables` that outlast a cycle.
-    pub fn compose_stages<T: Entry>(
+    pub fn compose_stages<T: Scalar>(
         &self,
         variables: &[usize],
         mut stage_matrix: impl FnMut(&[Node]) -> Array2<T>,
     ) -> Array2<T> {
         let mut composed = stage_matrix(&self.stages[0]);
         for nodes in &self.stages[1..] {
-            composed = product(&stage_matrix(nodes), &composed);
+            composed = matrix_product(&stage_matrix(nodes), &composed);
         }
         // The outputs of the last stage are the species, which come first among the variables.
         let species = self.stages[self.stages.len() - 1][0].jacobian.outputs();
@@ -171,7 +171,7 @@ impl Factor {
     pub fn mean_state(&self) -> Vec<f64> {
         let mean = |variable: usize| {
             let terms = self.jacobians().enumerate().map(|(node, jacobian)| {
-                0.5 * self.step_lengths[node / NODES.len()] * jacobian.state[variable]
+                0.5 * self.step_lengths[node / GAUSS_NODES.len()] * jacobian.state[variable]
             });
             terms.sum::<f64>() / self.duration
         };
@@ -184,7 +184,7 @@ impl Factor {
         let rates = self.characteristic_rates(clock);
         let mut lengths = Vec::with_capacity(self.movements.len() * rates.len());
         for movement in &self.movements {
-            lengths.extend(rates.iter().map(|&rate| movement.length(0, rate, false)));
+            lengths.extend(rates.iter().map(|&rate| movement.length_scale(0, rate, false)));
         }
         lengths
     }

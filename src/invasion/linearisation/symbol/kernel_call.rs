@@ -10,7 +10,7 @@ use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::execution::simd::peak;
 use crate::invasion::linearisation::stage_jacobian::StageJacobian;
 use crate::model::Case;
-use crate::model::kernel::{Dispersal, Kernel};
+use crate::model::kernel::{CompiledKernel, EvaluatedKernel};
 use crate::numerics::linalg::Complex;
 
 /// The relative step of the finite difference. It is near the cube root of the machine precision,
@@ -19,7 +19,7 @@ const DIFFERENCE_STEP: f64 = 1e-5;
 
 /// A kernel at one state.
 pub struct KernelCall {
-    pub kernel: Kernel,
+    pub kernel: EvaluatedKernel,
     /// Its dependence on the state variables. One that is not listed has no effect.
     sensitivities: Vec<Sensitivity>,
 }
@@ -28,17 +28,21 @@ pub struct KernelCall {
 struct Sensitivity {
     variable: usize,
     /// The kernel at the lower value.
-    lower: Kernel,
+    lower: EvaluatedKernel,
     /// The kernel at the upper value.
-    upper: Kernel,
+    upper: EvaluatedKernel,
     /// The upper value minus the lower.
     spacing: f64,
 }
 
 impl KernelCall {
     /// The kernel at the time and the state of `jacobian`, without any sensitivities.
-    pub fn new(case: &Case, dispersal: &Dispersal, jacobian: &StageJacobian) -> Result<Self, Halt> {
-        match dispersal.at(&case.values, &jacobian.state, [jacobian.t, 0.0]) {
+    pub fn new(
+        case: &Case,
+        dispersal: &CompiledKernel,
+        jacobian: &StageJacobian,
+    ) -> Result<Self, Halt> {
+        match dispersal.evaluate_at(&case.values, &jacobian.state, [jacobian.t, 0.0]) {
             Ok(kernel) => Ok(Self { kernel, sensitivities: Vec::new() }),
             Err(problem) if dispersal.is_constant() => Err(Halt::Refused(problem)),
             Err(problem) => Err(Halt::missing(InvasionDiagnostic::InvalidKernel { problem })),
@@ -50,7 +54,7 @@ impl KernelCall {
     pub fn find_sensitivities(
         &mut self,
         case: &Case,
-        dispersal: &Dispersal,
+        dispersal: &CompiledKernel,
         jacobian: &StageJacobian,
     ) {
         let state = &jacobian.state;
@@ -58,7 +62,7 @@ impl KernelCall {
             let kernel_at = |offset: f64| {
                 let mut perturbed = state.clone();
                 perturbed[variable] += DIFFERENCE_STEP * offset;
-                dispersal.at(&case.values, &perturbed, [jacobian.t, 0.0])
+                dispersal.evaluate_at(&case.values, &perturbed, [jacobian.t, 0.0])
             };
             let size = state[variable].abs();
             let [down, up] =

@@ -208,8 +208,7 @@ impl Symbol {
     }
 
     /// The shortest and the longest length at which movement matters, or `None` if nothing moves.
-    // RENAME lengths -> length_scales
-    pub fn lengths(&self) -> Option<[f64; 2]> {
+    pub fn length_scales(&self) -> Option<[f64; 2]> {
         let stride = self.factors.len().div_ceil(MAX_SUBINTERVALS_FOR_LENGTHS);
         let mut lengths = Vec::new();
         for factor in self.likely_factors().step_by(stride) {

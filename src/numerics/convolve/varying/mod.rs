@@ -18,7 +18,7 @@ mod recursions;
 use std::f64::consts::LN_2;
 
 use self::recursions::{CENTRE_NODE, RATES_PER_GROUP, STENCIL_NODES, sweep};
-use super::exponential::{Exponential, LANES, LEFTWARD, RIGHTWARD};
+use super::exponential::{ExponentialKernel, LANES, LEFTWARD, RIGHTWARD};
 use crate::execution::simd::{exp, larger, least, ln, peak, smaller, wide};
 use crate::execution::task;
 use crate::numerics::TINY;
@@ -104,8 +104,7 @@ struct ExactSum {
 
 /// The scratch space of the convolution, and the refinement that earlier calls have needed.
 #[derive(Default)]
-// RENAME Varying -> VaryingRateConvolution
-pub struct Varying {
+pub struct VaryingRateConvolution {
     /// How many times the nodes have been drawn closer.
     refinements: i32,
     /// The number of calls so far that had a far field.
@@ -126,11 +125,16 @@ pub struct Varying {
     far_field: Vec<f64>,
 }
 
-impl Varying {
+impl VaryingRateConvolution {
     /// Writes the convolution of `source` to `out`, where the source in cell i has the kernel with
     /// the rate `rates[i]`. Both lines must be padded, and the rates must be positive.
-    // RENAME spread -> convolve
-    pub fn spread(&mut self, kernel: Exponential, rates: &[f64], source: &[f64], out: &mut [f64]) {
+    pub fn convolve(
+        &mut self,
+        kernel: ExponentialKernel,
+        rates: &[f64],
+        source: &[f64],
+        out: &mut [f64],
+    ) {
         self.split_near_and_far(kernel, rates, source, out);
         self.bound_blocks(rates);
         let [least_rate, greatest_rate] = self.occupied_rate_range(rates);
@@ -152,7 +156,7 @@ impl Varying {
     /// Writes the near field to `out`, and stores the amplitudes of each source's tails.
     fn split_near_and_far(
         &mut self,
-        kernel: Exponential,
+        kernel: ExponentialKernel,
         rates: &[f64],
         source: &[f64],
         out: &mut [f64],
@@ -231,7 +235,7 @@ impl Varying {
     /// Fills in the far field, with ever closer nodes until it is accurate.
     fn compute_far_field(
         &mut self,
-        kernel: Exponential,
+        kernel: ExponentialKernel,
         rates: &[f64],
         [least_rate, greatest_rate]: [f64; 2],
         near_field: &[f64],
@@ -262,7 +266,7 @@ impl Varying {
     }
 
     /// Fills in the far field by the recursions at these `nodes`.
-    fn interpolate_far_field(&mut self, kernel: Exponential, rates: &[f64], nodes: Nodes) {
+    fn interpolate_far_field(&mut self, kernel: ExponentialKernel, rates: &[f64], nodes: Nodes) {
         let Nodes { least_rate, greatest_rate, offset, spacing } = nodes;
         let count = nodes.count();
         let decays: Vec<f64> =
@@ -290,7 +294,7 @@ impl Varying {
 
     /// Whether the far field agrees with the exact sum wherever the result has changed about
     /// 16-fold, and at even steps besides.
-    fn is_accurate(&self, kernel: Exponential, rates: &[f64], near_field: &[f64]) -> bool {
+    fn is_accurate(&self, kernel: ExponentialKernel, rates: &[f64], near_field: &[f64]) -> bool {
         let mut checked_exponent = 0;
         let mut next_even_check = 0;
         for (target, (near, far)) in near_field.iter().zip(&self.far_field).enumerate() {
@@ -314,7 +318,7 @@ impl Varying {
     /// The far field at `target`, without the blocks that add less than `negligible`.
     fn exact_sum(
         &self,
-        kernel: Exponential,
+        kernel: ExponentialKernel,
         rates: &[f64],
         target: usize,
         negligible: f64,
@@ -329,7 +333,7 @@ impl Varying {
             #[inline(always)]
             || {
                 // The double gamma kernel's factor |z| is at most the length of the line.
-                let log_distance = if kernel.gamma { ln(len as f64) } else { 0.0 };
+                let log_distance = if kernel.is_double_gamma { ln(len as f64) } else { 0.0 };
                 let TailBound { amplitude, least_rate } = self.common_bound;
                 let reach = (e_foldings + ln(2.0 * amplitude) + log_distance) / least_rate;
                 let block_reach = reach.min(len as f64) as usize / BLOCK + 2;
@@ -358,7 +362,8 @@ impl Varying {
                             let steps = larger(offset - 2.0, -1.0 - offset);
                             let amplitude = if offset > 0.0 { right[lane] } else { left[lane] };
                             let distance = if offset > 0.0 { to_right } else { to_left };
-                            let factor = if kernel.gamma { distance + steps } else { 1.0 };
+                            let factor =
+                                if kernel.is_double_gamma { distance + steps } else { 1.0 };
                             let term = amplitude * exp(-rates[lane] * steps) * factor;
                             let term = if steps < 0.0 { 0.0 } else { term };
                             sums[lane] += term;

@@ -18,7 +18,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::execution::task;
-use crate::numerics::convolve::exponential::Exponential;
+use crate::numerics::convolve::exponential::ExponentialKernel;
 use crate::numerics::flush;
 
 /// The number of nodes through which each source's rate is interpolated.
@@ -39,7 +39,7 @@ const PARTIAL_SUMS: usize = 8;
 /// of its tail. The whole part of its entry in `positions` is the first node of its stencil, and the
 /// fractional part is its place in the stencil's central interval.
 pub fn sweep<const IS_RIGHTWARD: bool>(
-    kernel: Exponential,
+    kernel: ExponentialKernel,
     decays: &[f64],
     positions: &[f64],
     amplitudes: &[f64],
@@ -50,7 +50,7 @@ pub fn sweep<const IS_RIGHTWARD: bool>(
     let [to_left, to_right] = kernel.tail_distances();
     let distance = if IS_RIGHTWARD { to_right } else { to_left };
     let arch = Arch::new();
-    if kernel.gamma {
+    if kernel.is_double_gamma {
         let sweep =
             Sweep::<IS_RIGHTWARD, DOUBLE_GAMMA> { decays, distance, positions, amplitudes, out };
         arch.dispatch(sweep);

@@ -4,7 +4,7 @@ use super::{Solver, cautious_step};
 use crate::numerics::ode::calls;
 use crate::numerics::ode::control::Scheme;
 use crate::numerics::ode::failure::{Cause, Stall};
-use crate::numerics::system::{Margin, System};
+use crate::numerics::system::{EventFunction, System};
 use crate::numerics::{TINY, roots};
 
 /// A margin has to fall below 0 by this share of its size, so that round-off is no event.
@@ -24,7 +24,7 @@ const STUCK: (usize, f64) = (1000, 1e-12);
 #[derive(Clone)]
 pub struct Watch {
     /// At the solver's state.
-    margins: Vec<Margin>,
+    margins: Vec<EventFunction>,
     /// The threshold at which the last step ended.
     reached: Option<usize>,
     /// The time of the last jump, and how many have come at once.
@@ -32,14 +32,14 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn new(margins: Vec<Margin>) -> Self {
+    pub fn new(margins: Vec<EventFunction>) -> Self {
         Self { margins, reached: None, last_jump: (0.0, 0) }
     }
 }
 
 /// The share of a step of length `h` at which the cubic through a margin's ends dips, if it then
 /// comes near 0.
-fn dip(start: Margin, end: Margin, h: f64) -> Option<f64> {
+fn dip(start: EventFunction, end: EventFunction, h: f64) -> Option<f64> {
     let (first, last, rise) = (h * start.rate, h * end.rate, end.value - start.value);
     (first < 0.0 && last > 0.0).then_some(())?;
     let (square, cube) = (3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise);
@@ -50,7 +50,7 @@ fn dip(start: Margin, end: Margin, h: f64) -> Option<f64> {
 
 impl Solver {
     /// Leaves the state after so long in `next`.
-    fn margins_after(&mut self, flow: &mut (impl System + ?Sized), h: f64) -> Vec<Margin> {
+    fn margins_after(&mut self, flow: &mut (impl System + ?Sized), h: f64) -> Vec<EventFunction> {
         self.worst = self.attempt(flow, h, self.control.scheme);
         calls::event_functions(flow, self.t + h, &self.attempt.next)
     }
@@ -67,7 +67,7 @@ impl Solver {
         }
         let (starts, mut h) = (std::mem::take(&mut self.watch.margins), end - self.t);
         let mut ends = calls::event_functions(flow, end, &self.attempt.next);
-        let left = |k: usize, all: &[Margin]| {
+        let left = |k: usize, all: &[EventFunction]| {
             all[k].value - starts[k].value.min(0.0) + ROUND_OFF * starts[k].size + TINY
         };
         for k in 0..starts.len() {
@@ -83,7 +83,7 @@ impl Solver {
             let Some(k) = (0..starts.len()).find(is_crossed) else { break };
             // Any overshoot would keep a spiral into the threshold going.
             let is_clear = starts[k].value > ROUND_OFF * starts[k].size;
-            let gap = |all: &[Margin]| if is_clear { all[k].value } else { left(k, all) };
+            let gap = |all: &[EventFunction]| if is_clear { all[k].value } else { left(k, all) };
             let (first, last) = ([0.0, gap(&starts)], [h, gap(&ends)]);
             let at = |h: f64| Ok::<_, ()>(gap(&self.margins_after(flow, h)));
             h = roots::zero(first, last, f64::EPSILON * h, at).unwrap_or(h);

@@ -10,7 +10,7 @@ use super::explicit::Attempt;
 use super::failure::{Cause, Stall};
 use super::stiff;
 use super::tableau::{Eighth, Fifth, Tableau};
-use crate::numerics::linalg::MOST_ROWS;
+use crate::numerics::linalg::MAX_DENSE_ROWS;
 use crate::numerics::ode::calls;
 use crate::numerics::system::System;
 use crate::numerics::{TINY, flush_together};
@@ -83,7 +83,7 @@ impl Solver {
             tolerance,
             control: Controller::new(
                 h,
-                if y.len() <= MOST_ROWS { FIRST_TRIAL } else { usize::MAX },
+                if y.len() <= MAX_DENSE_ROWS { FIRST_TRIAL } else { usize::MAX },
             ),
             strides: tolerance <= STRIDES && flow.info().allows_high_order,
             attempt,

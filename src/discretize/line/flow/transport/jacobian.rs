@@ -16,7 +16,7 @@ use crate::discretize::line::flow::boundary::{LEFT, RIGHT, cells_beside};
 use crate::discretize::line::flow::coefficients::VaryingCoefficients;
 use crate::discretize::line::flow::numerical_flux::{NumericalFlux, WeightedLink};
 use crate::discretize::line::flow::two_point::{FaceCoefficients, TwoPointFlux};
-use crate::discretize::line::grid::{Grid, Moment};
+use crate::discretize::line::grid::{Grid, GridState};
 use crate::numerics::tridiagonal::BlockTridiagonal;
 
 /// The derivative of one species's flux by the density of a species, through the coefficients alone.
@@ -42,10 +42,10 @@ impl FluxDerivative {
         index: usize,
         perturbed: &VaryingCoefficients,
         increments: &[f64],
-        state: Moment,
+        state: GridState,
     ) {
         let cells = state.grid.len();
-        let is_periodic = state.grid.is_ring();
+        let is_periodic = state.grid.is_periodic();
         let halves_at = perturbed.half_cells(index, cells + 1);
         let u = state.species(self.moving_species);
         for face in 0..=cells {
@@ -79,7 +79,7 @@ impl Geometry {
 
 impl Transport<'_> {
     /// Takes the state at which `assemble_matrix` evaluates the Jacobian.
-    pub fn linearise(&mut self, state: Moment) -> Result<(), Halt> {
+    pub fn linearise(&mut self, state: GridState) -> Result<(), Halt> {
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
         coefficients.update(state)?;
         for flux in &mut self.fluxes {
@@ -88,9 +88,9 @@ impl Transport<'_> {
         let compiled = coefficients.fluxes;
         let faces = state.grid.len() + 1;
         self.derivatives.clear();
-        for &perturbed_species in &compiled.read {
+        for &perturbed_species in &compiled.local_dependencies {
             let first = self.derivatives.len();
-            for &moving_species in &compiled.movers {
+            for &moving_species in &compiled.moving_states {
                 self.derivatives.push(FluxDerivative::zero(
                     moving_species,
                     perturbed_species,
@@ -109,15 +109,14 @@ impl Transport<'_> {
 
     /// Sets the `matrix` to `shift`·I − ∂T/∂u, for the transport T of these `species` by two-point
     /// fluxes. The caller has still to subtract the Jacobian of the reactions.
-    // RENAME start_matrix -> assemble_matrix
-    pub fn start_matrix(
+    pub fn assemble_matrix(
         &self,
         grid: &Grid,
         species: &[usize],
         shift: f64,
         matrix: &mut BlockTridiagonal,
     ) {
-        matrix.resize(species.len(), grid.len(), grid.is_ring());
+        matrix.resize(species.len(), grid.len(), grid.is_periodic());
         matrix.blocks.fill(0.0);
         self.set_frozen_part(grid, species, shift, matrix);
         self.subtract_flux_derivatives(grid, species, matrix);

@@ -17,8 +17,8 @@ use super::coefficients::{Term, VaryingCoefficients};
 use super::numerical_flux::{NumericalFlux, WeightedLink};
 use super::two_point::FaceCoefficients;
 use crate::diagnostic::Halt;
-use crate::discretize::line::convolution::Spreader;
-use crate::discretize::line::grid::{End, Grid, Moment};
+use crate::discretize::line::convolution::ConvolutionOperator;
+use crate::discretize::line::grid::{End, Grid, GridState};
 use crate::execution::simd::{larger, peak, wide};
 use crate::execution::{strips, task};
 use crate::model::Case;
@@ -42,9 +42,9 @@ struct Geometry {
 impl Geometry {
     fn new(grid: &Grid) -> Self {
         let cells = grid.len();
-        let inverse_volume = |(width, &x): (&f64, &f64)| (width * grid.girth(x)).recip();
+        let inverse_volume = |(width, &x): (&f64, &f64)| (width * grid.face_area(x)).recip();
         let mut inverse_volumes: Vec<f64> =
-            grid.widths.iter().zip(&grid.at).map(inverse_volume).collect();
+            grid.widths.iter().zip(&grid.centres).map(inverse_volume).collect();
         if grid.ends[LEFT] == End::Far {
             inverse_volumes[0] = 0.0;
         }
@@ -52,7 +52,7 @@ impl Geometry {
             inverse_volumes[cells - 1] = 0.0;
         }
         let face_areas = if grid.is_radial {
-            (0..cells + 1).map(|face| grid.girth(grid.face(face))).collect()
+            (0..cells + 1).map(|face| grid.face_area(grid.face(face))).collect()
         } else {
             Vec::new()
         };
@@ -187,26 +187,24 @@ impl<'a> Transport<'a> {
     pub fn couples_species(&self) -> bool {
         let Some(coefficients) = &self.varying else { return false };
         let compiled = coefficients.fluxes;
-        compiled.read.iter().any(|&species| compiled.movers != [species])
+        compiled.local_dependencies.iter().any(|&species| compiled.moving_states != [species])
     }
 
     /// The convolution operators that the coefficients call.
-    pub fn convolutions(&self) -> impl Iterator<Item = &Spreader<'a>> {
+    pub fn convolutions(&self) -> impl Iterator<Item = &ConvolutionOperator<'a>> {
         self.varying.iter().flat_map(|coefficients| coefficients.calls.convolutions())
     }
 
     /// From now on the densities of these `species`, and of no others, are e^(−sx) times their
     /// profiles on the grid. The grid must be periodic.
-    // RENAME tilt -> set_exponential_weight
-    pub fn tilt(&mut self, species: &[usize], s: f64) {
+    pub fn set_exponential_weight(&mut self, species: &[usize], s: f64) {
         for (index, flux) in self.fluxes.iter_mut().enumerate() {
             flux.decay_rate = if species.contains(&index) { s } else { 0.0 };
         }
     }
 
     /// Fails if diffusion is negative in this state, and otherwise updates the `stiffness` for it.
-    // RENAME check -> check_coefficients
-    pub fn check(&mut self, state: Moment) -> Result<(), Halt> {
+    pub fn check_coefficients(&mut self, state: GridState) -> Result<(), Halt> {
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
         coefficients.update(state)?;
         if self.checked_version == coefficients.version {
@@ -214,7 +212,7 @@ impl<'a> Transport<'a> {
         }
         self.checked_version = coefficients.version;
         self.stiffness = self.constant_stiffness;
-        for (index, &species) in coefficients.fluxes.movers.iter().enumerate() {
+        for (index, &species) in coefficients.fluxes.moving_states.iter().enumerate() {
             let diffusivities = coefficients.at_faces(index, Term::NetDiffusivity)[LEFT];
             let flux = &mut self.fluxes[species];
             flux.largest_diffusivity = flux.largest_diffusivity.max(peak(diffusivities));
@@ -234,8 +232,7 @@ impl<'a> Transport<'a> {
     }
 
     /// Adds the transport term to the `rates`, which hold the species one after another.
-    // RENAME add -> add_to_rates
-    pub fn add(&mut self, state: Moment, rates: &mut [f64]) -> Result<(), Halt> {
+    pub fn add_to_rates(&mut self, state: GridState, rates: &mut [f64]) -> Result<(), Halt> {
         if let Some(coefficients) = &mut self.varying {
             coefficients.update(state)?;
         }

@@ -124,15 +124,15 @@ impl<'a> MonodromyOperator<'a> {
         let relative_step = DIFFERENCE_STEP / peak(direction);
         let step = |index: usize| relative_step * base.sizes[base.present[index / cells]];
 
-        let mut perturbed_species = base.state.only(base.present);
+        let mut perturbed_species = base.state.select(base.present);
         for (index, density) in perturbed_species.flat_mut().iter_mut().enumerate() {
             *density += step(index) * direction[index];
         }
         let mut perturbed = base.state.clone();
         perturbed.replace(base.present, perturbed_species.flat());
 
-        let after = self.period_map.apply(&perturbed, &[])?.only(base.present);
-        let before = base.image.only(base.present);
+        let after = self.period_map.apply(&perturbed, &[])?.select(base.present);
+        let before = base.image.select(base.present);
         let quotient = |index: usize| (after.flat()[index] - before.flat()[index]) / step(index);
         Ok((0..direction.len()).map(quotient).collect())
     }
@@ -164,7 +164,7 @@ impl<'a> MonodromyOperator<'a> {
     ) -> Result<Densities, Halt> {
         let profile =
             vector.iter().zip(scaling).map(|(entry, unit)| (POSITIVE_OFFSET + entry) * unit);
-        Ok(self.apply_to_invader(block, profile)?.only(block))
+        Ok(self.apply_to_invader(block, profile)?.select(block))
     }
 
     /// The Floquet exponent ln(μ)/T, by Arnoldi's method on S⁻¹·M·S for the eigenvector's scaling S.
@@ -180,16 +180,17 @@ impl<'a> MonodromyOperator<'a> {
         let operator_scale =
             if subintervals > 1 { peak(offset_image.flat()).max(f64::MIN_POSITIVE) } else { 1.0 };
 
-        let principal = krylov::principal(eigenvector.scaled.flat_mut(), |vector: &[f64]| {
-            let size = peak(vector);
-            let normalised: Vec<f64> = vector.iter().map(|entry| entry / size).collect();
-            let image = self.apply_with_offset(block, scaling, &normalised)?;
-            let entry = |index: usize| {
-                let without_offset = image.flat()[index] - offset_image.flat()[index];
-                size * without_offset / operator_scale / scaling[index]
-            };
-            Ok::<_, Halt>((0..vector.len()).map(entry).collect())
-        })?;
+        let principal =
+            krylov::principal_eigenvalue(eigenvector.scaled.flat_mut(), |vector: &[f64]| {
+                let size = peak(vector);
+                let normalised: Vec<f64> = vector.iter().map(|entry| entry / size).collect();
+                let image = self.apply_with_offset(block, scaling, &normalised)?;
+                let entry = |index: usize| {
+                    let without_offset = image.flat()[index] - offset_image.flat()[index];
+                    size * without_offset / operator_scale / scaling[index]
+                };
+                Ok::<_, Halt>((0..vector.len()).map(entry).collect())
+            })?;
         let Some(principal) = principal else {
             return Err(Halt::missing(InvasionDiagnostic::GrowthHasNoLimit));
         };
@@ -220,7 +221,7 @@ impl<'a> MonodromyOperator<'a> {
             let mut state = self.resident.clone();
             state.replace(block, invader);
             self.period_map.advance_year(year as f64, &mut state)?;
-            image.copy_from_slice(state.only(block).flat());
+            image.copy_from_slice(state.select(block).flat());
             // The image is not scaled, so the logarithm of its factor is 0.
             Ok(0.0)
         })
@@ -231,7 +232,7 @@ impl<'a> MonodromyOperator<'a> {
         for year in 0..TRIAL_YEARS {
             let mut image = self.resident.clone();
             self.period_map.advance_year(f64::from(year), &mut image)?;
-            for (before, after) in self.resident.each().zip(image.each()) {
+            for (before, after) in self.resident.profiles().zip(image.profiles()) {
                 let tolerance = RESPONSE_TOLERANCE * peak(before);
                 if before.iter().zip(after).any(|(old, new)| (old - new).abs() > tolerance) {
                     let dependence = TimeDependence::RandomResident;
@@ -251,7 +252,7 @@ impl<'a> MonodromyOperator<'a> {
             (SCALING_ITERATIONS_PER_CELL * profile.cells()).min(MAX_SCALING_ITERATIONS);
         let mut ratios = vec![0.0; profile.flat().len()];
         for _ in 0..iterations {
-            let image = self.apply_to_invader(block, profile.flat().iter().copied())?.only(block);
+            let image = self.apply_to_invader(block, profile.flat().iter().copied())?.select(block);
             let profile_peak = peak(profile.flat());
             let image_peak = peak(image.flat()).max(f64::MIN_POSITIVE);
             for (index, entry) in profile.flat_mut().iter_mut().enumerate() {
@@ -278,24 +279,24 @@ impl GridOperator for MonodromyOperator<'_> {
         }
         let image = self.period_map.apply(state, &[])?;
         for &founder in &self.settings.founders {
-            if peak(image.of(founder)) > 0.0 {
+            if peak(image.profile(founder)) > 0.0 {
                 return Err(arises_when_absent(self.case, founder));
             }
         }
-        let profiles = state.each().zip(image.each());
+        let profiles = state.profiles().zip(image.profiles());
         let sizes: Vec<f64> =
             profiles.map(|(before, after)| peak(before).max(peak(after))).collect();
         let present: Vec<usize> =
             (0..sizes.len()).filter(|&species| sizes[species] > 0.0).collect();
         let residual = Densities::from_fn(present.len(), state.cells(), |row, cell| {
             let species = present[row];
-            (image.of(species)[cell] - state.of(species)[cell]) / sizes[species]
+            (image.profile(species)[cell] - state.profile(species)[cell]) / sizes[species]
         });
 
         let base = BasePoint { state, image: &image, present: &present, sizes: &sizes };
         let shift = 1.0 + dt.recip();
         let scaled_step =
-            krylov::solve(residual.flat(), LINEAR_TOLERANCE, |direction: &[f64]| {
+            krylov::gmres(residual.flat(), LINEAR_TOLERANCE, |direction: &[f64]| {
                 let derivative = self.directional_derivative(&base, direction)?;
                 let pairs = direction.iter().zip(derivative);
                 Ok::<_, Halt>(pairs.map(|(entry, mapped)| shift * entry - mapped).collect())
@@ -303,7 +304,7 @@ impl GridOperator for MonodromyOperator<'_> {
 
         let mut step = Densities::zeros(sizes.len(), state.cells());
         step.replace(&present, &scaled_step);
-        for (profile, size) in step.each_mut().zip(sizes) {
+        for (profile, size) in step.profiles_mut().zip(sizes) {
             for entry in profile {
                 *entry *= size;
             }
@@ -328,18 +329,18 @@ impl GridOperator for MonodromyOperator<'_> {
     fn offspring(&mut self, parent: usize) -> Result<Vec<bool>, Halt> {
         let uniform = std::iter::repeat_n(1.0, self.resident.cells());
         let image = self.apply_to_invader(&[parent], uniform)?;
-        Ok(image.each().map(|profile| peak(profile) > SECOND_ORDER).collect())
+        Ok(image.profiles().map(|profile| peak(profile) > SECOND_ORDER).collect())
     }
 
     /// This estimates the spectral radius of M among the resident's species.
     fn is_resident_unstable(&mut self, present: &[usize]) -> Result<bool, Halt> {
         let state = self.resident.clone();
         let image = self.period_map.apply(&state, &[])?;
-        let sizes: Vec<f64> = state.each().map(peak).collect();
+        let sizes: Vec<f64> = state.profiles().map(peak).collect();
         let base = BasePoint { state: &state, image: &image, present, sizes: &sizes };
         let random_direction: Vec<f64> =
             (0..present.len() * state.cells()).map(|index| scatter(&[index as u64])).collect();
-        let radius = krylov::radius(&random_direction, |direction: &[f64]| {
+        let radius = krylov::spectral_radius(&random_direction, |direction: &[f64]| {
             self.directional_derivative(&base, direction)
         })?;
         Ok(radius.value - INSTABILITY_ERROR_MARGIN * radius.error > 1.0 + INSTABILITY_TOLERANCE)
@@ -352,7 +353,7 @@ impl GridOperator for MonodromyOperator<'_> {
         let ones = Densities::from_fn(block.len(), cells, |_, _| 1.0);
         let mut profile = arch(block.len(), cells);
         self.period_map.set_exponential_weight(block, s);
-        if (self.case.moves_evenly() && s == 0.0) || self.case.is_random() {
+        if (self.case.has_symmetric_movement() && s == 0.0) || self.case.is_random() {
             return Ok(Eigenvector { scaling: ones, scaled: profile });
         }
         self.power_iterate(block, &mut profile)?;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use super::arch;
 use crate::diagnostic::Halt;
-use crate::discretize::line::convolution::Spreader;
-use crate::discretize::line::flow::{Accuracy, Cycle, Steps};
+use crate::discretize::line::convolution::ConvolutionOperator;
+use crate::discretize::line::flow::{GridPropagator, StepSelection, SteppingOptions};
 use crate::discretize::line::grid::{Densities, Grid};
 use crate::execution::simd::peak;
 use crate::execution::task;
@@ -35,7 +35,7 @@ enum StepControl {
 
 /// The equations on one grid, with fixed time steps through one period.
 pub struct PeriodMap<'a> {
-    equations: Cycle<'a>,
+    equations: GridPropagator<'a>,
     clock: Clock,
     /// The times that cut the period into subintervals, with its beginning and its end.
     times: Vec<f64>,
@@ -53,20 +53,20 @@ impl<'a> PeriodMap<'a> {
     ) -> Self {
         let typical_state: Vec<f64> =
             settings.guess.iter().map(|&guess| if guess == 0.0 { 1.0 } else { guess }).collect();
-        let accuracy = Accuracy {
-            length: settings.length_scale,
-            time: case.season() / settings.rate_scale,
+        let accuracy = SteppingOptions {
+            length_scale: settings.length_scale,
+            time_scale: case.season_length() / settings.rate_scale,
             longest_step: f64::INFINITY,
             tolerance: STEP_TOLERANCE,
             follows_tails: false,
-            softens: false,
-            draws: false,
+            softens_thresholds: false,
+            draws_individuals: false,
             is_fourth_order: false,
-            is_implicit: true,
-            typical: (typical_state, grid.at[grid.len() / 2]),
+            is_always_implicit: true,
+            typical: (typical_state, grid.centres[grid.len() / 2]),
         };
         Self {
-            equations: Cycle::new(case, grid, accuracy),
+            equations: GridPropagator::new(case, grid, accuracy),
             clock: case.model.clock(),
             times: settings.times.clone(),
             step_ends: halved(coarser_step_ends),
@@ -89,12 +89,12 @@ impl<'a> PeriodMap<'a> {
 
     /// From now on, takes the densities of the stages in `block` to be multiples of e^(−sx).
     pub fn set_exponential_weight(&mut self, block: &[usize], s: f64) {
-        self.equations.tilt(block, s);
+        self.equations.set_exponential_weight(block, s);
     }
 
     /// Whether some kernel has no moment generating function at the weight that is set.
     pub fn has_divergent_kernel(&self) -> bool {
-        self.equations.spreaders().any(Spreader::diverges)
+        self.equations.convolutions().any(ConvolutionOperator::diverges)
     }
 
     /// P(`state`), in which the `rare` species stay in their linear regime however much they grow.
@@ -120,7 +120,7 @@ impl<'a> PeriodMap<'a> {
                 state.replace(founders, &densities);
                 self.step_ends.clear();
                 invader =
-                    self.advance_period(&state, founders, StepControl::Adaptive)?.only(founders);
+                    self.advance_period(&state, founders, StepControl::Adaptive)?.select(founders);
             }
         }
         Ok(())
@@ -144,7 +144,7 @@ impl<'a> PeriodMap<'a> {
             self.advance(span, &mut state, control)?;
         }
         for &species in rare {
-            for density in state.of_mut(species) {
+            for density in state.profile_mut(species) {
                 *density *= growth_factor;
             }
         }
@@ -162,12 +162,12 @@ impl<'a> PeriodMap<'a> {
         task::checkpoint();
         let is_flow = self.clock == Clock::Flow;
         let steps = if control == StepControl::Adaptive && (is_flow || self.step_ends.is_empty()) {
-            Steps::Chosen(&mut self.step_ends)
+            StepSelection::Recorded(&mut self.step_ends)
         } else if is_flow {
             let first = self.step_ends.partition_point(|&end| end <= from);
-            Steps::Given(&self.step_ends[first..])
+            StepSelection::Prescribed(&self.step_ends[first..])
         } else {
-            Steps::Given(&self.step_ends)
+            StepSelection::Prescribed(&self.step_ends)
         };
         let initial = state.clone();
         self.equations.advance((from, to), initial.flat(), steps, state.flat_mut())?;
@@ -178,10 +178,10 @@ impl<'a> PeriodMap<'a> {
 /// Scales the `rare` species so that their peak is `RARE`, and returns the factor that it was above
 /// that. If they have vanished, the factor is 1.
 fn renormalise(state: &mut Densities, rare: &[usize]) -> f64 {
-    let height = rare.iter().map(|&species| peak(state.of(species))).fold(0.0, f64::max);
+    let height = rare.iter().map(|&species| peak(state.profile(species))).fold(0.0, f64::max);
     let factor = if height > 0.0 { height / RARE } else { 1.0 };
     for &species in rare {
-        for density in state.of_mut(species) {
+        for density in state.profile_mut(species) {
             *density /= factor;
         }
     }

@@ -6,7 +6,7 @@ use super::TRIAL_YEARS;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, TimeDependence};
 use crate::invasion::growth::heterogeneous::operator::Settings;
-use crate::invasion::growth::problem::Question;
+use crate::invasion::growth::problem::InvasionProblem;
 use crate::model::features::Probe;
 use crate::model::{Case, Domain, LongRun};
 use crate::numerics::between;
@@ -33,7 +33,7 @@ const MAX_SUBINTERVALS: f64 = 2000.0;
 /// Chooses the scales, the period and the coarsest grid, from the equations at these `places`.
 pub fn settings(
     case: &Case,
-    problem: &Question,
+    problem: &InvasionProblem,
     domain: Domain,
     places: &[Probe],
 ) -> Result<Settings, Halt> {
@@ -45,10 +45,10 @@ pub fn settings(
     // Half a cell is taken off so that rounding up gives the whole number again.
     let cell_width = extent / (cells.floor() - 0.5);
     // On a short domain the edges drain the population faster than any reaction, at π²·D/L².
-    let edge_loss_rate = PI * PI * case.diffusion() / (extent * extent);
+    let edge_loss_rate = PI * PI * case.largest_diffusion() / (extent * extent);
     let rate_scale = match case.model.clock() {
         Clock::Steps => 1.0,
-        Clock::Flow => scales.own_time.recip() + edge_loss_rate,
+        Clock::Flow => scales.intrinsic_time.recip() + edge_loss_rate,
     };
     Ok(Settings {
         founders: problem.founders(),
@@ -70,7 +70,7 @@ fn thinnest_drift_layer(case: &Case) -> f64 {
         if movement.diffusion[0] > 0.0 && movement.drift[0] != 0.0 {
             // A drift that varies is seldom at its fastest, so one cell in its layer will do.
             let allowance = if movement.varies { CELLS_PER_LENGTH } else { 1.0 };
-            thinnest = thinnest.min(movement.length(0, 0.0, true) * allowance);
+            thinnest = thinnest.min(movement.length_scale(0, 0.0, true) * allowance);
         }
     }
     thinnest
@@ -86,15 +86,15 @@ fn subinterval_times(case: &Case, time_scale: f64) -> Result<Vec<f64>, Halt> {
     let period = match case.long_run() {
         _ if !case.model.is_forced && is_flow => time_scale,
         _ if !case.model.is_forced => 1.0,
-        LongRun::Repeats(period) if case.is_random() => {
+        LongRun::Periodic(period) if case.is_random() => {
             period * (f64::from(TRIAL_YEARS) / period).ceil()
         }
-        LongRun::Repeats(_) if is_flow && onset > 0.0 => {
+        LongRun::Periodic(_) if is_flow && onset > 0.0 => {
             return Err(unsolved(TimeDependence::EventuallyPeriodic));
         }
-        LongRun::Repeats(period) => period,
-        LongRun::Wanders => return Err(unsolved(TimeDependence::Aperiodic)),
-        LongRun::Drifts => return Err(LongRun::no_theory()),
+        LongRun::Periodic(period) => period,
+        LongRun::Quasiperiodic => return Err(unsolved(TimeDependence::Aperiodic)),
+        LongRun::Trending => return Err(LongRun::no_linear_theory()),
     };
     let subintervals = if is_flow {
         (period / time_scale / MAX_TIME_SCALES_PER_SUBINTERVAL).ceil()
