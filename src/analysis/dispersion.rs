@@ -148,7 +148,7 @@ impl Analysis for Dispersion {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        if case.is_random() || !matches!(case.long_run(), LongRun::Periodic(_)) {
+        if case.is_random() || !matches!(case.periods().long_run(), LongRun::Periodic(_)) {
             let why =
                 "the equations change in time without a period, so there is no dispersion relation";
             return Err(Halt::Missing(why.into()));
@@ -224,7 +224,7 @@ impl Analysis for Dispersion {
             section.warn("ever shorter waves grow ever faster, so the equations are ill-posed; a little diffusion may mend that");
         } else if is_limit {
             // Under diffusion the limit is approached as 1/k².
-            most = if !case.has_fluxes() {
+            most = if !case.mobility().has_fluxes() {
                 relation.excess(f64::INFINITY)
             } else {
                 at_last + (relation.excess(2.0 * last) - at_last) * 4.0 / 3.0

@@ -106,8 +106,9 @@ impl Resident {
         let discretization = discretize::of(case)?;
         let options = Options::within(if stays { 0.0 } else { STEP_ERROR });
         let system = &mut *discretization.system(0, &options)?;
-        let (onset, is_stepped) = (case.timing().onset, system.info().clock == Clock::Steps);
-        let period = match case.long_run() {
+        let (onset, is_stepped) =
+            (case.periods().timing().onset, system.info().clock == Clock::Steps);
+        let period = match case.periods().long_run() {
             _ if is_stepped && onset > LATEST_ONSET => return Err(LongRun::no_linear_theory()),
             LongRun::Trending => return Err(LongRun::no_linear_theory()),
             LongRun::Periodic(period) if !case.is_random() => Some(period),

@@ -10,7 +10,7 @@ pub mod point;
 pub mod refinement;
 #[cfg(test)]
 mod tests;
-mod unlocated;
+pub mod unlocated;
 
 pub use interface::{Discretization, HeldTotals, Options, Profile, Resolution, densities};
 

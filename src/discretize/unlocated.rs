@@ -7,6 +7,7 @@
 use super::line::habitat::MOST_BREAKPOINTS;
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::{IndependentVariable, ModelDiagnostic};
+use crate::discretize::line::habitat::breakpoints_in_space;
 use crate::model::Case;
 use crate::model::features::{AxisFeatures, FeatureScanner, Sampling, localised};
 use crate::numerics::system::Breakpoint;
@@ -18,42 +19,40 @@ const BREAKPOINTS_EXAMINED: usize = 200;
 /// One polynomial in age may span two smooth intervals if their lengths differ by less than this factor.
 const LARGEST_LENGTH_RATIO: f64 = 10.0;
 
-impl Case<'_> {
-    /// The ages up to `oldest` at which a mesh needs breaks, or `None` if the equations have no
-    /// features in age or too many. A polynomial can span two smooth intervals of like length, so
-    /// every second breakpoint between such intervals is left out.
-    pub(super) fn breakpoints_in_age(&self, oldest: f64) -> Option<Vec<Breakpoint>> {
-        let mut scanner = FeatureScanner::new(self.model.age_features.as_ref()?, &self.values);
-        let breakpoints = localised(&scanner.breakpoints(0.0, oldest, MOST_BREAKPOINTS)?, None);
-        let mut kept = Vec::new();
-        for (k, &breakpoint) in breakpoints.iter().enumerate() {
-            if k % 2 == 1 && k + 1 < breakpoints.len() && !breakpoint.is_switch() {
-                let before = breakpoint.before - breakpoints[k - 1].after;
-                let after = breakpoints[k + 1].before - breakpoint.after;
-                if before.max(after) < LARGEST_LENGTH_RATIO * before.min(after) {
-                    continue;
-                }
+/// The ages up to `oldest` at which a mesh needs breaks, or `None` if the equations have no
+/// features in age or too many. A polynomial can span two smooth intervals of like length, so
+/// every second breakpoint between such intervals is left out.
+pub(super) fn breakpoints_in_age(case: &Case, oldest: f64) -> Option<Vec<Breakpoint>> {
+    let mut scanner = FeatureScanner::new(case.model.age_features.as_ref()?, &case.values);
+    let breakpoints = localised(&scanner.breakpoints(0.0, oldest, MOST_BREAKPOINTS)?, None);
+    let mut kept = Vec::new();
+    for (k, &breakpoint) in breakpoints.iter().enumerate() {
+        if k % 2 == 1 && k + 1 < breakpoints.len() && !breakpoint.is_switch() {
+            let before = breakpoint.before - breakpoints[k - 1].after;
+            let after = breakpoints[k + 1].before - breakpoint.after;
+            if before.max(after) < LARGEST_LENGTH_RATIO * before.min(after) {
+                continue;
             }
-            kept.push(breakpoint);
         }
-        Some(kept)
+        kept.push(breakpoint);
     }
+    Some(kept)
+}
 
-    /// A warning about the first kind of feature that the solvers cannot locate, if there is one.
-    pub fn unlocated_feature_warning(&self) -> Option<Diagnostic> {
-        if let Some(variable) = variable_with_undecidable_switch(self) {
-            return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
-        }
-        if let Some(domain) = self.domain
-            && self.breakpoints_in_space([domain.from, domain.to]).is_none()
-        {
-            return Some(ModelDiagnostic::TooManyHabitatFeatures.into());
-        }
-        if self.model.stages.iter().any(|stage| !stage.is_map() && stage.has_staircase) {
-            return Some(ModelDiagnostic::StaircaseInDensity.into());
-        }
-        unlocated_feature_in_age(self).map(Diagnostic::from)
+/// A warning about the first kind of feature that the solvers cannot locate, if there is one.
+pub fn unlocated_feature_warning(case: &Case) -> Option<Diagnostic> {
+    if let Some(variable) = variable_with_undecidable_switch(case) {
+        return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
     }
+    if let Some(domain) = case.domain
+        && breakpoints_in_space(&case, [domain.from, domain.to]).is_none()
+    {
+        return Some(ModelDiagnostic::TooManyHabitatFeatures.into());
+    }
+    if case.model.stages.iter().any(|stage| !stage.is_map() && stage.has_staircase) {
+        return Some(ModelDiagnostic::StaircaseInDensity.into());
+    }
+    unlocated_feature_in_age(case).map(Diagnostic::from)
 }
 
 /// The first of `t`, `x` and `age` in which the equations have a switch that bounds cannot decide.
@@ -98,7 +97,7 @@ fn horizon(case: &Case, features: &AxisFeatures) -> f64 {
 fn unlocated_feature_in_age(case: &Case) -> Option<ModelDiagnostic> {
     let tapes = case.model.ages.as_ref()?;
     let features = case.model.age_features.as_ref()?;
-    let Some(breakpoints) = case.breakpoints_in_age(horizon(case, features)) else {
+    let Some(breakpoints) = breakpoints_in_age(&case, horizon(case, features)) else {
         return Some(ModelDiagnostic::TooManyAgeSwitches);
     };
     if tapes.is_stationary {

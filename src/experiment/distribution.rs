@@ -1,7 +1,7 @@
 //! Reads the distribution of a random number.
 
 use super::{Formula, Item, Reader};
-use crate::numerics::chance::Law;
+use crate::numerics::random::Law;
 use crate::source::Problem;
 
 #[derive(Clone, Debug)]

@@ -2,9 +2,8 @@
 
 use super::{Formula, Reader};
 use crate::expr::{Graph, Id, Node, Op, Uses, Var};
-use crate::numerics::chance::ROUND_OFF_SLACK;
-use crate::source::number;
-use crate::source::{Problem, Span};
+use crate::numerics::random::ROUND_OFF_SLACK;
+use crate::source::{Problem, Span, number};
 
 #[derive(Clone, Debug)]
 pub struct Individuals {

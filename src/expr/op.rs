@@ -1,7 +1,7 @@
 //! The pointwise operations and what each computes.
 
 use crate::execution::simd;
-use crate::numerics::{chance, scatter};
+use crate::numerics::{random, scatter};
 
 /// Declares each operation once: its name and its formula in up to three operands. After them come
 /// the pairs that a machine does in one go: the first, the second, and the place of the first's
@@ -47,7 +47,7 @@ macro_rules! operations {
             #[allow(unused_variables)]
             pub fn apply_lanes<const W: usize>(self, a: &[f64; W], b: &[f64; W], c: &[f64; W], out: &mut [f64; W]) {
                 match self {
-                    Self::Poisson if W > 1 => chance::poisson_batch(a, b, out),
+                    Self::Poisson if W > 1 => random::poisson_batch(a, b, out),
                     Self::BothExps => (0..W).for_each(|lane| out[lane] = simd::exp(a[lane])),
                     $(Self::$name => for lane in 0..W {
                         let ($a, $b, $c) = (a[lane], b[lane], c[lane]);
@@ -110,8 +110,8 @@ operations! { |a, b, c|
     Step => truth(a >= 0.0),
     // A number between 0 and 1 that depends on the two alone, and the draws that have it as their key.
     Key => scatter(&[a.to_bits(), b.to_bits()]),
-    Poisson => chance::poisson(a, b),
-    Binomial => chance::binomial(a, b, c),;
+    Poisson => random::poisson(a, b),
+    Binomial => random::binomial(a, b, c),;
     AddPlus = Add, Add, 0 | 1 => (a + b) + c,
     AddMinus = Add, Sub, 0 => (a + b) - c,
     AddFrom = Add, Sub, 1 => c - (a + b),

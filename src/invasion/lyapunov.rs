@@ -6,8 +6,8 @@
 //! logarithms of those factors are averaged. They are correlated, so the standard error comes from
 //! the means of long batches of steps.
 
-use crate::numerics::chance::sample_mean;
 use crate::numerics::fit::Estimate;
+use crate::numerics::random::sample_mean;
 
 /// The number of batches whose means give the exponent and its standard error.
 pub const BATCHES: usize = 32;

@@ -5,22 +5,23 @@
 
 use std::sync::Arc;
 
+use super::edges::Edges;
 use super::features::BreakpointSchedule;
+use super::initial::InitialFormulas;
+use super::mobility::Mobility;
 use super::movement::Movement;
 use super::patches::Landscape;
+use super::periods::Periods;
 use super::slots::ParameterSlots;
 use super::{Domain, Model};
+use crate::diagnostic::Halt;
 use crate::diagnostic::model::{ModelDiagnostic, Sought};
-use crate::diagnostic::{Diagnostic, Halt};
-use crate::experiment::{Boundary, Formula, Initial, KernelSpec, Settings, limits, refusals};
-use crate::expr::{Uses, Var};
-use crate::numerics::chance::Law;
+use crate::experiment::{Formula, KernelSpec, Settings, limits, refusals};
+use crate::expr::{Uses, text_code};
+use crate::numerics::random::Law;
 use crate::numerics::scatter;
 use crate::numerics::system::Clock;
 use crate::source::Problem;
-
-/// The initial density of a state variable for which the file gives none.
-const DEFAULT_INITIAL_DENSITY: f64 = 0.1;
 
 /// A compiled model, with one value for each of its parameters.
 #[derive(Clone)]
@@ -73,7 +74,7 @@ impl<'a> Case<'a> {
         };
         case.update_distributions()?;
         case.update_coefficients()?;
-        case.check_periods()?;
+        case.periods().check()?;
         check_individuals(model, &case.values)?;
         Ok(case)
     }
@@ -94,7 +95,7 @@ impl<'a> Case<'a> {
     }
 
     /// Checks the coefficients of seasons, kernels and movement under `values`, and sets `movements`.
-    pub(super) fn update_coefficients(&mut self) -> Result<(), Problem> {
+    fn update_coefficients(&mut self) -> Result<(), Problem> {
         check_seasons_and_kernels(self.model, &self.values)?;
         if let Some(landscape) = self.patches() {
             self.movements = landscape.movements.clone();
@@ -156,67 +157,6 @@ impl<'a> Case<'a> {
         Some(width.tape.value(&self.values, &[]))
     }
 
-    /// Whether any species has a drift that varies, or a constant one other than 0.
-    pub fn has_drift(&self) -> bool {
-        let fluxes = self.model.setup.dynamics.fluxes();
-        self.movements.iter().any(|movement| movement.drift != [0.0; 2])
-            || fluxes.iter().any(|flux| !flux.drift.inputs.is_empty())
-    }
-
-    /// Whether anything diffuses or drifts.
-    pub fn has_fluxes(&self) -> bool {
-        self.has_drift() || self.largest_diffusion() > 0.0 || self.model.varying_fluxes().is_some()
-    }
-
-    /// Whether a uniform state sends as many individuals to the left as to the right.
-    pub fn has_no_net_flux(&self) -> bool {
-        let has_constant_drift =
-            self.movements.iter().any(|movement| !movement.varies && movement.drift != [0.0; 2]);
-        !has_constant_drift
-            && self.model.varying_fluxes().is_none_or(|fluxes| !fluxes.carries_uniform_state)
-            && self.model.called_kernels().all(|kernel| kernel.is_always_even())
-    }
-
-    /// The density at which a Dirichlet condition holds a species at one end of the domain, if one
-    /// does. `side` is 0 for the left end and 1 for the right.
-    pub fn dirichlet_value(&self, species: usize, side: usize) -> Option<f64> {
-        if self.domain?.edges[side] != Boundary::Fixed {
-            return None;
-        }
-        let edge = &self.model.setup.space.as_ref()?.edges[side];
-        let (_, density) = edge.held.iter().find(|(held_species, _)| *held_species == species)?;
-        Some(density.tape.value(&self.values, &[]))
-    }
-
-    /// The Dirichlet value of a species that is larger in magnitude, or 0 if neither end has one.
-    pub fn largest_dirichlet_value(&self, species: usize) -> f64 {
-        let mut largest = 0.0_f64;
-        for side in 0..2 {
-            if let Some(density) = self.dirichlet_value(species, side)
-                && density.abs() > largest.abs()
-            {
-                largest = density;
-            }
-        }
-        largest
-    }
-
-    /// Whether the form of the equations shows that movement is the same in both directions.
-    pub fn has_symmetric_movement(&self) -> bool {
-        !self.has_drift() && self.model.called_kernels().all(|kernel| kernel.is_always_even())
-    }
-
-    /// A warning, if the model has space and nothing moves in it.
-    pub fn immobility_warning(&self) -> Option<Diagnostic> {
-        let moves = self.model.has_kernels() || self.has_fluxes();
-        (self.model.is_spatial() && !moves).then(|| ModelDiagnostic::NothingMoves.into())
-    }
-
-    /// The largest diffusion coefficient of any species in any patch type.
-    pub fn largest_diffusion(&self) -> f64 {
-        self.movements.iter().flat_map(|movement| movement.diffusion).fold(0.0, f64::max)
-    }
-
     /// Refuses a constant kernel whose density is negative or cannot be normalised.
     pub fn check_kernels(&self) -> Result<(), Problem> {
         for kernel in self.model.kernels.iter().filter(|kernel| kernel.is_constant()) {
@@ -245,41 +185,79 @@ impl<'a> Case<'a> {
         Ok(())
     }
 
-    /// The value of one `input` of the `formula` that is a state variable's initial condition. It is
-    /// the place or age `at`, or for `noise()` a number in [−1, 1) that is fixed by the seed and `cell`.
-    pub fn initial_input(
-        &self,
-        state: usize,
-        formula: &Formula,
-        input: usize,
-        at: f64,
-        cell: u64,
-    ) -> f64 {
-        let is_noise = |var: &Var| matches!(var, Var::Noise(_));
-        if !is_noise(&formula.inputs[input]) {
-            return at;
-        }
-        // Noise is keyed by its rank within the formula, so that edits elsewhere leave it as it was.
-        let rank = formula.inputs[..input].iter().filter(|var| is_noise(var)).count();
-        2.0 * scatter(&[self.seed(), state as u64, rank as u64, cell]) - 1.0
+    /// Whether each step has random parameters that are still to be drawn.
+    pub fn is_random(&self) -> bool {
+        !self.laws.is_empty()
     }
 
-    /// The initial condition of a state variable at the place or age `at`, which lies in `cell`.
-    pub fn initial_at(&self, state: usize, at: f64, cell: u64) -> Result<f64, Problem> {
-        let formula = match &self.settings.initial[state] {
-            Initial::Default => return Ok(DEFAULT_INITIAL_DENSITY),
-            Initial::Uniform(value) => return Ok(*value),
-            Initial::Given(formula) => formula,
-        };
-        let inputs: Vec<f64> = (0..formula.inputs.len())
-            .map(|input| self.initial_input(state, formula, input, at, cell))
-            .collect();
-        let value = formula.tape.value(&self.values, &inputs);
-        if !value.is_finite() {
-            let name = &self.model.setup.states[state];
-            return Err(refusals::initial_value_not_finite(formula.span, name, value));
+    /// The key from which all random numbers of the case derive.
+    pub fn seed(&self) -> u64 {
+        self.values[self.model.setup.seed].to_bits()
+    }
+
+    /// The values of the random parameters in the step that contains the time `t`.
+    ///
+    /// A draw is the quantile of its distribution at a hash of the seed, the parameter's name and the
+    /// step. No generator has a state, so steps can be drawn in any order, and adding one random
+    /// parameter leaves the others as they were.
+    pub fn draws(&self, t: f64) -> Vec<f64> {
+        let names = self.settings.params.names();
+        let step = t.floor().to_bits();
+        let mut draws = Vec::with_capacity(self.laws.len());
+        for ((param, _), law) in self.model.setup.random.iter().zip(self.laws.iter()) {
+            let name = text_code(&names[*param]).to_bits();
+            draws.push(law.quantile(scatter(&[self.seed(), name, step])));
         }
-        Ok(value)
+        draws
+    }
+
+    /// The case within the step that contains the time `t`, in which nothing is left to draw.
+    pub fn in_step(&self, t: f64) -> Result<Self, Problem> {
+        self.with_draws(&self.draws(t))
+    }
+
+    /// The case in which the random parameters have these values, and nothing is left to draw.
+    pub fn with_draws(&self, draws: &[f64]) -> Result<Self, Problem> {
+        let mut case = Self { laws: Arc::default(), ..self.clone() };
+        for ((param, _), draw) in self.model.setup.random.iter().zip(draws) {
+            case.values[*param] = *draw;
+        }
+        if self.model.has_random_coefficients {
+            case.update_coefficients().map_err(|problem| self.blame_draws(draws, problem))?;
+        }
+        Ok(case)
+    }
+
+    /// Adds to a `problem` the draws under which it arose.
+    fn blame_draws(&self, draws: &[f64], problem: Problem) -> Problem {
+        let names = self.settings.params.names();
+        let random_names = self.model.setup.random.iter().map(|(param, _)| names[*param].as_str());
+        refusals::under_draws(problem, random_names.zip(draws.iter().copied()))
+    }
+
+    /// The periods of its equations in time and in space.
+    pub fn periods(&self) -> Periods<'_> {
+        Periods { model: self.model, values: &self.values, patches: self.patches() }
+    }
+
+    /// Whether and how its species move.
+    pub fn mobility(&self) -> Mobility<'_> {
+        Mobility { model: self.model, movements: &self.movements }
+    }
+
+    /// The densities at which its edges hold species.
+    pub fn edges(&self) -> Edges<'_> {
+        Edges { model: self.model, domain: self.domain, values: &self.values }
+    }
+
+    /// Its initial condition.
+    pub fn initial(&self) -> InitialFormulas<'_> {
+        InitialFormulas {
+            model: self.model,
+            settings: &self.settings,
+            values: &self.values,
+            seed: self.seed(),
+        }
     }
 }
 

@@ -11,8 +11,11 @@
 mod case;
 pub mod compiled;
 mod domain;
+mod edges;
 pub mod features;
+mod initial;
 pub mod kernel;
+mod mobility;
 pub mod movement;
 pub mod patches;
 mod periods;
@@ -21,7 +24,6 @@ pub mod slots;
 #[cfg(test)]
 pub mod testing;
 pub mod tiny;
-mod years;
 
 pub use case::Case;
 pub use compiled::Model;

@@ -3,8 +3,9 @@
 //! A stated period comes first, and is checked when the case is made. A habitat that moves, such as
 //! r(x − ct), is examined in time at one fixed place, and in space at one fixed time.
 
-use super::Case;
+use super::compiled::Model;
 use super::features::{AxisFeatures, LongRun, Sampling, Timing, common_period};
+use super::patches::Landscape;
 use crate::experiment::{Formula, refusals};
 use crate::expr::Uses;
 use crate::numerics::system::Clock;
@@ -13,7 +14,15 @@ use crate::source::Problem;
 /// The longest period, in steps, that a file may state.
 const LONGEST_STATED_PERIOD: usize = 1_000_000;
 
-impl Case<'_> {
+/// The dependence of a case's equations on `t` and `x`.
+pub struct Periods<'a> {
+    pub(super) model: &'a Model,
+    /// The parameters that tapes read.
+    pub(super) values: &'a [f64],
+    pub(super) patches: Option<&'a Landscape>,
+}
+
+impl Periods<'_> {
     /// The times at which the equations are evaluated.
     fn time_sampling(&self) -> Sampling {
         match self.model.clock() {
@@ -43,27 +52,27 @@ impl Case<'_> {
     fn moving_habitat_period(&self) -> Option<f64> {
         self.model.moving_habitat.as_ref()?;
         let sampling = self.time_sampling();
-        let timing = self.features_in_time()?.timing(&self.values, sampling);
+        let timing = self.features_in_time()?.timing(self.values, sampling);
         timing.period.filter(|&period| timing.onset == 0.0 && sampling.admits(period))
     }
 
     /// The period in time that holds from t = 0 on, if the file states one or the habitat moves.
     fn period_without_onset(&self) -> Option<f64> {
         match &self.model.setup.periods {
-            [Some(stated), _] => Some(stated.tape.value(&self.values, &[])),
+            [Some(stated), _] => Some(stated.tape.value(self.values, &[])),
             [None, _] => self.moving_habitat_period(),
         }
     }
 
     /// Refuses a stated period that the equations do not have.
-    pub(super) fn check_periods(&self) -> Result<(), Problem> {
+    pub(super) fn check(&self) -> Result<(), Problem> {
         let [in_time, in_space] = &self.model.setup.periods;
         if let Some(stated) = in_time {
-            check_period(stated, "t", self.features_in_time(), self.time_sampling(), &self.values)?;
+            check_period(stated, "t", self.features_in_time(), self.time_sampling(), self.values)?;
         }
         if let Some(stated) = in_space {
             let features = self.features_in_space();
-            check_period(stated, "x", features, Sampling::Continuous, &self.values)?;
+            check_period(stated, "x", features, Sampling::Continuous, self.values)?;
         }
         Ok(())
     }
@@ -71,7 +80,7 @@ impl Case<'_> {
     /// When the equations stop having new features in time, and their period from then on.
     pub fn timing(&self) -> Timing {
         match (self.period_without_onset(), &self.model.time_features) {
-            (None, Some(features)) => features.timing(&self.values, self.time_sampling()),
+            (None, Some(features)) => features.timing(self.values, self.time_sampling()),
             (period, _) => Timing { onset: 0.0, period },
         }
     }
@@ -85,7 +94,7 @@ impl Case<'_> {
             return LongRun::Trending;
         }
         match &self.model.time_features {
-            Some(features) => features.long_run(&self.values, self.time_sampling()),
+            Some(features) => features.long_run(self.values, self.time_sampling()),
             None if self.model.reads_time => LongRun::Trending,
             None => LongRun::Periodic(1.0),
         }
@@ -94,13 +103,13 @@ impl Case<'_> {
     /// The period of a habitat that varies in space and repeats all along the line. It is common to
     /// the patches and to the dependence on `x`.
     pub fn spatial_period(&self) -> Option<f64> {
-        let patch_period = self.patches().map(|landscape| landscape.period());
+        let patch_period = self.patches.map(|landscape| landscape.period());
         if !self.model.uses.any(Uses::PLACE) {
             return patch_period;
         }
         let period = match &self.model.setup.periods {
-            [_, Some(stated)] => stated.tape.value(&self.values, &[]),
-            [_, None] => period_on_whole_line(self.features_in_space()?, &self.values)?,
+            [_, Some(stated)] => stated.tape.value(self.values, &[]),
+            [_, None] => period_on_whole_line(self.features_in_space()?, self.values)?,
         };
         common_period(&[period, patch_period.unwrap_or(period)])
     }

@@ -1,13 +1,13 @@
 //! Numerical methods. Nothing here knows of ecology or of expressions.
 
 pub mod bordered;
-pub mod chance;
 pub mod collocation;
 pub mod continuation;
 pub mod contour;
 pub mod convolve;
 pub mod criteria;
 pub mod density;
+pub mod derivative;
 pub mod fit;
 mod hessenberg;
 pub mod krylov;
@@ -18,8 +18,8 @@ pub mod ode;
 pub mod perron;
 pub mod projection;
 pub mod quadrature;
+pub mod random;
 pub mod roots;
-pub mod slope;
 pub mod system;
 pub mod tridiagonal;
 

@@ -16,6 +16,7 @@ use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::wording::{describe, reason};
 use crate::analysis::{Context, Keep, Row, Turn};
 use crate::diagnostic::Halt;
+use crate::discretize::unlocated::unlocated_feature_warning;
 use crate::execution::task;
 use crate::execution::task::{Interruption, Task};
 use crate::experiment::Settings;
@@ -217,7 +218,7 @@ impl<'a> Run<'a> {
             task::checkpoint();
             let case = entry.case(&self.plan.model, settings)?;
             if entry.analysis.expressions().is_empty() {
-                section.warnings.extend(case.unlocated_feature_warning().as_ref().map(describe));
+                section.warnings.extend(unlocated_feature_warning(&case).as_ref().map(describe));
                 section.log.extend((entry.kind.well_mixed && case.model.has_individuals()).then(
                     || {
                         "`poisson` and `binomial` stand for their means here; `Track` draws them"
@@ -225,7 +226,8 @@ impl<'a> Run<'a> {
                     },
                 ));
                 section.warnings.extend(
-                    case.immobility_warning()
+                    case.mobility()
+                        .immobility_warning()
                         .filter(|_| !entry.kind.well_mixed)
                         .as_ref()
                         .map(describe),

@@ -53,7 +53,7 @@ impl<'a> Layout<'a> {
     ) -> Result<Self, Halt> {
         if !case.model.is_spatial() {
             let time = well_mixed::slowest_time_scale(&case)?;
-            let scales = Scales { time, timing: case.timing(), ..Scales::default() };
+            let scales = Scales { time, timing: case.periods().timing(), ..Scales::default() };
             let coverage = Coverage::WellMixed;
             return Ok(Self {
                 case,

@@ -150,6 +150,6 @@ pub(super) fn slowest_time_scale(case: &Case) -> Result<f64, Halt> {
     if let Some(slowest) = rates.into_iter().filter(|&rate| rate > negligible).reduce(f64::min) {
         return Ok(slowest.recip());
     }
-    let timing = case.timing();
+    let timing = case.periods().timing();
     Ok(timing.period.unwrap_or(if timing.onset > 0.0 { timing.onset } else { 1.0 }))
 }

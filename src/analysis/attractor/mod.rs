@@ -125,7 +125,7 @@ fn find(
             .map(|(discard, keep)| discard + keep)
             .or(case.until.filter(|until| *until > from)),
         in_full: given.is_some(),
-        forced: forced.then(|| case.timing()),
+        forced: forced.then(|| case.periods().timing()),
         // Without Newton's method, a forced flow needs many laps more than it needs digits.
         tolerance: (1e-3 * system.info().discretization_error).max(if steps || !forced {
             1e-10

@@ -44,7 +44,7 @@ pub struct Seeds {
 }
 
 fn period(case: &Case) -> Result<f64, Halt> {
-    match case.long_run() {
+    match case.periods().long_run() {
         LongRun::Periodic(period) if !case.is_random() && case.model.dimension().is_some() => {
             Ok(period)
         }
@@ -217,5 +217,5 @@ impl<'a> View<'a> {
 
 /// The first whole period after which no feature is new.
 fn onset(case: &Case) -> Result<f64, Halt> {
-    period(case).map(|period| (case.timing().onset / period).ceil() * period)
+    period(case).map(|period| (case.periods().timing().onset / period).ceil() * period)
 }

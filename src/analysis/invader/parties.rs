@@ -209,7 +209,8 @@ impl Invader {
         let is_front = introduction.is_front();
         let varies = |species: &usize| !initial[*species].is_uniform();
         let is_absent = |&species: &usize| {
-            guess[species] == 0.0 && (is_front || case.largest_dirichlet_value(species) == 0.0)
+            guess[species] == 0.0
+                && (is_front || case.edges().largest_dirichlet_value(species) == 0.0)
         };
         let absent: Vec<usize> = (0..guess.len()).filter(is_absent).collect();
         let first_varying = if is_front { (0..guess.len()).find(varies) } else { None };

@@ -45,7 +45,7 @@ impl Wish<'_> {
             patience: patience.max(2 * keep.filter(|_| steps).unwrap_or(0.0) as usize),
             until: given,
             in_full: given.is_some(),
-            forced: case.model.is_forced.then(|| case.timing()),
+            forced: case.model.is_forced.then(|| case.periods().timing()),
             tolerance: if steps {
                 MAP_TOLERANCE
             } else {

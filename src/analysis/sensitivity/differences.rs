@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::analysis::{Context, Row};
 use crate::model::Case;
-use crate::numerics::slope::{Derivative, DifferenceSteps, differentiate};
+use crate::numerics::derivative::{Derivative, DifferenceSteps, differentiate};
 use crate::report::Value;
 
 /// The steps and the tolerance of the differences.

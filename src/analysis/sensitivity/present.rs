@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::differences::{Baseline, Obstacle, Parameter, ParameterSensitivity};
 use crate::analysis::Keep;
 use crate::diagnostic::Halt;
-use crate::numerics::slope::Derivative;
+use crate::numerics::derivative::Derivative;
 use crate::report::{Chart, Section, Style, Table, Value, number};
 
 /// The chart shows only so many of the largest elasticities.

@@ -6,8 +6,8 @@
 use super::tally::Records;
 use crate::execution::task;
 use crate::numerics::between;
-use crate::numerics::chance::sample_mean;
 use crate::numerics::fit::Estimate;
+use crate::numerics::random::sample_mean;
 use crate::report::Value;
 
 /// The probabilities of the lower and the upper quantile, which enclose 95% of the runs.

@@ -6,6 +6,7 @@
 use super::history::{Checkpoints, Sample, TimeSeries};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::evaluator::Evaluator;
+use crate::discretize::line::habitat::resolves;
 use crate::model::pipeline::Pipeline;
 use crate::model::{AxisFeatures, Case};
 use crate::numerics::system::Clock;
@@ -187,7 +188,7 @@ impl<'a> Tracker<'a> {
             timing.period.is_none_or(|period| self.last_change < time - period);
         let unseen_forcing = if is_open_ended { timing.early_end_warning(time) } else { None };
         let absence = |evaluator: &Evaluator| evaluator.undefined.map(Diagnostic::from);
-        let is_resolved = |feature: &AxisFeatures| self.case.resolves(feature, simulation.now());
+        let is_resolved = |feature: &AxisFeatures| resolves(&self.case, feature, simulation.now());
         Ok(RunEnd {
             sample,
             absences: self.evaluators.iter().map(absence).collect(),

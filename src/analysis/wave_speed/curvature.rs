@@ -31,13 +31,13 @@ impl Curvature {
             return None;
         }
         let least_radius = layout.scales.lengths[0];
-        let largest_diffusion = case.largest_diffusion();
+        let largest_diffusion = case.mobility().largest_diffusion();
         let season_length = case.season_length();
         let is_shared = case
             .movements
             .iter()
             .all(|movement| !movement.varies && movement.diffusion == [largest_diffusion; 2]);
-        if is_shared && is_uniform && !case.has_drift() && !case.is_random() {
+        if is_shared && is_uniform && !case.mobility().has_drift() && !case.is_random() {
             let known_coefficient = largest_diffusion * season_length;
             return Some(Self { known_coefficient, unknown_bound: 0.0, least_radius });
         }

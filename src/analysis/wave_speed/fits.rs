@@ -14,8 +14,8 @@
 //! An erratic front wanders about a line. Its speed is a mean, whose error comes from batch means.
 
 use super::history::{PlainSpeeds, Point, TIME, resampled, speeds};
-use crate::numerics::chance::sample_mean;
 use crate::numerics::fit::{Estimate, limiting_slopes};
+use crate::numerics::random::sample_mean;
 
 /// A fit leaves out the first of this many parts of its run, as a transient.
 pub const TRANSIENT_PARTS: f64 = 3.0;

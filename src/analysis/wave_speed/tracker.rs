@@ -283,7 +283,7 @@ impl Tracker {
         if setting.has_individuals {
             return false;
         }
-        let has_wide_cells = simulation.layout.case.has_fluxes()
+        let has_wide_cells = simulation.layout.case.mobility().has_fluxes()
             && simulation.now().grid.spacing > WIDEST_CELL * setting.scales.longest();
         has_wide_cells || self.invader.iter().any(|&species| has_steep_step(simulation, species))
     }

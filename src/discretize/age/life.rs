@@ -2,6 +2,7 @@
 
 use crate::diagnostic::Halt;
 use crate::discretize::unlocated::MOST_AGE_BREAKS;
+use crate::discretize::unlocated::breakpoints_in_age;
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::ages::AgeTapes;
@@ -152,7 +153,7 @@ pub fn breaks(tapes: &AgeTapes, case: &Case) -> Vec<f64> {
     let path = life(tapes, case, &vec![0.0; tapes.observed], EXACT);
     let points: Vec<[f64; 2]> = path.iter().map(|own| [own.age, own.rank]).collect();
     let oldest = path.iter().find(|own| own.rank > 0.75 * OLDEST).or(path.last());
-    let stops = oldest.and_then(|own| case.breakpoints_in_age(own.age)).unwrap_or_default();
+    let stops = oldest.and_then(|own| breakpoints_in_age(&case, own.age)).unwrap_or_default();
     let mut ranks: Vec<f64> =
         stops.iter().map(|stop| interpolate(&points, stop.middle())).collect();
     ranks.retain(|&rank| rank > 1e-12);

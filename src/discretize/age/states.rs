@@ -35,7 +35,7 @@ pub fn stays_positive(tapes: &AgeTapes, case: &Case) -> bool {
             on_patch.eval(&inputs, &mut rates);
             shared.eval(&inputs, &mut resets);
             inputs[state] = kept;
-            let start = case.initial_at(state, inputs[observed + locals], sample).unwrap_or(0.0);
+            let start = case.initial().at(state, inputs[observed + locals], sample).unwrap_or(0.0);
             let rate = state.checked_sub(observed).map_or(0.0, |local| rates[local]);
             start >= 0.0 && rate >= 0.0 && resets[state - means] >= 0.0
         })
@@ -60,11 +60,11 @@ impl PatchAge<'_> {
         for _ in 0..300 {
             let before = std::mem::take(&mut u);
             for state in means..observed {
-                u.push(self.case.initial_at(state, 0.0, 0)?);
+                u.push(self.case.initial().at(state, 0.0, 0)?);
             }
             for state in observed..observed + self.tapes.locals {
                 for (node, &age) in ages.iter().enumerate() {
-                    u.push(self.case.initial_at(state, age, node as u64)?);
+                    u.push(self.case.initial().at(state, age, node as u64)?);
                 }
             }
             u.extend(ages.iter().take(self.info.size - u.len()));

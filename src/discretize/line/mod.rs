@@ -15,7 +15,7 @@ pub mod layout;
 pub mod run;
 pub mod scales;
 pub mod start;
-mod usual_movement;
+pub mod typical_movement;
 
 /// The index of the left side in a pair such as `Grid::ends`.
 pub const LEFT: usize = 0;

@@ -247,7 +247,7 @@ fn compose(outer: &[f64], inner: &[f64], columns: usize) -> Vec<f64> {
 pub fn initial(case: &Case) -> Result<Vec<f64>, Halt> {
     let middle = case.domain.map_or(0.0, |domain| 0.5 * (domain.from + domain.to));
     let species = 0..case.model.species().len();
-    species.map(|species| Ok(case.initial_at(species, middle, 0)?)).collect()
+    species.map(|species| Ok(case.initial().at(species, middle, 0)?)).collect()
 }
 
 impl Cycle<'_> {

@@ -112,8 +112,11 @@ impl System for Strobe<'_> {
         self.info.totals.clone_from(&self.system.info().totals);
         if let Some(case) = &mut self.timed_by {
             case.values.copy_from_slice(values);
-            self.period =
-                if let LongRun::Periodic(period) = case.long_run() { period } else { f64::NAN };
+            self.period = if let LongRun::Periodic(period) = case.periods().long_run() {
+                period
+            } else {
+                f64::NAN
+            };
         }
         Ok(())
     }

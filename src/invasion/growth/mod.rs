@@ -30,7 +30,7 @@ pub fn is_uniform(case: &Case, within_space: bool) -> bool {
     let edges_keep_uniformity = match case.domain.filter(|_| within_space).map(|space| space.edges)
     {
         None | Some([Boundary::Periodic, _]) => true,
-        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.has_no_net_flux(),
+        Some([Boundary::Reflecting, Boundary::Reflecting]) => case.mobility().has_no_net_flux(),
         Some(_) => false,
     };
     edges_keep_uniformity && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
@@ -57,7 +57,7 @@ fn domain(case: &Case, problem: &InvasionProblem) -> Result<Domain, Halt> {
     {
         return Ok(space);
     }
-    if let Some(period) = case.spatial_period() {
+    if let Some(period) = case.periods().spatial_period() {
         let edges = [Boundary::Periodic; 2];
         return Ok(Domain { from: 0.0, to: period, points: None, edges, is_radial: false });
     }

@@ -33,7 +33,7 @@ impl BoundaryCondition {
             End::Edge(Boundary::Absorbing) if moves => Self::Dirichlet(0.0),
             End::Edge(Boundary::Outflow) => Self::Outflow,
             End::Edge(Boundary::Fixed) => {
-                case.dirichlet_value(species, side).map_or(Self::NoFlux, Self::Dirichlet)
+                case.edges().dirichlet_value(species, side).map_or(Self::NoFlux, Self::Dirichlet)
             }
             _ => Self::NoFlux,
         })

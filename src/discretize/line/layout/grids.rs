@@ -10,6 +10,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::discretize::line::LEFT;
 use crate::discretize::line::grid::{End, Grid, Lattice, Segment};
+use crate::discretize::line::habitat::required_faces;
 use crate::experiment::{Boundary, limits};
 use crate::model::Domain;
 use crate::model::patches::Landscape;
@@ -181,7 +182,8 @@ impl LineLayout<'_> {
             return None;
         }
         let lattice = self.lattice(level);
-        let diffusion_length = (self.case().largest_diffusion() * self.scales().time).sqrt();
+        let diffusion_length =
+            (self.case().mobility().largest_diffusion() * self.scales().time).sqrt();
         let disturbed = (GUARD_LENGTHS * diffusion_length / lattice.spacing()).min(LARGEST_GUARD);
         let period = lattice.cells[0] + lattice.cells[1];
         Some(PatchRepeat { period, guard: (disturbed as usize + 1).next_multiple_of(period) })
@@ -216,7 +218,7 @@ impl LineLayout<'_> {
             if self.given_points().is_some() { level + 1 } else { CELLS_PER_LENGTH[level] };
         let block = even.spacing * cells_per_block as f64;
         let scan = |from: f64, to: f64| {
-            if from < to { self.case().required_faces([from, to], block) } else { Vec::new() }
+            if from < to { required_faces(&self.case(), [from, to], block) } else { Vec::new() }
         };
         let [from, to] = even.span();
         let [scanned_from, scanned_to] = cuts.scanned.unwrap_or([from; 2]);

@@ -1,8 +1,12 @@
 //! The survey of a case before it is simulated: the outline of its initial condition, its scales, and
 //! how much of the line it needs.
 
+use crate::discretize::line::habitat::habitat_probes;
+use crate::discretize::line::habitat::span_of_isolated_features;
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::start::{InitialProfile, Outline};
+use crate::discretize::line::typical_movement::movements_at;
+use crate::discretize::line::typical_movement::with_typical_movement;
 use crate::discretize::line::{LEFT, RIGHT};
 use crate::discretize::point::Cycle;
 use crate::expr::Uses;
@@ -99,10 +103,10 @@ impl<'a> Survey<'a> {
             None => apparent_invaders(&profiles, &far_states),
         };
 
-        let habitat_features = case.span_of_isolated_features().filter(|_| case.domain.is_none());
+        let habitat_features = span_of_isolated_features(&case).filter(|_| case.domain.is_none());
         let places = place_probes(&case, &outlines, habitat_features);
         let states = probed_states(&far_states, &typical_state);
-        let seen_from_grid = in_frame(&case, frame_speed).with_typical_movement(&states, &places);
+        let seen_from_grid = with_typical_movement(&in_frame(&case, frame_speed), &states, &places);
         let mut scales = Scales::of(&seen_from_grid, &states, &places, &invaders);
         resolve_unsmoothed_initial(&mut scales, &seen_from_grid, &outlines, options);
 
@@ -114,7 +118,7 @@ impl<'a> Survey<'a> {
         let is_empty_far_out = absent_left.iter().chain(&absent_right).all(|&absent| absent);
 
         let mut survey = Self {
-            spatial_period: case.spatial_period(),
+            spatial_period: case.periods().spatial_period(),
             case: if case.model.varying_fluxes().is_some() { seen_from_grid } else { case },
             scales,
             grid_kind: GridKind::Bounded,
@@ -146,7 +150,7 @@ impl<'a> Survey<'a> {
     fn has_predictable_far_state(&self) -> bool {
         let case = &self.case;
         // Drift away from a centre dilutes a resident at a rate that depends on the distance.
-        let thins_out = case.model.setup.is_radial && !case.has_no_net_flux();
+        let thins_out = case.model.setup.is_radial && !case.mobility().has_no_net_flux();
         // Among patches only a species that fades shows where the front is.
         let shows_front = case.patches().is_none() || self.fades.contains(&true);
         !self.depends_on_place() && !thins_out && shows_front
@@ -197,7 +201,7 @@ impl<'a> Survey<'a> {
                 *density = 0.0;
             }
         }
-        let movements = self.case.movements_at(&state_ahead, [0.0, self.typical_place]);
+        let movements = movements_at(&self.case, &state_ahead, [0.0, self.typical_place]);
         let invaders: Vec<_> = self.of_fading_species(&movements).collect();
         !invaders.is_empty()
             && invaders.iter().all(|movement| movement.varies && movement.diffusion[0] == 0.0)
@@ -234,7 +238,7 @@ fn summit_state(case: &Case, profiles: &mut [InitialProfile], outlines: &[Outlin
     let mut state = Vec::with_capacity(profiles.len());
     for (species, profile) in profiles.iter_mut().enumerate() {
         let at_summit = profile.at(outlines[species].summit);
-        let at_edge = case.largest_dirichlet_value(species);
+        let at_edge = case.edges().largest_dirichlet_value(species);
         state.push(if at_edge.abs() > at_summit.abs() { at_edge } else { at_summit });
     }
     state
@@ -277,7 +281,7 @@ fn place_probes(case: &Case, outlines: &[Outline], features: Option<[f64; 2]>) -
         usual.extend((0..EVEN_PLACES).map(|k| between(from, to, k, EVEN_PLACES)));
         usual.extend(outlines.iter().map(|outline| outline.summit).take(MOST_SUMMITS));
     }
-    case.habitat_probes(searched, usual.into_iter())
+    habitat_probes(&case, searched, usual.into_iter())
 }
 
 /// Where drift carries an initial condition and nothing smooths it, makes the length scale that of
@@ -292,7 +296,7 @@ fn resolve_unsmoothed_initial(
         movement.diffusion == [0.0; 2] && (movement.varies || movement.drift != [0.0; 2])
     };
     let is_motionless_in_frame = options.frame_speed != 0.0
-        && !seen_from_grid.has_fluxes()
+        && !seen_from_grid.mobility().has_fluxes()
         && !seen_from_grid.model.has_kernels();
     let is_carried = options.reads_far_tails && seen_from_grid.movements.iter().any(only_drifts);
     if !is_motionless_in_frame && !is_carried {

@@ -87,7 +87,7 @@ impl SpikeDetector {
         let Some(fluxes) = case.model.varying_fluxes() else { return };
         for &species in &fluxes.moving_states {
             let usual_height =
-                self.initial_peaks[species].max(case.largest_dirichlet_value(species));
+                self.initial_peaks[species].max(case.edges().largest_dirichlet_value(species));
             if let Some(cell) = spike_cell(state.u.profile(species), usual_height) {
                 self.first = Some(Spike { species, t: state.t, x: state.grid.centres[cell] });
             }

@@ -93,7 +93,7 @@ impl Scales {
     /// Probes the equations in these uniform `states` at these `places`. The first state is the one
     /// ahead of the front. The `invaders`, if any are known, are the species that must be resolved.
     pub fn of(case: &Case, states: &[Vec<f64>], places: &[Probe], invaders: &[usize]) -> Self {
-        let timing = case.timing();
+        let timing = case.periods().timing();
         let probed_duration = match case.until {
             Some(until) => until,
             None if timing.onset > 0.0 => timing.onset,
@@ -118,7 +118,8 @@ impl Scales {
             scales.lengths[patch] = combined_length(case, flux_length, kernel_length);
         }
         scales.has_fat_kernel = kernels.is_fat;
-        scales.is_symmetric = kernels.is_symmetric && !case.has_drift() && case.patches().is_none();
+        scales.is_symmetric =
+            kernels.is_symmetric && !case.mobility().has_drift() && case.patches().is_none();
         scales.order = if is_second_order(case) { 2 } else { kernels.order };
         scales.resolve_moving_habitat(case, &times, places);
         scales
@@ -164,8 +165,9 @@ impl Scales {
         let mut fastest = rates[0].dominant.max(rates[1].dominant).max(rate_for_until);
         if fastest == 0.0 {
             let part = case.domain.map_or(1.0, |domain| domain.extent() / PARTS_OF_SPACE);
-            let diffuses = is_flow && case.largest_diffusion() > 0.0;
-            fastest = if diffuses { case.largest_diffusion() / part.powi(2) } else { 1.0 };
+            let diffuses = is_flow && case.mobility().largest_diffusion() > 0.0;
+            fastest =
+                if diffuses { case.mobility().largest_diffusion() / part.powi(2) } else { 1.0 };
         }
         let intrinsic_rate = if is_flow {
             // Among patches, the type in which the population grows sets the rate.
@@ -236,9 +238,9 @@ fn is_second_order(case: &Case) -> bool {
     let has_varying_movement = case.patches().is_some() || model.varying_fluxes().is_some();
     let is_second_order_edge =
         |edge: &Boundary| matches!(edge, Boundary::Fixed | Boundary::Outflow);
-    let has_second_order_edge = case
-        .domain
-        .is_some_and(|domain| case.has_drift() || domain.edges.iter().any(is_second_order_edge));
+    let has_second_order_edge = case.domain.is_some_and(|domain| {
+        case.mobility().has_drift() || domain.edges.iter().any(is_second_order_edge)
+    });
     let has_habitat_jumps = model.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches);
     let has_softened_jumps =
         model.stages.iter().any(|stage| stage.softened.is_some() && stage.has_jumps);

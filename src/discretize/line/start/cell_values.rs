@@ -72,7 +72,7 @@ impl InitialProfile<'_> {
     fn refusal(&self, grid: &Grid, cell: usize) -> Halt {
         let x = grid.centres[cell];
         let noise_key = (grid.first_lattice_index + cell as i64) as u64;
-        match self.case.initial_at(self.species, x * self.compression, noise_key) {
+        match self.case.initial().at(self.species, x * self.compression, noise_key) {
             Ok(_) => Halt::Failed(Diagnostic::NoLevel),
             Err(problem) => refusals::at_place(problem, x).into(),
         }

@@ -75,7 +75,7 @@ impl<'a> InitialProfile<'a> {
             (Initial::Given(formula), Some(machine)) => {
                 machine.run(|input, register| {
                     *register =
-                        [self.case.initial_input(self.species, formula, input, x, noise_key)]
+                        [self.case.initial().input(self.species, formula, input, x, noise_key)]
                 });
                 machine.output(0)[0]
             }

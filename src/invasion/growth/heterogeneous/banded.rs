@@ -89,14 +89,17 @@ pub fn settings(
     let extent = domain.extent();
     let reaction_rates = fastest_reaction_rates(case, problem.guess, places);
     let fastest_reaction = peak(&reaction_rates);
-    let crossing_rate = case.largest_diffusion() / (extent * extent);
+    let crossing_rate = case.mobility().largest_diffusion() / (extent * extent);
     let rate_scale = if fastest_reaction > SECOND_ORDER * crossing_rate {
         fastest_reaction
     } else {
         crossing_rate.max(MIN_RATE_SCALE)
     };
-    let length_scale =
-        if crossing_rate > 0.0 { (case.largest_diffusion() / rate_scale).sqrt() } else { extent };
+    let length_scale = if crossing_rate > 0.0 {
+        (case.mobility().largest_diffusion() / rate_scale).sqrt()
+    } else {
+        extent
+    };
     Settings {
         founders: problem.founders(),
         guess: problem.guess.to_vec(),
@@ -122,8 +125,8 @@ fn fastest_reaction_rates(case: &Case, guess: &[f64], places: &[Probe]) -> [f64;
                 continue;
             }
             for rate in reactions.diagonal().filter(|rate| rate.is_finite()) {
-                fastest[patch] =
-                    fastest[patch].max(place.effective_rate(rate.abs(), case.largest_diffusion()));
+                fastest[patch] = fastest[patch]
+                    .max(place.effective_rate(rate.abs(), case.mobility().largest_diffusion()));
             }
         }
     }

@@ -12,6 +12,7 @@ use super::operator::{Eigenvector, GridOperator, Settings};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::grid::{Densities, Grid, Segment};
+use crate::discretize::line::habitat::required_faces;
 use crate::discretize::point::Cycle;
 use crate::discretize::refinement::converge;
 use crate::dynamics::relaxation::{CAUTIOUS, NEWTON, relax};
@@ -108,7 +109,7 @@ impl<'a> GridHierarchy<'a> {
     ) -> Result<Self, Halt> {
         let segments = Segment::of_domain(domain, case.patches())?;
         let widest_cell = settings.cell_widths[0].max(settings.cell_widths[1]);
-        let cuts = case.required_faces([domain.from, domain.to], widest_cell);
+        let cuts = required_faces(&case, [domain.from, domain.to], widest_cell);
         let mut grids = Self { case, settings, method, domain, segments, cuts, levels: Vec::new() };
         for level in 0..=grids.settings.error_powers.len() {
             grids.ensure_level(level)?;

@@ -21,6 +21,8 @@ use self::operator::Settings;
 use super::problem::{InvasionProblem, RareInvader, arises_when_absent, variable_names};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, NonlinearObstacle};
+use crate::discretize::line::habitat::habitat_probes;
+use crate::discretize::line::typical_movement::with_typical_movement;
 use crate::model::{Case, Domain};
 
 /// Finds the resident on `domain`, and linearises the invader about it. A growth rate with s ≠ 0
@@ -33,8 +35,8 @@ pub fn solve<'a>(
 ) -> Result<RareInvader<'a>, Halt> {
     let guess = guess_with_inflow(case, problem)?;
     let problem = &InvasionProblem { guess: &guess, ..*problem };
-    let places = case.habitat_probes([domain.from, domain.to], domain.samples());
-    let surveyed = case.with_typical_movement(std::slice::from_ref(&guess), &places);
+    let places = habitat_probes(&case, [domain.from, domain.to], domain.samples());
+    let surveyed = with_typical_movement(&case, std::slice::from_ref(&guess), &places);
     let settings = match method {
         Method::Banded => banded::settings(&surveyed, problem, domain, &places),
         Method::Monodromy => monodromy::settings(&surveyed, problem, domain, &places)?,
@@ -91,7 +93,7 @@ pub fn solve<'a>(
 /// that enters over an edge is never rare.
 fn guess_with_inflow(case: &Case, problem: &InvasionProblem) -> Result<Vec<f64>, Halt> {
     let inflow = |species: usize| {
-        if problem.within_space { case.largest_dirichlet_value(species) } else { 0.0 }
+        if problem.within_space { case.edges().largest_dirichlet_value(species) } else { 0.0 }
     };
     if let Some(species) = problem.founders().into_iter().find(|&species| inflow(species) != 0.0) {
         return Err(arises_when_absent(case, species));

@@ -15,7 +15,7 @@ use crate::execution::simd::peak;
 use crate::invasion::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
 use crate::model::Case;
 use crate::numerics::between;
-use crate::numerics::chance::sample_mean;
+use crate::numerics::random::sample_mean;
 use crate::numerics::system::Clock;
 
 /// The relative tolerance of the coarse solver whose steps set the time mesh of a flow.

@@ -35,7 +35,7 @@ pub fn over_years(case: &Case, state: &[f64]) -> Option<BaseTrajectory> {
 pub fn affordable_step_size(case: &Case) -> Option<f64> {
     STEP_SIZES.into_iter().find(|&step_size| {
         let mut cost = subinterval_cost(case);
-        for distribution in case.laws().iter() {
+        for distribution in case.laws.iter() {
             cost = cost.saturating_mul(distribution.quadrature_rule(step_size).len());
         }
         cost <= MAX_COST
@@ -46,7 +46,7 @@ pub fn affordable_step_size(case: &Case) -> Option<f64> {
 fn product_rule(case: &Case, step_size: f64) -> Vec<Year> {
     let certain = QuadratureWeights { fine: 1.0, coarse: 1.0 };
     let mut years = vec![Year { draws: Vec::new(), weights: certain }];
-    for distribution in case.laws().iter() {
+    for distribution in case.laws.iter() {
         let rule = distribution.quadrature_rule(step_size);
         let mut extended = Vec::with_capacity(years.len() * rule.len());
         for Year { draws, weights } in &years {

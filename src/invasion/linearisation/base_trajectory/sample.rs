@@ -14,7 +14,7 @@ use crate::execution::task;
 use crate::execution::task::Stage;
 use crate::invasion::lyapunov::BATCHES_WITH_WARM_UP;
 use crate::model::Case;
-use crate::numerics::chance::stratified;
+use crate::numerics::random::stratified;
 use crate::numerics::scatter;
 
 /// The cost that a batch is allowed, in the units of `subinterval_cost`.
@@ -52,7 +52,7 @@ pub fn of_constant_resident(
     integrator: ResidentIntegrator,
 ) -> Result<BaseTrajectory, Halt> {
     let few_years_recur = quadrature::affordable_step_size(case).is_some()
-        && case.laws().iter().all(|distribution| distribution.is_discrete());
+        && case.laws.iter().all(|distribution| distribution.is_discrete());
     let batch_length =
         if few_years_recur { RECURRING_BATCH_LENGTH } else { affordable_batch_length(case) };
     let design = SampleDesign {
@@ -110,11 +110,11 @@ fn draw_sample(
 /// equal strata of (0, 1).
 fn latin_hypercube(case: &Case, batch: usize, length: usize) -> Vec<Vec<f64>> {
     let seed = |parameter: usize| scatter(&[case.seed(), batch as u64, parameter as u64]).to_bits();
-    (0..case.laws().len()).map(|parameter| stratified(length, seed(parameter))).collect()
+    (0..case.laws.len()).map(|parameter| stratified(length, seed(parameter))).collect()
 }
 
 /// The values of the random parameters in one year of a Latin hypercube.
 fn stratified_draws(case: &Case, hypercube: &[Vec<f64>], year: usize) -> Vec<f64> {
-    let parameters = case.laws().iter().zip(hypercube);
+    let parameters = case.laws.iter().zip(hypercube);
     parameters.map(|(distribution, strata)| distribution.quantile(strata[year])).collect()
 }

@@ -9,6 +9,7 @@ use ndarray::{Array2, Axis};
 use super::NEGLIGIBLE_DENSITY;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
+use crate::discretize::line::typical_movement::movements_at;
 use crate::invasion::linearisation::stage_jacobian::StageJacobian;
 use crate::model::Case;
 use crate::model::movement::Movement;
@@ -34,7 +35,7 @@ impl Node {
 
     /// The coefficients of diffusion and drift of each state variable here.
     fn movements(&self, case: &Case) -> Vec<Movement> {
-        case.movements_at(&self.jacobian.state, [self.jacobian.t, 0.0])
+        movements_at(&case, &self.jacobian.state, [self.jacobian.t, 0.0])
     }
 
     /// Checks that fluxes which depend on the state give a well-posed linearisation here.

@@ -353,7 +353,7 @@ impl GridOperator for MonodromyOperator<'_> {
         let ones = Densities::from_fn(block.len(), cells, |_, _| 1.0);
         let mut profile = arch(block.len(), cells);
         self.period_map.set_exponential_weight(block, s);
-        if (self.case.has_symmetric_movement() && s == 0.0) || self.case.is_random() {
+        if (self.case.mobility().has_symmetric_movement() && s == 0.0) || self.case.is_random() {
             return Ok(Eigenvector { scaling: ones, scaled: profile });
         }
         self.power_iterate(block, &mut profile)?;

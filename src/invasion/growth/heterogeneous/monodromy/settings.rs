@@ -45,7 +45,7 @@ pub fn settings(
     // Half a cell is taken off so that rounding up gives the whole number again.
     let cell_width = extent / (cells.floor() - 0.5);
     // On a short domain the edges drain the population faster than any reaction, at π²·D/L².
-    let edge_loss_rate = PI * PI * case.largest_diffusion() / (extent * extent);
+    let edge_loss_rate = PI * PI * case.mobility().largest_diffusion() / (extent * extent);
     let rate_scale = match case.model.clock() {
         Clock::Steps => 1.0,
         Clock::Flow => scales.intrinsic_time.recip() + edge_loss_rate,
@@ -82,8 +82,8 @@ fn subinterval_times(case: &Case, time_scale: f64) -> Result<Vec<f64>, Halt> {
     let unsolved =
         |dependence| Halt::missing(InvasionDiagnostic::HeterogeneousInTime { dependence });
     let is_flow = case.model.clock() == Clock::Flow;
-    let onset = case.timing().onset.ceil();
-    let period = match case.long_run() {
+    let onset = case.periods().timing().onset.ceil();
+    let period = match case.periods().long_run() {
         _ if !case.model.is_forced && is_flow => time_scale,
         _ if !case.model.is_forced => 1.0,
         LongRun::Periodic(period) if case.is_random() => {

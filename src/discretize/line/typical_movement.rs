@@ -24,67 +24,69 @@ const GROWTH_TOLERANCE: f64 = 1e-3;
 /// A population that grows by this factor in those steps counts as growing without bound.
 const UNBOUNDED_GROWTH: f64 = 1e15;
 
-impl Case<'_> {
-    /// How each state variable moves in a uniform `state` at `[t, x]`. State variables that are not
-    /// given are 0.
-    pub fn movements_at(&self, state: &[f64], time_and_place: [f64; 2]) -> Vec<Movement> {
-        let mut movements = self.movements.clone();
-        if let Some(fluxes) = self.model.varying_fluxes() {
-            let mut state = state.to_vec();
-            state.resize(movements.len(), 0.0);
-            fluxes.evaluate_in_uniform_state(&self.values, &state, time_and_place, &mut movements);
-        }
-        movements
+/// How each state variable moves in a uniform `state` at `[t, x]`. State variables that are not
+/// given are 0.
+pub fn movements_at(case: &Case, state: &[f64], time_and_place: [f64; 2]) -> Vec<Movement> {
+    let mut movements = case.movements.clone();
+    if let Some(fluxes) = case.model.varying_fluxes() {
+        let mut state = state.to_vec();
+        state.resize(movements.len(), 0.0);
+        fluxes.evaluate_in_uniform_state(&case.values, &state, time_and_place, &mut movements);
     }
+    movements
+}
 
-    /// The highest densities that a population reaches from the state `initial` if it is well mixed
-    /// at `x`, or `None` if it grows without bound.
-    fn highest_densities(&self, initial: &[f64], x: f64) -> Option<Vec<f64>> {
-        let system = &mut Cycle::at(self, x, 0);
-        let mut trajectory = Trajectory::new(system, initial, GROWTH_TOLERANCE);
-        let end = self.until.unwrap_or(f64::MAX.sqrt());
-        let mut highest = initial.to_vec();
-        while trajectory.steps() < GROWTH_STEPS && trajectory.time() < end {
-            if trajectory.step(system, end).is_err() {
-                break;
-            }
-            for (highest, &density) in highest.iter_mut().zip(trajectory.state()) {
-                *highest = highest.max(density);
-            }
+/// The highest densities that a population reaches from the state `initial` if it is well mixed
+/// at `x`, or `None` if it grows without bound.
+fn highest_densities(case: &Case, initial: &[f64], x: f64) -> Option<Vec<f64>> {
+    let system = &mut Cycle::at(case, x, 0);
+    let mut trajectory = Trajectory::new(system, initial, GROWTH_TOLERANCE);
+    let end = case.until.unwrap_or(f64::MAX.sqrt());
+    let mut highest = initial.to_vec();
+    while trajectory.steps() < GROWTH_STEPS && trajectory.time() < end {
+        if trajectory.step(system, end).is_err() {
+            break;
         }
-        (peak(&highest) < UNBOUNDED_GROWTH * peak(initial)).then_some(highest)
+        for (highest, &density) in highest.iter_mut().zip(trajectory.state()) {
+            *highest = highest.max(density);
+        }
     }
+    (peak(&highest) < UNBOUNDED_GROWTH * peak(initial)).then_some(highest)
+}
 
-    /// The same case with typical values in those `movements` that vary. They are sampled at these
-    /// `places`, in these `states`, and at the highest densities to which the fullest state leads.
-    pub fn with_typical_movement(&self, states: &[Vec<f64>], places: &[Probe]) -> Self {
-        let mut case = self.clone();
-        if self.model.varying_fluxes().is_none() {
-            return case;
-        }
-        let crowded = match (fullest(states), places.first()) {
-            (Some(state), Some(place)) => self.highest_densities(state, place.at),
-            _ => None,
-        };
-        let duration = sampled_duration(self);
-        let mut samples = Vec::new();
-        for state in states.iter().chain(&crowded) {
-            let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
-            for k in 0..SAMPLED_TIMES {
-                let t = between(0.0, duration, k, SAMPLED_TIMES);
-                for place in places {
-                    samples.push(self.movements_at(&state, [t, place.at]));
-                }
-            }
-        }
-        for (state, movement) in case.movements.iter_mut().enumerate() {
-            if movement.varies {
-                movement.diffusion = diffusion_range(&samples, state);
-                movement.drift = [fastest_drift(&samples, state); 2];
-            }
-        }
-        case
+/// The same case with typical values in those `movements` that vary. They are sampled at these
+/// `places`, in these `states`, and at the highest densities to which the fullest state leads.
+pub fn with_typical_movement<'a>(
+    case: &Case<'a>,
+    states: &[Vec<f64>],
+    places: &[Probe],
+) -> Case<'a> {
+    let mut typical = case.clone();
+    if case.model.varying_fluxes().is_none() {
+        return typical;
     }
+    let crowded = match (fullest(states), places.first()) {
+        (Some(state), Some(place)) => highest_densities(case, state, place.at),
+        _ => None,
+    };
+    let duration = sampled_duration(case);
+    let mut samples = Vec::new();
+    for state in states.iter().chain(&crowded) {
+        let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
+        for k in 0..SAMPLED_TIMES {
+            let t = between(0.0, duration, k, SAMPLED_TIMES);
+            for place in places {
+                samples.push(movements_at(&case, &state, [t, place.at]));
+            }
+        }
+    }
+    for (state, movement) in typical.movements.iter_mut().enumerate() {
+        if movement.varies {
+            movement.diffusion = diffusion_range(&samples, state);
+            movement.drift = [fastest_drift(&samples, state); 2];
+        }
+    }
+    typical
 }
 
 /// The first of the `states` with the largest total density.
@@ -98,7 +100,7 @@ fn sampled_duration(case: &Case) -> f64 {
     if case.model.has_season() {
         return case.season_length();
     }
-    let timing = case.timing();
+    let timing = case.periods().timing();
     timing.period.or(case.until).unwrap_or(timing.onset)
 }
 
