@@ -2,12 +2,13 @@
 
 use super::fields::{Guess, names, need_space};
 use super::resident::{Resident, described};
-use super::stability::{Stability, excess};
+use super::stability::Stability;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::discretize;
 use crate::discretize::line::start::InitialProfile;
+use crate::dynamics::spectrum::stability_margin;
 use crate::dynamics::steady::find_steady;
 use crate::experiment::{Item, Reader};
 use crate::invasion::linearisation::{
@@ -50,7 +51,7 @@ impl Relation<'_> {
     fn excess(&self, wavenumber: f64) -> f64 {
         self.modes(wavenumber)
             .into_iter()
-            .map(|z| excess(self.symbol.clock, z))
+            .map(|z| stability_margin(self.symbol.clock, z))
             .reduce(f64::max)
             .unwrap_or(f64::NAN)
     }

@@ -152,10 +152,8 @@ impl Analysis for Equilibrium {
         section.warnings.extend(
             system.flaw(0.0, &steady.state).map(|flaw| super::wording::describe(&flaw) + " there"),
         );
-        if stability.standing == Standing::Marginal {
-            if is_on_a_continuum(system, &steady.state) {
-                section.warn("this is one of a continuum of equilibria; `Attractor` finds the one that the start leads to");
-            }
+        if stability.standing == Standing::Marginal && is_on_a_continuum(system, &steady.state) {
+            section.warn("this is one of a continuum of equilibria; `Attractor` finds the one that the start leads to");
         }
         per_species("at", &self.species).zip(species).for_each(|(name, at)| section.set(name, *at));
         let course =

@@ -1,6 +1,7 @@
 //! The stability of an equilibrium, from its eigenvalues and from the classical conditions.
 
 use crate::diagnostic::Halt;
+use crate::dynamics::spectrum::{jacobian_at, spectrum, stability_margin};
 use crate::numerics::criteria::{StabilityLoss, jury, routh_hurwitz};
 use crate::numerics::linalg::{Complex, Matrix, balanced, eigenvalues, square_matrix};
 use crate::numerics::scatter;
@@ -24,30 +25,11 @@ pub struct Stability {
     clock: Clock,
 }
 
-/// How far an eigenvalue lies beyond the boundary of stability.
-pub fn excess(clock: Clock, eigenvalue: Complex) -> f64 {
-    if clock == Clock::Steps { eigenvalue.norm() - 1.0 } else { eigenvalue.re }
-}
-
-/// The eigenvalues of a Jacobian, the least stable first.
-pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
-    let none = || Halt::Missing("the equations have no finite derivative at this state".into());
-    let mut all = eigenvalues(jacobian).ok_or_else(none)?;
-    all.sort_by(|a, b| excess(clock, *b).total_cmp(&excess(clock, *a)).then(b.im.total_cmp(&a.im)));
-    Ok(all)
-}
-
-pub fn jacobian_at(system: &mut dyn System, u: &[f64]) -> Result<Matrix, Halt> {
-    let (n, mut entries) = (u.len(), vec![0.0; u.len() * u.len()]);
-    system.evaluate(0.0, u, &mut vec![0.0; n], Some(&mut entries))?;
-    Ok(system.info().reduced(square_matrix(n, &entries)))
-}
-
 impl Stability {
     pub fn at(system: &mut dyn System, u: &[f64]) -> Result<Self, Halt> {
         let (clock, jacobian) = (system.info().clock, jacobian_at(system, u)?);
         let eigenvalues = spectrum(clock, &jacobian)?;
-        let beyond = excess(clock, eigenvalues[0]);
+        let beyond = stability_margin(clock, eigenvalues[0]);
         let size = balanced(&jacobian).iter().fold(clock.neutral(), |most, v| most.max(v.abs()));
         let mut doubt = 100.0 * system.info().evaluation_error * size;
         // At a fold, the equilibrium is known only to the square root of the noise.
@@ -57,7 +39,8 @@ impl Stability {
             };
             let nearby = jacobian_at(system, &u.iter().enumerate().map(nudge).collect::<Vec<_>>())?;
             doubt = doubt.max(
-                spectrum(clock, &nearby).map_or(0.0, |all| (excess(clock, all[0]) - beyond).abs()),
+                spectrum(clock, &nearby)
+                    .map_or(0.0, |all| (stability_margin(clock, all[0]) - beyond).abs()),
             );
         }
         let standing = match beyond {
@@ -90,7 +73,7 @@ impl Stability {
 
     pub fn is_saddle(&self) -> bool {
         self.standing == Standing::Fails
-            && self.eigenvalues.iter().any(|own| excess(self.clock, *own) < 0.0)
+            && self.eigenvalues.iter().any(|own| stability_margin(self.clock, *own) < 0.0)
     }
 
     /// Such as `stable focus`.

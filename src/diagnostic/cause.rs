@@ -1,15 +1,21 @@
 //! Any diagnostic, whichever layer it comes from.
 
-use super::dynamics::DynamicsDiagnostic;
+use super::age::AgeDiagnostic;
+use super::branch::BranchDiagnostic;
 use super::invasion::InvasionDiagnostic;
 use super::kernel::KernelDiagnostic;
 use super::line::LineDiagnostic;
 use super::model::ModelDiagnostic;
 use super::simulation::SimulationDiagnostic;
+use super::steady::SteadyDiagnostic;
+use super::trajectory::TrajectoryDiagnostic;
 
 #[derive(Clone, Debug)]
 pub enum Diagnostic {
-    Dynamics(DynamicsDiagnostic),
+    Age(AgeDiagnostic),
+    Branch(BranchDiagnostic),
+    Steady(SteadyDiagnostic),
+    Trajectory(TrajectoryDiagnostic),
     Invasion(InvasionDiagnostic),
     Kernel(KernelDiagnostic),
     Line(LineDiagnostic),
@@ -21,9 +27,27 @@ pub enum Diagnostic {
     Worded(String),
 }
 
-impl From<DynamicsDiagnostic> for Diagnostic {
-    fn from(diagnostic: DynamicsDiagnostic) -> Self {
-        Self::Dynamics(diagnostic)
+impl From<AgeDiagnostic> for Diagnostic {
+    fn from(diagnostic: AgeDiagnostic) -> Self {
+        Self::Age(diagnostic)
+    }
+}
+
+impl From<BranchDiagnostic> for Diagnostic {
+    fn from(diagnostic: BranchDiagnostic) -> Self {
+        Self::Branch(diagnostic)
+    }
+}
+
+impl From<SteadyDiagnostic> for Diagnostic {
+    fn from(diagnostic: SteadyDiagnostic) -> Self {
+        Self::Steady(diagnostic)
+    }
+}
+
+impl From<TrajectoryDiagnostic> for Diagnostic {
+    fn from(diagnostic: TrajectoryDiagnostic) -> Self {
+        Self::Trajectory(diagnostic)
     }
 }
 

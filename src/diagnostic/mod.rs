@@ -4,14 +4,17 @@
 //! These are data. Code decides by matching on them, and `analysis::wording` alone turns them into
 //! sentences.
 
+pub mod age;
+pub mod branch;
 mod cause;
-pub mod dynamics;
 mod halt;
 pub mod invasion;
 pub mod kernel;
 pub mod line;
 pub mod model;
 pub mod simulation;
+pub mod steady;
+pub mod trajectory;
 
 pub use cause::Diagnostic;
 pub use halt::Halt;

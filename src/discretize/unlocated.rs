@@ -45,7 +45,7 @@ pub fn unlocated_feature_warning(case: &Case) -> Option<Diagnostic> {
         return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
     }
     if let Some(domain) = case.domain
-        && breakpoints_in_space(&case, [domain.from, domain.to]).is_none()
+        && breakpoints_in_space(case, [domain.from, domain.to]).is_none()
     {
         return Some(ModelDiagnostic::TooManyHabitatFeatures.into());
     }
@@ -97,7 +97,7 @@ fn horizon(case: &Case, features: &AxisFeatures) -> f64 {
 fn unlocated_feature_in_age(case: &Case) -> Option<ModelDiagnostic> {
     let tapes = case.model.ages.as_ref()?;
     let features = case.model.age_features.as_ref()?;
-    let Some(breakpoints) = breakpoints_in_age(&case, horizon(case, features)) else {
+    let Some(breakpoints) = breakpoints_in_age(case, horizon(case, features)) else {
         return Some(ModelDiagnostic::TooManyAgeSwitches);
     };
     if tapes.is_stationary {

@@ -5,5 +5,6 @@ pub mod branch;
 pub mod cycles;
 pub mod relaxation;
 pub mod settle;
+pub mod spectrum;
 pub mod steady;
 pub mod trajectory;

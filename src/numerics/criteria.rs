@@ -73,7 +73,7 @@ pub fn jury(matrix: &Matrix) -> Vec<Criterion> {
     let (fold_formula, flip_formula) = match n {
         1 => ("1 − λ > 0", "1 + λ > 0"),
         2 => ("1 − T + D > 0", "1 + T + D > 0"),
-        _ => ("P(1) > 0", if n % 2 == 0 { "P(−1) > 0" } else { "−P(−1) > 0" }),
+        _ => ("P(1) > 0", if n.is_multiple_of(2) { "P(−1) > 0" } else { "−P(−1) > 0" }),
     };
     let alternating =
         coefficients.iter().enumerate().map(|(i, a)| if i % 2 == 0 { *a } else { -a });

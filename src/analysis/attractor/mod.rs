@@ -8,7 +8,7 @@ mod window;
 use self::window::{Ranges, Window};
 use super::fields::{names, per_species};
 use super::resolution::{report_mesh, start_on};
-use super::stability::{VANISHES, excess, spectrum};
+use super::stability::VANISHES;
 use super::totals::Held;
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
@@ -16,6 +16,7 @@ use crate::discretize;
 use crate::discretize::refinement::on_levels;
 use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::settle::{Ending, Iterated, Lengths, MOST_STEPS, Plan, settle, skip};
+use crate::dynamics::spectrum::{spectrum, stability_margin};
 use crate::experiment::{Item, Reader, limits};
 use crate::model::{Case, Model};
 use crate::numerics::linalg::{Matrix, square_matrix};
@@ -101,7 +102,7 @@ fn exponent_of_cycle(system: &mut dyn System, ending: &Ending) -> Result<f64, Ha
     map.evaluate(ending.time, &ending.state, &mut vec![0.0; n], Some(&mut slopes))?;
     let all = spectrum(clock, &system.info().reduced(square_matrix(n, &slopes)))?;
     let size = all.iter().fold(0.0, |most: f64, z| most.max(z.norm()));
-    Ok(match excess(clock, all[0]) {
+    Ok(match stability_margin(clock, all[0]) {
         beyond if beyond.abs() < 100.0 * system.info().evaluation_error * size => 0.0,
         _ if clock == Clock::Steps => all[0].norm().ln() / times as f64,
         beyond => beyond,

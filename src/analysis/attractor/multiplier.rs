@@ -1,12 +1,12 @@
 //! The modulus of a cycle's leading Floquet multiplier, without the trivial one.
 
-use crate::analysis::stability::{jacobian_at, spectrum};
 use crate::diagnostic::Halt;
 use crate::discretize;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::branch::Line;
 use crate::dynamics::cycles::{Cycle, Logarithms};
 use crate::dynamics::settle::{Ending, MOST_STEPS, Returns, Strobe};
+use crate::dynamics::spectrum::{jacobian_at, spectrum};
 use crate::model::Case;
 use crate::numerics::system::Clock;
 

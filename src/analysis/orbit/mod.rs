@@ -277,7 +277,7 @@ impl<'a> Diagram<'a> {
                 Err(halt) => {
                     table.push([value.into()].into_iter().chain(vec![
                         Value::missing(
-                            crate::analysis::wording::reason(&halt)
+                            crate::analysis::wording::reason(halt)
                         );
                         width + 1
                     ]));

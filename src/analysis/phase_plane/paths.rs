@@ -1,9 +1,10 @@
 //! Paths in the plane, forwards and backwards, and those that enter and leave a saddle.
 
 use super::window::Window;
-use crate::analysis::stability::{Stability, excess};
+use crate::analysis::stability::Stability;
 use crate::diagnostic::Halt;
 use crate::dynamics::settle::moment;
+use crate::dynamics::spectrum::stability_margin;
 use crate::dynamics::trajectory::Trajectory;
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::Newton;
@@ -211,7 +212,7 @@ pub fn separatrices(
         };
         let (direction, is_inward) = (
             null_vector(&Matrix::from_shape_fn((2, 2), entry)),
-            excess(system.info().clock, *eigenvalue) < 0.0,
+            stability_margin(system.info().clock, *eigenvalue) < 0.0,
         );
         for sign in [BESIDE, -BESIDE] {
             let beside = |factor: f64| {

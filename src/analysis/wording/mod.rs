@@ -1,17 +1,23 @@
 //! Turns the diagnostics of the lower layers into the sentences that users read.
 
-mod dynamics;
+mod age;
+mod branch;
 mod invasion;
 mod kernel;
 mod line;
 mod model;
 mod simulation;
+mod steady;
+mod trajectory;
 
 use crate::diagnostic::{Diagnostic, Halt};
 
 pub fn describe(diagnostic: &Diagnostic) -> String {
     match diagnostic {
-        Diagnostic::Dynamics(inner) => dynamics::describe(inner),
+        Diagnostic::Age(inner) => age::describe(inner),
+        Diagnostic::Branch(inner) => branch::describe(inner),
+        Diagnostic::Steady(inner) => steady::describe(inner),
+        Diagnostic::Trajectory(inner) => trajectory::describe(inner),
         Diagnostic::Invasion(inner) => invasion::describe(inner),
         Diagnostic::Kernel(inner) => kernel::describe(inner),
         Diagnostic::Line(inner) => line::describe(inner),

@@ -153,7 +153,7 @@ pub fn breaks(tapes: &AgeTapes, case: &Case) -> Vec<f64> {
     let path = life(tapes, case, &vec![0.0; tapes.observed], EXACT);
     let points: Vec<[f64; 2]> = path.iter().map(|own| [own.age, own.rank]).collect();
     let oldest = path.iter().find(|own| own.rank > 0.75 * OLDEST).or(path.last());
-    let stops = oldest.and_then(|own| breakpoints_in_age(&case, own.age)).unwrap_or_default();
+    let stops = oldest.and_then(|own| breakpoints_in_age(case, own.age)).unwrap_or_default();
     let mut ranks: Vec<f64> =
         stops.iter().map(|stop| interpolate(&points, stop.middle())).collect();
     ranks.retain(|&rank| rank > 1e-12);

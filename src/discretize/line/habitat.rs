@@ -40,7 +40,7 @@ pub fn resolves(
 
 /// The places within `span` at which a grid needs faces, if its blocks have the length `block`.
 pub fn required_faces(case: &Case, span: [f64; 2], block: f64) -> Vec<f64> {
-    let breakpoints = breakpoints_in_space(&case, span).unwrap_or_default();
+    let breakpoints = breakpoints_in_space(case, span).unwrap_or_default();
     let narrow = localised(&breakpoints, Some(NARROW_SHARE_OF_BLOCK * block));
     narrow.into_iter().map(Breakpoint::middle).collect()
 }
@@ -68,7 +68,7 @@ pub fn habitat_probes(
         _ => None,
     };
     let span = [from, to + period.unwrap_or(0.0)];
-    let breakpoints = breakpoints_in_space(&case, span).unwrap_or_default();
+    let breakpoints = breakpoints_in_space(case, span).unwrap_or_default();
     let in_features =
         if breakpoints.is_empty() { Vec::new() } else { probes(&breakpoints, span, MOST_PROBES) };
     let weight = if in_features.is_empty() { 1.0 } else { 0.0 };

@@ -76,7 +76,7 @@ pub fn with_typical_movement<'a>(
         for k in 0..SAMPLED_TIMES {
             let t = between(0.0, duration, k, SAMPLED_TIMES);
             for place in places {
-                samples.push(movements_at(&case, &state, [t, place.at]));
+                samples.push(movements_at(case, &state, [t, place.at]));
             }
         }
     }

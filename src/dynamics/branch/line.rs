@@ -4,8 +4,8 @@
 //! With the eigenvalues in order of instability, the one that crosses is continuous and has a root.
 
 use crate::analysis::fields::Range;
-use crate::analysis::stability::{excess, jacobian_at, spectrum};
 use crate::diagnostic::Halt;
+use crate::dynamics::spectrum::{jacobian_at, spectrum, stability_margin};
 use crate::dynamics::steady::{imbalance, refine};
 use crate::model::Case;
 use crate::numerics::continuation::{Family, Point};
@@ -125,11 +125,11 @@ pub struct BranchPoint {
 
 impl BranchPoint {
     pub fn excess(&self, rank: usize) -> f64 {
-        excess(self.clock, self.eigenvalues[rank])
+        stability_margin(self.clock, self.eigenvalues[rank])
     }
 
     pub fn unstable(&self) -> usize {
-        self.eigenvalues.partition_point(|z| excess(self.clock, *z) > self.doubt)
+        self.eigenvalues.partition_point(|z| stability_margin(self.clock, *z) > self.doubt)
     }
 
     pub fn is_marginal(&self, rank: usize) -> bool {
@@ -198,7 +198,7 @@ impl<'a> Line<'a> {
         let (doubt, near) =
             (100.0 * self.system.info().evaluation_error * size, STALE * self.tolerance() * size);
         let pairs_within = |all: &[Complex], reach: f64| {
-            all.iter().filter(|z| z.im > 0.0 && excess(clock, **z).abs() <= reach).count()
+            all.iter().filter(|z| z.im > 0.0 && stability_margin(clock, **z).abs() <= reach).count()
         };
         // A centre stays on the boundary all along its branch, and must not seem to cross it.
         let neutral = pairs_within(&eigenvalues, doubt);

@@ -1,8 +1,8 @@
 //! Finds the cycle that a sequence is near, and decides whether the sequence is bound for it.
 
 use super::history::{History, distance};
-use crate::analysis::stability::{excess, spectrum};
 use crate::diagnostic::Halt;
+use crate::dynamics::spectrum::{spectrum, stability_margin};
 use crate::dynamics::steady::{held, imbalance, is_on_a_continuum, refine};
 use crate::numerics::linalg::{Matrix, square_matrix};
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
@@ -138,7 +138,8 @@ pub fn attracting(
     let own = Matrix::from_shape_fn((present.len(), present.len()), |(i, j)| {
         all[[present[i], present[j]]]
     });
-    let beyond = spectrum(clock, &own).ok()?.first().map_or(-1.0, |first| excess(clock, *first));
+    let beyond =
+        spectrum(clock, &own).ok()?.first().map_or(-1.0, |first| stability_margin(clock, *first));
     let expected = match clock {
         Clock::Steps => beyond.ln_1p() * (half / lag) as f64,
         Clock::Flow => beyond * (history.time(0) - history.time(half)),

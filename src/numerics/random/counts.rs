@@ -105,7 +105,7 @@ pub fn poisson_batch(means: &[f64], keys: &[f64], counts: &mut [f64]) {
             counts.fill(0.0);
         }
         let has_out_of_range = means.iter().fold(false, |found, &mean| {
-            found | !((mean >= -ROUND_OFF_SLACK) & (mean <= MAX_INVERTED_MEAN))
+            found | !(-ROUND_OFF_SLACK..=MAX_INVERTED_MEAN).contains(&mean)
         });
         if has_out_of_range {
             poissons_beyond_inversion(means, keys, counts);

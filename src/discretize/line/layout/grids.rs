@@ -218,7 +218,7 @@ impl LineLayout<'_> {
             if self.given_points().is_some() { level + 1 } else { CELLS_PER_LENGTH[level] };
         let block = even.spacing * cells_per_block as f64;
         let scan = |from: f64, to: f64| {
-            if from < to { required_faces(&self.case(), [from, to], block) } else { Vec::new() }
+            if from < to { required_faces(self.case(), [from, to], block) } else { Vec::new() }
         };
         let [from, to] = even.span();
         let [scanned_from, scanned_to] = cuts.scanned.unwrap_or([from; 2]);

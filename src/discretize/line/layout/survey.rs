@@ -281,7 +281,7 @@ fn place_probes(case: &Case, outlines: &[Outline], features: Option<[f64; 2]>) -
         usual.extend((0..EVEN_PLACES).map(|k| between(from, to, k, EVEN_PLACES)));
         usual.extend(outlines.iter().map(|outline| outline.summit).take(MOST_SUMMITS));
     }
-    habitat_probes(&case, searched, usual.into_iter())
+    habitat_probes(case, searched, usual.into_iter())
 }
 
 /// Where drift carries an initial condition and nothing smooths it, makes the length scale that of

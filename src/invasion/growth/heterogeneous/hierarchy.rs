@@ -109,7 +109,7 @@ impl<'a> GridHierarchy<'a> {
     ) -> Result<Self, Halt> {
         let segments = Segment::of_domain(domain, case.patches())?;
         let widest_cell = settings.cell_widths[0].max(settings.cell_widths[1]);
-        let cuts = required_faces(&case, [domain.from, domain.to], widest_cell);
+        let cuts = required_faces(case, [domain.from, domain.to], widest_cell);
         let mut grids = Self { case, settings, method, domain, segments, cuts, levels: Vec::new() };
         for level in 0..=grids.settings.error_powers.len() {
             grids.ensure_level(level)?;

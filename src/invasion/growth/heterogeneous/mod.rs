@@ -35,8 +35,8 @@ pub fn solve<'a>(
 ) -> Result<RareInvader<'a>, Halt> {
     let guess = guess_with_inflow(case, problem)?;
     let problem = &InvasionProblem { guess: &guess, ..*problem };
-    let places = habitat_probes(&case, [domain.from, domain.to], domain.samples());
-    let surveyed = with_typical_movement(&case, std::slice::from_ref(&guess), &places);
+    let places = habitat_probes(case, [domain.from, domain.to], domain.samples());
+    let surveyed = with_typical_movement(case, std::slice::from_ref(&guess), &places);
     let settings = match method {
         Method::Banded => banded::settings(&surveyed, problem, domain, &places),
         Method::Monodromy => monodromy::settings(&surveyed, problem, domain, &places)?,

@@ -35,7 +35,7 @@ impl Node {
 
     /// The coefficients of diffusion and drift of each state variable here.
     fn movements(&self, case: &Case) -> Vec<Movement> {
-        movements_at(&case, &self.jacobian.state, [self.jacobian.t, 0.0])
+        movements_at(case, &self.jacobian.state, [self.jacobian.t, 0.0])
     }
 
     /// Checks that fluxes which depend on the state give a well-posed linearisation here.

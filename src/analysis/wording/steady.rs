@@ -1,0 +1,7 @@
+//! The sentences about an equilibrium and the search for it.
+
+use crate::diagnostic::steady::SteadyDiagnostic;
+
+pub fn describe(diagnostic: &SteadyDiagnostic) -> String {
+    match *diagnostic {}
+}

@@ -1,4 +1,0 @@
-//! What can be said of a trajectory, a steady state or a branch.
-
-#[derive(Clone, Debug)]
-pub enum DynamicsDiagnostic {}
