@@ -1,12 +1,15 @@
 //! Equilibria from guesses.
 
+mod residual;
+
+pub use self::residual::{Pulled, Residual};
 use super::relaxation::{CAUTIOUS, Size, relax};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::Densities;
 use crate::execution::simd::peak;
 use crate::numerics::linalg::{balanced, eigenvalues, square_matrix};
 use crate::numerics::newton::{Linearised, Newton, influence};
-use crate::numerics::system::{Clock, System};
+use crate::numerics::system::System;
 use crate::report::number;
 
 /// Where a search for an equilibrium starts.
@@ -34,38 +37,24 @@ pub struct Steady {
     pub warning: Option<String>,
 }
 
-/// The equations, with a pull towards the totals that are held.
+// SHIM: callers move to `Pulled`, and this goes.
 pub fn held(
     system: &mut dyn System,
     u: &[f64],
     out: &mut [f64],
-    mut jacobian: Option<&mut [f64]>,
+    jacobian: Option<&mut [f64]>,
 ) -> Result<(), Halt> {
-    system.evaluate(0.0, u, out, jacobian.as_deref_mut())?;
-    if let Some(totals) = system.info().totals.as_deref() {
-        totals.pull(u, totals.pace(system.info().clock), out, jacobian);
-    }
-    Ok(())
+    (&mut Pulled::new(system) as &mut dyn System).evaluate(0.0, u, out, jacobian)
 }
 
-/// The change per step or unit of time, which is zero at an equilibrium.
+// SHIM: callers move to `Residual`, and this goes.
 pub fn imbalance(
     system: &mut dyn System,
     u: &[f64],
     out: &mut [f64],
-    mut jacobian: Option<&mut [f64]>,
+    jacobian: Option<&mut [f64]>,
 ) -> bool {
-    if held(system, u, out, jacobian.as_deref_mut()).is_err() {
-        return false;
-    }
-    if system.info().clock == Clock::Steps {
-        out.iter_mut().zip(u).for_each(|(out, u)| *out -= u);
-        jacobian
-            .into_iter()
-            .flat_map(|j| j.iter_mut().step_by(u.len() + 1))
-            .for_each(|entry| *entry -= 1.0);
-    }
-    true
+    (&mut Residual::new(system) as &mut dyn System).evaluate(0.0, u, out, jacobian).is_ok()
 }
 
 /// The sizes below which each unknown counts as small, near `u`.
