@@ -212,7 +212,10 @@ fn find(
     };
     let mut lyapunov = judged(lyapunov, system.info().clock)?;
     let is_left = ending.period.is_some() && given.is_none() && is_unstable(&lyapunov, &ending);
-    let faded = ending.faded.filter(|&(unknown, _)| is_left && ending.state[unknown] == 0.0);
+    let faded = ending
+        .underflow
+        .map(|at| (system.info().variables[at.species].unknowns.start, at.time))
+        .filter(|&(unknown, _)| is_left && ending.state[unknown] == 0.0);
     let stranded = faded.map(|(unknown, time)| {
         let (name, time) = (system.info().name(unknown), number(time, 4));
         format!("`{name}` falls below 1e-290 at t = {time}, near a state that the path would leave again")
@@ -295,7 +298,7 @@ fn conclude(found: &Found, case: &Case, section: &mut Section) -> (Value, String
         let cause = "it lacks a species that could invade, or the path lies exactly on it";
         section.warn(format!(
             "this end is unstable: {}",
-            found.ending.vanished.as_deref().unwrap_or(cause)
+            found.ending.extinction.as_ref().map_or(cause.into(), super::wording::describe)
         ));
     }
     let sentence = match case.model.clock() {

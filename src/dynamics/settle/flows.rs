@@ -105,16 +105,7 @@ impl Follower {
                 return None;
             }
         };
-        Some(Ending {
-            time,
-            state,
-            period,
-            visits: Vec::new(),
-            warning: path.negative(system),
-            vanished: path.vanished(system),
-            faded: path.faded(),
-            underflowed: path.underflowed(system),
-        })
+        Some(Ending::new(time, state, period, Vec::new()).reached_by(path, system))
     }
 
     fn record(&mut self, system: &mut dyn System, passage: &mut Passage) {

@@ -11,14 +11,16 @@ mod polish;
 mod steps;
 mod strobe;
 
+pub use super::trajectory::MOST_STEPS;
 pub use flows::Follower;
-pub use passage::{MOST_STEPS, Passage, Returns};
+pub use passage::{Passage, Returns};
 pub use polish::Iterated;
 pub use steps::{MOST_VISITS, Watch};
 pub use strobe::Strobe;
 
-use super::trajectory::Trajectory;
-use crate::diagnostic::Halt;
+use super::trajectory::{Incident, Trajectory};
+use crate::analysis::wording::describe; // SHIM
+use crate::diagnostic::{Diagnostic, Halt};
 use crate::execution::task::Stage;
 use crate::experiment::{Fields, Formula, Reader, limits};
 use crate::model::{Case, Timing};
@@ -79,13 +81,47 @@ pub struct Ending {
     pub period: Option<f64>,
     /// For steps, the states of the cycle in order, or else the latest states.
     pub visits: Vec<Vec<f64>>,
+    /// A warning, if the equations made a density negative on the way.
+    pub negative_density: Option<Diagnostic>,
+    /// Which species first fell to exactly 0 on the way, and when.
+    pub extinction: Option<Diagnostic>,
+    /// The first species that dwindled until it underflowed.
+    pub underflow: Option<Incident>,
+    /// A warning, if a species is 0 only through underflow and would grow again.
+    pub reversible_underflow: Option<Diagnostic>,
+    // SHIM: callers move to `negative_density`.
     pub warning: Option<String>,
-    /// Which species was lost on the way, and when.
-    pub vanished: Option<String>,
-    /// The first unknown that dwindled until it underflowed, and when it did.
-    pub faded: Option<(usize, f64)>,
-    /// See `Trajectory::underflowed`.
+    // SHIM: callers move to `reversible_underflow`.
     pub underflowed: Option<String>,
+}
+
+impl Ending {
+    /// An end about whose densities there is nothing to say.
+    fn new(time: f64, state: Vec<f64>, period: Option<f64>, visits: Vec<Vec<f64>>) -> Self {
+        Self {
+            time,
+            state,
+            period,
+            visits,
+            negative_density: None,
+            extinction: None,
+            underflow: None,
+            reversible_underflow: None,
+            warning: None,
+            underflowed: None,
+        }
+    }
+
+    /// Adds what happened to the densities of the `trajectory` that led here.
+    fn reached_by(mut self, trajectory: &Trajectory, system: &mut dyn System) -> Self {
+        self.negative_density = trajectory.negative_density(system);
+        self.extinction = trajectory.extinction(system);
+        self.underflow = trajectory.underflow();
+        self.reversible_underflow = trajectory.reversible_underflow(system);
+        self.warning = self.negative_density.as_ref().map(describe); // SHIM
+        self.underflowed = self.reversible_underflow.as_ref().map(describe); // SHIM
+        self
+    }
 }
 
 pub fn settle(
@@ -136,16 +172,35 @@ impl Lengths {
     }
 }
 
-/// The unknowns at time `to`, and a warning if a species has turned negative by then.
-pub fn skip(
+/// What is left of a transient that has been discarded.
+pub struct Discarded {
+    /// The unknowns at its end.
+    pub state: Vec<f64>,
+    /// A warning, if a density turned negative in it.
+    pub negative_density: Option<Diagnostic>,
+}
+
+/// Follows the system from t = 0 to the time `to`.
+pub fn discard_transient(
     system: &mut dyn System,
-    start: &[f64],
+    initial: &[f64],
     to: f64,
     tolerance: f64,
-) -> Result<(Vec<f64>, Option<String>), Halt> {
-    let mut path = Trajectory::new(system, start, tolerance);
+) -> Result<Discarded, Halt> {
+    let mut path = Trajectory::new(system, initial, tolerance);
     let most = if system.info().clock == Clock::Steps { limits::STEPS } else { MOST_STEPS };
     let _stage = Stage::in_time("discarding", 0.0, Some(to)).begin();
     path.advance(system, to, most)?;
-    Ok((path.state().to_vec(), path.negative(system)))
+    Ok(Discarded { state: path.state().to_vec(), negative_density: path.negative_density(system) })
+}
+
+// SHIM: callers move to `discard_transient`.
+pub fn skip(
+    system: &mut dyn System,
+    initial: &[f64],
+    to: f64,
+    tolerance: f64,
+) -> Result<(Vec<f64>, Option<String>), Halt> {
+    let Discarded { state, negative_density } = discard_transient(system, initial, to, tolerance)?;
+    Ok((state, negative_density.as_ref().map(describe)))
 }

@@ -1,13 +1,10 @@
 //! A flow followed through the turning points of its species, and the map from peak to peak.
 
 use crate::diagnostic::Halt;
-use crate::dynamics::trajectory::Trajectory;
+use crate::dynamics::trajectory::{MOST_STEPS, Trajectory};
 use crate::execution::task;
 use crate::numerics::roots;
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
-
-/// The steps after which a solver gives up on reaching a time that the file asks for.
-pub const MOST_STEPS: usize = 20_000_000;
 
 /// Within this share of a step, a line leads to a turn as exactly as the step would.
 const NEAR_TURN: f64 = 1e-6;

@@ -49,16 +49,7 @@ impl Watch {
         };
         let state = cycle.as_ref().map_or(state, |cycle| &cycle[0]).to_vec();
         let visits = cycle.or_else(|| over.then(latest))?;
-        Some(Ending {
-            time,
-            state,
-            period,
-            visits,
-            warning: None,
-            vanished: None,
-            faded: None,
-            underflowed: None,
-        })
+        Some(Ending::new(time, state, period, visits))
     }
 
     /// Its states, from the one that the latest state stands for.
@@ -102,13 +93,7 @@ pub fn settle(
         task::checkpoint();
         path.step(system, f64::INFINITY).map_err(|halt| path.explain(system, halt))?;
         if let Some(ending) = watch.see(path.state(), system) {
-            return Ok(Ending {
-                warning: path.negative(system),
-                vanished: path.vanished(system),
-                faded: path.faded(),
-                underflowed: path.underflowed(system),
-                ..ending
-            });
+            return Ok(ending.reached_by(&path, system));
         }
     }
 }
