@@ -15,6 +15,6 @@ mod tableau;
 mod tests;
 pub mod third_order;
 
-pub use failure::Stall;
+pub use failure::{Cause, Stall};
 pub use lanes::{Abreast, LANES, Lanes, integrate_lanes};
 pub use solver::Solver;

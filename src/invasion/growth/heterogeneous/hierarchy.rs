@@ -15,7 +15,7 @@ use crate::discretize::line::grid::{Densities, Grid, Segment};
 use crate::discretize::line::habitat::required_faces;
 use crate::discretize::point::Cycle;
 use crate::discretize::refinement::converge;
-use crate::dynamics::relaxation::{CAUTIOUS, NEWTON, relax};
+use crate::dynamics::relaxation::{CAUTIOUS, NEWTON_STEP, relax};
 use crate::invasion::growth::homogeneous_map::is_additive;
 use crate::model::{Case, Domain};
 use crate::numerics::fit::{Estimate, richardson};
@@ -142,7 +142,7 @@ impl<'a> GridHierarchy<'a> {
         };
         // The coarser resident is close enough for Newton's method, which a guess may not be.
         let (mut resident, first_dt) = match coarser {
-            Some(level) => (level.resident.on_halved_cells(), NEWTON),
+            Some(level) => (level.resident.on_halved_cells(), NEWTON_STEP),
             None => (self.guess_on(&grid), CAUTIOUS),
         };
         let sizes = settings.species_sizes(case);

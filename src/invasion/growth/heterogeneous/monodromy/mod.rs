@@ -20,7 +20,7 @@ use super::operator::{Eigenvector, GridOperator, Settings};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, TimeDependence};
 use crate::discretize::line::grid::{Densities, Grid};
-use crate::dynamics::relaxation::{NEWTON, relax};
+use crate::dynamics::relaxation::{NEWTON_STEP, relax};
 use crate::execution::simd::{least, peak};
 use crate::invasion::growth::problem::{SECOND_ORDER, arises_when_absent};
 use crate::invasion::lyapunov::{Sampling, top_exponent};
@@ -317,7 +317,7 @@ impl GridOperator for MonodromyOperator<'_> {
             // The steps so far suit the guess. New ones move the fixed point a little.
             self.period_map.choose_steps(resident, &self.settings.founders)?;
             let sizes = self.settings.species_sizes(self.case);
-            relax(resident, &sizes, NEWTON, |state, dt| self.relaxation_step(state, dt))?;
+            relax(resident, &sizes, NEWTON_STEP, |state, dt| self.relaxation_step(state, dt))?;
         }
         self.resident = resident.clone();
         if self.case.is_random() {
