@@ -146,3 +146,60 @@ fn only_the_reader_knows_a_family_and_only_its_own_file_an_analysis_by_name() {
         assert!(analysis.is_none() || module[0] == "analysis", "{module:?} names {analysis:?}");
     }
 }
+
+/// The layers that compute, and leave all wording to `analysis`.
+const CORE: [&str; 6] = ["numerics", "model", "dynamics", "discretize", "simulation", "invasion"];
+
+/// The modules for which `is_fault` holds, by name.
+fn faults(is_fault: impl Fn(&Module, &str) -> bool) -> Vec<String> {
+    let faulty = source().into_iter().filter(|(module, code)| is_fault(module, code));
+    faulty.map(|(module, _)| module.join("::")).collect()
+}
+
+/// Whether some string literal in the code has three words in a row.
+fn has_prose(code: &str) -> bool {
+    let is_word = |word: &&str| word.len() > 1 && word.chars().all(|c| c.is_ascii_alphabetic());
+    let mut literals = code.split('"').skip(1).step_by(2);
+    literals.any(|literal| {
+        let words: Vec<&str> = literal.split(' ').collect();
+        words.windows(3).any(|three| three.iter().all(is_word))
+    })
+}
+
+#[test]
+fn the_core_writes_no_prose_and_knows_no_report() {
+    assert!(has_prose(r#"Err(format!("`{name}` blows up at t = {t}"))"#) && !has_prose(r#""det J > 0""#));
+    let faults = faults(|module, code| {
+        let uses_report = imports(module, code).iter().any(|path| path[0] == "report");
+        CORE.contains(&module[0].as_str()) && (has_prose(code) || uses_report)
+    });
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn only_the_wiring_and_the_presentation_of_an_analysis_touch_its_section() {
+    let faults = faults(|module, code| {
+        let presents = module.iter().any(|name| name == "present");
+        let is_wiring = module.len() <= 2;
+        let is_output = |path: &Module| {
+            path[0] == "report" && ["Section", "Chart", "Table"].contains(&path[path.len() - 1].as_str())
+        };
+        module[0] == "analysis" && !presents && !is_wiring && imports(module, code).iter().any(is_output)
+    });
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn only_its_own_file_gives_case_methods() {
+    let homes = faults(|_, code| code.contains("impl Case") || code.contains("> Case<'a> {") && code.contains("impl<'a> Case"));
+    assert_eq!(homes, ["model::case"]);
+}
+
+#[test]
+fn no_solver_or_analysis_asks_whether_a_model_has_ages() {
+    let faults = faults(|module, code| {
+        let may_ask = ["experiment", "model", "discretize"].contains(&module[0].as_str());
+        !may_ask && (code.contains("model.ages") || code.contains("Structure::Ages"))
+    });
+    assert!(faults.is_empty(), "{faults:#?}");
+}
