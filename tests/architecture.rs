@@ -168,7 +168,10 @@ fn has_prose(code: &str) -> bool {
 
 #[test]
 fn the_core_writes_no_prose_and_knows_no_report() {
-    assert!(has_prose(r#"Err(format!("`{name}` blows up at t = {t}"))"#) && !has_prose(r#""det J > 0""#));
+    assert!(
+        has_prose(r#"Err(format!("`{name}` blows up at t = {t}"))"#)
+            && !has_prose(r#""det J > 0""#)
+    );
     let faults = faults(|module, code| {
         let uses_report = imports(module, code).iter().any(|path| path[0] == "report");
         CORE.contains(&module[0].as_str()) && (has_prose(code) || uses_report)
@@ -182,16 +185,23 @@ fn only_the_wiring_and_the_presentation_of_an_analysis_touch_its_section() {
         let presents = module.iter().any(|name| name == "present");
         let is_wiring = module.len() <= 2;
         let is_output = |path: &Module| {
-            path[0] == "report" && ["Section", "Chart", "Table"].contains(&path[path.len() - 1].as_str())
+            path[0] == "report"
+                && ["Section", "Chart", "Table"].contains(&path[path.len() - 1].as_str())
         };
-        module[0] == "analysis" && !presents && !is_wiring && imports(module, code).iter().any(is_output)
+        module[0] == "analysis"
+            && !presents
+            && !is_wiring
+            && imports(module, code).iter().any(is_output)
     });
     assert!(faults.is_empty(), "{faults:#?}");
 }
 
 #[test]
 fn only_its_own_file_gives_case_methods() {
-    let homes = faults(|_, code| code.contains("impl Case") || code.contains("> Case<'a> {") && code.contains("impl<'a> Case"));
+    let homes = faults(|_, code| {
+        code.contains("impl Case")
+            || code.contains("> Case<'a> {") && code.contains("impl<'a> Case")
+    });
     assert_eq!(homes, ["model::case"]);
 }
 

@@ -9,18 +9,6 @@ pub fn wide<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
-/// Has the cache fetch these values, which will soon be wanted.
-#[inline(always)]
-pub fn prefetch(values: &[f64]) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        for line in values.chunks(8) {
-            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(line.as_ptr().cast());
-        }
-    }
-    let _ = values;
-}
-
 /// ln 2 in two parts, the first with enough trailing zeros that its multiples are exact.
 const LN2_HIGH: f64 = 6.931_471_803_691_238e-1;
 const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
@@ -56,12 +44,6 @@ pub fn exp(x: f64) -> f64 {
 pub fn expm1(x: f64) -> f64 {
     let (half, rest) = split_exp(x);
     (half * rest + (half - 0.5)) * 2.0
-}
-
-/// Both `exp` and `expm1`, for little more than the cost of one.
-#[inline(always)]
-pub fn exp_pair(x: f64) -> (f64, f64) {
-    (exp(x), expm1(x))
 }
 
 /// The natural logarithm, from the series of 2·atanh((m − 1)/(m + 1)) for m within √2 of 1.

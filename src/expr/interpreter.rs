@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Op;
-use super::program::Instruction;
+use super::tape::Instruction;
 use super::tape::Tape;
 
 pub trait Number: Copy + From<f64> {
@@ -18,7 +18,7 @@ pub struct Interpreter<N> {
 }
 
 fn execute<N: Number>(code: &[Instruction], first: usize, registers: &mut [N]) {
-    for (register, Instruction { op, operands, .. }) in (first..).zip(code) {
+    for (register, Instruction { op, operands }) in (first..).zip(code) {
         let values = operands.map(|operand| registers[operand as usize]);
         registers[register] = N::apply(*op, values, operands[0] == operands[1]);
     }

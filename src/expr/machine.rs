@@ -3,17 +3,13 @@
 use std::sync::Arc;
 
 use super::extended;
-use super::op::Code;
-use super::program::Step;
-use super::tape::Tape;
-use crate::execution::simd::{exp_pair, prefetch, wide};
+use super::tape::{Instruction, Tape};
+use crate::execution::simd::wide;
 use crate::execution::task;
 
 /// Points per pass over a slice: enough to hide the cost of decoding, few enough for the
 /// registers to stay in the first-level cache.
 pub const BLOCK: usize = 128;
-/// From so many points on, the inputs are unlikely to be in the nearer caches.
-const UNCACHED: usize = 8192;
 /// A numerator that underflows loses a term that matters only over a denominator below this.
 const SMALL_DENOMINATOR: f64 = 1e-10;
 const UNDERFLOW: f64 = 1e-300;
@@ -21,10 +17,6 @@ const UNDERFLOW: f64 = 1e-300;
 impl Tape {
     /// The first output, for a tape that runs once.
     pub fn value(self: &Arc<Self>, params: &[f64], inputs: &[f64]) -> f64 {
-        if self.registers() == 1 && self.inputs.is_empty() {
-            // Most formulas are a number or a parameter.
-            return self.constants().chain(self.params().map(|param| params[param])).sum();
-        }
         let mut out = [0.0];
         Machine::<1>::new(self, params).eval(inputs, &mut out);
         out[0]
@@ -62,52 +54,39 @@ pub struct Machine<const W: usize> {
     start: usize,
 }
 
-/// `leaves` stand for the first registers, and `registers` are the others.
+/// Runs `program`, whose results fill the registers from `first` on. `leaves` stand for the first
+/// registers, and `registers` are the others.
 #[inline(always)]
-fn execute<const W: usize>(program: &[Step], leaves: &[&[f64; W]], registers: &mut [[f64; W]]) {
-    for &Step { code, operands: [a, b, c], result } in program {
-        let (known, rest) = registers.split_at_mut(result as usize - leaves.len());
+fn execute<const W: usize>(
+    program: &[Instruction],
+    first: usize,
+    leaves: &[&[f64; W]],
+    registers: &mut [[f64; W]],
+) {
+    for (result, &Instruction { op, operands: [a, b, c] }) in (first - leaves.len()..).zip(program)
+    {
+        let (known, rest) = registers.split_at_mut(result);
         let operand = |register: u32| match leaves.get(register as usize) {
             Some(leaf) => *leaf,
             None => &known[register as usize - leaves.len()],
         };
-        let operands = [operand(a), operand(b), operand(c)];
-        match (code, rest) {
-            (Code::BothExps, [exp, expm1, ..]) => both_exps(operands[0], exp, expm1),
-            (_, rest) => code.apply_lanes(operands[0], operands[1], operands[2], &mut rest[0]),
-        }
-    }
-}
-
-#[inline(always)]
-fn both_exps<const W: usize>(x: &[f64; W], exp: &mut [f64; W], expm1: &mut [f64; W]) {
-    for lane in 0..W {
-        (exp[lane], expm1[lane]) = exp_pair(x[lane]);
-    }
-}
-
-/// The registers are a power of two in number, so that a mask can stand in for checks of bounds.
-#[inline(always)]
-fn execute_alone(program: &[Step], registers: &mut [f64]) {
-    let Some(mask) = registers.len().checked_sub(1) else { return };
-    for &Step { code, operands, result } in program {
-        let ([a, b, c], mut out) = (operands.map(|own| [registers[own as usize & mask]]), [0.0]);
-        match code {
-            Code::BothExps => (out[0], registers[(result as usize + 1) & mask]) = exp_pair(a[0]),
-            _ => code.apply_lanes(&a, &b, &c, &mut out),
-        }
-        registers[result as usize & mask] = out[0];
+        op.apply_lanes(operand(a), operand(b), operand(c), &mut rest[0]);
     }
 }
 
 #[inline(never)]
-fn dispatch<const W: usize>(program: &[Step], leaves: &[&[f64; W]], registers: &mut [[f64; W]]) {
+fn dispatch<const W: usize>(
+    program: &[Instruction],
+    first: usize,
+    leaves: &[&[f64; W]],
+    registers: &mut [[f64; W]],
+) {
     if W == 1 {
-        execute_alone(program, registers.as_flattened_mut());
+        execute(program, first, &[], registers);
     } else {
         wide(
             #[inline(always)]
-            || execute(program, leaves, registers),
+            || execute(program, first, leaves, registers),
         );
     }
 }
@@ -125,8 +104,7 @@ fn mend_underflow(tape: &Arc<Tape>, registers: &mut [f64]) {
 
 impl<const W: usize> Machine<W> {
     fn unbound(tape: &Arc<Tape>) -> Self {
-        let size =
-            if W == 1 { tape.registers().next_power_of_two() } else { tape.registers() * W + 8 };
+        let size = if W == 1 { tape.registers() } else { tape.registers() * W + 8 };
         let memory = vec![0.0; size];
         let start = if W == 1 { 0 } else { memory.as_ptr().align_offset(64).min(8) };
         Self { tape: Arc::clone(tape), memory, start }
@@ -147,7 +125,7 @@ impl<const W: usize> Machine<W> {
         for &(register, param) in &self.tape.params {
             registers[register] = std::array::from_fn(|lane| value(param, lane));
         }
-        dispatch(&self.tape.programs[0], &[], registers);
+        dispatch(&self.tape.setup, self.tape.leaves, &[], registers);
     }
 
     /// One pass, with `load(input, register)` filling in each input that is used.
@@ -157,7 +135,7 @@ impl<const W: usize> Machine<W> {
         for &(register, input) in &self.tape.inputs {
             load(input, &mut registers[register]);
         }
-        dispatch(&self.tape.programs[1], &[], registers);
+        dispatch(&self.tape.body, self.tape.first_of_body(), &[], registers);
         if W == 1 && self.tape.singular.iter().any(|&r| registers[r][0].abs() < SMALL_DENOMINATOR) {
             mend_underflow(&self.tape, registers.as_flattened_mut());
         }
@@ -218,12 +196,9 @@ impl<const W: usize> Machine<W> {
                     for &(register, input) in &tape.inputs {
                         if let Column::Each(all) = column(input) {
                             moved[register] = all[from..].first_chunk().unwrap_or(&own[register]);
-                            if len >= UNCACHED {
-                                prefetch(all.get(from + W..from + 2 * W).unwrap_or_default());
-                            }
                         }
                     }
-                    dispatch(&tape.programs[1], &moved, registers);
+                    dispatch(&tape.body, tape.first_of_body(), &moved, registers);
                     for (index, &register) in tape.outputs.iter().enumerate() {
                         let values = moved.get(register).copied();
                         store(
@@ -237,7 +212,7 @@ impl<const W: usize> Machine<W> {
         );
         if whole < len {
             let registers = self.memory[self.start..].as_chunks_mut::<W>().0;
-            dispatch(&tape.programs[1], &[], registers);
+            dispatch(&tape.body, tape.first_of_body(), &[], registers);
             wide(
                 #[inline(always)]
                 || {

@@ -11,7 +11,6 @@ mod lower;
 mod machine;
 mod op;
 mod parse;
-mod program;
 mod scope;
 mod simplify;
 mod tape;

@@ -3,59 +3,24 @@
 use crate::execution::simd;
 use crate::numerics::{random, scatter};
 
-/// Declares each operation once: its name and its formula in up to three operands. After them come
-/// the pairs that a machine does in one go: the first, the second, and the place of the first's
-/// result among the operands of the second.
+/// Declares each operation once: its name and its formula in up to three operands.
 macro_rules! operations {
-    (
-        |$a:ident, $b:ident, $c:ident| $($name:ident => $formula:expr,)*;
-        $($pair:ident = $first:ident, $second:ident, $place:pat => $both:expr,)*
-    ) => {
+    (|$a:ident, $b:ident, $c:ident| $($name:ident => $formula:expr,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Op {
             $($name,)*
         }
 
-        /// What a machine does in one step. A pair rounds as its two operations do.
-        #[derive(Clone, Copy, Debug, PartialEq)]
-        pub enum Code {
-            $($name,)*
-            $($pair,)*
-            /// `Exp`, for a machine that puts the `Expm1` of the same operand in the next register.
-            BothExps,
-        }
-
-        impl From<Op> for Code {
-            #[inline(always)]
-            fn from(op: Op) -> Self {
-                match op {
-                    $(Op::$name => Self::$name,)*
-                }
-            }
-        }
-
-        impl Code {
-            pub fn of_pair(first: Op, second: Op, place: usize) -> Option<Self> {
-                match (first, second, place) {
-                    $((Op::$first, Op::$second, $place) => Some(Self::$pair),)*
-                    _ => None,
-                }
-            }
-
+        impl Op {
             /// Applies it in each lane. Operands that it does not take are ignored.
             #[inline(always)]
             #[allow(unused_variables)]
             pub fn apply_lanes<const W: usize>(self, a: &[f64; W], b: &[f64; W], c: &[f64; W], out: &mut [f64; W]) {
                 match self {
                     Self::Poisson if W > 1 => random::poisson_batch(a, b, out),
-                    Self::BothExps => (0..W).for_each(|lane| out[lane] = simd::exp(a[lane])),
                     $(Self::$name => for lane in 0..W {
                         let ($a, $b, $c) = (a[lane], b[lane], c[lane]);
                         out[lane] = $formula;
-                    },)*
-                    $(Self::$pair => for lane in 0..W {
-                        let ($a, $b, $c) = (a[lane], b[lane], c[lane]);
-                        out[lane] = $both;
                     },)*
                 }
             }
@@ -111,43 +76,13 @@ operations! { |a, b, c|
     // A number between 0 and 1 that depends on the two alone, and the draws that have it as their key.
     Key => scatter(&[a.to_bits(), b.to_bits()]),
     Poisson => random::poisson(a, b),
-    Binomial => random::binomial(a, b, c),;
-    AddPlus = Add, Add, 0 | 1 => (a + b) + c,
-    AddMinus = Add, Sub, 0 => (a + b) - c,
-    AddFrom = Add, Sub, 1 => c - (a + b),
-    AddTimes = Add, Mul, 0 | 1 => (a + b) * c,
-    AddOver = Add, Div, 0 => (a + b) / c,
-    AddUnder = Add, Div, 1 => c / (a + b),
-    SubPlus = Sub, Add, 0 | 1 => (a - b) + c,
-    SubMinus = Sub, Sub, 0 => (a - b) - c,
-    SubFrom = Sub, Sub, 1 => c - (a - b),
-    SubTimes = Sub, Mul, 0 | 1 => (a - b) * c,
-    SubOver = Sub, Div, 0 => (a - b) / c,
-    SubUnder = Sub, Div, 1 => c / (a - b),
-    MulPlus = Mul, Add, 0 | 1 => (a * b) + c,
-    MulMinus = Mul, Sub, 0 => (a * b) - c,
-    MulFrom = Mul, Sub, 1 => c - (a * b),
-    MulTimes = Mul, Mul, 0 | 1 => (a * b) * c,
-    MulOver = Mul, Div, 0 => (a * b) / c,
-    MulUnder = Mul, Div, 1 => c / (a * b),
-    DivPlus = Div, Add, 0 | 1 => (a / b) + c,
-    DivMinus = Div, Sub, 0 => (a / b) - c,
-    DivFrom = Div, Sub, 1 => c - (a / b),
-    DivTimes = Div, Mul, 0 | 1 => (a / b) * c,
-    DivOver = Div, Div, 0 => (a / b) / c,
-    DivUnder = Div, Div, 1 => c / (a / b),
-    NegTimes = Neg, Mul, 0 | 1 => -a * c,
-    MulNeg = Mul, Neg, 0 => -(a * b),
-    DivNeg = Div, Neg, 0 => -(a / b),
-    SubExp = Sub, Exp, 0 => simd::exp(a - b),
-    MulExp = Mul, Exp, 0 => simd::exp(a * b),
-    ExpTimes = Exp, Mul, 0 | 1 => simd::exp(a) * c,
+    Binomial => random::binomial(a, b, c),
 }
 
 impl Op {
     pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         let mut out = [0.0];
-        Code::from(self).apply_lanes(&[a], &[b], &[c], &mut out);
+        self.apply_lanes(&[a], &[b], &[c], &mut out);
         out[0]
     }
 

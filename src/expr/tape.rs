@@ -2,8 +2,14 @@
 
 use std::sync::Arc;
 
-use super::program::{self, Instruction, Step};
 use super::{Graph, Id, Node, Op, Uses};
+
+/// One operation on up to three registers. Its result goes to the register that is next in turn.
+#[derive(Debug)]
+pub(super) struct Instruction {
+    pub op: Op,
+    pub operands: [u32; 3],
+}
 
 /// Registers are laid out as leaves, then the results of `setup`, then those of `body`.
 #[derive(Debug, Default)]
@@ -17,8 +23,6 @@ pub struct Tape {
     /// What depends on parameters alone, and so runs once.
     pub(super) setup: Vec<Instruction>,
     pub(super) body: Vec<Instruction>,
-    /// Those two as a machine runs them.
-    pub(super) programs: [Vec<Step>; 2],
     pub(super) outputs: Vec<usize>,
     /// The inputs that are densities.
     pub(super) states: Vec<usize>,
@@ -32,19 +36,7 @@ impl Tape {
     /// Computes `outputs` from `inputs`, which may be inner nodes. A variable or an operation on
     /// a field that is not among the inputs reads as NaN.
     pub fn compile(graph: &Graph, inputs: &[Id], outputs: &[Id]) -> Arc<Self> {
-        let mut order = graph.reachable(outputs, inputs);
-        let mut pairs = Vec::new();
-        for id in order.clone().into_iter().filter(|id| !inputs.contains(id)) {
-            let Node::Op(Op::Exp, operands) = graph.node(id) else { continue };
-            let twin = graph.find(Node::Op(Op::Expm1, operands));
-            if let Some(twin) = twin.filter(|own| order.contains(own) && !inputs.contains(own)) {
-                let first =
-                    order.iter().position(|&other| other == id || other == twin).unwrap_or(0);
-                order.retain(|&other| other != id && other != twin);
-                order.splice(first..first, [id, twin]);
-                pairs.push(id);
-            }
-        }
+        let order = graph.reachable(outputs, inputs);
         let phase = |id: Id| match graph.node(id) {
             Node::Op(..) if !inputs.contains(&id) => 1 + usize::from(graph.uses(id) != Uses::NONE),
             _ => 0,
@@ -66,7 +58,6 @@ impl Tape {
                     let list = if phase(id) == 1 { &mut tape.setup } else { &mut tape.body };
                     list.push(Instruction {
                         op,
-                        paired: pairs.contains(&id),
                         operands: operands.map(|o| registers[o.index()] as u32),
                     });
                 }
@@ -77,12 +68,6 @@ impl Tape {
         tape.states = (0..inputs.len()).filter(|&i| graph.uses(inputs[i]) == Uses::STATE).collect();
         tape.leaves = order.len() - tape.setup.len() - tape.body.len();
         tape.outputs = outputs.iter().map(|id| registers[id.index()]).collect();
-        let read = [&tape.outputs, &tape.singular, tape.ratios.as_flattened()].concat();
-        let constant: Vec<usize> = (0..tape.leaves + tape.setup.len()).collect();
-        tape.programs = [
-            program::compile(&tape.setup, tape.leaves, &constant),
-            program::compile(&tape.body, constant.len(), &read),
-        ];
         Arc::new(tape)
     }
 
@@ -124,6 +109,11 @@ impl Tape {
 
     pub fn outputs(&self) -> usize {
         self.outputs.len()
+    }
+
+    /// The register that the first instruction of `body` fills.
+    pub(super) fn first_of_body(&self) -> usize {
+        self.leaves + self.setup.len()
     }
 
     pub(super) fn registers(&self) -> usize {

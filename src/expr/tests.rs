@@ -149,7 +149,7 @@ proptest! {
     }
 
     #[test]
-    fn paired_instructions_give_the_bits_of_single_ones(text in smooth_expression(), a in -1.0..1.0, b in -1.0..1.0) {
+    fn the_machine_gives_the_bits_of_the_interpreter(text in smooth_expression(), a in -1.0..1.0, b in -1.0..1.0) {
         let mut plain = Interpreter::<f64>::new(&compile(&text).unwrap(), &[0.7]);
         plain.run(|input, _| [a, b][input]);
         prop_assert_eq!([0, 1, 2].map(|index| plain.output(index)), eval(&text, a, b));

@@ -2,11 +2,8 @@
 //! triangular and U is upper triangular.
 
 use super::matrix::{Matrix, dot};
-use crate::execution::simd::wide;
 use crate::execution::task;
 
-/// With fewer rows than this, wide vectors gain less than it costs to select them.
-const MIN_VECTORISED_ROWS: usize = 16;
 /// With more rows than this, the elimination takes long enough to check for cancellation.
 const MAX_UNINTERRUPTED_ROWS: usize = 100;
 
@@ -61,23 +58,10 @@ impl Lu {
         self.factor_in_place(pivot);
     }
 
-    /// Factors the matrix that `factors` holds, with the instructions that suit its size.
-    fn factor_in_place(&mut self, pivot: Pivot) {
-        self.pivot_rows.clear();
-        if self.n < MIN_VECTORISED_ROWS {
-            self.eliminate(pivot);
-        } else {
-            wide(
-                #[inline(always)]
-                || self.eliminate(pivot),
-            );
-        }
-    }
-
     /// Gaussian elimination by rows. A row with a zero in the pivot's column is skipped, which
     /// makes a sparse matrix cheap.
-    #[inline(always)]
-    fn eliminate(&mut self, pivot: Pivot) {
+    fn factor_in_place(&mut self, pivot: Pivot) {
+        self.pivot_rows.clear();
         let n = self.n;
         let a = &mut self.factors[..];
         for k in 0..n {

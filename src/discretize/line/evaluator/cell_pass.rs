@@ -2,7 +2,6 @@
 //! later steps.
 
 use crate::discretize::line::grid::GridState;
-use crate::execution::simd::prefetch;
 use crate::execution::strips;
 use crate::expr::{BLOCK, Column, Machine};
 use crate::model::pipeline::{Pass, StepInput};
@@ -120,8 +119,6 @@ impl CellPass<'_> {
                     let threshold =
                         if output < pass.kept_slots.len() { 0.0 } else { drop_threshold };
                     copy_dropping_below(values, threshold, &mut targets[output][first..]);
-                    let next_block = targets[output].get(first + BLOCK..first + 2 * BLOCK);
-                    prefetch(next_block.unwrap_or_default());
                 },
             );
         };

@@ -31,9 +31,6 @@ impl Symbol {
     /// The error is the standard error of a sample or the error estimate of a quadrature, and
     /// otherwise 0. A quadrature has an infinite one for more than one variable.
     pub fn exponent(&self, variables: &[usize], s: f64) -> Estimate {
-        if let Some(value) = self.scalar_exponent(variables, s) {
-            return Estimate { value, error: 0.0 };
-        }
         let moments: Vec<LogScaled> = self
             .kernel_calls
             .iter()
@@ -53,26 +50,6 @@ impl Symbol {
             Schedule::Sampled(order) => self.lyapunov_exponent(order, transfer_matrix),
             Schedule::Quadrature(weights) => self.expected_exponent(weights, transfer_matrix),
         }
-    }
-
-    /// λ(s) = r + D·s² + v·s, if there is one variable in a flow at equilibrium without kernels or
-    /// gradients. That common case needs no matrix.
-    fn scalar_exponent(&self, variables: &[usize], s: f64) -> Option<f64> {
-        let &[variable] = variables else { return None };
-        if !self.is_flow_at_equilibrium() {
-            return None;
-        }
-        let factor = &self.factors[0];
-        let jacobian = &factor.first_node().jacobian;
-        if jacobian.operators() > 0 {
-            return None;
-        }
-        let reaction_rate = jacobian.matrix[[variable, variable]];
-        let movement_rate = match factor.movements.get(variable) {
-            Some(movement) => (movement.diffusion[0] * s + movement.drift[0]) * s,
-            None => 0.0,
-        };
-        reaction_rate.is_finite().then_some(reaction_rate + movement_rate)
     }
 
     /// The largest Floquet exponent, ln ρ(M)/T.
