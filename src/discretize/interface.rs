@@ -1,4 +1,7 @@
 //! What every way of making a model finite provides.
+//!
+//! A discretization gives a [`System`] at each of its levels, and passes states between them. An
+//! analysis needs to know nothing else of it than its [`Resolution`].
 
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::Guess;
@@ -10,7 +13,14 @@ use crate::source::Problem;
 /// A model with values for its parameters, as a finite system at each of several levels of
 /// refinement. Level 0 is the coarsest.
 pub trait Discretization<'a>: Sync {
+    /// How it is refined.
     fn resolution(&self) -> Resolution;
+
+    /// The least relative tolerance that is worth asking of its results, since even its finest levels
+    /// cannot be expected to agree more closely. It is 0 if there is no such limit.
+    fn least_tolerance(&self) -> f64 {
+        0.0
+    }
 
     /// The system at this level.
     fn system(&self, level: usize, options: &Options) -> Result<Box<dyn System + 'a>, Halt>;
@@ -27,6 +37,17 @@ pub trait Discretization<'a>: Sync {
 
     /// The state `u` along the coordinate that was discretized, if there is one.
     fn profile(&self, level: usize, t: f64, u: &[f64]) -> Option<Profile>;
+
+    /// The peak of each species along that coordinate in the state `u`, if the species vary along it.
+    fn peaks(&self, _level: usize, _u: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The mean of each species over the season that starts from the census `u` at step 0, if the
+    /// model has a season and this discretization can average over it.
+    fn season_means(&self, _level: usize, _u: &[f64]) -> Result<Option<Vec<f64>>, Halt> {
+        Ok(None)
+    }
 }
 
 /// How a discretization is refined.
@@ -35,6 +56,7 @@ pub struct Resolution {
     /// What was made finite, as users call it, such as `age`. It is `None` if the system is the
     /// model itself, which then has one level and finitely many eigenvalues.
     pub coordinate: Option<&'static str>,
+    /// The number of levels.
     pub levels: usize,
     /// The powers of the spacing in the error, if each level halves that spacing. Results are then
     /// extrapolated to a spacing of 0. It is empty if the error has no such expansion.
@@ -42,9 +64,10 @@ pub struct Resolution {
 }
 
 impl Resolution {
-    /// That of a model which is finite as it stands.
+    /// The resolution of a model which is finite as it stands.
     pub const EXACT: Self = Self { coordinate: None, levels: 1, error_powers: &[] };
 
+    /// Whether the system is the model itself.
     pub fn is_exact(&self) -> bool {
         self.coordinate.is_none()
     }
@@ -55,18 +78,19 @@ impl Resolution {
 pub struct Options {
     /// The relative error allowed in F, where that makes it cheaper, as in a season. 0 asks for its best.
     pub tolerance: f64,
+    /// The values at which it holds any conserved totals.
     pub totals: HeldTotals,
     /// Whether a solver may take a smooth flow in long steps of high order.
     pub allows_high_order: bool,
 }
 
 impl Options {
-    /// For a search that holds any conserved totals.
+    /// The options for a search that holds any conserved totals.
     pub fn holding(totals: HeldTotals) -> Self {
         Self { totals, ..Self::default() }
     }
 
-    /// For a computation that needs F only to this relative error.
+    /// The options for a computation that needs F only to this relative error.
     pub fn within(tolerance: f64) -> Self {
         Self { tolerance, ..Self::default() }
     }
@@ -79,9 +103,9 @@ pub enum HeldTotals {
     /// No totals are looked for.
     #[default]
     None,
-    /// Their values in the file's initial condition, which may depend on the parameters.
+    /// They are held at their values in the file's initial condition, which may depend on the parameters.
     OfInitialCondition,
-    /// Their values when the species have these.
+    /// They are held at the values that they have when the species have these.
     OfSpecies(Vec<f64>),
 }
 

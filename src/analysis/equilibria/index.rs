@@ -1,76 +1,115 @@
-//! A second look at a list of equilibria. In a bounded community, the indices of those that none of
-//! its species can invade add up to 1 (Hofbauer 1990). Any other sum shows that one is missing.
+//! A test of whether a list of equilibria is complete.
+//!
+//! An equilibrium is saturated if none of the species that it lacks can invade it. Its index is the sign
+//! of det(−J), where J is the Jacobian of the residual in the species that it has. In a bounded
+//! community, the indices of the saturated equilibria add up to 1 (Hofbauer 1990). Any other sum shows
+//! that one is missing. The unknowns must be the species themselves.
 
-use super::starts::{Found, Starts};
-use crate::dynamics::steady::imbalance;
+use super::catalogue::Found;
+use super::starts::Starts;
+use crate::dynamics::steady::Residual;
 use crate::dynamics::trajectory::Trajectory;
-use crate::numerics::linalg::{Matrix, eigenvalues};
-use crate::numerics::system::System;
+use crate::numerics::linalg::{Complex, Matrix, eigenvalues};
+use crate::numerics::system::{Jacobian, System};
 
-/// An eigenvalue below this share of the largest has no sure sign.
+/// An eigenvalue below this share of the largest has no certain sign.
 const SINGULAR: f64 = 1e-9;
-/// The multiples of its usual size from which a community is followed, and for how many steps.
-const PROBES: [f64; 2] = [1e-4, 1e3];
-const STEPS: usize = 400;
+/// To see whether a community is bounded, it is followed from these multiples of its usual size.
+const SMALL_FACTOR: f64 = 1e-4;
+const LARGE_FACTOR: f64 = 1e3;
+/// It must end below this share of the large size.
+const DECLINE: f64 = 0.1;
+/// It is followed for this many steps.
+const PROBE_STEPS: usize = 400;
+/// A probe need only show where a trajectory goes, so its steps have this loose tolerance.
+pub const PROBE_TOLERANCE: f64 = 1e-3;
+/// A probe ends once it has reached this time, as a flow near an equilibrium soon does.
+pub const PROBE_END: f64 = 1e60;
+/// No step of a probe passes this time, which is far beyond its end.
+pub const PROBE_STEP_LIMIT: f64 = 1e100;
 
-/// The sum over the equilibria that lack all other species. `None` if one has no index.
-pub fn sum(system: &mut dyn System, community: &[bool], found: &[Found]) -> Option<i32> {
-    let (n, mut sum) = (community.len(), 0);
-    let (mut change, mut slopes) = (vec![0.0; n], vec![0.0; n * n]);
-    for (_, u) in found.iter().filter(|(_, u)| (0..n).all(|i| community[i] || u[i] == 0.0)) {
-        imbalance(system, u, &mut change, Some(&mut slopes)).then_some(())?;
-        let [absent, present] = [true, false].map(|is_absent| {
-            let own: Vec<usize> =
-                (0..n).filter(|&i| community[i] && (u[i] == 0.0) == is_absent).collect();
-            let shape = (own.len(), own.len());
-            eigenvalues(&Matrix::from_shape_fn(shape, |(i, j)| slopes[own[i] * n + own[j]]))
-        });
-        let (absent, present) = (absent?, present?);
-        let least =
-            SINGULAR * absent.iter().chain(&present).fold(0.0, |most, z| z.norm().max(most));
-        if absent.iter().any(|z| z.re > least) {
+/// The sum of the indices of the saturated equilibria that have no species outside `community`. Returns
+/// `None` if one of them has no index.
+pub fn sum(system: &mut dyn System, community: &[bool], equilibria: &[Found]) -> Option<i32> {
+    let n = community.len();
+    let mut residual = vec![0.0; n];
+    let mut jacobian = Jacobian::dense();
+    let mut sum = 0;
+    for Found { state, .. } in equilibria {
+        if (0..n).any(|species| !community[species] && state[species] != 0.0) {
             continue;
         }
-        absent.iter().chain(&present).all(|z| z.norm() > least).then_some(())?;
-        // The sign of det(−J). Complex eigenvalues come in pairs.
-        sum += if present.iter().filter(|z| z.re > 0.0).count() % 2 == 0 { 1 } else { -1 };
+        Residual::new(system).linearize(0.0, state, &mut residual, &mut jacobian).ok()?;
+        sum += contribution(jacobian.matrix(), community, state)?;
     }
     Some(sum)
 }
 
-/// Whether the community stays positive when small, and comes down when large.
+/// The index of the equilibrium `u`, or 0 if a species of the community can invade it. Returns `None` if
+/// an eigenvalue is too close to 0 to tell.
+fn contribution(jacobian: &Matrix, community: &[bool], u: &[f64]) -> Option<i32> {
+    let members = (0..community.len()).filter(|&species| community[species]);
+    let (absent, present): (Vec<usize>, Vec<usize>) =
+        members.partition(|&species| u[species] == 0.0);
+    let of_absent = block_eigenvalues(jacobian, &absent)?;
+    let of_present = block_eigenvalues(jacobian, &present)?;
+    let moduli = || of_absent.iter().chain(&of_present).map(|z| z.norm());
+    let least_certain = SINGULAR * moduli().fold(0.0, f64::max);
+    if of_absent.iter().any(|z| z.re > least_certain) {
+        return Some(0);
+    }
+    if !moduli().all(|modulus| modulus > least_certain) {
+        return None;
+    }
+    // Each positive eigenvalue changes the sign of det(−J), and complex ones come in pairs.
+    let unstable = of_present.iter().filter(|z| z.re > 0.0).count();
+    Some(if unstable % 2 == 0 { 1 } else { -1 })
+}
+
+/// The eigenvalues of the block of `jacobian` in these species.
+fn block_eigenvalues(jacobian: &Matrix, species: &[usize]) -> Option<Vec<Complex>> {
+    let shape = (species.len(), species.len());
+    eigenvalues(&Matrix::from_shape_fn(shape, |(i, j)| jacobian[[species[i], species[j]]]))
+}
+
+/// Whether the community stays positive when it starts small, and comes down when it starts large.
 pub fn is_bounded(system: &mut dyn System, community: &[bool], starts: &Starts) -> bool {
-    let ceiling = starts.scaled(community, PROBES[1]);
-    PROBES.into_iter().all(|factor| {
-        let start = system.lift(&starts.scaled(community, factor));
-        let mut path = Trajectory::new(system, &start, 1e-3);
-        let ended = (0..STEPS).try_for_each(|_| match path.time() {
-            1e60.. => Ok(()),
-            _ => path.step(system, 1e100),
-        });
-        ended.is_ok()
-            && path.negative(system).is_none()
-            && system.info().totals.as_deref().is_none_or(|totals| totals.are_kept_at(&start))
-            && path.state().iter().zip(&ceiling).all(|(end, most)| *end <= 0.1 * most)
+    let large = starts.scaled(community, LARGE_FACTOR);
+    [SMALL_FACTOR, LARGE_FACTOR].into_iter().all(|factor| {
+        let initial = system.lift(&starts.scaled(community, factor));
+        let mut trajectory = Trajectory::new(system, &initial, PROBE_TOLERANCE);
+        for _ in 0..PROBE_STEPS {
+            if trajectory.time() >= PROBE_END {
+                break;
+            }
+            if trajectory.step(system, PROBE_STEP_LIMIT).is_err() {
+                return false;
+            }
+        }
+        trajectory.negative_density(system).is_none()
+            && system.info().totals.as_deref().is_none_or(|totals| totals.are_kept_at(&initial))
+            && trajectory.state().iter().zip(&large).all(|(end, large)| *end <= DECLINE * large)
     })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::discretize::{self, Options};
     use crate::model::testing::with_case;
 
+    /// Under founder control, each species alone is a stable node of index 1, and the saddle between them
+    /// has the index −1.
     #[test]
     fn the_sum_shows_that_a_saddle_is_missing() {
         let text = r#"(model: Ode(rates: (a: "a*(1 - a - 2*b)", b: "b*(1 - b - 2*a)")))"#;
         with_case(text, |case| {
+            let system =
+                &mut *discretize::of(case).unwrap().system(0, &Options::default()).unwrap();
             let states = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0 / 3.0; 2]];
-            let (found, system) = (
-                states.map(|u| (u.to_vec(), u.to_vec())),
-                &mut crate::discretize::point::Cycle::at(case, 0.0, 0),
-            );
-            assert_eq!(sum(system, &[true; 2], &found), Some(1));
-            assert_eq!(sum(system, &[true; 2], &found[..3]), Some(2));
+            let equilibria = states.map(|u| Found { species: u.to_vec(), state: u.to_vec() });
+            assert_eq!(sum(system, &[true; 2], &equilibria), Some(1));
+            assert_eq!(sum(system, &[true; 2], &equilibria[..3]), Some(2));
             assert!(is_bounded(system, &[true; 2], &Starts::new(case)));
         });
     }
@@ -78,11 +117,9 @@ mod tests {
     #[test]
     fn prey_without_a_limit_are_not_bounded() {
         with_case(r#"(model: Ode(rates: (a: "a*(1 - b)", b: "b*(a - 1)")))"#, |case| {
-            assert!(!is_bounded(
-                &mut crate::discretize::point::Cycle::at(case, 0.0, 0),
-                &[true, false],
-                &Starts::new(case)
-            ));
+            let system =
+                &mut *discretize::of(case).unwrap().system(0, &Options::default()).unwrap();
+            assert!(!is_bounded(system, &[true, false], &Starts::new(case)));
         });
     }
 }

@@ -1,336 +1,424 @@
-//! Newton's method from many starts, for each community: a set of species that can be present
-//! while all others stay absent.
+//! The search for all equilibria: Newton's method from many starting points, in each community.
+//!
+//! A community is a set of species that can be present while all others stay absent. The search
+//!
+//! 1. follows the initial condition, to learn the scales of the species;
+//! 2. tries scattered points in each community, until they stop giving new equilibria;
+//! 3. tries each smooth piece of equations that switch;
+//! 4. adds up the indices in each community, and tries harder where one is missing.
+//!
+//! The last two steps need the species themselves as unknowns, so a discretized model goes without them.
 
 use std::collections::HashSet;
 
-use super::index;
+use super::catalogue::{Catalogue, Found, fastest_rate_per_head};
+use super::index::{self, PROBE_END, PROBE_STEP_LIMIT, PROBE_TOLERANCE};
 use super::per_head::per_head;
-use super::starts::{Found, Starts};
-use crate::analysis::equilibrium::need_isolated;
+use super::starts::Starts;
 use crate::diagnostic::Halt;
 use crate::discretize::point::SmoothPiece;
-use crate::discretize::{Discretization, HeldTotals, Options};
-use crate::dynamics::steady::{Guess, find_steady, held, imbalance, refine};
+use crate::discretize::{Discretization, HeldTotals, Options, Resolution};
+use crate::dynamics::steady::{Guess, Pulled, Residual, find_steady, refine};
 use crate::dynamics::trajectory::Trajectory;
-use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::Case;
-use crate::numerics::newton::influence;
 use crate::numerics::system::System;
 
-const MOST_COMMUNITIES: usize = 4096;
-/// Starts for all communities together, if an evaluation has an effort of 1.
-const STARTS: usize = 12_000;
-/// A search that keeps finding equilibria ends after this many times its patience. One that has
-/// missed some goes on for as long.
-const PERSISTENCE: usize = 8;
-/// Smooth pieces for all communities together.
-const MOST_PIECES: usize = 16_000;
-/// The most communities whose indices are added up.
-const MOST_SUMS: usize = 256;
-/// A species below this share of what any equation would feel is round-off.
-const ROUND_OFF: f64 = 1e-13;
-/// What still changes at this share of the pace at the start is no equilibrium. Newton's method can
-/// take it for one where huge terms leave the Jacobian singular.
-const STILL: f64 = 1e-4;
+/// The relative error allowed in the equations while searching. Candidates are polished without it.
+const ROUGH_TOLERANCE: f64 = 1e-4;
 
-pub struct Search {
-    pub found: Vec<Found>,
-    pub warning: Option<String>,
+/// How much work each step of the search may do. It depends on the cost of the equations and not on a
+/// clock, so that every run finds the same equilibria.
+struct Budget {
+    /// The cost of one evaluation, as in `Info::cost`.
+    cost: usize,
 }
 
-struct Seeker<'a> {
-    case: &'a Case<'a>,
-    /// A rough system for the search, and a precise one that changes places with it for polishing.
-    system: Box<dyn System + 'a>,
-    spare: Box<dyn System + 'a>,
+impl Budget {
+    /// The most smooth pieces, in all communities together.
+    const SMOOTH_PIECES: usize = 16_000;
+    /// The most communities whose indices are added up.
+    const INDEX_SUMS: usize = 256;
+    /// A search that keeps finding equilibria ends after this many times its patience. One that has
+    /// missed some becomes this many times as patient.
+    const PERSISTENCE: usize = 8;
+
+    /// The number of steps for which the initial condition is followed.
+    fn scouting_steps(&self) -> usize {
+        const AT_UNIT_COST: usize = 300;
+        const LEAST: usize = 30;
+        (AT_UNIT_COST / self.cost).max(LEAST)
+    }
+
+    /// The number of communities beyond which no more are listed.
+    fn communities(&self) -> usize {
+        /// The cost of the plain equations of twelve species, all of whose sets are searched.
+        const CHEAP: usize = 3;
+        const IF_CHEAP: usize = 4096;
+        const LEAST: usize = 64;
+        (IF_CHEAP / self.cost.div_ceil(CHEAP)).max(LEAST)
+    }
+
+    /// The patience in each of so many communities: the number of starting points in a row that must give
+    /// nothing new.
+    fn patience(&self, communities: usize) -> usize {
+        const POINTS_AT_UNIT_COST: usize = 12_000;
+        const LEAST: usize = 4;
+        /// In this many attempts, each of the three methods meets each of the seven regions once.
+        const ROUND: usize = 21;
+        /// Equations that cost more than this get one such round, and others get four.
+        const COSTLY: usize = 10;
+        let most = if self.cost > COSTLY { ROUND } else { 4 * ROUND };
+        (POINTS_AT_UNIT_COST / self.cost / communities).clamp(LEAST, most)
+    }
+}
+
+/// A way from a starting point to a rough equilibrium.
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    /// Newton's method on the growth per head.
+    PerHead,
+    /// The same, with steps in the logarithms of the unknowns.
+    Logarithmic,
+    /// Newton's method on the residual itself, which alone can change the sign of a species.
+    Newton,
+}
+
+/// The methods that successive attempts go through.
+const METHODS: [Method; 3] = [Method::PerHead, Method::Logarithmic, Method::Newton];
+/// The attempts that are made on each smooth piece. They use the two methods per head, from points near
+/// known magnitudes and near an equilibrium.
+const ATTEMPTS_ON_A_PIECE: [usize; 3] = [0, 1, 3];
+
+impl Method {
+    fn of_attempt(attempt: usize) -> Self {
+        METHODS[attempt % METHODS.len()]
+    }
+
+    fn solve(self, system: &mut dyn System, start: Vec<f64>) -> Option<Vec<f64>> {
+        match self {
+            Self::PerHead | Self::Logarithmic => per_head(system, start, self == Self::Logarithmic),
+            Self::Newton => refine(system, &start),
+        }
+    }
+}
+
+/// For each species, whether it is present.
+type Community = Vec<bool>;
+
+/// What a search has found.
+pub struct Findings {
+    pub equilibria: Vec<Found>,
+    /// The last reason that the search met to think that there are more.
+    pub gap: Option<Gap>,
+}
+
+/// Why a list of equilibria may be incomplete.
+pub enum Gap {
+    /// There are more communities than the number that was `searched`.
+    TooManyCommunities { searched: usize },
+    /// New equilibria were still turning up when the search of a community ended.
+    StillFinding,
+    /// The equations have more smooth pieces than were searched.
+    TooManyPieces,
+    /// The indices in a bounded community add up to `sum`, and not to 1.
+    IndexSum { community: Community, sum: i32 },
+}
+
+/// Searches one level of a discretization.
+pub fn search_level<'a>(
+    case: &'a Case,
+    discretization: &dyn Discretization<'a>,
+    level: usize,
+) -> Result<Findings, Halt> {
+    let initial = discretization.initial(level).ok();
+    search(case, discretization.resolution(), initial, |options| {
+        discretization.system(level, options)
+    })
+}
+
+/// Searches the system that `make_system` gives, with the totals of the initial condition. `initial` is
+/// that condition as unknowns, if it can be evaluated.
+pub fn search<'a>(
+    case: &'a Case,
+    resolution: Resolution,
     initial: Option<Vec<f64>>,
+    make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
+) -> Result<Findings, Halt> {
+    let precise = Options::holding(HeldTotals::OfInitialCondition);
+    let system = make_system(&Options { tolerance: ROUGH_TOLERANCE, ..precise.clone() })?;
+    let mut searcher = Searcher {
+        case,
+        budget: Budget { cost: system.info().cost },
+        system,
+        is_exact: resolution.is_exact(),
+        starts: Starts::new(case),
+        catalogue: Catalogue::new(case, make_system(&precise)?),
+        gap: None,
+    };
+    if let Some(initial) = initial {
+        let end = searcher.scout(initial);
+        searcher.admit(&end)?;
+    }
+    let communities = searcher.communities();
+    let patience = searcher.budget.patience(communities.len());
+    for community in &communities {
+        searcher.scatter(community, patience)?;
+    }
+    if searcher.is_exact {
+        searcher.search_smooth_pieces(&communities)?;
+        // The index theorem is for continuous equations in densities that cannot be negative.
+        if !case.model.has_jumps() && !case.model.setup.signed.contains(&true) {
+            searcher.check_indices(&communities, patience)?;
+        }
+    }
+    Ok(Findings { equilibria: searcher.catalogue.equilibria, gap: searcher.gap })
+}
+
+/// A search that is under way.
+struct Searcher<'a> {
+    case: &'a Case<'a>,
+    /// The equations, to within `ROUGH_TOLERANCE`.
+    system: Box<dyn System + 'a>,
+    /// Whether the system is the model itself, so that its unknowns are the species.
+    is_exact: bool,
+    budget: Budget,
     starts: Starts,
-    found: Vec<Found>,
-    /// The fastest change per head at the start.
-    pace: f64,
-    warning: Option<String>,
+    catalogue: Catalogue<'a>,
+    gap: Option<Gap>,
 }
 
-/// The largest relative difference.
-fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs() / a.abs().max(b.abs())))
-}
-
-impl Seeker<'_> {
-    /// The fastest change per head.
-    fn pace_at(&mut self, u: &[f64]) -> f64 {
-        let mut change = vec![0.0; u.len()];
-        imbalance(&mut *self.system, u, &mut change, None);
-        let paces = change.iter().zip(u).map(|(change, u)| (change / u).abs());
-        paces.filter(|pace| pace.is_finite()).fold(0.0, f64::max)
-    }
-
-    /// Learns the scales of the species from where the start leads. Returns where that is.
-    fn scout(&mut self) -> Option<Vec<f64>> {
-        let start = self.initial.clone()?;
-        let mut largest = self.system.species(&start);
-        let start = if self.system.info().totals.as_deref().is_some() {
-            self.system.lift(&start)
-        } else {
-            start
+impl Searcher<'_> {
+    /// Offers a rough equilibrium to the catalogue, and returns whether it was new.
+    fn admit(&mut self, candidate: &[f64]) -> Result<bool, Halt> {
+        let Some(found) = self.catalogue.admit(&mut *self.system, candidate)? else {
+            return Ok(false);
         };
-        let mut path = Trajectory::new(&mut *self.system, &start, 1e-3);
-        self.starts.remember(&largest);
-        let usual = self.starts.scaled(&vec![true; largest.len()], 1.0);
-        let usual = self.system.lift(&usual);
-        self.pace = self.pace_at(&usual);
-        for _ in 0..(300 / self.system.info().cost).max(30) {
-            if path.time() > 1e60 || path.step(&mut *self.system, 1e100).is_err() {
-                break;
-            }
-            let species = self.system.species(path.state());
-            largest.iter_mut().zip(species).for_each(|(most, value)| *most = most.max(value));
-        }
-        self.starts.remember(&largest);
-        Some(path.state().to_vec())
+        self.starts.remember(&found.species);
+        Ok(true)
     }
 
-    /// `present`, and whichever species those give rise to.
-    fn closed(&mut self, mut present: Vec<bool>) -> Vec<bool> {
-        let mut change = vec![0.0; present.len()];
-        while self.case.model.dimension() == Some(present.len()) {
+    /// The starting point of this `attempt` in a community, as unknowns.
+    fn starting_point(&mut self, community: &[bool], attempt: usize) -> Vec<f64> {
+        self.system.lift(&self.starts.next(community, attempt, &self.catalogue.equilibria))
+    }
+
+    /// Learns the scales of the species by following the `initial` condition, and returns where it leads.
+    fn scout(&mut self, mut initial: Vec<f64>) -> Vec<f64> {
+        let system = &mut *self.system;
+        let mut largest = system.species(&initial);
+        if let Some(totals) = &system.info().totals {
+            totals.impose(&mut initial);
+        }
+        let mut trajectory = Trajectory::new(system, &initial, PROBE_TOLERANCE);
+        self.starts.remember(&largest);
+        let typical = system.lift(&self.starts.scaled(&vec![true; largest.len()], 1.0));
+        self.catalogue.typical_rate = fastest_rate_per_head(system, &typical);
+
+        for _ in 0..self.budget.scouting_steps() {
+            if trajectory.time() > PROBE_END || trajectory.step(system, PROBE_STEP_LIMIT).is_err() {
+                break;
+            }
+            for (largest, value) in largest.iter_mut().zip(system.species(trajectory.state())) {
+                *largest = largest.max(value);
+            }
+        }
+        self.starts.remember(&largest);
+        trajectory.state().to_vec()
+    }
+
+    /// The smallest community that has the `present` species: those, and all that they give rise to. In a
+    /// discretized model, any set of species counts as a community.
+    fn community_of(&mut self, mut present: Vec<bool>) -> Community {
+        if !self.is_exact {
+            return present;
+        }
+        let mut residual = vec![0.0; present.len()];
+        loop {
             let u = self.starts.scaled(&present, 1.0);
-            let known = imbalance(&mut *self.system, &u, &mut change, None);
-            let arrives = |&i: &usize| known && !present[i] && change[i].abs() > 0.0;
-            let arrivals: Vec<usize> = (0..u.len()).filter(arrives).collect();
-            if arrivals.is_empty() {
-                break;
+            if Residual::new(&mut *self.system).eval(0.0, &u, &mut residual).is_err() {
+                return present;
             }
-            arrivals.into_iter().for_each(|own| present[own] = true);
+            let mut has_grown = false;
+            for (is_present, change) in present.iter_mut().zip(&residual) {
+                if !*is_present && change.abs() > 0.0 {
+                    *is_present = true;
+                    has_grown = true;
+                }
+            }
+            if !has_grown {
+                return present;
+            }
         }
-        present
     }
 
-    /// The communities, the smallest first.
-    fn communities(&mut self) -> Result<Vec<Vec<bool>>, Halt> {
-        let count = self.case.model.species().len();
-        let most = (MOST_COMMUNITIES / self.system.info().cost.div_ceil(3)).max(64);
-        let mut all = vec![self.closed(vec![false; count])];
-        let (mut known, mut next): (HashSet<Vec<bool>>, _) = (all.iter().cloned().collect(), 0);
-        while next < all.len() && all.len() <= most {
+    /// The communities, the smallest first. They are found breadth first, by adding one species at a time.
+    /// That of all species is among them even if the budget ends the list early.
+    fn communities(&mut self) -> Vec<Community> {
+        let species_count = self.case.model.species().len();
+        let mut communities = vec![self.community_of(vec![false; species_count])];
+        let mut known: HashSet<Community> = communities.iter().cloned().collect();
+        let mut next = 0;
+        while next < communities.len() && communities.len() <= self.budget.communities() {
             task::checkpoint();
-            for species in 0..count {
-                let mut larger = all[next].clone();
-                larger[species] = true;
-                if !known.contains(&larger) {
-                    let larger = self.closed(larger);
-                    all.extend(known.insert(larger.clone()).then_some(larger));
+            for species in 0..species_count {
+                let mut present = communities[next].clone();
+                present[species] = true;
+                if known.contains(&present) {
+                    continue;
+                }
+                let larger = self.community_of(present);
+                if known.insert(larger.clone()) {
+                    communities.push(larger);
                 }
             }
             next += 1;
         }
-        let is_complete = next == all.len();
-        all.extend(known.insert(vec![true; count]).then(|| vec![true; count]));
-        all.sort_by_key(|present| present.iter().filter(|is_present| **is_present).count());
-        let count = all.len();
-        self.warning = (!is_complete).then(|| {
-            format!("only {count} sets of species were searched, so there may be more equilibria")
-        });
-        Ok(all)
-    }
-
-    fn start(&mut self, present: &[bool], attempt: usize) -> Vec<f64> {
-        self.system.lift(&self.starts.next(present, attempt, &self.found))
-    }
-
-    fn is_known(&mut self, u: &[f64], within: f64) -> bool {
-        let species = self.system.species(u);
-        let within = within.max(self.system.info().discretization_error);
-        self.found.iter().rev().any(|(other, _)| {
-            // Most differ plainly, in a species that one of them lacks.
-            let lacks = |(a, b): (&f64, &f64)| (*a == 0.0) != (*b == 0.0);
-            !other.iter().zip(&species).any(lacks) && distance(other, &species) <= within
-        })
-    }
-
-    /// `u` with 0 for the species that only round-off keeps from it.
-    fn cleaned(&mut self, mut u: Vec<f64>) -> Vec<f64> {
-        let mut slopes = vec![0.0; u.len().pow(2)];
-        if imbalance(&mut *self.system, &u, &mut u.clone(), Some(&mut slopes)) {
-            let felt = influence(&u, &slopes, |_| 0.0);
-            for (u, felt) in u.iter_mut().zip(felt) {
-                *u = if felt.is_some_and(|felt| u.abs() < ROUND_OFF * felt) { 0.0 } else { *u };
-            }
+        let is_complete = next == communities.len();
+        let all_species = vec![true; species_count];
+        if !known.contains(&all_species) {
+            communities.push(all_species);
         }
-        u
-    }
-
-    /// Polishes a rough equilibrium and keeps it. Returns whether it is new.
-    fn admit(&mut self, rough: Option<Vec<f64>>) -> Result<bool, Halt> {
-        let Some(rough) = rough.filter(|u| !self.is_known(u, 1e-5)) else { return Ok(false) };
-        std::mem::swap(&mut self.system, &mut self.spare);
-        let polished = refine(&mut *self.system, &rough);
-        let polished = polished.map(|u| refine(&mut *self.system, &u).unwrap_or(u));
-        let polished = polished.map(|u| self.cleaned(u));
-        let mut polished = polished.filter(|u| self.is_feasible(u) && !self.is_known(u, 2e-5));
-        if let Some(u) = &polished
-            && let Err(halt) = need_isolated(self.case, &mut *self.system, u)
-        {
-            if self.pace_at(u) <= STILL * self.pace {
-                return Err(halt);
-            }
-            polished = None;
+        if !is_complete {
+            self.gap = Some(Gap::TooManyCommunities { searched: communities.len() });
         }
-        std::mem::swap(&mut self.system, &mut self.spare);
-        let Some(u) = polished else { return Ok(false) };
-        let species = self.system.species(&u);
-        self.starts.remember(&species);
-        self.found.push((species, u));
-        Ok(true)
+        communities
+            .sort_by_key(|community| community.iter().filter(|&&is_present| is_present).count());
+        communities
     }
 
-    fn is_feasible(&mut self, u: &[f64]) -> bool {
-        let (system, signed) = (&*self.system, &self.case.model.setup.signed);
-        let own: Vec<(usize, usize)> = (0..self.case.model.species().len())
-            .filter_map(|species| Some((species, system.info().unknown_of(species)?)))
-            .collect();
-        // The values at the nodes of a mesh may dip a little.
-        let (nodes, is_local_signed) =
-            (&u[own.len()..], signed[self.case.model.species().len()..].contains(&true));
-        own.iter().all(|&(species, unknown)| signed[species] || u[unknown] >= 0.0)
-            && (is_local_signed || nodes.iter().all(|value| *value >= -0.1 * peak(nodes)))
-            && self.system.flaw(0.0, u).is_none()
-    }
-
-    /// Goes on until `patience` starts in a row have found nothing new.
-    fn scatter(&mut self, present: &[bool], patience: usize) -> Result<(), Halt> {
-        let (mut attempt, mut end) = (0, if present.contains(&true) { patience } else { 1 });
-        let is_signed = (0..present.len()).any(|i| present[i] && self.system.info().is_signed(i));
+    /// Tries scattered points in a community, until `patience` of them in a row have given nothing new.
+    fn scatter(&mut self, community: &[bool], patience: usize) -> Result<(), Halt> {
+        if is_empty(community) {
+            let empty_state = self.starting_point(community, 0);
+            self.try_thresholds_near(&empty_state)?;
+            self.admit(&empty_state)?;
+            return Ok(());
+        }
+        let has_signed_species = (0..community.len())
+            .any(|species| community[species] && self.system.info().is_signed(species));
+        let mut attempt = 0;
+        let mut end = patience;
         while attempt < end {
             task::checkpoint();
-            let start = self.start(present, attempt);
-            for sliding in self.system.nearest_sliding(&start) {
-                let rough = refine(&mut *self.system, &sliding);
-                self.admit(rough)?;
-            }
-            let rough = match attempt % 3 {
-                _ if !present.contains(&true) => Some(start),
-                method @ (0 | 1) if method == 1 || !is_signed => {
-                    per_head(&mut *self.system, start, method == 1)
-                }
-                _ => refine(&mut *self.system, &start),
+            let start = self.starting_point(community, attempt);
+            self.try_thresholds_near(&start)?;
+            let method = match Method::of_attempt(attempt) {
+                Method::PerHead if has_signed_species => Method::Newton,
+                method => method,
             };
             attempt += 1;
-            if self.admit(rough)? && end > 1 {
+            if let Some(candidate) = method.solve(&mut *self.system, start)
+                && self.admit(&candidate)?
+            {
                 end = attempt + patience;
             }
-            if attempt == PERSISTENCE * patience {
-                self.warning =
-                    Some("the search kept finding equilibria, so there may be more".into());
+            if attempt == Budget::PERSISTENCE * patience {
+                self.gap = Some(Gap::StillFinding);
                 break;
             }
         }
         Ok(())
     }
 
-    /// Newton's method on each smooth piece of the equations. A start on another piece may never
-    /// come to it: two species that one resource limits have no equilibrium together.
-    fn by_pieces(&mut self, communities: &[Vec<bool>]) -> Result<(), Halt> {
+    /// Looks for an equilibrium on each threshold along which states near `start` slide.
+    fn try_thresholds_near(&mut self, start: &[f64]) -> Result<(), Halt> {
+        for sliding in self.system.nearest_sliding(start) {
+            if let Some(candidate) = refine(&mut *self.system, &sliding) {
+                self.admit(&candidate)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies Newton's method to each smooth piece of the equations by itself. From a point on another
+    /// piece it may never get there: two species that one resource limits have no equilibrium together.
+    fn search_smooth_pieces(&mut self, communities: &[Community]) -> Result<(), Halt> {
         let Some(mut piece) = SmoothPiece::new(self.case, self.system.info().totals.clone()) else {
             return Ok(());
         };
-        let mut left = MOST_PIECES;
-        for present in communities.iter().filter(|present| present.contains(&true)) {
-            let all = piece.all(&self.starts.scaled(present, 1.0), left);
-            let Some(rest) = left.checked_sub(all.len()) else {
-                let why = "the equations have more smooth pieces than can be searched, so there may be more equilibria";
-                self.warning = Some(why.into());
+        let mut pieces_left = Budget::SMOOTH_PIECES;
+        for community in communities.iter().filter(|community| !is_empty(community)) {
+            let pieces = piece.all(&self.starts.scaled(community, 1.0), pieces_left);
+            if pieces.len() > pieces_left {
+                self.gap = Some(Gap::TooManyPieces);
                 break;
-            };
-            left = rest;
-            for (sides, attempt) in all.iter().flat_map(|sides| [0, 1, 3].map(|own| (sides, own))) {
-                task::checkpoint();
+            }
+            pieces_left -= pieces.len();
+            for sides in &pieces {
                 piece.choose(sides);
-                let start = self.start(present, attempt);
-                let rough = per_head(&mut piece, start, attempt == 1).filter(|u| {
-                    let [mut own, mut whole] = [u.clone(), u.clone()];
-                    held(&mut piece, u, &mut own, None).is_ok()
-                        && held(&mut *self.system, u, &mut whole, None).is_ok()
-                        && own == whole
-                });
-                self.admit(rough)?;
+                for attempt in ATTEMPTS_ON_A_PIECE {
+                    task::checkpoint();
+                    let start = self.starting_point(community, attempt);
+                    if let Some(candidate) = Method::of_attempt(attempt).solve(&mut piece, start)
+                        && agree_at(&mut piece, &mut *self.system, &candidate)
+                    {
+                        self.admit(&candidate)?;
+                    }
+                }
             }
         }
         Ok(())
     }
 
-    /// Searches harder in a bounded community whose indices do not add up, and then warns.
-    fn count_indices(&mut self, communities: &[Vec<bool>], patience: usize) -> Result<(), Halt> {
-        let model = self.case.model;
-        let applies = model.dimension().is_some()
-            && !model.has_jumps()
-            && !model.setup.signed.contains(&true);
-        let mut unsound: Vec<&Vec<bool>> = Vec::new();
-        for present in communities.iter().take(if applies { MOST_SUMS } else { 0 }) {
-            let is_part = |part: &&Vec<bool>| part.iter().zip(present).all(|(own, all)| own <= all);
-            let sum = |own: &mut Self| index::sum(&mut *own.system, present, &own.found);
-            let first = if unsound.iter().any(is_part) { None } else { sum(self) };
-            let is_short = first.is_some_and(|sum| sum != 1)
-                && present.contains(&true)
-                && index::is_bounded(&mut *self.system, present, &self.starts);
-            if is_short {
-                for attempt in 0..patience {
-                    let guess = self.starts.next(present, attempt, &self.found);
-                    let steady =
-                        find_steady(&mut *self.system, model.species(), &Guess::at_species(guess));
-                    self.admit(steady.ok().map(|steady| steady.state))?;
-                }
-                self.scatter(present, PERSISTENCE * patience)?;
+    /// Searches harder in each bounded community whose indices do not add up to 1, and notes a gap if they
+    /// still do not.
+    fn check_indices(&mut self, communities: &[Community], patience: usize) -> Result<(), Halt> {
+        // The communities whose sum is not known to be 1. That of a larger one would then prove nothing.
+        let mut unconfirmed: Vec<&Community> = Vec::new();
+        for community in communities.iter().take(Budget::INDEX_SUMS) {
+            if unconfirmed.iter().any(|part| is_subset(part, community)) {
+                continue;
             }
-            match if is_short { sum(self) } else { first } {
-                Some(1) => continue,
-                Some(sum) if is_short => {
-                    let own = model.species().iter().zip(present).filter(|own| *own.1);
-                    let names: Vec<String> = own.map(|(name, _)| format!("`{name}`")).collect();
-                    self.warning = Some(format!(
-                        "an equilibrium of {} seems to be missing, since the indices of those found add up to {sum} and not 1; try `Equilibrium` with a guess",
-                        names.join(", ")
-                    ));
+            let mut sum = self.index_sum(community);
+            if sum.is_some_and(|sum| sum != 1)
+                && !is_empty(community)
+                && index::is_bounded(&mut *self.system, community, &self.starts)
+            {
+                self.search_harder(community, patience)?;
+                sum = self.index_sum(community);
+                if let Some(sum) = sum.filter(|&sum| sum != 1) {
+                    self.gap = Some(Gap::IndexSum { community: community.clone(), sum });
                 }
-                _ => {}
             }
-            unsound.push(present);
+            if sum != Some(1) {
+                unconfirmed.push(community);
+            }
         }
         Ok(())
+    }
+
+    fn index_sum(&mut self, community: &[bool]) -> Option<i32> {
+        index::sum(&mut *self.system, community, &self.catalogue.equilibria)
+    }
+
+    /// Tries the slower methods of `find_steady` in a community, and then many more scattered points.
+    fn search_harder(&mut self, community: &[bool], patience: usize) -> Result<(), Halt> {
+        for attempt in 0..patience {
+            let guess =
+                Guess::at_species(self.starts.next(community, attempt, &self.catalogue.equilibria));
+            if let Ok(steady) = find_steady(&mut *self.system, self.case.model.species(), &guess) {
+                self.admit(&steady.state)?;
+            }
+        }
+        self.scatter(community, Budget::PERSISTENCE * patience)
     }
 }
 
-impl Search {
-    pub fn on_level<'a>(
-        case: &'a Case,
-        discretization: &dyn Discretization<'a>,
-        level: usize,
-    ) -> Result<Self, Halt> {
-        Self::run(case, discretization.initial(level).ok(), |options| {
-            discretization.system(level, options)
-        })
-    }
+fn is_empty(community: &[bool]) -> bool {
+    !community.contains(&true)
+}
 
-    pub fn run<'a>(
-        case: &'a Case,
-        initial: Option<Vec<f64>>,
-        make: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
-    ) -> Result<Self, Halt> {
-        let (starts, found) = (Starts::new(case), Vec::new());
-        let precise = Options::holding(HeldTotals::OfInitialCondition);
-        let (system, spare) =
-            (make(&Options { tolerance: 1e-4, ..precise.clone() })?, make(&precise)?);
-        let mut seeker =
-            Seeker { case, system, spare, initial, starts, found, pace: 0.0, warning: None };
-        let destination = seeker.scout();
-        seeker.admit(destination)?;
-        let (communities, effort) = (seeker.communities()?, seeker.system.info().cost);
-        let patience =
-            (STARTS / effort / communities.len()).clamp(4, if effort > 10 { 21 } else { 84 });
-        communities.iter().try_for_each(|present| seeker.scatter(present, patience))?;
-        seeker.by_pieces(&communities)?;
-        seeker.count_indices(&communities, patience)?;
-        Ok(Self { found: seeker.found, warning: seeker.warning })
-    }
+/// Whether every species of `part` is in `whole`.
+fn is_subset(part: &[bool], whole: &[bool]) -> bool {
+    part.iter().zip(whole).all(|(&in_part, &in_whole)| in_whole || !in_part)
+}
+
+/// Whether a smooth `piece` has the same value at `u` as the `whole` equations, so that `u` lies on it.
+fn agree_at(piece: &mut dyn System, whole: &mut dyn System, u: &[f64]) -> bool {
+    let mut of_piece = vec![0.0; u.len()];
+    let mut of_whole = vec![0.0; u.len()];
+    Pulled::new(piece).eval(0.0, u, &mut of_piece).is_ok()
+        && Pulled::new(whole).eval(0.0, u, &mut of_whole).is_ok()
+        && of_piece == of_whole
 }

@@ -1,0 +1,142 @@
+//! The equilibria that a search has found so far, and the tests that a candidate must pass to join them.
+//!
+//! A candidate is polished with precise equations. It is kept if it is then feasible, new and isolated.
+
+use crate::analysis::equilibrium::need_isolated;
+use crate::diagnostic::Halt;
+use crate::dynamics::steady::{Residual, is_absent, is_negative, refine};
+use crate::execution::simd::peak;
+use crate::model::Case;
+use crate::numerics::newton::influence;
+use crate::numerics::system::{Jacobian, System};
+
+/// A rough candidate within this relative distance of a known equilibrium is not worth polishing.
+const SAME_WHEN_ROUGH: f64 = 1e-5;
+/// A polished candidate within this relative distance of a known equilibrium is that equilibrium.
+const SAME_WHEN_POLISHED: f64 = 2e-5;
+/// An unknown below this share of its natural scale is round-off.
+const ROUND_OFF: f64 = 1e-13;
+/// A state that still changes at this share of the typical rate is no equilibrium. Newton's method can
+/// take it for one where huge terms leave the Jacobian singular.
+const AT_EQUILIBRIUM: f64 = 1e-4;
+/// The values of local variables on a mesh may dip below 0 by this share of the largest.
+const LOCAL_DIP: f64 = 0.1;
+
+/// An equilibrium on the level that is searched.
+pub struct Found {
+    /// The value of each species.
+    pub species: Vec<f64>,
+    /// The unknowns.
+    pub state: Vec<f64>,
+}
+
+/// The distinct equilibria that have been found.
+pub struct Catalogue<'a> {
+    case: &'a Case<'a>,
+    /// The equations at their full accuracy.
+    system: Box<dyn System + 'a>,
+    /// The fastest change per head at a typical state, or 0 if no such state is known.
+    pub typical_rate: f64,
+    /// The equilibria, in the order in which they were found.
+    pub equilibria: Vec<Found>,
+}
+
+impl<'a> Catalogue<'a> {
+    /// An empty catalogue, which polishes its candidates with `system`.
+    pub fn new(case: &'a Case<'a>, system: Box<dyn System + 'a>) -> Self {
+        Self { case, system, typical_rate: 0.0, equilibria: Vec::new() }
+    }
+
+    /// Polishes a `candidate` that was found with the equations `rough`, and returns it if it is added.
+    /// Halts if it lies on a continuum, since the equilibria cannot then be listed.
+    pub fn admit(
+        &mut self,
+        rough: &mut dyn System,
+        candidate: &[f64],
+    ) -> Result<Option<&Found>, Halt> {
+        if is_among(&self.equilibria, rough, candidate, SAME_WHEN_ROUGH) {
+            return Ok(None);
+        }
+        let system = &mut *self.system;
+        let Some(state) = polish(system, candidate) else { return Ok(None) };
+        if !is_feasible(system, &state)
+            || is_among(&self.equilibria, system, &state, SAME_WHEN_POLISHED)
+        {
+            return Ok(None);
+        }
+        if let Err(halt) = need_isolated(self.case, system, &state) {
+            let is_equilibrium =
+                fastest_rate_per_head(system, &state) <= AT_EQUILIBRIUM * self.typical_rate;
+            return if is_equilibrium { Err(halt) } else { Ok(None) };
+        }
+        self.equilibria.push(Found { species: rough.species(&state), state });
+        Ok(self.equilibria.last())
+    }
+}
+
+/// The largest finite |Rᵢ/uᵢ|, where R is the residual at `u`. It is 0 if R cannot be evaluated.
+pub fn fastest_rate_per_head(system: &mut dyn System, u: &[f64]) -> f64 {
+    let mut residual = vec![0.0; u.len()];
+    if Residual::new(system).eval(0.0, u, &mut residual).is_err() {
+        return 0.0;
+    }
+    let rates = residual.iter().zip(u).map(|(change, u)| (change / u).abs());
+    rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max)
+}
+
+/// Whether one of `equilibria` lacks the same species as the state `u`, and has the others to within this
+/// relative `tolerance`, or the error of the discretization if that is larger.
+fn is_among(equilibria: &[Found], system: &mut dyn System, u: &[f64], tolerance: f64) -> bool {
+    let values = system.species(u);
+    let info = system.info();
+    let tolerance = tolerance.max(info.discretization_error);
+    equilibria.iter().rev().any(|known| {
+        // Most differ plainly, in a species that one of them lacks.
+        let lacks_the_same = (0..values.len()).all(|species| {
+            is_absent(info, species, known.species[species], &known.state)
+                == is_absent(info, species, values[species], u)
+        });
+        lacks_the_same && relative_distance(&known.species, &values) <= tolerance
+    })
+}
+
+/// The largest relative difference between values that are not both 0.
+fn relative_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).abs() / a.abs().max(b.abs())).fold(0.0, f64::max)
+}
+
+/// Applies Newton's method twice, the second time on the scales of the solution itself. Then each unknown
+/// that only round-off keeps from 0 is set to 0.
+fn polish(system: &mut dyn System, candidate: &[f64]) -> Option<Vec<f64>> {
+    let first = refine(system, candidate)?;
+    let mut u = refine(system, &first).unwrap_or(first);
+    let mut jacobian = Jacobian::dense();
+    if Residual::new(system).linearize(0.0, &u, &mut vec![0.0; u.len()], &mut jacobian).is_ok() {
+        let natural_scales = influence(&u, jacobian.entries(), |_| 0.0);
+        for (u, scale) in u.iter_mut().zip(natural_scales) {
+            if scale.is_some_and(|scale| u.abs() < ROUND_OFF * scale) {
+                *u = 0.0;
+            }
+        }
+    }
+    Some(u)
+}
+
+/// Whether the state `u` has no negative density and no flaw.
+fn is_feasible(system: &mut dyn System, u: &[f64]) -> bool {
+    let values = system.species(u);
+    let info = system.info();
+    let (species, locals) = info.variables.split_at(info.species);
+    // A species without unknowns is a mean of local variables, and those are tested in its place.
+    let has_negative_species = species.iter().enumerate().any(|(index, variable)| {
+        !variable.is_signed
+            && !variable.unknowns.is_empty()
+            && is_negative(info, index, values[index], u)
+    });
+    let local_values: Vec<f64> =
+        locals.iter().flat_map(|variable| &u[variable.unknowns.clone()]).copied().collect();
+    let least = -LOCAL_DIP * peak(&local_values);
+    let has_negative_locals = !locals.iter().any(|variable| variable.is_signed)
+        && local_values.iter().any(|&value| value < least);
+    !has_negative_species && !has_negative_locals && system.flaw(0.0, u).is_none()
+}

@@ -1,0 +1,227 @@
+//! The equilibrium that a rough guess at the species stands for.
+//!
+//! A guess says which species are meant to be present. Newton's method may lose one of them, or make
+//! one negative, so other methods are tried in turn until an equilibrium has just what was asked for.
+
+use super::newton::{floors_near, refine, refine_positive, refine_sliding};
+use super::presence::{has_species_profiles, is_absent, is_negative};
+use super::residual::Residual;
+use crate::diagnostic::steady::{NamedState, SteadyDiagnostic};
+use crate::diagnostic::{Diagnostic, Halt};
+use crate::dynamics::relaxation::{CAUTIOUS, Size, relax_with_steps};
+use crate::execution::simd::peak;
+use crate::numerics::newton::Linearised;
+use crate::numerics::system::{Jacobian, System, Variable};
+
+/// The least rate that sets the time scale of a relaxation, for equations whose Jacobian has a diagonal
+/// of zeros.
+const LEAST_RATE: f64 = 1e-30;
+
+/// Where a search for an equilibrium starts.
+pub struct Guess {
+    /// The value of each species. One that is 0 is meant to be absent.
+    pub species: Vec<f64>,
+    /// The unknowns, if the guess says more than those values do, as a profile in space does.
+    pub unknowns: Option<Vec<f64>>,
+}
+
+impl Guess {
+    /// A guess that is one number for each species.
+    pub fn at_species(species: Vec<f64>) -> Self {
+        Self { species, unknowns: None }
+    }
+
+    /// The guess as unknowns of `system`, scaled to have any totals that it holds.
+    fn state(&self, system: &mut dyn System) -> Vec<f64> {
+        let Some(mut u) = self.unknowns.clone() else { return system.lift(&self.species) };
+        if let Some(totals) = &system.info().totals {
+            totals.impose(&mut u);
+        }
+        u
+    }
+}
+
+/// An equilibrium that was found from a guess.
+// RENAME Steady -> SteadyState
+pub struct Steady {
+    /// The unknowns.
+    pub state: Vec<f64>,
+    /// How it departs from what the guess asked for, if it does.
+    pub departure: Option<Diagnostic>,
+    // SHIM: callers move to `departure`, and this goes.
+    pub warning: Option<String>,
+}
+
+impl Steady {
+    /// An equilibrium that is what was asked for.
+    pub fn as_asked(state: Vec<f64>) -> Self {
+        Self { state, departure: None, warning: None }
+    }
+
+    fn departing(state: Vec<f64>, departure: Diagnostic) -> Self {
+        // SHIM: this goes with the field `warning`.
+        let warning = Some(crate::analysis::wording::describe(&departure));
+        Self { state, departure: Some(departure), warning }
+    }
+}
+
+/// One way of getting from a guess to an equilibrium.
+#[derive(Clone, Copy)]
+enum Attempt {
+    /// Newton's method from the guess.
+    Newton,
+    /// Newton's method from the guess, in the logarithms of the species that it has.
+    Positive,
+    /// Newton's method from where the dynamics lead.
+    Relaxed,
+    /// Newton's method in logarithms from there, with the guess put back for each species that died
+    /// out. A species that cannot invade the others at their equilibrium may still coexist with them.
+    Reintroduced,
+}
+
+/// How badly an equilibrium misses the guess, the least bad first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Miss {
+    /// It lacks a species, and the dynamics lead to it.
+    LostByDynamics,
+    /// It lacks a species, and is merely where Newton's method happened to land.
+    LostByNewton,
+    /// It has a negative density.
+    Negative,
+}
+
+/// The equilibrium that `guess` stands for, in a system whose species are called `names`. If no attempt
+/// gives one with every species of the guess and no negative density, this returns the best of the rest
+/// with its `departure`.
+pub fn find_steady(
+    system: &mut dyn System,
+    names: &[String],
+    guess: &Guess,
+) -> Result<Steady, Halt> {
+    let mut start = guess.state(system);
+    let mut best: Option<(Miss, Steady)> = None;
+    for attempt in [Attempt::Newton, Attempt::Positive, Attempt::Relaxed, Attempt::Reintroduced] {
+        match attempt {
+            Attempt::Newton | Attempt::Positive => {}
+            Attempt::Relaxed => start = relaxed(system, &start)?,
+            Attempt::Reintroduced => reintroduce(&mut start, &guess.state(system)),
+        }
+        let solution = match attempt {
+            Attempt::Newton | Attempt::Relaxed => refine(system, &start),
+            Attempt::Positive | Attempt::Reintroduced => {
+                refine_positive(system, &start).or_else(|| refine_sliding(system, &start))
+            }
+        };
+        let Some(state) = solution else { continue };
+        let Some(departure) = departure_from(guess, system, names, &state) else {
+            return Ok(Steady::as_asked(state));
+        };
+        let miss = match (&departure, attempt) {
+            (SteadyDiagnostic::NegativeSpecies { .. }, _) => Miss::Negative,
+            (_, Attempt::Newton | Attempt::Positive) => Miss::LostByNewton,
+            (_, Attempt::Relaxed | Attempt::Reintroduced) => Miss::LostByDynamics,
+        };
+        if best.as_ref().is_none_or(|(least, _)| miss < *least) {
+            best = Some((miss, Steady::departing(state, departure.into())));
+        }
+    }
+    match best {
+        Some((_, steady)) => Ok(steady),
+        None => {
+            let guess = NamedState::new(names, &guess.species);
+            Err(Halt::failed(SteadyDiagnostic::NotFound { guess }))
+        }
+    }
+}
+
+/// Gives each unknown of `u` that is 0 its value in `guess`.
+fn reintroduce(u: &mut [f64], guess: &[f64]) {
+    for (u, &guess) in u.iter_mut().zip(guess) {
+        if *u == 0.0 {
+            *u = guess;
+        }
+    }
+}
+
+/// The densities that are negative at the equilibrium `u` though not in `guess`, or else those that it
+/// has lost. Returns `None` if there are neither.
+fn departure_from(
+    guess: &Guess,
+    system: &mut dyn System,
+    names: &[String],
+    u: &[f64],
+) -> Option<SteadyDiagnostic> {
+    let values = system.species(u);
+    let info = system.info();
+    let mut negative = Vec::new();
+    let mut lost = Vec::new();
+    for (species, name) in names.iter().enumerate().filter(|(species, _)| !info.is_signed(*species))
+    {
+        let guessed = guess.species[species];
+        if guessed >= 0.0 && is_negative(info, species, values[species], u) {
+            negative.push(name.clone());
+        } else if guessed > 0.0 && is_absent(info, species, values[species], u) {
+            lost.push(name.clone());
+        }
+    }
+    if !negative.is_empty() {
+        Some(SteadyDiagnostic::NegativeSpecies { species: negative })
+    } else if !lost.is_empty() {
+        Some(SteadyDiagnostic::LostSpecies { species: lost })
+    } else {
+        None
+    }
+}
+
+/// Where the system's own dynamics lead from `guess`. Each step Δu solves (r/dt − J)·Δu = R for the
+/// residual R and its Jacobian J, where the rate r is the largest |Jᵢᵢ| at the guess.
+fn relaxed(system: &mut dyn System, guess: &[f64]) -> Result<Vec<f64>, Halt> {
+    let scales = relaxation_scales(system, guess);
+    let mut u = guess.to_vec();
+    let mut residual = vec![0.0; guess.len()];
+    let mut jacobian = Jacobian::dense();
+    let mut rate = None;
+    relax_with_steps(&mut u, &scales, CAUTIOUS, |u, dt, step| {
+        if Residual::new(system).linearize(0.0, u, &mut residual, &mut jacobian).is_err() {
+            // Such a step is rejected, and the relaxation ends where it has got to.
+            step.fill(f64::NAN);
+            return Ok(());
+        }
+        let matrix = jacobian.matrix_mut();
+        matrix.mapv_inplace(|entry| if entry.is_finite() { entry } else { 0.0 });
+        let fastest = matrix.diag().iter().map(|entry| entry.abs()).fold(LEAST_RATE, f64::max);
+        let shift = *rate.get_or_insert(fastest) / dt;
+        matrix.diag_mut().mapv_inplace(|entry| entry - shift);
+        let factors = Linearised::new(u, &residual, jacobian.entries(), floors_near(u, 1.0));
+        step.copy_from_slice(&factors.correction(&residual).step);
+        Ok(())
+    })?;
+    Ok(u)
+}
+
+/// The scales against which a relaxation from `guess` measures its changes. There is one for each species
+/// if the state is made of their profiles, and otherwise one for each unknown.
+fn relaxation_scales(system: &dyn System, guess: &[f64]) -> Vec<Size> {
+    let info = system.info();
+    let species = &info.variables[..info.species];
+    let has_equal_share =
+        |variable: &Variable| variable.unknowns.len() * species.len() == info.size;
+    if has_species_profiles(info) && species.iter().all(has_equal_share) {
+        let scale = |variable: &Variable| {
+            Size::of_guess(peak(&guess[variable.unknowns.clone()]), variable.is_signed)
+        };
+        return species.iter().map(scale).collect();
+    }
+    let mut floors = vec![0.0; guess.len()];
+    system.error_floors(guess, &mut floors);
+    let scale = |unknown: usize| {
+        if floors[unknown] != 0.0 {
+            // The values on a mesh matter only through their means, and may dip below 0.
+            return Size { floor: floors[unknown], is_positive: false };
+        }
+        let is_signed =
+            species.iter().any(|species| species.is_signed && species.unknowns.contains(&unknown));
+        Size::of_guess(guess[unknown], is_signed)
+    };
+    (0..guess.len()).map(scale).collect()
+}
