@@ -104,7 +104,8 @@ fn label(case: &Case, held: &Held, kind: Bifurcation) -> String {
 
 impl Boundary {
     fn path(&self, case: &Case, axis: usize) -> Result<ParameterPath, Problem> {
-        ParameterPath::of(&self.axes[axis].0, case)
+        let range = &self.axes[axis].0;
+        Ok(ParameterPath { param: range.param, ends: range.ends(case)? })
     }
 
     fn grid(&self, case: &Case) -> Result<Grid, Problem> {

@@ -1,8 +1,13 @@
 //! A grid over two parameters, and an equilibrium carried along its edges.
 
+use crate::analysis::wording::{describe, reason};
 use crate::diagnostic::Halt;
+use crate::diagnostic::branch::BranchDiagnostic;
 use crate::discretize::Discretization;
-use crate::dynamics::branch::{Bifurcation, Line, ParameterPath, Stride, Walker};
+use crate::dynamics::branch::{
+    Bifurcation, BranchStep, BranchStepper, EquilibriumPoint, Line, ParameterPath, locate_crossing,
+    locate_pitchfork_tip,
+};
 use crate::model::Case;
 use crate::numerics::linalg::Complex;
 use crate::numerics::system::System;
@@ -102,26 +107,27 @@ impl Plane<'_> {
         let paths = self.paths(from, to);
         let line = &mut Line::new(self.case, &mut *self.system, &paths, 1e-4);
         let mut trip = Trip { end: None, stable: [false; 2], changes: 0 };
-        let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(trip) };
-        trip.stable = [walker.here.is_stable(); 2];
+        let Some(start) = EquilibriumPoint::start(line, state, 0.0) else { return Ok(trip) };
+        let mut stepper = BranchStepper::new(start, 2.0);
+        trip.stable = [stepper.current().is_stable(); 2];
         loop {
-            match walker.step(line)? {
-                Stride::From(_) | Stride::Corner(_) => {
-                    let stable = walker.here.is_stable();
+            match stepper.step(line) {
+                BranchStep::Advanced(_) | BranchStep::PassedCorner(_) => {
+                    let stable = stepper.current().is_stable();
                     trip.changes +=
                         usize::from(std::mem::replace(&mut trip.stable[1], stable) != stable);
-                    if line.system.flaw(0.0, walker.here.point.state()).is_some() {
+                    if line.system.flaw(0.0, stepper.current().point.state()).is_some() {
                         break;
                     }
                 }
-                Stride::Arrived => {
-                    let point = &walker.here.point;
+                BranchStep::Arrived => {
+                    let point = &stepper.current().point;
                     return Ok(Trip {
                         end: Some((point.p() > 0.5, point.state().to_vec())),
                         ..trip
                     });
                 }
-                Stride::Extinct(_) | Stride::Stuck(_) => break,
+                BranchStep::Extinction(_) | BranchStep::Unbounded | BranchStep::Stalled(_) => break,
             }
         }
         Ok(Trip { changes: trip.changes + usize::from(trip.stable[1]), ..trip })
@@ -138,38 +144,56 @@ impl Plane<'_> {
     ) -> Result<Outcome, Halt> {
         let paths = self.paths(self.grid.at(node), self.grid.at(next));
         let line = &mut Line::new(self.case, &mut *self.system, &paths, tolerance);
-        let Some(mut walker) = Walker::new(line, state, 2.0) else { return Ok(Outcome::Ends) };
+        let Some(start) = EquilibriumPoint::start(line, state, 0.0) else {
+            return Ok(Outcome::Ends);
+        };
+        let mut stepper = BranchStepper::new(start, 2.0);
         loop {
-            let change = match walker.step(line)? {
-                Stride::Extinct(change) => Some(change),
-                Stride::From(before) if walker.here.is_stable() => line.tip(&before, &walker.here),
-                Stride::From(before) => Some(line.crossing(&before, &walker.here, 0)),
-                Stride::Corner(_) if walker.here.is_stable() => None,
-                Stride::Corner(before) => {
+            let change = match stepper.step(line) {
+                BranchStep::Extinction(extinction) => Some(extinction.point),
+                BranchStep::Advanced(before) if stepper.current().is_stable() => {
+                    locate_pitchfork_tip(line, &before, stepper.current())
+                }
+                BranchStep::Advanced(before) => {
+                    Some(locate_crossing(line, &before, stepper.current(), 0))
+                }
+                BranchStep::PassedCorner(_) if stepper.current().is_stable() => None,
+                BranchStep::PassedCorner(before) => {
                     let why = "its stability changes abruptly, at a kink in the equations".into();
                     self.stop.get_or_insert((paths.map(|path| path.at(before.point.p())), why));
                     return Ok(Outcome::Ends);
                 }
-                Stride::Arrived if walker.here.point.p() > 0.5 => {
-                    return Ok(Outcome::Stays(walker.here.point.state().to_vec()));
+                BranchStep::Arrived if stepper.current().point.p() > 0.5 => {
+                    return Ok(Outcome::Stays(stepper.current().point.state().to_vec()));
                 }
-                Stride::Arrived => return Ok(Outcome::Ends),
-                Stride::Stuck(why) => {
-                    self.stop
-                        .get_or_insert((paths.map(|path| path.at(walker.here.point.p())), why));
+                BranchStep::Arrived => return Ok(Outcome::Ends),
+                BranchStep::Unbounded => {
+                    let why = describe(&BranchDiagnostic::Unbounded.into());
+                    self.stop.get_or_insert((
+                        paths.map(|path| path.at(stepper.current().point.p())),
+                        why,
+                    ));
+                    return Ok(Outcome::Ends);
+                }
+                BranchStep::Stalled(halt) => {
+                    let why = reason(&halt);
+                    self.stop.get_or_insert((
+                        paths.map(|path| path.at(stepper.current().point.p())),
+                        why,
+                    ));
                     return Ok(Outcome::Ends);
                 }
             };
             if let Some(change) = change {
-                let (point, [from, to]) = (&change.solution.point, paths[direction % 2].ends);
+                let (point, [from, to]) = (&change.equilibrium.point, paths[direction % 2].ends);
                 return Ok(Outcome::Loses(Crossing {
                     kind: change.kind,
                     at: paths.map(|path| path.at(point.p())),
                     state: point.state().to_vec(),
                     edge: (node, direction),
                     stable: state.to_vec(),
-                    eigenvalue: change.solution.eigenvalues[0],
-                    slope: change.slope / (to - from),
+                    eigenvalue: change.equilibrium.eigenvalues[0],
+                    slope: change.margin_slope / (to - from),
                 }));
             }
         }

@@ -5,11 +5,12 @@ use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
 use crate::discretize::Options;
 use crate::discretize::refinement::converge;
-use crate::dynamics::steady::{imbalance, refine};
+use crate::dynamics::steady::{Residual, refine};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::numerics::linalg::eigenvalue_near;
-use crate::numerics::newton::Newton;
+use crate::numerics::newton::{NewtonPolicy, find_zero};
+use crate::numerics::system::{Jacobian, System};
 
 /// How closely two meshes must agree on a crossing.
 pub const TOLERANCE: f64 = 1e-4;
@@ -27,17 +28,14 @@ fn nudged(plane: &mut Plane, crossing: &Crossing, mesh: usize) -> Option<Crossin
     found.state = plane.discretization.transfer(&crossing.state, mesh, plane.level);
     let (n, lines) = (found.state.len(), &plane.grid.lines[axis]);
     let reach = 0.2 * (lines[lines.len() - 1] - lines[0]).abs();
-    let (mut rates, mut jacobian, mut last) = (vec![0.0; n], vec![0.0; n * n], None);
+    let (mut rates, mut jacobian, mut last) = (vec![0.0; n], Jacobian::dense(), None);
     for _ in 0..8 {
         move_to(plane, found.at)?;
         let floor = vec![1e-3 * peak(&found.state); n];
-        found.state = Newton { floor: &floor, tolerance: 1e-5, iterations: 6 }
-            .solve(&found.state, |u, out, slopes| {
-                imbalance(&mut *plane.system, u, out, Some(slopes))
-            })?;
-        imbalance(&mut *plane.system, &found.state, &mut rates, Some(&mut jacobian))
-            .then_some(())?;
-        found.eigenvalue = eigenvalue_near(n, &jacobian, found.eigenvalue)?;
+        let residual = &mut Residual::new(&mut *plane.system);
+        found.state = find_zero(residual, &found.state, &floor, &NewtonPolicy::damped(1e-5, 6))?;
+        residual.linearize(0.0, &found.state, &mut rates, &mut jacobian).ok()?;
+        found.eigenvalue = eigenvalue_near(n, jacobian.entries(), found.eigenvalue)?;
         if let Some([at, excess]) = last.replace([found.at[axis], found.eigenvalue.re]) {
             found.slope = (found.eigenvalue.re - excess) / (found.at[axis] - at);
         }

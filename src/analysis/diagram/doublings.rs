@@ -1,17 +1,19 @@
 //! The cycles of a map, each as a rest of the map repeated: those born at flips, and theirs in turn.
 
+use std::ops::ControlFlow;
+
 use super::branches::{Branches, TOLERANCE};
 use super::drawing::{DOUBLINGS, Drawing};
 use super::label::Label;
 use super::view::View;
 use crate::diagnostic::Halt;
 use crate::discretize::Options;
-use crate::dynamics::branch::{Bifurcation, BranchPoint, Curve, Line};
+use crate::dynamics::branch::{Bifurcation, Branch, EquilibriumPoint, Line, NegativeStates};
 use crate::dynamics::settle::Iterated;
 use crate::numerics::system::System;
 
 /// How far from a flip of a rest the cycle is sought, in turn. Those of cycles are smaller.
-const ASIDE: [f64; 3] = [4e-3, 1e-3, 1e-4];
+const SWITCH_LENGTHS: [f64; 3] = [4e-3, 1e-3, 1e-4];
 /// The longest cycle that is followed from a simulation.
 const LONGEST: f64 = 16.0;
 
@@ -36,8 +38,8 @@ impl Cycles<'_, '_> {
         &mut self,
         laps: usize,
         known: &mut Branches,
-        origin: Option<&BranchPoint>,
-        find: impl FnOnce(&mut Line) -> Option<BranchPoint>,
+        origin: Option<&EquilibriumPoint>,
+        find: impl FnOnce(&mut Line) -> Option<EquilibriumPoint>,
     ) -> Result<(), Halt> {
         let view = self.view;
         let map = &mut Iterated::new(self.system, laps);
@@ -45,12 +47,12 @@ impl Cycles<'_, '_> {
         let Some(start) = find(line) else { return Ok(()) };
         for steps in 0..laps {
             let mut turned = start.clone();
-            turned.point.at = if steps == 0 {
-                turned.point.at
+            turned.point.coordinates = if steps == 0 {
+                turned.point.coordinates
             } else {
-                later(view, &start.point.at, steps).unwrap_or_default()
+                later(view, &start.point.coordinates, steps).unwrap_or_default()
             };
-            if turned.point.at.is_empty() || !known.is_new(line, &turned) {
+            if turned.point.coordinates.is_empty() || !known.is_new(line, &turned) {
                 return Ok(());
             }
         }
@@ -64,26 +66,27 @@ impl Cycles<'_, '_> {
                     .collect::<Vec<_>>(),
             )
         };
-        let (mut curve, mut last, mut seen) = (Curve::strict(), gap(&start.point.at), 0);
-        origin.into_iter().try_for_each(|own| curve.add(line, &view.paths[0], own, None))?;
-        curve.walk(line, (&view.paths[0], view.name), start, |curve, _| {
+        let (mut curve, mut last, mut seen) =
+            (Branch::new(NegativeStates::End), gap(&start.point.coordinates), 0);
+        origin.into_iter().try_for_each(|own| curve.record(line, own, None))?;
+        curve.follow(line, view.name, start, |curve, _| {
             let before = std::mem::replace(
                 &mut last,
-                curve.rows.last().and_then(|row| gap(&row.solution.point.at)),
+                curve.records.last().and_then(|row| gap(&row.equilibrium.point.coordinates)),
             );
             let has_merged = laps.is_multiple_of(2)
                 && before
                     .zip(last.as_ref())
                     .is_some_and(|(a, b)| crate::numerics::linalg::dot(&a, b) < 0.0);
-            let latest = curve.rows[seen..].iter_mut().filter(|row| {
+            let latest = curve.records[seen..].iter_mut().filter(|row| {
                 has_merged
-                    && row
-                        .change
-                        .is_some_and(|own| matches!(own.0, Bifurcation::Branch | Bifurcation::Fold))
+                    && row.bifurcation.is_some_and(|own| {
+                        matches!(own.kind, Bifurcation::Branch | Bifurcation::Fold)
+                    })
             });
-            latest.for_each(|row| row.change = None);
-            seen = curve.rows.len();
-            !has_merged
+            latest.for_each(|row| row.bifurcation = None);
+            seen = curve.records.len();
+            if has_merged { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         self.drawing.add_curve(view, &curve, laps, |kind| Label::Cycle(kind.into()))?;
         known.curves.push(curve);
@@ -93,12 +96,10 @@ impl Cycles<'_, '_> {
     /// Follows the cycles born at the flips of these, which have so many `laps`, `depth` times over.
     fn double(&mut self, branches: &Branches, laps: usize, depth: usize) -> Result<(), Halt> {
         let mut doubled = Branches::default();
-        let steps = branches.curves.iter().flat_map(|curve| curve.rows.array_windows());
-        for [before, flip] in
-            steps.filter(|own| own[1].change.is_some_and(|change| change.0 == Bifurcation::Flip))
-        {
-            let (origin, mut is_found) = (&flip.solution.point, false);
-            let direction = origin.neutral_direction(2.0);
+        let steps = branches.curves.iter().flat_map(|curve| curve.records.array_windows());
+        for [before, flip] in steps.filter(|own| own[1].is_at(Bifurcation::Flip)) {
+            let (origin, mut is_found) = (&flip.equilibrium.point, false);
+            let direction = origin.null_vector(2.0);
             if depth == 0 {
                 self.drawing.has_more_doublings = true;
                 continue;
@@ -109,12 +110,17 @@ impl Cycles<'_, '_> {
             }) {
                 continue;
             }
-            self.walk(2 * laps, &mut doubled, Some(&flip.solution), |line| {
-                let point = ASIDE.iter().find_map(|length| {
-                    origin.aside(line, &before.solution.point, &direction, length / laps as f64)
+            self.walk(2 * laps, &mut doubled, Some(&flip.equilibrium), |line| {
+                let point = SWITCH_LENGTHS.iter().find_map(|length| {
+                    line.equilibria().switch_branch(
+                        origin,
+                        &before.equilibrium.point,
+                        &direction,
+                        length / laps as f64,
+                    )
                 });
                 is_found = point.is_some();
-                line.branch_point(point?)
+                EquilibriumPoint::new(line, point?)
             })?;
             self.drawing.warnings.extend((!is_found).then(|| {
                 format!("the cycle born at the flip at {} was not found", self.view.at(origin.p()))
@@ -143,7 +149,8 @@ pub fn follow(
         };
         let mut known = Branches::default();
         cycles.walk(laps, &mut known, None, |line| {
-            line.start(&ending.state, p).map(|own| if p == 0.0 { own } else { own.reversed() })
+            EquilibriumPoint::start(line, &ending.state, p)
+                .map(|own| if p == 0.0 { own } else { own.reversed() })
         })?;
         cycles.double(&known, laps, depth - 1)?;
     }

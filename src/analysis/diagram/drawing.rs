@@ -2,10 +2,12 @@
 
 use super::label::Label;
 use super::view::View;
+use crate::analysis::continuation::describe_end;
 use crate::analysis::resolution::disagreement;
+use crate::analysis::wording::describe;
 use crate::diagnostic::Halt;
-use crate::dynamics::branch::{Bifurcation, Curve, ParameterPath};
-use crate::dynamics::cycles::Mark;
+use crate::dynamics::branch::{Bifurcation, Branch, BranchEnd, ParameterPath};
+use crate::dynamics::cycles::CycleBifurcation;
 use crate::report::{Section, Table, Value, number};
 
 /// Cycles are followed through so many doublings of a map's rest, and one fewer of a flow's cycle.
@@ -82,25 +84,27 @@ impl Drawing {
     pub fn add_curve(
         &mut self,
         view: &View,
-        curve: &Curve,
+        curve: &Branch,
         laps: usize,
         label: impl Fn(Bifurcation) -> Label,
     ) -> Result<(), Halt> {
         let mut dots = Vec::new();
-        for row in &curve.rows {
-            let p = row.solution.point.p();
+        for row in &curve.records {
+            let p = row.equilibrium.point.p();
             let (levels, period) = match laps > 1 || view.is_forced() {
                 true => view.levels(p, &row.species, laps)?,
                 false => (vec![row.species.clone()], view.case.model.clock().neutral()),
             };
-            let (label, frequency) =
-                (row.change.map(|own| label(own.0)), row.change.map_or(0.0, |own| own.1));
+            let (label, frequency) = (
+                row.bifurcation.map(|own| label(own.kind)),
+                row.bifurcation.map_or(0.0, |own| own.frequency),
+            );
             dots.push(Dot {
                 p,
                 period,
                 levels,
                 leading: row.leading,
-                stable: row.stable && label.is_none(),
+                stable: row.is_stable && label.is_none(),
                 label,
                 frequency,
             });
@@ -113,17 +117,19 @@ impl Drawing {
             kept.label = next.label.filter(|own| is_same && own.is_crossing()).or(kept.label);
             is_same
         });
-        self.warnings.extend(curve.warnings.iter().cloned());
+        self.warnings.extend(curve.warnings.iter().map(describe));
         match curve
-            .stop
+            .end
             .as_ref()
             .zip(dots.last())
             .filter(|own| (MARGIN..1.0 - MARGIN).contains(&own.1.p))
         {
-            Some(((_, true), last)) => self
+            Some((BranchEnd::Unbounded, last)) => self
                 .remarks
                 .push(format!("A branch runs off to infinity near {}.", view.at(last.p))),
-            Some(((why, false), last)) if last.label.is_none() => self.warnings.push(why.clone()),
+            Some((_, last)) if last.label.is_none() => {
+                self.warnings.extend(describe_end(curve, view.case, view.name))
+            }
             _ => {}
         }
         self.traces.push((dots, laps > 1));
@@ -247,10 +253,13 @@ impl Drawing {
             self.dots().any(|own| own.label.is_some_and(|own| kinds.contains(&own)))
         };
         sentences.extend(
-            is_met([Label::Rest(Bifurcation::NeimarkSacker), Label::Cycle(Mark::Torus)])
-                .then(|| "Invariant circles and tori are not followed.".into()),
+            is_met([
+                Label::Rest(Bifurcation::NeimarkSacker),
+                Label::Cycle(CycleBifurcation::Torus),
+            ])
+            .then(|| "Invariant circles and tori are not followed.".into()),
         );
-        sentences.extend(is_met([Label::Cycle(Mark::Branch); 2]).then(|| "A family of cycles that leaves a cycle_branch is followed only if it is born elsewhere too.".into()));
+        sentences.extend(is_met([Label::Cycle(CycleBifurcation::Branch); 2]).then(|| "A family of cycles that leaves a cycle_branch is followed only if it is born elsewhere too.".into()));
         sentences.dedup();
         sentences.join(" ")
     }

@@ -6,7 +6,9 @@ use super::label::Label;
 use super::view::View;
 use crate::analysis::resolution::disagreement;
 use crate::dynamics::branch::{Bifurcation, Line};
-use crate::dynamics::cycles::{Absence, Cycle, End, Family, Logarithms, Mark};
+use crate::dynamics::cycles::{
+    Cycle, CycleBifurcation, CycleFamily, FamilyEnd, FamilyKind, HopfFailure, Logarithms,
+};
 use crate::numerics::system::System;
 use crate::report::{Value, number};
 
@@ -35,23 +37,26 @@ impl Families<'_, '_> {
 
     /// `doublings` lie between it and a Hopf point.
     fn follow(&mut self, field: &mut Logarithms, first: Cycle, doublings: usize) {
-        let (view, born) = (self.view, first.orbit.p);
+        let (view, born) = (self.view, first.p());
         self.count += 1;
         if self.count > MOST_FAMILIES {
             return self.drawing.warnings.push(format!(
                 "only {MOST_FAMILIES} families of cycles were followed, so there are more"
             ));
         }
-        let Family { stops, flips, end } = Family::follow(field, first, doublings > 0);
+        let kind = if doublings > 0 { FamilyKind::Doubled } else { FamilyKind::Primary };
+        let CycleFamily { records, flips, end } = CycleFamily::follow(field, first, kind);
         let mut dots: Vec<Dot> = Vec::new();
-        for stop in stops {
-            let (label, stable) =
-                (stop.mark.map(Label::Cycle), stop.leading < 1.0 && stop.mark.is_none());
+        for record in records {
+            let (label, stable) = (
+                record.bifurcation.map(Label::Cycle),
+                record.leading < 1.0 && record.bifurcation.is_none(),
+            );
             dots.push(Dot {
-                p: stop.p,
-                period: stop.period,
-                levels: stop.extremes.into(),
-                leading: stop.leading,
+                p: record.p,
+                period: record.period,
+                levels: vec![record.minima, record.maxima],
+                leading: record.leading,
                 stable,
                 label,
                 frequency: 0.0,
@@ -61,19 +66,19 @@ impl Families<'_, '_> {
         let (at, period, name) =
             (view.at(last.p), number(last.period, 4), |own: usize| &view.case.model.species()[own]);
         match end {
-            End::Arrived => {}
-            End::Shrunk => self.returns.push([last.p, last.period]),
-            End::UnboundedPeriod => {
+            FamilyEnd::Arrived => {}
+            FamilyEnd::Shrunk => self.returns.push([last.p, last.period]),
+            FamilyEnd::UnboundedPeriod => {
                 last.label = Some(Label::InfinitePeriod);
                 self.drawing.remarks.push(format!("The period of a cycle grows without bound near {at}, where it meets an equilibrium; it was followed to {period}."));
             }
-            End::Extinct => last.label = Some(Label::Cycle(Mark::Branch)),
-            End::Underflow(own) => self.drawing.warnings.push(format!(
+            FamilyEnd::Extinct => last.label = Some(Label::Cycle(CycleBifurcation::Branch)),
+            FamilyEnd::Underflow { species } => self.drawing.warnings.push(format!(
                 "the cycles from {} stop at {at}, where `{}` falls below 1e-250",
                 view.at(born),
-                name(own)
+                name(species)
             )),
-            End::Stuck => self.drawing.warnings.push(format!(
+            FamilyEnd::Stalled => self.drawing.warnings.push(format!(
                 "the cycles from {} cannot be followed beyond {at}, where their period is {period}",
                 view.at(born)
             )),
@@ -82,12 +87,12 @@ impl Families<'_, '_> {
         for flip in flips {
             if doublings + 1 >= DOUBLINGS {
                 self.drawing.has_more_doublings = true;
-            } else if !self.has_returned(flip.orbit.p, 2.0 * flip.period()) {
+            } else if !self.has_returned(flip.p(), 2.0 * flip.period()) {
                 match flip.doubled(field) {
                     Some(first) => self.follow(field, first, doublings + 1),
                     None => self.drawing.warnings.push(format!(
                         "the cycle born at the flip at {} was not found",
-                        view.at(flip.orbit.p)
+                        view.at(flip.p())
                     )),
                 }
             }
@@ -107,20 +112,22 @@ pub fn follow(view: &View, system: &mut dyn System, branches: &Branches, drawing
     let mut points: Vec<_> = branches
         .curves
         .iter()
-        .flat_map(|own| own.changes())
-        .filter(|own| own.0 == Bifurcation::Hopf)
+        .flat_map(|own| own.bifurcations())
+        .filter(|own| own.0.kind == Bifurcation::Hopf)
         .collect();
-    points.sort_by(|a, b| a.2.value.total_cmp(&b.2.value));
+    points.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
     points.dedup_by(|a, b| {
-        disagreement(&[a.2.value], &[b.2.value]) < 1e-7
-            && disagreement(&a.2.species, &b.2.species) < 1e-4
+        disagreement(&[a.1.value], &[b.1.value]) < 1e-7
+            && disagreement(&a.1.species, &b.1.species) < 1e-4
     });
-    for (_, frequency, row) in points {
-        let (p, field) = (row.solution.point.p(), &mut Logarithms::new(line, &row.species, &sizes));
+    for (special, row) in points {
+        let frequency = special.frequency;
+        let (p, field) =
+            (row.equilibrium.point.p(), &mut Logarithms::new(line, &row.species, &sizes));
         let first = match Cycle::at_hopf(field, &row.species, p, frequency) {
             Ok(first) => first,
-            Err(Absence::Negative) => continue,
-            Err(Absence::NotFound) => {
+            Err(HopfFailure::Negative) => continue,
+            Err(HopfFailure::NotFound) => {
                 let why =
                     format!("the cycles born at the Hopf point at {} were not found", view.at(p));
                 families.drawing.warnings.push(why);
@@ -151,12 +158,11 @@ pub fn follow(view: &View, system: &mut dyn System, branches: &Branches, drawing
         let field = &mut Logarithms::new(line, &ending.state, &sizes);
         let found =
             ending.period.and_then(|period| Cycle::through(field, &ending.state, p, period));
-        let Some(mut first) = found else {
+        let Some(first) = found else {
             let why = "a simulation ends on a cycle that is not isolated, or could not be resolved";
             families.drawing.warnings.push(format!("at {}, {why}", view.at(p)));
             continue;
         };
-        first.tangent = first.tangent.scaled(1.0 - 2.0 * p);
-        families.follow(field, first, 0);
+        families.follow(field, if p == 0.0 { first } else { first.reversed() }, 0);
     }
 }

@@ -1,16 +1,16 @@
 //! The kinds of special points on a diagram.
 
 use crate::dynamics::branch::Bifurcation;
-use crate::dynamics::cycles::Mark;
+use crate::dynamics::cycles::CycleBifurcation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {
     Rest(Bifurcation),
-    Cycle(Mark),
+    Cycle(CycleBifurcation),
     InfinitePeriod,
 }
 
-impl From<Bifurcation> for Mark {
+impl From<Bifurcation> for CycleBifurcation {
     fn from(kind: Bifurcation) -> Self {
         match kind {
             Bifurcation::Fold => Self::Fold,
@@ -23,10 +23,10 @@ impl From<Bifurcation> for Mark {
 
 impl Label {
     pub const OF_CYCLES: [Self; 5] = [
-        Self::Cycle(Mark::Fold),
-        Self::Cycle(Mark::Flip),
-        Self::Cycle(Mark::Torus),
-        Self::Cycle(Mark::Branch),
+        Self::Cycle(CycleBifurcation::Fold),
+        Self::Cycle(CycleBifurcation::Flip),
+        Self::Cycle(CycleBifurcation::Torus),
+        Self::Cycle(CycleBifurcation::Branch),
         Self::InfinitePeriod,
     ];
 
@@ -54,10 +54,10 @@ impl Label {
     }
 
     pub fn is_fold(self) -> bool {
-        matches!(self, Self::Rest(Bifurcation::Fold) | Self::Cycle(Mark::Fold))
+        matches!(self, Self::Rest(Bifurcation::Fold) | Self::Cycle(CycleBifurcation::Fold))
     }
 
     pub fn is_crossing(self) -> bool {
-        matches!(self, Self::Rest(Bifurcation::Branch) | Self::Cycle(Mark::Branch))
+        matches!(self, Self::Rest(Bifurcation::Branch) | Self::Cycle(CycleBifurcation::Branch))
     }
 }

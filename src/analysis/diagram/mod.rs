@@ -14,6 +14,7 @@ use self::branches::Branches;
 use self::drawing::Drawing;
 use self::label::Label;
 use self::view::View;
+use super::continuation::result_names;
 use super::fields::{Range, read_species};
 use super::resolution::report_mesh;
 use super::totals::Held;
@@ -57,7 +58,7 @@ impl Analysis for Diagram {
             .flat_map(|own| ["count", "#"].map(|ending| format!("{}_{ending}", own.name())));
         Bifurcation::ALL
             .into_iter()
-            .flat_map(Bifurcation::results)
+            .flat_map(result_names)
             .chain(["hopf_#_supercritical".into()])
             .chain(of_cycles)
             .collect()
@@ -72,7 +73,7 @@ impl Analysis for Diagram {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let path = ParameterPath::of(&self.range, case)?;
+        let path = ParameterPath { param: self.range.param, ends: self.range.ends(case)? };
         let view = View::new(case, path, &self.range.name)?;
         let (seeds, mut held, blank) = (view.seeds()?, Held::default(), section.clone());
         let resolution = view.discretization.resolution();

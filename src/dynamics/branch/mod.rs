@@ -1,10 +1,22 @@
-//! An equilibrium followed while parameters move along a line, and where its eigenvalues cross.
+//! A branch of equilibria, followed while parameters move along a path, and its bifurcations.
+//!
+//! - `family` makes a model's system depend on one parameter p, which goes from 0 to 1.
+//! - `equilibrium` is a point of the branch with its eigenvalues.
+//! - `stepper` takes steps with the shared continuation loop, and tells why the branch ends.
+//! - `bifurcation` locates the eigenvalues that cross within a step, and `subdivision` looks for those
+//!   that cross and come back. `extinction` locates the one branch point that no step can reach.
+//! - `record` follows a whole branch, and keeps what it meets.
 
-mod curve;
-mod line;
-mod second_look;
-mod walker;
+mod bifurcation;
+mod equilibrium;
+mod extinction;
+mod family;
+mod record;
+mod stepper;
+mod subdivision;
 
-pub use curve::{Curve, Row};
-pub use line::{Bifurcation, BranchPoint, Line, ParameterPath};
-pub use walker::{Stride, Walker};
+pub use bifurcation::{Bifurcation, locate_crossing, locate_pitchfork_tip};
+pub use equilibrium::EquilibriumPoint;
+pub use family::{Line, ParameterPath};
+pub use record::{Branch, BranchEnd, BranchRecord, NegativeStates, SpecialPoint};
+pub use stepper::{BranchStep, BranchStepper};

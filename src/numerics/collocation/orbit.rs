@@ -3,180 +3,168 @@
 use std::sync::LazyLock;
 
 use crate::numerics::quadrature::GaussRule;
-use crate::numerics::{between, interpolate};
+use crate::numerics::roots;
 
+/// The number of Gauss points in an interval.
 pub const STAGES: usize = 4;
-/// An interval's start and its stages.
+/// The number of points at which an interval keeps values: its start and its stages.
 pub const POINTS: usize = STAGES + 1;
-/// An interval spans this much of the time in which the fifth derivative turns by a radian.
-const SPAN: f64 = 0.6;
-/// And no more than this many e-foldings, as far as so many further intervals can see to that.
-const STIFF: [f64; 2] = [2.5, 120.0];
-const INTERVALS: [f64; 2] = [16.0, 1200.0];
-/// The share of the mean density of the mesh that it has everywhere.
-const FLOOR: f64 = 0.15;
+/// An extremum is sought within this share of an interval from the most extreme point.
+const EXTREMUM_REACH: f64 = 0.35;
+/// It is placed to this share of that reach.
+const EXTREMUM_TOLERANCE: f64 = 1e-3;
 
-pub struct Rule {
-    /// Through the start and the stages. Only the stages have weights.
+/// The coefficients of Gauss collocation on the interval from 0 to 1.
+pub struct CollocationRule {
+    /// The start and the stages. Only the stages have weights.
     pub points: GaussRule,
-    /// The integral of each stage's basis up to each stage, and last up to the end.
+    /// The Butcher tableau. Row i has the integral of each stage's Lagrange polynomial up to stage i,
+    /// and the last row has those up to the end.
     pub integrals: [[f64; STAGES]; POINTS],
 }
 
-pub static RULE: LazyLock<Rule> = LazyLock::new(|| {
+pub static RULE: LazyLock<CollocationRule> = LazyLock::new(|| {
     let gauss = GaussRule::new(STAGES);
-    let integral = |to: f64, stage: usize| {
-        gauss.on(0.0, to).map(|(at, weight)| weight * gauss.basis(stage, at)).sum()
-    };
-    let integrals = std::array::from_fn(|row| {
-        std::array::from_fn(|stage| integral(*gauss.nodes.get(row).unwrap_or(&1.0), stage))
-    });
-    let [nodes, weights] = [&gauss.nodes, &gauss.weights].map(|own| [&[0.0], &own[..]].concat());
-    Rule { points: GaussRule { nodes, weights }, integrals }
+    let mut integrals = [[0.0; STAGES]; POINTS];
+    for (row, &end) in integrals.iter_mut().zip(gauss.nodes.iter().chain(&[1.0])) {
+        for (stage, integral) in row.iter_mut().enumerate() {
+            *integral =
+                gauss.on(0.0, end).map(|(at, weight)| weight * gauss.basis(stage, at)).sum();
+        }
+    }
+    let nodes = [&[0.0], &gauss.nodes[..]].concat();
+    let weights = [&[0.0], &gauss.weights[..]].concat();
+    CollocationRule { points: GaussRule { nodes, weights }, integrals }
 });
 
-/// With its period and the parameter. A change in all those has the same form.
+/// The unknowns of the collocation equations: a closed curve, its period and the parameter. A change
+/// in those, such as a Newton correction or a tangent, has the same form.
 #[derive(Clone)]
-pub struct Orbit {
+pub struct PolynomialOrbit {
+    /// The number of unknowns of the flow.
     pub size: usize,
-    /// From 0 to 1.
+    /// The ends of the intervals, from 0 to 1.
     pub mesh: Vec<f64>,
     /// For each interval, for each of its `POINTS`, each unknown.
     pub values: Vec<f64>,
+    /// ln T.
     pub log_period: f64,
     pub p: f64,
 }
 
-impl Orbit {
+impl PolynomialOrbit {
+    /// The orbit that interpolates `state_at` on this mesh. That is called at rising times.
     pub fn sampled(
         mesh: Vec<f64>,
-        [log_period, p]: [f64; 2],
-        mut at: impl FnMut(f64) -> Vec<f64>,
+        log_period: f64,
+        p: f64,
+        mut state_at: impl FnMut(f64) -> Vec<f64>,
     ) -> Self {
-        let times = mesh.array_windows().flat_map(|&[from, to]| RULE.points.on(from, to));
-        let values: Vec<f64> = times.flat_map(|(time, _)| at(time)).collect();
+        let mut values = Vec::new();
+        for &[from, to] in mesh.array_windows() {
+            for (time, _) in RULE.points.on(from, to) {
+                values.extend(state_at(time));
+            }
+        }
         Self { size: values.len() / POINTS / (mesh.len() - 1), mesh, values, log_period, p }
-    }
-
-    pub fn even_mesh() -> Vec<f64> {
-        let count = INTERVALS[0] as usize + 1;
-        (0..count).map(|index| between(0.0, 1.0, index, count)).collect()
     }
 
     pub fn intervals(&self) -> usize {
         self.mesh.len() - 1
     }
 
+    /// The share of the period that an interval spans.
     pub fn width(&self, interval: usize) -> f64 {
         self.mesh[interval + 1] - self.mesh[interval]
     }
 
+    /// The state at one of the `POINTS` of an interval. The first interval follows the last.
     pub fn point(&self, interval: usize, point: usize) -> &[f64] {
         &self.values[(interval % self.intervals() * POINTS + point) * self.size..][..self.size]
     }
 
-    /// The start of each interval, with the share of the period that it stands for.
+    /// The state at the start of each interval, with its weight in the trapezoidal rule.
     pub fn nodes(&self) -> impl Iterator<Item = (&[f64], f64)> {
         let count = self.intervals();
-        (0..count).map(move |own| {
-            (self.point(own, 0), 0.5 * (self.width(own) + self.width((own + count - 1) % count)))
+        (0..count).map(move |interval| {
+            let before = (interval + count - 1) % count;
+            (self.point(interval, 0), 0.5 * (self.width(interval) + self.width(before)))
         })
     }
 
-    pub fn at(&self, time: f64) -> Vec<f64> {
+    /// The state at any time, in periods.
+    pub fn state_at(&self, time: f64) -> Vec<f64> {
         let time = time.rem_euclid(1.0);
-        let interval = self.mesh.partition_point(|own| *own <= time).clamp(1, self.intervals()) - 1;
+        let interval = self.mesh.partition_point(|end| *end <= time).clamp(1, self.intervals()) - 1;
         let share = (time - self.mesh[interval]) / self.width(interval);
         let basis: [f64; POINTS] = std::array::from_fn(|point| RULE.points.basis(point, share));
-        (0..self.size)
-            .map(|own| {
-                (0..POINTS).map(|point| basis[point] * self.point(interval, point)[own]).sum()
-            })
-            .collect()
+        let interpolate = |unknown: usize| {
+            (0..POINTS).map(|point| basis[point] * self.point(interval, point)[unknown]).sum()
+        };
+        (0..self.size).map(interpolate).collect()
     }
 
-    pub fn on(&self, mesh: &[f64]) -> Self {
-        Self::sampled(mesh.to_vec(), [self.log_period, self.p], |time| self.at(time))
+    /// The same curve, interpolated on another mesh.
+    pub fn on_mesh(&self, mesh: &[f64]) -> Self {
+        Self::sampled(mesh.to_vec(), self.log_period, self.p, |time| self.state_at(time))
     }
 
-    /// Itself plus a `share` of `change`, which has the same mesh.
-    pub fn moved(&self, change: &Self, share: f64) -> Self {
-        let values =
-            self.values.iter().zip(&change.values).map(|(own, more)| own + share * more).collect();
-        let (log_period, p) =
-            (self.log_period + share * change.log_period, self.p + share * change.p);
-        Self { size: self.size, mesh: self.mesh.clone(), values, log_period, p }
+    /// Adds `factor` times `change`, which has the same mesh.
+    pub fn add_scaled(&mut self, factor: f64, change: &Self) {
+        for (value, change) in self.values.iter_mut().zip(&change.values) {
+            *value += factor * change;
+        }
+        self.log_period += factor * change.log_period;
+        self.p += factor * change.p;
     }
 
+    /// Itself plus `factor` times `change`, which has the same mesh.
+    pub fn plus_scaled(&self, factor: f64, change: &Self) -> Self {
+        let mut sum = self.clone();
+        sum.add_scaled(factor, change);
+        sum
+    }
+
+    /// The change from `other`, which has the same mesh, to this orbit.
+    pub fn minus(&self, other: &Self) -> Self {
+        self.plus_scaled(-1.0, other)
+    }
+
+    /// This change, multiplied by `factor`.
     pub fn scaled(&self, factor: f64) -> Self {
-        self.moved(self, factor - 1.0)
+        self.plus_scaled(factor - 1.0, self)
     }
 
-    /// Two laps of it, the second with its values multiplied by `sign`.
-    pub fn twice(&self, sign: f64) -> Self {
-        let laps = self
-            .mesh
-            .iter()
-            .map(|own| 0.5 * own)
-            .chain(self.mesh[1..].iter().map(|own| 0.5 + 0.5 * own));
-        let values =
-            self.values.iter().copied().chain(self.values.iter().map(|own| sign * own)).collect();
-        Self { mesh: laps.collect(), values, ..*self }
+    /// The curve traversed twice, the second time with its values multiplied by `sign`. The entry for
+    /// the period is left as it is.
+    pub fn repeated(&self, sign: f64) -> Self {
+        let first_half = self.mesh.iter().map(|time| 0.5 * time);
+        let second_half = self.mesh[1..].iter().map(|time| 0.5 + 0.5 * time);
+        let mut values = self.values.clone();
+        values.extend(self.values.iter().map(|value| sign * value));
+        Self { mesh: first_half.chain(second_half).collect(), values, ..*self }
     }
 
     /// The least and the greatest value of an unknown.
     pub fn range(&self, unknown: usize) -> [f64; 2] {
-        [-1.0, 1.0].map(|sign: f64| {
-            let height = |index: &usize| sign * self.values[index * self.size + unknown];
-            let top = (0..self.intervals() * POINTS)
-                .max_by(|a, b| height(a).total_cmp(&height(b)))
-                .unwrap_or(0);
-            let (interval, reach) = (top / POINTS, 0.35 * self.width(top / POINTS));
-            let time = self.mesh[interval] + self.width(interval) * RULE.points.nodes[top % POINTS];
-            let depth = |time: f64| -sign * self.at(time)[unknown];
-            -sign
-                * crate::numerics::roots::minimum(
-                    [time - reach, time + reach],
-                    [time, -height(&top)],
-                    1e-3 * reach,
-                    depth,
-                )[1]
-        })
+        [-self.maximum(unknown, -1.0), self.maximum(unknown, 1.0)]
     }
 
-    /// A mesh that spreads the error evenly (de Boor 1974), with `finer` times the intervals that it
-    /// needs. `paces` are the fastest rates in each interval.
-    pub fn adapted(&self, paces: &[f64], finer: f64) -> Vec<f64> {
-        let (count, nodes) = (self.intervals(), &RULE.points.nodes);
-        let factors: [f64; POINTS] = std::array::from_fn(|j| {
-            24.0 / (0..POINTS).filter(|&k| k != j).map(|k| nodes[j] - nodes[k]).product::<f64>()
-        });
-        let fourth = |interval: usize, own: usize| {
-            (0..POINTS).map(|point| factors[point] * self.point(interval, point)[own]).sum::<f64>()
-                / self.width(interval % count).powi(4)
-        };
-        // At the end of each interval.
-        let fifth = |interval: usize| {
-            let gap = 0.5 * (self.width(interval) + self.width((interval + 1) % count));
-            let jumps =
-                (0..self.size).map(|own| (fourth(interval + 1, own) - fourth(interval, own)).abs());
-            (jumps.fold(0.0, f64::max) / gap).powf(0.2) / SPAN
-        };
-        let ends: Vec<f64> = (0..count).map(fifth).collect();
-        let total = |all: &[f64]| (0..count).map(|own| all[own] * self.width(own)).sum::<f64>();
-        let per_pace = (self.log_period.exp() / STIFF[0]).min(STIFF[1] / total(paces));
-        let needs: Vec<f64> = (0..count)
-            .map(|own| ends[own].max(ends[(own + count - 1) % count]).max(per_pace * paces[own]))
-            .collect();
-        let (floor, mut marks) = ((FLOOR * total(&needs)).max(1.0), vec![[0.0; 2]]);
-        for own in 0..count {
-            marks.push([
-                marks[own][0] + needs[own].max(floor) * self.width(own),
-                self.mesh[own + 1],
-            ]);
-        }
-        let whole = marks[count][0];
-        let count = (finer * whole.clamp(INTERVALS[0], INTERVALS[1])).ceil() as usize + 1;
-        (0..count).map(|index| interpolate(&marks, between(0.0, whole, index, count))).collect()
+    /// The greatest value of `sign` times an unknown, which lies near the greatest at any point.
+    fn maximum(&self, unknown: usize, sign: f64) -> f64 {
+        let height = |index: usize| sign * self.values[index * self.size + unknown];
+        let highest = (0..self.intervals() * POINTS)
+            .max_by(|&a, &b| height(a).total_cmp(&height(b)))
+            .unwrap_or(0);
+        let (interval, point) = (highest / POINTS, highest % POINTS);
+        let time = self.mesh[interval] + self.width(interval) * RULE.points.nodes[point];
+        let reach = EXTREMUM_REACH * self.width(interval);
+        let [_, depth] = roots::minimum(
+            [time - reach, time + reach],
+            [time, -height(highest)],
+            EXTREMUM_TOLERANCE * reach,
+            |time| -sign * self.state_at(time)[unknown],
+        );
+        -depth
     }
 }
