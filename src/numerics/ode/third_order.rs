@@ -1,5 +1,5 @@
-//! Steps of third order for large systems y′ = f(t, y) that bring their own linear solver, as in
-//! the method of lines. Each step comes with an error estimate from an embedded second-order result.
+//! Steps of third order for large systems y′ = f(t, y) with a structured Jacobian, as in the
+//! method of lines. Each step comes with an error estimate from an embedded second-order result.
 //!
 //! The explicit step is that of Bogacki & Shampine (1989):
 //!
@@ -19,8 +19,10 @@
 //!
 //! and over the four stages y₊ = y + Σ bᵢ·kᵢ and error = Σ (bᵢ − b̂ᵢ)·kᵢ.
 
+use crate::diagnostic::Halt;
 use crate::execution::simd::wide;
 use crate::execution::{strips, task};
+use crate::numerics::system::{Jacobian, System};
 
 /// The diagonal coefficient γ of ROS34PW2.
 const GAMMA: f64 = 0.435_866_521_508_459;
@@ -53,24 +55,19 @@ const TIME_DIFFERENCE: f64 = 0.01;
 /// up to 2.51, so this leaves a margin.
 pub const EXPLICIT_STABILITY_LIMIT: f64 = 2.0;
 
-/// A system y′ = f(t, y) that is too large for a dense Jacobian, and solves its own linear systems.
-pub trait LargeFlow {
-    /// Why the system could not be evaluated.
-    type Error;
-
-    /// Writes f(t, y) into `out`.
-    fn rates(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Self::Error>;
-    /// Whether f depends on `t`.
-    fn is_forced(&self) -> bool;
-    /// Factors the matrix `shift`·I − W, where W approximates the Jacobian ∂f/∂y at this state.
-    fn factor(&mut self, t: f64, y: &[f64], shift: f64) -> Result<(), Self::Error>;
-    /// Replaces the right-hand side `x` by the solution, for the matrix that was last factored.
-    fn solve(&mut self, x: &mut [f64]);
+/// Whether the rates f depend on the time. If so, an implicit step evaluates them once more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Forcing {
+    Autonomous,
+    Forced,
 }
 
 /// The working vectors of the two schemes, which may take turns from one step to the next.
-#[derive(Default)]
 pub struct ThirdOrder {
+    /// Whether f depends on the time.
+    forcing: Forcing,
+    /// The matrix W, with the factors of I − γ·h·W.
+    jacobian: Jacobian,
     /// The stages k₁ to k₄.
     stages: [Vec<f64>; 4],
     /// The argument of f in a stage, and then the right-hand side of that stage's linear system.
@@ -86,6 +83,20 @@ pub struct ThirdOrder {
 }
 
 impl ThirdOrder {
+    /// The first step must be preceded by [`Self::restart`].
+    pub fn new(forcing: Forcing) -> Self {
+        Self {
+            forcing,
+            jacobian: Jacobian::for_solving(),
+            stages: Default::default(),
+            scratch: Vec::new(),
+            time_derivative: Vec::new(),
+            error: Vec::new(),
+            knows_initial_rates: false,
+            knows_final_rates: false,
+        }
+    }
+
     /// Prepares for a state with `size` unknowns that need not follow from the last step.
     pub fn restart(&mut self, size: usize) {
         for buffer in self.stages.iter_mut().chain([&mut self.scratch, &mut self.error]) {
@@ -103,27 +114,27 @@ impl ThirdOrder {
     }
 
     /// Attempts a Bogacki–Shampine step of length `h` from `y`, and writes its result into `next`.
-    pub fn explicit_step<F: LargeFlow>(
+    pub fn explicit_step<F: System>(
         &mut self,
         flow: &mut F,
         t: f64,
         h: f64,
         y: &[f64],
         next: &mut [f64],
-    ) -> Result<(), F::Error> {
+    ) -> Result<(), Halt> {
         let [k1, k2, k3, k4] = &mut self.stages;
         if !self.knows_initial_rates {
-            flow.rates(t, y, k1)?;
+            flow.eval(t, y, k1)?;
         }
         self.knows_initial_rates = true;
         self.knows_final_rates = true;
 
         combine(&mut self.scratch, Some(y), [(0.5 * h, k1)]);
-        flow.rates(t + 0.5 * h, &self.scratch, k2)?;
+        flow.eval(t + 0.5 * h, &self.scratch, k2)?;
         combine(&mut self.scratch, Some(y), [(0.75 * h, k2)]);
-        flow.rates(t + 0.75 * h, &self.scratch, k3)?;
+        flow.eval(t + 0.75 * h, &self.scratch, k3)?;
         combine(next, Some(y), [(2.0 / 9.0 * h, k1), (h / 3.0, k2), (4.0 / 9.0 * h, k3)]);
-        flow.rates(t + h, next, k4)?;
+        flow.eval(t + h, next, k4)?;
 
         let terms = [(-5.0 / 72.0 * h, &k1[..]), (h / 12.0, k2), (h / 9.0, k3), (-h / 8.0, k4)];
         combine(&mut self.error, None, terms);
@@ -131,17 +142,16 @@ impl ThirdOrder {
     }
 
     /// Attempts a ROS34PW2 step of length `h` from `y`, and writes its result into `next`.
-    pub fn implicit_step<F: LargeFlow>(
+    pub fn implicit_step<F: System>(
         &mut self,
         flow: &mut F,
         t: f64,
         h: f64,
         y: &[f64],
         next: &mut [f64],
-    ) -> Result<(), F::Error> {
+    ) -> Result<(), Halt> {
         self.knows_initial_rates = false;
         self.knows_final_rates = false;
-        flow.factor(t, y, 1.0 / (GAMMA * h))?;
         self.first_implicit_stage(flow, t, h, y)?;
         self.later_implicit_stage::<1, F>(flow, t, h, y)?;
         self.later_implicit_stage::<2, F>(flow, t, h, y)?;
@@ -153,58 +163,56 @@ impl ThirdOrder {
         Ok(())
     }
 
-    /// Finds h·∂f/∂t, and solves (1/(γ·h) − W)·k₁ = f/γ + h·∂f/∂t.
-    fn first_implicit_stage<F: LargeFlow>(
+    /// Factors I − γ·h·W, finds h·∂f/∂t, and solves (I − γ·h·W)·k₁ = h·f + γ·h²·∂f/∂t.
+    fn first_implicit_stage<F: System>(
         &mut self,
         flow: &mut F,
         t: f64,
         h: f64,
         y: &[f64],
-    ) -> Result<(), F::Error> {
+    ) -> Result<(), Halt> {
         let k1 = &mut self.stages[0];
-        flow.rates(t, y, k1)?;
-        if flow.is_forced() {
+        self.jacobian.linearize_and_factor(flow, t, y, k1, GAMMA * h)?;
+        if self.forcing == Forcing::Forced {
             self.time_derivative.resize(y.len(), 0.0);
-            flow.rates(t + TIME_DIFFERENCE * h, y, &mut self.time_derivative)?;
+            flow.eval(t + TIME_DIFFERENCE * h, y, &mut self.time_derivative)?;
             for (later_rate, rate) in self.time_derivative.iter_mut().zip(k1.iter()) {
                 *later_rate = (*later_rate - rate) / TIME_DIFFERENCE;
             }
-        } else {
-            self.time_derivative.clear();
         }
         for rate in k1.iter_mut() {
-            *rate *= 1.0 / GAMMA;
+            *rate *= h;
         }
         for (right_side, derivative) in k1.iter_mut().zip(&self.time_derivative) {
-            *right_side += derivative;
+            *right_side += GAMMA * h * derivative;
         }
-        flow.solve(k1);
+        self.jacobian.solve(k1);
         Ok(())
     }
 
     /// Finds the stage with index `I`, counted from 0. With g = Σ γᵢⱼ·kⱼ/γ it solves
-    /// (1/(γ·h) − W)·(kᵢ + g) = (f + g/h + γᵢ·h·∂f/∂t)/γ, a form that needs no product with W.
-    fn later_implicit_stage<const I: usize, F: LargeFlow>(
+    /// (I − γ·h·W)·(kᵢ + g) = h·f + g + γᵢ·h²·∂f/∂t, a form that needs no product with W.
+    fn later_implicit_stage<const I: usize, F: System>(
         &mut self,
         flow: &mut F,
         t: f64,
         h: f64,
         y: &[f64],
-    ) -> Result<(), F::Error> {
+    ) -> Result<(), Halt> {
         // The error is estimated only after the last stage, so until then its vector holds g.
         let g = &mut self.error;
         combine(&mut self.scratch, Some(y), weighted::<I>(&ALPHA[I], &self.stages));
         combine(g, None, weighted::<I>(&GAMMA_LOWER[I].map(|gamma| gamma / GAMMA), &self.stages));
 
         let stage = &mut self.stages[I];
-        flow.rates(t + h * ALPHA[I].iter().sum::<f64>(), &self.scratch, stage)?;
-        combine(&mut self.scratch, None, [(1.0 / GAMMA, &stage[..]), (1.0 / (GAMMA * h), g)]);
-        let weight = 1.0 + GAMMA_LOWER[I].iter().sum::<f64>() / GAMMA;
+        flow.eval(t + h * ALPHA[I].iter().sum::<f64>(), &self.scratch, stage)?;
+        combine(&mut self.scratch, None, [(h, &stage[..]), (1.0, g)]);
+        let weight = h * (GAMMA + GAMMA_LOWER[I].iter().sum::<f64>());
         for (right_side, derivative) in self.scratch.iter_mut().zip(&self.time_derivative) {
             *right_side += weight * derivative;
         }
 
-        flow.solve(&mut self.scratch);
+        self.jacobian.solve(&mut self.scratch);
         combine(stage, Some(&self.scratch), [(-1.0, g)]);
         Ok(())
     }

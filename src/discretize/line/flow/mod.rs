@@ -25,27 +25,35 @@
 //! | `coefficients` | D, μ and v at the faces, where they depend on the state, `x` or `t` |
 //! | `numerical_flux` | The choice among those fluxes, for one species |
 //! | `transport` | The divergence of the fluxes, and its Jacobian |
+//! | `tridiagonal_form`, `differences` | The two ways in which a system on a grid gives its Jacobian |
 //! | `semidiscrete` | Transport and reactions as one system of ordinary differential equations |
 //! | `error_norm` | The size of a time step's error |
 //! | `stepper`, `failure` | Adaptive time steps, and the diagnosis when none succeeds |
 //! | `stage`, `propagator` | One map or flow with its parameters, and all of them in turn |
+//! | `smooth` | The whole model on a fixed grid, as a smooth system for Newton's method |
 
 mod boundary;
 mod coefficients;
+mod differences;
 mod error_norm;
 mod failure;
 mod numerical_flux;
 mod options;
 mod propagator;
 mod semidiscrete;
+mod smooth;
 mod stage;
 mod stencils;
 mod stepper;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod tridiagonal_form;
 mod two_point;
 
+pub use differences::linearize_by_differences;
 pub use options::{StepSelection, SteppingOptions};
 pub use propagator::GridPropagator;
+pub use smooth::{choose_season_steps, system_on_grid};
 pub use transport::Transport;
+pub use tridiagonal_form::{BlockLayout, MatrixWeights, write_block_tridiagonal};

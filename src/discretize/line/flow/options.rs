@@ -1,5 +1,12 @@
 //! What a caller decides about the time steps on a grid.
 
+use crate::discretize::line::grid::Grid;
+use crate::model::Case;
+
+/// The relative error of the time steps that are chosen once for a smooth system. They are halved on
+/// each finer grid, and the results are extrapolated.
+const SMOOTH_TOLERANCE: f64 = 1e-4;
+
 /// The model's scales, the accuracy that is wanted, and the variants of the scheme to use.
 #[derive(Clone)]
 pub struct SteppingOptions {
@@ -24,6 +31,34 @@ pub struct SteppingOptions {
     pub is_always_implicit: bool,
     /// Typical densities of the species, and a typical `x`, at which to probe the equations.
     pub typical: (Vec<f64>, f64),
+}
+
+impl SteppingOptions {
+    /// The options under which prescribed steps give a smooth function of the state. A `typical`
+    /// density of 0 counts as 1. The scales are the length of the grid and of the season.
+    pub fn smooth(case: &Case, grid: &Grid, typical: &[f64]) -> Self {
+        let [left, right] = grid.span();
+        let densities = typical.iter().map(|&density| if density == 0.0 { 1.0 } else { density });
+        Self {
+            length_scale: right - left,
+            time_scale: case.season_length(),
+            longest_step: f64::INFINITY,
+            tolerance: SMOOTH_TOLERANCE,
+            follows_tails: false,
+            softens_thresholds: false,
+            draws_individuals: false,
+            is_fourth_order: false,
+            is_always_implicit: true,
+            typical: (densities.collect(), grid.centres[grid.len() / 2]),
+        }
+    }
+
+    /// The typical densities of the first `count` state variables, with 1 for any that has none.
+    pub(super) fn typical_densities(&self, count: usize) -> Vec<f64> {
+        let mut densities = self.typical.0.clone();
+        densities.resize(count, 1.0);
+        densities
+    }
 }
 
 /// How the time steps of a flow are selected.

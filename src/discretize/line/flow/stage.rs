@@ -15,8 +15,10 @@ use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::peak;
 use crate::expr::Machine;
 use crate::model::features::BreakpointSchedule;
+use crate::model::pipeline::Pipeline;
 use crate::model::slots::ParameterSlots;
 use crate::model::{Case, compiled};
+use crate::numerics::ode::third_order::Forcing;
 
 /// The time steps within one integration after which it counts as stuck.
 const MOST_STEPS: usize = 1_000_000;
@@ -51,6 +53,76 @@ pub struct StageOutcome {
     pub cost: f64,
 }
 
+/// The equations of a stage in the form that the options ask for, with what their evaluators need.
+struct Binding<'c, 'a> {
+    case: &'c Case<'a>,
+    stage: &'a compiled::CompiledStage,
+    options: &'c SteppingOptions,
+    /// The softened equations if those are wanted, and otherwise the plain ones.
+    equations: &'a compiled::GridEquations,
+    /// The model's stochastic map, if individuals are drawn.
+    drawn_values: Option<&'a Pipeline>,
+    /// The treatment of densities at and below zero.
+    guard: LowDensityGuard,
+    /// The density below which each species is negligible in the softened equations.
+    negligible: Vec<f64>,
+    /// The parameters, with those of the softened equations.
+    params: Vec<f64>,
+}
+
+impl<'c, 'a> Binding<'c, 'a> {
+    fn new(
+        case: &'c Case<'a>,
+        stage: &'a compiled::CompiledStage,
+        options: &'c SteppingOptions,
+    ) -> Self {
+        let drawn = case.model.stochastic_stage.as_ref().filter(|_| options.draws_individuals);
+        let equations = match &stage.softened {
+            Some(softened) if options.softens_thresholds => softened,
+            _ => &stage.on_grid,
+        };
+        let negligible = negligible_densities(case, options);
+        Self {
+            case,
+            stage,
+            options,
+            equations,
+            drawn_values: drawn.map(|drawn| &drawn.values),
+            guard: probe_low_densities(case, stage, options),
+            params: softened_params(case, options, &negligible),
+            negligible,
+        }
+    }
+
+    /// Binds the parameters to one of the stage's pipelines.
+    fn evaluator(&self, pipeline: &'a Pipeline) -> Evaluator<'a> {
+        let mut evaluator = Evaluator::new(pipeline, &self.case.model.kernels, &self.params);
+        evaluator.guard = self.guard.clone();
+        evaluator.set_manner(match self.drawn_values {
+            Some(_) => ConvolutionMode::Individuals,
+            None => ConvolutionMode::Densities,
+        });
+        evaluator
+    }
+
+    /// The system of a stage that is a flow.
+    fn flow(&self, grid: &Arc<Grid>) -> SemiDiscreteSystem<'a> {
+        let features = self.stage.time_features.as_ref();
+        let schedule = features.map(|axis| BreakpointSchedule::new(axis, &self.case.values));
+        let bind = |pipeline| self.evaluator(pipeline);
+        SemiDiscreteSystem::new(self.case, grid, self.equations, schedule, self.options, bind)
+    }
+}
+
+/// The system of a model in continuous time, whose only stage is its flow.
+pub fn bind_flow<'a>(
+    case: &Case<'a>,
+    grid: &Arc<Grid>,
+    options: &SteppingOptions,
+) -> SemiDiscreteSystem<'a> {
+    Binding::new(case, &case.model.stages[0], options).flow(grid)
+}
+
 impl<'a> StageOperator<'a> {
     /// Binds the parameters of a `case` to every stage of its model.
     pub fn bind_all(case: &Case<'a>, grid: &Arc<Grid>, options: &SteppingOptions) -> Vec<Self> {
@@ -63,36 +135,16 @@ impl<'a> StageOperator<'a> {
         grid: &Arc<Grid>,
         options: &SteppingOptions,
     ) -> Self {
-        let drawn = case.model.stochastic_stage.as_ref().filter(|_| options.draws_individuals);
-        let equations = match &stage.softened {
-            Some(softened) if options.softens_thresholds => softened,
-            _ => &stage.on_grid,
-        };
-        let guard = probe_low_densities(case, stage, options);
-        let negligible = negligible_densities(case, options);
-        let params = softened_params(case, options, &negligible);
-        let bind_pipeline = |pipeline| {
-            let mut evaluator = Evaluator::new(pipeline, &case.model.kernels, &params);
-            evaluator.guard = guard.clone();
-            let manner = if drawn.is_some() {
-                ConvolutionMode::Individuals
-            } else {
-                ConvolutionMode::Densities
-            };
-            evaluator.set_manner(manner);
-            evaluator
-        };
+        let binding = Binding::new(case, stage, options);
         if stage.is_map() {
-            let pipeline = drawn.map_or(&equations.values, |drawn| &drawn.values);
-            return Self { action: Action::Map(bind_pipeline(pipeline)), outputs: stage.outputs };
+            let pipeline = binding.drawn_values.unwrap_or(&binding.equations.values);
+            let action = Action::Map(binding.evaluator(pipeline));
+            return Self { action, outputs: stage.outputs };
         }
 
-        let transport = Transport::new(case, options.is_fourth_order, grid);
-        let system =
-            SemiDiscreteSystem::new(grid, equations, transport, stage.uses_time, bind_pipeline);
-        let schedule =
-            stage.time_features.as_ref().map(|axis| BreakpointSchedule::new(axis, &case.values));
-        let mut stepper = Box::new(Stepper::new(case, system, schedule, options));
+        let forcing = if stage.uses_time { Forcing::Forced } else { Forcing::Autonomous };
+        let mut stepper = Box::new(Stepper::new(case, binding.flow(grid), forcing, options));
+        let Binding { guard, negligible, .. } = binding;
         let scales = stepper.norm.species.iter_mut();
         for ((scale, &negligible), &dies_out) in scales.zip(&negligible).zip(&guard.dies_out) {
             scale.dies_out = dies_out && options.softens_thresholds;
@@ -183,9 +235,8 @@ fn probe_low_densities(
     stage: &compiled::CompiledStage,
     options: &SteppingOptions,
 ) -> LowDensityGuard {
-    let (typical_densities, typical_x) = &options.typical;
-    let mut typical_state = typical_densities.clone();
-    typical_state.resize(stage.inputs, 1.0);
+    let (_, typical_x) = &options.typical;
+    let typical_state = options.typical_densities(stage.inputs);
     // Like those on the grid, a machine with several lanes does not mend underflow.
     let mut machine = Machine::<2>::new(&stage.values, &case.values);
     LowDensityGuard::probe(&typical_state, case.model.has_flow(), |state| {

@@ -24,11 +24,10 @@ use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::peak;
 use crate::execution::task;
 use crate::model::Case;
-use crate::model::features::BreakpointSchedule;
 use crate::model::movement::Movement;
 use crate::numerics::ode::control::{Controller, Method, Scheme};
-use crate::numerics::ode::third_order::{EXPLICIT_STABILITY_LIMIT, ThirdOrder};
-use crate::numerics::system::Breakpoint;
+use crate::numerics::ode::third_order::{EXPLICIT_STABILITY_LIMIT, Forcing, ThirdOrder};
+use crate::numerics::system::Events;
 
 /// A neighbourhood of the error norm spans this many length scales, which hold a front.
 const NEIGHBOURHOOD_LENGTHS: f64 = 20.0;
@@ -89,8 +88,6 @@ pub struct Stepper<'a> {
     integrator: ThirdOrder,
     /// The names of the species, for diagnostics.
     names: &'a [String],
-    /// Finds the breakpoints in time, if the equations have any.
-    schedule: Option<BreakpointSchedule>,
     /// Whether the explicit scheme is ruled out.
     is_always_implicit: bool,
     /// The model's time scale.
@@ -145,7 +142,7 @@ impl<'a> Stepper<'a> {
     pub fn new(
         case: &Case<'a>,
         system: SemiDiscreteSystem<'a>,
-        schedule: Option<BreakpointSchedule>,
+        forcing: Forcing,
         options: &SteppingOptions,
     ) -> Self {
         let mut scales = Vec::new();
@@ -161,9 +158,8 @@ impl<'a> Stepper<'a> {
             norm: ErrorNorm { tolerance: options.tolerance, species: scales, tail_cut: 0.0 },
             controller,
             cost: 0.0,
-            integrator: ThirdOrder::default(),
+            integrator: ThirdOrder::new(forcing),
             names: &case.model.setup.states,
-            schedule,
             is_always_implicit: options.is_always_implicit,
             time_scale: options.time_scale,
             longest_step: options.longest_step,
@@ -178,8 +174,7 @@ impl<'a> Stepper<'a> {
     /// Prepares for a state on `grid` that need not follow from the last step.
     pub fn restart(&mut self, grid: &Arc<Grid>) {
         if !Arc::ptr_eq(grid, &self.system.grid) {
-            self.system.grid = Arc::clone(grid);
-            self.system.transport.regrid(grid);
+            self.system.regrid(grid);
         }
         self.integrator.restart(self.species_count() * grid.len());
     }
@@ -202,10 +197,7 @@ impl<'a> Stepper<'a> {
     /// Takes one accurate step from `t`, which ends at `limit` at the latest, and returns its end.
     /// At a breakpoint the step only passes to the other side of it, and leaves the state as it is.
     pub fn step(&mut self, t: f64, limit: f64, u: &[f64], next: &mut [f64]) -> Result<f64, Halt> {
-        let breakpoint = match &mut self.schedule {
-            Some(schedule) => schedule.next(t, limit),
-            None => Breakpoint::at(limit),
-        };
+        let breakpoint = self.system.next_breakpoint(t, limit);
         if t >= breakpoint.before {
             next.copy_from_slice(u);
             self.restart_after_breakpoint(breakpoint.after, u)?;

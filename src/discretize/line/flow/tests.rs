@@ -1,6 +1,6 @@
 //! Tests each transport operator's order of convergence, its conservation of mass, and its Jacobian.
 
-use super::Transport;
+use super::{MatrixWeights, Transport};
 use crate::discretize::line::grid::{Grid, GridState, Segment};
 use crate::model::Case;
 use crate::model::testing::with_case;
@@ -176,7 +176,7 @@ fn the_matrix_is_minus_the_jacobian_of_the_two_point_fluxes() {
                 let mut transport = Transport::new(case, false, grid);
                 let mut matrix = BlockTridiagonal::default();
                 transport.linearise(GridState { grid, t: 0.0, u: &u }).unwrap();
-                transport.assemble_matrix(grid, &[0, 1], 0.0, &mut matrix);
+                transport.assemble_matrix(grid, &[0, 1], MatrixWeights::shifted(0.0), &mut matrix);
                 let mut product = vec![0.0; u.len()];
                 matrix.multiply(&direction, &mut product);
 

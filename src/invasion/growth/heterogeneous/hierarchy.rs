@@ -6,16 +6,15 @@
 
 use std::sync::Arc;
 
-use super::banded::BandedOperator;
-use super::monodromy::MonodromyOperator;
-use super::operator::{Eigenvector, GridOperator, Settings};
+use super::banded::{self, BandedOperator};
+use super::monodromy::{self, MonodromyOperator};
+use super::operator::{Eigenvector, InvaderOperator, Settings};
 use crate::diagnostic::Halt;
-use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::grid::{Densities, Grid, Segment};
 use crate::discretize::line::habitat::required_faces;
 use crate::discretize::point::Cycle;
 use crate::discretize::refinement::converge;
-use crate::dynamics::relaxation::{CAUTIOUS, NEWTON_STEP, relax};
+use crate::dynamics::relaxation::{CAUTIOUS, NEWTON_STEP};
 use crate::invasion::growth::homogeneous_map::is_additive;
 use crate::model::{Case, Domain};
 use crate::numerics::fit::{Estimate, richardson};
@@ -62,14 +61,16 @@ impl Method {
 struct Level<'a> {
     grid: Arc<Grid>,
     resident: Densities,
-    operator: Box<dyn GridOperator + 'a>,
+    operator: Box<dyn InvaderOperator + 'a>,
+    /// The ends of the operator's time steps, if it takes any.
+    step_ends: Vec<f64>,
 }
 
 impl Level<'_> {
     /// Whether the next level, with twice the cells and twice the time steps, would cost too much.
     fn is_too_large_to_refine(&self) -> bool {
         let unknowns = 2 * self.resident.flat().len();
-        let time_steps = 2 * self.operator.step_ends().len();
+        let time_steps = 2 * self.step_ends.len();
         unknowns > MAX_UNKNOWNS || unknowns * time_steps > MAX_WORK
     }
 }
@@ -133,25 +134,35 @@ impl<'a> GridHierarchy<'a> {
         let Self { case, settings, .. } = self;
         let coarser = self.levels.last();
         let grid = Arc::new(self.grid(self.levels.len()));
-        let mut operator: Box<dyn GridOperator + 'a> = match self.method {
-            Method::Banded => Box::new(BandedOperator::new(case, settings, &grid)),
-            Method::Monodromy => {
-                let coarser_step_ends = coarser.map(|level| level.operator.step_ends());
-                Box::new(MonodromyOperator::new(case, settings, &grid, coarser_step_ends))
-            }
-        };
         // The coarser resident is close enough for Newton's method, which a guess may not be.
         let (mut resident, first_dt) = match coarser {
             Some(level) => (level.resident.on_halved_cells(), NEWTON_STEP),
             None => (self.guess_on(&grid), CAUTIOUS),
         };
-        let sizes = settings.species_sizes(case);
-        if !relax(&mut resident, &sizes, first_dt, |state, dt| operator.relaxation_step(state, dt))?
-        {
-            return Err(Halt::failed(InvasionDiagnostic::ResidentDidNotSettle));
-        }
-        operator.linearise(&mut resident)?;
-        Ok(Level { grid, resident, operator })
+        let mut step_ends = Vec::new();
+        let operator: Box<dyn InvaderOperator + 'a> = match self.method {
+            Method::Banded => Box::new(BandedOperator::about_resident(
+                case,
+                settings,
+                &grid,
+                &mut resident,
+                first_dt,
+            )?),
+            Method::Monodromy => {
+                let coarser_step_ends = coarser.map(|level| &level.step_ends[..]);
+                let operator = MonodromyOperator::about_resident(
+                    case,
+                    settings,
+                    &grid,
+                    coarser_step_ends,
+                    &mut resident,
+                    first_dt,
+                )?;
+                step_ends = operator.step_ends().to_vec();
+                Box::new(operator)
+            }
+        };
+        Ok(Level { grid, resident, operator, step_ends })
     }
 
     /// The coarsest grid with its cells halved `level` times.
@@ -212,10 +223,17 @@ impl<'a> GridHierarchy<'a> {
     }
 
     /// Whether the resident is unstable to perturbations of the species that are `present`.
-    pub fn is_resident_unstable(&mut self, present: &[usize]) -> Result<bool, Halt> {
+    pub fn is_resident_unstable(&self, present: &[usize]) -> Result<bool, Halt> {
         let unknowns_on_second = present.len() * self.levels[1].grid.len();
         let level = if unknowns_on_second <= MAX_UNKNOWNS_FOR_STABILITY { 1 } else { 0 };
-        self.levels[level].operator.is_resident_unstable(present)
+        let Level { grid, resident, step_ends, .. } = &self.levels[level];
+        let Self { case, settings, .. } = self;
+        match self.method {
+            Method::Banded => banded::is_resident_unstable(case, settings, grid, resident, present),
+            Method::Monodromy => {
+                monodromy::is_resident_unstable(case, settings, grid, step_ends, resident, present)
+            }
+        }
     }
 
     /// A first guess at the principal eigenvector of a `block`, on the coarsest grid.

@@ -7,12 +7,14 @@
 //! period, and λ(s) gives the spreading speed (Weinberger 2002).
 //!
 //! `hierarchy` finds ū and λ on grids that are halved in turn, and extrapolates them. On each grid
-//! the linearisation is an `operator`, either `banded` or `monodromy`.
+//! the `resident` is an equilibrium of a `System`, and the invader's linearisation is an `operator`.
+//! Both come in two forms, `banded` and `monodromy`.
 
 mod banded;
 mod hierarchy;
 mod monodromy;
 mod operator;
+mod resident;
 
 pub use hierarchy::Method;
 

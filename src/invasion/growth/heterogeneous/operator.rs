@@ -1,9 +1,7 @@
-//! The model on one grid, as the principal eigenvalue problem of a heterogeneous habitat needs it.
+//! The invader's linearisation on one grid, and the settings that all the grids share.
 
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::Densities;
-use crate::dynamics::relaxation::Size;
-use crate::model::Case;
 use crate::numerics::fit::Estimate;
 
 /// What the operators on all the grids of one problem share.
@@ -29,10 +27,9 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The size of each species, against which the relaxation measures its steps.
-    pub fn species_sizes(&self, case: &Case) -> Vec<Size> {
-        let species = self.guess.iter().zip(&case.model.setup.signed);
-        species.map(|(&guess, &is_signed)| Size::of_guess(guess, is_signed)).collect()
+    /// The species that the resident may have, which are all but the founders.
+    pub fn resident_species(&self) -> Vec<usize> {
+        (0..self.guess.len()).filter(|species| !self.founders.contains(species)).collect()
     }
 }
 
@@ -54,23 +51,10 @@ impl Eigenvector {
     }
 }
 
-/// The equations on one grid, and their linearisation about a resident.
-///
-/// `relaxation_step` serves to find the resident, which is then given to `linearise`. The other
-/// methods come after that.
-pub trait GridOperator {
-    /// One step of pseudo-transient continuation from a `state` without the invader. It solves
-    /// (r/dt − J)·step = F, for the residual F, its Jacobian J and a typical rate r.
-    fn relaxation_step(&mut self, state: &Densities, dt: f64) -> Result<Densities, Halt>;
-
-    /// Linearises about this resident, which may first be corrected a little.
-    fn linearise(&mut self, resident: &mut Densities) -> Result<(), Halt>;
-
+/// The equations of the absent species on one grid, linearised about a resident.
+pub trait InvaderOperator {
     /// For each species, whether the absent species `parent` produces it anywhere.
     fn offspring(&mut self, parent: usize) -> Result<Vec<bool>, Halt>;
-
-    /// Whether the resident is unstable to perturbations of the species that are `present`.
-    fn is_resident_unstable(&mut self, present: &[usize]) -> Result<bool, Halt>;
 
     /// A first guess at the principal eigenvector of a `block` under the weight e^(−sx).
     fn initial_eigenvector(&mut self, block: &[usize], s: f64) -> Result<Eigenvector, Halt>;
@@ -83,7 +67,4 @@ pub trait GridOperator {
         s: f64,
         eigenvector: &mut Eigenvector,
     ) -> Result<Estimate, Halt>;
-
-    /// The ends of the operator's time steps, if it takes any.
-    fn step_ends(&self) -> &[f64];
 }

@@ -15,6 +15,7 @@ use crate::diagnostic::Halt;
 use crate::discretize::line::flow::boundary::{LEFT, RIGHT, cells_beside};
 use crate::discretize::line::flow::coefficients::VaryingCoefficients;
 use crate::discretize::line::flow::numerical_flux::{NumericalFlux, WeightedLink};
+use crate::discretize::line::flow::tridiagonal_form::MatrixWeights;
 use crate::discretize::line::flow::two_point::{FaceCoefficients, TwoPointFlux};
 use crate::discretize::line::grid::{Grid, GridState};
 use crate::numerics::tridiagonal::BlockTridiagonal;
@@ -71,13 +72,20 @@ impl FluxDerivative {
 }
 
 impl Geometry {
-    /// The factors A/V with which the fluxes through a cell's left and right face change its density.
-    fn face_weights(&self, cell: usize) -> [f64; 2] {
-        [cell, cell + 1].map(|face| self.inverse_volumes[cell] * self.face_area(face))
+    /// The factors A/V with which the fluxes through a cell's left and right face change its density,
+    /// times `scale`.
+    fn face_weights(&self, cell: usize, scale: f64) -> [f64; 2] {
+        [cell, cell + 1].map(|face| scale * self.inverse_volumes[cell] * self.face_area(face))
     }
 }
 
 impl Transport<'_> {
+    /// Whether the transport is linear and by two-point fluxes, so that `assemble_matrix` is exact.
+    pub fn has_exact_matrix(&self) -> bool {
+        self.fluxes.iter().all(|flux| !flux.is_high_order)
+            && self.varying.iter().all(|coefficients| coefficients.fluxes.is_constant_in_time)
+    }
+
     /// Takes the state at which `assemble_matrix` evaluates the Jacobian.
     pub fn linearise(&mut self, state: GridState) -> Result<(), Halt> {
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
@@ -107,27 +115,27 @@ impl Transport<'_> {
         Ok(())
     }
 
-    /// Sets the `matrix` to `shift`·I − ∂T/∂u, for the transport T of these `species` by two-point
-    /// fluxes. The caller has still to subtract the Jacobian of the reactions.
+    /// Sets the `matrix` to a·I − b·∂T/∂u with these `weights`, for the transport T of the `species`
+    /// by two-point fluxes. The caller has still to subtract the Jacobian of the reactions.
     pub fn assemble_matrix(
         &self,
         grid: &Grid,
         species: &[usize],
-        shift: f64,
+        weights: MatrixWeights,
         matrix: &mut BlockTridiagonal,
     ) {
         matrix.resize(species.len(), grid.len(), grid.is_periodic());
         matrix.blocks.fill(0.0);
-        self.set_frozen_part(grid, species, shift, matrix);
-        self.subtract_flux_derivatives(grid, species, matrix);
+        self.set_frozen_part(grid, species, weights, matrix);
+        self.subtract_flux_derivatives(grid, species, weights.jacobian, matrix);
     }
 
-    /// Writes the shift and the part of the Jacobian that treats the coefficients as frozen.
+    /// Writes a·I and the part of the Jacobian that treats the coefficients as frozen.
     fn set_frozen_part(
         &self,
         grid: &Grid,
         species: &[usize],
-        shift: f64,
+        weights: MatrixWeights,
         matrix: &mut BlockTridiagonal,
     ) {
         let n = species.len();
@@ -135,10 +143,10 @@ impl Transport<'_> {
             let flux = &self.fluxes[species[row]];
             let FaceCoefficients { forward, backward } = &flux.two_point;
             for cell in 0..grid.len() {
-                let [left, right] = self.geometry.face_weights(cell);
+                let [left, right] = self.geometry.face_weights(cell, weights.jacobian);
                 let unknown = cell * n + row;
                 let loss_rate = left * backward[cell] + right * forward[cell + 1];
-                matrix.blocks[unknown * n + row] = shift + loss_rate;
+                matrix.blocks[unknown * n + row] = weights.identity + loss_rate;
                 matrix.below[unknown] = left * forward[cell];
                 matrix.above[unknown] = right * backward[cell + 1];
             }
@@ -149,11 +157,13 @@ impl Transport<'_> {
         }
     }
 
-    /// Subtracts the part of the Jacobian that comes from coefficients that depend on the state.
+    /// Subtracts `weight` times the part of the Jacobian that comes from coefficients that depend on
+    /// the state.
     fn subtract_flux_derivatives(
         &self,
         grid: &Grid,
         species: &[usize],
+        weight: f64,
         matrix: &mut BlockTridiagonal,
     ) {
         let n = species.len();
@@ -164,7 +174,7 @@ impl Transport<'_> {
             let [by_left, by_right] = &derivative.by_side;
             for cell in 0..grid.len() {
                 // A cell lies to the right of its left face, and to the left of its right face.
-                let [left, right] = self.geometry.face_weights(cell);
+                let [left, right] = self.geometry.face_weights(cell, weight);
                 matrix.blocks[(cell * n + row) * n + column] -=
                     left * by_right[cell] - right * by_left[cell + 1];
                 matrix.add_link(LEFT, [cell, row, column], left * by_left[cell]);

@@ -8,6 +8,7 @@
 //!   exponent. In random years λ is the top Lyapunov exponent of the yearly operators instead.
 
 mod period_map;
+mod resident;
 mod settings;
 
 use std::f64::consts::PI;
@@ -16,28 +17,20 @@ use std::sync::Arc;
 pub use settings::settings;
 
 use self::period_map::PeriodMap;
-use super::operator::{Eigenvector, GridOperator, Settings};
+use self::resident::ResidentMap;
+use super::operator::{Eigenvector, InvaderOperator, Settings};
+use super::resident::{is_unstable, relax_resident, require_settled};
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, TimeDependence};
 use crate::discretize::line::grid::{Densities, Grid};
-use crate::dynamics::relaxation::{NEWTON_STEP, relax};
+use crate::dynamics::relaxation::NEWTON_STEP;
 use crate::execution::simd::{least, peak};
-use crate::invasion::growth::problem::{SECOND_ORDER, arises_when_absent};
+use crate::invasion::growth::problem::SECOND_ORDER;
 use crate::invasion::lyapunov::{Sampling, top_exponent};
 use crate::model::Case;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
-use crate::numerics::{krylov, scatter};
-
-/// The relative step of a finite difference in the resident.
-const DIFFERENCE_STEP: f64 = 1e-7;
-/// The share of the residual that the linear solve of an inexact Newton step may leave.
-const LINEAR_TOLERANCE: f64 = 1e-3;
-/// The resident is unstable only if its spectral radius passes 1 by this, which is far above the
-/// error of the finite difference.
-const INSTABILITY_TOLERANCE: f64 = 100.0 * DIFFERENCE_STEP;
-/// It must do so after this multiple of its error estimate is taken off.
-const INSTABILITY_ERROR_MARGIN: f64 = 3.0;
+use crate::numerics::{halved, krylov};
 
 /// The most power iterations that are spent on the scaling of an eigenvector.
 const MAX_SCALING_ITERATIONS: usize = 3000;
@@ -74,67 +67,69 @@ fn arch(stages: usize, cells: usize) -> Densities {
     })
 }
 
-/// The equations on one grid, with their linearisation as an action on vectors.
-pub struct MonodromyOperator<'a> {
-    case: &'a Case<'a>,
-    settings: Settings,
-    period_map: PeriodMap<'a>,
-    /// The resident about which it is linearised. It is empty until that is done.
-    resident: Densities,
-    /// Whether the time steps are chosen on this grid, rather than inherited from a coarser one.
-    chooses_steps: bool,
+/// Whether the `resident` on a grid is unstable to perturbations of the species that are `present`.
+/// `step_ends` are those with which it was found.
+pub fn is_resident_unstable(
+    case: &Case,
+    settings: &Settings,
+    grid: &Arc<Grid>,
+    step_ends: &[f64],
+    resident: &Densities,
+    present: &[usize],
+) -> Result<bool, Halt> {
+    let mut period_map = PeriodMap::new(case, settings, grid, step_ends.to_vec());
+    let mut map = ResidentMap::new(case, settings, &mut period_map, resident, present);
+    is_unstable(&mut map, &resident.select(present), settings.rate_scale)
 }
 
-/// A state at which the period map is differentiated with respect to the resident's species.
-struct BasePoint<'a> {
-    state: &'a Densities,
-    /// The image of `state` under the period map.
-    image: &'a Densities,
-    /// The species that are perturbed.
-    present: &'a [usize],
-    /// For every species, the unit in which its perturbations are measured.
-    sizes: &'a [f64],
+/// The linearisation about a resident on one grid, as an action on vectors.
+pub struct MonodromyOperator<'a> {
+    case: &'a Case<'a>,
+    period_map: PeriodMap<'a>,
+    /// The resident about which it is linearised.
+    resident: Densities,
 }
 
 impl<'a> MonodromyOperator<'a> {
-    /// The operator on `grid`. `coarser_step_ends` are those of the grid before, if there is one.
-    pub fn new(
+    /// Relaxes the `resident` to a fixed point, from a step of `first_dt`, and linearises about it.
+    ///
+    /// The time steps are half those of the grid before, which have the `coarser_step_ends`. On the
+    /// coarsest grid they are chosen to suit the resident.
+    pub fn about_resident(
         case: &'a Case,
         settings: &Settings,
         grid: &Arc<Grid>,
         coarser_step_ends: Option<&[f64]>,
-    ) -> Self {
-        Self {
-            case,
-            settings: settings.clone(),
-            period_map: PeriodMap::new(case, settings, grid, coarser_step_ends.unwrap_or_default()),
-            resident: Densities::default(),
-            chooses_steps: coarser_step_ends.is_none() && case.model.has_flow(),
+        resident: &mut Densities,
+        first_dt: f64,
+    ) -> Result<Self, Halt> {
+        let step_ends = halved(coarser_step_ends.unwrap_or_default());
+        let mut period_map = PeriodMap::new(case, settings, grid, step_ends);
+        let chooses_steps = coarser_step_ends.is_none() && case.model.has_flow();
+        let species = settings.resident_species();
+        let mut relax_from = |first_dt: f64| {
+            if chooses_steps {
+                period_map.choose_steps(resident, &settings.founders)?;
+            }
+            let mut map = ResidentMap::new(case, settings, &mut period_map, resident, &species);
+            relax_resident(case, settings, &mut map, resident, first_dt)
+        };
+        require_settled(relax_from(first_dt)?)?;
+        if chooses_steps {
+            // The steps so far suit the guess. New ones move the fixed point a little.
+            relax_from(NEWTON_STEP)?;
         }
+
+        let mut operator = Self { case, period_map, resident: resident.clone() };
+        if case.is_random() {
+            operator.check_resident_ignores_years()?;
+        }
+        Ok(operator)
     }
 
-    /// P′(u)·`direction`, by a forward difference. The direction and the result hold the species
-    /// that are present, each in units of its size.
-    fn directional_derivative(
-        &mut self,
-        base: &BasePoint,
-        direction: &[f64],
-    ) -> Result<Vec<f64>, Halt> {
-        let cells = base.state.cells();
-        let relative_step = DIFFERENCE_STEP / peak(direction);
-        let step = |index: usize| relative_step * base.sizes[base.present[index / cells]];
-
-        let mut perturbed_species = base.state.select(base.present);
-        for (index, density) in perturbed_species.flat_mut().iter_mut().enumerate() {
-            *density += step(index) * direction[index];
-        }
-        let mut perturbed = base.state.clone();
-        perturbed.replace(base.present, perturbed_species.flat());
-
-        let after = self.period_map.apply(&perturbed, &[])?.select(base.present);
-        let before = base.image.select(base.present);
-        let quotient = |index: usize| (after.flat()[index] - before.flat()[index]) / step(index);
-        Ok((0..direction.len()).map(quotient).collect())
+    /// The ends of the time steps, if the model has a flow.
+    pub fn step_ends(&self) -> &[f64] {
+        self.period_map.step_ends()
     }
 
     /// M·w for a `profile` w ≥ 0 of the stages in `block`. The result has a row for every species,
@@ -271,79 +266,11 @@ impl<'a> MonodromyOperator<'a> {
     }
 }
 
-impl GridOperator for MonodromyOperator<'_> {
-    /// The residual is P(u) − u, so this solves ((1 + 1/dt)·I − P′(u))·step = P(u) − u.
-    fn relaxation_step(&mut self, state: &Densities, dt: f64) -> Result<Densities, Halt> {
-        if self.chooses_steps && self.period_map.step_ends().is_empty() {
-            self.period_map.choose_steps(state, &self.settings.founders)?;
-        }
-        let image = self.period_map.apply(state, &[])?;
-        for &founder in &self.settings.founders {
-            if peak(image.profile(founder)) > 0.0 {
-                return Err(arises_when_absent(self.case, founder));
-            }
-        }
-        let profiles = state.profiles().zip(image.profiles());
-        let sizes: Vec<f64> =
-            profiles.map(|(before, after)| peak(before).max(peak(after))).collect();
-        let present: Vec<usize> =
-            (0..sizes.len()).filter(|&species| sizes[species] > 0.0).collect();
-        let residual = Densities::from_fn(present.len(), state.cells(), |row, cell| {
-            let species = present[row];
-            (image.profile(species)[cell] - state.profile(species)[cell]) / sizes[species]
-        });
-
-        let base = BasePoint { state, image: &image, present: &present, sizes: &sizes };
-        let shift = 1.0 + dt.recip();
-        let scaled_step =
-            krylov::gmres(residual.flat(), LINEAR_TOLERANCE, |direction: &[f64]| {
-                let derivative = self.directional_derivative(&base, direction)?;
-                let pairs = direction.iter().zip(derivative);
-                Ok::<_, Halt>(pairs.map(|(entry, mapped)| shift * entry - mapped).collect())
-            })?;
-
-        let mut step = Densities::zeros(sizes.len(), state.cells());
-        step.replace(&present, &scaled_step);
-        for (profile, size) in step.profiles_mut().zip(sizes) {
-            for entry in profile {
-                *entry *= size;
-            }
-        }
-        Ok(step)
-    }
-
-    fn linearise(&mut self, resident: &mut Densities) -> Result<(), Halt> {
-        if self.chooses_steps {
-            // The steps so far suit the guess. New ones move the fixed point a little.
-            self.period_map.choose_steps(resident, &self.settings.founders)?;
-            let sizes = self.settings.species_sizes(self.case);
-            relax(resident, &sizes, NEWTON_STEP, |state, dt| self.relaxation_step(state, dt))?;
-        }
-        self.resident = resident.clone();
-        if self.case.is_random() {
-            self.check_resident_ignores_years()?;
-        }
-        Ok(())
-    }
-
+impl InvaderOperator for MonodromyOperator<'_> {
     fn offspring(&mut self, parent: usize) -> Result<Vec<bool>, Halt> {
         let uniform = std::iter::repeat_n(1.0, self.resident.cells());
         let image = self.apply_to_invader(&[parent], uniform)?;
         Ok(image.profiles().map(|profile| peak(profile) > SECOND_ORDER).collect())
-    }
-
-    /// This estimates the spectral radius of M among the resident's species.
-    fn is_resident_unstable(&mut self, present: &[usize]) -> Result<bool, Halt> {
-        let state = self.resident.clone();
-        let image = self.period_map.apply(&state, &[])?;
-        let sizes: Vec<f64> = state.profiles().map(peak).collect();
-        let base = BasePoint { state: &state, image: &image, present, sizes: &sizes };
-        let random_direction: Vec<f64> =
-            (0..present.len() * state.cells()).map(|index| scatter(&[index as u64])).collect();
-        let radius = krylov::spectral_radius(&random_direction, |direction: &[f64]| {
-            self.directional_derivative(&base, direction)
-        })?;
-        Ok(radius.value - INSTABILITY_ERROR_MARGIN * radius.error > 1.0 + INSTABILITY_TOLERANCE)
     }
 
     /// Drift or an exponential weight makes the eigenvector span more digits than Arnoldi's method
@@ -377,9 +304,5 @@ impl GridOperator for MonodromyOperator<'_> {
             return Ok(Estimate { value: f64::INFINITY, error: 0.0 });
         }
         exponent
-    }
-
-    fn step_ends(&self) -> &[f64] {
-        self.period_map.step_ends()
     }
 }

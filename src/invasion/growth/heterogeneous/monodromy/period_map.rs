@@ -15,11 +15,8 @@ use crate::execution::task;
 use crate::invasion::growth::heterogeneous::operator::Settings;
 use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::numerics::halved;
 use crate::numerics::system::Clock;
 
-/// The relative error of the time steps on the coarsest grid.
-const STEP_TOLERANCE: f64 = 1e-4;
 /// The passes through a period in which time steps are chosen. The second has the invader in the
 /// shape that the first has left it.
 const STEP_CHOICE_PASSES: usize = 2;
@@ -44,32 +41,23 @@ pub struct PeriodMap<'a> {
 }
 
 impl<'a> PeriodMap<'a> {
-    /// The map on `grid`, with time steps half as long as those that have the `coarser_step_ends`.
+    /// The map on `grid`, with time steps that have these ends.
     pub fn new(
-        case: &'a Case,
+        case: &Case<'a>,
         settings: &Settings,
         grid: &Arc<Grid>,
-        coarser_step_ends: &[f64],
+        step_ends: Vec<f64>,
     ) -> Self {
-        let typical_state: Vec<f64> =
-            settings.guess.iter().map(|&guess| if guess == 0.0 { 1.0 } else { guess }).collect();
-        let accuracy = SteppingOptions {
+        let options = SteppingOptions {
             length_scale: settings.length_scale,
             time_scale: case.season_length() / settings.rate_scale,
-            longest_step: f64::INFINITY,
-            tolerance: STEP_TOLERANCE,
-            follows_tails: false,
-            softens_thresholds: false,
-            draws_individuals: false,
-            is_fourth_order: false,
-            is_always_implicit: true,
-            typical: (typical_state, grid.centres[grid.len() / 2]),
+            ..SteppingOptions::smooth(case, grid, &settings.guess)
         };
         Self {
-            equations: GridPropagator::new(case, grid, accuracy),
+            equations: GridPropagator::new(case, grid, options),
             clock: case.model.clock(),
             times: settings.times.clone(),
-            step_ends: halved(coarser_step_ends),
+            step_ends,
         }
     }
 
