@@ -15,12 +15,11 @@ use crate::diagnostic::{Diagnostic, Halt};
 use crate::execution::task;
 use crate::numerics::flush_together;
 use crate::numerics::linalg::eigenvalues;
-use crate::numerics::ode::{Solver, Stall};
+use crate::numerics::ode::{Cause, Solver, Stall};
 use crate::numerics::system::{Clock, Info, Jacobian, Side, System};
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
-// RENAME MOST_STEPS -> MAX_SOLVER_STEPS
-pub const MOST_STEPS: usize = 20_000_000;
+pub const STEP_LIMIT: usize = 20_000_000;
 
 /// A density that reaches 0 from below this has underflowed.
 const NEAR_UNDERFLOW: f64 = 1e-200;
@@ -30,6 +29,28 @@ const CLEARLY_NEGATIVE: f64 = 1e-9;
 /// The same share for the values of a density on a mesh. A solver keeps those accurate only beside
 /// the largest of them.
 const CLEARLY_NEGATIVE_ON_MESH: f64 = 1e-6;
+
+/// A stretch of a trajectory, and how it is to be followed.
+#[derive(Clone)]
+pub struct Segment {
+    /// The time at which it starts.
+    pub from: f64,
+    /// The unknowns then.
+    pub initial: Vec<f64>,
+    /// The time that it lasts.
+    pub span: f64,
+    /// The relative error allowed in one step of a flow.
+    pub tolerance: f64,
+    /// The steps after which a solver gives up on it.
+    pub max_steps: usize,
+}
+
+impl Segment {
+    /// The time at which it ends.
+    pub fn to(&self) -> f64 {
+        self.from + self.span
+    }
+}
 
 /// A species, and the time at which something happened to it.
 #[derive(Clone, Copy, Debug)]
@@ -167,8 +188,11 @@ fn species_name(system: &dyn System, species: usize) -> String {
 #[cold]
 fn step_failure(info: &Info, failure: Stall) -> Halt {
     let Stall { cause, unknown, time, value } = failure;
-    // SHIM: match on `Cause` once `numerics::ode` exports it.
-    let breakdown = [Breakdown::BlowUp, Breakdown::NotANumber, Breakdown::TooFast][cause as usize];
+    let breakdown = match cause {
+        Cause::BlowUp => Breakdown::BlowUp,
+        Cause::NotANumber => Breakdown::NotANumber,
+        Cause::TooFast => Breakdown::TooFast,
+    };
     let variable = info.name(unknown).into();
     Halt::failed(TrajectoryDiagnostic::StepFailed { variable, breakdown, t: time, value })
 }

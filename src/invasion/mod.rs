@@ -29,4 +29,3 @@
 
 pub mod growth;
 pub mod linearisation;
-mod lyapunov;

@@ -1,48 +1,101 @@
 //! The modulus of a cycle's leading Floquet multiplier, without the trivial one.
+//!
+//! For a map or a forced flow, the multipliers are the eigenvalues of the monodromy matrix over the
+//! period. The cycle of a smooth flow without forcing is solved by collocation, which gives them too.
+//! Polynomials do not follow a kink, so for any other flow they are those of the Poincaré map.
 
+use super::survey::Survey;
 use crate::diagnostic::Halt;
-use crate::discretize;
-use crate::discretize::{HeldTotals, Options};
+use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::dynamics::branch::Line;
 use crate::dynamics::cycles::{Cycle, Logarithms};
-use crate::dynamics::settle::{Ending, MOST_STEPS, Returns, Strobe};
+use crate::dynamics::poincare_map::{PoincareMap, ReturnRule};
 use crate::dynamics::spectrum::{jacobian_at, spectrum};
+use crate::dynamics::stroboscopic_map::Strobe;
+use crate::dynamics::trajectory::STEP_LIMIT;
 use crate::model::Case;
-use crate::numerics::system::Clock;
+use crate::numerics::system::{Clock, System};
 
-/// The error of a step on the way from one peak to the next.
+/// The relative error allowed in one step, and in a cycle that is solved by collocation.
 const TOLERANCE: f64 = 1e-12;
+/// The periods within which a trajectory has to return to a Poincaré section.
+const MAX_RETURN_PERIODS: f64 = 2.0;
+/// A return time within this share of the period is the period.
+const SAME_PERIOD: f64 = 1e-4;
 
-/// `sizes` are the largest magnitudes of the species on it.
-pub fn of(case: &Case, ending: &Ending, sizes: &[f64]) -> Result<f64, Halt> {
-    let missing = |why: &str| Halt::Missing(why.into());
-    let period = ending.period.ok_or_else(|| missing("the path does not end on a cycle"))?;
-    if period == 0.0 {
-        return Err(missing("the path comes to rest; `Equilibrium` gives the eigenvalues"));
-    } else if case.model.dimension().is_none() {
-        return Err(missing("it is not computed for a patch-age model"));
+/// Why there is no multiplier.
+pub enum NoMultiplier {
+    /// No period has shown.
+    NoCycle,
+    /// The end is the equilibrium of a flow.
+    Equilibrium,
+    /// The model is on a mesh in this coordinate.
+    OnMesh { coordinate: &'static str },
+    /// The flow has kinks, and its cycle is no fixed point of the map from maximum to maximum.
+    SeveralMaxima,
+    /// Collocation did not converge.
+    Unresolved,
+    /// A computation stopped.
+    Halted(Halt),
+}
+
+impl From<Halt> for NoMultiplier {
+    fn from(halt: Halt) -> Self {
+        Self::Halted(halt)
     }
-    let state = &ending.state;
-    let mut system =
-        discretize::of(case)?.system(0, &Options::holding(HeldTotals::OfSpecies(state.clone())))?;
-    let jacobian = if case.model.is_forced || system.info().clock == Clock::Steps {
-        jacobian_at(&mut Strobe::new(system, ending.time, period, None), state)?
+}
+
+/// The modulus of the leading multiplier of the cycle that a `survey` has found.
+pub fn leading_multiplier(
+    case: &Case,
+    discretization: &dyn Discretization,
+    survey: &Survey,
+) -> Result<f64, NoMultiplier> {
+    let (state, magnitudes) = (&survey.end.state, &survey.ranges.magnitudes);
+    let period = survey.end.period.ok_or(NoMultiplier::NoCycle)?;
+    if period == 0.0 {
+        return Err(NoMultiplier::Equilibrium);
+    }
+    if let Some(coordinate) = discretization.resolution().coordinate {
+        return Err(NoMultiplier::OnMesh { coordinate });
+    }
+    let options = Options::holding(HeldTotals::OfSpecies(state.clone()));
+    let mut system = discretization.system(0, &options)?;
+    if case.model.is_forced || system.info().clock == Clock::Steps {
+        spectral_radius(&mut Strobe::new(system, survey.end.time, period, None), state)
     } else if case.model.has_kinks() || case.model.has_jumps() {
-        // Polynomials do not follow a kink, but the solver does. The lap must hold only one peak.
-        let marker = (0..sizes.len()).find(|&own| sizes[own] > 0.0).unwrap_or(0);
-        let mut returns =
-            Returns::new(&mut *system, marker, TOLERANCE, sizes, (2.0 * period, MOST_STEPS));
-        let peak = returns.lap(state)?.1;
-        if (returns.lap(&peak)?.0 / period - 1.0).abs() > 1e-4 {
-            return Err(missing("the rates have kinks, and the cycle has several peaks"));
-        }
-        jacobian_at(&mut returns, &peak)?
+        by_poincare_map(&mut *system, state, period, magnitudes)
     } else {
         let line = &mut Line::new(case, &mut *system, &[], TOLERANCE);
-        let cycle = Cycle::through(&mut Logarithms::new(line, state, sizes), state, 0.0, period);
-        return cycle
-            .map(|own| own.leading())
-            .ok_or_else(|| missing("the cycle is not isolated, or could not be resolved"));
+        let field = &mut Logarithms::new(line, state, magnitudes);
+        let cycle = Cycle::through(field, state, 0.0, period).ok_or(NoMultiplier::Unresolved)?;
+        Ok(cycle.leading())
+    }
+}
+
+/// The largest modulus of an eigenvalue of a map at its fixed point.
+fn spectral_radius(map: &mut dyn System, fixed_point: &[f64]) -> Result<f64, NoMultiplier> {
+    Ok(spectrum(Clock::Steps, &jacobian_at(map, fixed_point)?)?[0].norm())
+}
+
+/// The multiplier from the map between the maxima of the first species that is present. The cycle
+/// through `state` must have only one of them.
+fn by_poincare_map(
+    flow: &mut dyn System,
+    state: &[f64],
+    period: f64,
+    magnitudes: &[f64],
+) -> Result<f64, NoMultiplier> {
+    let rule = ReturnRule {
+        species: magnitudes.iter().position(|&magnitude| magnitude > 0.0).unwrap_or(0),
+        tolerance: TOLERANCE,
+        max_time: MAX_RETURN_PERIODS * period,
+        max_steps: STEP_LIMIT,
     };
-    Ok(spectrum(Clock::Steps, &jacobian)?[0].norm())
+    let mut map = PoincareMap::new(flow, rule, magnitudes);
+    let maximum = map.first_return(state)?.state;
+    if (map.first_return(&maximum)?.time / period - 1.0).abs() > SAME_PERIOD {
+        return Err(NoMultiplier::SeveralMaxima);
+    }
+    spectral_radius(&mut map, &maximum)
 }

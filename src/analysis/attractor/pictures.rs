@@ -1,217 +1,321 @@
-//! The way to an attractor, its phase portrait, the course of its seasons and its profiles in age.
+//! The short simulations that the pictures of an attractor show: the approach to it, the course of its
+//! seasons, and its profiles along a mesh.
 
-use std::sync::Arc;
-
-use super::Found;
-use super::window::DRAWN;
-use crate::analysis::resolution;
+use super::ranges::MAX_DRAWN_POINTS;
+use super::survey::Survey;
 use crate::diagnostic::Halt;
-use crate::discretize;
 use crate::discretize::point::Cycle;
-use crate::discretize::{Options, Purpose};
-use crate::dynamics::settle::{Passage, moment};
+use crate::discretize::{self, Discretization, Options, Profile, Purpose};
+use crate::dynamics::attractor::moment;
+use crate::dynamics::extrema::Passage;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::Case;
 use crate::numerics::system::{Clock, System};
-use crate::report::{Chart, Profiles, Section, Style};
 
-/// About as many steps of a map, and swings of a flow, as a chart can show apart.
-const STEPS: f64 = 120.0;
-const SWINGS: usize = 24;
+/// The finest level on which a picture is simulated.
+const FINEST_LEVEL: usize = 2;
+/// The relative error allowed in the equations, in a step of the approach, and in one between profiles.
+const EVALUATION_TOLERANCE: f64 = 1e-8;
+const APPROACH_TOLERANCE: f64 = 1e-7;
+const PROFILE_TOLERANCE: f64 = 1e-5;
+
+/// The fewest steps of a map that are shown, and about as many as a chart can show apart.
+const MIN_MAP_STEPS: f64 = 30.0;
+const MAX_MAP_STEPS: f64 = 120.0;
+/// The periods of a map and of a flow that are shown after the arrival.
+const MAP_PERIODS: f64 = 3.0;
+const FLOW_PERIODS: f64 = 2.0;
+/// About as many oscillations of a flow as a chart can show apart.
+const MAX_OSCILLATIONS: usize = 24;
+/// The most steps of a flow, and the most if the file gives `until`.
+const MAX_FLOW_STEPS: usize = 5 * MAX_DRAWN_POINTS;
+const MAX_FLOW_STEPS_TO_UNTIL: usize = 250 * MAX_DRAWN_POINTS;
+/// A step of a flow is at most the first share of its time scale and the second of the time so far.
+const STEP_PER_TIME_SCALE: f64 = 0.05;
+const STEP_PER_TIME: f64 = 0.01;
+/// A species is visibly off its equilibrium beyond the first share of its greatest distance from that
+/// and the second of its value there.
+const VISIBLE_OF_DISTANCE: f64 = 0.01;
+const VISIBLE_OF_VALUE: f64 = 1e-6;
+/// The approach to an equilibrium is shown up to this multiple of the time for which it is visible.
+const SHOWN_PER_VISIBLE: f64 = 1.5;
+
+/// The seasons that are shown without a period, and the fewest and the most that two periods may be.
+const APERIODIC_SEASONS: usize = 12;
+const MIN_SEASONS: usize = 4;
+const MAX_SEASONS: usize = 16;
+
+/// The profiles that are shown of a cycle.
 const SNAPSHOTS: usize = 24;
+/// Without a period, they cover this share of the window.
+const APERIODIC_SHARE: f64 = 0.01;
+/// The most steps from one of them to the next.
+const MAX_SNAPSHOT_STEPS: usize = 20_000;
+/// The fewest and the most periods for which ages are left to forget their guess.
+const MIN_AGEING_PERIODS: f64 = 2.0;
+const MAX_AGEING_PERIODS: f64 = 20.0;
 
-/// Times with the species then. Every other one is dropped whenever there are too many.
+/// The species at one time.
+pub struct Sample {
+    /// The time.
+    pub time: f64,
+    /// The value of each species.
+    pub species: Vec<f64>,
+}
+
+/// The samples of a run, of which every other one is dropped whenever there are too many.
 #[derive(Default)]
-struct Record {
-    rows: Vec<(f64, Vec<f64>)>,
+struct Recorder {
+    /// The samples that are left.
+    samples: Vec<Sample>,
+    /// How often every other one has been dropped.
     halvings: u32,
 }
 
-impl Record {
-    fn add(&mut self, step: usize, time: f64, species: &[f64]) {
-        if step.trailing_zeros() >= self.halvings {
-            self.rows.push((time, species.to_vec()));
+impl Recorder {
+    /// Offers the species after so many `steps`.
+    fn add(&mut self, steps: usize, time: f64, species: &[f64]) {
+        if steps.trailing_zeros() >= self.halvings {
+            self.samples.push(Sample { time, species: species.to_vec() });
         }
-        if self.rows.len() > DRAWN {
-            self.rows = std::mem::take(&mut self.rows).into_iter().step_by(2).collect();
+        if self.samples.len() > MAX_DRAWN_POINTS {
+            self.samples = std::mem::take(&mut self.samples).into_iter().step_by(2).collect();
             self.halvings += 1;
         }
     }
-
-    fn chart(&self, case: &Case, name: &str, title: &str) -> Chart {
-        let mut chart = Chart::new(name, title, "t", "density");
-        for (i, species) in case.model.species().iter().enumerate() {
-            chart.add(species, Style::Line, i, self.rows.iter().map(|(time, row)| [*time, row[i]]));
-        }
-        chart
-    }
 }
 
-/// The path from the start, for as long as it says something new, or until it fails.
-fn approach(case: &Case, mesh: usize, found: Option<&Found>) -> Result<Record, Halt> {
-    let discretization = discretize::of(case)?;
-    let system = &mut *discretization.system(mesh.min(2), &Options::within(1e-8))?;
-    let (start, mut record) = (discretization.initial(mesh.min(2))?, Record::default());
-    record.add(0, 0.0, &system.species(&start));
-    let period = found.and_then(|found| found.ending.period);
-    let arrival = found.map_or(f64::INFINITY, |found| found.ending.time);
-    if system.info().clock == Clock::Steps {
-        let enough = (arrival + 3.0 * period.unwrap_or(0.0)).clamp(30.0, STEPS);
-        let end = case.until.unwrap_or(if found.is_some() { enough } else { DRAWN as f64 });
-        let mut path = Trajectory::new(system, &start, 0.0);
-        while path.time() < end && path.step(system, end).is_ok() {
-            record.add(path.steps(), path.time(), path.state());
-        }
-        return Ok(record);
-    }
-    let (mut passage, first) =
-        (Passage::new(system, 0.0, &start, 1e-7), moment(system, 0.0, &start)?);
-    let end = case.until.unwrap_or(arrival + 2.0 * period.unwrap_or(0.0));
-    let (mut peaks, most) =
-        (vec![0; passage.species.len()], if case.until.is_some() { 250 } else { 5 } * DRAWN);
-    while passage.path.time() < end && passage.path.check(most).is_ok() {
-        let now = passage.path.time();
-        if passage.step(system, end.min(now + 0.05 * first + 0.01 * now)).is_err() {
-            break;
-        }
-        record.add(passage.path.steps(), passage.path.time(), &passage.species);
-        (0..peaks.len()).for_each(|i| peaks[i] += usize::from(passage.peaked(i)));
-        if case.until.is_none() && period != Some(0.0) && peaks.iter().any(|&count| count > SWINGS)
-        {
-            break;
-        }
-    }
-    if let (Some(found), Some(0.0), None) = (found, period, case.until) {
-        let rest = &found.ranges.mean;
-        let away = |row: &[f64], i: usize| (row[i] - rest[i]).abs();
-        let farthest = |i: usize| record.rows.iter().map(|row| away(&row.1, i)).fold(0.0, f64::max);
-        let visible: Vec<f64> =
-            (0..rest.len()).map(|i| 0.01 * farthest(i) + 1e-6 * rest[i].abs()).collect();
-        let moving =
-            record.rows.iter().rfind(|row| (0..rest.len()).any(|i| away(&row.1, i) > visible[i]));
-        let end = 1.5 * moving.map_or(0.0, |row| row.0).max(first);
-        record.rows.retain(|row| row.0 <= end);
-    }
-    Ok(record)
+/// States along the coordinate of a mesh.
+pub struct ProfileSeries {
+    /// What users call the coordinate.
+    pub coordinate: &'static str,
+    /// The interval of it that the profiles cover.
+    pub extent: [f64; 2],
+    /// Each time, and the profile then. There is at least one.
+    pub profiles: Vec<(f64, Profile)>,
 }
 
-/// The chart of a run that failed, as far as it got.
-pub fn until_failure(case: &Case) -> Option<Chart> {
-    Some(approach(case, 0, None).ok()?.chart(case, "series", "From the start"))
+/// What the pictures of an attractor show.
+pub struct Pictures {
+    /// The trajectory from the initial condition.
+    pub approach: Vec<Sample>,
+    /// A few seasons on the attractor, with the time in seasons from 0.
+    pub seasons: Option<Vec<Sample>>,
+    /// Whether the first species is a mean over a mesh.
+    pub starts_with_mean: bool,
+    /// The profile at an equilibrium, or those through one period.
+    pub profiles: Option<ProfileSeries>,
 }
 
-/// Two species against each other, or a lone one against its next value or its rate.
-fn phase(case: &Case, system: &dyn System, found: &Found, approach: &Record) -> Chart {
-    let (names, steps) = (case.model.species(), case.model.clock() == Clock::Steps);
-    // Means over patches tend to move together, so beside one the last species says more.
-    let second = if system.info().unknown_of(0).is_none() { names.len() - 1 } else { 1 };
-    let lone = if steps { format!("next {}", names[0]) } else { format!("rate of {}", names[0]) };
-    let mut chart = Chart::new(
-        "phase",
-        "Phase portrait",
-        &names[0],
-        if names.len() > 1 { &names[second] } else { &lone },
-    );
-    let (rows, points) = (&approach.rows, &found.ranges.points);
-    let at_rest = found.ending.period == Some(0.0);
-    let style = match found.ending.period {
-        _ if !steps && !at_rest => Style::Line,
-        Some(_) => Style::Marks,
-        None => Style::Cloud,
+/// Simulates the pictures of the attractor that a `survey` has found at this `level`. Seasons or
+/// profiles that cannot be simulated are left out, since the results stand without them.
+pub fn simulate(
+    case: &Case,
+    discretization: &dyn Discretization,
+    level: usize,
+    survey: &Survey,
+) -> Result<Pictures, Halt> {
+    let has_plain_seasons = case.model.has_season() && discretization.resolution().is_exact();
+    let system = discretization.system(level, &Options::default())?;
+    let pictures = Pictures {
+        approach: approach(case, discretization, level, Some(survey))?,
+        seasons: if has_plain_seasons { seasons(case, survey) } else { None },
+        starts_with_mean: system.info().unknown_of(0).is_none(),
+        profiles: profiles(case, discretization, level, survey, system.info().clock),
     };
-    if names.len() > 1 {
-        if at_rest || (steps && found.ending.period == Some(1.0)) {
-            let way = rows.iter().map(|(_, row)| [row[0], row[second]]);
-            chart.add("approach", if steps { Style::Dots } else { Style::Dashed }, 1, way);
-        }
-        chart.add("attractor", style, 0, points.iter().map(|row| [row[0], row[second]]));
-    } else if steps {
-        let wrapped = points.first().filter(|_| found.ending.period == Some(points.len() as f64));
-        let pairs = points.iter().zip(points[1..].iter().chain(wrapped));
-        chart.add(
-            "approach",
-            Style::Dots,
-            1,
-            rows.windows(2).map(|pair| [pair[0].1[0], pair[1].1[0]]),
-        );
-        chart.add("attractor", style, 0, pairs.map(|(now, next)| [now[0], next[0]]));
-    } else {
-        let point = |pair: &[(f64, Vec<f64>)]| {
-            let [(from, a), (to, b)] = [&pair[0], &pair[1]];
-            [0.5 * (a[0] + b[0]), (b[0] - a[0]) / (to - from)]
-        };
-        chart.add("approach", Style::Line, 1, rows.windows(2).map(point));
-        chart.add(
-            "attractor",
-            style,
-            0,
-            points.iter().take(usize::from(at_rest)).map(|row| [row[0], 0.0]),
-        );
-    }
-    chart
-}
-
-/// A few seasons on the attractor, with the jumps at their ends.
-fn seasons(case: &Case, found: &Found) -> Result<Option<Chart>, Halt> {
-    if !case.model.has_season() {
-        return Ok(None);
-    }
-    let mut system = Cycle::at(case, 0.0, 0);
-    let count = found.ending.period.map_or(12, |period| (2 * period as usize).clamp(4, 16));
-    let (mut u, mut record) = (found.ending.state.clone(), Record::default());
-    for season in (0..count).map(|season| season as f64) {
-        let time = found.ending.time + season;
-        let Some(course) = system.course(time, &u)? else { return Ok(None) };
-        record.rows.extend(course.points.into_iter().map(|(share, row)| (season + share, row)));
-        system.evaluate(time, &u.clone(), &mut u, None)?;
-    }
-    let mut chart = record.chart(case, "seasons", "Within the seasons");
-    chart.x.label = "seasons".into();
-    Ok(Some(chart))
-}
-
-/// The profile at rest, or through one period.
-fn profiles(case: &Case, mesh: usize, found: &Found) -> Result<Option<Profiles>, Halt> {
-    let Found { ending, window, .. } = found;
-    let Some(steady) =
-        resolution::profiles(&*discretize::of(case)?, mesh, ending.time, &ending.state)
-    else {
-        return Ok(None);
-    };
-    if ending.period == Some(0.0) {
-        return Ok(Some(steady));
-    }
-    let (shown, level) = (&*discretize::for_purpose(case, Purpose::Simulation)?, mesh.min(2));
-    let system = &mut *shown.system(level, &Options::default())?;
-    let start = shown.transfer(&ending.state, mesh, level);
-    let mut path = Trajectory::from_time(system, ending.time, &start, 1e-5);
-    // The ages start as a guess, which is gone once the oldest patches have been reset.
-    let span = ending.period.unwrap_or(steady.view[1].min(window.span));
-    let from = ending.time + span * (steady.view[1] / span).ceil().clamp(2.0, 20.0);
-    let mut all = Profiles { snapshots: Vec::new(), view: [0.0; 2], ..steady };
-    for snapshot in 1..=SNAPSHOTS {
-        path.advance(system, from + span * snapshot as f64 / SNAPSHOTS as f64, 20_000)?;
-        if let Some(profile) = resolution::profiles(shown, level, path.time(), path.state()) {
-            all.view[1] = all.view[1].max(profile.view[1]);
-            all.snapshots.extend(profile.snapshots);
-        }
-    }
-    Ok(Some(all).filter(|all| !all.snapshots.is_empty()))
-}
-
-/// A picture that cannot be drawn is left out; the results stand without it.
-pub fn draw(case: &Case, mesh: usize, found: &Found, section: &mut Section) -> Result<(), Halt> {
-    let approach = approach(case, mesh, Some(found))?;
-    section.charts.push(approach.chart(case, "series", "From the start"));
-    section.charts.extend(seasons(case, found).ok().flatten());
-    section.charts.push(phase(
-        case,
-        &*discretize::of(case)?.system(mesh, &Options::default())?,
-        found,
-        &approach,
-    ));
-    section.profiles = profiles(case, mesh, found).ok().flatten().map(Arc::new);
     task::checkpoint();
-    Ok(())
+    Ok(pictures)
+}
+
+/// The trajectory from the initial condition, for as long as it says something new. Without a
+/// `survey`, it goes on until it fails.
+pub fn approach(
+    case: &Case,
+    discretization: &dyn Discretization,
+    level: usize,
+    survey: Option<&Survey>,
+) -> Result<Vec<Sample>, Halt> {
+    let level = level.min(FINEST_LEVEL);
+    let system = &mut *discretization.system(level, &Options::within(EVALUATION_TOLERANCE))?;
+    let initial = discretization.initial(level)?;
+    match system.info().clock {
+        Clock::Steps => Ok(approach_of_map(system, &initial, case.until, survey)),
+        Clock::Flow => approach_of_flow(system, &initial, case.until, survey),
+    }
+}
+
+/// The time that lies so many `periods` after the end of the search.
+fn after_arrival(survey: &Survey, periods: f64) -> f64 {
+    survey.end.time + periods * survey.end.period.unwrap_or(0.0)
+}
+
+fn approach_of_map(
+    map: &mut dyn System,
+    initial: &[f64],
+    until: Option<f64>,
+    survey: Option<&Survey>,
+) -> Vec<Sample> {
+    let end = until.unwrap_or(match survey {
+        Some(survey) => after_arrival(survey, MAP_PERIODS).clamp(MIN_MAP_STEPS, MAX_MAP_STEPS),
+        None => MAX_DRAWN_POINTS as f64,
+    });
+    let mut recorder = Recorder::default();
+    recorder.add(0, 0.0, &map.species(initial));
+    let mut trajectory = Trajectory::new(map, initial, 0.0);
+    while trajectory.time() < end && trajectory.step(map, end).is_ok() {
+        let time = trajectory.time();
+        recorder.add(trajectory.steps(), time, &map.species_at(time, trajectory.state()));
+    }
+    recorder.samples
+}
+
+fn approach_of_flow(
+    flow: &mut dyn System,
+    initial: &[f64],
+    until: Option<f64>,
+    survey: Option<&Survey>,
+) -> Result<Vec<Sample>, Halt> {
+    let end =
+        until.unwrap_or(survey.map_or(f64::INFINITY, |survey| after_arrival(survey, FLOW_PERIODS)));
+    let max_steps = if until.is_some() { MAX_FLOW_STEPS_TO_UNTIL } else { MAX_FLOW_STEPS };
+    let equilibrium =
+        survey.filter(|survey| survey.end.period == Some(0.0)).map(|survey| &survey.ranges.mean);
+    let counts_oscillations = until.is_none() && equilibrium.is_none();
+
+    let mut recorder = Recorder::default();
+    let mut tracker = Passage::new(flow, 0.0, initial, APPROACH_TOLERANCE);
+    recorder.add(0, 0.0, &tracker.species);
+    let time_scale = moment(flow, 0.0, initial)?;
+    let mut maxima = vec![0; tracker.species.len()];
+    while tracker.path.time() < end && tracker.path.check(max_steps).is_ok() {
+        let now = tracker.path.time();
+        let limit = end.min(now + STEP_PER_TIME_SCALE * time_scale + STEP_PER_TIME * now);
+        if tracker.step(flow, limit).is_err() {
+            break;
+        }
+        recorder.add(tracker.path.steps(), tracker.path.time(), &tracker.species);
+        for (species, count) in maxima.iter_mut().enumerate() {
+            if tracker.peaked(species) {
+                *count += 1;
+            }
+        }
+        if counts_oscillations && maxima.iter().any(|&count| count > MAX_OSCILLATIONS) {
+            break;
+        }
+    }
+    let mut samples = recorder.samples;
+    if until.is_none()
+        && let Some(equilibrium) = equilibrium
+    {
+        let end = SHOWN_PER_VISIBLE * last_visible_time(&samples, equilibrium).max(time_scale);
+        samples.retain(|sample| sample.time <= end);
+    }
+    Ok(samples)
+}
+
+/// The last time at which a species is visibly off its value at the `equilibrium`, or else 0.
+fn last_visible_time(samples: &[Sample], equilibrium: &[f64]) -> f64 {
+    let mut last_time: f64 = 0.0;
+    for (species, value) in equilibrium.iter().enumerate() {
+        let distance = |sample: &Sample| (sample.species[species] - value).abs();
+        let greatest = samples.iter().map(distance).fold(0.0, f64::max);
+        let visible = VISIBLE_OF_DISTANCE * greatest + VISIBLE_OF_VALUE * value.abs();
+        if let Some(sample) = samples.iter().rfind(|sample| distance(sample) > visible) {
+            last_time = last_time.max(sample.time);
+        }
+    }
+    last_time
+}
+
+/// A few seasons of a well-mixed model on its attractor, with the jumps at their ends.
+fn seasons(case: &Case, survey: &Survey) -> Option<Vec<Sample>> {
+    let count = match survey.end.period {
+        Some(period) => (2 * period as usize).clamp(MIN_SEASONS, MAX_SEASONS),
+        None => APERIODIC_SEASONS,
+    };
+    let mut system = Cycle::at(case, 0.0, 0);
+    let mut census = survey.end.state.clone();
+    let mut samples = Vec::new();
+    for season in (0..count).map(|season| season as f64) {
+        let time = survey.end.time + season;
+        for (share, species) in system.course(time, &census).ok()??.points {
+            samples.push(Sample { time: season + share, species });
+        }
+        system.eval(time, &census.clone(), &mut census).ok()?;
+    }
+    Some(samples)
+}
+
+/// The profile at an equilibrium, or those through one period, if the model is on a mesh.
+fn profiles(
+    case: &Case,
+    discretization: &dyn Discretization,
+    level: usize,
+    survey: &Survey,
+    clock: Clock,
+) -> Option<ProfileSeries> {
+    let Survey { end, window, .. } = survey;
+    let coordinate = discretization.resolution().coordinate?;
+    let at_end = discretization.profile(level, end.time, &end.state)?;
+    let extent = [*at_end.at.first()?, *at_end.at.last()?];
+    if end.period == Some(clock.neutral()) {
+        return Some(ProfileSeries { coordinate, extent, profiles: vec![(end.time, at_end)] });
+    }
+    if coordinate == "age" {
+        return profiles_in_age(case, discretization, level, survey, extent[1]);
+    }
+    let mut span = end.period.unwrap_or(APERIODIC_SHARE * window.span);
+    if clock == Clock::Steps {
+        span = span.ceil().min(SNAPSHOTS as f64);
+    }
+    let profiles = snapshots(discretization, level, end.time, &end.state, end.time, span)?;
+    Some(ProfileSeries { coordinate, extent, profiles })
+}
+
+/// The profiles through one period, on a mesh that carries the ages of its patches. Those start as a
+/// guess, which is gone once patches of the `oldest` age have been reset.
+fn profiles_in_age(
+    case: &Case,
+    discretization: &dyn Discretization,
+    level: usize,
+    survey: &Survey,
+    oldest: f64,
+) -> Option<ProfileSeries> {
+    let Survey { end, window, .. } = survey;
+    let with_ages = &*discretize::for_purpose(case, Purpose::Simulation).ok()?;
+    let shown_level = level.min(FINEST_LEVEL);
+    let initial = with_ages.transfer(&end.state, level, shown_level);
+    let span = end.period.unwrap_or(oldest.min(window.span));
+    let periods = (oldest / span).ceil().clamp(MIN_AGEING_PERIODS, MAX_AGEING_PERIODS);
+    let from = end.time + span * periods;
+    let profiles = snapshots(with_ages, shown_level, end.time, &initial, from, span)?;
+    let oldest_ages = profiles.iter().filter_map(|(_, profile)| profile.at.last().copied());
+    let extent = [0.0, oldest_ages.fold(0.0, f64::max)];
+    Some(ProfileSeries { coordinate: discretization.resolution().coordinate?, extent, profiles })
+}
+
+/// Evenly spaced profiles through the `span` after the time `from`, on the trajectory that has the
+/// `initial` condition at the time `t`. Returns `None` if there are none.
+fn snapshots(
+    discretization: &dyn Discretization,
+    level: usize,
+    t: f64,
+    initial: &[f64],
+    from: f64,
+    span: f64,
+) -> Option<Vec<(f64, Profile)>> {
+    let system = &mut *discretization.system(level, &Options::default()).ok()?;
+    let count = if system.info().clock == Clock::Steps { span as usize } else { SNAPSHOTS };
+    let mut trajectory = Trajectory::from_time(system, t, initial, PROFILE_TOLERANCE);
+    let mut profiles = Vec::new();
+    for snapshot in 1..=count {
+        let time = from + span * snapshot as f64 / count as f64;
+        trajectory.advance(system, time, MAX_SNAPSHOT_STEPS).ok()?;
+        let profile = discretization.profile(level, trajectory.time(), trajectory.state());
+        if let Some(profile) = profile.filter(|profile| !profile.at.is_empty()) {
+            profiles.push((trajectory.time(), profile));
+        }
+    }
+    (!profiles.is_empty()).then_some(profiles)
 }

@@ -11,8 +11,8 @@ mod sample;
 
 use self::integrator::ResidentIntegrator;
 use crate::diagnostic::Halt;
+use crate::dynamics::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
 use crate::execution::simd::peak;
-use crate::invasion::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
 use crate::model::Case;
 use crate::numerics::between;
 use crate::numerics::random::sample_mean;

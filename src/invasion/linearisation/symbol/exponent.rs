@@ -16,9 +16,9 @@ use ndarray::Array2;
 
 use super::Symbol;
 use super::factor::Factor;
+use crate::dynamics::lyapunov::{BATCHES_WITH_WARM_UP, Sampling, top_exponent};
 use crate::execution::task;
 use crate::invasion::linearisation::base_trajectory::{QuadratureWeights, Schedule};
-use crate::invasion::lyapunov::{BATCHES_WITH_WARM_UP, Sampling, top_exponent};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Matrix, dot, eigenvalues};
 use crate::numerics::magnus::matrix_product;
