@@ -1,81 +1,103 @@
-//! One entry of `analyses`: an analysis inside any number of `With` and `Homogenized`.
+//! One entry of a file's `analyses`: an analysis inside any number of wrappers.
+//!
+//! A wrapper changes the case that the analysis sees. `With(params:, initial:, until:, run:)`
+//! overrides settings of the file, and `Homogenized(…)` replaces a landscape of patches by its
+//! uniform equivalent.
 
+use super::homogenization::need_patches;
 use super::{Analysis, KINDS, Kind};
-use crate::experiment::{Formula, Initial, Item, Reader, Setting, Settings};
+use crate::experiment::{Fields, Formula, Initial, Item, Reader, Setting, Settings};
 use crate::model::{Case, Model};
 use crate::report::{Rows, Section};
 use crate::source::{Problem, Span};
 
+/// Something that a file writes around an analysis, to change the case that it sees.
 enum Wrapper {
-    With { params: Vec<(usize, Formula)>, initial: Vec<(usize, Formula)>, until: Option<Formula> },
+    With(Overrides),
     Homogenized,
 }
 
+/// The settings that a `With` replaces.
+struct Overrides {
+    /// Pairs of a parameter's index and its new formula.
+    params: Vec<(usize, Formula)>,
+    /// Pairs of a state variable's index and the formula for its initial condition.
+    initial: Vec<(usize, Formula)>,
+    /// The time at which simulations end.
+    until: Option<Formula>,
+}
+
+impl Overrides {
+    fn read(reader: &mut Reader, model: &Model, fields: Fields) -> Result<Self, Problem> {
+        Ok(Self {
+            params: reader.indexed(fields.entries("params")?, Setting::Number, Reader::param),
+            initial: model.setup.read_initial(reader, fields.entries("initial")?),
+            until: fields.get("until").map(|item| reader.number(item)),
+        })
+    }
+
+    fn apply(&self, settings: &mut Settings) -> Result<(), Problem> {
+        settings.params = settings.params.with_formulas(&self.params)?;
+        if !self.initial.is_empty() {
+            let as_given =
+                |(state, formula): &(usize, Formula)| (*state, Initial::Given(formula.clone()));
+            settings.start_from(self.initial.iter().map(as_given));
+        }
+        if let Some(until) = &self.until {
+            settings.until = Some(until.clone());
+        }
+        Ok(())
+    }
+}
+
+/// An analysis as a file asks for it.
 pub struct Entry {
+    /// The name under which its results appear.
     pub name: String,
+    /// Where it stands in the file, with its wrappers.
     pub span: Span,
     pub kind: &'static Kind,
     pub analysis: Box<dyn Analysis>,
-    /// Outermost first.
+    /// The wrappers around the analysis, the outermost first.
     wrappers: Vec<Wrapper>,
 }
 
 impl Entry {
+    /// Reads the wrappers of `whole` from the outside in, and then the analysis within them.
     pub fn read(
         reader: &mut Reader,
         model: &Model,
         name: &str,
         whole: &Item,
     ) -> Result<Self, Problem> {
-        let known: Vec<&str> =
+        let tags: Vec<&str> =
             KINDS.iter().map(|kind| kind.name).chain(["With", "Homogenized"]).collect();
-        let (mut item, mut wrappers) = (whole, Vec::new());
-        let (kind, inner) = loop {
-            let (index, inner) = item.tagged("analysis", &known)?;
-            if let Some(kind) = KINDS.get(index) {
-                break (kind, inner);
-            } else if known[index] == "With" {
-                let fields = inner.fields(&["params", "initial", "until", "run"])?;
-                wrappers.push(Wrapper::With {
-                    params: reader.indexed(
-                        fields.entries("params")?,
-                        Setting::Number,
-                        Reader::param,
-                    ),
-                    initial: model.setup.read_initial(reader, fields.entries("initial")?),
-                    until: fields.get("until").map(|item| reader.number(item)),
-                });
+        let mut wrappers = Vec::new();
+        let mut item = whole;
+        let (kind, contents) = loop {
+            let (tag, contents) = item.tagged("analysis", &tags)?;
+            if let Some(kind) = KINDS.get(tag) {
+                break (kind, contents);
+            } else if tags[tag] == "With" {
+                let fields = contents.fields(&["params", "initial", "until", "run"])?;
+                wrappers.push(Wrapper::With(Overrides::read(reader, model, fields)?));
                 item = fields.need("run")?;
             } else {
-                super::homogenization::need_patches(model, item)?;
+                need_patches(model, item)?;
                 wrappers.push(Wrapper::Homogenized);
-                item = inner.only("Homogenized(WaveSpeed())")?;
+                item = contents.only("Homogenized(WaveSpeed())")?;
             }
         };
-        if kind.well_mixed
-            && model.setup.has_patches()
-            && !wrappers.iter().any(|w| matches!(w, Wrapper::Homogenized))
-        {
-            let message = format!(
-                "`{}` concerns the well-mixed model, and a landscape of patches has none",
-                kind.name
-            );
-            return Err(Problem::new(
-                item.span,
-                message,
-                format!("write `Homogenized({}(…))`", kind.name),
-            ));
+
+        let is_homogenized = wrappers.iter().any(|wrapper| matches!(wrapper, Wrapper::Homogenized));
+        if kind.well_mixed && model.setup.has_patches() && !is_homogenized {
+            return Err(no_well_mixed_model(kind, item.span));
         }
-        Ok(Self {
-            name: name.into(),
-            span: whole.span,
-            kind,
-            analysis: (kind.read)(reader, model, inner)?,
-            wrappers,
-        })
+        let analysis = (kind.read)(reader, model, contents)?;
+        Ok(Self { name: name.into(), span: whole.span, kind, analysis, wrappers })
     }
 
-    /// Its section before anything is known.
+    /// The entry's section of the report before anything is known.
     pub fn blank(&self) -> Section {
         Section {
             name: self.name.clone(),
@@ -85,28 +107,19 @@ impl Entry {
         }
     }
 
-    /// Whether it is made of runs of their own, each of which has the time limit to itself.
+    /// Whether the analysis is made of separate runs, each of which has the time limit to itself.
     pub fn has_rows(&self) -> bool {
         matches!(self.kind.shown.rows, Rows::Runs | Rows::Samples)
     }
 
-    /// The case that the analysis sees, given the settings outside it.
+    /// The case that the analysis sees, given the settings outside its wrappers. The analysis has
+    /// checked its fields against it.
     pub fn case<'a>(&self, model: &'a Model, outside: &Settings) -> Result<Case<'a>, Problem> {
         let mut settings = outside.clone();
         for wrapper in &self.wrappers {
             match wrapper {
+                Wrapper::With(overrides) => overrides.apply(&mut settings)?,
                 Wrapper::Homogenized => settings.homogenized = true,
-                Wrapper::With { params, initial, until } => {
-                    settings.params = settings.params.with_formulas(params)?;
-                    if !initial.is_empty() {
-                        settings.start_from(
-                            initial
-                                .iter()
-                                .map(|(state, formula)| (*state, Initial::Given(formula.clone()))),
-                        );
-                    }
-                    settings.until = until.clone().or(settings.until);
-                }
             }
         }
         let case = Case::new(model, settings)?;
@@ -114,38 +127,55 @@ impl Entry {
         Ok(case)
     }
 
-    /// The formulas of the starts that it sets.
-    pub fn starts(&self) -> impl Iterator<Item = &Formula> {
-        self.wrappers
-            .iter()
-            .flat_map(|wrapper| match wrapper {
-                Wrapper::With { initial, .. } => &initial[..],
-                Wrapper::Homogenized => &[],
-            })
-            .map(|(_, formula)| formula)
-    }
-
-    /// The parameters whose values outside it do not reach the model.
-    pub fn replaces(&self) -> Vec<usize> {
-        let mut all = self.analysis.replaces();
-        for wrapper in &self.wrappers {
-            if let Wrapper::With { params, .. } = wrapper {
-                all.extend(params.iter().map(|param| param.0));
-            }
-        }
-        all
-    }
-
-    /// Whether it can have a result of this name.
-    pub fn yields(&self, result: &str) -> bool {
-        self.analysis.results().iter().any(|known| match known.split_once('#') {
-            Some((before, after)) if !known.starts_with("min.") && !known.starts_with("max.") => {
-                let middle = result.strip_prefix(before).and_then(|rest| rest.strip_suffix(after));
-                middle.is_some_and(|digits| {
-                    digits.parse::<usize>().is_ok() && !digits.starts_with('0')
-                })
-            }
-            _ => known == result,
+    /// What each `With` around the analysis replaces, the outermost first.
+    fn overrides(&self) -> impl Iterator<Item = &Overrides> {
+        self.wrappers.iter().filter_map(|wrapper| match wrapper {
+            Wrapper::With(overrides) => Some(overrides),
+            Wrapper::Homogenized => None,
         })
+    }
+
+    /// The formulas of the initial conditions that its wrappers set.
+    // RENAME starts -> initial_formulas
+    pub fn starts(&self) -> impl Iterator<Item = &Formula> {
+        self.overrides().flat_map(|overrides| &overrides.initial).map(|(_, formula)| formula)
+    }
+
+    /// The parameters whose values outside the entry do not reach the model, because the analysis
+    /// or a wrapper sets them.
+    pub fn replaces(&self) -> Vec<usize> {
+        let mut replaced = self.analysis.replaces();
+        for overrides in self.overrides() {
+            replaced.extend(overrides.params.iter().map(|(param, _)| *param));
+        }
+        replaced
+    }
+
+    /// Whether the analysis can have a result of this name.
+    pub fn yields(&self, result: &str) -> bool {
+        self.analysis.results().iter().any(|pattern| matches_pattern(pattern, result))
+    }
+}
+
+/// The refusal of an analysis of the well-mixed model in a landscape of patches.
+fn no_well_mixed_model(kind: &Kind, span: Span) -> Problem {
+    let name = kind.name;
+    Problem::new(
+        span,
+        format!("`{name}` concerns the well-mixed model, and a landscape of patches has none"),
+        format!("write `Homogenized({name}(…))`"),
+    )
+}
+
+/// Whether the name of a result fits a pattern in which `#` stands for any number from 1.
+fn matches_pattern(pattern: &str, result: &str) -> bool {
+    // After these prefixes comes the user's own text, in which `#` has no such meaning.
+    let is_literal = pattern.starts_with("min.") || pattern.starts_with("max.");
+    match pattern.split_once('#') {
+        Some((before, after)) if !is_literal => {
+            let digits = result.strip_prefix(before).and_then(|tail| tail.strip_suffix(after));
+            digits.is_some_and(|digits| digits.parse::<usize>().is_ok() && !digits.starts_with('0'))
+        }
+        _ => pattern == result,
     }
 }

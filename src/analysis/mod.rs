@@ -1,4 +1,9 @@
-//! The analyses: a model in, a section of the report out. Each reads its own fields.
+//! The analyses, each of which answers one question about a model in one section of the report.
+//!
+//! An analysis is a module with a [`Kind`], which is listed in `KINDS`. The kind reads the analysis's
+//! fields from the file, and gives an [`Analysis`] that can be run on any case of the model. A run
+//! computes a typed outcome, which the module's `present` then turns into results, warnings, tables
+//! and charts. The sentences for the diagnostics of the lower layers are in [`wording`].
 
 mod arrival;
 mod attractor;
@@ -42,12 +47,13 @@ use crate::model::{Case, Model};
 use crate::report::{Presentation, Section, Status, Value};
 use crate::source::Problem;
 
+/// An analysis with the fields that a file has given it.
 pub trait Analysis: Send + Sync {
-    /// The names of its results. `#` stands for any number from 1.
+    /// The names of the results that it can have. In a name, `#` stands for any number from 1.
     fn results(&self) -> Vec<String>;
 
-    /// Fills in `section`. What it holds at a `Halt` is kept, and the other results are missing.
-    /// One that only observes a simulation has nothing to do here.
+    /// Runs the analysis and fills in `section`. If it halts, what the section holds by then is kept,
+    /// and the other results are missing. An analysis that only observes a simulation does nothing here.
     fn run(&self, _case: &Case, _context: &Context, _section: &mut Section) -> Result<(), Halt> {
         Ok(())
     }
@@ -57,20 +63,21 @@ pub trait Analysis: Send + Sync {
         false
     }
 
-    /// Refuses values that are wrong on their face, before anything runs.
+    /// Refuses fields whose values in this case are plainly wrong, before anything runs.
     fn check(&self, _case: &Case) -> Result<(), Problem> {
         Ok(())
     }
 
-    /// In place of `run` where simulated results are wanted: does what `run` does, and says what it
-    /// wants of a simulation, if anything.
+    /// Takes the place of `run` where simulated results are wanted. It does what `run` does, and
+    /// returns the simulation that the analysis needs to observe, if there is one.
     fn observe<'a>(
         &'a self,
         case: Case<'a>,
         context: &Context,
         section: &mut Section,
     ) -> Result<Option<observe::Request<'a>>, Halt> {
-        self.run(&case, context, section).map(|()| None)
+        self.run(&case, context, section)?;
+        Ok(None)
     }
 
     /// The expressions over results that it evaluates through `Context::probe`.
@@ -83,7 +90,7 @@ pub trait Analysis: Send + Sync {
         Vec::new()
     }
 
-    /// How many rows it has to share among shards.
+    /// The number of its rows, if it is made of separate runs that can be shared among shards.
     fn rows(&self, _case: &Case) -> Option<usize> {
         None
     }
@@ -92,62 +99,80 @@ pub trait Analysis: Send + Sync {
 /// How much of an analysis's output anyone will look at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Keep {
+    /// Only the named results are wanted.
     Values,
+    /// Tables and summaries are wanted too.
     Tables,
-    /// Also charts and profiles.
+    /// Charts and profiles are wanted as well.
     Pictures,
 }
 
-/// Is offered a way to build the section so far, and takes it up now and then.
+/// A callback for progress. It is passed a function that builds the section so far, and calls that
+/// only now and then, so an analysis may report as often as it likes.
 pub type Progress<'a> = &'a (dyn Fn(&dyn Fn() -> Section) + Sync);
 
+/// What the runner provides to an analysis while it runs.
 pub struct Context<'a> {
+    /// How much of the output is wanted.
     pub keep: Keep,
+    /// Receives the section so far.
     pub progress: Progress<'a>,
-    /// Like `progress`, for news after which none may come for long. It is always taken up.
+    /// Receives the section so far when no more news may come for a long time. Unlike `progress`, it
+    /// always builds the section.
     pub milestone: Progress<'a>,
     /// Evaluates the analysis's `expressions` under other settings.
     pub probe: &'a (dyn Fn(Settings) -> Result<Row, Halt> + Sync),
-    /// The same for those that need no simulation. The others are missing.
+    /// Evaluates only those `expressions` that need no simulation, and leaves the others missing.
     pub sketch: &'a (dyn Fn(Settings) -> Row + Sync),
-    /// For each of its `expressions`, whether it needs a simulation.
+    /// For each of the analysis's `expressions`, whether it needs a simulation.
     pub simulated: &'a [bool],
+    /// Where finished rows are kept and looked up, if they are.
     pub rows: Option<&'a dyn RowStore>,
 }
 
 impl Context<'_> {
-    /// Shows the `first` answers of an analysis that goes on to refine them.
-    pub fn provide(&self, section: &Section, first: &dyn Fn() -> Vec<(String, Value)>) {
-        (self.milestone)(&|| section.so_far(Status::Running { done: 0, total: 0 }, &first()));
+    /// Shows the provisional `results` of an analysis that goes on to refine them.
+    // RENAME provide -> show_provisional
+    pub fn provide(&self, section: &Section, results: &dyn Fn() -> Vec<(String, Value)>) {
+        (self.milestone)(&|| section.so_far(Status::Running { done: 0, total: 0 }, &results()));
     }
 }
 
 /// When an analysis runs, so that quick answers never wait for slow ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Turn {
+    /// It runs at once, because it is quick or has quick results from theory.
     First,
+    /// It runs after those, side by side with the simulations.
     Later,
+    /// It runs at the end and by itself, because it can keep every thread busy.
     Last,
 }
 
-type Read = fn(&mut Reader, &Model, &Item) -> Result<Box<dyn Analysis>, Problem>;
+/// A function that reads the fields of an analysis from its item in the file.
+type ReadFields = fn(&mut Reader, &Model, &Item) -> Result<Box<dyn Analysis>, Problem>;
 
+/// What is known of a kind of analysis before any file asks for it.
 pub struct Kind {
+    /// The name by which a file asks for it.
     pub name: &'static str,
-    read: Read,
+    /// Reads its fields.
+    read: ReadFields,
+    /// When it runs, relative to the other analyses of a file.
     pub turn: Turn,
     /// Whether it concerns the well-mixed model, which a landscape of patches lacks.
     pub well_mixed: bool,
     /// The names of the charts that `figures` can show. `profiles` is a simulation's last state.
     pub charts: &'static [&'static str],
-    /// Whether it reads `Settings::picked`.
+    /// Whether it uses the points that the user picks in its chart, which are `Settings::picked`.
     pub takes_picks: bool,
+    /// How its section is laid out.
     shown: Presentation,
 }
 
 impl Kind {
-    const fn new(name: &'static str, read: Read) -> Self {
-        let shown = Presentation::PLAIN;
+    /// A quick analysis that applies to any habitat, has no charts, and is shown plainly.
+    const fn new(name: &'static str, read: ReadFields) -> Self {
         Self {
             name,
             read,
@@ -155,11 +180,12 @@ impl Kind {
             well_mixed: false,
             charts: &[],
             takes_picks: false,
-            shown,
+            shown: Presentation::PLAIN,
         }
     }
 }
 
+/// Every kind of analysis that a file can ask for.
 const KINDS: &[Kind] = &[
     wave_speed::KIND,
     invasion::KIND,

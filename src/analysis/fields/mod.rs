@@ -1,0 +1,35 @@
+//! Small parts that several analyses share: the fields that they read in the same way (`read`), the
+//! names of their results, and what their charts have in common (`present`).
+
+mod present;
+mod read;
+
+pub use present::{GUIDE_LABELS, PACE_LABELS, SPEED_COLOURS, thinned};
+pub use read::{Guess, Range, need_space, read_species};
+
+use crate::numerics::between;
+
+/// The result name `prefix.NAME` for each species.
+pub fn per_species<'a>(
+    prefix: &'a str,
+    species: &'a [String],
+) -> impl Iterator<Item = String> + 'a {
+    species.iter().map(move |name| format!("{prefix}.{name}"))
+}
+
+/// A fixed list of result names, in the form that `Analysis::results` returns.
+pub fn names(list: &[&str]) -> Vec<String> {
+    list.iter().map(|name| (*name).to_owned()).collect()
+}
+
+/// The `index`th of `count` values that are evenly spaced on a logarithmic scale. The first is
+/// exactly `from`, and the last exactly `to`.
+pub fn between_logarithmic(from: f64, to: f64, index: usize, count: usize) -> f64 {
+    if index == 0 {
+        from
+    } else if index + 1 == count {
+        to
+    } else {
+        10f64.powf(between(from.log10(), to.log10(), index, count))
+    }
+}
