@@ -1,142 +1,147 @@
-//! The part of the plane that is drawn, and what is in it.
+//! The rectangle of the phase plane that is drawn, and the coordinates within it.
+//!
+//! A *state* has a value for every species. A *point* has those of the two species on the axes.
 
-use crate::analysis::stability::Stability;
-use crate::dynamics::steady::imbalance;
+use super::equilibria::Equilibrium;
 use crate::dynamics::trajectory::Trajectory;
 use crate::model::Case;
 use crate::numerics::between;
 use crate::numerics::system::System;
-use crate::report::{Chart, Style};
 
-/// The steps of each path that decide how much is drawn, and the room beyond all that is.
-const SCOUTED: usize = 400;
-const MARGIN: f64 = 0.2;
-/// A path widens the window to at most so many times what the rests and the starts need.
-const WIDEST: f64 = 12.0;
+/// A point of the plane, or a vector in it.
+pub type Point = [f64; 2];
 
-/// Each with its stability, if it has a Jacobian.
-pub type Rests = Vec<Rest>;
-pub type Rest = (Option<Stability>, Vec<f64>);
-
-pub struct Starts {
-    pub given: Vec<Vec<f64>>,
-    /// By the user, in the picture.
-    pub picked: Vec<Vec<f64>>,
-    /// Whether the file leaves them to the analysis.
-    pub wants_more: bool,
-}
+/// Trial trajectories show how large the window has to be. Each takes this many steps, divided by
+/// the cost of the equations.
+const TRIAL_STEPS: usize = 400;
+/// A cost counts as no more than this, so that a trial always takes enough steps to get somewhere.
+const MAX_COUNTED_COST: usize = 8;
+/// The relative error allowed in a step of a trial.
+const TRIAL_TOLERANCE: f64 = 1e-5;
+/// The time at which a trial ends if the file has no `until`. Its steps normally run out first.
+const TRIAL_END: f64 = 1e12;
+/// A trajectory may blow up, so it widens the window to at most this multiple of what the
+/// equilibria and the initial states need.
+const MAX_WIDENING: f64 = 12.0;
+/// The same limit if there is at most one equilibrium, which then says little of the scale.
+const MAX_WIDENING_WITHOUT_SCALE: f64 = 1e4;
+/// The room that is left around all that has to be shown, as a share of its extent.
+const PADDING: f64 = 0.2;
+/// A grid starts this share of the window inside its lower edge. The rate of an absent species is
+/// 0, but just inside it has the sign of the per capita rate.
+const GRID_INSET: f64 = 1e-9;
 
 pub struct Window {
+    /// The species on the horizontal and on the vertical axis.
     pub axes: [usize; 2],
+    /// The lower and the upper limit of each axis.
     pub ranges: [[f64; 2]; 2],
 }
 
 impl Window {
+    /// A window that holds the equilibria, the initial states and the trajectories from those. An
+    /// axis whose `limits` are given has those instead.
     pub fn around(
         case: &Case,
         system: &mut dyn System,
         axes: [usize; 2],
-        stated: [Option<[f64; 2]>; 2],
-        (rests, starts): (&[Rest], &[Vec<f64>]),
+        limits: [Option<[f64; 2]>; 2],
+        equilibria: &[Equilibrium],
+        initial_states: &[Vec<f64>],
     ) -> Self {
-        let mut visited = Vec::new();
-        for start in starts {
-            let mut path = Trajectory::new(system, start, 1e-5);
-            while path.steps() < SCOUTED / system.info().cost.min(8)
-                && path.step(system, case.until.unwrap_or(1e12)).is_ok()
-                && path.time() < case.until.unwrap_or(1e12)
-            {
-                visited.push(path.state().to_vec());
+        let visited = trial_states(system, initial_states, case.until.unwrap_or(TRIAL_END));
+        let max_widening =
+            if equilibria.len() > 1 { MAX_WIDENING } else { MAX_WIDENING_WITHOUT_SCALE };
+        let range_of = |species: usize| {
+            let required = equilibria.iter().map(|found| &found.state).chain(initial_states);
+            let mut values: Vec<f64> = required.map(|state| state[species]).collect();
+            let bound = values.iter().map(|value| value.abs()).fold(0.0, f64::max) * max_widening;
+            for state in &visited {
+                if state[species].abs() <= bound || bound == 0.0 {
+                    values.push(state[species]);
+                }
             }
-        }
-        let range = |species: usize| {
-            let fixed = || rests.iter().map(|own| &own.1).chain(starts).map(|own| own[species]);
-            let most = fixed().fold(0.0, |most: f64, own| most.max(own.abs()))
-                * if rests.len() > 1 { WIDEST } else { 1e4 };
-            let all = || {
-                fixed().chain(
-                    visited
-                        .iter()
-                        .map(|own| own[species])
-                        .filter(|own| own.abs() <= most || most == 0.0),
-                )
-            };
-            let (low, high) = (all().fold(f64::MAX, f64::min), all().fold(f64::MIN, f64::max));
-            let (low, is_signed) = if system.info().is_signed(species) {
-                (low, true)
-            } else {
-                (low.min(0.0), low < 0.0)
-            };
-            let room = MARGIN
-                * Some(high - low).filter(|own| own.is_normal()).unwrap_or(high.abs().max(1.0));
-            [low - if is_signed { room } else { 0.0 }, high + room]
+            padded_range(system, species, &values)
         };
-        Self { axes, ranges: [0, 1].map(|axis| stated[axis].unwrap_or_else(|| range(axes[axis]))) }
+        let ranges = [0, 1].map(|axis| limits[axis].unwrap_or_else(|| range_of(axes[axis])));
+        Self { axes, ranges }
     }
 
-    pub fn point(&self, state: &[f64]) -> [f64; 2] {
-        self.axes.map(|own| state[own])
+    /// The projection of a state, or of its rates, onto the plane.
+    pub fn point(&self, state: &[f64]) -> Point {
+        self.axes.map(|species| state[species])
     }
 
-    /// `others` with the species of the axes at `point`.
-    pub fn state(&self, others: &[f64], point: [f64; 2]) -> Vec<f64> {
-        let mut state = others.to_vec();
-        [1, 0]
-            .into_iter()
-            .for_each(|axis| state[self.axes[axis]] = point[axis].max(self.ranges[axis][0]));
+    /// The state at `point`, in which the species that are on no axis are as in `background`. A
+    /// point below the window is moved up to its edge.
+    pub fn state(&self, background: &[f64], point: Point) -> Vec<f64> {
+        let mut state = background.to_vec();
+        // The horizontal axis comes last, since it is the one that counts for a single species.
+        for axis in [1, 0] {
+            state[self.axes[axis]] = point[axis].max(self.ranges[axis][0]);
+        }
         state
     }
 
+    /// The length of an axis.
     pub fn size(&self, axis: usize) -> f64 {
-        self.ranges[axis][1] - self.ranges[axis][0]
+        let [from, to] = self.ranges[axis];
+        to - from
     }
 
-    /// At these shares of its width and height.
-    pub fn at(&self, shares: [f64; 2]) -> [f64; 2] {
+    /// A typical magnitude for each species near `state`, which is the length of its axis.
+    pub fn scales(&self, state: &[f64]) -> Vec<f64> {
+        self.state(state, [self.size(0), self.size(1)])
+    }
+
+    /// The point at these shares of the window's width and height.
+    pub fn at(&self, shares: [f64; 2]) -> Point {
         [0, 1].map(|axis| self.ranges[axis][0] + shares[axis] * self.size(axis))
     }
 
-    /// In widths and heights.
-    pub fn distance(&self, a: [f64; 2], b: [f64; 2]) -> f64 {
+    /// The distance between two points, if the window is taken as a unit square.
+    pub fn distance(&self, a: Point, b: Point) -> f64 {
         ((a[0] - b[0]) / self.size(0)).hypot((a[1] - b[1]) / self.size(1))
     }
 
-    /// Evenly along an axis. The first is a little inside, where a density has its sign per head.
-    pub fn lines(&self, axis: usize, count: usize) -> Vec<f64> {
+    /// The length of a vector, if the window is taken as a unit square.
+    pub fn length(&self, vector: Point) -> f64 {
+        self.distance(vector, [0.0; 2])
+    }
+
+    /// Evenly spaced values along an axis, of which the first is just inside the window.
+    pub fn grid(&self, axis: usize, count: usize) -> Vec<f64> {
         let [from, to] = self.ranges[axis];
-        (0..count).map(|index| between(from + 1e-9 * (to - from), to, index, count)).collect()
-    }
-
-    /// With a little room, so that what lies on an edge is seen.
-    pub fn frame(&self, chart: &mut Chart) {
-        [chart.x.range, chart.y.range] = [0, 1].map(|axis| {
-            Some([self.ranges[axis][0] - 0.025 * self.size(axis), self.ranges[axis][1]])
-        });
-        (chart.is_plane, chart.keeps_styles) = (true, true);
+        let first = from + GRID_INSET * (to - from);
+        (0..count).map(|index| between(first, to, index, count)).collect()
     }
 }
 
-/// The rates, or the change in a step; NaN where there are none.
-pub fn change(system: &mut dyn System, state: &[f64]) -> Vec<f64> {
-    let mut out = vec![0.0; state.len()];
-    if !imbalance(system, state, &mut out, None) {
-        out.fill(f64::NAN);
+/// The states that a short, rough trajectory from each initial state visits before the time `end`.
+fn trial_states(system: &mut dyn System, initial_states: &[Vec<f64>], end: f64) -> Vec<Vec<f64>> {
+    let max_steps = TRIAL_STEPS / system.info().cost.min(MAX_COUNTED_COST);
+    let mut visited = Vec::new();
+    for initial in initial_states {
+        let mut trial = Trajectory::new(system, initial, TRIAL_TOLERANCE);
+        while trial.steps() < max_steps && trial.step(system, end).is_ok() && trial.time() < end {
+            visited.push(trial.state().to_vec());
+        }
     }
-    out
+    visited
 }
 
-/// Filled where they are stable, and open where not.
-pub fn mark(chart: &mut Chart, rests: &[Rest], place: impl Fn(&[f64]) -> [f64; 2]) {
-    for (stability, state) in rests {
-        let (kind, is_stable) = stability
-            .as_ref()
-            .map_or(("no Jacobian".into(), false), |own| (own.kind(), own.is_stable()));
-        let turns = stability.as_ref().is_some_and(|own| own.eigenvalues[0].im != 0.0);
-        let (style, colour) = match is_stable {
-            true => (Style::Dots, 6),
-            false if stability.as_ref().is_some_and(Stability::is_saddle) => (Style::Marks, 3),
-            false => (Style::Rings, 6),
-        };
-        chart.add(kind, style, colour + usize::from(turns), [place(state)]);
+/// The limits of an axis that shows these values of a species. That of a density starts at exactly
+/// 0, unless a value is negative.
+fn padded_range(system: &dyn System, species: usize, values: &[f64]) -> [f64; 2] {
+    let is_signed = system.info().is_signed(species);
+    let lowest = values.iter().copied().fold(f64::MAX, f64::min);
+    let highest = values.iter().copied().fold(f64::MIN, f64::max);
+    let from = if is_signed { lowest } else { lowest.min(0.0) };
+    let extent = highest - from;
+    let padding = PADDING * if extent.is_normal() { extent } else { highest.abs().max(1.0) };
+    if is_signed || lowest < 0.0 {
+        [from - padding, highest + padding]
+    } else {
+        [from, highest + padding]
     }
 }
