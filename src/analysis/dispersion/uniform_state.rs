@@ -43,7 +43,7 @@ impl<'a> UniformState<'a> {
             ),
             None => {
                 let steady = find_steady(system, case.model.species(), &Guess::at_species(guess))?;
-                warnings.extend(steady.warning.map(Diagnostic::from));
+                warnings.extend(steady.departure);
                 let trajectory = BaseTrajectory::at_equilibrium(case, &steady.state);
                 (BaseSolution::Equilibrium(trajectory.subintervals[0].census.clone()), trajectory)
             }

@@ -143,7 +143,7 @@ impl Resident {
         } else if target == Target::Nearby && !is_empty(&state) {
             let guess = Guess::at_species(state);
             let fixed_point = find_steady(stroboscopic_map, case.model.species(), &guess)?;
-            let warnings = Vec::from_iter(fixed_point.warning.map(Diagnostic::from));
+            let warnings = Vec::from_iter(fixed_point.departure);
             Ok(resident(fixed_point.state, Some(period), warnings))
         } else {
             let ending = follow_to_attractor(stroboscopic_map, &state)?;
