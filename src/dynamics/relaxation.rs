@@ -100,6 +100,7 @@ impl Size {
 ///
 /// There is one of the `scales` for each variable. `rate_scale` is the typical rate r, and `first_dt`
 /// the length of the first step in units of 1/r.
+// RENAME relax_system -> relax
 pub fn relax_system(
     system: &mut dyn System,
     u: &mut [f64],
@@ -171,20 +172,4 @@ pub fn relax_with_steps(
         last_change = change;
     }
     Ok(false)
-}
-
-// SHIM: callers move to `relax_system` or `relax_with_steps`, and this goes with its import.
-use crate::discretize::line::grid::Densities;
-pub fn relax(
-    u: &mut Densities,
-    scales: &[Size],
-    first_dt: f64,
-    mut find_step: impl FnMut(&Densities, f64) -> Result<Densities, Halt>,
-) -> Result<bool, Halt> {
-    let mut state = u.clone();
-    relax_with_steps(u.flat_mut(), scales, first_dt, |u, dt, step| {
-        state.flat_mut().copy_from_slice(u);
-        step.copy_from_slice(find_step(&state, dt)?.flat());
-        Ok(())
-    })
 }

@@ -1,8 +1,12 @@
-//! How the solver calls a system: a failed evaluation rejects a step, and most flows have no events.
+//! The solver's calls to its system.
+//!
+//! An evaluation that fails gives NaN, which rejects the step like any other error. The calls about
+//! events also serve the many flows that have none.
 
 use crate::numerics::system::{Breakpoint, EventFunction, System};
 
-/// The rates in their present form, also beyond a threshold. They are NaN where they do not exist.
+/// Writes the rates in their present form, even beyond a threshold. They are NaN where they do not
+/// exist.
 #[inline]
 pub fn rates(flow: &mut (impl System + ?Sized), t: f64, y: &[f64], out: &mut [f64]) {
     if flow.eval(t, y, out).is_err() {
@@ -22,14 +26,14 @@ pub fn event_functions(flow: &mut (impl System + ?Sized), t: f64, y: &[f64]) -> 
     switching.map_or(Vec::new(), |switching| switching.event_functions(t, y))
 }
 
-/// Gives the rates the form that holds from here on.
+/// Gives the rates the form that holds from here on, beyond any threshold that was `reached`.
 pub fn switch(flow: &mut (impl System + ?Sized), t: f64, y: &mut [f64], reached: Option<usize>) {
     if let Some(switching) = flow.events().and_then(|events| events.switching()) {
         switching.switch(t, y, reached);
     }
 }
 
-/// Sets an unknown that reaches 0 in finite time to that.
+/// Sets an unknown that reaches 0 in finite time to exactly 0.
 pub fn set_to_zero(flow: &mut (impl System + ?Sized), y: &mut [f64], unknown: usize) {
     match flow.events() {
         Some(events) => events.set_to_zero(y, unknown),

@@ -1,14 +1,19 @@
-//! What the solver says when it cannot go on.
+//! What the solver reports when it cannot go on.
 
+/// How an unknown makes every step fail.
+// RENAME Cause -> FailureCause
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cause {
+    /// It grows without bound in finite time.
     BlowUp,
+    /// It or its rate stops being a finite number.
     NotANumber,
+    /// It changes so fast that accurate steps get nowhere.
     TooFast,
 }
 
 impl Cause {
-    /// What the unknown does.
+    // SHIM: callers match on the cause and leave its words to `analysis::wording`, and this goes.
     pub fn words(self) -> &'static str {
         match self {
             Self::BlowUp => "blows up",
@@ -18,11 +23,16 @@ impl Cause {
     }
 }
 
-/// The solver could not go on, because of this unknown.
+/// The point beyond which the solver could not go, and the unknown that is at fault.
+// RENAME Stall -> StepFailure
 #[derive(Clone, Copy, Debug)]
 pub struct Stall {
+    /// What the unknown does.
     pub cause: Cause,
+    /// The index of the unknown.
     pub unknown: usize,
+    /// The time that was reached.
     pub time: f64,
+    /// The value of the unknown at that time.
     pub value: f64,
 }

@@ -1,20 +1,27 @@
-//! The coefficients of two explicit schemes.
+//! The Butcher tableaus of two explicit Runge–Kutta pairs. See `explicit` for the formulas.
 
+/// The coefficients of a pair whose last stage is the rate at the end of the step.
 pub trait Tableau {
-    /// For each stage after the first, its share of the step and its weights. The last is the step's end.
+    /// The power of the step with which the error estimate falls.
+    const ORDER: f64;
+    /// The node cᵢ of each stage after the first.
     const NODES: &[f64];
-    const STAGES: &[&[f64]];
-    /// The weights of the error, and perhaps those of a cruder estimate that tells how fast it falls.
-    const ERRORS: &[&[f64]];
+    /// The weights aᵢⱼ of each stage after the first. The last row also gives the result.
+    const STAGE_WEIGHTS: &[&[f64]];
+    /// The weights eⱼ of the error estimate.
+    const ERROR_WEIGHTS: &[f64];
+    /// The weights of a second estimate of lower order, which shows how fast the error falls.
+    const CRUDER_ERROR_WEIGHTS: Option<&[f64]>;
 }
 
-/// Dormand & Prince (1980), with an estimate of order 4.
-pub struct Fifth;
+/// The scheme of order 5 by Dormand & Prince (1980), with an embedded one of order 4.
+pub struct Dopri5;
 
 #[rustfmt::skip]
-impl Tableau for Fifth {
+impl Tableau for Dopri5 {
+    const ORDER: f64 = 5.0;
     const NODES: &[f64] = &[0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
-    const STAGES: &[&[f64]] = &[
+    const STAGE_WEIGHTS: &[&[f64]] = &[
         &[0.2],
         &[3.0 / 40.0, 9.0 / 40.0],
         &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
@@ -22,20 +29,22 @@ impl Tableau for Fifth {
         &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
         &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
     ];
-    const ERRORS: &[&[f64]] =
-        &[&[71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0]];
+    const ERROR_WEIGHTS: &[f64] =
+        &[71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339_200.0, 22.0 / 525.0, -1.0 / 40.0];
+    const CRUDER_ERROR_WEIGHTS: Option<&[f64]> = None;
 }
 
-/// DOP853 of Hairer, Nørsett & Wanner (1993), with estimates of orders 5 and 3.
-pub struct Eighth;
+/// The scheme of order 8 in Hairer, Nørsett & Wanner (1993), with embedded ones of orders 5 and 3.
+pub struct Dop853;
 
 #[rustfmt::skip]
-impl Tableau for Eighth {
+impl Tableau for Dop853 {
+    const ORDER: f64 = 8.0;
     const NODES: &[f64] =
         &[0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726,
           0.3333333333333333, 0.25, 0.3076923076923077, 0.6512820512820513, 0.6, 0.8571428571428571,
           1.0, 1.0];
-    const STAGES: &[&[f64]] = &[
+    const STAGE_WEIGHTS: &[&[f64]] = &[
         &[0.05260015195876773],
         &[0.0197250569845379, 0.0591751709536137],
         &[0.02958758547680685, 0.0, 0.08876275643042054],
@@ -57,12 +66,13 @@ impl Tableau for Eighth {
           -5.801203960010585, 0.3111643669578199, -0.1521609496625161, 0.20136540080403034,
           0.04471061572777259],
     ];
-    const ERRORS: &[&[f64]] = &[
+    const ERROR_WEIGHTS: &[f64] =
         &[0.01312004499419488, 0.0, 0.0, 0.0, 0.0, -1.2251564463762044, -0.4957589496572502,
           1.6643771824549864, -0.35032884874997366, 0.3341791187130175, 0.08192320648511571,
-          -0.022355307863886294],
+          -0.022355307863886294];
+    const CRUDER_ERROR_WEIGHTS: Option<&[f64]> = Some(
         &[-0.18980075407240762, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003,
           -5.801203960010585, -0.4226823213237919, -0.1521609496625161, 0.20136540080403034,
           0.02265179219836082],
-    ];
+    );
 }

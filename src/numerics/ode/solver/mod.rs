@@ -1,338 +1,313 @@
-//! The solver's steps: how one is attempted, judged and taken.
+//! The adaptive solver for one flow y′ = f(t, y).
+//!
+//! The caller owns the stepping loop. In each step the controller has attempts made, explicit or
+//! implicit, until one is accurate in the `error_norm`. Then `events` cuts that at the first threshold
+//! which it crosses, and it is accepted. If no step is accurate, `diagnosis` says why.
 
+mod batched;
+mod diagnosis;
+mod error_norm;
 mod events;
 
 use std::convert::Infallible;
+use std::mem::{replace, swap};
 
-use self::events::Watch;
-use super::control::{self, Controller, Method, Scheme};
+pub use batched::Abreast;
+
+use self::error_norm::{ErrorNorm, WorstError};
+use self::events::{EventState, Landing};
+use super::calls;
+use super::control::{Controller, Method, Scheme};
 use super::explicit::Attempt;
-use super::failure::{Cause, Stall};
-use super::stiff;
-use super::tableau::{Eighth, Fifth, Tableau};
+use super::extrapolation::{self, Extrapolation};
+use super::failure::Stall;
+use super::tableau::{Dop853, Dopri5, Tableau};
+use crate::numerics::flush_together;
 use crate::numerics::linalg::MAX_DENSE_ROWS;
-use crate::numerics::ode::calls;
 use crate::numerics::system::System;
-use crate::numerics::{TINY, flush_together};
 
 /// The first step, as a share of the fastest unknown's e-folding time and of the time to cover.
 const FIRST_STEP: f64 = 0.01;
-/// Steps before stiffness is first looked for, which a short smooth run never pays for.
-const FIRST_TRIAL: usize = 60;
-/// An unknown that changes sign needs no relative accuracy below this share of its largest size.
-const SIGNED_FLOOR: f64 = 1e-3;
-/// The absolute error that is always allowed. A density keeps its digits until it is flushed.
-const LEAST_ERROR: f64 = 1e-12 * TINY;
-/// An unknown blows up if it grows e-fold within this share of the time so far.
-const SUDDEN: f64 = 1e-6;
+/// The first step is at least this share of the initial time, so that it changes that.
+const SHORTEST_FIRST_STEP: f64 = 1e-14;
+/// The time scale of the error norm is the first step, or this share of the time if that is longer.
+const TIME_SCALE_SHARE: f64 = 1e-3;
+/// The steps before stiffness is first looked for, which a short smooth run thus never pays for.
+const STEPS_BEFORE_TRIAL: usize = 60;
+/// The implicit scheme is tried at this multiple of its break-even step. Its gain has to be clear, or
+/// the schemes would alternate.
+const CLEAR_GAIN: f64 = 1.3;
+/// Up to this tolerance, steps of order 8 cost less for each unit of time than those of order 5.
+const LOOSEST_DOP853_TOLERANCE: f64 = 1e-8;
 
-/// The round-off in a rate is taken again once its unknown has fallen to this share, if it then counts.
-const FALLEN: f64 = 0.01;
-/// Up to this tolerance, steps of order 8 cost less than those of order 5.
-const STRIDES: f64 = 1e-8;
-
-/// The caller owns the stepping loop.
-pub struct Solver {
-    pub t: f64,
-    pub y: Vec<f64>,
-    pub steps: usize,
-    tolerance: f64,
-    control: Controller,
-    first_step: f64,
-    /// Whether its explicit steps are of order 8.
-    strides: bool,
-    pub(super) attempt: Attempt,
-    /// The length of a stride that `attempt` holds although it was made elsewhere.
-    offered: Option<f64>,
-    /// The time and the state at the start of the last step.
-    before: (f64, Vec<f64>),
-    rates_before: Vec<f64>,
-
-    largest: Vec<f64>,
-    /// Whether each unknown has changed sign, and so is no density.
-    signed: Vec<bool>,
-    /// The round-off in each rate, which no step size can remove.
-    noise: Vec<f64>,
-    /// The magnitude of each unknown below which that is out of date.
-    stale: Vec<f64>,
-    floors: Vec<f64>,
-    /// The largest error in the last attempt, and the unknown that had it.
-    worst: (f64, usize),
-    watch: Watch,
-    implicit: stiff::Extrapolation,
+/// The Runge–Kutta pair with which a solver takes its explicit steps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum ExplicitPair {
+    Dopri5,
+    Dop853,
 }
 
+impl ExplicitPair {
+    /// The power of the step with which the error estimate falls.
+    fn order(self) -> f64 {
+        match self {
+            Self::Dopri5 => Dopri5::ORDER,
+            Self::Dop853 => Dop853::ORDER,
+        }
+    }
+
+    /// What a step costs, in steps of order 5.
+    fn cost(self) -> f64 {
+        match self {
+            Self::Dopri5 => 1.0,
+            Self::Dop853 => 2.0,
+        }
+    }
+}
+
+/// The point from which the last step started.
+struct StepStart {
+    t: f64,
+    y: Vec<f64>,
+    rates: Vec<f64>,
+}
+
+/// The state of an integration. Every method must be given the flow with which it was started.
+pub struct Solver {
+    /// The time that has been reached.
+    pub t: f64,
+    /// The state at that time.
+    pub y: Vec<f64>,
+    /// The number of accepted steps, including jumps.
+    pub steps: usize,
+    /// Selects the length and the scheme of each step.
+    controller: Controller,
+    /// The scheme of the explicit steps.
+    pair: ExplicitPair,
+    /// The scheme of the implicit steps.
+    implicit: Extrapolation,
+    /// Measures the error of an attempt.
+    norm: ErrorNorm,
+    /// The last attempt of either scheme. Its initial rates are those at `y`.
+    attempt: Attempt,
+    /// The error of that attempt.
+    worst_error: WorstError,
+    /// The length of the step that `attempt` holds, if a batch has made that in advance.
+    prepared_step: Option<f64>,
+    /// The length of the first step that was tried, or 0 before that.
+    first_step: f64,
+    /// The start of the last step, from which `within` reaches any point of it.
+    previous: StepStart,
+    /// The thresholds and the jumps so far.
+    events: EventState,
+}
+
+/// A step in which no unknown that is present changes by more than the share [`FIRST_STEP`].
 fn cautious_step(y: &[f64], rates: &[f64]) -> f64 {
-    let paces = y.iter().zip(rates).filter(|(y, _)| **y != 0.0).map(|(y, rate)| (rate / y).abs());
-    FIRST_STEP / paces.fold(0.0, f64::max)
+    let mut fastest = 0.0f64;
+    for (&value, rate) in y.iter().zip(rates) {
+        if value != 0.0 {
+            fastest = fastest.max((rate / value).abs());
+        }
+    }
+    FIRST_STEP / fastest
 }
 
 impl Solver {
+    /// Starts at the state `y` at the time `t`. The `tolerance` is the relative error of a step.
     pub fn new(flow: &mut (impl System + ?Sized), t: f64, y: &[f64], tolerance: f64) -> Self {
-        let zeros = || vec![0.0; y.len()];
+        let mut initial = y.to_vec();
         let mut attempt = Attempt::new(y.len());
-        let mut start = y.to_vec();
-        calls::switch(flow, t, &mut start, None);
-        calls::rates(flow, t, y, &mut attempt.first);
-        let h = cautious_step(y, &attempt.first);
+        calls::switch(flow, t, &mut initial, None);
+        calls::rates(flow, t, y, &mut attempt.initial_rates);
+        let events = EventState::new(calls::event_functions(flow, t, y));
+
+        // A system that is too large for a dense Jacobian never tries the implicit scheme.
+        let wait = if y.len() <= MAX_DENSE_ROWS { STEPS_BEFORE_TRIAL } else { usize::MAX };
+        let suits_dop853 = tolerance <= LOOSEST_DOP853_TOLERANCE && flow.info().allows_high_order;
         Self {
             t,
-            watch: Watch::new(calls::event_functions(flow, t, y)),
-            y: start,
+            y: initial,
             steps: 0,
-            tolerance,
-            control: Controller::new(
-                h,
-                if y.len() <= MAX_DENSE_ROWS { FIRST_TRIAL } else { usize::MAX },
-            ),
-            strides: tolerance <= STRIDES && flow.info().allows_high_order,
+            controller: Controller::new(cautious_step(y, &attempt.initial_rates), wait),
+            pair: if suits_dop853 { ExplicitPair::Dop853 } else { ExplicitPair::Dopri5 },
+            implicit: Extrapolation::new(),
+            norm: ErrorNorm::new(y, tolerance),
             attempt,
-            offered: None,
-            before: (t, y.to_vec()),
-            rates_before: zeros(),
-
-            largest: y.iter().map(|v| v.abs()).collect(),
-            signed: vec![false; y.len()],
-            noise: zeros(),
-            stale: zeros(),
-            floors: zeros(),
+            worst_error: WorstError::default(),
+            prepared_step: None,
             first_step: 0.0,
-            worst: (0.0, 0),
-            implicit: stiff::Extrapolation::new(),
+            previous: StepStart { t, y: y.to_vec(), rates: vec![0.0; y.len()] },
+            events,
         }
     }
 
+    /// The rates at the present state.
+    #[inline]
     pub fn rates(&self) -> &[f64] {
-        &self.attempt.first
+        &self.attempt.initial_rates
     }
 
-    /// The state and its rates at a time within the last step, as accurate as that step.
-    pub fn within(&mut self, flow: &mut (impl System + ?Sized), t: f64) -> (&[f64], &[f64]) {
-        let turn = |solver: &mut Self| {
-            std::mem::swap(&mut solver.t, &mut solver.before.0);
-            std::mem::swap(&mut solver.y, &mut solver.before.1);
-            std::mem::swap(&mut solver.attempt.first, &mut solver.rates_before);
-        };
-        turn(self);
-        self.attempt(flow, t - self.t, self.control.scheme);
-        turn(self);
-        (&self.attempt.next, &self.attempt.last)
-    }
-
-    fn explicit<T: Tableau>(&mut self, flow: &mut (impl System + ?Sized), h: f64) {
-        self.attempt.make::<T>(
-            &self.y,
-            |_| h,
-            |share, y, out| calls::rates(flow, self.t + h * share, y, out),
-        );
-    }
-
-    /// Tries a step, and returns its error relative to the tolerance and the unknown that has it.
-    fn attempt(
-        &mut self,
-        flow: &mut (impl System + ?Sized),
-        h: f64,
-        scheme: Scheme,
-    ) -> (f64, usize) {
-        if scheme == Scheme::Implicit {
-            self.implicit.step(
-                flow,
-                (self.t, h),
-                &self.y,
-                &mut self.attempt.next,
-                &mut self.attempt.error,
-            );
-            calls::rates(flow, self.t + h, &self.attempt.next, &mut self.attempt.last);
-        } else if self.strides {
-            self.explicit::<Eighth>(flow, h);
-        } else {
-            self.explicit::<Fifth>(flow, h);
-        }
-        self.judge(h)
-    }
-
-    fn judge(&self, h: f64) -> (f64, usize) {
-        let mut worst = (0.0, 0);
-        for i in 0..self.y.len() {
-            let size = self.y[i].abs().max(self.attempt.next[i].abs()).max(self.floors[i]);
-            // From exactly zero no step is relatively accurate, so a very short one must do.
-            let least = if self.y[i] == 0.0 && self.floors[i] == 0.0 {
-                size * 1e-9 * self.first_step.max(1e-3 * self.t.abs()) / h + TINY
-            } else {
-                LEAST_ERROR
-            };
-            let error =
-                self.attempt.error[i].abs() / (size * self.tolerance + h * self.noise[i] + least);
-            if !(error.is_finite()
-                && self.attempt.next[i].is_finite()
-                && self.attempt.last[i].is_finite())
-            {
-                return (f64::INFINITY, i);
-            } else if error > worst.0 {
-                worst = (error, i);
-            }
-        }
-        worst
-    }
-
-    pub fn takes_strides(&self) -> bool {
-        self.strides
-    }
-
-    /// The length of the stride that it will try next on the way to `limit`, if it will try one.
-    pub(super) fn intent(&self, limit: f64) -> Option<f64> {
-        let Controller { h, scheme, .. } = self.control;
-        let is_plain = self.strides && scheme == Scheme::Explicit && !self.control.is_trial_due();
-        let is_under_way = self.first_step > 0.0 && h > 1e-9 * self.first_step.max(self.t.abs());
-        (is_plain && is_under_way && !self.has_stale_noise()).then(|| h.min(limit - self.t))
-    }
-
-    /// Takes note that `attempt` holds that stride. Answers whether `step` may follow; if not, the
-    /// stride was too long, and a shorter one is intended. The flow must have no stops and no floors.
-    pub(super) fn offer(&mut self, h: f64) -> bool {
-        self.lower_floors();
-        self.worst = self.judge(h);
-        let error = self.worst.0;
-        self.offered = (error <= 1.0).then_some(h);
-        let is_rejected = error > 1.0 && error.is_finite();
-        if is_rejected {
-            self.control.h = control::after(h, error, 8.0);
-        }
-        !is_rejected
-    }
-
-    /// Whether an unknown has fallen so far that the round-off of its former rate would hide its errors.
-    fn has_stale_noise(&self) -> bool {
-        let mut each = self.y.iter().zip(&self.stale).zip(&self.noise);
-        each.any(|((y, stale), noise)| {
-            y.abs() < *stale && self.control.h * noise > FALLEN * self.tolerance * y.abs()
-        })
-    }
-
-    fn lower_floors(&mut self) {
-        for ((floor, signed), largest) in
-            self.floors.iter_mut().zip(&self.signed).zip(&self.largest)
-        {
-            *floor = if *signed { SIGNED_FLOOR * largest } else { 0.0 };
-        }
-    }
-
-    /// One step, which ends at `limit` at the latest. A jump in the rates is a step of its own, in
-    /// which next to no time passes.
+    /// Takes one step, which ends at `limit` at the latest. A jump in the rates is a step of its own,
+    /// in which next to no time passes.
     pub fn step(&mut self, flow: &mut (impl System + ?Sized), limit: f64) -> Result<(), Stall> {
-        let (t, mut control) = (self.t, self.control.clone());
-        let stop = calls::next_breakpoint(flow, t, limit);
-        if self.jump(flow, (t >= stop.before).then(|| stop.after.min(limit)))? {
+        let t = self.t;
+        let breakpoint = calls::next_breakpoint(flow, t, limit);
+        if self.jump_if_due(flow, breakpoint, limit)? {
             return Ok(());
-        } else if self.first_step == 0.0 {
-            control.h = control.h.min(FIRST_STEP * (limit - t)).max(1e-14 * t.abs());
-            self.first_step = control.h;
         }
-        self.lower_floors();
-        flow.error_floors(&self.y, &mut self.floors);
-        let takes_noise = control.is_trial_due() || self.has_stale_noise();
-        if control.scheme == Scheme::Implicit || takes_noise {
-            self.implicit.linearise(flow, t, &self.y);
+        // The attempts borrow the whole solver, so a copy of the controller directs them.
+        let mut controller = self.controller.clone();
+        if self.first_step == 0.0 {
+            let longest = FIRST_STEP * (limit - t);
+            controller.h = controller.h.min(longest).max(SHORTEST_FIRST_STEP * t.abs());
+            self.first_step = controller.h;
         }
-        if takes_noise {
-            self.stale.iter_mut().zip(&self.y).for_each(|(stale, y)| *stale = FALLEN * y.abs());
-            let rows = self.implicit.jacobian(flow, t, &self.y).chunks_exact(self.y.len());
-            for (noise, row) in self.noise.iter_mut().zip(rows) {
-                let terms: f64 = row.iter().zip(&self.y).map(|(j, y)| (j * y).abs()).sum();
-                *noise = if terms.is_finite() { f64::EPSILON * terms } else { 0.0 };
-            }
-        }
+        self.prepare_attempts(flow);
+
         let end = loop {
-            let Ok(end) = control.step(&mut (&mut *self, &mut *flow), t, stop.before.min(limit));
-            self.control.clone_from(&control);
-            match self.cut_at_threshold(flow, end.ok_or_else(|| self.stall())?) {
-                Ok(end) => break end,
-                Err(shorter) => control.h = shorter,
+            let mut attempts = StepAttempts { solver: self, flow: &mut *flow };
+            let Ok(end) = controller.step(&mut attempts, t, breakpoint.before.min(limit));
+            self.controller.clone_from(&controller);
+            let Some(end) = end else { return Err(self.diagnose()) };
+            match self.cut_at_threshold(flow, end) {
+                Landing::EndsAt(end) => break end,
+                Landing::Retry(shorter) => controller.h = shorter,
             }
         };
         if flush_together(&self.y, &mut self.attempt.next) {
-            calls::rates(flow, end, &self.attempt.next, &mut self.attempt.last);
+            calls::rates(flow, end, &self.attempt.next, &mut self.attempt.final_rates);
         }
         self.accept(end);
         Ok(())
     }
 
-    fn stall(&self) -> Stall {
-        let pace = |i: &usize| self.attempt.first[*i] / self.y[*i];
-        let is_soaring = |i: &usize| {
-            let is_sudden = pace(i) * SUDDEN * self.t > 1.0 || self.y[*i].abs() > 1e100;
-            self.y[*i] != 0.0 && self.y[*i].abs() >= self.largest[*i] && is_sudden && pace(i) > 0.0
-        };
-        let soaring = (0..self.y.len()).filter(is_soaring);
-        let (cause, unknown) = match soaring.max_by(|a, b| pace(a).total_cmp(&pace(b))) {
-            Some(unknown) => (Cause::BlowUp, unknown),
-            None if self.worst.0.is_infinite() => (Cause::NotANumber, self.worst.1),
-            None => (Cause::TooFast, self.worst.1),
-        };
-        Stall { cause, unknown, time: self.t, value: self.y[unknown] }
-    }
-
-    fn accept(&mut self, t: f64) {
-        for i in 0..self.y.len() {
-            let value = self.attempt.next[i];
-            self.signed[i] |=
-                value != 0.0 && self.y[i] != 0.0 && (value < 0.0) != (self.y[i] < 0.0);
-            self.largest[i] = self.largest[i].max(value.abs());
-            self.before.1[i] = std::mem::replace(&mut self.y[i], value);
-        }
-        std::mem::swap(&mut self.attempt.first, &mut self.rates_before);
-        std::mem::swap(&mut self.attempt.first, &mut self.attempt.last);
-        self.before.0 = std::mem::replace(&mut self.t, t);
-        self.steps += 1;
-    }
-
-    /// Steps to `to`, but gives up after `most` steps.
+    /// Steps to the time `to`, but gives up after `most_steps`.
     pub fn advance(
         &mut self,
         flow: &mut (impl System + ?Sized),
         to: f64,
-        most: usize,
+        most_steps: usize,
     ) -> Result<(), Stall> {
-        let last = self.steps + most;
+        let last_step = self.steps + most_steps;
         while self.t < to {
             self.step(flow, to)?;
-            if self.steps > last {
-                let pace = |i: usize| (self.attempt.first[i] / self.y[i]).abs();
-                let unknown = (0..self.y.len())
-                    .fold(0, |best, i| if pace(i) > pace(best) { i } else { best });
-                return Err(Stall {
-                    cause: Cause::TooFast,
-                    unknown,
-                    time: self.t,
-                    value: self.y[unknown],
-                });
+            if self.steps > last_step {
+                return Err(self.too_many_steps());
             }
         }
         Ok(())
     }
+
+    /// The state and its rates at a time `t` within the last step. They come from a shorter step with
+    /// the same start, and so are as accurate as its end.
+    pub fn within(&mut self, flow: &mut (impl System + ?Sized), t: f64) -> (&[f64], &[f64]) {
+        self.exchange_with_previous();
+        self.attempt_step(flow, t - self.t, self.controller.scheme);
+        self.exchange_with_previous();
+        (&self.attempt.next, &self.attempt.final_rates)
+    }
+
+    /// Exchanges the present point with the start of the last step.
+    fn exchange_with_previous(&mut self) {
+        swap(&mut self.t, &mut self.previous.t);
+        swap(&mut self.y, &mut self.previous.y);
+        swap(&mut self.attempt.initial_rates, &mut self.previous.rates);
+    }
+
+    /// Brings the error norm up to date, and takes the Jacobian if that or an implicit step needs it.
+    #[inline]
+    fn prepare_attempts(&mut self, flow: &mut (impl System + ?Sized)) {
+        self.norm.reset_floors();
+        flow.error_floors(&self.y, &mut self.norm.floors);
+        let estimates_round_off = self.controller.is_trial_due()
+            || self.norm.has_stale_round_off(&self.y, self.controller.h);
+        if self.controller.scheme == Scheme::Implicit || estimates_round_off {
+            self.implicit.linearize(flow, self.t, &self.y);
+        }
+        if estimates_round_off {
+            let jacobian = self.implicit.jacobian_entries(flow, self.t, &self.y);
+            self.norm.estimate_round_off(&self.y, jacobian);
+        }
+    }
+
+    /// Attempts a step of length `h`, and returns its error.
+    fn attempt_step(
+        &mut self,
+        flow: &mut (impl System + ?Sized),
+        h: f64,
+        scheme: Scheme,
+    ) -> WorstError {
+        match (scheme, self.pair) {
+            (Scheme::Explicit, ExplicitPair::Dopri5) => self.attempt_explicit::<Dopri5>(flow, h),
+            (Scheme::Explicit, ExplicitPair::Dop853) => self.attempt_explicit::<Dop853>(flow, h),
+            (Scheme::Implicit, _) => {
+                let Attempt { next, error, final_rates, .. } = &mut self.attempt;
+                self.implicit.step(flow, self.t, h, &self.y, next, error);
+                calls::rates(flow, self.t + h, next, final_rates);
+            }
+        }
+        self.measure_error(h)
+    }
+
+    fn attempt_explicit<T: Tableau>(&mut self, flow: &mut (impl System + ?Sized), h: f64) {
+        self.attempt.step::<T>(
+            &self.y,
+            |_| h,
+            |share, state, out| calls::rates(flow, self.t + h * share, state, out),
+        );
+    }
+
+    /// The error of the last attempt, which had the length `h`.
+    fn measure_error(&self, h: f64) -> WorstError {
+        let time_scale = self.first_step.max(TIME_SCALE_SHARE * self.t.abs());
+        self.norm.measure(&self.y, &self.attempt, h, time_scale)
+    }
+
+    /// Moves to the end of the last attempt, which is at the time `t`.
+    fn accept(&mut self, t: f64) {
+        for unknown in 0..self.y.len() {
+            let next = self.attempt.next[unknown];
+            self.norm.record(unknown, [self.y[unknown], next]);
+            self.previous.y[unknown] = replace(&mut self.y[unknown], next);
+        }
+        swap(&mut self.attempt.initial_rates, &mut self.previous.rates);
+        swap(&mut self.attempt.initial_rates, &mut self.attempt.final_rates);
+        self.previous.t = replace(&mut self.t, t);
+        self.steps += 1;
+    }
 }
 
-impl<F: System + ?Sized> Method for (&mut Solver, &mut F) {
+/// The attempts at one step, as the controller sees them.
+struct StepAttempts<'s, F: ?Sized> {
+    solver: &'s mut Solver,
+    flow: &'s mut F,
+}
+
+impl<F: System + ?Sized> Method for StepAttempts<'_, F> {
     type Error = Infallible;
 
     fn attempt(&mut self, scheme: Scheme, h: f64) -> Result<f64, Infallible> {
-        if self.0.offered.take() != Some(h) || scheme == Scheme::Implicit {
-            self.0.worst = self.0.attempt(self.1, h, scheme);
+        let is_prepared = self.solver.prepared_step.take() == Some(h) && scheme == Scheme::Explicit;
+        if !is_prepared {
+            self.solver.worst_error = self.solver.attempt_step(self.flow, h, scheme);
         }
-        Ok(self.0.worst.0)
+        Ok(self.solver.worst_error.norm)
     }
 
     fn order(&self, scheme: Scheme) -> f64 {
         match scheme {
-            Scheme::Explicit if self.0.strides => 8.0,
-            Scheme::Explicit => 5.0,
-            Scheme::Implicit => 6.0,
+            Scheme::Explicit => self.solver.pair.order(),
+            Scheme::Implicit => extrapolation::ORDER as f64,
         }
     }
 
     fn break_even(&mut self, scheme: Scheme, h: f64) -> Option<f64> {
-        let cost = self.0.implicit.cost(self.0.y.len()) / if self.0.strides { 2.0 } else { 1.0 };
-        // The gain has to be clear, or the schemes would alternate.
-        Some(if scheme == Scheme::Explicit { 1.3 * cost * h } else { h / cost })
+        let solver = &*self.solver;
+        let cost_ratio = solver.implicit.cost(solver.y.len()) / solver.pair.cost();
+        Some(match scheme {
+            Scheme::Explicit => CLEAR_GAIN * cost_ratio * h,
+            Scheme::Implicit => h / cost_ratio,
+        })
     }
 }
