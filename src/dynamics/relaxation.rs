@@ -95,8 +95,8 @@ impl Size {
     }
 }
 
-/// Moves `u` to an equilibrium of the `system`, and answers whether it got there. Any totals that
-/// the system holds are pulled to their values.
+/// Moves `u` to an equilibrium of the `system`, and answers whether it got there. Conserved
+/// totals stay where they start, unless the system has been given a pull towards other values.
 ///
 /// There is one of the `scales` for each variable. `rate_scale` is the typical rate r, and `first_dt`
 /// the length of the first step in units of 1/r.
@@ -109,19 +109,11 @@ pub fn relax_system(
     first_dt: f64,
 ) -> Result<bool, Halt> {
     let clock = system.info().clock;
-    let totals = system.info().totals.clone();
-    let mut jacobian = if totals.is_some() { Jacobian::dense() } else { Jacobian::for_iterating() };
+    let mut jacobian = Jacobian::for_iterating();
     relax_with_steps(u, scales, first_dt, |u, dt, step| {
         // With this h, the matrix r/dt·I − G′ is (I − h·F′)/h on either clock.
         let h = (clock.neutral() + rate_scale / dt).recip();
-        if let Some(totals) = &totals {
-            system.linearize(0.0, u, step, &mut jacobian)?;
-            totals.pull(u, totals.pace(clock), step, Some(jacobian.entries_mut()));
-            jacobian.clear_undefined_entries();
-            jacobian.factor(h);
-        } else {
-            jacobian.linearize_and_factor(system, 0.0, u, step, h)?;
-        }
+        jacobian.linearize_and_factor(system, 0.0, u, step, h)?;
         for (entry, unknown) in step.iter_mut().zip(u) {
             let residual = if clock == Clock::Steps { *entry - unknown } else { *entry };
             *entry = h * residual;
