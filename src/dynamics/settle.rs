@@ -4,11 +4,9 @@ pub use super::attractor::*;
 pub use super::extrema::Passage;
 pub use super::iterated_map::Iterated;
 pub use super::stroboscopic_map::Strobe;
-use crate::analysis::wording::describe;
-use crate::diagnostic::Halt;
 use crate::experiment::{Fields, Formula, Reader, limits};
 use crate::model::Case;
-use crate::numerics::system::{Clock, System};
+use crate::numerics::system::Clock;
 use crate::source::Problem;
 
 // SHIM: callers move to `analysis::attractor::Lengths`.
@@ -35,15 +33,4 @@ impl Lengths {
         };
         Ok([value(0, "discard")?, value(1, "keep")?])
     }
-}
-
-// SHIM: callers move to `discard_transient`.
-pub fn skip(
-    system: &mut dyn System,
-    initial: &[f64],
-    to: f64,
-    tolerance: f64,
-) -> Result<(Vec<f64>, Option<String>), Halt> {
-    let Discarded { state, negative_density } = discard_transient(system, initial, to, tolerance)?;
-    Ok((state, negative_density.as_ref().map(describe)))
 }

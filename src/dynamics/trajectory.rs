@@ -174,11 +174,6 @@ fn on_sides<T>(
     result
 }
 
-// SHIM: callers move to `TrajectoryDiagnostic::NegativeDensity`.
-pub fn turned_negative(name: &str, time: f64) -> String {
-    describe(&TrajectoryDiagnostic::NegativeDensity { species: name.into(), t: time }.into())
-}
-
 /// The name of a species.
 fn species_name(system: &dyn System, species: usize) -> String {
     system.info().variables[species].name.clone()
@@ -258,11 +253,6 @@ impl Trajectory {
         let Incident { species, time } = self.monitor.negative?;
         let species = species_name(system, species);
         Some(TrajectoryDiagnostic::NegativeDensity { species, t: time }.into())
-    }
-
-    // SHIM: callers move to `negative_density`.
-    pub fn negative(&self, system: &dyn System) -> Option<String> {
-        self.negative_density(system).as_ref().map(describe)
     }
 
     /// Which species first fell to exactly 0, as one below about 1e-290 does, and when.

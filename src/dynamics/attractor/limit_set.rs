@@ -1,6 +1,5 @@
 //! The outcome of a search for an attractor.
 
-use crate::analysis::wording::describe; // SHIM
 use crate::diagnostic::Diagnostic;
 use crate::dynamics::trajectory::{Incident, Trajectory};
 use crate::numerics::system::System;
@@ -26,10 +25,6 @@ pub struct Ending {
     pub underflow: Option<Incident>,
     /// A warning, if a species is 0 only through underflow and would grow again.
     pub reversible_underflow: Option<Diagnostic>,
-    // SHIM: callers move to `negative_density`.
-    pub warning: Option<String>,
-    // SHIM: callers move to `reversible_underflow`.
-    pub underflowed: Option<String>,
 }
 
 impl Ending {
@@ -44,8 +39,6 @@ impl Ending {
             extinction: None,
             underflow: None,
             reversible_underflow: None,
-            warning: None,
-            underflowed: None,
         }
     }
 
@@ -55,8 +48,6 @@ impl Ending {
         self.extinction = trajectory.extinction(system);
         self.underflow = trajectory.underflow();
         self.reversible_underflow = trajectory.reversible_underflow(system);
-        self.warning = self.negative_density.as_ref().map(describe); // SHIM
-        self.underflowed = self.reversible_underflow.as_ref().map(describe); // SHIM
         self
     }
 }
