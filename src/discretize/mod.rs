@@ -15,6 +15,7 @@ pub mod unlocated;
 pub use interface::{Discretization, HeldTotals, Options, Profile, Resolution, densities};
 
 use self::age::AgeMeshes;
+use self::line::start::InitialProfile;
 use self::point::Point;
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
@@ -43,7 +44,12 @@ pub fn for_purpose<'a>(
     Ok(match &case.model.ages {
         Some(tapes) if is_simulation => Box::new(AgeMeshes::new(tapes, case).carrying_ages()),
         Some(tapes) => Box::new(AgeMeshes::new(tapes, case)),
-        None if is_simulation => Box::new(Point::new(case).drawing_individuals()),
-        None => Box::new(Point::new(case)),
+        None if is_simulation => Box::new(Point::new(case, uniform_density).drawing_individuals()),
+        None => Box::new(Point::new(case, uniform_density)),
     })
+}
+
+/// The uniform density that stands for the initial profile of one species of a case in space.
+fn uniform_density(case: &Case, species: usize) -> f64 {
+    InitialProfile::new(case, species, 1.0).uniform_density()
 }

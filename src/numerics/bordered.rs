@@ -1,108 +1,168 @@
-//! A band matrix plus one of low rank, and systems with it in time linear in its size.
+//! A band matrix plus one of low rank, and linear systems with it in time linear in its size.
+//!
+//! The matrix is J = B + U·Vᵀ, where B is a band and U and V have few columns. With A = I − h·B,
+//! Woodbury's formula gives
+//!
+//! ```text
+//! (I − h·J)⁻¹ = A⁻¹ + Z·(I − Vᵀ·Z)⁻¹·Vᵀ·A⁻¹,    where Z = A⁻¹·h·U.
+//! ```
+//!
+//! So only A and a small dense matrix are factored. No rows are exchanged. The matrix serves implicit
+//! time steps, which need only an approximate Jacobian, so an entry that is not finite counts as 0.
 
 use super::linalg::{Lu, Pivot, dot};
 use super::system::StructuredJacobian;
 
-/// J = B + Σ responseₖ·gradientₖᵀ, where B is a band once the unknowns stand in their `places`.
-#[derive(Clone)]
-pub struct Bordered {
-    places: Vec<usize>,
-    /// The entries of a row of B before the diagonal, and after it.
-    reach: [usize; 2],
-    band: Vec<f64>,
-    pub responses: Vec<f64>,
-    pub gradients: Vec<f64>,
-    /// After `factor`: the factors of 1 − h·B, their answer to each h·response, and the factors of
-    /// the small system of Woodbury's formula.
-    factors: Vec<f64>,
-    answers: Vec<f64>,
-    inner: Lu,
-    work: Vec<f64>,
+/// How far a band reaches on either side of the diagonal.
+#[derive(Clone, Copy)]
+pub struct Bandwidth {
+    /// The number of entries of a row before the diagonal.
+    pub lower: usize,
+    /// The number of entries of a row after the diagonal.
+    pub upper: usize,
 }
 
-impl Bordered {
-    pub fn new(places: Vec<usize>, reach: [usize; 2]) -> Self {
-        let [responses, gradients, factors, answers] = Default::default();
-        let (band, work) =
-            (vec![0.0; places.len() * (reach[0] + 1 + reach[1])], vec![0.0; places.len()]);
-        Self {
-            places,
-            reach,
-            band,
-            responses,
-            gradients,
-            factors,
-            answers,
-            inner: Lu::default(),
-            work,
-        }
+impl Bandwidth {
+    /// The number of entries that are stored for each row.
+    fn row_length(self) -> usize {
+        self.lower + 1 + self.upper
     }
+}
 
-    fn width(&self) -> usize {
-        self.reach[0] + 1 + self.reach[1]
+/// The matrix J = B + U·Vᵀ, where B is a band once the unknowns have been permuted.
+#[derive(Clone)]
+pub struct BorderedBand {
+    /// The position of each unknown in the order in which B is a band.
+    positions: Vec<usize>,
+    /// How far B reaches in that order.
+    bandwidth: Bandwidth,
+    /// The entries of B within the band, row after row.
+    band: Vec<f64>,
+    /// The columns of U, one after another.
+    left_vectors: Vec<f64>,
+    /// The columns of V, one after another.
+    right_vectors: Vec<f64>,
+    /// The LU factors of A, laid out like `band`, with the reciprocal of each pivot on the diagonal.
+    band_factors: Vec<f64>,
+    /// The columns of Z, one after another.
+    corrections: Vec<f64>,
+    /// The factors of the capacitance matrix I − Vᵀ·Z.
+    capacitance: Lu,
+    /// Room for a vector in the permuted order.
+    permuted: Vec<f64>,
+}
+
+impl BorderedBand {
+    /// The zero matrix, whose band has this `bandwidth` once each unknown is moved to its position.
+    pub fn new(positions: Vec<usize>, bandwidth: Bandwidth) -> Self {
+        let size = positions.len();
+        Self {
+            positions,
+            bandwidth,
+            band: vec![0.0; size * bandwidth.row_length()],
+            left_vectors: Vec::new(),
+            right_vectors: Vec::new(),
+            band_factors: Vec::new(),
+            corrections: Vec::new(),
+            capacitance: Lu::default(),
+            permuted: vec![0.0; size],
+        }
     }
 
     /// Adds to an entry of B, if that lies within the band.
     pub fn add(&mut self, row: usize, column: usize, value: f64) {
-        let (row, width) = (self.places[row], self.width());
-        let at = (self.places[column] + self.reach[0]).checked_sub(row);
-        if let Some(at) = at.filter(|&at| at < width && value.is_finite()) {
-            self.band[row * width + at] += value;
+        let row = self.positions[row];
+        let row_length = self.bandwidth.row_length();
+        if let Some(offset) = (self.positions[column] + self.bandwidth.lower).checked_sub(row)
+            && offset < row_length
+            && value.is_finite()
+        {
+            self.band[row * row_length + offset] += value;
         }
     }
 
-    fn solve_band(&mut self, x: &mut [f64]) {
-        let (width, [before, after], y) = (self.width(), self.reach, &mut self.work);
-        self.places.iter().zip(&*x).for_each(|(&place, x)| y[place] = *x);
-        let rows = || self.factors.chunks_exact(width).enumerate();
-        for (i, row) in rows() {
-            y[i] -= dot(&row[before.saturating_sub(i)..before], &y[i.saturating_sub(before)..]);
-        }
-        for (i, row) in rows().rev() {
-            let later = &y[i + 1..y.len().min(i + 1 + after)];
-            y[i] = (y[i] - dot(later, &row[before + 1..])) * row[before];
-        }
-        self.places.iter().zip(x).for_each(|(&place, x)| *x = y[place]);
+    /// Adds `left`·`right`ᵀ to the matrix, as one more column of U and of V.
+    pub fn add_outer_product(&mut self, left: &[f64], right: &[f64]) {
+        let finite_or_zero = |&entry: &f64| if entry.is_finite() { entry } else { 0.0 };
+        self.left_vectors.extend(left.iter().map(finite_or_zero));
+        self.right_vectors.extend(right.iter().map(finite_or_zero));
     }
-}
 
-impl StructuredJacobian for Bordered {
-    /// Prepares to solve with 1 − h·J. No rows are exchanged.
-    fn factor(&mut self, h: f64) {
-        let (n, width, [before, after]) = (self.places.len(), self.width(), self.reach);
-        self.factors.clear();
-        self.factors.extend(self.band.iter().map(|entry| -h * entry));
-        self.factors[before..].iter_mut().step_by(width).for_each(|entry| *entry += 1.0);
-        for k in 0..n {
-            let (top, rest) = self.factors[k * width..].split_at_mut(width);
-            top[before] = top[before].recip();
-            for (row, at) in rest.chunks_exact_mut(width).zip((0..before).rev()) {
-                let factor = row[at] * top[before];
-                if factor != 0.0 {
-                    row[at] = factor;
-                    let pairs = row[at + 1..][..after].iter_mut().zip(&top[before + 1..]);
-                    pairs.for_each(|(entry, top)| *entry -= factor * top);
+    /// Factors A = I − h·B by Gaussian elimination.
+    fn factor_band(&mut self, h: f64) {
+        let Bandwidth { lower, upper } = self.bandwidth;
+        let row_length = self.bandwidth.row_length();
+        self.band_factors.clear();
+        self.band_factors.extend(self.band.iter().map(|entry| -h * entry));
+        for row in self.band_factors.chunks_exact_mut(row_length) {
+            row[lower] += 1.0;
+        }
+        for k in 0..self.positions.len() {
+            let (pivot_row, later_rows) =
+                self.band_factors[k * row_length..].split_at_mut(row_length);
+            pivot_row[lower] = pivot_row[lower].recip();
+            // In each later row, column k is stored one place further to the left.
+            for (row, offset) in later_rows.chunks_exact_mut(row_length).zip((0..lower).rev()) {
+                let multiplier = row[offset] * pivot_row[lower];
+                if multiplier == 0.0 {
+                    continue;
+                }
+                row[offset] = multiplier;
+                let entries = &mut row[offset + 1..][..upper];
+                for (entry, pivot_entry) in entries.iter_mut().zip(&pivot_row[lower + 1..]) {
+                    *entry -= multiplier * pivot_entry;
                 }
             }
         }
-        let mut answers = std::mem::take(&mut self.answers);
-        answers.clear();
-        answers
-            .extend(self.responses.iter().map(|own| if own.is_finite() { h * own } else { 0.0 }));
-        answers.chunks_exact_mut(n).for_each(|answer| self.solve_band(answer));
-        self.inner.factor(answers.len() / n, Pivot::Diagonal, |i, j| {
-            f64::from(i == j) - dot(&self.gradients[i * n..][..n], &answers[j * n..])
+    }
+
+    /// Replaces `x` by A⁻¹·x, by forward and back substitution.
+    fn solve_band(&mut self, x: &mut [f64]) {
+        let Bandwidth { lower, upper } = self.bandwidth;
+        let y = &mut self.permuted;
+        for (&position, &value) in self.positions.iter().zip(&*x) {
+            y[position] = value;
+        }
+        let rows = self.band_factors.chunks_exact(self.bandwidth.row_length()).enumerate();
+        for (i, row) in rows.clone() {
+            y[i] -= dot(&row[lower.saturating_sub(i)..lower], &y[i.saturating_sub(lower)..]);
+        }
+        for (i, row) in rows.rev() {
+            let later = &y[i + 1..y.len().min(i + 1 + upper)];
+            y[i] = (y[i] - dot(later, &row[lower + 1..])) * row[lower];
+        }
+        for (&position, value) in self.positions.iter().zip(x) {
+            *value = y[position];
+        }
+    }
+}
+
+impl StructuredJacobian for BorderedBand {
+    fn factor(&mut self, h: f64) {
+        self.factor_band(h);
+        let size = self.positions.len();
+        let mut corrections = std::mem::take(&mut self.corrections);
+        corrections.clear();
+        corrections.extend(self.left_vectors.iter().map(|entry| h * entry));
+        for column in corrections.chunks_exact_mut(size) {
+            self.solve_band(column);
+        }
+        self.capacitance.factor(corrections.len() / size, Pivot::Diagonal, |i, j| {
+            let identity = if i == j { 1.0 } else { 0.0 };
+            identity - dot(&self.right_vectors[i * size..][..size], &corrections[j * size..])
         });
-        self.answers = answers;
+        self.corrections = corrections;
     }
 
     fn solve(&mut self, x: &mut [f64]) {
         self.solve_band(x);
-        let mut shares: Vec<f64> =
-            self.gradients.chunks_exact(x.len()).map(|own| dot(own, x)).collect();
-        self.inner.solve(&mut shares);
-        for (answer, share) in self.answers.chunks_exact(x.len()).zip(shares) {
-            x.iter_mut().zip(answer).for_each(|(x, answer)| *x += share * answer);
+        let mut coefficients: Vec<f64> =
+            self.right_vectors.chunks_exact(x.len()).map(|column| dot(column, x)).collect();
+        self.capacitance.solve(&mut coefficients);
+        for (column, coefficient) in self.corrections.chunks_exact(x.len()).zip(coefficients) {
+            for (value, correction) in x.iter_mut().zip(column) {
+                *value += coefficient * correction;
+            }
         }
     }
 }
@@ -112,29 +172,60 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::numerics::linalg::Matrix;
     use crate::numerics::scatter;
+    use crate::testing::seeded;
+
+    /// The largest difference between the solutions with a random bordered band and its dense form.
+    fn difference_from_dense(size: usize, bandwidth: Bandwidth, rank: usize, seed: u64) -> f64 {
+        let mut draws = 0;
+        let mut random_vector = || -> Vec<f64> {
+            draws += 1;
+            (0..size).map(|i| scatter(&[seed, draws, i as u64]) - 0.5).collect()
+        };
+        let positions: Vec<usize> = (0..size).map(|i| (i + 3) % size).collect();
+        let mut bordered = BorderedBand::new(positions.clone(), bandwidth);
+        let mut dense = Matrix::zeros((size, size));
+        for i in 0..size {
+            for (j, entry) in random_vector().into_iter().enumerate() {
+                bordered.add(i, j, entry);
+                if positions[i] <= positions[j] + bandwidth.lower
+                    && positions[j] <= positions[i] + bandwidth.upper
+                {
+                    dense[[i, j]] = entry;
+                }
+            }
+        }
+        for _ in 0..rank {
+            let [left, right] = [random_vector(), random_vector()];
+            bordered.add_outer_product(&left, &right);
+            dense += &Matrix::from_shape_fn((size, size), |(i, j)| left[i] * right[j]);
+        }
+
+        let h = 0.2;
+        let mut fast = random_vector();
+        let mut plain = fast.clone();
+        bordered.factor(h);
+        bordered.solve(&mut fast);
+        let shifted = Matrix::eye(size) - h * dense;
+        Lu::new(size, Pivot::Largest, |i, j| shifted[[i, j]]).solve(&mut plain);
+        let differences = fast.iter().zip(&plain).map(|(a, b)| (a - b).abs());
+        differences.max_by(f64::total_cmp).unwrap()
+    }
 
     proptest! {
-        #![proptest_config(crate::testing::seeded(100))]
+        #![proptest_config(seeded(100))]
 
         #[test]
-        fn it_solves_like_its_dense_matrix(n in 1..12usize, reach in [0..5usize, 0..5usize], rank in 0..3usize, seed: u64) {
-            let random = |kind: u64, at: usize| scatter(&[seed, kind, at as u64]) - 0.5;
-            let places: Vec<usize> = (0..n).map(|i| (i + 3) % n).collect();
-            let is_near = |i: usize, j: usize| (places[i]..=places[i] + reach[0] + reach[1]).contains(&(places[j] + reach[0]));
-            let mut matrix = Bordered::new(places.clone(), reach);
-            (0..n * n).for_each(|at| matrix.add(at / n, at % n, random(0, at)));
-            [matrix.responses, matrix.gradients] = [1, 2].map(|kind| (0..rank * n).map(|at| random(kind, at)).collect());
-            let entry = |i: usize, j: usize| {
-                let low: f64 = (0..rank).map(|k| random(1, k * n + i) * random(2, k * n + j)).sum();
-                f64::from(i == j) - 0.2 * (low + if is_near(i, j) { random(0, i * n + j) } else { 0.0 })
-            };
-            let mut fast: Vec<f64> = (0..n).map(|at| random(3, at)).collect();
-            let mut plain = fast.clone();
-            matrix.factor(0.2);
-            matrix.solve(&mut fast);
-            Lu::new(n, Pivot::Largest, entry).solve(&mut plain);
-            prop_assert!(fast.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-13));
+        fn it_solves_like_its_dense_matrix(
+            size in 1..12usize,
+            lower in 0..5usize,
+            upper in 0..5usize,
+            rank in 0..3usize,
+            seed: u64,
+        ) {
+            let difference = difference_from_dense(size, Bandwidth { lower, upper }, rank, seed);
+            prop_assert!(difference < 1e-13);
         }
     }
 }

@@ -1,7 +1,34 @@
-//! The sentences about a mesh in age, or the well-mixed stages.
+//! The sentences about patches that age, and about the seasons of a well-mixed model.
 
 use crate::diagnostic::age::AgeDiagnostic;
+use crate::diagnostic::trajectory::Breakdown;
+use crate::report::number;
 
+/// The sentence that users read for a `diagnostic`.
 pub fn describe(diagnostic: &AgeDiagnostic) -> String {
-    match *diagnostic {}
+    match diagnostic {
+        AgeDiagnostic::SeasonFailed { variable, breakdown, time, step, value } => format!(
+            "`{variable}` {} at t = {} within season {step}, where it is {}",
+            predicate(*breakdown),
+            number(*time, 6),
+            number(*value, 3),
+        ),
+        AgeDiagnostic::NegativeDisturbance => "the disturbance rate is negative".into(),
+        AgeDiagnostic::NegativeInitialDisturbance => {
+            "the disturbance rate is negative at t = 0".into()
+        }
+        AgeDiagnostic::NoSteadyAges => {
+            "the first disturbance rate is 0, so the ages have no steady distribution to start from"
+                .into()
+        }
+    }
+}
+
+/// What the variable does, as the predicate of a sentence.
+fn predicate(breakdown: Breakdown) -> &'static str {
+    match breakdown {
+        Breakdown::BlowUp => "blows up",
+        Breakdown::NotANumber => "stops being a number",
+        Breakdown::TooFast => "changes too fast to follow",
+    }
 }

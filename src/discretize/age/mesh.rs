@@ -1,253 +1,252 @@
 //! Patches ranked by age, and how their values move along that rank.
 //!
-//! A share q = e^(−z) of the patches is older than rank z. A local value then obeys
-//! ∂x/∂t + v·∂x/∂z = g, where v is the mean disturbance rate of those older patches, and an
-//! average over patches is ∫ x·e^(−z) dz. The shares need no unknowns, and so have no neutral mode.
+//! A share e^(−z) of the patches is older than the rank z. A local variable x with the rate g then obeys
 //!
-//! On each element x is a polynomial, held at the Gauss nodes for the weight e^(−z), and takes its
-//! inflow from the younger side (discontinuous Galerkin). The scheme conserves averages exactly.
+//! ```text
+//! ∂x/∂t + v·∂x/∂z = g,    x(z = 0) = its reset value,
+//! ```
+//!
+//! where the speed v is the mean disturbance rate of those older patches. An average over the patches
+//! is ∫ x·e^(−z) dz. The shares need no unknowns, and so have no neutral mode.
+//!
+//! On each element x is a polynomial, which takes its inflow from the younger side (the discontinuous
+//! Galerkin method). The scheme conserves averages exactly. On one element it reads
+//!
+//! ```text
+//! −v·∂x/∂z = B·(x − inflow).
+//! ```
+//!
+//! The transport blocks are the matrices B of all elements, one after another and row after row.
 
 use std::sync::{Arc, OnceLock};
 
+use super::element::{Element, UNBOUNDED_NODES};
 use crate::numerics::linalg::{Lu, Pivot, dot};
 use crate::numerics::quadrature::GaussRule;
 
-/// For each level, the nodes of an element and the ranks at which elements meet. Young patches
-/// change fastest, and the last element, with two nodes, reaches to infinity.
+/// The elements of one level.
+struct Shape {
+    /// The number of nodes in each element but the last.
+    order: usize,
+    /// The ranks at which elements meet.
+    edges: &'static [f64],
+}
+
+/// The shape of each level. Young patches change fastest, so their elements are the shortest.
 #[rustfmt::skip]
-const SHAPES: [(usize, &[f64]); 6] = [
-    (3, &[0.8, 3.0, 7.0]),
-    (4, &[0.5, 2.0, 5.0, 10.0]),
-    (5, &[0.2, 1.0, 2.7, 5.5, 9.5, 15.0]),
-    (6, &[0.04, 0.2, 0.7, 1.7, 3.4, 5.8, 9.0, 13.0, 19.0]),
-    (7, &[0.005, 0.03, 0.12, 0.35, 0.8, 1.6, 2.8, 4.4, 6.4, 8.8, 12.0, 16.5, 23.0]),
-    (8, &[
+const SHAPES: [Shape; 6] = [
+    Shape { order: 3, edges: &[0.8, 3.0, 7.0] },
+    Shape { order: 4, edges: &[0.5, 2.0, 5.0, 10.0] },
+    Shape { order: 5, edges: &[0.2, 1.0, 2.7, 5.5, 9.5, 15.0] },
+    Shape { order: 6, edges: &[0.04, 0.2, 0.7, 1.7, 3.4, 5.8, 9.0, 13.0, 19.0] },
+    Shape { order: 7, edges: &[
+        0.005, 0.03, 0.12, 0.35, 0.8, 1.6, 2.8, 4.4, 6.4, 8.8, 12.0, 16.5, 23.0,
+    ] },
+    Shape { order: 8, edges: &[
         3e-4, 0.002, 0.01, 0.035, 0.09, 0.2, 0.4, 0.75, 1.3, 2.1, 3.2, 4.5, 6.0, 7.8, 10.0, 12.5,
         15.5, 20.0, 28.0,
-    ]),
+    ] },
 ];
-const LAST_NODES: usize = 2;
-/// The share of its rank by which one of those ranks gives way to a break beside it.
-const CLEARANCE: f64 = 0.03;
+/// An edge gives way to a break beside it in steps of this share of its rank, so that no element
+/// between them is very short.
+const EDGE_SHIFT: f64 = 0.03;
+/// The rule that integrates e^(−z) times an element's polynomials has this many more nodes than they do.
+const EXTRA_QUADRATURE_NODES: usize = 14;
 
-/// Matrices are row after row. lᵢ is the polynomial of node i, and wᵢ its weight.
-struct Element {
-    /// Its first node, and its first entry among the blocks.
-    first: usize,
-    block: usize,
-    from: f64,
-    to: f64,
-    /// With nodes counted from `from`.
-    rule: GaussRule,
-    /// lᵢ at the young and the old end.
-    young: Vec<f64>,
-    old: Vec<f64>,
-    /// wₖ·lᵢ′(zₖ)/wᵢ.
-    carry: Vec<f64>,
-    /// lᵢ·q/wᵢ at the old end.
-    spill: Vec<f64>,
-    /// The equations of v − ∂v/∂z = μ, which make the scheme leave a constant as it is.
-    speed: Lu,
+/// What the transport at a node is differentiated by.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// The same variable at this node.
+    Node(usize),
+    /// The value to which the variable is reset.
+    Reset,
 }
 
-impl Element {
-    fn new(fine: &GaussRule, n: usize, [from, to]: [f64; 2], first: usize, block: usize) -> Self {
-        let length = to - from;
-        let rule = if length.is_finite() {
-            let (nodes, weights) = fine.on(0.0, length).map(|(z, w)| (z, w * (-z).exp())).unzip();
-            GaussRule { nodes, weights }.reduced(n)
-        } else {
-            // The Gauss–Laguerre rule with two nodes.
-            let root = 2f64.sqrt();
-            GaussRule {
-                nodes: vec![2.0 - root, 2.0 + root],
-                weights: vec![0.5 + root / 4.0, 0.5 - root / 4.0],
-            }
-        };
-        let w = &rule.weights;
-        let young: Vec<f64> = (0..n).map(|i| rule.basis(i, 0.0)).collect();
-        let end = |i| if length.is_finite() { rule.basis(i, length) } else { 0.0 };
-        let old: Vec<f64> = (0..n).map(end).collect();
-        let spill = (0..n).map(|i| old[i] * (-length).exp() / w[i]).collect();
-        let carry: Vec<f64> = (0..n * n)
-            .map(|at| w[at % n] * rule.basis_derivative(at / n, at % n) / w[at / n])
-            .collect();
-        let speed =
-            Lu::new(n, Pivot::Largest, |i, k| carry[i * n + k] + young[i] * young[k] / w[i]);
-        Self { first, block, from, to, rule, young, old, carry, spill, speed }
-    }
+/// The elements that cover all ranks, from the youngest to the oldest.
+pub struct Mesh {
+    /// The elements, of which the last reaches to infinity.
+    elements: Vec<Element>,
+    /// The rank of each node.
+    pub ranks: Vec<f64>,
+    /// The share of the patches that each node stands for.
+    pub weights: Vec<f64>,
+    /// The transport blocks for a disturbance rate of 1 on every patch.
+    unit_blocks: Vec<f64>,
+}
 
-    fn len(&self) -> usize {
-        self.young.len()
-    }
-
-    fn own<'a>(&self, all: &'a [f64]) -> &'a [f64] {
-        &all[self.first..][..self.len()]
-    }
-
-    fn rows<'a>(&self, blocks: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
-        blocks[self.block..].chunks_exact(self.len()).take(self.len())
+/// The first rank from `edge` upwards that is not close to any of the `breaks`.
+fn clear_of_breaks(edge: f64, breaks: &[f64]) -> f64 {
+    let mut shifts = 0.0;
+    loop {
+        let shifted = edge * (1.0 + EDGE_SHIFT * shifts);
+        if breaks.iter().all(|rank| (rank - shifted).abs() > 0.5 * EDGE_SHIFT * shifted) {
+            return shifted;
+        }
+        shifts += 1.0;
     }
 }
 
-/// Adds `block`·(x − inflow) to `out`. A `size` that is known when compiling unrolls it.
+/// Adds `block`·(x − inflow) to `out`. A `size` that is known when compiling unrolls the loops.
 #[inline(always)]
-fn carry(size: usize, block: &[f64], x: &[f64], inflow: f64, out: &mut [f64]) {
-    let (block, x, out) = (&block[..size * size], &x[..size], &mut out[..size]);
+fn add_block_product(size: usize, block: &[f64], x: &[f64], inflow: f64, out: &mut [f64]) {
+    let block = &block[..size * size];
+    let x = &x[..size];
+    let out = &mut out[..size];
     for i in 0..size {
         out[i] += (0..size).map(|k| block[i * size + k] * (x[k] - inflow)).sum::<f64>();
     }
 }
 
-pub struct Mesh {
-    elements: Vec<Element>,
-    pub ranks: Vec<f64>,
-    /// The share of patches that each node stands for.
-    pub weights: Vec<f64>,
-    /// The blocks for a disturbance rate of 1 on every patch.
-    unit: Vec<f64>,
-}
-
 impl Mesh {
+    /// The number of levels.
     pub const LEVELS: usize = SHAPES.len();
 
-    pub fn nodes(level: usize) -> usize {
-        SHAPES[level].0 * SHAPES[level].1.len() + LAST_NODES
+    /// The number of nodes at this level, in a mesh without breaks.
+    pub fn usual_nodes(level: usize) -> usize {
+        let Shape { order, edges } = SHAPES[level];
+        order * edges.len() + UNBOUNDED_NODES
     }
 
-    /// Elements also meet at each of the ranks in `breaks`.
-    pub fn get(level: usize, breaks: &[f64]) -> Arc<Self> {
-        static MESHES: [OnceLock<Arc<Mesh>>; Mesh::LEVELS] =
+    /// The mesh of this level, whose elements also meet at each of the ranks in `breaks`. A mesh
+    /// without breaks is built only once.
+    pub fn at_level(level: usize, breaks: &[f64]) -> Arc<Self> {
+        static USUAL_MESHES: [OnceLock<Arc<Mesh>>; Mesh::LEVELS] =
             [const { OnceLock::new() }; Mesh::LEVELS];
-        let (nodes, usual) = SHAPES[level];
+        let Shape { order, edges } = SHAPES[level];
         if breaks.is_empty() {
-            return Arc::clone(MESHES[level].get_or_init(|| Arc::new(Self::new(nodes, usual))));
+            let mesh = USUAL_MESHES[level].get_or_init(|| Arc::new(Self::new(order, edges)));
+            return Arc::clone(mesh);
         }
-        let clear = |&edge: &f64| {
-            let mut tries = (0..).map(|k| edge * (1.0 + CLEARANCE * f64::from(k)));
-            tries.find(|edge| breaks.iter().all(|own| (own - edge).abs() > 0.5 * CLEARANCE * edge))
-        };
-        let mut edges: Vec<f64> = usual.iter().filter_map(clear).chain(breaks.to_vec()).collect();
+        let mut edges: Vec<f64> = edges.iter().map(|&edge| clear_of_breaks(edge, breaks)).collect();
+        edges.extend(breaks);
         edges.sort_by(f64::total_cmp);
-        Arc::new(Self::new(nodes, &edges))
+        Arc::new(Self::new(order, &edges))
     }
 
-    fn new(nodes: usize, edges: &[f64]) -> Self {
-        let fine = GaussRule::new(nodes + 14);
-        let edges = [&[0.0], edges, &[f64::INFINITY]].concat();
-        let mut mesh = Self { elements: vec![], ranks: vec![], weights: vec![], unit: vec![] };
-        for (index, ends) in edges.windows(2).enumerate() {
-            let n = if ends[1].is_finite() { nodes } else { LAST_NODES };
-            let element =
-                Element::new(&fine, n, [ends[0], ends[1]], index * nodes, index * nodes * nodes);
-            mesh.ranks.extend(element.rule.nodes.iter().map(|z| ends[0] + z));
-            mesh.weights.extend(element.rule.weights.iter().map(|w| w * (-ends[0]).exp()));
+    /// The mesh whose elements meet at these `edges`, with `order` nodes in each but the last.
+    fn new(order: usize, edges: &[f64]) -> Self {
+        let fine = GaussRule::new(order + EXTRA_QUADRATURE_NODES);
+        let ends = [&[0.0], edges, &[f64::INFINITY]].concat();
+        let mut mesh = Self {
+            elements: Vec::new(),
+            ranks: Vec::new(),
+            weights: Vec::new(),
+            unit_blocks: Vec::new(),
+        };
+        for (index, pair) in ends.windows(2).enumerate() {
+            let element = Element::new(&fine, order, index, [pair[0], pair[1]]);
+            let older_share = (-element.from).exp();
+            mesh.ranks.extend(element.rule.nodes.iter().map(|z| element.from + z));
+            mesh.weights.extend(element.rule.weights.iter().map(|weight| weight * older_share));
             mesh.elements.push(element);
         }
-        let mut unit = Vec::new();
-        mesh.uneven_blocks(&vec![1.0; mesh.len()], &mut unit);
-        Self { unit, ..mesh }
+        let mut unit_blocks = Vec::new();
+        mesh.assemble_blocks(&vec![1.0; mesh.nodes()], &mut unit_blocks);
+        Self { unit_blocks, ..mesh }
     }
 
-    pub fn len(&self) -> usize {
+    /// The number of nodes.
+    pub fn nodes(&self) -> usize {
         self.ranks.len()
     }
 
-    /// The nodes of an element.
+    /// The number of nodes in each element but the last.
     pub fn order(&self) -> usize {
-        self.elements[0].len()
+        self.elements[0].nodes()
     }
 
+    /// The average over all patches of a variable that has these `values` at the nodes.
     pub fn mean(&self, values: &[f64]) -> f64 {
         dot(&self.weights, values)
     }
 
-    /// For each element the matrix B by which −v·∂x/∂z = B·(x − inflow), given the disturbance
-    /// rate at each node. It is linear in those rates.
-    pub fn blocks(&self, disturbance: &[f64], blocks: &mut Vec<f64>) {
+    /// Writes the transport `blocks` for this `disturbance` rate at each node. They are linear in it.
+    pub fn transport_blocks(&self, disturbance: &[f64], blocks: &mut Vec<f64>) {
         if disturbance.iter().all(|&rate| rate == disturbance[0]) {
             blocks.clear();
-            blocks.extend(self.unit.iter().map(|entry| entry * disturbance[0]));
+            blocks.extend(self.unit_blocks.iter().map(|entry| entry * disturbance[0]));
         } else {
-            self.uneven_blocks(disturbance, blocks);
+            self.assemble_blocks(disturbance, blocks);
         }
     }
 
-    fn uneven_blocks(&self, disturbance: &[f64], blocks: &mut Vec<f64>) {
-        blocks.resize(self.elements.iter().map(|element| element.len().pow(2)).sum(), 0.0);
-        let (mut beyond, mut v) = (0.0, Vec::new());
+    /// Computes the transport blocks from the oldest element to the youngest, since the speed at a
+    /// rank depends on the older patches.
+    fn assemble_blocks(&self, disturbance: &[f64], blocks: &mut Vec<f64>) {
+        blocks.resize(self.elements.iter().map(|element| element.nodes().pow(2)).sum(), 0.0);
+        let mut speeds = Vec::new();
+        let mut edge_speed = 0.0;
         for element in self.elements.iter().rev() {
-            let (n, rates) = (element.len(), element.own(disturbance));
-            v.clear();
-            v.extend((0..n).map(|i| rates[i] + element.spill[i] * beyond));
-            element.speed.solve(&mut v);
-            for (i, row) in blocks[element.block..].chunks_exact_mut(n).take(n).enumerate() {
-                for k in 0..n {
-                    row[k] = element.carry[i * n + k] * v[k]
-                        - element.spill[i] * beyond * element.old[k];
-                }
-                row[i] -= rates[i];
-            }
-            beyond = dot(&element.young, &v);
+            edge_speed = element.write_block(disturbance, edge_speed, &mut speeds, blocks);
         }
     }
 
-    /// Adds −v·∂x/∂z to `out`, for a variable that is `reset` at rank 0.
-    pub fn transport(&self, blocks: &[f64], x: &[f64], reset: f64, out: &mut [f64]) {
-        self.elements.iter().fold(reset, |inflow, element| {
-            let (block, x, out) =
-                (&blocks[element.block..], element.own(x), &mut out[element.first..]);
-            macro_rules! sized {
-                ($($size:literal)*) => {
-                    match x.len() {
-                        $($size => carry($size, block, x, inflow, out),)*
-                        size => carry(size, block, x, inflow, out),
-                    }
-                };
+    /// Adds −v·∂x/∂z to `out`, for a variable `x` that has the value `reset` at rank 0.
+    pub fn add_transport(&self, blocks: &[f64], x: &[f64], reset: f64, out: &mut [f64]) {
+        let mut inflow = reset;
+        for element in &self.elements {
+            let block = &blocks[element.first_entry..];
+            let x = element.part_of(x);
+            let out = &mut out[element.first_node..];
+            match x.len() {
+                2 => add_block_product(2, block, x, inflow, out),
+                3 => add_block_product(3, block, x, inflow, out),
+                4 => add_block_product(4, block, x, inflow, out),
+                5 => add_block_product(5, block, x, inflow, out),
+                6 => add_block_product(6, block, x, inflow, out),
+                7 => add_block_product(7, block, x, inflow, out),
+                8 => add_block_product(8, block, x, inflow, out),
+                size => add_block_product(size, block, x, inflow, out),
             }
-            sized!(2 3 4 5 6 7 8);
-            dot(&element.old, x)
-        });
+            inflow = dot(&element.at_old_end, x);
+        }
     }
 
-    /// Reports each slope of `transport` as `add(node, other node, slope)`. The slopes in the
-    /// reset value have no other node.
-    pub fn slopes(&self, blocks: &[f64], mut add: impl FnMut(usize, Option<usize>, f64)) {
+    /// Reports each derivative of the transport at fixed `blocks`, as `add(node, source, derivative)`.
+    pub fn transport_derivatives(&self, blocks: &[f64], mut add: impl FnMut(usize, Source, f64)) {
         let mut younger: Option<&Element> = None;
         for element in &self.elements {
-            for (node, row) in (element.first..).zip(element.rows(blocks)) {
-                (element.first..).zip(row).for_each(|(k, b)| add(node, Some(k), *b));
-                let inflow = -row.iter().sum::<f64>();
-                match younger {
-                    Some(e) => {
-                        (e.first..).zip(&e.old).for_each(|(k, l)| add(node, Some(k), inflow * l))
-                    }
-                    None => add(node, None, inflow),
+            let rows = element.block(blocks).chunks_exact(element.nodes());
+            for (node, row) in (element.first_node..).zip(rows) {
+                for (source, &entry) in (element.first_node..).zip(row) {
+                    add(node, Source::Node(source), entry);
+                }
+                let by_inflow = -row.iter().sum::<f64>();
+                let Some(younger) = younger else {
+                    add(node, Source::Reset, by_inflow);
+                    continue;
+                };
+                for (source, basis) in (younger.first_node..).zip(&younger.at_old_end) {
+                    add(node, Source::Node(source), by_inflow * basis);
                 }
             }
             younger = Some(element);
         }
     }
 
-    /// The age at each node, had these disturbance rates always held. `None` if some patches are
-    /// never disturbed.
+    /// The age a at each node, had these disturbance rates always held. It solves v·∂a/∂z = 1, and is
+    /// `None` if some patches are never disturbed.
     pub fn steady_ages(&self, disturbance: &[f64]) -> Option<Vec<f64>> {
-        let (mut blocks, mut ages, mut inflow) = (Vec::new(), Vec::new(), 0.0);
-        self.blocks(disturbance, &mut blocks);
+        let mut blocks = Vec::new();
+        self.transport_blocks(disturbance, &mut blocks);
+        let mut ages = Vec::with_capacity(self.nodes());
+        let mut inflow = 0.0;
         for element in &self.elements {
-            let (n, mut gain) = (element.len(), vec![-1.0; element.len()]);
-            Lu::new(n, Pivot::Largest, |i, k| blocks[element.block + i * n + k]).solve(&mut gain);
-            ages.extend(gain.iter().map(|gain| inflow + gain));
-            inflow += dot(&element.old, &gain);
+            let n = element.nodes();
+            let block = element.block(&blocks);
+            let mut increments = vec![-1.0; n];
+            Lu::new(n, Pivot::Largest, |i, k| block[i * n + k]).solve(&mut increments);
+            ages.extend(increments.iter().map(|increment| inflow + increment));
+            inflow += dot(&element.at_old_end, &increments);
         }
         ages.iter().all(|age| age.is_finite() && *age > 0.0).then_some(ages)
     }
 
-    /// The value of `x` at a rank; constant beyond the last node.
-    pub fn at(&self, x: &[f64], rank: f64) -> f64 {
+    /// The value at a `rank` of the variable that is `x` at the nodes. It is constant beyond the last.
+    pub fn value_at(&self, x: &[f64], rank: f64) -> f64 {
         let element = &self.elements[self.elements.partition_point(|element| element.to < rank)];
-        let z = rank.min(self.ranks[self.len() - 1]) - element.from;
-        element.own(x).iter().enumerate().map(|(i, x)| x * element.rule.basis(i, z)).sum()
+        let z = rank.min(self.ranks[self.nodes() - 1]) - element.from;
+        element.part_of(x).iter().enumerate().map(|(i, x)| x * element.rule.basis(i, z)).sum()
     }
 }
 
@@ -256,9 +255,11 @@ mod tests {
     use super::*;
     use crate::testing::assert_close;
 
+    /// The moments are ∫ zᵏ·e^(−z) dz = k!.
     #[test]
     fn every_mesh_has_the_moments_of_the_exponential_distribution() {
-        for mesh in (0..Mesh::LEVELS).map(|level| Mesh::get(level, &[0.8, 1.3])) {
+        for level in 0..Mesh::LEVELS {
+            let mesh = Mesh::at_level(level, &[0.8, 1.3]);
             for (power, factorial) in [1.0, 1.0, 2.0, 6.0].into_iter().enumerate() {
                 let values: Vec<f64> = mesh.ranks.iter().map(|z| z.powi(power as i32)).collect();
                 assert_close(mesh.mean(&values), factorial, 1e-12);
@@ -266,15 +267,19 @@ mod tests {
         }
     }
 
+    /// A disturbance at the rate μ changes the average of x at the mean rate μ·(reset − x).
     #[test]
     fn transport_changes_an_average_only_through_resets() {
-        let mesh = Mesh::get(1, &[]);
+        let mesh = Mesh::at_level(1, &[]);
+        let reset = 0.3;
         let x: Vec<f64> = mesh.ranks.iter().map(|z| z.sin()).collect();
-        let rates: Vec<f64> = mesh.ranks.iter().map(|z| 1.0 + z.sqrt()).collect();
-        let (mut blocks, mut moved) = (Vec::new(), vec![0.0; mesh.len()]);
-        mesh.blocks(&rates, &mut blocks);
-        mesh.transport(&blocks, &x, 0.3, &mut moved);
-        let resets: Vec<f64> = rates.iter().zip(&x).map(|(rate, x)| rate * (0.3 - x)).collect();
-        assert_close(mesh.mean(&moved), mesh.mean(&resets), 1e-12);
+        let disturbance: Vec<f64> = mesh.ranks.iter().map(|z| 1.0 + z.sqrt()).collect();
+        let mut blocks = Vec::new();
+        mesh.transport_blocks(&disturbance, &mut blocks);
+        let mut transport = vec![0.0; mesh.nodes()];
+        mesh.add_transport(&blocks, &x, reset, &mut transport);
+        let resets: Vec<f64> =
+            disturbance.iter().zip(&x).map(|(rate, x)| rate * (reset - x)).collect();
+        assert_close(mesh.mean(&transport), mesh.mean(&resets), 1e-12);
     }
 }

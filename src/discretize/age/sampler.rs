@@ -1,79 +1,157 @@
-//! A group of equations evaluated at every node of the mesh in age.
+//! Evaluates a group of expressions, and their derivatives, at every node of a mesh in age.
+//!
+//! A field is a variable with a value at each node: a local variable, or after those the age.
 
 use crate::expr::{Column, Machine};
 use crate::model::compiled::ages::{AgeTapes, ExpressionGroup};
 
-const WIDTH: usize = 32;
+/// The number of nodes that one pass of a tape evaluates.
+const BATCH_WIDTH: usize = 32;
 
-/// The inputs of a group.
-#[derive(Clone, Copy)]
-pub struct Patches<'a> {
-    pub t: f64,
-    pub species: &'a [f64],
-    /// Variable after variable, with the age last if it is carried.
-    pub local: &'a [f64],
-    /// The same, where any negative density is 0.
-    pub clipped: &'a [f64],
+/// What an evaluation has to give.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    /// Only the values of the expressions.
+    Values,
+    /// The values and their derivatives.
+    Derivatives,
 }
 
-/// A group with its parameters bound, and what it last gave at each node.
+/// The state of all patches, as the expressions read it.
+#[derive(Clone, Copy)]
+pub struct PatchStates<'a> {
+    /// The time.
+    pub t: f64,
+    /// The means over the patches, and then the well-mixed species.
+    pub species: &'a [f64],
+    /// The values at the nodes, field after field.
+    pub fields: &'a [f64],
+    /// The same with each negative density set to 0, for nonlinear expressions. It is empty if no
+    /// density is negative.
+    pub clipped_fields: &'a [f64],
+}
+
+/// One input of the expressions.
+#[derive(Clone, Copy)]
+pub enum Input {
+    /// The mean or well-mixed species with this number.
+    Species(usize),
+    /// The field with this number.
+    Field(usize),
+    /// The time `t`.
+    Time,
+}
+
+/// The derivative of one expression with respect to one input.
+pub struct Derivative<'a> {
+    /// The number of the expression within its group.
+    pub expression: usize,
+    /// The input by which it is differentiated.
+    pub input: Input,
+    /// The derivative at each node.
+    pub values: &'a [f64],
+}
+
+/// What the input of a tape with this number is.
+#[inline]
+fn classify(tapes: &AgeTapes, input: usize) -> Input {
+    match input.checked_sub(tapes.observed) {
+        None => Input::Species(input),
+        Some(field) if field <= tapes.locals => Input::Field(field),
+        Some(_) => Input::Time,
+    }
+}
+
+/// A group of expressions with values for its parameters, and what it last gave at each node.
 pub struct Sampler<'a> {
+    /// All equations of the model, which say what the inputs are.
+    tapes: &'a AgeTapes,
+    /// The expressions.
     group: &'a ExpressionGroup,
-    machines: [Machine<WIDTH>; 2],
+    /// Gives their values.
+    values: Machine<BATCH_WIDTH>,
+    /// Gives their values, and then their derivatives.
+    with_derivatives: Machine<BATCH_WIDTH>,
+    /// The number of nodes.
     nodes: usize,
-    /// The number of the input that is `t`.
-    time: usize,
+    /// The results at the nodes, one output of the tape after another.
     results: Vec<f64>,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(tapes: &AgeTapes, group: &'a ExpressionGroup, values: &[f64], nodes: usize) -> Self {
+    /// Binds one `group` of the `tapes`, for a mesh with this many `nodes`.
+    pub fn new(
+        tapes: &'a AgeTapes,
+        group: &'a ExpressionGroup,
+        params: &[f64],
+        nodes: usize,
+    ) -> Self {
         Self {
+            tapes,
             group,
-            machines: [&group.values, &group.with_jacobian].map(|tape| Machine::new(tape, values)),
+            values: Machine::new(&group.values, params),
+            with_derivatives: Machine::new(&group.with_jacobian, params),
             nodes,
-            time: tapes.observed + tapes.locals + 1,
             results: vec![0.0; group.with_jacobian.outputs() * nodes],
         }
     }
 
-    pub fn set_params(&mut self, values: &[f64]) {
-        self.machines.iter_mut().for_each(|machine| machine.bind(|param, _| values[param]));
+    /// Takes other values for the parameters.
+    pub fn set_params(&mut self, params: &[f64]) {
+        self.values.bind(|param, _| params[param]);
+        self.with_derivatives.bind(|param, _| params[param]);
     }
 
-    pub fn run(&mut self, patches: Patches, with_slopes: bool) {
-        let Self { nodes, time, .. } = *self;
-        let local = if self.group.is_nonlinear { patches.clipped } else { patches.local };
-        let column = |input: usize| match input.checked_sub(patches.species.len()) {
-            None => Column::Same(patches.species[input]),
-            Some(_) if input == time => Column::Same(patches.t),
-            Some(variable) => Column::Each(&local[variable * nodes..][..nodes]),
+    /// Evaluates the expressions at every node.
+    pub fn run(&mut self, patches: PatchStates, wanted: Wanted) {
+        let Self { tapes, nodes, .. } = *self;
+        let is_clipped = self.group.is_nonlinear && !patches.clipped_fields.is_empty();
+        let fields = if is_clipped { patches.clipped_fields } else { patches.fields };
+        let column = |input: usize| match classify(tapes, input) {
+            Input::Species(species) => Column::Same(patches.species[species]),
+            Input::Field(field) => Column::Each(&fields[field * nodes..][..nodes]),
+            Input::Time => Column::Same(patches.t),
         };
-        self.machines[usize::from(with_slopes)].over(nodes, column, |output, from, values| {
-            self.results[output * nodes + from..][..values.len()].copy_from_slice(values);
+        let machine = match wanted {
+            Wanted::Values => &mut self.values,
+            Wanted::Derivatives => &mut self.with_derivatives,
+        };
+        machine.over(nodes, column, |output, first_node, values| {
+            self.results[output * nodes + first_node..][..values.len()].copy_from_slice(values);
         });
-        if with_slopes && !std::ptr::eq(local, patches.local) {
-            let slopes = self.results.chunks_exact_mut(nodes).skip(self.group.values.outputs());
-            for (&(_, input), slopes) in self.group.jacobian_entries.iter().zip(slopes) {
-                if (patches.species.len()..time).contains(&input) {
-                    let own = &patches.local[(input - patches.species.len()) * nodes..];
-                    slopes
-                        .iter_mut()
-                        .zip(own)
-                        .filter(|(_, x)| **x < 0.0)
-                        .for_each(|(s, _)| *s = 0.0);
+        if is_clipped && wanted == Wanted::Derivatives {
+            self.clear_clipped_derivatives(patches.fields);
+        }
+    }
+
+    /// Sets the derivatives with respect to negative `fields` to 0, since those were read as 0.
+    fn clear_clipped_derivatives(&mut self, fields: &[f64]) {
+        let outputs = self.results.chunks_exact_mut(self.nodes);
+        let derivatives = outputs.skip(self.group.values.outputs());
+        for (&(_, input), derivatives) in self.group.jacobian_entries.iter().zip(derivatives) {
+            let Input::Field(field) = classify(self.tapes, input) else { continue };
+            for (derivative, &value) in derivatives.iter_mut().zip(&fields[field * self.nodes..]) {
+                if value < 0.0 {
+                    *derivative = 0.0;
                 }
             }
         }
     }
 
-    pub fn value(&self, expression: usize) -> &[f64] {
-        &self.results[expression * self.nodes..][..self.nodes]
+    /// The values that an output had at the nodes in the last run. The expressions come first.
+    pub fn output(&self, output: usize) -> &[f64] {
+        &self.results[output * self.nodes..][..self.nodes]
     }
 
-    /// Each slope's expression, its input (`None` for `t`), and its values.
-    pub fn slopes(&self) -> impl Iterator<Item = (usize, Option<usize>, &[f64])> {
-        (self.group.jacobian_entries.iter().zip(self.group.values.outputs()..))
-            .map(|(&(of, by), at)| (of, Some(by).filter(|&by| by != self.time), self.value(at)))
+    /// The derivatives that are not 0 by their form, from the last run that gave derivatives.
+    pub fn derivatives(&self) -> impl Iterator<Item = Derivative<'_>> {
+        let outputs = self.group.values.outputs()..;
+        self.group.jacobian_entries.iter().zip(outputs).map(|(&(expression, input), output)| {
+            Derivative {
+                expression,
+                input: classify(self.tapes, input),
+                values: self.output(output),
+            }
+        })
     }
 }

@@ -1,17 +1,32 @@
 //! The well-mixed model, whose unknowns are the species themselves. It needs no mesh.
 //!
 //! A model in space is seen here with all its densities uniform, so that nothing moves.
+//!
+//! | Module | Contents |
+//! |---|---|
+//! | `system` | The model as a `System` |
+//! | `stages` | Its stages, applied one after another |
+//! | `season` | A flow of fixed length, as a map |
+//! | `filippov` | A flow whose rates jump at thresholds |
+//! | `smooth_piece` | One smooth piece of equations that have kinks or jumps |
+//! | `season_batch`, `flow_batch` | Many cases at once, one in each vector lane |
 
-mod cycle;
-mod lanes;
-mod pieces;
+mod chain_rule;
+mod filippov;
+mod flow_batch;
+mod machines;
 mod season;
-mod smooth;
+mod season_batch;
+mod smooth_piece;
+mod stages;
+mod system;
 
-pub use cycle::Cycle;
-pub use lanes::{Flows, Seasons};
-pub use smooth::SmoothPiece;
+pub use flow_batch::Flows;
+pub use season_batch::Seasons;
+pub use smooth_piece::SmoothPiece;
+pub use system::Cycle;
 
+use self::system::{UniformDensity, initial_condition};
 use super::interface::{Discretization, Options, Profile, Resolution, densities};
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::Guess;
@@ -19,29 +34,24 @@ use crate::experiment::Formula;
 use crate::model::Case;
 use crate::numerics::system::System;
 
-/// A product of derivatives in the chain rule, where 0·∞ is 0.
-#[inline]
-fn chain(a: f64, b: f64) -> f64 {
-    if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
-}
-
-/// A row of derivatives times a column of them.
-#[inline]
-fn chained(row: &[f64], column: &[f64]) -> f64 {
-    row.iter().zip(column).map(|(a, b)| chain(*a, *b)).sum()
-}
-
+/// The discretization of a model that is finite as it stands. It has one level.
 pub struct Point<'a> {
+    /// The model and the values of its parameters.
     case: Case<'a>,
+    /// Gives the densities from which a model in space takes its conserved totals.
+    uniform_density: UniformDensity,
+    /// Whether its systems draw individuals at random, in place of using their means.
     draws_individuals: bool,
 }
 
 impl<'a> Point<'a> {
-    pub fn new(case: &Case<'a>) -> Self {
-        Self { case: case.clone(), draws_individuals: false }
+    /// The well-mixed form of `case`. If that is a model in space, `uniform_density` says which
+    /// density stands for the initial profile of each species.
+    pub fn new(case: &Case<'a>, uniform_density: UniformDensity) -> Self {
+        Self { case: case.clone(), uniform_density, draws_individuals: false }
     }
 
-    /// With draws of individuals in place of their means.
+    /// The same with random draws of individuals in place of their means.
     pub fn drawing_individuals(self) -> Self {
         Self { draws_individuals: true, ..self }
     }
@@ -53,15 +63,16 @@ impl<'a> Discretization<'a> for Point<'a> {
     }
 
     fn system(&self, _level: usize, options: &Options) -> Result<Box<dyn System + 'a>, Halt> {
-        let mut system = Cycle::new(&self.case, options);
+        let mut system =
+            Cycle::with_uniform_density(&self.case, options, Some(self.uniform_density));
         if self.draws_individuals {
-            system = system.drawing();
+            system.draw_individuals();
         }
         Ok(Box::new(system))
     }
 
     fn initial(&self, _level: usize) -> Result<Vec<f64>, Halt> {
-        cycle::initial(&self.case)
+        initial_condition(&self.case)
     }
 
     fn guess(&self, _level: usize, near: &[(usize, Formula)]) -> Result<Guess, Halt> {

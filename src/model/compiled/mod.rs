@@ -30,7 +30,7 @@ use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::experiment::{Flux, Initial, Setup, Structure};
 use crate::expr::{Graph, Id, Uses, Var};
-use crate::numerics::system::Clock;
+use crate::numerics::system::{Clock, Variable};
 
 /// The compiled equations of a file, without values for their parameters.
 pub struct Model {
@@ -66,6 +66,9 @@ pub struct Model {
     pub initial_features: Vec<(Id, Arc<AxisFeatures>)>,
     /// The model that averages over the patches, if there is one.
     pub homogenized: Option<Box<Self>>,
+    /// The species as the variables of a well-mixed system. The first such system fills this in, and
+    /// all share it, since a sweep makes several for each row.
+    pub species_variables: OnceLock<Arc<[Variable]>>,
     /// The parameters whose values differ between the patch types.
     patch_parameters: PatchParameters,
     /// The exponentially weighted model, if the model can have a uniform resident and an invader.
@@ -135,6 +138,7 @@ impl Model {
             moving_habitat: moving,
             initial_features: Vec::new(),
             homogenized: homogenized_setup.map(|setup| Box::new(Self::new(setup, graph))),
+            species_variables: OnceLock::new(),
             patch_parameters,
             weighted,
             setup,
