@@ -132,6 +132,12 @@ impl Dynamics {
         self.stages.iter().map(Stage::fluxes).find(|own| !own.is_empty()).unwrap_or_default()
     }
 
+    /// Whether a state variable has a flux other than 0 in some stage.
+    pub fn has_flux(&self, variable: usize) -> bool {
+        let mut fluxes = self.stages.iter().filter_map(|stage| stage.fluxes().get(variable));
+        fluxes.any(|flux| flux.formulas().iter().any(|formula| formula.id != Id::ZERO))
+    }
+
     pub fn patches(&self) -> Option<&Patches> {
         match &self.structure {
             Structure::Line(patches) => patches.as_ref(),

@@ -10,7 +10,7 @@ use super::{
     Structure, limits,
 };
 use crate::data::Draw;
-use crate::expr::{Id, Uses, Var};
+use crate::expr::{Uses, Var};
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Debug)]
@@ -207,13 +207,7 @@ impl Setup {
 /// An edge cannot hold a species that never crosses it.
 fn refuse_idle_edges(reader: &mut Reader, space: Option<&Space>, dynamics: &Dynamics) {
     let mut held = space.into_iter().flat_map(|own| &own.edges).flat_map(|edge| &edge.held);
-    let is_still = |species: usize| {
-        dynamics
-            .fluxes()
-            .get(species)
-            .is_none_or(|flux| flux.formulas().map(|own| own.id) == [Id::ZERO; 3])
-    };
-    if let Some((species, formula)) = held.find(|own| is_still(own.0)) {
+    if let Some((species, formula)) = held.find(|(species, _)| !dynamics.has_flux(*species)) {
         let message =
             format!("`{}` does not move, so an edge cannot hold it", reader.names.states[*species]);
         reader.problems.push(Problem::new(
