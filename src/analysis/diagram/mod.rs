@@ -1,31 +1,37 @@
 //! `Diagram`: every branch of equilibria over a range of a parameter, and the cycles born on them.
+//!
+//! - `problem` gives the system at each place in the range, and `seeds` finds equilibria at a few places.
+//! - `branches` follows the branches through those seeds, and those that leave their branch points.
+//! - `map_cycles` and `flow_cycles` follow the cycles that are born at flips and at Hopf points.
+//! - `curves` collects all of these, with what `sampling` takes from each periodic state.
+//! - `special_points` lists each bifurcation once, and `label` names its kind.
+//! - `outcome` does all that on one level and compares levels, and `present` writes the report.
 
 mod branches;
-mod charts;
-mod doublings;
-mod drawing;
-mod flows;
+mod curves;
+mod flow_cycles;
 mod label;
-mod view;
+mod map_cycles;
+mod outcome;
+mod present;
+mod problem;
+mod sampling;
+mod seeds;
+mod special_points;
 
-use std::sync::Arc;
-
-use self::branches::Branches;
-use self::drawing::Drawing;
-use self::label::Label;
-use self::view::View;
-use super::continuation::result_names;
+use self::curves::Curves;
+use self::outcome::Outcome;
+use self::present::Presenter;
+use self::problem::DiagramProblem;
+use self::seeds::Seeds;
 use super::fields::{Range, read_species};
-use super::resolution::report_mesh;
-use super::totals::Held;
-use super::{Analysis, Context, Keep, Kind, Turn};
+use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::discretize::refinement::on_levels;
-use crate::dynamics::branch::{Bifurcation, ParameterPath};
+use crate::discretize::refinement::on_levels_extrapolated;
+use crate::dynamics::branch::ParameterPath;
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Model};
-use crate::numerics::system::Clock;
-use crate::report::{Presentation, Rows, Section, Status};
+use crate::report::{Presentation, Rows, Section};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
@@ -36,32 +42,31 @@ pub const KIND: Kind = Kind {
     ..Kind::new("Diagram", read)
 };
 
-/// The species that get a chart, unless `of` says.
-const CHARTS: usize = 6;
+/// The most species that get a chart, unless the field `of` lists them.
+const MOST_CHARTS_BY_DEFAULT: usize = 6;
+/// The relative difference within which the bifurcations on two levels must agree.
+const LEVEL_TOLERANCE: f64 = 2e-5;
 
+/// The analysis, with its fields.
 struct Diagram {
+    /// The parameter that moves, and the ends of its range.
     range: Range,
-    of: Vec<usize>,
+    /// The indices of the species that get a chart.
+    charted: Vec<usize>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "of"])?;
-    let all = || Ok((0..model.species().len().min(CHARTS)).collect());
-    let of = fields.get("of").map_or_else(all, |item| read_species(reader, item))?;
-    Ok(Box::new(Diagram { range: Range::read(reader, fields)?, of }))
+    let charted = match fields.get("of") {
+        Some(item) => read_species(reader, item)?,
+        None => (0..model.species().len().min(MOST_CHARTS_BY_DEFAULT)).collect(),
+    };
+    Ok(Box::new(Diagram { range: Range::read(reader, fields)?, charted }))
 }
 
 impl Analysis for Diagram {
     fn results(&self) -> Vec<String> {
-        let of_cycles = Label::OF_CYCLES
-            .iter()
-            .flat_map(|own| ["count", "#"].map(|ending| format!("{}_{ending}", own.name())));
-        Bifurcation::ALL
-            .into_iter()
-            .flat_map(result_names)
-            .chain(["hopf_#_supercritical".into()])
-            .chain(of_cycles)
-            .collect()
+        present::all_result_names()
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
@@ -74,41 +79,25 @@ impl Analysis for Diagram {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let path = ParameterPath { param: self.range.param, ends: self.range.ends(case)? };
-        let view = View::new(case, path, &self.range.name)?;
-        let (seeds, mut held, blank) = (view.seeds()?, Held::default(), section.clone());
-        let resolution = view.discretization.resolution();
-        let on_mesh = |mesh, _: Option<(&Drawing, usize)>| {
-            let mut system = view.system(0.5, mesh, &Held::options(case, None)?)?;
-            held = Held::new(&view.case_at(0.5)?, &*system, None);
-            let mut drawing = Drawing::new(&view);
-            drawing.warnings.clone_from(&seeds.warnings);
-            let branches = Branches::find(&view, mesh, &mut *system, &seeds, &mut drawing)?;
-            if context.keep == Keep::Pictures {
-                let status = Status::Running { done: 0, total: 0 };
-                (context.progress)(&|| Section {
-                    status: status.clone(),
-                    charts: drawing.charts(&self.of),
-                    ..blank.clone()
-                });
-            }
-            match system.info().clock {
-                    _ if !resolution.is_exact() => drawing.remarks.push("The cycles of a patch-age model are not followed; `Orbit` shows the stable ones.".into()),
-                    Clock::Steps => doublings::follow(&view, &mut *system, &branches, &mut drawing)?,
-                    Clock::Flow => flows::follow(&view, &mut *system, &branches, &mut drawing),
-                }
-            Ok(drawing)
+        let problem = &DiagramProblem::new(case, path, &self.range.name)?;
+        let seeds = &Seeds::find(problem)?;
+        let presenter = Presenter { problem, charted: &self.charted, keep: context.keep };
+
+        // The next level of a discretization may take long, so the news of each one must be shown.
+        let tell =
+            if problem.resolution().is_exact() { context.progress } else { context.milestone };
+        let compute = |level: usize, _: Option<(&Outcome, usize)>| {
+            let on_equilibria =
+                |curves: &Curves| tell(&|| presenter.so_far(level, curves, section));
+            Outcome::on_level(problem, seeds, level, on_equilibria)
         };
-        let resolved = on_levels(resolution, 2e-5, on_mesh, Drawing::difference)?;
-        report_mesh(&resolved, resolution, section);
-        let drawing = resolved.finest;
-        drawing.report(section);
-        if context.keep >= Keep::Tables {
-            (section.summary, section.table) = (drawing.summary(), Some(Arc::new(drawing.table())));
-        }
-        if context.keep == Keep::Pictures {
-            section.charts = drawing.charts(&self.of);
-        }
-        held.report(section);
+        let converged = on_levels_extrapolated(
+            &*problem.discretization,
+            LEVEL_TOLERANCE,
+            compute,
+            Outcome::difference,
+        )?;
+        presenter.outcome(seeds, &converged, section);
         Ok(())
     }
 }

@@ -13,7 +13,9 @@ mod present;
 mod search;
 mod starts;
 
-use self::search::{Findings, search_level};
+pub use self::catalogue::Found;
+pub use self::present::gap as describe_gap;
+pub use self::search::{Findings, Gap, search, search_level};
 use super::fields::names;
 use super::totals::Held;
 use super::{Analysis, Context, Kind, Turn};
