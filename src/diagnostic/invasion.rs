@@ -1,5 +1,6 @@
 //! What can be said of the linear theory of an invader.
 
+use super::steady::TotalEquations;
 use crate::source::Problem;
 
 /// The label of the task's progress while a long sample of the base trajectory is computed.
@@ -24,7 +25,7 @@ pub enum InvasionDiagnostic {
     ResidentMayDesynchronise,
     /// The guess is an equilibrium, but lacks the conserved totals of the initial condition, which
     /// are given as equations.
-    EquilibriumHasOtherTotals { totals: String },
+    EquilibriumHasOtherTotals { totals: TotalEquations },
     /// The growth rate has not converged on the finest mesh in age.
     AgeMeshNotConverged,
 

@@ -58,7 +58,7 @@ pub fn unlocated_feature_warning(case: &Case) -> Option<Diagnostic> {
 /// The first of `t`, `x` and `age` in which the equations have a switch that bounds cannot decide.
 fn variable_with_undecidable_switch(case: &Case) -> Option<IndependentVariable> {
     for stage in &case.model.stages {
-        let season = stage.season().map(|_| [0.0, case.season_length()]);
+        let season = stage.season().map(|_| [0.0, stage.duration(&case.values)]);
         if has_undecidable_switch(case, stage.time_features.as_ref(), season) {
             return Some(IndependentVariable::Time);
         }

@@ -2,6 +2,7 @@
 
 use super::{Formula, KernelSpec};
 use crate::expr::{Field, Graph, Id};
+use crate::source::{Problem, Span};
 
 #[derive(Clone, Debug)]
 pub struct Dynamics {
@@ -127,9 +128,25 @@ impl Dynamics {
         self.with_fields(graph, &all)
     }
 
-    /// How each state variable moves while the flow lasts; empty without a flow in space.
-    pub fn fluxes(&self) -> &[Flux] {
-        self.stages.iter().map(Stage::fluxes).find(|own| !own.is_empty()).unwrap_or_default()
+    /// The fluxes of all stages.
+    pub fn all_fluxes(&self) -> impl Iterator<Item = &Flux> {
+        self.stages.iter().flat_map(Stage::fluxes)
+    }
+
+    /// Refuses stages that do not form a cycle. A flow without end, such as that of patches that age,
+    /// must be the only stage. Patches in space need such a flow, because their jumps in density could
+    /// otherwise differ between seasons. The problem points at `span`.
+    pub fn check_cycle(&self, span: Span) -> Result<(), Problem> {
+        let is_endless = |stage: &Stage| matches!(stage, Stage::Flow { lasts: None, .. });
+        if self.stages.len() > 1 && self.stages.iter().any(is_endless) {
+            let message = "a flow without end cannot be one of several stages";
+            return Err(Problem::new(span, message, "give it the length of a season"));
+        }
+        if self.patches().is_some() && !self.stages.iter().all(is_endless) {
+            let message = "patches are only for a flow without end";
+            return Err(Problem::new(span, message, "let the equations depend on `x` instead"));
+        }
+        Ok(())
     }
 
     /// Whether a state variable has a flux other than 0 in some stage.

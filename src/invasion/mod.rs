@@ -29,3 +29,5 @@
 
 pub mod growth;
 pub mod linearisation;
+#[cfg(test)]
+mod tests;

@@ -9,7 +9,7 @@ use super::edges::Edges;
 use super::features::BreakpointSchedule;
 use super::initial::InitialFormulas;
 use super::mobility::Mobility;
-use super::movement::Movement;
+use super::movement::Movements;
 use super::patches::Landscape;
 use super::periods::Periods;
 use super::slots::ParameterSlots;
@@ -21,7 +21,7 @@ use crate::expr::{Uses, text_code};
 use crate::numerics::random::Law;
 use crate::numerics::scatter;
 use crate::numerics::system::Clock;
-use crate::source::Problem;
+use crate::source::{Problem, Span};
 
 /// A compiled model, with one value for each of its parameters.
 #[derive(Clone)]
@@ -40,8 +40,8 @@ pub struct Case<'a> {
     pub until: Option<f64>,
     /// The file's patches, also when the model is homogenized.
     pub landscape: Option<Landscape>,
-    /// How each state variable moves while the flow lasts. It is empty without a flow in space.
-    pub movements: Vec<Movement>,
+    /// How each state variable moves in each stage.
+    pub movements: Movements,
     /// The distributions of the random parameters that are still to be drawn. Until they are,
     /// `values` holds their medians.
     pub laws: Arc<[Law]>,
@@ -50,6 +50,8 @@ pub struct Case<'a> {
 impl<'a> Case<'a> {
     /// Evaluates and checks everything in the `written` model that depends on `settings`.
     pub fn new(written: &'a Model, settings: Settings) -> Result<Self, Problem> {
+        let model_start = written.setup.model_start;
+        written.setup.dynamics.check_cycle(Span::new(model_start, model_start))?;
         let mut values = settings.params.values().to_vec();
         let landscape = Landscape::new(&written.setup, &settings.params, &mut values)?;
         let model = match &written.homogenized {
@@ -69,7 +71,7 @@ impl<'a> Case<'a> {
             domain,
             until,
             landscape,
-            movements: Vec::new(),
+            movements: Movements::default(),
             laws: Arc::default(),
         };
         case.update_distributions()?;
@@ -98,16 +100,10 @@ impl<'a> Case<'a> {
     fn update_coefficients(&mut self) -> Result<(), Problem> {
         check_seasons_and_kernels(self.model, &self.values)?;
         if let Some(landscape) = self.patches() {
-            self.movements = landscape.movements.clone();
+            self.movements = Movements::of_endless_flow(landscape.movements.clone());
             return Ok(());
         }
-        let setup = &self.model.setup;
-        let fluxes = setup.dynamics.fluxes();
-        let mut movements = Vec::with_capacity(fluxes.len());
-        for (flux, name) in fluxes.iter().zip(&setup.states) {
-            movements.push(Movement::from_flux(flux, name, &self.values)?);
-        }
-        self.movements = movements;
+        self.movements = Movements::from_fluxes(&self.model.setup, &self.values)?;
         Ok(())
     }
 
@@ -122,14 +118,14 @@ impl<'a> Case<'a> {
     }
 
     /// The case without space in which a rare invader has the shape e^(−sx). `effects` are what
-    /// movement does to that shape: a growth rate for each state variable, and then a factor for
-    /// each kernel call. See `Model::exponentially_weighted`.
+    /// movement does to that shape: a growth rate for each state variable in each stage, and then a
+    /// factor for each kernel call. See `Model::exponentially_weighted`.
     pub fn exponentially_weighted(&self, effects: impl Iterator<Item = f64>) -> Self {
         let mut values = self.values.clone();
         values.resize(ParameterSlots::new(&self.model.setup).padded_len(), 0.0);
         values.extend(effects);
         let model = self.model.exponentially_weighted();
-        Self { model, values, domain: None, movements: Vec::new(), ..self.clone() }
+        Self { model, values, domain: None, movements: Movements::default(), ..self.clone() }
     }
 
     /// The patches that the equations see. A homogenized model sees none.
@@ -137,12 +133,16 @@ impl<'a> Case<'a> {
         if self.model.setup.has_patches() { self.landscape.as_ref() } else { None }
     }
 
-    /// How long the flow lasts for each unit of the clock: the length of the season, or else 1.
-    pub fn season_length(&self) -> f64 {
-        match self.model.stages.iter().find_map(|stage| stage.season()) {
-            Some(season) => season.length.tape.value(&self.values, &[]),
-            None => 1.0,
-        }
+    /// The length of each season, in order.
+    pub fn season_lengths(&self) -> impl Iterator<Item = f64> {
+        let seasons = self.model.stages.iter().filter(|stage| stage.season().is_some());
+        seasons.map(|season| season.duration(&self.values))
+    }
+
+    /// The time that passes in the flows for each unit of the clock. It is the total length of the
+    /// seasons, or 1 if there are none.
+    pub fn flow_time_per_cycle(&self) -> f64 {
+        if self.model.has_season() { self.season_lengths().sum() } else { 1.0 }
     }
 
     /// The breakpoints in time of a flow without end, if its forcing has features.
@@ -242,7 +242,7 @@ impl<'a> Case<'a> {
 
     /// Whether and how its species move.
     pub fn mobility(&self) -> Mobility<'_> {
-        Mobility { model: self.model, movements: &self.movements }
+        Mobility { model: self.model, movements: &self.movements, values: &self.values }
     }
 
     /// The densities at which its edges hold species.

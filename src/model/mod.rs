@@ -23,6 +23,8 @@ pub mod pipeline;
 pub mod slots;
 #[cfg(test)]
 pub mod testing;
+#[cfg(test)]
+mod tests;
 pub mod tiny;
 
 pub use case::Case;

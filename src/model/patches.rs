@@ -16,7 +16,10 @@
 //!
 //! where Fᵢ are the reactions in each type, and `Landscape::effective_movement` gives D and v.
 //! `slots` says where tapes find these numbers.
+//!
+//! The only stage of a model with patches is a flow without end, so each species has one k.
 
+use super::Model;
 use super::movement::Movement;
 use super::slots::{HomogenizedCoefficients, ParameterSlots};
 use crate::experiment::{Formula, Params, Setup, Stage, Structure, refusals};
@@ -54,7 +57,8 @@ impl Landscape {
 
         let slots = ParameterSlots::new(setup);
         let mut landscape = Self { lengths, movements: Vec::new() };
-        let named_fluxes = setup.states.iter().zip(setup.dynamics.fluxes());
+        let fluxes = setup.dynamics.stages[Model::ENDLESS_FLOW].fluxes();
+        let named_fluxes = setup.states.iter().zip(fluxes);
         for (species, (name, flux)) in named_fluxes.enumerate() {
             let first = Movement::from_flux(flux, name, &values[slots.in_patch(0, 0)..])?;
             let second = Movement::from_flux(flux, name, &values[slots.in_patch(1, 0)..])?;

@@ -14,8 +14,8 @@
 //!
 //! # Parameters
 //!
-//! All tapes of a model read one vector of parameters. With P parameters in the file's settings and
-//! n state variables, it is laid out as follows, where E = 3P + 5n:
+//! All tapes of a model read one vector of parameters. With P parameters in the file's settings,
+//! n state variables and m stages, it is laid out as follows, where E = 3P + 5n:
 //!
 //! | Slots | Contents | Filled by |
 //! |---|---|---|
@@ -31,8 +31,8 @@
 //! |---|---|---|
 //! | Softened | E | The relative width of the ramp beside a threshold |
 //! | | E + 1 .. E + 1 + n | The negligible density of each state variable |
-//! | Exponentially weighted | E .. E + n | The growth rate that movement gives each state variable |
-//! | | E + n .. | The factor by which each kernel call multiplies its argument |
+//! | Exponentially weighted | E .. E + m·n | The growth rate that movement gives each state variable, stage by stage |
+//! | | E + m·n .. | The factor by which each kernel call multiplies its argument |
 
 use crate::experiment::Setup;
 use crate::expr::{Graph, Id, Var};
@@ -111,11 +111,17 @@ pub struct ParameterSlots {
     params: usize,
     /// The number n of state variables.
     states: usize,
+    /// The number m of stages.
+    stages: usize,
 }
 
 impl ParameterSlots {
     pub fn new(setup: &Setup) -> Self {
-        Self { params: setup.settings.params.names().len(), states: setup.states.len() }
+        Self {
+            params: setup.settings.params.names().len(),
+            states: setup.states.len(),
+            stages: setup.dynamics.stages.len(),
+        }
     }
 
     /// The slot of the value that the parameter `param` has in the patch type `patch`.
@@ -149,14 +155,15 @@ impl ParameterSlots {
         self.padded_len() + 1 + state
     }
 
-    /// The slot of the growth rate that movement gives a state variable in the weighted model.
-    pub fn movement_growth_rate(self, state: usize) -> usize {
-        self.padded_len() + state
+    /// The slot of the growth rate that movement gives a state variable in one stage of the weighted
+    /// model.
+    pub fn movement_growth_rate(self, stage: usize, state: usize) -> usize {
+        self.padded_len() + stage * self.states + state
     }
 
     /// The slot of the factor of a kernel call in the weighted model. Calls are numbered through all
     /// stages.
     pub fn kernel_factor(self, call: usize) -> usize {
-        self.padded_len() + self.states + call
+        self.padded_len() + self.stages * self.states + call
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! A circular front of radius r is slower than a straight one: dr/dt ≈ c − D/r. If all species
 //! share one diffusion coefficient, that is D, and the lag ∫ D/r dt is added back to the path.
-//! Otherwise D is only bounded, and the bound goes into the error of the speed.
+//! Otherwise D is only bounded, and the bound goes into the error of the speed. In a model with
+//! seasons of the lengths Tₖ, the D of one step is Σₖ Dₖ·Tₖ.
 
 use super::history::{POSITION, Point, TIME};
 use crate::expr::Uses;
@@ -31,20 +32,20 @@ impl Curvature {
             return None;
         }
         let least_radius = layout.scales.lengths[0];
-        let largest_diffusion = case.mobility().largest_diffusion();
-        let season_length = case.season_length();
-        let is_shared = case
-            .movements
-            .iter()
-            .all(|movement| !movement.varies && movement.diffusion == [largest_diffusion; 2]);
-        if is_shared && is_uniform && !case.mobility().has_drift() && !case.is_random() {
-            let known_coefficient = largest_diffusion * season_length;
+        let mobility = case.mobility();
+        if let Some(known_coefficient) = mobility.shared_diffusion_per_cycle()
+            && is_uniform
+            && !mobility.has_drift()
+            && !case.is_random()
+        {
             return Some(Self { known_coefficient, unknown_bound: 0.0, least_radius });
         }
-        let largest_drift =
-            case.movements.iter().map(|movement| movement.drift[0].abs()).fold(0.0, f64::max);
-        let bound = SAFETY_FACTOR * (largest_diffusion + largest_drift * layout.scales.longest());
-        Some(Self { known_coefficient: 0.0, unknown_bound: bound * season_length, least_radius })
+        let unknown_bound = mobility.per_cycle(|flow| {
+            let speeds = flow.movements.iter().map(|movement| movement.drift[0].abs());
+            let largest_drift = speeds.fold(0.0, f64::max);
+            SAFETY_FACTOR * (flow.largest_diffusion() + largest_drift * layout.scales.longest())
+        });
+        Some(Self { known_coefficient: 0.0, unknown_bound, least_radius })
     }
 
     /// The path that a straight front would have had: r(t) + ∫ D/r dt, by the midpoint rule.

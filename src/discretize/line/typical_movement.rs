@@ -7,6 +7,7 @@ use crate::discretize::point::Cycle;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::Case;
+use crate::model::compiled::CompiledStage;
 use crate::model::features::Probe;
 use crate::model::movement::Movement;
 use crate::model::tiny::RARE;
@@ -24,11 +25,16 @@ const GROWTH_TOLERANCE: f64 = 1e-3;
 /// A population that grows by this factor in those steps counts as growing without bound.
 const UNBOUNDED_GROWTH: f64 = 1e15;
 
-/// How each state variable moves in a uniform `state` at `[t, x]`. State variables that are not
-/// given are 0.
-pub fn movements_at(case: &Case, state: &[f64], time_and_place: [f64; 2]) -> Vec<Movement> {
-    let mut movements = case.movements.clone();
-    if let Some(fluxes) = case.model.varying_fluxes() {
+/// How each state variable moves in one stage, in a uniform `state` at `[t, x]`. State variables that
+/// are not given are 0.
+pub fn movements_at(
+    case: &Case,
+    stage: usize,
+    state: &[f64],
+    time_and_place: [f64; 2],
+) -> Vec<Movement> {
+    let mut movements = case.movements.in_stage(stage).to_vec();
+    if let Some(fluxes) = &case.model.stages[stage].fluxes {
         let mut state = state.to_vec();
         state.resize(movements.len(), 0.0);
         fluxes.evaluate_in_uniform_state(&case.values, &state, time_and_place, &mut movements);
@@ -62,31 +68,47 @@ pub fn with_typical_movement<'a>(
     places: &[Probe],
 ) -> Case<'a> {
     let mut typical = case.clone();
-    if case.model.varying_fluxes().is_none() {
+    if !case.model.has_varying_fluxes() {
         return typical;
     }
     let crowded = match (fullest(states), places.first()) {
         (Some(state), Some(place)) => highest_densities(case, state, place.at),
         _ => None,
     };
-    let duration = sampled_duration(case);
+    for (index, stage) in case.model.stages.iter().enumerate() {
+        if stage.fluxes.is_none() {
+            continue;
+        }
+        let samples = sample_movements(case, index, states.iter().chain(&crowded), places);
+        for (state, movement) in typical.movements.in_stage_mut(index).iter_mut().enumerate() {
+            if movement.varies {
+                movement.diffusion = diffusion_range(&samples, state);
+                movement.drift = [fastest_drift(&samples, state); 2];
+            }
+        }
+    }
+    typical
+}
+
+/// The movements in one stage, in each of the `states`, at several times and at each of the `places`.
+fn sample_movements<'s>(
+    case: &Case,
+    stage: usize,
+    states: impl Iterator<Item = &'s Vec<f64>>,
+    places: &[Probe],
+) -> Vec<Vec<Movement>> {
+    let duration = sampled_duration(case, &case.model.stages[stage]);
     let mut samples = Vec::new();
-    for state in states.iter().chain(&crowded) {
+    for state in states {
         let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
         for k in 0..SAMPLED_TIMES {
             let t = between(0.0, duration, k, SAMPLED_TIMES);
             for place in places {
-                samples.push(movements_at(case, &state, [t, place.at]));
+                samples.push(movements_at(case, stage, &state, [t, place.at]));
             }
         }
     }
-    for (state, movement) in typical.movements.iter_mut().enumerate() {
-        if movement.varies {
-            movement.diffusion = diffusion_range(&samples, state);
-            movement.drift = [fastest_drift(&samples, state); 2];
-        }
-    }
-    typical
+    samples
 }
 
 /// The first of the `states` with the largest total density.
@@ -95,10 +117,11 @@ fn fullest(states: &[Vec<f64>]) -> Option<&Vec<f64>> {
     states.iter().rev().max_by(|a, b| total(a).total_cmp(&total(b)))
 }
 
-/// The time from 0 over which the coefficients are sampled: a season, a period, the run, or the onset.
-fn sampled_duration(case: &Case) -> f64 {
-    if case.model.has_season() {
-        return case.season_length();
+/// The time from 0 over which the coefficients are sampled in a stage: its season, a period, the run,
+/// or the onset.
+fn sampled_duration(case: &Case, stage: &CompiledStage) -> f64 {
+    if stage.season().is_some() {
+        return stage.duration(&case.values);
     }
     let timing = case.periods().timing();
     timing.period.or(case.until).unwrap_or(timing.onset)

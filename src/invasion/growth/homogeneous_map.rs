@@ -12,7 +12,7 @@ use crate::execution::simd::peak;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
 use crate::numerics::scatter;
-use crate::numerics::system::{Clock, System};
+use crate::numerics::system::{Clock, Jacobian, System};
 
 /// In the test of additivity, the densities of the stages are spread over this many powers of ten.
 const TRIAL_DECADES: f64 = 12.0;
@@ -86,12 +86,11 @@ fn trial_jacobian(
         let rank = jittered / (stages.len() - 1) as f64;
         RARE * 10f64.powf(decades * (rank - 0.5))
     });
-    let size = resident.len();
-    let mut jacobian = vec![0.0; size * size];
-    system.evaluate(0.0, &state, &mut vec![0.0; size], Some(&mut jacobian)).ok()?;
+    let mut jacobian = Jacobian::dense();
+    system.linearize(0.0, &state, &mut vec![0.0; state.len()], &mut jacobian).ok()?;
     let mut entries = Vec::with_capacity(stages.len().pow(2));
     for &stage in stages {
-        let row = &jacobian[stage * size..][..size];
+        let row = jacobian.matrix().row(stage);
         entries.extend(stages.iter().map(|&column| row[column]));
     }
     Some(entries)

@@ -8,6 +8,7 @@
 
 use super::base_trajectory::{BaseTrajectory, MAX_SOLVER_STEPS, MESH_TOLERANCE, Subinterval};
 use super::stage_jacobian::StageJacobian;
+use super::time_mesh::TimeMesh;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize;
@@ -15,11 +16,9 @@ use crate::discretize::Options;
 use crate::discretize::point::Cycle;
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
-use crate::model::Case;
 use crate::model::tiny::RARE;
-use crate::numerics::linalg::square_matrix;
-use crate::numerics::magnus::GAUSS_NODES;
-use crate::numerics::system::{Clock, System};
+use crate::model::{Case, Model};
+use crate::numerics::system::{Clock, Jacobian, System};
 
 /// The most steps in a time mesh. The Jacobians of all of them are stored.
 const MAX_MESH_STEPS: usize = MAX_SOLVER_STEPS / 10;
@@ -29,24 +28,32 @@ const VANISHING_RATIO: f64 = 0.5;
 /// more. The ratio is close to 1 so that a logarithm is caught too.
 const DIVERGING_RATIO: f64 = 1.000_001;
 
+/// The Jacobians along one stage of a subinterval.
+#[derive(Clone)]
+pub struct StagePath {
+    /// The Jacobians in order of time. A map or a flow at equilibrium has one.
+    pub jacobians: Vec<StageJacobian>,
+    /// The lengths of the time steps, if the stage takes any.
+    pub step_lengths: Vec<f64>,
+}
+
 /// The Jacobians along one subinterval.
 #[derive(Clone)]
 pub struct JacobianPath {
-    /// For each stage, its Jacobians in order of time. A map or a flow at equilibrium has one.
-    pub stages: Vec<Vec<StageJacobian>>,
-    /// The lengths of the time steps through the stage that is a flow.
-    pub step_lengths: Vec<f64>,
+    /// The part of each stage, in order.
+    pub stages: Vec<StagePath>,
 }
 
 impl JacobianPath {
     /// Every Jacobian of every stage.
     pub fn jacobians(&self) -> impl Iterator<Item = &StageJacobian> {
-        self.stages.iter().flatten()
+        self.stages.iter().flat_map(|stage| &stage.jacobians)
     }
 
     /// The limit for a vanishing density, from the paths at a small density and a far smaller one.
     fn limit(at_small: &Self, mut at_smaller: Self) -> Self {
-        for (limit, small) in at_smaller.stages.iter_mut().flatten().zip(at_small.jacobians()) {
+        let limits = at_smaller.stages.iter_mut().flat_map(|stage| &mut stage.jacobians);
+        for (limit, small) in limits.zip(at_small.jacobians()) {
             limit.matrix.zip_mut_with(&small.matrix, |derivative, at_small| {
                 let ratio = (*derivative / at_small).abs();
                 if ratio < VANISHING_RATIO {
@@ -71,23 +78,18 @@ pub struct Lineariser<'a> {
     case: &'a Case<'a>,
     /// The well-mixed system.
     system: Cycle<'a>,
-    /// The system on a mesh in age, which takes its place if patches age.
-    age_structured: Option<Box<dyn System + 'a>>,
+    /// The system on a mesh, which takes its place if a model without space is not finite as it stands.
+    discretized: Option<Box<dyn System + 'a>>,
     /// For each stage, the machine that evaluates its `StageJacobian`.
     machines: Vec<Machine<1>>,
+    /// How long each stage lasts, under the random parameters that are set.
+    durations: Vec<f64>,
     /// The relative tolerance to which the resident is integrated.
     tolerance: f64,
 }
 
-/// The time steps through one subinterval, and the resident at their Gauss nodes.
-struct TimeMesh {
-    step_lengths: Vec<f64>,
-    /// The times of the nodes, counted from the beginning of the subinterval.
-    node_times: Vec<f64>,
-    /// The absolute time and the resident's state at each node. It is empty unless the subinterval
-    /// is a stretch of flow.
-    resident: Vec<(f64, Vec<f64>)>,
-}
+/// A time, and the state at that time.
+type TimedState = (f64, Vec<f64>);
 
 /// A copy of `state` in which the `rare` unknowns have this density.
 fn with_rare(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
@@ -96,19 +98,32 @@ fn with_rare(state: &[f64], rare: &[usize], density: f64) -> Vec<f64> {
 }
 
 impl<'a> Lineariser<'a> {
-    /// Prepares for the subintervals of `trajectory`. `mesh` is the level of the mesh in age.
-    pub fn new(case: &'a Case, trajectory: &BaseTrajectory, mesh: usize) -> Result<Self, Halt> {
-        let mut age_structured = None;
+    /// Prepares for the subintervals of `trajectory`. `level` is that of the discretization.
+    pub fn new(case: &'a Case, trajectory: &BaseTrajectory, level: usize) -> Result<Self, Halt> {
+        let mut discretized = None;
+        if !case.model.is_spatial() {
+            let discretization = discretize::of(case)?;
+            if !discretization.resolution().is_exact() {
+                discretized = Some(discretization.system(level, &Options::default())?);
+            }
+        }
         let mut machines = Vec::new();
-        if case.model.ages.is_some() {
-            age_structured = Some(discretize::of(case)?.system(mesh, &Options::default())?);
-        } else {
+        if discretized.is_none() {
             for stage in case.model.stages.iter() {
                 machines.push(Machine::new(&stage.through_calls, &case.values));
             }
         }
         let system = Cycle::at(case, 0.0, 0);
-        Ok(Self { case, system, age_structured, machines, tolerance: trajectory.tolerance() })
+        let durations =
+            case.model.stages.iter().map(|stage| stage.duration(&case.values)).collect();
+        Ok(Self {
+            case,
+            system,
+            discretized,
+            machines,
+            durations,
+            tolerance: trajectory.tolerance(),
+        })
     }
 
     /// Sets the random parameters to their values in a subinterval. The other methods need this to
@@ -118,6 +133,9 @@ impl<'a> Lineariser<'a> {
             let year = self.case.with_draws(&subinterval.draws)?;
             for machine in &mut self.machines {
                 machine.bind(|parameter, _| year.values[parameter]);
+            }
+            for (duration, stage) in self.durations.iter_mut().zip(&year.model.stages) {
+                *duration = stage.duration(&year.values);
             }
             self.system.hold_year(year);
         }
@@ -130,19 +148,20 @@ impl<'a> Lineariser<'a> {
         self.case.model.clock() == Clock::Flow && subinterval.duration > 0.0
     }
 
-    /// The ends of time steps that resolve the subinterval's flow or season, with the `rare`
-    /// unknowns at the density `RARE`. They are counted from its beginning.
+    /// Time steps that resolve the subinterval's flow or seasons, with the `rare` unknowns at the
+    /// density `RARE`.
     pub fn choose_steps(
         &mut self,
         subinterval: &Subinterval,
         rare: &[usize],
-    ) -> Result<Vec<f64>, Halt> {
+    ) -> Result<TimeMesh, Halt> {
         let is_map = self.case.model.clock() == Clock::Steps;
         if is_map && self.case.model.is_spatial() {
-            return self.system.season_steps(&with_rare(&subinterval.census, rare, RARE));
+            let ends = self.system.season_steps(&with_rare(&subinterval.census, rare, RARE))?;
+            return Ok(TimeMesh::of_cycle(&ends, &self.durations));
         }
         if is_map || subinterval.duration == 0.0 {
-            return Ok(Vec::new());
+            return Ok(TimeMesh::default());
         }
         let system = &mut self.system;
         let initial = with_rare(&subinterval.census, rare, RARE);
@@ -154,102 +173,95 @@ impl<'a> Lineariser<'a> {
             solution.step(system, end)?;
             step_ends.push(solution.time() - subinterval.t);
         }
-        Ok(step_ends)
+        Ok(TimeMesh::of_endless_flow(step_ends))
     }
 
     /// The Jacobians along a subinterval, with the `rare` unknowns at the density `RARE`.
     pub fn path_when_rare(
         &mut self,
         subinterval: &Subinterval,
-        step_ends: &[f64],
+        mesh: &TimeMesh,
         rare: &[usize],
     ) -> Result<JacobianPath, Halt> {
-        let mesh = self.time_mesh(subinterval, step_ends)?;
-        self.path_at_density(subinterval, &mesh, rare, RARE)
+        let resident = self.resident_at_nodes(subinterval, mesh)?;
+        self.path_at_density(subinterval, mesh, &resident, rare, RARE)
     }
 
     /// The Jacobians along a subinterval, in the limit where the `rare` unknowns vanish.
     pub fn path_in_limit(
         &mut self,
         subinterval: &Subinterval,
-        step_ends: &[f64],
+        mesh: &TimeMesh,
         rare: &[usize],
     ) -> Result<JacobianPath, Halt> {
-        let mesh = self.time_mesh(subinterval, step_ends)?;
-        let at_small = self.path_at_density(subinterval, &mesh, rare, RARE)?;
+        let resident = self.resident_at_nodes(subinterval, mesh)?;
+        let at_small = self.path_at_density(subinterval, mesh, &resident, rare, RARE)?;
         if rare.is_empty() {
             return Ok(at_small);
         }
-        let at_smaller = self.path_at_density(subinterval, &mesh, rare, RARE * RARE)?;
+        let at_smaller = self.path_at_density(subinterval, mesh, &resident, rare, RARE * RARE)?;
         Ok(JacobianPath::limit(&at_small, at_smaller))
     }
 
-    /// Places the Gauss nodes in the steps, and integrates the resident alone to each of them.
-    fn time_mesh(&mut self, subinterval: &Subinterval, ends: &[f64]) -> Result<TimeMesh, Halt> {
-        let mut step_lengths = Vec::with_capacity(ends.len());
-        let mut node_times = Vec::with_capacity(GAUSS_NODES.len() * ends.len());
-        let mut step_start = 0.0;
-        for &end in ends {
-            let length = end - step_start;
-            step_lengths.push(length);
-            node_times.extend(GAUSS_NODES.map(|node| end - (1.0 - node) * length));
-            step_start = end;
-        }
+    /// Integrates the resident alone to each Gauss node, if the subinterval is a stretch of flow. The
+    /// times in the result are absolute.
+    fn resident_at_nodes(
+        &mut self,
+        subinterval: &Subinterval,
+        mesh: &TimeMesh,
+    ) -> Result<Vec<TimedState>, Halt> {
         let mut resident = Vec::new();
         if self.is_stretch_of_flow(subinterval) {
             let Subinterval { t, census, .. } = subinterval;
             let mut solution = Trajectory::from_time(&mut self.system, *t, census, self.tolerance);
-            for time in &node_times {
+            for time in mesh.node_times(Model::ENDLESS_FLOW) {
                 solution.advance(&mut self.system, t + time, MAX_SOLVER_STEPS)?;
                 resident.push((t + time, solution.state().to_vec()));
             }
         }
-        Ok(TimeMesh { step_lengths, node_times, resident })
+        Ok(resident)
     }
 
-    /// The Jacobians on a time mesh, with the `rare` unknowns at this density.
+    /// The Jacobians on a time mesh, with the `rare` unknowns at this density. `resident` is the
+    /// result of `resident_at_nodes`.
     fn path_at_density(
         &mut self,
         subinterval: &Subinterval,
         mesh: &TimeMesh,
+        resident: &[TimedState],
         rare: &[usize],
         density: f64,
     ) -> Result<JacobianPath, Halt> {
-        let step_lengths = mesh.step_lengths.clone();
         let census = with_rare(&subinterval.census, rare, density);
         let is_stretch_of_flow = self.is_stretch_of_flow(subinterval);
         if !is_stretch_of_flow && !self.case.model.is_spatial() {
-            let stages = vec![vec![self.well_mixed_jacobian(subinterval.t, census)?]];
-            return Ok(JacobianPath { stages, step_lengths });
+            let jacobians = vec![self.well_mixed_jacobian(subinterval.t, census)?];
+            let stages = vec![StagePath { jacobians, step_lengths: Vec::new() }];
+            return Ok(JacobianPath { stages });
         }
         let mut stages = Vec::new();
         for (index, stage) in self.case.model.stages.iter().enumerate() {
             let inputs = if is_stretch_of_flow {
-                mesh.resident.iter().map(|(t, u)| (*t, with_rare(u, rare, density))).collect()
+                resident.iter().map(|(t, u)| (*t, with_rare(u, rare, density))).collect()
             } else {
-                self.system.inputs(index, subinterval.t, &census, &mesh.node_times)?
+                self.system.inputs(index, subinterval.t, &census, &mesh.node_times(index))?
             };
             let machine = &mut self.machines[index];
             let jacobians = inputs.iter().map(|(t, u)| StageJacobian::at(stage, machine, *t, u));
-            stages.push(jacobians.collect());
+            let step_lengths = mesh.step_lengths(index);
+            stages.push(StagePath { jacobians: jacobians.collect(), step_lengths });
         }
-        Ok(JacobianPath { stages, step_lengths })
+        Ok(JacobianPath { stages })
     }
 
     /// The Jacobian of the whole well-mixed system, which is all the linearisation of a model
     /// without space.
     fn well_mixed_jacobian(&mut self, t: f64, state: Vec<f64>) -> Result<StageJacobian, Halt> {
-        let size = state.len();
-        let mut values = vec![0.0; size];
-        let mut entries = vec![0.0; size * size];
-        let system = self.age_structured.as_deref_mut().unwrap_or(&mut self.system);
-        system.evaluate(t, &state, &mut values, Some(&mut entries))?;
-        Ok(StageJacobian {
-            t,
-            state,
-            values,
-            matrix: square_matrix(size, &entries),
-            gradients: None,
-        })
+        let mut values = vec![0.0; state.len()];
+        let mut jacobian = Jacobian::dense();
+        let system = self.discretized.as_deref_mut().unwrap_or(&mut self.system);
+        system.linearize(t, &state, &mut values, &mut jacobian)?;
+        let matrix = std::mem::take(jacobian.matrix_mut());
+        Ok(StageJacobian { t, state, values, matrix, gradients: None })
     }
 }

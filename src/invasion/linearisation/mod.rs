@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `base_trajectory` | The resident's course ū(t), cut into subintervals |
 //! | `stage_jacobian` | The derivatives of one stage's equations at one state |
+//! | `time_mesh` | The time steps through each flow of a subinterval |
 //! | `lineariser` | Those derivatives along a subinterval |
 //! | `symbol` | Their action on e^(−sx), and the growth rates that follow from it |
 //! | `refinement` | The limit of the symbol for short time steps |
@@ -14,6 +15,7 @@ mod lineariser;
 mod refinement;
 mod stage_jacobian;
 mod symbol;
+mod time_mesh;
 mod weighted_equations;
 
 pub use base_trajectory::{BaseTrajectory, RandomYears, ResidentAttractor, Schedule, Subinterval};

@@ -7,12 +7,12 @@
 use super::base_trajectory::BaseTrajectory;
 use super::lineariser::Lineariser;
 use super::symbol::Symbol;
+use super::time_mesh::TimeMesh;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::converge;
 use crate::execution::task;
 use crate::model::Case;
 use crate::numerics::fit::{Estimate, richardson};
-use crate::numerics::halved;
 use crate::numerics::system::Clock;
 
 /// The most levels of refinement, each with steps half as long as the one before.
@@ -30,8 +30,8 @@ pub struct RefinedSymbol<'a> {
     pub trajectory: BaseTrajectory,
     /// The absent unknowns in which derivatives are taken as a limit of small densities.
     rare: Vec<usize>,
-    /// For each subinterval, the ends of its time steps at the finest level.
-    step_ends: Vec<Vec<f64>>,
+    /// For each subinterval, its time steps at the finest level.
+    meshes: Vec<TimeMesh>,
     /// The symbol at each level so far, of which there is at least one.
     levels: Vec<Symbol>,
 }
@@ -44,8 +44,8 @@ impl<'a> RefinedSymbol<'a> {
         trajectory: BaseTrajectory,
         rare: Vec<usize>,
     ) -> Result<Self, Halt> {
-        let step_ends = vec![Vec::new(); trajectory.subintervals.len()];
-        let mut symbol = Self { case, lineariser, trajectory, rare, step_ends, levels: Vec::new() };
+        let meshes = vec![TimeMesh::default(); trajectory.subintervals.len()];
+        let mut symbol = Self { case, lineariser, trajectory, rare, meshes, levels: Vec::new() };
         symbol.add_level()?;
         Ok(symbol)
     }
@@ -69,13 +69,12 @@ impl<'a> RefinedSymbol<'a> {
     fn add_subinterval(&mut self, index: usize, symbol: &mut Symbol) -> Result<(), Halt> {
         let subinterval = &self.trajectory.subintervals[index];
         self.lineariser.set_draws(subinterval)?;
-        self.step_ends[index] = if self.levels.is_empty() {
+        self.meshes[index] = if self.levels.is_empty() {
             self.lineariser.choose_steps(subinterval, &self.rare)?
         } else {
-            halved(&self.step_ends[index])
+            self.meshes[index].halved()
         };
-        let path =
-            self.lineariser.path_in_limit(subinterval, &self.step_ends[index], &self.rare)?;
+        let path = self.lineariser.path_in_limit(subinterval, &self.meshes[index], &self.rare)?;
         symbol.push(self.case, subinterval, path)
     }
 
@@ -86,7 +85,7 @@ impl<'a> RefinedSymbol<'a> {
 
     /// Whether the first level will do: it takes no time steps, or a sampling error outweighs theirs.
     fn needs_no_refinement(&self) -> bool {
-        self.trajectory.is_sampled() || self.step_ends.iter().all(Vec::is_empty)
+        self.trajectory.is_sampled() || self.meshes.iter().all(TimeMesh::is_empty)
     }
 
     /// The limit for short time steps of a number that is computed from the symbol.

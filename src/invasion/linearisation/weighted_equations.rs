@@ -26,13 +26,18 @@ pub fn exponentially_weighted_system<'a>(
         let obstacle = NonlinearObstacle::KernelChangesInSeason;
         return Err(Halt::missing(InvasionDiagnostic::NonlinearWhenRare { obstacle }));
     };
-    let movement_rate = |variable: usize| match case.movements.get(variable) {
-        Some(movement) if rare.contains(&variable) => {
-            (movement.diffusion[0] * s + movement.drift[0]) * s
+    let mut movement_rates = Vec::new();
+    for stage in 0..case.model.stages.len() {
+        for variable in 0..case.model.setup.states.len() {
+            movement_rates.push(match case.movements.in_stage(stage).get(variable) {
+                Some(movement) if rare.contains(&variable) => {
+                    (movement.diffusion[0] * s + movement.drift[0]) * s
+                }
+                _ => 0.0,
+            });
         }
-        _ => 0.0,
-    };
-    let movement_rates = (0..case.model.setup.states.len()).map(movement_rate);
+    }
     let moments = log_moments.into_iter().map(|log| log.min(MAX_LOG_MOMENT).exp());
-    Ok(Cycle::at(&case.exponentially_weighted(movement_rates.chain(moments)), 0.0, 0))
+    let effects = movement_rates.into_iter().chain(moments);
+    Ok(Cycle::at(&case.exponentially_weighted(effects), 0.0, 0))
 }

@@ -84,6 +84,9 @@ struct LazyModel {
 }
 
 impl Model {
+    /// The index of a flow without end among the stages. No case has another stage beside it.
+    pub const ENDLESS_FLOW: usize = 0;
+
     /// Compiles `setup`, whose expressions are nodes of `graph`.
     pub fn new(mut setup: Setup, graph: &mut Graph) -> Self {
         let patch_parameters = PatchParameters::new(&setup);
@@ -104,7 +107,7 @@ impl Model {
                 graph,
                 setup.observed,
                 ages,
-                dynamics.stages[0].equations(),
+                dynamics.stages[Self::ENDLESS_FLOW].equations(),
             )),
             Structure::WellMixed | Structure::Line(_) => None,
         };
@@ -195,14 +198,24 @@ impl Model {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
     }
 
-    /// The fluxes whose coefficients depend on species, `x` or `t`, if there are any.
-    pub fn varying_fluxes(&self) -> Option<&VaryingFluxes> {
-        self.stages.iter().find_map(|stage| stage.fluxes.as_ref())
+    /// The fluxes whose coefficients depend on species, `x` or `t`, for each stage that has some.
+    pub fn varying_fluxes(&self) -> impl Iterator<Item = &VaryingFluxes> {
+        self.stages.iter().filter_map(|stage| stage.fluxes.as_ref())
     }
 
-    /// Whether the coefficients of movement may jump in `x`, and a density with them.
+    /// Whether any stage has such fluxes.
+    pub fn has_varying_fluxes(&self) -> bool {
+        self.varying_fluxes().next().is_some()
+    }
+
+    /// Whether the coefficients of movement may jump in `x` in some stage, and a density with them.
     pub fn has_borders(&self) -> bool {
-        self.varying_fluxes().is_some_and(VaryingFluxes::reads_place)
+        (0..self.stages.len()).any(|stage| self.has_borders_in(stage))
+    }
+
+    /// Whether they may do so in this stage.
+    pub fn has_borders_in(&self, stage: usize) -> bool {
+        self.stages[stage].fluxes.as_ref().is_some_and(VaryingFluxes::reads_place)
             && self.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches)
     }
 
@@ -315,7 +328,7 @@ fn has_random_coefficients(
     kernels: &[CompiledKernel],
     stages: &[CompiledStage],
 ) -> bool {
-    let flux_coefficients = setup.dynamics.fluxes().iter().flat_map(Flux::formulas);
+    let flux_coefficients = setup.dynamics.all_fluxes().flat_map(Flux::formulas);
     let season_lengths =
         stages.iter().filter_map(CompiledStage::season).map(|season| &season.length);
     flux_coefficients.chain(season_lengths).any(|formula| setup.is_random(formula.params()))

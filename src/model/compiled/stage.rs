@@ -149,6 +149,16 @@ impl CompiledStage {
         matches!(self.kind, StageKind::Flow) && self.values.is_smooth()
     }
 
+    /// How long the stage lasts for each unit of the clock, under these `values` of the parameters.
+    /// That is the length of a season, 1 for a flow without end, and 0 for a map.
+    pub fn duration(&self, values: &[f64]) -> f64 {
+        match &self.kind {
+            StageKind::Map => 0.0,
+            StageKind::Flow => 1.0,
+            StageKind::Season(tapes) => tapes.length.tape.value(values, &[]),
+        }
+    }
+
     /// The tapes of the season, if the stage is one.
     pub fn season(&self) -> Option<&season::SeasonTapes> {
         match &self.kind {

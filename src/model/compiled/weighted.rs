@@ -23,7 +23,7 @@ pub fn exponentially_weighted(setup: &Setup, graph: &mut Graph) -> Setup {
     let slots = ParameterSlots::new(setup);
     let mut setup = setup.clone();
     let mut call = 0;
-    for stage in &mut setup.dynamics.stages {
+    for (index, stage) in setup.dynamics.stages.iter_mut().enumerate() {
         *stage.equations_mut() = graph.rewrite(stage.equations(), |graph, node| {
             let Node::Field(Field::Kernel(_), [argument, ..]) = node else { return None };
             let magnitude = graph.unary(Op::Abs, argument);
@@ -36,7 +36,7 @@ pub fn exponentially_weighted(setup: &Setup, graph: &mut Graph) -> Setup {
         });
         if let Stage::Flow { rates, fluxes, .. } = stage {
             for (state, density) in graph.states(rates.len()).into_iter().enumerate() {
-                let growth_rate = graph.param(slots.movement_growth_rate(state));
+                let growth_rate = graph.param(slots.movement_growth_rate(index, state));
                 let gain = graph.binary(Op::Mul, growth_rate, density);
                 rates[state] = graph.binary(Op::Add, rates[state], gain);
             }

@@ -3,6 +3,7 @@
 use crate::discretize::line::grid::{End, Grid};
 use crate::experiment::Boundary;
 use crate::model::Case;
+use crate::model::movement::Movement;
 
 /// The index of the left member of a pair, such as the ends of a grid or the sides of a face.
 pub const LEFT: usize = 0;
@@ -23,11 +24,10 @@ pub enum BoundaryCondition {
 }
 
 impl BoundaryCondition {
-    /// The conditions on a species at the left and the right end. No flux passes a reflecting edge,
-    /// a mirror or a far end, nor a fixed edge that gives no density for this species.
-    pub fn at_ends(case: &Case, grid: &Grid, species: usize) -> [Self; 2] {
-        let movement = case.movements[species];
-        let moves = movement.varies || movement.diffusion != [0.0; 2] || movement.drift != [0.0; 2];
+    /// The conditions on a species with this `movement`, at the left and the right end. No flux passes
+    /// a reflecting edge, a mirror or a far end, nor a fixed edge that gives it no density.
+    pub fn at_ends(case: &Case, grid: &Grid, species: usize, movement: &Movement) -> [Self; 2] {
+        let moves = movement.varies || movement.diffuses() || movement.drift != [0.0; 2];
         [LEFT, RIGHT].map(|side| match grid.ends[side] {
             End::Edge(Boundary::Periodic) => Self::Periodic,
             End::Edge(Boundary::Absorbing) if moves => Self::Dirichlet(0.0),

@@ -30,6 +30,7 @@
 //! | `error_norm` | The size of a time step's error |
 //! | `stepper`, `failure` | Adaptive time steps, and the diagnosis when none succeeds |
 //! | `stage`, `propagator` | One map or flow with its parameters, and all of them in turn |
+//! | `season_steps` | The time steps of several seasons in one list |
 //! | `smooth` | The whole model on a fixed grid, as a smooth system for Newton's method |
 
 mod boundary;
@@ -40,6 +41,7 @@ mod failure;
 mod numerical_flux;
 mod options;
 mod propagator;
+mod season_steps;
 mod semidiscrete;
 mod smooth;
 mod stage;

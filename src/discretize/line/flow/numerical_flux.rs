@@ -64,26 +64,34 @@ pub struct WeightedLink {
 }
 
 impl NumericalFlux {
-    /// Selects the scheme for a species. It is ready for use after [`Self::regrid`].
-    pub fn new(case: &Case, species: usize, is_fourth_order: bool, grid: &Grid) -> Self {
+    /// Selects the scheme for a species in one stage. It is ready for use after [`Self::regrid`].
+    pub fn new(
+        case: &Case,
+        stage: usize,
+        species: usize,
+        is_fourth_order: bool,
+        grid: &Grid,
+    ) -> Self {
         let model = case.model;
-        let movement = case.movements[species];
+        let movement = case.movements.in_stage(stage)[species];
+        let flux = &model.setup.dynamics.stages[stage].fluxes()[species];
         let [has_diffusion, has_motility, has_drift] =
-            model.setup.dynamics.fluxes()[species].formulas().map(|formula| formula.id != Id::ZERO);
+            flux.formulas().map(|formula| formula.id != Id::ZERO);
         let (diffuses, drifts) = if movement.varies {
             (has_diffusion || has_motility, has_drift)
         } else {
-            (movement.diffusion != [0.0; 2], movement.drift != [0.0; 2])
+            (movement.diffuses(), movement.drift != [0.0; 2])
         };
         // Only the two-point flux has the right jump in density where the coefficients have one.
-        let density_may_jump = movement.varies && model.has_borders() && diffuses;
-        let varying_index = model
-            .varying_fluxes()
+        let density_may_jump = movement.varies && model.has_borders_in(stage) && diffuses;
+        let varying_index = model.stages[stage]
+            .fluxes
+            .as_ref()
             .and_then(|fluxes| fluxes.moving_states.iter().position(|&moving| moving == species));
         Self {
             movement,
             varying_index,
-            conditions: BoundaryCondition::at_ends(case, grid, species),
+            conditions: BoundaryCondition::at_ends(case, grid, species, &movement),
             diffuses,
             drifts,
             is_high_order: is_fourth_order && !density_may_jump,
@@ -146,18 +154,9 @@ impl NumericalFlux {
                 motility_factor: 1.0,
             }
         };
-        let is_like_previous = |cell: usize| {
-            grid.widths[cell - 1] == grid.widths[cell] && grid.patch[cell - 1] == grid.patch[cell]
-        };
         for face in 0..cells + 1 {
             task::checkpoint_at(face);
-            // Most faces repeat the one before, which saves their exponentials.
-            if (2..cells).contains(&face) && is_like_previous(face - 1) && is_like_previous(face) {
-                self.two_point.forward[face] = self.two_point.forward[face - 1];
-                self.two_point.backward[face] = self.two_point.backward[face - 1];
-            } else {
-                self.set_face(face, cells_beside(face, cells).map(half_of));
-            }
+            self.set_face(face, cells_beside(face, cells).map(half_of));
         }
     }
 

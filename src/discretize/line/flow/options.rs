@@ -35,13 +35,13 @@ pub struct SteppingOptions {
 
 impl SteppingOptions {
     /// The options under which prescribed steps give a smooth function of the state. A `typical`
-    /// density of 0 counts as 1. The scales are the length of the grid and of the season.
+    /// density of 0 counts as 1. The scales are the length of the grid and of all seasons.
     pub fn smooth(case: &Case, grid: &Grid, typical: &[f64]) -> Self {
         let [left, right] = grid.span();
         let densities = typical.iter().map(|&density| if density == 0.0 { 1.0 } else { density });
         Self {
             length_scale: right - left,
-            time_scale: case.season_length(),
+            time_scale: case.flow_time_per_cycle(),
             longest_step: f64::INFINITY,
             tolerance: SMOOTH_TOLERANCE,
             follows_tails: false,
@@ -61,7 +61,8 @@ impl SteppingOptions {
     }
 }
 
-/// How the time steps of a flow are selected.
+/// How the time steps of a flow are selected. A list of step ends serves all the seasons of a cycle,
+/// as `season_steps` describes.
 pub enum StepSelection<'a> {
     /// The error control selects them. A season runs to its end, but a flow without seasons takes
     /// only one step.

@@ -91,17 +91,18 @@ pub struct SemiDiscreteSystem<'a> {
 }
 
 impl<'a> SemiDiscreteSystem<'a> {
-    /// Joins the transport of a `case` to the reactions in `equations`, whose parameters `bind`
-    /// supplies.
+    /// Joins the transport in one `stage` of a `case` to the reactions in `equations`, whose
+    /// parameters `bind` supplies.
     pub fn new(
         case: &Case<'a>,
+        stage: usize,
         grid: &Arc<Grid>,
         equations: &'a GridEquations,
         schedule: Option<BreakpointSchedule>,
         options: &SteppingOptions,
         bind: impl Fn(&'a Pipeline) -> Evaluator<'a>,
     ) -> Self {
-        let count = case.movements.len();
+        let count = case.movements.in_stage(stage).len();
         let [full_jacobian, diagonal_jacobian] = equations
             .jacobians
             .each_ref()
@@ -110,7 +111,7 @@ impl<'a> SemiDiscreteSystem<'a> {
         Self {
             grid: Arc::clone(grid),
             reactions: bind(&equations.values),
-            transport: Transport::new(case, options.is_fourth_order, grid),
+            transport: Transport::new(case, stage, options.is_fourth_order, grid),
             coupling: Coupling::Coupled,
             info: info_on_grid(case, Clock::Flow, count, grid.len()),
             full_jacobian,

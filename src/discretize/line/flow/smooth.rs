@@ -25,8 +25,8 @@ use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System
 /// The system of a `case` on a `grid`, with the clock of its model.
 ///
 /// `typical` has a density for each species at which it matters to the others, even if it is absent
-/// from the states of interest. `season_steps` are the ends of the time steps through a season. They
-/// are stretched to its length, and a model without a season ignores them.
+/// from the states of interest. `season_steps` are the ends of the time steps through the seasons.
+/// Each season stretches its own to its length, and a model without a season ignores them.
 ///
 /// The parameters are bound here, so `set_params` changes nothing: other values need a new system.
 pub fn system_on_grid<'a>(
@@ -50,9 +50,9 @@ pub fn system_on_grid<'a>(
     })
 }
 
-/// The ends of the time steps that the error control takes through the season that follows the state
+/// The ends of the time steps that the error control takes through the seasons that follow the state
 /// `u`, or none if the model has no season. A species that is absent is made rare, so that the steps
-/// follow its growth too.
+/// follow its growth too. `numerics::halved` halves all the steps of the list.
 pub fn choose_season_steps(
     case: &Case,
     grid: &Arc<Grid>,
@@ -80,7 +80,7 @@ struct GridMap<'a> {
     info: Info,
     /// Applies the stages in turn.
     stages: GridPropagator<'a>,
-    /// The ends of the time steps through the season, if there is one.
+    /// The ends of the time steps through the seasons, if there are any.
     season_steps: Vec<f64>,
     /// A typical density of each species, which sizes the finite differences.
     typical: Vec<f64>,
@@ -127,7 +127,7 @@ impl System for GridMap<'_> {
 mod tests {
     use super::*;
     use crate::discretize::line::grid::Segment;
-    use crate::model::testing::with_case;
+    use crate::model::testing::{with_case, with_joined_case};
     use crate::numerics::linalg::Matrix;
     use crate::numerics::{halved, scatter};
     use crate::testing::assert_close;
@@ -221,6 +221,30 @@ mod tests {
             let [coarse, fine] = [&steps, &halved(&steps)].map(|steps| {
                 let system = &mut *system_on_grid(case, grid, &[1.0], steps);
                 dense_jacobian(system, &absent).row(3).sum()
+            });
+            assert_close(coarse, exact, 1e-3);
+            assert_close((coarse - exact) / (fine - exact), 8.0, 0.1);
+        });
+    }
+
+    /// The second season switches its growth on after a third of its length. A step that met that
+    /// switch on the wrong side would leave an error of first order.
+    #[test]
+    fn two_seasons_take_their_own_steps_and_keep_the_third_order() {
+        let first = r#"(model: SemiDiscrete(rates: (u: "0.05*u"), diffusion: (u: 1), season: 20,
+            pulse: (u: "0.5*u")))"#;
+        let second = r#"(model: SemiDiscrete(rates: (u: "if(t > 0.1, 10, 0)*u"), diffusion: (u: 2),
+            season: 0.3, pulse: (u: "3*u")), space: (from: 0, to: 4))"#;
+        with_joined_case(first, second, |case| {
+            let domain = case.domain.unwrap();
+            let grid = Arc::new(domain.grid(&Segment::of_domain(domain, None).unwrap(), |_| CELLS));
+            let steps = choose_season_steps(case, &grid, &[1.0], &[0.0; CELLS]).unwrap();
+            let exact = 1f64.exp() * 0.5 * 2f64.exp() * 3.0;
+            let [coarse, fine] = [&steps, &halved(&steps)].map(|steps| {
+                let mut next = [0.0; CELLS];
+                let system = &mut *system_on_grid(case, &grid, &[1.0], steps);
+                system.eval(0.0, &[1.0; CELLS], &mut next).unwrap();
+                next[3]
             });
             assert_close(coarse, exact, 1e-3);
             assert_close((coarse - exact) / (fine - exact), 8.0, 0.1);

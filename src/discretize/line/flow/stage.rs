@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::season_steps::{begin_season, take_season};
 use super::semidiscrete::SemiDiscreteSystem;
 use super::stepper::Stepper;
 use super::{StepSelection, SteppingOptions, Transport};
@@ -17,7 +18,7 @@ use crate::expr::Machine;
 use crate::model::features::BreakpointSchedule;
 use crate::model::pipeline::Pipeline;
 use crate::model::slots::ParameterSlots;
-use crate::model::{Case, compiled};
+use crate::model::{Case, Model, compiled};
 use crate::numerics::ode::third_order::Forcing;
 
 /// The time steps within one integration after which it counts as stuck.
@@ -56,11 +57,13 @@ pub struct StageOutcome {
 /// The equations of a stage in the form that the options ask for, with what their evaluators need.
 struct Binding<'c, 'a> {
     case: &'c Case<'a>,
+    /// The position of the stage in the cycle.
+    index: usize,
     stage: &'a compiled::CompiledStage,
     options: &'c SteppingOptions,
     /// The softened equations if those are wanted, and otherwise the plain ones.
     equations: &'a compiled::GridEquations,
-    /// The model's stochastic map, if individuals are drawn.
+    /// The model's stochastic map, if individuals are drawn. It takes the place of the last stage.
     drawn_values: Option<&'a Pipeline>,
     /// The treatment of densities at and below zero.
     guard: LowDensityGuard,
@@ -71,11 +74,8 @@ struct Binding<'c, 'a> {
 }
 
 impl<'c, 'a> Binding<'c, 'a> {
-    fn new(
-        case: &'c Case<'a>,
-        stage: &'a compiled::CompiledStage,
-        options: &'c SteppingOptions,
-    ) -> Self {
+    fn new(case: &'c Case<'a>, index: usize, options: &'c SteppingOptions) -> Self {
+        let stage = &case.model.stages[index];
         let drawn = case.model.stochastic_stage.as_ref().filter(|_| options.draws_individuals);
         let equations = match &stage.softened {
             Some(softened) if options.softens_thresholds => softened,
@@ -84,6 +84,7 @@ impl<'c, 'a> Binding<'c, 'a> {
         let negligible = negligible_densities(case, options);
         Self {
             case,
+            index,
             stage,
             options,
             equations,
@@ -110,7 +111,15 @@ impl<'c, 'a> Binding<'c, 'a> {
         let features = self.stage.time_features.as_ref();
         let schedule = features.map(|axis| BreakpointSchedule::new(axis, &self.case.values));
         let bind = |pipeline| self.evaluator(pipeline);
-        SemiDiscreteSystem::new(self.case, grid, self.equations, schedule, self.options, bind)
+        SemiDiscreteSystem::new(
+            self.case,
+            self.index,
+            grid,
+            self.equations,
+            schedule,
+            self.options,
+            bind,
+        )
     }
 }
 
@@ -120,30 +129,29 @@ pub fn bind_flow<'a>(
     grid: &Arc<Grid>,
     options: &SteppingOptions,
 ) -> SemiDiscreteSystem<'a> {
-    Binding::new(case, &case.model.stages[0], options).flow(grid)
+    Binding::new(case, Model::ENDLESS_FLOW, options).flow(grid)
 }
 
 impl<'a> StageOperator<'a> {
     /// Binds the parameters of a `case` to every stage of its model.
     pub fn bind_all(case: &Case<'a>, grid: &Arc<Grid>, options: &SteppingOptions) -> Vec<Self> {
-        case.model.stages.iter().map(|stage| Self::bind(case, stage, grid, options)).collect()
+        (0..case.model.stages.len()).map(|index| Self::bind(case, index, grid, options)).collect()
     }
 
-    fn bind(
-        case: &Case<'a>,
-        stage: &'a compiled::CompiledStage,
-        grid: &Arc<Grid>,
-        options: &SteppingOptions,
-    ) -> Self {
-        let binding = Binding::new(case, stage, options);
+    fn bind(case: &Case<'a>, index: usize, grid: &Arc<Grid>, options: &SteppingOptions) -> Self {
+        let binding = Binding::new(case, index, options);
+        let stage = binding.stage;
         if stage.is_map() {
-            let pipeline = binding.drawn_values.unwrap_or(&binding.equations.values);
+            let pipeline = match binding.drawn_values {
+                Some(drawn_values) if index + 1 == case.model.stages.len() => drawn_values,
+                _ => &binding.equations.values,
+            };
             let action = Action::Map(binding.evaluator(pipeline));
             return Self { action, outputs: stage.outputs };
         }
 
         let forcing = if stage.uses_time { Forcing::Forced } else { Forcing::Autonomous };
-        let mut stepper = Box::new(Stepper::new(case, binding.flow(grid), forcing, options));
+        let mut stepper = Box::new(Stepper::new(case, index, binding.flow(grid), forcing, options));
         let Binding { guard, negligible, .. } = binding;
         let scales = stepper.norm.species.iter_mut();
         for ((scale, &negligible), &dies_out) in scales.zip(&negligible).zip(&guard.dies_out) {
@@ -152,7 +160,7 @@ impl<'a> StageOperator<'a> {
         }
         stepper.restart(grid);
         let action = match stage.season() {
-            Some(_) => Action::Season { stepper, length: case.season_length() },
+            Some(_) => Action::Season { stepper, length: stage.duration(&case.values) },
             None => Action::Flow(stepper),
         };
         Self { action, outputs: stage.outputs }
@@ -282,8 +290,8 @@ fn in_season(halt: Halt, season: f64) -> Halt {
     }
 }
 
-/// Integrates over a season of this `length`. Seasons may differ in length, so prescribed steps are
-/// stretched to fill this one.
+/// Integrates over a season of this `length`. Prescribed steps are taken off the front of their list.
+/// The length may differ from year to year, so they are stretched to fill it.
 fn integrate_season(
     stepper: &mut Stepper,
     length: f64,
@@ -291,17 +299,16 @@ fn integrate_season(
     steps: &mut StepSelection,
     out: &mut [f64],
 ) -> Result<(), Halt> {
-    if let StepSelection::Prescribed(ends) = steps
-        && let Some(last_end) = ends.last()
-    {
-        let stretched: Vec<f64> = ends.iter().map(|end| length * (end / last_end)).collect();
-        return integrate(
-            stepper,
-            [0.0, length],
-            initial,
-            &mut StepSelection::Prescribed(&stretched),
-            out,
-        );
+    match steps {
+        StepSelection::Adaptive => {}
+        StepSelection::Recorded(ends) => begin_season(ends),
+        StepSelection::Prescribed(remaining) => {
+            let ends = take_season(remaining);
+            let last_end = ends.last().unwrap_or(&length);
+            let stretched: Vec<f64> = ends.iter().map(|end| length * (end / last_end)).collect();
+            let steps = &mut StepSelection::Prescribed(&stretched);
+            return integrate(stepper, [0.0, length], initial, steps, out);
+        }
     }
     integrate(stepper, [0.0, length], initial, steps, out)
 }

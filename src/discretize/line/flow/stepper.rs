@@ -138,15 +138,18 @@ fn tail_growth(cells: usize, before: &[f64], after: &[f64]) -> f64 {
 }
 
 impl<'a> Stepper<'a> {
-    /// Sets up the steps of a `system`. The first must be preceded by [`Self::restart`].
+    /// Sets up the steps of the `system` of one `stage`. The first must be preceded by
+    /// [`Self::restart`].
     pub fn new(
         case: &Case<'a>,
+        stage: usize,
         system: SemiDiscreteSystem<'a>,
         forcing: Forcing,
         options: &SteppingOptions,
     ) -> Self {
         let mut scales = Vec::new();
-        for (movement, &is_signed) in case.movements.iter().zip(&case.model.setup.signed) {
+        let movements = case.movements.in_stage(stage);
+        for (movement, &is_signed) in movements.iter().zip(&case.model.setup.signed) {
             let neighbourhood = neighbourhood_cells(movement, &system.grid, options);
             scales.push(SpeciesScale::new(neighbourhood, is_signed));
         }

@@ -2,8 +2,8 @@
 
 use super::{MatrixWeights, Transport};
 use crate::discretize::line::grid::{Grid, GridState, Segment};
-use crate::model::Case;
 use crate::model::testing::with_case;
+use crate::model::{Case, Model};
 use crate::numerics::scatter;
 use crate::numerics::tridiagonal::BlockTridiagonal;
 
@@ -84,7 +84,8 @@ fn on_grid<T>(movement: &str, space: &str, cells: usize, test: impl Fn(&Case, &G
 
 /// The transport term of both species in the state `u`.
 fn rates(case: &Case, grid: &Grid, fluxes: Fluxes, u: &[f64]) -> Vec<f64> {
-    let mut transport = Transport::new(case, fluxes == Fluxes::HighOrder, grid);
+    let mut transport =
+        Transport::new(case, Model::ENDLESS_FLOW, fluxes == Fluxes::HighOrder, grid);
     let mut rates = vec![0.0; u.len()];
     transport.add_to_rates(GridState { grid, t: 0.0, u }, &mut rates).unwrap();
     rates
@@ -173,7 +174,7 @@ fn the_matrix_is_minus_the_jacobian_of_the_two_point_fluxes() {
                 let u = rough_state(CELLS, seed);
                 let direction = rough_state(CELLS, seed + 100);
 
-                let mut transport = Transport::new(case, false, grid);
+                let mut transport = Transport::new(case, Model::ENDLESS_FLOW, false, grid);
                 let mut matrix = BlockTridiagonal::default();
                 transport.linearise(GridState { grid, t: 0.0, u: &u }).unwrap();
                 transport.assemble_matrix(grid, &[0, 1], MatrixWeights::shifted(0.0), &mut matrix);

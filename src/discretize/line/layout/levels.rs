@@ -5,8 +5,7 @@
 
 use super::LineLayout;
 use crate::discretize::line::flow::SteppingOptions;
-use crate::execution::simd::peak;
-use crate::model::{Case, Domain};
+use crate::model::Domain;
 
 /// Cells per length scale on each level. Ratios near 1.6 show the error without doubling the work.
 pub(super) const CELLS_PER_LENGTH: [usize; 14] =
@@ -117,7 +116,7 @@ impl LineLayout<'_> {
         let survey = &self.survey;
         let has_individuals = survey.case.model.has_individuals();
         let longest_step = if self.strategy.moves_cell_by_cell {
-            spacing * survey.case.season_length() / survey.frame_speed.abs()
+            spacing * survey.case.flow_time_per_cycle() / survey.frame_speed.abs()
         } else {
             survey.scales.longest_step
         };
@@ -148,7 +147,7 @@ impl LineLayout<'_> {
 
     fn tolerance_on_chosen_grid(&self, level: usize) -> f64 {
         let scales = self.scales();
-        let drift = fastest_drift(&self.survey.case_in_frame());
+        let drift = self.survey.case_in_frame().mobility().fastest_drift();
         let scales_crossed = drift * scales.flow_time / scales.longest();
         let share = (FAST_DRIFT / scales_crossed).clamp(LEAST_SHARE_FOR_DRIFT, 1.0);
         let coarseness = REFERENCE_CELLS / CELLS_PER_LENGTH[level] as f64;
@@ -165,9 +164,4 @@ impl LineLayout<'_> {
             (REFERENCE_TOLERANCE * coarseness.powi(3)).clamp(least, MOST_TOLERANCE_ON_GIVEN_POINTS);
         on_all_points * points_per_cell(level).powi(3)
     }
-}
-
-/// The largest speed at which any species drifts, in either patch type.
-pub fn fastest_drift(case: &Case) -> f64 {
-    case.movements.iter().fold(0.0, |fastest, movement| peak(&movement.drift).max(fastest))
 }

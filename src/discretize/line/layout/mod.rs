@@ -12,7 +12,7 @@ mod shortcuts;
 mod survey;
 
 pub use grids::{HabitatCuts, PatchRepeat};
-pub use levels::{fastest_drift, refinement_ratio};
+pub use levels::refinement_ratio;
 pub use rescaling::Rescaling;
 pub use shortcuts::{Needs, Shortcuts, Strategy};
 pub use survey::{GridKind, Survey};

@@ -126,21 +126,17 @@ impl Strategy {
 /// The speed of the co-moving frame per unit of the clock, or 0 if there is none. It is settled
 /// before the other shortcuts, because the survey is taken in that frame.
 pub(super) fn frame_speed(case: &Case, allowed: Shortcuts) -> f64 {
-    let drift = shared_drift(case).filter(|_| allowed.co_moving_frame);
-    drift.unwrap_or(0.0) * case.season_length()
+    shared_displacement(case).filter(|_| allowed.co_moving_frame).unwrap_or(0.0)
 }
 
-/// The condition for `co_moving_frame`: all species have one constant drift, which is returned, and
-/// nothing else tells one place from another.
-fn shared_drift(case: &Case) -> Option<f64> {
+/// The condition for `co_moving_frame`: in each flow all species have one constant drift, and nothing
+/// else tells one place from another. Returns how far they drift in a unit of the clock.
+fn shared_displacement(case: &Case) -> Option<f64> {
     let is_translation_invariant = case.domain.is_none()
         && case.patches().is_none()
         && is_homogeneous_but_for_patches(case)
         && !case.model.has_random_coefficients;
-    let drift = case.movements.first()?.drift[0];
-    let is_shared =
-        case.movements.iter().all(|movement| !movement.varies && movement.drift[0] == drift);
-    (is_translation_invariant && is_shared).then_some(drift)
+    case.mobility().shared_displacement_per_cycle().filter(|_| is_translation_invariant)
 }
 
 /// The condition for `mirror`: the initial condition, the equations and the edges are all even.
@@ -181,11 +177,14 @@ fn wake_can_be_uniform(survey: &Survey) -> bool {
 /// kernel, as a faster stage or its totals, from a slow initial tail, or across long patches.
 fn far_tails_cannot_matter(survey: &Survey) -> bool {
     let case = &survey.case;
-    let invaders: Vec<_> = survey.of_fading_species(&case.movements).collect();
-    let invaders_move_alike = invaders
-        .array_windows()
-        .all(|[a, b]| !a.varies && !b.varies && a.diffusion == b.diffusion && a.drift == b.drift);
-    let only_species_move = case.movements.len() == case.model.species().len();
+    let invaders_move_alike = case.mobility().flows().all(|flow| {
+        let invaders: Vec<_> = survey.of_fading_species(flow.movements).collect();
+        invaders.array_windows().all(|[a, b]| {
+            !a.varies && !b.varies && a.diffusion == b.diffusion && a.drift == b.drift
+        })
+    });
+    let only_species_move = case.model.has_flow()
+        && case.mobility().flows().all(|flow| flow.movements.len() == case.model.species().len());
     let shorter_length = survey.scales.lengths[0].min(survey.scales.lengths[1]);
     let has_short_patches =
         case.patches().is_none_or(|landscape| landscape.period() < SHORT_PERIOD * shorter_length);

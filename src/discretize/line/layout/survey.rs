@@ -63,7 +63,7 @@ pub struct Survey<'a> {
     pub grid_kind: GridKind,
     /// The initial condition is read at this multiple of `x`.
     pub compression: f64,
-    /// How far the grid moves in a unit of the clock, along with a drift that all species share.
+    /// How far the grid moves in a unit of the clock, along with the drifts that all species share.
     pub frame_speed: f64,
     /// The period of the habitat in space, if it has one.
     pub spatial_period: Option<f64>,
@@ -119,7 +119,7 @@ impl<'a> Survey<'a> {
 
         let mut survey = Self {
             spatial_period: case.periods().spatial_period(),
-            case: if case.model.varying_fluxes().is_some() { seen_from_grid } else { case },
+            case: if case.model.has_varying_fluxes() { seen_from_grid } else { case },
             scales,
             grid_kind: GridKind::Bounded,
             compression,
@@ -201,10 +201,17 @@ impl<'a> Survey<'a> {
                 *density = 0.0;
             }
         }
-        let movements = movements_at(&self.case, &state_ahead, [0.0, self.typical_place]);
-        let invaders: Vec<_> = self.of_fading_species(&movements).collect();
-        !invaders.is_empty()
-            && invaders.iter().all(|movement| movement.varies && movement.diffusion[0] == 0.0)
+        for stage in 0..model.stages.len() {
+            let ahead = movements_at(&self.case, stage, &state_ahead, [0.0, self.typical_place]);
+            if self.of_fading_species(&ahead).any(|movement| movement.diffusion[0] != 0.0) {
+                return false;
+            }
+        }
+        let has_varying_movement = |species: usize| {
+            self.case.movements.of_variable(species).any(|movement| movement.varies)
+        };
+        let mut invaders = (0..self.fades.len()).filter(|&species| self.fades[species]);
+        self.fades.contains(&true) && invaders.all(has_varying_movement)
     }
 
     /// Those of the `movements` that belong to species which fade.
@@ -220,9 +227,7 @@ impl<'a> Survey<'a> {
 fn in_frame<'a>(case: &Case<'a>, frame_speed: f64) -> Case<'a> {
     let mut case = case.clone();
     if frame_speed != 0.0 {
-        for movement in &mut case.movements {
-            movement.drift = [0.0; 2];
-        }
+        case.movements.remove_drift();
     }
     case
 }

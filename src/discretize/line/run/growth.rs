@@ -9,7 +9,7 @@ use super::{LineRun, tails};
 use crate::diagnostic::Halt;
 use crate::discretize::line::convolution::ConvolutionOperator;
 use crate::discretize::line::grid::{Densities, End, Fold};
-use crate::discretize::line::layout::{GridKind, fastest_drift};
+use crate::discretize::line::layout::GridKind;
 use crate::discretize::line::{LEFT, RIGHT};
 use crate::experiment::Boundary;
 
@@ -69,7 +69,7 @@ impl LineRun<'_> {
         let case = self.layout.case();
         let grid = &self.state.grid;
         let by_drift =
-            if case.model.has_season() { fastest_drift(case) * case.season_length() } else { 0.0 };
+            if case.model.has_season() { case.mobility().longest_drift_per_cycle() } else { 0.0 };
         folder.allow_for((by_kernels + by_drift / grid.spacing).min(LARGEST_DISTANCE) as usize);
         folder.check(grid, &self.next)
     }

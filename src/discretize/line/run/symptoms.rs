@@ -84,8 +84,7 @@ impl SpikeDetector {
         if self.first.is_some() || case.model.has_individuals() {
             return;
         }
-        let Some(fluxes) = case.model.varying_fluxes() else { return };
-        for &species in &fluxes.moving_states {
+        for &species in case.model.varying_fluxes().flat_map(|fluxes| &fluxes.moving_states) {
             let usual_height =
                 self.initial_peaks[species].max(case.edges().largest_dirichlet_value(species));
             if let Some(cell) = spike_cell(state.u.profile(species), usual_height) {

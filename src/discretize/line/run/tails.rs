@@ -55,7 +55,7 @@ fn depth_ahead(layout: &LineLayout, t: f64) -> f64 {
 
 /// The depth at which a cut cannot have affected a front by time `t`, under plain diffusion.
 fn unfelt_depth(layout: &LineLayout, t: f64) -> f64 {
-    let time_scales = t * layout.case().season_length() / layout.scales().flow_time;
+    let time_scales = t * layout.case().flow_time_per_cycle() / layout.scales().flow_time;
     SHALLOWEST + DEEPENING * time_scales.sqrt()
 }
 

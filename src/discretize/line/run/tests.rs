@@ -1,14 +1,19 @@
-//! Each shortcut is compared with the same run without it.
+//! Each shortcut is compared with the same run without it, and a year of two seasons with closed
+//! forms.
 
 use super::LineRun;
 use crate::discretize::line::grid::Grid;
 use crate::discretize::line::layout::{LineLayout, Needs, Rescaling, Shortcuts};
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::model::testing::with_case;
+use crate::model::testing::{LinearSeason, TWO_SEASONS, with_case, with_joined_case};
+use crate::testing::assert_close;
 
 const FISHER: &str = r#"ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
 const DRIFTING_FISHER: &str =
     r#"ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1), drift: (u: 1))"#;
+/// The second species follows the first so fast that the time steps are implicit.
+const STIFF_FISHER: &str =
+    r#"ReactionDiffusion(rates: (u: "u*(1 - v)", v: "1000*(u - v)"), diffusion: (u: 1))"#;
 const BEVERTON_HOLT: &str =
     r#"Integrodifference(kernels: (k: Laplace(rate: 1)), next: (u: "k(3*u/(1 + 2*u))"))"#;
 
@@ -28,8 +33,8 @@ struct Ending {
     taken: Shortcuts,
     /// The last grid.
     grid: Grid,
-    /// Whether the time steps were asked to keep the far tails accurate.
-    follows_tails: bool,
+    /// The number of time steps that were taken.
+    steps: usize,
     /// The leftmost place where the density is not zero.
     rear_end: f64,
     /// The place where the right front crosses half of the carrying capacity.
@@ -50,7 +55,7 @@ fn run(model: &str, until: u32, allowed: Shortcuts) -> Ending {
         Ending {
             taken: layout.strategy.shortcuts,
             grid: Grid::clone(&state.grid),
-            follows_tails: layout.accuracy(LEVEL, state.grid.spacing).follows_tails,
+            steps: state.steps,
             rear_end: state.grid.centres
                 [state.u.profile(0).iter().position(|&u| u != 0.0).unwrap()],
             front: state.grid.crossing(|cell| state.u.profile(0)[cell], 0.5, true).unwrap(),
@@ -118,9 +123,9 @@ fn a_co_moving_frame_carries_the_cells_and_keeps_the_front() {
 
 #[test]
 fn relaxed_tails_do_not_limit_the_steps_and_keep_the_front() {
-    let plain = run(FISHER, 20, Shortcuts::NONE);
-    let relaxed = run(FISHER, 20, RELAXED);
-    assert!(plain.follows_tails && !relaxed.follows_tails);
+    let plain = run(STIFF_FISHER, 20, Shortcuts::NONE);
+    let relaxed = run(STIFF_FISHER, 20, RELAXED);
+    assert!(3 * relaxed.steps < 2 * plain.steps, "{} and {}", relaxed.steps, plain.steps);
     assert_same_front(&relaxed, &plain, OTHER_STEPS);
 }
 
@@ -139,4 +144,56 @@ fn under_a_kernel_only_the_rear_tail_is_cut_and_the_front_is_kept() {
     assert_eq!(cut.taken, Shortcuts { cut_rear_tail: true, ..RELAXED });
     assert!(cut.rear_end > 0.5 * whole.rear_end, "{} and {}", cut.rear_end, whole.rear_end);
     assert_same_front(&cut, &whole, SAME_STEPS);
+}
+
+/// In each year a Gaussian moves by Σₖ vₖ·Tₖ, and its variance grows by 2·Σₖ Dₖ·Tₖ.
+#[test]
+fn a_gaussian_drifts_and_spreads_by_the_sums_over_the_seasons() {
+    const YEARS: f64 = 3.0;
+    let fields = format!(r#"initial: (u: "exp(-x^2/2)/sqrt(2*pi)"), until: {YEARS}"#);
+    let [first, second] = TWO_SEASONS.map(|season| season.file(&fields));
+    let sum = |term: fn(LinearSeason) -> f64| YEARS * TWO_SEASONS.map(term).iter().sum::<f64>();
+    for allowed in [Shortcuts::NONE, Shortcuts { co_moving_frame: true, ..Shortcuts::NONE }] {
+        with_joined_case(&first, &second, |case| {
+            let needs = Needs::allowing(allowed);
+            let layout = LineLayout::new(case.clone(), None, Rescaling::None, needs);
+            assert_eq!(layout.strategy.shortcuts, allowed);
+            let mut run = LineRun::new(&layout, LEVEL, 1.0).unwrap();
+            while run.state.t < YEARS {
+                run.step().unwrap();
+            }
+            let grid = &run.state.grid;
+            let moment = |power: i32| {
+                let cells = grid.centres.iter().zip(run.state.u.profile(0));
+                grid.total(&cells.map(|(x, u)| x.powi(power) * u).collect::<Vec<_>>())
+            };
+            let mass = moment(0);
+            let mean = moment(1) / mass;
+            let variance = moment(2) / mass - mean * mean;
+            assert_close(mass, sum(|season| season.log_growth(0.0)).exp(), 1e-3);
+            assert_close(mean, sum(|season| season.drift * season.length), 1e-3);
+            let added_variance = sum(|season| 2.0 * season.diffusion * season.length);
+            assert_close(variance, 1.0 + added_variance, 1e-3);
+        });
+    }
+}
+
+/// The two maps multiply some 10⁶ individuals by 3 and by 2, and a Poisson draw is within 1% of that.
+#[test]
+fn only_the_last_of_two_maps_draws_individuals() {
+    let map = |next: &str, cell: &str| {
+        format!(
+            r#"(model: Integrodifference(kernels: (k: Laplace(rate: 1)), next: (u: "{next}")),
+                space: (from: 0, to: 10, edges: Periodic), initial: (u: 1e5), {cell})"#
+        )
+    };
+    with_joined_case(&map("k(3*u)", ""), &map("poisson(k(2*u))", "cell: 1"), |case| {
+        let needs = Needs::allowing(Shortcuts::NONE);
+        let layout = LineLayout::new(case.clone(), None, Rescaling::None, needs);
+        let mut run = LineRun::new(&layout, 0, 1.0).unwrap();
+        run.step().unwrap();
+        let counts = run.state.u.profile(0);
+        assert!(counts.iter().all(|count| count.fract() == 0.0));
+        assert_close(run.state.grid.mean(counts), 6e5, 0.01);
+    });
 }

@@ -103,7 +103,8 @@ fn stage_inputs(
     times: &[Probe],
     places: &[Probe],
 ) -> Vec<KernelInput> {
-    let within_season = [0.5 * case.season_length(), case.season_length()];
+    let length = case.model.stages[stage].duration(&case.values);
+    let within_season = [0.5 * length, length];
     let mut inputs = Vec::new();
     for census in states {
         for place in places {
@@ -127,10 +128,8 @@ fn stage_inputs(
 /// The length that diffusion and drift need resolved in one patch type, where profiles are shaped at
 /// this `rate`. There is none if nothing diffuses or drifts.
 pub(super) fn flux_length(case: &Case, patch: usize, rate: f64, invaders: &[usize]) -> Option<f64> {
-    let lengths: Vec<f64> = case
-        .movements
-        .iter()
-        .map(|movement| movement.length_scale(patch, rate, may_pile_up(case, movement, patch)))
+    let lengths: Vec<f64> = (0..case.model.setup.states.len())
+        .map(|variable| length_of_variable(case, variable, patch, rate))
         .collect();
     let shortest = lengths.iter().copied().filter(|&length| length > 0.0).reduce(f64::min)?;
     // Species that move far less than the invader follow it, and need no grid of their own.
@@ -143,6 +142,23 @@ pub(super) fn flux_length(case: &Case, patch: usize, rate: f64, invaders: &[usiz
         None => of_invader,
     };
     Some(shortest.max(least_affordable))
+}
+
+/// The length that the movement of one state variable needs resolved, or 0 if it never moves. It is
+/// the shortest of any flow, unless that is far shorter than the longest. A flow spreads a profile
+/// only while it lasts, so it takes the `rate` divided by its share of the time.
+fn length_of_variable(case: &Case, variable: usize, patch: usize, rate: f64) -> f64 {
+    let mut lengths = Vec::new();
+    for flow in case.mobility().flows() {
+        let movement = &flow.movements[variable];
+        let share_of_time = flow.duration / case.flow_time_per_cycle();
+        let is_bounded = may_pile_up(case, movement, patch);
+        lengths.push(movement.length_scale(patch, rate / share_of_time, is_bounded));
+    }
+    lengths.retain(|&length| length > 0.0);
+    let shortest = lengths.iter().copied().reduce(f64::min).unwrap_or(0.0);
+    let longest = lengths.iter().copied().fold(0.0, f64::max);
+    shortest.max(longest / LARGEST_LENGTH_RATIO)
 }
 
 /// Whether drift may press a species into a boundary layer, against an edge or a border of patches.

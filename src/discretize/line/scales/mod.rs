@@ -182,8 +182,8 @@ impl Scales {
         let shortest_time = if is_flow { 0.0 } else { 1.0 };
         self.time = rate.recip().max(shortest_time);
         self.intrinsic_time = intrinsic_rate.recip().max(shortest_time);
-        self.flow_time = case.season_length() / rate;
-        rates.map(|patch| patch.dominant.max(rate) / case.season_length())
+        self.flow_time = case.flow_time_per_cycle() / rate;
+        rates.map(|patch| patch.dominant.max(rate) / case.flow_time_per_cycle())
     }
 }
 
@@ -235,7 +235,7 @@ fn combined_length(case: &Case, of_fluxes: Option<f64>, of_kernels: Option<f64>)
 /// Whether something other than a kernel limits the discretization to second order.
 fn is_second_order(case: &Case) -> bool {
     let model = case.model;
-    let has_varying_movement = case.patches().is_some() || model.varying_fluxes().is_some();
+    let has_varying_movement = case.patches().is_some() || model.has_varying_fluxes();
     let is_second_order_edge =
         |edge: &Boundary| matches!(edge, Boundary::Fixed | Boundary::Outflow);
     let has_second_order_edge = case.domain.is_some_and(|domain| {

@@ -4,6 +4,7 @@
 //! of its own. The cells must be narrower than it, and the steps shorter than its passage.
 
 use super::Scales;
+use crate::execution::simd::peak;
 use crate::model::Case;
 use crate::model::features::{AxisFeatures, FeatureScanner, Probe, narrowest_feature};
 
@@ -29,22 +30,27 @@ impl Scales {
         places: &[Probe],
     ) {
         let Some([in_space, in_time]) = &case.model.moving_habitat else { return };
-        let season = case.season_length();
+        // Each season begins at t = 0. A model without one counts a unit of the clock as its season.
+        let mut seasons: Vec<f64> = case.season_lengths().collect();
+        if seasons.is_empty() {
+            seasons.push(1.0);
+        }
 
         let radius = SEARCH_RADIUS * self.lengths[0];
         let searched = case.domain.map_or([-radius, radius], |domain| [domain.from, domain.to]);
-        let instants = times.iter().map(|time| time.at).chain([0.5 * season]);
+        let middles = seasons.iter().map(|length| 0.5 * length);
+        let instants = times.iter().map(|time| time.at).chain(middles);
         let width = feature_width(case, in_space, searched, instants);
         self.has_unresolved_feature = MOST_SHORTENING * width < self.lengths[0];
         self.lengths = self.lengths.map(|length| width.clamp(length / MOST_SHORTENING, length));
 
         let end = if case.model.has_season() {
-            season
+            peak(&seasons)
         } else {
             case.until.unwrap_or(self.probed_duration)
         };
         let passage = feature_width(case, in_time, [0.0, end], places.iter().map(|place| place.at));
-        let run = case.until.unwrap_or(f64::INFINITY) * season;
+        let run = case.until.unwrap_or(f64::INFINITY) * case.flow_time_per_cycle();
         self.longest_step = f64::INFINITY
             .min(STEP_PER_TIME_SCALE * self.flow_time)
             .min(STEP_PER_RUN * run)

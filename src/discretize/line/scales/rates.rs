@@ -58,7 +58,7 @@ pub(super) fn rates_in_patch(
     patch: usize,
 ) -> Rates {
     let mut linearization = Linearization::new(case, patch);
-    let diffusion = case.mobility().largest_diffusion() * case.season_length();
+    let diffusion = case.mobility().largest_diffusion_per_cycle();
     let mut growth: f64 = 0.0;
     let mut ahead = None;
     for state in states {

@@ -178,8 +178,7 @@ impl<'a> GridHierarchy<'a> {
     fn guess_on(&self, grid: &Grid) -> Densities {
         let guess = &self.settings.guess;
         Densities::from_fn(guess.len(), grid.len(), |species, cell| {
-            let movement = self.case.movements.get(species);
-            guess[species] / movement.map_or(1.0, |movement| movement.jump.powf(grid.patch[cell]))
+            guess[species] / self.case.movements.jump(species).powf(grid.patch[cell])
         })
     }
 

@@ -3,7 +3,7 @@
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::{Discretization, HeldTotals, Options};
-use crate::dynamics::steady::{Guess, find_steady, imbalance};
+use crate::dynamics::steady::{Guess, Residual, find_steady};
 use crate::execution::simd::peak;
 use crate::invasion::growth::problem::InvasionProblem;
 use crate::model::Case;
@@ -31,7 +31,7 @@ pub fn resident_equilibrium(
     let names = case.model.species();
     let guess = system.lift(problem.guess);
     let mut residual = vec![0.0; guess.len()];
-    let has_residual = imbalance(system, &guess, &mut residual, None);
+    let has_residual = Residual::new(system).eval(0.0, &guess, &mut residual).is_ok();
     let is_exact = has_residual && peak(&residual) == 0.0;
     if peak(&guess) == 0.0 && (is_exact || !has_residual) {
         return Ok(ResidentEquilibrium { state: guess, warning: None });
@@ -47,14 +47,14 @@ pub fn resident_equilibrium(
         && let Some(totals) = system.info().totals.as_deref()
         && !totals.are_kept_at(&guess)
     {
-        let warning =
-            InvasionDiagnostic::EquilibriumHasOtherTotals { totals: totals.written(names) };
+        let info = system.info();
+        let totals = totals.equations(&info.variables[..info.species]);
+        let warning = InvasionDiagnostic::EquilibriumHasOtherTotals { totals };
         return Ok(ResidentEquilibrium { state: guess, warning: Some(warning.into()) });
     }
 
     let steady = find_steady(system, names, &Guess::at_species(problem.guess.to_vec()))?;
     let is_negative = system.species(&steady.state).iter().any(|&density| density < 0.0);
-    let warning =
-        steady.warning.filter(|_| problem.is_guess_given || is_negative).map(Diagnostic::from);
+    let warning = steady.departure.filter(|_| problem.is_guess_given || is_negative);
     Ok(ResidentEquilibrium { state: steady.state, warning })
 }

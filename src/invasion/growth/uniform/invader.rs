@@ -177,8 +177,8 @@ fn choose_rare_unknowns(
 ) -> Result<(Vec<usize>, JacobianPath), Halt> {
     lineariser.set_draws(typical)?;
     let mut path_with = |rare: &[usize]| {
-        let step_ends = lineariser.choose_steps(typical, rare)?;
-        lineariser.path_when_rare(typical, &step_ends, rare)
+        let time_mesh = lineariser.choose_steps(typical, rare)?;
+        lineariser.path_when_rare(typical, &time_mesh, rare)
     };
     let path = path_with(&unknowns.founders)?;
     if path.jacobians().all(|jacobian| jacobian.matrix.iter().all(|entry| entry.is_finite())) {
@@ -259,7 +259,7 @@ impl Structure {
         let count = magnitudes.len();
         let length_scale =
             symbol.length_scales().map_or(1.0, |[short, long]| (short * long).sqrt());
-        let fluxes_vary = case.model.varying_fluxes().is_some();
+        let fluxes_vary = case.model.has_varying_fluxes();
         let couplings = Couplings {
             uniform: symbol.strongest_couplings(count, 0.0),
             with_gradient: fluxes_vary

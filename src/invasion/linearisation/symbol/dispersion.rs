@@ -7,7 +7,7 @@
 use ndarray::Array2;
 
 use super::Symbol;
-use super::factor::{Factor, Node};
+use super::factor::{Factor, LinearStage, Node};
 use crate::numerics::linalg::{Complex, complex_eigenvalues};
 use crate::numerics::magnus::{matrix_product, propagator};
 use crate::numerics::system::Clock;
@@ -74,24 +74,24 @@ impl Wave<'_> {
     }
 
     /// The matrix of rates at one node of a flow, with diffusion and drift.
-    fn rate_matrix(&self, factor: &Factor, node: &Node) -> Array2<Complex> {
+    fn rate_matrix(&self, flow: &LinearStage, node: &Node) -> Array2<Complex> {
         let mut rates = self.stage_symbol(node);
-        factor.add_movement(self.variables, self.s(), &mut rates);
+        flow.add_movement(self.variables, self.s(), &mut rates);
         rates
     }
 
     /// The transfer matrix of a subinterval, apart from a factor whose logarithm is added to
     /// `log_scale`. For a flow at equilibrium it is the matrix of rates.
     fn transfer_matrix(&self, factor: &Factor, log_scale: &mut f64) -> Array2<Complex> {
-        factor.compose_stages(self.variables, |nodes| match nodes {
+        factor.compose_stages(self.variables, |stage| match &stage.nodes[..] {
             [equilibrium] if self.symbol.clock == Clock::Flow => {
-                self.rate_matrix(factor, equilibrium)
+                self.rate_matrix(stage, equilibrium)
             }
             [map] => self.stage_symbol(map),
-            flow => {
+            nodes => {
                 let rates: Vec<_> =
-                    flow.iter().map(|node| self.rate_matrix(factor, node)).collect();
-                let (scaled, stage_log_scale) = propagator(&factor.step_lengths, &rates);
+                    nodes.iter().map(|node| self.rate_matrix(stage, node)).collect();
+                let (scaled, stage_log_scale) = propagator(&stage.step_lengths, &rates);
                 *log_scale += stage_log_scale;
                 scaled
             }

@@ -37,8 +37,8 @@ impl Symbol {
             .map(|call| LogScaled::exp(call.kernel.log_moment(s)))
             .collect();
         if self.is_flow_at_equilibrium() {
-            let factor = &self.factors[0];
-            let rates = factor.rate_matrix(factor.first_node(), variables, s, &moments);
+            let flow = self.factors[0].endless_flow();
+            let rates = flow.rate_matrix(&flow.nodes[0], variables, s, &moments);
             return Estimate { value: spectral_abscissa(&rates), error: 0.0 };
         }
         let transfer_matrix = |factor: &Factor| {

@@ -1,8 +1,8 @@
 //! One factor of the symbol: the linearisation over one subinterval of the base trajectory.
 //!
 //! Its transfer matrix Φ(s) is the product of those of its stages. A map's is its symbol. A flow's
-//! is the propagator of w′ = (A(t, s) + diag(D·s² + v·s))·w, where D and v are the constant
-//! coefficients of diffusion and drift.
+//! is the propagator of w′ = (A(t, s) + diag(D·s² + v·s))·w, where D and v are that flow's
+//! constant coefficients of diffusion and drift.
 
 use ndarray::{Array2, Axis};
 
@@ -11,8 +11,8 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::typical_movement::movements_at;
 use crate::invasion::linearisation::stage_jacobian::StageJacobian;
-use crate::model::Case;
 use crate::model::movement::Movement;
+use crate::model::{Case, Model};
 use crate::numerics::linalg::{Complex, Matrix, eigenvalues};
 use crate::numerics::magnus::{GAUSS_NODES, Scalar, matrix_product, propagator};
 use crate::numerics::perron::LogScaled;
@@ -33,18 +33,18 @@ impl Node {
         self.jacobian.symbol(variables, s.into(), convolve)
     }
 
-    /// The coefficients of diffusion and drift of each state variable here.
-    fn movements(&self, case: &Case) -> Vec<Movement> {
-        movements_at(case, &self.jacobian.state, [self.jacobian.t, 0.0])
+    /// The coefficients of diffusion and drift of each state variable here, in this `stage`.
+    fn movements(&self, case: &Case, stage: usize) -> Vec<Movement> {
+        movements_at(case, stage, &self.jacobian.state, [self.jacobian.t, 0.0])
     }
 
     /// Checks that fluxes which depend on the state give a well-posed linearisation here.
-    fn check_fluxes(&self, case: &Case) -> Result<(), Halt> {
+    fn check_fluxes(&self, case: &Case, stage: usize) -> Result<(), Halt> {
         if self.jacobian.gradients.is_none() {
             return Ok(());
         }
         let is_backward = |movement: &Movement| movement.diffusion[0] < -NEGLIGIBLE_DENSITY;
-        if let Some(index) = self.movements(case).iter().position(is_backward) {
+        if let Some(index) = self.movements(case, stage).iter().position(is_backward) {
             let variable = case.model.setup.states[index].clone();
             return Err(Halt::missing(InvasionDiagnostic::NegativeDiffusion { variable }));
         }
@@ -55,47 +55,31 @@ impl Node {
     }
 }
 
-/// The linearisation over one subinterval. The default stands for one that is left out.
-#[derive(Default)]
-pub struct Factor {
-    /// For each stage, its nodes in order of time. A map or a flow at equilibrium has one.
-    pub stages: Vec<Vec<Node>>,
-    /// The lengths of the time steps through the stage that is a flow.
+/// The linearisation of one stage over one subinterval.
+pub struct LinearStage {
+    /// Its nodes in order of time. A map or a flow at equilibrium has one.
+    pub nodes: Vec<Node>,
+    /// The lengths of its time steps, if it takes any.
     pub step_lengths: Vec<f64>,
-    /// The coefficients of diffusion and drift of each state variable, at the first node.
-    pub movements: Vec<Movement>,
-    /// The duration of the subinterval.
-    pub duration: f64,
+    /// The coefficients of diffusion and drift of each state variable, at its first node. It is empty
+    /// unless the stage is a flow in space.
+    movements: Vec<Movement>,
 }
 
-impl Factor {
-    /// Gathers the nodes of a subinterval, unless movement is ill-posed at one of them.
+impl LinearStage {
+    /// Gathers the nodes of the model's stage with this `index`, unless movement is ill-posed at one
+    /// of them.
     pub fn new(
         case: &Case,
-        stages: Vec<Vec<Node>>,
+        index: usize,
+        nodes: Vec<Node>,
         step_lengths: Vec<f64>,
-        duration: f64,
     ) -> Result<Self, Halt> {
-        for node in &stages[0] {
-            node.check_fluxes(case)?;
+        for node in &nodes {
+            node.check_fluxes(case, index)?;
         }
-        let movements = stages[0][0].movements(case);
-        Ok(Self { stages, step_lengths, movements, duration })
-    }
-
-    /// Whether the subinterval is left out.
-    pub fn is_omitted(&self) -> bool {
-        self.stages.is_empty()
-    }
-
-    /// The first node of the first stage, which is the only node of a flow at equilibrium.
-    pub fn first_node(&self) -> &Node {
-        &self.stages[0][0]
-    }
-
-    /// The Jacobian at every node of every stage.
-    pub fn jacobians(&self) -> impl Iterator<Item = &StageJacobian> {
-        self.stages.iter().flatten().map(|node| &node.jacobian)
+        let movements = nodes[0].movements(case, index);
+        Ok(Self { nodes, step_lengths, movements })
     }
 
     /// Adds D·s² + v·s to the diagonal of a flow's `rates`. Fluxes that vary are in those already.
@@ -108,51 +92,6 @@ impl Factor {
                 *rate = *rate + (T::from(diffusion) * s + T::from(drift)) * s;
             }
         }
-    }
-
-    /// The product of the matrices that `stage_matrix` gives for the nodes of each stage, restricted
-    /// to those of `variables` that outlast a cycle.
-    pub fn compose_stages<T: Scalar>(
-        &self,
-        variables: &[usize],
-        mut stage_matrix: impl FnMut(&[Node]) -> Array2<T>,
-    ) -> Array2<T> {
-        let mut composed = stage_matrix(&self.stages[0]);
-        for nodes in &self.stages[1..] {
-            composed = matrix_product(&stage_matrix(nodes), &composed);
-        }
-        // The outputs of the last stage are the species, which come first among the variables.
-        let species = self.stages[self.stages.len() - 1][0].jacobian.outputs();
-        if variables.iter().all(|&variable| variable < species) {
-            return composed;
-        }
-        let kept: Vec<usize> = (0..variables.len()).filter(|&at| variables[at] < species).collect();
-        composed.select(Axis(0), &kept).select(Axis(1), &kept)
-    }
-
-    /// The transfer matrix Φ(s) for a real `s`. `moments` is as in `Node::symbol`.
-    pub fn transfer_matrix(
-        &self,
-        variables: &[usize],
-        s: f64,
-        moments: &[LogScaled],
-    ) -> Array2<LogScaled> {
-        self.compose_stages(variables, |nodes| {
-            if let [map] = nodes {
-                return map.symbol(variables, s, moments);
-            }
-            let rates: Vec<Matrix> =
-                nodes.iter().map(|node| self.rate_matrix(node, variables, s, moments)).collect();
-            let (scaled, log_scale) = propagator(&self.step_lengths, &rates);
-            scaled.mapv(|entry| {
-                if (entry + log_scale).is_finite() {
-                    LogScaled::from(entry) * LogScaled::exp(log_scale)
-                } else {
-                    // Finite rates give NaN only by overflow.
-                    LogScaled::exp(f64::INFINITY)
-                }
-            })
-        })
     }
 
     /// The matrix A(t, s) + diag(D·s² + v·s) at one node of a flow, for a real `s`.
@@ -168,33 +107,34 @@ impl Factor {
         rates
     }
 
-    /// The time average of the state over a stretch of flow, by the two-point Gauss rule.
-    pub fn mean_state(&self) -> Vec<f64> {
-        let mean = |variable: usize| {
-            let terms = self.jacobians().enumerate().map(|(node, jacobian)| {
-                0.5 * self.step_lengths[node / GAUSS_NODES.len()] * jacobian.state[variable]
-            });
-            terms.sum::<f64>() / self.duration
-        };
-        (0..self.first_node().jacobian.state.len()).map(mean).collect()
-    }
-
-    /// The lengths over which diffusion and drift spread each variable, at each of the reactions'
-    /// characteristic rates.
-    pub fn movement_lengths(&self, clock: Clock) -> Vec<f64> {
-        let rates = self.characteristic_rates(clock);
-        let mut lengths = Vec::with_capacity(self.movements.len() * rates.len());
-        for movement in &self.movements {
-            lengths.extend(rates.iter().map(|&rate| movement.length_scale(0, rate, false)));
+    /// The stage's own transfer matrix for a real `s`. `moments` is as in `Node::symbol`.
+    fn transfer_matrix(
+        &self,
+        variables: &[usize],
+        s: f64,
+        moments: &[LogScaled],
+    ) -> Array2<LogScaled> {
+        if let [map] = &self.nodes[..] {
+            return map.symbol(variables, s, moments);
         }
-        lengths
+        let rates: Vec<Matrix> =
+            self.nodes.iter().map(|node| self.rate_matrix(node, variables, s, moments)).collect();
+        let (scaled, log_scale) = propagator(&self.step_lengths, &rates);
+        scaled.mapv(|entry| {
+            if (entry + log_scale).is_finite() {
+                LogScaled::from(entry) * LogScaled::exp(log_scale)
+            } else {
+                // Finite rates give NaN only by overflow.
+                LogScaled::exp(f64::INFINITY)
+            }
+        })
     }
 
     /// The moduli of the eigenvalues and of the diagonal of the well-mixed Jacobian at the first
-    /// node. If there is none but 0, the subinterval's own duration sets the rate.
+    /// node, apart from those that are 0.
     fn characteristic_rates(&self, clock: Clock) -> Vec<f64> {
         let variables: Vec<usize> = (0..self.movements.len()).collect();
-        let jacobian = self.first_node().jacobian.well_mixed(&variables);
+        let jacobian = self.nodes[0].jacobian.well_mixed(&variables);
         let spectrum = eigenvalues(&jacobian).unwrap_or_default();
         let mut rates: Vec<f64> = spectrum.into_iter().map(Complex::norm).collect();
         rates.extend(jacobian.diag().iter().map(|entry| entry.abs()));
@@ -205,9 +145,90 @@ impl Factor {
             rates.retain(|rate| rate * season >= 1.0);
             rates.push(season.recip());
         }
-        if rates.is_empty() {
-            rates.push(if self.duration > 0.0 { self.duration.recip() } else { 1.0 });
-        }
         rates
+    }
+}
+
+/// The linearisation over one subinterval. The default stands for one that is left out.
+#[derive(Default)]
+pub struct Factor {
+    /// The stages, in the order in which they are applied.
+    pub stages: Vec<LinearStage>,
+    /// The duration of the subinterval.
+    pub duration: f64,
+}
+
+impl Factor {
+    /// Whether the subinterval is left out.
+    pub fn is_omitted(&self) -> bool {
+        self.stages.is_empty()
+    }
+
+    /// The only stage of a model in continuous time.
+    pub fn endless_flow(&self) -> &LinearStage {
+        &self.stages[Model::ENDLESS_FLOW]
+    }
+
+    /// The Jacobian at every node of every stage.
+    pub fn jacobians(&self) -> impl Iterator<Item = &StageJacobian> {
+        self.stages.iter().flat_map(|stage| &stage.nodes).map(|node| &node.jacobian)
+    }
+
+    /// The product of the matrices that `stage_matrix` gives for the stages, restricted to those of
+    /// `variables` that outlast a cycle.
+    pub fn compose_stages<T: Scalar>(
+        &self,
+        variables: &[usize],
+        mut stage_matrix: impl FnMut(&LinearStage) -> Array2<T>,
+    ) -> Array2<T> {
+        let mut composed = stage_matrix(&self.stages[0]);
+        for stage in &self.stages[1..] {
+            composed = matrix_product(&stage_matrix(stage), &composed);
+        }
+        // The outputs of the last stage are the species, which come first among the variables.
+        let species = self.stages[self.stages.len() - 1].nodes[0].jacobian.outputs();
+        if variables.iter().all(|&variable| variable < species) {
+            return composed;
+        }
+        let kept: Vec<usize> = (0..variables.len()).filter(|&at| variables[at] < species).collect();
+        composed.select(Axis(0), &kept).select(Axis(1), &kept)
+    }
+
+    /// The transfer matrix Φ(s) for a real `s`. `moments` is as in `Node::symbol`.
+    pub fn transfer_matrix(
+        &self,
+        variables: &[usize],
+        s: f64,
+        moments: &[LogScaled],
+    ) -> Array2<LogScaled> {
+        self.compose_stages(variables, |stage| stage.transfer_matrix(variables, s, moments))
+    }
+
+    /// The time average of the state over a stretch of an endless flow, by the two-point Gauss rule.
+    pub fn mean_state(&self) -> Vec<f64> {
+        let flow = self.endless_flow();
+        let mean = |variable: usize| {
+            let terms = flow.nodes.iter().enumerate().map(|(index, node)| {
+                0.5 * flow.step_lengths[index / GAUSS_NODES.len()] * node.jacobian.state[variable]
+            });
+            terms.sum::<f64>() / self.duration
+        };
+        (0..flow.nodes[0].jacobian.state.len()).map(mean).collect()
+    }
+
+    /// The lengths over which diffusion and drift spread each variable in each flow, at each of that
+    /// flow's characteristic rates. If it has none, the subinterval's own duration sets the rate.
+    pub fn movement_lengths(&self, clock: Clock) -> Vec<f64> {
+        let mut lengths = Vec::new();
+        for flow in self.stages.iter().filter(|stage| !stage.movements.is_empty()) {
+            let mut rates = flow.characteristic_rates(clock);
+            if rates.is_empty() {
+                rates.push(if self.duration > 0.0 { self.duration.recip() } else { 1.0 });
+            }
+            for movement in &flow.movements {
+                lengths.extend(rates.iter().map(|&rate| movement.length_scale(0, rate, false)));
+            }
+        }
+        lengths
     }
 }

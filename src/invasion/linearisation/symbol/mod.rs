@@ -14,10 +14,10 @@ mod exponent;
 mod factor;
 mod kernel_call;
 
-use self::factor::{Factor, Node};
+use self::factor::{Factor, LinearStage, Node};
 use self::kernel_call::KernelCall;
 use super::base_trajectory::{Schedule, Subinterval};
-use super::lineariser::JacobianPath;
+use super::lineariser::{JacobianPath, StagePath};
 use super::stage_jacobian::StageJacobian;
 use crate::diagnostic::Halt;
 use crate::model::Case;
@@ -75,7 +75,8 @@ impl Symbol {
         }
         let case = year.as_ref().unwrap_or(case);
         let mut stages = Vec::with_capacity(path.stages.len());
-        for (stage, jacobians) in case.model.stages.iter().zip(path.stages) {
+        for (index, StagePath { jacobians, step_lengths }) in path.stages.into_iter().enumerate() {
+            let stage = &case.model.stages[index];
             let mut nodes = Vec::with_capacity(jacobians.len());
             for jacobian in jacobians {
                 let mut calls = Vec::with_capacity(stage.calls.len());
@@ -84,9 +85,9 @@ impl Symbol {
                 }
                 nodes.push(Node { jacobian, calls });
             }
-            stages.push(nodes);
+            stages.push(LinearStage::new(case, index, nodes, step_lengths)?);
         }
-        self.factors.push(Factor::new(case, stages, path.step_lengths, subinterval.duration)?);
+        self.factors.push(Factor { stages, duration: subinterval.duration });
         Ok(())
     }
 
@@ -183,7 +184,7 @@ impl Symbol {
     /// Whether some map among the stages has a negative derivative among these state variables, and
     /// so can turn them negative.
     pub fn turns_negative(&self, variables: &[usize]) -> bool {
-        let is_negative_map = |nodes: &Vec<Node>| match &nodes[..] {
+        let is_negative_map = |stage: &LinearStage| match &stage.nodes[..] {
             [map] => map.jacobian.well_mixed(variables).iter().any(|&derivative| derivative < 0.0),
             _ => false,
         };
@@ -195,7 +196,7 @@ impl Symbol {
     /// generating function at `s`. It is `None` if a kernel changes within its stage.
     pub fn log_moments(&self, s: f64) -> Option<Vec<f64>> {
         let mut log_moments = Vec::new();
-        for nodes in &self.factors[0].stages {
+        for LinearStage { nodes, .. } in &self.factors[0].stages {
             let calls = &nodes[0].calls;
             if nodes.iter().any(|node| node.calls != *calls) {
                 return None;

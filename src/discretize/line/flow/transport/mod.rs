@@ -133,15 +133,16 @@ pub struct Transport<'a> {
 }
 
 impl<'a> Transport<'a> {
-    /// Builds the operator on a grid. Unless it `is_fourth_order`, all fluxes are two-point fluxes.
-    pub fn new(case: &Case<'a>, is_fourth_order: bool, grid: &Grid) -> Self {
-        let fluxes: Vec<NumericalFlux> = (0..case.movements.len())
-            .map(|species| NumericalFlux::new(case, species, is_fourth_order, grid))
+    /// Builds the operator of one stage on a grid. Unless it `is_fourth_order`, all fluxes are
+    /// two-point fluxes.
+    pub fn new(case: &Case<'a>, stage: usize, is_fourth_order: bool, grid: &Grid) -> Self {
+        let fluxes: Vec<NumericalFlux> = (0..case.movements.in_stage(stage).len())
+            .map(|species| NumericalFlux::new(case, stage, species, is_fourth_order, grid))
             .collect();
         let conditions: Vec<_> = fluxes.iter().map(|flux| flux.conditions).collect();
-        let varying = case
-            .model
-            .varying_fluxes()
+        let varying = case.model.stages[stage]
+            .fluxes
+            .as_ref()
             .map(|compiled| VaryingCoefficients::new(case, compiled, &conditions));
         let mut transport = Self {
             names: &case.model.setup.states,

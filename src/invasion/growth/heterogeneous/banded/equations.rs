@@ -10,7 +10,7 @@ use crate::discretize::line::grid::{Densities, Grid};
 use crate::discretize::point::Cycle;
 use crate::execution::task;
 use crate::invasion::growth::heterogeneous::operator::Settings;
-use crate::model::Case;
+use crate::model::{Case, Model};
 use crate::numerics::system::{Jacobian, System};
 use crate::numerics::tridiagonal::BlockTridiagonal;
 
@@ -63,7 +63,7 @@ impl<'a> BandedEquations<'a> {
             case,
             settings: settings.clone(),
             grid: Arc::clone(grid),
-            transport: Transport::new(case, false, grid),
+            transport: Transport::new(case, Model::ENDLESS_FLOW, false, grid),
             reactions: Reactions::new(case, species),
             jacobians: Array3::zeros((grid.len(), species, species)),
         }

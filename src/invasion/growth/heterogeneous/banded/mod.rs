@@ -108,7 +108,7 @@ impl InvaderOperator for BandedOperator<'_> {
         }
         let BandedEquations { case, grid, .. } = &self.equations;
         let scaled = Densities::from_fn(block.len(), grid.len(), |stage, cell| {
-            case.movements[block[stage]].jump.powf(-grid.patch[cell])
+            case.movements.jump(block[stage]).powf(-grid.patch[cell])
         });
         Ok(Eigenvector { scaling: Densities::default(), scaled })
     }

@@ -36,7 +36,8 @@ pub struct PeriodMap<'a> {
     clock: Clock,
     /// The times that cut the period into subintervals, with its beginning and its end.
     times: Vec<f64>,
-    /// The ends of the time steps: through the period of an endless flow, or through one season.
+    /// The ends of the time steps: through the period of an endless flow, or through the seasons of
+    /// one year.
     step_ends: Vec<f64>,
 }
 
@@ -50,7 +51,7 @@ impl<'a> PeriodMap<'a> {
     ) -> Self {
         let options = SteppingOptions {
             length_scale: settings.length_scale,
-            time_scale: case.season_length() / settings.rate_scale,
+            time_scale: case.flow_time_per_cycle() / settings.rate_scale,
             ..SteppingOptions::smooth(case, grid, &settings.guess)
         };
         Self {
@@ -139,7 +140,7 @@ impl<'a> PeriodMap<'a> {
         Ok(state)
     }
 
-    /// Advances `state` through one subinterval. Every season of a map takes the steps that were
+    /// Advances `state` through one subinterval. Every year of a map takes the steps that were
     /// chosen in the first.
     fn advance(
         &mut self,
