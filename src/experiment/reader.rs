@@ -22,6 +22,9 @@ pub struct Reader {
     pub tables: Tables,
     /// The parameters that the numbers read so far depend on.
     pub number_params: Vec<usize>,
+    /// Whether a guess at a state may be a profile, and so use `x`. The wrappers of the analysis that
+    /// is being read decide that.
+    pub guesses_are_profiles: bool,
 }
 
 impl Reader {

@@ -34,11 +34,21 @@ impl InitialFormulas<'_> {
 
     /// The initial condition of a state variable at the place or age `at`, which lies in `cell`.
     pub fn at(&self, state: usize, at: f64, cell: u64) -> Result<f64, Problem> {
-        let formula = match &self.settings.initial[state] {
-            Initial::Default => return Ok(DEFAULT_INITIAL_DENSITY),
-            Initial::Uniform(value) => return Ok(*value),
-            Initial::Given(formula) => formula,
-        };
+        match &self.settings.initial[state] {
+            Initial::Default => Ok(DEFAULT_INITIAL_DENSITY),
+            Initial::Uniform(value) => Ok(*value),
+            Initial::Given(formula) => self.evaluate(state, formula, at, cell),
+        }
+    }
+
+    /// Like `at`, for any `formula` from which the state variable starts, such as a guess.
+    pub fn evaluate(
+        &self,
+        state: usize,
+        formula: &Formula,
+        at: f64,
+        cell: u64,
+    ) -> Result<f64, Problem> {
         let inputs: Vec<f64> = (0..formula.inputs.len())
             .map(|input| self.input(state, formula, input, at, cell))
             .collect();

@@ -19,8 +19,9 @@ impl Guess {
 
     /// Reads an item such as `(N: 1, P: 0.1)`.
     pub fn of(reader: &mut Reader, item: &Item) -> Result<Self, Problem> {
+        let setting = if reader.guesses_are_profiles { Setting::Initial } else { Setting::Number };
         match item.entries() {
-            Ok(entries) => Ok(Self(reader.indexed(entries, Setting::Number, Reader::species))),
+            Ok(entries) => Ok(Self(reader.indexed(entries, setting, Reader::species))),
             Err(problem) => {
                 // Whoever wrote only the name of a species is shown an example with that species.
                 let named = item.text().ok().filter(|text| reader.species(text, item.span).is_ok());

@@ -94,6 +94,13 @@ impl Grid {
         grid
     }
 
+    /// This grid, as if all of it had been cut anew from `uncut`, which covers the same interval.
+    pub fn recut_from(mut self, uncut: Self) -> Self {
+        let stretches = vec![RecutStretch { cells: 0..self.len(), uncut_cells: 0..uncut.len() }];
+        self.origin = Some(Box::new(Origin { uncut, stretches, overlaps: OnceLock::new() }));
+        self
+    }
+
     /// The length of a block that starts at this `cell`.
     fn block_length(&self, cell: usize, per_block: usize) -> f64 {
         self.widths[cell] * per_block as f64
