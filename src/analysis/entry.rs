@@ -2,10 +2,11 @@
 //!
 //! A wrapper changes the case that the analysis sees. `With(params:, initial:, until:, run:)`
 //! overrides settings of the file, and `Homogenized(…)` replaces a landscape of patches by its
-//! uniform equivalent.
+//! uniform equivalent. `InSpace(…)` has it see the whole model within its `space`, where it would
+//! otherwise see the well-mixed one.
 
 use super::homogenization::need_patches;
-use super::{Analysis, KINDS, Kind};
+use super::{Analysis, KINDS, Kind, boundary, continuation, diagram, equilibrium};
 use crate::experiment::{Fields, Formula, Initial, Item, Reader, Setting, Settings};
 use crate::model::{Case, Model};
 use crate::report::{Rows, Section};
@@ -15,7 +16,13 @@ use crate::source::{Problem, Span};
 enum Wrapper {
     With(Overrides),
     Homogenized,
+    InSpace,
 }
+
+/// The analyses that `InSpace` may wrap. The others search from many starts or follow long paths, for
+/// which profiles are too many or too costly.
+const IN_SPACE: [&str; 4] =
+    [equilibrium::KIND.name, continuation::KIND.name, diagram::KIND.name, boundary::KIND.name];
 
 /// The settings that a `With` replaces.
 struct Overrides {
@@ -71,7 +78,7 @@ impl Entry {
         whole: &Item,
     ) -> Result<Self, Problem> {
         let tags: Vec<&str> =
-            KINDS.iter().map(|kind| kind.name).chain(["With", "Homogenized"]).collect();
+            KINDS.iter().map(|kind| kind.name).chain(["With", "Homogenized", "InSpace"]).collect();
         let mut wrappers = Vec::new();
         let mut item = whole;
         let (kind, contents) = loop {
@@ -82,6 +89,10 @@ impl Entry {
                 let fields = contents.fields(&["params", "initial", "until", "run"])?;
                 wrappers.push(Wrapper::With(Overrides::read(reader, model, fields)?));
                 item = fields.need("run")?;
+            } else if tags[tag] == "InSpace" {
+                require_bounded_space(model, item.span)?;
+                wrappers.push(Wrapper::InSpace);
+                item = contents.only("InSpace(Equilibrium())")?;
             } else {
                 need_patches(model, item)?;
                 wrappers.push(Wrapper::Homogenized);
@@ -90,9 +101,13 @@ impl Entry {
         };
 
         let is_homogenized = wrappers.iter().any(|wrapper| matches!(wrapper, Wrapper::Homogenized));
-        if kind.well_mixed && model.setup.has_patches() && !is_homogenized {
+        let is_in_space = wrappers.iter().any(|wrapper| matches!(wrapper, Wrapper::InSpace));
+        if is_in_space && !IN_SPACE.contains(&kind.name) {
+            return Err(not_in_space(kind, item.span));
+        } else if kind.well_mixed && model.setup.has_patches() && !is_homogenized && !is_in_space {
             return Err(no_well_mixed_model(kind, item.span));
         }
+        reader.guesses_are_profiles = is_in_space;
         let analysis = (kind.read)(reader, model, contents)?;
         Ok(Self { name: name.into(), span: whole.span, kind, analysis, wrappers })
     }
@@ -120,6 +135,7 @@ impl Entry {
             match wrapper {
                 Wrapper::With(overrides) => overrides.apply(&mut settings)?,
                 Wrapper::Homogenized => settings.homogenized = true,
+                Wrapper::InSpace => settings.in_space = true,
             }
         }
         let case = Case::new(model, settings)?;
@@ -131,7 +147,7 @@ impl Entry {
     fn overrides(&self) -> impl Iterator<Item = &Overrides> {
         self.wrappers.iter().filter_map(|wrapper| match wrapper {
             Wrapper::With(overrides) => Some(overrides),
-            Wrapper::Homogenized => None,
+            Wrapper::Homogenized | Wrapper::InSpace => None,
         })
     }
 
@@ -155,6 +171,32 @@ impl Entry {
     pub fn yields(&self, result: &str) -> bool {
         self.analysis.results().iter().any(|pattern| matches_pattern(pattern, result))
     }
+}
+
+/// Refuses `InSpace` unless the model lives on a bounded domain.
+fn require_bounded_space(model: &Model, span: Span) -> Result<(), Problem> {
+    if !model.is_spatial() {
+        let help = "leave `InSpace` out, or give a species `diffusion` or a kernel";
+        return Err(Problem::new(span, "`InSpace` needs space, and this model has none", help));
+    } else if model.setup.space.is_none() {
+        let help = "add one to the file, such as `space: (from: 0, to: 10)`";
+        return Err(Problem::new(span, "`InSpace` needs a bounded `space`", help));
+    }
+    Ok(())
+}
+
+/// The refusal of an analysis that `InSpace` cannot wrap.
+fn not_in_space(kind: &Kind, span: Span) -> Problem {
+    let name = kind.name;
+    if !kind.well_mixed {
+        let message =
+            format!("`{name}` does not concern the well-mixed model, so `InSpace` changes nothing");
+        let help = "leave it out; a sweep or a threshold can read the results of another `InSpace`";
+        return Problem::new(span, message, help);
+    }
+    let help =
+        format!("`InSpace` takes `{}`; `Track` shows where a start leads", IN_SPACE.join("`, `"));
+    Problem::new(span, format!("`{name}` is not computed for profiles in space"), help)
 }
 
 /// The refusal of an analysis of the well-mixed model in a landscape of patches.

@@ -17,6 +17,12 @@ pub enum LineDiagnostic {
     MatrixTooLarge { limit: usize },
     /// The domain holds more than `limit` periods of a landscape of patches.
     TooManyPatches { limit: usize },
+    /// Resolving a profile would take more unknowns than the `limit` for dense matrices.
+    ProfileTooLarge { limit: usize },
+    /// The equations jump at some density, so those of a profile have no Jacobian.
+    ProfileJumps,
+    /// A parameter has changed the number of segments into which the habitat divides the domain.
+    HabitatChangesForm,
     /// A function over space has no value.
     UndefinedReduction(UndefinedReduction),
 }

@@ -4,6 +4,7 @@
 //! systems that it gives, and repeat their work on finer levels through [`refinement`].
 
 mod age;
+mod bounded_line;
 mod interface;
 pub mod line;
 pub mod point;
@@ -15,6 +16,7 @@ pub mod unlocated;
 pub use interface::{Discretization, HeldTotals, Options, Profile, Resolution, densities};
 
 use self::age::AgeMeshes;
+use self::bounded_line::BoundedLine;
 use self::line::start::InitialProfile;
 use self::point::Point;
 use crate::diagnostic::Halt;
@@ -39,6 +41,9 @@ pub fn for_purpose<'a>(
     case: &Case<'a>,
     purpose: Purpose,
 ) -> Result<Box<dyn Discretization<'a> + 'a>, Halt> {
+    if let Some(domain) = case.domain.filter(|_| case.settings.in_space) {
+        return Ok(Box::new(BoundedLine::new(case, domain)?));
+    }
     case.require_uniform_habitat(Sought::WellMixedModel)?;
     let is_simulation = purpose == Purpose::Simulation;
     Ok(match &case.model.ages {

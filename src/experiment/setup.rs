@@ -21,7 +21,7 @@ pub enum Initial {
     Uniform(f64),
 }
 
-/// What `--set`, `With`, `Homogenized` and sweeps can change.
+/// What `--set`, `With`, `Homogenized`, `InSpace` and sweeps can change.
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub params: Params,
@@ -29,6 +29,8 @@ pub struct Settings {
     pub initial: Arc<[Initial]>,
     pub until: Option<Formula>,
     pub homogenized: bool,
+    /// Whether analyses of equilibria see the whole model within its `space`, not the well-mixed one.
+    pub in_space: bool,
     /// The coarsest grids that simulations leave out, for a second look at a result.
     pub finer: usize,
     /// The points of a phase plane from which the user has started paths.
@@ -144,6 +146,7 @@ impl Setup {
                 initial: vec![Initial::Default; reader.names.states.len()].into(),
                 until: file.get("until").map(|item| reader.number(item)),
                 homogenized: false,
+                in_space: false,
                 finer: 0,
                 picked: Arc::default(),
             },
@@ -259,12 +262,13 @@ impl Initial {
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
-        let Self { params, initial, until, homogenized, finer, picked } = self;
+        let Self { params, initial, until, homogenized, in_space, finer, picked } = self;
         Ok(Self {
             params: params.with_values(values)?,
             initial: initial.clone(),
             until: until.clone(),
             homogenized: *homogenized,
+            in_space: *in_space,
             finer: *finer,
             picked: picked.clone(),
         })

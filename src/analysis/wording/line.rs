@@ -40,6 +40,15 @@ pub fn describe(diagnostic: &LineDiagnostic) -> String {
         LineDiagnostic::TooManyPatches { limit } => {
             format!("`space` holds more than {limit} pairs of patches; use `Homogenized`")
         }
+        LineDiagnostic::ProfileTooLarge { limit } => format!(
+            "resolving the profiles needs more than the limit of {limit} cells × species; shorten `space`, or simulate with `Track`"
+        ),
+        LineDiagnostic::ProfileJumps => {
+            "the equations jump at some density, so a profile has no Jacobian; smooth the jump, or simulate with `Track`".into()
+        }
+        LineDiagnostic::HabitatChangesForm => {
+            "a border in the habitat enters or leaves `space` there; follow each side of that value apart".into()
+        }
         LineDiagnostic::UndefinedReduction(reason) => why_undefined(*reason).into(),
     }
 }

@@ -1,0 +1,108 @@
+//! The grid of each level, and how it follows the parameters.
+//!
+//! The domain is divided into segments at the borders between patches and wherever the equations
+//! change abruptly with x. Each segment has its own number of equal cells, and each level doubles
+//! them all. When a parameter moves an edge or a border, the cells stretch with their segment. So the
+//! unknowns keep their meaning, and the equations are smooth in that parameter.
+
+use crate::diagnostic::Halt;
+use crate::diagnostic::line::LineDiagnostic;
+use crate::discretize::line::grid::{Grid, Segment};
+use crate::discretize::line::habitat::required_faces;
+use crate::model::{Case, Domain};
+
+/// The coarsest grid has a cell for each length scale of the model, and at least this many in all.
+const FEWEST_CELLS: f64 = 16.0;
+/// The fewest cells in one segment of the coarsest grid.
+const FEWEST_CELLS_PER_SEGMENT: usize = 2;
+/// Three levels are needed: two for an extrapolation, and one to check it.
+const FEWEST_LEVELS: usize = 3;
+/// Every eigenvalue of a dense matrix is found at each point of a branch. Those three levels may have
+/// this many unknowns, which take about a second for each matrix.
+const MOST_UNKNOWNS: usize = 1280;
+/// A further level is tried only if it has no more unknowns than this.
+const MOST_UNKNOWNS_BEYOND_FEWEST_LEVELS: usize = 640;
+/// A place within this share of the domain from the end of a segment is that end.
+const SAME_PLACE: f64 = 1e-9;
+
+/// How the domain is divided. It is chosen once, and holds for all values of the parameters.
+#[derive(Clone)]
+pub struct Division {
+    /// The cells of each segment on the coarsest level.
+    cells: Vec<usize>,
+    /// A smooth feature of the habitat gets segments of its own if it is narrow beside this share of
+    /// the domain.
+    cell_share: f64,
+    pub levels: usize,
+}
+
+/// The segments of a case's domain, from left to right.
+fn segments(case: &Case, domain: Domain, cell_share: f64) -> Result<Vec<Segment>, Halt> {
+    let faces = required_faces(case, [domain.from, domain.to], cell_share * domain.extent());
+    let slack = SAME_PLACE * domain.extent();
+    let mut segments = Vec::new();
+    for patch in Segment::of_domain(domain, case.patches())? {
+        let (mut from, to) = (patch.from, patch.from + patch.length);
+        for &face in &faces {
+            if face > from + slack && face < to - slack {
+                segments.push(Segment { from, length: face - from, ..patch });
+                from = face;
+            }
+        }
+        segments.push(Segment { from, length: to - from, ..patch });
+    }
+    Ok(segments)
+}
+
+impl Division {
+    /// For a model whose shortest length scale in each patch type is given.
+    pub fn new(case: &Case, domain: Domain, length_scales: [f64; 2]) -> Result<Self, Halt> {
+        let widths = length_scales.map(|length| length.min(domain.extent() / FEWEST_CELLS));
+        let cell_share = widths[0].max(widths[1]) / domain.extent();
+        let mut cells = Vec::new();
+        for segment in segments(case, domain, cell_share)? {
+            let wanted = (segment.length / widths[segment.patch]).round();
+            cells.push((wanted.min(MOST_UNKNOWNS as f64) as usize).max(FEWEST_CELLS_PER_SEGMENT));
+        }
+
+        let coarsest = cells.iter().sum::<usize>() * case.model.species().len();
+        if coarsest << (FEWEST_LEVELS - 1) > MOST_UNKNOWNS {
+            return Err(Halt::failed(LineDiagnostic::ProfileTooLarge { limit: MOST_UNKNOWNS }));
+        }
+        let mut levels = FEWEST_LEVELS;
+        while coarsest << levels <= MOST_UNKNOWNS_BEYOND_FEWEST_LEVELS {
+            levels += 1;
+        }
+        Ok(Self { cells, cell_share, levels })
+    }
+
+    /// The grid of a level under the parameters of this case.
+    pub fn grid(&self, case: &Case, domain: Domain, level: usize) -> Result<Grid, Halt> {
+        let segments = segments(case, domain, self.cell_share)?;
+        if segments.len() != self.cells.len() {
+            return Err(Halt::failed(LineDiagnostic::HabitatChangesForm));
+        }
+        let cells_of = |segment: &Segment| {
+            self.cells[segments.partition_point(|earlier| earlier.from < segment.from)] << level
+        };
+        let grid = domain.grid(&segments, cells_of);
+        if segments.len() == 1 || !case.model.has_kernels() {
+            return Ok(grid);
+        }
+        // A convolution needs equal cells, to which profiles are moved and back.
+        let whole = Segment { from: domain.from, length: domain.extent(), patch: 0 };
+        let equal_cells = domain.grid(&[whole], |_| grid.len());
+        Ok(grid.recut_from(equal_cells))
+    }
+
+    /// The cells of each segment on a level, as ranges of the grid's.
+    pub fn segment_cells(&self, level: usize) -> Vec<std::ops::Range<usize>> {
+        let mut first = 0;
+        let mut ranges = Vec::new();
+        for cells in &self.cells {
+            ranges.push(first..first + (cells << level));
+            first += cells << level;
+        }
+        ranges
+    }
+}
