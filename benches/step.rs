@@ -25,8 +25,8 @@ use criterion::{
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use wavebench::Experiment;
 
-use self::exponential::Exponential;
-use self::laplace::{Beyond, spread_laplace};
+use self::exponential::ExponentialKernel;
+use self::laplace::{Extension, convolve_laplace};
 use self::numerics::flush;
 
 const GENERATIONS: usize = 200;
@@ -83,13 +83,14 @@ fn by_hand(
     consumer[500]
 }
 
-const LAPLACE: Exponential = Exponential { gamma: false, fraction: 0.0 };
+const LAPLACE: ExponentialKernel =
+    ExponentialKernel { is_double_gamma: false, fractional_shift: 0.0 };
 
 // The closures are what gets inlined into the vector code.
 #[allow(clippy::redundant_closure)]
 fn vectorised(points: usize) -> f64 {
     let spread = |source: &[f64], out: &mut [f64]| {
-        spread_laplace(SPACING, [Beyond::Nothing; 2], source, out)
+        convolve_laplace(SPACING, [Extension::Zero; 2], source, out)
     };
     simd::wide(
         #[inline(always)]

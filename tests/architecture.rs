@@ -183,7 +183,8 @@ fn the_core_writes_no_prose_and_knows_no_report() {
 fn only_the_wiring_and_the_presentation_of_an_analysis_touch_its_section() {
     let faults = faults(|module, code| {
         let presents = module.iter().any(|name| name == "present");
-        let is_wiring = module.len() <= 2;
+        // An observer is the wiring between a simulation and a presentation.
+        let is_wiring = module.len() <= 2 || module[module.len() - 1] == "observer";
         let is_output = |path: &Module| {
             path[0] == "report"
                 && ["Section", "Chart", "Table"].contains(&path[path.len() - 1].as_str())

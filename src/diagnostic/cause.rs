@@ -4,7 +4,7 @@ use super::age::AgeDiagnostic;
 use super::branch::BranchDiagnostic;
 use super::invasion::InvasionDiagnostic;
 use super::kernel::KernelDiagnostic;
-use super::line::LineDiagnostic;
+use super::line::{LineDiagnostic, UndefinedReduction};
 use super::model::ModelDiagnostic;
 use super::simulation::SimulationDiagnostic;
 use super::steady::SteadyDiagnostic;
@@ -21,6 +21,16 @@ pub enum Diagnostic {
     Line(LineDiagnostic),
     Model(ModelDiagnostic),
     Simulation(SimulationDiagnostic),
+    /// A failure within the season with this number.
+    InSeason {
+        season: f64,
+        cause: Box<Diagnostic>,
+    },
+    /// A `failure` came after a `negative` density, which is its likely cause.
+    FailedAfterNegativeDensity {
+        failure: Box<Diagnostic>,
+        negative: Box<Diagnostic>,
+    },
     /// A computation was asked for at no level of refinement.
     NoLevel,
     /// A sentence of an analysis or of the runner. The layers below them have none.
@@ -66,6 +76,12 @@ impl From<KernelDiagnostic> for Diagnostic {
 impl From<LineDiagnostic> for Diagnostic {
     fn from(diagnostic: LineDiagnostic) -> Self {
         Self::Line(diagnostic)
+    }
+}
+
+impl From<UndefinedReduction> for Diagnostic {
+    fn from(reason: UndefinedReduction) -> Self {
+        Self::Line(LineDiagnostic::UndefinedReduction(reason))
     }
 }
 

@@ -3,8 +3,6 @@
 /// Why a computation on a grid has no result.
 #[derive(Clone, Debug)]
 pub enum LineDiagnostic {
-    /// A failure within the season with this number.
-    InSeason { season: f64, cause: Box<super::Diagnostic> },
     /// An integration had only reached the time `t` when it had used up its `limit` of steps.
     TooManySteps { t: f64, limit: usize },
     /// The very first step that stability allows is too short to change `t` in floating point.
@@ -64,10 +62,4 @@ pub enum UndefinedReduction {
     PositionOutsideDomain,
     /// The profile lies on one side of the level that would define its front.
     LevelNotCrossed,
-}
-
-impl From<UndefinedReduction> for super::Diagnostic {
-    fn from(reason: UndefinedReduction) -> Self {
-        Self::Line(LineDiagnostic::UndefinedReduction(reason))
-    }
 }

@@ -1,7 +1,5 @@
 //! What can be said of a trajectory and where it ends.
 
-use super::Diagnostic;
-
 /// The label of the progress while a transient is discarded.
 pub const DISCARDING: &str = "discarding";
 /// The label of the progress while a trajectory is followed to its attractor.
@@ -22,8 +20,6 @@ pub enum TrajectoryDiagnostic {
     TooManySteps { t: f64, limit: usize },
     /// The equations had made a density negative by the time `t`.
     NegativeDensity { species: String, t: f64 },
-    /// A `failure` came after a `negative` density, which is its likely cause.
-    FailedAfterNegativeDensity { failure: Box<Diagnostic>, negative: Box<Diagnostic> },
     /// A species fell to exactly 0 at the time `t`.
     Extinction { species: String, t: f64 },
     /// A species underflowed at the time `t` and is still 0, although it would grow when rare.

@@ -17,7 +17,6 @@ pub mod iterated_map;
 pub mod lyapunov;
 pub mod poincare_map;
 pub mod relaxation;
-pub mod settle; // SHIM
 pub mod spectrum;
 pub mod steady;
 pub mod stroboscopic_map;

@@ -9,7 +9,6 @@ use std::ops::Range;
 
 use ndarray::s;
 
-use crate::analysis::wording::describe; // SHIM
 use crate::diagnostic::trajectory::{Breakdown, TrajectoryDiagnostic};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::execution::task;
@@ -290,16 +289,11 @@ impl Trajectory {
         would_grow.then(|| TrajectoryDiagnostic::ReversibleUnderflow { species, t: time }.into())
     }
 
-    // SHIM: callers move to `reversible_underflow`.
-    pub fn underflowed(&self, system: &mut dyn System) -> Option<String> {
-        self.reversible_underflow(system).as_ref().map(describe)
-    }
-
     /// Adds to a failure the negative density that came before it, and is its likely cause.
     pub fn explain(&self, system: &dyn System, halt: Halt) -> Halt {
         match (halt, self.negative_density(system)) {
             (Halt::Failed(failure), Some(negative)) => {
-                Halt::failed(TrajectoryDiagnostic::FailedAfterNegativeDensity {
+                Halt::failed(Diagnostic::FailedAfterNegativeDensity {
                     failure: Box::new(failure),
                     negative: Box::new(negative),
                 })

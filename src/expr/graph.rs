@@ -164,11 +164,6 @@ impl Graph {
         self.insert(Node::Constant((value + 0.0).to_bits()))
     }
 
-    /// `node`, if the graph has it.
-    pub(super) fn find(&self, node: Node) -> Option<Id> {
-        self.known.get(&node).copied()
-    }
-
     pub fn var(&mut self, var: Var) -> Id {
         self.insert(Node::Var(var))
     }

@@ -19,7 +19,6 @@
 //!
 //! The only stage of a model with patches is a flow without end, so each species has one k.
 
-use super::Model;
 use super::movement::Movement;
 use super::slots::{HomogenizedCoefficients, ParameterSlots};
 use crate::experiment::{Formula, Params, Setup, Stage, Structure, refusals};
@@ -57,7 +56,8 @@ impl Landscape {
 
         let slots = ParameterSlots::new(setup);
         let mut landscape = Self { lengths, movements: Vec::new() };
-        let fluxes = setup.dynamics.stages[Model::ENDLESS_FLOW].fluxes();
+        // A model on patches has one stage, which is a flow without end.
+        let fluxes = setup.dynamics.stages[0].fluxes();
         let named_fluxes = setup.states.iter().zip(fluxes);
         for (species, (name, flux)) in named_fluxes.enumerate() {
             let first = Movement::from_flux(flux, name, &values[slots.in_patch(0, 0)..])?;

@@ -122,7 +122,7 @@ impl<'a> WellMixedRun<'a> {
     pub fn warnings(&mut self) -> Vec<Diagnostic> {
         let Solver { system, trajectory } = self.solver.get_mut();
         let negatives = self.negatives.warnings.iter().cloned().map(Diagnostic::from);
-        negatives.chain(trajectory.underflowed(&mut **system).map(Diagnostic::from)).collect()
+        negatives.chain(trajectory.reversible_underflow(&mut **system)).collect()
     }
 
     /// The run's entry in the log.

@@ -13,7 +13,7 @@ mod ranges;
 mod survey;
 mod verdict;
 
-pub use self::lengths::Lengths;
+pub use self::lengths::{Durations, Lengths};
 use self::multiplier::leading_multiplier;
 use self::survey::{Survey, Surveyor};
 use self::verdict::Verdict;

@@ -21,10 +21,9 @@ use super::totals::Held;
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
-use crate::discretize::{self, Discretization, HeldTotals, Options};
+use crate::discretize::{self, HeldTotals, Options};
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Model};
-use crate::numerics::system::System;
 use crate::report::{Presentation, Section, Topic};
 use crate::source::Problem;
 
@@ -69,39 +68,5 @@ impl Analysis for Equilibria {
         let outcome = classify::classify(case, discretization, level, system.info(), equilibria)?;
         present::outcome(case, &outcome, resolution, context.keep, section);
         Ok(())
-    }
-}
-
-// SHIM: callers move to `search::{Findings, search, search_level}` and `present::gap`, and this goes.
-pub struct Search {
-    /// The species and the unknowns of each equilibrium.
-    pub found: Vec<(Vec<f64>, Vec<f64>)>,
-    pub warning: Option<String>,
-}
-
-// SHIM: this goes with `Search`.
-impl Search {
-    pub fn on_level<'a>(
-        case: &'a Case,
-        discretization: &dyn Discretization<'a>,
-        level: usize,
-    ) -> Result<Self, Halt> {
-        Ok(Self::worded(case, search_level(case, discretization, level)?))
-    }
-
-    pub fn run<'a>(
-        case: &'a Case,
-        initial: Option<Vec<f64>>,
-        make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
-    ) -> Result<Self, Halt> {
-        let resolution = discretize::of(case)?.resolution();
-        Ok(Self::worded(case, search::search(case, resolution, initial, make_system)?))
-    }
-
-    fn worded(case: &Case, Findings { equilibria, gap }: Findings) -> Self {
-        Self {
-            found: equilibria.into_iter().map(|found| (found.species, found.state)).collect(),
-            warning: gap.map(|gap| present::gap(case, &gap)),
-        }
     }
 }

@@ -5,7 +5,6 @@ use crate::analysis::fields::Guess;
 use crate::analysis::stability::{Stability, TestedCondition, Verdict};
 use crate::analysis::totals::Held;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::discretize::point::Cycle;
 use crate::discretize::refinement::Converged;
 use crate::discretize::{Discretization, Resolution};
 use crate::dynamics::steady::is_on_a_continuum;
@@ -70,7 +69,7 @@ pub fn compute(
         Ok(steady)
     };
     let measure = |level: usize, u: &[f64]| {
-        let season_means = season_means(case, discretization, level, u)?;
+        let season_means = discretization.season_means(level, u)?;
         Ok(Measures { peaks: discretization.peaks(level, u), season_means })
     };
     let converged = resolve(discretization, &options, find, measure)?;
@@ -94,20 +93,6 @@ pub fn compute(
         linearization,
         converged,
     })
-}
-
-/// The mean of each species over the season that starts from the equilibrium `u`, if there is one.
-fn season_means(
-    case: &Case,
-    discretization: &dyn Discretization,
-    level: usize,
-    u: &[f64],
-) -> Result<Option<Vec<f64>>, Halt> {
-    // SHIM: this branch becomes `Discretization::season_means` of the point.
-    if case.model.has_season() && discretization.resolution().is_exact() {
-        return Ok(Cycle::at(case, 0.0, 0).course(0.0, u)?.map(|course| course.means));
-    }
-    discretization.season_means(level, u)
 }
 
 /// The leading eigenvalue, and those others that the coarser level also has. The rest belong to the

@@ -10,7 +10,7 @@ use crate::diagnostic::trajectory::TrajectoryDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::point::Seasons;
 use crate::discretize::{self, Options};
-use crate::dynamics::settle::{Plan, Watch};
+use crate::dynamics::attractor::{Plan, Watch};
 use crate::model::Case;
 use crate::numerics::system::{Clock, System};
 

@@ -27,11 +27,12 @@ use self::diagram::OrbitDiagram;
 use self::driver::{Driver, OneByOne};
 use self::present::Presenter;
 use self::slice::{DEFAULT_KEEP, SliceRequest};
+use super::attractor::{Durations, Lengths};
 use super::fields::{Range, names, read_species};
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::discretize::{self, Resolution};
-use crate::dynamics::settle::{Lengths, MOST_VISITS};
+use crate::dynamics::attractor::MOST_VISITS;
 use crate::execution::task::{self, Task};
 use crate::experiment::{Formula, Item, Reader, limits};
 use crate::model::{Case, Model};
@@ -78,7 +79,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
 impl Orbit {
     /// What is wanted of each value of the parameter.
     fn request(&self, case: &Case) -> Result<SliceRequest<'_>, Problem> {
-        let [discard, keep] = self.lengths.values(case)?;
+        let Durations { discard, keep } = self.lengths.values(case)?;
         Ok(SliceRequest { species: &self.species, discard, keep })
     }
 

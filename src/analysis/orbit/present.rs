@@ -9,7 +9,7 @@ use crate::analysis::Keep;
 use crate::analysis::resolution::not_converged;
 use crate::analysis::wording::{describe, reason};
 use crate::diagnostic::Halt;
-use crate::dynamics::settle::MOST_VISITS;
+use crate::dynamics::attractor::MOST_VISITS;
 use crate::model::Model;
 use crate::numerics::system::Clock;
 use crate::report::{Chart, Section, Status, Style, Table, Value, number};

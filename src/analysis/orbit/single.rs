@@ -8,7 +8,7 @@ use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::on_levels;
 use crate::discretize::{self, Discretization, HeldTotals, Options};
-use crate::dynamics::settle::{discard_transient, settle};
+use crate::dynamics::attractor::{discard_transient, settle};
 use crate::execution::simd::peak;
 use crate::model::Case;
 use crate::numerics::system::Clock;

@@ -3,7 +3,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::discretize::Resolution;
-use crate::dynamics::settle::{Ending, Plan};
+use crate::dynamics::attractor::{Ending, Plan};
 use crate::model::Case;
 use crate::numerics::system::{Clock, Info, System};
 

@@ -1,9 +1,9 @@
 //! The equilibria that a phase portrait shows.
 
-use crate::analysis::equilibria::Search;
+use crate::analysis::equilibria::{Findings, Found, Gap, search_level};
 use crate::analysis::stability::Stability;
+use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
-use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::{Discretization, HeldTotals, Options};
 use crate::model::Case;
 
@@ -19,7 +19,7 @@ pub struct Equilibrium {
 pub struct Equilibria {
     pub found: Vec<Equilibrium>,
     /// Why the search may have missed some, if there is a reason to think so.
-    pub warning: Option<Diagnostic>,
+    pub gap: Option<Gap>,
 }
 
 impl Equilibria {
@@ -31,11 +31,11 @@ impl Equilibria {
         case.require_autonomous(Sought::Equilibrium)?;
         let options = Options::holding(HeldTotals::OfInitialCondition);
         let system = &mut *discretization.system(0, &options)?;
-        let search = Search::on_level(case, discretization, 0)?;
+        let Findings { equilibria, gap } = search_level(case, discretization, 0)?;
         let mut found = Vec::new();
-        for (_, state) in search.found {
+        for Found { state, .. } in equilibria {
             found.push(Equilibrium { stability: Stability::at(system, &state).ok(), state });
         }
-        Ok(Self { found, warning: search.warning.map(Diagnostic::from) })
+        Ok(Self { found, gap })
     }
 }

@@ -150,7 +150,7 @@ impl Analysis for PhasePlane {
         let search = Equilibria::find(case, &*discretization);
         let mut equilibria: &[Equilibrium] = &[];
         if let Ok(search) = &search {
-            present::equilibria(case.model.species(), search, context.keep, section);
+            present::equilibria(case, search, context.keep, section);
             equilibria = &search.found;
         }
         if system.info().size > 2 {

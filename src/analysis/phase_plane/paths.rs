@@ -4,7 +4,7 @@
 
 use super::window::{Point, Window};
 use crate::diagnostic::Halt;
-use crate::dynamics::settle::moment;
+use crate::dynamics::attractor::moment;
 use crate::dynamics::trajectory::Trajectory;
 use crate::numerics::ode::Solver;
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};

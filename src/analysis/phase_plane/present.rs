@@ -10,8 +10,9 @@ use super::portrait::Portrait;
 use super::separatrix::{Manifold, Separatrix};
 use super::window::{Point, Window};
 use crate::analysis::Keep;
+use crate::analysis::equilibria::describe_gap;
 use crate::analysis::stability::Stability;
-use crate::analysis::wording::describe;
+use crate::model::Case;
 use crate::numerics::system::Clock;
 use crate::report::{Chart, Section, Style, Table};
 use crate::source::{Problem, Span};
@@ -43,9 +44,10 @@ pub fn no_phase_plane(span: Span, coordinate: &str) -> Problem {
 }
 
 /// Logs any doubt about the search for equilibria, and lists them if tables are wanted.
-pub fn equilibria(species: &[String], search: &Equilibria, keep: Keep, section: &mut Section) {
-    if let Some(warning) = &search.warning {
-        section.log.push(describe(warning));
+pub fn equilibria(case: &Case, search: &Equilibria, keep: Keep, section: &mut Section) {
+    let species = case.model.species();
+    if let Some(gap) = &search.gap {
+        section.log.push(describe_gap(case, gap));
     }
     if keep >= Keep::Tables {
         let mut table = Table::new(species.iter().map(String::as_str).chain(["type"]));

@@ -1,7 +1,7 @@
 //! The sentences about patches that age, and about the seasons of a well-mixed model.
 
+use super::trajectory::predicate;
 use crate::diagnostic::age::AgeDiagnostic;
-use crate::diagnostic::trajectory::Breakdown;
 use crate::report::number;
 
 /// The sentence that users read for a `diagnostic`.
@@ -21,14 +21,5 @@ pub fn describe(diagnostic: &AgeDiagnostic) -> String {
             "the first disturbance rate is 0, so the ages have no steady distribution to start from"
                 .into()
         }
-    }
-}
-
-/// What the variable does, as the predicate of a sentence.
-fn predicate(breakdown: Breakdown) -> &'static str {
-    match breakdown {
-        Breakdown::BlowUp => "blows up",
-        Breakdown::NotANumber => "stops being a number",
-        Breakdown::TooFast => "changes too fast to follow",
     }
 }

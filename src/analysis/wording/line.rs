@@ -10,9 +10,6 @@ const VALUE_DIGITS: usize = 3;
 /// Says why a computation on a grid has no result.
 pub fn describe(diagnostic: &LineDiagnostic) -> String {
     match diagnostic {
-        LineDiagnostic::InSeason { season, cause } => {
-            format!("in season {season}, {}", super::describe(cause))
-        }
         LineDiagnostic::TooManySteps { t, limit } => {
             let t = number(*t, COORDINATE_DIGITS);
             format!("the solver gave up at t = {t}, after {limit} steps")

@@ -23,6 +23,12 @@ pub fn describe(diagnostic: &Diagnostic) -> String {
         Diagnostic::Line(inner) => line::describe(inner),
         Diagnostic::Model(inner) => model::describe(inner),
         Diagnostic::Simulation(inner) => simulation::describe(inner),
+        Diagnostic::InSeason { season, cause } => {
+            format!("in season {season}, {}", describe(cause))
+        }
+        Diagnostic::FailedAfterNegativeDensity { failure, negative } => {
+            format!("{}; {}", describe(failure), describe(negative))
+        }
         Diagnostic::NoLevel => "no grid or mesh could be tried".into(),
         Diagnostic::Worded(sentence) => sentence.clone(),
     }

@@ -3,7 +3,6 @@
 use std::fmt::{self, Display, Formatter};
 
 use crate::diagnostic::steady::{NamedState, SteadyDiagnostic, TotalEquation, TotalEquations};
-use crate::numerics::system::{Totals, Variable};
 use crate::report::number;
 
 /// The most species that the description of a state lists.
@@ -75,16 +74,4 @@ fn write_equation(equation: &TotalEquation, names: &[String]) -> String {
         }
     }
     format!("{sum} = {}", number(equation.value / first_weight, 7))
-}
-
-impl Totals {
-    // SHIM: `EquilibriumHasOtherTotals` comes to carry `Totals::equations`, and this goes.
-    pub fn written(&self, names: &[String]) -> String {
-        let variable = |(index, name): (usize, &String)| Variable {
-            name: name.clone(),
-            is_signed: false,
-            unknowns: index..index + 1,
-        };
-        self.equations(&names.iter().enumerate().map(variable).collect::<Vec<_>>()).to_string()
-    }
 }

@@ -32,14 +32,11 @@ pub fn describe(diagnostic: &TrajectoryDiagnostic) -> String {
             number(*t, 6)
         ),
         NoReturn => "it does not come back".into(),
-        FailedAfterNegativeDensity { failure, negative } => {
-            format!("{}; {}", super::describe(failure), super::describe(negative))
-        }
     }
 }
 
 /// What the variable does, as the predicate of a sentence.
-fn predicate(breakdown: Breakdown) -> &'static str {
+pub(super) fn predicate(breakdown: Breakdown) -> &'static str {
     match breakdown {
         Breakdown::BlowUp => "blows up",
         Breakdown::NotANumber => "stops being a number",

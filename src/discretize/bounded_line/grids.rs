@@ -106,3 +106,8 @@ impl Division {
         ranges
     }
 }
+
+/// The state in which each species has its given density in all the `cells`.
+pub fn uniform_profiles(species: &[f64], cells: usize) -> Vec<f64> {
+    species.iter().flat_map(|&density| std::iter::repeat_n(density, cells)).collect()
+}

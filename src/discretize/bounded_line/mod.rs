@@ -62,7 +62,7 @@ impl<'a> BoundedLine<'a> {
         for level in 0..division.levels {
             grids.push(Arc::new(division.grid(case, domain, level)?));
         }
-        let uniform_state = system::uniform_profiles(&typical, grids[0].len());
+        let uniform_state = grids::uniform_profiles(&typical, grids[0].len());
         let season_steps = choose_season_steps(case, &grids[0], &typical, &uniform_state)?;
         Ok(Self { case: case.clone(), division, grids, typical, season_steps })
     }

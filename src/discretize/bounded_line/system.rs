@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::grids::Division;
+use super::grids::{Division, uniform_profiles};
 use super::totals::conserved_totals;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::interface::HeldTotals;
@@ -44,11 +44,6 @@ struct Bound<'a> {
 pub struct ProfileSystem<'a> {
     recipe: Recipe<'a>,
     bound: Bound<'a>,
-}
-
-/// The state in which each species has its given density in all the `cells`.
-pub fn uniform_profiles(species: &[f64], cells: usize) -> Vec<f64> {
-    species.iter().flat_map(|&density| std::iter::repeat_n(density, cells)).collect()
 }
 
 /// The file's initial condition on a grid.

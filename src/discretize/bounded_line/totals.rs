@@ -5,7 +5,7 @@
 //! their number. Instead the candidates are the totals of the well-mixed model and each species alone,
 //! and those are kept which the equations on the grid leave unchanged in rough, uneven states.
 
-use super::system::uniform_profiles;
+use super::grids::uniform_profiles;
 use crate::discretize::interface::{HeldTotals, Options};
 use crate::discretize::line::grid::Grid;
 use crate::discretize::point::Cycle;

@@ -86,4 +86,11 @@ impl<'a> Discretization<'a> for Point<'a> {
     fn profile(&self, _level: usize, _t: f64, _u: &[f64]) -> Option<Profile> {
         None
     }
+
+    fn season_means(&self, _level: usize, u: &[f64]) -> Result<Option<Vec<f64>>, Halt> {
+        if !self.case.model.has_season() {
+            return Ok(None);
+        }
+        Ok(Cycle::at(&self.case, 0.0, 0).course(0.0, u)?.map(|course| course.means))
+    }
 }

@@ -18,16 +18,6 @@ pub use self::residual::{Pulled, Residual};
 use crate::diagnostic::Halt;
 use crate::numerics::system::{Jacobian, System};
 
-// SHIM: callers move to `Pulled`, and this goes.
-pub fn held(
-    system: &mut dyn System,
-    u: &[f64],
-    out: &mut [f64],
-    entries: Option<&mut [f64]>,
-) -> Result<(), Halt> {
-    with_entries(&mut Pulled::new(system), u, out, entries)
-}
-
 // SHIM: callers move to `Residual`, and this goes.
 pub fn imbalance(
     system: &mut dyn System,

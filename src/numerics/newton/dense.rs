@@ -139,12 +139,6 @@ impl Linearised {
         };
         Correction { step, size }
     }
-
-    // SHIM: callers move to `correction`, and this goes.
-    pub fn step(&self, residual: &[f64]) -> (Vec<f64>, f64) {
-        let Correction { step, size } = self.correction(residual);
-        (step, size)
-    }
 }
 
 /// Equations in a vector of unknowns, with a dense Jacobian.

@@ -31,28 +31,6 @@ pub fn find_zero(
     solve(&mut equations, start.to_vec(), policy)
 }
 
-// SHIM: callers move to `find_zero`, and this goes.
-pub struct Newton<'a> {
-    pub floor: &'a [f64],
-    pub tolerance: f64,
-    pub iterations: usize,
-}
-
-impl Newton<'_> {
-    // SHIM: callers move to `find_zero`, and this goes.
-    pub fn solve(
-        &self,
-        start: &[f64],
-        mut f: impl FnMut(&[f64], &mut [f64], &mut [f64]) -> bool,
-    ) -> Option<Vec<f64>> {
-        let mut equations = DenseEquations::new(self.floor, |u, residual, jacobian| {
-            f(u, residual, jacobian.write_entries(u.len()))
-        });
-        let policy = NewtonPolicy::damped(self.tolerance, self.iterations);
-        solve(&mut equations, start.to_vec(), &policy)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

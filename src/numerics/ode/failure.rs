@@ -12,17 +12,6 @@ pub enum Cause {
     TooFast,
 }
 
-impl Cause {
-    // SHIM: callers match on the cause and leave its words to `analysis::wording`, and this goes.
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::BlowUp => "blows up",
-            Self::NotANumber => "stops being a number",
-            Self::TooFast => "changes too fast to follow",
-        }
-    }
-}
-
 /// The point beyond which the solver could not go, and the unknown that is at fault.
 // RENAME Stall -> StepFailure
 #[derive(Clone, Copy, Debug)]

@@ -9,11 +9,13 @@ mod events;
 mod info;
 mod invariants;
 mod jacobian;
+mod variable;
 
 pub use events::{Breakpoint, EventFunction, Events, Saltation, Side, Switching};
-pub use info::{Clock, Info, ROUND_OFF, Variable};
+pub use info::{Info, ROUND_OFF};
 pub use invariants::Totals;
 pub use jacobian::{Jacobian, StructuredJacobian};
+pub use variable::{Clock, Variable};
 
 use crate::diagnostic::{Diagnostic, Halt};
 
@@ -117,20 +119,5 @@ impl dyn System + '_ {
     /// For each threshold along which states near `u` slide, the nearest such state.
     pub fn nearest_sliding(&mut self, u: &[f64]) -> Vec<Vec<f64>> {
         self.switching().map_or(Vec::new(), |switching| switching.nearest_sliding(u))
-    }
-
-    // SHIM: callers move to `eval` and `linearize`, and this goes.
-    pub fn evaluate(
-        &mut self,
-        t: f64,
-        u: &[f64],
-        out: &mut [f64],
-        entries: Option<&mut [f64]>,
-    ) -> Result<(), Halt> {
-        let Some(entries) = entries else { return self.eval(t, u, out) };
-        let mut jacobian = Jacobian::dense();
-        self.linearize(t, u, out, &mut jacobian)?;
-        entries.copy_from_slice(jacobian.entries());
-        Ok(())
     }
 }

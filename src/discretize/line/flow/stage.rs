@@ -8,8 +8,8 @@ use super::season_steps::{begin_season, take_season};
 use super::semidiscrete::SemiDiscreteSystem;
 use super::stepper::Stepper;
 use super::{StepSelection, SteppingOptions, Transport};
-use crate::diagnostic::Halt;
 use crate::diagnostic::line::LineDiagnostic;
+use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
 use crate::discretize::line::evaluator::{Evaluator, LowDensityGuard};
 use crate::discretize::line::grid::{Grid, GridState};
@@ -284,7 +284,7 @@ fn softened_params(case: &Case, options: &SteppingOptions, negligible: &[f64]) -
 fn in_season(halt: Halt, season: f64) -> Halt {
     match halt {
         Halt::Failed(cause) => {
-            Halt::failed(LineDiagnostic::InSeason { season, cause: Box::new(cause) })
+            Halt::failed(Diagnostic::InSeason { season, cause: Box::new(cause) })
         }
         Halt::Missing(_) | Halt::Refused(_) => halt,
     }
