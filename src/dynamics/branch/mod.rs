@@ -6,8 +6,10 @@
 //! - `bifurcation` locates the eigenvalues that cross within a step, and `subdivision` looks for those
 //!   that cross and come back. `extinction` locates the one branch point that no step can reach.
 //! - `record` follows a whole branch, and keeps what it meets.
+//! - [`curve`] follows a bifurcation while two parameters move.
 
 mod bifurcation;
+pub mod curve;
 mod equilibrium;
 mod extinction;
 mod family;
@@ -15,7 +17,7 @@ mod record;
 mod stepper;
 mod subdivision;
 
-pub use bifurcation::{Bifurcation, locate_crossing, locate_pitchfork_tip};
+pub use bifurcation::{Bifurcation, BifurcationPoint, locate_crossing, locate_pitchfork_tip};
 pub use equilibrium::EquilibriumPoint;
 pub use family::{Line, ParameterPath};
 pub use record::{Branch, BranchEnd, BranchRecord, NegativeStates, SpecialPoint};

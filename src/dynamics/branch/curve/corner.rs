@@ -1,0 +1,104 @@
+//! The points of codimension two at which a curve stops bounding a stable region.
+//!
+//! The defining system is often singular at such a corner, and may have no solutions beyond it. So no
+//! step passes one: the steps close in on it, and the last short distance is extrapolated.
+
+use super::defining_system::{DefiningSystem, nearest};
+use super::plane::{ParameterPlane, Spectrum};
+use super::point::{CriticalPoint, moved};
+use crate::dynamics::spectrum::stability_margin;
+use crate::numerics::linalg::Matrix;
+
+/// Test functions that are negative along a curve, and reach 0 at a corner. One that does not apply,
+/// or cannot be told from 0, is `None`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct CornerTests {
+    /// The largest stability margin of the eigenvalues that are not critical.
+    pub next_margin: Option<f64>,
+    /// −(Im λ)² for a critical pair. It is 0 where the pair turns real, as at a Bogdanov–Takens point
+    /// or a strong resonance.
+    pub pair_discriminant: Option<f64>,
+    /// The derivative of the critical eigenvalue by the density of an invader. Where it is 0, the
+    /// bifurcation turns from forward to backward, and the branch with the invader loses its stability.
+    pub invader_feedback: Option<f64>,
+}
+
+impl CornerTests {
+    /// The tests at `point`, where the residual has this `jacobian` and the equilibrium this `spectrum`.
+    pub fn at(
+        plane: &mut ParameterPlane,
+        system: &DefiningSystem,
+        point: &CriticalPoint,
+        jacobian: &Matrix,
+        spectrum: &Spectrum,
+    ) -> Option<Self> {
+        let clock = plane.info().clock;
+        let (critical, mut others) =
+            system.split_off_critical(clock, spectrum, point.eigenvalue)?;
+        let mut tests = Self::default();
+        if system.kind().oscillates() {
+            others.remove(nearest(&others, critical.conj())?);
+            tests.pair_discriminant = Some(-critical.im.powi(2));
+        }
+        let next_margin = others.first().map(|&next| stability_margin(clock, next));
+        tests.next_margin = next_margin.filter(|margin| margin.abs() > spectrum.error_estimate);
+        if let DefiningSystem::Invasion { invader: Some(invader), .. } = system {
+            tests.invader_feedback = invader_feedback(plane, system, point, jacobian, *invader);
+        }
+        Some(tests)
+    }
+
+    /// The values of each test that is negative here, here and at `next`.
+    fn pairs_with(&self, next: &Self) -> impl Iterator<Item = [f64; 2]> {
+        let pairs = [
+            self.next_margin.zip(next.next_margin),
+            self.pair_discriminant.zip(next.pair_discriminant),
+            self.invader_feedback.zip(next.invader_feedback),
+        ];
+        pairs.into_iter().flatten().map(<[f64; 2]>::from).filter(|[here, _]| *here < 0.0)
+    }
+}
+
+/// Whether a corner lies within the step between two points.
+pub(super) fn has_passed_corner(from: &CriticalPoint, to: &CriticalPoint) -> bool {
+    from.corner_tests.pairs_with(&to.corner_tests).any(|[_, after]| after >= 0.0)
+}
+
+/// The distance from `to` to the first corner ahead, by the secants over the step that led to it. It is
+/// infinite if no test function is rising.
+pub(super) fn distance_to_corner(from: &CriticalPoint, to: &CriticalPoint) -> f64 {
+    let mut steps = f64::INFINITY;
+    for [before, after] in from.corner_tests.pairs_with(&to.corner_tests) {
+        if after > before {
+            steps = steps.min(-after / (after - before));
+        }
+    }
+    if steps.is_finite() { steps * from.distance_to(to) } else { steps }
+}
+
+/// The derivative of the critical eigenvalue along its eigenvector, in the direction in which the
+/// variable `invader` grows. `None` if the equations mean nothing on either side.
+fn invader_feedback(
+    plane: &mut ParameterPlane,
+    system: &DefiningSystem,
+    point: &CriticalPoint,
+    jacobian: &Matrix,
+    invader: usize,
+) -> Option<f64> {
+    let eigenvector = point.metric.null_vector(jacobian);
+    let growth: f64 = eigenvector[plane.info().variables[invader].unknowns.clone()].iter().sum();
+    let step = plane.difference_step().copysign(growth);
+    let mut eigenvalue_at = |length: f64| {
+        let coordinates = moved(&point.coordinates, length, &eigenvector);
+        if plane.has_flaw(&coordinates[..point.size()], point.position()) {
+            return None;
+        }
+        let (_, jacobian) = plane.linearize(&coordinates)?;
+        let spectrum = plane.spectrum(&jacobian)?;
+        let (critical, _) =
+            system.split_off_critical(plane.info().clock, &spectrum, point.eigenvalue)?;
+        Some(critical.re)
+    };
+    let below = eigenvalue_at(-step)?;
+    Some((eigenvalue_at(step)? - below) / (2.0 * step.abs()))
+}
