@@ -13,6 +13,8 @@ mod refinement;
 mod region;
 mod search;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 use self::grid::{Axis, Grid};
 use self::outcome::{Curve, Task};

@@ -5,23 +5,23 @@
 //! repeated with further lines around that end. An end that stays loose is reported.
 
 use super::grid::Grid;
-use super::survey::{Net, Stop, survey};
+use super::survey::{Net, Obstacle, Stop, is_costly, survey};
 use crate::dynamics::branch::Bifurcation;
 use crate::dynamics::branch::curve::{
-    BifurcationCurve, Crossing, ParameterPlane, Position, distance, distance_to_frame,
+    BifurcationCurve, Crossing, Followed, ParameterPlane, Position, distance, distance_to_frame,
 };
 use crate::model::Case;
 use crate::numerics::system::{Info, System};
 
 /// The number of cells each way in the net of the survey.
 const SURVEY_CELLS: usize = 20;
-/// The same for equations whose `Info::cost` is at least `COSTLY`, such as a season.
+/// The same for costly equations, such as a season.
 const SURVEY_CELLS_IF_COSTLY: usize = 8;
-const COSTLY: usize = 10;
+
 /// The same for a discretized model.
 const SURVEY_CELLS_ON_MESH: usize = 4;
 /// A step along a curve goes at most this share of a cell of the survey.
-const STEP_PER_CELL: f64 = 0.5;
+const STEP_PER_CELL: f64 = 0.6;
 /// Two ends of curves within this distance meet, and so does an end and the frame.
 pub const JOIN_DISTANCE: f64 = 2e-3;
 /// The further lines around a loose end pass it at this distance.
@@ -79,39 +79,69 @@ pub fn search(
         let plane = &mut ParameterPlane::new(case, &mut *system, grid.paths);
         let mut unfollowed = Vec::new();
         for crossing in &found.crossings {
-            if curves.iter().any(|curve| curve.passes_through(crossing)) {
-                continue;
-            }
             match BifurcationCurve::through(plane, crossing, &grid.lines, max_change, &curves) {
-                Some(curve) => {
+                Followed::Known => {}
+                Followed::New(curve) => {
                     curves.push(curve);
                     progress(&curves);
                 }
-                None => {
+                Followed::Failed => {
                     unfollowed.push(LooseEnd { kind: crossing.kind, position: crossing.position });
                 }
             }
         }
 
+        // Steps along a line may stall at the very bifurcation, which is no loss if its curve is known.
+        let is_on_a_curve = |position: Position| curves.iter().any(|curve| curve.is_near(position));
+        found.stops.retain(|stop| {
+            matches!(stop.obstacle, Obstacle::Kink) || !is_on_a_curve(stop.position)
+        });
+        unfollowed.retain(|end| !is_on_a_curve(end.position));
         let mut loose_ends = loose_ends(&curves);
         let surrounded_before = surrounded.len();
         for &LooseEnd { position, .. } in &loose_ends {
             let is_new = !surrounded.contains(&position);
-            if is_new && found.stop.is_none() && surrounded.len() < MAX_SURROUNDED_ENDS {
+            if is_new && found.stops.is_empty() && surrounded.len() < MAX_SURROUNDED_ENDS {
                 net.surround(position, LOOSE_END_GAP);
                 surrounded.push(position);
             }
         }
         if surrounded.len() == surrounded_before {
-            unfollowed.retain(|end| !curves.iter().any(|curve| curve.is_near(end.position)));
+            cut_at_junctions(&mut curves, &found.crossings);
             loose_ends.extend(unfollowed);
             return Some(Search {
                 is_stable: found.is_stable,
                 curves,
                 stable_nodes: found.stable_nodes,
-                stop: found.stop,
+                stop: found.stops.into_iter().next(),
                 loose_ends,
             });
+        }
+    }
+}
+
+/// Cuts a curve of branch points where a curve of folds ends on it, if the survey has not crossed the
+/// rest. The bifurcation turns from supercritical to subcritical there. No eigenvalue shows that, but the
+/// rest bounds the stable region of another equilibrium.
+fn cut_at_junctions(curves: &mut [BifurcationCurve], crossings: &[Crossing]) {
+    let folds = curves.iter().filter(|curve| curve.kind() == Bifurcation::Fold && !curve.is_closed);
+    let fold_ends: Vec<[Position; 2]> = folds.map(BifurcationCurve::ends).collect();
+    for curve in curves.iter_mut().filter(|curve| curve.kind() == Bifurcation::Branch) {
+        for (ends, end) in fold_ends.iter().flat_map(|ends| [(ends, 0), (ends, 1)]) {
+            // The boundary goes on from the last point of one curve to the first of the next.
+            let junction = ends[1 - end];
+            let is_within = curve.ends().iter().all(|&at| distance(at, junction) > JOIN_DISTANCE);
+            if curve.is_closed || !is_within || !curve.is_near(junction) {
+                continue;
+            }
+            let cut = curve.step_near(junction);
+            let is_beyond = |crossing: &Crossing| {
+                let step = curve.step_near(crossing.position);
+                curve.passes_through(crossing) && if end == 0 { step < cut } else { step > cut }
+            };
+            if !crossings.iter().any(is_beyond) {
+                curve.cut(end, junction);
+            }
         }
     }
 }
@@ -119,7 +149,7 @@ pub fn search(
 fn survey_cells(info: &Info) -> usize {
     if info.discretization_error > 0.0 {
         SURVEY_CELLS_ON_MESH
-    } else if info.cost >= COSTLY {
+    } else if is_costly(info) {
         SURVEY_CELLS_IF_COSTLY
     } else {
         SURVEY_CELLS

@@ -15,7 +15,7 @@ use crate::dynamics::branch::{
 };
 use crate::execution::simd::peak;
 use crate::model::Case;
-use crate::numerics::system::System;
+use crate::numerics::system::{Info, System};
 
 /// The shares of a cell by which the lines of each axis are moved off the round numbers at which
 /// bifurcations often lie. They differ, since a curve may run along a diagonal.
@@ -25,7 +25,11 @@ const INSET: [f64; 2] = [1e-5, 1.7e-5];
 /// Within this distance of the frame, an eigenvalue that fades into round-off has not crossed.
 const NEAR_FRAME: f64 = 1e-3;
 /// The relative error allowed in an equilibrium of the survey.
-const TOLERANCE: f64 = 1e-4;
+const TOLERANCE: f64 = 1e-7;
+/// The same where the equations are costly. They are if they have a mesh, or if their `Info::cost` is
+/// at least `COSTLY`, as that of a season is.
+const TOLERANCE_IF_COSTLY: f64 = 1e-4;
+const COSTLY: usize = 10;
 /// A step may go the whole length of an edge, and further.
 const MAX_CHANGE: f64 = 2.0;
 /// The most equilibria that are told apart at one node.
@@ -100,8 +104,8 @@ pub struct Survey {
     pub crossings: Vec<Crossing>,
     /// The nodes at which it is stable.
     pub stable_nodes: Vec<Position>,
-    /// The first stop that was met.
-    pub stop: Option<Stop>,
+    /// In the order in which they were met.
+    pub stops: Vec<Stop>,
 }
 
 /// The states that are known for each key, of which there may be several.
@@ -132,12 +136,25 @@ pub fn survey(
     net: &Net,
     state: &[f64],
 ) -> Option<Survey> {
-    let mut surveyor =
-        Surveyor { case, system, paths, net, keeps_reachable: false, found: Survey::default() };
+    let tolerance = if is_costly(system.info()) { TOLERANCE_IF_COSTLY } else { TOLERANCE };
+    let mut surveyor = Surveyor {
+        case,
+        system,
+        paths,
+        net,
+        tolerance,
+        keeps_reachable: false,
+        found: Survey::default(),
+    };
     let (origin, state) = surveyor.enter(state)?;
     surveyor.keeps_reachable = !is_unreachable(surveyor.system, &state);
     surveyor.spread(origin, state);
     Some(surveyor.found)
+}
+
+/// Whether the equations are so costly that the survey has to be sparing.
+pub fn is_costly(info: &Info) -> bool {
+    info.cost >= COSTLY || info.discretization_error > 0.0
 }
 
 /// A survey under way.
@@ -146,6 +163,8 @@ struct Surveyor<'s> {
     system: &'s mut dyn System,
     paths: [ParameterPath; 2],
     net: &'s Net,
+    /// The relative error allowed in an equilibrium.
+    tolerance: f64,
     /// Whether states that no population can reach are left out. They are unless it began at one.
     keeps_reachable: bool,
     found: Survey,
@@ -171,7 +190,7 @@ impl Surveyor<'_> {
                 let path = self.paths[axis];
                 ParameterPath { ends: [values[axis], path.at(position[axis])], ..path }
             });
-            let family = &mut Line::new(self.case, &mut *self.system, &paths, TOLERANCE);
+            let family = &mut Line::new(self.case, &mut *self.system, &paths, self.tolerance);
             let start = EquilibriumPoint::start(family, state, 0.0)?;
             self.found.is_stable = start.is_stable();
             let end = travel(family, start, |_, _, _| {});
@@ -229,7 +248,7 @@ impl Surveyor<'_> {
             keeps_reachable: self.keeps_reachable,
             found: &mut self.found,
         };
-        let family = &mut Line::new(self.case, &mut *self.system, &paths, TOLERANCE);
+        let family = &mut Line::new(self.case, &mut *self.system, &paths, self.tolerance);
         let start = EquilibriumPoint::start(family, state, 0.0)?;
         travel(family, start, |family, step, current| edge.inspect(family, step, current))
     }
@@ -310,8 +329,8 @@ impl Edge<'_> {
             }
             BranchStep::Stalled(halt) => (Obstacle::Halt(halt.clone()), current),
         };
-        if self.found.stop.is_none() && self.counts_as_stable(family, stable) {
-            self.found.stop = Some(Stop { position: self.position(stable), obstacle });
+        if self.counts_as_stable(family, stable) {
+            self.found.stops.push(Stop { position: self.position(stable), obstacle });
         }
     }
 

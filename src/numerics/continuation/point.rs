@@ -5,6 +5,7 @@
 //! units in which a model is written.
 
 use super::stepper::Coordinate;
+use crate::execution::simd::peak;
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::{Linearised, influence};
 
@@ -37,6 +38,28 @@ pub(super) fn difference(to: &[f64], from: &[f64]) -> Vec<f64> {
     to.iter().zip(from).map(|(to, from)| to - from).collect()
 }
 
+/// The natural scale of each unknown, as [`influence`] gives it for the same arguments.
+///
+/// An equation with a single term, such as dx/dt = y, holds its unknown at 0 and says nothing of its
+/// scale. If round-off has moved that unknown, it takes the scale of the largest.
+pub fn scales_of_unknowns(
+    u: &[f64],
+    jacobian: &[f64],
+    further_term: impl Fn(usize) -> f64,
+) -> Vec<Option<f64>> {
+    let mut scales = influence(u, jacobian, &further_term);
+    let largest = peak(u);
+    for j in (0..u.len()).filter(|&j| u[j] != 0.0 && u[j].abs() < ROUND_OFF * largest) {
+        let is_sole_term = |(i, row): (usize, &[f64])| {
+            i != j && further_term(i) == 0.0 && (0..u.len()).all(|k| (row[k] != 0.0) == (k == j))
+        };
+        if jacobian.chunks_exact(u.len()).enumerate().any(is_sole_term) {
+            scales[j] = Some(largest);
+        }
+    }
+    scales
+}
+
 impl CurvePoint {
     /// The point at these `coordinates`, or `None` if it has no tangent.
     ///
@@ -48,7 +71,8 @@ impl CurvePoint {
         let largest: Vec<f64> =
             largest.iter().zip(&coordinates).map(|(most, u)| most.max(u.abs())).collect();
 
-        let natural = influence(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
+        let natural =
+            scales_of_unknowns(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
         let mut units = vec![1.0; n + 1];
         for i in 0..n {
             let magnitude = if largest[i] > ROUND_OFF * natural[i].unwrap_or(0.0) {

@@ -1,7 +1,7 @@
 //! Small dense matrices: linear systems, determinants and eigenvalues.
 //!
 //! `lu` solves linear systems, `spectrum` finds all eigenvalues of a matrix, and
-//! `inverse_iteration` finds a null vector. A matrix that is passed as a slice
+//! `inverse_iteration` finds a single eigenvalue or null vector. A matrix that is passed as a slice
 //! has its entries row after row.
 
 mod inverse_iteration;
@@ -9,7 +9,7 @@ mod lu;
 mod matrix;
 mod spectrum;
 
-pub use inverse_iteration::null_vector;
+pub use inverse_iteration::{eigenvalue_near, null_vector};
 pub use lu::{Lu, Pivot, determinant};
 pub use matrix::{MAX_DENSE_ROWS, Matrix, dot, square_matrix};
 pub use rustfft::num_complex::Complex64 as Complex;

@@ -9,11 +9,12 @@ use super::point::{CriticalPoint, moved};
 use crate::dynamics::spectrum::stability_margin;
 use crate::numerics::linalg::Matrix;
 
-/// Test functions that are negative along a curve, and reach 0 at a corner. One that does not apply,
-/// or cannot be told from 0, is `None`.
+/// Test functions that are negative along a curve, and reach 0 at a corner. One that does not apply
+/// is `None`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct CornerTests {
-    /// The largest stability margin of the eigenvalues that are not critical.
+    /// The largest stability margin of the eigenvalues that are not critical. It is 0 if it cannot be
+    /// told from 0.
     pub next_margin: Option<f64>,
     /// −(Im λ)² for a critical pair. It is 0 where the pair turns real, as at a Bogdanov–Takens point
     /// or a strong resonance.
@@ -40,8 +41,12 @@ impl CornerTests {
             others.remove(nearest(&others, critical.conj())?);
             tests.pair_discriminant = Some(-critical.im.powi(2));
         }
-        let next_margin = others.first().map(|&next| stability_margin(clock, next));
-        tests.next_margin = next_margin.filter(|margin| margin.abs() > spectrum.error_estimate);
+        if let Some(&next) = others.first() {
+            // Where two eigenvalues are about to meet, their sum is much more accurate than either.
+            let margin = stability_margin(clock, next) + stability_margin(clock, critical);
+            tests.next_margin =
+                Some(if margin.abs() > spectrum.error_estimate { margin } else { 0.0 });
+        }
         if let DefiningSystem::Invasion { invader: Some(invader), .. } = system {
             tests.invader_feedback = invader_feedback(plane, system, point, jacobian, *invader);
         }
@@ -94,7 +99,7 @@ fn invader_feedback(
             return None;
         }
         let (_, jacobian) = plane.linearize(&coordinates)?;
-        let spectrum = plane.spectrum(&jacobian)?;
+        let spectrum = system.whole_spectrum(plane, &jacobian)?;
         let (critical, _) =
             system.split_off_critical(plane.info().clock, &spectrum, point.eigenvalue)?;
         Some(critical.re)

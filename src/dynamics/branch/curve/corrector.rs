@@ -14,7 +14,7 @@
 //! functions, which are the derivatives of α along τ₁ and τ₂.
 
 use super::corner::CornerTests;
-use super::defining_system::DefiningSystem;
+use super::defining_system::{DefiningSystem, EigenvalueTest};
 use super::plane::{ParameterPlane, Spectrum};
 use super::point::{CriticalPoint, Metric, moved};
 use crate::numerics::linalg::{Complex, Lu, Matrix, Pivot};
@@ -51,13 +51,15 @@ pub(super) enum Constraint {
 pub(super) enum Gradient {
     /// They are computed, which costs an eigenvalue problem for each local coordinate.
     Computed,
-    /// They are those of the point nearby. An unfolded system computes them in any case.
+    /// The test function is the stability margin of one eigenvalue alone. Its slope begins as that of
+    /// the point nearby, and the secant method improves it. This does not apply to an unfolded system.
     Inherited,
 }
 
 /// The equations F + α·b = 0 and B·(x − x̂) = 0, which take a point x̂ onto the surface of equilibria.
 struct Projection<'c, 'a> {
     plane: &'c mut ParameterPlane<'a>,
+    system: &'c DefiningSystem,
     /// A point of the curve nearby, which has the metric and any unfolding b.
     near: &'c CriticalPoint,
     /// The rows of B. The first is the constraint.
@@ -75,16 +77,16 @@ struct Projection<'c, 'a> {
 }
 
 impl Projection<'_, '_> {
-    /// Evaluates the equations and their Jacobian at `x`, which ends with α if the system is unfolded.
+    /// Evaluates the equations and their Jacobian at `x`, which ends with any unknowns α.
     fn evaluate(&mut self, x: &[f64]) -> Option<()> {
         let n = self.near.size();
         (self.residual, self.jacobian) = self.plane.linearize(x)?;
-        if self.parameter_derivatives.is_none() || !self.near.unfolding.is_empty() {
+        if self.parameter_derivatives.is_none() || self.system.is_unfolded() {
             self.parameter_derivatives =
                 Some([self.parameter_derivative(x, 0)?, self.parameter_derivative(x, 1)?]);
         }
-        for (residual, entry) in self.residual.iter_mut().zip(&self.near.unfolding) {
-            *residual += x[n + 2] * entry;
+        for (&alpha, vector) in x[n + 2..].iter().zip(&self.near.unfolding) {
+            self.residual = moved(&self.residual, alpha, vector);
         }
         let displacement = moved(x, -1.0, &self.anchor);
         for normal in &self.normals {
@@ -105,7 +107,7 @@ impl Projection<'_, '_> {
         };
         // The differences are taken inwards, since the ends may be the limits of what is valid.
         let inwards = 0.5 - x[n + axis];
-        if self.near.unfolding.is_empty() {
+        if !self.system.is_unfolded() {
             let step = noise.sqrt().max(LEAST_DIFFERENCE).copysign(inwards);
             let shifted = residual_at(step)?;
             return Some((0..n).map(|i| (shifted[i] - self.residual[i]) / step).collect());
@@ -127,7 +129,7 @@ impl Projection<'_, '_> {
         for (i, row) in self.jacobian.as_slice()?.chunks_exact(n).enumerate() {
             entries.extend_from_slice(row);
             entries.extend([derivatives[0][i], derivatives[1][i]]);
-            entries.extend(self.near.unfolding.get(i));
+            entries.extend(self.near.unfolding.iter().map(|vector| vector[i]));
         }
         for normal in &self.normals {
             entries.extend_from_slice(normal);
@@ -151,7 +153,8 @@ impl Projection<'_, '_> {
             residual[self.near.size() + k] = -1.0;
             factors.correction(&residual).step
         };
-        Some((0..self.normals.len()).map(tangent).collect())
+        let count = if self.system.is_unfolded() { 3 } else { 2 };
+        Some((0..count).map(tangent).collect())
     }
 }
 
@@ -181,6 +184,8 @@ impl Equations for Projection<'_, '_> {
 #[derive(Default)]
 struct Tests {
     values: Vec<f64>,
+    /// See [`EigenvalueTest::per_margin`].
+    per_margin: f64,
     /// The critical eigenvalue.
     eigenvalue: Complex,
     /// The eigenvalues that the test came from, if it needed any.
@@ -227,6 +232,8 @@ struct Corrector<'c, 'a> {
     derivatives: Option<Derivatives>,
     /// The size of the last correction.
     last_size: f64,
+    /// The value of the test function that it was to cancel.
+    last_value: f64,
 }
 
 impl Corrector<'_, '_> {
@@ -248,15 +255,18 @@ impl Corrector<'_, '_> {
             projection.factor()?;
             let alpha = projection.near.size() + 2;
             let values = projection.tangents()?[1..].iter().map(|tau| tau[alpha]).collect();
-            return Some(Tests { values, eigenvalue: previous, spectrum: None });
+            return Some(Tests { values, per_margin: 1.0, eigenvalue: previous, spectrum: None });
         }
-        let spectrum = self.system.spectrum(projection.plane, &projection.jacobian)?;
-        let test = self.system.test(projection.plane.info().clock, &spectrum, previous)?;
-        Some(Tests {
-            values: vec![test.value],
-            eigenvalue: test.eigenvalue,
-            spectrum: Some(spectrum),
-        })
+        let info = projection.plane.info();
+        let mut spectrum = None;
+        let EigenvalueTest { value, per_margin, eigenvalue } = match self.gradient {
+            Gradient::Inherited => self.system.margin_test(info, &projection.jacobian, previous)?,
+            Gradient::Computed => {
+                spectrum = self.system.spectrum(projection.plane, &projection.jacobian);
+                self.system.test(info.clock, spectrum.as_ref()?, previous)?
+            }
+        };
+        Some(Tests { values: vec![value], per_margin, eigenvalue, spectrum })
     }
 
     /// The derivatives at the point of the last linearization.
@@ -298,7 +308,16 @@ impl Equations for Corrector<'_, '_> {
         if self.derivatives.is_none() {
             self.derivatives = Some(self.differentiate()?);
         }
-        let across = self.derivatives.as_ref()?.move_to_cancel(&self.tests.values);
+        let derivatives = self.derivatives.as_mut()?;
+        if let [value] = self.tests.values[..] {
+            // The last move was to cancel the last value, so the secant scales the slope by this.
+            let share_cancelled = 1.0 - value / self.last_value;
+            if self.gradient == Gradient::Inherited && share_cancelled > 0.0 {
+                derivatives.gradients[[0, 1]] *= share_cancelled;
+            }
+            self.last_value = value;
+        }
+        let across = derivatives.move_to_cancel(&self.tests.values);
         let size = self.projection.near.metric.norm(&across);
         let is_noise = size < NOISE_PER_TOLERANCE * self.projection.plane.tolerance()
             && size > 0.5 * self.last_size;
@@ -330,7 +349,7 @@ impl Solution {
         system: &DefiningSystem,
     ) -> Option<CriticalPoint> {
         let Self { point, jacobian, spectrum } = self;
-        let spectrum = spectrum.or_else(|| plane.spectrum(&jacobian))?;
+        let spectrum = spectrum.or_else(|| system.whole_spectrum(plane, &jacobian))?;
         let corner_tests = CornerTests::at(plane, system, &point, &jacobian, &spectrum)?;
         Some(CriticalPoint { corner_tests, ..point })
     }
@@ -358,6 +377,7 @@ pub(super) fn correct(
     start.resize(n + normals.len(), 0.0);
     let projection = Projection {
         plane,
+        system,
         near,
         normals,
         anchor: Vec::new(),
@@ -376,6 +396,7 @@ pub(super) fn correct(
         tests: Tests { eigenvalue: near.eigenvalue, ..Tests::default() },
         derivatives: None,
         last_size: f64::INFINITY,
+        last_value: f64::INFINITY,
     };
     let step_control =
         StepControl::Contracting { max_size: MAX_CORRECTION, free_iterations: 1, round_off: 0.0 };
@@ -399,17 +420,17 @@ impl Corrector<'_, '_> {
             return None;
         }
         let metric = Metric::new(plane.info(), &zero[..n], &near.metric.largest);
-        let mut unfolding = Vec::new();
-        if self.system.is_unfolded() {
-            let curvature = derivatives.gradients.iter().fold(0.0, |most, d| d.abs().max(most));
-            if !(zero.pop()?.abs() <= MAX_IMPERFECTION * curvature) {
-                return None;
-            }
-            unfolding = metric.range_complement(&jacobian);
+        let curvature = derivatives.gradients.iter().fold(0.0, |most, d| d.abs().max(most));
+        if !zero.drain(n + 2..).all(|alpha| alpha.abs() <= MAX_IMPERFECTION * curvature) {
+            return None;
         }
 
+        let null_spaces = metric.null_spaces(&jacobian, self.system.unfolding_terms());
         let mut directions = derivatives.tangents.clone();
         directions[0] = derivatives.curve_tangent();
+        if !self.system.is_unfolded() {
+            directions.extend(null_spaces.directions);
+        }
         let basis = metric.orthonormal(directions)?;
         // The local coordinates of a direction on the surface are its products with the rows of B.
         let mut slope = 0.0;
@@ -421,11 +442,11 @@ impl Corrector<'_, '_> {
             basis,
             metric,
             eigenvalue: Complex::new(eigenvalue.re, eigenvalue.im.abs()),
-            slope,
-            unfolding,
+            slope: slope / self.tests.per_margin,
+            unfolding: null_spaces.range_complement,
             corner_tests: CornerTests::default(),
         };
-        let has_all_eigenvalues = matches!(self.system, DefiningSystem::Regular(_));
+        let has_all_eigenvalues = !matches!(self.system, DefiningSystem::Invasion { .. });
         let spectrum = self.tests.spectrum.filter(|_| has_all_eigenvalues);
         Some(Solution { point, jacobian, spectrum })
     }

@@ -15,19 +15,23 @@
 //! curve is followed on that one, where Newton's method leaves the absent unknowns out and is regular.
 //! Otherwise the equations are unfolded to F + α·b = 0, with b outside the range of ∂F/∂u. On that
 //! smooth manifold the curve consists of the saddle points of α (Moore 1980, The numerical treatment of
-//! non-trivial bifurcation points).
+//! non-trivial bifurcation points). If symmetry makes several eigenvalues cross together, there is a term
+//! α·b for each, and the state is kept from moving along the null vectors, which would break the symmetry.
 
 use ndarray::Axis;
 
 use super::plane::{ParameterPlane, Spectrum};
 use crate::dynamics::branch::Bifurcation;
 use crate::dynamics::spectrum::stability_margin;
-use crate::numerics::linalg::{Complex, Matrix};
+use crate::numerics::linalg::{Complex, Matrix, eigenvalue_near};
 use crate::numerics::system::{Clock, Info};
 
 /// In telling which eigenvalue continues a complex one, a distance from the boundary of stability counts
 /// this many times more than a change of frequency. The frequency does change along a curve.
 const MARGIN_WEIGHT: f64 = 3.0;
+
+/// A slight asymmetry of the state may split a multiple eigenvalue by this share of the largest one.
+pub(super) const SPLITTING: f64 = 1e-7;
 
 /// The equations of one curve.
 #[derive(Clone)]
@@ -41,13 +45,17 @@ pub(super) enum DefiningSystem {
         /// One of them that is a density, and positive on the stable branch, if there is one.
         invader: Option<usize>,
     },
-    /// Any other branch point, such as one that breaks a symmetry.
+    /// Any other branch point at which a simple eigenvalue crosses.
     Unfolded,
+    /// A branch point at which symmetry makes so many eigenvalues cross together, on the symmetric branch.
+    Symmetric { multiplicity: usize },
 }
 
 /// The test function of the eigenvalues at one equilibrium.
 pub(super) struct EigenvalueTest {
     pub value: f64,
+    /// The ratio of that value to the stability margin of λ₁, as both tend to 0.
+    pub per_margin: f64,
     /// The eigenvalue λ₁, which is on the boundary if the value is 0.
     pub eigenvalue: Complex,
 }
@@ -56,7 +64,7 @@ impl DefiningSystem {
     pub fn kind(&self) -> Bifurcation {
         match self {
             Self::Regular(kind) => *kind,
-            Self::Invasion { .. } | Self::Unfolded => Bifurcation::Branch,
+            Self::Invasion { .. } | Self::Unfolded | Self::Symmetric { .. } => Bifurcation::Branch,
         }
     }
 
@@ -64,12 +72,37 @@ impl DefiningSystem {
         matches!(self, Self::Unfolded)
     }
 
-    /// The eigenvalues among which the critical one is sought. For an invasion, they are only those of
-    /// the absent unknowns.
+    /// The number of terms α·b that are added to F, which is the dimension of the null space of ∂F/∂x
+    /// beyond the usual two.
+    pub fn unfolding_terms(&self) -> usize {
+        match self {
+            Self::Regular(_) | Self::Invasion { .. } => 0,
+            Self::Unfolded => 1,
+            Self::Symmetric { multiplicity } => *multiplicity,
+        }
+    }
+
+    /// The part of the residual's Jacobian that has the critical eigenvalue. For an invasion, it is the
+    /// block of the absent unknowns.
+    fn critical_block(&self, info: &Info, jacobian: &Matrix) -> Matrix {
+        let Self::Invasion { absent, .. } = self else { return info.reduced(jacobian.clone()) };
+        let unknowns = unknowns_of(info, absent);
+        jacobian.select(Axis(0), &unknowns).select(Axis(1), &unknowns)
+    }
+
+    /// The eigenvalues among which the critical one is sought, each listed once.
     pub fn spectrum(&self, plane: &ParameterPlane, jacobian: &Matrix) -> Option<Spectrum> {
-        let Self::Invasion { absent, .. } = self else { return plane.spectrum(jacobian) };
-        let unknowns = unknowns_of(plane.info(), absent);
-        plane.spectrum_of_block(jacobian.select(Axis(0), &unknowns).select(Axis(1), &unknowns))
+        Some(self.distinct(plane.spectrum_of_block(self.critical_block(plane.info(), jacobian))?))
+    }
+
+    /// All the eigenvalues, each listed once.
+    pub fn whole_spectrum(&self, plane: &ParameterPlane, jacobian: &Matrix) -> Option<Spectrum> {
+        Some(self.distinct(plane.spectrum(jacobian)?))
+    }
+
+    /// Lists each multiple eigenvalue once, so that those which cross together count as one.
+    fn distinct(&self, spectrum: Spectrum) -> Spectrum {
+        spectrum.distinct(if matches!(self, Self::Symmetric { .. }) { SPLITTING } else { 0.0 })
     }
 
     /// The test function g. The critical eigenvalue was `previous` at a point nearby.
@@ -80,27 +113,51 @@ impl DefiningSystem {
         previous: Complex,
     ) -> Option<EigenvalueTest> {
         let (eigenvalue, others) = self.split_off_critical(clock, spectrum, previous)?;
-        let value = if self.kind().oscillates() {
+        if self.kind().oscillates() {
             let partner = others[nearest(&others, eigenvalue.conj())?];
             let partner = if eigenvalue.im == 0.0 { partner } else { eigenvalue.conj() };
-            match clock {
+            let value = match clock {
                 Clock::Flow => (eigenvalue + partner).re,
                 Clock::Steps => (eigenvalue * partner).re - 1.0,
-            }
-        } else {
-            // The sign is that of det(J − c) up to a constant, so it does not jump when another
-            // eigenvalue becomes the second nearest.
-            let critical = self.real_critical_value(clock);
-            let is_below = |z: &&Complex| z.im == 0.0 && z.re < critical;
-            let real_count = spectrum.eigenvalues.iter().filter(|z| z.im == 0.0).count();
-            let below = spectrum.eigenvalues.iter().filter(is_below).count();
-            let beyond = if critical < 0.0 { below } else { real_count - below };
-            let second =
-                nearest(&others, critical.into()).map_or(1.0, |k| (others[k] - critical).norm());
-            let magnitude = (eigenvalue - critical).norm() * second;
-            if beyond % 2 == 0 { -magnitude } else { magnitude }
-        };
-        Some(EigenvalueTest { value, eigenvalue })
+            };
+            return Some(EigenvalueTest { value, per_margin: 2.0, eigenvalue });
+        }
+        // The sign is that of det(J − c) up to a constant, so it does not jump when another
+        // eigenvalue becomes the second nearest.
+        let critical = self.real_critical_value(clock);
+        let is_below = |z: &&Complex| z.im == 0.0 && z.re < critical;
+        let real_count = spectrum.eigenvalues.iter().filter(|z| z.im == 0.0).count();
+        let below = spectrum.eigenvalues.iter().filter(is_below).count();
+        let beyond = if critical < 0.0 { below } else { real_count - below };
+        let second =
+            nearest(&others, critical.into()).map_or(1.0, |k| (others[k] - critical).norm());
+        let magnitude = (eigenvalue - critical).norm() * second;
+        let value = if beyond % 2 == 0 { -magnitude } else { magnitude };
+        Some(EigenvalueTest { value, per_margin: second, eigenvalue })
+    }
+
+    /// The stability margin of the eigenvalue that is much nearer to `previous` than any other, as a test
+    /// function. Inverse iteration finds that one several times faster than the whole spectrum.
+    pub fn margin_test(
+        &self,
+        info: &Info,
+        jacobian: &Matrix,
+        previous: Complex,
+    ) -> Option<EigenvalueTest> {
+        let block = self.critical_block(info, jacobian);
+        // The residual of a map is F − u, whose eigenvalues are less by 1.
+        let shift = info.clock.neutral();
+        let entries = block.as_standard_layout();
+        let mut eigenvalue =
+            eigenvalue_near(block.nrows(), entries.as_slice()?, previous - shift)? + shift;
+        if eigenvalue.im.abs() <= SPLITTING * previous.im.abs() {
+            eigenvalue.im = 0.0;
+        }
+        Some(EigenvalueTest {
+            value: stability_margin(info.clock, eigenvalue),
+            per_margin: 1.0,
+            eigenvalue,
+        })
     }
 
     /// The critical eigenvalue, which was `previous` at a point nearby, and all the others.

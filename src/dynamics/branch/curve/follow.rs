@@ -43,6 +43,9 @@ const CORNER_REACH: f64 = 10.0;
 
 /// A position within this distance of a curve lies on it. That covers the error of a crossing.
 const SAME_PLACE: f64 = 2e-3;
+/// A point that has been corrected lies on a curve if it is within this distance, whichever side of it is
+/// stable. That covers the error of a path.
+const SAME_CURVE: f64 = 1e-4;
 /// A curve is nearly parallel to a line if the sine of the angle between them is below this.
 const NEARLY_PARALLEL: f64 = 0.05;
 /// The number of straight segments that stand for a step in the path of a curve.
@@ -66,8 +69,17 @@ pub struct BifurcationCurve {
     pub is_closed: bool,
 }
 
+/// What became of an attempt to follow a curve from a crossing.
+pub enum Followed {
+    New(BifurcationCurve),
+    /// The crossing lies on a curve that is known.
+    Known,
+    /// No step along the curve succeeded.
+    Failed,
+}
+
 impl BifurcationCurve {
-    /// The curve through `crossing`, or `None` if no step along it succeeds.
+    /// Follows the curve through `crossing`, unless it is among the `known` curves.
     ///
     /// A step lands on each of the `lines` of either axis that the curve meets, and changes neither
     /// parameter by more than `max_change`. The curve ends on the frame of the unit square, at a corner,
@@ -78,14 +90,21 @@ impl BifurcationCurve {
         lines: &[Vec<f64>; 2],
         max_change: f64,
         known: &[Self],
-    ) -> Option<Self> {
-        let (system, start) = crossing.start(plane)?;
-        let alike = known.iter().filter(|curve| curve.kind() == system.kind() && !curve.is_closed);
+    ) -> Followed {
+        if known.iter().any(|curve| curve.passes_through(crossing)) {
+            return Followed::Known;
+        }
+        let Some((system, start)) = crossing.start(plane) else { return Followed::Failed };
         let mut first_points = vec![start.clone()];
         let mut last_points = Vec::new();
-        for curve in alike {
-            first_points.push(curve.vertices.first()?.point.clone());
-            last_points.push(reversed(&curve.vertices.last()?.point));
+        for curve in known.iter().filter(|curve| curve.kind() == system.kind()) {
+            if distance_to_path(start.position(), &curve.path) < SAME_CURVE {
+                return Followed::Known;
+            }
+            if !curve.is_closed {
+                first_points.push(curve.vertices[0].point.clone());
+                last_points.push(reversed(&curve.vertices[curve.vertices.len() - 1].point));
+            }
         }
         let keeps_reachable = !plane.is_unreachable(start.state(), start.position());
         let mut problem = CurveProblem { plane, system: &system, keeps_reachable };
@@ -105,11 +124,32 @@ impl BifurcationCurve {
         vertices.push(Vertex { point: start, line_axis: None });
         vertices.extend(onward);
 
-        let mut path = vec![vertices[0].point.position()];
-        for [from, to] in vertices.array_windows() {
-            path.extend(&path_of_step(&from.point, &to.point)[1..]);
+        if vertices.len() < 2 {
+            return Followed::Failed;
         }
-        (vertices.len() > 1).then_some(Self { system, vertices, path, is_closed })
+        Followed::New(Self { system, path: path_through(&vertices), vertices, is_closed })
+    }
+
+    /// The index of the step that passes nearest to `position`. It begins at the vertex of that index.
+    pub fn step_near(&self, position: Position) -> usize {
+        let segments =
+            self.path.array_windows().map(|&segment| distance_to_segment(position, segment));
+        let nearest = segments.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+        nearest.map_or(0, |(segment, _)| segment / SEGMENTS_PER_STEP)
+    }
+
+    /// Moves its first (0) or its last (1) `end` to a `position` that it passes, and drops what lies beyond.
+    pub fn cut(&mut self, end: usize, position: Position) {
+        let step = self.step_near(position);
+        let cut = &mut self.vertices[step + end];
+        cut.point.set_position(position);
+        cut.line_axis = None;
+        if end == 0 {
+            self.vertices.drain(..step);
+        } else {
+            self.vertices.truncate(step + 2);
+        }
+        self.path = path_through(&self.vertices);
     }
 
     pub fn kind(&self) -> Bifurcation {
@@ -157,6 +197,15 @@ fn reversed(point: &CriticalPoint) -> CriticalPoint {
     let mut point = point.clone();
     point.reverse();
     point
+}
+
+/// The polygonal line that stands for the steps between these vertices.
+fn path_through(vertices: &[Vertex]) -> Vec<Position> {
+    let mut path = vec![vertices[0].point.position()];
+    for [from, to] in vertices.array_windows() {
+        path.extend(&path_of_step(&from.point, &to.point)[1..]);
+    }
+    path
 }
 
 /// The polygonal line that stands for a step, from its first point to its last.
@@ -215,9 +264,7 @@ impl CurveProblem<'_, '_> {
                 vertices.push(Vertex { point, line_axis: None });
                 break;
             }
-            let landing =
-                advance.landing.filter(|line| point.position()[line.coordinate] == line.value);
-            let vertex = Vertex { point, line_axis: landing.map(|line| line.coordinate) };
+            let vertex = self.vertex(previous, point, lines);
             if let Some(turn) = self.turn_before(&vertex, &vertices) {
                 vertices.truncate(turn + 1);
                 break;
@@ -232,6 +279,34 @@ impl CurveProblem<'_, '_> {
             }
         }
         vertices
+    }
+
+    /// The vertex at the end of a step from `previous`. If the step has come to one of the `lines`, by
+    /// landing or by chance, the vertex lies exactly on it.
+    fn vertex(
+        &self,
+        previous: &CriticalPoint,
+        mut point: CriticalPoint,
+        lines: &[Vec<f64>; 2],
+    ) -> Vertex {
+        let mut position = point.position();
+        let mut line_axis = None;
+        let mut longest_move = 0.0;
+        for axis in 0..2 {
+            let index =
+                lines[axis].partition_point(|line| *line < position[axis] - self.resolution());
+            let Some(&line) = lines[axis].get(index) else { continue };
+            if line <= position[axis] + self.resolution() {
+                position[axis] = line;
+                let moved_by = (line - previous.position()[axis]).abs();
+                if moved_by > self.resolution().max(longest_move) {
+                    line_axis = Some(axis);
+                    longest_move = moved_by;
+                }
+            }
+        }
+        point.set_position(position);
+        Vertex { point, line_axis }
     }
 
     /// The index of the vertex at which the curve has turned back onto itself, if `new` lands where an

@@ -28,7 +28,7 @@ mod plane;
 mod point;
 mod start;
 
-pub use follow::{BifurcationCurve, Vertex};
+pub use follow::{BifurcationCurve, Followed, Vertex};
 pub use path::{Position, distance, distance_to_frame};
 pub use plane::{ParameterPlane, is_unreachable};
 pub use point::CriticalPoint;

@@ -29,12 +29,36 @@ pub struct ParameterPlane<'a> {
     position: Option<Position>,
 }
 
-/// The eigenvalues of a Jacobian, the least stable first. A multiple eigenvalue is listed once, so that
-/// those which symmetry makes cross together count as one.
+/// The eigenvalues of a Jacobian, the least stable first.
 pub(super) struct Spectrum {
     pub eigenvalues: Vec<Complex>,
     /// A distance between eigenvalues within this cannot be told from 0.
     pub error_estimate: f64,
+    /// The magnitude of the largest, or of the neutral eigenvalue if that is larger.
+    size: f64,
+}
+
+impl Spectrum {
+    /// The distance within which two eigenvalues are one, if they may differ by this `share` of the
+    /// largest besides their error.
+    pub fn resolution(&self, share: f64) -> f64 {
+        self.error_estimate.max(share * self.size)
+    }
+
+    /// The spectrum with each multiple eigenvalue listed once, at the resolution for this `share`.
+    pub fn distinct(self, share: f64) -> Self {
+        let resolution = self.resolution(share);
+        let mut eigenvalues: Vec<Complex> = Vec::with_capacity(self.eigenvalues.len());
+        for mut eigenvalue in self.eigenvalues {
+            if eigenvalue.im.abs() <= resolution {
+                eigenvalue.im = 0.0;
+            }
+            if eigenvalues.iter().all(|known| (known - eigenvalue).l1_norm() > resolution) {
+                eigenvalues.push(eigenvalue);
+            }
+        }
+        Self { eigenvalues, ..self }
+    }
 }
 
 impl<'a> ParameterPlane<'a> {
@@ -114,19 +138,10 @@ impl<'a> ParameterPlane<'a> {
             // The residual of a map is F − u.
             block.diag_mut().mapv_inplace(|entry| entry + 1.0);
         }
-        let mut eigenvalues = spectrum(clock, &block).ok()?;
+        let eigenvalues = spectrum(clock, &block).ok()?;
         let size = eigenvalues.iter().fold(clock.neutral(), |most, z| most.max(z.l1_norm()));
         let error_estimate = EIGENVALUE_ERROR_PER_NOISE * evaluation_error * size;
-        let mut distinct: Vec<Complex> = Vec::with_capacity(eigenvalues.len());
-        for eigenvalue in &mut eigenvalues {
-            if eigenvalue.im.abs() <= error_estimate {
-                eigenvalue.im = 0.0;
-            }
-            if distinct.iter().all(|known| (known - *eigenvalue).l1_norm() > error_estimate) {
-                distinct.push(*eigenvalue);
-            }
-        }
-        Some(Spectrum { eigenvalues: distinct, error_estimate })
+        Some(Spectrum { eigenvalues, error_estimate, size })
     }
 }
 

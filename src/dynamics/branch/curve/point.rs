@@ -15,6 +15,15 @@ const MAGNITUDE_MEMORY: f64 = 0.3;
 /// A change of every unknown by this multiple of its magnitude is a distance of 1.
 const MAGNITUDES_PER_UNIT: f64 = 3.0;
 
+/// Bases of the right and the left null space of ∂F/∂u.
+#[derive(Default)]
+pub(super) struct NullSpaces {
+    /// Changes in the coordinates that leave F and the parameters alone.
+    pub directions: Vec<Vec<f64>>,
+    /// Changes in F that no change in u brings about.
+    pub range_complement: Vec<Vec<f64>>,
+}
+
 /// The inner product near a point.
 #[derive(Clone)]
 pub(super) struct Metric {
@@ -80,9 +89,25 @@ impl Metric {
         vector
     }
 
-    /// A change in the residual that is orthogonal to the range of a nearly singular `jacobian`.
-    pub fn range_complement(&self, jacobian: &Matrix) -> Vec<f64> {
-        self.unscaled(null_vector(&self.scaled(jacobian).reversed_axes()))
+    /// The null spaces of a `jacobian` that nearly has the rank n − `dimension`. Each pair of vectors
+    /// is deflated before the next is sought.
+    pub fn null_spaces(&self, jacobian: &Matrix, dimension: usize) -> NullSpaces {
+        let mut spaces = NullSpaces::default();
+        if dimension == 0 {
+            return spaces;
+        }
+        let mut scaled = self.scaled(jacobian);
+        let size = scaled.iter().fold(0.0, |most, entry| entry.abs().max(most));
+        for _ in 0..dimension {
+            let right = null_vector(&scaled);
+            let left = null_vector(&scaled.t().to_owned());
+            for ((i, j), entry) in scaled.indexed_iter_mut() {
+                *entry += size * left[i] * right[j];
+            }
+            spaces.directions.push([self.unscaled(right), vec![0.0; 2]].concat());
+            spaces.range_complement.push(self.unscaled(left));
+        }
+        spaces
     }
 
     /// The Jacobian for unknowns and equations that are measured in the units of the metric.
@@ -114,10 +139,10 @@ pub struct CriticalPoint {
     pub(super) metric: Metric,
     /// The eigenvalue on the boundary. Of a complex pair, it is the one above the real axis.
     pub(super) eigenvalue: Complex,
-    /// The derivative of the first test function along the first direction across the curve.
+    /// The derivative of its stability margin along the first direction across the curve.
     pub(super) slope: f64,
-    /// The vector b of an unfolded system F + α·b = 0. It is empty for any other.
-    pub(super) unfolding: Vec<f64>,
+    /// The vector b of each term α·b that is added to F.
+    pub(super) unfolding: Vec<Vec<f64>>,
     pub(super) corner_tests: CornerTests,
 }
 

@@ -3,14 +3,14 @@
 
 use super::corner::CornerTests;
 use super::corrector::{Constraint, Gradient, correct};
-use super::defining_system::{DefiningSystem, unknowns_of};
+use super::defining_system::{DefiningSystem, SPLITTING, nearest, unknowns_of};
 use super::path::{Position, distance};
 use super::plane::ParameterPlane;
 use super::point::{CriticalPoint, Metric, moved};
 use crate::dynamics::branch::Bifurcation;
 use crate::execution::simd::peak;
+use crate::numerics::continuation::scales_of_unknowns;
 use crate::numerics::linalg::{Complex, Matrix};
-use crate::numerics::newton::influence;
 use crate::numerics::system::Info;
 
 /// A variable vanishes at a crossing if it is below this share of its magnitude on either side.
@@ -52,7 +52,7 @@ impl Crossing {
         plane: &mut ParameterPlane,
     ) -> Option<(DefiningSystem, CriticalPoint)> {
         let systems = match self.kind {
-            Bifurcation::Branch => [self.invasion(plane.info()), Some(DefiningSystem::Unfolded)],
+            Bifurcation::Branch => [self.invasion(plane.info()), self.singular_system(plane)],
             // A step that passes a branch point and turns back elsewhere takes it for a fold.
             Bifurcation::Fold => {
                 let invasion = self.invasion(plane.info()).filter(|system| {
@@ -87,6 +87,18 @@ impl Crossing {
         (!absent.is_empty()).then_some(DefiningSystem::Invasion { absent, invader })
     }
 
+    /// The system for a branch point at which nothing vanishes.
+    fn singular_system(&self, plane: &mut ParameterPlane) -> Option<DefiningSystem> {
+        let (_, jacobian) = plane.linearize(&[&self.state[..], &self.position].concat())?;
+        let spectrum = plane.spectrum(&jacobian)?;
+        let critical = spectrum.eigenvalues[nearest(&spectrum.eigenvalues, self.eigenvalue)?];
+        let is_critical = |z: &&Complex| (*z - critical).norm() <= spectrum.resolution(SPLITTING);
+        Some(match spectrum.eigenvalues.iter().filter(is_critical).count() {
+            1 => DefiningSystem::Unfolded,
+            multiplicity => DefiningSystem::Symmetric { multiplicity },
+        })
+    }
+
     /// The solution of `system` at the crossing, on the line along which that was found.
     fn first_point(
         &self,
@@ -110,7 +122,7 @@ impl Crossing {
         }
         let is_sound = distance(point.position(), self.position) < MAX_CORRECTION
             && absent.iter().all(|&unknown| point.coordinates[unknown] == 0.0)
-            && point.corner_tests.next_margin.is_none_or(|margin| margin < 0.0);
+            && point.corner_tests.next_margin.is_none_or(|margin| margin <= 0.0);
         if self.leftness(point.direction()) < 0.0 {
             point.reverse();
         }
@@ -138,31 +150,26 @@ impl Crossing {
             direction
         };
         let mut directions = vec![along_axis(1 - self.axis)];
-        let mut unfolding = Vec::new();
-        match system {
-            DefiningSystem::Regular(Bifurcation::Fold) => {
-                directions.push(metric.null_vector(&jacobian));
-            }
-            DefiningSystem::Unfolded => {
-                directions.extend([along_axis(self.axis), metric.null_vector(&jacobian)]);
-                unfolding = metric.range_complement(&jacobian);
-            }
-            _ => directions.push(along_axis(self.axis)),
-        }
+        directions.push(match system.kind() {
+            Bifurcation::Fold => metric.null_vector(&jacobian),
+            _ => along_axis(self.axis),
+        });
+        let null_spaces = metric.null_spaces(&jacobian, system.unfolding_terms());
+        directions.extend(null_spaces.directions);
         Some(CriticalPoint {
             coordinates,
             basis: metric.orthonormal(directions)?,
             metric,
             eigenvalue: self.eigenvalue,
             slope: f64::NAN,
-            unfolding,
+            unfolding: null_spaces.range_complement,
             corner_tests: CornerTests::default(),
         })
     }
 
     /// The magnitude of each variable near the crossing. One that is round-off has its natural scale.
     fn variable_magnitudes(&self, info: &Info, jacobian: &Matrix) -> Option<Vec<f64>> {
-        let natural = influence(&self.state, jacobian.as_slice()?, |_| 0.0);
+        let natural = scales_of_unknowns(&self.state, jacobian.as_slice()?, |_| 0.0);
         let mut magnitudes = Vec::with_capacity(info.variables.len());
         for variable in info.variables.iter() {
             let magnitude = peak(&self.magnitudes[variable.unknowns.clone()]);
@@ -200,8 +207,12 @@ pub(super) fn on_another_mesh(
     }
     let metric = Metric::new(plane.info(), &coordinates[..n], &point.metric.largest);
     let mut unfolding = Vec::new();
-    if system.is_unfolded() {
-        unfolding = metric.range_complement(&plane.linearize(&coordinates)?.1);
+    if system.unfolding_terms() > 0 {
+        let (_, jacobian) = plane.linearize(&coordinates)?;
+        let null_spaces = metric.null_spaces(&jacobian, system.unfolding_terms());
+        basis.truncate(2);
+        basis.extend(null_spaces.directions);
+        unfolding = null_spaces.range_complement;
     }
     let near = CriticalPoint { coordinates, basis, metric, unfolding, ..*point };
     let constraint = Constraint::Parameter(held);
