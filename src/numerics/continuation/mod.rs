@@ -23,7 +23,7 @@ mod zero_curve;
 pub use point::{CurvePoint, scales_of_unknowns};
 pub use root::{RootTolerance, Sample, locate_root};
 pub use stepper::{
-    ContinuationProblem, Coordinate, CoordinateRange, Landing, Step, StepAdvice, StepPolicy,
-    Stepper, Termination,
+    Advance, ContinuationProblem, Coordinate, CoordinateRange, Landing, Step, StepAdvice,
+    StepPolicy, Stepper, Termination,
 };
 pub use zero_curve::ZeroCurve;

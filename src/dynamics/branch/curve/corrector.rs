@@ -66,11 +66,12 @@ struct Projection<'c, 'a> {
     normals: Vec<Vec<f64>>,
     /// The point x̂.
     anchor: Vec<f64>,
-    /// The point of the last linearization, and the residual of all the equations and ∂F/∂u there.
+    /// The point of the last linearization, and there F, the residual of all the equations, and ∂F/∂u.
     linearized_at: Vec<f64>,
+    equilibrium_residual: Vec<f64>,
     residual: Vec<f64>,
     jacobian: Matrix,
-    /// ∂F/∂p₁ and ∂F/∂p₂. They are kept from the first linearization, unless the system is unfolded.
+    /// ∂F/∂p₁ and ∂F/∂p₂. They are kept from one linearization to the next, unless the system is unfolded.
     parameter_derivatives: Option<[Vec<f64>; 2]>,
     /// The factors that gave the last correction.
     factors: Option<Linearised>,
@@ -80,11 +81,12 @@ impl Projection<'_, '_> {
     /// Evaluates the equations and their Jacobian at `x`, which ends with any unknowns α.
     fn evaluate(&mut self, x: &[f64]) -> Option<()> {
         let n = self.near.size();
-        (self.residual, self.jacobian) = self.plane.linearize(x)?;
+        (self.equilibrium_residual, self.jacobian) = self.plane.linearize(x)?;
+        self.linearized_at = x.to_vec();
         if self.parameter_derivatives.is_none() || self.system.is_unfolded() {
-            self.parameter_derivatives =
-                Some([self.parameter_derivative(x, 0)?, self.parameter_derivative(x, 1)?]);
+            self.update_parameter_derivatives()?;
         }
+        self.residual = self.equilibrium_residual.clone();
         for (&alpha, vector) in x[n + 2..].iter().zip(&self.near.unfolding) {
             self.residual = moved(&self.residual, alpha, vector);
         }
@@ -92,12 +94,19 @@ impl Projection<'_, '_> {
         for normal in &self.normals {
             self.residual.push(normal.iter().zip(&displacement).map(|(a, b)| a * b).sum());
         }
-        self.linearized_at = x.to_vec();
         self.residual.iter().all(|residual| residual.is_finite()).then_some(())
     }
 
-    /// ∂F/∂p along one axis at `x`, where `self.residual` is F.
-    fn parameter_derivative(&mut self, x: &[f64], axis: usize) -> Option<Vec<f64>> {
+    fn update_parameter_derivatives(&mut self) -> Option<()> {
+        self.parameter_derivatives =
+            Some([self.parameter_derivative(0)?, self.parameter_derivative(1)?]);
+        Some(())
+    }
+
+    /// ∂F/∂p along one axis, at the point of the last linearization.
+    fn parameter_derivative(&mut self, axis: usize) -> Option<Vec<f64>> {
+        let x = &self.linearized_at;
+        let here = &self.equilibrium_residual;
         let n = self.near.size();
         let noise = self.plane.info().evaluation_error;
         let mut residual_at = |shift: f64| {
@@ -110,13 +119,12 @@ impl Projection<'_, '_> {
         if !self.system.is_unfolded() {
             let step = noise.sqrt().max(LEAST_DIFFERENCE).copysign(inwards);
             let shifted = residual_at(step)?;
-            return Some((0..n).map(|i| (shifted[i] - self.residual[i]) / step).collect());
+            return Some((0..n).map(|i| (shifted[i] - here[i]) / step).collect());
         }
         // Here the derivative is part of a test function, and needs a formula of second order.
         let step = noise.cbrt().copysign(inwards);
         let [once, twice] = [residual_at(step)?, residual_at(2.0 * step)?];
-        let derivative =
-            |i: usize| (2.0 * once[i] - 0.5 * twice[i] - 1.5 * self.residual[i]) / step;
+        let derivative = |i: usize| (2.0 * once[i] - 0.5 * twice[i] - 1.5 * here[i]) / step;
         Some((0..n).map(derivative).collect())
     }
 
@@ -272,12 +280,16 @@ impl Corrector<'_, '_> {
     /// The derivatives at the point of the last linearization.
     fn differentiate(&mut self) -> Option<Derivatives> {
         let near = self.projection.near;
+        if self.gradient == Gradient::Inherited && !self.system.is_unfolded() {
+            let tangents = self.projection.tangents()?;
+            return Some(Derivatives { tangents, gradients: ndarray::array![[0.0, near.slope]] });
+        }
+        // A test function may be far more sensitive off the surface than on it, so the tangents have to
+        // be those of this very point.
+        self.projection.update_parameter_derivatives()?;
+        self.projection.factor()?;
         let tangents = self.projection.tangents()?;
         let mut gradients = Matrix::zeros((self.tests.values.len(), tangents.len()));
-        if self.gradient == Gradient::Inherited && !self.system.is_unfolded() {
-            gradients[[0, 1]] = near.slope;
-            return Some(Derivatives { tangents, gradients });
-        }
         let origin = self.projection.linearized_at.clone();
         let jacobian = self.projection.jacobian.clone();
         for (k, tangent) in tangents.iter().enumerate() {
@@ -382,6 +394,7 @@ pub(super) fn correct(
         normals,
         anchor: Vec::new(),
         linearized_at: Vec::new(),
+        equilibrium_residual: Vec::new(),
         residual: Vec::new(),
         jacobian: Matrix::default((0, 0)),
         parameter_derivatives: None,

@@ -11,9 +11,12 @@ use super::plane::ParameterPlane;
 use super::point::{CriticalPoint, moved};
 use super::start::{Crossing, on_another_mesh};
 use crate::dynamics::branch::Bifurcation;
+use crate::execution::simd::peak;
 use crate::numerics::continuation::{
-    ContinuationProblem, Coordinate, CoordinateRange, Step, StepAdvice, StepPolicy, Stepper,
+    Advance, ContinuationProblem, Coordinate, CoordinateRange, Step, StepAdvice, StepPolicy,
+    Stepper, Termination,
 };
+use crate::numerics::system::Variable;
 
 /// The policy for steps. The shortest is also the distance within which a point counts as on a line,
 /// and is lowered to the tolerance of the corrector. Each line that is given allows further steps.
@@ -34,6 +37,9 @@ const MAX_CORRECTION: f64 = 0.15;
 const CORRECTION_PER_TOLERANCE: f64 = 10.0;
 /// The least cosine of the angle between two tangents that point much the same way.
 const LEAST_COSINE: f64 = 0.96;
+
+/// A species is lost in a step if it falls to this share of its density.
+const COLLAPSE: f64 = 0.01;
 
 /// A step goes at most this share of the way to a corner.
 const CORNER_APPROACH: f64 = 0.9;
@@ -256,7 +262,7 @@ impl CurveProblem<'_, '_> {
         });
         let mut stepper = Stepper::new(start.clone(), FIRST_STEP, policy, ranges.into());
         let mut vertices: Vec<Vertex> = Vec::new();
-        while let Ok(advance) = stepper.step(self) {
+        while let Some(advance) = self.step(&mut stepper) {
             let previous = &advance.previous;
             let mut point = stepper.current().clone();
             if let Some(junction) = junctions.iter().find(|end| passes(previous, &point, end)) {
@@ -279,6 +285,33 @@ impl CurveProblem<'_, '_> {
             }
         }
         vertices
+    }
+
+    /// Takes one step, unless the curve ends. A point has the tangent of its prediction, so if no step
+    /// from it succeeds, it is corrected once more, which gives it its own.
+    fn step(&mut self, stepper: &mut Stepper<CriticalPoint>) -> Option<Advance<CriticalPoint>> {
+        match stepper.step(self) {
+            Err(Termination::Stalled) => {}
+            outcome => return outcome.ok(),
+        }
+        let stalled = stepper.current();
+        let tolerance = self.plane.tolerance();
+        let solution = correct(
+            self.plane,
+            self.system,
+            stalled,
+            &stalled.coordinates,
+            Constraint::Arclength,
+            Gradient::Computed,
+            tolerance,
+        )?;
+        let basis = solution.point.basis;
+        let turn = stalled.metric.distance(&basis[0], stalled.tangent());
+        if !(turn > 0.5 * MAX_CORRECTION) {
+            return None;
+        }
+        stepper.move_to(CriticalPoint { basis, ..stalled.clone() }, FIRST_STEP);
+        stepper.step(self).ok()
     }
 
     /// The vertex at the end of a step from `previous`. If the step has come to one of the `lines`, by
@@ -322,6 +355,19 @@ impl CurveProblem<'_, '_> {
         (away(&turn) > SAME_PLACE).then_some(turn)
     }
 
+    /// Whether a step along a curve of folds has fallen onto the branch without one of its species. The
+    /// test function is 0 there too, on the curve of extinctions.
+    fn has_lost_a_species(&self, from: &CriticalPoint, to: &CriticalPoint) -> bool {
+        let has_collapsed = |variable: &Variable| {
+            let [before, after] =
+                [from, to].map(|point| peak(&point.state()[variable.unknowns.clone()]));
+            let unit = peak(&from.metric.units[variable.unknowns.clone()]);
+            !variable.is_signed && before > self.resolution() * unit && after < COLLAPSE * before
+        };
+        self.system.kind() == Bifurcation::Fold
+            && self.plane.info().variables.iter().any(has_collapsed)
+    }
+
     /// The distance within which two positions are the same.
     fn resolution(&self) -> f64 {
         self.plane.tolerance().min(POLICY.min_length)
@@ -357,6 +403,7 @@ impl CurveProblem<'_, '_> {
             && metric.inner_product(from.tangent(), point.tangent())
                 > LEAST_COSINE * metric.norm(point.tangent());
         if !is_smooth
+            || self.has_lost_a_species(from, point)
             || self.plane.has_flaw(point.state(), point.position())
             || (self.keeps_reachable && self.plane.is_unreachable(point.state(), point.position()))
         {
