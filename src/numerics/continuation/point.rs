@@ -5,7 +5,6 @@
 //! units in which a model is written.
 
 use super::stepper::Coordinate;
-use crate::execution::simd::peak;
 use crate::numerics::linalg::{Matrix, null_vector};
 use crate::numerics::newton::{Linearised, influence};
 
@@ -40,21 +39,26 @@ pub(super) fn difference(to: &[f64], from: &[f64]) -> Vec<f64> {
 
 /// The natural scale of each unknown, as [`influence`] gives it for the same arguments.
 ///
-/// An equation with a single term, such as dx/dt = y, holds its unknown at 0 and says nothing of its
-/// scale. If round-off has moved that unknown, it takes the scale of the largest.
+/// An equation with a single term, such as dx/dt = y, says nothing of the scale of its unknown. So if
+/// that unknown is round-off by the other equations, it takes its scale from them.
 pub fn scales_of_unknowns(
     u: &[f64],
     jacobian: &[f64],
     further_term: impl Fn(usize) -> f64,
 ) -> Vec<Option<f64>> {
+    let n = u.len();
     let mut scales = influence(u, jacobian, &further_term);
-    let largest = peak(u);
-    for j in (0..u.len()).filter(|&j| u[j] != 0.0 && u[j].abs() < ROUND_OFF * largest) {
-        let is_sole_term = |(i, row): (usize, &[f64])| {
-            i != j && further_term(i) == 0.0 && (0..u.len()).all(|k| (row[k] != 0.0) == (k == j))
-        };
-        if jacobian.chunks_exact(u.len()).enumerate().any(is_sole_term) {
-            scales[j] = Some(largest);
+    for (i, row) in jacobian.chunks_exact(n).enumerate() {
+        let mut terms = (0..n).filter(|&j| row[j] != 0.0);
+        let (Some(j), None) = (terms.next(), terms.next()) else { continue };
+        if j == i || u[j] == 0.0 || further_term(i) != 0.0 {
+            continue;
+        }
+        let mut without_row = jacobian.to_vec();
+        without_row[i * n + j] = 0.0;
+        let scale = influence(u, &without_row, &further_term)[j];
+        if scale.is_some_and(|scale| u[j].abs() < ROUND_OFF * scale) {
+            scales[j] = scale;
         }
     }
     scales

@@ -5,24 +5,9 @@
 
 use super::defining_system::{DefiningSystem, nearest};
 use super::plane::{ParameterPlane, Spectrum};
-use super::point::{CriticalPoint, moved};
+use super::point::{CornerTests, CriticalPoint, moved};
 use crate::dynamics::spectrum::stability_margin;
 use crate::numerics::linalg::Matrix;
-
-/// Test functions that are negative along a curve, and reach 0 at a corner. One that does not apply
-/// is `None`.
-#[derive(Clone, Copy, Default)]
-pub(super) struct CornerTests {
-    /// The largest stability margin of the eigenvalues that are not critical. It is 0 if it cannot be
-    /// told from 0.
-    pub next_margin: Option<f64>,
-    /// −(Im λ)² for a critical pair. It is 0 where the pair turns real, as at a Bogdanov–Takens point
-    /// or a strong resonance.
-    pub pair_discriminant: Option<f64>,
-    /// The derivative of the critical eigenvalue by the density of an invader. Where it is 0, the
-    /// bifurcation turns from forward to backward, and the branch with the invader loses its stability.
-    pub invader_feedback: Option<f64>,
-}
 
 impl CornerTests {
     /// The tests at `point`, where the residual has this `jacobian` and the equilibrium this `spectrum`.

@@ -13,10 +13,9 @@
 //! differences. An unfolded system has the further unknown α, a third local coordinate, and two test
 //! functions, which are the derivatives of α along τ₁ and τ₂.
 
-use super::corner::CornerTests;
 use super::defining_system::{DefiningSystem, EigenvalueTest};
 use super::plane::{ParameterPlane, Spectrum};
-use super::point::{CriticalPoint, Metric, moved};
+use super::point::{CornerTests, CriticalPoint, Metric, moved};
 use crate::numerics::linalg::{Complex, Lu, Matrix, Pivot};
 use crate::numerics::newton::{self, Correction, Equations, Linearised, NewtonPolicy, StepControl};
 

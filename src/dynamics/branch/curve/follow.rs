@@ -38,9 +38,6 @@ const CORRECTION_PER_TOLERANCE: f64 = 10.0;
 /// The least cosine of the angle between two tangents that point much the same way.
 const LEAST_COSINE: f64 = 0.96;
 
-/// A species is lost in a step if it falls to this share of its density.
-const COLLAPSE: f64 = 0.01;
-
 /// A step goes at most this share of the way to a corner.
 const CORNER_APPROACH: f64 = 0.9;
 /// A corner is extrapolated once it is within this multiple of the step of the differences, or of the
@@ -355,14 +352,14 @@ impl CurveProblem<'_, '_> {
         (away(&turn) > SAME_PLACE).then_some(turn)
     }
 
-    /// Whether a step along a curve of folds has fallen onto the branch without one of its species. The
-    /// test function is 0 there too, on the curve of extinctions.
+    /// Whether a step along a curve of folds takes a species to within the reach of a corner from 0.
+    /// The test function is 0 on the curve of extinctions too, and any nearer a step could fall onto that.
     fn has_lost_a_species(&self, from: &CriticalPoint, to: &CriticalPoint) -> bool {
         let has_collapsed = |variable: &Variable| {
             let [before, after] =
                 [from, to].map(|point| peak(&point.state()[variable.unknowns.clone()]));
-            let unit = peak(&from.metric.units[variable.unknowns.clone()]);
-            !variable.is_signed && before > self.resolution() * unit && after < COLLAPSE * before
+            let least = self.corner_reach() * peak(&from.metric.units[variable.unknowns.clone()]);
+            !variable.is_signed && before > 0.5 * least && after < least.min(before)
         };
         self.system.kind() == Bifurcation::Fold
             && self.plane.info().variables.iter().any(has_collapsed)

@@ -4,7 +4,6 @@
 //! of an unknown follows the magnitude of its variable, and that of a parameter is 1. The state counts,
 //! so a curve of folds is smooth even where its image in the plane has a cusp.
 
-use super::corner::CornerTests;
 use super::path::Position;
 use crate::execution::simd::peak;
 use crate::numerics::linalg::{Complex, Matrix, null_vector};
@@ -125,6 +124,21 @@ impl Metric {
 /// The vector `from` + `length`·`direction`, with as many entries as the shorter of the two.
 pub(super) fn moved(from: &[f64], length: f64, direction: &[f64]) -> Vec<f64> {
     from.iter().zip(direction).map(|(x, rate)| x + length * rate).collect()
+}
+
+/// Test functions that are negative along a curve, and reach 0 at a corner. One that does not apply
+/// is `None`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct CornerTests {
+    /// The largest stability margin of the eigenvalues that are not critical. It is 0 if it cannot be
+    /// told from 0.
+    pub next_margin: Option<f64>,
+    /// −(Im λ)² for a critical pair. It is 0 where the pair turns real, as at a Bogdanov–Takens point
+    /// or a strong resonance.
+    pub pair_discriminant: Option<f64>,
+    /// The derivative of the critical eigenvalue by the density of an invader. Where it is 0, the
+    /// bifurcation turns from forward to backward, and the branch with the invader loses its stability.
+    pub invader_feedback: Option<f64>,
 }
 
 /// An equilibrium with an eigenvalue on the boundary of stability, and a direction of travel along the

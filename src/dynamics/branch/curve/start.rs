@@ -1,12 +1,11 @@
 //! The first point of a curve, from a bifurcation that was found along one parameter, or from a point
 //! of the same curve on another mesh.
 
-use super::corner::CornerTests;
 use super::corrector::{Constraint, Gradient, correct};
 use super::defining_system::{DefiningSystem, SPLITTING, nearest, unknowns_of};
 use super::path::{Position, distance};
 use super::plane::ParameterPlane;
-use super::point::{CriticalPoint, Metric, moved};
+use super::point::{CornerTests, CriticalPoint, Metric, moved};
 use crate::dynamics::branch::Bifurcation;
 use crate::execution::simd::peak;
 use crate::numerics::continuation::scales_of_unknowns;
