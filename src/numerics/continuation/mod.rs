@@ -20,7 +20,7 @@ mod stepper;
 mod tests;
 mod zero_curve;
 
-pub use point::{CurvePoint, scales_of_unknowns};
+pub use point::CurvePoint;
 pub use root::{RootTolerance, Sample, locate_root};
 pub use stepper::{
     Advance, ContinuationProblem, Coordinate, CoordinateRange, Landing, Step, StepAdvice,

@@ -37,33 +37,6 @@ pub(super) fn difference(to: &[f64], from: &[f64]) -> Vec<f64> {
     to.iter().zip(from).map(|(to, from)| to - from).collect()
 }
 
-/// The natural scale of each unknown, as [`influence`] gives it for the same arguments.
-///
-/// An equation with a single term, such as dx/dt = y, says nothing of the scale of its unknown. So if
-/// that unknown is round-off by the other equations, it takes its scale from them.
-pub fn scales_of_unknowns(
-    u: &[f64],
-    jacobian: &[f64],
-    further_term: impl Fn(usize) -> f64,
-) -> Vec<Option<f64>> {
-    let n = u.len();
-    let mut scales = influence(u, jacobian, &further_term);
-    for (i, row) in jacobian.chunks_exact(n).enumerate() {
-        let mut terms = (0..n).filter(|&j| row[j] != 0.0);
-        let (Some(j), None) = (terms.next(), terms.next()) else { continue };
-        if j == i || u[j] == 0.0 || further_term(i) != 0.0 {
-            continue;
-        }
-        let mut without_row = jacobian.to_vec();
-        without_row[i * n + j] = 0.0;
-        let scale = influence(u, &without_row, &further_term)[j];
-        if scale.is_some_and(|scale| u[j].abs() < ROUND_OFF * scale) {
-            scales[j] = scale;
-        }
-    }
-    scales
-}
-
 impl CurvePoint {
     /// The point at these `coordinates`, or `None` if it has no tangent.
     ///
@@ -75,8 +48,7 @@ impl CurvePoint {
         let largest: Vec<f64> =
             largest.iter().zip(&coordinates).map(|(most, u)| most.max(u.abs())).collect();
 
-        let natural =
-            scales_of_unknowns(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
+        let natural = influence(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
         let mut units = vec![1.0; n + 1];
         for i in 0..n {
             let magnitude = if largest[i] > ROUND_OFF * natural[i].unwrap_or(0.0) {

@@ -75,11 +75,13 @@ struct Workspace {
     jacobian: Jacobian,
     /// F at a nearby p.
     shifted: Vec<f64>,
+    /// The unknowns that an equation of the form c·uⱼ = 0 holds at 0, such as y where dx/dt = y.
+    held_at_zero: Vec<usize>,
 }
 
 impl Workspace {
     fn new(unknowns: usize) -> Self {
-        Self { jacobian: Jacobian::dense(), shifted: vec![0.0; unknowns] }
+        Self { jacobian: Jacobian::dense(), shifted: vec![0.0; unknowns], held_at_zero: Vec::new() }
     }
 
     /// Writes F at the coordinates `x` to `residual`, and the Jacobian with the last row `normal` to
@@ -102,9 +104,18 @@ impl Workspace {
             && family.linearize(0.0, u, residual, &mut self.jacobian).is_ok();
         if exists {
             let (rows, last_row) = bordered.write_entries(n + 1).split_at_mut(n * (n + 1));
+            self.held_at_zero.clear();
             for (i, row) in rows.chunks_exact_mut(n + 1).enumerate() {
                 row[..n].copy_from_slice(&self.jacobian.entries()[i * n..][..n]);
                 row[n] = (self.shifted[i] - residual[i]) / dp;
+                let mut terms = (0..=n).filter(|&j| row[j] != 0.0);
+                if let (Some(j), None) = (terms.next(), terms.next())
+                    && j < n
+                    && j != i
+                    && residual[i] == row[j] * u[j]
+                {
+                    self.held_at_zero.push(j);
+                }
             }
             last_row.copy_from_slice(normal);
         }
@@ -261,8 +272,12 @@ impl<S: System> ZeroCurve<S> {
             residual[n] = (0..=n).map(|i| normal[i] * (x[i] - guess[i])).sum();
             workspace.linearize(&mut self.family, x, normal, &mut residual[..n], bordered)
         });
-        let coordinates = newton::solve(&mut equations, guess.to_vec(), &policy)?;
+        let mut coordinates = newton::solve(&mut equations, guess.to_vec(), &policy)?;
         let bordered = std::mem::take(equations.into_jacobian().matrix_mut());
+        // Round-off in such an unknown would pass for its magnitude, and so for its unit.
+        for &unknown in &workspace.held_at_zero {
+            coordinates[unknown] = 0.0;
+        }
         Some(Corrected { coordinates, bordered })
     }
 

@@ -13,8 +13,8 @@ use super::start::{Crossing, on_another_mesh};
 use crate::dynamics::branch::Bifurcation;
 use crate::execution::simd::peak;
 use crate::numerics::continuation::{
-    Advance, ContinuationProblem, Coordinate, CoordinateRange, Step, StepAdvice, StepPolicy,
-    Stepper, Termination,
+    Advance, ContinuationProblem, Coordinate, CoordinateRange, Landing, Step, StepAdvice,
+    StepPolicy, Stepper, Termination,
 };
 use crate::numerics::system::Variable;
 
@@ -267,7 +267,7 @@ impl CurveProblem<'_, '_> {
                 vertices.push(Vertex { point, line_axis: None });
                 break;
             }
-            let vertex = self.vertex(previous, point, lines);
+            let vertex = self.vertex(&advance, point, lines);
             if let Some(turn) = self.turn_before(&vertex, &vertices) {
                 vertices.truncate(turn + 1);
                 break;
@@ -311,27 +311,28 @@ impl CurveProblem<'_, '_> {
         stepper.step(self).ok()
     }
 
-    /// The vertex at the end of a step from `previous`. If the step has come to one of the `lines`, by
+    /// The vertex at the `point` where a step ended. If the step has come to one of the `lines`, by
     /// landing or by chance, the vertex lies exactly on it.
     fn vertex(
         &self,
-        previous: &CriticalPoint,
+        advance: &Advance<CriticalPoint>,
         mut point: CriticalPoint,
         lines: &[Vec<f64>; 2],
     ) -> Vertex {
         let mut position = point.position();
         let mut line_axis = None;
-        let mut longest_move = 0.0;
+
         for axis in 0..2 {
             let index =
                 lines[axis].partition_point(|line| *line < position[axis] - self.resolution());
             let Some(&line) = lines[axis].get(index) else { continue };
             if line <= position[axis] + self.resolution() {
                 position[axis] = line;
-                let moved_by = (line - previous.position()[axis]).abs();
-                if moved_by > self.resolution().max(longest_move) {
+                let has_come = (line - advance.previous.position()[axis]).abs() > self.resolution();
+                let was_aimed_at =
+                    advance.landing == Some(Landing { coordinate: axis, value: line });
+                if was_aimed_at || (has_come && line_axis.is_none()) {
                     line_axis = Some(axis);
-                    longest_move = moved_by;
                 }
             }
         }

@@ -8,8 +8,8 @@ use super::plane::ParameterPlane;
 use super::point::{CornerTests, CriticalPoint, Metric, moved};
 use crate::dynamics::branch::Bifurcation;
 use crate::execution::simd::peak;
-use crate::numerics::continuation::scales_of_unknowns;
 use crate::numerics::linalg::{Complex, Matrix};
+use crate::numerics::newton::influence;
 use crate::numerics::system::Info;
 
 /// A variable vanishes at a crossing if it is below this share of its magnitude on either side.
@@ -168,12 +168,12 @@ impl Crossing {
 
     /// The magnitude of each variable near the crossing. One that is round-off has its natural scale.
     fn variable_magnitudes(&self, info: &Info, jacobian: &Matrix) -> Option<Vec<f64>> {
-        let natural = scales_of_unknowns(&self.state, jacobian.as_slice()?, |_| 0.0);
+        let natural = influence(&self.state, jacobian.as_slice()?, |_| 0.0);
         let mut magnitudes = Vec::with_capacity(info.variables.len());
         for variable in info.variables.iter() {
             let magnitude = peak(&self.magnitudes[variable.unknowns.clone()]);
             let scales = natural[variable.unknowns.clone()].iter().flatten();
-            let scale = scales.copied().reduce(f64::min).unwrap_or(0.0);
+            let scale = scales.copied().reduce(f64::min).unwrap_or(peak(&self.magnitudes));
             let is_round_off =
                 magnitude < ROUND_OFF * scale && magnitude < ROUND_OFF * peak(&self.magnitudes);
             magnitudes.push(if is_round_off { scale } else { magnitude });
