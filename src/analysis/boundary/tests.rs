@@ -171,3 +171,9 @@ fn a_curve_that_ends_at_a_kink_has_a_warning() {
         "{warnings:?}"
     );
 }
+
+#[test]
+fn a_critical_patch_size_is_extrapolated_to_that_of_the_continuum() {
+    let excess = |r: f64, length: f64| length * r.sqrt() / std::f64::consts::PI - 1.0;
+    assert!(rows_on(&run_case("critical-patch"), "branch", 1e-5, excess).len() > 20);
+}
