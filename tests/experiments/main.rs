@@ -51,7 +51,7 @@ fn the_cases_with_closed_forms_pass() {
     let mut failures: Vec<String> = reports.iter().filter_map(failed_checks).collect();
     // A right answer to an ordinary model carries no warning.
     let ordinary = |name: &str| {
-        ["structure", "published", "changing", "movement", "diagrams", "data"]
+        ["structure", "published", "changing", "movement", "diagrams", "data", "profiles"]
             .iter()
             .any(|own| name.starts_with(own))
     };
