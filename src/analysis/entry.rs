@@ -202,11 +202,13 @@ fn not_in_space(kind: &Kind, span: Span) -> Problem {
 /// The refusal of an analysis of the well-mixed model in a landscape of patches.
 fn no_well_mixed_model(kind: &Kind, span: Span) -> Problem {
     let name = kind.name;
-    Problem::new(
-        span,
-        format!("`{name}` concerns the well-mixed model, and a landscape of patches has none"),
-        format!("write `Homogenized({name}(…))`"),
-    )
+    let mut help = format!("write `Homogenized({name}(…))`");
+    if IN_SPACE.contains(&name) {
+        help += &format!(", or `InSpace({name}(…))` for profiles within a `space`");
+    }
+    let message =
+        format!("`{name}` concerns the well-mixed model, and a landscape of patches has none");
+    Problem::new(span, message, help)
 }
 
 /// Whether the name of a result fits a pattern in which `#` stands for any number from 1.

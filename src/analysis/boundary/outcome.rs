@@ -113,7 +113,7 @@ impl Task<'_, '_> {
         let Some(found) = search(case, system, grid, &steady.state, show) else {
             return Ok(Attempt { boundaries: None, is_final: false });
         };
-        let mut caveats = Vec::from_iter(steady.warning.map(|doubt| Caveat::Start(doubt.into())));
+        let mut caveats = Vec::from_iter(steady.departure.map(Caveat::Start));
         let Refined { points, is_confirmed, unresolved_error } = if is_exact {
             Refined { points: unrefined(&found.curves), is_confirmed: true, unresolved_error: None }
         } else {

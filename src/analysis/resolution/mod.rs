@@ -3,7 +3,7 @@
 
 mod present;
 
-pub use self::present::{not_converged, profiles, report_mesh, unresolved};
+pub use self::present::{not_converged, profiles, report_mesh};
 use super::stability::Stability;
 use crate::diagnostic::Halt;
 use crate::discretize::Discretization;

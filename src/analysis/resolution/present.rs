@@ -20,11 +20,6 @@ pub fn not_converged(resolution: Resolution, error: f64) -> String {
     format!("the resolution{place} has not converged: the two finest meshes {comparison}")
 }
 
-// SHIM: callers move to `not_converged`, and this goes.
-pub fn unresolved(error: f64) -> String {
-    not_converged(Resolution { coordinate: Some("age"), ..Resolution::EXACT }, error)
-}
-
 /// Logs the level if there was a choice, and warns if it was not fine enough.
 pub fn report_mesh<T>(converged: &Converged<T>, resolution: Resolution, section: &mut Section) {
     if converged.coarser.is_some() {

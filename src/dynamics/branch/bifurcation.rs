@@ -65,8 +65,6 @@ pub struct BifurcationPoint {
     pub equilibrium: EquilibriumPoint,
     /// The frequency of the eigenvalue that crosses, in radians per step or unit of time.
     pub frequency: f64,
-    /// The derivative by p of that eigenvalue's stability margin.
-    pub margin_slope: f64,
     /// The share of the step at which it lies.
     pub(super) share: f64,
 }
@@ -74,7 +72,7 @@ pub struct BifurcationPoint {
 impl BifurcationPoint {
     /// A branch point at which no eigenvalue was seen to cross.
     pub(super) fn branch_point(equilibrium: EquilibriumPoint, share: f64) -> Self {
-        Self { kind: Bifurcation::Branch, equilibrium, frequency: 0.0, margin_slope: 0.0, share }
+        Self { kind: Bifurcation::Branch, equilibrium, frequency: 0.0, share }
     }
 }
 
@@ -82,8 +80,6 @@ impl BifurcationPoint {
 struct Root {
     share: f64,
     equilibrium: EquilibriumPoint,
-    /// The derivative of the test function by p.
-    slope: f64,
 }
 
 /// Where `test_function` changes sign within a step, or else the end at which it is nearer to 0.
@@ -94,22 +90,19 @@ fn locate(
     test_function: impl Fn(&EquilibriumPoint) -> f64,
 ) -> Root {
     let end_values = [test_function(from), test_function(to)];
-    let (share, nearer, farther) =
-        if end_values[1].abs() < end_values[0].abs() { (1.0, to, from) } else { (0.0, from, to) };
-    let root_at = |share: f64, equilibrium: EquilibriumPoint, neighbour: &EquilibriumPoint| {
-        let rise = test_function(&equilibrium) - test_function(neighbour);
-        Root { share, slope: rise / (equilibrium.point.p() - neighbour.point.p()), equilibrium }
-    };
+    let (share, nearer) =
+        if end_values[1].abs() < end_values[0].abs() { (1.0, to) } else { (0.0, from) };
     if (end_values[0] > 0.0) != (end_values[1] > 0.0) {
         let known = Sample { share, point: nearer.clone(), value: test_function(nearer) };
         let tolerance = RootTolerance { share: family.equilibria().tolerance(), value: 0.0 };
         let point_at = |share: f64| EquilibriumPoint::between(family, from, to, share);
-        let search = locate_root(end_values, Some(known), tolerance, point_at, &test_function);
-        if let (Some(best), Some(previous)) = (search.best, search.previous_best) {
-            return root_at(best.share, best.point, &previous.point);
+        if let Some(best) =
+            locate_root(end_values, Some(known), tolerance, point_at, &test_function)
+        {
+            return Root { share: best.share, equilibrium: best.point };
         }
     }
-    root_at(share, nearer.clone(), farther)
+    Root { share, equilibrium: nearer.clone() }
 }
 
 /// Where the eigenvalue of this `rank` crosses the boundary of stability within a step.
@@ -119,7 +112,7 @@ pub fn locate_crossing(
     to: &EquilibriumPoint,
     rank: usize,
 ) -> BifurcationPoint {
-    let Root { share, mut equilibrium, slope } = locate(family, from, to, |at| at.margin(rank));
+    let Root { share, mut equilibrium } = locate(family, from, to, |at| at.margin(rank));
     let eigenvalue = equilibrium.eigenvalues[rank];
     let error = equilibrium.error_estimate.max(LEAST_RELATIVE_ERROR * eigenvalue.norm());
     let is_complex = eigenvalue.im.abs() > COMPLEX_MARGIN * error;
@@ -144,7 +137,7 @@ pub fn locate_crossing(
         Clock::Steps => eigenvalue.arg().abs(),
         Clock::Flow => eigenvalue.im.abs(),
     };
-    BifurcationPoint { kind, equilibrium, frequency, margin_slope: slope, share }
+    BifurcationPoint { kind, equilibrium, frequency, share }
 }
 
 /// Where the branch turns back within a step, if it does. With no eigenvalue crossing there, that is

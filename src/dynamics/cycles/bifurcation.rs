@@ -114,6 +114,6 @@ impl AcceptedStep<'_, '_, '_> {
             Cycle::correct(self.flow, &guess, &predictor.tangent, Accuracy::Full)
         };
         // The ends are on a coarser mesh, so neither may stand for the root.
-        locate_root([first, last], None, TOLERANCE, orbit_at, test_function).best
+        locate_root([first, last], None, TOLERANCE, orbit_at, test_function)
     }
 }

@@ -48,20 +48,16 @@ pub struct Steady {
     pub state: Vec<f64>,
     /// How it departs from what the guess asked for, if it does.
     pub departure: Option<Diagnostic>,
-    // SHIM: callers move to `departure`, and this goes.
-    pub warning: Option<String>,
 }
 
 impl Steady {
     /// An equilibrium that is what was asked for.
     pub fn as_asked(state: Vec<f64>) -> Self {
-        Self { state, departure: None, warning: None }
+        Self { state, departure: None }
     }
 
     fn departing(state: Vec<f64>, departure: Diagnostic) -> Self {
-        // SHIM: this goes with the field `warning`.
-        let warning = Some(crate::analysis::wording::describe(&departure));
-        Self { state, departure: Some(departure), warning }
+        Self { state, departure: Some(departure) }
     }
 }
 

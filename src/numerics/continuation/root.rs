@@ -23,15 +23,8 @@ pub struct RootTolerance {
     pub value: f64,
 }
 
-/// The outcome of a search.
-pub struct RootSearch<Point> {
-    /// The sample with the least |ψ|. There is none if no trial succeeded and none was known before.
-    pub best: Option<Sample<Point>>,
-    /// The sample that was the best before that. The two give the slope of ψ.
-    pub previous_best: Option<Sample<Point>>,
-}
-
-/// Searches a step at whose two ends `test_function` has these `end_values`, of opposite signs.
+/// Searches a step at whose two ends `test_function` has these `end_values`, of opposite signs. It
+/// returns the sample with the least |ψ|, or `None` if no trial succeeded and none was known.
 ///
 /// `point_at` gives the solution at a share of the step. Where it fails, the search ends with the best
 /// so far. `known` is a sample that a trial has to improve on, such as the nearer end.
@@ -41,26 +34,26 @@ pub fn locate_root<Point>(
     tolerance: RootTolerance,
     mut point_at: impl FnMut(f64) -> Option<Point>,
     test_function: impl Fn(&Point) -> f64,
-) -> RootSearch<Point> {
+) -> Option<Sample<Point>> {
     /// Ends the root finder before its bracket has closed.
     struct Finished;
 
     let negligible = tolerance.value * end_values[0].abs().max(end_values[1].abs());
-    let mut search = RootSearch { best: known, previous_best: None };
+    let mut best = known;
     let trial = |share: f64| {
         let point = point_at(share).ok_or(Finished)?;
         let value = test_function(&point);
         let mut is_accurate = value.abs() < negligible;
-        if search.best.as_ref().is_none_or(|best| value.abs() <= best.value.abs()) {
-            if let Some(best) = &search.best {
+        if best.as_ref().is_none_or(|best| value.abs() <= best.value.abs()) {
+            if let Some(best) = &best {
                 let secant_step = (share - best.share) * value / (value - best.value);
                 is_accurate |= secant_step.abs() <= tolerance.share;
             }
-            search.previous_best = search.best.replace(Sample { share, point, value });
+            best = Some(Sample { share, point, value });
         }
         if is_accurate { Err(Finished) } else { Ok(value) }
     };
     // However the root finder ends, the answer is the best sample.
     let _ = roots::zero([0.0, end_values[0]], [1.0, end_values[1]], tolerance.share, trial);
-    search
+    best
 }

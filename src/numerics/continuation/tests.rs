@@ -121,6 +121,6 @@ fn the_root_of_dp_ds_is_the_fold() {
         |share| curve.interpolate(from, to, share),
         CurvePoint::dp_ds,
     );
-    let fold = search.best.unwrap().point;
+    let fold = search.unwrap().point;
     assert!((fold.p() - 0.5).abs() < 1e-10 && fold.state()[0].abs() < 1e-8);
 }
