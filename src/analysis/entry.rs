@@ -152,8 +152,7 @@ impl Entry {
     }
 
     /// The formulas of the initial conditions that its wrappers set.
-    // RENAME starts -> initial_formulas
-    pub fn starts(&self) -> impl Iterator<Item = &Formula> {
+    pub fn initial_formulas(&self) -> impl Iterator<Item = &Formula> {
         self.overrides().flat_map(|overrides| &overrides.initial).map(|(_, formula)| formula)
     }
 

@@ -37,7 +37,7 @@ pub mod wording;
 
 pub use entry::Entry;
 pub use expression::Expression;
-pub use fields::{GUIDE_LABELS, PACE_LABELS};
+pub use fields::{GUIDE_LABELS, RAW_SPEED_LABELS};
 pub use observed::set_side_by_side;
 pub use sweep::{Row, RowStore};
 
@@ -132,8 +132,7 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     /// Shows the provisional `results` of an analysis that goes on to refine them.
-    // RENAME provide -> show_provisional
-    pub fn provide(&self, section: &Section, results: &dyn Fn() -> Vec<(String, Value)>) {
+    pub fn show_provisional(&self, section: &Section, results: &dyn Fn() -> Vec<(String, Value)>) {
         (self.milestone)(&|| section.so_far(Status::Running { done: 0, total: 0 }, &results()));
     }
 }

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use libm::lgamma;
 
 use crate::execution::task;
-use crate::numerics::{between, roots};
+use crate::numerics::{evenly_spaced, roots};
 
 /// The shapes that are tried. Beyond the last, a family cannot be told from its limit.
 const POWERS: [f64; 2] = [0.04, 200.0];
@@ -90,7 +90,7 @@ fn log_student(a: f64, p: f64, dimension: f64) -> f64 {
 /// if `f` is higher in the `limit` beyond the upper end.
 fn summit([from, to]: [f64; 2], limit: f64, f: impl Fn(f64) -> f64) -> Option<[f64; 2]> {
     let count = (((to / from).ln() / STEP) as usize).clamp(8, 200);
-    let place = |index: usize| between(from.ln(), to.ln(), index, count);
+    let place = |index: usize| evenly_spaced(from.ln(), to.ln(), index, count);
     let scan: Vec<[f64; 2]> =
         (0..count).map(|index| [place(index), -f(place(index).exp())]).collect();
     let peaks = scan.array_windows().filter(|[a, b, c]| b[1] <= a[1] && b[1] < c[1]);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use super::{DataFile, Mark};
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// Which rows count, and how often. It travels as the value of a hidden parameter.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,7 +97,7 @@ impl Selection {
         let mut counts = vec![0; count];
         for among in [0..labelled, labelled..count] {
             for turn in among.clone() {
-                let share = scatter(&[u64::from(seed) << 32 | turn as u64]);
+                let share = uniform_hash(&[u64::from(seed) << 32 | turn as u64]);
                 counts[among.start + (share * among.len() as f64) as usize] += 1;
             }
         }

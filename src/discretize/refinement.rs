@@ -22,8 +22,7 @@ pub struct Converged<T> {
     /// The outcome before `finest`, if there was one.
     pub coarser: Option<T>,
     /// The error estimate of `finest`, if that is beyond the tolerance.
-    // RENAME doubt -> unresolved_error
-    pub doubt: Option<f64>,
+    pub unresolved_error: Option<f64>,
 }
 
 /// Goes through `levels` until `error(coarser, finest)` is within `tolerance`, or until `compute`
@@ -43,9 +42,9 @@ pub fn converge<T>(
                 let coarser = best.map(|best| best.finest);
                 let estimate = error(coarser.as_ref(), &finest);
                 if estimate <= tolerance {
-                    return Ok(Converged { finest, level, coarser, doubt: None });
+                    return Ok(Converged { finest, level, coarser, unresolved_error: None });
                 }
-                best = Some(Converged { finest, level, coarser, doubt: Some(estimate) });
+                best = Some(Converged { finest, level, coarser, unresolved_error: Some(estimate) });
                 failures.clear();
             }
             Err(halt @ Halt::Refused(_)) => return Err(halt),
@@ -220,7 +219,7 @@ mod tests {
     #[test]
     fn extrapolation_finds_the_limit_on_three_levels_and_confirms_it_on_the_fourth() {
         let converged = refined(&EVEN_POWERS, |_| 1);
-        assert_eq!((converged.level, converged.doubt), (3, None));
+        assert_eq!((converged.level, converged.unresolved_error), (3, None));
         assert_close(converged.finest.0[0], 3.0, 1e-14);
     }
 
@@ -228,7 +227,7 @@ mod tests {
     fn extrapolation_starts_afresh_when_the_count_changes_or_a_level_fails() {
         for counts in [[1, 1, 2, 2, 2, 2], [1, 0, 1, 1, 1, 1]] {
             let converged = refined(&EVEN_POWERS, |level| counts[level]);
-            assert_eq!((converged.level, converged.doubt), (5, None));
+            assert_eq!((converged.level, converged.unresolved_error), (5, None));
             assert_close(converged.finest.0[0], 3.0, 1e-14);
         }
     }
@@ -237,13 +236,13 @@ mod tests {
     fn without_error_powers_the_numbers_stay_as_computed() {
         let converged = refined(&Halvings { error_powers: &[], ..EVEN_POWERS }, |_| 1);
         assert_eq!(converged.finest.0, [series(5)]);
-        assert_eq!(converged.doubt, Some(series(4) - series(5)));
+        assert_eq!(converged.unresolved_error, Some(series(4) - series(5)));
     }
 
     #[test]
     fn no_more_is_asked_than_the_least_tolerance() {
         // The limit from the first two levels is 3.5, and from the first three it is 3.
         let converged = refined(&Halvings { least_tolerance: 0.6, ..EVEN_POWERS }, |_| 1);
-        assert_eq!((converged.level, converged.doubt), (2, None));
+        assert_eq!((converged.level, converged.unresolved_error), (2, None));
     }
 }

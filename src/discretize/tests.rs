@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::Options;
-use super::point::{Cycle, Flows, Seasons};
+use super::point::{FlowBatch, SeasonBatch, WellMixedSystem};
 use crate::dynamics::trajectory::Trajectory;
 use crate::experiment::{Item, Reader, Setup};
 use crate::invasion::linearisation::{BaseTrajectory, Lineariser, RefinedSymbol};
@@ -50,14 +50,16 @@ struct Step {
 fn step(case: &Case, census: &[f64]) -> Step {
     let mut next = vec![0.0; census.len()];
     let mut jacobian = Matrix::zeros((census.len(), census.len()));
-    Cycle::at(case, 0.0, 0).evaluate(0.0, census, &mut next, jacobian.as_slice_mut()).unwrap();
+    WellMixedSystem::at(case, 0.0, 0)
+        .evaluate(0.0, census, &mut next, jacobian.as_slice_mut())
+        .unwrap();
     Step { next, jacobian }
 }
 
 /// Takes one lane of a batch through one step.
 fn batched_step(case: &Case, census: &[f64]) -> Vec<f64> {
     let lane = 3;
-    let mut batch = Seasons::new(case).unwrap();
+    let mut batch = SeasonBatch::new(case).unwrap();
     assert!(batch.load(lane, &case.values, census));
     assert!(batch.step(1e-11)[lane]);
     let mut next = vec![0.0; census.len()];
@@ -90,15 +92,15 @@ fn a_chaotic_flow_in_a_batch_has_the_bits_of_one_alone() {
         let end = 100.0;
         let lane = 5;
         let options = Options { allows_high_order: true, ..Options::default() };
-        let mut system = Cycle::new(case, &options);
+        let mut system = WellMixedSystem::new(case, &options);
         let mut alone = Trajectory::new(&mut system, &[1.0; 3], 1e-8);
         let mut batched = Trajectory::new(&mut system, &[1.0; 3], 1e-8);
         alone.advance(&mut system, end, 100_000).unwrap();
 
-        let mut batch = Flows::new(case).unwrap();
+        let mut batch = FlowBatch::new(case).unwrap();
         let mut rejected_steps = 0;
         while batched.time() < end {
-            let mut lanes = [const { None }; Seasons::LANES];
+            let mut lanes = [const { None }; SeasonBatch::LANES];
             lanes[lane] = Some((&mut batched, end));
             if batch.prepare(lanes)[lane] {
                 batched.step(&mut system, end).unwrap();
@@ -193,11 +195,11 @@ fn two_years_are_one_year_applied_twice() {
         let product = second.jacobian.dot(&first.jacobian);
         assert_all_close(both.jacobian.as_slice().unwrap(), product.as_slice().unwrap(), 1e-12);
 
-        let mut system = Cycle::at(two_years, 0.0, 0);
+        let mut system = WellMixedSystem::at(two_years, 0.0, 0);
         let mut without_jacobian = [0.0; 2];
         system.eval(0.0, &CENSUS, &mut without_jacobian).unwrap();
         assert_all_close(&without_jacobian, &second.next, 1e-9);
-        assert_eq!(system.info().cost, 2 * Cycle::at(one_year, 0.0, 0).info().cost);
+        assert_eq!(system.info().cost, 2 * WellMixedSystem::at(one_year, 0.0, 0).info().cost);
     });
 }
 
@@ -212,8 +214,8 @@ fn two_years_in_a_batch_are_one_year_applied_twice() {
 #[test]
 fn the_stages_of_a_second_year_start_from_the_end_of_the_first() {
     with_one_and_two_years(&year("0.5 + 0.1*t"), |one_year, two_years| {
-        let mut one = Cycle::at(one_year, 0.0, 0);
-        let mut two = Cycle::at(two_years, 0.0, 0);
+        let mut one = WellMixedSystem::at(one_year, 0.0, 0);
+        let mut two = WellMixedSystem::at(two_years, 0.0, 0);
         let mut second_census = [0.0; 2];
         one.eval(0.0, &CENSUS, &mut second_census).unwrap();
 
@@ -228,9 +230,9 @@ fn the_stages_of_a_second_year_start_from_the_end_of_the_first() {
         step_ends.extend(one.season_steps(&second_census).unwrap().iter().map(|end| 2.0 + end));
         assert_eq!(two.season_steps(&CENSUS).unwrap(), step_ends);
 
-        let first = one.course(0.0, &CENSUS).unwrap().unwrap();
-        let second = one.course(0.0, &second_census).unwrap().unwrap();
-        let both = two.course(0.0, &CENSUS).unwrap().unwrap();
+        let first = one.season_trajectory(0.0, &CENSUS).unwrap().unwrap();
+        let second = one.season_trajectory(0.0, &second_census).unwrap().unwrap();
+        let both = two.season_trajectory(0.0, &CENSUS).unwrap().unwrap();
         let means = [0, 1].map(|species| 0.5 * (first.means[species] + second.means[species]));
         assert_all_close(&both.means, &means, 1e-14);
         let mut points = Vec::new();
@@ -248,7 +250,7 @@ fn the_stages_of_a_second_year_start_from_the_end_of_the_first() {
 #[test]
 fn a_threshold_is_met_in_a_later_season() {
     with_one_and_two_years(&year("if(C > 0.8, 1, 0.5)"), |one_year, two_years| {
-        assert!(!Cycle::at(one_year, 0.0, 0).meets_threshold(&CENSUS));
-        assert!(Cycle::at(two_years, 0.0, 0).meets_threshold(&CENSUS));
+        assert!(!WellMixedSystem::at(one_year, 0.0, 0).meets_threshold(&CENSUS));
+        assert!(WellMixedSystem::at(two_years, 0.0, 0).meets_threshold(&CENSUS));
     });
 }

@@ -16,18 +16,15 @@ const MAX_SECANTS: usize = 4;
 const BRACKET_TOLERANCE: f64 = 1e-9;
 
 /// A trajectory of a flow, with its species and their rates at both ends of its last step.
-// RENAME Passage -> ExtremumTracker
-pub struct Passage {
+pub struct ExtremumTracker {
     /// The trajectory.
-    // RENAME path -> trajectory
-    pub path: Trajectory,
+    pub trajectory: Trajectory,
     /// The value of each species now.
     pub species: Vec<f64>,
     /// The rate of each species now.
     rates: Vec<f64>,
     /// The time at the start of the last step.
-    // RENAME before -> step_start
-    pub before: f64,
+    pub step_start: f64,
     /// The value of each species then.
     species_before: Vec<f64>,
     /// The rate of each species then.
@@ -36,17 +33,17 @@ pub struct Passage {
     are_species_unknowns: bool,
 }
 
-impl Passage {
+impl ExtremumTracker {
     /// Starts at the time `t`. The `tolerance` is the relative error allowed in one step.
     pub fn new(system: &mut dyn System, t: f64, initial: &[f64], tolerance: f64) -> Self {
         let trajectory = Trajectory::from_time(system, t, initial, tolerance);
         let rates = system.species_rates(t, initial, trajectory.rates());
         let count = rates.len();
         Self {
-            path: trajectory,
+            trajectory,
             species: system.species_at(t, initial),
             rates: rates.clone(),
-            before: t,
+            step_start: t,
             species_before: vec![0.0; count],
             rates_before: rates,
             are_species_unknowns: (0..count)
@@ -56,29 +53,28 @@ impl Passage {
 
     /// Takes one step, which ends at `limit` at the latest.
     pub fn step(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
-        self.before = self.path.time();
-        self.path.step(system, limit)?;
+        self.step_start = self.trajectory.time();
+        self.trajectory.step(system, limit)?;
         std::mem::swap(&mut self.species, &mut self.species_before);
         std::mem::swap(&mut self.rates, &mut self.rates_before);
-        let (u, rates) = (self.path.state(), self.path.rates());
+        let (u, rates) = (self.trajectory.state(), self.trajectory.rates());
         if self.are_species_unknowns {
             for (i, (value, rate)) in self.species.iter_mut().zip(&mut self.rates).enumerate() {
                 *value = u[i];
                 *rate = rates[i];
             }
         } else {
-            self.species = system.species_at(self.path.time(), u);
-            self.rates = system.species_rates(self.path.time(), u, rates);
+            self.species = system.species_at(self.trajectory.time(), u);
+            self.rates = system.species_rates(self.trajectory.time(), u, rates);
         }
         Ok(())
     }
 
     /// Takes one step of a long run, which can be cancelled, gives up in the end, and explains a
     /// failure.
-    // RENAME advance -> checked_step
-    pub fn advance(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
-        self.path.check(STEP_LIMIT)?;
-        self.step(system, limit).map_err(|halt| self.path.explain(system, halt))
+    pub fn checked_step(&mut self, system: &mut dyn System, limit: f64) -> Result<(), Halt> {
+        self.trajectory.check(STEP_LIMIT)?;
+        self.step(system, limit).map_err(|halt| self.trajectory.explain(system, halt))
     }
 
     /// Whether the species passed a maximum in the last step.
@@ -92,20 +88,19 @@ impl Passage {
     }
 
     /// The time and the unknowns at which the species peaked or dipped in the last step.
-    // RENAME turn -> locate_extremum
-    pub fn turn(&mut self, system: &mut dyn System, species: usize) -> (f64, Vec<f64>) {
+    pub fn locate_extremum(&mut self, system: &mut dyn System, species: usize) -> (f64, Vec<f64>) {
         if system.info().allows_high_order
             && self.are_species_unknowns
             && let Some(extremum) = self.locate_by_secants(system, species)
         {
             return extremum;
         }
-        let now = self.path.time();
-        let first = [self.before, self.rates_before[species]];
+        let now = self.trajectory.time();
+        let first = [self.step_start, self.rates_before[species]];
         let last = [now, self.rates[species]];
-        let tolerance = BRACKET_TOLERANCE * (now - self.before);
+        let tolerance = BRACKET_TOLERANCE * (now - self.step_start);
         let rate_at = |t: f64| {
-            let (u, rates) = self.path.within(system, t);
+            let (u, rates) = self.trajectory.within(system, t);
             let rate = if self.are_species_unknowns {
                 rates[species]
             } else {
@@ -114,8 +109,8 @@ impl Passage {
             if rate.is_finite() { Ok(rate) } else { Err(()) }
         };
         match roots::zero(first, last, tolerance, rate_at) {
-            Ok(t) => (t, self.path.within(system, t).0.to_vec()),
-            Err(()) => (now, self.path.state().to_vec()),
+            Ok(t) => (t, self.trajectory.within(system, t).0.to_vec()),
+            Err(()) => (now, self.trajectory.state().to_vec()),
         }
     }
 
@@ -127,7 +122,7 @@ impl Passage {
         system: &mut dyn System,
         species: usize,
     ) -> Option<(f64, Vec<f64>)> {
-        let h = self.path.time() - self.before;
+        let h = self.trajectory.time() - self.step_start;
         let rise = self.species[species] - self.species_before[species];
         let (first, last) = (self.rates_before[species], self.rates[species]);
         // At the share s of the step, the cubic has the rate first + 2·square·s + 3·cube·s².
@@ -142,7 +137,7 @@ impl Passage {
             if !is_within_step(share) {
                 return None;
             }
-            let (u, rates) = self.path.within(system, self.before + share * h);
+            let (u, rates) = self.trajectory.within(system, self.step_start + share * h);
             if let Some((previous_share, previous_rate)) = previous {
                 rate_derivative = (rates[species] - previous_rate) / (share - previous_share);
             }
@@ -151,7 +146,7 @@ impl Passage {
             share += correction;
             if correction.abs() < LINEAR_REACH && is_within_step(share) {
                 let state = u.iter().zip(rates).map(|(value, rate)| value + correction * h * rate);
-                return Some((self.before + share * h, state.collect()));
+                return Some((self.step_start + share * h, state.collect()));
             }
         }
         None

@@ -5,8 +5,7 @@ use crate::diagnostic::Halt;
 use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
 /// A map applied several times. The first iterate of any system, even of a flow, is that system.
-// RENAME Iterated -> IteratedMap
-pub struct Iterated<'a> {
+pub struct IteratedMap<'a> {
     /// That of the map, at a higher cost.
     info: Info,
     /// The map F.
@@ -15,7 +14,7 @@ pub struct Iterated<'a> {
     steps: usize,
 }
 
-impl<'a> Iterated<'a> {
+impl<'a> IteratedMap<'a> {
     pub fn new(map: &'a mut dyn System, steps: usize) -> Self {
         Self { info: Info { cost: steps * map.info().cost, ..map.info().clone() }, map, steps }
     }
@@ -26,7 +25,7 @@ impl<'a> Iterated<'a> {
     }
 }
 
-impl System for Iterated<'_> {
+impl System for IteratedMap<'_> {
     fn info(&self) -> &Info {
         &self.info
     }

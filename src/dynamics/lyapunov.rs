@@ -21,8 +21,8 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::trajectory::LYAPUNOV_EXPONENT;
 use crate::execution::task::Stage;
 use crate::numerics::fit::Estimate;
-use crate::numerics::scatter;
 use crate::numerics::system::System;
+use crate::numerics::uniform_hash;
 
 /// The number of batches whose rates give the exponent of a sequence of maps and its standard error.
 pub const BATCHES: usize = 32;
@@ -208,7 +208,7 @@ pub fn exponent_along(
 /// A vector of length 1 with scattered positive entries, which no symmetry of a model keeps from the
 /// direction of fastest growth.
 fn generic_direction(size: usize) -> Vec<f64> {
-    let direction: Vec<f64> = (0..size).map(|i| 0.5 + scatter(&[i as u64])).collect();
+    let direction: Vec<f64> = (0..size).map(|i| 0.5 + uniform_hash(&[i as u64])).collect();
     let length = direction.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
     direction.iter().map(|entry| entry / length).collect()
 }

@@ -11,7 +11,7 @@
 //! at a threshold, the section is that threshold.
 
 use super::differences::{Differences, Scheme};
-use super::extrema::Passage;
+use super::extrema::ExtremumTracker;
 use super::flow_map::{split_monodromy, suits_variational_equations, with_unit_perturbations};
 use super::tangent::{TangentSystem, apply_jacobian};
 use crate::diagnostic::Halt;
@@ -38,11 +38,13 @@ pub struct ReturnRule {
 
 impl ReturnRule {
     /// Follows the flow from `u` through a minimum of the species, until a step has passed a maximum.
-    fn step_past_section(self, flow: &mut dyn System, u: &[f64]) -> Result<Passage, Halt> {
-        let mut tracker = Passage::new(flow, 0.0, u, self.tolerance);
+    fn step_past_section(self, flow: &mut dyn System, u: &[f64]) -> Result<ExtremumTracker, Halt> {
+        let mut tracker = ExtremumTracker::new(flow, 0.0, u, self.tolerance);
         let mut has_dipped = false;
         task::checkpoint();
-        while tracker.path.time() < self.max_time && tracker.path.steps() < self.max_steps {
+        while tracker.trajectory.time() < self.max_time
+            && tracker.trajectory.steps() < self.max_steps
+        {
             tracker.step(flow, self.max_time)?;
             has_dipped |= tracker.dipped(self.species);
             if has_dipped && tracker.peaked(self.species) {
@@ -87,7 +89,7 @@ impl<'a> PoincareMap<'a> {
     /// The return time and the image of `u`.
     pub fn first_return(&mut self, u: &[f64]) -> Result<FirstReturn, Halt> {
         let mut tracker = self.rule.step_past_section(self.flow, u)?;
-        let (time, state) = tracker.turn(self.flow, self.rule.species);
+        let (time, state) = tracker.locate_extremum(self.flow, self.rule.species);
         Ok(FirstReturn { time, state })
     }
 
@@ -105,12 +107,16 @@ impl<'a> PoincareMap<'a> {
         let initial = with_unit_perturbations(u);
         let mut tracker = self.rule.step_past_section(&mut tangent, &initial).ok()?;
         // A switch is a step of its own, in which no time passes.
-        let is_corner = tracker.path.time() == tracker.before;
+        let is_corner = tracker.trajectory.time() == tracker.step_start;
         let (end, rates, advances) = if is_corner {
             let advances = tangent.crossing_advances()?.to_vec();
-            (tracker.path.state().to_vec(), tracker.path.rates()[..n].to_vec(), advances)
+            (
+                tracker.trajectory.state().to_vec(),
+                tracker.trajectory.rates()[..n].to_vec(),
+                advances,
+            )
         } else {
-            let (time, end) = tracker.turn(&mut tangent, self.rule.species);
+            let (time, end) = tracker.locate_extremum(&mut tangent, self.rule.species);
             let (rates, advances) = self.rates_and_advances(time, &end)?;
             (end, rates, advances)
         };

@@ -20,8 +20,7 @@ use crate::execution::task;
 use crate::numerics::system::{Clock, Jacobian, System};
 
 /// A first dt that follows the dynamics from a rough guess.
-// RENAME CAUTIOUS -> CAUTIOUS_STEP
-pub const CAUTIOUS: f64 = 0.1;
+pub const CAUTIOUS_STEP: f64 = 0.1;
 /// A dt at which a step is as good as Newton's. It is the first for a close guess.
 pub const NEWTON_STEP: f64 = 1e3;
 /// The longest dt, which is still short enough to keep a conserved total in place.
@@ -55,16 +54,15 @@ const STAGNATION_TOLERANCE: f64 = 1e-6;
 const STAGNATION_RATIO: f64 = 0.9;
 
 /// How the changes of one variable are measured and limited.
-// RENAME Size -> VariableScale
 #[derive(Clone, Copy)]
-pub struct Size {
+pub struct VariableScale {
     /// The magnitude below which its changes count as absolute.
     pub floor: f64,
     /// Whether it is a density that is present, and so can only tend to zero.
     pub is_positive: bool,
 }
 
-impl Size {
+impl VariableScale {
     /// The scale of a variable that is about `guess`. One that `is_signed` may pass through zero, so
     /// its changes are never measured against less than the guess.
     pub fn of_guess(guess: f64, is_signed: bool) -> Self {
@@ -100,11 +98,10 @@ impl Size {
 ///
 /// There is one of the `scales` for each variable. `rate_scale` is the typical rate r, and `first_dt`
 /// the length of the first step in units of 1/r.
-// RENAME relax_system -> relax
-pub fn relax_system(
+pub fn relax(
     system: &mut dyn System,
     u: &mut [f64],
-    scales: &[Size],
+    scales: &[VariableScale],
     rate_scale: f64,
     first_dt: f64,
 ) -> Result<bool, Halt> {
@@ -130,7 +127,7 @@ pub fn relax_system(
 /// Δu to `step`. The other arguments and the result are those of [`relax_system`].
 pub fn relax_with_steps(
     u: &mut [f64],
-    scales: &[Size],
+    scales: &[VariableScale],
     first_dt: f64,
     mut find_step: impl FnMut(&[f64], f64, &mut [f64]) -> Result<(), Halt>,
 ) -> Result<bool, Halt> {

@@ -12,8 +12,7 @@ use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System
 const EVALUATIONS_PER_PERIOD: usize = 100;
 
 /// A forced system, seen once a period.
-// RENAME Strobe -> StroboscopicMap
-pub struct Strobe<'a> {
+pub struct StroboscopicMap<'a> {
     /// That of the system, as a map.
     info: Info,
     /// The forced flow or map.
@@ -24,7 +23,7 @@ pub struct Strobe<'a> {
     timed_by: Option<Case<'a>>,
 }
 
-impl<'a> Strobe<'a> {
+impl<'a> StroboscopicMap<'a> {
     /// Sees the system at the time `t` and whole periods later. With `timed_by`, the period follows
     /// the parameters of that case.
     pub fn new(
@@ -49,7 +48,7 @@ impl<'a> Strobe<'a> {
     }
 }
 
-impl System for Strobe<'_> {
+impl System for StroboscopicMap<'_> {
     fn info(&self) -> &Info {
         &self.info
     }

@@ -14,7 +14,7 @@ use crate::diagnostic::{Diagnostic, Halt};
 use crate::execution::task;
 use crate::numerics::flush_together;
 use crate::numerics::linalg::eigenvalues;
-use crate::numerics::ode::{Cause, Solver, Stall};
+use crate::numerics::ode::{FailureCause, Solver, StepFailure};
 use crate::numerics::system::{Clock, Info, Jacobian, Side, System};
 
 /// The steps after which a solver gives up on reaching a time that the file asks for.
@@ -180,12 +180,12 @@ fn species_name(system: &dyn System, species: usize) -> String {
 
 /// The halt for a solver that found no accurate step.
 #[cold]
-fn step_failure(info: &Info, failure: Stall) -> Halt {
-    let Stall { cause, unknown, time, value } = failure;
+fn step_failure(info: &Info, failure: StepFailure) -> Halt {
+    let StepFailure { cause, unknown, time, value } = failure;
     let breakdown = match cause {
-        Cause::BlowUp => Breakdown::BlowUp,
-        Cause::NotANumber => Breakdown::NotANumber,
-        Cause::TooFast => Breakdown::TooFast,
+        FailureCause::BlowUp => Breakdown::BlowUp,
+        FailureCause::NotANumber => Breakdown::NotANumber,
+        FailureCause::TooFast => Breakdown::TooFast,
     };
     let variable = info.name(unknown).into();
     Halt::failed(TrajectoryDiagnostic::StepFailed { variable, breakdown, t: time, value })
@@ -229,9 +229,8 @@ impl Trajectory {
     }
 
     /// The solver, if its explicit steps are those of Dop853.
-    // RENAME striding -> high_order_solver
-    pub fn striding(&mut self) -> Option<&mut Solver> {
-        self.solver.as_mut().filter(|solver| solver.takes_strides())
+    pub fn high_order_solver(&mut self) -> Option<&mut Solver> {
+        self.solver.as_mut().filter(|solver| solver.uses_dop853())
     }
 
     /// The rates of the unknowns of a flow. A map has none.

@@ -1,7 +1,7 @@
 //! The pointwise operations and what each computes.
 
 use crate::execution::simd;
-use crate::numerics::{random, scatter};
+use crate::numerics::{random, uniform_hash};
 
 /// Declares each operation once: its name and its formula in up to three operands.
 macro_rules! operations {
@@ -74,7 +74,7 @@ operations! { |a, b, c|
     Ceil => a.ceil(),
     Step => truth(a >= 0.0),
     // A number between 0 and 1 that depends on the two alone, and the draws that have it as their key.
-    Key => scatter(&[a.to_bits(), b.to_bits()]),
+    Key => uniform_hash(&[a.to_bits(), b.to_bits()]),
     Poisson => random::poisson(a, b),
     Binomial => random::binomial(a, b, c),
 }

@@ -19,8 +19,8 @@ use crate::diagnostic::model::{ModelDiagnostic, Sought};
 use crate::experiment::{Formula, KernelSpec, Settings, limits, refusals};
 use crate::expr::{Uses, text_code};
 use crate::numerics::random::Law;
-use crate::numerics::scatter;
 use crate::numerics::system::Clock;
+use crate::numerics::uniform_hash;
 use crate::source::{Problem, Span};
 
 /// A compiled model, with one value for each of its parameters.
@@ -206,7 +206,7 @@ impl<'a> Case<'a> {
         let mut draws = Vec::with_capacity(self.laws.len());
         for ((param, _), law) in self.model.setup.random.iter().zip(self.laws.iter()) {
             let name = text_code(&names[*param]).to_bits();
-            draws.push(law.quantile(scatter(&[self.seed(), name, step])));
+            draws.push(law.quantile(uniform_hash(&[self.seed(), name, step])));
         }
         draws
     }

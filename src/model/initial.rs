@@ -3,7 +3,7 @@
 use super::compiled::Model;
 use crate::experiment::{Formula, Initial, Settings, refusals};
 use crate::expr::Var;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 use crate::source::Problem;
 
 /// The initial density of a state variable for which the file gives none.
@@ -29,7 +29,7 @@ impl InitialFormulas<'_> {
         }
         // Noise is keyed by its rank within the formula, so that edits elsewhere leave it as it was.
         let rank = formula.inputs[..input].iter().filter(|var| is_noise(var)).count();
-        2.0 * scatter(&[self.seed, state as u64, rank as u64, cell]) - 1.0
+        2.0 * uniform_hash(&[self.seed, state as u64, rank as u64, cell]) - 1.0
     }
 
     /// The initial condition of a state variable at the place or age `at`, which lies in `cell`.

@@ -116,8 +116,7 @@ impl Movements {
 
     /// The movement of a state variable in the stage in which it diffuses fastest in the first patch
     /// type, or `None` if no stage is a flow in space.
-    // RENAME get -> most_diffusive
-    pub fn get(&self, variable: usize) -> Option<&Movement> {
+    pub fn most_diffusive(&self, variable: usize) -> Option<&Movement> {
         self.of_variable(variable).max_by(|a, b| a.diffusion[0].total_cmp(&b.diffusion[0]))
     }
 

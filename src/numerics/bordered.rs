@@ -173,7 +173,7 @@ mod tests {
 
     use super::*;
     use crate::numerics::linalg::Matrix;
-    use crate::numerics::scatter;
+    use crate::numerics::uniform_hash;
     use crate::testing::seeded;
 
     /// The largest difference between the solutions with a random bordered band and its dense form.
@@ -181,7 +181,7 @@ mod tests {
         let mut draws = 0;
         let mut random_vector = || -> Vec<f64> {
             draws += 1;
-            (0..size).map(|i| scatter(&[seed, draws, i as u64]) - 0.5).collect()
+            (0..size).map(|i| uniform_hash(&[seed, draws, i as u64]) - 0.5).collect()
         };
         let positions: Vec<usize> = (0..size).map(|i| (i + 3) % size).collect();
         let mut bordered = BorderedBand::new(positions.clone(), bandwidth);

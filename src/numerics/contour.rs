@@ -141,11 +141,11 @@ impl Edge {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::between;
+    use crate::numerics::evenly_spaced;
 
     #[test]
     fn a_circle_is_one_closed_curve_and_a_pole_is_none() {
-        let axis: Vec<f64> = (0..40).map(|index| between(-2.0, 2.0, index, 40)).collect();
+        let axis: Vec<f64> = (0..40).map(|index| evenly_spaced(-2.0, 2.0, index, 40)).collect();
         let f = |[x, y]: [f64; 2]| (x * x + y * y - 1.0) / (x - 1.5);
         let values: Vec<f64> =
             axis.iter().flat_map(|&x| axis.iter().map(move |&y| f([x, y]))).collect();

@@ -10,7 +10,7 @@
 //! expressed in a unit of its own, which leaves the eigenvalues as they are.
 
 use super::fit::Estimate;
-use super::{krylov, scatter};
+use super::{krylov, uniform_hash};
 use crate::execution::simd::peak;
 
 /// The largest change that a difference makes in any unknown, as a share of its unit. This is also
@@ -84,7 +84,7 @@ impl MatrixFree {
             return Ok(Estimate { value: 0.0, error: 0.0 });
         }
         let random_direction: Vec<f64> =
-            (0..self.perturbed.len()).map(|index| scatter(&[index as u64])).collect();
+            (0..self.perturbed.len()).map(|index| uniform_hash(&[index as u64])).collect();
         krylov::spectral_radius(&random_direction, |direction: &[f64]| {
             self.product(&mut f, direction)
         })

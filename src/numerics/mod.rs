@@ -56,8 +56,7 @@ pub fn flush_together(before: &[f64], next: &mut [f64]) -> bool {
 
 /// The value with this `index` among `count` evenly spaced ones. The first is exactly `from`, and
 /// the last exactly `to`.
-// RENAME between -> evenly_spaced
-pub fn between(from: f64, to: f64, index: usize, count: usize) -> f64 {
+pub fn evenly_spaced(from: f64, to: f64, index: usize, count: usize) -> f64 {
     if index == 0 {
         from
     } else if index + 1 == count {
@@ -68,8 +67,7 @@ pub fn between(from: f64, to: f64, index: usize, count: usize) -> f64 {
 }
 
 /// The ends of steps half as long as those that start at 0 and have these `ends`.
-// RENAME halved -> halved_steps
-pub fn halved(ends: &[f64]) -> Vec<f64> {
+pub fn halved_steps(ends: &[f64]) -> Vec<f64> {
     let mut finer_ends = Vec::with_capacity(2 * ends.len());
     let mut start = 0.0;
     for &end in ends {
@@ -97,8 +95,7 @@ pub fn interpolate(points: &[[f64; 2]], x: f64) -> f64 {
 /// ```
 ///
 /// Taking differences from y₀ reproduces a constant exactly.
-// RENAME through -> interpolate_polynomial
-pub fn through(points: &[[f64; 2]], x: f64) -> f64 {
+pub fn interpolate_polynomial(points: &[[f64; 2]], x: f64) -> f64 {
     let Some(&[_, y0]) = points.first() else { return f64::NAN };
     let basis = |j: usize| {
         let mut product = 1.0;
@@ -112,9 +109,8 @@ pub fn through(points: &[[f64; 2]], x: f64) -> f64 {
 
 /// A pseudo-random number in [0, 1) that depends only on the `keys`. Each is mixed into the state by
 /// one round of SplitMix64, whose constants these are.
-// RENAME scatter -> uniform_hash
 #[inline(always)]
-pub fn scatter(keys: &[u64]) -> f64 {
+pub fn uniform_hash(keys: &[u64]) -> f64 {
     let mut state = 0u64;
     for key in keys {
         state = (state ^ key).wrapping_add(0x9E37_79B9_7F4A_7C15);

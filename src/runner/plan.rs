@@ -130,7 +130,7 @@ impl Plan {
             plan.default_entries(reader, listed, file.need("model")?.span)?;
         }
         let unread = plan.read_entries(reader, listed, &source.text);
-        for start in plan.nodes.entries.iter().flat_map(Entry::starts) {
+        for start in plan.nodes.entries.iter().flat_map(Entry::initial_formulas) {
             plan.model.register_initial_condition(&mut reader.graph, start.id);
         }
         for entry in derive {

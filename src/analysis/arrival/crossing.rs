@@ -5,7 +5,7 @@
 
 use std::convert::Infallible;
 
-use crate::numerics::{between, roots, through};
+use crate::numerics::{evenly_spaced, interpolate_polynomial, roots};
 
 /// A step is searched only if g comes within this many times its own variation of 0.
 const PROXIMITY: f64 = 2.0;
@@ -43,7 +43,7 @@ pub fn first_zero(
 
     let mut points = [from; SUBINTERVALS + 1];
     for k in 1..SUBINTERVALS {
-        let t = between(start_time, end_time, k, SUBINTERVALS + 1);
+        let t = evenly_spaced(start_time, end_time, k, SUBINTERVALS + 1);
         points[k] = [t, event_function(t)];
     }
     points[SUBINTERVALS] = to;
@@ -85,12 +85,12 @@ fn index_of_highest(points: &[[f64; 2]]) -> usize {
 /// growth. The one with the smaller error estimate is taken, where that estimate is the change when
 /// the earliest point is left out.
 pub fn interpolated_density(recent: &[[f64; 2]], t: f64) -> f64 {
-    let direct = through(recent, t);
-    let direct_error = (direct - through(&recent[1..], t)).abs();
+    let direct = interpolate_polynomial(recent, t);
+    let direct_error = (direct - interpolate_polynomial(&recent[1..], t)).abs();
 
     let logarithms: Vec<[f64; 2]> = recent.iter().map(|&[t, density]| [t, density.ln()]).collect();
-    let exponential = through(&logarithms, t).exp();
-    let exponential_error = (exponential - through(&logarithms[1..], t).exp()).abs();
+    let exponential = interpolate_polynomial(&logarithms, t).exp();
+    let exponential_error = (exponential - interpolate_polynomial(&logarithms[1..], t).exp()).abs();
 
     if exponential_error < direct_error { exponential } else { direct }
 }

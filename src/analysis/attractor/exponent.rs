@@ -5,8 +5,8 @@
 //! the trajectory.
 
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::dynamics::attractor::{Ending, Plan};
-use crate::dynamics::iterated_map::Iterated;
+use crate::dynamics::attractor::{LimitSet, SearchPlan};
+use crate::dynamics::iterated_map::IteratedMap;
 use crate::dynamics::lyapunov::{Weighting, exponent_along};
 use crate::dynamics::spectrum::{spectrum, stability_margin};
 use crate::dynamics::trajectory::{Incident, Segment};
@@ -79,16 +79,16 @@ pub fn without_period(
 /// unknowns reach these `magnitudes` there, and a solver may take `max_steps`.
 pub fn with_period(
     system: &mut dyn System,
-    end: &Ending,
+    end: &LimitSet,
     period: f64,
-    plan: &Plan,
+    plan: &SearchPlan,
     magnitudes: &[f64],
     max_steps: usize,
 ) -> Result<Exponent, Halt> {
     let clock = system.info().clock;
     let measure = |system: &mut dyn System, period: f64| {
         let periods = match clock {
-            Clock::Steps => (plan.patience as f64 / MAP_STEP_DIVISOR / period).ceil(),
+            Clock::Steps => (plan.max_steps as f64 / MAP_STEP_DIVISOR / period).ceil(),
             Clock::Flow => FLOW_PERIODS,
         };
         let segment = Segment {
@@ -100,9 +100,9 @@ pub fn with_period(
         };
         exponent_along(system, &segment, magnitudes, Weighting::Hann { warm_up: WARM_UP })
     };
-    let result = if plan.forced.is_some() && period > 0.0 {
+    let result = if plan.forcing.is_some() && period > 0.0 {
         measure(system, period)
-    } else if plan.forced.is_some() {
+    } else if plan.forcing.is_some() {
         // At an equilibrium, the forcing may still change how fast a perturbation fades.
         measure(system, plan.forcing_period().unwrap_or(end.time / FLOW_PERIODS))
     } else if clock == Clock::Steps || period == 0.0 {
@@ -127,16 +127,16 @@ fn has_absent_variable(system: &dyn System, magnitudes: &[f64]) -> bool {
 
 /// The exponent from the leading eigenvalue μ: Re μ at the equilibrium of a flow, and ln |μ| / p for
 /// the p-th iterate on the cycle of a map.
-fn from_eigenvalues(system: &mut dyn System, end: &Ending) -> Result<f64, Halt> {
+fn from_eigenvalues(system: &mut dyn System, end: &LimitSet) -> Result<f64, Halt> {
     let (n, clock) = (system.info().size, system.info().clock);
     let free_directions = system.info().reduced(Matrix::zeros((n, n))).nrows();
     if system.sliding(&end.state) >= free_directions {
         return Ok(f64::NEG_INFINITY);
     }
-    let steps = end.visits.len().max(1);
+    let steps = end.iterates.len().max(1);
     let mut jacobian = Jacobian::dense();
     let mut image = vec![0.0; n];
-    Iterated::new(system, steps).linearize(end.time, &end.state, &mut image, &mut jacobian)?;
+    IteratedMap::new(system, steps).linearize(end.time, &end.state, &mut image, &mut jacobian)?;
     let matrix = system.info().reduced(std::mem::take(jacobian.matrix_mut()));
     let eigenvalues = spectrum(clock, &matrix)?;
     let radius = eigenvalues.iter().map(|eigenvalue| eigenvalue.norm()).fold(0.0, f64::max);

@@ -68,7 +68,8 @@ impl Analysis for Attractor {
         let discretization = &*discretize::of(case)?;
         let surveyor = Surveyor { case, discretization, durations };
         let progress = |survey: &Survey| {
-            context.provide(section, &|| present::provisional_values(&self.species, survey));
+            context
+                .show_provisional(section, &|| present::provisional_values(&self.species, survey));
         };
         let mut converged = match surveyor.refine(progress) {
             Ok(converged) => converged,

@@ -7,11 +7,11 @@
 use super::survey::Survey;
 use crate::diagnostic::Halt;
 use crate::discretize::{Discretization, HeldTotals, Options};
-use crate::dynamics::branch::Line;
-use crate::dynamics::cycles::{Cycle, Logarithms};
+use crate::dynamics::branch::ParameterFamily;
+use crate::dynamics::cycles::{LogarithmicFlow, PeriodicOrbit};
 use crate::dynamics::poincare_map::{PoincareMap, ReturnRule};
 use crate::dynamics::spectrum::{jacobian_at, spectrum};
-use crate::dynamics::stroboscopic_map::Strobe;
+use crate::dynamics::stroboscopic_map::StroboscopicMap;
 use crate::dynamics::trajectory::STEP_LIMIT;
 use crate::model::Case;
 use crate::numerics::system::{Clock, System};
@@ -62,14 +62,15 @@ pub fn leading_multiplier(
     let options = Options::holding(HeldTotals::OfSpecies(state.clone()));
     let mut system = discretization.system(0, &options)?;
     if case.model.is_forced || system.info().clock == Clock::Steps {
-        spectral_radius(&mut Strobe::new(system, survey.end.time, period, None), state)
+        spectral_radius(&mut StroboscopicMap::new(system, survey.end.time, period, None), state)
     } else if case.model.has_kinks() || case.model.has_jumps() {
         by_poincare_map(&mut *system, state, period, magnitudes)
     } else {
-        let line = &mut Line::new(case, &mut *system, &[], TOLERANCE);
-        let field = &mut Logarithms::new(line, state, magnitudes);
-        let cycle = Cycle::through(field, state, 0.0, period).ok_or(NoMultiplier::Unresolved)?;
-        Ok(cycle.leading())
+        let line = &mut ParameterFamily::new(case, &mut *system, &[], TOLERANCE);
+        let field = &mut LogarithmicFlow::new(line, state, magnitudes);
+        let cycle = PeriodicOrbit::from_simulation(field, state, 0.0, period)
+            .ok_or(NoMultiplier::Unresolved)?;
+        Ok(cycle.leading_modulus())
     }
 }
 

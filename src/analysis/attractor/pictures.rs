@@ -4,10 +4,10 @@
 use super::ranges::MAX_DRAWN_POINTS;
 use super::survey::Survey;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::discretize::{self, Discretization, Options, Profile, Purpose};
-use crate::dynamics::attractor::moment;
-use crate::dynamics::extrema::Passage;
+use crate::dynamics::attractor::time_scale;
+use crate::dynamics::extrema::ExtremumTracker;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::Case;
@@ -184,17 +184,17 @@ fn approach_of_flow(
     let counts_oscillations = until.is_none() && equilibrium.is_none();
 
     let mut recorder = Recorder::default();
-    let mut tracker = Passage::new(flow, 0.0, initial, APPROACH_TOLERANCE);
+    let mut tracker = ExtremumTracker::new(flow, 0.0, initial, APPROACH_TOLERANCE);
     recorder.add(0, 0.0, &tracker.species);
-    let time_scale = moment(flow, 0.0, initial)?;
+    let time_scale = time_scale(flow, 0.0, initial)?;
     let mut maxima = vec![0; tracker.species.len()];
-    while tracker.path.time() < end && tracker.path.check(max_steps).is_ok() {
-        let now = tracker.path.time();
+    while tracker.trajectory.time() < end && tracker.trajectory.check(max_steps).is_ok() {
+        let now = tracker.trajectory.time();
         let limit = end.min(now + STEP_PER_TIME_SCALE * time_scale + STEP_PER_TIME * now);
         if tracker.step(flow, limit).is_err() {
             break;
         }
-        recorder.add(tracker.path.steps(), tracker.path.time(), &tracker.species);
+        recorder.add(tracker.trajectory.steps(), tracker.trajectory.time(), &tracker.species);
         for (species, count) in maxima.iter_mut().enumerate() {
             if tracker.peaked(species) {
                 *count += 1;
@@ -234,12 +234,12 @@ fn seasons(case: &Case, survey: &Survey) -> Option<Vec<Sample>> {
         Some(period) => (2 * period as usize).clamp(MIN_SEASONS, MAX_SEASONS),
         None => APERIODIC_SEASONS,
     };
-    let mut system = Cycle::at(case, 0.0, 0);
+    let mut system = WellMixedSystem::at(case, 0.0, 0);
     let mut census = survey.end.state.clone();
     let mut samples = Vec::new();
     for season in (0..count).map(|season| season as f64) {
         let time = survey.end.time + season;
-        for (share, species) in system.course(time, &census).ok()??.points {
+        for (share, species) in system.season_trajectory(time, &census).ok()??.points {
             samples.push(Sample { time: season + share, species });
         }
         system.eval(time, &census.clone(), &mut census).ok()?;

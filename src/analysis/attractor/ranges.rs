@@ -5,7 +5,7 @@
 
 use crate::diagnostic::Halt;
 use crate::diagnostic::trajectory::TAKING_RANGES;
-use crate::dynamics::extrema::Passage;
+use crate::dynamics::extrema::ExtremumTracker;
 use crate::dynamics::trajectory::{Segment, Trajectory};
 use crate::execution::simd::peak;
 use crate::execution::task::{self, Stage};
@@ -115,19 +115,20 @@ impl Ranges {
     }
 
     fn follow_flow(&mut self, flow: &mut dyn System, segment: &Segment) -> Result<(), Halt> {
-        let mut tracker = Passage::new(flow, segment.from, &segment.initial, segment.tolerance);
-        while tracker.path.time() < segment.to() {
+        let mut tracker =
+            ExtremumTracker::new(flow, segment.from, &segment.initial, segment.tolerance);
+        while tracker.trajectory.time() < segment.to() {
             let before = tracker.species.clone();
-            let limit = segment.to().min(tracker.path.time() + segment.span / MIN_STEPS);
-            tracker.path.check(segment.max_steps)?;
+            let limit = segment.to().min(tracker.trajectory.time() + segment.span / MIN_STEPS);
+            tracker.trajectory.check(segment.max_steps)?;
             tracker.step(flow, limit)?;
 
-            let h = tracker.path.time() - tracker.before;
-            let middle = tracker.before + 0.5 * h;
-            let state_at_middle = tracker.path.within(flow, middle).0;
+            let h = tracker.trajectory.time() - tracker.step_start;
+            let middle = tracker.step_start + 0.5 * h;
+            let state_at_middle = tracker.trajectory.within(flow, middle).0;
             self.count(&before, h / 6.0);
             self.count(&flow.species_at(middle, state_at_middle), h * 4.0 / 6.0);
-            self.visit(tracker.path.state(), &tracker.species, h / 6.0);
+            self.visit(tracker.trajectory.state(), &tracker.species, h / 6.0);
             for (species, &value_before) in before.iter().enumerate() {
                 self.include_extremum(flow, &mut tracker, species, value_before);
             }
@@ -139,7 +140,7 @@ impl Ranges {
     fn include_extremum(
         &mut self,
         flow: &mut dyn System,
-        tracker: &mut Passage,
+        tracker: &mut ExtremumTracker,
         species: usize,
         value_before: f64,
     ) {
@@ -149,7 +150,7 @@ impl Ranges {
         if (tracker.peaked(species) && high >= self.max[species] - margin)
             || (tracker.dipped(species) && low <= self.min[species] + margin)
         {
-            let (time, u) = tracker.turn(flow, species);
+            let (time, u) = tracker.locate_extremum(flow, species);
             let extremum = flow.species_at(time, &u)[species];
             // A minimum that is negative between two positive states is the solver's error.
             let is_density = low >= 0.0 && !flow.info().is_signed(species);

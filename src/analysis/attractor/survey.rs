@@ -3,12 +3,14 @@
 use super::exponent::{self, Exponent, NoExponent, ROUGH_TOLERANCE, SIGNIFICANT_ERRORS};
 use super::lengths::Durations;
 use super::ranges::{MIN_DIVISOR, Ranges};
-use crate::analysis::resolution::start_on;
-use crate::analysis::totals::Held;
+use crate::analysis::resolution::initial_state_on;
+use crate::analysis::totals::Conservation;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::refinement::{Converged, on_levels};
 use crate::discretize::{Discretization, HeldTotals, Options};
-use crate::dynamics::attractor::{Ending, Plan, discard_transient, settle, step_limit};
+use crate::dynamics::attractor::{
+    LimitSet, SearchPlan, discard_transient, find_attractor, step_limit,
+};
 use crate::dynamics::lyapunov::Weighting;
 use crate::dynamics::trajectory::{Incident, Segment};
 use crate::model::Case;
@@ -47,7 +49,7 @@ pub enum Doubt {
 /// What is known of the attractor at one level.
 pub struct Survey {
     /// Where the search ended.
-    pub end: Ending,
+    pub end: LimitSet,
     /// The stretch of the trajectory that the results cover.
     pub window: Segment,
     /// The extremes and the means of the species there.
@@ -55,7 +57,7 @@ pub struct Survey {
     /// The top Lyapunov exponent.
     pub exponent: Exponent,
     /// The conserved totals that were held.
-    pub held: Held,
+    pub held: Conservation,
     /// The reasons to doubt all this.
     pub doubts: Vec<Doubt>,
 }
@@ -107,7 +109,7 @@ impl Surveyor<'_, '_> {
                     coarser_end = Some((&survey.end.state[..], survey.end.period, coarser_level));
                 }
             }
-            let initial = start_on(discretization, level, system, coarser_end)?;
+            let initial = initial_state_on(discretization, level, system, coarser_end)?;
             self.survey(level, &initial, HeldTotals::OfSpecies(system.species(&initial)))
         };
         on_levels(discretization.resolution(), MESH_TOLERANCE, at_level, Survey::difference)
@@ -137,7 +139,7 @@ impl Surveyor<'_, '_> {
     }
 
     /// The limits of the search in a system with this `info`.
-    fn plan(&self, info: &Info) -> Plan {
+    fn plan(&self, info: &Info) -> SearchPlan {
         let Durations { discard, keep } = self.durations;
         let end_of_window = discard.zip(keep).map(|(discard, keep)| discard + keep);
         let is_forced = self.case.model.is_forced;
@@ -146,11 +148,11 @@ impl Surveyor<'_, '_> {
             Clock::Flow if is_forced => (MIN_FLOW_STEPS, FORCED_FLOW_TOLERANCE),
             Clock::Flow => (MIN_FLOW_STEPS, TOLERANCE),
         };
-        Plan {
-            patience: (SEARCH_STEPS / info.cost).max(min_steps),
+        SearchPlan {
+            max_steps: (SEARCH_STEPS / info.cost).max(min_steps),
             until: end_of_window.or(self.case.until.filter(|&until| until > self.search_start())),
-            in_full: end_of_window.is_some(),
-            forced: is_forced.then(|| self.case.periods().timing()),
+            runs_in_full: end_of_window.is_some(),
+            forcing: is_forced.then(|| self.case.periods().timing()),
             tolerance: (TOLERANCE_PER_MESH_ERROR * info.discretization_error).max(tolerance),
             accuracy: 0.0,
         }
@@ -162,13 +164,13 @@ impl Surveyor<'_, '_> {
         let system = &mut *self.discretization.system(level, &options)?;
         let plan = self.plan(system.info());
         let transient = discard_transient(system, initial, self.search_start(), plan.tolerance)?;
-        let end = settle(system, (self.search_start(), &transient.state), &plan)?;
+        let end = find_attractor(system, (self.search_start(), &transient.state), &plan)?;
 
-        let mut held = Held::new(self.case, system, None);
+        let mut held = Conservation::new(self.case, system, None);
         // Sums that the trajectory has not kept are no conserved totals.
         if system.info().totals.as_deref().is_some_and(|totals| !totals.are_kept_at(&end.state)) {
             options.totals = HeldTotals::None;
-            held = Held::default();
+            held = Conservation::default();
         }
 
         let window = self.window(system, &plan, &end, initial, transient.state)?;
@@ -196,8 +198,8 @@ impl Surveyor<'_, '_> {
     fn window(
         &self,
         system: &mut dyn System,
-        plan: &Plan,
-        end: &Ending,
+        plan: &SearchPlan,
+        end: &LimitSet,
         initial: &[f64],
         after_transient: Vec<f64>,
     ) -> Result<Segment, Halt> {
@@ -211,7 +213,7 @@ impl Surveyor<'_, '_> {
             tolerance: plan.tolerance,
             max_steps: step_limit(clock),
         };
-        if plan.in_full {
+        if plan.runs_in_full {
             return Ok(Segment { from: self.search_start(), initial: after_transient, ..from_end });
         }
         if end.period.is_some() {
@@ -231,11 +233,11 @@ impl Surveyor<'_, '_> {
     fn ranges(
         &self,
         system: &mut dyn System,
-        end: &Ending,
+        end: &LimitSet,
         window: &Segment,
     ) -> Result<Ranges, Halt> {
         let states = match (system.info().clock, end.period, self.durations.keep) {
-            (Clock::Steps, Some(_), None) => &end.visits,
+            (Clock::Steps, Some(_), None) => &end.iterates,
             (Clock::Flow, Some(0.0), None) => std::slice::from_ref(&end.state),
             _ => return Ranges::along(system, window),
         };
@@ -246,8 +248,8 @@ impl Surveyor<'_, '_> {
     fn exponent(
         &self,
         system: &mut dyn System,
-        plan: &Plan,
-        end: &Ending,
+        plan: &SearchPlan,
+        end: &LimitSet,
         window: &Segment,
         ranges: &Ranges,
     ) -> Result<Exponent, Halt> {
@@ -271,18 +273,18 @@ impl Surveyor<'_, '_> {
 
 /// The reasons to doubt an `end` and its `window`, given any negative density in the transient.
 fn doubts(
-    plan: &Plan,
-    end: &Ending,
+    plan: &SearchPlan,
+    end: &LimitSet,
     window: &Segment,
     negative_in_transient: Option<Diagnostic>,
 ) -> Vec<Doubt> {
     let negative = negative_in_transient.or_else(|| end.negative_density.clone());
     let mut doubts = Vec::from_iter(negative.map(Doubt::Diagnosed));
-    match (plan.until, plan.forced) {
+    match (plan.until, plan.forcing) {
         (None, Some(timing)) => {
             doubts.extend(timing.early_end_warning(end.time).map(Doubt::Diagnosed));
         }
-        (Some(until), _) if end.period.is_none() && !plan.in_full => {
+        (Some(until), _) if end.period.is_none() && !plan.runs_in_full => {
             doubts.push(Doubt::NoPeriodByUntil { from: window.from, until });
         }
         _ => {}
@@ -292,11 +294,11 @@ fn doubts(
 
 /// The underflow without which the trajectory would have left its unstable end again, as it does on a
 /// heteroclinic cycle.
-fn stranding_underflow(survey: &Survey, plan: &Plan, info: &Info) -> Option<Incident> {
+fn stranding_underflow(survey: &Survey, plan: &SearchPlan, info: &Info) -> Option<Incident> {
     let end = &survey.end;
     let underflow = end.underflow?;
     let values = &end.state[info.variables[underflow.species].unknowns.clone()];
     let is_absent = values.iter().all(|&value| value == 0.0);
-    let would_leave = end.period.is_some() && !plan.in_full && survey.is_unstable();
+    let would_leave = end.period.is_some() && !plan.runs_in_full && survey.is_unstable();
     (is_absent && would_leave).then_some(underflow)
 }

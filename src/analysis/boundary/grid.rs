@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use crate::discretize::Resolution;
 use crate::dynamics::branch::ParameterPath;
 use crate::dynamics::branch::curve::Position;
-use crate::numerics::{between, roots};
+use crate::numerics::{evenly_spaced, roots};
 
 /// The number of cells along an axis without `points`.
 const DEFAULT_CELLS: usize = 40;
@@ -42,7 +42,9 @@ impl Grid {
         for (index, Axis { path, points }) in axes.into_iter().enumerate() {
             let (lines, values) = (&mut grid.lines[index], &mut grid.line_values[index]);
             if let Some(count) = points {
-                values.extend((0..count).map(|i| between(path.ends[0], path.ends[1], i, count)));
+                values.extend(
+                    (0..count).map(|i| evenly_spaced(path.ends[0], path.ends[1], i, count)),
+                );
                 lines.extend(values.iter().map(|&value| position_of(path, value)));
                 continue;
             }

@@ -19,7 +19,7 @@ mod tests;
 use self::grid::{Axis, Grid};
 use self::outcome::{Curve, Task};
 use self::present::Presenter;
-use super::fields::{Guess, Range, names};
+use super::fields::{GivenDensities, ParameterRange, names};
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
@@ -45,12 +45,12 @@ const MAX_LINES: usize = 10_000;
 struct Boundary {
     /// The fields `x` and `y`.
     axes: [AxisFields; 2],
-    near: Option<Guess>,
+    near: Option<GivenDensities>,
 }
 
 /// The fields of one axis.
 struct AxisFields {
-    range: Range,
+    range: ParameterRange,
     /// The number of grid lines, if the file gives one.
     points: Option<Formula>,
 }
@@ -59,7 +59,7 @@ fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>
     let fields = item.fields(&["x", "y", "near"])?;
     let mut axis = |name: &str| {
         let fields = fields.need(name)?.fields(&["param", "from", "to", "points"])?;
-        let range = Range::read(reader, fields)?;
+        let range = ParameterRange::read(reader, fields)?;
         Ok(AxisFields { range, points: fields.get("points").map(|item| reader.number(item)) })
     };
     let axes = [axis("x")?, axis("y")?];
@@ -71,7 +71,7 @@ fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>
             "choose two, or use `Continue` for one",
         ));
     }
-    Ok(Box::new(Boundary { axes, near: Guess::read(reader, fields, "near")? }))
+    Ok(Box::new(Boundary { axes, near: GivenDensities::read(reader, fields, "near")? }))
 }
 
 impl AxisFields {

@@ -5,9 +5,9 @@ use super::refinement::Refinement;
 use super::region::{Chain, Outline, chains};
 use super::search::{Search, search};
 use super::survey::Obstacle;
-use crate::analysis::equilibrium::{need_isolated, steady_near};
-use crate::analysis::fields::Guess;
-use crate::analysis::totals::Held;
+use crate::analysis::equilibrium::{require_isolated, steady_near};
+use crate::analysis::fields::GivenDensities;
+use crate::analysis::totals::Conservation;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::refinement::converge;
 use crate::discretize::{Discretization, Options};
@@ -55,7 +55,7 @@ pub struct Boundaries {
     pub region: Vec<[f64; 2]>,
     /// The number of eigenvalues, if the model has finitely many.
     pub dimension: Option<usize>,
-    pub held: Held,
+    pub held: Conservation,
     pub caveats: Vec<Caveat>,
 }
 
@@ -72,7 +72,7 @@ pub struct Task<'t, 'a> {
     pub case: &'t Case<'a>,
     pub discretization: &'t dyn Discretization<'a>,
     pub grid: &'t Grid,
-    pub near: Option<&'t Guess>,
+    pub near: Option<&'t GivenDensities>,
     /// It is given the curves so far, and the [`Boundaries::dimension`].
     pub progress: &'t dyn Fn(&[Curve], Option<usize>),
 }
@@ -80,8 +80,10 @@ pub struct Task<'t, 'a> {
 impl Task<'_, '_> {
     /// The boundaries, or `None` if the equilibrium cannot be followed into the ranges.
     pub fn compute(&self) -> Result<Option<Boundaries>, Halt> {
-        let options =
-            Options { tolerance: EVALUATION_TOLERANCE, ..Held::options(self.case, self.near)? };
+        let options = Options {
+            tolerance: EVALUATION_TOLERANCE,
+            ..Conservation::options(self.case, self.near)?
+        };
         // Each search needs two finer levels to confirm it, unless there are none.
         let last = self.discretization.resolution().levels.saturating_sub(2).min(FINEST_SEARCH);
         let compute =
@@ -102,10 +104,10 @@ impl Task<'_, '_> {
         let Self { case, discretization, grid, near, progress } = *self;
         let is_exact = discretization.resolution().is_exact();
         let system = &mut *discretization.system(level, options)?;
-        let held = Held::new(case, system, near);
+        let held = Conservation::new(case, system, near);
         let dimension = is_exact.then(|| system.info().size - held.count);
         let steady = steady_near(near, case, (discretization, level), system)?;
-        need_isolated(case, system, &steady.state)?;
+        require_isolated(case, system, &steady.state)?;
 
         let show = |curves: &[BifurcationCurve]| {
             progress(&self.listed(curves, &chains(curves), &unrefined(curves)), dimension);

@@ -10,7 +10,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::branch::BranchDiagnostic;
 use crate::dynamics::branch::curve::{Crossing, Position, distance_to_frame, is_unreachable};
 use crate::dynamics::branch::{
-    BifurcationPoint, BranchStep, BranchStepper, EquilibriumPoint, Line, ParameterPath,
+    BifurcationPoint, BranchStep, BranchStepper, EquilibriumPoint, ParameterFamily, ParameterPath,
     locate_crossing, locate_pitchfork_tip,
 };
 use crate::execution::simd::peak;
@@ -190,7 +190,8 @@ impl Surveyor<'_> {
                 let path = self.paths[axis];
                 ParameterPath { ends: [values[axis], path.at(position[axis])], ..path }
             });
-            let family = &mut Line::new(self.case, &mut *self.system, &paths, self.tolerance);
+            let family =
+                &mut ParameterFamily::new(self.case, &mut *self.system, &paths, self.tolerance);
             let start = EquilibriumPoint::start(family, state, 0.0)?;
             self.found.is_stable = start.is_stable();
             let end = travel(family, start, |_, _, _| {});
@@ -248,7 +249,8 @@ impl Surveyor<'_> {
             keeps_reachable: self.keeps_reachable,
             found: &mut self.found,
         };
-        let family = &mut Line::new(self.case, &mut *self.system, &paths, self.tolerance);
+        let family =
+            &mut ParameterFamily::new(self.case, &mut *self.system, &paths, self.tolerance);
         let start = EquilibriumPoint::start(family, state, 0.0)?;
         travel(family, start, |family, step, current| edge.inspect(family, step, current))
     }
@@ -257,9 +259,9 @@ impl Surveyor<'_> {
 /// Follows a branch to either end of its family's path, unless it ends on the way. `inspect` is given
 /// each step, and the equilibrium that was last reached.
 fn travel(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     start: EquilibriumPoint,
-    mut inspect: impl FnMut(&mut Line, BranchStep, &EquilibriumPoint),
+    mut inspect: impl FnMut(&mut ParameterFamily, BranchStep, &EquilibriumPoint),
 ) -> Option<EquilibriumPoint> {
     let mut stepper = BranchStepper::new(start, MAX_CHANGE);
     loop {
@@ -300,13 +302,22 @@ impl Edge<'_> {
     }
 
     /// Whether this is a stable equilibrium whose region is wanted.
-    fn counts_as_stable(&self, family: &mut Line, equilibrium: &EquilibriumPoint) -> bool {
+    fn counts_as_stable(
+        &self,
+        family: &mut ParameterFamily,
+        equilibrium: &EquilibriumPoint,
+    ) -> bool {
         equilibrium.is_stable()
             && !(self.keeps_reachable && is_unreachable(family.system, equilibrium.point.state()))
     }
 
     /// Notes any crossing or stop in a step, after which the branch is at `current`.
-    fn inspect(&mut self, family: &mut Line, step: BranchStep, current: &EquilibriumPoint) {
+    fn inspect(
+        &mut self,
+        family: &mut ParameterFamily,
+        step: BranchStep,
+        current: &EquilibriumPoint,
+    ) {
         let (obstacle, stable) = match &step {
             BranchStep::Arrived => return,
             BranchStep::Extinction(extinction) => {
@@ -337,7 +348,7 @@ impl Edge<'_> {
     /// Notes the crossing in the step between two equilibria, if there is one.
     fn inspect_smooth_step(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         from: &EquilibriumPoint,
         to: &EquilibriumPoint,
     ) {

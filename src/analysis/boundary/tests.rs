@@ -55,7 +55,7 @@ fn shaded_area(section: &Section) -> Option<f64> {
 #[test]
 fn the_rows_of_a_hopf_curve_lie_exactly_on_the_lines_asked_for() {
     let rows = rows_on(&run_case("brusselator"), "hopf", 1e-8, |a, b| b - 1.0 - a * a);
-    let lines = (0..10).rev().map(|i| crate::numerics::between(0.2, 2.0, i, 10));
+    let lines = (0..10).rev().map(|i| crate::numerics::evenly_spaced(0.2, 2.0, i, 10));
     assert!(rows.iter().map(|row| row[0]).eq(lines), "{rows:?}");
 }
 

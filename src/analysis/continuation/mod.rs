@@ -10,7 +10,7 @@ pub mod present;
 
 pub use self::outcome::EarlyEnd;
 use self::outcome::{BranchProblem, FollowedBranch};
-use super::fields::{Guess, Range};
+use super::fields::{GivenDensities, ParameterRange};
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
@@ -36,15 +36,15 @@ const LEVEL_TOLERANCE: f64 = 2e-6;
 /// The analysis, with its fields.
 struct Continue {
     /// The parameter that moves, and the ends of its range.
-    range: Range,
+    range: ParameterRange,
     /// A guess at the equilibrium where the range starts. The default is the initial condition.
-    near: Option<Guess>,
+    near: Option<GivenDensities>,
 }
 
 fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "near"])?;
-    let near = Guess::read(reader, fields, "near")?;
-    Ok(Box::new(Continue { range: Range::read(reader, fields)?, near }))
+    let near = GivenDensities::read(reader, fields, "near")?;
+    Ok(Box::new(Continue { range: ParameterRange::read(reader, fields)?, near }))
 }
 
 impl Analysis for Continue {

@@ -6,16 +6,16 @@ use super::levels::{
     BRANCH_POINT_TOLERANCE, Location, MIRROR_TOLERANCE, is_spatial, limiting_locations,
     numbers_to_extrapolate,
 };
-use crate::analysis::equilibrium::{need_isolated, steady_near};
-use crate::analysis::fields::Guess;
+use crate::analysis::equilibrium::{require_isolated, steady_near};
+use crate::analysis::fields::GivenDensities;
 use crate::analysis::resolution::disagreement;
-use crate::analysis::totals::Held;
+use crate::analysis::totals::Conservation;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::refinement::Extrapolate;
 use crate::discretize::{Discretization, Resolution};
 use crate::dynamics::branch::{
-    Bifurcation, Branch, BranchEnd, BranchRecord, EquilibriumPoint, Line, NegativeStates,
-    ParameterPath,
+    Bifurcation, Branch, BranchEnd, BranchRecord, EquilibriumPoint, NegativeStates,
+    ParameterFamily, ParameterPath,
 };
 use crate::execution::simd::peak;
 use crate::model::Case;
@@ -43,7 +43,7 @@ pub struct BranchProblem<'p, 'a> {
     /// The name of that parameter.
     pub parameter: &'p str,
     /// A guess at the first equilibrium. The default is the initial condition.
-    pub near: Option<&'p Guess>,
+    pub near: Option<&'p GivenDensities>,
 }
 
 /// Why a level has no branch.
@@ -72,7 +72,7 @@ pub struct FollowedBranch {
     /// How the first equilibrium departs from what the guess asked for, if it does.
     pub departure: Option<Diagnostic>,
     /// The totals that were held.
-    pub conservation: Held,
+    pub conservation: Conservation,
     /// The species at the first equilibrium, or their limits. They serve only to compare levels.
     start_species: Vec<f64>,
 }
@@ -119,16 +119,17 @@ impl BranchProblem<'_, '_> {
         on_step: impl Fn(&Branch),
     ) -> Result<FollowedBranch, Failure> {
         let Self { case, case_at_start, discretization, near, .. } = *self;
-        let system = &mut *discretization.system(level, &Held::options(case_at_start, near)?)?;
-        let conservation = Held::new(case_at_start, system, near);
+        let system =
+            &mut *discretization.system(level, &Conservation::options(case_at_start, near)?)?;
+        let conservation = Conservation::new(case_at_start, system, near);
         let steady = match steady_near(near, case_at_start, (discretization, level), system) {
             Err(Halt::Failed(cause)) => return Err(Failure::NoFirstEquilibrium(cause)),
             result => result?,
         };
-        need_isolated(case, system, &steady.state)?;
+        require_isolated(case, system, &steady.state)?;
 
         let paths = [self.path];
-        let family = &mut Line::new(case, system, &paths, STATE_TOLERANCE);
+        let family = &mut ParameterFamily::new(case, system, &paths, STATE_TOLERANCE);
         let start =
             EquilibriumPoint::start(family, &steady.state, 0.0).ok_or(Failure::NoDerivative)?;
         let mut branch = Branch::new(NegativeStates::Continue);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::levels::is_spatial;
 use super::outcome::{BranchProblem, EarlyEnd, Failure, FollowedBranch};
 use crate::analysis::Keep;
-use crate::analysis::equilibrium::place;
+use crate::analysis::equilibrium::describe_state;
 use crate::analysis::resolution::report_mesh;
 use crate::analysis::stability::stretches;
 use crate::analysis::wording::{describe, reason};
@@ -43,7 +43,7 @@ pub fn describe_end(end: &EarlyEnd, case: &Case, parameter: &str) -> String {
         BranchEnd::Stalled(halt) => reason(halt),
     };
     let at = assignment(parameter, end.value);
-    format!("the branch stops at {at}, where {}: {why}", place(case, &end.species))
+    format!("the branch stops at {at}, where {}: {why}", describe_state(case, &end.species))
 }
 
 /// The label of an axis of species. It is the `usual` one unless they are means over space.

@@ -9,10 +9,11 @@ use std::ops::ControlFlow;
 use super::curves::{Curves, Doubt};
 use super::problem::DiagramProblem;
 use super::seeds::{Seed, Seeds};
-use crate::analysis::resolution::carried;
+use crate::analysis::resolution::transfer_equilibrium;
 use crate::diagnostic::Halt;
 use crate::dynamics::branch::{
-    Bifurcation, Branch, BranchRecord, EquilibriumPoint, Line, NegativeStates, SpecialPoint,
+    Bifurcation, Branch, BranchRecord, EquilibriumPoint, NegativeStates, ParameterFamily,
+    SpecialPoint,
 };
 use crate::numerics::system::System;
 
@@ -57,7 +58,7 @@ impl Branches {
                 curves.doubts.push(Doubt::SeedOutOfReach { p, halt });
                 continue;
             }
-            let transferred = carried(
+            let transferred = transfer_equilibrium(
                 &*problem.discretization,
                 family.system,
                 &equilibrium.species,
@@ -94,7 +95,11 @@ impl Branches {
     }
 
     /// Whether an equilibrium is admissible and lies on no known branch, while there is room for another.
-    pub fn may_start_at(&self, family: &mut Line, equilibrium: &EquilibriumPoint) -> bool {
+    pub fn may_start_at(
+        &self,
+        family: &mut ParameterFamily,
+        equilibrium: &EquilibriumPoint,
+    ) -> bool {
         let coordinates = &equilibrium.point.coordinates;
         self.followed.len() < MOST_BRANCHES
             && is_admissible(family, equilibrium)
@@ -109,7 +114,7 @@ impl Branches {
     fn follow(
         &mut self,
         problem: &DiagramProblem,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         origin: Option<&EquilibriumPoint>,
         start: EquilibriumPoint,
     ) -> Result<Shape, Halt> {
@@ -138,7 +143,7 @@ impl Branches {
     fn follow_crossing_branches(
         &mut self,
         problem: &DiagramProblem,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         branch: usize,
     ) -> Result<(), Halt> {
         for index in 1..self.followed[branch].records.len() {
@@ -167,7 +172,7 @@ impl Branches {
 }
 
 /// Whether an equilibrium lies within the range, has no negative density, and has no flaw.
-fn is_admissible(family: &mut Line, equilibrium: &EquilibriumPoint) -> bool {
+fn is_admissible(family: &mut ParameterFamily, equilibrium: &EquilibriumPoint) -> bool {
     let state = equilibrium.point.state();
     let values = family.species(state);
     let has_allowed_sign = |(species, &value): (usize, &f64)| {
@@ -180,7 +185,11 @@ fn is_admissible(family: &mut Line, equilibrium: &EquilibriumPoint) -> bool {
 
 /// Whether a step between two of the `records` passes through the equilibrium at these `coordinates`,
 /// which are its unknowns and then p.
-fn passes_through(records: &[BranchRecord], family: &mut Line, coordinates: &[f64]) -> bool {
+fn passes_through(
+    records: &[BranchRecord],
+    family: &mut ParameterFamily,
+    coordinates: &[f64],
+) -> bool {
     records.array_windows().any(|[from, to]| {
         let mut equilibria = family.equilibria();
         equilibria.passes_through(&from.equilibrium.point, &to.equilibrium.point, coordinates)

@@ -14,9 +14,10 @@ use super::label::Label;
 use super::problem::{DiagramProblem, RangeEnd};
 use crate::analysis::continuation::levels::Location;
 use crate::analysis::resolution::disagreement;
-use crate::dynamics::branch::{Bifurcation, BranchRecord, Line, SpecialPoint};
+use crate::dynamics::branch::{Bifurcation, BranchRecord, ParameterFamily, SpecialPoint};
 use crate::dynamics::cycles::{
-    Cycle, CycleBifurcation, CycleFamily, FamilyEnd, FamilyKind, HopfFailure, Logarithms,
+    CycleBifurcation, CycleFamily, FamilyEnd, FamilyKind, HopfFailure, LogarithmicFlow,
+    PeriodicOrbit,
 };
 use crate::numerics::system::System;
 
@@ -76,7 +77,7 @@ fn distinct_hopf_points(equilibria: &Branches) -> Vec<(SpecialPoint, &BranchReco
 
 /// The criticality of a Hopf point, from the `first` small cycle beside it. The multiplier nearest to 1 is
 /// that of the cycle's amplitude, and is below 1 if the cycle attracts.
-fn criticality(first: &Cycle) -> Criticality {
+fn criticality(first: &PeriodicOrbit) -> Criticality {
     let offsets = first.multipliers.iter().map(|multiplier| multiplier - 1.0);
     let nearest = offsets.min_by(|a, b| a.norm().total_cmp(&b.norm()));
     match nearest.filter(|offset| offset.norm() > DEGENERATE_MULTIPLIER) {
@@ -106,10 +107,15 @@ struct CycleFollower<'f, 'a> {
 
 impl CycleFollower<'_, '_> {
     /// Finds the criticality of the Hopf point at this record, and follows its cycles unless they are known.
-    fn follow_from_hopf(&mut self, family: &mut Line, hopf: &BranchRecord, frequency: f64) {
+    fn follow_from_hopf(
+        &mut self,
+        family: &mut ParameterFamily,
+        hopf: &BranchRecord,
+        frequency: f64,
+    ) {
         let p = hopf.equilibrium.point.p();
-        let flow = &mut Logarithms::new(family, &hopf.species, &self.magnitudes);
-        match Cycle::at_hopf(flow, &hopf.species, p, frequency) {
+        let flow = &mut LogarithmicFlow::new(family, &hopf.species, &self.magnitudes);
+        match PeriodicOrbit::at_hopf(flow, &hopf.species, p, frequency) {
             Ok(first) => {
                 let criticality = criticality(&first);
                 self.curves.hopf_points.push(ExaminedHopfPoint { p, frequency, criticality });
@@ -123,11 +129,13 @@ impl CycleFollower<'_, '_> {
     }
 
     /// Follows the cycle on which a simulation ends at this end of the range, if there is one.
-    fn follow_from_simulation(&mut self, family: &mut Line, end: RangeEnd) {
+    fn follow_from_simulation(&mut self, family: &mut ParameterFamily, end: RangeEnd) {
         let p = end.p();
         let Some(simulated) = self.problem.simulated_cycle(p) else { return };
-        let flow = &mut Logarithms::new(family, &simulated.state, &self.magnitudes);
-        let Some(first) = Cycle::through(flow, &simulated.state, p, simulated.period) else {
+        let flow = &mut LogarithmicFlow::new(family, &simulated.state, &self.magnitudes);
+        let Some(first) =
+            PeriodicOrbit::from_simulation(flow, &simulated.state, p, simulated.period)
+        else {
             self.curves.doubts.push(Doubt::SimulatedCycleUnresolved { p });
             return;
         };
@@ -152,7 +160,12 @@ impl CycleFollower<'_, '_> {
 
     /// Follows the family from its `first` cycle, and then those born at its flips. So many `doublings`
     /// have led to it.
-    fn follow_family(&mut self, flow: &mut Logarithms, first: Cycle, doublings: usize) {
+    fn follow_family(
+        &mut self,
+        flow: &mut LogarithmicFlow,
+        first: PeriodicOrbit,
+        doublings: usize,
+    ) {
         if self.started == MOST_FAMILIES {
             self.curves.doubts.push(Doubt::TooManyFamilies { limit: MOST_FAMILIES });
             return;

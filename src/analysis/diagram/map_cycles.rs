@@ -12,9 +12,9 @@ use super::problem::{DiagramProblem, MOST_CHEAP_COST, RangeEnd};
 use crate::diagnostic::Halt;
 use crate::discretize::Options;
 use crate::dynamics::branch::{
-    Bifurcation, Branch, BranchRecord, EquilibriumPoint, Line, NegativeStates,
+    Bifurcation, Branch, BranchRecord, EquilibriumPoint, NegativeStates, ParameterFamily,
 };
-use crate::dynamics::iterated_map::Iterated;
+use crate::dynamics::iterated_map::IteratedMap;
 use crate::numerics::linalg::dot;
 use crate::numerics::system::System;
 
@@ -102,7 +102,7 @@ impl CycleFollower<'_, '_> {
             return Ok(());
         }
 
-        let iterate = &mut Iterated::new(map, 2 * period);
+        let iterate = &mut IteratedMap::new(map, 2 * period);
         let family = &mut self.problem.family(iterate);
         let beside = SWITCH_LENGTHS.iter().find_map(|length| {
             let length = length / period as f64;
@@ -131,7 +131,7 @@ impl CycleFollower<'_, '_> {
         let period = cycle.period as usize;
         let mut found = Branches::default();
         {
-            let iterate = &mut Iterated::new(map, period);
+            let iterate = &mut IteratedMap::new(map, period);
             let family = &mut self.problem.family(iterate);
             let Some(start) = EquilibriumPoint::start(family, &cycle.state, end.p()) else {
                 return Ok(());
@@ -150,7 +150,7 @@ impl CycleFollower<'_, '_> {
     /// record.
     fn follow_family(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         period: usize,
         origin: Option<&EquilibriumPoint>,
         start: EquilibriumPoint,
@@ -203,7 +203,7 @@ fn unlabel_merger(records: &mut [BranchRecord]) {
 /// state of each of its cycles, which may be any.
 fn is_new_in_every_phase(
     problem: &DiagramProblem,
-    family: &mut Line,
+    family: &mut ParameterFamily,
     period: usize,
     start: &EquilibriumPoint,
     known: &Branches,
@@ -247,6 +247,6 @@ fn state_after(
     let state = cycle.point.state();
     let mut map = problem.system(cycle.point.p(), 0, &Options::default()).ok()?;
     let mut after = state.to_vec();
-    Iterated::new(&mut *map, steps).eval(0.0, state, &mut after).ok()?;
+    IteratedMap::new(&mut *map, steps).eval(0.0, state, &mut after).ok()?;
     Some(after)
 }

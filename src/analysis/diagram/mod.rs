@@ -24,7 +24,7 @@ use self::outcome::Outcome;
 use self::present::Presenter;
 use self::problem::DiagramProblem;
 use self::seeds::Seeds;
-use super::fields::{Range, read_species};
+use super::fields::{ParameterRange, read_species};
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::on_levels_extrapolated;
@@ -50,7 +50,7 @@ const LEVEL_TOLERANCE: f64 = 2e-5;
 /// The analysis, with its fields.
 struct Diagram {
     /// The parameter that moves, and the ends of its range.
-    range: Range,
+    range: ParameterRange,
     /// The indices of the species that get a chart.
     charted: Vec<usize>,
 }
@@ -61,7 +61,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
         Some(item) => read_species(reader, item)?,
         None => (0..model.species().len().min(MOST_CHARTS_BY_DEFAULT)).collect(),
     };
-    Ok(Box::new(Diagram { range: Range::read(reader, fields)?, charted }))
+    Ok(Box::new(Diagram { range: ParameterRange::read(reader, fields)?, charted }))
 }
 
 impl Analysis for Diagram {

@@ -8,7 +8,7 @@ use super::special_points::{DistinctPoint, distinct_points, sort_by_value};
 use super::{flow_cycles, map_cycles};
 use crate::analysis::continuation::levels::{Location, limiting_locations, numbers_to_extrapolate};
 use crate::analysis::resolution::disagreement;
-use crate::analysis::totals::Held;
+use crate::analysis::totals::Conservation;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::Extrapolate;
 use crate::numerics::fit::Estimate;
@@ -22,7 +22,7 @@ pub struct Outcome {
     /// The special points on them, by rising value of the parameter.
     pub points: Vec<DistinctPoint>,
     /// The totals that were held.
-    pub conservation: Held,
+    pub conservation: Conservation,
 }
 
 impl Outcome {
@@ -34,8 +34,9 @@ impl Outcome {
         level: usize,
         on_equilibria: impl FnOnce(&Curves),
     ) -> Result<Self, Halt> {
-        let system = &mut *problem.system(MIDDLE, level, &Held::options(problem.case, None)?)?;
-        let conservation = Held::new(&problem.case_at(MIDDLE)?, system, None);
+        let system =
+            &mut *problem.system(MIDDLE, level, &Conservation::options(problem.case, None)?)?;
+        let conservation = Conservation::new(&problem.case_at(MIDDLE)?, system, None);
         let mut curves = Curves::default();
         let equilibria = Branches::find(problem, seeds, level, system, &mut curves)?;
         on_equilibria(&curves);

@@ -6,9 +6,9 @@
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
 use crate::discretize::{self, Discretization, HeldTotals, Options, Resolution};
-use crate::dynamics::attractor::{Plan, settle};
-use crate::dynamics::branch::{Line, ParameterPath};
-use crate::dynamics::stroboscopic_map::Strobe;
+use crate::dynamics::attractor::{SearchPlan, find_attractor};
+use crate::dynamics::branch::{ParameterFamily, ParameterPath};
+use crate::dynamics::stroboscopic_map::StroboscopicMap;
 use crate::model::{Case, LongRun};
 use crate::numerics::system::System;
 
@@ -135,12 +135,12 @@ impl<'a> DiagramProblem<'a> {
         }
         let period = self.forcing_period(&case)?;
         let timed_by = (self.forcing == Forcing::VaryingPeriod).then_some(case);
-        Ok(Box::new(Strobe::new(system, period.start, period.length, timed_by)))
+        Ok(Box::new(StroboscopicMap::new(system, period.start, period.length, timed_by)))
     }
 
     /// Makes `system` a family in p.
-    pub fn family<'f>(&'f self, system: &'f mut dyn System) -> Line<'f> {
-        Line::new(self.case, system, std::slice::from_ref(&self.path), STATE_TOLERANCE)
+    pub fn family<'f>(&'f self, system: &'f mut dyn System) -> ParameterFamily<'f> {
+        ParameterFamily::new(self.case, system, std::slice::from_ref(&self.path), STATE_TOLERANCE)
     }
 
     /// The period of the forcing in `case`. Without a forcing it is one step from t = 0.
@@ -175,8 +175,8 @@ impl<'a> DiagramProblem<'a> {
 
         let max_steps =
             (SIMULATION_STEPS_AT_UNIT_COST / system.info().cost).max(LEAST_SIMULATION_STEPS);
-        let plan = Plan::exact(max_steps, SIMULATION_TOLERANCE);
-        let limit_set = settle(system, (0.0, &initial), &plan).ok()?;
+        let plan = SearchPlan::exact(max_steps, SIMULATION_TOLERANCE);
+        let limit_set = find_attractor(system, (0.0, &initial), &plan).ok()?;
         let period_of_an_equilibrium = system.info().clock.neutral();
         let period = limit_set.period.filter(|&period| period > period_of_an_equilibrium)?;
         Some(SimulatedCycle { state: limit_set.state, period })

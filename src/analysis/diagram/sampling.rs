@@ -3,7 +3,7 @@
 use super::problem::DiagramProblem;
 use crate::diagnostic::Halt;
 use crate::discretize::{self, Options};
-use crate::dynamics::extrema::Passage;
+use crate::dynamics::extrema::ExtremumTracker;
 use crate::dynamics::trajectory::Trajectory;
 use crate::numerics::system::{Clock, System};
 
@@ -66,12 +66,12 @@ fn extremes(
         minima[species] = minima[species].min(value);
         maxima[species] = maxima[species].max(value);
     };
-    let mut tracker = Passage::new(flow, start, state, STEP_TOLERANCE);
-    while tracker.path.time() < start + period {
+    let mut tracker = ExtremumTracker::new(flow, start, state, STEP_TOLERANCE);
+    while tracker.trajectory.time() < start + period {
         tracker.step(flow, start + period)?;
         for species in 0..state.len() {
             if tracker.peaked(species) || tracker.dipped(species) {
-                let (_, at_extremum) = tracker.turn(flow, species);
+                let (_, at_extremum) = tracker.locate_extremum(flow, species);
                 include(species, at_extremum[species]);
             }
             include(species, tracker.species[species]);

@@ -2,7 +2,7 @@
 
 use super::relation::DispersionRelation;
 use super::verdict::{LeadingWave, UnstableBand, Verdict};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::system::Clock;
 
 /// The number of evenly spaced wavenumbers in the table.
@@ -52,7 +52,7 @@ impl EigenvalueCurves {
     pub fn of(relation: &DispersionRelation, verdict: &Verdict, species_count: usize) -> Self {
         let last_wavenumber = last_wavenumber(relation, verdict);
         let spectra = (0..WAVENUMBER_COUNT)
-            .map(|index| between(0.0, last_wavenumber, index, WAVENUMBER_COUNT))
+            .map(|index| evenly_spaced(0.0, last_wavenumber, index, WAVENUMBER_COUNT))
             .map(|wavenumber| spectrum_at(relation, wavenumber, species_count))
             .collect();
         Self { clock: relation.symbol.clock, count: species_count, last_wavenumber, spectra }

@@ -21,8 +21,8 @@ use self::curves::EigenvalueCurves;
 use self::relation::DispersionRelation;
 use self::uniform_state::UniformState;
 use self::verdict::Verdict;
-use super::fields::{Guess, names, need_space};
-use super::totals::Held;
+use super::fields::{GivenDensities, names, require_space};
+use super::totals::Conservation;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::discretize;
@@ -38,12 +38,12 @@ pub const KIND: Kind =
 /// The fields of the analysis.
 struct Dispersion {
     /// A guess at the uniform state. Without one, the initial condition serves.
-    near: Option<Guess>,
+    near: Option<GivenDensities>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let near = Guess::read(reader, item.fields(&["near"])?, "near")?;
-    need_space(model, item, "Dispersion", "use `Equilibrium`")?;
+    let near = GivenDensities::read(reader, item.fields(&["near"])?, "near")?;
+    require_space(model, item, "Dispersion", "use `Equilibrium`")?;
     Ok(Box::new(Dispersion { near }))
 }
 
@@ -57,12 +57,12 @@ impl Analysis for Dispersion {
             return Err(present::aperiodic_equations());
         }
         let near = self.near.as_ref();
-        let system = &mut *discretize::of(case)?.system(0, &Held::options(case, near)?)?;
+        let system = &mut *discretize::of(case)?.system(0, &Conservation::options(case, near)?)?;
         let guess = match near {
             Some(near) => near.values(case)?,
             None => uniform_state::default_guess(case),
         };
-        let totals = Held::new(case, system, near);
+        let totals = Conservation::new(case, system, near);
 
         let UniformState { base, trajectory, lineariser, warnings } =
             UniformState::find(case, system, guess)?;

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::curves::{EigenvalueCurves, Mode};
 use super::uniform_state::BaseSolution;
 use super::verdict::{Fate, LeadingWave, UnstableBand, Verdict};
-use crate::analysis::resident::described;
+use crate::analysis::resident::describe_attractor;
 use crate::analysis::wording::describe;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::numerics::system::Clock;
@@ -87,7 +87,9 @@ pub fn summary(
 ) -> String {
     let subject = match base {
         BaseSolution::Equilibrium(_) => "state".into(),
-        BaseSolution::Forced { period } => format!("state, on {} about", described(*period)),
+        BaseSolution::Forced { period } => {
+            format!("state, on {} about", describe_attractor(*period))
+        }
     };
     let densities: Vec<String> = species
         .iter()

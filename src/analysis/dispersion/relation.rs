@@ -8,7 +8,7 @@ use crate::dynamics::spectrum::stability_margin;
 use crate::invasion::linearisation::{RefinedSymbol, Symbol};
 use crate::model::Case;
 use crate::numerics::linalg::Complex;
-use crate::numerics::{between, roots};
+use crate::numerics::{evenly_spaced, roots};
 
 /// The scan starts at this wavenumber, in units of 1/(the longest length of movement). Movement has
 /// hardly any effect on longer waves.
@@ -103,7 +103,7 @@ impl<'a> DispersionRelation<'a> {
 
         let mut wavenumbers = vec![0.0];
         for index in 0..count {
-            wavenumbers.push(between(first.ln(), last.ln(), index, count).exp());
+            wavenumbers.push(evenly_spaced(first.ln(), last.ln(), index, count).exp());
         }
         if self.symbol.has_kernels() {
             for index in 1..KERNEL_SAMPLES {

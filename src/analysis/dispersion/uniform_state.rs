@@ -35,7 +35,8 @@ impl<'a> UniformState<'a> {
         system: &mut dyn System,
         guess: Vec<f64>,
     ) -> Result<Self, Halt> {
-        let Resident { regime, mut warnings, .. } = Resident::staying_near(case, &guess)?;
+        let Resident { attractor: regime, mut warnings, .. } =
+            Resident::staying_near(case, &guess)?;
         let (base, trajectory) = match regime {
             Some(attractor) => (
                 BaseSolution::Forced { period: attractor.period },

@@ -2,12 +2,12 @@
 //!
 //! A candidate is polished with precise equations. It is kept if it is then feasible, new and isolated.
 
-use crate::analysis::equilibrium::need_isolated;
+use crate::analysis::equilibrium::require_isolated;
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::{Residual, is_absent, is_negative, refine};
 use crate::execution::simd::peak;
 use crate::model::Case;
-use crate::numerics::newton::influence;
+use crate::numerics::newton::natural_scales;
 use crate::numerics::system::{Jacobian, System};
 
 /// A rough candidate within this relative distance of a known equilibrium is not worth polishing.
@@ -64,7 +64,7 @@ impl<'a> Catalogue<'a> {
         {
             return Ok(None);
         }
-        if let Err(halt) = need_isolated(self.case, system, &state) {
+        if let Err(halt) = require_isolated(self.case, system, &state) {
             let is_equilibrium =
                 fastest_rate_per_head(system, &state) <= AT_EQUILIBRIUM * self.typical_rate;
             return if is_equilibrium { Err(halt) } else { Ok(None) };
@@ -112,7 +112,7 @@ fn polish(system: &mut dyn System, candidate: &[f64]) -> Option<Vec<f64>> {
     let mut u = refine(system, &first).unwrap_or(first);
     let mut jacobian = Jacobian::dense();
     if Residual::new(system).linearize(0.0, &u, &mut vec![0.0; u.len()], &mut jacobian).is_ok() {
-        let natural_scales = influence(&u, jacobian.entries(), |_| 0.0);
+        let natural_scales = natural_scales(&u, jacobian.entries(), |_| 0.0);
         for (u, scale) in u.iter_mut().zip(natural_scales) {
             if scale.is_some_and(|scale| u.abs() < ROUND_OFF * scale) {
                 *u = 0.0;

@@ -6,13 +6,13 @@ use std::cmp::Ordering;
 
 use super::catalogue::Found;
 use crate::analysis::equilibrium::{Measures, ResolvedEquilibrium, resolve};
-use crate::analysis::resolution::{carried, disagreement};
+use crate::analysis::resolution::{disagreement, transfer_equilibrium};
 use crate::analysis::stability::Stability;
 use crate::diagnostic::steady::SteadyDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::refinement::Converged;
 use crate::discretize::{Discretization, HeldTotals, Options};
-use crate::dynamics::steady::{Steady, has_species_profiles};
+use crate::dynamics::steady::{SteadyState, has_species_profiles};
 use crate::invasion::growth::{InvasionProblem, linearise_invader};
 use crate::model::Case;
 use crate::numerics::system::{Info, System};
@@ -93,7 +93,7 @@ pub fn classify(
             Err(Halt::Failed(_)) if is_discretized => {}
             Ok(converged) if is_discretized && outcome.lists(&converged.finest.species) => {}
             Ok(converged) => {
-                if let Some(error) = converged.doubt {
+                if let Some(error) = converged.unresolved_error {
                     outcome.doubts.push(Doubt::NotConverged { error });
                 }
                 let ResolvedEquilibrium { species, stability, .. } = converged.finest;
@@ -135,9 +135,15 @@ fn follow(
     found: &Found,
 ) -> Result<Converged<ResolvedEquilibrium>, Halt> {
     let transfer = |system: &mut dyn System, level: usize| {
-        carried(discretization, system, &found.species, &found.state, [search_level, level])
-            .map(Steady::as_asked)
-            .ok_or_else(|| Halt::failed(SteadyDiagnostic::OnlyOnOneMesh))
+        transfer_equilibrium(
+            discretization,
+            system,
+            &found.species,
+            &found.state,
+            [search_level, level],
+        )
+        .map(SteadyState::as_asked)
+        .ok_or_else(|| Halt::failed(SteadyDiagnostic::OnlyOnOneMesh))
     };
     resolve(discretization, options, transfer, |_, _| Ok(Measures::default()))
 }

@@ -17,7 +17,7 @@ pub use self::catalogue::Found;
 pub use self::present::gap as describe_gap;
 pub use self::search::{Findings, Gap, search, search_level};
 use super::fields::names;
-use super::totals::Held;
+use super::totals::Conservation;
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
@@ -59,7 +59,7 @@ impl Analysis for Equilibria {
         let level = SEARCH_LEVEL.min(resolution.levels - 1);
         let system =
             discretization.system(level, &Options::holding(HeldTotals::OfInitialCondition))?;
-        Held::new(case, &*system, None).report(section);
+        Conservation::new(case, &*system, None).report(section);
 
         let Findings { equilibria, gap } = search_level(case, discretization, level)?;
         if let Some(gap) = gap {

@@ -118,8 +118,7 @@ impl Equations for GrowthPerHead<'_> {
 
 /// A rough equilibrium that has the same unknowns present as `start`, each with the same sign. With
 /// `is_logarithmic`, the steps are taken in their logarithms.
-// RENAME per_head -> solve_growth_per_head
-pub fn per_head(
+pub fn solve_growth_per_head(
     system: &mut dyn System,
     start: Vec<f64>,
     is_logarithmic: bool,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::classify::{Class, Classified, Doubt, Outcome};
 use super::search::Gap;
 use crate::analysis::Keep;
-use crate::analysis::equilibrium::place;
+use crate::analysis::equilibrium::describe_state;
 use crate::analysis::resolution::not_converged;
 use crate::analysis::stability::{Stability, Verdict, eigenvalue_chart};
 use crate::analysis::wording::describe;
@@ -50,7 +50,11 @@ pub fn outcome(
         section.warn(match doubt {
             Doubt::NotConverged { error } => not_converged(resolution, *error),
             Doubt::UnknownStability { species, why } => {
-                format!("the stability at {} is unknown: {}", place(case, species), describe(why))
+                format!(
+                    "the stability at {} is unknown: {}",
+                    describe_state(case, species),
+                    describe(why)
+                )
             }
         });
     }
@@ -105,6 +109,6 @@ fn conditions(case: &Case, equilibria: &[Classified], section: &mut Section) {
     }
     section.rests = listed
         .iter()
-        .map(|(species, stability)| stability.described(place(case, species)))
+        .map(|(species, stability)| stability.described(describe_state(case, species)))
         .collect();
 }

@@ -13,7 +13,7 @@ use std::collections::HashSet;
 
 use super::catalogue::{Catalogue, Found, fastest_rate_per_head};
 use super::index::{self, PROBE_END, PROBE_STEP_LIMIT, PROBE_TOLERANCE};
-use super::per_head::per_head;
+use super::per_head::solve_growth_per_head;
 use super::starts::Starts;
 use crate::diagnostic::Halt;
 use crate::discretize::point::SmoothPiece;
@@ -97,7 +97,9 @@ impl Method {
 
     fn solve(self, system: &mut dyn System, start: Vec<f64>) -> Option<Vec<f64>> {
         match self {
-            Self::PerHead | Self::Logarithmic => per_head(system, start, self == Self::Logarithmic),
+            Self::PerHead | Self::Logarithmic => {
+                solve_growth_per_head(system, start, self == Self::Logarithmic)
+            }
             Self::Newton => refine(system, &start),
         }
     }
@@ -339,7 +341,7 @@ impl Searcher<'_> {
         };
         let mut pieces_left = Budget::SMOOTH_PIECES;
         for community in communities.iter().filter(|community| !is_empty(community)) {
-            let pieces = piece.all(&self.starts.scaled(community, 1.0), pieces_left);
+            let pieces = piece.distinct_pieces(&self.starts.scaled(community, 1.0), pieces_left);
             if pieces.len() > pieces_left {
                 self.gap = Some(Gap::TooManyPieces);
                 break;

@@ -5,7 +5,7 @@
 
 use super::catalogue::Found;
 use crate::model::Case;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// The number of the latest equilibria near or between which a point may lie.
 const RECENT_EQUILIBRIA: usize = 24;
@@ -71,7 +71,7 @@ impl Starts {
     /// A number that is uniform between 0 and 1.
     fn draw(&mut self) -> f64 {
         self.draws += 1;
-        scatter(&[self.draws])
+        uniform_hash(&[self.draws])
     }
 
     /// An index below `count`, or 0 if that is 0.
@@ -101,7 +101,7 @@ impl Starts {
     pub fn scaled(&self, present: &[bool], factor: f64) -> Vec<f64> {
         let value = |(species, known): (usize, &Vec<f64>)| {
             let largest = known.iter().copied().reduce(f64::max).unwrap_or(1.0);
-            let tie_breaker = 0.5 + 0.4 * scatter(&[species as u64]);
+            let tie_breaker = 0.5 + 0.4 * uniform_hash(&[species as u64]);
             if present[species] { factor * tie_breaker * largest } else { 0.0 }
         };
         self.known_magnitudes.iter().enumerate().map(value).collect()

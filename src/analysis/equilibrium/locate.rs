@@ -1,13 +1,15 @@
 //! Finds an equilibrium and its stability, on a level of the discretization that is fine enough for both.
 
-use crate::analysis::fields::Guess;
-use crate::analysis::resolution::{carried, disagreement};
+use crate::analysis::fields::GivenDensities;
+use crate::analysis::resolution::{disagreement, transfer_equilibrium};
 use crate::analysis::stability::Stability;
 use crate::diagnostic::Halt;
 use crate::diagnostic::steady::{NamedState, SteadyDiagnostic};
 use crate::discretize::refinement::{Converged, Extrapolate, on_levels_extrapolated};
 use crate::discretize::{Discretization, Options};
-use crate::dynamics::steady::{self, Steady, find_steady, has_species_profiles, is_on_a_continuum};
+use crate::dynamics::steady::{
+    self, SteadyState, find_steady, has_species_profiles, is_on_a_continuum,
+};
 use crate::execution::task;
 use crate::model::Case;
 use crate::numerics::fit::Estimate;
@@ -22,11 +24,11 @@ const EIGENVALUE_WEIGHT: f64 = 0.01;
 /// The equilibrium of `system` that `near` stands for, or without it the initial condition. `system` is
 /// that of the discretization at this level.
 pub fn steady_near(
-    near: Option<&Guess>,
+    near: Option<&GivenDensities>,
     case: &Case,
     (discretization, level): (&dyn Discretization, usize),
     system: &mut dyn System,
-) -> Result<Steady, Halt> {
+) -> Result<SteadyState, Halt> {
     let guess = match near {
         Some(near) => discretization.guess(level, &near.0)?,
         None => {
@@ -40,8 +42,7 @@ pub fn steady_near(
 }
 
 /// Halts with `Missing` if the equilibrium `u` is one of a continuum.
-// RENAME need_isolated -> require_isolated
-pub fn need_isolated(case: &Case, system: &mut dyn System, u: &[f64]) -> Result<(), Halt> {
+pub fn require_isolated(case: &Case, system: &mut dyn System, u: &[f64]) -> Result<(), Halt> {
     if is_on_a_continuum(system, u) {
         let at = NamedState::new(case.model.species(), &system.species(u));
         return Err(Halt::missing(SteadyDiagnostic::NotIsolated { at }));
@@ -62,7 +63,7 @@ pub struct Measures {
 /// An equilibrium on one level. Its state is that level's own, while its other numbers may be their
 /// limits over the levels so far.
 pub struct ResolvedEquilibrium {
-    pub steady: Steady,
+    pub steady: SteadyState,
     /// The value of each species.
     pub species: Vec<f64>,
     pub measures: Measures,
@@ -115,7 +116,7 @@ impl Extrapolate for ResolvedEquilibrium {
 pub fn resolve(
     discretization: &dyn Discretization,
     options: &Options,
-    mut find: impl FnMut(&mut dyn System, usize) -> Result<Steady, Halt>,
+    mut find: impl FnMut(&mut dyn System, usize) -> Result<SteadyState, Halt>,
     measure: impl Fn(usize, &[f64]) -> Result<Measures, Halt>,
 ) -> Result<Converged<ResolvedEquilibrium>, Halt> {
     let on_level = |level: usize, coarser: Option<(&ResolvedEquilibrium, usize)>| {
@@ -125,12 +126,12 @@ pub fn resolve(
         let transferred = match coarser {
             Some((coarser, from)) if coarser.steady.departure.is_none() => {
                 let state = &coarser.steady.state;
-                carried(discretization, system, &coarser.species, state, [from, level])
+                transfer_equilibrium(discretization, system, &coarser.species, state, [from, level])
             }
             _ => None,
         };
         let steady = match transferred {
-            Some(state) => Steady::as_asked(state),
+            Some(state) => SteadyState::as_asked(state),
             None => find(system, level)?,
         };
         let stability = Stability::at(system, &steady.state)?;

@@ -9,9 +9,9 @@ mod present;
 
 use std::sync::Arc;
 
-pub use self::locate::{Measures, ResolvedEquilibrium, need_isolated, resolve, steady_near};
-pub use self::present::place;
-use super::fields::{Guess, names, per_species};
+pub use self::locate::{Measures, ResolvedEquilibrium, require_isolated, resolve, steady_near};
+pub use self::present::describe_state;
+use super::fields::{GivenDensities, names, per_species};
 use super::resolution::profiles;
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
@@ -32,7 +32,7 @@ pub const KIND: Kind = Kind {
 /// The analysis as a file gives it.
 struct Equilibrium {
     /// The guess. Without one, the initial condition is the guess.
-    near: Option<Guess>,
+    near: Option<GivenDensities>,
     /// The names of the species.
     species: Vec<String>,
     /// Whether the file has a `space`, within which each species may have a peak.
@@ -43,7 +43,7 @@ struct Equilibrium {
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     Ok(Box::new(Equilibrium {
-        near: Guess::read(reader, item.fields(&["near"])?, "near")?,
+        near: GivenDensities::read(reader, item.fields(&["near"])?, "near")?,
         species: model.species().to_vec(),
         has_space: model.setup.space.is_some(),
         has_season: model.has_season(),

@@ -1,9 +1,9 @@
 //! Computes all that `Equilibrium` reports.
 
 use super::locate::{Measures, ResolvedEquilibrium, resolve, steady_near};
-use crate::analysis::fields::Guess;
+use crate::analysis::fields::GivenDensities;
 use crate::analysis::stability::{Stability, TestedCondition, Verdict};
-use crate::analysis::totals::Held;
+use crate::analysis::totals::Conservation;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::refinement::Converged;
 use crate::discretize::{Discretization, Resolution};
@@ -22,7 +22,7 @@ pub struct Outcome {
     pub converged: Converged<ResolvedEquilibrium>,
     pub resolution: Resolution,
     /// The totals that were held.
-    pub conservation: Held,
+    pub conservation: Conservation,
     /// Why the state has no meaning although it solves the equations, if that is so.
     pub flaw: Option<Diagnostic>,
     /// Whether other equilibria lie arbitrarily close to it.
@@ -59,10 +59,10 @@ pub struct FiniteJacobian {
 pub fn compute(
     case: &Case,
     discretization: &dyn Discretization,
-    near: Option<&Guess>,
+    near: Option<&GivenDensities>,
     mut on_found: impl FnMut(&[f64]),
 ) -> Result<Outcome, Halt> {
-    let options = Held::options(case, near)?;
+    let options = Conservation::options(case, near)?;
     let find = |system: &mut dyn System, level: usize| {
         let steady = steady_near(near, case, (discretization, level), system)?;
         on_found(&system.species(&steady.state));
@@ -86,7 +86,7 @@ pub fn compute(
     };
     Ok(Outcome {
         resolution,
-        conservation: Held::new(case, system, near),
+        conservation: Conservation::new(case, system, near),
         flaw: system.flaw(0.0, &steady.state),
         is_on_a_continuum: stability.verdict == Verdict::Marginal
             && is_on_a_continuum(system, &steady.state),

@@ -20,8 +20,7 @@ use crate::report::{Condition, Section, Standing, Table, Value, number};
 const MOST_EIGENVALUES_LISTED: usize = 8;
 
 /// These values of the species in words, such as `R = 1, C = 0`.
-// RENAME place -> describe_state
-pub fn place(case: &Case, species: &[f64]) -> String {
+pub fn describe_state(case: &Case, species: &[f64]) -> String {
     NamedState::new(case.model.species(), species).to_string()
 }
 
@@ -166,7 +165,9 @@ fn finite_jacobian(
     if keep >= Keep::Tables {
         section.table = Some(Arc::new(condition_table(&conditions)));
         section.conditions = conditions;
-        section.rests.push(equilibrium.stability.described(place(case, &equilibrium.species)));
+        section
+            .rests
+            .push(equilibrium.stability.described(describe_state(case, &equilibrium.species)));
     }
     if keep == Keep::Pictures {
         section.charts.extend(eigenvalue_chart(case.model.clock(), &section.rests));

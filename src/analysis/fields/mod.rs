@@ -4,10 +4,10 @@
 mod present;
 mod read;
 
-pub use present::{GUIDE_LABELS, PACE_LABELS, SPEED_COLOURS, thinned};
-pub use read::{Guess, Range, need_space, read_species};
+pub use present::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
+pub use read::{GivenDensities, ParameterRange, read_species, require_space};
 
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// The result name `prefix.NAME` for each species.
 pub fn per_species<'a>(
@@ -30,6 +30,6 @@ pub fn between_logarithmic(from: f64, to: f64, index: usize, count: usize) -> f6
     } else if index + 1 == count {
         to
     } else {
-        10f64.powf(between(from.log10(), to.log10(), index, count))
+        10f64.powf(evenly_spaced(from.log10(), to.log10(), index, count))
     }
 }

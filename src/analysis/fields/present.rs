@@ -7,8 +7,7 @@ pub const SPEED_COLOURS: [usize; 3] = [1, 0, 2];
 
 /// The two names of the series of unfitted speeds in the chart of a front's speed: its label, and
 /// the other name by which a figure's legend may ask for it.
-// RENAME PACE_LABELS -> RAW_SPEED_LABELS
-pub const PACE_LABELS: [&str; 2] = ["at each time", "measured"];
+pub const RAW_SPEED_LABELS: [&str; 2] = ["at each time", "measured"];
 
 /// The series in the chart of a front's speed that a figure leaves out unless its legend names them.
 pub const GUIDE_LABELS: [&str; 2] = ["fit", "measured: the long run"];

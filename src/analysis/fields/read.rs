@@ -8,10 +8,9 @@ use crate::source::Problem;
 
 /// A state as a file gives it, in a field such as `near` or `into`: pairs of a species' index and
 /// the formula for its density. A species that is left out is absent.
-// RENAME Guess -> GivenDensities
-pub struct Guess(pub Vec<(usize, Formula)>);
+pub struct GivenDensities(pub Vec<(usize, Formula)>);
 
-impl Guess {
+impl GivenDensities {
     /// Reads the field `name`, if it is there.
     pub fn read(reader: &mut Reader, fields: Fields, name: &str) -> Result<Option<Self>, Problem> {
         fields.get(name).map(|item| Self::of(reader, item)).transpose()
@@ -51,8 +50,7 @@ pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Prob
 }
 
 /// Refuses a spatial `analysis` on a model that has no space. `instead` is advice on what to use.
-// RENAME need_space -> require_space
-pub fn need_space(
+pub fn require_space(
     model: &Model,
     item: &Item,
     analysis: &str,
@@ -70,8 +68,7 @@ pub fn need_space(
 }
 
 /// The interval over which an analysis varies one parameter: the fields `param`, `from` and `to`.
-// RENAME Range -> ParameterRange
-pub struct Range {
+pub struct ParameterRange {
     /// The index of the parameter.
     pub param: usize,
     /// The name of the parameter.
@@ -82,7 +79,7 @@ pub struct Range {
     to: Formula,
 }
 
-impl Range {
+impl ParameterRange {
     pub fn read(reader: &mut Reader, fields: Fields) -> Result<Self, Problem> {
         let item = fields.need("param")?;
         let from = reader.number(fields.need("from")?);

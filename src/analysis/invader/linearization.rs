@@ -10,7 +10,7 @@ use crate::diagnostic::model::Sought;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::invasion::growth::{InvasionProblem, RareInvader, is_uniform, linearise_invader};
 use crate::model::Case;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// The relative size of the perturbation that shows where an unstable resident goes.
 const PERTURBATION: f64 = 0.02;
@@ -82,7 +82,7 @@ impl<'a> Linearization<'a> {
             warnings.push(ResidentWarning::Diagnosed(warning.into()));
         }
         if rare.is_resident_unstable {
-            let state = resident.regime.as_ref().map_or(&rare.resident, |regime| &regime.state);
+            let state = resident.attractor.as_ref().map_or(&rare.resident, |regime| &regime.state);
             let later =
                 if is_followed_in_time { later_attractor(case, &question, state) } else { None };
             warnings.push(ResidentWarning::Unstable(later));
@@ -128,7 +128,7 @@ fn linearize_about<'a>(
         case,
         &InvasionProblem {
             guess: &resident.guess,
-            attractor: resident.regime.as_ref(),
+            attractor: resident.attractor.as_ref(),
             ..*question
         },
     )
@@ -141,7 +141,8 @@ fn later_attractor(
     question: &InvasionProblem,
     state: &[f64],
 ) -> Option<LaterAttractor> {
-    let perturb = |(density, key): (&f64, u64)| density * (1.0 + PERTURBATION * scatter(&[key]));
+    let perturb =
+        |(density, key): (&f64, u64)| density * (1.0 + PERTURBATION * uniform_hash(&[key]));
     let perturbed: Vec<f64> = state.iter().zip(0..).map(perturb).collect();
     let resident = Resident::of(case, &perturbed, false).ok()?;
     let mut rare = linearize_about(case, question, &resident).ok()?;

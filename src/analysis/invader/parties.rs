@@ -5,7 +5,7 @@
 //! front may lie between two states of the same species, one of which displaces the other.
 
 use super::error::InvaderError;
-use crate::analysis::fields::{Guess, read_species};
+use crate::analysis::fields::{GivenDensities, read_species};
 use crate::diagnostic::Halt;
 use crate::discretize;
 use crate::discretize::line::start::InitialProfile;
@@ -91,7 +91,7 @@ pub struct Invader {
     /// The invading species.
     of: Option<Vec<usize>>,
     /// A guess at the densities of the resident community.
-    into: Option<Guess>,
+    into: Option<GivenDensities>,
 }
 
 /// The invader and the resident of one case.
@@ -129,7 +129,7 @@ enum Candidates {
 impl Invader {
     pub fn read(reader: &mut Reader, fields: Fields) -> Result<Self, Problem> {
         let of = fields.get("of").map(|item| read_species(reader, item)).transpose()?;
-        Ok(Self { of, into: Guess::read(reader, fields, "into")? })
+        Ok(Self { of, into: GivenDensities::read(reader, fields, "into")? })
     }
 
     /// Decides who invades whom in this case.

@@ -5,7 +5,7 @@ use super::growth::Growth;
 use super::linearization::{Community, LaterAttractor, ResidentWarning};
 use super::parties::Parties;
 use crate::analysis::fields::per_species;
-use crate::analysis::resident::described;
+use crate::analysis::resident::describe_attractor;
 use crate::analysis::wording::describe;
 use crate::diagnostic::Halt;
 use crate::model::Case;
@@ -38,7 +38,7 @@ pub fn resident_warning(warning: &ResidentWarning, section: &mut Section) {
         ResidentWarning::Diagnosed(diagnostic) => describe(diagnostic),
         ResidentWarning::Unstable(None) => UNSTABLE_RESIDENT.into(),
         ResidentWarning::Unstable(Some(LaterAttractor { period, growth, is_sampled })) => {
-            let attractor = described(*period);
+            let attractor = describe_attractor(*period);
             let growth = number(*growth, if *is_sampled { 2 } else { 6 });
             format!(
                 "{UNSTABLE_RESIDENT}; it goes on to {attractor}, on which the growth is {growth}"

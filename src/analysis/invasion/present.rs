@@ -1,7 +1,7 @@
 //! Turns the growth of a rare invader into the results and the summary of `Invasion`.
 
 use crate::analysis::invader::{self, Community, Growth};
-use crate::analysis::resident::described;
+use crate::analysis::resident::describe_attractor;
 use crate::model::Case;
 use crate::report::Section;
 
@@ -24,7 +24,7 @@ pub fn summary(growth: &Growth, community: &Community) -> String {
     };
     let has_resident = community.resident.iter().any(|&density| density != 0.0);
     if has_resident && community.period != Some(0.0) {
-        let attractor = described(community.period);
+        let attractor = describe_attractor(community.period);
         format!("{fate} The resident is on {attractor}, and its densities are means.")
     } else {
         fate.into()

@@ -9,7 +9,7 @@ use crate::analysis::fields::names;
 use crate::analysis::wording;
 use crate::data::{Family, Fit};
 use crate::diagnostic::Halt;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::report::{Chart, Section, Style, Table, Value, number};
 
 /// The number of points on the curve of a fit.
@@ -165,7 +165,7 @@ pub fn charts(label: &str, sample: &DistanceSample, selection: &ModelSelection) 
     let mut density = density_chart(label, sample);
     // The points crowd towards 0, where a density may be steep.
     let distance_at = |index: usize| {
-        CURVE_EXTENT * sample.largest() * between(0.0, 1.0, index, CURVE_POINTS).powi(2)
+        CURVE_EXTENT * sample.largest() * evenly_spaced(0.0, 1.0, index, CURVE_POINTS).powi(2)
     };
     let distances: Vec<f64> = (0..CURVE_POINTS).map(distance_at).collect();
     for (rank, fit) in selection.ranked.iter().enumerate() {

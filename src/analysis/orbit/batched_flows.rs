@@ -5,14 +5,14 @@ use super::driver::{Batch, RunStatus};
 use super::maxima::MaximaRun;
 use super::slice::SliceRequest;
 use crate::diagnostic::Halt;
-use crate::discretize::point::Flows;
+use crate::discretize::point::FlowBatch;
 use crate::model::Case;
 use crate::numerics::ode::LANES;
 
 pub struct BatchedFlows<'a> {
     request: SliceRequest<'a>,
     /// The equations, with the parameters of each lane.
-    flows: Flows,
+    flows: FlowBatch,
     /// The run in each lane that has one.
     runs: [Option<MaximaRun<'a>>; LANES],
     /// For each lane, whether its next step is prepared. One whose trial step was rejected is not.
@@ -22,7 +22,7 @@ pub struct BatchedFlows<'a> {
 impl<'a> BatchedFlows<'a> {
     /// An empty batch, or `None` unless the model is a flow that can run in lanes.
     pub fn new(case: &Case, request: SliceRequest<'a>) -> Option<Self> {
-        let flows = Flows::new(case)?;
+        let flows = FlowBatch::new(case)?;
         Some(Self { request, flows, runs: [const { None }; LANES], is_ready: [false; LANES] })
     }
 }

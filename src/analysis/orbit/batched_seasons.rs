@@ -8,9 +8,9 @@ use super::driver::{Batch, RunStatus};
 use super::slice::{MAP_TOLERANCE, SliceRequest};
 use crate::diagnostic::trajectory::TrajectoryDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::discretize::point::Seasons;
+use crate::discretize::point::SeasonBatch;
 use crate::discretize::{self, Options};
-use crate::dynamics::attractor::{Plan, Watch};
+use crate::dynamics::attractor::{MapSearch, SearchPlan};
 use crate::model::Case;
 use crate::numerics::system::{Clock, System};
 
@@ -19,9 +19,9 @@ struct SeasonRun<'a> {
     /// The same map outside the lanes, on which Newton's method locates a cycle.
     system: Box<dyn System + 'a>,
     /// How long and how accurately to search for a period.
-    plan: Plan,
+    plan: SearchPlan,
     /// Sees each census, and tells when the attractor is known.
-    watch: Watch,
+    watch: MapSearch,
     /// The number of seasons that have passed.
     time: f64,
     /// The initial condition.
@@ -56,11 +56,11 @@ impl SeasonRun<'_> {
 pub struct BatchedSeasons<'a> {
     request: SliceRequest<'a>,
     /// The equations, with the parameters and the census of each lane.
-    seasons: Seasons<'a>,
+    seasons: SeasonBatch<'a>,
     /// The run in each lane that has one.
-    runs: [Option<SeasonRun<'a>>; Seasons::LANES],
+    runs: [Option<SeasonRun<'a>>; SeasonBatch::LANES],
     /// For each lane, whether its last season gave a finite census. A stiff one does not.
-    is_finite: [bool; Seasons::LANES],
+    is_finite: [bool; SeasonBatch::LANES],
     /// Room for the census of one lane.
     census: Vec<f64>,
 }
@@ -70,16 +70,16 @@ impl<'a> BatchedSeasons<'a> {
     pub fn new(case: &Case<'a>, request: SliceRequest<'a>) -> Option<Self> {
         Some(Self {
             request,
-            seasons: Seasons::new(case)?,
+            seasons: SeasonBatch::new(case)?,
             runs: std::array::from_fn(|_| None),
-            is_finite: [true; Seasons::LANES],
+            is_finite: [true; SeasonBatch::LANES],
             census: vec![0.0; case.model.species().len()],
         })
     }
 }
 
 impl<'a> Batch<'a> for BatchedSeasons<'a> {
-    const LANES: usize = Seasons::LANES;
+    const LANES: usize = SeasonBatch::LANES;
 
     fn start(&mut self, lane: usize, case: &Case<'a>) -> Result<RunStatus, Halt> {
         let discretization = discretize::of(case)?;
@@ -89,7 +89,7 @@ impl<'a> Batch<'a> for BatchedSeasons<'a> {
         if !self.seasons.load(lane, &case.values, &initial) {
             return Ok(RunStatus::Unsuited);
         }
-        let watch = Watch::new(&plan, 0.0, &initial);
+        let watch = MapSearch::new(&plan, 0.0, &initial);
         self.runs[lane] =
             Some(SeasonRun { system, plan, watch, time: 0.0, initial, negative: None });
         Ok(RunStatus::Running)
@@ -108,7 +108,7 @@ impl<'a> Batch<'a> for BatchedSeasons<'a> {
         self.seasons.read(lane, &mut self.census);
         run.time += 1.0;
         run.check_signs(&self.census);
-        let Some(ending) = run.watch.see(&self.census, &mut *run.system) else {
+        let Some(ending) = run.watch.observe(&self.census, &mut *run.system) else {
             return Ok(RunStatus::Running);
         };
 

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::slice::Slice;
 use crate::diagnostic::Halt;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// An orbit diagram. Several threads fill it in, and it can be read while they do.
 pub struct OrbitDiagram {
@@ -30,7 +30,7 @@ impl OrbitDiagram {
     /// The `index`th value of the parameter.
     pub fn value(&self, index: usize) -> f64 {
         let [from, to] = self.ends;
-        between(from, to, index, self.value_count())
+        evenly_spaced(from, to, index, self.value_count())
     }
 
     /// Records what became of the `index`th value.

@@ -5,11 +5,11 @@
 //! interleave many runs.
 
 use super::slice::{DEFAULT_KEEP, Slice, SliceRequest};
-use crate::analysis::resolution::start_on;
+use crate::analysis::resolution::initial_state_on;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::{self, HeldTotals, Options};
-use crate::dynamics::attractor::{Ending, Follower, Plan};
-use crate::dynamics::extrema::Passage;
+use crate::dynamics::attractor::{FlowSearch, LimitSet, SearchPlan};
+use crate::dynamics::extrema::ExtremumTracker;
 use crate::dynamics::trajectory::Trajectory;
 use crate::model::Case;
 use crate::numerics::system::{Clock, System};
@@ -27,7 +27,7 @@ enum Phase {
     Discarding,
     /// It searches for an equilibrium or a period.
     Settling {
-        follower: Box<Follower>,
+        follower: Box<FlowSearch>,
         /// The warning of a density that turned negative in the discarded part.
         negative_in_transient: Option<Diagnostic>,
     },
@@ -65,9 +65,9 @@ pub struct MaximaRun<'a> {
     request: SliceRequest<'a>,
     system: Box<dyn System + 'a>,
     /// How long and how accurately to search for a period.
-    plan: Plan,
+    plan: SearchPlan,
     /// The trajectory, with the turning points of its species. Each phase starts a new one.
-    passage: Passage,
+    passage: ExtremumTracker,
     phase: Phase,
     /// The requested species at each maximum that may belong to the slice, point after point.
     points: Vec<f64>,
@@ -96,8 +96,8 @@ impl<'a> MaximaRun<'a> {
             }
             _ => None,
         };
-        let initial = start_on(discretization, level, &mut *system, coarser_end)?;
-        let passage = Passage::new(&mut *system, 0.0, &initial, plan.tolerance);
+        let initial = initial_state_on(discretization, level, &mut *system, coarser_end)?;
+        let passage = ExtremumTracker::new(&mut *system, 0.0, &initial, plan.tolerance);
         Ok(Self { request, system, plan, passage, phase: Phase::Discarding, points: Vec::new() })
     }
 
@@ -114,7 +114,7 @@ impl<'a> MaximaRun<'a> {
     /// that step.
     pub fn next_step(&mut self) -> (&mut Trajectory, f64) {
         let limit = self.step_limit();
-        (&mut self.passage.path, limit)
+        (&mut self.passage.trajectory, limit)
     }
 
     /// Takes one step, and returns the slice once it is complete.
@@ -122,19 +122,19 @@ impl<'a> MaximaRun<'a> {
     pub fn step(&mut self) -> Result<Option<Slice>, Halt> {
         let limit = self.step_limit();
         // A phase can have no length: there may be nothing to discard, or no period to go through.
-        if self.passage.path.time() < limit || matches!(self.phase, Phase::Settling { .. }) {
-            self.passage.advance(&mut *self.system, limit)?;
+        if self.passage.trajectory.time() < limit || matches!(self.phase, Phase::Settling { .. }) {
+            self.passage.checked_step(&mut *self.system, limit)?;
             if self.wants_maxima() && self.passage.peaked(self.request.species[0]) {
                 self.record_maximum();
             }
         }
 
-        let now = self.passage.path.time();
+        let now = self.passage.trajectory.time();
         match &mut self.phase {
             Phase::Discarding if now < limit => {}
             Phase::Discarding => self.begin_settling()?,
             Phase::Settling { follower, negative_in_transient } => {
-                if let Some(ending) = follower.see(&mut *self.system, &mut self.passage) {
+                if let Some(ending) = follower.observe(&mut *self.system, &mut self.passage) {
                     let negative_in_transient = negative_in_transient.take();
                     self.begin_collecting(ending, negative_in_transient);
                 }
@@ -153,7 +153,7 @@ impl<'a> MaximaRun<'a> {
 
     /// The time that the next step must not pass.
     fn step_limit(&self) -> f64 {
-        let now = self.passage.path.time();
+        let now = self.passage.trajectory.time();
         match &self.phase {
             Phase::Discarding => self.request.discard.unwrap_or(0.0),
             Phase::Settling { follower, .. } => follower.limit(now),
@@ -168,35 +168,40 @@ impl<'a> MaximaRun<'a> {
             Phase::Discarding => false,
             // Should no period show, the second half of the search will have given maxima already.
             Phase::Settling { .. } => {
-                let is_second_half = 2 * self.passage.path.steps() > self.plan.patience;
-                self.request.keep.is_none() && self.plan.forced.is_none() && is_second_half
+                let is_second_half = 2 * self.passage.trajectory.steps() > self.plan.max_steps;
+                self.request.keep.is_none() && self.plan.forcing.is_none() && is_second_half
             }
-            Phase::Collecting(collection) => self.passage.before >= collection.from,
+            Phase::Collecting(collection) => self.passage.step_start >= collection.from,
         }
     }
 
     /// Locates the maximum within the last step, and adds it to the points.
     fn record_maximum(&mut self) {
-        let (time, state) = self.passage.turn(&mut *self.system, self.request.species[0]);
+        let (time, state) =
+            self.passage.locate_extremum(&mut *self.system, self.request.species[0]);
         self.request.push_point(&self.system.species_at(time, &state), &mut self.points);
     }
 
     /// Ends the transient, and starts the search for a period from where it led.
     fn begin_settling(&mut self) -> Result<(), Halt> {
         let system = &mut *self.system;
-        let transient = &self.passage.path;
+        let transient = &self.passage.trajectory;
         let negative_in_transient = transient.negative_density(system);
         self.passage =
-            Passage::new(system, transient.time(), transient.state(), self.plan.tolerance);
-        let follower = Box::new(Follower::new(system, &self.passage, &self.plan)?);
+            ExtremumTracker::new(system, transient.time(), transient.state(), self.plan.tolerance);
+        let follower = Box::new(FlowSearch::new(system, &self.passage, &self.plan)?);
         self.phase = Phase::Settling { follower, negative_in_transient };
         Ok(())
     }
 
     /// Ends the search for a period, and starts to collect maxima from its ending.
-    fn begin_collecting(&mut self, ending: Ending, negative_in_transient: Option<Diagnostic>) {
-        self.passage =
-            Passage::new(&mut *self.system, ending.time, &ending.state, self.plan.tolerance);
+    fn begin_collecting(&mut self, ending: LimitSet, negative_in_transient: Option<Diagnostic>) {
+        self.passage = ExtremumTracker::new(
+            &mut *self.system,
+            ending.time,
+            &ending.state,
+            self.plan.tolerance,
+        );
         // The latest maxima of the search count only if it found no period.
         let reused_maxima = if ending.period.is_some() { 0 } else { DEFAULT_KEEP - 1 };
         let reused_values = reused_maxima * self.request.species.len();

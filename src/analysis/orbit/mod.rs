@@ -28,11 +28,11 @@ use self::driver::{Driver, OneByOne};
 use self::present::Presenter;
 use self::slice::{DEFAULT_KEEP, SliceRequest};
 use super::attractor::{Durations, Lengths};
-use super::fields::{Range, names, read_species};
+use super::fields::{ParameterRange, names, read_species};
 use super::{Analysis, Context, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::discretize::{self, Resolution};
-use crate::dynamics::attractor::MOST_VISITS;
+use crate::dynamics::attractor::MAX_ITERATES;
 use crate::execution::task::{self, Task};
 use crate::experiment::{Formula, Item, Reader, limits};
 use crate::model::{Case, Model};
@@ -54,7 +54,7 @@ const DEFAULT_POINTS: usize = 200;
 /// The fields of the analysis.
 struct Orbit {
     /// The parameter, and the interval over which it is varied.
-    range: Range,
+    range: ParameterRange,
     /// The number of values in that interval.
     points: Option<Formula>,
     /// The species that are listed and drawn.
@@ -66,7 +66,7 @@ struct Orbit {
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "points", "of", "discard", "keep"])?;
     Ok(Box::new(Orbit {
-        range: Range::read(reader, fields)?,
+        range: ParameterRange::read(reader, fields)?,
         points: fields.get("points").map(|item| reader.number(item)),
         species: match fields.get("of") {
             Some(item) => read_species(reader, item)?,
@@ -89,7 +89,7 @@ impl Orbit {
             (Clock::Steps, Some(keep)) => keep as usize,
             _ => DEFAULT_KEEP,
         };
-        let max_count = limits::SWEEP_ROWS / rows_per_value.min(MOST_VISITS);
+        let max_count = limits::SWEEP_ROWS / rows_per_value.min(MAX_ITERATES);
         match &self.points {
             Some(points) => points.count(&case.values, "points", 2, max_count),
             None => Ok(DEFAULT_POINTS),

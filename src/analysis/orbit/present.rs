@@ -9,7 +9,7 @@ use crate::analysis::Keep;
 use crate::analysis::resolution::not_converged;
 use crate::analysis::wording::{describe, reason};
 use crate::diagnostic::Halt;
-use crate::dynamics::attractor::MOST_VISITS;
+use crate::dynamics::attractor::MAX_ITERATES;
 use crate::model::Model;
 use crate::numerics::system::Clock;
 use crate::report::{Chart, Section, Status, Style, Table, Value, number};
@@ -61,10 +61,10 @@ impl<'a> Presenter<'a> {
         if let Some(warning) = self.summarize(warnings, describe_warning) {
             section.warn(warning);
         }
-        let keeps_too_many = self.requested_keep.is_some_and(|keep| keep > MOST_VISITS as f64);
+        let keeps_too_many = self.requested_keep.is_some_and(|keep| keep > MAX_ITERATES as f64);
         if self.clock == Clock::Steps && keeps_too_many {
             section.warn(format!(
-                "where no period shows, only the last {MOST_VISITS} states of `keep` are listed"
+                "where no period shows, only the last {MAX_ITERATES} states of `keep` are listed"
             ));
         }
         let failure = self.summarize(diagram.failures(), reason);

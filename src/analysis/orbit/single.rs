@@ -8,7 +8,7 @@ use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::on_levels;
 use crate::discretize::{self, Discretization, HeldTotals, Options};
-use crate::dynamics::attractor::{discard_transient, settle};
+use crate::dynamics::attractor::{discard_transient, find_attractor};
 use crate::execution::simd::peak;
 use crate::model::Case;
 use crate::numerics::system::Clock;
@@ -29,7 +29,7 @@ pub fn compute_slice<'a>(case: &Case<'a>, request: SliceRequest<'a>) -> Result<S
     };
     let converged = on_levels(resolution, MESH_TOLERANCE, on_level, relative_difference)?;
     let mut slice = converged.finest;
-    if let Some(error) = converged.doubt {
+    if let Some(error) = converged.unresolved_error {
         slice.warning = Some(SliceWarning::Unresolved { resolution, error });
     }
     Ok(slice)
@@ -55,7 +55,7 @@ fn iterate_map(
 
     let discard = request.discard.unwrap_or(0.0);
     let transient = discard_transient(system, &initial, discard, plan.tolerance)?;
-    let ending = settle(system, (discard, &transient.state), &plan)?;
+    let ending = find_attractor(system, (discard, &transient.state), &plan)?;
     Ok(request.slice_of_map(system, ending, transient.negative_density, &plan))
 }
 

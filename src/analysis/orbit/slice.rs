@@ -3,7 +3,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::discretize::Resolution;
-use crate::dynamics::attractor::{Ending, Plan};
+use crate::dynamics::attractor::{LimitSet, SearchPlan};
 use crate::model::Case;
 use crate::numerics::system::{Clock, Info, System};
 
@@ -67,12 +67,12 @@ impl Slice {
     /// period. `earlier_negative` is the warning of a negative density that the ending does not know
     /// of, such as one in the discarded transient.
     pub fn from_ending(
-        ending: Ending,
+        ending: LimitSet,
         earlier_negative: Option<Diagnostic>,
         clock: Clock,
-        plan: &Plan,
+        plan: &SearchPlan,
     ) -> Self {
-        let is_equilibrium = ending.period == Some(clock.neutral()) && plan.forced.is_none();
+        let is_equilibrium = ending.period == Some(clock.neutral()) && plan.forcing.is_none();
         let underflow = if is_equilibrium { ending.reversible_underflow } else { None };
         let period = if underflow.is_some() { None } else { ending.period };
         let warning = earlier_negative.or(ending.negative_density).or(underflow);
@@ -98,7 +98,7 @@ pub struct SliceRequest<'a> {
 
 impl SliceRequest<'_> {
     /// How long and how accurately to search for a period of a system with this `info`.
-    pub fn plan(&self, case: &Case, info: &Info) -> Plan {
+    pub fn plan(&self, case: &Case, info: &Info) -> SearchPlan {
         let (patience, tolerance, keep) = match info.clock {
             Clock::Steps => {
                 // The states that are kept come from the second half of the search.
@@ -116,11 +116,11 @@ impl SliceRequest<'_> {
             }
         };
         let until = self.discard.zip(keep).map(|(discard, keep)| discard + keep);
-        Plan {
-            patience,
+        SearchPlan {
+            max_steps: patience,
             until,
-            in_full: until.is_some(),
-            forced: case.model.is_forced.then(|| case.periods().timing()),
+            runs_in_full: until.is_some(),
+            forcing: case.model.is_forced.then(|| case.periods().timing()),
             tolerance,
             accuracy: CYCLE_ACCURACY,
         }
@@ -131,12 +131,12 @@ impl SliceRequest<'_> {
     pub fn slice_of_map(
         &self,
         system: &mut dyn System,
-        mut ending: Ending,
+        mut ending: LimitSet,
         earlier_negative: Option<Diagnostic>,
-        plan: &Plan,
+        plan: &SearchPlan,
     ) -> Slice {
         let time = ending.time;
-        let visits = std::mem::take(&mut ending.visits);
+        let visits = std::mem::take(&mut ending.iterates);
         let mut slice = Slice::from_ending(ending, earlier_negative, Clock::Steps, plan);
         let keep = self.keep.map_or(DEFAULT_KEEP, |keep| keep as usize);
         let first_kept = if slice.period.is_some() { 0 } else { visits.len().saturating_sub(keep) };

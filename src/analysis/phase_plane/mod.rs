@@ -23,7 +23,7 @@ use self::one_species::Graph;
 use self::paths::InitialStates;
 use self::portrait::Portrait;
 use self::window::Window;
-use super::fields::{Guess, names};
+use super::fields::{GivenDensities, names};
 use super::{Analysis, Context, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::discretize::{self, Options};
@@ -51,7 +51,7 @@ struct PhasePlane {
     /// The species on the horizontal and on the vertical axis. With one species, both are that one.
     axes: [usize; 2],
     /// The initial conditions of the trajectories that the file asks for.
-    starts: Vec<Guess>,
+    starts: Vec<GivenDensities>,
     /// The limits of each axis, where the file gives them.
     ranges: [Option<[Formula; 2]>; 2],
 }
@@ -62,7 +62,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     let mut starts = Vec::new();
     if let Some(list) = fields.get("starts") {
         for start in list.one_or_more() {
-            starts.push(Guess::of(reader, start)?);
+            starts.push(GivenDensities::of(reader, start)?);
         }
     }
     let ranges = reader.ranges(fields)?;

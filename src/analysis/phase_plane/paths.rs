@@ -4,7 +4,7 @@
 
 use super::window::{Point, Window};
 use crate::diagnostic::Halt;
-use crate::dynamics::attractor::moment;
+use crate::dynamics::attractor::time_scale;
 use crate::dynamics::trajectory::Trajectory;
 use crate::numerics::ode::Solver;
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
@@ -95,7 +95,7 @@ pub fn forwards(
     let clock = system.info().clock;
     let end = until.unwrap_or_else(|| match clock {
         Clock::Steps => DEFAULT_MAP_STEPS,
-        Clock::Flow => DEFAULT_TIME_SCALES * moment(system, 0.0, initial).unwrap_or(1.0),
+        Clock::Flow => DEFAULT_TIME_SCALES * time_scale(system, 0.0, initial).unwrap_or(1.0),
     });
     loop {
         // A map jumps, so neither its length nor its distance says that it has shown all it will.

@@ -5,7 +5,7 @@
 use super::equilibria::Equilibrium;
 use crate::dynamics::trajectory::Trajectory;
 use crate::model::Case;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::system::System;
 
 /// A point of the plane, or a vector in it.
@@ -113,7 +113,7 @@ impl Window {
     pub fn grid(&self, axis: usize, count: usize) -> Vec<f64> {
         let [from, to] = self.ranges[axis];
         let first = from + GRID_INSET * (to - from);
-        (0..count).map(|index| between(first, to, index, count)).collect()
+        (0..count).map(|index| evenly_spaced(first, to, index, count)).collect()
     }
 }
 

@@ -7,14 +7,14 @@
 
 mod present;
 
-pub use present::described;
+pub use present::describe_attractor;
 
 use crate::diagnostic::model::Sought;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::{self, Discretization, HeldTotals, Options};
-use crate::dynamics::attractor::{Ending, Plan, discard_transient, settle};
+use crate::dynamics::attractor::{LimitSet, SearchPlan, discard_transient, find_attractor};
 use crate::dynamics::steady::{Guess, Residual, find_steady};
-use crate::dynamics::stroboscopic_map::Strobe;
+use crate::dynamics::stroboscopic_map::StroboscopicMap;
 use crate::invasion::linearisation::ResidentAttractor;
 use crate::model::{Case, LongRun};
 use crate::numerics::system::{Clock, Jacobian, System};
@@ -40,8 +40,7 @@ pub struct Resident {
     /// forcing, and otherwise the densities that were given.
     pub guess: Vec<f64>,
     /// The attractor, unless that is an equilibrium of equations that do not depend on time.
-    // RENAME regime -> attractor
-    pub regime: Option<ResidentAttractor>,
+    pub attractor: Option<ResidentAttractor>,
     /// What is in doubt about the way there.
     pub warnings: Vec<Diagnostic>,
 }
@@ -109,7 +108,7 @@ impl Resident {
         } else {
             Some(ResidentAttractor { t: 0.0, state: ending.state.clone(), period: ending.period })
         };
-        Ok(Self { warnings: warnings_of(&ending), regime, guess: ending.state })
+        Ok(Self { warnings: warnings_of(&ending), attractor: regime, guess: ending.state })
     }
 
     /// Finds the solution of equations that depend on time, from when their forcing has set in.
@@ -131,14 +130,14 @@ impl Resident {
         };
         let resident = |state, period, warnings| Self {
             guess: densities.to_vec(),
-            regime: Some(ResidentAttractor { t, state, period }),
+            attractor: Some(ResidentAttractor { t, state, period }),
             warnings,
         };
         let Some(period) = period else { return Ok(resident(state, None, Vec::new())) };
 
         let totals = HeldTotals::OfSpecies(state.clone());
         let system = discretization.system(0, &Options { totals, ..options })?;
-        let stroboscopic_map = &mut Strobe::new(system, t, period, None);
+        let stroboscopic_map = &mut StroboscopicMap::new(system, t, period, None);
         if stays_empty(stroboscopic_map, &state)? {
             Ok(resident(state, Some(period), Vec::new()))
         } else if target == Target::Nearby && !is_empty(&state) {
@@ -213,16 +212,16 @@ fn is_equilibrium(system: &mut dyn System, state: &[f64]) -> bool {
 }
 
 /// Where a system that does not depend on time goes from `initial`.
-fn follow_to_attractor(system: &mut dyn System, initial: &[f64]) -> Result<Ending, Halt> {
+fn follow_to_attractor(system: &mut dyn System, initial: &[f64]) -> Result<LimitSet, Halt> {
     let min_steps = match system.info().clock {
         Clock::Steps => MIN_MAP_STEPS,
         Clock::Flow => MIN_FLOW_STEPS,
     };
     let steps = (STEPS_AT_UNIT_COST / system.info().cost).max(min_steps);
-    settle(system, (0.0, initial), &Plan::exact(steps, STEP_TOLERANCE))
+    find_attractor(system, (0.0, initial), &SearchPlan::exact(steps, STEP_TOLERANCE))
 }
 
 /// What befell the trajectory that led to an ending.
-fn warnings_of(ending: &Ending) -> Vec<Diagnostic> {
+fn warnings_of(ending: &LimitSet) -> Vec<Diagnostic> {
     ending.negative_density.iter().chain(&ending.reversible_underflow).cloned().collect()
 }

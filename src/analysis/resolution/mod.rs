@@ -20,8 +20,7 @@ const NEGLIGIBLE_SHARE: f64 = 1e-7;
 /// The first two levels start from the initial condition. A finer one need only correct the end of the
 /// `coarser` trajectory, which is given as its state, its period and its level. If that end is an
 /// equilibrium, Newton's method corrects it, provided that the result is stable.
-// RENAME start_on -> initial_state_on
-pub fn start_on(
+pub fn initial_state_on(
     discretization: &dyn Discretization,
     level: usize,
     system: &mut dyn System,
@@ -51,8 +50,7 @@ pub fn disagreement(a: &[f64], b: &[f64]) -> f64 {
 
 /// Takes the equilibrium with these `species` and this `state` from the level `from` to the level `to`,
 /// whose system is `system`. Returns `None` if that level has no equilibrium like it.
-// RENAME carried -> transfer_equilibrium
-pub fn carried(
+pub fn transfer_equilibrium(
     discretization: &dyn Discretization,
     system: &mut dyn System,
     species: &[f64],

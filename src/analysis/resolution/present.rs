@@ -26,7 +26,7 @@ pub fn report_mesh<T>(converged: &Converged<T>, resolution: Resolution, section:
         let place = in_coordinate(resolution);
         section.log.push(format!("mesh{place} {} of {}", converged.level + 1, resolution.levels));
     }
-    if let Some(error) = converged.doubt {
+    if let Some(error) = converged.unresolved_error {
         section.warn(not_converged(resolution, error));
     }
 }

@@ -13,8 +13,8 @@ use crate::dynamics::spectrum::{jacobian_at, spectrum, stability_margin};
 use crate::numerics::criteria::{Criterion, jury, routh_hurwitz};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::{Complex, Matrix, balanced};
-use crate::numerics::scatter;
 use crate::numerics::system::{Clock, System};
+use crate::numerics::uniform_hash;
 
 /// An eigenvalue is uncertain by this multiple of the evaluation error in the largest entry of the
 /// balanced Jacobian.
@@ -234,7 +234,7 @@ fn margin_change_nearby(system: &mut dyn System, u: &[f64], margin: f64) -> Resu
     let mut largest: f64 = 0.0;
     for trial in 0..PERTURBED_STATES {
         let perturb = |(i, value): (usize, &f64)| {
-            let sign = (scatter(&[trial, i as u64]) - 0.5).signum();
+            let sign = (uniform_hash(&[trial, i as u64]) - 0.5).signum();
             value * (1.0 + FOLD_ERROR * sign)
         };
         let perturbed: Vec<f64> = u.iter().enumerate().map(perturb).collect();

@@ -12,7 +12,7 @@ use crate::data::Draw;
 use crate::experiment::{Distribution, Formula, limits};
 use crate::expr::text_code;
 use crate::model::Case;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 use crate::source::Problem;
 
 /// Seeds stay below this size, so that adding the index of a row to one is exact.
@@ -69,7 +69,11 @@ impl Replicates {
 /// seeds to itself: the seed 1 gives 1, 2, 3 and so on.
 fn first_seed(outer_seed: f64) -> f64 {
     let first = (outer_seed - 1.0) * limits::SWEEP_ROWS as f64 + 1.0;
-    if first.abs() < MAX_SEED { first } else { (MAX_SEED * scatter(&[first.to_bits()])).floor() }
+    if first.abs() < MAX_SEED {
+        first
+    } else {
+        (MAX_SEED * uniform_hash(&[first.to_bits()])).floor()
+    }
 }
 
 impl Design for Replicates {
@@ -95,7 +99,7 @@ impl Design for Replicates {
             let mut point = Vec::with_capacity(Self::SEED_COLUMNS + laws.len() + resampled.len());
             point.push(seed);
             for (name_code, law) in &laws {
-                point.push(law.quantile(scatter(&[seed.to_bits(), name_code.to_bits()])));
+                point.push(law.quantile(uniform_hash(&[seed.to_bits(), name_code.to_bits()])));
             }
             point.extend(resampled.iter().map(|data| data.param_value(seed)));
             point

@@ -7,7 +7,7 @@ use crate::data::Draw;
 use crate::experiment::{Item, Reader};
 use crate::expr::text_code;
 use crate::model::Model;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 use crate::source::{Problem, look_up};
 
 /// With fewer sampling units than this, a percentile interval is plainly too narrow.
@@ -81,7 +81,7 @@ impl ResampledData {
 
     /// The value of its hidden parameter in the run with this seed.
     pub fn param_value(&self, seed: f64) -> f64 {
-        let uniform = scatter(&[seed.to_bits(), text_code(&self.name).to_bits()]);
+        let uniform = uniform_hash(&[seed.to_bits(), text_code(&self.name).to_bits()]);
         let resample_seed = (uniform * f64::from(u32::MAX)) as u32;
         Draw::Resample { seed: resample_seed, groups: self.group_column }.to_number()
     }

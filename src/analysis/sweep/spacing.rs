@@ -2,7 +2,7 @@
 
 use crate::analysis::fields::between_logarithmic;
 use crate::execution::simd::{least, peak};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// Listed values are taken to be on a logarithmic scale if the largest is this many times the least.
 const LOGARITHMIC_RATIO: f64 = 1e3;
@@ -24,7 +24,7 @@ impl Scale {
     /// The value with this index among `count` evenly spaced ones, which include both ends.
     pub fn point(self, from: f64, to: f64, index: usize, count: usize) -> f64 {
         match self {
-            Self::Linear => between(from, to, index, count),
+            Self::Linear => evenly_spaced(from, to, index, count),
             Self::Logarithmic => between_logarithmic(from, to, index, count),
         }
     }

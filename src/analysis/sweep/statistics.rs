@@ -5,7 +5,7 @@
 
 use super::tally::Records;
 use crate::execution::task;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::fit::Estimate;
 use crate::numerics::random::sample_mean;
 use crate::report::Value;
@@ -170,7 +170,7 @@ impl Histogram {
         };
         let bin_count = ((max - origin) / width) as usize + 1;
         let end = origin + bin_count as f64 * width;
-        let edge = |index: usize| between(origin, end, index, bin_count + 1);
+        let edge = |index: usize| evenly_spaced(origin, end, index, bin_count + 1);
         let count_below = |index: usize| {
             if index == bin_count {
                 sorted.len()

@@ -9,7 +9,7 @@ mod search;
 
 use self::refinement::GridRefinement;
 use self::search::{Bracket, Method, Root, Sample, Search, brackets};
-use super::fields::{Range, names};
+use super::fields::{ParameterRange, names};
 use super::{Analysis, Context, Expression, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
@@ -22,7 +22,7 @@ pub const KIND: Kind = Kind { turn: Turn::Later, ..Kind::new("Threshold", read) 
 /// The fields of the analysis.
 struct Threshold {
     /// The parameter, and the interval in which the threshold is sought.
-    range: Range,
+    range: ParameterRange,
     /// The expression that changes sign at the threshold.
     zero: Expression,
 }
@@ -30,7 +30,7 @@ struct Threshold {
 fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["param", "from", "to", "zero"])?;
     let zero = Expression::read(reader, fields.need("zero")?);
-    Ok(Box::new(Threshold { range: Range::read(reader, fields)?, zero }))
+    Ok(Box::new(Threshold { range: ParameterRange::read(reader, fields)?, zero }))
 }
 
 impl Threshold {
@@ -46,7 +46,8 @@ impl Threshold {
         section: &mut Section,
     ) -> Result<Root, Halt> {
         let undefined = |sample: &Sample| self.presenter().undefined(sample);
-        let show_estimate = |at: f64| search.context.provide(section, &|| present::estimate(at));
+        let show_estimate =
+            |at: f64| search.context.show_provisional(section, &|| present::estimate(at));
         if search.method == Method::Simulation {
             show_estimate(bracket.midpoint());
         }

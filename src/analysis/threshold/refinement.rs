@@ -70,7 +70,7 @@ impl GridRefinement<'_> {
             None => f64::INFINITY,
         };
         let converged = converge(0..levels, CONVERGED_SHIFT, root_at_level, relative_shift)?;
-        let grid_dependence = match converged.doubt {
+        let grid_dependence = match converged.unresolved_error {
             Some(f64::INFINITY) => Some(GridDependence::NotFoundAgain),
             Some(shift) if shift > NOTABLE_SHIFT => Some(GridDependence::StillMoves(shift)),
             _ => None,

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::analysis::fields::between_logarithmic;
 use crate::analysis::{Context, Row};
 use crate::model::Case;
-use crate::numerics::{between, roots};
+use crate::numerics::{evenly_spaced, roots};
 use crate::report::Value;
 
 /// A range of positive values is scanned on a logarithmic scale if the natural logarithms of its
@@ -151,7 +151,7 @@ impl Search<'_> {
         let [from, to] = self.range;
         let count = self.method.policy().scan_points;
         let is_logarithmic = from > 0.0 && to > 0.0 && (to / from).ln().abs() > LOGARITHMIC_SPAN;
-        let spaced = if is_logarithmic { between_logarithmic } else { between };
+        let spaced = if is_logarithmic { between_logarithmic } else { evenly_spaced };
         let sample_at = |index: usize| self.sample(spaced(from, to, index, count));
         let mut samples: Vec<Sample> = (0..count).into_par_iter().map(sample_at).collect();
         if brackets(&samples).is_empty() {

@@ -3,7 +3,7 @@
 
 mod present;
 
-use super::fields::Guess;
+use super::fields::GivenDensities;
 use crate::diagnostic::Halt;
 use crate::diagnostic::steady::TotalEquations;
 use crate::discretize::{self, HeldTotals, Options};
@@ -13,8 +13,7 @@ use crate::numerics::system::System;
 
 /// The conserved totals that an analysis held. The default is that there are none.
 #[derive(Clone, Default)]
-// RENAME Held -> Conservation
-pub struct Held {
+pub struct Conservation {
     /// The number of totals.
     pub count: usize,
     equations: Option<TotalEquations>,
@@ -22,10 +21,10 @@ pub struct Held {
     defaulted_species: Option<usize>,
 }
 
-impl Held {
+impl Conservation {
     /// The options for a system that holds the totals as `initial` has them, or as `near` does if the
     /// file gives no initial condition.
-    pub fn options(case: &Case, near: Option<&Guess>) -> Result<Options, Halt> {
+    pub fn options(case: &Case, near: Option<&GivenDensities>) -> Result<Options, Halt> {
         let Some(near) = guess_that_sets_totals(case, near) else {
             return Ok(Options::holding(HeldTotals::OfInitialCondition));
         };
@@ -36,7 +35,7 @@ impl Held {
     }
 
     /// The totals of a system that was made with those `options`.
-    pub fn new(case: &Case, system: &dyn System, near: Option<&Guess>) -> Self {
+    pub fn new(case: &Case, system: &dyn System, near: Option<&GivenDensities>) -> Self {
         let info = system.info();
         let Some(totals) = &info.totals else { return Self::default() };
         let equations = totals.equations(&info.variables[..info.species]);
@@ -52,6 +51,9 @@ impl Held {
 }
 
 /// `near`, if the totals take their values from it and not from the initial condition.
-fn guess_that_sets_totals<'g>(case: &Case, near: Option<&'g Guess>) -> Option<&'g Guess> {
+fn guess_that_sets_totals<'g>(
+    case: &Case,
+    near: Option<&'g GivenDensities>,
+) -> Option<&'g GivenDensities> {
     near.filter(|_| !case.settings.has_start())
 }

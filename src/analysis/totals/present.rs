@@ -1,9 +1,9 @@
 //! What a report says of conserved totals.
 
-use super::Held;
+use super::Conservation;
 use crate::report::Section;
 
-impl Held {
+impl Conservation {
     /// Names the totals at the end of the section's summary, which must therefore be written first.
     pub fn report(&self, section: &mut Section) {
         let Some(equations) = &self.equations else { return };

@@ -1,6 +1,6 @@
 //! A front's positions in time, and the plain speeds between them.
 
-use crate::numerics::{between, interpolate};
+use crate::numerics::{evenly_spaced, interpolate};
 
 /// A point `[t, x]` of a front's path, in the form in which fits, interpolation and charts take
 /// points. The position x is measured in the direction that the front faces.
@@ -31,7 +31,7 @@ pub fn resampled(points: &[Point], [from, to]: [f64; 2], interval: f64) -> Vec<P
     let intervals = ((to - from) / interval - ROUND_OFF).ceil().clamp(1.0, MOST_INTERVALS);
     let count = intervals as usize + 1;
     (0..count)
-        .map(|index| between(from, to, index, count))
+        .map(|index| evenly_spaced(from, to, index, count))
         .map(|t| [t, interpolate(points, t)])
         .collect()
 }

@@ -34,7 +34,7 @@ use self::analytic::Theory;
 use self::front::FrontStudy;
 use self::observer::FrontObserver;
 use self::plan::{Plan, Target};
-use super::fields::{names, need_space, per_species};
+use super::fields::{names, per_species, require_space};
 use super::invader::{Direction, Introduction, Invader, Parties};
 use super::observe::Request;
 use super::{Analysis, Context, Kind};
@@ -73,7 +73,7 @@ struct WaveSpeed {
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "into", "level", "over", "direction"])?;
-    need_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
+    require_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
     let over = reader.pair(fields.get("over"), "over: (40, 80)")?;
     let direction = read_direction(model, fields)?;
     Ok(Box::new(WaveSpeed {

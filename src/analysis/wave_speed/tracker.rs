@@ -300,7 +300,7 @@ fn is_long_gap(points: &[Point], t: f64) -> bool {
 /// border in the habitat.
 fn has_steep_step(simulation: &Simulation, species: usize) -> bool {
     let case = &simulation.layout.case;
-    let Some(movement) = case.movements.get(species) else { return false };
+    let Some(movement) = case.movements.most_diffusive(species) else { return false };
     if !(movement.diffusion[0] > 0.0) {
         return false;
     }

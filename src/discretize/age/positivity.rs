@@ -6,7 +6,7 @@
 use crate::expr::Machine;
 use crate::model::Case;
 use crate::model::compiled::ages::AgeTapes;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// The number of states in the sample.
 const SAMPLES: u64 = 16;
@@ -27,8 +27,9 @@ pub fn stays_nonnegative(tapes: &AgeTapes, case: &Case) -> bool {
     let mut shared_values = vec![0.0; age_input - means];
 
     for sample in 0..SAMPLES {
-        let draw =
-            |input: usize| 10f64.powf(2.0 * DECADES * scatter(&[sample, input as u64]) - DECADES);
+        let draw = |input: usize| {
+            10f64.powf(2.0 * DECADES * uniform_hash(&[sample, input as u64]) - DECADES)
+        };
         let mut inputs: Vec<f64> = (0..=time_input).map(draw).collect();
         // The means are those of a population in which all patches are alike.
         for (mean, machine) in averaged.iter_mut().enumerate() {

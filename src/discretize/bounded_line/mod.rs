@@ -27,7 +27,7 @@ use crate::diagnostic::line::LineDiagnostic;
 use crate::dynamics::steady::Guess;
 use crate::experiment::{Formula, refusals};
 use crate::model::{Case, Domain};
-use crate::numerics::halved;
+use crate::numerics::halved_steps;
 use crate::numerics::system::System;
 
 /// Two extrapolations need agree no better than this. The finer is then some ten times as accurate.
@@ -98,7 +98,7 @@ impl<'a> Discretization<'a> for BoundedLine<'a> {
     fn system(&self, level: usize, options: &Options) -> Result<Box<dyn System + 'a>, Halt> {
         let mut season_steps = self.season_steps.clone();
         for _ in 0..level {
-            season_steps = halved(&season_steps);
+            season_steps = halved_steps(&season_steps);
         }
         let recipe = system::Recipe {
             case: self.case.clone(),

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::discretize::line::grid::Grid;
-use crate::numerics::{between, through};
+use crate::numerics::{evenly_spaced, interpolate_polynomial};
 
 /// The cells through which the polynomial is drawn.
 const STENCIL: usize = 6;
@@ -30,6 +30,7 @@ fn peak_of_segment(grid: &Grid, cells: Range<usize>, values: &[f64]) -> f64 {
     let (centre, width) = (grid.centres[highest], grid.widths[highest]);
     let from = (centre - width).max(grid.face(cells.start));
     let to = (centre + width).min(grid.face(cells.end));
-    let samples = (0..SAMPLES).map(|sample| through(&points, between(from, to, sample, SAMPLES)));
+    let samples = (0..SAMPLES)
+        .map(|sample| interpolate_polynomial(&points, evenly_spaced(from, to, sample, SAMPLES)));
     samples.fold(values[highest], f64::max)
 }

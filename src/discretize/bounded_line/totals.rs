@@ -8,11 +8,11 @@
 use super::grids::uniform_profiles;
 use crate::discretize::interface::{HeldTotals, Options};
 use crate::discretize::line::grid::Grid;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::execution::simd::peak;
 use crate::model::Case;
-use crate::numerics::scatter;
 use crate::numerics::system::{System, Totals};
+use crate::numerics::uniform_hash;
 
 /// The uneven states are roughly these multiples of the typical densities.
 const TRIAL_FACTORS: [f64; 3] = [1.0, 5.0, 0.2];
@@ -35,7 +35,7 @@ pub fn conserved_totals(
     for (trial, factor) in (0..).zip(TRIAL_FACTORS) {
         let mut u = uniform_profiles(typical, grid.len());
         for (unknown, density) in (0..).zip(&mut u) {
-            *density *= factor * (0.5 + scatter(&[trial, unknown]));
+            *density *= factor * (0.5 + uniform_hash(&[trial, unknown]));
         }
         let mut image = vec![0.0; u.len()];
         equations.eval(0.0, &u, &mut image).ok()?;
@@ -61,7 +61,8 @@ fn candidates(case: &Case, typical: &[f64]) -> Vec<Vec<f64>> {
     for species in 0..typical.len() {
         candidates.push((0..typical.len()).map(|other| f64::from(other == species)).collect());
     }
-    let well_mixed = Cycle::new(case, &Options::holding(HeldTotals::OfSpecies(typical.to_vec())));
+    let well_mixed =
+        WellMixedSystem::new(case, &Options::holding(HeldTotals::OfSpecies(typical.to_vec())));
     if let Some(totals) = &well_mixed.info().totals {
         candidates.extend(totals.weights().map(<[f64]>::to_vec));
     }

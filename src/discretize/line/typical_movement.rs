@@ -3,7 +3,7 @@
 //! A coefficient that depends on species, `x` or `t` has no single value. It is sampled in uniform
 //! states, at several places and times, and its extremes stand in for it.
 
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::Case;
@@ -11,7 +11,7 @@ use crate::model::compiled::CompiledStage;
 use crate::model::features::Probe;
 use crate::model::movement::Movement;
 use crate::model::tiny::RARE;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// The low diffusion coefficient is at most this many times below the high one, so that diffusion
 /// which vanishes somewhere does not ask for ever finer cells.
@@ -45,7 +45,7 @@ pub fn movements_at(
 /// The highest densities that a population reaches from the state `initial` if it is well mixed
 /// at `x`, or `None` if it grows without bound.
 fn highest_densities(case: &Case, initial: &[f64], x: f64) -> Option<Vec<f64>> {
-    let system = &mut Cycle::at(case, x, 0);
+    let system = &mut WellMixedSystem::at(case, x, 0);
     let mut trajectory = Trajectory::new(system, initial, GROWTH_TOLERANCE);
     let end = case.until.unwrap_or(f64::MAX.sqrt());
     let mut highest = initial.to_vec();
@@ -102,7 +102,7 @@ fn sample_movements<'s>(
     for state in states {
         let state: Vec<f64> = state.iter().map(|&u| if u == 0.0 { RARE } else { u }).collect();
         for k in 0..SAMPLED_TIMES {
-            let t = between(0.0, duration, k, SAMPLED_TIMES);
+            let t = evenly_spaced(0.0, duration, k, SAMPLED_TIMES);
             for place in places {
                 samples.push(movements_at(case, stage, &state, [t, place.at]));
             }

@@ -8,11 +8,10 @@ use super::system::only_stage;
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::numerics::ode::{Abreast, LANES, Lanes};
+use crate::numerics::ode::{BatchedAttempts, LANES, Lanes};
 
 /// A flow with other values for its parameters in each lane.
-// RENAME Flows -> FlowBatch
-pub struct Flows {
+pub struct FlowBatch {
     /// Gives the rates.
     rates: Machine<LANES>,
     /// The value of each parameter in each lane.
@@ -20,10 +19,10 @@ pub struct Flows {
     /// Room for the state of each lane.
     states: Vec<Lanes>,
     /// The Runge–Kutta stages of all lanes.
-    stepper: Abreast,
+    stepper: BatchedAttempts,
 }
 
-impl Flows {
+impl FlowBatch {
     /// A batch with `case` in every lane. It is `None` unless the model is a smooth flow in the
     /// species themselves, without breakpoints or random parameters.
     pub fn new(case: &Case) -> Option<Self> {
@@ -38,7 +37,7 @@ impl Flows {
             rates: Machine::new(&stage.values, &case.values),
             params: case.values.iter().map(|&value| [value; LANES]).collect(),
             states: vec![[0.0; LANES]; species],
-            stepper: Abreast::new(species),
+            stepper: BatchedAttempts::new(species),
         })
     }
 
@@ -56,7 +55,7 @@ impl Flows {
     ) -> [bool; LANES] {
         let mut solvers = trajectories.map(|lane| {
             let (trajectory, limit) = lane?;
-            Some((trajectory.striding()?, limit))
+            Some((trajectory.high_order_solver()?, limit))
         });
         self.stepper.prepare(
             &mut solvers,

@@ -21,10 +21,10 @@ mod smooth_piece;
 mod stages;
 mod system;
 
-pub use flow_batch::Flows;
-pub use season_batch::Seasons;
+pub use flow_batch::FlowBatch;
+pub use season_batch::SeasonBatch;
 pub use smooth_piece::SmoothPiece;
-pub use system::Cycle;
+pub use system::WellMixedSystem;
 
 use self::system::{UniformDensity, initial_condition};
 use super::interface::{Discretization, Options, Profile, Resolution, densities};
@@ -64,7 +64,7 @@ impl<'a> Discretization<'a> for Point<'a> {
 
     fn system(&self, _level: usize, options: &Options) -> Result<Box<dyn System + 'a>, Halt> {
         let mut system =
-            Cycle::with_uniform_density(&self.case, options, Some(self.uniform_density));
+            WellMixedSystem::with_uniform_density(&self.case, options, Some(self.uniform_density));
         if self.draws_individuals {
             system.draw_individuals();
         }
@@ -91,6 +91,8 @@ impl<'a> Discretization<'a> for Point<'a> {
         if !self.case.model.has_season() {
             return Ok(None);
         }
-        Ok(Cycle::at(&self.case, 0.0, 0).course(0.0, u)?.map(|course| course.means))
+        Ok(WellMixedSystem::at(&self.case, 0.0, 0)
+            .season_trajectory(0.0, u)?
+            .map(|course| course.means))
     }
 }

@@ -112,8 +112,7 @@ impl<'a> BatchedStage<'a> {
 }
 
 /// A model with seasons, with other parameters and another state in each lane.
-// RENAME Seasons -> SeasonBatch
-pub struct Seasons<'a> {
+pub struct SeasonBatch<'a> {
     /// The stages of one cycle, in order.
     stages: Vec<BatchedStage<'a>>,
     /// The value of each parameter.
@@ -126,7 +125,7 @@ pub struct Seasons<'a> {
     step_number: Lanes,
 }
 
-impl<'a> Seasons<'a> {
+impl<'a> SeasonBatch<'a> {
     /// The number of cases in a batch.
     pub const LANES: usize = LANES;
 

@@ -53,8 +53,7 @@ impl SmoothPiece {
 
     /// The sides of the pieces whose values differ at the state `u`. A breadth-first search flips one
     /// switch at a time, and ends once it has found more than `most`.
-    // RENAME all -> distinct_pieces
-    pub fn all(&mut self, u: &[f64], most: usize) -> Vec<Vec<f64>> {
+    pub fn distinct_pieces(&mut self, u: &[f64], most: usize) -> Vec<Vec<f64>> {
         let first = vec![0.0; self.switches];
         let mut known = HashSet::from([self.fingerprint(&first, u)]);
         let mut pieces = vec![first];

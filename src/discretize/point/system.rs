@@ -24,8 +24,7 @@ use crate::numerics::system::{
 pub type UniformDensity = fn(&Case, usize) -> f64;
 
 /// A model without movement, as it would be if the whole habitat were like one place.
-// RENAME Cycle -> WellMixedSystem
-pub struct Cycle<'a> {
+pub struct WellMixedSystem<'a> {
     /// The model and the values of its parameters.
     case: Case<'a>,
     /// The stages that make up F.
@@ -75,7 +74,7 @@ pub fn initial_condition(case: &Case) -> Result<Vec<f64>, Halt> {
     species.map(|species| Ok(case.initial().at(species, middle, 0)?)).collect()
 }
 
-impl<'a> Cycle<'a> {
+impl<'a> WellMixedSystem<'a> {
     /// The system at x = 0, in the first patch type.
     pub fn new(case: &Case<'a>, options: &Options) -> Self {
         Self::with_uniform_density(case, options, None)
@@ -187,8 +186,11 @@ impl<'a> Cycle<'a> {
     }
 
     /// The trajectory through the seasons of step `t`, from the census `u`, if there are seasons.
-    // RENAME course -> season_trajectory
-    pub fn course(&mut self, t: f64, u: &[f64]) -> Result<Option<SeasonTrajectory>, Halt> {
+    pub fn season_trajectory(
+        &mut self,
+        t: f64,
+        u: &[f64],
+    ) -> Result<Option<SeasonTrajectory>, Halt> {
         self.draw_parameters(t)?;
         let at = self.coordinates(t);
         let mut whole: Option<SeasonTrajectory> = None;
@@ -273,7 +275,7 @@ fn tape_point(u: &[f64], at: Coordinates<f64>) -> Vec<f64> {
     [u, &at.into_array()].concat()
 }
 
-impl System for Cycle<'_> {
+impl System for WellMixedSystem<'_> {
     fn info(&self) -> &Info {
         &self.info
     }
@@ -320,7 +322,7 @@ impl System for Cycle<'_> {
     }
 }
 
-impl Events for Cycle<'_> {
+impl Events for WellMixedSystem<'_> {
     fn next_breakpoint(&mut self, t: f64, limit: f64) -> Breakpoint {
         self.schedule.as_mut().map_or(Breakpoint::at(limit), |schedule| schedule.next(t, limit))
     }
@@ -334,7 +336,7 @@ impl Events for Cycle<'_> {
     }
 }
 
-impl Switching for Cycle<'_> {
+impl Switching for WellMixedSystem<'_> {
     fn hold(&mut self, sides: Option<Vec<Side>>) -> Vec<Side> {
         self.filippov.as_mut().map_or(Vec::new(), |filippov| filippov.hold(sides))
     }

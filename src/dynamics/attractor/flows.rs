@@ -4,11 +4,11 @@
 //! of one species, the *marker*, which are the iterates of a Poincaré map.
 
 use super::history::{DYING_SHARE, History, distance};
-use super::limit_set::Ending;
-use super::plan::{Look, Plan};
+use super::limit_set::LimitSet;
+use super::plan::{Look, SearchPlan};
 use super::polish::attracting_cycle;
 use crate::diagnostic::Halt;
-use crate::dynamics::extrema::Passage;
+use crate::dynamics::extrema::ExtremumTracker;
 use crate::dynamics::poincare_map::{PoincareMap, ReturnRule};
 use crate::numerics::system::{Jacobian, System};
 
@@ -68,8 +68,7 @@ const SPARE_RETURN_STEPS: usize = 500;
 
 /// A time in which a flow changes by little near the state `u`: the inverse of the fastest rate per
 /// head, or of the largest diagonal entry of the Jacobian. It stands in for the user's unit of time.
-// RENAME moment -> time_scale
-pub fn moment(system: &mut dyn System, time: f64, u: &[f64]) -> Result<f64, Halt> {
+pub fn time_scale(system: &mut dyn System, time: f64, u: &[f64]) -> Result<f64, Halt> {
     let mut rates = vec![0.0; u.len()];
     let mut jacobian = Jacobian::dense();
     system.linearize(time, u, &mut rates, &mut jacobian)?;
@@ -108,10 +107,9 @@ impl Oscillation {
 }
 
 /// A search that is shown each step of a flow, which its caller takes, and says when the end is known.
-// RENAME Follower -> FlowSearch
-pub struct Follower {
+pub struct FlowSearch {
     /// The limits of the search.
-    plan: Plan,
+    plan: SearchPlan,
     /// The time at which it began.
     from: f64,
     /// The time scale of the flow then.
@@ -132,10 +130,14 @@ pub struct Follower {
     last_polish: usize,
 }
 
-impl Follower {
+impl FlowSearch {
     /// Starts where the trajectory of `tracker` is now.
-    pub fn new(system: &mut dyn System, tracker: &Passage, plan: &Plan) -> Result<Self, Halt> {
-        let (from, initial) = (tracker.path.time(), tracker.path.state());
+    pub fn new(
+        system: &mut dyn System,
+        tracker: &ExtremumTracker,
+        plan: &SearchPlan,
+    ) -> Result<Self, Halt> {
+        let (from, initial) = (tracker.trajectory.time(), tracker.trajectory.state());
         let unmoved =
             |&value: &f64| Oscillation { low: value, high: value, maxima: 0, largest: value.abs() };
         let mut steps = History::new(initial.len(), REMEMBERED_STEPS);
@@ -143,7 +145,8 @@ impl Follower {
         Ok(Self {
             plan: *plan,
             from,
-            initial_time_scale: moment(system, from, initial)?.max(MIN_RELATIVE_TIME_SCALE * from),
+            initial_time_scale: time_scale(system, from, initial)?
+                .max(MIN_RELATIVE_TIME_SCALE * from),
             next_look_steps: MIN_WAIT,
             next_look_time: f64::INFINITY,
             steps,
@@ -162,10 +165,13 @@ impl Follower {
     }
 
     /// Takes note of the last step of `tracker`, and returns the end once that is known.
-    // RENAME see -> observe
-    pub fn see(&mut self, system: &mut dyn System, tracker: &mut Passage) -> Option<Ending> {
+    pub fn observe(
+        &mut self,
+        system: &mut dyn System,
+        tracker: &mut ExtremumTracker,
+    ) -> Option<LimitSet> {
         self.record(system, tracker);
-        let trajectory = &tracker.path;
+        let trajectory = &tracker.trajectory;
         let (time, steps) = (trajectory.time(), trajectory.steps());
         let look = if self.is_exhausted(time, steps) { Look::Last } else { Look::Interim };
         if look == Look::Interim && steps < self.next_look_steps && time < self.next_look_time {
@@ -177,7 +183,7 @@ impl Follower {
         let mut end = None;
         if look == Look::Last || self.plan.may_end_early(time, steps) {
             end = match self.find_equilibrium(system, look) {
-                Some(state) => Some(Ending::new(time, state, Some(0.0))),
+                Some(state) => Some(LimitSet::new(time, state, Some(0.0))),
                 None => self.find_cycle(system, look),
             };
         }
@@ -185,7 +191,7 @@ impl Follower {
             self.choose_marker(system.info().size);
             return None;
         }
-        let end = end.unwrap_or_else(|| Ending::new(time, trajectory.state().to_vec(), None));
+        let end = end.unwrap_or_else(|| LimitSet::new(time, trajectory.state().to_vec(), None));
         Some(end.reached_by(trajectory, system))
     }
 
@@ -196,8 +202,8 @@ impl Follower {
     }
 
     /// Adds the last step to the histories and the oscillations.
-    fn record(&mut self, system: &mut dyn System, tracker: &mut Passage) {
-        self.steps.push(tracker.path.time(), tracker.path.state());
+    fn record(&mut self, system: &mut dyn System, tracker: &mut ExtremumTracker) {
+        self.steps.push(tracker.trajectory.time(), tracker.trajectory.state());
         for (species, oscillation) in self.oscillations.iter_mut().enumerate() {
             let value = tracker.species[species];
             oscillation.low = oscillation.low.min(value);
@@ -208,7 +214,7 @@ impl Follower {
             }
         }
         if tracker.peaked(self.marker) {
-            let (time, state) = tracker.turn(system, self.marker);
+            let (time, state) = tracker.locate_extremum(system, self.marker);
             self.maxima.push(time, &state);
         }
     }
@@ -277,7 +283,7 @@ impl Follower {
     /// The equilibrium that the trajectory is closing in on, or at which it stands still.
     fn find_equilibrium(&self, system: &mut dyn System, look: Look) -> Option<Vec<f64>> {
         let (steps, max_distance) = (&self.steps, look.max_distance());
-        if self.plan.forced.is_none()
+        if self.plan.forcing.is_none()
             && self.recent_movement(&steps.scales(max_distance), steps.len() / 4)
                 < 2.0 * max_distance
             && let Some(mut cycle) = attracting_cycle(system, steps, 1, max_distance)
@@ -296,7 +302,7 @@ impl Follower {
         if steps.time(0) - steps.time(back) < self.plan.forcing_period().unwrap_or(0.0) {
             return None;
         }
-        let max_movement = if self.plan.forced.is_some() {
+        let max_movement = if self.plan.forcing.is_some() {
             ERROR_PER_TOLERANCE * self.plan.tolerance
         } else if steps.count < SHORT_RUN {
             STILL_IN_SHORT_RUN
@@ -312,7 +318,7 @@ impl Follower {
     }
 
     /// The cycle on which the trajectory ends, from a maximum of the marker on.
-    fn find_cycle(&mut self, system: &mut dyn System, look: Look) -> Option<Ending> {
+    fn find_cycle(&mut self, system: &mut dyn System, look: Look) -> Option<LimitSet> {
         let oscillation = self.oscillations[self.marker];
         if self.maxima.len() < MIN_MAXIMA || oscillation.maxima == 0 {
             return None;
@@ -327,7 +333,7 @@ impl Follower {
         let noise = amplitude * NOISE_PER_TOLERANCE * tolerance;
         match self.maxima.settled_lag(amplitude * accuracy, noise) {
             Some(lag) => self.repeated_cycle(lag),
-            None if self.plan.forced.is_some() => None,
+            None if self.plan.forcing.is_some() => None,
             None => self.polished_cycle(system, look, look.max_distance() * amplitude),
         }
     }
@@ -340,7 +346,7 @@ impl Follower {
 
     /// The cycle that the maxima make by repeating at this `lag`, if their times repeat too. On the way
     /// to a heteroclinic cycle they come ever more slowly.
-    fn repeated_cycle(&self, lag: usize) -> Option<Ending> {
+    fn repeated_cycle(&self, lag: usize) -> Option<LimitSet> {
         let maxima = &self.maxima;
         let [mut period, earlier] =
             [0, lag].map(|back| maxima.time(back) - maxima.time(back + lag));
@@ -353,7 +359,7 @@ impl Follower {
                 period = multiple;
             }
         }
-        Some(Ending::new(maxima.time(0), maxima.survivors(0), Some(period)))
+        Some(LimitSet::new(maxima.time(0), maxima.survivors(0), Some(period)))
     }
 
     /// The cycle that Newton's method finds on the Poincaré map, if the maxima are within
@@ -364,7 +370,7 @@ impl Follower {
         system: &mut dyn System,
         look: Look,
         max_distance: f64,
-    ) -> Option<Ending> {
+    ) -> Option<LimitSet> {
         let maxima = &self.maxima;
         let longest_lag = maxima.candidate_lags(max_distance).last()?;
         let cost = NEWTON_ITERATIONS * longest_lag * (system.info().size + 1);
@@ -381,7 +387,7 @@ impl Follower {
         for state in &cycle {
             period += map.first_return(state).ok()?.time;
         }
-        Some(Ending::new(maxima.time(0), cycle.into_iter().next()?, Some(period)))
+        Some(LimitSet::new(maxima.time(0), cycle.into_iter().next()?, Some(period)))
     }
 
     /// The section at the maxima of the marker, with limits that the returns so far are well within.
@@ -402,13 +408,13 @@ pub fn search(
     system: &mut dyn System,
     from: f64,
     initial: &[f64],
-    plan: &Plan,
-) -> Result<Ending, Halt> {
-    let mut tracker = Passage::new(system, from, initial, plan.tolerance);
-    let mut search = Follower::new(system, &tracker, plan)?;
+    plan: &SearchPlan,
+) -> Result<LimitSet, Halt> {
+    let mut tracker = ExtremumTracker::new(system, from, initial, plan.tolerance);
+    let mut search = FlowSearch::new(system, &tracker, plan)?;
     loop {
-        tracker.advance(system, search.limit(tracker.path.time()))?;
-        if let Some(end) = search.see(system, &mut tracker) {
+        tracker.checked_step(system, search.limit(tracker.trajectory.time()))?;
+        if let Some(end) = search.observe(system, &mut tracker) {
             return Ok(end);
         }
     }

@@ -5,8 +5,7 @@ use crate::dynamics::trajectory::{Incident, Trajectory};
 use crate::numerics::system::System;
 
 /// Where a trajectory ends: at an equilibrium, on a cycle, or on a set in which no period has shown.
-// RENAME Ending -> LimitSet
-pub struct Ending {
+pub struct LimitSet {
     /// The time at which the search stopped, or that of the last maximum on the cycle of a flow.
     pub time: f64,
     /// The unknowns then, or the point of the cycle that they were near.
@@ -15,8 +14,7 @@ pub struct Ending {
     /// which is 0 at an equilibrium.
     pub period: Option<f64>,
     /// For a map, the states of the cycle in order, or else the latest states. It is empty for a flow.
-    // RENAME visits -> iterates
-    pub visits: Vec<Vec<f64>>,
+    pub iterates: Vec<Vec<f64>>,
     /// A warning, if the equations made a density negative on the way.
     pub negative_density: Option<Diagnostic>,
     /// Which species first fell to exactly 0 on the way, and when.
@@ -27,14 +25,14 @@ pub struct Ending {
     pub reversible_underflow: Option<Diagnostic>,
 }
 
-impl Ending {
+impl LimitSet {
     /// An end about whose densities there is nothing to say.
     pub(super) fn new(time: f64, state: Vec<f64>, period: Option<f64>) -> Self {
         Self {
             time,
             state,
             period,
-            visits: Vec::new(),
+            iterates: Vec::new(),
             negative_density: None,
             extinction: None,
             underflow: None,

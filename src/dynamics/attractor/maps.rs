@@ -1,8 +1,8 @@
 //! The search for the attractor of a map, among its latest states.
 
 use super::history::History;
-use super::limit_set::Ending;
-use super::plan::{Look, Plan};
+use super::limit_set::LimitSet;
+use super::plan::{Look, SearchPlan};
 use super::polish::attracting_cycle;
 use crate::diagnostic::Halt;
 use crate::dynamics::trajectory::Trajectory;
@@ -12,8 +12,7 @@ use crate::numerics::system::System;
 /// The states that are remembered. A quarter of this is the longest period that can be found.
 const REMEMBERED_STATES: usize = 4096;
 /// The most states that an end without a period holds.
-// RENAME MOST_VISITS -> MAX_ITERATES
-pub const MOST_VISITS: usize = REMEMBERED_STATES / 2;
+pub const MAX_ITERATES: usize = REMEMBERED_STATES / 2;
 /// The steps before the first look for a period.
 const FIRST_LOOK: usize = 16;
 /// The fewest steps between two looks. Otherwise the wait is a quarter of the steps so far.
@@ -31,27 +30,25 @@ const NEWTON_COST: usize = 40;
 const AFFORDABLE_LAG: usize = 16;
 
 /// A search that is shown each state of a map in turn, and says when the end is known.
-// RENAME Watch -> MapSearch
-pub struct Watch {
+pub struct MapSearch {
     /// The limits of the search.
-    plan: Plan,
+    plan: SearchPlan,
     /// The latest states.
     history: History,
     /// The number of steps at which it next looks for a period.
     next_look: usize,
 }
 
-impl Watch {
-    pub fn new(plan: &Plan, time: f64, initial: &[f64]) -> Self {
-        let mut history = History::new(initial.len(), REMEMBERED_STATES.min(plan.patience));
+impl MapSearch {
+    pub fn new(plan: &SearchPlan, time: f64, initial: &[f64]) -> Self {
+        let mut history = History::new(initial.len(), REMEMBERED_STATES.min(plan.max_steps));
         history.push(time, initial);
         Self { plan: *plan, history, next_look: FIRST_LOOK }
     }
 
     /// Takes the next state, and returns the end once that is known. The `system` has the same
     /// equations, for Newton's method.
-    // RENAME see -> observe
-    pub fn see(&mut self, state: &[f64], system: &mut dyn System) -> Option<Ending> {
+    pub fn observe(&mut self, state: &[f64], system: &mut dyn System) -> Option<LimitSet> {
         let time = self.history.time(0) + 1.0;
         let steps = self.history.count;
         self.history.push(time, state);
@@ -63,15 +60,15 @@ impl Watch {
         if (look == Look::Last || self.plan.may_end_early(time, steps))
             && let Some(cycle) = self.find_cycle(system, look)
         {
-            let end = Ending::new(time, cycle[0].clone(), Some(cycle.len() as f64));
-            return Some(Ending { visits: cycle, ..end });
+            let end = LimitSet::new(time, cycle[0].clone(), Some(cycle.len() as f64));
+            return Some(LimitSet { iterates: cycle, ..end });
         }
         if look == Look::Interim {
             return None;
         }
         let second_half = (0..self.history.len().div_ceil(2)).rev();
         let latest = second_half.map(|back| self.history.state(back).to_vec()).collect();
-        Some(Ending { visits: latest, ..Ending::new(time, state.to_vec(), None) })
+        Some(LimitSet { iterates: latest, ..LimitSet::new(time, state.to_vec(), None) })
     }
 
     /// The states of the cycle, from the one that the latest state stands for. Newton's method comes
@@ -87,7 +84,7 @@ impl Watch {
 
     /// The cycle that the latest states themselves make, if they repeat closely enough.
     fn repeated_cycle(&self, noise: f64) -> Option<Vec<Vec<f64>>> {
-        let best_accuracy = if self.plan.forced.is_some() { FORCED_ACCURACY } else { 0.0 };
+        let best_accuracy = if self.plan.forcing.is_some() { FORCED_ACCURACY } else { 0.0 };
         let lag = self.history.settled_lag(self.plan.accuracy.max(best_accuracy), noise)?;
         Some((0..lag).map(|step| self.history.survivors((lag - step) % lag)).collect())
     }
@@ -100,7 +97,7 @@ impl Watch {
             Look::Last => (REMEMBERED_STATES / system.info().cost / 4).max(AFFORDABLE_LAG),
             Look::Interim => self.history.count / NEWTON_COST,
         };
-        if longest_lag == 0 || self.plan.forced.is_some() {
+        if longest_lag == 0 || self.plan.forcing.is_some() {
             return None;
         }
         // Two states near the same point of a cycle may be twice as far from each other.
@@ -116,14 +113,14 @@ pub fn search(
     system: &mut dyn System,
     time: f64,
     initial: &[f64],
-    plan: &Plan,
-) -> Result<Ending, Halt> {
-    let mut search = Watch::new(plan, time, initial);
+    plan: &SearchPlan,
+) -> Result<LimitSet, Halt> {
+    let mut search = MapSearch::new(plan, time, initial);
     let mut trajectory = Trajectory::from_time(system, time, initial, 0.0);
     loop {
         task::checkpoint();
         trajectory.step(system, f64::INFINITY).map_err(|halt| trajectory.explain(system, halt))?;
-        if let Some(end) = search.see(trajectory.state(), system) {
+        if let Some(end) = search.observe(trajectory.state(), system) {
             return Ok(end.reached_by(&trajectory, system));
         }
     }

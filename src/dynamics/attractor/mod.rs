@@ -12,10 +12,10 @@ mod maps;
 mod plan;
 mod polish;
 
-pub use flows::{Follower, moment};
-pub use limit_set::Ending;
-pub use maps::{MOST_VISITS, Watch};
-pub use plan::Plan;
+pub use flows::{FlowSearch, time_scale};
+pub use limit_set::LimitSet;
+pub use maps::{MAX_ITERATES, MapSearch};
+pub use plan::SearchPlan;
 
 use super::trajectory::{STEP_LIMIT, Trajectory};
 use crate::diagnostic::trajectory::{DISCARDING, SEEKING_PERIOD};
@@ -26,12 +26,11 @@ use crate::numerics::system::{Clock, System};
 
 /// Follows the system from a time and an initial condition, until its end is known or the `plan` is
 /// exhausted.
-// RENAME settle -> find_attractor
-pub fn settle(
+pub fn find_attractor(
     system: &mut dyn System,
     (time, initial): (f64, &[f64]),
-    plan: &Plan,
-) -> Result<Ending, Halt> {
+    plan: &SearchPlan,
+) -> Result<LimitSet, Halt> {
     let _stage = Stage::in_time(SEEKING_PERIOD, time, plan.until).begin();
     match system.info().clock {
         Clock::Steps => maps::search(system, time, initial, plan),

@@ -14,19 +14,15 @@ const MAX_STEPS_TO_ONSET: usize = STEP_LIMIT / 4;
 
 /// The limits and the accuracy of a search for an attractor.
 #[derive(Clone, Copy)]
-// RENAME Plan -> SearchPlan
-pub struct Plan {
+pub struct SearchPlan {
     /// The steps after which the search for a period ends.
-    // RENAME patience -> max_steps
-    pub patience: usize,
+    pub max_steps: usize,
     /// The time at which it ends, whatever the steps.
     pub until: Option<f64>,
     /// Whether it goes on to `until` even if a period shows sooner.
-    // RENAME in_full -> runs_in_full
-    pub in_full: bool,
+    pub runs_in_full: bool,
     /// How the equations depend on `t`, if they do. A calm spell then proves nothing.
-    // RENAME forced -> forcing
-    pub forced: Option<Timing>,
+    pub forcing: Option<Timing>,
     /// The relative error allowed in one step of a solver.
     pub tolerance: f64,
     /// The relative error allowed in the states of a cycle, or 0 for as little as can be.
@@ -53,14 +49,14 @@ impl Look {
     }
 }
 
-impl Plan {
+impl SearchPlan {
     /// For equations that do not depend on `t`, with cycles as exact as can be.
     pub fn exact(max_steps: usize, tolerance: f64) -> Self {
         Self {
-            patience: max_steps,
+            max_steps,
             until: None,
-            in_full: false,
-            forced: None,
+            runs_in_full: false,
+            forcing: None,
             tolerance,
             accuracy: 0.0,
         }
@@ -68,7 +64,7 @@ impl Plan {
 
     /// The period of the forcing, if there is a forcing and it has one.
     pub fn forcing_period(&self) -> Option<f64> {
-        self.forced?.period
+        self.forcing?.period
     }
 
     /// Whether a search that has got so far has to end.
@@ -76,19 +72,19 @@ impl Plan {
         if let Some(until) = self.until {
             return time >= until;
         }
-        let awaits_onset = self.forced.is_some_and(|timing| time < ONSET_MULTIPLE * timing.onset);
-        steps >= if awaits_onset { MAX_STEPS_TO_ONSET } else { self.patience }
+        let awaits_onset = self.forcing.is_some_and(|timing| time < ONSET_MULTIPLE * timing.onset);
+        steps >= if awaits_onset { MAX_STEPS_TO_ONSET } else { self.max_steps }
     }
 
     /// Whether a search that has got so far may accept a period before it has to end.
     pub(super) fn may_end_early(&self, time: f64, steps: usize) -> bool {
-        if self.in_full {
+        if self.runs_in_full {
             return false;
         }
-        let Some(Timing { onset, period }) = self.forced else { return true };
+        let Some(Timing { onset, period }) = self.forcing else { return true };
         let has_seen_forcing = match period {
             Some(period) => time >= onset + FORCING_PERIODS * period,
-            None => steps >= self.patience / APERIODIC_STEP_DIVISOR,
+            None => steps >= self.max_steps / APERIODIC_STEP_DIVISOR,
         };
         self.until.is_none() && time >= ONSET_MULTIPLE * onset && has_seen_forcing
     }

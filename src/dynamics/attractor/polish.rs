@@ -6,7 +6,7 @@
 use ndarray::Axis;
 
 use super::history::{History, distance};
-use crate::dynamics::iterated_map::Iterated;
+use crate::dynamics::iterated_map::IteratedMap;
 use crate::dynamics::spectrum::{spectrum, stability_margin};
 use crate::dynamics::steady::{Pulled, Residual, is_on_a_continuum, refine};
 use crate::numerics::system::{Clock, Jacobian, System};
@@ -54,13 +54,13 @@ pub fn attracting_cycle(
     lag: usize,
     max_distance: f64,
 ) -> Option<Vec<Vec<f64>>> {
-    let first = refine(&mut Iterated::new(system, lag), history.state(0))?;
+    let first = refine(&mut IteratedMap::new(system, lag), history.state(0))?;
     let cycle = shortest_cycle(system, first, lag, &history.scales(max_distance))?;
     if cycle.len() < lag {
         return attracting_cycle(system, history, cycle.len(), max_distance);
     }
     let approach = Approach::new(history, &cycle);
-    approach.is_attracted(&mut Iterated::new(system, lag), max_distance).then_some(cycle)
+    approach.is_attracted(&mut IteratedMap::new(system, lag), max_distance).then_some(cycle)
 }
 
 /// The states of a cycle from `first` on, as far as its true period, which divides `lag`.

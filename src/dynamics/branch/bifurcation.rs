@@ -4,7 +4,7 @@
 //! that number goes from j to k, the stability margin of each rank from j to k − 1 has a root.
 
 use super::equilibrium::EquilibriumPoint;
-use super::family::Line;
+use super::family::ParameterFamily;
 use crate::numerics::continuation::{RootTolerance, Sample, locate_root};
 use crate::numerics::system::Clock;
 
@@ -84,7 +84,7 @@ struct Root {
 
 /// Where `test_function` changes sign within a step, or else the end at which it is nearer to 0.
 fn locate(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     from: &EquilibriumPoint,
     to: &EquilibriumPoint,
     test_function: impl Fn(&EquilibriumPoint) -> f64,
@@ -107,7 +107,7 @@ fn locate(
 
 /// Where the eigenvalue of this `rank` crosses the boundary of stability within a step.
 pub fn locate_crossing(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     from: &EquilibriumPoint,
     to: &EquilibriumPoint,
     rank: usize,
@@ -143,7 +143,7 @@ pub fn locate_crossing(
 /// Where the branch turns back within a step, if it does. With no eigenvalue crossing there, that is
 /// the branch point at which the two prongs of a pitchfork meet.
 pub fn locate_pitchfork_tip(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     from: &EquilibriumPoint,
     to: &EquilibriumPoint,
 ) -> Option<BifurcationPoint> {
@@ -157,7 +157,7 @@ pub fn locate_pitchfork_tip(
 
 /// The bifurcations that the difference between two equilibria shows, in the order of travel.
 pub(super) fn bifurcations_between(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     from: &EquilibriumPoint,
     to: &EquilibriumPoint,
 ) -> Vec<BifurcationPoint> {

@@ -3,7 +3,7 @@
 //! The eigenvalues are ranked by their stability margin, Re λ for a flow and |λ| − 1 for a map. The
 //! margin of each rank is continuous along the branch, so it is a test function for bifurcations.
 
-use super::family::Line;
+use super::family::ParameterFamily;
 use crate::dynamics::spectrum::{jacobian_at, spectrum, stability_margin};
 use crate::dynamics::steady::refine;
 use crate::numerics::continuation::CurvePoint;
@@ -29,7 +29,7 @@ pub struct EquilibriumPoint {
 
 impl EquilibriumPoint {
     /// Adds the eigenvalues to a point of the family's equilibria. `None` if they are not numbers.
-    pub fn new(family: &mut Line, point: CurvePoint) -> Option<Self> {
+    pub fn new(family: &mut ParameterFamily, point: CurvePoint) -> Option<Self> {
         let tolerance = family.equilibria().tolerance();
         let info = family.system.info();
         let clock = info.clock;
@@ -58,13 +58,18 @@ impl EquilibriumPoint {
     }
 
     /// The start of a branch at the equilibrium `u`, heading towards greater p.
-    pub fn start(family: &mut Line, u: &[f64], p: f64) -> Option<Self> {
+    pub fn start(family: &mut ParameterFamily, u: &[f64], p: f64) -> Option<Self> {
         let point = family.equilibria().start(u, p)?;
         Self::new(family, point)
     }
 
     /// The equilibrium a `share` of the way through the step between two others.
-    pub(super) fn between(family: &mut Line, from: &Self, to: &Self, share: f64) -> Option<Self> {
+    pub(super) fn between(
+        family: &mut ParameterFamily,
+        from: &Self,
+        to: &Self,
+        share: f64,
+    ) -> Option<Self> {
         let point = family.equilibria().interpolate(&from.point, &to.point, share)?;
         Self::new(family, point)
     }
@@ -101,7 +106,7 @@ fn marginal_pairs(clock: Clock, eigenvalues: &[Complex], reach: f64) -> usize {
 }
 
 /// The eigenvalues at the equilibrium itself, once that is refined to round-off.
-fn exact_spectrum(family: &mut Line, point: &CurvePoint) -> Option<Vec<Complex>> {
+fn exact_spectrum(family: &mut ParameterFamily, point: &CurvePoint) -> Option<Vec<Complex>> {
     family.move_to(point.p()).ok()?;
     let state = refine(family.system, point.state())?;
     let jacobian = jacobian_at(family.system, &state).ok()?;

@@ -6,7 +6,7 @@
 
 use super::bifurcation::BifurcationPoint;
 use super::equilibrium::EquilibriumPoint;
-use super::family::Line;
+use super::family::ParameterFamily;
 use crate::diagnostic::Diagnostic;
 use crate::dynamics::steady::{Residual, refine};
 use crate::numerics::continuation::CurvePoint;
@@ -40,7 +40,7 @@ struct Vanishing {
 
 /// The extinction that ends the branch before p has changed by `reach` from `point`, if there is one.
 pub(super) fn extinction_ahead(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     point: &CurvePoint,
     reach: f64,
 ) -> Option<Extinction> {
@@ -70,7 +70,11 @@ pub(super) fn extinction_ahead(
 }
 
 /// The first species that the tangent soon takes to 0, and that cannot be negative without a flaw.
-fn vanishing_species(family: &mut Line, point: &CurvePoint, reach: f64) -> Option<Vanishing> {
+fn vanishing_species(
+    family: &mut ParameterFamily,
+    point: &CurvePoint,
+    reach: f64,
+) -> Option<Vanishing> {
     for species in 0..family.case.model.species().len() {
         let Some(unknown) = family.system.info().unknown_of(species) else { continue };
         let density = point.coordinate(unknown);
@@ -88,7 +92,12 @@ fn vanishing_species(family: &mut Line, point: &CurvePoint, reach: f64) -> Optio
 }
 
 /// Refines `state` to the equilibrium at `p`, and returns the growth rate there of an absent `unknown`.
-fn invasion_rate(family: &mut Line, state: &mut Vec<f64>, unknown: usize, p: f64) -> Option<f64> {
+fn invasion_rate(
+    family: &mut ParameterFamily,
+    state: &mut Vec<f64>,
+    unknown: usize,
+    p: f64,
+) -> Option<f64> {
     family.move_to(p).ok()?;
     *state = refine(family.system, state)?;
     let mut residual = vec![0.0; state.len()];

@@ -53,8 +53,7 @@ impl ParameterPath {
 }
 
 /// A system whose parameters follow paths. As a [`System`], its `set_params` takes the single value p.
-// RENAME Line -> ParameterFamily
-pub struct Line<'a> {
+pub struct ParameterFamily<'a> {
     /// The values of the parameters that do not move.
     pub case: &'a Case<'a>,
     /// The model's system, with the parameters of the last p.
@@ -66,7 +65,7 @@ pub struct Line<'a> {
     pub(super) parameter_failure: Option<Halt>,
 }
 
-impl<'a> Line<'a> {
+impl<'a> ParameterFamily<'a> {
     /// The family of `system` along `paths`, whose equilibria are wanted to the relative `tolerance`.
     pub fn new(
         case: &'a Case<'a>,
@@ -124,7 +123,7 @@ impl<'a> Line<'a> {
     }
 }
 
-impl System for Line<'_> {
+impl System for ParameterFamily<'_> {
     fn info(&self) -> &Info {
         self.system.info()
     }

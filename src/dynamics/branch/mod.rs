@@ -19,6 +19,6 @@ mod subdivision;
 
 pub use bifurcation::{Bifurcation, BifurcationPoint, locate_crossing, locate_pitchfork_tip};
 pub use equilibrium::EquilibriumPoint;
-pub use family::{Line, ParameterPath};
+pub use family::{ParameterFamily, ParameterPath};
 pub use record::{Branch, BranchEnd, BranchRecord, NegativeStates, SpecialPoint};
 pub use stepper::{BranchStep, BranchStepper};

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 
 use super::bifurcation::{Bifurcation, BifurcationPoint};
 use super::equilibrium::EquilibriumPoint;
-use super::family::{CLEARLY_NEGATIVE, Line};
+use super::family::{CLEARLY_NEGATIVE, ParameterFamily};
 use super::stepper::{BranchStep, BranchStepper};
 use super::subdivision::bifurcations_in_step;
 use crate::diagnostic::branch::BranchDiagnostic;
@@ -117,10 +117,10 @@ impl Branch {
     /// name of the one that moves, for diagnostics.
     pub fn follow(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         parameter: &str,
         start: EquilibriumPoint,
-        mut after_step: impl FnMut(&mut Self, &mut Line) -> ControlFlow<()>,
+        mut after_step: impl FnMut(&mut Self, &mut ParameterFamily) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
         let max_change = if family.is_discretized() { MAX_CHANGE_ON_MESH } else { MAX_CHANGE };
         self.record(family, &start, None)?;
@@ -172,7 +172,7 @@ impl Branch {
     /// Adds an equilibrium, unless it is a negative state that is left out.
     pub fn record(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         equilibrium: &EquilibriumPoint,
         bifurcation: Option<SpecialPoint>,
     ) -> Result<(), Halt> {
@@ -237,7 +237,7 @@ impl Branch {
 
     fn record_bifurcation(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         point: &BifurcationPoint,
     ) -> Result<(), Halt> {
         let special = SpecialPoint { kind: point.kind, frequency: point.frequency };
@@ -247,7 +247,7 @@ impl Branch {
     /// Records a corner, which is a fold if the branch turns back there. `beyond` lies just past it.
     fn record_corner(
         &mut self,
-        family: &mut Line,
+        family: &mut ParameterFamily,
         parameter: &str,
         corner: &EquilibriumPoint,
         beyond: &EquilibriumPoint,

@@ -7,7 +7,7 @@
 use super::bifurcation::STANDSTILL;
 use super::equilibrium::EquilibriumPoint;
 use super::extinction::{Extinction, extinction_ahead};
-use super::family::Line;
+use super::family::ParameterFamily;
 use crate::diagnostic::Halt;
 use crate::diagnostic::branch::BranchDiagnostic;
 use crate::numerics::continuation::{
@@ -69,7 +69,7 @@ pub enum BranchStep {
 
 /// The equilibria of a family with their eigenvalues, as a problem for the continuation loop.
 struct EquilibriumProblem<'f, 'a> {
-    family: &'f mut Line<'a>,
+    family: &'f mut ParameterFamily<'a>,
     /// The most that p may change in a step.
     max_change: f64,
 }
@@ -144,7 +144,7 @@ impl BranchStepper {
     }
 
     /// Takes one step, or tells why the branch ends.
-    pub fn step(&mut self, family: &mut Line) -> BranchStep {
+    pub fn step(&mut self, family: &mut ParameterFamily) -> BranchStep {
         let mut problem = EquilibriumProblem { family, max_change: self.max_change };
         if self.stepper.termination(&problem).is_none()
             && let Some(end) = self.end_ahead(problem.family)
@@ -167,7 +167,7 @@ impl BranchStepper {
     }
 
     /// An end of the branch that steps would approach for ever, if one lies ahead.
-    fn end_ahead(&self, family: &mut Line) -> Option<BranchStep> {
+    fn end_ahead(&self, family: &mut ParameterFamily) -> Option<BranchStep> {
         if self.standstills >= MAX_STANDSTILLS || self.has_diverged(&DIVERGED) {
             return Some(BranchStep::Unbounded);
         }
@@ -180,7 +180,7 @@ impl BranchStepper {
     }
 
     /// Passes a corner if that is what stalled the steps, and otherwise tells why the branch ends.
-    fn after_stall(&mut self, family: &mut Line) -> BranchStep {
+    fn after_stall(&mut self, family: &mut ParameterFamily) -> BranchStep {
         let parameter_failure = family.parameter_failure.take();
         let point = &self.stepper.current().point;
         if family.case.model.has_kinks()
@@ -221,7 +221,7 @@ impl BranchStepper {
 }
 
 /// Why no equilibrium is found just beyond `point`.
-fn cause_of_stall(family: &mut Line, point: &CurvePoint) -> Halt {
+fn cause_of_stall(family: &mut ParameterFamily, point: &CurvePoint) -> Halt {
     let beyond = (point.p() + JUST_BEYOND.copysign(point.dp_ds())).clamp(0.0, 1.0);
     let mut values = point.state().to_vec();
     match family.move_to(beyond).and_then(|()| family.system.eval(0.0, point.state(), &mut values))

@@ -5,7 +5,7 @@
 
 use super::bifurcation::{BifurcationPoint, bifurcations_between};
 use super::equilibrium::EquilibriumPoint;
-use super::family::Line;
+use super::family::ParameterFamily;
 
 /// The deepest division of a step for plain equations.
 const MAX_DEPTH: usize = 12;
@@ -25,7 +25,7 @@ const REACH_OF_BEND: f64 = 8.0;
 
 /// The bifurcations in the step between two equilibria, in order. The step before began at `earlier`.
 pub(super) fn bifurcations_in_step(
-    family: &mut Line,
+    family: &mut ParameterFamily,
     earlier: Option<&EquilibriumPoint>,
     from: &EquilibriumPoint,
     to: &EquilibriumPoint,
@@ -76,7 +76,7 @@ fn extrapolated_bend(
 
 /// A step that is being divided.
 struct Subdivision<'f, 'a> {
-    family: &'f mut Line<'a>,
+    family: &'f mut ParameterFamily<'a>,
     max_depth: usize,
     /// The points so far, in the order of travel.
     points: Vec<EquilibriumPoint>,

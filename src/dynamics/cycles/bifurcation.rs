@@ -2,8 +2,8 @@
 //!
 //! Each is a Floquet multiplier that crosses the unit circle: at 1, at −1, or as a complex pair.
 
-use super::logarithmic::Logarithms;
-use super::periodic_orbit::{Accuracy, Cycle};
+use super::logarithmic::LogarithmicFlow;
+use super::periodic_orbit::{Accuracy, PeriodicOrbit};
 use crate::numerics::continuation::{RootTolerance, Sample, locate_root};
 
 /// The error in a multiplier near the unit circle is at least this,
@@ -33,9 +33,10 @@ pub enum CycleBifurcation {
 }
 
 /// The error in the multipliers near the unit circle, within the step between two orbits.
-pub(super) fn multiplier_error(from: &Cycle, to: &Cycle) -> f64 {
+pub(super) fn multiplier_error(from: &PeriodicOrbit, to: &PeriodicOrbit) -> f64 {
     if from.multipliers.len() > 1 {
-        LEAST_MULTIPLIER_ERROR.max(ERROR_OF_LARGEST * from.leading().max(to.leading()))
+        LEAST_MULTIPLIER_ERROR
+            .max(ERROR_OF_LARGEST * from.leading_modulus().max(to.leading_modulus()))
     } else {
         LEAST_MULTIPLIER_ERROR
     }
@@ -43,11 +44,11 @@ pub(super) fn multiplier_error(from: &Cycle, to: &Cycle) -> f64 {
 
 /// The bifurcations in a step of this `length` between two orbits, in the order of travel.
 pub(super) fn bifurcations_in_step(
-    flow: &mut Logarithms,
-    from: &Cycle,
-    to: &Cycle,
+    flow: &mut LogarithmicFlow,
+    from: &PeriodicOrbit,
+    to: &PeriodicOrbit,
     length: f64,
-) -> Vec<(CycleBifurcation, Cycle)> {
+) -> Vec<(CycleBifurcation, PeriodicOrbit)> {
     let error = multiplier_error(from, to);
     let mut step = AcceptedStep { flow, from, to, length };
     let mut found = Vec::new();
@@ -58,7 +59,7 @@ pub(super) fn bifurcations_in_step(
         let kind = if turns_back { CycleBifurcation::Fold } else { CycleBifurcation::Branch };
         found.push((kind, root));
     } else if error > USELESS_ERROR
-        && let Some(root) = step.locate(Cycle::dp_ds, STANDSTILL)
+        && let Some(root) = step.locate(PeriodicOrbit::dp_ds, STANDSTILL)
     {
         found.push((CycleBifurcation::Fold, root));
     }
@@ -84,15 +85,15 @@ pub(super) fn bifurcations_in_step(
 }
 
 /// The number of multipliers outside the unit circle.
-fn unstable_count(orbit: &Cycle) -> usize {
+fn unstable_count(orbit: &PeriodicOrbit) -> usize {
     orbit.multipliers.iter().filter(|multiplier| multiplier.norm() > 1.0).count()
 }
 
 /// A step within which bifurcations are sought.
 struct AcceptedStep<'s, 'f, 'a> {
-    flow: &'s mut Logarithms<'f, 'a>,
-    from: &'s Cycle,
-    to: &'s Cycle,
+    flow: &'s mut LogarithmicFlow<'f, 'a>,
+    from: &'s PeriodicOrbit,
+    to: &'s PeriodicOrbit,
     /// The pseudo-arclength between the two.
     length: f64,
 }
@@ -101,9 +102,9 @@ impl AcceptedStep<'_, '_, '_> {
     /// The root of `test_function`, if that changes sign and exceeds its `error` at either end.
     fn locate(
         &mut self,
-        test_function: impl Fn(&Cycle) -> f64,
+        test_function: impl Fn(&PeriodicOrbit) -> f64,
         error: f64,
-    ) -> Option<Sample<Cycle>> {
+    ) -> Option<Sample<PeriodicOrbit>> {
         let (first, last) = (test_function(self.from), test_function(self.to));
         if !(first * last < 0.0 && first.abs().max(last.abs()) > error) {
             return None;
@@ -111,7 +112,7 @@ impl AcceptedStep<'_, '_, '_> {
         let predictor = self.from.remeshed(REFINEMENT);
         let orbit_at = |share: f64| {
             let guess = predictor.at(share * self.length);
-            Cycle::correct(self.flow, &guess, &predictor.tangent, Accuracy::Full)
+            PeriodicOrbit::correct(self.flow, &guess, &predictor.tangent, Accuracy::Full)
         };
         // The ends are on a coarser mesh, so neither may stand for the root.
         locate_root([first, last], None, TOLERANCE, orbit_at, test_function)

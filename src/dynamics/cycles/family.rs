@@ -1,8 +1,8 @@
 //! Follows a family of periodic orbits from its first one, and tells how it ends.
 
 use super::bifurcation::{CycleBifurcation, bifurcations_in_step};
-use super::logarithmic::{Logarithms, Transform};
-use super::periodic_orbit::Cycle;
+use super::logarithmic::{LogarithmicFlow, Transform};
+use super::periodic_orbit::PeriodicOrbit;
 use super::problem::{FamilyKind, FamilyPoint, OrbitProblem, PARAMETER};
 use crate::execution::simd::{least, peak};
 use crate::numerics::continuation::{CoordinateRange, StepPolicy, Stepper, Termination};
@@ -73,7 +73,11 @@ pub struct OrbitRecord {
 }
 
 impl OrbitRecord {
-    fn new(flow: &Logarithms, orbit: &Cycle, bifurcation: Option<CycleBifurcation>) -> Self {
+    fn new(
+        flow: &LogarithmicFlow,
+        orbit: &PeriodicOrbit,
+        bifurcation: Option<CycleBifurcation>,
+    ) -> Self {
         let mut minima = Vec::new();
         let mut maxima = Vec::new();
         for (species, transform) in flow.transforms.iter().enumerate() {
@@ -81,7 +85,7 @@ impl OrbitRecord {
             minima.push(transform.density(least));
             maxima.push(transform.density(greatest));
         }
-        let leading = orbit.leading();
+        let leading = orbit.leading_modulus();
         Self { p: orbit.p(), period: orbit.period(), leading, minima, maxima, bifurcation }
     }
 }
@@ -91,13 +95,13 @@ pub struct CycleFamily {
     /// In the order of travel.
     pub records: Vec<OrbitRecord>,
     /// The orbits at its flips, from which doubled families start.
-    pub flips: Vec<Cycle>,
+    pub flips: Vec<PeriodicOrbit>,
     pub end: FamilyEnd,
 }
 
 impl CycleFamily {
     /// Follows the family from `first` along its tangent.
-    pub fn follow(flow: &mut Logarithms, first: Cycle, kind: FamilyKind) -> Self {
+    pub fn follow(flow: &mut LogarithmicFlow, first: PeriodicOrbit, kind: FamilyKind) -> Self {
         let mut records = vec![OrbitRecord::new(flow, &first, None)];
         let mut flips = Vec::new();
         let amplitude = kind.amplitude(&first.orbit);
@@ -130,7 +134,7 @@ impl CycleFamily {
 
 /// How the family ends at `current`, which is the last of its `records`, if it does.
 fn end_of_family(
-    flow: &Logarithms,
+    flow: &LogarithmicFlow,
     records: &[OrbitRecord],
     previous: &FamilyPoint,
     current: &FamilyPoint,
@@ -164,7 +168,7 @@ fn end_of_family(
 }
 
 /// The least speed along an orbit as a share of the greatest, with each species in units of its range.
-fn speed_ratio(flow: &Logarithms, orbit: &Cycle, record: &OrbitRecord) -> f64 {
+fn speed_ratio(flow: &LogarithmicFlow, orbit: &PeriodicOrbit, record: &OrbitRecord) -> f64 {
     let mut speeds = Vec::new();
     for ((node, _), rates) in orbit.orbit.nodes().zip(orbit.linearization.node_rates()) {
         let mut speed: f64 = 0.0;

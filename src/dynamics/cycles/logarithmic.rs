@@ -10,7 +10,7 @@
 //! any totals that are held.
 
 use crate::diagnostic::Halt;
-use crate::dynamics::branch::Line;
+use crate::dynamics::branch::ParameterFamily;
 use crate::dynamics::steady::Pulled;
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
@@ -53,9 +53,8 @@ impl Transform {
 }
 
 /// A family of flows whose unknowns are its species, in the coordinates y. Its `set_params` takes p.
-// RENAME Logarithms -> LogarithmicFlow
-pub struct Logarithms<'f, 'a> {
-    pub(super) family: &'f mut Line<'a>,
+pub struct LogarithmicFlow<'f, 'a> {
+    pub(super) family: &'f mut ParameterFamily<'a>,
     /// One for each species.
     pub(super) transforms: Vec<Transform>,
     info: Info,
@@ -63,9 +62,9 @@ pub struct Logarithms<'f, 'a> {
     state: Vec<f64>,
 }
 
-impl<'f, 'a> Logarithms<'f, 'a> {
+impl<'f, 'a> LogarithmicFlow<'f, 'a> {
     /// The flow for cycles about the state `near`. `sizes` are the magnitudes that the species reach.
-    pub fn new(family: &'f mut Line<'a>, near: &[f64], sizes: &[f64]) -> Self {
+    pub fn new(family: &'f mut ParameterFamily<'a>, near: &[f64], sizes: &[f64]) -> Self {
         let transform = |species: usize| {
             let unit = if sizes[species] > 0.0 { sizes[species] } else { 1.0 };
             if family.info().is_signed(species) || near[species] < 0.0 {
@@ -110,7 +109,7 @@ impl<'f, 'a> Logarithms<'f, 'a> {
     }
 }
 
-impl System for Logarithms<'_, '_> {
+impl System for LogarithmicFlow<'_, '_> {
     fn info(&self) -> &Info {
         &self.info
     }

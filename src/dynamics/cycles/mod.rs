@@ -18,7 +18,7 @@ mod starts;
 
 pub use bifurcation::CycleBifurcation;
 pub use family::{CycleFamily, FamilyEnd};
-pub use logarithmic::Logarithms;
-pub use periodic_orbit::Cycle;
+pub use logarithmic::LogarithmicFlow;
+pub use periodic_orbit::PeriodicOrbit;
 pub use problem::FamilyKind;
 pub use starts::HopfFailure;

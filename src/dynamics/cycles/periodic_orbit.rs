@@ -3,7 +3,7 @@
 //! From a guess x̂ and a direction d, Newton's method solves the collocation equations together with a
 //! phase condition and ⟨d, x − x̂⟩ = 0.
 
-use super::logarithmic::Logarithms;
+use super::logarithmic::LogarithmicFlow;
 use super::metric::{Metric, weighted_sum};
 use crate::execution::simd::peak;
 use crate::numerics::collocation::{
@@ -43,8 +43,7 @@ pub(super) enum Accuracy {
 }
 
 /// A periodic orbit of a flow.
-// RENAME Cycle -> PeriodicOrbit
-pub struct Cycle {
+pub struct PeriodicOrbit {
     /// The orbit in the coordinates of its `LogarithmicFlow`, with its period and its p.
     pub(super) orbit: PolynomialOrbit,
     /// The tangent of its family, of unit length.
@@ -70,11 +69,11 @@ impl Predictor {
     }
 }
 
-impl Cycle {
+impl PeriodicOrbit {
     /// The orbit that is in phase with `guess`, and differs from it by a change across `direction`. Its
     /// tangent points to the side of `direction`.
     pub(super) fn correct(
-        flow: &mut Logarithms,
+        flow: &mut LogarithmicFlow,
         guess: &PolynomialOrbit,
         direction: &PolynomialOrbit,
         accuracy: Accuracy,
@@ -107,7 +106,7 @@ impl Cycle {
 
     /// The orbit near `guess` at the same p. Its tangent heads towards greater p.
     pub(super) fn correct_at_fixed_p(
-        flow: &mut Logarithms,
+        flow: &mut LogarithmicFlow,
         guess: &PolynomialOrbit,
         accuracy: Accuracy,
     ) -> Option<Self> {
@@ -140,8 +139,7 @@ impl Cycle {
     }
 
     /// The modulus of the leading multiplier.
-    // RENAME leading -> leading_modulus
-    pub fn leading(&self) -> f64 {
+    pub fn leading_modulus(&self) -> f64 {
         self.multipliers[0].norm()
     }
 
@@ -160,7 +158,7 @@ impl Cycle {
 
 /// The collocation equations with their phase and arclength conditions.
 struct OrbitEquations<'e, 'f, 'a> {
-    flow: &'e mut Logarithms<'f, 'a>,
+    flow: &'e mut LogarithmicFlow<'f, 'a>,
     /// Both conditions hold at this orbit.
     guess: &'e PolynomialOrbit,
     accuracy: Accuracy,
@@ -218,13 +216,13 @@ impl Equations for OrbitEquations<'_, '_, '_> {
 /// The Floquet multipliers without those of conserved totals, which the pull towards each total has put
 /// at exp(−rate·T). `None` if no others remain.
 fn nontrivial_multipliers(
-    flow: &Logarithms,
+    flow: &LogarithmicFlow,
     linearization: &CondensedSystem,
     orbit: &PolynomialOrbit,
 ) -> Option<Vec<Complex>> {
     let mut multipliers = floquet_multipliers(linearization)?;
     if let Some(totals) = &flow.family.info().totals {
-        let of_totals = (-totals.pace(Clock::Flow) * orbit.log_period.exp()).exp();
+        let of_totals = (-totals.pull_rate(Clock::Flow) * orbit.log_period.exp()).exp();
         for _ in 0..totals.count() {
             let distance = |index: usize| (multipliers[index] - of_totals).norm();
             let nearest =

@@ -4,9 +4,9 @@
 //! the unit circle, and to keep the amplitude from passing through 0.
 
 use super::bifurcation::{USELESS_ERROR, multiplier_error};
-use super::logarithmic::Logarithms;
+use super::logarithmic::LogarithmicFlow;
 use super::metric::Metric;
-use super::periodic_orbit::{Accuracy, Cycle, Predictor};
+use super::periodic_orbit::{Accuracy, PeriodicOrbit, Predictor};
 use crate::numerics::collocation::PolynomialOrbit;
 use crate::numerics::continuation::{ContinuationProblem, Coordinate, Step, StepAdvice};
 
@@ -73,7 +73,7 @@ impl FamilyKind {
 
 /// An orbit that the continuation has reached.
 pub(super) struct FamilyPoint {
-    pub orbit: Cycle,
+    pub orbit: PeriodicOrbit,
     /// See [`FamilyKind::amplitude`].
     pub amplitude: f64,
     /// The pseudo-arclength of the step that led here.
@@ -82,7 +82,7 @@ pub(super) struct FamilyPoint {
 
 /// The periodic orbits of a flow.
 pub(super) struct OrbitProblem<'p, 'f, 'a> {
-    pub flow: &'p mut Logarithms<'f, 'a>,
+    pub flow: &'p mut LogarithmicFlow<'f, 'a>,
     pub kind: FamilyKind,
 }
 
@@ -95,9 +95,9 @@ pub(super) struct Prediction {
 
 impl OrbitProblem<'_, '_, '_> {
     /// The orbit near a prediction at exactly this `p`, with its tangent in the direction of travel.
-    fn land(&mut self, prediction: &Prediction, p: f64) -> Option<Cycle> {
+    fn land(&mut self, prediction: &Prediction, p: f64) -> Option<PeriodicOrbit> {
         let guess = PolynomialOrbit { p, ..prediction.guess.clone() };
-        let mut landed = Cycle::correct_at_fixed_p(self.flow, &guess, Accuracy::Stability)?;
+        let mut landed = PeriodicOrbit::correct_at_fixed_p(self.flow, &guess, Accuracy::Stability)?;
         landed.orbit.p = p;
         Some(if prediction.base.tangent.p < 0.0 { landed.reversed() } else { landed })
     }
@@ -126,7 +126,7 @@ impl ContinuationProblem for OrbitProblem<'_, '_, '_> {
         let Prediction { base, guess } = &prediction;
         let next = match step.landing {
             Some(landing) => self.land(&prediction, landing.value)?,
-            None => Cycle::correct(self.flow, guess, &base.tangent, Accuracy::Stability)?,
+            None => PeriodicOrbit::correct(self.flow, guess, &base.tangent, Accuracy::Stability)?,
         };
         let metric = Metric::near(&base.orbit);
         let correction = metric.norm(&next.orbit.minus(guess));
@@ -155,7 +155,7 @@ impl ContinuationProblem for OrbitProblem<'_, '_, '_> {
 }
 
 /// Whether no multiplier can have crossed the unit circle and come back, or gone through it twice.
-fn tracks_multipliers(from: &Cycle, to: &Cycle) -> bool {
+fn tracks_multipliers(from: &PeriodicOrbit, to: &PeriodicOrbit) -> bool {
     if multiplier_error(from, to) > USELESS_ERROR {
         return true;
     }
@@ -164,7 +164,7 @@ fn tracks_multipliers(from: &Cycle, to: &Cycle) -> bool {
 }
 
 /// Whether each multiplier of `orbit` that is near the unit circle has one of `neighbour` close by.
-fn has_counterparts(orbit: &Cycle, neighbour: &Cycle) -> bool {
+fn has_counterparts(orbit: &PeriodicOrbit, neighbour: &PeriodicOrbit) -> bool {
     let mut near = orbit.multipliers.iter().filter(|mu| mu.norm().ln().abs() < NEAR_UNIT_CIRCLE);
     near.all(|mu| {
         let reach = MAX_MULTIPLIER_MOVE * mu.norm().max(1.0);
@@ -173,7 +173,7 @@ fn has_counterparts(orbit: &Cycle, neighbour: &Cycle) -> bool {
 }
 
 /// The longest step after one of this `length`, given the multipliers that near the unit circle in it.
-fn approach_limit(from: &Cycle, to: &Cycle, length: f64) -> f64 {
+fn approach_limit(from: &PeriodicOrbit, to: &PeriodicOrbit, length: f64) -> f64 {
     let error = multiplier_error(from, to);
     let mut limit = f64::INFINITY;
     for (before, now) in from.multipliers.iter().zip(&to.multipliers) {

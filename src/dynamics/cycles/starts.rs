@@ -5,9 +5,9 @@
 
 use std::f64::consts::TAU;
 
-use super::logarithmic::{Logarithms, Transform};
+use super::logarithmic::{LogarithmicFlow, Transform};
 use super::metric::Metric;
-use super::periodic_orbit::{Accuracy, Cycle};
+use super::periodic_orbit::{Accuracy, PeriodicOrbit};
 use crate::dynamics::trajectory::Trajectory;
 use crate::numerics::collocation::{PolynomialOrbit, antiperiodic_perturbation, uniform_mesh};
 use crate::numerics::linalg::{Matrix, null_vector};
@@ -47,10 +47,10 @@ pub enum HopfFailure {
     NotFound,
 }
 
-impl Cycle {
+impl PeriodicOrbit {
     /// A small orbit about the equilibrium `state`, whose eigenvalues ±i·`frequency` cross at `p`.
     pub fn at_hopf(
-        flow: &mut Logarithms,
+        flow: &mut LogarithmicFlow,
         state: &[f64],
         p: f64,
         frequency: f64,
@@ -76,7 +76,7 @@ impl Cycle {
     }
 
     /// An orbit of twice the period beside this one, which has the multiplier −1.
-    pub fn doubled(&self, flow: &mut Logarithms) -> Option<Self> {
+    pub fn doubled(&self, flow: &mut LogarithmicFlow) -> Option<Self> {
         let log_period = self.orbit.log_period + 2f64.ln();
         let origin = PolynomialOrbit { log_period, ..self.orbit.repeated(1.0) };
         let alternation = antiperiodic_perturbation(&self.linearization, &self.orbit.mesh);
@@ -85,8 +85,12 @@ impl Cycle {
 
     /// The orbit through `state` at `p`, which a simulation has found to have about this `period`. Its
     /// tangent heads towards greater p.
-    // RENAME through -> from_simulation
-    pub fn through(flow: &mut Logarithms, state: &[f64], p: f64, period: f64) -> Option<Self> {
+    pub fn from_simulation(
+        flow: &mut LogarithmicFlow,
+        state: &[f64],
+        p: f64,
+        period: f64,
+    ) -> Option<Self> {
         flow.set_params(&[p]).ok()?;
         let mesh = mesh_of_steps(flow.family.system, state, period)?;
         let mut trajectory = Trajectory::new(flow.family.system, state, SIMULATION_TOLERANCE);
@@ -107,7 +111,7 @@ impl Cycle {
 /// The real part a and then the imaginary part b of the eigenvector J·(a + ib) = iω·(a + ib) at the
 /// equilibrium `centre`. In real numbers, J·a + ω·b = 0 and J·b − ω·a = 0.
 fn hopf_eigenvector(
-    flow: &mut Logarithms,
+    flow: &mut LogarithmicFlow,
     centre: &[f64],
     p: f64,
     frequency: f64,
@@ -134,15 +138,15 @@ fn hopf_eigenvector(
 
 /// An orbit of the family that leaves `origin` in this `direction`, at about the distance `amplitude`.
 fn switch_branch(
-    flow: &mut Logarithms,
+    flow: &mut LogarithmicFlow,
     origin: &PolynomialOrbit,
     direction: &PolynomialOrbit,
     amplitude: f64,
-) -> Option<Cycle> {
+) -> Option<PeriodicOrbit> {
     let length = Metric::near(origin).norm(direction);
     let mut attempt = |factor: f64| {
         let guess = origin.plus_scaled(factor * amplitude / length, direction);
-        Cycle::correct(flow, &guess, direction, Accuracy::Full)
+        PeriodicOrbit::correct(flow, &guess, direction, Accuracy::Full)
             .filter(|orbit| (orbit.p() - origin.p).abs() < MAX_PARAMETER_SHIFT)
     };
     let first = attempt(1.0).or_else(|| attempt(SMALLER_AMPLITUDE))?;

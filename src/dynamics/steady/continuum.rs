@@ -10,7 +10,7 @@ use super::newton::refine;
 use super::residual::Residual;
 use crate::execution::simd::peak;
 use crate::numerics::linalg::{Matrix, balanced, eigenvalues};
-use crate::numerics::newton::influence;
+use crate::numerics::newton::natural_scales;
 use crate::numerics::system::{Clock, Jacobian, System};
 
 /// An eigenvalue counts as 0 below this share of the largest entry of the balanced Jacobian.
@@ -31,7 +31,7 @@ pub fn is_on_a_continuum(system: &mut dyn System, u: &[f64]) -> bool {
     {
         return false;
     }
-    let natural_scales = influence(u, jacobian.entries(), |_| 0.0);
+    let natural_scales = natural_scales(u, jacobian.entries(), |_| 0.0);
     (0..u.len()).any(|unknown| {
         let scale = if u[unknown] == 0.0 {
             natural_scales[unknown].unwrap_or(peak(u).max(LEAST_SCALE))

@@ -8,9 +8,9 @@ use super::presence::{has_species_profiles, is_absent, is_negative};
 use super::residual::Residual;
 use crate::diagnostic::steady::{NamedState, SteadyDiagnostic};
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::dynamics::relaxation::{CAUTIOUS, Size, relax_with_steps};
+use crate::dynamics::relaxation::{CAUTIOUS_STEP, VariableScale, relax_with_steps};
 use crate::execution::simd::peak;
-use crate::numerics::newton::Linearised;
+use crate::numerics::newton::ScaledFactors;
 use crate::numerics::system::{Jacobian, System, Variable};
 
 /// The least rate that sets the time scale of a relaxation, for equations whose Jacobian has a diagonal
@@ -42,15 +42,14 @@ impl Guess {
 }
 
 /// An equilibrium that was found from a guess.
-// RENAME Steady -> SteadyState
-pub struct Steady {
+pub struct SteadyState {
     /// The unknowns.
     pub state: Vec<f64>,
     /// How it departs from what the guess asked for, if it does.
     pub departure: Option<Diagnostic>,
 }
 
-impl Steady {
+impl SteadyState {
     /// An equilibrium that is what was asked for.
     pub fn as_asked(state: Vec<f64>) -> Self {
         Self { state, departure: None }
@@ -93,9 +92,9 @@ pub fn find_steady(
     system: &mut dyn System,
     names: &[String],
     guess: &Guess,
-) -> Result<Steady, Halt> {
+) -> Result<SteadyState, Halt> {
     let mut start = guess.state(system);
-    let mut best: Option<(Miss, Steady)> = None;
+    let mut best: Option<(Miss, SteadyState)> = None;
     for attempt in [Attempt::Newton, Attempt::Positive, Attempt::Relaxed, Attempt::Reintroduced] {
         match attempt {
             Attempt::Newton | Attempt::Positive => {}
@@ -110,7 +109,7 @@ pub fn find_steady(
         };
         let Some(state) = solution else { continue };
         let Some(departure) = departure_from(guess, system, names, &state) else {
-            return Ok(Steady::as_asked(state));
+            return Ok(SteadyState::as_asked(state));
         };
         let miss = match (&departure, attempt) {
             (SteadyDiagnostic::NegativeSpecies { .. }, _) => Miss::Negative,
@@ -118,7 +117,7 @@ pub fn find_steady(
             (_, Attempt::Relaxed | Attempt::Reintroduced) => Miss::LostByDynamics,
         };
         if best.as_ref().is_none_or(|(least, _)| miss < *least) {
-            best = Some((miss, Steady::departing(state, departure.into())));
+            best = Some((miss, SteadyState::departing(state, departure.into())));
         }
     }
     match best {
@@ -177,7 +176,7 @@ fn relaxed(system: &mut dyn System, guess: &[f64]) -> Result<Vec<f64>, Halt> {
     let mut residual = vec![0.0; guess.len()];
     let mut jacobian = Jacobian::dense();
     let mut rate = None;
-    relax_with_steps(&mut u, &scales, CAUTIOUS, |u, dt, step| {
+    relax_with_steps(&mut u, &scales, CAUTIOUS_STEP, |u, dt, step| {
         if Residual::new(system).linearize(0.0, u, &mut residual, &mut jacobian).is_err() {
             // Such a step is rejected, and the relaxation ends where it has got to.
             step.fill(f64::NAN);
@@ -188,7 +187,7 @@ fn relaxed(system: &mut dyn System, guess: &[f64]) -> Result<Vec<f64>, Halt> {
         let fastest = matrix.diag().iter().map(|entry| entry.abs()).fold(LEAST_RATE, f64::max);
         let shift = *rate.get_or_insert(fastest) / dt;
         matrix.diag_mut().mapv_inplace(|entry| entry - shift);
-        let factors = Linearised::new(u, &residual, jacobian.entries(), floors_near(u, 1.0));
+        let factors = ScaledFactors::new(u, &residual, jacobian.entries(), floors_near(u, 1.0));
         step.copy_from_slice(&factors.correction(&residual).step);
         Ok(())
     })?;
@@ -197,14 +196,14 @@ fn relaxed(system: &mut dyn System, guess: &[f64]) -> Result<Vec<f64>, Halt> {
 
 /// The scales against which a relaxation from `guess` measures its changes. There is one for each species
 /// if the state is made of their profiles, and otherwise one for each unknown.
-fn relaxation_scales(system: &dyn System, guess: &[f64]) -> Vec<Size> {
+fn relaxation_scales(system: &dyn System, guess: &[f64]) -> Vec<VariableScale> {
     let info = system.info();
     let species = &info.variables[..info.species];
     let has_equal_share =
         |variable: &Variable| variable.unknowns.len() * species.len() == info.size;
     if has_species_profiles(info) && species.iter().all(has_equal_share) {
         let scale = |variable: &Variable| {
-            Size::of_guess(peak(&guess[variable.unknowns.clone()]), variable.is_signed)
+            VariableScale::of_guess(peak(&guess[variable.unknowns.clone()]), variable.is_signed)
         };
         return species.iter().map(scale).collect();
     }
@@ -213,11 +212,11 @@ fn relaxation_scales(system: &dyn System, guess: &[f64]) -> Vec<Size> {
     let scale = |unknown: usize| {
         if floors[unknown] != 0.0 {
             // The values on a mesh matter only through their means, and may dip below 0.
-            return Size { floor: floors[unknown], is_positive: false };
+            return VariableScale { floor: floors[unknown], is_positive: false };
         }
         let is_signed =
             species.iter().any(|species| species.is_signed && species.unknowns.contains(&unknown));
-        Size::of_guess(guess[unknown], is_signed)
+        VariableScale::of_guess(guess[unknown], is_signed)
     };
     (0..guess.len()).map(scale).collect()
 }

@@ -11,7 +11,7 @@ mod presence;
 mod residual;
 
 pub use self::continuum::is_on_a_continuum;
-pub use self::from_guess::{Guess, Steady, find_steady};
+pub use self::from_guess::{Guess, SteadyState, find_steady};
 pub use self::newton::refine;
 pub use self::presence::{has_species_profiles, is_absent, is_negative};
 pub use self::residual::{Pulled, Residual};

@@ -38,7 +38,7 @@ impl System for Pulled<'_> {
         self.system.eval(t, u, out)?;
         let info = self.system.info();
         if let Some(totals) = &info.totals {
-            totals.pull(u, totals.pace(info.clock), out, None);
+            totals.pull(u, totals.pull_rate(info.clock), out, None);
         }
         Ok(())
     }
@@ -57,7 +57,7 @@ impl System for Pulled<'_> {
         linearize_densely(self.system, t, u, out, jacobian)?;
         let info = self.system.info();
         if let Some(totals) = &info.totals {
-            totals.pull(u, totals.pace(info.clock), out, Some(jacobian.entries_mut()));
+            totals.pull(u, totals.pull_rate(info.clock), out, Some(jacobian.entries_mut()));
         }
         Ok(())
     }

@@ -11,8 +11,8 @@ use crate::dynamics::trajectory::Trajectory;
 use crate::execution::simd::peak;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
-use crate::numerics::scatter;
 use crate::numerics::system::{Clock, Jacobian, System};
+use crate::numerics::uniform_hash;
 
 /// In the test of additivity, the densities of the stages are spread over this many powers of ten.
 const TRIAL_DECADES: f64 = 12.0;
@@ -82,7 +82,7 @@ fn trial_jacobian(
     decades: f64,
 ) -> Option<Vec<f64>> {
     let state = with_invader(resident, stages, |position| {
-        let jittered = position as f64 + TRIAL_JITTER * scatter(&[position as u64]);
+        let jittered = position as f64 + TRIAL_JITTER * uniform_hash(&[position as u64]);
         let rank = jittered / (stages.len() - 1) as f64;
         RARE * 10f64.powf(decades * (rank - 0.5))
     });

@@ -13,7 +13,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize;
 use crate::discretize::Options;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::tiny::RARE;
@@ -69,7 +69,8 @@ impl JacobianPath {
 
 /// A warning, if the trajectory from this `census` meets a discontinuity of the rates.
 pub fn threshold_warning(case: &Case, census: &[f64]) -> Option<InvasionDiagnostic> {
-    let meets_threshold = case.model.has_jumps() && Cycle::at(case, 0.0, 0).meets_threshold(census);
+    let meets_threshold =
+        case.model.has_jumps() && WellMixedSystem::at(case, 0.0, 0).meets_threshold(census);
     meets_threshold.then_some(InvasionDiagnostic::ThresholdLeftOut)
 }
 
@@ -77,7 +78,7 @@ pub fn threshold_warning(case: &Case, census: &[f64]) -> Option<InvasionDiagnost
 pub struct Lineariser<'a> {
     case: &'a Case<'a>,
     /// The well-mixed system.
-    system: Cycle<'a>,
+    system: WellMixedSystem<'a>,
     /// The system on a mesh, which takes its place if a model without space is not finite as it stands.
     discretized: Option<Box<dyn System + 'a>>,
     /// For each stage, the machine that evaluates its `StageJacobian`.
@@ -113,7 +114,7 @@ impl<'a> Lineariser<'a> {
                 machines.push(Machine::new(&stage.through_calls, &case.values));
             }
         }
-        let system = Cycle::at(case, 0.0, 0);
+        let system = WellMixedSystem::at(case, 0.0, 0);
         let durations =
             case.model.stages.iter().map(|stage| stage.duration(&case.values)).collect();
         Ok(Self {

@@ -2,7 +2,7 @@
 //!
 //! Each flow has steps of its own, which are counted from its beginning. A map has none.
 
-use crate::numerics::halved;
+use crate::numerics::halved_steps;
 use crate::numerics::magnus::GAUSS_NODES;
 
 /// The time steps of every stage in one subinterval. The default has none.
@@ -43,7 +43,7 @@ impl TimeMesh {
 
     /// The mesh with every step cut in two.
     pub fn halved(&self) -> Self {
-        Self { step_ends: self.step_ends.iter().map(|ends| halved(ends)).collect() }
+        Self { step_ends: self.step_ends.iter().map(|ends| halved_steps(ends)).collect() }
     }
 
     /// The beginning and the end of each step of one stage.

@@ -8,7 +8,7 @@
 use super::symbol::Symbol;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::{InvasionDiagnostic, NonlinearObstacle};
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::model::Case;
 
 /// The logarithm at which a moment generating function is cut off. One sex that outruns the other
@@ -21,7 +21,7 @@ pub fn exponentially_weighted_system<'a>(
     symbol: &Symbol,
     rare: &[usize],
     s: f64,
-) -> Result<Cycle<'a>, Halt> {
+) -> Result<WellMixedSystem<'a>, Halt> {
     let Some(log_moments) = symbol.log_moments(s) else {
         let obstacle = NonlinearObstacle::KernelChangesInSeason;
         return Err(Halt::missing(InvasionDiagnostic::NonlinearWhenRare { obstacle }));
@@ -39,5 +39,5 @@ pub fn exponentially_weighted_system<'a>(
     }
     let moments = log_moments.into_iter().map(|log| log.min(MAX_LOG_MOMENT).exp());
     let effects = movement_rates.into_iter().chain(moments);
-    Ok(Cycle::at(&case.exponentially_weighted(effects), 0.0, 0))
+    Ok(WellMixedSystem::at(&case.exponentially_weighted(effects), 0.0, 0))
 }

@@ -9,8 +9,8 @@ use super::{AxisFeatures, FeatureScanner};
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::expr::Machine;
-use crate::numerics::scatter;
 use crate::numerics::system::Breakpoint;
+use crate::numerics::uniform_hash;
 
 /// The distance from 0 up to which isolated features are looked for.
 const FARTHEST: f64 = 1e30;
@@ -219,7 +219,7 @@ impl Samples {
         if sampling == Sampling::WholeSteps && length <= MOST_BREAKPOINTS as f64 {
             positions.extend((0..length.ceil() as usize).map(|step| from.ceil() + step as f64));
         } else {
-            positions.extend((0..SCATTERED_SAMPLES).map(|k| from + length * scatter(&[k])));
+            positions.extend((0..SCATTERED_SAMPLES).map(|k| from + length * uniform_hash(&[k])));
             let breakpoints =
                 scanner.breakpoints(from, from + length, MOST_BREAKPOINTS).unwrap_or_default();
             for [left, right] in breakpoints.array_windows() {

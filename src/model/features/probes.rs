@@ -1,8 +1,8 @@
 //! Turns the breakpoints along an axis into points at which to sample the equations, and into
 //! widths that a grid or a time step has to resolve.
 
-use crate::numerics::scatter;
 use crate::numerics::system::Breakpoint;
+use crate::numerics::uniform_hash;
 
 /// Unless a length is given, a feature is localised if its intervals are shorter than this share of
 /// their distance from 0.
@@ -58,7 +58,7 @@ pub fn probes(breakpoints: &[Breakpoint], [from, to]: [f64; 2], most: usize) -> 
     let share_kept = most as f64 / (ends.len() - 1) as f64;
     let mut probes = Vec::new();
     for (index, &interval) in ends.array_windows().enumerate() {
-        if scatter(&[index as u64]) < share_kept {
+        if uniform_hash(&[index as u64]) < share_kept {
             probes.push(Probe::between(interval));
         }
     }

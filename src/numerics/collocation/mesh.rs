@@ -5,7 +5,7 @@
 //! where the orbit itself is smooth.
 
 use super::orbit::{POINTS, PolynomialOrbit, RULE};
-use crate::numerics::{between, interpolate};
+use crate::numerics::{evenly_spaced, interpolate};
 
 /// The value of h·|y⁽⁵⁾|^(1/5) that each interval is given.
 const SMOOTHNESS_PER_INTERVAL: f64 = 0.6;
@@ -23,7 +23,7 @@ const LEAST_DENSITY: f64 = 0.15;
 /// The coarsest mesh, with equal intervals.
 pub fn uniform_mesh() -> Vec<f64> {
     let ends = MIN_INTERVALS + 1;
-    (0..ends).map(|index| between(0.0, 1.0, index, ends)).collect()
+    (0..ends).map(|index| evenly_spaced(0.0, 1.0, index, ends)).collect()
 }
 
 /// A mesh that suits `orbit`, with `refinement` times the intervals that it needs. `fastest_rates`
@@ -49,7 +49,7 @@ pub fn adapted_mesh(orbit: &PolynomialOrbit, fastest_rates: &[f64], refinement: 
     }
     let intervals = refinement * needed.clamp(MIN_INTERVALS as f64, MAX_INTERVALS as f64);
     let ends = intervals.ceil() as usize + 1;
-    (0..ends).map(|index| interpolate(&table, between(0.0, needed, index, ends))).collect()
+    (0..ends).map(|index| interpolate(&table, evenly_spaced(0.0, needed, index, ends))).collect()
 }
 
 /// The integral over the period of a function that has one of these values on each interval.

@@ -6,7 +6,7 @@
 
 use super::stepper::Coordinate;
 use crate::numerics::linalg::{Matrix, null_vector};
-use crate::numerics::newton::{Linearised, influence};
+use crate::numerics::newton::{ScaledFactors, natural_scales};
 
 /// An unknown below this share of its natural scale is round-off, and has no magnitude of its own yet.
 const ROUND_OFF: f64 = 1e-12;
@@ -48,7 +48,7 @@ impl CurvePoint {
         let largest: Vec<f64> =
             largest.iter().zip(&coordinates).map(|(most, u)| most.max(u.abs())).collect();
 
-        let natural = influence(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
+        let natural = natural_scales(&coordinates[..n], jacobian.as_slice()?, |i| bordered[[i, n]]);
         let mut units = vec![1.0; n + 1];
         for i in 0..n {
             let magnitude = if largest[i] > ROUND_OFF * natural[i].unwrap_or(0.0) {
@@ -61,7 +61,8 @@ impl CurvePoint {
 
         let mut residual = vec![0.0; n + 1];
         residual[n] = -1.0;
-        let factors = Linearised::new(&coordinates, &residual, bordered.as_slice()?, units.clone());
+        let factors =
+            ScaledFactors::new(&coordinates, &residual, bordered.as_slice()?, units.clone());
         let tangent = factors.correction(&residual).step;
         let mut point = Self { coordinates, jacobian, tangent, units, largest };
         let length = point.norm(&point.tangent);

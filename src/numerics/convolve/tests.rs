@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 use crate::testing::assert_close;
 
 const LAPLACE: ExponentialKernel =
@@ -23,7 +23,7 @@ impl Profile {
     fn sample(self, len: usize, seed: u64) -> Vec<f64> {
         let value = |i: usize| {
             let x = i as f64 / len as f64;
-            let roughness = 0.5 + scatter(&[seed, i as u64]);
+            let roughness = 0.5 + uniform_hash(&[seed, i as u64]);
             match self {
                 Self::Front => 1.0 / (1.0 + (330.0 * (x - 0.3)).exp()),
                 Self::Bump => (-900.0 * (x - 0.45).powi(2)).exp(),
@@ -233,7 +233,7 @@ fn stencil_error(source: &[f64], shape: StencilShape, width: f64, edge: Edge) ->
 
 /// The error of the parallel sum over rows of random weights.
 fn row_error(source: &[f64], reach: isize, edge: Edge) -> f64 {
-    let weight = |cell: usize, offset: isize| scatter(&[cell as u64, offset as u64]);
+    let weight = |cell: usize, offset: isize| uniform_hash(&[cell as u64, offset as u64]);
     let distance = reach as f64;
     let padding =
         Padding::new(source.len(), [edge; 2], Reach { core: distance, full: distance }, 0.0);

@@ -8,7 +8,7 @@ use super::lu::{Lu, Pivot};
 use super::matrix::Matrix;
 use crate::execution::simd::{peak, wide};
 use crate::execution::task;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// This is added to a shift or pivot that may be exactly zero, so that it can be divided by.
 const PIVOT_GUARD: f64 = 1e-100;
@@ -35,7 +35,7 @@ pub fn null_vector(a: &Matrix) -> Vec<f64> {
     let shift = NULL_VECTOR_SHIFT * largest_entry + PIVOT_GUARD;
     let lu = Lu::new(n, Pivot::Largest, |i, j| a[[i, j]] + if i == j { shift } else { 0.0 });
     // An irregular first vector is unlikely to lack a component along the null vector.
-    let mut vector: Vec<f64> = (0..n).map(|i| 0.5 + scatter(&[i as u64])).collect();
+    let mut vector: Vec<f64> = (0..n).map(|i| 0.5 + uniform_hash(&[i as u64])).collect();
     for _ in 0..NULL_VECTOR_ITERATIONS {
         lu.solve(&mut vector);
         let largest = peak(&vector);
@@ -56,7 +56,7 @@ pub fn null_vector(a: &Matrix) -> Vec<f64> {
 pub fn eigenvalue_near(n: usize, a: &[f64], guess: Complex) -> Option<Complex> {
     let lu = ComplexLu::of_shifted(n, a, guess);
     // An irregular first vector is unlikely to lack a component along the eigenvector.
-    let mut x: Vec<Complex> = (0..n).map(|i| (0.5 + scatter(&[i as u64])).into()).collect();
+    let mut x: Vec<Complex> = (0..n).map(|i| (0.5 + uniform_hash(&[i as u64])).into()).collect();
     let mut last_correction = Complex::from(f64::INFINITY);
     for _ in 0..MAX_EIGENVALUE_ITERATIONS {
         // For an eigenvector, x = (λ − σ)·y. The least-squares estimate of λ − σ is yᴴx/yᴴy.

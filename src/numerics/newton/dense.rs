@@ -20,8 +20,7 @@ const CONSISTENCY: f64 = 1e-9;
 /// sⱼ = minᵢ (Σₖ |Jᵢₖ·uₖ| + |cᵢ|) / |Jᵢⱼ|,
 ///
 /// where cᵢ is `further_term(i)`. It is `None` for an unknown that no equation depends on.
-// RENAME influence -> natural_scales
-pub fn influence(
+pub fn natural_scales(
     u: &[f64],
     jacobian: &[f64],
     further_term: impl Fn(usize) -> f64,
@@ -44,8 +43,7 @@ pub fn influence(
 ///
 /// Unknowns that are exactly 0, and that nothing else can move, are left out. So an absent species
 /// stays exactly absent.
-// RENAME Linearised -> ScaledFactors
-pub struct Linearised {
+pub struct ScaledFactors {
     /// The unknowns that a step may change.
     free: Vec<usize>,
     /// The scale of every unknown.
@@ -93,7 +91,7 @@ fn free_unknowns(u: &[f64], residual: &[f64], jacobian: &[f64]) -> Vec<usize> {
     (0..n).filter(|&i| is_free[i]).collect()
 }
 
-impl Linearised {
+impl ScaledFactors {
     /// Factors the `jacobian` (row after row) of equations that have this `residual` at `u`.
     pub fn new(u: &[f64], residual: &[f64], jacobian: &[f64], scales: Vec<f64>) -> Self {
         let n = u.len();
@@ -150,7 +148,7 @@ pub struct DenseEquations<'a, F> {
     residual: Vec<f64>,
     jacobian: Jacobian,
     /// The factors that gave the last Newton correction.
-    factors: Option<Linearised>,
+    factors: Option<ScaledFactors>,
 }
 
 impl<'a, F: FnMut(&[f64], &mut [f64], &mut Jacobian) -> bool> DenseEquations<'a, F> {
@@ -182,7 +180,7 @@ impl<F: FnMut(&[f64], &mut [f64], &mut Jacobian) -> bool> Equations for DenseEqu
             return Some(Correction { step: vec![0.0; u.len()], size: 0.0 });
         }
         let scales = u.iter().zip(self.floors).map(|(u, floor)| u.abs().max(*floor)).collect();
-        let factors = Linearised::new(u, &self.residual, self.jacobian.entries(), scales);
+        let factors = ScaledFactors::new(u, &self.residual, self.jacobian.entries(), scales);
         Some(self.factors.insert(factors).correction(&self.residual))
     }
 

@@ -10,7 +10,7 @@
 mod dense;
 mod iteration;
 
-pub use dense::{DenseEquations, Linearised, influence};
+pub use dense::{DenseEquations, ScaledFactors, natural_scales};
 pub use iteration::{Correction, Equations, NewtonPolicy, StepControl, solve};
 
 use super::system::{Jacobian, System};

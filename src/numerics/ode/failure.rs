@@ -1,9 +1,8 @@
 //! What the solver reports when it cannot go on.
 
 /// How an unknown makes every step fail.
-// RENAME Cause -> FailureCause
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Cause {
+pub enum FailureCause {
     /// It grows without bound in finite time.
     BlowUp,
     /// It or its rate stops being a finite number.
@@ -13,11 +12,10 @@ pub enum Cause {
 }
 
 /// The point beyond which the solver could not go, and the unknown that is at fault.
-// RENAME Stall -> StepFailure
 #[derive(Clone, Copy, Debug)]
-pub struct Stall {
+pub struct StepFailure {
     /// What the unknown does.
-    pub cause: Cause,
+    pub cause: FailureCause,
     /// The index of the unknown.
     pub unknown: usize,
     /// The time that was reached.

@@ -25,6 +25,6 @@ mod tableau;
 mod tests;
 pub mod third_order;
 
-pub use failure::{Cause, Stall};
+pub use failure::{FailureCause, StepFailure};
 pub use lanes::{LANES, Lanes, integrate_lanes};
-pub use solver::{Abreast, Solver};
+pub use solver::{BatchedAttempts, Solver};

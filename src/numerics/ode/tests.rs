@@ -74,7 +74,11 @@ impl<F: Fn(f64, &[f64]) -> Vec<f64> + Send> System for TestFlow<F> {
 }
 
 /// Integrates from `y` at the time 0 in steps of order 5, and checks that those of order 8 end alike.
-fn solve(f: impl Fn(f64, &[f64]) -> Vec<f64> + Sync, y: &[f64], to: f64) -> Result<Solver, Stall> {
+fn solve(
+    f: impl Fn(f64, &[f64]) -> Vec<f64> + Sync,
+    y: &[f64],
+    to: f64,
+) -> Result<Solver, StepFailure> {
     let [fifth, eighth] = [Order::Fifth, Order::Eighth].map(|order| {
         let mut flow = TestFlow::new(&f, order);
         let mut solver = Solver::new(&mut flow, 0.0, y, 1e-10);

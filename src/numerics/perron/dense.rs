@@ -173,7 +173,7 @@ mod tests {
     use ndarray::array;
 
     use super::*;
-    use crate::numerics::scatter;
+    use crate::numerics::uniform_hash;
     use crate::testing::assert_close;
 
     #[test]
@@ -190,8 +190,8 @@ mod tests {
         for seed in 0..500 {
             let n = 2 + seed as usize % (MAX_SMALL_ROWS - 1);
             let entries = Array2::from_shape_fn((n, n), |(i, j)| {
-                let size = scatter(&[seed, i as u64, j as u64, 0]);
-                let draw = scatter(&[seed, i as u64, j as u64, 1]);
+                let size = uniform_hash(&[seed, i as u64, j as u64, 0]);
+                let draw = uniform_hash(&[seed, i as u64, j as u64, 1]);
                 // A cycle through all stages makes the matrix irreducible.
                 let is_link = draw < 0.4 || i == (j + 1) % n;
                 if is_link { LogScaled::exp(12.0 * size - 8.0) } else { 0.0.into() }

@@ -149,7 +149,7 @@ pub fn binomial(trials: f64, probability: f64, key: f64) -> f64 {
 mod tests {
     use super::super::tests::assert_moments;
     use super::*;
-    use crate::numerics::scatter;
+    use crate::numerics::uniform_hash;
 
     #[test]
     fn counts_have_the_moments_of_their_laws() {
@@ -167,7 +167,7 @@ mod tests {
     #[test]
     fn a_count_does_not_depend_on_those_beside_it() {
         let means: Vec<f64> = (0..70).map(|k| 1.1f64.powi(k) - 1.0).collect();
-        let keys: Vec<f64> = (0..70).map(|k| scatter(&[k])).collect();
+        let keys: Vec<f64> = (0..70).map(|k| uniform_hash(&[k])).collect();
         let mut counts = [0.0; 70];
         poisson_batch(&means, &keys, &mut counts);
         assert!((0..70).all(|k| counts[k] == poisson(means[k], keys[k])));

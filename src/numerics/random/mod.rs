@@ -14,11 +14,11 @@ pub use sampling::{sample_mean, stratified};
 #[cfg(test)]
 mod tests {
     use super::sample_mean;
-    use crate::numerics::scatter;
+    use crate::numerics::uniform_hash;
 
     /// Holds the mean and the variance of many draws to these values, within four standard errors.
     pub fn assert_moments(draw: impl Fn(f64) -> f64, mean: f64, variance: f64) {
-        let draws: Vec<f64> = (0..40_000).map(|k| draw(scatter(&[k]))).collect();
+        let draws: Vec<f64> = (0..40_000).map(|k| draw(uniform_hash(&[k]))).collect();
         let squares: Vec<f64> = draws.iter().map(|value| (value - mean).powi(2)).collect();
         for (found, expected) in [(sample_mean(&draws), mean), (sample_mean(&squares), variance)] {
             assert!(

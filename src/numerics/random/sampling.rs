@@ -1,7 +1,7 @@
 //! Monte Carlo means: stratified samples, and the mean of a sample with its standard error.
 
 use crate::numerics::fit::Estimate;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// The stream of random numbers that places each sample within its stratum.
 const PLACEMENT_STREAM: u64 = 0;
@@ -10,7 +10,7 @@ const SHUFFLE_STREAM: u64 = 1;
 
 /// Draws one number from each of `count` equal parts of the interval from 0 to 1, in random order.
 pub fn stratified(count: usize, key: u64) -> Vec<f64> {
-    let uniform = |stream: u64, k: usize| scatter(&[key, stream, k as u64]);
+    let uniform = |stream: u64, k: usize| uniform_hash(&[key, stream, k as u64]);
     let mut samples: Vec<f64> =
         (0..count).map(|k| (k as f64 + uniform(PLACEMENT_STREAM, k)) / count as f64).collect();
     // This is the Fisher–Yates shuffle.

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::BlockTridiagonal;
 use crate::execution::strips;
 use crate::numerics::linalg::{Lu, Matrix, Pivot};
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// This is added to the diagonal of each block, so that no pivoting is needed.
 const DOMINANCE: f64 = 8.0;
@@ -49,7 +49,7 @@ fn agree(found: &[f64], expected: &[f64]) -> bool {
 fn a_long_line_is_solved_from_both_ends() {
     let len = 140_001;
     assert!(strips::is_long(len));
-    let random = |stream: Stream, index: usize| scatter(&[stream as u64, index as u64]);
+    let random = |stream: Stream, index: usize| uniform_hash(&[stream as u64, index as u64]);
     for (n, is_periodic) in [(1, false), (2, true), (5, false)] {
         let mut matrix = random_matrix(n, len, is_periodic, random);
         let expected: Vec<f64> = (0..n * len).map(|index| random(Stream::Vector, index)).collect();
@@ -69,7 +69,7 @@ fn matches_dense_solver(
     has_cross_links: bool,
     seed: u64,
 ) -> bool {
-    let random = |stream: Stream, index: usize| scatter(&[seed, stream as u64, index as u64]);
+    let random = |stream: Stream, index: usize| uniform_hash(&[seed, stream as u64, index as u64]);
     let mut matrix = random_matrix(n, len, is_periodic, random);
     let mut dense = Matrix::zeros((n * len, n * len));
     for cell in 0..len {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use crate::analysis::Keep;
-use crate::analysis::fields::{GUIDE_LABELS, PACE_LABELS, SPEED_COLOURS, thinned};
+use crate::analysis::fields::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
 use crate::analysis::wave_speed::fits::TRANSIENT_PARTS;
 use crate::analysis::wave_speed::front::FrontStudy;
 use crate::analysis::wave_speed::history::{Point, TIME, speeds};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::fit::fitted_slope;
 use crate::report::{Chart, Section, Style, Table, Tail, Value};
 
@@ -78,7 +78,7 @@ fn speed_chart(study: &FrontStudy, path: &[Point], measured: Option<f64>) -> Cha
     };
 
     let [theory_colour, simulation_colour, _] = SPEED_COLOURS;
-    let [plain_label, _] = PACE_LABELS;
+    let [plain_label, _] = RAW_SPEED_LABELS;
     let [fit_label, limit_label] = GUIDE_LABELS;
     let mut chart = Chart::new("speed", "Speed of the front", "t", "speed");
     chart.add("analytic", Style::Dashed, theory_colour, horizontal_line(study.theory.speed()));
@@ -86,7 +86,7 @@ fn speed_chart(study: &FrontStudy, path: &[Point], measured: Option<f64>) -> Cha
         if plain_speeds.len() > MOST_DOTS || fluctuates { Style::Line } else { Style::Dots };
     chart.add(plain_label, style, simulation_colour, thinned(&plain_speeds));
     if let Some(fitted_speed) = fitted_speed {
-        let times = (0..FIT_POINTS).map(|index| between(fit_from, to, index, FIT_POINTS));
+        let times = (0..FIT_POINTS).map(|index| evenly_spaced(fit_from, to, index, FIT_POINTS));
         chart.add(fit_label, Style::Thin, FIT_COLOUR, times.map(|t| [t, fitted_speed(t)]));
     }
     chart.add(limit_label, Style::Dotted, FIT_COLOUR, horizontal_line(measured));

@@ -31,7 +31,7 @@ pub fn take_season<'a>(ends: &mut &'a [f64]) -> &'a [f64] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::halved;
+    use crate::numerics::halved_steps;
 
     #[test]
     fn halving_the_list_halves_the_steps_of_each_season() {
@@ -41,10 +41,10 @@ mod tests {
             begin_season(&mut list);
             list.extend(season);
         }
-        let finer = halved(&halved(&list));
+        let finer = halved_steps(&halved_steps(&list));
         let mut remaining = &finer[..];
         for season in &seasons {
-            assert_eq!(take_season(&mut remaining), halved(&halved(season)));
+            assert_eq!(take_season(&mut remaining), halved_steps(&halved_steps(season)));
         }
         assert!(remaining.is_empty());
     }

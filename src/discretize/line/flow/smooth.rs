@@ -129,7 +129,7 @@ mod tests {
     use crate::discretize::line::grid::Segment;
     use crate::model::testing::{with_case, with_joined_case};
     use crate::numerics::linalg::Matrix;
-    use crate::numerics::{halved, scatter};
+    use crate::numerics::{halved_steps, uniform_hash};
     use crate::testing::assert_close;
 
     const CELLS: usize = 8;
@@ -148,7 +148,7 @@ mod tests {
     /// Rough profiles of about these `sizes`.
     fn rough_state(sizes: [f64; 2]) -> Vec<f64> {
         (0..2 * CELLS)
-            .map(|index| sizes[index / CELLS] * (0.5 + scatter(&[index as u64])))
+            .map(|index| sizes[index / CELLS] * (0.5 + uniform_hash(&[index as u64])))
             .collect()
     }
 
@@ -218,7 +218,7 @@ mod tests {
             let steps = choose_season_steps(case, grid, &[1.0], &absent).unwrap();
             // A row's sum is the response to a uniform profile, which grows by e² and is then halved.
             let exact = 0.5 * 2f64.exp();
-            let [coarse, fine] = [&steps, &halved(&steps)].map(|steps| {
+            let [coarse, fine] = [&steps, &halved_steps(&steps)].map(|steps| {
                 let system = &mut *system_on_grid(case, grid, &[1.0], steps);
                 dense_jacobian(system, &absent).row(3).sum()
             });
@@ -240,7 +240,7 @@ mod tests {
             let grid = Arc::new(domain.grid(&Segment::of_domain(domain, None).unwrap(), |_| CELLS));
             let steps = choose_season_steps(case, &grid, &[1.0], &[0.0; CELLS]).unwrap();
             let exact = 1f64.exp() * 0.5 * 2f64.exp() * 3.0;
-            let [coarse, fine] = [&steps, &halved(&steps)].map(|steps| {
+            let [coarse, fine] = [&steps, &halved_steps(&steps)].map(|steps| {
                 let mut next = [0.0; CELLS];
                 let system = &mut *system_on_grid(case, &grid, &[1.0], steps);
                 system.eval(0.0, &[1.0; CELLS], &mut next).unwrap();

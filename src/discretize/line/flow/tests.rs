@@ -4,8 +4,8 @@ use super::{MatrixWeights, Transport};
 use crate::discretize::line::grid::{Grid, GridState, Segment};
 use crate::model::testing::with_case;
 use crate::model::{Case, Model};
-use crate::numerics::scatter;
 use crate::numerics::tridiagonal::BlockTridiagonal;
+use crate::numerics::uniform_hash;
 
 /// The densities of two species at the position `x`, and their derivatives by `x`.
 struct Point {
@@ -93,7 +93,7 @@ fn rates(case: &Case, grid: &Grid, fluxes: Fluxes, u: &[f64]) -> Vec<f64> {
 
 /// A state of both species with independent random densities between 0.5 and 1.5.
 fn rough_state(cells: usize, seed: u64) -> Vec<f64> {
-    (0..2 * cells as u64).map(|unknown| 0.5 + scatter(&[seed, unknown])).collect()
+    (0..2 * cells as u64).map(|unknown| 0.5 + uniform_hash(&[seed, unknown])).collect()
 }
 
 /// The largest error in the transport of smooth profiles, away from the ends. The exact value is

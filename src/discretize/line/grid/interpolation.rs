@@ -6,7 +6,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::{End, Grid};
-use crate::numerics::through;
+use crate::numerics::interpolate_polynomial;
 
 /// A radial grid begins at the centre if its first face is within this share of a cell from it.
 const AT_CENTRE: f64 = 1e-9;
@@ -112,8 +112,8 @@ impl Grid {
             let are_mirror_images = axis.is_some_and(|axis| x0 + x1 == 2.0 * axis);
             has_plateau |= value0 == value1 && !are_mirror_images;
         }
-        let linear = through(&nearest_two, x);
-        let cubic = through(&nearest_four, x);
+        let linear = interpolate_polynomial(&nearest_two, x);
+        let cubic = interpolate_polynomial(&nearest_four, x);
         Interpolants { linear, cubic, largest_step, has_plateau }.select()
     }
 
@@ -143,9 +143,9 @@ impl Grid {
             log_steps.iter().all(|step| SMOOTH_SLOPE_RATIOS.contains(&(step / log_steps[1])));
         if is_smooth {
             // A tail is nearly a straight line in the logarithm, so a cubic in that is very close.
-            Some(through(&points.map(|[value, x]| [(value / level).ln(), x]), 0.0))
+            Some(interpolate_polynomial(&points.map(|[value, x]| [(value / level).ln(), x]), 0.0))
         } else {
-            Some(through(&points[1..3], level))
+            Some(interpolate_polynomial(&points[1..3], level))
         }
     }
 

@@ -8,12 +8,12 @@ use crate::discretize::line::start::{InitialProfile, Outline};
 use crate::discretize::line::typical_movement::movements_at;
 use crate::discretize::line::typical_movement::with_typical_movement;
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::expr::Uses;
 use crate::model::Case;
 use crate::model::features::Probe;
 use crate::model::movement::Movement;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// The scales are read at these shares of the way from the state far ahead to the summit.
 const SHARES_OF_SUMMIT: [f64; 4] = [0.0, 0.25, 0.5, 1.0];
@@ -283,7 +283,7 @@ fn place_probes(case: &Case, outlines: &[Outline], features: Option<[f64; 2]>) -
     };
     let mut usual = vec![0.5 * (from + to)];
     if case.model.uses.any(Uses::PLACE) {
-        usual.extend((0..EVEN_PLACES).map(|k| between(from, to, k, EVEN_PLACES)));
+        usual.extend((0..EVEN_PLACES).map(|k| evenly_spaced(from, to, k, EVEN_PLACES)));
         usual.extend(outlines.iter().map(|outline| outline.summit).take(MOST_SUMMITS));
     }
     habitat_probes(case, searched, usual.into_iter())
@@ -327,7 +327,7 @@ fn lasting_absences(
     times: &[Probe],
     places: &[Probe],
 ) -> [Vec<bool>; 2] {
-    let mut system = Cycle::at(case, 0.0, 0);
+    let mut system = WellMixedSystem::at(case, 0.0, 0);
     far_states.each_ref().map(|state| {
         let mut stays_absent: Vec<bool> = state.iter().map(|&density| density == 0.0).collect();
         let mut output = vec![0.0; state.len()];

@@ -61,7 +61,7 @@ pub struct LineRun<'a> {
     /// The equations on the grid.
     cycle: GridPropagator<'a>,
     /// With individuals on the whole line, the equations for the means, which the far cells follow.
-    far_cell_means: Option<point::Cycle<'a>>,
+    far_cell_means: Option<point::WellMixedSystem<'a>>,
     /// Where the grid is cut at features of the habitat.
     cuts: HabitatCuts,
     /// Keeps a growing grid ahead of the population.
@@ -102,7 +102,7 @@ impl<'a> LineRun<'a> {
             level,
             next: u.clone(),
             cycle,
-            far_cell_means: has_far_individuals.then(|| point::Cycle::at(case, 0.0, 0)),
+            far_cell_means: has_far_individuals.then(|| point::WellMixedSystem::at(case, 0.0, 0)),
             cuts,
             margins: Margins::new(case.model, uniformity, layout.patch_repeat(level)),
             quiet: grid.ends.map(|end| if end == End::Far { 0 } else { NO_FAR_END }),

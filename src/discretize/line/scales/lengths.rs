@@ -2,7 +2,7 @@
 
 use super::LARGEST_LENGTH_RATIO;
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::experiment::Boundary;
 use crate::model::Case;
 use crate::model::features::Probe;
@@ -47,7 +47,7 @@ impl KernelSurvey {
     pub fn of(case: &Case, states: &[Vec<f64>], times: &[Probe], places: &[Probe]) -> Self {
         let mut survey =
             Self { widths: Vec::new(), order: 4, is_fat: [false; 2], is_symmetric: true };
-        let mut system = Cycle::at(case, 0.0, 0);
+        let mut system = WellMixedSystem::at(case, 0.0, 0);
         for (index, stage) in case.model.stages.iter().enumerate() {
             if stage.calls.is_empty() {
                 continue;
@@ -97,7 +97,7 @@ impl KernelSurvey {
 /// What one stage reads at each probe. A season is read at its middle and at its end.
 fn stage_inputs(
     case: &Case,
-    system: &mut Cycle,
+    system: &mut WellMixedSystem,
     stage: usize,
     states: &[Vec<f64>],
     times: &[Probe],

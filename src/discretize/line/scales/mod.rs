@@ -14,7 +14,7 @@ use self::rates::{Rates, rates_in_patch};
 use crate::experiment::Boundary;
 use crate::model::features::{AxisFeatures, FeatureScanner, Probe, probes};
 use crate::model::{Case, Timing};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::system::{Breakpoint, Clock};
 
 /// Equations that depend on `t` are probed at this many times before their onset, and as many after.
@@ -197,7 +197,7 @@ fn breakpoints_in_time(case: &Case, from: f64, to: f64) -> Vec<Breakpoint> {
         return found;
     }
     let intervals = TIME_PROBES / 2;
-    (1..intervals).map(|k| Breakpoint::at(between(from, to, k, intervals + 1))).collect()
+    (1..intervals).map(|k| Breakpoint::at(evenly_spaced(from, to, k, intervals + 1))).collect()
 }
 
 /// A duration T with T·r(T) ≥ `PROBED_TIME_SCALES`, for equations that change without a period or an end.

@@ -4,7 +4,7 @@
 //! are made rare first, so that the exponent includes their growth on arrival.
 
 use crate::discretize::interface::Options;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::model::Case;
 use crate::model::features::Probe;
 use crate::model::tiny::RARE;
@@ -40,7 +40,7 @@ struct StateRates {
 /// The well-mixed equations of one patch type, whose exponents are probed.
 struct Linearization<'a> {
     /// The equations at one place.
-    system: Cycle<'a>,
+    system: WellMixedSystem<'a>,
     /// The index of the patch type.
     patch: usize,
     /// Whether they are a flow whose rates jump at thresholds of density.
@@ -77,7 +77,7 @@ pub(super) fn rates_in_patch(
 
 impl<'a> Linearization<'a> {
     fn new(case: &Case<'a>, patch: usize) -> Self {
-        let mut system = Cycle::new(case, &Options::within(SEASON_TOLERANCE));
+        let mut system = WellMixedSystem::new(case, &Options::within(SEASON_TOLERANCE));
         system.move_to(0.0, patch);
         Self {
             system,

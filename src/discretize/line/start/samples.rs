@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use super::{FARTHEST, InitialProfile};
 use crate::experiment::Initial;
 use crate::model::features::{FeatureScanner, Probe};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 
 /// A formula with more breakpoints than this is taken to have no isolated features.
 const MOST_BREAKPOINTS: usize = 5000;
@@ -68,7 +68,7 @@ impl InitialProfile<'_> {
         if let Some(domain) = self.case.domain {
             points.retain(|x| (domain.from..=domain.to).contains(x));
             for index in 1..EVEN_INTERVALS {
-                points.push(between(domain.from, domain.to, index, EVEN_INTERVALS + 1));
+                points.push(evenly_spaced(domain.from, domain.to, index, EVEN_INTERVALS + 1));
             }
         }
         points.sort_by(f64::total_cmp);

@@ -21,7 +21,7 @@ use crate::diagnostic::trajectory::Breakdown;
 use crate::model::compiled::season::SeasonTapes;
 use crate::model::features::AxisFeatures;
 use crate::model::slots::Coordinates;
-use crate::numerics::ode::{Cause, Solver, Stall};
+use crate::numerics::ode::{FailureCause, Solver, StepFailure};
 
 /// The solver's tolerance, unless a caller allows a larger error.
 const BEST_TOLERANCE: f64 = 1e-11;
@@ -205,14 +205,14 @@ impl<'a> Season<'a> {
     }
 
     /// Says which variable the solver could not follow in the season of this `step`, and why.
-    fn diagnose(&mut self, solver: &Solver, step: f64, failure: Stall) -> Halt {
+    fn diagnose(&mut self, solver: &Solver, step: f64, failure: StepFailure) -> Halt {
         let variable = self.flow.variable_of(failure.unknown);
         Halt::failed(AgeDiagnostic::SeasonFailed {
             variable: self.names[variable].clone(),
             breakdown: match failure.cause {
-                Cause::BlowUp => Breakdown::BlowUp,
-                Cause::NotANumber => Breakdown::NotANumber,
-                Cause::TooFast => Breakdown::TooFast,
+                FailureCause::BlowUp => Breakdown::BlowUp,
+                FailureCause::NotANumber => Breakdown::NotANumber,
+                FailureCause::TooFast => Breakdown::TooFast,
             },
             time: failure.time,
             step,

@@ -17,7 +17,9 @@ use super::defining_system::{DefiningSystem, EigenvalueTest};
 use super::plane::{ParameterPlane, Spectrum};
 use super::point::{CornerTests, CriticalPoint, Metric, moved};
 use crate::numerics::linalg::{Complex, Lu, Matrix, Pivot};
-use crate::numerics::newton::{self, Correction, Equations, Linearised, NewtonPolicy, StepControl};
+use crate::numerics::newton::{
+    self, Correction, Equations, NewtonPolicy, ScaledFactors, StepControl,
+};
 
 /// The iteration across the curve gives up after so many corrections, or at one of this size.
 const MAX_ITERATIONS: usize = 10;
@@ -73,7 +75,7 @@ struct Projection<'c, 'a> {
     /// ∂F/∂p₁ and ∂F/∂p₂. They are kept from one linearization to the next, unless the system is unfolded.
     parameter_derivatives: Option<[Vec<f64>; 2]>,
     /// The factors that gave the last correction.
-    factors: Option<Linearised>,
+    factors: Option<ScaledFactors>,
 }
 
 impl Projection<'_, '_> {
@@ -128,7 +130,7 @@ impl Projection<'_, '_> {
     }
 
     /// Factors the Jacobian of the last linearization.
-    fn factor(&mut self) -> Option<&Linearised> {
+    fn factor(&mut self) -> Option<&ScaledFactors> {
         let n = self.near.size();
         let size = self.linearized_at.len();
         let derivatives = self.parameter_derivatives.as_ref()?;
@@ -149,7 +151,7 @@ impl Projection<'_, '_> {
         for i in 0..n {
             scales[i] = magnitudes[i].abs().max(PROJECTION_FLOOR * self.near.metric.units[i]);
         }
-        Some(self.factors.insert(Linearised::new(&magnitudes, &self.residual, &entries, scales)))
+        Some(self.factors.insert(ScaledFactors::new(&magnitudes, &self.residual, &entries, scales)))
     }
 
     /// The tangent τₖ for each local coordinate, from the last factors.

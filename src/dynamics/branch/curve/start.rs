@@ -9,7 +9,7 @@ use super::point::{CornerTests, CriticalPoint, Metric, moved};
 use crate::dynamics::branch::Bifurcation;
 use crate::execution::simd::peak;
 use crate::numerics::linalg::{Complex, Matrix};
-use crate::numerics::newton::influence;
+use crate::numerics::newton::natural_scales;
 use crate::numerics::system::Info;
 
 /// A variable vanishes at a crossing if it is below this share of its magnitude on either side.
@@ -168,7 +168,7 @@ impl Crossing {
 
     /// The magnitude of each variable near the crossing. One that is round-off has its natural scale.
     fn variable_magnitudes(&self, info: &Info, jacobian: &Matrix) -> Option<Vec<f64>> {
-        let natural = influence(&self.state, jacobian.as_slice()?, |_| 0.0);
+        let natural = natural_scales(&self.state, jacobian.as_slice()?, |_| 0.0);
         let mut magnitudes = Vec::with_capacity(info.variables.len());
         for variable in info.variables.iter() {
             let magnitude = peak(&self.magnitudes[variable.unknowns.clone()]);

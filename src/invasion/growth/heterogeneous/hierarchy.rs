@@ -12,9 +12,9 @@ use super::operator::{Eigenvector, InvaderOperator, Settings};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::{Densities, Grid, Segment};
 use crate::discretize::line::habitat::required_faces;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::discretize::refinement::converge;
-use crate::dynamics::relaxation::{CAUTIOUS, NEWTON_STEP};
+use crate::dynamics::relaxation::{CAUTIOUS_STEP, NEWTON_STEP};
 use crate::invasion::growth::homogeneous_map::is_additive;
 use crate::model::{Case, Domain};
 use crate::numerics::fit::{Estimate, richardson};
@@ -137,7 +137,7 @@ impl<'a> GridHierarchy<'a> {
         // The coarser resident is close enough for Newton's method, which a guess may not be.
         let (mut resident, first_dt) = match coarser {
             Some(level) => (level.resident.on_halved_cells(), NEWTON_STEP),
-            None => (self.guess_on(&grid), CAUTIOUS),
+            None => (self.guess_on(&grid), CAUTIOUS_STEP),
         };
         let mut step_ends = Vec::new();
         let operator: Box<dyn InvaderOperator + 'a> = match self.method {
@@ -216,7 +216,8 @@ impl<'a> GridHierarchy<'a> {
         let Level { grid, resident, .. } = &self.levels[0];
         let stride = grid.len().div_ceil(MAX_CELLS_FOR_ADDITIVITY);
         (0..grid.len()).step_by(stride).all(|cell| {
-            let mut system = Cycle::at(self.case, grid.centres[cell], grid.patch[cell] as usize);
+            let mut system =
+                WellMixedSystem::at(self.case, grid.centres[cell], grid.patch[cell] as usize);
             is_additive(&mut system, &resident.in_cell(cell), stages)
         })
     }

@@ -7,7 +7,7 @@ use super::operator::Settings;
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::discretize::line::grid::Densities;
-use crate::dynamics::relaxation::{Size, relax_system};
+use crate::dynamics::relaxation::{VariableScale, relax};
 use crate::model::Case;
 use crate::numerics::linalg::eigenvalues;
 use crate::numerics::matrix_free::DIFFERENCE_STEP;
@@ -58,15 +58,16 @@ pub fn relax_resident(
     first_dt: f64,
 ) -> Result<bool, Halt> {
     let species = settings.resident_species();
-    let scale =
-        |&index: &usize| Size::of_guess(settings.guess[index], case.model.setup.signed[index]);
-    let scales: Vec<Size> = species.iter().map(scale).collect();
+    let scale = |&index: &usize| {
+        VariableScale::of_guess(settings.guess[index], case.model.setup.signed[index])
+    };
+    let scales: Vec<VariableScale> = species.iter().map(scale).collect();
     let rate_scale = match system.info().clock {
         Clock::Flow => settings.rate_scale,
         Clock::Steps => 1.0,
     };
     let mut profiles = state.select(&species);
-    let has_settled = relax_system(system, profiles.flat_mut(), &scales, rate_scale, first_dt)?;
+    let has_settled = relax(system, profiles.flat_mut(), &scales, rate_scale, first_dt)?;
     state.replace(&species, profiles.flat());
     Ok(has_settled)
 }

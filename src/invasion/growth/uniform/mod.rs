@@ -94,7 +94,7 @@ fn at_equilibrium<'a>(case: &'a Case, problem: &InvasionProblem) -> Result<RareI
         relative_change,
     )?;
     let mut invader = converged.finest.invader;
-    if converged.doubt.is_some_and(|change| change > AGE_MESH_WARNING) {
+    if converged.unresolved_error.is_some_and(|change| change > AGE_MESH_WARNING) {
         invader.diagnostics.push(InvasionDiagnostic::AgeMeshNotConverged.into());
     }
     Ok(invader)

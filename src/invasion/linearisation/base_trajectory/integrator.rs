@@ -6,7 +6,7 @@ use super::{
 };
 use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::InvasionDiagnostic;
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::dynamics::trajectory::Trajectory;
 use crate::execution::task;
 use crate::model::Case;
@@ -28,7 +28,7 @@ const ENDLESS_TIME: f64 = 1e30;
 /// The resident at one time, with the equations that advance it.
 pub struct ResidentIntegrator<'a> {
     case: &'a Case<'a>,
-    system: Cycle<'a>,
+    system: WellMixedSystem<'a>,
     /// The relative tolerance of the solver for a flow.
     tolerance: f64,
     /// The current time.
@@ -43,7 +43,7 @@ impl<'a> ResidentIntegrator<'a> {
         let is_periodic = attractor.period.is_some();
         Self {
             case,
-            system: Cycle::at(case, 0.0, 0),
+            system: WellMixedSystem::at(case, 0.0, 0),
             tolerance: if is_periodic { PERIODIC_TOLERANCE } else { SAMPLE_TOLERANCE },
             t: attractor.t,
             state: attractor.state.clone(),

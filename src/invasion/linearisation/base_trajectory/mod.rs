@@ -14,7 +14,7 @@ use crate::diagnostic::Halt;
 use crate::dynamics::lyapunov::{BATCHES, BATCHES_WITH_WARM_UP};
 use crate::execution::simd::peak;
 use crate::model::Case;
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::random::sample_mean;
 use crate::numerics::system::Clock;
 
@@ -161,7 +161,7 @@ impl BaseTrajectory {
         let start = integrator.time();
         let mut subintervals = Vec::with_capacity(count);
         for index in 1..=count {
-            let end = between(start, start + period, index, count + 1);
+            let end = evenly_spaced(start, start + period, index, count + 1);
             subintervals.push(integrator.advance(end - integrator.time(), Vec::new())?);
         }
         Ok(Self { subintervals, schedule: Schedule::Periodic })

@@ -15,7 +15,7 @@ use crate::execution::task;
 use crate::execution::task::Stage;
 use crate::model::Case;
 use crate::numerics::random::stratified;
-use crate::numerics::scatter;
+use crate::numerics::uniform_hash;
 
 /// The cost that a batch is allowed, in the units of `subinterval_cost`.
 const BATCH_COST: usize = 4096;
@@ -109,7 +109,8 @@ fn draw_sample(
 /// For each random parameter, `length` probabilities in random order, one from each of as many
 /// equal strata of (0, 1).
 fn latin_hypercube(case: &Case, batch: usize, length: usize) -> Vec<Vec<f64>> {
-    let seed = |parameter: usize| scatter(&[case.seed(), batch as u64, parameter as u64]).to_bits();
+    let seed =
+        |parameter: usize| uniform_hash(&[case.seed(), batch as u64, parameter as u64]).to_bits();
     (0..case.laws.len()).map(|parameter| stratified(length, seed(parameter))).collect()
 }
 

@@ -15,12 +15,11 @@ use crate::numerics::ode::tableau::{Dop853, Tableau};
 const SHORTEST_BATCHED_STEP: f64 = 1e-9;
 
 /// Room for the attempts of a batch of solvers, whose flows have no events and no error floors.
-// RENAME Abreast -> BatchedAttempts
-pub struct Abreast {
+pub struct BatchedAttempts {
     attempt: LaneAttempt,
 }
 
-impl Abreast {
+impl BatchedAttempts {
     /// Makes room for systems with so many `unknowns` each.
     pub fn new(unknowns: usize) -> Self {
         Self { attempt: LaneAttempt::new(unknowns) }
@@ -102,8 +101,7 @@ impl Abreast {
 
 impl Solver {
     /// Whether its explicit steps are those of DOP853, which a batch can prepare.
-    // RENAME takes_strides -> uses_dop853
-    pub fn takes_strides(&self) -> bool {
+    pub fn uses_dop853(&self) -> bool {
         self.pair == ExplicitPair::Dop853
     }
 
@@ -111,7 +109,7 @@ impl Solver {
     /// needs no Jacobian first.
     fn intended_step(&self, limit: f64) -> Option<f64> {
         let controller = &self.controller;
-        let is_plain = self.takes_strides()
+        let is_plain = self.uses_dop853()
             && controller.scheme == Scheme::Explicit
             && !controller.is_trial_due();
         let shortest = SHORTEST_BATCHED_STEP * self.first_step.max(self.t.abs());

@@ -9,7 +9,7 @@
 use super::{Solver, cautious_step};
 use crate::numerics::ode::calls;
 use crate::numerics::ode::control::Scheme;
-use crate::numerics::ode::failure::{Cause, Stall};
+use crate::numerics::ode::failure::{FailureCause, StepFailure};
 use crate::numerics::system::{Breakpoint, EventFunction, System};
 use crate::numerics::{TINY, roots};
 
@@ -176,7 +176,7 @@ impl Solver {
         flow: &mut (impl System + ?Sized),
         breakpoint: Breakpoint,
         limit: f64,
-    ) -> Result<bool, Stall> {
+    ) -> Result<bool, StepFailure> {
         let moment = LAST_MOMENT * self.t.max(self.first_step);
         let dying = (0..self.y.len()).find(|&unknown| {
             let density = self.y[unknown];
@@ -202,7 +202,7 @@ impl Solver {
         flow: &mut (impl System + ?Sized),
         t: f64,
         dying: Option<usize>,
-    ) -> Result<(), Stall> {
+    ) -> Result<(), StepFailure> {
         self.prepared_step = None;
         self.attempt.next.copy_from_slice(&self.y);
         if let Some(unknown) = dying {
@@ -224,7 +224,7 @@ impl Solver {
         self.events.jumps_at_once = if is_at_once { earlier_jumps + 1 } else { 0 };
         self.events.last_jump = t;
         if earlier_jumps >= MOST_JUMPS_AT_ONCE {
-            return Err(Stall { cause: Cause::TooFast, ..self.diagnose() });
+            return Err(StepFailure { cause: FailureCause::TooFast, ..self.diagnose() });
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ mod events;
 use std::convert::Infallible;
 use std::mem::{replace, swap};
 
-pub use batched::Abreast;
+pub use batched::BatchedAttempts;
 
 use self::error_norm::{ErrorNorm, WorstError};
 use self::events::{EventState, Landing};
@@ -20,7 +20,7 @@ use super::calls;
 use super::control::{Controller, Method, Scheme};
 use super::explicit::Attempt;
 use super::extrapolation::{self, Extrapolation};
-use super::failure::Stall;
+use super::failure::StepFailure;
 use super::tableau::{Dop853, Dopri5, Tableau};
 use crate::numerics::flush_together;
 use crate::numerics::linalg::MAX_DENSE_ROWS;
@@ -150,7 +150,11 @@ impl Solver {
 
     /// Takes one step, which ends at `limit` at the latest. A jump in the rates is a step of its own,
     /// in which next to no time passes.
-    pub fn step(&mut self, flow: &mut (impl System + ?Sized), limit: f64) -> Result<(), Stall> {
+    pub fn step(
+        &mut self,
+        flow: &mut (impl System + ?Sized),
+        limit: f64,
+    ) -> Result<(), StepFailure> {
         let t = self.t;
         let breakpoint = calls::next_breakpoint(flow, t, limit);
         if self.jump_if_due(flow, breakpoint, limit)? {
@@ -188,7 +192,7 @@ impl Solver {
         flow: &mut (impl System + ?Sized),
         to: f64,
         most_steps: usize,
-    ) -> Result<(), Stall> {
+    ) -> Result<(), StepFailure> {
         let last_step = self.steps + most_steps;
         while self.t < to {
             self.step(flow, to)?;

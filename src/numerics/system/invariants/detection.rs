@@ -8,8 +8,8 @@
 use super::{Total, Totals};
 use crate::execution::simd::peak;
 use crate::numerics::linalg::dot;
-use crate::numerics::scatter;
 use crate::numerics::system::{Jacobian, System};
+use crate::numerics::uniform_hash;
 
 /// The sampled states are roughly these multiples of the reference state.
 const STATE_FACTORS: [f64; 9] = [1.0, 3.0, 0.3, 30.0, 0.03, 1e3, 1e-3, 1e6, 1e-6];
@@ -118,7 +118,7 @@ fn scattered_state(reference: &[f64], state: usize) -> Vec<f64> {
     let stand_in = if share_of_largest > 0.0 { share_of_largest } else { 1.0 };
     let scattered = |(i, &value): (usize, &f64)| {
         let size = if value == 0.0 { stand_in } else { value };
-        STATE_FACTORS[state] * (0.5 + scatter(&[state as u64, i as u64])) * size
+        STATE_FACTORS[state] * (0.5 + uniform_hash(&[state as u64, i as u64])) * size
     };
     reference.iter().enumerate().map(scattered).collect()
 }

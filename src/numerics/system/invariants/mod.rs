@@ -131,8 +131,7 @@ impl Totals {
     }
 
     /// The rate of a pull that is as strong as the equations.
-    // RENAME pace -> pull_rate
-    pub fn pace(&self, clock: Clock) -> f64 {
+    pub fn pull_rate(&self, clock: Clock) -> f64 {
         match clock {
             Clock::Steps => 1.0,
             Clock::Flow => self.flow_rate,

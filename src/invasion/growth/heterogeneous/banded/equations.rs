@@ -7,7 +7,7 @@ use ndarray::{Array3, s};
 use crate::diagnostic::Halt;
 use crate::discretize::line::flow::{MatrixWeights, Transport};
 use crate::discretize::line::grid::{Densities, Grid};
-use crate::discretize::point::Cycle;
+use crate::discretize::point::WellMixedSystem;
 use crate::execution::task;
 use crate::invasion::growth::heterogeneous::operator::Settings;
 use crate::model::{Case, Model};
@@ -16,7 +16,7 @@ use crate::numerics::tridiagonal::BlockTridiagonal;
 
 /// The reaction terms f(u, x) and their Jacobian at one place.
 pub struct Reactions<'a> {
-    system: Cycle<'a>,
+    system: WellMixedSystem<'a>,
     /// The rates at the last evaluation.
     rates: Vec<f64>,
     /// Their Jacobian.
@@ -26,7 +26,7 @@ pub struct Reactions<'a> {
 impl<'a> Reactions<'a> {
     pub fn new(case: &'a Case, species: usize) -> Self {
         Self {
-            system: Cycle::at(case, 0.0, 0),
+            system: WellMixedSystem::at(case, 0.0, 0),
             rates: vec![0.0; species],
             jacobian: Jacobian::dense(),
         }

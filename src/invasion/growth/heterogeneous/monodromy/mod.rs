@@ -30,7 +30,7 @@ use crate::invasion::growth::problem::SECOND_ORDER;
 use crate::model::Case;
 use crate::model::tiny::RARE;
 use crate::numerics::fit::Estimate;
-use crate::numerics::{halved, krylov};
+use crate::numerics::{halved_steps, krylov};
 
 /// The most power iterations that are spent on the scaling of an eigenvector.
 const MAX_SCALING_ITERATIONS: usize = 3000;
@@ -103,7 +103,7 @@ impl<'a> MonodromyOperator<'a> {
         resident: &mut Densities,
         first_dt: f64,
     ) -> Result<Self, Halt> {
-        let step_ends = halved(coarser_step_ends.unwrap_or_default());
+        let step_ends = halved_steps(coarser_step_ends.unwrap_or_default());
         let mut period_map = PeriodMap::new(case, settings, grid, step_ends);
         let chooses_steps = coarser_step_ends.is_none() && case.model.has_flow();
         let species = settings.resident_species();

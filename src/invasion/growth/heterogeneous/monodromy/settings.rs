@@ -9,7 +9,7 @@ use crate::invasion::growth::heterogeneous::operator::Settings;
 use crate::invasion::growth::problem::InvasionProblem;
 use crate::model::features::Probe;
 use crate::model::{Case, Domain, LongRun};
-use crate::numerics::between;
+use crate::numerics::evenly_spaced;
 use crate::numerics::system::Clock;
 use crate::simulation::Scales;
 
@@ -105,5 +105,5 @@ fn subinterval_times(case: &Case, time_scale: f64) -> Result<Vec<f64>, Halt> {
         return Err(unsolved(TimeDependence::LongPeriod));
     }
     let count = subintervals as usize + 1;
-    Ok((0..count).map(|index| between(onset, onset + period, index, count)).collect())
+    Ok((0..count).map(|index| evenly_spaced(onset, onset + period, index, count)).collect())
 }
