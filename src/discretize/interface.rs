@@ -82,6 +82,9 @@ pub struct Options {
     pub totals: HeldTotals,
     /// Whether a solver may take a smooth flow in long steps of high order.
     pub allows_high_order: bool,
+    /// Whether a Jacobian may leave out the derivatives with respect to absent species. That spares
+    /// their variational equations, and suits a search in which they stay absent.
+    pub ignores_absent_species: bool,
 }
 
 impl Options {

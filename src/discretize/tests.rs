@@ -113,6 +113,24 @@ fn a_chaotic_flow_in_a_batch_has_the_bits_of_one_alone() {
     });
 }
 
+/// With the consumer absent, only its own column of the Jacobian may differ, and likewise the resource.
+#[test]
+fn ignoring_an_absent_species_keeps_the_derivatives_in_the_other() {
+    let options = Options { ignores_absent_species: true, ..Options::default() };
+    for variables in [Variables::Logarithms, Variables::Plain] {
+        with_case(&consumer_resource([2.0, 1.5], variables), |case| {
+            for (present, census) in [[0.4, 0.0], [0.0, 0.7]].into_iter().enumerate() {
+                let mut fast = Matrix::zeros((2, 2));
+                let mut system = WellMixedSystem::new(case, &options);
+                system.evaluate(0.0, &census, &mut [0.0; 2], fast.as_slice_mut()).unwrap();
+                let whole = step(case, &census).jacobian;
+                let column = |jacobian: &Matrix| jacobian.column(present).to_vec();
+                assert_all_close(&column(&fast), &column(&whole), 1e-8);
+            }
+        });
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
 

@@ -58,6 +58,7 @@ impl GaussRule {
     /// The Gauss rule with `n` nodes for the measure that this finer rule stands for.
     pub fn reduced(&self, n: usize) -> Self {
         let recurrence = Recurrence::of_measure(self, n);
+        // That matrix is small and symmetric, so the QR iteration converges if the finer rule is finite.
         let spectrum = eigenvalues(&recurrence.jacobi_matrix());
         let mut nodes: Vec<f64> = spectrum.iter().flatten().map(|z| z.re).collect();
         nodes.sort_by(f64::total_cmp);
@@ -166,7 +167,9 @@ struct SimpsonInterval {
 
 /// The integral of `f` by adaptive Simpson's rule, which closes in on jumps.
 ///
-/// `tolerance` is the error that each interval may add to the mean of `f` over the whole range.
+/// `tolerance` is the error that each interval may add to the mean of `f` over the whole range, and
+/// `from` must not exceed `to`. Once `MAX_SIMPSON_INTERVALS` have been examined, from right to left, the
+/// rest are accepted as they are. So a caller divides a range in which `f` has many jumps.
 pub fn simpson(f: &mut dyn FnMut(f64) -> f64, from: f64, to: f64, tolerance: f64) -> f64 {
     let allowed_error = tolerance * (to - from);
     let values = [f(from), f(0.5 * (from + to)), f(to)];

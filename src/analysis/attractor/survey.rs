@@ -29,8 +29,8 @@ const FORCED_FLOW_TOLERANCE: f64 = 1e-8;
 const TOLERANCE_PER_MESH_ERROR: f64 = 1e-3;
 /// Without a period, the results cover this multiple of the time that the search took.
 const WINDOW_PER_SEARCH: f64 = 3.0;
-/// A trajectory that an underflow has stranded is measured from this share of the time of that on.
-const STRANDED_TRANSIENT: f64 = 0.02;
+/// A trajectory that ends in an underflow is measured from this share of the time of that underflow on.
+const TRANSIENT_BEFORE_UNDERFLOW: f64 = 0.02;
 /// An end is unstable only if a perturbation's logarithm would gain this much in the time so far.
 const MIN_UNSTABLE_GROWTH: f64 = 1e-6;
 /// The relative difference within which the results on two meshes agree.
@@ -181,9 +181,10 @@ impl Surveyor<'_, '_> {
         let exponent = self.exponent(system, &plan, &end, &window, &ranges)?;
         let mut survey = Survey { end, window, ranges, exponent, held, doubts };
 
-        if let Some(underflow) = stranding_underflow(&survey, &plan, system.info()) {
+        if let Some(underflow) = trapping_underflow(&survey, &plan, system.info()) {
             let window = &mut survey.window;
-            window.from = self.search_start().max((STRANDED_TRANSIENT * underflow.time).floor());
+            window.from =
+                self.search_start().max((TRANSIENT_BEFORE_UNDERFLOW * underflow.time).floor());
             window.initial = discard_transient(system, initial, window.from, plan.tolerance)?.state;
             window.span = underflow.time - window.from;
             survey.ranges = Ranges::along(system, window)?;
@@ -294,7 +295,7 @@ fn doubts(
 
 /// The underflow without which the trajectory would have left its unstable end again, as it does on a
 /// heteroclinic cycle.
-fn stranding_underflow(survey: &Survey, plan: &SearchPlan, info: &Info) -> Option<Incident> {
+fn trapping_underflow(survey: &Survey, plan: &SearchPlan, info: &Info) -> Option<Incident> {
     let end = &survey.end;
     let underflow = end.underflow?;
     let values = &end.state[info.variables[underflow.species].unknowns.clone()];

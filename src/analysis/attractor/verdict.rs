@@ -15,13 +15,14 @@ const FADING_LOSS: f64 = 0.1;
 pub enum Verdict {
     /// It ends at an equilibrium or on a cycle, which it may have reached although it is unstable.
     Periodic { period: f64, is_unstable: bool },
-    /// It nears extinctions ever more closely, until this species underflows.
+    /// It nears extinctions ever more closely, until this species underflows. The species would grow
+    /// again from any remnant, which sets this apart from a plain extinction.
     Heteroclinic(Incident),
-    /// It has no period, and this positive exponent.
+    /// It has no period, and its largest Lyapunov exponent is this positive one.
     Chaotic(Estimate),
     /// It follows a random environment.
     Random,
-    /// It has shown no period, although perturbations fade.
+    /// It has shown no period, although perturbations fade. So it is probably still in its transient.
     Unsettled,
     /// It has no period and no positive exponent: it is quasi-periodic, or it has this trend.
     Nonchaotic(Option<Trend>),
@@ -40,6 +41,7 @@ impl Verdict {
         let exponent = match survey.exponent {
             Ok(exponent) => exponent,
             Err(NoExponent::Stranded(underflow)) => return Self::Heteroclinic(underflow),
+            // With no exponent, nothing speaks for chaos or for fading. The report says why it is missing.
             Err(_) => Estimate { value: 0.0, error: 0.0 },
         };
         if let Some(period) = survey.end.period {
@@ -54,6 +56,8 @@ impl Verdict {
         } else if case.is_random() && !drifts {
             Self::Random
         } else if is_fading && (!case.model.is_forced || drifts) {
+            // A forced model may follow an aperiodic forcing for ever while perturbations fade, so
+            // there only a drift shows a transient.
             Self::Unsettled
         } else if drifts {
             Self::Nonchaotic(Some(Trend::Drift))

@@ -35,6 +35,8 @@ pub struct Catalogue<'a> {
     case: &'a Case<'a>,
     /// The equations at their full accuracy.
     system: Box<dyn System + 'a>,
+    /// The same equations, with a cheaper Jacobian that serves while the absent species stay absent.
+    among_present: Box<dyn System + 'a>,
     /// The fastest change per head at a typical state, or 0 if no such state is known.
     pub typical_rate: f64,
     /// The equilibria, in the order in which they were found.
@@ -42,9 +44,13 @@ pub struct Catalogue<'a> {
 }
 
 impl<'a> Catalogue<'a> {
-    /// An empty catalogue, which polishes its candidates with `system`.
-    pub fn new(case: &'a Case<'a>, system: Box<dyn System + 'a>) -> Self {
-        Self { case, system, typical_rate: 0.0, equilibria: Vec::new() }
+    /// An empty catalogue, which polishes its candidates with these equations.
+    pub fn new(
+        case: &'a Case<'a>,
+        system: Box<dyn System + 'a>,
+        among_present: Box<dyn System + 'a>,
+    ) -> Self {
+        Self { case, system, among_present, typical_rate: 0.0, equilibria: Vec::new() }
     }
 
     /// Polishes a `candidate` that was found with the equations `rough`, and returns it if it is added.
@@ -58,7 +64,8 @@ impl<'a> Catalogue<'a> {
             return Ok(None);
         }
         let system = &mut *self.system;
-        let Some(state) = polish(system, candidate) else { return Ok(None) };
+        let Some(first) = refine(&mut *self.among_present, candidate) else { return Ok(None) };
+        let state = polish(system, first);
         if !is_feasible(system, &state)
             || is_among(&self.equilibria, system, &state, SAME_WHEN_POLISHED)
         {
@@ -105,10 +112,9 @@ fn relative_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).abs() / a.abs().max(b.abs())).fold(0.0, f64::max)
 }
 
-/// Applies Newton's method twice, the second time on the scales of the solution itself. Then each unknown
-/// that only round-off keeps from 0 is set to 0.
-fn polish(system: &mut dyn System, candidate: &[f64]) -> Option<Vec<f64>> {
-    let first = refine(system, candidate)?;
+/// Applies Newton's method again to a `first` solution, now on the scales of that solution itself. Then
+/// each unknown that only round-off keeps from 0 is set to 0.
+fn polish(system: &mut dyn System, first: Vec<f64>) -> Vec<f64> {
     let mut u = refine(system, &first).unwrap_or(first);
     let mut jacobian = Jacobian::dense();
     if Residual::new(system).linearize(0.0, &u, &mut vec![0.0; u.len()], &mut jacobian).is_ok() {
@@ -119,7 +125,7 @@ fn polish(system: &mut dyn System, candidate: &[f64]) -> Option<Vec<f64>> {
             }
         }
     }
-    Some(u)
+    u
 }
 
 /// Whether the state `u` has no negative density and no flaw.

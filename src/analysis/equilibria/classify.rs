@@ -17,13 +17,15 @@ use crate::invasion::growth::{InvasionProblem, linearise_invader};
 use crate::model::Case;
 use crate::numerics::system::{Info, System};
 
-/// Two equilibria of the search have led to the same one if their species end within this relative
+/// Two equilibria of the search have led to the same one if their densities end within this relative
 /// distance.
 const SAME_EQUILIBRIUM: f64 = 1e-4;
 /// An invader clearly grows if its rate exceeds this multiple of its error estimate, plus
 /// `LEAST_GROWTH` of the typical rate.
 const GROWTH_ERROR_FACTOR: f64 = 10.0;
 const LEAST_GROWTH: f64 = 1e-9;
+/// The decay rate s of the shape e^(−sx) for an invader that is spread evenly.
+const EVEN_SPREAD: f64 = 0.0;
 
 /// The equilibria of a model.
 #[derive(Default)]
@@ -36,7 +38,7 @@ pub struct Outcome {
 
 /// One equilibrium, and what is known of its stability.
 pub struct Classified {
-    /// The value of each species.
+    /// The density of each species.
     pub species: Vec<f64>,
     pub class: Class,
 }
@@ -55,7 +57,7 @@ pub enum Class {
 pub enum Doubt {
     /// The two finest levels still differ by this relative error.
     NotConverged { error: f64 },
-    /// The stability of the equilibrium with these species is not known.
+    /// The stability of the equilibrium at which the species have these densities is not known.
     UnknownStability { species: Vec<f64>, why: Diagnostic },
 }
 
@@ -78,7 +80,7 @@ pub fn classify(
     equilibria: Vec<Found>,
 ) -> Result<Outcome, Halt> {
     let is_discretized = !discretization.resolution().is_exact();
-    // Looking for totals takes time, and is spared where there are known to be none.
+    // Looking for conserved totals, such as S + I + R, takes time, and is spared where there are none.
     let options = match info.totals {
         Some(_) => Options::holding(HeldTotals::OfInitialCondition),
         None => Options::default(),
@@ -89,8 +91,11 @@ pub fn classify(
     let mut outcome = Outcome::default();
     for found in equilibria {
         match follow(discretization, &options, level, &found) {
+            // What no second mesh confirms is an artefact of the first. Any other failure is reported.
             Ok(converged) if is_discretized && converged.coarser.is_none() => {}
-            Err(Halt::Failed(_)) if is_discretized => {}
+            Err(Halt::Failed(Diagnostic::Steady(SteadyDiagnostic::OnlyOnOneMesh)))
+                if is_discretized => {}
+            // Two equilibria of a coarse mesh may become the same on finer ones.
             Ok(converged) if is_discretized && outcome.lists(&converged.finest.species) => {}
             Ok(converged) => {
                 if let Some(error) = converged.unresolved_error {
@@ -119,7 +124,7 @@ impl Outcome {
         self.equilibria.push(Classified { species, class });
     }
 
-    /// Whether it already has the equilibrium with these species.
+    /// Whether it already has the equilibrium at which the species have these densities.
     fn lists(&self, species: &[f64]) -> bool {
         self.equilibria
             .iter()
@@ -167,6 +172,7 @@ fn is_invaded(case: &Case, resident: &[f64]) -> bool {
 /// Whether any irreducible block of a rare `invader` clearly grows at the equilibrium `resident`.
 fn clearly_grows(case: &Case, resident: &[f64], invader: &[usize]) -> bool {
     let seeded: Vec<bool> = (0..resident.len()).map(|species| invader.contains(&species)).collect();
+    // The invader alone is introduced, evenly over a uniform habitat, into the equilibrium as it stands.
     let problem = InvasionProblem {
         invader,
         seeded: &seeded,
@@ -180,7 +186,7 @@ fn clearly_grows(case: &Case, resident: &[f64], invader: &[usize]) -> bool {
     let Ok(mut linearized) = linearise_invader(case, &problem) else { return false };
     let least_growth = LEAST_GROWTH * linearized.rate_scale;
     (0..linearized.blocks.members.len()).any(|block| {
-        (linearized.exponent)(block, 0.0)
+        (linearized.exponent)(block, EVEN_SPREAD)
             .is_ok_and(|growth| growth.value > GROWTH_ERROR_FACTOR * growth.error + least_growth)
     })
 }

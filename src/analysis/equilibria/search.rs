@@ -148,14 +148,19 @@ pub fn search<'a>(
     make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
 ) -> Result<Findings, Halt> {
     let precise = Options::holding(HeldTotals::OfInitialCondition);
-    let system = make_system(&Options { tolerance: ROUGH_TOLERANCE, ..precise.clone() })?;
+    let rough = Options { tolerance: ROUGH_TOLERANCE, ..precise.clone() };
+    let among_present = |options: &Options| {
+        make_system(&Options { ignores_absent_species: true, ..options.clone() })
+    };
+    let system = make_system(&rough)?;
     let mut searcher = Searcher {
         case,
         budget: Budget { cost: system.info().cost },
         system,
+        among_present: among_present(&rough)?,
         is_exact: resolution.is_exact(),
         starts: Starts::new(case),
-        catalogue: Catalogue::new(case, make_system(&precise)?),
+        catalogue: Catalogue::new(case, make_system(&precise)?, among_present(&precise)?),
         gap: None,
     };
     if let Some(initial) = initial {
@@ -182,6 +187,8 @@ struct Searcher<'a> {
     case: &'a Case<'a>,
     /// The equations, to within `ROUGH_TOLERANCE`.
     system: Box<dyn System + 'a>,
+    /// The same equations, with a cheaper Jacobian that serves while the absent species stay absent.
+    among_present: Box<dyn System + 'a>,
     /// Whether the system is the model itself, so that its unknowns are the species.
     is_exact: bool,
     budget: Budget,
@@ -310,7 +317,7 @@ impl Searcher<'_> {
                 method => method,
             };
             attempt += 1;
-            if let Some(candidate) = method.solve(&mut *self.system, start)
+            if let Some(candidate) = method.solve(&mut *self.among_present, start)
                 && self.admit(&candidate)?
             {
                 end = attempt + patience;

@@ -57,8 +57,8 @@ impl Expression {
     }
 
     /// Evaluates the expression. Given the index of a result, `result` returns its name and value if
-    /// it is known yet. The value of the expression is `None` while a result is unknown, and is
-    /// missing if a result is.
+    /// it is known yet. The value of the expression is `None` if it meets a result that is still
+    /// unknown, and is missing if it first meets one that is missing.
     pub fn value<'a>(
         &self,
         params: &[f64],

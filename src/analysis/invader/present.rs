@@ -39,6 +39,7 @@ pub fn resident_warning(warning: &ResidentWarning, section: &mut Section) {
         ResidentWarning::Unstable(None) => UNSTABLE_RESIDENT.into(),
         ResidentWarning::Unstable(Some(LaterAttractor { period, growth, is_sampled })) => {
             let attractor = describe_attractor(*period);
+            // A rate that is estimated from a finite run has only two sure digits.
             let growth = number(*growth, if *is_sampled { 2 } else { 6 });
             format!(
                 "{UNSTABLE_RESIDENT}; it goes on to {attractor}, on which the growth is {growth}"
@@ -47,7 +48,8 @@ pub fn resident_warning(warning: &ResidentWarning, section: &mut Section) {
     });
 }
 
-/// Warns if the growth rate has a significant error.
+/// Warns if the growth rate has a significant error. The ± in that warning is a bound, and so is wider than
+/// the standard error that `growth_error` reports.
 pub fn growth_warning(growth: &Growth, section: &mut Section) {
     let Some(error) = growth.significant_error else { return };
     let sign = if error > growth.rate.abs() { ", so its sign is in doubt" } else { "" };

@@ -15,6 +15,7 @@ use super::chain_rule::compose;
 use super::machines::MachinePair;
 use super::season::Season;
 use crate::diagnostic::Halt;
+use crate::discretize::interface::Options;
 use crate::experiment::Individuals;
 use crate::expr::Machine;
 use crate::model::Case;
@@ -84,8 +85,8 @@ pub struct Stages<'a> {
 }
 
 impl<'a> Stages<'a> {
-    /// Binds the stages of `case`. Seasons may have the relative error `tolerance`.
-    pub fn new(case: &Case<'a>, tolerance: f64) -> Self {
+    /// Binds the stages of `case`. The `options` say how roughly its seasons may be integrated.
+    pub fn new(case: &Case<'a>, options: &Options) -> Self {
         let compiled = &case.model.stages[..];
         let names = &case.model.setup.states;
         let bind = |stage: &'a CompiledStage| match stage.season() {
@@ -94,7 +95,7 @@ impl<'a> Stages<'a> {
                 stage.time_features.as_ref(),
                 names,
                 &case.values,
-                tolerance,
+                options.tolerance,
             ))),
             None => BoundStage::Equations(MachinePair::new(
                 &stage.values,
@@ -102,7 +103,14 @@ impl<'a> Stages<'a> {
                 &case.values,
             )),
         };
-        Self { compiled, bound: compiled.iter().map(bind).collect() }
+        let mut bound: Vec<BoundStage> = compiled.iter().map(bind).collect();
+        // Only the first stage reads the census. What is 0 at a later one may depend on other species.
+        if options.ignores_absent_species
+            && let Some(BoundStage::Season(first)) = bound.first_mut()
+        {
+            first.ignore_absent_species();
+        }
+        Self { compiled, bound }
     }
 
     /// Replaces the last stage by its form with random draws, if `case` has individuals.

@@ -93,7 +93,7 @@ impl<'a> WellMixedSystem<'a> {
         options: &Options,
         uniform_density: Option<UniformDensity>,
     ) -> Self {
-        let stages = Stages::new(case, options.tolerance);
+        let stages = Stages::new(case, options);
         let only_stage = only_stage(case.model);
         let mut info = species_info(case.model);
         info.allows_high_order =

@@ -50,7 +50,8 @@ pub struct SteadyState {
 }
 
 impl SteadyState {
-    /// An equilibrium that is what was asked for.
+    /// An equilibrium that has every species of its guess, and no negative density.
+    // RENAME as_asked -> matching_its_guess
     pub fn as_asked(state: Vec<f64>) -> Self {
         Self { state, departure: None }
     }

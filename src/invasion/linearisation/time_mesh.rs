@@ -1,4 +1,4 @@
-//! The time steps through the flows of one subinterval, and their Gauss nodes.
+//! The time steps through the flows of one subinterval of the resident's trajectory, and their Gauss nodes.
 //!
 //! Each flow has steps of its own, which are counted from its beginning. A map has none.
 
@@ -19,7 +19,8 @@ impl TimeMesh {
     }
 
     /// The mesh of a cycle of stages with these `durations`, from the `ends` of its steps on one clock
-    /// that runs through all of them.
+    /// that runs through all of them. The last step of a stage must end exactly at the sum of the durations
+    /// so far, added in their order, as `WellMixedSystem::season_steps` gives it.
     pub fn of_cycle(mut ends: &[f64], durations: &[f64]) -> Self {
         let mut step_ends = Vec::new();
         let mut beginning = 0.0;

@@ -81,8 +81,8 @@ fn describe_doubt(doubt: &Doubt) -> String {
     }
 }
 
-/// Says which underflow has stranded the trajectory.
-fn describe_stranding(model: &Model, underflow: Incident) -> String {
+/// Says which species has underflowed, and so has kept the trajectory where it is.
+fn describe_underflow(model: &Model, underflow: Incident) -> String {
     format!(
         "`{}` falls below 1e-290 at t = {}, near a state that the path would leave again",
         model.species()[underflow.species],
@@ -94,7 +94,7 @@ fn describe_stranding(model: &Model, underflow: Incident) -> String {
 fn period(model: &Model, survey: &Survey, verdict: &Verdict) -> Value {
     match *verdict {
         Verdict::Periodic { period, .. } => period.into(),
-        Verdict::Heteroclinic(underflow) => Value::missing(describe_stranding(model, underflow)),
+        Verdict::Heteroclinic(underflow) => Value::missing(describe_underflow(model, underflow)),
         Verdict::Chaotic(_) => Value::missing("the path is aperiodic"),
         Verdict::Random => Value::missing("the years are random"),
         Verdict::Unsettled | Verdict::Nonchaotic(_) => {
@@ -118,7 +118,7 @@ fn warning(model: &Model, survey: &Survey, verdict: &Verdict) -> Option<String> 
         }
         Verdict::Heteroclinic(underflow) => Some(format!(
             "{}; the ranges and means are those until then",
-            describe_stranding(model, underflow)
+            describe_underflow(model, underflow)
         )),
         Verdict::Unsettled => Some(format!(
             "disturbances fade but no period shows by t = {time}, so it may not have settled"
@@ -175,7 +175,7 @@ fn why_no_exponent(model: &Model, why: &NoExponent) -> String {
         NoExponent::NotFollowed(diagnostic) => {
             format!("a disturbance cannot be followed: {}", wording::describe(diagnostic))
         }
-        NoExponent::Stranded(underflow) => describe_stranding(model, *underflow),
+        NoExponent::Stranded(underflow) => describe_underflow(model, *underflow),
     }
 }
 

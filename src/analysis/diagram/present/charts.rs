@@ -130,6 +130,7 @@ impl Painter<'_, '_> {
         let [from, to] = self.problem.path.ends;
         chart.x.range = Some([from.min(to), from.max(to)]);
         chart.x.log = self.problem.path.suits_logarithmic_axis();
+        // Solid and dashed mean stable and unstable here, so the figure may not restyle the lines.
         chart.keeps_styles = true;
     }
 
@@ -145,8 +146,8 @@ impl Painter<'_, '_> {
         for (style, solutions) in stretches(&curve.solutions, is_stable_step) {
             let heights: Vec<Vec<f64>> =
                 solutions.iter().map(|solution| quantity.heights(solution)).collect();
-            for line in 0..heights[0].len() {
-                // Where the parameter sets the period of a forced map, later solutions may have fewer.
+            for line in 0..heights.iter().map(Vec::len).max().unwrap_or(0) {
+                // Where the parameter sets the period of a forced map, some solutions have fewer heights.
                 let points = solutions.iter().zip(&heights).filter_map(|(solution, heights)| {
                     Some([solution.location.value, *heights.get(line)?])
                 });
@@ -170,6 +171,7 @@ impl Painter<'_, '_> {
 
 /// Whether a step is drawn solid: one end is stable, and the other is stable or on the boundary.
 fn is_stable_step(step: &[Solution; 2]) -> bool {
+    // A cycle is also on the boundary if its leading multiplier has a modulus of nearly 1.
     let is_on_boundary = |solution: &Solution| {
         solution.label.is_some() || (solution.leading - 1.0).abs() < NEUTRAL_MULTIPLIER
     };

@@ -149,12 +149,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Tells every convolution whether it disperses densities, weighted densities or individuals.
-    pub fn set_manner(&mut self, manner: ConvolutionMode) {
+    pub fn set_convolution_mode(&mut self, mode: ConvolutionMode) {
         for step in &mut self.steps {
             if let BoundStep::Call(call) = step
                 && let Operation::Convolution(convolution) = &mut call.operation
             {
-                convolution.set_mode(manner);
+                convolution.set_mode(mode);
             }
         }
     }

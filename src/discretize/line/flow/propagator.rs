@@ -23,15 +23,16 @@ use crate::model::Case;
 
 /// What a pass over a grid costs before its first cell, in cells.
 const PASS_OVERHEAD: f64 = 100.0;
-/// In a random environment, the stages of so many years are kept in case their draws come again.
+/// In a random environment, the stages of so many years are kept in case the same conditions recur.
 const CACHED_YEARS: usize = 16;
-/// Before individuals are drawn, negative densities within this many tolerances of the peak count
-/// as an error of the time steps.
+/// Before individuals are drawn, a negative density is set to 0 if it is above −(this × tolerance × peak).
+/// The time steps may undershoot by so much.
 const UNDERSHOOT_BEFORE_DRAWS: f64 = 10.0;
 
 /// The stages of a model, bound to the parameters of one year.
 struct Year<'a> {
     /// The random numbers that gave those parameters. There are none in a constant environment.
+    // RENAME draws -> environment
     draws: Vec<f64>,
     /// The stages, in the order in which they are applied.
     stages: Vec<StageOperator<'a>>,
@@ -59,7 +60,8 @@ pub struct GridPropagator<'a> {
     spare: Vec<f64>,
     /// The work so far: cells times state variables times evaluations, weighted by the method's cost.
     pub work: f64,
-    /// How many cells each cell of the grid counts as in the `work`.
+    /// How many cells each cell of the grid counts as in the `work`. It is above 1 where one cell stands
+    /// for a uniform wake, so that this shortcut does not change how far a budget of work reaches.
     pub work_per_cell: f64,
 }
 
@@ -106,7 +108,8 @@ impl<'a> GridPropagator<'a> {
         self.year.stages.iter().flat_map(StageOperator::convolutions)
     }
 
-    /// Prepares for a next state that lies on this grid.
+    /// Prepares for a next state that lies on this grid. The cached years need nothing, since every season
+    /// restarts its stepper on the grid of the moment.
     pub fn regrid(&mut self, grid: &Arc<Grid>) {
         self.grid = Arc::clone(grid);
         for stepper in self.steppers() {
@@ -194,7 +197,7 @@ impl<'a> GridPropagator<'a> {
         };
         let params = self.case.in_step(input.t)?.values;
         let mut evaluator = Evaluator::new(&drawn.arguments, &model.kernels, &params);
-        evaluator.set_manner(ConvolutionMode::Individuals);
+        evaluator.set_convolution_mode(ConvolutionMode::Individuals);
         // Each draw has two arguments, and each argument a value in every cell.
         let cells = input.grid.len();
         let mut arguments = vec![0.0; 2 * individuals.draws.len() * cells];

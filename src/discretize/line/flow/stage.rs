@@ -99,7 +99,7 @@ impl<'c, 'a> Binding<'c, 'a> {
     fn evaluator(&self, pipeline: &'a Pipeline) -> Evaluator<'a> {
         let mut evaluator = Evaluator::new(pipeline, &self.case.model.kernels, &self.params);
         evaluator.guard = self.guard.clone();
-        evaluator.set_manner(match self.drawn_values {
+        evaluator.set_convolution_mode(match self.drawn_values {
             Some(_) => ConvolutionMode::Individuals,
             None => ConvolutionMode::Densities,
         });
@@ -188,15 +188,15 @@ impl<'a> StageOperator<'a> {
 
     /// From now on the densities of these `species` are e^(−sx) times their profiles on the grid.
     pub fn set_exponential_weight(&mut self, species: &[usize], s: f64) {
-        let manner = if s == 0.0 {
+        let mode = if s == 0.0 {
             ConvolutionMode::Densities
         } else {
             ConvolutionMode::ExponentiallyWeighted(s)
         };
         match &mut self.action {
-            Action::Map(evaluator) => evaluator.set_manner(manner),
+            Action::Map(evaluator) => evaluator.set_convolution_mode(mode),
             Action::Season { stepper, .. } | Action::Flow(stepper) => {
-                stepper.system.reactions.set_manner(manner);
+                stepper.system.reactions.set_convolution_mode(mode);
                 stepper.system.transport.set_exponential_weight(species, s);
             }
         }

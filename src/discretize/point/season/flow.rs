@@ -4,7 +4,7 @@
 //! for the Jacobian of the season, or the integral of each species over time, for its mean.
 
 use super::equations::SeasonEquations;
-use super::sensitivity::SensitivityLayout;
+use super::sensitivity::{Columns, SensitivityLayout};
 use crate::diagnostic::Halt;
 use crate::discretize::point::filippov::FilippovSystem;
 use crate::model::compiled::season::SeasonTapes;
@@ -22,7 +22,7 @@ pub enum Augmentation {
     /// Nothing is.
     None,
     /// The derivatives of the variables with respect to the census.
-    Sensitivities,
+    Sensitivities(Columns),
     /// The integral of each species over time.
     Integrals,
 }
@@ -115,8 +115,8 @@ impl<'a> SeasonFlow<'a> {
         self.sensitivity.clear();
         let further_unknowns = match augmentation {
             Augmentation::None => 0,
-            Augmentation::Sensitivities => {
-                self.sensitivity.arrange(&self.equations);
+            Augmentation::Sensitivities(columns) => {
+                self.sensitivity.arrange(&self.equations, columns);
                 self.sensitivity.entries()
             }
             Augmentation::Integrals => census.len(),
@@ -130,6 +130,10 @@ impl<'a> SeasonFlow<'a> {
         }
         self.sensitivity.initialize(&self.equations, &mut y[self.variables()..]);
         Solver::new(self, 0.0, &y, tolerance)
+    }
+
+    fn has_sensitivities(&self) -> bool {
+        matches!(self.augmentation, Augmentation::Sensitivities(_))
     }
 
     /// Writes the species and totals of the solver's state `y`, as far as `out` has room for them.
@@ -149,9 +153,7 @@ impl<'a> SeasonFlow<'a> {
     pub fn variable_of(&self, unknown: usize) -> usize {
         match unknown.checked_sub(self.variables()) {
             None => unknown,
-            Some(entry) if self.augmentation == Augmentation::Sensitivities => {
-                self.sensitivity.variable_of(entry)
-            }
+            Some(entry) if self.has_sensitivities() => self.sensitivity.variable_of(entry),
             Some(species) => species,
         }
     }
@@ -173,7 +175,7 @@ impl System for SeasonFlow<'_> {
     fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         let (variables, further_unknowns) = y.split_at(self.variables());
         let (rates, further_rates) = out.split_at_mut(self.variables());
-        if self.augmentation == Augmentation::Sensitivities {
+        if self.has_sensitivities() {
             let rate_jacobian = self.equations.rates_with_jacobian(t, variables, rates);
             self.sensitivity.rates(rate_jacobian, further_unknowns, further_rates);
         } else {
@@ -195,7 +197,7 @@ impl System for SeasonFlow<'_> {
     ) -> Result<(), Halt> {
         self.eval(t, y, out)?;
         let variables = self.variables();
-        if self.augmentation != Augmentation::Sensitivities {
+        if !self.has_sensitivities() {
             self.equations.rates_with_jacobian(t, &y[..variables], &mut []);
         }
         let rate_jacobian = self.equations.last_rate_jacobian();
@@ -245,7 +247,7 @@ impl Events for SeasonFlow<'_> {
 
     fn set_to_zero(&self, y: &mut [f64], unknown: usize) {
         y[unknown] = 0.0;
-        if self.augmentation != Augmentation::Sensitivities {
+        if !self.has_sensitivities() {
             return;
         }
         let variable = self.variable_of(unknown);

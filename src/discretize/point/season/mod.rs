@@ -15,6 +15,7 @@ mod flow;
 mod sensitivity;
 
 use self::flow::{Augmentation, SeasonFlow};
+use self::sensitivity::Columns;
 use crate::diagnostic::Halt;
 use crate::diagnostic::age::AgeDiagnostic;
 use crate::diagnostic::trajectory::Breakdown;
@@ -74,6 +75,8 @@ pub struct Season<'a> {
     names: &'a [String],
     /// The relative error that the solver may make.
     tolerance: f64,
+    /// The columns of its Jacobian that are wanted.
+    columns: Columns,
 }
 
 impl<'a> Season<'a> {
@@ -89,7 +92,12 @@ impl<'a> Season<'a> {
         tolerance: f64,
     ) -> Self {
         let flow = SeasonFlow::new(tapes, time_features, params);
-        Self { flow, names, tolerance: tolerance.max(BEST_TOLERANCE) }
+        Self { flow, names, tolerance: tolerance.max(BEST_TOLERANCE), columns: Columns::All }
+    }
+
+    /// From now on, its Jacobian is right only in the columns of the species that are present.
+    pub fn ignore_absent_species(&mut self) {
+        self.columns = Columns::OfPresentSpecies;
     }
 
     /// Takes other values for the parameters.
@@ -116,8 +124,11 @@ impl<'a> Season<'a> {
         out: &mut [f64],
         jacobian: Option<&mut [f64]>,
     ) -> Result<(), Halt> {
-        let augmentation =
-            if jacobian.is_some() { Augmentation::Sensitivities } else { Augmentation::None };
+        let augmentation = if jacobian.is_some() {
+            Augmentation::Sensitivities(self.columns)
+        } else {
+            Augmentation::None
+        };
         let mut solver = self.flow.begin(at, census, augmentation, self.tolerance);
         self.advance(&mut solver, at.time, self.length())?;
         match jacobian {

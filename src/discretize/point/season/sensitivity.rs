@@ -17,6 +17,14 @@ use crate::numerics::system::Saltation;
 /// An entry of S needs no relative accuracy while its elasticity is below this.
 const NEGLIGIBLE_ELASTICITY: f64 = 0.1;
 
+/// The species of the census that have a column in S.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Columns {
+    All,
+    /// Those that are not 0. The other columns are taken as 0.
+    OfPresentSpecies,
+}
+
 /// An entry of ∂r/∂y that may be other than 0, and so couples two rows of S.
 struct Coupling {
     /// The row of S whose rate it adds to.
@@ -32,8 +40,10 @@ struct Coupling {
 pub struct SensitivityLayout {
     /// The number of the season's variables.
     variables: usize,
-    /// The number of columns of S, which is the length of the census.
-    columns: usize,
+    /// The length of the census.
+    species: usize,
+    /// The species of each column of S, in ascending order.
+    columns: Vec<usize>,
     /// The variable of each row of S, in ascending order.
     rows: Vec<usize>,
     /// The entries of ∂r/∂y between those variables.
@@ -43,17 +53,19 @@ pub struct SensitivityLayout {
 impl SensitivityLayout {
     /// Leaves S without entries.
     pub fn clear(&mut self) {
-        self.columns = 0;
+        self.columns.clear();
         self.rows.clear();
         self.couplings.clear();
     }
 
-    /// Chooses the rows of S for the present census of the `equations`.
-    pub fn arrange(&mut self, equations: &SeasonEquations) {
+    /// Chooses the rows and columns of S for the present census of the `equations`.
+    pub fn arrange(&mut self, equations: &SeasonEquations, columns: Columns) {
         self.clear();
         let census = &equations.inputs.census;
         self.variables = equations.variables();
-        self.columns = census.len();
+        self.species = census.len();
+        let has_column = |&species: &usize| columns == Columns::All || census[species] != 0.0;
+        self.columns.extend((0..census.len()).filter(has_column));
         for (variable, &is_logarithm) in equations.tapes.logarithmic.iter().enumerate() {
             let is_absent = is_logarithm && census[variable] == 0.0;
             // A saltation matrix acts on whole columns.
@@ -61,7 +73,7 @@ impl SensitivityLayout {
                 self.rows.push(variable);
             }
         }
-        let width = self.variables + self.columns;
+        let width = self.variables + self.species;
         let [rate_entries, _] = &equations.tapes.jacobian_entries;
         for &entry in rate_entries {
             if let Ok(row) = self.rows.binary_search(&(entry / width))
@@ -74,7 +86,7 @@ impl SensitivityLayout {
 
     /// The number of entries of S.
     pub fn entries(&self) -> usize {
-        self.rows.len() * self.columns
+        self.rows.len() * self.columns.len()
     }
 
     /// The variable of which an entry of S is a derivative.
@@ -84,10 +96,10 @@ impl SensitivityLayout {
 
     /// Sets the entries of S(0) that are 1: those of the variables that start at the census.
     pub fn initialize(&self, equations: &SeasonEquations, sensitivities: &mut [f64]) {
-        for species in 0..self.columns {
+        for (column, &species) in self.columns.iter().enumerate() {
             if equations.tapes.starts_at_census(species) {
                 let row = self.rows.partition_point(|&variable| variable < species);
-                sensitivities[self.rows.len() * species + row] = 1.0;
+                sensitivities[self.rows.len() * column + row] = 1.0;
             }
         }
     }
@@ -95,9 +107,9 @@ impl SensitivityLayout {
     /// Writes dS/dt to `out`, given the Jacobian of the rates, row after row.
     pub fn rates(&self, rate_jacobian: &[f64], sensitivities: &[f64], out: &mut [f64]) {
         let height = self.rows.len().max(1);
-        let width = self.variables + self.columns;
+        let width = self.variables + self.species;
         let columns = sensitivities.chunks_exact(height).zip(out.chunks_exact_mut(height));
-        for (species, (column, rates)) in columns.enumerate() {
+        for (species, (column, rates)) in self.columns.iter().zip(columns) {
             for (rate, variable) in rates.iter_mut().zip(&self.rows) {
                 *rate = rate_jacobian[variable * width + self.variables + species];
             }
@@ -109,8 +121,8 @@ impl SensitivityLayout {
 
     /// Writes ∂r/∂y to the diagonal block of each column of S, in the Jacobian of the whole flow.
     pub fn write_diagonal_blocks(&self, rate_jacobian: &[f64], flow_jacobian: &mut Matrix) {
-        for species in 0..self.columns {
-            let first = self.variables + self.rows.len() * species;
+        for column in 0..self.columns.len() {
+            let first = self.variables + self.rows.len() * column;
             for &Coupling { row, source, entry } in &self.couplings {
                 flow_jacobian[[first + row, first + source]] = rate_jacobian[entry];
             }
@@ -124,14 +136,16 @@ impl SensitivityLayout {
         sensitivities: &[f64],
         out: &mut [f64],
     ) {
-        for (density, out_row) in out.chunks_exact_mut(self.columns).enumerate() {
+        for (density, out_row) in out.chunks_exact_mut(self.species).enumerate() {
             for (species, derivative) in out_row.iter_mut().enumerate() {
-                let column = &sensitivities[self.rows.len() * species..];
+                *derivative = density_jacobian[[density, self.variables + species]];
+            }
+            for (index, &species) in self.columns.iter().enumerate() {
+                let column = &sensitivities[self.rows.len() * index..];
                 let through_variables: f64 = (self.rows.iter().zip(column))
                     .map(|(&variable, &entry)| chain(density_jacobian[[density, variable]], entry))
                     .sum();
-                let direct = density_jacobian[[density, self.variables + species]];
-                *derivative = direct + through_variables;
+                out_row[species] += through_variables;
             }
         }
     }
@@ -144,11 +158,12 @@ impl SensitivityLayout {
         magnitude: impl Fn(usize) -> f64,
         floors: &mut [f64],
     ) {
-        for (species, &density) in census[..self.columns].iter().enumerate() {
+        for (index, &species) in self.columns.iter().enumerate() {
+            let density = census[species];
             if density == 0.0 {
                 continue;
             }
-            let column = &mut floors[self.rows.len() * species..];
+            let column = &mut floors[self.rows.len() * index..];
             for (floor, &variable) in column.iter_mut().zip(&self.rows) {
                 *floor = floor.max(NEGLIGIBLE_ELASTICITY * magnitude(variable) / density.abs());
             }
@@ -159,8 +174,8 @@ impl SensitivityLayout {
     /// variables and directly.
     pub fn cross_threshold(&self, saltation: &Saltation, sensitivities: &mut [f64]) {
         let Saltation { change, delay } = saltation;
-        for species in 0..self.columns {
-            let column = &mut sensitivities[self.variables * species..][..self.variables];
+        for (index, &species) in self.columns.iter().enumerate() {
+            let column = &mut sensitivities[self.variables * index..][..self.variables];
             let time_shift = chain_dot(delay, column) + delay[self.variables + species];
             for (entry, change) in column.iter_mut().zip(change) {
                 *entry += change * time_shift;
