@@ -132,8 +132,7 @@ pub fn sum(values: &[f64]) -> f64 {
 }
 
 /// Whether every value is finite and none is negative, in one pass.
-// RENAME all_sound -> all_finite_and_nonnegative
-pub fn all_sound(values: &[f64]) -> bool {
+pub fn all_finite_and_nonnegative(values: &[f64]) -> bool {
     0.0 == wide(
         #[inline(always)]
         || reduce(values, 0.0, |v| v.abs() - v, |a, b| a + b),

@@ -46,8 +46,7 @@ pub enum NoExponent {
     /// A perturbation could not be followed, for this reason.
     NotFollowed(Diagnostic),
     /// The trajectory stays where it is only because this species has underflowed.
-    // RENAME Stranded -> SpeciesUnderflowed
-    Stranded(Incident),
+    SpeciesUnderflowed(Incident),
 }
 
 /// Sorts out the result of a computation. Only a halt that ends the analysis is passed on.

@@ -189,7 +189,7 @@ impl Surveyor<'_, '_> {
             window.span = underflow.time - window.from;
             survey.ranges = Ranges::along(system, window)?;
             survey.end.period = None;
-            survey.exponent = Err(NoExponent::Stranded(underflow));
+            survey.exponent = Err(NoExponent::SpeciesUnderflowed(underflow));
         }
         Ok(survey)
     }

@@ -40,7 +40,7 @@ impl Verdict {
     pub fn of(survey: &Survey, case: &Case) -> Self {
         let exponent = match survey.exponent {
             Ok(exponent) => exponent,
-            Err(NoExponent::Stranded(underflow)) => return Self::Heteroclinic(underflow),
+            Err(NoExponent::SpeciesUnderflowed(underflow)) => return Self::Heteroclinic(underflow),
             // With no exponent, nothing speaks for chaos or for fading. The report says why it is missing.
             Err(_) => Estimate { value: 0.0, error: 0.0 },
         };

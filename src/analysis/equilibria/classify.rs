@@ -147,7 +147,7 @@ fn follow(
             &found.state,
             [search_level, level],
         )
-        .map(SteadyState::as_asked)
+        .map(SteadyState::matching_its_guess)
         .ok_or_else(|| Halt::failed(SteadyDiagnostic::OnlyOnOneMesh))
     };
     resolve(discretization, options, transfer, |_, _| Ok(Measures::default()))

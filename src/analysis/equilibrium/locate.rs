@@ -131,7 +131,7 @@ pub fn resolve(
             _ => None,
         };
         let steady = match transferred {
-            Some(state) => SteadyState::as_asked(state),
+            Some(state) => SteadyState::matching_its_guess(state),
             None => find(system, level)?,
         };
         let stability = Stability::at(system, &steady.state)?;

@@ -51,8 +51,7 @@ pub struct SteadyState {
 
 impl SteadyState {
     /// An equilibrium that has every species of its guess, and no negative density.
-    // RENAME as_asked -> matching_its_guess
-    pub fn as_asked(state: Vec<f64>) -> Self {
+    pub fn matching_its_guess(state: Vec<f64>) -> Self {
         Self { state, departure: None }
     }
 
@@ -110,7 +109,7 @@ pub fn find_steady(
         };
         let Some(state) = solution else { continue };
         let Some(departure) = departure_from(guess, system, names, &state) else {
-            return Ok(SteadyState::as_asked(state));
+            return Ok(SteadyState::matching_its_guess(state));
         };
         let miss = match (&departure, attempt) {
             (SteadyDiagnostic::NegativeSpecies { .. }, _) => Miss::Negative,

@@ -175,7 +175,7 @@ fn why_no_exponent(model: &Model, why: &NoExponent) -> String {
         NoExponent::NotFollowed(diagnostic) => {
             format!("a disturbance cannot be followed: {}", wording::describe(diagnostic))
         }
-        NoExponent::Stranded(underflow) => describe_underflow(model, *underflow),
+        NoExponent::SpeciesUnderflowed(underflow) => describe_underflow(model, *underflow),
     }
 }
 

@@ -15,7 +15,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::line::{DiffusiveTerm, LineDiagnostic};
 use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::grid::{Grid, GridState};
-use crate::execution::simd::{all_sound, larger, peak};
+use crate::execution::simd::{all_finite_and_nonnegative, larger, peak};
 use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::Case;
 use crate::model::compiled::VaryingFluxes;
@@ -327,7 +327,7 @@ impl<'a> VaryingCoefficients<'a> {
             (Term::NetDiffusivity, DiffusiveTerm::NetDiffusivity),
         ] {
             for values in self.at_faces(index, term) {
-                if all_sound(values) {
+                if all_finite_and_nonnegative(values) {
                     continue;
                 }
                 let too_low = (0..values.len()).filter(|&face| !(values[face] >= least_allowed));

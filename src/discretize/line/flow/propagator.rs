@@ -18,7 +18,7 @@ use crate::diagnostic::Halt;
 use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
 use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::grid::{Grid, GridState};
-use crate::execution::simd::{all_sound, peak};
+use crate::execution::simd::{all_finite_and_nonnegative, peak};
 use crate::model::Case;
 
 /// What a pass over a grid costs before its first cell, in cells.
@@ -32,8 +32,7 @@ const UNDERSHOOT_BEFORE_DRAWS: f64 = 10.0;
 /// The stages of a model, bound to the parameters of one year.
 struct Year<'a> {
     /// The random numbers that gave those parameters. There are none in a constant environment.
-    // RENAME draws -> environment
-    draws: Vec<f64>,
+    environment: Vec<f64>,
     /// The stages, in the order in which they are applied.
     stages: Vec<StageOperator<'a>>,
 }
@@ -69,7 +68,10 @@ impl<'a> GridPropagator<'a> {
     /// Binds the stages of a `case` for states on this grid.
     pub fn new(case: &Case<'a>, grid: &Arc<Grid>, options: SteppingOptions) -> Self {
         Self {
-            year: Year { draws: Vec::new(), stages: StageOperator::bind_all(case, grid, &options) },
+            year: Year {
+                environment: Vec::new(),
+                stages: StageOperator::bind_all(case, grid, &options),
+            },
             case: case.clone(),
             options,
             grid: Arc::clone(grid),
@@ -155,7 +157,7 @@ impl<'a> GridPropagator<'a> {
                 }
             }
         }
-        if self.options.draws_individuals && !all_sound(next) {
+        if self.options.draws_individuals && !all_finite_and_nonnegative(next) {
             let last_input = if last == 0 { u } else { &self.intermediate };
             self.check_individual_draws(GridState { grid: &self.grid, t, u: last_input }, next)?;
         }
@@ -165,17 +167,17 @@ impl<'a> GridPropagator<'a> {
     /// Switches to the stages that have the random parameters of the year `t`.
     fn enter_year(&mut self, t: f64) -> Result<(), Halt> {
         let draws = self.case.draws(t);
-        if draws == self.year.draws {
+        if draws == self.year.environment {
             return Ok(());
         }
-        let cached = self.cached_years.iter().position(|year| year.draws == draws);
+        let cached = self.cached_years.iter().position(|year| year.environment == draws);
         let stages = match cached {
             Some(index) => self.cached_years.swap_remove(index).stages,
             None => {
                 StageOperator::bind_all(&self.case.with_draws(&draws)?, &self.grid, &self.options)
             }
         };
-        let previous = replace(&mut self.year, Year { draws, stages });
+        let previous = replace(&mut self.year, Year { environment: draws, stages });
         if self.cached_years.len() < CACHED_YEARS {
             self.cached_years.push(previous);
         }

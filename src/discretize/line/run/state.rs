@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::diagnostic::Halt;
 use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::discretize::line::grid::{Densities, Grid, GridState};
-use crate::execution::simd::{all_sound, least, peak};
+use crate::execution::simd::{all_finite_and_nonnegative, least, peak};
 use crate::execution::strips;
 use crate::model::Case;
 use crate::numerics::system::Clock;
@@ -71,7 +71,7 @@ impl RunState {
 
     /// Fails unless the state that would follow this one is finite.
     pub fn check_next(&self, case: &Case, next: &Densities) -> Result<Signs, Halt> {
-        if strips::all(next.flat(), all_sound) {
+        if strips::all(next.flat(), all_finite_and_nonnegative) {
             return Ok(Signs::NonNegative);
         }
         for (species, values) in next.profiles().enumerate() {
