@@ -192,6 +192,6 @@ fn outcome(comparison: &Comparison, gauge: &Gauge, simulation: &Simulation) -> O
         is_final: comparison.has_converged || has_underflowed,
         depends_on_grid: !comparison.is_acceptable,
         starts_beyond: starts_beyond.then_some(initial_density),
-        unseen_forcing: unseen_forcing,
+        unseen_forcing,
     }
 }

@@ -142,7 +142,7 @@ pub fn search_level<'a>(
 /// Searches the system that `make_system` gives, with the totals of the initial condition. `initial` is
 /// that condition as unknowns, if it can be evaluated.
 pub fn search<'a>(
-    case: &'a Case,
+    case: &'a Case<'a>,
     resolution: Resolution,
     initial: Option<Vec<f64>>,
     make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,

@@ -79,7 +79,7 @@ impl<'a> Linearization<'a> {
             warnings.push(ResidentWarning::Diagnosed(warning));
         }
         for warning in resident.warnings {
-            warnings.push(ResidentWarning::Diagnosed(warning.into()));
+            warnings.push(ResidentWarning::Diagnosed(warning));
         }
         if rare.is_resident_unstable {
             let state = resident.attractor.as_ref().map_or(&rare.resident, |regime| &regime.state);

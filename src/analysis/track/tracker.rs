@@ -194,7 +194,7 @@ impl<'a> Tracker<'a> {
             absences: self.evaluators.iter().map(absence).collect(),
             is_still_changing: is_open_ended
                 && !(self.checkpoints.have_settled() && is_steady_for_a_period),
-            unseen_forcing: unseen_forcing,
+            unseen_forcing,
             resolves_features: self.features.iter().all(is_resolved),
         })
     }
