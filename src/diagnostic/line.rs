@@ -19,7 +19,7 @@ pub enum LineDiagnostic {
     ProfileTooLarge { limit: usize },
     /// The equations jump at some density, so those of a profile have no Jacobian.
     ProfileJumps,
-    /// A parameter has changed the number of segments into which the habitat divides the domain.
+    /// A parameter has changed the habitat so much that the segments of the grid no longer fit it.
     HabitatChangesForm,
     /// A function over space has no value.
     UndefinedReduction(UndefinedReduction),

@@ -124,7 +124,7 @@ pub fn relax(
 }
 
 /// The iteration itself, for a caller that solves the linear systems: `find_step(u, dt, step)` writes
-/// Δu to `step`. The other arguments and the result are those of [`relax_system`].
+/// Δu to `step`. The other arguments and the result are those of [`relax`].
 pub fn relax_with_steps(
     u: &mut [f64],
     scales: &[VariableScale],

@@ -16,6 +16,9 @@ use crate::numerics::system::System;
 const TRACE_ROUND_OFF: f64 = 100.0;
 /// Two levels share an eigenvalue if theirs are within this relative distance.
 const SHARED_EIGENVALUE: f64 = 1e-3;
+/// An eigenvalue is extrapolated if it moves by less than this share from one level to the next. The
+/// relative error of its limit is then about the square of that.
+const RESOLVED_EIGENVALUE: f64 = 1e-2;
 
 /// An equilibrium, and what is known of it.
 pub struct Outcome {
@@ -80,7 +83,11 @@ pub fn compute(
     let linearization = match resolution.coordinate {
         _ if stability.slides() => Linearization::OnThreshold,
         Some(coordinate) => {
-            Linearization::Infinite { coordinate, eigenvalues: confirmed_eigenvalues(&converged) }
+            let eigenvalues = match resolution.error_powers.first() {
+                Some(&order) => extrapolated_eigenvalues(&converged, order),
+                None => confirmed_eigenvalues(&converged),
+            };
+            Linearization::Infinite { coordinate, eigenvalues }
         }
         None => Linearization::Finite(finite_jacobian(stability, system.info().evaluation_error)),
     };
@@ -109,6 +116,24 @@ fn confirmed_eigenvalues(converged: &Converged<ResolvedEquilibrium>) -> Vec<Comp
         }
     }
     confirmed
+}
+
+/// The leading eigenvalue, and the limits of those that follow it, on levels that halve the spacing and
+/// have an error of this `order`. The list ends at the first that the levels do not resolve.
+fn extrapolated_eigenvalues(
+    converged: &Converged<ResolvedEquilibrium>,
+    order: i32,
+) -> Vec<Complex> {
+    let finest = &converged.finest.stability.eigenvalues;
+    let mut limits = vec![finest[0]];
+    let Some(coarser) = &converged.coarser else { return limits };
+    for (&fine, &coarse) in finest.iter().zip(&coarser.stability.eigenvalues).skip(1) {
+        if (fine - coarse).norm() > RESOLVED_EIGENVALUE * fine.norm() {
+            break;
+        }
+        limits.push(fine + (fine - coarse) / (2f64.powi(order) - 1.0));
+    }
+    limits
 }
 
 /// Reads the Jacobian of equations that have this relative `evaluation_error`.

@@ -44,7 +44,7 @@ pub fn describe(diagnostic: &LineDiagnostic) -> String {
             "the equations jump at some density, so a profile has no Jacobian; smooth the jump, or simulate with `Track`".into()
         }
         LineDiagnostic::HabitatChangesForm => {
-            "a border in the habitat enters or leaves `space` there; follow each side of that value apart".into()
+            "a border enters or leaves `space` there, or a narrow feature of the habitat outgrows its cells; follow each side of that value apart".into()
         }
         LineDiagnostic::UndefinedReduction(reason) => why_undefined(*reason).into(),
     }

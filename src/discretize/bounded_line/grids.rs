@@ -22,6 +22,8 @@ const FEWEST_LEVELS: usize = 3;
 const MOST_UNKNOWNS: usize = 1280;
 /// A further level is tried only if it has no more unknowns than this.
 const MOST_UNKNOWNS_BEYOND_FEWEST_LEVELS: usize = 640;
+/// A cell of the coarsest grid resolves a part of a smooth feature if it is at most so many times as wide.
+const WIDEST_CELL: f64 = 2.0;
 /// A place within this share of the domain from the end of a segment is that end.
 const SAME_PLACE: f64 = 1e-9;
 
@@ -33,25 +35,37 @@ pub struct Division {
     /// A smooth feature of the habitat gets segments of its own if it is narrow beside this share of
     /// the domain.
     cell_share: f64,
+    /// For each stretch between borders, the faces of the smooth features in it, as shares of its length.
+    smooth_faces: Vec<Vec<f64>>,
     pub levels: usize,
 }
 
-/// The segments of a case's domain, from left to right.
-fn segments(case: &Case, domain: Domain, cell_share: f64) -> Result<Vec<Segment>, Halt> {
-    let faces = required_faces(case, [domain.from, domain.to], cell_share * domain.extent());
+/// Cuts each of the `stretches` at those of the `faces` that lie within it.
+fn cut(stretches: &[Segment], faces: &[f64], domain: Domain) -> Vec<Segment> {
     let slack = SAME_PLACE * domain.extent();
     let mut segments = Vec::new();
-    for patch in Segment::of_domain(domain, case.patches())? {
-        let (mut from, to) = (patch.from, patch.from + patch.length);
-        for &face in &faces {
+    for &stretch in stretches {
+        let (mut from, to) = (stretch.from, stretch.from + stretch.length);
+        for &face in faces {
             if face > from + slack && face < to - slack {
-                segments.push(Segment { from, length: face - from, ..patch });
+                segments.push(Segment { from, length: face - from, ..stretch });
                 from = face;
             }
         }
-        segments.push(Segment { from, length: to - from, ..patch });
+        segments.push(Segment { from, length: to - from, ..stretch });
     }
-    Ok(segments)
+    segments
+}
+
+/// The stretches between the borders of patches and the places at which the equations jump.
+fn stretches(case: &Case, domain: Domain) -> Result<Vec<Segment>, Halt> {
+    let jumps = required_faces(case, [domain.from, domain.to], 0.0);
+    Ok(cut(&Segment::of_domain(domain, case.patches())?, &jumps, domain))
+}
+
+/// The faces for the smooth features that are narrow beside this share of the domain.
+fn feature_faces(case: &Case, domain: Domain, cell_share: f64) -> Vec<f64> {
+    required_faces(case, [domain.from, domain.to], cell_share * domain.extent())
 }
 
 impl Division {
@@ -59,10 +73,18 @@ impl Division {
     pub fn new(case: &Case, domain: Domain, length_scales: [f64; 2]) -> Result<Self, Halt> {
         let widths = length_scales.map(|length| length.min(domain.extent() / FEWEST_CELLS));
         let cell_share = widths[0].max(widths[1]) / domain.extent();
-        let mut cells = Vec::new();
-        for segment in segments(case, domain, cell_share)? {
-            let wanted = (segment.length / widths[segment.patch]).round();
-            cells.push((wanted.min(MOST_UNKNOWNS as f64) as usize).max(FEWEST_CELLS_PER_SEGMENT));
+        let faces = feature_faces(case, domain, cell_share);
+        let (mut cells, mut smooth_faces) = (Vec::new(), Vec::new());
+        for stretch in stretches(case, domain)? {
+            let segments = cut(&[stretch], &faces, domain);
+            for segment in &segments {
+                let wanted = (segment.length / widths[segment.patch]).round();
+                cells.push(
+                    (wanted.min(MOST_UNKNOWNS as f64) as usize).max(FEWEST_CELLS_PER_SEGMENT),
+                );
+            }
+            let share = |segment: &Segment| (segment.from - stretch.from) / stretch.length;
+            smooth_faces.push(segments[1..].iter().map(share).collect());
         }
 
         let coarsest = cells.iter().sum::<usize>() * case.model.species().len();
@@ -73,15 +95,39 @@ impl Division {
         while coarsest << levels <= MOST_UNKNOWNS_BEYOND_FEWEST_LEVELS {
             levels += 1;
         }
-        Ok(Self { cells, cell_share, levels })
+        Ok(Self { cells, cell_share, smooth_faces, levels })
+    }
+
+    /// The segments under the parameters of this case. The faces of smooth features keep their shares
+    /// of a stretch for as long as they resolve those features, and else move with them.
+    fn segments(&self, case: &Case, domain: Domain) -> Result<Vec<Segment>, Halt> {
+        let stretches = stretches(case, domain)?;
+        let mut kept_faces = Vec::new();
+        for (stretch, shares) in stretches.iter().zip(&self.smooth_faces) {
+            kept_faces.extend(shares.iter().map(|share| stretch.from + share * stretch.length));
+        }
+        let kept = cut(&stretches, &kept_faces, domain);
+        let wanted = cut(&stretches, &feature_faces(case, domain, self.cell_share), domain);
+        let is_resolved = |feature: &Segment| {
+            let middle = feature.from + 0.5 * feature.length;
+            let index = kept.partition_point(|segment| segment.from <= middle) - 1;
+            kept[index].length / self.cells[index] as f64 <= WIDEST_CELL * feature.length
+        };
+        let fits = |segments: &[Segment]| {
+            stretches.len() == self.smooth_faces.len() && segments.len() == self.cells.len()
+        };
+        if fits(&kept) && wanted.iter().all(is_resolved) {
+            Ok(kept)
+        } else if fits(&wanted) {
+            Ok(wanted)
+        } else {
+            Err(Halt::failed(LineDiagnostic::HabitatChangesForm))
+        }
     }
 
     /// The grid of a level under the parameters of this case.
     pub fn grid(&self, case: &Case, domain: Domain, level: usize) -> Result<Grid, Halt> {
-        let segments = segments(case, domain, self.cell_share)?;
-        if segments.len() != self.cells.len() {
-            return Err(Halt::failed(LineDiagnostic::HabitatChangesForm));
-        }
+        let segments = self.segments(case, domain)?;
         let cells_of = |segment: &Segment| {
             self.cells[segments.partition_point(|earlier| earlier.from < segment.from)] << level
         };

@@ -2,7 +2,7 @@
 //!
 //! The unknowns are the densities in the cells of a finite-volume grid, species after species. A
 //! steady state of a flow solves 0 = f(u, x) − ∂(flux)/∂x with the conditions at the edges, and that of
-//! a map or a season solves u = Q[u]. The scheme is of second order, and each level halves the cells,
+//! a map or a season solves u = Q(u). The scheme is of second order, and each level halves the cells,
 //! so results are extrapolated to cells of no width.
 
 mod grids;

@@ -12,6 +12,7 @@ use crate::discretize::interface::HeldTotals;
 use crate::discretize::line::flow::system_on_grid;
 use crate::discretize::line::grid::Grid;
 use crate::discretize::line::start::InitialProfile;
+use crate::discretize::point::WellMixedSystem;
 use crate::model::Case;
 use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
 
@@ -34,8 +35,8 @@ pub struct Recipe<'a> {
 
 /// The equations under one set of parameters.
 struct Bound<'a> {
-    /// The parameters that its tapes read.
-    values: Vec<f64>,
+    /// The model with those parameters.
+    case: Case<'a>,
     grid: Arc<Grid>,
     equations: Box<dyn System + 'a>,
     info: Info,
@@ -61,26 +62,52 @@ impl<'a> Recipe<'a> {
         let domain = case.domain.ok_or(Halt::Failed(Diagnostic::NoLevel))?;
         let grid = Arc::new(self.division.grid(case, domain, self.level)?);
         let mut equations = system_on_grid(case, &grid, &self.typical, &self.season_steps);
-        let reference = match &self.held_totals {
-            HeldTotals::None => None,
-            HeldTotals::OfInitialCondition => Some(initial_profiles(case, &grid)?),
-            HeldTotals::OfSpecies(species) => Some(uniform_profiles(species, grid.len())),
+        let reference = || match &self.held_totals {
+            HeldTotals::OfSpecies(species) => Ok(uniform_profiles(species, grid.len())),
+            _ => initial_profiles(case, &grid),
         };
-        let totals = reference.and_then(|reference| {
-            conserved_totals(case, &grid, &mut *equations, &self.typical, &reference)
-        });
+        let totals = match self.held_totals {
+            HeldTotals::None => None,
+            _ => conserved_totals(case, &grid, &mut *equations, &self.typical, reference)?,
+        };
         let info = Info {
             discretization_error: GRID_ERROR,
             totals: totals.map(Arc::new),
             ..equations.info().clone()
         };
-        Ok(Bound { values: case.values.clone(), grid, equations, info })
+        Ok(Bound { case: case.clone(), grid, equations, info })
     }
 }
 
 impl<'a> ProfileSystem<'a> {
     pub fn new(recipe: Recipe<'a>) -> Result<Self, Halt> {
         Ok(Self { bound: recipe.bind(&recipe.case)?, recipe })
+    }
+
+    /// Puts NaN in the `jacobian` where the local equations have no derivative because a species is
+    /// absent, as a²/h has none at a = h = 0. The grid takes its derivatives at a trace of such a species,
+    /// and those would depend on the proportions of the traces.
+    fn mark_undefined_derivatives(&self, t: f64, u: &[f64], jacobian: &mut Jacobian) {
+        let Bound { case, grid, .. } = &self.bound;
+        let cells = grid.len();
+        let means = self.means(u);
+        if !means.contains(&0.0) {
+            return;
+        }
+        let middle = cells / 2;
+        let mut local =
+            WellMixedSystem::at(case, grid.centres[middle], grid.patch[middle] as usize);
+        let mut local_jacobian = Jacobian::dense();
+        if local.linearize(t, &means, &mut vec![0.0; means.len()], &mut local_jacobian).is_err() {
+            return;
+        }
+        for ((row, column), derivative) in local_jacobian.matrix().indexed_iter() {
+            if means[column] == 0.0 && !derivative.is_finite() {
+                for cell in 0..cells {
+                    jacobian.matrix_mut()[[row * cells + cell, column * cells + cell]] = f64::NAN;
+                }
+            }
+        }
     }
 
     /// The mean of each profile in `u`.
@@ -106,11 +133,15 @@ impl System for ProfileSystem<'_> {
         out: &mut [f64],
         jacobian: &mut Jacobian,
     ) -> Result<(), Halt> {
-        self.bound.equations.linearize(t, u, out, jacobian)
+        self.bound.equations.linearize(t, u, out, jacobian)?;
+        if jacobian.needs_entries() {
+            self.mark_undefined_derivatives(t, u, jacobian);
+        }
+        Ok(())
     }
 
     fn set_params(&mut self, values: &[f64]) -> Result<(), Halt> {
-        if values == self.bound.values {
+        if values == self.bound.case.values {
             return Ok(());
         }
         let first = self.recipe.case.settings.params.values();

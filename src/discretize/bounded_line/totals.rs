@@ -6,6 +6,7 @@
 //! and those are kept which the equations on the grid leave unchanged in rough, uneven states.
 
 use super::grids::uniform_profiles;
+use crate::diagnostic::Halt;
 use crate::discretize::interface::{HeldTotals, Options};
 use crate::discretize::line::grid::Grid;
 use crate::discretize::point::WellMixedSystem;
@@ -20,14 +21,14 @@ const TRIAL_FACTORS: [f64; 3] = [1.0, 5.0, 0.2];
 const UNCHANGED: f64 = 1e-11;
 
 /// The totals that `equations` conserve on this grid, with the values that they have in the state
-/// `reference`.
+/// that `reference` gives. That is called only if there are any.
 pub fn conserved_totals(
     case: &Case,
     grid: &Grid,
     equations: &mut dyn System,
     typical: &[f64],
-    reference: &[f64],
-) -> Option<Totals> {
+    reference: impl FnOnce() -> Result<Vec<f64>, Halt>,
+) -> Result<Option<Totals>, Halt> {
     let mut candidates: Vec<Vec<f64>> =
         candidates(case, typical).iter().map(|species| cell_weights(grid, species)).collect();
     let neutral = equations.info().clock.neutral();
@@ -38,7 +39,9 @@ pub fn conserved_totals(
             *density *= factor * (0.5 + uniform_hash(&[trial, unknown]));
         }
         let mut image = vec![0.0; u.len()];
-        equations.eval(0.0, &u, &mut image).ok()?;
+        if equations.eval(0.0, &u, &mut image).is_err() {
+            return Ok(None);
+        }
         fastest_rate = fastest_rate.max(peak(&image) / peak(&u));
         candidates.retain(|weights| {
             let (mut change, mut terms) = (0.0, 0.0);
@@ -49,10 +52,10 @@ pub fn conserved_totals(
             change.abs() <= UNCHANGED * terms
         });
         if candidates.is_empty() {
-            return None;
+            return Ok(None);
         }
     }
-    Totals::with_weights(candidates, reference, fastest_rate)
+    Ok(Totals::with_weights(candidates, &reference()?, fastest_rate))
 }
 
 /// The weight of each species in each total that may be conserved.

@@ -14,6 +14,7 @@ use super::problem::DiagramProblem;
 use super::seeds::Seeds;
 use super::special_points::distinct_points;
 use crate::analysis::Keep;
+use crate::analysis::continuation::levels::is_spatial;
 use crate::analysis::continuation::present::result_names;
 use crate::analysis::resolution::report_mesh;
 use crate::discretize::refinement::Converged;
@@ -117,8 +118,14 @@ fn is_supercritical(criticality: Option<Criticality>) -> Value {
 fn table(problem: &DiagramProblem, curves: &Curves) -> Table {
     let names = problem.case.model.species();
     let mut columns = Vec::from(["curve", problem.parameter, "period"].map(String::from));
+    // These are extremes in time. In space they are those of the mean, and `max.NAME` would mean the peak.
+    let prefixes: &[&str] = match is_spatial(problem.discretization.resolution()) {
+        false => &["min", "max"],
+        true if problem.is_forced() => &["min.at", "max.at"],
+        true => &["at"],
+    };
     for name in names {
-        columns.extend([format!("min.{name}"), format!("max.{name}")]);
+        columns.extend(prefixes.iter().map(|prefix| format!("{prefix}.{name}")));
     }
     columns.extend(["leading", "stable", "kind"].map(String::from));
 
@@ -133,7 +140,9 @@ fn table(problem: &DiagramProblem, curves: &Curves) -> Table {
             let mut row: Vec<Value> =
                 vec![ordinal.into(), solution.location.value.into(), solution.period.into()];
             for species in 0..names.len() {
-                row.extend(solution.range(species).map(Value::from));
+                row.extend(
+                    solution.range(species).map(Value::from).into_iter().take(prefixes.len()),
+                );
             }
             row.extend([solution.leading.into(), solution.is_stable.into(), kind.into()]);
             table.push(row);

@@ -10,7 +10,7 @@
 //! The ends are not laid along one clock, because the two sides of a breakpoint are only a few units
 //! in the last place apart, and would merge when the length of an earlier season was added.
 //!
-//! `numerics::halved` halves every step of such a list. It also puts times into the way back from the
+//! `numerics::halved_steps` halves every step of such a list. It also puts times into the way back from the
 //! end of a season to 0. Those descend, and are passed over.
 
 /// Prepares the list for the steps of another season, which are then appended to it.

@@ -52,7 +52,7 @@ pub fn system_on_grid<'a>(
 
 /// The ends of the time steps that the error control takes through the seasons that follow the state
 /// `u`, or none if the model has no season. A species that is absent is made rare, so that the steps
-/// follow its growth too. `numerics::halved` halves all the steps of the list.
+/// follow its growth too. `numerics::halved_steps` halves all the steps of the list.
 pub fn choose_season_steps(
     case: &Case,
     grid: &Arc<Grid>,

@@ -195,7 +195,7 @@ impl<'a> GridHierarchy<'a> {
         (0..self.settings.guess.len()).map(extrapolated_mean).collect()
     }
 
-    /// The table whose entry [from][to] tells whether one species produces another, on the second
+    /// The table whose entry `[from][to]` tells whether one species produces another, on the second
     /// grid. A species that `mean_resident` has gets an empty row.
     pub fn offspring(&mut self, mean_resident: &[f64]) -> Result<Vec<Vec<bool>>, Halt> {
         let operator = &mut self.levels[1].operator;
