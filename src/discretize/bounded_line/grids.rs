@@ -24,6 +24,9 @@ const MOST_UNKNOWNS: usize = 1280;
 const MOST_UNKNOWNS_BEYOND_FEWEST_LEVELS: usize = 640;
 /// A cell of the coarsest grid resolves a part of a smooth feature if it is at most so many times as wide.
 const WIDEST_CELL: f64 = 2.0;
+/// Such cells may also lie this many of the part's lengths away. The fringe of a feature widens so as the
+/// feature grows stronger, while the feature itself stays where it is.
+const FRINGE: f64 = 4.0;
 /// A place within this share of the domain from the end of a segment is that end.
 const SAME_PLACE: f64 = 1e-9;
 
@@ -108,10 +111,13 @@ impl Division {
         }
         let kept = cut(&stretches, &kept_faces, domain);
         let wanted = cut(&stretches, &feature_faces(case, domain, self.cell_share), domain);
-        let is_resolved = |feature: &Segment| {
-            let middle = feature.from + 0.5 * feature.length;
-            let index = kept.partition_point(|segment| segment.from <= middle) - 1;
-            kept[index].length / self.cells[index] as f64 <= WIDEST_CELL * feature.length
+        let is_resolved = |part: &Segment| {
+            let reach = FRINGE * part.length;
+            kept.iter().zip(&self.cells).any(|(segment, &cells)| {
+                segment.length / cells as f64 <= WIDEST_CELL * part.length
+                    && segment.from <= part.from + part.length + reach
+                    && segment.from + segment.length >= part.from - reach
+            })
         };
         let fits = |segments: &[Segment]| {
             stretches.len() == self.smooth_faces.len() && segments.len() == self.cells.len()
