@@ -24,3 +24,4 @@ pub mod tangent;
 #[cfg(test)]
 mod testing;
 pub mod trajectory;
+pub mod verified;

@@ -95,7 +95,8 @@ impl Formula {
         Ok([x.transpose()?, y.transpose()?])
     }
 
-    fn range([from, to]: &[Self; 2], params: &[f64]) -> Result<[f64; 2], Problem> {
+    /// The limits of one range, of which the second must be the greater.
+    pub fn range([from, to]: &[Self; 2], params: &[f64]) -> Result<[f64; 2], Problem> {
         let from = from.described(params, format_args!("the lower limit"), "", |_| true)?;
         Ok([
             from,

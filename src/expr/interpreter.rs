@@ -48,6 +48,11 @@ impl<N: Number> Interpreter<N> {
         execute(&self.tape.body, self.tape.leaves + self.tape.setup.len(), &mut self.registers);
     }
 
+    /// The number of operations in one pass.
+    pub fn operations(&self) -> usize {
+        self.tape.body.len()
+    }
+
     pub fn output(&self, index: usize) -> N {
         self.registers[self.tape.outputs[index]]
     }

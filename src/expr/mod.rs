@@ -1,6 +1,7 @@
 //! The expression language: text → postfix syntax → graph without duplicates → register tape.
 
 mod derive;
+mod enclosure;
 mod extended;
 mod functions;
 mod graph;
@@ -18,6 +19,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 
+pub use enclosure::Enclosure;
 pub use graph::{Field, Graph, Id, Node, Uses, Var};
 pub use interpreter::Interpreter;
 pub use interval::Interval;
@@ -27,3 +29,4 @@ pub use op::Op;
 pub use parse::Syntax;
 pub use scope::{Bound, Function, Library, Scope, bracketed, element, flattened, is_element};
 pub use tape::Tape;
+pub use terms::Terms;

@@ -1,10 +1,12 @@
 //! The equilibria that a search has found so far, and the tests that a candidate must pass to join them.
 //!
-//! A candidate is polished with precise equations. It is kept if it is then feasible, new and isolated.
+//! A candidate is polished with precise equations. It is kept if it is then feasible, new and isolated. The
+//! last thing done to it is to put it back into the equations as they were typed.
 
 use crate::analysis::equilibrium::require_isolated;
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::{Residual, is_absent, is_negative, refine};
+use crate::dynamics::verified::{PlainEquations, isolating_box};
 use crate::execution::simd::peak;
 use crate::model::Case;
 use crate::numerics::newton::natural_scales;
@@ -37,6 +39,8 @@ pub struct Catalogue<'a> {
     system: Box<dyn System + 'a>,
     /// The same equations, with a cheaper Jacobian that serves while the absent species stay absent.
     among_present: Box<dyn System + 'a>,
+    /// The equations as typed, if `system` is just those.
+    plain: Option<PlainEquations<'a>>,
     /// The fastest change per head at a typical state, or 0 if no such state is known.
     pub typical_rate: f64,
     /// The equilibria, in the order in which they were found.
@@ -44,28 +48,35 @@ pub struct Catalogue<'a> {
 }
 
 impl<'a> Catalogue<'a> {
-    /// An empty catalogue, which polishes its candidates with these equations.
+    /// An empty catalogue, which polishes its candidates with the first two systems, and verifies them with
+    /// the `plain` equations if there are any.
     pub fn new(
         case: &'a Case<'a>,
         system: Box<dyn System + 'a>,
         among_present: Box<dyn System + 'a>,
+        plain: Option<PlainEquations<'a>>,
     ) -> Self {
-        Self { case, system, among_present, typical_rate: 0.0, equilibria: Vec::new() }
+        Self { case, system, among_present, plain, typical_rate: 0.0, equilibria: Vec::new() }
     }
 
-    /// Polishes a `candidate` that was found with the equations `rough`, and returns it if it is added.
-    /// Halts if it lies on a continuum, since the equilibria cannot then be listed.
-    pub fn admit(
-        &mut self,
-        rough: &mut dyn System,
-        candidate: &[f64],
-    ) -> Result<Option<&Found>, Halt> {
-        if is_among(&self.equilibria, rough, candidate, SAME_WHEN_ROUGH) {
+    /// Whether its equilibria are checked against the equations as typed.
+    pub fn is_verified(&self) -> bool {
+        self.plain.is_some()
+    }
+
+    /// Whether its equilibria are those with given values of some conserved totals.
+    pub fn holds_totals(&self) -> bool {
+        self.system.info().totals.is_some()
+    }
+
+    /// Polishes a rough `candidate`, and returns it if it is added. Halts if it lies on a continuum, since
+    /// the equilibria cannot then be listed.
+    pub fn admit(&mut self, candidate: &[f64]) -> Result<Option<&Found>, Halt> {
+        if is_among(&self.equilibria, &mut *self.system, candidate, SAME_WHEN_ROUGH) {
             return Ok(None);
         }
+        let Some(state) = self.polish(candidate) else { return Ok(None) };
         let system = &mut *self.system;
-        let Some(first) = refine(&mut *self.among_present, candidate) else { return Ok(None) };
-        let state = polish(system, first);
         if !is_feasible(system, &state)
             || is_among(&self.equilibria, system, &state, SAME_WHEN_POLISHED)
         {
@@ -76,8 +87,58 @@ impl<'a> Catalogue<'a> {
                 fastest_rate_per_head(system, &state) <= AT_EQUILIBRIUM * self.typical_rate;
             return if is_equilibrium { Err(halt) } else { Ok(None) };
         }
-        self.equilibria.push(Found { species: rough.species(&state), state });
+        self.equilibria.push(Found { species: system.species(&state), state });
         Ok(self.equilibria.last())
+    }
+
+    /// Applies Newton's method twice, the second time on the scales of the solution itself. Returns the
+    /// result if it passes the verification, and if possible with exact zeros in place of round-off.
+    fn polish(&mut self, candidate: &[f64]) -> Option<Vec<f64>> {
+        let first = refine(&mut *self.among_present, candidate)?;
+        let second = refine(&mut *self.system, &first).unwrap_or(first);
+        let cleaned = self.without_round_off(second.clone());
+        if self.verifies(&cleaned) {
+            return Some(cleaned);
+        }
+        (cleaned != second && self.verifies(&second)).then_some(second)
+    }
+
+    /// Sets to 0 each unknown that only round-off keeps from it.
+    fn without_round_off(&mut self, mut u: Vec<f64>) -> Vec<f64> {
+        let mut jacobian = Jacobian::dense();
+        let mut residual = Residual::new(&mut *self.system);
+        if residual.linearize(0.0, &u, &mut vec![0.0; u.len()], &mut jacobian).is_err() {
+            return u;
+        }
+        // Where all the variables are about 0, as logarithms may be, only the terms give them a scale.
+        let has_signed = self.case.model.setup.signed.contains(&true);
+        let terms = self.plain.as_ref().filter(|_| has_signed).map(|plain| plain.terms(&u));
+        let term_size = |equation: usize| terms.as_ref().map_or(0.0, |terms| terms[equation].size);
+        let scales = natural_scales(&u, jacobian.entries(), term_size);
+        for (u, scale) in u.iter_mut().zip(scales) {
+            if scale.is_some_and(|scale| u.abs() < ROUND_OFF * scale) {
+                *u = 0.0;
+            }
+        }
+        u
+    }
+
+    /// Whether the equations as typed bear out that `u` is an equilibrium, or cannot be asked.
+    ///
+    /// Its residual must be small beside the terms in it. Huge terms that cancel could hide a residual that
+    /// matters, so if a density changes noticeably, Krawczyk's test has to show an equilibrium there.
+    fn verifies(&mut self, u: &[f64]) -> bool {
+        let Some(plain) = &mut self.plain else { return true };
+        let rates = plain.terms(u).into_iter().zip(u).zip(&self.case.model.setup.signed);
+        let noticeable = AT_EQUILIBRIUM * self.typical_rate;
+        let is_changing = noticeable > 0.0
+            && rates.into_iter().any(|((terms, &value), &is_signed)| {
+                !is_signed && value != 0.0 && terms.sum.abs() > noticeable * value.abs()
+            });
+        if !is_changing && !plain.has_clear_residual(u) {
+            return true;
+        }
+        isolating_box(plain, u, &vec![peak(u); u.len()]).is_some()
     }
 }
 
@@ -110,22 +171,6 @@ fn is_among(equilibria: &[Found], system: &mut dyn System, u: &[f64], tolerance:
 /// The largest relative difference between values that are not both 0.
 fn relative_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).abs() / a.abs().max(b.abs())).fold(0.0, f64::max)
-}
-
-/// Applies Newton's method again to a `first` solution, now on the scales of that solution itself. Then
-/// each unknown that only round-off keeps from 0 is set to 0.
-fn polish(system: &mut dyn System, first: Vec<f64>) -> Vec<f64> {
-    let mut u = refine(system, &first).unwrap_or(first);
-    let mut jacobian = Jacobian::dense();
-    if Residual::new(system).linearize(0.0, &u, &mut vec![0.0; u.len()], &mut jacobian).is_ok() {
-        let natural_scales = natural_scales(&u, jacobian.entries(), |_| 0.0);
-        for (u, scale) in u.iter_mut().zip(natural_scales) {
-            if scale.is_some_and(|scale| u.abs() < ROUND_OFF * scale) {
-                *u = 0.0;
-            }
-        }
-    }
-    u
 }
 
 /// Whether the state `u` has no negative density and no flaw.

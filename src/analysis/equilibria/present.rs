@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::classify::{Class, Classified, Doubt, Outcome};
+use super::proof::{MOST_SPECIES, Proof};
 use super::search::Gap;
 use crate::analysis::Keep;
 use crate::analysis::equilibrium::describe_state;
@@ -10,8 +11,9 @@ use crate::analysis::resolution::not_converged;
 use crate::analysis::stability::{Stability, Verdict, eigenvalue_chart};
 use crate::analysis::wording::describe;
 use crate::discretize::Resolution;
+use crate::dynamics::verified::Obstacle;
 use crate::model::Case;
-use crate::report::{Section, Table, Value};
+use crate::report::{Section, Table, Value, number};
 
 /// The most entries in the Jacobians of all the equilibria whose conditions are listed.
 const MOST_JACOBIAN_ENTRIES: usize = 20_000;
@@ -71,6 +73,41 @@ pub fn outcome(
     if keep == Keep::Pictures {
         section.charts.extend(eigenvalue_chart(case.model.clock(), &section.rests));
     }
+}
+
+/// Sets `proved`, and says within which box that holds, or logs why it does not.
+pub fn proof(case: &Case, proof: &Proof, section: &mut Section) {
+    section.set("proved", matches!(proof, Proof::Complete { .. }));
+    let reason = match proof {
+        Proof::Complete { within } => {
+            let range = |(name, [low, high]): (&String, &[f64; 2])| {
+                format!("{} ≤ {name} ≤ {}", number(*low, 7), number(*high, 7))
+            };
+            let ranges: Vec<String> = case.model.species().iter().zip(within).map(range).collect();
+            section.summary = format!(
+                "Each is proved to exist, and there is no other with {}.",
+                ranges.join(", ")
+            );
+            return;
+        }
+        Proof::Stopped(Obstacle::NotIsolated { state }) => format!(
+            "the Jacobian at {} is singular, nearly so, or undefined",
+            describe_state(case, state)
+        ),
+        Proof::Stopped(Obstacle::Undecided { state }) => format!(
+            "bounds on the equations cannot rule one out near {}",
+            describe_state(case, state)
+        ),
+        Proof::Stopped(Obstacle::OutOfBudget) => {
+            "that would take too long; a box given by `within` gets more time".into()
+        }
+        Proof::NotPlain => "that needs one map or flow without jumps, seasons or ages".into(),
+        Proof::ConservedTotals => {
+            "the equations conserve a total; use it to eliminate one species".into()
+        }
+        Proof::TooManySpecies => format!("that is tried for up to {MOST_SPECIES} species"),
+    };
+    section.log.push(format!("the list is not proved complete: {reason}"));
 }
 
 /// A row for each equilibrium, with its species, its verdict and its leading eigenvalue.

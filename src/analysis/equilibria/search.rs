@@ -20,6 +20,7 @@ use crate::discretize::point::SmoothPiece;
 use crate::discretize::{Discretization, HeldTotals, Options, Resolution};
 use crate::dynamics::steady::{Guess, Pulled, Residual, find_steady, refine};
 use crate::dynamics::trajectory::Trajectory;
+use crate::dynamics::verified::PlainEquations;
 use crate::execution::task;
 use crate::model::Case;
 use crate::numerics::system::System;
@@ -133,10 +134,20 @@ pub fn search_level<'a>(
     discretization: &dyn Discretization<'a>,
     level: usize,
 ) -> Result<Findings, Halt> {
-    let initial = discretization.initial(level).ok();
-    search(case, discretization.resolution(), initial, |options| {
-        discretization.system(level, options)
-    })
+    let (catalogue, gap) = fill_catalogue_on(case, discretization, level)?;
+    Ok(Findings { equilibria: catalogue.equilibria, gap })
+}
+
+/// Like `search_level`, but leaves the catalogue open for more.
+pub(super) fn fill_catalogue_on<'a>(
+    case: &'a Case,
+    discretization: &dyn Discretization<'a>,
+    level: usize,
+) -> Result<(Catalogue<'a>, Option<Gap>), Halt> {
+    let resolution = discretization.resolution();
+    let plain = resolution.is_exact().then(|| PlainEquations::of(case)).flatten();
+    let make_system = |options: &Options| discretization.system(level, options);
+    fill_catalogue(case, resolution, discretization.initial(level).ok(), make_system, plain)
 }
 
 /// Searches the system that `make_system` gives, with the totals of the initial condition. `initial` is
@@ -147,6 +158,18 @@ pub fn search<'a>(
     initial: Option<Vec<f64>>,
     make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
 ) -> Result<Findings, Halt> {
+    let (catalogue, gap) = fill_catalogue(case, resolution, initial, make_system, None)?;
+    Ok(Findings { equilibria: catalogue.equilibria, gap })
+}
+
+/// The search itself. What it finds is verified with the `plain` equations, if the system is just those.
+fn fill_catalogue<'a>(
+    case: &'a Case<'a>,
+    resolution: Resolution,
+    initial: Option<Vec<f64>>,
+    make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
+    plain: Option<PlainEquations<'a>>,
+) -> Result<(Catalogue<'a>, Option<Gap>), Halt> {
     let precise = Options::holding(HeldTotals::OfInitialCondition);
     let rough = Options { tolerance: ROUGH_TOLERANCE, ..precise.clone() };
     let among_present = |options: &Options| {
@@ -160,7 +183,7 @@ pub fn search<'a>(
         among_present: among_present(&rough)?,
         is_exact: resolution.is_exact(),
         starts: Starts::new(case),
-        catalogue: Catalogue::new(case, make_system(&precise)?, among_present(&precise)?),
+        catalogue: Catalogue::new(case, make_system(&precise)?, among_present(&precise)?, plain),
         gap: None,
     };
     if let Some(initial) = initial {
@@ -179,7 +202,7 @@ pub fn search<'a>(
             searcher.check_indices(&communities, patience)?;
         }
     }
-    Ok(Findings { equilibria: searcher.catalogue.equilibria, gap: searcher.gap })
+    Ok((searcher.catalogue, searcher.gap))
 }
 
 /// A search that is under way.
@@ -200,7 +223,7 @@ struct Searcher<'a> {
 impl Searcher<'_> {
     /// Offers a rough equilibrium to the catalogue, and returns whether it was new.
     fn admit(&mut self, candidate: &[f64]) -> Result<bool, Halt> {
-        let Some(found) = self.catalogue.admit(&mut *self.system, candidate)? else {
+        let Some(found) = self.catalogue.admit(candidate)? else {
             return Ok(false);
         };
         self.starts.remember(&found.species);

@@ -132,6 +132,9 @@ fn summary(state: &State, section: &Section, width: usize, detail: Detail) -> Ve
     if let (Some(_), Some(_)) = (result("count").now, result("stable_count").now) {
         items.push(phrase(result("count").brief(4).into_iter().chain([plain("found")])));
         items.push(phrase(result("stable_count").brief(4).into_iter().chain([plain("stable")])));
+        if let Some(Value::Bool(true)) = result("proved").now {
+            items.push(phrase([span("proved", state.theme.good)]));
+        }
     } else if matches!(verdict.now, Some(Value::Text(_))) {
         items.push(phrase([word, verdict.change()]));
     }
