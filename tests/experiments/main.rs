@@ -51,9 +51,18 @@ fn the_cases_with_closed_forms_pass() {
     let mut failures: Vec<String> = reports.iter().filter_map(failed_checks).collect();
     // A right answer to an ordinary model carries no warning.
     let ordinary = |name: &str| {
-        ["structure", "published", "changing", "movement", "diagrams", "data", "profiles"]
-            .iter()
-            .any(|own| name.starts_with(own))
+        [
+            "structure",
+            "published",
+            "changing",
+            "movement",
+            "diagrams",
+            "data",
+            "profiles",
+            "verified",
+        ]
+        .iter()
+        .any(|own| name.starts_with(own))
     };
     for (name, report) in reports.iter().filter(|(name, _)| ordinary(name)) {
         failures.extend(report.warnings().iter().map(|warning| format!("{name}: {warning}")));

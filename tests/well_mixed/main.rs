@@ -2,6 +2,7 @@
 
 mod attractors;
 mod bifurcations;
+mod counts;
 mod equilibria;
 mod families;
 mod structure;

@@ -1,11 +1,12 @@
 //! The top Lyapunov exponent on an attractor.
 //!
-//! At an equilibrium or on the cycle of a map it follows from the eigenvalues. On the cycle of a flow
-//! without forcing it is 0, unless an absent species can invade. Anywhere else it is measured along
+//! At an equilibrium or on the cycle of a map it follows from the eigenvalues, and under a periodic
+//! forcing from those of the monodromy matrix. On the cycle of a flow without forcing it is 0, unless an absent species can invade. Anywhere else it is measured along
 //! the trajectory.
 
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::dynamics::attractor::{LimitSet, SearchPlan};
+use crate::dynamics::flow_map::{FLOW_MAP_ERROR, FlowMap};
 use crate::dynamics::iterated_map::IteratedMap;
 use crate::dynamics::lyapunov::{Weighting, exponent_along};
 use crate::dynamics::spectrum::{spectrum, stability_margin};
@@ -29,6 +30,10 @@ const WARM_UP: f64 = 0.25;
 const INVADES: f64 = 1e-3;
 /// An eigenvalue is neutral within this multiple of the error in the equations.
 const NEUTRAL_PER_ERROR: f64 = 100.0;
+/// The most unknowns for which a monodromy matrix is computed.
+const MOST_FLOQUET_UNKNOWNS: usize = 32;
+/// A smaller multiplier has too few correct digits.
+const LEAST_MULTIPLIER: f64 = 1e-5;
 /// The exponent of a map is −∞ below this, which only perturbations that vanish can bring about.
 const LEAST_MAP_EXPONENT: f64 = -300.0;
 
@@ -100,21 +105,44 @@ pub fn with_period(
         };
         exponent_along(system, &segment, magnitudes, Weighting::Hann { warm_up: WARM_UP })
     };
-    let result = if plan.forcing.is_some() && period > 0.0 {
-        measure(system, period)
-    } else if plan.forcing.is_some() {
-        // At an equilibrium, the forcing may still change how fast a perturbation fades.
-        measure(system, plan.forcing_period().unwrap_or(end.time / FLOW_PERIODS))
-    } else if clock == Clock::Steps || period == 0.0 {
-        from_eigenvalues(system, end).map(exactly)
-    } else if has_absent_variable(system, magnitudes) {
-        let invasion_rate = |value: f64| if value * period > INVADES { value } else { 0.0 };
-        measure(system, period).map(|estimate| exactly(invasion_rate(estimate.value)))
-    } else {
-        // A perturbation along the cycle neither grows nor fades.
-        Ok(exactly(0.0))
-    };
+    let recurrence =
+        plan.forcing_period().map(|forcing| if period > 0.0 { period } else { forcing });
+    let result =
+        if let Some(value) = recurrence.and_then(|span| floquet_exponent(system, end, span)) {
+            Ok(exactly(value))
+        } else if plan.forcing.is_some() && period > 0.0 {
+            measure(system, period)
+        } else if plan.forcing.is_some() {
+            // At an equilibrium, the forcing may still change how fast a perturbation fades.
+            measure(system, plan.forcing_period().unwrap_or(end.time / FLOW_PERIODS))
+        } else if clock == Clock::Steps || period == 0.0 {
+            from_eigenvalues(system, end).map(exactly)
+        } else if has_absent_variable(system, magnitudes) {
+            let invasion_rate = |value: f64| if value * period > INVADES { value } else { 0.0 };
+            measure(system, period).map(|estimate| exactly(invasion_rate(estimate.value)))
+        } else {
+            // A perturbation along the cycle neither grows nor fades.
+            Ok(exactly(0.0))
+        };
     classify(result, clock)
+}
+
+/// The exponent ln ρ(M) / T of a forced system that repeats after the time T, which is `span`. It is `None` if
+/// the monodromy matrix M is too costly, or too small to be accurate.
+fn floquet_exponent(system: &mut dyn System, end: &LimitSet, span: f64) -> Option<f64> {
+    let size = system.info().size;
+    if size > MOST_FLOQUET_UNKNOWNS {
+        return None;
+    }
+    let mut monodromy = Jacobian::dense();
+    let period_map = FlowMap { from: end.time, duration: span };
+    period_map.linearize(system, &end.state, &mut vec![0.0; size], &mut monodromy).ok()?;
+    let monodromy = system.info().reduced(std::mem::take(monodromy.matrix_mut()));
+    let radius = spectrum(Clock::Steps, &monodromy).ok()?.first()?.norm();
+    if (radius - 1.0).abs() < NEUTRAL_PER_ERROR * FLOW_MAP_ERROR {
+        return Some(0.0);
+    }
+    (radius > LEAST_MULTIPLIER).then(|| radius.ln() / span)
 }
 
 /// Whether all the unknowns of some variable have the magnitude 0.

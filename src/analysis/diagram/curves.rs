@@ -100,7 +100,7 @@ pub enum Criticality {
     Degenerate,
 }
 
-/// A Hopf point beside which a first cycle was found.
+/// A Hopf point whose criticality has been examined.
 pub struct ExaminedHopfPoint {
     pub p: f64,
     /// The imaginary part of the eigenvalue that crosses.

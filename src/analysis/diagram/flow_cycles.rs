@@ -14,11 +14,14 @@ use super::label::Label;
 use super::problem::{DiagramProblem, RangeEnd};
 use crate::analysis::continuation::levels::Location;
 use crate::analysis::resolution::disagreement;
-use crate::dynamics::branch::{Bifurcation, BranchRecord, ParameterFamily, SpecialPoint};
+use crate::dynamics::branch::{
+    Bifurcation, BranchRecord, ParameterFamily, SpecialPoint, first_lyapunov_coefficient,
+};
 use crate::dynamics::cycles::{
     CycleBifurcation, CycleFamily, FamilyEnd, FamilyKind, HopfFailure, LogarithmicFlow,
     PeriodicOrbit,
 };
+use crate::dynamics::steady::Pulled;
 use crate::numerics::system::System;
 
 /// The most families that are followed.
@@ -44,11 +47,17 @@ pub fn follow(
     equilibria: &Branches,
     curves: &mut Curves,
 ) {
+    let family = &mut problem.family(flow);
     if problem.case.model.has_jumps() {
+        for (SpecialPoint { frequency, .. }, record) in distinct_hopf_points(equilibria) {
+            if let Some(criticality) = criticality(family, record, frequency) {
+                let p = record.equilibrium.point.p();
+                curves.hopf_points.push(ExaminedHopfPoint { p, frequency, criticality });
+            }
+        }
         curves.doubts.push(Doubt::RatesJump);
         return;
     }
-    let family = &mut problem.family(flow);
     let magnitudes = curves.magnitudes(problem.case.model.species().len());
     let mut follower =
         CycleFollower { problem, curves, magnitudes, returns: Vec::new(), started: 0 };
@@ -75,9 +84,21 @@ fn distinct_hopf_points(equilibria: &Branches) -> Vec<(SpecialPoint, &BranchReco
     points
 }
 
-/// The criticality of a Hopf point, from the `first` small cycle beside it. The multiplier nearest to 1 is
-/// that of the cycle's amplitude, and is below 1 if the cycle attracts.
-fn criticality(first: &PeriodicOrbit) -> Criticality {
+/// The criticality of the Hopf point at this record, if its first Lyapunov coefficient has a clear sign.
+fn criticality(
+    family: &mut ParameterFamily,
+    hopf: &BranchRecord,
+    frequency: f64,
+) -> Option<Criticality> {
+    family.move_to(hopf.equilibrium.point.p()).ok()?;
+    let coefficient =
+        first_lyapunov_coefficient(&mut Pulled::new(family), &hopf.species, frequency)?;
+    Some(if coefficient < 0.0 { Criticality::Supercritical } else { Criticality::Subcritical })
+}
+
+/// The criticality of a Hopf point whose coefficient is about 0, from the `first` small cycle beside it. The
+/// multiplier nearest to 1 is that of the cycle's amplitude, and is below 1 if the cycle attracts.
+fn criticality_from_cycle(first: &PeriodicOrbit) -> Criticality {
     let offsets = first.multipliers.iter().map(|multiplier| multiplier - 1.0);
     let nearest = offsets.min_by(|a, b| a.norm().total_cmp(&b.norm()));
     match nearest.filter(|offset| offset.norm() > DEGENERATE_MULTIPLIER) {
@@ -114,11 +135,18 @@ impl CycleFollower<'_, '_> {
         frequency: f64,
     ) {
         let p = hopf.equilibrium.point.p();
+        let from_coefficient = criticality(family, hopf, frequency);
         let flow = &mut LogarithmicFlow::new(family, &hopf.species, &self.magnitudes);
-        match PeriodicOrbit::at_hopf(flow, &hopf.species, p, frequency) {
+        let first = PeriodicOrbit::at_hopf(flow, &hopf.species, p, frequency);
+        let from_cycle = first.as_ref().ok().map(criticality_from_cycle);
+        // Cycles that would make an absent species negative do not count, and have no side.
+        if let Some(criticality) = from_coefficient.or(from_cycle)
+            && !matches!(first, Err(HopfFailure::Negative))
+        {
+            self.curves.hopf_points.push(ExaminedHopfPoint { p, frequency, criticality });
+        }
+        match first {
             Ok(first) => {
-                let criticality = criticality(&first);
-                self.curves.hopf_points.push(ExaminedHopfPoint { p, frequency, criticality });
                 if !self.take_return(p, TAU / frequency) {
                     self.follow_family(flow, first, 0);
                 }

@@ -53,7 +53,7 @@ pub struct DistinctPoint {
 }
 
 impl DistinctPoint {
-    /// The criticality of this Hopf point, if a cycle was found beside it.
+    /// The criticality of this Hopf point, if that was examined.
     pub fn criticality(&self, curves: &Curves) -> Option<Criticality> {
         let hopf = self.sightings[0].solution(curves);
         let examined = curves.hopf_points.iter().find(|examined| {

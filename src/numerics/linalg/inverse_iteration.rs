@@ -51,6 +51,21 @@ pub fn null_vector(a: &Matrix) -> Vec<f64> {
     vector
 }
 
+/// The eigenvector of `a` for an `eigenvalue` that is already known well. Its largest entry has the modulus 1.
+pub fn eigenvector(a: &Matrix, eigenvalue: Complex) -> Vec<Complex> {
+    let entries: Vec<f64> = a.iter().copied().collect();
+    let lu = ComplexLu::of_shifted(a.nrows(), &entries, eigenvalue * (1.0 + NULL_VECTOR_SHIFT));
+    // An irregular first vector is unlikely to lack a component along the eigenvector.
+    let mut vector: Vec<Complex> =
+        (0..a.nrows()).map(|i| (0.5 + uniform_hash(&[i as u64])).into()).collect();
+    for _ in 0..NULL_VECTOR_ITERATIONS {
+        vector = lu.solve(&vector);
+        let largest = vector.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
+        vector.iter_mut().for_each(|entry| *entry /= largest);
+    }
+    vector
+}
+
 /// The eigenvalue of the real n × n matrix `a`, given row after row, that is much nearer to `guess`
 /// than any other. `None` if there is no such one.
 pub fn eigenvalue_near(n: usize, a: &[f64], guess: Complex) -> Option<Complex> {
@@ -73,7 +88,7 @@ pub fn eigenvalue_near(n: usize, a: &[f64], guess: Complex) -> Option<Complex> {
 }
 
 /// The LU factorisation of a complex matrix, with partial pivoting.
-struct ComplexLu {
+pub struct ComplexLu {
     /// The number of rows.
     n: usize,
     /// The rows of L and U. Each holds its n real parts and then its n imaginary parts, so that the
@@ -87,7 +102,7 @@ struct ComplexLu {
 
 impl ComplexLu {
     /// Factors A − `shift`·I, for the real n × n matrix `a`.
-    fn of_shifted(n: usize, a: &[f64], shift: Complex) -> Self {
+    pub fn of_shifted(n: usize, a: &[f64], shift: Complex) -> Self {
         let row_len = 2 * n;
         let mut factors = vec![0.0; n * row_len];
         for (i, row) in factors.chunks_exact_mut(row_len).enumerate() {
@@ -148,7 +163,7 @@ impl ComplexLu {
     }
 
     /// The solution for this right-hand side, by forward and back substitution.
-    fn solve(&self, right_hand_side: &[Complex]) -> Vec<Complex> {
+    pub fn solve(&self, right_hand_side: &[Complex]) -> Vec<Complex> {
         let n = self.n;
         // This is the product of `values` with a row's entries from the column `first` on.
         let row_product = |row: &[f64], first: usize, values: &[Complex]| -> Complex {

@@ -9,7 +9,7 @@ mod lu;
 mod matrix;
 mod spectrum;
 
-pub use inverse_iteration::{eigenvalue_near, null_vector};
+pub use inverse_iteration::{ComplexLu, eigenvalue_near, eigenvector, null_vector};
 pub use lu::{Lu, Pivot, determinant};
 pub use matrix::{MAX_DENSE_ROWS, Matrix, dot, square_matrix};
 pub use rustfft::num_complex::Complex64 as Complex;
