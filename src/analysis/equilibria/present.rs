@@ -29,6 +29,10 @@ pub fn gap(case: &Case, gap: &Gap) -> String {
             "the equations have more smooth pieces than can be searched, so there may be more equilibria"
                 .into()
         }
+        Gap::NoScale => {
+            "the equations have no finite value at the start, so the search may have looked on the wrong scale; give an `initial` of a typical size"
+                .into()
+        }
         Gap::IndexSum { community, sum } => {
             let members = case.model.species().iter().zip(community).filter(|(_, is_in)| **is_in);
             let names: Vec<String> = members.map(|(name, _)| format!("`{name}`")).collect();

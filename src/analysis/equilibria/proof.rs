@@ -87,8 +87,11 @@ fn default_range(
     let largest = equilibria.iter().map(|found| found.species[species].abs()).fold(0.0, f64::max);
     let at_start = initial.get(species).map_or(0.0, |value| value.abs());
     let scale = [largest, at_start].into_iter().find(|scale| scale.is_normal()).unwrap_or(1.0);
+    // A signed variable may be a logarithm, whose nearness to 0 says nothing of its scale.
+    let is_signed = case.model.setup.signed[species];
+    let scale = if is_signed { scale.max(1.0) } else { scale };
     let unit = 10f64.powf((margin * scale).log10().floor());
     // The slack keeps a value that is round but for its last digits from reaching the next unit.
     let end = (margin * scale / unit - 1e-9).ceil() * unit;
-    [if case.model.setup.signed[species] { -end } else { 0.0 }, end]
+    [if is_signed { -end } else { 0.0 }, end]
 }

@@ -124,6 +124,8 @@ pub enum Gap {
     StillFinding,
     /// The equations have more smooth pieces than were searched.
     TooManyPieces,
+    /// None was found, and the equations have no finite value at the start, from which the search takes its scales.
+    NoScale,
     /// The indices in a bounded community add up to `sum`, and not to 1.
     IndexSum { community: Community, sum: i32 },
 }
@@ -186,7 +188,11 @@ fn fill_catalogue<'a>(
         catalogue: Catalogue::new(case, make_system(&precise)?, among_present(&precise)?, plain),
         gap: None,
     };
+    let mut is_start_finite = true;
     if let Some(initial) = initial {
+        let mut values = vec![0.0; initial.len()];
+        is_start_finite = searcher.system.eval(0.0, &initial, &mut values).is_err()
+            || values.iter().all(|value| value.is_finite());
         let end = searcher.scout(initial);
         searcher.admit(&end)?;
     }
@@ -201,6 +207,9 @@ fn fill_catalogue<'a>(
         if !case.model.has_jumps() && !case.model.setup.signed.contains(&true) {
             searcher.check_indices(&communities, patience)?;
         }
+    }
+    if !is_start_finite && searcher.catalogue.equilibria.is_empty() {
+        searcher.gap = Some(Gap::NoScale);
     }
     Ok((searcher.catalogue, searcher.gap))
 }

@@ -32,6 +32,8 @@ pub struct PlainEquations<'a> {
     /// The number of species.
     size: usize,
     is_map: bool,
+    /// For each species, whether it may be negative.
+    signed: &'a [bool],
     values_tape: &'a Arc<Tape>,
     /// Gives F.
     values: Interpreter<Enclosure>,
@@ -53,6 +55,7 @@ impl<'a> PlainEquations<'a> {
             params: &case.values,
             size: stage.outputs,
             is_map: matches!(stage.kind, StageKind::Map),
+            signed: &case.model.setup.signed,
             values_tape: &stage.values,
             values: Interpreter::new(&stage.values, &case.values),
             with_jacobian: Interpreter::new(&stage.with_jacobian, &case.values),
@@ -95,10 +98,16 @@ impl<'a> PlainEquations<'a> {
         }
     }
 
-    /// Whether the residual of some equation at the state `u` is clearly not 0. One that has no value there,
-    /// as 0/0 has none, says nothing.
+    /// Whether the residual of some equation at the state `u` is clearly not 0. It may lack a value where a
+    /// species is absent, as in 0/0. Anywhere else that comes from an overflow or an underflow, and counts too.
     pub fn has_clear_residual(&mut self, u: &[f64]) -> bool {
         let terms = self.terms(u);
+        let has_absent =
+            u.iter().zip(self.signed).any(|(&value, &is_signed)| value == 0.0 && !is_signed);
+        let is_origin = u.iter().all(|&value| value == 0.0);
+        if !has_absent && !is_origin && !terms.iter().all(|terms| terms.sum.is_finite()) {
+            return true;
+        }
         let is_large = |terms: &Terms| terms.sum.abs() > SHARE_OF_TERMS * terms.size;
         if !terms.iter().any(is_large) {
             return false;
