@@ -76,6 +76,9 @@ impl<'a> Catalogue<'a> {
             return Ok(None);
         }
         let Some(state) = self.polish(candidate) else { return Ok(None) };
+        if self.shares_a_box(&state) {
+            return Ok(None);
+        }
         let system = &mut *self.system;
         if !is_feasible(system, &state)
             || is_among(&self.equilibria, system, &state, SAME_WHEN_POLISHED)
@@ -89,6 +92,20 @@ impl<'a> Catalogue<'a> {
         }
         self.equilibria.push(Found { species: system.species(&state), state });
         Ok(self.equilibria.last())
+    }
+
+    /// Whether a known equilibrium lies in a box around `u` that holds only one. A signed variable at 0 may
+    /// come out as any round-off, so no relative distance can tell that two such states are the same.
+    fn shares_a_box(&mut self, u: &[f64]) -> bool {
+        let has_signed = self.case.model.setup.signed.contains(&true);
+        let Some(plain) = self.plain.as_mut().filter(|_| has_signed) else { return false };
+        let scales = vec![peak(u).max(1.0); u.len()];
+        isolating_box(plain, u, &scales).is_some_and(|ranges| {
+            let holds = |known: &Found| {
+                ranges.iter().zip(&known.state).all(|(range, &u)| range.contains(u))
+            };
+            self.equilibria.iter().any(holds)
+        })
     }
 
     /// Applies Newton's method twice, the second time on the scales of the solution itself. Returns the

@@ -12,9 +12,9 @@ pub const MOST_SPECIES: usize = 6;
 const BUDGET: usize = 1_000_000;
 /// The most for a box that the file asks for.
 const BUDGET_WHEN_ASKED: usize = 50_000_000;
-/// A default box reaches at least these multiples of the largest value of each species. The second is tried
-/// if the first is too much for a proof.
-const MARGINS: [f64; 2] = [10.0, 2.0];
+/// A default box reaches at least these multiples of the largest value of each species that is known by then.
+/// Each is tried if the one before is too much for a proof.
+const MARGINS: [f64; 3] = [100.0, 10.0, 2.0];
 
 /// The least and the greatest value of one species.
 pub type Range = [f64; 2];
