@@ -26,6 +26,9 @@ use crate::numerics::system::System;
 
 /// The most families that are followed.
 const MOST_FAMILIES: usize = 40;
+/// The mesh points of all the orbits of doubled families together. Near a homoclinic orbit to a saddle-focus
+/// there are infinitely many such families, each without end.
+const BUDGET_FOR_DOUBLINGS: usize = 500_000;
 /// A first cycle whose multiplier is this near to 1 does not tell whether it attracts.
 const DEGENERATE_MULTIPLIER: f64 = 1e-9;
 /// A family stops while its cycles still have some size. It has shrunk into a point of birth if that lies
@@ -59,8 +62,14 @@ pub fn follow(
         return;
     }
     let magnitudes = curves.magnitudes(problem.case.model.species().len());
-    let mut follower =
-        CycleFollower { problem, curves, magnitudes, returns: Vec::new(), started: 0 };
+    let mut follower = CycleFollower {
+        problem,
+        curves,
+        magnitudes,
+        returns: Vec::new(),
+        started: 0,
+        budget_for_doublings: BUDGET_FOR_DOUBLINGS,
+    };
     for (hopf, record) in distinct_hopf_points(equilibria) {
         follower.follow_from_hopf(family, record, hopf.frequency);
     }
@@ -124,6 +133,8 @@ struct CycleFollower<'f, 'a> {
     returns: Vec<Return>,
     /// The number of families that have been followed.
     started: usize,
+    /// What is left of `BUDGET_FOR_DOUBLINGS`.
+    budget_for_doublings: usize,
 }
 
 impl CycleFollower<'_, '_> {
@@ -194,15 +205,22 @@ impl CycleFollower<'_, '_> {
         first: PeriodicOrbit,
         doublings: usize,
     ) {
-        if self.started == MOST_FAMILIES {
-            self.curves.doubts.push(Doubt::TooManyFamilies { limit: MOST_FAMILIES });
+        if self.started == MOST_FAMILIES || (doublings > 0 && self.budget_for_doublings == 0) {
+            let is_noted = |doubt: &Doubt| matches!(doubt, Doubt::TooManyFamilies { .. });
+            if !self.curves.doubts.iter().any(is_noted) {
+                self.curves.doubts.push(Doubt::TooManyFamilies { limit: self.started });
+            }
             return;
         }
         self.started += 1;
 
         let from = first.p();
-        let kind = if doublings > 0 { FamilyKind::Doubled } else { FamilyKind::Primary };
-        let CycleFamily { records, flips, end } = CycleFamily::follow(flow, first, kind);
+        let mut unlimited = usize::MAX;
+        let (kind, budget) = match doublings {
+            0 => (FamilyKind::Primary, &mut unlimited),
+            _ => (FamilyKind::Doubled, &mut self.budget_for_doublings),
+        };
+        let CycleFamily { records, flips, end } = CycleFamily::follow(flow, first, kind, budget);
         let mut solutions = Vec::new();
         for record in records {
             solutions.push(Solution {

@@ -18,6 +18,8 @@ const POLICY: StepPolicy = StepPolicy {
 };
 /// The most that p changes in a step.
 const MAX_CHANGE: f64 = 0.025;
+/// About so many orbits are computed to locate one bifurcation.
+const ORBITS_PER_BIFURCATION: usize = 10;
 /// A family that shrinks to this amplitude has come back to where such orbits are born.
 const VANISHED_AMPLITUDE: f64 = 3e-3;
 /// A species has died out at this share of its largest density so far.
@@ -100,8 +102,14 @@ pub struct CycleFamily {
 }
 
 impl CycleFamily {
-    /// Follows the family from `first` along its tangent.
-    pub fn follow(flow: &mut LogarithmicFlow, first: PeriodicOrbit, kind: FamilyKind) -> Self {
+    /// Follows the family from `first` along its tangent. Each orbit takes the size of its mesh from the
+    /// `budget`, and the family stalls once that is used up.
+    pub fn follow(
+        flow: &mut LogarithmicFlow,
+        first: PeriodicOrbit,
+        kind: FamilyKind,
+        budget: &mut usize,
+    ) -> Self {
         let mut records = vec![OrbitRecord::new(flow, &first, None)];
         let mut flips = Vec::new();
         let amplitude = kind.amplitude(&first.orbit);
@@ -117,6 +125,8 @@ impl CycleFamily {
             let current = stepper.current();
             let found =
                 bifurcations_in_step(flow, &previous.orbit, &current.orbit, current.step_length);
+            let orbits = 1 + ORBITS_PER_BIFURCATION * found.len();
+            *budget = budget.saturating_sub(orbits * current.orbit.orbit.mesh.len());
             for (bifurcation, orbit) in found {
                 records.push(OrbitRecord::new(flow, &orbit, Some(bifurcation)));
                 if bifurcation == CycleBifurcation::Flip {
@@ -126,6 +136,8 @@ impl CycleFamily {
             records.push(OrbitRecord::new(flow, &current.orbit, None));
             if let Some(end) = end_of_family(flow, &records, &previous, current) {
                 break end;
+            } else if *budget == 0 {
+                break FamilyEnd::Stalled;
             }
         };
         Self { records, flips, end }
