@@ -6,7 +6,7 @@
 use crate::diagnostic::Halt;
 use crate::diagnostic::steady::SteadyDiagnostic;
 use crate::numerics::linalg::{Complex, Matrix, eigenvalues};
-use crate::numerics::system::{Clock, Jacobian, System};
+use crate::numerics::system::{Clock, System, dense_jacobian};
 
 /// How far an eigenvalue lies beyond the boundary of stability: |λ| − 1 for a map, and Re λ for a flow.
 /// It is negative on the stable side.
@@ -33,7 +33,6 @@ pub fn spectrum(clock: Clock, jacobian: &Matrix) -> Result<Vec<Complex>, Halt> {
 /// The Jacobian at `u` of equations that do not depend on time, for perturbations that keep the totals
 /// which the system holds.
 pub fn jacobian_at(system: &mut dyn System, u: &[f64]) -> Result<Matrix, Halt> {
-    let mut jacobian = Jacobian::dense();
-    system.linearize(0.0, u, &mut vec![0.0; u.len()], &mut jacobian)?;
-    Ok(system.info().reduced(std::mem::take(jacobian.matrix_mut())))
+    let jacobian = dense_jacobian(system, 0.0, u)?;
+    Ok(system.info().reduced(jacobian))
 }

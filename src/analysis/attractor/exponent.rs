@@ -13,7 +13,7 @@ use crate::dynamics::spectrum::{spectrum, stability_margin};
 use crate::dynamics::trajectory::{Incident, Segment};
 use crate::numerics::fit::Estimate;
 use crate::numerics::linalg::Matrix;
-use crate::numerics::system::{Clock, Jacobian, System};
+use crate::numerics::system::{Clock, Jacobian, System, dense_jacobian};
 
 /// The solver's tolerance where only averages over a long trajectory matter.
 pub const ROUGH_TOLERANCE: f64 = 1e-7;
@@ -162,10 +162,8 @@ fn from_eigenvalues(system: &mut dyn System, end: &LimitSet) -> Result<f64, Halt
         return Ok(f64::NEG_INFINITY);
     }
     let steps = end.iterates.len().max(1);
-    let mut jacobian = Jacobian::dense();
-    let mut image = vec![0.0; n];
-    IteratedMap::new(system, steps).linearize(end.time, &end.state, &mut image, &mut jacobian)?;
-    let matrix = system.info().reduced(std::mem::take(jacobian.matrix_mut()));
+    let jacobian = dense_jacobian(&mut IteratedMap::new(system, steps), end.time, &end.state)?;
+    let matrix = system.info().reduced(jacobian);
     let eigenvalues = spectrum(clock, &matrix)?;
     let radius = eigenvalues.iter().map(|eigenvalue| eigenvalue.norm()).fold(0.0, f64::max);
     let margin = stability_margin(clock, eigenvalues[0]);

@@ -76,15 +76,13 @@ impl<'a> Catalogue<'a> {
             return Ok(None);
         }
         let Some(state) = self.polish(candidate) else { return Ok(None) };
-        if self.shares_a_box(&state) {
-            return Ok(None);
-        }
-        let system = &mut *self.system;
-        if !is_feasible(system, &state)
-            || is_among(&self.equilibria, system, &state, SAME_WHEN_POLISHED)
+        if !is_feasible(&mut *self.system, &state)
+            || is_among(&self.equilibria, &mut *self.system, &state, SAME_WHEN_POLISHED)
+            || self.shares_a_box(&state)
         {
             return Ok(None);
         }
+        let system = &mut *self.system;
         if let Err(halt) = require_isolated(self.case, system, &state) {
             let is_equilibrium =
                 fastest_rate_per_head(system, &state) <= AT_EQUILIBRIUM * self.typical_rate;

@@ -3,7 +3,8 @@
 //!
 //! `search` finds the equilibria on one level, from the starting points of `starts`. `catalogue` keeps
 //! those that are feasible and new, and `index` tells whether one is missing. `proof` tries to show that
-//! none is, and adds any that are. `classify` then follows each to finer levels for its stability, and `present` writes the report.
+//! none is, and adds any that are. `classify` then follows each to finer levels for its stability, and
+//! `present` writes the report.
 
 mod catalogue;
 mod classify;

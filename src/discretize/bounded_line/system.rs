@@ -14,7 +14,7 @@ use crate::discretize::line::grid::Grid;
 use crate::discretize::line::start::InitialProfile;
 use crate::discretize::point::WellMixedSystem;
 use crate::model::Case;
-use crate::numerics::system::{Events, Info, Jacobian, Observables, System};
+use crate::numerics::system::{Events, Info, Jacobian, Observables, System, dense_jacobian};
 
 /// The relative error that a grid may leave in a result before it is extrapolated, so that solvers
 /// need aim no higher.
@@ -97,11 +97,8 @@ impl<'a> ProfileSystem<'a> {
         let middle = cells / 2;
         let mut local =
             WellMixedSystem::at(case, grid.centres[middle], grid.patch[middle] as usize);
-        let mut local_jacobian = Jacobian::dense();
-        if local.linearize(t, &means, &mut vec![0.0; means.len()], &mut local_jacobian).is_err() {
-            return;
-        }
-        for ((row, column), derivative) in local_jacobian.matrix().indexed_iter() {
+        let Ok(local_jacobian) = dense_jacobian(&mut local, t, &means) else { return };
+        for ((row, column), derivative) in local_jacobian.indexed_iter() {
             if means[column] == 0.0 && !derivative.is_finite() {
                 for cell in 0..cells {
                     jacobian.matrix_mut()[[row * cells + cell, column * cells + cell]] = f64::NAN;

@@ -13,8 +13,8 @@
 use ndarray::{Array1, Array2};
 
 use crate::execution::simd::peak;
-use crate::numerics::linalg::{Complex, ComplexLu, Matrix, eigenvector};
-use crate::numerics::system::{Jacobian, System};
+use crate::numerics::linalg::{Complex, ComplexLu, eigenvector};
+use crate::numerics::system::{System, dense_jacobian};
 
 /// The steps of the differences, relative to each species. Both must give about the same coefficient.
 const STEPS: [f64; 2] = [1e-3, 2.5e-4];
@@ -27,7 +27,7 @@ const NEGLIGIBLE: f64 = 1e-6;
 /// its sign is not certain. The Jacobian there must not be singular.
 pub fn first_lyapunov_coefficient(flow: &mut dyn System, u: &[f64], frequency: f64) -> Option<f64> {
     let size = u.len();
-    let a = jacobian(flow, u)?;
+    let a = dense_jacobian(flow, 0.0, u).ok()?;
     let eigenvalue = Complex::new(0.0, frequency);
     let w = Array1::from(eigenvector(&a.t().to_owned(), eigenvalue));
     let mut q = Array1::from(eigenvector(&a, eigenvalue));
@@ -39,10 +39,10 @@ pub fn first_lyapunov_coefficient(flow: &mut dyn System, u: &[f64], frequency: f
     let longest = (0..size).map(|i| q[i].norm() / scale(i)).fold(0.0, f64::max);
     q.mapv_inplace(|entry| entry / longest);
 
-    let solve = |shift: Complex, right: Array1<Complex>| {
-        let entries: Vec<f64> = a.iter().copied().collect();
-        Array1::from(ComplexLu::of_shifted(size, &entries, shift).solve(&right.to_vec()))
-    };
+    let entries: Vec<f64> = a.iter().copied().collect();
+    let [at_rest, at_twice_the_frequency] =
+        [Complex::ZERO, 2.0 * eigenvalue].map(|shift| ComplexLu::of_shifted(size, &entries, shift));
+    let solve = |lu: &ComplexLu, right: Array1<Complex>| Array1::from(lu.solve(&right.to_vec()));
     let mut estimates = Vec::new();
     for step in STEPS {
         // B(q, ·) and C(q, q̄, ·), from the Jacobians along the real and the imaginary part of q.
@@ -51,12 +51,13 @@ pub fn first_lyapunov_coefficient(flow: &mut dyn System, u: &[f64], frequency: f
         for unit in [Complex::ONE, Complex::I] {
             let moved =
                 |by: f64| -> Vec<f64> { (0..size).map(|i| u[i] + by * (q[i] / unit).re).collect() };
-            let (ahead, behind) = (jacobian(flow, &moved(step))?, jacobian(flow, &moved(-step))?);
+            let ahead = dense_jacobian(flow, 0.0, &moved(step)).ok()?;
+            let behind = dense_jacobian(flow, 0.0, &moved(-step)).ok()?;
             b += &(&ahead - &behind).mapv(|change| unit * change / (2.0 * step));
             c += &(ahead + behind - 2.0 * &a).mapv(|change| Complex::from(change / (step * step)));
         }
-        let steady_response = solve(Complex::ZERO, b.dot(&q.mapv(|entry| entry.conj())));
-        let second_harmonic = -solve(2.0 * eigenvalue, b.dot(&q));
+        let steady_response = solve(&at_rest, b.dot(&q.mapv(|entry| entry.conj())));
+        let second_harmonic = -solve(&at_twice_the_frequency, b.dot(&q));
         let terms = [
             c.dot(&q),
             b.dot(&steady_response).mapv(|entry| -2.0 * entry),
@@ -71,12 +72,6 @@ pub fn first_lyapunov_coefficient(flow: &mut dyn System, u: &[f64], frequency: f
         estimates.push(coefficient);
     }
     ((estimates[0] / estimates[1] - 1.0).abs() < AGREEMENT).then_some(estimates[1])
-}
-
-fn jacobian(flow: &mut dyn System, u: &[f64]) -> Option<Matrix> {
-    let mut jacobian = Jacobian::dense();
-    flow.linearize(0.0, u, &mut vec![0.0; u.len()], &mut jacobian).ok()?;
-    Some(std::mem::take(jacobian.matrix_mut()))
 }
 
 #[cfg(test)]

@@ -18,6 +18,7 @@ pub use jacobian::{Jacobian, StructuredJacobian};
 pub use variable::{Clock, Variable};
 
 use crate::diagnostic::{Diagnostic, Halt};
+use crate::numerics::linalg::Matrix;
 
 /// No method has a default, so that a system which wraps another has to decide what becomes of each.
 pub trait System: Send {
@@ -65,6 +66,13 @@ pub trait Observables {
 
     /// Why the state has no meaning although F can be evaluated there, if that is so.
     fn flaw(&mut self, t: f64, u: &[f64]) -> Option<Diagnostic>;
+}
+
+/// The Jacobian of a `system` at the state `u` and the time `t`, as a new dense matrix.
+pub fn dense_jacobian(system: &mut dyn System, t: f64, u: &[f64]) -> Result<Matrix, Halt> {
+    let mut jacobian = Jacobian::dense();
+    system.linearize(t, u, &mut vec![0.0; u.len()], &mut jacobian)?;
+    Ok(std::mem::take(jacobian.matrix_mut()))
 }
 
 impl dyn System + '_ {
