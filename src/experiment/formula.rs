@@ -32,9 +32,10 @@ impl Formula {
 
     /// The results that it reads, as indices into `Reader::results`.
     pub fn results(&self) -> impl Iterator<Item = usize> {
-        self.inputs
-            .iter()
-            .filter_map(|var| if let Var::Result(index) = var { Some(*index) } else { None })
+        self.inputs.iter().filter_map(|var| match var {
+            Var::Result(index) | Var::IsMissing(index) => Some(*index),
+            _ => None,
+        })
     }
 
     /// The value of an expression in parameters alone, which must pass `test`. `what` names it,

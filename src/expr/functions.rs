@@ -13,7 +13,7 @@ const UNARY: [(&str, Op); 20] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 21] = [
+const OTHERS: [(&str, &str); 22] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("sum", "sum(j, e) or sum(d.column)"),
@@ -25,6 +25,7 @@ const OTHERS: [(&str, &str); 21] = [
     ("mod", "mod(a, b)"),
     ("clamp", "clamp(a, low, high)"),
     ("if", "if(condition, a, b)"),
+    ("missing", "missing(speed.analytic)"),
     ("noise", "noise()"),
     ("poisson", "poisson(mean)"),
     ("binomial", "binomial(n, p)"),
@@ -61,6 +62,7 @@ pub fn call(
             let raised = graph.binary(Op::Max, a, low);
             return Ok(graph.binary(Op::Min, raised, high));
         }
+        ("missing", &[result], ..) => return is_missing(graph, result, span),
         ("noise", [], ..) => return Ok(graph.var(Var::Noise(graph.size()))),
         ("poisson", &[mean], ..) => {
             let key = graph.var(Var::Draw([span.start, graph.size()]));
@@ -96,6 +98,16 @@ pub fn call(
         }
     };
     Ok(graph.insert(Node::Field(field, operands)))
+}
+
+/// The test of whether a `result` is missing.
+fn is_missing(graph: &mut Graph, result: Id, span: Span) -> Result<Id, Problem> {
+    let Node::Var(Var::Result(index)) = graph.node(result) else {
+        let help = "use it in `checks`, `derive` or `show`, as in `missing(speed.analytic)`";
+        return Err(Problem::new(span, "`missing` takes the name of one result", help));
+    };
+    let flag = graph.var(Var::IsMissing(index));
+    Ok(graph.binary(Op::Equal, flag, Id::ONE))
 }
 
 fn unknown_function(

@@ -38,6 +38,8 @@ pub enum Var {
     /// an index or a function may repeat that place.
     Draw([usize; 2]),
     Result(usize),
+    /// Whether that result is missing.
+    IsMissing(usize),
     /// An element that does not exist, while an expression is being lowered.
     Absent(usize),
 }
@@ -150,7 +152,7 @@ impl Graph {
             Node::Var(Var::Patch | Var::Side(_)) => Uses::PATCH,
             Node::Var(Var::Noise(_)) => Uses::NOISE,
             Node::Var(Var::Draw(_)) => Uses::DRAW,
-            Node::Var(Var::Result(_) | Var::Absent(_)) => Uses::RESULT,
+            Node::Var(Var::Result(_) | Var::IsMissing(_) | Var::Absent(_)) => Uses::RESULT,
             Node::Field(..) => Uses::FIELD,
             _ => Uses::NONE,
         });

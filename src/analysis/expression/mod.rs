@@ -6,7 +6,7 @@
 mod present;
 
 use crate::experiment::{Formula, Item, Reader, Setting};
-use crate::expr::{Node, text_code};
+use crate::expr::{Node, Var, text_code};
 use crate::report::Value;
 
 /// An expression that may read the results of analyses.
@@ -58,22 +58,25 @@ impl Expression {
 
     /// Evaluates the expression. Given the index of a result, `result` returns its name and value if
     /// it is known yet. The value of the expression is `None` if it meets a result that is still
-    /// unknown, and is missing if it first meets one that is missing.
+    /// unknown. It is missing if it first meets one that is missing, unless it asks `missing` of that.
     pub fn value<'a>(
         &self,
         params: &[f64],
         result: impl Fn(usize) -> Option<(&'a str, Value)>,
     ) -> Option<Value> {
         let mut inputs = Vec::new();
-        for index in self.formula.results() {
+        for (index, &input) in self.formula.results().zip(self.formula.inputs.iter()) {
             let (name, value) = result(index)?;
             if self.value_type == ValueType::Inherited {
                 return Some(value);
             }
-            if let Value::Missing(reason) = &value {
-                return Some(present::missing_input(name, reason));
+            let is_guarded = self.formula.inputs.contains(&Var::IsMissing(index));
+            match (input, &value) {
+                (Var::IsMissing(_), _) => inputs.push(matches!(value, Value::Missing(_)).into()),
+                (_, Value::Missing(_)) if is_guarded => inputs.push(f64::NAN),
+                (_, Value::Missing(reason)) => return Some(present::missing_input(name, reason)),
+                _ => inputs.extend(Self::number(&value)),
             }
-            inputs.extend(Self::number(&value));
         }
         let value = self.formula.tape.value(params, &inputs);
         Some(match self.value_type {
