@@ -10,7 +10,8 @@ use libm::lgamma;
 use crate::execution::task;
 use crate::numerics::{evenly_spaced, roots};
 
-/// The shapes that are tried. Beyond the last, a family cannot be told from its limit.
+/// The shapes that are tried. Beyond the last, a family cannot be told from its limit. Distances that
+/// span many orders of magnitude need smaller powers too: see `Sample::powers`.
 const POWERS: [f64; 2] = [0.04, 200.0];
 const STUDENT_SHAPES: [f64; 2] = [1e-4, 1e6];
 /// Student's scale is sought between these multiples of the least and the largest distance.
@@ -55,6 +56,16 @@ impl Sample<'_> {
 
     fn largest(&self) -> f64 {
         self.all[self.all.len() - 1][0]
+    }
+
+    /// The range of powers b that holds every maximum of the likelihood, given the least distance above 0.
+    ///
+    /// For small b, the slope of the profile log-likelihood is 1/(2b) − d·(K(b)/b)′, where K is the
+    /// cumulant generating function of ln r. If ln r spans a range w, then (K(b)/b)′ ≤ w²/8, so the
+    /// likelihood still rises at b = 4/(d·w²). The range starts at half of that.
+    fn powers(&self, least: f64) -> [f64; 2] {
+        let span = self.largest().ln() - least.ln();
+        [POWERS[0].min(2.0 / (self.dimension * span * span)), POWERS[1]]
     }
 
     /// For exp(−(r/a)^b): the best a, and the mean of the log-likelihood without the factors r.
@@ -158,7 +169,12 @@ impl Family {
             }
             Self::ExponentialPower => {
                 let limit = d.ln() - d * sample.largest().ln();
-                match summit(POWERS, limit, |b| sample.power(b)[1]) {
+                match summit(sample.powers(positive[0][0]), limit, |b| sample.power(b)[1]) {
+                    Some([b, _]) if !sample.power(b)[0].is_normal() => {
+                        return Err(format!(
+                            "its best shape is {b:.2e}, at which the scale is too small to compute with"
+                        ));
+                    }
                     Some([b, each]) => (Ok(vec![sample.power(b)[0], b]), each + rings),
                     None if sample.power(1.0)[1] > limit => return Err(unbounded()),
                     None => (Err("Uniform"), limit + rings),
@@ -232,5 +248,38 @@ impl Fit {
             _ => f64::NAN,
         };
         log.exp()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded(64))]
+
+        /// The reference is a plain search over a fine grid of shapes or scales.
+        #[test]
+        fn no_member_of_a_family_fits_two_groups_of_distances_better(
+            near in proptest::collection::vec(1.0..5.0f64, 1..10),
+            far in proptest::collection::vec(1.0..1.5f64, 2..20),
+            decades in 1.0..5.0f64,
+            is_planar: bool,
+        ) {
+            let far = far.iter().map(|r| r * 10f64.powf(decades));
+            let mut all: Vec<[f64; 2]> = near.into_iter().chain(far).map(|r| [r, 1.0]).collect();
+            all.sort_by(|a, b| a[0].total_cmp(&b[0]));
+            let (count, dimension) = (all.len() as f64, 1.0 + f64::from(is_planar));
+            let sample = Sample { all: &all, count, dimension };
+            let rings = (dimension - 1.0) * sample.mean(f64::ln);
+            let [power, student] = [Family::ExponentialPower, Family::Student]
+                .map(|family| family.fit(&all, is_planar).unwrap().log_likelihood / count - rings);
+            for step in 0..400 {
+                let shape = evenly_spaced(-7.0, 5.0, step, 400).exp();
+                assert!(sample.power(shape)[1] < power + 1e-9, "shape {shape}");
+                let scale = evenly_spaced(-8.0, 13.0, step, 400).exp();
+                assert!(sample.student(scale)[1] < student + 1e-6, "scale {scale}");
+            }
+        }
     }
 }

@@ -15,7 +15,7 @@ mod usage;
 pub use cell::Mark;
 pub use files::{DataFile, Files, stamp};
 pub use fit::{Family, Fit};
-pub use sample::{Column, Draw, Selection};
+pub use sample::{Column, Draw, MIN_RELIABLE_UNITS, Selection};
 pub use table::Table;
 pub use usage::Usage;
 

@@ -6,6 +6,9 @@ use std::sync::{Arc, OnceLock};
 use super::{DataFile, Mark};
 use crate::numerics::uniform_hash;
 
+/// With fewer sampling units than this, a percentile interval is plainly too narrow.
+pub const MIN_RELIABLE_UNITS: usize = 15;
+
 /// Which rows count, and how often. It travels as the value of a hidden parameter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Draw {
@@ -83,9 +86,14 @@ impl Selection {
         })
     }
 
-    /// How many distinct labels a column has.
-    pub fn labels(&self, column: usize) -> usize {
-        self.groups(column).labelled
+    /// The number of sampling units: the distinct labels in a column of groups, or else the rows.
+    pub fn units(&self, group_column: Option<usize>) -> usize {
+        group_column.map_or(self.rows.len(), |column| self.groups(column).labelled)
+    }
+
+    /// The index of each row's group, by its label in this column.
+    pub fn group_of_rows(&self, column: usize) -> &[u32] {
+        &self.groups(column).of
     }
 
     /// How often each row counts.

@@ -8,6 +8,7 @@ mod json;
 mod presentation;
 mod profile_charts;
 mod profiles;
+mod reading;
 mod table;
 mod text;
 mod ticks;
@@ -23,6 +24,7 @@ pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::Figure;
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
+pub use reading::{Bounds, Reading};
 pub use table::Table;
 pub use text::Ink;
 pub use ticks::ticks;
@@ -60,6 +62,9 @@ pub struct Section {
     /// Those of them that are first answers, which a run that is under way will refine.
     #[serde(skip)]
     pub provisional: Vec<String>,
+    /// What is known of those that are censored. Only the run itself reads this.
+    #[serde(skip)]
+    pub bounds: Vec<(String, Bounds)>,
     /// A sentence that explains the verdict, or nothing.
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.
@@ -169,6 +174,12 @@ impl Section {
         }
     }
 
+    /// The `result`, with its bounds if it is censored.
+    pub fn reading(&self, name: &str) -> Option<Reading> {
+        let bounds = self.bounds.iter().find(|(key, _)| key == name).map(|(_, bounds)| *bounds);
+        Some(Reading { value: self.result(name)?, bounds })
+    }
+
     pub fn is_provisional(&self, name: &str) -> bool {
         self.provisional.iter().any(|own| own == name)
     }
@@ -185,9 +196,17 @@ impl Section {
 
     pub fn set(&mut self, name: impl Into<String>, value: impl Into<Value>) {
         let (name, value) = (name.into(), value.into());
+        self.bounds.retain(|(key, _)| *key != name);
         match self.values.iter_mut().find(|(key, _)| *key == name) {
             Some(entry) => entry.1 = value,
             None => self.values.push((name, value)),
+        }
+    }
+
+    /// Records that a result which has been set as missing lies within `bounds`.
+    pub fn censor(&mut self, name: &str, bounds: Bounds) {
+        if bounds != Bounds::UNKNOWN && matches!(self.value(name), Some(Value::Missing(_))) {
+            self.bounds.push((name.into(), bounds));
         }
     }
 

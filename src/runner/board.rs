@@ -107,7 +107,7 @@ impl<'a> Board<'a> {
         set_side_by_side(sections);
         let sections = &*sections;
         let results = self.demand.results(&plan.nodes, params.values(), |entry, name| {
-            sections[entry].as_ref()?.result(name)
+            sections[entry].as_ref()?.reading(name)
         });
         let named = params.names().iter().cloned().zip(params.values().iter().copied());
         let derived = plan
@@ -115,7 +115,7 @@ impl<'a> Board<'a> {
             .derived
             .iter()
             .zip(&results.derived)
-            .filter_map(|((name, _), value)| Some((name.clone(), value.clone()?)));
+            .filter_map(|((name, _), value)| Some((name.clone(), value.clone()?.value)));
         Report {
             title: plan.title.clone(),
             about: plan.about.clone(),

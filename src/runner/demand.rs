@@ -2,7 +2,7 @@
 
 use super::nodes::{Nodes, Target};
 use crate::analysis::Expression;
-use crate::report::Value;
+use crate::report::{Reading, Value};
 use crate::source::{Error, Problem, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,7 +90,7 @@ impl Demand {
 
     /// Evaluates the derived values, given `result(entry, name)`. One that reads a result which is
     /// not yet known is itself unknown.
-    pub fn results<'a, R: Fn(usize, &str) -> Option<Value>>(
+    pub fn results<'a, R: Fn(usize, &str) -> Option<Reading>>(
         &self,
         nodes: &'a Nodes,
         params: &'a [f64],
@@ -99,7 +99,7 @@ impl Demand {
         let mut results =
             Results { nodes, params, result, derived: vec![None; nodes.derived.len()] };
         for &index in &self.derived {
-            results.derived[index] = results.value(&nodes.derived[index].1);
+            results.derived[index] = results.reading(&nodes.derived[index].1);
         }
         results
     }
@@ -123,12 +123,17 @@ pub struct Results<'a, R> {
     nodes: &'a Nodes,
     params: &'a [f64],
     result: R,
-    pub derived: Vec<Option<Value>>,
+    pub derived: Vec<Option<Reading>>,
 }
 
-impl<R: Fn(usize, &str) -> Option<Value>> Results<'_, R> {
+impl<R: Fn(usize, &str) -> Option<Reading>> Results<'_, R> {
     pub fn value(&self, expression: &Expression) -> Option<Value> {
-        expression.value(self.params, |index| {
+        Some(self.reading(expression)?.value)
+    }
+
+    /// The value, with its bounds if it is censored.
+    pub fn reading(&self, expression: &Expression) -> Option<Reading> {
+        expression.reading(self.params, |index| {
             let (name, target) = &self.nodes.targets[index];
             let value = match target {
                 Target::Result(entry, short) => (self.result)(*entry, short),

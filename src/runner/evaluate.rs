@@ -302,15 +302,14 @@ impl<'a> Run<'a> {
         }
         groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
         let find = |entry: usize, name: &str| {
-            sections.iter().find(|found| found.0 == entry)?.1.result(name)
+            sections.iter().find(|found| found.0 == entry)?.1.reading(name)
         };
         let results = demand.results(&self.plan.nodes, settings.params.values(), find);
-        let value = |expression| {
-            results.value(expression).unwrap_or_else(|| Value::missing("not computed"))
+        let reading = |expression| {
+            results.reading(expression).unwrap_or_else(|| Value::missing("not computed").into())
         };
         let named = |section: &Section, text: &str| format!("{}: {text}", section.name);
         Row {
-            values: self.plan.nodes.expressions(owner).iter().map(value).collect(),
             failure: sections
                 .iter()
                 .find_map(|(_, section)| Some(named(section, section.error()?))),
@@ -318,7 +317,7 @@ impl<'a> Run<'a> {
                 .iter()
                 .flat_map(|(_, section)| section.warnings.iter().map(|text| named(section, text)))
                 .collect(),
-            stopped_after: None,
+            ..self.plan.nodes.expressions(owner).iter().map(reading).collect()
         }
     }
 }

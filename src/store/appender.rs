@@ -90,6 +90,9 @@ impl Appender {
         let (cells, remarks) =
             (Cells(&row.values), (!plain).then_some((&row.failure, &row.warnings)));
         let mut line = match row.stopped_after {
+            limit if !row.bounds.is_empty() => {
+                serde_json::to_vec(&(sweep, index, cells, remarks, limit, &row.bounds))
+            }
             None => serde_json::to_vec(&(sweep, index, cells, remarks)),
             Some(limit) => serde_json::to_vec(&(sweep, index, cells, remarks, limit)),
         }?;

@@ -4,13 +4,20 @@
 use std::collections::HashMap;
 
 use super::cell::{Cell, Texts};
-use super::part::Remarks;
-use crate::report::Value;
+use crate::report::{Bounds, Value};
 use crate::runner::Row;
 
 /// A number is kept as its bits. Numbers are finite, so the bits of a NaN are free to hold an
 /// index into the other values.
 const OTHER: u64 = 0x7FF8 << 48;
+
+/// What a row holds beside its values. Most rows have the same, which is then kept once.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Notes {
+    pub failure: Option<String>,
+    pub warnings: Vec<String>,
+    pub bounds: Vec<(usize, Bounds)>,
+}
 
 #[derive(Default)]
 pub struct Known {
@@ -23,9 +30,9 @@ pub struct Known {
     /// The time limit of each row that was stopped at one.
     stopped: HashMap<usize, f64>,
     others: Vec<Value>,
-    remarks: Vec<Remarks>,
+    remarks: Vec<Notes>,
     texts: Texts,
-    recent_remarks: HashMap<Remarks, u32>,
+    recent_remarks: HashMap<Notes, u32>,
 }
 
 impl Known {
@@ -35,7 +42,7 @@ impl Known {
         &mut self,
         row: usize,
         cells: Vec<Cell>,
-        remarks: Remarks,
+        remarks: Notes,
         stopped_after: Option<f64>,
     ) -> bool {
         if self.remarked.is_empty() {
@@ -76,7 +83,7 @@ impl Known {
     pub fn failures(&self) -> (usize, usize) {
         let places = self.places.iter().filter_map(|place| place.checked_sub(1));
         let has_failed =
-            |&place: &u32| self.remarks[self.remarked[place as usize] as usize].0.is_some();
+            |&place: &u32| self.remarks[self.remarked[place as usize] as usize].failure.is_some();
         (places.filter(has_failed).count(), self.stopped.len())
     }
 
@@ -99,8 +106,15 @@ impl Known {
             x => Value::Number(x),
         };
         let values = self.cells[place * self.width..][..self.width].iter().map(unpack).collect();
-        let (failure, warnings) = self.remarks[self.remarked[place] as usize].clone();
-        Some(Row { values, failure, warnings, stopped_after: self.stopped.get(&row).copied() })
+        let Notes { failure, warnings, bounds } =
+            self.remarks[self.remarked[place] as usize].clone();
+        Some(Row {
+            values,
+            bounds,
+            failure,
+            warnings,
+            stopped_after: self.stopped.get(&row).copied(),
+        })
     }
 }
 
@@ -112,17 +126,18 @@ mod tests {
     fn rows_come_back_as_they_went_in_and_repeats_are_kept_once() {
         let row = |n: usize| Row {
             values: vec![(n as f64 / -7.0).into(), (n % 4 == 1).into(), Value::missing("why")],
+            bounds: vec![(2, Bounds::above(50.0))],
             failure: (n == 5).then(|| "blew up".to_owned()),
             warnings: vec!["coarse".to_owned()],
             stopped_after: (n == 5).then_some(2.0),
         };
         let mut known = Known::default();
         for n in (1..1000).step_by(2).rev() {
-            let Row { values, failure, warnings, stopped_after } = row(n);
+            let Row { values, bounds, failure, warnings, stopped_after } = row(n);
             known.insert(
                 n,
                 values.into_iter().map(Cell).collect(),
-                (failure, warnings),
+                Notes { failure, warnings, bounds },
                 stopped_after,
             );
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::appender::Appender;
 use super::folder::Folder;
-use super::known::Known;
+use super::known::{Known, Notes};
 use super::part::Part;
 use super::{Shard, VERSION, cannot};
 use crate::runner::{Row, RowStore};
@@ -93,8 +93,10 @@ impl Rows {
                 && line.stopped_after.is_none_or(|limit| limit >= selection.patience)
             {
                 let cells = if selection.with_cells { line.cells } else { Vec::new() };
-                let (place, remarks) = (line.row / self.shard.of, line.remarks.unwrap_or_default());
-                is_used |= self.known[sweep].insert(place, cells, remarks, line.stopped_after);
+                let (failure, warnings) = line.remarks.unwrap_or_default();
+                let notes = Notes { failure, warnings, bounds: line.bounds };
+                let place = line.row / self.shard.of;
+                is_used |= self.known[sweep].insert(place, cells, notes, line.stopped_after);
             }
         })?;
         if is_used && part.header.wavebench != VERSION {

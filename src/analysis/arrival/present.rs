@@ -4,7 +4,7 @@ use super::gauge::{Direction, Gauge, Target};
 use super::refinement::{ArrivalTime, Outcome};
 use crate::analysis::fields::thinned;
 use crate::analysis::wording;
-use crate::report::{Chart, Section, Style, Value, number};
+use crate::report::{Bounds, Chart, Section, Style, Value, number};
 use crate::simulation::{Coverage, Layout};
 
 const DENSITY_COLOUR: usize = 0;
@@ -58,6 +58,11 @@ pub fn outcome(outcome: &Outcome, direction: Direction, section: &mut Section) {
         }
     };
     section.set("time", time);
+    match outcome.time {
+        ArrivalTime::At(_) | ArrivalTime::Unchecked(_) => {}
+        ArrivalTime::Asymptotic => section.censor("time", Bounds::INFINITE),
+        ArrivalTime::NotReached { end_time, .. } => section.censor("time", Bounds::above(end_time)),
+    }
 }
 
 /// Draws the density against time, together with the level, if any density has been recorded.

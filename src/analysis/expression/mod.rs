@@ -1,13 +1,15 @@
 //! An expression over parameters and results, as in the fields `derive`, `checks`, `show` and `zero`.
 //!
 //! The expression itself is evaluated in floating point. This module converts the results that it
-//! reads into numbers, and its value back into a result of the right type.
+//! reads into numbers, and its value back into a result of the right type. If it reads a result that is
+//! censored, it is evaluated in interval arithmetic instead, so that `a.time < 80` is false for an
+//! arrival that has not happened by the time 100.
 
 mod present;
 
 use crate::experiment::{Formula, Item, Reader, Setting};
-use crate::expr::{Node, Var, text_code};
-use crate::report::Value;
+use crate::expr::{Interpreter, Interval, Node, Var, text_code};
+use crate::report::{Bounds, Reading, Value};
 
 /// An expression that may read the results of analyses.
 #[derive(Clone, Debug)]
@@ -56,32 +58,65 @@ impl Expression {
         }
     }
 
-    /// Evaluates the expression. Given the index of a result, `result` returns its name and value if
-    /// it is known yet. The value of the expression is `None` if it meets a result that is still
-    /// unknown. It is missing if it first meets one that is missing, unless it asks `missing` of that.
-    pub fn value<'a>(
+    /// Evaluates the expression. Given the index of a result, `result` returns its name and reading if
+    /// it is known yet. The expression has no reading if it meets a result that is still unknown. It is
+    /// missing if it first meets one that is missing, unless it asks `missing` of that, or that is
+    /// censored and its bounds decide.
+    pub fn reading<'a>(
         &self,
         params: &[f64],
-        result: impl Fn(usize) -> Option<(&'a str, Value)>,
-    ) -> Option<Value> {
+        result: impl Fn(usize) -> Option<(&'a str, Reading)>,
+    ) -> Option<Reading> {
         let mut inputs = Vec::new();
-        for (index, &input) in self.formula.results().zip(self.formula.inputs.iter()) {
-            let (name, value) = result(index)?;
+        let mut first_censored = None;
+        for (index, input) in self.formula.results().zip(self.formula.inputs.iter()) {
+            let (name, reading) = result(index)?;
             if self.value_type == ValueType::Inherited {
-                return Some(value);
+                return Some(reading);
             }
             let is_guarded = self.formula.inputs.contains(&Var::IsMissing(index));
-            match (input, &value) {
-                (Var::IsMissing(_), _) => inputs.push(matches!(value, Value::Missing(_)).into()),
-                (_, Value::Missing(_)) if is_guarded => inputs.push(f64::NAN),
-                (_, Value::Missing(reason)) => return Some(present::missing_input(name, reason)),
-                _ => inputs.extend(Self::number(&value)),
+            match (&reading.value, reading.bounds) {
+                (value, _) if matches!(input, Var::IsMissing(_)) => {
+                    inputs.push(f64::from(matches!(value, Value::Missing(_))).into());
+                }
+                (Value::Missing(reason), Some(Bounds { low, high })) => {
+                    first_censored.get_or_insert_with(|| present::missing_input(name, reason));
+                    inputs.push(Interval { low, high });
+                }
+                (Value::Missing(_), None) if is_guarded => inputs.push(f64::NAN.into()),
+                (Value::Missing(reason), None) => {
+                    return Some(present::missing_input(name, reason).into());
+                }
+                (value, _) => inputs.extend(Self::number(value).map(Interval::from)),
             }
         }
-        let value = self.formula.tape.value(params, &inputs);
-        Some(match self.value_type {
-            ValueType::Boolean => Value::from(value != 0.0),
-            ValueType::Inherited | ValueType::Number => Value::from(value),
+        Some(match first_censored {
+            Some(missing) => self.reading_within(params, &inputs, missing),
+            None => {
+                let numbers: Vec<f64> = inputs.iter().map(|input| input.low).collect();
+                self.typed(self.formula.tape.value(params, &numbers)).into()
+            }
         })
+    }
+
+    /// Evaluates the expression in interval arithmetic. It is `missing` unless all the numbers within
+    /// the `inputs` give it the same value.
+    fn reading_within(&self, params: &[f64], inputs: &[Interval], missing: Value) -> Reading {
+        let mut interpreter = Interpreter::<Interval>::new(&self.formula.tape, params);
+        interpreter.run(|index, _| inputs[index]);
+        let Interval { low, high } = interpreter.output(0);
+        let bounds = Bounds::between(low, high);
+        match bounds.as_number() {
+            Some(number) => self.typed(number).into(),
+            None => Reading::censored(missing, bounds),
+        }
+    }
+
+    /// The computed number as a value of the expression's type.
+    fn typed(&self, number: f64) -> Value {
+        match self.value_type {
+            ValueType::Boolean => Value::from(number != 0.0),
+            ValueType::Inherited | ValueType::Number => Value::from(number),
+        }
     }
 }

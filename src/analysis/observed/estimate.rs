@@ -75,6 +75,16 @@ fn mean_position(points: &[[f64; 2]]) -> f64 {
     points.iter().map(|[_, x]| x).sum::<f64>() / points.len() as f64
 }
 
+/// Each distinct time, with the mean of the positions at it.
+pub fn mean_path(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let mut path = Vec::new();
+    for simultaneous in points.chunk_by(|[a, _], [b, _]| a == b) {
+        let [time, _] = simultaneous[0];
+        path.push([time, mean_position(simultaneous)]);
+    }
+    path
+}
+
 /// A random walk with drift, fitted to the mean position at each of m distinct times.
 pub struct RandomWalk {
     /// The drift c, which is the whole displacement divided by the whole duration T.
@@ -85,12 +95,8 @@ pub struct RandomWalk {
 
 impl RandomWalk {
     /// Fits the walk to points at two or more different times.
-    fn of(points: &[[f64; 2]]) -> Self {
-        let mut path: Vec<[f64; 2]> = Vec::new();
-        for simultaneous in points.chunk_by(|[a, _], [b, _]| a == b) {
-            let [time, _] = simultaneous[0];
-            path.push([time, mean_position(simultaneous)]);
-        }
+    pub fn of(points: &[[f64; 2]]) -> Self {
+        let path = mean_path(points);
         let [first_time, first_position] = path[0];
         let [last_time, last_position] = path[path.len() - 1];
         let duration = last_time - first_time;

@@ -2,15 +2,18 @@
 
 mod estimate;
 mod present;
+mod resample;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 pub use self::present::set_side_by_side;
 
-use self::estimate::ObservedSpeed;
+use self::estimate::{ObservedSpeed, mean_path};
+use self::resample::with_resampled_increments;
 use super::fields::names;
 use super::{Analysis, Context, Keep, Kind};
-use crate::data::Column;
+use crate::data::{Column, Draw, MIN_RELIABLE_UNITS};
 use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
 use crate::model::{Case, Model};
@@ -45,10 +48,10 @@ fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>
 }
 
 impl Observed {
-    /// The points [t, x] of the complete rows, in order of time. In a bootstrap resample, each row
-    /// appears as often as it was drawn.
-    fn observations(&self, case: &Case) -> Vec<[f64; 2]> {
-        let counts = self.time.selection.counts(self.time.draw(&case.values));
+    /// The points [t, x] of the complete rows, in order of time. Each row appears as often as it was
+    /// drawn.
+    fn observations(&self, draw: Draw) -> Vec<[f64; 2]> {
+        let counts = self.time.selection.counts(draw);
         let mut points = Vec::new();
         for ((&t, &x), count) in self.time.values.iter().zip(&self.position.values).zip(counts) {
             if !t.is_nan() && !x.is_nan() {
@@ -58,6 +61,40 @@ impl Observed {
         points.sort_by(|a, b| a[0].total_cmp(&b[0]));
         points
     }
+
+    /// Whether the groups of this column were surveyed side by side in time, as transects are. Each is
+    /// then a walk of its own, whereas groups that follow each other are parts of one walk.
+    fn are_parallel_series(&self, column: usize) -> bool {
+        let mut spans: HashMap<u32, [f64; 2]> = HashMap::new();
+        for (&group, &t) in self.time.selection.group_of_rows(column).iter().zip(&self.time.values)
+        {
+            if !t.is_nan() {
+                let [first, last] = spans.entry(group).or_insert([t, t]);
+                (*first, *last) = (first.min(t), last.max(t));
+            }
+        }
+        let mut spans: Vec<[f64; 2]> =
+            spans.into_values().filter(|[first, last]| first < last).collect();
+        spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        spans.array_windows().any(|[[_, earlier_end], [later_start, _]]| later_start < earlier_end)
+    }
+
+    /// The observations of one bootstrap resample: whole series if there are several, and otherwise
+    /// the increments of the one walk.
+    fn resampled(&self, seed: u32, groups: Option<u16>, section: &mut Section) -> Vec<[f64; 2]> {
+        let selection = &self.time.selection;
+        let group_column = groups.map(usize::from);
+        if group_column.is_some_and(|column| self.are_parallel_series(column)) {
+            return self.observations(Draw::Resample { seed, groups });
+        }
+        let whole = self.observations(Draw::Whole);
+        let dates = mean_path(&whole).len();
+        // `Replicates` itself warns if it has few rows or groups.
+        if dates < MIN_RELIABLE_UNITS && selection.units(group_column) >= MIN_RELIABLE_UNITS {
+            present::few_dates(dates, section);
+        }
+        with_resampled_increments(&whole, seed)
+    }
 }
 
 impl Analysis for Observed {
@@ -66,9 +103,17 @@ impl Analysis for Observed {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let observations = self.observations(case);
+        let draw = self.time.draw(&case.values);
+        let observations = match draw {
+            Draw::Resample { seed, groups } => self.resampled(seed, groups, section),
+            Draw::Whole | Draw::WithoutFarthest => self.observations(draw),
+        };
         let speed = ObservedSpeed::of(&observations).ok_or_else(present::too_few_times)?;
         present::speed(&speed, section);
+        // A bend in a resampled path is chance, and says nothing of the front.
+        if let (Some(change), Draw::Whole) = (&speed.speed_change, draw) {
+            present::speed_change(change, section);
+        }
         if context.keep == Keep::Pictures {
             let (time, position) = (&self.time.text, &self.position.text);
             section.charts.push(present::chart(time, position, &observations, &speed.regression));

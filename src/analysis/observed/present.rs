@@ -39,7 +39,7 @@ pub fn too_few_times() -> Halt {
     Halt::missing("a speed needs positions at two different times")
 }
 
-/// Sets both estimates of the speed, and warns if the front has no single speed.
+/// Sets both estimates of the speed.
 pub fn speed(speed: &ObservedSpeed, section: &mut Section) {
     let error_value = |standard_error: Option<f64>| match standard_error {
         Some(standard_error) => standard_error.into(),
@@ -53,14 +53,20 @@ pub fn speed(speed: &ObservedSpeed, section: &mut Section) {
     section.summary = "`error` holds if each survey errs by itself. If a good year's gain is \
                        kept, as it is by most fronts, go by `walk_error`."
         .into();
-    if let Some(SpeedChange { early, late }) = speed.speed_change {
-        section.warn(format!(
-            "the positions do not lie on a line: the speed is {} in the first half and {} in the \
-             second",
-            number(early, 3),
-            number(late, 3)
-        ));
-    }
+}
+
+/// Warns that the front has no single speed.
+pub fn speed_change(change: &SpeedChange, section: &mut Section) {
+    section.warn(format!(
+        "the positions do not lie on a line: the speed is {} in the first half and {} in the second",
+        number(change.early, 3),
+        number(change.late, 3)
+    ));
+}
+
+/// Warns that the surveys have too few increments for the bootstrap.
+pub fn few_dates(dates: usize, section: &mut Section) {
+    section.warn(format!("the surveys have only {dates} dates, so the interval is too narrow"));
 }
 
 /// Draws the least-squares line and the observations [t, x] that it was fitted to.

@@ -34,7 +34,7 @@ pub struct Partial<R> {
     /// The number of rows that this shard has to compute.
     pub total: usize,
     /// The rows so far, unless they are too many to copy.
-    pub preview: Option<R>,
+    pub preview: Option<Tally<R>>,
 }
 
 /// How much it matters that a report of progress is taken up.
@@ -183,7 +183,7 @@ impl Schedule<'_> {
     }
 
     /// The rows of `tally`, followed by those of `batch` as they stand.
-    fn preview<R: Records>(&self, mut tally: Tally<R>, batch: &Batch) -> R {
+    fn preview<R: Records>(&self, mut tally: Tally<R>, batch: &Batch) -> Tally<R> {
         for (offset, slot) in batch.slots.iter().enumerate() {
             if let Some(finished) = slot.get() {
                 self.add(&mut tally, &finished.point, &finished.row);
@@ -192,7 +192,7 @@ impl Schedule<'_> {
                 self.add(&mut tally, &point, &self.pending);
             }
         }
-        tally.records
+        tally
     }
 }
 

@@ -27,6 +27,7 @@ use self::grid::Grid;
 use self::present::Completeness;
 use self::replicates::{DrawnParameter, Replicates};
 use self::resample::ResampledData;
+use self::tally::Tally;
 use super::{Analysis, Context, Expression, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
 use crate::experiment::{Distribution, Item, Reader, limits};
@@ -113,10 +114,21 @@ trait Reported: Design {
     fn result_names(&self, columns: &[&str], shown: &[Expression]) -> Vec<String>;
 
     /// Sets the statistics of each column.
-    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section);
+    fn report_statistics(
+        &self,
+        tally: &Tally<Table>,
+        completeness: Completeness,
+        section: &mut Section,
+    );
 
     /// Draws the table of a section that has this `status`.
-    fn charts(&self, case: &Case, context: &Context, table: &Table, status: &Status) -> Vec<Chart>;
+    fn charts(
+        &self,
+        case: &Case,
+        context: &Context,
+        tally: &Tally<Table>,
+        status: &Status,
+    ) -> Vec<Chart>;
 
     /// Adds what is known of the reliability of the statistics, once all rows are in.
     fn report_reliability(&self, _: &Case, _: &Context, _shown: &[Expression], _: &mut Section) {}
@@ -127,19 +139,30 @@ impl Reported for Grid {
         present::extremes_names(columns)
     }
 
-    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section) {
-        for column in 0..table.columns().len() {
-            present::extremes(table, &statistics::extremes(table, column), completeness, section);
+    fn report_statistics(
+        &self,
+        tally: &Tally<Table>,
+        completeness: Completeness,
+        section: &mut Section,
+    ) {
+        for column in 0..tally.records.columns().len() {
+            present::extremes(&tally.records, column, completeness, section);
         }
     }
 
-    fn charts(&self, case: &Case, context: &Context, table: &Table, status: &Status) -> Vec<Chart> {
+    fn charts(
+        &self,
+        case: &Case,
+        context: &Context,
+        tally: &Tally<Table>,
+        status: &Status,
+    ) -> Vec<Chart> {
         let Ok(values) = self.axis_values(case) else { return Vec::new() };
         let infill = match status {
             Status::Done => self.theory_infill(case, context, &values),
             _ => Vec::new(),
         };
-        let simulated = context.simulated;
+        let (table, simulated) = (&tally.records, context.simulated);
         present::GridCharts { table, axes: &self.axes, values: &values, simulated }.draw(&infill)
     }
 }
@@ -153,14 +176,19 @@ impl Reported for Replicates {
         names
     }
 
-    fn report_statistics(&self, table: &Table, completeness: Completeness, section: &mut Section) {
-        for column in Self::SEED_COLUMNS..table.columns().len() {
-            present::sample(table, &statistics::sample(table, column), completeness, section);
+    fn report_statistics(
+        &self,
+        tally: &Tally<Table>,
+        completeness: Completeness,
+        section: &mut Section,
+    ) {
+        for column in Self::SEED_COLUMNS..tally.records.columns().len() {
+            present::sample(tally, column, completeness, section);
         }
     }
 
-    fn charts(&self, _: &Case, _: &Context, table: &Table, _: &Status) -> Vec<Chart> {
-        present::sample_charts(table, Self::SEED_COLUMNS + self.drawn.len())
+    fn charts(&self, _: &Case, _: &Context, tally: &Tally<Table>, _: &Status) -> Vec<Chart> {
+        present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn.len())
     }
 
     fn report_reliability(
@@ -203,11 +231,17 @@ impl<D: Reported> Runs<D> {
     }
 
     /// Gives the section its table and charts, as far as anyone will look at them.
-    fn attach_table(&self, case: &Case, context: &Context, table: Table, section: &mut Section) {
+    fn attach_table(
+        &self,
+        case: &Case,
+        context: &Context,
+        tally: Tally<Table>,
+        section: &mut Section,
+    ) {
         if context.keep == Keep::Pictures {
-            section.charts = self.design.charts(case, context, &table, &section.status);
+            section.charts = self.design.charts(case, context, &tally, &section.status);
         }
-        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(table));
+        section.table = (context.keep >= Keep::Tables).then(|| Arc::new(tally.records));
     }
 
     /// The section as it stands while rows are still being computed.
@@ -220,11 +254,11 @@ impl<D: Reported> Runs<D> {
     ) -> Section {
         let status = Status::Running { done: partial.done, total: partial.total };
         let mut section = Section { status, ..blank.clone() };
-        if let Some(table) = partial.preview {
+        if let Some(tally) = partial.preview {
             if D::IS_SAMPLE {
-                self.design.report_statistics(&table, Completeness::Partial, &mut section);
+                self.design.report_statistics(&tally, Completeness::Partial, &mut section);
             }
-            self.attach_table(case, context, table, &mut section);
+            self.attach_table(case, context, tally, &mut section);
         }
         section
     }
@@ -276,15 +310,14 @@ impl<D: Reported> Analysis for Runs<D> {
             offer(&|| self.section_so_far(case, context, partial(), section));
         })?;
 
-        let table = tally.records;
-        let completeness = if table.rows().len() == row_count {
+        let completeness = if tally.records.rows().len() == row_count {
             Completeness::Whole
         } else {
             Completeness::Partial
         };
         present::counts(row_count, &tally.incidents, &self.params, section);
-        self.design.report_statistics(&table, completeness, section);
-        self.attach_table(case, context, table, section);
+        self.design.report_statistics(&tally, completeness, section);
+        self.attach_table(case, context, tally, section);
         if completeness == Completeness::Whole {
             self.design.report_reliability(case, context, &self.shown, section);
         }

@@ -3,15 +3,12 @@
 //! For each run, the rows of such a data set are drawn with replacement, or else whole groups of rows
 //! are. Each data set has a hidden parameter, whose value encodes the resample that the model sees.
 
-use crate::data::Draw;
+use crate::data::{Draw, MIN_RELIABLE_UNITS};
 use crate::experiment::{Item, Reader};
 use crate::expr::text_code;
 use crate::model::Model;
 use crate::numerics::uniform_hash;
 use crate::source::{Problem, look_up};
-
-/// With fewer sampling units than this, a percentile interval is plainly too narrow.
-const MIN_RELIABLE_UNITS: usize = 15;
 
 /// A data set that is resampled for each run.
 #[derive(Clone)]
@@ -60,7 +57,7 @@ impl ResampledData {
             Some(column_name) => Some(selection.file.table.column(column_name, item.span)?),
             None => None,
         };
-        let units = group_column.map_or(selection.rows.len(), |column| selection.labels(column));
+        let units = selection.units(group_column);
         if earlier.iter().any(|data| data.param == param) {
             let message = format!("`{data_name}` is resampled twice");
             return Err(Problem::new(item.span, message, "keep its rows or one kind of group"));

@@ -4,13 +4,15 @@
 use crate::analysis::{Context, wording};
 use crate::diagnostic::Halt;
 use crate::model::Case;
-use crate::report::Value;
+use crate::report::{Bounds, Reading, Value};
 
 /// What one run gave. Rows are stored on disk, so they hold their messages as text.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Row {
     /// The value of each expression.
     pub values: Vec<Value>,
+    /// The index and the bounds of each value that is censored.
+    pub bounds: Vec<(usize, Bounds)>,
     /// Why the run failed, if it did.
     pub failure: Option<String>,
     /// The warnings of the analyses within the run.
@@ -30,6 +32,17 @@ pub trait RowStore: Sync {
 
     /// Stores a row that has just been computed.
     fn store(&self, sweep: &str, row: usize, result: &Row) -> Result<(), String>;
+}
+
+impl FromIterator<Reading> for Row {
+    fn from_iter<I: IntoIterator<Item = Reading>>(readings: I) -> Self {
+        let mut row = Self::default();
+        for (index, Reading { value, bounds }) in readings.into_iter().enumerate() {
+            row.values.push(value);
+            row.bounds.extend(bounds.map(|bounds| (index, bounds)));
+        }
+        row
+    }
 }
 
 impl Row {

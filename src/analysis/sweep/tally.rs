@@ -1,7 +1,7 @@
 //! Collects finished rows in order, and keeps account of those that failed or have warnings.
 
 use super::row::Row;
-use crate::report::Value;
+use crate::report::{Bounds, Value};
 
 /// So many failures are kept in detail, and as many warnings. The others are only counted.
 pub const DETAILED_INCIDENTS: usize = 5;
@@ -63,24 +63,47 @@ impl Incidents {
     }
 }
 
+/// A cell whose value is missing, but is known to lie within bounds.
+#[derive(Clone)]
+pub struct CensoredCell {
+    pub row: usize,
+    pub column: usize,
+    pub bounds: Bounds,
+}
+
 /// The rows so far, and what went wrong in them.
 #[derive(Clone)]
 pub struct Tally<R> {
     /// Each row holds the values of the parameters and then those of the expressions.
     pub records: R,
+    /// The censored cells among them, in the order of the rows.
+    pub censored: Vec<CensoredCell>,
     pub incidents: Incidents,
+    /// The number of rows.
+    row_count: usize,
     /// The values of the expressions in the latest row.
     latest: Vec<Value>,
 }
 
 impl<R: Records> Tally<R> {
     pub fn new(records: R) -> Self {
-        Self { records, incidents: Incidents::default(), latest: Vec::new() }
+        Self {
+            records,
+            censored: Vec::new(),
+            incidents: Incidents::default(),
+            row_count: 0,
+            latest: Vec::new(),
+        }
     }
 
     /// Adds the next row, in which the tabulated parameters have the values `point`.
     pub fn add(&mut self, point: &[f64], row: &Row) {
         self.incidents.record(point, row);
+        for &(index, bounds) in &row.bounds {
+            let column = point.len() + index;
+            self.censored.push(CensoredCell { row: self.row_count, column, bounds });
+        }
+        self.row_count += 1;
         // A value that equals the one above it is cloned from that, so that a text which repeats
         // down a column is held in memory only once.
         self.latest.resize(row.values.len(), Value::Bool(false));

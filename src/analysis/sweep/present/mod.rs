@@ -10,16 +10,18 @@ pub use self::sample_charts::sample_charts;
 use super::design::Parameter;
 use super::resample::ResampledData;
 use super::row::Row;
-use super::statistics::{ColumnSummary, Extremes, SampleStatistics};
-use super::tally::{DETAILED_INCIDENTS, Incident, Incidents, Records, Severity};
+use super::statistics::{self, Extremes, SampleStatistics};
+use super::tally::{DETAILED_INCIDENTS, Incident, Incidents, Records, Severity, Tally};
 use crate::analysis::Expression;
 use crate::analysis::fields::names;
-use crate::report::{Section, Table, Value, number};
+use crate::report::{Bounds, Section, Table, Value, number};
 
 /// The prefixes of the results that summarise a column of a sweep.
 const EXTREMES: [&str; 2] = ["min", "max"];
 /// The prefixes of the results that summarise a column of replicates.
 const SAMPLE_STATISTICS: [&str; 5] = ["mean", "sd", "error", "low", "high"];
+/// Why a column of words or of missing values has no statistics.
+const NO_NUMBER: &str = "the column holds no number";
 /// A whole number below this is written with all its digits, so that a seed can be typed in again.
 const MAX_WRITTEN_IN_FULL: f64 = 1e15;
 
@@ -101,44 +103,58 @@ fn statistic_names(prefixes: &[&str], columns: &[&str]) -> Vec<String> {
     names
 }
 
-/// Sets `min.COLUMN` and `max.COLUMN`.
-pub fn extremes(
-    table: &Table,
-    summary: &ColumnSummary<Extremes>,
-    completeness: Completeness,
-    section: &mut Section,
-) {
-    let values = summary.statistics.map(|Extremes { min, max }| [Some(min), Some(max)]);
-    set_statistics(&table.columns()[summary.column], EXTREMES, values, section);
-    if completeness == Completeness::Whole {
-        warn_of_missing_entries(table, summary, &EXTREMES, section);
+/// Sets `min.COLUMN` and `max.COLUMN`, and warns if they leave out some rows.
+pub fn extremes(table: &Table, column: usize, completeness: Completeness, section: &mut Section) {
+    let name = &table.columns()[column];
+    let Extremes { range, missing } = statistics::extremes(table, column);
+    for (end, prefix) in EXTREMES.iter().enumerate() {
+        let value = range.map_or_else(|| Value::missing(NO_NUMBER), |range| range[end].into());
+        section.set(format!("{prefix}.{name}"), value);
+    }
+    if completeness == Completeness::Whole && missing > 0 && range.is_some() {
+        let rows = table.rows().len();
+        section.warn(format!("min and max of `{name}` skip {missing} missing of {rows} entries"));
     }
 }
 
-/// Sets `mean.COLUMN` and the other statistics of a sample.
+/// Sets `mean.COLUMN` and the other statistics of a sample. Those that depend on a run without a
+/// number are missing.
 pub fn sample(
-    table: &Table,
-    summary: &ColumnSummary<SampleStatistics>,
+    tally: &Tally<Table>,
+    column: usize,
     completeness: Completeness,
     section: &mut Section,
 ) {
-    let name = &table.columns()[summary.column];
-    let values = summary.statistics.map(|sample| {
+    let name = &tally.records.columns()[column];
+    let sample = SampleStatistics::of(&statistics::outcomes(tally, column));
+    let exactly = |number: Option<f64>| number.map_or(Bounds::UNKNOWN, Bounds::exactly);
+    let all_bounds = sample.map_or([Bounds::UNKNOWN; SAMPLE_STATISTICS.len()], |sample| {
         let [low, high] = sample.interval;
         [
-            Some(sample.mean),
-            sample.standard_deviation(),
-            sample.standard_error,
-            Some(low),
-            Some(high),
+            sample.mean,
+            exactly(sample.standard_deviation()),
+            exactly(sample.standard_error),
+            low,
+            high,
         ]
     });
-    set_statistics(name, SAMPLE_STATISTICS, values, section);
-    if completeness == Completeness::Partial {
-        return;
+    let reason = why_undecided(&tally.records, column);
+    for (prefix, bounds) in SAMPLE_STATISTICS.iter().zip(all_bounds) {
+        let result = format!("{prefix}.{name}");
+        let value = match bounds.as_number() {
+            Some(number) => number.into(),
+            None if bounds.low.is_finite() && bounds.high.is_finite() => {
+                let [low, high] = [bounds.low, bounds.high].map(|end| number(end, 4));
+                Value::missing(format!("it lies between {low} and {high}, since {reason}"))
+            }
+            None => Value::missing(&reason),
+        };
+        section.set(&result, value);
+        section.censor(&result, bounds);
     }
-    warn_of_missing_entries(table, summary, &SAMPLE_STATISTICS, section);
-    if let Some(SampleStatistics { size, is_constant: true, .. }) = summary.statistics {
+    if completeness == Completeness::Whole
+        && let Some(SampleStatistics { size, is_constant: true, .. }) = sample
+    {
         section.warn(format!(
             "`{name}` is the same in all {size} runs, so its error of 0 says nothing of rarer \
              outcomes; see whether chance reaches it"
@@ -146,42 +162,20 @@ pub fn sample(
     }
 }
 
-/// Sets a result for each prefix. There are no `values` if the column holds no number, and a single
-/// one is `None` if it takes two numbers to compute.
-fn set_statistics<const N: usize>(
-    column: &str,
-    prefixes: [&str; N],
-    values: Option<[Option<f64>; N]>,
-    section: &mut Section,
-) {
-    for (index, prefix) in prefixes.iter().enumerate() {
-        let value = match values.map(|values| values[index]) {
-            Some(Some(value)) => value.into(),
-            Some(None) => Value::missing("the column holds only one number"),
-            None => Value::missing("the column holds no number"),
-        };
-        section.set(format!("{prefix}.{column}"), value);
-    }
-}
-
-/// Warns if the statistics with these prefixes exist, but leave out some rows.
-fn warn_of_missing_entries<S>(
-    table: &Table,
-    summary: &ColumnSummary<S>,
-    prefixes: &[&str],
-    section: &mut Section,
-) {
-    if let [leading @ .., last] = prefixes
-        && summary.missing > 0
-        && summary.statistics.is_some()
-    {
-        section.warn(format!(
-            "{} and {last} of `{}` skip {} missing of {} entries",
-            leading.join(", "),
-            table.columns()[summary.column],
-            summary.missing,
-            table.rows().len()
-        ));
+/// Says why a statistic of a column is missing, for those that are.
+fn why_undecided(table: &Table, column: usize) -> String {
+    let mut reasons = table.column(column).filter_map(|value| match value {
+        Value::Missing(reason) => Some(reason),
+        _ => None,
+    });
+    match reasons.next() {
+        Some(first) => {
+            let (count, runs) = (1 + reasons.count(), table.rows().len());
+            format!("there is no value in {count} of {runs} runs (in the first: {first})")
+        }
+        None if statistics::numbers(table, column).next().is_none() => NO_NUMBER.into(),
+        None if table.rows().len() == 1 => "the column holds only one number".into(),
+        None => "not a finite number".into(),
     }
 }
 

@@ -6,7 +6,7 @@ use crate::analysis::wave_speed::estimate::Motion;
 use crate::analysis::wave_speed::front::Findings;
 use crate::analysis::wave_speed::history::POSITION;
 use crate::analysis::wave_speed::record::Record;
-use crate::report::{Section, Value, number};
+use crate::report::{Bounds, Section, Value, number};
 
 /// The results that a run under way can offer, from its provisional speed.
 pub fn provisional_results(speed: Option<f64>) -> Vec<(String, Value)> {
@@ -25,6 +25,9 @@ pub fn results(findings: &Findings, record: &Record, theory: &Theory, section: &
         section.set("difference", relative_difference(speed.value, theory));
     } else {
         set_each(["measured", "uncertainty", "difference"], &missing, section);
+        if matches!(findings.reading.motion, Motion::Accelerating) {
+            section.censor("measured", Bounds::INFINITE);
+        }
     }
 
     if let Some(speeds) = findings.reading.plain_speeds {

@@ -4,7 +4,7 @@ use crate::analysis::invader::{self, Parties, ResidentWarning};
 use crate::analysis::wave_speed::analytic::{LinearFront, NoFront, Theory};
 use crate::analysis::wording::describe;
 use crate::model::Case;
-use crate::report::{Section, Value, number};
+use crate::report::{Bounds, Section, Value, number};
 
 const NO_DECAY_RATE: &str =
     "nothing spreads the invader that way, so its tail has no rate of its own";
@@ -25,6 +25,9 @@ pub fn results(case: &Case, parties: &Parties, theory: &Theory, section: &mut Se
             let missing = Value::missing(reason(no_front));
             for name in ["analytic", "analytic_error", "decay"] {
                 section.set(name, missing.clone());
+            }
+            if matches!(no_front, NoFront::UnboundedGrowth | NoFront::NoMomentGeneratingFunction) {
+                section.censor("analytic", Bounds::INFINITE);
             }
             if theory.growth.is_none() {
                 section.set("growth", missing.clone());
