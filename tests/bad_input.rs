@@ -209,19 +209,11 @@ fn a_file_in_another_code_page_is_told_so() {
         run(encoding, &titled(title)).says("another code page");
     }
     let named = with("K: 10", "K: 10, численность: 2");
-    run(encoding_rs::WINDOWS_1251, &named).exits(2).says("probably in another code page");
+    run(encoding_rs::WINDOWS_1251, &named).exits(0).says("`численность`").says("windows-1251");
     for title in ["Zürich", "Vitesse d'une espèce", "Año, 5 µm, 20 °C, ±1", "Größe – r×N²"]
     {
         assert_eq!(run(encoding_rs::WINDOWS_1252, &titled(title)).exits(0).err, "", "{title}");
     }
-}
-
-#[test]
-fn a_stray_byte_in_utf_8_is_refused_and_does_not_garble_the_rest() {
-    let sandbox = Sandbox::with("");
-    std::fs::write(sandbox.path("wave.ron"), ["// λ\n//".as_bytes(), b"\xe9\n()"].concat())
-        .unwrap();
-    sandbox.run("run wave.ron").exits(2).says("line 2 has a byte that is not UTF-8");
 }
 
 #[test]

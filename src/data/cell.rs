@@ -1,11 +1,16 @@
 //! What one cell holds.
 
+/// The words that stand for a missing value in any table.
 const MISSING: [&str; 14] =
     ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "None", "missing", ".", "-", "–", "—", "?"];
 /// Signs that point to a footnote.
 const FOOTNOTES: [char; 4] = ['*', '†', '‡', '§'];
 /// Signs that can only part thousands.
 const GAPS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+/// Cells that stand for the cell above them.
+const DITTO_MARKS: [&str; 7] = ["\"", "〃", "″", "“", "”", "-\"-", "ditto"];
+/// The words for true and for false.
+const TRUTH_WORDS: [[&str; 2]; 2] = [["true", "false"], ["yes", "no"]];
 
 /// What parts the decimals from the whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +19,7 @@ pub enum Mark {
     Comma,
 }
 
+/// The kind of a cell. A date and a truth value are among the words.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cell<'a> {
     Missing,
@@ -21,6 +27,7 @@ pub enum Cell<'a> {
     Word,
 }
 
+/// A number as it is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Number<'a> {
     /// Its value if decimals follow a point, and if they follow a comma.
@@ -62,6 +69,25 @@ impl Number<'_> {
             _ => None,
         }
     }
+}
+
+/// Whether the cell stands for the one above it.
+pub fn is_ditto(text: &str) -> bool {
+    DITTO_MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(text))
+}
+
+/// Whether the cell is what a spreadsheet shows for a formula that fails, such as `#DIV/0!`, `#NAME?`
+/// or `#N/A`.
+pub fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(code) = text.strip_prefix('#') else { return false };
+    let is_capitals = code.chars().all(|c| c.is_uppercase() || "/0!?¡¿".contains(c));
+    code == "N/A" || (is_capitals && code.ends_with(['!', '?']))
+}
+
+/// The truth value that the cell spells, in any letter case.
+pub fn truth(text: &str) -> Option<bool> {
+    let words = TRUTH_WORDS.as_flattened();
+    words.iter().position(|word| word.eq_ignore_ascii_case(text)).map(|index| index % 2 == 0)
 }
 
 /// Up to its last digit, and a mark that follows that.

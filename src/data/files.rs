@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use super::{MOST_BYTES, Table};
+use super::{Format, MOST_BYTES, Table};
 use crate::source::{self, Fault};
 
 pub struct DataFile {
@@ -88,20 +88,25 @@ impl Files {
         })
     }
 
-    pub fn open(&mut self, path: &str) -> Result<Arc<DataFile>, Fault> {
-        if let Some(known) = self.read[0].iter().find(|own| own.path == path) {
+    /// The file at `path`, read in this format.
+    pub fn open(&mut self, path: &str, format: &Format) -> Result<Arc<DataFile>, Fault> {
+        let is_same = |known: &&Arc<DataFile>| known.path == path && known.table.format == *format;
+        if let Some(known) = self.read[0].iter().find(is_same) {
             return Ok(Arc::clone(known));
         }
         let bytes = self.bytes(path)?;
-        let file = match self.read[1].iter().find(|own| own.path == path && own.bytes == bytes) {
+        let file = match self.read[1].iter().find(is_same).filter(|known| known.bytes == bytes) {
             Some(known) => Arc::clone(known),
             None => {
                 let digest: String =
                     Sha256::digest(&bytes)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
                 let name = path.rsplit(['/', '\\']).next().unwrap_or(path);
                 // A frozen copy goes by the name of its original.
-                let table =
-                    Table::parse(name.strip_prefix(&format!("{digest}-")).unwrap_or(name), &bytes)?;
+                let table = Table::parse(
+                    name.strip_prefix(&format!("{digest}-")).unwrap_or(name),
+                    &bytes,
+                    format,
+                )?;
                 Arc::new(DataFile { path: path.into(), bytes, digest, table })
             }
         };

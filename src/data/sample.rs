@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
-use super::{DataFile, Mark};
+use super::DataFile;
 use crate::numerics::uniform_hash;
 
 /// With fewer sampling units than this, a percentile interval is plainly too narrow.
@@ -48,9 +48,10 @@ impl Draw {
 pub struct Selection {
     pub name: String,
     pub file: Arc<DataFile>,
-    pub mark: Option<Mark>,
     /// Those of the table that `where` keeps.
     pub rows: Vec<u32>,
+    /// The number of further rows that it would keep, if they did not sum up others.
+    pub summaries: usize,
     /// For each column, if it is ever asked for.
     groups: Vec<OnceLock<Groups>>,
 }
@@ -63,9 +64,9 @@ struct Groups {
 }
 
 impl Selection {
-    pub fn new(name: &str, file: Arc<DataFile>, mark: Option<Mark>, rows: Vec<u32>) -> Self {
+    pub fn new(name: &str, file: Arc<DataFile>, rows: Vec<u32>, summaries: usize) -> Self {
         let groups = (0..file.table.width).map(|_| OnceLock::new()).collect();
-        Self { name: name.into(), file, mark, rows, groups }
+        Self { name: name.into(), file, rows, summaries, groups }
     }
 
     fn groups(&self, column: usize) -> &Groups {

@@ -13,7 +13,7 @@ pub struct Usage {
     pub used: usize,
     pub missing: usize,
     pub filtered: usize,
-    /// Lines of titles, notes and sums.
+    /// The lines that hold titles, notes, sums or nothing.
     pub skipped: usize,
 }
 
@@ -31,7 +31,7 @@ impl fmt::Display for Usage {
             write!(f, " ({})", reasons.join(", "))?;
         }
         if *skipped > 0 {
-            write!(f, "; {skipped} line(s) of titles or notes passed over")
+            write!(f, "; {skipped} line(s) of titles, notes, sums or blanks passed over")
         } else {
             Ok(())
         }

@@ -1,10 +1,16 @@
 //! Expressions in the columns of a table, evaluated in each row.
 
+use std::cell::RefCell;
 use std::collections::HashSet;
 
-use crate::data::{Selection, Table};
+use crate::data::{Selection, Table, date, truth};
 use crate::expr::{Graph, Id, Node, Op, Scope, Syntax, Var, text_code};
 use crate::source::{Problem, Span};
+
+/// A misspelt word is compared with up to so many of a column's labels.
+const MAX_SUGGESTED_LABELS: usize = 10_000;
+/// A longer cell is a note, and is not suggested as a label.
+const MAX_LABEL_LENGTH: usize = 80;
 
 /// Reads `d.NAME` as a column. It keeps to one of `tables`.
 struct Columns<'a> {
@@ -13,11 +19,15 @@ struct Columns<'a> {
     /// Whether `NAME` alone will do.
     is_within: bool,
     columns: Vec<(usize, Span)>,
-    words: std::cell::RefCell<Vec<(String, Span)>>,
+    words: RefCell<Vec<(String, Span)>>,
 }
 
 impl Scope for Columns<'_> {
     fn name(&mut self, graph: &mut Graph, name: &str, span: Span) -> Result<Id, Problem> {
+        let is_column = self.is_within && self.tables[0].file.table.column(name, span).is_ok();
+        if let Some(truth) = truth(name).filter(|_| !is_column) {
+            return Ok(graph.constant(f64::from(truth)));
+        }
         let (stem, rest) = name.split_once('.').unwrap_or(("", name));
         let known: Vec<&str> = self.tables.iter().map(|own| own.name.as_str()).collect();
         let (table, column) = match known.iter().position(|own| *own == stem) {
@@ -76,27 +86,26 @@ pub fn evaluate(
     let chosen = scope.chosen.ok_or_else(|| {
         Problem::new(span, "this reads no column", "a column is written `d.NAME`")
     })?;
-    let (selection, order) = (tables[chosen], graph.reachable(&[root], &[]));
-    let (table, rows) = (&selection.file.table, &selection.rows);
-    let words = compared_words(&graph, &order, &scope.words.borrow(), table)?;
+    let (table, rows) = (&tables[chosen].file.table, &tables[chosen].rows);
+
+    // The inputs are the nodes that the table gives a value in each row.
     let mut inputs = Vec::new();
+    for (word, place) in scope.words.borrow().iter() {
+        inputs.extend(uses_of_word(&graph, root, (word, *place), tables[chosen], warnings)?);
+    }
+    let of_words: Vec<Id> = inputs.iter().map(|(id, _)| *id).collect();
+    let mut order = graph.reachable(&[root], &of_words);
+    order.retain(|id| !of_words.contains(id));
     for &id in &order {
         let Node::Var(Var::State(column)) = graph.node(id) else { continue };
         let place = scope.columns.iter().find(|own| own.0 == column).map_or(span, |own| own.1);
-        let code = |row: &u32| table.word(*row as usize, column).map_or(f64::NAN, text_code);
-        inputs.push((
-            id,
-            match words.contains(&column) {
-                true => rows.iter().map(code).collect(),
-                false => table
-                    .numbers(column, rows, selection.mark, warnings)
-                    .map_err(|fault| fault.at(place))?,
-            },
-        ));
+        inputs.push((id, table.numbers(column, rows, warnings).map_err(|fault| fault.at(place))?));
     }
+
     let mut values = vec![0.0; graph.size()];
-    let mut in_row = |row: usize| {
-        inputs.iter().for_each(|(id, column)| values[id.index()] = column[row]);
+    let mut results = Vec::with_capacity(rows.len());
+    for (index, &row) in rows.iter().enumerate() {
+        inputs.iter().for_each(|(id, column)| values[id.index()] = column[index]);
         for &id in &order {
             values[id.index()] = match graph.node(id) {
                 Node::Constant(bits) => f64::from_bits(bits),
@@ -104,20 +113,16 @@ pub fn evaluate(
                 _ => continue,
             };
         }
-        let is_complete = inputs.iter().all(|own| !own.1[row].is_nan());
-        match values[root.index()] {
-            value if value.is_infinite() || (value.is_nan() && is_complete) => Err(Problem::new(
-                span,
-                format!(
-                    "this is {value} on line {} of {}",
-                    table.lines[rows[row] as usize], table.name
-                ),
-                "leave that row out with `where`",
-            )),
-            value => Ok(value),
+        let value = values[root.index()];
+        let is_complete = inputs.iter().all(|(_, column)| !column[index].is_nan());
+        if value.is_infinite() || (value.is_nan() && is_complete) {
+            let message =
+                format!("this is {value} on line {} of {}", table.lines[row as usize], table.name);
+            return Err(Problem::new(span, message, "leave that row out with `where`"));
         }
-    };
-    Ok((chosen, (0..rows.len()).map(&mut in_row).collect::<Result<_, _>>()?))
+        results.push(value);
+    }
+    Ok((chosen, results))
 }
 
 /// What is computed from a missing value is missing, unless any value would give the same.
@@ -131,44 +136,74 @@ fn with_gaps(op: Op, operands @ [a, b, _]: [f64; 3]) -> f64 {
     }
 }
 
-/// The columns that are compared with words. Each word must occur in its column.
-fn compared_words(
+/// The nodes that a quoted word decides, each with its value in each row. They are the comparisons of
+/// the word with a column, and the word itself if it is a date.
+fn uses_of_word(
     graph: &Graph,
-    order: &[Id],
-    words: &[(String, Span)],
-    table: &Table,
-) -> Result<Vec<usize>, Problem> {
-    let mut columns = Vec::new();
-    for (word, span) in words {
-        let compared = order.iter().filter_map(|&id| {
-            let Node::Op(Op::Equal, [a, b, _]) = graph.node(id) else { return None };
-            [[a, b], [b, a]].into_iter().find_map(|[a, b]| match graph.node(a) {
-                Node::Var(Var::State(column)) if graph.as_constant(b) == Some(text_code(word)) => {
-                    Some(column)
-                }
-                _ => None,
-            })
-        });
-        let compared: Vec<usize> = compared.collect();
-        if compared.is_empty() {
-            return Err(Problem::new(
-                *span,
-                "a word can only be compared with a column",
-                format!("as in `site == '{word}'`"),
+    root: Id,
+    (word, span): (&str, Span),
+    selection: &Selection,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<(Id, Vec<f64>)>, Problem> {
+    let (table, rows) = (&selection.file.table, &selection.rows);
+    let is_word = |id: Id| graph.as_constant(id) == Some(text_code(word));
+    let mut uses = Vec::new();
+    for id in graph.reachable(&[root], &[]) {
+        if let Some(date) = date(word).filter(|_| is_word(id)) {
+            uses.push((id, vec![table.number_of_date(date); rows.len()]));
+        }
+        let Node::Op(Op::Equal, [a, b, _]) = graph.node(id) else { continue };
+        let other = if is_word(a) { b } else { a };
+        if let Node::Var(Var::State(column)) = graph.node(other)
+            && (is_word(a) || is_word(b))
+        {
+            check_label(table, column, (word, span), warnings)?;
+            let cell = |row: &u32| table.word(*row as usize, column);
+            uses.push((
+                id,
+                rows.iter()
+                    .map(|row| cell(row).map_or(f64::NAN, |cell| f64::from(cell == word)))
+                    .collect(),
             ));
         }
-        for &column in &compared {
-            let cells = || (0..table.lines.len()).filter_map(|row| table.word(row, column));
-            if cells().all(|cell| cell != word) {
-                let mut seen = HashSet::new();
-                let known: Vec<&str> = cells()
-                    .filter(|own| own.len() <= 80 && seen.insert(*own))
-                    .take(10_000)
-                    .collect();
-                return Err(Problem::unknown(*span, "word", word, &known));
-            }
-        }
-        columns.extend(compared);
     }
-    Ok(columns)
+    if uses.is_empty() {
+        let help = format!("as in `site == '{word}'`");
+        return Err(Problem::new(span, "a word can only be compared with a column", help));
+    }
+    Ok(uses)
+}
+
+/// Refuses a word that no cell of the column holds, and warns of cells that differ from it only in letter
+/// case or in spacing.
+fn check_label(
+    table: &Table,
+    column: usize,
+    (word, span): (&str, Span),
+    warnings: &mut Vec<String>,
+) -> Result<(), Problem> {
+    let folded = |text: &str| text.split_whitespace().collect::<String>().to_lowercase();
+    let mut seen = HashSet::new();
+    let mut labels = Vec::new();
+    for row in 0..table.lines.len() {
+        labels.extend(
+            table.word(row, column).filter(|label| seen.insert(*label)).map(|label| (row, label)),
+        );
+    }
+    if !seen.contains(word) {
+        let short =
+            labels.iter().map(|(_, label)| *label).filter(|label| label.len() <= MAX_LABEL_LENGTH);
+        let known: Vec<&str> = short.take(MAX_SUGGESTED_LABELS).collect();
+        return Err(Problem::unknown(span, "word", word, &known));
+    }
+    let wanted = folded(word);
+    if let Some(&(row, _)) =
+        labels.iter().find(|(_, label)| *label != word && folded(label) == wanted)
+    {
+        let cell = table.describe(row, column);
+        warnings.push(format!(
+            "{cell} differs from '{word}' only in letter case or spacing, and does not match it"
+        ));
+    }
+    Ok(())
 }

@@ -105,6 +105,9 @@ impl Expansion<'_> {
                     self.item(&entry.item, &inner, &entry.name)?,
                     open > 0,
                 );
+                if of_values && matches!(own.item.kind, Kind::List(_) | Kind::Tagged(..)) {
+                    self.reader.arrays.push(own.name.clone());
+                }
                 if of_values { self.elements(own, open, &mut all)? } else { all.push((own, open)) }
             }
         }
@@ -178,7 +181,9 @@ impl Expansion<'_> {
                 })
             }
             Kind::Tagged(tag, inner) if tag == "Matrix" => {
-                let columns = self.reader.tables.matrix(inner)?;
+                let sizes: Vec<usize> =
+                    self.reader.library.indices.iter().map(|own| own.1).collect();
+                let columns = self.reader.tables.matrix(&entry.name, inner, &sizes)?;
                 for row in 0..columns.first().map_or(0, Vec::len) {
                     for (column, values) in (1..).zip(&columns) {
                         self.count(&entry.item)?;

@@ -3,6 +3,7 @@
 //! Each analysis reads its own fields, through `Reader`, so that it lives in one file.
 
 mod columns;
+mod cropping;
 mod distribution;
 mod dynamics;
 mod equations;
@@ -17,6 +18,7 @@ mod order;
 mod params;
 mod reader;
 pub mod refusals;
+mod selection;
 mod setup;
 mod space;
 mod tables;

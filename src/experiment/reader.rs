@@ -20,6 +20,8 @@ pub struct Reader {
     pub names: Names,
     pub library: Library,
     pub tables: Tables,
+    /// The names that the file gives to lists and matrices.
+    pub arrays: Vec<String>,
     /// The parameters that the numbers read so far depend on.
     pub number_params: Vec<usize>,
     /// Whether a guess at a state may be a profile, and so use `x`. The wrappers of the analysis that

@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use super::columns::evaluate;
 use super::params::Measure;
+use super::selection::{read_format, select, syntax};
 use super::tree::Kind;
 use super::{Fields, Item};
-use crate::data::{Column, DataFile, Draw, Family, Files, Mark, Selection, Usage};
+use crate::data::{Column, DataFile, Draw, Family, Files, Format, Selection, Usage};
 use crate::expr::Syntax;
 use crate::source::{Problem, Span};
 
@@ -29,16 +30,6 @@ pub struct Tables {
     pub warnings: Vec<String>,
 }
 
-fn syntax(item: &Item) -> Result<Syntax, Problem> {
-    let offset = if let Kind::Text { offset, .. } = item.kind { offset } else { 0 };
-    Syntax::parse(item.text()?, offset)
-}
-
-fn mark(fields: Fields) -> Result<Option<Mark>, Problem> {
-    let choice = fields.get("decimal").map(|item| item.choice("decimal mark", &["Point", "Comma"]));
-    Ok(choice.transpose()?.map(|index| [Mark::Point, Mark::Comma][index]))
-}
-
 /// `geometry`, which decides what a distance means and so has no default.
 pub fn is_planar(fields: Fields) -> Result<bool, Problem> {
     let help = "add `geometry: Line` for distances along a line, or `geometry: Plane` for those in any direction";
@@ -48,22 +39,32 @@ pub fn is_planar(fields: Fields) -> Result<bool, Problem> {
 }
 
 impl Tables {
-    fn open(&mut self, item: &Item) -> Result<Arc<DataFile>, Problem> {
-        let file = self.files.open(item.text()?).map_err(|fault| fault.at(item.span))?;
+    fn open(&mut self, item: &Item, format: &Format) -> Result<Arc<DataFile>, Problem> {
+        let file = self.files.open(item.text()?, format).map_err(|fault| fault.at(item.span))?;
         self.warnings.extend(file.table.warnings.iter().cloned());
         self.paths.push((item.span, Arc::clone(&file)));
         Ok(file)
     }
 
-    /// The columns of `Matrix(file:)`.
-    pub(super) fn matrix(&mut self, inner: &Item) -> Result<Vec<Vec<f64>>, Problem> {
-        let fields = inner.fields(&["file", "decimal"])?;
+    /// The columns of `Matrix(file:)`, which is the value of `name` in a file whose indices have these `sizes`.
+    pub(super) fn matrix(
+        &mut self,
+        name: &str,
+        inner: &Item,
+        sizes: &[usize],
+    ) -> Result<Vec<Vec<f64>>, Problem> {
+        let fields = inner.fields(&["file", "decimal", "header"])?;
         inner.unknown_fields().into_iter().next().map_or(Ok(()), Err)?;
         let item = fields.need("file")?;
-        self.open(item)?
-            .table
-            .matrix(mark(fields)?, &mut self.warnings)
-            .map_err(|fault| fault.at(item.span))
+        let table = &self.open(item, &read_format(fields)?)?.table;
+        let columns =
+            table.matrix(sizes, &mut self.warnings).map_err(|fault| fault.at(item.span))?;
+        let skipped = table.skipped + table.summaries.len();
+        if skipped > 0 {
+            let (column, file, used) = (name.into(), table.name.clone(), columns[0].len());
+            self.usage.push(Usage { column, file, used, missing: 0, filtered: 0, skipped });
+        }
+        Ok(columns)
     }
 
     /// Reads the tables, and measures all that the file's expressions ask of them.
@@ -91,26 +92,15 @@ impl Tables {
         Ok(())
     }
 
+    /// Reads one entry of `data`, which is a path or a record.
     fn select(&mut self, name: &str, item: &Item) -> Result<Selection, Problem> {
-        let fields =
-            item.is_record().then(|| item.fields(&["file", "where", "decimal"])).transpose()?;
-        let file = self.open(fields.map_or(Ok(item), |own| own.need("file"))?)?;
-        let (rows, mark) =
-            ((0..file.table.lines.len() as u32).collect(), fields.map_or(Ok(None), mark)?);
-        let mut selection = Selection::new(name, file, mark, rows);
-        if let Some(item) = fields.and_then(|own| own.get("where")) {
-            let (_, truths) =
-                evaluate((&syntax(item)?, item.span), (&[&selection], true), &mut self.warnings)?;
-            selection.rows.retain(|&row| truths[row as usize].abs() > 0.0);
-            if selection.rows.is_empty() {
-                return Err(Problem::new(
-                    item.span,
-                    format!("this keeps none of the {} rows", truths.len()),
-                    "loosen it",
-                ));
-            }
+        if !item.is_record() {
+            let file = self.open(item, &Format::default())?;
+            return select(name, &file, None, &mut self.warnings);
         }
-        Ok(selection)
+        let fields = item.fields(&["file", "where", "decimal", "dates", "missing", "header"])?;
+        let file = self.open(fields.need("file")?, &read_format(fields)?)?;
+        select(name, &file, fields.get("where"), &mut self.warnings)
     }
 
     fn measure(&mut self, item: &Item) {
@@ -242,8 +232,8 @@ impl Tables {
             file: table.name.clone(),
             used,
             missing: values.len() - used,
-            filtered: table.lines.len() - values.len(),
-            skipped: table.skipped,
+            filtered: table.lines.len() - values.len() - all[index].summaries,
+            skipped: table.skipped + all[index].summaries,
         };
         self.usage.extend((!self.usage.contains(&usage)).then_some(usage));
         Ok(Arc::new(Column::new(

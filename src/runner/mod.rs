@@ -77,12 +77,7 @@ impl Experiment {
 
     /// Checks `text`. Messages call it `name`, and its data files are sought beside that path.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        Self::decoded(
-            name,
-            text,
-            Encoding::Utf8 { mark: false },
-            &mut Files::beside(Path::new(name)),
-        )
+        Self::decoded(name, text, Encoding::PLAIN, &mut Files::beside(Path::new(name)))
     }
 
     /// Like `parse`, for a text that was read in this encoding.
@@ -92,7 +87,7 @@ impl Experiment {
         encoding: Encoding,
         files: &mut Files,
     ) -> Result<Self, Error> {
-        let doubt = encoding.doubt(text);
+        let doubt = encoding.doubt();
         let explained = |error: Error| doubt.iter().fold(error, |error, doubt| error.noting(doubt));
         let source = Source { name: name.into(), text: text.into() };
         let mut plan = Plan::read(source, files).map_err(explained)?;

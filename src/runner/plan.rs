@@ -157,6 +157,7 @@ impl Plan {
                 plan.warnings.extend((!plan.warnings.contains(&warning)).then_some(warning));
             }
             plan.warn_of_unused(reader);
+            plan.warnings.extend(reader.cropping_warnings());
             plan.warnings.extend(plan.model.unused_kernel_warnings().iter().map(describe));
         }
         Ok(plan)

@@ -55,7 +55,7 @@ impl Frozen {
                 "undo the change, or run that file into a new folder",
             ));
         }
-        let (encoding, files) = (Encoding::Utf8 { mark: false }, &mut Files::within(dir));
+        let (encoding, files) = (Encoding::PLAIN, &mut Files::within(dir));
         let experiment = Experiment::decoded(&manifest.source, &text, encoding, files)?;
         if let Some(changed) =
             experiment.frozen().1.iter().find(|own| own.path != own.frozen_path())
