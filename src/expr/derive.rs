@@ -85,9 +85,12 @@ impl Graph {
                 let square = self.binary(Op::Mul, a, a);
                 (1.0, self.binary(Op::Add, Id::ONE, square))
             }
-            Op::Erf => {
+            Op::Erf | Op::Erfc => {
                 let square = self.binary(Op::Mul, a, a);
-                (FRAC_2_SQRT_PI, self.unary(Op::Exp, square))
+                (
+                    if op == Op::Erf { FRAC_2_SQRT_PI } else { -FRAC_2_SQRT_PI },
+                    self.unary(Op::Exp, square),
+                )
             }
             // The rest change only by jumps.
             _ => return Id::ZERO,

@@ -4,12 +4,12 @@ use super::{Field, Graph, Id, Library, Node, Op, Scope, Uses, Var};
 use crate::source::{Problem, Span};
 
 #[rustfmt::skip]
-const UNARY: [(&str, Op); 20] = [
+const UNARY: [(&str, Op); 21] = [
     ("exp", Op::Exp), ("ln", Op::Ln), ("log", Op::Ln), ("log10", Op::Log10), ("sqrt", Op::Sqrt),
     ("abs", Op::Abs), ("sign", Op::Sign), ("sin", Op::Sin), ("cos", Op::Cos), ("tan", Op::Tan),
     ("atan", Op::Atan), ("sinh", Op::Sinh), ("cosh", Op::Cosh), ("tanh", Op::Tanh),
-    ("expm1", Op::Expm1), ("log1p", Op::Log1p), ("erf", Op::Erf), ("floor", Op::Floor),
-    ("ceil", Op::Ceil), ("step", Op::Step),
+    ("expm1", Op::Expm1), ("log1p", Op::Log1p), ("erf", Op::Erf), ("erfc", Op::Erfc),
+    ("floor", Op::Floor), ("ceil", Op::Ceil), ("step", Op::Step),
 ];
 
 /// The other functions, with how they are called.

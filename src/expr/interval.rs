@@ -130,7 +130,7 @@ impl Number for Interval {
             Op::Neg | Op::Exp | Op::Expm1 | Op::Tan | Op::Atan | Op::Sinh | Op::Tanh | Op::Erf => {
                 a.ends(op)
             }
-            Op::Sign | Op::Floor | Op::Ceil | Op::Step => a.ends(op),
+            Op::Erfc | Op::Sign | Op::Floor | Op::Ceil | Op::Step => a.ends(op),
             Op::Key | Op::Poisson | Op::Binomial => Self::ALL,
         }
     }

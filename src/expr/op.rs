@@ -70,6 +70,7 @@ operations! { |a, b, c|
     Cosh => a.cosh(),
     Tanh => a.tanh(),
     Erf => libm::erf(a),
+    Erfc => libm::erfc(a),
     Floor => a.floor(),
     Ceil => a.ceil(),
     Step => truth(a >= 0.0),

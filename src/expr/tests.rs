@@ -115,7 +115,7 @@ fn smooth_expression() -> impl Strategy<Value = String> {
     #[rustfmt::skip]
     let forms = vec![
         "(X + Y)", "(X - Y)", "(X*Y)", "(X/(2 + sin(Y)))", "exp(cos(X))", "(1 - exp(-tanh(X)))",
-        "ln(1 + X^2)", "sqrt(1 + X^2)", "(2 + cos(X))^atan(Y)", "erf(X)", "tan(sin(X))", "sinh(sin(X))",
+        "ln(1 + X^2)", "sqrt(1 + X^2)", "(2 + cos(X))^atan(Y)", "erf(X) - 2*erfc(Y)", "tan(sin(X))", "sinh(sin(X))",
         "cosh(cos(X))", "log10(2 + sin(X))", "abs(2 + sin(X))", "max(-2, sin(X))", "mod(3.5 + sin(X), 2.4)",
     ];
     leaf.prop_recursive(3, 12, 2, move |inner| {
@@ -170,7 +170,7 @@ proptest! {
     fn bounds_hold_every_value_within_them(
         text in prop::sample::select(vec![
             "a*a - b", "a/b", "a^3/(1 + b^2)", "abs(a)^b", "a^-9", "mod(a, b)", "min(a, b)*max(a, 1)",
-            "sin(a)*cos(b)", "tan(a)", "cosh(a) - sinh(b)", "sqrt(a) + ln(b)", "erf(a) + atan(b)",
+            "sin(a)*cos(b)", "tan(a)", "cosh(a) - sinh(b)", "sqrt(a) + ln(b)", "erf(a) + atan(b)", "erfc(a)",
             "if(a < b && !(b >= 2), a, floor(b))", "(floor(a) == 1 || b > 1) + sign(a)*step(b)",
         ]),
         lows in [-6.0..6.0f64, -6.0..6.0], widths in [0.0..3.0f64, 0.0..3.0], shares in [0.0..1.0f64, 0.0..1.0],

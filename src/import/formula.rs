@@ -1,5 +1,6 @@
 //! XPPAUT's formulas. Their operators bind otherwise than ours: comparisons as tightly as `^`, which
-//! goes from left to right, `&` as `*`, and `|` as `+`.
+//! goes from left to right, `&` as `*`, and `|` as `+`. Like a minus sign, `not` reaches over
+//! powers and comparisons, so `not(x)>3` is `not(x>3)`.
 
 use crate::source::Fault;
 
@@ -44,6 +45,17 @@ pub fn leading_number(text: &str) -> Option<(f64, &str)> {
     })
 }
 
+/// Whether `not` follows an operator that binds at least as tightly as it does. XPPAUT then applies that
+/// operator too soon, to whatever number it has at hand.
+pub fn has_misplaced_not(text: &str) -> bool {
+    let text: String = text.to_lowercase().split_whitespace().collect();
+    text.match_indices("not(").any(|(at, _)| match text[..at].strip_suffix('-') {
+        Some(before_sign) => before_sign.is_empty() || before_sign.ends_with(['(', ',']),
+        None => text[..at].ends_with(['*', '/', '&', '^', '<', '>', '=']),
+    })
+}
+
+/// The length of the name that `text` starts with.
 pub fn name_length(text: &str) -> usize {
     text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(text.len())
 }
@@ -99,6 +111,9 @@ impl Parser<'_> {
                 return Err(Fault::new(format!("the formula is nested deeper than {DEEPEST}"), ""));
             }
             _ if self.accept("-") => Formula::Call("-".into(), vec![self.chain(3)?]),
+            _ if self.rest.starts_with("not(") && self.accept("not") => {
+                Formula::Call("not".into(), vec![self.chain(3)?])
+            }
             _ if self.accept("+") => self.atom()?,
             _ if self.accept("(") => {
                 let inner = self.chain(1)?;
@@ -165,7 +180,11 @@ impl Formula {
             Self::Call(name, arguments) => match (name.as_str(), &arguments[..]) {
                 ("-", [only]) => Some(-only.value(known)?),
                 ("flr", [only]) => Some(only.value(known)?.floor()),
-                ("mod", [a, b]) => Some(a.value(known)?.rem_euclid(b.value(known)?)),
+                ("mod", [a, b]) => {
+                    let divisor = b.value(known)?;
+                    let remainder = a.value(known)? % divisor;
+                    Some(if remainder < 0.0 { remainder + divisor } else { remainder })
+                }
                 _ => None,
             },
             Self::Chain(first, rest) => {

@@ -1,21 +1,26 @@
 //! XPPAUT's `.ode` files as experiments. What has no counterpart is refused, never dropped.
 
+mod arrays;
+mod clock;
 mod formula;
 mod lines;
 mod statements;
 mod translate;
 
+use std::collections::HashMap;
 use std::path::Path;
 
+use self::clock::{Clock, Dynamics};
 use self::formula::leading_number;
-use self::statements::{Declaration, Role, Statements};
+use self::lines::Lines;
+use self::statements::{Declaration, Role, Start, Statements};
 use self::translate::{SUPPLIED, Translator, literal};
 use crate::source::{Error, Problem, Source, Span, printable};
 
-/// What XPPAUT takes for `total` and `tor_per` unless a file says.
-const TOTAL: f64 = 20.0;
+/// What XPPAUT takes for `tor_per` unless a file says.
 const TORUS: f64 = std::f64::consts::TAU;
 
+/// The text of an experiment, and where it may differ from what its source does or seems to do.
 pub struct Imported {
     pub text: String,
     pub warnings: Vec<String>,
@@ -30,6 +35,12 @@ fn block(text: &mut String, [opening, closing]: [&str; 2], entries: &[String]) {
     }
 }
 
+/// A formula as a field of the experiment has it: in quotes, unless it is a number.
+fn as_value(formula: String) -> String {
+    if formula.parse::<f64>().is_ok() { formula } else { format!("\"{formula}\"") }
+}
+
+/// The lines as comments of the experiment.
 fn commented(lines: &[String]) -> impl Iterator<Item = String> {
     lines.iter().map(|own| format!("// {}", printable(own)).trim_end().to_owned())
 }
@@ -49,39 +60,13 @@ fn tracked_name(name: &str, taken: &mut Vec<String>) -> String {
     name
 }
 
-/// Whether it is a map, the time at which it starts, and how long it runs.
-fn clock(file: &Statements, problems: &mut Vec<Problem>) -> (bool, f64, f64) {
-    let number = |name: &str| {
-        file.option(|own| own == name)
-            .and_then(|(text, span)| Some((leading_number(text)?.0, span)))
-    };
-    let is_map = file
-        .option(|own| own.starts_with("meth"))
-        .map_or(file.is_map, |own| own.0.starts_with(['d', 'D', '0']) || file.is_map);
-    for (_, span) in ["dt", "total"].into_iter().filter_map(number).filter(|own| own.0 <= 0.0) {
-        problems.push(Problem::new(
-            span,
-            "a run backwards in time has no counterpart",
-            "change the signs of the rates",
-        ));
-    }
-    if let Some((_, span)) = file.option(|own| own.starts_with("dll_")) {
-        problems.push(Problem::new(span, "`dll_lib`, a C library, has no counterpart", ""));
-    }
-    let total = number("total").map_or(TOTAL, |own| own.0);
-    (
-        is_map,
-        number("t0").map_or(0.0, |own| own.0),
-        if is_map { total.floor().max(1.0) } else { total },
-    )
-}
-
+/// Translates the text of an `.ode` file.
 pub fn import(source: &Source) -> Result<Imported, Error> {
     let mut problems = Vec::new();
-    let (lines, notes) = lines::read(&source.text, &mut problems);
-    let mut file = Statements::read(&lines, &mut problems);
-    let (is_map, start, total) = clock(&file, &mut problems);
-    let mut warnings = std::mem::take(&mut file.warnings);
+    let Lines { model, notes, mut warnings } = Lines::read(&source.text, &mut problems);
+    let mut file = Statements::read(&model, &mut problems);
+    let Clock { dynamics, start, duration } = Clock::read(&mut file, &mut problems);
+    warnings.append(&mut file.warnings);
     let variables: Vec<&Declaration> =
         file.declarations.iter().filter(|own| own.role == Role::Variable).collect();
     // What has no counterpart may have declared names, whose uses are then no faults of their own.
@@ -105,8 +90,9 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
         {
             warnings.push((own.span, format!("`{}` reads `{later}` before that is set, so XPPAUT takes its stale value; the import takes the present one", own.name)));
         }
-        let (name, value) =
-            (&own.name, if text.parse::<f64>().is_ok() { text } else { format!("\"{text}\"") });
+        let name = &own.name;
+        let is_change = own.role == Role::Variable && dynamics == Dynamics::Differences;
+        let value = as_value(if is_change { format!("{name} + ({text})") } else { text });
         let (list, entry) = match &own.role {
             Role::Parameter => (&mut params, format!("{name}: {value},")),
             Role::Variable => (&mut equations, format!("{name}: {value},")),
@@ -120,6 +106,20 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
         };
         list.extend(commented(&own.comments).chain([entry]));
     }
+    let mut starts = HashMap::new();
+    for Start { name, formula, span } in file.initial.iter().filter(|_| is_sound) {
+        if variables.iter().all(|variable| !variable.name.eq_ignore_ascii_case(name)) {
+            let warning = format!(
+                "`{name}` has an initial value, but is no variable; XPPAUT ignores that too"
+            );
+            warnings.push((*span, warning));
+            continue;
+        }
+        match translator.initial_value(formula) {
+            Ok(text) => drop(starts.insert(name.clone(), as_value(text))),
+            Err(fault) => problems.push(fault.at(*span)),
+        }
+    }
     define.extend(
         translator
             .supplied
@@ -127,14 +127,6 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
             .map(|&own| SUPPLIED[own])
             .map(|(name, arguments, body)| format!("\"{name}({arguments})\": \"{body}\",")),
     );
-    for (name, _, span) in file.initial.iter().filter(|own| {
-        is_sound && variables.iter().all(|other| !other.name.eq_ignore_ascii_case(&own.0))
-    }) {
-        warnings.push((
-            *span,
-            format!("`{name}` has an initial value, but is no variable; XPPAUT ignores that too"),
-        ));
-    }
     if variables.is_empty() && problems.is_empty() {
         problems.push(Problem::new(
             Span::default(),
@@ -147,12 +139,11 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
     }
 
     let start_of = |own: &&Declaration| {
-        let value = file
-            .initial
-            .iter()
-            .rfind(|other| own.name.eq_ignore_ascii_case(&other.0))
-            .map_or(0.0, |own| own.1);
-        format!("{}: {}", own.name, literal(value).0)
+        format!(
+            "{}: {}",
+            own.name,
+            starts.get(&own.name.to_lowercase()).map_or("0", String::as_str)
+        )
     };
     let period = file
         .option(|own| own == "tor_per")
@@ -178,23 +169,30 @@ pub fn import(source: &Source) -> Result<Imported, Error> {
     text += &format!("(\n    title: {:?},\n", printable(&stem));
     block(&mut text, ["params: (", ")"], &params);
     block(&mut text, ["define: {", "}"], &define);
+    if dynamics == Dynamics::Differences {
+        text += "    // Euler's method with a step of 1 makes a map of the equations.\n";
+    }
     block(
         &mut text,
-        [if is_map { "model: Map(next: (" } else { "model: Ode(rates: (" }, "))"],
+        [
+            if dynamics == Dynamics::Flow { "model: Ode(rates: (" } else { "model: Map(next: (" },
+            "))",
+        ],
         &equations,
     );
     block(&mut text, ["signed: [", "]"], &rows(&|own| format!("\"{}\"", own.name)));
     block(&mut text, ["initial: (", ")"], &rows(&start_of));
-    text += &format!("    until: {},\n", literal(total).0);
+    text += &format!("    until: {},\n", literal(duration).0);
     block(
         &mut text,
         ["analyses: (end: Track(values: (", ")))"],
         &[rows(&shown), auxiliaries].concat(),
     );
     text += ")\n";
-    file.comments.extend(notes.into_iter().map(|own| own.text));
+    file.comments.extend(notes);
     text.extend(commented(&file.comments).map(|own| own + "\n"));
-    warnings.dedup_by(|a, b| a.1 == b.1);
+    warnings.sort_by_key(|(span, _)| span.start);
+    warnings.dedup();
     let warnings = warnings
         .into_iter()
         .map(|(span, text)| Problem::new(span, text, "").brief(source))

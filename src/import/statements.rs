@@ -1,6 +1,6 @@
 //! What each line of an `.ode` file declares.
 
-use super::formula::{Formula, leading_number, name_length};
+use super::formula::{Formula, has_misplaced_not, leading_number, name_length};
 use super::lines::Line;
 use crate::source::{Fault, Problem, Span};
 
@@ -35,10 +35,20 @@ pub struct Declaration {
     pub comments: Vec<String>,
 }
 
+/// An initial value.
+pub struct Start {
+    /// The name of the variable, in lower case.
+    pub name: String,
+    pub formula: Formula,
+    pub span: Span,
+}
+
+/// All that a file declares.
 #[derive(Default)]
 pub struct Statements {
     pub declarations: Vec<Declaration>,
-    pub initial: Vec<(String, f64, Span)>,
+    /// The initial values. Of those for one variable, the last wins.
+    pub initial: Vec<Start>,
     /// With their names in lower case.
     pub options: Vec<(String, String, Span)>,
     pub is_map: bool,
@@ -61,8 +71,9 @@ fn pairs(text: &str) -> Vec<(String, String)> {
 impl Statements {
     pub fn read(lines: &[Line], problems: &mut Vec<Problem>) -> Self {
         let mut all = Self::default();
-        for (index, Line { text, span }) in lines.iter().enumerate() {
-            if text.to_lowercase().starts_with("#include") {
+        let mut array_starts = Vec::new();
+        for (index, Line { code, comment, span, is_array_start }) in lines.iter().enumerate() {
+            if code.is_empty() && comment.to_lowercase().starts_with("#include") {
                 problems.push(Problem::new(
                     *span,
                     "`#include` is not followed",
@@ -70,23 +81,35 @@ impl Statements {
                 ));
                 continue;
             }
-            let (code, comment) = text.split_at(if text.starts_with('"') {
-                0
-            } else {
-                text.find('#').unwrap_or(text.len())
-            });
             let comment = Some(comment.trim_start_matches(['#', '"']).trim().to_owned())
                 .filter(|own| !own.is_empty());
             // The lines of an array share one.
             all.comments.extend(comment.filter(|_| index == 0 || lines[index - 1].span != *span));
             if code.is_empty() && all.declarations.is_empty() && all.initial.is_empty() {
                 all.heading.append(&mut all.comments);
+            } else if let (true, Some((name, text))) = (is_array_start, code.split_once("(0)")) {
+                let name = name.trim().to_lowercase();
+                match all.formula(text.trim_start().trim_start_matches('='), *span) {
+                    Ok(formula) => array_starts.push(Start { name, formula, span: *span }),
+                    Err(fault) => problems.push(fault.at(*span)),
+                }
             } else if !code.is_empty() {
-                problems
-                    .extend(all.statement(code.trim(), *span).err().map(|fault| fault.at(*span)));
+                problems.extend(all.statement(code, *span).err().map(|fault| fault.at(*span)));
             }
         }
+        // XPPAUT evaluates these after all other initial values, wherever they stand.
+        all.initial.append(&mut array_starts);
         all
+    }
+
+    /// Parses a formula, and warns if XPPAUT would misread it.
+    fn formula(&mut self, text: &str, span: Span) -> Result<Formula, Fault> {
+        if has_misplaced_not(text) {
+            let warning = "XPPAUT misreads `not` after a sign, a product, a power or a comparison, unless it \
+                           stands in brackets of its own; the import reads it as if it did";
+            self.warnings.push((span, warning.into()));
+        }
+        Formula::parse(text)
     }
 
     fn declare(
@@ -116,7 +139,11 @@ impl Statements {
 
     fn start(&mut self, name: &str, text: &str, span: Span) {
         let value = self.number(name, text, span);
-        self.initial.push((name.to_lowercase(), value, span));
+        self.initial.push(Start {
+            name: name.to_lowercase(),
+            formula: Formula::Number(value),
+            span,
+        });
     }
 
     fn statement(&mut self, code: &str, span: Span) -> Result<(), Fault> {
@@ -124,6 +151,11 @@ impl Statements {
             self.options.extend(
                 pairs(options).into_iter().map(|(name, value)| (name.to_lowercase(), value, span)),
             );
+            if options.contains(" =") || options.contains("= ") {
+                let warning =
+                    "XPPAUT ignores an option that has a space beside its `=`; the import reads it";
+                self.warnings.push((span, warning.into()));
+            }
             self.comments.push(code.into());
             return Ok(());
         }
@@ -149,7 +181,8 @@ impl Statements {
         } else if let (true, Some((name, text))) =
             (is("au") || word.eq_ignore_ascii_case("a"), rest.split_once('='))
         {
-            self.declare(name.trim(), Role::Auxiliary, Formula::parse(text)?, span)?;
+            let formula = self.formula(text, span)?;
+            self.declare(name.trim(), Role::Auxiliary, formula, span)?;
         } else if let Some((_, what, help)) = REFUSED.iter().find(|own| is(own.0)) {
             return Err(Fault::new(format!("`{word}`, {what}, has no counterpart"), *help));
         } else if is("b") || is("se") || is("on") {
@@ -198,7 +231,7 @@ impl Statements {
             }
         };
         // It is declared even if its formula is faulty, so that its uses raise nothing more.
-        let formula = Formula::parse(right);
+        let formula = self.formula(right, span);
         self.declare(name, role, formula.clone().unwrap_or(Formula::Number(0.0)), span)?;
         formula.map(drop)
     }

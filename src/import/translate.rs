@@ -7,17 +7,25 @@ use super::statements::{Declaration, Role};
 use crate::report::number;
 use crate::source::{Fault, Problem, Span};
 
-const SAME: [&str; 17] = [
+/// The functions that have the same name and meaning in both programs.
+const SAME: [&str; 18] = [
     "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "ln", "log", "log10", "sqrt",
-    "abs", "sign", "erf", "min", "max",
+    "abs", "sign", "erf", "erfc", "min", "max",
 ];
 /// Functions that the file gets as its own, if it calls them.
 pub const SUPPLIED: [(&str, &str, &str); 4] = [
     ("acos", "a", "pi/2 - 2*atan(a/(1 + sqrt(1 - a^2)))"),
     ("asin", "a", "2*atan(a/(1 + sqrt(1 - a^2)))"),
     ("atan2", "y, x", "if(x == 0, sign(y)*pi/2, atan(y/x) + if(x > 0, 0, if(y < 0, -pi, pi)))"),
-    ("erfc", "a", "1 - erf(a)"),
+    (
+        XPPAUT_MOD,
+        "a, b",
+        "if(b > 0 || a >= 0, mod(a, abs(b)), mod(a, b) + if(mod(a, b) < 0, b, 0))",
+    ),
 ];
+/// The name of XPPAUT's remainder, which differs from ours if the divisor is negative. It is longer than
+/// any name that XPPAUT allows.
+const XPPAUT_MOD: &str = "mod_of_xppaut";
 const LACKING: [(&str, &str); 12] = [
     ("delay", "a delay"),
     ("del_shft", "a delay"),
@@ -118,6 +126,32 @@ impl<'a> Translator<'a> {
         self.write(&own.formula).map(|own| own.0)
     }
 
+    /// The formula of an initial value, which may read only parameters.
+    pub fn initial_value(&mut self, formula: &Formula) -> Result<String, Fault> {
+        (self.arguments, self.index, self.terms, self.read) = (&[], None, 0, Vec::new());
+        let (text, _) = self.write(formula)?;
+        let mut read = self.read.iter().map(|&place| &self.declarations[place]);
+        match read.find(|declaration| declaration.role != Role::Parameter) {
+            Some(Declaration { name, .. }) => Err(Fault::new(
+                format!("an initial value reads `{name}`, which is no parameter"),
+                "write it in numbers and parameters",
+            )),
+            None => Ok(text),
+        }
+    }
+
+    /// Whether the formula is positive, as far as the numbers and parameters of the file show.
+    fn is_positive(&self, formula: &Formula) -> bool {
+        let known = |name: &str| match self.find(name).map(|place| &self.declarations[place]) {
+            _ if self.arguments.iter().any(|argument| argument.eq_ignore_ascii_case(name)) => None,
+            Some(Declaration {
+                role: Role::Parameter, formula: Formula::Number(value), ..
+            }) => Some(*value),
+            _ => (name == "pi").then_some(std::f64::consts::PI),
+        };
+        formula.value(&known).is_some_and(|value| value > 0.0)
+    }
+
     fn unknown(&self, what: &str, name: &str) -> Fault {
         let known: Vec<&str> = self.declarations.iter().map(|own| own.name.as_str()).collect();
         let Problem { message, help, .. } = Problem::unknown(Span::default(), what, name, &known);
@@ -193,6 +227,9 @@ impl<'a> Translator<'a> {
             }
             (_, "heav", _) => "step",
             (_, "flr", _) => "floor",
+            (_, "mod", [_, divisor]) if !self.is_positive(divisor) => {
+                return self.call(XPPAUT_MOD, arguments);
+            }
             _ if SAME.contains(&name) || ["if", "mod"].contains(&name) => name,
             _ if let Some(index) = SUPPLIED.iter().position(|own| own.0 == name) => {
                 self.supplied.insert(index);

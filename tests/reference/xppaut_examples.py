@@ -46,7 +46,8 @@ def compare(wavebench, path, folder):
     total = float(re.search(r"^    until: (.*),$", imported.stdout, re.MULTILINE)[1])
     if "model: Map(" in imported.stdout:
         until = min(total, MAP_STEPS)
-        options = f"meth=discrete,total={until}"
+        method = "euler,dt=1" if "// Euler's method" in imported.stdout else "discrete"
+        options = f"meth={method},total={until}"
     else:
         until = min(total, TIME)
         options = f"meth=rk4,total={until},dt={until / STEPS},nout={STEPS // 10}"

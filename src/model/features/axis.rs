@@ -181,7 +181,7 @@ fn phase(graph: &mut Graph, id: Id, axis: Uses) -> Option<Id> {
             (clamped(graph, a, EXP_SATURATION), E_FOLDINGS_PER_PHASE)
         }
         Op::Tanh => (clamped(graph, a, TANH_SATURATION), SIGMOID_WIDTH_PER_PHASE),
-        Op::Erf => (clamped(graph, a, ERF_SATURATION), SIGMOID_WIDTH_PER_PHASE),
+        Op::Erf | Op::Erfc => (clamped(graph, a, ERF_SATURATION), SIGMOID_WIDTH_PER_PHASE),
         Op::Sin | Op::Cos | Op::Tan => (a, RADIANS_PER_PHASE),
         Op::Atan => {
             let magnitude = graph.unary(Op::Abs, a);
