@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::Usage;
 pub use crate::source::number;
 pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
-pub use figure::Figure;
+pub use figure::{Figure, lettering_warning};
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
 pub use reading::{Bounds, Reading};

@@ -8,7 +8,7 @@ use super::demand::Demand;
 use super::plan::Plan;
 use crate::analysis::set_side_by_side;
 use crate::experiment::Settings;
-use crate::report::{Report, Section, Status};
+use crate::report::{Report, Section, Status, lettering_warning};
 
 const BETWEEN_UPDATES: Duration = Duration::from_millis(100);
 
@@ -116,6 +116,12 @@ impl<'a> Board<'a> {
             .iter()
             .zip(&results.derived)
             .filter_map(|((name, _), value)| Some((name.clone(), value.clone()?.value)));
+        let figures: Vec<_> = plan
+            .figures
+            .iter()
+            .filter_map(|figure| figure.chart(&plan.figures, params.values(), sections))
+            .collect();
+        let lettering = lettering_warning(&figures, sections.iter().flatten().map(Arc::as_ref));
         Report {
             title: plan.title.clone(),
             about: plan.about.clone(),
@@ -129,12 +135,8 @@ impl<'a> Board<'a> {
                 .filter(|_| self.demand.checks)
                 .filter_map(|check| check.outcome(params.values(), |own| results.value(own)))
                 .collect(),
-            figures: plan
-                .figures
-                .iter()
-                .filter_map(|figure| figure.chart(&plan.figures, params.values(), sections))
-                .collect(),
-            file_warnings: plan.warnings.clone(),
+            figures,
+            file_warnings: plan.warnings.iter().cloned().chain(lettering).collect(),
         }
     }
 }

@@ -29,6 +29,12 @@ pub fn glyph(c: char) -> (u16, f32) {
     FONT.as_ref().map_or((0, 0.0), of)
 }
 
+/// Whether the font can draw the character, and not just a box for it.
+pub fn has(c: char) -> bool {
+    // Control characters are replaced before they are drawn.
+    c.is_ascii() || c.is_control() || glyph(c).0 != 0
+}
+
 /// The glyphs of `text` on a baseline from the origin, and their total width.
 fn typeset(font: &FontRef, text: &str, em: f32) -> (Vec<Glyph>, f32) {
     let scale = PxScale::from(em * font.height_unscaled() / font.units_per_em().unwrap_or(2048.0));
@@ -88,7 +94,7 @@ mod tests {
     #[test]
     fn the_font_has_the_letters_and_signs_of_the_field() {
         let font = FONT.as_ref().unwrap();
-        for c in "Azéλγ\u{302}Γ−±×·≤∞√₁⁻⁰¹⁹…".chars() {
+        for c in "Azéλγ\u{302}Γ−±×·≤∞√₁⁻⁰¹⁹…ℛℝ∈♀♂ṅ".chars() {
             assert_ne!(font.glyph_id(c).0, 0, "{c}");
         }
     }

@@ -10,6 +10,7 @@ mod font;
 mod heat;
 mod layout;
 mod legend;
+mod lettering;
 mod pdf;
 mod png;
 mod scale;
@@ -17,6 +18,7 @@ mod scene;
 mod series;
 mod svg;
 
+pub use lettering::lettering_warning;
 pub use scene::Scene as Figure;
 
 #[cfg(test)]
@@ -37,6 +39,30 @@ mod tests {
         chart.title = "</text><script>&\u{1}\u{ffff}".into();
         let svg = Figure::of(&chart).svg().unwrap();
         assert!(svg.contains("&lt;/text&gt;&lt;script&gt;&amp;??"), "{svg}");
+    }
+
+    #[test]
+    fn an_svg_and_a_png_state_their_size_on_paper() {
+        let figure =
+            Figure::of(&Chart { size: Some([85.0, 65.5]), ..line(&[[0.0, 0.0], [1.0, 1.0]]) });
+        assert!(figure.svg().unwrap().contains(r#"width="85mm" height="65.5mm""#));
+        let png =
+            ::png::Decoder::new(std::io::Cursor::new(figure.png().unwrap())).read_info().unwrap();
+        let per_metre = png.info().pixel_dims.unwrap().xppu;
+        assert_eq!(1000 * png.info().width, 85 * per_metre);
+    }
+
+    #[test]
+    fn a_sign_that_the_font_lacks_gets_a_warning() {
+        let warning = |label: &str| {
+            let panel = Chart::new("c", "", label, "");
+            lettering_warning(
+                &[Chart { panels: vec![vec![panel]], ..Chart::default() }],
+                [].into_iter(),
+            )
+        };
+        assert_eq!(warning("ℛ₀ of ♀"), None);
+        assert!(warning("密度").unwrap().contains("密 (U+5BC6)"));
     }
 
     #[test]

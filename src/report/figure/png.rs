@@ -7,9 +7,11 @@ use plotters::prelude::{BitMapBackend, Color, DrawingBackend, RGBColor};
 
 use super::colours::INK;
 use super::font;
-use super::scene::{Anchor, Frame, Label, PIXEL, Point, Raster, SHEER, Scene, Shape};
+use super::scene::{Anchor, Frame, Label, MILLIMETRE, PIXEL, Point, Raster, SHEER, Scene, Shape};
 
 const FINE: usize = PIXEL as usize;
+/// The resolution that gives a PNG its size on paper. It is 254 dots per inch.
+const PIXELS_PER_METRE: u32 = 1000 * MILLIMETRE as u32 / PIXEL as u32;
 
 impl Scene {
     pub fn png(&self) -> io::Result<Vec<u8>> {
@@ -130,6 +132,8 @@ pub fn encode(raster: &Raster) -> io::Result<Vec<u8>> {
     let mut encoder = ::png::Encoder::new(&mut bytes, raster.columns as u32, raster.rows as u32);
     encoder.set_color(::png::ColorType::Rgb);
     encoder.set_filter(::png::Filter::Up);
+    let (xppu, yppu) = (PIXELS_PER_METRE, PIXELS_PER_METRE);
+    encoder.set_pixel_dims(Some(::png::PixelDimensions { xppu, yppu, unit: ::png::Unit::Meter }));
     let mut writer = encoder.write_header()?;
     writer.write_image_data(raster.pixels.as_flattened())?;
     writer.finish()?;

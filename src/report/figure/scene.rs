@@ -109,7 +109,7 @@ impl Raster {
 impl Scene {
     /// Of this size in millimetres.
     pub(super) fn blank(size: [f64; 2]) -> Self {
-        let [width, height] = size.map(|own| (own * MILLIMETRE) as i32 / PIXEL * PIXEL);
+        let [width, height] = size.map(|own| (own * MILLIMETRE).round() as i32 / PIXEL * PIXEL);
         Self { width, height, rasters: Vec::new(), shapes: Vec::new() }
     }
 

@@ -7,7 +7,7 @@ use plotters::prelude::{Color, DrawingBackend, FontTransform, IntoFont, SVGBacke
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::colours::INK;
-use super::scene::{Anchor, PIXEL, Raster, SHEER, Scene, Shape};
+use super::scene::{Anchor, MILLIMETRE, PIXEL, Raster, SHEER, Scene, Shape};
 use super::{font, png};
 
 /// Plotters divides a font's size by this to get the height of an em.
@@ -49,14 +49,14 @@ impl Scene {
         backend.present().map_err(io::Error::other)?;
         drop(backend);
 
-        // Plotters' opening tag gives way to one with a smaller display size and round joins.
+        // Plotters' opening tag gives way to one with the size on paper and round joins.
         let shapes = drawn.split_once('\n').map_or("", |(_, shapes)| shapes);
-        let (across, down, width, height) =
-            (self.width, self.height, self.width / 4, self.height / 4);
+        let (across, down) = (self.width, self.height);
+        let [width, height] = [across, down].map(|side| f64::from(side) / MILLIMETRE);
         let raster: String = self.rasters.iter().map(image).collect::<io::Result<_>>()?;
         Ok(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
-             width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {across} {down}\" \
+             width=\"{width}mm\" height=\"{height}mm\" viewBox=\"0 0 {across} {down}\" \
              stroke-linejoin=\"round\">\n\
              <rect width=\"{across}\" height=\"{down}\" fill=\"#FFFFFF\"/>\n{raster}{shapes}"
         ))
