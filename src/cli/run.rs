@@ -100,12 +100,10 @@ fn run_shard(
 pub fn merge(dir: &Path, show: &Show, options: Options) -> Outcome {
     let (mut folder, experiment) = Folder::reopen(dir)?;
     let rows = progress::during(progress::READING, || folder.merged())?;
-    for version in &rows.other_versions {
-        console::warn(&format!("some rows were computed by wavebench {version}"));
-    }
     let threads = options.threads;
-    let report =
+    let mut report =
         progress::run(&experiment, Options { pictures: true, rows: Some(&rows), ..options })?;
+    report.file_warnings.extend(rows.build_warning());
     drop(rows);
     conclude(
         &report,

@@ -38,6 +38,9 @@ pub fn status(dir: &Path, as_json: bool) -> Outcome {
         })?;
     }
     warn_of_unread_queue(&survey);
+    if let Some(warning) = survey.build_warning() {
+        console::warn(&warning);
+    }
     note_strays(&folder);
     console::note(&advice(dir, &folder, &census, shards));
     Ok(0)

@@ -3,18 +3,25 @@
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::args::{Show, Submit};
 use super::status::{numbered, warn_of_unread_queue};
 use super::{Outcome, console, progress, run};
 use crate::runner::Options;
 use crate::source::{Error, quoted};
-use crate::store::slurm::Submission;
+use crate::store::slurm::{Ending, Submission};
 use crate::store::{self, Folder, Frozen, State, Survey, cannot, ranges, slurm};
 
-/// How often Slurm is asked about jobs that were submitted earlier. Its controller serves everyone.
-const POLL: Duration = Duration::from_secs(5);
+/// The first pause between two questions to Slurm. Each further pause is twice as long.
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+/// The longest pause. Slurm's controller serves everyone.
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// Before shards are sent, the queue is asked for up to so many times. One time-out must not send a
+/// queued shard again.
+const QUEUE_ATTEMPTS: u32 = 4;
+/// `--wait` gives up on a controller that has not answered for this long. A restart takes less.
+const MAX_SILENCE: Duration = Duration::from_secs(30 * 60);
 const LOGS: &str = "logs";
 
 pub fn submit(args: &Submit) -> Outcome {
@@ -32,10 +39,9 @@ pub fn submit(args: &Submit) -> Outcome {
     let mut folder = Folder::for_shards(&args.out, frozen, args.shards as usize)?;
     // Until the job is on record, so that a second `submit` cannot send the same shards.
     folder.lock()?;
-    let survey =
-        progress::during(progress::READING, || folder.survey_under(args.limit.time_limit))?;
+    let survey = progress::during(progress::READING, || survey(&folder, args.limit.time_limit))?;
     warn_of_unread_queue(&survey);
-    let shards = split(args.shards as usize, &survey);
+    let shards = split(args.shards as usize, &survey, &args.sbatch);
     let census = survey.census(shards);
     for (state, word) in [(State::Running, "running"), (State::Queued, "queued")] {
         if let own @ [_, ..] = census.shards(state) {
@@ -64,17 +70,59 @@ pub fn submit(args: &Submit) -> Outcome {
         ));
         return Ok(0);
     }
-    while !survey.workers.is_empty() && !folder.workers()?.is_empty() {
-        std::thread::sleep(POLL);
-    }
+    wait(&folder, &args.out)?;
     let options = Options { time_limit: args.limit.time_limit, ..Options::default() };
     run::merge(&args.out, &Show { json: args.json, verbose: false }, options)
 }
 
+/// The state of the folder's rows under this time limit, if possible with an answer from the queue.
+fn survey(folder: &Folder, limit: Option<Duration>) -> Result<Survey, Error> {
+    let mut survey = folder.survey_under(limit)?;
+    for attempt in 1..QUEUE_ATTEMPTS {
+        if survey.workers.doubt.is_some() {
+            std::thread::sleep(FIRST_PAUSE * (1 << attempt));
+            survey = folder.survey_under(limit)?;
+        }
+    }
+    Ok(survey)
+}
+
+/// Waits until no shard of the folder `dir` is queued or running. While Slurm does not answer, it goes on
+/// waiting unless all rows are in.
+fn wait(folder: &Folder, dir: &Path) -> Result<(), Error> {
+    let (mut pause, mut silent_since) = (FIRST_PAUSE, None);
+    loop {
+        let workers = folder.workers()?;
+        match &workers.doubt {
+            None if workers.is_empty() => return Ok(()),
+            None => silent_since = None,
+            Some(_) if workers.is_empty() && folder.survey()?.is_complete() => return Ok(()),
+            Some(why) => {
+                let since = silent_since.get_or_insert_with(|| {
+                    console::note(&format!("still waiting, and asking again; {why}"));
+                    Instant::now()
+                });
+                if since.elapsed() > MAX_SILENCE {
+                    let help = format!(
+                        "the jobs go on; `wavebench status {}` says how far they are",
+                        quoted(dir)
+                    );
+                    return Err(Error::plain(
+                        format!("Slurm has long given no answer; {why}"),
+                        &help,
+                    ));
+                }
+            }
+        }
+        std::thread::sleep(pause);
+        pause = LONGEST_PAUSE.min(2 * pause);
+    }
+}
+
 /// Into how many shards the sweeps go, where so many are `wanted`. A shard without a row is never
 /// sent, and so needs no place in the array.
-fn split(wanted: usize, survey: &Survey) -> usize {
-    let most = slurm::most_tasks();
+fn split(wanted: usize, survey: &Survey, options: &[OsString]) -> usize {
+    let most = slurm::most_tasks(options);
     if wanted.min(survey.longest()) <= most {
         return wanted;
     }
@@ -100,10 +148,17 @@ fn send(
     options.extend(args.sbatch.iter().cloned());
     let submission = Submission::start(&dir.join(store::JOB), shards, &options)?;
     let Some(job) = submission.job.clone() else {
-        let status = submission.finish()?;
+        let Ending { status, has_too_many_tasks } = submission.finish()?;
         let message = format!("sbatch did not accept the job ({status})");
-        let refusal = Error::plain(message, "options for it go after `--`");
-        return if status.success() { Ok(false) } else { Err(refusal) };
+        let help = if has_too_many_tasks {
+            format!(
+                "each of the {} shards counts as a job, and Slurm limits how many you may have queued; give fewer `--shards`, or wait for your other jobs",
+                numbers.len()
+            )
+        } else {
+            "options for it go after `--`".into()
+        };
+        return if status.success() { Ok(false) } else { Err(Error::plain(message, &help)) };
     };
     let number = job.number;
     let recorded = folder.record_job(job);
@@ -117,7 +172,7 @@ fn send(
         console::print(|out| writeln!(out, "{number}"))?;
     }
     recorded?;
-    if !submission.finish()?.success() {
+    if !submission.finish()?.status.success() {
         let logs = args.out.join(LOGS);
         console::warn(&format!("a task of job {number} failed; see {}", logs.display()));
     }

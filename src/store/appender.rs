@@ -1,7 +1,7 @@
 //! Writes rows to a part as they are finished.
 //!
 //! Nothing in a part is ever overwritten, and only one host appends to it: on NFS two that append to
-//! one file write over each other's lines. A part of another host, release or experiment keeps its
+//! one file write over each other's lines. A part of another host, build or experiment keeps its
 //! name, and this one takes a second.
 
 use std::fs::{self, File, TryLockError};
@@ -16,7 +16,7 @@ use super::folder::Frozen;
 use super::lock::{HOST, busy};
 use super::manifest::digest;
 use super::part::{self, Header, WHOLE_RUN};
-use super::{FORMAT, PARTS, Shard, VERSION, cannot, foreign};
+use super::{BUILD, FORMAT, PARTS, Shard, cannot, foreign};
 use crate::execution::periodic::Periodic;
 use crate::runner::Row;
 use crate::source::Error;
@@ -47,7 +47,7 @@ impl Appender {
             made.map_err(cannot("make the folder", &folder))?;
         }
         let header = Header {
-            wavebench: VERSION.to_owned(),
+            wavebench: BUILD.to_owned(),
             format: FORMAT,
             experiment: frozen.digest.clone(),
             shard: shard.unwrap_or(Shard::WHOLE),

@@ -9,7 +9,7 @@ use super::atomic::create_unless_there;
 use super::contents::Output;
 use super::lock::{Lock, busy};
 use super::manifest::{Manifest, Occupant, digest};
-use super::{EXPERIMENT, FORMAT, JOB, MANIFEST, VERSION, cannot, contents, foreign};
+use super::{BUILD, EXPERIMENT, FORMAT, JOB, MANIFEST, cannot, contents, foreign};
 use crate::data::{DataFile, Files};
 use crate::runner::Experiment;
 use crate::source::{Encoding, Error};
@@ -84,7 +84,8 @@ impl Frozen {
     pub(super) fn manifest(&self, shards: Option<usize>) -> Manifest {
         Manifest {
             format: FORMAT,
-            wavebench: VERSION.to_owned(),
+            wavebench: env!("CARGO_PKG_VERSION").to_owned(),
+            build: BUILD.to_owned(),
             source: self.source.clone(),
             experiment: self.digest.clone(),
             overrides: self.overrides.clone(),

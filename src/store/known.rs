@@ -16,7 +16,7 @@ const OTHER: u64 = 0x7FF8 << 48;
 pub struct Notes {
     pub failure: Option<String>,
     pub warnings: Vec<String>,
-    pub bounds: Vec<(usize, Bounds)>,
+    pub bounds: Box<[(usize, Bounds)]>,
 }
 
 #[derive(Default)]
@@ -126,7 +126,7 @@ mod tests {
     fn rows_come_back_as_they_went_in_and_repeats_are_kept_once() {
         let row = |n: usize| Row {
             values: vec![(n as f64 / -7.0).into(), (n % 4 == 1).into(), Value::missing("why")],
-            bounds: vec![(2, Bounds::above(50.0))],
+            bounds: [(2, Bounds::above(50.0))].into(),
             failure: (n == 5).then(|| "blew up".to_owned()),
             warnings: vec!["coarse".to_owned()],
             stopped_after: (n == 5).then_some(2.0),

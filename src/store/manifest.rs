@@ -17,6 +17,9 @@ pub struct Manifest {
     pub format: u32,
     /// The program's version.
     pub wavebench: String,
+    /// The same with the digest of its source. It is empty in the folders of builds that had none.
+    #[serde(default)]
+    pub build: String,
     /// The file from which the experiment was read, as messages call it.
     pub source: String,
     /// The digest of the frozen experiment.

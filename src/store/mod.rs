@@ -41,7 +41,9 @@ use manifest::Manifest;
 /// The version of the manifest, the parts and the stored report. Every release reads all earlier
 /// ones: `tests/fixtures/` holds what is read of a folder of each.
 const FORMAT: u32 = 1;
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// The version of the package, and after a `+` the digest of this build's source. Results may change
+/// while the version stays, so stored rows are told apart by both.
+static BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("WAVEBENCH_BUILD"));
 
 const EXPERIMENT: &str = "experiment.ron";
 pub const JOB: &str = "job.sh";

@@ -21,7 +21,7 @@ const MAGIC: &[u8] = b"{\"wavebench\":";
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct Header {
-    /// The program's version.
+    /// The program's version and build.
     pub wavebench: String,
     pub format: u32,
     /// The digest of the frozen experiment.
@@ -46,7 +46,7 @@ pub struct Line {
     #[serde(default)]
     pub stopped_after: Option<f64>,
     #[serde(default)]
-    pub bounds: Vec<(usize, Bounds)>,
+    pub bounds: Box<[(usize, Bounds)]>,
 }
 
 pub struct Part {

@@ -9,7 +9,7 @@ use super::appender::Appender;
 use super::folder::Folder;
 use super::known::{Known, Notes};
 use super::part::Part;
-use super::{Shard, VERSION, cannot};
+use super::{BUILD, Shard, cannot};
 use crate::runner::{Row, RowStore};
 use crate::source::Error;
 
@@ -19,8 +19,8 @@ pub struct Rows {
     pub(super) sweeps: Vec<(String, usize)>,
     /// For each sweep, the rows of the shard by their places in it.
     pub(super) known: Vec<Known>,
-    /// The releases of wavebench, other than this one, that computed some of them.
-    pub other_versions: BTreeSet<String>,
+    /// The builds of wavebench, other than this one, that computed some of them.
+    other_builds: BTreeSet<String>,
     appender: Option<Appender>,
     taken: AtomicUsize,
     computed: AtomicUsize,
@@ -58,8 +58,8 @@ impl Folder {
             self.require_own()?;
         }
         for part in Part::overlapping(&self.dir, rows.shard)? {
-            // Another release may compute other numbers, so its rows are not mixed with these.
-            if part.header.experiment == self.frozen.digest && part.header.wavebench == VERSION {
+            // Another build may compute other numbers, so its rows are not mixed with these.
+            if part.header.experiment == self.frozen.digest && part.header.wavebench == BUILD {
                 rows.load(&part, Selection::under(limit))?;
             }
         }
@@ -74,7 +74,7 @@ impl Rows {
             shard,
             known: sweeps.iter().map(|_| Known::default()).collect(),
             sweeps,
-            other_versions: BTreeSet::new(),
+            other_builds: BTreeSet::new(),
             appender: None,
             taken: 0.into(),
             computed: 0.into(),
@@ -99,10 +99,21 @@ impl Rows {
                 is_used |= self.known[sweep].insert(place, cells, notes, line.stopped_after);
             }
         })?;
-        if is_used && part.header.wavebench != VERSION {
-            self.other_versions.insert(part.header.wavebench.clone());
+        if is_used && part.header.wavebench != BUILD {
+            self.other_builds.insert(part.header.wavebench.clone());
         }
         Ok(())
+    }
+
+    /// The warning that other builds computed some of the rows, if they did.
+    pub fn build_warning(&self) -> Option<String> {
+        let others = Vec::from_iter(self.other_builds.iter().map(String::as_str)).join(" and ");
+        (!others.is_empty()).then(|| {
+            format!(
+                "some rows were computed by wavebench {others}, whose results may differ from those of this \
+                 build, {BUILD}; `wavebench run DIR --out DIR` computes them again"
+            )
+        })
     }
 
     fn index(&self, sweep: &str) -> Option<usize> {

@@ -24,7 +24,10 @@ impl Folder {
         // Asked first, since a task that ends meanwhile has left its rows. If Slurm cannot say, a
         // task that starts later finds that its experiment has gone.
         if let Some((job, _)) = slurm::queued(&self.manifest.jobs).unwrap_or_default().first() {
-            let help = format!("wait for them, `scancel {}`, or choose another folder", job.number);
+            let place =
+                job.cluster.as_ref().map_or(String::new(), |name| format!(" with `-M {name}`"));
+            let help =
+                format!("wait for them, `scancel {}`{place}, or choose another folder", job.number);
             return Err(self.taken("queued shards", &help));
         }
         for part in Part::all(&self.dir)? {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::folder::Folder;
 use super::part::Part;
 use super::rows::{Rows, Selection};
-use super::{STORED, Shard, VERSION, ranges, slurm};
+use super::{BUILD, STORED, Shard, ranges, slurm};
 use crate::source::{Error, quoted};
 
 /// More shards than this are named by ranges.
@@ -65,11 +65,11 @@ impl Folder {
         Ok(workers)
     }
 
-    /// Those of this release come first, and so win.
+    /// Those of this build come first, and so win.
     fn own_parts(&self) -> Result<Vec<Part>, Error> {
         let mut parts = Part::all(&self.dir)?;
         parts.retain(|part| part.header.experiment == self.frozen.digest);
-        parts.sort_by_key(|part| part.header.wavebench != VERSION);
+        parts.sort_by_key(|part| part.header.wavebench != BUILD);
         Ok(parts)
     }
 
@@ -196,6 +196,17 @@ impl Survey {
         }
         (1..).zip(shards).for_each(|(number, state)| census.shards[state as usize].push(number));
         census
+    }
+
+    /// The warning that other builds computed some of the rows that are done, if they did.
+    pub fn build_warning(&self) -> Option<String> {
+        self.rows.build_warning()
+    }
+
+    /// Whether every row is done.
+    pub fn is_complete(&self) -> bool {
+        let census = self.census(1);
+        [State::Running, State::Queued, State::Missing].iter().all(|&state| census.rows(state) == 0)
     }
 
     /// The most rows that any sweep has.

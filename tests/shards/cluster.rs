@@ -15,6 +15,7 @@ const SBATCH: &str = r#"
             --array=*) array=${word#*=};;
             --wait) wait=yes;;
             --bad) exit 1;;
+            --qos=small) echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1;;
             --test-only) echo 'sbatch: Job 5 to start soon' >&2; exit 0;;
         esac
     done
@@ -28,8 +29,10 @@ const SBATCH: &str = r#"
     while [ "$wait" ] && ls "$SLURM/queue" | grep -q "^$job-"; do sleep 0.05; done"#;
 const SQUEUE: &str = r#"
     [ ! -e "$SLURM/down" ] || { echo 'no controller' >&2; exit 1; }
-    ls "$SLURM/queue" | sed 's/-/ /; s/$/ PD/'"#;
-const SCONTROL: &str = r#"cat "$SLURM/config""#;
+    ! rm "$SLURM/busy" 2>/dev/null || { echo 'Socket timed out' >&2; exit 1; }
+    ls "$SLURM/queue" | sed "s/-/ /; s/$/ $(cat "$SLURM/state")/""#;
+const SCONTROL: &str = r#"
+    case $1 in --clusters=*) cat "$SLURM/config-${1#*=}";; *) cat "$SLURM/config";; esac"#;
 
 pub struct Cluster(pub Sandbox);
 
@@ -38,6 +41,7 @@ impl Cluster {
     pub fn with(text: &str) -> Self {
         let sandbox = Sandbox::with(text);
         sandbox.write("slurm/last", "76");
+        sandbox.write("slurm/state", "PD");
         sandbox.write("slurm/config", "MaxArraySize = 1001");
         fs::create_dir(sandbox.path("slurm/queue")).unwrap();
         for (name, script) in [("sbatch", SBATCH), ("squeue", SQUEUE), ("scontrol", SCONTROL)] {

@@ -71,3 +71,20 @@ fn a_part_of_another_host_or_release_is_never_written_to() {
         assert_merge_equals_unsplit(&sandbox);
     }
 }
+
+#[test]
+fn rows_of_another_build_of_this_version_merge_with_a_warning_and_are_not_resumed() {
+    let (sandbox, part) = (Sandbox::with(SWEEPS), "o/parts/1-of-2.jsonl");
+    shard(&sandbox, "1/2").exits(0);
+    shard(&sandbox, "2/2").exits(0);
+    // The first builds wrote the version alone.
+    let rows = sandbox.read(part);
+    let (version, rest) = rows.split_once('+').unwrap();
+    sandbox.write(part, &format!("{version}\"{}", rest.split_once('"').unwrap().1));
+    let warning = format!("some rows were computed by wavebench {},", env!("CARGO_PKG_VERSION"));
+    sandbox.run("status o").exits(0).says(&warning);
+    sandbox.run("merge o").exits(0).says(&warning);
+    assert!(sandbox.read("o/report.json").contains(&warning));
+    sandbox.run("run o --out o").exits(0).says("17 computed, 16 stored");
+    assert!(!sandbox.run("merge o").exits(0).err.contains(&warning));
+}

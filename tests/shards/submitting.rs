@@ -67,6 +67,38 @@ fn waiting_stores_the_number_at_once_and_covers_earlier_jobs() {
 }
 
 #[test]
+fn a_time_out_of_the_queue_neither_ends_the_wait_nor_sends_a_shard_twice() {
+    let cluster = Cluster::with(SWEEPS);
+    cluster.run(SUBMIT).exits(0);
+    cluster.0.write("slurm/busy", "");
+    let mut submit =
+        started(cluster.command(&format!("{SUBMIT} --wait")), "not sent again: shards 1-3");
+    cluster.0.write("slurm/busy", "");
+    while cluster.0.path("slurm/busy").exists() && submit.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    cluster.work_off();
+    Ran::from(submit.wait_with_output().unwrap()).exits(0).prints("by_r");
+}
+
+#[test]
+fn a_task_that_is_completing_may_be_requeued_and_is_not_sent_again() {
+    let cluster = Cluster::with(SWEEPS);
+    cluster.run(SUBMIT).exits(0);
+    cluster.0.write("slurm/state", "CG");
+    assert_eq!(cluster.run(SUBMIT).exits(0).out, "");
+}
+
+#[test]
+fn the_limits_are_those_of_the_chosen_cluster_and_a_full_queue_asks_for_fewer_shards() {
+    let cluster = Cluster::with(SWEEPS);
+    let ran = cluster.run(&format!("{SUBMIT} -- --qos=small")).exits(2);
+    ran.says("QOSMaxSubmitJobPerUserLimit").says("give fewer `--shards`");
+    cluster.0.write("slurm/config-far", "MaxArraySize = 3");
+    cluster.run(&format!("{SUBMIT} -- -M far")).exits(0).says("into 2 shards");
+}
+
+#[test]
 fn status_counts_what_is_done_queued_and_missing() {
     let cluster = Cluster::with(SWEEPS);
     cluster.run(SUBMIT).exits(0);

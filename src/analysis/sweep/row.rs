@@ -12,7 +12,7 @@ pub struct Row {
     /// The value of each expression.
     pub values: Vec<Value>,
     /// The index and the bounds of each value that is censored.
-    pub bounds: Vec<(usize, Bounds)>,
+    pub bounds: Box<[(usize, Bounds)]>,
     /// Why the run failed, if it did.
     pub failure: Option<String>,
     /// The warnings of the analyses within the run.
@@ -36,12 +36,12 @@ pub trait RowStore: Sync {
 
 impl FromIterator<Reading> for Row {
     fn from_iter<I: IntoIterator<Item = Reading>>(readings: I) -> Self {
-        let mut row = Self::default();
+        let (mut values, mut censored) = (Vec::new(), Vec::new());
         for (index, Reading { value, bounds }) in readings.into_iter().enumerate() {
-            row.values.push(value);
-            row.bounds.extend(bounds.map(|bounds| (index, bounds)));
+            values.push(value);
+            censored.extend(bounds.map(|bounds| (index, bounds)));
         }
-        row
+        Self { values, bounds: censored.into(), ..Self::default() }
     }
 }
 
