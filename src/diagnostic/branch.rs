@@ -16,4 +16,6 @@ pub enum BranchDiagnostic {
     NoEquilibriumBeyond,
     /// The equations are not finite just beyond the last point.
     NotFiniteBeyond,
+    /// The next point, to which Newton's method converged, does not solve the equations as typed.
+    RefutedBeyond,
 }

@@ -5,6 +5,10 @@ use std::sync::Arc;
 use super::interpreter::{Interpreter, Number};
 use super::{Op, Tape};
 
+/// What stands for an exponential that underflows. It is negligible beside any other term, and yet is not 0
+/// where it is a factor of a whole equation.
+const UNDERFLOWED: f64 = 1e-200;
+
 /// A result as a sum of terms.
 #[derive(Clone, Copy)]
 pub struct Terms {
@@ -54,7 +58,10 @@ impl Number for Summed {
             };
         }
         let [a, b, c] = operands.map(Self::whole);
-        let sum = op.apply([a.sum, b.sum, c.sum]);
+        let mut sum = op.apply([a.sum, b.sum, c.sum]);
+        if op == Op::Exp && a.sum.is_finite() && !sum.is_normal() {
+            sum = sum.max(UNDERFLOWED);
+        }
         let size = match op {
             Op::Mul | Op::Chain => op.apply([a.size, b.size, 0.0]),
             Op::Div => a.size / b.sum.abs(),

@@ -14,6 +14,7 @@ const CENTRAL_POWERS: [i32; 2] = [2, 4];
 const KINK_FACTOR: f64 = 100.0;
 
 /// What the differences show of a derivative.
+#[derive(Clone, Copy)]
 pub enum Derivative {
     /// The derivative exists and has this value.
     Smooth(Estimate),
@@ -25,13 +26,13 @@ pub enum Derivative {
 
 /// The steps over which differences are taken, and when to stop shortening them.
 pub struct DifferenceSteps {
-    /// The first and longest step.
+    /// The first and longest step. It may be negative if it `is_forward`.
     pub first: f64,
     /// How many times the step may be halved.
     pub halvings: usize,
     /// A relative and an absolute error. The halving stops once either is reached.
     pub tolerances: [f64; 2],
-    /// Whether to evaluate the function only to the right.
+    /// Whether to evaluate the function only on the side of the first step.
     pub is_forward: bool,
 }
 

@@ -67,11 +67,11 @@ impl Experiment {
         all
     }
 
-    /// Those of the analytic speed, or without space of the last species at rest.
+    /// Those of the analytic speed, or without space of the last species' mean on the attractor.
     pub(crate) fn sensitivities(&self) -> Vec<Addition> {
         let (of, mut all) = match (self.plan.model.is_spatial(), self.plan.model.species()) {
             (false, [.., last]) => {
-                (format!("at_rest.at.{last}"), vec![("at_rest".into(), "Equilibrium()".into())])
+                (format!("long_run.mean.{last}"), vec![("long_run".into(), "Attractor()".into())])
             }
             _ => {
                 let (speed, all) = self.speed();

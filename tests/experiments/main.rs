@@ -37,6 +37,12 @@ fn failed_checks((name, report): &(String, Report)) -> Option<String> {
     (!report.passed()).then(|| format!("{name}: {failed:?} {:?}", report.errors()))
 }
 
+/// The words that follow `it warns:` in a comment of this case, if it has such.
+fn expected_warning(name: &str) -> Option<String> {
+    let text = fs::read_to_string(Path::new(ROOT).join("tests/cases").join(name)).unwrap();
+    text.lines().find_map(|line| Some(line.split_once("it warns: ")?.1.to_owned()))
+}
+
 #[test]
 fn the_shipped_experiments_pass_and_keep_their_recorded_results() {
     let reports = reports("experiments");
@@ -65,7 +71,13 @@ fn the_cases_with_closed_forms_pass() {
         .any(|own| name.starts_with(own))
     };
     for (name, report) in reports.iter().filter(|(name, _)| ordinary(name)) {
-        failures.extend(report.warnings().iter().map(|warning| format!("{name}: {warning}")));
+        let expected = expected_warning(name);
+        let (foreseen, others): (Vec<String>, Vec<String>) = (report.warnings().into_iter())
+            .partition(|warning| expected.as_ref().is_some_and(|words| warning.contains(words)));
+        failures.extend(others.iter().map(|warning| format!("{name}: {warning}")));
+        failures.extend(
+            expected.filter(|_| foreseen.is_empty()).map(|words| format!("{name} lacks `{words}`")),
+        );
     }
     for (name, report) in reports.iter().filter(|(name, _)| name.starts_with("warned")) {
         failures.extend(report.warnings().is_empty().then(|| format!("{name} has no warning")));

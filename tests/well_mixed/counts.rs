@@ -6,28 +6,31 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::rewriting::{Equations, Variables, file, ratio};
 use super::*;
 
-/// A model in unit-free variables `u`, `v` and `w`, and the number of its equilibria with none negative.
+/// A model, and the number of its equilibria with none negative.
 struct Drawn {
-    is_map: bool,
-    equations: Vec<String>,
+    equations: Equations,
     count: usize,
     /// How many of those have every species present.
     interior: usize,
 }
 
 fn flow<const N: usize>(equations: [String; N], boundary: usize, interior: usize) -> Drawn {
-    Drawn { is_map: false, equations: equations.into(), count: boundary + interior, interior }
+    Drawn {
+        equations: Equations { is_map: false, texts: equations.into() },
+        count: boundary + interior,
+        interior,
+    }
 }
 
 fn map<const N: usize>(equations: [String; N], boundary: usize, interior: usize) -> Drawn {
-    Drawn { is_map: true, ..flow(equations, boundary, interior) }
-}
-
-/// The number between `low` and `high` that lies at this `share` of the way in equal ratios.
-fn ratio(share: f64, low: f64, high: f64) -> f64 {
-    low * (high / low).powf(share)
+    Drawn {
+        equations: Equations { is_map: true, texts: equations.into() },
+        count: boundary + interior,
+        interior,
+    }
 }
 
 /// The number of changes of sign of `f` on a fine grid.
@@ -130,45 +133,6 @@ const FAMILIES: [fn([f64; 3]) -> Drawn; 15] = [
     },
 ];
 
-/// How the variables of a file stand to the unit-free ones.
-#[derive(Clone, Copy, Debug)]
-enum Variables {
-    /// They are those times these powers of ten.
-    InUnits([i32; 3]),
-    /// They are their logarithms, so only the equilibria with every species remain.
-    Logarithms,
-}
-
-/// The file for a model, whose species are listed from the one with the index `first`.
-fn file(drawn: &Drawn, variables: Variables, first: usize) -> String {
-    let (mut definitions, mut equations, mut signed) = (Vec::new(), Vec::new(), Vec::new());
-    for (index, equation) in drawn.equations.iter().enumerate() {
-        let (plain, name) = (["u", "v", "w"][index], ["U", "V", "W"][index]);
-        let (definition, equation) = match variables {
-            Variables::InUnits(powers) => {
-                (format!("{name}/1e{}", powers[index]), format!("1e{}*({equation})", powers[index]))
-            }
-            Variables::Logarithms => {
-                signed.push(name);
-                let change = if drawn.is_map {
-                    format!("ln({equation})")
-                } else {
-                    format!("({equation})/{plain}")
-                };
-                (format!("exp({name})"), change)
-            }
-        };
-        definitions.push(format!("{plain}: \"{definition}\""));
-        equations.push(format!("{name}: \"{equation}\""));
-    }
-    equations.rotate_left(first % drawn.equations.len());
-    let family = if drawn.is_map { "Map(next" } else { "Ode(rates" };
-    let (definitions, equations) = (definitions.join(", "), equations.join(", "));
-    format!(
-        "(signed: {signed:?}, define: ({definitions}), model: {family}: ({equations})), analyses: (a: Equilibria()))"
-    )
-}
-
 fn is_proved(report: &Report) -> bool {
     report.value("a.proved") == Some(&Value::Bool(true))
 }
@@ -195,7 +159,7 @@ proptest! {
         first in 0..3_usize,
     ) {
         let drawn = FAMILIES[family](shares);
-        check(&file(&drawn, Variables::InUnits(powers), first), drawn.count)?;
+        check(&file(&drawn.equations, Variables::InUnits(powers), first, "Equilibria()"), drawn.count)?;
     }
 
     #[test]
@@ -205,7 +169,7 @@ proptest! {
         first in 0..3_usize,
     ) {
         let drawn = FAMILIES[family](shares);
-        check(&file(&drawn, Variables::Logarithms, first), drawn.interior)?;
+        check(&file(&drawn.equations, Variables::Logarithms, first, "Equilibria()"), drawn.interior)?;
     }
 }
 
@@ -213,7 +177,7 @@ proptest! {
 fn each_family_is_proved_at_ordinary_parameters() {
     for family in FAMILIES {
         let drawn = family([0.6, 0.3, 0.5]);
-        let text = file(&drawn, Variables::InUnits([0; 3]), 0);
+        let text = file(&drawn.equations, Variables::InUnits([0; 3]), 0, "Equilibria()");
         let report =
             Experiment::parse("test.ron", &text).unwrap_or_else(|error| panic!("{error}")).run();
         assert!(is_proved(&report), "{text}");

@@ -57,3 +57,31 @@ fn a_stiff_oscillator_has_only_its_origin() {
         0.0,
     );
 }
+
+#[test]
+fn a_positive_guess_keeps_every_competitor_that_persists_in_a_hierarchy() {
+    // Each species of Tilman's (1994) model feels only its betters, so their covers follow one by one.
+    let colonization: Vec<f64> = (0..20).map(|rank| 0.12 + 0.05 * f64::from(rank * rank)).collect();
+    let mut covers: Vec<f64> = Vec::new();
+    let mut rates = Vec::new();
+    for (i, c) in colonization.iter().enumerate() {
+        let taken: f64 = covers
+            .iter()
+            .zip(&colonization)
+            .map(|(cover, better)| cover * (1.0 + better / c))
+            .sum();
+        covers.push((1.0 - 0.1 / c - taken).max(0.0));
+        let losses: String = (0..i).map(|j| format!(" - {}*p{j}", c + colonization[j])).collect();
+        rates.push(format!("p{i}: \"p{i}*({c}*(1 - p{i}) - 0.1{losses})\""));
+    }
+    let initial: Vec<String> = (0..20).map(|i| format!("p{i}: 0.01")).collect();
+    let report = run(
+        "",
+        &format!("Ode(rates: ({}))", rates.join(", ")),
+        &initial.join(", "),
+        "Equilibrium()",
+    );
+    for (i, &cover) in covers.iter().enumerate() {
+        assert_close(number(&report, &format!("at.p{i}")), cover, 1e-8);
+    }
+}

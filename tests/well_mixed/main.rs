@@ -3,8 +3,11 @@
 mod attractors;
 mod bifurcations;
 mod counts;
+mod diagrams;
 mod equilibria;
 mod families;
+mod rewriting;
+mod slopes;
 mod structure;
 
 use wavebench::{Experiment, Report, Value};

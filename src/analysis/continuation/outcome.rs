@@ -129,7 +129,7 @@ impl BranchProblem<'_, '_> {
         require_isolated(case, system, &steady.state)?;
 
         let paths = [self.path];
-        let family = &mut ParameterFamily::new(case, system, &paths, STATE_TOLERANCE);
+        let family = &mut ParameterFamily::new(case, system, &paths, STATE_TOLERANCE).verified();
         let start =
             EquilibriumPoint::start(family, &steady.state, 0.0).ok_or(Failure::NoDerivative)?;
         let mut branch = Branch::new(NegativeStates::Continue);

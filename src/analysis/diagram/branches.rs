@@ -6,9 +6,10 @@
 
 use std::ops::ControlFlow;
 
-use super::curves::{Curves, Doubt};
+use super::curves::{Curves, Doubt, Missed};
 use super::problem::DiagramProblem;
 use super::seeds::{Seed, Seeds};
+use super::simulations::SimulatedEnd;
 use crate::analysis::resolution::transfer_equilibrium;
 use crate::diagnostic::Halt;
 use crate::dynamics::branch::{
@@ -21,6 +22,8 @@ use crate::numerics::system::System;
 const MOST_BRANCHES: usize = 400;
 /// The distances from a branch point at which another branch is sought, in turn.
 const SWITCH_LENGTHS: [f64; 3] = [1e-3, 1e-4, 1e-5];
+/// An unknown is 0 on a crossing branch if it has fallen to this share of its value one step earlier.
+const VANISHED: f64 = 1e-7;
 /// A branch is tested for a return to its start from this record on. The steps before it have only just
 /// left the start.
 const FIRST_RECORD_OF_A_RETURN: usize = 4;
@@ -33,8 +36,8 @@ pub struct Branches {
 }
 
 /// Whether a branch comes back to its start.
-#[derive(PartialEq, Eq)]
-enum Shape {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
     Open,
     ClosedLoop,
 }
@@ -49,10 +52,8 @@ impl Branches {
         system: &mut dyn System,
         curves: &mut Curves,
     ) -> Result<Self, Halt> {
-        let family = &mut problem.family(system);
-        let mut branches = Self::default();
-        // The indices of the branches that go back from the seed of the one before.
-        let mut backward_halves = Vec::new();
+        let family = &mut problem.family(system).verified();
+        let mut starts = Vec::new();
         for &Seed { p, ref equilibrium } in &seeds.seeds {
             if let Err(halt) = family.move_to(p) {
                 curves.doubts.push(Doubt::SeedOutOfReach { p, halt });
@@ -65,33 +66,72 @@ impl Branches {
                 &equilibrium.state,
                 [seeds.level, level],
             );
-            if let Some(state) = transferred
-                && let Some(start) = EquilibriumPoint::start(family, &state, p)
-                && branches.may_start_at(family, &start)
-                && branches.follow(problem, family, None, start.clone())? == Shape::Open
+            starts.extend(transferred.and_then(|state| EquilibriumPoint::start(family, &state, p)));
+        }
+        let mut branches = Self::default();
+        branches.follow_from(problem, family, starts, curves)?;
+        Ok(branches)
+    }
+
+    /// Follows the branches through those equilibria among the `ends` of simulations that no branch has yet.
+    pub fn complete(
+        &mut self,
+        problem: &DiagramProblem,
+        ends: &[SimulatedEnd],
+        system: &mut dyn System,
+        curves: &mut Curves,
+    ) -> Result<(), Halt> {
+        let family = &mut problem.family(system).verified();
+        for SimulatedEnd { p, state, .. } in ends.iter().filter(|end| end.period.is_none()) {
+            match EquilibriumPoint::start(family, state, *p) {
+                Some(start) => self.follow_from(problem, family, vec![start], curves)?,
+                None => curves.missed.push(Missed { p: *p, period: None }),
+            }
+        }
+        Ok(())
+    }
+
+    /// Follows the branch through each of the `starts` that is new, both ways, and then those that cross them.
+    fn follow_from(
+        &mut self,
+        problem: &DiagramProblem,
+        family: &mut ParameterFamily,
+        starts: Vec<EquilibriumPoint>,
+        curves: &mut Curves,
+    ) -> Result<(), Halt> {
+        let first_new = self.followed.len();
+        // The indices of the branches that go back from the start of the one before.
+        let mut backward_halves = Vec::new();
+        for start in starts {
+            if self.may_start_at(family, &start)
+                && self.follow(problem, family, None, start.clone())? == Shape::Open
             {
-                branches.follow(problem, family, None, start.reversed())?;
-                backward_halves.push(branches.followed.len() - 1);
+                self.follow(problem, family, None, start.reversed())?;
+                backward_halves.push(self.followed.len() - 1);
             }
         }
 
         // The list grows as it is gone through, since each new branch has branch points of its own.
-        let mut next = 0;
-        while next < branches.followed.len() {
-            branches.follow_crossing_branches(problem, family, next)?;
+        let mut next = first_new;
+        while next < self.followed.len() {
+            for (origin, start) in crossing_starts(family, &self.followed[next]) {
+                if self.may_start_at(family, &start) {
+                    self.follow(problem, family, Some(&origin), start)?;
+                }
+            }
             next += 1;
         }
-        if branches.followed.len() >= MOST_BRANCHES {
+        if first_new < MOST_BRANCHES && self.followed.len() >= MOST_BRANCHES {
             curves.doubts.push(Doubt::TooManyBranches { limit: MOST_BRANCHES });
         }
 
-        for (index, branch) in branches.followed.iter().enumerate() {
+        for (index, branch) in self.followed.iter().enumerate().skip(first_new) {
             curves.add_branch(problem, branch, 1)?;
             if backward_halves.contains(&index) {
                 curves.join_last_two();
             }
         }
-        Ok(branches)
+        Ok(())
     }
 
     /// Whether an equilibrium is admissible and lies on no known branch, while there is room for another.
@@ -122,58 +162,98 @@ impl Branches {
         if let Some(origin) = origin {
             branch.record(family, origin, Some(SpecialPoint::steady(Bifurcation::Branch)))?;
         }
-        let start_coordinates = start.point.coordinates.clone();
-        let mut first_untested = FIRST_RECORD_OF_A_RETURN;
-        let mut shape = Shape::Open;
+        let mut loop_test = LoopTest::new(vec![start.point.coordinates.clone()]);
         branch.follow(family, problem.parameter, start, |branch, family| {
-            if let Some(latest) = branch.records.get(first_untested..)
-                && passes_through(latest, family, &start_coordinates)
-            {
-                shape = Shape::ClosedLoop;
-                return ControlFlow::Break(());
-            }
-            first_untested = first_untested.max(branch.records.len().saturating_sub(1));
-            ControlFlow::Continue(())
+            loop_test.after_step(branch, family)
         })?;
         self.followed.push(branch);
-        Ok(shape)
+        Ok(loop_test.shape)
+    }
+}
+
+/// Watches a branch for a return to its start.
+pub struct LoopTest {
+    /// The coordinates that stand for the start. A cycle of a map has one set for each of its phases.
+    starts: Vec<Vec<f64>>,
+    /// The first record of the steps that are yet to be tested.
+    first_untested: usize,
+    /// What the branch has been so far.
+    pub shape: Shape,
+}
+
+impl LoopTest {
+    pub fn new(starts: Vec<Vec<f64>>) -> Self {
+        Self { starts, first_untested: FIRST_RECORD_OF_A_RETURN, shape: Shape::Open }
     }
 
-    /// Follows the new branches that leave the branch points of the branch with this index.
-    fn follow_crossing_branches(
-        &mut self,
-        problem: &DiagramProblem,
-        family: &mut ParameterFamily,
-        branch: usize,
-    ) -> Result<(), Halt> {
-        for index in 1..self.followed[branch].records.len() {
-            let records = &self.followed[branch].records;
-            if !records[index].is_at(Bifurcation::Branch) {
-                continue;
-            }
-            let before = records[index - 1].equilibrium.point.clone();
-            let origin = records[index].equilibrium.clone();
-            let direction = origin.point.null_vector(0.0);
-            for side in [1.0, -1.0] {
-                let beside = SWITCH_LENGTHS.iter().find_map(|length| {
-                    let mut equilibria = family.equilibria();
-                    equilibria.switch_branch(&origin.point, &before, &direction, side * length)
-                });
-                if let Some(point) = beside
-                    && let Some(start) = EquilibriumPoint::new(family, point)
-                    && self.may_start_at(family, &start)
-                {
-                    self.follow(problem, family, Some(&origin), start)?;
-                }
-            }
+    /// Breaks if the latest step of a `branch` has closed it.
+    pub fn after_step(&mut self, branch: &Branch, family: &mut ParameterFamily) -> ControlFlow<()> {
+        if let Some(latest) = branch.records.get(self.first_untested..)
+            && self.starts.iter().any(|start| passes_through(latest, family, start))
+        {
+            self.shape = Shape::ClosedLoop;
+            return ControlFlow::Break(());
         }
-        Ok(())
+        self.first_untested = self.first_untested.max(branch.records.len().saturating_sub(1));
+        ControlFlow::Continue(())
     }
+}
+
+/// For each side of each branch point of a `branch`, that point and a start on the branch that crosses there.
+pub fn crossing_starts(
+    family: &mut ParameterFamily,
+    branch: &Branch,
+) -> Vec<(EquilibriumPoint, EquilibriumPoint)> {
+    let mut starts = Vec::new();
+    for [before, record] in branch.records.array_windows() {
+        if !record.is_at(Bifurcation::Branch) {
+            continue;
+        }
+        let origin = &record.equilibrium;
+        let direction = origin.point.null_vector(0.0);
+        for side in [1.0, -1.0] {
+            let beside = SWITCH_LENGTHS.iter().find_map(|length| {
+                let mut equilibria = family.equilibria();
+                equilibria.switch_branch(
+                    &origin.point,
+                    &before.equilibrium.point,
+                    &direction,
+                    side * length,
+                )
+            });
+            let start =
+                beside.and_then(|point| EquilibriumPoint::new(family, point)).map(|start| {
+                    with_exact_zeros(family, &start, &before.equilibrium).unwrap_or(start)
+                });
+            starts.extend(start.map(|start| (origin.clone(), start)));
+        }
+    }
+    starts
+}
+
+/// The `start` of a crossing branch without the unknowns that have all but vanished since the point `before` on
+/// the old one, if there are such.
+fn with_exact_zeros(
+    family: &mut ParameterFamily,
+    start: &EquilibriumPoint,
+    before: &EquilibriumPoint,
+) -> Option<EquilibriumPoint> {
+    let pairs = start.point.state().iter().zip(before.point.state());
+    let state: Vec<f64> =
+        pairs.map(|(&now, old)| if now.abs() < VANISHED * old.abs() { 0.0 } else { now }).collect();
+    if state == start.point.state() {
+        return None;
+    }
+    let exact = EquilibriumPoint::start(family, &state, start.point.p())?;
+    Some(if start.point.dp_ds() < 0.0 { exact.reversed() } else { exact })
 }
 
 /// Whether an equilibrium lies within the range, has no negative density, and has no flaw.
 fn is_admissible(family: &mut ParameterFamily, equilibrium: &EquilibriumPoint) -> bool {
     let state = equilibrium.point.state();
+    if family.move_to(equilibrium.point.p()).is_err() {
+        return false;
+    }
     let values = family.species(state);
     let has_allowed_sign = |(species, &value): (usize, &f64)| {
         family.least_value(state, species, value) >= 0.0 || family.system.info().is_signed(species)

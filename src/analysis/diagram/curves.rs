@@ -2,12 +2,13 @@
 //! on the way. Each `p` is a place in the parameter's range, from 0 to 1.
 
 use super::label::Label;
-use super::problem::{DiagramProblem, RangeEnd};
+use super::problem::DiagramProblem;
 use super::sampling::{SampledOrbit, sample_orbit};
 use crate::analysis::continuation::EarlyEnd;
 use crate::analysis::continuation::levels::Location;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::dynamics::branch::{Branch, BranchEnd, BranchRecord};
+use crate::dynamics::branch::{Bifurcation, Branch, BranchEnd, BranchRecord};
+use crate::dynamics::cycles::{InfinitePeriod, OrbitFault};
 
 /// Cycles are followed through so many doublings of a map's fixed point, and one fewer of a flow's cycle.
 pub const MOST_DOUBLINGS: usize = 3;
@@ -17,6 +18,9 @@ const PITCHFORK_TIP_WIDTH: f64 = 1e-10;
 const ARRIVAL_DISTANCE: f64 = 2e-3;
 /// A step that changes p by no more than this may be part of a branch's flight to infinity.
 const LEAST_ORDINARY_STEP: f64 = 1e-3;
+/// A fold of equilibria lies on a cycle if each species there is within this share of its range on the cycle of
+/// where that is slowest.
+const ON_CYCLE: f64 = 0.05;
 
 /// An equilibrium or a cycle at one place in the range.
 pub struct Solution {
@@ -112,8 +116,9 @@ pub struct ExaminedHopfPoint {
 pub enum Remark {
     /// A branch runs off to infinity near `p`.
     UnboundedBranch { p: f64 },
-    /// The period of a family of cycles grows without bound near `p`, and was followed to `period`.
-    UnboundedPeriod { p: f64, period: f64 },
+    /// The period of a family of cycles grows without bound near `p`, and was followed to `period`. The family
+    /// `winds` through infinitely many folds and flips if it meets a saddle-focus.
+    UnboundedPeriod { p: f64, period: f64, winds: bool },
     /// Cycles are not followed, since the model is discretized in this coordinate.
     CyclesNotFollowed { coordinate: &'static str },
 }
@@ -130,18 +135,29 @@ pub enum Doubt {
     OnBranch(Diagnostic),
     /// A branch stops within the range.
     BranchStops(EarlyEnd),
-    /// The rates jump, and collocation cannot follow the cycles of such a flow.
-    RatesJump,
+    /// The rates have steps without number, and collocation cannot follow the cycles of such a flow.
+    Staircase,
+    /// Cycles are born, and are not followed since the model is discretized in this coordinate.
+    CyclesOnMesh { coordinate: &'static str },
     /// No cycle was found beside the Hopf point at `p`.
     NoCycleAtHopf { p: f64 },
     /// No doubled cycle was found beside the flip at `p`.
     NoCycleAtFlip { p: f64 },
-    /// A simulation at `p` ends on a cycle that Newton's method does not confirm.
-    SimulatedCycleUnresolved { p: f64 },
+    /// No cycle of the crossing family was found beside the branch point at `p`.
+    NoCycleAtBranchPoint { p: f64 },
+    /// The cycles that start at the place `from` stop at `p`, since the next one fails its verification.
+    CyclesRefuted { from: f64, p: f64, fault: OrbitFault },
     /// The cycles that start at the place `from` stop at `p`, where `species` is about to underflow.
     CyclesUnderflow { from: f64, p: f64, species: usize },
     /// The cycles that start at the place `from` stall at `p`, where they have this `period`.
     CyclesStall { from: f64, p: f64, period: f64 },
+}
+
+/// An equilibrium or a cycle on which a simulation ends, and which the diagram lacks.
+pub struct Missed {
+    pub p: f64,
+    /// The period, if it is a cycle.
+    pub period: Option<f64>,
 }
 
 /// All that has been found on one level.
@@ -151,8 +167,12 @@ pub struct Curves {
     pub curves: Vec<Curve>,
     /// The Hopf points whose criticality is known.
     pub hopf_points: Vec<ExaminedHopfPoint>,
-    /// Whether there are flips whose doubled cycles were not followed.
-    pub has_more_doublings: bool,
+    /// The places of the flips at which a cascade of doublings was cut short.
+    pub undoubled: Vec<f64>,
+    /// Whether a family that leaves a branch point has flips. Such a family is not doubled.
+    pub has_flips_past_branch_point: bool,
+    /// What the simulations have found that could not be added.
+    pub missed: Vec<Missed>,
     pub remarks: Vec<Remark>,
     pub doubts: Vec<Doubt>,
 }
@@ -200,13 +220,42 @@ impl Curves {
         self.curves.iter().flat_map(|curve| &curve.solutions)
     }
 
-    /// Whether a stable equilibrium or any cycle is known at this end of the range. If not, a simulation
-    /// there may end on a cycle that was born outside the range.
-    pub fn accounts_for(&self, end: RangeEnd) -> bool {
-        self.curves.iter().any(|curve| {
-            let mut at_end = curve.solutions.iter().filter(|solution| solution.p == end.p());
-            at_end.any(|solution| solution.is_stable || curve.kind == CurveKind::Cycles)
+    /// The place of the fold of equilibria at which a family of cycles ends, if it ends at one. `last` is its last
+    /// cycle, and `limit` an estimate of its end.
+    pub fn fold_on_cycle(&self, last: &Solution, limit: &InfinitePeriod) -> Option<f64> {
+        let is_on_cycle = |fold: &Solution| {
+            limit.slowest.iter().enumerate().all(|(species, slowest)| {
+                let [least, greatest] = last.range(species);
+                let reach = ON_CYCLE * (greatest - least).max(ON_CYCLE * greatest.abs());
+                (fold.samples[0][species] - slowest).abs() <= reach
+            })
+        };
+        let is_ahead = |fold: &Solution| (fold.p - limit.p).abs() <= (limit.p - last.p).abs();
+        let mut folds = self
+            .solutions()
+            .filter(|solution| solution.label == Some(Label::Equilibrium(Bifurcation::Fold)));
+        folds.find(|fold| is_ahead(fold) && is_on_cycle(fold)).map(|fold| fold.p)
+    }
+
+    /// Whether any solution has this label.
+    pub fn has(&self, label: Label) -> bool {
+        self.solutions().any(|solution| solution.label == Some(label))
+    }
+
+    /// The place at which a family of cycles ends after infinitely many folds and flips, if one does.
+    pub fn winding_end(&self) -> Option<f64> {
+        self.remarks.iter().find_map(|remark| match remark {
+            Remark::UnboundedPeriod { p, winds: true, .. } => Some(*p),
+            _ => None,
         })
+    }
+
+    /// The places at which a simulation ends on something that is missing, each once and in order.
+    pub fn missed_places(&self) -> Vec<f64> {
+        let mut places: Vec<f64> = self.missed.iter().map(|missed| missed.p).collect();
+        places.sort_by(f64::total_cmp);
+        places.dedup();
+        places
     }
 
     /// The largest magnitude of each of so many species, without the flight of a branch to infinity.

@@ -1,18 +1,23 @@
-//! The cycles of a map F: those born at the flips of its fixed points, and at their flips in turn.
+//! The cycles of a map F: those born at the flips of its fixed points, those on which simulations end, and
+//! those that leave their flips and branch points in turn.
 //!
 //! A cycle of period k is a fixed point of the iterate Fᵏ, and is followed as a branch of those. At a
 //! flip, Fᵏ has the multiplier −1, so F²ᵏ has a branch point. The doubled cycle leaves it along the
 //! eigenvector of that multiplier.
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use super::branches::Branches;
-use super::curves::{Curves, Doubt, MOST_DOUBLINGS};
-use super::problem::{DiagramProblem, MOST_CHEAP_COST, RangeEnd};
+use super::branches::{Branches, LoopTest, Shape, crossing_starts};
+use super::curves::{Curves, Doubt, MOST_DOUBLINGS, Missed};
+use super::problem::{DiagramProblem, MOST_CHEAP_COST};
+use super::simulations::SimulatedEnd;
+use crate::analysis::resolution::disagreement;
 use crate::diagnostic::Halt;
 use crate::discretize::Options;
 use crate::dynamics::branch::{
     Bifurcation, Branch, BranchRecord, EquilibriumPoint, NegativeStates, ParameterFamily,
+    SpecialPoint,
 };
 use crate::dynamics::iterated_map::IteratedMap;
 use crate::numerics::linalg::dot;
@@ -22,153 +27,222 @@ use crate::numerics::system::System;
 /// flip of a cycle they are divided by its period, since each doubling happens on a smaller scale.
 const SWITCH_LENGTHS: [f64; 3] = [4e-3, 1e-3, 1e-4];
 /// The longest period of a cycle that is followed from a simulation.
-const LONGEST_SIMULATED_PERIOD: f64 = 16.0;
+const LONGEST_SIMULATED_PERIOD: usize = 64;
+/// Two states of a cycle within this relative distance are one, so that its period is shorter.
+const SAME_STATE: f64 = 1e-8;
 /// A point of a branch holds the Jacobian J − I of the residual. This shift makes that J + I, whose null
 /// vector has the multiplier −1.
 const FLIP_SHIFT: f64 = 2.0;
 /// The least scale of a relative difference, so that an absent species has a difference of 0.
 const LEAST_SCALE: f64 = 1e-300;
 
-/// Follows the cycles that are born on the branches of `fixed_points`, and any others that simulations
-/// find at the ends of the range. It adds them to `curves`.
+/// Follows the cycles that are born on the branches of `fixed_points`, and then those among the `ends` of
+/// simulations that are still missing. It adds them to `curves`.
 pub fn follow(
     problem: &DiagramProblem,
     map: &mut dyn System,
     fixed_points: &Branches,
+    ends: &[SimulatedEnd],
     curves: &mut Curves,
 ) -> Result<(), Halt> {
     // A period of a forced flow costs so much that one doubling fewer is followed.
     let is_costly = map.info().cost > MOST_CHEAP_COST;
     let doublings = if is_costly { MOST_DOUBLINGS - 1 } else { MOST_DOUBLINGS };
-    let mut follower = CycleFollower { problem, curves };
-    follower.follow_doublings(map, fixed_points, 1, doublings)?;
-    for end in RangeEnd::BOTH {
-        if !follower.curves.accounts_for(end) {
-            follower.follow_from_simulation(map, end, doublings - 1)?;
-        }
+    let mut follower = CycleFollower { problem, curves, known: BTreeMap::new() };
+    follower.follow_doublings(map, flips_of(&fixed_points.followed), 1, doublings)?;
+    for end in ends {
+        follower.follow_from_simulation(map, end, doublings - 1)?;
     }
     Ok(())
+}
+
+/// A flip of a fixed point or of a cycle.
+struct Flip {
+    origin: EquilibriumPoint,
+    /// The species there.
+    species: Vec<f64>,
+    /// The point before it on its branch.
+    before: EquilibriumPoint,
+}
+
+/// The flips on these branches.
+fn flips_of(branches: &[Branch]) -> Vec<Flip> {
+    let steps = branches.iter().flat_map(|branch| branch.records.array_windows());
+    let flip = |[before, record]: &[BranchRecord; 2]| Flip {
+        origin: record.equilibrium.clone(),
+        species: record.species.clone(),
+        before: before.equilibrium.clone(),
+    };
+    steps.filter(|[_, record]| record.is_at(Bifurcation::Flip)).map(flip).collect()
 }
 
 /// Follows cycles, and adds each family to the curves.
 struct CycleFollower<'f, 'a> {
     problem: &'f DiagramProblem<'a>,
     curves: &'f mut Curves,
+    /// For each period, the branches of cycles that have been followed.
+    known: BTreeMap<usize, Branches>,
 }
 
 impl CycleFollower<'_, '_> {
-    /// Follows the cycles born at the flips of `parents`, which have this `period`, through so many
-    /// `doublings`.
+    /// The branches of the cycles with this `period`.
+    fn known(&mut self, period: usize) -> &mut Branches {
+        self.known.entry(period).or_default()
+    }
+
+    /// Follows the cycles born at the `flips` of those with this `period`, through so many `doublings`.
     fn follow_doublings(
         &mut self,
         map: &mut dyn System,
-        parents: &Branches,
+        flips: Vec<Flip>,
         period: usize,
         doublings: usize,
     ) -> Result<(), Halt> {
-        let mut doubled = Branches::default();
-        let steps = parents.followed.iter().flat_map(|branch| branch.records.array_windows());
-        for [before, flip] in steps.filter(|[_, record]| record.is_at(Bifurcation::Flip)) {
-            if doublings == 0 {
-                self.curves.has_more_doublings = true;
-                return Ok(());
+        if flips.is_empty() {
+            return Ok(());
+        }
+        let doubled = 2 * period;
+        let first_new = self.known(doubled).followed.len();
+        for flip in flips {
+            let direction = flip.origin.point.null_vector(FLIP_SHIFT);
+            // An absent species that took part in the flip would be negative at every other step.
+            let would_turn_negative = |species: usize| {
+                direction[species] != 0.0
+                    && flip.species[species] == 0.0
+                    && !map.info().is_signed(species)
+            };
+            if (0..direction.len()).any(would_turn_negative) {
+                continue;
+            } else if doublings == 0 {
+                self.curves.undoubled.push(flip.origin.point.p());
+                continue;
             }
-            self.follow_from_flip(map, [before, flip], period, &mut doubled)?;
+            let iterate = &mut IteratedMap::new(map, doubled);
+            let family = &mut self.problem.family(iterate);
+            let beside = SWITCH_LENGTHS.iter().find_map(|length| {
+                let length = length / period as f64;
+                family.equilibria().switch_branch(
+                    &flip.origin.point,
+                    &flip.before.point,
+                    &direction,
+                    length,
+                )
+            });
+            match beside.and_then(|point| EquilibriumPoint::new(family, point)) {
+                Some(start) if self.is_new(family, doubled, &start) => {
+                    self.follow_family(family, doubled, Some((&flip.origin, None)), start)?;
+                }
+                Some(_) => {}
+                None => self.curves.doubts.push(Doubt::NoCycleAtFlip { p: flip.origin.point.p() }),
+            }
         }
-        if doubled.followed.is_empty() {
-            return Ok(());
-        }
-        self.follow_doublings(map, &doubled, 2 * period, doublings - 1)
+        self.follow_offshoots(map, doubled, first_new, doublings.saturating_sub(1))
     }
 
-    /// Follows the cycles born at the flip of a cycle of this `period`, unless they are `known`. `before`
-    /// is the record before the flip.
-    fn follow_from_flip(
+    /// Follows what leaves the branches of this `period` from the index `first` on: the branches that cross
+    /// them, and so many `doublings` of themselves.
+    fn follow_offshoots(
         &mut self,
         map: &mut dyn System,
-        [before, flip]: [&BranchRecord; 2],
         period: usize,
-        known: &mut Branches,
-    ) -> Result<(), Halt> {
-        let origin = &flip.equilibrium.point;
-        let direction = origin.null_vector(FLIP_SHIFT);
-        // An absent species that took part in the flip would be negative at every other step.
-        let would_turn_negative = |species: usize| {
-            direction[species] != 0.0
-                && flip.species[species] == 0.0
-                && !map.info().is_signed(species)
-        };
-        if (0..direction.len()).any(would_turn_negative) {
-            return Ok(());
-        }
-
-        let iterate = &mut IteratedMap::new(map, 2 * period);
-        let family = &mut self.problem.family(iterate);
-        let beside = SWITCH_LENGTHS.iter().find_map(|length| {
-            let length = length / period as f64;
-            family.equilibria().switch_branch(origin, &before.equilibrium.point, &direction, length)
-        });
-        let Some(point) = beside else {
-            self.curves.doubts.push(Doubt::NoCycleAtFlip { p: origin.p() });
-            return Ok(());
-        };
-        let Some(start) = EquilibriumPoint::new(family, point) else { return Ok(()) };
-        self.follow_family(family, 2 * period, Some(&flip.equilibrium), start, known)
-    }
-
-    /// Follows the cycle on which a simulation ends at this end of the range, if there is one, and then so
-    /// many `doublings` of it.
-    fn follow_from_simulation(
-        &mut self,
-        map: &mut dyn System,
-        end: RangeEnd,
+        first: usize,
         doublings: usize,
     ) -> Result<(), Halt> {
-        let simulated = self.problem.simulated_cycle(end.p());
-        let Some(cycle) = simulated.filter(|cycle| cycle.period <= LONGEST_SIMULATED_PERIOD) else {
-            return Ok(());
-        };
-        let period = cycle.period as usize;
-        let mut found = Branches::default();
+        let first_crossing = self.known(period).followed.len();
         {
             let iterate = &mut IteratedMap::new(map, period);
             let family = &mut self.problem.family(iterate);
-            let Some(start) = EquilibriumPoint::start(family, &cycle.state, end.p()) else {
-                return Ok(());
-            };
-            let inward = match end {
-                RangeEnd::From => start,
-                RangeEnd::To => start.reversed(),
-            };
-            self.follow_family(family, period, None, inward, &mut found)?;
+            let mut next = first;
+            while next < self.known(period).followed.len() {
+                for (origin, start) in crossing_starts(family, &self.known(period).followed[next]) {
+                    if self.is_new(family, period, &start) {
+                        self.follow_family(
+                            family,
+                            period,
+                            Some((&origin, Some(Bifurcation::Branch))),
+                            start,
+                        )?;
+                    }
+                }
+                next += 1;
+            }
         }
-        self.follow_doublings(map, &found, period, doublings)
+        let (parents, crossing) =
+            self.known[&period].followed[first..].split_at(first_crossing - first);
+        let flips = flips_of(parents);
+        self.curves.has_flips_past_branch_point |= !flips_of(crossing).is_empty();
+        self.follow_doublings(map, flips, period, doublings)
     }
 
-    /// Follows the cycles of this `period` from `start`, and adds them to `known`, unless they are there
-    /// already. `family` is that iterate of the map. If they leave a flip, that `origin` is their first
-    /// record.
+    /// Follows a cycle on which a simulation has ended, both ways, unless it is known. So many `doublings` of it
+    /// are followed too.
+    fn follow_from_simulation(
+        &mut self,
+        map: &mut dyn System,
+        end: &SimulatedEnd,
+        doublings: usize,
+    ) -> Result<(), Halt> {
+        let Some(period) = end.period.map(|period| period as usize) else { return Ok(()) };
+        let first_new = self.known(period).followed.len();
+        {
+            let iterate = &mut IteratedMap::new(map, period);
+            let family = &mut self.problem.family(iterate);
+            let start = (period <= LONGEST_SIMULATED_PERIOD)
+                .then(|| EquilibriumPoint::start(family, &end.state, end.p));
+            let Some(start) = start.flatten() else {
+                self.curves.missed.push(Missed { p: end.p, period: end.period });
+                return Ok(());
+            };
+            if self.is_new(family, period, &start)
+                && self.follow_family(family, period, None, start.clone())? == Shape::Open
+            {
+                self.follow_family(family, period, None, start.reversed())?;
+                self.curves.join_last_two();
+            }
+        }
+        self.follow_offshoots(map, period, first_new, doublings)
+    }
+
+    /// Whether the cycle through `start` has no shorter period than this one, and a branch may start at each of
+    /// its states. A known branch holds only one state of each of its cycles, which may be any.
+    fn is_new(
+        &mut self,
+        family: &mut ParameterFamily,
+        period: usize,
+        start: &EquilibriumPoint,
+    ) -> bool {
+        let phases = phases(self.problem, start, period);
+        let repeats_early =
+            phases.iter().skip(1).any(|phase| disagreement(phase, &phases[0]) < SAME_STATE);
+        let mut shifted = start.clone();
+        phases.len() == period
+            && !repeats_early
+            && phases.into_iter().all(|coordinates| {
+                shifted.point.coordinates = coordinates;
+                self.known(period).may_start_at(family, &shifted)
+            })
+    }
+
+    /// Follows the cycles of this `period` from `start`. `family` is that iterate of the map. If they leave a
+    /// bifurcation, that `origin` is their first record, with this label.
     fn follow_family(
         &mut self,
         family: &mut ParameterFamily,
         period: usize,
-        origin: Option<&EquilibriumPoint>,
+        origin: Option<(&EquilibriumPoint, Option<Bifurcation>)>,
         start: EquilibriumPoint,
-        known: &mut Branches,
-    ) -> Result<(), Halt> {
+    ) -> Result<Shape, Halt> {
         let problem = self.problem;
-        if !is_new_in_every_phase(problem, family, period, &start, known) {
-            return Ok(());
-        }
         let mut branch = Branch::new(NegativeStates::End);
-        if let Some(origin) = origin {
-            branch.record(family, origin, None)?;
+        if let Some((origin, label)) = origin {
+            branch.record(family, origin, label.map(SpecialPoint::steady))?;
         }
 
+        let mut loop_test = LoopTest::new(phases(problem, &start, period));
         // The cycle has merged into one of half its period once the gap between its halves turns round.
         let mut gap = gap_between_halves(problem, &start, period);
         let mut first_of_step = 0;
-        branch.follow(family, problem.parameter, start, |branch, _| {
+        branch.follow(family, problem.parameter, start, |branch, family| {
             let previous_gap = gap.take();
             if let Some(last) = branch.records.last() {
                 gap = gap_between_halves(problem, &last.equilibrium, period);
@@ -181,11 +255,11 @@ impl CycleFollower<'_, '_> {
                 return ControlFlow::Break(());
             }
             first_of_step = branch.records.len();
-            ControlFlow::Continue(())
+            loop_test.after_step(branch, family)
         })?;
         self.curves.add_branch(problem, &branch, period)?;
-        known.followed.push(branch);
-        Ok(())
+        self.known(period).followed.push(branch);
+        Ok(loop_test.shape)
     }
 }
 
@@ -199,27 +273,22 @@ fn unlabel_merger(records: &mut [BranchRecord]) {
     }
 }
 
-/// Whether a branch may start at each state of the cycle through `start`. A `known` branch holds only one
-/// state of each of its cycles, which may be any.
-fn is_new_in_every_phase(
-    problem: &DiagramProblem,
-    family: &mut ParameterFamily,
-    period: usize,
-    start: &EquilibriumPoint,
-    known: &Branches,
-) -> bool {
-    if !known.may_start_at(family, start) {
-        return false;
-    }
-    let mut shifted = start.clone();
-    for steps in 1..period {
-        let Some(state) = state_after(problem, start, steps) else { return false };
-        shifted.point.coordinates[..state.len()].copy_from_slice(&state);
-        if !known.may_start_at(family, &shifted) {
-            return false;
+/// The coordinates of each state of a `cycle` with this `period`, in order. They are fewer if the map fails.
+fn phases(problem: &DiagramProblem, cycle: &EquilibriumPoint, period: usize) -> Vec<Vec<f64>> {
+    let mut phases = vec![cycle.point.coordinates.clone()];
+    let Ok(mut map) = problem.system(cycle.point.p(), 0, &Options::default()) else {
+        return phases;
+    };
+    let size = cycle.point.state().len();
+    while phases.len() < period {
+        let last = &phases[phases.len() - 1];
+        let mut next = last.clone();
+        if map.eval(0.0, &last[..size], &mut next[..size]).is_err() {
+            break;
         }
+        phases.push(next);
     }
-    true
+    phases
 }
 
 /// The relative difference in each unknown between the state of `cycle` and its state half a `period`

@@ -2,7 +2,9 @@
 //!
 //! - `problem` gives the system at each place in the range, and `seeds` finds equilibria at a few places.
 //! - `branches` follows the branches through those seeds, and those that leave their branch points.
-//! - `map_cycles` and `flow_cycles` follow the cycles that are born at flips and at Hopf points.
+//! - `simulations` verifies the diagram, and finds what it lacks.
+//! - `map_cycles` and `flow_cycles` follow the cycles. The latter tells known ones by their `signature`, and
+//!   has the side of each Hopf point from `hopf_points`.
 //! - `curves` collects all of these, with what `sampling` takes from each periodic state.
 //! - `special_points` lists each bifurcation once, and `label` names its kind.
 //! - `outcome` does all that on one level and compares levels, and `present` writes the report.
@@ -10,6 +12,7 @@
 mod branches;
 mod curves;
 mod flow_cycles;
+mod hopf_points;
 mod label;
 mod map_cycles;
 mod outcome;
@@ -17,6 +20,8 @@ mod present;
 mod problem;
 mod sampling;
 mod seeds;
+mod signature;
+mod simulations;
 mod special_points;
 
 use self::curves::Curves;

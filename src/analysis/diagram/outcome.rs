@@ -1,9 +1,11 @@
 //! Computes a whole diagram on one level, and compares and extrapolates those of several levels.
 
 use super::branches::Branches;
-use super::curves::{Curves, Remark};
+use super::curves::{Curves, Doubt, Missed, Remark};
+use super::label::Label;
 use super::problem::{DiagramProblem, MIDDLE};
 use super::seeds::Seeds;
+use super::simulations::simulate;
 use super::special_points::{DistinctPoint, distinct_points, sort_by_value};
 use super::{flow_cycles, map_cycles};
 use crate::analysis::continuation::levels::{Location, limiting_locations, numbers_to_extrapolate};
@@ -11,8 +13,9 @@ use crate::analysis::resolution::disagreement;
 use crate::analysis::totals::Conservation;
 use crate::diagnostic::Halt;
 use crate::discretize::refinement::Extrapolate;
+use crate::dynamics::branch::Bifurcation;
 use crate::numerics::fit::Estimate;
-use crate::numerics::system::Clock;
+use crate::numerics::system::{Clock, System};
 
 /// A diagram on one level. Its states are that level's, while the locations of its special points may be
 /// their limits over the levels so far.
@@ -38,14 +41,13 @@ impl Outcome {
             &mut *problem.system(MIDDLE, level, &Conservation::options(problem.case, None)?)?;
         let conservation = Conservation::new(&problem.case_at(MIDDLE)?, system, None);
         let mut curves = Curves::default();
-        let equilibria = Branches::find(problem, seeds, level, system, &mut curves)?;
+        let mut equilibria = Branches::find(problem, seeds, level, system, &mut curves)?;
         on_equilibria(&curves);
 
         let resolution = problem.resolution();
-        match (resolution.coordinate, system.info().clock) {
-            (Some(coordinate), _) => curves.remarks.push(Remark::CyclesNotFollowed { coordinate }),
-            (None, Clock::Steps) => map_cycles::follow(problem, system, &equilibria, &mut curves)?,
-            (None, Clock::Flow) => flow_cycles::follow(problem, system, &equilibria, &mut curves),
+        match resolution.coordinate {
+            Some(coordinate) => note_cycles_on_mesh(coordinate, &mut curves),
+            None => complete(problem, system, &mut equilibria, &mut curves)?,
         }
         let magnitudes = curves.magnitudes(problem.case.model.species().len());
         let points = distinct_points(&curves, &magnitudes, resolution);
@@ -81,6 +83,40 @@ impl Outcome {
     fn kinds_and_locations(&self) -> Vec<(usize, Location)> {
         let points = self.fixed_order().into_iter().map(|index| &self.points[index]);
         points.map(|point| (point.label.index(), point.location)).collect()
+    }
+}
+
+/// Simulates the model, and adds to the `equilibria` those that it finds besides. Then it follows the cycles.
+fn complete(
+    problem: &DiagramProblem,
+    system: &mut dyn System,
+    equilibria: &mut Branches,
+    curves: &mut Curves,
+) -> Result<(), Halt> {
+    let magnitudes = curves.magnitudes(problem.case.model.species().len());
+    let ends = simulate(problem, &magnitudes, system.info().cost);
+    equilibria.complete(problem, &ends, system, curves)?;
+    if system.info().clock == Clock::Steps {
+        map_cycles::follow(problem, system, equilibria, &ends, curves)?;
+    } else if problem.case.model.stages.iter().any(|stage| stage.has_staircase) {
+        curves.doubts.push(Doubt::Staircase);
+        let cycles = ends.iter().filter(|end| end.period.is_some());
+        curves.missed.extend(cycles.map(|end| Missed { p: end.p, period: end.period }));
+    } else {
+        flow_cycles::follow(problem, system, equilibria, &ends, curves);
+    }
+    Ok(())
+}
+
+/// Notes that cycles are not followed on a mesh in this `coordinate`. That is a doubt if some are known to exist.
+fn note_cycles_on_mesh(coordinate: &'static str, curves: &mut Curves) {
+    if [Bifurcation::Hopf, Bifurcation::Flip]
+        .into_iter()
+        .any(|kind| curves.has(Label::Equilibrium(kind)))
+    {
+        curves.doubts.push(Doubt::CyclesOnMesh { coordinate });
+    } else {
+        curves.remarks.push(Remark::CyclesNotFollowed { coordinate });
     }
 }
 

@@ -5,8 +5,7 @@
 
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::Sought;
-use crate::discretize::{self, Discretization, HeldTotals, Options, Resolution};
-use crate::dynamics::attractor::{SearchPlan, find_attractor};
+use crate::discretize::{self, Discretization, Options, Resolution};
 use crate::dynamics::branch::{ParameterFamily, ParameterPath};
 use crate::dynamics::stroboscopic_map::StroboscopicMap;
 use crate::model::{Case, LongRun};
@@ -22,12 +21,6 @@ const STATE_TOLERANCE: f64 = 1e-11;
 /// The two places at which the period of a forcing is compared, to tell whether the parameter sets it.
 /// Neither is an end of the range, where equations often degenerate.
 const PERIOD_PROBES: [f64; 2] = [0.0013, 0.5039];
-/// The steps in which a simulation has to show its period, if the system has a cost of 1.
-const SIMULATION_STEPS_AT_UNIT_COST: usize = 20_000;
-/// A simulation may take this many steps whatever the cost.
-const LEAST_SIMULATION_STEPS: usize = 100;
-/// The relative error allowed in one step of a simulation.
-const SIMULATION_TOLERANCE: f64 = 1e-9;
 
 /// A model, and the range of one of its parameters.
 pub struct DiagramProblem<'a> {
@@ -61,33 +54,6 @@ pub struct ForcingPeriod {
     pub start: f64,
     /// The period.
     pub length: f64,
-}
-
-/// A cycle on which a simulation has ended.
-pub struct SimulatedCycle {
-    /// The unknowns at one point of it.
-    pub state: Vec<f64>,
-    /// Its period, as a time for a flow and as a number of steps for a map.
-    pub period: f64,
-}
-
-/// An end of the parameter's range.
-#[derive(Clone, Copy)]
-pub enum RangeEnd {
-    From,
-    To,
-}
-
-impl RangeEnd {
-    pub const BOTH: [Self; 2] = [Self::From, Self::To];
-
-    /// The place p of this end.
-    pub fn p(self) -> f64 {
-        match self {
-            Self::From => 0.0,
-            Self::To => 1.0,
-        }
-    }
 }
 
 impl<'a> DiagramProblem<'a> {
@@ -164,21 +130,5 @@ impl<'a> DiagramProblem<'a> {
         }
         case.require_autonomous(Sought::EquilibriumOrPeriodicState)?;
         Ok(1.0)
-    }
-
-    /// The cycle on which the initial condition ends at `p`, if it soon does.
-    pub fn simulated_cycle(&self, p: f64) -> Option<SimulatedCycle> {
-        let initial = discretize::of(&self.case_at(p).ok()?).ok()?.initial(0).ok()?;
-        let tolerance = if self.is_forced() { 0.0 } else { SIMULATION_TOLERANCE };
-        let options = Options { tolerance, ..Options::holding(HeldTotals::OfInitialCondition) };
-        let system = &mut *self.system(p, 0, &options).ok()?;
-
-        let max_steps =
-            (SIMULATION_STEPS_AT_UNIT_COST / system.info().cost).max(LEAST_SIMULATION_STEPS);
-        let plan = SearchPlan::exact(max_steps, SIMULATION_TOLERANCE);
-        let limit_set = find_attractor(system, (0.0, &initial), &plan).ok()?;
-        let period_of_an_equilibrium = system.info().clock.neutral();
-        let period = limit_set.period.filter(|&period| period > period_of_an_equilibrium)?;
-        Some(SimulatedCycle { state: limit_set.state, period })
     }
 }

@@ -54,7 +54,7 @@ fn iterates(
 }
 
 /// The minima and then the maxima of a flow's species in one `period`, from `state` at the time `start`.
-fn extremes(
+pub fn extremes(
     flow: &mut dyn System,
     start: f64,
     state: &[f64],

@@ -33,6 +33,8 @@ pub struct Seed {
 pub enum SearchDoubt {
     /// It ended with this sign that there are more.
     Incomplete { p: f64, gap: Gap },
+    /// Some of them form a continuum, as this halt says.
+    Continuum { p: f64, halt: Halt },
     /// It could not be done.
     Halted { p: f64, halt: Halt },
 }
@@ -58,8 +60,10 @@ impl Seeds {
         let places = if is_costly { PLACES_IF_COSTLY } else { PLACES };
 
         let task = Task::current();
-        let searches: Vec<Result<Findings, Halt>> =
-            places.par_iter().map(|&p| task.enter(|| search_at(problem, p, level))).collect();
+        let searches: Vec<Result<Findings, Halt>> = places
+            .par_iter()
+            .map(|&p| task.enter(|| search_at(problem, p, level).and_then(require_seeds)))
+            .collect();
         if searches.iter().all(Result::is_err)
             && let Err(halt) = &searches[places.len() / 2]
         {
@@ -70,9 +74,10 @@ impl Seeds {
         let mut first_doubt = None;
         for (&p, result) in places.iter().zip(searches) {
             let doubt = match result {
-                Ok(Findings { equilibria, gap }) => {
+                Ok(Findings { equilibria, gap, continuum }) => {
                     seeds.extend(equilibria.into_iter().map(|equilibrium| Seed { p, equilibrium }));
-                    gap.map(|gap| SearchDoubt::Incomplete { p, gap })
+                    let left_out = continuum.map(|halt| SearchDoubt::Continuum { p, halt });
+                    left_out.or(gap.map(|gap| SearchDoubt::Incomplete { p, gap }))
                 }
                 Err(halt) => Some(SearchDoubt::Halted { p, halt }),
             };
@@ -82,6 +87,14 @@ impl Seeds {
             seed.equilibrium.species.iter().filter(|&&density| density != 0.0).count()
         });
         Ok(Self { seeds, level, doubt: first_doubt })
+    }
+}
+
+/// Halts if all the equilibria that a search has found lie on a continuum.
+fn require_seeds(findings: Findings) -> Result<Findings, Halt> {
+    match findings.continuum {
+        Some(halt) if findings.equilibria.is_empty() => Err(halt),
+        _ => Ok(findings),
     }
 }
 
@@ -121,5 +134,5 @@ fn search_at(problem: &DiagramProblem, p: f64, level: usize) -> Result<Findings,
             equilibria.push(Found { species: state.clone(), state });
         }
     }
-    Ok(Findings { equilibria, gap: None })
+    Ok(Findings { equilibria, gap: None, continuum: None })
 }

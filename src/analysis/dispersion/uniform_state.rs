@@ -43,7 +43,7 @@ impl<'a> UniformState<'a> {
                 BaseTrajectory::on_attractor(case, &attractor, RandomYears::Sample)?,
             ),
             None => {
-                let steady = find_steady(system, case.model.species(), &Guess::at_species(guess))?;
+                let steady = find_steady(system, case, &Guess::at_species(guess))?;
                 warnings.extend(steady.departure);
                 let trajectory = BaseTrajectory::at_equilibrium(case, &steady.state);
                 (BaseSolution::Equilibrium(trajectory.subintervals[0].census.clone()), trajectory)

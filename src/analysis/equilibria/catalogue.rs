@@ -45,6 +45,8 @@ pub struct Catalogue<'a> {
     pub typical_rate: f64,
     /// The equilibria, in the order in which they were found.
     pub equilibria: Vec<Found>,
+    /// The first equilibrium that was found to lie on a continuum, as the reason why no list is complete.
+    pub continuum: Option<Halt>,
 }
 
 impl<'a> Catalogue<'a> {
@@ -56,7 +58,15 @@ impl<'a> Catalogue<'a> {
         among_present: Box<dyn System + 'a>,
         plain: Option<PlainEquations<'a>>,
     ) -> Self {
-        Self { case, system, among_present, plain, typical_rate: 0.0, equilibria: Vec::new() }
+        Self {
+            case,
+            system,
+            among_present,
+            plain,
+            typical_rate: 0.0,
+            equilibria: Vec::new(),
+            continuum: None,
+        }
     }
 
     /// Whether its equilibria are checked against the equations as typed.

@@ -93,6 +93,9 @@ impl Analysis for Equilibria {
 
         let ranges = self.ranges(case)?;
         let (mut catalogue, gap) = search::fill_catalogue_on(case, discretization, level)?;
+        if let Some(halt) = catalogue.continuum {
+            return Err(halt);
+        }
         let found_by_search = catalogue.equilibria.len();
         context.show_provisional(section, &|| vec![("count".into(), found_by_search.into())]);
 

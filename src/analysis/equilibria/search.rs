@@ -114,6 +114,14 @@ pub struct Findings {
     pub equilibria: Vec<Found>,
     /// The last reason that the search met to think that there are more.
     pub gap: Option<Gap>,
+    /// If some equilibria form a continuum, the halt that says so. `equilibria` has isolated ones only.
+    pub continuum: Option<Halt>,
+}
+
+impl Findings {
+    fn new(catalogue: Catalogue, gap: Option<Gap>) -> Self {
+        Self { equilibria: catalogue.equilibria, gap, continuum: catalogue.continuum }
+    }
 }
 
 /// Why a list of equilibria may be incomplete.
@@ -137,7 +145,7 @@ pub fn search_level<'a>(
     level: usize,
 ) -> Result<Findings, Halt> {
     let (catalogue, gap) = fill_catalogue_on(case, discretization, level)?;
-    Ok(Findings { equilibria: catalogue.equilibria, gap })
+    Ok(Findings::new(catalogue, gap))
 }
 
 /// Like `search_level`, but leaves the catalogue open for more.
@@ -161,7 +169,7 @@ pub fn search<'a>(
     make_system: impl Fn(&Options) -> Result<Box<dyn System + 'a>, Halt>,
 ) -> Result<Findings, Halt> {
     let (catalogue, gap) = fill_catalogue(case, resolution, initial, make_system, None)?;
-    Ok(Findings { equilibria: catalogue.equilibria, gap })
+    Ok(Findings::new(catalogue, gap))
 }
 
 /// The search itself. What it finds is verified with the `plain` equations, if the system is just those.
@@ -194,14 +202,14 @@ fn fill_catalogue<'a>(
         is_start_finite = searcher.system.eval(0.0, &initial, &mut values).is_err()
             || values.iter().all(|value| value.is_finite());
         let end = searcher.scout(initial);
-        searcher.admit(&end)?;
+        searcher.until_a_continuum(|searcher| searcher.admit(&end).map(drop))?;
     }
     let communities = searcher.communities();
     let patience = searcher.budget.patience(communities.len());
     for community in &communities {
-        searcher.scatter(community, patience)?;
+        searcher.until_a_continuum(|searcher| searcher.scatter(community, patience))?;
     }
-    if searcher.is_exact {
+    if searcher.is_exact && searcher.catalogue.continuum.is_none() {
         searcher.search_smooth_pieces(&communities)?;
         // The index theorem is for continuous equations in densities that cannot be negative.
         if !case.model.has_jumps() && !case.model.setup.signed.contains(&true) {
@@ -230,6 +238,20 @@ struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
+    /// Does a part of the search. If that meets a continuum of equilibria, it ends and the catalogue notes it.
+    fn until_a_continuum(
+        &mut self,
+        part: impl FnOnce(&mut Self) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        match part(self) {
+            Err(halt @ Halt::Missing(_)) => {
+                self.catalogue.continuum.get_or_insert(halt);
+                Ok(())
+            }
+            result => result,
+        }
+    }
+
     /// Offers a rough equilibrium to the catalogue, and returns whether it was new.
     fn admit(&mut self, candidate: &[f64]) -> Result<bool, Halt> {
         let Some(found) = self.catalogue.admit(candidate)? else {
@@ -438,7 +460,7 @@ impl Searcher<'_> {
         for attempt in 0..patience {
             let guess =
                 Guess::at_species(self.starts.next(community, attempt, &self.catalogue.equilibria));
-            if let Ok(steady) = find_steady(&mut *self.system, self.case.model.species(), &guess) {
+            if let Ok(steady) = find_steady(&mut *self.system, self.case, &guess) {
                 self.admit(&steady.state)?;
             }
         }

@@ -38,7 +38,7 @@ pub fn steady_near(
             steady::Guess { species, unknowns }
         }
     };
-    find_steady(system, case.model.species(), &guess)
+    find_steady(system, case, &guess)
 }
 
 /// Halts with `Missing` if the equilibrium `u` is one of a continuum.

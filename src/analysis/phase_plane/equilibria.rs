@@ -31,7 +31,10 @@ impl Equilibria {
         case.require_autonomous(Sought::Equilibrium)?;
         let options = Options::holding(HeldTotals::OfInitialCondition);
         let system = &mut *discretization.system(0, &options)?;
-        let Findings { equilibria, gap } = search_level(case, discretization, 0)?;
+        let Findings { equilibria, gap, continuum } = search_level(case, discretization, 0)?;
+        if let Some(halt) = continuum {
+            return Err(halt);
+        }
         let mut found = Vec::new();
         for Found { state, .. } in equilibria {
             found.push(Equilibrium { stability: Stability::at(system, &state).ok(), state });

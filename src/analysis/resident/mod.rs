@@ -142,7 +142,7 @@ impl Resident {
             Ok(resident(state, Some(period), Vec::new()))
         } else if target == Target::Nearby && !is_empty(&state) {
             let guess = Guess::at_species(state);
-            let fixed_point = find_steady(stroboscopic_map, case.model.species(), &guess)?;
+            let fixed_point = find_steady(stroboscopic_map, case, &guess)?;
             let warnings = Vec::from_iter(fixed_point.departure);
             Ok(resident(fixed_point.state, Some(period), warnings))
         } else {

@@ -166,17 +166,15 @@ pub fn warnings(
     let unconverged: Vec<_> =
         sensitivities.iter().filter(|sensitivity| sensitivity.is_unconverged).collect();
     if let Some(first) = unconverged.first() {
+        let why = if baseline.is_sampled() {
+            "differ by more than 5% between samples of years or lengths of the step"
+        } else {
+            "did not settle as the step shrank"
+        };
         section.warn(format!(
-            "{} slope(s), such as that in `{}`, did not settle as the step shrank; `error` says \
-             how far",
+            "{} slope(s), such as that in `{}`, {why}; `error` says how far",
             unconverged.len(),
             first.name
         ));
-    }
-    if baseline.has_random_environment() {
-        section.warn(
-            "these are the slopes for one sample of years, and `error` leaves out how they would \
-             differ with another",
-        );
     }
 }

@@ -22,5 +22,8 @@ pub fn describe(diagnostic: &BranchDiagnostic) -> String {
             "it ends, or jumps: Newton's method finds nothing just beyond".into()
         }
         BranchDiagnostic::NotFiniteBeyond => "the equations stop being numbers just beyond".into(),
+        BranchDiagnostic::RefutedBeyond => {
+            "the state that Newton's method finds just beyond does not solve the equations".into()
+        }
     }
 }

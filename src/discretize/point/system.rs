@@ -35,6 +35,8 @@ pub struct WellMixedSystem<'a> {
     schedule: Option<BreakpointSchedule>,
     /// The thresholds in the state of a flow without end, if it has any.
     filippov: Option<Box<FilippovSystem<'a>>>,
+    /// See [`CompiledStage::bounded_by_zero`].
+    bounded_by_zero: &'a [usize],
     /// The values at which conserved totals are to be held.
     held_totals: HeldTotals,
     /// Gives the initial totals of a model in space. Without it, they are those in the middle of
@@ -112,6 +114,7 @@ impl<'a> WellMixedSystem<'a> {
             location: Coordinates { time: 0.0, place: 0.0, patch: 0.0 },
             schedule: case.breakpoint_schedule(),
             filippov: thresholds.map(|tapes| Box::new(FilippovSystem::new(tapes, &case.values))),
+            bounded_by_zero: only_stage.map_or(&[], |stage| &stage.bounded_by_zero),
             held_totals: options.totals.clone(),
             uniform_density,
             info,
@@ -149,13 +152,23 @@ impl<'a> WellMixedSystem<'a> {
     ) -> Result<(), Halt> {
         self.draw_parameters(t)?;
         let at = self.coordinates(t);
-        if let Some(filippov) = &mut self.filippov
-            && filippov.has_jumps()
-            && filippov.try_evaluate(&tape_point(u, at), out, jacobian.as_deref_mut())
-        {
-            return Ok(());
+        let is_evaluated = self.filippov.as_mut().is_some_and(|filippov| {
+            filippov.has_jumps()
+                && filippov.try_evaluate(&tape_point(u, at), out, jacobian.as_deref_mut())
+        });
+        if !is_evaluated {
+            self.stages.evaluate(at, u, out, jacobian.as_deref_mut())?;
         }
-        self.stages.evaluate(at, u, out, jacobian)
+        for &species in self.bounded_by_zero {
+            // An extinct species loses no more, as it would to a quota.
+            if u[species] == 0.0 && out[species] < 0.0 && !self.info.is_signed(species) {
+                out[species] = 0.0;
+                if let Some(entries) = jacobian.as_deref_mut() {
+                    entries[species * u.len()..][..u.len()].fill(0.0);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The time and the state variables that a stage reads in step `t`, from the census `u`. A season
@@ -266,7 +279,8 @@ impl<'a> WellMixedSystem<'a> {
         let at = self.location;
         let term_sizes =
             |u: &[f64]| Some(plain_stage?.with_jacobian.term_sizes(&params, &tape_point(u, at)));
-        Totals::find(self, &term_sizes, &reference).map(Arc::new)
+        let conserved = Totals::find(self, &term_sizes, &reference);
+        Totals::with_frequencies(conserved, self, &reference).map(Arc::new)
     }
 }
 

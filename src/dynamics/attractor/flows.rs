@@ -387,6 +387,17 @@ impl FlowSearch {
         for state in &cycle {
             period += map.first_return(state).ok()?.time;
         }
+        // A focus is a fixed point of the Poincaré map too, but is no cycle.
+        let mut rates = vec![0.0; cycle[0].len()];
+        system.eval(maxima.time(0), &cycle[0], &mut rates).ok()?;
+        let least_change = MIN_AMPLITUDE_PER_TOLERANCE * self.plan.tolerance;
+        if rates
+            .iter()
+            .zip(&maxima.largest)
+            .all(|(rate, size)| (rate * period).abs() <= least_change * size)
+        {
+            return None;
+        }
         Some(LimitSet::new(maxima.time(0), cycle.into_iter().next()?, Some(period)))
     }
 

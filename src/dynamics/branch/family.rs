@@ -5,6 +5,7 @@
 
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::Residual;
+use crate::dynamics::verified::is_refuted;
 use crate::execution::simd::{least, peak};
 use crate::model::Case;
 use crate::numerics::continuation::ZeroCurve;
@@ -61,6 +62,8 @@ pub struct ParameterFamily<'a> {
     pub(super) paths: &'a [ParameterPath],
     /// The relative error allowed in an equilibrium, and in a place within a step.
     tolerance: f64,
+    /// Whether each equilibrium on a branch is put back into the equations as typed.
+    is_verified: bool,
     /// Why `set_params` last failed. The continuation sees only a rejected step, so the reason waits here.
     pub(super) parameter_failure: Option<Halt>,
 }
@@ -73,13 +76,30 @@ impl<'a> ParameterFamily<'a> {
         paths: &'a [ParameterPath],
         tolerance: f64,
     ) -> Self {
-        Self { case, system, paths, tolerance, parameter_failure: None }
+        Self { case, system, paths, tolerance, is_verified: false, parameter_failure: None }
+    }
+
+    /// The same family, whose equilibria are verified if the system has no mesh. The system must be the
+    /// model itself, and not an iterate of it.
+    pub fn verified(mut self) -> Self {
+        self.is_verified = self.system.observables().is_none();
+        self
+    }
+
+    /// Whether the equations as typed show that `state` is no equilibrium at `p`.
+    pub(super) fn refutes(&self, state: &[f64], p: f64) -> bool {
+        self.is_verified && self.case_at(p).is_ok_and(|case| is_refuted(&case, state))
+    }
+
+    /// The model with the parameters that belong to `p`.
+    fn case_at(&self, p: f64) -> Result<Case<'a>, Halt> {
+        let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
+        Ok(self.case.with_parameters(&values)?)
     }
 
     /// Gives the system the parameters that belong to `p`.
     pub fn move_to(&mut self, p: f64) -> Result<(), Halt> {
-        let values: Vec<_> = self.paths.iter().map(|path| (path.param, path.at(p))).collect();
-        self.system.set_params(&self.case.with_parameters(&values)?.values)
+        self.system.set_params(&self.case_at(p)?.values)
     }
 
     /// The equilibria, as the curve of zeros of the residual.

@@ -146,6 +146,11 @@ impl Branch {
                 BranchStep::Stalled(halt) => break Some(BranchEnd::Stalled(halt)),
             };
             let current = stepper.current();
+            if self.negative_species.is_none()
+                && family.refutes(current.point.state(), current.point.p())
+            {
+                break Some(BranchEnd::Stalled(Halt::failed(BranchDiagnostic::RefutedBeyond)));
+            }
             let flaw = family.system.flaw(0.0, current.point.state());
             let mut found = bifurcations_in_step(family, earlier.as_ref(), &previous, current);
             earlier = Some(previous);

@@ -14,6 +14,8 @@ const ERROR_OF_LARGEST: f64 = 1e-12;
 pub(super) const USELESS_ERROR: f64 = 0.1;
 /// Where |dp/ds| is below this, round-off decides which way the parameter goes.
 const STANDSTILL: f64 = 1e-6;
+/// Where it is below this, a turn need not lie in the same step as the multiplier that passes 1.
+const NEAR_STANDSTILL: f64 = 1e-4;
 /// A bifurcation is located on a mesh with this multiple of the usual intervals.
 const REFINEMENT: f64 = 1.6;
 /// How closely it is located. That is well below the error of the mesh.
@@ -55,7 +57,7 @@ pub(super) fn bifurcations_in_step(
 
     if let Some(root) = step.locate(|orbit| orbit.test_function(1.0), error) {
         let (first, last) = (from.dp_ds(), to.dp_ds());
-        let turns_back = first * last < 0.0 || first.abs().max(last.abs()) < STANDSTILL;
+        let turns_back = first * last < 0.0 || first.abs().max(last.abs()) < NEAR_STANDSTILL;
         let kind = if turns_back { CycleBifurcation::Fold } else { CycleBifurcation::Branch };
         found.push((kind, root));
     } else if error > USELESS_ERROR
@@ -115,6 +117,9 @@ impl AcceptedStep<'_, '_, '_> {
             PeriodicOrbit::correct(self.flow, &guess, &predictor.tangent, Accuracy::Full)
         };
         // The ends are on a coarser mesh, so neither may stand for the root.
-        locate_root([first, last], None, TOLERANCE, orbit_at, test_function)
+        let mut root = locate_root([first, last], None, TOLERANCE, orbit_at, test_function)?;
+        // Where two families cross, the equations do not tell their tangents apart.
+        root.point.tangent = predictor.tangent;
+        Some(root)
     }
 }

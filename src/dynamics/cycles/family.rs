@@ -1,10 +1,13 @@
 //! Follows a family of periodic orbits from its first one, and tells how it ends.
 
+use std::ops::ControlFlow;
+
 use super::bifurcation::{CycleBifurcation, bifurcations_in_step};
+use super::homoclinic::InfinitePeriod;
 use super::logarithmic::{LogarithmicFlow, Transform};
 use super::periodic_orbit::PeriodicOrbit;
 use super::problem::{FamilyKind, FamilyPoint, OrbitProblem, PARAMETER};
-use crate::execution::simd::{least, peak};
+use super::verification::OrbitFault;
 use crate::numerics::continuation::{CoordinateRange, StepPolicy, Stepper, Termination};
 
 /// Lengths are in the norm of `Metric`, in which an e-fold change of a density is about 1.
@@ -27,38 +30,25 @@ const EXTINCT: f64 = 1e-7;
 /// A density below this is near the end of floating point.
 const UNDERFLOW: f64 = 1e-250;
 
-/// A test for an orbit that is about to meet an equilibrium, so that its period has no bound.
-struct UnboundedPeriodTest {
-    /// The period has grown to this multiple of the family's shortest,
-    growth: f64,
-    /// p moves by less than this for each e-fold of the period,
-    max_dp_per_e_fold: f64,
-    /// and somewhere the orbit slows to this share of its top speed.
-    max_speed_ratio: f64,
-}
-
-/// Passing either suffices. Near a saddle-node on the orbit, the period grows as a power of the distance
-/// in p. Near a homoclinic orbit it grows only as the logarithm, so p stops long before it is large.
-const UNBOUNDED_PERIOD_TESTS: [UnboundedPeriodTest; 2] = [
-    UnboundedPeriodTest { growth: 40.0, max_dp_per_e_fold: 1e-3, max_speed_ratio: 1e-2 },
-    UnboundedPeriodTest { growth: 2.5, max_dp_per_e_fold: 1e-7, max_speed_ratio: 1e-5 },
-];
-
 /// How a family of periodic orbits ends.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum FamilyEnd {
     /// It is at either end of the range.
     Arrived,
     /// It has shrunk into a Hopf point, or if it is doubled into a flip.
     Shrunk,
     /// It meets an equilibrium.
-    UnboundedPeriod,
+    UnboundedPeriod(InfinitePeriod),
     /// A species dies out all along the orbit.
     Extinct,
     /// The least density of this species is too small for floating point.
     Underflow { species: usize },
     /// No further step can be taken.
     Stalled,
+    /// The next orbit fails its verification.
+    Refuted(OrbitFault),
+    /// The caller has had enough of it.
+    Stopped,
 }
 
 /// What is kept of a periodic orbit.
@@ -94,24 +84,30 @@ impl OrbitRecord {
 
 /// A family of periodic orbits that has been followed to its end.
 pub struct CycleFamily {
-    /// In the order of travel.
+    /// In the order of travel. Each has passed its verification.
     pub records: Vec<OrbitRecord>,
-    /// The orbits at its flips, from which doubled families start.
-    pub flips: Vec<PeriodicOrbit>,
+    /// The orbits at its bifurcations, in the same order. Other families may start from them.
+    pub bifurcations: Vec<(CycleBifurcation, PeriodicOrbit)>,
     pub end: FamilyEnd,
 }
 
 impl CycleFamily {
-    /// Follows the family from `first` along its tangent. Each orbit takes the size of its mesh from the
-    /// `budget`, and the family stalls once that is used up.
+    /// Follows the family from `first` along its tangent, until it ends or `after_step` breaks. That is given
+    /// the records so far. Each orbit takes the size of its mesh from the `budget`, and the family stalls
+    /// once that is used up.
     pub fn follow(
         flow: &mut LogarithmicFlow,
         first: PeriodicOrbit,
         kind: FamilyKind,
         budget: &mut usize,
+        mut after_step: impl FnMut(&[OrbitRecord]) -> ControlFlow<()>,
     ) -> Self {
-        let mut records = vec![OrbitRecord::new(flow, &first, None)];
-        let mut flips = Vec::new();
+        let mut records = Vec::new();
+        let mut bifurcations = Vec::new();
+        if let Err(fault) = first.verify(flow) {
+            return Self { records, bifurcations, end: FamilyEnd::Refuted(fault) };
+        }
+        records.push(OrbitRecord::new(flow, &first, None));
         let amplitude = kind.amplitude(&first.orbit);
         let start = FamilyPoint { orbit: first, amplitude, step_length: 0.0 };
         let range = CoordinateRange::unit(PARAMETER, MAX_CHANGE);
@@ -125,28 +121,36 @@ impl CycleFamily {
             let current = stepper.current();
             let found =
                 bifurcations_in_step(flow, &previous.orbit, &current.orbit, current.step_length);
+            let verdict = found
+                .iter()
+                .map(|(_, orbit)| orbit)
+                .chain([&current.orbit])
+                .try_for_each(|orbit| orbit.verify(flow));
+            if let Err(fault) = verdict {
+                break FamilyEnd::Refuted(fault);
+            }
             let orbits = 1 + ORBITS_PER_BIFURCATION * found.len();
             *budget = budget.saturating_sub(orbits * current.orbit.orbit.mesh.len());
             for (bifurcation, orbit) in found {
                 records.push(OrbitRecord::new(flow, &orbit, Some(bifurcation)));
-                if bifurcation == CycleBifurcation::Flip {
-                    flips.push(orbit);
-                }
+                bifurcations.push((bifurcation, orbit));
             }
             records.push(OrbitRecord::new(flow, &current.orbit, None));
-            if let Some(end) = end_of_family(flow, &records, &previous, current) {
+            if after_step(&records).is_break() {
+                break FamilyEnd::Stopped;
+            } else if let Some(end) = end_of_family(flow, &records, &previous, current) {
                 break end;
             } else if *budget == 0 {
                 break FamilyEnd::Stalled;
             }
         };
-        Self { records, flips, end }
+        Self { records, bifurcations, end }
     }
 }
 
 /// How the family ends at `current`, which is the last of its `records`, if it does.
 fn end_of_family(
-    flow: &LogarithmicFlow,
+    flow: &mut LogarithmicFlow,
     records: &[OrbitRecord],
     previous: &FamilyPoint,
     current: &FamilyPoint,
@@ -159,14 +163,11 @@ fn end_of_family(
         return Some(FamilyEnd::Shrunk);
     }
     let shortest = records.iter().fold(f64::INFINITY, |least, record| least.min(record.period));
-    let tangent = &current.orbit.tangent;
-    for test in &UNBOUNDED_PERIOD_TESTS {
-        if last.period > test.growth * shortest
-            && tangent.p.abs() < test.max_dp_per_e_fold * tangent.log_period
-            && speed_ratio(flow, &current.orbit, last) < test.max_speed_ratio
-        {
-            return Some(FamilyEnd::UnboundedPeriod);
-        }
+    let ranges: Vec<f64> =
+        last.maxima.iter().zip(&last.minima).map(|(max, min)| max - min).collect();
+    let orbits = [&previous.orbit, &current.orbit];
+    if let Some(end) = InfinitePeriod::ahead(flow, orbits, shortest, &ranges) {
+        return Some(FamilyEnd::UnboundedPeriod(end));
     }
     let mut densities =
         (0..flow.transforms.len()).filter(|&i| flow.transforms[i] == Transform::Logarithmic);
@@ -177,22 +178,4 @@ fn end_of_family(
     }
     let species = densities.find(|&i| last.minima[i] < UNDERFLOW)?;
     Some(FamilyEnd::Underflow { species })
-}
-
-/// The least speed along an orbit as a share of the greatest, with each species in units of its range.
-fn speed_ratio(flow: &LogarithmicFlow, orbit: &PeriodicOrbit, record: &OrbitRecord) -> f64 {
-    let mut speeds = Vec::new();
-    for ((node, _), rates) in orbit.orbit.nodes().zip(orbit.linearization.node_rates()) {
-        let mut speed: f64 = 0.0;
-        for (i, transform) in flow.transforms.iter().enumerate() {
-            let density_rate = rates[i] * transform.derivative(transform.density(node[i]));
-            let relative_rate = density_rate / (record.maxima[i] - record.minima[i]);
-            // A species that stays constant has no range.
-            if relative_rate.is_finite() {
-                speed = speed.max(relative_rate.abs());
-            }
-        }
-        speeds.push(speed);
-    }
-    least(&speeds) / peak(&speeds)
 }

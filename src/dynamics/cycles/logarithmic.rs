@@ -90,6 +90,11 @@ impl<'f, 'a> LogarithmicFlow<'f, 'a> {
         self.transforms.iter().zip(state).map(|(transform, &u)| transform.coordinate(u)).collect()
     }
 
+    /// The state at the coordinates `y`.
+    pub(super) fn densities(&self, y: &[f64]) -> Vec<f64> {
+        self.transforms.iter().zip(y).map(|(transform, &y)| transform.density(y)).collect()
+    }
+
     fn set_state(&mut self, y: &[f64]) {
         for (species, u) in self.state.iter_mut().enumerate() {
             *u = self.transforms[species].density(y[species]);

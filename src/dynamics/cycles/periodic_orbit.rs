@@ -43,6 +43,7 @@ pub(super) enum Accuracy {
 }
 
 /// A periodic orbit of a flow.
+#[derive(Clone)]
 pub struct PeriodicOrbit {
     /// The orbit in the coordinates of its `LogarithmicFlow`, with its period and its p.
     pub(super) orbit: PolynomialOrbit,

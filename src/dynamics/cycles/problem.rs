@@ -35,6 +35,9 @@ const STEP_PER_GROWING_AMPLITUDE: f64 = 1.2;
 /// and this multiple of a shrinking one.
 const STEP_PER_SHRINKING_AMPLITUDE: f64 = 0.6;
 
+/// An orbit goes round twice if its two halves differ by less than this share of its amplitude.
+const SIMILAR_HALVES: f64 = 0.5;
+
 /// What a family shrinks to where its amplitude vanishes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FamilyKind {
@@ -45,6 +48,13 @@ pub enum FamilyKind {
 }
 
 impl FamilyKind {
+    /// The kind of family to which an orbit of unknown origin belongs.
+    pub fn of(orbit: &PeriodicOrbit) -> Self {
+        let [primary, doubled] =
+            [Self::Primary, Self::Doubled].map(|kind| kind.amplitude(&orbit.orbit));
+        if doubled < SIMILAR_HALVES * primary { Self::Doubled } else { Self::Primary }
+    }
+
     /// The root-mean-square distance of `orbit` from what such a family shrinks to. That is its mean
     /// state, or for a doubled one the mean of its two halves.
     pub(super) fn amplitude(self, orbit: &PolynomialOrbit) -> f64 {

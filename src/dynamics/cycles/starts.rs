@@ -1,4 +1,5 @@
-//! The ways to the first periodic orbit of a family: at a Hopf point, at a flip, or from a simulation.
+//! The ways to the first periodic orbit of a family: at a Hopf point, a flip or a branch point, or from a
+//! simulation.
 //!
 //! At a bifurcation, the guess is the old solution plus a small multiple of the critical eigenfunction.
 //! The corrector keeps that multiple, so it cannot fall back onto the old solution.
@@ -17,7 +18,11 @@ use crate::numerics::system::{Jacobian, System};
 const HOPF_AMPLITUDE: f64 = 2e-3;
 /// The distance of the first doubled orbit from the one that flips.
 const FLIP_AMPLITUDE: f64 = 4e-3;
-/// If no orbit is found at that amplitude, this multiple of it is tried.
+/// The same for the first orbit of a family that crosses another.
+const CROSSING_AMPLITUDE: f64 = 1e-2;
+/// The shares of its magnitude at which a species that invades an orbit is tried, in turn.
+const INVADER_SHARES: [f64; 3] = [1e-4, 1e-8, 1e-12];
+/// If no orbit is found at one of those amplitudes, this multiple of it is tried.
 const SMALLER_AMPLITUDE: f64 = 0.2;
 /// Where the equations are nearly linear, a small orbit has a multiplier this near to 1, and does not
 /// tell whether it attracts.
@@ -47,7 +52,75 @@ pub enum HopfFailure {
     NotFound,
 }
 
+/// The first orbit of a family that leaves a branch point.
+pub struct CrossingFamily {
+    /// A state that has the species of that family, for its `LogarithmicFlow`.
+    pub near: Vec<f64>,
+    /// The orbit, or `None` if Newton's method found none.
+    pub first: Option<PeriodicOrbit>,
+}
+
 impl PeriodicOrbit {
+    /// The families that leave this orbit, which is a branch point. If absent species can just invade it, they
+    /// are present in the one family that a population can follow. Otherwise there is one on each side.
+    /// `sizes` are the magnitudes that the species reach.
+    pub fn crossing_families(
+        &self,
+        flow: &mut LogarithmicFlow,
+        sizes: &[f64],
+    ) -> Vec<CrossingFamily> {
+        let metric = Metric::near(&self.orbit);
+        let weights = [metric.phase_weights(&self.orbit), metric.weights(&self.tangent)];
+        let direction =
+            self.linearization.null_direction(&self.orbit.mesh, [&weights[0], &weights[1]]);
+        let mut near = flow.densities(self.orbit.point(0, 0));
+        let invades = |&species: &usize| {
+            let [low, high] = direction.range(species);
+            matches!(flow.transforms[species], Transform::Absent { .. })
+                && high.max(-low) >= LEAST_PARTICIPATION
+        };
+        let invaders: Vec<usize> = (0..near.len()).filter(invades).collect();
+        if invaders.is_empty() {
+            let on_side = |side: f64| CrossingFamily {
+                near: near.clone(),
+                first: switch_branch(
+                    flow,
+                    &self.orbit,
+                    &direction.scaled(side),
+                    CROSSING_AMPLITUDE,
+                ),
+            };
+            return [1.0, -1.0].map(on_side).into();
+        }
+
+        let is_positive = |species: usize| direction.point(0, 0)[species] > 0.0;
+        if invaders.iter().any(|&species| is_positive(species) != is_positive(invaders[0])) {
+            return Vec::new();
+        }
+        let absent = flow.transforms.clone();
+        for &species in &invaders {
+            near[species] = 1.0;
+        }
+        let flow = &mut LogarithmicFlow::new(flow.family, &near, sizes);
+        let first = INVADER_SHARES.iter().find_map(|&share| {
+            // In logarithms, the family leaves in the direction that multiplies all invaders alike.
+            let mut guess = self.orbit.clone();
+            let mut growth = self.orbit.scaled(0.0);
+            for index in 0..guess.values.len() {
+                let species = index % guess.size;
+                if invaders.contains(&species) {
+                    let density =
+                        share * absent[species].derivative(0.0) * direction.values[index].abs();
+                    guess.values[index] = density.max(f64::MIN_POSITIVE).ln();
+                    growth.values[index] = 1.0;
+                }
+            }
+            Self::correct(flow, &guess, &growth, Accuracy::Full)
+                .filter(|orbit| (orbit.p() - self.p()).abs() < MAX_PARAMETER_SHIFT)
+        });
+        vec![CrossingFamily { near, first }]
+    }
+
     /// A small orbit about the equilibrium `state`, whose eigenvalues ±i·`frequency` cross at `p`.
     pub fn at_hopf(
         flow: &mut LogarithmicFlow,

@@ -1,7 +1,10 @@
 //! The equilibrium that a rough guess at the species stands for.
 //!
 //! A guess says which species are meant to be present. Newton's method may lose one of them, or make
-//! one negative, so other methods are tried in turn until an equilibrium has just what was asked for.
+//! one negative, so other methods are tried in turn until an equilibrium has just what was asked for. What
+//! each of them finds has to pass the caller's test.
+
+use ndarray::Axis;
 
 use super::newton::{floors_near, refine, refine_positive, refine_sliding};
 use super::presence::{has_species_profiles, is_absent, is_negative};
@@ -9,13 +12,26 @@ use super::residual::Residual;
 use crate::diagnostic::steady::{NamedState, SteadyDiagnostic};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::dynamics::relaxation::{CAUTIOUS_STEP, VariableScale, relax_with_steps};
+use crate::dynamics::spectrum::{spectrum, stability_margin};
+use crate::dynamics::trajectory::Trajectory;
+use crate::dynamics::verified::is_refuted;
 use crate::execution::simd::peak;
+use crate::execution::task;
+use crate::model::Case;
 use crate::numerics::newton::ScaledFactors;
-use crate::numerics::system::{Jacobian, System, Variable};
+use crate::numerics::system::{Jacobian, System, Variable, dense_jacobian};
 
 /// The least rate that sets the time scale of a relaxation, for equations whose Jacobian has a diagonal
 /// of zeros.
 const LEAST_RATE: f64 = 1e-30;
+/// The most steps of a simulation, for equations of cost 1. A rare species may take long to recover.
+const SIMULATION_STEPS: usize = 1 << 15;
+/// The relative error allowed in one of those steps. It need only lead near the right equilibrium.
+const SIMULATION_TOLERANCE: f64 = 1e-5;
+/// Newton's method is tried after so many steps, and then whenever their number has doubled.
+const FIRST_TRY: usize = 16;
+/// A simulation ends at this time. At an equilibrium its steps grow without bound.
+const LATEST_TIME: f64 = 1e30;
 
 /// Where a search for an equilibrium starts.
 pub struct Guess {
@@ -72,12 +88,25 @@ enum Attempt {
     /// Newton's method in logarithms from there, with the guess put back for each species that died
     /// out. A species that cannot invade the others at their equilibrium may still coexist with them.
     Reintroduced,
+    /// Newton's method from where an accurate simulation leads, in which no species is lost by being rare.
+    Simulated,
 }
+
+/// The attempts in the order in which they are made, which is that of their cost.
+const ATTEMPTS: [Attempt; 5] = [
+    Attempt::Newton,
+    Attempt::Positive,
+    Attempt::Relaxed,
+    Attempt::Reintroduced,
+    Attempt::Simulated,
+];
 
 /// How badly an equilibrium misses the guess, the least bad first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Miss {
-    /// It lacks a species, and the dynamics lead to it.
+    /// It lacks only species that could not invade it, and the dynamics lead to it.
+    Excluded,
+    /// It lacks a species that could invade it, and a relaxation leads to it.
     LostByDynamics,
     /// It lacks a species, and is merely where Newton's method happened to land.
     LostByNewton,
@@ -85,36 +114,49 @@ enum Miss {
     Negative,
 }
 
-/// The equilibrium that `guess` stands for, in a system whose species are called `names`. If no attempt
+/// The equilibrium that `guess` stands for. If no attempt
 /// gives one with every species of the guess and no negative density, this returns the best of the rest
-/// with its `departure`.
+/// with its `departure`. If the system is the well-mixed `case` itself, only a state that solves its equations
+/// as typed counts.
 pub fn find_steady(
     system: &mut dyn System,
-    names: &[String],
+    case: &Case,
     guess: &Guess,
 ) -> Result<SteadyState, Halt> {
+    let names = case.model.species();
+    let has_mesh = system.observables().is_some();
     let mut start = guess.state(system);
     let mut best: Option<(Miss, SteadyState)> = None;
-    for attempt in [Attempt::Newton, Attempt::Positive, Attempt::Relaxed, Attempt::Reintroduced] {
+    for attempt in ATTEMPTS {
         match attempt {
             Attempt::Newton | Attempt::Positive => {}
             Attempt::Relaxed => start = relaxed(system, &start)?,
             Attempt::Reintroduced => reintroduce(&mut start, &guess.state(system)),
+            Attempt::Simulated => {
+                if has_mesh || best.as_ref().is_some_and(|(miss, _)| *miss == Miss::Excluded) {
+                    break;
+                }
+                start = guess.state(system);
+            }
         }
         let solution = match attempt {
             Attempt::Newton | Attempt::Relaxed => refine(system, &start),
             Attempt::Positive | Attempt::Reintroduced => {
                 refine_positive(system, &start).or_else(|| refine_sliding(system, &start))
             }
+            Attempt::Simulated => simulated(system, &start),
         };
-        let Some(state) = solution else { continue };
+        let Some(state) = solution.filter(|state| has_mesh || !is_refuted(case, state)) else {
+            continue;
+        };
         let Some(departure) = departure_from(guess, system, names, &state) else {
             return Ok(SteadyState::matching_its_guess(state));
         };
         let miss = match (&departure, attempt) {
             (SteadyDiagnostic::NegativeSpecies { .. }, _) => Miss::Negative,
             (_, Attempt::Newton | Attempt::Positive) => Miss::LostByNewton,
-            (_, Attempt::Relaxed | Attempt::Reintroduced) => Miss::LostByDynamics,
+            _ if has_mesh || can_be_invaded(system, &state, &guess.species) => Miss::LostByDynamics,
+            _ => Miss::Excluded,
         };
         if best.as_ref().is_none_or(|(least, _)| miss < *least) {
             best = Some((miss, SteadyState::departing(state, departure.into())));
@@ -127,6 +169,37 @@ pub fn find_steady(
             Err(Halt::failed(SteadyDiagnostic::NotFound { guess }))
         }
     }
+}
+
+/// Whether the species that are positive in `guess` and absent from the equilibrium `u` would grow there.
+fn can_be_invaded(system: &mut dyn System, u: &[f64], guess: &[f64]) -> bool {
+    let lost: Vec<usize> = (0..u.len()).filter(|&i| guess[i] > 0.0 && u[i] == 0.0).collect();
+    let clock = system.info().clock;
+    let Ok(jacobian) = dense_jacobian(system, 0.0, u) else { return false };
+    let block = jacobian.select(Axis(0), &lost).select(Axis(1), &lost);
+    let eigenvalues = spectrum(clock, &block.as_standard_layout().into_owned()).unwrap_or_default();
+    eigenvalues.first().is_some_and(|&leading| stability_margin(clock, leading) > 0.0)
+}
+
+/// The first equilibrium that Newton's method finds along the trajectory from `start`, that has no negative
+/// density, and that the species which it lacks cannot invade. The unknowns must be the species.
+fn simulated(system: &mut dyn System, start: &[f64]) -> Option<Vec<f64>> {
+    let mut trajectory = Trajectory::new(system, start, SIMULATION_TOLERANCE);
+    let mut next_try = FIRST_TRY;
+    while next_try <= SIMULATION_STEPS / system.info().cost && trajectory.time() < LATEST_TIME {
+        task::checkpoint();
+        trajectory.step(system, LATEST_TIME).ok()?;
+        if trajectory.steps() < next_try && trajectory.time() < LATEST_TIME {
+            continue;
+        }
+        next_try *= 2;
+        let Some(u) = refine(system, trajectory.state()) else { continue };
+        let is_feasible = (0..u.len()).all(|i| u[i] >= 0.0 || system.info().is_signed(i));
+        if is_feasible && !can_be_invaded(system, &u, start) {
+            return Some(u);
+        }
+    }
+    None
 }
 
 /// Gives each unknown of `u` that is 0 its value in `guess`.

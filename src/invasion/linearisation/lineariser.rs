@@ -27,6 +27,8 @@ const VANISHING_RATIO: f64 = 0.5;
 /// A derivative has no finite limit if going to a far smaller density multiplies it by this or
 /// more. The ratio is close to 1 so that a logarithm is caught too.
 const DIVERGING_RATIO: f64 = 1.000_001;
+/// A smaller derivative has not diverged. Terms of the order of the density itself can change it by any ratio.
+const LEAST_DIVERGING: f64 = 1e-30;
 
 /// The Jacobians along one stage of a subinterval.
 #[derive(Clone)]
@@ -58,7 +60,7 @@ impl JacobianPath {
                 let ratio = (*derivative / at_small).abs();
                 if ratio < VANISHING_RATIO {
                     *derivative = 0.0;
-                } else if ratio >= DIVERGING_RATIO {
+                } else if ratio >= DIVERGING_RATIO && derivative.abs() > LEAST_DIVERGING {
                     *derivative *= f64::INFINITY;
                 }
             });

@@ -3,6 +3,7 @@
 //! The same equations are compiled for each way in which they are used: in a uniform state, with
 //! their Jacobian, linearized through their kernel calls, and on a grid.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::fluxes::{VaryingFluxes, with_flux_divergence};
@@ -44,6 +45,9 @@ pub struct CompiledStage {
     /// If the equations have kinks or jumps: tapes like `values` and `with_jacobian` that read the
     /// side of each as a further input, and the number of those inputs.
     pub sided_tapes: Option<([Arc<Tape>; 2], usize)>,
+    /// The densities at whose 0 the rates of a flow without end have a pole or a branch point, as N has in
+    /// P/N. No solution goes on to negative values of one, so it is extinct once it reaches 0.
+    pub bounded_by_zero: Vec<usize>,
     /// Whether the equations, their kernels or their fluxes depend on `t`.
     pub uses_time: bool,
     /// The features of the equations in time, if the stage is a flow.
@@ -107,6 +111,11 @@ impl CompiledStage {
             _ => None,
         };
 
+        let bounded_by_zero = match kind {
+            StageKind::Flow => singular_at_zero(graph, &uniform),
+            _ => Vec::new(),
+        };
+
         let expressions = dynamics.with_fields(graph, &stage.expressions());
         let time_features = AxisFeatures::new(graph, &expressions, Var::Time, None);
         let density_ops = operations_on_densities(graph, &dynamics.with_fields(graph, equations));
@@ -126,6 +135,7 @@ impl CompiledStage {
                 .any(|op| matches!(op, Op::Floor | Op::Ceil | Op::Mod)),
             thresholds,
             sided_tapes: by_sides,
+            bounded_by_zero,
             uses_time: graph.uses_of(&expressions).any(Uses::TIME),
             time_features: if is_map { None } else { time_features },
             calls: cut.called_kernels(),
@@ -269,6 +279,31 @@ fn grid_softening(graph: &mut Graph, slots: ParameterSlots, integrated: usize) -
         (0..integrated).map(|state| graph.param(slots.negligible_density(state))).collect();
     let ramp_width = if integrated == 0 { Id::ZERO } else { graph.param(slots.ramp_width()) };
     Softening { in_space: true, ramp_width, negligible_densities }
+}
+
+/// The state variables that are a factor of a denominator beneath `roots`, or of the argument of a logarithm or
+/// a square root.
+fn singular_at_zero(graph: &Graph, roots: &[Id]) -> Vec<usize> {
+    let mut factors = Vec::new();
+    for id in graph.reachable(roots, &[]) {
+        if let Node::Op(Op::Div, [_, operand, _])
+        | Node::Op(Op::Ln | Op::Log10 | Op::Sqrt, [operand, ..]) = graph.node(id)
+        {
+            factors.push(operand);
+        }
+    }
+    let mut states = Vec::new();
+    let mut seen = HashSet::new();
+    while let Some(factor) = factors.pop() {
+        match graph.node(factor) {
+            _ if !seen.insert(factor) => {}
+            Node::Var(Var::State(state)) => states.push(state),
+            Node::Op(Op::Mul, [a, b, _]) => factors.extend([a, b]),
+            Node::Op(Op::Div | Op::Pow, [a, ..]) => factors.push(a),
+            _ => {}
+        }
+    }
+    states
 }
 
 /// The operation of each node beneath `roots` that depends on a density.

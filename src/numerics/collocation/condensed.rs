@@ -9,7 +9,7 @@ use super::affine::{AffineMap, EXTRA_COLUMNS};
 use super::interval::IntervalMaps;
 use super::orbit::{PolynomialOrbit, STAGES};
 use crate::execution::simd::peak;
-use crate::numerics::linalg::{Lu, Pivot, dot};
+use crate::numerics::linalg::{Lu, Matrix, Pivot, dot, null_vector};
 use crate::numerics::system::System;
 
 /// A linear equation for a change in an orbit. Two of them, such as a phase condition and an
@@ -23,6 +23,7 @@ pub struct Constraint<'a> {
 }
 
 /// The collocation equations, linearised about an orbit.
+#[derive(Clone)]
 pub struct CondensedSystem {
     /// The number n of unknowns of the flow.
     pub(super) size: usize,
@@ -61,6 +62,22 @@ impl CondensedSystem {
     /// The change that meets the `constraints` and leaves the residual of the equations as it is.
     pub fn tangent(&self, mesh: &[f64], constraints: [Constraint; 2]) -> PolynomialOrbit {
         self.solve(mesh, constraints, 0.0)
+    }
+
+    /// Where the equations with two constraints are singular, the change that alters none of them. The
+    /// constraints have these `weights`.
+    pub fn null_direction(&self, mesh: &[f64], weights: [&[f64]; 2]) -> PolynomialOrbit {
+        let unknowns = self.size + 2;
+        let condensed = weights.map(|weights| self.condense(weights));
+        let mut rows: Vec<&[f64]> = self.periodicity.rows().collect();
+        rows.extend(condensed.iter().map(Vec::as_slice));
+        // The row of an absent species that can just invade is itself about 0, and must stay so.
+        let scale = |row: &[f64]| peak(&row[..unknowns]).max(1.0);
+        let matrix =
+            Matrix::from_shape_fn((unknowns, unknowns), |(i, j)| rows[i][j] / scale(rows[i]));
+        let mut solution = null_vector(&matrix);
+        solution.push(0.0);
+        self.expand(mesh, &solution)
     }
 
     /// The change that meets the `constraints`, and cancels the residual times `residual_weight`.

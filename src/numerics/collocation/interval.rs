@@ -22,7 +22,7 @@ use crate::numerics::system::{Jacobian, System};
 const PARAMETER_DIFFERENCE: f64 = 1e-7;
 
 /// The linearised equations of every interval, each solved for its stages and its end.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct IntervalMaps {
     /// For each interval, ΔY₁ … ΔY₅ as a function of its Δy₀.
     pub maps: Vec<AffineMap>,

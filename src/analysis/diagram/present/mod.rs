@@ -19,12 +19,13 @@ use crate::analysis::continuation::present::result_names;
 use crate::analysis::resolution::report_mesh;
 use crate::discretize::refinement::Converged;
 use crate::dynamics::branch::Bifurcation;
+use crate::dynamics::cycles::CycleBifurcation;
 use crate::report::{Section, Status, Table, Value};
 
 /// The names of all the results that a diagram may have.
 pub fn all_result_names() -> Vec<String> {
     let mut names: Vec<String> = Bifurcation::ALL.into_iter().flat_map(result_names).collect();
-    names.push("hopf_#_supercritical".into());
+    names.extend(["hopf_#_supercritical", "attractors_missed"].map(String::from));
     for label in Label::OF_CYCLES {
         names.push(format!("{}_count", label.name()));
         names.push(format!("{}_#", label.name()));
@@ -65,12 +66,15 @@ impl Presenter<'_, '_> {
         let problem = self.problem;
         report_mesh(converged, problem.resolution(), section);
         let outcome = &converged.finest;
-        results(outcome, section);
+        results(problem, outcome, section);
         if let Some(doubt) = &seeds.doubt {
             section.warn(sentences::search_doubt(problem, doubt));
         }
         for doubt in &outcome.curves.doubts {
             section.warn(sentences::doubt(problem, doubt));
+        }
+        for omission in sentences::omissions(problem, &outcome.curves) {
+            section.warn(omission);
         }
         if self.keep >= Keep::Tables {
             section.summary = sentences::summary(problem, outcome);
@@ -84,11 +88,17 @@ impl Presenter<'_, '_> {
 }
 
 /// Sets the count of each kind of special point, and the location of each by rising parameter.
-fn results(outcome: &Outcome, section: &mut Section) {
+fn results(problem: &DiagramProblem, outcome: &Outcome, section: &mut Section) {
     for label in Label::all() {
         let name = label.name();
         let of_kind: Vec<_> = outcome.points.iter().filter(|point| point.label == label).collect();
-        section.set(format!("{name}_count"), of_kind.len());
+        let is_endless =
+            matches!(label, Label::Cycle(CycleBifurcation::Fold | CycleBifurcation::Flip));
+        let count = match outcome.curves.winding_end().filter(|_| is_endless) {
+            Some(p) => Value::missing(sentences::infinitely_many(problem, p)),
+            None => of_kind.len().into(),
+        };
+        section.set(format!("{name}_count"), count);
         for (point, ordinal) in of_kind.iter().zip(1..) {
             section.set(format!("{name}_{ordinal}"), point.location.value);
             if matches!(label, Label::Equilibrium(kind) if kind.oscillates()) {
@@ -100,6 +110,13 @@ fn results(outcome: &Outcome, section: &mut Section) {
             }
         }
     }
+    let missed = match problem.resolution().coordinate {
+        Some(coordinate) => {
+            Value::missing(format!("a diagram on a mesh in {coordinate} is not simulated"))
+        }
+        None => outcome.curves.missed_places().len().into(),
+    };
+    section.set("attractors_missed", missed);
 }
 
 /// The result that says whether a Hopf point is supercritical, or why that is not known.

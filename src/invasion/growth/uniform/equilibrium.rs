@@ -28,7 +28,6 @@ pub fn resident_equilibrium(
     (discretization, level): (&dyn Discretization, usize),
     problem: &InvasionProblem,
 ) -> Result<ResidentEquilibrium, Halt> {
-    let names = case.model.species();
     let guess = system.lift(problem.guess);
     let mut residual = vec![0.0; guess.len()];
     let has_residual = Residual::new(system).eval(0.0, &guess, &mut residual).is_ok();
@@ -53,7 +52,7 @@ pub fn resident_equilibrium(
         return Ok(ResidentEquilibrium { state: guess, warning: Some(warning.into()) });
     }
 
-    let steady = find_steady(system, names, &Guess::at_species(problem.guess.to_vec()))?;
+    let steady = find_steady(system, case, &Guess::at_species(problem.guess.to_vec()))?;
     let is_negative = system.species(&steady.state).iter().any(|&density| density < 0.0);
     let warning = steady.departure.filter(|_| problem.is_guess_given || is_negative);
     Ok(ResidentEquilibrium { state: steady.state, warning })

@@ -182,7 +182,7 @@ impl Solver {
             let density = self.y[unknown];
             density > 0.0
                 && density < -moment * self.rates()[unknown]
-                && self.dies_out(flow, unknown)
+                && (self.rates()[unknown] == f64::NEG_INFINITY || self.dies_out(flow, unknown))
         });
         let is_at_breakpoint = self.t >= breakpoint.before;
         let is_on_threshold = self.events.reached.is_some();

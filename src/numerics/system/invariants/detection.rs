@@ -19,7 +19,7 @@ const STATES_IF_COSTLY: usize = 3;
 /// An unknown that is 0 in the reference state is sampled near this share of the largest one.
 const ABSENT_SHARE: f64 = 0.1;
 /// A sum counts as 0 below this multiple of the evaluation error in its terms.
-const NOISE_FACTOR: f64 = 1e3;
+pub(super) const NOISE_FACTOR: f64 = 1e3;
 /// The terms within one equation count with this weight, which leaves their round-off below the noise.
 const INNER_TERM_WEIGHT: f64 = 0.01;
 /// The sums that cancel least are the most accurate, so they are eliminated first, in passes down to
@@ -113,7 +113,7 @@ fn single_unknown(unknown: usize, n: usize) -> Total {
 }
 
 /// The sampled state with this index, in which each unknown is scattered by up to half of itself.
-fn scattered_state(reference: &[f64], state: usize) -> Vec<f64> {
+pub(super) fn scattered_state(reference: &[f64], state: usize) -> Vec<f64> {
     let share_of_largest = ABSENT_SHARE * peak(reference);
     let stand_in = if share_of_largest > 0.0 { share_of_largest } else { 1.0 };
     let scattered = |(i, &value): (usize, &f64)| {

@@ -7,9 +7,11 @@
 //! P(u) = rate · Σₖ dₖ(u) · (cₖ − wₖ·u),     where wₖ·dₗ is 1 if k = l, and 0 otherwise.
 //! ```
 //!
-//! Simulations never add it. The file `detection` finds the totals of a system.
+//! Simulations never add it. The file `detection` finds the totals of a system, and `simplex` those
+//! that it keeps at one value only.
 
 mod detection;
+mod simplex;
 
 use super::{Clock, Variable};
 use crate::diagnostic::steady::{TotalEquation, TotalEquations};
