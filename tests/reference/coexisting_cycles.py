@@ -43,5 +43,6 @@ if __name__ == "__main__":
     six = on_attractor(predator, [0.4, 0.5], 2.315)
     print("predator, fold of six", bifurcation(predator, 6, 1, six))
     print("predator, flip of six", bifurcation(predator, 6, -1, [0.8133, 0.27, 2.3266]))
-    print("patches, fold of four", bifurcation(patches, 4, 1, [0.41, 0.52, 3.49]))
+    four = on_attractor(patches, [0.41, 0.86], 3.495)
+    print("patches, fold of four", bifurcation(patches, 4, 1, four))
     print("patches, flip of two", bifurcation(patches, 2, -1, [0.71, 0.44, 3.46]))

@@ -156,6 +156,7 @@ fn try_diagram(drawn: &Drawn, variables: Variables, first: usize) -> (bool, Stri
     let [from, to] = drawn.range;
     let analysis = format!(r#"Diagram(param: "p", from: {from}, to: {to})"#);
     let text = file(&drawn.equations, variables, first, &analysis);
+    println!("{text}");
     let report =
         Experiment::parse("test.ron", &text).unwrap_or_else(|error| panic!("{error}")).run();
     let is_right = drawn.bifurcations.iter().all(|(kind, values)| {
@@ -179,7 +180,7 @@ fn try_diagram(drawn: &Drawn, variables: Variables, first: usize) -> (bool, Stri
 fn check(drawn: &Drawn, variables: Variables, first: usize) -> Result<(), TestCaseError> {
     let (is_right, text, doubts) = try_diagram(drawn, variables, first);
     if let Some(doubt) = doubts.first() {
-        println!("{} with a warning: {doubt} in {text}", if is_right { "right" } else { "wrong" });
+        println!("{} with a warning: {doubt}", if is_right { "right" } else { "wrong" });
     }
     prop_assert!(is_right || !doubts.is_empty(), "silently wrong: {text}");
     Ok(())

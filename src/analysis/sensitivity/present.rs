@@ -167,7 +167,7 @@ pub fn warnings(
         sensitivities.iter().filter(|sensitivity| sensitivity.is_unconverged).collect();
     if let Some(first) = unconverged.first() {
         let why = if baseline.is_sampled() {
-            "differ by more than 5% between samples of years or lengths of the step"
+            "differ too much between samples of years or lengths of the step"
         } else {
             "did not settle as the step shrank"
         };

@@ -331,11 +331,28 @@ impl FlowSearch {
         }
         let accuracy = self.plan.accuracy.max(ERROR_PER_TOLERANCE * tolerance);
         let noise = amplitude * NOISE_PER_TOLERANCE * tolerance;
-        match self.maxima.settled_lag(amplitude * accuracy, noise) {
+        let cycle = match self.maxima.settled_lag(amplitude * accuracy, noise) {
             Some(lag) => self.repeated_cycle(lag),
             None if self.plan.forcing.is_some() => None,
             None => self.polished_cycle(system, look, look.max_distance() * amplitude),
-        }
+        }?;
+        (!self.has_marker_rested_for(system, cycle.period?)).then_some(cycle)
+    }
+
+    /// Whether the marker has unknowns of its own, and they have changed by no more than the solver's noise in
+    /// this last `duration`. That noise has maxima too, which may well repeat.
+    fn has_marker_rested_for(&self, system: &dyn System, duration: f64) -> bool {
+        let steps = &self.steps;
+        let is_earlier = |&back: &usize| steps.time(back) < steps.time(0) - duration;
+        let Some(first) = (0..steps.len()).find(is_earlier) else { return false };
+        let noise = MIN_AMPLITUDE_PER_TOLERANCE * self.plan.tolerance;
+        let has_rested = |unknown: usize| {
+            let latest = steps.state(0)[unknown];
+            (1..=first)
+                .all(|back| (steps.state(back)[unknown] - latest).abs() <= noise * latest.abs())
+        };
+        let mut unknowns = system.info().variables[self.marker].unknowns.clone();
+        !unknowns.is_empty() && unknowns.all(has_rested)
     }
 
     /// Whether the marker has unknowns of its own, and all of them are dying out.
@@ -391,11 +408,8 @@ impl FlowSearch {
         let mut rates = vec![0.0; cycle[0].len()];
         system.eval(maxima.time(0), &cycle[0], &mut rates).ok()?;
         let least_change = MIN_AMPLITUDE_PER_TOLERANCE * self.plan.tolerance;
-        if rates
-            .iter()
-            .zip(&maxima.largest)
-            .all(|(rate, size)| (rate * period).abs() <= least_change * size)
-        {
+        let is_still = |(rate, size): (&f64, &f64)| (rate * period).abs() <= least_change * size;
+        if rates.iter().zip(&maxima.largest).all(is_still) {
             return None;
         }
         Some(LimitSet::new(maxima.time(0), cycle.into_iter().next()?, Some(period)))

@@ -30,6 +30,8 @@ pub struct CurvePoint {
     pub(super) units: Vec<f64>,
     /// The largest magnitude of each unknown on the way here.
     pub(super) largest: Vec<f64>,
+    /// The unknowns that have been 0 all the way and that nothing gives a scale. Their units are arbitrary.
+    pub(super) unscaled: Vec<usize>,
 }
 
 /// The vector from `from` to `to`.
@@ -59,12 +61,14 @@ impl CurvePoint {
             units[i] = MAGNITUDES_PER_UNIT * (n as f64).sqrt() * magnitude;
         }
 
+        let unscaled = (0..n).filter(|&i| largest[i] == 0.0 && natural[i].is_none()).collect();
+
         let mut residual = vec![0.0; n + 1];
         residual[n] = -1.0;
         let factors =
             ScaledFactors::new(&coordinates, &residual, bordered.as_slice()?, units.clone());
         let tangent = factors.correction(&residual).step;
-        let mut point = Self { coordinates, jacobian, tangent, units, largest };
+        let mut point = Self { coordinates, jacobian, tangent, units, largest, unscaled };
         let length = point.norm(&point.tangent);
         for rate in &mut point.tangent {
             *rate /= length;

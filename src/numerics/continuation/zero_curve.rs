@@ -189,6 +189,10 @@ impl<S: System> ZeroCurve<S> {
         to: &CurvePoint,
         coordinates: &[f64],
     ) -> bool {
+        // No value counts as near 0 in an unknown whose unit is arbitrary.
+        if from.unscaled.iter().any(|&i| to.coordinates[i] == 0.0 && coordinates[i] != 0.0) {
+            return false;
+        }
         let chord = from.chord_to(&to.coordinates);
         let squared_chord = from.inner_product(&chord, &chord);
         let share = from.inner_product(&chord, &from.chord_to(coordinates)) / squared_chord;
