@@ -5,6 +5,7 @@
 //! computes a typed outcome, which the module's `present` then turns into results, warnings, tables
 //! and charts. The sentences for the diagnostics of the lower layers are in [`wording`].
 
+mod accuracy;
 mod arrival;
 mod attractor;
 mod boundary;
@@ -35,6 +36,7 @@ mod track;
 mod wave_speed;
 pub mod wording;
 
+pub use accuracy::{is_density, stated_error};
 pub use entry::Entry;
 pub use expression::Expression;
 pub use fields::{GUIDE_LABELS, RAW_SPEED_LABELS};

@@ -18,12 +18,16 @@ Examples:
   wavebench help WaveSpeed             Look up a command, or a name in a file
 
 Exit status:
-  0 success, 1 a check failed, 2 bad file or usage, 3 a computation failed";
+  0 success, 1 a check or --verify failed, 2 bad file or usage, 3 a computation failed";
+
+const VERIFY: &str = "Compute the results again without shortcuts, in a longer run, in other units and in \
+another order. List each that moves by more than its error, and then exit with 1";
 
 const RUN_EXAMPLES: &str = "\
 Examples:
   wavebench run wave.ron --set r=2 --set D=1/3
   wavebench run wave.ron --only speed --json
+  wavebench run wave.ron --verify
   wavebench run wave.ron --out results --time-limit 600
   wavebench run wave.ron --shard 3/8 --out results";
 
@@ -64,6 +68,8 @@ pub enum Command {
         /// Experiments, or folders to search for them
         #[arg(value_name = "PATH", required = true)]
         paths: Vec<PathBuf>,
+        #[arg(long, help = VERIFY)]
+        verify: bool,
         #[command(flatten)]
         effort: Effort,
     },
@@ -144,6 +150,8 @@ pub struct Run {
     /// Compute only part I (from 1) of N of each sweep, for `wavebench merge` to join
     #[arg(long, value_name = "I/N", requires = "out", conflicts_with = "only")]
     pub shard: Option<Shard>,
+    #[arg(long, help = VERIFY, conflicts_with = "shard")]
+    pub verify: bool,
     /// For job scripts: refuse an experiment that has another digest
     #[arg(long, hide = true, requires = "shard")]
     pub digest: Option<String>,

@@ -10,10 +10,10 @@ use super::args::Effort;
 use super::{Outcome, console, progress};
 use crate::builtin::examples::experiment_files;
 use crate::report::{Ink, Report};
-use crate::runner::Experiment;
+use crate::runner::{Experiment, Options};
 use crate::source::{Error, printable};
 
-pub fn check(paths: &[PathBuf], effort: &Effort) -> Outcome {
+pub fn check(paths: &[PathBuf], verify: bool, effort: &Effort) -> Outcome {
     let files = experiment_files(paths)?;
     if files.is_empty() {
         let places: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
@@ -25,8 +25,9 @@ pub fn check(paths: &[PathBuf], effort: &Effort) -> Outcome {
     let mut codes = Vec::new();
     for (file, name) in files.iter().zip(&names) {
         let start = Instant::now();
-        let result = Experiment::load(file)
-            .and_then(|experiment| progress::run(&experiment, effort.options()));
+        let result = Experiment::load(file).and_then(|experiment| {
+            progress::run(&experiment, Options { verify, ..effort.options() })
+        });
         let code = result.as_ref().map_or(2, Report::exit_code);
         let (ink, mark) = if code == 0 { (Ink::Green, "✓") } else { (Ink::Red, "✗") };
         let mark = ink.paint(mark, console::in_colour(&io::stdout()));
@@ -54,6 +55,9 @@ fn summary(report: &Report) -> String {
         0 => "no checks".to_owned(),
         all => format!("{passed} of {all} checks pass"),
     };
+    if let Some(verification) = &report.verification {
+        summary += &format!(", {}", verification.summary());
+    }
     for (count, noun) in [(report.errors().len(), "error"), (report.warnings().len(), "warning")] {
         if count > 0 {
             summary += &format!(", {count} {noun}{}", if count == 1 { "" } else { "s" });
@@ -68,5 +72,8 @@ fn details(report: &Report) {
     }
     for check in report.checks.iter().filter(|check| !check.passed) {
         console::note(&format!("    {}: {}", check.value, check.outcome()));
+    }
+    for movement in report.moved() {
+        console::note(&format!("    {}", movement.describe()));
     }
 }

@@ -48,7 +48,7 @@ fn dispatch(args: Args) -> Outcome {
     match args.command {
         None => workbench(args.paths, args.theme),
         Some(Command::Run(args)) => run::run(&args),
-        Some(Command::Check { paths, effort }) => check::check(&paths, &effort),
+        Some(Command::Check { paths, verify, effort }) => check::check(&paths, verify, &effort),
         Some(Command::Merge { dir, show, effort }) => run::merge(&dir, &show, effort.options()),
         Some(Command::Status { dir, json }) => status::status(&dir, json),
         Some(Command::Submit(args)) => submit::submit(&args),

@@ -42,7 +42,7 @@ pub fn run(args: &Run) -> Outcome {
         }
         Ok(report)
     };
-    let options = Options { only: args.only.clone(), ..Options::default() };
+    let options = Options { only: args.only.clone(), verify: args.verify, ..Options::default() };
     let Some(dir) = &args.out else {
         return conclude(&compute(options)?, &args.show, Ok(None));
     };

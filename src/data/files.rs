@@ -55,6 +55,11 @@ impl Files {
         Self { home: Home::BuiltIn(all), ..Self::default() }
     }
 
+    /// Has these files already, and so reads none of them again.
+    pub fn known(files: Vec<Arc<DataFile>>) -> Self {
+        Self { read: [files, Vec::new()], ..Self::default() }
+    }
+
     /// Remembers the tables that `earlier` has read.
     pub fn after(self, earlier: Self) -> Self {
         let [last, before] = earlier.read;

@@ -27,6 +27,8 @@ pub enum SimulationDiagnostic {
     Negative { species: String, t: f64, x: Option<f64>, value: f64 },
     /// A moving habitat has a feature that is too narrow for the grid.
     UnresolvedMovingFeature,
+    /// The habitat has a feature at this place that the cells of individuals misread.
+    FeatureWithinCell { x: f64 },
     /// The cells of individuals do not fill `space` exactly, and cover this interval instead.
     SpaceRoundedToCells { from: f64, to: f64 },
     /// A species gathered in a cell or two at this time and place.

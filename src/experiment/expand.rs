@@ -86,7 +86,7 @@ impl Expansion<'_> {
             }
             other => other.clone(),
         };
-        Ok(Item { span: item.span, kind, bound: Arc::clone(bound) })
+        Ok(Item { span: item.span, kind, bound: Arc::clone(bound), factor: item.factor })
     }
 
     fn record(
@@ -193,6 +193,7 @@ impl Expansion<'_> {
                             span: entry.item.span,
                             kind: Kind::Number(values[row]),
                             bound: Arc::default(),
+                            factor: 1.0,
                         };
                         all.push((Entry::new(name, entry.span, item, true), open + 2));
                     }

@@ -30,6 +30,11 @@ impl Formula {
         self.tape.params()
     }
 
+    /// Whether it calls `noise()`.
+    pub fn is_noisy(&self) -> bool {
+        self.inputs.iter().any(|var| matches!(var, Var::Noise(_)))
+    }
+
     /// The results that it reads, as indices into `Reader::results`.
     pub fn results(&self) -> impl Iterator<Item = usize> {
         self.inputs.iter().filter_map(|var| match var {

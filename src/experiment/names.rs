@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::Restatement;
 use super::tables::Tables;
 use crate::data::Family;
-use crate::expr::{Graph, Id, Scope, Uses, Var, is_element};
+use crate::expr::{Graph, Id, Op, Scope, Uses, Var, is_element};
 use crate::source::{Problem, Span};
 
 /// The words that a result can equal.
@@ -81,6 +82,8 @@ pub struct Names {
     /// The state variables. Analyses can name the first `observed`.
     pub states: Vec<String>,
     pub observed: usize,
+    /// The unit in which the state variables hold densities. Expressions read them in the file's own.
+    pub restatement: Restatement,
     pub kernels: Vec<String>,
     pub spatial: bool,
     pub aged: bool,
@@ -124,7 +127,13 @@ impl Scope for Lookup<'_> {
             names.used_params[index] = true;
             graph.param(index)
         } else if let Some(index) = position(&names.states) {
-            graph.var(Var::State(index))
+            let state = graph.var(Var::State(index));
+            if names.restatement.unit == 1.0 {
+                state
+            } else {
+                let per_unit = graph.constant(names.restatement.unit.recip());
+                graph.binary(Op::Mul, per_unit, state)
+            }
         } else {
             match (name, names.defined.get(name)) {
                 (_, Some(&id)) => id,

@@ -8,7 +8,7 @@ use super::tables::Tables;
 use super::tree::Kind;
 use super::{Entry, Fields, Formula, Item, Setting, in_order};
 use crate::expr::{
-    Field, Function, Graph, Id, Library, Node, Syntax, Uses, Var, bracketed, is_element,
+    Field, Function, Graph, Id, Library, Node, Op, Syntax, Uses, Var, bracketed, is_element,
 };
 use crate::source::{Problem, Span};
 
@@ -175,7 +175,19 @@ impl Reader {
 
     pub fn expression(&mut self, item: &Item, setting: Setting) -> Id {
         let syntax = self.syntax(item);
-        self.lower(&syntax, item, setting)
+        let id = self.lower(&syntax, item, setting);
+        if item.factor == 1.0 {
+            return id;
+        }
+        // A species that an equation leaves as it is has to be seen as such in any unit.
+        if let Node::Op(Op::Mul, [a, b, _]) = self.graph.node(id) {
+            let undoes = |own: Id| self.graph.as_constant(own) == Some(item.factor.recip());
+            if let Some([_, state]) = [[a, b], [b, a]].into_iter().find(|[own, _]| undoes(*own)) {
+                return state;
+            }
+        }
+        let factor = self.graph.constant(item.factor);
+        self.graph.binary(Op::Mul, factor, id)
     }
 
     pub fn formula(&mut self, item: &Item, setting: Setting) -> Formula {

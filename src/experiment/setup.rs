@@ -10,7 +10,7 @@ use super::{
     Structure, limits,
 };
 use crate::data::Draw;
-use crate::expr::{Uses, Var};
+use crate::expr::Uses;
 use crate::source::{Problem, Span};
 
 #[derive(Clone, Debug)]
@@ -19,6 +19,25 @@ pub enum Initial {
     Given(Formula),
     /// The same everywhere, as an analysis chose it.
     Uniform(f64),
+}
+
+/// How much work is spent on a result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Scrutiny {
+    #[default]
+    Usual,
+    /// Simulations take no shortcut, and last longer wherever the file leaves their end open.
+    Thorough,
+}
+
+impl Scrutiny {
+    /// How many times as long as usual a run without `until` lasts.
+    pub fn run_length(self) -> f64 {
+        match self {
+            Self::Usual => 1.0,
+            Self::Thorough => 2.0,
+        }
+    }
 }
 
 /// What `--set`, `With`, `Homogenized`, `InSpace` and sweeps can change.
@@ -33,6 +52,7 @@ pub struct Settings {
     pub in_space: bool,
     /// The coarsest grids that simulations leave out, for a second look at a result.
     pub finer: usize,
+    pub scrutiny: Scrutiny,
     /// The points of a phase plane from which the user has started paths.
     pub picked: Arc<[[f64; 2]]>,
 }
@@ -52,6 +72,8 @@ pub struct Setup {
     pub observed: usize,
     /// For each, whether it may be negative.
     pub signed: Vec<bool>,
+    /// The value that the state variables have at a density of 1 in the file.
+    pub unit: f64,
     pub dynamics: Dynamics,
     pub space: Option<Space>,
     /// Whether `x` is the distance from a centre in the plane.
@@ -129,6 +151,7 @@ impl Setup {
             states: reader.names.states.clone(),
             observed: reader.names.observed,
             signed: read_signed(reader, file)?,
+            unit: reader.names.restatement.unit,
             space,
             is_radial,
             dynamics,
@@ -148,6 +171,7 @@ impl Setup {
                 homogenized: false,
                 in_space: false,
                 finer: 0,
+                scrutiny: Scrutiny::Usual,
                 picked: Arc::default(),
             },
             param_places: params
@@ -187,10 +211,9 @@ impl Setup {
 
     /// Whether the seed matters.
     pub fn has_chance(&self) -> bool {
-        let is_noisy = |own: &Formula| own.inputs.iter().any(|var| matches!(var, Var::Noise(_)));
         !self.random.is_empty()
             || self.individuals.is_some()
-            || self.settings.initial.iter().filter_map(Initial::formula).any(is_noisy)
+            || self.settings.initial.iter().filter_map(Initial::formula).any(Formula::is_noisy)
     }
 
     /// The file's parameters that follow from no other, under `params`.
@@ -262,7 +285,7 @@ impl Initial {
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
-        let Self { params, initial, until, homogenized, in_space, finer, picked } = self;
+        let Self { params, initial, until, homogenized, in_space, finer, scrutiny, picked } = self;
         Ok(Self {
             params: params.with_values(values)?,
             initial: initial.clone(),
@@ -270,6 +293,7 @@ impl Settings {
             homogenized: *homogenized,
             in_space: *in_space,
             finer: *finer,
+            scrutiny: *scrutiny,
             picked: picked.clone(),
         })
     }

@@ -16,6 +16,8 @@ pub struct Item {
     pub(super) kind: Kind,
     /// The indices in the names of the entries around it.
     pub(super) bound: Arc<Bound>,
+    /// The factor on its value if it is an expression. It is 1 unless the file is restated in other units.
+    pub(super) factor: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -160,7 +162,7 @@ fn build(file: &str, piece: &str) -> Result<Item, Problem> {
                 .map_err(bad_number)?,
         ),
     };
-    Ok(Item { span, kind, bound: Arc::default() })
+    Ok(Item { span, kind, bound: Arc::default(), factor: 1.0 })
 }
 
 fn record(file: &str, raw: Vec<(String, &RawValue)>) -> Result<Vec<Entry>, Problem> {

@@ -21,6 +21,7 @@ fn assert_growth_rates(
     with_joined_case(&files[0], &files[1], |case| {
         let count = case.model.species().len();
         let problem = InvasionProblem {
+            profile: None,
             invader: &(0..count).collect::<Vec<_>>(),
             seeded: &vec![true; count],
             guess: &vec![0.0; count],

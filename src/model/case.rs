@@ -3,6 +3,7 @@
 //! A case is what an analysis works on. Making one compiles nothing: it evaluates the formulas that
 //! depend on parameters alone, and refuses values that the equations cannot have.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::edges::Edges;
@@ -13,6 +14,7 @@ use super::movement::Movements;
 use super::patches::Landscape;
 use super::periods::Periods;
 use super::slots::ParameterSlots;
+use super::years::Years;
 use super::{Domain, Model};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::{ModelDiagnostic, Sought};
@@ -45,6 +47,8 @@ pub struct Case<'a> {
     /// The distributions of the random parameters that are still to be drawn. Until they are,
     /// `values` holds their medians.
     pub laws: Arc<[Law]>,
+    /// The values of those parameters under which the equations show the most features.
+    revealing_draws: Arc<[f64]>,
 }
 
 impl<'a> Case<'a> {
@@ -73,6 +77,7 @@ impl<'a> Case<'a> {
             landscape,
             movements: Movements::default(),
             laws: Arc::default(),
+            revealing_draws: Arc::default(),
         };
         case.update_distributions()?;
         case.update_coefficients()?;
@@ -92,6 +97,9 @@ impl<'a> Case<'a> {
         self.laws = laws.collect::<Result<_, _>>()?;
         for ((param, _), law) in random.iter().zip(self.laws.iter()) {
             self.values[*param] = law.quantile(0.5);
+        }
+        if self.model.habitat_features.is_some() || self.model.time_features.is_some() {
+            self.revealing_draws = self.years().most_revealing_draws().into();
         }
         Ok(())
     }
@@ -235,9 +243,27 @@ impl<'a> Case<'a> {
         refusals::under_draws(problem, random_names.zip(draws.iter().copied()))
     }
 
+    /// The years that it may have.
+    pub(super) fn years(&self) -> Years<'_> {
+        Years { model: self.model, values: &self.values, laws: &self.laws }
+    }
+
+    /// The values of the parameters under which to look for features in `x` and `t`.
+    pub fn values_with_features(&self) -> Cow<'_, [f64]> {
+        let mut values = Cow::Borrowed(&self.values[..]);
+        if self.is_random() {
+            for ((param, _), draw) in
+                self.model.setup.random.iter().zip(self.revealing_draws.iter())
+            {
+                values.to_mut()[*param] = *draw;
+            }
+        }
+        values
+    }
+
     /// The periods of its equations in time and in space.
     pub fn periods(&self) -> Periods<'_> {
-        Periods { model: self.model, values: &self.values, patches: self.patches() }
+        Periods { model: self.model, values: self.values_with_features(), patches: self.patches() }
     }
 
     /// Whether and how its species move.

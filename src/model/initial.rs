@@ -35,7 +35,7 @@ impl InitialFormulas<'_> {
     /// The initial condition of a state variable at the place or age `at`, which lies in `cell`.
     pub fn at(&self, state: usize, at: f64, cell: u64) -> Result<f64, Problem> {
         match &self.settings.initial[state] {
-            Initial::Default => Ok(DEFAULT_INITIAL_DENSITY),
+            Initial::Default => Ok(DEFAULT_INITIAL_DENSITY * self.model.setup.unit),
             Initial::Uniform(value) => Ok(*value),
             Initial::Given(formula) => self.evaluate(state, formula, at, cell),
         }

@@ -8,6 +8,7 @@
 //! - `features` finds switches, periods and thresholds from the form of the equations.
 //! - `kernel`, `movement` and `patches` describe how individuals move.
 
+mod arising;
 mod case;
 pub mod compiled;
 mod domain;
@@ -26,7 +27,9 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 pub mod tiny;
+mod years;
 
+pub use arising::may_be_present_after;
 pub use case::Case;
 pub use compiled::Model;
 pub use domain::Domain;

@@ -3,6 +3,8 @@
 //! A stated period comes first, and is checked when the case is made. A habitat that moves, such as
 //! r(x − ct), is examined in time at one fixed place, and in space at one fixed time.
 
+use std::borrow::Cow;
+
 use super::compiled::Model;
 use super::features::{AxisFeatures, LongRun, Sampling, Timing, common_period};
 use super::patches::Landscape;
@@ -18,7 +20,7 @@ const LONGEST_STATED_PERIOD: usize = 1_000_000;
 pub struct Periods<'a> {
     pub(super) model: &'a Model,
     /// The parameters that tapes read.
-    pub(super) values: &'a [f64],
+    pub(super) values: Cow<'a, [f64]>,
     pub(super) patches: Option<&'a Landscape>,
 }
 
@@ -52,14 +54,14 @@ impl Periods<'_> {
     fn moving_habitat_period(&self) -> Option<f64> {
         self.model.moving_habitat.as_ref()?;
         let sampling = self.time_sampling();
-        let timing = self.features_in_time()?.timing(self.values, sampling);
+        let timing = self.features_in_time()?.timing(&self.values, sampling);
         timing.period.filter(|&period| timing.onset == 0.0 && sampling.admits(period))
     }
 
     /// The period in time that holds from t = 0 on, if the file states one or the habitat moves.
     fn period_without_onset(&self) -> Option<f64> {
         match &self.model.setup.periods {
-            [Some(stated), _] => Some(stated.tape.value(self.values, &[])),
+            [Some(stated), _] => Some(stated.tape.value(&self.values, &[])),
             [None, _] => self.moving_habitat_period(),
         }
     }
@@ -68,11 +70,11 @@ impl Periods<'_> {
     pub(super) fn check(&self) -> Result<(), Problem> {
         let [in_time, in_space] = &self.model.setup.periods;
         if let Some(stated) = in_time {
-            check_period(stated, "t", self.features_in_time(), self.time_sampling(), self.values)?;
+            check_period(stated, "t", self.features_in_time(), self.time_sampling(), &self.values)?;
         }
         if let Some(stated) = in_space {
             let features = self.features_in_space();
-            check_period(stated, "x", features, Sampling::Continuous, self.values)?;
+            check_period(stated, "x", features, Sampling::Continuous, &self.values)?;
         }
         Ok(())
     }
@@ -80,7 +82,7 @@ impl Periods<'_> {
     /// When the equations stop having new features in time, and their period from then on.
     pub fn timing(&self) -> Timing {
         match (self.period_without_onset(), &self.model.time_features) {
-            (None, Some(features)) => features.timing(self.values, self.time_sampling()),
+            (None, Some(features)) => features.timing(&self.values, self.time_sampling()),
             (period, _) => Timing { onset: 0.0, period },
         }
     }
@@ -94,9 +96,19 @@ impl Periods<'_> {
             return LongRun::Trending;
         }
         match &self.model.time_features {
-            Some(features) => features.long_run(self.values, self.time_sampling()),
+            Some(features) => features.long_run(&self.values, self.time_sampling()),
             None if self.model.reads_time => LongRun::Trending,
             None => LongRun::Periodic(1.0),
+        }
+    }
+
+    /// If the equations depend on `t` but have ceased to change after their onset, the period that `long_run`
+    /// gives them. Any other would do as well.
+    pub fn nominal_period(&self) -> Option<f64> {
+        let has_ceased = self.model.reads_time && self.timing().period.is_none();
+        match has_ceased.then(|| self.long_run())? {
+            LongRun::Periodic(period) => Some(period),
+            LongRun::Quasiperiodic | LongRun::Trending => None,
         }
     }
 
@@ -108,8 +120,8 @@ impl Periods<'_> {
             return patch_period;
         }
         let period = match &self.model.setup.periods {
-            [_, Some(stated)] => stated.tape.value(self.values, &[]),
-            [_, None] => period_on_whole_line(self.features_in_space()?, self.values)?,
+            [_, Some(stated)] => stated.tape.value(&self.values, &[]),
+            [_, None] => period_on_whole_line(self.features_in_space()?, &self.values)?,
         };
         common_period(&[period, patch_period.unwrap_or(period)])
     }

@@ -7,7 +7,10 @@
 //! which is how the position of a pulled front approaches steady motion. The limit on grids is found
 //! by Richardson extrapolation (Richardson 1911).
 
+use std::convert::Infallible;
+
 use super::linalg::{Lu, Pivot, dot};
+use super::roots;
 
 /// A smoothing window spans about two in so many of the points, which leaves about a dozen means.
 const HALF_WINDOWS: usize = 14;
@@ -25,6 +28,11 @@ const ORDER_AT_KINK: i32 = 2;
 const MAX_CONTRACTION: f64 = 0.8;
 /// The error of an extrapolation is this multiple of its distance from the one before.
 const SAFETY_FACTOR: f64 = 1.5;
+
+/// An observed order of convergence is located to this.
+const ORDER_TOLERANCE: f64 = 1e-6;
+/// Two limits at observed orders can agree by accident, so their error is at least this share of the spread.
+const LEAST_SHARE_OF_SPREAD: f64 = 0.15;
 
 /// A number and a bound on its error.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -123,8 +131,38 @@ pub fn fitted_slope(points: &[[f64; 2]]) -> Option<impl Fn(f64) -> f64 + use<>> 
 }
 
 /// The limit of two `[h, v]` pairs whose error goes as hᵖ: v₁ + (v₁ − v₀)/((h₀/h₁)ᵖ − 1).
-fn extrapolate_pair([h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: i32) -> f64 {
-    v1 + (v1 - v0) / ((h0 / h1).powi(order) - 1.0)
+fn extrapolate_pair([h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: impl Into<f64>) -> f64 {
+    v1 + (v1 - v0) / ((h0 / h1).powf(order.into()) - 1.0)
+}
+
+/// Like `extrapolate`, for an order that is only known to lie between two `orders`. It is that with which three
+/// results have one limit. The error is at least a share of the spread that those orders would give.
+pub fn extrapolate_at_observed_order(results: &[[f64; 2]], orders: [f64; 2]) -> Estimate {
+    let limit = |[coarse, middle, fine]: [[f64; 2]; 3]| {
+        let gap = |order: f64| {
+            extrapolate_pair(middle, fine, order) - extrapolate_pair(coarse, middle, order)
+        };
+        let [low, high] = orders.map(|order| [order, gap(order)]);
+        let Ok(order) = if low[1] * high[1] < 0.0 {
+            roots::zero(low, high, ORDER_TOLERANCE, |order| Ok::<_, Infallible>(gap(order)))
+        } else {
+            Ok(if low[1].abs() < high[1].abs() { low[0] } else { high[0] })
+        };
+        extrapolate_pair(middle, fine, order)
+    };
+    let [.., middle, fine] = *results else { return extrapolate(results, ORDER_AT_KINK) };
+    let [of_lowest, of_highest] = orders.map(|order| extrapolate_pair(middle, fine, order));
+    let spread = (of_lowest - of_highest).abs();
+    let mut limits = results.array_windows().rev().map(|&three| limit(three));
+    match (limits.next(), limits.next()) {
+        (Some(value), Some(previous)) => {
+            let error =
+                (SAFETY_FACTOR * (value - previous).abs()).max(LEAST_SHARE_OF_SPREAD * spread);
+            Estimate { value, error }
+        }
+        (Some(value), None) => Estimate { value, error: spread },
+        (None, _) => Estimate { value: of_highest, error: (of_lowest - fine[1]).abs() },
+    }
 }
 
 /// The limit as h → 0 of `[h, result]` pairs, finest last, whose error goes as h^`order`.

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 use serde_json::{json, to_writer};
 
-use super::{Check, Report, Table, Value};
+use super::{Check, Movement, Report, Table, Value};
 
 /// Rises only when a field is removed or changes its meaning.
 const FORMAT: u32 = 1;
@@ -70,6 +70,10 @@ impl Report {
             object(out, "stability", stable().map(|section| (&section.name, &section.rests)))?;
         }
         list(out, "checks", self.checks.iter().map(check))?;
+        if let Some(verification) = &self.verification {
+            write!(out, ",\n  \"compared\": {}", verification.compared)?;
+            list(out, "moved", verification.moved.iter().map(movement))?;
+        }
         list(out, "warnings", self.warnings())?;
         list(out, "errors", self.errors())?;
         out.write_all(b"\n}\n")
@@ -89,6 +93,17 @@ fn check(check: &Check) -> serde_json::Value {
         entry["note"] = reason.into();
     }
     entry
+}
+
+fn movement(movement: &Movement) -> serde_json::Value {
+    json!({
+        "result": movement.result,
+        "row": movement.row,
+        "variant": movement.variant,
+        "was": Plain(&movement.was),
+        "became": Plain(&movement.became),
+        "allowed": movement.allowed,
+    })
 }
 
 fn write_table<W: Write>(out: &mut W, table: &Table) -> io::Result<()> {

@@ -13,6 +13,7 @@ mod table;
 mod text;
 mod ticks;
 mod value;
+mod verification;
 
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ pub use table::Table;
 pub use text::Ink;
 pub use ticks::ticks;
 pub use value::Value;
+pub use verification::{Movement, Verification};
 
 /// Everything that one run of an experiment found.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,6 +44,9 @@ pub struct Report {
     pub(crate) sections: Vec<Arc<Section>>,
     pub(crate) derived: Vec<(String, Value)>,
     pub(crate) checks: Vec<Check>,
+    /// What came of computing the results again in other ways, if that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) verification: Option<Verification>,
     /// The file's `figures`, which join the charts of several analyses.
     pub(crate) figures: Vec<Chart>,
     /// Warnings about the file as a whole. Each section has its own.
@@ -313,7 +318,8 @@ impl Report {
         self.exit_code() == 0
     }
 
-    /// 2 if an analysis was refused, else 3 if one failed, else 1 if a check failed, else 0.
+    /// 2 if an analysis was refused, else 3 if one failed, else 1 if a check failed or a result has moved,
+    /// else 0.
     pub(crate) fn exit_code(&self) -> u8 {
         let any = |test: fn(&Status) -> bool| self.sections.iter().any(|s| test(&s.status));
         if any(|status| matches!(status, Status::Refused(_))) {
@@ -321,8 +327,13 @@ impl Report {
         } else if any(|status| matches!(status, Status::Failed(_))) {
             3
         } else {
-            u8::from(self.checks.iter().any(|check| !check.passed))
+            u8::from(self.checks.iter().any(|check| !check.passed) || !self.moved().is_empty())
         }
+    }
+
+    /// The results that a verification has not confirmed.
+    pub(crate) fn moved(&self) -> &[Movement] {
+        self.verification.as_ref().map_or(&[], |verification| &verification.moved)
     }
 
     pub(crate) fn section(&self, name: &str) -> Option<&Section> {

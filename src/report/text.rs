@@ -6,6 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::digest::digest;
 use super::json::reason;
+use super::value::explained;
 use super::{Check, Condition, Report, Rows, Section, Standing, Table, Value, number};
 use crate::source::printable;
 
@@ -71,6 +72,17 @@ impl Report {
             page.heading("Checks", &format!("{passed} of {} pass", self.checks.len()))?;
             page.checks(&self.checks)?;
         }
+        if let Some(verification) = &self.verification {
+            page.heading("Verification", &verification.summary())?;
+            for movement in &verification.moved {
+                writeln!(
+                    page.out,
+                    "  {} {}",
+                    Ink::Red.paint("✗", colour),
+                    printable(&movement.describe())
+                )?;
+            }
+        }
         Ok(())
     }
 
@@ -102,10 +114,6 @@ impl Check {
             _ => format!("{}, expected {}", explained(&self.got), explained(expect)),
         }
     }
-}
-
-fn explained(value: &Value) -> String {
-    reason(value).map_or_else(|| value.to_string(), |reason| format!("missing ({reason})"))
 }
 
 /// Whether the section's conditions or its table, printed in full, already tell this result.

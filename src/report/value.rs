@@ -70,3 +70,11 @@ impl fmt::Display for Value {
         }
     }
 }
+
+/// A value in words, with the reason if it is missing.
+pub(super) fn explained(value: &Value) -> String {
+    match value {
+        Value::Missing(reason) => format!("missing ({reason})"),
+        _ => value.to_string(),
+    }
+}

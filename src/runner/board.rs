@@ -136,6 +136,7 @@ impl<'a> Board<'a> {
                 .filter_map(|check| check.outcome(params.values(), |own| results.value(own)))
                 .collect(),
             figures,
+            verification: None,
             file_warnings: plan.warnings.iter().cloned().chain(lettering).collect(),
         }
     }

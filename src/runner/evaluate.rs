@@ -10,11 +10,12 @@ use super::Options;
 use super::board::Board;
 use super::cache::Key;
 use super::demand::{Demand, Need};
+use super::ledger::Ledger;
 use super::plan::Plan;
 use super::supervisor::{Subject, Supervisor};
 use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::wording::{describe, reason};
-use crate::analysis::{Context, Keep, Row, Turn};
+use crate::analysis::{Context, Keep, Row, Turn, is_density};
 use crate::diagnostic::Halt;
 use crate::discretize::unlocated::unlocated_feature_warning;
 use crate::execution::task;
@@ -29,6 +30,7 @@ pub struct Run<'a> {
     pub options: &'a Options<'a>,
     pub supervisor: &'a Supervisor<'a>,
     pub keep: Keep,
+    pub ledger: Option<&'a Ledger>,
 }
 
 /// An entry's section, and how its computation ended.
@@ -60,6 +62,15 @@ fn join<'a>(
 
 /// Gives the section its status, and the reason for each result that it lacks.
 fn conclude(plan: &Plan, keep: Keep, Outcome { entry, mut section, ended }: Outcome) -> Section {
+    // Results are in the file's own unit, whatever the state variables are in.
+    let setup = &plan.model.setup;
+    for (name, value) in section.values.iter_mut().filter(|_| setup.unit != 1.0) {
+        if let Value::Number(density) = value
+            && is_density(name, plan.model.species())
+        {
+            *density /= setup.unit;
+        }
+    }
     let Err(halt) = ended else { return Section { status: Status::Done, ..section } };
     let missing = Value::missing(reason(&halt));
     for name in plan.nodes.entries[entry].analysis.results() {
@@ -114,6 +125,9 @@ impl<'a> Run<'a> {
         let post = |outcome: Outcome| {
             let (entry, cancelled) = (outcome.entry, self.options.cancel.is_cancelled());
             let section = Arc::new(conclude(self.plan, self.keep, outcome));
+            if let Some(ledger) = self.ledger {
+                ledger.enter(self.plan, settings, None, entry, &section);
+            }
             if let (Some(cache), Some(&(_, need))) =
                 (cache, open.iter().find(|open| open.0 == entry))
                 && section.status == Status::Done
@@ -301,6 +315,11 @@ impl<'a> Run<'a> {
             }
         }
         groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
+        if let Some(ledger) = self.ledger {
+            for (entry, section) in &sections {
+                ledger.enter(self.plan, settings, Some(owner), *entry, section);
+            }
+        }
         let find = |entry: usize, name: &str| {
             sections.iter().find(|found| found.0 == entry)?.1.reading(name)
         };

@@ -8,11 +8,13 @@ mod demand;
 mod evaluate;
 mod exploring;
 mod figures;
+mod ledger;
 mod nodes;
 mod overrides;
 mod plan;
 mod supervisor;
 mod threads;
+mod verification;
 
 use std::fmt;
 use std::path::Path;
@@ -27,6 +29,7 @@ pub use threads::Threads;
 
 use self::board::Board;
 use self::demand::Demand;
+use self::ledger::Ledger;
 use self::plan::Plan;
 use self::supervisor::Supervisor;
 use crate::analysis::Keep;
@@ -34,7 +37,7 @@ pub use crate::analysis::{Row, RowStore};
 use crate::data::Files;
 use crate::diagnostic::Halt;
 use crate::execution::cancel::Cancel;
-use crate::experiment::Settings;
+use crate::experiment::{Restatement, Settings};
 use crate::report::Report;
 use crate::source::{self, Encoding, Error, Source};
 
@@ -57,6 +60,8 @@ pub struct Options<'a> {
     pub time_limit: Option<Duration>,
     /// Whether to keep charts and profiles.
     pub pictures: bool,
+    /// Whether to compute the results again in other ways, and list those that move.
+    pub verify: bool,
     /// Is given the report so far when an analysis ends, and between those ten times a second.
     pub progress: Option<&'a (dyn Fn(&Report) + Sync)>,
     /// Is told several times a second what a long run is doing, even if nothing has changed.
@@ -90,7 +95,7 @@ impl Experiment {
         let doubt = encoding.doubt();
         let explained = |error: Error| doubt.iter().fold(error, |error, doubt| error.noting(doubt));
         let source = Source { name: name.into(), text: text.into() };
-        let mut plan = Plan::read(source, files).map_err(explained)?;
+        let mut plan = Plan::read(source, files, Restatement::default()).map_err(explained)?;
         let settings = plan.model.setup.settings.clone();
         plan.validate(&settings).map_err(explained)?;
         plan.warnings.extend(doubt);
@@ -103,26 +108,38 @@ impl Experiment {
         let (demand, options) = (Demand::everything(&self.plan.nodes), Options::default());
         let board = Board::new(&self.plan, &self.settings, &demand, &options);
         match Threads::start(None) {
-            Ok(threads) => self.fill(&board, &demand, &options, &threads),
+            Ok(threads) => self.fill(&board, &demand, &options, &threads, None),
             Err(why) => evaluate::abandon(&self.plan, &demand, &Halt::failed(why), &board),
         }
         board.report()
     }
 
     pub(crate) fn run_with(&self, options: &Options) -> Result<Report, Error> {
+        if options.verify { self.run_verified(options) } else { self.run_into(options, None) }
+    }
+
+    /// Runs it once, and enters each result in the `ledger` if there is one.
+    fn run_into(&self, options: &Options, ledger: Option<&Ledger>) -> Result<Report, Error> {
         let demand = match &options.only[..] {
             [] => Demand::everything(&self.plan.nodes),
             names => Demand::named(&self.plan.nodes, names)?,
         };
         let board = Board::new(&self.plan, &self.settings, &demand, options);
-        self.fill(&board, &demand, options, &Threads::start_or_advise(options.threads)?);
+        self.fill(&board, &demand, options, &Threads::start_or_advise(options.threads)?, ledger);
         Ok(board.report())
     }
 
-    fn fill(&self, board: &Board, demand: &Demand, options: &Options, threads: &Threads) {
+    fn fill(
+        &self,
+        board: &Board,
+        demand: &Demand,
+        options: &Options,
+        threads: &Threads,
+        ledger: Option<&Ledger>,
+    ) {
         let keep = if options.pictures { Keep::Pictures } else { Keep::Tables };
         let (plan, supervisor) = (&*self.plan, &Supervisor::new(options, threads));
-        let run = evaluate::Run { plan, options, supervisor, keep };
+        let run = evaluate::Run { plan, options, supervisor, keep, ledger };
         supervisor.oversee(
             || run.fill(&self.settings, demand, board),
             |running, elapsed| {

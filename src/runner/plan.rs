@@ -11,7 +11,7 @@ use crate::analysis::wording::describe;
 use crate::analysis::{Entry, Expression};
 use crate::data::{DataFile, Files, Usage};
 use crate::experiment::{
-    Entry as Named, Fields, Item, Reader, Settings, Setup, equations, in_order,
+    Entry as Named, Fields, Item, Reader, Restatement, Settings, Setup, equations, in_order,
 };
 use crate::expr::Syntax;
 use crate::model::{Case, Model};
@@ -79,11 +79,17 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn read(source: Source, files: &mut Files) -> Result<Self, Error> {
+    pub fn read(
+        source: Source,
+        files: &mut Files,
+        restatement: Restatement,
+    ) -> Result<Self, Error> {
         let mut reader = Reader::default();
+        reader.names.restatement = restatement;
         std::mem::swap(files, &mut reader.tables.files);
         let read = Item::parse(&source.text).and_then(|written| {
-            let file = written.expanded(&mut reader)?;
+            let mut file = written.expanded(&mut reader)?;
+            restatement.apply(&mut file);
             let fields = file.fields(&FIELDS);
             let plan = fields.and_then(|fields| Self::from_fields(&mut reader, &source, fields));
             reader.problems.extend(file.unknown_fields());

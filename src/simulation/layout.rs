@@ -11,7 +11,7 @@ use crate::discretize::line::layout::{
 };
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::experiment::Initial;
+use crate::experiment::{Initial, Scrutiny};
 use crate::model::Case;
 
 /// How much space a simulation covers.
@@ -66,7 +66,12 @@ impl<'a> Layout<'a> {
         }
         // An observer who needs the file's own initial condition may read the far tails too.
         let allowed = Shortcuts { relax_tails: rescaling != Rescaling::None, ..Shortcuts::ALL };
-        let line = LineLayout::new(case, invaders, rescaling, Needs::allowing(allowed));
+        let line = match case.settings.scrutiny {
+            Scrutiny::Usual => LineLayout::new(case, invaders, rescaling, Needs::allowing(allowed)),
+            Scrutiny::Thorough => {
+                LineLayout::new(case, invaders, Rescaling::None, Needs::allowing(Shortcuts::NONE))
+            }
+        };
         let survey = &line.survey;
         Ok(Self {
             case: survey.case.clone(),
@@ -119,7 +124,8 @@ impl<'a> Layout<'a> {
 
     /// For an observer who needs the file's own initial condition, but does not read the far tails.
     pub fn without_far_tails(self) -> Self {
-        self.with_needs(|needs| needs.allowed.relax_tails = true)
+        let is_allowed = self.case.settings.scrutiny == Scrutiny::Usual;
+        self.with_needs(|needs| needs.allowed.relax_tails = is_allowed)
     }
 
     /// Whether one cell may stand for a uniform wake.
@@ -136,6 +142,22 @@ impl<'a> Layout<'a> {
     /// Whether a kernel or an initial condition has a tail fatter than any exponential on that side.
     pub fn has_fat_tail(&self, side: usize) -> bool {
         self.line().is_some_and(|line| line.survey.has_fat_tail(side))
+    }
+
+    /// Whether diffusion vanishes where the invaders are rare, so that a front has no tail.
+    pub fn has_sharp_fronts(&self) -> bool {
+        self.line().is_some_and(|line| line.survey.has_sharp_fronts())
+    }
+
+    /// The layout for a front on the right, or else on the left, that a drift washes back. There is none unless
+    /// those who drift settle within much less than the length scale. That distance then shapes the front.
+    pub fn washed_back(&self, right: bool) -> Option<Self> {
+        let mut layout = self.clone();
+        let line = layout.line.as_mut()?;
+        line.survey.scales.lengths =
+            [line.survey.settling_length(if right { RIGHT } else { LEFT })?; 2];
+        layout.scales = line.survey.scales;
+        Some(layout)
     }
 
     /// The number of levels: grids on the line, or meshes of a well-mixed model.

@@ -37,13 +37,16 @@ impl Worker {
                 let options = Options {
                     cancel: cancel.clone(),
                     pictures: true,
+                    verify: matches!(job, Job::Verify(_)),
                     progress: Some(&progress),
                     activity: Some(&activity),
                     cache: Some(&cache),
                     ..Options::default()
                 };
                 let outcome = guarded(|| match &job {
-                    Job::Compute(experiment) => experiment.run_with(&options),
+                    Job::Compute(experiment) | Job::Verify(experiment) => {
+                        experiment.run_with(&options)
+                    }
                     Job::Open(folder) => Task::new(&cancel, None).enter(|| store::open(folder)),
                 });
                 if !cancel.is_cancelled() {

@@ -66,6 +66,7 @@ fn the_cases_with_closed_forms_pass() {
             "data",
             "profiles",
             "verified",
+            "space",
         ]
         .iter()
         .any(|own| name.starts_with(own))

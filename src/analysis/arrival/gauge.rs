@@ -161,7 +161,10 @@ impl<'a> Gauge<'a> {
         let scales = &simulation.layout.scales;
         let due = match self.last_review {
             Some(review) => REVIEW_GROWTH * review.time,
-            None => FIRST_REVIEW * scales.time + scales.timing.last_new_feature(),
+            None => {
+                let usual = FIRST_REVIEW * scales.time + scales.timing.last_new_feature();
+                usual * simulation.layout.case.settings.scrutiny.run_length()
+            }
         };
         if !(state.t >= due) {
             return false;

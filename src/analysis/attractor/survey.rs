@@ -149,7 +149,8 @@ impl Surveyor<'_, '_> {
             Clock::Flow => (MIN_FLOW_STEPS, TOLERANCE),
         };
         SearchPlan {
-            max_steps: (SEARCH_STEPS / info.cost).max(min_steps),
+            max_steps: (SEARCH_STEPS / info.cost).max(min_steps)
+                * self.case.settings.scrutiny.run_length() as usize,
             until: end_of_window.or(self.case.until.filter(|&until| until > self.search_start())),
             runs_in_full: end_of_window.is_some(),
             forcing: is_forced.then(|| self.case.periods().timing()),

@@ -43,6 +43,9 @@ const TOLERANCE: f64 = 1e-9;
 /// variable is uniform within the second on either side of 0.
 const SCATTER: [f64; 2] = [0.005, 2.0];
 
+/// A variable has run off once it is negative by this multiple of its size.
+const RUN_OFF: f64 = 1e9;
+
 /// An equilibrium or a cycle on which a simulation has ended.
 pub struct SimulatedEnd {
     /// The place in the range.
@@ -90,6 +93,9 @@ fn simulate_at(
         };
         let Ok(end) = find_attractor(system, (0.0, &state), &plan) else { continue };
         let Some(period) = end.period.filter(|_| end.negative_density.is_none()) else { continue };
+        if has_run_off(&end.state, &state, magnitudes) {
+            continue;
+        }
         if period > system.info().clock.neutral() {
             ends.push(SimulatedEnd { p, state: end.state, period: Some(period) });
         } else if let Some(state) =
@@ -99,6 +105,13 @@ fn simulate_at(
         }
     }
     Some(ends)
+}
+
+/// Whether a variable has gone so far beyond its `start` and its magnitude that round-off alone makes it repeat, as
+/// the logarithm of a dying population does.
+fn has_run_off(end: &[f64], start: &[f64], magnitudes: &[f64]) -> bool {
+    let sizes = start.iter().zip(magnitudes).map(|(start, magnitude)| start.abs().max(*magnitude));
+    end.iter().zip(sizes).any(|(value, size)| *value < -RUN_OFF * size)
 }
 
 /// The scattered start with this `key`, which has any totals that the system holds.

@@ -174,6 +174,7 @@ fn clearly_grows(case: &Case, resident: &[f64], invader: &[usize]) -> bool {
     let seeded: Vec<bool> = (0..resident.len()).map(|species| invader.contains(&species)).collect();
     // The invader alone is introduced, evenly over a uniform habitat, into the equilibrium as it stands.
     let problem = InvasionProblem {
+        profile: None,
         invader,
         seeded: &seeded,
         guess: resident,

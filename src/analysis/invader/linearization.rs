@@ -8,7 +8,7 @@ use super::parties::Parties;
 use crate::analysis::resident::Resident;
 use crate::diagnostic::model::Sought;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::invasion::growth::{InvasionProblem, RareInvader, is_uniform, linearise_invader};
+use crate::invasion::growth::{InvasionProblem, RareInvader, linearise_invader};
 use crate::model::Case;
 use crate::numerics::uniform_hash;
 
@@ -29,6 +29,10 @@ pub enum ResidentWarning {
     Diagnosed(Diagnostic),
     /// The resident is unstable. Where it goes instead is given if that could be found.
     Unstable(Option<LaterAttractor>),
+    /// The resident's start leads to profiles that are neither even nor at rest at this time.
+    StaysUneven { t: f64 },
+    /// This species is taken to be absent, but may spread from its start.
+    MaySpread { species: String },
 }
 
 /// The attractor on which an unstable resident ends when it is perturbed.
@@ -58,6 +62,7 @@ impl<'a> Linearization<'a> {
             seeded: &sources(parties),
             guess: &parties.guess,
             attractor: None,
+            profile: parties.profile.as_ref(),
             is_guess_given: parties.is_guess_given,
             totals: parties.totals.as_deref(),
             displaces: parties.displacement.is_some(),
@@ -66,7 +71,7 @@ impl<'a> Linearization<'a> {
         if question.displaces {
             case.require_autonomous(Sought::LinearTheoryOfFront)?;
         }
-        let is_followed_in_time = is_uniform(case, question.within_space) && !question.displaces;
+        let is_followed_in_time = question.is_uniform(case) && !question.displaces;
         let resident = if is_followed_in_time {
             Resident::of(case, &parties.guess, parties.is_guess_given)?
         } else {
@@ -74,6 +79,10 @@ impl<'a> Linearization<'a> {
         };
 
         let mut rare = linearize_about(case, &question, &resident)?;
+        if rare.period.is_some() && rare.period == case.periods().nominal_period() {
+            // Equations that no longer change repeat with any period, and so does a resident that rests.
+            rare.period = Some(0.0);
+        }
         let mut warnings = Vec::new();
         for warning in std::mem::take(&mut rare.diagnostics) {
             warnings.push(ResidentWarning::Diagnosed(warning));

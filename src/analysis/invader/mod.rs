@@ -2,16 +2,23 @@
 //! that they describe.
 //!
 //! 1. `parties` decides which species invade, and guesses the resident community that they meet.
+//!    Where others start unevenly, that is the end of a simulation within an `enclosure`, or else their `wake`.
 //! 2. `linearization` finds that resident, and linearizes the invader's equations about it.
-//! 3. `growth` takes the invader's growth rate from the linearization.
+//! 3. `growth` takes the invader's growth rate from the linearization, and `speed` the speed of its front.
 //! 4. `present` turns these outcomes into results and warnings.
 
+mod enclosure;
 mod error;
 mod growth;
 mod linearization;
 mod parties;
 pub mod present;
+mod speed;
+mod wake;
 
+pub use self::enclosure::settle;
 pub use self::growth::{Growth, significant_error};
 pub use self::linearization::{Community, Linearization, ResidentWarning};
 pub use self::parties::{Direction, Displacement, Introduction, Invader, Parties};
+pub use self::speed::{LinearFront, NoFront, SpeedCurves, fastest_front};
+pub use self::wake::{Lead, Wake};

@@ -12,12 +12,16 @@ use crate::discretize::line::start::InitialProfile;
 use crate::discretize::{HeldTotals, Options};
 use crate::dynamics::steady::refine;
 use crate::experiment::{Fields, Initial, Reader};
-use crate::model::Case;
+use crate::invasion::growth::ResidentProfile;
+use crate::model::{Case, may_be_present_after};
 use crate::source::Problem;
 
 /// The initial condition far ahead stands for an equilibrium if it is within this share of the
 /// front's height of one.
 const NEAR_EQUILIBRIUM: f64 = 0.2;
+
+/// A density at which no term of the equations is likely to vanish.
+const GENERIC_DENSITY: f64 = 0.618;
 
 /// The way that a front faces: that in which the invader gains habitat.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -50,9 +54,10 @@ impl Direction {
 }
 
 /// How the invader is brought into the resident community.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Introduction {
     /// It is rare everywhere in the habitat.
+    #[default]
     Everywhere,
     /// It spreads from its initial condition, behind a front that faces this way.
     Front(Direction),
@@ -95,13 +100,17 @@ pub struct Invader {
 }
 
 /// The invader and the resident of one case.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Parties {
     /// The invading species.
     pub invader: Vec<usize>,
     /// A guess at each species' density in the resident community. The invader's is 0, unless the
     /// front is a displacement.
     pub guess: Vec<f64>,
+    /// The resident's profiles, if they are uneven where its start leads. The `guess` then holds their means.
+    pub(super) profile: Option<ResidentProfile>,
+    /// The other species that the start holds only in some places, and that are no stages of the invader.
+    pub forerunners: Vec<usize>,
     /// It is present if the invader is another state of species that the resident has too.
     pub displacement: Option<Displacement>,
     /// How the invader is brought in.
@@ -116,6 +125,18 @@ pub struct Parties {
     /// The densities whose conserved totals the resident has. `None` leaves those to the model's
     /// initial condition.
     pub(super) totals: Option<Vec<f64>>,
+}
+
+impl Parties {
+    /// The same ground, invaded by this `species` behind a front.
+    pub(super) fn with_invader(&self, species: usize, direction: Direction) -> Self {
+        Self {
+            invader: vec![species],
+            introduction: Introduction::Front(direction),
+            is_invader_given: true,
+            ..self.clone()
+        }
+    }
 }
 
 /// The species that may be the invader.
@@ -180,8 +201,17 @@ impl Invader {
         let is_seeded = |profile: &mut InitialProfile| {
             !profile.is_uniform() || (displacement.is_none() && profile.at(0.0) != 0.0)
         };
+        let seeded: Vec<bool> = initial.iter_mut().map(is_seeded).collect();
+        let has_forerunners =
+            case.model.is_spatial() && self.into.is_none() && displacement.is_none();
         Ok(Parties {
-            seeded: initial.iter_mut().map(is_seeded).collect(),
+            profile: None,
+            forerunners: if has_forerunners {
+                forerunners(case, &seeded, &invader, &guess)
+            } else {
+                Vec::new()
+            },
+            seeded,
             invader,
             guess,
             displacement,
@@ -261,6 +291,35 @@ fn densities_ahead(
     let discretization = discretize::of(case)?;
     let state = discretization.initial(0)?;
     Ok(discretization.system(0, &Options::default())?.species(&state))
+}
+
+/// The `seeded` species that the state `ahead` lacks and that act on the `invader`, but for its own stages and
+/// those that would give rise to it.
+fn forerunners(case: &Case, seeded: &[bool], invader: &[usize], ahead: &[f64]) -> Vec<usize> {
+    let gives_rise = |state: &[f64]| {
+        let mut state = state.to_vec();
+        for _ in 0..state.len() {
+            let is_present = may_be_present_after(case, &state);
+            for (density, is_present) in state.iter_mut().zip(is_present) {
+                *density = if is_present && *density == 0.0 { GENERIC_DENSITY } else { *density };
+            }
+        }
+        invader.iter().any(|&species| state[species] != 0.0)
+    };
+    let mut state = ahead.to_vec();
+    let mut found = Vec::new();
+    let felt = case.model.felt_by(invader);
+    for species in (0..ahead.len()).filter(|species| felt.contains(species)) {
+        if seeded[species] && ahead[species] == 0.0 && !invader.contains(&species) {
+            state[species] = GENERIC_DENSITY;
+            if gives_rise(&state) {
+                state[species] = 0.0;
+            } else {
+                found.push(species);
+            }
+        }
+    }
+    found
 }
 
 /// The displacement that these species start with, if they are present far ahead, near an

@@ -36,6 +36,15 @@ impl From<InvaderError> for Halt {
 pub fn resident_warning(warning: &ResidentWarning, section: &mut Section) {
     section.warn(match warning {
         ResidentWarning::Diagnosed(diagnostic) => describe(diagnostic),
+        ResidentWarning::StaysUneven { t } => format!(
+            "without the invader, `initial` leads to a resident that is still uneven and changing at t = {}; theory \
+             takes it to be the same everywhere, so measure the growth of a small start with `Track`",
+            number(*t, 4)
+        ),
+        ResidentWarning::MaySpread { species } => format!(
+            "theory takes `{species}` to be absent, but it may spread from its start by a pushed front; give its \
+             density in `into` if the invader meets it"
+        ),
         ResidentWarning::Unstable(None) => UNSTABLE_RESIDENT.into(),
         ResidentWarning::Unstable(Some(LaterAttractor { period, growth, is_sampled })) => {
             let attractor = describe_attractor(*period);

@@ -6,7 +6,7 @@
 mod present;
 
 use super::fields::{names, per_species};
-use super::invader::{self, Community, Growth, Introduction, Invader, Linearization};
+use super::invader::{self, Community, Growth, Introduction, Invader, Linearization, Wake};
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
@@ -40,10 +40,17 @@ impl Analysis for Invasion {
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let parties = self.invader.parties(case, Introduction::Everywhere)?;
+        let mut parties = self.invader.parties(case, Introduction::Everywhere)?;
+        let doubt = if case.domain.is_some() {
+            invader::settle(case, &mut parties)?
+        } else {
+            let wake = Wake::of(case, &parties);
+            parties = wake.parties;
+            wake.warning
+        };
         let Linearization { mut rare, warnings } = Linearization::of(case, &parties)?;
         // These stand even if the growth rate cannot be found.
-        for warning in &warnings {
+        for warning in doubt.iter().chain(&warnings) {
             invader::present::resident_warning(warning, section);
         }
         let growth = Growth::of(&mut rare)?;

@@ -4,9 +4,13 @@
 
 mod budget;
 mod observer;
+mod outlook;
+mod overtime;
 mod present;
 
 pub use observer::{Observer, Request, Watcher};
+pub use outlook::Outlook;
+pub use overtime::Overtime;
 
 use self::present::Presenter;
 use super::Keep;

@@ -96,7 +96,7 @@ impl Resident {
         let totals = HeldTotals::OfSpecies(initial.to_vec());
         let options = Options { totals, ..Options::within(STEP_TOLERANCE) };
         let system = &mut *discretization.system(0, &options)?;
-        let ending = match follow_to_attractor(system, initial) {
+        let ending = match follow_to_attractor(system, (0.0, initial)) {
             Ok(ending) => ending,
             // If the trajectory blows up, the equilibrium is all that is left. The caller warns if
             // that is unstable.
@@ -136,7 +136,16 @@ impl Resident {
         let Some(period) = period else { return Ok(resident(state, None, Vec::new())) };
 
         let totals = HeldTotals::OfSpecies(state.clone());
-        let system = discretization.system(0, &Options { totals, ..options })?;
+        let mut system = discretization.system(0, &Options { totals, ..options })?;
+        let has_ceased = case.periods().nominal_period().is_some();
+        if has_ceased && target == Target::Attractor && system.info().clock == Clock::Flow {
+            // A cycle now has a period of its own, which the stroboscopic map would not find.
+            let ending = follow_to_attractor(&mut *system, (t, &state))?;
+            if ending.period != Some(0.0) {
+                let warnings = warnings_of(&ending);
+                return Ok(resident(ending.state, ending.period, warnings));
+            }
+        }
         let stroboscopic_map = &mut StroboscopicMap::new(system, t, period, None);
         if stays_empty(stroboscopic_map, &state)? {
             Ok(resident(state, Some(period), Vec::new()))
@@ -146,7 +155,7 @@ impl Resident {
             let warnings = Vec::from_iter(fixed_point.departure);
             Ok(resident(fixed_point.state, Some(period), warnings))
         } else {
-            let ending = follow_to_attractor(stroboscopic_map, &state)?;
+            let ending = follow_to_attractor(stroboscopic_map, (0.0, &state))?;
             let warnings = warnings_of(&ending);
             Ok(resident(ending.state, ending.period.map(|steps| steps * period), warnings))
         }
@@ -211,14 +220,14 @@ fn is_equilibrium(system: &mut dyn System, state: &[f64]) -> bool {
     true
 }
 
-/// Where a system that does not depend on time goes from `initial`.
-fn follow_to_attractor(system: &mut dyn System, initial: &[f64]) -> Result<LimitSet, Halt> {
+/// Where a system that does not depend on time goes from a time and a state.
+fn follow_to_attractor(system: &mut dyn System, start: (f64, &[f64])) -> Result<LimitSet, Halt> {
     let min_steps = match system.info().clock {
         Clock::Steps => MIN_MAP_STEPS,
         Clock::Flow => MIN_FLOW_STEPS,
     };
     let steps = (STEPS_AT_UNIT_COST / system.info().cost).max(min_steps);
-    find_attractor(system, (0.0, initial), &SearchPlan::exact(steps, STEP_TOLERANCE))
+    find_attractor(system, start, &SearchPlan::exact(steps, STEP_TOLERANCE))
 }
 
 /// What befell the trajectory that led to an ending.

@@ -109,14 +109,50 @@ impl Checkpoints {
         self.samples.last().is_none_or(|latest| self.distance(latest, sample) >= SETTLED_TOLERANCE)
     }
 
-    /// Whether the latest checkpoints agree. The initial condition is never among them.
-    pub fn have_settled(&self) -> bool {
+    /// Whether some value is still what it was at the start, as at a place that nothing has reached.
+    pub fn is_untouched(&self, index: usize) -> bool {
+        let first = self.samples[0].values[index];
+        self.samples
+            .iter()
+            .all(|sample| (sample.values[index] - first).abs() <= SETTLED_TOLERANCE * first.abs())
+    }
+
+    /// Whether each value that has not settled moves one way, at a pace that changes from one of the latest
+    /// checkpoints to the next by less than this factor.
+    pub fn approach_limits(&self, largest_ratio: f64) -> bool {
+        let Some(first) = self.samples.len().checked_sub(SETTLED_CHECKPOINTS) else { return false };
+        let recent = &self.samples[first..];
+        (0..recent[0].values.len()).all(|index| {
+            let change = |[a, b]: &[Sample; 2]| b.values[index] - a.values[index];
+            let paces: Vec<f64> = recent
+                .array_windows()
+                .map(|pair| change(pair) / (pair[1].time - pair[0].time))
+                .collect();
+            let has_settled =
+                |pair| !(change(pair).abs() > SETTLED_TOLERANCE * recent[0].values[index].abs());
+            recent.array_windows().all(has_settled)
+                || paces
+                    .array_windows()
+                    .all(|[earlier, later]| (0.0..largest_ratio).contains(&(later / earlier)))
+        })
+    }
+
+    /// Whether the values change by less from the last checkpoint but one to the last than they did some before.
+    pub fn changes_shrink(&self) -> bool {
+        let Some(first) = self.samples.len().checked_sub(SETTLED_CHECKPOINTS) else { return false };
+        let [first, second, .., last_but_one, last] = &self.samples[first..] else { return false };
+        self.distance(last, last_but_one) < self.distance(second, first)
+    }
+
+    /// Whether the latest checkpoints agree within this multiple of the usual tolerance. The initial condition is
+    /// never among them.
+    pub fn have_settled(&self, slack: f64) -> bool {
         let count = self.samples.len();
         if count <= SETTLED_CHECKPOINTS {
             return false;
         }
         let latest = &self.samples[count - 1];
         let recent = &self.samples[count - SETTLED_CHECKPOINTS..];
-        recent.iter().all(|sample| self.distance(latest, sample) < SETTLED_TOLERANCE)
+        recent.iter().all(|sample| self.distance(latest, sample) < slack * SETTLED_TOLERANCE)
     }
 }

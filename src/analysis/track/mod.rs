@@ -36,6 +36,8 @@ struct Track {
     pipelines: Vec<Pipeline>,
     /// The features that the expressions have along `x`, which a grid must resolve.
     features: Vec<AxisFeatures>,
+    /// The indices of the expressions that read the line at some place, or between two.
+    local: Vec<usize>,
     /// Whether an expression may be asymmetric in `x` even where the densities are symmetric, so that
     /// it is not enough to simulate half of the line.
     may_be_asymmetric: bool,
@@ -52,6 +54,10 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
         }
         track.may_be_asymmetric |= may_be_asymmetric(reader, expression);
         track.features.extend(model.spatial_features_of(&mut reader.graph, expression));
+        let fields = reader.graph.fields(&[expression]);
+        if fields.iter().any(|(_, field, _)| matches!(field, Field::ValueAt | Field::MeanBetween)) {
+            track.local.push(track.names.len());
+        }
         track.names.push(entry.name.clone());
         track.pipelines.push(pipeline);
     }
@@ -133,7 +139,13 @@ impl Analysis for Track {
         };
         let observer = TrackObserver {
             names: &self.names,
-            tracker: Tracker::new(&self.pipelines, &self.features, case.clone(), recording),
+            tracker: Tracker::new(
+                &self.pipelines,
+                &self.features,
+                &self.local,
+                case.clone(),
+                recording,
+            ),
             refinement: Refinement::default(),
         };
         let mut layout = Layout::new(case, None, Rescaling::None)?;

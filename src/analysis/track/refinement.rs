@@ -17,6 +17,13 @@ const CHEAP_WORK: f64 = 1e6;
 /// The tolerance in space grows no further than this.
 const LOOSE_SPATIAL_TOLERANCE: f64 = 3e-3;
 
+/// No method makes the change fall by more than this factor from one grid to the next.
+const FASTEST_CONVERGENCE: f64 = 12.0;
+/// A method of first order leaves this share of the change from one grid to the next.
+const SLOWEST_CONVERGENCE: f64 = 0.65;
+/// A smaller change than this is no accident: the value does not depend on the grid, as a kept total does not.
+const ROUND_OFF: f64 = 1e-7;
+
 /// Refinement has stagnated if the change is more than this fraction of the change before it.
 const STAGNATION_RATIO: f64 = 0.8;
 /// Coarse grids may not converge yet, so stagnation counts only from this level on.
@@ -96,7 +103,15 @@ impl Refinement {
         let min_level = if is_expensive { EXPENSIVE_STAGNATION_LEVEL } else { STAGNATION_LEVEL };
         let has_stagnated =
             simulation.level >= min_level && change > STAGNATION_RATIO * coarser.change;
-        let has_converged = change <= tolerance(end, simulation);
+        // Two grids can agree by accident, so the change before has to foretell a small one too.
+        let needs_third_grid = simulation.layout.coverage != Coverage::WellMixed
+            && !end.is_still_changing
+            && change > ROUND_OFF;
+        let foretold = if needs_third_grid { coarser.change / FASTEST_CONVERGENCE } else { 0.0 };
+        // If the changes shrink slowly, those still to come add up to more than the last.
+        let ratio = (change / coarser.change).min(SLOWEST_CONVERGENCE);
+        let to_come = if needs_third_grid { change * ratio / (1.0 - ratio) } else { 0.0 };
+        let has_converged = change.max(foretold).max(to_come) <= tolerance(end, simulation);
         Convergence {
             change: Some(GridChange { relative: change, has_stagnated }),
             is_final: end.resolves_features && (has_converged || has_stagnated),

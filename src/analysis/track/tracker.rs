@@ -1,9 +1,10 @@
 //! Evaluates the tracked expressions during one simulation, and decides when that may end.
 //!
-//! If the file gives no `until`, the run on the first grid goes on until the values have settled or a
-//! limit is reached. The runs on finer grids end at the same time, so that they can be compared.
+//! If the file gives no `until`, the run on the first grid goes on until the values have settled with
+//! nothing on its way to change them, or until a limit is reached. The runs on finer grids end at the same time, so that they can be compared.
 
 use super::history::{Checkpoints, Sample, TimeSeries};
+use crate::analysis::observe::{Outlook, Overtime};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::habitat::resolves;
@@ -39,6 +40,19 @@ const MIN_DURATION: Duration = Duration { time_scales: 30.0, forcing_times: 2.0 
 const MAX_WELL_MIXED_DURATION: Duration = Duration { time_scales: 1000.0, forcing_times: 40.0 };
 /// Such a run in space, which costs far more, lasts at most this long.
 const MAX_SPATIAL_DURATION: Duration = Duration { time_scales: 200.0, forcing_times: 40.0 };
+/// It lasts up to this many times as long while the values approach limits, or wait for what is on its way.
+const LONGEST_WAIT: f64 = 30.0;
+/// They do so if their pace changes by less than this factor from one checkpoint to the next.
+const SLOWING: f64 = 0.9;
+/// Within `space` a steady pace counts too, since a front must reach the edge.
+const STEADY_OR_SLOWING: f64 = 1.05;
+/// Once a run in space has cost this much work, values whose changes shrink may be less settled, by a factor that
+/// grows in proportion to the work.
+const CHEAP_WORK: f64 = 3e4;
+/// That factor grows no further than this, at which the changes are as large as the least error of a grid.
+const LARGEST_SLACK: f64 = 100.0;
+/// Values that have ended the run on the first grid may be this many times less settled on a finer one.
+const SLACK_ON_FINER_GRID: f64 = 10.0;
 /// Such a run also ends after this much work.
 const MAX_WORK: f64 = 1e8;
 
@@ -68,6 +82,8 @@ pub struct Tracker<'a> {
     pipelines: &'a [Pipeline],
     /// Their features along `x`.
     features: &'a [AxisFeatures],
+    /// The indices of those that read the line at some place.
+    local: &'a [usize],
     case: Case<'a>,
     recording: Recording,
     /// The expressions, bound to the present values of the parameters.
@@ -77,6 +93,13 @@ pub struct Tracker<'a> {
     pub checkpoints: Checkpoints,
     /// Under periodic forcing, the last time at which the values differed from the checkpoint before.
     last_change: f64,
+    /// What the species have done at the checkpoints.
+    outlook: Outlook,
+    overtime: Overtime,
+    /// Whether the run may go on beyond its usual limit, as the latest checkpoint has shown.
+    is_worth_waiting: bool,
+    /// The slack with which the values on the first grid have settled, if they have.
+    accepted_slack: Option<f64>,
 }
 
 /// Binds the expressions to the parameter values of `case`.
@@ -90,12 +113,18 @@ impl<'a> Tracker<'a> {
     pub fn new(
         pipelines: &'a [Pipeline],
         features: &'a [AxisFeatures],
+        local: &'a [usize],
         case: Case<'a>,
         recording: Recording,
     ) -> Self {
         Self {
             pipelines,
             features,
+            local,
+            outlook: Outlook::default(),
+            overtime: Overtime::new(case.settings.scrutiny.run_length()),
+            is_worth_waiting: false,
+            accepted_slack: None,
             case,
             recording,
             evaluators: Vec::new(),
@@ -110,6 +139,8 @@ impl<'a> Tracker<'a> {
         self.evaluators = bind(self.pipelines, &self.case);
         self.series = TimeSeries::new(self.pipelines.len());
         self.checkpoints = Checkpoints::default();
+        self.outlook = Outlook::default();
+        self.overtime = Overtime::new(self.case.settings.scrutiny.run_length());
     }
 
     /// Evaluates the expressions in the present state, and in the present year of a random
@@ -160,6 +191,7 @@ impl<'a> Tracker<'a> {
             }
             if is_checkpoint_due {
                 self.checkpoints.push(sample);
+                self.outlook.look(simulation);
             }
         }
 
@@ -169,10 +201,49 @@ impl<'a> Tracker<'a> {
         if let Some(end) = coarser_end {
             return Ok(time < end);
         }
-        let has_settled = is_checkpoint_due
-            && time >= MIN_DURATION.of(simulation)
-            && self.checkpoints.have_settled();
-        Ok(is_within_limits(simulation) && !has_settled)
+        let mut has_settled = false;
+        if is_checkpoint_due && time >= MIN_DURATION.of(simulation) {
+            let is_on_its_way = self.is_something_on_its_way(layout.coverage);
+            has_settled = self.checkpoints.have_settled(self.slack(simulation)) && !is_on_its_way;
+            self.accepted_slack = has_settled.then(|| self.slack(simulation));
+            let pace =
+                if layout.coverage == Coverage::Bounded { STEADY_OR_SLOWING } else { SLOWING };
+            self.is_worth_waiting = self.checkpoints.approach_limits(pace);
+        }
+        if has_settled {
+            return Ok(!self.overtime.is_over(time));
+        }
+        Ok(self.is_within_limits(simulation) || !self.overtime.is_over(time))
+    }
+
+    /// How many times the usual tolerance the values may still change by.
+    fn slack(&self, simulation: &Simulation) -> f64 {
+        if simulation.layout.coverage == Coverage::WellMixed || !self.checkpoints.changes_shrink() {
+            return 1.0;
+        }
+        (simulation.work() / CHEAP_WORK).clamp(1.0, LARGEST_SLACK)
+    }
+
+    /// Whether a rare species is rising, or one gains ground that may yet matter: within `space`, or on the way to
+    /// a place that a value reads.
+    fn is_something_on_its_way(&self, coverage: Coverage) -> bool {
+        let waits_for_front = coverage == Coverage::Bounded
+            || self.local.iter().any(|&index| self.checkpoints.is_untouched(index));
+        let is_on_its_way = |species: usize| {
+            self.outlook.is_rising(species)
+                || (waits_for_front && self.outlook.gains_ground(species))
+        };
+        self.outlook.species().any(is_on_its_way)
+    }
+
+    /// Whether a run without `until` has time and work left.
+    fn is_within_limits(&self, simulation: &Simulation) -> bool {
+        let max_duration = match simulation.layout.coverage {
+            Coverage::WellMixed => MAX_WELL_MIXED_DURATION,
+            _ => MAX_SPATIAL_DURATION,
+        };
+        let patience = if self.is_worth_waiting { LONGEST_WAIT } else { 1.0 };
+        simulation.t < patience * max_duration.of(simulation) && simulation.work() < MAX_WORK
     }
 
     /// Takes the last sample of a run.
@@ -186,25 +257,18 @@ impl<'a> Tracker<'a> {
         let is_open_ended = self.case.until.is_none();
         let is_steady_for_a_period =
             timing.period.is_none_or(|period| self.last_change < time - period);
+        let slack = self.accepted_slack.map_or(1.0, |slack| SLACK_ON_FINER_GRID * slack);
+        let has_settled = self.checkpoints.have_settled(slack)
+            && !self.is_something_on_its_way(simulation.layout.coverage);
         let unseen_forcing = if is_open_ended { timing.early_end_warning(time) } else { None };
         let absence = |evaluator: &Evaluator| evaluator.undefined.map(Diagnostic::from);
         let is_resolved = |feature: &AxisFeatures| resolves(&self.case, feature, simulation.now());
         Ok(RunEnd {
             sample,
             absences: self.evaluators.iter().map(absence).collect(),
-            is_still_changing: is_open_ended
-                && !(self.checkpoints.have_settled() && is_steady_for_a_period),
+            is_still_changing: is_open_ended && !(has_settled && is_steady_for_a_period),
             unseen_forcing,
             resolves_features: self.features.iter().all(is_resolved),
         })
     }
-}
-
-/// Whether a run without `until` has time and work left.
-fn is_within_limits(simulation: &Simulation) -> bool {
-    let max_duration = match simulation.layout.coverage {
-        Coverage::WellMixed => MAX_WELL_MIXED_DURATION,
-        _ => MAX_SPATIAL_DURATION,
-    };
-    simulation.t < max_duration.of(simulation) && simulation.work() < MAX_WORK
 }

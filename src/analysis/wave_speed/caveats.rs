@@ -5,6 +5,7 @@ use super::estimate::{Absence, Reading};
 use super::fits::TRANSIENT_PARTS;
 use super::history::TIME;
 use super::record::Record;
+use super::stopping::was_cut_short;
 use super::verdict::{ComparedSpeed, Verdict};
 use crate::model::Timing;
 use crate::numerics::fit::Estimate;
@@ -14,6 +15,9 @@ const LARGE_ERROR: f64 = 0.01;
 /// A front that misses this much time at either end of the file's window gets a warning. It is one
 /// step of a map.
 const MISSED_TIME: f64 = 1.0;
+
+/// A species that was on its way gets a warning, unless the run lasted this many times as long.
+const RECENT_APPROACH: f64 = 1.5;
 
 /// Something that a reader of the measured speed should know.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +54,8 @@ pub enum Caveat {
     LargeError { percent: f64 },
     /// The fits take in times at which the equations still bring something new.
     ShortBesideForcing,
+    /// The fits take in times at which another species was still on its way to change the front.
+    OnItsWay,
     /// The initial condition's tail is flatter than the linear front's, and the verdict does not
     /// account for that.
     FlatInitialTail,
@@ -99,6 +105,14 @@ impl Evidence<'_> {
         let is_forcing_fitted = self.record.t / TRANSIENT_PARTS < self.forcing.last_new_feature();
         if self.speed.is_some() && !has_fixed_end && is_forcing_fitted {
             caveats.warnings.push(Caveat::ShortBesideForcing);
+        }
+        // A file that ends the run asks for the plain speeds too, but `measured` is still that of the long run.
+        if let Some(t) = self.record.latest_approach
+            && self.speed.is_some()
+            && self.record.t < RECENT_APPROACH * t
+            && was_cut_short(self.record)
+        {
+            caveats.warnings.push(Caveat::OnItsWay);
         }
         if let (Some(initial_decay), Some(linear_decay)) = (self.initial_decay, self.theory.decay())
             && initial_decay < linear_decay

@@ -10,7 +10,6 @@ use super::setting::Setting;
 use super::tail::{self, Tail};
 use super::tracker::{DEFAULT_LEVEL, Tracker};
 use super::verdict::{ComparedSpeed, Verdict, for_individuals, verdict};
-use crate::analysis::invader::Parties;
 use crate::numerics::fit::Estimate;
 use crate::simulation::Simulation;
 
@@ -39,8 +38,6 @@ pub struct Findings {
 
 /// The measurement of one front, across all grids.
 pub struct FrontStudy {
-    /// Who invades whom.
-    pub parties: Parties,
     /// What linear theory says of the front.
     pub theory: Theory,
     /// Whether the grid has left the last findings in doubt.
@@ -54,10 +51,10 @@ pub struct FrontStudy {
 }
 
 impl FrontStudy {
-    pub fn new(parties: Parties, theory: Theory, setting: Setting) -> Self {
-        let tracker = Tracker::new(setting, &parties.invader, None);
+    pub fn new(theory: Theory, setting: Setting) -> Self {
+        let tracker = Tracker::new(setting, &theory.parties.invader, None);
         let refinement = Refinement::default();
-        Self { parties, theory, is_too_coarse: false, setting, tracker, refinement }
+        Self { theory, is_too_coarse: false, setting, tracker, refinement }
     }
 
     /// The record of the run that is under way, or has just ended.
@@ -68,7 +65,7 @@ impl FrontStudy {
     /// Starts the record of another run.
     pub fn begin_run(&mut self) {
         self.tracker =
-            Tracker::new(self.setting, &self.parties.invader, self.refinement.last_end());
+            Tracker::new(self.setting, &self.theory.parties.invader, self.refinement.last_end());
     }
 
     /// Sees the initial condition and each step, and answers whether the run should go on.
@@ -163,7 +160,8 @@ impl FrontStudy {
             return Tail::Steep;
         };
         let case = &simulation.layout.case;
-        let speeds = |decays| speeds_of_tails(case, &self.parties, setting.direction, decays);
+        let speeds =
+            |decays| speeds_of_tails(case, &self.theory.parties, setting.direction, decays);
         match tail::classify(decay, linear_decay, speed, speeds) {
             // Those who leave from behind the front have laid this tail down, and not the initial
             // condition.

@@ -147,7 +147,7 @@ impl WaveSpeed {
         // These stand even if the file is then refused.
         present::theory::resident_warnings(&warnings, section);
         let theory = theory?;
-        present::theory::results(case, parties, &theory, section);
+        present::theory::results(case, &theory, section);
         Ok(theory)
     }
 }
@@ -187,7 +187,7 @@ impl Analysis for WaveSpeed {
         let target = self.target(&case, &parties)?;
         let theory = self.report_theory(&case, &parties, section)?;
         let Plan { layout, setting } = Plan::new(case, &self.invader, &parties, &theory, target)?;
-        let observer = FrontObserver::new(FrontStudy::new(parties, theory, setting));
+        let observer = FrontObserver::new(FrontStudy::new(theory, setting));
         Ok(Some(Request { layout, observer: Box::new(observer) }))
     }
 }

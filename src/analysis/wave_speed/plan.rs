@@ -53,7 +53,11 @@ impl<'a> Plan<'a> {
             case.model.has_individuals() || case.is_random() || theory.has_aperiodic_resident();
         let rescaling = rescaling(&case, theory.prospect(), target);
         let layout = Layout::new(case.with_settings(settings)?, Some(&parties.invader), rescaling)?;
-        let layout = match extent(&case, &layout, parties, theory, target, is_erratic) {
+        let retreats = theory.speed().is_some_and(|speed| speed < 0.0);
+        let washed_back = layout.washed_back(target.direction.is_right()).filter(|_| retreats);
+        let is_costly = is_erratic || washed_back.is_some();
+        let layout = washed_back.unwrap_or(layout);
+        let layout = match extent(&case, &layout, parties, theory, target, is_costly) {
             Extent::MovingWindow => layout.following(&parties.invader, target.direction.is_right()),
             Extent::WithoutFarTails => {
                 layout.without_far_tails().facing(target.direction.is_right())
@@ -78,10 +82,12 @@ impl<'a> Plan<'a> {
             has_fat_tail: layout.has_fat_tail(target.direction.side()),
             has_jumping_map: case.model.has_staircase_map(),
             has_dispersing_map: case.model.has_dispersing_map(),
+            is_sharp: layout.has_sharp_fronts(),
             displacement: parties.displacement,
             window: target.window,
             has_fixed_end: case.until.is_some(),
             level: target.level,
+            run_length: case.settings.scrutiny.run_length(),
         };
         Ok(Self { layout, setting })
     }
@@ -114,14 +120,14 @@ enum Extent {
 }
 
 /// The least extent of the grid that leaves the measurement unharmed, where the run is long enough
-/// for that to pay.
+/// for that to pay. A front `is_costly` if it is erratic, or needs fine cells in a fast drift.
 fn extent(
     case: &Case,
     layout: &Layout,
     parties: &Parties,
     theory: &Theory,
     target: Target,
-    is_erratic: bool,
+    is_costly: bool,
 ) -> Extent {
     let reads_far_tail = target.level.is_some_and(|level| level < FAR_TAIL);
     if reads_far_tail || parties.displacement.is_some() {
@@ -132,7 +138,9 @@ fn extent(
     let is_very_long = case.until.is_some_and(|until| until > VERY_LONG_RUN * time_scale);
     let crosses_many_periods =
         layout.spatial_period.is_some() && case.until.is_none() && theory.predicts_advance();
-    if is_long && (is_erratic || crosses_many_periods) {
+    // A window would drop a second front that is still behind, and may catch up.
+    let has_one_front = theory.spreads_as_one || parties.guess.len() == 1;
+    if is_long && has_one_front && (is_costly || crosses_many_periods) {
         Extent::MovingWindow
     } else if is_very_long && theory.predicts_advance() && layout.may_fold() {
         Extent::WithoutFarTails

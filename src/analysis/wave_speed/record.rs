@@ -36,7 +36,7 @@ const FLUCTUATION_RANGE: f64 = 0.05;
 const FLUCTUATION_REVERSAL: f64 = 0.4;
 /// The cells by which the grid may make a steady front jitter in one interval.
 const JITTER: f64 = 0.05;
-/// The cells by which it may jitter if kernels move it in steps.
+/// The cells by which it may jitter if kernels move it in steps, or if it is sharp.
 const JITTER_IN_STEPS: f64 = 1.2;
 /// A front accelerates if its speed gains this factor in each of the last two quarters of the run.
 const ACCELERATION: f64 = 1.15;
@@ -104,6 +104,8 @@ pub struct Record {
     pub peaks: Peaks,
     /// The invader's peak at each checkpoint.
     pub checkpoint_peaks: Vec<f64>,
+    /// The last checkpoint at which a species was rising from rarity or closing in on the front.
+    pub latest_approach: Option<f64>,
     /// The clearest retreat so far, which outlives the population.
     pub retreat: Option<Retreat>,
     /// Whether the invader had a front at the last look.
@@ -124,6 +126,11 @@ impl Record {
         latest <= EXTINCT * highest
             && (highest > 0.0 || self.t > LATEST_APPEARANCE * scales.time)
             && self.t >= scales.timing.last_new_feature()
+    }
+
+    /// Whether the fits still take in times at which another species was on its way.
+    pub fn feels_latest_approach(&self) -> bool {
+        self.latest_approach.is_some_and(|t| self.t < fits::TRANSIENT_PARTS * t)
     }
 
     /// Whether the invader is on its way out, and not a wave of constant height.
@@ -213,7 +220,8 @@ impl Record {
             None => self.sampled_path([from, to]),
         };
         let Some(speeds) = PlainSpeeds::of(&points) else { return false };
-        let jitter_cells = if self.setting.has_dispersing_map { JITTER_IN_STEPS } else { JITTER };
+        let moves_by_cells = self.setting.has_dispersing_map || self.setting.is_sharp;
+        let jitter_cells = if moves_by_cells { JITTER_IN_STEPS } else { JITTER };
         let jitter = jitter_cells * self.spacing / (points[1][TIME] - points[0][TIME]);
         speeds.range() > (FLUCTUATION_RANGE * speeds.mean.abs()).max(jitter)
             && speeds.reversal > FLUCTUATION_REVERSAL * speeds.range()

@@ -6,11 +6,11 @@
 use super::estimate::Reading;
 use super::fits::Fit;
 use super::record::Record;
-use crate::numerics::fit::{Estimate, extrapolate};
+use crate::numerics::fit::{Estimate, extrapolate, extrapolate_at_observed_order};
 
 /// The relative error from the grid that is good enough.
 const GRID_TOLERANCE: f64 = 4e-4;
-/// A fluctuating front is allowed this many times that error.
+/// A fluctuating or a sharp front is allowed this many times that error.
 const FLUCTUATING_ALLOWANCE: f64 = 5.0;
 /// Beyond this work, the error that is allowed grows in proportion to the work.
 const AFFORDABLE_WORK: f64 = 3e7;
@@ -18,6 +18,9 @@ const AFFORDABLE_WORK: f64 = 3e7;
 const LARGEST_WORK_ALLOWANCE: f64 = 4.0;
 /// An error from the grid is also accepted if it is at most this share of the speed's error.
 const MINOR_SHARE: f64 = 0.5;
+
+/// The order at a sharp front lies between these, and is the lower the steeper diffusion vanishes.
+const ORDERS_IF_SHARP: [f64; 2] = [1.0, 2.0];
 
 /// The relative error that is assumed of one grid alone.
 const SINGLE_GRID_ERROR: f64 = 0.1;
@@ -101,7 +104,11 @@ impl Refinement {
     fn extrapolated(&self, record: &Record, reading: &Reading, fit: Fit) -> Measurement {
         let fluctuates = reading.motion.fluctuates();
         let scale = record.speed_scale(fit.speed.value);
-        let limit = extrapolate(&self.speeds, record.setting.scales.order);
+        let limit = if record.setting.is_sharp {
+            extrapolate_at_observed_order(&self.speeds, ORDERS_IF_SHARP)
+        } else {
+            extrapolate(&self.speeds, record.setting.scales.order)
+        };
 
         let is_locked = record.setting.has_jumping_map && !fit.lags;
         let locking_error = if is_locked { LATTICE_LOCKING * record.spacing } else { 0.0 };
@@ -109,7 +116,7 @@ impl Refinement {
             if limit.error.is_finite() { limit.error } else { SINGLE_GRID_ERROR * scale };
         let grid_error = truncation_error.max(locking_error);
 
-        let allowance = if fluctuates {
+        let allowance = if fluctuates || record.setting.is_sharp {
             FLUCTUATING_ALLOWANCE
         } else {
             (record.work / AFFORDABLE_WORK).clamp(1.0, LARGEST_WORK_ALLOWANCE)

@@ -48,6 +48,8 @@ pub struct Setting {
     pub has_jumping_map: bool,
     /// Whether a map calls a kernel, so that nothing smooths the front from step to step.
     pub has_dispersing_map: bool,
+    /// Whether diffusion vanishes where the invader is rare, so that the front is steep on any grid.
+    pub is_sharp: bool,
     /// It is present if the front lies between two states of the same species. Levels and peaks are
     /// then deviations from the state ahead.
     pub displacement: Option<Displacement>,
@@ -55,6 +57,8 @@ pub struct Setting {
     pub window: Option<[f64; 2]>,
     /// Whether the file gives `until`.
     pub has_fixed_end: bool,
+    /// How many times as long as usual a run without `until` lasts.
+    pub run_length: f64,
     /// The file's level, or the default one once a first run has found it.
     pub level: Option<f64>,
 }

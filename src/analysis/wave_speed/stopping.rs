@@ -61,6 +61,9 @@ pub fn has_seen_enough(record: &Record, steps: usize, coarser_end: Option<f64>) 
     if record.t < REPETITIONS * setting.scales.timing.last_new_feature() {
         return false;
     }
+    if coarser_end.is_none() && record.feels_latest_approach() && age(record) <= LONGEST_RUN {
+        return false;
+    }
     let age = age(record);
     if age > ABSENT_AGE && (!record.has_front || record.declines()) {
         return true;
@@ -83,6 +86,14 @@ pub fn has_seen_enough(record: &Record, steps: usize, coarser_end: Option<f64>) 
         || steps < FEWEST_STEPS
         || record.t < LEAST_SHARE_OF_COARSER_RUN * coarser_end.unwrap_or(0.0);
     !is_too_early && has_measured_regular_front(record, coarser_end)
+}
+
+/// Whether something other than these rules has ended the run, so that it could not wait for what was on its way.
+pub fn was_cut_short(record: &Record) -> bool {
+    record.setting.has_fixed_end
+        || record.is_near_edge
+        || record.work > MOST_WORK
+        || age(record) > LONGEST_RUN
 }
 
 /// Whether the mean speed of an erratic front is known well enough.

@@ -11,6 +11,8 @@ use super::record::{Peaks, Record, Retreat};
 use super::setting::{Prospect, Setting};
 use super::stopping::{SHORTEST_RUN, has_seen_enough};
 use crate::analysis::invader::Displacement;
+use crate::analysis::observe::{Outlook, Overtime};
+use crate::discretize::line::habitat::has_borders;
 use crate::execution::simd::peak;
 use crate::experiment::Boundary;
 use crate::numerics::system::Clock;
@@ -24,6 +26,8 @@ const PEAK_FALL: f64 = 0.2;
 const PEAK_RISE: f64 = 3.0;
 /// After a fall, which may belong to a cycle, only a rise by this factor counts.
 const PEAK_RISE_AFTER_FALL: f64 = 1e3;
+/// Stages that fall to this share of their peak in one step may be waiting for their next cohort.
+const BETWEEN_COHORTS: f64 = 1e-3;
 /// An invader that has grown by this factor has no bound, so that no level can follow its peak.
 const UNBOUNDED_GROWTH: f64 = 1e24;
 
@@ -74,6 +78,11 @@ pub struct Tracker {
     seasonal_peak: f64,
     /// The time of the next checkpoint, at which the run may end.
     next_checkpoint: f64,
+    /// What the species have done at the checkpoints.
+    outlook: Outlook,
+    overtime: Overtime,
+    /// The steps in a row in which the invader has been passed over, since it had all but vanished.
+    steps_unseen: usize,
 }
 
 impl Tracker {
@@ -86,12 +95,15 @@ impl Tracker {
             has_fallen: false,
             seasonal_peak: 0.0,
             next_checkpoint: 0.0,
+            outlook: Outlook::default(),
+            overtime: Overtime::new(if coarser_end.is_none() { setting.run_length } else { 1.0 }),
+            steps_unseen: 0,
         }
     }
 
     /// Sees the initial condition and each step, and answers whether the run should go on.
     pub fn look(&mut self, simulation: &Simulation) -> bool {
-        if !self.is_look_due(simulation) {
+        if !self.is_look_due(simulation) || self.is_between_cohorts(simulation) {
             return true;
         }
         self.record.t = simulation.t;
@@ -118,6 +130,34 @@ impl Tracker {
         needs_every_step || !is_too_soon || simulation.has_ended()
     }
 
+    /// Whether the watched stages have all but vanished in one step of a map, while they may be back as soon as a
+    /// cohort has passed through the other stages.
+    fn is_between_cohorts(&mut self, simulation: &Simulation) -> bool {
+        let other_stages = simulation.layout.case.model.species().len() - self.invader.len();
+        let is_between = self.record.setting.clock == Clock::Steps
+            && self.steps_unseen < other_stages
+            && peak(&self.profile(simulation)) < BETWEEN_COHORTS * self.record.peaks.latest;
+        self.steps_unseen = if is_between { self.steps_unseen + 1 } else { 0 };
+        is_between
+    }
+
+    /// Notes a species that is on its way to change the front: it is rising from rarity, or its front and that of a
+    /// watched species are closing in on each other.
+    fn note_approach(&mut self, simulation: &Simulation) {
+        self.outlook.look(simulation);
+        let (outlook, side) = (&self.outlook, self.record.setting.direction.side());
+        // While the whole invader is rare, its level moves and its path starts afresh in any case.
+        let is_invader_rising =
+            outlook.species().len() > 0 && self.invader.iter().all(|&own| outlook.is_rising(own));
+        let is_on_its_way = |species: usize| {
+            (outlook.is_rising(species) && !is_invader_rising)
+                || self.invader.iter().any(|&watched| outlook.are_closing([species, watched], side))
+        };
+        if outlook.species().any(is_on_its_way) {
+            self.record.latest_approach = Some(simulation.t);
+        }
+    }
+
     /// Takes stock at a checkpoint, and answers whether the run should go on.
     fn pass_checkpoint(&mut self, simulation: &Simulation) -> bool {
         let setting = self.record.setting;
@@ -137,9 +177,11 @@ impl Tracker {
 
         self.record.checkpoint_peaks.push(self.record.peaks.latest);
         self.note_retreat();
+        self.note_approach(simulation);
         setting.has_fixed_end
             || setting.window.is_some_and(|[_, to]| t < to)
             || !has_seen_enough(&self.record, simulation.steps, self.coarser_end)
+            || !self.overtime.is_over(t)
     }
 
     /// Keeps the path so far if it shows a retreat more clearly than any earlier one did.
@@ -285,7 +327,8 @@ impl Tracker {
         }
         let has_wide_cells = simulation.layout.case.mobility().has_fluxes()
             && simulation.now().grid.spacing > WIDEST_CELL * setting.scales.longest();
-        has_wide_cells || self.invader.iter().any(|&species| has_steep_step(simulation, species))
+        let is_steep = |&species: &usize| has_steep_step(simulation, species);
+        has_wide_cells || (!setting.is_sharp && self.invader.iter().any(is_steep))
     }
 }
 
@@ -308,7 +351,7 @@ fn has_steep_step(simulation: &Simulation, species: usize) -> bool {
     let density = state.species(species);
     let largest_step = STEEPEST_STEP * peak(density);
     let step = |cell: usize| (density[cell] - density[cell - 1]).abs();
-    let may_jump = movement.varies && case.model.has_borders();
+    let may_jump = movement.varies && has_borders(case);
     let is_border = |cell: usize| {
         state.grid.patch[cell] != state.grid.patch[cell - 1]
             || (may_jump && step(cell - 1).max(step(cell + 1)) < BESIDE_BORDER * step(cell))

@@ -29,6 +29,11 @@ pub fn describe(diagnostic: &SimulationDiagnostic) -> String {
         UnresolvedMovingFeature => {
             "the ground has a moving feature too narrow for the grid to follow".into()
         }
+        FeatureWithinCell { x } => format!(
+            "individuals see the habitat only at the centres of their cells, which misread a narrow feature at \
+             x = {}; make `cell` smaller",
+            number(*x, 4)
+        ),
         SpaceRoundedToCells { from, to } => format!(
             "`space` does not hold a whole number of cells, so the individuals live from {} to {}",
             number(*from, 6),

@@ -6,6 +6,7 @@
 //! - `layout` decides from those which grids a simulation uses, and which shortcuts it may take.
 //! - `run` steps through time on one level of those grids.
 
+mod barriers;
 pub mod convolution;
 pub mod evaluator;
 pub mod flow;

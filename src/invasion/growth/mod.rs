@@ -15,7 +15,7 @@ mod homogeneous_map;
 mod problem;
 mod uniform;
 
-pub use problem::{InvasionProblem, RareInvader};
+pub use problem::{InvasionProblem, RareInvader, ResidentProfile};
 
 use self::heterogeneous::Method;
 use crate::diagnostic::Halt;
@@ -36,12 +36,19 @@ pub fn is_uniform(case: &Case, within_space: bool) -> bool {
     edges_keep_uniformity && !case.model.uses.any(Uses::PLACE) && case.patches().is_none()
 }
 
+impl InvasionProblem<'_> {
+    /// Whether its resident is the same everywhere.
+    pub fn is_uniform(&self, case: &Case) -> bool {
+        self.profile.is_none() && is_uniform(case, self.within_space)
+    }
+}
+
 /// Finds the resident, and linearises the invader's equations about it.
 pub fn linearise_invader<'a>(
     case: &'a Case,
     problem: &InvasionProblem,
 ) -> Result<RareInvader<'a>, Halt> {
-    let invader = if is_uniform(case, problem.within_space) {
+    let invader = if problem.is_uniform(case) {
         uniform::solve(case, problem)?
     } else {
         heterogeneous::solve(case, problem, domain(case, problem)?, Method::fastest_for(case))?

@@ -1,8 +1,11 @@
 //! What is asked about a rare invader, and the answer.
 
+use std::sync::Arc;
+
 use super::blocks::IrreducibleBlocks;
 use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
+use crate::discretize::line::grid::{Densities, Grid};
 use crate::invasion::linearisation::ResidentAttractor;
 use crate::model::Case;
 use crate::numerics::fit::Estimate;
@@ -10,6 +13,13 @@ use crate::numerics::fit::Estimate;
 /// A rate per head below this share of the usual ones comes from a term of second order. At the
 /// density `RARE` such terms have a share of about `RARE`, and this is its square root.
 pub const SECOND_ORDER: f64 = 1e-30;
+
+/// The density of each species on some grid.
+#[derive(Clone)]
+pub struct ResidentProfile {
+    pub grid: Arc<Grid>,
+    pub densities: Densities,
+}
 
 /// Who invades which resident community, and where.
 #[derive(Clone, Copy)]
@@ -23,6 +33,8 @@ pub struct InvasionProblem<'a> {
     pub guess: &'a [f64],
     /// The resident's attractor in a uniform habitat, unless that is an equilibrium near the guess.
     pub attractor: Option<&'a ResidentAttractor>,
+    /// A guess at the resident's profiles within `space`, if they are uneven. `guess` then holds their means.
+    pub profile: Option<&'a ResidentProfile>,
     /// Whether the file gives the guess, so that its user is warned if the resident departs from it.
     pub is_guess_given: bool,
     /// The densities whose conserved totals the resident shares, unless the guess is an equilibrium

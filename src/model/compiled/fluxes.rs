@@ -12,6 +12,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::face_means::mean_across_face;
 use super::uniform::well_mixed;
 use crate::experiment::Flux;
 use crate::expr::{Field, Graph, Id, Machine, Node, Op, Tape, Uses, Var};
@@ -34,6 +35,10 @@ pub struct VaryingFluxes {
     pub moving_states: Vec<usize>,
     /// The state variables that a coefficient reads other than through a kernel.
     pub local_dependencies: Vec<usize>,
+    /// Those of them that never change. They are part of the habitat, so each side of a face has its own cell's.
+    pub static_dependencies: Vec<usize>,
+    /// The number of state variables that the tapes read.
+    pub state_count: usize,
     /// Gives the result of each kernel call in the coefficients.
     pub calls: Pipeline,
     /// The number of those calls.
@@ -56,18 +61,30 @@ pub struct VaryingFluxes {
     pub carries_uniform_state: bool,
     /// Gives the effective diffusivity and the drift of each moving state, from a uniform state, `t`
     /// and `x`.
-    in_uniform_state: Arc<Tape>,
+    pub in_uniform_state: Arc<Tape>,
 }
 
 impl VaryingFluxes {
-    /// Compiles those of the state variables' `fluxes` that vary. Returns `None` if none does.
-    pub fn new(graph: &mut Graph, kernels: &[CompiledKernel], fluxes: &[Flux]) -> Option<Self> {
+    /// Compiles those of the state variables' `fluxes` that vary. Returns `None` if none does. `is_static`
+    /// tells for each species whether it never changes.
+    pub fn new(
+        graph: &mut Graph,
+        kernels: &[CompiledKernel],
+        fluxes: &[Flux],
+        is_static: &[bool],
+    ) -> Option<Self> {
         let movers: Vec<usize> = (0..fluxes.len()).filter(|&state| fluxes[state].varies).collect();
         if movers.is_empty() {
             return None;
         }
         let states = graph.states(fluxes.len());
         let Coordinates { time, place, .. } = Coordinates::variables(graph);
+
+        let is_static = |state: &usize| is_static.get(*state) == Some(&true);
+        let changing: Vec<Id> = (0..states.len())
+            .filter(|state| !is_static(state))
+            .map(|state| states[state])
+            .collect();
 
         let mut in_uniform_state = Vec::new();
         let mut carries_uniform_state = false;
@@ -82,7 +99,7 @@ impl VaryingFluxes {
             carries_uniform_state |= uniform_drift != Id::ZERO;
             in_uniform_state.extend(uniform);
 
-            let soft = written.softened(graph);
+            let soft = written.at_face(graph, &changing);
             let drift_derivative = graph.jacobian(&[written.drift], &[u])[0];
             let diffusivity = soft.effective_diffusivity(graph, u);
             let steepening = graph.binary(Op::Chain, u, drift_derivative);
@@ -113,11 +130,13 @@ impl VaryingFluxes {
         let local_nodes = graph.reachable(&at_faces, &calls);
         let reads_state_or_time = graph.uses_of(&at_faces).any(Uses::STATE.and(Uses::TIME));
         let uniform_inputs = [&states[..], &[time, place]].concat();
+        let local_dependencies: Vec<usize> =
+            (0..states.len()).filter(|&state| local_nodes.contains(&states[state])).collect();
         Some(Self {
             moving_states: movers,
-            local_dependencies: (0..states.len())
-                .filter(|&state| local_nodes.contains(&states[state]))
-                .collect(),
+            static_dependencies: local_dependencies.iter().copied().filter(is_static).collect(),
+            local_dependencies,
+            state_count: states.len(),
             calls: Pipeline::new(graph, kernels, &calls),
             call_count: calls.len(),
             differences,
@@ -135,6 +154,11 @@ impl VaryingFluxes {
     /// Whether a coefficient depends on `x`.
     pub fn reads_place(&self) -> bool {
         self.habitat_parts.outputs() > 0
+    }
+
+    /// Whether the habitat can make a coefficient differ on the two sides of a face.
+    pub fn reads_habitat(&self) -> bool {
+        self.reads_place() || !self.static_dependencies.is_empty()
     }
 
     /// Overwrites the `movements` of the moving states with their effective diffusivity and drift in
@@ -170,10 +194,12 @@ impl Coefficients {
         Self { diffusion: flux.diffusion.id, motility: flux.motility.id, drift: flux.drift.id }
     }
 
-    /// The coefficients for a face. The motility is needed at centres, and stays as it is.
-    fn softened(self, graph: &mut Graph) -> Self {
+    /// The coefficients for a face, across which these state variables are `changing`. The motility is needed at
+    /// centres, and stays as it is.
+    fn at_face(self, graph: &mut Graph, changing: &[Id]) -> Self {
+        let diffusion = mean_across_face(graph, self.diffusion, changing);
         Self {
-            diffusion: softened_at_face(graph, self.diffusion),
+            diffusion: softened_at_face(graph, diffusion),
             motility: self.motility,
             drift: softened_at_face(graph, self.drift),
         }

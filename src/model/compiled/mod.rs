@@ -8,6 +8,7 @@
 //! later, and with it the round-off of results.
 
 pub mod ages;
+mod face_means;
 mod fluxes;
 pub mod season;
 mod stage;
@@ -25,11 +26,10 @@ use super::features::AxisFeatures;
 use super::kernel::CompiledKernel;
 use super::patches::PatchParameters;
 use super::pipeline::Pipeline;
-use super::slots::ParameterSlots;
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::ModelDiagnostic;
-use crate::experiment::{Flux, Initial, Setup, Structure};
-use crate::expr::{Graph, Id, Uses, Var};
+use crate::experiment::{Flux, Initial, Setup, Stage, Structure};
+use crate::expr::{Graph, Id, Node, Uses, Var};
 use crate::numerics::system::{Clock, Variable};
 
 /// The compiled equations of a file, without values for their parameters.
@@ -64,6 +64,10 @@ pub struct Model {
     pub moving_habitat: Option<[AxisFeatures; 2]>,
     /// Each initial condition that has features in `x`, with those features.
     pub initial_features: Vec<(Id, Arc<AxisFeatures>)>,
+    /// For each species, whether it never changes. Its initial condition is then a map of the habitat.
+    pub is_static: Vec<bool>,
+    /// For each state variable of a model in space, those that its equations and its fluxes read.
+    reads: Vec<Vec<usize>>,
     /// The model that averages over the patches, if there is one.
     pub homogenized: Option<Box<Self>>,
     /// The species as the variables of a well-mixed system. The first such system fills this in, and
@@ -101,7 +105,8 @@ impl Model {
             .iter()
             .map(|spec| CompiledKernel::new(spec, setup.states.len(), graph))
             .collect();
-        let stages = compile_stages(&setup, &kernels, graph);
+        let is_static = static_species(&setup, graph);
+        let stages = compile_stages(&setup, &kernels, &is_static, graph);
         let ages = match &dynamics.structure {
             Structure::Ages(ages) => Some(ages::AgeTapes::new(
                 graph,
@@ -140,6 +145,8 @@ impl Model {
             age_features: AxisFeatures::new(graph, &equations, Var::Age, None),
             moving_habitat: moving,
             initial_features: Vec::new(),
+            is_static,
+            reads: direct_dependencies(&setup, graph),
             homogenized: homogenized_setup.map(|setup| Box::new(Self::new(setup, graph))),
             species_variables: OnceLock::new(),
             patch_parameters,
@@ -182,6 +189,18 @@ impl Model {
         &self.setup.states[..self.setup.observed]
     }
 
+    /// The state variables that act on these `species` of a model in space, directly or through others.
+    pub fn felt_by(&self, species: &[usize]) -> Vec<usize> {
+        let mut felt = species.to_vec();
+        let mut next = 0;
+        while let Some(read) = felt.get(next).and_then(|&variable| self.reads.get(variable)) {
+            let new: Vec<usize> = read.iter().copied().filter(|own| !felt.contains(own)).collect();
+            felt.extend(new);
+            next += 1;
+        }
+        felt
+    }
+
     /// The dimension of the well-mixed state, or `None` if patches age and it is infinite.
     pub fn dimension(&self) -> Option<usize> {
         self.ages.is_none().then_some(self.setup.observed)
@@ -206,17 +225,6 @@ impl Model {
     /// Whether any stage has such fluxes.
     pub fn has_varying_fluxes(&self) -> bool {
         self.varying_fluxes().next().is_some()
-    }
-
-    /// Whether the coefficients of movement may jump in `x` in some stage, and a density with them.
-    pub fn has_borders(&self) -> bool {
-        (0..self.stages.len()).any(|stage| self.has_borders_in(stage))
-    }
-
-    /// Whether they may do so in this stage.
-    pub fn has_borders_in(&self, stage: usize) -> bool {
-        self.stages[stage].fluxes.as_ref().is_some_and(VaryingFluxes::reads_place)
-            && self.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches)
     }
 
     /// Whether simulations draw whole numbers of individuals.
@@ -302,17 +310,53 @@ impl Model {
 fn compile_stages(
     setup: &Setup,
     kernels: &[CompiledKernel],
+    is_static: &[bool],
     graph: &mut Graph,
 ) -> Vec<CompiledStage> {
-    let slots = ParameterSlots::new(setup);
     let mut stages = Vec::new();
     let mut given = setup.observed;
     for stage in &setup.dynamics.stages {
-        let compiled = CompiledStage::new(graph, &setup.dynamics, kernels, stage, given, slots);
+        let compiled = CompiledStage::new(graph, setup, kernels, is_static, stage, given);
         given = compiled.outputs;
         stages.push(compiled);
     }
     stages
+}
+
+/// For each species, whether it has no flux, and each stage leaves it as it is.
+fn static_species(setup: &Setup, graph: &mut Graph) -> Vec<bool> {
+    let is_static = |(species, density): (usize, Id)| {
+        let is_kept = |stage: &Stage| {
+            let unchanged = if matches!(stage, Stage::Map { .. }) { density } else { Id::ZERO };
+            stage.equations().get(species) == Some(&unchanged)
+        };
+        !setup.dynamics.has_flux(species) && setup.dynamics.stages.iter().all(is_kept)
+    };
+    graph.states(setup.observed).into_iter().enumerate().map(is_static).collect()
+}
+
+/// For each state variable of a model in space, those that its equation or its flux reads in some stage.
+fn direct_dependencies(setup: &Setup, graph: &Graph) -> Vec<Vec<usize>> {
+    let dynamics = &setup.dynamics;
+    let read_by = |variable: usize| {
+        let mut roots = Vec::new();
+        for stage in &dynamics.stages {
+            roots.extend(stage.equations().get(variable));
+            roots.extend(
+                stage.fluxes().get(variable).into_iter().flat_map(Flux::formulas).map(|own| own.id),
+            );
+        }
+        let state_of = |id: Id| {
+            if let Node::Var(Var::State(state)) = graph.node(id) { Some(state) } else { None }
+        };
+        graph
+            .reachable(&dynamics.with_fields(graph, &roots), &[])
+            .into_iter()
+            .filter_map(state_of)
+            .collect()
+    };
+    let is_spatial = matches!(dynamics.structure, Structure::Line(_));
+    (0..if is_spatial { setup.states.len() } else { 0 }).map(read_by).collect()
 }
 
 /// The features of the parts of `equations` that depend on both `x` and `t`, along each of the two.

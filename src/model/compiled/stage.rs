@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::fluxes::{VaryingFluxes, with_flux_divergence};
 use super::season;
 use super::uniform::well_mixed;
-use crate::experiment::{self, Dynamics, Structure};
+use crate::experiment::{self, Setup, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
 use crate::model::features::{
     AxisFeatures, SidedEquations, Softening, Thresholds, with_side_inputs,
@@ -72,15 +72,17 @@ pub struct CompiledStage {
 }
 
 impl CompiledStage {
-    /// Compiles one `stage` of `dynamics`, to which the stage before it hands `given` state variables.
+    /// Compiles one `stage` of a `setup`, to which the stage before it hands `given` state variables. `is_static`
+    /// tells for each species whether it never changes.
     pub fn new(
         graph: &mut Graph,
-        dynamics: &Dynamics,
+        setup: &Setup,
         kernels: &[CompiledKernel],
+        is_static: &[bool],
         stage: &experiment::Stage,
         given: usize,
-        slots: ParameterSlots,
     ) -> Self {
+        let (dynamics, slots) = (&setup.dynamics, ParameterSlots::new(setup));
         let equations = stage.equations();
         let uniform = well_mixed(graph, equations);
         let kind = match stage {
@@ -143,7 +145,7 @@ impl CompiledStage {
             with_jacobian,
             through_calls,
             gradients: cut.gradient_flags(),
-            fluxes: VaryingFluxes::new(graph, kernels, stage.fluxes()),
+            fluxes: VaryingFluxes::new(graph, kernels, stage.fluxes(), is_static),
             on_grid: GridEquations::new(graph, kernels, grid_equations, integrated_states),
             softened: (softened != grid_equations)
                 .then(|| GridEquations::new(graph, kernels, &softened, integrated_states)),

@@ -167,6 +167,10 @@ fn label(graph: &mut Graph, id: Id) -> Option<Id> {
             let ratio = graph.binary(Op::Div, a, b);
             Some(graph.unary(Op::Floor, ratio))
         }
+        Op::Equal if a != b => {
+            let gap = graph.binary(Op::Sub, a, b);
+            Some(graph.unary(Op::Sign, gap))
+        }
         Op::Less | Op::AtMost | Op::Sign | Op::Step | Op::Floor | Op::Ceil => Some(id),
         _ => None,
     }

@@ -106,6 +106,12 @@ impl AxisFeatures {
         scanner.breakpoints(from.max(-FARTHEST), FARTHEST, MOST_BREAKPOINTS).unwrap_or_default()
     }
 
+    /// The number of isolated breakpoints, and one more if the forcings recur.
+    pub fn count(&self, params: &[f64]) -> usize {
+        let recurs = self.timing(params, Sampling::Continuous).period.is_some();
+        self.isolated_breakpoints(params, f64::NEG_INFINITY).len() + usize::from(recurs)
+    }
+
     /// The onset and the period, looking from 0 on. If the axis is sampled at whole steps, a period
     /// of whole steps is preferred to any other.
     pub fn timing(&self, params: &[f64], sampling: Sampling) -> Timing {

@@ -84,6 +84,7 @@ impl State {
             Action::Reseed => self.reseed(),
             Action::Sweep => self.sweep(),
             Action::Rank => self.rank(),
+            Action::Verify => self.verify(),
             Action::StartPath => self.start_path(None),
             Action::BothHalves => self.both_halves ^= true,
             Action::LookUp => self.prompt = Some(Prompt::new(Purpose::Topic, String::new())),

@@ -35,6 +35,7 @@ pub enum Action {
     Reseed,
     Sweep,
     Rank,
+    Verify,
     StartPath,
     ListCharts,
     BothHalves,
@@ -102,6 +103,7 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         Char('d') => Reseed,
         Char('S') => Sweep,
         Char('E') => Rank,
+        Char('V') => Verify,
         Char('a') => StartPath,
         Char('C') => ListCharts,
         Char('b') => BothHalves,
@@ -177,6 +179,7 @@ pub const HELP: [(&str, &[(&str, &str)]); 4] = [
         "Everything else",
         &[
             ("e", "edit, at the error's line"),
+            ("V", "verify every result"),
             ("x X", "export all, or own figures"),
             ("c", "cancel the run, or run again"),
             ("t", "next theme"),

@@ -100,6 +100,8 @@ pub enum Effect {
 
 pub enum Job {
     Compute(Experiment),
+    /// Compute it, and then again in other ways.
+    Verify(Experiment),
     /// Read a result folder.
     Open(PathBuf),
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::log::gist;
 use super::{Bench, Effect, Job, Origin, Pane, Phase, Place, State, Tone};
-use crate::report::{Report, number};
+use crate::report::{Report, Verification, number};
 use crate::runner::{Activity, Parameter};
 use crate::source::Error;
 
@@ -138,6 +138,21 @@ impl State {
         }
     }
 
+    pub(super) fn verify(&mut self) {
+        match self.bench.experiment.clone() {
+            _ if self.bench.error.is_some() => self.hint("mend the file first (e edits it)"),
+            Some(experiment) => {
+                self.start(Job::Verify(experiment));
+                self.hint(
+                    "verifying: without shortcuts, for longer, in other units and order; c cancels",
+                );
+            }
+            None => {
+                self.hint("stored results are verified by `wavebench run --verify` on their folder")
+            }
+        }
+    }
+
     fn start(&mut self, job: Job) {
         self.jobs += 1;
         self.bench.runs.start(Instant::now());
@@ -176,10 +191,26 @@ impl State {
                     self.bench.parameters = report.params.iter().map(fixed).collect();
                 }
                 self.record(&report);
+                if let Some(verification) = &report.verification {
+                    self.tell_of(verification);
+                }
                 if !self.is_exploring() {
                     self.mark(report.passed() && self.bench.error.is_none());
                 }
                 self.bench.runs.finish(Arc::new(report), took);
+            }
+        }
+    }
+
+    /// Logs each result that has moved, and announces how many there are.
+    fn tell_of(&mut self, verification: &Verification) {
+        for movement in &verification.moved {
+            self.log.add(Tone::Bad, movement.describe());
+        }
+        match verification.moved.is_empty() {
+            true => self.announce(Tone::Good, verification.summary()),
+            false => {
+                self.announce(Tone::Bad, format!("{}; the log lists how", verification.summary()))
             }
         }
     }

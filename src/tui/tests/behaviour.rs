@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::specimen::spreading;
 use super::{FILE, Rig, TEXT};
 use crate::report::{Section, Status, Table, Value};
-use crate::tui::state::{Effect, Origin, State};
+use crate::tui::state::{Effect, Job, Origin, State};
 
 fn rig() -> Rig {
     Rig::new(spreading, (100, 30))
@@ -28,6 +28,16 @@ fn an_override_outlives_a_save_unless_the_save_changes_that_parameter() {
     rig.press("+J+").save(&TEXT.replace("lambda: 2", "lambda: 3"));
     assert_eq!(values(&rig), [1.8, 3.0, 4.0]);
     assert!(rig.screen().contains("the file's new lambda replaces the override 2.1"));
+}
+
+#[test]
+fn the_key_v_asks_for_a_verification_unless_the_file_is_broken() {
+    let verifications = |rig: &Rig| {
+        let effects = rig.state.effects.iter();
+        effects.filter(|effect| matches!(effect, Effect::Run(_, Job::Verify(_)))).count()
+    };
+    assert_eq!(verifications(rig().press("V")), 1);
+    assert_eq!(verifications(rig().save("(model:").press("V")), 0);
 }
 
 #[test]

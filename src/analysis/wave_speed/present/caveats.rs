@@ -58,6 +58,10 @@ pub fn describe(caveat: Caveat, record: &Record) -> String {
         Caveat::ShortBesideForcing => {
             "the run is too short beside the changes that `t` brings, so the speed may not be that of the long run".into()
         }
+        Caveat::OnItsWay => format!(
+            "another species was still rising or closing in on the front shortly before t = {end}, so the speed may \
+             not be that of the long run; give a longer `until`"
+        ),
         Caveat::FlatInitialTail => {
             "the start's tail falls more slowly than `decay`, which by itself makes a front faster than `analytic`".into()
         }

@@ -38,9 +38,9 @@ pub fn illustrate(study: &FrontStudy, measured: Option<f64>, keep: Keep, section
     }
     if let Some(profiles) = section.profiles.as_mut().and_then(Arc::get_mut)
         && let Some(decay) = study.theory.decay()
-        && study.parties.displacement.is_none()
+        && study.theory.parties.displacement.is_none()
     {
-        let species = study.parties.invader.clone();
+        let species = study.theory.parties.invader.clone();
         profiles.tail = Some(Tail { species, level: record.level, decay: sign * decay });
     }
 }

@@ -92,8 +92,7 @@ fn relative_difference(measured: f64, theory: &Theory) -> Value {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::invader::Direction;
-    use crate::analysis::wave_speed::analytic::LinearFront;
+    use crate::analysis::invader::{Direction, LinearFront, Parties};
     use crate::analysis::wave_speed::caveats::Evidence;
     use crate::analysis::wave_speed::estimate::estimate;
     use crate::analysis::wave_speed::verdict::Verdict;
@@ -106,6 +105,9 @@ mod tests {
         record.setting.has_fixed_end = true;
         record.setting.direction = Direction::Left;
         let theory = Theory {
+            parties: Parties::default(),
+            is_held_back: false,
+            spreads_as_one: true,
             community: None,
             growth: None,
             front: Ok(LinearFront { speed: 2.0, decay: 1.0 }),

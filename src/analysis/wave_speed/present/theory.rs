@@ -1,13 +1,15 @@
 //! The results and warnings of linear theory.
 
-use crate::analysis::invader::{self, Parties, ResidentWarning};
-use crate::analysis::wave_speed::analytic::{LinearFront, NoFront, Theory};
+use crate::analysis::invader::{self, LinearFront, NoFront, ResidentWarning};
+use crate::analysis::wave_speed::analytic::Theory;
 use crate::analysis::wording::describe;
 use crate::model::Case;
 use crate::report::{Bounds, Section, Value, number};
 
 const NO_DECAY_RATE: &str =
     "nothing spreads the invader that way, so its tail has no rate of its own";
+const HELD_BACK: &str =
+    "the invader keeps up with the front of another species, which sets its speed";
 
 /// Warns of what is in doubt about the resident.
 pub fn resident_warnings(warnings: &[ResidentWarning], section: &mut Section) {
@@ -17,10 +19,10 @@ pub fn resident_warnings(warnings: &[ResidentWarning], section: &mut Section) {
 }
 
 /// Sets `analytic`, `decay`, `growth`, their errors, and who invades whom, and adds their warnings.
-pub fn results(case: &Case, parties: &Parties, theory: &Theory, section: &mut Section) {
+pub fn results(case: &Case, theory: &Theory, section: &mut Section) {
     warn(theory, section);
     match &theory.front {
-        Ok(front) => front_results(front, theory.standard_error, section),
+        Ok(front) => front_results(front, theory, section),
         Err(no_front) => {
             let missing = Value::missing(reason(no_front));
             for name in ["analytic", "analytic_error", "decay"] {
@@ -40,15 +42,17 @@ pub fn results(case: &Case, parties: &Parties, theory: &Theory, section: &mut Se
     }
     match &theory.community {
         Some(community) => invader::present::community(case, community, section),
-        None => invader::present::unknown_community(case, parties, section),
+        None => invader::present::unknown_community(case, &theory.parties, section),
     }
 }
 
 /// Sets `analytic`, `analytic_error` and `decay`.
-fn front_results(front: &LinearFront, standard_error: f64, section: &mut Section) {
+fn front_results(front: &LinearFront, theory: &Theory, section: &mut Section) {
     section.set("analytic", front.speed);
-    section.set("analytic_error", standard_error);
-    if front.decay == f64::INFINITY {
+    section.set("analytic_error", theory.standard_error);
+    if theory.is_held_back {
+        section.set("decay", Value::missing(HELD_BACK));
+    } else if front.decay == f64::INFINITY {
         section.set("decay", Value::missing(NO_DECAY_RATE));
     } else {
         section.set("decay", front.decay);

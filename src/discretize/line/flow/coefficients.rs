@@ -1,18 +1,19 @@
 //! The coefficients D, μ and v of fluxes that depend on the state, `x` or `t`, on both sides of
 //! each face.
 //!
-//! They are evaluated at the mean of the two cells' densities, so that a population can enter empty
-//! habitat in which it has no diffusion, and at each cell's own `x`, so that a jump in the habitat
-//! stays sharp.
+//! They are evaluated between the two cells' densities, so that a population can enter empty habitat in
+//! which it has no diffusion. Each side has its own cell's `x` and static species, so that a jump in the
+//! habitat stays sharp.
 //!
 //! Values are kept at *nodes*: the centres of the cells, and one more beyond each end. Cell i is
 //! node i + 1, so face i lies between the nodes i and i + 1. On a periodic grid an outer node is the
 //! cell at the opposite end. Otherwise it lies on the boundary and has no width.
 
-use super::boundary::{BoundaryCondition, LEFT, RIGHT};
+use super::boundary::{BoundaryCondition, LEFT, RIGHT, cells_beside};
 use super::two_point::{FaceCoefficients, HalfCell};
 use crate::diagnostic::Halt;
 use crate::diagnostic::line::{DiffusiveTerm, LineDiagnostic};
+use crate::discretize::line::barriers::DiffusionProfile;
 use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::grid::{Grid, GridState};
 use crate::execution::simd::{all_finite_and_nonnegative, larger, peak};
@@ -107,6 +108,12 @@ pub struct VaryingCoefficients<'a> {
     t: f64,
     /// The width of each node's cell.
     node_widths: Vec<f64>,
+    /// On the left and the right side of each face, the length that diffusion has to cross.
+    half_lengths: [Vec<f64>; 2],
+    /// Finds barriers, if the coefficients depend on `x`.
+    diffusion_profile: Option<DiffusionProfile<'a>>,
+    /// The pairs `[index, face]` of a species and a face across which it does not diffuse.
+    closed_faces: Vec<[usize; 2]>,
     /// At the nodes: the density of each species, and then the result of each call.
     node_inputs: Vec<Vec<f64>>,
     /// At the nodes: each motility, and then each quantity that is differenced across the faces.
@@ -169,6 +176,9 @@ impl<'a> VaryingCoefficients<'a> {
             node_rules,
             t: f64::NAN,
             node_widths: Vec::new(),
+            half_lengths: Default::default(),
+            diffusion_profile: DiffusionProfile::new(case, fluxes),
+            closed_faces: Vec::new(),
             node_inputs: empty_rows(node_input_count),
             node_outputs: empty_rows(fluxes.at_centres.outputs()),
             face_inputs: empty_rows(face_input_count),
@@ -191,6 +201,18 @@ impl<'a> VaryingCoefficients<'a> {
         self.node_widths = with_outer(&grid.widths, outer_widths);
         self.inverse_distances =
             self.node_widths.array_windows().map(|[left, right]| 2.0 / (left + right)).collect();
+        self.half_lengths = [LEFT, RIGHT].map(|side| {
+            let length = |face: usize| {
+                let is_outside = self.node_widths[face + side] == 0.0;
+                let cell = cells_beside(face, cells)[side];
+                if is_outside { 0.0 } else { grid.diffusion_length(cell, face) }
+            };
+            (0..=cells).map(length).collect()
+        });
+        if let Some(profile) = &mut self.diffusion_profile {
+            let faces: Vec<f64> = (0..=cells).map(|face| grid.face(face)).collect();
+            self.closed_faces = profile.closed_faces(&faces);
+        }
         for values in &mut self.node_inputs {
             values.resize(positions.len(), 0.0);
         }
@@ -237,7 +259,7 @@ impl<'a> VaryingCoefficients<'a> {
         self.evaluate_at_nodes();
         self.fill_face_inputs();
         self.evaluate_at_faces(LEFT);
-        if self.fluxes.reads_place() {
+        if self.fluxes.reads_habitat() {
             self.evaluate_at_faces(RIGHT);
         }
     }
@@ -299,16 +321,25 @@ impl<'a> VaryingCoefficients<'a> {
     fn evaluate_at_faces(&mut self, side: usize) {
         let faces = self.cells() + 1;
         let column = |input: usize| match self.face_inputs.get(input) {
+            Some(_) if self.fluxes.static_dependencies.contains(&input) => {
+                Column::Each(&self.node_inputs[input][side..])
+            }
             Some(values) => Column::Each(values),
             None => self.external.column(input, side),
         };
-        tabulate(&mut self.face_machine, faces, column, &mut self.face_outputs[side]);
+        let outputs = &mut self.face_outputs[side];
+        tabulate(&mut self.face_machine, faces, column, outputs);
+        for &[index, face] in &self.closed_faces {
+            for term in [Term::Diffusion, Term::Motility] {
+                outputs[Term::COUNT * index + term as usize][face] = 0.0;
+            }
+        }
     }
 
     /// One term of a species's flux, on the left and on the right side of every face.
     pub fn at_faces(&self, index: usize, term: Term) -> [&[f64]; 2] {
         let output = Term::COUNT * index + term as usize;
-        let right_side = if self.fluxes.reads_place() { RIGHT } else { LEFT };
+        let right_side = if self.fluxes.reads_habitat() { RIGHT } else { LEFT };
         [&self.face_outputs[LEFT][output], &self.face_outputs[right_side][output]]
     }
 
@@ -359,7 +390,7 @@ impl<'a> VaryingCoefficients<'a> {
         let drifts = [values(Term::Drift, LEFT), values(Term::Drift, RIGHT)];
         let at_nodes = &self.node_outputs[index];
         let centre_motilities = [&at_nodes[..faces], &at_nodes[1..][..faces]];
-        let widths = [&self.node_widths[..faces], &self.node_widths[1..][..faces]];
+        let lengths = [&self.half_lengths[LEFT][..faces], &self.half_lengths[RIGHT][..faces]];
         #[inline(always)]
         move |face| {
             let positive = |values: &[f64]| larger(values[face], 0.0);
@@ -373,7 +404,7 @@ impl<'a> VaryingCoefficients<'a> {
                 HalfCell {
                     diffusion: diffusion[side] + motility,
                     drift: drifts[side][face],
-                    length: 0.5 * widths[side][face],
+                    length: lengths[side][face],
                     weight,
                     motility_factor: if only_drifts {
                         1.0
@@ -400,7 +431,7 @@ impl<'a> VaryingCoefficients<'a> {
         out.resize(faces);
         let forward = &mut out.forward[..faces];
         let backward = &mut out.backward[..faces];
-        if self.fluxes.reads_place() {
+        if self.fluxes.reads_habitat() {
             let halves_at = self.half_cells(index, faces);
             for face in 0..faces {
                 let [left, right] = halves_at(face);

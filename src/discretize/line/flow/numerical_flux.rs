@@ -16,6 +16,7 @@ use super::coefficients::{Term, VaryingCoefficients};
 use super::stencils::{self, GHOST_CELLS};
 use super::two_point::{FaceCoefficients, HalfCell, TwoPointFlux};
 use crate::discretize::line::grid::{End, Grid};
+use crate::discretize::line::habitat::has_borders_in;
 use crate::execution::simd::wide;
 use crate::execution::task;
 use crate::expr::Id;
@@ -83,7 +84,7 @@ impl NumericalFlux {
             (movement.diffuses(), movement.drift != [0.0; 2])
         };
         // Only the two-point flux has the right jump in density where the coefficients have one.
-        let density_may_jump = movement.varies && model.has_borders_in(stage) && diffuses;
+        let density_may_jump = movement.varies && has_borders_in(case, stage) && diffuses;
         let varying_index = model.stages[stage]
             .fluxes
             .as_ref()
@@ -94,7 +95,7 @@ impl NumericalFlux {
             conditions: BoundaryCondition::at_ends(case, grid, species, &movement),
             diffuses,
             drifts,
-            is_high_order: is_fourth_order && !density_may_jump,
+            is_high_order: is_fourth_order && !density_may_jump && !grid.has_drain(),
             decay_rate: 0.0,
             two_point: FaceCoefficients::default(),
             inflows: [0.0; 2],
@@ -144,19 +145,19 @@ impl NumericalFlux {
             return;
         }
         let Movement { diffusion, drift, jump, .. } = self.movement;
-        let half_of = |cell: usize| {
+        let half_of = |cell: usize, face: usize| {
             let patch = grid.patch[cell] as usize;
             HalfCell {
                 diffusion: diffusion[patch],
                 drift: drift[patch],
-                length: 0.5 * grid.widths[cell],
+                length: grid.diffusion_length(cell, face),
                 weight: if patch == 0 { 1.0 } else { jump },
                 motility_factor: 1.0,
             }
         };
         for face in 0..cells + 1 {
             task::checkpoint_at(face);
-            self.set_face(face, cells_beside(face, cells).map(half_of));
+            self.set_face(face, cells_beside(face, cells).map(|cell| half_of(cell, face)));
         }
     }
 

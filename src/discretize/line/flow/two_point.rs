@@ -100,7 +100,7 @@ impl TwoPointFlux {
         let into_left = across_left.backward * right.weight;
         let into_right = across_right.forward * left.weight;
         let total = into_left + into_right;
-        let per_total = if total > 0.0 { total.recip() } else { 0.0 };
+        let per_total = if total >= f64::MIN_POSITIVE { total.recip() } else { 0.0 };
         Self {
             forward: left.motility_factor * across_left.forward * (into_right * per_total),
             backward: right.motility_factor * across_right.backward * (into_left * per_total),

@@ -155,7 +155,7 @@ impl Grid {
             linear,
             cubic: linear - t * (1.0 - t) * curvatures / 6.0,
             largest_step: (b - a).abs().max((c - b).abs()).max((d - c).abs()),
-            has_plateau: a == b || b == c || c == d,
+            has_plateau: a == b || c == d,
         }
         .select()
     }

@@ -110,7 +110,9 @@ impl Grid {
             largest_step = largest_step.max((value1 - value0).abs());
             // A cell equals its own mirror image however smooth the profile is.
             let are_mirror_images = axis.is_some_and(|axis| x0 + x1 == 2.0 * axis);
-            has_plateau |= value0 == value1 && !are_mirror_images;
+            // Two equal values on either side of the place are an extremum, unless a third equals them.
+            let are_either_side = x0 <= x && x < x1;
+            has_plateau |= value0 == value1 && !are_mirror_images && !are_either_side;
         }
         let linear = interpolate_polynomial(&nearest_two, x);
         let cubic = interpolate_polynomial(&nearest_four, x);

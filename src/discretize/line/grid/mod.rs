@@ -23,6 +23,9 @@ pub use segment::Segment;
 use crate::execution::task;
 use crate::experiment::Boundary;
 
+/// A disc has no hole if its inner radius is below this share of a cell, which round-off can leave.
+const HOLE_ROUND_OFF: f64 = 1e-13;
+
 /// What lies at one end of a grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
@@ -172,6 +175,23 @@ impl Grid {
     /// The area of a face at `x`: the circumference 2πx in radial symmetry, and 1 on a line.
     pub fn face_area(&self, x: f64) -> f64 {
         if self.is_radial { std::f64::consts::TAU * x.max(0.0) } else { 1.0 }
+    }
+
+    /// Whether the grid is a disc with a hole whose edge holds densities, so that they go as ln x around it.
+    pub fn has_drain(&self) -> bool {
+        self.is_radial
+            && matches!(self.ends[0], End::Edge(Boundary::Absorbing | Boundary::Fixed))
+            && self.face(0) > HOLE_ROUND_OFF * self.widths[0]
+    }
+
+    /// The length across which a steady flux through a `face` falls off to the centre of a `cell` beside it. It is
+    /// half the cell, or around a drain r·|ln(x/r)| for a face at r. That holds however small the hole is.
+    pub fn diffusion_length(&self, cell: usize, face: usize) -> f64 {
+        if !self.has_drain() {
+            return 0.5 * self.widths[cell];
+        }
+        let radius = self.face(face);
+        radius * (self.centres[cell] / radius).ln().abs()
     }
 
     /// The ends of the interval that the grid covers, together with any mirror image.

@@ -10,7 +10,7 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::discretize::line::LEFT;
 use crate::discretize::line::grid::{End, Grid, Lattice, Segment};
-use crate::discretize::line::habitat::required_faces;
+use crate::discretize::line::habitat::{may_need_cuts, required_faces};
 use crate::experiment::{Boundary, limits};
 use crate::model::Domain;
 use crate::model::patches::Landscape;
@@ -194,7 +194,7 @@ impl LineLayout<'_> {
     pub fn window(&self, level: usize, first: i64, len: usize) -> Result<Grid, Halt> {
         self.check_size(len as f64)?;
         let model = self.case().model;
-        let block = if model.habitat_features.is_some() { CELLS_PER_LENGTH[level] } else { 1 };
+        let block = if may_need_cuts(self.case()) { CELLS_PER_LENGTH[level] } else { 1 };
         let added_left = first.rem_euclid(block as i64);
         let len = (len + added_left as usize).next_multiple_of(block);
         let is_radial = model.setup.is_radial;

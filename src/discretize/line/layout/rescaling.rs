@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::survey::Survey;
+use crate::discretize::line::habitat;
 
 /// A rescaled initial condition covers at most this many length scales.
 const MOST_SCALES_IN_EXTENT: f64 = 2000.0;
@@ -61,10 +62,10 @@ impl Rescaling {
     }
 }
 
-/// Whether the habitat is the whole line, does not depend on `x`, and no slow tail sets the speed.
+/// Whether the habitat is the whole line, is the same all along it, and no slow tail sets the speed.
 fn is_speed_independent_of_width(survey: &Survey) -> bool {
     survey.case.domain.is_none()
-        && !survey.depends_on_place()
+        && !habitat::varies(&survey.case)
         && survey.slow_tails() == [None; 2]
         && survey.scales.has_fat_kernel == [false; 2]
 }

@@ -4,9 +4,8 @@
 //! Each condition is one function in this file. With `Shortcuts::NONE` the plain method runs.
 
 use super::survey::{GridKind, Survey};
-use crate::discretize::line::{LEFT, RIGHT};
+use crate::discretize::line::{LEFT, RIGHT, habitat};
 use crate::experiment::Boundary;
-use crate::expr::Uses;
 use crate::model::{Case, Domain};
 
 /// Patches whose period is below this many length scales act on a tail like plain diffusion.
@@ -39,7 +38,6 @@ impl Shortcuts {
     /// Every shortcut.
     pub const ALL: Self = Self::all_set_to(true);
     /// No shortcut.
-    #[cfg(test)]
     pub const NONE: Self = Self::all_set_to(false);
 
     const fn all_set_to(on: bool) -> Self {
@@ -192,18 +190,18 @@ fn far_tails_cannot_matter(survey: &Survey) -> bool {
         && only_species_move
         && has_short_patches
         && !case.model.has_kernels()
-        && !survey.depends_on_place()
+        && !habitat::varies(case)
         && survey.slow_tails() == [None; 2]
 }
 
 /// The condition for `cut_rear_tail`: no better habitat can lie behind, for that tail to land in.
 fn rear_tail_cannot_matter(survey: &Survey) -> bool {
-    !survey.depends_on_place()
+    !habitat::varies(&survey.case)
 }
 
-/// Whether only patches, if there are any, tell one place from another: not `x` itself, the distance
-/// from a centre, or the chance of individuals.
+/// Whether only patches, if there are any, tell one place from another: not `x` itself, a species that
+/// is part of the habitat, the distance from a centre, or the chance of individuals.
 fn is_homogeneous_but_for_patches(case: &Case) -> bool {
     let model = case.model;
-    !model.uses.any(Uses::PLACE) && !model.has_individuals() && !model.setup.is_radial
+    !habitat::varies(case) && !model.has_individuals() && !model.setup.is_radial
 }

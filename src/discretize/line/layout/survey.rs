@@ -10,9 +10,9 @@ use crate::discretize::line::typical_movement::with_typical_movement;
 use crate::discretize::line::{LEFT, RIGHT};
 use crate::discretize::point::WellMixedSystem;
 use crate::expr::Uses;
-use crate::model::Case;
 use crate::model::features::Probe;
 use crate::model::movement::Movement;
+use crate::model::{Case, may_be_present_after};
 use crate::numerics::evenly_spaced;
 
 /// The scales are read at these shares of the way from the state far ahead to the summit.
@@ -25,6 +25,11 @@ const MOST_SUMMITS: usize = 4;
 const SCALES_IN_TAIL: f64 = 8.0;
 /// It gets at most this many length scales in its whole extent.
 const MOST_SCALES_IN_EXTENT: f64 = 200.0;
+
+/// A settling distance counts if it is below this share of the length scale.
+const SHORT_SETTLING: f64 = 0.5;
+/// It is resolved down to this share.
+const SHORTEST_SETTLING: f64 = 0.05;
 
 /// How a grid covers the habitat.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -214,6 +219,29 @@ impl<'a> Survey<'a> {
         self.fades.contains(&true) && invaders.all(has_varying_movement)
     }
 
+    /// The shortest distance that a rare species drifts away from one `side` before it leaves its state, if that
+    /// is well below the length scale.
+    pub fn settling_length(&self, side: usize) -> Option<f64> {
+        let case = self.case_in_frame();
+        let movements =
+            case.mobility().flows().next().filter(|_| !case.model.has_season())?.movements;
+        let count = self.outlines.len();
+        let ahead: Vec<f64> =
+            self.outlines.iter().map(|own| own.far[side].unwrap_or(0.0)).collect();
+        let mut jacobian = vec![0.0; count * count];
+        let mut system = WellMixedSystem::at(&case, self.typical_place, 0);
+        system.evaluate(0.0, &ahead, &mut vec![0.0; count], Some(&mut jacobian)).ok()?;
+        let away = if side == RIGHT { -1.0 } else { 1.0 };
+        let distance = |species: usize| {
+            let (speed, loss) =
+                (away * movements[species].drift[0], -jacobian[species * (count + 1)]);
+            (self.fades[species] && speed > 0.0 && loss > 0.0).then(|| speed / loss)
+        };
+        let usual = self.scales.lengths[0];
+        let shortest = (0..count).filter_map(distance).reduce(f64::min)?;
+        (shortest < SHORT_SETTLING * usual).then(|| shortest.max(SHORTEST_SETTLING * usual))
+    }
+
     /// Those of the `movements` that belong to species which fade.
     pub(super) fn of_fading_species<'m>(
         &self,
@@ -320,7 +348,7 @@ fn resolve_unsmoothed_initial(
 }
 
 /// For each of the two far states and each species, whether the species is absent from that state
-/// and arises from it at no probe, in either patch type.
+/// and arises from it neither by the bounds on the equations nor at a probe, in either patch type.
 fn lasting_absences(
     case: &Case,
     far_states: &[Vec<f64>; 2],
@@ -328,8 +356,13 @@ fn lasting_absences(
     places: &[Probe],
 ) -> [Vec<bool>; 2] {
     let mut system = WellMixedSystem::at(case, 0.0, 0);
+    let may_have_hidden_source = case.model.is_forced || case.model.uses.any(Uses::PLACE);
     far_states.each_ref().map(|state| {
-        let mut stays_absent: Vec<bool> = state.iter().map(|&density| density == 0.0).collect();
+        let mut stays_absent: Vec<bool> = if may_have_hidden_source {
+            may_be_present_after(case, state).iter().map(|may_be| !may_be).collect()
+        } else {
+            state.iter().map(|&density| density == 0.0).collect()
+        };
         let mut output = vec![0.0; state.len()];
         for place in places {
             for time in times {

@@ -9,6 +9,7 @@ use super::{LineRun, tails};
 use crate::diagnostic::Halt;
 use crate::discretize::line::convolution::ConvolutionOperator;
 use crate::discretize::line::grid::{Densities, End, Fold};
+use crate::discretize::line::habitat::may_need_cuts;
 use crate::discretize::line::layout::GridKind;
 use crate::discretize::line::{LEFT, RIGHT};
 use crate::experiment::Boundary;
@@ -111,7 +112,7 @@ impl LineRun<'_> {
         let grid = self.layout.cut(even, self.level, &mut self.cuts)?;
 
         let RunState { grid: old_grid, u, .. } = &self.state;
-        self.state.u = if self.layout.case().model.habitat_features.is_some() {
+        self.state.u = if may_need_cuts(self.layout.case()) {
             // Cuts break the numbering of the lattice, so cells are matched by their places.
             u.regridded(grid.len(), |cell| old_grid.cell_of(grid.centres[cell]))
         } else if dropped != [0; 2] {

@@ -165,8 +165,9 @@ impl<'a> LineRun<'a> {
     fn average_far_cells(&mut self) -> Result<(), Halt> {
         let Some(means) = &mut self.far_cell_means else { return Ok(()) };
         let RunState { grid, t, u, .. } = &self.state;
+        let stays_empty = !self.layout.survey.fades.contains(&false);
         for cell in [0, grid.len() - 1] {
-            if u.profiles().all(|densities| densities[cell] == 0.0) {
+            if stays_empty && u.profiles().all(|densities| densities[cell] == 0.0) {
                 continue;
             }
             let mut next_means = self.next.in_cell(cell);

@@ -3,6 +3,7 @@
 use super::LineRun;
 use super::symptoms::{Crowding, Spike};
 use crate::diagnostic::simulation::{SimulationDiagnostic, StepAttempts};
+use crate::discretize::line::habitat::misread_feature;
 
 /// A kernel that is narrower than this many cells loses its shape.
 const NARROW_KERNEL: f64 = 0.7;
@@ -22,6 +23,11 @@ impl LineRun<'_> {
             && (domain.to - to).abs() > CELL_ROUND_OFF * cell_width
         {
             warnings.push(SimulationDiagnostic::SpaceRoundedToCells { from, to });
+        }
+        if case.model.has_individuals()
+            && let Some(x) = misread_feature(case, &self.state.grid)
+        {
+            warnings.push(SimulationDiagnostic::FeatureWithinCell { x });
         }
         if let Some(Spike { species, t, x }) = self.spikes.first {
             let species = case.model.species()[species].clone();

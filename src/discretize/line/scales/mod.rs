@@ -11,8 +11,9 @@ mod rates;
 
 use self::lengths::{KernelSurvey, flux_length};
 use self::rates::{Rates, rates_in_patch};
+use super::habitat::has_switches;
 use crate::experiment::Boundary;
-use crate::model::features::{AxisFeatures, FeatureScanner, Probe, probes};
+use crate::model::features::{FeatureScanner, Probe, probes};
 use crate::model::{Case, Timing};
 use crate::numerics::evenly_spaced;
 use crate::numerics::system::{Breakpoint, Clock};
@@ -148,7 +149,11 @@ impl Scales {
         let mut times = vec![Probe { at: 0.0, width: 0.0, weight: 0.0 }];
         for [from, to] in [transient, long_run] {
             if from < to {
-                times.extend(probes(&breakpoints_in_time(case, from, to), [from, to], TIME_PROBES));
+                let breakpoints = breakpoints_in_time(case, from, to);
+                times.extend(probes(&breakpoints, [from, to], TIME_PROBES));
+                if case.model.clock() == Clock::Steps {
+                    times.extend(steps_at_switches(&breakpoints).take(TIME_PROBES));
+                }
             }
         }
         times
@@ -163,7 +168,9 @@ impl Scales {
             _ => 0.0,
         };
         let mut fastest = rates[0].dominant.max(rates[1].dominant).max(rate_for_until);
+        let mut slowest_share = SLOWEST_SHARE;
         if fastest == 0.0 {
+            slowest_share = if case.domain.is_some() { 1.0 } else { SLOWEST_SHARE };
             let part = case.domain.map_or(1.0, |domain| domain.extent() / PARTS_OF_SPACE);
             let diffuses = is_flow && case.mobility().largest_diffusion() > 0.0;
             fastest =
@@ -174,7 +181,7 @@ impl Scales {
             let growing = rates.iter().filter(|patch| patch.dominant > patch.ahead);
             let slower = rates[0].dominant.min(rates[1].dominant);
             let candidates = growing.map(|patch| patch.dominant).chain([slower]);
-            candidates.fold(SLOWEST_SHARE * fastest, f64::max)
+            candidates.fold(slowest_share * fastest, f64::max)
         } else {
             fastest.max(LONGEST_MAP_TIME.recip())
         };
@@ -190,14 +197,24 @@ impl Scales {
 /// The breakpoints of the forcing between two times, or evenly spaced ones if none are found.
 fn breakpoints_in_time(case: &Case, from: f64, to: f64) -> Vec<Breakpoint> {
     if let Some(axis) = &case.model.time_features
-        && let Some(found) =
-            FeatureScanner::new(axis, &case.values).breakpoints(from, to, MOST_TIME_BREAKPOINTS)
+        && let Some(found) = FeatureScanner::new(axis, &case.values_with_features()).breakpoints(
+            from,
+            to,
+            MOST_TIME_BREAKPOINTS,
+        )
         && !found.is_empty()
     {
         return found;
     }
     let intervals = TIME_PROBES / 2;
     (1..intervals).map(|k| Breakpoint::at(evenly_spaced(from, to, k, intervals + 1))).collect()
+}
+
+/// A probe at each whole step that lies within a switch, as that of an event at `t == n` does.
+fn steps_at_switches(breakpoints: &[Breakpoint]) -> impl Iterator<Item = Probe> {
+    let switches = breakpoints.iter().filter(|point| point.is_switch());
+    let steps = switches.filter(|point| point.before.ceil() <= point.after);
+    steps.map(|point| Probe { at: point.before.ceil(), width: 1.0, weight: 0.0 })
 }
 
 /// A duration T with T·r(T) ≥ `PROBED_TIME_SCALES`, for equations that change without a period or an end.
@@ -239,10 +256,11 @@ fn is_second_order(case: &Case) -> bool {
     let is_second_order_edge =
         |edge: &Boundary| matches!(edge, Boundary::Fixed | Boundary::Outflow);
     let has_second_order_edge = case.domain.is_some_and(|domain| {
-        case.mobility().has_drift() || domain.edges.iter().any(is_second_order_edge)
+        let has_drain =
+            domain.is_radial && domain.from > 0.0 && domain.edges[0] == Boundary::Absorbing;
+        has_drain || case.mobility().has_drift() || domain.edges.iter().any(is_second_order_edge)
     });
-    let has_habitat_jumps = model.habitat_features.as_ref().is_some_and(AxisFeatures::has_switches);
     let has_softened_jumps =
         model.stages.iter().any(|stage| stage.softened.is_some() && stage.has_jumps);
-    has_varying_movement || has_second_order_edge || has_habitat_jumps || has_softened_jumps
+    has_varying_movement || has_second_order_edge || has_switches(case) || has_softened_jumps
 }

@@ -15,8 +15,8 @@ pub use outline::Outline;
 use super::{LEFT, RIGHT};
 use crate::execution::simd::exp;
 use crate::execution::task;
-use crate::experiment::Initial;
-use crate::expr::{Machine, Var};
+use crate::experiment::{Formula, Initial};
+use crate::expr::Machine;
 use crate::model::{Case, Domain};
 
 /// The initial condition is never read further out than 10 to this power.
@@ -80,7 +80,7 @@ impl<'a> InitialProfile<'a> {
                 machine.output(0)[0]
             }
             (Initial::Uniform(value), _) => *value,
-            _ => DEFAULT_HEIGHT * exp(-x * x),
+            _ => DEFAULT_HEIGHT * self.case.model.setup.unit * exp(-x * x),
         }
     }
 
@@ -100,8 +100,7 @@ impl<'a> InitialProfile<'a> {
 
     /// Whether the formula calls `noise()`.
     pub fn is_noisy(&self) -> bool {
-        let Initial::Given(formula) = self.initial() else { return false };
-        formula.inputs.iter().any(|input| matches!(input, Var::Noise(_)))
+        self.initial().formula().is_some_and(Formula::is_noisy)
     }
 
     /// The typical value far ahead of a front that moves to the right, or else to the left.

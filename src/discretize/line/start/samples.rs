@@ -7,6 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::{FARTHEST, InitialProfile};
+use crate::discretize::line::habitat::start_features;
 use crate::experiment::Initial;
 use crate::model::features::{FeatureScanner, Probe};
 use crate::numerics::evenly_spaced;
@@ -90,8 +91,7 @@ impl InitialProfile<'_> {
     /// One place between each two breakpoints of the formula, if those can be located.
     fn points_between_breakpoints(&self) -> Option<Vec<f64>> {
         let case = self.case;
-        let formula = self.initial().formula()?;
-        let (_, axis) = case.model.initial_features.iter().find(|(id, _)| *id == formula.id)?;
+        let axis = start_features(case, self.species)?;
         let breakpoints = match case.domain {
             Some(domain) => FeatureScanner::new(axis, &case.values).breakpoints(
                 domain.from,

@@ -12,10 +12,13 @@ use super::operator::{Eigenvector, InvaderOperator, Settings};
 use crate::diagnostic::Halt;
 use crate::discretize::line::grid::{Densities, Grid, Segment};
 use crate::discretize::line::habitat::required_faces;
+use crate::discretize::line::start::InitialProfile;
 use crate::discretize::point::WellMixedSystem;
 use crate::discretize::refinement::converge;
 use crate::dynamics::relaxation::{CAUTIOUS_STEP, NEWTON_STEP};
+use crate::execution::simd::{least, peak};
 use crate::invasion::growth::homogeneous_map::is_additive;
+use crate::invasion::growth::problem::ResidentProfile;
 use crate::model::{Case, Domain};
 use crate::numerics::fit::{Estimate, richardson};
 use crate::numerics::system::Clock;
@@ -85,6 +88,8 @@ pub struct GridHierarchy<'a> {
     segments: Vec<Segment>,
     /// The places at which the equations change abruptly in x, where cells are cut.
     cuts: Vec<f64>,
+    /// A guess at the resident's profiles, if there is one.
+    profile: Option<ResidentProfile>,
     /// The levels from the coarsest on, of which there are at least `MIN_LEVELS`.
     levels: Vec<Level<'a>>,
 }
@@ -101,17 +106,20 @@ struct Extrapolation {
 
 impl<'a> GridHierarchy<'a> {
     /// Computes enough levels to remove every known power of the cell width from the error, as far
-    /// as their size allows.
+    /// as their size allows. The search for the resident begins at its `profile`, if that is given.
     pub fn new(
         case: &'a Case,
         settings: Settings,
         domain: Domain,
         method: Method,
+        profile: Option<&ResidentProfile>,
     ) -> Result<Self, Halt> {
         let segments = Segment::of_domain(domain, case.patches())?;
         let widest_cell = settings.cell_widths[0].max(settings.cell_widths[1]);
         let cuts = required_faces(case, [domain.from, domain.to], widest_cell);
-        let mut grids = Self { case, settings, method, domain, segments, cuts, levels: Vec::new() };
+        let profile = profile.cloned();
+        let mut grids =
+            Self { case, settings, method, domain, segments, cuts, profile, levels: Vec::new() };
         for level in 0..=grids.settings.error_powers.len() {
             grids.ensure_level(level)?;
         }
@@ -139,6 +147,15 @@ impl<'a> GridHierarchy<'a> {
             Some(level) => (level.resident.on_halved_cells(), NEWTON_STEP),
             None => (self.guess_on(&grid), CAUTIOUS_STEP),
         };
+        if self.profile.is_some() {
+            // A species that never changes is a map of the habitat, of which each grid shows more.
+            for species in (0..settings.guess.len())
+                .filter(|&own| case.model.is_static[own] && settings.guess[own] != 0.0)
+            {
+                let map = InitialProfile::new(case, species, 1.0).on(&grid)?;
+                resident.profile_mut(species).copy_from_slice(&map);
+            }
+        }
         let mut step_ends = Vec::new();
         let operator: Box<dyn InvaderOperator + 'a> = match self.method {
             Method::Banded => Box::new(BandedOperator::about_resident(
@@ -174,12 +191,26 @@ impl<'a> GridHierarchy<'a> {
         self.domain.grid(&self.segments, cells_in).cut(&self.cuts, 1 << level)
     }
 
-    /// The guess at the resident on a grid, with the jumps in density between the types of patch.
+    /// The guess at the resident on a grid. It has the shape of the profile, or else the jumps in density between
+    /// the types of patch. Its means are those of the guess, so that conserved totals are kept.
     fn guess_on(&self, grid: &Grid) -> Densities {
         let guess = &self.settings.guess;
-        Densities::from_fn(guess.len(), grid.len(), |species, cell| {
-            guess[species] / self.case.movements.jump(species).powf(grid.patch[cell])
-        })
+        let mut densities =
+            Densities::from_fn(guess.len(), grid.len(), |species, cell| match &self.profile {
+                Some(ResidentProfile { grid: own, densities })
+                    if peak(densities.profile(species)) > 0.0 =>
+                {
+                    densities.profile(species)[own.cell_of(grid.centres[cell])]
+                }
+                _ => guess[species] / self.case.movements.jump(species).powf(grid.patch[cell]),
+            });
+        for (profile, mean) in densities.profiles_mut().zip(guess) {
+            let factor = mean / grid.mean(profile);
+            if factor.is_normal() && least(profile) >= 0.0 {
+                profile.iter_mut().for_each(|density| *density *= factor);
+            }
+        }
+        densities
     }
 
     /// The resident's spatial mean of each species, extrapolated from the levels so far.

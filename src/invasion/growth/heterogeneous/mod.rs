@@ -46,7 +46,7 @@ pub fn solve<'a>(
     let period = resident_period(case, &settings);
     let Settings { length_scale, rate_scale, .. } = settings;
 
-    let mut grids = GridHierarchy::new(case, settings, domain, method)?;
+    let mut grids = GridHierarchy::new(case, settings, domain, method, problem.profile)?;
     let resident = grids.mean_resident();
     let offspring = grids.offspring(&resident)?;
     let blocks = problem.irreducible_blocks(&resident, |from, to| offspring[from][to]);
@@ -135,6 +135,7 @@ mod tests {
         )"#;
         with_case(text, |case| {
             let problem = InvasionProblem {
+                profile: None,
                 invader: &[1, 2],
                 seeded: &[false, true, true],
                 guess: &[2.0, 0.0, 0.0],
