@@ -40,6 +40,7 @@ mod store;
 mod testing;
 mod tui;
 mod watch;
+mod wave;
 
 pub use report::{Report, Table, Value};
 pub use runner::Experiment;

@@ -148,7 +148,8 @@ fn only_the_reader_knows_a_family_and_only_its_own_file_an_analysis_by_name() {
 }
 
 /// The layers that compute, and leave all wording to `analysis`.
-const CORE: [&str; 6] = ["numerics", "model", "dynamics", "discretize", "simulation", "invasion"];
+const CORE: [&str; 7] =
+    ["numerics", "model", "dynamics", "discretize", "simulation", "invasion", "wave"];
 
 /// The modules for which `is_fault` holds, by name.
 fn faults(is_fault: impl Fn(&Module, &str) -> bool) -> Vec<String> {

@@ -36,12 +36,17 @@ pub fn stated_error(case: &Case, section: &Section, result: &str) -> Option<f64>
     };
     let relative = match (section.kind.as_str(), stem) {
         ("WaveSpeed", "measured") => return Some(number("uncertainty").unwrap_or(0.0)),
-        ("WaveSpeed" | "Invasion", "analytic" | "growth") => {
-            let standard_error = number(&format!("{result}_error")).unwrap_or(0.0);
+        ("WaveSpeed", "nonlinear" | "theory") if let Some(error) = number("nonlinear_error") => {
+            return Some(error + EXACT * size);
+        }
+        ("WaveSpeed", "nonlinear") => 0.0,
+        ("WaveSpeed" | "Invasion", "analytic" | "growth" | "theory") => {
+            let source = if result == "theory" { "analytic" } else { result };
+            let standard_error = number(&format!("{source}_error")).unwrap_or(0.0);
             return Some(STANDARD_ERRORS * standard_error + EXTRAPOLATED * size);
         }
-        ("WaveSpeed" | "Invasion", "decay" | "resident") if is_sampled => SAMPLED,
-        ("WaveSpeed" | "Invasion", "decay" | "resident" | "period") => EXTRAPOLATED,
+        ("WaveSpeed" | "Invasion", "decay" | "resident" | "R0") if is_sampled => SAMPLED,
+        ("WaveSpeed" | "Invasion", "decay" | "resident" | "period" | "R0") => EXTRAPOLATED,
         // Unless the file ends the run, these follow its length.
         ("WaveSpeed", "position" | "mean") if case.until.is_some() => SIMULATED,
         ("WaveSpeed" | "Invasion", "verdict" | "invades") => 0.0,

@@ -65,6 +65,11 @@ pub trait Analysis: Send + Sync {
         false
     }
 
+    /// Whether a result needs no simulation, but is slow enough to be left out unless something reads it.
+    fn is_costly(&self, _result: &str) -> bool {
+        false
+    }
+
     /// Refuses fields whose values in this case are plainly wrong, before anything runs.
     fn check(&self, _case: &Case) -> Result<(), Problem> {
         Ok(())
@@ -117,6 +122,8 @@ pub type Progress<'a> = &'a (dyn Fn(&dyn Fn() -> Section) + Sync);
 pub struct Context<'a> {
     /// How much of the output is wanted.
     pub keep: Keep,
+    /// Whether the results for which `Analysis::is_costly` holds are wanted.
+    pub wants_costly_results: bool,
     /// Receives the section so far.
     pub progress: Progress<'a>,
     /// Receives the section so far when no more news may come for a long time. Unlike `progress`, it

@@ -9,6 +9,8 @@ pub const FOLLOWING_THE_RESIDENT: &str = "following the resident";
 /// Why linear theory has no answer, or why its answer is in doubt.
 #[derive(Clone, Debug)]
 pub enum InvasionDiagnostic {
+    /// The equations read the whole profile, and the habitat is the whole line.
+    WholeProfileOnLine,
     /// The resident is no longer finite at time `t`.
     ResidentBlowsUp { t: f64 },
     /// The resident has no period, yet changes too little to set a time scale.

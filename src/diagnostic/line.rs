@@ -23,6 +23,8 @@ pub enum LineDiagnostic {
     HabitatChangesForm,
     /// A function over space has no value.
     UndefinedReduction(UndefinedReduction),
+    /// A function over space in the equations has no value at the time `t`.
+    UndefinedInEquations { reason: UndefinedReduction, t: f64 },
 }
 
 /// How a species behaves where the time steps on a grid fail.

@@ -13,6 +13,10 @@ pub enum ModelDiagnostic {
     DependsOnTime { sought: Sought },
     /// What was sought does not exist, because the equations depend on `x`.
     DependsOnPlace { sought: Sought },
+    /// What was sought does not exist, because the equations call a function of the whole profile.
+    ReadsWholeProfile { sought: Sought },
+    /// A habitat moves, and the equations cannot be written in its frame.
+    NoFrameOfHabitat,
     /// The equations depend on `t` without a period, so growth rates have no long-run limit.
     NoPeriodInTime,
     /// A run ended at the time `end`, but the equations have new features until `last_feature`.

@@ -11,6 +11,8 @@ pub struct Dynamics {
     /// One pass through them is a step, unless the only stage is a flow without end.
     pub stages: Vec<Stage>,
     pub structure: Structure,
+    /// The values at the edges that read `t`. They act in every flow.
+    pub changing_edges: Vec<Id>,
 }
 
 /// Lists follow the order of the state variables. A stage reads those that the one before it gives,
@@ -109,6 +111,14 @@ impl Dynamics {
         equations.iter().copied().chain(called.flatten()).collect()
     }
 
+    /// The expressions of one `stage`, and if it is a flow those of the edges that change.
+    pub fn expressions_of(&self, stage: &Stage) -> Vec<Id> {
+        let mut expressions = stage.expressions();
+        expressions
+            .extend(self.changing_edges.iter().filter(|_| matches!(stage, Stage::Flow { .. })));
+        expressions
+    }
+
     /// Every expression that decides how the state changes.
     pub fn equations(&self, graph: &Graph) -> Vec<Id> {
         self.of_stages(graph, |_| true)
@@ -121,11 +131,29 @@ impl Dynamics {
 
     fn of_stages(&self, graph: &Graph, counts: impl Fn(&&Stage) -> bool) -> Vec<Id> {
         let stages = self.stages.iter().filter(counts);
-        let mut all: Vec<Id> = stages.flat_map(Stage::expressions).collect();
+        let mut all: Vec<Id> = stages.flat_map(|stage| self.expressions_of(stage)).collect();
         if let Structure::Ages(Ages { disturbance, reset, means }) = &self.structure {
             all.extend([&[*disturbance], &reset[..], means].concat());
         }
         self.with_fields(graph, &all)
+    }
+
+    /// Replaces every equation and every coefficient of a flux by what `change` makes of it.
+    pub fn replace(&mut self, graph: &mut Graph, change: impl Fn(&mut Graph, Id) -> Id) {
+        for stage in &mut self.stages {
+            stage
+                .equations_mut()
+                .iter_mut()
+                .for_each(|equation| *equation = change(graph, *equation));
+            let Stage::Flow { fluxes, .. } = stage else { continue };
+            for flux in fluxes {
+                for formula in [&mut flux.diffusion, &mut flux.motility, &mut flux.drift] {
+                    let id = change(graph, formula.id);
+                    *formula = Formula::new(graph, id, formula.span);
+                }
+                flux.varies = flux.formulas().iter().any(|formula| !formula.inputs.is_empty());
+            }
+        }
     }
 
     /// The fluxes of all stages.

@@ -215,7 +215,12 @@ impl<'a> Declared<'a> {
         }
         let kernels = self.fields.entries("kernels")?.iter();
         let kernels = kernels.map(|entry| KernelSpec::read(reader, entry));
-        Ok(Dynamics { kernels: kernels.collect::<Result<_, _>>()?, stages, structure })
+        Ok(Dynamics {
+            kernels: kernels.collect::<Result<_, _>>()?,
+            stages,
+            structure,
+            changing_edges: Vec::new(),
+        })
     }
 
     /// Totals stay where they accrue.
@@ -230,7 +235,7 @@ impl<'a> Declared<'a> {
             Ok::<_, Problem>(all)
         };
         let (diffusion, motility) =
-            (read("diffusion", Setting::Equation)?, read("motility", Setting::Equation)?);
+            (read("diffusion", Setting::Diffusion)?, read("motility", Setting::Diffusion)?);
         let all = diffusion.into_iter().zip(motility).zip(read("drift", Setting::Drift)?);
         let flux = |((diffusion, motility), drift): ((Formula, Formula), Formula)| {
             let is_varying = |own: &&Formula| reader.graph.uses(own.id) != Uses::NONE;

@@ -63,7 +63,17 @@ impl Formula {
         must: &str,
         test: impl Fn(f64) -> bool,
     ) -> Result<f64, Problem> {
-        let value = self.tape.value(params, &[]);
+        self.judged(self.tape.value(params, &[]), what, must, test)
+    }
+
+    /// Like `described`, for a `value` that the expression has taken.
+    pub fn judged(
+        &self,
+        value: f64,
+        what: Arguments,
+        must: &str,
+        test: impl Fn(f64) -> bool,
+    ) -> Result<f64, Problem> {
         if !value.is_finite() {
             let help = "look for a division by zero, or a root or logarithm of a negative number";
             return Err(Problem::new(

@@ -37,7 +37,7 @@ pub use params::Params;
 pub use reader::Reader;
 pub use restated::Restatement;
 pub use setup::{Initial, Scrutiny, Settings, Setup};
-pub use space::Boundary;
+pub use space::{Boundary, EdgeRule};
 pub use tables::is_planar;
 pub use tree::{Entry, Fields, Item};
 

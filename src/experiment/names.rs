@@ -30,7 +30,11 @@ pub enum Setting {
     /// A number that may differ from one random year to the next.
     Coefficient,
     Initial,
+    /// A value at an edge.
+    Edge,
     Equation,
+    /// A coefficient of diffusion or a motility.
+    Diffusion,
     /// An equation of a map.
     Update,
     Drift,
@@ -51,9 +55,10 @@ impl Setting {
                 Uses::PLACE.and(Uses::AGE).and(Uses::NOISE),
                 "`initial` can use parameters, `x` or `age`, and `noise()`",
             ),
-            Self::Equation | Self::Update | Self::Drift => (
+            Self::Edge => (Uses::TIME, "an edge can use parameters and `t`"),
+            Self::Equation | Self::Update | Self::Diffusion | Self::Drift => (
                 if self == Self::Update { equation.and(Uses::DRAW) } else { equation },
-                "`noise()` is for `initial`, draws are for `next` and `pulse`, and `space_mean` and its like are for `Track`",
+                "`noise()` is for `initial`, draws are for `next` and `pulse`, and `space_mean` and its like are for `rates`, `next`, `pulse` and `Track`",
             ),
             Self::KernelField => (local, "a kernel can use parameters, species, `x` and `t`"),
             Self::KernelDensity => {
@@ -194,7 +199,7 @@ impl Names {
     fn unknown(&self, name: &str, span: Span, setting: Setting) -> Problem {
         let mut known: Vec<&str> = self.params.iter().map(String::as_str).collect();
         match setting {
-            Setting::Number | Setting::Coefficient | Setting::Initial => {}
+            Setting::Number | Setting::Coefficient | Setting::Initial | Setting::Edge => {}
             Setting::Result => known.extend(self.derived.iter().map(String::as_str)),
             _ => known.extend(self.states.iter().map(String::as_str)),
         }

@@ -120,7 +120,7 @@ impl Reader {
         );
         let (allowed, help) = setting.allows();
         let in_model = match setting {
-            Setting::Number | Setting::Initial | Setting::Result => false,
+            Setting::Number | Setting::Initial | Setting::Edge | Setting::Result => false,
             Setting::KernelField | Setting::KernelDensity => self.names.has_random,
             _ => true,
         };
@@ -161,6 +161,13 @@ impl Reader {
                     "this model has no space to take a function over".into(),
                     "use the species themselves",
                 )),
+                Node::Field(_, [_, options @ ..]) if matches!(setting, Setting::Equation | Setting::Update) => {
+                    let local = self.graph.uses_outside(&options, Field::is_reduction);
+                    local.any(Uses::STATE.and(Uses::PLACE)).then(|| {
+                        let help = "give numbers, or other functions over space such as `front(u, 0.5)`";
+                        ("a place or a level in a function over space cannot differ along `x`".into(), help)
+                    })
+                }
                 Node::Field(..) if !matches!(setting, Setting::Track | Setting::Definition) => {
                     Some(("a function over space cannot be used here".into(), help))
                 }

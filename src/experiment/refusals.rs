@@ -3,6 +3,7 @@
 //! The model finds them, and holds no sentences. It calls a `checked_` function for a value that
 //! has limits, and one of the others with the facts of an error that it has found itself.
 
+use super::space::{EdgeRule, EdgeValue};
 use super::{Formula, limits};
 use crate::source::{Problem, Span, number};
 
@@ -33,16 +34,22 @@ pub fn checked_domain_end(to: &Formula, params: &[f64], from: f64) -> Result<f64
     })
 }
 
-/// The density at which a `Fixed` edge holds a species, which must not be below `least`. That is 0,
-/// or −∞ for a species that may be negative.
-pub fn checked_edge_density(
-    density: &Formula,
+/// The value that an edge has for a `species` at t = 0. Only a species that `is_signed` can be held below 0, or
+/// be given a negative inflow.
+pub fn checked_edge_value(
+    edge: &EdgeValue,
     params: &[f64],
     species: &str,
-    least: f64,
+    is_signed: bool,
 ) -> Result<f64, Problem> {
-    let what = format_args!("the density at which `{species}` is held");
-    density.described(params, what, "zero or positive", |value| value >= least)
+    let what = match edge.rule {
+        EdgeRule::Fixed => format!("the density at which `{species}` is held"),
+        EdgeRule::Leaky => format!("the rate at which `{species}` leaks"),
+        EdgeRule::Inflow => format!("the inflow of `{species}`"),
+    };
+    let is_allowed = |value: f64| value >= 0.0 || (is_signed && edge.rule != EdgeRule::Leaky);
+    let at_start = edge.value.tape.value(params, &[0.0]);
+    edge.value.judged(at_start, format_args!("{what}"), "zero or positive", is_allowed)
 }
 
 /// The value of a constant diffusion coefficient.

@@ -63,7 +63,7 @@ impl Restatement {
     /// Converts the densities anywhere within an `item`.
     fn search(self, item: &mut Item) {
         match &mut item.kind {
-            Kind::Tagged(tag, held) if tag == "Fixed" => self.convert(held),
+            Kind::Tagged(tag, held) if tag == "Fixed" || tag == "Inflow" => self.convert(held),
             Kind::Record(entries) => {
                 for Entry { name, item, .. } in entries {
                     if OF_DENSITIES.contains(&name.as_str()) {

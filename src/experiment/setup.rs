@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::family::Declared;
 use super::reader::find;
-use super::space::Space;
+use super::space::{EdgeRule, EdgeValue, Space};
 use super::{
     Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Reader, Setting,
     Structure, limits,
@@ -147,6 +147,9 @@ impl Setup {
         }
         let (space, is_radial) = Space::read(reader, file, model.usual_edges())?;
         refuse_idle_edges(reader, space.as_ref(), &dynamics);
+        let at_edges = space.iter().flat_map(Space::edge_values).map(|own| &own.value);
+        dynamics.changing_edges =
+            at_edges.filter(|value| !value.inputs.is_empty()).map(|value| value.id).collect();
         let mut setup = Self {
             states: reader.names.states.clone(),
             observed: reader.names.observed,
@@ -232,10 +235,13 @@ impl Setup {
 
 /// An edge cannot hold a species that never crosses it.
 fn refuse_idle_edges(reader: &mut Reader, space: Option<&Space>, dynamics: &Dynamics) {
-    let mut held = space.into_iter().flat_map(|own| &own.edges).flat_map(|edge| &edge.held);
-    if let Some((species, formula)) = held.find(|(species, _)| !dynamics.has_flux(*species)) {
+    let mut values = space.into_iter().flat_map(Space::edge_values);
+    if let Some(EdgeValue { species, rule, value: formula }) =
+        values.find(|own| !dynamics.has_flux(own.species))
+    {
+        let verb = if *rule == EdgeRule::Fixed { "hold it" } else { "let it through" };
         let message =
-            format!("`{}` does not move, so an edge cannot hold it", reader.names.states[*species]);
+            format!("`{}` does not move, so an edge cannot {verb}", reader.names.states[*species]);
         reader.problems.push(Problem::new(
             formula.span,
             message,

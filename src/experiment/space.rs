@@ -10,23 +10,49 @@ pub enum Boundary {
     Periodic,
     /// It has no gradient, so that only drift crosses it.
     Outflow,
-    /// It holds some densities, and reflects the other species.
-    Fixed,
+    /// It has conditions for some species, and reflects the others.
+    BySpecies,
 }
 
-const BOUNDARIES: [(&str, Boundary); 5] = [
+/// What an edge does to one species.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EdgeRule {
+    /// It holds the density at a value.
+    Fixed,
+    /// The outward flux is a value times the density there.
+    Leaky,
+    /// The inward flux has a value.
+    Inflow,
+}
+
+/// The edges that are one word.
+const PLAIN: [(&str, Boundary); 4] = [
     ("Reflecting", Boundary::Reflecting),
     ("Absorbing", Boundary::Absorbing),
     ("Periodic", Boundary::Periodic),
     ("Outflow", Boundary::Outflow),
-    ("Fixed", Boundary::Fixed),
 ];
+/// Those that give values to species, each with what those values are.
+const RULES: [(&str, EdgeRule, &str); 3] = [
+    ("Fixed", EdgeRule::Fixed, "the densities to hold"),
+    ("Leaky", EdgeRule::Leaky, "the rates at which species leak"),
+    ("Inflow", EdgeRule::Inflow, "the fluxes that enter"),
+];
+
+/// One rule of an edge for one species.
+#[derive(Clone, Debug)]
+pub struct EdgeValue {
+    pub species: usize,
+    pub rule: EdgeRule,
+    /// It may read `t`.
+    pub value: Formula,
+}
 
 #[derive(Clone, Debug)]
 pub struct Edge {
     pub kind: Boundary,
-    /// The species that it holds, with their densities.
-    pub held: Vec<(usize, Formula)>,
+    /// What it does to single species.
+    pub values: Vec<EdgeValue>,
     /// Where the file gives it for this side alone.
     pub own_span: Option<Span>,
 }
@@ -41,31 +67,70 @@ pub struct Space {
 }
 
 impl Edge {
+    /// Reads one edge, or a list of those that give values to species.
     fn read(reader: &mut Reader, item: &Item) -> Result<Self, Problem> {
-        let (what, names) = ("kind of edge", BOUNDARIES.map(|own| own.0));
-        let (index, entries) = match item.choice(what, &names) {
-            Ok(index) if BOUNDARIES[index].1 != Boundary::Fixed => (index, &[][..]),
-            word => match item.tagged(what, &names) {
-                Ok((index, inner))
-                    if BOUNDARIES[index].1 == Boundary::Fixed && !inner.is_empty() =>
-                {
-                    (index, inner.entries()?)
-                }
-                Ok((index, _)) if BOUNDARIES[index].1 != Boundary::Fixed => (word?, &[][..]),
-                Err(_) if word.is_err() => (word?, &[][..]),
-                _ => return Err(item.expected("the densities to hold", "as in `Fixed(u: 1)`")),
-            },
-        };
-        let kind = BOUNDARIES[index].1;
-        if matches!(kind, Boundary::Outflow | Boundary::Fixed) && !reader.names.kernels.is_empty() {
-            let message = format!(
-                "`{}` is for diffusion and drift, and says nothing of where a kernel's travellers land",
-                names[index]
+        let names: Vec<&str> =
+            PLAIN.iter().map(|own| own.0).chain(RULES.map(|own| own.0)).collect();
+        let (what, parts) = ("kind of edge", item.one_or_more());
+        let mut edge = Self { kind: Boundary::BySpecies, values: Vec::new(), own_span: None };
+        if parts.is_empty() {
+            return Err(
+                item.expected("an edge", "such as `Absorbing` or `[Inflow(S: 1), Leaky(N: 2)]`")
             );
-            return Err(Problem::new(item.span, message, "use `Absorbing` or `Reflecting`"));
         }
-        let held = reader.indexed(entries, Setting::Number, Reader::species);
-        Ok(Self { kind, held, own_span: None })
+        for part in parts {
+            let (word, tagged) = (part.choice(what, &names), part.tagged(what, &names));
+            let index = tagged.as_ref().map_or_else(|_| word.clone(), |(index, _)| Ok(*index))?;
+            match (index.checked_sub(PLAIN.len()).map(|rule| RULES[rule]), tagged) {
+                (None, _) if parts.len() > 1 => {
+                    let message = format!(
+                        "`{}` holds for all species, so it cannot stand in a list",
+                        names[index]
+                    );
+                    let help = "list only `Fixed`, `Leaky` and `Inflow`; `Fixed(u: 0)` absorbs, and the rest are reflected";
+                    return Err(Problem::new(part.span, message, help));
+                }
+                (None, _) => edge.kind = PLAIN[word?].1,
+                (Some((_, rule, _)), Ok((_, inner))) if !inner.is_empty() => {
+                    for (species, value) in
+                        reader.indexed(inner.entries()?, Setting::Edge, Reader::species)
+                    {
+                        edge.add(EdgeValue { species, rule, value }, &reader.names.states)?;
+                    }
+                }
+                (Some((name, _, values)), _) => {
+                    return Err(part.expected(values, format!("as in `{name}(u: 1)`")));
+                }
+            }
+            if matches!(edge.kind, Boundary::Outflow | Boundary::BySpecies)
+                && !reader.names.kernels.is_empty()
+            {
+                let message = format!(
+                    "`{}` is for diffusion and drift, and says nothing of where a kernel's travellers land",
+                    names[index]
+                );
+                return Err(Problem::new(part.span, message, "use `Absorbing` or `Reflecting`"));
+            }
+        }
+        Ok(edge)
+    }
+
+    /// Takes a further value. A species may both leak and flow in, but can have no other two rules.
+    fn add(&mut self, new: EdgeValue, names: &[String]) -> Result<(), Problem> {
+        let clashes = |old: &EdgeValue| {
+            old.species == new.species
+                && (old.rule == new.rule || [old.rule, new.rule].contains(&EdgeRule::Fixed))
+        };
+        if self.values.iter().any(clashes) {
+            let message = format!("this edge already has a condition for `{}`", names[new.species]);
+            return Err(Problem::new(
+                new.value.span,
+                message,
+                "keep one; only `Leaky` and `Inflow` add up",
+            ));
+        }
+        self.values.push(new);
+        Ok(())
     }
 }
 
@@ -74,7 +139,7 @@ fn read_edges(
     item: Option<&Item>,
     usual: Boundary,
 ) -> Result<[Edge; 2], Problem> {
-    let usual = Edge { kind: usual, held: Vec::new(), own_span: None };
+    let usual = Edge { kind: usual, values: Vec::new(), own_span: None };
     let Some(item) = item else { return Ok([usual.clone(), usual]) };
     if !item.is_record() {
         return Edge::read(reader, item).map(|edge| [edge.clone(), edge]);
@@ -111,6 +176,11 @@ fn read_geometry(reader: &Reader, file: Fields, space: Fields) -> Result<bool, P
 }
 
 impl Space {
+    /// What its two edges do to single species.
+    pub fn edge_values(&self) -> impl Iterator<Item = &EdgeValue> {
+        self.edges.iter().flat_map(|edge| &edge.values)
+    }
+
     /// The habitat, unless it has no ends, and whether `x` is the distance from a centre. The edges are
     /// the `usual` ones unless the file says.
     pub(super) fn read(

@@ -13,7 +13,7 @@ const UNARY: [(&str, Op); 21] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 22] = [
+const OTHERS: [(&str, &str); 23] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("sum", "sum(j, e) or sum(d.column)"),
@@ -36,6 +36,7 @@ const OTHERS: [(&str, &str); 22] = [
     ("space_max", "space_max(e)"),
     ("value_at", "value_at(e, position)"),
     ("front", "front(e, level)"),
+    ("cumulative", "cumulative(e)"),
 ];
 
 pub fn call(
@@ -83,6 +84,7 @@ pub fn call(
         ("space_max", [_], ..) => Field::Max,
         ("value_at", [_, _], ..) => Field::ValueAt,
         ("front", [_, _], ..) => Field::Front,
+        ("cumulative", [_], ..) => Field::Cumulative,
         _ => {
             let usage = match OTHERS.iter().find(|(known, _)| *known == name) {
                 Some((_, usage)) => (*usage).to_owned(),

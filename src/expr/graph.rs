@@ -52,6 +52,8 @@ pub enum Field {
     Gradient,
     /// By how much a profile changes across each cell.
     Across,
+    /// The integral from the left edge to `x`.
+    Cumulative,
     Mean,
     MeanBetween,
     Total,
@@ -59,6 +61,18 @@ pub enum Field {
     Max,
     ValueAt,
     Front,
+}
+
+impl Field {
+    /// Whether its value in one place depends on the profile however far away.
+    pub fn reads_whole_profile(self) -> bool {
+        !matches!(self, Self::Kernel(_) | Self::Gradient | Self::Across)
+    }
+
+    /// Whether it turns a profile into one number.
+    pub fn is_reduction(self) -> bool {
+        self.reads_whole_profile() && self != Self::Cumulative
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -209,6 +223,18 @@ impl Graph {
             _ => None,
         };
         self.reachable(roots, &[]).into_iter().filter_map(field).collect()
+    }
+
+    /// The variables that `roots` read outside the operations on fields for which `hides` holds.
+    pub fn uses_outside(&self, roots: &[Id], hides: impl Fn(Field) -> bool) -> Uses {
+        if !self.uses_of(roots).any(Uses::FIELD) {
+            return self.uses_of(roots);
+        }
+        let stops: Vec<Id> =
+            self.fields(roots).iter().filter(|own| hides(own.1)).map(|own| own.0).collect();
+        let mut variables = self.reachable(roots, &stops);
+        variables.retain(|&id| matches!(self.node(id), Node::Var(_)));
+        self.uses_of(&variables)
     }
 
     /// Rebuilds `roots`. `replace` sees each node with its operands already rebuilt, and may

@@ -187,7 +187,9 @@ impl<'a> Case<'a> {
 
     /// Halts with `Missing` if the equations depend on `x`, since what is `sought` then does not exist.
     pub fn require_uniform_habitat(&self, sought: Sought) -> Result<(), Halt> {
-        if self.model.uses.any(Uses::PLACE) {
+        if !self.model.profile_functions.is_empty() {
+            return Err(Halt::missing(ModelDiagnostic::ReadsWholeProfile { sought }));
+        } else if self.model.uses.any(Uses::PLACE) {
             return Err(Halt::missing(ModelDiagnostic::DependsOnPlace { sought }));
         }
         Ok(())
@@ -271,9 +273,17 @@ impl<'a> Case<'a> {
         Mobility { model: self.model, movements: &self.movements, values: &self.values }
     }
 
-    /// The densities at which its edges hold species.
+    /// What its edges do to single species.
     pub fn edges(&self) -> Edges<'_> {
-        Edges { model: self.model, domain: self.domain, values: &self.values }
+        let (domain, until) = (self.domain, self.until);
+        Edges {
+            model: self.model,
+            domain,
+            values: &self.values,
+            until,
+            mobility: self.mobility(),
+            periods: self.periods(),
+        }
     }
 
     /// Its initial condition.

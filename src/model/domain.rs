@@ -49,9 +49,13 @@ impl Domain {
             }
             edges[0] = Boundary::Reflecting;
         }
-        for (species, density) in space.edges.iter().flat_map(|edge| &edge.held) {
-            let least = if setup.signed[*species] { f64::NEG_INFINITY } else { 0.0 };
-            refusals::checked_edge_density(density, values, &setup.states[*species], least)?;
+        for edge in space.edge_values() {
+            refusals::checked_edge_value(
+                edge,
+                values,
+                &setup.states[edge.species],
+                setup.signed[edge.species],
+            )?;
         }
         let to = refusals::checked_domain_end(&space.to, values, from)?;
 

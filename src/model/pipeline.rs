@@ -149,7 +149,7 @@ impl Rank {
         let is_habitat =
             uses != Uses::NONE && uses.without(Uses::PLACE.and(Uses::PATCH)) == Uses::NONE;
         match node {
-            Node::Field(Field::Kernel(_) | Field::Across, _) => {
+            Node::Field(Field::Kernel(_) | Field::Across | Field::Cumulative, _) => {
                 Self { depth: depth + 1, variation: Variation::Varying }
             }
             Node::Field(..) => Self { depth: depth + 1, variation: Variation::Uniform },

@@ -20,11 +20,13 @@ pub struct Demand {
     /// The derived values to compute, each after those that it reads.
     pub derived: Vec<usize>,
     pub checks: bool,
+    /// The entries whose costly results are wanted.
+    pub costly: Vec<usize>,
 }
 
 impl Demand {
     pub fn everything(nodes: &Nodes) -> Self {
-        Self { checks: true, ..Self::closed(nodes, vec![Need::Full; nodes.order.len()]) }
+        Self { checks: true, ..Self::whole(nodes, vec![Need::Full; nodes.order.len()]) }
     }
 
     pub fn named(nodes: &Nodes, names: &[String]) -> Result<Self, Error> {
@@ -47,21 +49,29 @@ impl Demand {
                 .filter(|(known, _)| **known == name)
                 .for_each(|(_, need)| *need = Need::Full);
         }
-        Ok(Self::closed(nodes, needs))
+        Ok(Self::whole(nodes, needs))
     }
 
     pub fn of(nodes: &Nodes, expressions: &[Expression]) -> Self {
         let mut needs = vec![Need::Nothing; nodes.order.len()];
-        add(nodes, expressions, &mut needs);
-        Self::closed(nodes, needs)
+        let mut costly = Vec::new();
+        add(nodes, expressions, &mut needs, &mut costly);
+        Self::closed(nodes, needs, costly)
+    }
+
+    /// With every result of the entries that are needed.
+    fn whole(nodes: &Nodes, needs: Vec<Need>) -> Self {
+        let costly =
+            (0..nodes.entries.len()).filter(|&entry| needs[entry] != Need::Nothing).collect();
+        Self::closed(nodes, needs, costly)
     }
 
     /// With all that the derived values read. What a sweep reads, it computes for itself.
-    fn closed(nodes: &Nodes, mut needs: Vec<Need>) -> Self {
+    fn closed(nodes: &Nodes, mut needs: Vec<Need>, mut costly: Vec<usize>) -> Self {
         let count = nodes.entries.len();
         for &node in nodes.order.iter().rev().filter(|&&node| node >= count) {
             if needs[node] != Need::Nothing {
-                add(nodes, nodes.expressions(node), &mut needs);
+                add(nodes, nodes.expressions(node), &mut needs, &mut costly);
             }
         }
         Self {
@@ -78,6 +88,7 @@ impl Demand {
                 .filter_map(|node| node.checked_sub(count))
                 .collect(),
             checks: false,
+            costly,
         }
     }
 
@@ -105,14 +116,17 @@ impl Demand {
     }
 }
 
-fn add(nodes: &Nodes, expressions: &[Expression], needs: &mut [Need]) {
+fn add(nodes: &Nodes, expressions: &[Expression], needs: &mut [Need], costly: &mut Vec<usize>) {
     for result in expressions.iter().flat_map(|expression| expression.formula.results()) {
         let (node, need) = match &nodes.targets[result].1 {
             Target::Derived(index) => (nodes.entries.len() + index, Need::Full),
             Target::Result(entry, name) if nodes.entries[*entry].analysis.simulated(name) => {
                 (*entry, Need::Full)
             }
-            Target::Result(entry, _) => (*entry, Need::Quick),
+            Target::Result(entry, name) => {
+                costly.extend(nodes.entries[*entry].analysis.is_costly(name).then_some(*entry));
+                (*entry, Need::Quick)
+            }
         };
         needs[node] = needs[node].max(need);
     }

@@ -153,7 +153,7 @@ impl<'a> Run<'a> {
                 true => supervisor.unlimited(),
                 false => supervisor.limited(Duration::ZERO),
             };
-            let compute = || self.compute(settings, entry, need, Some(board));
+            let compute = || self.compute(settings, (entry, need), demand, Some(board));
             supervisor.run(&task, || Subject::Entries(vec![entry]), compute)
         };
         let run_alone = |open: &(usize, Need)| {
@@ -203,14 +203,15 @@ impl<'a> Run<'a> {
     fn compute(
         &self,
         settings: &Settings,
-        index: usize,
-        need: Need,
+        (index, need): (usize, Need),
+        demand: &Demand,
         board: Option<&Board>,
     ) -> (Outcome, Option<Request<'a>>) {
         let (entry, task) = (&self.plan.nodes.entries[index], Task::current());
         let inner = Self { keep: Keep::Values, ..*self };
         let context = Context {
             keep: self.keep,
+            wants_costly_results: demand.costly.contains(&index),
             progress: &|build| {
                 board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
             },
@@ -309,7 +310,7 @@ impl<'a> Run<'a> {
             sections.push((outcome.entry, conclude(self.plan, self.keep, outcome)));
         };
         for &(entry, need) in &demand.entries {
-            match self.compute(settings, entry, need, None) {
+            match self.compute(settings, (entry, need), demand, None) {
                 (outcome, Some(request)) => join(&mut groups, outcome, request),
                 (outcome, None) => post(outcome),
             }

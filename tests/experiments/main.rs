@@ -67,6 +67,7 @@ fn the_cases_with_closed_forms_pass() {
             "profiles",
             "verified",
             "space",
+            "fronts",
         ]
         .iter()
         .any(|own| name.starts_with(own))

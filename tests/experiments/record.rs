@@ -24,13 +24,16 @@ fn written(value: &Value) -> String {
 fn allowance(kind: &str, result: &str, value: f64, recorded: impl Fn(&str) -> Option<f64>) -> f64 {
     let relative = match (kind, result) {
         ("WaveSpeed", "measured") => return recorded("uncertainty").unwrap(),
+        ("WaveSpeed", "nonlinear" | "theory") if let Some(error) = recorded("nonlinear_error") => {
+            return error + ROUND_OFF;
+        }
         ("WaveSpeed", "difference") => {
             return recorded("uncertainty").unwrap() / recorded("analytic").unwrap().abs();
         }
         // A sweep's extremes of it, which is small beside its own error.
         ("Sweep", _) if result.ends_with(".difference") => return 4e-4,
         // These follow the length of the run, which wavebench may choose.
-        ("WaveSpeed", "uncertainty") => 1.0,
+        ("WaveSpeed", "uncertainty" | "nonlinear_error") => 1.0,
         ("WaveSpeed", "position") => 0.25,
         ("WaveSpeed", "mean") => 2e-2,
         // Each comes from one interval, and among patches a front leaps within those.

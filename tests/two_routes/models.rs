@@ -49,7 +49,7 @@ const IN_BOX: Option<Ground> = Some(Ground::Box);
 
 /// Everything that repeats in time has a period that divides 4.
 #[rustfmt::skip]
-const FEATURES: [Feature; 26] = [
+const FEATURES: [Feature; 30] = [
     feature("sine in t", WITHOUT_SEASONS, None, "time", |m| m.gain.push("(1 + 0.5*sin(pi*t/2))")),
     feature("switch in t", WITHOUT_SEASONS, None, "time", |m| m.gain.push("if(mod(t, 4) < 1, 0.3, 1.2)")),
     feature("late change", WITHOUT_SEASONS, None, "time", |m| m.gain.push("if(t < 5.5, 0.5, 1)")),
@@ -72,6 +72,10 @@ const FEATURES: [Feature; 26] = [
     feature("ring", ALL, IN_BOX, "edges", |m| m.space = "from: 0, to: 8, edges: Periodic"),
     feature("disc", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "geometry: Radial, to: 8"),
     feature("hole", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "geometry: Radial, from: 0.05, to: 8, edges: (left: Absorbing, right: Reflecting)"),
+    feature("leaky edges", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "from: 0, to: 8, edges: Leaky(n: 0.4, R: 0.1)"),
+    feature("tidal inflow", &[Diffusing], IN_BOX, "edges and resource", |m| m.space = r#"from: 0, to: 8, edges: (left: [Inflow(R: "0.3 + 0.3*sin(pi*t/2)"), Leaky(n: 1)])"#),
+    feature("quota on the total", ALL, IN_BOX, "", |m| m.loss.push("0.02*space_total(R)")),
+    feature("shading", ALL, IN_BOX, "", |m| m.gain.push("exp(-0.05*cumulative(R))")),
     feature("conserved total", WITHOUT_SEASONS, IN_BOX, "resource", |m| m.renewal = None),
     feature("Allee effect in the resource", ALL, IN_BOX, "resource", |m| m.renewal = Some("3*(R - 0.2)*(1 - R)")),
     feature("two stages", WITHOUT_SEASONS, None, "", |m| m.has_juveniles = true),

@@ -5,12 +5,14 @@
 //!    Where others start unevenly, that is the end of a simulation within an `enclosure`, or else their `wake`.
 //! 2. `linearization` finds that resident, and linearizes the invader's equations about it.
 //! 3. `growth` takes the invader's growth rate from the linearization, and `speed` the speed of its front.
+//!    In a habitat that is `moving`, both are pieced together from its frame and from the ground far away.
 //! 4. `present` turns these outcomes into results and warnings.
 
 mod enclosure;
 mod error;
 mod growth;
 mod linearization;
+mod moving;
 mod parties;
 pub mod present;
 mod speed;
@@ -19,6 +21,7 @@ mod wake;
 pub use self::enclosure::settle;
 pub use self::growth::{Growth, significant_error};
 pub use self::linearization::{Community, Linearization, ResidentWarning};
+pub use self::moving::{FrontOnGround, MovingHabitat, RareGrowth, far_ground, on_whole_line};
 pub use self::parties::{Direction, Displacement, Introduction, Invader, Parties};
 pub use self::speed::{LinearFront, NoFront, SpeedCurves, fastest_front};
 pub use self::wake::{Lead, Wake};

@@ -36,6 +36,10 @@ impl Direction {
         self == Self::Right
     }
 
+    pub fn opposite(self) -> Self {
+        if self.is_right() { Self::Left } else { Self::Right }
+    }
+
     /// The factor that turns x into a distance in this direction, and back.
     pub fn sign(self) -> f64 {
         match self {
@@ -239,8 +243,7 @@ impl Invader {
         let is_front = introduction.is_front();
         let varies = |species: &usize| !initial[*species].is_uniform();
         let is_absent = |&species: &usize| {
-            guess[species] == 0.0
-                && (is_front || case.edges().largest_dirichlet_value(species) == 0.0)
+            guess[species] == 0.0 && (is_front || case.edges().supplied_density(species) == 0.0)
         };
         let absent: Vec<usize> = (0..guess.len()).filter(is_absent).collect();
         let first_varying = if is_front { (0..guess.len()).find(varies) } else { None };

@@ -1,12 +1,16 @@
 //! `Invasion`: whether a rare invader grows in a resident community.
 //!
 //! While it is rare, the invader follows the equations linearized about the resident, and grows as
-//! e^(λt). It invades if λ > 0. The module `invader` computes λ.
+//! e^(λt). It invades if λ > 0. The module `invader` computes λ, and `reproduction` turns it into R0.
 
 mod present;
+mod reproduction;
 
 use super::fields::{names, per_species};
-use super::invader::{self, Community, Growth, Introduction, Invader, Linearization, Wake};
+use super::invader::{
+    self, Community, Growth, Introduction, Invader, Linearization, MovingHabitat, RareGrowth,
+    ResidentWarning, Wake,
+};
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::experiment::{Item, Reader};
@@ -20,15 +24,44 @@ pub const KIND: Kind = Kind::new("Invasion", read);
 struct Invasion {
     /// The fields `of` and `into`.
     invader: Invader,
+    /// The parameters that count as births, if `R0` is asked for.
+    births: Option<Vec<usize>>,
     /// The names of the model's species.
     species: Vec<String>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    let fields = item.fields(&["of", "into", "births"])?;
+    let params = &reader.names.params[..reader.names.file_params];
+    let births =
+        fields.get("births").map(|item| Reader::listed(item, "parameter", params)).transpose()?;
     Ok(Box::new(Invasion {
-        invader: Invader::read(reader, item.fields(&["of", "into"])?)?,
+        invader: Invader::read(reader, fields)?,
+        births,
         species: model.species().to_vec(),
     }))
+}
+
+/// The growth of a rare invader and its resident. What is in doubt about the resident goes to `warnings`.
+fn rare_growth(
+    case: &Case,
+    invader: &Invader,
+    warnings: &mut Vec<ResidentWarning>,
+) -> Result<RareGrowth, Halt> {
+    let mut parties = invader.parties(case, Introduction::Everywhere)?;
+    if case.domain.is_some() {
+        warnings.extend(invader::settle(case, &mut parties)?);
+    } else if let Some(habitat) = MovingHabitat::of(case, &parties) {
+        return habitat.rare_growth();
+    } else {
+        let wake = Wake::of(case, &parties);
+        parties = wake.parties;
+        warnings.extend(wake.warning);
+    }
+    let mut linearization = Linearization::of(case, &parties)?;
+    warnings.append(&mut linearization.warnings);
+    let growth = Growth::of(&mut linearization.rare)?;
+    Ok(RareGrowth { growth, community: Community::of(case, &parties, &linearization.rare) })
 }
 
 impl Analysis for Invasion {
@@ -36,29 +69,32 @@ impl Analysis for Invasion {
         let mut results = names(&["growth", "growth_error", "invades", "invader"]);
         results.extend(per_species("resident", &self.species));
         results.push("period".into());
+        results.extend(self.births.is_some().then(|| "R0".into()));
         results
     }
 
+    fn is_costly(&self, result: &str) -> bool {
+        result == "R0"
+    }
+
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
-        let mut parties = self.invader.parties(case, Introduction::Everywhere)?;
-        let doubt = if case.domain.is_some() {
-            invader::settle(case, &mut parties)?
-        } else {
-            let wake = Wake::of(case, &parties);
-            parties = wake.parties;
-            wake.warning
-        };
-        let Linearization { mut rare, warnings } = Linearization::of(case, &parties)?;
+        let mut warnings = Vec::new();
+        let found = rare_growth(case, &self.invader, &mut warnings);
         // These stand even if the growth rate cannot be found.
-        for warning in doubt.iter().chain(&warnings) {
+        for warning in &warnings {
             invader::present::resident_warning(warning, section);
         }
-        let growth = Growth::of(&mut rare)?;
-        let community = Community::of(case, &parties, &rare);
-
-        present::results(case, &growth, &community, section);
+        let found = found?;
+        present::results(case, &found.growth, &found.community, section);
         if context.keep > Keep::Values {
-            section.summary = present::summary(&growth, &community);
+            section.summary = present::summary(&found.growth, &found.community);
+        }
+        if let Some(births) = self.births.as_ref().filter(|_| context.wants_costly_results) {
+            let solve = |case: &Case| rare_growth(case, &self.invader, &mut Vec::new());
+            present::reproduction_number(
+                reproduction::number(case, births, &found, &solve),
+                section,
+            );
         }
         Ok(())
     }

@@ -1,9 +1,11 @@
 //! Turns the growth of a rare invader into the results and the summary of `Invasion`.
 
+use super::reproduction::NoReproductionNumber;
 use crate::analysis::invader::{self, Community, Growth};
 use crate::analysis::resident::describe_attractor;
+use crate::analysis::wording::reason;
 use crate::model::Case;
-use crate::report::Section;
+use crate::report::{Bounds, Section, Value};
 
 /// Sets every result, and warns if the growth rate is imprecise.
 pub fn results(case: &Case, growth: &Growth, community: &Community, section: &mut Section) {
@@ -28,5 +30,28 @@ pub fn summary(growth: &Growth, community: &Community) -> String {
         format!("{fate} The resident is on {attractor}, and its densities are means.")
     } else {
         fate.into()
+    }
+}
+
+/// Sets `R0`.
+pub fn reproduction_number(number: Result<f64, NoReproductionNumber>, section: &mut Section) {
+    let value = match &number {
+        Ok(number) => (*number).into(),
+        Err(NoReproductionNumber::GrowsWithoutBirths) => Value::missing(
+            "the invader grows however small `births` are; list all the ways in which it is born",
+        ),
+        Err(NoReproductionNumber::NeverGrows) => Value::missing(
+            "the invader declines however large `births` are; list parameters that multiply its births",
+        ),
+        Err(NoReproductionNumber::ResidentFollows) => Value::missing(
+            "the resident changes with `births`; give the invader a parameter of its own",
+        ),
+        Err(NoReproductionNumber::Halted(halt)) => {
+            Value::missing(format!("with other `births`, {}", reason(halt)))
+        }
+    };
+    section.set("R0", value);
+    if matches!(number, Err(NoReproductionNumber::GrowsWithoutBirths)) {
+        section.censor("R0", Bounds::INFINITE);
     }
 }

@@ -56,9 +56,11 @@ impl Presence {
         let is_occupied = |cell: &usize| profile[*cell].abs() > LEVEL * peak;
         let front = |is_right: bool| {
             let end = grid.span()[usize::from(is_right)];
-            // An end that absorbs is empty too, so the test is made halfway there.
-            let is_absent_beyond =
-                |x: &f64| grid.value_at(profile, 0.5 * (x + end)).abs() < ABSENT * peak;
+            // An end that absorbs is empty too, so the test is made halfway there, and only well away from it.
+            let is_absent_beyond = |x: &f64| {
+                (end - x).abs() > MET * simulation.layout.scales.longest()
+                    && grid.value_at(profile, 0.5 * (x + end)).abs() < ABSENT * peak
+            };
             grid.crossing(|cell| profile[cell].abs(), LEVEL * peak, is_right)
                 .filter(is_absent_beyond)
         };

@@ -2,12 +2,14 @@
 
 use super::setting::Prospect;
 use crate::analysis::invader::{
-    Community, Direction, Growth, Lead, LinearFront, Linearization, NoFront, Parties,
-    ResidentWarning, SpeedCurves, Wake, fastest_front, significant_error,
+    Community, Direction, FrontOnGround, Growth, Lead, LinearFront, Linearization, MovingHabitat,
+    NoFront, Parties, ResidentWarning, SpeedCurves, Wake, far_ground, fastest_front, on_whole_line,
+    significant_error,
 };
 use crate::diagnostic::Halt;
-use crate::model::Case;
+use crate::model::{Case, Frames};
 use crate::source::Problem;
+use crate::wave::Wave;
 
 /// The error of a speed is measured against no less than this share of the model's typical speed.
 const SMALL_SPEED: f64 = 1e-3;
@@ -16,7 +18,7 @@ const SMALL_SPEED: f64 = 1e-3;
 pub struct Theory {
     /// The invader, and the resident that it meets behind any faster fronts.
     pub parties: Parties,
-    /// Whether the invader would be faster than the front ahead of it, and so has that one's speed.
+    /// Whether the invader would be faster than the front or the habitat ahead of it, and so has that one's speed.
     pub is_held_back: bool,
     /// Whether the invader consists of one irreducible block, and no other species spreads.
     pub spreads_as_one: bool,
@@ -30,6 +32,10 @@ pub struct Theory {
     pub standard_error: f64,
     /// A bound on the error of the front's speed, if it is too large to pass over.
     pub significant_error: Option<f64>,
+    /// The wave of the full equations, if it has been sought and found.
+    pub wave: Option<Wave>,
+    /// Whether a wave may exist, but its search has failed.
+    pub is_wave_unsolved: bool,
 }
 
 impl Theory {
@@ -53,8 +59,20 @@ impl Theory {
             front: Err(NoFront::InvaderDeclines),
             standard_error: 0.0,
             significant_error: None,
+            wave: None,
+            is_wave_unsolved: false,
         };
-        match theory.fill_in(case, lead, direction, warnings) {
+        let filled = if let Some(habitat) = MovingHabitat::of(case, &theory.parties) {
+            habitat.front(direction).map(|found| theory.take(found))
+        } else if Frames(case).follows_front() {
+            // The far tail lies beyond whatever follows the front.
+            far_ground(case, &theory.parties, direction).and_then(|model| {
+                theory.fill_in(&on_whole_line(case, &model)?, lead, direction, warnings)
+            })
+        } else {
+            theory.fill_in(case, lead, direction, warnings)
+        };
+        match filled {
             Ok(()) => {}
             Err(Halt::Missing(why)) => theory.front = Err(NoFront::NotApplicable(why)),
             Err(Halt::Failed(why)) => theory.front = Err(NoFront::Failed(why)),
@@ -109,6 +127,14 @@ impl Theory {
             front => front,
         };
         Ok(())
+    }
+
+    /// Takes the front of a moving habitat.
+    fn take(&mut self, FrontOnGround { rare_growth, front }: FrontOnGround) {
+        self.is_held_back = front.as_ref().is_ok_and(|front| front.decay.is_infinite());
+        self.spreads_as_one = false;
+        (self.growth, self.community) = (Some(rare_growth.growth), Some(rare_growth.community));
+        self.front = front;
     }
 
     /// What becomes of a rare invader.

@@ -16,6 +16,8 @@ const LARGE_ERROR: f64 = 0.01;
 /// step of a map.
 const MISSED_TIME: f64 = 1.0;
 
+/// A front is unlike the travelling wave if their speeds differ by this many times their errors.
+const UNLIKE_IN_ERRORS: f64 = 3.0;
 /// A species that was on its way gets a warning, unless the run lasted this many times as long.
 const RECENT_APPROACH: f64 = 1.5;
 
@@ -50,6 +52,8 @@ pub enum Caveat {
     SlowerThanTheory,
     /// There is no theory to check the speed against.
     NoTheory,
+    /// The front does not have the speed of the travelling wave.
+    UnlikeWave,
     /// The measured speed has this large error, in per cent.
     LargeError { percent: f64 },
     /// The fits take in times at which the equations still bring something new.
@@ -184,7 +188,13 @@ impl Evidence<'_> {
             let percent = 100.0 * speed.error / self.record.speed_scale(speed.value);
             Some(Caveat::LargeError { percent })
         } else {
-            None
+            let wave = self.theory.wave.as_ref()?.speed;
+            let allowed =
+                (UNLIKE_IN_ERRORS * (speed.error + wave.error)).max(LARGE_ERROR * speed.scale);
+            let has_own_speed =
+                !matches!(self.verdict, Verdict::PulledByInitialTail { .. } | Verdict::Carried);
+            (has_own_speed && (speed.value - wave.value).abs() > allowed)
+                .then_some(Caveat::UnlikeWave)
         }
     }
 }

@@ -1,6 +1,7 @@
-//! `WaveSpeed`: the speed of a front from linear theory, and beside it from simulation.
+//! `WaveSpeed`: the speed of a front from theory, and beside it from simulation.
 //!
-//! `analytic` computes the linear spreading speed, and `plan` lays out a simulation that suits it.
+//! `analytic` computes the linear spreading speed, and `nonlinear` that of the travelling wave. `plan` lays out a
+//! simulation that suits the first.
 //! On each grid of that simulation, `front` then takes these steps:
 //!
 //! 1. `tracker` keeps a `record` of the front's positions, until `stopping` finds it long enough.
@@ -18,6 +19,7 @@ mod estimate;
 mod fits;
 mod front;
 mod history;
+mod nonlinear;
 mod observer;
 mod passages;
 mod plan;
@@ -45,7 +47,7 @@ use crate::report::{Presentation, Rows, Section, Topic};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
-    charts: &["speed", "position", "profiles"],
+    charts: &["speed", "position", "profiles", "wave"],
     shown: Presentation { topic: Topic::Speed, ..Presentation::of_rows(Rows::Course) },
     ..Kind::new("WaveSpeed", read)
 };
@@ -53,6 +55,8 @@ pub const KIND: Kind = Kind {
 /// The results of linear theory, apart from those that describe the resident.
 const ANALYTIC_RESULTS: [&str; 6] =
     ["analytic", "analytic_error", "decay", "growth", "growth_error", "invader"];
+/// The results that need the travelling wave.
+const WAVE_RESULTS: [&str; 3] = ["nonlinear", "nonlinear_error", "theory"];
 /// The results that need a simulation.
 const MEASURED_RESULTS: [&str; 8] =
     ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
@@ -135,19 +139,27 @@ impl WaveSpeed {
         Ok(Target { direction: self.direction, level, window })
     }
 
-    /// Computes linear theory, and puts its warnings and results in the section.
+    /// Computes linear theory and, if it is wanted, the wave. Their warnings and results go in the section.
     fn report_theory(
         &self,
         case: &Case,
         parties: &Parties,
+        context: &Context,
         section: &mut Section,
     ) -> Result<Theory, Halt> {
         let mut warnings = Vec::new();
         let theory = Theory::of(case, parties, self.direction, &mut warnings);
         // These stand even if the file is then refused.
         present::theory::resident_warnings(&warnings, section);
-        let theory = theory?;
+        let mut theory = theory?;
         present::theory::results(case, &theory, section);
+        if context.wants_costly_results {
+            context.show_provisional(section, &Vec::new);
+            let wave = nonlinear::travelling_wave(case, &theory, self.direction);
+            present::wave::results(&wave, &theory, section);
+            theory.is_wave_unsolved = wave.as_ref().is_err_and(|why| why.is_failure());
+            theory.wave = wave.ok();
+        }
         Ok(theory)
     }
 }
@@ -157,6 +169,7 @@ impl Analysis for WaveSpeed {
         let mut results = names(&ANALYTIC_RESULTS);
         results.extend(per_species("resident", &self.species));
         results.push("period".into());
+        results.extend(names(&WAVE_RESULTS));
         results.extend(names(&MEASURED_RESULTS));
         results
     }
@@ -165,27 +178,32 @@ impl Analysis for WaveSpeed {
         MEASURED_RESULTS.contains(&result)
     }
 
+    fn is_costly(&self, result: &str) -> bool {
+        WAVE_RESULTS.contains(&result)
+    }
+
     fn check(&self, case: &Case) -> Result<(), Problem> {
         self.level(case)?;
         self.window(case)?;
         Ok(())
     }
 
-    fn run(&self, case: &Case, _: &Context, section: &mut Section) -> Result<(), Halt> {
+    fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let parties = self.invader.parties(case, Introduction::Front(self.direction))?;
-        self.report_theory(case, &parties, section)?;
+        let theory = self.report_theory(case, &parties, context, section)?;
+        present::wave::warn_of_lower_bound(&theory, section);
         Ok(())
     }
 
     fn observe<'a>(
         &'a self,
         case: Case<'a>,
-        _: &Context,
+        context: &Context,
         section: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let parties = self.invader.parties(&case, Introduction::Front(self.direction))?;
         let target = self.target(&case, &parties)?;
-        let theory = self.report_theory(&case, &parties, section)?;
+        let theory = self.report_theory(&case, &parties, context, section)?;
         let Plan { layout, setting } = Plan::new(case, &self.invader, &parties, &theory, target)?;
         let observer = FrontObserver::new(FrontStudy::new(theory, setting));
         Ok(Some(Request { layout, observer: Box::new(observer) }))

@@ -70,6 +70,12 @@ impl Observer for FrontObserver {
         };
         self.reported = Reported::ThisRun(findings.speed.map(|speed| speed.value));
         present::measurement::results(&findings, self.study.record(), &self.study.theory, section);
+        present::measurement::advise_on_start(
+            &findings,
+            &self.study.theory,
+            &simulation.layout.case,
+            section,
+        );
         Ok(findings.is_settled)
     }
 

@@ -148,7 +148,7 @@ impl Tracker {
         let (outlook, side) = (&self.outlook, self.record.setting.direction.side());
         // While the whole invader is rare, its level moves and its path starts afresh in any case.
         let is_invader_rising =
-            outlook.species().len() > 0 && self.invader.iter().all(|&own| outlook.is_rising(own));
+            !outlook.species().is_empty() && self.invader.iter().all(|&own| outlook.is_rising(own));
         let is_on_its_way = |species: usize| {
             (outlook.is_rising(species) && !is_invader_rising)
                 || self.invader.iter().any(|&watched| outlook.are_closing([species, watched], side))
@@ -206,7 +206,7 @@ impl Tracker {
         // The state ahead may move, so it is read at the far end, unless the boundary fixes it there.
         let domain = simulation.layout.case.domain;
         let boundary = domain.map(|domain| domain.edges[setting.direction.side()]);
-        let current = if matches!(boundary, Some(Boundary::Absorbing | Boundary::Fixed)) {
+        let current = if matches!(boundary, Some(Boundary::Absorbing | Boundary::BySpecies)) {
             initial
         } else {
             Displacement { ahead: self.at_far_end(simulation, &total), ..initial }

@@ -8,6 +8,9 @@ use crate::diagnostic::invasion::{
 pub fn describe(diagnostic: &InvasionDiagnostic) -> String {
     use InvasionDiagnostic::*;
     match diagnostic {
+        WholeProfileOnLine => {
+            "the equations read the whole profile, so linear theory holds only for `Invasion` within a `space`".into()
+        }
         ResidentBlowsUp { t } => format!("the resident blows up by t = {t}"),
         ResidentHasNoTimeScale => "the resident neither repeats nor goes on changing".into(),
         ResidentDidNotSettle => {

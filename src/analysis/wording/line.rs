@@ -46,6 +46,10 @@ pub fn describe(diagnostic: &LineDiagnostic) -> String {
         LineDiagnostic::HabitatChangesForm => {
             "a border enters or leaves `space` there, or a narrow feature of the habitat outgrows its cells; follow each side of that value apart".into()
         }
+        LineDiagnostic::UndefinedInEquations { reason, t } => {
+            let reason = describe(&LineDiagnostic::UndefinedReduction(*reason));
+            format!("at t = {}, a function over space in the equations has no value: {reason}", number(*t, 4))
+        }
         LineDiagnostic::UndefinedReduction(reason) => why_undefined(*reason).into(),
     }
 }

@@ -25,6 +25,14 @@ pub fn describe(diagnostic: &ModelDiagnostic) -> String {
         ModelDiagnostic::DependsOnPlace { sought } => {
             format!("the equations depend on x, so there is no {}", noun(sought))
         }
+        ModelDiagnostic::ReadsWholeProfile { sought } => {
+            format!("the equations read the whole profile, so there is no {}; try `InSpace` or `Track`", noun(sought))
+        }
+        ModelDiagnostic::NoFrameOfHabitat => {
+            "linear theory follows a moving habitat in steps only if everyone passes through one kernel in each; \
+             measure the growth with `Track`"
+                .into()
+        }
         ModelDiagnostic::NoPeriodInTime => {
             "the equations depend on t without a period, so there is no linear theory; \
              if they have one, state it in `period`"

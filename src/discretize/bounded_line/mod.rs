@@ -80,7 +80,7 @@ impl<'a> BoundedLine<'a> {
 /// The mean of a species's initial condition, or else what an edge holds it at, or else 1.
 fn typical_density(case: &Case, species: usize) -> f64 {
     let initial = InitialProfile::new(case, species, 1.0).uniform_density();
-    let at_edge = case.edges().largest_dirichlet_value(species);
+    let at_edge = case.edges().supplied_density(species);
     [initial, at_edge].into_iter().find(|density| density.is_normal()).unwrap_or(1.0)
 }
 

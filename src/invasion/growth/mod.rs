@@ -64,6 +64,9 @@ fn domain(case: &Case, problem: &InvasionProblem) -> Result<Domain, Halt> {
     {
         return Ok(space);
     }
+    if !case.model.profile_functions.is_empty() {
+        return Err(Halt::missing(InvasionDiagnostic::WholeProfileOnLine));
+    }
     if let Some(period) = case.periods().spatial_period() {
         let edges = [Boundary::Periodic; 2];
         return Ok(Domain { from: 0.0, to: period, points: None, edges, is_radial: false });

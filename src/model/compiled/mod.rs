@@ -28,16 +28,18 @@ use super::patches::PatchParameters;
 use super::pipeline::Pipeline;
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::ModelDiagnostic;
-use crate::experiment::{Flux, Initial, Setup, Stage, Structure};
-use crate::expr::{Graph, Id, Node, Uses, Var};
+use crate::experiment::{Dynamics, Flux, Initial, Setup, Stage, Structure};
+use crate::expr::{Field, Graph, Id, Node, Uses, Var};
 use crate::numerics::system::{Clock, Variable};
 
 /// The compiled equations of a file, without values for their parameters.
 pub struct Model {
     /// The checked description from which the model was compiled.
     pub setup: Setup,
-    /// What the equations depend on.
+    /// What the equations depend on. Those that read the whole profile count as depending on the place.
     pub uses: Uses,
+    /// The functions of the whole profile that the equations call.
+    pub profile_functions: Vec<Field>,
     /// Whether the equations change from one cycle to the next, or in the course of an endless flow,
     /// through `t` or through random parameters. Time within a season does not count.
     pub is_forced: bool,
@@ -75,16 +77,10 @@ pub struct Model {
     pub species_variables: OnceLock<Arc<[Variable]>>,
     /// The parameters whose values differ between the patch types.
     patch_parameters: PatchParameters,
-    /// The exponentially weighted model, if the model can have a uniform resident and an invader.
-    weighted: Option<LazyModel>,
-}
-
-/// A model that is compiled only if it is ever needed.
-struct LazyModel {
-    /// A copy of the graph from which to compile it.
-    graph: Graph,
-    /// The model, once it has been compiled.
-    model: OnceLock<Box<Model>>,
+    /// A copy of the graph, from which to compile variants of the model.
+    pub(super) graph: Graph,
+    /// The exponentially weighted model, once it has been needed.
+    weighted: OnceLock<Box<Self>>,
 }
 
 impl Model {
@@ -124,15 +120,17 @@ impl Model {
         let drawn = setup.individuals.as_ref().map(|individuals| {
             StochasticStage::new(graph, individuals, &kernels, stages[stages.len() - 1].inputs)
         });
-        let may_be_weighted =
-            setup.observed > 1 && matches!(dynamics.structure, Structure::Line(None));
-        let weighted =
-            may_be_weighted.then(|| LazyModel { graph: graph.clone(), model: OnceLock::new() });
+        let fields = graph.fields(&equations).into_iter().map(|(_, field, _)| field);
+        let profile_functions: Vec<Field> =
+            fields.filter(|field| field.reads_whole_profile()).collect();
+        let place = if profile_functions.is_empty() { Uses::NONE } else { Uses::PLACE };
         let initial_conditions: Vec<Id> =
             setup.settings.initial.iter().filter_map(Initial::formula).map(|f| f.id).collect();
 
         let mut model = Self {
-            uses: graph.uses_of(&equations),
+            graph: graph.clone(),
+            uses: graph.uses_of(&equations).and(place),
+            profile_functions,
             is_forced: reads_time || !setup.random.is_empty(),
             reads_time,
             has_random_coefficients: has_random_coefficients(&setup, &kernels, &stages),
@@ -150,7 +148,7 @@ impl Model {
             homogenized: homogenized_setup.map(|setup| Box::new(Self::new(setup, graph))),
             species_variables: OnceLock::new(),
             patch_parameters,
-            weighted,
+            weighted: OnceLock::new(),
             setup,
         };
         for initial_condition in initial_conditions {
@@ -176,12 +174,24 @@ impl Model {
     /// The model without space for a rare invader of the shape e^(−sx), which `weighted` describes.
     /// A model with one species, with patches or without space returns itself.
     pub fn exponentially_weighted(&self) -> &Self {
-        let Some(lazy) = &self.weighted else { return self };
-        lazy.model.get_or_init(|| {
-            let graph = &mut lazy.graph.clone();
+        if self.setup.observed == 1
+            || !matches!(self.setup.dynamics.structure, Structure::Line(None))
+        {
+            return self;
+        }
+        self.weighted.get_or_init(|| {
+            let graph = &mut self.graph.clone();
             let setup = weighted::exponentially_weighted(&self.setup, graph);
             Box::new(Self::new(setup, graph))
         })
+    }
+
+    /// The model with the equations that `change` makes of its own. It must have no patches.
+    pub fn variant(&self, change: impl FnOnce(&mut Dynamics, &mut Graph)) -> Self {
+        let (mut setup, graph) = (self.setup.clone(), &mut self.graph.clone());
+        change(&mut setup.dynamics, graph);
+        setup.periods = [None, None];
+        Self { initial_features: self.initial_features.clone(), ..Self::new(setup, graph) }
     }
 
     /// The names of the observed state variables, by which analyses know the state.

@@ -118,7 +118,7 @@ impl CompiledStage {
             _ => Vec::new(),
         };
 
-        let expressions = dynamics.with_fields(graph, &stage.expressions());
+        let expressions = dynamics.with_fields(graph, &dynamics.expressions_of(stage));
         let time_features = AxisFeatures::new(graph, &expressions, Var::Time, None);
         let density_ops = operations_on_densities(graph, &dynamics.with_fields(graph, equations));
         let values = compile_uniform(graph, &inputs, &uniform, &[]);

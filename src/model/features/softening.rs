@@ -111,7 +111,9 @@ impl Softening {
             return None;
         }
         let [size_a, size_b] = [a, b].map(|term| graph.unary(Op::Abs, term));
-        let size = if reads_density { graph.binary(Op::Add, size_a, size_b) } else { Id::ZERO };
+        // A condition on a front's position is no threshold along which densities could slide.
+        let is_local = graph.uses_outside(&[a, b], |field| field == Field::Front).any(Uses::STATE);
+        let size = if is_local { graph.binary(Op::Add, size_a, size_b) } else { Id::ZERO };
         let relative_ramp = graph.binary(Op::Mul, self.ramp_width, size);
         let absolute_ramp = self.negligible_change(graph, gap);
         let ramp = graph.binary(Op::Add, relative_ramp, absolute_ramp);

@@ -9,7 +9,10 @@
 pub fn correlate<const LANES: usize>(weights: &[f64], values: &[f64]) -> [f64; LANES] {
     let mut sums = [0.0; LANES];
     for (weight, window) in weights.iter().rev().zip(values.array_windows::<LANES>()) {
-        sums = std::array::from_fn(|lane| sums[lane] + weight * window[lane]);
+        // `array::from_fn` is not always inlined, and a call of it here is fifteen times as slow.
+        for lane in 0..LANES {
+            sums[lane] += weight * window[lane];
+        }
     }
     sums
 }

@@ -52,6 +52,9 @@ pub fn describe(caveat: Caveat, record: &Record) -> String {
         Caveat::NoTheory => {
             "there is no linear theory to check the speed against; see whether it stays the same with a longer `until`".into()
         }
+        Caveat::UnlikeWave => {
+            "the front does not move at `nonlinear`, so that wave may be unstable, or the start may lead to another; compare the two in the chart `wave`".into()
+        }
         Caveat::LargeError { percent } => {
             format!("the measured speed is known only to ±{}%; {advice}", number(percent, 2))
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::wave;
 use crate::analysis::Keep;
 use crate::analysis::fields::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
 use crate::analysis::wave_speed::fits::TRANSIENT_PARTS;
@@ -35,6 +36,13 @@ pub fn illustrate(study: &FrontStudy, measured: Option<f64>, keep: Keep, section
                 section.charts.push(chart);
             }
         }
+    }
+    if keep == Keep::Pictures
+        && let (Some(wave), Some(profiles)) = (&study.theory.wave, &section.profiles)
+    {
+        let chart =
+            wave::chart(wave, &study.theory.parties.invader, record.setting.direction, profiles);
+        section.charts.push(chart);
     }
     if let Some(profiles) = section.profiles.as_mut().and_then(Arc::get_mut)
         && let Some(decay) = study.theory.decay()
@@ -81,7 +89,10 @@ fn speed_chart(study: &FrontStudy, path: &[Point], measured: Option<f64>) -> Cha
     let [plain_label, _] = RAW_SPEED_LABELS;
     let [fit_label, limit_label] = GUIDE_LABELS;
     let mut chart = Chart::new("speed", "Speed of the front", "t", "speed");
-    chart.add("analytic", Style::Dashed, theory_colour, horizontal_line(study.theory.speed()));
+    let nonlinear = study.theory.wave.as_ref().map(|wave| wave.speed.value);
+    let style = if nonlinear.is_some() { Style::Thin } else { Style::Dashed };
+    chart.add("analytic", style, theory_colour, horizontal_line(study.theory.speed()));
+    chart.add("nonlinear", Style::Dashed, theory_colour, horizontal_line(nonlinear));
     let style =
         if plain_speeds.len() > MOST_DOTS || fluctuates { Style::Line } else { Style::Dots };
     chart.add(plain_label, style, simulation_colour, thinned(&plain_speeds));

@@ -1,11 +1,13 @@
 //! The results, warnings and log lines of a measured front.
 
-use super::{caveats, theory, verdict};
+use super::{caveats, theory, verdict, wave};
 use crate::analysis::wave_speed::analytic::Theory;
-use crate::analysis::wave_speed::estimate::Motion;
+use crate::analysis::wave_speed::estimate::{Absence, Motion};
 use crate::analysis::wave_speed::front::Findings;
 use crate::analysis::wave_speed::history::POSITION;
 use crate::analysis::wave_speed::record::Record;
+use crate::analysis::wave_speed::verdict::Verdict;
+use crate::model::Case;
 use crate::report::{Bounds, Section, Value, number};
 
 /// The results that a run under way can offer, from its provisional speed.
@@ -52,6 +54,9 @@ pub fn results(findings: &Findings, record: &Record, theory: &Theory, section: &
     for &caveat in &findings.caveats.warnings {
         section.warn(caveats::describe(caveat, record));
     }
+    if findings.verdict == Verdict::Pushed {
+        wave::warn_of_lower_bound(theory, section);
+    }
     for &caveat in &findings.caveats.notes {
         section.log.push(caveats::describe(caveat, record));
     }
@@ -60,6 +65,17 @@ pub fn results(findings: &Findings, record: &Record, theory: &Theory, section: &
         None => record.level,
     };
     section.log.push(format!("the front is where the invader crosses {}", number(level, 4)));
+}
+
+/// Adds to the summary how to start the invader, if it has died away although its wave advances.
+pub fn advise_on_start(findings: &Findings, theory: &Theory, case: &Case, section: &mut Section) {
+    if let Some(wave) = theory.wave.as_ref().filter(|wave| wave.speed.value > wave.speed.error)
+        && findings.verdict == Verdict::Absent(Absence::DiesAway)
+        && theory.parties.displacement.is_none()
+    {
+        let advice = wave::larger_start(wave, &theory.parties.invader, case.model.species());
+        section.summary = format!("{} {advice}", section.summary);
+    }
 }
 
 /// Gives each of the named results the same value.
@@ -113,6 +129,8 @@ mod tests {
             front: Ok(LinearFront { speed: 2.0, decay: 1.0 }),
             standard_error: 0.0,
             significant_error: None,
+            wave: None,
+            is_wave_unsolved: false,
         };
         let reading = estimate(&mut record);
         let speed = Some(Estimate { value: 3.0, error: 0.001 });

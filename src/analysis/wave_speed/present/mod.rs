@@ -5,6 +5,7 @@ pub mod charts;
 pub mod measurement;
 pub mod theory;
 mod verdict;
+pub mod wave;
 
 use crate::diagnostic::Halt;
 

@@ -9,7 +9,7 @@ use crate::report::{Bounds, Section, Value, number};
 const NO_DECAY_RATE: &str =
     "nothing spreads the invader that way, so its tail has no rate of its own";
 const HELD_BACK: &str =
-    "the invader keeps up with the front of another species, which sets its speed";
+    "the invader keeps up with another species or a moving habitat, which sets its speed";
 
 /// Warns of what is in doubt about the resident.
 pub fn resident_warnings(warnings: &[ResidentWarning], section: &mut Section) {

@@ -1,5 +1,5 @@
 //! The functions over space, which reduce a profile to one number: its mean, its total, its
-//! extremes, its value at a position, and the position of its front.
+//! extremes, its value at a position, and the position of its front. Its running integral is here too.
 
 use crate::diagnostic::line::UndefinedReduction;
 use crate::discretize::line::grid::{End, Extremum, Grid};
@@ -36,12 +36,27 @@ pub fn reduce(
             }
         }
         // Of these only the front is a reduction. The others never come here.
-        Field::Front | Field::Kernel(_) | Field::Gradient | Field::Across => {
+        Field::Front | Field::Kernel(_) | Field::Gradient | Field::Across | Field::Cumulative => {
             let [level, _] = arguments;
             let rightmost = grid.crossing(|cell| values[cell], level, true);
             rightmost.ok_or(UndefinedReduction::LevelNotCrossed)
         }
     }
+}
+
+/// Writes into `out` the integral of a profile from the left edge to each cell's centre. In radial space it is over
+/// the area.
+pub fn accumulate(grid: &Grid, values: &[f64], out: &mut [f64]) -> Result<(), UndefinedReduction> {
+    if grid.ends[0] == End::Far && values[0].abs() > VANISHING * peak(values) {
+        out.fill(f64::NAN);
+        return Err(UndefinedReduction::InfiniteTotal);
+    }
+    let mut total = if grid.mirror().is_some() { 0.5 * grid.total(values) } else { 0.0 };
+    for (cell, (&x, &width)) in grid.centres.iter().zip(&grid.widths).enumerate() {
+        out[cell] = total + values[cell] * 0.5 * width * grid.face_area(x - 0.25 * width);
+        total += values[cell] * width * grid.face_area(x);
+    }
+    Ok(())
 }
 
 /// The ends of the domain that the grid stands for, which may be infinite.

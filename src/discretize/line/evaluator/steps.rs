@@ -2,15 +2,19 @@
 
 use super::LowDensityGuard;
 use super::cell_pass::{CellPass, Slots, copy_dropping_below};
-use super::reduction::reduce;
+use super::reduction::{accumulate, reduce};
 use crate::diagnostic::Halt;
-use crate::diagnostic::line::UndefinedReduction;
+use crate::diagnostic::line::{LineDiagnostic, UndefinedReduction};
 use crate::discretize::line::convolution::{ConvolutionMode, ConvolutionOperator};
 use crate::discretize::line::grid::GridState;
 use crate::execution::strips;
 use crate::expr::{BLOCK, Column, Field, Machine};
 use crate::model::kernel::CompiledKernel;
 use crate::model::pipeline::{Pass, Pipeline, PipelineStep, StepInput, Variation};
+
+/// In equations, the front of a profile that never crosses its level lies this far away. It stands for infinity, which
+/// would turn the differences across cells into NaN.
+const BEYOND_ALL_PLACES: f64 = 1e150;
 
 /// A step of a pipeline, with its parameters bound.
 enum BoundStep<'a> {
@@ -38,6 +42,8 @@ enum Operation<'a> {
     Convolution(Box<ConvolutionOperator<'a>>),
     /// The size of the profile's change across each cell, by which a threshold is softened.
     ChangeAcrossCells,
+    /// The integral from the left edge.
+    Accumulation,
     /// A function over space, which yields one number.
     Reduction(Field),
 }
@@ -61,6 +67,8 @@ pub struct Evaluator<'a> {
     pub guard: LowDensityGuard,
     /// Why a function over space had no value in the last run, for the first that had none.
     pub undefined: Option<UndefinedReduction>,
+    /// Whether the pipeline holds a model's equations, which cannot go on without such a value.
+    is_of_equations: bool,
 }
 
 impl<'a> BoundStep<'a> {
@@ -78,6 +86,7 @@ impl<'a> BoundStep<'a> {
                         ConvolutionOperator::new(&kernels[kernel], params),
                     )),
                     Field::Across => Operation::ChangeAcrossCells,
+                    Field::Cumulative => Operation::Accumulation,
                     reduction => Operation::Reduction(reduction),
                 };
                 Self::Call(Call { operation, arguments, slot: *slot })
@@ -93,8 +102,9 @@ impl Call<'_> {
         &mut self,
         slots: &mut Slots,
         state: GridState,
+        is_of_equations: bool,
     ) -> Result<Option<UndefinedReduction>, Halt> {
-        let grid = state.grid;
+        let (grid, mut undefined) = (state.grid, None);
         let mut result = std::mem::take(&mut slots.profiles[self.slot]);
         let arguments: Vec<Column> =
             self.arguments.iter().map(|&source| slots.column(source, state)).collect();
@@ -111,14 +121,24 @@ impl Call<'_> {
                 result.resize(profile.len(), 0.0);
                 grid.limited_changes(profile, &mut result);
             }
+            Operation::Accumulation => {
+                result.resize(profile.len(), 0.0);
+                undefined = accumulate(grid, profile, &mut result).err();
+            }
             Operation::Reduction(field) => {
-                let value = reduce(*field, grid, profile, [arguments[1].at(0), arguments[2].at(0)]);
+                let options = [arguments[1].at(0), arguments[2].at(0)];
+                let value = match reduce(*field, grid, profile, options) {
+                    Err(UndefinedReduction::LevelNotCrossed) if is_of_equations => {
+                        Ok(BEYOND_ALL_PLACES.copysign(profile[0] - options[0]))
+                    }
+                    value => value,
+                };
                 slots.numbers[self.slot] = value.unwrap_or(f64::NAN);
                 return Ok(value.err());
             }
         }
         slots.profiles[self.slot] = result;
-        Ok(None)
+        Ok(undefined)
     }
 }
 
@@ -135,7 +155,18 @@ impl<'a> Evaluator<'a> {
             habitat_grid: None,
             guard: LowDensityGuard::default(),
             undefined: None,
+            is_of_equations: false,
         }
+    }
+
+    /// Like `new`, for a model's equations. A front that is nowhere then lies beyond every place, and any other
+    /// function over space that has no value is a failure.
+    pub fn of_equations(
+        pipeline: &'a Pipeline,
+        kernels: &'a [CompiledKernel],
+        params: &[f64],
+    ) -> Self {
+        Self { is_of_equations: true, ..Self::new(pipeline, kernels, params) }
     }
 
     /// The convolution operators, one for each call of a kernel.
@@ -243,7 +274,13 @@ impl<'a> Evaluator<'a> {
                     }
                 }
                 BoundStep::Call(call) => {
-                    let undefined = call.run(slots, state)?;
+                    let undefined = call.run(slots, state, self.is_of_equations)?;
+                    if let Some(reason) = undefined.filter(|_| self.is_of_equations) {
+                        return Err(Halt::failed(LineDiagnostic::UndefinedInEquations {
+                            reason,
+                            t: state.t,
+                        }));
+                    }
                     self.undefined = self.undefined.or(undefined);
                 }
             }

@@ -3,6 +3,7 @@
 use crate::discretize::line::grid::{End, Grid};
 use crate::experiment::Boundary;
 use crate::model::Case;
+use crate::model::edges::EdgeCondition;
 use crate::model::movement::Movement;
 
 /// The index of the left member of a pair, such as the ends of a grid or the sides of a face.
@@ -19,22 +20,32 @@ pub enum BoundaryCondition {
     NoFlux,
     /// u has this value.
     Dirichlet(f64),
+    /// The outward flux is `leak`·u − `inflow`.
+    Exchange { leak: f64, inflow: f64 },
     /// ∂u/∂x = 0, so that the drift carries individuals across the end but diffusion does not.
     Outflow,
 }
 
 impl BoundaryCondition {
-    /// The conditions on a species with this `movement`, at the left and the right end. No flux passes
-    /// a reflecting edge, a mirror or a far end, nor a fixed edge that gives it no density.
-    pub fn at_ends(case: &Case, grid: &Grid, species: usize, movement: &Movement) -> [Self; 2] {
+    /// The conditions on a species with this `movement`, at the left and the right end at the time `t`. No flux
+    /// passes a reflecting edge, a mirror or a far end, nor an edge that has conditions only for other species.
+    pub fn at_ends(
+        case: &Case,
+        grid: &Grid,
+        species: usize,
+        movement: &Movement,
+        t: f64,
+    ) -> [Self; 2] {
         let moves = movement.varies || movement.diffuses() || movement.drift != [0.0; 2];
         [LEFT, RIGHT].map(|side| match grid.ends[side] {
             End::Edge(Boundary::Periodic) => Self::Periodic,
             End::Edge(Boundary::Absorbing) if moves => Self::Dirichlet(0.0),
             End::Edge(Boundary::Outflow) => Self::Outflow,
-            End::Edge(Boundary::Fixed) => {
-                case.edges().dirichlet_value(species, side).map_or(Self::NoFlux, Self::Dirichlet)
-            }
+            End::Edge(Boundary::BySpecies) => match case.edges().condition(species, side, t) {
+                Some(EdgeCondition::Held(density)) => Self::Dirichlet(density),
+                Some(EdgeCondition::Exchange { leak, inflow }) => Self::Exchange { leak, inflow },
+                None => Self::NoFlux,
+            },
             _ => Self::NoFlux,
         })
     }

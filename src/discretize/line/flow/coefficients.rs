@@ -221,6 +221,12 @@ impl<'a> VaryingCoefficients<'a> {
         self.t = f64::NAN;
     }
 
+    /// Takes new boundary `conditions` for each species.
+    pub fn set_conditions(&mut self, conditions: impl Iterator<Item = [BoundaryCondition; 2]>) {
+        self.node_rules.iter_mut().zip(conditions).for_each(|(rule, own)| rule.conditions = own);
+        self.t = f64::NAN;
+    }
+
     /// The number of cells of the grid.
     fn cells(&self) -> usize {
         self.node_widths.len() - 2

@@ -19,7 +19,7 @@
 //!
 //! | Module | What it holds |
 //! |---|---|
-//! | `boundary` | The periodic, no-flux, Dirichlet and outflow conditions |
+//! | `boundary` | The periodic, no-flux, Dirichlet, Robin and outflow conditions |
 //! | `two_point` | The second-order flux of Scharfetter and Gummel |
 //! | `stencils` | The limited fluxes of fourth and fifth order |
 //! | `coefficients` | D, μ and v at the faces, where they depend on the state, `x` or `t` |
@@ -56,6 +56,6 @@ mod two_point;
 pub use differences::linearize_by_differences;
 pub use options::{StepSelection, SteppingOptions};
 pub use propagator::GridPropagator;
-pub use smooth::{choose_season_steps, system_on_grid};
+pub use smooth::{choose_season_steps, softened_system_on_grid, system_on_grid};
 pub use transport::Transport;
 pub use tridiagonal_form::{BlockLayout, MatrixWeights, write_block_tridiagonal};

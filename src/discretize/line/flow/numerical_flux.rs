@@ -89,13 +89,17 @@ impl NumericalFlux {
             .fluxes
             .as_ref()
             .and_then(|fluxes| fluxes.moving_states.iter().position(|&moving| moving == species));
+        let conditions = BoundaryCondition::at_ends(case, grid, species, &movement, 0.0);
+        // No ghost cell gives the gradient that an exchange asks for.
+        let exchanges =
+            conditions.iter().any(|own| matches!(own, BoundaryCondition::Exchange { .. }));
         Self {
             movement,
             varying_index,
-            conditions: BoundaryCondition::at_ends(case, grid, species, &movement),
+            conditions,
             diffuses,
             drifts,
-            is_high_order: is_fourth_order && !density_may_jump && !grid.has_drain(),
+            is_high_order: is_fourth_order && !density_may_jump && !exchanges && !grid.has_drain(),
             decay_rate: 0.0,
             two_point: FaceCoefficients::default(),
             inflows: [0.0; 2],
@@ -141,6 +145,18 @@ impl NumericalFlux {
     pub fn regrid(&mut self, grid: &Grid) {
         let cells = grid.len();
         self.two_point.resize(cells + 1);
+        self.set_constant_faces(grid, 0..cells + 1);
+    }
+
+    /// Takes the conditions that the edges of a `case` have for this `species` at the time `t`.
+    pub fn follow_edges(&mut self, case: &Case, grid: &Grid, species: usize, t: f64) {
+        self.conditions = BoundaryCondition::at_ends(case, grid, species, &self.movement, t);
+        self.set_constant_faces(grid, [0, grid.len()].into_iter());
+    }
+
+    /// Computes the two-point fluxes through these `faces`, if the coefficients are constant.
+    fn set_constant_faces(&mut self, grid: &Grid, faces: impl Iterator<Item = usize>) {
+        let cells = grid.len();
         if self.varying_index.is_some() {
             return;
         }
@@ -155,7 +171,7 @@ impl NumericalFlux {
                 motility_factor: 1.0,
             }
         };
-        for face in 0..cells + 1 {
+        for face in faces {
             task::checkpoint_at(face);
             self.set_face(face, cells_beside(face, cells).map(|cell| half_of(cell, face)));
         }

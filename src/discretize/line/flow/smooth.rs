@@ -1,7 +1,7 @@
 //! A model on a fixed grid as a smooth `System`, for Newton's method, continuation and eigenvalues.
 //!
 //! The unknowns are the profiles of the species, one after another. All fluxes are two-point fluxes,
-//! which have no limiter. Thresholds are not softened, and no individuals are drawn.
+//! which have no limiter. No individuals are drawn.
 //!
 //! A model in continuous time is its semidiscrete flow. One in discrete time is the map through all
 //! its stages, in which a season takes prescribed implicit steps, since adaptive ones would make the
@@ -22,6 +22,9 @@ use crate::model::Case;
 use crate::model::tiny::RARE;
 use crate::numerics::system::{Clock, Events, Info, Jacobian, Observables, System};
 
+/// The tolerance that sizes the ramps beside softened thresholds, so that they shift no result.
+const RAMP_TOLERANCE: f64 = 1e-9;
+
 /// The system of a `case` on a `grid`, with the clock of its model.
 ///
 /// `typical` has a density for each species at which it matters to the others, even if it is absent
@@ -35,7 +38,28 @@ pub fn system_on_grid<'a>(
     typical: &[f64],
     season_steps: &[f64],
 ) -> Box<dyn System + 'a> {
-    let options = SteppingOptions::smooth(case, grid, typical);
+    system_with(case, grid, SteppingOptions::smooth(case, grid, typical), season_steps)
+}
+
+/// Like [`system_on_grid`], but a condition on the densities holds on its share of a cell. Equations that jump are
+/// then continuous in a profile that crosses their threshold.
+pub fn softened_system_on_grid<'a>(
+    case: &Case<'a>,
+    grid: &Arc<Grid>,
+    typical: &[f64],
+    season_steps: &[f64],
+) -> Box<dyn System + 'a> {
+    let smooth = SteppingOptions::smooth(case, grid, typical);
+    let options = SteppingOptions { softens_thresholds: true, tolerance: RAMP_TOLERANCE, ..smooth };
+    system_with(case, grid, options, season_steps)
+}
+
+fn system_with<'a>(
+    case: &Case<'a>,
+    grid: &Arc<Grid>,
+    options: SteppingOptions,
+    season_steps: &[f64],
+) -> Box<dyn System + 'a> {
     if case.model.clock() == Clock::Flow {
         return Box::new(bind_flow(case, grid, &options));
     }

@@ -97,7 +97,8 @@ impl<'c, 'a> Binding<'c, 'a> {
 
     /// Binds the parameters to one of the stage's pipelines.
     fn evaluator(&self, pipeline: &'a Pipeline) -> Evaluator<'a> {
-        let mut evaluator = Evaluator::new(pipeline, &self.case.model.kernels, &self.params);
+        let mut evaluator =
+            Evaluator::of_equations(pipeline, &self.case.model.kernels, &self.params);
         evaluator.guard = self.guard.clone();
         evaluator.set_convolution_mode(match self.drawn_values {
             Some(_) => ConvolutionMode::Individuals,

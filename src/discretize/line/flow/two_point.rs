@@ -51,7 +51,7 @@ pub struct TwoPointFlux {
     pub forward: f64,
     /// The flux to the left for each unit of density on the right.
     pub backward: f64,
-    /// The flux to the right that is due to a Dirichlet value. It is zero at an interior face.
+    /// The flux to the right that is due to a Dirichlet value or an inflow. It is zero at an interior face.
     pub inflow: f64,
 }
 
@@ -118,6 +118,10 @@ impl TwoPointFlux {
             BoundaryCondition::Dirichlet(density) => {
                 Self { forward: 0.0, backward: b, inflow: a * density }
             }
+            BoundaryCondition::Exchange { leak, inflow } => {
+                let [inwards, outwards] = shares(a, leak);
+                Self { forward: 0.0, backward: b * outwards, inflow: inflow * inwards }
+            }
             BoundaryCondition::Outflow => Self { forward: 0.0, backward: b - a, inflow: 0.0 },
             BoundaryCondition::NoFlux | BoundaryCondition::Periodic => Self::default(),
         }
@@ -132,6 +136,10 @@ impl TwoPointFlux {
             BoundaryCondition::Dirichlet(density) => {
                 Self { forward: a, backward: 0.0, inflow: -b * density }
             }
+            BoundaryCondition::Exchange { leak, inflow } => {
+                let [inwards, outwards] = shares(b, leak);
+                Self { forward: a * outwards, backward: 0.0, inflow: -inflow * inwards }
+            }
             BoundaryCondition::Outflow => Self { forward: a - b, backward: 0.0, inflow: 0.0 },
             BoundaryCondition::NoFlux | BoundaryCondition::Periodic => Self::default(),
         }
@@ -140,6 +148,15 @@ impl TwoPointFlux {
     /// The flux to the right when the two cells have these densities.
     pub fn value(&self, left: f64, right: f64) -> f64 {
         self.forward * left - self.backward * right + self.inflow
+    }
+}
+
+/// The shares of what reaches an end that go into the grid and out of it, if those two ways have these speeds.
+fn shares(inwards: f64, outwards: f64) -> [f64; 2] {
+    if outwards == 0.0 {
+        [1.0, 0.0]
+    } else {
+        [inwards, outwards].map(|speed| speed / (inwards + outwards))
     }
 }
 

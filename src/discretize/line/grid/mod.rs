@@ -180,7 +180,7 @@ impl Grid {
     /// Whether the grid is a disc with a hole whose edge holds densities, so that they go as ln x around it.
     pub fn has_drain(&self) -> bool {
         self.is_radial
-            && matches!(self.ends[0], End::Edge(Boundary::Absorbing | Boundary::Fixed))
+            && matches!(self.ends[0], End::Edge(Boundary::Absorbing | Boundary::BySpecies))
             && self.face(0) > HOLE_ROUND_OFF * self.widths[0]
     }
 

@@ -271,7 +271,7 @@ fn summit_state(case: &Case, profiles: &mut [InitialProfile], outlines: &[Outlin
     let mut state = Vec::with_capacity(profiles.len());
     for (species, profile) in profiles.iter_mut().enumerate() {
         let at_summit = profile.at(outlines[species].summit);
-        let at_edge = case.edges().largest_dirichlet_value(species);
+        let at_edge = case.edges().supplied_density(species);
         state.push(if at_edge.abs() > at_summit.abs() { at_edge } else { at_summit });
     }
     state

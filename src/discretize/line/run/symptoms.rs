@@ -86,7 +86,7 @@ impl SpikeDetector {
         }
         for &species in case.model.varying_fluxes().flat_map(|fluxes| &fluxes.moving_states) {
             let usual_height =
-                self.initial_peaks[species].max(case.edges().largest_dirichlet_value(species));
+                self.initial_peaks[species].max(case.edges().supplied_density(species));
             if let Some(cell) = spike_cell(state.u.profile(species), usual_height) {
                 self.first = Some(Spike { species, t: state.t, x: state.grid.centres[cell] });
             }

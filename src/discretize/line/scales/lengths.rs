@@ -169,7 +169,7 @@ fn may_pile_up(case: &Case, movement: &Movement, patch: usize) -> bool {
     let Some(domain) = case.domain else { return false };
     let downstream = if movement.drift[patch] > 0.0 { RIGHT } else { LEFT };
     [LEFT, RIGHT].into_iter().any(|side| {
-        let blocks = matches!(domain.edges[side], Boundary::Reflecting | Boundary::Fixed);
+        let blocks = matches!(domain.edges[side], Boundary::Reflecting | Boundary::BySpecies);
         blocks && (movement.varies || side == downstream)
     })
 }

@@ -254,7 +254,7 @@ fn is_second_order(case: &Case) -> bool {
     let model = case.model;
     let has_varying_movement = case.patches().is_some() || model.has_varying_fluxes();
     let is_second_order_edge =
-        |edge: &Boundary| matches!(edge, Boundary::Fixed | Boundary::Outflow);
+        |edge: &Boundary| matches!(edge, Boundary::BySpecies | Boundary::Outflow);
     let has_second_order_edge = case.domain.is_some_and(|domain| {
         let has_drain =
             domain.is_radial && domain.from > 0.0 && domain.edges[0] == Boundary::Absorbing;
@@ -262,5 +262,9 @@ fn is_second_order(case: &Case) -> bool {
     });
     let has_softened_jumps =
         model.stages.iter().any(|stage| stage.softened.is_some() && stage.has_jumps);
-    has_varying_movement || has_second_order_edge || has_switches(case) || has_softened_jumps
+    has_varying_movement
+        || has_second_order_edge
+        || !model.profile_functions.is_empty()
+        || has_switches(case)
+        || has_softened_jumps
 }

@@ -52,7 +52,8 @@ impl Method {
     /// The faster of the methods that suit a model.
     pub fn fastest_for(case: &Case) -> Self {
         let model = case.model;
-        if model.clock() == Clock::Flow && !model.has_kernels() && !model.is_forced {
+        let is_local = !model.has_kernels() && model.profile_functions.is_empty();
+        if model.clock() == Clock::Flow && is_local && !model.is_forced {
             Self::Banded
         } else {
             Self::Monodromy
@@ -64,6 +65,8 @@ impl Method {
 struct Level<'a> {
     grid: Arc<Grid>,
     resident: Densities,
+    /// The resident's mean of each species over the grid, and over the period of any forcing.
+    means: Vec<f64>,
     operator: Box<dyn InvaderOperator + 'a>,
     /// The ends of the operator's time steps, if it takes any.
     step_ends: Vec<f64>,
@@ -156,7 +159,7 @@ impl<'a> GridHierarchy<'a> {
                 resident.profile_mut(species).copy_from_slice(&map);
             }
         }
-        let mut step_ends = Vec::new();
+        let (mut step_ends, mut means) = (Vec::new(), None);
         let operator: Box<dyn InvaderOperator + 'a> = match self.method {
             Method::Banded => Box::new(BandedOperator::about_resident(
                 case,
@@ -167,7 +170,7 @@ impl<'a> GridHierarchy<'a> {
             )?),
             Method::Monodromy => {
                 let coarser_step_ends = coarser.map(|level| &level.step_ends[..]);
-                let operator = MonodromyOperator::about_resident(
+                let mut operator = MonodromyOperator::about_resident(
                     case,
                     settings,
                     &grid,
@@ -176,10 +179,15 @@ impl<'a> GridHierarchy<'a> {
                     first_dt,
                 )?;
                 step_ends = operator.step_ends().to_vec();
+                if case.model.reads_time && !case.is_random() {
+                    means = Some(operator.resident_means(&grid)?);
+                }
                 Box::new(operator)
             }
         };
-        Ok(Level { grid, resident, operator, step_ends })
+        let means = means
+            .unwrap_or_else(|| resident.profiles().map(|profile| grid.mean(profile)).collect());
+        Ok(Level { grid, resident, means, operator, step_ends })
     }
 
     /// The coarsest grid with its cells halved `level` times.
@@ -213,14 +221,10 @@ impl<'a> GridHierarchy<'a> {
         densities
     }
 
-    /// The resident's spatial mean of each species, extrapolated from the levels so far.
+    /// The resident's mean of each species, extrapolated from the levels so far.
     pub fn mean_resident(&self) -> Vec<f64> {
         let extrapolated_mean = |species: usize| {
-            let means: Vec<f64> = self
-                .levels
-                .iter()
-                .map(|level| level.grid.mean(level.resident.profile(species)))
-                .collect();
+            let means: Vec<f64> = self.levels.iter().map(|level| level.means[species]).collect();
             richardson(&means, self.settings.error_powers).value
         };
         (0..self.settings.guess.len()).map(extrapolated_mean).collect()

@@ -95,7 +95,7 @@ pub fn solve<'a>(
 /// that enters over an edge is never rare.
 fn guess_with_inflow(case: &Case, problem: &InvasionProblem) -> Result<Vec<f64>, Halt> {
     let inflow = |species: usize| {
-        if problem.within_space { case.edges().largest_dirichlet_value(species) } else { 0.0 }
+        if problem.within_space { case.edges().supplied_density(species) } else { 0.0 }
     };
     if let Some(species) = problem.founders().into_iter().find(|&species| inflow(species) != 0.0) {
         return Err(arises_when_absent(case, species));

@@ -1,4 +1,4 @@
-//! Analytic against measured wave speeds.
+//! Wave speeds from theory against those that are measured.
 
 use super::{Detail, heading, results, status};
 use crate::report::{Report, Section, Topic, Value, number};
@@ -39,13 +39,21 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
     let (sections, seen): (Vec<_>, Vec<_>) =
         gallery::sections(report, Pane::Speeds).partition(|own| own.shown.topic == Topic::Speed);
     let difference = if width >= 64 { "difference" } else { "diff." };
-    let titles = ["", "analytic", "measured", difference, "verdict"];
+    let nonlinear = |section: &Section| section.value("nonlinear")?.as_number();
+    let has_wave = sections.iter().any(|section| nonlinear(section).is_some());
+    let titles =
+        ["", if has_wave { "theory" } else { "analytic" }, "measured", difference, "verdict"];
     let mut rows = vec![titles.map(|title| span(title, theme.faint).into()).to_vec()];
     for section in &sections {
+        let theory = if nonlinear(section).is_some() { "theory" } else { "analytic" };
         let [analytic, measured, difference, verdict] =
-            ["analytic", "measured", "difference", "verdict"]
+            [theory, "measured", "difference", "verdict"]
                 .map(|name| Compared::of(state, &section.name, name));
-        let apart = difference.now.and_then(Value::as_number).map(percent);
+        let apart = match nonlinear(section) {
+            Some(wave) => measured.now.and_then(Value::as_number).map(|speed| speed / wave - 1.0),
+            None => difference.now.and_then(Value::as_number),
+        };
+        let apart = apart.filter(|share| share.is_finite()).map(percent);
         let mut speed = vec![analytic.value(6)];
         let text = with_uncertainty(section, ["measured", "uncertainty"], width)
             .unwrap_or_else(|| measured.value(6).content.into());
@@ -87,7 +95,9 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
             ]);
         }
     }
-    let theory = sections.first().and_then(|own| own.value("analytic")?.as_number());
+    let theory = sections
+        .first()
+        .and_then(|own| nonlinear(own).or_else(|| own.value("analytic")?.as_number()));
     for section in &seen {
         let speed = Compared::of(state, &section.name, "speed");
         let text = with_uncertainty(section, ["speed", "walk_error"], width)
@@ -107,6 +117,23 @@ pub fn lines(state: &State, report: &Report, width: usize, detail: Detail) -> Ve
         rows.push(cells.map(Line::from).to_vec());
     }
     let mut lines = grid(rows, &[3], width);
+    for section in sections.iter().filter(|_| has_wave && detail != Detail::Zoomed) {
+        let source =
+            match (nonlinear(section), section.value("analytic").and_then(Value::as_number)) {
+                (Some(_), Some(linear)) => {
+                    format!("the nonlinear wave; linear gives {}", number(linear, 5))
+                }
+                (Some(_), None) => "the nonlinear wave".into(),
+                (None, Some(_)) => "linear".into(),
+                (None, None) => continue,
+            };
+        lines.extend(wrap(
+            gap(0),
+            &format!("{}: theory is {source}", section.name),
+            theme.faint,
+            width,
+        ));
+    }
     for section in &sections {
         let who = section.who_invades().filter(|_| detail != Detail::Zoomed);
         let line = who.map(|who| format!("{}: {who}", section.name));

@@ -115,6 +115,8 @@ pub struct Transport<'a> {
     fluxes: Vec<NumericalFlux>,
     /// The coefficients that depend on the state, `x` or `t`, if there are any.
     varying: Option<VaryingCoefficients<'a>>,
+    /// If the edges change in time, the case that has them and the time to which the fluxes have followed them.
+    changing_edges: Option<(Case<'a>, f64)>,
     /// How the fluxes depend on the state through those coefficients, at the last linearisation.
     derivatives: Vec<FluxDerivative>,
     /// The sizes of the present grid's cells and faces.
@@ -148,6 +150,7 @@ impl<'a> Transport<'a> {
             names: &case.model.setup.states,
             fluxes,
             varying,
+            changing_edges: case.edges().change_in_time().then(|| (case.clone(), 0.0)),
             derivatives: Vec::new(),
             geometry: Geometry::default(),
             stiffness: 0.0,
@@ -184,6 +187,21 @@ impl<'a> Transport<'a> {
         }
     }
 
+    /// Brings the boundary conditions to the time of a `state`.
+    fn follow_edges(&mut self, GridState { grid, t, .. }: GridState) {
+        let Some((case, followed_to)) = self.changing_edges.as_mut().filter(|own| own.1 != t)
+        else {
+            return;
+        };
+        *followed_to = t;
+        for (species, flux) in self.fluxes.iter_mut().enumerate() {
+            flux.follow_edges(case, grid, species, t);
+        }
+        if let Some(coefficients) = &mut self.varying {
+            coefficients.set_conditions(self.fluxes.iter().map(|flux| flux.conditions));
+        }
+    }
+
     /// Whether the flux of one species depends on the density of another, as in cross-diffusion.
     pub fn couples_species(&self) -> bool {
         let Some(coefficients) = &self.varying else { return false };
@@ -206,6 +224,7 @@ impl<'a> Transport<'a> {
 
     /// Fails if diffusion is negative in this state, and otherwise updates the `stiffness` for it.
     pub fn check_coefficients(&mut self, state: GridState) -> Result<(), Halt> {
+        self.follow_edges(state);
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
         coefficients.update(state)?;
         if self.checked_version == coefficients.version {
@@ -234,6 +253,7 @@ impl<'a> Transport<'a> {
 
     /// Adds the transport term to the `rates`, which hold the species one after another.
     pub fn add_to_rates(&mut self, state: GridState, rates: &mut [f64]) -> Result<(), Halt> {
+        self.follow_edges(state);
         if let Some(coefficients) = &mut self.varying {
             coefficients.update(state)?;
         }

@@ -132,6 +132,11 @@ impl<'a> MonodromyOperator<'a> {
         self.period_map.step_ends()
     }
 
+    /// The resident's mean of each species over the `grid` and over one period.
+    pub fn resident_means(&mut self, grid: &Grid) -> Result<Vec<f64>, Halt> {
+        self.period_map.means_over_period(&self.resident, grid)
+    }
+
     /// M·w for a `profile` w ≥ 0 of the stages in `block`. The result has a row for every species,
     /// but only those of absent species have a meaning.
     fn apply_to_invader(

@@ -97,6 +97,31 @@ impl<'a> PeriodMap<'a> {
         self.advance([t, t + 1.0], state, StepControl::Recorded)
     }
 
+    /// The mean of each species over the `grid` and over one period from a `state`. It is by the trapezoidal rule, on
+    /// the censuses of a map or the time steps of a flow.
+    pub fn means_over_period(&mut self, state: &Densities, grid: &Grid) -> Result<Vec<f64>, Halt> {
+        let is_flow = self.clock == Clock::Flow;
+        let ends = if is_flow && !self.step_ends.is_empty() {
+            self.step_ends.clone()
+        } else {
+            self.times[1..].to_vec()
+        };
+        let means = |state: &Densities| {
+            state.profiles().map(|profile| grid.mean(profile)).collect::<Vec<f64>>()
+        };
+        let (mut state, mut t) = (state.clone(), self.times[0]);
+        let mut sums = vec![0.0; means(&state).len()];
+        for end in ends {
+            let before = means(&state);
+            self.advance([t, end], &mut state, StepControl::Recorded)?;
+            for ((sum, before), after) in sums.iter_mut().zip(before).zip(means(&state)) {
+                *sum += 0.5 * (before + after) * (end - t) / self.period();
+            }
+            t = end;
+        }
+        Ok(sums)
+    }
+
     /// Chooses time steps that suit this `resident`, with the `founders` rare beside it.
     pub fn choose_steps(&mut self, resident: &Densities, founders: &[usize]) -> Result<(), Halt> {
         let mut invader = arch(founders.len(), resident.cells());
