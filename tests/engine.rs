@@ -13,6 +13,8 @@ mod effort;
 mod invariance;
 #[path = "engine/movement.rs"]
 mod movement;
+#[path = "engine/waves.rs"]
+mod waves;
 
 use wavebench::{Experiment, Report, Value};
 

@@ -11,6 +11,8 @@ pub enum LineDiagnostic {
     StepFailure { species: String, symptom: Symptom, t: f64, x: f64, density: f64 },
     /// A coefficient of a species's diffusive flux is negative or NaN, so the problem is ill-posed.
     NegativeCoefficient { coefficient: DiffusiveTerm, species: String, t: f64, x: f64, value: f64 },
+    /// The rate at which a species leaks through an edge is negative at the time `t`.
+    NegativeLeak { species: String, t: f64 },
     /// The matrix of an implicit step would have more than `limit` entries in its diagonal blocks.
     MatrixTooLarge { limit: usize },
     /// The domain holds more than `limit` periods of a landscape of patches.

@@ -156,6 +156,11 @@ impl Dynamics {
         }
     }
 
+    /// The state variable to which the first equation of each stage belongs. Means over patches have none.
+    pub fn first_with_equation(&self) -> usize {
+        if let Structure::Ages(ages) = &self.structure { ages.means.len() } else { 0 }
+    }
+
     /// The fluxes of all stages.
     pub fn all_fluxes(&self) -> impl Iterator<Item = &Flux> {
         self.stages.iter().flat_map(Stage::fluxes)

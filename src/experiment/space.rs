@@ -80,7 +80,7 @@ impl Edge {
         }
         for part in parts {
             let (word, tagged) = (part.choice(what, &names), part.tagged(what, &names));
-            let index = tagged.as_ref().map_or_else(|_| word.clone(), |(index, _)| Ok(*index))?;
+            let index = word.clone().or_else(|_| tagged.clone().map(|(index, _)| index))?;
             match (index.checked_sub(PLAIN.len()).map(|rule| RULES[rule]), tagged) {
                 (None, _) if parts.len() > 1 => {
                     let message = format!(

@@ -35,8 +35,8 @@ const LARGEST_ERROR: f64 = 0.02;
 const MINOR_SHARE: f64 = 0.1;
 /// The relative error of a wave that is only to show whether it is pulled.
 const SCREENING_TOLERANCE: f64 = 3e-3;
-/// No error of the first window makes a pushed wave slower than the linear one by this share.
-const CLEARLY_SLOWER: f64 = 0.05;
+/// A speed on the first window that differs from the linear one by this share needs no look at its tail.
+const CLEARLY_APART: f64 = 0.05;
 /// A speed below this share of its scale is round-off.
 const ROUND_OFF: f64 = 1e-10;
 /// The order of convergence at a sharp edge lies between these.
@@ -88,7 +88,7 @@ fn solve_from(study: &Study, guess: Shape) -> Result<Wave, NoWave> {
     }
     let speed = Estimate { value: speed, error: error + window_error };
     if problem.linear.is_some_and(|linear| speed.value - speed.error <= linear.speed) {
-        return Err(NoWave::Pulled);
+        return Err(no_faster_than_linear(study));
     }
     if speed.error > LARGEST_ERROR * speed_scale {
         return Err(if study.is_exhausted() { NoWave::TooCostly } else { NoWave::DoesNotSettle });
@@ -100,6 +100,16 @@ fn solve_from(study: &Study, guess: Shape) -> Result<Wave, NoWave> {
         places: (0..wave.window.len()).map(|cell| wave.window.place(cell) - front).collect(),
         profiles: wave.profiles().map(<[f64]>::to_vec).collect(),
     })
+}
+
+/// What it means that a wave is no faster than the linear one, if its tail has not shown it to be pulled. Where a
+/// kernel widens behind the front, the jumps that push it may all land beyond the window.
+fn no_faster_than_linear(study: &Study) -> NoWave {
+    if study.case.model.has_density_dependent_kernel() {
+        NoWave::DoesNotSettle
+    } else {
+        NoWave::Pulled
+    }
 }
 
 /// A smooth step from the state behind to the resident, on one of the `FIRST_WINDOWS`.
@@ -171,8 +181,12 @@ impl Search<'_, '_> {
         let Some(decay) = self.study.decay() else { return Ok(()) };
         let linear = self.study.problem.linear.map_or(0.0, |own| own.speed - self.study.drift);
         // A pushed wave is never so slow, but one whose stages have tails of their own may bend like it.
-        if self.wave.speed < linear - CLEARLY_SLOWER * self.study.speed_scale(linear) {
-            return Err(NoWave::Pulled);
+        if self.wave.speed < linear - CLEARLY_APART * self.study.speed_scale(linear) {
+            return Err(no_faster_than_linear(self.study));
+        }
+        // Nor is a pulled one so fast. The end of the window may then bend its tail, if it leaps far in a step.
+        if self.wave.speed > linear + CLEARLY_APART * self.study.speed_scale(linear) {
+            return Ok(());
         }
         let first_spacing = self.wave.window.spacing;
         loop {

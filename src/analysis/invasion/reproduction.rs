@@ -5,7 +5,6 @@
 
 use crate::analysis::invader::{Community, RareGrowth};
 use crate::diagnostic::Halt;
-use crate::experiment::Structure;
 use crate::expr::{Graph, Node};
 use crate::model::{Case, Model};
 use crate::numerics::roots;
@@ -93,11 +92,7 @@ fn with_invaders_values(case: &Case, other: &Case, community: &Community) -> Mod
         }
         _ => None,
     };
-    // The rates of patches that age leave out the means, which come first among the species.
-    let first = match &case.model.setup.dynamics.structure {
-        Structure::Ages(ages) => ages.means.len(),
-        Structure::WellMixed | Structure::Line(_) => 0,
-    };
+    let first = case.model.setup.dynamics.first_with_equation();
     let is_resident =
         |variable: usize| community.resident.get(first + variable).is_some_and(|&own| own != 0.0);
     case.model.variant(|dynamics, graph| {

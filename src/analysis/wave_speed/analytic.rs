@@ -34,7 +34,7 @@ pub struct Theory {
     pub significant_error: Option<f64>,
     /// The wave of the full equations, if it has been sought and found.
     pub wave: Option<Wave>,
-    /// Whether a wave may exist, but its search has failed.
+    /// Whether a wave has been sought, and has shown neither its own speed nor that the front is pulled.
     pub is_wave_unsolved: bool,
 }
 

@@ -157,7 +157,7 @@ impl WaveSpeed {
             context.show_provisional(section, &Vec::new);
             let wave = nonlinear::travelling_wave(case, &theory, self.direction);
             present::wave::results(&wave, &theory, section);
-            theory.is_wave_unsolved = wave.as_ref().is_err_and(|why| why.is_failure());
+            theory.is_wave_unsolved = wave.as_ref().is_err_and(|why| why.leaves_speed_open());
             theory.wave = wave.ok();
         }
         Ok(theory)

@@ -46,9 +46,12 @@ pub enum NoNonlinearSpeed {
 }
 
 impl NoNonlinearSpeed {
-    /// Whether a wave may exist all the same.
-    pub fn is_failure(self) -> bool {
-        matches!(self, Self::Unsolved(NoWave::DoesNotSettle | NoWave::TooCostly))
+    /// Whether the front may be pushed, although its equations are fit for a wave.
+    pub fn leaves_speed_open(self) -> bool {
+        matches!(
+            self,
+            Self::Unsolved(NoWave::DoesNotSettle | NoWave::TooCostly) | Self::NoSteadyWake
+        )
     }
 }
 

@@ -46,6 +46,9 @@ pub fn describe(diagnostic: &LineDiagnostic) -> String {
         LineDiagnostic::HabitatChangesForm => {
             "a border enters or leaves `space` there, or a narrow feature of the habitat outgrows its cells; follow each side of that value apart".into()
         }
+        LineDiagnostic::NegativeLeak { species, t } => {
+            format!("the rate at which `{species}` leaks is negative at t = {}; use `Inflow` for a gain", number(*t, 4))
+        }
         LineDiagnostic::UndefinedInEquations { reason, t } => {
             let reason = describe(&LineDiagnostic::UndefinedReduction(*reason));
             format!("at t = {}, a function over space in the equations has no value: {reason}", number(*t, 4))

@@ -47,10 +47,10 @@ pub fn results(wave: &Result<Wave, NoNonlinearSpeed>, theory: &Theory, section: 
     }
 }
 
-/// Warns that `theory` is only the linear speed, if a wave may exist and no simulation has shown the front to be pulled.
+/// Warns that `theory` is only the linear speed, if no wave was found and no simulation has shown the front to be pulled.
 pub fn warn_of_lower_bound(theory: &Theory, section: &mut Section) {
     if theory.is_wave_unsolved && theory.speed().is_some() {
-        section.warn("the wave could not be solved, so `theory` is the linear speed, which a pushed front exceeds; see `measured`");
+        section.warn("no steady wave was found, so `theory` is the linear speed, which a pushed front exceeds; see `measured`");
     }
 }
 

@@ -88,7 +88,7 @@ impl Transport<'_> {
 
     /// Takes the state at which `assemble_matrix` evaluates the Jacobian.
     pub fn linearise(&mut self, state: GridState) -> Result<(), Halt> {
-        self.follow_edges(state);
+        self.follow_edges(state)?;
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
         coefficients.update(state)?;
         for flux in &mut self.fluxes {

@@ -12,11 +12,12 @@ mod jacobian;
 
 use jacobian::FluxDerivative;
 
-use super::boundary::{LEFT, RIGHT, cells_beside};
+use super::boundary::{BoundaryCondition, LEFT, RIGHT, cells_beside};
 use super::coefficients::{Term, VaryingCoefficients};
 use super::numerical_flux::{NumericalFlux, WeightedLink};
 use super::two_point::FaceCoefficients;
 use crate::diagnostic::Halt;
+use crate::diagnostic::line::LineDiagnostic;
 use crate::discretize::line::convolution::ConvolutionOperator;
 use crate::discretize::line::grid::{End, Grid, GridState};
 use crate::execution::simd::{larger, peak, wide};
@@ -187,19 +188,27 @@ impl<'a> Transport<'a> {
         }
     }
 
-    /// Brings the boundary conditions to the time of a `state`.
-    fn follow_edges(&mut self, GridState { grid, t, .. }: GridState) {
+    /// Brings the boundary conditions to the time of a `state`. It fails if a rate of leaking has turned negative.
+    fn follow_edges(&mut self, GridState { grid, t, .. }: GridState) -> Result<(), Halt> {
         let Some((case, followed_to)) = self.changing_edges.as_mut().filter(|own| own.1 != t)
         else {
-            return;
+            return Ok(());
         };
         *followed_to = t;
         for (species, flux) in self.fluxes.iter_mut().enumerate() {
             flux.follow_edges(case, grid, species, t);
+            let leaks_in = |own: &BoundaryCondition| matches!(own, BoundaryCondition::Exchange { leak, .. } if *leak < 0.0);
+            if flux.conditions.iter().any(leaks_in) {
+                return Err(Halt::failed(LineDiagnostic::NegativeLeak {
+                    species: self.names[species].clone(),
+                    t,
+                }));
+            }
         }
         if let Some(coefficients) = &mut self.varying {
             coefficients.set_conditions(self.fluxes.iter().map(|flux| flux.conditions));
         }
+        Ok(())
     }
 
     /// Whether the flux of one species depends on the density of another, as in cross-diffusion.
@@ -224,7 +233,7 @@ impl<'a> Transport<'a> {
 
     /// Fails if diffusion is negative in this state, and otherwise updates the `stiffness` for it.
     pub fn check_coefficients(&mut self, state: GridState) -> Result<(), Halt> {
-        self.follow_edges(state);
+        self.follow_edges(state)?;
         let Some(coefficients) = &mut self.varying else { return Ok(()) };
         coefficients.update(state)?;
         if self.checked_version == coefficients.version {
@@ -253,7 +262,7 @@ impl<'a> Transport<'a> {
 
     /// Adds the transport term to the `rates`, which hold the species one after another.
     pub fn add_to_rates(&mut self, state: GridState, rates: &mut [f64]) -> Result<(), Halt> {
-        self.follow_edges(state);
+        self.follow_edges(state)?;
         if let Some(coefficients) = &mut self.varying {
             coefficients.update(state)?;
         }
