@@ -47,7 +47,8 @@ const fn feature(
 
 const IN_BOX: Option<Ground> = Some(Ground::Box);
 
-/// Everything that repeats in time has a period that divides 4.
+/// Everything that repeats in time has a period that divides 4. An edge that drains slowly counts as a change in the
+/// resource, since a total that is not renewed would still be falling when a plain run is read.
 #[rustfmt::skip]
 const FEATURES: [Feature; 30] = [
     feature("sine in t", WITHOUT_SEASONS, None, "time", |m| m.gain.push("(1 + 0.5*sin(pi*t/2))")),
@@ -71,8 +72,8 @@ const FEATURES: [Feature; 30] = [
     feature("absorbing edges", ALL, IN_BOX, "edges", |m| m.space = "from: 0, to: 8, edges: Absorbing"),
     feature("ring", ALL, IN_BOX, "edges", |m| m.space = "from: 0, to: 8, edges: Periodic"),
     feature("disc", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "geometry: Radial, to: 8"),
-    feature("hole", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "geometry: Radial, from: 0.05, to: 8, edges: (left: Absorbing, right: Reflecting)"),
-    feature("leaky edges", WITH_FLUXES, IN_BOX, "edges", |m| m.space = "from: 0, to: 8, edges: Leaky(n: 0.4, R: 0.1)"),
+    feature("hole", WITH_FLUXES, IN_BOX, "edges and resource", |m| m.space = "geometry: Radial, from: 0.05, to: 8, edges: (left: Absorbing, right: Reflecting)"),
+    feature("leaky edges", WITH_FLUXES, IN_BOX, "edges and resource", |m| m.space = "from: 0, to: 8, edges: Leaky(n: 0.4, R: 0.1)"),
     feature("tidal inflow", &[Diffusing], IN_BOX, "edges and resource", |m| m.space = r#"from: 0, to: 8, edges: (left: [Inflow(R: "0.3 + 0.3*sin(pi*t/2)"), Leaky(n: 1)])"#),
     feature("quota on the total", ALL, IN_BOX, "", |m| m.loss.push("0.02*space_total(R)")),
     feature("shading", ALL, IN_BOX, "", |m| m.gain.push("exp(-0.05*cumulative(R))")),
