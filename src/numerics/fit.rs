@@ -135,6 +135,9 @@ fn extrapolate_pair([h0, v0]: [f64; 2], [h1, v1]: [f64; 2], order: impl Into<f64
     v1 + (v1 - v0) / ((h0 / h1).powf(order.into()) - 1.0)
 }
 
+/// The order of convergence at a sharp front lies between these, and is the lower the steeper diffusion vanishes.
+pub const ORDERS_IF_SHARP: [f64; 2] = [1.0, 2.0];
+
 /// Like `extrapolate`, for an order that is only known to lie between two `orders`. It is that with which three
 /// results have one limit. The error is at least a share of the spread that those orders would give.
 pub fn extrapolate_at_observed_order(results: &[[f64; 2]], orders: [f64; 2]) -> Estimate {

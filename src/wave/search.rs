@@ -6,7 +6,7 @@ use super::problem::{NoWave, Smoothness, Study, Wave, WaveProblem};
 use super::tail::{CLEARLY_PULLED, CLEARLY_PUSHED, ON_THE_VERGE, bend};
 use super::window::{AHEAD, BEHIND, Shape, Window};
 use crate::discretize::line::scales::Scales;
-use crate::numerics::fit::{Estimate, extrapolate_at_observed_order, richardson};
+use crate::numerics::fit::{Estimate, ORDERS_IF_SHARP, extrapolate_at_observed_order, richardson};
 use crate::numerics::halved_steps;
 
 /// The first window has so many cells in a length scale, and reaches so many of those to either side. If it holds no
@@ -39,8 +39,6 @@ const SCREENING_TOLERANCE: f64 = 3e-3;
 const CLEARLY_APART: f64 = 0.05;
 /// A speed below this share of its scale is round-off.
 const ROUND_OFF: f64 = 1e-10;
-/// The order of convergence at a sharp edge lies between these.
-const ORDERS_IF_SHARP: [f64; 2] = [1.0, 2.0];
 
 /// Cells can pin a threshold in place, and so hide a speed of this many times (cell/length scale)² of the model's own.
 const PINNING: f64 = 0.02;
@@ -190,7 +188,7 @@ impl Search<'_, '_> {
         }
         let first_spacing = self.wave.window.spacing;
         loop {
-            let bend = bend(self.study, &self.wave, self.study.margin());
+            let bend = bend(self.study, &self.wave);
             // A tail that is much steeper than the linear one is lost in the error, and bends at random.
             if bend < CLEARLY_PUSHED || self.is_steeper_than(decay) {
                 return Ok(());

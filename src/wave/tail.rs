@@ -26,11 +26,11 @@ const TAIL_LEVEL: f64 = 0.05;
 /// The second difference spans this share of the tail on either side.
 const SPAN: f64 = 0.08;
 
-/// The bend halfway along the tail, of which the last `margin` does not count. It is 0 for a tail that is lost
+/// The bend halfway along the tail, of which the study's margin does not count. It is 0 for a tail that is lost
 /// before it gets there, as only a steep one is.
-pub fn bend(study: &Study, wave: &Shape, margin: f64) -> f64 {
+pub fn bend(study: &Study, wave: &Shape) -> f64 {
     let (window, presence) = (wave.window, wave.presence(study.problem));
-    let end = window.reach(AHEAD) - margin;
+    let end = window.reach(AHEAD) - study.margin();
     let start = wave.front(study.problem, TAIL_LEVEL).unwrap_or(0.0);
     let middle = window.index(0.5 * (start + end)).round() as usize;
     let span = (SPAN * (end - start) / window.spacing).ceil().max(1.0) as usize;

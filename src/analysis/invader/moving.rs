@@ -17,6 +17,7 @@ use crate::discretize::line::habitat::{habitat_probes, span_of_isolated_features
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::typical_movement::with_typical_movement;
 use crate::experiment::Boundary;
+use crate::invasion::growth::RareInvader;
 use crate::model::{Case, Domain, Frames, LongRun, Model};
 
 /// The ground far away is read at these two distances, which no period fits.
@@ -67,9 +68,13 @@ pub fn on_whole_line<'a>(case: &Case, model: &'a Model) -> Result<Case<'a>, Halt
 }
 
 impl RareGrowth {
+    /// The growth of the `rare` invader, and the community that it meets.
+    pub fn new(case: &Case, parties: &Parties, rare: &mut RareInvader) -> Result<Self, Halt> {
+        Ok(Self { growth: Growth::of(rare)?, community: Community::of(case, parties, rare) })
+    }
+
     fn of(case: &Case, parties: &Parties) -> Result<Self, Halt> {
-        let mut rare = Linearization::of(case, parties)?.rare;
-        Ok(Self { growth: Growth::of(&mut rare)?, community: Community::of(case, parties, &rare) })
+        Self::new(case, parties, &mut Linearization::of(case, parties)?.rare)
     }
 }
 
@@ -82,10 +87,7 @@ fn with_curves<T>(
 ) -> Result<T, Halt> {
     let case = &on_whole_line(case, model)?;
     let mut rare = Linearization::of(case, parties)?.rare;
-    let rare_growth = RareGrowth {
-        growth: Growth::of(&mut rare)?,
-        community: Community::of(case, parties, &rare),
-    };
+    let rare_growth = RareGrowth::new(case, parties, &mut rare)?;
     let mut curves = SpeedCurves::new(&mut rare, direction);
     let found = read(&mut curves, rare_growth);
     curves.first_halt.map_or(Ok(found), Err)

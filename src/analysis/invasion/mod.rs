@@ -8,8 +8,7 @@ mod reproduction;
 
 use super::fields::{names, per_species};
 use super::invader::{
-    self, Community, Growth, Introduction, Invader, Linearization, MovingHabitat, RareGrowth,
-    ResidentWarning, Wake,
+    self, Introduction, Invader, Linearization, MovingHabitat, RareGrowth, ResidentWarning, Wake,
 };
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
@@ -60,8 +59,7 @@ fn rare_growth(
     }
     let mut linearization = Linearization::of(case, &parties)?;
     warnings.append(&mut linearization.warnings);
-    let growth = Growth::of(&mut linearization.rare)?;
-    Ok(RareGrowth { growth, community: Community::of(case, &parties, &linearization.rare) })
+    RareGrowth::new(case, &parties, &mut linearization.rare)
 }
 
 impl Analysis for Invasion {

@@ -6,7 +6,7 @@
 use super::estimate::Reading;
 use super::fits::Fit;
 use super::record::Record;
-use crate::numerics::fit::{Estimate, extrapolate, extrapolate_at_observed_order};
+use crate::numerics::fit::{Estimate, ORDERS_IF_SHARP, extrapolate, extrapolate_at_observed_order};
 
 /// The relative error from the grid that is good enough.
 const GRID_TOLERANCE: f64 = 4e-4;
@@ -18,9 +18,6 @@ const AFFORDABLE_WORK: f64 = 3e7;
 const LARGEST_WORK_ALLOWANCE: f64 = 4.0;
 /// An error from the grid is also accepted if it is at most this share of the speed's error.
 const MINOR_SHARE: f64 = 0.5;
-
-/// The order at a sharp front lies between these, and is the lower the steeper diffusion vanishes.
-const ORDERS_IF_SHARP: [f64; 2] = [1.0, 2.0];
 
 /// The relative error that is assumed of one grid alone.
 const SINGLE_GRID_ERROR: f64 = 0.1;
