@@ -66,9 +66,14 @@ impl<'a> Simulation<'a> {
 
     /// Takes one step of a map, or one time step of a flow.
     pub fn step(&mut self) -> Result<(), Halt> {
+        self.step_towards(f64::INFINITY)
+    }
+
+    /// The same, but a time step ends at the time `stop` at the latest.
+    pub fn step_towards(&mut self, stop: f64) -> Result<(), Halt> {
         match &mut self.run {
-            Run::WellMixed(run) => run.step(),
-            Run::Line(run) => run.step(),
+            Run::WellMixed(run) => run.step(stop),
+            Run::Line(run) => run.step(stop),
         }
     }
 

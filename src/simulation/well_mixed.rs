@@ -80,10 +80,11 @@ impl<'a> WellMixedRun<'a> {
         })
     }
 
-    /// Takes one step of a map, or one time step of a flow.
-    pub fn step(&mut self) -> Result<(), Halt> {
+    /// Takes one step of a map, or one time step of a flow that ends at the time `stop` at the latest.
+    pub fn step(&mut self, stop: f64) -> Result<(), Halt> {
         let Solver { system, trajectory } = self.solver.get_mut();
-        trajectory.step(&mut **system, self.state.step_limit(self.case, self.time_scale))?;
+        let limit = self.state.step_limit(self.case, self.time_scale).min(stop);
+        trajectory.step(&mut **system, limit)?;
         let t = trajectory.time();
         self.next.flat_mut().copy_from_slice(&system.species_at(t, trajectory.state()));
         let signs = self.state.check_next(self.case, &self.next)?;

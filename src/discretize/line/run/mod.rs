@@ -117,11 +117,11 @@ impl<'a> LineRun<'a> {
         Ok(run)
     }
 
-    /// Takes one step of a map, or one time step of a flow.
-    pub fn step(&mut self) -> Result<(), Halt> {
+    /// Takes one step of a map, or one time step of a flow that ends at the time `stop` at the latest.
+    pub fn step(&mut self, stop: f64) -> Result<(), Halt> {
         let survey = &self.layout.survey;
         let signs = loop {
-            let t = self.attempt()?;
+            let t = self.attempt(stop)?;
             let signs = self.state.check_next(&survey.case, &self.next)?;
             match self.review(t) {
                 Review::Stands { quiet } => {
@@ -145,9 +145,9 @@ impl<'a> LineRun<'a> {
     }
 
     /// Computes the next state and returns its time, without taking the step.
-    fn attempt(&mut self) -> Result<f64, Halt> {
+    fn attempt(&mut self, stop: f64) -> Result<f64, Halt> {
         let RunState { grid, t, u, .. } = &self.state;
-        let limit = self.state.step_limit(self.layout.case(), self.layout.scales().time);
+        let limit = self.state.step_limit(self.layout.case(), self.layout.scales().time).min(stop);
         let unfolded_cells = grid.len() + with_spare_cells(grid.hidden_cells());
         self.cycle.work_per_cell = unfolded_cells as f64 / grid.len() as f64;
         let end = self.cycle.advance(

@@ -49,7 +49,7 @@ fn run(model: &str, until: u32, allowed: Shortcuts) -> Ending {
         let layout = LineLayout::new(case.clone(), None, Rescaling::None, needs);
         let mut run = LineRun::new(&layout, LEVEL, 1.0).unwrap();
         while run.state.t < f64::from(until) {
-            run.step().unwrap();
+            run.step(f64::INFINITY).unwrap();
         }
         let state = &run.state;
         Ending {
@@ -160,7 +160,7 @@ fn a_gaussian_drifts_and_spreads_by_the_sums_over_the_seasons() {
             assert_eq!(layout.strategy.shortcuts, allowed);
             let mut run = LineRun::new(&layout, LEVEL, 1.0).unwrap();
             while run.state.t < YEARS {
-                run.step().unwrap();
+                run.step(f64::INFINITY).unwrap();
             }
             let grid = &run.state.grid;
             let moment = |power: i32| {
@@ -191,7 +191,7 @@ fn only_the_last_of_two_maps_draws_individuals() {
         let needs = Needs::allowing(Shortcuts::NONE);
         let layout = LineLayout::new(case.clone(), None, Rescaling::None, needs);
         let mut run = LineRun::new(&layout, 0, 1.0).unwrap();
-        run.step().unwrap();
+        run.step(f64::INFINITY).unwrap();
         let counts = run.state.u.profile(0);
         assert!(counts.iter().all(|count| count.fract() == 0.0));
         assert_close(run.state.grid.mean(counts), 6e5, 0.01);
