@@ -24,6 +24,9 @@ enum Wrapper {
 const IN_SPACE: [&str; 4] =
     [equilibrium::KIND.name, continuation::KIND.name, diagram::KIND.name, boundary::KIND.name];
 
+/// The analyses of space that cannot follow a model into the plane.
+const NOT_IN_PLANE: [&str; 6] = ["WaveSpeed", "Invasion", "Dispersion", "Arrival", "Track", "Fit"];
+
 /// The settings that a `With` replaces.
 struct Overrides {
     /// Pairs of a parameter's index and its new formula.
@@ -107,6 +110,10 @@ impl Entry {
         } else if kind.well_mixed && model.setup.has_patches() && !is_homogenized && !is_in_space {
             return Err(no_well_mixed_model(kind, item.span));
         }
+        if model.is_in_plane() && NOT_IN_PLANE.contains(&kind.name) {
+            let message = format!("`{}` is not computed in the plane", kind.name);
+            return Err(Problem::new(item.span, message, "use it on a line, or in radial space"));
+        }
         reader.guesses_are_profiles = is_in_space;
         let analysis = (kind.read)(reader, model, contents)?;
         Ok(Self { name: name.into(), span: whole.span, kind, analysis, wrappers })
@@ -177,6 +184,9 @@ fn require_bounded_space(model: &Model, span: Span) -> Result<(), Problem> {
     if !model.is_spatial() {
         let help = "leave `InSpace` out, or give a species `diffusion` or a kernel";
         return Err(Problem::new(span, "`InSpace` needs space, and this model has none", help));
+    } else if model.is_in_plane() {
+        let help = "`Track` shows where a start leads, and `Invasion` whether a rare species grows";
+        return Err(Problem::new(span, "`InSpace` is not computed in the plane", help));
     } else if model.setup.space.is_none() {
         let help = "add one to the file, such as `space: (from: 0, to: 10)`";
         return Err(Problem::new(span, "`InSpace` needs a bounded `space`", help));

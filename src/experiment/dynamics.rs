@@ -31,7 +31,7 @@ pub enum Stage {
     },
 }
 
-/// That of u is −diffusion·∂u/∂x − ∂(motility·u)/∂x + drift·u.
+/// That of u is −diffusion·∂u/∂x − ∂(motility·u)/∂x + drift·u. In the plane this is its component along x.
 #[derive(Clone, Debug)]
 pub struct Flux {
     pub diffusion: Formula,
@@ -39,9 +39,34 @@ pub struct Flux {
     pub drift: Formula,
     /// Whether one of them depends on more than parameters.
     pub varies: bool,
+    /// In the plane, the component along y. A gradient in that one is the derivative in y.
+    pub along_y: Option<Box<Self>>,
 }
 
 impl Flux {
+    /// Its component along x, and in the plane then that along y.
+    pub fn components(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(self.along_y.as_deref())
+    }
+
+    /// The coefficients of all its components.
+    pub fn all_formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.components().flat_map(Self::formulas)
+    }
+
+    /// Replaces each coefficient of each component by what `change` makes of it.
+    fn replace(&mut self, graph: &mut Graph, change: &impl Fn(&mut Graph, Id) -> Id) {
+        for formula in [&mut self.diffusion, &mut self.motility, &mut self.drift] {
+            let id = change(graph, formula.id);
+            *formula = Formula::new(graph, id, formula.span);
+        }
+        self.varies = self.formulas().iter().any(|formula| !formula.inputs.is_empty());
+        if let Some(along_y) = &mut self.along_y {
+            along_y.replace(graph, change);
+        }
+    }
+
+    /// The coefficients of this component.
     pub fn formulas(&self) -> [&Formula; 3] {
         [&self.diffusion, &self.motility, &self.drift]
     }
@@ -50,6 +75,7 @@ impl Flux {
 #[derive(Clone, Debug)]
 pub enum Structure {
     WellMixed,
+    /// It lives in space: on a line, or without patches in the plane, which `Setup::plane` then describes.
     Line(Option<Patches>),
     /// The states are the means, the well-mixed species and then the local variables. The flow has
     /// the rates of the last two kinds.
@@ -90,7 +116,8 @@ impl Stage {
 
     /// The equations, and the coefficients of the fluxes that vary.
     pub fn expressions(&self) -> Vec<Id> {
-        let varying = self.fluxes().iter().filter(|flux| flux.varies).flat_map(Flux::formulas);
+        let components = self.fluxes().iter().flat_map(Flux::components);
+        let varying = components.filter(|flux| flux.varies).flat_map(Flux::formulas);
         self.equations().iter().copied().chain(varying.map(|formula| formula.id)).collect()
     }
 
@@ -147,11 +174,7 @@ impl Dynamics {
                 .for_each(|equation| *equation = change(graph, *equation));
             let Stage::Flow { fluxes, .. } = stage else { continue };
             for flux in fluxes {
-                for formula in [&mut flux.diffusion, &mut flux.motility, &mut flux.drift] {
-                    let id = change(graph, formula.id);
-                    *formula = Formula::new(graph, id, formula.span);
-                }
-                flux.varies = flux.formulas().iter().any(|formula| !formula.inputs.is_empty());
+                flux.replace(graph, &change);
             }
         }
     }
@@ -185,7 +208,7 @@ impl Dynamics {
     /// Whether a state variable has a flux other than 0 in some stage.
     pub fn has_flux(&self, variable: usize) -> bool {
         let mut fluxes = self.stages.iter().filter_map(|stage| stage.fluxes().get(variable));
-        fluxes.any(|flux| flux.formulas().iter().any(|formula| formula.id != Id::ZERO))
+        fluxes.any(|flux| flux.all_formulas().any(|formula| formula.id != Id::ZERO))
     }
 
     pub fn patches(&self) -> Option<&Patches> {

@@ -2,7 +2,7 @@
 //! No other module knows the families.
 
 use super::dynamics::{Ages, Dynamics, Flux, Patch, Patches, Stage, Structure};
-use super::{Boundary, Fields, Formula, Item, KernelSpec, Reader, Setting, limits};
+use super::{Boundary, Fields, Formula, Item, KernelSpec, Reader, Setting, limits, plane};
 use crate::expr::{Id, Node, Uses, Var};
 use crate::source::Problem;
 
@@ -225,6 +225,9 @@ impl<'a> Declared<'a> {
 
     /// Totals stay where they accrue.
     fn fluxes(&self, reader: &mut Reader) -> Result<Vec<Flux>, Problem> {
+        if reader.names.in_plane {
+            return plane::read_fluxes(reader, self.fields);
+        }
         let mut read = |field, setting| {
             let (mut all, count) =
                 (self.per_species(reader, field, setting, 0.0)?, reader.names.states.len());
@@ -245,7 +248,7 @@ impl<'a> Declared<'a> {
                 let help = "leave out `patches` and let the equations depend on `x`, as in `if(mod(x, 3) < 1, D1, D2)`";
                 return Err(Problem::new(formula.span, message, help));
             }
-            Ok(Flux { varies: varying.is_some(), diffusion, motility, drift })
+            Ok(Flux { varies: varying.is_some(), diffusion, motility, drift, along_y: None })
         };
         all.map(flux).collect()
     }
@@ -282,6 +285,13 @@ impl<'a> Declared<'a> {
             };
             let params = reader.indexed(patch.entries("params")?, Setting::Number, any_param);
             patches.push(Patch { length: reader.number(patch.need("length")?), params });
+        }
+        if reader.names.in_plane && !patches.is_empty() {
+            return Err(Problem::new(
+                self.fields.name_span("patches"),
+                "`patches` alternate along a line, and this model lives in the plane",
+                "let the equations depend on `x` and `y` instead, as in `if(mod(x, 3) < 1, r1, r2)`",
+            ));
         }
         if let Some(item) = self.fields.get("preference").filter(|_| patches.is_empty()) {
             return Err(Problem::new(

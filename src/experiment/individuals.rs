@@ -91,6 +91,9 @@ impl Individuals {
             graph.reachable(next, &[]).into_iter().filter_map(|id| place(graph, id)).collect();
         places.sort_unstable();
         let (mut draws, width) = (Vec::new(), cell.as_ref().map_or(Id::ONE, |cell| cell.id));
+        let in_plane = reader.names.in_plane;
+        // The size of a cell, by which a density becomes a number of individuals.
+        let width = if in_plane { graph.binary(Op::Mul, width, width) } else { width };
         let drawn = graph.rewrite(next, |graph, node| {
             let (op, [size, p, key]) = match node {
                 Node::Op(Op::Poisson, [mean, key, _]) => (Op::Poisson, [mean, Id::ZERO, key]),
@@ -106,6 +109,7 @@ impl Individuals {
             let rank = graph.constant(places.partition_point(|&other| other < own) as f64);
             let mut parts = vec![rank, graph.var(Var::Time)];
             parts.extend(is_spatial.then(|| graph.var(Var::Place)));
+            parts.extend(in_plane.then(|| graph.var(Var::PlaceY)));
             let first = graph.param(seed);
             let key = parts.into_iter().fold(first, |key, part| graph.binary(Op::Key, key, part));
             let count = graph.binary(Op::Mul, size, width);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::tables::is_planar;
-use super::{Entry, Fields, Formula, Reader, Setting};
+use super::{Entry, Fields, Formula, Reader, Setting, plane};
 use crate::data::{Column, Family};
 use crate::expr::{Graph, Id, Op, Scope, Syntax, Uses, Var};
 use crate::numerics::density::DensityFault;
@@ -45,8 +45,8 @@ pub struct KernelSpec {
     pub is_even: bool,
     pub tail: Tail,
     pub sample: Option<Arc<Column>>,
-    /// What the shape needs to know at the point of departure, with the shift last. For a custom
-    /// kernel, these include the parts of its density that vary but do not depend on `z`.
+    /// What the shape needs to know at the point of departure, with the shift last. In the plane, the shift along
+    /// y comes just before that along x. For a custom kernel, these include the parts of its density that vary but do not depend on `z`.
     pub fields: Vec<(&'static str, Formula)>,
 }
 
@@ -104,7 +104,20 @@ impl KernelSpec {
         let given = inner.fields(&[names, &["shift", "geometry"]].concat())?;
         let (name, span, is_stated) =
             (entry.name.clone(), entry.item.span, given.get("geometry").is_some());
-        let is_planar = (is_stated || names.contains(&"distances")) && is_planar(given)?;
+        let in_plane = reader.names.in_plane;
+        let is_planar = if is_stated || (names.contains(&"distances") && !in_plane) {
+            is_planar(given)?
+        } else {
+            in_plane
+        };
+        if in_plane && !is_planar {
+            let message = "this model lives in the plane, and so must its kernels";
+            return Err(Problem::new(
+                given.need("geometry")?.span,
+                message,
+                "leave out `geometry`",
+            ));
+        }
         let (tail, fields) = (Tail::Unknown, Vec::new());
         let mut spec =
             Self { name, span, shape, is_planar, is_even: true, tail, sample: None, fields };
@@ -136,9 +149,22 @@ impl KernelSpec {
         spec.take_kind(&mut reader.graph, index)?;
         let setting =
             if spec.sample.is_some() { Setting::Coefficient } else { Setting::KernelField };
-        let shift = given.get("shift").map(|item| reader.formula(item, setting));
-        spec.fields.push(("shift", shift.unwrap_or_else(|| reader.constant(0.0, span))));
+        let shifts = match given.get("shift") {
+            None => vec![reader.constant(0.0, span); 1 + usize::from(in_plane)],
+            Some(item) if in_plane => {
+                let [x, y] = plane::read_pair(reader, item, setting, "shift: (1, 0)")?;
+                vec![y, x]
+            }
+            Some(item) => vec![reader.formula(item, setting)],
+        };
+        spec.fields.extend(shifts.into_iter().map(|shift| ("shift", shift)));
         spec.refuse_local_projection(&reader.graph).map(|()| spec)
+    }
+
+    /// The positions in `fields` of the shifts along x and y, for a kernel of a model in the plane.
+    #[allow(dead_code)]
+    pub fn shifts_in_plane(&self) -> [usize; 2] {
+        [self.fields.len() - 1, self.fields.len() - 2]
     }
 
     /// Whether a field of this name may be zero or negative.

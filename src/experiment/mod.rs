@@ -16,6 +16,8 @@ mod kernel;
 mod names;
 mod order;
 mod params;
+#[allow(dead_code)]
+mod plane;
 mod reader;
 pub mod refusals;
 mod restated;
@@ -34,6 +36,7 @@ pub use kernel::{KernelSpec, Shape, Tail};
 pub use names::Setting;
 pub use order::in_order;
 pub use params::Params;
+pub use plane::Plane;
 pub use reader::Reader;
 pub use restated::Restatement;
 pub use setup::{Initial, Scrutiny, Settings, Setup};
@@ -51,6 +54,8 @@ pub mod limits {
     pub const ELEMENTS: usize = 200_000;
     /// Grid points times species.
     pub const CELLS: usize = 20_000_000;
+    /// The cells of a grid in the plane.
+    pub const PLANE_CELLS: usize = 40_000_000;
     /// `until`, in steps or in the units of time of a flow.
     pub const STEPS: usize = 1_000_000_000;
     pub const SWEEP_ROWS: usize = 10_000_000;

@@ -32,6 +32,8 @@ pub enum Setting {
     Initial,
     /// A value at an edge.
     Edge,
+    /// The condition that outlines a habitat in the plane.
+    Outline,
     Equation,
     /// A coefficient of diffusion or a motility.
     Diffusion,
@@ -55,6 +57,9 @@ impl Setting {
                 Uses::PLACE.and(Uses::AGE).and(Uses::NOISE),
                 "`initial` can use parameters, `x` or `age`, and `noise()`",
             ),
+            Self::Outline => {
+                (Uses::PLACE, "`inside` can use parameters, definitions, maps, `x` and `y`")
+            }
             Self::Edge => (Uses::TIME, "an edge can use parameters and `t`"),
             Self::Equation | Self::Update | Self::Diffusion | Self::Drift => (
                 if self == Self::Update { equation.and(Uses::DRAW) } else { equation },
@@ -91,6 +96,8 @@ pub struct Names {
     pub restatement: Restatement,
     pub kernels: Vec<String>,
     pub spatial: bool,
+    /// Whether that space is the plane, so that `y` is a coordinate unless the file has a `y` of its own.
+    pub in_plane: bool,
     pub aged: bool,
     pub derived: Vec<String>,
     /// Each distinct result or derived value that an expression reads, and where it does.
@@ -144,6 +151,7 @@ impl Scope for Lookup<'_> {
                 (_, Some(&id)) => id,
                 ("t", _) => graph.var(Var::Time),
                 ("x", _) if names.spatial => graph.var(Var::Place),
+                ("y", _) if names.in_plane => graph.var(Var::PlaceY),
                 ("age", _) if names.aged => graph.var(Var::Age),
                 _ => return Err(names.unknown(name, span, *setting)),
             }
@@ -168,6 +176,10 @@ impl Scope for Lookup<'_> {
         } else {
             Err(Problem::unknown(span, "verdict", word, &words))
         }
+    }
+
+    fn is_plane(&self) -> bool {
+        self.0.in_plane
     }
 
     fn lacks(&self, element: &str) -> bool {
@@ -199,7 +211,11 @@ impl Names {
     fn unknown(&self, name: &str, span: Span, setting: Setting) -> Problem {
         let mut known: Vec<&str> = self.params.iter().map(String::as_str).collect();
         match setting {
-            Setting::Number | Setting::Coefficient | Setting::Initial | Setting::Edge => {}
+            Setting::Number
+            | Setting::Coefficient
+            | Setting::Initial
+            | Setting::Edge
+            | Setting::Outline => {}
             Setting::Result => known.extend(self.derived.iter().map(String::as_str)),
             _ => known.extend(self.states.iter().map(String::as_str)),
         }
@@ -220,6 +236,9 @@ impl Names {
             ("x", _) => {
                 problem.help = "this model has no space; to use the name, add it to `params`".into()
             }
+            ("y", _) if self.spatial => problem.help =
+                "for a second coordinate, write `space: (geometry: Plane)`; or add `y` to `params`"
+                    .into(),
             _ if let Some((species, axes)) = name
                 .rsplit_once('_')
                 .filter(|own| self.states.iter().any(|state| state == own.0))

@@ -120,7 +120,11 @@ impl Reader {
         );
         let (allowed, help) = setting.allows();
         let in_model = match setting {
-            Setting::Number | Setting::Initial | Setting::Edge | Setting::Result => false,
+            Setting::Number
+            | Setting::Initial
+            | Setting::Edge
+            | Setting::Outline
+            | Setting::Result => false,
             Setting::KernelField | Setting::KernelDensity => self.names.has_random,
             _ => true,
         };

@@ -117,3 +117,13 @@ pub fn under_draws<'a>(problem: Problem, draws: impl Iterator<Item = (&'a str, f
 pub fn at_place(problem: Problem, x: f64) -> Problem {
     Problem { message: format!("at x = {}, {}", number(x, 6), problem.message), ..problem }
 }
+
+/// A grid in the plane would have this many `cells`.
+pub fn too_many_cells(span: Span, cells: f64) -> Problem {
+    let message = format!(
+        "the grid would have {} cells, which is more than the limit of {}",
+        number(cells, 3),
+        limits::PLANE_CELLS
+    );
+    Problem::new(span, message, "use larger cells, or a smaller `space`")
+}

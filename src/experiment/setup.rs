@@ -6,7 +6,7 @@ use super::family::Declared;
 use super::reader::find;
 use super::space::{EdgeRule, EdgeValue, Space};
 use super::{
-    Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Reader, Setting,
+    Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Plane, Reader, Setting,
     Structure, limits,
 };
 use crate::data::Draw;
@@ -75,7 +75,10 @@ pub struct Setup {
     /// The value that the state variables have at a density of 1 in the file.
     pub unit: f64,
     pub dynamics: Dynamics,
+    /// The ends of a line, or of a range of radii.
     pub space: Option<Space>,
+    /// The habitat, if the model lives in the plane.
+    pub plane: Option<Plane>,
     /// Whether `x` is the distance from a centre in the plane.
     pub is_radial: bool,
     /// The periods in `t` and `x`, where the file states them.
@@ -98,6 +101,7 @@ pub struct Setup {
 impl Setup {
     pub fn read(reader: &mut Reader, file: Fields) -> Result<Self, Problem> {
         let model = Declared::read(reader, file.need("model")?)?;
+        reader.names.in_plane = reader.names.spatial && Plane::is_asked_for(file);
         let params = file.entries("params")?;
         for entry in params {
             reader.declare(entry, "parameter");
@@ -146,8 +150,11 @@ impl Setup {
             return Err(Problem::new(file.need("model")?.span, message, "use a smaller model"));
         }
         let (space, is_radial) = Space::read(reader, file, model.usual_edges())?;
-        refuse_idle_edges(reader, space.as_ref(), &dynamics);
-        let at_edges = space.iter().flat_map(Space::edge_values).map(|own| &own.value);
+        let plane = Plane::read(reader, file, model.usual_edges())?;
+        let mut edge_values: Vec<&EdgeValue> = space.iter().flat_map(Space::edge_values).collect();
+        edge_values.extend(plane.iter().flat_map(Plane::edge_values));
+        refuse_idle_edges(reader, &edge_values, &dynamics);
+        let at_edges = edge_values.iter().map(|own| &own.value);
         dynamics.changing_edges =
             at_edges.filter(|value| !value.inputs.is_empty()).map(|value| value.id).collect();
         let mut setup = Self {
@@ -156,6 +163,7 @@ impl Setup {
             signed: read_signed(reader, file)?,
             unit: reader.names.restatement.unit,
             space,
+            plane,
             is_radial,
             dynamics,
             periods: read_periods(reader, file)?,
@@ -182,7 +190,8 @@ impl Setup {
                 .map(|own| Place { name: own.span, value: own.item.span, is_shared: own.is_shared })
                 .collect(),
         };
-        if let Some(points) = setup.space.as_ref().and_then(|space| space.points.as_ref())
+        let on_line = setup.space.as_ref().and_then(|space| space.points.as_ref());
+        if let Some(points) = on_line.or_else(|| Some(&setup.plane.as_ref()?.points.as_ref()?[0]))
             && setup.individuals.is_some()
         {
             let message = "`cell` and `points` both choose the grid";
@@ -234,10 +243,9 @@ impl Setup {
 }
 
 /// An edge cannot hold a species that never crosses it.
-fn refuse_idle_edges(reader: &mut Reader, space: Option<&Space>, dynamics: &Dynamics) {
-    let mut values = space.into_iter().flat_map(Space::edge_values);
+fn refuse_idle_edges(reader: &mut Reader, values: &[&EdgeValue], dynamics: &Dynamics) {
     if let Some(EdgeValue { species, rule, value: formula }) =
-        values.find(|own| !dynamics.has_flux(own.species))
+        values.iter().find(|own| !dynamics.has_flux(own.species))
     {
         let verb = if *rule == EdgeRule::Fixed { "hold it" } else { "let it through" };
         let message =

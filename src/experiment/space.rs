@@ -134,23 +134,27 @@ impl Edge {
     }
 }
 
-fn read_edges(
+/// Reads the edges with these `names`, in which opposite ones stand side by side.
+pub(super) fn read_edges<const N: usize>(
     reader: &mut Reader,
     item: Option<&Item>,
+    names: [&str; N],
     usual: Boundary,
-) -> Result<[Edge; 2], Problem> {
+) -> Result<[Edge; N], Problem> {
     let usual = Edge { kind: usual, values: Vec::new(), own_span: None };
-    let Some(item) = item else { return Ok([usual.clone(), usual]) };
+    let mut edges = names.map(|_| usual.clone());
+    let Some(item) = item else { return Ok(edges) };
     if !item.is_record() {
-        return Edge::read(reader, item).map(|edge| [edge.clone(), edge]);
+        return Edge::read(reader, item).map(|edge| names.map(|_| edge.clone()));
     }
-    let sides = item.fields(&["left", "right"])?;
-    let mut side = |name: &str| match sides.get(name) {
-        Some(own) => Edge::read(reader, own).map(|edge| Edge { own_span: Some(own.span), ..edge }),
-        None => Ok(usual.clone()),
-    };
-    let edges = [side("left")?, side("right")?];
-    if edges.iter().filter(|edge| edge.kind == Boundary::Periodic).count() == 1 {
+    let sides = item.fields(&names)?;
+    for (edge, name) in edges.iter_mut().zip(names) {
+        if let Some(own) = sides.get(name) {
+            *edge = Edge { own_span: Some(own.span), ..Edge::read(reader, own)? };
+        }
+    }
+    let is_periodic = |edge: &Edge| edge.kind == Boundary::Periodic;
+    if edges.chunks(2).any(|pair| is_periodic(&pair[0]) != is_periodic(&pair[1])) {
         let message = "`Periodic` joins the two ends, so it cannot hold for one alone";
         return Err(Problem::new(item.span, message, "write `edges: Periodic`"));
     }
@@ -160,11 +164,11 @@ fn read_edges(
 /// Whether it is radial, and refuses what a radial space cannot have.
 fn read_geometry(reader: &Reader, file: Fields, space: Fields) -> Result<bool, Problem> {
     let Some(item) = space.get("geometry") else { return Ok(false) };
-    let (message, help) = match item.choice("geometry", &["Line", "Radial"])? {
+    let (message, help) = match item.choice("geometry", &["Line", "Radial", "Plane"])? {
         0 => return Ok(false),
         _ if !reader.names.kernels.is_empty() => (
             "kernels are not computed in radial space",
-            "for the speed of a front in the plane, leave this out and give the kernel `geometry: Plane`",
+            "write `geometry: Plane`; for the speed of a straight front alone, leave this out and give the kernel `geometry: Plane`",
         ),
         _ if file.get("cell").is_some() => (
             "individuals do not spread alike in all directions, so they cannot live in radial space",
@@ -188,10 +192,19 @@ impl Space {
         file: Fields,
         usual: Boundary,
     ) -> Result<(Option<Self>, bool), Problem> {
-        let Some(item) = file.get("space") else { return Ok((None, false)) };
+        let Some(item) = file.get("space").filter(|_| !reader.names.in_plane) else {
+            return Ok((None, false));
+        };
         if !reader.names.spatial {
             let help = "remove it, or use `Integrodifference`, `ReactionDiffusion`, or `SemiDiscrete` with `diffusion`, `drift` or `kernels`";
             return Err(Problem::new(item.span, "this model has no space", help));
+        }
+        let mut entries = item.entries()?.iter();
+        if let Some(entry) =
+            entries.find(|entry| ["inside", "coast"].contains(&entry.name.as_str()))
+        {
+            let message = format!("`{}` is for a habitat in the plane", entry.name);
+            return Err(Problem::new(entry.span, message, "add `geometry: Plane`"));
         }
         let known = ["from", "to", "points", "edges", "geometry"];
         let fields = item.fields(&known)?;
@@ -199,7 +212,7 @@ impl Space {
         if known.iter().all(|&name| fields.get(name).is_some() == (name == "geometry")) {
             return Ok((None, is_radial));
         }
-        let edges = read_edges(reader, fields.get("edges"), usual)?;
+        let edges = read_edges(reader, fields.get("edges"), ["left", "right"], usual)?;
         if is_radial && edges[0].kind == Boundary::Periodic {
             let message = "the rim of a radial space cannot be joined to its centre";
             return Err(Problem::new(fields.need("edges")?.span, message, "choose other `edges`"));

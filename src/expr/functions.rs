@@ -77,6 +77,12 @@ pub fn call(
             return Ok(Id::ZERO);
         }
         ("gradient", [_], ..) => Field::Gradient,
+        ("value_at", [_, _, _], ..) if scope.is_plane() => Field::ValueAt,
+        ("value_at" | "front" | "cumulative", ..) | ("space_mean", [_, _, ..], ..)
+            if scope.is_plane() =>
+        {
+            return Err(only_on_a_line(name, span));
+        }
         ("space_mean", [_], ..) => Field::Mean,
         ("space_mean", [_, _, _], ..) => Field::MeanBetween,
         ("space_total", [_], ..) => Field::Total,
@@ -100,6 +106,26 @@ pub fn call(
         }
     };
     Ok(graph.insert(Node::Field(field, operands)))
+}
+
+/// Refuses a call in the plane of a function over space that is written as for a line.
+fn only_on_a_line(name: &str, span: Span) -> Problem {
+    let (message, help) = match name {
+        "value_at" => ("in the plane, a place has two coordinates", "write value_at(e, x, y)"),
+        "front" => (
+            "in the plane, a front is a curve and not one place",
+            "for the area within it, write `space_total(e > level)`",
+        ),
+        "cumulative" => (
+            "`cumulative` integrates along a line, and this model lives in the plane",
+            "for the integral over the habitat, write `space_total(e)`",
+        ),
+        _ => (
+            "in the plane, `space_mean` has no `from` and `to`",
+            "for the mean over a part, write `space_total(e*part)/space_total(part)`, where `part` is a condition on `x` and `y`",
+        ),
+    };
+    Problem::new(span, message, help)
 }
 
 /// The test of whether a `result` is missing.

@@ -23,7 +23,10 @@ impl Id {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Var {
     State(usize),
+    /// The coordinate `x`.
     Place,
+    /// The coordinate `y`, which only the plane has.
+    PlaceY,
     Time,
     Age,
     /// The distance `z` in a custom kernel.
@@ -48,7 +51,7 @@ pub enum Var {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     Kernel(usize),
-    /// The derivative in `x`.
+    /// The derivative in `x`. In the plane it is along the axis of the flux in which it stands.
     Gradient,
     /// By how much a profile changes across each cell.
     Across,
@@ -160,7 +163,7 @@ impl Graph {
     pub fn insert(&mut self, node: Node) -> Id {
         let uses = self.uses_of(node.operands()).and(match node {
             Node::Var(Var::State(_)) => Uses::STATE,
-            Node::Var(Var::Place) => Uses::PLACE,
+            Node::Var(Var::Place | Var::PlaceY) => Uses::PLACE,
             Node::Var(Var::Time) => Uses::TIME,
             Node::Var(Var::Age | Var::Offset) => Uses::AGE,
             Node::Var(Var::Patch | Var::Side(_)) => Uses::PATCH,

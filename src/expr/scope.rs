@@ -18,6 +18,11 @@ pub trait Scope {
         false
     }
 
+    /// Whether places are pairs (x, y).
+    fn is_plane(&self) -> bool {
+        false
+    }
+
     /// The value of the statistic that is called at `span`.
     fn statistic(&mut self, _graph: &mut Graph, span: Span) -> Result<Id, Problem> {
         Err(Problem::new(span, "a statistic of data cannot be used here", "name it under `params`"))

@@ -15,7 +15,7 @@ use super::patches::Landscape;
 use super::periods::Periods;
 use super::slots::ParameterSlots;
 use super::years::Years;
-use super::{Domain, Model};
+use super::{Domain, Model, Region};
 use crate::diagnostic::Halt;
 use crate::diagnostic::model::{ModelDiagnostic, Sought};
 use crate::experiment::{Formula, KernelSpec, Settings, limits, refusals};
@@ -36,8 +36,11 @@ pub struct Case<'a> {
     pub settings: Settings,
     /// The vector of parameters that tapes read, laid out as `slots` describes.
     pub values: Vec<f64>,
-    /// The bounded domain, or `None` for the whole line and for a model without space.
+    /// The bounded domain, or `None` for the whole line, the plane and a model without space.
     pub domain: Option<Domain>,
+    /// The part of the plane in which the model lives, if it lives in the plane.
+    #[allow(dead_code)]
+    pub region: Option<Region>,
     /// The time at which runs end, if the file gives one.
     pub until: Option<f64>,
     /// The file's patches, also when the model is homogenized.
@@ -67,7 +70,9 @@ impl<'a> Case<'a> {
             None => None,
         };
         let domain = Domain::evaluate(&model.setup, &values, settings.finer)?;
+        let region = Region::evaluate(&model.setup, &values, settings.finer)?;
         let mut case = Self {
+            region,
             model,
             written,
             settings,
@@ -133,7 +138,14 @@ impl<'a> Case<'a> {
         values.resize(ParameterSlots::new(&self.model.setup).padded_len(), 0.0);
         values.extend(effects);
         let model = self.model.exponentially_weighted();
-        Self { model, values, domain: None, movements: Movements::default(), ..self.clone() }
+        Self {
+            model,
+            values,
+            domain: None,
+            region: None,
+            movements: Movements::default(),
+            ..self.clone()
+        }
     }
 
     /// The patches that the equations see. A homogenized model sees none.

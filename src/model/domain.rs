@@ -7,7 +7,7 @@ use crate::source::Problem;
 /// lies in the middle.
 const SAMPLES: u32 = 9;
 /// The fewest grid points that a file may ask for.
-const FEWEST_POINTS: usize = 4;
+pub(super) const FEWEST_POINTS: usize = 4;
 
 /// The file's `space`, evaluated for one case.
 #[derive(Clone, Copy, Debug)]

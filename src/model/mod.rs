@@ -22,6 +22,8 @@ pub mod movement;
 pub mod patches;
 mod periods;
 pub mod pipeline;
+#[allow(dead_code)]
+mod region;
 pub mod slots;
 #[cfg(test)]
 pub mod testing;
@@ -36,3 +38,4 @@ pub use compiled::Model;
 pub use domain::Domain;
 pub use features::{AxisFeatures, LongRun, Timing};
 pub use frames::Frames;
+pub use region::Region;

@@ -77,7 +77,8 @@ impl Movements {
         Self { by_stage: vec![movements] }
     }
 
-    /// Evaluates and checks the fluxes of every stage of a model without patches.
+    /// Evaluates and checks the fluxes of every stage of a model without patches. In the plane, the movements
+    /// are those along x.
     pub fn from_fluxes(setup: &Setup, values: &[f64]) -> Result<Self, Problem> {
         let mut by_stage = Vec::new();
         for (index, stage) in setup.dynamics.stages.iter().enumerate() {
@@ -87,6 +88,9 @@ impl Movements {
             let mut movements = Vec::with_capacity(stage.fluxes().len());
             for (flux, name) in stage.fluxes().iter().zip(&setup.states) {
                 movements.push(Movement::from_flux(flux, name, values)?);
+                if let Some(along_y) = &flux.along_y {
+                    Movement::from_flux(along_y, name, values)?;
+                }
             }
             by_stage.resize(index, Vec::new());
             by_stage.push(movements);

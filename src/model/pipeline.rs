@@ -37,6 +37,8 @@ pub enum StepInput {
     State(usize),
     /// The position `x` of each cell.
     Place,
+    /// The position `y` of each cell.
+    PlaceY,
     /// The time `t`.
     Time,
     /// The patch type of each cell.
@@ -233,6 +235,7 @@ impl<'a> Cuts<'a> {
             Node::Var(Var::State(state)) => StepInput::State(state),
             Node::Var(Var::Time) => StepInput::Time,
             Node::Var(Var::Patch) => StepInput::Patch,
+            Node::Var(Var::PlaceY) => StepInput::PlaceY,
             Node::Var(_) => StepInput::Place,
             _ if self.ranks[&id].is_uniform() => StepInput::Scalar(self.slot(id)),
             _ => StepInput::Profile(self.slot(id)),

@@ -202,6 +202,7 @@ impl Plan {
         model: Span,
     ) -> Result<(), Problem> {
         let text = match (self.model.is_spatial(), self.model.setup.has_patches()) {
+            _ if self.model.is_in_plane() => "(equilibria: Equilibria())",
             (true, true) => "(speed: WaveSpeed(), equilibria: Homogenized(Equilibria()))",
             (true, false) => "(speed: WaveSpeed(), equilibria: Equilibria())",
             _ if self.model.dimension() == Some(2) => {

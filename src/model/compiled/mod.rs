@@ -222,9 +222,14 @@ impl Model {
         if self.stages.iter().any(is_endless) { Clock::Flow } else { Clock::Steps }
     }
 
-    /// Whether the population lives along a line, or in radial space.
+    /// Whether the population lives along a line, in radial space or in the plane.
     pub fn is_spatial(&self) -> bool {
         matches!(self.setup.dynamics.structure, Structure::Line(_))
+    }
+
+    /// Whether the population lives in the plane, with the coordinates `x` and `y`.
+    pub fn is_in_plane(&self) -> bool {
+        self.setup.plane.is_some()
     }
 
     /// The fluxes whose coefficients depend on species, `x` or `t`, for each stage that has some.
@@ -353,7 +358,12 @@ fn direct_dependencies(setup: &Setup, graph: &Graph) -> Vec<Vec<usize>> {
         for stage in &dynamics.stages {
             roots.extend(stage.equations().get(variable));
             roots.extend(
-                stage.fluxes().get(variable).into_iter().flat_map(Flux::formulas).map(|own| own.id),
+                stage
+                    .fluxes()
+                    .get(variable)
+                    .into_iter()
+                    .flat_map(Flux::all_formulas)
+                    .map(|own| own.id),
             );
         }
         let state_of = |id: Id| {
@@ -382,7 +392,7 @@ fn has_random_coefficients(
     kernels: &[CompiledKernel],
     stages: &[CompiledStage],
 ) -> bool {
-    let flux_coefficients = setup.dynamics.all_fluxes().flat_map(Flux::formulas);
+    let flux_coefficients = setup.dynamics.all_fluxes().flat_map(Flux::all_formulas);
     let season_lengths =
         stages.iter().filter_map(CompiledStage::season).map(|season| &season.length);
     flux_coefficients.chain(season_lengths).any(|formula| setup.is_random(formula.params()))

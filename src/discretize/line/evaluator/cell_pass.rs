@@ -26,6 +26,7 @@ impl Slots {
         match source {
             StepInput::State(species) => Column::Each(state.species(species)),
             StepInput::Place => Column::Each(&state.grid.centres),
+            StepInput::PlaceY => Column::Same(0.0),
             StepInput::Patch => Column::Each(&state.grid.patch),
             StepInput::Profile(slot) => Column::Each(&self.profiles[slot]),
             StepInput::Time => Column::Same(state.t),
