@@ -4,6 +4,7 @@
 
 mod columns;
 mod cropping;
+mod curves;
 mod distribution;
 mod dynamics;
 mod equations;

@@ -1,11 +1,12 @@
 //! What each name means, and where it may be used.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::Restatement;
 use super::tables::Tables;
 use crate::data::Family;
-use crate::expr::{Graph, Id, Op, Scope, Uses, Var, is_element};
+use crate::expr::{Curve, Graph, Id, Op, Scope, Uses, Var, is_element};
 use crate::source::{Problem, Span};
 
 /// The words that a result can equal.
@@ -117,7 +118,9 @@ impl Scope for Lookup<'_> {
             && *setting != Setting::Result
             && tables.selections.iter().any(|own| own.name == table)
         {
-            let help = format!("take a statistic of it, such as `mean({name})`");
+            let help = format!(
+                "take a statistic of it, such as `mean({name})`, or read it with `interpolate` or `lookup`"
+            );
             return Err(Problem::new(span, format!("`{name}` is a whole column"), help));
         }
         let id = if *setting == Setting::Result
@@ -188,6 +191,10 @@ impl Scope for Lookup<'_> {
 
     fn statistic(&mut self, graph: &mut Graph, span: Span) -> Result<Id, Problem> {
         self.2.param(span).map(|param| graph.param(param))
+    }
+
+    fn curve(&self, span: Span) -> Result<Arc<Curve>, Problem> {
+        self.2.curve(span)
     }
 }
 

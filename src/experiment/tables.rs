@@ -1,18 +1,20 @@
 //! The file's `data`, and the numbers that are taken from them.
 //!
 //! Each table has a hidden parameter that says which resample of it counts. Statistics and fitted
-//! kernels are further hidden parameters that follow it, so that a resample reaches them all.
+//! kernels are further hidden parameters that follow it, so that a resample reaches them all. The rows that
+//! `interpolate` and `lookup` read are no parameters, and cannot be resampled.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::columns::evaluate;
+use super::curves::curve_of;
 use super::params::Measure;
 use super::selection::{read_format, select, syntax};
 use super::tree::Kind;
 use super::{Fields, Item};
 use crate::data::{Column, DataFile, Draw, Family, Files, Format, Selection, Usage};
-use crate::expr::Syntax;
+use crate::expr::{Curve, Joining, Syntax};
 use crate::source::{Problem, Span};
 
 #[derive(Default)]
@@ -26,6 +28,10 @@ pub struct Tables {
     pub(super) measures: Vec<Measure>,
     /// The first parameter of the statistic or the fitted kernel that starts at each place.
     taken: HashMap<usize, Result<usize, Problem>>,
+    /// The rows of the `interpolate` or the `lookup` that starts at each place.
+    curves: HashMap<usize, Result<Arc<Curve>, Problem>>,
+    /// The hidden parameters of the tables that those read.
+    pub read_as_curves: Vec<usize>,
     pub usage: Vec<Usage>,
     pub warnings: Vec<String>,
 }
@@ -113,15 +119,17 @@ impl Tables {
             }
             Kind::Text { text, offset, .. } if text.contains('(') => {
                 let Ok(whole) = syntax(item) else { return };
-                for (name, argument, span) in whole.statistics() {
-                    if !self.taken.contains_key(&span.start) {
-                        let param = self.summarise(
-                            name,
-                            argument,
-                            span,
-                            argument_of(&text[span.end - offset..]),
-                        );
-                        self.taken.insert(span.start, param);
+                for (name, columns, span) in whole.calls_on_data() {
+                    match (columns, &arguments_of(&text[span.end - offset..])[..]) {
+                        ([column], [text, ..]) if !self.taken.contains_key(&span.start) => {
+                            let param = self.summarise(name, column, span, text);
+                            self.taken.insert(span.start, param);
+                        }
+                        ([x, y], &[_, of_x, of_y]) if !self.curves.contains_key(&span.start) => {
+                            let curve = self.tabulate(name, [(x, of_x), (y, of_y)], span);
+                            self.curves.insert(span.start, curve);
+                        }
+                        _ => {}
                     }
                 }
             }
@@ -144,6 +152,30 @@ impl Tables {
                 .map(|value| vec![value])
                 .ok_or_else(|| Problem::new(span, message(), "check `where`"))
         })
+    }
+
+    /// The curve of a call of `name`, from its two `columns` and their texts. Calls that read the same rows share
+    /// one, and so become one node of the graph.
+    fn tabulate(
+        &mut self,
+        name: &str,
+        columns: [(&Syntax, &str); 2],
+        span: Span,
+    ) -> Result<Arc<Curve>, Problem> {
+        let [x, y] = columns.map(|(syntax, text)| self.column_of(syntax, span, text));
+        let (x, y) = (x?, y?);
+        let joining = if name == "lookup" { Joining::Steps } else { Joining::Linear };
+        let curve = curve_of([&x, &y], joining, span, &mut self.warnings)?;
+        self.read_as_curves.push(x.param);
+        let known = self.curves.values().flatten().find(|known| ***known == curve);
+        Ok(known.cloned().unwrap_or_else(|| Arc::new(curve)))
+    }
+
+    /// The rows of the `interpolate` or the `lookup` at `span`.
+    pub(super) fn curve(&self, span: Span) -> Result<Arc<Curve>, Problem> {
+        let unknown =
+            || Err(Problem::new(span, "a table cannot be read here", "name it under `define`"));
+        self.curves.get(&span.start).map_or_else(unknown, Clone::clone)
     }
 
     fn fit(&mut self, inner: &Item) -> Result<usize, Problem> {
@@ -245,12 +277,24 @@ impl Tables {
     }
 }
 
-/// What stands in the first pair of round brackets.
-fn argument_of(text: &str) -> &str {
+/// The arguments in the first pair of round brackets.
+fn arguments_of(text: &str) -> Vec<&str> {
     let (inner, mut depth) = (text.split_once('(').map_or(text, |own| own.1), 1);
-    let end = inner.find(|c| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        depth == 0
-    });
-    inner[..end.unwrap_or(inner.len())].trim()
+    let (mut arguments, mut start, mut is_quoted) = (Vec::new(), 0, false);
+    for (at, letter) in inner.char_indices() {
+        is_quoted ^= letter == '\'';
+        if is_quoted {
+            continue;
+        }
+        depth += i32::from("([".contains(letter)) - i32::from(")]".contains(letter));
+        if depth == 0 || (depth == 1 && letter == ',') {
+            arguments.push(inner[start..at].trim());
+            start = at + 1;
+        }
+        if depth == 0 {
+            return arguments;
+        }
+    }
+    arguments.push(inner[start..].trim());
+    arguments
 }

@@ -55,6 +55,14 @@ impl Graph {
                 let whole = self.unary(Op::Floor, ratio);
                 (Id::ONE, self.unary(Op::Neg, whole))
             }
+            Op::Interpolate(table) => {
+                let table = self.tables[table.index()].clone();
+                let mut partial = |argument: usize| match table.derivative(argument) {
+                    Some(derivative) => self.tabulated(&derivative, [a, b]),
+                    None => Id::ZERO,
+                };
+                (partial(0), partial(1))
+            }
             _ => (self.function_slope(value, op, a), Id::ZERO),
         };
         let (first, second) = (self.binary(Op::Chain, by_a, da), self.binary(Op::Chain, by_b, db));

@@ -7,7 +7,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::interpreter::Number;
-use super::{Interval, Op};
+use super::{Interval, Op, Table};
 
 /// A bound on the relative error of `exp`, `ln`, `pow` and the like, some ten times their worst.
 const FUNCTION_ERROR: f64 = 1e-14;
@@ -123,6 +123,16 @@ impl Mul for Enclosure {
 }
 
 impl Number for Enclosure {
+    fn read(table: &Table, arguments: [Self; 2]) -> Self {
+        let bounds = table.bounds(arguments.map(|Self { low, high, .. }| Interval { low, high }));
+        let is_defined = arguments.iter().all(|argument| argument.is_defined);
+        if bounds.low.is_nan() {
+            Self::UNKNOWN
+        } else {
+            Self::widened(bounds, FUNCTION_ERROR, is_defined)
+        }
+    }
+
     fn apply(op: Op, operands @ [a, b, _]: [Self; 3], are_same: bool) -> Self {
         let (op, error) = match op {
             Op::Add => return a + b,

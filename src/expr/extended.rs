@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Op;
 use super::interpreter::{Interpreter, Number};
 use super::tape::Tape;
+use super::{Op, Table};
 
 /// Below this power of 2, sin(a), exp(a) − 1 and their like are a itself.
 const LINEAR: f64 = -100.0;
@@ -53,6 +53,10 @@ impl From<f64> for Extended {
 }
 
 impl Number for Extended {
+    fn read(table: &Table, arguments: [Self; 2]) -> Self {
+        table.value(arguments.map(|argument| argument.over(0.0))).into()
+    }
+
     fn apply(op: Op, [a, b, c]: [Self; 3], _: bool) -> Self {
         let of_fractions = || op.apply([a.fraction, b.fraction, 0.0]);
         let nonzero = [a, b].into_iter().filter(|own| own.fraction != 0.0);

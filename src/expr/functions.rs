@@ -13,7 +13,7 @@ const UNARY: [(&str, Op); 21] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 23] = [
+const OTHERS: [(&str, &str); 25] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("sum", "sum(j, e) or sum(d.column)"),
@@ -22,6 +22,8 @@ const OTHERS: [(&str, &str); 23] = [
     ("sd", "sd(d.column)"),
     ("median", "median(d.column)"),
     ("count", "count(d.column)"),
+    ("interpolate", "interpolate(t, d.day, d.temperature)"),
+    ("lookup", "lookup(t, d.day, d.temperature)"),
     ("mod", "mod(a, b)"),
     ("clamp", "clamp(a, low, high)"),
     ("if", "if(condition, a, b)"),

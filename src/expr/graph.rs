@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::Op;
+use super::{Op, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id(u32);
@@ -131,11 +131,13 @@ impl Uses {
 pub struct Graph {
     nodes: Vec<(Node, Uses)>,
     known: HashMap<Node, Id>,
+    /// The tabulated functions that its nodes read.
+    pub(super) tables: Vec<Table>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), known: HashMap::new() };
+        let mut graph = Self { nodes: Vec::new(), known: HashMap::new(), tables: Vec::new() };
         graph.constant(0.0);
         graph.constant(1.0);
         graph

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::Op;
 use super::tape::Instruction;
 use super::tape::Tape;
+use super::{Op, Table};
 
 pub trait Number: Copy + From<f64> {
     /// `are_same` is whether the first two operands are one quantity.
     fn apply(op: Op, operands: [Self; 3], are_same: bool) -> Self;
+
+    fn read(table: &Table, arguments: [Self; 2]) -> Self;
 }
 
 #[derive(Clone)]
@@ -17,10 +19,13 @@ pub struct Interpreter<N> {
     registers: Vec<N>,
 }
 
-fn execute<N: Number>(code: &[Instruction], first: usize, registers: &mut [N]) {
+fn execute<N: Number>(code: &[Instruction], tables: &[Table], first: usize, registers: &mut [N]) {
     for (register, Instruction { op, operands }) in (first..).zip(code) {
         let values = operands.map(|operand| registers[operand as usize]);
-        registers[register] = N::apply(*op, values, operands[0] == operands[1]);
+        registers[register] = match op.table() {
+            Some(table) => N::read(&tables[table.index()], [values[0], values[1]]),
+            None => N::apply(*op, values, operands[0] == operands[1]),
+        };
     }
 }
 
@@ -31,7 +36,7 @@ impl<N: Number> Interpreter<N> {
         for (register, value) in params.chain(tape.constants.iter().copied()) {
             registers[register] = value.into();
         }
-        execute(&tape.setup, tape.leaves, &mut registers);
+        execute(&tape.setup, &tape.tables, tape.leaves, &mut registers);
         Self { tape: Arc::clone(tape), registers }
     }
 
@@ -45,7 +50,7 @@ impl<N: Number> Interpreter<N> {
         for &(register, index) in &self.tape.inputs {
             self.registers[register] = input(index, self.registers[register]);
         }
-        execute(&self.tape.body, self.tape.leaves + self.tape.setup.len(), &mut self.registers);
+        execute(&self.tape.body, &self.tape.tables, self.tape.first_of_body(), &mut self.registers);
     }
 
     /// The number of operations in one pass.

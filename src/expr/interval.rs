@@ -4,15 +4,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::Op;
 use super::interpreter::Number;
-
-/// Both ends are NaN if the expression has no value anywhere in it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    pub low: f64,
-    pub high: f64,
-}
+use super::{Interval, Op, Table};
 
 impl Interval {
     const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
@@ -94,13 +87,11 @@ impl Interval {
     }
 }
 
-impl From<f64> for Interval {
-    fn from(value: f64) -> Self {
-        Self { low: value, high: value }
-    }
-}
-
 impl Number for Interval {
+    fn read(table: &Table, arguments: [Self; 2]) -> Self {
+        table.bounds(arguments)
+    }
+
     fn apply(op: Op, [a, b, c]: [Self; 3], are_same: bool) -> Self {
         match op {
             _ if a.is_point() && b.is_point() && c.is_point() => {
@@ -131,7 +122,7 @@ impl Number for Interval {
                 a.ends(op)
             }
             Op::Erfc | Op::Sign | Op::Floor | Op::Ceil | Op::Step => a.ends(op),
-            Op::Key | Op::Poisson | Op::Binomial => Self::ALL,
+            Op::Key | Op::Poisson | Op::Binomial | Op::Lookup(_) | Op::Interpolate(_) => Self::ALL,
         }
     }
 }

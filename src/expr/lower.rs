@@ -1,6 +1,7 @@
 //! Resolves the names of a parsed expression, expands its sums, indices and the file's functions,
 //! and adds it to the graph.
 
+use super::curve::MOST_ROWS_WRITTEN_OUT;
 use super::parse::Item;
 use super::{Bound, Graph, Id, Library, Node, Op, Scope, Syntax, Var, element, functions};
 use crate::source::{Problem, Span};
@@ -267,6 +268,24 @@ impl<'a> Lowering<'a> {
         self.nested(name, span, |inner| inner.run(&function.body, &mut locals))
     }
 
+    fn curve(&mut self, name: &str, argument: Id, span: Span) -> Result<Id, Problem> {
+        let curve = match self.scope.curve(span) {
+            Ok(curve) => curve,
+            Err(problem) => {
+                if self.problems.iter().all(|known| known.span != problem.span) {
+                    self.problems.push(problem);
+                }
+                return Ok(self.depending(Id::ONE, &[argument]));
+            }
+        };
+        self.graph.curve(&curve, argument).ok_or_else(|| {
+            let message = format!(
+                "this `{name}` has more rows than the limit of {MOST_ROWS_WRITTEN_OUT}, which holds for a table of a density and for steps that move"
+            );
+            Problem::new(span, message, "keep fewer rows with `where`, or fit a formula to them")
+        })
+    }
+
     fn over(
         &mut self,
         name: &str,
@@ -277,6 +296,10 @@ impl<'a> Lowering<'a> {
         if self.is_own_function(name) {
             let args: Vec<Id> = arguments.iter().map(|own| self.run(own, locals)).collect();
             return self.call(name, &args, span);
+        }
+        if let [argument, _, _] = arguments {
+            let argument = self.run(argument, locals);
+            return self.curve(name, argument, span);
         }
         let [first, term] = arguments else { return self.scope.statistic(self.graph, span) };
         let (index, last) = match &first.0[..] {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::extended;
 use super::tape::{Instruction, Tape};
+use super::{Table, extended};
 use crate::execution::simd::wide;
 use crate::execution::task;
 
@@ -59,6 +59,7 @@ pub struct Machine<const W: usize> {
 #[inline(always)]
 fn execute<const W: usize>(
     program: &[Instruction],
+    tables: &[Table],
     first: usize,
     leaves: &[&[f64; W]],
     registers: &mut [[f64; W]],
@@ -70,23 +71,24 @@ fn execute<const W: usize>(
             Some(leaf) => *leaf,
             None => &known[register as usize - leaves.len()],
         };
-        op.apply_lanes(operand(a), operand(b), operand(c), &mut rest[0]);
+        op.apply_lanes(tables, [operand(a), operand(b), operand(c)], &mut rest[0]);
     }
 }
 
 #[inline(never)]
 fn dispatch<const W: usize>(
     program: &[Instruction],
+    tables: &[Table],
     first: usize,
     leaves: &[&[f64; W]],
     registers: &mut [[f64; W]],
 ) {
     if W == 1 {
-        execute(program, first, &[], registers);
+        execute(program, tables, first, &[], registers);
     } else {
         wide(
             #[inline(always)]
-            || execute(program, first, leaves, registers),
+            || execute(program, tables, first, leaves, registers),
         );
     }
 }
@@ -125,7 +127,7 @@ impl<const W: usize> Machine<W> {
         for &(register, param) in &self.tape.params {
             registers[register] = std::array::from_fn(|lane| value(param, lane));
         }
-        dispatch(&self.tape.setup, self.tape.leaves, &[], registers);
+        dispatch(&self.tape.setup, &self.tape.tables, self.tape.leaves, &[], registers);
     }
 
     /// One pass, with `load(input, register)` filling in each input that is used.
@@ -135,7 +137,7 @@ impl<const W: usize> Machine<W> {
         for &(register, input) in &self.tape.inputs {
             load(input, &mut registers[register]);
         }
-        dispatch(&self.tape.body, self.tape.first_of_body(), &[], registers);
+        dispatch(&self.tape.body, &self.tape.tables, self.tape.first_of_body(), &[], registers);
         if W == 1 && self.tape.singular.iter().any(|&r| registers[r][0].abs() < SMALL_DENOMINATOR) {
             mend_underflow(&self.tape, registers.as_flattened_mut());
         }
@@ -198,7 +200,7 @@ impl<const W: usize> Machine<W> {
                             moved[register] = all[from..].first_chunk().unwrap_or(&own[register]);
                         }
                     }
-                    dispatch(&tape.body, tape.first_of_body(), &moved, registers);
+                    dispatch(&tape.body, &tape.tables, tape.first_of_body(), &moved, registers);
                     for (index, &register) in tape.outputs.iter().enumerate() {
                         let values = moved.get(register).copied();
                         store(
@@ -212,7 +214,7 @@ impl<const W: usize> Machine<W> {
         );
         if whole < len {
             let registers = self.memory[self.start..].as_chunks_mut::<W>().0;
-            dispatch(&tape.body, tape.first_of_body(), &[], registers);
+            dispatch(&tape.body, &tape.tables, tape.first_of_body(), &[], registers);
             wide(
                 #[inline(always)]
                 || {

@@ -1,5 +1,6 @@
 //! The pointwise operations and what each computes.
 
+use super::tabulated::{Table, TableId, read_lanes};
 use crate::execution::simd;
 use crate::numerics::{random, uniform_hash};
 
@@ -9,14 +10,19 @@ macro_rules! operations {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Op {
             $($name,)*
+            /// A tabulated function of two operands that changes only by jumps.
+            Lookup(TableId),
+            /// One that is continuous.
+            Interpolate(TableId),
         }
 
         impl Op {
             /// Applies it in each lane. Operands that it does not take are ignored.
             #[inline(always)]
             #[allow(unused_variables)]
-            pub fn apply_lanes<const W: usize>(self, a: &[f64; W], b: &[f64; W], c: &[f64; W], out: &mut [f64; W]) {
+            pub fn apply_lanes<const W: usize>(self, tables: &[Table], [a, b, c]: [&[f64; W]; 3], out: &mut [f64; W]) {
                 match self {
+                    Self::Lookup(table) | Self::Interpolate(table) => read_lanes(tables.get(table.index()), a, b, out),
                     Self::Poisson if W > 1 => random::poisson_batch(a, b, out),
                     $(Self::$name => for lane in 0..W {
                         let ($a, $b, $c) = (a[lane], b[lane], c[lane]);
@@ -81,10 +87,23 @@ operations! { |a, b, c|
 }
 
 impl Op {
-    pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
+    /// Applies an operation that reads no table.
+    pub fn apply(self, operands: [f64; 3]) -> f64 {
+        self.apply_with(&[], operands)
+    }
+
+    pub(super) fn apply_with(self, tables: &[Table], [a, b, c]: [f64; 3]) -> f64 {
         let mut out = [0.0];
-        self.apply_lanes(&[a], &[b], &[c], &mut out);
+        self.apply_lanes(tables, [&[a], &[b], &[c]], &mut out);
         out[0]
+    }
+
+    /// The tabulated function that it reads, if any.
+    pub fn table(self) -> Option<TableId> {
+        match self {
+            Self::Lookup(table) | Self::Interpolate(table) => Some(table),
+            _ => None,
+        }
     }
 
     /// Whether the result is true or false.
@@ -94,6 +113,7 @@ impl Op {
 
     /// Whether the result changes only by jumps.
     pub fn is_stepwise(self) -> bool {
-        self.is_logical() || matches!(self, Self::Sign | Self::Floor | Self::Ceil | Self::Step)
+        self.is_logical()
+            || matches!(self, Self::Sign | Self::Floor | Self::Ceil | Self::Step | Self::Lookup(_))
     }
 }

@@ -21,6 +21,8 @@ const COMPARISON: u8 = 3;
 const STATISTICS: [&str; 7] = ["mean", "sd", "median", "count", "sum", "min", "max"];
 /// Those over an index.
 const SERIES: [&str; 2] = ["sum", "product"];
+/// Those that read one column against another.
+const CURVES: [&str; 2] = ["interpolate", "lookup"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Item {
@@ -30,7 +32,7 @@ pub(super) enum Item {
     Name(String, usize),
     /// A function, and its numbers of indices and of arguments.
     Call(String, usize, usize),
-    /// A sum over an index or a statistic of data, whose arguments have no one value.
+    /// A sum over an index, or a statistic or a curve of data, whose arguments have no one value.
     Over(String, Vec<Syntax>),
     Unary(Op),
     Binary(Op),
@@ -58,15 +60,17 @@ impl Syntax {
         Self(vec![(Item::Number(value), span)])
     }
 
-    /// Each call of one of the `STATISTICS`: its name, its argument and its place.
-    pub fn statistics(&self) -> Vec<(&str, &Self, Span)> {
+    /// Each call of one of the `STATISTICS` or the `CURVES`: its name, the columns that it reads, and its place.
+    pub fn calls_on_data(&self) -> Vec<(&str, &[Self], Span)> {
         let mut all = Vec::new();
         for (item, span) in &self.0 {
             let Item::Over(name, arguments) = item else { continue };
-            if let [only] = &arguments[..] {
-                all.push((name.as_str(), only, *span));
+            match arguments.len() {
+                1 => all.push((name.as_str(), &arguments[..], *span)),
+                3 => all.push((name.as_str(), &arguments[1..], *span)),
+                _ => {}
             }
-            all.extend(arguments.iter().flat_map(Self::statistics));
+            all.extend(arguments.iter().flat_map(Self::calls_on_data));
         }
         all
     }
@@ -216,6 +220,7 @@ impl Parser {
         let spanning: &[&str] = match (indices, starts.len()) {
             (0, 1) => &STATISTICS,
             (0, 2) => &SERIES,
+            (0, 3) => &CURVES,
             _ => &[],
         };
         if !spanning.contains(&name.as_str()) {

@@ -1,8 +1,9 @@
 //! What an expression may refer to: the names where it stands, and the file's indices and functions.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::{Graph, Id, Syntax};
+use super::{Curve, Graph, Id, Syntax};
 use crate::source::{Problem, Span};
 
 /// What names mean where an expression stands.
@@ -26,6 +27,15 @@ pub trait Scope {
     /// The value of the statistic that is called at `span`.
     fn statistic(&mut self, _graph: &mut Graph, span: Span) -> Result<Id, Problem> {
         Err(Problem::new(span, "a statistic of data cannot be used here", "name it under `params`"))
+    }
+
+    /// The rows of the `interpolate` or the `lookup` that is called at `span`.
+    fn curve(&self, span: Span) -> Result<Arc<Curve>, Problem> {
+        Err(Problem::new(
+            span,
+            "a table cannot be read here",
+            "use it in `params`, `define` or the model",
+        ))
     }
 }
 

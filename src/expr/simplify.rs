@@ -3,7 +3,10 @@
 //! `1 - exp(-a)` is 0 in floating point once `a` is below 1e-16, which slows a pulled front.
 //! The rules act on the graph, so they also see through `define`.
 
-use super::{Graph, Id, Node, Op, Uses};
+use std::sync::Arc;
+
+use super::tabulated::TableId;
+use super::{Graph, Id, Node, Op, Table, Uses};
 
 impl Graph {
     pub fn unary(&mut self, op: Op, a: Id) -> Id {
@@ -16,7 +19,7 @@ impl Graph {
 
     pub fn op(&mut self, op: Op, operands: [Id; 3]) -> Id {
         if let [Some(a), Some(b), Some(c)] = operands.map(|id| self.as_constant(id)) {
-            return self.constant(op.apply([a, b, c]));
+            return self.constant(op.apply_with(&self.tables, [a, b, c]));
         }
         let [a, b, c] = operands;
         let commutes = matches!(op, Op::Add | Op::Mul | Op::Chain);
@@ -24,6 +27,27 @@ impl Graph {
         self.shortcut(op, [a, b, c])
             .or_else(|| self.without_cancellation(op, a, b))
             .unwrap_or_else(|| self.insert(Node::Op(op, [a, b, c])))
+    }
+
+    /// Builds `table(arguments)`. The solvers find its breaks in time, in space and in age, but not those in a
+    /// density, which [`Graph::curve`] therefore writes out.
+    pub fn tabulated(&mut self, table: &Table, [a, b]: [Id; 2]) -> Id {
+        let known = self.tables.iter().position(|known| Arc::ptr_eq(known, table));
+        let index = known.unwrap_or_else(|| {
+            self.tables.push(Arc::clone(table));
+            self.tables.len() - 1
+        });
+        // The limits on the size of a file keep the list far shorter than this.
+        let Ok(index) = u16::try_from(index) else { return self.constant(f64::NAN) };
+        let is_stepwise = table.derivative(0).is_none() && table.derivative(1).is_none();
+        let op = if is_stepwise { Op::Lookup } else { Op::Interpolate };
+        self.binary(op(TableId(index)), a, b)
+    }
+
+    /// The function that the node `id` reads and its arguments, if it is tabulated.
+    pub fn table_at(&self, id: Id) -> Option<(Table, [Id; 2])> {
+        let Node::Op(op, [a, b, _]) = self.node(id) else { return None };
+        Some((Arc::clone(&self.tables[op.table()?.index()]), [a, b]))
     }
 
     fn operands_of(&self, op: Op, id: Id) -> Option<(Id, Id)> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Graph, Id, Node, Op, Uses};
+use super::{Graph, Id, Node, Op, Table, Uses};
 
 /// One operation on up to three registers. Its result goes to the register that is next in turn.
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub struct Tape {
     pub(super) setup: Vec<Instruction>,
     pub(super) body: Vec<Instruction>,
     pub(super) outputs: Vec<usize>,
+    /// The tabulated functions of the graph.
+    pub(super) tables: Vec<Table>,
     /// The inputs that are densities.
     pub(super) states: Vec<usize>,
     /// The registers that depend on densities, and at whose 0 an operation has no value.
@@ -41,7 +43,7 @@ impl Tape {
             Node::Op(..) if !inputs.contains(&id) => 1 + usize::from(graph.uses(id) != Uses::NONE),
             _ => 0,
         };
-        let mut tape = Self::default();
+        let mut tape = Self { tables: graph.tables.clone(), ..Self::default() };
         let mut registers = vec![0; order.last().map_or(0, |last| last.index() + 1)];
         let in_phases = (0..3).flat_map(|p| order.iter().filter(move |&&id| phase(id) == p));
         for (register, &id) in in_phases.enumerate() {
@@ -97,7 +99,8 @@ impl Tape {
 
     /// Whether it has no kink and no jump in any input.
     pub fn is_smooth(&self) -> bool {
-        let has_kink = |op: Op| matches!(op, Op::Min | Op::Max | Op::Abs | Op::Mod);
+        let has_kink =
+            |op: Op| matches!(op, Op::Min | Op::Max | Op::Abs | Op::Mod | Op::Interpolate(_));
         !self.body.iter().any(|own| own.op.is_stepwise() || has_kink(own.op))
     }
 

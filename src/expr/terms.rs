@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::interpreter::{Interpreter, Number};
-use super::{Op, Tape};
+use super::{Op, Table, Tape};
 
 /// What stands for an exponential that underflows. It is negligible beside any other term, and yet is not 0
 /// where it is a factor of a whole equation.
@@ -48,6 +48,10 @@ impl From<f64> for Summed {
 }
 
 impl Number for Summed {
+    fn read(table: &Table, arguments: [Self; 2]) -> Self {
+        table.value(arguments.map(|argument| argument.whole().sum)).into()
+    }
+
     fn apply(op: Op, operands: [Self; 3], _: bool) -> Self {
         if let (Op::Add | Op::Sub, [a, b, _]) = (op, operands) {
             let sum = op.apply([a.rest.sum, b.rest.sum, 0.0]);

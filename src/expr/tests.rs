@@ -27,6 +27,10 @@ impl Scope for Letters {
 }
 
 impl interpreter::Number for f64 {
+    fn read(table: &Table, arguments: [Self; 2]) -> Self {
+        table.value(arguments)
+    }
+
     fn apply(op: Op, operands: [Self; 3], _: bool) -> Self {
         op.apply(operands)
     }

@@ -62,6 +62,13 @@ impl ResampledData {
             let message = format!("`{data_name}` is resampled twice");
             return Err(Problem::new(item.span, message, "keep its rows or one kind of group"));
         }
+        if tables.read_as_curves.contains(&param) {
+            let message = format!(
+                "`{data_name}` is read by `interpolate` or `lookup`, whose rows cannot be resampled"
+            );
+            let help = "draw a parameter that scales or shifts the curve; to resample its statistics alone, name the file twice under `data`";
+            return Err(Problem::new(item.span, message, help));
+        }
         if units < 2 || group_column.is_some_and(|column| column > usize::from(u16::MAX)) {
             let message = format!("`{text}` has nothing to draw from");
             return Err(Problem::new(item.span, message, "it needs at least two rows or groups"));

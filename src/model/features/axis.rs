@@ -8,13 +8,13 @@
 //! - A *phase* is the scaled argument of a smooth function. Where it changes by less than 1, the
 //!   function cannot hide a pulse or an oscillation.
 //!
-//! In `u*(1 + sin(w*t)*(t < 5))`, the forcing is the bracket, the label is `t < 5`, and the phase
+//! A table has a label that counts its rows. In `u*(1 + sin(w*t)*(t < 5))`, the forcing is the bracket, the label is `t < 5`, and the phase
 //! is `w*t/1.5`.
 
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use crate::expr::{Graph, Id, Node, Op, Tape, Uses, Var};
+use crate::expr::{Curve, Graph, Id, Node, Op, Table, Tape, Uses, Var};
 
 /// The e-foldings by which an exponential or a power may change in one unit of its phase.
 const E_FOLDINGS_PER_PHASE: f64 = 2.0;
@@ -39,6 +39,19 @@ pub(super) struct ForcingTape {
     pub forcings: usize,
     /// The number of labels.
     pub labels: usize,
+    /// The tables among the parts.
+    pub tables: Vec<TableBreaks>,
+}
+
+/// The breaks of a table in one argument, which tell a scan where that table's label changes.
+#[derive(Clone)]
+pub(super) struct TableBreaks {
+    /// The output that is its label.
+    pub label: usize,
+    /// The function that counts the breaks up to its argument.
+    pub pieces: Table,
+    /// A tape with the inputs of the forcings, which gives that argument and its derivative along the axis.
+    pub argument: Arc<Tape>,
 }
 
 /// How some equations depend on one of `t`, `x` and `age`.
@@ -106,6 +119,11 @@ impl AxisFeatures {
 }
 
 impl ForcingTape {
+    /// The number of breaks in all its tables.
+    pub fn rows(&self) -> usize {
+        self.tables.iter().map(|table| table.pieces.breaks(0).len()).sum()
+    }
+
     /// Takes as forcings the largest of the `candidates` beneath `roots`. Only nodes that depend on
     /// all of `uses`, and on nothing else, get labels and phases.
     fn new(
@@ -136,14 +154,26 @@ impl ForcingTape {
                 phases.extend(phase(graph, id, axis));
             }
         }
-        let mut labels = Vec::new();
+        let (mut labels, mut tables) = (Vec::new(), Vec::new());
         for id in nodes {
-            if graph.uses(id) == uses {
-                labels.extend(label(graph, id));
+            if graph.uses(id) != uses {
+                continue;
+            }
+            labels.extend(label(graph, id));
+            let Some((table, arguments)) = graph.table_at(id) else { continue };
+            for (index, argument) in arguments.into_iter().enumerate() {
+                if graph.uses(argument).any(axis) {
+                    let pieces: Table = Arc::new(Curve::counting(table.breaks(index)));
+                    let label = forcings.len() + labels.len();
+                    labels.push(graph.tabulated(&pieces, [argument, Id::ZERO]));
+                    let derivative = graph.jacobian(&[argument], &inputs[..1])[0];
+                    let argument = Tape::compile(graph, &inputs, &[argument, derivative]);
+                    tables.push(TableBreaks { label, pieces, argument });
+                }
             }
         }
         let tape = Tape::compile(graph, &inputs, &[&forcings[..], &labels, &phases].concat());
-        Self { tape, forcings: forcings.len(), labels: labels.len() }
+        Self { tape, forcings: forcings.len(), labels: labels.len(), tables }
     }
 }
 

@@ -14,8 +14,10 @@ use crate::numerics::uniform_hash;
 
 /// The distance from 0 up to which isolated features are looked for.
 const FARTHEST: f64 = 1e30;
-/// The most breakpoints that one search may find, and the most whole steps that are all sampled.
+/// The most breakpoints that one search may find besides the rows of tables, and the most whole steps that are all sampled.
 const MOST_BREAKPOINTS: usize = 2000;
+/// The further breakpoints that it may find for each row of a table.
+const BREAKPOINTS_PER_ROW: usize = 8;
 /// A common period is at most this many times the longest of the single periods.
 const LARGEST_MULTIPLE: u32 = 60;
 /// One period divides another if their ratio is this close to a whole number.
@@ -103,7 +105,18 @@ impl AxisFeatures {
     /// too many to list.
     pub fn isolated_breakpoints(&self, params: &[f64], from: f64) -> Vec<Breakpoint> {
         let mut scanner = FeatureScanner::of_parts(&self.non_recurring_parts, params);
-        scanner.breakpoints(from.max(-FARTHEST), FARTHEST, MOST_BREAKPOINTS).unwrap_or_default()
+        scanner
+            .breakpoints(from.max(-FARTHEST), FARTHEST, most_breakpoints(&scanner))
+            .unwrap_or_default()
+    }
+
+    /// The end of the last isolated feature from 0 on, or 0. A long table need not be scanned to find it.
+    fn onset(&self, params: &[f64]) -> f64 {
+        let mut scanner = FeatureScanner::of_parts(&self.non_recurring_parts, params);
+        let end_from =
+            |from: f64| self.isolated_breakpoints(params, from).last().map(|last| last.after);
+        let late = Some(scanner.before_last_row(0.0, FARTHEST)).filter(|&from| from > 0.0);
+        late.and_then(end_from).or_else(|| end_from(0.0)).unwrap_or(0.0)
     }
 
     /// The number of isolated breakpoints, and one more if the forcings recur.
@@ -115,7 +128,7 @@ impl AxisFeatures {
     /// The onset and the period, looking from 0 on. If the axis is sampled at whole steps, a period
     /// of whole steps is preferred to any other.
     pub fn timing(&self, params: &[f64], sampling: Sampling) -> Timing {
-        let onset = self.isolated_breakpoints(params, 0.0).last().map_or(0.0, |last| last.after);
+        let onset = self.onset(params);
         let periods = self.single_periods(params);
         let scanner = &mut self.generic_scanner(params);
         let mut period = shortest_period(scanner, &periods, onset, sampling);
@@ -197,6 +210,12 @@ fn shortest_period(
     candidates.find(|&period| sampling.admits(period) && samples.repeat_with(scanner, period))
 }
 
+/// The most breakpoints that one search may find. Each row of a table is one, and may bring those of a threshold
+/// in its values. A search for a period may meet each row twice.
+fn most_breakpoints(scanner: &FeatureScanner) -> usize {
+    MOST_BREAKPOINTS + BREAKPOINTS_PER_ROW * scanner.rows()
+}
+
 /// The largest magnitude among `periods`, unless there are none.
 fn longest_period(periods: &[f64]) -> Option<f64> {
     periods.iter().map(|period| period.abs()).reduce(f64::max)
@@ -226,8 +245,9 @@ impl Samples {
             positions.extend((0..length.ceil() as usize).map(|step| from.ceil() + step as f64));
         } else {
             positions.extend((0..SCATTERED_SAMPLES).map(|k| from + length * uniform_hash(&[k])));
-            let breakpoints =
-                scanner.breakpoints(from, from + length, MOST_BREAKPOINTS).unwrap_or_default();
+            let breakpoints = scanner
+                .breakpoints(from, from + length, most_breakpoints(scanner))
+                .unwrap_or_default();
             for [left, right] in breakpoints.array_windows() {
                 positions.push(0.5 * (left.after + right.before));
             }

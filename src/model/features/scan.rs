@@ -4,8 +4,10 @@
 //! than 1 (`axis` defines both). An interval that shrinks to round-off without that holds a switch.
 //! The ends of the intervals are the breakpoints, less those at which every forcing runs straight on.
 //! A time step or a cell that lies within two neighbouring intervals then hides nothing.
+//!
+//! The rows of a table are known, so where its argument is linear the interval is cut at the next one and not halved.
 
-use super::axis::{AxisFeatures, ForcingTape};
+use super::axis::{AxisFeatures, ForcingTape, TableBreaks};
 use crate::execution::task;
 use crate::expr::{Interpreter, Interval, Machine};
 use crate::numerics::system::Breakpoint;
@@ -35,6 +37,8 @@ const JUMP_SURROUNDINGS: f64 = 1e-6;
 const JUMP_SHARE: f64 = 0.5;
 /// A change by less than this share of a forcing is put down to round-off.
 const LEAST_JUMP: f64 = 1e-9;
+/// The last row of a table is bracketed to within this many times the width of a switch.
+const NEAR_LAST_ROW: f64 = 1e3;
 
 /// Finds the breakpoints of some forcings under one set of parameters.
 pub struct FeatureScanner {
@@ -44,6 +48,8 @@ pub struct FeatureScanner {
     bounds: Interpreter<Interval>,
     /// Evaluates the outputs of `parts` at a point.
     values: Machine<1>,
+    /// For each table, bounds its argument and the derivative of that.
+    table_arguments: Vec<Interpreter<Interval>>,
     /// The value of the second variable, which is held fixed during a scan.
     pub fixed_value: f64,
     /// The outputs that are labels which bounds cannot decide. Scans ignore them.
@@ -80,6 +86,11 @@ impl FeatureScanner {
             parts: parts.clone(),
             bounds: Interpreter::new(&parts.tape, params),
             values: Machine::new(&parts.tape, params),
+            table_arguments: parts
+                .tables
+                .iter()
+                .map(|table| Interpreter::new(&table.argument, params))
+                .collect(),
             fixed_value: 0.0,
             undecidable_labels: Vec::new(),
         }
@@ -160,7 +171,10 @@ impl FeatureScanner {
             let breakpoint = if matches!(finding, Finding::Resolved) {
                 Breakpoint::at(high)
             } else if high - low > resolution(high) {
-                pending_ends.push(0.5 * low + 0.5 * high);
+                match self.around_next_row(&finding, low, high) {
+                    Some([before, after]) => pending_ends.extend([after, before]),
+                    None => pending_ends.push(0.5 * low + 0.5 * high),
+                }
                 continue;
             } else {
                 Breakpoint { before: low - resolution(low), after: high + resolution(high) }
@@ -170,6 +184,42 @@ impl FeatureScanner {
             low = high;
         }
         Scan { breakpoints, reached: low }
+    }
+
+    /// Two places close on each side of the first row between `low` and `high`, if the `finding` is that of a table
+    /// whose argument is linear there. They only guide the bisection, which still examines every interval.
+    fn around_next_row(&mut self, finding: &Finding, low: f64, high: f64) -> Option<[f64; 2]> {
+        let &Finding::Switch(label) = finding else { return None };
+        let index = self.parts.tables.iter().position(|table| table.label == label)?;
+        let (bounds, breaks) =
+            (&mut self.table_arguments[index], self.parts.tables[index].pieces.breaks(0));
+        let inputs = [Interval { low, high }, self.fixed_value.into()];
+        bounds.run(|input, _| inputs[input]);
+        let (argument, slope) =
+            (bounds.output(0), Some(bounds.output(1)).filter(|slope| slope.is_point())?.low);
+        let start = if slope > 0.0 { argument.low } else { argument.high };
+        let passed = breaks.partition_point(|&row| row <= start);
+        let row = *breaks.get(if slope > 0.0 { passed } else { passed.checked_sub(1)? })?;
+        let at = low + (row - start) / slope;
+        let round_off = resolution(low.abs() + at.abs() + (row / slope).abs());
+        (low < at - round_off && at + round_off < high).then_some([at - round_off, at + round_off])
+    }
+
+    /// The number of rows in the tables that it scans.
+    pub(super) fn rows(&self) -> usize {
+        self.parts.rows()
+    }
+
+    /// A place between `low` and `high` that lies just before the last row of any table, or `low` if there is none.
+    pub(super) fn before_last_row(&mut self, mut low: f64, mut high: f64) -> f64 {
+        let end = high;
+        while !self.parts.tables.is_empty() && high - low > NEAR_LAST_ROW * resolution(high) {
+            let middle = 0.5 * low + 0.5 * high;
+            self.examine(middle, end);
+            let has_row = |table: &TableBreaks| !self.bounds.output(table.label).is_point();
+            *(if self.parts.tables.iter().any(has_row) { &mut low } else { &mut high }) = middle;
+        }
+        low
     }
 
     /// Bounds the forcings, labels and phases over the interval from `low` to `high`.
