@@ -2,7 +2,7 @@
 //!
 //! A file is split into `records`. A sample of those gives its `dialect` and its `header`. Then `parse`
 //! makes each record a row of the `table` or counts it as skipped, and a column is read as `numbers`
-//! only when an expression asks for it.
+//! only when an expression asks for it. Maps are read by `raster`.
 
 mod cell;
 mod comments;
@@ -15,6 +15,7 @@ mod header;
 mod matrix;
 mod numbers;
 mod parse;
+pub mod raster;
 mod records;
 mod sample;
 mod summaries;
@@ -25,7 +26,7 @@ mod usage;
 
 pub use cell::{Mark, truth};
 pub use dates::{DateUnit, date};
-pub use files::{DataFile, Files, stamp};
+pub use files::{DataFile, Files, MapOptions, SavedFile, stamp};
 pub use fit::{Family, Fit};
 pub use format::{Format, MissingMark};
 pub use sample::{Column, Draw, MIN_RELIABLE_UNITS, Selection};

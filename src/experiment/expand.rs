@@ -13,7 +13,7 @@ use crate::source::Problem;
 const OF_VALUES: [&str; 9] =
     ["params", "define", "initial", "near", "into", "diffusion", "motility", "drift", "reset"];
 /// The names in these are labels.
-const AS_WRITTEN: [&str; 3] = ["figures", "indices", "data"];
+const AS_WRITTEN: [&str; 4] = ["figures", "indices", "data", "maps"];
 
 struct Expansion<'a> {
     reader: &'a mut Reader,

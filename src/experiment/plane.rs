@@ -1,7 +1,11 @@
 //! Reads what a model in the plane has beyond one on a line: its `space`, and pairs for the two axes.
 
+use std::sync::Arc;
+
+use super::reader::find;
 use super::space::{Edge, EdgeValue, read_edges};
 use super::{Boundary, Fields, Flux, Formula, Item, Reader, Setting};
+use crate::data::raster::Raster;
 use crate::expr::{Field, Graph, Id, Node, Op, Uses};
 use crate::source::{Problem, Span};
 
@@ -15,6 +19,8 @@ pub struct Plane {
     pub span: Span,
     /// The corners `from` and `to` of its rectangle, each as x and y, unless it is the whole plane.
     pub corners: Option<[[Formula; 2]; 2]>,
+    /// The map whose extent gives the `corners`, and whose cells with a value are the habitat.
+    pub map: Option<Arc<Raster>>,
     /// The number of cells along x and y.
     pub points: Option<[Formula; 2]>,
     /// Left, right, bottom and top.
@@ -46,11 +52,18 @@ impl Plane {
             return Ok(None);
         };
         let fields =
-            item.fields(&["geometry", "from", "to", "points", "edges", "inside", "coast"])?;
+            item.fields(&["geometry", "from", "to", "points", "edges", "inside", "coast", "map"])?;
         if let Some(geometry) = fields.get("geometry") {
             geometry.choice("geometry", &["Plane"])?;
         }
-        let corners = read_corners(reader, fields)?;
+        let map = read_map(reader, fields)?;
+        let corners = match &map {
+            Some(map) => Some(
+                [map.cells.from, map.cells.to()]
+                    .map(|corner| corner.map(|at| reader.constant(at, item.span))),
+            ),
+            None => read_corners(reader, fields)?,
+        };
         if corners.is_none() {
             refuse_without_rectangle(fields)?;
         }
@@ -60,7 +73,7 @@ impl Plane {
         let inside = fields.get("inside").map(|item| reader.formula(item, Setting::Outline));
         let coast = match fields.get("coast") {
             None => usual,
-            Some(item) if inside.is_none() => {
+            Some(item) if inside.is_none() && map.is_none() => {
                 let help = "outline the habitat with `inside` or a `map`; the rectangle's own border follows `edges`";
                 return Err(Problem::new(item.span, "this habitat has no coast", help));
             }
@@ -70,6 +83,7 @@ impl Plane {
         Ok(Some(Self {
             span: item.span,
             corners,
+            map,
             points: points.transpose()?,
             edges: read_edges(reader, fields.get("edges"), SIDES, usual)?,
             inside,
@@ -81,6 +95,24 @@ impl Plane {
     pub fn edge_values(&self) -> impl Iterator<Item = &EdgeValue> {
         self.edges.iter().flat_map(|edge| &edge.values)
     }
+}
+
+/// The raster that the field `map` names.
+fn read_map(reader: &Reader, fields: Fields) -> Result<Option<Arc<Raster>>, Problem> {
+    let Some(item) = fields.get("map") else { return Ok(None) };
+    if let Some(name) = ["from", "to", "points"].into_iter().find(|name| fields.get(name).is_some())
+    {
+        let message = format!("`map` gives the extent and the cells, so `{name}` cannot");
+        let help = "`inside` chooses a part of a map, and `coarsen` gives it larger cells";
+        return Err(Problem::new(fields.name_span(name), message, help));
+    }
+    let known: Vec<String> = reader.maps.iter().map(|map| map.name.clone()).collect();
+    if known.is_empty() {
+        let help = "name a raster, as in `maps: (q: \"quality.asc\")`, and write `map: \"q\"` here";
+        return Err(Problem::new(item.span, "the file has no `maps`", help));
+    }
+    let index = find(item.text()?, item.span, "map", &known)?;
+    Ok(Some(Arc::clone(&reader.maps[index].raster)))
 }
 
 fn read_corners(reader: &mut Reader, fields: Fields) -> Result<Option<[[Formula; 2]; 2]>, Problem> {

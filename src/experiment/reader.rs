@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::habits::Command;
+use super::named_map::NamedMap;
 use super::names::{Lookup, Names, out_of_range};
 use super::tables::Tables;
 use super::tree::Kind;
@@ -20,6 +21,7 @@ pub struct Reader {
     pub names: Names,
     pub library: Library,
     pub tables: Tables,
+    pub maps: Vec<NamedMap>,
     /// The names that the file gives to lists and matrices.
     pub arrays: Vec<String>,
     /// The parameters that the numbers read so far depend on.

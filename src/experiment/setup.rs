@@ -7,7 +7,7 @@ use super::reader::find;
 use super::space::{EdgeRule, EdgeValue, Space};
 use super::{
     Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Plane, Reader, Setting,
-    Structure, limits,
+    Structure, limits, map_checks, maps,
 };
 use crate::data::Draw;
 use crate::expr::Uses;
@@ -131,6 +131,7 @@ impl Setup {
         } else {
             None
         };
+        maps::read(reader, file)?;
         reader.define(&definitions)?;
         let mut dynamics = model.lower(reader)?;
         let (last, cell) =
@@ -201,6 +202,12 @@ impl Setup {
         setup.settings.start_from(
             initial.into_iter().map(|(index, formula)| (index, Initial::Given(formula))),
         );
+        if let Some(plane) = setup.plane.as_ref().filter(|_| reader.problems.is_empty()) {
+            let Settings { initial, params, .. } = &setup.settings;
+            let starts =
+                Vec::from_iter(initial.iter().filter_map(|start| Some(start.formula()?.id)));
+            map_checks::check_habitat(reader, plane, &setup.dynamics, &starts, params.values())?;
+        }
         Ok(setup)
     }
 

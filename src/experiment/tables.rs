@@ -13,7 +13,7 @@ use super::params::Measure;
 use super::selection::{read_format, select, syntax};
 use super::tree::Kind;
 use super::{Fields, Item};
-use crate::data::{Column, DataFile, Draw, Family, Files, Format, Selection, Usage};
+use crate::data::{Column, DataFile, Draw, Family, Files, Format, SavedFile, Selection, Usage};
 use crate::expr::{Curve, Joining, Syntax};
 use crate::source::{Problem, Span};
 
@@ -21,7 +21,7 @@ use crate::source::{Problem, Span};
 pub struct Tables {
     pub files: Files,
     /// Each file that was read, and where its path stands.
-    pub paths: Vec<(Span, Arc<DataFile>)>,
+    pub paths: Vec<(Span, Arc<SavedFile>)>,
     /// The first hidden parameter. Those of the selections come first.
     pub first_param: usize,
     pub selections: Vec<Arc<Selection>>,
@@ -48,7 +48,7 @@ impl Tables {
     fn open(&mut self, item: &Item, format: &Format) -> Result<Arc<DataFile>, Problem> {
         let file = self.files.open(item.text()?, format).map_err(|fault| fault.at(item.span))?;
         self.warnings.extend(file.table.warnings.iter().cloned());
-        self.paths.push((item.span, Arc::clone(&file)));
+        self.paths.push((item.span, Arc::clone(&file.saved)));
         Ok(file)
     }
 
@@ -91,7 +91,7 @@ impl Tables {
         for entry in file
             .entries
             .iter()
-            .filter(|own| !["title", "about", "data"].contains(&own.name.as_str()))
+            .filter(|own| !["title", "about", "data", "maps"].contains(&own.name.as_str()))
         {
             entry.item.visit(&mut |item| self.measure(item));
         }

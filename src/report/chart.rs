@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Map;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Chart {
     /// An identifier, unique within its section: `speed`, `series`, `phase`, `sweep`.
@@ -10,8 +12,14 @@ pub struct Chart {
     pub x: Axis,
     pub y: Axis,
     pub series: Vec<Series>,
-    /// A map beneath the series.
+    /// Values on a grid beneath the series.
     pub heat: Option<Heat>,
+    /// A map of the plane beneath the series.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub map: Option<Map>,
+    /// Whether a unit is as long on one axis as on the other.
+    #[serde(default)]
+    pub is_to_scale: bool,
     /// Words beside points.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<([f64; 2], String)>,
@@ -113,12 +121,25 @@ impl Chart {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.series.is_empty() && self.heat.is_none() && self.panels.is_empty()
+        self.series.is_empty()
+            && self.heat.is_none()
+            && self.map.is_none()
+            && self.panels.is_empty()
     }
 
     pub fn new(name: &str, title: impl Into<String>, x: &str, y: &str) -> Self {
         let axis = |label: &str| Axis { label: label.into(), ..Axis::default() };
         Self { name: name.into(), title: title.into(), x: axis(x), y: axis(y), ..Self::default() }
+    }
+
+    /// A chart of the plane without a map, such as one of outlines.
+    pub fn to_scale(name: &str, title: impl Into<String>) -> Self {
+        Self { is_to_scale: true, ..Self::new(name, title, "x", "y") }
+    }
+
+    /// A chart of a map. Series may be added on top of it.
+    pub fn of_map(name: &str, title: impl Into<String>, map: Map) -> Self {
+        Self { map: Some(map), ..Self::to_scale(name, title) }
     }
 
     /// Adds the finite ones among `points` as a series, if there are any.

@@ -5,6 +5,8 @@ mod delimited;
 mod digest;
 mod figure;
 mod json;
+mod map;
+mod plane_snapshots;
 mod presentation;
 mod profile_charts;
 mod profiles;
@@ -23,6 +25,9 @@ use crate::data::Usage;
 pub use crate::source::number;
 pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::{Figure, lettering_warning};
+pub use map::Map;
+#[allow(unused_imports)]
+pub use plane_snapshots::{PlaneSnapshot, PlaneSnapshots};
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
 pub use reading::{Bounds, Reading};
@@ -82,6 +87,9 @@ pub struct Section {
     pub charts: Vec<Chart>,
     /// Snapshots in space or in age. Analyses of one simulation may hold the same ones.
     pub profiles: Option<Arc<Profiles>>,
+    /// Snapshots in the plane, which may be shared likewise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plane: Option<Arc<PlaneSnapshots>>,
     pub warnings: Vec<String>,
     /// What wavebench chose: grid, method, run length.
     pub log: Vec<String>,

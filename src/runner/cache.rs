@@ -92,7 +92,12 @@ fn numbers(section: &Section) -> usize {
     let maps =
         section.charts.iter().flat_map(|chart| &chart.heat).map(|heat| 2 * heat.values.len());
     let snapshots = section.profiles.iter().flat_map(|profiles| &profiles.snapshots);
+    let in_time =
+        section.plane.iter().flat_map(|plane| &plane.snapshots).flat_map(|shot| &shot.densities);
+    let rasters =
+        section.charts.iter().flat_map(|chart| &chart.map).map(|map| &map.raster).chain(in_time);
     cells
+        .chain(rasters.map(|raster| raster.values.len()))
         .chain(points)
         .chain(maps)
         .chain(snapshots.map(|shot| shot.at.len() * (1 + shot.densities.len())))

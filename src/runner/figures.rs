@@ -166,6 +166,7 @@ impl Figure {
         let mut parts = Vec::new();
         for (label, entry, name) in &self.parts {
             let chart = sections[*entry].as_ref().and_then(|section| match name.as_str() {
+                "profiles" if let Some(plane) = &section.plane => plane.last_state(),
                 "profiles" => section.profiles.as_ref()?.last_state(),
                 _ => section.charts.iter().find(|chart| chart.name == *name).cloned(),
             });
@@ -184,7 +185,7 @@ impl Figure {
             [&mut whole.x, &mut whole.y].into_iter().zip(self.labels.iter().zip(self.logs))
         {
             axis.label = label.clone().unwrap_or_else(|| axis.label.clone());
-            axis.log = log.unwrap_or(axis.log);
+            axis.log = log.unwrap_or(axis.log) && !whole.is_to_scale;
         }
         (whole.x.range, whole.y.range) = (x_range.or(whole.x.range), y_range.or(whole.y.range));
         for (label, style) in &self.styles {
@@ -213,6 +214,9 @@ impl Figure {
             })
         };
         chart.series.retain_mut(|series| relabel(&mut series.label));
+        if let Some(map) = &mut chart.map {
+            relabel(&mut map.label);
+        }
         if let Some(heat) = &mut chart.heat {
             for label in heat.classes.iter_mut().chain([&mut heat.label]) {
                 relabel(label);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Experiment;
-use crate::data::DataFile;
+use crate::data::SavedFile;
 use crate::expr::{Graph, Id, Scope, Syntax, flattened};
 use crate::source::{Error, Problem, Span};
 
@@ -124,7 +124,7 @@ impl Experiment {
     }
 
     /// The same as a result folder keeps it, and the data files that go with it there.
-    pub(crate) fn frozen(&self) -> (String, Vec<Arc<DataFile>>) {
+    pub(crate) fn frozen(&self) -> (String, Vec<Arc<SavedFile>>) {
         let mut files = self.plan.files.clone();
         files.sort_by_key(|own| own.0.start);
         files.dedup_by_key(|own| own.0);

@@ -9,7 +9,7 @@ use super::figures::Figure;
 use super::nodes::{Nodes, Target};
 use crate::analysis::wording::describe;
 use crate::analysis::{Entry, Expression};
-use crate::data::{DataFile, Files, Usage};
+use crate::data::{Files, SavedFile, Usage};
 use crate::experiment::{
     Entry as Named, Fields, Item, Reader, Restatement, Settings, Setup, equations, in_order,
 };
@@ -17,10 +17,11 @@ use crate::expr::Syntax;
 use crate::model::{Case, Model};
 use crate::source::{Error, Problem, Source, Span};
 
-const FIELDS: [&str; 20] = [
+const FIELDS: [&str; 21] = [
     "title",
     "about",
     "data",
+    "maps",
     "indices",
     "params",
     "random",
@@ -40,9 +41,9 @@ const FIELDS: [&str; 20] = [
     "figures",
 ];
 /// The fields that, with the parameters, decide what is simulated.
-const SCENARIO: [&str; 12] = [
-    "data", "indices", "random", "define", "model", "signed", "space", "cell", "period", "initial",
-    "until", "seed",
+const SCENARIO: [&str; 13] = [
+    "data", "maps", "indices", "random", "define", "model", "signed", "space", "cell", "period",
+    "initial", "until", "seed",
 ];
 /// Sweeps and thresholds within each other. Each level multiplies the work.
 const DEEPEST: usize = 8;
@@ -69,7 +70,7 @@ pub struct Plan {
     pub wordings: Vec<Wording>,
     pub scenario: String,
     /// Each data file, and where its path stands.
-    pub files: Vec<(Span, Arc<DataFile>)>,
+    pub files: Vec<(Span, Arc<SavedFile>)>,
     pub usage: Vec<Usage>,
     /// Where the value of `analyses` stands.
     pub analyses: Option<Span>,

@@ -7,7 +7,7 @@ use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use super::{STORED, stored};
-use crate::report::{Chart, Figure, Profiles, Report};
+use crate::report::{Chart, Figure, PlaneSnapshots, Profiles, Report};
 
 const JSON: &str = "report.json";
 const TEXT: &str = "report.txt";
@@ -50,6 +50,7 @@ pub fn of(report: &Report, extent: Extent) -> Vec<Output<'_>> {
         }
     }
     let mut written: Vec<&Profiles> = Vec::new();
+    let mut mapped: Vec<&PlaneSnapshots> = Vec::new();
     for section in report.sections.iter().filter(|_| extent == Extent::Everything) {
         let name = &section.name;
         if let Some(table) = &section.table {
@@ -62,6 +63,14 @@ pub fn of(report: &Report, extent: Extent) -> Vec<Output<'_>> {
         }
         for chart in &section.charts {
             list.chart(&format!("{name}-{}", chart.name), chart);
+        }
+        if let Some(plane) = section.plane.as_deref().filter(|plane| !mapped.contains(plane)) {
+            mapped.push(plane);
+            for chart in plane.figures() {
+                let name = format!("{name}-{}", chart.name);
+                list.geotiff(&name, &chart);
+                list.figure(&name, Cow::Owned(chart));
+            }
         }
         let Some(profiles) = &section.profiles else { continue };
         let charts = if written.iter().any(|other| other.snapshots == profiles.snapshots) {
@@ -117,7 +126,16 @@ impl<'a> List<'a> {
             let stem = self.stem("maps", name);
             self.add(format!("{stem}.csv"), |out| chart.write_heat_csv(heat, out));
         }
+        self.geotiff(name, chart);
         self.figure(name, Cow::Borrowed(chart))
+    }
+
+    /// Adds the chart's map of the plane, if it has one.
+    fn geotiff(&mut self, name: &str, chart: &Chart) {
+        if let Some(map) = &chart.map {
+            let (stem, raster) = (self.stem("maps", name), Arc::clone(&map.raster));
+            self.add(format!("{stem}.tif"), move |out| out.write_all(&raster.to_geotiff()?));
+        }
     }
 
     fn figure(&mut self, name: &str, chart: Cow<'a, Chart>) -> Option<String> {

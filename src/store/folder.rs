@@ -10,7 +10,7 @@ use super::contents::Output;
 use super::lock::{Lock, busy};
 use super::manifest::{Manifest, Occupant, digest};
 use super::{BUILD, EXPERIMENT, FORMAT, JOB, MANIFEST, cannot, contents, foreign};
-use crate::data::{DataFile, Files};
+use crate::data::{Files, SavedFile};
 use crate::runner::Experiment;
 use crate::source::{Encoding, Error};
 
@@ -20,7 +20,7 @@ pub struct Frozen {
     text: String,
     pub digest: String,
     /// The text has their digests in their paths.
-    data: Vec<Arc<DataFile>>,
+    data: Vec<Arc<SavedFile>>,
     pub(super) overrides: BTreeMap<String, f64>,
     /// The name and the number of rows of each.
     pub(super) sweeps: Vec<(String, usize)>,
@@ -72,8 +72,7 @@ impl Frozen {
 
     /// Each of its files with its contents. The experiment comes last, so that it never lacks its data.
     pub(super) fn files(&self) -> Vec<(String, &[u8])> {
-        let data: BTreeMap<_, _> =
-            self.data.iter().map(|own| (own.frozen_path(), &own.bytes[..])).collect();
+        let data: BTreeMap<_, _> = self.data.iter().flat_map(|file| file.frozen_files()).collect();
         data.into_iter().chain([(EXPERIMENT.into(), self.text.as_bytes())]).collect()
     }
 

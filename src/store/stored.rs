@@ -13,7 +13,7 @@ use super::FORMAT;
 use super::cell::{Cell, Cells, Texts, missing};
 use crate::analysis::presentation;
 use crate::execution::task;
-use crate::report::{Profiles, Report, Table};
+use crate::report::{PlaneSnapshots, Profiles, Report, Table};
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -21,6 +21,8 @@ struct Head {
     /// Without tables and profiles.
     report: Report,
     profiles: Vec<Arc<Profiles>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    planes: Vec<Arc<PlaneSnapshots>>,
     /// What was taken out of each section.
     sections: Vec<Taken>,
 }
@@ -31,23 +33,32 @@ struct Taken {
     table: Option<(Vec<String>, usize)>,
     /// An index into the head's.
     profiles: Option<usize>,
+    /// Likewise, for its snapshots of the plane.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    plane: Option<usize>,
+}
+
+/// The index of `shared` in a `list`, to which it is added unless it is there.
+fn listed<T>(shared: Arc<T>, list: &mut Vec<Arc<T>>) -> usize {
+    list.iter().position(|other| Arc::ptr_eq(other, &shared)).unwrap_or_else(|| {
+        list.push(shared);
+        list.len() - 1
+    })
 }
 
 pub fn write(whole: &Report, out: &mut impl Write) -> io::Result<()> {
     let mut report = whole.clone();
-    let (mut profiles, mut sections) = (Vec::new(), Vec::new());
+    let (mut profiles, mut planes, mut sections) = (Vec::new(), Vec::new(), Vec::new());
     for section in report.sections.iter_mut().map(Arc::make_mut) {
         let table =
             section.table.take().map(|table| (table.columns().to_vec(), table.rows().len()));
-        let index = section.profiles.take().map(|own| {
-            profiles.iter().position(|other| Arc::ptr_eq(other, &own)).unwrap_or_else(|| {
-                profiles.push(own);
-                profiles.len() - 1
-            })
+        sections.push(Taken {
+            table,
+            profiles: section.profiles.take().map(|shared| listed(shared, &mut profiles)),
+            plane: section.plane.take().map(|shared| listed(shared, &mut planes)),
         });
-        sections.push(Taken { table, profiles: index });
     }
-    serde_json::to_writer(&mut *out, &Head { format: FORMAT, report, profiles, sections })?;
+    serde_json::to_writer(&mut *out, &Head { format: FORMAT, report, profiles, planes, sections })?;
     let tables = whole.sections.iter().filter_map(|section| section.table.as_deref());
     for row in tables.flat_map(Table::rows) {
         out.write_all(b"\n")?;
@@ -78,12 +89,13 @@ pub fn gaps(path: &Path) -> io::Result<HashMap<String, Vec<u16>>> {
 }
 
 pub fn read(path: &Path) -> io::Result<Report> {
-    let (Head { mut report, profiles, sections, .. }, mut next_row) = open(path)?;
+    let (Head { mut report, profiles, planes, sections, .. }, mut next_row) = open(path)?;
     let mut texts = Texts::default();
     for (section, taken) in report.sections.iter_mut().map(Arc::make_mut).zip(sections) {
         // The file may be older than what the analysis now declares.
         section.shown = presentation(&section.kind);
         section.profiles = taken.profiles.and_then(|index| profiles.get(index).cloned());
+        section.plane = taken.plane.and_then(|index| planes.get(index).cloned());
         if let Some((columns, rows)) = taken.table {
             let mut table = Table::new(columns);
             for _ in 0..rows {

@@ -101,6 +101,7 @@ impl Driver {
             if frame_due.is_some_and(|due| due <= now) {
                 let frame = self.draw();
                 self.pace.sent(self.screen.show(frame)?, now);
+                self.state.hold_playing_until(self.pace.free_from());
                 continue;
             }
             let wake = [frame_due, self.state.next_tick()].into_iter().flatten().min();

@@ -6,7 +6,7 @@ use super::axes::{LABEL_SIZE, Plot, widest};
 use super::colours::{self, DIVERGING, MISSING, SEQUENTIAL};
 use super::scale::Scale;
 use super::scene::{Frame, Raster, Scene};
-use crate::report::Heat;
+use crate::report::{Chart, Heat, ticks};
 
 const BAR_GAP: i32 = 50;
 const BAR: i32 = 70;
@@ -59,13 +59,22 @@ pub enum Shading {
 }
 
 impl Shading {
-    pub fn of(heat: &Heat) -> Self {
-        if !heat.classes.is_empty() || heat.values.iter().all(Option::is_none) {
+    /// That of the chart's grid of values or of its map, if it has either.
+    pub fn of(chart: &Chart) -> Option<Self> {
+        match (&chart.heat, &chart.map) {
+            (Some(heat), _) if !heat.classes.is_empty() => Some(Self::Classes),
+            (Some(heat), _) => Some(Self::over(heat.values.iter().flatten().copied())),
+            (None, map) => Some(Self::over(map.as_ref()?.raster.range().into_iter().flatten())),
+        }
+    }
+
+    fn over(values: impl Iterator<Item = f64>) -> Self {
+        let (mut scale, mut values) = (Scale::new(false), values.peekable());
+        if values.peek().is_none() {
             return Self::Classes;
         }
-        let mut scale = Scale::new(false);
-        for value in heat.values.iter().flatten() {
-            scale.include(scale.warp(*value).unwrap_or(0.0));
+        for value in values {
+            scale.include(scale.warp(value).unwrap_or(0.0));
         }
         let scale = scale.padded(0.0);
         Self::Ramp { scale, zero: scale.fraction(0.0).filter(|at| (1e-3..0.999).contains(at)) }
@@ -79,7 +88,15 @@ impl Shading {
         }
     }
 
-    fn colour(&self, value: Option<f64>) -> RGBColor {
+    /// The values that the colour bar labels, without any at its very ends.
+    pub fn round_values(&self) -> Vec<f64> {
+        let Self::Ramp { scale, .. } = self else { return Vec::new() };
+        let mut values = ticks(scale.at(0.0), scale.at(1.0), false, 5);
+        values.retain(|&value| scale.fraction(value).is_some_and(|at| (0.02..0.98).contains(&at)));
+        values
+    }
+
+    pub fn colour(&self, value: Option<f64>) -> RGBColor {
         match (self, value) {
             (_, None) => MISSING,
             (Self::Classes, Some(class)) => colours::tint(class as usize),
@@ -108,7 +125,10 @@ pub fn draw(scene: &mut Scene, plot: &Plot, heat: &Heat, shading: &Shading) {
         }
     }
     scene.rasters.push(raster);
+    colour_bar(scene, plot, &heat.label, shading);
+}
 
+pub fn colour_bar(scene: &mut Scene, plot: &Plot, label: &str, shading: &Shading) {
     if let Shading::Ramp { scale, .. } = shading {
         const BANDS: u8 = 96;
         let left = plot.frame.right + BAR_GAP;
@@ -119,7 +139,7 @@ pub fn draw(scene: &mut Scene, plot: &Plot, heat: &Heat, shading: &Shading) {
             let value = scale.at((band + 0.5) / f64::from(BANDS));
             scene.block(Frame { bottom, ..bar }, shading.colour(Some(value)));
         }
-        scene.side_axis(bar, 1, scale.labels(5), &heat.label);
+        scene.side_axis(bar, 1, scale.labels(5), label);
     }
 }
 

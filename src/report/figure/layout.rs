@@ -5,20 +5,23 @@ use super::colours::{GRID, INK};
 use super::heat::{self, Shading};
 use super::scale::Scale;
 use super::scene::{Anchor, Frame, MILLIMETRE, PIXEL, Scene};
-use super::{font, legend, series};
-use crate::report::{Axis, Chart, Style};
+use super::{font, legend, map, series};
+use crate::report::{Axis, Chart, Map, Style};
 
 /// In millimetres: a figure unless it says, and each of its panels.
 const USUAL: [[f64; 2]; 2] = [[160.0, 100.0], [90.0, 75.0]];
 /// The least side of a plot, however much its labels take.
 const LEAST: i32 = 200;
+/// In millimetres: the most and the least that a figure which is to scale takes, unless it says.
+const TO_SCALE: [[f64; 2]; 2] = [[160.0, 130.0], [110.0, 60.0]];
 
 impl Scene {
     pub fn of(chart: &Chart) -> Self {
         let counts =
             [chart.panels.first().map_or(0, Vec::len), chart.panels.len()].map(|own| own as f64);
         if chart.panels.is_empty() {
-            return Self::single(chart, chart.size.unwrap_or(USUAL[0]));
+            let usual = || if chart.is_to_scale { Self::size_to_scale(chart) } else { USUAL[0] };
+            return Self::single(chart, chart.size.unwrap_or_else(usual));
         }
         let size = chart.size.unwrap_or([0, 1].map(|axis| counts[axis] * USUAL[1][axis]));
         let (mut scene, mut letters) = (Self::blank(size), ('a'..='z').cycle());
@@ -43,30 +46,54 @@ impl Scene {
         MARGIN + height
     }
 
-    fn single(chart: &Chart, size: [f64; 2]) -> Self {
-        let (mut scene, chart) = (Self::blank(size), &*series::uncovered(chart));
-        let (width, height) = (scene.width, scene.height);
+    /// The size of a page that has no room to spare around a plot that is to scale.
+    fn size_to_scale(chart: &Chart) -> [f64; 2] {
+        let [most, least] = TO_SCALE;
+        let (plot, _) = Self::blank(most).headed(chart, Shading::of(chart).as_ref());
+        let spare = plot.spare_room().map(|room| f64::from(room) / MILLIMETRE);
+        [0, 1].map(|axis| (most[axis] - spare[axis]).round().max(least[axis]))
+    }
+
+    /// Draws the title and the legend. Returns the largest plot beneath them, and the labels of its vertical axis.
+    fn headed(&mut self, chart: &Chart, shading: Option<&Shading>) -> (Plot, Vec<(f64, String)>) {
+        let (width, height) = (self.width, self.height);
         let (x, y) = scales(chart);
-        let shading = chart.heat.as_ref().map(Shading::of);
         let y_labels =
             named(&chart.y, &y).unwrap_or_else(|| y.labels(if height < 1600 { 4 } else { 6 }));
         let left = (MARGIN + LABEL_SIZE + 70 + widest(&y_labels) + TICK_LENGTH).min(width / 2);
-        let right = (width - MARGIN - shading.as_ref().map_or(0, Shading::bar_width).max(90))
-            .max(left + LEAST);
+        let right =
+            (width - MARGIN - shading.map_or(0, Shading::bar_width).max(90)).max(left + LEAST);
 
         // A narrow figure needs its whole width for words.
         let indent = if width < 2400 { MARGIN } else { left };
-        let top = scene.title(&chart.title, indent);
+        let top = self.title(&chart.title, indent);
         let bottom = height - MARGIN - LABEL_SIZE - TICK_SIZE - TICK_LENGTH - 70;
-        let top = (top + legend::draw(&mut scene, chart, (indent, top), width - MARGIN) + 30)
+        let top = (top + legend::draw(self, chart, (indent, top), width - MARGIN) + 30)
             .min(bottom - LEAST);
         let [left, top, right, bottom] = [left, top, right, bottom].map(|v| v / PIXEL * PIXEL);
-        let plot = Plot { frame: Frame { left, top, right, bottom }, x, y };
+        (Plot { frame: Frame { left, top, right, bottom }, x, y }, y_labels)
+    }
 
-        let x_labels = labels_that_fit(&x, right - left);
+    fn single(chart: &Chart, size: [f64; 2]) -> Self {
+        let (mut scene, chart) = (Self::blank(size), &*series::uncovered(chart));
+        let shading = Shading::of(chart);
+        let (mut plot, mut y_labels) = scene.headed(chart, shading.as_ref());
+        if chart.is_to_scale {
+            let [across, up] = plot.spare_room();
+            plot.frame.right -= across;
+            plot.frame.top += up;
+            let most = ((plot.frame.bottom - plot.frame.top) / (2 * TICK_SIZE)).max(1) as usize;
+            y_labels =
+                y_labels.iter().step_by(y_labels.len().div_ceil(most).max(1)).cloned().collect();
+        }
+        let Frame { left, top, right, bottom } = plot.frame;
+
+        let x_labels = labels_that_fit(&plot.x, right - left);
         series::shade(&mut scene, &plot, chart);
         if let (Some(map), Some(shading)) = (&chart.heat, &shading) {
             heat::draw(&mut scene, &plot, map, shading);
+        } else if let (Some(map), Some(shading)) = (&chart.map, &shading) {
+            map::draw(&mut scene, &plot, map, shading);
         } else if !chart.series.iter().any(series::is_cloud) {
             for x in x_labels.iter().map(|(at, _)| plot.frame.across(*at)) {
                 scene.path([(x, top), (x, bottom)], RULE, GRID);
@@ -80,6 +107,19 @@ impl Scene {
         scene.side_axis(plot.frame, -1, y_labels, &chart.y.label);
         series::draw(&mut scene, &plot, chart);
         scene
+    }
+}
+
+impl Plot {
+    /// How much too wide or too high its frame is for a unit to be as long on both axes. One of the two is 0.
+    fn spare_room(&self) -> [i32; 2] {
+        let sides = [self.frame.right - self.frame.left, self.frame.bottom - self.frame.top];
+        let lengths = [&self.x, &self.y].map(|scale| scale.at(1.0) - scale.at(0.0));
+        let unit = (f64::from(sides[0]) / lengths[0]).min(f64::from(sides[1]) / lengths[1]);
+        [0, 1].map(|axis| {
+            let needed = ((unit * lengths[axis]).round() as i32).max(LEAST / 4);
+            (sides[axis] - needed).max(0) / PIXEL * PIXEL
+        })
     }
 }
 
@@ -108,6 +148,14 @@ fn scales(chart: &Chart) -> (Scale, Scale) {
             x.include(across);
             y.include(up);
         }
+    }
+    for [across, up] in chart.map.iter().flat_map(Map::corners) {
+        x.include(across);
+        y.include(up);
+    }
+    if chart.is_to_scale {
+        let margin = if chart.map.is_some() { 0.0 } else { 0.04 };
+        return (x.padded(margin).within(chart.x.range), y.padded(margin).within(chart.y.range));
     }
     if let Some(map) = &chart.heat {
         for (scale, centres) in [(&mut x, &map.xs), (&mut y, &map.ys)] {

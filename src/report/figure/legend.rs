@@ -50,6 +50,9 @@ fn entries(chart: &Chart) -> Vec<Entry<'_>> {
             entries.push(area("missing", colours::MISSING));
         }
     }
+    if let Some(map) = chart.map.as_ref().filter(|map| map.lacks_values()) {
+        entries.push(Entry { label: &map.lacking, samples: vec![Sample::Area(colours::MISSING)] });
+    }
     entries
 }
 

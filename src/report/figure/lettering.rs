@@ -19,6 +19,7 @@ pub fn lettering_warning<'a>(
     for section in sections {
         section.charts.iter().for_each(|chart| visit_texts(chart, &mut note));
         section.profiles.iter().flat_map(|profiles| &profiles.species).for_each(|name| note(name));
+        section.plane.iter().flat_map(|plane| &plane.species).for_each(|name| note(name));
     }
     let listed: Vec<String> =
         lacking.iter().take(MAX_LISTED).map(|&c| format!("{c} (U+{:04X})", u32::from(c))).collect();
@@ -44,5 +45,6 @@ fn visit_texts(chart: &Chart, visit: &mut impl FnMut(&str)) {
         visit(&heat.label);
         heat.classes.iter().for_each(|class| visit(class));
     }
+    chart.map.iter().for_each(|map| visit(&map.label));
     chart.panels.iter().flatten().for_each(|panel| visit_texts(panel, visit));
 }

@@ -11,6 +11,7 @@ mod heat;
 mod layout;
 mod legend;
 mod lettering;
+mod map;
 mod pdf;
 mod png;
 mod scale;

@@ -118,7 +118,7 @@ pub fn draw(scene: &mut Scene, plot: &Plot, chart: &Chart) {
             }
         } else if series.style.is_line() {
             for piece in pieces(plot.line(&series.points).into_iter()) {
-                if chart.heat.is_some() {
+                if chart.heat.is_some() || chart.map.is_some() {
                     scene.path(piece.clone(), LINE + 10, WHITE);
                 }
                 line(scene, piece, series.style, colour);
@@ -244,7 +244,7 @@ fn distance(a: Point, b: Point) -> f64 {
 
 /// The unbroken stretches of a line. Of successive points within one column of pixels only the
 /// first, the extremes and the last are kept, which changes nothing that can be seen.
-fn pieces(places: impl Iterator<Item = Option<Point>>) -> Vec<Vec<Point>> {
+pub fn pieces(places: impl Iterator<Item = Option<Point>>) -> Vec<Vec<Point>> {
     let places: Vec<_> = places.collect();
     let stretches = places.split(Option::is_none).filter(|stretch| !stretch.is_empty());
     let thin = |stretch: &[Option<Point>]| {

@@ -8,7 +8,7 @@ use crate::report::{Heat, number};
 use crate::tui::text::{Line, Span, gap, phrase, plain, put, span};
 use crate::tui::theme::Theme;
 
-const SHADES: [char; 5] = ['·', '░', '▒', '▓', '█'];
+pub const SHADES: [char; 5] = ['·', '░', '▒', '▓', '█'];
 /// Where values have both signs, the negative ones get these, so that zero shows as a border.
 const NEGATIVE: [char; 2] = ['=', '-'];
 const PATTERNS: [char; 8] = ['░', '█', '/', '▒', '+', '▓', '\\', 'o'];

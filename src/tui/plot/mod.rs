@@ -3,6 +3,7 @@
 mod curves;
 mod heat;
 mod legend;
+mod plane;
 mod raster;
 mod scale;
 mod sparkline;
@@ -26,7 +27,7 @@ pub struct Plot<'a> {
     pub pinned: Option<&'a Chart>,
     pub place: &'a Place,
     pub theme: &'a Theme,
-    /// Heights that the vertical axis must hold beside the chart's own.
+    /// Heights that the vertical axis, or a map's colour scale, must hold beside the chart's own.
     pub heights: &'a [f64],
     /// The least width for the vertical axis's labels, so that stacked charts line up.
     pub gutter: usize,
@@ -65,6 +66,9 @@ impl<'a> Plot<'a> {
 
     /// Fills in `seen.stops` and `seen.closer`.
     pub fn draw(&self, area: Rect, buffer: &mut Buffer, seen: &mut Seen) {
+        if self.chart.is_to_scale {
+            return self.draw_to_scale(area, buffer, seen);
+        }
         let (scales, curves) = (self.scales(), legend::curves(self.chart));
         let heat = self.chart.heat.as_ref();
         let map = heat.map(|heat| Map::new(heat, self.place.other_scale, self.theme));

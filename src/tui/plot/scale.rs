@@ -37,6 +37,10 @@ impl Scale {
         )
     }
 
+    pub fn is_logarithmic(&self) -> bool {
+        self.log
+    }
+
     /// Starts at 0 if it nearly does.
     pub fn grounded(mut self) -> Self {
         if !self.log && (0.0..0.1 * self.range[1]).contains(&self.range[0]) {

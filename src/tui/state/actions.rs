@@ -99,6 +99,10 @@ impl State {
                 let picture = self.show_picture();
                 self.places[picture].other_scale ^= true;
             }
+            Action::Map if self.plane_snapshot().is_some() => {
+                self.focus_on(Pane::Profiles);
+                self.zoomed = true;
+            }
             Action::Map if self.has_moments() => {
                 self.mapped ^= true;
                 self.focus_on(Pane::Profiles);
@@ -107,6 +111,7 @@ impl State {
             Action::Map => self.hint("there are no profiles in time to map"),
             Action::Magnify(closer) if pane.is_picture() => {
                 self.places[pane].window = self.seen[pane].closer.filter(|_| closer);
+                self.places[pane].window_y = self.seen[pane].closer_y;
             }
             Action::Magnify(_) => self.hint("zoom a chart first"),
             Action::Edit => self.edit(),

@@ -40,6 +40,7 @@ impl State {
             Pane::Profiles => match self.course()?.item {
                 Course::Series(chart) => points(chart),
                 Course::Profiles(_) => self.densities()?,
+                Course::Plane(_) => points(&self.plane_snapshot()?.1),
             },
             Pane::Charts => points(self.chart()?.item),
             Pane::Speeds => speeds(report),
@@ -108,6 +109,15 @@ fn points(chart: &Chart) -> Table {
             let class = value.and_then(|index| heat.classes.get(index as usize));
             let value = class.map(|name| name.as_str().into()).or(value.map(Value::from));
             table.push([x.into(), y.into(), value.unwrap_or(Value::missing("no value"))]);
+        }
+        return table;
+    }
+    if let Some(map) = &chart.map {
+        let (mut table, cells) = (Table::new([x, y, &map.label]), &map.raster.cells);
+        let in_habitat = map.raster.values.iter().enumerate().filter(|(_, value)| !value.is_nan());
+        for (index, &value) in in_habitat.take(MOST_BYTES) {
+            let (column, row) = (index % cells.counts[0], index / cells.counts[0]);
+            table.push([cells.centre(0, column), cells.centre(1, row), value].map(Value::from));
         }
         return table;
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Pane, State};
-use crate::report::{Chart, Profiles, Report, Section, Table, Topic};
+use crate::report::{Chart, PlaneSnapshots, Profiles, Report, Section, Table, Topic};
 
 /// Something to look at, under a name that is the same from run to run.
 pub struct Exhibit<T> {
@@ -15,6 +15,7 @@ pub struct Exhibit<T> {
 #[derive(Clone, Copy)]
 pub enum Course<'a> {
     Profiles(&'a Profiles),
+    Plane(&'a PlaneSnapshots),
     /// Against time, where there is no space.
     Series(&'a Chart),
 }
@@ -45,14 +46,13 @@ pub fn sections(report: &Report, pane: Pane) -> impl Iterator<Item = &Section> {
 pub fn courses(report: &Report) -> Vec<Exhibit<Course<'_>>> {
     let mut courses = Vec::new();
     for section in &report.sections {
-        let mut add = |name, item| courses.push(Exhibit { name, item });
         let profiles = section.profiles.as_deref().filter(|found| !found.snapshots.is_empty());
         let series = section.charts.iter().find(|chart| chart.name == "series");
-        match (profiles, series.filter(|chart| !chart.series.is_empty())) {
-            (Some(profiles), _) => add(section.name.clone(), Course::Profiles(profiles)),
-            (None, Some(chart)) => add(section.name.clone(), Course::Series(chart)),
-            (None, None) => {}
-        }
+        let plane = section.plane.as_deref().filter(|found| !found.snapshots.is_empty());
+        let in_space = profiles.map(Course::Profiles).or(plane.map(Course::Plane));
+        let course =
+            in_space.or(series.filter(|chart| !chart.series.is_empty()).map(Course::Series));
+        courses.extend(course.map(|item| Exhibit { name: section.name.clone(), item }));
     }
     courses
 }
@@ -67,8 +67,13 @@ pub fn charts(report: &Report) -> Vec<Exhibit<&Chart>> {
     let own = report.sections.iter().flat_map(|section| {
         section.charts.iter().map(|chart| {
             let rank = match home(section) {
-                _ if chart.name == "series" && section.profiles.is_none() => 4,
-                _ if chart.is_plane => 0,
+                _ if chart.name == "series"
+                    && section.profiles.is_none()
+                    && section.plane.is_none() =>
+                {
+                    4
+                }
+                _ if chart.is_plane || chart.map.is_some() => 0,
                 Pane::Results => 1,
                 Pane::Speeds => 2,
                 _ => 3,
@@ -148,13 +153,39 @@ impl State {
 
     /// Whether the profiles in view change in time, as those of an equilibrium do not.
     pub fn has_moments(&self) -> bool {
-        self.snapshot().is_some_and(|(profiles, _)| profiles.snapshots.len() > 1)
+        self.times().is_some_and(|(times, _)| times.len() > 1)
+    }
+
+    /// The times of the snapshots in view, on a line or in the plane, and the place of the one that is shown.
+    pub fn times(&self) -> Option<(Vec<f64>, usize)> {
+        let times: Vec<f64> = match self.course()?.item {
+            Course::Profiles(profiles) => profiles.snapshots.iter().map(|shot| shot.time).collect(),
+            Course::Plane(plane) => plane.snapshots.iter().map(|shot| shot.time).collect(),
+            Course::Series(_) => return None,
+        };
+        let last = times.len() - 1;
+        Some((times, self.moment.map_or(last, |moment| moment.min(last))))
+    }
+
+    /// The snapshots of the plane in view, and the map of the chosen time and species.
+    pub fn plane_snapshot(&self) -> Option<(&PlaneSnapshots, Chart)> {
+        let Course::Plane(plane) = self.course()?.item else { return None };
+        let species = self.places[Pane::Profiles].column.min(plane.species.len().checked_sub(1)?);
+        Some((plane, plane.chart(&plane.snapshots[self.times()?.1], species)))
+    }
+
+    /// How many species there are to choose from, if the pane of profiles shows a map of one at a time.
+    pub fn mapped_species(&self) -> usize {
+        match self.course().map(|chosen| chosen.item) {
+            Some(Course::Profiles(profiles)) if self.mapped => profiles.species.len(),
+            Some(Course::Plane(plane)) => plane.species.len(),
+            _ => 0,
+        }
     }
 
     /// The profiles in view, and the place of the snapshot in view.
     pub fn snapshot(&self) -> Option<(&Profiles, usize)> {
         let Course::Profiles(profiles) = self.course()?.item else { return None };
-        let last = profiles.snapshots.len() - 1;
-        Some((profiles, self.moment.map_or(last, |moment| moment.min(last))))
+        Some((profiles, self.times()?.1))
     }
 }

@@ -221,6 +221,11 @@ impl State {
         slow || beat
     }
 
+    /// Keeps playing from going on to the next snapshot before this `time`.
+    pub fn hold_playing_until(&mut self, time: Instant) {
+        self.next_beat = self.next_beat.map(|beat| beat.max(time));
+    }
+
     /// A command for each experiment whose overrides would otherwise be lost on leaving.
     pub fn unwritten_overrides(&self) -> Vec<String> {
         self.parked.values().chain([&self.bench]).filter_map(Bench::command).collect()

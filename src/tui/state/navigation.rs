@@ -83,6 +83,9 @@ impl State {
             Pane::Parameters => {
                 self.places[pane].row = moved(row, rows, self.bench.parameters.len().max(1) - 1);
             }
+            Pane::Profiles if self.zoomed && self.plane_snapshot().is_some() => {
+                self.move_cursor(pane, 1, -rows);
+            }
             // On a map, time and the second parameter run upwards.
             Pane::Profiles => {
                 self.next_beat = None;
@@ -127,8 +130,8 @@ impl State {
     }
 
     pub(super) fn scrub(&mut self, by: isize) {
-        self.moment = self.snapshot().and_then(|(profiles, here)| {
-            let last = profiles.snapshots.len() - 1;
+        self.moment = self.times().and_then(|(times, here)| {
+            let last = times.len() - 1;
             Some(moved(here, by, last)).filter(|there| *there < last)
         });
     }
@@ -141,9 +144,9 @@ impl State {
         };
         let in_view = self.seen[pane].body.height > 0;
         self.focus_on(pane);
-        let species = self.snapshot().map_or(0, |(profiles, _)| profiles.species.len());
+        let species = self.mapped_species();
         let next_species = self.places[pane].column.checked_add_signed(by);
-        match next_species.filter(|next| pane == Pane::Profiles && self.mapped && *next < species) {
+        match next_species.filter(|next| pane == Pane::Profiles && *next < species) {
             Some(next) => self.places[pane].column = next,
             None if in_view => self.pick_in(pane, by),
             None => {}
@@ -193,8 +196,8 @@ impl State {
         if seen.timeline.contains(at) {
             let along =
                 f64::from(at.x - seen.timeline.x) / f64::from(seen.timeline.width.max(2) - 1);
-            if let Some((profiles, here)) = self.snapshot() {
-                let there = along * (profiles.snapshots.len() - 1) as f64;
+            if let Some((times, here)) = self.times() {
+                let there = along * (times.len() - 1) as f64;
                 self.next_beat = None;
                 self.scrub(there.round() as isize - here as isize);
             }

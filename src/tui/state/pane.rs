@@ -79,6 +79,8 @@ pub struct Place {
     pub cursor: [Option<f64>; 2],
     /// The magnified stretch of a chart's horizontal axis.
     pub window: Option<[f64; 2]>,
+    /// That of the vertical axis, in a chart that is to scale.
+    pub window_y: Option<[f64; 2]>,
     /// The vertical axis is logarithmic if the chart's own is not, and the other way round.
     pub other_scale: bool,
 }
@@ -98,6 +100,8 @@ pub struct Seen {
     pub stops: [Vec<Stop>; 2],
     /// The stretch of the horizontal axis to show after magnifying.
     pub closer: Option<[f64; 2]>,
+    /// That of the vertical axis, in a chart that is to scale.
+    pub closer_y: Option<[f64; 2]>,
     /// Where the cursor stands, if it has both coordinates.
     pub pointed: Option<[f64; 2]>,
     /// The list of charts.

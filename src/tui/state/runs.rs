@@ -148,6 +148,9 @@ fn completed(new: &Section, old: &Section, slow: bool) -> Section {
     if new.profiles.is_some() && (slow || old.profiles.is_none()) {
         section.profiles.clone_from(&new.profiles);
     }
+    if new.plane.is_some() && (slow || old.plane.is_none()) {
+        section.plane.clone_from(&new.plane);
+    }
     if new.table.is_some() && (slow || old.table.is_none()) {
         section.table.clone_from(&new.table);
     }

@@ -59,6 +59,12 @@ impl Pace {
         })
     }
 
+    /// When the link has room for the next picture of a film. One that is played faster would queue up.
+    pub fn free_from(&self) -> Instant {
+        let backlog = if self.remote { self.drained - self.last_frame } else { Duration::ZERO };
+        self.last_frame + backlog.saturating_sub(BACKLOG)
+    }
+
     pub fn sent(&mut self, bytes: usize, now: Instant) {
         self.wanted = None;
         if bytes > 0 {
@@ -97,6 +103,17 @@ mod tests {
     #[test]
     fn a_held_key_that_redraws_a_small_chart_fits_the_link() {
         assert!((4000..8000).contains(&rate(Urgency::Now, 1000)));
+    }
+
+    #[test]
+    fn a_film_of_large_pictures_waits_for_a_remote_link_alone() {
+        let start = Instant::now();
+        let [remote, local] = [true, false].map(|is_remote| {
+            let mut pace = Pace::new(64.0, is_remote, start);
+            (0..32).for_each(|_| pace.sent(6000, pace.free_from()));
+            pace.free_from() - start
+        });
+        assert!(remote.as_secs_f64() > 32.0 * 6000.0 / 8000.0 && local.is_zero());
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The state and its drawing, driven by keys without a terminal or a thread.
 
 mod behaviour;
+mod maps;
 mod screens;
 mod specimen;
 

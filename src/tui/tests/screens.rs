@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::specimen::{cycling, spreading};
+use super::specimen::{cycling, island, spreading};
 use super::{Rig, TEXT};
 use crate::report::Report;
 use crate::tui::theme::Theme;
@@ -10,7 +10,7 @@ use crate::tui::theme::Theme;
 /// A view's name, the report behind it, and the keys that lead to it.
 type View = (&'static str, fn(f64) -> Report, &'static str);
 
-const VIEWS: [View; 26] = [
+const VIEWS: [View; 30] = [
     ("overview", spreading, ""),
     ("compared", spreading, "2jp++"),
     ("experiments", spreading, "z"),
@@ -37,6 +37,10 @@ const VIEWS: [View; 26] = [
     ("map", cycling, "7zn"),
     ("map_cursor", cycling, "7znlk"),
     ("warnings", cycling, "!z"),
+    ("plane", island, ""),
+    ("plane_in_time", island, "3zn,,,,"),
+    ("plane_magnified", island, "7zlLki"),
+    ("plane_shape", island, "7zn"),
 ];
 
 #[test]

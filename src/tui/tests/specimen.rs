@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use crate::data::raster::{Cells, Raster};
 use crate::report::*;
 
 fn section(name: &str, kind: &str, values: &[(&str, Value)]) -> Section {
@@ -150,4 +151,38 @@ pub fn cycling(lambda: f64) -> Report {
         derived: vec![("ratio".into(), (lambda / 3.0).into())],
         ..report(lambda, vec![attractor, equilibrium(lambda), routes, failed])
     }
+}
+
+/// An island with a lake, in metres, on which a population spreads from (3000, 2000).
+pub fn island(lambda: f64) -> Report {
+    let cells = Cells { from: [0.0; 2], size: [25.0; 2], counts: [400, 240], crs: None };
+    let raster = |value: &dyn Fn(f64) -> f64| {
+        let at = |index: usize| {
+            let [x, y] = [cells.centre(0, index % 400), cells.centre(1, index / 400)];
+            let is_land = (x / 4.8 - 1040.0).hypot(y / 2.8 - 1070.0) < 1000.0
+                && (x - 6000.0).hypot(y - 3500.0) > 700.0;
+            if is_land {
+                value((x - 3000.0).hypot(y - 2000.0) / (250.0 * lambda))
+            } else {
+                f64::NAN
+            }
+        };
+        Arc::new(Raster { values: (0..cells.count()).map(at).collect(), cells: cells.clone() })
+    };
+    let snapshot = |time: f64| {
+        let share = |arrival: f64| 1.0 / (1.0 + (arrival - time).exp());
+        let densities = vec![raster(&share), raster(&|arrival| 2.0 - share(arrival))];
+        PlaneSnapshot { time, densities }
+    };
+    let snapshots = grid(0.0, 10.0, 11).map(snapshot).collect();
+    let plane = Some(Arc::new(PlaneSnapshots { species: vec!["C".into(), "R".into()], snapshots }));
+
+    let arrivals = raster(&|arrival| if arrival > 10.0 { f64::INFINITY } else { arrival });
+    let map = Map { lacking: "not reached".into(), ..Map::new("arrival time", arrivals) };
+    let mut shape = Chart::to_scale("shape", "Shape of the range");
+    let ellipse =
+        grid(0.0, std::f64::consts::TAU, 73).map(|angle| [2.0 * angle.cos(), angle.sin()]);
+    shape.add("predicted", Style::Line, 0, ellipse);
+    let charts = vec![Chart::of_map("arrival", "Time of arrival", map), shape];
+    report(lambda, vec![Section { plane, charts, ..section("spread", "Track", &[]) }])
 }

@@ -31,13 +31,15 @@ pub struct Theme {
     pub warning: Style,
     pub bad: Style,
     pub changed: Style,
+    /// Habitat that has no value on a map.
+    pub land: Style,
     series: Vec<Style>,
     heat: Vec<Style>,
 }
 
-const FIELDS: [&str; 12] = [
+const FIELDS: [&str; 13] = [
     "ascii", "text", "faint", "border", "accent", "selected", "good", "warning", "bad", "changed",
-    "series", "heat",
+    "series", "heat", "land",
 ];
 const WORDS: [&str; 15] = [
     "black",
@@ -117,6 +119,7 @@ impl Theme {
             warning: one("warning", self.warning)?,
             bad: one("bad", self.bad)?,
             changed: one("changed", self.changed)?,
+            land: one("land", self.land)?,
             series: many("series", self.series)?,
             heat: many("heat", self.heat)?,
         })
@@ -145,6 +148,13 @@ impl Theme {
     pub fn heat(&self, fraction: f64) -> Style {
         let step = (fraction * self.heat.len() as f64) as usize;
         self.heat.get(step).or(self.heat.last()).copied().unwrap_or_default()
+    }
+
+    /// The colours of a map from low to high. There are none unless there are several to tell apart.
+    pub fn heat_colours(&self) -> Vec<Color> {
+        let mut colours: Vec<Color> = self.heat.iter().filter_map(|style| style.fg).collect();
+        colours.dedup();
+        if colours.len() > 1 { colours } else { Vec::new() }
     }
 }
 

@@ -177,7 +177,9 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     let (pane, zoomed) = (state.active(), state.zoomed);
     let in_time = pane == Pane::Profiles && state.has_moments();
     let several = match pane {
-        Pane::Profiles => state.course().map(|chosen| chosen.count + usize::from(state.mapped)),
+        Pane::Profiles => {
+            state.course().map(|chosen| chosen.count + state.mapped_species().saturating_sub(1))
+        }
         Pane::Charts => state.chart().map(|chosen| chosen.count),
         Pane::Tables => state.table().map(|chosen| chosen.count),
         _ => None,
@@ -207,7 +209,7 @@ fn hints(state: &State) -> Vec<(&'static str, &'static str)> {
     offer(pane == Pane::Charts && several.is_some_and(|count| count > 2), "C", "list");
     offer(in_time, "Space", if state.next_beat.is_some() { "pause" } else { "play" });
     offer(pane.is_picture() && zoomed, "←→", "cursor");
-    offer(in_time, "m", if state.mapped { "curves" } else { "map" });
+    offer(in_time && state.snapshot().is_some(), "m", if state.mapped { "curves" } else { "map" });
     offer(pane.is_picture(), "s", "scale");
     offer(in_time, ",.", "time");
     offer(pane.is_picture() && zoomed, "i o", "magnify");

@@ -37,6 +37,7 @@ pub fn name(state: &State, pane: Pane) -> &'static str {
     match pane {
         Pane::Experiments => "Experiments",
         Pane::Parameters => "Parameters",
+        Pane::Profiles if state.plane_snapshot().is_some() => "Maps",
         Pane::Profiles if state.snapshot().is_none() => "Time series",
         Pane::Profiles => "Profiles",
         Pane::Speeds => "Wave speeds",

@@ -1,4 +1,4 @@
-//! A simulation's densities: along space or age at one time, or against time where there is no
+//! A simulation's densities: along space or age or over the plane at one time, or against time where there is no
 //! space. With little room they are sparklines; with more, charts with axes.
 
 use std::borrow::Cow;
@@ -7,7 +7,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::caption;
-use crate::report::{Axis, Chart, Profiles, Series, Snapshot, number};
+use crate::report::{Axis, Chart, PlaneSnapshots, Profiles, Series, Snapshot, number};
 use crate::tui::plot::{Plot, Scale, legible_end, sparkline};
 use crate::tui::state::gallery::Course;
 use crate::tui::state::{Pane, Place, Seen, State};
@@ -18,20 +18,25 @@ use crate::tui::view::want::Want;
 
 /// The fewest rows in which a chart with axes is of use.
 const CHART_ROWS: usize = 6;
+/// The rows that a map of the plane would like in the overview.
+const MAP_ROWS: usize = 22;
 
 pub fn want(state: &State) -> Want {
     let curves = match state.course().map(|chosen| chosen.item) {
         Some(Course::Profiles(profiles)) => profiles.species.len(),
         Some(Course::Series(chart)) => chart.series.len(),
+        Some(Course::Plane(_)) => {
+            return Want { need: CHART_ROWS, useful: MAP_ROWS / 2, wish: MAP_ROWS };
+        }
         None => 0,
     };
     Want { need: curves.min(4) + 1, useful: curves.min(12) + 1, wish: (2 * curves).min(12) + 1 }
 }
 
 pub fn note(state: &State) -> Line {
-    let time = state.snapshot().filter(|_| state.has_moments()).map(|(profiles, moment)| {
+    let time = state.times().filter(|_| state.has_moments()).map(|(times, moment)| {
         let style = if state.moment.is_some() { state.theme.changed } else { Default::default() };
-        span(format!("t = {}", number(profiles.snapshots[moment].time, 4)), style).into()
+        span(format!("t = {}", number(times[moment], 4)), style).into()
     });
     let name = state.course().map(|chosen| caption(state, &chosen, ""));
     joined(time.into_iter().chain(name), &gap(2))
@@ -42,16 +47,23 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
     let (place, mut area) = (&state.places[Pane::Profiles], seen.body);
     let (has_axes, snapshot) = (usize::from(area.height) > CHART_ROWS, state.snapshot());
     let time = snapshot.map_or(0.0, |(profiles, moment)| profiles.snapshots[moment].time);
-    if let Some((profiles, moment)) = snapshot.filter(|_| has_axes && state.has_moments()) {
+    if let Some((times, moment)) = state.times().filter(|_| has_axes && state.has_moments()) {
         let last_row;
         (area, last_row) = split_rows(area, usize::from(area.height) - 1);
-        seen.timeline = timeline(state, profiles, moment, last_row, buffer);
-        if let Some(map) = state.mapped.then(|| map(profiles, place.column)).flatten() {
+        seen.timeline = timeline(state, &times, moment, last_row, buffer);
+        let mapped = snapshot.filter(|_| state.mapped);
+        if let Some(map) = mapped.and_then(|(profiles, _)| map(profiles, place.column)) {
             let row = state.moment.or(place.cursor[0].map(|_| moment)).map(|_| time);
             let place = Place { cursor: [place.cursor[0], row], ..place.clone() };
             Plot::new(&map, &place, &state.theme).draw(area, buffer, seen);
             return String::new();
         }
+    }
+    let note = if place.window.is_some() { "magnified".into() } else { String::new() };
+    if let Some((plane, chart)) = state.plane_snapshot() {
+        let heights = &colours_over_time(state, plane);
+        Plot { heights, ..Plot::new(&chart, place, &state.theme) }.draw(area, buffer, seen);
+        return note;
     }
     let tail = place.other_scale && has_axes;
     let Some(chart) = picture(state, chosen.item, time, tail) else { return String::new() };
@@ -68,7 +80,14 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
     } else {
         return sparklines(state, &chart, area, buffer);
     }
-    if place.window.is_some() { "magnified".into() } else { String::new() }
+    note
+}
+
+/// While the user moves through time, a colour stands for the same density throughout.
+fn colours_over_time(state: &State, plane: &PlaneSnapshots) -> Vec<f64> {
+    let species = state.places[Pane::Profiles].column.min(plane.species.len() - 1);
+    let snapshots = plane.snapshots.iter().filter(|_| state.moment.is_some());
+    snapshots.filter_map(|snapshot| snapshot.densities[species].range()).flatten().collect()
 }
 
 /// The curves at the snapshot nearest to `time`, or the front's tail if asked for and there is one.
@@ -76,6 +95,7 @@ fn picture<'a>(state: &State, course: Course<'a>, time: f64, tail: bool) -> Opti
     let Profiles { axis, species, snapshots, view, tail: prediction } = match course {
         Course::Series(chart) => return Some(Cow::Borrowed(chart)),
         Course::Profiles(profiles) => profiles,
+        Course::Plane(_) => return None,
     };
     let is_even = |own: &Snapshot| {
         let is_mirrored = |all: &Vec<f64>, sign: f64| {
@@ -209,15 +229,9 @@ fn range(all: &[f64], apart: bool) -> Vec<String> {
 }
 
 /// Returns the track, on which a click chooses a time.
-fn timeline(
-    state: &State,
-    profiles: &Profiles,
-    moment: usize,
-    area: Rect,
-    buffer: &mut Buffer,
-) -> Rect {
-    let (theme, last) = (&state.theme, profiles.snapshots.len() - 1);
-    let time = |moment: usize| number(profiles.snapshots[moment].time, 4);
+fn timeline(state: &State, times: &[f64], moment: usize, area: Rect, buffer: &mut Buffer) -> Rect {
+    let (theme, last) = (&state.theme, times.len() - 1);
+    let time = |moment: usize| number(times[moment], 4);
     let (start, end) = (format!("t {} ", time(0)), format!(" {}", time(last)));
     let length = usize::from(area.width).saturating_sub(start.len() + end.len()).max(1);
     let passed = moment * (length - 1) / last;
