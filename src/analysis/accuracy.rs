@@ -34,6 +34,7 @@ pub fn stated_error(case: &Case, section: &Section, result: &str) -> Option<f64>
     } else {
         EXTRAPOLATED
     };
+    let on_grid = if case.model.is_spatial() { SIMULATED } else { on_mesh };
     let relative = match (section.kind.as_str(), stem) {
         ("WaveSpeed", "measured") => return Some(number("uncertainty").unwrap_or(0.0)),
         ("WaveSpeed", "nonlinear" | "theory") if let Some(error) = number("nonlinear_error") => {
@@ -60,6 +61,19 @@ pub fn stated_error(case: &Case, section: &Section, result: &str) -> Option<f64>
             return Some(SAMPLED * size.max(of_species("max") - of_species("min")));
         }
         ("Attractor" | "Dispersion", _) => EXTRAPOLATED,
+        ("Fit", "best" | "low" | "high") => {
+            // A parameter that the data leave open has no one right value.
+            let of_parameter = |prefix: &str| format!("{prefix}{}", &result[stem.len()..]);
+            let error = number(&of_parameter("error"))?;
+            return Some(on_grid * (size + error));
+        }
+        ("Fit", "error" | "size") => SIMULATED,
+        ("Fit", "sum_of_squares" | "sigma" | "log_likelihood" | "aic") => {
+            // These are lost in the solver's own errors if the fit is exact.
+            number("autocorrelation")?;
+            on_grid
+        }
+        ("Fit", "autocorrelation" | "starts" | "starts_at_best") => return None,
         ("Sensitivity", "slope") => {
             let error = number(&result.replacen("slope", "error", 1)).unwrap_or(0.0);
             return Some(error + EXTRAPOLATED * size);

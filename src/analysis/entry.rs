@@ -1,13 +1,15 @@
 //! One entry of a file's `analyses`: an analysis inside any number of wrappers.
 //!
-//! A wrapper changes the case that the analysis sees. `With(params:, initial:, until:, run:)`
+//! A wrapper changes the case that the analysis sees. `With(params:, fit:, initial:, until:, run:)`
 //! overrides settings of the file, and `Homogenized(…)` replaces a landscape of patches by its
 //! uniform equivalent. `InSpace(…)` has it see the whole model within its `space`, where it would
 //! otherwise see the well-mixed one.
 
 use super::homogenization::need_patches;
-use super::{Analysis, KINDS, Kind, boundary, continuation, diagram, equilibrium};
-use crate::experiment::{Fields, Formula, Initial, Item, Reader, Setting, Settings};
+use super::overrides::{Overrides, Upstream};
+use super::{Analysis, Expression, KINDS, Kind, boundary, continuation, diagram, equilibrium};
+use crate::diagnostic::Halt;
+use crate::experiment::{DeclaredFit, Formula, Item, Reader, Settings};
 use crate::model::{Case, Model};
 use crate::report::{Rows, Section};
 use crate::source::{Problem, Span};
@@ -26,39 +28,6 @@ const IN_SPACE: [&str; 4] =
 
 /// The analyses of space that cannot follow a model into the plane.
 const NOT_IN_PLANE: [&str; 6] = ["WaveSpeed", "Invasion", "Dispersion", "Arrival", "Track", "Fit"];
-
-/// The settings that a `With` replaces.
-struct Overrides {
-    /// Pairs of a parameter's index and its new formula.
-    params: Vec<(usize, Formula)>,
-    /// Pairs of a state variable's index and the formula for its initial condition.
-    initial: Vec<(usize, Formula)>,
-    /// The time at which simulations end.
-    until: Option<Formula>,
-}
-
-impl Overrides {
-    fn read(reader: &mut Reader, model: &Model, fields: Fields) -> Result<Self, Problem> {
-        Ok(Self {
-            params: reader.indexed(fields.entries("params")?, Setting::Number, Reader::param),
-            initial: model.setup.read_initial(reader, fields.entries("initial")?),
-            until: fields.get("until").map(|item| reader.number(item)),
-        })
-    }
-
-    fn apply(&self, settings: &mut Settings) -> Result<(), Problem> {
-        settings.params = settings.params.with_formulas(&self.params)?;
-        if !self.initial.is_empty() {
-            let as_given =
-                |(state, formula): &(usize, Formula)| (*state, Initial::Given(formula.clone()));
-            settings.start_from(self.initial.iter().map(as_given));
-        }
-        if let Some(until) = &self.until {
-            settings.until = Some(until.clone());
-        }
-        Ok(())
-    }
-}
 
 /// An analysis as a file asks for it.
 pub struct Entry {
@@ -89,7 +58,7 @@ impl Entry {
             if let Some(kind) = KINDS.get(tag) {
                 break (kind, contents);
             } else if tags[tag] == "With" {
-                let fields = contents.fields(&["params", "initial", "until", "run"])?;
+                let fields = contents.fields(&Overrides::FIELDS)?;
                 wrappers.push(Wrapper::With(Overrides::read(reader, model, fields)?));
                 item = fields.need("run")?;
             } else if tags[tag] == "InSpace" {
@@ -134,20 +103,101 @@ impl Entry {
         matches!(self.kind.shown.rows, Rows::Runs | Rows::Samples)
     }
 
-    /// The case that the analysis sees, given the settings outside its wrappers. The analysis has
-    /// checked its fields against it.
-    pub fn case<'a>(&self, model: &'a Model, outside: &Settings) -> Result<Case<'a>, Problem> {
+    /// The case that the analysis sees, given the settings outside its wrappers and what the analyses that it waits
+    /// for have found. The analysis has checked its fields against it.
+    pub fn case<'a>(
+        &self,
+        model: &'a Model,
+        outside: &Settings,
+        upstream: &dyn Upstream,
+    ) -> Result<Case<'a>, Halt> {
+        let mut settings = self
+            .settings(outside, |overrides, settings| overrides.apply_after(settings, upstream))?;
+        if let Some(fit) = self.analysis.draws_from() {
+            let estimates = upstream.estimates(&fit.name)?;
+            if let Err(why) = &estimates.covariance {
+                return Err(Halt::missing(format!(
+                    "nothing can be drawn from the fit `{}`: {why}",
+                    fit.name
+                )));
+            }
+            settings.drawn_fits.push(estimates);
+        }
+        Ok(self.checked(model, settings)?)
+    }
+
+    /// The same before anything has run. A parameter that is to come from another analysis keeps its value.
+    pub fn preliminary_case<'a>(
+        &self,
+        model: &'a Model,
+        outside: &Settings,
+    ) -> Result<Case<'a>, Problem> {
+        self.checked(model, self.settings(outside, Overrides::apply)?)
+    }
+
+    /// The settings within the wrappers, if `apply` applies each `With`.
+    fn settings<E>(
+        &self,
+        outside: &Settings,
+        apply: impl Fn(&Overrides, &mut Settings) -> Result<(), E>,
+    ) -> Result<Settings, E> {
         let mut settings = outside.clone();
+        // A fit whose parameters have been drawn reports those draws, which its own wrappers must not replace.
+        if outside.drawn_fit(&self.name).is_some() {
+            return Ok(settings);
+        }
         for wrapper in &self.wrappers {
             match wrapper {
-                Wrapper::With(overrides) => overrides.apply(&mut settings)?,
+                Wrapper::With(overrides) => apply(overrides, &mut settings)?,
                 Wrapper::Homogenized => settings.homogenized = true,
                 Wrapper::InSpace => settings.in_space = true,
             }
         }
+        Ok(settings)
+    }
+
+    fn checked<'a>(&self, model: &'a Model, settings: Settings) -> Result<Case<'a>, Problem> {
+        let is_drawn = settings.drawn_fit(&self.name).is_some();
         let case = Case::new(model, settings)?;
-        self.analysis.check(&case)?;
+        if !is_drawn {
+            self.analysis.check(&case)?;
+        }
         Ok(case)
+    }
+
+    /// The fits whose estimates it waits for.
+    pub fn fits(&self) -> impl Iterator<Item = &DeclaredFit> {
+        self.overrides()
+            .filter_map(|overrides| overrides.fit.as_ref())
+            .chain(self.analysis.draws_from())
+    }
+
+    /// The expressions over results whose values it waits for.
+    pub fn inputs(&self) -> impl Iterator<Item = &Expression> {
+        self.overrides()
+            .flat_map(|overrides| &overrides.from_results)
+            .map(|(_, expression)| expression)
+    }
+
+    /// Whether its wrappers take values from other analyses, so that its case is not known before those have run.
+    pub fn is_set_by_others(&self) -> bool {
+        self.overrides()
+            .any(|overrides| overrides.fit.is_some() || !overrides.from_results.is_empty())
+    }
+
+    /// A warning for each parameter that one of its fits has held at a value which the entry does not share.
+    pub fn unshared_value_warnings(&self, names: &[String]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for fit in self.fits() {
+            for &param in fit.held.iter().filter(|param| !self.replaces().contains(param)) {
+                let (fit, name) = (&fit.name, &names[param]);
+                warnings.push(format!(
+                    "`{fit}` was fitted at a value of `{name}` that a `With` has set, but here `{name}` \
+                     has the file's value; set it here too"
+                ));
+            }
+        }
+        warnings
     }
 
     /// What each `With` around the analysis replaces, the outermost first.
@@ -168,7 +218,7 @@ impl Entry {
     pub fn replaces(&self) -> Vec<usize> {
         let mut replaced = self.analysis.replaces();
         for overrides in self.overrides() {
-            replaced.extend(overrides.params.iter().map(|(param, _)| *param));
+            replaced.extend(overrides.replaces());
         }
         replaced
     }

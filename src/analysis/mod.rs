@@ -17,6 +17,7 @@ mod equilibria;
 mod equilibrium;
 mod expression;
 mod fields;
+mod fit;
 mod homogenization;
 mod invader;
 mod invasion;
@@ -24,6 +25,7 @@ mod kernel_fit;
 pub mod observe;
 mod observed;
 mod orbit;
+mod overrides;
 mod phase_plane;
 mod resident;
 mod resolution;
@@ -39,12 +41,13 @@ pub mod wording;
 pub use accuracy::{is_density, stated_error};
 pub use entry::Entry;
 pub use expression::Expression;
-pub use fields::{GUIDE_LABELS, RAW_SPEED_LABELS};
+pub use fields::{GUIDE_LABELS, PRESENT_VALUES_LABEL, RAW_SPEED_LABELS};
 pub use observed::set_side_by_side;
+pub use overrides::Upstream;
 pub use sweep::{Row, RowStore};
 
 use crate::diagnostic::Halt;
-use crate::experiment::{Item, Reader, Settings};
+use crate::experiment::{DeclaredFit, Item, Reader, Settings};
 use crate::model::{Case, Model};
 use crate::report::{Presentation, Section, Status, Value};
 use crate::source::Problem;
@@ -95,6 +98,11 @@ pub trait Analysis: Send + Sync {
     /// The parameters whose values in the file do not matter to it, since it sets them itself.
     fn replaces(&self) -> Vec<usize> {
         Vec::new()
+    }
+
+    /// The fit about whose estimates it draws parameters. It finds those in `Settings::drawn_fits`.
+    fn draws_from(&self) -> Option<&DeclaredFit> {
+        None
     }
 
     /// The number of its rows, if it is made of separate runs that can be shared among shards.
@@ -215,6 +223,7 @@ const KINDS: &[Kind] = &[
     sensitivity::KIND,
     kernel_fit::KIND,
     observed::KIND,
+    fit::KIND,
 ];
 
 /// How the analysis that a file calls `name` is shown.

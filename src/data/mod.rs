@@ -8,6 +8,7 @@ mod cell;
 mod comments;
 mod dates;
 mod dialect;
+mod estimates;
 mod files;
 mod fit;
 mod format;
@@ -26,6 +27,7 @@ mod usage;
 
 pub use cell::{Mark, truth};
 pub use dates::{DateUnit, date};
+pub use estimates::{Estimate, Estimates};
 pub use files::{DataFile, Files, MapOptions, SavedFile, stamp};
 pub use fit::{Family, Fit};
 pub use format::{Format, MissingMark};

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::DataFile;
 use crate::numerics::uniform_hash;
+use crate::source::number;
 
 /// With fewer sampling units than this, a percentile interval is plainly too narrow.
 pub const MIN_RELIABLE_UNITS: usize = 15;
@@ -139,6 +140,18 @@ impl std::fmt::Debug for Column {
 impl Column {
     pub fn new(text: &str, selection: Arc<Selection>, param: usize, values: Vec<f64>) -> Self {
         Self { text: text.into(), selection, param, values, orders: Default::default() }
+    }
+
+    /// Such as `` `d.count` is 2.5 on line 7 of counts.csv ``, for a row of the selection.
+    pub fn describe(&self, row: usize) -> String {
+        let table = &self.selection.file.table;
+        let line = table.lines[self.selection.rows[row] as usize];
+        format!(
+            "`{}` is {} on line {line} of {}",
+            self.text,
+            number(self.values[row], 10),
+            table.name
+        )
     }
 
     pub fn draw(&self, params: &[f64]) -> Draw {

@@ -12,8 +12,8 @@ use crate::source::Problem;
 /// The records in which a list stands for its elements.
 const OF_VALUES: [&str; 9] =
     ["params", "define", "initial", "near", "into", "diffusion", "motility", "drift", "reset"];
-/// The names in these are labels.
-const AS_WRITTEN: [&str; 4] = ["figures", "indices", "data", "maps"];
+/// The names in these are labels or whole expressions.
+const AS_WRITTEN: [&str; 5] = ["figures", "indices", "data", "maps", "match"];
 
 struct Expansion<'a> {
     reader: &'a mut Reader,

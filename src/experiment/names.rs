@@ -83,6 +83,17 @@ impl Setting {
     }
 }
 
+/// What can be told of a `Fit` from its text alone.
+#[derive(Clone)]
+pub struct DeclaredFit {
+    /// The name of the analysis.
+    pub name: String,
+    /// The indices of the parameters that it fits.
+    pub params: Vec<usize>,
+    /// The indices of the other parameters that a `With` around it sets.
+    pub held: Vec<usize>,
+}
+
 #[derive(Default)]
 pub struct Names {
     /// The file's parameters, then those that exist only inside patches, or else the random numbers.
@@ -264,7 +275,7 @@ impl Names {
             (_, Some((a, b))) => problem.help = format!("did you mean `{a}*{b}`?"),
             _ if name.contains('.') => {
                 problem.help =
-                    "results can be used only in `derive`, `checks`, `show` and `zero`".into()
+                    "results can be used only in `derive`, `checks`, `show`, `zero` and the `params` of `With`".into()
             }
             _ if self.kernels.iter().any(|k| k == name) => {
                 problem.help = format!("a kernel is called like a function: `{name}(…)`")

@@ -7,7 +7,7 @@ use super::named_map::NamedMap;
 use super::names::{Lookup, Names, out_of_range};
 use super::tables::Tables;
 use super::tree::Kind;
-use super::{Entry, Fields, Formula, Item, Setting, in_order};
+use super::{DeclaredFit, Entry, Fields, Formula, Item, Setting, in_order};
 use crate::expr::{
     Field, Function, Graph, Id, Library, Node, Op, Syntax, Uses, Var, bracketed, is_element,
 };
@@ -29,6 +29,8 @@ pub struct Reader {
     /// Whether a guess at a state may be a profile, and so use `x`. The wrappers of the analysis that
     /// is being read decide that.
     pub guesses_are_profiles: bool,
+    /// The fits among the analyses.
+    pub fits: Vec<DeclaredFit>,
 }
 
 impl Reader {

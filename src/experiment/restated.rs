@@ -64,6 +64,8 @@ impl Restatement {
     fn search(self, item: &mut Item) {
         match &mut item.kind {
             Kind::Tagged(tag, held) if tag == "Fixed" || tag == "Inflow" => self.convert(held),
+            // A fit reads densities only through expressions, and its `starts` are a count.
+            Kind::Tagged(tag, _) if tag == "Fit" => {}
             Kind::Record(entries) => {
                 for Entry { name, item, .. } in entries {
                     if OF_DENSITIES.contains(&name.as_str()) {

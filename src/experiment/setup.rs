@@ -9,7 +9,7 @@ use super::{
     Distribution, Dynamics, Entry, Fields, Formula, Individuals, Params, Plane, Reader, Setting,
     Structure, limits, map_checks, maps,
 };
-use crate::data::Draw;
+use crate::data::{Draw, Estimates};
 use crate::expr::Uses;
 use crate::source::{Problem, Span};
 
@@ -55,6 +55,8 @@ pub struct Settings {
     pub scrutiny: Scrutiny,
     /// The points of a phase plane from which the user has started paths.
     pub picked: Arc<[[f64; 2]]>,
+    /// The fits whose parameters hold random draws about their estimates, the innermost last. They are not made again.
+    pub drawn_fits: Vec<Arc<Estimates>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -185,6 +187,7 @@ impl Setup {
                 finer: 0,
                 scrutiny: Scrutiny::Usual,
                 picked: Arc::default(),
+                drawn_fits: Vec::new(),
             },
             param_places: params
                 .iter()
@@ -230,9 +233,14 @@ impl Setup {
 
     /// Whether the seed matters.
     pub fn has_chance(&self) -> bool {
+        self.has_chance_under(&self.settings)
+    }
+
+    /// Whether it matters under other `settings`.
+    pub fn has_chance_under(&self, settings: &Settings) -> bool {
         !self.random.is_empty()
             || self.individuals.is_some()
-            || self.settings.initial.iter().filter_map(Initial::formula).any(Formula::is_noisy)
+            || settings.initial.iter().filter_map(Initial::formula).any(Formula::is_noisy)
     }
 
     /// The file's parameters that follow from no other, under `params`.
@@ -306,7 +314,17 @@ impl Initial {
 impl Settings {
     /// With these parameters fixed at these values. Their dependents follow.
     pub fn with_values(&self, values: &[(usize, f64)]) -> Result<Self, Problem> {
-        let Self { params, initial, until, homogenized, in_space, finer, scrutiny, picked } = self;
+        let Self {
+            params,
+            initial,
+            until,
+            homogenized,
+            in_space,
+            finer,
+            scrutiny,
+            picked,
+            drawn_fits,
+        } = self;
         Ok(Self {
             params: params.with_values(values)?,
             initial: initial.clone(),
@@ -316,7 +334,13 @@ impl Settings {
             finer: *finer,
             scrutiny: *scrutiny,
             picked: picked.clone(),
+            drawn_fits: drawn_fits.clone(),
         })
+    }
+
+    /// The estimates of the fit with this `name`, if its parameters hold random draws.
+    pub fn drawn_fit(&self, name: &str) -> Option<&Estimates> {
+        self.drawn_fits.iter().map(Arc::as_ref).find(|estimates| estimates.fit == name)
     }
 
     /// Whether the start of any species is given.

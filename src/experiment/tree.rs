@@ -194,6 +194,13 @@ impl Entry {
     pub(super) fn new(name: String, span: Span, item: Item, is_shared: bool) -> Self {
         Self { name, span, item, is_shared, unknown: OnceLock::new() }
     }
+
+    /// Its name as an item, for a record whose names are expressions.
+    pub fn name_as_expression(&self) -> Item {
+        let kind =
+            Kind::Text { text: self.name.clone(), offset: self.span.start, commands: Vec::new() };
+        Item { span: self.span, kind, bound: Arc::clone(&self.item.bound), factor: 1.0 }
+    }
 }
 
 /// `A_1_2` for the stem `A` and the indices `i` and `2`, where `i` is bound to 1.

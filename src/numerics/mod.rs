@@ -13,6 +13,7 @@ pub mod derivative;
 pub mod fit;
 mod hessenberg;
 pub mod krylov;
+pub mod least_squares;
 pub mod linalg;
 pub mod magnus;
 pub mod matrix_free;

@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::Usage;
+use crate::data::{Estimates, Usage};
 pub use crate::source::number;
 pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::{Figure, lettering_warning};
@@ -75,6 +75,9 @@ pub struct Section {
     /// What is known of those that are censored. Only the run itself reads this.
     #[serde(skip)]
     pub bounds: Vec<(String, Bounds)>,
+    /// The parameters that it has fitted, for other analyses and for the workbench. They are not stored.
+    #[serde(skip)]
+    pub estimates: Option<Arc<Estimates>>,
     /// A sentence that explains the verdict, or nothing.
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.

@@ -58,6 +58,12 @@ impl<'a> Board<'a> {
         self.lock().sections[entry] = Some(section);
     }
 
+    /// Each entry that is to run, with its section so far.
+    pub fn sections(&self) -> Vec<(usize, Arc<Section>)> {
+        let sections = self.lock().sections.clone().into_iter().enumerate();
+        sections.filter_map(|(entry, section)| Some((entry, section?))).collect()
+    }
+
     pub fn status(&self, entry: usize) -> Option<Status> {
         self.lock().sections[entry].as_ref().map(|section| section.status.clone())
     }

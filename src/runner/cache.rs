@@ -40,7 +40,10 @@ impl Key {
                 }
             }
         }
-        let (params, replaced) = (&settings.params, plan.nodes.entries[entry].replaces());
+        // The analyses that the entry waits for see the parameters before it replaces them.
+        let waits = !plan.nodes.awaited_by(entry).is_empty();
+        let replaced = if waits { Vec::new() } else { plan.nodes.entries[entry].replaces() };
+        let params = &settings.params;
         for (index, (name, definition)) in
             params.names().iter().zip(params.definitions()).enumerate()
         {

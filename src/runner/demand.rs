@@ -66,12 +66,23 @@ impl Demand {
         Self::closed(nodes, needs, costly)
     }
 
-    /// With all that the derived values read. What a sweep reads, it computes for itself.
+    /// With all that the derived values read, and all that the entries wait for. What a sweep reads, it computes for itself.
     fn closed(nodes: &Nodes, mut needs: Vec<Need>, mut costly: Vec<usize>) -> Self {
         let count = nodes.entries.len();
-        for &node in nodes.order.iter().rev().filter(|&&node| node >= count) {
-            if needs[node] != Need::Nothing {
-                add(nodes, nodes.expressions(node), &mut needs, &mut costly);
+        for &node in nodes.order.iter().rev() {
+            match nodes.entries.get(node) {
+                _ if needs[node] == Need::Nothing => {}
+                None => add(nodes, nodes.expressions(node), &mut needs, &mut costly),
+                Some(entry) => {
+                    add(nodes, entry.inputs(), &mut needs, &mut costly);
+                    for fit in entry.fits().filter_map(|fit| nodes.entry_named(&fit.name)) {
+                        needs[fit] = Need::Full;
+                    }
+                    // Only its profiles tell whether draws about a fit can be trusted.
+                    costly.extend(
+                        entry.analysis.draws_from().and_then(|fit| nodes.entry_named(&fit.name)),
+                    );
+                }
             }
         }
         Self {
@@ -116,8 +127,13 @@ impl Demand {
     }
 }
 
-fn add(nodes: &Nodes, expressions: &[Expression], needs: &mut [Need], costly: &mut Vec<usize>) {
-    for result in expressions.iter().flat_map(|expression| expression.formula.results()) {
+fn add<'e>(
+    nodes: &Nodes,
+    expressions: impl IntoIterator<Item = &'e Expression>,
+    needs: &mut [Need],
+    costly: &mut Vec<usize>,
+) {
+    for result in expressions.into_iter().flat_map(|expression| expression.formula.results()) {
         let (node, need) = match &nodes.targets[result].1 {
             Target::Derived(index) => (nodes.entries.len() + index, Need::Full),
             Target::Result(entry, name) if nodes.entries[*entry].analysis.simulated(name) => {
@@ -140,7 +156,12 @@ pub struct Results<'a, R> {
     pub derived: Vec<Option<Reading>>,
 }
 
-impl<R: Fn(usize, &str) -> Option<Reading>> Results<'_, R> {
+impl<'a, R: Fn(usize, &str) -> Option<Reading>> Results<'a, R> {
+    /// The same results, for expressions that read other values of the parameters.
+    pub fn under(self, params: &'a [f64]) -> Self {
+        Self { params, ..self }
+    }
+
     pub fn value(&self, expression: &Expression) -> Option<Value> {
         Some(self.reading(expression)?.value)
     }

@@ -13,6 +13,7 @@ use super::demand::{Demand, Need};
 use super::ledger::Ledger;
 use super::plan::Plan;
 use super::supervisor::{Subject, Supervisor};
+use super::upstream::Finished;
 use crate::analysis::observe::{Observation, Request, Watcher};
 use crate::analysis::wording::{describe, reason};
 use crate::analysis::{Context, Keep, Row, Turn, is_density};
@@ -111,17 +112,34 @@ impl<'a> Run<'a> {
         })
     }
 
-    /// Fills in the board: quick answers first and sweeps last.
+    /// Fills in the board. An entry that takes values from others comes in a later wave than those.
     pub fn fill(&self, settings: &Settings, demand: &Demand, board: &Board) {
-        let key = |entry: usize, need: Need| Key::new(self.plan, settings, entry, need, self.keep);
-        let cache = self.options.cache;
         let mut open = demand.entries.clone();
         open.retain(|&(entry, need)| {
-            cache
-                .and_then(|cache| cache.get(key(entry, need)))
-                .map(|kept| board.pin(entry, kept))
-                .is_none()
+            let key = || Key::new(self.plan, settings, entry, need, self.keep);
+            let kept = self.options.cache.and_then(|cache| cache.get(key()));
+            kept.map(|kept| board.pin(entry, kept)).is_none()
         });
+        if open.is_empty() {
+            board.announce();
+        }
+        for wave in self.plan.nodes.in_waves(&open) {
+            let (nodes, params) = (&self.plan.nodes, settings.params.values());
+            let finished = Finished { nodes, demand, params, sections: &board.sections() };
+            self.fill_wave(settings, &wave, &finished, board);
+        }
+    }
+
+    /// Computes the `open` entries, none of which waits for another: quick answers first and sweeps last.
+    fn fill_wave(
+        &self,
+        settings: &Settings,
+        open: &[(usize, Need)],
+        finished: &Finished,
+        board: &Board,
+    ) {
+        let key = |entry: usize, need: Need| Key::new(self.plan, settings, entry, need, self.keep);
+        let cache = self.options.cache;
         let post = |outcome: Outcome| {
             let (entry, cancelled) = (outcome.entry, self.options.cancel.is_cancelled());
             let section = Arc::new(conclude(self.plan, self.keep, outcome));
@@ -153,7 +171,7 @@ impl<'a> Run<'a> {
                 true => supervisor.unlimited(),
                 false => supervisor.limited(Duration::ZERO),
             };
-            let compute = || self.compute(settings, (entry, need), demand, Some(board));
+            let compute = || self.compute(settings, (entry, need), finished, Some(board));
             supervisor.run(&task, || Subject::Entries(vec![entry]), compute)
         };
         let run_alone = |open: &(usize, Need)| {
@@ -204,14 +222,14 @@ impl<'a> Run<'a> {
         &self,
         settings: &Settings,
         (index, need): (usize, Need),
-        demand: &Demand,
+        finished: &Finished,
         board: Option<&Board>,
     ) -> (Outcome, Option<Request<'a>>) {
         let (entry, task) = (&self.plan.nodes.entries[index], Task::current());
         let inner = Self { keep: Keep::Values, ..*self };
         let context = Context {
             keep: self.keep,
-            wants_costly_results: demand.costly.contains(&index),
+            wants_costly_results: finished.demand.costly.contains(&index),
             progress: &|build| {
                 board.into_iter().for_each(|board| board.offer(&mut || vec![(index, build())]))
             },
@@ -231,7 +249,8 @@ impl<'a> Run<'a> {
         let (mut section, mut request) = (entry.blank(), None);
         let ended = self.guarded(|| {
             task::checkpoint();
-            let case = entry.case(&self.plan.model, settings)?;
+            let case = entry.case(&self.plan.model, settings, finished)?;
+            section.warnings.extend(entry.unshared_value_warnings(settings.params.names()));
             if entry.analysis.expressions().is_empty() {
                 section.warnings.extend(unlocated_feature_warning(&case).as_ref().map(describe));
                 section.log.extend((entry.kind.well_mixed && case.model.has_individuals()).then(
@@ -305,29 +324,30 @@ impl<'a> Run<'a> {
     }
 
     fn row(&self, settings: &Settings, owner: usize, demand: &Demand) -> Row {
-        let (mut sections, mut groups) = (Vec::new(), Vec::new());
-        let mut post = |outcome: Outcome| {
-            sections.push((outcome.entry, conclude(self.plan, self.keep, outcome)));
-        };
-        for &(entry, need) in &demand.entries {
-            match self.compute(settings, (entry, need), demand, None) {
-                (outcome, Some(request)) => join(&mut groups, outcome, request),
-                (outcome, None) => post(outcome),
+        let (nodes, params) = (&self.plan.nodes, settings.params.values());
+        let mut sections = Vec::new();
+        for wave in nodes.in_waves(&demand.entries) {
+            let finished = Finished { nodes, demand, params, sections: &sections };
+            let (mut outcomes, mut groups) = (Vec::new(), Vec::new());
+            for open in wave {
+                match self.compute(settings, open, &finished, None) {
+                    (outcome, Some(request)) => join(&mut groups, outcome, request),
+                    (outcome, None) => outcomes.push(outcome),
+                }
+            }
+            for group in groups {
+                self.simulate(group, None, &mut |outcome| outcomes.push(outcome));
+            }
+            for outcome in outcomes {
+                sections.push((outcome.entry, Arc::new(conclude(self.plan, self.keep, outcome))));
             }
         }
-        groups.into_iter().for_each(|group| self.simulate(group, None, &mut post));
         if let Some(ledger) = self.ledger {
             for (entry, section) in &sections {
                 ledger.enter(self.plan, settings, Some(owner), *entry, section);
             }
         }
-        let find = |entry: usize, name: &str| {
-            sections.iter().find(|found| found.0 == entry)?.1.reading(name)
-        };
-        let results = demand.results(&self.plan.nodes, settings.params.values(), find);
-        let reading = |expression| {
-            results.reading(expression).unwrap_or_else(|| Value::missing("not computed").into())
-        };
+        let finished = Finished { nodes, demand, params, sections: &sections };
         let named = |section: &Section, text: &str| format!("{}: {text}", section.name);
         Row {
             failure: sections
@@ -337,7 +357,7 @@ impl<'a> Run<'a> {
                 .iter()
                 .flat_map(|(_, section)| section.warnings.iter().map(|text| named(section, text)))
                 .collect(),
-            ..self.plan.nodes.expressions(owner).iter().map(reading).collect()
+            ..finished.readings(nodes.expressions(owner), params).into_iter().collect()
         }
     }
 }

@@ -43,7 +43,9 @@ impl Ledger {
         entry: usize,
         section: &Section,
     ) {
-        let Ok(case) = plan.nodes.entries[entry].case(&plan.model, settings) else { return };
+        let Ok(case) = plan.nodes.entries[entry].preliminary_case(&plan.model, settings) else {
+            return;
+        };
         let params: Vec<u64> =
             settings.params.values().iter().map(|value| value.to_bits()).collect();
         let row = owner.map_or(String::new(), |owner| row_in_words(plan, settings, owner));

@@ -14,6 +14,7 @@ mod overrides;
 mod plan;
 mod supervisor;
 mod threads;
+mod upstream;
 mod verification;
 
 use std::fmt;
@@ -163,7 +164,7 @@ impl Experiment {
     /// Each sweep's name and number of rows.
     pub(crate) fn sweeps(&self) -> Vec<(String, usize)> {
         let rows = |entry: &crate::analysis::Entry| {
-            let case = entry.case(&self.plan.model, &self.settings).ok()?;
+            let case = entry.preliminary_case(&self.plan.model, &self.settings).ok()?;
             Some((entry.name.clone(), entry.analysis.rows(&case)?))
         };
         self.plan.nodes.entries.iter().filter_map(rows).collect()

@@ -136,6 +136,7 @@ impl Plan {
         if file.get("keep_defaults").map_or(Ok(plan.analyses.is_none()), Item::truth)? {
             plan.default_entries(reader, listed, file.need("model")?.span)?;
         }
+        reader.declare_fits(listed);
         let unread = plan.read_entries(reader, listed, &source.text);
         for start in plan.nodes.entries.iter().flat_map(Entry::initial_formulas) {
             plan.model.register_initial_condition(&mut reader.graph, start.id);
@@ -269,6 +270,7 @@ impl Plan {
         };
         let order = in_order(self.wordings.len(), |node| self.nodes.needs(node));
         self.nodes.order = order.map_err(|cycle| Reader::cycle(cycle.iter().map(named)))?;
+        self.nodes.plan_waves();
         self.inner = vec![Default::default(); self.nodes.entries.len()];
         let mut depths = vec![0; self.nodes.order.len()];
         for node in self.nodes.order.clone() {
@@ -319,8 +321,9 @@ impl Plan {
     /// Refuses settings under which the model or an analysis is wrong on its face.
     pub fn validate(&self, settings: &Settings) -> Result<(), Error> {
         let base = Case::new(&self.model, settings.clone()).and_then(|case| case.check_kernels());
+        let known_entries = self.nodes.entries.iter().filter(|entry| !entry.is_set_by_others());
         let own =
-            self.nodes.entries.iter().map(|entry| entry.case(&self.model, settings).map(drop));
+            known_entries.map(|entry| entry.preliminary_case(&self.model, settings).map(drop));
         let checks =
             self.checks.iter().map(|check| check.within(settings.params.values()).map(drop));
         let figures =

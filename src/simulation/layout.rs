@@ -14,6 +14,13 @@ use crate::discretize::line::{LEFT, RIGHT};
 use crate::experiment::{Initial, Scrutiny};
 use crate::model::Case;
 
+/// The power p of the ratio of spacings with which the work of a map grows. Its steps stay as they are.
+const WORK_POWER_OF_MAP: f64 = 1.2;
+/// The power p for a flow, whose time steps shrink with the cells.
+const WORK_POWER_OF_FLOW: f64 = 2.5;
+/// One grid suits two cases whose length scales are within this factor.
+const SIMILAR_SCALES: f64 = 1.4;
+
 /// How much space a simulation covers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coverage {
@@ -186,6 +193,26 @@ impl<'a> Layout<'a> {
     /// About how many times finer the level after this one is.
     pub fn refinement(&self, level: usize) -> f64 {
         refinement_ratio(level)
+    }
+
+    /// The work that the level after this one is expected to take, if this one has taken so much `work`. It is
+    /// work·ratioᵖ, where the ratio is that of the spacings.
+    pub fn expected_work(&self, level: usize, work: f64) -> f64 {
+        let power = if self.case.model.has_flow() { WORK_POWER_OF_FLOW } else { WORK_POWER_OF_MAP };
+        work * self.refinement(level).powf(power)
+    }
+
+    /// The layout whose grids are made from the scales of a similar case, so that a difference between the two
+    /// simulations shows the parameters and not the grids. It stays as it is if those scales are far from its own.
+    pub fn on_grids_of(mut self, scales: &Scales) -> Self {
+        let is_similar = |(a, b): (&f64, &f64)| a.max(*b) <= SIMILAR_SCALES * a.min(*b);
+        if let Some(line) = &mut self.line
+            && self.scales.lengths.iter().zip(&scales.lengths).all(is_similar)
+        {
+            self.scales.lengths = scales.lengths;
+            line.survey.scales = self.scales;
+        }
+        self
     }
 
     /// Whether the two layouts give the same simulation.

@@ -15,6 +15,8 @@ pub use layout::{Coverage, Layout};
 pub use recorder::Recorder;
 pub use recording::{ProfileAxis, Recording};
 
+pub use well_mixed::WORK_PER_UNKNOWN;
+
 use self::well_mixed::WellMixedRun;
 use crate::diagnostic::{Diagnostic, Halt};
 pub use crate::discretize::line::layout::Rescaling;

@@ -22,7 +22,7 @@ const STEP_TOLERANCE: f64 = 1e-10;
 /// On a mesh in age, a step may have this share of the mesh's error if that is more.
 const SHARE_OF_MESH_ERROR: f64 = 1e-4;
 /// A step costs as much for each unknown as this many cells of a grid do.
-const WORK_PER_UNKNOWN: f64 = 300.0;
+pub const WORK_PER_UNKNOWN: f64 = 300.0;
 /// An eigenvalue below this share of the largest counts as zero, like that of a conserved total.
 const NEGLIGIBLE_RATE: f64 = 1e-10;
 

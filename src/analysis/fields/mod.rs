@@ -1,10 +1,12 @@
 //! Small parts that several analyses share: the fields that they read in the same way (`read`), the
 //! names of their results, and what their charts have in common (`present`).
 
+mod observable;
 mod present;
 mod read;
 
-pub use present::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
+pub use observable::Observable;
+pub use present::{GUIDE_LABELS, PRESENT_VALUES_LABEL, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
 pub use read::{GivenDensities, ParameterRange, read_species, require_space};
 
 use crate::numerics::evenly_spaced;

@@ -1,6 +1,4 @@
 //! How far a simulation is refined: a finer level is begun only if its expected work is affordable.
-//!
-//! The work of the next level is estimated as work·ratioᵖ, where the ratio is that of the spacings.
 
 use super::observer::Observer;
 use crate::simulation::Simulation;
@@ -9,10 +7,6 @@ use crate::simulation::Simulation;
 const USUAL_BUDGET: f64 = 6e8;
 /// The same for a result that would otherwise be left in doubt.
 const EXTENDED_BUDGET: f64 = 3e9;
-/// The power p for a map, whose steps stay as they are.
-const WORK_POWER_OF_MAP: f64 = 1.2;
-/// The power p for a flow, whose time steps shrink with the cells.
-const WORK_POWER_OF_FLOW: f64 = 2.5;
 
 /// Whether this is the last level that the observer can count on.
 pub(super) fn is_last_level(simulation: &Simulation, observer: &dyn Observer) -> bool {
@@ -45,7 +39,6 @@ fn may_refine(simulation: &Simulation, budget: f64) -> bool {
     }
     let is_next_required =
         level <= layout.first_level() || layout.only_level().is_some_and(|only| level < only);
-    let power = if layout.case.model.has_flow() { WORK_POWER_OF_FLOW } else { WORK_POWER_OF_MAP };
-    let is_too_costly = simulation.work() * layout.refinement(level).powf(power) > budget;
+    let is_too_costly = layout.expected_work(level, simulation.work()) > budget;
     is_next_required || !is_too_costly
 }

@@ -1,5 +1,6 @@
 //! The design of a numerical experiment: which parameter values each of its runs has.
 
+use crate::experiment::DeclaredFit;
 use crate::model::Case;
 use crate::source::Problem;
 
@@ -26,6 +27,11 @@ pub trait Design: Send + Sync {
 
     /// The point of each row.
     fn points(&self, case: &Case) -> Result<Points, Problem>;
+
+    /// The fit about whose estimates it draws parameters.
+    fn draws_from(&self) -> Option<&DeclaredFit> {
+        None
+    }
 
     /// The indices of the parameters that a row sets but the table leaves out.
     fn hidden_params(&self) -> Vec<usize> {

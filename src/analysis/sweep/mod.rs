@@ -30,7 +30,7 @@ use self::resample::ResampledData;
 use self::tally::Tally;
 use super::{Analysis, Context, Expression, Keep, Kind, Turn};
 use crate::diagnostic::Halt;
-use crate::experiment::{Distribution, Item, Reader, limits};
+use crate::experiment::{DeclaredFit, Distribution, Item, Reader, limits};
 use crate::model::{Case, Model};
 use crate::report::{Chart, Presentation, Rows, Section, Status, Table};
 use crate::source::Problem;
@@ -79,7 +79,7 @@ fn read_replicates(
     model: &Model,
     item: &Item,
 ) -> Result<Box<dyn Analysis>, Problem> {
-    let fields = item.fields(&["runs", "show", "draw", "resample"])?;
+    let fields = item.fields(&["runs", "show", "draw", "fit", "resample"])?;
     let runs = match fields.get("runs") {
         Some(runs) => reader.number(runs),
         None => reader.constant(DEFAULT_RUNS, item.span),
@@ -92,12 +92,28 @@ fn read_replicates(
         params.push(Parameter { index, name: entry.name.clone() });
         drawn.push(DrawnParameter { name: entry.name.clone(), distribution });
     }
+    let fit = fields.get("fit").map(|item| read_fit(reader, item, &params)).transpose()?;
+    for &index in fit.iter().flat_map(|fit| &fit.params) {
+        params.push(Parameter { index, name: reader.names.params[index].clone() });
+    }
     // The seeds of the runs follow from the seed outside the analysis, so it depends on that one.
     reader.number_params.push(model.setup.seed);
     let shown = read_shown(reader, fields.need("show")?)?;
     let data_names = fields.get("resample").map_or(&[][..], Item::one_or_more);
     let resampled = ResampledData::read_list(reader, model, data_names)?;
-    Ok(Box::new(Runs { design: Replicates { runs, drawn, resampled }, params, shown }))
+    Ok(Box::new(Runs { design: Replicates { runs, drawn, fit, resampled }, params, shown }))
+}
+
+/// Reads the field `fit`, none of whose parameters may be among those that are `drawn` already.
+fn read_fit(reader: &Reader, item: &Item, drawn: &[Parameter]) -> Result<DeclaredFit, Problem> {
+    let fit = reader.fit(item)?;
+    match drawn.iter().find(|param| fit.params.contains(&param.index)) {
+        Some(Parameter { name, .. }) => {
+            let message = format!("`{name}` would be drawn twice, since `{}` fits it", fit.name);
+            Err(Problem::new(item.span, message, "leave it out of `draw`"))
+        }
+        None => Ok(fit),
+    }
 }
 
 /// Reads `show`, which is one expression or a list of them.
@@ -188,7 +204,7 @@ impl Reported for Replicates {
     }
 
     fn charts(&self, _: &Case, _: &Context, tally: &Tally<Table>, _: &Status) -> Vec<Chart> {
-        present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn.len())
+        present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn_count())
     }
 
     fn report_reliability(
@@ -198,6 +214,9 @@ impl Reported for Replicates {
         shown: &[Expression],
         section: &mut Section,
     ) {
+        for doubt in self.estimates(case).iter().flat_map(|estimates| &estimates.doubts) {
+            section.warn(doubt);
+        }
         for data in self.resampled.iter().filter(|data| data.is_too_small()) {
             present::small_data_set(data, section);
         }
@@ -281,6 +300,10 @@ impl<D: Reported> Analysis for Runs<D> {
 
     fn replaces(&self) -> Vec<usize> {
         self.params.iter().map(|param| param.index).collect()
+    }
+
+    fn draws_from(&self) -> Option<&DeclaredFit> {
+        self.design.draws_from()
     }
 
     fn rows(&self, case: &Case) -> Option<usize> {

@@ -2,14 +2,15 @@
 //!
 //! The seed of a row decides the model's own random numbers, the values of the parameters that are
 //! drawn, and the bootstrap resamples of data. A parameter with the distribution function F is drawn
-//! by inversion, as F⁻¹(U), where the uniform number U is a hash of the seed and of its name.
+//! by inversion, as F⁻¹(U), where the uniform number U is a hash of the seed and of its name. Fitted
+//! parameters are drawn together, from the joint normal distribution of their estimates.
 
 use super::design::{Design, Points};
 use super::resample::ResampledData;
 use super::row::Row;
 use crate::analysis::Context;
-use crate::data::Draw;
-use crate::experiment::{Distribution, Formula, limits};
+use crate::data::{Draw, Estimates};
+use crate::experiment::{DeclaredFit, Distribution, Formula, limits};
 use crate::expr::text_code;
 use crate::model::Case;
 use crate::numerics::uniform_hash;
@@ -30,6 +31,8 @@ pub struct Replicates {
     pub runs: Formula,
     /// The parameters of the field `draw`.
     pub drawn: Vec<DrawnParameter>,
+    /// The fit whose parameters are drawn too.
+    pub fit: Option<DeclaredFit>,
     /// The data sets of the field `resample`.
     pub resampled: Vec<ResampledData>,
 }
@@ -37,6 +40,16 @@ pub struct Replicates {
 impl Replicates {
     /// The number of leading columns that hold the seed, of which no statistics are taken.
     pub const SEED_COLUMNS: usize = 1;
+
+    /// The number of parameters that are drawn, whose columns follow the seed.
+    pub fn drawn_count(&self) -> usize {
+        self.drawn.len() + self.fit.as_ref().map_or(0, |fit| fit.params.len())
+    }
+
+    /// The estimates about which parameters are drawn, if any are.
+    pub fn estimates<'c>(&self, case: &'c Case) -> Option<&'c Estimates> {
+        case.settings.drawn_fit(&self.fit.as_ref()?.name)
+    }
 
     /// Whether an empirical dispersal kernel is made of resampled data.
     pub fn resamples_kernel(&self) -> bool {
@@ -94,6 +107,7 @@ impl Design for Replicates {
             laws.push((text_code(&param.name), param.distribution.law(&case.values)?));
         }
         let resampled = self.resampled.clone();
+        let estimates = self.estimates(case).cloned();
         Ok(Box::new(move |row| {
             let seed = first_seed + row as f64;
             let mut point = Vec::with_capacity(Self::SEED_COLUMNS + laws.len() + resampled.len());
@@ -101,9 +115,14 @@ impl Design for Replicates {
             for (name_code, law) in &laws {
                 point.push(law.quantile(uniform_hash(&[seed.to_bits(), name_code.to_bits()])));
             }
+            point.extend(estimates.iter().flat_map(|estimates| estimates.draw(seed)));
             point.extend(resampled.iter().map(|data| data.param_value(seed)));
             point
         }))
+    }
+
+    fn draws_from(&self) -> Option<&DeclaredFit> {
+        self.fit.as_ref()
     }
 
     fn hidden_params(&self) -> Vec<usize> {

@@ -18,7 +18,7 @@ const MAX_NEWTON_STEPS: usize = 20;
 /// The quantile of the standard normal distribution.
 ///
 /// It is found by Newton's method on the logarithm of the tail's probability, which is concave.
-fn normal_quantile(u: f64) -> f64 {
+pub fn normal_quantile(u: f64) -> f64 {
     let target = u.min(1.0 - u).max(MIN_TAIL_PROBABILITY);
     let mut z = (-2.0 * (2.0 * target).ln()).sqrt();
     for _ in 0..MAX_NEWTON_STEPS {

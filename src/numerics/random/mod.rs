@@ -6,10 +6,12 @@
 mod counts;
 mod law;
 mod sampling;
+mod student;
 
 pub use counts::{ROUND_OFF_SLACK, binomial, poisson, poisson_batch};
-pub use law::Law;
+pub use law::{Law, normal_quantile};
 pub use sampling::{sample_mean, stratified};
+pub use student::student_half_width;
 
 #[cfg(test)]
 mod tests {

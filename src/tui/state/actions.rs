@@ -85,6 +85,7 @@ impl State {
             Action::Sweep => self.sweep(),
             Action::Rank => self.rank(),
             Action::Verify => self.verify(),
+            Action::TakeFit => self.take_fit(),
             Action::StartPath => self.start_path(None),
             Action::BothHalves => self.both_halves ^= true,
             Action::LookUp => self.prompt = Some(Prompt::new(Purpose::Topic, String::new())),
@@ -166,7 +167,7 @@ impl State {
     }
 
     pub(super) fn set(&mut self, name: &str, value: &str) -> Result<(), Error> {
-        self.bench.set(name, value).map(|()| self.rerun())
+        self.bench.set(&[(name.into(), value.into())]).map(|()| self.rerun())
     }
 
     fn reset(&mut self, all: bool) {

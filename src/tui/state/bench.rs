@@ -70,14 +70,15 @@ impl Bench {
         Ok(dropped)
     }
 
-    /// Overrides a parameter with a number or an expression. An error changes nothing.
-    pub fn set(&mut self, name: &str, value: &str) -> Result<(), Error> {
+    /// Overrides each named parameter with a number or an expression. An error changes nothing.
+    pub fn set(&mut self, pairs: &[(String, String)]) -> Result<(), Error> {
         let Some(mut trial) = self.experiment.clone() else { return Ok(()) };
-        trial.set_all(&[(name.into(), value.into())])?;
+        trial.set_all(pairs)?;
+        let is_set = |name: &String| pairs.iter().any(|(own, _)| own == name);
         let mut wanted = self.overrides.clone();
-        wanted.retain(|kept| kept.name != name);
-        let differs = |p: &Parameter| p.name == name && (p.dependent || p.value != p.in_file);
-        wanted.extend(trial.parameters().into_iter().find(differs).map(Override::of));
+        wanted.retain(|kept| !is_set(&kept.name));
+        let differs = |p: &Parameter| is_set(&p.name) && (p.dependent || p.value != p.in_file);
+        wanted.extend(trial.parameters().into_iter().filter(differs).map(Override::of));
         self.apply(wanted)
     }
 

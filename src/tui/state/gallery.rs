@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::{Pane, State};
 use crate::report::{Chart, PlaneSnapshots, Profiles, Report, Section, Table, Topic};
 
+/// The charts that show how a model goes where it has no profiles: a time series, or a fit over its data.
+const COURSE_CHARTS: [&str; 2] = ["series", "fit"];
+
 /// Something to look at, under a name that is the same from run to run.
 pub struct Exhibit<T> {
     pub name: String,
@@ -47,7 +50,8 @@ pub fn courses(report: &Report) -> Vec<Exhibit<Course<'_>>> {
     let mut courses = Vec::new();
     for section in &report.sections {
         let profiles = section.profiles.as_deref().filter(|found| !found.snapshots.is_empty());
-        let series = section.charts.iter().find(|chart| chart.name == "series");
+        let series =
+            section.charts.iter().find(|chart| COURSE_CHARTS.contains(&chart.name.as_str()));
         let plane = section.plane.as_deref().filter(|found| !found.snapshots.is_empty());
         let in_space = profiles.map(Course::Profiles).or(plane.map(Course::Plane));
         let course =

@@ -7,6 +7,7 @@ mod bench;
 mod catalogue;
 mod clipboard;
 mod exploring;
+mod fitting;
 pub mod gallery;
 pub mod keys;
 mod log;

@@ -1,0 +1,169 @@
+//! The pictures of a fit: the model over the data, the residuals, and each parameter's profile.
+
+use crate::analysis::fields::{PRESENT_VALUES_LABEL, thinned};
+use crate::analysis::fit::curves::{Abscissa, Curves, Sketch};
+use crate::analysis::fit::likelihood::Errors;
+use crate::analysis::fit::observations::Site;
+use crate::analysis::fit::outcome::Outcome;
+use crate::analysis::fit::profile::Profile;
+use crate::numerics::{evenly_spaced, interpolate};
+use crate::report::{Chart, Style, number};
+
+/// The vertical axis reaches this share of its span beyond the data and the fitted curves.
+const MARGIN: f64 = 0.08;
+/// A profile is drawn through this many points.
+const PROFILE_POINTS: usize = 120;
+/// It is drawn up to this multiple of the threshold.
+const PROFILE_HEIGHT: f64 = 2.0;
+/// Its axis is logarithmic if its ends differ by more than this factor.
+const WIDE_PROFILE: f64 = 10.0;
+
+/// The labels of the columns of time and of place.
+fn coordinate_names<'a>(sketch: &Sketch<'a>) -> [&'a str; 2] {
+    let fields = sketch.problem.fields;
+    let place = fields.place.as_ref().map_or("", |place| &place.column.text);
+    [&fields.time.column.text, place].map(without_table)
+}
+
+/// `year` for `d.year`. Any longer expression is kept whole.
+fn without_table(text: &str) -> &str {
+    let is_name = |part: &str| part.chars().all(|c| c.is_alphanumeric() || c == '_');
+    text.split_once('.')
+        .filter(|(table, name)| is_name(table) && is_name(name))
+        .map_or(text, |own| own.1)
+}
+
+/// The data, with the `fitted` curves and those of the `present` values of the parameters. Without places all matches
+/// share a chart, and with them each has its own.
+pub fn model_over_data(
+    sketch: &Sketch,
+    fitted: Option<&Curves>,
+    present: Option<&Curves>,
+) -> Vec<Chart> {
+    let (fields, observations) = (sketch.problem.fields, &sketch.problem.observations);
+    let [time, place] = coordinate_names(sketch);
+    let [along, across] =
+        if sketch.abscissa == Abscissa::Time { [time, place] } else { [place, time] };
+    let keys: Vec<usize> = (0..fields.matches.len()).collect();
+    let mut charts = Vec::new();
+    for keys in keys.chunks(if fields.place.is_some() { 1 } else { keys.len() }) {
+        let texts: Vec<&str> = keys.iter().map(|&key| fields.matches[key].text.as_str()).collect();
+        let mut title = "The fitted model over the data".to_owned();
+        if sketch.all_sections > sketch.sections.len() {
+            title += &format!(
+                ", at {} of {} values of {across}",
+                sketch.sections.len(),
+                sketch.all_sections
+            );
+        }
+        let mut chart =
+            Chart::new(&Chart::numbered("fit", charts.len()), title, along, &texts.join(", "));
+        chart.y.log = fields.errors == Errors::LogNormal;
+        chart.keeps_styles = true;
+        chart.ramp = fields.place.as_ref().map(|_| sketch.sections.len());
+
+        let lines = || {
+            keys.iter()
+                .flat_map(|&key| sketch.sections.iter().map(move |&at| (key, at)))
+                .enumerate()
+        };
+        let points = |sites: &[Site], values: &[f64], (key, section): (usize, Option<f64>)| {
+            let on_line = sites
+                .iter()
+                .zip(values)
+                .filter(|(site, _)| site.key == key && sketch.locate(site).1 == section);
+            on_line.map(|(site, &value)| [sketch.locate(site).0, value]).collect::<Vec<_>>()
+        };
+        for (colour, line @ (key, section)) in lines() {
+            let label = section.map_or(fields.matches[key].text.clone(), |at| {
+                format!("{across} = {}", number(at, 5))
+            });
+            if let Some(Curves { sites, values }) = fitted {
+                chart.add(&label, Style::Line, colour, points(sites, values, line));
+            }
+            let observed = points(&observations.sites, &observations.values, line);
+            chart.add(&label, Style::Dots, colour, thinned(&observed));
+        }
+        if let Some(Curves { sites, values }) = present {
+            // Present values that are far off must not squeeze the data into a line.
+            chart.y.range = vertical_range(&chart);
+            for (colour, line) in lines() {
+                chart.add(PRESENT_VALUES_LABEL, Style::Dashed, colour, points(sites, values, line));
+            }
+        }
+        charts.push(chart);
+    }
+    charts
+}
+
+/// The range of the vertical axis that holds all that a chart has so far, with a margin.
+fn vertical_range(chart: &Chart) -> Option<[f64; 2]> {
+    let heights = chart.series.iter().flat_map(|series| &series.points).map(|point| point[1]);
+    let scaled = heights
+        .map(|height| if chart.y.log { height.ln() } else { height })
+        .filter(|own| own.is_finite());
+    let (low, high) = (scaled.clone().reduce(f64::min)?, scaled.reduce(f64::max)?);
+    let margin = MARGIN * (high - low);
+    (margin > 0.0)
+        .then(|| [low - margin, high + margin].map(|end| if chart.y.log { end.exp() } else { end }))
+}
+
+/// The residuals, and the profile of each parameter.
+pub fn diagnostics(sketch: &Sketch, outcome: &Outcome) -> Vec<Chart> {
+    let profiles = outcome.profiles.iter().enumerate();
+    let profiles =
+        profiles.map(|(parameter, profile)| profile_chart(sketch, outcome, parameter, profile));
+    std::iter::once(residual_chart(sketch, outcome)).chain(profiles).collect()
+}
+
+fn residual_chart(sketch: &Sketch, outcome: &Outcome) -> Chart {
+    let (fields, sites) = (sketch.problem.fields, &sketch.problem.observations.sites);
+    let [time, place] = coordinate_names(sketch);
+    let along = if sketch.abscissa == Abscissa::Time { time } else { place };
+    let residual = match fields.errors {
+        Errors::Normal => "observed − fitted",
+        Errors::LogNormal => "ln(observed/fitted)",
+        Errors::Poisson | Errors::NegativeBinomial => "Pearson's residual",
+    };
+    let mut chart = Chart::new("residuals", "Residuals of the fit", along, residual);
+    chart.keeps_styles = true;
+    for (key, matched) in fields.matches.iter().enumerate() {
+        let cells =
+            sites.iter().zip(&outcome.information.residuals).filter(|(site, _)| site.key == key);
+        let mut points: Vec<[f64; 2]> =
+            cells.map(|(site, own)| [sketch.locate(site).0, own.value]).collect();
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        chart.add(&matched.text, Style::Dots, key, thinned(&points));
+    }
+    let positions = sites.iter().map(|site| sketch.locate(site).0);
+    let ends = [positions.clone().reduce(f64::min), positions.reduce(f64::max)];
+    chart.add(
+        "zero",
+        Style::Dotted,
+        fields.matches.len(),
+        ends.into_iter().flatten().map(|end| [end, 0.0]),
+    );
+    chart
+}
+
+/// The rise of the cost is drawn in units of χ². Its root is nearly linear, and so is interpolated between the points.
+fn profile_chart(sketch: &Sketch, outcome: &Outcome, parameter: usize, profile: &Profile) -> Chart {
+    let coordinate = sketch.problem.coordinates[parameter];
+    let name = &sketch.problem.fields.unknowns[parameter].name;
+    let title = format!("The profile of {name}, with the other parameters refitted");
+    let mut chart = Chart::new(&Chart::numbered("profile", parameter), title, name, "rise in χ²");
+    let level = outcome.threshold / outcome.variance;
+    let height = |[x, z]: [f64; 2]| [coordinate.value(x), level * z * z];
+
+    let points: Vec<[f64; 2]> =
+        profile.points.iter().copied().filter(|[_, z]| z * z <= PROFILE_HEIGHT).collect();
+    let [first, last] = [points[0][0], points[points.len() - 1][0]];
+    let between = (0..PROFILE_POINTS).map(|rank| evenly_spaced(first, last, rank, PROFILE_POINTS));
+    chart.add("profile", Style::Line, 0, between.map(|x| height([x, interpolate(&points, x)])));
+    chart.add("profile", Style::Dots, 0, points.iter().copied().map(height));
+    chart.add("95% limit", Style::Dashed, 1, [[first, 1.0], [last, 1.0]].map(height));
+    let [least, greatest] = [first, last].map(|x| coordinate.value(x));
+    chart.x.log = least > 0.0 && greatest > WIDE_PROFILE * least;
+    chart.keeps_styles = true;
+    chart
+}
