@@ -3,10 +3,11 @@
 
 use crate::source::{Error, Problem, Span, letters_and_digits};
 
-const PAGES: [&str; 3] = [
+const PAGES: [&str; 4] = [
     include_str!("../../docs/format.md"),
     include_str!("../../docs/analyses.md"),
     include_str!("../../docs/data.md"),
+    include_str!("../../docs/fitting.md"),
 ];
 
 /// Text without its markup.

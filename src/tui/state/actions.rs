@@ -244,8 +244,10 @@ impl State {
             }
             (Some(origin), Some(experiment), Some(report), Phase::Done(_)) => {
                 let folder = unused_name(&format!("results/{}", origin.name()), "");
-                self.prompt =
-                    Some(Prompt::new(Purpose::Export(experiment, report, extent), folder));
+                self.prompt = Some(Prompt::new(
+                    Purpose::Export(Box::new(experiment), report, extent),
+                    folder,
+                ));
             }
             _ => self.hint("only a finished run can be exported"),
         }

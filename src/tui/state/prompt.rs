@@ -22,7 +22,7 @@ pub enum Purpose {
     Topic,
     /// Of the parameter with this name.
     Value(String),
-    Export(Experiment, Arc<Report>, Extent),
+    Export(Box<Experiment>, Arc<Report>, Extent),
     CopyOut(&'static Example),
 }
 
@@ -150,7 +150,7 @@ impl State {
             Purpose::Export(experiment, report, extent) => {
                 self.hint(format!("exporting to {text} …"));
                 self.effects.push_back(Effect::Export(
-                    experiment,
+                    *experiment,
                     report,
                     extent,
                     typed_path(&text),
