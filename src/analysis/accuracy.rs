@@ -52,7 +52,7 @@ pub fn stated_error(case: &Case, section: &Section, result: &str) -> Option<f64>
         ("WaveSpeed", "position" | "mean") if case.until.is_some() => SIMULATED,
         ("WaveSpeed" | "Invasion", "verdict" | "invades") => 0.0,
         ("WaveSpeed" | "Invasion", _) => return None,
-        ("Track" | "Arrival" | "Threshold", _) => SIMULATED,
+        ("Track" | "Arrival" | "Forecast" | "Threshold", _) => SIMULATED,
         ("Attractor", "lyapunov") if number("period").is_none() => SAMPLED,
         ("Attractor", _) if number("period").is_none() => {
             // An extreme is known only to a share of the whole range.

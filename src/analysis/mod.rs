@@ -18,6 +18,7 @@ mod equilibrium;
 mod expression;
 mod fields;
 mod fit;
+mod forecast;
 mod homogenization;
 mod invader;
 mod invasion;
@@ -207,6 +208,7 @@ const KINDS: &[Kind] = &[
     invasion::KIND,
     dispersion::KIND,
     arrival::KIND,
+    forecast::KIND,
     track::KIND,
     equilibrium::KIND,
     equilibria::KIND,

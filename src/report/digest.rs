@@ -4,11 +4,14 @@ use super::{Rows, Table, Value};
 
 /// The runs that are shown of many that differ by chance.
 const SAMPLES: usize = 5;
+/// The places that are shown of many along a line.
+const PLACES: usize = 9;
 
 /// The gist of a table with such `rows`, or `None` if those are the result.
 pub fn digest(rows: Rows, table: &Table) -> Option<Table> {
     match rows {
         Rows::Course => Some(ranges(table)),
+        Rows::Places => Some(evenly_spread(table)),
         Rows::Periods => Some(periods(table)),
         Rows::Branch => Some(ends_of_stretches(table, table.columns().len().checked_sub(2)?)),
         Rows::Curves => Some(ends_of_stretches(table, 0)),
@@ -24,6 +27,18 @@ fn kept<'a>(table: &Table, rows: impl Iterator<Item = &'a [Value]>) -> Table {
     let mut kept = Table::new(table.columns());
     rows.for_each(|row| kept.push(row.to_vec()));
     kept
+}
+
+/// Some rows from the first that is complete to the last that is.
+fn evenly_spread(table: &Table) -> Table {
+    let rows: Vec<&[Value]> = table.rows().collect();
+    let is_complete = |row: &&[Value]| row.iter().all(|cell| cell.as_number().is_some());
+    let first = rows.iter().position(is_complete).unwrap_or(0);
+    let last = rows.iter().rposition(is_complete).unwrap_or(0);
+    let mut shown: Vec<usize> =
+        (0..PLACES).map(|k| first + k * (last - first) / (PLACES - 1)).collect();
+    shown.dedup();
+    kept(table, shown.into_iter().filter_map(|index| rows.get(index).copied()))
 }
 
 /// A row for each column of a course in time, from the numbers in it.

@@ -1,5 +1,6 @@
 //! Results as plain data: values, tables, charts and profiles. Nothing here computes.
 
+mod arrivals;
 mod chart;
 mod delimited;
 mod digest;
@@ -23,6 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{Estimates, Usage};
 pub use crate::source::number;
+pub use arrivals::{ArrivalMap, ArrivalMaps, EqualCells};
 pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::{Figure, lettering_warning};
 pub use map::Map;
@@ -78,6 +80,9 @@ pub struct Section {
     /// The parameters that it has fitted, for other analyses and for the workbench. They are not stored.
     #[serde(skip)]
     pub estimates: Option<Arc<Estimates>>,
+    /// The arrival times of a forecast, which `Replicates` takes from each of its runs.
+    #[serde(skip)]
+    pub arrivals: Option<Arc<ArrivalMap>>,
     /// A sentence that explains the verdict, or nothing.
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.

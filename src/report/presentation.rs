@@ -33,6 +33,8 @@ pub enum Rows {
     Samples,
     /// Times.
     Course,
+    /// Places along a line, of which a few show the whole.
+    Places,
     /// A parameter, a period and a point.
     Periods,
     /// Points in order, whose last two columns change only at the special ones.

@@ -357,6 +357,10 @@ impl<'a> Run<'a> {
                 .iter()
                 .flat_map(|(_, section)| section.warnings.iter().map(|text| named(section, text)))
                 .collect(),
+            arrivals: sections
+                .iter()
+                .filter_map(|(_, section)| Some((section.name.clone(), section.arrivals.clone()?)))
+                .collect(),
             ..finished.readings(nodes.expressions(owner), params).into_iter().collect()
         }
     }

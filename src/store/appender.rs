@@ -90,6 +90,15 @@ impl Appender {
         let (cells, remarks) =
             (Cells(&row.values), (!plain).then_some((&row.failure, &row.warnings)));
         let mut line = match row.stopped_after {
+            limit if !row.arrivals.is_empty() => serde_json::to_vec(&(
+                sweep,
+                index,
+                cells,
+                remarks,
+                limit,
+                &row.bounds,
+                &row.arrivals,
+            )),
             limit if !row.bounds.is_empty() => {
                 serde_json::to_vec(&(sweep, index, cells, remarks, limit, &row.bounds))
             }

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::cell::{Cell, Texts};
-use crate::report::{Bounds, Value};
+use crate::report::{ArrivalMaps, Bounds, Value};
 use crate::runner::Row;
 
 /// A number is kept as its bits. Numbers are finite, so the bits of a NaN are free to hold an
@@ -29,6 +29,8 @@ pub struct Known {
     remarked: Vec<u32>,
     /// The time limit of each row that was stopped at one.
     stopped: HashMap<usize, f64>,
+    /// The maps of each row that has any.
+    pub arrivals: HashMap<usize, ArrivalMaps>,
     others: Vec<Value>,
     remarks: Vec<Notes>,
     texts: Texts,
@@ -114,6 +116,7 @@ impl Known {
             failure,
             warnings,
             stopped_after: self.stopped.get(&row).copied(),
+            arrivals: self.arrivals.get(&row).cloned().unwrap_or_default(),
         })
     }
 }
@@ -130,10 +133,11 @@ mod tests {
             failure: (n == 5).then(|| "blew up".to_owned()),
             warnings: vec!["coarse".to_owned()],
             stopped_after: (n == 5).then_some(2.0),
+            ..Row::default()
         };
         let mut known = Known::default();
         for n in (1..1000).step_by(2).rev() {
-            let Row { values, bounds, failure, warnings, stopped_after } = row(n);
+            let Row { values, bounds, failure, warnings, stopped_after, .. } = row(n);
             known.insert(
                 n,
                 values.into_iter().map(Cell).collect(),

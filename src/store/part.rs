@@ -1,8 +1,8 @@
 //! The file to which a shard, or a whole run, appends its sweep rows.
 //!
 //! Its first line says whose rows they are. Each further line is `[sweep, row, cells, remarks]`,
-//! followed by the time limit if that stopped the row, and then by the bounds of any cells that are
-//! censored. A line that a kill cut short has no line break, and does not count.
+//! followed by the time limit if that stopped the row, then by the bounds of any cells that are
+//! censored, and then by the maps of any forecasts. A line that a kill cut short has no line break, and does not count.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
 use super::{FORMAT, PARTS, Shard, cannot, too_new};
-use crate::report::Bounds;
+use crate::report::{ArrivalMaps, Bounds};
 use crate::source::Error;
 
 /// How the name of a whole run's part begins.
@@ -47,6 +47,8 @@ pub struct Line {
     pub stopped_after: Option<f64>,
     #[serde(default)]
     pub bounds: Box<[(usize, Bounds)]>,
+    #[serde(default)]
+    pub arrivals: ArrivalMaps,
 }
 
 pub struct Part {

@@ -96,7 +96,12 @@ impl Rows {
                 let (failure, warnings) = line.remarks.unwrap_or_default();
                 let notes = Notes { failure, warnings, bounds: line.bounds };
                 let place = line.row / self.shard.of;
-                is_used |= self.known[sweep].insert(place, cells, notes, line.stopped_after);
+                if self.known[sweep].insert(place, cells, notes, line.stopped_after) {
+                    is_used = true;
+                    if selection.with_cells && !line.arrivals.is_empty() {
+                        self.known[sweep].arrivals.insert(place, line.arrivals);
+                    }
+                }
             }
         })?;
         if is_used && part.header.wavebench != BUILD {

@@ -8,7 +8,7 @@ use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
 
 /// A step this short, relative to the time, is a jump of the state. Nothing is interpolated across it.
-const JUMP_STEP: f64 = 1e-12;
+pub const JUMP_STEP: f64 = 1e-12;
 /// The interpolation within a step is cubic.
 const INTERPOLATION_POINTS: usize = 4;
 /// A density that is 0 one step after it was below this has underflowed.

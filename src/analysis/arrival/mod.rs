@@ -8,9 +8,12 @@ mod gauge;
 mod present;
 mod refinement;
 
+pub(super) use self::crossing::interpolated_density;
+pub(super) use self::gauge::JUMP_STEP;
+
 use self::gauge::{Direction, Gauge, Target};
 use self::refinement::Refinement;
-use super::fields::{names, read_species};
+use super::fields::{names, read_watched_species};
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
@@ -43,11 +46,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     } else {
         None
     };
-    let species = if model.species().len() == 1 && fields.get("of").is_none() {
-        vec![0]
-    } else {
-        read_species(reader, fields.need("of")?)?
-    };
+    let species = read_watched_species(reader, model, fields)?;
     let (level, direction) = match (fields.get("reaches"), fields.get("falls_to")) {
         (Some(_), Some(item)) => {
             let message = "an arrival is either a rise or a fall";

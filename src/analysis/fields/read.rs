@@ -49,6 +49,18 @@ pub fn read_species(reader: &mut Reader, item: &Item) -> Result<Vec<usize>, Prob
     Ok(species)
 }
 
+/// Reads the field `of`, which a model of one species may leave out.
+pub fn read_watched_species(
+    reader: &mut Reader,
+    model: &Model,
+    fields: Fields,
+) -> Result<Vec<usize>, Problem> {
+    if model.species().len() == 1 && fields.get("of").is_none() {
+        return Ok(vec![0]);
+    }
+    read_species(reader, fields.need("of")?)
+}
+
 /// Refuses a spatial `analysis` on a model that has no space. `instead` is advice on what to use.
 pub fn require_space(
     model: &Model,

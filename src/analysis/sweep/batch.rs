@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::design::{Parameter, Points};
+use super::risk;
 use super::row::{Row, RowStore};
 use super::tally::{Records, Tally};
 use crate::analysis::Context;
@@ -161,7 +162,10 @@ impl Schedule<'_> {
         let tabulated = self.params.iter().map(|param| param.index);
         let params = tabulated.chain(self.hidden_params.iter().copied());
         let changes: Vec<(usize, f64)> = params.zip(point.iter().copied()).collect();
-        let row = Row::evaluate(self.case, self.context, &changes, width);
+        let mut row = Row::evaluate(self.case, self.context, &changes, width);
+        if !self.is_sample || !row.arrivals.iter().all(|(_, map)| risk::is_kept(index, map)) {
+            row.arrivals = Box::default();
+        }
         if let Some(store) = self.context.rows {
             store.store(self.name, index, &row).map_err(Halt::failed)?;
         }

@@ -11,6 +11,7 @@ mod grid;
 mod present;
 mod replicates;
 mod resample;
+mod risk;
 mod row;
 mod spacing;
 mod statistics;
@@ -24,7 +25,7 @@ use self::axis::Axis;
 use self::batch::{Partial, Schedule, Urgency};
 use self::design::{Design, Parameter};
 use self::grid::Grid;
-use self::present::Completeness;
+use self::present::{Completeness, RISK_CHARTS};
 use self::replicates::{DrawnParameter, Replicates};
 use self::resample::ResampledData;
 use self::tally::Tally;
@@ -44,7 +45,7 @@ pub const SWEEP: Kind = Kind {
 
 pub const REPLICATES: Kind = Kind {
     turn: Turn::Last,
-    charts: &["histogram", "interval"],
+    charts: &["histogram", "interval", RISK_CHARTS[0], RISK_CHARTS[1], RISK_CHARTS[2]],
     shown: Presentation::of_rows(Rows::Samples),
     ..Kind::new("Replicates", read_replicates)
 };
@@ -204,7 +205,9 @@ impl Reported for Replicates {
     }
 
     fn charts(&self, _: &Case, _: &Context, tally: &Tally<Table>, _: &Status) -> Vec<Chart> {
-        present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn_count())
+        let mut charts = present::risk_charts(tally);
+        charts.extend(present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn_count()));
+        charts
     }
 
     fn report_reliability(

@@ -4,7 +4,7 @@
 use crate::analysis::{Context, wording};
 use crate::diagnostic::Halt;
 use crate::model::Case;
-use crate::report::{Bounds, Reading, Value};
+use crate::report::{ArrivalMaps, Bounds, Reading, Value};
 
 /// What one run gave. Rows are stored on disk, so they hold their messages as text.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,6 +19,8 @@ pub struct Row {
     pub warnings: Vec<String>,
     /// The time limit in seconds, if that cut the run short.
     pub stopped_after: Option<f64>,
+    /// The name and the arrival times of each forecast within the run.
+    pub arrivals: ArrivalMaps,
 }
 
 /// Keeps the rows of sweeps between runs, and says which of them this run is to compute.

@@ -11,7 +11,7 @@ use crate::numerics::random::sample_mean;
 use crate::report::{Bounds, Value};
 
 /// The probabilities of the lower and the upper quantile, which enclose 95% of the runs.
-const INTERVAL_PROBABILITIES: [f64; 2] = [0.025, 0.975];
+pub const INTERVAL_PROBABILITIES: [f64; 2] = [0.025, 0.975];
 /// A chart cannot show more bins than this.
 const MAX_BINS: f64 = 60.0;
 /// Bins are widened by this factor, so that the largest value falls inside the last one.
@@ -117,7 +117,7 @@ pub fn outcomes(tally: &Tally<impl Records>, column: usize) -> Vec<Bounds> {
 
 /// The sample quantile of n values in ascending order. It is interpolated linearly between the two
 /// order statistics around the position `probability` · (n − 1), counted from 0.
-fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
+pub fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
     let position = probability * sorted.len().checked_sub(1)? as f64;
     let below = sorted[position.floor() as usize];
     let above = sorted[position.ceil() as usize];

@@ -1,7 +1,10 @@
 //! Collects finished rows in order, and keeps account of those that failed or have warnings.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use super::row::Row;
-use crate::report::{Bounds, Value};
+use crate::report::{ArrivalMap, Bounds, Value};
 
 /// So many failures are kept in detail, and as many warnings. The others are only counted.
 pub const DETAILED_INCIDENTS: usize = 5;
@@ -79,6 +82,8 @@ pub struct Tally<R> {
     /// The censored cells among them, in the order of the rows.
     pub censored: Vec<CensoredCell>,
     pub incidents: Incidents,
+    /// For each forecast by its name, the maps of the rows that have one.
+    pub arrivals: BTreeMap<String, Vec<Arc<ArrivalMap>>>,
     /// The number of rows.
     row_count: usize,
     /// The values of the expressions in the latest row.
@@ -91,6 +96,7 @@ impl<R: Records> Tally<R> {
             records,
             censored: Vec::new(),
             incidents: Incidents::default(),
+            arrivals: BTreeMap::new(),
             row_count: 0,
             latest: Vec::new(),
         }
@@ -102,6 +108,9 @@ impl<R: Records> Tally<R> {
         for &(index, bounds) in &row.bounds {
             let column = point.len() + index;
             self.censored.push(CensoredCell { row: self.row_count, column, bounds });
+        }
+        for (name, map) in &row.arrivals {
+            self.arrivals.entry(name.clone()).or_default().push(Arc::clone(map));
         }
         self.row_count += 1;
         // A value that equals the one above it is cloned from that, so that a text which repeats

@@ -39,6 +39,20 @@ impl Interpolants {
     }
 }
 
+/// The position at which a profile crosses `level`, between the middle two of four `points` in a row. The position
+/// is interpolated as a function of the value, so a point is (value, x).
+pub fn crossing_among(points: [[f64; 2]; 4], level: f64) -> f64 {
+    let log_steps = [0, 1, 2].map(|k| (points[k + 1][0] / points[k][0]).ln());
+    let is_smooth =
+        log_steps.iter().all(|step| SMOOTH_SLOPE_RATIOS.contains(&(step / log_steps[1])));
+    if is_smooth {
+        // A tail is nearly a straight line in the logarithm, so a cubic in that is very close.
+        interpolate_polynomial(&points.map(|[value, x]| [(value / level).ln(), x]), 0.0)
+    } else {
+        interpolate_polynomial(&points[1..3], level)
+    }
+}
+
 /// A cell of the grid, or its image across a mirror or in another period.
 pub struct CellImage {
     /// The position of the image's centre.
@@ -137,18 +151,8 @@ impl Grid {
         let end_is_above = is_above(0);
         let depth = (1..=last).find(|&depth| is_above(depth) != end_is_above)?;
 
-        // The position is interpolated as a function of the value, so a point is (value, x).
         let cells = [depth.saturating_sub(2), depth - 1, depth, last.min(depth + 1)].map(cell_at);
-        let points = cells.map(|cell| [value(cell), self.centres[cell]]);
-        let log_steps = [0, 1, 2].map(|k| (points[k + 1][0] / points[k][0]).ln());
-        let is_smooth =
-            log_steps.iter().all(|step| SMOOTH_SLOPE_RATIOS.contains(&(step / log_steps[1])));
-        if is_smooth {
-            // A tail is nearly a straight line in the logarithm, so a cubic in that is very close.
-            Some(interpolate_polynomial(&points.map(|[value, x]| [(value / level).ln(), x]), 0.0))
-        } else {
-            Some(interpolate_polynomial(&points[1..3], level))
-        }
+        Some(crossing_among(cells.map(|cell| [value(cell), self.centres[cell]]), level))
     }
 
     /// Writes into `out` the size of a profile's change across each cell, by the monotonised central

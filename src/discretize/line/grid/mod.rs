@@ -17,6 +17,7 @@ mod segment;
 
 pub use densities::{Densities, GridState};
 pub use extremum::Extremum;
+pub use interpolation::crossing_among;
 pub use lattice::Lattice;
 pub use segment::Segment;
 
