@@ -5,6 +5,7 @@ mod chart;
 mod delimited;
 mod digest;
 mod figure;
+mod fronts;
 mod json;
 mod map;
 mod plane_snapshots;
@@ -30,6 +31,7 @@ pub use figure::{Figure, lettering_warning};
 pub use map::Map;
 #[allow(unused_imports)]
 pub use plane_snapshots::{PlaneSnapshot, PlaneSnapshots};
+pub use fronts::FrontPath;
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};
 pub use reading::{Bounds, Reading};
@@ -83,6 +85,9 @@ pub struct Section {
     /// The arrival times of a forecast, which `Replicates` takes from each of its runs.
     #[serde(skip)]
     pub arrivals: Option<Arc<ArrivalMap>>,
+    /// The front in its chart of positions, which the report also draws into those of other sections.
+    #[serde(skip)]
+    pub front: Option<Arc<FrontPath>>,
     /// A sentence that explains the verdict, or nothing.
     pub summary: String,
     /// Jury or Routh–Hurwitz conditions. `table` holds them too.

@@ -68,6 +68,7 @@ fn the_cases_with_closed_forms_pass() {
             "verified",
             "space",
             "fronts",
+            "forecast",
         ]
         .iter()
         .any(|own| name.starts_with(own))

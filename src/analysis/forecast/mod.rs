@@ -85,6 +85,8 @@ impl Analysis for Forecast {
             is_in_doubt: false,
         });
         let layout = Layout::new(case, None, Rescaling::None)?.watching_one_place();
+        // The mirror of a grid that moves with a drift is no mirror of the ground.
+        let layout = if layout.frame_speed == 0.0 { layout } else { layout.on_both_sides() };
         Ok(Some(Request { layout, observer }))
     }
 }

@@ -11,13 +11,13 @@ pub use self::present::set_side_by_side;
 
 use self::estimate::{ObservedSpeed, mean_path};
 use self::resample::with_resampled_increments;
-use super::fields::names;
+use super::fields::{names, thinned};
 use super::{Analysis, Context, Keep, Kind};
 use crate::data::{Column, Draw, MIN_RELIABLE_UNITS};
 use crate::diagnostic::Halt;
-use crate::experiment::{Item, Reader};
+use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
-use crate::report::{Presentation, Section, Topic};
+use crate::report::{FrontPath, Presentation, Section, Topic};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
@@ -26,14 +26,18 @@ pub const KIND: Kind = Kind {
     ..Kind::new("Observed", read)
 };
 
-/// The fields of the analysis, which are two columns of the same data set.
+/// The fields of the analysis. The two columns are of the same data set.
 struct Observed {
     time: Arc<Column>,
     position: Arc<Column>,
+    /// The date at which the model's t is 0, unless that is the earliest.
+    start: Option<Formula>,
+    /// Whether the field `direction` is `Right`, if it is given.
+    faces_right: Option<bool>,
 }
 
 fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    let fields = item.fields(&["time", "position"])?;
+    let fields = item.fields(&["time", "position", "start", "direction"])?;
     let time = reader.tables.column(fields.need("time")?)?;
     let position_item = fields.need("position")?;
     let position = reader.tables.column(position_item)?;
@@ -44,10 +48,18 @@ fn read(reader: &mut Reader, _: &Model, item: &Item) -> Result<Box<dyn Analysis>
             "take `time` and `position` from one",
         ));
     }
-    Ok(Box::new(Observed { time, position }))
+    let start = fields.get("start").map(|item| reader.number(item));
+    let direction =
+        fields.get("direction").map(|item| item.choice("direction", &["Right", "Left"]));
+    let faces_right = direction.transpose()?.map(|index| index == 0);
+    Ok(Box::new(Observed { time, position, start, faces_right }))
 }
 
 impl Observed {
+    fn start(&self, case: &Case) -> Result<Option<f64>, Problem> {
+        self.start.as_ref().map(|start| start.finite(&case.values, "start")).transpose()
+    }
+
     /// The points [t, x] of the complete rows, in order of time. Each row appears as often as it was
     /// drawn.
     fn observations(&self, draw: Draw) -> Vec<[f64; 2]> {
@@ -102,6 +114,10 @@ impl Analysis for Observed {
         names(&["speed", "error", "walk_speed", "walk_error", "count"])
     }
 
+    fn check(&self, case: &Case) -> Result<(), Problem> {
+        self.start(case).map(drop)
+    }
+
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let draw = self.time.draw(&case.values);
         let observations = match draw {
@@ -117,6 +133,12 @@ impl Analysis for Observed {
         if context.keep == Keep::Pictures {
             let (time, position) = (&self.time.text, &self.position.text);
             section.charts.push(present::chart(time, position, &observations, &speed.regression));
+            section.front = Some(Arc::new(FrontPath {
+                points: thinned(&observations).collect(),
+                start: self.start(case)?.unwrap_or(observations[0][0]),
+                faces_right: self.faces_right,
+                has_given_start: true,
+            }));
         }
         Ok(())
     }

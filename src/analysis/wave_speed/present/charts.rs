@@ -10,7 +10,7 @@ use crate::analysis::wave_speed::front::FrontStudy;
 use crate::analysis::wave_speed::history::{Point, TIME, speeds};
 use crate::numerics::evenly_spaced;
 use crate::numerics::fit::fitted_slope;
-use crate::report::{Chart, Section, Style, Table, Tail, Value};
+use crate::report::{Chart, FrontPath, Section, Style, Table, Tail, Value};
 
 /// The fitted speed is drawn on to this multiple of the run, to show where it is heading.
 const FIT_EXTENSION: f64 = 1.4;
@@ -36,6 +36,12 @@ pub fn illustrate(study: &FrontStudy, measured: Option<f64>, keep: Keep, section
                 section.charts.push(chart);
             }
         }
+        section.front = Some(Arc::new(FrontPath {
+            points: thinned(&path).map(|[t, position]| [t, sign * position]).collect(),
+            start: 0.0,
+            faces_right: Some(sign > 0.0),
+            has_given_start: record.setting.has_fixed_end,
+        }));
     }
     if keep == Keep::Pictures
         && let (Some(wave), Some(profiles)) = (&study.theory.wave, &section.profiles)
