@@ -1,4 +1,4 @@
-//! How simulations scale: time and peak memory at ten times the grid, the run and the species.
+//! How simulations scale: time and peak memory at ten times the grid, the run, the species and a table.
 //!
 //! `cargo bench --bench scaling`. Also times the distance model's direct sum.
 
@@ -8,6 +8,7 @@ mod child;
 mod simd;
 
 use std::hint::black_box;
+use std::path::Path;
 use std::time::Instant;
 
 use child::{Cost, Failure};
@@ -64,6 +65,20 @@ fn erratic_front(individuals: bool, until: f64) -> String {
         r#"({chance}, model: Integrodifference(kernels: (k: Gaussian(sd: 1)), next: (N: "{next}")),
         initial: (N: "100*(abs(x) < 5)"), until: {until}, analyses: (speed: WaveSpeed()))"#
     )
+}
+
+/// Degree-days and a population under made-up daily temperatures, whose table is written into `folder`.
+fn forced_by_table(folder: &Path, rows: usize) -> Result<String, Failure> {
+    let temperature = |day: f64| 10.0 + 8.0 * (day / 58.0).sin() + 3.0 * (day * day).sin();
+    let lines = (0..rows).map(|day| format!("{day},{:.2}\n", temperature(day as f64)));
+    let path = folder.join(format!("{rows}.csv"));
+    std::fs::write(&path, lines.fold("day,celsius\n".to_owned(), |all, line| all + &line))?;
+    Ok(format!(
+        r#"(data: (w: {path:?}), initial: (warmth: 0, N: 1), until: {rows},
+        model: Ode(rates: (warmth: "max(interpolate(t, w.day, w.celsius) - 10, 0)",
+            N: "0.01*N*(lookup(t, w.day, w.celsius) - N)")),
+        analyses: (end: Track(values: (N: "N"))))"#
+    ))
 }
 
 #[inline(always)]
@@ -134,6 +149,11 @@ fn main() -> Result<(), Failure> {
     for (individuals, name) in [(false, "random years"), (true, "individuals")] {
         let sides = [1e4, 1e5].map(|until| erratic_front(individuals, until));
         compare(&format!("{name}, until 1e4 → 1e5"), sides, 0)?;
+    }
+    let folder = tempfile::tempdir()?;
+    for (name, rows) in [("1e4 → 1e5", 10_000), ("1e5 → 1e6", 100_000)] {
+        let [small, large] = [rows, 10 * rows].map(|rows| forced_by_table(folder.path(), rows));
+        compare(&format!("a forcing, {name} rows"), [small?, large?], 0)?;
     }
     let fisher = r#"model: ReactionDiffusion(rates: (u: "u*(1 - u)"), diffusion: (u: 1))"#;
     let sides = [4e3, 4e4]

@@ -89,3 +89,70 @@ fn a_matrix_or_a_list_that_is_larger_than_its_indices_gets_a_warning() {
         sandbox.run("run wave.ron").exits(0).says(warning);
     }
 }
+
+#[test]
+fn a_curve_sorts_its_rows_skips_incomplete_ones_and_is_level_beyond_them() {
+    let table = "x,y\n4,10\n0,2\n1,NA\n2,6\n2,6\n";
+    for (call, at, expected) in [
+        ("interpolate", -1, 2.0),
+        ("interpolate", 1, 4.0),
+        ("interpolate", 9, 10.0),
+        ("lookup", -1, 2.0),
+        ("lookup", 2, 6.0),
+        ("lookup", 3, 6.0),
+    ] {
+        assert_eq!(value(table, "", &format!("{call}({at}, d.x, d.y)")), expected, "{call} {at}");
+    }
+    assert_eq!(value(table, "where: \"x == 4\"", "interpolate(1, d.x, d.y)"), 10.0);
+    assert_eq!(value(table, "", "interpolate(mean(d.x), 2*d.x, max(d.y, 3))"), 4.35);
+}
+
+#[test]
+fn rows_that_disagree_at_one_argument_give_their_mean_and_a_warning() {
+    let ran = run("x,y\n0,1\n1,2\n1,4\n", "", "lookup(1, d.x, d.y)").exits(0);
+    assert_eq!(ran.json()["params"]["m"], 3.0);
+    ran.prints("`d.y` has different values where `d.x` is 1, so their mean is used");
+}
+
+/// Runs a flow with this `rate` and these further `fields`, beside a table `d` of so many years and a copy `e`.
+fn run_forced(rows: usize, rate: &str, fields: &str) -> Ran {
+    let sandbox = Sandbox::with(&format!(
+        r#"(data: (d: "d.csv", e: "d.csv"), model: Ode(rates: (u: "{rate}")), initial: (u: 0), {fields})"#
+    ));
+    let lines = (0..rows).map(|row| format!("{},{},NA\n", 1900 + row, row % 2));
+    sandbox.write("d.csv", &lines.fold("year,y,none\n".to_owned(), |all, line| all + &line));
+    sandbox.run("run wave.ron --json")
+}
+
+#[test]
+fn a_curve_that_cannot_be_made_is_refused_with_the_cause() {
+    let resampled = r#"analyses: (all: Replicates(resample: ["d"], show: ["1"]))"#;
+    for (rate, fields, cause) in [
+        ("interpolate(t, d.year)", "", "write interpolate(t, d.day, d.temperature)"),
+        ("lookup(t, d.year, e.y)", "", "are from two tables"),
+        ("lookup(t, d.year, d.yy)", "", "did you mean `y`"),
+        ("lookup(t, d.year, d.none)", "", "no row has both `d.year` and `d.none`"),
+        ("lookup(d.year, t, d.y)", "", "`t` is no column"),
+        ("interpolate(u, d.year, d.y)", "", "more rows than the limit of 1000"),
+        ("interpolate(t, d.year, d.y)", resampled, "whose rows cannot be resampled"),
+    ] {
+        run_forced(1002, rate, fields).exits(2).says(cause);
+    }
+}
+
+#[test]
+fn a_run_that_never_meets_the_rows_of_its_table_gets_a_warning() {
+    let fields = r#"until: 20, analyses: (end: Track(values: (u: "u")))"#;
+    let warning = "is read from 0 to 20, but its rows go from 1900 to 1929";
+    run_forced(30, "interpolate(t, d.year, d.y)", fields).exits(0).prints(warning);
+    let shifted = run_forced(30, "interpolate(1900 + t, d.year, d.y)", fields).exits(0).json();
+    assert_eq!(shifted["warnings"], serde_json::json!([]));
+}
+
+#[test]
+fn a_run_without_an_end_waits_for_the_last_of_many_rows() {
+    // Every second year adds 1, and the last row is 0.
+    let fields = r#"analyses: (end: Track(values: (u: "u")))"#;
+    let report = run_forced(3001, "lookup(t, d.year, d.y)", fields).exits(0).json();
+    assert!((report["values"]["end.u"].as_f64().unwrap() - 1500.0).abs() < 1e-6, "{report}");
+}

@@ -23,6 +23,8 @@ pub enum ModelDiagnostic {
     EndedBeforeLastFeature { end: f64, last_feature: f64 },
     /// Interval bounds cannot tell where a condition on this variable changes its value.
     UndecidableSwitch { variable: IndependentVariable },
+    /// A table of this variable is `read` only over a range that lies wholly outside that of its `rows`.
+    TableOutOfReach { variable: IndependentVariable, read: [f64; 2], rows: [f64; 2] },
     /// The habitat has more breakpoints than a grid can have faces for.
     TooManyHabitatFeatures,
     /// A flow applies `floor`, `ceil` or `mod` to a density, and no solver locates those jumps.

@@ -44,6 +44,9 @@ pub fn unlocated_feature_warning(case: &Case) -> Option<Diagnostic> {
     if let Some(variable) = variable_with_undecidable_switch(case) {
         return Some(ModelDiagnostic::UndecidableSwitch { variable }.into());
     }
+    if let Some(warning) = table_out_of_reach(case) {
+        return Some(warning.into());
+    }
     if let Some(domain) = case.domain
         && breakpoints_in_space(case, [domain.from, domain.to]).is_none()
     {
@@ -53,6 +56,22 @@ pub fn unlocated_feature_warning(case: &Case) -> Option<Diagnostic> {
         return Some(ModelDiagnostic::StaircaseInDensity.into());
     }
     unlocated_feature_in_age(case).map(Diagnostic::from)
+}
+
+/// A table whose rows the run or the domain never meets, as when they are dated and the argument is a bare `t`.
+fn table_out_of_reach(case: &Case) -> Option<ModelDiagnostic> {
+    let run = Some([0.0, case.until.unwrap_or(f64::INFINITY)]);
+    let domain = case.domain.map(|domain| [domain.from, domain.to]);
+    let axes = [
+        (IndependentVariable::Time, &case.model.time_features, run),
+        (IndependentVariable::Place, &case.model.habitat_features, domain),
+    ];
+    axes.into_iter().find_map(|(variable, features, span)| {
+        let (features, [from, to]) = features.as_ref().filter(|all| all.has_tables()).zip(span)?;
+        let ranges = FeatureScanner::new(features, &case.values).table_out_of_reach(from, to)?;
+        let [read, rows] = ranges.map(|range| [range.low, range.high]);
+        Some(ModelDiagnostic::TableOutOfReach { variable, read, rows })
+    })
 }
 
 /// The first of `t`, `x` and `age` in which the equations have a switch that bounds cannot decide.

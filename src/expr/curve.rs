@@ -30,6 +30,8 @@ pub struct Curve {
     breaks: Vec<f64>,
     /// Its value before the first break, followed by that at each break.
     values: Vec<f64>,
+    /// The arguments of its first and its last row, which need not be breaks.
+    span: Interval,
     /// The least and the greatest of the `values`.
     range: Interval,
     /// Its derivative if it is linear between breaks, and `None` if it is constant there.
@@ -57,11 +59,16 @@ impl Curve {
             }
             Arc::new(Self::steps(breaks.clone(), slopes))
         });
-        Self { slopes, ..Self::steps(breaks, values) }
+        Self {
+            slopes,
+            span: range_of(rows.iter().map(|row| row[0])),
+            ..Self::steps(breaks, values)
+        }
     }
 
     fn steps(breaks: Vec<f64>, values: Vec<f64>) -> Self {
-        Self { range: range_of(values.iter().copied()), breaks, values, slopes: None }
+        let [span, range] = [&breaks, &values].map(|numbers| range_of(numbers.iter().copied()));
+        Self { span, range, breaks, values, slopes: None }
     }
 
     /// The curve that counts the `breaks` at or before its argument, and so labels the pieces between them.
@@ -112,6 +119,10 @@ impl Tabulated for Curve {
 
     fn breaks(&self, argument: usize) -> &[f64] {
         if argument == 0 { &self.breaks } else { &[] }
+    }
+
+    fn span(&self, _: usize) -> Interval {
+        self.span
     }
 
     fn derivative(&self, argument: usize) -> Option<Table> {

@@ -22,6 +22,13 @@ pub trait Tabulated: Debug + Send + Sync {
     /// belongs to the piece that follows it.
     fn breaks(&self, argument: usize) -> &[f64];
 
+    /// The range of this argument for which there are data.
+    fn span(&self, argument: usize) -> Interval {
+        let breaks = self.breaks(argument);
+        let end = |end: Option<&f64>| end.copied().unwrap_or(f64::NAN);
+        Interval { low: end(breaks.first()), high: end(breaks.last()) }
+    }
+
     /// Its derivative in this argument, or `None` if it changes with that only by jumps.
     fn derivative(&self, _argument: usize) -> Option<Table> {
         None

@@ -48,6 +48,17 @@ pub fn describe(diagnostic: &ModelDiagnostic) -> String {
              over a whole stretch; a brief change may be missed",
             symbol(*variable)
         ),
+        ModelDiagnostic::TableOutOfReach { variable, read, rows } => {
+            let [read, rows] = [read, rows].map(|[from, to]| match to.is_finite() {
+                true => format!("from {} to {}", number(*from, 7), number(*to, 7)),
+                false => format!("from {} on", number(*from, 7)),
+            });
+            let name = symbol(*variable);
+            format!(
+                "a table of `{name}` is read {read}, but its rows go {rows}, so it acts as a \
+                 constant; shift or scale the argument, as in `1900 + {name}`"
+            )
+        }
         ModelDiagnostic::TooManyHabitatFeatures => {
             "the ground has more features than a grid can take, so some may be missed".into()
         }

@@ -14,7 +14,7 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use crate::expr::{Curve, Graph, Id, Node, Op, Table, Tape, Uses, Var};
+use crate::expr::{Curve, Graph, Id, Interval, Node, Op, Table, Tape, Uses, Var};
 
 /// The e-foldings by which an exponential or a power may change in one unit of its phase.
 const E_FOLDINGS_PER_PHASE: f64 = 2.0;
@@ -50,6 +50,8 @@ pub(super) struct TableBreaks {
     pub label: usize,
     /// The function that counts the breaks up to its argument.
     pub pieces: Table,
+    /// The range of that argument for which the table has rows.
+    pub span: Interval,
     /// A tape with the inputs of the forcings, which gives that argument and its derivative along the axis.
     pub argument: Arc<Tape>,
 }
@@ -112,6 +114,10 @@ impl AxisFeatures {
         })
     }
 
+    pub fn has_tables(&self) -> bool {
+        !self.parts.tables.is_empty()
+    }
+
     /// Whether the equations jump or bend somewhere along the axis.
     pub fn has_switches(&self) -> bool {
         self.parts.labels > 0
@@ -168,7 +174,7 @@ impl ForcingTape {
                     labels.push(graph.tabulated(&pieces, [argument, Id::ZERO]));
                     let derivative = graph.jacobian(&[argument], &inputs[..1])[0];
                     let argument = Tape::compile(graph, &inputs, &[argument, derivative]);
-                    tables.push(TableBreaks { label, pieces, argument });
+                    tables.push(TableBreaks { label, pieces, span: table.span(index), argument });
                 }
             }
         }

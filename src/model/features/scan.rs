@@ -205,6 +205,18 @@ impl FeatureScanner {
         (low < at - round_off && at + round_off < high).then_some([at - round_off, at + round_off])
     }
 
+    /// A table that is read only outside its rows between `low` and `high`, if there is one: the range of its
+    /// argument there, and that of its rows.
+    pub fn table_out_of_reach(&mut self, low: f64, high: f64) -> Option<[Interval; 2]> {
+        let inputs = [Interval { low, high }, self.fixed_value.into()];
+        self.parts.tables.iter().zip(&mut self.table_arguments).find_map(|(table, bounds)| {
+            bounds.run(|input, _| inputs[input]);
+            let argument = bounds.output(0);
+            let is_apart = argument.high < table.span.low || table.span.high < argument.low;
+            is_apart.then_some([argument, table.span])
+        })
+    }
+
     /// The number of rows in the tables that it scans.
     pub(super) fn rows(&self) -> usize {
         self.parts.rows()
