@@ -178,13 +178,17 @@ impl Search<'_> {
 
     /// Locates the root in a bracket. The error is a sample on the way at which the expression is
     /// undefined.
-    pub fn locate(&self, bracket: Bracket, relative_tolerance: f64) -> Result<Root, Sample> {
+    pub fn locate(&self, bracket: Bracket, relative_tolerance: f64) -> Result<Root, Box<Sample>> {
         let Bracket { from, to } = bracket;
         let tolerance = from.at.abs().max(to.at.abs()) * relative_tolerance;
         let mut last_sample = None;
         let at = roots::zero([from.at, from.value], [to.at, to.value], tolerance, |at| {
             let sample = self.sample(at);
-            if sample.is_defined() { Ok(last_sample.insert(sample).value) } else { Err(sample) }
+            if sample.is_defined() {
+                Ok(last_sample.insert(sample).value)
+            } else {
+                Err(Box::new(sample))
+            }
         })?;
         Ok(Root { at, last_sample })
     }
