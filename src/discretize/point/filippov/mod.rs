@@ -143,11 +143,38 @@ impl<'a> FilippovSystem<'a> {
     /// Takes the sides of a state that is on no trajectory. Returns the number of thresholds along
     /// which it slides.
     pub fn take_sides_of(&mut self, point: &[f64]) -> usize {
-        self.sides = vec![Side::default(); self.layout.thresholds];
+        if !self.take_signs_of(point) {
+            return 0;
+        }
         for threshold in 0..self.layout.thresholds {
             self.choose_side(point, threshold, Contact::Unknown);
         }
         self.sides.iter().filter(|side| side.slides).count()
+    }
+
+    /// Takes the sign of each event function for its side, and answers whether the state lies on any threshold. The
+    /// rates beside one threshold can only be judged once the sides of all the others are known.
+    fn take_signs_of(&mut self, point: &[f64]) -> bool {
+        self.sides = vec![Side::default(); self.layout.thresholds];
+        // An event function may read the sides of others, so each pass settles one more level of such nesting.
+        let mut is_on_any = false;
+        for _ in 0..self.layout.thresholds {
+            self.update_results(point, Wanted::Values);
+            let mut has_changed = false;
+            is_on_any = false;
+            for (threshold, side) in self.sides.iter_mut().enumerate() {
+                let EventFunction { value, size, .. } =
+                    self.layout.event(threshold).read(&self.results);
+                let sign = if value == 0.0 { ON } else { value.signum() };
+                has_changed |= sign.total_cmp(&side.sign).is_ne();
+                is_on_any |= value.abs() <= ON_THRESHOLD * size;
+                side.sign = sign;
+            }
+            if !has_changed {
+                break;
+            }
+        }
+        is_on_any
     }
 
     /// For each threshold, the state on it that is nearest to `point`, if that state slides.
@@ -170,7 +197,9 @@ impl<'a> FilippovSystem<'a> {
     /// the rates may jump, it returns the saltation matrix.
     pub fn switch(&mut self, point: &[f64], mut reached: Option<usize>) -> Option<Saltation> {
         let is_first_point = self.sides.is_empty();
-        self.sides.resize(self.layout.thresholds, Side::default());
+        if is_first_point {
+            self.take_signs_of(point);
+        }
 
         let mut arrival = None;
         if let Some(threshold) = reached
