@@ -41,8 +41,8 @@ pub fn stated_error(case: &Case, section: &Section, result: &str) -> Option<f64>
             return Some(error + EXACT * size);
         }
         ("WaveSpeed", "nonlinear") => 0.0,
-        ("WaveSpeed" | "Invasion", "analytic" | "growth" | "theory") => {
-            let source = if result == "theory" { "analytic" } else { result };
+        ("WaveSpeed" | "Invasion", "analytic" | "growth" | "theory" | "straight") => {
+            let source = if result == "growth" { result } else { "analytic" };
             let standard_error = number(&format!("{source}_error")).unwrap_or(0.0);
             return Some(STANDARD_ERRORS * standard_error + EXTRAPOLATED * size);
         }

@@ -60,6 +60,28 @@ pub enum InvasionDiagnostic {
     /// The habitat is heterogeneous, and the theory of that case does not reach this dependence on
     /// time.
     HeterogeneousInTime { dependence: TimeDependence },
+
+    /// The theory in the plane does not reach this model.
+    InPlane { obstacle: PlaneObstacle },
+    /// A tail runs obliquely to stripes, and a kernel does not split into a factor for each axis.
+    KernelOnStripes,
+    /// The whole range is carried off to one side of the ray along which its speed is sought.
+    RangeLeavesRay,
+}
+
+/// What keeps a model in the plane from having a linear theory of spread.
+#[derive(Clone, Copy, Debug)]
+pub enum PlaneObstacle {
+    /// The equations read the whole profile.
+    WholeProfile,
+    /// The habitat has a coast.
+    Coast,
+    /// The ground varies along both axes.
+    Mosaic,
+    /// The ground varies, and the invader follows other fronts or displaces another state.
+    SeveralFronts,
+    /// The ground moves.
+    MovingHabitat,
 }
 
 /// What keeps an invader without a linearisation from being solved.

@@ -162,7 +162,6 @@ impl KernelSpec {
     }
 
     /// The positions in `fields` of the shifts along x and y, for a kernel of a model in the plane.
-    #[allow(dead_code)]
     pub fn shifts_in_plane(&self) -> [usize; 2] {
         [self.fields.len() - 1, self.fields.len() - 2]
     }

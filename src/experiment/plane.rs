@@ -91,6 +91,12 @@ impl Plane {
         }))
     }
 
+    /// Whether any of its rectangle may lie outside the habitat.
+    pub fn has_coast(&self) -> bool {
+        let has_gaps = |map: &Arc<Raster>| map.values.iter().any(|value| value.is_nan());
+        self.inside.is_some() || self.map.as_ref().is_some_and(has_gaps)
+    }
+
     /// What its edges do to single species.
     pub fn edge_values(&self) -> impl Iterator<Item = &EdgeValue> {
         self.edges.iter().flat_map(|edge| &edge.values)

@@ -7,6 +7,7 @@
 //! - `slots` says where a tape finds each of its inputs and parameters.
 //! - `features` finds switches, periods and thresholds from the form of the equations.
 //! - `kernel`, `movement` and `patches` describe how individuals move.
+//! - `transect` turns a model in the plane into one on a line, for its linear theory.
 
 mod arising;
 mod case;
@@ -30,6 +31,7 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 pub mod tiny;
+mod transect;
 mod years;
 
 pub use arising::may_be_present_after;
@@ -39,3 +41,4 @@ pub use domain::Domain;
 pub use features::{AxisFeatures, LongRun, Timing};
 pub use frames::Frames;
 pub use region::Region;
+pub use transect::{Ground, Transect, Transects, unit_vector};

@@ -62,6 +62,7 @@ fn the_cases_with_closed_forms_pass() {
             "published",
             "changing",
             "movement",
+            "plane",
             "diagrams",
             "data",
             "profiles",

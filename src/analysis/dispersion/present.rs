@@ -58,6 +58,12 @@ pub fn results(verdict: &Verdict, section: &mut Section) {
     band_results(verdict.band.as_ref(), section);
 }
 
+/// Sets `direction`, which only the plane has.
+pub fn direction(degrees: Option<f64>, section: &mut Section) {
+    let alike = || Value::missing("the leading eigenvalue is the same in every direction");
+    section.set("direction", degrees.map_or_else(alike, Value::from));
+}
+
 /// Sets the edges of the unstable band.
 fn band_results(band: Option<&UnstableBand>, section: &mut Section) {
     let Some(band) = band else {

@@ -12,8 +12,9 @@ use super::invader::{
 };
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
+use crate::diagnostic::invasion::{InvasionDiagnostic, PlaneObstacle};
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Model};
+use crate::model::{Case, Ground, Model, Transect, Transects};
 use crate::report::Section;
 use crate::source::Problem;
 
@@ -31,6 +32,10 @@ struct Invasion {
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "into", "births"])?;
+    if model.setup.plane.as_ref().is_some_and(|plane| plane.corners.is_some()) {
+        let message = "`Invasion` is not computed on a bounded part of the plane";
+        return Err(Problem::new(item.span, message, "use `Track`"));
+    }
     let params = &reader.names.params[..reader.names.file_params];
     let births =
         fields.get("births").map(|item| Reader::listed(item, "parameter", params)).transpose()?;
@@ -47,6 +52,9 @@ fn rare_growth(
     invader: &Invader,
     warnings: &mut Vec<ResidentWarning>,
 ) -> Result<RareGrowth, Halt> {
+    if case.region.is_some_and(|region| region.rectangle.is_none()) {
+        return rare_growth(&across_ground(case)?.case()?, invader, warnings);
+    }
     let mut parties = invader.parties(case, Introduction::Everywhere)?;
     if case.domain.is_some() {
         warnings.extend(invader::settle(case, &mut parties)?);
@@ -60,6 +68,18 @@ fn rare_growth(
     let mut linearization = Linearization::of(case, &parties)?;
     warnings.append(&mut linearization.warnings);
     RareGrowth::new(case, &parties, &mut linearization.rare)
+}
+
+/// The whole plane as a line across its stripes, if it has any. A rare invader grows fastest if it is even along them.
+fn across_ground(case: &Case) -> Result<Transect, Halt> {
+    let transects = Transects::of(case);
+    match transects.ground() {
+        Ground::Uniform | Ground::Stripes(0) => Ok(transects.along([1.0, 0.0])),
+        Ground::Stripes(_) => Ok(transects.along([0.0, 1.0])),
+        Ground::Mosaic => {
+            Err(Halt::missing(InvasionDiagnostic::InPlane { obstacle: PlaneObstacle::Mosaic }))
+        }
+    }
 }
 
 impl Analysis for Invasion {

@@ -7,6 +7,7 @@ use crate::analysis::invader::{
     significant_error,
 };
 use crate::diagnostic::Halt;
+use crate::invasion::growth::RareInvader;
 use crate::model::{Case, Frames};
 use crate::source::Problem;
 use crate::wave::Wave;
@@ -50,18 +51,8 @@ impl Theory {
         let spreads_as_one = parties.forerunners.is_empty();
         let Wake { parties, lead, warning } = Wake::of(case, parties);
         warnings.extend(warning);
-        let mut theory = Self {
-            parties,
-            is_held_back: false,
-            spreads_as_one,
-            community: None,
-            growth: None,
-            front: Err(NoFront::InvaderDeclines),
-            standard_error: 0.0,
-            significant_error: None,
-            wave: None,
-            is_wave_unsolved: false,
-        };
+        let mut theory =
+            Self { spreads_as_one, ..Self::without_front(&parties, NoFront::InvaderDeclines) };
         let filled = if let Some(habitat) = MovingHabitat::of(case, &theory.parties) {
             habitat.front(direction).map(|found| theory.take(found))
         } else if Frames(case).follows_front() {
@@ -72,13 +63,49 @@ impl Theory {
         } else {
             theory.fill_in(case, lead, direction, warnings)
         };
-        match filled {
+        theory.ended_by(filled)
+    }
+
+    /// The same for an invader that follows no other front to the right, and whose growth rates `adjust` changes first.
+    pub fn of_adjusted<'a>(
+        case: &'a Case,
+        parties: &Parties,
+        warnings: &mut Vec<ResidentWarning>,
+        adjust: impl FnOnce(&mut RareInvader<'a>),
+    ) -> Result<Self, Problem> {
+        let mut theory = Self::without_front(parties, NoFront::InvaderDeclines);
+        let filled = Linearization::of(case, parties).and_then(|mut linearization| {
+            adjust(&mut linearization.rare);
+            theory.read(case, linearization, None, Direction::Right, warnings)
+        });
+        theory.ended_by(filled)
+    }
+
+    /// The theory in which nothing is known but the `parties`, and `why` there is no front.
+    pub fn without_front(parties: &Parties, why: NoFront) -> Self {
+        Self {
+            parties: parties.clone(),
+            is_held_back: false,
+            spreads_as_one: parties.forerunners.is_empty(),
+            community: None,
+            growth: None,
+            front: Err(why),
+            standard_error: 0.0,
+            significant_error: None,
+            wave: None,
+            is_wave_unsolved: false,
+        }
+    }
+
+    /// With the reason why there is no front, if the `outcome` of filling it in is a halt.
+    fn ended_by(mut self, outcome: Result<(), Halt>) -> Result<Self, Problem> {
+        match outcome {
             Ok(()) => {}
-            Err(Halt::Missing(why)) => theory.front = Err(NoFront::NotApplicable(why)),
-            Err(Halt::Failed(why)) => theory.front = Err(NoFront::Failed(why)),
+            Err(Halt::Missing(why)) => self.front = Err(NoFront::NotApplicable(why)),
+            Err(Halt::Failed(why)) => self.front = Err(NoFront::Failed(why)),
             Err(Halt::Refused(problem)) => return Err(problem),
         }
-        Ok(theory)
+        Ok(self)
     }
 
     /// Finds the resident, the growth and the front in turn. What is known at a `Halt` stays.
@@ -89,8 +116,19 @@ impl Theory {
         direction: Direction,
         warnings: &mut Vec<ResidentWarning>,
     ) -> Result<(), Halt> {
+        self.read(case, Linearization::of(case, &self.parties)?, lead, direction, warnings)
+    }
+
+    /// Takes the growth and the front from a `linearization`.
+    fn read(
+        &mut self,
+        case: &Case,
+        mut linearization: Linearization,
+        lead: Option<Lead>,
+        direction: Direction,
+        warnings: &mut Vec<ResidentWarning>,
+    ) -> Result<(), Halt> {
         let parties = &self.parties;
-        let mut linearization = Linearization::of(case, parties)?;
         warnings.append(&mut linearization.warnings);
         let rare = &mut linearization.rare;
         self.community = Some(Community::of(case, parties, rare));

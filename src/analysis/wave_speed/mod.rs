@@ -10,7 +10,7 @@
 //! 4. `verdict` compares the result with linear theory, and `caveats` lists what is in doubt.
 //!
 //! Only the last step sees the analytic speed, so the measured one cannot depend on it. `present`
-//! turns the outcomes into results, warnings and charts.
+//! turns the outcomes into results, warnings and charts. The `plane` has a folder of its own.
 
 mod analytic;
 mod caveats;
@@ -23,6 +23,7 @@ mod nonlinear;
 mod observer;
 mod passages;
 mod plan;
+mod plane;
 mod present;
 mod record;
 mod refinement;
@@ -47,7 +48,7 @@ use crate::report::{Presentation, Rows, Section, Topic};
 use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
-    charts: &["speed", "position", "profiles", "wave"],
+    charts: &["speed", "position", "profiles", "wave", "shape"],
     shown: Presentation { topic: Topic::Speed, ..Presentation::of_rows(Rows::Course) },
     ..Kind::new("WaveSpeed", read)
 };
@@ -76,6 +77,9 @@ struct WaveSpeed {
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
+    if model.is_in_plane() {
+        return plane::read(reader, model, item);
+    }
     let fields = item.fields(&["of", "into", "level", "over", "direction"])?;
     require_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
     let over = reader.pair(fields.get("over"), "over: (40, 80)")?;

@@ -1,7 +1,7 @@
 //! The sentences about the linear theory of an invader.
 
 use crate::diagnostic::invasion::{
-    InvasionDiagnostic, NonlinearObstacle, SoughtQuantity, TimeDependence,
+    InvasionDiagnostic, NonlinearObstacle, PlaneObstacle, SoughtQuantity, TimeDependence,
 };
 
 /// The sentence that users read for a diagnostic of linear theory.
@@ -11,6 +11,11 @@ pub fn describe(diagnostic: &InvasionDiagnostic) -> String {
         WholeProfileOnLine => {
             "the equations read the whole profile, so linear theory holds only for `Invasion` within a `space`".into()
         }
+        InPlane { obstacle } => in_plane(*obstacle).into(),
+        KernelOnStripes => "on striped ground, a tail that does not run straight across the stripes is solved only \
+            for Gaussian kernels that disperse the invader alone"
+            .into(),
+        RangeLeavesRay => "the whole range is carried off to one side of this ray, so it has no edge there".into(),
         ResidentBlowsUp { t } => format!("the resident blows up by t = {t}"),
         ResidentHasNoTimeScale => "the resident neither repeats nor goes on changing".into(),
         ResidentDidNotSettle => {
@@ -85,6 +90,26 @@ fn nonlinear_when_rare(obstacle: NonlinearObstacle) -> &'static str {
             "the invader's growth depends on the mix of its stages however rare it is, as with two \
             sexes, and that is solved only on uniform ground without edges; `Track` shows its fate"
         }
+    }
+}
+
+fn in_plane(obstacle: PlaneObstacle) -> &'static str {
+    match obstacle {
+        PlaneObstacle::WholeProfile => {
+            "the equations read the whole profile, so there is no linear spreading speed"
+        }
+        PlaneObstacle::Coast => {
+            "the habitat has a coast, so there is no linear spreading speed; `Forecast` maps the spread"
+        }
+        PlaneObstacle::Mosaic => {
+            "the equations depend on both x and y, and linear theory on the whole plane is solved only for uniform \
+            ground and for stripes along an axis"
+        }
+        PlaneObstacle::SeveralFronts => {
+            "the invader follows another front or displaces another state, and in the plane that is solved only on \
+            uniform ground"
+        }
+        PlaneObstacle::MovingHabitat => "the habitat moves, and that is solved only on a line",
     }
 }
 

@@ -160,6 +160,10 @@ impl Model {
     /// Records the features in `x` of an initial condition. This must be called for each formula
     /// from which a case may start.
     pub fn register_initial_condition(&mut self, graph: &mut Graph, initial_condition: Id) {
+        if self.is_in_plane() {
+            // A transect rebuilds the formula, which may have been read after the model.
+            self.graph.clone_from(graph);
+        }
         let Some(features) = AxisFeatures::new(graph, &[initial_condition], Var::Place, None)
         else {
             return;

@@ -1,0 +1,107 @@
+"""Linear spreading speeds on periodic ground in the plane, by Fourier modes.
+
+A rare invader has solutions exp(lambda*t - s.r)*phi(r), where phi has the periods of the ground.
+In Fourier modes that is a small dense eigenproblem. A straight front with the normal n has the
+speed min lambda(s*n)/s, and the range's edge along the ray e has min lambda(s)/(s.e) over all
+vectors s. Both are found by SciPy's minimizers. This gives the values in
+tests/cases/plane/theory-*.ron.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize, minimize_scalar
+
+Array = NDArray[np.float64]
+Matrix = NDArray[np.complex128]
+Field = Callable[[Array, Array], Array]
+Growth = Callable[[float, float], float]
+SAMPLES = 64
+
+
+class Modes:
+    """The Fourier modes up to some orders, on a cell with these periods."""
+
+    def __init__(self, periods: tuple[float, float], orders: tuple[int, int]) -> None:
+        grids = np.meshgrid(*(np.arange(-n, n + 1) for n in orders), indexing="ij")
+        self.i, self.j = (grid.ravel() for grid in grids)
+        self.periods = periods
+
+    def times(self, field: Field) -> Matrix:
+        """Multiplication by a function of x and y."""
+        axes = (period * np.arange(SAMPLES) / SAMPLES for period in self.periods)
+        x, y = np.meshgrid(*axes, indexing="ij")
+        spectrum = np.fft.fft2(field(x, y) + 0 * x) / SAMPLES**2
+        return np.asarray(spectrum[self.i[:, None] - self.i, self.j[:, None] - self.j])
+
+    def derivatives(self, sx: float, sy: float) -> tuple[Matrix, Matrix]:
+        """The factors by which d/dx and d/dy multiply each mode of such a tail."""
+        return (
+            2j * np.pi * self.i / self.periods[0] - sx,
+            2j * np.pi * self.j / self.periods[1] - sy,
+        )
+
+
+def flow(modes: Modes, rate: Field, diffusion: Field, wind_y: Field) -> Growth:
+    r, d, v = (modes.times(field) for field in (rate, diffusion, wind_y))
+
+    def growth(sx: float, sy: float) -> float:
+        dx, dy = modes.derivatives(sx, sy)
+        operator = r + dx[:, None] * d * dx + dy[:, None] * d * dy - dy[:, None] * v
+        return float(np.linalg.eigvals(operator).real.max())
+
+    return growth
+
+
+def kernel(modes: Modes, ratio: Field, transform: Callable[[Matrix, Matrix], Matrix]) -> Growth:
+    r = modes.times(ratio)
+
+    def growth(sx: float, sy: float) -> float:
+        operator = transform(*modes.derivatives(sx, sy))[:, None] * r
+        return float(np.log(np.abs(np.linalg.eigvals(operator)).max()))
+
+    return growth
+
+
+def report(name: str, growth: Growth, degrees: float, steepest: float) -> None:
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    straight = minimize_scalar(
+        lambda k: growth(k * c, k * s) / k, bounds=(0.05, steepest), options={"xatol": 1e-8}
+    )
+    ray = minimize(
+        lambda k: growth(k[0] * c - k[1] * s, k[0] * s + k[1] * c) / k[0],
+        [straight.x, 0.0],
+        method="Nelder-Mead",
+        options={"xatol": 1e-6, "fatol": 1e-12},
+    )
+    print(f"{name}: growth {growth(0, 0):.9f}, straight {straight.fun:.9f}, ray {ray.fun:.9f}")
+
+
+def main() -> None:
+    stripes = Modes((1, 5), (0, 12))
+    report(
+        "Gaussian kernel on stripes",
+        kernel(
+            stripes,
+            lambda _, y: 2 + 1.5 * np.cos(2 * np.pi * y / 5),
+            lambda dx, dy: np.exp(0.5 * (dx**2 + dy**2) - 0.4 * dx),
+        ),
+        120,
+        3,
+    )
+    report(
+        "sheared wind",
+        flow(
+            Modes((5, 1), (12, 0)),
+            lambda x, _: 1 + 0 * x,
+            lambda x, _: 1 + 0 * x,
+            lambda x, _: 2 * np.sin(2 * np.pi * x / 5),
+        ),
+        60,
+        3,
+    )
+
+
+if __name__ == "__main__":
+    main()
