@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::raster::Crs;
+
 /// The code of a place that was not reached.
 const NEVER: u16 = u16::MAX;
 /// The code of a place that is no habitat.
@@ -49,6 +51,8 @@ pub struct ArrivalMap {
     pub until: f64,
     /// Whether time passes in whole steps.
     pub is_stepwise: bool,
+    /// What the coordinates mean on the Earth, if they are those of a map.
+    pub crs: Option<Crs>,
     /// The code of each cell, with `x` changing fastest.
     codes: Vec<u16>,
 }
@@ -63,7 +67,7 @@ impl ArrivalMap {
         (until, is_stepwise): (f64, bool),
         times: impl Iterator<Item = f64>,
     ) -> Self {
-        let mut map = Self { axes, until, is_stepwise, codes: Vec::new() };
+        let mut map = Self { axes, until, is_stepwise, crs: None, codes: Vec::new() };
         let unit = map.unit();
         let code = |time: f64| match time {
             f64::INFINITY => NEVER,

@@ -29,6 +29,11 @@ impl Map {
         Self { label, raster, lacking: "missing".into(), levels: Vec::new() }
     }
 
+    /// A map of the times at which places are reached.
+    pub fn of_arrivals(times: Raster) -> Self {
+        Self { lacking: "not reached".into(), ..Self::new("arrival time", times) }
+    }
+
     /// The lower left and the upper right corner.
     pub fn corners(&self) -> [[f64; 2]; 2] {
         [self.raster.cells.from, self.raster.cells.to()]

@@ -14,6 +14,8 @@ const AT_CENTRE: f64 = 1e-9;
 const NEGLIGIBLE: f64 = 1e-9;
 /// The edge of the reached ground is interpolated from this many places on each side of it.
 const EDGE_STENCIL: usize = 2;
+/// The peaks jump at a face if they change across it by this many times as much as across the faces beside it.
+const JUMP_RATIO: f64 = 4.0;
 /// Far from the population, arrivals within this share of each other count as the same.
 const SAME_TIME: f64 = 1e-6;
 /// The cells of the map that a row of `Replicates` carries.
@@ -90,6 +92,7 @@ impl LineWatch {
         });
         let peaks: Vec<f64> = records.iter().map(|record| record.peak).collect();
         let ground = Ground {
+            grid,
             places: &places,
             peaks: &peaks,
             ends,
@@ -112,6 +115,7 @@ impl LineWatch {
 
 /// The peak densities along the line.
 struct Ground<'a> {
+    grid: &'a Grid,
     places: &'a [f64],
     peaks: &'a [f64],
     /// The edges of the domain, which may be infinite.
@@ -130,14 +134,23 @@ impl Ground<'_> {
         edges.extend(is_reached(0).then(|| self.edge_towards(self.ends[0], [0, 1])));
         for left in (0..last).filter(|&left| is_reached(left) != is_reached(left + 1)) {
             let around = [left.saturating_sub(1), left, left + 1, last.min(left + 2)];
-            edges.push(if self.has_own_cells {
-                0.5 * (self.places[left] + self.places[left + 1])
+            let [before, across, after] =
+                [0, 1, 2].map(|k| (self.peaks[around[k + 1]] - self.peaks[around[k]]).abs());
+            edges.push(if self.has_own_cells || across > JUMP_RATIO * before.max(after) {
+                self.face_after(left)
             } else {
                 crossing_among(around.map(|at| [self.peaks[at], self.places[at]]), self.level)
             });
         }
         edges.extend(is_reached(last).then(|| self.edge_towards(self.ends[1], [last, last - 1])));
         edges.as_chunks().0.to_vec()
+    }
+
+    /// The face between this place and the next. On a grid that has moved there may be none, and the middle serves.
+    fn face_after(&self, left: usize) -> f64 {
+        let [from, to] = [self.places[left], self.places[left + 1]];
+        let face = self.grid.face(self.grid.cell_of(to));
+        if (from..to).contains(&face) { face } else { 0.5 * (from + to) }
     }
 
     /// How far the ground of the `outer` place goes towards the `end` of the domain. The peaks may fall below the

@@ -25,7 +25,7 @@ use self::axis::Axis;
 use self::batch::{Partial, Schedule, Urgency};
 use self::design::{Design, Parameter};
 use self::grid::Grid;
-use self::present::{Completeness, RISK_CHARTS};
+use self::present::Completeness;
 use self::replicates::{DrawnParameter, Replicates};
 use self::resample::ResampledData;
 use self::tally::Tally;
@@ -45,7 +45,18 @@ pub const SWEEP: Kind = Kind {
 
 pub const REPLICATES: Kind = Kind {
     turn: Turn::Last,
-    charts: &["histogram", "interval", RISK_CHARTS[0], RISK_CHARTS[1], RISK_CHARTS[2]],
+    charts: &[
+        "histogram",
+        "interval",
+        "risk",
+        "reached",
+        "arrival",
+        "earliest",
+        "latest",
+        "risk_early",
+        "risk_halfway",
+        "risk_late",
+    ],
     shown: Presentation::of_rows(Rows::Samples),
     ..Kind::new("Replicates", read_replicates)
 };
@@ -204,8 +215,8 @@ impl Reported for Replicates {
         }
     }
 
-    fn charts(&self, _: &Case, _: &Context, tally: &Tally<Table>, _: &Status) -> Vec<Chart> {
-        let mut charts = present::risk_charts(tally);
+    fn charts(&self, _: &Case, _: &Context, tally: &Tally<Table>, status: &Status) -> Vec<Chart> {
+        let mut charts = present::risk_charts(tally, status);
         charts.extend(present::sample_charts(tally, Self::SEED_COLUMNS + self.drawn_count()));
         charts
     }

@@ -6,23 +6,40 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::statistics::{INTERVAL_PROBABILITIES, quantile, sorted};
-use crate::execution::task::Task;
+use crate::execution::task;
 use crate::report::{ArrivalMap, EqualCells};
 
-/// Only so many runs keep their maps, which bounds the memory and the stored rows. A probability then has a
-/// standard error of at most 0.005.
-const MOST_MAPPED_RUNS: usize = 10_000;
-/// The cells along a line.
-const CELLS_ON_LINE: usize = 400;
-/// The probability is taken at the start and at up to this many later times.
-const MOST_TIMES: usize = 100;
+/// The sizes that suit a line or the plane.
+struct Sizes {
+    /// Only so many runs keep their maps, which bounds the memory and the stored rows.
+    most_runs: usize,
+    /// The most cells along an axis.
+    most_cells: usize,
+    /// The probability is taken at the start and at up to this many later times.
+    most_times: usize,
+}
+
+/// A probability from this many runs has a standard error of at most 0.005.
+const ON_LINE: Sizes = Sizes { most_runs: 10_000, most_cells: 400, most_times: 100 };
+/// Here it has one of at most 0.016, and the maps take up to 130 MB.
+const IN_PLANE: Sizes = Sizes { most_runs: 1000, most_cells: 256, most_times: 4 };
+/// A preview reads no more than this many cells of all maps together, so that it never holds up the runs.
+const MOST_PREVIEWED_CELLS: usize = 1_000_000;
+
+fn sizes_for(map: &ArrivalMap) -> Sizes {
+    if map.axes.len() == 1 { ON_LINE } else { IN_PLANE }
+}
 
 /// Whether the run with this `index` keeps a `map`.
-pub fn is_kept(index: usize, _map: &ArrivalMap) -> bool {
-    index < MOST_MAPPED_RUNS
+pub fn is_kept(index: usize, map: &ArrivalMap) -> bool {
+    index < sizes_for(map).most_runs
+}
+
+/// The first of the `maps`, as many as a preview can afford.
+pub fn previewed(maps: &[Arc<ArrivalMap>]) -> &[Arc<ArrivalMap>] {
+    let cells = maps.first().map_or(1, |map| map.axes.iter().map(|axis| axis.count).product());
+    &maps[..maps.len().min(MOST_PREVIEWED_CELLS / cells.max(1))]
 }
 
 /// The arrivals in one cell.
@@ -47,15 +64,17 @@ impl Risk {
     pub fn of(maps: &[Arc<ArrivalMap>]) -> Option<Self> {
         let first = maps.first()?;
         let until = maps.iter().map(|map| map.until).fold(f64::INFINITY, f64::min);
-        let times = times_up_to(until, first.is_stepwise);
-        let axes = vec![EqualCells { count: CELLS_ON_LINE, ..covering(maps, 0) }];
-        let places: Vec<[f64; 1]> = axes[0].centres().map(|x| [x]).collect();
-        let task = Task::current();
-        let arrivals_at = |place: &[f64; 1]| {
-            task.checkpoint();
-            Arrivals::of(maps.iter().map(|map| map.time_at(place)), &times)
-        };
-        let cells = places.par_iter().map(arrivals_at).collect();
+        let Sizes { most_cells, most_times, .. } = sizes_for(first);
+        let times = times_up_to(until, most_times, first.is_stepwise);
+        let axes: Vec<EqualCells> =
+            (0..first.axes.len()).map(|axis| covering(maps, axis, most_cells)).collect();
+        let mut cells = Vec::new();
+        for y in axes.get(1).map_or(vec![0.0], |rows| rows.centres().collect()) {
+            for x in axes[0].centres() {
+                task::checkpoint();
+                cells.push(Arrivals::of(maps.iter().map(|map| map.time_at(&[x, y])), &times));
+            }
+        }
         Some(Self { axes, times, cells })
     }
 }
@@ -75,15 +94,16 @@ impl Arrivals {
         let [low, high] = INTERVAL_PROBABILITIES;
         Self {
             probabilities: times.iter().map(share_by).collect(),
-            quantiles: [low, 0.5, high].map(|share| quantile(&arrivals, share).unwrap_or(f64::NAN)),
+            quantiles: [low, 0.5, high]
+                .map(|share| quantile(&arrivals, share).filter(|_| is_habitat).unwrap_or(f64::NAN)),
         }
     }
 }
 
 /// Evenly spaced times from 0 to `until`, which are whole if time passes in steps.
-fn times_up_to(until: f64, is_stepwise: bool) -> Vec<f64> {
-    let time = |index: usize| until * index as f64 / MOST_TIMES as f64;
-    let mut times: Vec<f64> = (0..MOST_TIMES).map(time).chain([until]).collect();
+fn times_up_to(until: f64, intervals: usize, is_stepwise: bool) -> Vec<f64> {
+    let time = |index: usize| until * index as f64 / intervals as f64;
+    let mut times: Vec<f64> = (0..intervals).map(time).chain([until]).collect();
     if is_stepwise {
         times.iter_mut().for_each(|time| *time = time.round());
     }
@@ -91,13 +111,15 @@ fn times_up_to(until: f64, is_stepwise: bool) -> Vec<f64> {
     times
 }
 
-/// The cells of the first of the `maps` along one `axis`, stretched to cover the ground that any has reached.
-fn covering(maps: &[Arc<ArrivalMap>], axis: usize) -> EqualCells {
+/// Cells along one `axis` that cover the ground which any of the `maps` has reached. They are as many as the finest
+/// map has, so that the cells of a raster stay as they are, but no more than `most`.
+fn covering(maps: &[Arc<ArrivalMap>], axis: usize, most: usize) -> EqualCells {
     let has_arrivals = maps.iter().any(|map| map.has_arrivals());
     let mut span = [f64::INFINITY, f64::NEG_INFINITY];
     for map in maps.iter().filter(|map| map.has_arrivals() || !has_arrivals) {
         let [from, to] = map.axes[axis].span;
         span = [span[0].min(from), span[1].max(to)];
     }
-    EqualCells { span, ..maps[0].axes[axis] }
+    let count = maps.iter().map(|map| map.axes[axis].count).max().unwrap_or(1).min(most);
+    EqualCells { span, count, ..maps[0].axes[axis] }
 }

@@ -6,7 +6,7 @@ mod risk_charts;
 mod sample_charts;
 
 pub use self::grid_charts::GridCharts;
-pub use self::risk_charts::{RISK_CHARTS, risk_charts};
+pub use self::risk_charts::risk_charts;
 pub use self::sample_charts::sample_charts;
 
 use super::design::Parameter;
