@@ -25,37 +25,43 @@ const MAPPED_CELLS: usize = 1000;
 pub struct LineWatch {
     /// The places, ascending. On a mirrored grid they are those of its right half.
     places: Vec<f64>,
+    /// The indices of those that are not yet far inside the reached ground, ascending.
+    open: Vec<usize>,
     watch: Watch,
 }
 
 impl LineWatch {
     pub fn new(watch: Watch) -> Self {
-        Self { places: Vec::new(), watch }
+        Self { places: Vec::new(), open: Vec::new(), watch }
     }
 
     /// Takes in the present state of a run, with the sum of these `species` as the density.
     pub fn record(&mut self, simulation: &Simulation, species: &[usize]) {
         let (grid, profile) = (&*simulation.grid, simulation.total_of(species));
         self.cover(grid);
-        let mut densities = Vec::with_capacity(self.places.len());
+        let mut densities = Vec::with_capacity(self.open.len());
         let mut cell = 0;
-        for (index, &place) in self.places.iter().enumerate() {
+        for &index in &self.open {
+            let place = self.places[index];
             while cell + 1 < grid.len() && grid.face(cell + 1) <= place {
                 cell += 1;
             }
             let is_as_cell = (place - grid.centres[cell]).abs() <= AT_CENTRE * grid.widths[cell]
                 || profile[cell].abs() < NEGLIGIBLE * self.watch.level
-                || grid.fold.is_some_and(|fold| fold.cell == cell)
-                || self.is_far_inside(index);
-            densities.push(if is_as_cell { profile[cell] } else { grid.value_at(&profile, place) });
+                || grid.fold.is_some_and(|fold| fold.cell == cell);
+            let density = if is_as_cell { profile[cell] } else { grid.value_at(&profile, place) };
+            densities.push((index, density));
         }
-        self.watch.record(simulation, &densities);
-    }
+        self.watch.record(simulation, densities);
 
-    /// Whether this place and its neighbours are all reached, so that its density no longer matters.
-    fn is_far_inside(&self, index: usize) -> bool {
-        let end = self.places.len().min(index + EDGE_STENCIL + 1);
-        self.watch.records[index.saturating_sub(EDGE_STENCIL)..end].iter().all(Record::is_reached)
+        // Once a place and its neighbours are all reached, its density no longer matters.
+        let records = &self.watch.records;
+        self.open.retain(|&index| {
+            let around =
+                index.saturating_sub(EDGE_STENCIL)..records.len().min(index + EDGE_STENCIL + 1);
+            let is_by_edge = around.len() <= 2 * EDGE_STENCIL;
+            is_by_edge || !records[around].iter().all(Record::is_reached)
+        });
     }
 
     /// Adds a place for each cell beyond those so far. It shares the past of the outermost, which stood for it.
@@ -63,10 +69,17 @@ impl LineWatch {
         let records = &mut self.watch.records;
         let (Some(&first), Some(&last)) = (self.places.first(), self.places.last()) else {
             self.places.clone_from(&grid.centres);
+            self.open = (0..grid.len()).collect();
             return records.resize(grid.len(), Record::BLANK);
         };
         let before = grid.centres.partition_point(|&x| x < first - 0.5 * grid.widths[0]);
         let after = grid.centres.partition_point(|&x| x < last + 0.5 * grid.widths[grid.len() - 1]);
+        if before == 0 && after == grid.len() {
+            return;
+        }
+        let known = self.places.len();
+        let (old, added) = (self.open.iter().map(|index| index + before), grid.len() - after);
+        self.open = (0..before).chain(old).chain(before + known..before + known + added).collect();
         self.places.splice(0..0, grid.centres[..before].iter().copied());
         records.splice(0..0, vec![records[0]; before]);
         self.places.extend(&grid.centres[after..]);

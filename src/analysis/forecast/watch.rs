@@ -61,8 +61,12 @@ impl Watch {
         Self { level, records: Vec::new(), times: Vec::new(), schedule }
     }
 
-    /// Takes in the present state, which has one of the `densities` at each place.
-    pub fn record(&mut self, simulation: &Simulation, densities: &[f64]) {
+    /// Takes in the present state, given the index and the density of each place that still matters.
+    pub fn record(
+        &mut self,
+        simulation: &Simulation,
+        densities: impl IntoIterator<Item = (usize, f64)>,
+    ) {
         let now = simulation.t;
         let previous = self.times.last().copied().unwrap_or(now);
         if simulation.clock() == Clock::Steps || now - previous <= JUMP_STEP * now {
@@ -71,7 +75,8 @@ impl Watch {
             self.times.remove(0);
         }
         self.times.push(now);
-        for (record, &density) in self.records.iter_mut().zip(densities) {
+        for (index, density) in densities {
+            let record = &mut self.records[index];
             let [_, a, b, c] = record.recent;
             record.recent = [a, b, c, density];
             if density.max(record.peak) >= NEAR_LEVEL * self.level {
