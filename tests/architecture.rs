@@ -185,7 +185,9 @@ fn only_the_wiring_and_the_presentation_of_an_analysis_touch_its_section() {
     let faults = faults(|module, code| {
         let presents = module.iter().any(|name| name == "present");
         // An observer is the wiring between a simulation and a presentation.
-        let is_wiring = module.len() <= 2 || module[module.len() - 1] == "observer";
+        // The plane has wiring of its own.
+        let is_wiring =
+            module.len() <= 2 || ["observer", "plane"].contains(&module[module.len() - 1].as_str());
         let is_output = |path: &Module| {
             path[0] == "report"
                 && ["Section", "Chart", "Table"].contains(&path[path.len() - 1].as_str())

@@ -1,6 +1,7 @@
 //! The ways in which a computation can end without its result.
 
 use super::cause::Diagnostic;
+use super::invasion::{InvasionDiagnostic, PlaneObstacle};
 use crate::source::Problem;
 
 /// Why a computation stopped early. Cancelling is not among the reasons: that unwinds from a
@@ -22,6 +23,12 @@ impl Halt {
 
     pub fn failed(why: impl Into<Diagnostic>) -> Self {
         Self::Failed(why.into())
+    }
+}
+
+impl From<PlaneObstacle> for Halt {
+    fn from(obstacle: PlaneObstacle) -> Self {
+        Self::missing(InvasionDiagnostic::InPlane { obstacle })
     }
 }
 

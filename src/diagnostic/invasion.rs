@@ -63,8 +63,6 @@ pub enum InvasionDiagnostic {
 
     /// The theory in the plane does not reach this model.
     InPlane { obstacle: PlaneObstacle },
-    /// A tail runs obliquely to stripes, and a kernel does not split into a factor for each axis.
-    KernelOnStripes,
     /// The whole range is carried off to one side of the ray along which its speed is sought.
     RangeLeavesRay,
 }
@@ -76,8 +74,22 @@ pub enum PlaneObstacle {
     WholeProfile,
     /// The habitat has a coast.
     Coast,
-    /// The ground varies along both axes.
-    Mosaic,
+    /// The ground varies, and has no period along one of the axes.
+    NoPeriod,
+    /// These obstacles are those of ground that needs Fourier modes. Here the model has seasons or is forced.
+    ChangesInTime,
+    /// A kernel is a sample, or differs from source to source.
+    Kernel,
+    /// Individuals follow the gradient of ground that has jumps.
+    GradientOfJump,
+    /// The resident is not the same everywhere and at all times.
+    UnevenResident,
+    /// The invader's equations have no finite derivative where it is rare.
+    NotLinear,
+    /// Much of the ground's variation is finer than the modes.
+    FineGround,
+    /// A period of the ground is very long beside the lengths over which individuals move.
+    LongPeriod,
     /// The ground varies, and the invader follows other fronts or displaces another state.
     SeveralFronts,
     /// The ground moves.

@@ -7,7 +7,8 @@
 //! - `slots` says where a tape finds each of its inputs and parameters.
 //! - `features` finds switches, periods and thresholds from the form of the equations.
 //! - `kernel`, `movement` and `patches` describe how individuals move.
-//! - `transect` turns a model in the plane into one on a line, for its linear theory.
+//! - `transect` turns a model in the plane into one on a line, for its linear theory, and `mosaic` linearises
+//!   one whose ground is periodic.
 
 mod arising;
 mod case;
@@ -19,6 +20,7 @@ mod frames;
 mod initial;
 pub mod kernel;
 mod mobility;
+mod mosaic;
 pub mod movement;
 pub mod patches;
 mod periods;
@@ -40,5 +42,6 @@ pub use compiled::Model;
 pub use domain::Domain;
 pub use features::{AxisFeatures, LongRun, Timing};
 pub use frames::Frames;
+pub use mosaic::{Mosaic, Operator};
 pub use region::Region;
-pub use transect::{Ground, Transect, Transects, unit_vector};
+pub use transect::{Ground, Transects, unit_vector};

@@ -12,8 +12,6 @@
 //! and multiplies what a Gaussian kernel disperses by exp(sd²·σ²/2 + shift·σ) (after Kinezaki, Kawasaki & Shigesada 2006).
 
 use super::{Case, Model};
-use crate::diagnostic::Halt;
-use crate::diagnostic::invasion::InvasionDiagnostic;
 use crate::experiment::{Dynamics, Flux, Formula, Initial, KernelSpec, Settings, Shape, Stage};
 use crate::expr::{Field, Graph, Id, Machine, Node, Op, Var};
 use crate::numerics::evenly_spaced;
@@ -33,6 +31,13 @@ pub enum Ground {
     Stripes(usize),
     /// They vary along both axes.
     Mosaic,
+}
+
+impl Ground {
+    /// The direction across its stripes, or else that of the x axis.
+    pub fn across(self) -> [f64; 2] {
+        if self == Self::Stripes(1) { [0.0, 1.0] } else { [1.0, 0.0] }
+    }
 }
 
 /// The unit vector so many `degrees` anticlockwise from the x axis. It is exact along the axes.
@@ -104,23 +109,22 @@ impl<'c, 'a> Transects<'c, 'a> {
     }
 
     /// The model along an `axis`, in which the rare state variables of an `invader` fall along the other axis at
-    /// the rate `decay`.
+    /// the rate `decay`. There is none if a kernel that disperses it is not a product of factors in x and in y.
     pub fn with_sideways_decay(
         &self,
         axis: usize,
         invader: &[usize],
         decay: f64,
-    ) -> Result<Transect, Halt> {
+    ) -> Option<Transect> {
         let mut dynamics = self.case.model.setup.dynamics.clone();
         let mut graph = self.case.model.graph.clone();
-        if decay != 0.0 {
-            let tail = SidewaysTail { axis: 1 - axis, invader, decay: graph.constant(decay) };
-            for stage in &mut dynamics.stages {
-                tail.weigh_kernels(&mut graph, &dynamics.kernels, stage)?;
-                tail.add_rates(&mut graph, stage);
-            }
+        let tail = SidewaysTail { axis: 1 - axis, invader, decay: graph.constant(decay) };
+        for stage in &mut dynamics.stages {
+            *stage.equations_mut() =
+                tail.with_weighted_kernels(&mut graph, &dynamics.kernels, stage.equations())?;
+            tail.add_rates(&mut graph, stage);
         }
-        Ok(self.cut(dynamics, graph, unit_vector(90.0 * axis as f64)))
+        Some(self.cut(dynamics, graph, unit_vector(90.0 * axis as f64)))
     }
 
     fn cut(&self, mut dynamics: Dynamics, mut graph: Graph, normal: [f64; 2]) -> Transect {
@@ -207,14 +211,14 @@ impl SidewaysTail<'_> {
     }
 
     /// Multiplies what each kernel disperses of the invader by that kernel's sideways moment generating function.
-    fn weigh_kernels(
+    fn with_weighted_kernels(
         &self,
         graph: &mut Graph,
         kernels: &[KernelSpec],
-        stage: &mut Stage,
-    ) -> Result<(), Halt> {
+        equations: &[Id],
+    ) -> Option<Vec<Id>> {
         let mut is_separable = true;
-        *stage.equations_mut() = graph.rewrite(stage.equations(), |graph, node| {
+        let weighted = graph.rewrite(equations, |graph, node| {
             let Node::Field(Field::Kernel(index), [argument, second, third]) = node else { return None };
             let is_rare = |id: &Id| matches!(graph.node(*id), Node::Var(Var::State(at)) if self.invader.contains(&at));
             graph.reachable(&[argument], &[]).iter().find(|id| is_rare(id))?;
@@ -228,7 +232,7 @@ impl SidewaysTail<'_> {
             let weighted = graph.binary(Op::Mul, moment, argument);
             Some(graph.insert(Node::Field(Field::Kernel(index), [weighted, second, third])))
         });
-        if is_separable { Ok(()) } else { Err(Halt::missing(InvasionDiagnostic::KernelOnStripes)) }
+        is_separable.then_some(weighted)
     }
 
     /// Whether the form of an `expression` shows that it is 0 where the invader is absent.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import brentq, minimize, minimize_scalar
 
 Array = NDArray[np.float64]
 Matrix = NDArray[np.complex128]
@@ -64,6 +64,18 @@ def kernel(modes: Modes, ratio: Field, transform: Callable[[Matrix, Matrix], Mat
     return growth
 
 
+def bands(rate: float, width: float, period: float, s: float) -> float:
+    """The growth on a line with this rate in bands and 0 between, from the transfer matrices."""
+
+    def excess(growth: float) -> float:
+        p, q = np.sqrt(complex(growth - rate)), np.sqrt(complex(growth))
+        a, b = p * width, q * (period - width)
+        half_trace = np.cosh(a) * np.cosh(b) + 0.5 * (p / q + q / p) * np.sinh(a) * np.sinh(b)
+        return float(half_trace.real - np.cosh(s * period))
+
+    return float(brentq(excess, s * s + rate * width / period, s * s + rate + 1e-9, xtol=1e-14))
+
+
 def report(name: str, growth: Growth, degrees: float, steepest: float) -> None:
     c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     straight = minimize_scalar(
@@ -101,6 +113,33 @@ def main() -> None:
         60,
         3,
     )
+    report(
+        "Laplace kernel on stripes",
+        kernel(
+            stripes,
+            lambda _, y: 2 + 1.5 * np.cos(2 * np.pi * y / 5),
+            lambda dx, dy: (1 - (dx**2 + dy**2) / 4) ** -1.5 * np.exp(-0.4 * dx),
+        ),
+        120,
+        1.9,
+    )
+    cell = Modes((5, 4), (6, 6))
+
+    def hills(x: Array, y: Array) -> Array:
+        return np.cos(2 * np.pi * x / 5) * np.sin(2 * np.pi * y / 4)
+
+    report(
+        "hills",
+        flow(
+            cell,
+            lambda x, y: 0.3 + 1.5 * hills(x, y),
+            lambda x, y: 1 + 0.5 * np.sin(2 * np.pi * (x / 5 + y / 4)),
+            lambda x, _: 0.4 + 0 * x,
+        ),
+        30,
+        3,
+    )
+    report("tartan", lambda sx, sy: bands(1.5, 1, 3, sx) + bands(1, 1.3, 4, sy) - 0.3, 30, 3)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ const ROUND_OFF: f64 = 1e-13;
 /// The error of a growth rate is negligible below this share of a typical rate.
 const NEGLIGIBLE_ERROR: f64 = 1e-5;
 /// The relative error that is accepted in a result that involves no sampling.
-const TOLERANCE: f64 = 1e-3;
+pub const TOLERANCE: f64 = 1e-3;
 /// The relative error that is accepted in the mean of a sample.
 const SAMPLE_TOLERANCE: f64 = 0.05;
 /// The standard errors that bound the error of a sample's mean, with a confidence of about 95%.

@@ -19,7 +19,7 @@ mod speed;
 mod wake;
 
 pub use self::enclosure::settle;
-pub use self::growth::{Growth, significant_error};
+pub use self::growth::{Growth, TOLERANCE, significant_error};
 pub use self::linearization::{Community, Linearization, ResidentWarning};
 pub use self::moving::{FrontOnGround, MovingHabitat, RareGrowth, far_ground, on_whole_line};
 pub use self::parties::{Direction, Displacement, Introduction, Invader, Parties};

@@ -33,7 +33,7 @@ const VANISHING_LIMIT: f64 = 1e-3;
 const MOST_BRACKET_STEPS: usize = 200;
 /// The relative error of s* that is sought. A minimum can be located only to about √ε.
 const DECAY_TOLERANCE: f64 = 2e-8;
-/// The relative error of s* that is sought where λ(s) is the mean of a sample.
+/// The relative error of s* that is sought where λ(s) is the mean of a sample, or a rough speed will do.
 const SAMPLED_DECAY_TOLERANCE: f64 = 2e-3;
 /// A growth rate above this would overflow in the search.
 const LARGEST_GROWTH: f64 = 1e300;
@@ -146,7 +146,11 @@ impl<'r, 'a> SpeedCurves<'r, 'a> {
 
     /// The relative error to which s* is worth locating.
     fn decay_tolerance(&self) -> f64 {
-        if self.rare.is_sampled { SAMPLED_DECAY_TOLERANCE } else { DECAY_TOLERANCE }
+        if self.rare.is_sampled || self.rare.is_rough {
+            SAMPLED_DECAY_TOLERANCE
+        } else {
+            DECAY_TOLERANCE
+        }
     }
 }
 

@@ -12,9 +12,10 @@ use super::invader::{
 };
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
-use crate::diagnostic::invasion::{InvasionDiagnostic, PlaneObstacle};
+use crate::diagnostic::invasion::PlaneObstacle;
 use crate::experiment::{Item, Reader};
-use crate::model::{Case, Ground, Model, Transect, Transects};
+use crate::invasion::growth::PeriodicCell;
+use crate::model::{Case, Ground, Model, Transects};
 use crate::report::Section;
 use crate::source::Problem;
 
@@ -53,7 +54,7 @@ fn rare_growth(
     warnings: &mut Vec<ResidentWarning>,
 ) -> Result<RareGrowth, Halt> {
     if case.region.is_some_and(|region| region.rectangle.is_none()) {
-        return rare_growth(&across_ground(case)?.case()?, invader, warnings);
+        return on_whole_plane(case, invader, warnings);
     }
     let mut parties = invader.parties(case, Introduction::Everywhere)?;
     if case.domain.is_some() {
@@ -70,16 +71,28 @@ fn rare_growth(
     RareGrowth::new(case, &parties, &mut linearization.rare)
 }
 
-/// The whole plane as a line across its stripes, if it has any. A rare invader grows fastest if it is even along them.
-fn across_ground(case: &Case) -> Result<Transect, Halt> {
+/// The same on the whole plane. On stripes, a rare invader grows fastest if it is even along them.
+fn on_whole_plane(
+    case: &Case,
+    invader: &Invader,
+    warnings: &mut Vec<ResidentWarning>,
+) -> Result<RareGrowth, Halt> {
     let transects = Transects::of(case);
-    match transects.ground() {
-        Ground::Uniform | Ground::Stripes(0) => Ok(transects.along([1.0, 0.0])),
-        Ground::Stripes(_) => Ok(transects.along([0.0, 1.0])),
-        Ground::Mosaic => {
-            Err(Halt::missing(InvasionDiagnostic::InPlane { obstacle: PlaneObstacle::Mosaic }))
-        }
+    let line = transects.along(transects.ground().across());
+    let line = &line.case()?;
+    if transects.ground() != Ground::Mosaic {
+        return rare_growth(line, invader, warnings);
     }
+    let parties = invader.parties(line, Introduction::Everywhere)?;
+    if !parties.forerunners.is_empty() {
+        return Err(PlaneObstacle::SeveralFronts.into());
+    }
+    let Linearization { mut rare, warnings: doubts } = Linearization::of(line, &parties)?;
+    let mut cell = PeriodicCell::new(case, &parties.invader, &rare)?;
+    warnings.extend(doubts);
+    cell.correct(&mut rare);
+    rare.exponent = Box::new(move |block, _| Ok(cell.growth(block, [0.0; 2])));
+    RareGrowth::new(line, &parties, &mut rare)
 }
 
 impl Analysis for Invasion {

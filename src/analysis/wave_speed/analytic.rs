@@ -71,11 +71,11 @@ impl Theory {
         case: &'a Case,
         parties: &Parties,
         warnings: &mut Vec<ResidentWarning>,
-        adjust: impl FnOnce(&mut RareInvader<'a>),
+        adjust: impl FnOnce(&mut RareInvader<'a>) -> Result<(), Halt>,
     ) -> Result<Self, Problem> {
         let mut theory = Self::without_front(parties, NoFront::InvaderDeclines);
         let filled = Linearization::of(case, parties).and_then(|mut linearization| {
-            adjust(&mut linearization.rare);
+            adjust(&mut linearization.rare)?;
             theory.read(case, linearization, None, Direction::Right, warnings)
         });
         theory.ended_by(filled)

@@ -12,9 +12,6 @@ pub fn describe(diagnostic: &InvasionDiagnostic) -> String {
             "the equations read the whole profile, so linear theory holds only for `Invasion` within a `space`".into()
         }
         InPlane { obstacle } => in_plane(*obstacle).into(),
-        KernelOnStripes => "on striped ground, a tail that does not run straight across the stripes is solved only \
-            for Gaussian kernels that disperse the invader alone"
-            .into(),
         RangeLeavesRay => "the whole range is carried off to one side of this ray, so it has no edge there".into(),
         ResidentBlowsUp { t } => format!("the resident blows up by t = {t}"),
         ResidentHasNoTimeScale => "the resident neither repeats nor goes on changing".into(),
@@ -101,9 +98,29 @@ fn in_plane(obstacle: PlaneObstacle) -> &'static str {
         PlaneObstacle::Coast => {
             "the habitat has a coast, so there is no linear spreading speed; `Forecast` maps the spread"
         }
-        PlaneObstacle::Mosaic => {
-            "the equations depend on both x and y, and linear theory on the whole plane is solved only for uniform \
-            ground and for stripes along an axis"
+        PlaneObstacle::NoPeriod => {
+            "the equations depend on x and y without a period in each, so the whole plane has no linear theory"
+        }
+        PlaneObstacle::ChangesInTime => {
+            "the model has seasons or changes in time, and on this ground linear theory is solved only for a constant flow or map"
+        }
+        PlaneObstacle::Kernel => {
+            "on this ground linear theory is solved only for kernels that have a formula and are the same everywhere"
+        }
+        PlaneObstacle::GradientOfJump => {
+            "the ground jumps, so it has no gradient for a drift to follow"
+        }
+        PlaneObstacle::UnevenResident => {
+            "the resident varies with the place or the time, and on this ground linear theory is solved only beside one that does not"
+        }
+        PlaneObstacle::NotLinear => {
+            "the invader's growth per head has no finite limit in some places as it becomes rare"
+        }
+        PlaneObstacle::LongPeriod => {
+            "a period of the ground is too long beside the distances that individuals move for linear theory to resolve"
+        }
+        PlaneObstacle::FineGround => {
+            "the ground has detail that is too fine beside its period for linear theory to resolve"
         }
         PlaneObstacle::SeveralFronts => {
             "the invader follows another front or displaces another state, and in the plane that is solved only on \

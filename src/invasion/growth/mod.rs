@@ -7,14 +7,17 @@
 //! | `blocks` | The irreducible blocks of the invader's Jacobian |
 //! | `uniform` | λ(s) from the symbol, in a uniform habitat or without space |
 //! | `heterogeneous` | λ(s) from a principal eigenvalue on a grid, in any other habitat |
+//! | `periodic_cell` | λ(s) from Fourier modes, on ground that is periodic in the plane |
 //! | `homogeneous_map` | λ(s) for an invader that is not linear however rare it is |
 
 mod blocks;
 mod heterogeneous;
 mod homogeneous_map;
+mod periodic_cell;
 mod problem;
 mod uniform;
 
+pub use periodic_cell::PeriodicCell;
 pub use problem::{InvasionProblem, RareInvader, ResidentProfile};
 
 use self::heterogeneous::Method;

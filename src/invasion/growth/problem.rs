@@ -77,6 +77,8 @@ pub struct RareInvader<'a> {
     pub period: Option<f64>,
     /// Whether the errors of `exponent` are the standard errors of a sample.
     pub is_sampled: bool,
+    /// Whether a speed is wanted only to a few digits.
+    pub is_rough: bool,
     /// Whether the resident is unstable even without the invader.
     pub is_resident_unstable: bool,
     /// The irreducible blocks of the invader's Jacobian.

@@ -264,6 +264,31 @@ struct Recurrence {
     interval: Id,
 }
 
+/// Builds the period in one `coordinate` of the plane of each recurring function beneath `roots`, if that is a number.
+/// Returns `None` if the roots may have an isolated feature: if a part that holds no such function is not linear.
+pub fn recurrence_periods(graph: &mut Graph, roots: &[Id], coordinate: Id) -> Option<Vec<Id>> {
+    let (mut recurring, mut periods) = (Vec::new(), Vec::new());
+    for id in graph.reachable(roots, &[]) {
+        let node = graph.node(id);
+        if !graph.uses(id).any(Uses::PLACE) {
+        } else if let Some(recurrence) = Recurrence::of(graph, id) {
+            recurring.push(id);
+            periods.push(recurrence.period_in(graph, coordinate));
+        } else if node.operands().iter().any(|operand| recurring.contains(operand)) {
+            recurring.push(id);
+        } else {
+            let slope = graph.jacobian(&[id], &[coordinate])[0];
+            if graph.uses(slope) != Uses::NONE
+                || matches!(node, Node::Op(op, _) if op.is_stepwise())
+            {
+                return None;
+            }
+        }
+    }
+    periods.retain(|&period| graph.uses(period) == Uses::NONE);
+    Some(periods)
+}
+
 impl Recurrence {
     /// The recurrence of the node `id`, if it is such a function.
     fn of(graph: &mut Graph, id: Id) -> Option<Self> {

@@ -19,7 +19,7 @@ mod schedule;
 mod softening;
 mod thresholds;
 
-pub use axis::AxisFeatures;
+pub use axis::{AxisFeatures, recurrence_periods};
 pub use period::{LongRun, Sampling, Timing, common_period};
 pub use probes::{Probe, localised, narrowest_feature, probes};
 pub use scan::FeatureScanner;

@@ -137,6 +137,19 @@ impl EvaluatedKernel {
         s * self.shift + unshifted
     }
 
+    /// The moment generating function of an even kernel without its shift, at a complex `w` with a real part of at least 0.
+    /// It is infinite where the integral diverges, and `None` unless the kernel is the marginal of a density in the plane.
+    pub fn unshifted_moment(&self, w: Complex) -> Option<Complex> {
+        Some(match (self.profile(), self.density()) {
+            _ if !self.log_moment(w.re).is_finite() => f64::INFINITY.into(),
+            (_, Some(density)) if w.re == 0.0 => density.fourier(w.im),
+            (_, Some(density)) => density.complex_moment(w),
+            (Profile::Gaussian { sd }, _) => (w * w * (0.5 * sd * sd)).exp(),
+            (Profile::Bessel { rate }, _) => (1.0 - w * w / (rate * rate)).powf(-1.5),
+            _ => return None,
+        })
+    }
+
     /// The characteristic function, ∫ k(z)·e^(iωz) dz.
     pub fn fourier(&self, omega: f64) -> Complex {
         if omega.is_infinite() {

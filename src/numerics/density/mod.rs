@@ -158,6 +158,12 @@ impl Density {
         }
         integral
     }
+
+    /// The moment generating function at a complex `w`, if that at its real part is well short of diverging.
+    pub fn complex_moment(&self, w: Complex) -> Complex {
+        let counts = |panel: &&Panel| panel.log_bound(w.re) > NEGLIGIBLE_MASS.ln();
+        self.panels.iter().filter(counts).map(|panel| panel.complex_moment(&self.rule, w)).sum()
+    }
 }
 
 #[cfg(test)]
@@ -172,6 +178,8 @@ mod tests {
         assert_close(laplace.mass(), 7.0, 1e-10);
         assert_close(laplace.log_moment(1.5), -(1.0f64 - 0.5625).ln(), 1e-9);
         assert_eq!(laplace.log_moment(-2.1), f64::INFINITY);
+        let w = Complex::new(1.5, 4.0);
+        assert!((laplace.complex_moment(w) * (1.0 - w * w / 4.0) - 1.0).norm() < 1e-7);
 
         // About the centre c, it is e^(cs)·2·(cosh s − 1)/s².
         let tent = Density::new(|z| (1.0 - (z - 3.0).abs()).max(0.0)).unwrap();

@@ -83,6 +83,24 @@ impl Panel {
         }
     }
 
+    /// The panel's ∫ k(z)·e^(wz) dz for a complex w.
+    pub fn complex_moment(&self, rule: &GaussRule, w: Complex) -> Complex {
+        let pieces = (w.norm() * self.width() / MAX_EXPONENT_CHANGE).ceil().clamp(1.0, MAX_PIECES);
+        let mut integral = Complex::ZERO;
+        for piece in 0..pieces as usize {
+            let nodes = rule.on(piece as f64 / pieces, (piece + 1) as f64 / pieces);
+            for (node, (x, weight)) in nodes.enumerate() {
+                let density = if pieces == 1.0 {
+                    self.at_node(rule, node)
+                } else {
+                    self.interpolate(rule, x)
+                };
+                integral += (w * (self.from + x * self.width())).exp() * (weight * density);
+            }
+        }
+        integral
+    }
+
     /// The panel's ∫ k(z)·e^(iωz) dz.
     ///
     /// A wave that the nodes do not resolve is replaced by its Legendre series on [−1, 1],

@@ -1,11 +1,13 @@
 //! `WaveSpeed` in the plane: the speed at which the range of a release grows along a ray.
 //!
-//! `theory` computes it from the speeds of straight fronts, and `present` gives the results.
+//! `theory` computes it from the speeds of straight `fronts`, and `present` gives the results.
 
+mod fronts;
 mod present;
 mod theory;
 
-use self::theory::{Fronts, PlaneTheory};
+use self::fronts::Fronts;
+use self::theory::PlaneTheory;
 use super::ANALYTIC_RESULTS;
 use crate::analysis::fields::{names, per_species};
 use crate::analysis::invader::Invader;
@@ -55,15 +57,15 @@ impl RaySpeed {
         let direction = self.direction(case)?;
         let fronts = Fronts::new(case, &self.invader, direction)?;
         let mut warnings = Vec::new();
-        let theory = fronts.theory(direction, &mut warnings);
+        let theory = PlaneTheory::of(&fronts, direction, &mut warnings);
         super::present::theory::resident_warnings(&warnings, section);
         let theory = theory?;
         present::theory(case, &theory, section);
         if context.keep == Keep::Pictures && theory.straight.is_some() {
             context.show_provisional(section, &Vec::new);
-            section
-                .charts
-                .extend(Some(present::shape(fronts.outline())).filter(|chart| !chart.is_empty()));
+            section.charts.extend(
+                Some(present::shape(theory::outline(&fronts))).filter(|chart| !chart.is_empty()),
+            );
         }
         Ok(theory)
     }

@@ -10,16 +10,12 @@
 //! whose edge moves along the ray θ at the speed w(θ) = min c*(φ)/cos(φ − θ). This holds on periodic ground too
 //! (after Gärtner & Freidlin 1979, and Weinberger 2002).
 
-use crate::analysis::invader::{
-    Direction, Introduction, Invader, LinearFront, Linearization, MovingHabitat, NoFront, Parties,
-    ResidentWarning,
-};
+use super::fronts::Fronts;
+use crate::analysis::invader::{LinearFront, NoFront, ResidentWarning};
 use crate::analysis::wave_speed::analytic::Theory;
 use crate::diagnostic::Halt;
-use crate::diagnostic::invasion::{InvasionDiagnostic, PlaneObstacle};
-use crate::invasion::growth::RareInvader;
-use crate::model::{Case, Ground, Transects, unit_vector};
-use crate::numerics::fit::Estimate;
+use crate::diagnostic::invasion::InvasionDiagnostic;
+use crate::model::unit_vector;
 use crate::numerics::roots;
 
 /// The error in degrees to which the front that limits a ray is sought. That of the speed is about its square, in
@@ -29,10 +25,10 @@ const ANGLE_TOLERANCE: f64 = 1e-4;
 const ROUGH_ANGLE_TOLERANCE: f64 = 0.02;
 /// A speed is round-off if it is below this share of another.
 const ROUND_OFF: f64 = 1e-9;
-/// The straight fronts whose envelope is drawn as the outline, on uniform ground and on any other.
-const OUTLINE_FRONTS: [usize; 2] = [120, 36];
-
-const UNKNOWN: Estimate = Estimate { value: f64::NAN, error: 0.0 };
+/// The outline is the envelope of so many straight fronts. On ground that varies they are costly, and only one in so many
+/// is computed.
+const OUTLINE_FRONTS: usize = 120;
+const SPARSE_OUTLINE: usize = 5;
 
 /// What linear theory says of the spread in one direction.
 pub struct PlaneTheory {
@@ -42,143 +38,74 @@ pub struct PlaneTheory {
     pub ray: Theory,
 }
 
-/// The straight fronts of one invader.
-pub struct Fronts<'c, 'a> {
-    transects: Transects<'c, 'a>,
-    ground: Ground,
-    /// Who invades whom.
-    pub parties: Parties,
-}
-
-impl<'c, 'a> Fronts<'c, 'a> {
-    /// The resident is what the start has far out in this `direction`, in degrees.
-    pub fn new(case: &'c Case<'a>, invader: &Invader, direction: f64) -> Result<Self, Halt> {
-        let transects = Transects::of(case);
-        let line = transects.along(unit_vector(direction));
-        let parties = invader.parties(&line.case()?, Introduction::Front(Direction::Right))?;
-        Ok(Self { ground: transects.ground(), transects, parties })
-    }
-
-    /// The theory for a `direction`. What is in doubt about the resident goes to `warnings`.
-    pub fn theory(
-        &self,
+impl PlaneTheory {
+    /// The theory for a `direction`, in degrees. What is in doubt about the resident goes to `warnings`.
+    pub fn of(
+        fronts: &Fronts,
         direction: f64,
         warnings: &mut Vec<ResidentWarning>,
-    ) -> Result<PlaneTheory, Halt> {
-        let facing = self.facing(direction, warnings)?;
+    ) -> Result<Self, Halt> {
+        let facing = fronts.facing(direction, warnings)?;
         let straight = facing.speed();
         let ray = match straight {
-            Some(speed) if !self.is_symmetric_about(direction) => {
-                self.along_ray(direction, speed, facing)?
+            Some(_) if !fronts.are_symmetric_about(direction) => {
+                along_ray(fronts, direction, facing)?
             }
             _ => facing,
         };
-        Ok(PlaneTheory { straight, ray })
+        Ok(Self { straight, ray })
     }
+}
 
-    /// The outline of the range divided by the time, as a closed polygon. It is empty if there is none.
-    pub fn outline(&self) -> Vec<[f64; 2]> {
-        let count = OUTLINE_FRONTS[usize::from(self.ground != Ground::Uniform)];
-        let is_circle = self.ground == Ground::Uniform && self.transects.is_isotropic();
-        let mut fronts: Vec<([f64; 2], f64)> = Vec::new();
-        for direction in (0..count).map(|index| 360.0 * index as f64 / count as f64) {
-            let known = fronts.first().filter(|_| is_circle).map(|(_, speed)| *speed);
-            let speed = known.or_else(|| self.facing(direction, &mut Vec::new()).ok()?.speed());
-            let Some(speed) = speed else { return Vec::new() };
-            fronts.push((unit_vector(direction), speed));
-        }
-        envelope(&fronts)
-    }
+/// The outline of the range divided by the time, as a closed polygon. It is empty if there is none.
+pub fn outline(fronts: &Fronts) -> Vec<[f64; 2]> {
+    let stride = match fronts.are_on_uniform_ground() {
+        _ if fronts.are_isotropic() => OUTLINE_FRONTS,
+        true => 1,
+        false => SPARSE_OUTLINE,
+    };
+    let direction = |index: usize| 360.0 * index as f64 / OUTLINE_FRONTS as f64;
+    let computed = (0..OUTLINE_FRONTS)
+        .step_by(stride)
+        .map(|index| fronts.roughly_facing(direction(index)).ok()?.speed());
+    let Some(speeds) = computed.collect::<Option<Vec<f64>>>() else { return Vec::new() };
+    let tangent = |index: usize| {
+        (unit_vector(direction(index)), around_circle(&speeds, index as f64 / stride as f64))
+    };
+    envelope(&Vec::from_iter((0..OUTLINE_FRONTS).map(tangent)))
+}
 
-    /// The theory of the straight front that faces a `direction`.
-    fn facing(&self, direction: f64, warnings: &mut Vec<ResidentWarning>) -> Result<Theory, Halt> {
-        let (case, normal) = (self.transects.case, unit_vector(direction));
-        let unsolved = |obstacle: PlaneObstacle| {
-            let why = InvasionDiagnostic::InPlane { obstacle }.into();
-            Ok(Theory::without_front(&self.parties, NoFront::NotApplicable(why)))
-        };
-        match self.ground {
-            _ if !case.model.profile_functions.is_empty() => unsolved(PlaneObstacle::WholeProfile),
-            _ if case.model.setup.plane.as_ref().is_some_and(|plane| plane.has_coast()) => {
-                unsolved(PlaneObstacle::Coast)
-            }
-            Ground::Uniform => {
-                let line = self.transects.along(normal);
-                Ok(Theory::of(&line.case()?, &self.parties, Direction::Right, warnings)?)
-            }
-            Ground::Mosaic => unsolved(PlaneObstacle::Mosaic),
-            Ground::Stripes(axis) => {
-                let line = self.transects.along(unit_vector(90.0 * axis as f64));
-                let line = &line.case()?;
-                if self.parties.displacement.is_some() || !self.parties.forerunners.is_empty() {
-                    return unsolved(PlaneObstacle::SeveralFronts);
-                } else if MovingHabitat::of(line, &self.parties).is_some() {
-                    return unsolved(PlaneObstacle::MovingHabitat);
-                }
-                let slant = |rare: &mut _| self.slant(rare, axis, normal);
-                Ok(Theory::of_adjusted(line, &self.parties, warnings, slant)?)
-            }
+/// The cubic through the four of some `values` around a circle that lie nearest to a `position` among them.
+fn around_circle(values: &[f64], position: f64) -> f64 {
+    let (first, t) = (position as usize + values.len() - 1, position.fract());
+    let [a, b, c, d] = [0, 1, 2, 3].map(|offset| values[(first + offset) % values.len()]);
+    let bend = (2.0 - t) * (a - 2.0 * b + c) + (1.0 + t) * (b - 2.0 * c + d);
+    b + t * (c - b) - t * (1.0 - t) * bend / 6.0
+}
+
+/// The edge along a ray, given the front `facing` that way. Since the range is convex, c*(φ)/cos(φ − θ) has one minimum.
+fn along_ray(fronts: &Fronts, direction: f64, facing: Theory) -> Result<Theory, Halt> {
+    let speed_facing = |turn: f64| Ok::<_, Halt>(fronts.roughly_facing(direction + turn)?.speed());
+    // Without a speed, the theory of that front says why there is none.
+    let precisely =
+        |turn: f64| Ok(obliquely(fronts.facing(direction + turn, &mut Vec::new())?, turn));
+    let Some(straight) = speed_facing(0.0)? else { return precisely(0.0) };
+    for side in [-90.0, 90.0] {
+        let Some(sideways) = speed_facing(side)? else { return precisely(side) };
+        if sideways < -ROUND_OFF * straight.abs() {
+            let why = InvasionDiagnostic::RangeLeavesRay.into();
+            return Ok(Theory { front: Err(NoFront::NotApplicable(why)), ..facing });
         }
     }
-
-    /// Turns the growth rates of tails across the stripes of an `axis` into those of tails along the `normal`.
-    fn slant<'s>(&'s self, rare: &mut RareInvader<'s>, axis: usize, normal: [f64; 2]) {
-        let stages: Vec<usize> = rare.blocks.stages().collect();
-        let mut across = std::mem::replace(&mut rare.exponent, Box::new(|_, _| Ok(UNKNOWN)));
-        rare.exponent = Box::new(move |block, decay| {
-            let [forwards, sideways] = [normal[axis] * decay, normal[1 - axis] * decay];
-            if sideways == 0.0 {
-                return across(block, forwards);
-            }
-            let line = self.transects.with_sideways_decay(axis, &stages, sideways)?;
-            (Linearization::of(&line.case()?, &self.parties)?.rare.exponent)(block, forwards)
-        });
-    }
-
-    /// Whether the range is known to be its own mirror image in the ray with this `direction`, so that the straight
-    /// front which faces that way is the one that limits it.
-    fn is_symmetric_about(&self, direction: f64) -> bool {
-        let normal = unit_vector(direction);
-        let is_mirror = |axis: usize| {
-            normal[1 - axis] == 0.0
-                && [Ground::Uniform, Ground::Stripes(axis)].contains(&self.ground)
-                && self.transects.is_calm_along(1 - axis)
-        };
-        (0..2).any(is_mirror) || (self.ground == Ground::Uniform && self.transects.is_isotropic())
-    }
-
-    /// The edge along a ray, given the front `facing` that way and its `speed`. Since the range is convex,
-    /// c*(φ)/cos(φ − θ) has one minimum.
-    fn along_ray(&self, direction: f64, speed: f64, facing: Theory) -> Result<Theory, Halt> {
-        for side in [-90.0, 90.0] {
-            let beside = self.facing(direction + side, &mut Vec::new())?;
-            match beside.speed() {
-                None => return Ok(beside),
-                Some(sideways) if sideways < -ROUND_OFF * speed.abs() => {
-                    let why = InvasionDiagnostic::RangeLeavesRay.into();
-                    return Ok(Theory { front: Err(NoFront::NotApplicable(why)), ..facing });
-                }
-                Some(_) => {}
-            }
-        }
-        let is_exact = self.ground == Ground::Uniform && facing.standard_error == 0.0;
-        let tolerance = if is_exact { ANGLE_TOLERANCE } else { ROUGH_ANGLE_TOLERANCE };
-        // This is the slowest edge so far, or else the first failure.
-        let mut limiting = Ok(facing);
-        roots::minimum([-90.0, 90.0], [0.0, speed], tolerance, |turn| {
-            let Some(slowest) = limiting.as_ref().ok().and_then(Theory::speed) else {
-                return f64::INFINITY;
-            };
-            let edge =
-                self.facing(direction + turn, &mut Vec::new()).map(|front| obliquely(front, turn));
-            let speed = edge.as_ref().ok().and_then(Theory::speed);
-            if speed.is_none_or(|speed| speed < slowest) {
-                limiting = edge;
-            }
-            speed.unwrap_or(f64::INFINITY)
-        });
-        limiting
-    }
+    let is_exact = fronts.are_on_uniform_ground() && facing.standard_error == 0.0;
+    let tolerance = if is_exact { ANGLE_TOLERANCE } else { ROUGH_ANGLE_TOLERANCE };
+    let mut first_failure = None;
+    let [turn, _] = roots::minimum([-90.0, 90.0], [0.0, straight], tolerance, |turn| {
+        let speed = first_failure.is_none().then(|| speed_facing(turn).ok().flatten()).flatten();
+        first_failure = first_failure.or(speed.is_none().then_some(turn));
+        speed.map_or(f64::INFINITY, |speed| speed / turn.to_radians().cos())
+    });
+    precisely(first_failure.unwrap_or(turn))
 }
 
 /// A straight front as it is seen along a ray that is turned from its normal by so many `degrees`.

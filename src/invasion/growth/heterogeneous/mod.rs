@@ -82,6 +82,7 @@ pub fn solve<'a>(
         resident,
         period,
         is_sampled: case.is_random(),
+        is_rough: false,
         is_resident_unstable: is_unstable,
         blocks,
         exponent,

@@ -97,6 +97,7 @@ pub fn linearise_along<'a>(
         resident,
         period: problem.attractor.map_or(Some(0.0), |attractor| attractor.period),
         is_sampled,
+        is_rough: false,
         is_resident_unstable: stability == Stability::Unstable,
         blocks,
         exponent,
