@@ -91,7 +91,7 @@ fn on_whole_plane(
     let mut cell = PeriodicCell::new(case, &parties.invader, &rare)?;
     warnings.extend(doubts);
     cell.correct(&mut rare);
-    rare.exponent = Box::new(move |block, _| Ok(cell.growth(block, [0.0; 2])));
+    rare.exponent = Box::new(move |block, _| Ok(cell.growth(block, [0.0; 2])?));
     RareGrowth::new(line, &parties, &mut rare)
 }
 

@@ -1,4 +1,4 @@
-//! All rasters here are made up. `tests/reference/geotiff.py` compares many more forms of file with GDAL.
+//! All rasters here are made up. `scripts/geotiff.py` compares many more forms of file with GDAL.
 
 use std::io::Cursor;
 

@@ -93,8 +93,7 @@ impl<'c, 'a> Fronts<'c, 'a> {
         });
         let line = &line.case()?;
         if let Some(obstacle) = self.obstacle(line) {
-            let why = InvasionDiagnostic::InPlane { obstacle }.into();
-            return Ok(Theory::without_front(&self.parties, NoFront::NotApplicable(why)));
+            return Ok(Theory::without_front(&self.parties, unsolved(obstacle)));
         }
         let is_separable = |axis: usize| {
             self.transects.with_sideways_decay(axis, &self.parties.invader, 1.0).is_some()
@@ -170,7 +169,7 @@ impl<'c, 'a> Fronts<'c, 'a> {
         cell.borrow().correct(rare);
         rare.is_rough = accuracy == Accuracy::Rough;
         rare.exponent = Box::new(move |block, decay| {
-            Ok(cell.borrow_mut().growth(block, normal.map(|part| part * decay)))
+            Ok(cell.borrow_mut().growth(block, normal.map(|part| part * decay))?)
         });
         Ok(())
     }
@@ -182,11 +181,18 @@ impl<'c, 'a> Fronts<'c, 'a> {
             && decay.is_finite()
         {
             let s = normal.map(|component| component * *decay);
-            let growth = cell.borrow_mut().refined_growth(*speed * *decay, s);
+            let growth = match cell.borrow_mut().refined_growth(*speed * *decay, s) {
+                Ok(growth) => growth,
+                Err(obstacle) => return Theory { front: Err(unsolved(obstacle)), ..theory },
+            };
             *speed = growth.value / *decay;
             theory.significant_error =
                 Some(growth.error / *decay).filter(|error| *error > TOLERANCE * speed.abs());
         }
         theory
     }
+}
+
+fn unsolved(obstacle: PlaneObstacle) -> NoFront {
+    NoFront::NotApplicable(InvasionDiagnostic::InPlane { obstacle }.into())
 }

@@ -26,7 +26,7 @@ const LEVELS: [usize; 2] = [7, 4];
 /// So many of the finest levels are too costly for the search for a minimum.
 const SPARED_LEVELS: usize = 1;
 /// The most lengths of movement in a period. Beyond that, φ spans more orders of magnitude than Fourier modes can hold.
-const LONGEST_PERIOD: f64 = 60.0;
+const LONGEST_PERIOD: f64 = 40.0;
 /// A level may be used once it holds all but this share of the variance of each coefficient.
 const UNSEEN_IN_SEARCH: f64 = 0.25;
 /// A level may be the last before the finest if it holds all but this share.
@@ -35,6 +35,8 @@ const UNSEEN_AT_END: f64 = 1e-8;
 /// its place changes a minimum only to second order.
 const SEARCH_TOLERANCE: f64 = 3e-3;
 const FINAL_TOLERANCE: f64 = 1e-7;
+/// An eigenvalue whose residual is above this share of it has not converged.
+const STALLED: f64 = 1e-6;
 
 pub struct PeriodicCell {
     blocks: IrreducibleBlocks,
@@ -47,6 +49,8 @@ pub struct PeriodicCell {
     search_levels: Vec<usize>,
     /// For each block, its growth rate λ(0).
     flat: Vec<Estimate>,
+    /// Whether the eigensolver has failed to converge, after which nothing more is computed.
+    has_stalled: bool,
 }
 
 impl PeriodicCell {
@@ -109,6 +113,7 @@ impl PeriodicCell {
             levels,
             search_levels: Vec::new(),
             flat: Vec::new(),
+            has_stalled: false,
         };
         for block in 0..cell.levels.len() {
             let level = cell.search_level(block, *length_scale)?;
@@ -125,21 +130,28 @@ impl PeriodicCell {
     }
 
     /// The growth rate λ(s), as well as it can be had, of the block whose `growth` is nearest to `rough`.
-    pub fn refined_growth(&mut self, rough: f64, s: [f64; 2]) -> Estimate {
+    pub fn refined_growth(&mut self, rough: f64, s: [f64; 2]) -> Result<Estimate, PlaneObstacle> {
         let gaps: Vec<f64> = (0..self.levels.len())
-            .map(|block| (self.growth(block, s).value - rough).abs())
+            .map(|block| (self.growth_on(self.search_levels[block], block, s).value - rough).abs())
             .collect();
         let nearest = (0..gaps.len()).min_by(|&a, &b| gaps[a].total_cmp(&gaps[b]));
-        self.converged(nearest.unwrap_or(0), s)
+        let growth = self.converged(nearest.unwrap_or(0), s);
+        self.unless_stalled(growth)
     }
 
     /// The growth rate λ(s) of a `block`, well enough to seek a minimum. At s = 0 it is as good as can be had.
-    pub fn growth(&mut self, block: usize, s: [f64; 2]) -> Estimate {
-        if s == [0.0; 2] {
+    pub fn growth(&mut self, block: usize, s: [f64; 2]) -> Result<Estimate, PlaneObstacle> {
+        let growth = if s == [0.0; 2] {
             self.flat[block]
         } else {
             self.growth_on(self.search_levels[block], block, s)
-        }
+        };
+        self.unless_stalled(growth)
+    }
+
+    /// The eigensolver stalls where φ spans too many orders of magnitude.
+    fn unless_stalled(&self, growth: Estimate) -> Result<Estimate, PlaneObstacle> {
+        if self.has_stalled { Err(PlaneObstacle::LongPeriod) } else { Ok(growth) }
     }
 
     /// The same as well as it can be had, with the change from the level before as its error.
@@ -204,9 +216,13 @@ impl PeriodicCell {
                 Galerkin::new(&self.equations, &self.blocks.members[block], self.orders(next));
             self.levels[block].push(galerkin);
         }
+        if self.has_stalled {
+            return Estimate { value: f64::NAN, error: 0.0 };
+        }
         let offset = if self.clock == Clock::Flow { self.rate_scale } else { 0.0 };
         let Estimate { value, error } =
             self.levels[block][level].eigenvalue(&self.equations, s, offset);
+        self.has_stalled = error > STALLED * (value + offset).abs().max(offset);
         match self.clock {
             Clock::Flow => Estimate { value, error },
             Clock::Steps => Estimate {
