@@ -8,7 +8,7 @@ mod sandbox;
 
 use std::ops::RangeInclusive;
 
-use rand_distr::{Distribution, Exp1, StandardNormal};
+use rand_distr::{Distribution, Exp1, Gamma, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 use rand_xoshiro::rand_core::SeedableRng;
 use sandbox::Sandbox;
@@ -44,14 +44,24 @@ fn run(table: &str, fields: &str) -> Report {
 
 /// For each of the `claims`, the share of the data sets for which it is true.
 fn coverage<const N: usize>(
+    data: impl FnMut(&mut Rng) -> String,
+    fields: &str,
+    claims: [&str; N],
+) -> [f64; N] {
+    coverage_with(data, fields, "", claims)
+}
+
+/// The same for an experiment that has these entries in `derive`.
+fn coverage_with<const N: usize>(
     mut data: impl FnMut(&mut Rng) -> String,
     fields: &str,
+    derive: &str,
     claims: [&str; N],
 ) -> [f64; N] {
     let derived: String = (0..N).map(|i| format!(r#"claim_{i}: "{}", "#, claims[i])).collect();
     let mut counts = [0.0; N];
     for seed in 1..=DATA_SETS {
-        let fields = format!("seed: {seed}, {fields}, derive: ({derived})");
+        let fields = format!("seed: {seed}, {fields}, derive: ({derive}{derived})");
         let report = run(&data(&mut Rng::seed_from_u64(seed)), &fields);
         for (index, count) in counts.iter_mut().enumerate() {
             match report.value(&format!("claim_{index}")) {
@@ -263,4 +273,56 @@ fn an_interval_has_no_upper_end_if_some_speeds_are_infinite() {
         let value = report.value(&format!("{name}.speed.analytic"));
         assert!(matches!(value, Some(Value::Missing(why)) if why.contains("of 60 runs")), "{name}");
     }
+}
+
+/// Twenty yearly observations of logistic growth with r = 0.5 and K = 200 from 5, each drawn by `observe`.
+fn census(rng: &mut Rng, observe: impl Fn(&mut Rng, f64) -> f64) -> String {
+    table("t,n", 20, |t| {
+        format!("{t},{}", observe(rng, 200.0 / (1.0 + 39.0 * (-0.5 * t as f64).exp())))
+    })
+}
+
+/// The coverage of a fit to such a census: of three profile intervals, and of the draws of a derived value.
+/// Beverton and Holt's map gives the logistic curve at whole times.
+fn coverage_of_fit(errors: &str, observe: impl Fn(&mut Rng, f64) -> f64) -> [f64; 4] {
+    let fields = format!(
+        r#"params: (r: 1, K: 100, N0: 1), initial: (N: "N0"),
+        model: Map(next: (N: "exp(r)*N/(1 + expm1(r)*N/K)")),
+        analyses: (
+            fit: Fit(
+                time: "d.t", match: {{"N": "d.n"}}, errors: {errors}, starts: 3,
+                params: (r: (0.01, 5), K: (10, 1e4), N0: (0.01, 100)),
+            ),
+            range: Replicates(runs: 300, fit: "fit", show: ["yield"]),
+        )"#
+    );
+    let [r, capacity, start] =
+        [("r", 0.5), ("K", 200.0), ("N0", 5.0)].map(|(name, truth)| holds("fit", name, truth));
+    let of_yield = holds("range", "yield", 25.0);
+    coverage_with(
+        |rng| census(rng, &observe),
+        &fields,
+        r#"yield: "r*K/4", "#,
+        [&r, &capacity, &start, &of_yield],
+    )
+}
+
+fn poisson(rng: &mut Rng, mean: f64) -> f64 {
+    Poisson::new(mean).unwrap().sample(rng)
+}
+
+#[test]
+fn the_intervals_of_a_fit_to_densities_cover_the_truth() {
+    assert_sound(&coverage_of_fit("Normal", |rng, mean| mean + 6.0 * normal(rng)));
+    assert_sound(&coverage_of_fit("LogNormal", |rng, mean| mean * (0.15 * normal(rng)).exp()));
+}
+
+#[test]
+fn the_intervals_of_a_fit_to_counts_cover_the_truth() {
+    assert_sound(&coverage_of_fit("Poisson", poisson));
+    let clumped = |rng: &mut Rng, mean: f64| {
+        let local_mean = Gamma::new(20.0, mean / 20.0).unwrap().sample(rng);
+        poisson(rng, local_mean)
+    };
+    assert_sound(&coverage_of_fit("NegativeBinomial", clumped));
 }

@@ -69,6 +69,7 @@ fn the_cases_with_closed_forms_pass() {
             "verified",
             "space",
             "fronts",
+            "fit",
             "forecast",
         ]
         .iter()

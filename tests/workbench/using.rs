@@ -143,3 +143,23 @@ fn a_key_sweeps_a_parameter_and_another_writes_that_sweep_into_the_file() {
     let text = std::fs::read_to_string(session.path("wave.ron")).unwrap();
     assert!(text.contains("over_r: Sweep(over: (r: Linear(from: 0.5, to: 2,"), "{text}");
 }
+
+#[test]
+fn fitted_values_are_taken_as_overrides_and_written() {
+    let file = r#"(
+        data: (d: "d.csv"),
+        params: (R: 3),
+        model: Map(next: (N: "R*N")),
+        initial: (N: 8),
+        analyses: (fit: Fit(time: "d.t", match: {"N": "d.n"}, params: (R: (0.1, 10)))),
+    )"#;
+    let files = [("wave.ron", file), ("d.csv", "t,n\n0,8\n1,12\n2,18\n3,27\n")];
+    let mut session = Session::start(&files, "exec $W wave.ron");
+    session.see("best.R 1.5").see("at the present values").see("done");
+    session.press("F").see("1.5*").miss("at the present values");
+    session.press("w").see("wrote the overrides");
+    assert_eq!(
+        fs::read_to_string(session.path("wave.ron")).unwrap(),
+        file.replace("R: 3", "R: 1.5")
+    );
+}
