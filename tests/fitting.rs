@@ -23,6 +23,9 @@ const GROWTH: &str = r#"(
 /// Deviations that have no trend and a mean of 0, and whose neighbours have opposite signs on the whole.
 const DEVIATIONS: [f64; 4] = [1.0, -1.0, -1.0, 1.0];
 
+/// Pairs of a piece of `GROWTH` and what replaces it.
+type Edits<'a> = &'a [(&'a str, &'a str)];
+
 /// A table of `t` from 0, and of `n` for each of those.
 fn series(rows: usize, n: impl Fn(usize) -> f64) -> String {
     (0..rows).fold("t,n\n".to_owned(), |table, t| format!("{table}{t},{}\n", n(t)))
@@ -34,7 +37,7 @@ fn growing() -> String {
 }
 
 /// A sandbox with `GROWTH` after these replacements, and with this table.
-fn sandbox(edits: &[(&str, &str)], table: &str) -> Sandbox {
+fn sandbox(edits: Edits, table: &str) -> Sandbox {
     let edit = |text: String, (old, new): &(&str, &str)| {
         assert!(text.contains(old), "{old}");
         text.replacen(old, new, 1)
@@ -44,7 +47,7 @@ fn sandbox(edits: &[(&str, &str)], table: &str) -> Sandbox {
     sandbox
 }
 
-fn run(edits: &[(&str, &str)], table: &str) -> Report {
+fn run(edits: Edits, table: &str) -> Report {
     let sandbox = sandbox(edits, table);
     Experiment::load(sandbox.path("wave.ron")).unwrap_or_else(|error| panic!("{error}")).run()
 }
@@ -100,7 +103,7 @@ fn data_without_noise_give_the_truth_and_no_warning() {
 fn data_that_the_errors_cannot_give_and_impossible_fields_are_refused() {
     let counts = series(6, |t| t as f64);
     let map = ("Ode(rates", "Map(next");
-    let refusals: [(&[(&str, &str)], &str, &str); 12] = [
+    let refusals: [(Edits, &str, &str); 12] = [
         (
             &[("LogNormal", "Poisson")],
             &series(6, |t| 0.5 * t as f64),
@@ -180,6 +183,16 @@ fn a_second_fit_that_is_as_good_is_warned_of() {
 }
 
 #[test]
+fn a_table_of_the_time_that_the_default_start_shifts_is_warned_of() {
+    let forced = |argument: &str| {
+        let rate = format!("r*N*(1 + interpolate({argument}, d.t + 2, d.t)/1000)");
+        run(&[("a*r*N", &format!("a*{rate}")), ("time: \"d.t\"", "time: \"d.t + 2\"")], &growing())
+    };
+    assert_only_warning(&forced("t"), "read the table at `2 + t`");
+    assert_eq!(forced("2 + t").warnings(), [""; 0]);
+}
+
+#[test]
 fn residuals_that_contradict_the_errors_are_warned_of() {
     let bent = series(40, |t| 10.0 * (0.1 * t as f64 + 0.2 * (0.4 * t as f64).sin()).exp());
     assert_only_warning(&run(&[], &bent), "successive residuals are correlated");
@@ -192,19 +205,32 @@ fn residuals_that_contradict_the_errors_are_warned_of() {
     assert_only_warning(&run(&[two_scales], &growing()), "`N^9` scatters 9 times as much as `N`");
 }
 
+/// The report of the case `cycles` after one replacement.
+fn cycles_with(old: &str, new: &str) -> Report {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/fit/cycles.ron");
+    let text = fs::read_to_string(&path).unwrap();
+    assert!(text.contains(old), "{old}");
+    Experiment::parse(path.to_str().unwrap(), &text.replace(old, new)).unwrap().run()
+}
+
 #[test]
 fn multiple_shooting_finds_a_cycle_that_one_trajectory_misses() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/fit");
-    let text = fs::read_to_string(folder.join("cycles.ron")).unwrap();
     // The first start has the file's values in one piece, and the second has them in segments.
-    let passes_with = |starts: usize| {
-        let text = text.replace("errors:", &format!("starts: {starts}, errors:"));
-        Experiment::parse(folder.join("edited.ron").to_str().unwrap(), &text)
-            .unwrap()
-            .run()
-            .passed()
+    let at_best = |starts: usize| {
+        cycles_with("errors:", &format!("starts: {starts}, errors:")).number("fit.starts_at_best")
     };
-    assert!(!passes_with(1) && passes_with(2));
+    assert_eq!([at_best(1), at_best(2)], [Some(0.0), Some(1.0)]);
+}
+
+#[test]
+fn differences_in_vector_lanes_give_the_fit_of_plain_ones() {
+    // A kink, even one that is never met, keeps a flow out of the lanes.
+    let [quick, plain] = ["a*H", "a*max(H, -1)"].map(|growth| cycles_with("a*H", growth));
+    for (name, value) in plain.values().filter(|(name, _)| name.matches('.').count() == 2) {
+        if let Some(expected) = value.as_number() {
+            assert_close(&quick, &name, expected, 1e-5);
+        }
+    }
 }
 
 #[test]
@@ -283,5 +309,5 @@ fn shards_of_draws_from_a_fit_merge_into_the_whole() {
     sandbox.run("run wave.ron --out parts --shard 1/2").exits(0);
     sandbox.run("run wave.ron --out parts --shard 2/2").exits(0);
     sandbox.run("merge parts").exits(0);
-    assert_eq!(sandbox.read("parts/range.csv"), sandbox.read("whole/range.csv"));
+    assert_eq!(sandbox.read("parts/tables/range.csv"), sandbox.read("whole/tables/range.csv"));
 }

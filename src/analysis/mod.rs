@@ -42,7 +42,7 @@ pub mod wording;
 pub use accuracy::{is_density, stated_error};
 pub use entry::Entry;
 pub use expression::Expression;
-pub use fields::{GUIDE_LABELS, PRESENT_VALUES_LABEL, RAW_SPEED_LABELS};
+pub use fields::{GUIDE_LABELS, RAW_SPEED_LABELS};
 pub use observed::set_side_by_side;
 pub use overrides::Upstream;
 pub use sweep::{Row, RowStore};
@@ -99,6 +99,12 @@ pub trait Analysis: Send + Sync {
     /// The parameters whose values in the file do not matter to it, since it sets them itself.
     fn replaces(&self) -> Vec<usize> {
         Vec::new()
+    }
+
+    /// Whether it studies the case that it is given, so that doubts about that case are its own. Otherwise it runs
+    /// others, with other values of the parameters.
+    fn studies_given_case(&self) -> bool {
+        self.expressions().is_empty()
     }
 
     /// The fit about whose estimates it draws parameters. It finds those in `Settings::drawn_fits`.

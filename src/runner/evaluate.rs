@@ -251,7 +251,7 @@ impl<'a> Run<'a> {
             task::checkpoint();
             let case = entry.case(&self.plan.model, settings, finished)?;
             section.warnings.extend(entry.unshared_value_warnings(settings.params.names()));
-            if entry.analysis.expressions().is_empty() {
+            if entry.analysis.studies_given_case() {
                 section.warnings.extend(unlocated_feature_warning(&case).as_ref().map(describe));
                 section.log.extend((entry.kind.well_mixed && case.model.has_individuals()).then(
                     || {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::analysis::{Entry, GUIDE_LABELS, PRESENT_VALUES_LABEL, RAW_SPEED_LABELS};
+use crate::analysis::{Entry, GUIDE_LABELS, RAW_SPEED_LABELS};
 use crate::experiment::{Entry as Named, Formula, Item, Reader};
 use crate::expr::Syntax;
 use crate::report::{Chart, Section, Series, Style};
@@ -207,8 +207,7 @@ impl Figure {
         let relabel = |label: &mut String| {
             let is_meant = |old: &str| old == label || [label.as_str(), old] == RAW_SPEED_LABELS;
             let new = self.legend.iter().find(|(old, _)| is_meant(old)).map(|(_, new)| new);
-            let is_guide = (is_speed && GUIDE_LABELS.contains(&label.as_str()))
-                || label == PRESENT_VALUES_LABEL;
+            let is_guide = is_speed && GUIDE_LABELS.contains(&label.as_str());
             new.map_or(!is_guide, |new| {
                 label.clone_from(new);
                 !new.is_empty()

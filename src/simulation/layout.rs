@@ -204,12 +204,23 @@ impl<'a> Layout<'a> {
 
     /// The layout whose grids are made from the scales of a similar case, so that a difference between the two
     /// simulations shows the parameters and not the grids. It stays as it is if those scales are far from its own.
-    pub fn on_grids_of(mut self, scales: &Scales) -> Self {
+    pub fn on_grids_of(self, scales: &Scales) -> Self {
         let is_similar = |(a, b): (&f64, &f64)| a.max(*b) <= SIMILAR_SCALES * a.min(*b);
-        if let Some(line) = &mut self.line
-            && self.scales.lengths.iter().zip(&scales.lengths).all(is_similar)
-        {
-            self.scales.lengths = scales.lengths;
+        let are_similar = self.scales.lengths.iter().zip(&scales.lengths).all(is_similar);
+        if are_similar { self.with_lengths(scales.lengths) } else { self }
+    }
+
+    /// The layout whose length scales are stretched, if need be, so that `space` holds at most so many `scales`.
+    pub fn with_at_most(self, scales: f64) -> Self {
+        let least = self.case.domain.map_or(0.0, |domain| domain.extent() / scales);
+        let lengths = self.scales.lengths.map(|length| length.max(least));
+        self.with_lengths(lengths)
+    }
+
+    /// The layout whose grids on the line are made from these length scales.
+    fn with_lengths(mut self, lengths: [f64; 2]) -> Self {
+        if let Some(line) = &mut self.line {
+            self.scales.lengths = lengths;
             line.survey.scales = self.scales;
         }
         self

@@ -229,7 +229,45 @@ def closed_forms(folder, rng):
     fit_squares("introduction", "r K t0", introduced, colony, [0.3, 800, -12], profiled=0)
 
 
+def beetle(folder, rng):
+    """Beverton and Holt's growth, and a Laplace kernel by direct sums on cells of 50 m."""
+    x = np.linspace(-200, 200, 8001)
+    traps, years = np.arange(0.0, 31, 3), np.arange(2, 9)
+
+    def generations(values, count):
+        growth, distance, capacity = values
+        faces = stats.laplace.cdf(0.05 * (np.arange(-1600, 1602) - 0.5), scale=distance)
+        density = 5 * np.exp(-(x**2))
+        for _ in range(count):
+            born = growth * density / (1 + (growth - 1) * density / capacity)
+            density = np.convolve(born, np.diff(faces), "same")
+            yield density
+
+    def means(values):
+        return np.ravel([np.interp(traps, x, own) for own in generations(values, 8)][1:])
+
+    def speed(values):
+        s = np.linspace(0.3, 0.95, 651)[:, None] / values[1]
+        return np.min(np.log(values[0] / (1 - (s * values[1]) ** 2)) / s, axis=0)
+
+    counts = rng.poisson(means([3, 1.2, 40]))
+    when, where = np.repeat(2018 + years, traps.size), np.tile(traps, years.size)
+    write(folder / "traps.csv", "year,km,beetles", when, where, counts)
+    best, covariance = fit_counts("beetle", "R distance K", means, counts, [3, 1.2, 40])
+    draws = rng.multivariate_normal(best, covariance, 20_000)
+    print("  speed:", speed(best[:, None]), np.quantile(speed(draws.T), [0.025, 0.975]))
+
+    def arrival(values):
+        at_orchards = np.array([np.interp(50, x, own) for own in generations(values, 20)])
+        return 2019 + np.argmax(np.append(at_orchards >= 1, True))
+
+    print("  arrival:", arrival(best), "extent:", 0.05 * np.sum([*generations(best, 20)][-1] >= 1))
+    dates, times = np.unique([arrival(own) for own in draws[:1500]], return_counts=True)
+    print("  arrived by:", dates, np.cumsum(times) / 1500)
+
+
 def main():
+    beetle(Path(sys.argv[1]) / "experiments/field", np.random.default_rng(11))
     folder = Path(sys.argv[1]) / "tests/cases/fit"
     for seed, make in enumerate([cycles, outbreak, scratch, seedlings, closed_forms]):
         make(folder, np.random.default_rng(seed))

@@ -155,8 +155,8 @@ fn fitted_values_are_taken_as_overrides_and_written() {
     )"#;
     let files = [("wave.ron", file), ("d.csv", "t,n\n0,8\n1,12\n2,18\n3,27\n")];
     let mut session = Session::start(&files, "exec $W wave.ron");
-    session.see("best.R 1.5").see("at the present values").see("done");
-    session.press("F").see("1.5*").miss("at the present values");
+    session.see("best.R 1.5").see("Fit and data").see("✓ done");
+    session.press("F").see("1.5*").see("Present values and data");
     session.press("w").see("wrote the overrides");
     assert_eq!(
         fs::read_to_string(session.path("wave.ron")).unwrap(),

@@ -26,6 +26,10 @@ def value(name: str) -> Callable[[Report], Answer]:
     return lambda report: [v for v in [report["values"].get(name)] if v is not None]
 
 
+def estimates(report: Report) -> Answer:
+    return [best for name, best in report["values"].items() if name.startswith("fit.best.")]
+
+
 def interval(report: Report) -> Answer:
     return [report["values"][f"range.{end}.speed.analytic"] for end in ("mean", "low", "high")]
 

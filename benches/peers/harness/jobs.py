@@ -51,6 +51,8 @@ ALL_PAIRS = python("numba, all pairs (extrapolated)", "distance_pairs_numba")
 INDIVIDUALS_NUMPY = python("NumPy", "individuals_numpy")
 ORBIT_SCIPY = python("SciPy", "orbit_scipy")
 BOOTSTRAP_SCIPY = python("NumPy and SciPy", "bootstrap_scipy")
+FIT_CYCLES = python("SciPy", "fit_scipy", "cycles")
+FIT_SCRATCH = python("SciPy", "fit_scipy", "scratch")
 PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
 
 DISTANCE = Job(
@@ -128,5 +130,23 @@ JOBS = (
         (BOOTSTRAP_SCIPY,),
         reference=replace(BOOTSTRAP_SCIPY, finer=100, longer=20),
         options=("--only", "range"),
+    ),
+    Job(
+        "fit-cycles",
+        "Six parameters of a cycle from 32 starts, to 0.1%",
+        answers.within(1e-3),
+        answers.estimates,
+        (FIT_CYCLES,),
+        reference=replace(FIT_CYCLES, finer=6),
+        length_is_set=True,
+    ),
+    Job(
+        "fit-scratch",
+        "Two parameters in space from 8 starts, to 0.3%",
+        answers.within(3e-3),
+        answers.estimates,
+        (FIT_SCRATCH,),
+        reference=replace(FIT_SCRATCH, finer=9),
+        length_is_set=True,
     ),
 )

@@ -16,8 +16,8 @@ Array: TypeAlias = NDArray[np.float64]
 
 
 def factors() -> tuple[float, float]:
-    """FINER and LONGER from the command line."""
-    return float(sys.argv[1]), float(sys.argv[2])
+    """FINER and LONGER, which end the command line."""
+    return float(sys.argv[-2]), float(sys.argv[-1])
 
 
 def report(compute: Callable[[], Iterable[float]]) -> None:

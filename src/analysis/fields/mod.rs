@@ -6,7 +6,7 @@ mod present;
 mod read;
 
 pub use observable::Observable;
-pub use present::{GUIDE_LABELS, PRESENT_VALUES_LABEL, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
+pub use present::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
 pub use read::{GivenDensities, ParameterRange, read_species, read_watched_species, require_space};
 
 use crate::numerics::evenly_spaced;

@@ -12,9 +12,6 @@ pub const RAW_SPEED_LABELS: [&str; 2] = ["at each time", "measured"];
 /// The series in the chart of a front's speed that a figure leaves out unless its legend names them.
 pub const GUIDE_LABELS: [&str; 2] = ["fit", "measured: the long run"];
 
-/// The curves of a fit's model under the present values of the parameters. A figure leaves them out likewise.
-pub const PRESENT_VALUES_LABEL: &str = "at the present values";
-
 /// A series is thinned in at most this many stretches, which is about as many as a chart can resolve.
 const MAX_STRETCHES: usize = 1000;
 

@@ -49,6 +49,8 @@ pub struct Fields {
     pub time: Coordinate,
     /// The time in the data at which the model's t is 0.
     pub start: Formula,
+    /// That time, if the file does not give it.
+    pub default_start: Option<f64>,
     pub place: Option<Coordinate>,
     pub matches: Vec<Match>,
     pub unknowns: Vec<Unknown>,
@@ -109,6 +111,7 @@ impl Fields {
                 Some(start) => reader.number(start),
                 None => reader.constant(earliest, time.span),
             },
+            default_start: fields.get("start").is_none().then_some(earliest),
             time,
             place,
             matches,

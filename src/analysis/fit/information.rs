@@ -2,17 +2,17 @@
 //! move if the predictions change.
 //!
 //! The information is damped a little before it is inverted, so that a combination of parameters which the data do
-//! not fix has a huge variance, and leaves those of the other parameters as they are.
+//! not fix has a huge variance. A parameter outside that combination has a variance which stays the same over some
+//! range of the damping.
 
 use super::likelihood::{Residual, Scatter};
 use super::objective::{Jacobian, Objective, Trial};
-use crate::numerics::least_squares::NormalEquations;
 use crate::numerics::linalg::Matrix;
 
-/// A variance is undetermined if it is halved, or nearly, when the damping is this many times as large.
-const DAMPING_PROBE: f64 = 100.0;
-/// A variance that keeps this share of its value under that damping is determined.
-const KEPT_SHARE: f64 = 0.5;
+/// The dampings that are tried, as multiples of the least.
+const DAMPINGS: [f64; 5] = [1.0, 1e1, 1e2, 1e3, 1e4];
+/// A variance is that of the data, and not of the damping, if it keeps this share of its value under the next.
+const KEPT_SHARE: f64 = 0.97;
 /// The damping under which the floor of a valley is predicted. Errors in J cannot turn the prediction sideways.
 const VALLEY_DAMPING: f64 = 1e-6;
 
@@ -23,8 +23,8 @@ pub struct Information {
     pub residuals: Vec<Residual>,
     /// The inverse of the information.
     pub inverse: Matrix,
-    /// For each parameter, whether the information bounds its variance.
-    pub is_determined: Vec<bool>,
+    /// For each parameter, its variance in units of σ², if the information bounds that.
+    pub variances: Vec<Option<f64>>,
     /// The inverse under `VALLEY_DAMPING`.
     valleys: Matrix,
 }
@@ -35,17 +35,27 @@ impl Information {
         let count = point.x.len();
         let jacobian = objective.jacobian(point, &vec![true; count])?;
         let residuals = objective.residuals(point, Scatter::pearson_residual);
-        let equations: NormalEquations = objective.normal_equations(point, &jacobian, &residuals);
+        let equations = objective.normal_equations(point, &jacobian, &residuals);
         let all: Vec<usize> = (0..count).collect();
         let inverse_under = |damping: f64| Some(equations.factor(&all, damping)?.inverse());
 
         let least_damping = objective.precision.descent.least_damping;
-        let inverse = inverse_under(least_damping)?;
-        let damped = inverse_under(DAMPING_PROBE * least_damping)?;
-        let is_determined =
-            (0..count).map(|i| damped[[i, i]] > KEPT_SHARE * inverse[[i, i]]).collect();
+        let inverses = DAMPINGS.iter().map(|multiple| inverse_under(multiple * least_damping));
+        let mut inverses: Vec<Matrix> = inverses.collect::<Option<_>>()?;
+        let variance = |i: usize| {
+            let mut pairs =
+                inverses.array_windows().map(|[less, more]| [less[[i, i]], more[[i, i]]]);
+            pairs.find(|[less, more]| *more > KEPT_SHARE * less).map(|[less, _]| less)
+        };
+        let variances = (0..count).map(variance).collect();
+        let inverse = inverses.swap_remove(0);
         let valleys = inverse_under(VALLEY_DAMPING)?;
-        Some(Self { jacobian, residuals, inverse, is_determined, valleys })
+        Some(Self { jacobian, residuals, inverse, variances, valleys })
+    }
+
+    /// Whether the information bounds the variance of a parameter.
+    pub fn determines(&self, parameter: usize) -> bool {
+        self.variances[parameter].is_some()
     }
 
     /// The correlation between the estimates of two parameters.

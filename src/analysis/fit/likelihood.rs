@@ -41,7 +41,7 @@ pub enum Errors {
 pub struct Residual {
     /// The residual, which is positive if the observation lies above the prediction.
     pub value: f64,
-    /// The fall of the residual for each unit by which the prediction rises, on the scale of `Errors::link`.
+    /// The fall of the residual for each unit by which the prediction rises, on the scale of `Errors::linked_change`.
     pub weight: f64,
 }
 
@@ -69,9 +69,9 @@ impl Errors {
         if self == Self::Poisson { 0 } else { 1 }
     }
 
-    /// A prediction on the scale on which it is compared with the data.
-    pub fn link(self, prediction: f64) -> f64 {
-        if self == Self::LogNormal { prediction.ln() } else { prediction }
+    /// The change from one value to another, on the scale on which predictions are compared with the data.
+    pub fn linked_change(self, from: f64, to: f64) -> f64 {
+        if self == Self::LogNormal { (to / from).ln() } else { to - from }
     }
 
     /// The norm of the `observed` values in the units of residuals. A change of the predictions by a small share
@@ -110,7 +110,7 @@ impl Scatter {
     /// Twice the log-likelihood that is lost by predicting `mean` in place of `y` itself.
     fn deviance(self, y: f64, mean: f64) -> f64 {
         if !self.errors.are_of_counts() {
-            return (self.errors.link(y) - self.errors.link(mean)).powi(2);
+            return self.errors.linked_change(mean, y).powi(2);
         }
         let (mean, k) = (mean.max(0.0), self.size);
         let of_mean =
@@ -122,7 +122,7 @@ impl Scatter {
     pub fn pearson_residual(self, y: f64, mean: f64) -> Residual {
         let variance = self.variance(mean);
         let weight = if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
-        Residual { value: weight * (self.errors.link(y) - self.errors.link(mean)), weight }
+        Residual { value: weight * self.errors.linked_change(mean, y), weight }
     }
 
     /// The signed root of the deviance. Unlike Pearson's residual it stays moderate where a prediction is far too
@@ -150,10 +150,13 @@ impl Scatter {
         }
     }
 
-    /// Σ (y − μ)², on the scale of `Errors::link`.
+    /// Σ (y − μ)², on the scale of `Errors::linked_change`.
     pub fn sum_of_squares(self, observed: &[f64], predicted: &[f64]) -> f64 {
-        let link = |value: &f64| self.errors.link(*value);
-        observed.iter().zip(predicted).map(|(y, mean)| (link(y) - link(mean)).powi(2)).sum()
+        observed
+            .iter()
+            .zip(predicted)
+            .map(|(&y, &mean)| self.errors.linked_change(mean, y).powi(2))
+            .sum()
     }
 }
 

@@ -3,7 +3,7 @@
 //! | Module | Its job |
 //! |---|---|
 //! | `fields`, `observations`, `coordinates`, `problem` | What is to be fitted, and to what |
-//! | `prediction`, `precision` | Solving the model at the observed times and places |
+//! | `prediction`, `neighbours`, `precision` | Solving the model at the observed times and places |
 //! | `likelihood`, `objective`, `segments` | The cost and its derivatives, in one piece or by multiple shooting |
 //! | `search`, `refinement` | Many rough descents, and the grid for the last one |
 //! | `information`, `profile`, `residuals` | Standard errors, intervals, and the checks of what they assume |
@@ -14,6 +14,7 @@ mod curves;
 mod fields;
 mod information;
 mod likelihood;
+mod neighbours;
 mod objective;
 mod observations;
 mod outcome;
@@ -41,7 +42,7 @@ use crate::source::Problem;
 
 pub const KIND: Kind = Kind {
     turn: Turn::Later,
-    charts: &["fit", "residuals", "profile"],
+    charts: &["fit", "present", "residuals", "profile"],
     shown: Presentation { omits_missing: true, ..Presentation::of_rows(Rows::Results) },
     ..Kind::new("Fit", read)
 };
@@ -61,6 +62,10 @@ impl Analysis for Fields {
 
     fn is_costly(&self, result: &str) -> bool {
         present::needs_profiles(result)
+    }
+
+    fn studies_given_case(&self) -> bool {
+        false
     }
 
     fn check(&self, case: &Case) -> Result<(), Problem> {
@@ -100,9 +105,7 @@ impl Analysis for Fields {
         if let Some(sketch) = &sketch {
             let best = outcome.as_ref().ok();
             let fitted = best.and_then(|own| sketch.curves_at(&own.best.x, &own.precision));
-            let is_apart = best.is_none_or(|own| !problem.is_present_point(&own.best.x));
-            let present = present.as_ref().filter(|_| is_apart);
-            section.charts = present::model_over_data(sketch, fitted.as_ref(), present);
+            section.charts = present::model_over_data(sketch, fitted.as_ref(), present.as_ref());
             section
                 .charts
                 .extend(best.into_iter().flat_map(|own| present::diagnostics(sketch, own)));

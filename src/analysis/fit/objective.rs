@@ -4,7 +4,10 @@
 //! on the same grid. The step of each is sized by its effect on the predictions, so it suits any unit. Segments do
 //! not affect each other, so one solution gives the derivatives with respect to one species in all of them.
 
+use std::iter::once;
+
 use super::likelihood::{Residual, Scatter};
+use super::neighbours::{Neighbours, Outputs};
 use super::precision::{Differences, Precision};
 use super::prediction::{Prediction, Restarts};
 use super::problem::Problem;
@@ -13,6 +16,9 @@ use crate::diagnostic::Halt;
 use crate::numerics::least_squares::{self, Ending, NormalEquations, SumOfSquares, minimise};
 use crate::simulation::Scales;
 
+/// The steps of a difference, as multiples of its length. Each is tried if the model fails for those before it, or they
+/// leave the bounds. A forward difference takes only the first step.
+const STENCILS: [[f64; 2]; 3] = [[1.0, -1.0], [-1.0, -2.0], [1.0, 2.0]];
 /// A difference is taken again if its step turns out to be this many times too long.
 const OVERLONG_STEP: f64 = 20.0;
 /// The reach of a parameter is at least this share of its width, so that its steps are not lost in round-off.
@@ -37,16 +43,51 @@ pub enum Rejection {
     Impossible,
 }
 
+impl From<Halt> for Rejection {
+    fn from(halt: Halt) -> Self {
+        Self::Unsolved(halt)
+    }
+}
+
 /// A way to compute an observation's residual from the scatter, the observed value and the predicted one.
 pub type ResidualKind = fn(Scatter, f64, f64) -> Residual;
 
 /// The derivatives at one point.
 pub struct Jacobian {
     /// For each parameter that is varied, its index among the unknowns, and the derivatives of the outputs. Those
-    /// are the predictions on the scale of their link, and then the ends of the segments.
+    /// are the predictions on the scale of the errors, and then the ends of the segments.
     pub of_parameters: Vec<(usize, Vec<f64>)>,
     /// For each species, the derivative of each output with respect to the state that its segment begins with.
     of_states: Vec<Vec<f64>>,
+}
+
+/// A step in some of the unknowns.
+struct Shift {
+    unknowns: Vec<usize>,
+    step: f64,
+}
+
+impl Shift {
+    /// Where it leads from `x`.
+    fn of(&self, x: &[f64]) -> Vec<f64> {
+        let mut shifted = x.to_vec();
+        for &unknown in &self.unknowns {
+            shifted[unknown] += self.step;
+        }
+        shifted
+    }
+}
+
+/// The derivatives from the `quotients` over one or two `steps`, if those exist. A quotient's error is in proportion
+/// to its step, so two of them extrapolate to a step of 0.
+fn extrapolated(steps: &[f64], quotients: Vec<Option<Vec<f64>>>) -> Option<Vec<f64>> {
+    let mut quotients: Vec<Vec<f64>> = quotients.into_iter().collect::<Option<_>>()?;
+    match (steps, &quotients[..]) {
+        ([near, far], [first, second]) => Some(
+            first.iter().zip(second).map(|(a, b)| (far * a - near * b) / (far - near)).collect(),
+        ),
+        _ => quotients.pop(),
+    }
 }
 
 pub struct Objective<'a> {
@@ -58,13 +99,22 @@ pub struct Objective<'a> {
     /// For each parameter, the change of its coordinate that would change the predictions by their own size, or its
     /// width if that is less.
     reaches: Vec<f64>,
+    /// The quick way to the differences, if the model allows it.
+    neighbours: Option<Neighbours<'a>>,
 }
 
 impl<'a> Objective<'a> {
     /// The cost of one unbroken trajectory.
     pub fn new(problem: &'a Problem<'a>, precision: Precision) -> Self {
         let reaches = problem.coordinates.iter().map(|coordinate| coordinate.width()).collect();
-        Self { problem, precision, segments: Segments::default(), gap_weight: 0.0, reaches }
+        Self {
+            problem,
+            precision,
+            segments: Segments::default(),
+            gap_weight: 0.0,
+            reaches,
+            neighbours: Neighbours::new(problem),
+        }
     }
 
     /// The same for a trajectory in these `segments`.
@@ -74,7 +124,7 @@ impl<'a> Objective<'a> {
 
     /// The cost at `x`. A grid is made from the scales `like` if those suit the point.
     pub fn at(&self, x: &[f64], like: Option<&Scales>) -> Result<Trial, Rejection> {
-        let (prediction, segment_ends) = self.solve(x, like).map_err(Rejection::Unsolved)?;
+        let (prediction, segment_ends) = self.solve(x, like)?;
         let observed = &self.problem.observations.values;
         let errors = self.problem.fields.errors;
         let (misfit, scatter) =
@@ -101,18 +151,6 @@ impl<'a> Objective<'a> {
         minimise(self, start, &bounds, policy, on_step)
     }
 
-    /// Whether the predictions of two fits differ by less than those of fits that are one standard error apart, or
-    /// by less than the solver's own errors.
-    pub fn predict_alike(&self, better: &Trial, worse: &Trial) -> bool {
-        let [better_values, worse_values] =
-            [better, worse].map(|own| &own.detail.prediction.values);
-        let difference = |(&a, &b)| Scatter::pearson_residual(better.detail.scatter, b, a).value;
-        let distance: f64 =
-            better_values.iter().zip(worse_values).map(difference).map(|d| d * d).sum();
-        let noise = self.precision.noise * self.problem.magnitude;
-        distance <= self.problem.variance(better.cost, &self.precision).max(noise * noise)
-    }
-
     /// The factor that turns a gap between two coordinates into a residual.
     fn weight_of_gaps(&self) -> f64 {
         let cells = self.problem.observations.values.len() as f64;
@@ -136,48 +174,74 @@ impl<'a> Objective<'a> {
         Ok((predictor.integrate(&self.precision, restarts)?, ends))
     }
 
-    /// The predictions on the scale of their link, followed by the ends of the segments.
-    fn outputs(&self, prediction: &Prediction, segment_ends: &[f64]) -> Vec<f64> {
-        let linked = prediction.values.iter().map(|&value| self.problem.fields.errors.link(value));
-        linked.chain(segment_ends.iter().copied()).collect()
+    /// The change of each output for each unit of a `step`, if all have a value. Predictions are on the scale of
+    /// the errors.
+    fn quotient(&self, before: &Outputs, after: &Outputs, step: f64) -> Option<Vec<f64>> {
+        let errors = self.problem.fields.errors;
+        let predictions = after.predictions.iter().zip(&before.predictions);
+        let ends = after.segment_ends.iter().zip(&before.segment_ends);
+        let changes = predictions
+            .map(|(&to, &from)| errors.linked_change(from, to))
+            .chain(ends.map(|(to, from)| to - from));
+        let quotients: Vec<f64> = changes.map(|change| change / step).collect();
+        quotients.iter().all(|quotient| quotient.is_finite()).then_some(quotients)
     }
 
-    /// The change of the outputs for each unit of a `step` in these `unknowns`, if all of them have a value there.
-    fn quotient(&self, at: &Trial, unknowns: &[usize], step: f64) -> Option<Vec<f64>> {
-        let mut x = at.x.clone();
-        for &unknown in unknowns {
-            x[unknown] += step;
-        }
+    /// The quotient for each of these `shifts` from a point.
+    fn quotients(&mut self, at: &Trial, shifts: &[Shift]) -> Vec<Option<Vec<f64>>> {
         let Solution { prediction, segment_ends, .. } = &at.detail;
-        let (moved, moved_ends) = self.solve(&x, prediction.scales.as_ref()).ok()?;
-        let pairs = self
-            .outputs(&moved, &moved_ends)
-            .into_iter()
-            .zip(self.outputs(prediction, segment_ends));
-        pairs
-            .map(|(after, before)| Some((after - before) / step).filter(|own| own.is_finite()))
-            .collect()
+        let mut quotients = Vec::new();
+        for shifts in shifts.chunks(Neighbours::MOST - 1) {
+            let points: Vec<Vec<f64>> =
+                once(at.x.clone()).chain(shifts.iter().map(|shift| shift.of(&at.x))).collect();
+            let neighbours = self.neighbours.as_mut();
+            if let Some(outputs) = neighbours
+                .and_then(|own| own.solve(&points, &self.segments, &self.precision, prediction))
+            {
+                let pairs = outputs[1..].iter().zip(shifts);
+                quotients.extend(
+                    pairs.map(|(after, shift)| self.quotient(&outputs[0], after, shift.step)),
+                );
+                continue;
+            }
+            let before = Outputs {
+                predictions: prediction.values.clone(),
+                segment_ends: segment_ends.clone(),
+            };
+            for (x, shift) in points[1..].iter().zip(shifts) {
+                quotients.push(self.solve(x, prediction.scales.as_ref()).ok().and_then(
+                    |(moved, segment_ends)| {
+                        self.quotient(
+                            &before,
+                            &Outputs { predictions: moved.values, segment_ends },
+                            shift.step,
+                        )
+                    },
+                ));
+            }
+        }
+        quotients
     }
 
-    /// The derivatives of the outputs with respect to one parameter, from steps of this length. They stay within
-    /// the parameter's bounds, and go the other way if the model fails.
-    fn difference(&self, at: &Trial, parameter: usize, step: f64) -> Option<Vec<f64>> {
-        let unknown = self.segments.unknowns() + parameter;
+    /// The steps of the first of the `STENCILS` from `first` on that keeps a parameter within its bounds, and that
+    /// stencil's rank.
+    fn stencil(&self, at: &Trial, parameter: usize, first: usize) -> Option<(usize, Vec<f64>)> {
         let [low, high] = self.problem.coordinates[parameter].range();
-        let x = at.x[unknown];
-        let quotient = |step: f64| {
-            let leaves_bounds = (low..=high).contains(&x) && !(low..=high).contains(&(x + step));
-            if leaves_bounds { None } else { self.quotient(at, &[unknown], step) }
+        let x = at.x[self.segments.unknowns() + parameter];
+        let length = self.precision.difference_step * self.reaches[parameter];
+        let count = if self.precision.differences == Differences::Forward { 1 } else { 2 };
+        let steps = |stencil: &[f64; 2]| {
+            stencil[..count].iter().map(|share| share * length).collect::<Vec<_>>()
         };
-        let (step, first) =
-            [step, -step].into_iter().find_map(|step| Some((step, quotient(step)?)))?;
-        if self.precision.differences == Differences::Forward {
-            return Some(first);
-        }
-        // A quotient's error is in proportion to its step, so two of them extrapolate to a step of 0.
-        let (ratio, second) =
-            [-1.0, 2.0].into_iter().find_map(|ratio| Some((ratio, quotient(ratio * step)?)))?;
-        Some(first.iter().zip(second).map(|(a, b)| (ratio * a - b) / (ratio - 1.0)).collect())
+        // A profile may have gone beyond the bounds on purpose.
+        let is_allowed =
+            |step: &f64| !(low..=high).contains(&x) || (low..=high).contains(&(x + step));
+        STENCILS
+            .iter()
+            .map(steps)
+            .enumerate()
+            .skip(first)
+            .find(|(_, steps)| steps.iter().all(is_allowed))
     }
 
     /// The residuals of the observations at a point.
@@ -198,29 +262,52 @@ impl<'a> Objective<'a> {
         let (first_parameter, species) = (self.segments.unknowns(), self.segments.species());
         let residuals = self.residuals(at, Scatter::deviance_residual);
         let magnitude = self.magnitude(&residuals);
-        let relative_step = self.precision.difference_step;
+        let varied = (0..self.reaches.len()).filter(|own| is_varied[first_parameter + own]);
+        // The parameters that lack their column, each with the first stencil that is still to be tried.
+        let mut pending: Vec<(usize, usize)> = varied.map(|parameter| (parameter, 0)).collect();
+        let mut jacobian = Jacobian { of_parameters: Vec::new(), of_states: Vec::new() };
+        while !pending.is_empty() {
+            let lacking_states = jacobian.of_states.len()..species;
+            let step = self.precision.difference_step;
+            let in_all_segments = |first: usize| Shift {
+                unknowns: (first..first_parameter).step_by(species).collect(),
+                step,
+            };
+            let mut shifts: Vec<Shift> = lacking_states.clone().map(in_all_segments).collect();
+            let mut stencils = Vec::new();
+            for (parameter, first) in pending.drain(..) {
+                let (rank, steps) = self.stencil(at, parameter, first)?;
+                shifts.extend(
+                    steps
+                        .iter()
+                        .map(|&step| Shift { unknowns: vec![first_parameter + parameter], step }),
+                );
+                stencils.push((parameter, rank, steps));
+            }
 
-        let mut of_parameters = Vec::new();
-        for parameter in (0..self.reaches.len()).filter(|own| is_varied[first_parameter + own]) {
-            let width = self.problem.coordinates[parameter].width();
-            loop {
-                let assumed_reach = self.reaches[parameter];
-                let column = self.difference(at, parameter, relative_step * assumed_reach)?;
+            let mut quotients = self.quotients(at, &shifts).into_iter();
+            for _ in lacking_states {
+                jacobian.of_states.push(quotients.next().flatten()?);
+            }
+            for (parameter, rank, steps) in stencils {
+                let of_steps: Vec<_> = quotients.by_ref().take(steps.len()).collect();
+                let Some(column) = extrapolated(&steps, of_steps) else {
+                    pending.push((parameter, rank + 1));
+                    continue;
+                };
                 let effects = column.iter().zip(&residuals).map(|(slope, own)| slope * own.weight);
                 let effect = effects.map(|effect| effect * effect).sum::<f64>().sqrt();
-                self.reaches[parameter] = (magnitude / effect).min(width).max(LEAST_REACH * width);
-                if assumed_reach < OVERLONG_STEP * self.reaches[parameter] {
-                    of_parameters.push((first_parameter + parameter, column));
-                    break;
+                let width = self.problem.coordinates[parameter].width();
+                let reach = (magnitude / effect).min(width).max(LEAST_REACH * width);
+                if std::mem::replace(&mut self.reaches[parameter], reach) < OVERLONG_STEP * reach {
+                    jacobian.of_parameters.push((first_parameter + parameter, column));
+                } else {
+                    pending.push((parameter, 0));
                 }
             }
         }
-        let mut of_states = Vec::new();
-        for first in 0..species {
-            let in_all_segments: Vec<usize> = (first..first_parameter).step_by(species).collect();
-            of_states.push(self.quotient(at, &in_all_segments, relative_step)?);
-        }
-        Some(Jacobian { of_parameters, of_states })
+        jacobian.of_parameters.sort_by_key(|(unknown, _)| *unknown);
+        Some(jacobian)
     }
 
     /// The normal equations for these `residuals` of the observations, and for the gaps between the segments.

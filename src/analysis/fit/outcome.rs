@@ -4,14 +4,16 @@ use super::information::Information;
 use super::objective::{Objective, Rejection, Trial};
 use super::precision::Precision;
 use super::problem::Problem;
-use super::profile::{BetterFit, Profile, Profiler};
+use super::profile::{BETTER_FIT, BetterFit, End, Profile, Profiler};
 use super::refinement::{Change, Refined, refine};
 use super::residuals::{Autocorrelation, Misfit, misfits};
-use super::search::{Effort, Listener, Optima, Search};
+use super::search::{Descents, Effort, Listener, Search};
 use crate::data::Draw;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Halt};
+use crate::discretize::unlocated::unlocated_feature_warning;
 use crate::numerics::least_squares::Ending;
 use crate::numerics::random::student_half_width;
+use crate::simulation::Layout;
 
 /// The probability that an interval holds the truth.
 const CONFIDENCE: f64 = 0.95;
@@ -21,8 +23,10 @@ const CHI_SQUARED: f64 = 3.841_458_820_694_124;
 const RIVAL_THRESHOLDS: f64 = 2.0;
 /// At most so many of them are.
 const MAX_RIVALS: usize = 4;
-/// The profiles are begun at most so often, if they keep finding better fits.
-const MAX_PROFILE_ATTEMPTS: usize = 5;
+/// The polish begins at most so often, if better points keep turning up.
+const MAX_ATTEMPTS: usize = 8;
+/// The grid is chosen again if the polish has moved a coordinate by this share of its width.
+const FAR_MOVE: f64 = 0.3;
 /// Residuals that are less than this multiple of the solver's own errors say nothing of the data.
 const EXACT_FIT: f64 = 10.0;
 
@@ -47,8 +51,8 @@ pub struct Outcome {
     pub threshold: f64,
     /// The profile of each parameter. There are none if they were skipped, or if they kept finding better fits.
     pub profiles: Vec<Profile>,
-    /// The other minima whose cost is within the threshold.
-    pub rivals: Vec<Trial>,
+    /// Another minimum whose cost is within the threshold, although it lies outside the intervals.
+    pub rival: Option<Vec<f64>>,
     /// The number of starts.
     pub starts: usize,
     /// The number of those that have reached the best fit. It is 0 if only a profile has found that.
@@ -61,12 +65,30 @@ pub struct Outcome {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// A minimum that has been polished.
-struct Candidate {
-    trial: Trial,
-    ending: Ending,
-    /// The number of starts that have led to it.
-    starts: usize,
+/// One attempt at finishing a fit from a point that is thought to be near the best.
+struct Attempt<'a> {
+    problem: &'a Problem<'a>,
+    /// The levels on which the model can be solved.
+    layout: &'a Layout<'a>,
+    descents: &'a Descents,
+    intervals: Intervals,
+    /// The descent from whose end its point stems, unless a profile has found that.
+    origin: Option<&'a Trial>,
+    /// Whether its point stands even if a better one turns up.
+    is_last: bool,
+}
+
+/// Why an attempt has given no outcome.
+enum Setback<'a> {
+    /// It has to begin again from this point, which has this origin.
+    Superseded(Vec<f64>, Option<&'a Trial>),
+    Rejected(Rejection),
+}
+
+impl From<Rejection> for Setback<'_> {
+    fn from(rejection: Rejection) -> Self {
+        Self::Rejected(rejection)
+    }
 }
 
 /// Fits the `problem`. The `listener` follows the search.
@@ -75,64 +97,37 @@ pub fn fit(
     intervals: Intervals,
     listener: Listener,
 ) -> Result<Outcome, Rejection> {
-    let sites = &problem.observations.sites;
-    let layout = problem.predictor(&problem.present_point(), sites).and_then(|own| own.layout());
-    let layout = layout.map_err(Rejection::Unsolved)?;
-    let model = problem.case.model;
-    let [rough, fine] = [Precision::of_search(model), Precision::of_polish(model)]
-        .map(|precision| Precision { level: layout.first_level(), ..precision });
+    let predictor = problem.predictor(&problem.present_point(), &problem.observations.sites)?;
+    let layout = predictor.layout()?;
+    let rough =
+        Precision { level: layout.first_level(), ..Precision::of_search(problem.case.model) };
     let mut effort = if layout.levels() > 1 { Effort::ON_GRID } else { Effort::WELL_MIXED };
-    let asked_starts =
-        problem.fields.starts(problem.case).map_err(|why| Rejection::Unsolved(why.into()))?;
-    if let Some(starts) = asked_starts {
+    if let Some(starts) = problem.fields.starts(problem.case).map_err(Halt::from)? {
         effort = Effort { starts, rounds: 1, ..effort };
     }
+    let descents = Search::new(problem, rough, effort, listener).run()?;
 
-    let optima = Search::new(problem, rough, effort, listener).run()?;
-    let Refined { precision, trial, change } =
-        refine(problem, &layout, &optima.minima[0].trial, fine)?;
-    let mut objective = Objective::new(problem, precision);
-    let mut candidates = polish_optima(&mut objective, trial, &optima, &rough);
-
+    let mut x = descents.ends[0].x.clone();
+    let mut origin = descents.ends.first();
     let mut attempts = 0;
-    let (information, profiles) = loop {
-        let best = &candidates[0].trial;
-        let information = Information::at(&mut objective, best).ok_or(Rejection::Impossible)?;
+    loop {
         attempts += 1;
-        if intervals == Intervals::Skipped || attempts > MAX_PROFILE_ATTEMPTS {
-            break (information, Vec::new());
-        }
-        let threshold = threshold(problem, best.cost, &precision);
-        match (Profiler { problem, precision, best, information: &information, threshold })
-            .profiles()
+        let is_last = attempts == MAX_ATTEMPTS;
+        match (Attempt {
+            problem,
+            layout: &layout,
+            descents: &descents,
+            intervals,
+            origin,
+            is_last,
+        })
+        .finish(&x)
         {
-            Ok(profiles) => break (information, profiles),
-            Err(BetterFit(better)) => candidates.insert(0, polish(&mut objective, *better, 0)),
+            Ok(outcome) => return Ok(outcome),
+            Err(Setback::Superseded(better, its_origin)) => (x, origin) = (better, its_origin),
+            Err(Setback::Rejected(rejection)) => return Err(rejection),
         }
-    };
-
-    let Candidate { trial: best, ending, starts: starts_at_best } = candidates.remove(0);
-    let threshold = threshold(problem, best.cost, &precision);
-    let rivals = candidates.into_iter().map(|candidate| candidate.trial);
-    let mut outcome = Outcome {
-        ending,
-        precision,
-        information,
-        variance: problem.variance(best.cost, &precision),
-        threshold,
-        profiles,
-        rivals: rivals.filter(|rival| rival.cost < best.cost + threshold).collect(),
-        starts: optima.starts,
-        starts_at_best,
-        change,
-        autocorrelation: None,
-        misfits: Vec::new(),
-        warnings: best.detail.prediction.warnings.clone(),
-        best,
-    };
-    outcome.compare_with_simulation(&objective)?;
-    outcome.examine_residuals(problem);
-    Ok(outcome)
+    }
 }
 
 /// The rise of the cost at which an interval ends: (t·σ)² with Student's t, or for counts the quantile of χ².
@@ -144,62 +139,129 @@ fn threshold(problem: &Problem, cost: f64, precision: &Precision) -> f64 {
         * problem.variance(cost, precision)
 }
 
-fn polish(objective: &mut Objective, start: Trial, starts: usize) -> Candidate {
-    let ranges = objective.problem.ranges();
-    let (trial, ending) = objective.descend(start, &ranges, &mut |_| {});
-    Candidate { trial, ending, starts }
-}
+impl<'a> Attempt<'a> {
+    /// Chooses a grid at `x`, polishes the fit on it, and looks along the profiles and among the other descents for
+    /// a better one.
+    fn finish(&self, x: &[f64]) -> Result<Outcome, Setback<'a>> {
+        let problem = self.problem;
+        let fine = Precision {
+            level: self.layout.first_level(),
+            ..Precision::of_polish(problem.case.model)
+        };
+        let Refined { precision, trial, change } = refine(problem, self.layout, x, fine)?;
+        let mut objective = Objective::new(problem, precision);
+        let (best, ending) = objective.descend(trial, &problem.ranges(), &mut |_| {});
+        let has_moved =
+            |i: usize| (best.x[i] - x[i]).abs() > FAR_MOVE * problem.coordinates[i].width();
+        if change.is_some() && !self.is_last && (0..x.len()).any(has_moved) {
+            return Err(Setback::Superseded(best.x, self.origin));
+        }
 
-/// Polishes the best of the `optima`, whose `first` trial is known, and those that the `rough` search found to be
-/// nearly as good. The best comes first.
-fn polish_optima(
-    objective: &mut Objective,
-    first: Trial,
-    optima: &Optima,
-    rough: &Precision,
-) -> Vec<Candidate> {
-    let (problem, best) = (objective.problem, &optima.minima[0]);
-    let mut candidates = vec![polish(objective, first, best.starts)];
-    let limit = best.trial.cost + RIVAL_THRESHOLDS * threshold(problem, best.trial.cost, rough);
-    for rival in optima.minima[1..].iter().take(MAX_RIVALS).filter(|own| own.trial.cost < limit) {
-        if let Ok(start) = objective.near(&rival.trial.x, &candidates[0].trial) {
-            candidates.push(polish(objective, start, rival.starts));
-        }
+        let information = Information::at(&mut objective, &best).ok_or(Rejection::Impossible)?;
+        let threshold = threshold(problem, best.cost, &precision);
+        let profiler =
+            Profiler { problem, precision, best: &best, information: &information, threshold };
+        let profiles = match self.intervals {
+            Intervals::Skipped => Vec::new(),
+            Intervals::Wanted => match profiler.profiles() {
+                Ok(profiles) => profiles,
+                Err(_) if self.is_last => Vec::new(),
+                Err(BetterFit(better)) => return Err(Setback::Superseded(better.x, None)),
+            },
+        };
+        let mut outcome = Outcome {
+            ending,
+            precision,
+            information,
+            variance: problem.variance(best.cost, &precision),
+            threshold,
+            profiles,
+            rival: None,
+            starts: self.descents.starts,
+            starts_at_best: self.descents.count_at(problem, self.origin.unwrap_or(&best)),
+            change,
+            autocorrelation: None,
+            misfits: Vec::new(),
+            warnings: best.detail.prediction.warnings.clone(),
+            best,
+        };
+        self.seek_rival(&mut objective, &mut outcome)?;
+        outcome.examine_solution(&objective).map_err(Rejection::from)?;
+        outcome.examine_residuals(problem);
+        Ok(outcome)
     }
-    candidates.sort_by(|a, b| a.trial.cost.total_cmp(&b.trial.cost));
-    // Descents that had stopped short of one another may have met by now.
-    let mut distinct: Vec<Candidate> = Vec::new();
-    for candidate in candidates {
-        match distinct
-            .iter_mut()
-            .find(|known| objective.predict_alike(&known.trial, &candidate.trial))
-        {
-            Some(known) => known.starts += candidate.starts,
-            None => distinct.push(candidate),
+
+    /// Polishes the descents that have ended nearly as low as the best, but outside its intervals.
+    fn seek_rival(
+        &self,
+        objective: &mut Objective,
+        outcome: &mut Outcome,
+    ) -> Result<(), Setback<'a>> {
+        let Descents { ends, precision, .. } = self.descents;
+        let limit =
+            ends[0].cost + RIVAL_THRESHOLDS * threshold(self.problem, ends[0].cost, precision);
+        let mut tried: Vec<&Trial> = Vec::new();
+        for end in ends.iter().take_while(|end| end.cost < limit) {
+            let is_new = tried.iter().all(|other| outcome.are_apart(&other.x, &end.x));
+            if !is_new || outcome.outside_intervals(&end.x).is_empty() || tried.len() == MAX_RIVALS
+            {
+                continue;
+            }
+            tried.push(end);
+            let Ok(start) = objective.near(&end.x, &outcome.best) else { continue };
+            let (rival, _) = objective.descend(start, &self.problem.ranges(), &mut |_| {});
+            let rise = (rival.cost - outcome.best.cost) / outcome.threshold;
+            if rise < -BETTER_FIT && !self.is_last {
+                return Err(Setback::Superseded(rival.x, Some(end)));
+            } else if rise < 1.0 && !outcome.outside_intervals(&rival.x).is_empty() {
+                outcome.rival.get_or_insert(rival.x);
+            }
         }
+        Ok(())
     }
-    distinct
 }
 
 impl Outcome {
-    /// Runs the best fit of a well-mixed model as an ordinary simulation, which shares neither its order of
-    /// integration nor its reading of the matches with the fit. A model in space was fitted by such simulations.
-    fn compare_with_simulation(&mut self, objective: &Objective) -> Result<(), Rejection> {
+    /// The half-width that the interval of a coordinate would have if its profile were a parabola.
+    fn normal_half_width(&self, parameter: usize) -> f64 {
+        (self.threshold * self.information.inverse[[parameter; 2]]).sqrt()
+    }
+
+    /// Whether two points differ by more than that in any coordinate.
+    fn are_apart(&self, first: &[f64], second: &[f64]) -> bool {
+        (0..first.len()).any(|i| (first[i] - second[i]).abs() > self.normal_half_width(i))
+    }
+
+    /// The parameters in which the point `x` lies outside the intervals. Without profiles those are the normal ones.
+    pub fn outside_intervals(&self, x: &[f64]) -> Vec<usize> {
+        let is_outside = |&i: &usize| match self.profiles.get(i) {
+            Some(profile) => {
+                let [low, high] = profile.ends.map(End::coordinate);
+                low.is_some_and(|low| x[i] < low) || high.is_some_and(|high| x[i] > high)
+            }
+            None => (x[i] - self.best.x[i]).abs() > self.normal_half_width(i),
+        };
+        (0..x.len()).filter(is_outside).collect()
+    }
+
+    /// Gathers the doubts about the model's solution at the best fit. A well-mixed model is run again as an ordinary
+    /// simulation, which shares neither its order of integration nor its reading of the matches with the fit.
+    fn examine_solution(&mut self, objective: &Objective) -> Result<(), Halt> {
         let problem = objective.problem;
+        let predictor = problem.predictor(&self.best.x, &problem.observations.sites)?;
+        self.warnings.extend(unlocated_feature_warning(&predictor.case));
+        self.warnings.extend(predictor.case.mobility().immobility_warning());
         if problem.case.model.is_spatial() {
             return Ok(());
         }
-        let predictor = problem.predictor(&self.best.x, &problem.observations.sites);
-        let unlimited = Precision { max_work: f64::INFINITY, ..self.precision };
-        let simulated = predictor
-            .and_then(|own| own.simulate(&unlimited, None))
-            .map_err(Rejection::Unsolved)?;
+        let simulated =
+            predictor.simulate(&Precision { max_work: f64::INFINITY, ..self.precision }, None)?;
         let predictions = [&self.best.detail.prediction, &simulated];
         let change = Change::between(objective, &self.best, &self.information, predictions);
         if self.change.is_none() || change.is_large() {
             self.change = Some(change);
         }
-        self.warnings = simulated.warnings;
+        self.warnings.extend(simulated.warnings);
         Ok(())
     }
 

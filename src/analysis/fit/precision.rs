@@ -21,6 +21,8 @@ pub struct Precision {
     pub level: usize,
     /// The relative error allowed in a time step of a well-mixed model. In space it follows from the level.
     pub step_tolerance: f64,
+    /// The same for solutions that share their steps, and serve only for their differences.
+    pub bundle_tolerance: f64,
     /// A solution that needs more work than this is given up, in the units of `Simulation::work`.
     pub max_work: f64,
     pub differences: Differences,
@@ -37,11 +39,12 @@ impl Precision {
     /// For the search in a well-mixed model.
     pub const SEARCH: Self = Self {
         level: 0,
-        step_tolerance: 1e-6,
+        step_tolerance: 1e-5,
+        bundle_tolerance: 1e-4,
         max_work: 1e7,
         differences: Differences::Forward,
         difference_step: 1e-4,
-        noise: 1e-4,
+        noise: 3e-4,
         negligible_gain: 1e-2,
         descent: Policy { first_damping: 1e-1, least_damping: 1e-8, max_steps: 80 },
     };
@@ -50,6 +53,7 @@ impl Precision {
     const POLISH: Self = Self {
         level: 0,
         step_tolerance: 1e-11,
+        bundle_tolerance: 1e-9,
         max_work: 3e9,
         differences: Differences::SecondOrder,
         difference_step: 1e-4,
@@ -90,6 +94,7 @@ impl Precision {
     /// The same for the points of a profile. Their cost is needed, but not exactly where it is least.
     pub fn for_profiles(self) -> Self {
         Self {
+            bundle_tolerance: self.bundle_tolerance.sqrt(),
             differences: Differences::Forward,
             difference_step: self.difference_step.min(self.noise.sqrt()),
             negligible_gain: self.negligible_gain.sqrt(),

@@ -16,6 +16,10 @@ use crate::model::Case;
 use crate::numerics::system::Clock;
 use crate::simulation::{Layout, Rescaling, Scales, Simulation, WIDENING, WORK_PER_UNKNOWN};
 
+/// The coarsest grid divides `space` into at most this many length scales. The bounds of a fit often allow
+/// parameters that would call for far more, and the best fit is solved on finer grids until it has converged.
+const MOST_SCALES: f64 = 500.0;
+
 /// Changes the state of a well-mixed model at some times.
 pub struct Restarts<'r> {
     /// Those times, as the data count them. Each is the time of some site.
@@ -88,7 +92,7 @@ impl<'a> Predictor<'a> {
     }
 
     /// The sites in groups of the same time.
-    fn visits(&self) -> impl Iterator<Item = &'a [Site]> {
+    pub fn visits(&self) -> impl Iterator<Item = &'a [Site]> {
         self.sites.chunk_by(|a, b| a.time == b.time)
     }
 
@@ -144,7 +148,8 @@ impl<'a> Predictor<'a> {
 
     /// The plan of the simulations of the case.
     pub fn layout(&self) -> Result<Layout<'a>, Halt> {
-        let layout = Layout::new(self.case.clone(), None, Rescaling::None)?;
+        let layout =
+            Layout::new(self.case.clone(), None, Rescaling::None)?.with_at_most(MOST_SCALES);
         let mut matches = self.fields.matches.iter();
         let may_be_asymmetric = matches.any(|matched| matched.observable.may_be_asymmetric);
         Ok(if may_be_asymmetric { layout.on_both_sides() } else { layout })

@@ -8,9 +8,6 @@ use super::prediction::Predictor;
 use crate::diagnostic::Halt;
 use crate::model::Case;
 
-/// Two values of a parameter that differ by less than this share give curves that look the same.
-const SAME_VALUE: f64 = 1e-3;
-
 pub struct Problem<'a> {
     pub fields: &'a Fields,
     /// The case before the fit, whose values of the parameters are the first start.
@@ -59,12 +56,6 @@ impl<'a> Problem<'a> {
         self.coordinates.iter().zip(x).map(|(coordinate, &x)| coordinate.value(x)).collect()
     }
 
-    /// Whether the parameters have the values of the point `x` already, to the digits that a user would copy.
-    pub fn is_present_point(&self, x: &[f64]) -> bool {
-        let present = self.fields.unknowns.iter().map(|unknown| self.case.values[unknown.param]);
-        present.zip(self.values(x)).all(|(a, b)| (a - b).abs() <= SAME_VALUE * b.abs())
-    }
-
     /// The case with the parameters of the point `x`.
     pub fn case_at(&self, x: &[f64]) -> Result<Case<'a>, Halt> {
         let params = self.fields.unknowns.iter().map(|unknown| unknown.param);
@@ -78,11 +69,11 @@ impl<'a> Problem<'a> {
     }
 
     /// The variance of a residual in a fit that has this `cost`. That of counts is 1 by construction. Any other
-    /// is taken to be no less than the solver's own errors would make it.
+    /// is taken to be so large that the solver's own errors, which do not average out, are within one standard error.
     pub fn variance(&self, cost: f64, precision: &Precision) -> f64 {
         if self.fields.errors.are_of_counts() {
             return 1.0;
         }
-        cost.max((precision.noise * self.magnitude).powi(2)) / self.degrees_of_freedom() as f64
+        (cost / self.degrees_of_freedom() as f64).max((precision.noise * self.magnitude).powi(2))
     }
 }

@@ -25,7 +25,7 @@ const JUMP: f64 = 0.02;
 /// A step within a bracket keeps this share of it from either end.
 const BRACKET_MARGIN: f64 = 0.05;
 /// A point that is lower than the best fit by this share of the threshold is a better fit.
-const BETTER_FIT: f64 = 1e-2;
+pub const BETTER_FIT: f64 = 1e-2;
 /// To see whether a bound has closed an interval, bounds are moved out by this many widths.
 const RELAXATION: f64 = 10.0;
 

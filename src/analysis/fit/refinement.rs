@@ -26,10 +26,13 @@ pub struct Tolerance {
 
 /// A change within this needs no finer level.
 const CONVERGED: Tolerance =
-    Tolerance { of_estimate: 2e-3, of_error: 1e-2, of_residuals: 1e-2, of_observations: 1e-3 };
+    Tolerance { of_estimate: 2e-3, of_error: 1e-2, of_residuals: 1e-2, of_observations: 1e-4 };
 /// A change beyond this leaves the results in doubt.
 const TRUSTED: Tolerance =
     Tolerance { of_estimate: 1e-2, of_error: 0.25, of_residuals: 0.1, of_observations: 1e-2 };
+
+/// No method makes the change fall by more than this factor from one level to the next.
+const FASTEST_CONVERGENCE: f64 = 8.0;
 
 /// The most work that one solution on a finer level may be expected to take. A fit needs about a hundred.
 const USUAL_BUDGET: f64 = 2e7;
@@ -55,10 +58,10 @@ impl Change {
         [first, second]: [&Prediction; 2],
     ) -> Self {
         let problem = objective.problem;
-        let link = |value: &f64| problem.fields.errors.link(*value);
+        let errors = problem.fields.errors;
         let pairs = first.values.iter().zip(&second.values).zip(&information.residuals);
         let changes: Vec<f64> =
-            pairs.map(|((a, b), own)| own.weight * (link(a) - link(b))).collect();
+            pairs.map(|((&a, &b), own)| own.weight * errors.linked_change(a, b)).collect();
         let share = |squares: f64| squares.sqrt() / problem.magnitude;
         let variance = problem.variance(point.cost, &objective.precision);
         let mut of_estimates = Vec::new();
@@ -84,6 +87,17 @@ impl Change {
             && self.of_estimates.iter().all(is_still)
     }
 
+    /// The least change that can follow this one on the next level. Any smaller one is an accident.
+    fn foretold(&self) -> Self {
+        let shrunk =
+            |&[shift, value, error]: &[f64; 3]| [shift / FASTEST_CONVERGENCE, value, error];
+        Self {
+            of_predictions: self.of_predictions / FASTEST_CONVERGENCE,
+            residuals: self.residuals,
+            of_estimates: self.of_estimates.iter().map(shrunk).collect(),
+        }
+    }
+
     /// Whether it leaves the results in doubt.
     pub fn is_large(&self) -> bool {
         !self.is_within(TRUSTED)
@@ -100,28 +114,33 @@ pub struct Refined {
     pub change: Option<Change>,
 }
 
-/// Solves the model at the point of the `rough` fit on finer levels, from that of `precision` on, until the fit no
+/// Solves the model at the point `x` on finer levels, from that of `precision` on, until the fit no
 /// longer changes or the next level would cost too much.
 pub fn refine(
     problem: &Problem,
     layout: &Layout,
-    rough: &Trial,
+    x: &[f64],
     precision: Precision,
 ) -> Result<Refined, Rejection> {
     let mut objective = Objective::new(problem, precision);
     // The grid is made for this point, not for the start from which the search has reached it.
-    let point = objective.at(&rough.x, None)?;
+    let point = objective.at(x, None)?;
     let mut refined = Refined { precision, trial: point.clone(), change: None };
     if precision.level + 1 == layout.levels() {
         return Ok(refined);
     }
     let information = Information::at(&mut objective, &point).ok_or(Rejection::Impossible)?;
+    // What the change before the last has foretold of the last, since two levels can agree by accident.
+    let mut foretold: Option<Change> = None;
     for level in precision.level + 1..layout.levels() {
         let expected_work = layout.expected_work(level - 1, refined.trial.detail.prediction.work);
         let is_due = match &refined.change {
             None => true,
             Some(change) if change.is_large() => expected_work <= EXTENDED_BUDGET,
-            Some(change) => !change.is_within(CONVERGED) && expected_work <= USUAL_BUDGET,
+            Some(change) => {
+                let is_confirmed = foretold.as_ref().is_some_and(|own| own.is_within(CONVERGED));
+                !(change.is_within(CONVERGED) && is_confirmed) && expected_work <= USUAL_BUDGET
+            }
         };
         if !is_due {
             break;
@@ -130,7 +149,12 @@ pub fn refine(
         let finer = objective.near(&point.x, &point)?;
         let predictions = [&refined.trial, &finer].map(|trial| &trial.detail.prediction);
         let change = Change::between(&objective, &point, &information, predictions);
-        let noise = precision.noise.max(change.of_predictions);
+        foretold = refined.change.as_ref().map(Change::foretold);
+        let noise = foretold
+            .iter()
+            .chain([&change])
+            .map(|own| own.of_predictions)
+            .fold(precision.noise, f64::max);
         refined = Refined {
             precision: Precision { level, noise, ..precision },
             trial: finer,

@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::coordinates::scattered_point;
-use super::objective::{Objective, Rejection, Trial};
+use super::objective::{Objective, Rejection, Solution, Trial};
 use super::precision::Precision;
 use super::problem::Problem;
 use super::segments::Segments;
@@ -42,19 +42,31 @@ impl Effort {
 /// Is told of each point that is better than all before it, and of how many starts have ended out of how many.
 pub type Listener<'a> = &'a (dyn Fn(&[f64], [usize; 2]) + Sync);
 
-/// A minimum of the cost.
-pub struct Optimum {
-    pub trial: Trial,
-    /// The number of starts that have ended there.
+/// What a search has found.
+pub struct Descents {
+    /// Where each descent has ended, the best first. There is at least one.
+    pub ends: Vec<Trial>,
+    /// The number of starts, some of which may have had no cost.
     pub starts: usize,
+    /// How accurately the model was solved.
+    pub precision: Precision,
 }
 
-/// What a search has found.
-pub struct Optima {
-    /// The distinct minima, the best first. There is at least one.
-    pub minima: Vec<Optimum>,
-    /// The number of starts.
-    pub starts: usize,
+impl Descents {
+    /// Whether the predictions at an `end` differ from those of a `fit` by less than a standard error.
+    fn is_at(&self, problem: &Problem, end: &Trial, fit: &Trial) -> bool {
+        let Solution { prediction, scatter, .. } = &fit.detail;
+        let pairs = end.detail.prediction.values.iter().zip(&prediction.values);
+        let squares =
+            pairs.map(|(&other, &mean)| scatter.pearson_residual(other, mean).value.powi(2));
+        let noise = self.precision.noise * problem.magnitude;
+        squares.sum::<f64>() <= problem.variance(fit.cost, &self.precision).max(noise * noise)
+    }
+
+    /// The number of descents that have reached a `fit`.
+    pub fn count_at(&self, problem: &Problem, fit: &Trial) -> usize {
+        self.ends.iter().filter(|end| self.is_at(problem, end, fit)).count()
+    }
 }
 
 /// What the listener has been told.
@@ -89,29 +101,46 @@ impl<'a> Search<'a> {
     }
 
     /// Runs the search. If no start has a cost, it says why the first has none.
-    pub fn run(&self) -> Result<Optima, Rejection> {
+    pub fn run(&self) -> Result<Descents, Rejection> {
         let task = Task::current();
-        let (mut ends, mut first_rejection) = (Vec::new(), None);
-        let mut optima = Optima { minima: Vec::new(), starts: 0 };
+        let mut descents = Descents { ends: Vec::new(), starts: 0, precision: self.precision };
+        let (mut first_rejection, mut from_present_values) = (None, Vec::new());
         for _ in 0..self.effort.rounds {
-            let ranks = optima.starts..optima.starts + self.effort.starts;
-            optima.starts = ranks.end;
+            let ranks = descents.starts..descents.starts + self.effort.starts;
+            descents.starts = ranks.end;
             self.report(|progress| progress.planned = ranks.end);
             let from_start = |rank: usize| task.part().enter(|| self.descend_from_start(rank));
-            for end in ranks.into_par_iter().with_max_len(1).map(from_start).collect::<Vec<_>>() {
+            let ends: Vec<_> =
+                ranks.clone().into_par_iter().with_max_len(1).map(from_start).collect();
+            for (rank, end) in ranks.zip(ends) {
                 match end {
-                    Ok(trial) => ends.push(trial),
+                    Ok(trial) => {
+                        if self.is_from_present_values(rank) {
+                            from_present_values.push(trial.x.clone());
+                        }
+                        descents.ends.push(trial);
+                    }
                     Err(rejection) => first_rejection = first_rejection.or(Some(rejection)),
                 }
             }
-            optima.minima = self.distinct_minima(&mut ends);
-            if optima.minima.first().is_some_and(|best| best.starts >= ENOUGH_AT_BEST) {
+            descents.ends.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+            let best = descents.ends.first();
+            if best.is_some_and(|best| descents.count_at(self.problem, best) >= ENOUGH_AT_BEST) {
                 break;
             }
         }
+        // If a scattered start has reached the best fit, it leads. Then not even the last digits of the result depend
+        // on the present values, and nudging those shows no change in it.
+        let Descents { ends, .. } = &descents;
+        let may_lead = |end: &Trial| {
+            !from_present_values.contains(&end.x) && descents.is_at(self.problem, end, &ends[0])
+        };
+        if let Some(leader) = ends.iter().position(may_lead) {
+            descents.ends[..=leader].rotate_right(1);
+        }
         match first_rejection {
-            Some(rejection) if optima.minima.is_empty() => Err(rejection),
-            _ => Ok(optima),
+            Some(rejection) if descents.ends.is_empty() => Err(rejection),
+            _ => Ok(descents),
         }
     }
 
@@ -126,10 +155,18 @@ impl<'a> Search<'a> {
         end
     }
 
+    fn is_shot_in_segments(&self, rank: usize) -> bool {
+        !self.cuts.is_empty() && !rank.is_multiple_of(2)
+    }
+
+    /// Whether the start of this `rank` has the present values of the parameters. They are tried in both ways.
+    fn is_from_present_values(&self, rank: usize) -> bool {
+        rank == 0 || (rank == 1 && self.is_shot_in_segments(rank))
+    }
+
     /// The point from which the start of this `rank` descends along an unbroken trajectory.
     fn start(&self, objective: &Objective, rank: usize) -> Result<Trial, Rejection> {
-        let is_shot_in_segments = !self.cuts.is_empty() && !rank.is_multiple_of(2);
-        let points = if rank == 0 || (rank == 1 && is_shot_in_segments) {
+        let points = if self.is_from_present_values(rank) {
             vec![self.problem.present_point()]
         } else {
             let Effort { candidates, .. } = self.effort;
@@ -140,7 +177,7 @@ impl<'a> Search<'a> {
         let trials = points.iter().map(|x| objective.at(x, None));
         let best =
             trials.min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(Err(Rejection::Impossible));
-        if is_shot_in_segments
+        if self.is_shot_in_segments(rank)
             && let Some(x) = self.shoot(best.as_ref().map_or(&points[0], |trial| &trial.x))
             && let Ok(trial) = objective.at(&x, None)
         {
@@ -160,20 +197,6 @@ impl<'a> Search<'a> {
             unknowns = objective.descend(start, &self.problem.ranges(), &mut |_| {}).0.x;
         }
         Some(unknowns.split_off(states.len()))
-    }
-
-    /// Sorts the `ends` of the descents by their cost, and groups those that predict the same.
-    fn distinct_minima(&self, ends: &mut [Trial]) -> Vec<Optimum> {
-        ends.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let objective = Objective::new(self.problem, self.precision);
-        let mut minima: Vec<Optimum> = Vec::new();
-        for end in ends.iter() {
-            match minima.iter_mut().find(|minimum| objective.predict_alike(&minimum.trial, end)) {
-                Some(minimum) => minimum.starts += 1,
-                None => minima.push(Optimum { trial: end.clone(), starts: 1 }),
-            }
-        }
-        minima
     }
 
     /// Changes the record of progress, and tells the listener.

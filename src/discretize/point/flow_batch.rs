@@ -8,7 +8,7 @@ use super::system::only_stage;
 use crate::dynamics::trajectory::Trajectory;
 use crate::expr::Machine;
 use crate::model::Case;
-use crate::numerics::ode::{BatchedAttempts, LANES, Lanes};
+use crate::numerics::ode::{BatchedAttempts, Bundle, LANES, Lanes};
 
 /// A flow with other values for its parameters in each lane.
 pub struct FlowBatch {
@@ -45,6 +45,26 @@ impl FlowBatch {
     pub fn load(&mut self, lane: usize, values: &[f64]) {
         write_lane(&mut self.params, lane, values);
         self.rates.bind(|param, lane| self.params[param][lane]);
+    }
+
+    /// Gives each lane the parameter `values` of a case.
+    pub fn load_all<'v>(&mut self, values: impl Fn(usize) -> &'v [f64]) {
+        for lane in 0..LANES {
+            write_lane(&mut self.params, lane, values(lane));
+        }
+        self.rates.bind(|param, lane| self.params[param][lane]);
+    }
+
+    /// Integrates a `bundle` up to the time `end`, and answers whether it got there.
+    pub fn advance(&mut self, bundle: &mut Bundle, end: f64) -> bool {
+        bundle.advance(
+            end,
+            #[inline(always)]
+            |t, states, out| {
+                run_batch(&mut self.rates, states, &[], t);
+                read_batch(&self.rates, out);
+            },
+        )
     }
 
     /// Tries the next step of each trajectory, towards the time limit that comes with it. Returns for

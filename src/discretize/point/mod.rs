@@ -24,9 +24,9 @@ mod system;
 pub use flow_batch::FlowBatch;
 pub use season_batch::SeasonBatch;
 pub use smooth_piece::SmoothPiece;
-pub use system::WellMixedSystem;
+pub use system::{WellMixedSystem, initial_condition};
 
-use self::system::{UniformDensity, initial_condition};
+use self::system::UniformDensity;
 use super::interface::{Discretization, Options, Profile, Resolution, densities};
 use crate::diagnostic::Halt;
 use crate::dynamics::steady::Guess;

@@ -217,6 +217,16 @@ impl FeatureScanner {
         })
     }
 
+    /// Whether the argument of some table is 0 where the axis is.
+    pub fn has_unshifted_table(&mut self) -> bool {
+        let inputs = [Interval::from(0.0), self.fixed_value.into()];
+        self.table_arguments.iter_mut().any(|bounds| {
+            bounds.run(|input, _| inputs[input]);
+            let Interval { low, high } = bounds.output(0);
+            low <= 0.0 && 0.0 <= high
+        })
+    }
+
     /// The number of rows in the tables that it scans.
     pub(super) fn rows(&self) -> usize {
         self.parts.rows()

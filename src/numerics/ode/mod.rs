@@ -11,8 +11,10 @@
 //! | `solver` | The integrator for one system, with its error norm and its events |
 //! | `calls`, `failure` | How that calls its system, and what it reports when it cannot go on |
 //! | `lanes` | Many small systems at once, one in each vector lane |
+//! | `bundle` | Neighbouring trajectories that share their steps, for derivatives |
 //! | `third_order` | The explicit and implicit steps for very large systems |
 
+mod bundle;
 mod calls;
 pub mod control;
 mod explicit;
@@ -25,6 +27,7 @@ mod tableau;
 mod tests;
 pub mod third_order;
 
+pub use bundle::Bundle;
 pub use failure::{FailureCause, StepFailure};
 pub use lanes::{LANES, Lanes, integrate_lanes};
 pub use solver::{BatchedAttempts, Solver};

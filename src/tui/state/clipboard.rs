@@ -38,7 +38,7 @@ impl State {
                 named(self.bench.parameters.iter().map(|p| (p.name.clone(), p.value.into())))
             }
             Pane::Profiles => match self.course()?.item {
-                Course::Series(chart) => points(chart),
+                Course::Series(chart) | Course::OverData(chart) => points(chart),
                 Course::Profiles(_) => self.densities()?,
                 Course::Plane(_) => points(&self.plane_snapshot()?.1),
             },

@@ -5,9 +5,6 @@ use std::sync::Arc;
 use super::{Pane, State};
 use crate::report::{Chart, PlaneSnapshots, Profiles, Report, Section, Table, Topic};
 
-/// The charts that show how a model goes where it has no profiles: a time series, or a fit over its data.
-const COURSE_CHARTS: [&str; 2] = ["series", "fit"];
-
 /// Something to look at, under a name that is the same from run to run.
 pub struct Exhibit<T> {
     pub name: String,
@@ -21,6 +18,8 @@ pub enum Course<'a> {
     Plane(&'a PlaneSnapshots),
     /// Against time, where there is no space.
     Series(&'a Chart),
+    /// The curves of a model over the data that it is fitted to.
+    OverData(&'a Chart),
 }
 
 /// The exhibit in view, and its counterparts in other runs.
@@ -47,15 +46,26 @@ pub fn sections(report: &Report, pane: Pane) -> impl Iterator<Item = &Section> {
 }
 
 pub fn courses(report: &Report) -> Vec<Exhibit<Course<'_>>> {
+    courses_with(report, "fit")
+}
+
+/// The same while parameters are set by hand. A fit then shows the model at their values.
+fn courses_by_hand(report: &Report) -> Vec<Exhibit<Course<'_>>> {
+    courses_with(report, "present")
+}
+
+/// The course of each section that has one. That of a fit is its chart with the name `over_data`.
+fn courses_with<'a>(report: &'a Report, over_data: &str) -> Vec<Exhibit<Course<'a>>> {
     let mut courses = Vec::new();
     for section in &report.sections {
         let profiles = section.profiles.as_deref().filter(|found| !found.snapshots.is_empty());
-        let series =
-            section.charts.iter().find(|chart| COURSE_CHARTS.contains(&chart.name.as_str()));
         let plane = section.plane.as_deref().filter(|found| !found.snapshots.is_empty());
-        let in_space = profiles.map(Course::Profiles).or(plane.map(Course::Plane));
-        let course =
-            in_space.or(series.filter(|chart| !chart.series.is_empty()).map(Course::Series));
+        let chart = |name: &str| {
+            section.charts.iter().find(|own| own.name == name && !own.series.is_empty())
+        };
+        let course = (profiles.map(Course::Profiles).or(plane.map(Course::Plane)))
+            .or(chart("series").map(Course::Series))
+            .or(chart(over_data).map(Course::OverData));
         courses.extend(course.map(|item| Exhibit { name: section.name.clone(), item }));
     }
     courses
@@ -77,6 +87,7 @@ pub fn charts(report: &Report) -> Vec<Exhibit<&Chart>> {
                 {
                     4
                 }
+                _ if ["fit", "present"].contains(&chart.name.as_str()) => 4,
                 _ if chart.is_plane || chart.map.is_some() => 0,
                 Pane::Results => 1,
                 Pane::Speeds => 2,
@@ -101,7 +112,15 @@ pub fn tables(report: &Report) -> Vec<Exhibit<&Table>> {
 
 impl State {
     pub fn course(&self) -> Option<Chosen<Course<'_>>> {
-        self.chosen(Pane::Profiles, courses)
+        self.chosen(
+            Pane::Profiles,
+            if self.bench.override_count() > 0 { courses_by_hand } else { courses },
+        )
+    }
+
+    /// Whether the course in view is a model over its data.
+    pub fn shows_data(&self) -> bool {
+        self.course().is_some_and(|chosen| matches!(chosen.item, Course::OverData(_)))
     }
 
     pub fn chart(&self) -> Option<Chosen<&Chart>> {
@@ -165,7 +184,7 @@ impl State {
         let times: Vec<f64> = match self.course()?.item {
             Course::Profiles(profiles) => profiles.snapshots.iter().map(|shot| shot.time).collect(),
             Course::Plane(plane) => plane.snapshots.iter().map(|shot| shot.time).collect(),
-            Course::Series(_) => return None,
+            Course::Series(_) | Course::OverData(_) => return None,
         };
         let last = times.len() - 1;
         Some((times, self.moment.map_or(last, |moment| moment.min(last))))

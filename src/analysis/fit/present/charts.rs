@@ -1,6 +1,6 @@
 //! The pictures of a fit: the model over the data, the residuals, and each parameter's profile.
 
-use crate::analysis::fields::{PRESENT_VALUES_LABEL, thinned};
+use crate::analysis::fields::thinned;
 use crate::analysis::fit::curves::{Abscissa, Curves, Sketch};
 use crate::analysis::fit::likelihood::Errors;
 use crate::analysis::fit::observations::Site;
@@ -9,8 +9,8 @@ use crate::analysis::fit::profile::Profile;
 use crate::numerics::{evenly_spaced, interpolate};
 use crate::report::{Chart, Style, number};
 
-/// The vertical axis reaches this share of its span beyond the data and the fitted curves.
-const MARGIN: f64 = 0.08;
+/// The vertical axis reaches this share of its span beyond the data.
+const MARGIN: f64 = 0.15;
 /// A profile is drawn through this many points.
 const PROFILE_POINTS: usize = 120;
 /// It is drawn up to this multiple of the threshold.
@@ -33,13 +33,23 @@ fn without_table(text: &str) -> &str {
         .map_or(text, |own| own.1)
 }
 
-/// The data, with the `fitted` curves and those of the `present` values of the parameters. Without places all matches
-/// share a chart, and with them each has its own.
+/// The charts of the `fitted` curves over the data, and those of the curves at the `present` values of the parameters.
 pub fn model_over_data(
     sketch: &Sketch,
     fitted: Option<&Curves>,
     present: Option<&Curves>,
 ) -> Vec<Chart> {
+    let mut at_present = over_data(sketch, present, "present", "The model at the present values");
+    for chart in &mut at_present {
+        // The axis stays still while a parameter is nudged, and values that are far off do not squeeze the data.
+        chart.y.range = range_of_data(chart);
+    }
+    [over_data(sketch, fitted, "fit", "The fitted model"), at_present].concat()
+}
+
+/// Charts with this `name` of some `curves` over the data. Without places all matches share a chart, and with them
+/// each has its own.
+fn over_data(sketch: &Sketch, curves: Option<&Curves>, name: &str, subject: &str) -> Vec<Chart> {
     let (fields, observations) = (sketch.problem.fields, &sketch.problem.observations);
     let [time, place] = coordinate_names(sketch);
     let [along, across] =
@@ -48,7 +58,7 @@ pub fn model_over_data(
     let mut charts = Vec::new();
     for keys in keys.chunks(if fields.place.is_some() { 1 } else { keys.len() }) {
         let texts: Vec<&str> = keys.iter().map(|&key| fields.matches[key].text.as_str()).collect();
-        let mut title = "The fitted model over the data".to_owned();
+        let mut title = format!("{subject}, over the data");
         if sketch.all_sections > sketch.sections.len() {
             title += &format!(
                 ", at {} of {} values of {across}",
@@ -57,7 +67,7 @@ pub fn model_over_data(
             );
         }
         let mut chart =
-            Chart::new(&Chart::numbered("fit", charts.len()), title, along, &texts.join(", "));
+            Chart::new(&Chart::numbered(name, charts.len()), title, along, &texts.join(", "));
         chart.y.log = fields.errors == Errors::LogNormal;
         chart.keeps_styles = true;
         chart.ramp = fields.place.as_ref().map(|_| sketch.sections.len());
@@ -78,27 +88,21 @@ pub fn model_over_data(
             let label = section.map_or(fields.matches[key].text.clone(), |at| {
                 format!("{across} = {}", number(at, 5))
             });
-            if let Some(Curves { sites, values }) = fitted {
+            if let Some(Curves { sites, values }) = curves {
                 chart.add(&label, Style::Line, colour, points(sites, values, line));
             }
             let observed = points(&observations.sites, &observations.values, line);
             chart.add(&label, Style::Dots, colour, thinned(&observed));
-        }
-        if let Some(Curves { sites, values }) = present {
-            // Present values that are far off must not squeeze the data into a line.
-            chart.y.range = vertical_range(&chart);
-            for (colour, line) in lines() {
-                chart.add(PRESENT_VALUES_LABEL, Style::Dashed, colour, points(sites, values, line));
-            }
         }
         charts.push(chart);
     }
     charts
 }
 
-/// The range of the vertical axis that holds all that a chart has so far, with a margin.
-fn vertical_range(chart: &Chart) -> Option<[f64; 2]> {
-    let heights = chart.series.iter().flat_map(|series| &series.points).map(|point| point[1]);
+/// The range of the vertical axis that holds the data of a chart, with a margin.
+fn range_of_data(chart: &Chart) -> Option<[f64; 2]> {
+    let data = chart.series.iter().filter(|series| series.style == Style::Dots);
+    let heights = data.flat_map(|series| &series.points).map(|point| point[1]);
     let scaled = heights
         .map(|height| if chart.y.log { height.ln() } else { height })
         .filter(|own| own.is_finite());

@@ -149,11 +149,11 @@ impl Presenter<'_> {
     /// The values of `OF_PARAMETER`.
     fn of_parameter(&self, outcome: &Outcome, parameter: usize) -> [Value; 5] {
         let coordinate = self.problem.coordinates[parameter];
-        let best = coordinate.value(outcome.best.x[parameter]).into();
-        let error = if outcome.information.is_determined[parameter] {
-            self.covariance(outcome, [parameter; 2]).sqrt().into()
-        } else {
-            Value::missing("the data do not determine this parameter")
+        let x = outcome.best.x[parameter];
+        let best = coordinate.value(x).into();
+        let error = match outcome.information.variances[parameter] {
+            Some(variance) => (coordinate.slope(x) * (outcome.variance * variance).sqrt()).into(),
+            None => Value::missing("the data do not determine this parameter"),
         };
         let Some(profile) = outcome.profiles.get(parameter) else {
             let unknown = Value::missing("the profiles kept finding better fits");
@@ -221,7 +221,7 @@ impl Presenter<'_> {
             bounds: coordinates[parameter].bounds,
         };
         let undetermined: Vec<usize> =
-            (0..count).filter(|&own| !outcome.information.is_determined[own]).collect();
+            (0..count).filter(|&own| !outcome.information.determines(own)).collect();
         let covariance = match Cholesky::new(count, |i, j| self.covariance(outcome, [i, j])) {
             Some(factor) if undetermined.is_empty() => Ok(factor),
             _ if undetermined.is_empty() => Err("its parameters are too closely correlated".into()),

@@ -2,9 +2,11 @@
 
 use super::Presenter;
 use crate::analysis::fit::outcome::{Intervals, Outcome};
+use crate::analysis::fit::problem::Problem;
 use crate::analysis::fit::profile::End;
 use crate::analysis::fit::residuals::Misfit;
 use crate::analysis::wording::describe;
+use crate::model::features::FeatureScanner;
 use crate::numerics::least_squares::Ending;
 use crate::numerics::random::normal_quantile;
 use crate::report::{Section, number};
@@ -16,14 +18,27 @@ const NOTABLE_CORRELATION: f64 = 0.9;
 /// The normal distribution misstates an interval if an end of it is off by this share of its half-width.
 const NORMAL_MISMATCH: f64 = 0.35;
 
+/// The parameters that make up for a change in this one, or whose bound ends its interval.
+fn partners(outcome: &Outcome, parameter: usize) -> Vec<usize> {
+    let ends = outcome.profiles.get(parameter).map_or(&[][..], |profile| &profile.ends);
+    let is_partner = |&other: &usize| {
+        outcome.information.correlation(parameter, other).abs() > TRADE_OFF
+            || ends.iter().any(|end| matches!(end, End::ByBoundOf(_, bounded) if *bounded == other))
+    };
+    (0..outcome.best.x.len()).filter(|&other| other != parameter).filter(is_partner).collect()
+}
+
 impl Presenter<'_> {
     pub(super) fn warn(&self, outcome: &Outcome, intervals: Intervals, section: &mut Section) {
         for warning in &outcome.warnings {
             section.warn(format!("at the best fit, {}", describe(warning)));
         }
+        self.warn_of_shifted_table(section);
         self.warn_of_search(outcome, intervals, section);
         self.warn_of_parameters(outcome, section);
-        self.warn_of_rivals(outcome, section);
+        if let Some(rival) = &outcome.rival {
+            self.warn_of_rival(outcome, rival, section);
+        }
         for misfit in &outcome.misfits {
             section.warn(self.misfit(misfit));
         }
@@ -54,86 +69,66 @@ impl Presenter<'_> {
         }
     }
 
+    /// Warns of a table of the time that is read as if the data's time were the model's, although it is not.
+    fn warn_of_shifted_table(&self, section: &mut Section) {
+        let Problem { fields, case, .. } = self.problem;
+        let features = case.model.time_features.as_ref();
+        let is_unshifted = features
+            .is_some_and(|all| FeatureScanner::new(all, &case.values).has_unshifted_table());
+        if let Some(start) = fields.default_start.filter(|&start| start != 0.0 && is_unshifted) {
+            let start = number(start, 7);
+            section.warn(format!(
+                "t is 0 at the earliest observation, at {start}, so a table of `t` is read {start} too early if it counts time as the data do; give `start: 0`, or read the table at `{start} + t`"
+            ));
+        }
+    }
+
     /// Warns of estimates on their bounds, and of those that the data leave open.
     fn warn_of_parameters(&self, outcome: &Outcome, section: &mut Section) {
-        let count = outcome.best.x.len();
         let mut confounded = Vec::new();
-        for parameter in 0..count {
-            let (name, coordinate) = (self.name(parameter), self.problem.coordinates[parameter]);
+        for (parameter, coordinate) in self.problem.coordinates.iter().enumerate() {
+            let name = self.name(parameter);
+            let is_determined = outcome.information.determines(parameter);
             let ends = outcome.profiles.get(parameter).map(|profile| profile.ends);
-            let is_open = !outcome.information.is_determined[parameter]
-                || outcome
-                    .profiles
-                    .get(parameter)
-                    .is_some_and(|profile| !profile.is_identifiable());
-            let trades_off = |&other: &usize| {
-                other != parameter
-                    && outcome.information.correlation(parameter, other).abs() > TRADE_OFF
-            };
-            let mut partners: Vec<usize> = (0..count).filter(trades_off).collect();
-            for end in ends.iter().flatten() {
-                if let End::ByBoundOf(_, other) = end {
-                    partners.push(*other);
-                }
-            }
             let bound = coordinate.range().iter().position(|&end| end == outcome.best.x[parameter]);
-            if is_open && !partners.is_empty() {
-                confounded.push(parameter);
-                confounded.extend(partners);
-            } else if let Some(side) =
-                bound.filter(|_| outcome.information.is_determined[parameter])
-            {
-                section.warn(format!(
+            let partners = partners(outcome, parameter);
+            match (ends, bound.filter(|_| is_determined)) {
+                (_, Some(side)) => section.warn(format!(
                     "`{name}` lies on its {} bound of {}, so the best fit may be beyond it and the standard errors do not hold; widen the bound, or fix `{name}`",
                     ["lower", "upper"][side],
                     number(coordinate.bounds[side], 7)
-                ));
-            } else if is_open {
-                match ends {
-                    // An interval that only reaches down towards 0 is a wide one, and nothing worse.
-                    Some([End::Open, End::At(_)]) if coordinate.bounds[0] >= 0.0 => {}
-                    Some([End::At(_), _]) => section
-                        .warn(format!("the data set no upper limit on `{name}` within its bounds")),
-                    Some([_, End::At(_)]) => section
-                        .warn(format!("the data set no lower limit on `{name}` within its bounds")),
-                    _ => section.warn(format!(
-                        "the data do not determine `{name}`: other values fit as well; fix it"
-                    )),
-                }
+                )),
+                (Some([End::At(_), End::At(_)]), _) => {}
+                (None, _) if is_determined => {}
+                // An interval that only reaches down towards 0 is a wide one, and nothing worse.
+                (Some([End::Open, End::At(_)]), _) if is_determined && coordinate.bounds[0] >= 0.0 => {}
+                _ if !partners.is_empty() => confounded.extend(partners.into_iter().chain([parameter])),
+                (Some([End::At(_), _]), _) => section.warn(format!("the data set no upper limit on `{name}` within its bounds")),
+                (Some([_, End::At(_)]), _) => section.warn(format!("the data set no lower limit on `{name}` within its bounds")),
+                _ => section.warn(format!("the data do not determine `{name}`: other values fit as well; fix it")),
             }
         }
         confounded.sort_unstable();
         confounded.dedup();
         if !confounded.is_empty() {
             section.warn(format!(
-                "the data cannot tell {} apart: a change in one is made up for by another, so each best value is one of many; fix one of them",
+                "the data cannot tell {} apart: a change in one is made up for by another; fix one of them",
                 self.listed(&confounded)
             ));
         }
     }
 
-    /// Warns of another minimum that is nearly as good, and lies outside the intervals.
-    fn warn_of_rivals(&self, outcome: &Outcome, section: &mut Section) {
-        for rival in &outcome.rivals {
-            let is_outside = |&parameter: &usize| {
-                let [low, high] = outcome.profiles[parameter].ends.map(End::coordinate);
-                let x = rival.x[parameter];
-                low.is_some_and(|low| x < low) || high.is_some_and(|high| x > high)
-            };
-            let setting = |parameter: usize| {
-                let value = self.problem.coordinates[parameter].value(rival.x[parameter]);
-                format!("{} = {}", self.name(parameter), number(value, 4))
-            };
-            let settings: Vec<String> =
-                (0..outcome.profiles.len()).filter(is_outside).map(setting).collect();
-            if !settings.is_empty() {
-                section.warn(format!(
-                    "another fit, with {}, is as good within the 95% limit and lies outside the intervals; narrow the bounds to choose one",
-                    settings.join(", ")
-                ));
-                return;
-            }
-        }
+    /// Warns of another minimum, at the point `x`, that is nearly as good.
+    fn warn_of_rival(&self, outcome: &Outcome, x: &[f64], section: &mut Section) {
+        let values = self.problem.values(x);
+        let setting = |parameter: usize| {
+            format!("{} = {}", self.name(parameter), number(values[parameter], 4))
+        };
+        let settings: Vec<String> = outcome.outside_intervals(x).into_iter().map(setting).collect();
+        section.warn(format!(
+            "another fit, with {}, is as good within the 95% limit and lies outside the intervals; narrow the bounds to choose one",
+            settings.join(", ")
+        ));
     }
 
     fn misfit(&self, misfit: &Misfit) -> String {

@@ -38,6 +38,10 @@ pub fn name(state: &State, pane: Pane) -> &'static str {
         Pane::Experiments => "Experiments",
         Pane::Parameters => "Parameters",
         Pane::Profiles if state.plane_snapshot().is_some() => "Maps",
+        Pane::Profiles if state.shows_data() && state.bench.override_count() > 0 => {
+            "Present values and data"
+        }
+        Pane::Profiles if state.shows_data() => "Fit and data",
         Pane::Profiles if state.snapshot().is_none() => "Time series",
         Pane::Profiles => "Profiles",
         Pane::Speeds => "Wave speeds",

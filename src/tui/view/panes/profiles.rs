@@ -18,14 +18,14 @@ use crate::tui::view::want::Want;
 
 /// The fewest rows in which a chart with axes is of use.
 const CHART_ROWS: usize = 6;
-/// The rows that a map of the plane would like in the overview.
+/// The rows that a map of the plane, or a model over its data, would like in the overview.
 const MAP_ROWS: usize = 22;
 
 pub fn want(state: &State) -> Want {
     let curves = match state.course().map(|chosen| chosen.item) {
         Some(Course::Profiles(profiles)) => profiles.species.len(),
         Some(Course::Series(chart)) => chart.series.len(),
-        Some(Course::Plane(_)) => {
+        Some(Course::Plane(_) | Course::OverData(_)) => {
             return Want { need: CHART_ROWS, useful: MAP_ROWS / 2, wish: MAP_ROWS };
         }
         None => 0,
@@ -65,6 +65,10 @@ pub fn draw(state: &State, buffer: &mut Buffer, seen: &mut Seen) -> String {
         Plot { heights, ..Plot::new(&chart, place, &state.theme) }.draw(area, buffer, seen);
         return note;
     }
+    if let Course::OverData(chart) = chosen.item {
+        Plot::new(chart, place, &state.theme).draw(area, buffer, seen);
+        return note;
+    }
     let tail = place.other_scale && has_axes;
     let Some(chart) = picture(state, chosen.item, time, tail) else { return String::new() };
     let pinned_time = if state.moment.is_some() { time } else { f64::INFINITY };
@@ -93,7 +97,7 @@ fn colours_over_time(state: &State, plane: &PlaneSnapshots) -> Vec<f64> {
 /// The curves at the snapshot nearest to `time`, or the front's tail if asked for and there is one.
 fn picture<'a>(state: &State, course: Course<'a>, time: f64, tail: bool) -> Option<Cow<'a, Chart>> {
     let Profiles { axis, species, snapshots, view, tail: prediction } = match course {
-        Course::Series(chart) => return Some(Cow::Borrowed(chart)),
+        Course::Series(chart) | Course::OverData(chart) => return Some(Cow::Borrowed(chart)),
         Course::Profiles(profiles) => profiles,
         Course::Plane(_) => return None,
     };
