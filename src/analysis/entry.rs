@@ -27,7 +27,7 @@ const IN_SPACE: [&str; 4] =
     [equilibrium::KIND.name, continuation::KIND.name, diagram::KIND.name, boundary::KIND.name];
 
 /// The analyses of space that cannot follow a model into the plane.
-const NOT_IN_PLANE: [&str; 3] = ["Arrival", "Track", "Fit"];
+const NOT_IN_PLANE: [&str; 1] = ["Fit"];
 
 /// An analysis as a file asks for it.
 pub struct Entry {

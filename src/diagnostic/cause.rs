@@ -6,6 +6,7 @@ use super::invasion::InvasionDiagnostic;
 use super::kernel::KernelDiagnostic;
 use super::line::{LineDiagnostic, UndefinedReduction};
 use super::model::ModelDiagnostic;
+use super::plane::PlaneDiagnostic;
 use super::simulation::SimulationDiagnostic;
 use super::steady::SteadyDiagnostic;
 use super::trajectory::TrajectoryDiagnostic;
@@ -20,6 +21,7 @@ pub enum Diagnostic {
     Kernel(KernelDiagnostic),
     Line(LineDiagnostic),
     Model(ModelDiagnostic),
+    Plane(PlaneDiagnostic),
     Simulation(SimulationDiagnostic),
     /// A failure within the season with this number.
     InSeason {
@@ -70,6 +72,12 @@ impl From<InvasionDiagnostic> for Diagnostic {
 impl From<KernelDiagnostic> for Diagnostic {
     fn from(diagnostic: KernelDiagnostic) -> Self {
         Self::Kernel(diagnostic)
+    }
+}
+
+impl From<PlaneDiagnostic> for Diagnostic {
+    fn from(diagnostic: PlaneDiagnostic) -> Self {
+        Self::Plane(diagnostic)
     }
 }
 

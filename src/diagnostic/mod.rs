@@ -12,6 +12,7 @@ pub mod invasion;
 pub mod kernel;
 pub mod line;
 pub mod model;
+pub mod plane;
 pub mod simulation;
 pub mod steady;
 pub mod trajectory;

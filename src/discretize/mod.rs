@@ -7,6 +7,8 @@ mod age;
 mod bounded_line;
 mod interface;
 pub mod line;
+#[allow(dead_code, unused_imports)]
+pub mod plane;
 pub mod point;
 pub mod refinement;
 #[cfg(test)]

@@ -1,7 +1,7 @@
-//! Parts a map with `poisson` or `binomial` into two: one of means for theory, and one that draws.
+//! Parts a map with `poisson`, `binomial` or `scatter` into two: one of means for theory, and one that draws.
 
 use super::{Formula, Reader};
-use crate::expr::{Graph, Id, Node, Op, Uses, Var};
+use crate::expr::{Field, Graph, Id, Node, Op, Uses, Var};
 use crate::numerics::random::ROUND_OFF_SLACK;
 use crate::source::{Problem, Span, number};
 
@@ -54,14 +54,15 @@ impl Draw {
 
 impl Individuals {
     /// Refuses the first draw that is impossible where argument number k has `value(k)`. The
-    /// draws are those of time `t`, and in space of the place `x`.
+    /// draws are those of time `t`, at a `place` with as many coordinates as space has.
     pub fn check(
         &self,
         value: impl Fn(usize) -> f64,
         t: f64,
-        x: Option<f64>,
+        place: &[f64],
     ) -> Result<(), Problem> {
-        let place = x.map_or(String::new(), |x| format!("x = {}, ", number(x, 6)));
+        let coordinate = |(name, at): (&str, &f64)| format!("{name} = {}, ", number(*at, 6));
+        let place: String = ["x", "y"].into_iter().zip(place).map(coordinate).collect();
         let when = &format!("at t = {t}, {place}");
         let check = |(k, draw): (usize, &Draw)| draw.check([value(2 * k), value(2 * k + 1)], when);
         self.draws.iter().enumerate().try_for_each(check)
@@ -94,7 +95,20 @@ impl Individuals {
         let in_plane = reader.names.in_plane;
         // The size of a cell, by which a density becomes a number of individuals.
         let width = if in_plane { graph.binary(Op::Mul, width, width) } else { width };
+        // A draw is keyed by its rank, so that edits elsewhere in the file leave it as it was.
+        let key_of = |graph: &mut Graph, own: [usize; 2]| {
+            let rank = graph.constant(places.partition_point(|&other| other < own) as f64);
+            let mut parts = vec![rank, graph.var(Var::Time)];
+            parts.extend(is_spatial.then(|| graph.var(Var::Place)));
+            parts.extend(in_plane.then(|| graph.var(Var::PlaceY)));
+            let first = graph.param(seed);
+            parts.into_iter().fold(first, |key, part| graph.binary(Op::Key, key, part))
+        };
         let drawn = graph.rewrite(next, |graph, node| {
+            if let Node::Field(scatter @ Field::Scatter(_), [travellers, key, _]) = node {
+                let key = key_of(graph, place(graph, key)?);
+                return Some(graph.insert(Node::Field(scatter, [travellers, key, Id::ZERO])));
+            }
             let (op, [size, p, key]) = match node {
                 Node::Op(Op::Poisson, [mean, key, _]) => (Op::Poisson, [mean, Id::ZERO, key]),
                 Node::Op(Op::Binomial, operands) => (Op::Binomial, operands),
@@ -105,13 +119,7 @@ impl Individuals {
                 Span::new(start, start + if is_binomial { "binomial" } else { "poisson" }.len());
             let arguments = [size, p].map(|id| Formula::new(graph, id, span));
             draws.push(Draw { span, is_binomial, arguments });
-            // Keyed by its rank, so that edits elsewhere in the file leave the draws as they were.
-            let rank = graph.constant(places.partition_point(|&other| other < own) as f64);
-            let mut parts = vec![rank, graph.var(Var::Time)];
-            parts.extend(is_spatial.then(|| graph.var(Var::Place)));
-            parts.extend(in_plane.then(|| graph.var(Var::PlaceY)));
-            let first = graph.param(seed);
-            let key = parts.into_iter().fold(first, |key, part| graph.binary(Op::Key, key, part));
+            let key = key_of(graph, own);
             let count = graph.binary(Op::Mul, size, width);
             let count =
                 graph.op(op, if is_binomial { [count, p, key] } else { [count, key, Id::ZERO] });
@@ -120,10 +128,21 @@ impl Individuals {
         if is_spatial && cell.is_none() {
             let message = "individuals in space need cells to live in, and the file has no `cell`";
             let help = "add their width beside `model`, as in `cell: 0.25`";
-            return Err(Problem::new(draws[0].span, message, help));
+            return Err(Problem::new(
+                draws
+                    .first()
+                    .map_or(Span::new(places[0][0], places[0][0] + "scatter".len()), |draw| {
+                        draw.span
+                    }),
+                message,
+                help,
+            ));
         }
         *next = graph.rewrite(next, |graph, node| match node {
             Node::Op(Op::Poisson, [mean, ..]) => Some(mean),
+            Node::Field(Field::Scatter(kernel), [travellers, ..]) => Some(
+                graph.insert(Node::Field(Field::Kernel(kernel), [travellers, Id::ZERO, Id::ZERO])),
+            ),
             Node::Op(Op::Binomial, [trials, p, _]) => Some(graph.binary(Op::Mul, trials, p)),
             _ => None,
         });

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::tables::is_planar;
-use super::{Entry, Fields, Formula, Reader, Setting, plane};
+use super::{Entry, Fields, Formula, Reader, Setting};
 use crate::data::{Column, Family};
 use crate::expr::{Graph, Id, Op, Scope, Syntax, Uses, Var};
 use crate::numerics::density::DensityFault;
@@ -152,7 +152,13 @@ impl KernelSpec {
         let shifts = match given.get("shift") {
             None => vec![reader.constant(0.0, span); 1 + usize::from(in_plane)],
             Some(item) if in_plane => {
-                let [x, y] = plane::read_pair(reader, item, setting, "shift: (1, 0)")?;
+                let [x, y] = reader.for_both_axes(item, setting, "shift: (1, 0)")?;
+                if reader.graph.uses_of(&[x.id, y.id]).any(Uses::STATE.and(Uses::PLACE)) {
+                    let message =
+                        "in the plane, a kernel's `shift` cannot depend on species or on the place";
+                    let help = "share the sources between kernels with different shifts, as in `k1(share*N) + k2((1 - share)*N)`";
+                    return Err(Problem::new(item.span, message, help));
+                }
                 vec![y, x]
             }
             Some(item) => vec![reader.formula(item, setting)],

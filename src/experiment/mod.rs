@@ -21,7 +21,6 @@ mod named_map;
 mod names;
 mod order;
 mod params;
-#[allow(dead_code)]
 mod plane;
 mod reader;
 pub mod refusals;
@@ -36,7 +35,7 @@ pub use distribution::Distribution;
 pub use dynamics::{Ages, Dynamics, Flux, Stage, Structure};
 pub use equations::equations;
 pub use formula::Formula;
-pub use individuals::Individuals;
+pub use individuals::{Draw, Individuals};
 pub use kernel::{KernelSpec, Shape, Tail};
 pub use names::{DeclaredFit, Setting};
 pub use order::in_order;

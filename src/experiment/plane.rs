@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::reader::find;
 use super::space::{Edge, EdgeValue, read_edges};
-use super::{Boundary, Fields, Flux, Formula, Item, Reader, Setting};
+use super::{Boundary, Fields, Flux, Formula, Reader, Setting};
 use crate::data::raster::Raster;
 use crate::expr::{Field, Graph, Id, Node, Op, Uses};
 use crate::source::{Problem, Span};
@@ -25,6 +25,8 @@ pub struct Plane {
     pub points: Option<[Formula; 2]>,
     /// Left, right, bottom and top.
     pub edges: [Edge; 4],
+    /// Whether the file gives `edges`.
+    pub states_edges: bool,
     /// The condition on `x` and `y` that holds in the habitat.
     pub inside: Option<Formula>,
     /// What happens where the habitat ends within the rectangle: it reflects or it absorbs.
@@ -69,7 +71,7 @@ impl Plane {
         }
         let points = fields.get("points");
         let points =
-            points.map(|item| read_pair(reader, item, Setting::Number, "points: (200, 100)"));
+            points.map(|item| reader.for_both_axes(item, Setting::Number, "points: (200, 100)"));
         let inside = fields.get("inside").map(|item| reader.formula(item, Setting::Outline));
         let coast = match fields.get("coast") {
             None => usual,
@@ -86,6 +88,7 @@ impl Plane {
             map,
             points: points.transpose()?,
             edges: read_edges(reader, fields.get("edges"), SIDES, usual)?,
+            states_edges: fields.get("edges").is_some(),
             inside,
             coast,
         }))
@@ -126,8 +129,8 @@ fn read_corners(reader: &mut Reader, fields: Fields) -> Result<Option<[[Formula;
         return Ok(None);
     }
     Ok(Some([
-        read_pair(reader, fields.need("from")?, Setting::Number, "from: (0, 0)")?,
-        read_pair(reader, fields.need("to")?, Setting::Number, "to: (10, 5)")?,
+        reader.for_both_axes(fields.need("from")?, Setting::Number, "from: (0, 0)")?,
+        reader.for_both_axes(fields.need("to")?, Setting::Number, "to: (10, 5)")?,
     ]))
 }
 
@@ -140,19 +143,6 @@ fn refuse_without_rectangle(fields: Fields) -> Result<(), Problem> {
             "add its corners, as in `from: (0, 0), to: (10, 5)`",
         )),
         None => Ok(()),
-    }
-}
-
-/// Reads an expression for x and one for y.
-pub(super) fn read_pair(
-    reader: &mut Reader,
-    item: &Item,
-    setting: Setting,
-    example: &str,
-) -> Result<[Formula; 2], Problem> {
-    match item.list() {
-        Ok([x, y]) => Ok([reader.formula(x, setting), reader.formula(y, setting)]),
-        _ => Err(item.expected("a pair, for x and for y", format!("as in `{example}`"))),
     }
 }
 
@@ -183,7 +173,7 @@ fn read_coefficients(
     for entry in model.entries(field)? {
         let example = format!("{field}: ({}: (1, 0.5))", entry.name);
         let pair = if entry.item.list().is_ok() {
-            read_pair(reader, &entry.item, setting, &example)?
+            reader.for_both_axes(&entry.item, setting, &example)?
         } else {
             let known_problems = reader.problems.len();
             let both = reader.formula(&entry.item, setting);

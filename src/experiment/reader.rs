@@ -153,9 +153,9 @@ impl Reader {
                 }
                 Node::Var(Var::Draw(_)) if !allowed.any(Uses::DRAW) => Some((
                     "individuals cannot be drawn here".into(),
-                    "`poisson` and `binomial` are for `next` and `pulse`",
+                    "`poisson`, `binomial` and `scatter` are for `next` and `pulse`",
                 )),
-                Node::Field(Field::Kernel(_), _) if allowed.any(Uses::FIELD) => None,
+                Node::Field(Field::Kernel(_) | Field::Scatter(_), _) if allowed.any(Uses::FIELD) => None,
                 Node::Field(Field::Kernel(_), _) => {
                     Some(("a kernel cannot be called here".into(), help))
                 }
@@ -228,6 +228,19 @@ impl Reader {
             Some((_, Ok([first, second]))) => Ok(Some([self.number(first), self.number(second)])),
             Some((item, _)) => Err(item.expected("two numbers", format!("as in `{example}`"))),
             None => Ok(None),
+        }
+    }
+
+    /// An expression for x and one for y.
+    pub(super) fn for_both_axes(
+        &mut self,
+        item: &Item,
+        setting: Setting,
+        example: &str,
+    ) -> Result<[Formula; 2], Problem> {
+        match item.list() {
+            Ok([x, y]) => Ok([self.formula(x, setting), self.formula(y, setting)]),
+            _ => Err(item.expected("a pair, for x and for y", format!("as in `{example}`"))),
         }
     }
 

@@ -5,7 +5,7 @@
 
 use super::space::{EdgeRule, EdgeValue};
 use super::{Formula, limits};
-use crate::source::{Problem, Span, number};
+use crate::source::{Problem, Span, number, place};
 
 /// A domain must be wider than this share of its distance from 0, so that round-off leaves its
 /// cells distinct.
@@ -126,4 +126,58 @@ pub fn too_many_cells(span: Span, cells: f64) -> Problem {
         limits::PLANE_CELLS
     );
     Problem::new(span, message, "use larger cells, or a smaller `space`")
+}
+
+/// Adds to a `problem` the place in the plane at which it arose.
+pub fn at_place_in_plane(problem: Problem, at: [f64; 2]) -> Problem {
+    Problem { message: format!("at {}, {}", place(at), problem.message), ..problem }
+}
+
+/// No cell of a grid in the plane holds any habitat.
+pub fn no_habitat(span: Span) -> Problem {
+    let help = "check `inside` against the coordinates of the rectangle or the map";
+    Problem::new(span, "no part of `space` is habitat", help)
+}
+
+/// The start of a `species` has its peak at a place outside the habitat, and hardly any of it lies within.
+pub fn release_at_sea(span: Span, species: &str, at: [f64; 2]) -> Problem {
+    let message = format!("`{species}` is released at {}, which is outside the habitat", place(at));
+    Problem::new(
+        span,
+        message,
+        "give it an `initial` that lies on land, in the coordinates of `space`",
+    )
+}
+
+/// The start of a `species` is so narrow that it is 0 at the centre of every cell of a map.
+pub fn release_between_centres(span: Span, species: &str, at: [f64; 2]) -> Problem {
+    let message =
+        format!("the release of `{species}` at {} covers the centre of no cell", place(at));
+    Problem::new(
+        span,
+        message,
+        "under kernels, a map's cells are read at their centres; widen it, or move it to one",
+    )
+}
+
+/// On the whole plane, the start of a `species` does not tend to one value far away.
+pub fn start_fills_plane(span: Span, species: &str) -> Problem {
+    let message = format!(
+        "on the whole plane, the start of `{species}` must tend to one value in all directions"
+    );
+    Problem::new(span, message, "give `space` a rectangle, as in `from: (-50, -50), to: (50, 50)`")
+}
+
+/// On the whole plane, the population far away would not stay the same everywhere.
+pub fn uneven_ground_fills_plane(span: Span) -> Problem {
+    let message = "a population that differs from place to place all over the plane cannot be simulated on the whole of it";
+    Problem::new(span, message, "give `space` a rectangle, as in `from: (-50, -50), to: (50, 50)`")
+}
+
+/// On the whole plane, a kernel that differs between sources disperses a species that is present far away.
+pub fn varying_kernel_on_whole_plane(span: Span, kernel: &str) -> Problem {
+    let message = format!(
+        "the kernel `{kernel}` differs from place to place, and carries a density that fills the whole plane"
+    );
+    Problem::new(span, message, "give `space` a rectangle, as in `from: (-50, -50), to: (50, 50)`")
 }

@@ -13,7 +13,7 @@ const UNARY: [(&str, Op); 21] = [
 ];
 
 /// The other functions, with how they are called.
-const OTHERS: [(&str, &str); 25] = [
+const OTHERS: [(&str, &str); 26] = [
     ("min", "min(a, b, …)"),
     ("max", "max(a, b, …)"),
     ("sum", "sum(j, e) or sum(d.column)"),
@@ -31,6 +31,7 @@ const OTHERS: [(&str, &str); 25] = [
     ("noise", "noise()"),
     ("poisson", "poisson(mean)"),
     ("binomial", "binomial(n, p)"),
+    ("scatter", "scatter(k(e))"),
     ("gradient", "gradient(e)"),
     ("space_mean", "space_mean(e) or space_mean(e, from, to)"),
     ("space_total", "space_total(e)"),
@@ -75,6 +76,7 @@ pub fn call(
             let key = graph.var(Var::Draw([span.start, graph.size()]));
             return Ok(graph.op(Op::Binomial, [trials, p, key]));
         }
+        ("scatter", &[call], ..) => return scattered(graph, scope, call, span),
         ("gradient", &[e], ..) if !graph.uses(e).any(Uses::STATE.and(Uses::PLACE)) => {
             return Ok(Id::ZERO);
         }
@@ -108,6 +110,20 @@ pub fn call(
         }
     };
     Ok(graph.insert(Node::Field(field, operands)))
+}
+
+/// The `call` of a kernel as a draw that sends each individual whole to one cell.
+fn scattered(graph: &mut Graph, scope: &dyn Scope, call: Id, span: Span) -> Result<Id, Problem> {
+    let Node::Field(Field::Kernel(kernel), [travellers, ..]) = graph.node(call) else {
+        let help = "write `scatter(k(e))`, where `e` is the density of those who leave";
+        return Err(Problem::new(span, "`scatter` takes one call of a kernel", help));
+    };
+    if !scope.is_plane() {
+        let help = "write `space: (geometry: Plane)`; on a line, `poisson(k(e))` disperses offspring whole";
+        return Err(Problem::new(span, "`scatter` is for individuals in the plane", help));
+    }
+    let key = graph.var(Var::Draw([span.start, graph.size()]));
+    Ok(graph.insert(Node::Field(Field::Scatter(kernel), [travellers, key, Id::ZERO])))
 }
 
 /// Refuses a call in the plane of a function over space that is written as for a line.

@@ -51,6 +51,8 @@ pub enum Var {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     Kernel(usize),
+    /// A kernel that sends each individual whole to one cell. Its second operand is the key of that draw.
+    Scatter(usize),
     /// The derivative in `x`. In the plane it is along the axis of the flux in which it stands.
     Gradient,
     /// By how much a profile changes across each cell.
@@ -69,7 +71,12 @@ pub enum Field {
 impl Field {
     /// Whether its value in one place depends on the profile however far away.
     pub fn reads_whole_profile(self) -> bool {
-        !matches!(self, Self::Kernel(_) | Self::Gradient | Self::Across)
+        !matches!(self, Self::Kernel(_) | Self::Scatter(_) | Self::Gradient | Self::Across)
+    }
+
+    /// The index of the kernel that it calls, if it calls one.
+    pub fn kernel(self) -> Option<usize> {
+        if let Self::Kernel(kernel) | Self::Scatter(kernel) = self { Some(kernel) } else { None }
     }
 
     /// Whether it turns a profile into one number.

@@ -97,6 +97,12 @@ impl Tape {
         self.constants.iter().map(|&(_, value)| value)
     }
 
+    /// Whether it divides by a density, or takes a logarithm, a root or a power, which may have no value at 0 or just
+    /// below.
+    pub fn may_be_undefined_at_zero(&self) -> bool {
+        !self.singular.is_empty() || self.body.iter().any(|own| own.op == Op::Sqrt)
+    }
+
     /// Whether it has no kink and no jump in any input.
     pub fn is_smooth(&self) -> bool {
         let has_kink =

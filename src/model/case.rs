@@ -39,7 +39,6 @@ pub struct Case<'a> {
     /// The bounded domain, or `None` for the whole line, the plane and a model without space.
     pub domain: Option<Domain>,
     /// The part of the plane in which the model lives, if it lives in the plane.
-    #[allow(dead_code)]
     pub region: Option<Region>,
     /// The time at which runs end, if the file gives one.
     pub until: Option<f64>,

@@ -32,12 +32,13 @@ pub struct Edges<'a> {
 
 impl Edges<'_> {
     /// The condition on a species at the time `t`, if the edge has one for it. `side` is 0 for the left end and 1
-    /// for the right.
+    /// for the right, and in the plane 2 for the bottom and 3 for the top.
     pub fn condition(&self, species: usize, side: usize, t: f64) -> Option<EdgeCondition> {
-        if self.domain?.edges[side] != Boundary::BySpecies {
-            return None;
-        }
-        let values = &self.model.setup.space.as_ref()?.edges[side].values;
+        let values = match &self.model.setup.plane {
+            Some(plane) => &plane.edges[side].values,
+            None if self.domain?.edges[side] != Boundary::BySpecies => return None,
+            None => &self.model.setup.space.as_ref()?.edges[side].values,
+        };
         let value = |rule: EdgeRule| {
             let own = values.iter().find(|own| own.species == species && own.rule == rule)?;
             Some(own.value.tape.value(self.values, &[t]))

@@ -9,6 +9,7 @@
 //! - `kernel`, `movement` and `patches` describe how individuals move.
 //! - `transect` turns a model in the plane into one on a line, for its linear theory, and `mosaic` linearises
 //!   one whose ground is periodic.
+//! - `plane` arranges the equations for a grid in the plane.
 
 mod arising;
 mod case;
@@ -26,6 +27,7 @@ pub mod patches;
 mod periods;
 pub mod pipeline;
 #[allow(dead_code)]
+pub mod plane;
 mod region;
 pub mod slots;
 #[cfg(test)]
@@ -34,6 +36,7 @@ pub mod testing;
 mod tests;
 pub mod tiny;
 mod transect;
+mod uniform;
 mod years;
 
 pub use arising::may_be_present_after;
@@ -43,5 +46,5 @@ pub use domain::Domain;
 pub use features::{AxisFeatures, LongRun, Timing};
 pub use frames::Frames;
 pub use mosaic::{Mosaic, Operator};
-pub use region::Region;
+pub use region::{Rectangle, Region};
 pub use transect::{Ground, Transects, unit_vector};

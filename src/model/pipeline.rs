@@ -70,7 +70,7 @@ pub enum PipelineStep {
     Call {
         /// The kernel or the function over space that is called.
         field: Field,
-        /// Its arguments. A kernel has one, which the kernel's own fields follow.
+        /// Its arguments. A kernel has one, which the kernel's own fields follow, and then the key of any draw.
         arguments: Vec<StepInput>,
         /// The slot in which the result is kept.
         slot: usize,
@@ -151,7 +151,7 @@ impl Rank {
         let is_habitat =
             uses != Uses::NONE && uses.without(Uses::PLACE.and(Uses::PATCH)) == Uses::NONE;
         match node {
-            Node::Field(Field::Kernel(_) | Field::Across | Field::Cumulative, _) => {
+            Node::Field(field, _) if !field.is_reduction() && field != Field::Gradient => {
                 Self { depth: depth + 1, variation: Variation::Varying }
             }
             Node::Field(..) => Self { depth: depth + 1, variation: Variation::Uniform },
@@ -276,9 +276,13 @@ fn is_variable_or_call(graph: &Graph, id: Id) -> bool {
 /// The arguments of the node `id` if it is a call, and otherwise none.
 fn call_arguments(graph: &Graph, kernels: &[CompiledKernel], id: Id) -> Vec<Id> {
     match graph.node(id) {
-        Node::Field(Field::Kernel(kernel), [argument, ..]) => {
+        Node::Field(
+            field @ (Field::Kernel(kernel) | Field::Scatter(kernel)),
+            [argument, key, _],
+        ) => {
             let mut arguments = vec![argument];
             arguments.extend(kernels[kernel].spec.fields.iter().map(|(_, formula)| formula.id));
+            arguments.extend(matches!(field, Field::Scatter(_)).then_some(key));
             arguments
         }
         Node::Field(_, operands) => operands.to_vec(),

@@ -14,6 +14,38 @@ pub struct Rectangle {
 }
 
 impl Rectangle {
+    /// The one that is a single `place`.
+    pub fn at(place: [f64; 2]) -> Self {
+        Self { from: place, to: place }
+    }
+
+    /// The smallest one that holds an `other` too.
+    pub fn with(self, other: Self) -> Self {
+        Self {
+            from: [0, 1].map(|axis| self.from[axis].min(other.from[axis])),
+            to: [0, 1].map(|axis| self.to[axis].max(other.to[axis])),
+        }
+    }
+
+    /// Its part that lies in an `other`.
+    pub fn within(self, other: Self) -> Self {
+        let [from, to] = [self.from, self.to]
+            .map(|corner| [0, 1].map(|axis| corner[axis].clamp(other.from[axis], other.to[axis])));
+        Self { from, to }
+    }
+
+    /// With these `margins` added on both sides, along x and along y.
+    pub fn widened(self, margins: [f64; 2]) -> Self {
+        Self {
+            from: [0, 1].map(|axis| self.from[axis] - margins[axis]),
+            to: [0, 1].map(|axis| self.to[axis] + margins[axis]),
+        }
+    }
+
+    pub fn overlaps(&self, other: Self) -> bool {
+        (0..2).all(|axis| self.from[axis] <= other.to[axis] && other.from[axis] <= self.to[axis])
+    }
+
     /// Its width and its height.
     pub fn sides(&self) -> [f64; 2] {
         [0, 1].map(|axis| self.to[axis] - self.from[axis])

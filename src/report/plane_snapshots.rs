@@ -32,10 +32,8 @@ pub struct PlaneSnapshot {
 
 impl PlaneSnapshots {
     /// Enough to play a run as a film.
-    #[allow(dead_code)]
     pub const MOST: usize = 32;
     /// The cells along the longer side of a snapshot, which are more than a terminal shows.
-    #[allow(dead_code)]
     pub const SIDE: usize = 200;
 
     /// The last state of the first species.

@@ -11,6 +11,7 @@ use crate::discretize::line::layout::{
 };
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::{LEFT, RIGHT};
+use crate::discretize::plane::layout::PlaneLayout;
 use crate::experiment::{Initial, Scrutiny};
 use crate::model::Case;
 
@@ -18,6 +19,8 @@ use crate::model::Case;
 const WORK_POWER_OF_MAP: f64 = 1.2;
 /// The power p for a flow, whose time steps shrink with the cells.
 const WORK_POWER_OF_FLOW: f64 = 2.5;
+/// In the plane it is higher by these, for a map and for a flow: by a second axis, and by explicit time steps.
+const EXTRA_WORK_POWER_IN_PLANE: [f64; 2] = [1.2, 1.4];
 /// One grid suits two cases whose length scales are within this factor.
 const SIMILAR_SCALES: f64 = 1.4;
 
@@ -28,7 +31,7 @@ pub enum Coverage {
     WellMixed,
     /// The file's `space`, from edge to edge.
     Bounded,
-    /// The whole line, on a grid that grows with the population.
+    /// The whole line or plane, on a grid that grows with the population.
     Growing,
     /// The whole line, on a fixed grid. A run that outgrows it starts again on a wider one.
     Fixed,
@@ -47,8 +50,10 @@ pub struct Layout<'a> {
     pub frame_speed: f64,
     /// The period of the habitat in space, if it has one.
     pub spatial_period: Option<f64>,
-    /// The grids and the shortcuts, unless the model is well mixed.
+    /// The grids and the shortcuts, if the model lives on a line.
     line: Option<LineLayout<'a>>,
+    /// The grids, if the model lives in the plane.
+    plane: Option<PlaneLayout<'a>>,
 }
 
 impl<'a> Layout<'a> {
@@ -69,7 +74,10 @@ impl<'a> Layout<'a> {
                 frame_speed: 0.0,
                 spatial_period: None,
                 line: None,
+                plane: None,
             });
+        } else if let Some(equations) = &case.model.plane {
+            return Ok(Self::in_plane(PlaneLayout::new(case, equations)?));
         }
         // An observer who needs the file's own initial condition may read the far tails too.
         let allowed = Shortcuts { relax_tails: rescaling != Rescaling::None, ..Shortcuts::ALL };
@@ -91,7 +99,50 @@ impl<'a> Layout<'a> {
             frame_speed: survey.frame_speed,
             spatial_period: survey.spatial_period,
             line: Some(line),
+            plane: None,
         })
+    }
+
+    /// The plan of a simulation on these grids in the plane.
+    pub fn in_plane(plane: PlaneLayout<'a>) -> Self {
+        let (case, survey) = (plane.case.clone(), &plane.survey);
+        let [width, height] = plane.spacing(0);
+        let scales = Scales {
+            lengths: [width.max(height); 2],
+            time: survey.time,
+            intrinsic_time: survey.time,
+            flow_time: survey.flow_time,
+            timing: case.periods().timing(),
+            order: 2,
+            ..Scales::default()
+        };
+        let is_bounded = case.region.is_some_and(|region| region.rectangle.is_some());
+        let coverage = if is_bounded { Coverage::Bounded } else { Coverage::Growing };
+        Self {
+            case,
+            scales,
+            coverage,
+            frame_speed: 0.0,
+            spatial_period: None,
+            line: None,
+            plane: Some(plane),
+        }
+    }
+
+    /// Its grids, if the model lives in the plane.
+    pub fn plane(&self) -> Option<&PlaneLayout<'a>> {
+        self.plane.as_ref()
+    }
+
+    /// For an observer in the plane who reads densities at these `places`, or looks for ones as low as
+    /// `least_density`. On the whole plane, tails are then followed as far as that takes.
+    pub fn reading_tails(mut self, places: &[[f64; 2]], least_density: Option<f64>) -> Self {
+        if let Some(PlaneLayout { needs, .. }) = &mut self.plane {
+            needs.places.extend(places);
+            needs.least_density =
+                needs.least_density.into_iter().chain(least_density).reduce(f64::min);
+        }
+        self
     }
 
     pub(super) fn line(&self) -> Option<&LineLayout<'a>> {
@@ -167,19 +218,19 @@ impl<'a> Layout<'a> {
         Some(layout)
     }
 
-    /// The number of levels: grids on the line, or meshes of a well-mixed model.
+    /// The number of levels: grids in space, or meshes of a well-mixed model.
     pub fn levels(&self) -> usize {
-        match self.line() {
-            Some(line) => line.levels(),
-            None => {
-                discretize::of(&self.case).map_or(1, |well_mixed| well_mixed.resolution().levels)
-            }
+        match (self.line(), self.plane()) {
+            (Some(line), _) => line.levels(),
+            (_, Some(plane)) => plane.levels(),
+            _ => discretize::of(&self.case).map_or(1, |well_mixed| well_mixed.resolution().levels),
         }
     }
 
     /// The level with which refinement begins.
     pub fn first_level(&self) -> usize {
-        self.line().map_or(0, LineLayout::first_level)
+        let in_plane = self.plane().map_or(0, PlaneLayout::first_level);
+        self.line().map_or(in_plane, LineLayout::first_level)
     }
 
     /// The one level whose results count, if there is no choice or levels cannot be compared.
@@ -192,13 +243,19 @@ impl<'a> Layout<'a> {
 
     /// About how many times finer the level after this one is.
     pub fn refinement(&self, level: usize) -> f64 {
-        refinement_ratio(level)
+        self.plane().map_or(refinement_ratio(level), |plane| plane.refinement(level))
     }
 
     /// The work that the level after this one is expected to take, if this one has taken so much `work`. It is
     /// work·ratioᵖ, where the ratio is that of the spacings.
     pub fn expected_work(&self, level: usize, work: f64) -> f64 {
         let power = if self.case.model.has_flow() { WORK_POWER_OF_FLOW } else { WORK_POWER_OF_MAP };
+        let power = power
+            + if self.plane.is_some() {
+                EXTRA_WORK_POWER_IN_PLANE[usize::from(self.case.model.has_flow())]
+            } else {
+                0.0
+            };
         work * self.refinement(level).powf(power)
     }
 
@@ -232,6 +289,10 @@ impl<'a> Layout<'a> {
             && match (self.line(), other.line()) {
                 (Some(line), Some(other_line)) => line.is_like(other_line),
                 _ => self.scales == other.scales,
+            }
+            && match (self.plane(), other.plane()) {
+                (Some(plane), Some(other_plane)) => plane.is_like(other_plane),
+                _ => true,
             }
     }
 }

@@ -1,16 +1,19 @@
-//! A run through time that observers watch, whether the model is well mixed or lives on the line.
+//! A run through time that observers watch, whether the model is well mixed, or lives on a line or in the plane.
 //!
 //! A `Layout` is the plan that all levels of refinement share. A `Simulation` is the run on one level,
 //! which its caller steps, and a `Recorder` keeps snapshots of it. None of them reads the linear
 //! theory, so a simulation is an independent check on that.
 
+mod film;
 mod layout;
 mod recorder;
 mod recording;
 mod well_mixed;
 
 use std::ops::Deref;
+use std::sync::Arc;
 
+pub use film::{Film, Frame};
 pub use layout::{Coverage, Layout};
 pub use recorder::Recorder;
 pub use recording::{ProfileAxis, Recording};
@@ -19,20 +22,26 @@ pub use well_mixed::WORK_PER_UNKNOWN;
 
 use self::well_mixed::WellMixedRun;
 use crate::diagnostic::{Diagnostic, Halt};
+use crate::discretize::line::grid::{Densities, Grid};
 pub use crate::discretize::line::layout::Rescaling;
 pub use crate::discretize::line::run::WIDENING;
 use crate::discretize::line::run::{LineRun, RunState};
 pub use crate::discretize::line::scales::Scales;
+use crate::discretize::plane::reduction::total;
+use crate::discretize::plane::run::PlaneRun;
 use crate::numerics::system::Clock;
 
 /// The run that does the work.
 enum Run<'a> {
     WellMixed(Box<WellMixedRun<'a>>),
     Line(Box<LineRun<'a>>),
+    /// Its state has the time and the steps of the run, and no species.
+    Plane(Box<PlaneRun<'a>>, RunState),
 }
 
 /// A run on one level of refinement. It dereferences to its `RunState`, so observers can read `t`,
-/// `steps`, `grid` and the densities, and can change none of them.
+/// `steps`, `grid` and the densities, and can change none of them. In the plane, the grid and the densities are
+/// those of `plane` instead.
 pub struct Simulation<'a> {
     /// The plan that it follows.
     pub layout: &'a Layout<'a>,
@@ -48,6 +57,7 @@ impl Deref for Simulation<'_> {
         match &self.run {
             Run::WellMixed(run) => &run.state,
             Run::Line(run) => &run.state,
+            Run::Plane(_, state) => state,
         }
     }
 }
@@ -55,9 +65,13 @@ impl Deref for Simulation<'_> {
 impl<'a> Simulation<'a> {
     /// The run at t = 0. A fixed grid on the whole line gets `widening` times its usual margins.
     pub fn new(layout: &'a Layout<'a>, level: usize, widening: f64) -> Result<Self, Halt> {
-        let run = match layout.line() {
-            Some(line) => Run::Line(Box::new(LineRun::new(line, level, widening)?)),
-            None => Run::WellMixed(Box::new(WellMixedRun::new(
+        let run = match (layout.line(), layout.plane()) {
+            (Some(line), _) => Run::Line(Box::new(LineRun::new(line, level, widening)?)),
+            (_, Some(plane)) => {
+                let clock = RunState::initial(Arc::new(Grid::point()), Densities::zeros(0, 1));
+                Run::Plane(Box::new(PlaneRun::new(plane, level)?), clock)
+            }
+            _ => Run::WellMixed(Box::new(WellMixedRun::new(
                 &layout.case,
                 layout.scales.time,
                 level,
@@ -76,6 +90,11 @@ impl<'a> Simulation<'a> {
         match &mut self.run {
             Run::WellMixed(run) => run.step(stop),
             Run::Line(run) => run.step(stop),
+            Run::Plane(run, clock) => {
+                let stepped = run.step(stop);
+                (clock.t, clock.steps) = (run.t, run.steps);
+                stepped
+            }
         }
     }
 
@@ -93,7 +112,7 @@ impl<'a> Simulation<'a> {
     pub fn species_within_step(&self, t: f64) -> Option<Vec<f64>> {
         match &self.run {
             Run::WellMixed(run) => Some(run.species_within_step(t)),
-            Run::Line(_) => None,
+            Run::Line(_) | Run::Plane(..) => None,
         }
     }
 
@@ -102,13 +121,39 @@ impl<'a> Simulation<'a> {
         match &self.run {
             Run::WellMixed(run) => run.work(),
             Run::Line(run) => run.work(),
+            Run::Plane(run, _) => run.work(),
         }
     }
 
-    /// The run on the line, unless the model is well mixed.
+    /// The run in the plane, if the model lives there. Its `grid` has each cell's centre and area, and `u` the densities.
+    pub fn plane(&self) -> Option<&PlaneRun<'a>> {
+        if let Run::Plane(run, _) = &self.run { Some(run) } else { None }
+    }
+
+    /// The width of its cells.
+    pub fn spacing(&self) -> f64 {
+        self.plane().map_or(self.grid.spacing, |run| run.grid.lattice.spacing[0])
+    }
+
+    /// The sum of these `species` at a `place`, of which a line reads only the first coordinate.
+    pub fn density_at(&self, species: &[usize], place: [f64; 2]) -> f64 {
+        let on_line = |&species: &usize| self.grid.value_at(self.u.profile(species), place[0]);
+        self.plane()
+            .map_or_else(|| species.iter().map(on_line).sum(), |run| run.density_at(species, place))
+    }
+
+    /// The integral of the sum of these `species` over its grid.
+    pub fn population(&self, species: &[usize]) -> f64 {
+        match self.plane() {
+            Some(run) => species.iter().map(|&species| total(&run.grid, &run.u[species])).sum(),
+            None => self.grid.total(&self.total_of(species)),
+        }
+    }
+
+    /// The run on the line, if the model lives on one.
     fn line(&self) -> Option<&LineRun<'a>> {
         match &self.run {
-            Run::WellMixed(_) => None,
+            Run::WellMixed(_) | Run::Plane(..) => None,
             Run::Line(run) => Some(run),
         }
     }
@@ -142,7 +187,7 @@ impl<'a> Simulation<'a> {
     fn age_profile(&mut self) -> Option<Recording> {
         match &mut self.run {
             Run::WellMixed(run) => run.age_profile(),
-            Run::Line(_) => None,
+            Run::Line(_) | Run::Plane(..) => None,
         }
     }
 
@@ -151,6 +196,7 @@ impl<'a> Simulation<'a> {
         match &mut self.run {
             Run::WellMixed(run) => run.warnings(),
             Run::Line(run) => run.warnings().into_iter().map(Diagnostic::from).collect(),
+            Run::Plane(run, _) => run.warnings().into_iter().map(Diagnostic::from).collect(),
         }
     }
 
@@ -159,6 +205,7 @@ impl<'a> Simulation<'a> {
         match &mut self.run {
             Run::WellMixed(run) => vec![run.summary().into()],
             Run::Line(run) => run.log().into_iter().map(Diagnostic::from).collect(),
+            Run::Plane(run, _) => run.log().into_iter().map(Diagnostic::from).collect(),
         }
     }
 }
@@ -186,6 +233,7 @@ mod tests {
                 match &mut simulation.run {
                     Run::WellMixed(run) => run.state.steps = MOST_STEPS - 1,
                     Run::Line(run) => run.state.steps = MOST_STEPS - 1,
+                    Run::Plane(..) => unreachable!(),
                 }
                 assert!(simulation.step().is_ok());
                 assert!(matches!(simulation.step(), Err(Halt::Failed(_))), "{coverage:?}");

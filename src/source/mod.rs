@@ -9,7 +9,7 @@ use std::path::Path;
 
 pub use encoding::{Encoding, decode, read, read_up_to, text_of};
 pub use error::{Error, Fault, Problem, look_up, nearest, nearest_file};
-pub use numeral::number;
+pub use numeral::{number, place};
 
 /// A stretch of the decoded text, in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -9,6 +9,11 @@ pub fn number(x: f64, digits: usize) -> String {
     if (1e-4..1e7).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
 }
 
+/// A place in the plane, as `(x, y)`. It has digits enough for coordinates of millions of metres.
+pub fn place([x, y]: [f64; 2]) -> String {
+    format!("({}, {})", number(x, 8), number(y, 8))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -49,8 +49,8 @@ impl Direction {
 pub struct Target<'a> {
     /// The species whose densities are added up.
     pub species: &'a [usize],
-    /// The position x at which the density is taken.
-    pub place: f64,
+    /// The position at which the density is taken. Only the plane reads its second coordinate.
+    pub place: [f64; 2],
     /// The density that has to be reached.
     pub level: f64,
     pub direction: Direction,
@@ -103,8 +103,7 @@ impl<'a> Gauge<'a> {
     pub fn record(&mut self, simulation: &Simulation) {
         let Target { species, place, .. } = self.target;
         let state = simulation.now();
-        let density_of = |&species: &usize| state.grid.value_at(state.species(species), place);
-        let density: f64 = species.iter().map(density_of).sum();
+        let density = simulation.density_at(species, place);
         let [previous_time, previous_density] = *self.series.last().unwrap_or(&[state.t, density]);
         self.series.push([state.t, density]);
 
@@ -173,7 +172,7 @@ impl<'a> Gauge<'a> {
         let review = Review {
             time: state.t,
             record: direction.sign() * self.extreme_density(),
-            population: state.grid.total(&simulation.total_of(species)),
+            population: simulation.population(species),
         };
         let Some(earlier) = self.last_review.replace(review) else { return false };
 

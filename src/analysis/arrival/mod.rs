@@ -17,11 +17,12 @@ use super::fields::{names, read_watched_species};
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
+use crate::discretize::plane::grid::Outline;
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
 use crate::report::{Section, number};
 use crate::simulation::{Layout, Rescaling, Simulation};
-use crate::source::Problem;
+use crate::source::{Problem, Span, place};
 
 pub const KIND: Kind = Kind { charts: &["series", "profiles"], ..Kind::new("Arrival", read) };
 
@@ -29,8 +30,8 @@ pub const KIND: Kind = Kind { charts: &["series", "profiles"], ..Kind::new("Arri
 struct Arrival {
     /// The species of the field `of`, whose densities are added up.
     species: Vec<usize>,
-    /// The field `at`, which only a model with space has.
-    place: Option<Formula>,
+    /// The coordinates of the field `at`, of which there are as many as space has.
+    place: Vec<Formula>,
     /// The density of the field `reaches` or `falls_to`.
     level: Formula,
     /// Which of those two fields the file gives.
@@ -39,12 +40,14 @@ struct Arrival {
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "at", "reaches", "falls_to"])?;
-    let place = if model.is_spatial() {
-        Some(reader.number(fields.need("at")?))
+    let place = if model.is_in_plane() {
+        reader.pair(Some(fields.need("at")?), "at: (3, 4)")?.into_iter().flatten().collect()
+    } else if model.is_spatial() {
+        vec![reader.number(fields.need("at")?)]
     } else if let Some(item) = fields.get("at") {
         return Err(Problem::new(item.span, "this model has no space", "leave out `at`"));
     } else {
-        None
+        Vec::new()
     };
     let species = read_watched_species(reader, model, fields)?;
     let (level, direction) = match (fields.get("reaches"), fields.get("falls_to")) {
@@ -84,8 +87,12 @@ impl Arrival {
     }
 
     /// The place, which must lie within the domain. It is 0 in a model without space.
-    fn place(&self, case: &Case) -> Result<f64, Problem> {
-        let Some(place) = &self.place else { return Ok(0.0) };
+    fn place(&self, case: &Case) -> Result<[f64; 2], Problem> {
+        let place = match &self.place[..] {
+            [] => return Ok([0.0; 2]),
+            [x, y] => return place_in_plane(case, [x, y]),
+            [x, ..] => x,
+        };
         let [from, to] = match case.domain {
             Some(domain) => [domain.from, domain.to],
             None => [f64::MIN, f64::MAX],
@@ -98,8 +105,24 @@ impl Arrival {
         {
             problem.message += ", so the arrival point lies outside the domain";
         }
-        checked
+        Ok([checked?, 0.0])
     }
+}
+
+/// The place that has these `coordinates` in the plane, which must lie in the habitat.
+fn place_in_plane(case: &Case, [x, y]: [&Formula; 2]) -> Result<[f64; 2], Problem> {
+    let at = [x.finite(&case.values, "at")?, y.finite(&case.values, "at")?];
+    let help = match case.region.and_then(|region| region.rectangle) {
+        Some(rectangle) if !rectangle.contains(at) => {
+            format!("`space` reaches from {} to {}", place(rectangle.from), place(rectangle.to))
+        }
+        _ if Outline::of(case).is_some_and(|outline| !outline.contains(at)) => {
+            "choose a place on land, where `inside` holds and the map has a value".into()
+        }
+        _ => return Ok(at),
+    };
+    let message = format!("the arrival point {} lies outside the habitat", place(at));
+    Err(Problem::new(Span::new(x.span.start, y.span.end), message, help))
 }
 
 impl Analysis for Arrival {
@@ -122,9 +145,12 @@ impl Analysis for Arrival {
         _: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
         let gauge = Gauge::new(self.target(&case)?);
+        let level = gauge.target.level;
         let observer = Box::new(ArrivalObserver { gauge, refinement: Refinement::default() });
         Ok(Some(Request {
-            layout: Layout::new(case, None, Rescaling::None)?.watching_one_place(),
+            layout: Layout::new(case, None, Rescaling::None)?
+                .watching_one_place()
+                .reading_tails(&[], Some(level)),
             observer,
         }))
     }

@@ -73,8 +73,10 @@ pub fn chart(gauge: &Gauge, layout: &Layout) -> Option<Chart> {
         species.iter().map(|&index| layout.case.model.species()[index].as_str()).collect();
     let title = if layout.coverage == Coverage::WellMixed {
         "Density".to_owned()
+    } else if layout.plane().is_some() {
+        format!("Density at {}", crate::source::place(place))
     } else {
-        format!("Density at x = {}", number(place, 5))
+        format!("Density at x = {}", number(place[0], 5))
     };
     let mut chart = Chart::new("series", title, "t", "density");
     chart.add(names.join(" + "), Style::Line, DENSITY_COLOUR, thinned(&gauge.series));

@@ -94,7 +94,7 @@ impl Refinement {
             };
         }
         let run = Run {
-            spacing: simulation.grid.spacing,
+            spacing: simulation.spacing(),
             arrival: gauge.arrival,
             closest_approach: gauge.closest_approach,
             final_value: gauge.target.event_function(gauge.latest_density()),

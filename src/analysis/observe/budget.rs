@@ -7,6 +7,8 @@ use crate::simulation::Simulation;
 const USUAL_BUDGET: f64 = 6e8;
 /// The same for a result that would otherwise be left in doubt.
 const EXTENDED_BUDGET: f64 = 3e9;
+/// In the plane, not even a second grid is begun if it would take more than this.
+const LARGEST_WORK_IN_PLANE: f64 = 3e10;
 
 /// Whether this is the last level that the observer can count on.
 pub(super) fn is_last_level(simulation: &Simulation, observer: &dyn Observer) -> bool {
@@ -40,5 +42,7 @@ fn may_refine(simulation: &Simulation, budget: f64) -> bool {
     let is_next_required =
         level <= layout.first_level() || layout.only_level().is_some_and(|only| level < only);
     let is_too_costly = layout.expected_work(level, simulation.work()) > budget;
-    is_next_required || !is_too_costly
+    let is_beyond_reach = layout.plane().is_some()
+        && layout.expected_work(level, simulation.work()) > LARGEST_WORK_IN_PLANE;
+    (is_next_required && !is_beyond_reach) || !is_too_costly
 }

@@ -3,6 +3,7 @@
 //!
 //! It is read from snapshots at an observer's checkpoints, whose times grow by a constant factor.
 
+use crate::discretize::plane::grid::Grid;
 use crate::execution::simd::peak;
 use crate::simulation::Simulation;
 
@@ -67,13 +68,26 @@ impl Presence {
         let occupied = (0..profile.len()).filter(is_occupied).map(|cell| grid.widths[cell]).sum();
         Self { peak, occupied, fronts: [false, true].map(front) }
     }
+
+    /// In the plane a species has no fronts, and what it occupies is the side of a square of that area.
+    fn in_plane(grid: &Grid, densities: &[f64]) -> Self {
+        let peak = peak(densities);
+        let occupied = (0..densities.len()).filter(|&cell| densities[cell].abs() > LEVEL * peak);
+        Self {
+            peak,
+            occupied: occupied.map(|cell| grid.area(cell)).sum::<f64>().sqrt(),
+            fronts: [None; 2],
+        }
+    }
 }
 
 impl Outlook {
     /// Takes a snapshot.
     pub fn look(&mut self, simulation: &Simulation) {
-        let profiles = simulation.u.profiles();
-        let species: Vec<Presence> = profiles.map(|own| Presence::of(simulation, own)).collect();
+        let species: Vec<Presence> = match simulation.plane() {
+            Some(run) => run.u.iter().map(|own| Presence::in_plane(&run.grid, own)).collect(),
+            None => simulation.u.profiles().map(|own| Presence::of(simulation, own)).collect(),
+        };
         self.peaks.resize(species.len(), [0.0; 2]);
         for ([first, highest], presence) in self.peaks.iter_mut().zip(&species) {
             *first = if *first == 0.0 { presence.peak } else { *first };

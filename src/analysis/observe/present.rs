@@ -6,8 +6,8 @@ use super::observer::Watcher;
 use crate::analysis::{Keep, wording};
 use crate::diagnostic::Halt;
 use crate::execution::task::Stage;
-use crate::report::{Profiles, Section, Snapshot, Status};
-use crate::simulation::{ProfileAxis, Recorder, Recording, Simulation};
+use crate::report::{PlaneSnapshot, PlaneSnapshots, Profiles, Section, Snapshot, Status};
+use crate::simulation::{Film, Frame, ProfileAxis, Recorder, Recording, Simulation};
 
 /// The progress of a run with `until` is counted in this many parts.
 const PROGRESS_PARTS: usize = 1000;
@@ -18,17 +18,25 @@ pub(super) struct Presenter {
     keep: Keep,
     /// The profiles so far.
     recorder: Recorder,
+    /// The same in the plane.
+    film: Film,
 }
 
 impl Presenter {
     pub fn new(keep: Keep) -> Self {
-        Self { keep, recorder: Recorder::default() }
+        Self {
+            keep,
+            recorder: Recorder::default(),
+            film: Film::new(PlaneSnapshots::MOST, PlaneSnapshots::SIDE),
+        }
     }
 
     /// Sees a new state of the run.
     pub fn record(&mut self, simulation: &mut Simulation) {
-        if self.keep == Keep::Pictures {
-            self.recorder.look(simulation);
+        match simulation.plane() {
+            _ if self.keep != Keep::Pictures => {}
+            Some(run) => self.film.look(run),
+            None => self.recorder.look(simulation),
         }
     }
 
@@ -40,7 +48,7 @@ impl Presenter {
         } else {
             watcher.section.so_far(status, &watcher.coarser_results)
         };
-        self.illustrate(&mut section, watcher, simulation);
+        self.illustrate(&mut section, watcher, simulation, false);
         section
     }
 
@@ -50,13 +58,32 @@ impl Presenter {
             section.warn(wording::describe(&warning));
         }
         section.log.splice(0..0, simulation.log().iter().map(wording::describe));
-        self.illustrate(section, watcher, simulation);
+        self.illustrate(section, watcher, simulation, true);
     }
 
-    /// Adds the profiles, the table and the charts, as far as they are wanted.
-    fn illustrate(&self, section: &mut Section, watcher: &Watcher, simulation: &mut Simulation) {
-        if self.keep == Keep::Pictures {
-            section.profiles = self.recorder.recording(simulation).map(profiles).map(Arc::new);
+    /// Adds the profiles, the table and the charts, as far as they are wanted. The state of a run that `has_ended` is
+    /// shown in full.
+    fn illustrate(
+        &self,
+        section: &mut Section,
+        watcher: &Watcher,
+        simulation: &mut Simulation,
+        has_ended: bool,
+    ) {
+        match simulation.plane() {
+            _ if self.keep != Keep::Pictures => {}
+            Some(run) => {
+                let frames = self.film.frames(run, has_ended);
+                let snapshot = |Frame { t, densities }| PlaneSnapshot { time: t, densities };
+                let species = simulation.layout.case.model.species().to_vec();
+                section.plane = Some(Arc::new(PlaneSnapshots {
+                    species,
+                    snapshots: frames.into_iter().map(snapshot).collect(),
+                }));
+            }
+            None => {
+                section.profiles = self.recorder.recording(simulation).map(profiles).map(Arc::new)
+            }
         }
         if self.keep > Keep::Values {
             watcher.observer.show(simulation, self.keep, section);

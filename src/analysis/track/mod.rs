@@ -5,9 +5,11 @@
 
 mod history;
 mod present;
+mod quantity;
 mod refinement;
 mod tracker;
 
+use self::quantity::Quantity;
 use self::refinement::Refinement;
 use self::tracker::{Recording, Tracker};
 use super::observe::{Observer, Request};
@@ -33,7 +35,7 @@ struct Track {
     /// The name of each expression.
     names: Vec<String>,
     /// The compiled expressions, in the same order.
-    pipelines: Vec<Pipeline>,
+    quantities: Vec<Quantity>,
     /// The features that the expressions have along `x`, which a grid must resolve.
     features: Vec<AxisFeatures>,
     /// The indices of the expressions that read the line at some place, or between two.
@@ -53,13 +55,15 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
             reader.problems.push(problem);
         }
         track.may_be_asymmetric |= may_be_asymmetric(reader, expression);
-        track.features.extend(model.spatial_features_of(&mut reader.graph, expression));
+        if !model.is_in_plane() {
+            track.features.extend(model.spatial_features_of(&mut reader.graph, expression));
+        }
         let fields = reader.graph.fields(&[expression]);
         if fields.iter().any(|(_, field, _)| matches!(field, Field::ValueAt | Field::MeanBetween)) {
             track.local.push(track.names.len());
         }
         track.names.push(entry.name.clone());
-        track.pipelines.push(pipeline);
+        track.quantities.push(Quantity::new(&mut reader.graph, model, expression, pipeline));
     }
     if track.names.is_empty() {
         let help = "such as `(total: \"space_total(N)\")`";
@@ -140,7 +144,7 @@ impl Analysis for Track {
         let observer = TrackObserver {
             names: &self.names,
             tracker: Tracker::new(
-                &self.pipelines,
+                &self.quantities,
                 &self.features,
                 &self.local,
                 case.clone(),
@@ -152,6 +156,8 @@ impl Analysis for Track {
         if self.may_be_asymmetric {
             layout = layout.on_both_sides();
         }
+        let layout =
+            self.quantities.iter().fold(layout, |layout, quantity| quantity.served_by(layout));
         Ok(Some(Request { layout, observer: Box::new(observer) }))
     }
 }
@@ -185,9 +191,9 @@ impl Observer for TrackObserver<'_> {
         is_finest: bool,
         section: &mut Section,
     ) -> Result<bool, Halt> {
-        let end = self.tracker.finish(simulation)?;
+        let mut end = self.tracker.finish(simulation)?;
+        let convergence = self.refinement.add_run(&mut end, &self.tracker.checkpoints, simulation);
         present::final_values(self.names, &end, section);
-        let convergence = self.refinement.add_run(&end, &self.tracker.checkpoints, simulation);
         if is_finest && !end.resolves_features {
             present::unresolved_features(section);
         }

@@ -38,26 +38,32 @@ pub fn final_values(names: &[String], end: &RunEnd, section: &mut Section) {
 /// Warns that even the finest grid is too coarse for an expression.
 pub fn unresolved_features(section: &mut Section) {
     section.warn(
-        "a tracked expression has a feature in `x` that is narrower than the finest cells, and may \
-         be missed; use `space_mean(e, from, to)` or `value_at`",
+        "a tracked expression has a feature in space that is narrower than the finest cells, and may \
+         be missed; use `value_at`, or on a line `space_mean(e, from, to)`",
     );
 }
 
 /// Warns that the two finest grids disagree.
 pub fn grid_dependence(change: GridChange, section: &mut Section) {
-    section.warn(format!(
-        "a last value changes by {}% between the two finest grids, so it is sensitive to the grid \
-         or chaotic",
-        number(100.0 * change.relative, 2)
-    ));
+    let percent = number(100.0 * change.relative, 2);
+    let doubt = if change.is_of_limits {
+        format!("is known only to about {percent}% from the finest grids")
+    } else {
+        format!("changes by {percent}% between the two finest grids")
+    };
+    section.warn(format!("a last value {doubt}, so it is sensitive to the grid or chaotic"));
 }
 
 /// Logs the change from the coarser grid.
 pub fn log_change(change: GridChange, section: &mut Section) {
-    section.log.push(format!(
-        "the last values changed by a share of at most {} from the coarser grid",
-        number(change.relative, 2)
-    ));
+    let share = number(change.relative, 2);
+    section.log.push(if change.is_of_limits {
+        format!(
+            "the last values are limits over the grids, with errors of a share of at most {share}"
+        )
+    } else {
+        format!("the last values changed by a share of at most {share} from the coarser grid")
+    });
 }
 
 /// Adds the time series as a table, and as a chart if that is wanted.

@@ -2,6 +2,7 @@
 
 use super::history::{Checkpoints, Sample};
 use super::tracker::RunEnd;
+use crate::discretize::plane::convergence::limit;
 use crate::simulation::{Coverage, Simulation};
 
 /// A relative change between two grids beyond this leaves the values in doubt.
@@ -31,6 +32,10 @@ const STAGNATION_LEVEL: usize = 7;
 /// It counts from this earlier level on if the run took more than `EXPENSIVE_WORK`.
 const EXPENSIVE_STAGNATION_LEVEL: usize = 3;
 const EXPENSIVE_WORK: f64 = 2e7;
+/// In the plane it counts only for such runs, from so many grids on.
+const STAGNATION_GRIDS_IN_PLANE: usize = 5;
+/// A limit in the plane takes the place of the finest value if its relative error is below this.
+const MOST_ERROR_OF_LIMIT: f64 = 0.3;
 
 /// How the final values changed from the coarser grid.
 #[derive(Clone, Copy)]
@@ -39,6 +44,8 @@ pub struct GridChange {
     pub relative: f64,
     /// Whether finer grids have ceased to bring the values closer, as happens if they are chaotic.
     pub has_stagnated: bool,
+    /// Whether the values are limits over the grids, so that `relative` is the error of those.
+    pub is_of_limits: bool,
 }
 
 impl GridChange {
@@ -68,6 +75,8 @@ struct Run {
 #[derive(Default)]
 pub struct Refinement {
     latest: Option<Run>,
+    /// In the plane, the spacing and the final values of each run.
+    in_plane: Vec<(f64, Vec<f64>)>,
 }
 
 impl Refinement {
@@ -81,14 +90,18 @@ impl Refinement {
         self.latest.as_ref().is_some_and(|run| run.change > LARGE_CHANGE)
     }
 
-    /// Takes in a finished run. Its `checkpoints` give the scale of values that have died away.
+    /// Takes in a finished run. Its `checkpoints` give the scale of values that have died away. In the plane, its
+    /// values become their limits over the grids so far.
     pub fn add_run(
         &mut self,
-        end: &RunEnd,
+        end: &mut RunEnd,
         checkpoints: &Checkpoints,
         simulation: &Simulation,
     ) -> Convergence {
         let sample = end.sample.clone();
+        if simulation.plane().is_some() {
+            self.in_plane.push((simulation.spacing(), sample.values.clone()));
+        }
         let Some(coarser) = self.latest.take() else {
             self.latest = Some(Run { sample, change: f64::INFINITY });
             return Convergence {
@@ -97,6 +110,9 @@ impl Refinement {
             };
         };
         let change = checkpoints.distance(&sample, &coarser.sample);
+        if simulation.plane().is_some() {
+            return self.extrapolate(end, [coarser.change, change], checkpoints, simulation);
+        }
         self.latest = Some(Run { sample, change });
 
         let is_expensive = simulation.work() > EXPENSIVE_WORK;
@@ -113,8 +129,54 @@ impl Refinement {
         let to_come = if needs_third_grid { change * ratio / (1.0 - ratio) } else { 0.0 };
         let has_converged = change.max(foretold).max(to_come) <= tolerance(end, simulation);
         Convergence {
-            change: Some(GridChange { relative: change, has_stagnated }),
+            change: Some(GridChange { relative: change, has_stagnated, is_of_limits: false }),
             is_final: end.resolves_features && (has_converged || has_stagnated),
+        }
+    }
+
+    /// Replaces the values of a run in the plane by their limits. The error of those was `before`, and the values have
+    /// changed by this `change` from the coarser grid.
+    fn extrapolate(
+        &mut self,
+        end: &mut RunEnd,
+        [before, change]: [f64; 2],
+        checkpoints: &Checkpoints,
+        simulation: &Simulation,
+    ) -> Convergence {
+        let mut shifted = end.sample.clone();
+        for (index, (value, shifted)) in
+            end.sample.values.iter_mut().zip(&mut shifted.values).enumerate()
+        {
+            let results: Vec<[f64; 2]> =
+                self.in_plane.iter().map(|(spacing, values)| [*spacing, values[index]]).collect();
+            let estimate = limit(&results);
+            if estimate.value.is_finite() {
+                // A value that the grids leave in doubt is better left as the finest has it.
+                let is_trusted = estimate.error < MOST_ERROR_OF_LIMIT * estimate.value.abs();
+                *value = if is_trusted { estimate.value } else { *value };
+                *shifted = *value + estimate.error;
+            } else if value.is_finite() {
+                *shifted = results[results.len() - 2][1];
+            }
+        }
+        let error = checkpoints.distance(&end.sample, &shifted);
+        self.latest = Some(Run {
+            sample: Sample { values: self.in_plane[self.in_plane.len() - 1].1.clone(), ..shifted },
+            change: error,
+        });
+        let grids = self.in_plane.len();
+        let has_stagnated = grids >= STAGNATION_GRIDS_IN_PLANE
+            && simulation.work() > EXPENSIVE_WORK
+            && error > before.max(LARGE_CHANGE);
+        let is_confirmed = grids > 2 || change <= ROUND_OFF || end.is_still_changing;
+        let has_converged = is_confirmed && error <= tolerance(end, simulation);
+        let resolves_habitat = simulation
+            .layout
+            .plane()
+            .is_none_or(|plane| plane.unresolved_feature(simulation.level).is_none());
+        Convergence {
+            change: Some(GridChange { relative: error, has_stagnated, is_of_limits: true }),
+            is_final: end.resolves_features && resolves_habitat && (has_converged || has_stagnated),
         }
     }
 }

@@ -4,11 +4,10 @@
 //! nothing on its way to change them, or until a limit is reached. The runs on finer grids end at the same time, so that they can be compared.
 
 use super::history::{Checkpoints, Sample, TimeSeries};
+use super::quantity::{Bound, Quantity};
 use crate::analysis::observe::{Outlook, Overtime};
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::discretize::line::evaluator::Evaluator;
 use crate::discretize::line::habitat::resolves;
-use crate::model::pipeline::Pipeline;
 use crate::model::{AxisFeatures, Case};
 use crate::numerics::system::Clock;
 use crate::simulation::{Coverage, Simulation};
@@ -17,6 +16,8 @@ use crate::simulation::{Coverage, Simulation};
 const TIME_SCALES_UNTIL_END: f64 = 100.0;
 /// A flow in space is sampled at most so often per time scale, since each sample reads the whole grid.
 const SPATIAL_SAMPLES_PER_TIME_SCALE: f64 = 20.0;
+/// The same in the plane, where a sample costs about as much as a step.
+const PLANE_SAMPLES_PER_TIME_SCALE: f64 = 1.0;
 
 /// A duration that allows both for the model's own time scale and for its forcing.
 struct Duration {
@@ -79,7 +80,7 @@ pub struct RunEnd {
 /// What one simulation has shown so far.
 pub struct Tracker<'a> {
     /// The compiled expressions.
-    pipelines: &'a [Pipeline],
+    quantities: &'a [Quantity],
     /// Their features along `x`.
     features: &'a [AxisFeatures],
     /// The indices of those that read the line at some place.
@@ -87,7 +88,7 @@ pub struct Tracker<'a> {
     case: Case<'a>,
     recording: Recording,
     /// The expressions, bound to the present values of the parameters.
-    evaluators: Vec<Evaluator<'a>>,
+    evaluators: Vec<Bound<'a>>,
     /// The time series, which stays empty unless it is wanted.
     pub series: TimeSeries,
     pub checkpoints: Checkpoints,
@@ -103,22 +104,21 @@ pub struct Tracker<'a> {
 }
 
 /// Binds the expressions to the parameter values of `case`.
-fn bind<'a>(pipelines: &'a [Pipeline], case: &Case<'a>) -> Vec<Evaluator<'a>> {
-    let bind_one = |pipeline| Evaluator::new(pipeline, &case.model.kernels, &case.values);
-    pipelines.iter().map(bind_one).collect()
+fn bind<'a>(quantities: &'a [Quantity], case: &Case<'a>) -> Vec<Bound<'a>> {
+    quantities.iter().map(|quantity| quantity.bind(case)).collect()
 }
 
 impl<'a> Tracker<'a> {
     /// A tracker that is ready for use after `restart`.
     pub fn new(
-        pipelines: &'a [Pipeline],
+        quantities: &'a [Quantity],
         features: &'a [AxisFeatures],
         local: &'a [usize],
         case: Case<'a>,
         recording: Recording,
     ) -> Self {
         Self {
-            pipelines,
+            quantities,
             features,
             local,
             outlook: Outlook::default(),
@@ -128,7 +128,7 @@ impl<'a> Tracker<'a> {
             case,
             recording,
             evaluators: Vec::new(),
-            series: TimeSeries::new(pipelines.len()),
+            series: TimeSeries::new(quantities.len()),
             checkpoints: Checkpoints::default(),
             last_change: 0.0,
         }
@@ -136,8 +136,8 @@ impl<'a> Tracker<'a> {
 
     /// Prepares for a new run.
     pub fn restart(&mut self) {
-        self.evaluators = bind(self.pipelines, &self.case);
-        self.series = TimeSeries::new(self.pipelines.len());
+        self.evaluators = bind(self.quantities, &self.case);
+        self.series = TimeSeries::new(self.quantities.len());
         self.checkpoints = Checkpoints::default();
         self.outlook = Outlook::default();
         self.overtime = Overtime::new(self.case.settings.scrutiny.run_length());
@@ -147,12 +147,11 @@ impl<'a> Tracker<'a> {
     /// environment.
     fn sample(&mut self, simulation: &Simulation) -> Result<Sample, Halt> {
         if self.case.is_random() {
-            self.evaluators = bind(self.pipelines, &self.case.in_step(simulation.t)?);
+            self.evaluators = bind(self.quantities, &self.case.in_step(simulation.t)?);
         }
         let mut values = Vec::with_capacity(self.evaluators.len());
         for evaluator in &mut self.evaluators {
-            let value = evaluator.value(simulation.now())?;
-            values.push(if evaluator.undefined.is_some() { f64::NAN } else { value });
+            values.push(evaluator.value(simulation)?);
         }
         Ok(Sample { time: simulation.t, values })
     }
@@ -172,8 +171,12 @@ impl<'a> Tracker<'a> {
         };
         let is_spatial_flow =
             simulation.clock() == Clock::Flow && layout.coverage != Coverage::WellMixed;
-        let interval =
-            if is_spatial_flow { time_scale / SPATIAL_SAMPLES_PER_TIME_SCALE } else { 0.0 };
+        let samples = if layout.plane().is_some() {
+            PLANE_SAMPLES_PER_TIME_SCALE
+        } else {
+            SPATIAL_SAMPLES_PER_TIME_SCALE
+        };
+        let interval = if is_spatial_flow { time_scale / samples } else { 0.0 };
         let is_series_due =
             self.recording == Recording::TimeSeries && self.series.is_due(time, interval);
         let is_checkpoint_due = self.checkpoints.is_due(time, time_scale);
@@ -261,14 +264,14 @@ impl<'a> Tracker<'a> {
         let has_settled = self.checkpoints.have_settled(slack)
             && !self.is_something_on_its_way(simulation.layout.coverage);
         let unseen_forcing = if is_open_ended { timing.early_end_warning(time) } else { None };
-        let absence = |evaluator: &Evaluator| evaluator.undefined.map(Diagnostic::from);
         let is_resolved = |feature: &AxisFeatures| resolves(&self.case, feature, simulation.now());
         Ok(RunEnd {
             sample,
-            absences: self.evaluators.iter().map(absence).collect(),
+            absences: self.evaluators.iter().map(Bound::absence).collect(),
             is_still_changing: is_open_ended && !(has_settled && is_steady_for_a_period),
             unseen_forcing,
-            resolves_features: self.features.iter().all(is_resolved),
+            resolves_features: self.features.iter().all(is_resolved)
+                && self.quantities.iter().all(|quantity| quantity.is_resolved_by(simulation)),
         })
     }
 }

@@ -62,7 +62,7 @@ fn time_and_place(t: f64, x: f64) -> String {
 }
 
 /// The predicate of a sentence whose subject is a species.
-fn behaviour(symptom: Symptom) -> &'static str {
+pub(super) fn behaviour(symptom: Symptom) -> &'static str {
     match symptom {
         Symptom::BlowUp => "blows up",
         Symptom::NotANumber => "stops being a number",
@@ -71,7 +71,7 @@ fn behaviour(symptom: Symptom) -> &'static str {
 }
 
 /// The subject of a sentence that gives the value of a coefficient.
-fn coefficient_of(coefficient: DiffusiveTerm, species: &str) -> String {
+pub(super) fn coefficient_of(coefficient: DiffusiveTerm, species: &str) -> String {
     match coefficient {
         DiffusiveTerm::Diffusion => format!("the diffusion coefficient of `{species}`"),
         DiffusiveTerm::Motility => format!("the motility of `{species}`"),

@@ -6,6 +6,7 @@ mod invasion;
 mod kernel;
 mod line;
 mod model;
+mod plane;
 mod simulation;
 mod steady;
 mod trajectory;
@@ -22,6 +23,7 @@ pub fn describe(diagnostic: &Diagnostic) -> String {
         Diagnostic::Kernel(inner) => kernel::describe(inner),
         Diagnostic::Line(inner) => line::describe(inner),
         Diagnostic::Model(inner) => model::describe(inner),
+        Diagnostic::Plane(inner) => plane::describe(inner),
         Diagnostic::Simulation(inner) => simulation::describe(inner),
         Diagnostic::InSeason { season, cause } => {
             format!("in season {season}, {}", describe(cause))

@@ -70,7 +70,7 @@ impl StochasticMap<'_> {
         self.machine.read(0, out);
         if out.iter().any(|value| value.is_nan()) {
             let argument = |index: usize| self.machine.output(out.len() + index)[0];
-            self.individuals.check(argument, t, None)?;
+            self.individuals.check(argument, t, &[])?;
         }
         Ok(())
     }

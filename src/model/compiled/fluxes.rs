@@ -13,7 +13,6 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::face_means::mean_across_face;
-use super::uniform::well_mixed;
 use crate::experiment::Flux;
 use crate::expr::{Field, Graph, Id, Machine, Node, Op, Tape, Uses, Var};
 use crate::model::features::Softening;
@@ -21,6 +20,7 @@ use crate::model::kernel::CompiledKernel;
 use crate::model::movement::Movement;
 use crate::model::pipeline::Pipeline;
 use crate::model::slots::Coordinates;
+use crate::model::uniform::well_mixed;
 
 /// The relative width of the ramp over which a coefficient changes at a threshold in density, where
 /// the profile is flat.

@@ -13,7 +13,6 @@ mod fluxes;
 pub mod season;
 mod stage;
 mod stochastic;
-mod uniform;
 mod weighted;
 
 pub use fluxes::VaryingFluxes;
@@ -26,6 +25,7 @@ use super::features::AxisFeatures;
 use super::kernel::CompiledKernel;
 use super::patches::PatchParameters;
 use super::pipeline::Pipeline;
+use super::plane::{Linearised, PlaneEquations};
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::model::ModelDiagnostic;
 use crate::experiment::{Dynamics, Flux, Initial, Setup, Stage, Structure};
@@ -55,6 +55,8 @@ pub struct Model {
     pub stages: Vec<CompiledStage>,
     /// The equations of the only stage as a mesh in age needs them, if patches age.
     pub ages: Option<ages::AgeTapes>,
+    /// The equations as a grid in the plane needs them, if the model lives there.
+    pub plane: Option<PlaneEquations>,
     /// The features of the equations in `t`, apart from those within a season.
     pub time_features: Option<AxisFeatures>,
     /// The features of the equations in `x`.
@@ -127,7 +129,9 @@ impl Model {
         let initial_conditions: Vec<Id> =
             setup.settings.initial.iter().filter_map(Initial::formula).map(|f| f.id).collect();
 
+        let plane = PlaneEquations::new(&setup, &kernels, graph);
         let mut model = Self {
+            plane,
             graph: graph.clone(),
             uses: graph.uses_of(&equations).and(place),
             profile_functions,
@@ -160,7 +164,8 @@ impl Model {
     /// Records the features in `x` of an initial condition. This must be called for each formula
     /// from which a case may start.
     pub fn register_initial_condition(&mut self, graph: &mut Graph, initial_condition: Id) {
-        if self.is_in_plane() {
+        if let Some(plane) = &mut self.plane {
+            plane.register_start(graph, initial_condition);
             // A transect rebuilds the formula, which may have been read after the model.
             self.graph.clone_from(graph);
         }
@@ -195,7 +200,19 @@ impl Model {
         let (mut setup, graph) = (self.setup.clone(), &mut self.graph.clone());
         change(&mut setup.dynamics, graph);
         setup.periods = [None, None];
-        Self { initial_features: self.initial_features.clone(), ..Self::new(setup, graph) }
+        let mut variant =
+            Self { initial_features: self.initial_features.clone(), ..Self::new(setup, graph) };
+        if let (Some(plane), Some(original)) = (&mut variant.plane, &self.plane) {
+            plane.inherit_starts(original);
+        }
+        variant
+    }
+
+    /// The only stage of a model in the plane, linearised in the species of an `invader`, if it has that form.
+    #[allow(dead_code)]
+    pub fn linearised_in_plane(&self, invader: &[usize]) -> Option<Linearised> {
+        let [stage] = &self.setup.dynamics.stages[..] else { return None };
+        Linearised::new(&mut self.graph.clone(), &self.kernels, stage, invader)
     }
 
     /// The names of the observed state variables, by which analyses know the state.

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use super::fluxes::{VaryingFluxes, with_flux_divergence};
 use super::season;
-use super::uniform::well_mixed;
 use crate::experiment::{self, Setup, Structure};
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
 use crate::model::features::{
@@ -17,6 +16,7 @@ use crate::model::features::{
 use crate::model::kernel::CompiledKernel;
 use crate::model::pipeline::Pipeline;
 use crate::model::slots::{ParameterSlots, tape_inputs, tape_inputs_with_sides};
+use crate::model::uniform::well_mixed;
 
 /// How a stage advances the state.
 pub enum StageKind {

@@ -80,6 +80,11 @@ impl Empirical {
         Some(Self { atoms, is_planar, series })
     }
 
+    /// Each distinct distance, with its probability.
+    pub fn distances(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.atoms.iter().map(|atom| [atom.distance, atom.probability])
+    }
+
     /// The largest distance.
     pub fn farthest(&self) -> f64 {
         self.atoms[self.atoms.len() - 1].distance

@@ -49,6 +49,12 @@ impl EvaluatedKernel {
         self.function.profile
     }
 
+    /// The distances of a sample in ascending order, each with its probability. Any other kernel has none.
+    pub fn sampled_distances(&self) -> Vec<[f64; 2]> {
+        let Representation::Sample(sample) = &self.representation else { return Vec::new() };
+        sample.distances().collect()
+    }
+
     /// The tabulated density along the line, without the shift, for a kernel that needs one.
     pub(super) fn density(&self) -> Option<&Density> {
         match &self.representation {

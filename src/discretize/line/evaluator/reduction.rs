@@ -36,7 +36,12 @@ pub fn reduce(
             }
         }
         // Of these only the front is a reduction. The others never come here.
-        Field::Front | Field::Kernel(_) | Field::Gradient | Field::Across | Field::Cumulative => {
+        Field::Front
+        | Field::Kernel(_)
+        | Field::Scatter(_)
+        | Field::Gradient
+        | Field::Across
+        | Field::Cumulative => {
             let [level, _] = arguments;
             let rightmost = grid.crossing(|cell| values[cell], level, true);
             rightmost.ok_or(UndefinedReduction::LevelNotCrossed)

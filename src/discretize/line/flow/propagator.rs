@@ -206,8 +206,8 @@ impl<'a> GridPropagator<'a> {
         evaluator.fill(input, &mut arguments)?;
         // A kernel carries the fault to other cells, so the first NaN need not be at its source.
         for cell in std::iter::once(first_nan % cells).chain(0..cells) {
-            let x = Some(input.grid.centres[cell]);
-            individuals.check(|argument| arguments[argument * cells + cell], input.t, x)?;
+            let place = [input.grid.centres[cell]];
+            individuals.check(|argument| arguments[argument * cells + cell], input.t, &place)?;
         }
         Ok(())
     }
