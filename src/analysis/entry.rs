@@ -26,9 +26,6 @@ enum Wrapper {
 const IN_SPACE: [&str; 4] =
     [equilibrium::KIND.name, continuation::KIND.name, diagram::KIND.name, boundary::KIND.name];
 
-/// The analyses of space that cannot follow a model into the plane.
-const NOT_IN_PLANE: [&str; 1] = ["Fit"];
-
 /// An analysis as a file asks for it.
 pub struct Entry {
     /// The name under which its results appear.
@@ -78,10 +75,6 @@ impl Entry {
             return Err(not_in_space(kind, item.span));
         } else if kind.well_mixed && model.setup.has_patches() && !is_homogenized && !is_in_space {
             return Err(no_well_mixed_model(kind, item.span));
-        }
-        if model.is_in_plane() && NOT_IN_PLANE.contains(&kind.name) {
-            let message = format!("`{}` is not computed in the plane", kind.name);
-            return Err(Problem::new(item.span, message, "use it on a line, or in radial space"));
         }
         reader.guesses_are_profiles = is_in_space;
         let analysis = (kind.read)(reader, model, contents)?;

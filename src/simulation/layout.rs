@@ -11,7 +11,7 @@ use crate::discretize::line::layout::{
 };
 use crate::discretize::line::scales::Scales;
 use crate::discretize::line::{LEFT, RIGHT};
-use crate::discretize::plane::layout::PlaneLayout;
+use crate::discretize::plane::layout::{PlaneGrids, PlaneLayout};
 use crate::experiment::{Initial, Scrutiny};
 use crate::model::Case;
 
@@ -35,6 +35,14 @@ pub enum Coverage {
     Growing,
     /// The whole line, on a fixed grid. A run that outgrows it starts again on a wider one.
     Fixed,
+}
+
+/// What decides the grids of a layout, apart from its case.
+#[derive(Clone)]
+pub enum Grids {
+    /// The length scale of each patch type.
+    OnLine([f64; 2]),
+    InPlane(PlaneGrids),
 }
 
 /// What all levels of one simulation share.
@@ -259,12 +267,26 @@ impl<'a> Layout<'a> {
         work * self.refinement(level).powf(power)
     }
 
-    /// The layout whose grids are made from the scales of a similar case, so that a difference between the two
-    /// simulations shows the parameters and not the grids. It stays as it is if those scales are far from its own.
-    pub fn on_grids_of(self, scales: &Scales) -> Self {
-        let is_similar = |(a, b): (&f64, &f64)| a.max(*b) <= SIMILAR_SCALES * a.min(*b);
-        let are_similar = self.scales.lengths.iter().zip(&scales.lengths).all(is_similar);
-        if are_similar { self.with_lengths(scales.lengths) } else { self }
+    /// What decides its grids, unless it has none.
+    pub fn grids(&self) -> Option<Grids> {
+        let on_line = self.line().map(|_| Grids::OnLine(self.scales.lengths));
+        self.plane().map(|plane| Grids::InPlane(plane.grids())).or(on_line)
+    }
+
+    /// The layout with the `grids` of a similar case, so that a difference between the two simulations shows the
+    /// parameters and not the grids. It stays as it is if those are far from its own.
+    pub fn on_grids(mut self, grids: &Grids) -> Self {
+        match (grids, &mut self.plane) {
+            (Grids::InPlane(grids), Some(plane)) => plane.adopt(grids),
+            (Grids::OnLine(lengths), None) => {
+                let is_similar = |(a, b): (&f64, &f64)| a.max(*b) <= SIMILAR_SCALES * a.min(*b);
+                if self.scales.lengths.iter().zip(lengths).all(is_similar) {
+                    return self.with_lengths(*lengths);
+                }
+            }
+            _ => {}
+        }
+        self
     }
 
     /// The layout whose length scales are stretched, if need be, so that `space` holds at most so many `scales`.

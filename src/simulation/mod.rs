@@ -14,7 +14,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 pub use film::{Film, Frame};
-pub use layout::{Coverage, Layout};
+pub use layout::{Coverage, Grids, Layout};
 pub use recorder::Recorder;
 pub use recording::{ProfileAxis, Recording};
 

@@ -198,6 +198,23 @@ def seedlings(folder, rng):
     fit_counts("seedlings", "R sd wind", means, counts, [1.6, 2, 0.8])
 
 
+def recaptures(folder, rng):
+    """Marked insects that diffuse, drift and die in the plane stay a Gaussian cloud."""
+    days, east, north = (
+        own.ravel() for own in np.meshgrid([1, 2, 4], *[np.arange(-4.0, 7, 2.5)] * 2)
+    )
+
+    def means(values):
+        diffusion, wind, death = values
+        sd = np.sqrt(1 + 2 * diffusion * days)
+        cloud = stats.norm.pdf(east, wind * days, sd) * stats.norm.pdf(north, 0, sd)
+        return 3000 * np.exp(-death * days) * cloud
+
+    counts = rng.poisson(means([1.2, 0.6, 0.2]))
+    write(folder / "recaptures.csv", "day,east,north,count", days, east, north, counts)
+    fit_counts("recaptures", "D wind m", means, counts, [1.2, 0.6, 0.2])
+
+
 def closed_forms(folder, rng):
     times = np.arange(1.0, 25)
 
@@ -269,7 +286,7 @@ def beetle(folder, rng):
 def main():
     beetle(Path(sys.argv[1]) / "experiments/field", np.random.default_rng(11))
     folder = Path(sys.argv[1]) / "tests/cases/fit"
-    for seed, make in enumerate([cycles, outbreak, scratch, seedlings, closed_forms]):
+    for seed, make in enumerate([cycles, outbreak, scratch, seedlings, closed_forms, recaptures]):
         make(folder, np.random.default_rng(seed))
 
 

@@ -3,10 +3,12 @@
 
 mod observable;
 mod present;
+mod quantity;
 mod read;
 
 pub use observable::Observable;
 pub use present::{GUIDE_LABELS, RAW_SPEED_LABELS, SPEED_COLOURS, thinned};
+pub use quantity::Bound;
 pub use read::{GivenDensities, ParameterRange, read_species, read_watched_species, require_space};
 
 use crate::numerics::evenly_spaced;

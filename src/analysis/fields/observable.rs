@@ -1,12 +1,10 @@
 //! An expression of the state that an analysis reads in the course of a simulation.
 
-use crate::diagnostic::Halt;
-use crate::discretize::line::evaluator::Evaluator;
+use super::quantity::Quantity;
 use crate::experiment::{Formula, Item, Reader, Setting};
 use crate::expr::{Field, Id, Node, Uses, Var};
-use crate::model::pipeline::Pipeline;
-use crate::model::{Case, Model};
-use crate::simulation::Simulation;
+use crate::model::Model;
+use crate::simulation::Layout;
 use crate::source::Problem;
 
 /// An expression in species, parameters, `t`, the place and functions over space.
@@ -14,18 +12,12 @@ pub struct Observable {
     /// The expression, which can be evaluated as it is if the model is well mixed.
     pub formula: Formula,
     /// The expression as it is evaluated on a grid.
-    pub pipeline: Pipeline,
+    pub quantity: Quantity,
     /// Whether it has the same value at all places.
     pub is_one_number: bool,
     /// Whether it may be asymmetric in `x` even where the densities are symmetric, so that it is not enough to
     /// simulate half of the line. Reading the position or applying a kernel can make it so.
-    pub may_be_asymmetric: bool,
-}
-
-/// An observable with its parameters bound.
-pub struct BoundObservable<'a> {
-    evaluator: Evaluator<'a>,
-    is_one_number: bool,
+    may_be_asymmetric: bool,
 }
 
 impl Observable {
@@ -52,35 +44,14 @@ impl Observable {
             is_one_number: !model.is_spatial() || pipeline.is_scalar(),
             may_be_asymmetric: graph.uses(formula.id).any(Uses::PLACE)
                 || graph.reachable(&[formula.id], &[]).iter().any(is_convolution),
+            quantity: Quantity::new(&mut reader.graph, model, formula.id, pipeline),
             formula,
-            pipeline,
         })
     }
 
-    /// Binds it to the parameters of `case`.
-    pub fn bind<'a>(&'a self, case: &Case<'a>) -> BoundObservable<'a> {
-        let evaluator = Evaluator::new(&self.pipeline, &case.model.kernels, &case.values);
-        BoundObservable { evaluator, is_one_number: self.is_one_number }
-    }
-}
-
-impl BoundObservable<'_> {
-    /// Its values in the present state at these `places`. One that does not exist is NaN.
-    pub fn values_at(
-        &mut self,
-        simulation: &Simulation,
-        places: impl Iterator<Item = Option<f64>>,
-    ) -> Result<Vec<f64>, Halt> {
-        let state = simulation.now();
-        let mut profile = vec![0.0; state.grid.len()];
-        self.evaluator.run(state, |_, first, values| {
-            profile[first..][..values.len()].copy_from_slice(values);
-        })?;
-        let value_at = |place: Option<f64>| match place.filter(|_| !self.is_one_number) {
-            _ if self.evaluator.undefined.is_some() => f64::NAN,
-            Some(x) => state.grid.value_at(&profile, x),
-            None => profile[0],
-        };
-        Ok(places.map(value_at).collect())
+    /// The `layout` whose simulations show all that the expression reads.
+    pub fn served_by<'a>(&self, layout: Layout<'a>) -> Layout<'a> {
+        let layout = self.quantity.served_by(layout);
+        if self.may_be_asymmetric { layout.on_both_sides() } else { layout }
     }
 }

@@ -1,7 +1,9 @@
 //! The curves of a model that are drawn over the data.
 //!
 //! Data without places are drawn against time. Data with places are drawn against whichever of the two has more
-//! values, with one curve for each of a few values of the other.
+//! values, with one curve for each of a few values of the other. In the plane that is always the time.
+
+use std::cmp::Ordering;
 
 use super::observations::Site;
 use super::precision::Precision;
@@ -16,7 +18,7 @@ const POINTS_PER_VALUE: usize = 8;
 /// But it has a number of points within these limits.
 const POINT_LIMITS: [usize; 2] = [200, 2000];
 /// At most so many times or places get a curve.
-const MAX_SECTIONS: usize = 8;
+const MAX_CUTS: usize = 8;
 
 /// What runs along the horizontal axis.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,14 +27,22 @@ pub enum Abscissa {
     Place,
 }
 
+/// What is the same all along one curve.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cut {
+    Time(f64),
+    /// The place, if the data have places.
+    Place(Option<[f64; 2]>),
+}
+
 /// Where the curves of one problem are drawn.
 pub struct Sketch<'a> {
     pub problem: &'a Problem<'a>,
     pub abscissa: Abscissa,
-    /// The values of the other coordinate that get a curve. There is one `None` if the data have no places.
-    pub sections: Vec<Option<f64>>,
-    /// The number of values of that coordinate in the data.
-    pub all_sections: usize,
+    /// The times or the places that get a curve.
+    pub cuts: Vec<Cut>,
+    /// The number of those in the data.
+    pub all_cuts: usize,
     /// The values that the data have along the horizontal axis.
     along: Vec<f64>,
 }
@@ -46,26 +56,27 @@ pub struct Curves {
 impl<'a> Sketch<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         let times = problem.observations.times();
-        let mut places: Vec<f64> =
-            problem.observations.sites.iter().filter_map(|site| site.place).collect();
-        places.sort_by(f64::total_cmp);
+        let mut places: Vec<_> = problem.observations.sites.iter().map(|site| site.place).collect();
+        places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(Ordering::Equal));
         places.dedup();
-        let (abscissa, along, across) = if places.len() > times.len() {
-            (Abscissa::Place, places, times)
-        } else {
-            (Abscissa::Time, times, places)
-        };
-        let count = across.len().min(MAX_SECTIONS);
-        let section = |rank: usize| Some(across[rank * (across.len() - 1) / (count - 1).max(1)]);
-        let sections = if count == 0 { vec![None] } else { (0..count).map(section).collect() };
-        Self { problem, abscissa, sections, all_sections: across.len(), along }
+        let (abscissa, along, across): (_, _, Vec<Cut>) =
+            if places.len() > times.len() && !problem.case.model.is_in_plane() {
+                let along = places.into_iter().flatten().map(|[x, _]| x).collect();
+                (Abscissa::Place, along, times.into_iter().map(Cut::Time).collect())
+            } else {
+                (Abscissa::Time, times, places.into_iter().map(Cut::Place).collect())
+            };
+        let count = across.len().min(MAX_CUTS);
+        let cuts =
+            (0..count).map(|rank| across[rank * (across.len() - 1) / (count - 1).max(1)]).collect();
+        Self { problem, abscissa, cuts, all_cuts: across.len(), along }
     }
 
-    /// The position of a site along the horizontal axis, and its other coordinate.
-    pub fn locate(&self, site: &Site) -> (f64, Option<f64>) {
+    /// The position of a site along the horizontal axis, and the cut on which it lies.
+    pub fn locate(&self, site: &Site) -> (f64, Cut) {
         match (self.abscissa, site.place) {
-            (Abscissa::Place, Some(place)) => (place, Some(site.time)),
-            _ => (site.time, site.place),
+            (Abscissa::Place, Some([x, _])) => (x, Cut::Time(site.time)),
+            _ => (site.time, Cut::Place(site.place)),
         }
     }
 
@@ -80,9 +91,9 @@ impl<'a> Sketch<'a> {
         let mut sites = Vec::new();
         for position in self.positions(case)? {
             for key in 0..fields.matches.len() {
-                sites.extend(self.sections.iter().map(|&section| match (self.abscissa, section) {
-                    (Abscissa::Place, Some(time)) => Site { time, key, place: Some(position) },
-                    _ => Site { time: position, key, place: section },
+                sites.extend(self.cuts.iter().map(|&cut| match cut {
+                    Cut::Time(time) => Site { time, key, place: Some([position, 0.0]) },
+                    Cut::Place(place) => Site { time: position, key, place },
                 }));
             }
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::likelihood::Errors;
 use crate::analysis::fields::Observable;
 use crate::data::Column;
+use crate::discretize::plane::grid::Outline;
 use crate::experiment::{Formula, Item, Reader};
 use crate::model::{Case, Model};
 use crate::numerics::system::Clock;
@@ -51,7 +52,8 @@ pub struct Fields {
     pub start: Formula,
     /// That time, if the file does not give it.
     pub default_start: Option<f64>,
-    pub place: Option<Coordinate>,
+    /// The coordinates of the field `place`: none, one on a line, or two in the plane.
+    pub place: Vec<Coordinate>,
     pub matches: Vec<Match>,
     pub unknowns: Vec<Unknown>,
     pub errors: Errors,
@@ -76,17 +78,15 @@ impl Fields {
                 let message = "`place` needs space, and this model has none";
                 return Err(Problem::new(place.span, message, "leave it out"));
             }
-            Some(place) => {
-                Some(Coordinate { column: time.sibling(reader, place)?, span: place.span })
-            }
-            None => None,
+            Some(place) => time.read_place(reader, model, place)?,
+            None => Vec::new(),
         };
 
         let matched = fields.need("match")?;
         let mut matches = Vec::new();
         for entry in matched.entries()? {
             let observable = Observable::read(reader, model, &entry.name_as_expression())?;
-            if place.is_none() && !observable.is_one_number {
+            if place.is_empty() && !observable.is_one_number {
                 let help = "add `place: \"d.x\"` to say where each row was observed, or match one \
                             number such as `space_total(u)`";
                 return Err(Problem::new(entry.span, "this differs from place to place", help));
@@ -134,6 +134,12 @@ impl Fields {
         };
         let cells = self.matches.iter().enumerate().flat_map(of_match);
         cells.filter(move |(_, value)| is_located && !value.is_nan())
+    }
+
+    /// Where a row was observed, if the data have places. On a line the second coordinate is 0.
+    pub fn place_of(&self, row: usize) -> Option<[f64; 2]> {
+        let coordinate = |axis: usize| Some(self.place.get(axis)?.column.values[row]);
+        Some([coordinate(0)?, coordinate(1).unwrap_or(0.0)])
     }
 
     /// The rows that have at least one observed value.
@@ -212,15 +218,25 @@ impl Fields {
     }
 
     fn check_places(&self, case: &Case) -> Result<(), Problem> {
-        let Some(place) = &self.place else { return Ok(()) };
         let least = if case.model.setup.is_radial { 0.0 } else { f64::NEG_INFINITY };
         let [from, to] =
             case.domain.map_or([least, f64::INFINITY], |domain| [domain.from, domain.to]);
-        match self.used_rows().find(|&row| !(from..=to).contains(&place.column.values[row])) {
+        let (rectangle, outline) =
+            (case.region.and_then(|region| region.rectangle), Outline::of(case));
+        let is_in_habitat = |place: [f64; 2]| {
+            (from..=to).contains(&place[0])
+                && rectangle.is_none_or(|rectangle| rectangle.contains(place))
+                && outline.as_ref().is_none_or(|outline| outline.contains(place))
+        };
+        match self
+            .used_rows()
+            .find(|&row| self.place_of(row).is_some_and(|place| !is_in_habitat(place)))
+        {
             Some(row) => {
-                let message = format!("{}, outside the model's space", place.column.describe(row));
+                let Coordinate { column, span } = &self.place[0];
+                let message = format!("{}, at a place outside the habitat", column.describe(row));
                 Err(Problem::new(
-                    place.span,
+                    *span,
                     message,
                     "widen `space`, or leave that row out with `where`",
                 ))
@@ -231,6 +247,28 @@ impl Fields {
 }
 
 impl Coordinate {
+    /// Reads the columns that say where the rows of this one were observed.
+    fn read_place(
+        &self,
+        reader: &mut Reader,
+        model: &Model,
+        place: &Item,
+    ) -> Result<Vec<Self>, Problem> {
+        let items = match (model.is_in_plane(), place.list()) {
+            (false, _) => std::slice::from_ref(place),
+            (true, Ok(pair @ [_, _])) => pair,
+            (true, _) => {
+                return Err(
+                    place.expected("two columns in the plane", "as in `place: (\"d.x\", \"d.y\")`")
+                );
+            }
+        };
+        items
+            .iter()
+            .map(|item| Ok(Self { column: self.sibling(reader, item)?, span: item.span }))
+            .collect()
+    }
+
     /// Reads another column, which has to be of the same table.
     fn sibling(&self, reader: &mut Reader, item: &Item) -> Result<Arc<Column>, Problem> {
         let column = reader.tables.column(item)?;

@@ -14,7 +14,7 @@ use super::problem::Problem;
 use super::segments::Segments;
 use crate::diagnostic::Halt;
 use crate::numerics::least_squares::{self, Ending, NormalEquations, SumOfSquares, minimise};
-use crate::simulation::Scales;
+use crate::simulation::Grids;
 
 /// The steps of a difference, as multiples of its length. Each is tried if the model fails for those before it, or they
 /// leave the bounds. A forward difference takes only the first step.
@@ -122,8 +122,8 @@ impl<'a> Objective<'a> {
         Self { segments, ..self }
     }
 
-    /// The cost at `x`. A grid is made from the scales `like` if those suit the point.
-    pub fn at(&self, x: &[f64], like: Option<&Scales>) -> Result<Trial, Rejection> {
+    /// The cost at `x`. It takes the grids `like` if those suit the point.
+    pub fn at(&self, x: &[f64], like: Option<&Grids>) -> Result<Trial, Rejection> {
         let (prediction, segment_ends) = self.solve(x, like)?;
         let observed = &self.problem.observations.values;
         let errors = self.problem.fields.errors;
@@ -136,7 +136,7 @@ impl<'a> Objective<'a> {
 
     /// The cost at `x`, on the grid of another trial if that suits it.
     pub fn near(&self, x: &[f64], other: &Trial) -> Result<Trial, Rejection> {
-        self.at(x, other.detail.prediction.scales.as_ref())
+        self.at(x, other.detail.prediction.grids.as_ref())
     }
 
     /// Descends from `start` while the parameters stay within their `ranges`.
@@ -158,7 +158,7 @@ impl<'a> Objective<'a> {
     }
 
     /// The predictions at `x`, and the coordinates of the ends of the segments.
-    fn solve(&self, x: &[f64], like: Option<&Scales>) -> Result<(Prediction, Vec<f64>), Halt> {
+    fn solve(&self, x: &[f64], like: Option<&Grids>) -> Result<(Prediction, Vec<f64>), Halt> {
         let segments = &self.segments;
         let sites = &self.problem.observations.sites;
         let predictor = self.problem.predictor(&x[segments.unknowns()..], sites)?;
@@ -209,7 +209,7 @@ impl<'a> Objective<'a> {
                 segment_ends: segment_ends.clone(),
             };
             for (x, shift) in points[1..].iter().zip(shifts) {
-                quotients.push(self.solve(x, prediction.scales.as_ref()).ok().and_then(
+                quotients.push(self.solve(x, prediction.grids.as_ref()).ok().and_then(
                     |(moved, segment_ends)| {
                         self.quotient(
                             &before,

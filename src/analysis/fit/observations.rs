@@ -10,8 +10,8 @@ pub struct Site {
     pub time: f64,
     /// The index of the match.
     pub key: usize,
-    /// The place, if the data have places.
-    pub place: Option<f64>,
+    /// The place, if the data have places. On a line its second coordinate is 0.
+    pub place: Option<[f64; 2]>,
 }
 
 /// The cells that a model is compared with.
@@ -29,7 +29,7 @@ impl Observations {
         let mut cells = Vec::new();
         for (row, count) in times.selection.counts(draw).into_iter().enumerate() {
             let time = times.values[row];
-            let place = fields.place.as_ref().map(|place| place.column.values[row]);
+            let place = fields.place_of(row);
             for (key, value) in fields.cells(row) {
                 cells.extend(std::iter::repeat_n(
                     (Site { time, key, place }, value),
@@ -54,7 +54,9 @@ impl Observations {
     /// Of one value for each cell, the time series at each match and place. A series has the sum and the number of
     /// the values at each of its times.
     pub fn series(&self, values: &[f64]) -> Vec<Vec<(f64, usize)>> {
-        let line = |cell: usize| (self.sites[cell].key, self.sites[cell].place.map(f64::to_bits));
+        let line = |cell: usize| {
+            (self.sites[cell].key, self.sites[cell].place.map(|place| place.map(f64::to_bits)))
+        };
         let mut cells: Vec<usize> = (0..self.sites.len()).collect();
         cells.sort_by_key(|&cell| line(cell));
         let mut all_series = Vec::new();

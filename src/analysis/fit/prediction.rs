@@ -14,7 +14,7 @@ use crate::execution::task;
 use crate::expr::{Machine, Var};
 use crate::model::Case;
 use crate::numerics::system::Clock;
-use crate::simulation::{Layout, Rescaling, Scales, Simulation, WIDENING, WORK_PER_UNKNOWN};
+use crate::simulation::{Grids, Layout, Rescaling, Simulation, WIDENING, WORK_PER_UNKNOWN};
 
 /// The coarsest grid divides `space` into at most this many length scales. The bounds of a fit often allow
 /// parameters that would call for far more, and the best fit is solved on finer grids until it has converged.
@@ -33,8 +33,8 @@ pub struct Restarts<'r> {
 pub struct Prediction {
     /// The value at each site.
     pub values: Vec<f64>,
-    /// The scales from which its grid was made, if it has one.
-    pub scales: Option<Scales>,
+    /// The grids of which it has used one, if it is in space.
+    pub grids: Option<Grids>,
     /// What it cost, in the units of `Simulation::work`.
     pub work: f64,
     /// The reasons to doubt a simulation.
@@ -96,12 +96,8 @@ impl<'a> Predictor<'a> {
         self.sites.chunk_by(|a, b| a.time == b.time)
     }
 
-    /// Solves the model in the way that suits it. A grid is made from the scales `like` if those suit the case.
-    pub fn predict(
-        &self,
-        precision: &Precision,
-        like: Option<&Scales>,
-    ) -> Result<Prediction, Halt> {
+    /// Solves the model in the way that suits it. It takes the grids `like` if those suit the case.
+    pub fn predict(&self, precision: &Precision, like: Option<&Grids>) -> Result<Prediction, Halt> {
         if self.case.model.is_spatial() {
             self.simulate(precision, like)
         } else {
@@ -150,28 +146,34 @@ impl<'a> Predictor<'a> {
     pub fn layout(&self) -> Result<Layout<'a>, Halt> {
         let layout =
             Layout::new(self.case.clone(), None, Rescaling::None)?.with_at_most(MOST_SCALES);
-        let mut matches = self.fields.matches.iter();
-        let may_be_asymmetric = matches.any(|matched| matched.observable.may_be_asymmetric);
-        Ok(if may_be_asymmetric { layout.on_both_sides() } else { layout })
+        let mut places: Vec<[f64; 2]> = self.sites.iter().filter_map(|site| site.place).collect();
+        places.dedup();
+        let layout = layout.reading_tails(&places, None);
+        Ok(self
+            .fields
+            .matches
+            .iter()
+            .fold(layout, |layout, matched| matched.observable.served_by(layout)))
     }
 
     /// Runs the simulation that `Track` would, on a wider grid whenever it outgrows one.
     pub fn simulate(
         &self,
         precision: &Precision,
-        like: Option<&Scales>,
+        like: Option<&Grids>,
     ) -> Result<Prediction, Halt> {
         let mut layout = self.layout()?;
-        if let Some(scales) = like {
-            layout = layout.on_grids_of(scales);
+        if let Some(grids) = like {
+            layout = layout.on_grids(grids);
         }
         let mut widening = 1.0;
         loop {
-            let mut simulation = Simulation::new(&layout, precision.level, widening)?;
+            let mut simulation =
+                Simulation::new(&layout, precision.level.min(layout.levels() - 1), widening)?;
             if let Some(values) = self.observe(&mut simulation, precision.max_work)? {
                 let warnings = simulation.warnings();
-                let (scales, work) = (Some(layout.scales), simulation.work());
-                return Ok(Prediction { values, scales, work, warnings });
+                let (grids, work) = (layout.grids(), simulation.work());
+                return Ok(Prediction { values, grids, work, warnings });
             }
             widening *= WIDENING as f64;
         }
@@ -185,7 +187,7 @@ impl<'a> Predictor<'a> {
     ) -> Result<Option<Vec<f64>>, Halt> {
         let observables = self.fields.matches.iter().map(|matched| &matched.observable);
         let mut readers: Vec<_> =
-            observables.map(|observable| observable.bind(&self.case)).collect();
+            observables.map(|observable| observable.quantity.bind(&self.case)).collect();
         let mut values = Vec::with_capacity(self.sites.len());
         for visit in self.visits() {
             let t = self.model_time(visit[0].time);
@@ -200,8 +202,14 @@ impl<'a> Predictor<'a> {
                 }
             }
             for sites in visit.chunk_by(|a, b| a.key == b.key) {
-                let places = sites.iter().map(|site| site.place);
-                values.extend(readers[sites[0].key].values_at(simulation, places)?);
+                let key = sites[0].key;
+                if self.fields.matches[key].observable.is_one_number {
+                    values.resize(values.len() + sites.len(), readers[key].value(simulation)?);
+                } else {
+                    let places: Vec<[f64; 2]> =
+                        sites.iter().filter_map(|site| site.place).collect();
+                    values.extend(readers[key].values_at(simulation, &places)?);
+                }
             }
         }
         Ok(Some(values))

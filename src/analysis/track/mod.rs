@@ -5,19 +5,17 @@
 
 mod history;
 mod present;
-mod quantity;
 mod refinement;
 mod tracker;
 
-use self::quantity::Quantity;
 use self::refinement::Refinement;
 use self::tracker::{Recording, Tracker};
+use super::fields::Observable;
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
-use crate::experiment::{Entry, Item, Reader, Setting};
-use crate::expr::{Field, Id, Node, Syntax, Uses, Var};
-use crate::model::pipeline::Pipeline;
+use crate::experiment::{Entry, Item, Reader};
+use crate::expr::{Field, Syntax};
 use crate::model::{AxisFeatures, Case, Model};
 use crate::report::{Presentation, Rows, Section};
 use crate::simulation::{Layout, Rescaling, Simulation};
@@ -35,26 +33,20 @@ struct Track {
     /// The name of each expression.
     names: Vec<String>,
     /// The compiled expressions, in the same order.
-    quantities: Vec<Quantity>,
+    observables: Vec<Observable>,
     /// The features that the expressions have along `x`, which a grid must resolve.
     features: Vec<AxisFeatures>,
     /// The indices of the expressions that read the line at some place, or between two.
     local: Vec<usize>,
-    /// Whether an expression may be asymmetric in `x` even where the densities are symmetric, so that
-    /// it is not enough to simulate half of the line.
-    may_be_asymmetric: bool,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let values = item.fields(&["values"])?.need("values")?;
     let mut track = Track::default();
     for entry in values.entries()? {
-        let expression = reader.expression(&entry.item, Setting::Track);
-        let pipeline = model.pipeline(&mut reader.graph, expression);
-        if let Err(problem) = check_entry(reader, model, entry, expression, &pipeline) {
-            reader.problems.push(problem);
-        }
-        track.may_be_asymmetric |= may_be_asymmetric(reader, expression);
+        let observable = Observable::read(reader, model, &entry.item)?;
+        reader.attempt(check_entry(entry, &observable));
+        let expression = observable.formula.id;
         if !model.is_in_plane() {
             track.features.extend(model.spatial_features_of(&mut reader.graph, expression));
         }
@@ -63,7 +55,7 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
             track.local.push(track.names.len());
         }
         track.names.push(entry.name.clone());
-        track.quantities.push(Quantity::new(&mut reader.graph, model, expression, pipeline));
+        track.observables.push(observable);
     }
     if track.names.is_empty() {
         let help = "such as `(total: \"space_total(N)\")`";
@@ -72,15 +64,8 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     Ok(Box::new(track))
 }
 
-/// Refuses an entry of `values` that has a bad name, reads a variable that a simulation does not
-/// show, or is not a single number.
-fn check_entry(
-    reader: &Reader,
-    model: &Model,
-    entry: &Entry,
-    expression: Id,
-    pipeline: &Pipeline,
-) -> Result<(), Problem> {
+/// Refuses an entry of `values` that has a bad name, or is not a single number.
+fn check_entry(entry: &Entry, observable: &Observable) -> Result<(), Problem> {
     if !Syntax::is_name(&entry.name) || entry.name == "t" {
         return Err(Problem::new(
             entry.span,
@@ -88,20 +73,7 @@ fn check_entry(
             "use letters, digits and `_`, and not `t` alone",
         ));
     }
-    let graph = &reader.graph;
-    let is_hidden_state = |&node: &Id| match graph.node(node) {
-        Node::Var(Var::State(state)) => state >= model.species().len(),
-        _ => false,
-    };
-    let roots = model.setup.dynamics.with_fields(graph, &[expression]);
-    if graph.reachable(&roots, &[]).iter().any(is_hidden_state) {
-        return Err(Problem::new(
-            entry.item.span,
-            "a total or a local variable cannot be tracked",
-            "track a species or a mean, which can be made from it",
-        ));
-    }
-    if model.is_spatial() && !pipeline.is_scalar() {
+    if !observable.is_one_number {
         return Err(Problem::new(
             entry.item.span,
             "this differs from place to place",
@@ -110,15 +82,6 @@ fn check_entry(
         ));
     }
     Ok(())
-}
-
-/// Whether an expression reads the position or applies a kernel, either of which can break the
-/// symmetry between x and −x.
-fn may_be_asymmetric(reader: &Reader, expression: Id) -> bool {
-    let graph = &reader.graph;
-    let is_convolution = |&node: &Id| matches!(graph.node(node), Node::Field(Field::Kernel(_), _));
-    graph.uses(expression).any(Uses::PLACE)
-        || graph.reachable(&[expression], &[]).iter().any(is_convolution)
 }
 
 impl Analysis for Track {
@@ -144,7 +107,7 @@ impl Analysis for Track {
         let observer = TrackObserver {
             names: &self.names,
             tracker: Tracker::new(
-                &self.quantities,
+                &self.observables,
                 &self.features,
                 &self.local,
                 case.clone(),
@@ -152,12 +115,8 @@ impl Analysis for Track {
             ),
             refinement: Refinement::default(),
         };
-        let mut layout = Layout::new(case, None, Rescaling::None)?;
-        if self.may_be_asymmetric {
-            layout = layout.on_both_sides();
-        }
-        let layout =
-            self.quantities.iter().fold(layout, |layout, quantity| quantity.served_by(layout));
+        let layout = Layout::new(case, None, Rescaling::None)?;
+        let layout = self.observables.iter().fold(layout, |layout, own| own.served_by(layout));
         Ok(Some(Request { layout, observer: Box::new(observer) }))
     }
 }

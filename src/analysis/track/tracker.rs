@@ -4,7 +4,7 @@
 //! nothing on its way to change them, or until a limit is reached. The runs on finer grids end at the same time, so that they can be compared.
 
 use super::history::{Checkpoints, Sample, TimeSeries};
-use super::quantity::{Bound, Quantity};
+use crate::analysis::fields::{Bound, Observable};
 use crate::analysis::observe::{Outlook, Overtime};
 use crate::diagnostic::{Diagnostic, Halt};
 use crate::discretize::line::habitat::resolves;
@@ -80,7 +80,7 @@ pub struct RunEnd {
 /// What one simulation has shown so far.
 pub struct Tracker<'a> {
     /// The compiled expressions.
-    quantities: &'a [Quantity],
+    observables: &'a [Observable],
     /// Their features along `x`.
     features: &'a [AxisFeatures],
     /// The indices of those that read the line at some place.
@@ -104,21 +104,21 @@ pub struct Tracker<'a> {
 }
 
 /// Binds the expressions to the parameter values of `case`.
-fn bind<'a>(quantities: &'a [Quantity], case: &Case<'a>) -> Vec<Bound<'a>> {
-    quantities.iter().map(|quantity| quantity.bind(case)).collect()
+fn bind<'a>(observables: &'a [Observable], case: &Case<'a>) -> Vec<Bound<'a>> {
+    observables.iter().map(|observable| observable.quantity.bind(case)).collect()
 }
 
 impl<'a> Tracker<'a> {
     /// A tracker that is ready for use after `restart`.
     pub fn new(
-        quantities: &'a [Quantity],
+        observables: &'a [Observable],
         features: &'a [AxisFeatures],
         local: &'a [usize],
         case: Case<'a>,
         recording: Recording,
     ) -> Self {
         Self {
-            quantities,
+            observables,
             features,
             local,
             outlook: Outlook::default(),
@@ -128,7 +128,7 @@ impl<'a> Tracker<'a> {
             case,
             recording,
             evaluators: Vec::new(),
-            series: TimeSeries::new(quantities.len()),
+            series: TimeSeries::new(observables.len()),
             checkpoints: Checkpoints::default(),
             last_change: 0.0,
         }
@@ -136,8 +136,8 @@ impl<'a> Tracker<'a> {
 
     /// Prepares for a new run.
     pub fn restart(&mut self) {
-        self.evaluators = bind(self.quantities, &self.case);
-        self.series = TimeSeries::new(self.quantities.len());
+        self.evaluators = bind(self.observables, &self.case);
+        self.series = TimeSeries::new(self.observables.len());
         self.checkpoints = Checkpoints::default();
         self.outlook = Outlook::default();
         self.overtime = Overtime::new(self.case.settings.scrutiny.run_length());
@@ -147,7 +147,7 @@ impl<'a> Tracker<'a> {
     /// environment.
     fn sample(&mut self, simulation: &Simulation) -> Result<Sample, Halt> {
         if self.case.is_random() {
-            self.evaluators = bind(self.quantities, &self.case.in_step(simulation.t)?);
+            self.evaluators = bind(self.observables, &self.case.in_step(simulation.t)?);
         }
         let mut values = Vec::with_capacity(self.evaluators.len());
         for evaluator in &mut self.evaluators {
@@ -271,7 +271,10 @@ impl<'a> Tracker<'a> {
             is_still_changing: is_open_ended && !(has_settled && is_steady_for_a_period),
             unseen_forcing,
             resolves_features: self.features.iter().all(is_resolved)
-                && self.quantities.iter().all(|quantity| quantity.is_resolved_by(simulation)),
+                && self
+                    .observables
+                    .iter()
+                    .all(|observable| observable.quantity.is_resolved_by(simulation)),
         })
     }
 }

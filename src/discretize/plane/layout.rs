@@ -52,6 +52,8 @@ const GROWTH_MARGIN: f64 = 1.1;
 /// times √(r·t) e-folds deep, which keeps it ahead of the zone in which a pulled front is decided.
 const OPEN_HORIZON: f64 = 50.0;
 const DEPTH_OF_LEADING_EDGE: f64 = 5.0;
+/// One grid suits two cases whose own cells differ by at most this factor, which is just over one division of a map.
+const SIMILAR_SPACING: f64 = 2.01;
 /// A window on the whole plane has at least so many cells beyond all that matters.
 pub const MARGIN: usize = 10;
 
@@ -62,6 +64,14 @@ pub struct TailNeeds {
     pub places: Vec<[f64; 2]>,
     /// The least density that they look for, if there is one. With 0, no tail is cut.
     pub least_density: Option<f64>,
+}
+
+/// The cells of all levels of a layout, for another layout to adopt.
+#[derive(Clone)]
+pub struct PlaneGrids {
+    rectangle: Option<Rectangle>,
+    coarsest: Lattice,
+    refinements: Vec<f64>,
 }
 
 /// What all levels of one simulation in the plane share.
@@ -253,6 +263,26 @@ impl<'a> PlaneLayout<'a> {
         let unresolved =
             self.survey.habitat.iter().filter(|feature| !feature.is_resolved_by(spacing));
         unresolved.min_by(|a, b| a.narrowest().total_cmp(&b.narrowest()))
+    }
+
+    pub fn grids(&self) -> PlaneGrids {
+        PlaneGrids {
+            rectangle: self.rectangle(),
+            coarsest: self.coarsest,
+            refinements: self.refinements.clone(),
+        }
+    }
+
+    /// Takes the `grids` of another case, if they cover the same rectangle with cells of a similar size.
+    pub fn adopt(&mut self, grids: &PlaneGrids) {
+        let ratio = |axis: usize| {
+            grids.coarsest.spacing[axis] / grids.refinements[0] / self.spacing(0)[axis]
+        };
+        let is_similar = |axis: usize| ratio(axis).max(ratio(axis).recip()) <= SIMILAR_SPACING;
+        if grids.rectangle == self.rectangle() && (0..2).all(is_similar) {
+            self.coarsest = grids.coarsest;
+            self.refinements.clone_from(&grids.refinements);
+        }
     }
 
     /// Whether the two layouts of one case give the same simulation.

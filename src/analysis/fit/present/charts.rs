@@ -1,13 +1,14 @@
 //! The pictures of a fit: the model over the data, the residuals, and each parameter's profile.
 
 use crate::analysis::fields::thinned;
-use crate::analysis::fit::curves::{Abscissa, Curves, Sketch};
+use crate::analysis::fit::curves::{Abscissa, Curves, Cut, Sketch};
 use crate::analysis::fit::likelihood::Errors;
 use crate::analysis::fit::observations::Site;
 use crate::analysis::fit::outcome::Outcome;
 use crate::analysis::fit::profile::Profile;
 use crate::numerics::{evenly_spaced, interpolate};
 use crate::report::{Chart, Style, number};
+use crate::source;
 
 /// The vertical axis reaches this share of its span beyond the data.
 const MARGIN: f64 = 0.15;
@@ -21,7 +22,10 @@ const WIDE_PROFILE: f64 = 10.0;
 /// The labels of the columns of time and of place.
 fn coordinate_names<'a>(sketch: &Sketch<'a>) -> [&'a str; 2] {
     let fields = sketch.problem.fields;
-    let place = fields.place.as_ref().map_or("", |place| &place.column.text);
+    let place = match &fields.place[..] {
+        [only] => &only.column.text,
+        _ => "place",
+    };
     [&fields.time.column.text, place].map(without_table)
 }
 
@@ -54,40 +58,40 @@ fn over_data(sketch: &Sketch, curves: Option<&Curves>, name: &str, subject: &str
     let [time, place] = coordinate_names(sketch);
     let [along, across] =
         if sketch.abscissa == Abscissa::Time { [time, place] } else { [place, time] };
+    let has_places = !fields.place.is_empty();
     let keys: Vec<usize> = (0..fields.matches.len()).collect();
     let mut charts = Vec::new();
-    for keys in keys.chunks(if fields.place.is_some() { 1 } else { keys.len() }) {
+    for keys in keys.chunks(if has_places { 1 } else { keys.len() }) {
         let texts: Vec<&str> = keys.iter().map(|&key| fields.matches[key].text.as_str()).collect();
         let mut title = format!("{subject}, over the data");
-        if sketch.all_sections > sketch.sections.len() {
-            title += &format!(
-                ", at {} of {} values of {across}",
-                sketch.sections.len(),
-                sketch.all_sections
-            );
+        if sketch.all_cuts > sketch.cuts.len() {
+            title +=
+                &format!(", at {} of {} values of {across}", sketch.cuts.len(), sketch.all_cuts);
         }
         let mut chart =
             Chart::new(&Chart::numbered(name, charts.len()), title, along, &texts.join(", "));
         chart.y.log = fields.errors == Errors::LogNormal;
         chart.keeps_styles = true;
-        chart.ramp = fields.place.as_ref().map(|_| sketch.sections.len());
+        chart.ramp = has_places.then_some(sketch.cuts.len());
 
         let lines = || {
-            keys.iter()
-                .flat_map(|&key| sketch.sections.iter().map(move |&at| (key, at)))
-                .enumerate()
+            keys.iter().flat_map(|&key| sketch.cuts.iter().map(move |&at| (key, at))).enumerate()
         };
-        let points = |sites: &[Site], values: &[f64], (key, section): (usize, Option<f64>)| {
+        let points = |sites: &[Site], values: &[f64], (key, cut): (usize, Cut)| {
             let on_line = sites
                 .iter()
                 .zip(values)
-                .filter(|(site, _)| site.key == key && sketch.locate(site).1 == section);
+                .filter(|(site, _)| site.key == key && sketch.locate(site).1 == cut);
             on_line.map(|(site, &value)| [sketch.locate(site).0, value]).collect::<Vec<_>>()
         };
-        for (colour, line @ (key, section)) in lines() {
-            let label = section.map_or(fields.matches[key].text.clone(), |at| {
-                format!("{across} = {}", number(at, 5))
-            });
+        for (colour, line @ (key, cut)) in lines() {
+            let label = match cut {
+                Cut::Place(None) => fields.matches[key].text.clone(),
+                Cut::Place(Some(place)) if fields.place.len() > 1 => source::place(place),
+                Cut::Place(Some([at, _])) | Cut::Time(at) => {
+                    format!("{across} = {}", number(at, 5))
+                }
+            };
             if let Some(Curves { sites, values }) = curves {
                 chart.add(&label, Style::Line, colour, points(sites, values, line));
             }

@@ -1,4 +1,4 @@
-//! One tracked expression, as it is evaluated on a line or in the plane.
+//! An expression of the state, as it is evaluated on a line or in the plane.
 
 use crate::diagnostic::plane::PlaneDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
@@ -12,7 +12,7 @@ use crate::model::{Case, Model};
 use crate::simulation::{Layout, Simulation};
 use crate::source::Span;
 
-/// A compiled expression that is one number.
+/// A compiled expression.
 pub enum Quantity {
     /// This also serves a model without space.
     OnLine(Pipeline),
@@ -115,7 +115,7 @@ impl Tails {
 }
 
 impl Bound<'_> {
-    /// Its value in the present state, which is NaN if it has none.
+    /// The value of an expression that is one number in the present state. It is NaN if there is none.
     pub fn value(&mut self, simulation: &Simulation) -> Result<f64, Halt> {
         let value = match (&mut *self, simulation.plane()) {
             (Self::InPlane(evaluator), Some(run)) => {
@@ -125,6 +125,31 @@ impl Bound<'_> {
             _ => f64::NAN,
         };
         Ok(if self.absence().is_some() { f64::NAN } else { value })
+    }
+
+    /// The values of any expression at these `places`, of which a line reads only the first coordinate.
+    pub fn values_at(
+        &mut self,
+        simulation: &Simulation,
+        places: &[[f64; 2]],
+    ) -> Result<Vec<f64>, Halt> {
+        let values = match (&mut *self, simulation.plane()) {
+            (Self::InPlane(evaluator), Some(run)) => {
+                let cells = evaluator.everywhere(run.state(), run.accuracy(), 1)?.concat();
+                let value_at = |&place| plane::reduction::value_at(&run.grid, &cells, place);
+                places.iter().map(|place| value_at(place).unwrap_or(f64::NAN)).collect()
+            }
+            (Self::OnLine(evaluator), None) => {
+                let state = simulation.now();
+                let mut profile = vec![0.0; state.grid.len()];
+                evaluator.run(state, |_, first, values| {
+                    profile[first..][..values.len()].copy_from_slice(values);
+                })?;
+                places.iter().map(|&[x, _]| state.grid.value_at(&profile, x)).collect()
+            }
+            _ => vec![f64::NAN; places.len()],
+        };
+        Ok(if self.absence().is_some() { vec![f64::NAN; places.len()] } else { values })
     }
 
     /// Why it had no value in the latest state, if a function over space had none.
