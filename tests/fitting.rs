@@ -281,6 +281,15 @@ fn draws_from_a_fit_reach_every_analysis_that_reads_it() {
 }
 
 #[test]
+fn varying_a_parameter_that_the_fit_then_sets_again_is_warned_of() {
+    let report = run_adding(
+        r#"at_fit: With(fit: "fit", run: Invasion(of: "N")),
+        by_r: Sweep(over: (r: Values([1, 2])), show: ["at_fit.growth"]),"#,
+    );
+    assert_only_warning(&report, "`by_r` varies `r`, but `at_fit` takes that from the fit");
+}
+
+#[test]
 fn a_resample_is_fitted_again() {
     let twice: String = growing() + &growing()[4..];
     let range = r#"range: Replicates(runs: 200, resample: "d", show: ["fit.best.r"]), fit: Fit"#;

@@ -101,6 +101,11 @@ pub trait Analysis: Send + Sync {
         Vec::new()
     }
 
+    /// The parameters to which it gives other values when it evaluates its `expressions`.
+    fn varies(&self) -> Vec<usize> {
+        self.replaces()
+    }
+
     /// Whether it studies the case that it is given, so that doubts about that case are its own. Otherwise it runs
     /// others, with other values of the parameters.
     fn studies_given_case(&self) -> bool {

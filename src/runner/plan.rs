@@ -165,6 +165,7 @@ impl Plan {
                 plan.warnings.extend((!plan.warnings.contains(&warning)).then_some(warning));
             }
             plan.warn_of_unused(reader);
+            plan.warn_of_refitted(&reader.names.params);
             plan.warnings.extend(reader.cropping_warnings());
             plan.warnings.extend(plan.model.unused_kernel_warnings().iter().map(describe));
         }
@@ -316,6 +317,28 @@ impl Plan {
         self.warnings.extend(unused.map(|(param, _)| {
             format!("the random number `{}` is never used", reader.names.params[*param])
         }));
+    }
+
+    /// Warns of an analysis that varies a parameter, but reads another in which a fit sets that parameter again.
+    fn warn_of_refitted(&mut self, names: &[String]) {
+        let entries = &self.nodes.entries;
+        for (owner, (demand, _)) in entries.iter().zip(&self.inner) {
+            let varied = owner.analysis.varies();
+            let drawn = owner.analysis.draws_from().map(|fit| &fit.name);
+            let read = demand.entries.iter().map(|&(entry, _)| &entries[entry]);
+            let mut fits = read.flat_map(|entry| entry.fits().map(move |fit| (&entry.name, fit)));
+            let conflict = fits.find_map(|(read, fit)| {
+                let param = fit.params.iter().find(|param| varied.contains(param))?;
+                (drawn != Some(&fit.name)).then_some((read, &fit.name, &names[*param]))
+            });
+            if let Some((read, fit, param)) = conflict {
+                let owner = &owner.name;
+                self.warnings.push(format!(
+                    "`{owner}` varies `{param}`, but `{read}` takes that from the fit, and so does not \
+                     change; put `With(fit: \"{fit}\")` around `{owner}`, and not around `{read}`"
+                ));
+            }
+        }
     }
 
     /// Refuses settings under which the model or an analysis is wrong on its face.

@@ -54,6 +54,10 @@ impl Analysis for Sensitivity {
         std::slice::from_ref(&self.expression)
     }
 
+    fn varies(&self) -> Vec<usize> {
+        self.params.iter().map(|param| param.index).collect()
+    }
+
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let presenter =
             present::Presenter { expression: &self.expression.text, keep: context.keep };
