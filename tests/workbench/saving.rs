@@ -105,6 +105,20 @@ fn results_written_among_the_experiments_hide_none_of_them() {
 }
 
 #[test]
+fn saving_a_map_reruns_the_experiment() {
+    let text = r#"(maps: (q: "q.asc"), space: (map: "q"), until: 1,
+        model: ReactionDiffusion(rates: (u: "-u"), diffusion: (u: 1)),
+        analyses: (end: Track(values: (quality: "space_total(q)"))))"#;
+    let grid =
+        |values| format!("ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 1\n{values}\n");
+    let mut session =
+        Session::start(&[("wave.ron", text), ("q.asc", &grid("1 4318"))], "exec $W wave.ron");
+    session.see("4321").save("q.asc", &grid("1 8762"));
+    session.see("8765").save("q.asc", &grid("1"));
+    session.see("has 3 values");
+}
+
+#[test]
 fn saving_a_data_file_reruns_the_experiment() {
     let text =
         fisher(1.0).replace("params: (r:  1", r#"data: (d: "d.csv"), params: (r: "mean(d.r)""#);

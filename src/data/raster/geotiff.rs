@@ -6,10 +6,10 @@
 use std::io::Cursor;
 
 use tiff::decoder::Decoder;
-use tiff::tags::Tag;
+use tiff::tags::{Tag, Type, ValueBuffer};
 use tiff::{TiffError, TiffResult, TiffUnsupportedError};
 
-use super::samples::{Image, bands, open_as_grey, read_band};
+use super::samples::{Image, bands, open, read_band};
 use super::{Cells, Crs, Raster, Reading, check_band, check_size, unless_marked};
 use crate::source::Fault;
 
@@ -73,16 +73,15 @@ pub fn read(name: &str, bytes: &[u8], band: usize) -> Result<Reading, Fault> {
 }
 
 fn decode(name: &str, bytes: &[u8], band: usize) -> Result<Reading, Failure> {
-    let mut image = open_as_grey(bytes, 0)?;
-    let counts = <[u32; 2]>::from(image.dimensions()?).map(|count| count as usize);
+    let (mut image, counts) = open(bytes, 0)?;
     check_size(name, counts)?;
     check_band(name, band, bands(&mut image)?)?;
     let (cells, is_from_the_top) = read_cells(name, &mut image, counts)?;
 
     let mark = text(&mut image, Tag::GdalNodata)?.trim().replace(',', ".").parse().ok();
-    let mut values = read_band(&mut image, band, mark.unwrap_or(0.0))?;
+    let mut values = read_band(&mut image, counts, band, mark.unwrap_or(0.0))?;
     values.iter_mut().for_each(|value| *value = unless_marked(*value, mark));
-    for (value, mask) in values.iter_mut().zip(read_mask(bytes, &mut image, band)?) {
+    for (value, mask) in values.iter_mut().zip(read_mask(bytes, &mut image, counts, band)?) {
         if mask == 0.0 {
             *value = f64::NAN;
         }
@@ -103,7 +102,7 @@ fn numbers(image: &mut Image, tag: Tag) -> TiffResult<Vec<f64>> {
 /// The tag's text, which old programs wrote in any encoding.
 fn text(image: &mut Image, tag: Tag) -> TiffResult<String> {
     let mut tags = image.image_ifd();
-    let mut buffer = tiff::tags::ValueBuffer::empty(tiff::tags::Type::ASCII);
+    let mut buffer = ValueBuffer::empty(Type::ASCII);
     tags.find_tag_buf(tag, &mut buffer)?;
     let characters = buffer.as_bytes().iter().take_while(|&&byte| byte != 0);
     Ok(characters.map(|&byte| if byte.is_ascii() { char::from(byte) } else { '?' }).collect())
@@ -159,7 +158,12 @@ fn read_cells(name: &str, image: &mut Image, counts: [usize; 2]) -> Result<(Cell
 }
 
 /// The file's mask or alpha band. It is empty if there is neither.
-fn read_mask(bytes: &[u8], image: &mut Image, band: usize) -> TiffResult<Vec<f64>> {
+fn read_mask(
+    bytes: &[u8],
+    image: &mut Image,
+    counts: [usize; 2],
+    band: usize,
+) -> TiffResult<Vec<f64>> {
     let mut others = Decoder::new(Cursor::new(bytes))?;
     for index in 1..MOST_IMAGES {
         if !others.more_images() {
@@ -167,9 +171,9 @@ fn read_mask(bytes: &[u8], image: &mut Image, band: usize) -> TiffResult<Vec<f64
         }
         others.next_image()?;
         if others.find_tag_unsigned(Tag::NewSubfileType)? == Some(MASK)
-            && others.dimensions()? == image.dimensions()?
+            && <[u32; 2]>::from(others.dimensions()?).map(|count| count as usize) == counts
         {
-            return read_band(&mut open_as_grey(bytes, index)?, 0, 0.0);
+            return read_band(&mut open(bytes, index)?.0, counts, 0, 0.0);
         }
     }
     let extras: Vec<u16> = image.find_tag_unsigned_vec(Tag::ExtraSamples)?.unwrap_or_default();
@@ -177,7 +181,7 @@ fn read_mask(bytes: &[u8], image: &mut Image, band: usize) -> TiffResult<Vec<f64
     // GDAL calls the fourth band of any image of bytes alpha unless it is told not to, so a stated mark comes first.
     let has_alpha = extras.last().is_some_and(|kind| ALPHA.contains(kind))
         && image.image_ifd().find_entry(Tag::GdalNodata).is_none();
-    if has_alpha && band != last { read_band(image, last, 0.0) } else { Ok(Vec::new()) }
+    if has_alpha && band != last { read_band(image, counts, last, 0.0) } else { Ok(Vec::new()) }
 }
 
 /// Some programs apply a band's scale and offset, and others do not, so the user has to know of them.

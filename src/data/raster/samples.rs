@@ -2,8 +2,8 @@
 
 use std::io::Cursor;
 
-use tiff::decoder::{ChunkType, Decoder, DecodingResult};
-use tiff::tags::{ByteOrder, PhotometricInterpretation, PlanarConfiguration, Tag};
+use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
+use tiff::tags::{ByteOrder, PhotometricInterpretation, PlanarConfiguration, Tag, Type};
 use tiff::{TiffError, TiffFormatError, TiffResult};
 
 /// A decoder of the bytes of a file.
@@ -12,18 +12,24 @@ pub type Image = Decoder<Cursor<Vec<u8>>>;
 /// The version in the header of a BigTIFF, whose counts and offsets have 8 bytes.
 const BIG_TIFF: u8 = 43;
 
-/// Opens the image with this index so that its samples come as they are stored.
+/// Opens the image with this index so that its samples come as they are stored, and returns its columns and rows too.
 ///
-/// The decoder refuses palettes and masks, and inverts images in which white is zero. A map's values are
-/// not colours, so the decoder gets a copy of the file that calls the image plain grey.
-pub fn open_as_grey(bytes: &[u8], index: usize) -> TiffResult<Image> {
+/// The decoder gets a copy of the file with two changes. The image is called plain grey, since a map's values are not
+/// colours, and the decoder would refuse palettes and masks, and invert images in which white is zero. It is also widened
+/// to whole tiles, since the decoder reads a partial one row by row, and then loses the end of LZW data.
+pub fn open(bytes: &[u8], index: usize) -> TiffResult<(Image, [usize; 2])> {
     let mut image = Decoder::new(Cursor::new(bytes))?;
     image.seek_to_image(index)?;
+    let (columns, rows) = image.dimensions()?;
+    let widened = columns.checked_next_multiple_of(image.chunk_dimensions().0).unwrap_or(columns);
+    let grey = u32::from(PhotometricInterpretation::BlackIsZero.to_u16());
+    let changes = [(Tag::PhotometricInterpretation, grey), (Tag::ImageWidth, widened)];
+
     let directory = image.ifd_pointer().map_or(0, |pointer| pointer.0) as usize;
     let entries = image.image_ifd().directory().len();
-    let in_order = |number: u16| match image.byte_order() {
-        ByteOrder::LittleEndian => number.to_le_bytes(),
-        ByteOrder::BigEndian => number.to_be_bytes(),
+    let in_order = |big_endian: &[u8]| match image.byte_order() {
+        ByteOrder::BigEndian => big_endian.to_vec(),
+        ByteOrder::LittleEndian => big_endian.iter().rev().copied().collect(),
     };
     // These are the lengths of the directory's count and of an entry, and the place of the value in an entry.
     let (count, entry, value) =
@@ -31,14 +37,19 @@ pub fn open_as_grey(bytes: &[u8], index: usize) -> TiffResult<Image> {
     let mut copy = bytes.to_vec();
     let listed = copy.get_mut(directory + count..).unwrap_or_default();
     for entry in listed.chunks_exact_mut(entry).take(entries) {
-        if entry[..2] == in_order(Tag::PhotometricInterpretation.to_u16()) {
-            let grey = in_order(PhotometricInterpretation::BlackIsZero.to_u16());
-            entry[value..value + 2].copy_from_slice(&grey);
+        for (tag, number) in changes {
+            if entry[..2] == in_order(&tag.to_u16().to_be_bytes()) {
+                entry[2..4].copy_from_slice(&in_order(&Type::LONG.to_u16().to_be_bytes()));
+                entry[value..value + 4].copy_from_slice(&in_order(&number.to_be_bytes()));
+            }
         }
     }
-    let mut image = Decoder::new(Cursor::new(copy))?;
+    // A file may be one strip, which by default could have only 128 MiB.
+    let mut limits = Limits::default();
+    limits.intermediate_buffer_size = bytes.len();
+    let mut image = Decoder::new(Cursor::new(copy))?.with_limits(limits);
     image.seek_to_image(index)?;
-    Ok(image)
+    Ok((image, [columns as usize, rows as usize]))
 }
 
 pub fn bands(image: &mut Image) -> TiffResult<usize> {
@@ -46,9 +57,13 @@ pub fn bands(image: &mut Image) -> TiffResult<usize> {
 }
 
 /// The band's values, row by row from the top. Strips and tiles that a sparse file leaves out hold `absent`.
-pub fn read_band(image: &mut Image, band: usize, absent: f64) -> TiffResult<Vec<f64>> {
+pub fn read_band(
+    image: &mut Image,
+    [columns, rows]: [usize; 2],
+    band: usize,
+    absent: f64,
+) -> TiffResult<Vec<f64>> {
     let inconsistent = || TiffError::FormatError(TiffFormatError::InconsistentSizesEncountered);
-    let [columns, rows] = <[u32; 2]>::from(image.dimensions()?).map(|count| count as usize);
     let [width, height] = <[u32; 2]>::from(image.chunk_dimensions()).map(|count| count as usize);
     if width == 0 || height == 0 {
         return Err(inconsistent());
