@@ -24,7 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let (within, mut data) =
             (Path::new(&name).parent().unwrap_or(Path::new("")), String::new());
         let source = fs::read_to_string(&file[1..])?;
-        for path in source.split('"').filter(|own| own.ends_with(".csv")) {
+        for path in source.split('"').filter(|own| own.ends_with(".csv") || own.ends_with(".asc")) {
             let whole = format!("/experiments/{}", within.join(path).display());
             write!(
                 data,

@@ -3,6 +3,7 @@
 //! The places that are watched stay where they are on the ground. They are the centres of the cells, and more are
 //! added as a grid grows. If the grid moves with a drift, the densities at them are interpolated.
 
+use super::refinement::Amounts;
 use super::watch::{Record, Watch};
 use crate::discretize::line::grid::{End, Grid, crossing_among};
 use crate::report::{ArrivalMap, EqualCells};
@@ -115,9 +116,11 @@ impl LineWatch {
         let stretches = ground.reached_stretches();
         let measure = |[from, to]: [f64; 2]| (to - from) * grid.face_area(0.5 * (from + to));
         LineReach {
-            extent: stretches.iter().copied().map(measure).sum(),
-            room: measure(ends),
-            highest: peaks.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            amounts: Amounts {
+                extent: stretches.iter().copied().map(measure).sum(),
+                room: measure(ends),
+                highest: peaks.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            },
             times: records.iter().map(|record| record.arrival).collect(),
             places,
             stretches,
@@ -184,12 +187,8 @@ pub struct LineReach {
     pub times: Vec<f64>,
     /// The intervals that were reached, from left to right.
     pub stretches: Vec<[f64; 2]>,
-    /// Their length, or in radial space their area. It may be infinite.
-    pub extent: f64,
-    /// The same of the whole domain.
-    pub room: f64,
-    /// The highest density anywhere.
-    pub highest: f64,
+    /// Their length, or in radial space their area.
+    pub amounts: Amounts,
     /// The edges of the domain, which may be infinite.
     ends: [f64; 2],
 }

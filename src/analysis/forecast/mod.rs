@@ -2,21 +2,22 @@
 //! had it by `until`.
 //!
 //! - `watch` keeps the arrival and the peak density at each of many places, wherever those lie.
-//! - `line` chooses those places along a line, and measures the ground between them.
+//! - `line` and `plane` choose those places, and measure the ground between them. `ground` joins the two.
 //! - `refinement` compares the runs on successive grids.
 //!
 //! The section also holds the arrivals as a map, of which `Replicates` makes probabilities.
 
+mod ground;
 mod line;
+mod plane;
 mod present;
 mod refinement;
 mod watch;
 
 use std::sync::Arc;
 
-use self::line::{LineReach, LineWatch};
-use self::refinement::{Refinement, Run, relative_change};
-use self::watch::Watch;
+use self::ground::{GroundWatch, Reach};
+use self::refinement::Refinement;
 use super::fields::{names, read_watched_species, require_space};
 use super::observe::{Observer, Request};
 use super::{Analysis, Context, Keep, Kind};
@@ -76,15 +77,18 @@ impl Analysis for Forecast {
         _: &Context,
         _: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
+        let level = self.level.positive(&case.values, "reaches")?;
         let observer = Box::new(Forecaster {
             species: &self.species,
-            level: self.level.positive(&case.values, "reaches")?,
+            level,
             watch: None,
             finished: None,
-            refinement: Refinement::default(),
+            refinement: Refinement::new(level),
             is_in_doubt: false,
         });
-        let layout = Layout::new(case, None, Rescaling::None)?.watching_one_place();
+        let layout = Layout::new(case, None, Rescaling::None)?
+            .watching_one_place()
+            .reading_tails(&[], Some(level));
         // The mirror of a grid that moves with a drift is no mirror of the ground.
         let layout = if layout.frame_speed == 0.0 { layout } else { layout.on_both_sides() };
         Ok(Some(Request { layout, observer }))
@@ -96,9 +100,9 @@ struct Forecaster<'a> {
     species: &'a [usize],
     level: f64,
     /// What the run under way has shown, once it has begun.
-    watch: Option<LineWatch>,
+    watch: Option<GroundWatch>,
     /// What the latest finished run has shown.
-    finished: Option<LineReach>,
+    finished: Option<Reach>,
     refinement: Refinement,
     /// Whether that differs much from the run before it.
     is_in_doubt: bool,
@@ -114,7 +118,7 @@ impl Observer for Forecaster<'_> {
     }
 
     fn look(&mut self, simulation: &Simulation) -> Result<bool, Halt> {
-        let begin = || LineWatch::new(Watch::new(self.level, simulation));
+        let begin = || GroundWatch::new(self.level, simulation);
         self.watch.get_or_insert_with(begin).record(simulation, self.species);
         Ok(true)
     }
@@ -125,33 +129,27 @@ impl Observer for Forecaster<'_> {
         is_finest: bool,
         section: &mut Section,
     ) -> Result<bool, Halt> {
-        let Some(reach) = self.watch.take().map(|watch| watch.reach(simulation)) else {
+        let Some(reach) = self.watch.take().and_then(|watch| watch.reach(simulation)) else {
             return Ok(true);
         };
         let is_stepwise = simulation.clock() == Clock::Steps;
-        let change_from = |coarser| relative_change(&reach.times_beside(coarser, is_stepwise));
-        let run = Run {
-            spacing: simulation.grid.spacing,
-            extent: reach.extent,
-            room: reach.room,
-            excess: reach.highest - self.level,
-            change_of_times: self.finished.as_ref().map_or(0.0, change_from),
-        };
-        let outcome = self.refinement.add(run, simulation);
+        let change =
+            self.finished.as_ref().map_or(0.0, |coarser| reach.change_from(coarser, is_stepwise));
+        let outcome = self.refinement.add(reach.amounts(), change, simulation);
         self.is_in_doubt = outcome.doubt.is_some();
         if let Some(doubt) = outcome.doubt.as_ref().filter(|_| is_finest) {
             present::doubt(doubt, section);
         }
         present::extent(outcome.extent, section);
-        section.summary = present::summary(&reach, simulation);
-        section.arrivals = Some(Arc::new(reach.map((simulation.t, is_stepwise))));
+        section.summary = present::summary(&reach, outcome.extent, simulation);
+        section.arrivals = Some(Arc::new(reach.map(simulation.t, is_stepwise)));
         self.finished = Some(reach);
         Ok(outcome.is_final)
     }
 
     fn show(&self, simulation: &Simulation, keep: Keep, section: &mut Section) {
         let first_run = self.watch.as_ref().filter(|_| self.finished.is_none());
-        let so_far = first_run.map(|watch| watch.reach(simulation));
+        let so_far = first_run.and_then(|watch| watch.reach(simulation));
         let Some(reach) = self.finished.as_ref().or(so_far.as_ref()) else { return };
         let subject = present::Subject::new(simulation, self.species, self.level);
         section.table = Some(Arc::new(subject.table(reach)));

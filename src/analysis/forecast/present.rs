@@ -1,15 +1,20 @@
 //! Turns the outcome of `Forecast` into its result, warnings, table and chart.
 
+use std::f64::consts::PI;
+
+use super::ground::Reach;
 use super::line::LineReach;
-use super::refinement::Doubt;
+use super::refinement::{Amounts, Doubt};
 use crate::analysis::fields::thinned;
-use crate::report::{Bounds, Chart, Section, Style, Table, Value, number};
+use crate::report::{Bounds, Chart, Map, Section, Style, Table, Value, number};
 use crate::simulation::Simulation;
 
 /// The name of the chart of arrival times.
 pub const CHART: &str = "arrival";
 
 const TIME_COLOUR: usize = 0;
+/// A table of the plane has at most so many cells along each axis. The map has them all.
+const MOST_TABULATED_CELLS: usize = 128;
 
 /// Sets `extent`, which exceeds every number if it is infinite.
 pub fn extent(extent: f64, section: &mut Section) {
@@ -34,27 +39,46 @@ pub fn doubt(doubt: &Doubt, section: &mut Section) {
     ));
 }
 
-/// Says where the reached ground lies.
-pub fn summary(reach: &LineReach, simulation: &Simulation) -> String {
-    let by = format!("By t = {}", number(simulation.t, 6));
-    let (Some(&[from, _]), Some(&[_, to])) = (reach.stretches.first(), reach.stretches.last())
-    else {
-        return format!(
-            "{by} no place is reached; the highest density is {}.",
-            number(reach.highest, 4)
-        );
+/// Says where the reached ground lies, or how much of the habitat its `extent` is.
+pub fn summary(reach: &Reach, extent: f64, simulation: &Simulation) -> String {
+    let Amounts { room, highest, .. } = reach.amounts();
+    let finding = match reach {
+        _ if extent == 0.0 => {
+            format!("no place is reached; the highest density is {}", number(highest, 4))
+        }
+        Reach::Line(reach) => stretches(&reach.stretches),
+        Reach::Plane(_) if room.is_finite() => {
+            format!(
+                "it has reached {}% of the habitat",
+                number(100.0 * (extent / room).min(1.0), 3)
+            )
+        }
+        Reach::Plane(_) if extent.is_finite() => {
+            format!(
+                "it has reached as much ground as a circle of radius {} has",
+                number((extent / PI).sqrt(), 4)
+            )
+        }
+        Reach::Plane(_) => "it has reached ground without end".into(),
+    };
+    format!("By t = {} {finding}.", number(simulation.t, 6))
+}
+
+fn stretches(stretches: &[[f64; 2]]) -> String {
+    let (Some(&[from, _]), Some(&[_, to])) = (stretches.first(), stretches.last()) else {
+        return String::new();
     };
     let place = |x: f64| match x {
         f64::NEG_INFINITY => "−∞".into(),
         f64::INFINITY => "∞".into(),
         _ => number(x, 4),
     };
-    let gaps = match reach.stretches.len() - 1 {
+    let gaps = match stretches.len() - 1 {
         0 => String::new(),
         1 => ", with one gap".into(),
         count => format!(", with {count} gaps"),
     };
-    format!("{by} it has reached the ground from x = {} to {}{gaps}.", place(from), place(to))
+    format!("it has reached the ground from x = {} to {}{gaps}", place(from), place(to))
 }
 
 /// What is forecast, in words.
@@ -76,22 +100,45 @@ impl Subject {
         }
     }
 
-    /// A row for each place from one end of the reached ground to the other.
-    pub fn table(&self, reach: &LineReach) -> Table {
-        let mut table = Table::new(["x", "time"]);
-        if !reach.stretches.is_empty() {
-            for [x, time] in points(reach) {
-                table.push([
-                    x.into(),
-                    if time.is_finite() { time.into() } else { self.unreached.clone() },
-                ]);
+    /// A row for each place from one end of the reached ground to the other. In the plane they are cells of the
+    /// habitat, at even intervals if there are many.
+    pub fn table(&self, reach: &Reach) -> Table {
+        let time = |time: f64| if time.is_finite() { time.into() } else { self.unreached.clone() };
+        let mut table = Table::new(
+            if let Reach::Line(_) = reach { &["x", "time"][..] } else { &["x", "y", "time"] }
+                .iter()
+                .copied(),
+        );
+        match reach {
+            _ if reach.amounts().extent == 0.0 => {}
+            Reach::Line(reach) => {
+                points(reach).into_iter().for_each(|[x, t]| table.push([x.into(), time(t)]))
+            }
+            Reach::Plane(reach) => {
+                let shown = reach.shown();
+                let [columns, rows] = shown.cells.counts.map(|count| {
+                    let stride = count.div_ceil(MOST_TABULATED_CELLS);
+                    (stride / 2..count).step_by(stride)
+                });
+                for cell in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
+                    if !shown.value(cell).is_nan() {
+                        let [x, y] = [0, 1].map(|axis| shown.cells.centre(axis, cell[axis]).into());
+                        table.push([x, y, time(shown.value(cell))]);
+                    }
+                }
             }
         }
         table
     }
 
-    /// Draws the time against the place, with a piece of the curve for each stretch that is reached.
-    pub fn chart(&self, reach: &LineReach) -> Chart {
+    /// Draws a map of the times, or along a line a curve with a piece for each stretch that is reached.
+    pub fn chart(&self, reach: &Reach) -> Chart {
+        let reach = match reach {
+            Reach::Plane(reach) => {
+                return Chart::of_map(CHART, &self.title, Map::of_arrivals(reach.shown()));
+            }
+            Reach::Line(reach) => reach,
+        };
         let mut chart = Chart::new(CHART, &self.title, "x", "t");
         for stretch in points(reach).split(|[_, time]| time.is_infinite()) {
             let style = if stretch.len() > 1 { Style::Line } else { Style::Dots };
