@@ -73,11 +73,28 @@ fn times_probabilities_and_bands_match_the_closed_form_and_shards_merge_into_the
         assert!(share_by(x, median - NEAR) <= 0.5 && share_by(x, median + NEAR) >= 0.5, "{x}");
     }
 
+    assert_shards_give_the_whole_maps(&sandbox, "wave.ron");
+}
+
+#[track_caller]
+fn assert_shards_give_the_whole_maps(sandbox: &Sandbox, file: &str) {
     for shard in ["1/2", "2/2"] {
-        sandbox.run(&format!("run wave.ron --shard {shard} --out split")).exits(0);
+        sandbox.run(&format!("run {file} --shard {shard} --out split")).exits(0);
     }
     sandbox.run("merge split").exits(0);
     assert!(sandbox.files("split/maps") == sandbox.files("whole/maps"));
+}
+
+#[test]
+fn shards_merge_into_the_same_maps_of_risk_in_the_plane() {
+    let sandbox = Sandbox::with(RELEASE);
+    sandbox.run("new island.ron --from island").exits(0);
+    let whole = sandbox.read("island.ron").replace("runs: 200", "runs: 6");
+    let (without_checks, _) = whole.split_once("checks:").unwrap();
+    sandbox.write("island.ron", &format!("{without_checks})"));
+    sandbox.run("run island.ron --out whole").exits(0);
+    assert!(sandbox.path("whole/maps/risk-risk.tif").exists());
+    assert_shards_give_the_whole_maps(&sandbox, "island.ron");
 }
 
 #[test]

@@ -111,8 +111,8 @@ fn times_up_to(until: f64, intervals: usize, is_stepwise: bool) -> Vec<f64> {
     times
 }
 
-/// Cells along one `axis` that cover the ground which any of the `maps` has reached. They are as many as the finest
-/// map has, so that the cells of a raster stay as they are, but no more than `most`.
+/// Cells along one `axis` that cover the ground which any of the `maps` has reached. They are as wide as those of the
+/// finest map, so that the cells of a raster stay as they are, unless that makes more than `most`.
 fn covering(maps: &[Arc<ArrivalMap>], axis: usize, most: usize) -> EqualCells {
     let has_arrivals = maps.iter().any(|map| map.has_arrivals());
     let mut span = [f64::INFINITY, f64::NEG_INFINITY];
@@ -120,6 +120,7 @@ fn covering(maps: &[Arc<ArrivalMap>], axis: usize, most: usize) -> EqualCells {
         let [from, to] = map.axes[axis].span;
         span = [span[0].min(from), span[1].max(to)];
     }
-    let count = maps.iter().map(|map| map.axes[axis].count).max().unwrap_or(1).min(most);
+    let finest = maps.iter().map(|map| map.axes[axis].width()).fold(f64::INFINITY, f64::min);
+    let count = (((span[1] - span[0]) / finest).round() as usize).clamp(1, most);
     EqualCells { span, count, ..maps[0].axes[axis] }
 }
