@@ -21,6 +21,8 @@ pub enum PlaneDiagnostic {
     Undefined(UndefinedInPlane),
     /// A function over space in the equations has no value at the time `t`.
     UndefinedInEquations { reason: UndefinedInPlane, t: f64 },
+    /// A species of the invader appears although none of it was there.
+    InvaderArises { species: String },
 
     /// A species was first negative at time `t`, and lowest at this `place`.
     Negative { species: String, t: f64, place: [f64; 2], value: f64 },

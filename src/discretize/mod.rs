@@ -7,7 +7,6 @@ mod age;
 mod bounded_line;
 mod interface;
 pub mod line;
-#[allow(dead_code, unused_imports)]
 pub mod plane;
 pub mod point;
 pub mod refinement;

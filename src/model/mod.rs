@@ -26,7 +26,6 @@ pub mod movement;
 pub mod patches;
 mod periods;
 pub mod pipeline;
-#[allow(dead_code)]
 pub mod plane;
 mod region;
 pub mod slots;

@@ -205,7 +205,14 @@ impl Plan {
         model: Span,
     ) -> Result<(), Problem> {
         let text = match (self.model.is_spatial(), self.model.setup.has_patches()) {
-            _ if self.model.is_in_plane() => "(equilibria: Equilibria())",
+            _ if self.model.setup.plane.as_ref().is_some_and(|plane| plane.corners.is_some()) => {
+                let total = |name: &String| format!("{name}: \"space_total({name})\"");
+                let totals: Vec<String> = self.model.species().iter().map(total).collect();
+                &format!(
+                    "(totals: Track(values: ({})), equilibria: Equilibria())",
+                    totals.join(", ")
+                )
+            }
             (true, true) => "(speed: WaveSpeed(), equilibria: Homogenized(Equilibria()))",
             (true, false) => "(speed: WaveSpeed(), equilibria: Equilibria())",
             _ if self.model.dimension() == Some(2) => {

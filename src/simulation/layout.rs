@@ -85,7 +85,12 @@ impl<'a> Layout<'a> {
                 plane: None,
             });
         } else if let Some(equations) = &case.model.plane {
-            return Ok(Self::in_plane(PlaneLayout::new(case, equations)?));
+            let plane = PlaneLayout::new(case, equations)?;
+            return Ok(Self::in_plane(match rescaling {
+                Rescaling::None => plane,
+                Rescaling::Narrow => plane.with_fitted_release(1.0)?,
+                Rescaling::Fit => plane.with_fitted_release(f64::INFINITY)?,
+            }));
         }
         // An observer who needs the file's own initial condition may read the far tails too.
         let allowed = Shortcuts { relax_tails: rescaling != Rescaling::None, ..Shortcuts::ALL };
@@ -112,7 +117,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The plan of a simulation on these grids in the plane.
-    pub fn in_plane(plane: PlaneLayout<'a>) -> Self {
+    fn in_plane(plane: PlaneLayout<'a>) -> Self {
         let (case, survey) = (plane.case.clone(), &plane.survey);
         let [width, height] = plane.spacing(0);
         let scales = Scales {
@@ -207,7 +212,8 @@ impl<'a> Layout<'a> {
 
     /// Whether a kernel or an initial condition has a tail fatter than any exponential on that side.
     pub fn has_fat_tail(&self, side: usize) -> bool {
-        self.line().is_some_and(|line| line.survey.has_fat_tail(side))
+        let in_plane = self.plane().is_some_and(|plane| plane.survey.has_fat_kernel);
+        in_plane || self.line().is_some_and(|line| line.survey.has_fat_tail(side))
     }
 
     /// Whether diffusion vanishes where the invaders are rare, so that a front has no tail.

@@ -6,8 +6,10 @@
 //! 2. `linearization` finds that resident, and linearizes the invader's equations about it.
 //! 3. `growth` takes the invader's growth rate from the linearization, and `speed` the speed of its front.
 //!    In a habitat that is `moving`, both are pieced together from its frame and from the ground far away.
+//!    A `bounded_plane` takes all three steps on grids of its own.
 //! 4. `present` turns these outcomes into results and warnings.
 
+mod bounded_plane;
 mod enclosure;
 mod error;
 mod growth;
@@ -18,6 +20,7 @@ pub mod present;
 mod speed;
 mod wake;
 
+pub use self::bounded_plane::on_bounded_plane;
 pub use self::enclosure::settle;
 pub use self::growth::{Growth, TOLERANCE, significant_error};
 pub use self::linearization::{Community, Linearization, ResidentWarning};

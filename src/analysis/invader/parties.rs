@@ -21,7 +21,7 @@ use crate::source::Problem;
 const NEAR_EQUILIBRIUM: f64 = 0.2;
 
 /// A density at which no term of the equations is likely to vanish.
-const GENERIC_DENSITY: f64 = 0.618;
+pub(super) const GENERIC_DENSITY: f64 = 0.618;
 
 /// The way that a front faces: that in which the invader gains habitat.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -98,9 +98,9 @@ impl Displacement {
 /// The fields `of` and `into`, as the file gives them.
 pub struct Invader {
     /// The invading species.
-    of: Option<Vec<usize>>,
+    pub(super) of: Option<Vec<usize>>,
     /// A guess at the densities of the resident community.
-    into: Option<GivenDensities>,
+    pub(super) into: Option<GivenDensities>,
 }
 
 /// The invader and the resident of one case.

@@ -15,11 +15,13 @@ use crate::diagnostic::Halt;
 use crate::diagnostic::invasion::PlaneObstacle;
 use crate::experiment::{Item, Reader};
 use crate::invasion::growth::PeriodicCell;
+use crate::model::Rectangle;
+use crate::model::plane::PlaneEquations;
 use crate::model::{Case, Ground, Model, Transects};
 use crate::report::Section;
 use crate::source::Problem;
 
-pub const KIND: Kind = Kind::new("Invasion", read);
+pub const KIND: Kind = Kind { charts: &["sources"], ..Kind::new("Invasion", read) };
 
 /// The analysis as a file asks for it.
 struct Invasion {
@@ -33,10 +35,6 @@ struct Invasion {
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
     let fields = item.fields(&["of", "into", "births"])?;
-    if model.setup.plane.as_ref().is_some_and(|plane| plane.corners.is_some()) {
-        let message = "`Invasion` is not computed on a bounded part of the plane";
-        return Err(Problem::new(item.span, message, "use `Track`"));
-    }
     let params = &reader.names.params[..reader.names.file_params];
     let births =
         fields.get("births").map(|item| Reader::listed(item, "parameter", params)).transpose()?;
@@ -47,13 +45,20 @@ fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analy
     }))
 }
 
+/// The equations and the rectangle of a case that lives on a bounded part of the plane.
+fn bounded_plane<'a>(case: &Case<'a>) -> Option<(&'a PlaneEquations, Rectangle)> {
+    case.model.plane.as_ref().zip(case.region?.rectangle)
+}
+
 /// The growth of a rare invader and its resident. What is in doubt about the resident goes to `warnings`.
 fn rare_growth(
     case: &Case,
     invader: &Invader,
     warnings: &mut Vec<ResidentWarning>,
 ) -> Result<RareGrowth, Halt> {
-    if case.region.is_some_and(|region| region.rectangle.is_none()) {
+    if let Some(habitat) = bounded_plane(case) {
+        return Ok(invader::on_bounded_plane(case, habitat, invader, false, warnings)?.0);
+    } else if case.region.is_some() {
         return on_whole_plane(case, invader, warnings);
     }
     let mut parties = invader.parties(case, Introduction::Everywhere)?;
@@ -110,12 +115,18 @@ impl Analysis for Invasion {
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
         let mut warnings = Vec::new();
-        let found = rare_growth(case, &self.invader, &mut warnings);
+        let found = match bounded_plane(case).filter(|_| context.keep == Keep::Pictures) {
+            Some(habitat) => {
+                invader::on_bounded_plane(case, habitat, &self.invader, true, &mut warnings)
+            }
+            None => rare_growth(case, &self.invader, &mut warnings).map(|found| (found, None)),
+        };
         // These stand even if the growth rate cannot be found.
         for warning in &warnings {
             invader::present::resident_warning(warning, section);
         }
-        let found = found?;
+        let (found, sources) = found?;
+        section.charts.extend(sources.map(present::sources));
         present::results(case, &found.growth, &found.community, section);
         if context.keep > Keep::Values {
             section.summary = present::summary(&found.growth, &found.community);

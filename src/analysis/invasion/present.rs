@@ -4,8 +4,9 @@ use super::reproduction::NoReproductionNumber;
 use crate::analysis::invader::{self, Community, Growth};
 use crate::analysis::resident::describe_attractor;
 use crate::analysis::wording::reason;
+use crate::data::raster::Raster;
 use crate::model::Case;
-use crate::report::{Bounds, Section, Value};
+use crate::report::{Bounds, Chart, Map, Section, Value};
 
 /// Sets every result, and warns if the growth rate is imprecise.
 pub fn results(case: &Case, growth: &Growth, community: &Community, section: &mut Section) {
@@ -31,6 +32,15 @@ pub fn summary(growth: &Growth, community: &Community) -> String {
     } else {
         fate.into()
     }
+}
+
+/// The chart of where the growth in the plane comes from.
+pub fn sources(raster: Raster) -> Chart {
+    Chart::of_map(
+        "sources",
+        "Where the growth of a rare invader comes from",
+        Map::new("share of growth per area", raster),
+    )
 }
 
 /// Sets `R0`.

@@ -13,6 +13,9 @@ use super::verdict::{ComparedSpeed, Verdict, for_individuals, verdict};
 use crate::numerics::fit::Estimate;
 use crate::simulation::Simulation;
 
+/// Along a ray, a tail pulls a front if its decay rate is below this share of the linear front's.
+const FLAT_ALONG_RAY: f64 = 0.9;
+
 /// Whether a finer grid can follow a run.
 #[derive(Clone, Copy, PartialEq)]
 pub enum GridRank {
@@ -60,6 +63,23 @@ impl FrontStudy {
     /// The record of the run that is under way, or has just ended.
     pub fn record(&self) -> &Record {
         &self.tracker.record
+    }
+
+    /// In the plane, the outline of the range in the present state, counted from the release and divided by the time.
+    pub fn outline(&self, simulation: &Simulation) -> Vec<[f64; 2]> {
+        let (Some(ray), Some(run), record) = (self.tracker.ray, simulation.plane(), self.record())
+        else {
+            return Vec::new();
+        };
+        if !record.has_front || simulation.t == 0.0 {
+            return Vec::new();
+        }
+        let level = record
+            .setting
+            .displacement
+            .map_or(record.level, |displacement| displacement.density(record.level));
+        let outline = ray.outline(run, &self.theory.parties.invader, level);
+        outline.into_iter().map(|place| place.map(|coordinate| coordinate / simulation.t)).collect()
     }
 
     /// Starts the record of another run.
@@ -154,11 +174,19 @@ impl FrontStudy {
         if setting.spatial_period.is_some() || setting.is_erratic || record.is_near_edge {
             return Tail::Steep;
         }
-        let profile = self.tracker.profile(simulation);
-        let decay = tail::decay_rate(&simulation.grid, &profile, record.level, setting.direction);
+        let (grid, profile) = self.tracker.profile(simulation);
+        let decay = tail::decay_rate(&grid, &profile, record.level, setting.direction);
         let (Some(decay), Some(linear_decay)) = (decay, self.theory.decay()) else {
             return Tail::Steep;
         };
+        if setting.heading.is_some() {
+            // Along a ray, theory gives the speed of no other tail than its own.
+            return if decay < FLAT_ALONG_RAY * linear_decay {
+                Tail::Flat { decay }
+            } else {
+                Tail::Steep
+            };
+        }
         let case = &simulation.layout.case;
         let speeds =
             |decays| speeds_of_tails(case, &self.theory.parties, setting.direction, decays);

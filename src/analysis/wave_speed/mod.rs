@@ -10,7 +10,8 @@
 //! 4. `verdict` compares the result with linear theory, and `caveats` lists what is in doubt.
 //!
 //! Only the last step sees the analytic speed, so the measured one cannot depend on it. `present`
-//! turns the outcomes into results, warnings and charts. The `plane` has a folder of its own.
+//! turns the outcomes into results, warnings and charts. In the `plane` theory has a folder of its own, and the
+//! front is followed along a `ray`.
 
 mod analytic;
 mod caveats;
@@ -25,6 +26,7 @@ mod passages;
 mod plan;
 mod plane;
 mod present;
+mod ray;
 mod record;
 mod refinement;
 mod setting;
@@ -37,13 +39,17 @@ use self::analytic::Theory;
 use self::front::FrontStudy;
 use self::observer::FrontObserver;
 use self::plan::{Plan, Target};
+use self::plane::{Fronts, PlaneTheory};
+use self::present::charts::Outline;
+use self::present::measurement::MEASURED_RESULTS;
+use self::setting::Prospect;
 use super::fields::{names, per_species, require_space};
 use super::invader::{Direction, Introduction, Invader, Parties};
 use super::observe::Request;
-use super::{Analysis, Context, Kind};
+use super::{Analysis, Context, Keep, Kind};
 use crate::diagnostic::Halt;
 use crate::experiment::{Fields, Formula, Item, Reader};
-use crate::model::{Case, Model};
+use crate::model::{Case, Model, unit_vector};
 use crate::report::{Presentation, Rows, Section, Topic};
 use crate::source::Problem;
 
@@ -58,9 +64,6 @@ const ANALYTIC_RESULTS: [&str; 6] =
     ["analytic", "analytic_error", "decay", "growth", "growth_error", "invader"];
 /// The results that need the travelling wave.
 const WAVE_RESULTS: [&str; 3] = ["nonlinear", "nonlinear_error", "theory"];
-/// The results that need a simulation.
-const MEASURED_RESULTS: [&str; 8] =
-    ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
 
 /// The analysis as a file asks for it.
 struct WaveSpeed {
@@ -70,27 +73,40 @@ struct WaveSpeed {
     level: Option<Formula>,
     /// The first and the last time of the window in which the plain speeds are taken.
     over: Option<[Formula; 2]>,
-    /// The way that the front faces.
+    /// The way that the front faces. In the plane that is to the right along the ray.
     direction: Direction,
+    /// In the plane, the ray's angle in degrees anticlockwise from the x axis.
+    angle: Option<Formula>,
     /// The names of the model's species.
     species: Vec<String>,
 }
 
 fn read(reader: &mut Reader, model: &Model, item: &Item) -> Result<Box<dyn Analysis>, Problem> {
-    if model.is_in_plane() {
-        return plane::read(reader, model, item);
-    }
     let fields = item.fields(&["of", "into", "level", "over", "direction"])?;
     require_space(model, item, "WaveSpeed", "use `Invasion` for the growth of a rare invader")?;
     let over = reader.pair(fields.get("over"), "over: (40, 80)")?;
-    let direction = read_direction(model, fields)?;
+    let angle = model.is_in_plane().then(|| read_angle(reader, fields)).transpose()?;
+    let direction = if angle.is_some() { Direction::Right } else { read_direction(model, fields)? };
     Ok(Box::new(WaveSpeed {
         invader: Invader::read(reader, fields)?,
         level: fields.get("level").map(|item| reader.number(item)),
         over,
         direction,
+        angle,
         species: model.species().to_vec(),
     }))
+}
+
+/// Reads `direction` in the plane, which is along the x axis unless the file says otherwise.
+fn read_angle(reader: &mut Reader, fields: Fields) -> Result<Formula, Problem> {
+    match fields.get("direction") {
+        Some(word) if word.choice("direction", &["Right", "Left"]).is_ok() => {
+            let help = "write degrees anticlockwise from the x axis, as in `direction: 180`";
+            Err(word.expected("an angle, since this model lives in the plane", help))
+        }
+        Some(angle) => Ok(reader.number(angle)),
+        None => Ok(reader.constant(0.0, fields.span)),
+    }
 }
 
 /// Reads `direction`, which is to the right unless the file says otherwise.
@@ -140,7 +156,38 @@ impl WaveSpeed {
         if level.is_some_and(|level| level <= 0.0) {
             return Err(present::level_outside_front());
         }
-        Ok(Target { direction: self.direction, level, window })
+        Ok(Target {
+            direction: self.direction,
+            heading: self.angle(case)?.map(unit_vector),
+            level,
+            window,
+        })
+    }
+
+    /// The angle of the ray, in the plane.
+    fn angle(&self, case: &Case) -> Result<Option<f64>, Problem> {
+        self.angle.as_ref().map(|angle| angle.finite(&case.values, "direction")).transpose()
+    }
+
+    /// Computes linear theory along the ray with this `angle`. Its warnings, results and chart go in the section.
+    fn report_theory_of_ray(
+        &self,
+        case: &Case,
+        angle: f64,
+        context: &Context,
+        section: &mut Section,
+    ) -> Result<(Parties, Theory), Halt> {
+        let fronts = Fronts::new(case, &self.invader, angle)?;
+        let mut warnings = Vec::new();
+        let theory = PlaneTheory::of(&fronts, angle, &mut warnings);
+        present::theory::resident_warnings(&warnings, section);
+        let theory = theory?;
+        plane::present::theory(case, &theory, section);
+        if context.keep == Keep::Pictures && theory.straight.is_some() {
+            context.show_provisional(section, &Vec::new);
+            present::charts::add_outline(Outline::Predicted, plane::outline(&fronts), section);
+        }
+        Ok((fronts.parties, theory.ray))
     }
 
     /// Computes linear theory and, if it is wanted, the wave. Their warnings and results go in the section.
@@ -171,9 +218,10 @@ impl WaveSpeed {
 impl Analysis for WaveSpeed {
     fn results(&self) -> Vec<String> {
         let mut results = names(&ANALYTIC_RESULTS);
+        results.extend(self.angle.is_some().then(|| "straight".into()));
         results.extend(per_species("resident", &self.species));
         results.push("period".into());
-        results.extend(names(&WAVE_RESULTS));
+        results.extend(names(if self.angle.is_none() { &WAVE_RESULTS } else { &[] }));
         results.extend(names(&MEASURED_RESULTS));
         results
     }
@@ -189,10 +237,14 @@ impl Analysis for WaveSpeed {
     fn check(&self, case: &Case) -> Result<(), Problem> {
         self.level(case)?;
         self.window(case)?;
+        self.angle(case)?;
         Ok(())
     }
 
     fn run(&self, case: &Case, context: &Context, section: &mut Section) -> Result<(), Halt> {
+        if let Some(angle) = self.angle(case)? {
+            return self.report_theory_of_ray(case, angle, context, section).map(drop);
+        }
         let parties = self.invader.parties(case, Introduction::Front(self.direction))?;
         let theory = self.report_theory(case, &parties, context, section)?;
         present::wave::warn_of_lower_bound(&theory, section);
@@ -205,9 +257,20 @@ impl Analysis for WaveSpeed {
         context: &Context,
         section: &mut Section,
     ) -> Result<Option<Request<'a>>, Halt> {
-        let parties = self.invader.parties(&case, Introduction::Front(self.direction))?;
-        let target = self.target(&case, &parties)?;
-        let theory = self.report_theory(&case, &parties, context, section)?;
+        let (parties, target, theory) = if let Some(angle) = self.angle(&case)? {
+            let (parties, theory) = self.report_theory_of_ray(&case, angle, context, section)?;
+            if theory.prospect() == Prospect::Unbounded {
+                plane::present::unbounded(section);
+                return Ok(None);
+            }
+            let target = self.target(&case, &parties)?;
+            (parties, target, theory)
+        } else {
+            let parties = self.invader.parties(&case, Introduction::Front(self.direction))?;
+            let target = self.target(&case, &parties)?;
+            let theory = self.report_theory(&case, &parties, context, section)?;
+            (parties, target, theory)
+        };
         let Plan { layout, setting } = Plan::new(case, &self.invader, &parties, &theory, target)?;
         let observer = FrontObserver::new(FrontStudy::new(theory, setting));
         Ok(Some(Request { layout, observer: Box::new(observer) }))

@@ -2,6 +2,7 @@
 
 use super::front::{FrontStudy, GridRank};
 use super::present;
+use super::present::charts::Outline;
 use crate::analysis::Keep;
 use crate::analysis::observe::Observer;
 use crate::diagnostic::Halt;
@@ -83,7 +84,7 @@ impl Observer for FrontObserver {
         present::measurement::provisional_results(self.study.provisional_speed())
     }
 
-    fn show(&self, _: &Simulation, keep: Keep, section: &mut Section) {
+    fn show(&self, simulation: &Simulation, keep: Keep, section: &mut Section) {
         let measured = match self.reported {
             Reported::ThisRun(speed) => speed,
             // A run that has failed shows its path, but offers no provisional speed.
@@ -92,5 +93,12 @@ impl Observer for FrontObserver {
             Reported::Nothing => self.study.provisional_speed(),
         };
         present::charts::illustrate(&self.study, measured, keep, section);
+        if keep == Keep::Pictures {
+            present::charts::add_outline(
+                Outline::Simulated,
+                self.study.outline(simulation),
+                section,
+            );
+        }
     }
 }

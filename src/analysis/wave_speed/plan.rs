@@ -5,9 +5,10 @@ use super::analytic::Theory;
 use super::curvature::Curvature;
 use super::setting::{Prospect, Setting};
 use crate::analysis::invader::{Direction, Invader, Parties};
+use crate::analysis::wording;
 use crate::diagnostic::Halt;
 use crate::experiment::Initial;
-use crate::model::Case;
+use crate::model::{Case, Ground, Mosaic, Transects};
 use crate::simulation::{Layout, Rescaling};
 
 /// A level below this lies in the far tail, which remembers the initial condition.
@@ -22,6 +23,8 @@ const VERY_LONG_RUN: f64 = 500.0;
 pub struct Target {
     /// The way that the front faces.
     pub direction: Direction,
+    /// In the plane, the unit vector of the ray.
+    pub heading: Option<[f64; 2]>,
     /// The level that marks the front. In a displacement it is a deviation from the state ahead.
     pub level: Option<f64>,
     /// The first and the last time of the window in which the plain speeds are taken.
@@ -52,7 +55,20 @@ impl<'a> Plan<'a> {
         let is_erratic =
             case.model.has_individuals() || case.is_random() || theory.has_aperiodic_resident();
         let rescaling = rescaling(&case, theory.prospect(), target);
-        let layout = Layout::new(case.with_settings(settings)?, Some(&parties.invader), rescaling)?;
+        let mut layout = Layout::new(
+            case.with_settings(settings)?,
+            Some(&parties.invader),
+            rescaling,
+        )
+        .map_err(|halt| match halt {
+            // Linear theory holds for some cases on the whole plane that no grid can hold.
+            Halt::Refused(_) if target.heading.is_some() => Halt::missing(wording::reason(&halt)),
+            halt => halt,
+        })?;
+        if let Some(heading) = target.heading {
+            layout = layout.reading_tails(&[], target.level);
+            layout.spatial_period = period_along(&case, heading);
+        }
         let retreats = theory.speed().is_some_and(|speed| speed < 0.0);
         let washed_back = layout.washed_back(target.direction.is_right()).filter(|_| retreats);
         let is_costly = is_erratic || washed_back.is_some();
@@ -70,6 +86,7 @@ impl<'a> Plan<'a> {
         scales.timing.period = theory.resident_cycle_period().or(scales.timing.period);
         let setting = Setting {
             direction: target.direction,
+            heading: target.heading,
             prospect: theory.prospect(),
             clock: case.model.clock(),
             scales,
@@ -90,6 +107,22 @@ impl<'a> Plan<'a> {
             run_length: case.settings.scrutiny.run_length(),
         };
         Ok(Self { layout, setting })
+    }
+}
+
+/// The distance after which periodic ground in the plane repeats along a ray with this `heading`, if it does.
+fn period_along(case: &Case, heading: [f64; 2]) -> Option<f64> {
+    let transects = Transects::of(case);
+    match transects.ground() {
+        Ground::Uniform => None,
+        ground @ Ground::Stripes(axis) => {
+            let period =
+                transects.along(ground.across()).case().ok()?.periods().spatial_period()?;
+            Some(period / heading[axis].abs()).filter(|period| period.is_finite())
+        }
+        Ground::Mosaic => {
+            Mosaic::of(case).ok()?.periods[heading.iter().position(|part| part.abs() == 1.0)?]
+        }
     }
 }
 

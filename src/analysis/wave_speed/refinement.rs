@@ -12,10 +12,11 @@ use crate::numerics::fit::{Estimate, ORDERS_IF_SHARP, extrapolate, extrapolate_a
 const GRID_TOLERANCE: f64 = 4e-4;
 /// A fluctuating or a sharp front is allowed this many times that error.
 const FLUCTUATING_ALLOWANCE: f64 = 5.0;
-/// Beyond this work, the error that is allowed grows in proportion to the work.
-const AFFORDABLE_WORK: f64 = 3e7;
-/// It grows by no more than this factor.
-const LARGEST_WORK_ALLOWANCE: f64 = 4.0;
+/// Beyond this work, the error that is allowed grows in proportion to the work: on a line, and in the plane, where
+/// the next grid costs far more.
+const AFFORDABLE_WORK: [f64; 2] = [3e7, 3e6];
+/// It grows by no more than these factors.
+const LARGEST_WORK_ALLOWANCE: [f64; 2] = [4.0, 10.0];
 /// An error from the grid is also accepted if it is at most this share of the speed's error.
 const MINOR_SHARE: f64 = 0.5;
 
@@ -116,7 +117,9 @@ impl Refinement {
         let allowance = if fluctuates || record.setting.is_sharp {
             FLUCTUATING_ALLOWANCE
         } else {
-            (record.work / AFFORDABLE_WORK).clamp(1.0, LARGEST_WORK_ALLOWANCE)
+            let largest = LARGEST_WORK_ALLOWANCE[usize::from(record.setting.heading.is_some())];
+            (record.work / AFFORDABLE_WORK[usize::from(record.setting.heading.is_some())])
+                .clamp(1.0, largest)
         };
         let allowed_error = (GRID_TOLERANCE * allowance * scale).max(MINOR_SHARE * fit.speed.error);
 

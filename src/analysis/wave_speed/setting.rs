@@ -24,6 +24,8 @@ pub enum Prospect {
 pub struct Setting {
     /// The way that the front faces.
     pub direction: Direction,
+    /// In the plane, the unit vector of the ray along which the front is followed. It then faces right on that.
+    pub heading: Option<[f64; 2]>,
     /// What becomes of a rare invader.
     pub prospect: Prospect,
     /// Whether time passes in steps or continuously.

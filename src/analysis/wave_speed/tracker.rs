@@ -4,14 +4,17 @@
 //! file gives that level, it is a share of the invader's peak.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::history::{POSITION, Point, TIME};
 use super::passages::{Blocks, Passages};
+use super::ray::Ray;
 use super::record::{Peaks, Record, Retreat};
 use super::setting::{Prospect, Setting};
 use super::stopping::{SHORTEST_RUN, has_seen_enough};
 use crate::analysis::invader::Displacement;
 use crate::analysis::observe::{Outlook, Overtime};
+use crate::discretize::line::grid::Grid;
 use crate::discretize::line::habitat::has_borders;
 use crate::execution::simd::peak;
 use crate::experiment::Boundary;
@@ -51,6 +54,9 @@ const WIDEST_CELL: f64 = 2.0;
 /// Below this work, a finer grid is sure to be affordable.
 const CHEAP_WORK: f64 = 1e7;
 
+/// In the plane the first grid sets the length of all runs, so its work counts as many times as the finer ones cost.
+const FINER_GRIDS_IN_PLANE: f64 = 8.0;
+
 /// The time scales between two looks at a flow.
 const LOOK_INTERVAL: f64 = 0.1;
 /// The ratio of the times of two successive checkpoints.
@@ -68,6 +74,8 @@ pub struct Tracker {
     pub record: Record,
     /// The invading species.
     invader: Vec<usize>,
+    /// In the plane, the ray from the release, once the start has been seen.
+    pub ray: Option<Ray>,
     /// When the run on the grid before ended, if there was one.
     coarser_end: Option<f64>,
     /// The peak of which the default level is a share.
@@ -90,6 +98,7 @@ impl Tracker {
         Self {
             record: Record { setting, t: f64::NEG_INFINITY, ..Record::default() },
             invader: invader.to_vec(),
+            ray: None,
             coarser_end,
             reference_peak: 0.0,
             has_fallen: false,
@@ -103,12 +112,24 @@ impl Tracker {
 
     /// Sees the initial condition and each step, and answers whether the run should go on.
     pub fn look(&mut self, simulation: &Simulation) -> bool {
+        if let (None, Some(heading), Some(run)) =
+            (self.ray, self.record.setting.heading, simulation.plane())
+        {
+            self.ray = Some(Ray {
+                period: self.record.setting.spatial_period,
+                ..Ray::from_centre(run, &self.invader, heading)
+            });
+        }
         if !self.is_look_due(simulation) || self.is_between_cohorts(simulation) {
             return true;
         }
         self.record.t = simulation.t;
-        self.record.spacing = simulation.grid.spacing;
-        self.record.work = simulation.work();
+        self.record.spacing = simulation.spacing();
+        let is_first_in_plane = self.ray.is_some()
+            && self.coarser_end.is_none()
+            && simulation.layout.only_level().is_none();
+        self.record.work =
+            simulation.work() * if is_first_in_plane { FINER_GRIDS_IN_PLANE } else { 1.0 };
         self.record.cutoff_slowing = simulation.slowing_by_tail_cut();
         self.locate_front(simulation);
         if self.record.is_near_edge || self.record.is_extinct() || self.grows_without_bound() {
@@ -136,7 +157,7 @@ impl Tracker {
         let other_stages = simulation.layout.case.model.species().len() - self.invader.len();
         let is_between = self.record.setting.clock == Clock::Steps
             && self.steps_unseen < other_stages
-            && peak(&self.profile(simulation)) < BETWEEN_COHORTS * self.record.peaks.latest;
+            && peak(&self.profile(simulation).1) < BETWEEN_COHORTS * self.record.peaks.latest;
         self.steps_unseen = if is_between { self.steps_unseen + 1 } else { 0 };
         is_between
     }
@@ -178,6 +199,9 @@ impl Tracker {
         self.record.checkpoint_peaks.push(self.record.peaks.latest);
         self.note_retreat();
         self.note_approach(simulation);
+        if let (Some(_), Some(end), false) = (self.ray, self.coarser_end, setting.has_fixed_end) {
+            return self.next_checkpoint < end;
+        }
         setting.has_fixed_end
             || setting.window.is_some_and(|[_, to]| t < to)
             || !has_seen_enough(&self.record, simulation.steps, self.coarser_end)
@@ -197,12 +221,18 @@ impl Tracker {
         }
     }
 
-    /// The invader's total density in each cell. In a displacement it is the deviation from the
-    /// state ahead.
-    pub fn profile<'s>(&self, simulation: &'s Simulation) -> Cow<'s, [f64]> {
-        let total = simulation.total_of(&self.invader);
+    /// The cells of the line or along the ray, and the invader's total density in each. In a displacement it is the
+    /// deviation from the state ahead.
+    pub fn profile<'s>(&self, simulation: &'s Simulation) -> (Arc<Grid>, Cow<'s, [f64]>) {
+        let (grid, total) = match self.ray.zip(simulation.plane()) {
+            Some((ray, run)) => {
+                let (grid, total) = ray.profile(run, &self.invader);
+                (Arc::new(grid), Cow::Owned(total))
+            }
+            None => (Arc::clone(&simulation.grid), simulation.total_of(&self.invader)),
+        };
         let setting = &self.record.setting;
-        let Some(initial) = setting.displacement else { return total };
+        let Some(initial) = setting.displacement else { return (grid, total) };
         // The state ahead may move, so it is read at the far end, unless the boundary fixes it there.
         let domain = simulation.layout.case.domain;
         let boundary = domain.map(|domain| domain.edges[setting.direction.side()]);
@@ -211,7 +241,7 @@ impl Tracker {
         } else {
             Displacement { ahead: self.at_far_end(simulation, &total), ..initial }
         };
-        total.iter().map(|&density| current.deviation(density).max(0.0)).collect()
+        (grid, total.iter().map(|&density| current.deviation(density).max(0.0)).collect())
     }
 
     /// The value of a profile in the cell that lies furthest ahead of the front.
@@ -225,7 +255,7 @@ impl Tracker {
 
     /// Finds the front, and adds its position to the path.
     fn locate_front(&mut self, simulation: &Simulation) {
-        let profile = self.profile(simulation);
+        let (grid, profile) = self.profile(simulation);
         self.follow_peak(peak(&profile));
         let direction = self.record.setting.direction;
         let level = self.record.level;
@@ -235,7 +265,7 @@ impl Tracker {
             self.record.is_near_edge |= self.record.has_front;
             return;
         }
-        let crossing = simulation.grid.crossing(|cell| profile[cell], level, direction.is_right());
+        let crossing = grid.crossing(|cell| profile[cell], level, direction.is_right());
         let Some(x) = crossing.filter(|_| level > 0.0) else {
             self.record.has_front = false;
             return;
@@ -246,7 +276,8 @@ impl Tracker {
         }
         let point = [simulation.t, direction.sign() * x];
         self.record.has_front = true;
-        self.record.is_near_edge = self.nears_edge(simulation, &profile, point[POSITION]);
+        self.record.is_near_edge = simulation.layout.coverage != Coverage::Growing
+            && self.nears_edge(&grid, &profile, point[POSITION]);
         self.record.points.push(point);
         self.record.thin_out();
 
@@ -255,7 +286,7 @@ impl Tracker {
             && !setting.is_erratic
         {
             let length = period * (SHORTEST_BLOCK * setting.scales.longest() / period).ceil();
-            let blocks = Blocks { grid: &simulation.grid, profile: &profile, length, direction };
+            let blocks = Blocks { grid: &grid, profile: &profile, length, direction };
             self.record.passages.look(&blocks, point, level);
         }
     }
@@ -301,13 +332,10 @@ impl Tracker {
     }
 
     /// Whether a front at this position, or its tail, has reached the end of a grid that cannot grow.
-    fn nears_edge(&self, simulation: &Simulation, profile: &[f64], position: f64) -> bool {
-        if simulation.layout.coverage == Coverage::Growing {
-            return false;
-        }
+    fn nears_edge(&self, grid: &Grid, profile: &[f64], position: f64) -> bool {
         let Record { setting, points, level, .. } = &self.record;
         let sign = setting.direction.sign();
-        let span @ [from, to] = simulation.grid.span();
+        let span @ [from, to] = grid.span();
         let edge = sign * span[setting.direction.side()];
         let remaining = edge - position;
         let travelled = position - points.first().map_or(position, |first| first[POSITION]);
@@ -315,14 +343,14 @@ impl Tracker {
 
         let has_front_arrived = remaining < margin && travelled > 0.0;
         let has_tail_arrived = remaining < NEAR_EDGE * travelled
-            && simulation.grid.value_at(profile, sign * (edge - margin)) > TAIL_AT_EDGE * level;
+            && grid.value_at(profile, sign * (edge - margin)) > TAIL_AT_EDGE * level;
         has_front_arrived || has_tail_arrived
     }
 
     /// Whether the cells are so wide beside the front that the grid holds it back.
     pub fn is_too_steep(&self, simulation: &Simulation) -> bool {
         let setting = &self.record.setting;
-        if setting.has_individuals {
+        if setting.has_individuals || self.ray.is_some() {
             return false;
         }
         let has_wide_cells = simulation.layout.case.mobility().has_fluxes()

@@ -39,6 +39,9 @@ pub fn describe(diagnostic: &PlaneDiagnostic) -> String {
             number(*t, 4),
             why_undefined(*reason)
         ),
+        InvaderArises { species } => {
+            format!("`{species}` appears even where the invader is absent, so it is never rare")
+        }
         Negative { species, t, place: at, value } => format!(
             "`{species}` is negative at t = {} and {}, where it is {}",
             number(*t, 5),

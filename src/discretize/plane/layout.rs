@@ -49,9 +49,11 @@ const CUT_SHARE_IF_FAT: f64 = 1e-7;
 /// The growth rate is multiplied by this for that purpose, since it is known from a few states only.
 const GROWTH_MARGIN: f64 = 1.1;
 /// A run without `until` is taken to last for so many e-folds of that growth. After that the cut stays this many
-/// times √(r·t) e-folds deep, which keeps it ahead of the zone in which a pulled front is decided.
-const OPEN_HORIZON: f64 = 50.0;
-const DEPTH_OF_LEADING_EDGE: f64 = 5.0;
+/// times √(r·t) e-folds deeper, which keeps it ahead of the zone in which a pulled front is decided.
+const OPEN_HORIZON: f64 = 30.0;
+const DEPTH_OF_LEADING_EDGE: f64 = 3.0;
+/// A release that is fitted to a front falls e-fold within so many of its length scales.
+const RELEASE_LENGTHS: f64 = 2.0;
 /// One grid suits two cases whose own cells differ by at most this factor, which is just over one division of a map.
 const SIMILAR_SPACING: f64 = 2.01;
 /// A window on the whole plane has at least so many cells beyond all that matters.
@@ -92,7 +94,24 @@ pub struct PlaneLayout<'a> {
 impl<'a> PlaneLayout<'a> {
     /// Lays out the grids of a `case` whose model has these `equations`.
     pub fn new(case: Case<'a>, equations: &'a PlaneEquations) -> Result<Self, Halt> {
-        let survey = Survey::new(&case, equations)?;
+        Self::with_stretches(case, equations, [1.0; 2])
+    }
+
+    /// The same with a default release that is as wide as a front, but at most `widest` times as wide as usual. That
+    /// front then takes its final shape soonest.
+    pub fn with_fitted_release(self, widest: f64) -> Result<Self, Halt> {
+        let stretches = self.survey.lengths.map(|length| {
+            if length.is_finite() { (RELEASE_LENGTHS * length).min(widest) } else { 1.0 }
+        });
+        Self::with_stretches(self.case, self.equations, stretches)
+    }
+
+    fn with_stretches(
+        case: Case<'a>,
+        equations: &'a PlaneEquations,
+        stretches: [f64; 2],
+    ) -> Result<Self, Halt> {
+        let survey = Survey::new(&case, equations, stretches)?;
         let (coarsest, mut refinements) = lattices(&case, equations, &survey)?;
         refinements.retain(|refinement| {
             coarsest.len() as f64 * refinement * refinement <= limits::PLANE_CELLS as f64
@@ -229,7 +248,7 @@ impl<'a> PlaneLayout<'a> {
             .floor(0.0, if reads_tails { 0.0 } else { self.needs.least_density.unwrap_or(1.0) });
         let mut parts: Vec<Rectangle> = Vec::new();
         for (species, &background) in self.survey.backgrounds.iter().enumerate() {
-            let start = Start::new(&self.case, species);
+            let start = Start::new(&self.case, species, self.survey.stretches);
             let usual = start.extent(background, self.floor(0.0, 1.0));
             // A start with a fat tail is followed no further than to the places that are read.
             let bound = self
@@ -289,6 +308,7 @@ impl<'a> PlaneLayout<'a> {
     pub fn is_like(&self, other: &Self) -> bool {
         let has_same_tails = self.rectangle().is_some() || self.needs == other.needs;
         has_same_tails
+            && self.survey.stretches == other.survey.stretches
             && (self.coarsest, self.draws_individuals) == (other.coarsest, other.draws_individuals)
     }
 }

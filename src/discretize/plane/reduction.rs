@@ -108,7 +108,7 @@ fn highest(grid: &Grid, value: impl Fn(usize) -> f64) -> f64 {
 /// The value at a `place`, unless that lies outside the habitat.
 pub fn value_at(grid: &Grid, values: &[f64], place: [f64; 2]) -> Option<f64> {
     let lattice = &grid.lattice;
-    let Some([column, row]) = grid.cells().holding(place) else {
+    let Some([column, row]) = grid.holding(place) else {
         let is_far_away =
             grid.is_unbounded && place.iter().all(|coordinate| coordinate.is_finite());
         return is_far_away.then(|| background(grid, values));
@@ -148,30 +148,32 @@ fn interpolate(position: f64, count: usize, value: impl Fn(usize) -> Option<f64>
     };
     let nearest = position.round();
     let other = if position < nearest { nearest - 1.0 } else { nearest + 1.0 };
-    let mut nodes = vec![node(nearest).or_else(|| node(other))?];
+    let (mut nodes, mut found) = ([node(nearest).or_else(|| node(other))?; NODES], 1);
     let mut ends = [nodes[0][0]; 2];
-    while nodes.len() < NODES {
+    while found < NODES {
         let (before, after) = (ends[0] - 1.0, ends[1] + 1.0);
         let order =
             if position - before < after - position { [before, after] } else { [after, before] };
         let Some(next) = order.into_iter().find_map(node) else { break };
         ends = [ends[0].min(next[0]), ends[1].max(next[0])];
-        nodes.push(next);
+        nodes[found] = next;
+        found += 1;
     }
-    let fit = |nodes: &[[f64; 2]]| {
-        [nodes, &nodes[..(nodes.len() - 1).max(1)]]
-            .map(|nodes| interpolate_polynomial(nodes, position))
+    let fit = |nodes: [[f64; 2]; NODES]| {
+        [found, (found - 1).max(1)].map(|count| interpolate_polynomial(&nodes[..count], position))
     };
-    let [direct, rough] = fit(&nodes);
-    let logarithms: Vec<[f64; 2]> =
-        nodes.iter().map(|&[index, value]| [index, value.ln()]).collect();
-    let [exponential, rough_exponential] = fit(&logarithms).map(f64::exp);
-    let best = if (exponential - rough_exponential).abs() < (direct - rough).abs() {
-        exponential
-    } else {
-        direct
-    };
-    Some(if nodes.iter().all(|node| node[1] >= 0.0) { best.max(0.0) } else { best })
+    let [direct, rough] = fit(nodes);
+    if nodes.iter().any(|node| !(node[1] > 0.0)) {
+        return Some(if nodes.iter().all(|node| node[1] >= 0.0) {
+            direct.max(0.0)
+        } else {
+            direct
+        });
+    }
+    let [exponential, rough_exponential] =
+        fit(nodes.map(|[index, value]| [index, value.ln()])).map(f64::exp);
+    let is_better = (exponential - rough_exponential).abs() < (direct - rough).abs();
+    Some(if is_better || direct < 0.0 { exponential } else { direct })
 }
 
 /// Writes by how much `values` change across each cell, as the length of their gradient. Each slope is limited by

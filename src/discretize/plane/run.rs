@@ -77,8 +77,9 @@ impl<'a> PlaneRun<'a> {
     /// The run at t = 0.
     pub fn new(layout: &'a PlaneLayout<'a>, level: usize) -> Result<Self, Halt> {
         let (case, equations, grid) = (&layout.case, layout.equations, layout.grid(level)?);
-        let on_grid =
-            |(species, features): (usize, &Vec<_>)| Start::new(case, species).on(&grid, features);
+        let on_grid = |(species, features): (usize, &Vec<_>)| {
+            Start::new(case, species, layout.survey.stretches).on(&grid, features)
+        };
         let u = layout.survey.starts.iter().enumerate().map(on_grid).collect::<Result<_, _>>()?;
         let mut stages = Vec::new();
         for (index, (stage, compiled)) in
@@ -146,9 +147,10 @@ impl<'a> PlaneRun<'a> {
         total
     }
 
-    /// Lets `change` rewrite the densities.
+    /// Lets `change` rewrite the densities anywhere in the habitat.
     pub fn rewrite(&mut self, change: impl FnOnce(&Grid, &mut [Vec<f64>])) {
         change(&self.grid, &mut self.u);
+        self.tiles = self.grid.land.clone();
         self.restart_flows();
     }
 
@@ -387,8 +389,10 @@ impl<'a> PlaneRun<'a> {
         let mut share = needs.least_density.map_or(1.0, |density| density / highest);
         for (u, peak) in self.u.iter().zip(peaks).filter(|(_, peak)| **peak > 0.0) {
             for &place in &needs.places {
-                let cell =
-                    self.grid.cells().holding(place).map(|cell| self.grid.cells().index(cell));
+                let cell = self
+                    .grid
+                    .holding(place)
+                    .map(|[column, row]| row * self.grid.lattice.counts[0] + column);
                 share = share.min(cell.map_or(0.0, |cell| u[cell].abs() / peak));
             }
         }

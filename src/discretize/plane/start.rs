@@ -37,8 +37,8 @@ pub struct Start<'a> {
 
 enum Shape<'a> {
     Uniform(f64),
-    /// The default release at the origin, with this height.
-    Gaussian(f64),
+    /// The default release at the origin, with this height, and stretched by these factors along x and y.
+    Gaussian(f64, [f64; 2]),
     Given(&'a Formula, &'a PlaceFunction),
 }
 
@@ -91,11 +91,13 @@ impl Sampled for OnLattice<'_> {
                 };
                 machine.over(places[0].len(), column, store);
             }
-            (Shape::Gaussian(height), _) => {
+            (Shape::Gaussian(height, [a, b]), _) => {
                 store(
                     0,
                     0,
-                    &points().map(|(x, y)| height * exp(-x * x - y * y)).collect::<Vec<_>>(),
+                    &points()
+                        .map(|(x, y)| height * exp(-(x / a).powi(2) - (y / b).powi(2)))
+                        .collect::<Vec<_>>(),
                 );
             }
             (Shape::Uniform(value), _) => store(0, 0, &vec![*value; places[0].len()]),
@@ -105,7 +107,8 @@ impl Sampled for OnLattice<'_> {
 }
 
 impl<'a> Start<'a> {
-    pub fn new(case: &'a Case<'a>, species: usize) -> Self {
+    /// The start of one species. If that is the default release, it has these `stretches`.
+    pub fn new(case: &'a Case<'a>, species: usize, stretches: [f64; 2]) -> Self {
         let setup = &case.model.setup;
         let height = DEFAULT_HEIGHT * setup.unit;
         let shape = match &case.settings.initial[species] {
@@ -121,7 +124,7 @@ impl<'a> Start<'a> {
             Initial::Default if setup.plane.as_ref().is_some_and(|plane| plane.map.is_some()) => {
                 Shape::Uniform(height)
             }
-            Initial::Default => Shape::Gaussian(height),
+            Initial::Default => Shape::Gaussian(height, stretches),
         };
         Self { case, species, shape }
     }
@@ -138,11 +141,12 @@ impl<'a> Start<'a> {
 
     /// Its features `within` a rectangle, or anywhere.
     pub fn features(&self, within: Option<Rectangle>) -> Vec<Feature> {
-        let Shape::Gaussian(height) = self.shape else {
+        let Shape::Gaussian(height, stretches) = self.shape else {
             return self.explorer(within).map_or(Vec::new(), |mut explorer| explorer.features());
         };
-        let bounds = Some(Rectangle { from: [-DEFAULT_REACH; 2], to: [DEFAULT_REACH; 2] });
-        vec![Feature { centre: [0.0; 2], height, widths: [2.0; 2], bounds }]
+        let bounds =
+            Some(Rectangle::at([0.0; 2]).widened(stretches.map(|own| DEFAULT_REACH * own)));
+        vec![Feature { centre: [0.0; 2], height, widths: stretches.map(|own| 2.0 * own), bounds }]
     }
 
     /// Its largest magnitude at some `places`.
@@ -173,11 +177,11 @@ impl<'a> Start<'a> {
 
     /// A rectangle beyond which it differs from its `background` by less than this `share` of its height.
     pub fn extent(&self, background: f64, share: f64) -> Option<Rectangle> {
-        let Shape::Gaussian(_) = self.shape else {
+        let Shape::Gaussian(_, stretches) = self.shape else {
             return self.explorer(None)?.extent(&[Some(background)], share);
         };
         let reach = (-share.ln()).sqrt();
-        Some(Rectangle { from: [-reach; 2], to: [reach; 2] })
+        Some(Rectangle::at([0.0; 2]).widened(stretches.map(|own| reach * own)))
     }
 
     /// Its values on a `grid`, given its `features`.
@@ -251,7 +255,7 @@ impl<'a> Start<'a> {
                 Ok(())
             }
             Some(Feature { centre, .. }) => {
-                let is_within = grid.cells().holding(*centre).is_some() && !is_at_sea(*centre);
+                let is_within = grid.holding(*centre).is_some() && !is_at_sea(*centre);
                 let refusal = if is_within {
                     refusals::release_between_centres
                 } else {

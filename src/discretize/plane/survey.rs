@@ -58,6 +58,8 @@ pub struct Survey {
     pub growth: f64,
     /// Whether some kernel falls more slowly than any exponential.
     pub has_fat_kernel: bool,
+    /// The factors by which the default release is stretched along x and y.
+    pub stretches: [f64; 2],
     /// For each species, the features of its start.
     pub starts: Vec<Vec<Feature>>,
     /// For each species, its start far away on the whole plane.
@@ -85,10 +87,12 @@ impl Probe<'_> {
 }
 
 impl Survey {
-    pub fn new(case: &Case, plane: &PlaneEquations) -> Result<Self, Halt> {
+    /// Surveys a `case` whose default release has these `stretches`.
+    pub fn new(case: &Case, plane: &PlaneEquations, stretches: [f64; 2]) -> Result<Self, Halt> {
         let rectangle = case.region.and_then(|region| region.rectangle);
-        let starts: Vec<Start> =
-            (0..case.model.species().len()).map(|species| Start::new(case, species)).collect();
+        let starts: Vec<Start> = (0..case.model.species().len())
+            .map(|species| Start::new(case, species, stretches))
+            .collect();
         let features: Vec<Vec<Feature>> =
             starts.iter().map(|start| start.features(rectangle)).collect();
         let background =
@@ -152,6 +156,7 @@ impl Survey {
             lengths: [f64::INFINITY; 2],
             growth: 0.0,
             has_fat_kernel: false,
+            stretches,
             starts: features,
             backgrounds,
             habitat,
@@ -325,6 +330,43 @@ impl Survey {
         }
         Ok(())
     }
+}
+
+/// For each species, whether it may be present anywhere in a `rectangle` some cycles after a uniform `state`. Those
+/// that appear take its highest density.
+pub fn may_be_present_after(
+    case: &Case,
+    plane: &PlaneEquations,
+    rectangle: Rectangle,
+    state: &[f64],
+) -> Vec<bool> {
+    let places = probed_places(case, Some(rectangle), std::iter::empty());
+    let times = even_points(0);
+    let generic = peak(state);
+    let mut present: Vec<bool> = state.iter().map(|density| *density != 0.0).collect();
+    for stage in
+        plane.stages.iter().cycle().take(2 * plane.stages.len() * case.model.setup.states.len())
+    {
+        present.resize(case.model.setup.states.len(), false);
+        let state: Vec<f64> =
+            present.iter().map(|&is_present| if is_present { generic } else { 0.0 }).collect();
+        for (index, (&x, &y)) in places[0].iter().zip(&places[1]).enumerate() {
+            let t = times[index % times.len()][1]
+                * if case.model.has_season() {
+                    case.flow_time_per_cycle()
+                } else {
+                    PROBED_DURATION
+                };
+            let values = Probe { params: &case.values, state: &state, coordinates: [t, x, y] }
+                .read(stage, &stage.local.values);
+            present
+                .iter_mut()
+                .zip(values)
+                .for_each(|(is_present, value)| *is_present |= value != 0.0);
+        }
+    }
+    present.truncate(state.len());
+    present
 }
 
 /// The fastest rate of a flow's reactions: of a species on itself, or of two on each other.

@@ -8,12 +8,14 @@
 //! | `uniform` | λ(s) from the symbol, in a uniform habitat or without space |
 //! | `heterogeneous` | λ(s) from a principal eigenvalue on a grid, in any other habitat |
 //! | `periodic_cell` | λ(s) from Fourier modes, on ground that is periodic in the plane |
+//! | `plane` | λ on a bounded habitat in the plane |
 //! | `homogeneous_map` | λ(s) for an invader that is not linear however rare it is |
 
 mod blocks;
 mod heterogeneous;
 mod homogeneous_map;
 mod periodic_cell;
+pub mod plane;
 mod problem;
 mod uniform;
 

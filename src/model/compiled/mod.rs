@@ -209,7 +209,6 @@ impl Model {
     }
 
     /// The only stage of a model in the plane, linearised in the species of an `invader`, if it has that form.
-    #[allow(dead_code)]
     pub fn linearised_in_plane(&self, invader: &[usize]) -> Option<Linearised> {
         let [stage] = &self.setup.dynamics.stages[..] else { return None };
         Linearised::new(&mut self.graph.clone(), &self.kernels, stage, invader)

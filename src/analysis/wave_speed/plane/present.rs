@@ -1,9 +1,9 @@
-//! The results and the chart of spread in the plane.
+//! The results of spread in the plane.
 
 use super::theory::PlaneTheory;
-use crate::analysis::wave_speed::present;
+use crate::analysis::wave_speed::present::{self, measurement::MEASURED_RESULTS};
 use crate::model::Case;
-use crate::report::{Chart, Section, Style};
+use crate::report::{Bounds, Section, Value};
 
 /// Sets `straight`, and the results that linear theory has on a line too.
 pub fn theory(case: &Case, theory: &PlaneTheory, section: &mut Section) {
@@ -18,10 +18,13 @@ pub fn theory(case: &Case, theory: &PlaneTheory, section: &mut Section) {
     }
 }
 
-/// The chart `shape` with the `predicted` outline of the range, divided by the time.
-pub fn shape(predicted: Vec<[f64; 2]>) -> Chart {
-    let mut chart = Chart::to_scale("shape", "The range, divided by the time since the release");
-    (chart.x.label, chart.y.label) = ("x/t".into(), "y/t".into());
-    chart.add("linear theory", Style::Dashed, 1, predicted);
-    chart
+/// Sets what a simulation would show of a range that linear theory lets speed up without limit. No grid could hold it.
+pub fn unbounded(section: &mut Section) {
+    let missing =
+        Value::missing("the range speeds up without limit, so it is not simulated in the plane");
+    for name in MEASURED_RESULTS {
+        section.set(name, missing.clone());
+    }
+    section.censor("measured", Bounds::INFINITE);
+    section.set("verdict", "accelerating");
 }

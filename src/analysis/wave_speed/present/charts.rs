@@ -59,6 +59,37 @@ pub fn illustrate(study: &FrontStudy, measured: Option<f64>, keep: Keep, section
     }
 }
 
+/// Where the outline of a range in the plane comes from.
+#[derive(Clone, Copy)]
+pub enum Outline {
+    Predicted,
+    Simulated,
+}
+
+/// Adds the `points` of an outline of the range, divided by the time, to the chart `shape`.
+pub fn add_outline(outline: Outline, points: Vec<[f64; 2]>, section: &mut Section) {
+    if points.is_empty() {
+        return;
+    }
+    let index =
+        section.charts.iter().position(|chart| chart.name == "shape").unwrap_or_else(|| {
+            let mut chart =
+                Chart::to_scale("shape", "The range, divided by the time since the release");
+            (chart.x.label, chart.y.label) = ("x/t".into(), "y/t".into());
+            section.charts.push(chart);
+            section.charts.len() - 1
+        });
+    let [theory_colour, simulation_colour, _] = SPEED_COLOURS;
+    match outline {
+        Outline::Predicted => {
+            section.charts[index].add("linear theory", Style::Dashed, theory_colour, points)
+        }
+        Outline::Simulated => {
+            section.charts[index].add("simulated", Style::Line, simulation_colour, points)
+        }
+    };
+}
+
 /// A row for each point of the path but the first, with the speed since the point before. `sign`
 /// turns the path's positions into x.
 fn table(path: &[Point], sign: f64) -> Table {

@@ -10,6 +10,10 @@ use crate::analysis::wave_speed::verdict::Verdict;
 use crate::model::Case;
 use crate::report::{Bounds, Section, Value, number};
 
+/// The results that need a simulation.
+pub const MEASURED_RESULTS: [&str; 8] =
+    ["measured", "uncertainty", "difference", "mean", "slowest", "fastest", "position", "verdict"];
+
 /// The results that a run under way can offer, from its provisional speed.
 pub fn provisional_results(speed: Option<f64>) -> Vec<(String, Value)> {
     match speed {

@@ -197,6 +197,12 @@ impl Grid {
         Cells { from: self.lattice.corners()[0], size: spacing, counts, crs: self.crs.clone() }
     }
 
+    /// The column and the row of the cell that holds a `place`, by the same rule as on a map.
+    pub fn holding(&self, place: [f64; 2]) -> Option<[usize; 2]> {
+        let Lattice { spacing, counts, .. } = self.lattice;
+        Cells { from: self.lattice.corners()[0], size: spacing, counts, crs: None }.holding(place)
+    }
+
     /// Some `values` as a raster, which has none in the sea.
     pub fn raster(&self, mut values: Vec<f64>) -> Raster {
         for (value, &share) in values.iter_mut().zip(self.shares().unwrap_or_default()) {
