@@ -17,6 +17,11 @@ const NEGLIGIBLE: f64 = 1e-9;
 const EDGE_STENCIL: usize = 2;
 /// The peaks jump at a face if they change across it by this many times as much as across the faces beside it.
 const JUMP_RATIO: f64 = 4.0;
+/// The population far away is judged from so many places at an end of the grid. It counts if it exceeds the first
+/// share of the level, which no tail does there, and is uneven if it varies by the second share of itself.
+const OUTERMOST_PLACES: usize = 8;
+const BACKGROUND: f64 = 1e-2;
+const UNEVENNESS: f64 = 1e-3;
 /// Far from the population, arrivals within this share of each other count as the same.
 const SAME_TIME: f64 = 1e-6;
 /// The cells of the map that a row of `Replicates` carries.
@@ -120,6 +125,8 @@ impl LineWatch {
                 extent: stretches.iter().copied().map(measure).sum(),
                 room: measure(ends),
                 highest: peaks.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+                has_uneven_background: (0..2)
+                    .any(|end| is_unbounded[end] && ground.is_uneven_at(end)),
             },
             times: records.iter().map(|record| record.arrival).collect(),
             places,
@@ -160,6 +167,18 @@ impl Ground<'_> {
         }
         edges.extend(is_reached(last).then(|| self.edge_towards(self.ends[1], [last, last - 1])));
         edges.as_chunks().0.to_vec()
+    }
+
+    /// Whether the outermost places at one `end` hold a population that is not level. Individuals never are.
+    fn is_uneven_at(&self, end: usize) -> bool {
+        let count = OUTERMOST_PLACES.min(self.peaks.len());
+        let outermost = &self.peaks[end * (self.peaks.len() - count)..][..count];
+        if self.has_own_cells {
+            return outermost[end * (count - 1)] > 0.0;
+        }
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| outermost.iter().copied().fold(f64::NAN, pick));
+        most > BACKGROUND * self.level && most - least > UNEVENNESS * most
     }
 
     /// The face between this place and the next. On a grid that has moved there may be none, and the middle serves.
@@ -204,8 +223,8 @@ impl LineReach {
         };
         let first = self.times.iter().position(differs_from(0));
         match first.zip(self.times.iter().rposition(differs_from(1))) {
-            Some((first, end)) => [first.saturating_sub(1), last.min(end + 1)],
-            None => [0, last],
+            Some((first, end)) if first <= end + 1 => [first.saturating_sub(1), last.min(end + 1)],
+            _ => [0, last],
         }
     }
 

@@ -140,6 +140,9 @@ impl Observer for Forecaster<'_> {
         if let Some(doubt) = outcome.doubt.as_ref().filter(|_| is_finest) {
             present::doubt(doubt, section);
         }
+        if reach.amounts().has_uneven_background && outcome.extent.is_finite() {
+            present::uneven_background(section);
+        }
         present::extent(outcome.extent, section);
         section.summary = present::summary(&reach, outcome.extent, simulation);
         section.arrivals = Some(Arc::new(reach.map(simulation.t, is_stepwise)));

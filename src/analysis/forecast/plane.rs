@@ -77,6 +77,8 @@ impl PlaneWatch {
                 extent: if is_endless { f64::INFINITY } else { extent },
                 room: if grid.is_unbounded { f64::INFINITY } else { room },
                 highest,
+                // The whole plane refuses to simulate such a population.
+                has_uneven_background: false,
             },
         }
     }

@@ -12,6 +12,7 @@ use crate::simulation::Simulation;
 /// The name of the chart of arrival times.
 pub const CHART: &str = "arrival";
 
+const ENDLESS: &str = "it has reached ground without end";
 const TIME_COLOUR: usize = 0;
 /// A table of the plane has at most so many cells along each axis. The map has them all.
 const MOST_TABULATED_CELLS: usize = 128;
@@ -39,13 +40,22 @@ pub fn doubt(doubt: &Doubt, section: &mut Section) {
     ));
 }
 
+/// Warns that the extent is only that within the grid.
+pub fn uneven_background(section: &mut Section) {
+    section.warn(
+        "the population goes on without end and differs from place to place, so ground beyond the \
+         grid may be reached too; give `space`",
+    );
+}
+
 /// Says where the reached ground lies, or how much of the habitat its `extent` is.
 pub fn summary(reach: &Reach, extent: f64, simulation: &Simulation) -> String {
-    let Amounts { room, highest, .. } = reach.amounts();
+    let Amounts { room, highest, has_uneven_background, .. } = reach.amounts();
     let finding = match reach {
         _ if extent == 0.0 => {
             format!("no place is reached; the highest density is {}", number(highest, 4))
         }
+        _ if extent.is_infinite() && has_uneven_background => ENDLESS.into(),
         Reach::Line(reach) => stretches(&reach.stretches),
         Reach::Plane(_) if room.is_finite() => {
             format!(
@@ -55,11 +65,11 @@ pub fn summary(reach: &Reach, extent: f64, simulation: &Simulation) -> String {
         }
         Reach::Plane(_) if extent.is_finite() => {
             format!(
-                "it has reached as much ground as a circle of radius {} has",
+                "it has reached an area like that of a circle of radius {}",
                 number((extent / PI).sqrt(), 4)
             )
         }
-        Reach::Plane(_) => "it has reached ground without end".into(),
+        Reach::Plane(_) => ENDLESS.into(),
     };
     format!("By t = {} {finding}.", number(simulation.t, 6))
 }
@@ -104,11 +114,10 @@ impl Subject {
     /// habitat, at even intervals if there are many.
     pub fn table(&self, reach: &Reach) -> Table {
         let time = |time: f64| if time.is_finite() { time.into() } else { self.unreached.clone() };
-        let mut table = Table::new(
-            if let Reach::Line(_) = reach { &["x", "time"][..] } else { &["x", "y", "time"] }
-                .iter()
-                .copied(),
-        );
+        let mut table = match reach {
+            Reach::Line(_) => Table::new(["x", "time"]),
+            Reach::Plane(_) => Table::new(["x", "y", "time"]),
+        };
         match reach {
             _ if reach.amounts().extent == 0.0 => {}
             Reach::Line(reach) => {

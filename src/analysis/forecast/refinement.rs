@@ -29,6 +29,9 @@ pub struct Amounts {
     pub room: f64,
     /// The highest density anywhere.
     pub highest: f64,
+    /// Whether the species lives on without end at densities that differ from place to place, so that the grid
+    /// cannot tell what is reached beyond it.
+    pub has_uneven_background: bool,
 }
 
 /// The run on one grid.
