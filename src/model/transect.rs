@@ -319,30 +319,47 @@ fn peak(case: &Case, start: &Formula) -> [f64; 2] {
     if start.inputs.is_empty() {
         return [0.0; 2];
     }
-    let probe = |axis: usize, index: usize| match case.region.and_then(|region| region.rectangle) {
-        Some(rectangle) => evenly_spaced(rectangle.from[axis], rectangle.to[axis], index, PROBES),
-        None => NEAREST_PROBE * evenly_spaced(-PROBE_RANGE, PROBE_RANGE, index, PROBES).sinh(),
-    };
-    let probes = [0, 1].map(|axis| Vec::from_iter((0..PROBES).map(|index| probe(axis, index))));
+    let probes = [0, 1].map(|axis| probes_along(case, start, axis));
     let mut machine = Machine::<1>::new(&start.tape, &case.values);
-    let mut value_at = |[column, row]: [usize; 2]| {
+    let mut value_at = |place: [f64; 2]| {
         machine.run(|input, register| match start.inputs[input] {
-            Var::Place => *register = [probes[0][column]],
-            Var::PlaceY => *register = [probes[1][row]],
+            Var::Place => *register = [place[0]],
+            Var::PlaceY => *register = [place[1]],
             _ => *register = [0.0],
         });
         machine.output(0)[0]
     };
-    let far = Some(value_at([PROBES - 1; 2])).filter(|value| value.is_finite()).unwrap_or(0.0);
-    let remoteness = |cell: [usize; 2]| cell[0].abs_diff(PROBES / 2) + cell[1].abs_diff(PROBES / 2);
-    let (mut best, mut largest) = ([PROBES / 2; 2], 0.0);
-    for cell in (0..PROBES * PROBES).map(|index| [index % PROBES, index / PROBES]) {
-        let contrast = (value_at(cell) - far).abs();
+    let [middle, corner] =
+        [PROBES / 2, PROBES - 1].map(|index| [probes[0][index], probes[1][index]]);
+    let far = Some(value_at(corner)).filter(|value| value.is_finite()).unwrap_or(0.0);
+    let remoteness = |[x, y]: [f64; 2]| (x - middle[0]).hypot(y - middle[1]);
+    let (mut best, mut largest) = (middle, 0.0);
+    for place in probes[1].iter().flat_map(|&y| probes[0].iter().map(move |&x| [x, y])) {
+        let contrast = (value_at(place) - far).abs();
         let is_better =
-            contrast > largest || (contrast == largest && remoteness(cell) < remoteness(best));
+            contrast > largest || (contrast == largest && remoteness(place) < remoteness(best));
         if is_better && contrast.is_finite() {
-            (best, largest) = (cell, contrast);
+            (best, largest) = (place, contrast);
         }
     }
-    [probes[0][best[0]], probes[1][best[1]]]
+    best
+}
+
+/// The coordinates at which a `start` is probed along an `axis`. Those of a grid come first, and then those that its
+/// formula names, with the points halfway between them.
+fn probes_along(case: &Case, start: &Formula, axis: usize) -> Vec<f64> {
+    let probe = |index: usize| match case.region.and_then(|region| region.rectangle) {
+        Some(rectangle) => evenly_spaced(rectangle.from[axis], rectangle.to[axis], index, PROBES),
+        None => NEAREST_PROBE * evenly_spaced(-PROBE_RANGE, PROBE_RANGE, index, PROBES).sinh(),
+    };
+    let mut landmarks = Vec::new();
+    if let Some(function) = case.model.plane.as_ref().and_then(|plane| plane.start(start.id)) {
+        landmarks.resize(function.landmarks[axis].outputs(), 0.0);
+        Machine::<1>::new(&function.landmarks[axis], &case.values).eval(&[], &mut landmarks);
+    }
+    landmarks.retain(|landmark| landmark.is_finite());
+    landmarks.truncate(PROBES);
+    landmarks.sort_by(f64::total_cmp);
+    let between = landmarks.array_windows().map(|[left, right]| left.midpoint(*right));
+    (0..PROBES).map(probe).chain(landmarks.iter().copied()).chain(between).collect()
 }

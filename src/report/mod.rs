@@ -30,7 +30,6 @@ pub use chart::{Axis, Chart, Heat, Series, Style, clipped};
 pub use figure::{Figure, lettering_warning};
 pub use fronts::FrontPath;
 pub use map::Map;
-#[allow(unused_imports)]
 pub use plane_snapshots::{PlaneSnapshot, PlaneSnapshots};
 pub use presentation::{Presentation, Rows, Topic};
 pub use profiles::{Profiles, Snapshot, Tail};

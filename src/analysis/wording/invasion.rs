@@ -99,7 +99,7 @@ fn in_plane(obstacle: PlaneObstacle) -> &'static str {
             "the habitat has a coast, so there is no linear spreading speed; `Forecast` maps the spread"
         }
         PlaneObstacle::NoPeriod => {
-            "the equations depend on x and y without a period in each, so the whole plane has no linear theory"
+            "the equations depend on the place without a period, so the whole plane has no linear theory"
         }
         PlaneObstacle::ChangesInTime => {
             "the model has seasons or changes in time, and on this ground linear theory is solved only for a constant flow or map"

@@ -124,8 +124,12 @@ impl<'c, 'a> Fronts<'c, 'a> {
             None
         } else if parties.displacement.is_some() || !parties.forerunners.is_empty() {
             Some(PlaneObstacle::SeveralFronts)
+        } else if MovingHabitat::of(line, parties).is_some() {
+            Some(PlaneObstacle::MovingHabitat)
         } else {
-            MovingHabitat::of(line, parties).map(|_| PlaneObstacle::MovingHabitat)
+            let is_across_y = self.ground == Ground::Stripes(1);
+            (is_across_y && line.periods().spatial_period().is_none())
+                .then_some(PlaneObstacle::NoPeriod)
         }
     }
 
