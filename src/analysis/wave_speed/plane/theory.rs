@@ -86,12 +86,18 @@ fn around_circle(values: &[f64], position: f64) -> f64 {
 /// The edge along a ray, given the front `facing` that way. Since the range is convex, c*(φ)/cos(φ − θ) has one minimum.
 fn along_ray(fronts: &Fronts, direction: f64, facing: Theory) -> Result<Theory, Halt> {
     let speed_facing = |turn: f64| Ok::<_, Halt>(fronts.roughly_facing(direction + turn)?.speed());
-    // Without a speed, the theory of that front says why there is none.
-    let precisely =
-        |turn: f64| Ok(obliquely(fronts.facing(direction + turn, &mut Vec::new())?, turn));
-    let Some(straight) = speed_facing(0.0)? else { return precisely(0.0) };
+    let precisely = |turn: f64, facing: Theory| {
+        let limiting = obliquely(fronts.facing(direction + turn, &mut Vec::new())?, turn);
+        // Without a speed, the theory of that front only says why there is none.
+        Ok(if limiting.front.is_ok() {
+            limiting
+        } else {
+            Theory { front: limiting.front, ..facing }
+        })
+    };
+    let Some(straight) = speed_facing(0.0)? else { return precisely(0.0, facing) };
     for side in [-90.0, 90.0] {
-        let Some(sideways) = speed_facing(side)? else { return precisely(side) };
+        let Some(sideways) = speed_facing(side)? else { return precisely(side, facing) };
         if sideways < -ROUND_OFF * straight.abs() {
             let why = InvasionDiagnostic::RangeLeavesRay.into();
             return Ok(Theory { front: Err(NoFront::NotApplicable(why)), ..facing });
@@ -105,7 +111,7 @@ fn along_ray(fronts: &Fronts, direction: f64, facing: Theory) -> Result<Theory, 
         first_failure = first_failure.or(speed.is_none().then_some(turn));
         speed.map_or(f64::INFINITY, |speed| speed / turn.to_radians().cos())
     });
-    precisely(first_failure.unwrap_or(turn))
+    precisely(first_failure.unwrap_or(turn), facing)
 }
 
 /// A straight front as it is seen along a ray that is turned from its normal by so many `degrees`.

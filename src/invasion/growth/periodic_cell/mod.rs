@@ -220,9 +220,16 @@ impl PeriodicCell {
             return Estimate { value: f64::NAN, error: 0.0 };
         }
         let offset = if self.clock == Clock::Flow { self.rate_scale } else { 0.0 };
-        let Estimate { value, error } =
-            self.levels[block][level].eigenvalue(&self.equations, s, offset);
-        self.has_stalled = error > STALLED * (value + offset).abs().max(offset);
+        let galerkin = &mut self.levels[block][level];
+        let stalls =
+            |found: Estimate| found.error > STALLED * (found.value + offset).abs().max(offset);
+        let mut found = galerkin.eigenvalue(&self.equations, s, offset);
+        if stalls(found) {
+            galerkin.forget_eigenvector();
+            found = galerkin.eigenvalue(&self.equations, s, offset);
+            self.has_stalled = stalls(found);
+        }
+        let Estimate { value, error } = found;
         match self.clock {
             Clock::Flow => Estimate { value, error },
             Clock::Steps => Estimate {

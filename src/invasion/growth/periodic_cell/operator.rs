@@ -130,6 +130,11 @@ impl Galerkin {
         Self { modes, rows, block: block.to_vec(), eigenvector }
     }
 
+    /// Makes the next eigenvalue start from a function that is the same everywhere.
+    pub fn forget_eigenvector(&mut self) {
+        self.eigenvector.fill(0.0);
+    }
+
     /// The principal eigenvalue for the tail e^(−s·r), or +∞ if it cannot be computed. The operator is first shifted
     /// by `offset`, since the eigensolver's tolerance is relative.
     pub fn eigenvalue(&mut self, equations: &Equations, s: [f64; 2], offset: f64) -> Estimate {
