@@ -84,6 +84,12 @@ fn the_cases_with_closed_forms_pass() {
             expected.filter(|_| foreseen.is_empty()).map(|words| format!("{name} lacks `{words}`")),
         );
     }
+    // These end their simulations at once, and may warn of that alone.
+    for (name, report) in reports.iter().filter(|(name, _)| name.starts_with("linear-theory")) {
+        let mut warnings = report.warnings();
+        warnings.retain(|warning| !warning.contains("`until`") && !warning.contains("finer grid"));
+        failures.extend(warnings.iter().map(|warning| format!("{name}: {warning}")));
+    }
     for (name, report) in reports.iter().filter(|(name, _)| name.starts_with("warned")) {
         failures.extend(report.warnings().is_empty().then(|| format!("{name} has no warning")));
     }

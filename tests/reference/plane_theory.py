@@ -4,7 +4,7 @@ A rare invader has solutions exp(lambda*t - s.r)*phi(r), where phi has the perio
 In Fourier modes that is a small dense eigenproblem. A straight front with the normal n has the
 speed min lambda(s*n)/s, and the range's edge along the ray e has min lambda(s)/(s.e) over all
 vectors s. Both are found by SciPy's minimizers. This gives the values in
-tests/cases/plane/theory-*.ron.
+tests/cases/linear-theory/.
 """
 
 from collections.abc import Callable
@@ -123,6 +123,14 @@ def main() -> None:
         120,
         1.9,
     )
+    ripples = flow(
+        stripes,
+        lambda _, y: 0.8 + 0.7 * np.cos(2 * np.pi * y / 5),
+        lambda _, y: 1 + 0.6 * np.cos(2 * np.pi * y / 5),
+        lambda x, _: 0 * x,
+    )
+    for degrees in (225, 180):
+        report("striped resident", ripples, degrees, 3)
     cell = Modes((5, 4), (6, 6))
 
     def hills(x: Array, y: Array) -> Array:
