@@ -48,7 +48,7 @@ pub use overrides::Upstream;
 pub use sweep::{Row, RowStore};
 
 use crate::diagnostic::Halt;
-use crate::experiment::{DeclaredFit, Item, Reader, Settings};
+use crate::experiment::{self, DeclaredFit, Item, Reader, Settings};
 use crate::model::{Case, Model};
 use crate::report::{Presentation, Section, Status, Value};
 use crate::source::Problem;
@@ -238,6 +238,11 @@ const KINDS: &[Kind] = &[
     observed::KIND,
     fit::KIND,
 ];
+
+/// Tells the `reader` which of the `analyses` are fits, so that others can name them in any order.
+pub fn declare_fits(reader: &mut Reader, analyses: &[experiment::Entry]) {
+    reader.declare_fits(analyses, fit::KIND.name);
+}
 
 /// How the analysis that a file calls `name` is shown.
 pub fn presentation(name: &str) -> Presentation {

@@ -11,8 +11,8 @@ fn field<'a>(item: &'a Item, name: &str) -> Option<&'a Item> {
 }
 
 impl Reader {
-    /// Notes which of the `analyses` are fits. Whatever is wrong with them is reported when they are read.
-    pub fn declare_fits(&mut self, analyses: &[Entry]) {
+    /// Notes which of the `analyses` are fits, which have the `fit_tag`. Whatever is wrong with them is reported when they are read.
+    pub fn declare_fits(&mut self, analyses: &[Entry], fit_tag: &str) {
         for analysis in analyses {
             let (mut item, mut held) = (Some(&analysis.item), Vec::new());
             while let Some(Item { kind: Kind::Tagged(tag, inner), .. }) = item {
@@ -20,7 +20,7 @@ impl Reader {
                 let named = entries.unwrap_or_default().iter();
                 let params: Vec<usize> =
                     named.filter_map(|entry| self.param(&entry.name, entry.span).ok()).collect();
-                if tag == "Fit" {
+                if tag == fit_tag {
                     held.retain(|param| !params.contains(param));
                     self.fits.push(DeclaredFit { name: analysis.name.clone(), params, held });
                     break;

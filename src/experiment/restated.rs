@@ -13,7 +13,7 @@ const OF_DENSITIES: [&str; 17] = [
 /// The fields of the file that hold such fields, or edges that hold densities.
 const WITH_DENSITIES: [&str; 4] = ["model", "initial", "space", "analyses"];
 /// The fields whose entries have names that the user has chosen, and that may be any of those above.
-const OF_OWN_NAMES: [&str; 5] = ["params", "values", "over", "show", "draw"];
+const OF_OWN_NAMES: [&str; 6] = ["params", "values", "over", "show", "draw", "match"];
 /// The fields of a model that declare species in an order that has no meaning.
 const IN_ANY_ORDER: [&str; 4] = ["rates", "next", "totals", "local"];
 
@@ -64,11 +64,11 @@ impl Restatement {
     fn search(self, item: &mut Item) {
         match &mut item.kind {
             Kind::Tagged(tag, held) if tag == "Fixed" || tag == "Inflow" => self.convert(held),
-            // A fit reads densities only through expressions, and its `starts` are a count.
-            Kind::Tagged(tag, _) if tag == "Fit" => {}
             Kind::Record(entries) => {
                 for Entry { name, item, .. } in entries {
-                    if OF_DENSITIES.contains(&name.as_str()) {
+                    // The `starts` of a phase plane are states, and those of a fit are a number of them.
+                    let is_count = name == "starts" && children_of(item).is_empty();
+                    if OF_DENSITIES.contains(&name.as_str()) && !is_count {
                         self.convert(item);
                     } else if !OF_OWN_NAMES.contains(&name.as_str()) {
                         self.search(item);

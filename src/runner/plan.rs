@@ -8,7 +8,7 @@ use super::demand::Demand;
 use super::figures::Figure;
 use super::nodes::{Nodes, Target};
 use crate::analysis::wording::describe;
-use crate::analysis::{Entry, Expression};
+use crate::analysis::{Entry, Expression, declare_fits};
 use crate::data::{Files, SavedFile, Usage};
 use crate::experiment::{
     Entry as Named, Fields, Item, Reader, Restatement, Settings, Setup, equations, in_order,
@@ -136,7 +136,7 @@ impl Plan {
         if file.get("keep_defaults").map_or(Ok(plan.analyses.is_none()), Item::truth)? {
             plan.default_entries(reader, listed, file.need("model")?.span)?;
         }
-        reader.declare_fits(listed);
+        declare_fits(reader, listed);
         let unread = plan.read_entries(reader, listed, &source.text);
         for start in plan.nodes.entries.iter().flat_map(Entry::initial_formulas) {
             plan.model.register_initial_condition(&mut reader.graph, start.id);
