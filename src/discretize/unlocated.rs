@@ -83,7 +83,9 @@ fn variable_with_undecidable_switch(case: &Case) -> Option<IndependentVariable> 
         }
     }
     let domain = case.domain.map(|domain| [domain.from, domain.to]);
-    if has_undecidable_switch(case, case.model.habitat_features.as_ref(), domain) {
+    // The plane samples its cells, and locates no switch along `x`.
+    let along_line = case.model.habitat_features.as_ref().filter(|_| !case.model.is_in_plane());
+    if has_undecidable_switch(case, along_line, domain) {
         return Some(IndependentVariable::Place);
     }
     if has_undecidable_switch(case, case.model.age_features.as_ref(), None) {
