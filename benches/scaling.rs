@@ -55,6 +55,24 @@ fn community(kernels: bool, species: usize, points: usize, until: f64) -> String
     )
 }
 
+/// A population all over a square of `side`² cells, each 0.25 wide, in a habitat that varies.
+fn plane(movement: &str, side: usize) -> String {
+    let model = match movement {
+        "diffusion" => {
+            r#"ReactionDiffusion(rates: (u: "u*(1 + 0.5*sin(x)*cos(y) - u)"), diffusion: (u: 1))"#
+                .to_owned()
+        }
+        kernel => format!(
+            r#"Integrodifference(kernels: (k: {kernel}), next: (u: "k((2 + sin(x)*cos(y))*u/(1 + u))"))"#
+        ),
+    };
+    let (length, until) = (0.25 * side as f64, if movement == "diffusion" { 3 } else { 10 });
+    format!(
+        r#"(model: {model}, space: (geometry: Plane, from: (0, 0), to: ({length}, {length}), points: ({side}, {side})),
+        initial: (u: 0.1), until: {until}, analyses: (end: Track(values: (mean: "space_mean(u)"))))"#
+    )
+}
+
 /// A front in random years, or one of individuals.
 fn erratic_front(individuals: bool, until: f64) -> String {
     let (chance, next) = match individuals {
@@ -144,6 +162,17 @@ fn main() -> Result<(), Failure> {
             &format!("{family}, until 1e3 → 1e4"),
             [model(3, 20_000, 1e3), model(3, 20_000, 1e4)],
             0,
+        )?;
+    }
+    for (name, movement) in [
+        ("diffusion", "diffusion"),
+        ("Gaussian", "Gaussian(sd: 1)"),
+        ("Laplace", "Laplace(rate: 2)"),
+    ] {
+        compare(
+            &format!("plane, {name}, 1e6 → 1e7"),
+            [1000, 3162].map(|side| plane(movement, side)),
+            3162 * 3162 - 1_000_000,
         )?;
     }
     for (individuals, name) in [(false, "random years"), (true, "individuals")] {

@@ -170,10 +170,8 @@ impl Refinement {
             && error > before.max(LARGE_CHANGE);
         let is_confirmed = grids > 2 || change <= ROUND_OFF || end.is_still_changing;
         let has_converged = is_confirmed && error <= tolerance(end, simulation);
-        let resolves_habitat = simulation
-            .layout
-            .plane()
-            .is_none_or(|plane| plane.unresolved_feature(simulation.level).is_none());
+        let resolves_habitat =
+            simulation.layout.plane().is_none_or(|plane| !plane.awaits_feature(simulation.level));
         Convergence {
             change: Some(GridChange { relative: error, has_stagnated, is_of_limits: true }),
             is_final: end.resolves_features && resolves_habitat && (has_converged || has_stagnated),

@@ -13,7 +13,7 @@ const LOGARITHMIC: f64 = 1.2;
 /// Without extrapolation, the error is taken as this multiple of the last change.
 const SAFETY: f64 = 2.0;
 /// Two grids can agree by accident, so that error is at least the change before over this.
-const FASTEST_CONVERGENCE: f64 = 20.0;
+const FASTEST_CONVERGENCE: f64 = 4.0;
 
 /// The limit of `[spacing, value]` pairs, of which the finest comes last, with a bound on its error.
 pub fn limit(results: &[[f64; 2]]) -> Estimate {

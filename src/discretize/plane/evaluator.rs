@@ -401,7 +401,7 @@ impl<'a> Evaluator<'a> {
         match self.prepare(
             state,
             &mut state.grid.land.clone(),
-            Accuracy { may_grow: false, ..accuracy },
+            Accuracy { grows_down_to: None, ..accuracy },
         ) {
             Err(Setback::Halt(halt)) => Err(halt),
             Ok(()) | Err(Setback::Outgrown(_)) => Ok(()),

@@ -25,6 +25,8 @@ const SIGNIFICANT: f64 = 1e-2;
 const ROUND_OFF: f64 = 1e-10;
 /// A feature ends where its change has fallen to this share.
 const ENDED: f64 = 1e-8;
+/// The farthest samples of a ray that have to agree on a background. Several do, so that no wave passes for one.
+const FAR_SAMPLES: usize = 4;
 /// The eight directions of the compass. The first four lead left, right, down and up.
 const DIRECTIONS: [[f64; 2]; 8] =
     [[-1., 0.], [1., 0.], [0., -1.], [0., 1.], [-1., -1.], [1., -1.], [-1., 1.], [1., 1.]];
@@ -223,9 +225,6 @@ impl<'a> Explorer<'a> {
         self.formulas.values(&mut self.machine, places)
     }
 }
-
-/// The farthest samples of a ray that have to agree on a background. Several do, so that no wave passes for one.
-const FAR_SAMPLES: usize = 4;
 
 /// The feature whose `flanks` lie to the left, to the right, below and above, if it has a width.
 fn feature(centre: [f64; 2], height: f64, flanks: [Option<Flank>; 4]) -> Option<Feature> {

@@ -56,6 +56,10 @@ const DEPTH_OF_LEADING_EDGE: f64 = 3.0;
 const RELEASE_LENGTHS: f64 = 2.0;
 /// One grid suits two cases whose own cells differ by at most this factor, which is just over one division of a map.
 const SIMILAR_SPACING: f64 = 2.01;
+/// The first window goes beyond the start and the places that are read by this share of their extent at most.
+const BEYOND_PLACES: f64 = 0.1;
+/// No grid is refined for the sake of a feature that is narrower than this share of its cells. It gets a warning.
+const HOPELESS_FEATURE: f64 = 0.02;
 /// A window on the whole plane has at least so many cells beyond all that matters.
 pub const MARGIN: usize = 10;
 
@@ -170,9 +174,10 @@ impl<'a> PlaneLayout<'a> {
     /// How exactly kernels are applied, if tails end at this `floor`.
     pub fn accuracy(&self, level: usize, floor: f64) -> Accuracy {
         Accuracy {
-            floor,
+            // A fat tail is laid down straight from the bulk, so it is right wherever the grid ends.
+            floor: if self.survey.has_fat_kernel { floor * CUT_SHARE } else { floor },
             ladder_step: self.by_level(level, [FIRST_LADDER_STEP, LADDER_STEP_ON_ONLY_GRID], 1),
-            may_grow: true,
+            grows_down_to: Some(floor),
         }
     }
 
@@ -190,8 +195,9 @@ impl<'a> PlaneLayout<'a> {
             None if growth == 0.0 => 0.0,
             None => (OPEN_HORIZON - growth * t).max(DEPTH_OF_LEADING_EDGE * (growth * t).sqrt()),
         };
-        let cut = if self.survey.has_fat_kernel { CUT_SHARE_IF_FAT } else { CUT_SHARE };
-        (cut * share.min(1.0) * (-depth).exp()).max(TINY)
+        let cut =
+            if self.survey.has_fat_kernel { CUT_SHARE_IF_FAT } else { CUT_SHARE * share.min(1.0) };
+        (cut * (-depth).exp()).max(TINY)
     }
 
     fn rectangle(&self) -> Option<Rectangle> {
@@ -258,7 +264,8 @@ impl<'a> PlaneLayout<'a> {
                 .map(|&place| Rectangle::at(place))
                 .chain(usual)
                 .reduce(Rectangle::with);
-            let bound = bound.map(|bound| bound.widened(bound.sides()));
+            let bound =
+                bound.map(|bound| bound.widened(bound.sides().map(|side| BEYOND_PLACES * side)));
             parts.extend(
                 start.extent(background, share).zip(bound).map(|(deep, bound)| deep.within(bound)),
             );
@@ -273,6 +280,8 @@ impl<'a> PlaneLayout<'a> {
                 parts.extend(explorer.extent(&backgrounds, self.floor(0.0, 1.0)));
             }
         }
+        let places = self.needs.places.iter().filter(|_| self.survey.has_fat_kernel);
+        parts.extend(places.map(|&place| Rectangle::at(place)));
         parts.into_iter().reduce(Rectangle::with).unwrap_or(Rectangle::at([0.0; 2]))
     }
 
@@ -302,6 +311,14 @@ impl<'a> PlaneLayout<'a> {
             self.coarsest = grids.coarsest;
             self.refinements.clone_from(&grids.refinements);
         }
+    }
+
+    /// Whether a finer level than this one may yet show a feature of the habitat that this one cannot.
+    pub fn awaits_feature(&self, level: usize) -> bool {
+        let is_within_reach = |feature: &Feature| {
+            feature.is_resolved_by(self.spacing(level).map(|side| side * HOPELESS_FEATURE.sqrt()))
+        };
+        self.unresolved_feature(level).is_some_and(is_within_reach)
     }
 
     /// Whether the two layouts of one case give the same simulation.
@@ -341,7 +358,12 @@ fn wanted_spacing(survey: &Survey) -> [f64; 2] {
         let of_start = narrowest(&mut survey.starts.iter().flatten(), axis);
         let of_start =
             if length.is_finite() { of_start.max(length / FINEST_FOR_START) } else { of_start };
-        length.min(of_start).min(narrowest(&mut survey.habitat.iter(), axis))
+        length.min(of_start).min(narrowest(
+            &mut survey.habitat.iter().filter(|feature| {
+                !(length.is_finite() && feature.widths[axis] < HOPELESS_FEATURE * length)
+            }),
+            axis,
+        ))
     });
     [0, 1].map(|axis| if spacing[axis].is_finite() { spacing[axis] } else { spacing[1 - axis] })
 }

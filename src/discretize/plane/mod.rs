@@ -24,3 +24,5 @@ pub mod reduction;
 pub mod run;
 pub mod start;
 pub mod survey;
+#[cfg(test)]
+mod tests;

@@ -7,7 +7,7 @@ use crate::expr::Field;
 use crate::numerics::interpolate_polynomial;
 
 /// On the whole plane, values vanish far away if the first cell has at most this share of their peak.
-const VANISHING: f64 = 1e-9;
+pub const VANISHING: f64 = 1e-9;
 /// A sum below this share of its largest term is round-off, or what the ends of a grid have cut from the tails.
 const CANCELLED: f64 = 1e-10;
 /// Interpolation is cubic.

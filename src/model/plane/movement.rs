@@ -18,6 +18,9 @@ use crate::experiment::Flux;
 use crate::expr::{Field, Graph, Id, Node, Op, Tape, Uses, Var};
 use crate::model::kernel::CompiledKernel;
 
+/// The most factors of a diffusion coefficient that wait to be told apart.
+const MOST_FACTORS: usize = 16;
+
 /// The flux of one species.
 pub struct PlaneMovement {
     /// Gives the parts at the centres of the cells.
@@ -143,6 +146,3 @@ impl Joiner<'_> {
         at_face.get(&drift).copied().unwrap_or_else(|| self.mean(drift))
     }
 }
-
-/// The most factors of a diffusion coefficient that wait to be told apart.
-const MOST_FACTORS: usize = 16;

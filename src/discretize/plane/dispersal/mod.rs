@@ -17,6 +17,8 @@ mod radial;
 mod scatter;
 mod sheet;
 mod tails;
+#[cfg(test)]
+mod tests;
 
 pub use radial::Radial;
 pub use sheet::Window;
@@ -54,8 +56,8 @@ pub struct Accuracy {
     pub floor: f64,
     /// The difference between the logarithms of two widths on a ladder.
     pub ladder_step: f64,
-    /// Whether a grid on the whole plane can be made to hold all that lands above the floor.
-    pub may_grow: bool,
+    /// A grid on the whole plane has to hold all that lands above this share of it, unless it cannot grow.
+    pub grows_down_to: Option<f64>,
 }
 
 /// Why a step has not been taken.
@@ -316,8 +318,11 @@ impl<'a> Dispersal<'a> {
         let Rung { forward, retention, .. } = &mut self.rungs[rung];
         let Some([occupied, reached]) = spread(&masses, forward, floor) else { return Ok(0.0) };
         let whole = edges::whole(call.grid);
-        if call.grid.is_unbounded && call.accuracy.may_grow && hull(&reached, &whole) != whole {
-            return Err(Setback::Outgrown(reached));
+        if let Some(share) = call.accuracy.grows_down_to.filter(|_| call.grid.is_unbounded) {
+            let kept = spread(&masses, forward, floor.max(share * peak(call.source)));
+            if let Some([_, kept]) = kept.filter(|[_, kept]| hull(kept, &whole) != whole) {
+                return Err(Setback::Outgrown(kept));
+            }
         }
         let (ground, is_cut) = edges::landing_ground(call.grid, &forward.offsets(CORE));
         let mut window = intersection(&reached, &ground);
@@ -387,7 +392,9 @@ impl<'a> Dispersal<'a> {
         let landing = Landing { grid, goes_on: self.goes_on };
         for (step, &rung) in rungs.iter().enumerate() {
             let Rung { forward, destinations, .. } = &mut self.rungs[rung];
-            let Some([_, reached]) = spread(&waiting, forward, CORE.max(accuracy.floor)) else {
+            let Some([_, reached]) =
+                spread(&waiting, forward, CORE.max(accuracy.grows_down_to.unwrap_or(0.0)))
+            else {
                 break;
             };
             if grid.is_unbounded && hull(&reached, &whole) != whole {

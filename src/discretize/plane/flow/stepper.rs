@@ -81,6 +81,8 @@ pub struct Stepper<'a> {
     reaction_stiffness: f64,
     /// For each variable, whether it may be negative: by the file, or since its equations have made it so.
     may_be_negative: Vec<bool>,
+    /// Whether some density reaches 0 in finite time, so that no step is short enough to keep it from overshooting.
+    dies_out: bool,
 }
 
 impl<'a> Stepper<'a> {
@@ -101,6 +103,7 @@ impl<'a> Stepper<'a> {
             pace: 0.0,
             longest: FIRST_STEP * time_scale,
             caution: 1.0,
+            dies_out: false,
             reaction_stiffness: time_scale.recip(),
             // The totals of a season may have either sign.
             may_be_negative: (0..count)
@@ -147,8 +150,11 @@ impl<'a> Stepper<'a> {
                 .max_by(|&a, &b| extremes[a].defect.abs().total_cmp(&extremes[b].defect.abs()));
             let change = (12.0 * worst.map_or(0.0, |variable| extremes[variable].defect)).cbrt();
             let is_accurate = change <= self.allowed_change(scheme);
-            let is_negative =
-                |variable: usize| extremes[variable].least < 0.0 && !self.may_be_negative[variable];
+            let is_negative = |variable: usize| {
+                let allowed =
+                    if self.dies_out { NEGLIGIBLE_DEFICIT * self.highest[variable] } else { 0.0 };
+                extremes[variable].least < -allowed && !self.may_be_negative[variable]
+            };
             let may_retry = self.caution > MOST_CAUTION || matches!(scheme, Scheme::Chebyshev(_));
             let must_retry = is_accurate && may_retry && (0..u.len()).any(is_negative);
             self.pace = if change.is_nan() { 0.0 } else { change / length };
@@ -328,6 +334,7 @@ impl<'a> Stepper<'a> {
             } else {
                 u[variable].iter_mut().for_each(|density| *density = density.max(0.0));
                 found.least = 0.0;
+                (self.dies_out, self.caution) = (true, 1.0);
                 self.known_on = None;
             }
         }

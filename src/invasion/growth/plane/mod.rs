@@ -88,7 +88,7 @@ pub fn rare_growth(
         let is_confirmed = results.len() > 2 || limit.error <= f64::EPSILON.sqrt() * scale;
         let has_converged = is_confirmed
             && limit.error <= tolerance.max(found.growth.error).max(found.standard_error)
-            && layout.unresolved_feature(level).is_none();
+            && !layout.awaits_feature(level);
         let is_affordable = work * layout.refinement(level).powf(WORK_POWER)
             <= BUDGETS[usize::from(results.len() == 1)];
         if !is_exact && !has_converged && is_affordable && level + 1 < layout.levels() {

@@ -9,7 +9,7 @@ use crate::discretize::plane::dispersal::{Accuracy, Call, Dispersal, Setback};
 use crate::discretize::plane::evaluator::Evaluator;
 use crate::discretize::plane::flow::{Stencil, StrongDrift, Transport};
 use crate::discretize::plane::grid::Grid;
-use crate::discretize::plane::run::PlaneRun;
+use crate::discretize::plane::run::{PlaneRun, WORK_OF_PRODUCT};
 use crate::execution::simd::{least, peak, wide};
 use crate::expr::Column;
 use crate::model::plane::Linearised;
@@ -27,9 +27,8 @@ const DURATION: f64 = 2.0;
 const MOST_EULER_STEPS: f64 = 96.0;
 /// A coefficient beyond this has no finite limit as the invader becomes rare.
 const UNBOUNDED: f64 = 1e30;
-/// The work of one variable in one cell in one application, and of one product in a kernel's sums.
+/// The work of one variable in one cell in one application.
 const WORK_OF_EVALUATION: f64 = 0.3;
-const WORK_OF_PRODUCT: f64 = 0.012;
 
 /// Whether an operator acts on densities, or its transpose on reproductive values.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,21 +1,24 @@
 //! A simulation on one grid in the plane.
 //!
-//! Only the tiles that the population has reached are computed, as long as the equations leave empty ground empty. On
-//! the whole plane the grid grows whenever the population nears its border, or a kernel would reach beyond it.
+//! `window` keeps the grid and its computed tiles around the population, and `remarks` tells how the run went.
 
-use super::dispersal::{Accuracy, Setback, Window};
+mod remarks;
+mod window;
+
+pub use remarks::WORK_OF_PRODUCT;
+
+use super::dispersal::{Accuracy, Setback};
 use super::evaluator::{Evaluator, State};
 use super::flow::{Ground, Stepper};
-use super::grid::{Grid, Lattice, Tiles};
-use super::layout::{MARGIN, PlaneLayout, too_many_cells};
-use super::reduction::{background, value_at};
+use super::grid::{Grid, Tiles};
+use super::layout::PlaneLayout;
+use super::reduction::value_at;
 use super::start::Start;
 use crate::diagnostic::line::Symptom;
 use crate::diagnostic::plane::PlaneDiagnostic;
 use crate::diagnostic::simulation::SimulationDiagnostic;
 use crate::diagnostic::{Diagnostic, Halt};
-use crate::execution::simd::{least, peak, sum};
-use crate::experiment::{Boundary, limits};
+use crate::execution::simd::sum;
 use crate::model::Case;
 use crate::model::features::BreakpointSchedule;
 use crate::numerics::flush;
@@ -23,20 +26,8 @@ use crate::numerics::system::Clock;
 
 /// The number of time steps after which a flow counts as stuck.
 const MOST_STEPS: usize = 5_000_000;
-/// A grid that has to grow along a side does so by at least this share of its length.
-const GROWTH: f64 = 0.15;
-/// A difference from the ground far away is round-off below this share of that ground.
-const BACKGROUND_ROUND_OFF: f64 = 1e-11;
-/// A negative density within this share of the peak may be round-off.
-const ROUND_OFF: f64 = 1e-9;
 /// A NaN that follows a density beyond this is put down to overflow, and not to the formula.
 const HUGE: f64 = 1e100;
-/// The work of evaluating one variable in one cell, and of one product in a kernel's sums. A unit of work takes about
-/// as long as on the line.
-const WORK_OF_EVALUATION: f64 = 0.25;
-const WORK_OF_PRODUCT: f64 = 0.012;
-/// A map's evaluation counts for so many of a flow's, since it goes with several plain passes over the grid.
-const EVALUATIONS_IN_MAP: f64 = 6.0;
 
 /// What advances the state through one stage.
 enum Advance<'a> {
@@ -71,6 +62,8 @@ pub struct PlaneRun<'a> {
     map_evaluations: f64,
     /// A warning for each species that has been negative, with that species.
     negatives: Vec<(usize, PlaneDiagnostic)>,
+    /// Whether the latest step has failed.
+    has_failed: bool,
 }
 
 impl<'a> PlaneRun<'a> {
@@ -115,6 +108,7 @@ impl<'a> PlaneRun<'a> {
             time_steps: 0,
             map_evaluations: 0.0,
             negatives: Vec::new(),
+            has_failed: false,
         };
         run.note_negatives(None);
         Ok(run)
@@ -164,6 +158,7 @@ impl<'a> PlaneRun<'a> {
 
     /// Takes one cycle of the stages, or one time step of a flow that ends at the time `stop` at the latest.
     pub fn step(&mut self, stop: f64) -> Result<(), Halt> {
+        self.has_failed = true;
         if self.layout.case.is_random() {
             self.case = self.layout.case.in_step(self.t)?;
             for stage in &mut self.stages {
@@ -191,6 +186,7 @@ impl<'a> PlaneRun<'a> {
             self.note_negatives(None);
         }
         self.steps += 1;
+        self.has_failed = false;
         Ok(())
     }
 
@@ -341,212 +337,5 @@ impl<'a> PlaneRun<'a> {
             place,
             density,
         }))
-    }
-
-    /// Sets the floor, and makes the grid and its computed tiles cover the population. Before a flow they reach a
-    /// little further, since that `creeps`.
-    fn follow_population(&mut self, creeps: bool) -> Result<(), Halt> {
-        let mut thresholds = vec![0.0; self.u.len()];
-        if self.grid.is_unbounded {
-            let peaks: Vec<f64> = self.u.iter().map(|u| peak(u)).collect();
-            self.floor = self.layout.floor(self.t, self.least_share_of_interest(&peaks));
-            thresholds = peaks.iter().map(|peak| self.floor * peak).collect();
-            if let Some(window) = self.wanted_window(&thresholds, &peaks).filter(|_| creeps) {
-                self.grow(window)?;
-            }
-        }
-        let (land, wraps) = (&self.grid.land, self.grid.wraps());
-        if self.tiles == *land {
-            return Ok(());
-        }
-        let equations = self.layout.equations;
-        let mut functions = equations
-            .stages
-            .iter()
-            .map(|stage| &stage.values)
-            .chain(equations.drawn.iter().map(|[drawn, _]| drawn));
-        if !functions.all(|function| function.keeps_empty)
-            || self.grid.edges.contains(&Boundary::BySpecies)
-        {
-            self.tiles = land.clone();
-            return Ok(());
-        }
-        // At first, and on a grid that has just grown, any tile may be inhabited.
-        let is_fresh = self.tiles.share() == 0.0;
-        let searched = if is_fresh { land.clone() } else { self.tiles.rim(land, wraps) };
-        for (u, threshold) in self.u.iter().zip(thresholds) {
-            self.tiles.include(&searched.where_above(u, threshold, None).dilated(wraps), land);
-        }
-        if is_fresh {
-            self.u.iter_mut().for_each(|u| self.tiles.clear_beyond(u));
-        }
-        Ok(())
-    }
-
-    /// The least density that an observer needs, as a share of the highest of these `peaks`.
-    fn least_share_of_interest(&self, peaks: &[f64]) -> f64 {
-        let (needs, highest) = (&self.layout.needs, peak(peaks));
-        let mut share = needs.least_density.map_or(1.0, |density| density / highest);
-        for (u, peak) in self.u.iter().zip(peaks).filter(|(_, peak)| **peak > 0.0) {
-            for &place in &needs.places {
-                let cell = self
-                    .grid
-                    .holding(place)
-                    .map(|[column, row]| row * self.grid.lattice.counts[0] + column);
-                share = share.min(cell.map_or(0.0, |cell| u[cell].abs() / peak));
-            }
-        }
-        share
-    }
-
-    /// The cells that a grid on the whole plane should cover, if a species differs from the ground far away by more
-    /// than its threshold near some border.
-    fn wanted_window(&self, thresholds: &[f64], peaks: &[f64]) -> Option<Window> {
-        let [width, height] = self.grid.lattice.counts;
-        let is_reached = |side: usize| {
-            let (first, step, count) = match side {
-                0 => (MARGIN, width, height),
-                1 => (width - 1 - MARGIN, width, height),
-                2 => (MARGIN * width, 1, width),
-                _ => ((height - 1 - MARGIN) * width, 1, width),
-            };
-            self.u.iter().zip(thresholds).zip(peaks).any(|((u, threshold), peak)| {
-                let ground = if u[0].abs() > ROUND_OFF * peak { u[0] } else { 0.0 };
-                let threshold = threshold.max(BACKGROUND_ROUND_OFF * ground.abs());
-                u[first..]
-                    .iter()
-                    .step_by(step)
-                    .take(count)
-                    .any(|density| (density - ground).abs() > threshold)
-            })
-        };
-        let margins = [0, 1, 2, 3].map(|side| if is_reached(side) { MARGIN as i64 } else { 0 });
-        (margins != [0; 4]).then(|| {
-            [-margins[0]..width as i64 + margins[1], -margins[2]..height as i64 + margins[3]]
-        })
-    }
-
-    /// Moves the state to a grid that covers this `window` of the present one's cells too.
-    fn grow(&mut self, window: Window) -> Result<(), Halt> {
-        let old = self.grid.lattice;
-        let added = |spare: f64| {
-            [0, 1].map(|axis| {
-                let count = old.counts[axis] as i64;
-                [-window[axis].start, window[axis].end - count].map(|needed| {
-                    if needed > 0 { needed + (spare * count as f64) as i64 + 1 } else { 0 }
-                })
-            })
-        };
-        let lattice = |added: [[i64; 2]; 2]| Lattice {
-            first: [0, 1].map(|axis| old.first[axis] - added[axis][0]),
-            counts: [0, 1]
-                .map(|axis| old.counts[axis] + (added[axis][0] + added[axis][1]) as usize),
-            ..old
-        };
-        let fits = |lattice: &Lattice| {
-            lattice.counts[0] as f64 * lattice.counts[1] as f64 <= limits::PLANE_CELLS as f64
-        };
-        let new = [GROWTH, 0.0]
-            .map(added)
-            .map(lattice)
-            .into_iter()
-            .find(fits)
-            .ok_or_else(|| too_many_cells(self.t))?;
-        let [columns, rows] = [0, 1].map(|axis| (old.first[axis] - new.first[axis]) as usize);
-        for u in &mut self.u {
-            let mut moved = vec![background(&self.grid, u); new.len()];
-            for (row, values) in (rows..).zip(u.chunks(old.counts[0])) {
-                moved[row * new.counts[0] + columns..][..values.len()].copy_from_slice(values);
-            }
-            *u = moved;
-        }
-        self.grid = Grid::new(&self.layout.case, new);
-        self.tiles = Tiles::uniform(&new, false);
-        self.next.clear();
-        self.follow_population(false)
-    }
-
-    /// Notes each species that is negative for the first time, at the time `t` or else the present one.
-    fn note_negatives(&mut self, t: Option<f64>) {
-        let model = self.layout.case.model;
-        for (species, (u, name)) in self.u.iter().zip(model.species()).enumerate() {
-            if model.setup.signed[species]
-                || self.negatives.iter().any(|(known, _)| *known == species)
-            {
-                continue;
-            }
-            let value = least(u);
-            if value < 0.0 && value < -ROUND_OFF * peak(u) {
-                let place = self
-                    .grid
-                    .lattice
-                    .centre(u.iter().position(|&density| density == value).unwrap_or(0));
-                self.negatives.push((
-                    species,
-                    PlaneDiagnostic::Negative {
-                        species: name.clone(),
-                        t: t.unwrap_or(self.t),
-                        place,
-                        value,
-                    },
-                ));
-            }
-        }
-    }
-
-    /// The cost of the run so far, in the units of the line's.
-    pub fn work(&self) -> f64 {
-        let cost = |stage: &Advance| match stage {
-            Advance::Map(evaluator) => [0.0, evaluator.products()],
-            Advance::Flow(stepper) => stepper.rates.cost(),
-        };
-        let of_stage = |[evaluations, products]: [f64; 2]| {
-            WORK_OF_EVALUATION * evaluations + WORK_OF_PRODUCT * products
-        };
-        self.stages.iter().map(cost).map(of_stage).sum::<f64>()
-            + WORK_OF_EVALUATION * EVALUATIONS_IN_MAP * self.map_evaluations
-    }
-
-    /// The reasons to doubt the run so far.
-    pub fn warnings(&self) -> Vec<PlaneDiagnostic> {
-        let mut warnings: Vec<PlaneDiagnostic> =
-            self.negatives.iter().map(|(_, warning)| warning.clone()).collect();
-        if self.level == self.layout.first_level() && !self.layout.needs_no_comparison() {
-            warnings.push(PlaneDiagnostic::NotCompared);
-        }
-        if let Some(feature) = self.layout.unresolved_feature(self.level) {
-            warnings.push(PlaneDiagnostic::NarrowFeature {
-                place: feature.centre,
-                width: feature.narrowest(),
-            });
-        }
-        let (lattice, rectangle) =
-            (&self.grid.lattice, self.case.region.and_then(|region| region.rectangle));
-        let [_, to] = lattice.corners();
-        if rectangle.is_some_and(|rectangle| {
-            (0..2).any(|axis| (to[axis] - rectangle.to[axis]).abs() > 1e-6 * lattice.spacing[axis])
-        }) {
-            warnings.push(PlaneDiagnostic::SpaceRoundedToCells { to });
-        }
-        warnings
-    }
-
-    /// The grid, and what was cut from the tails.
-    pub fn log(&self) -> Vec<PlaneDiagnostic> {
-        let lattice @ Lattice { counts, spacing, .. } = self.grid.lattice;
-        let (corners, computed) = (lattice.corners(), self.tiles.share());
-        let summary = PlaneDiagnostic::GridSummary {
-            counts,
-            spacing,
-            corners,
-            computed,
-            steps: self.steps,
-            t: self.t,
-        };
-        std::iter::once(summary)
-            .chain(
-                self.grid.is_unbounded.then_some(PlaneDiagnostic::TailsCut { share: self.floor }),
-            )
-            .collect()
     }
 }
