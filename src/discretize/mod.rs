@@ -57,5 +57,8 @@ pub fn for_purpose<'a>(
 
 /// The uniform density that stands for the initial profile of one species of a case in space.
 fn uniform_density(case: &Case, species: usize) -> f64 {
-    InitialProfile::new(case, species, 1.0).uniform_density()
+    match case.region.and_then(|region| region.rectangle) {
+        Some(rectangle) => plane::start::Start::new(case, species, [1.0; 2]).mean(rectangle),
+        None => InitialProfile::new(case, species, 1.0).uniform_density(),
+    }
 }

@@ -53,6 +53,9 @@ ORBIT_SCIPY = python("SciPy", "orbit_scipy")
 BOOTSTRAP_SCIPY = python("NumPy and SciPy", "bootstrap_scipy")
 FIT_CYCLES = python("SciPy", "fit_scipy", "cycles")
 FIT_SCRATCH = python("SciPy", "fit_scipy", "scratch")
+PLANE_FRONT = python("numba", "plane_numba", "front")
+PLANE_PATTERN = python("numba", "plane_numba", "pattern")
+PLANE_FFT = python("SciPy, plain FFT", "plane_fft")
 PATCH_AGE_SCIPY = python("NumPy and SciPy", "patch_age_scipy")
 
 DISTANCE = Job(
@@ -147,6 +150,36 @@ JOBS = (
         answers.estimates,
         (FIT_SCRATCH,),
         reference=replace(FIT_SCRATCH, finer=9),
+        length_is_set=True,
+    ),
+    Job(
+        "plane-front",
+        "A front on 512 x 512 cells, to 0.1%",
+        answers.within(1e-3),
+        answers.value("end.mean"),
+        (PLANE_FRONT,),
+        reference=replace(PLANE_FRONT, finer=4),
+        grid_is_set=True,
+        length_is_set=True,
+    ),
+    Job(
+        "plane-pattern",
+        "A pattern on 512 x 512 cells, to 0.3%",
+        answers.within(3e-3),
+        answers.value("end.mean"),
+        (PLANE_PATTERN,),
+        reference=replace(PLANE_PATTERN, finer=4),
+        grid_is_set=True,
+        length_is_set=True,
+    ),
+    Job(
+        "plane-kernel",
+        "A Laplace kernel on 512 x 512 cells, to 0.0001%",
+        answers.within(1e-6),
+        answers.value("end.mean"),
+        (PLANE_FFT,),
+        reference=PLANE_FFT,
+        grid_is_set=True,
         length_is_set=True,
     ),
 )

@@ -5,6 +5,7 @@
 
 use super::features::{Explorer, Feature};
 use super::grid::{Grid, Lattice, Outline, PlaceTape, Places, Sampled, even_points};
+use super::reduction::mean;
 use crate::diagnostic::Halt;
 use crate::execution::simd::{exp, peak};
 use crate::experiment::{Formula, Initial, refusals};
@@ -25,6 +26,8 @@ const NARROW_IF_SHARP: f64 = 1.0;
 const WIDEST_SKIRTS: f64 = 24.0;
 /// The number of points on which a narrow release is integrated.
 const POINTS_IN_RELEASE: usize = 11_000;
+/// The mean of a start is taken on so many cells along each side.
+const CELLS_FOR_MEAN: usize = 128;
 /// A release whose peak is in the sea has missed the habitat if that has less than this share of the peak.
 const MISSED_COAST: f64 = 1e-3;
 
@@ -155,6 +158,22 @@ impl<'a> Start<'a> {
             Lattice { anchor: [0.0; 2], first: [0; 2], spacing: [1.0; 2], counts: [1; 2] };
         let sampled = OnLattice { start: self, lattice };
         peak(&sampled.values(&mut sampled.room(), places).concat())
+    }
+
+    /// Its mean over the habitat in a `rectangle`. It is NaN if the start is refused there.
+    pub fn mean(&self, rectangle: Rectangle) -> f64 {
+        if let Some(value) = self.uniform_value() {
+            return value;
+        }
+        let map = self.case.model.setup.plane.as_ref().and_then(|plane| plane.map.as_ref());
+        let counts = map.map_or([CELLS_FOR_MEAN; 2], |map| map.cells.counts);
+        let spacing = [0, 1].map(|axis| rectangle.sides()[axis] / counts[axis] as f64);
+        let grid = Grid::new(
+            self.case,
+            Lattice { anchor: rectangle.from, first: [0; 2], spacing, counts },
+        );
+        self.on(&grid, &self.features(Some(rectangle)))
+            .map_or(f64::NAN, |values| mean(&grid, &values))
     }
 
     /// The value that it has far away on the whole plane. It is refused if it has none.

@@ -82,3 +82,22 @@ fn the_number_of_threads_changes_no_density() {
         assert!(one == three, "{text}");
     }
 }
+
+#[test]
+fn a_harvest_goes_below_zero_with_a_warning_and_a_root_stops_at_zero() {
+    for (rate, goes_below) in [("-1", true), ("-sqrt(u)", false)] {
+        let text = format!(
+            r#"(model: ReactionDiffusion(rates: (u: "{rate}"), diffusion: (u: 1)), until: 0.3,
+            space: (geometry: Plane, from: (-4, -4), to: (4, 4), points: (16, 16), inside: "x^2 + y^2 < 9"))"#
+        );
+        run(
+            &text,
+            |_| {},
+            |run| {
+                assert_eq!(run.u[0].iter().any(|&density| density < 0.0), goes_below);
+                assert_eq!(run.warnings().len(), usize::from(goes_below));
+                assert!(run.steps < 5000, "{rate}: {}", run.steps);
+            },
+        );
+    }
+}

@@ -208,7 +208,12 @@ impl<'a> Stepper<'a> {
         self.known_on = Some((grid.lattice, ground.tiles.clone()));
         self.extremes = self.survey(ground.tiles, u, None);
         for (variable, extremes) in self.extremes.iter().enumerate() {
-            self.may_be_negative[variable] |= extremes.least < 0.0;
+            // Equations that go on taking from an empty cell are not to be held at 0.
+            let least_rate = -NEGLIGIBLE_DEFICIT * extremes.peak / self.time_scale;
+            let mut cells = u[variable].iter().zip(&self.first_rates[variable]);
+            let is_overdrawn =
+                self.dies_out && cells.any(|(&density, &rate)| density == 0.0 && rate < least_rate);
+            self.may_be_negative[variable] |= extremes.least < 0.0 || is_overdrawn;
             self.first_peak =
                 if t == 0.0 { self.first_peak.max(extremes.peak) } else { self.first_peak };
         }
