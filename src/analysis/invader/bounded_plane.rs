@@ -17,7 +17,7 @@ use crate::invasion::growth::plane::{PlaneGrowth, rare_growth};
 use crate::model::plane::PlaneEquations;
 use crate::model::{Case, Rectangle};
 
-/// A start is only a release if it is below this share of its peak in all four corners of the rectangle.
+/// A start is only a release if it is below this share of its peak in three corners of the rectangle.
 const RELEASE: f64 = 1e-3;
 /// The error that is accepted in a growth rate, as a share of it or of the second share of a typical rate.
 const TOLERANCE: f64 = 3e-3;
@@ -83,7 +83,7 @@ pub fn on_bounded_plane(
     Ok((RareGrowth { growth, community }, found.sources))
 }
 
-/// Whether the start of a `species` is left to the default, is 0, or fades towards all corners of the `rectangle`.
+/// Whether the start of a `species` is left to the default, is 0, or fades towards the corners of the `rectangle`.
 fn is_release(case: &Case, species: usize, rectangle: Rectangle) -> bool {
     let start = Start::new(case, species, [1.0; 2]);
     if let Some(value) =
@@ -92,8 +92,11 @@ fn is_release(case: &Case, species: usize, rectangle: Rectangle) -> bool {
         return value == 0.0;
     }
     let Rectangle { from, to } = rectangle;
-    let in_corners = start
-        .peak_at(&[vec![from[0], to[0], from[0], to[0]], vec![from[1], from[1], to[1], to[1]]]);
+    let corners = [from, [to[0], from[1]], [from[0], to[1]], to];
+    let mut heights = corners.map(|[x, y]| start.peak_at(&[vec![x], vec![y]]));
+    heights.sort_by(f64::total_cmp);
+    // The release may lie in one of the corners itself.
+    let in_corners = heights[2];
     let releases =
         start.features(Some(rectangle)).into_iter().filter(|feature| feature.bounds.is_some());
     matches!(case.settings.initial[species], Initial::Default)
