@@ -13,7 +13,7 @@ use crate::diagnostic::plane::PlaneDiagnostic;
 use crate::experiment::{Scrutiny, limits, refusals};
 use crate::expr::Uses;
 use crate::model::plane::PlaneEquations;
-use crate::model::{Case, Rectangle};
+use crate::model::{Case, Mosaic, Rectangle};
 use crate::numerics::TINY;
 
 /// How many times finer than the first each grid is.
@@ -368,6 +368,19 @@ fn wanted_spacing(survey: &Survey) -> [f64; 2] {
     [0, 1].map(|axis| if spacing[axis].is_finite() { spacing[axis] } else { spacing[1 - axis] })
 }
 
+/// The spacing on the whole plane that is nearest to the `wanted` one. Each period of the ground holds an even number of
+/// cells, so that on every level a front's passage through one is like the last.
+fn fitted_to_ground(case: &Case, wanted: [f64; 2]) -> [f64; 2] {
+    let mosaic = case.model.uses.any(Uses::PLACE).then(|| Mosaic::of(case).ok()).flatten();
+    [0, 1].map(|axis| match mosaic.as_ref().and_then(|mosaic| mosaic.periods[axis]) {
+        _ if !wanted[axis].is_finite() => 1.0,
+        Some(period) if period > wanted[axis] => {
+            period / (2.0 * (0.5 * period / wanted[axis]).round())
+        }
+        _ => wanted[axis],
+    })
+}
+
 /// The coarsest cells of a case, and how many times finer each of its levels is.
 fn lattices(
     case: &Case,
@@ -380,7 +393,7 @@ fn lattices(
         return Err(too_many_cells(0.0));
     };
     let Some(rectangle) = region.rectangle else {
-        let spacing = wanted.map(|side| cell.unwrap_or(if side.is_finite() { side } else { 1.0 }));
+        let spacing = cell.map_or_else(|| fitted_to_ground(case, wanted), |cell| [cell; 2]);
         let refinements = if cell.is_some() { &REFINEMENTS[..1] } else { &REFINEMENTS };
         return Ok((
             Lattice { anchor: [0.0; 2], first: [0; 2], spacing, counts: [1; 2] },

@@ -168,7 +168,7 @@ impl TiledKernel {
             }
             result.values[index] = match &reach {
                 _ if value + known >= TRUSTED * noise => value.max(0.0),
-                Some(reach) if value + noise > tails.floor => {
+                Some(reach) if value.abs() + noise > tails.floor => {
                     direct_sum(tails, reach, place, &mut products)
                 }
                 _ => 0.0,

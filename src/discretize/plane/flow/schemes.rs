@@ -68,14 +68,28 @@ impl Scheme {
     }
 }
 
-/// Writes `value(i, out[i])` to each `out[i]`, with nothing so small that it would be slow to compute on.
+/// Replaces each `out[i]` by the `value` of the `inputs` there and of itself, with nothing so small that it would be slow
+/// to compute on.
 #[inline(always)]
-fn assign(out: &mut [f64], value: impl Fn(usize, f64) -> f64) {
+fn assign<const N: usize>(
+    out: &mut [f64],
+    inputs: [&[f64]; N],
+    value: impl Fn([f64; N], f64) -> f64,
+) {
     wide(
         #[inline(always)]
-        || {
-            for (index, out) in out.iter_mut().enumerate() {
-                *out = flush(value(index, *out));
+        move || {
+            // With lengths that are known to be equal, the loop has no checks and vectorises.
+            let (count, mut inputs) = (out.len(), inputs);
+            for input in 0..N {
+                inputs[input] = &inputs[input][..count];
+            }
+            for i in 0..count {
+                let mut here = [0.0; N];
+                for input in 0..N {
+                    here[input] = inputs[input][i];
+                }
+                out[i] = flush(value(here, out[i]));
             }
         },
     );
@@ -92,11 +106,9 @@ fn first_euler_step(ground: &Ground, step: &Step, length: f64, out: &mut [Vec<f6
                 for variable in 0..step.u.len() {
                     let (u, rates) =
                         (&step.u[variable][span.clone()], &step.rates[variable][span.clone()]);
-                    assign(
-                        band.output(variable, span.clone()),
-                        #[inline(always)]
-                        |i, _| u[i] + length * rates[i],
-                    );
+                    assign(band.output(variable, span.clone()), [u, rates], move |[u, rate], _| {
+                        u + length * rate
+                    });
                 }
             }
         },
@@ -119,22 +131,20 @@ fn positive(
     for stage in 2..=root * root {
         let [latest, next] = &mut *rooms;
         let write = |variable: usize, cells: Range<usize>, change: &[f64], out: &mut [f64]| {
-            let (latest, change) = (&latest[variable][cells.clone()], &change[..out.len()]);
+            let latest = &latest[variable][cells.clone()];
             if stage != averaged_stage {
-                return assign(
-                    out,
-                    #[inline(always)]
-                    |i, _| latest[i] + euler * change[i],
-                );
+                return assign(out, [latest, change], move |[latest, change], _| {
+                    latest + euler * change
+                });
             }
             let (u, first_change) =
                 (&step.u[variable][cells.clone()], &step.rates[variable][cells]);
             assign(
                 out,
-                #[inline(always)]
-                |i, _| {
-                    let late = latest[i] + euler * change[i];
-                    late + early_share * ((u[i] + early * first_change[i]) - late)
+                [latest, change, u, first_change],
+                move |[latest, change, u, first_change], _| {
+                    let late = latest + euler * change;
+                    late + early_share * ((u + early * first_change) - late)
                 },
             );
         };
@@ -178,16 +188,15 @@ fn chebyshev(
         // Each stage takes the place of the last but one.
         let [latest, next] = &mut *rooms;
         let write = |variable: usize, cells: Range<usize>, change: &[f64], out: &mut [f64]| {
-            let (latest, change) = (&latest[variable][cells.clone()], &change[..out.len()]);
+            let latest = &latest[variable][cells.clone()];
             let (u, first_change) =
                 (&step.u[variable][cells.clone()], &step.rates[variable][cells]);
             assign(
                 out,
-                #[inline(always)]
-                |i, older| {
-                    let drift =
-                        mu * (latest[i] - u[i]) + if j == 2 { 0.0 } else { nu * (older - u[i]) };
-                    u[i] + (drift + (of_latest * change[i] + of_first * first_change[i]))
+                [latest, change, u, first_change],
+                move |[latest, change, u, first_change], older| {
+                    let drift = mu * (latest - u) + if j == 2 { 0.0 } else { nu * (older - u) };
+                    u + (drift + (of_latest * change + of_first * first_change))
                 },
             );
         };

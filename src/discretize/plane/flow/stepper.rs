@@ -246,7 +246,13 @@ impl<'a> Stepper<'a> {
         let mut options = vec![positive(3), positive(2)];
 
         let has_tail = |(extremes, is_signed): (&Extremes, &bool)| {
-            !is_signed && extremes.least_positive < TAIL * extremes.peak
+            // The sea is 0 too, so beside a coast only positive densities tell.
+            let least = if ground.grid.shares().is_some() {
+                extremes.least_positive
+            } else {
+                extremes.least
+            };
+            !is_signed && least < TAIL * extremes.peak
         };
         let has_tails = *ground.tiles != ground.grid.land
             || self.extremes.iter().zip(&self.may_be_negative).any(has_tail);
