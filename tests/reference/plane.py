@@ -1,4 +1,4 @@
-"""Expected values of the cases in tests/cases/plane that have no closed form in elementary functions."""
+"""Expected values of the cases in tests/cases/plane that have no elementary closed form."""
 
 import numpy as np
 from scipy import integrate, optimize, special
@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special
 def laplace_far_tail(distance: float, sd: float) -> float:
     """Two steps of a Laplace kernel of rate 1 from a Gaussian release.
 
-    The two steps together are a Gaussian whose variance v has a gamma distribution of shape 3 and scale 2.
+    Together they are a Gaussian whose variance v has a gamma distribution of shape 3 and scale 2.
     """
 
     def mixed(variance: float) -> float:

@@ -52,7 +52,7 @@ def cycles(finer: float) -> Problem:
 
 
 def scratch(finer: float) -> Problem:
-    """Second-order differences, with a cell's centre at each observed place. Half the dish will do."""
+    """Second-order differences on half the dish, with a cell centred at each observed place."""
     observed = np.loadtxt(f"{FOLDER}/scratch.csv", delimiter=",", skiprows=2, usecols=2) / 1.7e-3
     per_place = 2 * round((CELLS_PER_PLACE * finer - 1) / 2) + 1
     width, tolerance = 50 / per_place, STEP_TOLERANCE / finer**2
