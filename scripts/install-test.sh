@@ -3,7 +3,8 @@
 # uses each from an empty folder after its sources are gone. The git URL gives the last commit.
 #
 # Dependencies that the checkout has compiled are reused. The dev profile shares them with the
-# tests; PROFILE=release builds what users get.
+# tests, and leaves wavebench itself unoptimised, since only small models are run here.
+# PROFILE=release builds what users get.
 set -euo pipefail
 
 cd "$(dirname "$0")/.."
@@ -24,7 +25,8 @@ fi
 install_as() {
     local root=$work/$1
     shift
-    cargo install --quiet --locked --profile "$profile" --target-dir "$work/target" --root "$root" "$@"
+    cargo install --quiet --locked --profile "$profile" --target-dir "$work/target" --root "$root" \
+        --config profile.dev.package.wavebench.opt-level=0 "$@"
 }
 
 cargo package --quiet --locked --no-verify --allow-dirty --target-dir "$work/target"
