@@ -8,6 +8,7 @@ use super::refinement::Amounts;
 use super::watch::{Record, Watch};
 use crate::data::raster::Raster;
 use crate::discretize::plane::grid::{Grid, Lattice};
+use crate::discretize::plane::reduction::limited_change;
 use crate::report::{ArrivalMap, EqualCells};
 use crate::simulation::Simulation;
 
@@ -102,21 +103,8 @@ impl PlaneWatch {
         let is_tail = own > 0.0 && beside.iter().all(|peak| peak.is_some_and(is_near));
         let excess = |peak: f64| if is_tail { (peak / level).ln() } else { peak - level };
         let [left, right, below, above] = beside.map(|peak| peak.map(excess));
-        let changes = [[left, right], [below, above]].map(|pair| change_across(excess(own), pair));
+        let changes = [[left, right], [below, above]].map(|pair| limited_change(excess(own), pair));
         share_above_zero(excess(own), changes)
-    }
-}
-
-/// The size of the change across a cell, from its value and those on its two sides where they exist. It is the
-/// central difference, limited to twice either one-sided one (van Leer 1977), so that a jump stays on its face.
-fn change_across(own: f64, sides: [Option<f64>; 2]) -> f64 {
-    match sides.map(|side| side.map(|value| value - own)) {
-        [Some(behind), Some(ahead)] if behind * ahead >= 0.0 => 0.0,
-        [Some(behind), Some(ahead)] => {
-            (0.5 * (ahead - behind).abs()).min(2.0 * ahead.abs().min(behind.abs()))
-        }
-        [Some(only), None] | [None, Some(only)] => only.abs(),
-        [None, None] => 0.0,
     }
 }
 

@@ -176,21 +176,28 @@ fn interpolate(position: f64, count: usize, value: impl Fn(usize) -> Option<f64>
     Some(if is_better || direct < 0.0 { exponential } else { direct })
 }
 
+/// The size of the change across a cell, from its value and those on its two sides where they exist. It is the
+/// central difference, limited to twice either one-sided one (van Leer 1977), so that a jump stays on its face.
+#[inline]
+pub fn limited_change(own: f64, sides: [Option<f64>; 2]) -> f64 {
+    match sides.map(|side| side.map(|value| value - own)) {
+        // The signs are compared, since the product would underflow in a tail.
+        [Some(behind), Some(ahead)] if behind.signum() != ahead.signum() => {
+            (0.5 * (ahead - behind).abs()).min(2.0 * ahead.abs().min(behind.abs()))
+        }
+        [Some(only), None] | [None, Some(only)] => only.abs(),
+        _ => 0.0,
+    }
+}
+
 /// Writes by how much `values` change across each cell, as the length of their gradient. Each slope is limited by
 /// those on either side, so that it is 0 in a cell beside a jump.
 pub fn change_across(grid: &Grid, values: &[f64], out: &mut Vec<f64>) {
     let [width, height] = grid.lattice.counts;
-    let slope = |cell: usize, [before, after]: [usize; 2]| {
-        let step = |other: usize| {
-            (other != cell && grid.share(other) > 0.0).then(|| values[other] - values[cell])
-        };
-        match (step(before), step(after)) {
-            (Some(back), Some(forth)) if back.signum() != forth.signum() => {
-                (0.5 * (forth - back).abs()).min(2.0 * back.abs().min(forth.abs()))
-            }
-            (Some(only), None) | (None, Some(only)) => only.abs(),
-            _ => 0.0,
-        }
+    let slope = |cell: usize, beside: [usize; 2]| {
+        let on_land =
+            |other: usize| (other != cell && grid.share(other) > 0.0).then(|| values[other]);
+        limited_change(values[cell], beside.map(on_land))
     };
     grid.land.in_bands(
         [out],
